@@ -1,0 +1,95 @@
+namespace Iklpd
+
+open Iklpd.Kernels
+
+/// The Hessian H of a functional in the weights of fixed atoms, in the three forms that solvers ask for.
+type internal Curvature =
+    {
+        /// Row-major; only the lower triangle is filled.
+        Matrix: Lazy<float[]>
+        Diagonal: Lazy<float[]>
+        Apply: float[] -> float[]
+    }
+
+/// A functional to first or second order, at some weights on fixed atoms.
+type internal Expansion =
+    {
+        Value: float
+        Gradient: float[]
+        Curvature: Curvature option
+    }
+
+/// A functional on fixed atoms, from their log-weights.
+type internal Objective = float[] -> Expansion
+
+module internal Expansion =
+    let ofMatrix (order: int) (matrix: Lazy<float[]>) : Curvature =
+        {
+            Matrix = matrix
+            Diagonal = lazy (Vec.init order (fun j -> matrix.Value[j * order + j]))
+            Apply = fun vector -> Vectors.SymmetricProduct(matrix.Value, vector)
+        }
+
+    let lowerTriangle (order: int) (entry: int -> int -> float) : float[] =
+        let matrix = Array.zeroCreate (Checked.(*) order order)
+
+        for j in 0 .. order - 1 do
+            for k in 0..j do
+                matrix[j * order + k] <- entry j k
+
+        matrix
+
+    /// (I − 1wᵀ) H (I − w1ᵀ). It acts like H between probability measures, and is positive semi-definite whenever
+    /// the functional is convex; H itself need not be, as for the kernel −|x − y|.
+    let centred (weights: float[]) (matrix: float[]) : float[] =
+        let m = weights.Length
+        let means = Vectors.SymmetricProduct(matrix, weights)
+        let overall = Vec.dot weights means
+        lowerTriangle m (fun j k -> matrix[j * m + k] - means[j] - means[k] + overall)
+
+    /// Σ factor·part. It has curvature if every part has.
+    let sum (parts: (float * Expansion) list) : Expansion =
+        let combine (vectors: (float * float[]) list) : float[] =
+            match vectors with
+            | [ 1.0, only ] -> only
+            | _ ->
+                let zero = Array.zeroCreate (snd vectors.Head).Length
+                List.fold (fun total (factor, vector) -> Vec.addScaled total factor vector) zero vectors
+
+        let curved = parts |> List.choose (fun (factor, part) -> part.Curvature |> Option.map (fun h -> factor, h))
+        let ofCurvature (form: Curvature -> float[]) = curved |> List.map (fun (factor, h) -> factor, form h) |> combine
+
+        {
+            Value = parts |> List.sumBy (fun (factor, part) -> factor * part.Value)
+            Gradient = parts |> List.map (fun (factor, part) -> factor, part.Gradient) |> combine
+            Curvature =
+                if curved.Length < parts.Length then
+                    None
+                else
+                    Some
+                        {
+                            Matrix = lazy (ofCurvature (fun h -> h.Matrix.Value))
+                            Diagonal = lazy (ofCurvature (fun h -> h.Diagonal.Value))
+                            Apply = fun vector -> ofCurvature (fun h -> h.Apply vector)
+                        }
+        }
+
+    /// The objective on some of its atoms, with weight 0 on the others.
+    let restrict (count: int) (kept: int[]) (objective: Objective) : Objective =
+        let ofCurvature (h: Curvature) : Curvature =
+            {
+                Matrix = lazy (lowerTriangle kept.Length (fun j k -> h.Matrix.Value[kept[j] * count + kept[k]]))
+                Diagonal = lazy (Vec.pick kept h.Diagonal.Value)
+                Apply = Vec.spread count 0.0 kept >> h.Apply >> Vec.pick kept
+            }
+
+        if kept.Length = count then
+            objective
+        else
+            fun logs ->
+                let whole = objective (Vec.spread count -infinity kept logs)
+
+                { whole with
+                    Gradient = Vec.pick kept whole.Gradient
+                    Curvature = Option.map ofCurvature whole.Curvature
+                }

@@ -1,0 +1,50 @@
+/// L(ρ) = −Σ a_i log f_i with f_i = ∫ p(x_i|θ) dρ(θ). Its first variation is −D(θ) = −Σ a_i p(x_i|θ)/f_i.
+module internal Iklpd.MixtureLoss
+
+open Iklpd.Kernels
+
+/// D at each point.
+let heights (mixed: IMixedRows) (points: float[][]) : float[] =
+    if points.Length = 0 then [||] else mixed.Sum(HeightSum(Array.concat points, points[0].Length))
+
+let curvature (mixed: IMixedRows) (points: float[][]) : Curvature =
+    let flat, p = Array.concat points, points[0].Length
+
+    {
+        Matrix = lazy (mixed.Sum(GramSum(flat, p, false)))
+        Diagonal = lazy (mixed.Sum(GramProductSum(flat, p, null)))
+        Apply = fun vector -> mixed.Sum(GramProductSum(flat, p, vector))
+    }
+
+let on (likelihood: Likelihood) (points: float[][]) : Objective =
+    let flat = Array.concat points
+
+    fun logs ->
+        let mixed = likelihood.Rows.Under(flat, logs)
+
+        {
+            Value = -(likelihood.MeanLog mixed)
+            Gradient = Vec.scale -1.0 (heights mixed points)
+            Curvature = Some(curvature mixed points)
+        }
+
+let term (likelihood: Likelihood) : Term =
+    let variation (measure: Measure) : float[] -> float =
+        Likelihood.requireInside (nameof measure) likelihood measure.Support.Points
+        let mixed = likelihood.Rows.Under(Array.concat measure.Support.Points, measure.Logs)
+
+        if mixed.MeanLog = -infinity then
+            Require.reject (nameof measure) "It gives some row density 0, so the loss has no first variation there."
+
+        fun point ->
+            Likelihood.requireInside (nameof point) likelihood [| point |]
+            -(heights mixed [| point |]).[0]
+
+    {
+        Value = fun measure -> -(Likelihood.logLikelihood likelihood measure) / likelihood.TotalWeight
+        Variation = variation
+        On =
+            fun support ->
+                Likelihood.requireInside "measure" likelihood support.Points
+                on likelihood support.Points
+    }

@@ -1,0 +1,69 @@
+namespace Iklpd
+
+/// A part of a functional that is neither linear nor entropy.
+type internal Term =
+    {
+        Value: Measure -> float
+        /// δF/δρ at a measure, as a function of θ.
+        Variation: Measure -> float[] -> float
+        On: Support -> Objective
+    }
+
+module internal Term =
+    let private symmetric (support: Support) (kernel: float[] -> float[] -> float) : float[] =
+        let at (j: int) (k: int) = kernel (Array.copy support.Points[j]) (Array.copy support.Points[k])
+
+        Expansion.lowerTriangle support.Count (fun j k ->
+            match 0.5 * (at j k + at k j) with
+            | value when System.Double.IsFinite value -> value
+            | value ->
+                let places = $"{Require.showPoint support.Points[j]} and {Require.showPoint support.Points[k]}"
+                Require.reject (nameof kernel) $"It must be finite, but is {Require.show value} at {places}.")
+
+    /// ½ ∬ kernel dρ dρ
+    let interaction (kernel: float[] -> float[] -> float) : Term =
+        let variation (measure: Measure) (point: float[]) : float =
+            measure |> Measure.expect (fun atom -> 0.5 * (kernel (Array.copy point) (Array.copy atom) + kernel atom (Array.copy point)))
+
+        let on (support: Support) : Objective =
+            let matrix = symmetric support kernel
+
+            fun logs ->
+                let weights = Vec.exps logs
+                let gradient = Kernels.Vectors.SymmetricProduct(matrix, weights)
+
+                {
+                    Value = 0.5 * Vec.dot weights gradient
+                    Gradient = gradient
+                    Curvature = Some(Expansion.ofMatrix support.Count (lazy (Expansion.centred weights matrix)))
+                }
+
+        {
+            Value = fun measure -> 0.5 * Measure.expect (variation measure) measure
+            Variation = variation
+            On = on
+        }
+
+    let custom
+        (value: Measure -> float)
+        (variation: Measure -> float[] -> float)
+        (secondVariation: (Measure -> float[] -> float[] -> float) option)
+        : Term =
+        let on (support: Support) (logs: float[]) : Expansion =
+            let measure = Measure(support, logs)
+
+            {
+                Value = value measure
+                Gradient = support.Map(variation measure)
+                Curvature =
+                    secondVariation
+                    |> Option.map (fun second ->
+                        lazy (symmetric support (second measure) |> Expansion.centred measure.Masses)
+                        |> Expansion.ofMatrix support.Count)
+            }
+
+        {
+            Value = value
+            Variation = variation
+            On = on
+        }

@@ -1,0 +1,108 @@
+namespace Iklpd
+
+open System
+open System.Collections.Immutable
+open System.Runtime.InteropServices
+
+/// A probability measure on finitely many distinct atoms. Weights are kept as logarithms, so an atom whose weight
+/// underflows stays in the support and can come back.
+[<Sealed>]
+type Measure internal (support: Support, logWeights: float[]) =
+    let weights = Vec.exps logWeights
+
+    member internal _.Support: Support = support
+    member internal _.Logs: float[] = logWeights
+    member internal _.Masses: float[] = weights
+    member _.Count: int = support.Count
+    member _.Dimension: int = support.Dimension
+    member _.Atoms: ImmutableArray<ImmutableArray<float>> = support.Exposed
+    member _.Weights: ImmutableArray<float> = ImmutableCollectionsMarshal.AsImmutableArray weights
+    member _.LogWeights: ImmutableArray<float> = ImmutableCollectionsMarshal.AsImmutableArray logWeights
+
+    override _.ToString() : string =
+        let number (x: float) = x.ToString("G6", Globalization.CultureInfo.InvariantCulture)
+        let shown = Array.init weights.Length id |> Array.sortBy (fun j -> -weights[j]) |> Array.truncate 12
+
+        [
+            for j in Array.sort shown do
+                $"""{number weights[j]} at ({String.Join(", ", Array.map number support.Points[j])})"""
+            if shown.Length < weights.Length then
+                $"and {weights.Length - shown.Length} lighter atoms"
+        ]
+        |> String.concat "\n"
+
+[<RequireQualifiedAccess>]
+module Measure =
+    let internal ofLogs (argument: string) (support: Support) (logs: float[]) : Measure =
+        for j in 0 .. logs.Length - 1 do
+            if not (logs[j] < infinity) then
+                $"The log-weight at {Require.showPoint support.Points[j]} is {Require.show logs[j]}."
+                |> Require.reject argument
+
+        if Vec.largest logs = -infinity then
+            Require.reject argument "Every weight is 0."
+
+        Measure(support, Vec.normalise logs)
+
+    /// The weights are scaled to sum to 1. Equal atoms become one, at the place of the first.
+    let create (atoms: seq<float[]>) (weights: seq<float>) : Measure =
+        let support, places = Support.Of(nameof atoms, atoms)
+        let masses = Array.ofSeq weights
+        let count = Array.sumBy Array.length places
+
+        if masses.Length <> count then
+            Require.reject (nameof weights) $"There are {masses.Length} weights for {count} atoms."
+
+        for j in 0 .. count - 1 do
+            if not (masses[j] >= 0.0 && masses[j] < infinity) then
+                Require.reject (nameof weights) $"Weight {j} is {Require.show masses[j]}; it must be finite and not negative."
+
+        places
+        |> Array.map (fun same -> Vec.pick same masses |> Vec.logs |> Vec.logSumExp)
+        |> ofLogs (nameof weights) support
+
+    /// The same weight for each of the given points.
+    let uniform (atoms: seq<float[]>) : Measure =
+        let points = Array.ofSeq atoms
+        create points (Array.create points.Length 1.0)
+
+    /// Multiplies each weight by exp(logFactor θ), and scales them to sum to 1 again.
+    let tilt (logFactor: float[] -> float) (measure: Measure) : Measure =
+        Vec.addScaled measure.Logs 1.0 (measure.Support.Map logFactor)
+        |> ofLogs (nameof logFactor) measure.Support
+
+    /// ∫ f dρ
+    let expect (f: float[] -> float) (measure: Measure) : float =
+        Vec.expectation measure.Masses (measure.Support.Map f)
+
+    let mean (measure: Measure) : float[] =
+        Vec.init measure.Dimension (fun k ->
+            Vec.sumOver measure.Count (fun j -> measure.Masses[j] * measure.Support.Points[j][k]))
+
+    /// The log-weight at a point: −∞ where there is no atom.
+    let internal logWeightAt (measure: Measure) (point: float[]) : float =
+        match measure.Support.TryFind point with
+        | Some j -> measure.Logs[j]
+        | None -> -infinity
+
+    /// The atoms of both, those of the first in front, and each measure's log-weights on them.
+    let internal align (first: Measure) (second: Measure) : Support * float[] * float[] =
+        if obj.ReferenceEquals(first.Support, second.Support) then
+            first.Support, first.Logs, second.Logs
+        elif first.Dimension <> second.Dimension then
+            Require.reject (nameof second) $"The measures have {first.Dimension} and {second.Dimension} dimensions."
+        else
+            let support =
+                match second.Support.Points |> Array.filter (fun point -> (first.Support.TryFind point).IsNone) with
+                | [||] -> first.Support
+                | extra -> Support(Array.append first.Support.Points extra)
+
+            support, Array.map (logWeightAt first) support.Points, Array.map (logWeightAt second) support.Points
+
+    /// (1 − share)·first + share·second, on the atoms of both.
+    let mix (share: float) (first: Measure) (second: Measure) : Measure =
+        if not (0.0 <= share && share <= 1.0) then
+            Require.reject (nameof share) $"Must lie between 0 and 1, but is {Require.show share}."
+
+        let support, a, b = align first second
+        Measure(support, Vec.normalise (Vec.blend share a b))

@@ -1,0 +1,44 @@
+namespace Iklpd
+
+open System
+
+/// A value in the caller's data that the model cannot take.
+[<Sealed>]
+type DataException internal (argument: string, column: int, row: int, problem: string) =
+    inherit ArgumentException($"Row {row} of column {column}: {problem}.", argument)
+
+    /// Counted from 0.
+    member _.Row: int = row
+
+    /// Counted from 0, among the columns of the argument that ParamName names.
+    member _.Column: int = column
+
+    /// What is wrong, without the place.
+    member _.Problem: string = problem
+
+/// Checks of arguments.
+module internal Require =
+    /// A number as messages show it, in every locale.
+    let show (value: float) : string =
+        if Double.IsInfinity value then
+            (if value > 0.0 then "infinity" else "-infinity")
+        else
+            value.ToString("R", Globalization.CultureInfo.InvariantCulture)
+
+    let showPoint (point: float[]) : string =
+        "(" + String.Join(", ", Array.map show point) + ")"
+
+    let reject (argument: string) (problem: string) : 'T =
+        raise (ArgumentException(problem, argument))
+
+    let positive (argument: string) (value: float) : unit =
+        if not (value > 0.0 && Double.IsFinite value) then
+            reject argument $"Must be positive and finite, but is {show value}."
+
+    let nonNegative (argument: string) (value: float) : unit =
+        if not (value >= 0.0 && Double.IsFinite value) then
+            reject argument $"Must be finite and not negative, but is {show value}."
+
+    let atLeast (least: int) (argument: string) (value: int) : unit =
+        if value < least then
+            reject argument $"Must be at least {least}, but is {value}."

@@ -1,0 +1,121 @@
+/// Arithmetic on short vectors. No function changes its arguments.
+module internal Iklpd.Vec
+
+open System
+open Iklpd.Kernels
+
+/// The spacing of doubles at 1.
+[<Literal>]
+let Epsilon = 2.220446049250313e-16
+
+let dot (a: float[]) (b: float[]) : float =
+    Vectors.Dot(ReadOnlySpan a, ReadOnlySpan b)
+
+let inline init (length: int) ([<InlineIfLambda>] value: int -> float) : float[] =
+    let values = Array.zeroCreate<float> length
+
+    for i in 0 .. length - 1 do
+        values[i] <- value i
+
+    values
+
+let inline sumOver (length: int) ([<InlineIfLambda>] term: int -> float) : float =
+    let mutable sum = 0.0
+
+    for i in 0 .. length - 1 do
+        sum <- sum + term i
+
+    sum
+
+/// NaN if any term is.
+let inline maxOver (length: int) ([<InlineIfLambda>] term: int -> float) : float =
+    let mutable most = -infinity
+
+    for i in 0 .. length - 1 do
+        most <- Math.Max(most, term i)
+
+    most
+
+let largest (values: float[]) : float = maxOver values.Length (fun i -> values[i])
+
+let largestSize (values: float[]) : float =
+    maxOver values.Length (fun i -> abs values[i])
+
+let scale (factor: float) (values: float[]) : float[] =
+    init values.Length (fun i -> factor * values[i])
+
+/// a + factor·b
+let addScaled (a: float[]) (factor: float) (b: float[]) : float[] =
+    init a.Length (fun i -> a[i] + factor * b[i])
+
+let pick (places: int[]) (values: float[]) : float[] =
+    init places.Length (fun i -> values[places[i]])
+
+/// The inverse of pick, with a filler elsewhere.
+let spread (length: int) (filler: float) (places: int[]) (values: float[]) : float[] =
+    let all = Array.create length filler
+
+    for i in 0 .. places.Length - 1 do
+        all[places[i]] <- values[i]
+
+    all
+
+let inline indicesWhere (length: int) ([<InlineIfLambda>] holds: int -> bool) : int[] =
+    let found = ResizeArray<int>()
+
+    for i in 0 .. length - 1 do
+        if holds i then
+            found.Add i
+
+    found.ToArray()
+
+let allFinite (values: float[]) : bool = Double.IsFinite(largestSize values)
+
+/// Σ w·v, with 0·∞ = 0.
+let expectation (weights: float[]) (values: float[]) : float =
+    sumOver weights.Length (fun j -> if weights[j] = 0.0 then 0.0 else weights[j] * values[j])
+
+/// Values less their mean under the weights.
+let centre (weights: float[]) (values: float[]) : float[] =
+    let mean = expectation weights values
+    init values.Length (fun j -> values[j] - mean)
+
+/// e^x − 1. The runtime's ExpM1 only subtracts.
+let expm1 (x: float) : float =
+    if abs x < 0.5 then 2.0 * sinh (0.5 * x) * exp (0.5 * x) else exp x - 1.0
+
+/// log(1 + x). The runtime's LogP1 only adds.
+let log1p (x: float) : float =
+    if abs x < 0.5 then 2.0 * Math.Atanh(x / (2.0 + x)) else log (1.0 + x)
+
+/// log(e^a + e^b)
+let logAdd (a: float) (b: float) : float =
+    let top = max a b
+    if Double.IsInfinity top then top else top + log1p (exp (min a b - top))
+
+let logSumExp (logs: float[]) : float =
+    let top = largest logs
+
+    if Double.IsInfinity top then
+        top
+    else
+        top + log (sumOver logs.Length (fun j -> exp (logs[j] - top)))
+
+/// Shifts log-weights so that the weights sum to 1.
+let normalise (logs: float[]) : float[] =
+    // The top goes first: added to a top of 1e12, the logarithm of the sum would be rounded away.
+    let top = largest logs
+    let rest = log (sumOver logs.Length (fun j -> exp (logs[j] - top)))
+    init logs.Length (fun j -> logs[j] - top - rest)
+
+let exps (logs: float[]) : float[] = init logs.Length (fun j -> exp logs[j])
+
+let logs (values: float[]) : float[] = init values.Length (fun j -> log values[j])
+
+/// The log-weights of (1 − share)·a + share·b.
+let blend (share: float) (a: float[]) (b: float[]) : float[] =
+    if share = 1.0 then
+        b
+    else
+        let ofA, ofB = log1p -share, log share
+        init a.Length (fun j -> logAdd (a[j] + ofA) (b[j] + ofB))

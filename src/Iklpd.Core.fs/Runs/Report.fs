@@ -1,0 +1,56 @@
+namespace Iklpd
+
+/// How far F can be above its minimum.
+[<RequireQualifiedAccess>]
+type Gap =
+    /// F − min F is at most this.
+    | Bound of bound: float
+    /// The worst case that a search found. The truth may be larger.
+    | Estimate of estimate: float
+
+    member this.Value: float =
+        match this with
+        | Bound value
+        | Estimate value -> value
+
+/// The spread of η = δF/δρ(ρ_k) + log(ρ_k/ρ_(k−1))/τ, which is constant for an exact step.
+[<Sealed>]
+type Residual internal (oscillation: float, variance: float) =
+    /// max η − min η over the atoms that have mass.
+    member _.Oscillation: float = oscillation
+
+    /// The variance of η under ρ_(k−1).
+    member _.Variance: float = variance
+
+/// What a step says about its result.
+[<Sealed>]
+type Report internal (value: float, gap: Gap option, residual: Residual, iterations: int, solved: bool) =
+    /// F(ρ_k)
+    member _.Value: float = value
+
+    /// None if the step has no way to tell.
+    member _.Gap: Gap option = gap
+
+    member _.Residual: Residual = residual
+
+    /// The iterations of the step's own solver.
+    member _.InnerIterations: int = iterations
+
+    /// Whether that solver converged.
+    member _.Solved: bool = solved
+
+/// ρ_k, with the step that made it.
+[<Sealed>]
+type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure, report: Report) =
+    /// k, from 1.
+    member _.Index: int = index
+
+    /// τ_k
+    member _.StepSize: float = stepSize
+
+    member _.Measure: 'Measure = measure
+    member _.Report: Report = report
+
+    override _.ToString() : string =
+        let gap = report.Gap |> Option.fold (fun _ gap -> sprintf ", gap %.1e" gap.Value) ""
+        sprintf "step %d: τ = %g, F = %.10g%s%s" index stepSize report.Value gap (if report.Solved then "" else ", unsolved")

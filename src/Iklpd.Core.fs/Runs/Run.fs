@@ -1,0 +1,78 @@
+namespace Iklpd
+
+open System.Collections.Immutable
+open System.Threading
+
+/// What a step is told: k, τ_k, and when to give up.
+type internal StepRequest =
+    {
+        Index: int
+        StepSize: float
+        Token: CancellationToken
+    }
+
+/// A map from τ_k and ρ_(k−1) to ρ_k, for one way of representing measures.
+[<Sealed>]
+type Step<'Measure> internal (advance: StepRequest -> 'Measure -> 'Measure * Report) =
+    member internal _.Advance(request: StepRequest, measure: 'Measure) : Iterate<'Measure> =
+        let next, report = advance request measure
+        Iterate(request.Index, request.StepSize, next, report)
+
+/// The end of a run.
+[<Sealed>]
+type RunResult<'Measure> internal (last: Iterate<'Measure>, reason: StopReason, reports: ImmutableArray<Report>) =
+    member _.Last: Iterate<'Measure> = last
+    member _.Measure: 'Measure = last.Measure
+    member _.Reason: StopReason = reason
+
+    /// Whether the gap reached its tolerance.
+    member _.Converged: bool = reason.IsConverged
+
+    /// One for each step, in order.
+    member _.Reports: ImmutableArray<Report> = reports
+
+    override _.ToString() : string = $"{reason} at {last}"
+
+[<RequireQualifiedAccess>]
+module Run =
+    /// ρ_1, ρ_2, … without end. A step is taken when its iterate is asked for.
+    let iterates (step: Step<'Measure>) (schedule: Schedule) (start: 'Measure) : seq<Iterate<'Measure>> =
+        (1, start)
+        |> Seq.unfold (fun (k, measure) ->
+            let request =
+                {
+                    Index = k
+                    StepSize = schedule.At k
+                    Token = CancellationToken.None
+                }
+
+            let iterate = step.Advance(request, measure)
+            Some(iterate, (k + 1, iterate.Measure)))
+
+    /// Takes iterates until the rule applies. Only the last measure is kept.
+    let until (stop: Stop<'Measure>) (iterates: seq<Iterate<'Measure>>) : RunResult<'Measure> =
+        use source = iterates.GetEnumerator()
+        let reports = ImmutableArray.CreateBuilder<Report>()
+
+        let rec observe (rule: Stop<'Measure>) (iterate: Iterate<'Measure>) : RunResult<'Measure> =
+            reports.Add iterate.Report
+
+            match rule.Observe iterate with
+            | Some reason, _ -> RunResult(iterate, reason, reports.ToImmutable())
+            | None, next when source.MoveNext() -> observe next source.Current
+            | None, _ -> RunResult(iterate, StopReason.Exhausted, reports.ToImmutable())
+
+        if source.MoveNext() then observe stop source.Current else Require.reject (nameof iterates) "There are none."
+
+    /// For each k, the τ-weighted average Σ τ_l ρ_l / Σ τ_l over l ≤ k.
+    let averages (iterates: seq<Iterate<Measure>>) : seq<Measure> =
+        iterates
+        |> Seq.scan
+            (fun sofar iterate ->
+                match sofar with
+                | None -> Some(iterate.StepSize, iterate.Measure)
+                | Some(time, average) ->
+                    let total = time + iterate.StepSize
+                    Some(total, Measure.mix (iterate.StepSize / total) average iterate.Measure))
+            None
+        |> Seq.choose (Option.map snd)

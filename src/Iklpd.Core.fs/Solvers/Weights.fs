@@ -1,0 +1,49 @@
+/// The part of a round that changes weights alone: new atoms come in, the exact KL proximal step, dead atoms go.
+module internal Iklpd.Weights
+
+/// The Gram matrix of this many atoms takes 128 MB.
+[<Literal>]
+let private DenseLimit = 4000
+
+/// Multiplicative (EM) updates. Unlike Newton's method they lift a density that is far too small in one go.
+let rec balance (job: Job) (left: int) (mixture: Mixture) : Mixture =
+    let heights = MixtureLoss.heights mixture.Mixed mixture.Points
+
+    if left = 0 || Vec.largest heights < 1.5 || job.IsCancelled then
+        mixture
+    else
+        balance job (left - 1) (Mixture.create job mixture.Points (Vec.addScaled mixture.Logs 1.0 (Vec.logs heights)))
+
+/// A KL step cannot create support, so peaks of D enter with a mass of their own. D(D − 1)/H is Newton's choice
+/// when D is near 1, and the neglected rows' weight when D is huge.
+let admit (job: Job) (peaks: float[][]) (mixture: Mixture) : Mixture =
+    if peaks.Length = 0 then
+        mixture
+    else
+        let heights = MixtureLoss.heights mixture.Mixed peaks
+        let squares = (MixtureLoss.curvature mixture.Mixed peaks).Diagonal.Value
+        let masses = Vec.init peaks.Length (fun j -> heights[j] * max 1e-12 (heights[j] - 1.0) / max 1.0 squares[j])
+        let logs = Vec.logs (Vec.scale (min 1.0 (0.5 / Array.sum masses)) masses)
+        Mixture.create job (Array.append mixture.Points peaks) (Array.append mixture.Logs logs) |> balance job 8
+
+/// An atom is dead if Newton's method on its weight alone would pass 0, and no row leans on it.
+let private survivors (trial: Trial) : float[] =
+    let squares = trial.At.Curvature.Value.Diagonal.Value
+
+    Vec.init trial.Logs.Length (fun j ->
+        let lean, shortfall = trial.Weights[j] * squares[j], 1.0 + trial.At.Gradient[j]
+        if lean < System.Math.Clamp(shortfall, 1e-12, 0.01) then -infinity else trial.Logs[j])
+
+/// The new mixture, and how well the step was solved.
+let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * Residual * Progress =
+    let problem =
+        {
+            Smooth = MixtureLoss.on job.Likelihood mixture.Points
+            Linear = Vec.scale (-1.0 / tau) mixture.Logs
+            Epsilon = 1.0 / tau
+            Token = job.Token
+        }
+
+    let found = ProximalNewton.solve DenseLimit problem (Entropic.evaluate problem mixture.Logs)
+    let logs = if found.IsSolved then survivors found.Best else found.Best.Logs
+    Mixture.create job mixture.Points logs, KlStep.residual tau found.Best.At.Gradient mixture.Logs found.Best.Logs, found

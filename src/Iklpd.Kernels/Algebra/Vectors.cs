@@ -1,0 +1,38 @@
+namespace Iklpd.Kernels;
+
+/// <summary>Vectors of any length, and symmetric matrices stored as a row-major lower triangle.</summary>
+internal static class Vectors
+{
+    [MethodImpl(AggressiveOptimization)]
+    public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
+    {
+        int whole = a.Length / Lanes.Widest * Lanes.Widest;
+        double sum = Simd.Best.Dot(a[..whole], b[..whole]);
+        for (int i = whole; i < a.Length; i++)
+            sum += a[i] * b[i];
+        return sum;
+    }
+
+    /// <summary>total += factor·values.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total)
+    {
+        int whole = values.Length / Lanes.Widest * Lanes.Widest;
+        Simd.Best.AddScaled(factor, values[..whole], total[..whole]);
+        for (int i = whole; i < values.Length; i++)
+            total[i] += factor * values[i];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public static double[] SymmetricProduct(double[] matrix, double[] vector)
+    {
+        double[] result = new double[vector.Length];
+        for (int i = 0; i < vector.Length; i++)
+        {
+            ReadOnlySpan<double> row = matrix.AsSpan(i * vector.Length, i + 1);
+            result[i] = Dot(row, vector);
+            AddScaled(vector[i], row[..i], result);
+        }
+        return result;
+    }
+}

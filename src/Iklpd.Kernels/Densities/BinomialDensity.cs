@@ -1,0 +1,61 @@
+using static Iklpd.Kernels.Lanes;
+
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// x ~ Binomial(n, θ). Columns: x, n. Chart: arcsin √θ, in which θ = 0 and θ = 1 are stationary points.
+/// </summary>
+internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes<V>
+{
+    [MethodImpl(AggressiveOptimization)]
+    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), trials = tile.Column<V>(1);
+        Span<V> log = Write<V>(result);
+        V success = V.Of(point[0] + nudge[0]), failure = V.Of(Math.Max(0, 1 - point[0] - nudge[0]));
+        for (int i = 0; i < x.Length; i++)
+            log[i] = Counts.LogRatio(x[i], trials[i] * success);
+        for (int i = 0; i < x.Length; i++)
+            log[i] += Counts.LogRatio(trials[i] - x[i], trials[i] * failure);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Derivatives(
+        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), trials = tile.Column<V>(1), share = Read<V>(shares);
+        Span<V> score = Write<V>(scores);
+        double p = point[0], q = 1 - p;
+        V slope = V.Of(p * q > 0 ? 2 / Math.Sqrt(p * q) : 0), successes = default, failures = default;
+        for (int i = 0; i < x.Length; i++)
+        {
+            V missed = trials[i] - x[i];
+            score[i] = slope * (x[i] * V.Of(q) - missed * V.Of(p));
+            successes = V.MultiplyAdd(share[i], x[i], successes);
+            failures = V.MultiplyAdd(share[i], missed, failures);
+        }
+        curvature[0] -= 2 * ((p > 0 ? V.Sum(successes) / p : 0) + (q > 0 ? V.Sum(failures) / q : 0));
+    }
+
+    // At arcsin √θ = u + iy, |p| = p(θ′) (cosh 2y)^n with θ′ = (sin²u + sinh²y)/cosh 2y, which lies between sin²u and ½.
+    [MethodImpl(AggressiveOptimization)]
+    public override void Ceiling(
+        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), trials = tile.Column<V>(1);
+        Span<V> log = Write<V>(result);
+        double sinh = Math.Sinh(reach), pull = sinh * sinh, cosh = 1 + 2 * pull;
+        V lift = V.Of(reach > 1e-3 ? Math.Log(cosh) : 2 * pull);
+        V Least(double p) => V.Of(Math.Min(p, (p + pull) / cosh));
+        V Most(double p) => V.Of(Math.Max(p, (p + pull) / cosh));
+        V low = Least(lower[0]), high = Most(upper[0]);
+        for (int i = 0; i < x.Length; i++)
+            log[i] = V.MultiplyAdd(trials[i], lift, Counts.LogRatio(x[i], Clamp(x[i], trials[i] * low, trials[i] * high)));
+        (low, high) = (Least(1 - upper[0]), Most(1 - lower[0]));
+        for (int i = 0; i < x.Length; i++)
+        {
+            V missed = trials[i] - x[i];
+            log[i] += Counts.LogRatio(missed, Clamp(missed, trials[i] * low, trials[i] * high));
+        }
+    }
+}

@@ -1,0 +1,37 @@
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// One likelihood family on a tile of rows. It works with ℓ_i(θ) = log p(x_i|θ) − log p(x_i|θ̂_i), where θ̂_i fits row
+/// i best. Parameters are in the data's units; derivatives are taken in the family's chart, a coordinate in which
+/// the likelihood's width is about the same everywhere.
+/// </summary>
+internal abstract class Density(int parameters)
+{
+    public int Parameters => parameters;
+
+    /// <summary>
+    /// ℓ_i(point + nudge). The two parts stay apart, so that a nudge is not rounded away next to a large point.
+    /// </summary>
+    public abstract void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result);
+
+    /// <summary>
+    /// Writes ∇ℓ_i, one row of <paramref name="scores"/> per parameter, and adds Σ shares_i ∇²ℓ_i to
+    /// <paramref name="curvature"/> (lower triangle, row-major).
+    /// </summary>
+    public abstract void Derivatives(
+        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature);
+
+    /// <summary>
+    /// An upper bound on Re ℓ_i over a box, when one chart coordinate, <paramref name="axis"/>, may also have an
+    /// imaginary part of up to <paramref name="reach"/>. With reach 0 it is the maximum over the box.
+    /// </summary>
+    public virtual void Ceiling(
+        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result) =>
+        throw new NotSupportedException();
+
+    /// <summary>Whether ℓ_i is a sum of one term per parameter, each given by <see cref="LogFactor"/>.</summary>
+    public virtual bool IsSeparable => false;
+
+    public virtual void LogFactor(Tile tile, int axis, double point, double nudge, Span<double> result) =>
+        throw new NotSupportedException();
+}

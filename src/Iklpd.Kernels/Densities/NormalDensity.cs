@@ -1,0 +1,75 @@
+using static Iklpd.Kernels.Lanes;
+
+namespace Iklpd.Kernels;
+
+/// <summary>ℓ = −½ Σ ((x − θ)/se)². Columns: each x, then each 1/se. Chart: θ/unit.</summary>
+internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) where V : struct, ILanes<V>
+{
+    /// <summary>Beyond this a row has no share in an atom; clamping keeps 0·∞ out of the sums.</summary>
+    public const double FarthestScore = 1e30;
+
+    public override bool IsSeparable => true;
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    {
+        for (int k = 0; k < Parameters; k++)
+            Accumulate(tile, k, point[k], nudge[k], k > 0, result);
+    }
+
+    public override void LogFactor(Tile tile, int axis, double point, double nudge, Span<double> result) =>
+        Accumulate(tile, axis, point, nudge, false, result);
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Derivatives(
+        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    {
+        ReadOnlySpan<V> share = Read<V>(shares);
+        for (int k = 0; k < Parameters; k++)
+        {
+            ReadOnlySpan<V> x = tile.Column<V>(k), inverse = tile.Column<V>(Parameters + k);
+            Span<V> score = Write<V>(scores[(k * tile.Length)..]);
+            V theta = V.Of(point[k]), unit = V.Of(units[k]), information = default;
+            for (int i = 0; i < x.Length; i++)
+            {
+                V sharpness = inverse[i] * unit;
+                score[i] = Clamp((x[i] - theta) * inverse[i], V.Of(-FarthestScore), V.Of(FarthestScore)) * sharpness;
+                information = V.MultiplyAdd(share[i] * sharpness, sharpness, information);
+            }
+            curvature[k * Parameters + k] -= V.Sum(information);
+        }
+    }
+
+    // |exp(−(x − u − iy)²/2se²)| = exp(−(x − u)²/2se² + y²/2se²).
+    [MethodImpl(AggressiveOptimization)]
+    public override void Ceiling(
+        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    {
+        result.Clear();
+        Span<V> log = Write<V>(result);
+        for (int k = 0; k < Parameters; k++)
+        {
+            ReadOnlySpan<V> x = tile.Column<V>(k), inverse = tile.Column<V>(Parameters + k);
+            V low = V.Of(lower[k]), high = V.Of(upper[k]), y = V.Of(k == axis ? reach * units[k] : 0);
+            for (int i = 0; i < x.Length; i++)
+            {
+                V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], V.Of(FarthestScore));
+                V lift = V.Min(y * inverse[i], V.Of(2 * FarthestScore));
+                log[i] = V.MultiplyAdd(V.Of(0.5) * (lift - z), lift + z, log[i]);
+            }
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void Accumulate(Tile tile, int axis, double point, double nudge, bool keep, Span<double> result)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(axis), inverse = tile.Column<V>(Parameters + axis);
+        Span<V> log = Write<V>(result);
+        V theta = V.Of(point), offset = V.Of(nudge);
+        for (int i = 0; i < x.Length; i++)
+        {
+            V z = (x[i] - theta - offset) * inverse[i];
+            log[i] = V.MultiplyAdd(V.Of(-0.5) * z, z, keep ? log[i] : default);
+        }
+    }
+}

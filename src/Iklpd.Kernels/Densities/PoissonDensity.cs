@@ -1,0 +1,49 @@
+using static Iklpd.Kernels.Lanes;
+
+namespace Iklpd.Kernels;
+
+/// <summary>x ~ Poisson(Eθ). Columns: x, E. Chart: √θ, in which θ = 0 is a stationary point.</summary>
+internal sealed class PoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
+{
+    [MethodImpl(AggressiveOptimization)]
+    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), exposure = tile.Column<V>(1);
+        Span<V> log = Write<V>(result);
+        V rate = V.Of(point[0] + nudge[0]);
+        for (int i = 0; i < x.Length; i++)
+            log[i] = Counts.LogRatio(x[i], exposure[i] * rate);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Derivatives(
+        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), exposure = tile.Column<V>(1), share = Read<V>(shares);
+        Span<V> score = Write<V>(scores);
+        double inverse = point[0] > 0 ? 1 / point[0] : 0;
+        V rate = V.Of(point[0]), slope = V.Of(2 * Math.Sqrt(inverse)), counts = default, exposures = default;
+        for (int i = 0; i < x.Length; i++)
+        {
+            score[i] = slope * (x[i] - exposure[i] * rate);
+            counts = V.MultiplyAdd(share[i], x[i], counts);
+            exposures = V.MultiplyAdd(share[i], exposure[i], exposures);
+        }
+        curvature[0] -= 2 * (V.Sum(counts) * inverse + V.Sum(exposures));
+    }
+
+    // At √θ = u + iy, |p| = p(u² + y²) exp(2Ey²).
+    [MethodImpl(AggressiveOptimization)]
+    public override void Ceiling(
+        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), exposure = tile.Column<V>(1);
+        Span<V> log = Write<V>(result);
+        V low = V.Of(lower[0]), high = V.Of(upper[0] + reach * reach), lift = V.Of(2 * reach * reach);
+        for (int i = 0; i < x.Length; i++)
+        {
+            V mean = Clamp(x[i], exposure[i] * low, exposure[i] * high);
+            log[i] = V.MultiplyAdd(exposure[i], lift, Counts.LogRatio(x[i], mean));
+        }
+    }
+}

@@ -1,0 +1,39 @@
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// The seam through which every sum over rows goes. Requests and answers are plain arrays whose size does not grow
+/// with a sum's rows, and the answers of two sets of rows add up or join, so the rows may live anywhere.
+/// </summary>
+internal interface IRows
+{
+    /// <summary>The number of distinct rows.</summary>
+    int Count { get; }
+
+    /// <summary>Computes f_i = Σ_j w_j exp ℓ_i(θ_j), which stays with the rows for the sums that follow.</summary>
+    /// <param name="points">The θ_j, end to end.</param>
+    IMixedRows Under(double[] points, double[] logWeights);
+
+    /// <summary>
+    /// Picks rows until, for each row, one of the points or a picked row's best point has ℓ_i within depth of its best.
+    /// </summary>
+    /// <returns>The best points of the picked rows, end to end.</returns>
+    double[] Cover(double[] points, double depth);
+
+    /// <summary>The best points of up to <paramref name="count"/> rows, spread evenly; a phase in [0, 1) shifts the choice.</summary>
+    double[] Sample(int count, double phase);
+}
+
+/// <summary>Rows with row weights a_i and the marginal densities f_i of one mixture.</summary>
+internal interface IMixedRows
+{
+    /// <summary>Σ a_i log f_i. If it is −∞, some row is impossible and no other sum has a meaning.</summary>
+    double MeanLog { get; }
+
+    /// <summary>The largest −log f_i, which sets the rounding error of the ratios.</summary>
+    double Depth();
+
+    double[] Sum(RowSum sum);
+
+    /// <summary>The best points of about <paramref name="count"/> rows: in each stretch of rows, the one of largest a_i/f_i.</summary>
+    double[] Neediest(int count);
+}

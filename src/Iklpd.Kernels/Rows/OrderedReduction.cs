@@ -1,0 +1,81 @@
+using System.Runtime.ExceptionServices;
+
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// Adds up the results of numbered blocks on several threads. The blocks are always added in their own order, so the
+/// total is the same, to the last bit, for any number of threads.
+/// </summary>
+internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> open, Action<int, Workspace, double[]> add)
+{
+    private readonly double[] total = new double[length];
+    private readonly double[]?[] finished = new double[blocks][];
+    private readonly Stack<double[]> spare = new();
+    private readonly object gate = new();
+    private int taken = -1, merged, lead;
+    private ExceptionDispatchInfo? failure;
+
+    public double[] Run(int threads)
+    {
+        lead = 2 * threads;
+        for (int helper = 1; helper < Math.Min(threads, blocks); helper++)
+            ThreadPool.UnsafeQueueUserWorkItem(_ => Work(), null);
+        // The caller works too and waits only for blocks under way, so a busy thread pool cannot stall it.
+        Work();
+        lock (gate)
+        {
+            while (merged < blocks)
+                Monitor.Wait(gate);
+        }
+        failure?.Throw();
+        return total;
+    }
+
+    private void Work()
+    {
+        using Workspace work = open();
+        for (int block; (block = Interlocked.Increment(ref taken)) < blocks;)
+        {
+            double[] part = [];
+            try
+            {
+                if (failure is null)
+                    add(block, work, part = block == 0 ? total : Borrow(block));
+            }
+            catch (Exception error)
+            {
+                Interlocked.CompareExchange(ref failure, ExceptionDispatchInfo.Capture(error), null);
+            }
+            Merge(block, part);
+        }
+    }
+
+    private double[] Borrow(int block)
+    {
+        lock (gate)
+        {
+            // Running far ahead of a slow block would hold a partial total for every block in between.
+            while (block - merged > lead)
+                Monitor.Wait(gate);
+            return spare.Count > 0 ? spare.Pop() : new double[length];
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void Merge(int block, double[] part)
+    {
+        lock (gate)
+        {
+            finished[block] = part;
+            for (; merged < blocks && finished[merged] is { } next; merged++)
+            {
+                if (merged == 0 || next.Length != length)
+                    continue;
+                for (int k = 0; k < next.Length; k++)
+                    (total[k], next[k]) = (total[k] + next[k], 0);
+                spare.Push(next);
+            }
+            Monitor.PulseAll(gate);
+        }
+    }
+}

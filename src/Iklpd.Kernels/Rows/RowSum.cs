@@ -1,0 +1,14 @@
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// A vector of sums over rows. The formulas use r_i(θ) = exp ℓ_i(θ)/f_i and D(θ) = Σ a_i r_i(θ).
+/// </summary>
+internal abstract class RowSum
+{
+    public abstract int Length { get; }
+
+    /// <summary>Roughly the exponentials per row. It decides whether threads are worth starting.</summary>
+    public abstract long Cost { get; }
+
+    public abstract void Add(Workspace work, Span<double> total);
+}

@@ -1,0 +1,47 @@
+using System.Runtime.Intrinsics;
+
+namespace Iklpd.Kernels;
+
+[method: MethodImpl(AggressiveInlining)]
+internal readonly struct Lanes128(Vector128<double> lanes) : ILanes<Lanes128>
+{
+    private readonly Vector128<double> lanes = lanes;
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 Of(double value) => new(Vector128.Create(value));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 operator +(Lanes128 a, Lanes128 b) => new(a.lanes + b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 operator -(Lanes128 a, Lanes128 b) => new(a.lanes - b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 operator *(Lanes128 a, Lanes128 b) => new(a.lanes * b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 operator /(Lanes128 a, Lanes128 b) => new(a.lanes / b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 MultiplyAdd(Lanes128 a, Lanes128 b, Lanes128 c) =>
+        new(Vector128.MultiplyAddEstimate(a.lanes, b.lanes, c.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 Max(Lanes128 a, Lanes128 b) => new(Vector128.MaxNative(a.lanes, b.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 Min(Lanes128 a, Lanes128 b) => new(Vector128.MinNative(a.lanes, b.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 Log(Lanes128 a) => new(Vector128.Log(a.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 ShiftToExponent(Lanes128 a) => new((a.lanes.AsInt64() << 52).AsDouble());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 WhereGreater(Lanes128 a, Lanes128 b, Lanes128 value) =>
+        new(Vector128.GreaterThan(a.lanes, b.lanes) & value.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static double Sum(Lanes128 a) => Vector128.Sum(a.lanes);
+}

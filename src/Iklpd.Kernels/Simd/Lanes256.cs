@@ -1,0 +1,47 @@
+using System.Runtime.Intrinsics;
+
+namespace Iklpd.Kernels;
+
+[method: MethodImpl(AggressiveInlining)]
+internal readonly struct Lanes256(Vector256<double> lanes) : ILanes<Lanes256>
+{
+    private readonly Vector256<double> lanes = lanes;
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 Of(double value) => new(Vector256.Create(value));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 operator +(Lanes256 a, Lanes256 b) => new(a.lanes + b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 operator -(Lanes256 a, Lanes256 b) => new(a.lanes - b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 operator *(Lanes256 a, Lanes256 b) => new(a.lanes * b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 operator /(Lanes256 a, Lanes256 b) => new(a.lanes / b.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 MultiplyAdd(Lanes256 a, Lanes256 b, Lanes256 c) =>
+        new(Vector256.MultiplyAddEstimate(a.lanes, b.lanes, c.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 Max(Lanes256 a, Lanes256 b) => new(Vector256.MaxNative(a.lanes, b.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 Min(Lanes256 a, Lanes256 b) => new(Vector256.MinNative(a.lanes, b.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 Log(Lanes256 a) => new(Vector256.Log(a.lanes));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 ShiftToExponent(Lanes256 a) => new((a.lanes.AsInt64() << 52).AsDouble());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 WhereGreater(Lanes256 a, Lanes256 b, Lanes256 value) =>
+        new(Vector256.GreaterThan(a.lanes, b.lanes) & value.lanes);
+
+    [MethodImpl(AggressiveInlining)]
+    public static double Sum(Lanes256 a) => Vector256.Sum(a.lanes);
+}

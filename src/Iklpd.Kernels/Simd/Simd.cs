@@ -1,0 +1,57 @@
+using System.Runtime.Intrinsics;
+
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// The kernels of one register width. Lengths are multiples of <see cref="Lanes.Widest"/>. Sums do not depend on
+/// where a span lies in memory, which is what makes results repeat to the last bit.
+/// </summary>
+internal abstract class Simd
+{
+    public static Simd Best { get; } =
+        OfWidth(Vector512.IsHardwareAccelerated ? 512 : Vector256.IsHardwareAccelerated ? 256 : 128);
+
+    public static Simd OfWidth(int bits) => bits switch
+    {
+        512 => new Simd<Lanes512>(),
+        256 => new Simd<Lanes256>(),
+        128 => new Simd<Lanes128>(),
+        _ => throw new ArgumentOutOfRangeException(nameof(bits)),
+    };
+
+    public abstract Density Normal(double[] units);
+    public abstract Density LocationScale(double[] units, double[] floors);
+    public abstract Density Poisson();
+    public abstract Density Binomial();
+
+    public abstract double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b);
+
+    /// <summary>result = a·b.</summary>
+    public abstract void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result);
+
+    /// <summary>total += factor·values.</summary>
+    public abstract void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total);
+
+    /// <summary>top = max(top, values + shift).</summary>
+    public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);
+
+    /// <summary>values = exp(values + shifts). Returns the sum of the new values times the weights.</summary>
+    public abstract double Exp(Span<double> values, ReadOnlySpan<double> shifts, ReadOnlySpan<double> weights);
+
+    /// <summary>total += exp(values + shift − top).</summary>
+    public abstract void AddExp(ReadOnlySpan<double> values, double shift, ReadOnlySpan<double> top, Span<double> total);
+
+    /// <summary>total += log(values).</summary>
+    public abstract void AddLog(ReadOnlySpan<double> values, Span<double> total);
+
+    /// <summary>Σ weights·min(a, factor·b).</summary>
+    public abstract double SumOfSmaller(
+        ReadOnlySpan<double> a, double factor, ReadOnlySpan<double> b, ReadOnlySpan<double> weights);
+
+    /// <summary>
+    /// result[i·stride + j] = (row i of a)·(row j of b), for rows of the given length that lie end to end.
+    /// With <paramref name="lowerOnly"/>, entries with j &gt; i may be left unwritten.
+    /// </summary>
+    public abstract void Products(
+        ReadOnlySpan<double> a, ReadOnlySpan<double> b, int length, bool lowerOnly, Span<double> result, int stride);
+}

@@ -1,0 +1,156 @@
+using static Iklpd.Kernels.Lanes;
+
+namespace Iklpd.Kernels;
+
+internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
+{
+    public override Density Normal(double[] units) => new NormalDensity<V>(units);
+
+    public override Density LocationScale(double[] units, double[] floors) => new LocationScaleDensity<V>(units, floors);
+
+    public override Density Poisson() => new PoissonDensity<V>();
+
+    public override Density Binomial() => new BinomialDensity<V>();
+
+    [MethodImpl(AggressiveOptimization)]
+    public override double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
+    {
+        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b);
+        V even = default, odd = default;
+        int i = 0;
+        for (; i + 1 < x.Length; i += 2)
+        {
+            even = V.MultiplyAdd(x[i], y[i], even);
+            odd = V.MultiplyAdd(x[i + 1], y[i + 1], odd);
+        }
+        return V.Sum(i < x.Length ? V.MultiplyAdd(x[i], y[i], even + odd) : even + odd);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
+    {
+        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b);
+        Span<V> product = Write<V>(result);
+        for (int i = 0; i < x.Length; i++)
+            product[i] = x[i] * y[i];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total)
+    {
+        ReadOnlySpan<V> x = Read<V>(values);
+        Span<V> sum = Write<V>(total);
+        V scale = V.Of(factor);
+        for (int i = 0; i < x.Length; i++)
+            sum[i] = V.MultiplyAdd(scale, x[i], sum[i]);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Raise(ReadOnlySpan<double> values, double shift, Span<double> top)
+    {
+        ReadOnlySpan<V> x = Read<V>(values);
+        Span<V> highest = Write<V>(top);
+        V offset = V.Of(shift);
+        for (int i = 0; i < x.Length; i++)
+            highest[i] = V.Max(highest[i], x[i] + offset);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override double Exp(Span<double> values, ReadOnlySpan<double> shifts, ReadOnlySpan<double> weights)
+    {
+        Span<V> x = Write<V>(values);
+        ReadOnlySpan<V> offset = Read<V>(shifts), weight = Read<V>(weights);
+        V sum = default;
+        for (int i = 0; i < x.Length; i++)
+        {
+            V power = Lanes.Exp(x[i] + offset[i]);
+            x[i] = power;
+            sum = V.MultiplyAdd(power, weight[i], sum);
+        }
+        return V.Sum(sum);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void AddExp(ReadOnlySpan<double> values, double shift, ReadOnlySpan<double> top, Span<double> total)
+    {
+        ReadOnlySpan<V> x = Read<V>(values), highest = Read<V>(top);
+        Span<V> sum = Write<V>(total);
+        V offset = V.Of(shift);
+        for (int i = 0; i < x.Length; i++)
+            sum[i] += Lanes.Exp(x[i] + offset - highest[i]);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void AddLog(ReadOnlySpan<double> values, Span<double> total)
+    {
+        ReadOnlySpan<V> x = Read<V>(values);
+        Span<V> sum = Write<V>(total);
+        for (int i = 0; i < x.Length; i++)
+            sum[i] += V.Log(x[i]);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override double SumOfSmaller(
+        ReadOnlySpan<double> a, double factor, ReadOnlySpan<double> b, ReadOnlySpan<double> weights)
+    {
+        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b), weight = Read<V>(weights);
+        V scale = V.Of(factor), sum = default;
+        for (int i = 0; i < x.Length; i++)
+            sum = V.MultiplyAdd(V.Min(x[i], scale * y[i]), weight[i], sum);
+        return V.Sum(sum);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Products(
+        ReadOnlySpan<double> a, ReadOnlySpan<double> b, int length, bool lowerOnly, Span<double> result, int stride)
+    {
+        int rows = a.Length / length, columns = b.Length / length;
+        Span<double> block = stackalloc double[12];
+        for (int i = 0; i < rows; i += 4)
+        {
+            int height = Math.Min(4, rows - i), end = lowerOnly ? Math.Min(columns, i + height) : columns;
+            for (int j = 0; j < end; j += 3)
+            {
+                int width = Math.Min(3, columns - j);
+                Block(a.Slice(i * length, height * length), b.Slice(j * length, width * length), length, block);
+                for (int r = 0; r < height; r++)
+                {
+                    for (int c = 0; c < width; c++)
+                        result[(i + r) * stride + j + c] = block[3 * r + c];
+                }
+            }
+        }
+    }
+
+    // 4 × 3 sums and their operands fill the 16 registers of AVX2. A missing row repeats the last one.
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    private static void Block(ReadOnlySpan<double> a, ReadOnlySpan<double> b, int length, Span<double> block)
+    {
+        ref V a0 = ref Row(a, 0, length), a1 = ref Row(a, 1, length), a2 = ref Row(a, 2, length);
+        ref V a3 = ref Row(a, 3, length);
+        ref V b0 = ref Row(b, 0, length), b1 = ref Row(b, 1, length), b2 = ref Row(b, 2, length);
+        V s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default;
+        V s20 = default, s21 = default, s22 = default, s30 = default, s31 = default, s32 = default;
+        nint count = length * sizeof(double) / Unsafe.SizeOf<V>();
+        for (nint k = 0; k < count; k++)
+        {
+            V y0 = Unsafe.Add(ref b0, k), y1 = Unsafe.Add(ref b1, k), y2 = Unsafe.Add(ref b2, k);
+            V x = Unsafe.Add(ref a0, k);
+            (s00, s01, s02) = (V.MultiplyAdd(x, y0, s00), V.MultiplyAdd(x, y1, s01), V.MultiplyAdd(x, y2, s02));
+            x = Unsafe.Add(ref a1, k);
+            (s10, s11, s12) = (V.MultiplyAdd(x, y0, s10), V.MultiplyAdd(x, y1, s11), V.MultiplyAdd(x, y2, s12));
+            x = Unsafe.Add(ref a2, k);
+            (s20, s21, s22) = (V.MultiplyAdd(x, y0, s20), V.MultiplyAdd(x, y1, s21), V.MultiplyAdd(x, y2, s22));
+            x = Unsafe.Add(ref a3, k);
+            (s30, s31, s32) = (V.MultiplyAdd(x, y0, s30), V.MultiplyAdd(x, y1, s31), V.MultiplyAdd(x, y2, s32));
+        }
+        (block[0], block[1], block[2]) = (V.Sum(s00), V.Sum(s01), V.Sum(s02));
+        (block[3], block[4], block[5]) = (V.Sum(s10), V.Sum(s11), V.Sum(s12));
+        (block[6], block[7], block[8]) = (V.Sum(s20), V.Sum(s21), V.Sum(s22));
+        (block[9], block[10], block[11]) = (V.Sum(s30), V.Sum(s31), V.Sum(s32));
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static ref V Row(ReadOnlySpan<double> rows, int index, int length) =>
+        ref Unsafe.As<double, V>(ref Unsafe.AsRef(in rows[Math.Min(index * length, rows.Length - length)]));
+}

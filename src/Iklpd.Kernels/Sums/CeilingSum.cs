@@ -1,0 +1,48 @@
+namespace Iklpd.Kernels;
+
+/// <summary>A box, and around it one region per axis that reaches into the complex plane along that axis.</summary>
+/// <param name="OuterLower">The real extent of the region of each axis, on that axis.</param>
+/// <param name="Reach">Its imaginary extent, in the chart.</param>
+internal sealed record Surroundings(double[] Lower, double[] Upper, double[] OuterLower, double[] OuterUpper, double[] Reach);
+
+/// <summary>
+/// For each box: Σ a_i max r_i over the box, which bounds D there; then, per axis,
+/// Σ a_i min(max |r_i| over that axis's region, <paramref name="cap"/> · max r_i over the box).
+/// </summary>
+internal sealed class CeilingSum(Surroundings[] boxes, int parameters, double cap) : RowSum
+{
+    private const double Negligible = 1e-20;
+
+    public override int Length => boxes.Length * (1 + parameters);
+    public override long Cost => 2L * Length;
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Add(Workspace work, Span<double> total)
+    {
+        int n = work.Tile.Length, p = parameters;
+        Span<double> scratch = work.Scratch(2 * n + 2 * p), inside = scratch[..n], outside = scratch.Slice(n, n);
+        Span<double> lower = scratch.Slice(2 * n, p), upper = scratch.Slice(2 * n + p, p);
+        for (int b = 0; b < boxes.Length; b++)
+        {
+            Surroundings box = boxes[b];
+            Span<double> result = total.Slice(b * (1 + p), 1 + p);
+            work.Density.Ceiling(work.Tile, box.Lower, box.Upper, 0, 0, inside);
+            double ceiling = work.ToRatios(inside);
+            result[0] += ceiling;
+            for (int k = 0; k < p; k++)
+            {
+                if (ceiling < Negligible)
+                {
+                    result[1 + k] += cap * ceiling;
+                    continue;
+                }
+                box.Lower.CopyTo(lower);
+                box.Upper.CopyTo(upper);
+                (lower[k], upper[k]) = (box.OuterLower[k], box.OuterUpper[k]);
+                work.Density.Ceiling(work.Tile, lower, upper, k, box.Reach[k], outside);
+                work.ToRatios(outside);
+                result[1 + k] += work.Simd.SumOfSmaller(outside, cap, inside, work.Tile.RootWeights);
+            }
+        }
+    }
+}
