@@ -76,10 +76,13 @@ module internal Slope =
 
     /// Factors −curvature + ridge·Metric on the free axes, for the first of ridge, 4·ridge, … that is positive definite.
     /// Returns that ridge too.
-    let rec concave (slope: Slope) (curvature: float[]) (ridge: float) : Cholesky option * float =
+    let concave (slope: Slope) (curvature: float[]) (least: float) : Cholesky option * float =
         let p, free = slope.Point.Length, slope.Free
-        let padding = Vec.init free.Length (fun i -> ridge * slope.Metric[free[i]])
+        let negated, ones = Vec.scale -1.0 curvature, Array.create free.Length 1.0
 
-        match Cholesky.TryFactor(Vec.scale -1.0 curvature, p, free, Array.create free.Length 1.0, padding) with
-        | null when ridge < 1e12 -> concave slope curvature (max 1e-6 (4.0 * ridge))
-        | found -> Option.ofObj found, ridge
+        let rec attempt (ridge: float) : Cholesky option * float =
+            match Cholesky.TryFactor(negated, p, free, ones, Vec.scale ridge (Vec.pick free slope.Metric)) with
+            | null when ridge < 1e12 -> attempt (max 1e-6 (4.0 * ridge))
+            | found -> Option.ofObj found, ridge
+
+        attempt least

@@ -69,7 +69,7 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
     private double[] Sum(RowSum sum, double[][]? shifts)
     {
         // The blocks depend on the request and the rows alone, never on the threads. Each must outweigh its merge.
-        long affordable = sum.Cost * Count / (LeastCostPerBlock + 40L * sum.Length);
+        long affordable = Math.Min(sum.Cost * Count / LeastCostPerBlock, 2 + sum.Cost * Count / (400L * (1 + sum.Length)));
         int blocks = (int)Math.Clamp(affordable, 1, Math.Min(MostBlocks, tiles.Length));
         void AddBlock(int block, Workspace work, double[] total)
         {

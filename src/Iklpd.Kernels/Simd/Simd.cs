@@ -32,6 +32,9 @@ internal abstract class Simd
     /// <summary>total += factor·values.</summary>
     public abstract void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total);
 
+    /// <summary>result = Σ factors[k]·(row k), for rows as long as the result that lie end to end.</summary>
+    public abstract void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result);
+
     /// <summary>top = max(top, values + shift).</summary>
     public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);
 
@@ -49,9 +52,8 @@ internal abstract class Simd
         ReadOnlySpan<double> a, double factor, ReadOnlySpan<double> b, ReadOnlySpan<double> weights);
 
     /// <summary>
-    /// result[i·stride + j] = (row i of a)·(row j of b), for rows of the given length that lie end to end.
+    /// result[i·stride + j] = (row i of a)·(row j of b), over the given length.
     /// With <paramref name="lowerOnly"/>, entries with j &gt; i may be left unwritten.
     /// </summary>
-    public abstract void Products(
-        ReadOnlySpan<double> a, ReadOnlySpan<double> b, int length, bool lowerOnly, Span<double> result, int stride);
+    public abstract void Products(RowBlock a, RowBlock b, int length, bool lowerOnly, Span<double> result, int stride);
 }

@@ -46,6 +46,20 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     }
 
     [MethodImpl(AggressiveOptimization)]
+    public override void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result)
+    {
+        ReadOnlySpan<V> x = Read<V>(rows);
+        Span<V> combined = Write<V>(result);
+        for (int i = 0; i < combined.Length; i++)
+        {
+            V sum = default;
+            for (int k = 0; k < factors.Length; k++)
+                sum = V.MultiplyAdd(V.Of(factors[k]), x[k * combined.Length + i], sum);
+            combined[i] = sum;
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Raise(ReadOnlySpan<double> values, double shift, Span<double> top)
     {
         ReadOnlySpan<V> x = Read<V>(values);
@@ -101,10 +115,9 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Products(
-        ReadOnlySpan<double> a, ReadOnlySpan<double> b, int length, bool lowerOnly, Span<double> result, int stride)
+    public override void Products(RowBlock a, RowBlock b, int length, bool lowerOnly, Span<double> result, int stride)
     {
-        int rows = a.Length / length, columns = b.Length / length;
+        int rows = a.Count, columns = b.Count;
         Span<double> block = stackalloc double[12];
         for (int i = 0; i < rows; i += 4)
         {
@@ -112,7 +125,7 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
             for (int j = 0; j < end; j += 3)
             {
                 int width = Math.Min(3, columns - j);
-                Block(a.Slice(i * length, height * length), b.Slice(j * length, width * length), length, block);
+                Block(a, i, b, j, length, block);
                 for (int r = 0; r < height; r++)
                 {
                     for (int c = 0; c < width; c++)
@@ -124,11 +137,11 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
 
     // 4 × 3 sums and their operands fill the 16 registers of AVX2. A missing row repeats the last one.
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void Block(ReadOnlySpan<double> a, ReadOnlySpan<double> b, int length, Span<double> block)
+    private static void Block(in RowBlock a, int i, in RowBlock b, int j, int length, Span<double> block)
     {
-        ref V a0 = ref Row(a, 0, length), a1 = ref Row(a, 1, length), a2 = ref Row(a, 2, length);
-        ref V a3 = ref Row(a, 3, length);
-        ref V b0 = ref Row(b, 0, length), b1 = ref Row(b, 1, length), b2 = ref Row(b, 2, length);
+        ref V a0 = ref a.Start<V>(i, length), a1 = ref a.Start<V>(i + 1, length);
+        ref V a2 = ref a.Start<V>(i + 2, length), a3 = ref a.Start<V>(i + 3, length);
+        ref V b0 = ref b.Start<V>(j, length), b1 = ref b.Start<V>(j + 1, length), b2 = ref b.Start<V>(j + 2, length);
         V s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default;
         V s20 = default, s21 = default, s22 = default, s30 = default, s31 = default, s32 = default;
         nint count = length * sizeof(double) / Unsafe.SizeOf<V>();
@@ -149,8 +162,4 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
         (block[6], block[7], block[8]) = (V.Sum(s20), V.Sum(s21), V.Sum(s22));
         (block[9], block[10], block[11]) = (V.Sum(s30), V.Sum(s31), V.Sum(s32));
     }
-
-    [MethodImpl(AggressiveInlining)]
-    private static ref V Row(ReadOnlySpan<double> rows, int index, int length) =>
-        ref Unsafe.As<double, V>(ref Unsafe.AsRef(in rows[Math.Min(index * length, rows.Length - length)]));
 }

@@ -41,8 +41,8 @@ internal sealed class GramSum(double[] points, int parameters, bool withScores) 
         for (int first = 0; first < kept; first += Panel)
         {
             int end = Math.Min(kept, first + Panel);
-            Span<double> panel = scratch[(first * n)..(end * n)];
-            work.Simd.Products(panel, scratch[..(first * n)], n, false, products, end);
+            var panel = new RowBlock(scratch[(first * n)..(end * n)], n);
+            work.Simd.Products(panel, new(scratch[..(first * n)], n), n, false, products, end);
             work.Simd.Products(panel, panel, n, true, products[first..], end);
             for (int a = first; a < end; a++)
             {

@@ -74,7 +74,7 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
             for (int k = axis * nodes; k < (axis + 1) * nodes; k++)
                 simd.Exp(factors.Slice(k * n, n), shift, tile.RootWeights);
         }
-        simd.Products(factors[..(nodes * n)], factors[(nodes * n)..], n, false, products, nodes);
+        simd.Products(new(factors[..(nodes * n)], n), new(factors[(nodes * n)..], n), n, false, products, nodes);
         Vectors.AddScaled(1, products[..values.Length], values);
     }
 }
