@@ -83,9 +83,11 @@ internal sealed class CsvFile : IDisposable
         List<double>[] values = [.. columns.Select(_ => new List<double>())];
         List<int> lines = [], skipped = [], blanks = [];
         double[] cells = new double[columns.Length];
+        int next = linesAbove + 1;
         foreach (SepReader.Row row in reader)
         {
-            int line = linesAbove + row.LineNumberFrom;
+            int line = next;
+            next += 1 + row.Span.Count('\n');
             if (token.IsCancellationRequested)
                 throw new InputException($"{path}: interrupted while reading.");
             if (row.ColCount == 1 && row.Span.IsWhiteSpace())

@@ -22,16 +22,23 @@ module internal Axis =
         | Linear unit -> (finish - start) / unit
         | SquareRoot -> (finish - start) / (sqrt start + sqrt finish)
         | Arcsine ->
-            let sine = (finish - start) / (sqrt (finish * (1.0 - start)) + sqrt (start * (1.0 - finish)))
+            let sine =
+                (finish - start)
+                / (sqrt (finish * (1.0 - start)) + sqrt (start * (1.0 - finish)))
+
             Math.Atan2(sine, sqrt ((1.0 - start) * (1.0 - finish)) + sqrt start * sqrt finish)
-        | Logarithmic -> Vec.log1p ((max start finish - min start finish) / min start finish) * float (sign (finish - start))
+        | Logarithmic ->
+            Vec.log1p ((max start finish - min start finish) / min start finish)
+            * float (sign (finish - start))
 
     /// The change of θ when t changes by a step that stays within the chart.
     let offset (axis: Axis) (start: float) (step: float) : float =
         match axis with
         | Linear unit -> unit * step
         | SquareRoot -> step * (2.0 * sqrt start + step)
-        | Arcsine -> sin step * (2.0 * sqrt (start * (1.0 - start)) * cos step + (1.0 - 2.0 * start) * sin step)
+        | Arcsine ->
+            sin step
+            * (2.0 * sqrt (start * (1.0 - start)) * cos step + (1.0 - 2.0 * start) * sin step)
         | Logarithmic -> start * Vec.expm1 step
 
     /// θ after a step in t. A step that covers the given share of the way to an end of the chart lands on that end.

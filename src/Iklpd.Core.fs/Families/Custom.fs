@@ -16,7 +16,13 @@ type private CallbackDensity(domain: Domain, units: float[], relativeLog: int ->
     /// the step, because log-densities are often singular there.
     let stencil (point: float[]) (k: int) : float * float =
         let below, above = point[k] - domain.Low[k], domain.High[k] - point[k]
-        let room = if min below above > 0.0 then min below above else max below above
+
+        let room =
+            if min below above > 0.0 then
+                min below above
+            else
+                max below above
+
         let step = max (1e-4 * min units[k] room) (4.0 * Vec.Epsilon * abs point[k])
 
         let near, far =
@@ -24,7 +30,9 @@ type private CallbackDensity(domain: Domain, units: float[], relativeLog: int ->
             elif above < step then -step, -2.0 * step
             else step, -step
 
-        let reach (offset: float) = Math.Clamp(point[k] + offset, domain.Low[k], domain.High[k]) - point[k]
+        let reach (offset: float) =
+            Math.Clamp(point[k] + offset, domain.Low[k], domain.High[k]) - point[k]
+
         reach near, reach far
 
     override _.Log(tile, point, _, result) =
@@ -34,7 +42,10 @@ type private CallbackDensity(domain: Domain, units: float[], relativeLog: int ->
         let point, weights = at.ToArray(), shares.ToArray()
         let p, n = point.Length, tile.Length
         let orZero (x: float) = if abs x < 1e30 then x else 0.0
-        let total (values: float[]) = Vec.sumOver n (fun i -> weights[i] * orZero values[i])
+
+        let total (values: float[]) =
+            Vec.sumOver n (fun i -> weights[i] * orZero values[i])
+
         let centre = logs tile point
 
         let rise (moves: (int * float) list) =
@@ -48,7 +59,10 @@ type private CallbackDensity(domain: Domain, units: float[], relativeLog: int ->
         for k in 0 .. p - 1 do
             let near, far = fst stencils[k] / units[k], snd stencils[k] / units[k]
             let farRise = rise [ k, snd stencils[k] ]
-            let bends = Vec.init n (fun i -> 2.0 * (nearRises[k][i] / near - farRise[i] / far) / (near - far))
+
+            let bends =
+                Vec.init n (fun i -> 2.0 * (nearRises[k][i] / near - farRise[i] / far) / (near - far))
+
             curvature[k * p + k] <- curvature[k * p + k] + total bends
 
             for i in 0 .. n - 1 do
@@ -57,7 +71,10 @@ type private CallbackDensity(domain: Domain, units: float[], relativeLog: int ->
             for l in 0 .. k - 1 do
                 let both = rise [ k, fst stencils[k]; l, fst stencils[l] ]
                 let area = near * fst stencils[l] / units[l]
-                let twists = Vec.init n (fun i -> (both[i] - nearRises[k][i] - nearRises[l][i]) / area)
+
+                let twists =
+                    Vec.init n (fun i -> (both[i] - nearRises[k][i] - nearRises[l][i]) / area)
+
                 curvature[k * p + l] <- curvature[k * p + l] + total twists
 
 let private bestPoint (domain: Domain) (coarse: float[][]) (fine: Lazy<float[][]>) (row: int) (log: float[] -> float) =
@@ -67,7 +84,9 @@ let private bestPoint (domain: Domain) (coarse: float[][]) (fine: Lazy<float[][]
         | _ -> Array.maxBy log fine.Value
 
     if log start = -infinity then
-        let problem = "its density is 0 at every parameter tried; give a domain that closely bounds the parameters"
+        let problem =
+            "its density is 0 at every parameter tried; give a domain that closely bounds the parameters"
+
         raise (DataException("rows", 0, row, problem))
 
     RowMaximum.climb domain log start
@@ -80,12 +99,19 @@ let family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Famil
         match given row (Array.copy point) with
         | value when value < infinity -> value
         | value ->
-            let problem = $"the log-density is {Require.show value} at θ = {Require.showPoint point}, a point of the domain"
+            let problem =
+                $"the log-density is {Require.show value} at θ = {Require.showPoint point}, a point of the domain"
+
             raise (DataException("logDensity", 0, row, problem))
 
     let p = domain.Dimension
-    let coarse, fine = RowMaximum.probes domain (16 * p) 3.0, lazy (RowMaximum.probes domain 20000 20.0)
-    let best = Array.init rows (fun row -> bestPoint domain coarse fine row (logDensity row))
+
+    let coarse, fine =
+        RowMaximum.probes domain (16 * p) 3.0, lazy (RowMaximum.probes domain 20000 20.0)
+
+    let best =
+        Array.init rows (fun row -> bestPoint domain coarse fine row (logDensity row))
+
     let bestLogs = Vec.init rows (fun row -> logDensity row best[row])
 
     let units =

@@ -73,14 +73,20 @@ module internal Family =
             | None -> Array.create rows value
 
     let finite (what: string) (limit: float) (value: float) : string option =
-        if abs value <= limit then None
-        elif Double.IsFinite value then Some $"{what} must be at most {Require.show limit} in size"
-        else Some $"{what} must be a finite number"
+        if abs value <= limit then
+            None
+        elif Double.IsFinite value then
+            Some $"{what} must be at most {Require.show limit} in size"
+        else
+            Some $"{what} must be a finite number"
 
     let positive (what: string) (limit: float) (value: float) : string option =
-        if not (value > 0.0) then Some $"{what} must be positive"
-        elif value < 1.0 / limit then Some $"{what} must be at least {1.0 / limit:g1}"
-        else finite what limit value
+        if not (value > 0.0) then
+            Some $"{what} must be positive"
+        elif value < 1.0 / limit then
+            Some $"{what} must be at least {1.0 / limit:g1}"
+        else
+            finite what limit value
 
     /// Above 2^53 a double no longer tells whole numbers apart.
     let count (what: string) (value: float) : string option =
@@ -99,8 +105,13 @@ module internal Family =
     /// The box around the rows' best points, moved into a domain. For a row's likelihood that falls away from its
     /// best point along every axis, so does D outside this box.
     let hull (bestPoints: float[][]) (domain: Domain) : Domain =
-        let lowest (values: float[]) = -(Vec.maxOver values.Length (fun i -> -values[i]))
-        Domain(Domain.clamp domain (Array.map lowest bestPoints), Domain.clamp domain (Array.map Vec.largest bestPoints))
+        let lowest (values: float[]) =
+            -(Vec.maxOver values.Length (fun i -> -values[i]))
+
+        Domain(
+            Domain.clamp domain (Array.map lowest bestPoints),
+            Domain.clamp domain (Array.map Vec.largest bestPoints)
+        )
 
     /// Seeds for a location family: none, and every row within about two standard errors of an atom on each axis.
     let noSeeds (dimension: int) : float[][] * float = [||], 1.0 + float dimension
@@ -114,7 +125,9 @@ module internal Family =
             smallCountLogs[int x]
         else
             let s = 1.0 / (x * x)
-            -0.5 * log (2.0 * Math.PI * x) - (1.0 / 12.0 - s * (1.0 / 360.0 - s * (1.0 / 1260.0 - s / 1680.0))) / x
+
+            -0.5 * log (2.0 * Math.PI * x)
+            - (1.0 / 12.0 - s * (1.0 / 360.0 - s * (1.0 / 1260.0 - s / 1680.0))) / x
 
     /// The geometry of counts. A relative error ε in the mean changes ℓ by about ε·z·√count at z standard errors.
     let countGeometry (bestPoints: float[]) (width: float) (largestCount: float) : Geometry =

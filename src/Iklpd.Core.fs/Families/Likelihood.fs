@@ -14,7 +14,8 @@ type Likelihood internal (family: Family, domain: Domain, weights: float[], thre
                 if domain.Low[k] = family.Domain.Low[k] && domain.High[k] = family.Domain.High[k] then
                     values
                 else
-                    values |> Array.map (fun value -> Math.Clamp(value, domain.Low[k], domain.High[k]))
+                    values
+                    |> Array.map (fun value -> Math.Clamp(value, domain.Low[k], domain.High[k]))
 
              let scale (k: int) (axis: Axis) =
                  match axis with
@@ -55,7 +56,8 @@ module Likelihood =
     let private ofFamily (threads: int) (family: Family) : Likelihood =
         Likelihood(family, family.Domain, Array.create family.Columns[0].Length 1.0, threads)
 
-    let private builtIn (family: Family) : Likelihood = ofFamily Environment.ProcessorCount family
+    let private builtIn (family: Family) : Likelihood =
+        ofFamily Environment.ProcessorCount family
 
     /// x_k ~ N(θ_k, se_k²): for each coordinate, its column of observations and their standard errors.
     let multivariateNormal (columns: seq<float[] * PerRow>) : Likelihood =
@@ -70,7 +72,8 @@ module Likelihood =
         builtIn (LocationScale.family (Array.ofSeq columns))
 
     /// count ~ Poisson(exposure·θ)
-    let poisson (counts: float[]) (exposure: PerRow) : Likelihood = builtIn (Poisson.family counts exposure)
+    let poisson (counts: float[]) (exposure: PerRow) : Likelihood =
+        builtIn (Poisson.family counts exposure)
 
     /// successes ~ Binomial(trials, θ)
     let binomial (successes: float[]) (trials: PerRow) : Likelihood =
@@ -85,7 +88,10 @@ module Likelihood =
     /// Sets the row weights: a row of weight 2 counts as two equal rows, and one of weight 0 not at all.
     let withWeights (weights: float[]) (likelihood: Likelihood) : Likelihood =
         let check (weight: float) =
-            if weight < 0.0 then Some "a weight must not be negative" else Family.finite "a weight" 1e280 weight
+            if weight < 0.0 then
+                Some "a weight must not be negative"
+            else
+                Family.finite "a weight" 1e280 weight
 
         let copy = Family.column (nameof weights) 0 likelihood.RowCount check weights
         let heaviest = Vec.largest copy
@@ -93,9 +99,14 @@ module Likelihood =
         if heaviest = 0.0 then
             Require.reject (nameof weights) "Every weight is 0."
 
-        match copy |> Array.tryFindIndex (fun weight -> weight > 0.0 && weight / heaviest < 1e-100) with
+        match
+            copy
+            |> Array.tryFindIndex (fun weight -> weight > 0.0 && weight / heaviest < 1e-100)
+        with
         | Some row ->
-            let problem = $"the weight {Require.show copy[row]} is over 1e100 times smaller than the largest; make it 0"
+            let problem =
+                $"the weight {Require.show copy[row]} is over 1e100 times smaller than the largest; make it 0"
+
             raise (DataException(nameof weights, 0, row, problem))
         | None -> Likelihood(likelihood.Family, likelihood.Domain, copy, likelihood.Threads)
 
@@ -106,7 +117,8 @@ module Likelihood =
         if domain.Dimension <> own.Dimension then
             Require.reject (nameof domain) $"It has {domain.Dimension} coordinates, but θ has {own.Dimension}."
 
-        let lower, upper = Array.map2 max own.Low domain.Low, Array.map2 min own.High domain.High
+        let lower, upper =
+            Array.map2 max own.Low domain.Low, Array.map2 min own.High domain.High
 
         if Array.exists2 (>) lower upper then
             Require.reject (nameof domain) $"{domain} has no point in common with {own}."
@@ -121,7 +133,9 @@ module Likelihood =
     let internal requireInside (argument: string) (likelihood: Likelihood) (points: float[][]) : unit =
         for point in points do
             if not (Domain.contains point likelihood.Domain) then
-                Require.reject argument $"{Require.showPoint point} is not in the likelihood's domain, {likelihood.Domain}."
+                Require.reject
+                    argument
+                    $"{Require.showPoint point} is not in the likelihood's domain, {likelihood.Domain}."
 
     /// Σ weight_i · log ∫ p(x_i|θ) dρ(θ), constants included.
     let logLikelihood (likelihood: Likelihood) (measure: Measure) : float =

@@ -12,7 +12,10 @@ let private hull (x: float[][]) (domain: Domain) : Domain =
     let d = x.Length
     let means = Family.hull x (Domain(domain.Low[.. d - 1], domain.High[.. d - 1]))
     let data = Family.hull x (Domain.real d)
-    let widest = Vec.init d (fun k -> pown (max (data.High[k] - means.Low[k]) (means.High[k] - data.Low[k])) 2)
+
+    let widest =
+        Vec.init d (fun k -> pown (max (data.High[k] - means.Low[k]) (means.High[k] - data.Low[k])) 2)
+
     Domain(Array.append means.Low domain.Low[d..], Domain.clamp domain (Array.append means.High widest))
 
 let family (columns: (float[] * float)[]) : Family =
@@ -20,14 +23,24 @@ let family (columns: (float[] * float)[]) : Family =
         Require.reject (nameof columns) "There must be at least one column."
 
     let d, rows = columns.Length, (fst columns[0]).Length
-    let observation, variance = Family.finite "an observation" Largest, Family.positive "the least variance" 1e140
-    let x = columns |> Array.mapi (fun k (values, _) -> Family.column "x" k rows observation values)
-    let floors = columns |> Array.mapi (fun k (_, floor) -> (Family.perRow "minVariance" k 1 variance (Same floor))[0])
+
+    let observation, variance =
+        Family.finite "an observation" Largest, Family.positive "the least variance" 1e140
+
+    let x =
+        columns
+        |> Array.mapi (fun k (values, _) -> Family.column "x" k rows observation values)
+
+    let floors =
+        columns
+        |> Array.mapi (fun k (_, floor) -> (Family.perRow "minVariance" k 1 variance (Same floor))[0])
+
     let units = Array.map sqrt floors
     let centres = Array.map Family.typical x
 
     let spreads =
-        Vec.init d (fun k -> max floors[k] (2.0 * Family.typical (Vec.init rows (fun i -> pown (x[k][i] - centres[k]) 2))))
+        Vec.init d (fun k ->
+            max floors[k] (2.0 * Family.typical (Vec.init rows (fun i -> pown (x[k][i] - centres[k]) 2))))
 
     let widthsAt (point: float[]) : float[] =
         Vec.init (2 * d) (fun k -> if k < d then sqrt (point[d + k] / floors[k]) else 0.4)

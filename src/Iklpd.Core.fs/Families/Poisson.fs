@@ -7,7 +7,10 @@ let family (counts: float[]) (exposure: PerRow) : Family =
 
     // No exposure and no events is an empty cell of a table: it says nothing about θ, and is no error.
     let check (value: float) =
-        if value = 0.0 && exposure.IsEach then None else Family.positive "an exposure" 1e100 value
+        if value = 0.0 && exposure.IsEach then
+            None
+        else
+            Family.positive "an exposure" 1e100 value
 
     let exposures = Family.perRow (nameof exposure) 0 rows check exposure
 

@@ -16,7 +16,9 @@ let probes (domain: Domain) (count: int) (span: float) : float[][] =
     let halton = Halton.sequence domain.Dimension
 
     Array.init count (fun index ->
-        halton index |> Array.mapi (fun k u -> place span domain.Low[k] domain.High[k] u) |> Domain.clamp domain)
+        halton index
+        |> Array.mapi (fun k u -> place span domain.Low[k] domain.High[k] u)
+        |> Domain.clamp domain)
 
 let private shifted (domain: Domain) (point: float[]) (axis: int) (step: float) : float[] =
     let moved = Array.copy point
@@ -37,7 +39,9 @@ let climb (domain: Domain) (logDensity: float[] -> float) (start: float[]) : flo
         let mutable settled = true
 
         for k in 0 .. start.Length - 1 do
-            let ahead, behind = shifted domain point k steps[k], shifted domain point k -steps[k]
+            let ahead, behind =
+                shifted domain point k steps[k], shifted domain point k -steps[k]
+
             let atAhead, atBehind = logDensity ahead, logDensity behind
 
             if max atAhead atBehind > height + 1e-10 then
@@ -59,8 +63,14 @@ let width (domain: Domain) (logDensity: float[] -> float) (peak: float[]) (axis:
     let level = logDensity peak - 0.5
 
     let hasFallen (step: float) =
-        let sides = [ step; -step ] |> List.map (shifted domain peak axis) |> List.filter ((<>) peak)
+        let sides =
+            [ step; -step ]
+            |> List.map (shifted domain peak axis)
+            |> List.filter ((<>) peak)
+
         not sides.IsEmpty && sides |> List.forall (fun side -> logDensity side < level)
 
     let first = max (abs peak[axis] * 1e-13) 1e-30
-    Seq.init 200 (fun doublings -> Math.ScaleB(first, doublings)) |> Seq.tryFind hasFallen
+
+    Seq.init 200 (fun doublings -> Math.ScaleB(first, doublings))
+    |> Seq.tryFind hasFallen

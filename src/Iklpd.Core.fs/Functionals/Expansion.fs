@@ -56,8 +56,12 @@ module internal Expansion =
                 let zero = Array.zeroCreate (snd vectors.Head).Length
                 List.fold (fun total (factor, vector) -> Vec.addScaled total factor vector) zero vectors
 
-        let curved = parts |> List.choose (fun (factor, part) -> part.Curvature |> Option.map (fun h -> factor, h))
-        let ofCurvature (form: Curvature -> float[]) = curved |> List.map (fun (factor, h) -> factor, form h) |> combine
+        let curved =
+            parts
+            |> List.choose (fun (factor, part) -> part.Curvature |> Option.map (fun h -> factor, h))
+
+        let ofCurvature (form: Curvature -> float[]) =
+            curved |> List.map (fun (factor, h) -> factor, form h) |> combine
 
         {
             Value = parts |> List.sumBy (fun (factor, part) -> factor * part.Value)

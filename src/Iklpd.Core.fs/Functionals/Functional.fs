@@ -22,7 +22,10 @@ type Functional
         Require.nonNegative (nameof factor) factor
 
         let scaled (parts: (float * 'Part) list) =
-            if factor = 0.0 then [] else parts |> List.map (fun (weight, part) -> factor * weight, part)
+            if factor = 0.0 then
+                []
+            else
+                parts |> List.map (fun (weight, part) -> factor * weight, part)
 
         Functional(factor * f.Entropy, scaled f.Potentials, scaled f.Terms, factor * f.Modulus)
 
@@ -49,7 +52,8 @@ module Functional =
         entropy + potential (fun point -> -(logDensity point))
 
     /// KL(ρ‖target), which is infinite if ρ has mass where the target has none. λ = 1.
-    let klTo (target: Measure) : Functional = klToDensity (Measure.logWeightAt target)
+    let klTo (target: Measure) : Functional =
+        klToDensity (Measure.logWeightAt target)
 
     /// ½ ∬ kernel dρ dρ. It is convex, as its λ = 0 claims, if the kernel is conditionally positive definite,
     /// like exp(−‖x − y‖²) or −‖x − y‖.
@@ -74,9 +78,13 @@ module Functional =
         Functional(functional.Entropy, functional.Potentials, functional.Terms, modulus)
 
     let private potentialAt (functional: Functional) (point: float[]) : float =
-        match functional.Potentials |> List.sumBy (fun (factor, v) -> factor * v (Array.copy point)) with
+        match
+            functional.Potentials
+            |> List.sumBy (fun (factor, v) -> factor * v (Array.copy point))
+        with
         | value when value > -infinity -> value
-        | value -> Require.reject (nameof functional) $"Its potential is {Require.show value} at {Require.showPoint point}."
+        | value ->
+            Require.reject (nameof functional) $"Its potential is {Require.show value} at {Require.showPoint point}."
 
     /// The sum of the potentials at each atom.
     let internal potentialOn (support: Support) (functional: Functional) : float[] =
@@ -93,13 +101,15 @@ module Functional =
         if Array.exists2 (fun v log -> v = infinity && log > -infinity) potential measure.Logs then
             infinity
         else
-            Vec.expectation measure.Masses potential + functional.Entropy * Vec.expectation measure.Masses measure.Logs
+            Vec.expectation measure.Masses potential
+            + functional.Entropy * Vec.expectation measure.Masses measure.Logs
 
     /// F(ρ)
     let value (functional: Functional) (measure: Measure) : float =
         let total =
             separableValue functional (potentialOn measure.Support functional) measure
-            + (functional.Terms |> List.sumBy (fun (factor, term) -> factor * term.Value measure))
+            + (functional.Terms
+               |> List.sumBy (fun (factor, term) -> factor * term.Value measure))
 
         if Double.IsNaN total then
             Require.reject (nameof functional) "Its value at this measure is NaN."
@@ -108,16 +118,25 @@ module Functional =
 
     /// δF/δρ at a measure, as a function of θ. It is defined up to a constant. With entropy it is −∞ off the atoms.
     let firstVariation (functional: Functional) (measure: Measure) : float[] -> float =
-        let parts = functional.Terms |> List.map (fun (factor, term) -> factor, term.Variation measure)
+        let parts =
+            functional.Terms
+            |> List.map (fun (factor, term) -> factor, term.Variation measure)
 
         fun point ->
             if point.Length <> measure.Dimension then
-                Require.reject (nameof point) $"It has {point.Length} coordinates, but the atoms have {measure.Dimension}."
+                Require.reject
+                    (nameof point)
+                    $"It has {point.Length} coordinates, but the atoms have {measure.Dimension}."
 
             match potentialAt functional point with
             | Double.PositiveInfinity -> infinity
             | potential ->
                 let ofEntropy =
-                    if functional.Entropy = 0.0 then 0.0 else functional.Entropy * (Measure.logWeightAt measure point + 1.0)
+                    if functional.Entropy = 0.0 then
+                        0.0
+                    else
+                        functional.Entropy * (Measure.logWeightAt measure point + 1.0)
 
-                potential + ofEntropy + (parts |> List.sumBy (fun (factor, part) -> factor * part (Array.copy point)))
+                potential
+                + ofEntropy
+                + (parts |> List.sumBy (fun (factor, part) -> factor * part (Array.copy point)))

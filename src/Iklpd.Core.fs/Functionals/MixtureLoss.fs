@@ -5,7 +5,10 @@ open Iklpd.Kernels
 
 /// D at each point.
 let heights (mixed: IMixedRows) (points: float[][]) : float[] =
-    if points.Length = 0 then [||] else mixed.Sum(HeightSum(Array.concat points, points[0].Length))
+    if points.Length = 0 then
+        [||]
+    else
+        mixed.Sum(HeightSum(Array.concat points, points[0].Length))
 
 let curvature (mixed: IMixedRows) (points: float[][]) : Curvature =
     let flat, p = Array.concat points, points[0].Length

@@ -11,19 +11,25 @@ type internal Term =
 
 module internal Term =
     let private symmetric (support: Support) (kernel: float[] -> float[] -> float) : float[] =
-        let at (j: int) (k: int) = kernel (Array.copy support.Points[j]) (Array.copy support.Points[k])
+        let at (j: int) (k: int) =
+            kernel (Array.copy support.Points[j]) (Array.copy support.Points[k])
 
         Expansion.lowerTriangle support.Count (fun j k ->
             match 0.5 * (at j k + at k j) with
             | value when System.Double.IsFinite value -> value
             | value ->
-                let places = $"{Require.showPoint support.Points[j]} and {Require.showPoint support.Points[k]}"
+                let places =
+                    $"{Require.showPoint support.Points[j]} and {Require.showPoint support.Points[k]}"
+
                 Require.reject (nameof kernel) $"It must be finite, but is {Require.show value} at {places}.")
 
     /// ½ ∬ kernel dρ dρ
     let interaction (kernel: float[] -> float[] -> float) : Term =
         let variation (measure: Measure) (point: float[]) : float =
-            measure |> Measure.expect (fun atom -> 0.5 * (kernel (Array.copy point) (Array.copy atom) + kernel atom (Array.copy point)))
+            measure
+            |> Measure.expect (fun atom ->
+                0.5
+                * (kernel (Array.copy point) (Array.copy atom) + kernel atom (Array.copy point)))
 
         let on (support: Support) : Objective =
             let matrix = symmetric support kernel

@@ -67,5 +67,7 @@ module Domain =
 
         Array.map2 ticks domain.Low domain.High
         |> Array.fold
-            (fun points axis -> points |> Array.collect (fun p -> axis |> Array.map (fun x -> Array.append p [| x |])))
+            (fun points axis ->
+                points
+                |> Array.collect (fun p -> axis |> Array.map (fun x -> Array.append p [| x |])))
             [| [||] |]

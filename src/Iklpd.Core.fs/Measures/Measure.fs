@@ -16,12 +16,21 @@ type Measure internal (support: Support, logWeights: float[]) =
     member _.Count: int = support.Count
     member _.Dimension: int = support.Dimension
     member _.Atoms: ImmutableArray<ImmutableArray<float>> = support.Exposed
-    member _.Weights: ImmutableArray<float> = ImmutableCollectionsMarshal.AsImmutableArray weights
-    member _.LogWeights: ImmutableArray<float> = ImmutableCollectionsMarshal.AsImmutableArray logWeights
+
+    member _.Weights: ImmutableArray<float> =
+        ImmutableCollectionsMarshal.AsImmutableArray weights
+
+    member _.LogWeights: ImmutableArray<float> =
+        ImmutableCollectionsMarshal.AsImmutableArray logWeights
 
     override _.ToString() : string =
-        let number (x: float) = x.ToString("G6", Globalization.CultureInfo.InvariantCulture)
-        let shown = Array.init weights.Length id |> Array.sortBy (fun j -> -weights[j]) |> Array.truncate 12
+        let number (x: float) =
+            x.ToString("G6", Globalization.CultureInfo.InvariantCulture)
+
+        let shown =
+            Array.init weights.Length id
+            |> Array.sortBy (fun j -> -weights[j])
+            |> Array.truncate 12
 
         [
             for j in Array.sort shown do
@@ -55,7 +64,9 @@ module Measure =
 
         for j in 0 .. count - 1 do
             if not (masses[j] >= 0.0 && masses[j] < infinity) then
-                Require.reject (nameof weights) $"Weight {j} is {Require.show masses[j]}; it must be finite and not negative."
+                Require.reject
+                    (nameof weights)
+                    $"Weight {j} is {Require.show masses[j]}; it must be finite and not negative."
 
         places
         |> Array.map (fun same -> Vec.pick same masses |> Vec.logs |> Vec.logSumExp)
@@ -93,7 +104,10 @@ module Measure =
             Require.reject (nameof second) $"The measures have {first.Dimension} and {second.Dimension} dimensions."
         else
             let support =
-                match second.Support.Points |> Array.filter (fun point -> (first.Support.TryFind point).IsNone) with
+                match
+                    second.Support.Points
+                    |> Array.filter (fun point -> (first.Support.TryFind point).IsNone)
+                with
                 | [||] -> first.Support
                 | extra -> Support(Array.append first.Support.Points extra)
 

@@ -7,7 +7,8 @@ open System.Collections.Immutable
 [<Sealed>]
 type internal Support(points: float[][]) =
     // Adding 0 turns −0 into 0, which is equal but hashes differently.
-    static let key (point: float[]) : float[] = Vec.init point.Length (fun k -> point[k] + 0.0)
+    static let key (point: float[]) : float[] =
+        Vec.init point.Length (fun k -> point[k] + 0.0)
 
     let places =
         lazy
@@ -15,7 +16,8 @@ type internal Support(points: float[][]) =
              points |> Array.iteri (fun j point -> places[key point] <- j)
              places)
 
-    let exposed = lazy (ImmutableArray.CreateRange(points |> Seq.map (fun point -> ImmutableArray.Create<float> point)))
+    let exposed =
+        lazy (ImmutableArray.CreateRange(points |> Seq.map (fun point -> ImmutableArray.Create<float> point)))
 
     member _.Points: float[][] = points
     member _.Count: int = points.Length
@@ -40,10 +42,14 @@ type internal Support(points: float[][]) =
 
         for j in 0 .. points.Length - 1 do
             if points[j].Length <> points[0].Length then
-                Require.reject argument $"Point {j} has {points[j].Length} coordinates, but point 0 has {points[0].Length}."
+                Require.reject
+                    argument
+                    $"Point {j} has {points[j].Length} coordinates, but point 0 has {points[0].Length}."
 
             if not (Vec.allFinite points[j]) then
                 Require.reject argument $"Point {j} is not finite: {Require.showPoint points[j]}."
 
-        let distinct, places = Array.init points.Length id |> Array.groupBy (fun j -> points[j]) |> Array.unzip
+        let distinct, places =
+            Array.init points.Length id |> Array.groupBy (fun j -> points[j]) |> Array.unzip
+
         Support distinct, places

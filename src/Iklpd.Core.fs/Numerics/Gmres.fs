@@ -6,7 +6,11 @@ open Iklpd.Kernels
 
 let private norm (v: float[]) : float =
     let size = Vec.largestSize v
-    if size = 0.0 then 0.0 else size * sqrt (Vec.sumOver v.Length (fun i -> (v[i] / size) * (v[i] / size)))
+
+    if size = 0.0 then
+        0.0
+    else
+        size * sqrt (Vec.sumOver v.Length (fun i -> (v[i] / size) * (v[i] / size)))
 
 /// Orthogonalises in place, twice, as one pass is not enough in floating point. Returns the coefficients and the norm.
 let private orthogonalise (basis: ResizeArray<float[]>) (vector: float[]) : float[] =
@@ -35,7 +39,10 @@ let private combine (basis: ResizeArray<float[]>) (columns: ResizeArray<float[]>
 let solve (apply: float[] -> float[]) (tolerance: float) (mostProducts: int) (right: float[]) : float[] =
     let size = norm right
     let basis = ResizeArray [ Vec.init right.Length (fun i -> right[i] / size) ]
-    let columns, rotations = ResizeArray<float[]>(), ResizeArray<struct (float * float)>()
+
+    let columns, rotations =
+        ResizeArray<float[]>(), ResizeArray<struct (float * float)>()
+
     let rotated = Array.zeroCreate (mostProducts + 1)
     rotated[0] <- size
     let mutable go = size > 0.0

@@ -36,7 +36,8 @@ let inline maxOver (length: int) ([<InlineIfLambda>] term: int -> float) : float
 
     most
 
-let largest (values: float[]) : float = maxOver values.Length (fun i -> values[i])
+let largest (values: float[]) : float =
+    maxOver values.Length (fun i -> values[i])
 
 let largestSize (values: float[]) : float =
     maxOver values.Length (fun i -> abs values[i])
@@ -82,16 +83,26 @@ let centre (weights: float[]) (values: float[]) : float[] =
 
 /// e^x − 1. The runtime's ExpM1 only subtracts.
 let expm1 (x: float) : float =
-    if abs x < 0.5 then 2.0 * sinh (0.5 * x) * exp (0.5 * x) else exp x - 1.0
+    if abs x < 0.5 then
+        2.0 * sinh (0.5 * x) * exp (0.5 * x)
+    else
+        exp x - 1.0
 
 /// log(1 + x). The runtime's LogP1 only adds.
 let log1p (x: float) : float =
-    if abs x < 0.5 then 2.0 * Math.Atanh(x / (2.0 + x)) else log (1.0 + x)
+    if abs x < 0.5 then
+        2.0 * Math.Atanh(x / (2.0 + x))
+    else
+        log (1.0 + x)
 
 /// log(e^a + e^b)
 let logAdd (a: float) (b: float) : float =
     let top = max a b
-    if Double.IsInfinity top then top else top + log1p (exp (min a b - top))
+
+    if Double.IsInfinity top then
+        top
+    else
+        top + log1p (exp (min a b - top))
 
 let logSumExp (logs: float[]) : float =
     let top = largest logs
@@ -110,7 +121,8 @@ let normalise (logs: float[]) : float[] =
 
 let exps (logs: float[]) : float[] = init logs.Length (fun j -> exp logs[j])
 
-let logs (values: float[]) : float[] = init values.Length (fun j -> log values[j])
+let logs (values: float[]) : float[] =
+    init values.Length (fun j -> log values[j])
 
 /// The log-weights of (1 − share)·a + share·b.
 let blend (share: float) (a: float[]) (b: float[]) : float[] =

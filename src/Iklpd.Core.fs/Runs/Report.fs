@@ -53,4 +53,11 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
 
     override _.ToString() : string =
         let gap = report.Gap |> Option.fold (fun _ gap -> sprintf ", gap %.1e" gap.Value) ""
-        sprintf "step %d: τ = %g, F = %.10g%s%s" index stepSize report.Value gap (if report.Solved then "" else ", unsolved")
+
+        sprintf
+            "step %d: τ = %g, F = %.10g%s%s"
+            index
+            stepSize
+            report.Value
+            gap
+            (if report.Solved then "" else ", unsolved")

@@ -62,7 +62,10 @@ module Run =
             | None, next when source.MoveNext() -> observe next source.Current
             | None, _ -> RunResult(iterate, StopReason.Exhausted, reports.ToImmutable())
 
-        if source.MoveNext() then observe stop source.Current else Require.reject (nameof iterates) "There are none."
+        if source.MoveNext() then
+            observe stop source.Current
+        else
+            Require.reject (nameof iterates) "There are none."
 
     /// For each k, the τ-weighted average Σ τ_l ρ_l / Σ τ_l over l ≤ k.
     let averages (iterates: seq<Iterate<Measure>>) : seq<Measure> =

@@ -9,7 +9,8 @@ type Schedule internal (stepSize: int -> float) =
 
         match stepSize k with
         | tau when tau >= 1e-100 && tau <= 1e100 -> tau
-        | tau -> Require.reject "schedule" $"τ must lie between 1e-100 and 1e100, but at step {k} it is {Require.show tau}."
+        | tau ->
+            Require.reject "schedule" $"τ must lie between 1e-100 and 1e100, but at step {k} it is {Require.show tau}."
 
 [<RequireQualifiedAccess>]
 module Schedule =

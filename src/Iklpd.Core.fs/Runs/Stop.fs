@@ -33,9 +33,12 @@ type Stop<'Measure> internal (observe: Iterate<'Measure> -> StopReason option * 
             let reasons = List.choose id [ a; b ]
 
             let verdict =
-                if not (decide reasons) then None
-                elif List.contains StopReason.Converged reasons then Some StopReason.Converged
-                else List.tryHead reasons
+                if not (decide reasons) then
+                    None
+                elif List.contains StopReason.Converged reasons then
+                    Some StopReason.Converged
+                else
+                    List.tryHead reasons
 
             verdict, Stop.Join(nextFirst, nextSecond, decide))
 
@@ -53,7 +56,9 @@ module Stop =
     /// Converged: the gap is at most the tolerance.
     let gapBelow (tolerance: float) : Stop<'Measure> =
         Require.positive (nameof tolerance) tolerance
-        whenever StopReason.Converged (fun iterate -> iterate.Report.Gap |> Option.exists (fun gap -> gap.Value <= tolerance))
+
+        whenever StopReason.Converged (fun iterate ->
+            iterate.Report.Gap |> Option.exists (fun gap -> gap.Value <= tolerance))
 
     let afterSteps (steps: int) : Stop<'Measure> =
         Require.atLeast 1 (nameof steps) steps

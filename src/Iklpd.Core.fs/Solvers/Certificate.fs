@@ -44,12 +44,18 @@ let private spans (plan: Plan) (box: Box) : float[] =
 
 let private surroundings (plan: Plan) (box: Box) : Surroundings =
     let radii, rho = Vec.scale 0.5 (spans plan box), plan.Ellipse
-    let beyond (k: int) = radii[k] * (0.5 * (rho + 1.0 / rho) - 1.0)
+
+    let beyond (k: int) =
+        radii[k] * (0.5 * (rho + 1.0 / rho) - 1.0)
 
     // A linear axis may be far from 0, where the move is rounded.
     let outward (k: int) (start: float) (sign: float) =
         match plan.Job.Axes[k], Axis.move plan.Job.Axes[k] start (sign * beyond k) with
-        | Linear _, edge when radii[k] > 0.0 -> if sign > 0.0 then Math.BitIncrement edge else Math.BitDecrement edge
+        | Linear _, edge when radii[k] > 0.0 ->
+            if sign > 0.0 then
+                Math.BitIncrement edge
+            else
+                Math.BitDecrement edge
         | Logarithmic, edge -> Math.Clamp(edge, 1e-150, 1e150)
         | _, edge -> edge
 
@@ -66,7 +72,9 @@ let private ceilings (plan: Plan) (boxes: Box[]) : (float * float[])[] =
     let p = plan.Job.Axes.Length
     // In one variable the error is at most 4M/(ρ^(N−1)(ρ − 1)), and also at most (1 + Λ)·max|f|.
     let decay = 4.0 / (pown plan.Ellipse (Chebyshev.Nodes - 1) * (plan.Ellipse - 1.0))
-    let sums = plan.Mixed.Sum(CeilingSum(Array.map (surroundings plan) boxes, p, (1.0 + lebesgue) / decay))
+
+    let sums =
+        plan.Mixed.Sum(CeilingSum(Array.map (surroundings plan) boxes, p, (1.0 + lebesgue) / decay))
 
     Array.init boxes.Length (fun b ->
         sums[b * (p + 1)], Vec.init p (fun k -> pown lebesgue k * decay * sums[b * (p + 1) + 1 + k]))
@@ -74,17 +82,32 @@ let private ceilings (plan: Plan) (boxes: Box[]) : (float * float[])[] =
 /// Halves a box along the widest of the axes whose error is too large. Empty if doubles allow no split.
 let private split (plan: Plan) (allowed: float) (errors: float[]) (box: Box) : Box list =
     let span, widths = spans plan box, plan.Geometry.WidthsAt box.High
-    let middle = Vec.init span.Length (fun k -> Axis.move plan.Job.Axes[k] box.Low[k] (0.5 * span[k]))
-    let isRough (k: int) = not (errors[k] <= allowed / float span.Length)
+
+    let middle =
+        Vec.init span.Length (fun k -> Axis.move plan.Job.Axes[k] box.Low[k] (0.5 * span[k]))
+
+    let isRough (k: int) =
+        not (errors[k] <= allowed / float span.Length)
 
     match Vec.indicesWhere span.Length (fun k -> isRough k && box.Low[k] < middle[k] && middle[k] < box.High[k]) with
     | [||] -> []
     | axes ->
-        let k = if span[axes[0]] / widths[axes[0]] >= span[Array.last axes] / widths[Array.last axes] then axes[0] else Array.last axes
+        let k =
+            if
+                span[axes[0]] / widths[axes[0]]
+                >= span[Array.last axes] / widths[Array.last axes]
+            then
+                axes[0]
+            else
+                Array.last axes
 
         [
-            { box with High = Array.updateAt k middle[k] box.High }
-            { box with Low = Array.updateAt k middle[k] box.Low }
+            { box with
+                High = Array.updateAt k middle[k] box.High
+            }
+            { box with
+                Low = Array.updateAt k middle[k] box.Low
+            }
         ]
 
 let private interpolate (plan: Plan) (boxes: (Box * float * float)[]) : Finding[] =
@@ -97,7 +120,10 @@ let private interpolate (plan: Plan) (boxes: (Box * float * float)[]) : Finding[
 
         Patch(box.Low, box.High, Array.mapi nudges (spans plan box))
 
-    let negligible = plan.Slack * float Tile.Capacity / (4.0 * float (plan.Job.Rows.Count + Tile.Capacity))
+    let negligible =
+        plan.Slack * float Tile.Capacity
+        / (4.0 * float (plan.Job.Rows.Count + Tile.Capacity))
+
     let request = PatchSum(Array.map patch boxes, p, Chebyshev.Nodes, negligible)
     let sums = plan.Mixed.Sum request
 
@@ -105,15 +131,27 @@ let private interpolate (plan: Plan) (boxes: (Box * float * float)[]) : Finding[
     |> Array.mapi (fun b (box, ceiling, error) ->
         let values = Array.sub sums (b * request.Stride + 1) (request.Stride - 1)
         let summit = Chebyshev.Maximise(ReadOnlySpan values, 1.0 + plan.Slack, plan.Slack)
-        let place, span = (if p = 1 then [| summit.Y |] else [| summit.X; summit.Y |]), spans plan box
+
+        let place, span =
+            (if p = 1 then [| summit.Y |] else [| summit.X; summit.Y |]), spans plan box
+
         let rounding = pown lebesgue p * plan.Rounding * Vec.largest values
 
         let point =
             Vec.init p (fun k ->
-                if place[k] = 1.0 then box.High[k]
-                else Math.Clamp(Axis.move axes[k] box.Low[k] (0.5 * span[k] * (1.0 + place[k])), box.Low[k], box.High[k]))
+                if place[k] = 1.0 then
+                    box.High[k]
+                else
+                    Math.Clamp(
+                        Axis.move axes[k] box.Low[k] (0.5 * span[k] * (1.0 + place[k])),
+                        box.Low[k],
+                        box.High[k]
+                    ))
 
-        let isInside (k: int) = abs place[k] < 1.0 || point[k] = plan.Hull.Low[k] || point[k] = plan.Hull.High[k]
+        let isInside (k: int) =
+            abs place[k] < 1.0
+            || point[k] = plan.Hull.Low[k]
+            || point[k] = plan.Hull.High[k]
 
         {
             Bound = min (ceiling * (1.0 + plan.Rounding)) (summit.Bound + sums[b * request.Stride] + error + rounding)
@@ -124,7 +162,14 @@ let private interpolate (plan: Plan) (boxes: (Box * float * float)[]) : Finding[
 
 /// Boxes too small to split: their corners are all the points they hold along the rough axes.
 let private corners (plan: Plan) (box: Box) (bound: float) : Finding =
-    let points = [| box.Low; box.High; [| box.Low[0]; yield! box.High[1..] |]; [| box.High[0]; yield! box.Low[1..] |] |]
+    let points =
+        [|
+            box.Low
+            box.High
+            [| box.Low[0]; yield! box.High[1..] |]
+            [| box.High[0]; yield! box.Low[1..] |]
+        |]
+
     let heights = MixtureLoss.heights plan.Mixed points
 
     {
@@ -138,14 +183,22 @@ let private explore (plan: Plan) : float * Finding[] =
     let findings, smooth = ResizeArray<Finding>(), ResizeArray<Box * float * float>()
     let mutable bound = 1.0
     let mutable seen = 0
-    let mutable level = [| { Low = plan.Hull.Low; High = plan.Hull.High } |]
+
+    let mutable level =
+        [|
+            {
+                Low = plan.Hull.Low
+                High = plan.Hull.High
+            }
+        |]
 
     while level.Length > 0 do
         let next = ResizeArray<Box>()
         seen <- seen + level.Length
 
         for box, (ceiling, errors) in Array.zip level (ceilings plan level) do
-            let allowed, crude = plan.Slack * max 1.0 (ceiling / 8.0), ceiling * (1.0 + plan.Rounding)
+            let allowed, crude =
+                plan.Slack * max 1.0 (ceiling / 8.0), ceiling * (1.0 + plan.Rounding)
 
             if ceiling <= 1.0 + plan.Slack || seen > MostBoxes || plan.Job.IsCancelled then
                 bound <- max bound crude
@@ -160,7 +213,9 @@ let private explore (plan: Plan) : float * Finding[] =
 
     for batch in Array.chunkBySize 256 (smooth.ToArray()) do
         if plan.Job.IsCancelled then
-            bound <- batch |> Array.fold (fun top (_, ceiling, _) -> max top (ceiling * (1.0 + plan.Rounding))) bound
+            bound <-
+                batch
+                |> Array.fold (fun top (_, ceiling, _) -> max top (ceiling * (1.0 + plan.Rounding))) bound
         else
             findings.AddRange(interpolate plan batch)
 
@@ -176,7 +231,10 @@ let boundOf (height: float) : Gap =
 
 /// The relative rounding error of D: that of exp ℓ, and that of exponents as large as −log f.
 let rounding (job: Job) (mixture: Mixture) : float =
-    let own = job.Likelihood.Family.Geometry |> Option.fold (fun _ geometry -> geometry.Rounding) 0.0
+    let own =
+        job.Likelihood.Family.Geometry
+        |> Option.fold (fun _ geometry -> geometry.Rounding) 0.0
+
     own + 4.0 * Vec.Epsilon * (8.0 + mixture.Mixed.Depth())
 
 let search (job: Job) (geometry: Geometry) (mixture: Mixture) : Survey =
@@ -195,7 +253,9 @@ let search (job: Job) (geometry: Geometry) (mixture: Mixture) : Survey =
             }
 
     let top = Vec.maxOver findings.Length (fun i -> findings[i].Height)
-    let peaks = findings |> Array.filter (fun finding -> finding.IsPeak || finding.Height = top)
+
+    let peaks =
+        findings |> Array.filter (fun finding -> finding.IsPeak || finding.Height = top)
 
     {
         Gap = boundOf bound

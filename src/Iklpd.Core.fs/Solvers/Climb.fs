@@ -3,8 +3,7 @@ module internal Iklpd.Climb
 
 open System
 
-type private Climber =
-    { At: Slope; Ridge: float; Done: bool }
+type private Climber = { At: Slope; Ridge: float; Done: bool }
 
 /// Of points within a tenth of a likelihood width of each other, only the highest goes on.
 let private distinct (climbers: Climber[]) : Climber[] =
@@ -27,25 +26,35 @@ let private distinct (climbers: Climber[]) : Climber[] =
 let private propose (job: Job) (climber: Climber) : float[] * float * float =
     let slope, p = climber.At, job.Axes.Length
     let g = slope.Gradient
-    let curvature = Vec.init (p * p) (fun i -> slope.Hessian[i] - g[i / p] * g[i % p] / slope.Height)
+
+    let curvature =
+        Vec.init (p * p) (fun i -> slope.Hessian[i] - g[i / p] * g[i % p] / slope.Height)
 
     match Slope.concave slope curvature climber.Ridge with
     | Some factor, ridge ->
         let step = factor.Solve(Vec.pick slope.Free g) |> Vec.spread p 0.0 slope.Free
-        let length = sqrt (Vec.sumOver p (fun k -> step[k] * step[k] * slope.Metric[k]) / slope.Height)
+
+        let length =
+            sqrt (Vec.sumOver p (fun k -> step[k] * step[k] * slope.Metric[k]) / slope.Height)
+
         let share = min 1.0 (sqrt (float (p + 1)) / length)
         Mixture.stride job slope.Point (fun k -> share * step[k]), ridge, 0.5 * Vec.dot step g / slope.Height
     | None, ridge -> slope.Point, ridge, 0.0
 
 let private advance (job: Job) (mixture: Mixture) (climbers: Climber[]) : Climber[] =
     let proposals = Array.map (propose job) climbers
-    let slopes = Slope.measure job true mixture.Mixed (proposals |> Array.map (fun (point, _, _) -> point))
+
+    let slopes =
+        Slope.measure job true mixture.Mixed (proposals |> Array.map (fun (point, _, _) -> point))
 
     climbers
     |> Array.mapi (fun j climber ->
         let _, ridge, gain = proposals[j]
         let level = log climber.At.Height
-        let settled = not (gain > 1e-13) || (ridge < 3e-3 && gain < (if level < 0.0 then -0.03 * level else 1e-4 * level))
+
+        let settled =
+            not (gain > 1e-13)
+            || (ridge < 3e-3 && gain < (if level < 0.0 then -0.03 * level else 1e-4 * level))
 
         if slopes[j].Height > climber.At.Height then
             {
@@ -76,7 +85,14 @@ let private starts (job: Job) (mixture: Mixture) (effort: int) (round: int) : fl
         | _ -> Mixture.between job row mixture.Points[int (u[1] * float mixture.Count)] (fun k -> u[3 + k])
 
     let needy = Mixture.unflatten job (mixture.Mixed.Neediest effort)
-    Array.concat [ mixture.Points; needy; (if rows.Length < job.Rows.Count then rows else [||]); Array.init effort mixed ]
+
+    Array.concat
+        [
+            mixture.Points
+            needy
+            (if rows.Length < job.Rows.Count then rows else [||])
+            Array.init effort mixed
+        ]
 
 /// Climbs from about 3·effort points besides the atoms. Each round has its own.
 let search (job: Job) (effort: int) (round: int) (mixture: Mixture) : Survey =

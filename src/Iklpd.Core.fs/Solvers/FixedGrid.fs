@@ -7,7 +7,8 @@ let private nearest (job: Job) (among: float[][]) (point: float[]) : int =
     let mutable least = infinity
 
     for j in 0 .. among.Length - 1 do
-        let distance = Vec.sumOver axes.Length (fun k -> pown (Axis.distance axes[k] point[k] (among[j][k]) / widths[k]) 2)
+        let distance =
+            Vec.sumOver axes.Length (fun k -> pown (Axis.distance axes[k] point[k] (among[j][k]) / widths[k]) 2)
 
         if distance < least then
             best <- j
@@ -37,5 +38,7 @@ let search (job: Job) (grid: float[][]) (mixture: Mixture) : Survey =
 
     {
         Gap = Certificate.boundOf (Vec.largest heights * (1.0 + Certificate.rounding job mixture))
-        Peaks = Mixture.highest (1.0 + 0.01 * job.Tolerance) grid heights |> Array.filter isChosen
+        Peaks =
+            Mixture.highest (1.0 + 0.01 * job.Tolerance) grid heights
+            |> Array.filter isChosen
     }

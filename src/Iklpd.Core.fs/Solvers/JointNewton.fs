@@ -18,7 +18,8 @@ type private Model =
     }
 
 let private downhill (slopes: Slope[]) : float[] =
-    slopes |> Array.collect (fun slope -> Array.append [| slope.Height - 1.0 |] slope.Gradient)
+    slopes
+    |> Array.collect (fun slope -> Array.append [| slope.Height - 1.0 |] slope.Gradient)
 
 let private model (job: Job) (slopes: Slope[]) (mixture: Mixture) : Model =
     let p = job.Axes.Length
@@ -33,15 +34,26 @@ let private model (job: Job) (slopes: Slope[]) (mixture: Mixture) : Model =
 
         for k in 0 .. p - 1 do
             for l in 0..k do
-                let bend = slope.Hessian[k * p + l] - (if k = l then ridge * slope.Metric[k] else 0.0)
+                let bend =
+                    slope.Hessian[k * p + l] - (if k = l then ridge * slope.Metric[k] else 0.0)
+
                 hessian[(first + k) * order + first + l] <- hessian[(first + k) * order + first + l] - bend / mass j
 
     {
         Width = width
         Hessian = hessian
         Downhill = downhill slopes
-        Metric = Vec.init order (fun v -> (if v % width = 0 then 1.0 else slopes[v / width].Metric[v % width - 1]) / mass (v / width))
-        Free = Vec.indicesWhere order (fun v -> v % width = 0 || System.Array.IndexOf(slopes[v / width].Free, v % width - 1) >= 0)
+        Metric =
+            Vec.init order (fun v ->
+                (if v % width = 0 then
+                     1.0
+                 else
+                     slopes[v / width].Metric[v % width - 1])
+                / mass (v / width))
+        Free =
+            Vec.indicesWhere order (fun v ->
+                v % width = 0
+                || System.Array.IndexOf(slopes[v / width].Free, v % width - 1) >= 0)
     }
 
 /// The minimiser of the damped model. Atoms whose weight would turn negative are removed, and the rest solved again.
@@ -50,15 +62,27 @@ let private solve (model: Model) (weights: float[]) (damping: float) : float[] o
 
     let rec without (removed: bool[]) (left: int) : float[] option =
         let free = model.Free |> Array.filter (fun v -> not removed[v / width])
-        let forced = Vec.init order (fun v -> if v % width = 0 && removed[v / width] then -weights[v / width] else 0.0)
-        let right = Vec.addScaled model.Downhill -1.0 (Vectors.SymmetricProduct(model.Hessian, forced))
+
+        let forced =
+            Vec.init order (fun v ->
+                if v % width = 0 && removed[v / width] then
+                    -weights[v / width]
+                else
+                    0.0)
+
+        let right =
+            Vec.addScaled model.Downhill -1.0 (Vectors.SymmetricProduct(model.Hessian, forced))
+
         let ridge = Vec.scale damping (Vec.pick free model.Metric)
 
         match Cholesky.TryFactor(model.Hessian, order, free, Array.create free.Length 1.0, ridge) with
         | null -> None
         | factor ->
-            let step = Vec.addScaled forced 1.0 (factor.Solve(Vec.pick free right) |> Vec.spread order 0.0 free)
-            let fall (j: int) = if removed[j] then 0.0 else -step[j * width] / weights[j]
+            let step =
+                Vec.addScaled forced 1.0 (factor.Solve(Vec.pick free right) |> Vec.spread order 0.0 free)
+
+            let fall (j: int) =
+                if removed[j] then 0.0 else -step[j * width] / weights[j]
 
             match Vec.maxOver weights.Length fall with
             | worst when worst < 1.0 -> Some step
@@ -69,7 +93,8 @@ let private solve (model: Model) (weights: float[]) (damping: float) : float[] o
     without (Array.create weights.Length false) 6
 
 let private apply (job: Job) (width: int) (step: float[]) (mixture: Mixture) : Mixture =
-    let weights = Vec.init mixture.Count (fun j -> max 0.0 (mixture.Weights[j] + step[j * width]))
+    let weights =
+        Vec.init mixture.Count (fun j -> max 0.0 (mixture.Weights[j] + step[j * width]))
 
     let moved (j: int) (point: float[]) =
         let mass = max weights[j] (0.3 * mixture.Weights[j])
@@ -82,18 +107,34 @@ let step (job: Job) (damping: float) (slopes: Slope[]) (mixture: Mixture) : (Mix
     let model = model job slopes mixture
 
     let rec attempt (damping: float) : (Mixture * float) option =
-        let retry () = if damping > 1e3 || job.IsCancelled then None else attempt (max 1e-12 (5.0 * damping))
+        let retry () =
+            if damping > 1e3 || job.IsCancelled then
+                None
+            else
+                attempt (max 1e-12 (5.0 * damping))
 
         match solve model mixture.Weights damping with
         | None -> retry ()
         | Some step ->
-            let predicted = Vec.dot model.Downhill step - 0.5 * Vec.dot step (Vectors.SymmetricProduct(model.Hessian, step))
-            let next = if predicted > 0.0 then apply job model.Width step mixture else mixture
+            let predicted =
+                Vec.dot model.Downhill step
+                - 0.5 * Vec.dot step (Vectors.SymmetricProduct(model.Hessian, step))
+
+            let next =
+                if predicted > 0.0 then
+                    apply job model.Width step mixture
+                else
+                    mixture
+
             let gained = mixture.Loss - next.Loss + mixture.Noise
 
-            if not (predicted > 0.0 && gained >= 0.01 * predicted) then retry ()
-            elif gained > 0.7 * predicted then Some(next, max 1e-14 (0.1 * damping))
-            elif gained > 0.3 * predicted then Some(next, 0.5 * damping)
-            else Some(next, 2.0 * damping)
+            if not (predicted > 0.0 && gained >= 0.01 * predicted) then
+                retry ()
+            elif gained > 0.7 * predicted then
+                Some(next, max 1e-14 (0.1 * damping))
+            elif gained > 0.3 * predicted then
+                Some(next, 0.5 * damping)
+            else
+                Some(next, 2.0 * damping)
 
     attempt damping

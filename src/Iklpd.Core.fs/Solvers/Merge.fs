@@ -13,7 +13,8 @@ let private nearPairs (slopes: Slope[]) : (int * int)[] =
         let mutable b = a + 1
 
         // The atoms are sorted by their first coordinate.
-        while b < slopes.Length && slopes[b].Point[0] - slopes[a].Point[0] <= slopes[a].Reach[0] do
+        while b < slopes.Length
+              && slopes[b].Point[0] - slopes[a].Point[0] <= slopes[a].Reach[0] do
             let separation = Slope.separation Near slopes[a] slopes[b]
 
             if separation <= Near then
@@ -38,14 +39,17 @@ let attempt (job: Job) (slopes: Slope[]) (mixture: Mixture) : Mixture option =
     let pairs, w = nearPairs slopes, mixture.Weights
 
     let centre (a: int, b: int) =
-        Mixture.between job mixture.Points[a] mixture.Points[b] (fun _ -> exp (mixture.Logs[b] - Vec.logAdd mixture.Logs[a] mixture.Logs[b]))
+        Mixture.between job mixture.Points[a] mixture.Points[b] (fun _ ->
+            exp (mixture.Logs[b] - Vec.logAdd mixture.Logs[a] mixture.Logs[b]))
 
     let centres = Array.map centre pairs
     let heights = MixtureLoss.heights mixture.Mixed centres
 
     let gains (i: int) =
         let a, b = pairs[i]
-        (w[a] + w[b]) * (heights[i] + 1e-14) >= w[a] * slopes[a].Height + w[b] * slopes[b].Height
+
+        (w[a] + w[b]) * (heights[i] + 1e-14)
+        >= w[a] * slopes[a].Height + w[b] * slopes[b].Height
 
     let rec join (chosen: int[]) : Mixture option =
         if chosen.Length = 0 then

@@ -53,7 +53,15 @@ module internal Mixture =
     /// Normalises the weights, sorts the atoms, joins equal ones and drops those of weight 0.
     let create (job: Job) (points: float[][]) (logs: float[]) : Mixture =
         let places = Vec.indicesWhere points.Length (fun j -> logs[j] > -infinity)
-        System.Array.Sort(places, (fun i j -> match order points[i] points[j] with | 0 -> compare i j | sign -> sign))
+
+        System.Array.Sort(
+            places,
+            (fun i j ->
+                match order points[i] points[j] with
+                | 0 -> compare i j
+                | sign -> sign)
+        )
+
         let distinct, masses = ResizeArray<float[]>(), ResizeArray<float>()
 
         for j in places do
@@ -82,7 +90,8 @@ module internal Mixture =
 
     /// A point after a step in the chart, kept inside the domain.
     let stride (job: Job) (point: float[]) (step: int -> float) : float[] =
-        Vec.init point.Length (fun k -> Axis.stride job.Axes[k] point[k] (step k)) |> Domain.clamp job.Domain
+        Vec.init point.Length (fun k -> Axis.stride job.Axes[k] point[k] (step k))
+        |> Domain.clamp job.Domain
 
     /// The point a share of the way from one point to another in the chart, with a share for each axis.
     let between (job: Job) (start: float[]) (finish: float[]) (share: int -> float) : float[] =

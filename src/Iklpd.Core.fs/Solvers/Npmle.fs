@@ -30,16 +30,28 @@ module NpmleOptions =
     /// The gap at which to stop.
     let tolerance (tolerance: float) (options: NpmleOptions) : NpmleOptions =
         Require.positive (nameof tolerance) tolerance
-        NpmleOptions { options.Settings with Tolerance = tolerance }
+
+        NpmleOptions
+            { options.Settings with
+                Tolerance = tolerance
+            }
 
     let maxRounds (maxRounds: int) (options: NpmleOptions) : NpmleOptions =
         Require.atLeast 1 (nameof maxRounds) maxRounds
-        NpmleOptions { options.Settings with MaxRounds = maxRounds }
+
+        NpmleOptions
+            { options.Settings with
+                MaxRounds = maxRounds
+            }
 
     /// Allows atoms only at these points. The gap then compares with the best measure on them.
     let onGrid (grid: seq<float[]>) (options: NpmleOptions) : NpmleOptions =
         let support, _ = Support.Of(nameof grid, grid)
-        NpmleOptions { options.Settings with Grid = Some support.Points }
+
+        NpmleOptions
+            { options.Settings with
+                Grid = Some support.Points
+            }
 
     /// Once the token is cancelled, the fit returns the best measure so far.
     let cancelledBy (token: CancellationToken) (options: NpmleOptions) : NpmleOptions =
@@ -63,7 +75,15 @@ type NpmleFit internal (prior: Measure, logLikelihood: float, gap: Gap, reason: 
 
     override _.ToString() : string =
         let kind = if gap.IsBound then "bound" else "estimate"
-        sprintf "%O after %d rounds: log-likelihood %.6f, gap %.1e (%s)\n%O" reason rounds logLikelihood gap.Value kind prior
+
+        sprintf
+            "%O after %d rounds: log-likelihood %.6f, gap %.1e (%s)\n%O"
+            reason
+            rounds
+            logLikelihood
+            gap.Value
+            kind
+            prior
 
 /// The nonparametric maximum likelihood estimate of a mixing distribution.
 [<RequireQualifiedAccess>]
@@ -102,8 +122,12 @@ module Npmle =
 
         // A search that was cut short proves nothing by finding nothing.
         let reason =
-            if job.IsCancelled && (gap.IsEstimate || not result.Converged) then StopReason.Cancelled else result.Reason
+            if job.IsCancelled && (gap.IsEstimate || not result.Converged) then
+                StopReason.Cancelled
+            else
+                result.Reason
 
         NpmleFit(result.Measure, -likelihood.TotalWeight * result.Last.Report.Value, gap, reason, result.Last.Index)
 
-    let fit (likelihood: Likelihood) : NpmleFit = fitWith NpmleOptions.defaults likelihood
+    let fit (likelihood: Likelihood) : NpmleFit =
+        fitWith NpmleOptions.defaults likelihood

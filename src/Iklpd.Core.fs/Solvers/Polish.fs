@@ -4,7 +4,11 @@ module internal Iklpd.Polish
 /// A Hessian costs rows × order², unless, as in few dimensions, most atoms miss most rows.
 let private suitsNewton (job: Job) (mixture: Mixture) : bool =
     let p = job.Axes.Length
-    mixture.Count * (p + 1) <= (if p = 1 then 4000 elif p = 2 then 2000 else 400 + 60 * p)
+
+    mixture.Count * (p + 1)
+    <= (if p = 1 then 4000
+        elif p = 2 then 2000
+        else 400 + 60 * p)
 
 /// How far the atoms are from D = 1 and ∇D = 0, on the scale of the gap.
 let private unrest (slopes: Slope[]) : float =
@@ -17,9 +21,19 @@ let run (job: Job) (steps: int) (start: Mixture) : Mixture * bool =
     let rec loop (mixture: Mixture) (damping: float) (left: int) (idle: int) : Mixture * bool =
         let byNewton = suitsNewton job mixture
         let slopes = Slope.measure job byNewton mixture.Mixed mixture.Points
-        let idleAt (next: Mixture) = if mixture.Loss - next.Loss > 4.0 * mixture.Noise then 0 else idle + 1
 
-        match (if job.IsCancelled then Some mixture else Merge.attempt job slopes mixture) with
+        let idleAt (next: Mixture) =
+            if mixture.Loss - next.Loss > 4.0 * mixture.Noise then
+                0
+            else
+                idle + 1
+
+        match
+            (if job.IsCancelled then
+                 Some mixture
+             else
+                 Merge.attempt job slopes mixture)
+        with
         | Some joined when job.IsCancelled -> joined, false
         | Some joined -> loop joined damping left idle
         | None when unrest slopes <= target || idle >= 3 -> mixture, false

@@ -14,7 +14,8 @@ type private State =
 
 /// A quick search guides the early rounds; only the best that can be had may end the run.
 let private search (job: Job) (final: bool) (round: int) (mixture: Mixture) : Survey =
-    let quick () = Climb.search job (max 32 (mixture.Count / 2)) round mixture
+    let quick () =
+        Climb.search job (max 32 (mixture.Count / 2)) round mixture
 
     let best () =
         match Certificate.geometryOf job with
@@ -24,7 +25,8 @@ let private search (job: Job) (final: bool) (round: int) (mixture: Mixture) : Su
 
     // The bound is the cheaper search in one dimension, and where the density factors.
     let boundIsCheap =
-        (Certificate.geometryOf job).IsSome && (job.Axes.Length = 1 || job.Axes[1].IsLinear)
+        (Certificate.geometryOf job).IsSome
+        && (job.Axes.Length = 1 || job.Axes[1].IsLinear)
 
     if final || boundIsCheap then
         best ()
@@ -58,7 +60,9 @@ let private start (job: Job) (grid: float[][] option) : Mixture =
 /// is always polished to the end, so that its atoms are the distinct ones.
 let private settle (job: Job) (state: State) (mixture: Mixture) : Mixture * Survey =
     let round = state.Round + 1
-    let polished, unfinished = Polish.run job (if state.Survey.Gap.Value > 0.01 then 6 else 24) mixture
+
+    let polished, unfinished =
+        Polish.run job (if state.Survey.Gap.Value > 0.01 then 6 else 24) mixture
 
     match search job false round polished with
     | survey when unfinished && survey.Gap.Value <= job.Tolerance ->
@@ -72,7 +76,9 @@ let private settle (job: Job) (state: State) (mixture: Mixture) : Mixture * Surv
 let private advance (job: Job) (grid: float[][] option) (state: State) : Iterate<Measure> * State =
     let tau = Math.Clamp(1e4 / state.Survey.Gap.Value, state.StepSize, 1e12)
     let peaks = state.Survey.Peaks |> Array.truncate (max 64 state.Mixture.Count)
-    let weighted, residual, progress = Weights.admit job peaks state.Mixture |> Weights.step job tau
+
+    let weighted, residual, progress =
+        Weights.admit job peaks state.Mixture |> Weights.step job tau
 
     let mixture, survey =
         match grid with
@@ -80,7 +86,9 @@ let private advance (job: Job) (grid: float[][] option) (state: State) : Iterate
         | None -> settle job state weighted
 
     let loss = -(job.Likelihood.MeanLog mixture.Mixed)
-    let report = Report(loss, Some survey.Gap, residual, progress.Iterations, progress.IsSolved)
+
+    let report =
+        Report(loss, Some survey.Gap, residual, progress.Iterations, progress.IsSolved)
 
     Iterate(state.Round + 1, tau, Measure(Support mixture.Points, mixture.Logs), report),
     {
@@ -96,6 +104,10 @@ let iterates (job: Job) (grid: float[][] option) : seq<Iterate<Measure>> =
             Round = 0
             StepSize = 1e4
             Mixture = start job grid
-            Survey = { Gap = Gap.Bound infinity; Peaks = [||] }
+            Survey =
+                {
+                    Gap = Gap.Bound infinity
+                    Peaks = [||]
+                }
         }
         |> Seq.unfold (advance job grid >> Some))

@@ -40,8 +40,15 @@ module internal Slope =
                 && (point[k] < domain.High[k] || sums[at + 1 + k] < 0.0)
 
             let reach (k: int) =
-                let width = if metric[k] > 1e-200 then sqrt (sums[at] / metric[k]) else 0.0
-                let moved (step: float) = abs (Axis.move job.Axes[k] point[k] step - point[k])
+                let width =
+                    if metric[k] > 1e-200 then
+                        sqrt (sums[at] / metric[k])
+                    else
+                        0.0
+
+                let moved (step: float) =
+                    abs (Axis.move job.Axes[k] point[k] step - point[k])
+
                 max (moved -width) (moved (if job.Axes[k].IsLogarithmic then 0.0 else width))
 
             {

@@ -22,9 +22,14 @@ let admit (job: Job) (peaks: float[][]) (mixture: Mixture) : Mixture =
     else
         let heights = MixtureLoss.heights mixture.Mixed peaks
         let squares = (MixtureLoss.curvature mixture.Mixed peaks).Diagonal.Value
-        let masses = Vec.init peaks.Length (fun j -> heights[j] * max 1e-12 (heights[j] - 1.0) / max 1.0 squares[j])
+
+        let masses =
+            Vec.init peaks.Length (fun j -> heights[j] * max 1e-12 (heights[j] - 1.0) / max 1.0 squares[j])
+
         let logs = Vec.logs (Vec.scale (min 1.0 (0.5 / Array.sum masses)) masses)
-        Mixture.create job (Array.append mixture.Points peaks) (Array.append mixture.Logs logs) |> balance job 8
+
+        Mixture.create job (Array.append mixture.Points peaks) (Array.append mixture.Logs logs)
+        |> balance job 8
 
 /// An atom is dead if Newton's method on its weight alone would pass 0, and no row leans on it.
 let private survivors (trial: Trial) : float[] =
@@ -32,7 +37,11 @@ let private survivors (trial: Trial) : float[] =
 
     Vec.init trial.Logs.Length (fun j ->
         let lean, shortfall = trial.Weights[j] * squares[j], 1.0 + trial.At.Gradient[j]
-        if lean < System.Math.Clamp(shortfall, 1e-12, 0.01) then -infinity else trial.Logs[j])
+
+        if lean < System.Math.Clamp(shortfall, 1e-12, 0.01) then
+            -infinity
+        else
+            trial.Logs[j])
 
 /// The new mixture, and how well the step was solved.
 let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * Residual * Progress =
@@ -44,6 +53,15 @@ let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * Residual * Progr
             Token = job.Token
         }
 
-    let found = ProximalNewton.solve DenseLimit problem (Entropic.evaluate problem mixture.Logs)
-    let logs = if found.IsSolved then survivors found.Best else found.Best.Logs
-    Mixture.create job mixture.Points logs, KlStep.residual tau found.Best.At.Gradient mixture.Logs found.Best.Logs, found
+    let found =
+        ProximalNewton.solve DenseLimit problem (Entropic.evaluate problem mixture.Logs)
+
+    let logs =
+        if found.IsSolved then
+            survivors found.Best
+        else
+            found.Best.Logs
+
+    Mixture.create job mixture.Points logs,
+    KlStep.residual tau found.Best.At.Gradient mixture.Logs found.Best.Logs,
+    found

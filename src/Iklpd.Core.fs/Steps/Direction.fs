@@ -3,8 +3,7 @@ namespace Iklpd
 open Iklpd.Kernels
 
 /// How η_j answers a change φ of its own log-weight, roughly: by w_j·Quadratic_j·(e^φ − 1) + Entropic·φ.
-type internal Stiffness =
-    { Quadratic: float[]; Entropic: float }
+type internal Stiffness = { Quadratic: float[]; Entropic: float }
 
 /// Newton's direction d in the log-weights: H(w∘d) + εd = constant − η, with w·d = 0.
 module internal Direction =
@@ -14,15 +13,27 @@ module internal Direction =
         let order = Array.init m id |> Array.sortBy (fun j -> trial.Logs[j])
 
         let answer (j: int) (rise: float) : float =
-            let moved = problem.Smooth(Vec.normalise (Array.updateAt j (trial.Logs[j] + rise) trial.Logs))
+            let moved =
+                problem.Smooth(Vec.normalise (Array.updateAt j (trial.Logs[j] + rise) trial.Logs))
+
             let change = Vec.addScaled moved.Gradient -1.0 trial.At.Gradient
-            if Vec.allFinite change then change[j] - Vec.dot trial.Weights change else 0.0
+
+            if Vec.allFinite change then
+                change[j] - Vec.dot trial.Weights change
+            else
+                0.0
 
         let floor = 1e-9 * Vec.largestSize trial.At.Gradient
-        let up, down = answer order[0] 0.5, answer order[0] -0.5
-        // up + down = 2A(cosh ½ − 1) and up − down = 2A sinh ½ + E, for the answer A(e^φ − 1) + Eφ.
-        let entropic = up - down - (up + down) * sinh 0.5 / (cosh 0.5 - 1.0)
-        let own = if entropic > max floor (0.25 * abs (up - down)) then entropic else 0.0
+        // On an atom too light to matter otherwise, entropy alone still answers, and evenly in the log-weight.
+        let faint = min 0.0 (-30.0 - trial.Logs[order[0]])
+        let answers = Vec.init 3 (fun depth -> answer order[0] (faint - float depth))
+        let upper, lower = answers[0] - answers[1], answers[1] - answers[2]
+
+        let own =
+            if upper > floor && abs (upper - lower) < 0.1 * upper then
+                upper
+            else
+                0.0
 
         let quadratic =
             [ m - 1; max 0 (m - 2); 3 * m / 4 ]
@@ -55,11 +66,14 @@ module internal Direction =
         let m, epsilon = residual.Length, stiffness.Entropic
         let live = coupled 1e-14 stiffness trial.Weights
         let roots = Vec.init live.Length (fun i -> sqrt trial.Weights[live[i]])
-        let diagonal = Vec.init live.Length (fun i -> trial.Weights[live[i]] * abs curvature.Diagonal.Value[live[i]])
+
+        let diagonal =
+            Vec.init live.Length (fun i -> trial.Weights[live[i]] * abs curvature.Diagonal.Value[live[i]])
 
         // A ridge mends a matrix that rounding, or a functional that is not convex, has left indefinite.
         let rec factor (ridge: float) : Cholesky option =
-            let padding = Vec.init live.Length (fun i -> epsilon + ridge * diagonal[i] + max 0.0 (ridge - 1.0) * epsilon)
+            let padding =
+                Vec.init live.Length (fun i -> epsilon + ridge * diagonal[i] + max 0.0 (ridge - 1.0) * epsilon)
 
             match Cholesky.TryFactor(curvature.Matrix.Value, m, live, roots, padding) with
             | null when ridge < 1e30 -> factor (max 1e-14 (30.0 * ridge))
@@ -68,11 +82,18 @@ module internal Direction =
         match factor 0.0 with
         | None -> Array.zeroCreate m
         | Some cholesky ->
-            let downhill = cholesky.Solve(Vec.init live.Length (fun i -> -roots[i] * residual[live[i]]))
+            let downhill =
+                cholesky.Solve(Vec.init live.Length (fun i -> -roots[i] * residual[live[i]]))
+
             let level = cholesky.Solve roots
             let constant = -(Vec.dot roots downhill) / Vec.dot roots level
             let scaled = Vec.addScaled downhill constant level
-            let pull = Vec.init live.Length (fun i -> roots[i] * scaled[i]) |> Vec.spread m 0.0 live |> curvature.Apply
+
+            let pull =
+                Vec.init live.Length (fun i -> roots[i] * scaled[i])
+                |> Vec.spread m 0.0 live
+                |> curvature.Apply
+
             let direction = Vec.init m (fun j -> (constant - residual[j] - pull[j]) / epsilon)
 
             for i in 0 .. live.Length - 1 do
@@ -88,19 +109,36 @@ module internal Direction =
         | None when Vec.largestSize direction = 0.0 -> direction
         | None ->
             let step = 1e-5 / Vec.largestSize direction
-            let at (t: float) = (problem.Smooth(Vec.normalise (Vec.addScaled trial.Logs t direction))).Gradient
+
+            let at (t: float) =
+                (problem.Smooth(Vec.normalise (Vec.addScaled trial.Logs t direction))).Gradient
+
             Vec.scale (0.5 / step) (Vec.addScaled (at step) -1.0 (at -step))
 
     /// By GMRES, which needs no matrix and weighs light atoms like heavy ones, as the oscillation of η does.
-    let iterative (problem: Entropic) (stiffness: Stiffness) (trial: Trial) (residual: float[]) (noise: float) : float[] =
+    let iterative
+        (problem: Entropic)
+        (stiffness: Stiffness)
+        (trial: Trial)
+        (residual: float[])
+        (noise: float)
+        : float[] =
         let m = residual.Length
-        let live = coupled (if stiffness.Entropic > problem.Epsilon then -1.0 else 1e-12) stiffness trial.Weights
+
+        let live =
+            coupled (if stiffness.Entropic > problem.Epsilon then -1.0 else 1e-12) stiffness trial.Weights
+
         let weights = Vec.pick live trial.Weights
-        let whole (part: float[]) = Vec.centre weights part |> Vec.spread m 0.0 live
+
+        let whole (part: float[]) =
+            Vec.centre weights part |> Vec.spread m 0.0 live
 
         let apply (part: float[]) : float[] =
             let direction = whole part
-            Vec.addScaled (response problem trial direction) problem.Epsilon direction |> Vec.pick live |> Vec.centre weights
+
+            Vec.addScaled (response problem trial direction) problem.Epsilon direction
+            |> Vec.pick live
+            |> Vec.centre weights
 
         let right = Vec.pick live residual |> Vec.centre weights |> Vec.scale -1.0
         let tolerance = max noise (1e-3 * min (Vec.largestSize right) stiffness.Entropic)
@@ -122,11 +160,24 @@ module internal Direction =
 
         // The left side is convex, so Newton's method falls monotonically from any point above the root.
         let rec fall (phi: float) (left: int) : float =
-            let grown = if phi < 1.0 then a * Vec.expm1 phi else exp (logStiffness + phi) - a
-            let step = (grown + phi - target) / (grown + a + 1.0)
-            if step > 1e-15 * abs phi && left > 0 then fall (phi - step) (left - 1) else phi
+            let grown =
+                if phi < 1.0 then
+                    a * Vec.expm1 phi
+                else
+                    exp (logStiffness + phi) - a
 
-        if logStiffness + max d 0.0 < -40.0 then d
-        elif d > 0.0 then fall (min d (Vec.logAdd 0.0 (log target - logStiffness))) 100
-        elif d > -0.5 then fall d 100
-        else fall (min d (target + a)) 100
+            let step = (grown + phi - target) / (grown + a + 1.0)
+
+            if step > 1e-15 * abs phi && left > 0 then
+                fall (phi - step) (left - 1)
+            else
+                phi
+
+        if logStiffness + max d 0.0 < -40.0 then
+            d
+        elif d > 0.0 then
+            fall (min d (Vec.logAdd 0.0 (log target - logStiffness))) 100
+        elif d > -0.5 then
+            fall d 100
+        else
+            fall (min d (target + a)) 100

@@ -38,14 +38,17 @@ module internal Entropic =
 
     /// η = ∇G, less its mean.
     let residual (problem: Entropic) (trial: Trial) : float[] =
-        Vec.init trial.Logs.Length (fun j -> trial.At.Gradient[j] + (problem.Linear[j] + problem.Epsilon * trial.Logs[j]))
+        Vec.init trial.Logs.Length (fun j ->
+            trial.At.Gradient[j] + (problem.Linear[j] + problem.Epsilon * trial.Logs[j]))
         |> Vec.centre trial.Weights
 
     /// The rounding error of each η_j. The stiffness Σ w_j H_jj says how rounding in the weights moves the gradient.
     let noise (problem: Entropic) (stiffness: float) (trial: Trial) : float[] =
         let sizes =
             Vec.init trial.Logs.Length (fun j ->
-                abs trial.At.Gradient[j] + abs problem.Linear[j] + problem.Epsilon * (1.0 + abs trial.Logs[j]))
+                abs trial.At.Gradient[j]
+                + abs problem.Linear[j]
+                + problem.Epsilon * (1.0 + abs trial.Logs[j]))
 
         let common = Vec.dot trial.Weights sizes + stiffness
         Vec.init sizes.Length (fun j -> 4.0 * Vec.Epsilon * (sizes[j] + common))
@@ -64,7 +67,9 @@ module internal Entropic =
         if epsilon = 0.0 then
             max 0.0 -lowest
         else
-            let spread = Vec.logSumExp (Vec.init slope.Length (fun j -> (lowest - centred[j]) / epsilon))
+            let spread =
+                Vec.logSumExp (Vec.init slope.Length (fun j -> (lowest - centred[j]) / epsilon))
+
             max 0.0 (epsilon * (Vec.expectation weights logs + spread) - lowest)
 
     /// Whether G falls enough from one trial to the next, or changes by no more than rounding.
@@ -73,7 +78,11 @@ module internal Entropic =
         let rises = Vec.addScaled next.Logs -1.0 old.Logs
 
         let moves =
-            Vec.init m (fun j -> if rises[j] < 1.0 then old.Weights[j] * Vec.expm1 rises[j] else next.Weights[j] - old.Weights[j])
+            Vec.init m (fun j ->
+                if rises[j] < 1.0 then
+                    old.Weights[j] * Vec.expm1 rises[j]
+                else
+                    next.Weights[j] - old.Weights[j])
 
         let firstOrder = Vec.dot residual moves
         let divergence = Vec.sumOver m (fun j -> next.Weights[j] * rises[j] - moves[j])
@@ -84,10 +93,14 @@ module internal Entropic =
             if abs byValues > 1e4 * (roughness + Vec.Epsilon * abs old.At.Value) then
                 byValues
             else
-                0.5 * Vec.sumOver m (fun j -> (next.At.Gradient[j] - old.At.Gradient[j]) * moves[j])
+                0.5
+                * Vec.sumOver m (fun j -> (next.At.Gradient[j] - old.At.Gradient[j]) * moves[j])
 
         let slack = Vec.sumOver m (fun j -> abs moves[j] * noise[j]) + 1e-13 * roughness
-        isFinite next && firstOrder + bending + problem.Epsilon * divergence <= 1e-4 * min 0.0 firstOrder + slack
+
+        isFinite next
+        && firstOrder + bending + problem.Epsilon * divergence
+           <= 1e-4 * min 0.0 firstOrder + slack
 
 /// The state of an iteration that runs until its residual is down to rounding, or no longer shrinks near there.
 type internal Progress =
@@ -103,7 +116,11 @@ type internal Progress =
 
     /// Far from the solution the latest trial is the best, since G has fallen; near it, the one of least residual.
     member this.Record(trial: Trial, excess: float) : Progress =
-        let idle = if excess < 0.7 * this.Excess || not this.IsSolved then 0 else this.Idle + 1
+        let idle =
+            if excess < 0.7 * this.Excess || not this.IsSolved then
+                0
+            else
+                this.Idle + 1
 
         if excess < this.Excess || not this.IsSolved then
             { this with

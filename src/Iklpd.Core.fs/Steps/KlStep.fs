@@ -8,15 +8,26 @@ let private DenseLimit = 1000
 /// η at new log-weights, from the first variation there. All arrays are on the atoms that keep mass.
 let residual (tau: float) (variation: float[]) (before: float[]) (after: float[]) : Residual =
     let weights = Vec.exps (Vec.normalise before)
-    let eta = Vec.init after.Length (fun j -> variation[j] + (after[j] - before[j]) / tau) |> Vec.centre weights
-    Residual(Vec.largest eta + Vec.largest (Vec.scale -1.0 eta), Vec.sumOver eta.Length (fun j -> weights[j] * eta[j] * eta[j]))
+
+    let eta =
+        Vec.init after.Length (fun j -> variation[j] + (after[j] - before[j]) / tau)
+        |> Vec.centre weights
+
+    Residual(
+        Vec.largest eta + Vec.largest (Vec.scale -1.0 eta),
+        Vec.sumOver eta.Length (fun j -> weights[j] * eta[j] * eta[j])
+    )
 
 /// The previous weights, unless even weights mixed in are provably nearer the solution: from a measure far from
 /// the data, Newton's method would need a step for each doubling of a density.
 let private startFrom (problem: Entropic) (before: float[]) : Trial =
     let even = Array.create before.Length -(log (float before.Length))
-    let trials = [ before; Vec.blend 0.5 before even ] |> List.map (Entropic.evaluate problem)
-    let gap (trial: Trial) = Entropic.gap problem.Epsilon (Vec.addScaled trial.At.Gradient 1.0 problem.Linear) trial.Logs
+
+    let trials =
+        [ before; Vec.blend 0.5 before even ] |> List.map (Entropic.evaluate problem)
+
+    let gap (trial: Trial) =
+        Entropic.gap problem.Epsilon (Vec.addScaled trial.At.Gradient 1.0 problem.Linear) trial.Logs
 
     match List.filter Entropic.isFinite trials with
     | [] -> Require.reject "functional" "Its value or its first variation is not finite at this measure."
@@ -48,15 +59,25 @@ let exact (functional: Functional) (request: StepRequest) (previous: Measure) : 
                     Token = request.Token
                 }
 
-            let found = ProximalNewton.solve DenseLimit problem (startFrom problem (Vec.normalise before))
+            let found =
+                ProximalNewton.solve DenseLimit problem (startFrom problem (Vec.normalise before))
+
             let logs = found.Best.Logs
-            let at = if kept.Length = m then found.Best.At else objective (Vec.spread m -infinity kept logs)
+
+            let at =
+                if kept.Length = m then
+                    found.Best.At
+                else
+                    objective (Vec.spread m -infinity kept logs)
+
             logs, at.Value, at.Gradient, found.Iterations, found.IsSolved
 
     let next = Measure(support, Vec.spread m -infinity kept after)
     let slope = Vec.addScaled gradient 1.0 potential
     let variation = Vec.addScaled (Vec.pick kept slope) functional.Entropy after
-    let gap = Entropic.gap functional.Entropy (Vec.pick allowed slope) (Vec.pick allowed next.Logs)
+
+    let gap =
+        Entropic.gap functional.Entropy (Vec.pick allowed slope) (Vec.pick allowed next.Logs)
 
     next,
     Report(

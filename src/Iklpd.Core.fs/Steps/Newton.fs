@@ -21,7 +21,9 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
     let m = trial.Logs.Length
     let stiffness = Direction.stiffness problem trial
     let residual = Entropic.residual problem trial
-    let noise = Entropic.noise problem (Vec.dot trial.Weights stiffness.Quadratic + stiffness.Entropic) trial
+
+    let noise =
+        Entropic.noise problem (Vec.dot trial.Weights stiffness.Quadratic + stiffness.Entropic) trial
 
     let step () : Move option =
         let direction =
@@ -29,17 +31,28 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
             | Factored, Some curvature -> Direction.factored curvature stiffness trial residual
             | _ -> Direction.iterative problem stiffness trial residual (Vec.dot trial.Weights noise)
 
-        let relative = Vec.init m (fun j -> log (stiffness.Quadratic[j] / stiffness.Entropic))
+        let relative =
+            Vec.init m (fun j -> log (stiffness.Quadratic[j] / stiffness.Entropic))
 
         let rec search (share: float) : Move option =
             let logs =
-                Vec.init m (fun j -> trial.Logs[j] + Direction.bend (trial.Logs[j] + relative[j]) (share * direction[j]))
+                Vec.init m (fun j ->
+                    trial.Logs[j]
+                    + Direction.bend (trial.Logs[j] + relative[j]) (share * direction[j]))
                 |> Vec.normalise
 
             let size (j: int) =
-                if max logs[j] trial.Logs[j] + max relative[j] 0.0 > -7.0 then abs (logs[j] - trial.Logs[j]) else 0.0
+                if max logs[j] trial.Logs[j] + max relative[j] 0.0 > -7.0 then
+                    abs (logs[j] - trial.Logs[j])
+                else
+                    0.0
 
-            match (if Vec.allFinite logs then Some(Entropic.evaluate problem logs) else None) with
+            match
+                (if Vec.allFinite logs then
+                     Some(Entropic.evaluate problem logs)
+                 else
+                     None)
+            with
             | Some next when Entropic.improves problem residual noise trial next ->
                 Some
                     {
@@ -61,10 +74,19 @@ let private finish (algebra: Algebra) (problem: Entropic) (limit: int) (patience
         let progress = sofar.Record(trial, excess)
         let spent = progress.Iterations - start.Iterations >= limit || patience = 0
 
-        match (if progress.IsFinished || spent || problem.Token.IsCancellationRequested then None else step ()) with
+        match
+            (if progress.IsFinished || spent || problem.Token.IsCancellationRequested then
+                 None
+             else
+                 step ())
+        with
         | None -> progress
         | Some move ->
-            let counted = { progress with Iterations = progress.Iterations + 1 }
+            let counted =
+                { progress with
+                    Iterations = progress.Iterations + 1
+                }
+
             loop counted move.Next (if move.Share < 0.1 then patience - 1 else patience)
 
     loop start start.Best patience
@@ -81,7 +103,10 @@ let private approach (algebra: Algebra) (problem: Entropic) (start: Trial) : Tri
 
 let private followPath (algebra: Algebra) (problem: Entropic) (start: Trial) (iterations: int) : Progress =
     let m = start.Logs.Length
-    let even = Entropic.evaluate problem (Vec.blend 0.5 start.Logs (Array.create m -(log (float m))))
+
+    let even =
+        Entropic.evaluate problem (Vec.blend 0.5 start.Logs (Array.create m -(log (float m))))
+
     let first = if Entropic.isFinite even then even else start
 
     let rec descend (epsilon: float) (shrink: float) (trial: Trial) (iterations: int) : Progress =

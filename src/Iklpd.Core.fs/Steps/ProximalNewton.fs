@@ -18,32 +18,65 @@ let private modelAt (trial: Trial) (curvature: Curvature) : Objective =
 /// a fifth of every weight.
 let private search (problem: Entropic) (noise: float[]) (trial: Trial) (goal: float[]) : Trial option =
     let residual = Entropic.residual problem trial
-    let tame (next: Trial) = Vec.largestSize next.At.Gradient <= 2.0 * Vec.largestSize trial.At.Gradient
+
+    let tame (next: Trial) =
+        Vec.largestSize next.At.Gradient <= 2.0 * Vec.largestSize trial.At.Gradient
 
     let rec attempt (share: float) : Trial option =
-        let next = Entropic.evaluate problem (Vec.normalise (Vec.blend share trial.Logs goal))
-        let asModelled () = abs (next.At.Value - trial.At.Value) < 1e-9 * Vec.dot trial.Weights noise / Vec.Epsilon
+        let next =
+            Entropic.evaluate problem (Vec.normalise (Vec.blend share trial.Logs goal))
 
-        if Entropic.improves problem residual noise trial next && (share < 1.0 || tame next || asModelled ()) then Some next
-        elif share < 1e-7 then None
-        else attempt (if share = 1.0 then 0.8 else 0.4 * share)
+        let asModelled () =
+            abs (next.At.Value - trial.At.Value) < 1e-9 * Vec.dot trial.Weights noise / Vec.Epsilon
+
+        if
+            Entropic.improves problem residual noise trial next
+            && (share < 1.0 || tame next || asModelled ())
+        then
+            Some next
+        elif share < 1e-7 then
+            None
+        else
+            attempt (if share = 1.0 then 0.8 else 0.4 * share)
 
     attempt 1.0
 
 let private byModels (problem: Entropic) (start: Trial) : Progress =
     let rec loop (sofar: Progress) (trial: Trial) (guess: float[]) (stiffness: float) : Progress =
         let noise = Entropic.noise problem stiffness trial
-        let progress = sofar.Record(trial, Entropic.excess (Entropic.residual problem trial) noise)
+
+        let progress =
+            sofar.Record(trial, Entropic.excess (Entropic.residual problem trial) noise)
 
         match trial.At.Curvature with
-        | Some h when not (progress.IsFinished || progress.Iterations >= 100 || problem.Token.IsCancellationRequested) ->
+        | Some h when
+            not (
+                progress.IsFinished
+                || progress.Iterations >= 100
+                || problem.Token.IsCancellationRequested
+            )
+            ->
             let curvature = Expansion.ofMatrix guess.Length h.Matrix
-            let model = { problem with Smooth = modelAt trial curvature }
-            let goal = (Newton.solve Newton.Factored model (Entropic.evaluate model guess)).Best.Logs
+
+            let model =
+                { problem with
+                    Smooth = modelAt trial curvature
+                }
+
+            let goal =
+                (Newton.solve Newton.Factored model (Entropic.evaluate model guess)).Best.Logs
+
             let stiffness = abs (Vec.dot trial.Weights curvature.Diagonal.Value)
 
             match search problem (Entropic.noise problem stiffness trial) trial goal with
-            | Some next -> loop { progress with Iterations = progress.Iterations + 1 } next goal stiffness
+            | Some next ->
+                loop
+                    { progress with
+                        Iterations = progress.Iterations + 1
+                    }
+                    next
+                    goal
+                    stiffness
             | None -> progress
         | _ -> progress
 

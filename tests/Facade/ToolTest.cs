@@ -1,0 +1,63 @@
+using System.Globalization;
+using System.Text.Json.Nodes;
+using Iklpd.Cli;
+
+namespace Iklpd.Tests;
+
+public sealed record Outcome(int Code, string Output, string Errors);
+
+/// <summary>Runs the tool in a folder of its own. In a command line, a word that ends in a file extension lies there.</summary>
+public abstract class ToolTest : IDisposable
+{
+    private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("iklpd-test-");
+
+    protected string[] Files => [.. folder.GetFiles().Select(file => file.Name).Order()];
+
+    protected JsonNode Model => JsonNode.Parse(File.ReadAllText(At("model.json")))!;
+
+    public void Dispose()
+    {
+        folder.Delete(recursive: true);
+        GC.SuppressFinalize(this);
+    }
+
+    protected static double[] Numbers(JsonNode? array) =>
+        [.. array!.AsArray().SelectMany(item => item is JsonArray inner ? Numbers(inner) : [(double)item!])];
+
+    protected static string Text(double value) => value.ToString("R", CultureInfo.InvariantCulture);
+
+    protected static double Gaussian(Random random) =>
+        Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
+
+    protected static string Csv(string header, params double[][] columns) =>
+        header + "\n" + string.Concat(columns[0].Select((_, i) => string.Join(",", columns.Select(c => Text(c[i]))) + "\n"));
+
+    protected string At(string name) => Path.Join(folder.FullName, name);
+
+    protected Outcome Run(string commandLine, CancellationToken token = default)
+    {
+        using StringWriter output = new(), errors = new();
+        string[] arguments = [.. commandLine.Split(' ').Select(w => Path.GetExtension(w) is [_, >= 'a' and <= 'z', ..] ? At(w) : w)];
+        return new Outcome(Tool.Run(arguments, output, errors, token), output.ToString(), errors.ToString());
+    }
+
+    protected Outcome Fit(string csv, string options)
+    {
+        File.WriteAllText(At("data.csv"), csv);
+        return Run($"fit data.csv {options} --out model.json");
+    }
+
+    protected JsonNode Fitted(string csv, string options)
+    {
+        Outcome outcome = Fit(csv, options);
+        Assert.True(outcome.Code == 0, outcome.Errors);
+        return Model;
+    }
+
+    protected static void AssertRefused(Outcome outcome, params string[] words)
+    {
+        Assert.Equal(1, outcome.Code);
+        Assert.Single(outcome.Errors.Trim().Split('\n'));
+        Assert.All(words, word => Assert.Contains(word, outcome.Errors));
+    }
+}

@@ -1,0 +1,156 @@
+/// Seeded data for each family, each with a plain log-density that shares no code with the library.
+module Iklpd.Tests.Samples
+
+open System
+open Iklpd
+open MathNet.Numerics
+open MathNet.Numerics.Distributions
+
+type Sample =
+    {
+        Name: string
+        Likelihood: Likelihood
+        LogDensity: int -> float[] -> float
+        Weights: float[]
+        /// A bounded part of the domain that holds the optimum.
+        Region: Domain
+    }
+
+let gaussian (random: Random) = Normal.Sample(random, 0.0, 1.0)
+
+let private weigh (random: Random) name (likelihood: Likelihood) region logDensity =
+    let weights = Array.init likelihood.RowCount (fun _ -> 0.2 + random.NextDouble())
+
+    {
+        Name = name
+        Likelihood = Likelihood.withWeights weights likelihood
+        LogDensity = logDensity
+        Weights = weights
+        Region = Domain.box region
+    }
+
+let normalColumns dimension rows (random: Random) =
+    let centres =
+        Array.init rows (fun _ -> float (random.Next 3) * 2.5 - 2.0 + 0.3 * gaussian random)
+
+    Array.init dimension (fun k ->
+        let se = Array.init rows (fun _ -> 0.4 + random.NextDouble())
+        Array.init rows (fun i -> centres[i] * cos (float k) + se[i] * gaussian random), se)
+
+let normal dimension rows seed =
+    let random = Random seed
+    let columns = normalColumns dimension rows random
+
+    let likelihood =
+        Likelihood.multivariateNormal [ for x, se in columns -> x, Each se ]
+
+    weigh random $"normal in {dimension}-D" likelihood [ for x, _ in columns -> Array.min x, Array.max x ] (fun i t ->
+        columns
+        |> Array.mapi (fun k (x, se) -> Normal.PDFLn(t[k], se[i], x[i]))
+        |> Array.sum)
+
+let locationScale dimension rows seed =
+    let random = Random seed
+    let columns = normalColumns dimension rows random |> Array.map fst
+
+    let region =
+        [ for x in columns -> Array.min x, Array.max x ]
+        @ List.replicate dimension (0.2, 30.0)
+
+    let likelihood = Likelihood.locationScale [ for x in columns -> x, 0.2 ]
+
+    weigh random $"location-scale in {dimension}-D" likelihood region (fun i t ->
+        columns
+        |> Array.mapi (fun k x -> Normal.PDFLn(t[k], sqrt t[dimension + k], x[i]))
+        |> Array.sum)
+
+let private xLogY x y = if x = 0.0 then 0.0 else x * log y
+
+let poisson rows seed =
+    let random = Random seed
+    let exposure = Array.init rows (fun _ -> 0.3 + 3.0 * random.NextDouble())
+
+    let x =
+        exposure
+        |> Array.map (fun e -> float (Poisson.Sample(random, e * [| 0.05; 2.0; 9.0 |][random.Next 3])))
+
+    weigh
+        random
+        "poisson"
+        (Likelihood.poisson x (Each exposure))
+        [ 0.0, 0.1 + Array.max (Array.map2 (/) x exposure) ]
+        (fun i t ->
+            xLogY x[i] (exposure[i] * t[0])
+            - exposure[i] * t[0]
+            - SpecialFunctions.FactorialLn(int x[i]))
+
+let binomial rows seed =
+    let random = Random seed
+    let n = Array.init rows (fun _ -> random.Next(1, 60))
+
+    let x =
+        n
+        |> Array.map (fun n -> Binomial.Sample(random, [| 0.0; 0.3; 0.6; 0.98 |][random.Next 4], n))
+
+    weigh random "binomial" (Likelihood.binomial (Array.map float x) (Each(Array.map float n))) [ 0.0, 1.0 ] (fun i t ->
+        SpecialFunctions.BinomialLn(n[i], x[i])
+        + xLogY (float x[i]) t[0]
+        + xLogY (float (n[i] - x[i])) (1.0 - t[0]))
+
+let logistic rows seed =
+    let random = Random seed
+    let x = fst (normalColumns 1 rows random).[0]
+
+    let logDensity (x: float) (t: float[]) =
+        -abs(x - t[0]) - 2.0 * log (1.0 + exp -(abs (x - t[0])))
+
+    weigh random "custom" (Likelihood.custom (Domain.real 1) logDensity x) [ Array.min x, Array.max x ] (fun i ->
+        logDensity x[i])
+
+/// The families whose gap is a bound.
+let certified = [ normal 1; normal 2; locationScale 1; poisson; binomial ]
+
+let all = certified @ [ normal 3; locationScale 2; logistic ]
+
+let somewhere (random: Random) (region: Domain) =
+    Array.init region.Dimension (fun k -> region.Lower[k] + random.NextDouble() * (region.Upper[k] - region.Lower[k]))
+
+/// log f_i for each row.
+let logMarginals sample (measure: Measure) =
+    let atoms = points measure
+
+    Array.init sample.Weights.Length (fun i ->
+        let terms =
+            atoms
+            |> Array.mapi (fun j atom -> measure.LogWeights[j] + sample.LogDensity i atom)
+
+        let top = Array.max terms
+        top + log (terms |> Array.sumBy (fun term -> exp (term - top))))
+
+let logLikelihood sample measure =
+    Array.map2 (*) sample.Weights (logMarginals sample measure) |> Array.sum
+
+/// D as a function of θ.
+let height sample measure =
+    let marginals, total = logMarginals sample measure, Array.sum sample.Weights
+
+    fun point ->
+        let mutable sum = 0.0
+
+        for i in 0 .. marginals.Length - 1 do
+            sum <- sum + sample.Weights[i] * exp (sample.LogDensity i point - marginals[i])
+
+        sum / total
+
+/// The named columns of a file under IKLPD_DATA. The test is skipped without that variable.
+let publicData (path: string) =
+    match Environment.GetEnvironmentVariable "IKLPD_DATA" with
+    | null
+    | "" -> Expecto.Tests.skiptest "IKLPD_DATA is not set"
+    | folder ->
+        let lines =
+            IO.File.ReadAllLines(IO.Path.Join(folder, path)) |> Array.map _.Split(',')
+
+        fun (name: string) ->
+            lines[1..]
+            |> Array.map (fun cells -> float cells[Array.IndexOf(lines[0], name)])
