@@ -121,3 +121,25 @@ let plainKl (rho: Measure) (reference: Measure) =
 let slope f at towards =
     let variation = Functional.firstVariation f at
     Measure.expect variation towards - Measure.expect variation at
+
+type Generator =
+    | Kl
+    | SquaredL2
+    | ItakuraSaito
+    | Hyperbolic of byte
+    /// A caller's own: φ = ρ^1.5.
+    | Tsallis
+    /// A caller's own that is no sum over atoms.
+    | KlPlusKernel
+
+let divergence generator =
+    match generator with
+    | Kl -> Divergence.kl
+    | SquaredL2 -> Divergence.squaredL2
+    | ItakuraSaito -> Divergence.itakuraSaito
+    | Hyperbolic b -> Divergence.hyperbolic (10.0 ** (1.0 - float (int b % 6)))
+    | Tsallis ->
+        Divergence.ofGenerator (
+            Functional.internalEnergy (fun x -> x ** 1.5) (fun x -> 1.5 * sqrt x) (fun x -> 0.75 / sqrt x)
+        )
+    | KlPlusKernel -> Divergence.ofGenerator (Functional.entropy + part DistanceKernel)

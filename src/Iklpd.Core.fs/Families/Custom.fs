@@ -4,12 +4,14 @@ module internal Iklpd.Custom
 open System
 open Iklpd.Kernels
 
-/// ℓ_i(θ) is given by row number, so the tile's own columns are not read.
+/// ℓ_i(θ) is given by row number, which is the only column.
 type private CallbackDensity(domain: Domain, units: float[], relativeLog: int -> float[] -> float) =
     inherit Density(domain.Dimension)
 
     let logs (tile: Tile) (point: float[]) : float[] =
-        let values = Vec.init tile.Rows.Length (fun i -> relativeLog tile.Rows[i] point)
+        let values =
+            Vec.init tile.Rows.Length (fun i -> relativeLog (int (tile.Column<float>(0).[i])) point)
+
         Vec.init tile.Length (fun i -> values[min i (values.Length - 1)])
 
     /// Two more points on an axis: one each side, or both inwards at a bound. The nearness of a bound also limits
@@ -127,7 +129,6 @@ let family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Famil
         Domain = domain
         Axes = Array.map Linear units
         Widths = Array.create p 1.0
-        // The row number keeps all rows distinct.
         Columns = [| Vec.init rows float |]
         BestPoints = Array.transpose best
         BestLog = fun row -> bestLogs[row]

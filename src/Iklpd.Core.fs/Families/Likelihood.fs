@@ -34,6 +34,28 @@ type Likelihood internal (family: Family, domain: Domain, weights: float[], thre
                 Vec.sumOver (min 1024 (weights.Length - 1024 * block)) (fun i ->
                     weights[1024 * block + i] / total * family.BestLog(1024 * block + i))))
 
+    let cumulative = lazy (Array.scan (+) 0.0 weights)
+
+    /// Rows drawn with replacement, each with the probability of its weight.
+    member internal _.Draw(count: int, random: Random) : Likelihood =
+        let sums = cumulative.Value
+
+        let rec draw () =
+            match Array.BinarySearch(sums, random.NextDouble() * Array.last sums) with
+            | place when place < 0 && ~~~place < sums.Length -> ~~~place - 1
+            | _ -> draw ()
+
+        let drawn = Array.init count (fun _ -> draw ())
+
+        let batch =
+            { family with
+                Columns = Array.map (Vec.pick drawn) family.Columns
+                BestPoints = Array.map (Vec.pick drawn) family.BestPoints
+                BestLog = fun i -> family.BestLog drawn[i]
+            }
+
+        Likelihood(batch, domain, Array.create count 1.0, threads)
+
     member internal _.Family: Family = family
     member internal _.RowWeights: float[] = weights
     member internal _.Threads: int = threads

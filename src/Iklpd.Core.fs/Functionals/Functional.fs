@@ -4,48 +4,99 @@ open System
 
 /// A functional F(ρ) on probability measures. Functionals add, and scale by non-negative numbers.
 [<Sealed>]
-type Functional
-    internal (entropy: float, potentials: (float * (float[] -> float)) list, terms: (float * Term) list, modulus: float)
-    =
-    // Entropy and potentials stay apart from the rest, because a step takes them in closed form.
-    member internal _.Entropy: float = entropy
-    member internal _.Potentials: (float * (float[] -> float)) list = potentials
-    member internal _.Terms: (float * Term) list = terms
+type Functional internal (parts: Parts) =
+    member internal _.Parts: Parts = parts
 
     /// The λ of F(ρ′) ≥ F(ρ) + ∫ δF/δρ d(ρ′ − ρ) + λ·KL(ρ′‖ρ).
-    member _.Modulus: float = modulus
+    member _.Modulus: float = parts.Modulus
 
     static member (+)(f: Functional, g: Functional) : Functional =
-        Functional(f.Entropy + g.Entropy, f.Potentials @ g.Potentials, f.Terms @ g.Terms, f.Modulus + g.Modulus)
+        Functional(Parts.sum [ 1.0, f.Parts; 1.0, g.Parts ])
 
     static member (*)(factor: float, f: Functional) : Functional =
         Require.nonNegative (nameof factor) factor
-
-        let scaled (parts: (float * 'Part) list) =
-            if factor = 0.0 then
-                []
-            else
-                parts |> List.map (fun (weight, part) -> factor * weight, part)
-
-        Functional(factor * f.Entropy, scaled f.Potentials, scaled f.Terms, factor * f.Modulus)
+        Functional(Parts.sum [ factor, f.Parts ])
 
     static member (*)(f: Functional, factor: float) : Functional = factor * f
 
     /// The zero functional, so that List.sum works.
-    static member Zero: Functional = Functional(0.0, [], [], 0.0)
+    static member Zero: Functional = Functional Parts.zero
 
 [<RequireQualifiedAccess>]
 module Functional =
-    let private ofTerm (term: Term) : Functional = Functional(0.0, [], [ 1.0, term ], 0.0)
+    let private ofTerm (term: Term) : Functional =
+        Functional
+            { Parts.zero with
+                Terms = [ 1.0, term ]
+            }
 
-    /// The NPMLE loss: the weighted mean of −log ∫ p(x_i|θ) dρ(θ).
-    let npmle (likelihood: Likelihood) : Functional = ofTerm (MixtureLoss.term likelihood)
+    let internal ofPotential (potential: Potential) : Functional =
+        Functional
+            { Parts.zero with
+                Potentials = [ 1.0, potential ]
+            }
+
+    /// The same functional, whose mini-batches come from your function of a size and a source of randomness.
+    /// Their expectation must be the functional.
+    let withBatches (draw: int -> Random -> Functional) (functional: Functional) : Functional =
+        Functional
+            { functional.Parts with
+                Batch = Some(fun size random -> (draw size random).Parts)
+            }
+
+    /// The NPMLE loss: the weighted mean of −log ∫ p(x_i|θ) dρ(θ). Its mini-batches are rows, drawn with replacement.
+    let npmle (likelihood: Likelihood) : Functional =
+        ofTerm (MixtureLoss.term likelihood)
+        |> withBatches (fun size random -> ofTerm (MixtureLoss.term (likelihood.Draw(size, random))))
+
+    /// The mean of some functionals. Its mini-batches are means of a few of them, drawn with replacement.
+    let average (functionals: seq<Functional>) : Functional =
+        let all = Array.ofSeq functionals
+
+        let mean (chosen: Functional[]) =
+            Functional(Parts.sum [ for f in chosen -> 1.0 / float chosen.Length, f.Parts ])
+
+        if all.Length = 0 then
+            Require.reject (nameof functionals) "There are none."
+
+        mean all
+        |> withBatches (fun size random -> mean (Array.init size (fun _ -> all[random.Next all.Length])))
+
+    /// An unbiased estimate F_ξ of a functional. Parts that have no mini-batches stay as they are.
+    let miniBatch (size: int) (seed: int) (functional: Functional) : Functional =
+        Require.atLeast 1 (nameof size) size
+
+        match functional.Parts.Batch with
+        | Some batch -> Functional(batch size (Seed.stream seed 0))
+        | None ->
+            Require.reject (nameof functional) "It has no mini-batches. Build it with npmle, average or withBatches."
 
     /// ∫ V dρ. Where V is +∞, a step leaves no mass.
-    let potential (v: float[] -> float) : Functional = Functional(0.0, [ 1.0, v ], [], 0.0)
+    let potential (v: float[] -> float) : Functional =
+        ofPotential
+            {
+                At = v
+                WithGradient = None
+                Native = None
+            }
 
-    /// ∫ ρ log ρ, the convex sign of entropy. On atoms it is Σ w log w. λ = 1.
-    let entropy: Functional = Functional(1.0, [], [], 1.0)
+    /// ∫ V dρ, from a function that gives V and ∇V. Flows need the gradient, and otherwise take finite differences.
+    let potentialWithGradient (v: float[] -> float * float[]) : Functional =
+        ofPotential
+            {
+                At = v >> fst
+                WithGradient = Some v
+                Native = None
+            }
+
+    /// ∫ ρ log ρ, the convex sign of entropy. On atoms that are no quadrature grid it is Σ w log w. λ = 1.
+    let entropy: Functional =
+        Functional
+            { Parts.zero with
+                Entropy = 1.0
+                Volume = 1.0
+                Modulus = 1.0
+            }
 
     /// KL(ρ‖π) for a target given by its log-density; if that is not normalised, up to a constant. λ = 1.
     let klToDensity (logDensity: float[] -> float) : Functional =
@@ -53,7 +104,18 @@ module Functional =
 
     /// KL(ρ‖target), which is infinite if ρ has mass where the target has none. λ = 1.
     let klTo (target: Measure) : Functional =
-        klToDensity (Measure.logWeightAt target)
+        Functional
+            { (klToDensity (Measure.logWeightAt target)).Parts with
+                Volume = 0.0
+            }
+
+    /// ∫ φ(ρ(θ)) dθ for a convex φ, from φ, φ′ and φ″. On atoms that are no quadrature grid it is Σ φ(w).
+    let internalEnergy
+        (phi: float -> float)
+        (derivative: float -> float)
+        (secondDerivative: float -> float)
+        : Functional =
+        ofTerm (InternalEnergy.term phi derivative secondDerivative)
 
     /// ½ ∬ kernel dρ dρ. It is convex, as its λ = 0 claims, if the kernel is conditionally positive definite,
     /// like exp(−‖x − y‖²) or −‖x − y‖.
@@ -75,24 +137,31 @@ module Functional =
     /// The same functional, with your claim for λ.
     let withModulus (modulus: float) (functional: Functional) : Functional =
         Require.nonNegative (nameof modulus) modulus
-        Functional(functional.Entropy, functional.Potentials, functional.Terms, modulus)
+
+        Functional
+            { functional.Parts with
+                Modulus = modulus
+            }
 
     let private potentialAt (functional: Functional) (point: float[]) : float =
         match
-            functional.Potentials
-            |> List.sumBy (fun (factor, v) -> factor * v (Array.copy point))
+            functional.Parts.Potentials
+            |> List.sumBy (fun (factor, v) -> factor * v.At(Array.copy point))
         with
         | value when value > -infinity -> value
         | value ->
             Require.reject (nameof functional) $"Its potential is {Require.show value} at {Require.showPoint point}."
 
-    /// The sum of the potentials at each atom.
+    /// The linear part at each atom: the potentials, and the volumes' share of entropy.
     let internal potentialOn (support: Support) (functional: Functional) : float[] =
-        Array.map (potentialAt functional) support.Points
+        Vec.addScaled (Array.map (potentialAt functional) support.Points) -functional.Parts.Volume support.LogVolumes
 
     /// All but entropy and potentials; None if that is nothing.
     let internal smoothOn (support: Support) (functional: Functional) : Objective option =
-        match functional.Terms |> List.map (fun (factor, term) -> factor, term.On support) with
+        match
+            functional.Parts.Terms
+            |> List.map (fun (factor, term) -> factor, term.On support)
+        with
         | [] -> None
         | parts -> Some(fun logs -> parts |> List.map (fun (factor, part) -> factor, part logs) |> Expansion.sum)
 
@@ -102,13 +171,27 @@ module Functional =
             infinity
         else
             Vec.expectation measure.Masses potential
-            + functional.Entropy * Vec.expectation measure.Masses measure.Logs
+            + functional.Parts.Entropy * Vec.expectation measure.Masses measure.Logs
+
+    /// δF/δρ at the atoms, up to a constant, as a function of their log-weights.
+    let internal gradientOn (functional: Functional) (support: Support) : float[] -> float[] =
+        let potential, smooth = potentialOn support functional, smoothOn support functional
+
+        fun logs ->
+            let slope =
+                smooth
+                |> Option.fold (fun linear objective -> Vec.addScaled linear 1.0 (objective logs).Gradient) potential
+
+            if functional.Parts.Entropy = 0.0 then
+                slope
+            else
+                Vec.addScaled slope functional.Parts.Entropy logs
 
     /// F(ρ)
     let value (functional: Functional) (measure: Measure) : float =
         let total =
             separableValue functional (potentialOn measure.Support functional) measure
-            + (functional.Terms
+            + (functional.Parts.Terms
                |> List.sumBy (fun (factor, term) -> factor * term.Value measure))
 
         if Double.IsNaN total then
@@ -119,7 +202,7 @@ module Functional =
     /// δF/δρ at a measure, as a function of θ. It is defined up to a constant. With entropy it is −∞ off the atoms.
     let firstVariation (functional: Functional) (measure: Measure) : float[] -> float =
         let parts =
-            functional.Terms
+            functional.Parts.Terms
             |> List.map (fun (factor, term) -> factor, term.Variation measure)
 
         fun point ->
@@ -132,10 +215,12 @@ module Functional =
             | Double.PositiveInfinity -> infinity
             | potential ->
                 let ofEntropy =
-                    if functional.Entropy = 0.0 then
-                        0.0
-                    else
-                        functional.Entropy * (Measure.logWeightAt measure point + 1.0)
+                    match measure.Support.TryFind point with
+                    | _ when functional.Parts.Entropy = 0.0 -> 0.0
+                    | Some j ->
+                        functional.Parts.Entropy * (measure.Logs[j] + 1.0)
+                        - functional.Parts.Volume * measure.Support.LogVolumes[j]
+                    | None -> -infinity
 
                 potential
                 + ofEntropy

@@ -7,6 +7,8 @@ type internal Term =
         /// δF/δρ at a measure, as a function of θ.
         Variation: Measure -> float[] -> float
         On: Support -> Objective
+        /// The rows, if this is their NPMLE loss.
+        Rows: Likelihood option
     }
 
 module internal Term =
@@ -48,6 +50,7 @@ module internal Term =
             Value = fun measure -> 0.5 * Measure.expect (variation measure) measure
             Variation = variation
             On = on
+            Rows = None
         }
 
     let custom
@@ -72,4 +75,5 @@ module internal Term =
             Value = value
             Variation = variation
             On = on
+            Rows = None
         }

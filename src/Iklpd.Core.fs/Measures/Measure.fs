@@ -10,6 +10,9 @@ open System.Runtime.InteropServices
 type Measure internal (support: Support, logWeights: float[]) =
     let weights = Vec.exps logWeights
 
+    let densities =
+        lazy (ImmutableArray.Create<float>(Vec.exps (Vec.addScaled logWeights -1.0 support.LogVolumes)))
+
     member internal _.Support: Support = support
     member internal _.Logs: float[] = logWeights
     member internal _.Masses: float[] = weights
@@ -23,12 +26,15 @@ type Measure internal (support: Support, logWeights: float[]) =
     member _.LogWeights: ImmutableArray<float> =
         ImmutableCollectionsMarshal.AsImmutableArray logWeights
 
+    /// Each weight over its node's volume, for a density on a quadrature grid. Otherwise the weights.
+    member _.Densities: ImmutableArray<float> = densities.Value
+
     override _.ToString() : string =
         let number (x: float) =
             x.ToString("G6", Globalization.CultureInfo.InvariantCulture)
 
         let shown =
-            Array.init weights.Length id
+            Vec.indicesWhere weights.Length (fun j -> weights[j] > 0.0)
             |> Array.sortBy (fun j -> -weights[j])
             |> Array.truncate 12
 
@@ -77,6 +83,39 @@ module Measure =
         let points = Array.ofSeq atoms
         create points (Array.create points.Length 1.0)
 
+    /// A density known up to a constant, on the nodes of a quadrature rule. Entropy, KL to a density and the
+    /// divergences are then integrals over θ, so they do not change as the rule is refined.
+    let ofQuadrature (nodes: seq<float[]>) (volumes: seq<float>) (logDensity: float[] -> float) : Measure =
+        let given = Array.ofSeq volumes
+        Array.iter (Require.positive (nameof volumes)) given
+        let distinct, places = Support.Of(nameof nodes, nodes)
+
+        if given.Length <> Array.sumBy Array.length places then
+            Require.reject
+                (nameof volumes)
+                $"There are {given.Length} volumes for {Array.sumBy Array.length places} nodes."
+
+        let logVolumes =
+            places |> Array.map (fun same -> log (Array.sum (Vec.pick same given)))
+
+        let support = Support(distinct.Points, logVolumes)
+        ofLogs (nameof logDensity) support (Vec.addScaled logVolumes 1.0 (support.Map logDensity))
+
+    /// A density known up to a constant, on the centres of equal cells of a bounded domain: the midpoint rule.
+    let ofDensity (cellsPerAxis: int) (domain: Domain) (logDensity: float[] -> float) : Measure =
+        Require.atLeast 2 (nameof cellsPerAxis) cellsPerAxis
+
+        let sides =
+            Array.map2 (fun low high -> (high - low) / float cellsPerAxis) domain.Low domain.High
+
+        if not (Array.forall (fun side -> side > 0.0 && side < infinity) sides) then
+            Require.reject (nameof domain) $"A density needs a bounded domain with a volume, but this is {domain}."
+
+        let centres =
+            Domain.grid cellsPerAxis (Domain(Vec.addScaled domain.Low 0.5 sides, Vec.addScaled domain.High -0.5 sides))
+
+        ofQuadrature centres (Array.create centres.Length (Array.reduce (*) sides)) logDensity
+
     /// Multiplies each weight by exp(logFactor θ), and scales them to sum to 1 again.
     let tilt (logFactor: float[] -> float) (measure: Measure) : Measure =
         Vec.addScaled measure.Logs 1.0 (measure.Support.Map logFactor)
@@ -119,4 +158,11 @@ module Measure =
             Require.reject (nameof share) $"Must lie between 0 and 1, but is {Require.show share}."
 
         let support, a, b = align first second
+
+        if
+            (first.Support.IsQuadrature || second.Support.IsQuadrature)
+            && support.Count <> first.Count
+        then
+            Require.reject (nameof second) "A density on a quadrature grid mixes only with measures on that grid."
+
         Measure(support, Vec.normalise (Vec.blend share a b))

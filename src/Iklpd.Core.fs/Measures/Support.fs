@@ -3,9 +3,10 @@ namespace Iklpd
 open System.Collections.Generic
 open System.Collections.Immutable
 
-/// Distinct points, shared by all the measures that a run makes on them.
+/// Distinct points, shared by all the measures that a run makes on them. The nodes of a quadrature rule also have
+/// the volumes that they stand for.
 [<Sealed>]
-type internal Support(points: float[][]) =
+type internal Support(points: float[][], ?logVolumes: float[]) =
     // Adding 0 turns −0 into 0, which is equal but hashes differently.
     static let key (point: float[]) : float[] =
         Vec.init point.Length (fun k -> point[k] + 0.0)
@@ -19,6 +20,8 @@ type internal Support(points: float[][]) =
     let exposed =
         lazy (ImmutableArray.CreateRange(points |> Seq.map (fun point -> ImmutableArray.Create<float> point)))
 
+    member val LogVolumes: float[] = defaultArg logVolumes (Array.zeroCreate points.Length)
+    member _.IsQuadrature: bool = logVolumes.IsSome
     member _.Points: float[][] = points
     member _.Count: int = points.Length
     member _.Dimension: int = points[0].Length

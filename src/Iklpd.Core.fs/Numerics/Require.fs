@@ -42,3 +42,7 @@ module internal Require =
     let atLeast (least: int) (argument: string) (value: int) : unit =
         if value < least then
             reject argument $"Must be at least {least}, but is {value}."
+
+    let fraction (argument: string) (value: float) : unit =
+        if not (value > 0.0 && value < 1.0) then
+            reject argument $"Must lie strictly between 0 and 1, but is {show value}."

@@ -13,7 +13,8 @@ type Gap =
         | Bound value
         | Estimate value -> value
 
-/// The spread of η = δF/δρ(ρ_k) + log(ρ_k/ρ_(k−1))/τ, which is constant for an exact step.
+/// The spread of η = δF/δρ(ρ_k) + log(ρ_k/ρ_(k−1))/τ, which is constant for an exact step. For another divergence,
+/// the change of its generator's first variation stands for the logarithm.
 [<Sealed>]
 type Residual internal (oscillation: float, variance: float) =
     /// max η − min η over the atoms that have mass.

@@ -50,7 +50,9 @@ let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * Residual * Progr
             Smooth = MixtureLoss.on job.Likelihood mixture.Points
             Linear = Vec.scale (-1.0 / tau) mixture.Logs
             Epsilon = 1.0 / tau
+            Stiff = fun trial -> Array.zeroCreate trial.Logs.Length
             Token = job.Token
+            Accepts = fun _ -> false
         }
 
     let found =
@@ -63,5 +65,5 @@ let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * Residual * Progr
             found.Best.Logs
 
     Mixture.create job mixture.Points logs,
-    KlStep.residual tau found.Best.At.Gradient mixture.Logs found.Best.Logs,
+    ProximalStep.spread mixture.Weights (Entropic.residual problem found.Best),
     found

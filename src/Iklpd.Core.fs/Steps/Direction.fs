@@ -35,15 +35,19 @@ module internal Direction =
             else
                 0.0
 
+        let known = problem.Stiff trial
+
         let quadratic =
             [ m - 1; max 0 (m - 2); 3 * m / 4 ]
             |> List.distinct
             |> List.filter (fun rank -> trial.Weights[order[rank]] > 1e-9)
-            |> List.map (fun rank -> (answer order[rank] 0.01 / 0.01 - own) / trial.Weights[order[rank]])
+            |> List.map (fun rank ->
+                (answer order[rank] 0.01 / 0.01 - own) / trial.Weights[order[rank]]
+                - 1.02 * known[order[rank]])
             |> List.fold max 0.0
 
         {
-            Quadratic = Array.create m quadratic
+            Quadratic = Array.map ((+) quadratic) known
             Entropic = problem.Epsilon + own
         }
 
@@ -133,14 +137,25 @@ module internal Direction =
         let whole (part: float[]) =
             Vec.centre weights part |> Vec.spread m 0.0 live
 
+        // Equations far stiffer than the others would drown them.
+        let known = Array.map2 (*) trial.Weights (problem.Stiff trial)
+
+        let usual =
+            stiffness.Entropic
+            + Vec.sumOver m (fun j -> pown trial.Weights[j] 2 * stiffness.Quadratic[j])
+
+        let scaled (part: float[]) =
+            Vec.centre weights part
+            |> Array.mapi (fun i value -> value / max 1.0 (known[live[i]] / usual))
+
         let apply (part: float[]) : float[] =
             let direction = whole part
 
             Vec.addScaled (response problem trial direction) problem.Epsilon direction
             |> Vec.pick live
-            |> Vec.centre weights
+            |> scaled
 
-        let right = Vec.pick live residual |> Vec.centre weights |> Vec.scale -1.0
+        let right = Vec.pick live residual |> scaled |> Vec.scale -1.0
         let tolerance = max noise (1e-3 * min (Vec.largestSize right) stiffness.Entropic)
         let solved = Gmres.solve apply tolerance (min live.Length 400) right |> whole
 

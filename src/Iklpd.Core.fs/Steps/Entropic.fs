@@ -2,21 +2,25 @@ namespace Iklpd
 
 open System.Threading
 
-/// Minimise G(w) = S(w) + linear·w + ε Σ w log w over the weights w. Every KL proximal step has this form.
-type internal Entropic =
-    {
-        Smooth: Objective
-        Linear: float[]
-        Epsilon: float
-        Token: CancellationToken
-    }
-
 /// Weights, with S expanded at them.
 type internal Trial =
     {
         Logs: float[]
         Weights: float[]
         At: Expansion
+    }
+
+/// Minimise G(w) = S(w) + linear·w + ε Σ w log w over the weights w. Every proximal step has this form.
+type internal Entropic =
+    {
+        Smooth: Objective
+        Linear: float[]
+        Epsilon: float
+        /// The Hessian's diagonal for a part of S that may be far stiffer on some atoms than on others.
+        Stiff: Trial -> float[]
+        Token: CancellationToken
+        /// Whether a trial is good enough, though its residual is above rounding.
+        Accepts: Trial -> bool
     }
 
 /// What is measured on an entropic problem. With ε near 1e-12, changes of G lie far below the rounding error of G,
@@ -42,20 +46,30 @@ module internal Entropic =
             trial.At.Gradient[j] + (problem.Linear[j] + problem.Epsilon * trial.Logs[j]))
         |> Vec.centre trial.Weights
 
-    /// The rounding error of each η_j. The stiffness Σ w_j H_jj says how rounding in the weights moves the gradient.
-    let noise (problem: Entropic) (stiffness: float) (trial: Trial) : float[] =
+    /// The rounding error of each η_j. The Hessian's diagonal says how rounding in the weights moves the gradient.
+    let noise (problem: Entropic) (diagonal: float[]) (trial: Trial) : float[] =
+        let w = trial.Weights
+
         let sizes =
-            Vec.init trial.Logs.Length (fun j ->
+            Vec.init w.Length (fun j ->
+                let stiffness = problem.Epsilon + w[j] * abs diagonal[j]
+
                 abs trial.At.Gradient[j]
                 + abs problem.Linear[j]
-                + problem.Epsilon * (1.0 + abs trial.Logs[j]))
+                + stiffness * (1.0 + abs trial.Logs[j]))
 
-        let common = Vec.dot trial.Weights sizes + stiffness
+        let common =
+            Vec.dot w sizes
+            + pown (Vec.sumOver w.Length (fun j -> w[j] * sqrt (abs diagonal[j]))) 2
+
         Vec.init sizes.Length (fun j -> 4.0 * Vec.Epsilon * (sizes[j] + common))
 
-    /// The largest residual, in units of its rounding error.
-    let excess (residual: float[]) (noise: float[]) : float =
-        Vec.maxOver residual.Length (fun j -> abs residual[j] / noise[j])
+    /// The largest residual, in units of its rounding error; 0 for a trial that is accepted as it is.
+    let excess (problem: Entropic) (trial: Trial) (residual: float[]) (noise: float[]) : float =
+        if problem.Accepts trial then
+            0.0
+        else
+            Vec.maxOver residual.Length (fun j -> abs residual[j] / noise[j])
 
     /// A bound on G − min G for convex S, from minimising G with S replaced by its tangent. At ε = 0 it is the
     /// Frank–Wolfe gap. The slope is that of all but the entropy.

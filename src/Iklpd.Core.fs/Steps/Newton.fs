@@ -23,7 +23,12 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
     let residual = Entropic.residual problem trial
 
     let noise =
-        Entropic.noise problem (Vec.dot trial.Weights stiffness.Quadratic + stiffness.Entropic) trial
+        Entropic.noise
+            { problem with
+                Epsilon = stiffness.Entropic
+            }
+            stiffness.Quadratic
+            trial
 
     let step () : Move option =
         let direction =
@@ -33,6 +38,19 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
 
         let relative =
             Vec.init m (fun j -> log (stiffness.Quadratic[j] / stiffness.Entropic))
+
+        // A weight that drops far below a barrier such as −log w would take one step for each doubling to return.
+        let isTame (next: Trial) =
+            let g = trial.At.Gradient
+
+            let usual =
+                Vec.sumOver m (fun j -> trial.Weights[j] * (abs g[j] + abs problem.Linear[j] + abs residual[j]))
+                + stiffness.Entropic
+
+            let fall (j: int) =
+                g[j] - next.At.Gradient[j] - 8.0 * (abs g[j] + abs residual[j] + usual)
+
+            algebra = Factored || Vec.maxOver m fall <= 0.0
 
         let rec search (share: float) : Move option =
             let logs =
@@ -53,7 +71,7 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
                  else
                      None)
             with
-            | Some next when Entropic.improves problem residual noise trial next ->
+            | Some next when Entropic.improves problem residual noise trial next && isTame next ->
                 Some
                     {
                         Next = next
@@ -65,7 +83,7 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
 
         search 1.0
 
-    Entropic.excess residual noise, step
+    Entropic.excess problem trial residual noise, step
 
 /// Iterates at the problem's own ε. Each step cut below a tenth uses up one unit of patience.
 let private finish (algebra: Algebra) (problem: Entropic) (limit: int) (patience: int) (start: Progress) : Progress =

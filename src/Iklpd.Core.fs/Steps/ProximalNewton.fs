@@ -42,11 +42,11 @@ let private search (problem: Entropic) (noise: float[]) (trial: Trial) (goal: fl
     attempt 1.0
 
 let private byModels (problem: Entropic) (start: Trial) : Progress =
-    let rec loop (sofar: Progress) (trial: Trial) (guess: float[]) (stiffness: float) : Progress =
-        let noise = Entropic.noise problem stiffness trial
+    let rec loop (sofar: Progress) (trial: Trial) (guess: float[]) (diagonal: float[]) : Progress =
+        let noise = Entropic.noise problem diagonal trial
 
         let progress =
-            sofar.Record(trial, Entropic.excess (Entropic.residual problem trial) noise)
+            sofar.Record(trial, Entropic.excess problem trial (Entropic.residual problem trial) noise)
 
         match trial.At.Curvature with
         | Some h when
@@ -61,14 +61,15 @@ let private byModels (problem: Entropic) (start: Trial) : Progress =
             let model =
                 { problem with
                     Smooth = modelAt trial curvature
+                    Accepts = fun _ -> false
                 }
 
             let goal =
                 (Newton.solve Newton.Factored model (Entropic.evaluate model guess)).Best.Logs
 
-            let stiffness = abs (Vec.dot trial.Weights curvature.Diagonal.Value)
+            let diagonal = curvature.Diagonal.Value
 
-            match search problem (Entropic.noise problem stiffness trial) trial goal with
+            match search problem (Entropic.noise problem diagonal trial) trial goal with
             | Some next ->
                 loop
                     { progress with
@@ -76,11 +77,11 @@ let private byModels (problem: Entropic) (start: Trial) : Progress =
                     }
                     next
                     goal
-                    stiffness
+                    diagonal
             | None -> progress
         | _ -> progress
 
-    loop (Progress.From(start, 0)) start start.Logs 0.0
+    loop (Progress.From(start, 0)) start start.Logs (Array.zeroCreate start.Logs.Length)
 
 /// With curvature and at most `denseLimit` atoms by quadratic models; otherwise with no matrix at all.
 let solve (denseLimit: int) (problem: Entropic) (start: Trial) : Progress =

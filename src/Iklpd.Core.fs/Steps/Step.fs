@@ -4,9 +4,52 @@ open System.Threading
 
 [<RequireQualifiedAccess>]
 module Step =
-    /// The KL proximal step on atoms, solved to rounding error. It keeps the atoms and cannot give mass to one that
-    /// has none. For a convex F, its gap bounds F − min F among all measures on those atoms.
-    let exact (functional: Functional) : Step<Measure> = Step(KlStep.exact functional)
+    /// argmin F(ρ) + D(ρ, ρ_(k−1))/τ on the atoms of ρ_(k−1), solved to rounding error. For a convex F, its gap
+    /// bounds F − min F among all measures on those atoms.
+    let proximal (divergence: Divergence) (functional: Functional) : Step<Measure> =
+        Step(fun request previous -> ProximalStep.take divergence functional None (fun _ -> 0.0) request previous)
+
+    /// The proximal step for KL. It cannot give mass to an atom that has none.
+    let exact (functional: Functional) : Step<Measure> = proximal Divergence.kl functional
+
+    /// The proximal step, stopped at the first trial whose residual η meets the accuracy due at step k.
+    let inexact (accuracy: Accuracy) (divergence: Divergence) (functional: Functional) : Step<Measure> =
+        Step(fun request previous ->
+            ProximalStep.take
+                divergence
+                functional
+                (Some(accuracy.IsMet request.Index))
+                (fun _ -> 0.0)
+                request
+                previous)
+
+    /// The step whose residual is η_k(θ) = error k θ, up to a constant. It tries Theorem 4 on errors of your choice.
+    let perturbed (error: int -> float[] -> float) (divergence: Divergence) (functional: Functional) : Step<Measure> =
+        Step(fun request previous ->
+            ProximalStep.take divergence functional None (error request.Index) request previous)
+
+    /// The explicit scheme, mirror descent: the proximal step for F's tangent at ρ_(k−1). It can diverge for large τ.
+    /// Its residual says how far it is from the implicit step.
+    let explicit (divergence: Divergence) (functional: Functional) : Step<Measure> =
+        Step(ProximalStep.explicit divergence functional)
+
+    /// At each k, a step for one seeded mini-batch of the functional: `Step.stochastic 100 seed Step.exact f`.
+    /// A report's value is that of its batch, and it has no gap.
+    let stochastic
+        (batchSize: int)
+        (seed: int)
+        (step: Functional -> Step<'Measure>)
+        (functional: Functional)
+        : Step<'Measure> =
+        Require.atLeast 1 (nameof batchSize) batchSize
+
+        Step(fun request previous ->
+            let batch =
+                Functional.miniBatch batchSize (Seed.derive seed request.Index) functional
+
+            let iterate = (step batch).Advance(request, previous)
+            let report = iterate.Report
+            iterate.Measure, Report(report.Value, None, report.Residual, report.InnerIterations, report.Solved))
 
     /// Once the token is cancelled, the step returns at once with the best measure it has, reported as unsolved.
     let cancelledBy (token: CancellationToken) (step: Step<'Measure>) : Step<'Measure> =

@@ -1,0 +1,40 @@
+/// ∫ φ(ρ(θ)) dθ, which on atoms is Σ v·φ(w/v) with v the volume of a node, or 1.
+module internal Iklpd.InternalEnergy
+
+let term (phi: float -> float) (slope: float -> float) (bend: float -> float) : Term =
+    let total (support: Support) (logs: float[]) : float =
+        Vec.sumOver logs.Length (fun j -> exp support.LogVolumes[j] * phi (exp (logs[j] - support.LogVolumes[j])))
+
+    // Where an atom may be empty, an infinite φ″(0) would keep Newton's method from filling it again.
+    let floor = if System.Double.IsFinite(slope 0.0) then 1e-30 else 0.0
+
+    let on (support: Support) (logs: float[]) : Expansion =
+        let m, densities =
+            logs.Length, Vec.exps (Vec.addScaled logs -1.0 support.LogVolumes)
+
+        let diagonal =
+            lazy (Vec.init m (fun j -> min 1e300 (bend (max floor densities[j]) * exp -support.LogVolumes[j])))
+
+        {
+            Value = total support logs
+            Gradient = Array.map slope densities
+            Curvature =
+                Some
+                    {
+                        Matrix = lazy (Expansion.lowerTriangle m (fun j k -> if j = k then diagonal.Value[j] else 0.0))
+                        Diagonal = diagonal
+                        Apply = fun vector -> Array.map2 (*) diagonal.Value vector
+                    }
+        }
+
+    {
+        Value = fun measure -> total measure.Support measure.Logs
+        Variation =
+            fun measure point ->
+                slope (
+                    measure.Support.TryFind point
+                    |> Option.fold (fun _ j -> measure.Densities[j]) 0.0
+                )
+        On = on
+        Rows = None
+    }
