@@ -31,6 +31,14 @@ module internal Axis =
             Vec.log1p ((max start finish - min start finish) / min start finish)
             * float (sign (finish - start))
 
+    /// dt/dθ
+    let slope (axis: Axis) (at: float) : float =
+        match axis with
+        | Linear unit -> 1.0 / unit
+        | SquareRoot -> 0.5 / sqrt at
+        | Arcsine -> 0.5 / sqrt (at * (1.0 - at))
+        | Logarithmic -> 1.0 / at
+
     /// The change of θ when t changes by a step that stays within the chart.
     let offset (axis: Axis) (start: float) (step: float) : float =
         match axis with

@@ -61,6 +61,9 @@ type Likelihood internal (family: Family, domain: Domain, weights: float[], thre
     member internal _.Threads: int = threads
     member internal _.Rows: IRows = rows.Value
 
+    /// The weighted mean of log p(x_i|θ̂_i).
+    member internal _.MeanBestLog: float = meanBestLog.Value
+
     /// The weighted mean of log f(x_i), constants included.
     member internal _.MeanLog(mixed: IMixedRows) : float = meanBestLog.Value + mixed.MeanLog
 

@@ -37,4 +37,5 @@ let term (phi: float -> float) (slope: float -> float) (bend: float -> float) : 
                 )
         On = on
         Rows = None
+        OfDensity = Some(fun density -> phi density, slope density, bend density)
     }

@@ -47,6 +47,7 @@ let term (likelihood: Likelihood) : Term =
         Value = fun measure -> -(Likelihood.logLikelihood likelihood measure) / likelihood.TotalWeight
         Variation = variation
         Rows = Some likelihood
+        OfDensity = None
         On =
             fun support ->
                 Likelihood.requireInside "measure" likelihood support.Points

@@ -9,6 +9,8 @@ type internal Term =
         On: Support -> Objective
         /// The rows, if this is their NPMLE loss.
         Rows: Likelihood option
+        /// φ, φ′ and φ″, if this is ∫ φ(ρ(θ)) dθ.
+        OfDensity: (float -> float * float * float) option
     }
 
 module internal Term =
@@ -51,6 +53,7 @@ module internal Term =
             Variation = variation
             On = on
             Rows = None
+            OfDensity = None
         }
 
     let custom
@@ -76,4 +79,5 @@ module internal Term =
             Variation = variation
             On = on
             Rows = None
+            OfDensity = None
         }

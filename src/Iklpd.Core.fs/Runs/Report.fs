@@ -20,17 +20,21 @@ type Residual internal (oscillation: float, variance: float) =
     /// max η − min η over the atoms that have mass.
     member _.Oscillation: float = oscillation
 
-    /// The variance of η under ρ_(k−1).
+    /// The variance of η under ρ_(k−1); for a flow, under ρ_k.
     member _.Variance: float = variance
 
 /// What a step says about its result.
 [<Sealed>]
-type Report internal (value: float, gap: Gap option, residual: Residual, iterations: int, solved: bool) =
-    /// F(ρ_k)
+type Report
+    internal (value: float, gap: Gap option, unevenness: float, residual: Residual, iterations: int, solved: bool) =
+    /// F(ρ_k). For a flow it is a Monte Carlo estimate, as are the other figures.
     member _.Value: float = value
 
     /// None if the step has no way to tell.
     member _.Gap: Gap option = gap
+
+    /// The variance of δF/δρ(ρ_k) under ρ_k, which is 0 at an optimum.
+    member _.VariationVariance: float = unevenness
 
     member _.Residual: Residual = residual
 

@@ -25,7 +25,7 @@ type RunResult<'Measure> internal (last: Iterate<'Measure>, reason: StopReason, 
     member _.Measure: 'Measure = last.Measure
     member _.Reason: StopReason = reason
 
-    /// Whether the gap reached its tolerance.
+    /// Whether a rule for convergence applied.
     member _.Converged: bool = reason.IsConverged
 
     /// One for each step, in order.

@@ -5,7 +5,7 @@ open System.Threading
 /// Why a run ended.
 [<RequireQualifiedAccess>]
 type StopReason =
-    /// The gap reached its tolerance.
+    /// The gap, or the variance of the first variation, reached its tolerance.
     | Converged
     /// The steps ran out. Allow more, or larger ones.
     | StepLimit
@@ -59,6 +59,22 @@ module Stop =
 
         whenever StopReason.Converged (fun iterate ->
             iterate.Report.Gap |> Option.exists (fun gap -> gap.Value <= tolerance))
+
+    /// Converged: the variance of the first variation is at most the tolerance. This is the paper's rule. Unlike the
+    /// gap it cannot see where mass is missing.
+    let varianceBelow (tolerance: float) : Stop<'Measure> =
+        Require.positive (nameof tolerance) tolerance
+        whenever StopReason.Converged (fun iterate -> iterate.Report.VariationVariance <= tolerance)
+
+    /// The rule, ignored for the first steps.
+    let rec afterBurnIn (steps: int) (rule: Stop<'Measure>) : Stop<'Measure> =
+        Require.atLeast 0 (nameof steps) steps
+
+        Stop(fun iterate ->
+            if iterate.Index <= steps then
+                None, afterBurnIn steps rule
+            else
+                rule.Observe iterate)
 
     let afterSteps (steps: int) : Stop<'Measure> =
         Require.atLeast 1 (nameof steps) steps

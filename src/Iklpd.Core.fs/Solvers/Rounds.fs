@@ -87,8 +87,12 @@ let private advance (job: Job) (grid: float[][] option) (state: State) : Iterate
 
     let loss = -(job.Likelihood.MeanLog mixture.Mixed)
 
+    let heights =
+        MixtureLoss.heights mixture.Mixed mixture.Points
+        |> ProximalStep.spread mixture.Weights
+
     let report =
-        Report(loss, Some survey.Gap, residual, progress.Iterations, progress.IsSolved)
+        Report(loss, Some survey.Gap, heights.Variance, residual, progress.Iterations, progress.IsSolved)
 
     Iterate(state.Round + 1, tau, Measure(Support mixture.Points, mixture.Logs), report),
     {

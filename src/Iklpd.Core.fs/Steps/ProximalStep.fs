@@ -95,17 +95,19 @@ let private report (setting: Setting) (next: Measure) (iterations: int) (solved:
     let own, entropy = at setting.Own, setting.Functional.Parts.Entropy
     let allowed = Vec.indicesWhere next.Count (fun j -> setting.Potential[j] < infinity)
 
-    let gap =
-        Entropic.gap
-            entropy
-            (Vec.pick allowed (Vec.addScaled own.Gradient 1.0 setting.Potential))
-            (Vec.pick allowed next.Logs)
+    let live, slope =
+        Vec.indicesWhere next.Count (fun j -> next.Masses[j] > 0.0), Vec.addScaled own.Gradient 1.0 setting.Potential
 
+    let gap = Entropic.gap entropy (Vec.pick allowed slope) (Vec.pick allowed next.Logs)
     let gradient = Vec.addScaled own.Gradient 1.0 (at setting.Generated).Gradient
 
     Report(
         own.Value + Functional.separableValue setting.Functional setting.Potential next,
         Some(Gap.Bound(if Double.IsNaN gap then infinity else gap)),
+        (spread
+            (Vec.pick live next.Masses)
+            (Vec.init live.Length (fun i -> slope[live[i]] + entropy * next.Logs[live[i]])))
+            .Variance,
         residual setting (Vec.pick setting.Kept gradient) (Vec.pick setting.Kept next.Logs),
         iterations,
         solved

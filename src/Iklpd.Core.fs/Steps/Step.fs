@@ -49,7 +49,16 @@ module Step =
 
             let iterate = (step batch).Advance(request, previous)
             let report = iterate.Report
-            iterate.Measure, Report(report.Value, None, report.Residual, report.InnerIterations, report.Solved))
+
+            iterate.Measure,
+            Report(
+                report.Value,
+                None,
+                report.VariationVariance,
+                report.Residual,
+                report.InnerIterations,
+                report.Solved
+            ))
 
     /// Once the token is cancelled, the step returns at once with the best measure it has, reported as unsolved.
     let cancelledBy (token: CancellationToken) (step: Step<'Measure>) : Step<'Measure> =

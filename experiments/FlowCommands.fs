@@ -1,0 +1,86 @@
+/// The commands that run one flow with its defaults. Each returns whether it converged.
+module Iklpd.Experiments.FlowCommands
+
+open System.IO
+open Iklpd
+open Iklpd.Flows
+
+let private sample (seed: int) (target: Target) : PosteriorSample =
+    let clock = System.Diagnostics.Stopwatch.StartNew()
+
+    let show (iterate: Iterate<Flow>) =
+        printfn "%O, %d iterations, %.1f s" iterate iterate.Report.InnerIterations clock.Elapsed.TotalSeconds
+
+    let posterior =
+        Posterior.fitWith (PosteriorOptions.progress show PosteriorOptions.defaults) seed target
+
+    printfn "%O" posterior
+    posterior
+
+let posterior (name: string) (folder: string) (seed: int) (out: string) : bool =
+    let model = ReferenceModels.load name folder
+    let found = sample seed model.Target
+    let draws = [| for draw in found.Draws -> model.Report(Array.ofSeq draw) |]
+    Table.writePoints out model.Names draws
+
+    if File.Exists(Path.Join(folder, "reference.csv")) then
+        let mean, sd = ReferenceModels.errors folder model.Names draws
+        printfn "Against the reference: means within %.3f sd, sds within %.1f%%" mean (100.0 * sd)
+
+    found.Converged
+
+/// For a target in the plane, by quadrature: the flow's KL to it, and the flow's mass at θ₁ > 0.
+let accuracy (target: Target) (flow: Flow) : float * float =
+    let flat =
+        Measure.ofDensity 400 (Domain.box [ -5.0, 5.0; -5.0, 5.0 ]) (fun _ -> 0.0)
+
+    let nodes = [| for node in flat.Atoms -> Array.ofSeq node |]
+    let logs = Array.zip nodes (Flow.logDensity flow nodes) |> dict
+    let rho = flat |> Measure.tilt (fun node -> logs[node])
+    // One exact step of endless length lands on the target.
+    let exact = (Step.take (Step.exact target.Functional) 1e100 flat).Measure
+    Discrepancy.kl rho exact, rho |> Measure.expect (fun t -> if t[0] > 0.0 then 1.0 else 0.0)
+
+let target (name: string) (seed: int) : bool =
+    let target =
+        if name = "two-moons" then
+            Targets.twoMoons
+        else
+            Targets.radial (if name = "alpha2" then 2 else 3)
+
+    let found = sample seed target
+    let kl, mass = accuracy target found.Flow
+    printfn "The flow itself, before resampling: KL to the target %.1e, mass at θ₁ > 0 %.1f%%" kl (100.0 * mass)
+    found.Converged
+
+let npmle (data: string) (algorithm: int) (seed: int) (out: string) : bool =
+    let column = Table.read data >> Array.map float
+
+    let likelihood =
+        Likelihood.multivariateNormal [ column "x1", Same 1.0; column "x2", Same 1.0 ]
+
+    let result =
+        if algorithm = 1 then
+            FlowNpmle.fit seed likelihood
+        else
+            let stacking = Stacking.create (Architecture.Spline(2, 32)) 8 FlowNpmle.architecture
+
+            FlowNpmle.start FlowNpmle.architecture seed likelihood
+            |> Run.iterates
+                (FlowStep.stack (FlowOptions.seed seed FlowNpmle.options) stacking (Functional.npmle likelihood))
+                FlowNpmle.schedule
+            |> Seq.map (fun iterate ->
+                printfn "%O, %d blocks" iterate iterate.Measure.Blocks
+                iterate)
+            |> Run.until FlowNpmle.stop
+
+    let draws = Flow.sample 20000 seed result.Measure
+    Table.writePoints out [ "theta1"; "theta2" ] draws
+
+    let excess =
+        ((Npmle.fit likelihood).LogLikelihood
+         - Likelihood.logLikelihood likelihood (Measure.uniform draws))
+        / likelihood.TotalWeight
+
+    printfn "%O\nExcess loss of the draws over the NPMLE: %.2e" result excess
+    result.Converged

@@ -1,0 +1,69 @@
+module Iklpd.Experiments.Program
+
+open System
+open System.CommandLine
+open System.IO
+
+let private choice (values: string list) : Argument<string> =
+    Argument<string>("NAME").AcceptOnlyFromAmong(Array.ofList values)
+
+let private required (name: string) (description: string) : Option<string> =
+    Option<string>(name, Description = description, Required = true)
+
+let private number (name: string) (description: string) (fallback: int) : Option<int> =
+    Option<int>(name, Description = description, DefaultValueFactory = fun _ -> fallback)
+
+/// Exit code 0: done; 1: bad input; 2: not converged.
+let private command (name: string) (description: string) (symbols: Symbol list) (run: ParseResult -> bool) : Command =
+    let command = Command(name, description)
+
+    for symbol in symbols do
+        match symbol with
+        | :? Argument as argument -> command.Arguments.Add argument
+        | other -> command.Options.Add(other :?> Option)
+
+    command.SetAction(fun parsed ->
+        try
+            if run parsed then 0 else 2
+        with error when
+            (error :? IOException
+             || error :? InvalidDataException
+             || error :? ArgumentException
+             || error :? FormatException
+             || error :? UnauthorizedAccessException
+             || error :? Text.Json.JsonException) ->
+            eprintfn "%s" error.Message
+            1)
+
+    command
+
+[<EntryPoint>]
+let main (arguments: string[]) : int =
+    let seed, out = number "--seed" "The seed." 1, required "--out" "Where to write."
+
+    let model, folder =
+        choice ReferenceModels.names, required "--data" "The model's folder, with its data.json."
+
+    let target, file =
+        choice [ "alpha2"; "alpha3"; "two-moons" ], required "--data" "A CSV file with columns x1 and x2."
+
+    let algorithm =
+        (number "--algorithm" "1 retrains the flow; 2 stacks short flows and distils them." 1)
+            .AcceptOnlyFromAmong("1", "2")
+
+    let root = RootCommand "The experiments of Iklpd."
+
+    [
+        command "posterior" "Writes 10,000 draws from a reference posterior." [ model; folder; seed; out ] (fun p ->
+            FlowCommands.posterior (p.GetValue model) (p.GetValue folder) (p.GetValue seed) (p.GetValue out))
+        command "target" "Fits a flow to one of the paper's targets." [ target; seed ] (fun p ->
+            FlowCommands.target (p.GetValue target) (p.GetValue seed))
+        command
+            "flow-npmle"
+            "Writes 20,000 draws from a mixing density, for unit normal errors."
+            [ file; algorithm; seed; out ]
+            (fun p -> FlowCommands.npmle (p.GetValue file) (p.GetValue algorithm) (p.GetValue seed) (p.GetValue out))
+    ]
+    |> List.iter root.Subcommands.Add
+
+    root.Parse(arguments).Invoke()

@@ -1,0 +1,117 @@
+/// Saved files. Whatever is wrong with one gives an InvalidDataException that names the field.
+module internal Iklpd.Json
+
+open System
+open System.IO
+open System.Text.Json
+
+/// A value, and its name for messages.
+type Field = { Name: string; Value: JsonElement }
+
+let invalid (problem: string) : 'T = raise (InvalidDataException problem)
+
+let private expect (kind: JsonValueKind) (what: string) (field: Field) : JsonElement =
+    if field.Value.ValueKind = kind then
+        field.Value
+    else
+        invalid $"'{field.Name}' must be {what}."
+
+let tryMember (name: string) (field: Field) : Field option =
+    match
+        [
+            for entry in (expect JsonValueKind.Object "an object" field).EnumerateObject() do
+                if entry.NameEquals name then
+                    entry.Value
+        ]
+    with
+    | [] -> None
+    | [ value ] -> Some { Name = name; Value = value }
+    | _ -> invalid $"'{name}' is given twice."
+
+let (?) (field: Field) (name: string) : Field =
+    tryMember name field
+    |> Option.defaultWith (fun () -> invalid $"'{name}' is missing.")
+
+let number (field: Field) : float =
+    match (expect JsonValueKind.Number "a number" field).TryGetDouble() with
+    | true, value when Double.IsFinite value -> value
+    | _ -> invalid $"'{field.Name}' must be a finite number."
+
+let integer (least: int) (most: int) (field: Field) : int =
+    match number field with
+    | value when value = floor value && float least <= value && value <= float most -> int value
+    | _ -> invalid $"'{field.Name}' must be a whole number from {least} to {most}."
+
+let text (field: Field) : string =
+    try
+        (expect JsonValueKind.String "text" field).GetString()
+    with :? InvalidOperationException ->
+        invalid $"'{field.Name}' is not valid Unicode."
+
+let flag (field: Field) : bool =
+    field.Value.ValueKind = JsonValueKind.True
+    || (expect JsonValueKind.False "true or false" field).GetBoolean()
+
+let items (field: Field) : Field[] =
+    [|
+        for i, value in Seq.indexed ((expect JsonValueKind.Array "an array" field).EnumerateArray()) ->
+            {
+                Name = $"{field.Name}[{i}]"
+                Value = value
+            }
+    |]
+
+let numbers (field: Field) : float[] = Array.map number (items field)
+
+let writeNumbers (json: Utf8JsonWriter) (values: float[]) : unit =
+    json.WriteStartArray()
+    values |> Array.iter json.WriteNumberValue
+    json.WriteEndArray()
+
+/// Writes one object, with its version first.
+let write (version: int) (stream: Stream) (fill: Utf8JsonWriter -> unit) : unit =
+    using (new Utf8JsonWriter(stream, JsonWriterOptions(Indented = true, NewLine = "\n"))) (fun json ->
+        json.WriteStartObject()
+        json.WriteNumber("formatVersion", version)
+        fill json
+        json.WriteEndObject())
+
+    stream.WriteByte '\n'B
+
+[<Literal>]
+let private MostBytes = 1_000_000_000L
+
+/// Reads one object of a version up to the newest.
+let read (newest: int) (stream: Stream) (parse: Field -> 'T) : 'T =
+    if stream.CanSeek && stream.Length > MostBytes then
+        invalid "It is larger than the limit of 1 GB."
+
+    use document =
+        try
+            JsonDocument.Parse stream
+        with :? JsonException as error ->
+            invalid $"It is cut short or is not JSON (line {error.LineNumber.GetValueOrDefault() + 1L})."
+
+    let root =
+        {
+            Name = "the top level"
+            Value = document.RootElement
+        }
+
+    match integer 1 Int32.MaxValue root?formatVersion with
+    | version when version > newest ->
+        invalid $"It has formatVersion {version}, but this release reads up to {newest}; update Iklpd."
+    | _ ->
+        try
+            parse root
+        with :? ArgumentException as error ->
+            invalid error.Message
+
+/// Reads a file, and names it in any complaint.
+let load (path: string) (parse: Stream -> 'T) : 'T =
+    use stream = File.OpenRead path
+
+    try
+        parse stream
+    with :? InvalidDataException as error ->
+        invalid $"{path}: {error.Message}"

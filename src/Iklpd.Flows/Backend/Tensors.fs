@@ -1,0 +1,84 @@
+namespace Iklpd.Flows
+
+open System
+open TorchSharp
+
+type internal Tensor = torch.Tensor
+
+/// Where tensors live. Batches of points are laid out as [coordinates, particles].
+type internal Placement =
+    {
+        Device: torch.Device
+        Type: torch.ScalarType
+    }
+
+    member this.Double: Placement =
+        { this with
+            Type = torch.ScalarType.Float64
+        }
+
+module internal Tensors =
+    let scalar (value: float) : Scalar = Scalar.op_Implicit value
+
+    /// Loads the backend. Until it is disposed, this thread's tensors are tracked, and Torch uses this many threads.
+    let session (threads: int) : IDisposable =
+        Backend.load ()
+        let before = torch.get_num_threads ()
+
+        if threads <> before then
+            torch.set_num_threads threads
+
+        let scope, gradients = torch.NewDisposeScope(), torch.enable_grad ()
+
+        { new IDisposable with
+            member _.Dispose() =
+                gradients.Dispose()
+                scope.Dispose()
+
+                if threads <> before then
+                    torch.set_num_threads before
+        }
+
+    let onCpu () : Placement =
+        {
+            Device = torch.CPU
+            Type = torch.ScalarType.Float64
+        }
+
+    let upload (place: Placement) (values: float[]) : Tensor =
+        torch.tensor(values).``to``(place.Type, place.Device)
+
+    let matrix (place: Placement) (rows: int) (values: float[]) : Tensor =
+        (upload place values).reshape(int64 rows, -1L)
+
+    let ofPoints (place: Placement) (points: float[][]) : Tensor =
+        (matrix place points.Length (Array.concat points)).t().contiguous()
+
+    let toDouble (tensor: Tensor) : Tensor = tensor.to_type torch.ScalarType.Float64
+
+    let download (tensor: Tensor) : float[] =
+        (toDouble (tensor.detach ())).cpu().contiguous().data<float>().ToArray()
+
+    let toPoints (tensor: Tensor) : float[][] =
+        Array.chunkBySize (int tensor.shape[0]) (download (tensor.t ()))
+
+    let number (tensor: Tensor) : float = (download tensor)[0]
+
+    let rows (first: int) (count: int) (tensor: Tensor) : Tensor =
+        tensor.narrow (0L, int64 first, int64 count)
+
+    let stack (parts: Tensor list) : Tensor =
+        match parts with
+        | [ only ] -> only
+        | _ -> torch.cat (Array.ofList parts, 0L)
+
+    let clamp (low: float) (high: float) (tensor: Tensor) : Tensor = tensor.clamp (scalar low, scalar high)
+
+    /// The gradient of each particle's value in its own coordinates.
+    let gradient (values: Tensor) (points: Tensor) : Tensor =
+        if values.requires_grad then
+            match torch.autograd.grad([| values.sum () |], [| points |], allow_unused = true)[0] with
+            | found when not (obj.ReferenceEquals(found, null) || found.IsInvalid) -> found
+            | _ -> torch.zeros_like points
+        else
+            torch.zeros_like points

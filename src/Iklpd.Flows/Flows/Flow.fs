@@ -1,0 +1,185 @@
+namespace Iklpd.Flows
+
+open System
+open System.Collections.Immutable
+open Iklpd
+open TorchSharp
+
+/// u = Mean + Factor·v, in double precision, so that the layers work on numbers near 1 wherever the target lies.
+type internal Frame = { Mean: float[]; Factor: float[] }
+
+/// A density, as the image of N(0, I) under layers, a fixed affine frame and the parameters' constraints.
+/// It is an immutable value in managed memory, and safe to share between threads.
+[<Sealed>]
+type Flow internal (space: Space, frame: Frame, layers: Layer list) =
+    member internal _.Space: Space = space
+    member internal _.Frame: Frame = frame
+    member internal _.Layers: Layer list = layers
+    member internal _.WithLayers(others: Layer list) : Flow = Flow(space, frame, others)
+
+    member internal _.Width: int =
+        layers
+        |> List.fold
+            (fun most layer ->
+                match layer.Shape with
+                | Coupling c -> max most c.Width
+                | _ -> most)
+            1
+
+    /// The length of a point.
+    member _.Dimension: int = space.Dimension
+
+    /// The length of a base point: one less for each simplex.
+    member _.BaseDimension: int = space.Free
+
+    /// One for each coordinate of a point.
+    member _.Names: ImmutableArray<string> = ImmutableArray.CreateRange space.Names
+
+    member _.Blocks: int = layers |> List.filter _.Shape.IsCoupling |> List.length
+
+    /// The number of trained weights.
+    member _.Size: int = layers |> List.sumBy _.Values.Length
+
+    override this.ToString() : string =
+        $"a flow in {this.Dimension} dimensions, with {this.Blocks} blocks and {this.Size} weights"
+
+/// A flow's frame and constraints on tensors.
+[<Sealed>]
+type internal Embedding(place: Placement, space: Space, frame: Frame) =
+    let mean, factor =
+        Tensors.matrix place.Double space.Free frame.Mean, Tensors.matrix place.Double space.Free frame.Factor
+
+    let struct (_, logDeterminant) = torch.linalg.slogdet factor
+
+    /// θ and log|dθ/dv|.
+    member _.Embed(v: Tensor) : Tensor * Tensor =
+        let theta, logJacobian =
+            Space.constrain space (mean.addmm (factor, Tensors.toDouble v))
+
+        theta, logJacobian + logDeterminant
+
+    member _.Locate(theta: Tensor) : Tensor =
+        torch.linalg.solve (factor, Space.free space theta - mean)
+
+/// Flows are evaluated on the CPU in double precision, wherever they were trained.
+[<RequireQualifiedAccess>]
+module Flow =
+    let internal create (architecture: Architecture) (seed: int) (space: Space) (frame: Frame) : Flow =
+        Flow(space, frame, Layer.all architecture space.Free (Seed.stream seed -1))
+
+    let internal diagonal (mean: float[]) (sd: float[]) : Frame =
+        let d = mean.Length
+
+        if sd.Length <> d || not (Vec.allFinite mean) then
+            Require.reject (nameof mean) $"It must be finite and as long as sd, which has {sd.Length} entries."
+
+        Array.iter (Require.positive (nameof sd)) sd
+
+        {
+            Mean = Array.copy mean
+            Factor = Array.init (d * d) (fun i -> if i / d = i % d then sd[i / d] else 0.0)
+        }
+
+    /// An untrained flow for constrained parameters: N(mean, diag sd²) on their unconstrained scale, which is the
+    /// logarithm for a positive one and the logit for an interval.
+    let normalFor
+        (parameters: seq<Parameter>)
+        (architecture: Architecture)
+        (seed: int)
+        (mean: float[])
+        (sd: float[])
+        : Flow =
+        let space = Space.create parameters
+
+        if mean.Length <> space.Free then
+            Require.reject
+                (nameof mean)
+                $"It has {mean.Length} entries, but there are {space.Free} unconstrained coordinates."
+
+        create architecture seed space (diagonal mean sd)
+
+    /// An untrained flow that is N(mean, diag sd²).
+    let normal (architecture: Architecture) (seed: int) (mean: float[]) (sd: float[]) : Flow =
+        Require.atLeast 1 (nameof mean) mean.Length
+        normalFor [ Parameter.vector "theta" mean.Length Constraint.Real ] architecture seed mean sd
+
+    /// Small operations are slower on several threads.
+    let internal threadsFor (flow: Flow) (particles: int) : int =
+        if flow.Width >= 64 && particles >= 512 then
+            Environment.ProcessorCount
+        else
+            1
+
+    /// Works through count points in batches that fit the cache.
+    let internal inBatches (flow: Flow) (count: int) (work: Network -> Embedding -> int -> int -> 'T[]) : 'T[] =
+        let batch = 2048
+        use _session = Tensors.session (threadsFor flow count)
+        let place = Tensors.onCpu ()
+
+        let network, embedding =
+            Network.create place flow.BaseDimension flow.Layers, Embedding(place, flow.Space, flow.Frame)
+
+        [| 0..batch .. count - 1 |]
+        |> Array.collect (fun first ->
+            use _scope = torch.NewDisposeScope()
+            work network embedding first (min batch (count - first)))
+
+    let private overPoints
+        (length: int)
+        (flow: Flow)
+        (points: seq<float[]>)
+        (work: Network -> Embedding -> Tensor -> 'T[])
+        : 'T[] =
+        let all = Array.ofSeq points
+
+        match
+            all
+            |> Array.tryFindIndex (fun point -> point.Length <> length || Array.exists Double.IsNaN point)
+        with
+        | Some j ->
+            Require.reject (nameof points) $"Point {j} must be {length} numbers, but is {Require.showPoint all[j]}."
+        | None ->
+            inBatches flow all.Length (fun network embedding first count ->
+                work network embedding (Tensors.ofPoints (Tensors.onCpu ()) (Array.sub all first count)))
+
+    let internal finitePoints (problem: string) (points: Tensor) : float[][] =
+        let found = Tensors.toPoints points
+
+        if Array.forall Vec.allFinite found then
+            found
+        else
+            raise (ArithmeticException problem)
+
+    [<Literal>]
+    let internal Overflow =
+        "The flow overflows at some points. Train it with a lower learning rate or fewer blocks."
+
+    /// Independent draws.
+    let sample (count: int) (seed: int) (flow: Flow) : float[][] =
+        Require.atLeast 0 (nameof count) count
+        let random = Seed.stream seed -2
+
+        inBatches flow count (fun network embedding _ size ->
+            let v, _ =
+                Network.forward network (Particles.independent (Tensors.onCpu ()) flow.BaseDimension size random)
+
+            finitePoints Overflow (fst (embedding.Embed v)))
+
+    /// The images of points of the base, N(0, I).
+    let forward (flow: Flow) (points: seq<float[]>) : float[][] =
+        overPoints flow.BaseDimension flow points (fun network embedding z ->
+            finitePoints Overflow (fst (embedding.Embed(fst (Network.forward network z)))))
+
+    /// The base points that map to the given ones.
+    let inverse (flow: Flow) (points: seq<float[]>) : float[][] =
+        overPoints flow.Dimension flow points (fun network embedding theta ->
+            fst (Network.inverse network (embedding.Locate theta))
+            |> finitePoints "Some point breaks a constraint, or lies too far out to invert.")
+
+    /// The exact log-density at each point: −∞ outside the constraints.
+    let logDensity (flow: Flow) (points: seq<float[]>) : float[] =
+        overPoints flow.Dimension flow points (fun network embedding theta ->
+            let v = embedding.Locate theta
+
+            Tensors.download (Network.logDensity network v - snd (embedding.Embed v))
+            |> Array.map (fun log -> if Double.IsFinite log then log else -infinity))

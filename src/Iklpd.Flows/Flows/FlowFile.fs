@@ -1,0 +1,152 @@
+namespace Iklpd.Flows
+
+open System
+open System.IO
+open System.Runtime.InteropServices
+open System.Text.Json
+open Iklpd
+open Iklpd.Json
+
+/// A flow as one file, which docs/formats.md describes. Neither saving nor loading needs libtorch.
+[<RequireQualifiedAccess>]
+module FlowFile =
+    /// Later releases must open every version ever written.
+    [<Literal>]
+    let private FormatVersion = 1
+
+    let private moves () : (string * Move) list =
+        [ "plain", PlainAffine; "affine", BoundedAffine; "spline", Spline ]
+
+    let private constraints () : (string * Constraint) list =
+        [
+            "real", Constraint.Real
+            "positive", Constraint.Positive
+            "ordered", Constraint.Ordered
+            "simplex", Constraint.Simplex
+        ]
+
+    let private nameOf (table: (string * 'T) list) (value: 'T) : string =
+        table |> List.find (snd >> (=) value) |> fst
+
+    let private named (table: (string * 'T) list) (field: Field) : 'T =
+        match table |> List.tryFind (fst >> (=) (text field)) with
+        | Some(_, value) -> value
+        | None -> invalid $"'{field.Name}' has the unknown value '{text field}'."
+
+    let private writeParameter (json: Utf8JsonWriter) (parameter: Parameter) : unit =
+        json.WriteString("name", parameter.Name)
+
+        if parameter.IsVector then
+            json.WriteNumber("length", parameter.Length)
+
+        match parameter.Constraint with
+        | Constraint.Interval(lower, upper) ->
+            json.WriteString("constraint", "interval")
+
+            for name, bound in [ "lower", lower; "upper", upper ] |> List.filter (snd >> Double.IsFinite) do
+                json.WriteNumber(name, bound)
+        | other -> json.WriteString("constraint", nameOf (constraints ()) other)
+
+    let private readParameter (field: Field) : Parameter =
+        let bound (name: string) (absent: float) =
+            tryMember name field |> Option.fold (fun _ -> number) absent
+
+        let kind =
+            match text field?``constraint`` with
+            | "interval" -> Constraint.Interval(bound "lower" -infinity, bound "upper" infinity)
+            | _ -> named (constraints ()) field?``constraint``
+
+        match tryMember "length" field with
+        | Some length -> Parameter.vector (text field?name) (integer 1 Space.MostCoordinates length) kind
+        | None -> Parameter.scalar (text field?name) kind
+
+    let private writeLayer (json: Utf8JsonWriter) (layer: Layer) : unit =
+        match layer.Shape with
+        | Tails -> json.WriteString("kind", "tails")
+        | Mixing -> json.WriteString("kind", "linear")
+        | Coupling c ->
+            json.WriteString("kind", nameOf (moves ()) c.Move)
+            json.WriteNumber("width", c.Width)
+            json.WritePropertyName "moved"
+            writeNumbers json (Array.map float c.Moved)
+
+        json.WriteBase64String("values", MemoryMarshal.AsBytes(ReadOnlySpan layer.Values))
+
+    let private readLayer (dimension: int) (field: Field) : Layer =
+        let shape =
+            match text field?kind with
+            | "tails" -> Tails
+            | "linear" -> Mixing
+            | _ ->
+                let moved = items field?moved |> Array.map (integer 0 (dimension - 1))
+
+                if moved.Length = 0 || moved <> Array.sort (Array.distinct moved) then
+                    invalid $"'moved' of {field.Name} must ascend."
+
+                Coupling
+                    {
+                        Move = named (moves ()) field?kind
+                        Kept = Array.except moved (Array.init dimension id)
+                        Moved = moved
+                        Width = integer 1 20000 field?width
+                    }
+
+        let values =
+            Array.zeroCreate<float>(
+                min (text field?values).Length (Layer.sizes dimension shape |> List.sumBy (fun (r, c) -> r * c))
+            )
+
+        let read, length =
+            Convert.TryFromBase64String(text field?values, MemoryMarshal.AsBytes(Span values))
+
+        if not (read && length = 8 * values.Length && length > 0 && Vec.allFinite values) then
+            invalid $"'values' of {field.Name} do not fit that layer."
+
+        { Shape = shape; Values = values }
+
+    let write (stream: Stream) (flow: Flow) : unit =
+        Json.write FormatVersion stream (fun json ->
+            let objects (name: string) (fill: Utf8JsonWriter -> 'T -> unit) (all: 'T list) =
+                json.WriteStartArray name
+
+                for item in all do
+                    json.WriteStartObject()
+                    fill json item
+                    json.WriteEndObject()
+
+                json.WriteEndArray()
+
+            objects "parameters" writeParameter flow.Space.Parameters
+
+            for name, values in [ "mean", flow.Frame.Mean; "factor", flow.Frame.Factor ] do
+                json.WritePropertyName name
+                writeNumbers json values
+
+            objects "layers" writeLayer flow.Layers)
+
+    /// A file that is damaged or too new gives an InvalidDataException.
+    let read (stream: Stream) : Flow =
+        Json.read FormatVersion stream (fun root ->
+            let space = Space.create (Array.map readParameter (items root?parameters))
+
+            let frame =
+                {
+                    Mean = numbers root?mean
+                    Factor = numbers root?factor
+                }
+
+            if
+                frame.Mean.Length <> space.Free
+                || frame.Factor.Length <> space.Free * space.Free
+            then
+                invalid $"'mean' and 'factor' must be for {space.Free} coordinates."
+
+            match items root?layers with
+            | [||] -> invalid "'layers' is empty."
+            | layers -> Flow(space, frame, [ for layer in layers -> readLayer space.Free layer ]))
+
+    /// The file appears whole or not at all.
+    let save (path: string) (flow: Flow) : unit =
+        AtomicFile.write path (fun stream -> write stream flow)
+
+    let load (path: string) : Flow = Json.load path read

@@ -1,0 +1,147 @@
+namespace Iklpd.Flows
+
+open System
+open TorchSharp
+
+/// Layers whose parameters are tensors.
+type internal Network = (Shape * Tensor[]) list
+
+module internal Network =
+    /// Views into one flat tensor, so that an optimiser handles all parameters in a few calls.
+    let views (dimension: int) (layers: Layer list) (flat: Tensor) : Network =
+        let take (start: int) (rows: int, columns: int) =
+            (Tensors.rows start (rows * columns) flat).view(int64 rows, int64 columns), start + rows * columns
+
+        (0, layers)
+        ||> List.mapFold (fun start layer ->
+            let tensors, next = List.mapFold take start (Layer.sizes dimension layer.Shape)
+            (layer.Shape, Array.ofList tensors), next)
+        |> fst
+
+    let flatten (place: Placement) (layers: Layer list) : Tensor =
+        Tensors.upload place (layers |> List.map _.Values |> Array.concat)
+
+    let create (place: Placement) (dimension: int) (layers: Layer list) : Network =
+        if layers.IsEmpty then
+            []
+        else
+            views dimension layers (flatten place layers)
+
+    /// Points, as pieces that each hold some coordinates. Blocks that only swap halves then copy nothing.
+    type private Pieces = (int[] * Tensor) list
+
+    let private select (wanted: int[] list) (pieces: Pieces) : Tensor list =
+        let order = Array.concat (List.map fst pieces)
+        let whole = lazy (Tensors.stack (List.map snd pieces))
+
+        let one (coordinates: int[]) =
+            match
+                pieces
+                |> List.tryFind (fun (held, _) -> ReadOnlySpan(held).SequenceEqual(ReadOnlySpan coordinates))
+            with
+            | Some(_, piece) -> piece
+            | None ->
+                match coordinates |> Array.map (fun k -> int64 (Array.IndexOf(order, k))) with
+                | [||] -> Tensors.rows 0 0 whole.Value
+                | places when places |> Array.pairwise |> Array.forall (fun (a, b) -> b = a + 1L) ->
+                    Tensors.rows (int places[0]) places.Length whole.Value
+                | places -> whole.Value.index_select (0L, torch.tensor(places).``to`` whole.Value.device)
+
+        List.map one wanted
+
+    let private condition (coupling: Coupling) (p: Tensor[]) (kept: Tensor) : Tensor =
+        let activate (x: Tensor) =
+            if coupling.Move = PlainAffine then
+                x.relu_ ()
+            else
+                x.silu ()
+
+        if p.Length = 1 then
+            p[0]
+        else
+            p[5].addmm(p[4], activate (p[3].addmm(p[2], activate (p[1].addmm(p[0], kept)))))
+
+    let private couple (inverse: bool) (coupling: Coupling) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
+        if coupling.Move = Spline then
+            Spline.apply inverse outputs x
+        else
+            let halves = outputs.split (x.shape[0], 0)
+
+            let logScale =
+                if coupling.Move = PlainAffine then
+                    halves[1]
+                else
+                    (halves[1] / 3.0).tanh() * 3.0
+
+            (if inverse then
+                 (x - halves[0]) / logScale.exp ()
+             else
+                 x * logScale.exp () + halves[0]),
+            logScale
+
+    let private tails (inverse: bool) (p: Tensor[]) (x: Tensor) : Tensor * Tensor =
+        let logPower = p[0].tanh()
+        let angle = x.asinh ()
+
+        let before, after =
+            if inverse then
+                (angle - p[1]) / logPower.exp (), angle
+            else
+                angle, angle * logPower.exp () + p[1]
+
+        (if inverse then before else after).sinh(), (after.cosh () / before.cosh ()).log() + logPower
+
+    let private linear (inverse: bool) (p: Tensor[]) (x: Tensor) : Tensor * Tensor =
+        let d = x.shape[0]
+
+        let matrix =
+            p[0].exp() * (torch.eye (d, d, x.dtype, x.device) + p[1] / sqrt (float d))
+
+        let struct (_, logDeterminant) = torch.linalg.slogdet matrix
+
+        (if inverse then
+             (torch.linalg.inv matrix).mm(x - p[2])
+         else
+             p[2].addmm(matrix, x)),
+        logDeterminant.reshape (1L, 1L)
+
+    /// The image of x, and the log-determinant of the forward map between the two.
+    let private run (inverse: bool) (network: Network) (x: Tensor) : Tensor * Tensor =
+        let all, count = Array.init (int x.shape[0]) id, x.shape[1]
+
+        let pass (pieces: Pieces) (shape: Shape, p: Tensor[]) : Tensor * Pieces =
+            match shape with
+            | Coupling c ->
+                let halves = select [ c.Kept; c.Moved ] pieces
+                let moved, logs = couple inverse c (condition c p halves[0]) halves[1]
+                logs, [ c.Kept, halves[0]; c.Moved, moved ]
+            | _ ->
+                let moved, logs =
+                    (if shape = Tails then tails else linear) inverse p (select [ all ] pieces).Head
+
+                logs, [ all, moved ]
+
+        let logs, pieces =
+            List.mapFold pass [ all, x ] (if inverse then List.rev network else network)
+
+        let widened =
+            logs
+            |> List.map (fun log ->
+                if log.size 1 = count then
+                    log
+                else
+                    log.expand [| -1L; count |])
+
+        (select [ all ] pieces).Head, (Tensors.stack widened).sum 0L
+
+    let forward (network: Network) (z: Tensor) : Tensor * Tensor = run false network z
+
+    let inverse (network: Network) (v: Tensor) : Tensor * Tensor = run true network v
+
+    let baseLogDensity (z: Tensor) : Tensor =
+        z.square().sum 0L * -0.5 - 0.5 * float z.shape[0] * log (2.0 * Math.PI)
+
+    /// The log-density of the network's image of N(0, I).
+    let logDensity (network: Network) (v: Tensor) : Tensor =
+        let z, logDeterminant = inverse network v
+        baseLogDensity z - logDeterminant

@@ -1,0 +1,99 @@
+namespace Iklpd.Flows
+
+open System
+open TorchSharp
+
+/// Layers in training. All weights lie in one flat tensor, and so do their gradients, so a step takes a few calls.
+[<Sealed>]
+type internal Adam(place: Placement, dimension: int, layers: Layer list, annealed: bool) =
+    let weights = Network.flatten place layers
+
+    let gradient, mean, square =
+        torch.zeros_like weights, torch.zeros_like weights, torch.zeros_like weights
+
+    let checkpoint = weights.clone ()
+    let frozen = Network.views dimension layers weights
+
+    let leaf (value: Tensor) (slot: Tensor) : Tensor =
+        let tracked = value.detach().requires_grad_ true
+        tracked.grad <- slot
+        tracked
+
+    let tracked =
+        (frozen, Network.views dimension layers gradient)
+        ||> List.map2 (fun (shape, values) (_, slots) -> shape, Array.map2 leaf values slots)
+
+    let memory = if annealed then 0.99 else 0.999
+    let mutable steps = 0
+    let mutable usualNorm = infinity
+
+    /// The layers, with gradients in their weights.
+    member _.Tracked: Network = tracked
+
+    /// The same weights as constants.
+    member _.Frozen: Network = frozen
+
+    /// Finds the gradient of Σ output·factor, and returns its norm.
+    member _.Backward(outputs: (Tensor * Tensor) list) : float =
+        gradient.zero_ () |> ignore<Tensor>
+        torch.autograd.backward (outputs |> List.map fst |> Array.ofList, outputs |> List.map snd |> Array.ofList)
+        sqrt (Tensors.number (gradient.dot gradient))
+
+    /// A step along that gradient, at an iteration from 0 to count − 1.
+    member _.Step(norm: float, rate: float, iteration: int, count: int) : unit =
+        let phase = (float iteration + 0.5) / float count
+        let warmth = min 1.0 (float (steps + 1) / min 30.0 (1.0 + 0.1 * float count))
+
+        let factor =
+            if annealed then
+                warmth * 0.5 * (1.0 + cos (Math.PI * phase))
+            else
+                1.0
+
+        let clip =
+            if annealed && norm > 3.0 * usualNorm then
+                3.0 * usualNorm / norm
+            else
+                1.0
+
+        usualNorm <-
+            if usualNorm > 0.0 && usualNorm < infinity then
+                0.9 * usualNorm + 0.1 * clip * norm
+            else
+                norm
+
+        steps <- steps + 1
+
+        mean.mul_(Tensors.scalar 0.9).add_(gradient, Tensors.scalar (0.1 * clip))
+        |> ignore<Tensor>
+
+        square.mul_(Tensors.scalar memory).addcmul_(gradient, gradient, Tensors.scalar ((1.0 - memory) * clip * clip))
+        |> ignore<Tensor>
+
+        let root = sqrt (1.0 - pown memory steps)
+        let size = rate * factor * root / (1.0 - pown 0.9 steps)
+
+        weights.addcdiv_ (mean, square.sqrt().add_(Tensors.scalar (1e-8 * root)), Tensors.scalar -size)
+        |> ignore<Tensor>
+
+    member _.Remember() : unit =
+        checkpoint.copy_ weights |> ignore<Tensor>
+
+    /// Goes back to the weights last remembered, with no momentum.
+    member _.Recall() : unit =
+        [ weights.copy_ checkpoint; mean.zero_ (); square.zero_ () ]
+        |> ignore<Tensor list>
+
+        steps <- 0
+        usualNorm <- infinity
+
+    member _.Layers() : Layer list =
+        let values = Tensors.download weights
+
+        (0, layers)
+        ||> List.mapFold (fun start layer ->
+            { layer with
+                Values = Array.sub values start layer.Values.Length
+            },
+            start + layer.Values.Length)
+        |> fst

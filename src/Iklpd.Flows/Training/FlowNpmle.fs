@@ -1,0 +1,78 @@
+namespace Iklpd.Flows
+
+open Iklpd
+
+/// A smooth mixing density: IKLPD on the NPMLE loss, by a flow.
+[<RequireQualifiedAccess>]
+module FlowNpmle =
+    /// An untrained flow in the likelihood's domain that covers the rows.
+    let start (architecture: Architecture) (seed: int) (likelihood: Likelihood) : Flow =
+        let family, domain = likelihood.Family, likelihood.Domain
+        let shares = Vec.scale (1.0 / likelihood.TotalWeight) likelihood.RowWeights
+        let typical = Array.tryHead (fst family.Seeds)
+
+        // Mean and sd of the rows' own estimates on the unconstrained scale, after moving them off the bounds.
+        let moments (k: int) =
+            let low, high, axis = domain.Low[k], domain.High[k], family.Axes[k]
+
+            let margin (bound: float) (sign: float) =
+                min (0.25 * (high - low)) (abs (Axis.move axis bound (sign * family.Widths[k]) - bound))
+
+            let free (x: float) =
+                (if low > -infinity then
+                     log (max (x - low) (margin low 1.0))
+                 else
+                     0.0)
+                - (if high < infinity then
+                       (if low > -infinity then 1.0 else -1.0)
+                       * log (max (high - x) (margin high -1.0))
+                   else
+                       0.0)
+
+            let isBounded = low > -infinity || high < infinity
+
+            let values =
+                if isBounded then
+                    Array.map free family.BestPoints[k]
+                else
+                    family.BestPoints[k]
+
+            let floor =
+                if isBounded then
+                    0.1
+                else
+                    Axis.offset axis 0.0 family.Widths[k]
+
+            match axis, typical with
+            | Logarithmic, Some seed -> free seed[k] - 1.0, 1.5
+            | _ -> Vec.expectation shares values, max floor (sqrt (ProximalStep.spread shares values).Variance)
+
+        Flow.create
+            architecture
+            seed
+            (Space.ofDomain domain)
+            (Array.init domain.Dimension moments |> Array.unzip ||> Flow.diagonal)
+
+    let architecture: Architecture = Architecture.Spline(4, 32)
+
+    /// 1,024 particles, and steps that grow longer.
+    let options: FlowOptions =
+        FlowOptions.defaults
+        |> FlowOptions.particles 1024
+        |> FlowOptions.iterations (fun k -> min 800 (50 <<< min k 5))
+
+    /// τ from 10, growing tenfold.
+    let schedule: Schedule = Schedule.geometric 10.0 10.0
+
+    /// Five steps. The gap is an estimate of sup D − 1, which a density brings down only slowly: the run counts as
+    /// converged if it ends below 0.01.
+    let stop: Stop<Flow> = Stop.afterBurnIn 4 (Stop.gapBelow 0.01) ||| Stop.afterSteps 5
+
+    /// Algorithm 1 with this module's architecture, schedule and stopping rule.
+    let fitWith (options: FlowOptions) (likelihood: Likelihood) : RunResult<Flow> =
+        start architecture options.Settings.Seed likelihood
+        |> Run.iterates (FlowStep.retrain options (Functional.npmle likelihood)) schedule
+        |> Run.until stop
+
+    let fit (seed: int) (likelihood: Likelihood) : RunResult<Flow> =
+        fitWith (FlowOptions.seed seed options) likelihood

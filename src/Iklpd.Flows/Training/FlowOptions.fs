@@ -1,0 +1,186 @@
+namespace Iklpd.Flows
+
+open Iklpd
+
+/// When the inner loop of a flow step counts as converged. Any one rule is enough.
+[<RequireQualifiedAccess; NoComparison>]
+type InnerRule =
+    /// The norm of the gradient in the flow's weights is at most this.
+    | GradientNorm of threshold: float
+    /// That norm has had no new low for this many iterations.
+    | Patience of iterations: int
+    /// The variance of η over a batch of particles is at most ε_k.
+    | Variance of Tolerance
+    /// After its iterations, the step's objective is estimated to be within this of its minimum. The loop ends
+    /// early only if it gets a thousand times closer.
+    | Excess of tolerance: float
+
+[<RequireQualifiedAccess>]
+type Precision =
+    | Single
+    | Double
+
+/// How the gradient of a step's objective is estimated. All are unbiased.
+[<RequireQualifiedAccess>]
+type Estimator =
+    /// Path if F has entropy, and Total otherwise.
+    | Automatic
+    /// Through the particles only. It costs an inverse pass, but its noise vanishes at the optimum.
+    | Path
+    /// Through the log-determinant as well, as in the paper.
+    | Total
+    /// E (η − mean η)·∇log ρ. It needs no gradient of F, and it alone moves mass steadily between separate modes.
+    | Score
+
+type internal FlowSettings =
+    {
+        Seed: int
+        Particles: int
+        FixedParticles: bool
+        Iterations: int -> int
+        LearningRate: int -> float
+        Annealed: bool
+        Rules: InnerRule list
+        Estimator: Estimator
+        BatchSize: int option
+        Device: string
+        Precision: Precision
+        Threads: int option
+        /// Whether the NPMLE loss is computed on tensors even on a CPU.
+        LossOnTensors: bool
+    }
+
+/// How a flow step trains. Start from FlowOptions.defaults.
+[<Sealed>]
+type FlowOptions internal (settings: FlowSettings) =
+    member internal _.Settings: FlowSettings = settings
+
+[<RequireQualifiedAccess>]
+module FlowOptions =
+    /// 256 fresh particles, 300 annealed iterations at a rate of 0.01, InnerRule.Excess 0.1, and single precision on the CPU.
+    let defaults: FlowOptions =
+        FlowOptions
+            {
+                Seed = 0
+                Particles = 256
+                FixedParticles = false
+                Iterations = fun _ -> 300
+                LearningRate = fun _ -> 0.01
+                Annealed = true
+                Rules = [ InnerRule.Excess 0.1 ]
+                Estimator = Estimator.Automatic
+                BatchSize = None
+                Device = "cpu"
+                Precision = Precision.Single
+                Threads = None
+                LossOnTensors = false
+            }
+
+    let seed (seed: int) (options: FlowOptions) : FlowOptions =
+        FlowOptions { options.Settings with Seed = seed }
+
+    let particles (particles: int) (options: FlowOptions) : FlowOptions =
+        Require.atLeast 2 (nameof particles) particles
+
+        FlowOptions
+            { options.Settings with
+                Particles = particles
+            }
+
+    /// Whether one independent set of base particles serves the whole run, as in the paper. A flow can overfit it.
+    let fixedParticles (isFixed: bool) (options: FlowOptions) : FlowOptions =
+        FlowOptions
+            { options.Settings with
+                FixedParticles = isFixed
+            }
+
+    /// The most inner iterations of step k.
+    let iterations (atStep: int -> int) (options: FlowOptions) : FlowOptions =
+        FlowOptions
+            { options.Settings with
+                Iterations = atStep
+            }
+
+    /// Adam's learning rate in step k.
+    let learningRate (atStep: int -> float) (options: FlowOptions) : FlowOptions =
+        FlowOptions
+            { options.Settings with
+                LearningRate = atStep
+            }
+
+    /// Whether the rate warms up and then falls to 0 within each step, with spikes of the gradient clipped.
+    let annealed (isAnnealed: bool) (options: FlowOptions) : FlowOptions =
+        FlowOptions
+            { options.Settings with
+                Annealed = isAnnealed
+            }
+
+    /// With no rules, a step takes all its iterations and counts as solved unless it diverged.
+    let rules (rules: seq<InnerRule>) (options: FlowOptions) : FlowOptions =
+        let all = List.ofSeq rules
+
+        for rule in all do
+            match rule with
+            | InnerRule.GradientNorm value
+            | InnerRule.Excess value -> Require.positive (nameof rules) value
+            | InnerRule.Patience count -> Require.atLeast 1 (nameof rules) count
+            | InnerRule.Variance _ -> ()
+
+        FlowOptions { options.Settings with Rules = all }
+
+    let estimator (estimator: Estimator) (options: FlowOptions) : FlowOptions =
+        FlowOptions
+            { options.Settings with
+                Estimator = estimator
+            }
+
+    /// A new mini-batch of the functional for each gradient. For one a step, use Step.stochastic.
+    let batchSize (batchSize: int) (options: FlowOptions) : FlowOptions =
+        Require.atLeast 1 (nameof batchSize) batchSize
+
+        FlowOptions
+            { options.Settings with
+                BatchSize = Some batchSize
+            }
+
+    /// "cpu", "cuda" or "cuda:N".
+    let device (device: string) (options: FlowOptions) : FlowOptions =
+        if not (System.Text.RegularExpressions.Regex.IsMatch(device, "^(cpu|cuda(:[0-9]{1,3})?)$")) then
+            Require.reject (nameof device) $"It must be cpu, cuda or cuda:N, but is '{device}'."
+
+        FlowOptions
+            { options.Settings with
+                Device = device
+            }
+
+    /// That of the layers. The target and the frame around the layers always have double precision.
+    let precision (precision: Precision) (options: FlowOptions) : FlowOptions =
+        FlowOptions
+            { options.Settings with
+                Precision = precision
+            }
+
+    /// Torch's threads. By default one for a small flow, which is faster, and all for a large one.
+    let threads (threads: int) (options: FlowOptions) : FlowOptions =
+        Require.atLeast 1 (nameof threads) threads
+
+        FlowOptions
+            { options.Settings with
+                Threads = Some threads
+            }
+
+    /// Call within a session.
+    let internal placement (settings: FlowSettings) : Placement =
+        if settings.Device <> "cpu" && not (TorchSharp.torch.cuda.is_available ()) then
+            System.NotSupportedException
+                "CUDA is not available. It needs a GPU, its driver and the package TorchSharp-cuda-linux."
+            |> raise
+
+        {
+            Device = TorchSharp.torch.device settings.Device
+            Type =
+                if settings.Precision.IsSingle then
+                    TorchSharp.torch.ScalarType.Float32
+                else
+                    TorchSharp.torch.ScalarType.Float64
+        }

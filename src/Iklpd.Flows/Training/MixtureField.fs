@@ -1,0 +1,106 @@
+namespace Iklpd.Flows
+
+open System
+open Iklpd
+open Iklpd.Kernels
+open TorchSharp
+
+/// A part of a functional at equally weighted particles.
+type internal Local =
+    {
+        /// Its value, less the mean of Share.
+        Value: float
+        /// What each particle adds, for a part that is a mean over particles.
+        Share: Tensor
+        /// δF/δρ at each particle.
+        Variation: Tensor
+        /// Its gradient in θ_j is that of δF/δρ.
+        Surrogate: Tensor
+    }
+
+/// The NPMLE loss at particles. No rows × particles matrix enters the flow's graph.
+module internal MixtureField =
+    let ofGradient (value: float) (variation: Tensor) (gradient: Tensor) (theta: Tensor) : Local =
+        {
+            Value = value
+            Share = torch.zeros_like variation
+            Variation = variation
+            Surrogate = (theta * gradient).sum 0L
+        }
+
+    let byKernels (likelihood: Likelihood) (place: Placement) (theta: Tensor) : Local =
+        let axes, flat = likelihood.Family.Axes, Tensors.download (theta.t ())
+        let p, m = axes.Length, flat.Length / axes.Length
+        let mixed = likelihood.Rows.Under(flat, Array.create m -(log (float m)))
+        let request = SlopeSum(flat, p, false)
+        let sums = mixed.Sum request
+
+        let gradient =
+            Array.init flat.Length (fun i ->
+                match sums[i / p * request.Stride + 1 + i % p] with
+                | 0.0 -> 0.0
+                | slope -> -slope * Axis.slope axes[i % p] flat[i])
+
+        let variation =
+            Tensors.upload place (Array.init m (fun j -> -sums[j * request.Stride]))
+
+        ofGradient -(likelihood.MeanLog mixed) variation ((Tensors.matrix place m gradient).t()) theta
+
+    /// log p(x_i|θ_j) − log p(x_i|θ̂_i), from a family's columns as [rows, 1] and the coordinates of θ as [1, particles].
+    let private relativeLog (family: Family) : (Tensor[] -> Tensor[] -> Tensor) option =
+        let p = family.Axes.Length
+        let total (count: int) (term: int -> Tensor) = List.init count term |> List.reduce (+)
+
+        let counts (x: Tensor) (mean: Tensor) =
+            x
+            * (mean.clamp_min (Tensors.scalar 1e-300) / x.clamp_min (Tensors.scalar 1.0)).log()
+            + x
+            - mean
+
+        match family.Name with
+        | "normal" when family.Columns.Length = 2 * p ->
+            Some(fun c t -> total p (fun k -> ((c[k] - t[k]) * c[p + k]).square()) * -0.5)
+        | "location-scale" ->
+            let d, floors = p / 2, family.Domain.Low
+
+            Some(fun c t ->
+                total d (fun k -> (c[k] - t[k]).square() / t[d + k] + (t[d + k] / floors[d + k]).log())
+                * -0.5)
+        | "poisson" -> Some(fun c t -> counts c[0] (c[1] * t[0]))
+        | "binomial" -> Some(fun c t -> counts c[0] (c[1] * t[0]) + counts (c[1] - c[0]) (c[1] * (1.0 - t[0])))
+        | _ -> None
+
+    /// On the particles' own device, a block of rows at a time. None for a family that only the kernels know.
+    let byTensors (likelihood: Likelihood) (place: Placement) : (Tensor -> Local) option =
+        relativeLog likelihood.Family
+        |> Option.map (fun logDensity ->
+            let n = likelihood.RowCount
+            let columns = likelihood.Family.Columns |> Array.map (Tensors.matrix place n)
+
+            let shares =
+                Tensors.upload place (Vec.scale (1.0 / likelihood.TotalWeight) likelihood.RowWeights)
+
+            fun (theta: Tensor) ->
+                let m = int theta.shape[1]
+
+                let meanLog, heights, gradient =
+                    torch.zeros (1L, place.Type, place.Device),
+                    torch.zeros (int64 m, place.Type, place.Device),
+                    torch.zeros_like theta
+
+                let block = max 1 (8_000_000 / m)
+
+                for first in 0..block .. n - 1 do
+                    use _scope = torch.NewDisposeScope()
+
+                    let slice, points =
+                        Tensors.rows first (min block (n - first)), theta.detach().requires_grad_ true
+
+                    let logs = logDensity (Array.map slice columns) (points.split (1L, 0))
+                    let total = (logs.logsumexp 1L * slice shares).sum()
+                    meanLog.add_ (total.detach ()) |> ignore<Tensor>
+                    heights.add_ (logs.detach().softmax(1L).t().mv(slice shares)) |> ignore<Tensor>
+                    gradient.add_ (Tensors.gradient total points) |> ignore<Tensor>
+
+                let loss = Math.Log(float m) - Tensors.number meanLog - likelihood.MeanBestLog
+                ofGradient loss (heights * -(float m)) (gradient * -(float m)) theta)

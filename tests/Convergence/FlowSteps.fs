@@ -1,0 +1,322 @@
+module Iklpd.Tests.FlowSteps
+
+open System
+open Expecto
+open Iklpd
+open Iklpd.Flows
+
+let private brief count =
+    FlowOptions.defaults |> FlowOptions.iterations (fun _ -> count)
+
+let private standard architecture d =
+    Flow.normal architecture 1 (Array.zeroCreate d) (Array.create d 1.0)
+
+let private small = Architecture.Affine(2, 8)
+
+/// KL to N(mean, sd²) in each coordinate.
+let private klToNormal (mean: float) (sd: float) =
+    Functional.entropy
+    + Functional.potentialWithGradient (fun t ->
+        t |> Array.sumBy (fun x -> 0.5 * pown ((x - mean) / sd) 2), t |> Array.map (fun x -> (x - mean) / sd / sd))
+
+/// KL from a flow to N(mean, sd²) in each coordinate.
+let private distance mean sd (flow: Flow) =
+    let draws = Flow.sample 4000 1 flow
+
+    let exact =
+        draws
+        |> Array.map (Array.sumBy (fun x -> MathNet.Numerics.Distributions.Normal.PDFLn(mean, sd, x)))
+
+    Array.map2 (fun q p -> exp (p - q) - 1.0 - (p - q)) (Flow.logDensity flow draws) exact
+    |> Array.average
+
+/// ρ_k ∝ π^(1−a) ρ_0^a with a = 2^−k, for π = N(1.5, 0.5²) and ρ_0 = N(0, 1).
+let private tracks tolerance (step: Functional -> Step<Flow>) start =
+    for iterate in
+        Run.iterates (step (klToNormal 1.5 0.5)) (Schedule.constant 1.0) start
+        |> Seq.take 3 do
+        let a = 0.5 ** float iterate.Index
+        let precision = (1.0 - a) * 4.0 + a
+
+        atMost
+            tolerance
+            (distance ((1.0 - a) * 6.0 / precision) (1.0 / sqrt precision) iterate.Measure)
+            $"KL to the closed form at k = {iterate.Index}"
+
+        Expect.isTrue iterate.Report.Solved "solved"
+
+let private atParticles settings (likelihood: Likelihood) (points: float[][]) =
+    use _session = Tensors.session 1
+    let place = Tensors.onCpu ()
+    let theta = (Tensors.ofPoints place points).requires_grad_ true
+
+    let local =
+        Field.create
+            settings
+            (Space.ofDomain likelihood.Domain)
+            place
+            (Functional.npmle likelihood).Parts
+            theta
+            (lazy theta)
+
+    Array.concat
+        [
+            [| local.Value |]
+            Tensors.download local.Variation
+            Tensors.download (Tensors.gradient local.Surrogate theta)
+        ]
+
+let private excessOf (likelihood: Likelihood) (flow: Flow) =
+    ((Npmle.fit likelihood).LogLikelihood
+     - Likelihood.logLikelihood likelihood (Measure.uniform (Flow.sample 5000 1 flow)))
+    / likelihood.TotalWeight
+
+[<Tests>]
+let tests =
+    testList
+        "flow steps"
+        [
+            for d in [ 1; 3 ] do
+                test $"Algorithm 1 tracks the closed form in {d}-D" {
+                    tracks 1e-3 (FlowStep.retrain FlowOptions.defaults) (standard small d)
+                }
+
+            for name, change in
+                [
+                    "the total gradient", FlowOptions.estimator Estimator.Total
+                    "the score", FlowOptions.estimator Estimator.Score
+                    "double precision", FlowOptions.precision Precision.Double
+                ] do
+                test $"it does so with {name}" {
+                    tracks 3e-3 (FlowStep.retrain (change (brief 250))) (standard small 2)
+                }
+
+            test "Algorithm 2 tracks it through a distillation, with bounded storage" {
+                let stacking =
+                    Stacking.create (Architecture.Plain(2, 8)) 5 (Architecture.Plain(2, 8))
+                    |> Stacking.distillation 400 0.02 1e-6
+
+                let start = standard (Architecture.Plain(2, 8)) 2
+                tracks 3e-3 (FlowStep.stack (brief 200) stacking) start
+
+                let run =
+                    Run.iterates
+                        (FlowStep.stack (brief 2) (Stacking.distillation 2 0.01 0.0 stacking) Functional.entropy)
+                        (Schedule.constant 1.0)
+                        start
+
+                Expect.sequenceEqual (run |> Seq.take 5 |> Seq.map _.Measure.Blocks) [ 4; 2; 4; 2; 4 ] "blocks"
+            }
+
+            test "equal seeds give equal flows, and later steps leave earlier ones alone" {
+                let run seed =
+                    Run.iterates
+                        (FlowStep.retrain (brief 10 |> FlowOptions.seed seed) (klToNormal 1.0 1.0))
+                        (Schedule.constant 1.0)
+                        (standard small 2)
+
+                let draws (iterate: Iterate<Flow>) = Flow.sample 5 1 iterate.Measure
+                let early, kept = draws (Seq.head (run 1)), run 1 |> Seq.take 3 |> List.ofSeq
+                Expect.equal (draws kept[0]) early "the first iterate"
+                Expect.notEqual (draws kept[2]) early "the third"
+                Expect.notEqual (draws (Seq.head (run 2))) early "another seed"
+            }
+
+            test "live tensors stay flat over thousands of iterations" {
+                let live () =
+                    TorchSharp.DisposeScopeManager.Statistics.ThreadTotalLiveCount
+
+                let seen = ResizeArray<int64>()
+
+                let target =
+                    Target.ofTensors [ Parameter.scalar "x" Constraint.Positive ] (fun p ->
+                        seen.Add(live ())
+                        -p["x"])
+
+                let before, options =
+                    live (), brief 1000 |> FlowOptions.rules [] |> FlowOptions.particles 8
+
+                let start =
+                    Flow.normalFor target.Parameters (Architecture.Plain(1, 2)) 1 [| 0.0 |] [| 1.0 |]
+
+                let result =
+                    Run.iterates (FlowStep.retrain options target.Functional) (Schedule.constant 1.0) start
+                    |> Run.until (Stop.afterSteps 3)
+
+                Flow.logDensity result.Measure (Flow.sample 10 1 result.Measure) |> ignore
+                Expect.isGreaterThan seen.Count 3000 "iterations"
+                atMost (float (Seq.max (Seq.take 1001 seen))) (float (Seq.max seen)) "live tensors during the run"
+                Expect.equal (live ()) before "live tensors after it"
+            }
+
+            test "each inner rule ends the loop, and a loop that meets none is reported" {
+                let take rules =
+                    (Step.take
+                        (FlowStep.retrain
+                            (brief 150 |> FlowOptions.annealed false |> FlowOptions.rules rules)
+                            (klToNormal 0.5 1.0))
+                        1.0
+                        (standard small 1))
+                        .Report
+
+                for rule in
+                    [
+                        InnerRule.GradientNorm 0.05
+                        InnerRule.Patience 5
+                        InnerRule.Variance(Tolerance.geometric 0.02 0.5)
+                    ] do
+                    let report = take [ rule ]
+                    Expect.isTrue report.Solved $"solved by %A{rule}"
+                    between 2.0 140.0 (float report.InnerIterations) $"iterations for %A{rule}"
+
+                let failed = take [ InnerRule.GradientNorm 1e-30; InnerRule.Excess 1e-30 ]
+                Expect.equal (failed.Solved, failed.InnerIterations) (false, 150) "no rule met"
+            }
+
+            test "the outer variance rule waits for the burn-in" {
+                let run =
+                    Run.iterates
+                        (FlowStep.retrain (brief 5) (klToNormal 0.0 1.0))
+                        (Schedule.constant 1.0)
+                        (standard small 1)
+
+                let result =
+                    Run.until (Stop.afterBurnIn 2 (Stop.varianceBelow 0.05) ||| Stop.afterSteps 9) run
+
+                Expect.equal (result.Reason, result.Last.Index) (StopReason.Converged, 3) "the end"
+            }
+
+            test "a learning rate that blows up leaves a usable flow" {
+                for architecture in FlowMaps.architectures do
+                    let wild =
+                        brief 60
+                        |> FlowOptions.learningRate (fun _ -> 50.0)
+                        |> FlowOptions.annealed false
+
+                    let start = standard architecture 2
+                    let next = Step.take (FlowStep.retrain wild (klToNormal 1.0 0.5)) 1.0 start
+
+                    Expect.isTrue
+                        (Flow.sample 2000 1 next.Measure |> Array.forall (Array.forall Double.IsFinite))
+                        "finite draws"
+
+                    atMost 9.0 next.Report.Value "F"
+            }
+
+            test "functionals written for atoms serve flows" {
+                // ½∬(x − y)² is the variance. With entropy and (mean − 2)², the optimum is N(2, ½).
+                let miss rho = (Measure.mean rho)[0] - 2.0
+
+                let f =
+                    Functional.interaction (fun x y -> pown (x[0] - y[0]) 2)
+                    + Functional.custom (fun rho -> pown (miss rho) 2) (fun rho ->
+                        let slope = 2.0 * miss rho in fun t -> slope * t[0])
+
+                let options =
+                    brief 200
+                    |> FlowOptions.particles 32
+                    |> FlowOptions.learningRate (fun _ -> 0.05)
+
+                for entropy in
+                    [
+                        Functional.entropy
+                        Functional.internalEnergy (fun x -> x * log x) (fun x -> log x + 1.0) (fun x -> 1.0 / x)
+                    ] do
+                    let next =
+                        Step.take (FlowStep.retrain options (f + entropy)) 1e6 (standard (Architecture.Plain(1, 2)) 1)
+
+                    atMost 2e-3 (distance 2.0 (sqrt 0.5) next.Measure) "KL to the optimum"
+                    near 0.01 (0.5 - 0.5 * log (Math.PI * Math.E)) next.Report.Value "F"
+
+                rejects "klToDensity" (fun () ->
+                    Step.take
+                        (FlowStep.retrain options (Functional.klTo (Measure.uniform [ [| 0.0 |] ])))
+                        1.0
+                        (standard small 1))
+            }
+
+            for family in Samples.all do
+                let sample = family 300 1
+
+                test $"the loss of {sample.Name} on tensors is that of the kernels" {
+                    let random = Random 1
+                    let points = Array.init 40 (fun _ -> Samples.somewhere random sample.Region)
+                    let settings = FlowOptions.defaults.Settings
+                    let byKernels = atParticles settings sample.Likelihood points
+
+                    allClose
+                        1e-9
+                        byKernels
+                        (atParticles { settings with LossOnTensors = true } sample.Likelihood points)
+                        "value, D and ∇D"
+
+                    close
+                        1e-12
+                        (Functional.value (Functional.npmle sample.Likelihood) (Measure.uniform points))
+                        byKernels[0]
+                        "value"
+                }
+
+            for sample, tolerance in
+                [
+                    Samples.normal 2 1000 1, 0.01
+                    Samples.locationScale 1 1000 1, 0.01
+                    Samples.poisson 500 1, 0.01
+                ] do
+                test $"a flow comes near the NPMLE of {sample.Name}" {
+                    let result =
+                        FlowNpmle.fitWith
+                            (FlowNpmle.options
+                             |> FlowOptions.particles 256
+                             |> FlowOptions.iterations (fun _ -> 70))
+                            sample.Likelihood
+
+                    between 0.0 tolerance (excessOf sample.Likelihood result.Measure) "excess loss"
+                }
+
+            test "both stochastic variants lower the loss" {
+                let likelihood = (Samples.normal 1 2000 1).Likelihood
+
+                let loss, start =
+                    Functional.npmle likelihood, FlowNpmle.start (Architecture.Spline(1, 2)) 1 likelihood
+
+                for step in
+                    [
+                        Step.stochastic 300 1 (FlowStep.retrain (brief 60)) loss
+                        FlowStep.retrain (brief 60 |> FlowOptions.batchSize 100) loss
+                    ] do
+                    let result =
+                        Run.iterates step (Schedule.inverseSqrt 30.0) start
+                        |> Run.until (Stop.afterSteps 4)
+
+                    atMost (0.3 * excessOf likelihood start) (excessOf likelihood result.Measure) "excess loss"
+            }
+
+            test "the paper's presets have its settings, and run" {
+                let preset = Preset.sampling 2
+
+                allClose
+                    1e-12
+                    [ 5.0; 5.0 * 1.15 ** 24.0; 1e-4 * 0.912 ]
+                    [
+                        preset.Schedule.At 9
+                        Preset.location.Schedule.At 25
+                        preset.Options.Settings.LearningRate 2
+                    ]
+                    "settings"
+
+                let start =
+                    Flow.normal preset.Architecture 1 [| 0.0; 0.0 |] (Array.create 2 preset.InitialSd)
+
+                let value count =
+                    (Step.take
+                        (FlowStep.retrain
+                            (FlowOptions.iterations (fun _ -> count) preset.Options)
+                            (Experiments.Targets.radial 2).Functional)
+                        5.0
+                        start)
+                        .Report.Value
+
+                atMost (0.5 * value 1) (value 20) "F"
+            }
+        ]
