@@ -7,4 +7,5 @@ Console.CancelKeyPress += (_, key) =>
     key.Cancel = !interrupt.IsCancellationRequested;
     interrupt.Cancel();
 };
-return Tool.Run(args, Console.Out, Console.Error, interrupt.Token);
+using var output = new StreamWriter(Console.OpenStandardOutput(), bufferSize: 1 << 16);
+return Tool.Run(args, new Terminal(Console.OpenStandardInput, output, Console.Error, !Console.IsErrorRedirected, interrupt.Token));

@@ -5,25 +5,26 @@ namespace Iklpd.Cli;
 /// <summary>Parses the command line and turns every outcome into an exit code.</summary>
 internal static class Tool
 {
-    public const int Converged = 0, BadInput = 1, NotConverged = 2;
+    public const int Done = 0, BadInput = 1, NotConverged = 2;
 
-    public static int Run(string[] arguments, TextWriter output, TextWriter errors, CancellationToken token)
+    public static int Run(string[] arguments, Terminal terminal)
     {
-        var root = new RootCommand("Estimates mixing distributions by implicit KL proximal descent.")
+        var root = new RootCommand("Estimates a mixing distribution, and from it better estimates for each row.")
         {
-            new FitArguments().Command(request => FitCommand.Run(request, output, errors, token)),
+            new FitCommand(terminal).Command,
+            new PosteriorCommand(terminal).Command,
         };
         try
         {
             // No response files: a column may well be called @value.
             ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
             if (parsed.Errors.Count > 0 && arguments.Length > 0)
-                throw new InputException($"{Complaint(parsed)} See iklpd fit --help.");
-            return parsed.Invoke(new InvocationConfiguration { Output = output, Error = errors, EnableDefaultExceptionHandler = false });
+                throw new InputException($"{Complaint(parsed)} See iklpd {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help.");
+            return parsed.Invoke(new InvocationConfiguration { Output = terminal.Output, Error = terminal.Errors, EnableDefaultExceptionHandler = false });
         }
-        catch (InputException error)
+        catch (Exception error) when (error is InputException or OperationCanceledException or OutOfMemoryException)
         {
-            errors.WriteLine($"iklpd: {string.Concat(error.Message.Select(c => char.IsControl(c) ? ' ' : c))}");
+            terminal.Say(error is InputException ? error.Message : error is OutOfMemoryException ? "out of memory." : "interrupted; nothing was written.");
             return BadInput;
         }
     }

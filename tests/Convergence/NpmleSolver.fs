@@ -125,6 +125,46 @@ let tests =
                     between (gap - 1e-14) 1e-6 fit.Gap.Value "gap"
                 }
 
+            test "fits a matrix as it fits the grid, from logarithms too, with zero columns and a warm start with zeros" {
+                let sample = Samples.normal 1 500 2
+                let grid = Domain.grid 60 sample.Region
+
+                let expected =
+                    Npmle.fitWith (NpmleOptions.defaults |> NpmleOptions.onGrid grid) sample.Likelihood
+
+                let logs =
+                    Array.init 500 (fun i -> Array.append (Array.map (sample.LogDensity i) grid) [| -infinity |])
+
+                let warm =
+                    NpmleOptions.startFrom (
+                        Measure.ofWeights (Array.init 61 (fun j -> if j % 60 = 0 then 1.0 else 0.0))
+                    )
+
+                for likelihood, change in
+                    [
+                        Likelihood.ofLogMatrix logs, id
+                        Likelihood.ofMatrix (Array.map (Array.map exp) logs), warm
+                    ] do
+                    let fit =
+                        Npmle.fitWith (change NpmleOptions.defaults) (Likelihood.withWeights sample.Weights likelihood)
+
+                    Expect.isTrue (fit.Converged && fit.Gap.IsBound) "converged with a bound"
+                    near 1e-4 expected.LogLikelihood fit.LogLikelihood "log-likelihood"
+                    allClose 5e-3 (Seq.append expected.GridWeights [ 0.0 ]) fit.GridWeights "weights"
+            }
+
+            test "ends at once when started from its optimum" {
+                let likelihood = (Samples.normal 2 2000 1).Likelihood
+
+                Expect.equal
+                    (Npmle.fitWith
+                        (NpmleOptions.startFrom (converged likelihood).Prior NpmleOptions.defaults)
+                        likelihood)
+                        .Rounds
+                    1
+                    "rounds"
+            }
+
             test "reaches a gap of 1e-11 when asked" {
                 let fit =
                     Npmle.fitWith

@@ -10,16 +10,42 @@ public sealed class NpmleTests
         x[0] = 99;
         NpmleFit fit = Npmle.Fit(likelihood);
         Assert.Equal((true, GapKind.Bound), (fit.Converged, fit.GapKind));
-        Assert.Equal(-10, fit.Atoms[0][0], 1e-9);
+        Assert.Equal(-10, fit.Prior.Atoms[0][0], 1e-9);
     }
 
     [Fact]
     public void UsesAGrid() =>
-        Assert.Equal(1, Assert.Single(Npmle.Fit(Likelihood.Normal([0.9], 1), new() { Grid = [[0], [1], [5]] }).Atoms)[0]);
+        Assert.Equal(1, Assert.Single(Npmle.Fit(Likelihood.Normal([0.9], 1), new() { Grid = [[0], [1], [5]] }).Prior.Atoms)[0]);
 
     [Fact]
     public void SaysThatItWasCancelled() =>
-        Assert.Equal(StopReason.Cancelled, Npmle.Fit(Likelihood.Normal([0, 1, 3, 4, 9], 1), null, new(canceled: true)).Reason);
+        Assert.Equal(StopReason.Cancelled, Npmle.Fit(Likelihood.Normal([0, 1, 3, 4, 9], 1), cancellationToken: new(canceled: true)).Reason);
+
+    [Fact]
+    public void ReportsEachRound()
+    {
+        var seen = new Collected<NpmleRound>();
+        NpmleFit fit = Npmle.Fit(Likelihood.Poisson([0, 1, 3, 4, 9, 20]), progress: seen);
+        Assert.Equal(fit.History.Select(round => round.Gap), seen.Select(round => round.Gap));
+        Assert.Equal(fit.LogLikelihood, seen[^1].LogLikelihood);
+    }
+
+    [Fact]
+    public void TakesALikelihoodOfYourOwn()
+    {
+        var likelihood = Likelihood.Custom([1.0, 2.0], Domain.Interval(0.01, 10), (wait, rate) => Math.Log(rate[0]) - rate[0] * wait);
+        Assert.Equal(2 / 3.0, Assert.Single(Npmle.Fit(likelihood).Prior.Atoms)[0], 1e-6);
+        Assert.Equal(1, Assert.Throws<DataException>(() => Likelihood.Custom([1.0, -1], Domain.Interval(1, 2), (x, _) => Math.Log(x))).Row);
+    }
+
+    [Fact]
+    public void ConcurrentFitsAndSharedModelsGiveTheSerialResults()
+    {
+        Likelihood[] data = [.. Enumerable.Range(0, 4).Select(seed => Likelihood.Poisson([.. new Random(seed).GetItems([0.0, 1, 2, 3, 5, 8, 13, 40], 500)]))];
+        Measure shared = Npmle.Fit(data[0]).Prior;
+        (double, double) Work(int job) => (Npmle.Fit(data[job % 4]).LogLikelihood, EmpiricalBayes.Posteriors(shared, data[job % 4]).Sum(row => row.Quantile(0.3)));
+        Assert.Equal(Enumerable.Range(0, 24).AsParallel().AsOrdered().WithDegreeOfParallelism(8).Select(Work).ToArray(), Enumerable.Range(0, 24).Select(Work));
+    }
 
     [Fact]
     public void NamesTheRowAndArgumentOfABadValue()

@@ -34,11 +34,11 @@ public abstract class ToolTest : IDisposable
 
     protected string At(string name) => Path.Join(folder.FullName, name);
 
-    protected Outcome Run(string commandLine, CancellationToken token = default)
+    protected Outcome Run(string commandLine, byte[]? input = null, CancellationToken token = default)
     {
         using StringWriter output = new(), errors = new();
         string[] arguments = [.. commandLine.Split(' ').Select(w => Path.GetExtension(w) is [_, >= 'a' and <= 'z', ..] ? At(w) : w)];
-        return new Outcome(Tool.Run(arguments, output, errors, token), output.ToString(), errors.ToString());
+        return new Outcome(Tool.Run(arguments, new Terminal(() => new MemoryStream(input ?? []), output, errors, false, token)), output.ToString(), errors.ToString());
     }
 
     protected Outcome Fit(string csv, string options)
@@ -54,10 +54,30 @@ public abstract class ToolTest : IDisposable
         return Model;
     }
 
+    /// <summary>The columns that <c>iklpd posterior</c> gives for data.csv under model.json.</summary>
+    protected Dictionary<string, double[]> Posteriors(string options = "")
+    {
+        Outcome outcome = Run($"posterior model.json data.csv {options}".Trim());
+        Assert.True(outcome.Code == 0, outcome.Errors);
+        string[][] rows = [.. outcome.Output.TrimEnd().Split('\n').Select(line => line.Split(','))];
+        return rows[0].Index().ToDictionary(
+            column => column.Item,
+            column => rows[1..].Select(row => double.TryParse(row[column.Index], CultureInfo.InvariantCulture, out double value) ? value : double.NaN).ToArray());
+    }
+
+    protected static void AssertNear(IEnumerable<double> expected, IEnumerable<double> actual, double tolerance) =>
+        Assert.Equal(expected, actual, (a, b) => Math.Abs(a - b) <= tolerance);
+
+    protected static double[] Draw(int count, int seed, Func<Random, double> draw)
+    {
+        var random = new Random(seed);
+        return [.. Enumerable.Range(0, count).Select(_ => draw(random))];
+    }
+
     protected static void AssertRefused(Outcome outcome, params string[] words)
     {
-        Assert.Equal(1, outcome.Code);
+        Assert.True(outcome.Code == 1, $"Exit code {outcome.Code}: {outcome.Errors}");
         Assert.Single(outcome.Errors.Trim().Split('\n'));
-        Assert.All(words, word => Assert.Contains(word, outcome.Errors));
+        Assert.True(words.All(outcome.Errors.Contains), outcome.Errors);
     }
 }

@@ -97,6 +97,96 @@ let binomial rows seed =
         + xLogY (float x[i]) t[0]
         + xLogY (float (n[i] - x[i])) (1.0 - t[0]))
 
+let correlated dimension rows seed =
+    let random = Random seed
+    let columns = normalColumns dimension rows random
+    let pulls = Array.init rows (fun _ -> 1.8 * random.NextDouble() - 0.9)
+
+    let covariance i k l =
+        (snd columns[k])[i] * (snd columns[l])[i] * pown pulls[i] (abs (k - l))
+    // Every fifth row lacks a coordinate.
+    let x =
+        columns
+        |> Array.mapi (fun k (values, _) ->
+            values
+            |> Array.mapi (fun i x -> if i % 5 = 4 && i / 5 % dimension = k then nan else x))
+
+    let upper =
+        [
+            for k in 0 .. dimension - 1 do
+                for l in k .. dimension - 1 -> Each(Array.init rows (fun i -> covariance i k l))
+        ]
+
+    let seen =
+        Array.init rows (fun i -> [| 0 .. dimension - 1 |] |> Array.filter (fun k -> Double.IsFinite(x[k][i])))
+
+    let matrices =
+        seen
+        |> Array.mapi (fun i ks ->
+            LinearAlgebra.Matrix<float>.Build.Dense(ks.Length, ks.Length, fun a b -> covariance i ks[a] ks[b]))
+
+    let inverses, logDeterminants =
+        matrices |> Array.map _.Inverse().ToArray(),
+        matrices |> Array.map (fun m -> log ((2.0 * Math.PI * m).Determinant()))
+
+    weigh
+        random
+        $"correlated normal in {dimension}-D"
+        (Likelihood.correlatedNormal x upper)
+        [ for x, _ in columns -> Array.min x - 2.0, Array.max x + 2.0 ]
+        (fun i t ->
+            let e = seen[i] |> Array.map (fun k -> x[k][i] - t[k])
+            let mutable form = 0.0
+
+            for a in 0 .. e.Length - 1 do
+                for b in 0 .. e.Length - 1 do
+                    form <- form + e[a] * inverses[i][a, b] * e[b]
+
+            -0.5 * (form + logDeterminants[i]))
+
+let student rows seed =
+    let random = Random seed
+    let x, se = (normalColumns 1 rows random)[0]
+    let df = Array.init rows (fun _ -> 0.7 + 20.0 * random.NextDouble() ** 2.0)
+
+    weigh random "student-t" (Likelihood.studentT x (Each se) (Each df)) [ Array.min x, Array.max x ] (fun i t ->
+        StudentT.PDFLn(t[0], se[i], df[i], x[i]))
+
+let chiSquared rows seed =
+    let random = Random seed
+    let df = Array.init rows (fun _ -> float (random.Next(3, 30)))
+
+    let x =
+        df
+        |> Array.map (fun df -> [| 0.5; 2.0; 4.0 |][random.Next 3] * ChiSquared.Sample(random, df) / df)
+
+    weigh random "chi-squared" (Likelihood.chiSquared x (Each df)) [ Array.min x, Array.max x ] (fun i t ->
+        Gamma.PDFLn(df[i] / 2.0, df[i] / 2.0 / t[0], x[i]))
+
+let truncatedPoisson rows seed =
+    let random = Random seed
+    let exposure = Array.init rows (fun _ -> 0.05 + 3.0 * random.NextDouble())
+
+    let x =
+        exposure
+        |> Array.map (fun e -> max 1.0 (float (Poisson.Sample(random, e * [| 0.05; 2.0; 9.0 |][random.Next 3]))))
+
+    weigh
+        random
+        "truncated poisson"
+        (Likelihood.truncatedPoisson x (Each exposure))
+        [ 0.0, Array.max (Array.map2 (/) x exposure) ]
+        (fun i t ->
+            let mean = exposure[i] * t[0]
+
+            if mean = 0.0 then
+                xLogY (x[i] - 1.0) 0.0
+            else
+                x[i] * log mean
+                - mean / 2.0
+                - log (2.0 * sinh (mean / 2.0))
+                - SpecialFunctions.FactorialLn(int x[i]))
+
 let logistic rows seed =
     let random = Random seed
     let x = fst (normalColumns 1 rows random).[0]
@@ -108,9 +198,20 @@ let logistic rows seed =
         logDensity x[i])
 
 /// The families whose gap is a bound.
-let certified = [ normal 1; normal 2; locationScale 1; poisson; binomial ]
+let certified =
+    [
+        normal 1
+        normal 2
+        locationScale 1
+        poisson
+        binomial
+        correlated 2
+        student
+        chiSquared
+        truncatedPoisson
+    ]
 
-let all = certified @ [ normal 3; locationScale 2; logistic ]
+let all = certified @ [ normal 3; locationScale 2; correlated 3; logistic ]
 
 let somewhere (random: Random) (region: Domain) =
     Array.init region.Dimension (fun k -> region.Lower[k] + random.NextDouble() * (region.Upper[k] - region.Lower[k]))

@@ -1,32 +1,32 @@
-using System.Globalization;
+using System.Buffers;
 using System.Runtime.CompilerServices;
+using System.Text;
 
 namespace Iklpd.Cli;
 
-/// <summary>The text of one cell or option value.</summary>
+/// <summary>The text of one cell.</summary>
 internal static class Cell
 {
-    public static ReadOnlySpan<char> Unquote(ReadOnlySpan<char> cell) =>
-        cell.Trim() is ['"', .. var inner, '"'] ? inner.Trim() : cell.Trim();
+    private static readonly SearchValues<char> NeedsQuotes = SearchValues.Create(",\"\n\r");
 
-    /// <summary>Reads a number with a decimal point, in every locale. One that a double cannot hold is refused.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static bool TryNumber(ReadOnlySpan<char> text, out double value)
-    {
-        if (double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value))
-            return double.IsFinite(value) || !text.ContainsAnyInRange('0', '9');
-        value = text is ['-', ..] ? double.NegativeInfinity : double.PositiveInfinity;
-        return (text is ['-' or '+', .. var rest] ? rest : text).Equals("inf", StringComparison.OrdinalIgnoreCase);
-    }
+    /// <summary>Without quotes and spaces, for a number.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static ReadOnlySpan<char> Bare(ReadOnlySpan<char> cell) => cell.Trim() is ['"', .. var inner, '"'] ? inner.Trim() : cell.Trim();
 
-    /// <summary>Like <see cref="TryNumber"/>, with NaN for a missing value: an empty cell, NA or NaN.</summary>
-    public static bool TryValue(ReadOnlySpan<char> text, out double value)
-    {
-        if (TryNumber(text, out value))
-            return true;
-        value = double.NaN;
-        return text.IsEmpty || text.Equals("NA", StringComparison.OrdinalIgnoreCase);
-    }
+    /// <summary>The text that a cell stands for.</summary>
+    public static ReadOnlySpan<char> Text(ReadOnlySpan<char> cell) =>
+        cell.Trim() is ['"', .. var inner, '"'] ? inner.ToString().Replace("\"\"", "\"") : cell.Trim();
+
+    /// <summary>A column's name, with each run of white space as one space.</summary>
+    public static string Name(ReadOnlySpan<char> text) =>
+        string.Join(' ', text.Trim('\uFEFF').ToString().Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries));
+
+    public static StringBuilder AppendQuoted(this StringBuilder line, ReadOnlySpan<char> text) =>
+        text.ContainsAny(NeedsQuotes) ? line.Append('"').Append(text.ToString().Replace("\"", "\"\"")).Append('"') : line.Append(text);
+
+    /// <summary>Text that a spreadsheet would run as a formula gets an apostrophe in front.</summary>
+    public static StringBuilder AppendText(this StringBuilder line, ReadOnlySpan<char> text) =>
+        line.AppendQuoted(text.TrimStart() is ['=' or '+' or '-' or '@', _, ..] && !NumberFormat.Plain.TryParse(text, out _) ? $"'{text}" : text);
 
     public static string Shorten(ReadOnlySpan<char> text) => text.Length > 40 ? $"{text[..40]}..." : text.ToString();
 }

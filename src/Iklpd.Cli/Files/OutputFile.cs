@@ -5,19 +5,19 @@ internal sealed class OutputFile
 {
     private readonly string given, path;
 
-    private OutputFile(string given) => (this.given, path) = (given, IsDevice(given) ? given : Resolve(given));
+    private OutputFile(string option, string name) => (given, path) = ($"{option} {name}", IsDevice(name) ? name : Resolve(name));
 
-    /// <summary>Checks that the file can be written.</summary>
-    public static OutputFile Prepare(string given, string input) => Guard(given, () =>
+    /// <summary>Checks that the file can be written, and is none of the command's other files. Null for no name.</summary>
+    public static OutputFile? Prepare(string option, string? name, params string?[] others) => name is null ? null : Guard($"{option} {name}", () =>
     {
-        var file = new OutputFile(given);
-        if (IsDevice(given))
+        var file = new OutputFile(option, name);
+        if (IsDevice(name))
             return file;
-        if (Directory.Exists(file.path) || Path.EndsInDirectorySeparator(given))
-            throw new InputException($"--out {given}: this is a folder, not a file.");
+        if (Directory.Exists(file.path) || Path.EndsInDirectorySeparator(name))
+            throw new InputException($"{file.given}: this is a folder, not a file.");
         var comparison = OperatingSystem.IsLinux() ? StringComparison.Ordinal : StringComparison.OrdinalIgnoreCase;
-        if (File.Exists(input) && file.path.Equals(Resolve(input), comparison))
-            throw new InputException($"--out {given}: this is the input file.");
+        if (others.Any(other => !string.IsNullOrEmpty(other) && file.path.Equals(Resolve(other == "-" ? "/dev/stdin" : other), comparison)))
+            throw new InputException($"{file.given}: this is the input, or another output.");
         File.Create(file.Draft(), 1, FileOptions.DeleteOnClose).Dispose();
         return file;
     });
@@ -41,6 +41,13 @@ internal sealed class OutputFile
             if (draft != path)
                 File.Delete(draft);
         }
+    });
+
+    /// <summary>UTF-8 without a byte-order mark.</summary>
+    public void WriteText(Action<TextWriter> write) => Write(stream =>
+    {
+        using var writer = new StreamWriter(stream, bufferSize: 1 << 16, leaveOpen: true);
+        write(writer);
     });
 
     private string Draft() => Path.Join(Path.GetDirectoryName(path), $".iklpd-{Guid.NewGuid():N}.tmp");
@@ -69,9 +76,9 @@ internal sealed class OutputFile
         {
             throw new InputException(error switch
             {
-                DirectoryNotFoundException or FileNotFoundException => $"--out {given}: no file can be made there; check that its folder exists.",
-                UnauthorizedAccessException => $"--out {given}: no permission to write there.",
-                _ => $"--out {given}: cannot be written: {error.Message}",
+                DirectoryNotFoundException or FileNotFoundException => $"{given}: no file can be made there; check that its folder exists.",
+                UnauthorizedAccessException => $"{given}: no permission to write there.",
+                _ => $"{given}: cannot be written: {error.Message}",
             });
         }
     }

@@ -1,23 +1,74 @@
+using System.CommandLine;
+using System.Runtime.CompilerServices;
+using Iklpd.CSharp;
+using static Iklpd.Cli.Arguments;
+
 namespace Iklpd.Cli;
 
-internal static class FitCommand
+/// <summary><c>iklpd fit</c>.</summary>
+internal sealed class FitCommand(Terminal terminal)
 {
-    public static int Run(FitRequest request, TextWriter output, TextWriter errors, CancellationToken token)
-    {
-        // Before the fit, so that a wrong path does not cost one.
-        OutputFile? target = request.Out is null ? null : OutputFile.Prepare(request.Out, request.File);
-        FitData data = FitData.Read(request, token);
-        CSharp.Likelihood likelihood = data.ToLikelihood(request);
-        if (data.SkippedLines.Length > 0)
-            errors.WriteLine(Summary.SkippedRows(request.File, data.SkippedLines));
+    private readonly DataArguments data = new();
+    private readonly Option<string> family = new("--family") { HelpName = "NAME", Description = $"The distribution of a row given its parameter: {Family.Names}.", Required = true };
+    private readonly Option<string> tolerance = Text("--tol", "GAP", "The gap at which to stop. Default: 1e-6.");
+    private readonly Option<string> start = Text("--start", "MODEL.json", "A model to start from.");
+    private readonly Option<bool> smooth = new("--smooth") { Description = "Adds a smoothed prior, whose intervals do not collapse to a point." };
+    private readonly Option<string> output = Text("--out", "MODEL.json", "Where to write the model.");
+    private readonly Option<string> threads = Threads(), plot = Plot();
 
-        var options = new CSharp.NpmleOptions { Tolerance = request.Tolerance, Threads = request.Threads };
-        CSharp.NpmleFit fit = CSharp.Npmle.Fit(likelihood, options, token);
-        target?.Write(stream => ModelFile.Write(stream, request, data, fit));
-        Summary.Print(output, request, data, fit, likelihood.TotalWeight);
-        if (fit.Converged)
-            return Tool.Converged;
-        errors.WriteLine(Summary.NotConverged(request, fit));
+    public Command Command => Arguments.Command(
+        "fit", "Computes the NPMLE of a mixing distribution. Exit code 0: converged; 1: bad input; 2: not converged.",
+        [data.File], [family, .. data.Options, tolerance, start, smooth, threads, plot, output], Run);
+
+    private int Run(ParseResult parsed)
+    {
+        string name = parsed.GetRequiredValue(family), input = parsed.GetRequiredValue(data.File);
+        Family chosen = Family.Named(name) ?? throw new InputException($"--family '{name}' is not one of {Family.Names}.");
+        var options = new NpmleOptions { Tolerance = parsed.Number(tolerance, "a positive number", gap => gap > 0) ?? new NpmleOptions().Tolerance };
+        // Before the fit, so that a wrong path does not cost one.
+        OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), input);
+        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, input, parsed.GetValue(output));
+        if (parsed.GetValue(smooth) && chosen.Kind == Kind.Matrix)
+            throw new InputException("--smooth does not apply to a matrix.");
+        using DataFile file = data.Open(parsed, chosen, null, true, terminal);
+        if (parsed.GetValue(start) is { } path && ModelInput.Load(path).Model is var earlier)
+        {
+            ModelInput.RequireSuited(path, earlier, file);
+            options = options with { Start = earlier.Fit.Prior };
+        }
+
+        (Likelihood likelihood, int[] lines, DataRows? sample) = Read(file, parsed.ThreadCount(threads), picture is not null);
+        Model model = DataRows.Explained(file, lines, () => Solve(likelihood, options, parsed.GetValue(smooth)));
+        model = file.Sources.Aggregate(model, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources));
+        terminal.WarnOfRows(file.File.Name, likelihood.UnusedRows.Length, likelihood.UnusedRows.Select(row => lines[row]), Summary.WhyUnused(chosen));
+        file.File.WarnOfTotals(terminal);
+        target?.Write(model.Save);
+        picture?.Draw(model, sample!, terminal);
+        Summary.Print(terminal.Output, file, likelihood, model);
+        if (target is not null)
+            terminal.Output.WriteLine($"{Environment.NewLine}Model written to {parsed.GetValue(output)}");
+        if (model.Fit.Converged)
+            return Tool.Done;
+        terminal.Say(Summary.NotConverged(options.Tolerance, model.Fit));
         return Tool.NotConverged;
+    }
+
+    // The likelihood has its own copy, so the rows as they were read can be freed.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private (Likelihood, int[], DataRows?) Read(DataFile file, int threadCount, bool withSample)
+    {
+        using var status = new StatusLine(terminal, "reading");
+        DataRows rows = file.ReadAll(threadCount);
+        return (rows.ToLikelihood().WithThreads(threadCount), rows.Lines, withSample ? PlotFile.Sample(rows) : null);
+    }
+
+    private Model Solve(Likelihood likelihood, NpmleOptions options, bool smoothed)
+    {
+        using var status = new StatusLine(terminal, "fitting; Ctrl-C keeps the best model so far");
+        var model = Model.Create(likelihood, Npmle.Fit(likelihood, options, status, terminal.Token));
+        status.Text = "smoothing";
+        return smoothed && !terminal.Token.IsCancellationRequested
+            ? model.WithSmoothed(EmpiricalBayes.Smooth(model.Prior, likelihood, null, terminal.Token))
+            : model;
     }
 }

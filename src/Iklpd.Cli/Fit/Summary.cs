@@ -1,5 +1,5 @@
 using System.Globalization;
-using static System.FormattableString;
+using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
@@ -8,43 +8,49 @@ internal static class Summary
 {
     private const int MostAtoms = 15;
 
-    public static void Print(TextWriter output, FitRequest request, FitData data, CSharp.NpmleFit fit, double totalWeight)
+    public static void Print(TextWriter output, DataFile data, Likelihood likelihood, Model model)
     {
-        string Names(Source[] sources) => string.Join(",", sources.Select(source => source.Name));
-        string known = $"{request.Family.Option[2..]} = {Names(data.Known)}";
-        string weight = data.Weight is null ? "" : $", weight = {data.Weight.Name}";
-        string excess = RoundedUp(fit.Gap * totalWeight);
-        output.WriteLine($"Data            {Count(data.Lines.Length, "row")}, {request.Family.Name}: x = {Names(data.X)}, {known}{weight}");
-        output.WriteLine($"Result          {(fit.Converged ? "converged" : "NOT converged")} after {Count(fit.Rounds, "round")}");
+        NpmleFit fit = model.Fit;
+        string columns = string.Join(", ", data.Sources.Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"));
+        output.WriteLine($"Data            {Terminal.Count(likelihood.RowCount - likelihood.UnusedRows.Length, "row")}, {data.Family.Name}: {columns}");
+        output.WriteLine($"Result          {(fit.Converged ? "converged" : "NOT converged")} after {Terminal.Count(fit.Rounds, "round")}");
         output.WriteLine(Invariant($"Log-likelihood  {fit.LogLikelihood:F6}"));
-        output.WriteLine(fit.GapKind == CSharp.GapKind.Bound
-            ? $"Gap             {RoundedUp(fit.Gap)} (bound: the optimum is at most {excess} higher)"
+        output.WriteLine(fit.GapKind == GapKind.Bound
+            ? $"Gap             {RoundedUp(fit.Gap)} (bound: the optimum is at most {RoundedUp(fit.Gap * likelihood.TotalWeight)} higher)"
             : $"Gap             {RoundedUp(fit.Gap)} (estimate from a search; the true gap may be larger)");
-        output.WriteLine($"Atoms           {fit.Atoms.Length}{(fit.Atoms.Length > MostAtoms ? $", of which the {MostAtoms} heaviest:" : "")}");
+        if (model.Smoothed is { } smoothed)
+            output.WriteLine(Invariant($"Smoothed prior  {smoothed.Count} points, log-likelihood {likelihood.LogLikelihood(smoothed):F6}"));
+        output.WriteLine($"Atoms           {fit.Prior.Count}{(fit.Prior.Count > MostAtoms ? $", of which the {MostAtoms} heaviest:" : "")}");
         output.WriteLine();
-        PrintAtoms(output, request.Family.Parameters([.. data.X.Select(source => source.Name)]), fit);
-        if (request.Out is not null)
-            output.WriteLine($"{Environment.NewLine}Model written to {request.Out}");
+        PrintAtoms(output, data, fit.Prior);
     }
 
-    public static string SkippedRows(string file, int[] lines) =>
-        $"iklpd: warning: {file}: left out {Count(lines.Length, "row")} with a missing value or an infinite standard error " +
-        $"({(lines.Length == 1 ? "line" : "lines")} {string.Join(", ", lines.Take(5))}{(lines.Length > 5 ? ", ..." : "")}).";
-
-    public static string NotConverged(FitRequest request, CSharp.NpmleFit fit) => "iklpd: not converged: " + fit.Reason switch
+    public static string WhyUnused(Family family) => "left out of the fit for a missing value" + family.Knowns.FirstOrDefault()?.Option switch
     {
-        CSharp.StopReason.Cancelled => "interrupted.",
-        CSharp.StopReason.StepLimit => Invariant($"the gap is still above {request.Tolerance:0.#e0} after {fit.Rounds} rounds; try a larger --tol."),
-        _ => Invariant($"the gap stopped falling above {request.Tolerance:0.#e0}, which may be finer than rounding allows; try a larger --tol."),
+        "se" or "cov" => ", or a standard error that is 0 or infinite",
+        "exposure" => " or no exposure",
+        "trials" => " or no trials",
+        _ => "",
     };
 
-    private static void PrintAtoms(TextWriter output, string[] parameters, CSharp.NpmleFit fit)
+    public static string NotConverged(double tolerance, NpmleFit fit) => "not converged: " + fit.Reason switch
     {
-        int[] shown = [.. Enumerable.Range(0, fit.Atoms.Length)];
+        StopReason.Cancelled => "interrupted.",
+        StopReason.StepLimit => Invariant($"the gap is still above {tolerance:0.#e0} after {fit.Rounds} rounds; try a larger --tol."),
+        _ => Invariant($"the gap stopped falling above {tolerance:0.#e0}, which may be finer than rounding allows; try a larger --tol."),
+    };
+
+    private static void PrintAtoms(TextWriter output, DataFile data, Measure prior)
+    {
+        int[] shown = [.. Enumerable.Range(0, prior.Count)];
         if (shown.Length > MostAtoms)
-            shown = [.. shown.OrderByDescending(j => fit.Weights[j]).Take(MostAtoms).Order()];
-        List<string[]> columns = [["weight", .. shown.Select(j => Invariant($"{fit.Weights[j]:G6}"))]];
-        columns.AddRange(parameters.Select((name, k) => (string[])[name, .. Distinguishable([.. shown.Select(j => fit.Atoms[j][k])])]));
+            shown = [.. shown.OrderByDescending(j => prior.Weights[j]).Take(MostAtoms).Order()];
+        IEnumerable<string> Cells(int k) => data.Family.Kind == Kind.Matrix
+            ? shown.Select(j => data.X[(int)prior.Atoms[j][0]])
+            : Distinguishable([.. shown.Select(j => prior.Atoms[j][k])]);
+        string[] names = data.Family.Kind == Kind.Count ? [data.Family.Name == "binomial" ? "probability" : "rate"] : data.Family.Parameters(data.X);
+        List<string[]> columns = [["weight", .. shown.Select(j => Invariant($"{prior.Weights[j]:G6}"))]];
+        columns.AddRange(names.Select((name, k) => (string[])[name, .. Cells(k)]));
         for (int row = 0; row <= shown.Length; row++)
             output.WriteLine(string.Concat(columns.Select(column => column[row].PadLeft(column.Max(cell => cell.Length) + 3))));
     }
@@ -63,6 +69,4 @@ internal static class Summary
         double unit = value > 0 && double.IsFinite(value) ? Math.Pow(10, Math.Floor(Math.Log10(value)) - 1) : 1;
         return Invariant($"{Math.Ceiling(value / unit) * unit:0.0e0}");
     }
-
-    private static string Count(int count, string noun) => Invariant($"{count:N0} {noun}{(count == 1 ? "" : "s")}");
 }

@@ -5,7 +5,7 @@ let family (successes: float[]) (trials: PerRow) : Family =
     let rows = successes.Length
 
     let x =
-        Family.column (nameof successes) 0 rows (Family.count "a number of successes") successes
+        Family.column (nameof successes) 0 rows (Family.orMissing (Family.count "a number of successes")) successes
 
     let n =
         Family.perRow (nameof trials) 0 rows (Family.count "a number of trials") trials
@@ -16,12 +16,12 @@ let family (successes: float[]) (trials: PerRow) : Family =
                 $"{Require.show x[i]} successes are more than the {Require.show n[i]} trials"
 
             raise (DataException(nameof successes, 0, i, problem))
+        elif n[i] = 0.0 then
+            n[i] <- nan
 
-    if Vec.largest n = 0.0 then
-        Require.reject (nameof trials) "Every number of trials is 0."
-
-    let shares = Vec.init rows (fun i -> x[i] / max 1.0 n[i])
-    let width = 0.5 / sqrt (max 1.0 (Family.typical n))
+    let cells = Family.fillMissing [| x; n |]
+    let shares = Vec.init rows (fun i -> x[i] / n[i])
+    let width = 0.5 / sqrt (Family.typical n)
 
     {
         Name = "binomial"
@@ -37,4 +37,6 @@ let family (successes: float[]) (trials: PerRow) : Family =
         Density = fun simd -> simd.Binomial()
         Seeds = Family.noSeeds 1
         Geometry = Some(Family.countGeometry shares width (Vec.maxOver rows (fun i -> min x[i] (n[i] - x[i]))))
+        Cells = cells
+        IsDiscrete = false
     }

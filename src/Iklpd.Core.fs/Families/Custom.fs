@@ -135,4 +135,6 @@ let family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Famil
         Density = fun _ -> CallbackDensity(domain, units, (fun row point -> logDensity row point - bestLogs[row]))
         Seeds = Family.noSeeds p
         Geometry = None
+        Cells = Family.complete
+        IsDiscrete = false
     }

@@ -21,6 +21,17 @@ type internal Geometry =
         Rounding: float
     }
 
+/// Which values of the data are missing or exact.
+type internal Cells =
+    {
+        /// Whether a row has no noisy observation, and so stays out of a fit. Its columns hold a harmless filler.
+        IsUnused: int -> bool
+        /// A row's coordinate of θ, if it was observed without error. Otherwise NaN.
+        Exact: int -> int -> float
+        /// A coordinate that no row has a noisy observation of.
+        Unobserved: int option
+    }
+
 /// A likelihood family on its data: all that the solvers know about it.
 type internal Family =
     {
@@ -39,6 +50,9 @@ type internal Family =
         /// First atoms that suit most rows, and how far below its best they may leave a row's log-density.
         Seeds: float[][] * float
         Geometry: Geometry option
+        Cells: Cells
+        /// Whether θ is a whole number.
+        IsDiscrete: bool
     }
 
 /// What the families share.
@@ -64,11 +78,20 @@ module internal Family =
 
         copy
 
+    /// NaN stands for a missing value.
+    let orMissing (check: float -> string option) (value: float) : string option =
+        if Double.IsNaN value then None else check value
+
     let perRow (argument: string) (index: int) (rows: int) (check: float -> string option) (given: PerRow) : float[] =
         match given with
-        | Each values -> column argument index rows check values
+        | Each values -> column argument index rows (orMissing check) values
         | Same value ->
-            match check value with
+            match
+                (if Double.IsNaN value then
+                     Some "it must be a number"
+                 else
+                     check value)
+            with
             | Some problem -> Require.reject argument $"For all rows, {problem}, but is {Require.show value}."
             | None -> Array.create rows value
 
@@ -102,6 +125,47 @@ module internal Family =
         Array.Sort sample
         sample[sample.Length / 2]
 
+    let typicalPositive (values: float[]) : float =
+        let stride = 1 + values.Length / 1000
+
+        match
+            Vec.init (values.Length / stride) (fun i -> values[i * stride])
+            |> Array.filter (fun value -> value > 0.0)
+        with
+        | [||] -> Vec.largest values
+        | positive -> typical positive
+
+    let complete: Cells =
+        {
+            IsUnused = fun _ -> false
+            Exact = fun _ _ -> nan
+            Unobserved = None
+        }
+
+    /// Overwrites each row that has a NaN with the first row that has none, and notes it as unused.
+    let fillMissing (columns: float[][]) : Cells =
+        let isMissing =
+            Array.init columns[0].Length (fun i -> Double.IsNaN(Vec.maxOver columns.Length (fun c -> columns[c][i])))
+
+        let first = Array.IndexOf(isMissing, false)
+
+        for column in columns do
+            for i in 0 .. column.Length - 1 do
+                if isMissing[i] then
+                    column[i] <- if first < 0 then 1.0 else column[first]
+
+        { complete with
+            IsUnused = fun i -> isMissing[i]
+        }
+
+    /// A search in more would be hopeless, and a Hessian for each atom large.
+    [<Literal>]
+    let MostCoordinates = 200
+
+    let requireColumns (argument: string) (count: int) : unit =
+        if count < 1 || count > MostCoordinates then
+            Require.reject argument $"There must be from 1 to {MostCoordinates} columns, but there are {count}."
+
     /// The box around the rows' best points, moved into a domain. For a row's likelihood that falls away from its
     /// best point along every axis, so does D outside this box.
     let hull (bestPoints: float[][]) (domain: Domain) : Domain =
@@ -119,15 +183,20 @@ module internal Family =
     let private smallCountLogs: float[] =
         Vec.init 32 (fun x -> Vec.sumOver x (fun k -> log (float x / float (k + 1))) - float x)
 
-    /// log(x^x e^−x / x!), by Stirling's series where its terms would cancel.
-    let bestCountLog (x: float) : float =
-        if x < float smallCountLogs.Length then
-            smallCountLogs[int x]
-        else
+    /// log(x^x e^−x / x!) for x ≥ 0, by Stirling's series where its terms would cancel.
+    let rec bestCountLog (x: float) : float =
+        if x >= float smallCountLogs.Length then
             let s = 1.0 / (x * x)
 
             -0.5 * log (2.0 * Math.PI * x)
             - (1.0 / 12.0 - s * (1.0 / 360.0 - s * (1.0 / 1260.0 - s / 1680.0))) / x
+        elif x = floor x then
+            smallCountLogs[int x]
+        else
+            let far, product =
+                x + 32.0, Seq.fold (fun product k -> product * (x + float k) / (x + 32.0)) 1.0 (seq { 1..32 })
+
+            bestCountLog far + 32.0 + x * log (x / far) + log product
 
     /// The geometry of counts. A relative error ε in the mean changes ℓ by about ε·z·√count at z standard errors.
     let countGeometry (bestPoints: float[]) (width: float) (largestCount: float) : Geometry =

@@ -3,19 +3,35 @@ namespace Iklpd
 open System
 open Iklpd.Kernels
 
-/// Rows of data, each with a weight and a density p(x_i|θ).
+/// Rows of data, each with a weight and a density p(x_i|θ). In the data, NaN stands for a missing value.
 [<Sealed>]
-type Likelihood internal (family: Family, domain: Domain, weights: float[], threads: int) =
+type Likelihood internal (family: Family, domain: Domain, given: float[], threads: int) =
+    let unused = Vec.indicesWhere given.Length family.Cells.IsUnused
+
+    let weights =
+        if unused.Length = 0 then
+            given
+        else
+            Vec.init given.Length (fun i -> if family.Cells.IsUnused i then 0.0 else given[i])
+
     let total = Vec.sumOver weights.Length (fun i -> weights[i])
 
     let rows =
         lazy
-            (let inside (k: int) (values: float[]) =
-                if domain.Low[k] = family.Domain.Low[k] && domain.High[k] = family.Domain.High[k] then
-                    values
-                else
-                    values
-                    |> Array.map (fun value -> Math.Clamp(value, domain.Low[k], domain.High[k]))
+            (if total = 0.0 then
+                 Require.reject
+                     "likelihood"
+                     "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
+
+             for k in Option.toList family.Cells.Unobserved do
+                 Require.reject "likelihood" $"No row has a usable observation in column {k + 1} of x."
+
+             let inside (k: int) (values: float[]) =
+                 if domain.Low[k] = family.Domain.Low[k] && domain.High[k] = family.Domain.High[k] then
+                     values
+                 else
+                     values
+                     |> Array.map (fun value -> Math.Clamp(value, domain.Low[k], domain.High[k]))
 
              let scale (k: int) (axis: Axis) =
                  match axis with
@@ -32,26 +48,26 @@ type Likelihood internal (family: Family, domain: Domain, weights: float[], thre
         lazy
             (Vec.sumOver (1 + weights.Length / 1024) (fun block ->
                 Vec.sumOver (min 1024 (weights.Length - 1024 * block)) (fun i ->
-                    weights[1024 * block + i] / total * family.BestLog(1024 * block + i))))
+                    let row = 1024 * block + i
+
+                    if weights[row] = 0.0 then
+                        0.0
+                    else
+                        weights[row] / total * family.BestLog row)))
 
     let cumulative = lazy (Array.scan (+) 0.0 weights)
 
     /// Rows drawn with replacement, each with the probability of its weight.
     member internal _.Draw(count: int, random: Random) : Likelihood =
-        let sums = cumulative.Value
-
-        let rec draw () =
-            match Array.BinarySearch(sums, random.NextDouble() * Array.last sums) with
-            | place when place < 0 && ~~~place < sums.Length -> ~~~place - 1
-            | _ -> draw ()
-
-        let drawn = Array.init count (fun _ -> draw ())
+        rows.Force() |> ignore<IRows>
+        let drawn = Array.init count (fun _ -> Seed.pick random cumulative.Value)
 
         let batch =
             { family with
                 Columns = Array.map (Vec.pick drawn) family.Columns
                 BestPoints = Array.map (Vec.pick drawn) family.BestPoints
                 BestLog = fun i -> family.BestLog drawn[i]
+                Cells = Family.complete
             }
 
         Likelihood(batch, domain, Array.create count 1.0, threads)
@@ -68,6 +84,13 @@ type Likelihood internal (family: Family, domain: Domain, weights: float[], thre
     member internal _.MeanLog(mixed: IMixedRows) : float = meanBestLog.Value + mixed.MeanLog
 
     member _.RowCount: int = weights.Length
+
+    /// The rows that stay out of a fit, counted from 0: those with a missing value, no exposure or trials, or a
+    /// standard error that is 0 or infinite. A normal row with one usable coordinate stays in.
+    member _.UnusedRows: Collections.Immutable.ImmutableArray<int> =
+        Collections.Immutable.ImmutableArray.Create<int> unused
+
+    /// That of the other rows.
     member _.TotalWeight: float = total
 
     /// Where θ may lie.
@@ -86,7 +109,27 @@ module Likelihood =
 
     /// x_k ~ N(θ_k, se_k²): for each coordinate, its column of observations and their standard errors.
     let multivariateNormal (columns: seq<float[] * PerRow>) : Likelihood =
-        builtIn (Normal.family (Array.ofSeq columns))
+        let all = Array.ofSeq columns
+        Family.requireColumns (nameof columns) all.Length
+        builtIn (Normal.family (all |> Array.mapi (fun k -> Normal.read k (fst all[0]).Length)))
+
+    /// x ~ N(θ, Σ): a column of observations for each coordinate, and the upper triangle of Σ row by row, which in
+    /// two dimensions is the first variance, the covariance and the second variance.
+    let correlatedNormal (x: seq<float[]>) (covariances: seq<PerRow>) : Likelihood =
+        let columns = Array.ofSeq x
+        Family.requireColumns (nameof x) columns.Length
+        builtIn (CorrelatedNormal.family columns (Array.ofSeq covariances))
+
+    /// x = θ + se·t, where t has Student's distribution with df degrees of freedom.
+    let studentT (x: float[]) (se: PerRow) (df: PerRow) : Likelihood = builtIn (Student.family x se df)
+
+    /// x ~ θ·χ²(df)/df: a sample variance, for a true variance θ.
+    let chiSquared (x: float[]) (df: PerRow) : Likelihood =
+        builtIn (Gamma.family "chi-squared" x (nameof df, "the degrees of freedom", 0.5) df)
+
+    /// x ~ Gamma with the given shape and mean θ.
+    let gamma (x: float[]) (shape: PerRow) : Likelihood =
+        builtIn (Gamma.family "gamma" x (nameof shape, "a shape", 1.0) shape)
 
     /// x ~ N(θ, se²)
     let normal (x: float[]) (se: PerRow) : Likelihood = multivariateNormal [| x, se |]
@@ -99,6 +142,16 @@ module Likelihood =
     /// count ~ Poisson(exposure·θ)
     let poisson (counts: float[]) (exposure: PerRow) : Likelihood =
         builtIn (Poisson.family counts exposure)
+
+    /// count ~ Poisson(exposure·θ), given that it is at least 1. The prior is then that of the rows that were seen.
+    let truncatedPoisson (counts: float[]) (exposure: PerRow) : Likelihood =
+        builtIn (Poisson.truncated counts exposure)
+
+    /// Your own table: matrix[i][j] is the likelihood of row i under component j. θ is j, counted from 0.
+    let ofMatrix (matrix: float[][]) : Likelihood = builtIn (Matrix.family false matrix)
+
+    /// The same, from log-likelihoods, which may be −∞.
+    let ofLogMatrix (matrix: float[][]) : Likelihood = builtIn (Matrix.family true matrix)
 
     /// successes ~ Binomial(trials, θ)
     let binomial (successes: float[]) (trials: PerRow) : Likelihood =
@@ -157,7 +210,10 @@ module Likelihood =
 
     let internal requireInside (argument: string) (likelihood: Likelihood) (points: float[][]) : unit =
         for point in points do
-            if not (Domain.contains point likelihood.Domain) then
+            if
+                not (Domain.contains point likelihood.Domain)
+                || (likelihood.Family.IsDiscrete && point[0] <> floor point[0])
+            then
                 Require.reject
                     argument
                     $"{Require.showPoint point} is not in the likelihood's domain, {likelihood.Domain}."

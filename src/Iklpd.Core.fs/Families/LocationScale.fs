@@ -19,9 +19,7 @@ let private hull (x: float[][]) (domain: Domain) : Domain =
     Domain(Array.append means.Low domain.Low[d..], Domain.clamp domain (Array.append means.High widest))
 
 let family (columns: (float[] * float)[]) : Family =
-    if columns.Length = 0 then
-        Require.reject (nameof columns) "There must be at least one column."
-
+    Family.requireColumns (nameof columns) columns.Length
     let d, rows = columns.Length, (fst columns[0]).Length
 
     let observation, variance =
@@ -29,7 +27,9 @@ let family (columns: (float[] * float)[]) : Family =
 
     let x =
         columns
-        |> Array.mapi (fun k (values, _) -> Family.column "x" k rows observation values)
+        |> Array.mapi (fun k (values, _) -> Family.column "x" k rows (Family.orMissing observation) values)
+
+    let cells = Family.fillMissing x
 
     let floors =
         columns
@@ -65,4 +65,6 @@ let family (columns: (float[] * float)[]) : Family =
                     WidthsAt = widthsAt
                     Rounding = 0.0
                 }
+        Cells = cells
+        IsDiscrete = false
     }

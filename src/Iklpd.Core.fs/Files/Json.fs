@@ -16,16 +16,19 @@ let private expect (kind: JsonValueKind) (what: string) (field: Field) : JsonEle
     else
         invalid $"'{field.Name}' must be {what}."
 
+let members (field: Field) : Field list =
+    [
+        for entry in (expect JsonValueKind.Object "an object" field).EnumerateObject() ->
+            {
+                Name = entry.Name
+                Value = entry.Value
+            }
+    ]
+
 let tryMember (name: string) (field: Field) : Field option =
-    match
-        [
-            for entry in (expect JsonValueKind.Object "an object" field).EnumerateObject() do
-                if entry.NameEquals name then
-                    entry.Value
-        ]
-    with
+    match members field |> List.filter (fun entry -> entry.Name = name) with
     | [] -> None
-    | [ value ] -> Some { Name = name; Value = value }
+    | [ only ] -> Some only
     | _ -> invalid $"'{name}' is given twice."
 
 let (?) (field: Field) (name: string) : Field =
@@ -43,10 +46,7 @@ let integer (least: int) (most: int) (field: Field) : int =
     | _ -> invalid $"'{field.Name}' must be a whole number from {least} to {most}."
 
 let text (field: Field) : string =
-    try
-        (expect JsonValueKind.String "text" field).GetString()
-    with :? InvalidOperationException ->
-        invalid $"'{field.Name}' is not valid Unicode."
+    (expect JsonValueKind.String "text" field).GetString()
 
 let flag (field: Field) : bool =
     field.Value.ValueKind = JsonValueKind.True
@@ -79,12 +79,12 @@ let write (version: int) (stream: Stream) (fill: Utf8JsonWriter -> unit) : unit 
     stream.WriteByte '\n'B
 
 [<Literal>]
-let private MostBytes = 1_000_000_000L
+let private MostBytes = 500_000_000L
 
 /// Reads one object of a version up to the newest.
 let read (newest: int) (stream: Stream) (parse: Field -> 'T) : 'T =
     if stream.CanSeek && stream.Length > MostBytes then
-        invalid "It is larger than the limit of 1 GB."
+        invalid "It is larger than the limit of 500 MB."
 
     use document =
         try
@@ -98,14 +98,14 @@ let read (newest: int) (stream: Stream) (parse: Field -> 'T) : 'T =
             Value = document.RootElement
         }
 
-    match integer 1 Int32.MaxValue root?formatVersion with
-    | version when version > newest ->
-        invalid $"It has formatVersion {version}, but this release reads up to {newest}; update Iklpd."
-    | _ ->
-        try
-            parse root
-        with :? ArgumentException as error ->
-            invalid error.Message
+    try
+        match integer 1 Int32.MaxValue root?formatVersion with
+        | version when version > newest ->
+            invalid $"It has formatVersion {version}, but this release reads up to {newest}; update Iklpd."
+        | _ -> parse root
+    with
+    | :? ArgumentException as error -> invalid error.Message
+    | :? InvalidOperationException -> invalid "Some of its text is not valid Unicode."
 
 /// Reads a file, and names it in any complaint.
 let load (path: string) (parse: Stream -> 'T) : 'T =

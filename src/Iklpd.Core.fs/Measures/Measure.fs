@@ -7,8 +7,8 @@ open System.Runtime.InteropServices
 /// A probability measure on finitely many distinct atoms. Weights are kept as logarithms, so an atom whose weight
 /// underflows stays in the support and can come back.
 [<Sealed>]
-type Measure internal (support: Support, logWeights: float[]) =
-    let weights = Vec.exps logWeights
+type Measure internal (support: Support, logWeights: float[], ?masses: float[]) =
+    let weights = masses |> Option.defaultWith (fun () -> Vec.exps logWeights)
 
     let densities =
         lazy (ImmutableArray.Create<float>(Vec.exps (Vec.addScaled logWeights -1.0 support.LogVolumes)))
@@ -82,6 +82,11 @@ module Measure =
     let uniform (atoms: seq<float[]>) : Measure =
         let points = Array.ofSeq atoms
         create points (Array.create points.Length 1.0)
+
+    /// Weights on the atoms 0, 1, 2, …, which stand for the columns of a likelihood matrix.
+    let ofWeights (weights: seq<float>) : Measure =
+        let all = Array.ofSeq weights
+        create (Array.init all.Length (fun j -> [| float j |])) all
 
     /// A density known up to a constant, on the nodes of a quadrature rule. Entropy, KL to a density and the
     /// divergences are then integrals over θ, so they do not change as the rule is refined.

@@ -18,3 +18,9 @@ let stream (seed: int) (index: int) : Random = Random(derive seed index)
 let gaussian (random: Random) : float =
     sqrt (-2.0 * log (1.0 - random.NextDouble()))
     * cos (2.0 * Math.PI * random.NextDouble())
+
+/// An index with the probability of its weight, from the running sums of the weights, which start at 0.
+let rec pick (random: Random) (sums: float[]) : int =
+    match Array.BinarySearch(sums, random.NextDouble() * Array.last sums) with
+    | place when place < 0 && ~~~place < sums.Length -> ~~~place - 1
+    | _ -> pick random sums

@@ -56,6 +56,10 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
     member _.Measure: 'Measure = measure
     member _.Report: Report = report
 
+    /// The same iterate, with another value standing for its measure.
+    member _.WithMeasure(other: 'Other) : Iterate<'Other> =
+        Iterate<'Other>(index, stepSize, other, report)
+
     override _.ToString() : string =
         let gap = report.Gap |> Option.fold (fun _ gap -> sprintf ", gap %.1e" gap.Value) ""
 

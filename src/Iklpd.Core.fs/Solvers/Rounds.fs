@@ -26,7 +26,8 @@ let private search (job: Job) (final: bool) (round: int) (mixture: Mixture) : Su
     // The bound is the cheaper search in one dimension, and where the density factors.
     let boundIsCheap =
         (Certificate.geometryOf job).IsSome
-        && (job.Axes.Length = 1 || job.Axes[1].IsLinear)
+        && (job.Axes.Length = 1
+            || (job.Likelihood.Family.Density Kernels.Simd.Best).IsSeparable)
 
     if final || boundIsCheap then
         best ()
@@ -45,7 +46,14 @@ let private cover (job: Job) : float[][] =
     let seeds = Array.map (Domain.clamp job.Domain) given
     Array.append seeds (Mixture.unflatten job (job.Rows.Cover(Array.concat seeds, depth)))
 
-let private start (job: Job) (grid: float[][] option) : Mixture =
+/// A warm start may leave rows without density, so the cover keeps a small share.
+let private warmed (job: Job) (cold: Mixture) (warm: Measure) : Mixture =
+    Mixture.create
+        job
+        (Array.append warm.Support.Points cold.Points)
+        (Array.append warm.Logs (cold.Logs |> Array.map ((+) (log 1e-6))))
+
+let private start (job: Job) (grid: float[][] option) (warm: Measure option) : Mixture =
     let mixture =
         match cover job, grid with
         | [||], _ -> None
@@ -53,7 +61,7 @@ let private start (job: Job) (grid: float[][] option) : Mixture =
         | points, None -> Some(Mixture.even job points)
 
     match mixture with
-    | Some mixture when mixture.Loss < infinity -> Weights.balance job 8 mixture
+    | Some mixture when mixture.Loss < infinity -> Weights.balance job 8 (Option.fold (warmed job) mixture warm)
     | _ -> Require.reject "likelihood" $"Some row has density 0 throughout the domain {job.Domain}."
 
 /// Early rounds move the atoms only a little, as the next peaks will change them anyway. A mixture that passes
@@ -102,12 +110,12 @@ let private advance (job: Job) (grid: float[][] option) (state: State) : Iterate
         Survey = survey
     }
 
-let iterates (job: Job) (grid: float[][] option) : seq<Iterate<Measure>> =
+let iterates (job: Job) (grid: float[][] option) (warm: Measure option) : seq<Iterate<Measure>> =
     Seq.delay (fun () ->
         {
             Round = 0
             StepSize = 1e4
-            Mixture = start job grid
+            Mixture = start job grid warm
             Survey =
                 {
                     Gap = Gap.Bound infinity

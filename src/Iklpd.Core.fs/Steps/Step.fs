@@ -67,6 +67,12 @@ module Step =
             let iterate = step.Advance({ request with Token = either.Token }, measure)
             iterate.Measure, iterate.Report)
 
+    /// The same step on another type that stands for its measures.
+    let convert (wrap: 'Measure -> 'Other) (unwrap: 'Other -> 'Measure) (step: Step<'Measure>) : Step<'Other> =
+        Step(fun request measure ->
+            let iterate = step.Advance(request, unwrap measure)
+            wrap iterate.Measure, iterate.Report)
+
     /// One step of size τ.
     let take (step: Step<'Measure>) (tau: float) (measure: 'Measure) : Iterate<'Measure> =
         Run.iterates step (Schedule.constant tau) measure |> Seq.head

@@ -130,7 +130,8 @@ module internal Field =
                 likelihood.Domain.Low[k] <= low && high <= likelihood.Domain.High[k]
 
             if
-                space.Dimension <> likelihood.Domain.Dimension
+                likelihood.Family.IsDiscrete
+                || space.Dimension <> likelihood.Domain.Dimension
                 || not (Space.bounds space |> Array.mapi inside |> Array.forall id)
             then
                 Require.reject

@@ -59,14 +59,15 @@ module FlowNpmle =
     let options: FlowOptions =
         FlowOptions.defaults
         |> FlowOptions.particles 1024
-        |> FlowOptions.iterations (fun k -> min 800 (50 <<< min k 5))
+        |> FlowOptions.iterations (fun k -> 90 * min k 5)
 
     /// τ from 10, growing tenfold.
     let schedule: Schedule = Schedule.geometric 10.0 10.0
 
-    /// Five steps. The gap is an estimate of sup D − 1, which a density brings down only slowly: the run counts as
-    /// converged if it ends below 0.01.
-    let stop: Stop<Flow> = Stop.afterBurnIn 4 (Stop.gapBelow 0.01) ||| Stop.afterSteps 5
+    /// Five steps. A density brings the gap, an estimate of sup D − 1, down only slowly. So the run counts as
+    /// converged by the paper's rule: if D ends with a variance below 0.001.
+    let stop<'Measure> : Stop<'Measure> =
+        Stop.afterBurnIn 4 (Stop.varianceBelow 1e-3) ||| Stop.afterSteps 5
 
     /// Algorithm 1 with this module's architecture, schedule and stopping rule.
     let fitWith (options: FlowOptions) (likelihood: Likelihood) : RunResult<Flow> =

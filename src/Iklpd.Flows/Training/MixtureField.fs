@@ -60,6 +60,18 @@ module internal MixtureField =
         match family.Name with
         | "normal" when family.Columns.Length = 2 * p ->
             Some(fun c t -> total p (fun k -> ((c[k] - t[k]) * c[p + k]).square()) * -0.5)
+        | "normal" ->
+            let whitened (c: Tensor[]) (t: Tensor[]) (k: int) =
+                total (k + 1) (fun l -> (c[l] - t[l]) * Axis.slope family.Axes[l] 0.0 * c[p + k * (k + 1) / 2 + l])
+
+            Some(fun c t -> total p (fun k -> (whitened c t k).square()) * -0.5)
+        | "student-t" -> Some(fun c t -> (((c[0] - t[0]) * c[1]).square() / c[2]).log1p() * (c[2] + 1.0) * -0.5)
+        | "gamma"
+        | "chi-squared" -> Some(fun c t -> c[1] * ((c[0] / t[0]).log() + 1.0 - c[0] / t[0]))
+        | "truncated-poisson" ->
+            Some(fun c t ->
+                let mean = (c[1] * t[0]).clamp_min(Tensors.scalar 1e-100)
+                counts c[0] mean + (mean / -(-mean).expm1()).log() + c[3])
         | "location-scale" ->
             let d, floors = p / 2, family.Domain.Low
 
@@ -70,7 +82,7 @@ module internal MixtureField =
         | "binomial" -> Some(fun c t -> counts c[0] (c[1] * t[0]) + counts (c[1] - c[0]) (c[1] * (1.0 - t[0])))
         | _ -> None
 
-    /// On the particles' own device, a block of rows at a time. None for a family that only the kernels know.
+    /// On the particles' own device, a block of rows at a time. None for a caller's own log-density.
     let byTensors (likelihood: Likelihood) (place: Placement) : (Tensor -> Local) option =
         relativeLog likelihood.Family
         |> Option.map (fun logDensity ->

@@ -81,7 +81,7 @@ module Preset =
         Preset(Architecture.Plain(10, 64), 1.0, options, Schedule.constant tau, 50)
 
     /// After two steps of burn-in: a variance of the first variation below 0.05, or an inner loop that failed.
-    let varianceStop: Stop<Flow> =
+    let varianceStop<'Measure> : Stop<'Measure> =
         Stop.afterBurnIn 2 (Stop.stepFailed ||| Stop.varianceBelow 0.05)
 
     /// Algorithm 1 in the comparison with Algorithm 2.

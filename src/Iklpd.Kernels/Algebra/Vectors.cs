@@ -13,6 +13,16 @@ internal static class Vectors
         return sum;
     }
 
+    public static double[] Log(double[] values)
+    {
+        double[] logs = new double[values.Length];
+        int whole = values.Length / Lanes.Widest * Lanes.Widest;
+        Simd.Best.AddLog(values.AsSpan(0, whole), logs);
+        for (int i = whole; i < values.Length; i++)
+            logs[i] = Math.Log(values[i]);
+        return logs;
+    }
+
     /// <summary>total += factor·values.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total)

@@ -23,6 +23,10 @@ internal abstract class Simd
     public abstract Density LocationScale(double[] units, double[] floors);
     public abstract Density Poisson();
     public abstract Density Binomial();
+    public abstract Density CorrelatedNormal(double[] units);
+    public abstract Density Student(double unit);
+    public abstract Density Gamma();
+    public abstract Density TruncatedPoisson();
 
     public abstract double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b);
 

@@ -12,6 +12,14 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
 
     public override Density Binomial() => new BinomialDensity<V>();
 
+    public override Density CorrelatedNormal(double[] units) => new CorrelatedNormalDensity<V>(units);
+
+    public override Density Student(double unit) => new StudentDensity<V>(unit);
+
+    public override Density Gamma() => new GammaDensity<V>();
+
+    public override Density TruncatedPoisson() => new TruncatedPoissonDensity<V>();
+
     [MethodImpl(AggressiveOptimization)]
     public override double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {

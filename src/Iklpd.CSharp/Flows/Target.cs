@@ -1,0 +1,36 @@
+using Iklpd.Flows;
+using TorchSharp;
+
+namespace Iklpd.CSharp;
+
+/// <summary>A density known up to a constant, on named parameters. Write it on their own scale: no Jacobians.</summary>
+public sealed class Target
+{
+    private Target(Flows.Target core) => Core = core;
+
+    internal Flows.Target Core { get; }
+
+    /// <summary>Its parameters. A point has them end to end.</summary>
+    public ImmutableArray<Parameter> Parameters => [.. Core.Parameters.Select(parameter => new Parameter(parameter))];
+
+    /// <summary>KL to the target, up to a constant. It serves steps on atoms as well as flows.</summary>
+    public Functional Functional => new(Core.Functional);
+
+    /// <summary>From a function that gives the log-density and its gradient at one point.</summary>
+    public static Target FromGradient(IEnumerable<Parameter> parameters, Func<double[], (double Value, double[] Gradient)> logDensity) =>
+        new(TargetModule.ofGradient(Parameter.Unwrap(parameters), WithGradient(Given(logDensity))));
+
+    /// <summary>From the log-density alone. Its gradient then takes two more calls for each coordinate.</summary>
+    public static Target FromFunction(IEnumerable<Parameter> parameters, Func<double[], double> logDensity) =>
+        new(TargetModule.ofFunction(Parameter.Unwrap(parameters), Fun(logDensity)));
+
+    /// <summary>
+    /// From TorchSharp operations on a batch of n points, in double precision. A scalar parameter has shape [n], a vector
+    /// [n, length], and the result must have shape [n]. Tensors that it creates are disposed for you.
+    /// </summary>
+    public static Target FromTensors(IEnumerable<Parameter> parameters, Func<IReadOnlyDictionary<string, torch.Tensor>, torch.Tensor> logDensity) =>
+        new(TargetModule.ofTensors(Parameter.Unwrap(parameters), Fun(logDensity)));
+
+    /// <summary>Lets a plain function be called from several threads at once. It never changes a result.</summary>
+    public Target WithThreads(int threads) => new(TargetModule.withThreads(threads, Core));
+}

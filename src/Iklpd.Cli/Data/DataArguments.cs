@@ -1,0 +1,96 @@
+using System.CommandLine;
+using Iklpd.CSharp;
+using static Iklpd.Cli.Arguments;
+
+namespace Iklpd.Cli;
+
+/// <summary>The options that say what a file holds and how it is written. Both commands have them.</summary>
+internal sealed class DataArguments
+{
+    private readonly Option<string> x = Text("--x", "COL[,COL...]", "The observations: one column per dimension. For a matrix, by default all columns.");
+    private readonly Option<string> weight = Text("--weight", "COL", "Row weights, such as frequencies.");
+    private readonly Option<string> delimiter = Text("--delimiter", "comma|semicolon|tab|bar|space", "Between cells. Default: detected.");
+    private readonly Option<string> mark = Text("--decimal", "point|comma", "The decimal mark. Default: detected.");
+    private readonly Option<string> encoding = Text("--encoding", "NAME", "Such as windows-1250. Default: UTF-8 or UTF-16, else Windows-1252.");
+    private readonly Option<string> sheet = Text("--sheet", "NAME", "Of a workbook. Default: the one with the columns.");
+    private readonly Option<string> headerLine = Text("--header-line", "N", "Default: the first line with the columns' names.");
+
+    private readonly Option<string>[] knowns =
+    [
+        Text("--se", "COLS|NUMBER", "normal, student-t: standard errors, one entry for all x columns or one for each. Default: 1."),
+        Text("--cov", "COLS", "normal, in place of --se: the upper triangle of the covariance matrix, row by row."),
+        Text("--min-variance", "V", "location-scale: the least variance, one for all x columns or one for each."),
+        Text("--df", "COL|NUMBER", "student-t, chi-squared: the degrees of freedom."),
+        Text("--shape", "COL|NUMBER", "gamma: the shape."),
+        Text("--exposure", "COL|NUMBER", "poisson, truncated-poisson: the mean of a count is this times the rate. Default: 1."),
+        Text("--trials", "COL|NUMBER", "binomial: the numbers of trials."),
+    ];
+
+    public Argument<string> File { get; } = new("FILE") { Description = "A table with a header row: CSV and its kin, gzipped or not, or Excel. - is standard input." };
+
+    public Option[] Options => [x, .. knowns, weight, delimiter, mark, encoding, sheet, headerLine];
+
+    /// <summary>Opens the file and finds the columns. What the command line leaves out comes from the model, if there is one.</summary>
+    /// <param name="withWeights">Whether the rows' weights matter.</param>
+    public DataFile Open(ParseResult parsed, Family named, Model? model, bool withWeights, Terminal terminal)
+    {
+        Source[]? Entries(Option<string> option, bool mayBeNumber) =>
+            parsed.List(option)?.Select(entry => mayBeNumber && NumberFormat.Plain.TryParse(entry, out double value) ? Source.Number(value) : Source.Column(entry)).ToArray()
+            ?? (model?.Sources(option.Name[2..]) is { Length: > 0 } stored ? [.. stored] : null);
+        Option<string> OptionOf(Known known) => knowns.Single(option => option.Name == $"--{known.Option}");
+
+        bool hasCovariances = parsed.GetValue(knowns[1]) is not null || (parsed.GetValue(knowns[0]) is null && model?.Sources("cov").Length > 0);
+        Family family = named.Name == Family.Correlated.Name && hasCovariances ? Family.Correlated : named;
+        if (knowns.Except(family.Knowns.Select(OptionOf)).FirstOrDefault(option => parsed.GetValue(option) is not null) is { } stray)
+            throw new InputException(family == Family.Correlated && stray == knowns[0] ? "Give --se or --cov, not both." : $"{stray.Name} does not apply to the {family.Name} family.");
+        string[] columns = [.. (Entries(x, false) ?? []).Select(source => source.ToString())];
+        if (columns.Length == 0 && family.Kind != Kind.Matrix)
+            throw new InputException($"--x is required{(model is null ? "" : ", as the model does not name its columns")}.");
+        if (columns.Length > 1 && !family.IsMultivariate)
+            throw new InputException($"--x names {columns.Length} columns, but the {family.Name} family takes one.");
+        // A default would be a guess at how a model that names no columns was fitted.
+        Source[][] sources = [.. family.Knowns.Select(known => Complete(family, known, Entries(OptionOf(known), true), columns.Length, model is null))];
+        string? weights = withWeights ? Entries(weight, false)?[0].ToString() : null;
+        var file = new CsvFile(parsed.GetRequiredValue(File), Reading(parsed), [.. columns.Select(name => Cell.Name(name))], terminal);
+        try
+        {
+            return new DataFile(file, family, columns.Length > 0 ? columns : AllColumns(file, weights, parsed), sources, weights);
+        }
+        catch
+        {
+            file.Dispose();
+            throw;
+        }
+    }
+
+    private static Source[] Complete(Family family, Known known, Source[]? given, int dimension, bool mayDefault)
+    {
+        Source[] entries = given ?? (known.Default is { } value && mayDefault ? [Source.Number(value)] : throw new InputException($"The {family.Name} family needs --{known.Option}."));
+        int count = known.Count(dimension);
+        if (family == Family.LocationScale && entries.FirstOrDefault(entry => entry.Name is not null) is { } column)
+            throw new InputException($"--{known.Option} must be a number, but is '{column}'.");
+        return entries.Length == count ? entries
+            : entries.Length == 1 && count == dimension ? [.. Enumerable.Repeat(entries[0], count)]
+            : throw new InputException($"--{known.Option} has {entries.Length} entries, but needs {count} for the {dimension} of --x.");
+    }
+
+    private string[] AllColumns(CsvFile file, string? weights, ParseResult parsed)
+    {
+        if (parsed.GetValue(headerLine) is null && file.Header.All(name => NumberFormat.Plain.TryValue(name, out _)))
+            throw new InputException($"{file.Name}: line {file.Layout.HeaderLine} holds only numbers. Add a header, or confirm this one with --header-line {file.Layout.HeaderLine}.");
+        int left = weights is null ? -1 : file.Find("--weight", weights);
+        return file.Header.Where((name, c) => c != left && name != "").ToArray() is { Length: > 0 } all ? all : throw new InputException($"{file.Name}: there are no columns for the matrix.");
+    }
+
+    private ReadOptions Reading(ParseResult parsed)
+    {
+        char? Sign(Option<string> option, string signs) => parsed.GetValue(option) switch
+        {
+            null => null,
+            [var sign] when signs.Contains(sign) => sign,
+            var word when Array.IndexOf(option.HelpName!.Split('|'), word == "\\t" ? "tab" : word) is >= 0 and int place => signs[place],
+            var word => throw new InputException($"{option.Name} must be one of {option.HelpName}, but is '{word}'."),
+        };
+        return new(Sign(delimiter, ",;\t| "), Sign(mark, ".,"), parsed.GetValue(encoding), parsed.GetValue(sheet), parsed.Whole(headerLine, 1, 1000));
+    }
+}

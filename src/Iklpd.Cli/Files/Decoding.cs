@@ -1,0 +1,63 @@
+using System.Text;
+
+namespace Iklpd.Cli;
+
+/// <summary>Finds a file's encoding. In UTF-8, bytes that are not valid are read as Windows-1252, and noted.</summary>
+internal sealed class Decoding : DecoderFallback
+{
+    private bool guessed;
+
+    /// <summary>Whether any byte was read as Windows-1252 without being told so.</summary>
+    public bool Guessed => guessed;
+
+    public override int MaxCharCount => 4;
+
+    public static Encoding Named(string name)
+    {
+        Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
+        try
+        {
+            string bare = name.StartsWith("cp", StringComparison.OrdinalIgnoreCase) ? name[2..] : name;
+            return int.TryParse(bare, out int page)
+                ? Encoding.GetEncoding(page, EncoderFallback.ExceptionFallback, ExceptionFallback)
+                : Encoding.GetEncoding(name, EncoderFallback.ExceptionFallback, ExceptionFallback);
+        }
+        catch (Exception error) when (error is ArgumentException or NotSupportedException)
+        {
+            throw new InputException($"--encoding '{name}' is unknown; try utf-8, utf-16, windows-1250 or the number of a code page.");
+        }
+    }
+
+    /// <summary>From the first bytes. A byte-order mark comes out as U+FEFF.</summary>
+    public Encoding Detect(ReadOnlySpan<byte> start)
+    {
+        int evenZeros = 0, oddZeros = 0;
+        for (int i = 0; i + 1 < start.Length; i += 2)
+            (evenZeros, oddZeros) = (evenZeros + (start[i] == 0 ? 1 : 0), oddZeros + (start[i + 1] == 0 ? 1 : 0));
+        if (start is [0xFF, 0xFE, 0, 0, ..] or [0, 0, 0xFE, 0xFF, ..])
+            return new UTF32Encoding(bigEndian: start[0] == 0, false, true);
+        if (start is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..] || Math.Abs(evenZeros - oddZeros) > start.Length / 4)
+            return new UnicodeEncoding(bigEndian: start[0] == 0xFE || (start[0] != 0xFF && evenZeros > oddZeros), false, true);
+        return Encoding.GetEncoding("utf-8", EncoderFallback.ExceptionFallback, this);
+    }
+
+    public override DecoderFallbackBuffer CreateFallbackBuffer() => new Windows1252(this);
+
+    private sealed class Windows1252(Decoding owner) : DecoderFallbackBuffer
+    {
+        private string text = "";
+        private int next;
+
+        public override int Remaining => text.Length - next;
+
+        public override bool Fallback(byte[] bytesUnknown, int index)
+        {
+            (text, next, owner.guessed) = (CodePagesEncodingProvider.Instance.GetEncoding(1252)!.GetString(bytesUnknown), 0, true);
+            return true;
+        }
+
+        public override char GetNextChar() => next < text.Length ? text[next++] : '\0';
+
+        public override bool MovePrevious() => next > 0 && --next >= 0;
+    }
+}

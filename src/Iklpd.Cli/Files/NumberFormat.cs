@@ -1,0 +1,69 @@
+using System.Globalization;
+using System.Runtime.CompilerServices;
+
+namespace Iklpd.Cli;
+
+/// <summary>How a file spells numbers.</summary>
+/// <param name="Mark">The decimal mark.</param>
+/// <param name="Groups">Whether the other mark, standing once before three digits, is known to separate thousands.</param>
+internal sealed record NumberFormat(char Mark, bool Groups)
+{
+    public static NumberFormat Plain { get; } = new('.', false);
+
+    /// <summary>Decides from some cells. Those of the columns in use count first, and the others break a tie.</summary>
+    /// <returns>Null if the cells in use are ambiguous or contradict each other.</returns>
+    public static NumberFormat? Detect(List<string> used, List<string> others, char delimiter)
+    {
+        NumberFormat point = new('.', true), comma = new(',', true);
+        bool Only(NumberFormat one, NumberFormat other, string cell) => one.TryParse(cell, out _) && !other.TryParse(cell, out _);
+        bool HasMark(char mark) => used.Exists(cell => cell.Contains(mark) && point.TryParse(cell, out _));
+        foreach (List<string> cells in (List<string>[])[used, others])
+        {
+            bool isPoint = cells.Exists(cell => Only(point, comma, cell)), isComma = cells.Exists(cell => Only(comma, point, cell));
+            if (isPoint && isComma && cells == used)
+                return null;
+            // Beside commas as delimiters, a list in some other column is no reason to doubt a plain 1.234.
+            if (isPoint != isComma && (isPoint || cells == used || delimiter != ',' || HasMark(',')))
+                return isPoint ? point : new(',', cells.Exists(cell => cell.Contains('.') && Only(comma, point, cell)));
+        }
+        return delimiter == ';' ? (HasMark('.') ? null : new(',', false)) : (HasMark(',') ? null : Plain);
+    }
+
+    /// <summary>A number that a double cannot hold is refused.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool TryParse(ReadOnlySpan<char> text, out double value) =>
+        (Mark == '.' && TryInvariant(text, out value)) || TryInvariant(Canonical(text), out value);
+
+    /// <summary>Like <see cref="TryParse"/>, with NaN for a missing value.</summary>
+    public bool TryValue(ReadOnlySpan<char> text, out double value)
+    {
+        if (TryParse(text, out value))
+            return true;
+        value = double.NaN;
+        return text.ToString().ToUpperInvariant() is "" or "NA" or "N/A" or "#N/A" or "NULL";
+    }
+
+    /// <summary>The same digits with a decimal point and no separators; empty if the marks cannot be a number's.</summary>
+    public string Canonical(ReadOnlySpan<char> text)
+    {
+        string cell = text.ToString().Replace('−', '-');
+        int sign = cell is ['-' or '+', ..] ? 1 : 0, end = cell.AsSpan().IndexOfAny(Mark, 'e', 'E') is >= 0 and int place ? place : cell.Length;
+        char other = Mark == '.' ? ',' : '.';
+        string[] groups = cell[sign..end].Split(other, ' ', '\u00A0', '\u202F', '\'', '’');
+        bool isGrouped = groups[0] is [not '0', ..] and { Length: <= 3 } && groups.Skip(1).All(group => group.Length == 3);
+        bool isCertain = Groups || groups.Length > 2 || !cell.Contains(other) || cell.Contains(Mark);
+        return cell.AsSpan(end).Contains(other) || (groups.Length > 1 && !(isGrouped && isCertain))
+            ? ""
+            : cell[..sign] + string.Concat(groups) + cell[end..].Replace(Mark, '.');
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static bool TryInvariant(ReadOnlySpan<char> text, out double value)
+    {
+        // The runtime's parser overlooks trailing NULs.
+        if (double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value) && text[^1] != '\0')
+            return double.IsFinite(value) || !text.ContainsAnyInRange('0', '9');
+        value = text is ['-', ..] ? double.NegativeInfinity : double.PositiveInfinity;
+        return (text is ['-' or '+', .. var rest] ? rest : text).Equals("inf", StringComparison.OrdinalIgnoreCase);
+    }
+}

@@ -1,0 +1,47 @@
+using System.Diagnostics;
+
+namespace Iklpd.Cli;
+
+/// <summary>One line of progress that rewrites itself. It appears only on a terminal, and only after a second.</summary>
+internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IDisposable
+{
+    private readonly TextWriter errors;
+    private readonly Stopwatch clock = Stopwatch.StartNew();
+    private readonly Timer? timer;
+    private readonly Lock gate = new();
+    private int shown, rounds;
+    private bool isOver;
+
+    public StatusLine(Terminal terminal, string text)
+    {
+        (errors, Text) = (terminal.Errors, text);
+        timer = terminal.IsWatched ? new Timer(_ => Draw(), null, 1000, 250) : null;
+    }
+
+    public string Text { get; set; }
+
+    public void Report(CSharp.NpmleRound value) =>
+        Text = Invariant($"round {++rounds}: log-likelihood {value.LogLikelihood:F3}, gap {value.Gap:0.0e0}");
+
+    public void Dispose()
+    {
+        timer?.Dispose();
+        lock (gate)
+        {
+            isOver = true;
+            errors.Write(shown > 0 ? $"\r{new string(' ', shown)}\r" : "");
+        }
+    }
+
+    private void Draw()
+    {
+        lock (gate)
+        {
+            if (isOver)
+                return;
+            string line = Invariant($"{clock.Elapsed.TotalSeconds:F0} s  {Text}").PadRight(shown);
+            errors.Write($"\r{line}");
+            shown = line.Length;
+        }
+    }
+}

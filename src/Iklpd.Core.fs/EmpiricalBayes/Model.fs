@@ -1,0 +1,78 @@
+namespace Iklpd
+
+open System.Collections.Immutable
+
+/// Where the tool finds an argument of a likelihood in a file.
+[<RequireQualifiedAccess>]
+type Source =
+    | Column of name: string
+    /// One value for all rows.
+    | Number of value: float
+
+type internal ModelParts =
+    {
+        Family: string
+        Fit: NpmleFit
+        Smoothed: Measure option
+        Columns: (string * Source list) list
+        Rows: int
+        SkippedRows: int
+    }
+
+/// A fit with what is needed to use it later. ModelFile saves it in the tool's format.
+[<Sealed>]
+type Model internal (parts: ModelParts) =
+    member internal _.Parts: ModelParts = parts
+
+    /// The name that `iklpd fit --family` takes, or "custom".
+    member _.Family: string = parts.Family
+
+    member _.Fit: NpmleFit = parts.Fit
+
+    member _.Smoothed: Measure option = parts.Smoothed
+
+    /// The prior for posteriors: the smoothed one, if there is one.
+    member _.Prior: Measure = defaultArg parts.Smoothed parts.Fit.Prior
+
+    /// The sources of one of the tool's options, named without its dashes: "x", "se", "weight" and so on.
+    member _.Sources(option: string) : ImmutableArray<Source> =
+        ImmutableArray.CreateRange(parts.Columns |> List.filter (fst >> (=) option) |> List.collect snd)
+
+    override _.ToString() : string =
+        $"{parts.Family} model of {parts.Rows} rows. {parts.Fit}"
+
+[<RequireQualifiedAccess>]
+module Model =
+    let create (likelihood: Likelihood) (fit: NpmleFit) : Model =
+        Likelihood.requireInside (nameof fit) likelihood fit.Prior.Support.Points
+        let skipped = likelihood.UnusedRows.Length
+
+        Model
+            {
+                Family = likelihood.Family.Name
+                Fit = fit
+                Smoothed = None
+                Columns = []
+                Rows = likelihood.RowCount - skipped
+                SkippedRows = skipped
+            }
+
+    let withSmoothed (prior: Measure) (model: Model) : Model =
+        if prior.Dimension <> model.Fit.Prior.Dimension then
+            Require.reject
+                (nameof prior)
+                $"It has {prior.Dimension} dimensions, but the fit has {model.Fit.Prior.Dimension}."
+
+        Model
+            { model.Parts with
+                Smoothed = Some prior
+            }
+
+    /// Records the columns of an option, so that `iklpd posterior` need not be told them.
+    let withSources (option: string) (sources: seq<Source>) (model: Model) : Model =
+        Model
+            { model.Parts with
+                Columns =
+                    (model.Parts.Columns |> List.filter (fst >> (<>) option))
+                    @ [ option, List.ofSeq sources ]
+            }

@@ -1,0 +1,63 @@
+using static Iklpd.Kernels.Lanes;
+
+namespace Iklpd.Kernels;
+
+/// <summary>ℓ = −½(ν + 1) log(1 + z²/ν) with z = (x − θ)/se. Columns: x, 1/se, ν. Chart: θ/unit.</summary>
+internal sealed class StudentDensity<V>(double unit) : Density(1) where V : struct, ILanes<V>
+{
+    private const double Farthest = 1e140;
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2);
+        Span<V> log = Write<V>(result);
+        V theta = V.Of(point[0]), offset = V.Of(nudge[0]);
+        for (int i = 0; i < x.Length; i++)
+        {
+            V z = Clamp((x[i] - theta - offset) * inverse[i], V.Of(-Farthest), V.Of(Farthest));
+            log[i] = LogAt(z * z / degrees[i], degrees[i]);
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Derivatives(
+        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2), share = Read<V>(shares);
+        Span<V> score = Write<V>(scores);
+        V theta = V.Of(point[0]), bend = default;
+        for (int i = 0; i < x.Length; i++)
+        {
+            V z = Clamp((x[i] - theta) * inverse[i], V.Of(-Farthest), V.Of(Farthest)), sharpness = inverse[i] * V.Of(unit);
+            V spread = V.MultiplyAdd(z, z, degrees[i]), pull = (degrees[i] + V.Of(1)) / spread * sharpness;
+            score[i] = pull * z;
+            bend = V.MultiplyAdd(share[i] * pull * sharpness, (z * z - degrees[i]) / spread, bend);
+        }
+        curvature[0] += V.Sum(bend);
+    }
+
+    // At z = u + iy, |1 + z²/ν| ≥ 1 + (u² − y²)/ν. Where that is not positive, a pole may be near.
+    [MethodImpl(AggressiveOptimization)]
+    public override void Ceiling(
+        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    {
+        ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2);
+        Span<V> log = Write<V>(result);
+        V low = V.Of(lower[0]), high = V.Of(upper[0]), y = V.Of(reach * unit), nearPole = V.Of(-0.99);
+        for (int i = 0; i < x.Length; i++)
+        {
+            V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], V.Of(Farthest));
+            V lift = V.Min(y * inverse[i], V.Of(2 * Farthest)), excess = (z - lift) * (z + lift) / degrees[i];
+            log[i] = LogAt(V.Max(excess, nearPole), degrees[i]) + V.WhereGreater(nearPole, excess, V.Of(1e300));
+        }
+    }
+
+    // The second term restores what 1 + excess rounded away, which matters for a large ν.
+    [MethodImpl(AggressiveInlining)]
+    private static V LogAt(V excess, V degrees)
+    {
+        V one = V.Of(1), sum = one + excess;
+        return V.Of(-0.5) * (degrees + one) * (V.Log(sum) + (excess - (sum - one)) / sum);
+    }
+}

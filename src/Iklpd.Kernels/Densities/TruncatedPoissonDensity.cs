@@ -1,0 +1,80 @@
+using static Iklpd.Kernels.Lanes;
+
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// x ~ Poisson(μ) given x ≥ 1, with μ = Eθ: p = Poisson(x − 1; μ)·g(μ)/x, where g = μ/(1 − e^−μ) is its mean.
+/// Columns: x − 1, E, the best μ, and the constant that makes ℓ 0 there. Chart: √θ.
+/// </summary>
+internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
+{
+    private readonly PoissonDensity<V> plain = new();
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result) =>
+        LogAtBest(tile, point[0] + nudge[0], point[0] + nudge[0], result);
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Derivatives(
+        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    {
+        ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1), share = Read<V>(shares);
+        Span<V> score = Write<V>(scores);
+        double inverse = point[0] > 0 ? 1 / point[0] : 0;
+        V one = V.Of(1), slope = V.Of(2 * Math.Sqrt(inverse)), bend = default;
+        for (int i = 0; i < beyond.Length; i++)
+        {
+            V mean = exposure[i] * V.Of(point[0]), q = Surplus(mean), steepness = V.MultiplyAdd(mean, q, one) * (one - q);
+            score[i] = slope * (beyond[i] - mean * q);
+            bend = V.MultiplyAdd(share[i], exposure[i] * (q - steepness - steepness) - beyond[i] * V.Of(inverse), bend);
+        }
+        curvature[0] += 2 * V.Sum(bend);
+    }
+
+    // In the complex plane, |g| ≤ |μ|/(1 − e^−Re μ) where Re μ > 0, and |g| < 4 for |μ| ≤ 3 by its Bernoulli series.
+    [MethodImpl(AggressiveOptimization)]
+    public override void Ceiling(
+        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    {
+        if (reach == 0)
+        {
+            LogAtBest(tile, lower[0], upper[0], result);
+            return;
+        }
+        plain.Ceiling(tile, lower, upper, axis, reach, result);
+        ReadOnlySpan<V> exposure = tile.Column<V>(1), constant = tile.Column<V>(3);
+        Span<V> log = Write<V>(result);
+        V least = V.Of(lower[0] - reach * reach), most = V.Of(upper[0] + reach * reach), safe = V.Of(0.01), three = V.Of(3);
+        for (int i = 0; i < exposure.Length; i++)
+        {
+            V size = exposure[i] * most, real = exposure[i] * least;
+            V far = V.Log(V.Max(size, three) / (V.Of(1) - Exp(V.Of(0) - V.Max(real, safe)))) + V.WhereGreater(safe, real, V.Of(1e300));
+            log[i] += constant[i] + V.Max(V.Of(1.39), V.WhereGreater(size, three, far));
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private static void LogAtBest(Tile tile, double lower, double upper, Span<double> result)
+    {
+        ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1), best = tile.Column<V>(2), constant = tile.Column<V>(3);
+        Span<V> log = Write<V>(result);
+        for (int i = 0; i < beyond.Length; i++)
+        {
+            V mean = V.Min(Clamp(best[i], exposure[i] * V.Of(lower), exposure[i] * V.Of(upper)), V.Of(1e280));
+            log[i] = Counts.LogRatio(beyond[i], mean) + V.Log(V.MultiplyAdd(mean, Surplus(mean), V.Of(1))) + constant[i];
+        }
+    }
+
+    // (g − 1)/μ, by its series where the terms would cancel.
+    [MethodImpl(AggressiveInlining)]
+    private static V Surplus(V mean)
+    {
+        V one = V.Of(1), cut = V.Of(0.25), small = V.Min(mean, cut), large = V.Max(mean, cut), square = small * small;
+        V series = V.MultiplyAdd(square, V.Of(1.0 / 47900160), V.Of(-1.0 / 1209600));
+        series = V.MultiplyAdd(series, square, V.Of(1.0 / 30240));
+        series = V.MultiplyAdd(series, square, V.Of(-1.0 / 720));
+        series = V.MultiplyAdd(V.MultiplyAdd(series, square, V.Of(1.0 / 12)), small, V.Of(0.5));
+        V direct = one / (one - Exp(V.Of(0) - large)) - one / large;
+        return series + V.WhereGreater(mean, cut, direct - series);
+    }
+}
