@@ -30,6 +30,7 @@ let private command (name: string) (description: string) (symbols: Symbol list) 
              || error :? InvalidDataException
              || error :? ArgumentException
              || error :? FormatException
+             || error :? NotSupportedException
              || error :? UnauthorizedAccessException
              || error :? Text.Json.JsonException) ->
             eprintfn "%s" error.Message
@@ -51,6 +52,16 @@ let main (arguments: string[]) : int =
         (number "--algorithm" "1 retrains the flow; 2 stacks short flows and distils them." 1)
             .AcceptOnlyFromAmong("1", "2")
 
+    let experiment, repeats =
+        choice PaperCommand.names, number "--repeats" "Data sets for each prior and size." 30
+
+    let scale =
+        Option<string>("--scale", DefaultValueFactory = fun _ -> "default")
+            .AcceptOnlyFromAmong("smoke", "default", "paper")
+
+    let device =
+        Option<string>("--device", Description = "cpu, cuda or cuda:N", DefaultValueFactory = fun _ -> "cpu")
+
     let root = RootCommand "The experiments of Iklpd."
 
     [
@@ -63,6 +74,29 @@ let main (arguments: string[]) : int =
             "Writes 20,000 draws from a mixing density, for unit normal errors."
             [ file; algorithm; seed; out ]
             (fun p -> FlowCommands.npmle (p.GetValue file) (p.GetValue algorithm) (p.GetValue seed) (p.GetValue out))
+        command
+            "paper"
+            "Runs one of the paper's experiments, and writes NAME.csv and NAME.png."
+            [ experiment; scale; device; out ]
+            (fun p ->
+                let chosen =
+                    match p.GetValue scale with
+                    | "smoke" -> Smoke
+                    | "paper" -> Paper
+                    | _ -> Default
+
+                PaperCommand.run
+                    (p.GetValue experiment)
+                    {
+                        Scale = chosen
+                        Device = p.GetValue device
+                    }
+                    (p.GetValue out)
+
+                true)
+        command "coverage" "Simulates the coverage of empirical Bayes intervals." [ repeats ] (fun p ->
+            Coverage.run (p.GetValue repeats)
+            true)
     ]
     |> List.iter root.Subcommands.Add
 

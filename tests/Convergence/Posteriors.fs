@@ -149,9 +149,8 @@ let tests =
 
             test "k̂ is the shape of Pareto ratios" {
                 for shape in [ 0.2; 0.5; 0.9 ] do
-                    let random = Random 1
-                    let ratios = Array.init 100000 (fun _ -> random.NextDouble() ** -shape)
-                    near 0.1 shape (snd (Importance.smooth (Array.map ((*) (1.0 / Array.max ratios)) ratios))) "k̂"
+                    let ratios = Array.init 100000 (fun i -> (float i + 0.5) ** -shape)
+                    near 0.02 shape (snd (Importance.smooth (Array.map ((*) (1.0 / Array.max ratios)) ratios))) "k̂"
             }
 
             test "bad targets get a clear error" {

@@ -53,7 +53,24 @@ let private lossOfFamily (family: int -> int -> Samples.Sample) =
                 (Functional.value f (Measure.mix 0.5 a b))
                 "midpoint"
 
-            differentiable f a b)
+            differentiable f a b
+
+            let g, point =
+                f + 2.0 * part (GaussianKernel 9uy),
+                Array.map2 (fun x y -> 0.5 * (x + y)) (Measure.mean a) (Measure.mean b)
+
+            let variation k step =
+                Functional.firstVariation g a (Array.updateAt k (point[k] + step) point)
+
+            let numeric =
+                Array.init point.Length (fun k -> (variation k 1e-6 - variation k -1e-6) / 2e-6)
+
+            near
+                (1e-5 * (1.0 + Array.sumBy abs numeric))
+                0.0
+                (Array.map2 (-) numeric (Functional.variationGradient g a point)
+                 |> Array.sumBy abs)
+                "gradient in θ")
 
 [<Tests>]
 let tests =

@@ -92,4 +92,11 @@ public sealed class Functional
         var variation = DataException.Translate(() => FunctionalModule.firstVariation(Core, Given(measure).Core));
         return point => DataException.Translate(() => variation.Invoke(Given(point)));
     }
+
+    /// <summary>The gradient of δF/δρ in θ. Functionals of the density, such as entropy, have none on atoms.</summary>
+    public Func<double[], double[]> VariationGradient(Measure measure)
+    {
+        var gradient = DataException.Translate(() => FunctionalModule.variationGradient(Core, Given(measure).Core));
+        return point => DataException.Translate(() => gradient.Invoke(Given(point)));
+    }
 }

@@ -20,7 +20,7 @@ type internal ModelParts =
     }
 
 /// A fit with what is needed to use it later. ModelFile saves it in the tool's format.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type Model internal (parts: ModelParts) =
     member internal _.Parts: ModelParts = parts
 
@@ -37,6 +37,8 @@ type Model internal (parts: ModelParts) =
     /// The sources of one of the tool's options, named without its dashes: "x", "se", "weight" and so on.
     member _.Sources(option: string) : ImmutableArray<Source> =
         ImmutableArray.CreateRange(parts.Columns |> List.filter (fst >> (=) option) |> List.collect snd)
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         $"{parts.Family} model of {parts.Rows} rows. {parts.Fit}"

@@ -25,7 +25,7 @@ type internal AtomColumns(prior: Measure) =
         |> Array.map (fun column -> Array.init column.Length id |> Array.sortBy (Array.get column))
 
 /// The posterior of one row's θ. Coordinates count from 0, and probabilities lie in [0, 1] exactly.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type RowPosterior
     internal (atoms: AtomColumns, weights: float[], exact: int -> float, logMarginal: float, status: RowStatus) =
     let heaviest = Array.IndexOf(weights, Vec.largest weights)
@@ -148,6 +148,8 @@ type RowPosterior
         Array.init count (fun _ ->
             let j = Seed.pick random sums
             columns |> Array.map (fun values -> values[j]))
+
+    member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
         String.Join(", ", List.init atoms.Values.Length (fun k -> sprintf "%.6g ± %.3g" (this.Mean k) (this.Sd k)))

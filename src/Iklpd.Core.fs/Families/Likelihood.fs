@@ -4,7 +4,7 @@ open System
 open Iklpd.Kernels
 
 /// Rows of data, each with a weight and a density p(x_i|θ). In the data, NaN stands for a missing value.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type Likelihood internal (family: Family, domain: Domain, given: float[], threads: int) =
     let unused = Vec.indicesWhere given.Length family.Cells.IsUnused
 
@@ -95,6 +95,8 @@ type Likelihood internal (family: Family, domain: Domain, given: float[], thread
 
     /// Where θ may lie.
     member _.Domain: Domain = domain
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         $"{family.Name} likelihood of {weights.Length} rows, θ in {domain}"

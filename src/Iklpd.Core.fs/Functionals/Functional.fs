@@ -225,3 +225,36 @@ module Functional =
                 potential
                 + ofEntropy
                 + (parts |> List.sumBy (fun (factor, part) -> factor * part (Array.copy point)))
+
+    /// The gradient of δF/δρ in θ, which moves particles. It is exact for an NPMLE loss and for a potential that has
+    /// a gradient, and a central difference otherwise. Functionals of the density, such as entropy, have none on atoms.
+    let variationGradient (functional: Functional) (measure: Measure) : float[] -> float[] =
+        let parts = functional.Parts
+
+        if
+            parts.Entropy > 0.0
+            || parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
+        then
+            Require.reject (nameof functional) "It depends on the density, which has no gradient on atoms."
+
+        let differenced (f: float[] -> float) (point: float[]) : float[] =
+            Vec.init point.Length (fun k ->
+                let step = 6e-6 * (1.0 + abs point[k])
+
+                (f (Array.updateAt k (point[k] + step) point)
+                 - f (Array.updateAt k (point[k] - step) point))
+                / (2.0 * step))
+
+        let gradients =
+            [
+                for factor, v in parts.Potentials ->
+                    factor, v.WithGradient |> Option.fold (fun _ exact -> exact >> snd) (differenced v.At)
+                for factor, term in parts.Terms ->
+                    match term.Rows with
+                    | Some likelihood -> factor, MixtureLoss.gradient likelihood measure
+                    | None -> factor, differenced (term.Variation measure)
+            ]
+
+        fun point ->
+            (Array.zeroCreate point.Length, gradients)
+            ||> List.fold (fun total (factor, gradient) -> Vec.addScaled total factor (gradient (Array.copy point)))

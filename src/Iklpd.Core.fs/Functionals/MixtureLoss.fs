@@ -31,13 +31,40 @@ let on (likelihood: Likelihood) (points: float[][]) : Objective =
             Curvature = Some(curvature mixed points)
         }
 
+/// −D and −∇D at points that lie end to end.
+let variationAt (likelihood: Likelihood) (mixed: IMixedRows) (flat: float[]) : float[] * float[] =
+    let axes = likelihood.Family.Axes
+    let p, request = axes.Length, SlopeSum(flat, axes.Length, false)
+    let sums = mixed.Sum request
+
+    Vec.init (flat.Length / p) (fun j -> -sums[j * request.Stride]),
+    Vec.init flat.Length (fun i ->
+        match sums[i / p * request.Stride + 1 + i % p] with
+        | 0.0 -> 0.0
+        | slope -> -slope * Axis.slope axes[i % p] flat[i])
+
+let private under (likelihood: Likelihood) (measure: Measure) : IMixedRows =
+    Likelihood.requireInside (nameof measure) likelihood measure.Support.Points
+    let mixed = likelihood.Rows.Under(Array.concat measure.Support.Points, measure.Logs)
+
+    if mixed.MeanLog = -infinity then
+        Require.reject (nameof measure) "It gives some row density 0, so the loss has no first variation there."
+
+    mixed
+
+let gradient (likelihood: Likelihood) (measure: Measure) : float[] -> float[] =
+    if likelihood.Family.IsDiscrete then
+        Require.reject "functional" "The columns of a matrix have no gradient."
+
+    let mixed = under likelihood measure
+
+    fun point ->
+        Likelihood.requireInside (nameof point) likelihood [| point |]
+        snd (variationAt likelihood mixed point)
+
 let term (likelihood: Likelihood) : Term =
     let variation (measure: Measure) : float[] -> float =
-        Likelihood.requireInside (nameof measure) likelihood measure.Support.Points
-        let mixed = likelihood.Rows.Under(Array.concat measure.Support.Points, measure.Logs)
-
-        if mixed.MeanLog = -infinity then
-            Require.reject (nameof measure) "It gives some row density 0, so the loss has no first variation there."
+        let mixed = under likelihood measure
 
         fun point ->
             Likelihood.requireInside (nameof point) likelihood [| point |]

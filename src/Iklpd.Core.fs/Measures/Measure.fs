@@ -6,7 +6,7 @@ open System.Runtime.InteropServices
 
 /// A probability measure on finitely many distinct atoms. Weights are kept as logarithms, so an atom whose weight
 /// underflows stays in the support and can come back.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type Measure internal (support: Support, logWeights: float[], ?masses: float[]) =
     let weights = masses |> Option.defaultWith (fun () -> Vec.exps logWeights)
 
@@ -28,6 +28,8 @@ type Measure internal (support: Support, logWeights: float[], ?masses: float[]) 
 
     /// Each weight over its node's volume, for a density on a quadrature grid. Otherwise the weights.
     member _.Densities: ImmutableArray<float> = densities.Value
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let number (x: float) =

@@ -45,7 +45,7 @@ type Report
     member _.Solved: bool = solved
 
 /// ρ_k, with the step that made it.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure, report: Report) =
     /// k, from 1.
     member _.Index: int = index
@@ -59,6 +59,8 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
     /// The same iterate, with another value standing for its measure.
     member _.WithMeasure(other: 'Other) : Iterate<'Other> =
         Iterate<'Other>(index, stepSize, other, report)
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let gap = report.Gap |> Option.fold (fun _ gap -> sprintf ", gap %.1e" gap.Value) ""

@@ -19,7 +19,7 @@ type Step<'Measure> internal (advance: StepRequest -> 'Measure -> 'Measure * Rep
         Iterate(request.Index, request.StepSize, next, report)
 
 /// The end of a run.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type RunResult<'Measure> internal (last: Iterate<'Measure>, reason: StopReason, reports: ImmutableArray<Report>) =
     member _.Last: Iterate<'Measure> = last
     member _.Measure: 'Measure = last.Measure
@@ -30,6 +30,8 @@ type RunResult<'Measure> internal (last: Iterate<'Measure>, reason: StopReason, 
 
     /// One for each step, in order.
     member _.Reports: ImmutableArray<Report> = reports
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string = $"{reason} at {last}"
 

@@ -4,12 +4,14 @@ open System.Collections.Immutable
 open System.Threading
 
 /// Where a fit stood after one round.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type NpmleRound internal (logLikelihood: float, gap: float) =
     member _.LogLikelihood: float = logLikelihood
 
     /// An estimate, in early rounds even where the final gap is a bound.
     member _.Gap: float = gap
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         sprintf "log-likelihood %.6f, gap %.1e" logLikelihood gap
@@ -92,7 +94,7 @@ module NpmleOptions =
         NpmleOptions { options.Settings with Token = token }
 
 /// A fitted mixing distribution, and how far from the optimum it can be.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type NpmleFit
     internal
     (prior: Measure, logLikelihood: float, gap: Gap, reason: StopReason, history: NpmleRound[], grid: float[][]) =
@@ -119,6 +121,8 @@ type NpmleFit
             grid
             |> Array.map (fun point -> prior.Support.TryFind point |> Option.fold (fun _ j -> prior.Masses[j]) 0.0)
         )
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let kind = if gap.IsBound then "bound" else "estimate"

@@ -4,7 +4,7 @@ open System
 open System.Collections.Immutable
 
 /// Measures at which a law fails by more than rounding.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type Counterexample internal (law: string, measures: Measure[], left: float, right: float) =
     /// The law in words, with the measures called a, b and c.
     member _.Law: string = law
@@ -15,6 +15,8 @@ type Counterexample internal (law: string, measures: Measure[], left: float, rig
     member _.Left: float = left
 
     member _.Right: float = right
+
+    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let heading =
@@ -156,7 +158,7 @@ module Check =
 
             equal
                 "∫ δF/δρ d(b − a) at the midpoint is the derivative of F from a to b"
-                [ 100.0 * size; 100.0 * at 0.0; 1e9 * (fine - coarse) ]
+                [ 100.0 * size; 100.0 * at 0.0; at -0.25; at 0.25; 1e9 * (fine - coarse) ]
                 claimed
                 fine)
 

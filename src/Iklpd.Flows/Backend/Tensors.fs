@@ -45,8 +45,9 @@ module internal Tensors =
             Type = torch.ScalarType.Float64
         }
 
+    /// Always a copy: Torch's own memory is aligned, and its sums depend on the alignment in their last bit.
     let upload (place: Placement) (values: float[]) : Tensor =
-        torch.tensor(values).``to``(place.Type, place.Device)
+        torch.tensor(values).``to``(place.Type, place.Device, copy = true)
 
     let matrix (place: Placement) (rows: int) (values: float[]) : Tensor =
         (upload place values).reshape(int64 rows, -1L)

@@ -10,7 +10,7 @@ type internal Frame = { Mean: float[]; Factor: float[] }
 
 /// A density, as the image of N(0, I) under layers, a fixed affine frame and the parameters' constraints.
 /// It is an immutable value in managed memory, and safe to share between threads.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type Flow internal (space: Space, frame: Frame, layers: Layer list) =
     member internal _.Space: Space = space
     member internal _.Frame: Frame = frame
@@ -39,6 +39,8 @@ type Flow internal (space: Space, frame: Frame, layers: Layer list) =
 
     /// The number of trained weights.
     member _.Size: int = layers |> List.sumBy _.Values.Length
+
+    member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
         $"a flow in {this.Dimension} dimensions, with {this.Blocks} blocks and {this.Size} weights"

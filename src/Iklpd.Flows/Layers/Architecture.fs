@@ -30,9 +30,9 @@ type internal Coupling =
 
 type internal Shape =
     | Coupling of Coupling
-    /// sinh(e^a·asinh x + b), for each coordinate.
+    /// sinh(e^(tanh a)·asinh x + b) for each coordinate, moved and scaled to have value 0 and slope 1 at 0.
     | Tails
-    /// e^s∘(I + P/√d)x + b
+    /// e^2s∘(I + P/√d)x + 3b. The factors let place and size move faster than shape.
     | Mixing
 
 /// A layer with its parameters end to end. With the last matrix and bias at 0, each kind is the identity.

@@ -80,29 +80,37 @@ module internal Network =
             logScale
 
     let private tails (inverse: bool) (p: Tensor[]) (x: Tensor) : Tensor * Tensor =
-        let logPower = p[0].tanh()
-        let angle = x.asinh ()
+        let power = p[0].tanh().exp()
+        let centre, slope = p[1].sinh(), p[1].cosh() * power
 
         let before, after =
             if inverse then
-                (angle - p[1]) / logPower.exp (), angle
+                let angle = (x * slope + centre).asinh()
+                (angle - p[1]) / power, angle
             else
-                angle, angle * logPower.exp () + p[1]
+                let angle = x.asinh ()
+                angle, angle * power + p[1]
 
-        (if inverse then before else after).sinh(), (after.cosh () / before.cosh ()).log() + logPower
+        (if inverse then
+             before.sinh ()
+         else
+             (after.sinh () - centre) / slope),
+        (after.cosh () / before.cosh () * (power / slope)).log()
 
     let private linear (inverse: bool) (p: Tensor[]) (x: Tensor) : Tensor * Tensor =
         let d = x.shape[0]
 
-        let matrix =
-            p[0].exp() * (torch.eye (d, d, x.dtype, x.device) + p[1] / sqrt (float d))
+        let shift, matrix =
+            p[2] * 3.0,
+            (p[0] * 2.0).exp()
+            * (torch.eye (d, d, x.dtype, x.device) + p[1] / sqrt (float d))
 
         let struct (_, logDeterminant) = torch.linalg.slogdet matrix
 
         (if inverse then
-             (torch.linalg.inv matrix).mm(x - p[2])
+             (torch.linalg.inv matrix).mm(x - shift)
          else
-             p[2].addmm(matrix, x)),
+             shift.addmm (matrix, x)),
         logDeterminant.reshape (1L, 1L)
 
     /// The image of x, and the log-determinant of the forward map between the two.

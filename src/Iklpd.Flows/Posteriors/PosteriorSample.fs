@@ -5,7 +5,7 @@ open System.Collections.Immutable
 open Iklpd
 
 /// One row of a posterior's summary, from the weighted draws.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type ParameterSummary internal (name: string, values: float[], weights: float[]) =
     let mean =
         values[0]
@@ -28,10 +28,12 @@ type ParameterSummary internal (name: string, values: float[], weights: float[])
     member _.Median: float = quantiles[1]
     member _.Q95: float = quantiles[2]
 
+    member private this.Display: string = this.ToString()
+
     override _.ToString() : string = sprintf "%s = %.6g ± %.3g" name mean sd
 
 /// A sampled posterior, and how far to trust it.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Display}")>]
 type PosteriorSample
     internal (flow: Flow, importance: Importance, draws: float[][], reports: Report list, cancelled: bool) =
     let exposed = Support draws
@@ -88,6 +90,8 @@ type PosteriorSample
         not cancelled && efficiency >= 0.1 && importance.ParetoK <= 0.7
 
     member _.Warnings: ImmutableArray<string> = ImmutableArray.CreateRange warnings
+
+    member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
         let width = flow.Names |> Seq.map _.Length |> Seq.max |> max 9

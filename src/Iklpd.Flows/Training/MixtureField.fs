@@ -2,7 +2,6 @@ namespace Iklpd.Flows
 
 open System
 open Iklpd
-open Iklpd.Kernels
 open TorchSharp
 
 /// A part of a functional at equally weighted particles.
@@ -29,22 +28,15 @@ module internal MixtureField =
         }
 
     let byKernels (likelihood: Likelihood) (place: Placement) (theta: Tensor) : Local =
-        let axes, flat = likelihood.Family.Axes, Tensors.download (theta.t ())
-        let p, m = axes.Length, flat.Length / axes.Length
+        let flat, m = Tensors.download (theta.t ()), int theta.shape[1]
         let mixed = likelihood.Rows.Under(flat, Array.create m -(log (float m)))
-        let request = SlopeSum(flat, p, false)
-        let sums = mixed.Sum request
+        let variation, gradient = MixtureLoss.variationAt likelihood mixed flat
 
-        let gradient =
-            Array.init flat.Length (fun i ->
-                match sums[i / p * request.Stride + 1 + i % p] with
-                | 0.0 -> 0.0
-                | slope -> -slope * Axis.slope axes[i % p] flat[i])
-
-        let variation =
-            Tensors.upload place (Array.init m (fun j -> -sums[j * request.Stride]))
-
-        ofGradient -(likelihood.MeanLog mixed) variation ((Tensors.matrix place m gradient).t()) theta
+        ofGradient
+            -(likelihood.MeanLog mixed)
+            (Tensors.upload place variation)
+            ((Tensors.matrix place m gradient).t())
+            theta
 
     /// log p(x_i|θ_j) − log p(x_i|θ̂_i), from a family's columns as [rows, 1] and the coordinates of θ as [1, particles].
     let private relativeLog (family: Family) : (Tensor[] -> Tensor[] -> Tensor) option =

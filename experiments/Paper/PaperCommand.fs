@@ -1,0 +1,85 @@
+/// Runs one of the paper's experiments. Each finished trial is kept in a file, from which a later run resumes.
+module Iklpd.Experiments.PaperCommand
+
+open System.IO
+
+let private experiments: (string * (Setup -> Experiment)) list =
+    [
+        "location", Mixtures.location
+        "location-scale", Mixtures.locationScale
+        "sampling", Sampling.experiment
+        "step-size", Mixtures.stepSize
+        "distillation", Mixtures.distillation
+    ]
+
+let names: string list = List.map fst experiments
+
+let private header: string list =
+    [ "iteration"; "seconds"; "value"; "inner_iterations"; "blocks"; "solved" ]
+
+let private cells (o: Observation) : string list =
+    [
+        $"{o.Iteration}"
+        Table.number o.Seconds
+        Table.number o.Value
+        $"{o.InnerIterations}"
+        $"{o.Blocks}"
+        $"%b{o.Solved}"
+    ]
+
+let private read (path: string) : Observation list =
+    let columns = header |> List.map (Table.read path)
+
+    List.init columns.Head.Length (fun i ->
+        {
+            Iteration = int (columns[0][i])
+            Seconds = float (columns[1][i])
+            Value = float (columns[2][i])
+            InnerIterations = int (columns[3][i])
+            Blocks = int (columns[4][i])
+            Solved = bool.Parse(columns[5][i])
+        })
+
+let private resumed (folder: string) (trial: Trial) : Observation list =
+    let name =
+        $"{trial.Setting}-{trial.Method}-{trial.Number}"
+        |> String.filter (fun c -> System.Char.IsAsciiLetterOrDigit c || c = '-')
+
+    let path = Path.Join(folder, name + ".csv")
+
+    if not (File.Exists path) then
+        Table.write path header (List.map cells (trial.Run()))
+        printfn "%s, %s, trial %d: done" trial.Setting trial.Method trial.Number
+
+    read path
+
+let private summarise (experiment: Experiment) (results: Figures.Results) : unit =
+    printfn "Mean %s (and seconds) at iteration:" experiment.Measure
+
+    for (setting, name), own in results |> List.groupBy (fun (trial, _) -> trial.Setting, trial.Method) do
+        let all = Figures.byIteration own
+
+        all
+        |> List.filter (fun (k, _) -> List.contains k [ 1; 2; 5; 10; 25; experiment.Steps; fst (List.last all) ])
+        |> List.map (fun (k, seen) ->
+            sprintf "%d: %.2g (%.2g)" k (List.averageBy _.Value seen) (List.averageBy _.Seconds seen))
+        |> String.concat "  "
+        |> printfn "%s, %s  %s" setting name
+
+let run (name: string) (setup: Setup) (out: string) : unit =
+    let experiment = (experiments |> List.find (fst >> (=) name) |> snd) setup
+
+    let folder =
+        Directory.CreateDirectory(Path.Join(out, $"{name}-{setup.Scale}-trials".ToLowerInvariant())).FullName
+
+    let results =
+        experiment.Trials |> List.map (fun trial -> trial, resumed folder trial)
+
+    [
+        for trial, seen in results do
+            for o in seen -> [ trial.Setting.Replace(",", ""); trial.Method; $"{trial.Number}" ] @ cells o
+    ]
+    |> Table.write (Path.Join(out, name + ".csv")) ([ "setting"; "method"; "trial" ] @ header)
+
+    Figures.save (Path.Join(out, name + ".png")) experiment results
+    summarise experiment results
