@@ -62,7 +62,14 @@ let private summarise (experiment: Experiment) (results: Figures.Results) : unit
         all
         |> List.filter (fun (k, _) -> List.contains k [ 1; 2; 5; 10; 25; experiment.Steps; fst (List.last all) ])
         |> List.map (fun (k, seen) ->
-            sprintf "%d: %.2g (%.2g)" k (List.averageBy _.Value seen) (List.averageBy _.Seconds seen))
+            match seen |> List.partition (fun o -> o.Value < infinity) with
+            | [], _ -> $"{k}: diverged"
+            | finite, lost ->
+                sprintf "%d: %.2g (%.2g)" k (List.averageBy _.Value finite) (List.averageBy _.Seconds finite)
+                + (if lost.IsEmpty then
+                       ""
+                   else
+                       $" without {lost.Length} that diverged"))
         |> String.concat "  "
         |> printfn "%s, %s  %s" setting name
 

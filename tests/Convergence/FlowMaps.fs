@@ -107,6 +107,38 @@ let tests =
                         "densities"
                 }
 
+            test "a wide ReLU flow in the plane gives the same values and gradients by pieces as point by point" {
+                let layers =
+                    (Flow.normal (Architecture.Plain(2, 128)) 1 [| 0.0; 0.0 |] [| 1.0; 1.0 |]).Layers
+
+                let gentle =
+                    (Flow.normal (Architecture.Plain(2, 128)) 1 [| 0.0; 0.0 |] [| 1.0; 1.0 |]
+                     |> shaken)
+                        .Layers
+                    |> List.map2
+                        (fun a b ->
+                            { a with
+                                Values = Vec.addScaled a.Values 0.1 b.Values
+                            })
+                        layers
+
+                let inBatches size =
+                    use _session = Tensors.session 1
+                    let weights = (Network.flatten (Tensors.onCpu ()) gentle).requires_grad_ true
+                    let z = Particles.independent (Tensors.onCpu ()) 2 600 (Random 1)
+
+                    let logs =
+                        torch.cat (
+                            z.split (int64 size, 1)
+                            |> Array.map (Network.logDensity (Network.views 2 gentle weights)),
+                            0L
+                        )
+
+                    Array.append (Tensors.download logs) (Tensors.download (Tensors.gradient logs weights))
+
+                allClose 1e-9 (inBatches 300) (inBatches 600) "log-densities and gradient"
+            }
+
             test "draws follow the density, which integrates to 1" {
                 let flow, cells =
                     flowOf architectures[2] 2, Domain.grid 301 (Domain.box [ -15.0, 15.0; -29.0, 31.0 ])

@@ -12,7 +12,7 @@ type private Bench(sample: Samples.Sample, bits: int) =
     let shares = sample.Weights |> Array.map (fun w -> w / Array.sum sample.Weights)
 
     let tiles =
-        Tiling.Build(family.Columns, shares, family.BestPoints, Array.create p 1.0)
+        Tiling.Build(family.Columns, shares, 1.0, family.BestPoints, Array.create p 1.0, 2)
 
     let simd = Simd.OfWidth bits
     let rows: IRows = LocalRows(simd, family.Density simd, tiles, family.BestPoints, 2)
@@ -88,20 +88,38 @@ let private gramWithScores (bench: Bench) =
     let twin =
         Expansion.lowerTriangle columns.Length (fun a b -> bench.Mean(fun i -> columns[a][i] * columns[b][i]))
 
-    allClose 1e-6 twin (bench.Mixed.Sum(GramSum(Array.concat t, width - 1, true))) "matrix"
+    allClose 1e-6 twin (bench.Mixed.Sum(GramSum(Array.concat t, width - 1, true, 0.0))) "matrix"
 
 let private slopes (bench: Bench) =
     let p = bench.Axes.Length
 
-    for point in bench.Probes do
-        let sums = bench.Mixed.Sum(SlopeSum(point, p, true))
+    let firstOrder =
+        bench.Mixed.Sum(SlopeSum(Array.concat bench.Probes, p))
+        |> Array.chunkBySize (1 + 2 * p)
+
+    for point, plain in Array.zip bench.Probes firstOrder do
+        let sums = bench.Mixed.Sum(BendSum(point, p, null))
+        allClose 1e-11 sums[..p] plain[..p] "D and its gradient alone"
+        close 1e-11 (bench.Mean(fun i -> pown (bench.Ratio i point) 2)) sums[1 + 2 * p] "Σ a r²"
         close 1e-12 (bench.Height point) sums[0] "D"
         allClose 1e-7 [ for k in 0 .. p - 1 -> bench.Derivative k bench.Height point ] sums[1..p] "gradient"
 
         let hessian =
             Expansion.lowerTriangle p (fun k l -> bench.Derivative k (bench.Derivative l bench.Height) point)
 
-        allClose 1e-4 hessian sums[1 + 2 * p ..] "Hessian"
+        allClose 1e-4 hessian sums[2 + 2 * p ..] "Hessian"
+
+        let outer =
+            Expansion.lowerTriangle p (fun k l ->
+                bench.Mean(fun i ->
+                    bench.Derivative k (bench.Ratio i) point
+                    * bench.Derivative l (bench.Ratio i) point))
+
+        allClose
+            1e-4
+            (Vec.addScaled hessian -0.3 outer)
+            (bench.Mixed.Sum(BendSum(point, p, [| 0.3 |])).[2 + 2 * p ..])
+            "an atom's own Hessian"
 
 let private boxAt (bench: Bench) (low: float[]) =
     low |> Array.mapi (fun k x -> Axis.move bench.Axes[k] x 0.3)
@@ -172,7 +190,7 @@ let tests =
         [
             yield!
                 cases
-                    Samples.all
+                    (Samples.all @ [ Samples.normal 9; Samples.scattered ])
                     [
                         "marginal", marginal
                         "heights", heights
@@ -180,9 +198,31 @@ let tests =
                         "Gram matrix with scores", gramWithScores
                         "slopes", slopes
                     ]
-            yield! cases Samples.certified [ "ceilings", ceilings; "patches", patches ]
+            yield! cases (Samples.scattered :: Samples.certified) [ "ceilings", ceilings; "patches", patches ]
 
             test "exp is within 3 ulp and saturates" { List.iter exponential [ 512; 256; 128 ] }
+
+            test "log is within 3 ulp, near 1 too, and right at the extremes" {
+                for bits in [ 512; 256; 128 ] do
+                    let random = Random bits
+
+                    let x =
+                        Array.init 4096 (fun i -> exp ((random.NextDouble() - 0.5) * 10.0 ** float (3 - i % 12)))
+
+                    let odd, found =
+                        [| 0.0; 1.0; infinity; 1e-320; 2.0; Double.MaxValue; 0.5; 3.0 |],
+                        Array.zeroCreate<float>(x.Length + 8)
+
+                    (Simd.OfWidth bits).AddLog(ReadOnlySpan(Array.append x odd), Span found)
+
+                    allClose
+                        7e-16
+                        (Array.create x.Length 1.0)
+                        (x |> Array.mapi (fun i x -> found[i] / log x))
+                        "ratio to log"
+
+                    allClose 1e-15 (Array.map log odd) found[x.Length ..] "extremes"
+            }
 
             test "a row 1e6 standard errors from every atom does not underflow" {
                 let likelihood = Likelihood.normal [| 0.0; 1e6 |] (Same 1.0)

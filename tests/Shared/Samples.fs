@@ -49,6 +49,14 @@ let normal dimension rows seed =
         |> Array.mapi (fun k (x, se) -> Normal.PDFLn(t[k], se[i], x[i]))
         |> Array.sum)
 
+/// Rows so far apart that most atoms miss most of them.
+let scattered rows seed =
+    let random = Random seed
+    let x = Array.init rows (fun _ -> 0.5 * float rows * random.NextDouble())
+
+    weigh random "scattered normal" (Likelihood.normal x (Same 1.0)) [ Array.min x, Array.max x ] (fun i t ->
+        Normal.PDFLn(t[0], 1.0, x[i]))
+
 let locationScale dimension rows seed =
     let random = Random seed
     let columns = normalColumns dimension rows random |> Array.map fst

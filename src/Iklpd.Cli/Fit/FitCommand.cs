@@ -37,10 +37,13 @@ internal sealed class FitCommand(Terminal terminal)
             options = options with { Start = earlier.Fit.Prior };
         }
 
-        (Likelihood likelihood, int[] lines, DataRows? sample) = Read(file, parsed.ThreadCount(threads), picture is not null);
-        Model model = DataRows.Explained(file, lines, () => Solve(likelihood, options, parsed.GetValue(smooth)));
+        (Likelihood likelihood, int[] unusedLines, DataRows? sample) = Read(file, parsed.ThreadCount(threads), picture is not null);
+        // The rows as they were read are garbage now, and the fit is about to need as much again.
+        if (likelihood.RowCount > 500_000)
+            GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+        Model model = DataRows.Explained(file, [], () => Solve(likelihood, options, parsed.GetValue(smooth)));
         model = file.Sources.Aggregate(model, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources));
-        terminal.WarnOfRows(file.File.Name, likelihood.UnusedRows.Length, likelihood.UnusedRows.Select(row => lines[row]), Summary.WhyUnused(chosen));
+        terminal.WarnOfRows(file.File.Name, unusedLines.Length, unusedLines, Summary.WhyUnused(chosen));
         file.File.WarnOfTotals(terminal);
         target?.Write(model.Save);
         picture?.Draw(model, sample!, terminal);
@@ -53,13 +56,13 @@ internal sealed class FitCommand(Terminal terminal)
         return Tool.NotConverged;
     }
 
-    // The likelihood has its own copy, so the rows as they were read can be freed.
     [MethodImpl(MethodImplOptions.NoInlining)]
     private (Likelihood, int[], DataRows?) Read(DataFile file, int threadCount, bool withSample)
     {
         using var status = new StatusLine(terminal, "reading");
         DataRows rows = file.ReadAll(threadCount);
-        return (rows.ToLikelihood().WithThreads(threadCount), rows.Lines, withSample ? PlotFile.Sample(rows) : null);
+        Likelihood likelihood = rows.ToLikelihood().WithThreads(threadCount);
+        return (likelihood, [.. likelihood.UnusedRows.Select(row => rows.Lines[row])], withSample ? PlotFile.Sample(rows) : null);
     }
 
     private Model Solve(Likelihood likelihood, NpmleOptions options, bool smoothed)

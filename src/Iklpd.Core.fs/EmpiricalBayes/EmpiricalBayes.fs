@@ -46,7 +46,7 @@ module EmpiricalBayes =
 
         let ofTile (first: int) : RowPosterior[] =
             let rows = Array.init (min Tile.Capacity (likelihood.RowCount - first)) ((+) first)
-            let tile = Tile(family.Columns, likelihood.RowWeights, rows)
+            let tile = Tile(family.Columns, likelihood.RowWeights, 1.0, rows, null)
             let logs = Array.zeroCreate<float>(m * tile.Length)
 
             for j in 0 .. m - 1 do

@@ -51,7 +51,7 @@ let private spread (job: Job) (prior: Measure) : Measure =
         Array.append [| slope.Point |] points
         |> Array.map (fun point -> point, weight / float (points.Length + 1))
 
-    Array.map2 cloud (Slope.measure job false mixture.Mixed mixture.Points) mixture.Weights
+    Array.map2 cloud (Slope.measure job mixture.Mixed mixture.Points) mixture.Weights
     |> Array.concat
     |> Array.sortBy fst
     |> Array.unzip

@@ -39,8 +39,10 @@ type Likelihood internal (family: Family, domain: Domain, given: float[], thread
                  | _ -> 1.0
 
              let best = Array.mapi inside family.BestPoints
-             let shares = Vec.init weights.Length (fun i -> weights[i] / total)
-             let tiles = Tiling.Build(family.Columns, shares, best, Array.mapi scale family.Axes)
+
+             let tiles =
+                 Tiling.Build(family.Columns, weights, total, best, Array.mapi scale family.Axes, threads)
+
              LocalRows(Simd.Best, family.Density Simd.Best, tiles, best, threads) :> IRows)
 
     // Summed in blocks: one running sum would lose digits over millions of rows.
@@ -71,6 +73,41 @@ type Likelihood internal (family: Family, domain: Domain, given: float[], thread
             }
 
         Likelihood(batch, domain, Array.create count 1.0, threads)
+
+    /// Far fewer rows with nearly the same loss, up to a constant, if there are such. The bins' bias stays below
+    /// the rows' own noise.
+    member internal _.Binned() : Likelihood option =
+        let d = domain.Dimension
+
+        if
+            family.Name <> "normal"
+            || family.Columns.Length <> 2 * d
+            || d > 2
+            || weights.Length < 20_000
+        then
+            None
+        else
+            Binning.OfMeasured(
+                family.Columns,
+                weights,
+                (if weights.Length < 400_000 then 4
+                 elif weights.Length < 5_000_000 then 5
+                 else 6)
+            )
+            |> Option.ofNullable
+            |> Option.map (fun (struct (columns, sums)) ->
+                let coarse =
+                    { family with
+                        Columns = columns
+                        BestPoints = columns[.. d - 1]
+                        BestLog = (fun _ -> 0.0)
+                        Cells =
+                            { Family.complete with
+                                Unobserved = family.Cells.Unobserved
+                            }
+                    }
+
+                Likelihood(coarse, domain, sums, threads))
 
     member internal _.Family: Family = family
     member internal _.RowWeights: float[] = weights

@@ -77,6 +77,11 @@ let family (columns: Measured[]) : Family =
     let x, inverses = columns |> Array.map _.Values, columns |> Array.map _.Inverses
     let units, widths = columns |> Array.map _.Unit, columns |> Array.map _.Width
 
+    let extremes =
+        lazy
+            (let hull = Family.hull x (Domain.real x.Length) in
+             Array.map2 (fun low high -> [| low; high |]) hull.Low hull.High)
+
     {
         Name = "normal"
         Domain = Domain.real x.Length
@@ -96,7 +101,7 @@ let family (columns: Measured[]) : Family =
         Geometry =
             Some
                 {
-                    Hull = Family.hull x
+                    Hull = (fun domain -> Family.hull extremes.Value domain)
                     WidthsAt = (fun _ -> widths)
                     Rounding = 0.0
                 }

@@ -14,7 +14,7 @@ let curvature (mixed: IMixedRows) (points: float[][]) : Curvature =
     let flat, p = Array.concat points, points[0].Length
 
     {
-        Matrix = lazy (mixed.Sum(GramSum(flat, p, false)))
+        Matrix = lazy (mixed.Sum(GramSum(flat, p, false, 1e-14)))
         Diagonal = lazy (mixed.Sum(GramProductSum(flat, p, null)))
         Apply = fun vector -> mixed.Sum(GramProductSum(flat, p, vector))
     }
@@ -34,7 +34,7 @@ let on (likelihood: Likelihood) (points: float[][]) : Objective =
 /// −D and −∇D at points that lie end to end.
 let variationAt (likelihood: Likelihood) (mixed: IMixedRows) (flat: float[]) : float[] * float[] =
     let axes = likelihood.Family.Axes
-    let p, request = axes.Length, SlopeSum(flat, axes.Length, false)
+    let p, request = axes.Length, SlopeSum(flat, axes.Length)
     let sums = mixed.Sum request
 
     Vec.init (flat.Length / p) (fun j -> -sums[j * request.Stride]),

@@ -24,7 +24,8 @@ let private downhill (slopes: Slope[]) : float[] =
 let private model (job: Job) (slopes: Slope[]) (mixture: Mixture) : Model =
     let p = job.Axes.Length
     let width, order = p + 1, mixture.Count * (p + 1)
-    let hessian = mixture.Mixed.Sum(GramSum(Array.concat mixture.Points, p, true))
+    // It only steers damped steps, and what is left out enters it squared.
+    let hessian = mixture.Mixed.Sum(GramSum(Array.concat mixture.Points, p, true, 1e-6))
     let mass (j: int) = max 1e-150 mixture.Weights[j]
 
     for j in 0 .. mixture.Count - 1 do
@@ -138,3 +139,29 @@ let step (job: Job) (damping: float) (slopes: Slope[]) (mixture: Mixture) : (Mix
                 Some(next, 2.0 * damping)
 
     attempt damping
+
+/// The inverse of the lightly damped Hessian of some atoms alone, if it can be had.
+let inverseFor (job: Job) (chosen: int[]) (mixture: Mixture) : (float[] -> float[]) option =
+    let some =
+        { mixture with
+            Points = chosen |> Array.map (Array.get mixture.Points)
+            Weights = Vec.pick chosen mixture.Weights
+        }
+
+    let model = model job (Slope.measureBent job None mixture.Mixed some.Points) some
+    let order, free = model.Downhill.Length, model.Free
+
+    // An atom far from D = 1 is being born or dying, and its weight should change in proportion to itself.
+    let ridge (damping: float) (v: int) =
+        model.Metric[v]
+        * (damping
+           + (if v % model.Width = 0 then
+                  0.5 * min 1.0 (abs model.Downhill[v])
+              else
+                  0.0))
+
+    [ 1e-5; 1e-3; 1e-1 ]
+    |> List.tryPick (fun damping ->
+        Cholesky.TryFactor(model.Hessian, order, free, Array.create free.Length 1.0, Array.map (ridge damping) free)
+        |> Option.ofObj)
+    |> Option.map (fun factor -> Vec.pick free >> factor.Solve >> Vec.spread order 0.0 free)

@@ -9,19 +9,9 @@ let private Near = 0.25
 let private nearPairs (slopes: Slope[]) : (int * int)[] =
     let pairs, separations = ResizeArray<int * int>(), ResizeArray<float>()
 
-    for a in 0 .. slopes.Length - 1 do
-        let mutable b = a + 1
-
-        // The atoms are sorted by their first coordinate.
-        while b < slopes.Length
-              && slopes[b].Point[0] - slopes[a].Point[0] <= slopes[a].Reach[0] do
-            let separation = Slope.separation Near slopes[a] slopes[b]
-
-            if separation <= Near then
-                pairs.Add((a, b))
-                separations.Add separation
-
-            b <- b + 1
+    Slope.nearPairs Near slopes (fun a b separation ->
+        pairs.Add((a, b))
+        separations.Add separation)
 
     let sorted, taken = pairs.ToArray(), Array.create slopes.Length false
     System.Array.Sort(separations.ToArray(), sorted)

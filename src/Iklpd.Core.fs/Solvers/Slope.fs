@@ -11,6 +11,8 @@ type internal Slope =
         Gradient: float[]
         /// ∇²D as a lower triangle, if it was asked for.
         Hessian: float[]
+        /// Σ a_i r_i², with the Hessian.
+        Square: float
         /// Per axis, the precision of the rows that the point serves, times D. Gradient/Metric is a safe EM-like step.
         Metric: float[]
         /// The axes on which the point is not held at a bound.
@@ -20,19 +22,13 @@ type internal Slope =
     }
 
 module internal Slope =
-    let measure (job: Job) (withHessian: bool) (mixed: IMixedRows) (points: float[][]) : Slope[] =
+    let private read (job: Job) (stride: int) (sums: float[]) (points: float[][]) : Slope[] =
         let p, domain = job.Axes.Length, job.Domain
-        let request = SlopeSum(Array.concat points, p, withHessian)
-        let sums = mixed.Sum request
+        let isBent = stride > 1 + 2 * p
 
-        let read (j: int) (point: float[]) : Slope =
-            let at = j * request.Stride
-            let hessian = Array.sub sums (at + 1 + 2 * p) (p * p)
-
-            let metric =
-                Vec.init p (fun k ->
-                    let squares = sums[at + 1 + p + k]
-                    max (abs (hessian[k * p + k] - (if withHessian then squares else 0.0))) (0.25 * squares))
+        let one (j: int) (point: float[]) : Slope =
+            let at = j * stride
+            let metric = Array.sub sums (at + 1 + p) p
 
             let isFree (k: int) =
                 metric[k] > 1e-200
@@ -55,13 +51,54 @@ module internal Slope =
                 Point = point
                 Height = sums[at]
                 Gradient = Vec.init p (fun k -> if isFree k then sums[at + 1 + k] else 0.0)
-                Hessian = hessian
+                Hessian =
+                    if isBent then
+                        Array.sub sums (at + 2 + 2 * p) (p * p)
+                    else
+                        [||]
+                Square = if isBent then sums[at + 1 + 2 * p] else nan
                 Metric = metric
                 Free = Vec.indicesWhere p isFree
                 Reach = Vec.init p reach
             }
 
-        Array.mapi read points
+        Array.mapi one points
+
+    let measure (job: Job) (mixed: IMixedRows) (points: float[][]) : Slope[] =
+        let request = SlopeSum(Array.concat points, job.Axes.Length)
+        read job request.Stride (mixed.Sum request) points
+
+    /// With the Hessian: that of D, or, given weights, the one that each atom feels when it moves alone.
+    let measureBent (job: Job) (weights: float[] option) (mixed: IMixedRows) (points: float[][]) : Slope[] =
+        let request = BendSum(Array.concat points, job.Axes.Length, Option.toObj weights)
+        read job request.Stride (mixed.Sum request) points
+
+    /// The slopes of a mixture that differs a little from the measured one: fresh gradients, and the old curvature.
+    let carry (job: Job) (old: Slope[]) (mixture: Mixture) : Slope[] =
+        let known =
+            System.Collections.Generic.Dictionary<float[], Slope> HashIdentity.Reference
+
+        old |> Array.iter (fun slope -> known[slope.Point] <- slope)
+
+        let fresh =
+            Vec.indicesWhere mixture.Count (fun j -> not (known.ContainsKey mixture.Points[j]))
+
+        if fresh.Length = 0 && old.Length = mixture.Count then
+            old
+        else
+            measureBent
+                job
+                (Some(Vec.pick fresh mixture.Weights))
+                mixture.Mixed
+                (fresh |> Array.map (Array.get mixture.Points))
+            |> Array.iter (fun slope -> known[slope.Point] <- slope)
+
+            measure job mixture.Mixed mixture.Points
+            |> Array.map (fun slope ->
+                { slope with
+                    Hessian = known[slope.Point].Hessian
+                    Square = known[slope.Point].Square
+                })
 
     /// About twice what D would gain from a safe step.
     let steepness (slope: Slope) : float =
@@ -81,6 +118,22 @@ module internal Slope =
 
         sum
 
+    /// For slopes in the order of their first coordinates: each pair that is within the limit, with its separation.
+    let nearPairs (limit: float) (sorted: Slope[]) (visit: int -> int -> float -> unit) : unit =
+        let firsts = Vec.init sorted.Length (fun j -> sorted[j].Point[0])
+
+        for a in 0 .. sorted.Length - 1 do
+            let last = firsts[a] + sqrt limit * sorted[a].Reach[0]
+            let mutable b = a + 1
+
+            while b < sorted.Length && firsts[b] <= last do
+                let apart = separation limit sorted[a] sorted[b]
+
+                if apart <= limit then
+                    visit a b apart
+
+                b <- b + 1
+
     /// Factors −curvature + ridge·Metric on the free axes, for the first of ridge, 4·ridge, … that is positive definite.
     /// Returns that ridge too.
     let concave (slope: Slope) (curvature: float[]) (least: float) : Cholesky option * float =
@@ -93,3 +146,10 @@ module internal Slope =
             | found -> Option.ofObj found, ridge
 
         attempt least
+
+    /// About what D would gain from a Newton step.
+    let gain (slope: Slope) : float =
+        let gradient = Vec.pick slope.Free slope.Gradient
+
+        fst (concave slope slope.Hessian 1e-3)
+        |> Option.fold (fun _ factor -> 0.5 * Vec.dot gradient (factor.Solve gradient)) 0.0

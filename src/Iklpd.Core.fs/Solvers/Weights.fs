@@ -14,6 +14,29 @@ let rec balance (job: Job) (left: int) (mixture: Mixture) : Mixture =
     else
         balance job (left - 1) (Mixture.create job mixture.Points (Vec.addScaled mixture.Logs 1.0 (Vec.logs heights)))
 
+/// An atom that has not come to rest has a peak of D beside it, which is no reason for another atom.
+let newPeaks (job: Job) (unrest: float) (peaks: float[][]) (mixture: Mixture) : float[][] =
+    if unrest = 0.0 || peaks.Length = 0 then
+        peaks
+    else
+        let slopes = Slope.measure job mixture.Mixed (Array.append peaks mixture.Points)
+
+        let order, isEcho =
+            Array.init slopes.Length id |> Array.sortBy (fun j -> slopes[j].Point[0]), Array.create peaks.Length false
+
+        Slope.nearPairs 0.25 (order |> Array.map (Array.get slopes)) (fun a b _ ->
+            let peak, atom = min order[a] order[b], max order[a] order[b]
+
+            if
+                peak < peaks.Length
+                && atom >= peaks.Length
+                && slopes[peak].Height - 1.0 <= 10.0 * unrest
+            then
+                isEcho[peak] <- true)
+
+        Vec.indicesWhere peaks.Length (fun j -> not isEcho[j])
+        |> Array.map (Array.get peaks)
+
 /// A KL step cannot create support, so peaks of D enter with a mass of their own. D(D − 1)/H is Newton's choice
 /// when D is near 1, and the neglected rows' weight when D is huge.
 let admit (job: Job) (peaks: float[][]) (mixture: Mixture) : Mixture =
@@ -43,8 +66,8 @@ let private survivors (trial: Trial) : float[] =
         else
             trial.Logs[j])
 
-/// The new mixture, and how well the step was solved.
-let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * Residual * Progress =
+/// The new mixture, and how well the step was solved. Given a tolerance for η, it forms no matrix and stops there.
+let step (job: Job) (tau: float) (tolerance: float option) (mixture: Mixture) : Mixture * Residual * Progress =
     let problem =
         {
             Smooth = MixtureLoss.on job.Likelihood mixture.Points
@@ -55,11 +78,18 @@ let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * Residual * Progr
             Accepts = fun _ -> false
         }
 
+    let accepts (trial: Trial) =
+        tolerance
+        |> Option.exists (fun most -> 2.0 * Vec.largestSize (Entropic.residual problem trial) <= most)
+
     let found =
-        ProximalNewton.solve DenseLimit problem (Entropic.evaluate problem mixture.Logs)
+        ProximalNewton.solve
+            (if tolerance.IsSome then 0 else DenseLimit)
+            { problem with Accepts = accepts }
+            (Entropic.evaluate problem mixture.Logs)
 
     let logs =
-        if found.IsSolved then
+        if found.IsSolved && tolerance.IsNone then
             survivors found.Best
         else
             found.Best.Logs

@@ -49,19 +49,20 @@ type internal Adam(place: Placement, dimension: int, layers: Layer list, anneale
                 warmth * 0.5 * (1.0 + cos (Math.PI * phase))
             else
                 1.0
+        // In units of its recent size, so that the huge gradients of a poor start are not remembered for long.
+        let usual =
+            if usualNorm > 0.0 && usualNorm < infinity then
+                usualNorm
+            else
+                max norm 1e-12
 
         let clip =
-            if annealed && norm > 3.0 * usualNorm then
-                3.0 * usualNorm / norm
+            if annealed then
+                min 1.0 (3.0 * usual / norm) / usual
             else
                 1.0
 
-        usualNorm <-
-            if usualNorm > 0.0 && usualNorm < infinity then
-                0.9 * usualNorm + 0.1 * clip * norm
-            else
-                norm
-
+        usualNorm <- max 1e-12 (0.8 * usual + 0.2 * min norm (3.0 * usual))
         steps <- steps + 1
 
         mean.mul_(Tensors.scalar 0.9).add_(gradient, Tensors.scalar (0.1 * clip))

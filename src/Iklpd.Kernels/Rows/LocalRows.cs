@@ -13,7 +13,7 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
 
     public IMixedRows Under(double[] points, double[] logWeights)
     {
-        double[][] shifts = new double[tiles.Length][];
+        var shifts = new Shifts(tiles.Length);
         double meanLog = Sum(new MarginalSum(points, logWeights, shifts), null)[0];
         return new Mixed(this, shifts, meanLog);
     }
@@ -66,7 +66,7 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
             points.Add(column[row]);
     }
 
-    private double[] Sum(RowSum sum, double[][]? shifts)
+    private double[] Sum(RowSum sum, Shifts? shifts)
     {
         // The blocks depend on the request and the rows alone, never on the threads. Each must outweigh its merge.
         long affordable = Math.Min(sum.Cost * Count / LeastCostPerBlock, 2 + sum.Cost * Count / (400L * (1 + sum.Length)));
@@ -75,7 +75,7 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
         {
             for (long t = (long)block * tiles.Length / blocks; t < (block + 1L) * tiles.Length / blocks; t++)
             {
-                (work.Index, work.Tile, work.Shifts) = ((int)t, tiles[t], shifts?[t] ?? []);
+                (work.Index, work.Tile, work.Under) = ((int)t, tiles[t], shifts);
                 sum.Add(work, total);
             }
         }
@@ -83,7 +83,7 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private double[] Neediest(double[][] shifts, int count)
+    private double[] Neediest(Shifts shifts, int count)
     {
         List<double> points = [];
         for (long k = 0, picks = Math.Min(count, Count); k < picks; k++)
@@ -92,7 +92,7 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
             for (int place = most.Place, end = (int)((k + 1) * Count / picks); place < end; place++)
             {
                 (int t, int i) = Math.DivRem(place, Tile.Capacity);
-                double need = shifts[t][i] + tiles[t].LogRootWeights[i];
+                double need = shifts.Of(t, Tile.Capacity)[i] + tiles[t].LogRootWeights[i];
                 if (need > most.Need)
                     most = (place, need);
             }
@@ -102,18 +102,18 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private double Depth(double[][] shifts)
+    private double Depth(Shifts shifts)
     {
         double depth = 0;
         for (int t = 0; t < tiles.Length; t++)
         {
             for (int i = 0; i < tiles[t].Rows.Length; i++)
-                depth = Math.Max(depth, shifts[t][i] - tiles[t].LogRootWeights[i]);
+                depth = double.MaxNative(depth, shifts.Of(t, Tile.Capacity)[i] - tiles[t].LogRootWeights[i]);
         }
         return depth;
     }
 
-    private sealed class Mixed(LocalRows rows, double[][] shifts, double meanLog) : IMixedRows
+    private sealed class Mixed(LocalRows rows, Shifts shifts, double meanLog) : IMixedRows
     {
         public double MeanLog => meanLog;
 

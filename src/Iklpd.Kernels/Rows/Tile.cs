@@ -9,26 +9,39 @@ internal sealed class Tile
     /// <summary>A few working columns of this many doubles stay in the first-level cache.</summary>
     public const int Capacity = 256;
 
-    private readonly double[] values;
+    private readonly double[] values, extremes;
 
-    /// <param name="weights">Indexed like <paramref name="columns"/>; positive, and summing to 1 over all tiles.</param>
+    /// <param name="weights">Indexed like <paramref name="columns"/>. Divided by the total, they sum to 1 over all tiles.</param>
+    /// <param name="other">A tile whose weights are shared if they are equal, as they are without row weights.</param>
     [MethodImpl(AggressiveOptimization)]
-    public Tile(double[][] columns, double[] weights, int[] rows)
+    public Tile(double[][] columns, double[] weights, double total, int[] rows, Tile? other)
     {
-        Rows = rows;
-        Length = Lanes.RoundUp(rows.Length);
-        values = new double[columns.Length * Length];
-        Weights = new double[Length];
-        RootWeights = new double[Length];
-        for (int i = 0; i < Length; i++)
+        (Rows, Length) = (rows, Lanes.RoundUp(rows.Length));
+        (values, extremes) = (GC.AllocateUninitializedArray<double>(columns.Length * Length), new double[2 * columns.Length]);
+        for (int c = 0; c < columns.Length; c++)
         {
-            int row = rows[Math.Min(i, rows.Length - 1)];
-            for (int c = 0; c < columns.Length; c++)
-                values[c * Length + i] = columns[c][row];
-            Weights[i] = i < rows.Length ? weights[row] : 0;
-            RootWeights[i] = Math.Sqrt(Weights[i]);
+            Span<double> own = values.AsSpan(c * Length, Length);
+            double[] column = columns[c];
+            double low = double.PositiveInfinity, high = double.NegativeInfinity;
+            for (int i = 0; i < rows.Length; i++)
+            {
+                double value = own[i] = column[rows[i]];
+                (low, high) = (double.MinNative(low, value), double.MaxNative(high, value));
+            }
+            own[rows.Length..].Fill(own[rows.Length - 1]);
+            (extremes[2 * c], extremes[2 * c + 1]) = (low, high);
         }
-        LogRootWeights = new double[Length];
+        Span<double> shares = stackalloc double[Length];
+        for (int i = 0; i < rows.Length; i++)
+            shares[i] = weights[rows[i]] / total;
+        if (other is not null && shares.SequenceEqual(other.Weights))
+        {
+            (Weights, RootWeights, LogRootWeights) = (other.Weights, other.RootWeights, other.LogRootWeights);
+            return;
+        }
+        (Weights, RootWeights, LogRootWeights) = (shares.ToArray(), new double[Length], new double[Length]);
+        for (int i = 0; i < Length; i++)
+            RootWeights[i] = Math.Sqrt(Weights[i]);
         Simd.Best.AddLog(RootWeights, LogRootWeights);
     }
 
@@ -41,6 +54,13 @@ internal sealed class Tile
     public double[] Weights { get; }
     public double[] RootWeights { get; }
     public double[] LogRootWeights { get; }
+
+    public double Lowest(int column) => extremes[2 * column];
+
+    public double Highest(int column) => extremes[2 * column + 1];
+
+    /// <summary>The columns, end to end.</summary>
+    public ReadOnlySpan<V> All<V>() where V : struct => Lanes.Read<V>(values);
 
     [MethodImpl(AggressiveInlining)]
     public ReadOnlySpan<V> Column<V>(int index) where V : struct => Lanes.Read<V>(values.AsSpan(index * Length, Length));

@@ -3,40 +3,75 @@ namespace Iklpd.Kernels;
 /// <summary>Cuts rows into tiles. Equal rows become one, and near rows share a tile, so most atoms miss most tiles.</summary>
 internal static class Tiling
 {
+    /// <summary>Beyond this many rows, a step is taken only if it promises to pay.</summary>
+    private const int Many = 50_000;
+
     /// <param name="columns">What the density reads.</param>
-    /// <param name="weights">They sum to 1. Rows of weight 0 are left out.</param>
+    /// <param name="weights">Rows of weight 0 are left out.</param>
+    /// <param name="total">Their sum.</param>
     /// <param name="positions">Coordinates that say which rows are near each other.</param>
-    /// <param name="scales">A unit for each of those coordinates.</param>
-    public static Tile[] Build(double[][] columns, double[] weights, double[][] positions, double[] scales)
+    /// <param name="scales">The width of a row's likelihood along each of those.</param>
+    public static Tile[] Build(double[][] columns, double[] weights, double total, double[][] positions, double[] scales, int threads)
     {
-        double[] merged = new double[weights.Length];
-        int[] rows = Distinct(columns, weights, merged);
-        Arrange(rows, new double[rows.Length], positions, scales, -1);
+        var options = new ParallelOptions { MaxDegreeOfParallelism = threads };
+        int[] rows = Present(weights);
+        // Among evenly spaced rows, repeats show whether merging all would save much.
+        int[] probe = rows.Length > Many ? [.. Enumerable.Range(0, Many / 5).Select(i => rows[(int)((long)i * rows.Length / (Many / 5))])] : [];
+        if (probe.Length == 0 || Distinct(columns, probe, null).Length < 0.998 * probe.Length)
+            rows = Distinct(columns, rows, weights = [.. weights]);
+        // On a line where every atom reaches most rows, their order is of no use.
+        if (rows.Length <= Many || positions.Length > 1 || WidestAxis(rows, positions, scales).Span > 40)
+            Arrange(rows, new double[rows.Length], 0, rows.Length, positions, scales, -1, options);
+
         var tiles = new Tile[(rows.Length + Tile.Capacity - 1) / Tile.Capacity];
-        for (int t = 0; t < tiles.Length; t++)
-            tiles[t] = new Tile(columns, merged, rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)]);
+        void Fill(int t) => tiles[t] = new(columns, weights, total, rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)], t > 0 ? tiles[0] : null);
+        Fill(0);
+        if ((long)rows.Length * columns.Length > 10 * Many)
+            Parallel.For(1, tiles.Length, options, Fill);
+        for (int t = 1; t < tiles.Length && tiles[t] is null; t++)
+            Fill(t);
         return tiles;
     }
 
-    [MethodImpl(AggressiveOptimization)]
-    private static int[] Distinct(double[][] columns, double[] weights, double[] merged)
+    [MethodImpl(AggressiveInlining)]
+    public static ulong Mix(ulong hash, double value)
     {
-        int[] slots = new int[(int)Math.Min(2L * weights.Length + 1, Array.MaxLength)], firsts = new int[weights.Length];
-        Array.Fill(slots, -1);
+        ulong mixed = (hash ^ BitConverter.DoubleToUInt64Bits(value)) * 0x9E3779B97F4A7C15;
+        return (mixed ^ (mixed >> 32)) * 0xD6E8FEB86659FD93 + (mixed >> 29);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private static int[] Present(double[] weights)
+    {
+        int[] rows = GC.AllocateUninitializedArray<int>(weights.Length);
         int count = 0;
         for (int row = 0; row < weights.Length; row++)
         {
-            if (weights[row] == 0)
-                continue;
+            if (weights[row] > 0)
+                rows[count++] = row;
+        }
+        return count == rows.Length ? rows : rows[..count];
+    }
+
+    // Adds each repeated row's weight to that of its first occurrence.
+    [MethodImpl(AggressiveOptimization)]
+    private static int[] Distinct(double[][] columns, int[] rows, double[]? weights)
+    {
+        int[] slots = new int[(int)Math.Min(2L * rows.Length + 1, Array.MaxLength)], firsts = new int[rows.Length];
+        Array.Fill(slots, -1);
+        int count = 0;
+        foreach (int row in rows)
+        {
             ulong hash = 0;
             foreach (double[] column in columns)
-                hash = (hash ^ (hash >> 29) ^ BitConverter.DoubleToUInt64Bits(column[row])) * 0x9E3779B97F4A7C15;
-            int slot = (int)Math.BigMul((hash ^ (hash >> 32)) * 0x9E3779B97F4A7C15, (ulong)slots.Length, out _);
+                hash = Mix(hash, column[row]);
+            int slot = (int)Math.BigMul(hash, (ulong)slots.Length, out _);
             while (slots[slot] >= 0 && !Same(columns, slots[slot], row))
                 slot = slot + 1 == slots.Length ? 0 : slot + 1;
             if (slots[slot] < 0)
                 slots[slot] = firsts[count++] = row;
-            merged[slots[slot]] += weights[row];
+            else if (weights is not null)
+                weights[slots[slot]] += weights[row];
         }
         return firsts[..count];
     }
@@ -52,30 +87,40 @@ internal static class Tiling
         return true;
     }
 
-    // The order of a k-d tree whose leaves are the tiles.
     [MethodImpl(AggressiveOptimization)]
-    private static void Arrange(Span<int> rows, Span<double> keys, double[][] positions, double[] scales, int sortedBy)
+    private static (int Axis, double Span) WidestAxis(ReadOnlySpan<int> rows, double[][] positions, double[] scales)
     {
-        if (sortedBy >= 0 && (rows.Length <= Tile.Capacity || positions.Length == 1))
-            return;
-        int axis = 0;
-        double widest = 0;
+        (int Axis, double Span) widest = (0, 0);
         for (int k = 0; k < positions.Length; k++)
         {
             double low = double.MaxValue, high = double.MinValue;
             foreach (int row in rows)
-                (low, high) = (Math.Min(low, positions[k][row]), Math.Max(high, positions[k][row]));
-            if ((high - low) / scales[k] > widest)
-                (axis, widest) = (k, (high - low) / scales[k]);
+                (low, high) = (double.MinNative(low, positions[k][row]), double.MaxNative(high, positions[k][row]));
+            if ((high - low) / scales[k] > widest.Span)
+                widest = (k, (high - low) / scales[k]);
         }
+        return widest;
+    }
+
+    // The order of a k-d tree whose leaves are the tiles.
+    private static void Arrange(int[] rows, double[] keys, int first, int count, double[][] positions, double[] scales, int sortedBy, ParallelOptions options)
+    {
+        if (sortedBy >= 0 && (count <= Tile.Capacity || positions.Length == 1))
+            return;
+        int axis = WidestAxis(rows.AsSpan(first, count), positions, scales).Axis, half = (count + Tile.Capacity - 1) / Tile.Capacity / 2 * Tile.Capacity;
         if (axis != sortedBy)
         {
-            for (int i = 0; i < rows.Length; i++)
+            for (int i = first; i < first + count; i++)
                 keys[i] = positions[axis][rows[i]];
-            keys[..rows.Length].Sort(rows);
+            Array.Sort(keys, rows, first, count);
         }
-        int half = (rows.Length + Tile.Capacity - 1) / Tile.Capacity / 2 * Tile.Capacity;
-        Arrange(rows[..half], keys, positions, scales, axis);
-        Arrange(rows[half..], keys, positions, scales, axis);
+        void Side(int side) => Arrange(rows, keys, first + side * half, side == 0 ? half : count - half, positions, scales, axis, options);
+        if (count > Many)
+        {
+            Parallel.For(0, 2, options, Side);
+            return;
+        }
+        Side(0);
+        Side(1);
     }
 }

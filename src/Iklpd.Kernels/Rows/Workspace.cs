@@ -6,11 +6,19 @@ namespace Iklpd.Kernels;
 /// <summary>What one thread has while it sums: the current tile and scratch memory.</summary>
 internal sealed class Workspace(Simd simd, Density density) : IDisposable
 {
+    public const int PointsAtOnce = 8;
+
+    /// <summary>A tile whose terms of D are all below e^this is left out: for a billion rows, 1e-17 in all.</summary>
+    private const double LogNegligible = -60;
+
+    /// <summary>More than such a tile adds to D.</summary>
+    public const double FarCeiling = 3e-24;
+
     private readonly double[] noNudge = new double[density.Parameters];
     private double[] memory = [];
     private GCHandle pin;
     private int aligned;
-    private int[] indices = [];
+    private int[] indices = [], near = [];
 
     public Simd Simd => simd;
     public Density Density => density;
@@ -19,8 +27,10 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     /// <summary>The tile's place among all tiles.</summary>
     public int Index { get; set; }
 
+    public Shifts? Under { get; set; }
+
     /// <summary>log(√a_i/f_i) for the tile's rows.</summary>
-    public double[] Shifts { get; set; } = [];
+    public ReadOnlySpan<double> Shifts => Under!.Of(Index, Tile.Length);
 
     /// <summary>Uncleared memory that starts on a cache line. Each call hands out the same memory.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -44,6 +54,46 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     /// <summary>Turns values ℓ_i into √a_i r_i, and returns Σ a_i r_i.</summary>
     [MethodImpl(AggressiveInlining)]
     public double ToRatios(Span<double> logs) => simd.Exp(logs, Shifts, Tile.RootWeights);
+
+    [MethodImpl(AggressiveInlining)]
+    private bool IsFar(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) => density.Bound(Tile, lower, upper) + Under!.Highest[Index] < LogNegligible;
+
+    /// <summary>Bounds the tile's part of D over a box. Above <see cref="FarCeiling"/>, it also writes √a_i max r_i.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public double Ceiling(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, Span<double> result)
+    {
+        if (IsFar(lower, upper))
+            return FarCeiling;
+        density.Ceiling(Tile, lower, upper, 0, 0, result);
+        return ToRatios(result);
+    }
+
+    /// <summary>The points to which the tile adds something. Each call hands out the same memory.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public Span<int> Near(ReadOnlySpan<double> points)
+    {
+        int p = density.Parameters, count = 0;
+        near = near.Length < points.Length / p ? new int[points.Length / p] : near;
+        for (int j = 0; j < points.Length / p; j++)
+        {
+            if (!IsFar(points.Slice(j * p, p), points.Slice(j * p, p)))
+                near[count++] = j;
+        }
+        return near.AsSpan(0, count);
+    }
+
+    /// <summary>Writes √a_i r_i for the chosen points. With a stride, adds each one's part of D to the heights.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void Ratios(ReadOnlySpan<double> points, ReadOnlySpan<int> chosen, Span<double> result, Span<double> heights, int stride)
+    {
+        density.LogAll(Tile, points, chosen, result);
+        for (int j = 0; j < chosen.Length; j++)
+        {
+            double height = ToRatios(result.Slice(j * Tile.Length, Tile.Length));
+            if (stride > 0)
+                heights[chosen[j] * stride] += height;
+        }
+    }
 
     /// <summary>Writes √a_i r_i(point), and returns the tile's part of D(point).</summary>
     [MethodImpl(AggressiveInlining)]

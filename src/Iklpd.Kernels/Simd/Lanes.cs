@@ -14,6 +14,10 @@ internal static class Lanes
     /// </summary>
     public const double ExpLimit = 300;
 
+    /// <summary>The bits of 1, √½, the least normal double and 2^52; and the number of positive normal doubles.</summary>
+    public const ulong One = 0x3FF0000000000000, RootHalf = 0x3FE6A09E667F3BCD, LeastNormal = 1UL << 52, Whole = 0x4330000000000000,
+        Normals = 0x7FE0000000000000;
+
     public static int RoundUp(int length) => (length + Widest - 1) / Widest * Widest;
 
     [MethodImpl(AggressiveInlining)]
@@ -27,6 +31,18 @@ internal static class Lanes
     public static V Clamp<V>(V value, V lower, V upper) where V : struct, ILanes<V> =>
         V.Min(V.Max(value, lower), upper);
 
+    /// <summary>log(m·2^k) = k log 2 + 2 atanh((m − 1)/(m + 1)), for m from √½ to √2 and <paramref name="biased"/> = 2^52 + 1023 + k.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static V Log<V>(V m, V biased) where V : struct, ILanes<V>
+    {
+        V s = (m - V.Of(1)) / (m + V.Of(1)), square = s * s, fourth = square * square;
+        V even = V.MultiplyAdd(fourth, V.Of(2.0 / 19), V.Of(2.0 / 15)), odd = V.MultiplyAdd(fourth, V.Of(2.0 / 21), V.Of(2.0 / 17));
+        even = V.MultiplyAdd(V.MultiplyAdd(V.MultiplyAdd(even, fourth, V.Of(2.0 / 11)), fourth, V.Of(2.0 / 7)), fourth, V.Of(2.0 / 3));
+        odd = V.MultiplyAdd(V.MultiplyAdd(V.MultiplyAdd(odd, fourth, V.Of(2.0 / 13)), fourth, V.Of(2.0 / 9)), fourth, V.Of(2.0 / 5));
+        V logOfFraction = V.MultiplyAdd(V.MultiplyAdd(odd, square, even), square * s, s + s);
+        return V.MultiplyAdd(biased - V.Of(4503599627370496.0 + 1023), V.Of(0.6931471805599453), logOfFraction);
+    }
+
     /// <summary>e^x = 2^k e^r with |r| ≤ (log 2)/2, by the Taylor polynomial of degree 12: within 2 ulp.</summary>
     [MethodImpl(AggressiveInlining)]
     public static V Exp<V>(V x) where V : struct, ILanes<V>
@@ -39,18 +55,14 @@ internal static class Lanes
         V k = biased - rounder;
         V r = V.MultiplyAdd(k, V.Of(-0.6931471803691238), clamped);
         r = V.MultiplyAdd(k, V.Of(-1.9082149292705877e-10), r);
-        V p = V.MultiplyAdd(r, V.Of(1.0 / 479001600), V.Of(1.0 / 39916800));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 3628800));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 362880));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 40320));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 5040));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 720));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 120));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 24));
-        p = V.MultiplyAdd(p, r, V.Of(1.0 / 6));
-        p = V.MultiplyAdd(p, r, V.Of(0.5));
-        p = V.MultiplyAdd(p, r, V.Of(1));
-        p = V.MultiplyAdd(p, r, V.Of(1));
+        // Even and odd powers apart: two short chains run faster than one long one.
+        V square = r * r;
+        V even = V.MultiplyAdd(square, V.Of(1.0 / 479001600), V.Of(1.0 / 3628800));
+        V odd = V.MultiplyAdd(square, V.Of(1.0 / 39916800), V.Of(1.0 / 362880));
+        (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 40320)), V.MultiplyAdd(odd, square, V.Of(1.0 / 5040)));
+        (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 720)), V.MultiplyAdd(odd, square, V.Of(1.0 / 120)));
+        (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 24)), V.MultiplyAdd(odd, square, V.Of(1.0 / 6)));
+        V p = V.MultiplyAdd(V.MultiplyAdd(odd, r, V.MultiplyAdd(even, square, V.Of(0.5))), square, r) + V.Of(1);
         return V.WhereGreater(x, floor, p * V.ShiftToExponent(biased));
     }
 }

@@ -33,7 +33,14 @@ internal readonly struct Lanes128(Vector128<double> lanes) : ILanes<Lanes128>
     public static Lanes128 Min(Lanes128 a, Lanes128 b) => new(Vector128.MinNative(a.lanes, b.lanes));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128 Log(Lanes128 a) => new(Vector128.Log(a.lanes));
+    public static Lanes128 Log(Lanes128 a)
+    {
+        Vector128<ulong> bits = a.lanes.AsUInt64(), moved = bits + Vector128.Create(Lanes.One - Lanes.RootHalf);
+        if (Vector128.GreaterThanOrEqualAny(bits - Vector128.Create(Lanes.LeastNormal), Vector128.Create(Lanes.Normals)))
+            return new(Vector128.Log(a.lanes));
+        Vector128<ulong> fraction = (moved & Vector128.Create(Lanes.LeastNormal - 1)) + Vector128.Create(Lanes.RootHalf);
+        return Lanes.Log<Lanes128>(new(fraction.AsDouble()), new(((moved >>> 52) | Vector128.Create(Lanes.Whole)).AsDouble()));
+    }
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128 ShiftToExponent(Lanes128 a) => new((a.lanes.AsInt64() << 52).AsDouble());

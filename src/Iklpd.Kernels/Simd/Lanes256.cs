@@ -33,7 +33,14 @@ internal readonly struct Lanes256(Vector256<double> lanes) : ILanes<Lanes256>
     public static Lanes256 Min(Lanes256 a, Lanes256 b) => new(Vector256.MinNative(a.lanes, b.lanes));
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256 Log(Lanes256 a) => new(Vector256.Log(a.lanes));
+    public static Lanes256 Log(Lanes256 a)
+    {
+        Vector256<ulong> bits = a.lanes.AsUInt64(), moved = bits + Vector256.Create(Lanes.One - Lanes.RootHalf);
+        if (Vector256.GreaterThanOrEqualAny(bits - Vector256.Create(Lanes.LeastNormal), Vector256.Create(Lanes.Normals)))
+            return new(Vector256.Log(a.lanes));
+        Vector256<ulong> fraction = (moved & Vector256.Create(Lanes.LeastNormal - 1)) + Vector256.Create(Lanes.RootHalf);
+        return Lanes.Log<Lanes256>(new(fraction.AsDouble()), new(((moved >>> 52) | Vector256.Create(Lanes.Whole)).AsDouble()));
+    }
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256 ShiftToExponent(Lanes256 a) => new((a.lanes.AsInt64() << 52).AsDouble());

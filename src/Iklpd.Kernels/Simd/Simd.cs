@@ -30,6 +30,8 @@ internal abstract class Simd
 
     public abstract double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b);
 
+    public abstract (double Low, double High) Range(ReadOnlySpan<double> values);
+
     /// <summary>result = a·b.</summary>
     public abstract void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result);
 

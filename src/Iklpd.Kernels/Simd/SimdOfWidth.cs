@@ -35,6 +35,19 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     }
 
     [MethodImpl(AggressiveOptimization)]
+    public override (double Low, double High) Range(ReadOnlySpan<double> values)
+    {
+        ReadOnlySpan<V> x = Read<V>(values);
+        V low = x[0], high = x[0];
+        for (int i = 1; i < x.Length; i++)
+            (low, high) = (V.Min(low, x[i]), V.Max(high, x[i]));
+        (double Low, double High) range = (values[0], values[0]);
+        foreach (double lane in System.Runtime.InteropServices.MemoryMarshal.Cast<V, double>((ReadOnlySpan<V>)[low, high]))
+            range = (double.MinNative(range.Low, lane), double.MaxNative(range.High, lane));
+        return range;
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
     {
         ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b);

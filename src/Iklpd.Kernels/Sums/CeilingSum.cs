@@ -26,8 +26,7 @@ internal sealed class CeilingSum(Surroundings[] boxes, int parameters, double ca
         {
             Surroundings box = boxes[b];
             Span<double> result = total.Slice(b * (1 + p), 1 + p);
-            work.Density.Ceiling(work.Tile, box.Lower, box.Upper, 0, 0, inside);
-            double ceiling = work.ToRatios(inside);
+            double ceiling = work.Ceiling(box.Lower, box.Upper, inside);
             result[0] += ceiling;
             for (int k = 0; k < p; k++)
             {

@@ -4,11 +4,9 @@ namespace Iklpd.Kernels;
 /// The Gram matrix Σ a_i c_i c_iᵀ (lower triangle, row-major). For each point, c_i holds r_i(θ_j) and then,
 /// <paramref name="withScores"/>, the gradient of r_i there.
 /// </summary>
-internal sealed class GramSum(double[] points, int parameters, bool withScores) : RowSum
+/// <param name="negligible">A point skips a tile that adds less than this to its D. The matrix stays positive semi-definite.</param>
+internal sealed class GramSum(double[] points, int parameters, bool withScores, double negligible) : RowSum
 {
-    /// <summary>A point skips a tile that adds less than this to its D. The matrix stays positive semi-definite.</summary>
-    private const double Negligible = 1e-14;
-
     /// <summary>Rows of the matrix per sweep: their columns stay in the cache while the others stream past.</summary>
     private const int Panel = 16;
 
@@ -25,11 +23,11 @@ internal sealed class GramSum(double[] points, int parameters, bool withScores) 
         Span<double> scratch = work.Scratch(order * (n + Panel) + parameters * parameters);
         Span<double> products = scratch.Slice(order * n, order * Panel), unused = scratch[(order * (n + Panel))..];
         Span<int> places = work.Indices(order);
-        for (int j = 0; j < count; j++)
+        foreach (int j in work.Near(points))
         {
             ReadOnlySpan<double> point = points.AsSpan(j * parameters, parameters);
             Span<double> ratios = scratch.Slice(kept * n, n), scores = scratch.Slice((kept + 1) * n, (width - 1) * n);
-            if (work.Ratios(point, ratios) < Negligible)
+            if (work.Ratios(point, ratios) < negligible)
                 continue;
             if (withScores)
                 work.Density.Derivatives(work.Tile, point, ratios, scores, unused);

@@ -9,8 +9,9 @@ internal sealed class HeightSum(double[] points, int parameters) : RowSum
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
-        Span<double> ratios = work.Scratch(work.Tile.Length);
-        for (int j = 0; j < total.Length; j++)
-            total[j] += work.Ratios(points.AsSpan(j * parameters, parameters), ratios);
+        Span<double> ratios = work.Scratch(Workspace.PointsAtOnce * work.Tile.Length);
+        Span<int> near = work.Near(points);
+        for (int first = 0; first < near.Length; first += Workspace.PointsAtOnce)
+            work.Ratios(points, near[first..Math.Min(near.Length, first + Workspace.PointsAtOnce)], ratios, total, 1);
     }
 }

@@ -1,9 +1,12 @@
 namespace Iklpd.Kernels;
 
 /// <summary>Σ a_i log f_i by log-sum-exp, so that no f_i underflows. Leaves log(√a_i/f_i) in <paramref name="shifts"/>.</summary>
-internal sealed class MarginalSum(double[] points, double[] logWeights, double[][] shifts) : RowSum
+internal sealed class MarginalSum(double[] points, double[] logWeights, Shifts shifts) : RowSum
 {
-    private const int AtomsAtOnce = 32;
+    private const int AtomsAtOnce = 16;
+
+    /// <summary>An atom that is this far below every row's largest term changes no digit of f.</summary>
+    private const double Negligible = 50;
 
     public override int Length => 1;
     public override long Cost => 2L * logWeights.Length;
@@ -12,38 +15,56 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, double[]
     public override void Add(Workspace work, Span<double> total)
     {
         (Simd simd, Tile tile) = (work.Simd, work.Tile);
-        int n = tile.Length, p = work.Density.Parameters;
-        Span<double> scratch = work.Scratch((AtomsAtOnce + 3) * n);
-        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), earlier = scratch.Slice(2 * n, n), logs = scratch[(3 * n)..];
+        int n = tile.Length, p = work.Density.Parameters, m = logWeights.Length;
+        Span<double> scratch = work.Scratch((AtomsAtOnce + 4) * n + m);
+        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), ceilings = scratch[^m..];
         top.Fill(double.MinValue);
         sum.Clear();
-        for (int first = 0; first < logWeights.Length; first += AtomsAtOnce)
+        double highest = double.NegativeInfinity;
+        for (int j = 0; j < m; j++)
         {
-            int count = Math.Min(AtomsAtOnce, logWeights.Length - first);
-            top.CopyTo(earlier);
-            for (int j = 0; j < count; j++)
-            {
-                work.Log(points.AsSpan((first + j) * p, p), logs.Slice(j * n, n));
-                simd.Raise(logs.Slice(j * n, n), logWeights[first + j], top);
-            }
-            if (first > 0)
-                Rescale(simd, earlier, top, sum);
-            for (int j = 0; j < count; j++)
-                simd.AddExp(logs.Slice(j * n, n), logWeights[first + j], top, sum);
+            ReadOnlySpan<double> point = points.AsSpan(j * p, p);
+            highest = double.MaxNative(highest, ceilings[j] = logWeights[j] > double.NegativeInfinity ? logWeights[j] + work.Density.Bound(tile, point, point) : logWeights[j]);
         }
+        // First the atoms that may matter most, and then those of the rest that still can.
+        double cut = Math.BitDecrement(highest - Negligible);
+        AddAtoms(work, ceilings, cut, double.PositiveInfinity, scratch);
+        AddAtoms(work, ceilings, Math.BitDecrement(simd.Range(top).Low - Negligible), cut, scratch);
         simd.AddLog(sum, top);
         top[tile.Rows.Length..].Clear();
         total[0] += simd.Dot(top, tile.Weights);
-        double[] shift = shifts[work.Index] = [.. tile.LogRootWeights];
+        Span<double> shift = shifts.Of(work.Index, n);
+        tile.LogRootWeights.CopyTo(shift);
         simd.AddScaled(-1, top, shift);
+        shifts.Highest[work.Index] = simd.Range(shift).High;
     }
 
-    // sum ← sum·exp(earlier − top)
     [MethodImpl(AggressiveOptimization)]
-    private static void Rescale(Simd simd, ReadOnlySpan<double> earlier, ReadOnlySpan<double> top, Span<double> sum)
+    private void AddAtoms(Workspace work, ReadOnlySpan<double> ceilings, double above, double upTo, Span<double> scratch)
     {
-        Span<double> factor = stackalloc double[sum.Length];
-        simd.AddExp(earlier, 0, top, factor);
-        simd.Multiply(sum, factor, sum);
+        int n = work.Tile.Length, count = 0;
+        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), earlier = scratch.Slice(2 * n, n), factor = scratch.Slice(3 * n, n), logs = scratch[(4 * n)..];
+        Span<int> chosen = work.Indices(ceilings.Length);
+        for (int j = 0; j < ceilings.Length; j++)
+        {
+            if (above < ceilings[j] && ceilings[j] <= upTo)
+                chosen[count++] = j;
+        }
+        for (int first = 0; first < count; first += AtomsAtOnce)
+        {
+            Span<int> some = chosen[first..Math.Min(count, first + AtomsAtOnce)];
+            top.CopyTo(earlier);
+            work.Density.LogAll(work.Tile, points, some, logs);
+            for (int j = 0; j < some.Length; j++)
+                work.Simd.Raise(logs.Slice(j * n, n), logWeights[some[j]], top);
+            if ((first > 0 || upTo < double.PositiveInfinity) && !top.SequenceEqual(earlier))
+            {
+                factor.Clear();
+                work.Simd.AddExp(earlier, 0, top, factor);
+                work.Simd.Multiply(sum, factor, sum);
+            }
+            for (int j = 0; j < some.Length; j++)
+                work.Simd.AddExp(logs.Slice(j * n, n), logWeights[some[j]], top, sum);
+        }
     }
 }

@@ -25,9 +25,8 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
         {
             Patch patch = patches[b];
             Span<double> values = total.Slice(b * Stride + 1, Stride - 1);
-            work.Density.Ceiling(work.Tile, patch.Lower, patch.Upper, 0, 0, ratios);
-            double ceiling = work.ToRatios(ratios);
-            if (ceiling < negligible)
+            double ceiling = work.Ceiling(patch.Lower, patch.Upper, ratios);
+            if (ceiling <= Math.Max(negligible, Workspace.FarCeiling))
             {
                 total[b * Stride] += ceiling;
             }

@@ -1,15 +1,13 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// For each point, with p parameters: D; ∇D (p values); Σ a_i r_i (∂_k ℓ_i)² (p values); Σ a_i r_i ∇²ℓ_i (p² values,
-/// lower triangle). <paramref name="withHessian"/>, the last part also gets Σ a_i r_i ∇ℓ_i ∇ℓ_iᵀ and so is ∇²D.
+/// For each point, with p parameters: D; ∇D (p values); and a precision for each axis (p values), such that
+/// ∇D/precision is a safe step like EM's.
 /// </summary>
-internal sealed class SlopeSum(double[] points, int parameters, bool withHessian) : RowSum
+internal sealed class SlopeSum(double[] points, int parameters) : RowSum
 {
-    private const double Negligible = 1e-18;
-
     /// <summary>Values per point.</summary>
-    public int Stride => (parameters + 1) * (parameters + 1);
+    public int Stride => 1 + 2 * parameters;
 
     public override int Length => checked(points.Length / parameters * Stride);
     public override long Cost => 2L * points.Length;
@@ -17,29 +15,47 @@ internal sealed class SlopeSum(double[] points, int parameters, bool withHessian
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
-        (Simd simd, Tile tile) = (work.Simd, work.Tile);
-        int n = tile.Length, p = parameters;
-        Span<double> scratch = work.Scratch((p + 2) * n);
-        Span<double> shares = scratch[..n], pull = scratch.Slice(n, n), scores = scratch[(2 * n)..];
-        for (int j = 0; j < points.Length / p; j++)
+        const int Step = Workspace.PointsAtOnce;
+        int n = work.Tile.Length, p = parameters;
+        Span<double> scratch = work.Scratch((Step + 2 * p + 1) * n + p * Math.Max(p, 2 * Step)), ratios = scratch[..(Step * n)], rest = scratch[(Step * n)..];
+        Span<int> near = work.Near(points);
+        bool isLinear = near.Length >= 4 && work.Density.TryFeatures(work.Tile, rest[..(2 * p * n)]);
+        for (int first = 0; first < near.Length; first += Step)
         {
-            Span<double> result = total.Slice(j * Stride, Stride), curvature = result[(1 + 2 * p)..];
-            double height = work.Ratios(points.AsSpan(j * p, p), shares);
-            result[0] += height;
-            if (height < Negligible)
-                continue;
-            simd.Multiply(shares, tile.RootWeights, shares);
-            work.Density.Derivatives(tile, points.AsSpan(j * p, p), shares, scores, curvature);
-            for (int k = 0; k < p; k++)
+            Span<int> some = near[first..Math.Min(near.Length, first + Step)];
+            work.Ratios(points, some, ratios, total, Stride);
+            if (isLinear)
+                work.Simd.Products(new(ratios[..(some.Length * n)], n), new(rest[..(2 * p * n)], n), n, false, rest[(2 * p * n)..], 2 * p);
+            for (int j = 0; j < some.Length; j++)
             {
-                ReadOnlySpan<double> score = scores.Slice(k * n, n);
-                simd.Multiply(shares, score, pull);
-                double square = simd.Dot(pull, score);
-                result[1 + k] += simd.Dot(shares, score);
-                result[1 + p + k] += square;
-                for (int l = 0; withHessian && l <= k; l++)
-                    curvature[k * p + l] += l == k ? square : simd.Dot(pull, scores.Slice(l * n, n));
+                ReadOnlySpan<double> point = points.AsSpan(some[j] * p, p);
+                Span<double> result = total.Slice(some[j] * Stride + 1, 2 * p);
+                if (isLinear)
+                    work.Density.AddFromFeatures(work.Tile, point, rest.Slice(2 * p * (n + j), 2 * p), result);
+                else
+                    AddDerivatives(work, point, ratios.Slice(j * n, n), rest, result);
             }
+        }
+    }
+
+    /// <summary>
+    /// Turns ratios into shares a_i r_i, and adds ∇D and the precisions. The scratch is left with the scores (p rows),
+    /// those times the shares (p rows), and Σ shares·∇²ℓ (p² values).
+    /// </summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void AddDerivatives(Workspace work, ReadOnlySpan<double> point, Span<double> shares, Span<double> scratch, Span<double> result)
+    {
+        (Simd simd, int n, int p) = (work.Simd, shares.Length, point.Length);
+        Span<double> curvature = scratch.Slice(2 * p * n, p * p);
+        curvature.Clear();
+        simd.Multiply(shares, work.Tile.RootWeights, shares);
+        work.Density.Derivatives(work.Tile, point, shares, scratch[..(p * n)], curvature);
+        for (int k = 0; k < p; k++)
+        {
+            Span<double> score = scratch.Slice(k * n, n), pull = scratch.Slice((p + k) * n, n);
+            simd.Multiply(shares, score, pull);
+            result[k] += simd.Dot(shares, score);
+            result[p + k] += Math.Max(Math.Abs(curvature[k * p + k]), 0.25 * simd.Dot(pull, score));
         }
     }
 }

@@ -1,0 +1,67 @@
+using System.Diagnostics;
+using System.Text.Json.Nodes;
+
+namespace Iklpd.Bench;
+
+/// <summary>A whole process: its wall time, its peak resident memory and what it printed.</summary>
+internal sealed record Child(double Seconds, double Megabytes, string Output)
+{
+    public static string Folder { get; } = Directory.CreateDirectory("artifacts/bench").FullName;
+
+    private static readonly TimeSpan Patience = TimeSpan.FromMinutes(double.Parse(Environment.GetEnvironmentVariable("IKLPD_MINUTES") ?? "20"));
+
+    private static readonly Lazy<string> Tool = new(() =>
+    {
+        Run("dotnet", "publish", "src/Iklpd.Cli", "-c", "Release", "-o", Path.Join(Folder, "tool"));
+        return Path.Join(Folder, "tool", "iklpd");
+    });
+
+    /// <summary>The folder of the public data sets, which are not part of the repository.</summary>
+    public static string Data => Environment.GetEnvironmentVariable("IKLPD_DATA") ?? throw new InvalidOperationException("Set IKLPD_DATA.");
+
+    public string Memory => Megabytes < 1000 ? $"{Megabytes:F0} MB" : $"{Megabytes / 1000:F1} GB";
+
+    public static Child Run(string program, params string[] arguments) => Run(null, program, arguments);
+
+    /// <param name="patience">When to press Ctrl-C.</param>
+    public static Child Run(TimeSpan? patience, string program, params string[] arguments)
+    {
+        var clock = Stopwatch.StartNew();
+        using Process process = Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true })!;
+        Task<string> output = process.StandardOutput.ReadToEndAsync();
+        double peak = 0;
+        while (!process.WaitForExit(20))
+        {
+            peak = Math.Max(peak, PeakOf(process));
+            if (clock.Elapsed > patience)
+                (patience, _) = (null, Run("bash", "-c", $"kill -INT {process.Id} || true"));
+        }
+        // Exit code 2 is a fit that did not converge, which its model says.
+        return process.ExitCode is 0 or 2 ? new(clock.Elapsed.TotalSeconds, peak / 1e6, output.Result) : throw new InvalidOperationException($"{program} failed: {output.Result}");
+    }
+
+    /// <summary>The published tool: the median of some runs.</summary>
+    public static Child Iklpd(int runs, params string[] arguments)
+    {
+        string tool = Tool.Value;
+        return Enumerable.Range(0, runs).Select(_ => Run(Patience, tool, arguments)).OrderBy(run => run.Seconds).ElementAt(runs / 2);
+    }
+
+    public static string ModelOf(string file) => Path.Join(Folder, Path.GetFileNameWithoutExtension(file) + ".json");
+
+    public static (Child Run, JsonNode Model) Fit(int runs, string file, string options) =>
+        (Iklpd(runs, ["fit", file, .. options.Split(' '), "--out", ModelOf(file)]), JsonNode.Parse(File.ReadAllText(ModelOf(file)))!);
+
+    private static double PeakOf(Process process)
+    {
+        try
+        {
+            process.Refresh();
+            return process.PeakWorkingSet64;
+        }
+        catch (InvalidOperationException)
+        {
+            return 0;
+        }
+    }
+}

@@ -1,0 +1,38 @@
+namespace Iklpd.Bench;
+
+/// <summary>The tool against the number of rows, threads and dimensions.</summary>
+internal static class Scale
+{
+    public static IEnumerable<string> Rows()
+    {
+        yield return "| Rows | Fit | On one thread | Gain from threads | Posteriors |";
+        yield return "|---|---|---|---|---|";
+        foreach (int rows in (int[])[200_000, 2_000_000, 20_000_000])
+        {
+            (string file, string table, int runs) = (Simulated.Line(rows), Path.Join(Child.Folder, "posteriors.csv"), rows < 10_000_000 ? 3 : 1);
+            (Child single, _) = Child.Fit(runs, file, "--family normal --x x --se s --threads 1");
+            (Child fit, var model) = Child.Fit(runs, file, "--family normal --x x --se s");
+            Child posterior = Child.Iklpd(1, "posterior", Child.ModelOf(file), file, "--out", table);
+            File.Delete(table);
+            yield return $"| {rows:N0} | {fit.Seconds:F1} s, {fit.Memory}{((bool)model["converged"]! ? "" : ", NOT converged")} | {single.Seconds:F1} s | " +
+                $"{single.Seconds / fit.Seconds:F2} | {posterior.Seconds:F1} s, {posterior.Memory} |";
+        }
+    }
+
+    public static IEnumerable<string> Dimensions()
+    {
+        yield return "| Problem | Time | Memory | Atoms | Rounds | Gap (estimate) | Converged |";
+        yield return "|---|---|---|---|---|---|---|";
+        foreach (int d in (int[])[3, 5, 10, 20])
+            yield return Row($"Surface, d = {d}", Simulated.Surface(30_000, d), $"--family normal --x {Simulated.Names("x", d)} --se {Simulated.Names("s", d)}");
+        foreach (int d in (int[])[2, 3])
+            yield return Row($"Location-scale, {2 * d} parameters", Simulated.ScaledMoons(5000, d), $"--family location-scale --x {Simulated.Names("x", d)} --min-variance 0.01");
+    }
+
+    private static string Row(string name, string file, string options)
+    {
+        (Child run, var model) = Child.Fit(1, file, options);
+        return $"| {name} | {run.Seconds:F0} s | {run.Memory} | {model["atoms"]!.AsArray().Count:N0} | {model["history"]!.AsArray().Count} | " +
+            $"{(double)model["gap"]!:0e0} | {((bool)model["converged"]! ? "yes" : "NO")} |";
+    }
+}

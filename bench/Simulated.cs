@@ -1,0 +1,53 @@
+namespace Iklpd.Bench;
+
+/// <summary>Seeded data files.</summary>
+internal static class Simulated
+{
+    public static double Gaussian(this Random random) => Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
+
+    public static string Names(string stem, int count) => string.Join(",", Enumerable.Range(1, count).Select(k => $"{stem}{k}"));
+
+    /// <summary>θ is 0, N(2, 1) or N(−3, 0.5²) with probabilities 0.5, 0.3 and 0.2; se is uniform on 0.5 to 1.5.</summary>
+    public static string Line(int rows) => Write($"line-{rows}", "x,s", rows, random =>
+    {
+        double theta = random.NextDouble() switch { < 0.5 => 0, < 0.8 => 2 + random.Gaussian(), _ => -3 + 0.5 * random.Gaussian() };
+        double se = 0.5 + random.NextDouble();
+        return [theta + se * random.Gaussian(), se];
+    });
+
+    /// <summary>θ lies within 0.1 of (3u, 3v, 2 sin 2u + v²) for u and v uniform on ±1, turned into d dimensions; se as above.</summary>
+    public static string Surface(int rows, int d)
+    {
+        // Three vectors of the cosine basis, which are orthonormal.
+        double Basis(int axis, int k) => Math.Sqrt((axis == 0 ? 1.0 : 2.0) / d) * Math.Cos(Math.PI * axis * (k + 0.5) / d);
+        return Write($"surface-{d}", $"{Names("x", d)},{Names("s", d)}", rows, random =>
+        {
+            double u = 2 * random.NextDouble() - 1, v = 2 * random.NextDouble() - 1;
+            double[] se = [.. Enumerable.Range(0, d).Select(_ => 0.5 + random.NextDouble())];
+            double Theta(int k) => 3 * u * Basis(0, k) + 3 * v * Basis(1, k) + (2 * Math.Sin(2 * u) + v * v) * Basis(2, k) + 0.1 * random.Gaussian();
+            return [.. se.Select((s, k) => Theta(k) + s * random.Gaussian()), .. se];
+        });
+    }
+
+    /// <summary>The paper's: two moons in the first two means, N(0, 1) in a third, and χ²(1) variances.</summary>
+    public static string ScaledMoons(int rows, int d) => Write($"scaled-moons-{d}", Names("x", d), rows, random =>
+    {
+        double a, b;
+        do
+            (a, b) = (7 * random.NextDouble() - 3.5, 7 * random.NextDouble() - 3.5);
+        while (Math.Log(random.NextDouble()) > -0.5 * (Math.Pow((double.Hypot(a, b) - 2) / 0.2, 2) + Math.Pow((Math.Abs(a) - 2) / 0.3, 2)));
+        return [.. new[] { a, b, random.Gaussian() }.Take(d).Select(mean => mean + Math.Abs(random.Gaussian()) * random.Gaussian())];
+    });
+
+    private static string Write(string name, string header, int rows, Func<Random, double[]> row)
+    {
+        string path = Path.Join(Child.Folder, name + ".csv");
+        var random = new Random(1);
+        if (!File.Exists(path))
+        {
+            File.WriteAllLines(path + ".part", Enumerable.Range(0, rows).Select(_ => string.Join(',', row(random).Select(value => Math.Round(value, 6)))).Prepend(header));
+            File.Move(path + ".part", path);
+        }
+        return path;
+    }
+}

@@ -1,0 +1,51 @@
+namespace Iklpd.Kernels;
+
+/// <summary>Stands one row, their weighted mean, for rows with nearly the same likelihood. Such rows can do a fit's early rounds.</summary>
+internal static class Binning
+{
+    /// <summary>For columns of observations and then of their inverse errors. Null if binning would not save most rows.</summary>
+    /// <param name="bits">Bins are 2^−bits wide: in standard errors, and relative to the error itself.</param>
+    [MethodImpl(AggressiveOptimization)]
+    public static (double[][] Columns, double[] Weights)? OfMeasured(double[][] columns, double[] weights, int bits)
+    {
+        int d = columns.Length / 2, most = weights.Length / 5, count = 0;
+        // Per bin: its key, its first row's values, the weighted offsets from those, and its weight.
+        int stride = 6 * d + 1;
+        double[] bins = new double[1024 * stride];
+        Dictionary<ulong, int> places = [];
+        Span<double> key = stackalloc double[2 * d];
+        for (int row = 0; row < weights.Length; row++)
+        {
+            if (weights[row] == 0)
+                continue;
+            ulong hash = 0;
+            for (int k = 0; k < d; k++)
+            {
+                key[d + k] = BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits(columns[d + k][row]) & (-1L << (52 - bits)));
+                key[k] = Math.Floor(columns[k][row] * key[d + k] * (1 << bits));
+                hash = Tiling.Mix(Tiling.Mix(hash, key[k]), key[d + k]);
+            }
+            // After a collision of hashes, which is all but impossible, the row starts a bin of its own.
+            if (!places.TryGetValue(hash, out int place) || !key.SequenceEqual(bins.AsSpan(place, 2 * d)))
+            {
+                if (++count > most)
+                    return null;
+                if (count * stride > bins.Length)
+                    Array.Resize(ref bins, 2 * bins.Length);
+                key.CopyTo(bins.AsSpan(places[hash] = place = (count - 1) * stride));
+                for (int c = 0; c < 2 * d; c++)
+                    bins[place + 2 * d + c] = columns[c][row];
+            }
+            for (int c = 0; c < 2 * d; c++)
+                bins[place + 4 * d + c] += weights[row] * (columns[c][row] - bins[place + 2 * d + c]);
+            bins[place + 6 * d] += weights[row];
+        }
+        return Means(bins, count, d);
+    }
+
+    private static (double[][], double[]) Means(double[] bins, int count, int d)
+    {
+        double[] Of(Func<int, double> value) => [.. Enumerable.Range(0, count).Select(bin => value(bin * (6 * d + 1)))];
+        return ([.. Enumerable.Range(0, 2 * d).Select(c => Of(at => bins[at + 2 * d + c] + bins[at + 4 * d + c] / bins[at + 6 * d]))], Of(at => bins[at + 6 * d]));
+    }
+}
