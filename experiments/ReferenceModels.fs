@@ -215,7 +215,7 @@ let private models: (string * ((string -> float[]) -> Model)) list =
             regression
                 [ ones male; height; male; Array.map2 (*) height male ]
                 (Array.map log (data "earn"))
-                (fun sigma -> torch.zeros_like sigma)
+                torch.zeros_like
         "eight_schools_centered", schools true
         "eight_schools_noncentered", schools false
         "garch11", garch

@@ -11,7 +11,7 @@ let private iterating (step: 'T -> 'T) (start: 'T) : seq<'T> =
 /// Multiplies each weight by 1 + η(D − 1), with η = 1.
 let private reweigh (loss: Functional) (rho: Measure) : Measure =
     let variation = Functional.firstVariation loss rho
-    rho |> Measure.tilt (fun point -> log -(variation point))
+    rho |> Measure.tilt (variation >> (~-) >> log)
 
 /// Koenker and Mizera's problem on a fixed grid, by explicit Fisher–Rao steps (Yan, Wang and Rigollet, Algorithm 2).
 let kw (likelihood: Likelihood) (grid: float[][]) : seq<Measure> =

@@ -68,7 +68,7 @@ let family (isLog: bool) (matrix: float[][]) : Family =
 
     Parallel.For(0, (rows + 15) / 16, transpose) |> ignore<ParallelLoopResult>
 
-    match Array.FindIndex(tops, (fun top -> Double.IsInfinity top)) with
+    match Array.FindIndex(tops, Predicate<float> Double.IsInfinity) with
     | -1 -> ()
     | i when tops[i] < 0.0 -> raise (DataException(nameof matrix, 0, i, "this row has likelihood 0 in every column"))
     | i ->

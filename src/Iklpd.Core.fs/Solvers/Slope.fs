@@ -1,5 +1,7 @@
 namespace Iklpd
 
+open System.Collections.Generic
+open System.Collections.Immutable
 open Iklpd.Kernels
 
 /// D around a point, in the chart.
@@ -75,23 +77,21 @@ module internal Slope =
 
     /// The slopes of a mixture that differs a little from the measured one: fresh gradients, and the old curvature.
     let carry (job: Job) (old: Slope[]) (mixture: Mixture) : Slope[] =
-        let known =
-            System.Collections.Generic.Dictionary<float[], Slope> HashIdentity.Reference
-
-        old |> Array.iter (fun slope -> known[slope.Point] <- slope)
+        let byPoint = Seq.map (fun (slope: Slope) -> KeyValuePair(slope.Point, slope))
+        let carried = ImmutableDictionary.CreateRange(HashIdentity.Reference, byPoint old)
 
         let fresh =
-            Vec.indicesWhere mixture.Count (fun j -> not (known.ContainsKey mixture.Points[j]))
+            Vec.indicesWhere mixture.Count (fun j -> not (carried.ContainsKey mixture.Points[j]))
 
         if fresh.Length = 0 && old.Length = mixture.Count then
             old
         else
-            measureBent
-                job
-                (Some(Vec.pick fresh mixture.Weights))
-                mixture.Mixed
-                (fresh |> Array.map (Array.get mixture.Points))
-            |> Array.iter (fun slope -> known[slope.Point] <- slope)
+            let known =
+                fresh
+                |> Array.map (Array.get mixture.Points)
+                |> measureBent job (Some(Vec.pick fresh mixture.Weights)) mixture.Mixed
+                |> byPoint
+                |> carried.SetItems
 
             measure job mixture.Mixed mixture.Points
             |> Array.map (fun slope ->

@@ -102,7 +102,7 @@ type PosteriorSample
         [
             line "parameter" [ "mean"; "sd"; "5%"; "median"; "95%" ]
             for row in summary.Value do
-                line row.Name (List.map (sprintf "%.6g") [ row.Mean; row.Sd; row.Q05; row.Median; row.Q95 ])
+                line row.Name [ for x in [ row.Mean; row.Sd; row.Q05; row.Median; row.Q95 ] -> $"%.6g{x}" ]
             sprintf
                 "%s: k̂ %.2f, effective sample size %.0f of %d, log evidence %.4f ± %.4f"
                 (if this.Converged then "converged" else "NOT converged")
