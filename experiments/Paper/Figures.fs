@@ -37,6 +37,12 @@ let private addCurve (plot: Plot) (index: int) (name: string) (points: (float * 
 let byIteration (results: Results) : (int * Observation list) list =
     results |> List.collect snd |> List.groupBy _.Iteration |> List.sortBy fst
 
+/// The trials that stayed finite, and a remark on the others.
+let withoutDiverged (results: Results) : Results * string =
+    match results |> List.partition (snd >> List.forall (_.Value >> Double.IsFinite)) with
+    | stable, [] -> stable, ""
+    | stable, lost -> stable, $" (without {lost.Length} that diverged)"
+
 /// Below this an excess is the optimum's own error.
 let private log (value: float) : float = log10 (max 1e-9 value)
 
@@ -51,14 +57,12 @@ let private curves (experiment: Experiment) (setting: string, results: Results) 
         let plot = panel setting across up
 
         for index, (name, own) in results |> List.groupBy (fun (trial, _) -> trial.Method) |> List.indexed do
-            let finite =
-                byIteration own
-                |> List.map (fun (k, seen) -> k, seen |> List.filter (fun o -> Double.IsFinite o.Value))
+            let stable, remark = withoutDiverged own
 
             let points =
                 [
-                    for k, seen in finite do
-                        if isShown k && not seen.IsEmpty then
+                    for k, seen in byIteration stable do
+                        if isShown k then
                             List.averageBy position seen, List.map height seen
                 ]
 
@@ -67,7 +71,7 @@ let private curves (experiment: Experiment) (setting: string, results: Results) 
                     .HorizontalLine(points |> List.collect snd |> List.average, 1.0f, Nullable Colors.Black)
                     .LegendText <- "two exact samples"
             elif points |> List.exists (snd >> List.exists ((<>) 0.0)) then
-                addCurve plot index name points
+                addCurve plot index (name + remark) points
 
         plot.ShowLegend Edge.Bottom |> ignore<Panels.LegendPanel>
         plot

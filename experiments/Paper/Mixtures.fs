@@ -89,7 +89,7 @@ let private byFlow
             setup
             500
             (if problem.Likelihood.Domain.Dimension = 2 then
-                 20000
+                 40000
              else
                  10000)
             50000
@@ -98,11 +98,17 @@ let private byFlow
     |> Trial.observeFlows (Stop.afterSteps (Trial.choose setup 3 preset.Steps preset.Steps)) (fun iterate ->
         problem.Excess(Measure.uniform (Flow.sample draws seed iterate.Measure)))
 
-let private bothFlows (setup: Setup) (preset: Preset) (architecture: Architecture, options: FlowOptions) =
+let private bothFlows
+    (setup: Setup)
+    (preset: Preset)
+    (architecture: Architecture)
+    (full: FlowOptions)
+    (batched: FlowOptions)
+    =
     [
-        "flow", byFlow setup preset (architecture, options) FlowStep.retrain
+        "flow", byFlow setup preset (architecture, full) FlowStep.retrain
         "stochastic flow",
-        byFlow setup (Preset.stochastic preset) (architecture, FlowOptions.batchSize 500 options) FlowStep.retrain
+        byFlow setup (Preset.stochastic preset) (architecture, FlowOptions.batchSize 500 batched) FlowStep.retrain
     ]
 
 let private trials
@@ -135,7 +141,7 @@ let location (setup: Setup) : Experiment =
     let steps, preset = Trial.choose setup 3 25 25, Preset.location
 
     let cheaply (problem: Problem) =
-        Trial.observe steps (Trial.choose setup 1 8 64 * steps) problem.Excess
+        Trial.observe steps (Trial.choose setup 1 4 64 * steps) problem.Excess
 
     let exact (problem: Problem) (_: int) =
         Measure.uniform (Domain.grid (Trial.choose setup 15 61 61) (Domain.box [ -6.0, 6.0; -6.0, 6.0 ]))
@@ -144,7 +150,14 @@ let location (setup: Setup) : Experiment =
         |> Seq.map _.Measure
         |> Trial.observe steps steps problem.Excess
 
-    bothFlows setup preset (Architecture.Spline(4, 32), smaller 1024 50 0.004)
+    // τ grows, so later steps have further to go.
+    let growing =
+        FlowOptions.defaults
+        |> FlowOptions.particles 1024
+        |> FlowOptions.iterations (fun k -> if k <= 2 then 80 else 20 + 4 * k)
+        |> FlowOptions.learningRate (fun k -> 0.005 * 1.03 ** float (k - 1))
+
+    bothFlows setup preset (Architecture.Spline(4, 32)) growing (smaller 1024 50 0.004)
     @ [
         "WFR",
         fun problem seed ->
@@ -166,7 +179,12 @@ let locationScale (setup: Setup) : Experiment =
     [
         for d, pointsPerAxis in [ 2, 7; 3, 4 ] do
             yield!
-                bothFlows setup (Preset.locationScale d) (Architecture.Affine(6, 32), smaller 1024 20 0.004)
+                bothFlows
+                    setup
+                    (Preset.locationScale d)
+                    (Architecture.Affine(6, 32))
+                    (smaller 1024 20 0.004)
+                    (smaller 1024 20 0.004)
                 @ [
                     "KW",
                     fun problem _ ->

@@ -57,21 +57,15 @@ let private summarise (experiment: Experiment) (results: Figures.Results) : unit
     printfn "Mean %s (and seconds) at iteration:" experiment.Measure
 
     for (setting, name), own in results |> List.groupBy (fun (trial, _) -> trial.Setting, trial.Method) do
-        let all = Figures.byIteration own
+        let stable, remark = Figures.withoutDiverged own
+        let all = Figures.byIteration stable
 
         all
         |> List.filter (fun (k, _) -> List.contains k [ 1; 2; 5; 10; 25; experiment.Steps; fst (List.last all) ])
         |> List.map (fun (k, seen) ->
-            match seen |> List.partition (fun o -> o.Value < infinity) with
-            | [], _ -> $"{k}: diverged"
-            | finite, lost ->
-                sprintf "%d: %.2g (%.2g)" k (List.averageBy _.Value finite) (List.averageBy _.Seconds finite)
-                + (if lost.IsEmpty then
-                       ""
-                   else
-                       $" without {lost.Length} that diverged"))
+            sprintf "%d: %.2g (%.2g)" k (List.averageBy _.Value seen) (List.averageBy _.Seconds seen))
         |> String.concat "  "
-        |> printfn "%s, %s  %s" setting name
+        |> printfn "%s, %s%s  %s" setting name remark
 
 let run (name: string) (setup: Setup) (out: string) : unit =
     let experiment = (experiments |> List.find (fst >> (=) name) |> snd) setup
