@@ -7,24 +7,35 @@ open Iklpd.Flows
 
 /// Data, with the excess loss of a measure over the optimum from the solver on atoms.
 type private Problem(x: float[][], likelihood: Likelihood, tolerance: float) =
-    let options = NpmleOptions.tolerance tolerance NpmleOptions.defaults
-    let optimum = lazy (Npmle.fitWith options likelihood)
+    let seconds = ResizeArray<float>()
+
+    let optimum =
+        lazy
+            (let clock = Diagnostics.Stopwatch.StartNew()
+
+             let options =
+                 NpmleOptions.defaults
+                 |> NpmleOptions.tolerance tolerance
+                 |> NpmleOptions.progress (fun _ -> seconds.Add clock.Elapsed.TotalSeconds)
+
+             Npmle.fitWith options likelihood)
+
+    let excess (logLikelihood: float) =
+        (optimum.Value.LogLikelihood - logLikelihood) / likelihood.TotalWeight
 
     member _.X: float[][] = x
     member _.Likelihood: Likelihood = likelihood
     member _.Loss: Functional = Functional.npmle likelihood
 
     member _.Excess(rho: Measure) : float =
-        (optimum.Value.LogLikelihood - Likelihood.logLikelihood likelihood rho)
-        / likelihood.TotalWeight
+        excess (Likelihood.logLikelihood likelihood rho)
 
     /// The rounds of that solver.
-    member this.OnAtoms() : Observation list =
-        let rounds = optimum.Value.Rounds
-
-        Npmle.iterates options likelihood
-        |> Seq.map _.Measure
-        |> Trial.observe rounds rounds this.Excess
+    member _.OnAtoms() : Observation list =
+        [
+            for k, round in Seq.indexed optimum.Value.History ->
+                Trial.plain (k + 1) seconds[k] (excess round.LogLikelihood)
+        ]
 
 let private moons (rows: int) (stretch: float) (seed: int) : Problem =
     let random = Random seed
@@ -41,7 +52,7 @@ let private moons (rows: int) (stretch: float) (seed: int) : Problem =
 let private LeastVariance = 0.01
 
 /// Two moons in the first two means, N(0, 1) in a third, and χ²(1) variances.
-let private scaledMoons (rows: int) (dimension: int) (seed: int) : Problem =
+let private scaledMoons (tolerance: float) (rows: int) (dimension: int) (seed: int) : Problem =
     let random = Random seed
 
     let mean () =
@@ -53,7 +64,7 @@ let private scaledMoons (rows: int) (dimension: int) (seed: int) : Problem =
             |> Array.map (fun mu -> mu + abs (Targets.gaussian random) * Targets.gaussian random))
         |> Array.transpose
 
-    Problem(x, Likelihood.locationScale [ for column in x -> column, LeastVariance ], 1e-6)
+    Problem(x, Likelihood.locationScale [ for column in x -> column, LeastVariance ], tolerance)
 
 let private startFor (problem: Problem) (architecture: Architecture) (sd: float) (seed: int) : Flow =
     let d, p = problem.X.Length, problem.Likelihood.Domain.Dimension
@@ -174,17 +185,17 @@ let location (setup: Setup) : Experiment =
     |> excess steps
 
 let locationScale (setup: Setup) : Experiment =
-    let steps = Trial.choose setup 3 50 50
+    let steps, tolerance = Trial.choose setup 3 50 50, Trial.choose setup 1e-6 1e-2 1e-6
+
+    // At a constant rate, training drifts away once τ is in the hundreds.
+    let options =
+        smaller 1024 12 0.004
+        |> FlowOptions.learningRate (fun k -> 0.006 * 0.93 ** float (k - 1))
 
     [
         for d, pointsPerAxis in [ 2, 7; 3, 4 ] do
             yield!
-                bothFlows
-                    setup
-                    (Preset.locationScale d)
-                    (Architecture.Affine(6, 32))
-                    (smaller 1024 20 0.004)
-                    (smaller 1024 20 0.004)
+                bothFlows setup (Preset.locationScale d) (Architecture.Affine(6, 32)) options options
                 @ [
                     "KW",
                     fun problem _ ->
@@ -192,7 +203,10 @@ let locationScale (setup: Setup) : Experiment =
                         |> Trial.observe steps steps problem.Excess
                     "solver on atoms", fun problem _ -> problem.OnAtoms()
                 ]
-                |> trials (Trial.choose setup 2 3 10) $"d = {d}" (scaledMoons (Trial.choose setup 40 5000 5000) d)
+                |> trials
+                    (Trial.choose setup 2 3 10)
+                    $"d = {d}"
+                    (scaledMoons tolerance (Trial.choose setup 40 5000 5000) d)
     ]
     |> excess steps
 

@@ -67,7 +67,7 @@ module Trial =
                 clock.Start()
         }
 
-    let private plain (iteration: int) (seconds: float) (value: float) : Observation =
+    let plain (iteration: int) (seconds: float) (value: float) : Observation =
         {
             Iteration = iteration
             Seconds = seconds
