@@ -33,6 +33,58 @@ let private uniformColumns dimension rows (width: float) =
     let random = Random 3
     Array.init dimension (fun _ -> Array.init rows (fun _ -> width * random.NextDouble()), Array.create rows 1.0)
 
+/// Near the surface (3u, 3v, sin 3u, cos 3v, …), with an error for each cell.
+let private surfaceColumns dimension rows seed =
+    let random = Random seed
+
+    let places =
+        Array.init rows (fun _ -> 6.0 * random.NextDouble() - 3.0, 6.0 * random.NextDouble() - 3.0)
+
+    Array.init dimension (fun k ->
+        let se = Array.init rows (fun _ -> 0.3 + 0.5 * random.NextDouble())
+
+        let centre (u, v) =
+            [| u; v; sin (u + float k * v) |][min k 2]
+
+        Array.init rows (fun i -> centre places[i] + se[i] * Samples.gaussian random), se)
+
+/// The ends of mean-shift climbs on D, from every row and from between rows.
+let private peaksOf (columns: (float[] * float[])[]) (prior: Measure) =
+    let sample = normalOf columns
+
+    let marginals, rows =
+        Samples.logMarginals sample prior, Array.transpose (Array.map fst columns)
+
+    let precisions =
+        Array.transpose (columns |> Array.map (snd >> Array.map (fun se -> 1.0 / (se * se))))
+
+    let lifts =
+        Array.map2 (fun marginal (row: float[]) -> 0.5 * Array.sumBy log row - marginal) marginals precisions
+
+    let shift (point: float[]) _ =
+        let pull, mass = Array.zeroCreate point.Length, Array.zeroCreate point.Length
+
+        for i in 0 .. rows.Length - 1 do
+            let x, precision = rows[i], precisions[i]
+            let mutable square = 0.0
+
+            for k in 0 .. x.Length - 1 do
+                square <- square + precision[k] * (x[k] - point[k]) * (x[k] - point[k])
+
+            let ratio = exp (lifts[i] - 0.5 * square)
+
+            for k in 0 .. x.Length - 1 do
+                pull[k] <- pull[k] + ratio * precision[k] * x[k]
+                mass[k] <- mass[k] + ratio * precision[k]
+
+        Array.map2 (/) pull mass
+
+    Array.append
+        rows
+        (Array.pairwise rows
+         |> Array.map (fun (a, b) -> Vec.scale 0.5 (Vec.addScaled a 1.0 b)))
+    |> Array.Parallel.map (fun start -> List.fold shift start [ 1..25 ])
+
 let private rowsOf (columns: (float[] * float[])[]) = Array.transpose (Array.map fst columns)
 
 [<Tests>]
@@ -56,4 +108,66 @@ let tests =
                     let fit = isOptimal (normalOf columns) (rowsOf columns)
                     Expect.isGreaterThan fit.Prior.Weights.Length atoms "atoms"
                 }
+
+            for dimension in [ 4; 7; 16 ] do
+                test $"no climb finds a peak that the search missed, near a surface in {dimension}-D" {
+                    let columns = surfaceColumns dimension 1200 dimension
+                    let fit = isOptimal (normalOf columns) []
+                    Expect.isGreaterThan (fit.Prior.Weights.Length * (dimension + 1)) 900 "unknowns"
+                    let height = Samples.height (normalOf columns) fit.Prior
+
+                    atMost
+                        (fit.Gap.Value + 1e-9)
+                        (peaksOf columns fit.Prior |> Array.map height |> Array.max |> log)
+                        "log D"
+                }
+
+            for family, rows in [ Samples.locationScale 4, 1500; Samples.correlated 8, 500 ] do
+                let sample: Samples.Sample = family rows 1
+
+                test $"many atoms reach the optimum with row weights, {sample.Name}" {
+                    let fit = Npmle.fit sample.Likelihood
+                    Expect.isTrue fit.Converged $"{fit}"
+                    Expect.isGreaterThan (fit.Prior.Weights.Length * (sample.Region.Dimension + 1)) 900 "unknowns"
+                    close 1e-12 (Samples.logLikelihood sample fit.Prior) fit.LogLikelihood "log-likelihood"
+                    let heights = points fit.Prior |> Seq.map (Samples.height sample fit.Prior)
+                    allClose 1e-5 (heights |> Seq.map (fun _ -> 1.0)) heights "D at the atoms"
+                }
+
+            test "many atoms stay inside a domain, and the threads change no digit" {
+                let domain = Domain.box (List.replicate 8 (1.0, 5.0))
+
+                let likelihood =
+                    (normalOf (uniformColumns 8 2500 6.0)).Likelihood |> Likelihood.within domain
+
+                let one, three =
+                    Npmle.fit (Likelihood.withThreads 1 likelihood), Npmle.fit (Likelihood.withThreads 3 likelihood)
+
+                Expect.isTrue one.Converged $"{one}"
+                Expect.isGreaterThan one.Prior.Weights.Length 512 "atoms"
+                Expect.all (points one.Prior) (fun point -> Domain.contains point domain) "inside"
+
+                Expect.equal
+                    (List.ofSeq (points three.Prior), List.ofSeq three.Prior.Weights)
+                    (List.ofSeq (points one.Prior), List.ofSeq one.Prior.Weights)
+                    "priors"
+            }
+
+            test "a large fit that is cancelled reports the true log-likelihood of what it has" {
+                let sample, source =
+                    normalOf (uniformColumns 8 1500 6.0), new Threading.CancellationTokenSource()
+
+                let options = NpmleOptions.defaults |> NpmleOptions.cancelledBy source.Token
+
+                let fit =
+                    Npmle.fitWith
+                        (options
+                         |> NpmleOptions.progress (fun round ->
+                             if round.Gap < 0.3 then
+                                 source.Cancel()))
+                        sample.Likelihood
+
+                Expect.equal fit.Reason StopReason.Cancelled "reason"
+                close 1e-12 (Samples.logLikelihood sample fit.Prior) fit.LogLikelihood "log-likelihood"
+            }
         ]

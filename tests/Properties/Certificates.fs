@@ -54,7 +54,7 @@ let private bounds (family: int -> int -> Samples.Sample) =
                 }
 
             let found = searched sample off
-            between found (1.02 * found + 2e-7) (Rounds.finalGap job off).Value "bound off the optimum")
+            between found (1.02 * found + 2e-7) (Search.finalGap job off).Value "bound off the optimum")
 
 [<Tests>]
 let tests = testList "certificate" (List.map bounds Samples.certified)

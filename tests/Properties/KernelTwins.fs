@@ -15,7 +15,9 @@ type private Bench(sample: Samples.Sample, bits: int) =
         Tiling.Build(family.Columns, shares, 1.0, family.BestPoints, Array.create p 1.0, 2)
 
     let simd = Simd.OfWidth bits
-    let rows: IRows = LocalRows(simd, family.Density simd, tiles, family.BestPoints, 2)
+
+    let rows: IRows =
+        LocalRows(simd, family.Density simd, tiles, family.BestPoints, Array.create p 1.0, 2)
     // More atoms than the marginal takes at once.
     let atoms = Array.init 37 (fun _ -> Samples.somewhere random sample.Region)
 
@@ -95,12 +97,13 @@ let private slopes (bench: Bench) =
 
     let firstOrder =
         bench.Mixed.Sum(SlopeSum(Array.concat bench.Probes, p))
-        |> Array.chunkBySize (1 + 2 * p)
+        |> Array.chunkBySize (2 + 2 * p)
 
     for point, plain in Array.zip bench.Probes firstOrder do
         let sums = bench.Mixed.Sum(BendSum(point, p, null))
         allClose 1e-11 sums[..p] plain[..p] "D and its gradient alone"
         close 1e-11 (bench.Mean(fun i -> pown (bench.Ratio i point) 2)) sums[1 + 2 * p] "Σ a r²"
+        close 1e-11 sums[1 + 2 * p] plain[1 + 2 * p] "Σ a r² alone"
         close 1e-12 (bench.Height point) sums[0] "D"
         allClose 1e-7 [ for k in 0 .. p - 1 -> bench.Derivative k bench.Height point ] sums[1..p] "gradient"
 

@@ -40,10 +40,10 @@ type Likelihood internal (family: Family, domain: Domain, given: float[], thread
 
              let best = Array.mapi inside family.BestPoints
 
-             let tiles =
-                 Tiling.Build(family.Columns, weights, total, best, Array.mapi scale family.Axes, threads)
+             let scales = Array.mapi scale family.Axes
+             let tiles = Tiling.Build(family.Columns, weights, total, best, scales, threads)
 
-             LocalRows(Simd.Best, family.Density Simd.Best, tiles, best, threads) :> IRows)
+             LocalRows(Simd.Best, family.Density Simd.Best, tiles, best, scales, threads) :> IRows)
 
     // Summed in blocks: one running sum would lose digits over millions of rows.
     let meanBestLog =

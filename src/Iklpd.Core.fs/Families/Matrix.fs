@@ -83,7 +83,8 @@ let family (isLog: bool) (matrix: float[][]) : Family =
         Name = if isLog then "log-matrix" else "matrix"
         Domain = Domain.interval 0.0 (float (m - 1))
         Axes = [| Linear 1.0 |]
-        Widths = [| 1.0 |]
+        // No column is known to be far from any row, so the rows are not worth sorting.
+        Widths = [| float m |]
         Columns = columns
         BestPoints = [| best |]
         BestLog = fun i -> tops[i]

@@ -260,4 +260,5 @@ let search (job: Job) (geometry: Geometry) (mixture: Mixture) : Survey =
     {
         Gap = boundOf bound
         Peaks = Mixture.highest (1.0 + slack) (peaks |> Array.map _.Point) (peaks |> Array.map _.Height)
+        Hints = [||]
     }

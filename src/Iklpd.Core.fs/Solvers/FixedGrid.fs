@@ -41,4 +41,5 @@ let search (job: Job) (grid: float[][]) (mixture: Mixture) : Survey =
         Peaks =
             Mixture.highest (1.0 + 0.01 * job.Tolerance) grid heights
             |> Array.filter isChosen
+        Hints = [||]
     }

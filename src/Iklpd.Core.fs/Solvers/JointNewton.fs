@@ -21,14 +21,16 @@ let private downhill (slopes: Slope[]) : float[] =
     slopes
     |> Array.collect (fun slope -> Array.append [| slope.Height - 1.0 |] slope.Gradient)
 
-let private model (job: Job) (slopes: Slope[]) (mixture: Mixture) : Model =
+let private model (job: Job) (negligible: float) (mixed: IMixedRows) (slopes: Slope[]) (weights: float[]) : Model =
     let p = job.Axes.Length
-    let width, order = p + 1, mixture.Count * (p + 1)
+    let width, order = p + 1, slopes.Length * (p + 1)
     // It only steers damped steps, and what is left out enters it squared.
-    let hessian = mixture.Mixed.Sum(GramSum(Array.concat mixture.Points, p, true, 1e-6))
-    let mass (j: int) = max 1e-150 mixture.Weights[j]
+    let hessian =
+        mixed.Sum(GramSum(Array.concat (Array.map _.Point slopes), p, true, negligible))
 
-    for j in 0 .. mixture.Count - 1 do
+    let mass (j: int) = max 1e-150 weights[j]
+
+    for j in 0 .. slopes.Length - 1 do
         // Where D is not concave, this atom alone is damped until it is. The search will split it.
         let slope, first = slopes[j], j * width + 1
         let _, ridge = Slope.concave slope slope.Hessian 0.0
@@ -105,7 +107,7 @@ let private apply (job: Job) (width: int) (step: float[]) (mixture: Mixture) : M
 
 /// A better mixture and the damping for the next step, or None if no damping gives one.
 let step (job: Job) (damping: float) (slopes: Slope[]) (mixture: Mixture) : (Mixture * float) option =
-    let model = model job slopes mixture
+    let model = model job 1e-6 mixture.Mixed slopes mixture.Weights
 
     let rec attempt (damping: float) : (Mixture * float) option =
         let retry () =
@@ -141,14 +143,14 @@ let step (job: Job) (damping: float) (slopes: Slope[]) (mixture: Mixture) : (Mix
     attempt damping
 
 /// The inverse of the lightly damped Hessian of some atoms alone, if it can be had.
-let inverseFor (job: Job) (chosen: int[]) (mixture: Mixture) : (float[] -> float[]) option =
-    let some =
-        { mixture with
-            Points = chosen |> Array.map (Array.get mixture.Points)
-            Weights = Vec.pick chosen mixture.Weights
-        }
-
-    let model = model job (Slope.measureBent job None mixture.Mixed some.Points) some
+let inverseFor
+    (job: Job)
+    (least: float)
+    (mixed: IMixedRows)
+    (points: float[][])
+    (weights: float[])
+    : (float[] -> float[]) option =
+    let model = model job 3e-4 mixed (Slope.measureBent job mixed points) weights
     let order, free = model.Downhill.Length, model.Free
 
     // An atom far from D = 1 is being born or dying, and its weight should change in proportion to itself.
@@ -160,7 +162,7 @@ let inverseFor (job: Job) (chosen: int[]) (mixture: Mixture) : (float[] -> float
               else
                   0.0))
 
-    [ 1e-5; 1e-3; 1e-1 ]
+    [ least; 100.0 * least; 1e4 * least ]
     |> List.tryPick (fun damping ->
         Cholesky.TryFactor(model.Hessian, order, free, Array.create free.Length 1.0, Array.map (ridge damping) free)
         |> Option.ofObj)

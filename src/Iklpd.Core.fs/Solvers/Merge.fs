@@ -5,28 +5,59 @@ module internal Iklpd.Merge
 [<Literal>]
 let private Near = 0.25
 
-/// Disjoint pairs, nearest first.
-let private nearPairs (slopes: Slope[]) : (int * int)[] =
-    let pairs, separations = ResizeArray<int * int>(), ResizeArray<float>()
-
-    Slope.nearPairs Near slopes (fun a b separation ->
-        pairs.Add((a, b))
-        separations.Add separation)
-
-    let sorted, taken = pairs.ToArray(), Array.create slopes.Length false
-    System.Array.Sort(separations.ToArray(), sorted)
+/// Disjoint pairs, nearest first, each with its squared distance.
+let private nearPairs (job: Job) (slopes: Slope[]) : (int * int * float)[] =
+    let found, taken = Slope.nearPairs job Near slopes, Array.create slopes.Length false
+    let order = Vec.indicesWhere found.First.Length (fun _ -> true)
+    System.Array.Sort(Array.copy found.Separations, order)
 
     [|
-        for a, b in sorted do
+        for i in order do
+            let a, b = found.First[i], found.Second[i]
+
             if not (taken[a] || taken[b]) then
                 taken[a] <- true
                 taken[b] <- true
-                a, b
+                a, b, found.Separations[i]
+    |]
+
+/// Pairs with their centres, where the first-order gain of joining them exceeds about its second-order cost.
+let harmless (job: Job) (mixed: Kernels.IMixedRows) (slopes: Slope[]) (w: float[]) : (int * int * float[])[] =
+    let pairs = nearPairs job slopes
+
+    let places (a: int, b: int, _: float) =
+        let first, second = slopes[a].Point, slopes[b].Point
+
+        [|
+            first
+            second
+            Mixture.between job first second (fun _ -> w[b] / (w[a] + w[b]))
+        |]
+
+    let points = Array.collect places pairs
+
+    let heights =
+        fst (Slope.sketch job (1e-3 * job.Tolerance) mixed points) |> Array.map _.Height
+
+    [|
+        for i, (a, b, separation) in Array.indexed pairs do
+            let share, lean =
+                w[b] / (w[a] + w[b]), w[a] * slopes[a].Square + w[b] * slopes[b].Square
+
+            let gain =
+                heights[3 * i + 2] - (1.0 - share) * heights[3 * i] - share * heights[3 * i + 1]
+
+            if
+                gain + 1e-4 * job.Tolerance
+                >= 0.25 * lean * pown (share * (1.0 - share) * separation) 2
+            then
+                a, b, points[3 * i + 2]
     |]
 
 /// The mixture with some near pairs joined, if that does not raise the loss.
 let attempt (job: Job) (slopes: Slope[]) (mixture: Mixture) : Mixture option =
-    let pairs, w = nearPairs slopes, mixture.Weights
+    let pairs, w =
+        nearPairs job slopes |> Array.map (fun (a, b, _) -> a, b), mixture.Weights
 
     let centre (a: int, b: int) =
         Mixture.between job mixture.Points[a] mixture.Points[b] (fun _ ->

@@ -15,6 +15,16 @@ type internal Job =
     member this.Domain: Domain = this.Likelihood.Domain
     member this.Rows: IRows = this.Likelihood.Rows
     member this.IsCancelled: bool = this.Token.IsCancellationRequested
+    member this.Threads: int = this.Likelihood.Threads
+
+    /// For independent work on each of many points.
+    member this.ForEach (count: int) (work: int -> unit) : unit =
+        Chunks.Run(this.Threads, count, 512, work)
+
+    member this.Init (count: int) (item: int -> 'T) : 'T[] =
+        let items = Array.zeroCreate count
+        this.ForEach count (fun j -> items[j] <- item j)
+        items
 
 /// Atoms in ascending order, with the rows' marginal densities under them.
 type internal Mixture =
@@ -33,14 +43,6 @@ type internal Mixture =
     /// The rounding error of the loss.
     member this.Noise: float = 4.0 * Vec.Epsilon * (1.0 + abs this.Loss)
 
-/// What a search of D found.
-type internal Survey =
-    {
-        Gap: Gap
-        /// Points at which D exceeds 1, highest first.
-        Peaks: float[][]
-    }
-
 module internal Mixture =
     let private order (a: float[]) (b: float[]) : int =
         let mutable k = 0
@@ -50,8 +52,9 @@ module internal Mixture =
 
         compare a[k] b[k]
 
-    /// Normalises the weights, sorts the atoms, joins equal ones and drops those of weight 0.
-    let create (job: Job) (points: float[][]) (logs: float[]) : Mixture =
+    /// Normalises the weights, sorts the atoms, joins equal ones and drops those of weight 0. Gives each one's old place,
+    /// and its log-weight.
+    let arrange (points: float[][]) (logs: float[]) : int[] * float[] =
         let places = Vec.indicesWhere points.Length (fun j -> logs[j] > -infinity)
 
         System.Array.Sort(
@@ -62,18 +65,22 @@ module internal Mixture =
                 | sign -> sign)
         )
 
-        let distinct, masses = ResizeArray<float[]>(), ResizeArray<float>()
+        let distinct, masses = ResizeArray<int>(), ResizeArray<float>()
 
         for j in places do
             let last = distinct.Count - 1
 
-            if last >= 0 && order distinct[last] points[j] = 0 then
+            if last >= 0 && order points[distinct[last]] points[j] = 0 then
                 masses[last] <- Vec.logAdd masses[last] logs[j]
             else
-                distinct.Add points[j]
+                distinct.Add j
                 masses.Add logs[j]
 
-        let atoms, normalised = distinct.ToArray(), Vec.normalise (masses.ToArray())
+        distinct.ToArray(), Vec.normalise (masses.ToArray())
+
+    let create (job: Job) (points: float[][]) (logs: float[]) : Mixture =
+        let places, normalised = arrange points logs
+        let atoms = Array.map (Array.get points) places
 
         {
             Points = atoms

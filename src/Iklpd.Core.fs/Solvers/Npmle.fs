@@ -207,7 +207,7 @@ module Npmle =
 
         let gap =
             match Option.get best.Report.Gap with
-            | Gap.Estimate _ when not (result.Converged || job.IsCancelled) -> Rounds.finalGap job best.Measure
+            | Gap.Estimate _ when not (result.Converged || job.IsCancelled) -> Search.finalGap job best.Measure
             | gap -> gap
 
         // A search that was cut short proves nothing by finding nothing.

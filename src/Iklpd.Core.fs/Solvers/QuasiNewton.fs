@@ -1,299 +1,188 @@
-namespace Iklpd
+/// L-BFGS on a swarm's weights and positions together, in the variables of Preconditioner.
+module internal Iklpd.QuasiNewton
 
 open System
-open System.Collections.Generic
 open Iklpd.Kernels
 
-/// The atoms that share their rows, and so are hard to settle one by one, with their joint inverse Hessian.
-type internal Crowd =
+/// Older ones are from another stretch of the valley, and mislead.
+[<Literal>]
+let private MostSecants = 10
+
+type private State =
     {
-        /// Each one's place among the memory's atoms; −1 once it is gone.
-        Places: int[]
-        Inverse: float[] -> float[]
-        /// The runs that it has served.
-        Age: int
+        /// End to end.
+        Points: float[]
+        Roots: float[]
+        At: Evaluation
+        Loss: float
+        Gradient: float[]
     }
 
-/// What L-BFGS has learnt: steps and changes of the gradient, newest first. It outlasts changes to the set of atoms.
-type internal Memory =
+let private stateAt (job: Job) (points: float[]) (roots: float[]) (at: Evaluation) : State =
+    let p, domain = job.Axes.Length, job.Domain
+    let gradient = Array.zeroCreate (roots.Length * (p + 1))
+
+    job.ForEach roots.Length (fun j ->
+        let first = j * SlopeSum.StrideOf p
+        gradient[j * (p + 1)] <- 2.0 * roots[j] * (1.0 - at.Slopes[first])
+
+        for k in 0 .. p - 1 do
+            let slope = at.Slopes[first + 1 + k]
+
+            if Slope.isFree domain k points[j * p + k] slope at.Slopes[first + 1 + p + k] then
+                gradient[j * (p + 1) + 1 + k] <- -roots[j] * roots[j] * slope)
+
     {
-        Atoms: float[][]
-        Pairs: (float[] * float[]) list
-        Crowd: Crowd option
+        Points = points
+        Roots = roots
+        At = at
+        Loss = Vec.dot roots roots - 1.0 - at.MeanLog
+        Gradient = gradient
     }
 
-/// L-BFGS on weights and positions together, for mixtures too large for a Hessian. An atom's variables are √w and
-/// its place in the chart. They are preconditioned jointly for a crowd of bounded size, and by its own curvature otherwise.
-module internal QuasiNewton =
-    [<Literal>]
-    let private MostPairs = 40
+/// No atom moves by more than its likelihood's width or loses all its weight at once. Overwrites the step with the
+/// one taken.
+let private move (job: Job) (slopes: Slope[]) (state: State) (step: float[]) : float[] * float[] =
+    let axes, domain = job.Axes, job.Domain
+    let p = axes.Length
 
-    let blank: Memory =
-        {
-            Atoms = [||]
-            Pairs = []
-            Crowd = None
-        }
+    let points, roots =
+        Array.zeroCreate state.Points.Length, Array.zeroCreate slopes.Length
 
-    type private State =
-        {
-            Points: float[][]
-            Roots: float[]
-            Loss: float
-            Gradient: float[]
-        }
+    job.ForEach slopes.Length (fun j ->
+        let first, metric = j * (p + 1), slopes[j].Metric
 
-    /// Atoms are known by their arrays, which a round passes on. New ones have no past.
-    let private recall (width: int) (memory: Memory) (points: float[][]) : Memory =
-        let known = Dictionary<float[], int> HashIdentity.Reference
-        memory.Atoms |> Array.iteri (fun j point -> known[point] <- j)
-        let places = points |> Array.map (fun point -> known.GetValueOrDefault(point, -1))
+        let square =
+            Vec.sumOver p (fun k -> step[first + 1 + k] * step[first + 1 + k] * metric[k])
 
-        let carry (old: float[]) =
-            Vec.init (points.Length * width) (fun v ->
-                if places[v / width] < 0 then
-                    0.0
-                else
-                    old[places[v / width] * width + v % width])
+        let share = 1.0 / max 1.0 (sqrt (square / max 1e-300 slopes[j].Height))
+        roots[j] <- max (max 1e-140 (0.2 * state.Roots[j])) (state.Roots[j] + step[first])
+        step[first] <- roots[j] - state.Roots[j]
 
-        let now = Array.create memory.Atoms.Length -1
+        for k in 0 .. p - 1 do
+            let old = state.Points[j * p + k]
 
-        places
-        |> Array.iteri (fun j place ->
-            if place >= 0 then
-                now[place] <- j)
+            let moved =
+                Math.Clamp(Axis.stride axes[k] old (share * step[first + 1 + k]), domain.Low[k], domain.High[k])
 
-        {
-            Atoms = points
-            Pairs =
-                [
-                    for s, y in memory.Pairs do
-                        let step, change = carry s, carry y
+            points[j * p + k] <- moved
+            step[first + 1 + k] <- Axis.distance axes[k] old moved)
 
-                        if Vec.dot step change > 0.5 * Vec.dot s y then
-                            step, change
-                ]
-            Crowd =
-                memory.Crowd
-                |> Option.map (fun crowd ->
-                    { crowd with
-                        Places = crowd.Places |> Array.map (fun place -> if place < 0 then place else now[place])
-                    })
-        }
+    points, roots
 
-    /// None if their Hessian would cost more than two runs do: a part of the crowd is of little use.
-    let private gather (job: Job) (slopes: Slope[]) (mixture: Mixture) : Crowd option =
-        let order = min (min 3600 job.Rows.Count) (int (120.0 * sqrt (float mixture.Count)))
+/// Backtracks along a direction. Also returns the step taken.
+let private search
+    (job: Job)
+    (near: INeighbourhood)
+    (slopes: Slope[])
+    (state: State)
+    (direction: float[])
+    : (State * float[]) option =
+    let noise =
+        400.0 * Vec.Epsilon * (1.0 + abs state.Loss)
+        + 10.0 * near.Noise / sqrt (float job.Rows.Count)
 
-        match Vec.indicesWhere mixture.Count (fun j -> mixture.Weights[j] * slopes[j].Square < 0.7) with
-        | chosen when chosen.Length = 0 || chosen.Length * (job.Axes.Length + 1) > order -> None
-        | chosen ->
-            JointNewton.inverseFor job chosen mixture
-            |> Option.map (fun inverse ->
-                {
-                    Places = chosen
-                    Inverse = inverse
-                    Age = 0
-                })
+    let rec attempt (share: float) : (State * float[]) option =
+        let step = Vec.scale share direction
+        let points, roots = move job slopes state step
 
-    /// Overwrites the crowd's part of a result. Its Hessian is in the variables w and w·(move).
-    let private solveJointly (crowd: Crowd) (weights: float[]) (vector: float[]) (result: float[]) : float[] =
-        let width = vector.Length / weights.Length
+        let next =
+            stateAt job points roots (near.At(points, Array.map (fun root -> root * root) roots))
 
-        let place (v: int) =
-            crowd.Places[v / width] * width + v % width
+        let promised = Vec.dot step state.Gradient
 
-        let unit (v: int) =
-            let weight = max 1e-150 weights[crowd.Places[v / width]] in
-            if v % width = 0 then 2.0 * sqrt weight else weight
+        // Where the loss changes by no more than rounding, the gradients at both ends tell the change.
+        let change =
+            match next.Loss - state.Loss with
+            | plain when abs plain < noise -> 0.5 * (promised + Vec.dot step next.Gradient)
+            | plain -> plain
 
-        let solved =
-            crowd.Inverse(
-                Vec.init (crowd.Places.Length * width) (fun v -> if place v < 0 then 0.0 else vector[place v] / unit v)
+        if promised < 0.0 && change < 1e-4 * promised then
+            Some(next, step)
+        elif share < 0.005 || job.IsCancelled then
+            None
+        else
+            attempt (0.3 * share)
+
+    attempt 1.0
+
+/// Takes up to the given number of steps, and fewer if every |D − 1| falls below the goal.
+let descend (job: Job) (steps: int) (goal: float) (memory: Memory) (terrain: Terrain) (site: Site) : Site * Memory =
+    let swarm, p = site.Swarm, job.Axes.Length
+
+    // The floor keeps one stiff direction, which its secant sees to, from slowing all the others.
+    let scaleOf (precondition: float[] -> float[]) (secants: Secant list) =
+        match secants with
+        | newest :: _ ->
+            Math.Clamp(
+                newest.Curvature
+                / Vec.dot newest.Change (precondition (Array.copy newest.Change)),
+                0.1,
+                2.0
             )
+        | [] -> 0.3
 
-        for v in 0 .. solved.Length - 1 do
-            if place v >= 0 then
-                result[place v] <- solved[v] / unit v
+    let isDone (state: State) =
+        Vec.maxOver swarm.Count (fun j -> abs state.Gradient[j * (p + 1)] / (2.0 * state.Roots[j])) < goal
 
-        result
+    let rec loop
+        (crowd: Crowd option)
+        (earlier: float)
+        (state: State)
+        (secants: Secant list)
+        (left: int)
+        : State * Secant list =
+        if left = 0 || job.IsCancelled || (left < steps - 2 && isDone state) then
+            state, secants
+        else
+            let precondition =
+                Preconditioner.apply
+                    terrain
+                    crowd
+                    (Vec.init swarm.Count (fun j -> max swarm.Weights[j] (state.Roots[j] * state.Roots[j])))
 
-    /// The inverse of each atom's own block of the Hessian.
-    let private preconditioner (slopes: Slope[]) (weights: float[]) : float[] -> float[] =
-        let p = slopes[0].Point.Length
+            let scale =
+                if (steps - left) % 3 = 0 || secants.Length < 2 then
+                    scaleOf precondition secants
+                else
+                    earlier
 
-        // Twice the ridge that makes a block definite keeps it well away from singular.
-        let factors =
-            slopes
-            |> Array.map (fun slope ->
-                fst (Slope.concave slope slope.Hessian (2.0 * snd (Slope.concave slope slope.Hessian 0.002))))
-
-        fun vector ->
-            let result = Array.zeroCreate vector.Length
-
-            for j in 0 .. slopes.Length - 1 do
-                let slope, at = slopes[j], j * (p + 1)
-
-                result[at] <-
-                    vector[at]
-                    / (4.0 * weights[j] * slope.Square
-                       + 2.0 * min 1.0 (abs (1.0 - slope.Height))
-                       + 1e-5)
-
-                for factor in Option.toList factors[j] do
-                    let solved =
-                        factor.Solve(Vec.init slope.Free.Length (fun i -> vector[at + 1 + slope.Free[i]]))
-
-                    for i in 0 .. solved.Length - 1 do
-                        result[at + 1 + slope.Free[i]] <- solved[i] / max 1e-150 weights[j]
-
-            result
-
-    /// The two-loop recursion.
-    let private direction
-        (precondition: float[] -> float[])
-        (pairs: (float[] * float[]) list)
-        (gradient: float[])
-        : float[] =
-        let scale =
-            match pairs with
-            | (s, y) :: _ -> Math.Clamp(Vec.dot s y / Vec.dot y (precondition y), 1e-3, 2.0)
-            | [] -> 0.3
-
-        let rec correct (older: (float[] * float[]) list) (d: float[]) : float[] =
-            match older with
-            | [] -> Vec.scale scale (precondition d)
-            | (s, y) :: rest ->
-                let curvature = Vec.dot s y
-                let alpha = Vec.dot s d / curvature
-                Vectors.AddScaled(-alpha, ReadOnlySpan y, Span d)
-                let result = correct rest d
-                Vectors.AddScaled(alpha - Vec.dot y result / curvature, ReadOnlySpan s, Span result)
-                result
-
-        correct pairs (Vec.scale -1.0 gradient)
-
-    /// The loss is L + Σ w, whose minimum has Σ w = 1.
-    let private stateAt (points: float[][]) (roots: float[]) (mixed: IMixedRows) (slopes: Slope[]) : State =
-        let width, total = points[0].Length + 1, Vec.dot roots roots
-
-        let derivative (v: int) =
-            let j = v / width
-
-            if v % width = 0 then
-                2.0 * roots[j] * (1.0 - slopes[j].Height / total)
-            else
-                -roots[j] * roots[j] * slopes[j].Gradient[v % width - 1] / total
-
-        {
-            Points = points
-            Roots = roots
-            Loss = -mixed.MeanLog + (total - 1.0 - log total)
-            Gradient = Vec.init (roots.Length * width) derivative
-        }
-
-    let private logsOf (roots: float[]) : float[] =
-        Vec.init roots.Length (fun j -> 2.0 * log roots[j]) |> Vec.normalise
-
-    /// No atom moves by more than its likelihood's width or loses all its weight at once. Also returns the step as taken.
-    let private move (job: Job) (slopes: Slope[]) (state: State) (step: float[]) : float[][] * float[] * float[] =
-        let p, m = job.Axes.Length, slopes.Length
-        let width = p + 1
-
-        let moved (j: int) (point: float[]) =
-            let length =
-                sqrt (
-                    Vec.sumOver p (fun k -> pown step[j * width + 1 + k] 2 * slopes[j].Metric[k])
-                    / max 1e-300 slopes[j].Height
-                )
-
-            Mixture.stride job point (fun k -> step[j * width + 1 + k] / max 1.0 length)
-
-        let points, roots =
-            Array.mapi moved state.Points,
-            Vec.init m (fun j -> max (max 1e-140 (0.2 * state.Roots[j])) (state.Roots[j] + step[j * width]))
-
-        let taken (v: int) =
-            let j, k = v / width, v % width - 1
-
-            if k < 0 then
-                roots[j] - state.Roots[j]
-            else
-                Axis.distance job.Axes[k] (state.Points[j][k]) (points[j][k])
-
-        points, roots, Vec.init step.Length taken
-
-    /// Takes up to the given number of steps. The slopes are those that each atom feels alone.
-    let descend
-        (job: Job)
-        (iterations: int)
-        (withCrowd: bool)
-        (memory: Memory)
-        (slopes: Slope[])
-        (mixture: Mixture)
-        : Mixture * Memory =
-        let recalled, alone =
-            recall (job.Axes.Length + 1) memory mixture.Points, preconditioner slopes mixture.Weights
-
-        let crowd =
-            match recalled.Crowd with
-            | _ when not withCrowd -> None
-            | Some crowd when crowd.Age < 1 -> Some { crowd with Age = crowd.Age + 1 }
-            | _ -> gather job slopes mixture
-
-        let precondition (vector: float[]) =
-            crowd
-            |> Option.fold (fun result crowd -> solveJointly crowd mixture.Weights vector result) (alone vector)
-
-        let rec search (state: State) (step: float[]) (left: int) : (State * float[]) option =
-            let points, roots, taken = move job slopes state step
-
-            let mixed, promised, total =
-                job.Rows.Under(Array.concat points, logsOf roots), Vec.dot taken state.Gradient, Vec.dot roots roots
-
-            let next = lazy (stateAt points roots mixed (Slope.measure job mixed points))
-
-            // Where the loss changes by no more than rounding, the gradients at both ends tell the change.
-            let change =
-                match -mixed.MeanLog + (total - 1.0 - log total) - state.Loss with
-                | plain when abs plain < 100.0 * mixture.Noise -> 0.5 * (promised + Vec.dot taken next.Value.Gradient)
-                | plain -> plain
-
-            if promised < 0.0 && change < 1e-4 * promised then
-                Some(next.Value, taken)
-            elif left = 0 || job.IsCancelled then
-                None
-            else
-                search state (Vec.scale 0.3 step) (left - 1)
-
-        let rec loop (state: State) (pairs: (float[] * float[]) list) (left: int) : State * (float[] * float[]) list =
             match
-                (if left > 0 && not job.IsCancelled then
-                     search state (direction precondition pairs state.Gradient) 5
-                 else
-                     None)
+                search
+                    job
+                    site.Near
+                    terrain.Slopes
+                    state
+                    (Lbfgs.direction (precondition >> Vec.scale scale) secants state.Gradient)
             with
-            | None when left > 0 && not pairs.IsEmpty -> loop state [] (left - 1)
-            | None -> state, pairs
-            | Some(next, s) ->
-                let y = Vec.addScaled next.Gradient -1.0 state.Gradient
+            | None when secants.IsEmpty && crowd.IsNone -> state, secants
+            | None -> loop (if secants.IsEmpty then None else crowd) scale state [] (left - 1)
+            | Some(next, step) ->
+                match Lbfgs.secant step (Vec.addScaled next.Gradient -1.0 state.Gradient) with
+                | secant when secant.Curvature > -1e-3 * Vec.dot step state.Gradient ->
+                    loop crowd scale next (List.truncate MostSecants (secant :: secants)) (left - 1)
+                | _ -> loop crowd scale next secants (left - 1)
 
-                loop
-                    next
-                    (if Vec.dot s y > -1e-3 * Vec.dot s state.Gradient then
-                         List.truncate MostPairs ((s, y) :: pairs)
-                     else
-                         pairs)
-                    (left - 1)
+    let last, secants =
+        loop
+            memory.Crowd
+            1.0
+            (stateAt job (Array.concat swarm.Points) (Array.map sqrt swarm.Weights) site.At)
+            memory.Secants
+            steps
 
-        let start =
-            stateAt mixture.Points (Array.map sqrt mixture.Weights) mixture.Mixed slopes
+    let points = Mixture.unflatten job last.Points
 
-        let last, pairs = loop start recalled.Pairs iterations
-
-        Mixture.create job last.Points (logsOf last.Roots),
-        {
-            Atoms = last.Points
-            Pairs = pairs
-            Crowd = crowd
-        }
+    { site with
+        Swarm =
+            { swarm with
+                Points = points
+                Weights = last.Roots |> Array.map (fun root -> root * root)
+                Mixed = last.At.Mixed
+            }
+        At = last.At
+    },
+    { memory with
+        Atoms = points
+        Secants = secants
+    }

@@ -6,123 +6,120 @@ open System
 
 type private State =
     {
-        Round: int
         StepSize: float
         Polished: Polished
-        Survey: Survey
+        Outlook: Search.Outlook
     }
 
-/// A quick search guides the early rounds; only the best that can be had may end the run.
-let private search (job: Job) (final: bool) (round: int) (mixture: Mixture) : Survey =
-    let best () =
-        match Certificate.geometryOf job with
-        | Some geometry -> Certificate.search job geometry mixture
-        | None -> Climb.search job true round mixture
+/// Beyond this, only a short step is cheap. Its work is then left to the moves that follow.
+[<Literal>]
+let private MostAtomsForLongSteps = 400
 
-    // The bound is the cheaper search in one dimension, and where the density factors.
-    let boundIsCheap =
-        (Certificate.geometryOf job).IsSome
-        && (job.Axes.Length = 1
-            || (job.Likelihood.Family.Density Kernels.Simd.Best).IsSeparable)
+let private slopesAt (job: Job) (state: State) (points: float[][]) : Slope[] =
+    let mixture = state.Polished.Mixture
 
-    if final || boundIsCheap then
-        best ()
+    let allowed =
+        if Polish.isLarge job mixture.Count then
+            0.01 * min 0.1 state.Outlook.Survey.Gap.Value
+        else
+            0.0
+
+    fst (Slope.sketch job allowed mixture.Mixed points)
+
+let private newcomers (job: Job) (state: State) : Slope[] =
+    let polished, peaks = state.Polished, slopesAt job state state.Outlook.Survey.Peaks
+
+    match polished.Ground with
+    | Some(_, atoms) -> Weights.withoutEchoes job polished.Unrest atoms peaks
+    | None -> peaks
+    |> Array.truncate (max 64 (7 * polished.Mixture.Count))
+
+let private siteWith (job: Job) (state: State) (peaks: Slope[]) : Site =
+    let mixture = state.Polished.Mixture
+
+    let joined (swarm: Swarm) =
+        Swarm.join swarm peaks (Weights.entryMasses peaks)
+        |> Swarm.site (Settle.allowedAt job state.Outlook.Survey.Gap.Value)
+
+    match state.Polished.Ground with
+    | Some(site, _) when peaks.Length = 0 -> site
+    | Some(site, _) -> joined site.Swarm
+    | None -> joined (Swarm.create mixture.Mixed (slopesAt job state mixture.Points) mixture.Weights)
+
+let private improve (job: Job) (isOnGrid: bool) (state: State) (peaks: Slope[]) : Polished * Weights.WeightStep =
+    let gap, before, memory =
+        state.Outlook.Survey.Gap.Value, state.Polished.Mixture, state.Polished.Memory
+
+    let count = before.Count + peaks.Length
+
+    if not isOnGrid && Polish.isLarge job count && count > MostAtomsForLongSteps then
+        let site, step = Weights.shortStep job (siteWith job state peaks)
+        Settle.run job gap memory site, step
     else
-        match Climb.search job false round mixture with
-        // Each new atom of a large mixture costs many steps to settle, so they had better all be found early.
-        | survey when
-            survey.Gap.Value
-            <= (if Polish.isLarge job mixture then
-                    max 0.01 job.Tolerance
-                else
-                    job.Tolerance)
-            || job.IsCancelled
-            ->
-            best ()
-        | survey -> survey
+        let weighted, step =
+            Weights.step job (Math.Clamp(1e4 / gap, max 1e4 state.StepSize, 1e12)) (Weights.admit job peaks before)
 
-/// The gap of a mixture by the best means there is, for a run that ends before it has converged.
-let finalGap (job: Job) (measure: Measure) : Gap =
-    (search job true 0 (Mixture.create job measure.Support.Points measure.Logs)).Gap
+        (if isOnGrid then
+             Polish.resting weighted
+         else
+             Polish.run job gap memory weighted),
+        step
 
-/// A mixture that passes is always polished to the end, so that its atoms are the distinct ones.
-let private settle (job: Job) (state: State) (mixture: Mixture) : Polished * Survey =
-    let round = state.Round + 1
-    let polished = Polish.run job state.Survey.Gap.Value state.Polished.Memory mixture
+/// A peak that has become an atom is no longer a hint.
+let private without (peaks: Slope[]) (outlook: Search.Outlook) : Search.Outlook =
+    let admitted =
+        Collections.Generic.HashSet(Array.map _.Point peaks, HashIdentity.Reference)
 
-    match search job false round polished.Mixture with
-    | survey when polished.IsUnfinished && survey.Gap.Value <= job.Tolerance ->
-        let finished = Polish.run job 0.0 polished.Memory polished.Mixture
-
-        match search job false round finished.Mixture with
-        | later when later.Gap.Value <= job.Tolerance || not job.IsCancelled -> finished, later
-        | _ -> polished, survey
-    | survey -> polished, survey
-
-let private resting (mixture: Mixture) : Polished =
-    {
-        Mixture = mixture
-        Unrest = 0.0
-        IsUnfinished = false
-        Memory = QuasiNewton.blank
+    { outlook with
+        Survey =
+            { outlook.Survey with
+                Hints = outlook.Survey.Hints |> Array.filter (admitted.Contains >> not)
+            }
     }
 
 let private advance (job: Job) (grid: float[][] option) (state: State) : Iterate<Measure> * State =
-    let gap, before = state.Survey.Gap.Value, state.Polished.Mixture
+    let peaks = newcomers job state
+    let improved, step = improve job grid.IsSome state peaks
 
-    let peaks =
-        Weights.newPeaks job state.Polished.Unrest state.Survey.Peaks before
-        |> Array.truncate (max 64 before.Count)
-
-    let admitted = Weights.admit job peaks before
-
-    // Without a Hessian, only a short step is cheap. Its work is then left to the moves that follow.
-    let isShort = grid.IsNone && Polish.isLarge job admitted && admitted.Count > 400
-
-    let tau =
-        if isShort then
-            2.0
-        else
-            Math.Clamp(1e4 / gap, max 1e4 state.StepSize, 1e12)
-
-    let weighted, residual, progress =
-        Weights.step job tau (if isShort then Some(0.1 * min 1.0 gap) else None) admitted
-
-    let polished, survey =
+    let polished, outlook =
         match grid with
-        | Some grid -> resting weighted, FixedGrid.search job grid weighted
-        | None -> settle job state weighted
+        | Some grid ->
+            improved,
+            { state.Outlook with
+                Survey = FixedGrid.search job grid improved.Mixture
+                Round = state.Outlook.Round + 1
+            }
+        | None -> Search.next job (without peaks state.Outlook) improved
 
     let mixture = polished.Mixture
 
     let heights =
-        MixtureLoss.heights mixture.Mixed mixture.Points
-        |> ProximalStep.spread mixture.Weights
+        match polished.Ground with
+        | Some(site, _) -> Swarm.heights site
+        | None -> MixtureLoss.heights mixture.Mixed mixture.Points
 
     let report =
         Report(
             -(job.Likelihood.MeanLog mixture.Mixed),
-            Some survey.Gap,
-            heights.Variance,
-            residual,
-            progress.Iterations,
-            progress.IsSolved
+            Some outlook.Survey.Gap,
+            (ProximalStep.spread mixture.Weights heights).Variance,
+            step.Residual,
+            step.Iterations,
+            step.IsSolved
         )
 
-    Iterate(state.Round + 1, tau, Measure(Support mixture.Points, mixture.Logs), report),
+    Iterate(outlook.Round, step.Tau, Measure(Support mixture.Points, mixture.Logs), report),
     {
-        Round = state.Round + 1
-        StepSize = tau
+        StepSize = step.Tau
         Polished = polished
-        Survey = survey
+        Outlook = outlook
     }
 
 let private from (job: Job) (grid: float[][] option) (gap: float) (mixture: Mixture) : seq<Iterate<Measure>> =
     {
-        Round = 0
         StepSize = 1e4
-        Polished = resting mixture
-        Survey = { Gap = Gap.Estimate gap; Peaks = [||] }
+        Polished = Polish.resting mixture
+        Outlook = Search.before gap
     }
     |> Seq.unfold (advance job grid >> Some)
 

@@ -1,7 +1,5 @@
 namespace Iklpd
 
-open System.Collections.Generic
-open System.Collections.Immutable
 open Iklpd.Kernels
 
 /// D around a point, in the chart.
@@ -13,7 +11,7 @@ type internal Slope =
         Gradient: float[]
         /// ∇²D as a lower triangle, if it was asked for.
         Hessian: float[]
-        /// Σ a_i r_i², with the Hessian.
+        /// Σ a_i r_i²
         Square: float
         /// Per axis, the precision of the rows that the point serves, times D. Gradient/Metric is a safe EM-like step.
         Metric: float[]
@@ -23,19 +21,35 @@ type internal Slope =
         Reach: float[]
     }
 
+/// What a search of D found.
+type internal Survey =
+    {
+        Gap: Gap
+        /// Points at which D exceeds 1, highest first.
+        Peaks: float[][]
+        /// Where the next search might start: the peaks, and lower ones that may yet rise.
+        Hints: float[][]
+    }
+
 module internal Slope =
-    let private read (job: Job) (stride: int) (sums: float[]) (points: float[][]) : Slope[] =
-        let p, domain = job.Axes.Length, job.Domain
-        let isBent = stride > 1 + 2 * p
+    let inline isFree (domain: Domain) (k: int) (place: float) (gradient: float) (metric: float) : bool =
+        metric > 1e-200
+        && (place > domain.Low[k] || gradient > 0.0)
+        && (place < domain.High[k] || gradient < 0.0)
+
+    /// From the sums of a SlopeSum or a BendSum.
+    let read (job: Job) (sums: float[]) (points: float[][]) : Slope[] =
+        let p, domain, stride =
+            job.Axes.Length, job.Domain, sums.Length / max 1 points.Length
+
+        let isBent = stride > SlopeSum.StrideOf p
 
         let one (j: int) (point: float[]) : Slope =
             let at = j * stride
             let metric = Array.sub sums (at + 1 + p) p
 
             let isFree (k: int) =
-                metric[k] > 1e-200
-                && (point[k] > domain.Low[k] || sums[at + 1 + k] > 0.0)
-                && (point[k] < domain.High[k] || sums[at + 1 + k] < 0.0)
+                isFree domain k point[k] sums[at + 1 + k] metric[k]
 
             let reach (k: int) =
                 let width =
@@ -58,81 +72,78 @@ module internal Slope =
                         Array.sub sums (at + 2 + 2 * p) (p * p)
                     else
                         [||]
-                Square = if isBent then sums[at + 1 + 2 * p] else nan
+                Square = sums[at + 1 + 2 * p]
                 Metric = metric
                 Free = Vec.indicesWhere p isFree
                 Reach = Vec.init p reach
             }
 
-        Array.mapi one points
+        job.Init points.Length (fun j -> one j points[j])
 
-    let measure (job: Job) (mixed: IMixedRows) (points: float[][]) : Slope[] =
-        let request = SlopeSum(Array.concat points, job.Axes.Length)
-        read job request.Stride (mixed.Sum request) points
+    /// With a relative error of about the allowed one or less, which it also returns.
+    let sketch (job: Job) (allowed: float) (mixed: IMixedRows) (points: float[][]) : Slope[] * float =
+        let found = mixed.Slopes(Array.concat points, allowed)
+        read job found.Sums points, found.Noise
 
-    /// With the Hessian: that of D, or, given weights, the one that each atom feels when it moves alone.
-    let measureBent (job: Job) (weights: float[] option) (mixed: IMixedRows) (points: float[][]) : Slope[] =
-        let request = BendSum(Array.concat points, job.Axes.Length, Option.toObj weights)
-        read job request.Stride (mixed.Sum request) points
+    let measure (job: Job) (mixed: IMixedRows) (points: float[][]) : Slope[] = fst (sketch job 0.0 mixed points)
 
-    /// The slopes of a mixture that differs a little from the measured one: fresh gradients, and the old curvature.
-    let carry (job: Job) (old: Slope[]) (mixture: Mixture) : Slope[] =
-        let byPoint = Seq.map (fun (slope: Slope) -> KeyValuePair(slope.Point, slope))
-        let carried = ImmutableDictionary.CreateRange(HashIdentity.Reference, byPoint old)
+    let measureBent (job: Job) (mixed: IMixedRows) (points: float[][]) : Slope[] =
+        read job (mixed.Sum(BendSum(Array.concat points, job.Axes.Length, null))) points
 
-        let fresh =
-            Vec.indicesWhere mixture.Count (fun j -> not (carried.ContainsKey mixture.Points[j]))
-
-        if fresh.Length = 0 && old.Length = mixture.Count then
-            old
-        else
-            let known =
-                fresh
-                |> Array.map (Array.get mixture.Points)
-                |> measureBent job (Some(Vec.pick fresh mixture.Weights)) mixture.Mixed
-                |> byPoint
-                |> carried.SetItems
-
-            measure job mixture.Mixed mixture.Points
-            |> Array.map (fun slope ->
-                { slope with
-                    Hessian = known[slope.Point].Hessian
-                    Square = known[slope.Point].Square
-                })
+    /// A step like EM's, which needs no Hessian.
+    let safeStep (job: Job) (slope: Slope) : float[] =
+        Mixture.stride job slope.Point (fun k ->
+            if slope.Gradient[k] = 0.0 then
+                0.0
+            else
+                slope.Gradient[k] / slope.Metric[k])
 
     /// About twice what D would gain from a safe step.
     let steepness (slope: Slope) : float =
-        Vec.sumOver slope.Free.Length (fun i -> pown slope.Gradient[slope.Free[i]] 2 / slope.Metric[slope.Free[i]])
+        Vec.sumOver slope.Free.Length (fun i ->
+            let k = slope.Free[i]
+            slope.Gradient[k] * slope.Gradient[k] / slope.Metric[k])
 
-    /// The squared distance between two points in likelihood widths; or, if that exceeds the limit, any value that does.
-    let separation (limit: float) (a: Slope) (b: Slope) : float =
-        let mutable sum = 0.0
-        let mutable k = 0
+    let private within (job: Job) (limit: float) (slopes: Slope[]) (others: float[][]) : NearPairs =
+        let some = min slopes.Length 16
 
-        while k < a.Point.Length && sum <= limit do
-            if a.Point[k] <> b.Point[k] then
-                let z = (a.Point[k] - b.Point[k]) / min a.Reach[k] b.Reach[k]
-                sum <- sum + z * z
+        let usualReach (k: int) =
+            1e-300 + Vec.sumOver some (fun i -> slopes[i * (slopes.Length / some)].Reach[k])
 
-            k <- k + 1
+        let points = Array.concat (Array.append (Array.map _.Point slopes) others)
 
-        sum
+        KdTree(points, Vec.init job.Axes.Length usualReach, 8)
+            .Within(limit, Array.concat (Array.map _.Reach slopes), job.Threads)
 
-    /// For slopes in the order of their first coordinates: each pair that is within the limit, with its separation.
-    let nearPairs (limit: float) (sorted: Slope[]) (visit: int -> int -> float -> unit) : unit =
-        let firsts = Vec.init sorted.Length (fun j -> sorted[j].Point[0])
+    /// The pairs within a squared distance, in likelihood widths.
+    let nearPairs (job: Job) (limit: float) (slopes: Slope[]) : NearPairs = within job limit slopes [||]
 
-        for a in 0 .. sorted.Length - 1 do
-            let last = firsts[a] + sqrt limit * sorted[a].Reach[0]
-            let mutable b = a + 1
+    /// The points that are not within such a distance of any of the slopes.
+    let awayFrom (job: Job) (limit: float) (slopes: Slope[]) (points: float[][]) : float[][] =
+        let isNear = Array.create (slopes.Length + points.Length) false
 
-            while b < sorted.Length && firsts[b] <= last do
-                let apart = separation limit sorted[a] sorted[b]
+        for j in (within job limit slopes points).Second do
+            isNear[j] <- true
 
-                if apart <= limit then
-                    visit a b apart
+        Vec.indicesWhere points.Length (fun j -> not isNear[slopes.Length + j])
+        |> Array.map (Array.get points)
 
-                b <- b + 1
+    /// The places of the slopes that have no higher one within the limit, among themselves or the rivals.
+    let unbeaten (job: Job) (limit: float) (rivals: Slope[]) (slopes: Slope[]) : int[] =
+        let all = Array.append slopes rivals
+        let isBeaten = Array.create all.Length false
+
+        let mark (pairs: NearPairs) =
+            for i in 0 .. pairs.First.Length - 1 do
+                let a, b = pairs.First[i], pairs.Second[i]
+                isBeaten[if all[a].Height <= all[b].Height then a else b] <- true
+
+        mark (nearPairs job limit slopes)
+
+        if rivals.Length > 0 && slopes.Length > 0 then
+            mark (within job limit slopes (Array.map _.Point rivals))
+
+        Vec.indicesWhere slopes.Length (fun j -> not isBeaten[j])
 
     /// Factors −curvature + ridge·Metric on the free axes, for the first of ridge, 4·ridge, … that is positive definite.
     /// Returns that ridge too.

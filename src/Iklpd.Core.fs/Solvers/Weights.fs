@@ -1,6 +1,15 @@
 /// The part of a round that changes weights alone: new atoms come in, the exact KL proximal step, dead atoms go.
 module internal Iklpd.Weights
 
+/// How a round's KL step went.
+type WeightStep =
+    {
+        Tau: float
+        Residual: Residual
+        Iterations: int
+        IsSolved: bool
+    }
+
 /// The Gram matrix of this many atoms takes 128 MB.
 [<Literal>]
 let private DenseLimit = 4000
@@ -15,43 +24,35 @@ let rec balance (job: Job) (left: int) (mixture: Mixture) : Mixture =
         balance job (left - 1) (Mixture.create job mixture.Points (Vec.addScaled mixture.Logs 1.0 (Vec.logs heights)))
 
 /// An atom that has not come to rest has a peak of D beside it, which is no reason for another atom.
-let newPeaks (job: Job) (unrest: float) (peaks: float[][]) (mixture: Mixture) : float[][] =
-    if unrest = 0.0 || peaks.Length = 0 then
-        peaks
-    else
-        let slopes = Slope.measure job mixture.Mixed (Array.append peaks mixture.Points)
+let withoutEchoes (job: Job) (unrest: float) (atoms: Slope[]) (peaks: Slope[]) : Slope[] =
+    let pairs, isEcho =
+        Slope.nearPairs job 0.25 (Array.append peaks atoms), Array.create peaks.Length false
 
-        let order, isEcho =
-            Array.init slopes.Length id |> Array.sortBy (fun j -> slopes[j].Point[0]), Array.create peaks.Length false
+    for peak, atom in Array.zip pairs.First pairs.Second do
+        if
+            peak < peaks.Length
+            && atom >= peaks.Length
+            && peaks[peak].Height - 1.0 <= 3.0 * unrest
+        then
+            isEcho[peak] <- true
 
-        Slope.nearPairs 0.25 (order |> Array.map (Array.get slopes)) (fun a b _ ->
-            let peak, atom = min order[a] order[b], max order[a] order[b]
-
-            if
-                peak < peaks.Length
-                && atom >= peaks.Length
-                && slopes[peak].Height - 1.0 <= 10.0 * unrest
-            then
-                isEcho[peak] <- true)
-
-        Vec.indicesWhere peaks.Length (fun j -> not isEcho[j])
-        |> Array.map (Array.get peaks)
+    Vec.indicesWhere peaks.Length (fun j -> not isEcho[j])
+    |> Array.map (Array.get peaks)
 
 /// A KL step cannot create support, so peaks of D enter with a mass of their own. D(D − 1)/H is Newton's choice
 /// when D is near 1, and the neglected rows' weight when D is huge.
-let admit (job: Job) (peaks: float[][]) (mixture: Mixture) : Mixture =
+let entryMasses (peaks: Slope[]) : float[] =
+    let masses =
+        Vec.init peaks.Length (fun j -> peaks[j].Height * max 1e-12 (peaks[j].Height - 1.0) / max 1.0 peaks[j].Square)
+
+    Vec.scale (min 1.0 (0.5 / Vec.sumOver masses.Length (fun j -> masses[j]))) masses
+
+let admit (job: Job) (peaks: Slope[]) (mixture: Mixture) : Mixture =
     if peaks.Length = 0 then
         mixture
     else
-        let heights = MixtureLoss.heights mixture.Mixed peaks
-        let squares = (MixtureLoss.curvature mixture.Mixed peaks).Diagonal.Value
-
-        let masses =
-            Vec.init peaks.Length (fun j -> heights[j] * max 1e-12 (heights[j] - 1.0) / max 1.0 squares[j])
-
-        let logs = Vec.logs (Vec.scale (min 1.0 (0.5 / Array.sum masses)) masses)
-
-        Mixture.create job (Array.append mixture.Points peaks) (Array.append mixture.Logs logs)
+        Array.append mixture.Logs (Vec.logs (entryMasses peaks))
+        |> Mixture.create job (Array.append mixture.Points (Array.map _.Point peaks))
         |> balance job 8
 
 /// An atom is dead if Newton's method on its weight alone would pass 0, and no row leans on it.
@@ -66,34 +67,70 @@ let private survivors (trial: Trial) : float[] =
         else
             trial.Logs[j])
 
-/// The new mixture, and how well the step was solved. Given a tolerance for η, it forms no matrix and stops there.
-let step (job: Job) (tau: float) (tolerance: float option) (mixture: Mixture) : Mixture * Residual * Progress =
-    let problem =
-        {
-            Smooth = MixtureLoss.on job.Likelihood mixture.Points
-            Linear = Vec.scale (-1.0 / tau) mixture.Logs
-            Epsilon = 1.0 / tau
-            Stiff = fun trial -> Array.zeroCreate trial.Logs.Length
-            Token = job.Token
-            Accepts = fun _ -> false
-        }
+let private problemOf (job: Job) (tau: float) (smooth: Objective) (logs: float[]) : Entropic =
+    {
+        Smooth = smooth
+        Linear = Vec.scale (-1.0 / tau) logs
+        Epsilon = 1.0 / tau
+        Stiff = fun trial -> Array.zeroCreate trial.Logs.Length
+        Token = job.Token
+        Accepts = fun _ -> false
+    }
 
-    let accepts (trial: Trial) =
-        tolerance
-        |> Option.exists (fun most -> 2.0 * Vec.largestSize (Entropic.residual problem trial) <= most)
+let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * WeightStep =
+    let problem =
+        problemOf job tau (MixtureLoss.on job.Likelihood mixture.Points) mixture.Logs
 
     let found =
-        ProximalNewton.solve
-            (if tolerance.IsSome then 0 else DenseLimit)
-            { problem with Accepts = accepts }
-            (Entropic.evaluate problem mixture.Logs)
+        ProximalNewton.solve DenseLimit problem (Entropic.evaluate problem mixture.Logs)
 
-    let logs =
-        if found.IsSolved && tolerance.IsNone then
-            survivors found.Best
-        else
-            found.Best.Logs
+    Mixture.create
+        job
+        mixture.Points
+        (if found.IsSolved then
+             survivors found.Best
+         else
+             found.Best.Logs),
+    {
+        Tau = tau
+        Residual = ProximalStep.spread mixture.Weights (Entropic.residual problem found.Best)
+        Iterations = found.Iterations
+        IsSolved = found.IsSolved
+    }
 
-    Mixture.create job mixture.Points logs,
-    ProximalStep.spread mixture.Weights (Entropic.residual problem found.Best),
-    found
+/// Multiplicative updates, and then a step with τ = 1, which needs no Hessian: it counts as solved once a fixed-point
+/// iteration has cut η to a fifth.
+let shortStep (job: Job) (start: Site) : Site * WeightStep =
+    let rec balanced (site: Site) (left: int) : Site =
+        match Swarm.heights site with
+        | heights when left > 0 && Vec.largest heights >= 1.5 && not job.IsCancelled ->
+            balanced (Swarm.reweigh (Array.map2 (fun w d -> w * max 1e-3 d) site.Swarm.Weights heights) site) (left - 1)
+        | _ -> site
+
+    let anchor = balanced start 8
+    let logs = Vec.logs anchor.Swarm.Weights
+
+    let residualAt (site: Site) =
+        Vec.addScaled (Vec.addScaled (Vec.logs site.Swarm.Weights) -1.0 logs) -1.0 (Swarm.heights site)
+        |> Vec.centre (Vec.scale (1.0 / Array.sum site.Swarm.Weights) site.Swarm.Weights)
+
+    let goal =
+        max (0.2 * Vec.largestSize (residualAt anchor)) (max 1e-12 start.Near.Noise)
+
+    let rec loop (site: Site) (iterations: int) : Site * WeightStep =
+        match residualAt site with
+        | residual when Vec.largestSize residual > goal && iterations < 8 && not job.IsCancelled ->
+            let next =
+                Vec.addScaled (Vec.logs site.Swarm.Weights) (-0.7 / max 1.0 (Vec.largestSize residual)) residual
+
+            loop (Swarm.reweigh (Vec.exps (Vec.normalise next)) site) (iterations + 1)
+        | residual ->
+            site,
+            {
+                Tau = 1.0
+                Residual = ProximalStep.spread (Vec.exps (Vec.normalise logs)) residual
+                Iterations = iterations
+                IsSolved = Vec.largestSize residual <= goal
+            }
+
+    loop anchor 0

@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
@@ -9,6 +10,9 @@ namespace Iklpd.Kernels;
 internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units.Length) where V : struct, ILanes<V>
 {
     private const double Farthest = 1e60;
+
+    public override Features Bilinear(Func<int, double> centre) =>
+        new NormalFeatures(centre, units, true, (tile, row, k, l) => MemoryMarshal.Cast<V, double>(Precision(tile, k, l))[row]);
 
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)

@@ -52,6 +52,9 @@ internal abstract class Density(int parameters)
         Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result) =>
         throw new NotSupportedException();
 
+    /// <summary>The bilinear form, if there is one, given a central value for each column.</summary>
+    public virtual Features? Bilinear(Func<int, double> centre) => null;
+
     /// <summary>Whether ℓ_i is a sum of one term per parameter, each given by <see cref="LogFactor"/>.</summary>
     public virtual bool IsSeparable => false;
 

@@ -10,6 +10,8 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
 {
     private const double FarthestScore = NormalDensity<V>.FarthestScore;
 
+    public override Features Bilinear(Func<int, double> centre) => new LocationScaleFeatures(centre, units);
+
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {

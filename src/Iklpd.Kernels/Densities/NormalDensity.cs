@@ -10,6 +10,9 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
 
     public override bool IsSeparable => true;
 
+    public override Features Bilinear(Func<int, double> centre) =>
+        new NormalFeatures(centre, units, false, (tile, row, k, _) => Math.Pow(tile.Column<double>(Parameters + k)[row] * units[k], 2));
+
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {

@@ -23,6 +23,9 @@ internal interface IRows
     double[] Sample(int count, double phase);
 }
 
+/// <summary>Sums, and their relative rounding error.</summary>
+internal sealed record Sketch(double[] Sums, double Noise);
+
 /// <summary>Rows with row weights a_i and the marginal densities f_i of one mixture.</summary>
 internal interface IMixedRows
 {
@@ -34,6 +37,16 @@ internal interface IMixedRows
 
     double[] Sum(RowSum sum);
 
-    /// <summary>The best points of about <paramref name="count"/> rows: in each stretch of rows, the one of largest a_i/f_i.</summary>
-    double[] Neediest(int count);
+    /// <summary>A <see cref="SlopeSum"/> by the fastest means whose relative error is about <paramref name="allowed"/> or less.</summary>
+    Sketch Slopes(double[] points, double allowed);
+
+    /// <summary>A stand-in for the rows around another mixture, as exact at that mixture as <paramref name="allowed"/> asks.</summary>
+    /// <param name="floors">For each atom, the ratio r below which a row may be followed only to first order.</param>
+    INeighbourhood Around(double[] points, double[] weights, double[] floors, double allowed);
+
+    /// <summary>
+    /// The best points of up to <paramref name="count"/> rows: in each stretch of rows, the one of largest a_i/f_i, if that
+    /// is above <paramref name="least"/>. It is what the row alone adds to D there.
+    /// </summary>
+    double[] Neediest(int count, double least);
 }

@@ -4,19 +4,32 @@ namespace Iklpd.Kernels;
 
 /// <summary>Rows in this process's memory, summed on up to <paramref name="threads"/> threads.</summary>
 /// <param name="bestPoints">One array per parameter, indexed by <see cref="Tile.Rows"/>.</param>
-internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double[][] bestPoints, int threads) : IRows
+/// <param name="scales">The width of a row's likelihood along each parameter.</param>
+internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double[][] bestPoints, double[] scales, int threads) : IRows
 {
-    private const int MostBlocks = 64;
-    private const long LeastCostPerBlock = 100_000;
+    private const int MostParts = 64;
+    private const long LeastCostPerPart = 100_000;
+
+    private StrongBox<FeatureRows?>? featureRows;
 
     public int Count { get; } = (tiles.Length - 1) * Tile.Capacity + tiles[^1].Rows.Length;
+    public Tile[] Tiles => tiles;
+    public Density Density => density;
+    public int Threads => threads;
 
-    public IMixedRows Under(double[] points, double[] logWeights)
+    /// <summary>Built at its first use. Null if the density has no such form.</summary>
+    public FeatureRows? FeatureRows => (featureRows ??= new(FeatureRows.Of(this))).Value;
+
+    public IMixedRows Under(double[] points, double[] logWeights) => Mix(points, logWeights);
+
+    public MixedRows Mix(double[] points, double[] logWeights)
     {
         var shifts = new Shifts(tiles.Length);
-        double meanLog = Sum(new MarginalSum(points, logWeights, shifts), null)[0];
-        return new Mixed(this, shifts, meanLog);
+        return new(this, shifts, Sum(new MarginalSum(points, logWeights, shifts), null)[0]);
     }
+
+    /// <summary>An order of the points in which each run of the given length lies close together.</summary>
+    public int[] Grouped(double[] points, int length) => new KdTree(points, scales, length).Order;
 
     [MethodImpl(AggressiveOptimization)]
     public double[] Cover(double[] points, double depth)
@@ -58,69 +71,31 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
         return [.. points];
     }
 
-    private int RowAt(int place) => tiles[place / Tile.Capacity].Rows[place % Tile.Capacity];
+    public int RowAt(int place) => tiles[place / Tile.Capacity].Rows[place % Tile.Capacity];
 
-    private void AddBestPoint(int row, List<double> points)
+    public void AddBestPoint(int row, List<double> points)
     {
         foreach (double[] column in bestPoints)
             points.Add(column[row]);
     }
 
-    private double[] Sum(RowSum sum, Shifts? shifts)
+    public double[] Sum(RowSum sum, Shifts? shifts) => InParts(sum.Length, sum.Cost, (part, work, total) =>
     {
-        // The blocks depend on the request and the rows alone, never on the threads. Each must outweigh its merge.
-        long affordable = Math.Min(sum.Cost * Count / LeastCostPerBlock, 2 + sum.Cost * Count / (400L * (1 + sum.Length)));
-        int blocks = (int)Math.Clamp(affordable, 1, Math.Min(MostBlocks, tiles.Length));
-        void AddBlock(int block, Workspace work, double[] total)
+        for (int t = part.Start.Value; t < part.End.Value; t++)
         {
-            for (long t = (long)block * tiles.Length / blocks; t < (block + 1L) * tiles.Length / blocks; t++)
-            {
-                (work.Index, work.Tile, work.Under) = ((int)t, tiles[t], shifts);
-                sum.Add(work, total);
-            }
+            (work.Index, work.Tile, work.Under) = (t, tiles[t], shifts);
+            sum.Add(work, total);
         }
-        return new OrderedReduction(blocks, sum.Length, () => new Workspace(simd, density), AddBlock).Run(threads);
-    }
+    });
 
-    [MethodImpl(AggressiveOptimization)]
-    private double[] Neediest(Shifts shifts, int count)
+    /// <summary>Adds up what ranges of tiles give. The ranges depend on the request and the rows alone, never on the threads.</summary>
+    /// <param name="cost">As <see cref="RowSum.Cost"/>.</param>
+    public double[] InParts(int length, long cost, Action<Range, Workspace, double[]> add)
     {
-        List<double> points = [];
-        for (long k = 0, picks = Math.Min(count, Count); k < picks; k++)
-        {
-            (int Place, double Need) most = ((int)(k * Count / picks), double.NegativeInfinity);
-            for (int place = most.Place, end = (int)((k + 1) * Count / picks); place < end; place++)
-            {
-                (int t, int i) = Math.DivRem(place, Tile.Capacity);
-                double need = shifts.Of(t, Tile.Capacity)[i] + tiles[t].LogRootWeights[i];
-                if (need > most.Need)
-                    most = (place, need);
-            }
-            AddBestPoint(RowAt(most.Place), points);
-        }
-        return [.. points];
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    private double Depth(Shifts shifts)
-    {
-        double depth = 0;
-        for (int t = 0; t < tiles.Length; t++)
-        {
-            for (int i = 0; i < tiles[t].Rows.Length; i++)
-                depth = double.MaxNative(depth, shifts.Of(t, Tile.Capacity)[i] - tiles[t].LogRootWeights[i]);
-        }
-        return depth;
-    }
-
-    private sealed class Mixed(LocalRows rows, Shifts shifts, double meanLog) : IMixedRows
-    {
-        public double MeanLog => meanLog;
-
-        public double Depth() => rows.Depth(shifts);
-
-        public double[] Sum(RowSum sum) => rows.Sum(sum, shifts);
-
-        public double[] Neediest(int count) => rows.Neediest(shifts, count);
+        // Each part must outweigh its merge, and an even number keeps two threads busy to the end.
+        long affordable = Math.Min(cost * Count / LeastCostPerPart, 2 + cost * Count / (400L * (1 + length)));
+        int parts = (int)Math.Clamp(affordable & ~1L, 1, Math.Min(MostParts, tiles.Length));
+        int Edge(long part) => (int)(part * tiles.Length / parts);
+        return new OrderedReduction(parts, length, () => new Workspace(simd, density), (part, work, total) => add(Edge(part)..Edge(part + 1), work, total)).Run(threads);
     }
 }

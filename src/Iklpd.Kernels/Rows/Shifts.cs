@@ -10,4 +10,15 @@ internal sealed class Shifts(int tiles)
 
     [MethodImpl(AggressiveInlining)]
     public Span<double> Of(int tile, int length) => values.AsSpan(tile * Tile.Capacity, length);
+
+    /// <summary>Takes a tile's log f_i, and returns Σ a_i log f_i.</summary>
+    public double Record(Simd simd, int index, Tile tile, Span<double> logs)
+    {
+        logs[tile.Rows.Length..].Clear();
+        Span<double> shift = Of(index, tile.Length);
+        tile.LogRootWeights.CopyTo(shift);
+        simd.AddScaled(-1, logs, shift);
+        Highest[index] = simd.Range(shift).High;
+        return simd.Dot(logs, tile.Weights);
+    }
 }

@@ -44,6 +44,8 @@ internal abstract class Simd
     /// <summary>top = max(top, values + shift).</summary>
     public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);
 
+    public abstract void Exp(Span<double> values);
+
     /// <summary>values = exp(values + shifts). Returns the sum of the new values times the weights.</summary>
     public abstract double Exp(Span<double> values, ReadOnlySpan<double> shifts, ReadOnlySpan<double> weights);
 

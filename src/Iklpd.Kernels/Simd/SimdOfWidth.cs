@@ -91,6 +91,13 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     }
 
     [MethodImpl(AggressiveOptimization)]
+    public override void Exp(Span<double> values)
+    {
+        foreach (ref V x in Write<V>(values))
+            x = Lanes.Exp(x);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override double Exp(Span<double> values, ReadOnlySpan<double> shifts, ReadOnlySpan<double> weights)
     {
         Span<V> x = Write<V>(values);

@@ -1,16 +1,18 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// For each point: what <see cref="SlopeSum"/> gives; Σ a_i r_i²; and ∇²D (p² values, lower triangle). With
+/// For each point: what <see cref="SlopeSum"/> gives, and ∇²D (p² values, lower triangle). With
 /// <paramref name="weights"/>, the last is less w·Σ a_i ∇r_i ∇r_iᵀ: what an atom of that weight feels when it moves alone.
 /// </summary>
 internal sealed class BendSum(double[] points, int parameters, double[]? weights) : RowSum
 {
     /// <summary>Values per point.</summary>
-    public int Stride => 1 + (parameters + 1) * (parameters + 1);
+    public int Stride => StrideOf(parameters);
 
     public override int Length => checked(points.Length / parameters * Stride);
     public override long Cost => (2L + parameters / 4) * points.Length;
+
+    public static int StrideOf(int parameters) => SlopeSum.StrideOf(parameters) + parameters * parameters;
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)

@@ -31,12 +31,7 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, Shifts s
         AddAtoms(work, ceilings, cut, double.PositiveInfinity, scratch);
         AddAtoms(work, ceilings, Math.BitDecrement(simd.Range(top).Low - Negligible), cut, scratch);
         simd.AddLog(sum, top);
-        top[tile.Rows.Length..].Clear();
-        total[0] += simd.Dot(top, tile.Weights);
-        Span<double> shift = shifts.Of(work.Index, n);
-        tile.LogRootWeights.CopyTo(shift);
-        simd.AddScaled(-1, top, shift);
-        shifts.Highest[work.Index] = simd.Range(shift).High;
+        total[0] += shifts.Record(simd, work.Index, tile, top);
     }
 
     [MethodImpl(AggressiveOptimization)]

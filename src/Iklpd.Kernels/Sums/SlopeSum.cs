@@ -1,16 +1,18 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// For each point, with p parameters: D; ∇D (p values); and a precision for each axis (p values), such that
-/// ∇D/precision is a safe step like EM's.
+/// For each point, with p parameters: D; ∇D (p values); a precision for each axis (p values), such that
+/// ∇D/precision is a safe step like EM's; and Σ a_i r_i².
 /// </summary>
 internal sealed class SlopeSum(double[] points, int parameters) : RowSum
 {
     /// <summary>Values per point.</summary>
-    public int Stride => 1 + 2 * parameters;
+    public int Stride => StrideOf(parameters);
 
     public override int Length => checked(points.Length / parameters * Stride);
     public override long Cost => 2L * points.Length;
+
+    public static int StrideOf(int parameters) => 2 + 2 * parameters;
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
@@ -29,7 +31,8 @@ internal sealed class SlopeSum(double[] points, int parameters) : RowSum
             for (int j = 0; j < some.Length; j++)
             {
                 ReadOnlySpan<double> point = points.AsSpan(some[j] * p, p);
-                Span<double> result = total.Slice(some[j] * Stride + 1, 2 * p);
+                Span<double> result = total.Slice(some[j] * Stride + 1, 2 * p + 1);
+                result[2 * p] += work.Simd.Dot(ratios.Slice(j * n, n), ratios.Slice(j * n, n));
                 if (isLinear)
                     work.Density.AddFromFeatures(work.Tile, point, rest.Slice(2 * p * (n + j), 2 * p), result);
                 else

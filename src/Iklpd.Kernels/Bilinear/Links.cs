@@ -1,0 +1,90 @@
+using System.Numerics;
+using static Iklpd.Kernels.FeatureRows;
+
+namespace Iklpd.Kernels;
+
+/// <summary>The pairs of one tile's rows with atoms that matter: whole cells where there are many, and a list of the rest.</summary>
+/// <param name="Panels">For each block, the panels of its whole cells, ascending.</param>
+/// <param name="Masks">For each block, a bit mask of rows for each atom of those panels.</param>
+/// <param name="Pairs">atom·256 + row, ascending.</param>
+internal sealed record Links(int[][] Panels, uint[][] Masks, int[] Pairs)
+{
+    /// <summary>This many listed pairs cost as much as a whole cell.</summary>
+    public const int PairsPerCell = 48;
+
+    /// <summary>The work, in cells.</summary>
+    public long Cells => Panels.Sum(cells => cells.Length) + Pairs.Length / PairsPerCell;
+
+    /// <summary>Adds the rows of each atom of a panel to that atom's list, counting from <paramref name="first"/>.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void AddRows(int panel, int first, List<int>[] lists)
+    {
+        int width = lists.Length, found = Array.BinarySearch(Pairs, panel * width * Tile.Capacity);
+        for (int at = found < 0 ? ~found : found; at < Pairs.Length && Pairs[at] / Tile.Capacity < (panel + 1) * width; at++)
+            lists[Pairs[at] / Tile.Capacity - panel * width].Add(first + Pairs[at] % Tile.Capacity);
+        for (int block = 0; block < Panels.Length; block++)
+        {
+            int cell = Array.BinarySearch(Panels[block], panel);
+            for (int lane = 0; cell >= 0 && lane < width; lane++)
+            {
+                for (uint mask = Masks[block][cell * width + lane]; mask != 0; mask &= mask - 1)
+                    lists[lane].Add(first + block * Block + BitOperations.TrailingZeroCount(mask));
+            }
+        }
+    }
+
+    /// <summary>Collects one tile after another, block by block.</summary>
+    public sealed class Builder(int atoms)
+    {
+        private readonly List<int[]> allPanels = [];
+        private readonly List<uint[]> allMasks = [];
+        private readonly List<int> panels = [], pairs = [];
+        private readonly List<uint> masks = [];
+        private readonly int[] places = new int[atoms + 1];
+
+        [MethodImpl(AggressiveOptimization)]
+        public void Add(int panel, ReadOnlySpan<uint> rows)
+        {
+            int count = 0;
+            foreach (uint mask in rows)
+                count += BitOperations.PopCount(mask);
+            if (count >= PairsPerCell)
+            {
+                panels.Add(panel);
+                masks.AddRange(rows);
+                return;
+            }
+            for (int lane = 0; count > 0; lane++)
+            {
+                for (uint mask = rows[lane]; mask != 0; mask &= mask - 1, count--)
+                    pairs.Add((panel * rows.Length + lane) * Tile.Capacity + allPanels.Count * Block + BitOperations.TrailingZeroCount(mask));
+            }
+        }
+
+        public void EndBlock()
+        {
+            allPanels.Add([.. panels]);
+            allMasks.Add([.. masks]);
+            panels.Clear();
+            masks.Clear();
+        }
+
+        [MethodImpl(AggressiveOptimization)]
+        public Links EndTile()
+        {
+            Array.Clear(places);
+            foreach (int pair in pairs)
+                places[pair / Tile.Capacity + 1]++;
+            for (int j = 1; j < places.Length; j++)
+                places[j] += places[j - 1];
+            int[] sorted = new int[pairs.Count];
+            foreach (int pair in pairs)
+                sorted[places[pair / Tile.Capacity]++] = pair;
+            var links = new Links([.. allPanels], [.. allMasks], sorted);
+            allPanels.Clear();
+            allMasks.Clear();
+            pairs.Clear();
+            return links;
+        }
+    }
+}

@@ -1,0 +1,55 @@
+namespace Iklpd.Kernels;
+
+/// <param name="MeanLog">Σ a_i log f_i, for weights that need not sum to 1.</param>
+/// <param name="Slopes">At the atoms, as <see cref="SlopeSum"/> lays them out. Σ a_i r_i² may be missing.</param>
+internal sealed record Evaluation(double MeanLog, double[] Slopes, IMixedRows Mixed);
+
+/// <summary>
+/// A cheap stand-in for the rows, for mixtures near the one that it was made at: the same atoms in the same order, moved
+/// and reweighted a little. It only steers; no reported figure comes from it.
+/// </summary>
+internal interface INeighbourhood
+{
+    /// <summary>The relative rounding error of D.</summary>
+    double Noise { get; }
+
+    /// <summary>An evaluation takes about as long as this many atoms with all rows would.</summary>
+    long Cost { get; }
+
+    /// <summary>For each atom, the part of D that is followed only to first order.</summary>
+    double[] Outside { get; }
+
+    Evaluation Start { get; }
+
+    Evaluation At(double[] points, double[] weights);
+
+    /// <summary>Nearly what <see cref="BendSum"/> gives.</summary>
+    double[] Bends(double[] points, double[]? weights, IMixedRows mixed);
+}
+
+/// <summary>The rows themselves, for a density that has no cheaper form.</summary>
+internal sealed class WholeRows : INeighbourhood
+{
+    private readonly IRows rows;
+    private readonly int parameters;
+
+    public WholeRows(IRows rows, double[] points, double[] weights)
+    {
+        (this.rows, parameters, Outside) = (rows, points.Length / weights.Length, new double[weights.Length]);
+        Start = At(points, weights);
+    }
+
+    public double Noise => 0;
+    public long Cost => 3L * Outside.Length;
+    public double[] Outside { get; }
+    public Evaluation Start { get; }
+
+    public Evaluation At(double[] points, double[] weights)
+    {
+        IMixedRows mixed = rows.Under(points, Vectors.Log(weights));
+        var request = new SlopeSum(points, parameters);
+        return new(mixed.MeanLog, double.IsFinite(mixed.MeanLog) ? mixed.Sum(request) : new double[request.Length], mixed);
+    }
+
+    public double[] Bends(double[] points, double[]? weights, IMixedRows mixed) => mixed.Sum(new BendSum(points, parameters, weights));
+}

@@ -1,0 +1,175 @@
+/// The rough and cheap forms of the sums over rows, against the exact ones.
+module Iklpd.Tests.SketchTwins
+
+open System
+open Expecto
+open Iklpd
+open Iklpd.Kernels
+
+type private Bench(sample: Samples.Sample, count: int) =
+    let random = Random count
+    let points = Array.init count (fun _ -> Samples.somewhere random sample.Region)
+    let weights = Array.init count (fun _ -> (0.2 + random.NextDouble()) / float count)
+
+    member _.Width = points[0].Length
+    member _.Points = Array.concat points
+    member _.Weights = weights
+
+    member _.Exact(points: float[], weights: float[]) =
+        sample.Likelihood.Rows.Under(points, Vec.logs weights)
+
+    /// Near, but not at, the mixture.
+    member this.Earlier = this.Exact(this.Points, Array.rev weights)
+
+    member this.Nudged(size: float) =
+        this.Points |> Array.mapi (fun i x -> x + size * sin (float i)),
+        weights |> Array.mapi (fun j w -> w * exp (size * cos (float j)))
+
+    /// The largest error of D and its gradient, as a share of the largest D.
+    member this.Miss (points: float[]) (mixed: IMixedRows) (found: float[]) =
+        let p = this.Width
+        let exact, stride = mixed.Sum(SlopeSum(points, p)), SlopeSum.StrideOf p
+
+        let sizeOf (value: int -> float) =
+            Seq.init exact.Length (fun i -> if i % stride <= p then abs (value i) else 0.0)
+            |> Seq.max
+
+        sizeOf (fun i -> exact[i] - found[i]) / sizeOf (Array.get exact)
+
+let private slopes (bench: Bench) =
+    let mixed, stride = bench.Earlier, SlopeSum.StrideOf bench.Width
+    let exact = mixed.Sum(SlopeSum(bench.Points, bench.Width))
+
+    for allowed, least in [ 1e-3, 1e-6; 1e-10, 1e-16 ] do
+        let sketch = mixed.Slopes(bench.Points, allowed)
+        between least allowed sketch.Noise "the error that is claimed"
+        atMost allowed (bench.Miss bench.Points mixed sketch.Sums) "the error"
+
+        for last in stride - 1 .. stride .. exact.Length - 1 do
+            close allowed exact[last] sketch.Sums[last] "Σ a r²"
+
+let private neighbourhood (allowed: float) (bench: Bench) =
+    let near =
+        bench.Earlier.Around(bench.Points, bench.Weights, Array.create bench.Weights.Length 1.0, allowed)
+
+    let here = bench.Exact(bench.Points, bench.Weights)
+    between 1e-3 0.5 (Array.average near.Outside) "the share that is not followed"
+    close allowed here.MeanLog near.Start.MeanLog "the loss at the start"
+    close allowed here.MeanLog near.Start.Mixed.MeanLog "the densities at the start"
+
+    // The loss is right to first order, so a step a tenth as long has about a hundredth of the error.
+    let errorAt (size: float) =
+        let points, weights = bench.Nudged size
+        abs ((bench.Exact(points, weights)).MeanLog - (near.At(points, weights)).MeanLog)
+
+    atMost (errorAt 0.1 / 30.0 + 0.01 * allowed) (errorAt 0.01) "the loss nearby"
+
+let private linkedEverywhere (allowed: float) (bench: Bench) =
+    let p, floors = bench.Width, Array.create bench.Weights.Length 1e-9
+
+    let near, (points, weights) =
+        bench.Earlier.Around(bench.Points, bench.Weights, floors, allowed), bench.Nudged 0.05
+
+    let found, exact = near.At(points, weights), bench.Exact(points, weights)
+    close (allowed + 1e-8) exact.MeanLog found.MeanLog "the loss"
+    atMost (allowed + 1e-7) (bench.Miss points exact found.Slopes) "the slopes"
+
+    for felt in [ null; weights ] do
+        let hessians (bends: float[]) =
+            bends
+            |> Array.chunkBySize (BendSum.StrideOf p)
+            |> Array.collect (Array.skip (1 + 2 * p))
+
+        allClose
+            (30.0 * allowed + 1e-5)
+            (hessians (exact.Sum(BendSum(points, p, felt))))
+            (hessians (near.Bends(points, felt, found.Mixed)))
+            "Σ a r² and the Hessians"
+
+let private pairsOf (limit: float) (asking: int) (points: float[][]) (reaches: float[][]) =
+    [
+        for a in 0 .. asking - 1 do
+            for b in (if asking = points.Length then a + 1 else asking) .. points.Length - 1 do
+                let reach k =
+                    if b < asking then
+                        min (reaches[a][k]) (reaches[b][k])
+                    else
+                        reaches[a][k]
+
+                if
+                    Seq.sum (Seq.init points[a].Length (fun k -> pown ((points[a][k] - points[b][k]) / reach k) 2))
+                    <= limit
+                then
+                    a, b
+    ]
+
+[<Tests>]
+let tests =
+    testList
+        "sketches"
+        [
+            for family in
+                [
+                    Samples.normal 3
+                    Samples.normal 9
+                    Samples.locationScale 2
+                    Samples.correlated 3
+                ] do
+                // Not a whole number of tiles, blocks or panels.
+                let sample: Samples.Sample = family 701 1
+                test $"slopes, {sample.Name}" { slopes (Bench(sample, 1201)) }
+
+                for allowed in [ 1e-4; 1e-10 ] do
+                    test $"a neighbourhood to {allowed}, {sample.Name}" { neighbourhood allowed (Bench(sample, 101)) }
+
+                    test $"a neighbourhood of all pairs to {allowed}, {sample.Name}" {
+                        linkedEverywhere allowed (Bench(sample, 101))
+                    }
+
+            test "rows too far apart for the bilinear form are summed exactly" {
+                let x = [| 0.0; 1.0; 1e9; 1e9 + 1.0 |]
+                let rows = (Likelihood.multivariateNormal [ x, Same 1.0; x, Same 1.0 ]).Rows
+                let points = [| 0.5; 0.5; 1e9 + 0.5; 1e9 + 0.5 |]
+                let sketch = rows.Under(points, [| log 0.5; log 0.5 |]).Slopes(points, 1e-3)
+
+                allClose
+                    1e-14
+                    [ 1.0; 1.0; 0.0 ]
+                    [ sketch.Sums[0]; sketch.Sums[6]; sketch.Noise ]
+                    "D at both atoms, and its error"
+            }
+
+            for dimension, asking in [ 1, 700; 3, 700; 3, 200; 8, 700; 8, 1 ] do
+                test $"the tree finds every near pair of {asking} points in {dimension}-D, ties included" {
+                    let random = Random dimension
+
+                    let draw (value: unit -> float) =
+                        Array.init 700 (fun _ -> Array.init dimension (fun _ -> value ()))
+
+                    let points, reaches =
+                        draw (fun () -> float (random.Next 12)), draw (fun () -> 1.0 + 9.0 * random.NextDouble())
+
+                    let limit, tree =
+                        0.4 * float dimension, KdTree(Array.concat points, Array.create dimension 1.0, 8)
+
+                    let found = tree.Within(limit, Array.concat reaches[.. asking - 1], 2)
+                    Expect.isNonEmpty found.First "pairs"
+
+                    Expect.equal
+                        (Seq.zip found.First found.Second |> Seq.sort |> List.ofSeq)
+                        (pairsOf limit asking points reaches)
+                        "pairs"
+                }
+
+            test "blocks solve on the free axes, with a ridge that makes them definite" {
+                // D, its gradient, the precisions, Σ a r², and a Hessian of [[−3, 1], [1, −2]]; then one of diag(0.03, −1).
+                let bends = [| 1.0; 0; 0; 1; 1; 1; -3; 0; 1; -2; 1; 0; 0; 1; 1; 1; 0.03; 0; 0; -1 |]
+
+                let blocks, vector =
+                    Blocks(bends, 2, [| true; true; true; false |], 0.01, 1), [| 7.0; 2.02; 1.02; 7.0; 1.0; 1.0 |]
+
+                blocks.Solve vector
+                allClose 1e-12 [ 0.02; 0.08 ] blocks.Ridges "ridges"
+                allClose 1e-12 [ 7.0; 1.0; 1.0; 7.0; 20.0; 0.0 ] vector "solutions"
+            }
+        ]
