@@ -8,7 +8,7 @@ internal sealed record Child(double Seconds, double Megabytes, string Output)
 {
     public static string Folder { get; } = Directory.CreateDirectory("artifacts/bench").FullName;
 
-    private static readonly TimeSpan Patience = TimeSpan.FromMinutes(double.Parse(Environment.GetEnvironmentVariable("IKLPD_MINUTES") ?? "20"));
+    private static readonly TimeSpan Patience = TimeSpan.FromMinutes(double.Parse(Environment.GetEnvironmentVariable("IKLPD_MINUTES") ?? "6"));
 
     private static readonly Lazy<string> Tool = new(() =>
     {
@@ -21,10 +21,13 @@ internal sealed record Child(double Seconds, double Megabytes, string Output)
 
     public string Memory => Megabytes < 1000 ? $"{Megabytes:F0} MB" : $"{Megabytes / 1000:F1} GB";
 
-    public static Child Run(string program, params string[] arguments) => Run(null, program, arguments);
+    public static Child Run(string program, params string[] arguments) => Signalled(null, program, arguments);
 
-    /// <param name="patience">When to press Ctrl-C.</param>
-    public static Child Run(TimeSpan? patience, string program, params string[] arguments)
+    /// <summary>Another tool. If it takes too long it is ended, and has no output.</summary>
+    public static Child Peer(string program, params string[] arguments) => Signalled("KILL", program, arguments);
+
+    /// <param name="signal">What it is sent when patience runs out, if anything.</param>
+    private static Child Signalled(string? signal, string program, string[] arguments)
     {
         var clock = Stopwatch.StartNew();
         using Process process = Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true })!;
@@ -33,18 +36,18 @@ internal sealed record Child(double Seconds, double Megabytes, string Output)
         while (!process.WaitForExit(20))
         {
             peak = Math.Max(peak, PeakOf(process));
-            if (clock.Elapsed > patience)
-                (patience, _) = (null, Run("bash", "-c", $"kill -INT {process.Id} || true"));
+            if (signal is not null && clock.Elapsed > Patience)
+                (signal, _) = (null, Run("bash", "-c", $"kill -{signal} {process.Id} || true"));
         }
         // Exit code 2 is a fit that did not converge, which its model says.
-        return process.ExitCode is 0 or 2 ? new(clock.Elapsed.TotalSeconds, peak / 1e6, output.Result) : throw new InvalidOperationException($"{program} failed: {output.Result}");
+        return process.ExitCode is 0 or 2 || clock.Elapsed > Patience ? new(clock.Elapsed.TotalSeconds, peak / 1e6, output.Result) : throw new InvalidOperationException($"{program} failed: {output.Result}");
     }
 
     /// <summary>The published tool: the median of some runs.</summary>
     public static Child Iklpd(int runs, params string[] arguments)
     {
         string tool = Tool.Value;
-        return Enumerable.Range(0, runs).Select(_ => Run(Patience, tool, arguments)).OrderBy(run => run.Seconds).ElementAt(runs / 2);
+        return Enumerable.Range(0, runs).Select(_ => Signalled("INT", tool, arguments)).OrderBy(run => run.Seconds).ElementAt(runs / 2);
     }
 
     public static string ModelOf(string file) => Path.Join(Folder, Path.GetFileNameWithoutExtension(file) + ".json");

@@ -20,7 +20,12 @@ internal static class Peers
         foreach ((string name, string file, string x, string se, int points) in cases)
         {
             (Child ours, var model) = Child.Fit(5, file, $"--family normal --x {x} --se {se}");
-            Child theirs = Child.Run("Rscript", "bench/mixsqp.R", file, x, se, $"{points}");
+            Child theirs = Child.Peer("Rscript", "bench/mixsqp.R", file, x, se, $"{points}");
+            if (theirs.Output == "")
+            {
+                yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | stopped at {theirs.Seconds:F0} s | over {Math.Floor(theirs.Seconds / ours.Seconds)} | unknown |";
+                continue;
+            }
             double[] printed = [.. theirs.Output.Split(' ').Select(double.Parse)];
             yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | {theirs.Seconds:F0} s, {theirs.Memory} | {theirs.Seconds / ours.Seconds:F0} | " +
                 $"{(double)model["logLikelihood"]! - printed[0]:F2}{((bool)model["converged"]! ? "" : ", NOT converged")} |";
@@ -39,6 +44,6 @@ internal static class Peers
         var clock = Stopwatch.StartNew();
         NpmleFit fit = Npmle.Fit(Likelihood.FromMatrix(matrix));
         double seconds = clock.Elapsed.TotalSeconds;
-        return $"| Its 100,000 × 300 matrix, solve only | {seconds:F2} s, gap {fit.Gap:0e0} | {theirs[1]:F0} s, gap {theirs[2]:0e0} | {theirs[1] / seconds:F0} | {fit.LogLikelihood - theirs[0]:F2} |";
+        return $"| Its 100,000 × 300 matrix, solve only | {seconds:F2} s, gap {fit.Gap:0e0} | {theirs[1]:F0} s, gap {theirs[2]:0e0} | {theirs[1] / seconds:F1} | {fit.LogLikelihood - theirs[0]:F2} |";
     }
 }

@@ -1,5 +1,6 @@
 using Iklpd.Cli;
 
+Rehearsal.StartFor(args);
 using var interrupt = new CancellationTokenSource();
 Console.CancelKeyPress += (_, key) =>
 {

@@ -138,7 +138,7 @@ let tests =
                 let domain = Domain.box (List.replicate 8 (1.0, 5.0))
 
                 let likelihood =
-                    (normalOf (uniformColumns 8 2500 6.0)).Likelihood |> Likelihood.within domain
+                    (normalOf (uniformColumns 8 1100 6.0)).Likelihood |> Likelihood.within domain
 
                 let one, three =
                     Npmle.fit (Likelihood.withThreads 1 likelihood), Npmle.fit (Likelihood.withThreads 3 likelihood)

@@ -29,6 +29,7 @@ type private Bench(sample: Samples.Sample, bits: int) =
     member _.Sample = sample
     member _.Axes = family.Axes
     member _.Mixed = rows.Under(Array.concat atoms, prior.Logs)
+    member _.Rows = rows
     member _.Prior = prior
     member val Probes = Array.init 5 (fun _ -> Samples.somewhere random sample.Region)
 
@@ -75,6 +76,20 @@ let private gram (bench: Bench) =
         [ for j in 0 .. m - 1 -> Seq.sum (Seq.mapi (fun k v -> twin j k * v) vector) ]
         (curvature.Apply vector)
         "product"
+
+let private expansion (bench: Bench) =
+    let atoms = bench.Prior.Support.Points
+    let mixed = bench.Rows.Under(Array.concat atoms, bench.Prior.Logs)
+
+    allClose
+        1e-12
+        [
+            mixed.MeanLog
+            yield! Array.map bench.Height atoms
+            yield! (MixtureLoss.curvature mixed atoms).Matrix.Value
+        ]
+        (bench.Rows.Sum(ExpansionSum(Array.concat atoms, bench.Prior.Logs)))
+        "the loss, D and the Gram matrix"
 
 let private gramWithScores (bench: Bench) =
     let width, t = bench.Axes.Length + 1, bench.Probes
@@ -199,6 +214,7 @@ let tests =
                         "heights", heights
                         "Gram matrix", gram
                         "Gram matrix with scores", gramWithScores
+                        "one-pass expansion", expansion
                         "slopes", slopes
                     ]
             yield! cases (Samples.scattered :: Samples.certified) [ "ceilings", ceilings; "patches", patches ]

@@ -161,6 +161,19 @@ let tests =
                         "pairs"
                 }
 
+            test "a million rows in bins keep their weight and their mean" {
+                let random = Random 1
+
+                let x, inverses =
+                    Array.init 1_000_000 (fun _ -> random.NextDouble()), Array.create 1_000_000 1.0
+
+                let struct (columns, weights) =
+                    Binning.OfMeasured([| x; inverses |], inverses, 5, 2).Value
+
+                Expect.equal (weights.Length, Array.sum weights) (32, 1e6) "bins of width 1/32, and their weight"
+                close 1e-12 (Array.sum x) (Vec.dot columns[0] weights) "the sum of the rows"
+            }
+
             test "blocks solve on the free axes, with a ridge that makes them definite" {
                 // D, its gradient, the precisions, Σ a r², and a Hessian of [[−3, 1], [1, −2]]; then one of diag(0.03, −1).
                 let bends = [| 1.0; 0; 0; 1; 1; 1; -3; 0; 1; -2; 1; 0; 0; 1; 1; 1; 0.03; 0; 0; -1 |]

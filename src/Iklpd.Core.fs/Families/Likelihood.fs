@@ -41,7 +41,9 @@ type Likelihood internal (family: Family, domain: Domain, given: float[], thread
              let best = Array.mapi inside family.BestPoints
 
              let scales = Array.mapi scale family.Axes
-             let tiles = Tiling.Build(family.Columns, weights, total, best, scales, threads)
+
+             let tiles =
+                 Tiling.Build(family.Columns, weights, total, best, scales, threads, family.IsDiscrete)
 
              LocalRows(Simd.Best, family.Density Simd.Best, tiles, best, scales, threads) :> IRows)
 
@@ -92,7 +94,8 @@ type Likelihood internal (family: Family, domain: Domain, given: float[], thread
                 weights,
                 (if weights.Length < 400_000 then 4
                  elif weights.Length < 5_000_000 then 5
-                 else 6)
+                 else 6),
+                threads
             )
             |> Option.ofNullable
             |> Option.map (fun (struct (columns, sums)) ->

@@ -2,7 +2,7 @@
 module internal Iklpd.Matrix
 
 open System
-open System.Threading.Tasks
+open System.Runtime.CompilerServices
 open Iklpd.Kernels
 
 let private complaint (isLog: bool) (value: float) : string option =
@@ -15,6 +15,54 @@ let private complaint (isLog: bool) (value: float) : string option =
         Some "a likelihood must be finite and not negative"
     else
         None
+
+[<Literal>]
+let private RowsAtOnce = 32
+
+[<Literal>]
+let private RowsPerThread = 2048
+
+/// Writes the logarithms of a few rows, less each one's largest, to the columns. A faulty row is left with a top of +∞.
+[<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
+let private transpose
+    (isLog: bool)
+    (matrix: float[][])
+    (first: int)
+    (logs: float[])
+    (columns: float[][], best: float[], tops: float[])
+    : unit =
+    let m, count = columns.Length, min RowsAtOnce (matrix.Length - first)
+
+    for i in 0 .. count - 1 do
+        let row = matrix[first + i]
+
+        if isLog then
+            Array.blit row 0 logs (i * m) m
+        else
+            Vectors.Log(ReadOnlySpan row, Span(logs, i * m, m))
+
+        let top = Vec.maxOver m (fun j -> logs[i * m + j])
+
+        if Double.IsNaN top then
+            tops[first + i] <-
+                if Array.exists (complaint isLog >> Option.isSome) row then
+                    infinity
+                else
+                    nan
+
+            Array.fill logs (i * m) m 0.0
+        else
+            tops[first + i] <- top
+            best[first + i] <- float (Array.IndexOf(logs, top, i * m) - i * m)
+
+            for j in i * m .. (i + 1) * m - 1 do
+                logs[j] <- logs[j] - top
+
+    for j in 0 .. m - 1 do
+        let column = columns[j]
+
+        for i in 0 .. count - 1 do
+            column[first + i] <- logs[i * m + j]
 
 let family (isLog: bool) (matrix: float[][]) : Family =
     let rows = matrix.Length
@@ -30,43 +78,13 @@ let family (isLog: bool) (matrix: float[][]) : Family =
     | Some i -> Require.reject (nameof matrix) $"Row {i} has {matrix[i].Length} entries, but row 0 has {m}."
     | None -> ()
 
-    // Logarithms less each row's largest, transposed a few rows at a time. A faulty row is left with a top of +∞.
-    let transpose (block: int) =
-        let first = 16 * block
+    let part (chunk: int) =
+        let buffer = Array.zeroCreate (RowsAtOnce * m)
 
-        let logs =
-            Array.init (min 16 (rows - first)) (fun i ->
-                if isLog then
-                    matrix[first + i]
-                else
-                    Vectors.Log(matrix[first + i]))
+        for first in RowsPerThread * chunk .. RowsAtOnce .. min rows (RowsPerThread * (chunk + 1)) - 1 do
+            transpose isLog matrix first buffer (columns, best, tops)
 
-        for i in 0 .. logs.Length - 1 do
-            let top = Vec.largest logs[i]
-
-            let isFaulty =
-                Double.IsNaN top
-                && (matrix[first + i] |> Array.exists (complaint isLog >> Option.isSome))
-
-            tops[first + i] <- if isFaulty then infinity else top
-
-            best[first + i] <-
-                if Double.IsNaN top then
-                    0.0
-                else
-                    float (Array.IndexOf(logs[i], top))
-
-        for j in 0 .. m - 1 do
-            let column = columns[j]
-
-            for i in 0 .. logs.Length - 1 do
-                column[first + i] <-
-                    if Double.IsNaN(tops[first + i]) then
-                        0.0
-                    else
-                        logs[i][j] - tops[first + i]
-
-    Parallel.For(0, (rows + 15) / 16, transpose) |> ignore<ParallelLoopResult>
+    Chunks.Run(Environment.ProcessorCount, (rows + RowsPerThread - 1) / RowsPerThread, 1, part)
 
     match Array.FindIndex(tops, Predicate<float> Double.IsInfinity) with
     | -1 -> ()

@@ -31,6 +31,24 @@ let on (likelihood: Likelihood) (points: float[][]) : Objective =
             Curvature = Some(curvature mixed points)
         }
 
+/// The same for a solver that needs the Hessian at every trial, and stays near mixtures that explain all rows.
+let withHessianOn (likelihood: Likelihood) (points: float[][]) : Objective =
+    let flat, m = Array.concat points, points.Length
+
+    let expand (logs: float[]) : Expansion =
+        let sums = likelihood.Rows.Sum(ExpansionSum(flat, logs))
+
+        {
+            Value = -(likelihood.MeanBestLog + sums[0])
+            Gradient = Vec.init m (fun j -> -sums[1 + j])
+            Curvature = Some(Expansion.ofMatrix m (lazy (Array.sub sums (1 + m) (m * m))))
+        }
+
+    if m <= ExpansionSum.MostAtoms then
+        expand
+    else
+        on likelihood points
+
 /// −D and −∇D at points that lie end to end.
 let variationAt (likelihood: Likelihood) (mixed: IMixedRows) (flat: float[]) : float[] * float[] =
     let axes = likelihood.Family.Axes

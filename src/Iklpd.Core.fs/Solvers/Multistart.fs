@@ -72,7 +72,11 @@ let private startsFor (job: Job) (effort: Effort) (lead: Lead) (atoms: Slope[]) 
     let rows, others =
         match effort with
         | Full ->
-            let many = max (max 1000 (m / 8)) (min (20 * m) (100_000_000 / job.Rows.Count))
+            let many =
+                max
+                    (max 1000 (m / 8))
+                    (List.min [ 20 * m; 100_000_000 / job.Rows.Count; 400_000 / pown job.Axes.Length 2 ])
+
             Array.append (needy (max 50_000 (4 * m)) 0.05) (needy many 0.0), many
         | Wide -> needy 128 0.0, max 200 (m / 16)
         | Quick when lead.Gap > 2.0 -> Array.append (needy (max 128 (8 * m)) 0.5) (needy 128 0.0), max 64 (m / 8)

@@ -26,19 +26,26 @@ let private slopesAt (job: Job) (state: State) (points: float[][]) : Slope[] =
 
     fst (Slope.sketch job allowed mixture.Mixed points)
 
-let private newcomers (job: Job) (state: State) : Slope[] =
-    let polished, peaks = state.Polished, slopesAt job state state.Outlook.Survey.Peaks
+/// The peaks that become atoms. Only a large mixture needs their slopes.
+let private newcomers (job: Job) (state: State) : float[][] * Lazy<Slope[]> =
+    let polished, peaks = state.Polished, state.Outlook.Survey.Peaks
+    let most = max 64 (7 * polished.Mixture.Count)
 
     match polished.Ground with
-    | Some(_, atoms) -> Weights.withoutEchoes job polished.Unrest atoms peaks
-    | None -> peaks
-    |> Array.truncate (max 64 (7 * polished.Mixture.Count))
+    | Some(_, atoms) ->
+        let slopes =
+            slopesAt job state peaks
+            |> Weights.withoutEchoes job polished.Unrest atoms
+            |> Array.truncate most
+
+        Array.map _.Point slopes, lazy slopes
+    | None -> Array.truncate most peaks, lazy (slopesAt job state (Array.truncate most peaks))
 
 let private siteWith (job: Job) (state: State) (peaks: Slope[]) : Site =
     let mixture = state.Polished.Mixture
 
     let joined (swarm: Swarm) =
-        Swarm.join swarm peaks (Weights.entryMasses peaks)
+        Swarm.join swarm peaks (Weights.entryMasses (Array.map _.Height peaks) (Array.map _.Square peaks))
         |> Swarm.site (Settle.allowedAt job state.Outlook.Survey.Gap.Value)
 
     match state.Polished.Ground with
@@ -46,14 +53,19 @@ let private siteWith (job: Job) (state: State) (peaks: Slope[]) : Site =
     | Some(site, _) -> joined site.Swarm
     | None -> joined (Swarm.create mixture.Mixed (slopesAt job state mixture.Points) mixture.Weights)
 
-let private improve (job: Job) (isOnGrid: bool) (state: State) (peaks: Slope[]) : Polished * Weights.WeightStep =
+let private improve
+    (job: Job)
+    (isOnGrid: bool)
+    (state: State)
+    (peaks: float[][], slopes: Lazy<Slope[]>)
+    : Polished * Weights.WeightStep =
     let gap, before, memory =
         state.Outlook.Survey.Gap.Value, state.Polished.Mixture, state.Polished.Memory
 
     let count = before.Count + peaks.Length
 
     if not isOnGrid && Polish.isLarge job count && count > MostAtomsForLongSteps then
-        let site, step = Weights.shortStep job (siteWith job state peaks)
+        let site, step = Weights.shortStep job (siteWith job state slopes.Value)
         Settle.run job gap memory site, step
     else
         let weighted, step =
@@ -66,9 +78,8 @@ let private improve (job: Job) (isOnGrid: bool) (state: State) (peaks: Slope[]) 
         step
 
 /// A peak that has become an atom is no longer a hint.
-let private without (peaks: Slope[]) (outlook: Search.Outlook) : Search.Outlook =
-    let admitted =
-        Collections.Generic.HashSet(Array.map _.Point peaks, HashIdentity.Reference)
+let private without (peaks: float[][]) (outlook: Search.Outlook) : Search.Outlook =
+    let admitted = Collections.Generic.HashSet(peaks, HashIdentity.Reference)
 
     { outlook with
         Survey =
@@ -89,7 +100,7 @@ let private advance (job: Job) (grid: float[][] option) (state: State) : Iterate
                 Survey = FixedGrid.search job grid improved.Mixture
                 Round = state.Outlook.Round + 1
             }
-        | None -> Search.next job (without peaks state.Outlook) improved
+        | None -> Search.next job (without (fst peaks) state.Outlook) improved
 
     let mixture = polished.Mixture
 

@@ -41,18 +41,20 @@ let withoutEchoes (job: Job) (unrest: float) (atoms: Slope[]) (peaks: Slope[]) :
 
 /// A KL step cannot create support, so peaks of D enter with a mass of their own. D(D − 1)/H is Newton's choice
 /// when D is near 1, and the neglected rows' weight when D is huge.
-let entryMasses (peaks: Slope[]) : float[] =
+let entryMasses (heights: float[]) (squares: float[]) : float[] =
     let masses =
-        Vec.init peaks.Length (fun j -> peaks[j].Height * max 1e-12 (peaks[j].Height - 1.0) / max 1.0 peaks[j].Square)
+        Vec.init heights.Length (fun j -> heights[j] * max 1e-12 (heights[j] - 1.0) / max 1.0 squares[j])
 
     Vec.scale (min 1.0 (0.5 / Vec.sumOver masses.Length (fun j -> masses[j]))) masses
 
-let admit (job: Job) (peaks: Slope[]) (mixture: Mixture) : Mixture =
+let admit (job: Job) (peaks: float[][]) (mixture: Mixture) : Mixture =
     if peaks.Length = 0 then
         mixture
     else
-        Array.append mixture.Logs (Vec.logs (entryMasses peaks))
-        |> Mixture.create job (Array.append mixture.Points (Array.map _.Point peaks))
+        entryMasses (MixtureLoss.heights mixture.Mixed peaks) (MixtureLoss.curvature mixture.Mixed peaks).Diagonal.Value
+        |> Vec.logs
+        |> Array.append mixture.Logs
+        |> Mixture.create job (Array.append mixture.Points peaks)
         |> balance job 8
 
 /// An atom is dead if Newton's method on its weight alone would pass 0, and no row leans on it.
@@ -79,10 +81,15 @@ let private problemOf (job: Job) (tau: float) (smooth: Objective) (logs: float[]
 
 let step (job: Job) (tau: float) (mixture: Mixture) : Mixture * WeightStep =
     let problem =
-        problemOf job tau (MixtureLoss.on job.Likelihood mixture.Points) mixture.Logs
+        problemOf job tau (MixtureLoss.withHessianOn job.Likelihood mixture.Points) mixture.Logs
+
+    // Going on to the last digit would take three more passes over the rows.
+    let accepts (trial: Trial) =
+        Vec.largestSize (Entropic.residual problem trial)
+        <= min 1e-11 (1e-5 * job.Tolerance)
 
     let found =
-        ProximalNewton.solve DenseLimit problem (Entropic.evaluate problem mixture.Logs)
+        ProximalNewton.solve DenseLimit { problem with Accepts = accepts } (Entropic.evaluate problem mixture.Logs)
 
     Mixture.create
         job

@@ -16,11 +16,17 @@ internal static class Vectors
     public static double[] Log(double[] values)
     {
         double[] logs = new double[values.Length];
+        Log(values, logs);
+        return logs;
+    }
+
+    public static void Log(ReadOnlySpan<double> values, Span<double> logs)
+    {
         int whole = values.Length / Lanes.Widest * Lanes.Widest;
-        Simd.Best.AddLog(values.AsSpan(0, whole), logs);
+        logs.Clear();
+        Simd.Best.AddLog(values[..whole], logs);
         for (int i = whole; i < values.Length; i++)
             logs[i] = Math.Log(values[i]);
-        return logs;
     }
 
     /// <summary>total += factor·values.</summary>

@@ -3,18 +3,35 @@ namespace Iklpd.Kernels;
 /// <summary>Stands one row, their weighted mean, for rows with nearly the same likelihood. Such rows can do a fit's early rounds.</summary>
 internal static class Binning
 {
+    private const int RowsPerPart = 450_000;
+
     /// <summary>For columns of observations and then of their inverse errors. Null if binning would not save most rows.</summary>
     /// <param name="bits">Bins are 2^−bits wide: in standard errors, and relative to the error itself.</param>
-    [MethodImpl(AggressiveOptimization)]
-    public static (double[][] Columns, double[] Weights)? OfMeasured(double[][] columns, double[] weights, int bits)
+    public static (double[][] Columns, double[] Weights)? OfMeasured(double[][] columns, double[] weights, int bits, int threads)
     {
-        int d = columns.Length / 2, most = weights.Length / 5, count = 0;
+        int most = weights.Length / 5, count = Math.Clamp(weights.Length / RowsPerPart & ~1, 1, 16);
+        if (count == 1)
+            return Bin(columns, weights, .., bits, most);
+        // A bin's mean lies in that bin, so the parts' bins can be binned again.
+        var parts = new (double[][] Columns, double[] Weights)?[count];
+        int Edge(long part) => (int)(part * weights.Length / count);
+        Chunks.Run(threads, count, 1, part => parts[part] = Bin(columns, weights, Edge(part)..Edge(part + 1), bits, most / count));
+        if (parts.Any(part => part is null))
+            return Bin(columns, weights, .., bits, most);
+        double[][] joined = [.. columns.Select((_, c) => parts.SelectMany(part => part!.Value.Columns[c]).ToArray())];
+        return Bin(joined, [.. parts.SelectMany(part => part!.Value.Weights)], .., bits, most);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private static (double[][] Columns, double[] Weights)? Bin(double[][] columns, double[] weights, Range rows, int bits, int most)
+    {
+        int d = columns.Length / 2, count = 0;
         // Per bin: its key, its first row's values, the weighted offsets from those, and its weight.
         int stride = 6 * d + 1;
         double[] bins = new double[1024 * stride];
         Dictionary<ulong, int> places = [];
         Span<double> key = stackalloc double[2 * d];
-        for (int row = 0; row < weights.Length; row++)
+        for (int row = rows.Start.Value, end = rows.End.GetOffset(weights.Length); row < end; row++)
         {
             if (weights[row] == 0)
                 continue;

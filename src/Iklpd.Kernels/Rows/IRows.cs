@@ -13,6 +13,9 @@ internal interface IRows
     /// <param name="points">The θ_j, end to end.</param>
     IMixedRows Under(double[] points, double[] logWeights);
 
+    /// <summary>A sum that needs no f_i from an earlier one.</summary>
+    double[] Sum(RowSum sum);
+
     /// <summary>
     /// Picks rows until, for each row, one of the points or a picked row's best point has ℓ_i within depth of its best.
     /// </summary>

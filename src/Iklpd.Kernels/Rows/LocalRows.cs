@@ -79,6 +79,8 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
             points.Add(column[row]);
     }
 
+    public double[] Sum(RowSum sum) => Sum(sum, null);
+
     public double[] Sum(RowSum sum, Shifts? shifts) => InParts(sum.Length, sum.Cost, (part, work, total) =>
     {
         for (int t = part.Start.Value; t < part.End.Value; t++)

@@ -3,7 +3,7 @@ namespace Iklpd.Kernels;
 /// <summary>log(√a_i/f_i) for all rows under one mixture.</summary>
 internal sealed class Shifts(int tiles)
 {
-    private readonly double[] values = GC.AllocateUninitializedArray<double>(tiles * Tile.Capacity);
+    private readonly double[] values = Allocate(tiles * Tile.Capacity);
 
     /// <summary>The largest in each tile.</summary>
     public double[] Highest { get; } = new double[tiles];
@@ -20,5 +20,13 @@ internal sealed class Shifts(int tiles)
         simd.AddScaled(-1, logs, shift);
         Highest[index] = simd.Range(shift).High;
         return simd.Dot(logs, tile.Weights);
+    }
+
+    // Left to itself, the collector lets half a dozen dead arrays of this size pile up. It is quick beside a pass.
+    private static double[] Allocate(int length)
+    {
+        if (length > 10_000_000)
+            GC.Collect();
+        return GC.AllocateUninitializedArray<double>(length);
     }
 }

@@ -9,16 +9,23 @@ internal sealed class Tile
     /// <summary>A few working columns of this many doubles stay in the first-level cache.</summary>
     public const int Capacity = 256;
 
-    private readonly double[] values, extremes;
+    private readonly double[] values = [], extremes = [];
+    private readonly double[][]? borrowed;
 
     /// <param name="weights">Indexed like <paramref name="columns"/>. Divided by the total, they sum to 1 over all tiles.</param>
     /// <param name="other">A tile whose weights are shared if they are equal, as they are without row weights.</param>
+    /// <param name="mayBorrow">
+    /// The density reads nothing but single columns, so a whole tile of consecutive rows need not copy them.
+    /// </param>
     [MethodImpl(AggressiveOptimization)]
-    public Tile(double[][] columns, double[] weights, double total, int[] rows, Tile? other)
+    public Tile(double[][] columns, double[] weights, double total, int[] rows, Tile? other, bool mayBorrow = false)
     {
         (Rows, Length) = (rows, Lanes.RoundUp(rows.Length));
-        (values, extremes) = (GC.AllocateUninitializedArray<double>(columns.Length * Length), new double[2 * columns.Length]);
-        for (int c = 0; c < columns.Length; c++)
+        if (mayBorrow && rows.Length == Capacity && rows.SequenceEqual(Enumerable.Range(rows[0], Capacity)))
+            borrowed = columns;
+        else
+            (values, extremes) = (GC.AllocateUninitializedArray<double>(columns.Length * Length), new double[2 * columns.Length]);
+        for (int c = 0; borrowed is null && c < columns.Length; c++)
         {
             Span<double> own = values.AsSpan(c * Length, Length);
             double[] column = columns[c];
@@ -63,5 +70,6 @@ internal sealed class Tile
     public ReadOnlySpan<V> All<V>() where V : struct => Lanes.Read<V>(values);
 
     [MethodImpl(AggressiveInlining)]
-    public ReadOnlySpan<V> Column<V>(int index) where V : struct => Lanes.Read<V>(values.AsSpan(index * Length, Length));
+    public ReadOnlySpan<V> Column<V>(int index) where V : struct =>
+        Lanes.Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
 }

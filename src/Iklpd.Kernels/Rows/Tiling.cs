@@ -11,12 +11,15 @@ internal static class Tiling
     /// <param name="total">Their sum.</param>
     /// <param name="positions">Coordinates that say which rows are near each other.</param>
     /// <param name="scales">The width of a row's likelihood along each of those.</param>
-    public static Tile[] Build(double[][] columns, double[] weights, double total, double[][] positions, double[] scales, int threads)
+    /// <param name="mayBorrow">See <see cref="Tile"/>.</param>
+    public static Tile[] Build(double[][] columns, double[] weights, double total, double[][] positions, double[] scales, int threads, bool mayBorrow = false)
     {
         var options = new ParallelOptions { MaxDegreeOfParallelism = threads };
         int[] rows = Present(weights);
         // Among evenly spaced rows, repeats show whether merging all would save much.
-        int[] probe = rows.Length > Many ? [.. Enumerable.Range(0, Many / 5).Select(i => rows[(int)((long)i * rows.Length / (Many / 5))])] : [];
+        int[] probe = new int[rows.Length > Many ? Many / 5 : 0];
+        for (int i = 0; i < probe.Length; i++)
+            probe[i] = rows[(int)((long)i * rows.Length / probe.Length)];
         if (probe.Length == 0 || Distinct(columns, probe, null).Length < 0.998 * probe.Length)
             rows = Distinct(columns, rows, weights = [.. weights]);
         // On a line where every atom reaches most rows, their order is of no use.
@@ -24,7 +27,7 @@ internal static class Tiling
             Arrange(rows, new double[rows.Length], 0, rows.Length, positions, scales, -1, options);
 
         var tiles = new Tile[(rows.Length + Tile.Capacity - 1) / Tile.Capacity];
-        void Fill(int t) => tiles[t] = new(columns, weights, total, rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)], t > 0 ? tiles[0] : null);
+        void Fill(int t) => tiles[t] = new(columns, weights, total, rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)], t > 0 ? tiles[0] : null, mayBorrow);
         Fill(0);
         if ((long)rows.Length * columns.Length > 10 * Many)
             Parallel.For(1, tiles.Length, options, Fill);
