@@ -107,37 +107,31 @@ let tests =
                         "densities"
                 }
 
-            test "a wide ReLU flow in the plane gives the same values and gradients by pieces as point by point" {
-                let layers =
-                    (Flow.normal (Architecture.Plain(2, 128)) 1 [| 0.0; 0.0 |] [| 1.0; 1.0 |]).Layers
-
-                let gentle =
-                    (Flow.normal (Architecture.Plain(2, 128)) 1 [| 0.0; 0.0 |] [| 1.0; 1.0 |]
-                     |> shaken)
-                        .Layers
-                    |> List.map2
-                        (fun a b ->
-                            { a with
-                                Values = Vec.addScaled a.Values 0.1 b.Values
-                            })
-                        layers
-
-                let inBatches size =
+            for dimension in [ 2; 3 ] do
+                test $"a ReLU flow in {dimension}-D gives the same values and gradients by tables as by its networks" {
                     use _session = Tensors.session 1
-                    let weights = (Network.flatten (Tensors.onCpu ()) gentle).requires_grad_ true
-                    let z = Particles.independent (Tensors.onCpu ()) 2 600 (Random 1)
+                    let place, ones = Tensors.onCpu (), Array.create dimension 1.0
+                    let blank = Flow.normal (Architecture.Plain(4, 37)) 1 ones ones
 
-                    let logs =
-                        torch.cat (
-                            z.split (int64 size, 1)
-                            |> Array.map (Network.logDensity (Network.views 2 gentle weights)),
-                            0L
-                        )
+                    // A first weight of 0 makes a unit that never switches.
+                    let gentle (a: Layer) (b: Layer) =
+                        { a with
+                            Values = Vec.addScaled a.Values 0.05 b.Values |> Array.updateAt 0 0.0
+                        }
 
-                    Array.append (Tensors.download logs) (Tensors.download (Tensors.gradient logs weights))
-
-                allClose 1e-9 (inBatches 300) (inBatches 600) "log-densities and gradient"
-            }
+                    let layers = List.map2 gentle blank.Layers (shaken blank).Layers
+                    let z = Particles.independent place dimension 600 (Random 1)
+                    let weights = (Network.flatten place layers).requires_grad_ true
+                    let plain = Network.logDensity (Network.views dimension layers weights) z
+                    let expected = Tensors.download (Tensors.gradient plain weights)
+                    let adam = Adam(place, dimension, layers, false)
+                    let network = adam.Track()
+                    Expect.exists network (fun (_, parts) -> parts.Length = 2) "a layer is a table"
+                    let logs = Network.logDensity network z
+                    allClose 1e-10 (Tensors.download plain) (Tensors.download logs) "log-densities"
+                    adam.Backward [ logs, torch.ones_like logs ] |> ignore
+                    allClose 1e-8 expected (Tensors.download adam.Gradient) "gradient"
+                }
 
             test "draws follow the density, which integrates to 1" {
                 let flow, cells =

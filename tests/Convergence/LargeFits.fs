@@ -134,6 +134,13 @@ let tests =
                     allClose 1e-5 (heights |> Seq.map (fun _ -> 1.0)) heights "D at the atoms"
                 }
 
+            test "many atoms reach the optimum beside a row too far for matrix products" {
+                let columns = uniformColumns 8 500 6.0
+                (fst columns[3])[7] <- 1e9
+                let fit = isOptimal (normalOf columns) (rowsOf columns)
+                Expect.isGreaterThan fit.Prior.Weights.Length 400 "atoms"
+            }
+
             test "many atoms stay inside a domain, and the threads change no digit" {
                 let domain = Domain.box (List.replicate 8 (1.0, 5.0))
 

@@ -56,6 +56,29 @@ let tests =
                     atMost 0.06 sd "error of an sd"
                 }
 
+            test "the neck of a funnel is not taken for a second mode" {
+                Samples.publicData "posteriors/eight_schools_centered/data.json" |> ignore
+
+                let folder =
+                    IO.Path.Join(
+                        Environment.GetEnvironmentVariable "IKLPD_DATA",
+                        "posteriors",
+                        "eight_schools_centered"
+                    )
+
+                let target = (ReferenceModels.load "eight_schools_centered" folder).Target
+
+                for seed in 1..8 do
+                    let _, isMultimodal =
+                        GaussianStart.find
+                            (FlowOptions.seed seed FlowOptions.defaults).Settings
+                            Threading.CancellationToken.None
+                            None
+                            target
+
+                    Expect.isFalse isMultimodal $"several modes with seed {seed}"
+            }
+
             test "the flow for α = 3 is within 1e-3 in KL" {
                 between
                     0.0

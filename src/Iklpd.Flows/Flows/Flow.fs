@@ -107,7 +107,11 @@ module Flow =
 
     /// Small operations are slower on several threads.
     let internal threadsFor (flow: Flow) (particles: int) : int =
-        if flow.Width >= 64 && particles >= 512 then
+        if
+            flow.Width >= 64
+            && particles >= 512
+            && not (flow.Layers |> List.forall (_.Shape >> Lookup.suits))
+        then
             Environment.ProcessorCount
         else
             1

@@ -21,9 +21,21 @@ module internal Network =
     let flatten (place: Placement) (layers: Layer list) : Tensor =
         Tensors.upload place (layers |> List.map _.Values |> Array.concat)
 
+    /// The same network, with tables for the layers that have them.
+    let withTables
+        (upload: Iklpd.Kernels.ReluPieces -> Tensor[])
+        (tables: Iklpd.Kernels.ReluPieces option[])
+        (network: Network)
+        : Network =
+        network
+        |> List.mapi (fun index (shape, p) -> shape, tables[index] |> Option.fold (fun _ -> upload) p)
+
     let create (place: Placement) (dimension: int) (layers: Layer list) : Network =
         if layers.IsEmpty then
             []
+        elif Lookup.isUsed place layers then
+            views dimension layers (flatten place layers)
+            |> withTables (Lookup.upload place) (Lookup.tabulate layers (layers |> List.map _.Values |> Array.concat))
         else
             views dimension layers (flatten place layers)
 
@@ -49,27 +61,6 @@ module internal Network =
 
         List.map one wanted
 
-    /// The second hidden layer's input, for a ReLU network of one coordinate. Between two kinks of the first layer
-    /// it is affine in that coordinate, so the wide product is needed for each piece and not for each particle.
-    let private byPieces (p: Tensor[]) (kept: Tensor) : Tensor =
-        let x, weights, biases = kept.detach().reshape -1L, p[0].t(), p[1].t()
-
-        let struct (kinks, _) =
-            (biases.detach () / -weights.detach()).reshape(-1L).nan_to_num(0.0).sort()
-
-        let piece = torch.searchsorted (kinks, x.contiguous ())
-
-        let members =
-            torch.zeros(kinks.shape[0] + 1L, x.dtype, x.device).scatter(0L, piece, x)
-
-        let isActive =
-            (members.unsqueeze 1L * weights.detach () + biases.detach ()).gt(Tensors.scalar 0.0)
-
-        let slopes, offsets =
-            (weights * isActive).mm(p[2].t()), p[3].t().addmm(biases * isActive, p[2].t())
-
-        offsets.index_select(0L, piece).addcmul_(slopes.index_select (0L, piece), kept.t (), Tensors.scalar 1.0)
-
     let private condition (coupling: Coupling) (p: Tensor[]) (kept: Tensor) : Tensor =
         let activate (x: Tensor) =
             if coupling.Move = PlainAffine then
@@ -79,13 +70,8 @@ module internal Network =
 
         if p.Length = 1 then
             p[0]
-        elif
-            coupling.Move = PlainAffine
-            && coupling.Kept.Length = 1
-            && coupling.Width >= 128
-            && kept.size 1 >= int64 (4 * coupling.Width)
-        then
-            p[5].addmm(p[4], (activate (byPieces p kept)).t())
+        elif p.Length = 2 then
+            Lookup.apply p kept
         else
             p[5].addmm(p[4], activate (p[3].addmm(p[2], activate (p[1].addmm(p[0], kept)))))
 

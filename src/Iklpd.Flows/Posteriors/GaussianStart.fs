@@ -125,6 +125,21 @@ let private descend (at: Tensor -> Tensor -> Fit option) (z: Tensor) (giveUp: Fi
 
     loop start 200 infinity 0
 
+/// Whether the way from a better fit to a worse one has no hill, as along a funnel, where a descent may stall.
+let private isOnFlank (at: Tensor -> Tensor -> Fit option) (better: Fit) (worse: Fit) : bool =
+    let relative = torch.linalg.solve (better.Factor, worse.Factor)
+
+    let isLow (share: float) =
+        let stretch =
+            spectral
+                (fun values -> (values.clamp_min(Tensors.scalar 1e-28).log() * (0.5 * share)).exp())
+                (relative.mm (relative.t ()))
+
+        at (better.Mean * (1.0 - share) + worse.Mean * share) (better.Factor.mm stretch)
+        |> Option.exists (fun between -> between.Loss < worse.Loss + 0.5)
+
+    List.forall isLow [ 0.5; 0.25; 0.75 ]
+
 /// One Gaussian around several, each with the same weight.
 let private covering (fits: Fit list) : Tensor * Tensor =
     let average (part: Fit -> Tensor) =
@@ -212,7 +227,10 @@ let find
         let modes =
             ([], all |> List.filter (fun fit -> fit.Loss < all.Head.Loss + Rivalry))
             ||> List.fold (fun kept fit ->
-                if kept |> List.exists (fun other -> isNear 3.0 other fit.Mean) then
+                if
+                    kept
+                    |> List.exists (fun other -> isNear 3.0 other fit.Mean || isOnFlank at other fit)
+                then
                     kept
                 else
                     kept @ [ fit ])

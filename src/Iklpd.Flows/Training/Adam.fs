@@ -1,6 +1,7 @@
 namespace Iklpd.Flows
 
 open System
+open Iklpd.Kernels
 open TorchSharp
 
 /// Layers in training. All weights lie in one flat tensor, and so do their gradients, so a step takes a few calls.
@@ -26,17 +27,42 @@ type internal Adam(place: Placement, dimension: int, layers: Layer list, anneale
     let memory = if annealed then 0.99 else 0.999
     let mutable steps = 0
     let mutable usualNorm = infinity
+    let hasTables = Lookup.isUsed place layers
+    let mutable tables: ReluPieces option[] option = None
+    let leaves = ResizeArray<ReluPieces * Tensor>()
 
-    /// The layers, with gradients in their weights.
-    member _.Tracked: Network = tracked
+    let tabulated (upload: ReluPieces -> Tensor[]) (network: Network) : Network =
+        if hasTables && tables.IsNone then
+            tables <- Some(Lookup.tabulate layers (Tensors.download weights))
 
-    /// The same weights as constants.
-    member _.Frozen: Network = frozen
+        tables
+        |> Option.fold (fun plain found -> Network.withTables upload found plain) network
+
+    /// The layers, with gradients in their weights. They serve until the next call or step.
+    member _.Track() : Network =
+        leaves.Clear()
+
+        tracked
+        |> tabulated (fun pieces ->
+            let p = Lookup.upload place pieces
+            leaves.Add((pieces, p[1].requires_grad_ true))
+            p)
+
+    /// The same weights as constants, until the next step.
+    member _.Freeze() : Network = tabulated (Lookup.upload place) frozen
+
+    /// The last one found, for all weights end to end.
+    member _.Gradient: Tensor = gradient
 
     /// Finds the gradient of Σ output·factor, and returns its norm.
     member _.Backward(outputs: (Tensor * Tensor) list) : float =
         gradient.zero_ () |> ignore<Tensor>
         torch.autograd.backward (outputs |> List.map fst |> Array.ofList, outputs |> List.map snd |> Array.ofList)
+
+        if hasTables then
+            gradient.add_ (Tensors.upload place (Lookup.gradient (int gradient.shape[0]) (leaves.ToArray())))
+            |> ignore<Tensor>
+
         sqrt (Tensors.number (gradient.dot gradient))
 
     /// A step along that gradient, at an iteration from 0 to count − 1.
@@ -64,6 +90,7 @@ type internal Adam(place: Placement, dimension: int, layers: Layer list, anneale
 
         usualNorm <- max 1e-12 (0.8 * usual + 0.2 * min norm (3.0 * usual))
         steps <- steps + 1
+        tables <- None
 
         mean.mul_(Tensors.scalar 0.9).add_(gradient, Tensors.scalar (0.1 * clip))
         |> ignore<Tensor>
@@ -86,6 +113,7 @@ type internal Adam(place: Placement, dimension: int, layers: Layer list, anneale
         |> ignore<Tensor list>
 
         steps <- 0
+        tables <- None
         usualNorm <- infinity
 
     member _.Layers() : Layer list =

@@ -100,7 +100,7 @@ module Stacking =
                 always
                 |> Option.defaultWith (fun () -> lesson (Particles.even place d settings.Particles random))
 
-            let image, _ = Network.forward adam.Tracked z
+            let image, _ = Network.forward (adam.Track()) z
             let miss = (image.detach () - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
             let loss = Tensors.number (miss.square().sum()) / float settings.Particles
             let norm = adam.Backward [ image, miss * (2.0 / float settings.Particles) ]

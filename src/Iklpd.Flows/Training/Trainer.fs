@@ -159,7 +159,7 @@ let step
             settings.BatchSize
             |> Option.map (fun size -> (Functional.miniBatch size (random.Next()) functional).Parts)
 
-        objective.Assess(prefix @ adam.Tracked, prefix @ adam.Frozen, z, batch)
+        objective.Assess(prefix @ adam.Track(), prefix @ adam.Freeze(), z, batch)
 
     let loop = descend settings request objective.Epsilon adam assess
     let fresh = Particles.even place d (max 2048 settings.Particles) random
