@@ -86,7 +86,7 @@ let private expansion (bench: Bench) =
         [
             mixed.MeanLog
             yield! Array.map bench.Height atoms
-            yield! (MixtureLoss.curvature mixed atoms).Matrix.Value
+            yield! mixed.Sum(GramSum(Array.concat atoms, bench.Axes.Length, false, 0.0))
         ]
         (bench.Rows.Sum(ExpansionSum(Array.concat atoms, bench.Prior.Logs)))
         "the loss, D and the Gram matrix"

@@ -126,6 +126,28 @@ let tests =
                         linkedEverywhere allowed (Bench(sample, 101))
                     }
 
+            test "two rows that are sharp along different axes are coupled where they cross" {
+                let columns =
+                    [
+                        [| 0.0; 5.0; 90.0 |], Each [| 0.01; 10.0; 1.0 |]
+                        [| 3.0; 7.0; 90.0 |], Each [| 10.0; 0.01; 1.0 |]
+                    ]
+
+                let likelihood = Likelihood.multivariateNormal columns
+
+                let job =
+                    {
+                        Likelihood = likelihood
+                        Tolerance = 1e-6
+                        Token = Threading.CancellationToken.None
+                    }
+
+                let mixture =
+                    Mixture.even job [| [| 0.0; 3.0 |]; [| 5.0; 7.0 |]; [| 90.0; 90.0 |] |]
+
+                allClose 1e-4 [ 0.0; 7.0 ] (Array.min (Starts.couples job mixture 3 0)) "the crossing"
+            }
+
             test "rows too far apart for the bilinear form are summed exactly" {
                 let x = [| 0.0; 1.0; 1e9; 1e9 + 1.0 |]
                 let rows = (Likelihood.multivariateNormal [ x, Same 1.0; x, Same 1.0 ]).Rows

@@ -14,6 +14,8 @@ type Effort =
 type Lead =
     {
         Round: int
+        /// The full searches before this one.
+        Sweeps: int
         /// The last one. Peaks far below it are not worth much care.
         Gap: float
         Hints: float[][]
@@ -54,9 +56,14 @@ let private searchFew (job: Job) (isThorough: bool) (round: int) (mixture: Mixtu
 let private summits (job: Job) (mixture: Mixture) (tops: Slope[]) : Slope[] =
     let best = Vec.maxOver tops.Length (fun j -> tops[j].Height)
 
+    let strict =
+        { job with
+            Tolerance = min 1e-6 job.Tolerance
+        }
+
     let promise (top: Slope) =
         match Slope.steepness top with
-        | pace when pace > 1e-6 * job.Tolerance -> top.Height + 300.0 * pace
+        | pace when pace > 1e-6 * strict.Tolerance -> top.Height + 300.0 * pace
         | _ -> 0.0
 
     if best > 1.0 + 10.0 * job.Tolerance || job.IsCancelled then
@@ -64,7 +71,7 @@ let private summits (job: Job) (mixture: Mixture) (tops: Slope[]) : Slope[] =
     else
         Mixture.highest best (Array.map _.Point tops) (Array.map promise tops)
         |> Array.truncate 256
-        |> Climb.toPeaks job mixture
+        |> Climb.toPeaks strict mixture
 
 let private startsFor (job: Job) (effort: Effort) (lead: Lead) (atoms: Slope[]) (mixture: Mixture) : float[][] =
     let m, needy = mixture.Count, Starts.needy job mixture
@@ -77,15 +84,26 @@ let private startsFor (job: Job) (effort: Effort) (lead: Lead) (atoms: Slope[]) 
                     (max 1000 (m / 8))
                     (List.min [ 20 * m; 100_000_000 / job.Rows.Count; 400_000 / pown job.Axes.Length 2 ])
 
-            Array.append (needy (max 50_000 (4 * m)) 0.05) (needy many 0.0), many
+            // Full searches that keep finding peaks show that there are many with small basins.
+            Array.append (needy (max 50_000 (4 * m)) 0.05) (needy many 0.0),
+            many * pown 2 (Math.Clamp(lead.Sweeps - 1, 0, 3))
         | Wide -> needy 128 0.0, max 200 (m / 16)
         | Quick when lead.Gap > 2.0 -> Array.append (needy (max 128 (8 * m)) 0.5) (needy 128 0.0), max 64 (m / 8)
         | Quick -> needy (max 128 (m / 4)) 0.0, max 64 (m / 8)
 
+    let couples =
+        if effort = Quick then
+            [||]
+        else
+            Starts.couples job mixture (2 * others) lead.Round
+
     // A row beside an atom would only climb to that atom.
-    Array.append
-        (Slope.awayFrom job (0.1 * float job.Axes.Length) atoms rows)
-        (Starts.spread job mixture others lead.Round)
+    Array.concat
+        [
+            Slope.awayFrom job (0.1 * float job.Axes.Length) atoms rows
+            couples
+            Starts.spread job mixture (others / 2) lead.Round
+        ]
 
 /// Rough sums find the peaks. Those near 1 are climbed again by exact ones, unless higher peaks make that pointless.
 let private searchMany (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixture) : Survey =

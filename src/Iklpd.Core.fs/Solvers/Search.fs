@@ -7,8 +7,8 @@ type Outlook =
         Survey: Survey
         /// How many rounds have been searched.
         Round: int
-        /// Whether one of them had a full search.
-        HasSwept: bool
+        /// How many full searches they had.
+        Sweeps: int
     }
 
 let before (gap: float) : Outlook =
@@ -20,12 +20,13 @@ let before (gap: float) : Outlook =
                 Hints = [||]
             }
         Round = 0
-        HasSwept = false
+        Sweeps = 0
     }
 
 let private leadOf (outlook: Outlook) (polished: Polished) : Multistart.Lead =
     {
         Round = 2 * outlook.Round
+        Sweeps = outlook.Sweeps
         Gap = outlook.Survey.Gap.Value
         Hints = Array.append outlook.Survey.Hints polished.Fallen
         Ground = polished.Ground
@@ -48,7 +49,7 @@ let private once (job: Job) (outlook: Outlook) (polished: Polished) : Outlook =
     let swept (lead: Multistart.Lead) =
         { outlook with
             Survey = full job lead mixture
-            HasSwept = true
+            Sweeps = outlook.Sweeps + 1
         }
 
     // The bound is the cheaper search in one dimension, and where the density factors.
@@ -60,7 +61,7 @@ let private once (job: Job) (outlook: Outlook) (polished: Polished) : Outlook =
         swept lead
     else
         let effort =
-            if outlook.HasSwept || lead.Gap < 0.01 then
+            if outlook.Sweeps > 0 || lead.Gap < 0.01 then
                 Multistart.Wide
             else
                 Multistart.Quick
@@ -75,7 +76,7 @@ let private once (job: Job) (outlook: Outlook) (polished: Polished) : Outlook =
             // Each new atom of a large mixture costs many steps to settle, so they had better all be found early.
             else
                 survey.Gap.Value <= 0.3
-                && not outlook.HasSwept
+                && outlook.Sweeps = 0
                 && Polish.isLarge job mixture.Count
 
         if isDue then

@@ -21,6 +21,14 @@ let spread (job: Job) (mixture: Mixture) (effort: int) (round: int) : float[][] 
 
     Array.append rows (Array.init effort mixed)
 
+/// Points that suit two rows at once. Each round has its own.
+let couples (job: Job) (mixture: Mixture) (count: int) (round: int) : float[][] =
+    let p = job.Axes.Length
+
+    mixture.Mixed.Couples(count, (Halton.sequence 1 round)[0])
+    |> Array.chunkBySize (2 * p)
+    |> Array.map (fun couple -> Mixture.stride job couple[.. p - 1] (fun k -> couple[p + k]))
+
 /// An atom is often at a saddle of D, or on the shoulder of a peak. These points lie to both sides of each atom, in the
 /// direction in which D is flattest: some a likelihood's width away and, where D is very flat, some much nearer.
 let flanks (job: Job) (site: Site) : float[][] * float[][] =

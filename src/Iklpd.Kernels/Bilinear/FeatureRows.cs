@@ -47,6 +47,9 @@ internal sealed class FeatureRows
     /// <summary>Padded with zeros to whole blocks.</summary>
     public ReadOnlySpan<double> OfTile(int tile) => values[tile];
 
+    [MethodImpl(AggressiveInlining)]
+    public ReadOnlySpan<double> OfRow(int place) => values[place >> 8].AsSpan((byte)place * Stride, Stride);
+
     /// <summary>ψ of each point, followed by the 1 that takes up a row's offset.</summary>
     public double[] OfPoints(double[] points, int[] order)
     {

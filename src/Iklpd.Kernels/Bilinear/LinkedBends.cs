@@ -30,9 +30,6 @@ internal sealed class LinkedBends(FeatureRows rows, Links[] links, int[] order, 
         return bends;
     }
 
-    [MethodImpl(AggressiveInlining)]
-    private ReadOnlySpan<double> Phi(int row) => rows.OfTile(row >> 8).Slice((byte)row * rows.Stride, rows.Stride);
-
     [MethodImpl(AggressiveOptimization)]
     private void Add(List<int> list, ReadOnlySpan<double> psi, double weight, Span<double> scratch, Span<double> result)
     {
@@ -47,8 +44,8 @@ internal sealed class LinkedBends(FeatureRows rows, Links[] links, int[] order, 
             for (int i = 0; i < n; i++)
             {
                 int row = list[first + Math.Min(i, count - 1)];
-                ratios[i] = FeatureRows.Dot(Phi(row), psi) + under.Of(row >> 8, Tile.Capacity)[(byte)row];
-                rows.Features.Score(psi, Phi(row), score);
+                ratios[i] = FeatureRows.Dot(rows.OfRow(row), psi) + under.Of(row >> 8, Tile.Capacity)[(byte)row];
+                rows.Features.Score(psi, rows.OfRow(row), score);
                 for (int k = 0; k < score.Length; k++)
                     scores[k * n + i] = score[k];
             }
@@ -60,7 +57,7 @@ internal sealed class LinkedBends(FeatureRows rows, Links[] links, int[] order, 
             {
                 int row = list[first + i];
                 double share = ratios[i] * rows.Rows.Tiles[row >> 8].RootWeights[(byte)row];
-                FeatureRows.AddScaled(share, Phi(row), moments);
+                FeatureRows.AddScaled(share, rows.OfRow(row), moments);
                 shares[i] = share - weight * ratios[i] * ratios[i];
             }
             for (int k = 0; k < p; k++)

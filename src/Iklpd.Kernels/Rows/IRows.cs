@@ -52,4 +52,7 @@ internal interface IMixedRows
     /// is above <paramref name="least"/>. It is what the row alone adds to D there.
     /// </summary>
     double[] Neediest(int count, double least);
+
+    /// <summary>See <see cref="Kernels.Couples"/>. There are none for a density without <see cref="Features"/>.</summary>
+    double[] Couples(int count, double phase);
 }

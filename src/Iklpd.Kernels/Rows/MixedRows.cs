@@ -35,6 +35,9 @@ internal sealed class MixedRows(LocalRows rows, Shifts shifts, double meanLog) :
         _ => new WholeRows(rows, points, weights),
     };
 
+    public double[] Couples(int count, double phase) =>
+        rows.FeatureRows is { } fast && fast.Noise<double>() < 0.01 ? new Couples(fast, shifts).Of(count, phase) : [];
+
     [MethodImpl(AggressiveOptimization)]
     public double[] Neediest(int count, double least)
     {

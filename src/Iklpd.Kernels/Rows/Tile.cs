@@ -6,7 +6,7 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class Tile
 {
-    /// <summary>A few working columns of this many doubles stay in the first-level cache.</summary>
+    /// <summary>A few working columns of this many doubles stay in the first-level cache. A row's place in its tile is one byte.</summary>
     public const int Capacity = 256;
 
     private readonly double[] values = [], extremes = [];
