@@ -237,9 +237,7 @@ let rounding (job: Job) (mixture: Mixture) : float =
 
     own + 4.0 * Vec.Epsilon * (8.0 + mixture.Mixed.Depth())
 
-let search (job: Job) (geometry: Geometry) (mixture: Mixture) : Survey =
-    let slack = Math.Clamp(job.Tolerance / 100.0, 1e-14, 1e-7)
-
+let private within (slack: float) (job: Job) (geometry: Geometry) (mixture: Mixture) : Survey =
     let bound, findings =
         explore
             {
@@ -262,3 +260,15 @@ let search (job: Job) (geometry: Geometry) (mixture: Mixture) : Survey =
         Peaks = Mixture.highest (1.0 + slack) (peaks |> Array.map _.Point) (peaks |> Array.map _.Height)
         Hints = [||]
     }
+
+/// In a plane a looser bound takes far fewer boxes, and serves while the gap is large. The gap given is the last one.
+let search (job: Job) (geometry: Geometry) (gap: float) (mixture: Mixture) : Survey =
+    let tight, loose =
+        Math.Clamp(job.Tolerance / 100.0, 1e-14, 1e-7), 1e-5 * min 10.0 gap
+
+    if job.Axes.Length = 1 || gap < 0.1 then
+        within tight job geometry mixture
+    else
+        match within loose job geometry mixture with
+        | survey when survey.Gap.Value > max job.Tolerance (30.0 * loose) -> survey
+        | _ -> within tight job geometry mixture

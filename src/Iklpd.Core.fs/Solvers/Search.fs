@@ -34,7 +34,7 @@ let private leadOf (outlook: Outlook) (polished: Polished) : Multistart.Lead =
 
 let private full (job: Job) (lead: Multistart.Lead) (mixture: Mixture) : Survey =
     match Certificate.geometryOf job with
-    | Some geometry -> Certificate.search job geometry mixture
+    | Some geometry -> Certificate.search job geometry lead.Gap mixture
     | None -> Multistart.search job Multistart.Full lead mixture
 
 /// The gap of a mixture by the best means there is, for a run that ends before it has converged.

@@ -43,9 +43,12 @@ internal static class Lanes
         return V.MultiplyAdd(biased - V.Of(4503599627370496.0 + 1023), V.Of(0.6931471805599453), logOfFraction);
     }
 
-    /// <summary>e^x = 2^k e^r with |r| ≤ (log 2)/2, by the Taylor polynomial of degree 12: within 2 ulp.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static V Exp<V>(V x) where V : struct, ILanes<V>
+    public static V Exp<V>(V x) where V : struct, ILanes<V> => Series(Reduce(x, out V power)) * power;
+
+    /// <summary>e^x = 2^k e^r with |r| ≤ (log 2)/2. Returns r, and gives 2^k.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static V Reduce<V>(V x, out V power) where V : struct, ILanes<V>
     {
         // Adding 1.5·2^52 rounds to an integer and leaves it, with the exponent bias, in the low bits.
         V rounder = V.Of(6755399441055744.0 + 1023);
@@ -53,8 +56,14 @@ internal static class Lanes
         V clamped = V.Min(V.Max(x, floor), V.Of(ExpLimit));
         V biased = V.MultiplyAdd(clamped, V.Of(1.4426950408889634), rounder);
         V k = biased - rounder;
-        V r = V.MultiplyAdd(k, V.Of(-0.6931471803691238), clamped);
-        r = V.MultiplyAdd(k, V.Of(-1.9082149292705877e-10), r);
+        power = V.WhereGreater(x, floor, V.ShiftToExponent(biased));
+        return V.MultiplyAdd(k, V.Of(-1.9082149292705877e-10), V.MultiplyAdd(k, V.Of(-0.6931471803691238), clamped));
+    }
+
+    /// <summary>e^r by the Taylor polynomial of degree 12: within 2 ulp.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static V Series<V>(V r) where V : struct, ILanes<V>
+    {
         // Even and odd powers apart: two short chains run faster than one long one.
         V square = r * r;
         V even = V.MultiplyAdd(square, V.Of(1.0 / 479001600), V.Of(1.0 / 3628800));
@@ -62,7 +71,6 @@ internal static class Lanes
         (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 40320)), V.MultiplyAdd(odd, square, V.Of(1.0 / 5040)));
         (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 720)), V.MultiplyAdd(odd, square, V.Of(1.0 / 120)));
         (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 24)), V.MultiplyAdd(odd, square, V.Of(1.0 / 6)));
-        V p = V.MultiplyAdd(V.MultiplyAdd(odd, r, V.MultiplyAdd(even, square, V.Of(0.5))), square, r) + V.Of(1);
-        return V.WhereGreater(x, floor, p * V.ShiftToExponent(biased));
+        return V.MultiplyAdd(V.MultiplyAdd(odd, r, V.MultiplyAdd(even, square, V.Of(0.5))), square, r) + V.Of(1);
     }
 }

@@ -103,11 +103,16 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
         Span<V> x = Write<V>(values);
         ReadOnlySpan<V> offset = Read<V>(shifts), weight = Read<V>(weights);
         V sum = default;
-        for (int i = 0; i < x.Length; i++)
+        // Two short loops keep more of the processor busy than one whose every step waits for the last.
+        Powers powers = default;
+        for (int first = 0; first < x.Length; first += Powers.Length)
         {
-            V power = Lanes.Exp(x[i] + offset[i]);
-            x[i] = power;
-            sum = V.MultiplyAdd(power, weight[i], sum);
+            Span<V> some = x.Slice(first, Math.Min(Powers.Length, x.Length - first)), scales = powers[..some.Length];
+            ReadOnlySpan<V> by = offset.Slice(first, some.Length), counted = weight.Slice(first, some.Length);
+            for (int i = 0; i < some.Length; i++)
+                some[i] = Reduce(some[i] + by[i], out scales[i]);
+            for (int i = 0; i < some.Length; i++)
+                sum = V.MultiplyAdd(some[i] = Series(some[i]) * scales[i], counted[i], sum);
         }
         return V.Sum(sum);
     }
@@ -161,6 +166,13 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
                 }
             }
         }
+    }
+
+    [InlineArray(Length)]
+    private struct Powers
+    {
+        public const int Length = 32;
+        private V first;
     }
 
     // 4 × 3 sums and their operands fill the 16 registers of AVX2. A missing row repeats the last one.
