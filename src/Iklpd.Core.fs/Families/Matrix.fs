@@ -37,7 +37,7 @@ let private transpose
         let row = matrix[first + i]
 
         if isLog then
-            Array.blit row 0 logs (i * m) m
+            ReadOnlySpan(row).CopyTo(Span(logs, i * m, m))
         else
             Vectors.Log(ReadOnlySpan row, Span(logs, i * m, m))
 
@@ -50,7 +50,7 @@ let private transpose
                 else
                     nan
 
-            Array.fill logs (i * m) m 0.0
+            Span(logs, i * m, m).Clear()
         else
             tops[first + i] <- top
             best[first + i] <- float (Array.IndexOf(logs, top, i * m) - i * m)

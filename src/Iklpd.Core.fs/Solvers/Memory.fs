@@ -1,5 +1,6 @@
 namespace Iklpd
 
+open System
 open System.Collections.Generic
 
 /// The atoms that share their rows, and so are hard to settle one by one, with their joint inverse Hessian.
@@ -47,7 +48,7 @@ module internal Memory =
 
             for j in 0 .. places.Length - 1 do
                 if places[j] >= 0 then
-                    Array.blit old (places[j] * width) carried (j * width) width
+                    ReadOnlySpan(old, places[j] * width, width).CopyTo(Span(carried, j * width, width))
 
             carried
 

@@ -79,7 +79,8 @@ let private improve
 
 /// A peak that has become an atom is no longer a hint.
 let private without (peaks: float[][]) (outlook: Search.Outlook) : Search.Outlook =
-    let admitted = Collections.Generic.HashSet(peaks, HashIdentity.Reference)
+    let admitted =
+        Collections.Immutable.ImmutableHashSet.CreateRange(HashIdentity.Reference, peaks)
 
     { outlook with
         Survey =
