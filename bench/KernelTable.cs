@@ -83,12 +83,12 @@ internal static class KernelTable
 {
     public static IEnumerable<string> Table()
     {
-        Job job = Job.Default.WithToolchain(InProcessEmitToolchain.Instance).WithWarmupCount(4).WithIterationCount(6).WithIterationTime(TimeInterval.FromMilliseconds(100));
+        Job job = Job.Default.WithToolchain(InProcessEmitToolchain.Instance).WithWarmupCount(4).WithIterationCount(40).WithIterationTime(TimeInterval.FromMilliseconds(40));
         IConfig config = ManualConfig.CreateEmpty().AddJob(job).WithArtifactsPath(Child.Folder).AddLogger(BenchmarkDotNet.Loggers.NullLogger.Instance);
-        double multiply = BenchmarkRunner.Run<Multiplies>(config).Reports.Single().ResultStatistics!.Median;
+        double multiply = BenchmarkRunner.Run<Multiplies>(config).Reports.Single().ResultStatistics!.Min;
         var times = BenchmarkRunner.Run<Pairs>(config).Reports.ToDictionary(
             report => ((string)report.BenchmarkCase.Parameters[nameof(Pairs.Family)], (int)report.BenchmarkCase.Parameters[nameof(Pairs.Bits)]),
-            report => report.ResultStatistics!.Median);
+            report => report.ResultStatistics!.Min);
         int widest = Multiplies.Widths.Last();
         yield return $"| Family | Scalar twin | {string.Join(" | ", Multiplies.Widths.Select(bits => $"{bits} bits"))} | Times the twin | Limit at {1 / multiply:F0} FMA/ns |";
         yield return string.Concat(Enumerable.Repeat("|---", 3 + Pairs.Widths.Count())) + "|";
