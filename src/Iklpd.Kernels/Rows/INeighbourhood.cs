@@ -6,7 +6,7 @@ internal sealed record Evaluation(double MeanLog, double[] Slopes, IMixedRows Mi
 
 /// <summary>
 /// A cheap stand-in for the rows, for mixtures near the one that it was made at: the same atoms in the same order, moved
-/// and reweighted a little. It only steers; no reported figure comes from it.
+/// and reweighted a little. Only <see cref="Start"/> is a sum over all pairs, and may be reported; the rest only steers.
 /// </summary>
 internal interface INeighbourhood
 {
