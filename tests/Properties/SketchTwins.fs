@@ -64,6 +64,32 @@ let private neighbourhood (allowed: float) (bench: Bench) =
 
     atMost (errorAt 0.1 / 30.0 + 0.01 * allowed) (errorAt 0.01) "the loss nearby"
 
+let private narrowed (allowed: float) (bench: Bench) =
+    let floors (level: float) = Array.create bench.Weights.Length level
+
+    let wide, (points, weights) =
+        bench.Earlier.Around(bench.Points, bench.Weights, floors 0.01, allowed), bench.Nudged 0.05
+
+    let narrow, there =
+        wide.Narrowed(points, weights, floors 1.5), wide.At(points, weights)
+
+    Expect.isGreaterThan
+        (Array.average narrow.Outside)
+        (2.0 * Array.average wide.Outside)
+        "the share that is not followed"
+
+    close (allowed + 1e-12) there.MeanLog narrow.Start.MeanLog "the loss"
+
+    // More than half of an atom's D is never taken to first order.
+    let followed (slopes: float[]) =
+        Array.chunkBySize (SlopeSum.StrideOf bench.Width) slopes
+        |> Array.indexed
+        |> Array.filter (fun (j, _) -> narrow.Outside[j] < 0.5)
+        |> Array.collect snd
+
+    Expect.isGreaterThan (2 * (followed there.Slopes).Length) there.Slopes.Length "atoms compared"
+    allClose (10.0 * allowed + 1e-11) (followed there.Slopes) (followed narrow.Start.Slopes) "the slopes"
+
 let private linkedEverywhere (allowed: float) (bench: Bench) =
     let p, floors = bench.Width, Array.create bench.Weights.Length 1e-9
 
@@ -83,7 +109,7 @@ let private linkedEverywhere (allowed: float) (bench: Bench) =
         allClose
             (30.0 * allowed + 1e-5)
             (hessians (exact.Sum(BendSum(points, p, felt))))
-            (hessians (near.Bends(points, felt, found.Mixed)))
+            (hessians (near.Bends(points, felt, found.Mixed, 0.0).Sums))
             "Σ a r² and the Hessians"
 
 let private pairsOf (limit: float) (asking: int) (points: float[][]) (reaches: float[][]) =
@@ -119,8 +145,13 @@ let tests =
                 let sample: Samples.Sample = family 701 1
                 test $"slopes, {sample.Name}" { slopes (Bench(sample, 1201)) }
 
-                for allowed in [ 1e-4; 1e-10 ] do
+                // Singles; singles for the far pairs alone; doubles.
+                for allowed in [ 1e-4; 1e-6; 1e-10 ] do
                     test $"a neighbourhood to {allowed}, {sample.Name}" { neighbourhood allowed (Bench(sample, 101)) }
+
+                    test $"a narrowed neighbourhood to {allowed}, {sample.Name}" {
+                        narrowed allowed (Bench(sample, 101))
+                    }
 
                     test $"a neighbourhood of all pairs to {allowed}, {sample.Name}" {
                         linkedEverywhere allowed (Bench(sample, 101))
@@ -171,14 +202,21 @@ let tests =
                     let points, reaches =
                         draw (fun () -> float (random.Next 12)), draw (fun () -> 1.0 + 9.0 * random.NextDouble())
 
-                    let limit, tree =
-                        0.4 * float dimension, KdTree(Array.concat points, Array.create dimension 1.0, 8)
+                    let limit, scales = 0.4 * float dimension, Array.create dimension 1.0
 
-                    let found = tree.Within(limit, Array.concat reaches[.. asking - 1], 2)
+                    let own, reach =
+                        Array.concat points[.. asking - 1], Array.concat reaches[.. asking - 1]
+
+                    let found, first =
+                        if asking = points.Length then
+                            NearPairs.Among(own, reach, scales, limit, 2), 0
+                        else
+                            NearPairs.Between(own, reach, Array.concat points[asking..], scales, limit, 2), asking
+
                     Expect.isNonEmpty found.First "pairs"
 
                     Expect.equal
-                        (Seq.zip found.First found.Second |> Seq.sort |> List.ofSeq)
+                        (Seq.zip found.First (Seq.map ((+) first) found.Second) |> Seq.sort |> List.ofSeq)
                         (pairsOf limit asking points reaches)
                         "pairs"
                 }
@@ -201,7 +239,14 @@ let tests =
                 let bends = [| 1.0; 0; 0; 1; 1; 1; -3; 0; 1; -2; 1; 0; 0; 1; 1; 1; 0.03; 0; 0; -1 |]
 
                 let blocks, vector =
-                    Blocks(bends, 2, [| true; true; true; false |], 0.01, 1), [| 7.0; 2.02; 1.02; 7.0; 1.0; 1.0 |]
+                    Blocks(
+                        2,
+                        [| true; true; true; false |],
+                        0.01,
+                        1,
+                        Blocks.Reader(fun j own -> ReadOnlySpan(bends, 10 * j, 10).CopyTo own)
+                    ),
+                    [| 7.0; 2.02; 1.02; 7.0; 1.0; 1.0 |]
 
                 blocks.Solve vector
                 allClose 1e-12 [ 0.02; 0.08 ] blocks.Ridges "ridges"

@@ -1,6 +1,5 @@
 namespace Iklpd
 
-open System
 open Iklpd.Kernels
 
 /// A step, and the change of the gradient along it.
@@ -21,16 +20,42 @@ module internal Lbfgs =
         }
 
     /// The two-loop recursion, for secants that are newest first. The preconditioner may overwrite its argument.
-    let direction (precondition: float[] -> float[]) (secants: Secant list) (gradient: float[]) : float[] =
-        let rec correct (older: Secant list) (d: float[]) : float[] =
+    let direction
+        (threads: int)
+        (precondition: float[] -> float[])
+        (secants: Secant list)
+        (gradient: float[])
+        : float[] =
+        // Each pass over the vector also takes the product that the next one needs.
+        let rec correct
+            (older: Secant list)
+            (d: float[])
+            (alongStep: float)
+            (probe: float[])
+            : struct (float[] * float) =
             match older with
-            | [] -> precondition d
+            | [] ->
+                let result = precondition d
+                result, Vec.dot probe result
             | newest :: rest ->
-                let alpha = Vec.dot newest.Step d / newest.Curvature
-                Vectors.AddScaled(-alpha, ReadOnlySpan newest.Change, Span d)
-                let result = correct rest d
-                let beta = Vec.dot newest.Change result / newest.Curvature
-                Vectors.AddScaled(alpha - beta, ReadOnlySpan newest.Step, Span result)
-                result
+                let alpha = alongStep / newest.Curvature
 
-        correct secants (Vec.scale -1.0 gradient)
+                let next =
+                    Vectors.AddThenDot(-alpha, newest.Change, d, (if rest.IsEmpty then d else rest.Head.Step), threads)
+
+                let struct (result, alongChange) = correct rest d next newest.Change
+                result, Vectors.AddThenDot(alpha - alongChange / newest.Curvature, newest.Step, result, probe, threads)
+
+        let downhill = Vec.scale -1.0 gradient
+
+        let struct (result, _) =
+            correct
+                secants
+                downhill
+                (if secants.IsEmpty then
+                     0.0
+                 else
+                     Vec.dot secants.Head.Step downhill)
+                gradient
+
+        result

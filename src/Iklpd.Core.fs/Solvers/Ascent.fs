@@ -55,7 +55,7 @@ let private plan (job: Job) (care: Care) (climber: Climber) : Climber =
             result
 
         let gradient = downhill slope
-        let step = Lbfgs.direction safe climber.Secants gradient
+        let step = Lbfgs.direction 1 safe climber.Secants gradient
 
         if
             -(Vec.dot step gradient) + pace < max care.LeastGain (if level > 0.0 then 0.05 * level else -0.004 * level)

@@ -37,7 +37,8 @@ let private advance (job: Job) (mixture: Mixture) (climbers: Climber[]) : Climbe
 
         let settled =
             not (gain > 1e-13)
-            || (ridge < 3e-3 && gain < (if level < 0.0 then -0.2 * level else 1e-4 * level))
+            || (ridge < 3e-3
+                && gain < max (1e-4 * job.Tolerance) (if level < 0.0 then -0.2 * level else 1e-4 * level))
 
         if slopes[j].Height > climber.At.Height then
             {
@@ -51,18 +52,23 @@ let private advance (job: Job) (mixture: Mixture) (climbers: Climber[]) : Climbe
                 Done = settled || ridge > 1e4
             })
 
-let toPeaks (job: Job) (mixture: Mixture) (points: float[][]) : Slope[] =
+/// A point is dropped once it comes near a higher one, or a higher rival.
+let toPeaks (job: Job) (mixture: Mixture) (rivals: Slope[]) (points: float[][]) : Slope[] =
     let rec loop (climbers: Climber[]) (left: int) : Slope[] =
         match climbers |> Array.partition _.Done with
         | finished, active when active.Length > 0 && left > 0 && not job.IsCancelled ->
             let all = Array.append finished (advance job mixture active)
-            loop (Slope.unbeaten job 0.1 [||] (Array.map _.At all) |> Array.map (Array.get all)) (left - 1)
+            loop (Slope.unbeaten job 0.1 rivals (Array.map _.At all) |> Array.map (Array.get all)) (left - 1)
         | _ -> climbers |> Array.map _.At
 
     let first (slope: Slope) =
         {
             At = slope
-            Ridge = 0.2
+            Ridge =
+                if Slope.gain slope < 1e-4 * slope.Height then
+                    0.002
+                else
+                    0.2
             Done =
                 slope.Height < 1e-100
                 || (Slope.gain slope < 1e-3 * job.Tolerance && abs (slope.Height - 1.0) < 0.5)

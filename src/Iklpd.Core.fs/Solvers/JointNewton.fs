@@ -142,15 +142,21 @@ let step (job: Job) (damping: float) (slopes: Slope[]) (mixture: Mixture) : (Mix
 
     attempt damping
 
-/// The inverse of the lightly damped Hessian of some atoms alone, if it can be had.
+/// The inverse of the lightly damped Hessian of some atoms alone, if it can be had. Its Gram part comes from a sample
+/// of about so many rows.
 let inverseFor
     (job: Job)
     (least: float)
+    (rows: int)
     (mixed: IMixedRows)
     (points: float[][])
     (weights: float[])
     : (float[] -> float[]) option =
-    let model = model job 3e-4 mixed (Slope.measureBent job mixed points) weights
+    let slopes = Slope.measureBent job mixed points
+
+    let sample = mixed.Thinned(Array.concat points, Array.map _.Square slopes, rows)
+
+    let model = model job 3e-4 sample slopes weights
     let order, free = model.Downhill.Length, model.Free
 
     // An atom far from D = 1 is being born or dying, and its weight should change in proportion to itself.

@@ -69,3 +69,19 @@ module internal Memory =
                         Places = crowd.Places |> Array.map (fun place -> if place < 0 then place else now[place])
                     })
         }
+
+    /// How far the remembered steps moved each atom, in squared likelihood widths. An atom with no past comes first.
+    let restlessness (slopes: Slope[]) (secants: Secant list) : float[] =
+        Vec.init slopes.Length (fun j ->
+            let metric = slopes[j].Metric
+            let first = j * (metric.Length + 1) + 1
+
+            let moved (secant: Secant) =
+                let step = secant.Step
+
+                Vec.sumOver metric.Length (fun k -> step[first + k] * step[first + k] * metric[k])
+                / secant.Curvature
+
+            match List.sumBy moved secants with
+            | 0.0 -> 1e300
+            | sum -> sum)

@@ -9,6 +9,8 @@ type Effort =
     | Wide
     /// Also from every row that might raise a peak of its own. Only this may end a run.
     | Full
+    /// What a full search adds to a wide one of the same mixture, whose gap is the lead's.
+    | Remainder
 
 /// What a search may build on.
 type Lead =
@@ -19,7 +21,7 @@ type Lead =
         /// The last one. Peaks far below it are not worth much care.
         Gap: float
         Hints: float[][]
-        /// An exact site of the mixture, and its atoms' slopes.
+        /// A site of the mixture, and its atoms' slopes.
         Ground: (Site * Slope[]) option
     }
 
@@ -49,13 +51,12 @@ let private searchFew (job: Job) (isThorough: bool) (round: int) (mixture: Mixtu
     Slope.unbeaten job 0.5 [||] slopes
     |> Array.map (Array.get slopes >> Slope.safeStep job)
     |> Array.append mixture.Points
-    |> Climb.toPeaks job mixture
+    |> Climb.toPeaks job mixture [||]
     |> surveyOf job 0.0 1.0
 
-/// Near the end the gap must be right to many digits, so the points that may be highest go all the way up.
-let private summits (job: Job) (mixture: Mixture) (tops: Slope[]) : Slope[] =
-    let best = Vec.maxOver tops.Length (fun j -> tops[j].Height)
-
+/// Near the end the gap must be right to many digits, so the points that may be highest go all the way up. Returns where
+/// they end, and the others.
+let private summits (job: Job) (mixture: Mixture) (best: float) (rivals: Slope[]) (tops: Slope[]) : Slope[] * Slope[] =
     let strict =
         { job with
             Tolerance = min 1e-6 job.Tolerance
@@ -67,18 +68,24 @@ let private summits (job: Job) (mixture: Mixture) (tops: Slope[]) : Slope[] =
         | _ -> 0.0
 
     if best > 1.0 + 10.0 * job.Tolerance || job.IsCancelled then
-        [||]
+        [||], tops
     else
-        Mixture.highest best (Array.map _.Point tops) (Array.map promise tops)
-        |> Array.truncate 256
-        |> Climb.toPeaks strict mixture
+        let ranked = Array.sortByDescending promise tops
+
+        let count =
+            ranked
+            |> Array.truncate 256
+            |> Array.sumBy (fun top -> if promise top > best then 1 else 0)
+
+        Climb.toPeaks strict mixture rivals (Array.map _.Point ranked[.. count - 1]), ranked[count..]
 
 let private startsFor (job: Job) (effort: Effort) (lead: Lead) (atoms: Slope[]) (mixture: Mixture) : float[][] =
     let m, needy = mixture.Count, Starts.needy job mixture
 
     let rows, others =
         match effort with
-        | Full ->
+        | Full
+        | Remainder ->
             let many =
                 max
                     (max 1000 (m / 8))
@@ -130,7 +137,7 @@ let private searchMany (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixtur
     let starts = startsFor job effort lead atoms mixture
 
     let wide, close =
-        if effort = Quick || job.IsCancelled then
+        if effort = Quick || effort = Remainder || job.IsCancelled then
             [||], [||]
         else
             Starts.flanks job (site ())
@@ -143,7 +150,7 @@ let private searchMany (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixtur
         { care with
             Allowed = exact
             LeastGain = exact
-            Apart = 1e-3
+            Apart = 0.01
         }
 
     let tops, least =
@@ -157,12 +164,26 @@ let private searchMany (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixtur
             Array.append low (fst (Ascent.climb job utmost mixture atoms (Array.append (Array.map _.Point near) close))),
             0.0
 
-    let finished = Array.append (summits job mixture (Array.append atoms tops)) tops
+    let height =
+        if effort = Remainder then
+            exp gap
+        else
+            Vec.maxOver m (fun j -> atoms[j].Height)
+
+    let best = max height (Vec.maxOver tops.Length (fun j -> tops[j].Height))
+
+    let finished =
+        Array.concat
+            [
+                if effort <> Remainder then
+                    fst (summits job mixture best [||] atoms)
+                summits job mixture best atoms tops ||> Array.append
+            ]
 
     let distinct =
         Slope.unbeaten job 1e-3 atoms finished |> Array.map (Array.get finished)
 
-    { surveyOf job least (Vec.maxOver m (fun j -> atoms[j].Height)) distinct with
+    { surveyOf job least height distinct with
         Hints =
             Mixture.highest 0.0 (Array.map _.Point distinct) (Array.map _.Height distinct)
             |> Array.truncate (max 1000 (4 * m))
@@ -171,6 +192,6 @@ let private searchMany (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixtur
 /// Climbs from the atoms, from the hints, and from other points, of which each round has its own.
 let search (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixture) : Survey =
     if job.Axes.Length < 3 then
-        searchFew job (effort = Full) lead.Round mixture
+        searchFew job (effort = Full || effort = Remainder) lead.Round mixture
     else
         searchMany job effort lead mixture

@@ -219,14 +219,15 @@ module Npmle =
 
         let history = Array.map roundOf (seen.ToArray())
 
-        NpmleFit(
-            best.Measure,
-            (roundOf best).LogLikelihood,
-            gap,
-            reason,
-            history,
-            defaultArg (gridOf settings likelihood) [||]
-        )
+        // A large fit's rounds are right to about eleven digits until it nears the end.
+        let logLikelihood =
+            if not result.Converged && Polish.isLarge job best.Measure.Logs.Length then
+                likelihood.TotalWeight
+                * likelihood.MeanLog (Mixture.create job best.Measure.Support.Points best.Measure.Logs).Mixed
+            else
+                (roundOf best).LogLikelihood
+
+        NpmleFit(best.Measure, logLikelihood, gap, reason, history, defaultArg (gridOf settings likelihood) [||])
 
     let fit (likelihood: Likelihood) : NpmleFit =
         fitWith NpmleOptions.defaults likelihood

@@ -39,7 +39,8 @@ module internal Polish =
             with
             | Some joined -> loop joined damping left idle
             | None when unrest <= target || idle >= 3 || job.IsCancelled -> ended false
-            | None when left <= 0 -> ended true
+            // So near the end, more steps cost less than the second search that they save.
+            | None when left <= 0 && (left < -steps || unrest > 1e-4) -> ended true
             | None ->
                 match JointNewton.step job damping slopes mixture with
                 | Some(next, damping) ->
@@ -55,11 +56,11 @@ module internal Polish =
 
         loop start 1e-4 steps 0
 
-    let run (job: Job) (gap: float) (memory: Memory) (mixture: Mixture) : Polished =
+    let run (job: Job) (gap: float) (admitted: int) (memory: Memory) (mixture: Mixture) : Polished =
         if isLarge job mixture.Count then
             Swarm.create mixture.Mixed (fst (Slope.sketch job 1e-3 mixture.Mixed mixture.Points)) mixture.Weights
             |> Swarm.site (Settle.allowedAt job gap)
-            |> Settle.run job gap memory
+            |> Settle.run job gap admitted memory
         else
             byNewton
                 job

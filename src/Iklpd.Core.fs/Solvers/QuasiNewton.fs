@@ -6,7 +6,7 @@ open Iklpd.Kernels
 
 /// Older ones are from another stretch of the valley, and mislead.
 [<Literal>]
-let private MostSecants = 10
+let private MostSecants = 6
 
 type private State =
     {
@@ -137,6 +137,7 @@ let descend (job: Job) (steps: int) (goal: float) (memory: Memory) (terrain: Ter
         else
             let precondition =
                 Preconditioner.apply
+                    job
                     terrain
                     crowd
                     (Vec.init swarm.Count (fun j -> max swarm.Weights[j] (state.Roots[j] * state.Roots[j])))
@@ -153,7 +154,7 @@ let descend (job: Job) (steps: int) (goal: float) (memory: Memory) (terrain: Ter
                     site.Near
                     terrain.Slopes
                     state
-                    (Lbfgs.direction (precondition >> Vec.scale scale) secants state.Gradient)
+                    (Lbfgs.direction job.Threads (precondition >> Vec.scale scale) secants state.Gradient)
             with
             | None when secants.IsEmpty && crowd.IsNone -> state, secants
             | None -> loop (if secants.IsEmpty then None else crowd) scale state [] (left - 1)

@@ -32,23 +32,23 @@ let private leadOf (outlook: Outlook) (polished: Polished) : Multistart.Lead =
         Ground = polished.Ground
     }
 
-let private full (job: Job) (lead: Multistart.Lead) (mixture: Mixture) : Survey =
+let private full (job: Job) (effort: Multistart.Effort) (lead: Multistart.Lead) (mixture: Mixture) : Survey =
     match Certificate.geometryOf job with
     | Some geometry -> Certificate.search job geometry lead.Gap mixture
-    | None -> Multistart.search job Multistart.Full lead mixture
+    | None -> Multistart.search job effort lead mixture
 
 /// The gap of a mixture by the best means there is, for a run that ends before it has converged.
 let finalGap (job: Job) (measure: Measure) : Gap =
     let mixture = Mixture.create job measure.Support.Points measure.Logs
-    (full job (leadOf (before 0.0) (Polish.resting mixture)) mixture).Gap
+    (full job Multistart.Full (leadOf (before 0.0) (Polish.resting mixture)) mixture).Gap
 
 let private once (job: Job) (outlook: Outlook) (polished: Polished) : Outlook =
     let lead, mixture, hasBound =
         leadOf outlook polished, polished.Mixture, (Certificate.geometryOf job).IsSome
 
-    let swept (lead: Multistart.Lead) =
+    let swept (effort: Multistart.Effort) (lead: Multistart.Lead) =
         { outlook with
-            Survey = full job lead mixture
+            Survey = full job effort lead mixture
             Sweeps = outlook.Sweeps + 1
         }
 
@@ -58,7 +58,7 @@ let private once (job: Job) (outlook: Outlook) (polished: Polished) : Outlook =
         && (job.Axes.Length = 1
             || (job.Likelihood.Family.Density Kernels.Simd.Best).IsSeparable)
     then
-        swept lead
+        swept Multistart.Full lead
     else
         let effort =
             if outlook.Sweeps > 0 || lead.Gap < 0.01 then
@@ -81,6 +81,10 @@ let private once (job: Job) (outlook: Outlook) (polished: Polished) : Outlook =
 
         if isDue then
             swept
+                (if effort = Multistart.Wide then
+                     Multistart.Remainder
+                 else
+                     Multistart.Full)
                 { lead with
                     Round = lead.Round + 1
                     Gap = survey.Gap.Value
@@ -102,7 +106,7 @@ let next (job: Job) (outlook: Outlook) (polished: Polished) : Polished * Outlook
             polished
     with
     | found when polished.IsUnfinished && passes found && not job.IsCancelled ->
-        let finished = Polish.run job 0.0 polished.Memory polished.Mixture
+        let finished = Polish.run job 0.0 0 polished.Memory polished.Mixture
 
         match once job found { finished with IsUnfinished = false } with
         | later when passes later || not job.IsCancelled -> finished, later

@@ -11,7 +11,7 @@ type internal Polished =
         Memory: Memory
         /// Where atoms died.
         Fallen: float[][]
-        /// For a large mixture: an exact site, and its atoms' slopes.
+        /// For a large mixture: a site that may be reported, and its atoms' slopes.
         Ground: (Site * Slope[]) option
     }
 
@@ -23,37 +23,47 @@ module internal Settle =
 
     /// The error of D that a swarm may have at some unrest. A run gains a digit or two.
     let allowedAt (job: Job) (unrest: float) : float =
-        min 3e-4 (max (0.02 * job.Tolerance) (0.03 * unrest))
+        min 3e-4 (max (0.02 * job.Tolerance) (0.004 * unrest))
 
-    /// A run has short legs, each with a new crowd. The flattest directions of the loss are curved valleys, in which a
-    /// Hessian soon goes stale.
+    /// A run has short legs, each with a narrow site, a terrain and a crowd of its own. The flattest directions of the loss
+    /// are curved valleys, in which a Hessian soon goes stale.
     let private descend
         (job: Job)
         (isEarly: bool)
         (goal: float)
-        (terrain: Terrain)
+        (wide: Kernels.INeighbourhood)
         (memory: Memory)
-        (start: Site)
+        (start: Site, first: Terrain)
         : Site * Memory =
-        let rec loop (site: Site) (memory: Memory) (unrest: float) (left: int) : Site * Memory =
-            let guide =
+        let rec loop (site: Site) (terrain: Terrain) (memory: Memory) (unrest: float) (left: int) : Site * Memory =
+            let guide, steps =
                 if isEarly then
-                    { memory with Crowd = None }
+                    { memory with Crowd = None }, 10
                 else
-                    Preconditioner.withCrowd job unrest terrain site memory
+                    Preconditioner.withCrowd job unrest terrain site memory, 16
 
-            let moved, learnt = QuasiNewton.descend job 10 goal guide terrain site
+            let reached, learnt = QuasiNewton.descend job steps goal guide terrain site
+
+            let moved =
+                Swarm.narrow wide (Memory.restlessness terrain.Slopes learnt.Secants) reached.Swarm
+
             let excess = Swarm.heights moved |> Array.map (fun height -> height - 1.0)
 
             if left = 1 || job.IsCancelled || Vec.largestSize excess < goal then
                 moved, learnt
             else
-                loop moved learnt (Vec.largest excess) (left - 1)
+                loop
+                    moved
+                    (if isEarly then terrain else Terrain.ofLoss job moved)
+                    learnt
+                    (Vec.largest excess)
+                    (left - 1)
 
         loop
             start
+            first
             (Memory.recall (job.Axes.Length + 1) start.Swarm.Points memory)
-            (Swarm.unrest terrain start.Swarm)
+            (Terrain.unrest first start.Swarm)
             (if isEarly then 2 else 3)
 
     /// The terrain after a run, with the curvature from before it.
@@ -70,23 +80,37 @@ module internal Settle =
             Gains = Array.map Slope.steepness slopes
         }
 
-    /// The gap is the one last found.
-    let run (job: Job) (gap: float) (memory: Memory) (start: Site) : Polished =
-        let target =
-            if gap > job.Tolerance then
-                max (min (0.7 * job.Tolerance) (0.05 * gap)) (0.01 * min 1.0 gap)
-            else
-                0.3 * job.Tolerance
+    /// The unrest to settle for. A round that admitted hardly any atoms may be the last, so it goes all the way.
+    let private targetFor (job: Job) (gap: float) (admitted: int) : float =
+        let final = min (0.7 * job.Tolerance) (0.05 * gap)
 
-        // A site comes with its mixture if it is exact.
-        let rec loop (exact: Mixture option) (site: Site) (memory: Memory) (fallen: float[][]) (left: int) : Polished =
-            let terrain = Swarm.terrain job true 0.002 site
-            let unrest = Swarm.unrest terrain site.Swarm
+        if gap <= job.Tolerance then 0.3 * job.Tolerance
+        elif gap >= 0.03 then max final (0.01 * min 1.0 gap)
+        elif admitted > 3 then max final (0.002 * gap)
+        else final
+
+    /// The gap is the one last found.
+    let run (job: Job) (gap: float) (admitted: int) (memory: Memory) (start: Site) : Polished =
+        let target = targetFor job gap admitted
+
+        // A site comes with its mixture if it may be reported.
+        let rec loop
+            (finished: Mixture option)
+            (site: Site)
+            (memory: Memory)
+            (fallen: float[][])
+            (left: int)
+            : Polished =
+            let narrow =
+                Swarm.narrow site.Near (Swarm.heights site |> Array.map (fun height -> abs (height - 1.0))) site.Swarm
+
+            let terrain = Terrain.ofLoss job narrow
+            let unrest = Terrain.unrest terrain site.Swarm
 
             let isTidy =
-                lazy ((fst (Swarm.tidy job site terrain.Slopes)).Count = site.Swarm.Count)
+                lazy ((fst (Tidy.run job site.Near.Outside site terrain.Slopes)).Count = site.Swarm.Count)
 
-            match exact with
+            match finished with
             | Some mixture when (unrest <= target && isTidy.Value) || left = 0 || job.IsCancelled ->
                 {
                     Mixture = mixture
@@ -98,16 +122,16 @@ module internal Settle =
                 }
             | _ ->
                 let moved, learnt =
-                    descend job (gap > Early) (max (0.6 * target) (1e-3 * unrest)) terrain memory site
+                    descend job (gap > Early) (max (0.6 * target) (1e-3 * unrest)) site.Near memory (narrow, terrain)
 
                 let after = updated job terrain moved
 
                 let (swarm, dead), remaining =
-                    Swarm.tidy job moved after.Slopes, Swarm.unrest after moved.Swarm
+                    Tidy.run job site.Near.Outside moved after.Slopes, Terrain.unrest after moved.Swarm
 
                 let mixture, next =
                     if left = 1 || remaining <= target || job.IsCancelled then
-                        let mixture, last = Swarm.finish job swarm
+                        let mixture, last = Swarm.finish job remaining swarm
                         Some mixture, last
                     else
                         None, Swarm.site (allowedAt job remaining) swarm

@@ -104,44 +104,57 @@ module internal Slope =
             let k = slope.Free[i]
             slope.Gradient[k] * slope.Gradient[k] / slope.Metric[k])
 
-    let private within (job: Job) (limit: float) (slopes: Slope[]) (others: float[][]) : NearPairs =
+    let private usualReach (job: Job) (slopes: Slope[]) : float[] =
         let some = min slopes.Length 16
 
-        let usualReach (k: int) =
-            1e-300 + Vec.sumOver some (fun i -> slopes[i * (slopes.Length / some)].Reach[k])
-
-        let points = Array.concat (Array.append (Array.map _.Point slopes) others)
-
-        KdTree(points, Vec.init job.Axes.Length usualReach, 8)
-            .Within(limit, Array.concat (Array.map _.Reach slopes), job.Threads)
+        Vec.init job.Axes.Length (fun k ->
+            1e-300 + Vec.sumOver some (fun i -> slopes[i * (slopes.Length / some)].Reach[k]))
 
     /// The pairs within a squared distance, in likelihood widths.
-    let nearPairs (job: Job) (limit: float) (slopes: Slope[]) : NearPairs = within job limit slopes [||]
+    let nearPairs (job: Job) (limit: float) (slopes: Slope[]) : NearPairs =
+        NearPairs.Among(
+            Array.collect _.Point slopes,
+            Array.collect _.Reach slopes,
+            usualReach job slopes,
+            limit,
+            job.Threads
+        )
+
+    /// The same for pairs of a slope and a point.
+    let nearTo (job: Job) (limit: float) (slopes: Slope[]) (points: float[][]) : NearPairs =
+        NearPairs.Between(
+            Array.collect _.Point slopes,
+            Array.collect _.Reach slopes,
+            Array.concat points,
+            usualReach job slopes,
+            limit,
+            job.Threads
+        )
 
     /// The points that are not within such a distance of any of the slopes.
     let awayFrom (job: Job) (limit: float) (slopes: Slope[]) (points: float[][]) : float[][] =
-        let isNear = Array.create (slopes.Length + points.Length) false
+        let isNear = Array.create points.Length false
 
-        for j in (within job limit slopes points).Second do
+        for j in (nearTo job limit slopes points).Second do
             isNear[j] <- true
 
-        Vec.indicesWhere points.Length (fun j -> not isNear[slopes.Length + j])
+        Vec.indicesWhere points.Length (fun j -> not isNear[j])
         |> Array.map (Array.get points)
 
     /// The places of the slopes that have no higher one within the limit, among themselves or the rivals.
     let unbeaten (job: Job) (limit: float) (rivals: Slope[]) (slopes: Slope[]) : int[] =
-        let all = Array.append slopes rivals
-        let isBeaten = Array.create all.Length false
+        let isBeaten, own = Array.create slopes.Length false, nearPairs job limit slopes
 
-        let mark (pairs: NearPairs) =
-            for i in 0 .. pairs.First.Length - 1 do
-                let a, b = pairs.First[i], pairs.Second[i]
-                isBeaten[if all[a].Height <= all[b].Height then a else b] <- true
-
-        mark (nearPairs job limit slopes)
+        for i in 0 .. own.First.Length - 1 do
+            let a, b = own.First[i], own.Second[i]
+            isBeaten[if slopes[a].Height <= slopes[b].Height then a else b] <- true
 
         if rivals.Length > 0 && slopes.Length > 0 then
-            mark (within job limit slopes (Array.map _.Point rivals))
+            let others = nearTo job limit slopes (Array.map _.Point rivals)
+
+            for i in 0 .. others.First.Length - 1 do
+                if slopes[others.First[i]].Height <= rivals[others.Second[i]].Height then
+                    isBeaten[others.First[i]] <- true
 
         Vec.indicesWhere slopes.Length (fun j -> not isBeaten[j])
 

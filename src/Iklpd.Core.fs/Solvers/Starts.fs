@@ -32,7 +32,7 @@ let couples (job: Job) (mixture: Mixture) (count: int) (round: int) : float[][] 
 /// An atom is often at a saddle of D, or on the shoulder of a peak. These points lie to both sides of each atom, in the
 /// direction in which D is flattest: some a likelihood's width away and, where D is very flat, some much nearer.
 let flanks (job: Job) (site: Site) : float[][] * float[][] =
-    let p, terrain = job.Axes.Length, Swarm.terrain job false 0.01 site
+    let p, terrain = job.Axes.Length, Terrain.ofHeight job site
     let atoms = terrain.Slopes
     let metric = atoms |> Array.collect _.Metric
 
@@ -45,7 +45,7 @@ let flanks (job: Job) (site: Site) : float[][] * float[][] =
     let iterate (vector: float[]) (_: int) =
         let length = lengths vector
         let next = Vec.init vector.Length (fun v -> metric[v] * vector[v] / length[v / p])
-        terrain.Blocks.Solve next
+        terrain.Stiffness.Blocks.Solve next
         next
 
     let flattest =
@@ -56,7 +56,7 @@ let flanks (job: Job) (site: Site) : float[][] * float[][] =
     let beside (flatness: float) (widths: float) : float[][] =
         [|
             for j in 0 .. atoms.Length - 1 do
-                if 1.0 / sizes[j] - terrain.Blocks.Ridges[j] < flatness then
+                if 1.0 / sizes[j] - terrain.Stiffness.Blocks.Ridges[j] < flatness then
                     for side in [| -widths; widths |] do
                         Mixture.stride job atoms[j].Point (fun k -> side * flattest[j * p + k] / sizes[j])
         |]

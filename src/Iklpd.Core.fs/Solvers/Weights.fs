@@ -25,16 +25,10 @@ let rec balance (job: Job) (left: int) (mixture: Mixture) : Mixture =
 
 /// An atom that has not come to rest has a peak of D beside it, which is no reason for another atom.
 let withoutEchoes (job: Job) (unrest: float) (atoms: Slope[]) (peaks: Slope[]) : Slope[] =
-    let pairs, isEcho =
-        Slope.nearPairs job 0.25 (Array.append peaks atoms), Array.create peaks.Length false
+    let isEcho = Array.create peaks.Length false
 
-    for peak, atom in Array.zip pairs.First pairs.Second do
-        if
-            peak < peaks.Length
-            && atom >= peaks.Length
-            && peaks[peak].Height - 1.0 <= 3.0 * unrest
-        then
-            isEcho[peak] <- true
+    for peak in (Slope.nearTo job 0.25 peaks (Array.map _.Point atoms)).First do
+        isEcho[peak] <- peaks[peak].Height - 1.0 <= 3.0 * unrest
 
     Vec.indicesWhere peaks.Length (fun j -> not isEcho[j])
     |> Array.map (Array.get peaks)

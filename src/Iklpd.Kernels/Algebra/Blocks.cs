@@ -8,15 +8,15 @@ internal sealed class Blocks
     // Packed lower triangles with inverted pivots. The row of an axis that is not free is 0.
     private readonly double[] factors;
 
-    /// <param name="bends">As <see cref="BendSum"/> lays them out.</param>
     /// <param name="least">Each ridge is twice the first of this, four times this, … that gives a definite matrix.</param>
-    public Blocks(double[] bends, int p, bool[] isFree, double least, int threads)
+    public Blocks(int p, bool[] isFree, double least, int threads, Reader read)
     {
         (this.p, size, this.threads, Ridges) = (p, p * (p + 1) / 2, threads, new double[isFree.Length / p]);
         factors = new double[checked(Ridges.Length * size)];
         Chunks.Run(threads, Ridges.Length, 1 + 20_000 / (p * size), j =>
         {
-            ReadOnlySpan<double> own = bends.AsSpan(j * BendSum.StrideOf(p), BendSum.StrideOf(p));
+            Span<double> own = p <= 50 ? stackalloc double[BendSum.StrideOf(p)] : new double[BendSum.StrideOf(p)];
+            read(j, own);
             Span<double> factor = factors.AsSpan(j * size, size);
             double ridge = least;
             while (ridge < 1e12 && !TryFactor(own, isFree.AsSpan(j * p, p), ridge, factor))
@@ -26,14 +26,19 @@ internal sealed class Blocks
         });
     }
 
+    /// <summary>Writes a point's sums, as <see cref="BendSum"/> lays them out.</summary>
+    public delegate void Reader(int point, Span<double> sums);
+
     public double[] Ridges { get; }
 
     /// <summary>Solves in place, for the last p of each point's equal share of the entries.</summary>
     public void Solve(double[] vector)
     {
         int width = vector.Length / Ridges.Length;
-        Chunks.Run(threads, Ridges.Length, 1 + 50_000 / size, j => Solve(factors.AsSpan(j * size, size), vector.AsSpan((j + 1) * width - p, p)));
+        Chunks.Run(threads, Ridges.Length, 1 + 50_000 / size, j => Solve(j, vector.AsSpan((j + 1) * width - p, p)));
     }
+
+    public void Solve(int point, Span<double> x) => Solve(factors.AsSpan(point * size, size), x);
 
     [MethodImpl(AggressiveOptimization)]
     private static void Solve(ReadOnlySpan<double> factor, Span<double> x)

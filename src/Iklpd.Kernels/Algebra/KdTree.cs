@@ -1,8 +1,5 @@
 namespace Iklpd.Kernels;
 
-/// <summary>Pairs of points by their numbers, with their squared distances.</summary>
-internal sealed record NearPairs(int[] First, int[] Second, double[] Separations);
-
 /// <summary>Points in the order of a k-d tree whose leaves, but for the last, are full.</summary>
 internal sealed class KdTree
 {
@@ -24,36 +21,10 @@ internal sealed class KdTree
 
     public int[] Order { get; }
 
-    /// <summary>The pairs with Σ ((a_k − b_k)/reach_k)² ≤ limit, for the smaller of their two reaches on each axis.</summary>
-    /// <param name="reaches">End to end. If they stop short, only the pairs of a point that has them with one that has not.</param>
-    public NearPairs Within(double limit, double[] reaches, int threads)
-    {
-        const int Grain = 512;
-        // In the tree's order, so that a leaf is read in one stretch.
-        double[] placed = new double[points.Length], sharpness = new double[points.Length];
-        for (int place = 0; place < Order.Length; place++)
-        {
-            for (int k = 0, from = Order[place] * p; k < p; k++)
-                (placed[place * p + k], sharpness[place * p + k]) = (points[from + k], from < reaches.Length ? double.MinNative(1 / reaches[from + k], 1e300) : 0);
-        }
-        var found = new List<(int, int, double)>[(Order.Length + Grain - 1) / Grain];
-        Chunks.Run(threads, found.Length, 1, chunk =>
-        {
-            var query = new Query(this, limit, reaches.Length / p, placed, sharpness, found[chunk] = []);
-            for (int place = chunk * Grain; place < Math.Min(Order.Length, (chunk + 1) * Grain); place++)
-                query.From(place);
-        });
-        int count = 0;
-        foreach (var some in found)
-            count += some.Count;
-        var pairs = new NearPairs(new int[count], new int[count], new double[count]);
-        foreach (var some in found)
-        {
-            foreach (var pair in some)
-                (pairs.First[--count], pairs.Second[count], pairs.Separations[count]) = pair;
-        }
-        return pairs;
-    }
+    /// <summary>Where a stretch of the order is divided. Null for a leaf.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public (int Middle, int Axis, double Cut)? Fork(int first, int end) =>
+        end - first > leaf && Middle(first, end) is int middle ? (middle, axes[middle / leaf], cuts[middle / leaf]) : null;
 
     private int Middle(int first, int end) => first + (end - first + leaf - 1) / leaf / 2 * leaf;
 
@@ -103,61 +74,6 @@ internal sealed class KdTree
                 (i, j) = (i + 1, j - 1);
             }
             (low, high) = (j < place ? i : low, place < i ? j : high);
-        }
-    }
-
-    private sealed class Query(KdTree tree, double limit, int asking, double[] points, double[] sharpness, List<(int, int, double)> found)
-    {
-        private readonly int p = tree.p;
-
-        // Per axis, the squared distance from the point to the part of the tree in hand.
-        private readonly double[] misses = new double[tree.p];
-        private int own, after;
-
-        public void From(int place)
-        {
-            // Where every point asks, each looks only past its own place, and so a pair is met once.
-            (own, after) = (place, asking == tree.Order.Length ? place : -1);
-            if (tree.Order[place] < asking)
-                Search(0, tree.Order.Length, 0);
-        }
-
-        private void Search(int first, int end, double least)
-        {
-            if (end <= after + 1)
-                return;
-            if (end - first <= tree.leaf)
-            {
-                Compare(Math.Max(first, after + 1), end);
-                return;
-            }
-            int middle = tree.Middle(first, end), axis = tree.axes[middle / tree.leaf];
-            double z = (points[own * p + axis] - tree.cuts[middle / tree.leaf]) * sharpness[own * p + axis], before = misses[axis];
-            Search(z < 0 ? first : middle, z < 0 ? middle : end, least);
-            if (least + (z * z - before) > limit)
-                return;
-            misses[axis] = z * z;
-            Search(z < 0 ? middle : first, z < 0 ? end : middle, least + (z * z - before));
-            misses[axis] = before;
-        }
-
-        private void Compare(int first, int end)
-        {
-            ReadOnlySpan<double> x = points.AsSpan(own * p, p), sharp = sharpness.AsSpan(own * p, p);
-            for (int other = first; other < end; other++)
-            {
-                (int a, int b, double sum) = (tree.Order[own], tree.Order[other], 0);
-                if (after < 0 && b < asking)
-                    continue;
-                // Stopping after every term would cost more in mispredicted branches than it saves.
-                for (int k = 0; k < x.Length && (k % 6 != 0 || sum <= limit); k++)
-                {
-                    double z = (x[k] - points[other * p + k]) * double.MaxNative(sharp[k], sharpness[other * p + k]);
-                    sum += z * z;
-                }
-                if (sum <= limit)
-                    found.Add((Math.Min(a, b), Math.Max(a, b), sum));
-            }
         }
     }
 }

@@ -13,6 +13,18 @@ internal static class Vectors
         return sum;
     }
 
+    /// <summary>Adds factor·values to the total, and returns the new total times the probe, in pieces that suit the cache.</summary>
+    public static double AddThenDot(double factor, double[] values, double[] total, double[] probe, int threads)
+    {
+        const int Piece = 2048;
+        if (total.Length <= Piece)
+        {
+            AddScaled(factor, values, total);
+            return Dot(total, probe);
+        }
+        return InPieces(factor, values, total, probe, threads, Piece);
+    }
+
     public static double[] Log(double[] values)
     {
         double[] logs = new double[values.Length];
@@ -50,5 +62,17 @@ internal static class Vectors
             AddScaled(vector[i], row[..i], result);
         }
         return result;
+    }
+
+    private static double InPieces(double factor, double[] values, double[] total, double[] probe, int threads, int piece)
+    {
+        double[] sums = new double[(total.Length + piece - 1) / piece];
+        Chunks.Run(threads, sums.Length, 24, k =>
+        {
+            Range some = (k * piece)..Math.Min(total.Length, (k + 1) * piece);
+            AddScaled(factor, values.AsSpan(some), total.AsSpan(some));
+            sums[k] = Dot(total.AsSpan(some), probe.AsSpan(some));
+        });
+        return sums.Sum();
     }
 }

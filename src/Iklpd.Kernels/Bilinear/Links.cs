@@ -6,7 +6,7 @@ namespace Iklpd.Kernels;
 /// <summary>The pairs of one tile's rows with atoms that matter: whole cells where there are many, and a list of the rest.</summary>
 /// <param name="Panels">For each block, the panels of its whole cells, ascending.</param>
 /// <param name="Masks">For each block, a bit mask of rows for each atom of those panels.</param>
-/// <param name="Pairs">atom·256 + row, ascending.</param>
+/// <param name="Pairs">atom·256 + row, by ascending atom.</param>
 internal sealed record Links(int[][] Panels, uint[][] Masks, int[] Pairs)
 {
     /// <summary>This many listed pairs cost as much as a whole cell.</summary>
@@ -19,8 +19,8 @@ internal sealed record Links(int[][] Panels, uint[][] Masks, int[] Pairs)
     [MethodImpl(AggressiveOptimization)]
     public void AddRows(int panel, int first, List<int>[] lists)
     {
-        int width = lists.Length, found = Array.BinarySearch(Pairs, panel * width * Tile.Capacity);
-        for (int at = found < 0 ? ~found : found; at < Pairs.Length && Pairs[at] / Tile.Capacity < (panel + 1) * width; at++)
+        int width = lists.Length;
+        for (int at = FirstPairOf(panel * width); at < Pairs.Length && Pairs[at] / Tile.Capacity < (panel + 1) * width; at++)
             lists[Pairs[at] / Tile.Capacity - panel * width].Add(first + Pairs[at] % Tile.Capacity);
         for (int block = 0; block < Panels.Length; block++)
         {
@@ -33,6 +33,18 @@ internal sealed record Links(int[][] Panels, uint[][] Masks, int[] Pairs)
         }
     }
 
+    [MethodImpl(AggressiveInlining)]
+    private int FirstPairOf(int atom)
+    {
+        int low = 0;
+        for (int high = Pairs.Length; low < high;)
+        {
+            int middle = (low + high) / 2;
+            (low, high) = Pairs[middle] < atom * Tile.Capacity ? (middle + 1, high) : (low, middle);
+        }
+        return low;
+    }
+
     /// <summary>Collects one tile after another, block by block.</summary>
     public sealed class Builder(int atoms)
     {
@@ -42,8 +54,11 @@ internal sealed record Links(int[][] Panels, uint[][] Masks, int[] Pairs)
         private readonly List<uint> masks = [];
         private readonly int[] places = new int[atoms + 1];
 
+        public void Add(int pair) => pairs.Add(pair);
+
+        /// <returns>Whether the whole cell is linked.</returns>
         [MethodImpl(AggressiveOptimization)]
-        public void Add(int panel, ReadOnlySpan<uint> rows)
+        public bool Add(int panel, ReadOnlySpan<uint> rows)
         {
             int count = 0;
             foreach (uint mask in rows)
@@ -52,13 +67,14 @@ internal sealed record Links(int[][] Panels, uint[][] Masks, int[] Pairs)
             {
                 panels.Add(panel);
                 masks.AddRange(rows);
-                return;
+                return true;
             }
             for (int lane = 0; count > 0; lane++)
             {
                 for (uint mask = rows[lane]; mask != 0; mask &= mask - 1, count--)
                     pairs.Add((panel * rows.Length + lane) * Tile.Capacity + allPanels.Count * Block + BitOperations.TrailingZeroCount(mask));
             }
+            return false;
         }
 
         public void EndBlock()

@@ -1,5 +1,4 @@
 using System.Numerics;
-using System.Runtime.InteropServices;
 using static Iklpd.Kernels.FeatureRows;
 
 namespace Iklpd.Kernels;
@@ -9,56 +8,51 @@ namespace Iklpd.Kernels;
 /// multiples of those under an earlier mixture, which must be of about their size.
 /// </summary>
 /// <param name="weights">In the order of the panels.</param>
-/// <param name="links">One for each tile. <see cref="Scan"/> writes them, and the other passes visit only these.</param>
-internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[] weights, Shifts earlier, Links[] links, double logNegligible)
+/// <param name="within">The pairs to visit, and the earlier mixture.</param>
+internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[] weights, PairSet within, double logNegligible)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Vector<T>[] masses = panels.Spread(j => weights[j] > 1e-20 || typeof(T) == typeof(double) ? weights[j] : 0, 0);
-    private Vector<T>[]? floors;
-    private double[]? rest;
-    private bool findsRest;
 
     public Shifts Shifts { get; } = new(rows.Rows.Tiles.Length);
 
     /// <summary>Whether some density fell so far that the pairs left out as negligible may matter.</summary>
     public bool HasCollapsed { get; private set; }
 
-    /// <summary>Visits all pairs, and links those whose ratio is above the atom's floor.</summary>
     /// <returns>A stride of moments for each atom, and then Σ a_i log f_i.</returns>
-    public double[] Scan(Func<int, double> floor)
+    public double[] Sum() => Run(null);
+
+    /// <summary>Links the pairs whose ratio is above the atom's floor, and gives the moments of the others alone.</summary>
+    /// <param name="width">The atoms per panel in the passes that will follow the links.</param>
+    public (PairSet Near, double[] FarMoments) Split(double[] floors, int width)
     {
-        floors = panels.Spread(floor, double.PositiveInfinity);
-        return Run(panels.Points);
+        var sieve = new Sieve<T>(panels, masses, weights, floors, width, rows.Rows.Tiles.Length);
+        double[] moments = Run(sieve);
+        return (new(Shifts, sieve.Links, sieve.Rest, 1 + sieve.Links.Sum(tile => tile.Cells) * Block * width / rows.Rows.Count), moments);
     }
 
-    /// <param name="unlinked">What the other pairs add to each row's density.</param>
-    /// <param name="findsUnlinked">The mixture is the earlier one, so that this is what the links leave of 1.</param>
-    public double[] Linked(long cost, double[] unlinked, bool findsUnlinked)
-    {
-        (rest, findsRest) = (unlinked, findsUnlinked);
-        return Run(cost);
-    }
-
-    private double[] Run(long cost) => rows.Rows.InParts(panels.Points * rows.Stride + 1, cost, Add);
+    private double[] Run(Sieve<T>? sieve) => rows.Rows.InParts(panels.Points * rows.Stride + 1, within.Cost, (tiles, work, total) => Add(sieve, tiles, work, total));
 
     [MethodImpl(AggressiveOptimization)]
-    private void Add(Range tiles, Workspace work, double[] total)
+    private void Add(Sieve<T>? sieve, Range tiles, Workspace work, double[] total)
     {
         const int Rows = Tile.Capacity;
-        int listed = floors is null ? Lanes.RoundUp(links[tiles].Max(tile => tile.Pairs.Length)) : 0;
+        Links[]? links = within.Links;
+        int listed = links is null ? 0 : Lanes.RoundUp(links[tiles].Max(tile => tile.Pairs.Length));
         var sweep = new Sweep<T>(rows, panels, logNegligible, work, panels.Count, 3 * Rows + listed);
         Span<double> lifts = sweep.Spare[..Rows], sums = sweep.Spare.Slice(Rows, Rows), factors = sweep.Spare.Slice(2 * Rows, Rows), ratios = sweep.Spare[(3 * Rows)..];
-        Links.Builder? builder = floors is null ? null : new(panels.Points);
+        Links.Builder? builder = sieve?.NewBuilder();
         int[] near = new int[panels.Count], kept = new int[panels.Count];
         for (int t = tiles.Start.Value; t < tiles.End.Value; t++)
         {
             Tile tile = rows.Rows.Tiles[t];
-            double highest = sweep.Load(t, earlier, lifts);
+            double highest = sweep.Load(t, within.Shifts, lifts);
+            int[] pairs = links?[t].Pairs ?? [];
             int count = 0;
             sums.Clear();
-            if (builder is null)
-                AddListedDensities(t, lifts, ratios, sums);
-            for (int panel = 0; builder is not null && panel < panels.Count; panel++)
+            within.RestOf(t).CopyTo(sums);
+            AddListedDensities(t, pairs, lifts, ratios, sums);
+            for (int panel = 0; links is null && panel < panels.Count; panel++)
             {
                 if (!(panels.Bound(work.Density, tile, panel) + highest < logNegligible))
                     near[count++] = panel;
@@ -66,23 +60,19 @@ internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[
             for (int block = 0; block * Block < tile.Rows.Length; block++)
             {
                 Span<double> own = sums.Slice(block * Block, Block);
-                int cells = AddDensities(sweep, block, builder is null ? links[t].Panels[block] : near.AsSpan(0, count), kept, own);
-                Complete(t, block * Block, sums, factors);
+                int cells = AddDensities(sweep, block, links is null ? near.AsSpan(0, count) : links[t].Panels[block], kept, own);
+                Complete(tile, block * Block, sums, factors);
                 if (cells > 0)
                     sweep.Weigh(block, factors[(block * Block)..]);
+                sieve?.Sift(builder!, t * Rows + block * Block, kept.AsSpan(0, cells), sweep.Cells, own);
                 for (int c = 0; c < cells; c++)
                 {
-                    Span<Vector<T>> cell = sweep.Cells.Slice(c * Sweep<T>.Cell, Sweep<T>.Cell);
-                    sweep.AddMoments(block, kept[c], cell);
-                    if (builder is not null)
-                        Link(builder, kept[c], cell, own);
+                    if (kept[c] >= 0)
+                        sweep.AddMoments(block, kept[c], sweep.Cells.Slice(c * Sweep<T>.Cell, Sweep<T>.Cell));
                 }
-                builder?.EndBlock();
             }
-            if (builder is null)
-                ListedPairs.AddMoments(links[t].Pairs, rows.OfTile(t), rows.Stride, ratios, factors, total);
-            else
-                links[t] = builder.EndTile();
+            sieve?.EndTile(builder!, t, pairs, ratios, within.RestOf(t), sums[..tile.Rows.Length]);
+            ListedPairs.AddMoments(pairs, rows.OfTile(t), rows.Stride, ratios, factors, total);
             total[^1] += Record(t, lifts, sums);
         }
         sweep.Flush(total);
@@ -99,9 +89,7 @@ internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[
             if (!sweep.TryRatios(block, panel, cell))
                 continue;
             kept[count++] = panel;
-            Vector<T> a = masses[3 * panel], b = masses[3 * panel + 1], c = masses[3 * panel + 2];
-            for (int r = 0; r < Block; r++)
-                partial[r] += Product<T>.MultiplyAdd(c, cell[3 * r + 2], Product<T>.MultiplyAdd(b, cell[3 * r + 1], a * cell[3 * r]));
+            Sweep<T>.AddWeighted(masses.AsSpan(3 * panel), cell, partial);
         }
         for (int r = 0; r < Block; r++)
             sums[r] += double.CreateTruncating(Vector.Sum(partial[r]));
@@ -110,14 +98,11 @@ internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[
 
     // Finishes a block's densities, and writes what its rows count for: a_i/f_i.
     [MethodImpl(AggressiveOptimization)]
-    private void Complete(int t, int first, Span<double> sums, Span<double> factors)
+    private void Complete(Tile tile, int first, Span<double> sums, Span<double> factors)
     {
-        Tile tile = rows.Rows.Tiles[t];
         for (int i = first; i < first + Block; i++)
         {
-            if (findsRest)
-                rest![t * Tile.Capacity + i] = double.MaxNative(0, 1 - sums[i]);
-            sums[i] = i < tile.Rows.Length ? double.MaxNative(sums[i] + (rest?[t * Tile.Capacity + i] ?? 0), 1e-20) : 1;
+            sums[i] = i < tile.Rows.Length ? double.MaxNative(sums[i], 1e-20) : 1;
             factors[i] = i < tile.Rows.Length ? tile.Weights[i] / sums[i] : 0;
             if (sums[i] < 1e-2)
                 HasCollapsed = true;
@@ -125,30 +110,8 @@ internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private void Link(Links.Builder builder, int panel, ReadOnlySpan<Vector<T>> cell, ReadOnlySpan<double> sums)
+    private void AddListedDensities(int t, int[] pairs, ReadOnlySpan<double> lifts, Span<double> ratios, Span<double> sums)
     {
-        Vector<T> a = floors![3 * panel], b = floors[3 * panel + 1], c = floors[3 * panel + 2];
-        Vector<uint> x = default, y = default, z = default, bit = Vector<uint>.One;
-        for (int r = 0; r < Block; r++, bit += bit)
-        {
-            Vector<T> density = new(T.CreateTruncating(sums[r]));
-            z |= Vector.GreaterThan(cell[3 * r + 2], c * density).As<T, uint>() & bit;
-            y |= Vector.GreaterThan(cell[3 * r + 1], b * density).As<T, uint>() & bit;
-            x |= Vector.GreaterThan(cell[3 * r], a * density).As<T, uint>() & bit;
-        }
-        if ((x | y | z) == Vector<uint>.Zero)
-            return;
-        Span<uint> masks = MemoryMarshal.Cast<Vector<uint>, uint>((Span<Vector<uint>>)[x, y, z]);
-        // A double's lane holds its mask twice.
-        for (int lane = 0; typeof(T) == typeof(double) && lane < Panels<T>.Width; lane++)
-            masks[lane] = masks[2 * lane];
-        builder.Add(panel, masks[..Panels<T>.Width]);
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    private void AddListedDensities(int t, ReadOnlySpan<double> lifts, Span<double> ratios, Span<double> sums)
-    {
-        int[] pairs = links[t].Pairs;
         ListedPairs.Logs(pairs, rows.OfTile(t), panels.Psi, rows.Stride, lifts, ratios);
         Simd.Best.Exp(ratios[..Lanes.RoundUp(pairs.Length)]);
         for (int k = 0; k < pairs.Length; k++)

@@ -13,67 +13,99 @@ internal sealed class Neighbourhood<T> : INeighbourhood where T : unmanaged, IFl
 
     private readonly FeatureRows rows;
     private readonly int[] order;
-    private readonly Links[] links;
-    private readonly Shifts shifts;
-    private readonly double[] startPsi, farMoments, farDensities;
-    private readonly double startFarMass, logNegligible;
+    private readonly PairSet near;
 
-    public Neighbourhood(FeatureRows rows, Shifts earlier, double[] points, double[] weights, double[] floors, double logNegligible)
+    // The first-order part of an atom's D is its base + its moments·ψ. The mass is what the rows' densities already hold of it.
+    private readonly double[] farMoments, farBases;
+    private readonly double farMass, logNegligible;
+
+    private Neighbourhood(FeatureRows rows, int[] order, double logNegligible, (PairSet Near, double[] FarMoments) split, Neighbourhood<T>? wider, Panels<T> panels, double[] weights)
     {
-        (this.rows, order, links) = (rows, rows.Rows.Grouped(points, Panels<T>.Width), new Links[rows.Rows.Tiles.Length]);
-        this.logNegligible = logNegligible;
-        var panels = new Panels<T>(rows, points, order);
-        MixturePass<T> scan = Pass(panels, weights, earlier);
-        farMoments = scan.Scan(j => floors[order[j]]);
-        if (scan.HasCollapsed)
-            farMoments = (scan = Pass(panels, weights, rows.Rows.Mix(points, Vectors.Log(weights)).Shifts)).Scan(j => floors[order[j]]);
-        (shifts, startPsi, farDensities, Outside) = (scan.Shifts, panels.Psi, new double[links.Length * Tile.Capacity], new double[order.Length]);
-        Cost = 1 + links.Sum(tile => tile.Cells) * FeatureRows.Block * Panels<T>.Width / rows.Rows.Count;
-        MixturePass<T> linked = Pass(panels, weights, shifts);
-        double[] near = linked.Linked(Cost, farDensities, true);
-        Vectors.AddScaled(-1, near, farMoments);
-        for (int j = 0; j < order.Length; j++)
+        (this.rows, this.order, this.logNegligible, near, farMoments) = (rows, order, logNegligible, split.Near, split.FarMoments);
+        (farBases, Outside) = (new double[order.Length], new double[order.Length]);
+        double[] heights = new double[order.Length];
+        Chunks.Run(rows.Rows.Threads, order.Length, 1024, j =>
         {
             Span<double> far = farMoments.AsSpan(j * rows.Stride, rows.Stride);
-            if ((Outside[order[j]] = far[0]) > MostOutside)
-                FeatureRows.AddScaled(MostOutside / far[0] - 1, far, far);
-            startFarMass += weights[order[j]] * far[0];
-        }
-        Start = Finish(panels.Psi, weights, near, linked.Shifts);
+            double before = wider?.Outside[order[j]] ?? 0, room = Math.Max(0, MostOutside - before);
+            Outside[order[j]] = before + far[0];
+            if (far[0] > room)
+                FeatureRows.AddScaled(room / far[0] - 1, far, far);
+            far[rows.Features.Count] = 0;
+            farBases[j] = (wider?.farBases[j] ?? 0) + (heights[order[j]] = far[0]) - FeatureRows.Dot(far, panels.Psi.AsSpan(j * rows.Stride));
+            if (wider is not null)
+                FeatureRows.AddScaled(1, wider.farMoments.AsSpan(j * rows.Stride, rows.Stride), far);
+        });
+        farMass = (wider?.farMass ?? 0) + Vectors.Dot(weights, heights);
+        Start = At(panels, weights);
     }
 
     public double Noise => rows.Noise<T>();
-    public long Cost { get; }
+    public long Cost => near.Cost;
     public double[] Outside { get; }
     public Evaluation Start { get; }
 
-    public Evaluation At(double[] points, double[] weights)
+    /// <summary>Visits all pairs.</summary>
+    /// <typeparam name="TFar">The precision of those that are not linked, which is no higher than that of the others.</typeparam>
+    public static Neighbourhood<T> Scan<TFar>(FeatureRows rows, Shifts earlier, double[] points, double[] weights, double[] floors, double logNegligible)
+        where TFar : unmanaged, IFloatingPointIeee754<TFar>
     {
-        var panels = new Panels<T>(rows, points, order);
-        MixturePass<T> pass = Pass(panels, weights, shifts);
-        return Finish(panels.Psi, weights, pass.Linked(Cost, farDensities, false), pass.Shifts);
+        int[] order = Arrange(rows.Rows, points, floors, Panels<TFar>.Width);
+        var panels = new Panels<TFar>(rows, points, order);
+        MixturePass<TFar> From(Shifts shifts) => new(rows, panels, Pick(weights, order), new(shifts, null, null, order.Length), logNegligible);
+        MixturePass<TFar> scan = From(earlier);
+        (PairSet, double[]) split = scan.Split(Pick(floors, order), Panels<T>.Width);
+        if (scan.HasCollapsed)
+            split = From(rows.Rows.Mix(points, Vectors.Log(weights)).Shifts).Split(Pick(floors, order), Panels<T>.Width);
+        return new(rows, order, logNegligible, split, null, panels as Panels<T> ?? new(rows, points, order), weights);
     }
 
-    public double[] Bends(double[] points, double[]? weights, IMixedRows mixed) =>
-        new LinkedBends(rows, links, order, ((MixedRows)mixed).Shifts).Of(points, weights, Panels<T>.Width);
-
-    private MixturePass<T> Pass(Panels<T> panels, double[] weights, Shifts earlier) => new(rows, panels, Array.ConvertAll(order, j => weights[j]), earlier, links, logNegligible);
-
-    private Evaluation Finish(double[] psi, double[] weights, double[] moments, Shifts found)
+    public INeighbourhood Narrowed(double[] points, double[] weights, double[] floors)
     {
+        var panels = new Panels<T>(rows, points, order);
+        return new Neighbourhood<T>(rows, order, logNegligible, Pass(panels, weights).Split(Pick(floors, order), Panels<T>.Width), this, panels, weights);
+    }
+
+    public Evaluation At(double[] points, double[] weights) => At(new Panels<T>(rows, points, order), weights);
+
+    public Bends Bends(double[] points, double[]? weights, IMixedRows mixed, double grain) =>
+        new LinkedBends(rows, near.Links!, order, ((MixedRows)mixed).Shifts, grain).Of(points, weights, Panels<T>.Width);
+
+    // An atom with a low floor is linked to most rows, and would have its whole panel linked with it. So those share panels.
+    private static int[] Arrange(LocalRows rows, double[] points, double[] floors, int width)
+    {
+        int[] all = [.. Enumerable.Range(0, floors.Length)];
+        double[] sorted = [.. floors];
+        Array.Sort(sorted, all);
+        int p = points.Length / all.Length, broad = Array.FindIndex(sorted, floor => !(floor < 0.002 * sorted[sorted.Length * 9 / 10]));
+        int[] Grouped(int[] some)
+        {
+            double[] own = new double[some.Length * p];
+            for (int j = 0; j < some.Length; j++)
+                points.AsSpan(some[j] * p, p).CopyTo(own.AsSpan(j * p));
+            return Array.ConvertAll(rows.Grouped(own, width), j => some[j]);
+        }
+        broad = Math.Min(all.Length, (broad + width - 1) / width * width);
+        return [.. Grouped(all[..broad]), .. Grouped(all[broad..])];
+    }
+
+    private static double[] Pick(double[] values, int[] order) => Array.ConvertAll(order, j => values[j]);
+
+    private MixturePass<T> Pass(Panels<T> panels, double[] weights) => new(rows, panels, Pick(weights, order), near, logNegligible);
+
+    private Evaluation At(Panels<T> panels, double[] weights)
+    {
+        MixturePass<T> pass = Pass(panels, weights);
         (int stride, int width) = (rows.Stride, SlopeSum.StrideOf(rows.Rows.Density.Parameters));
-        double[] slopes = new double[order.Length * width], farHeights = new double[order.Length];
+        double[] moments = pass.Sum(), slopes = new double[order.Length * width], farHeights = new double[order.Length];
         Chunks.Run(rows.Rows.Threads, order.Length, 1024, j =>
         {
-            Span<double> own = moments.AsSpan(j * stride, stride), far = farMoments.AsSpan(j * stride, stride), at = psi.AsSpan(j * stride, stride);
-            double change = 0;
-            for (int k = 0; k < rows.Features.Count; k++)
-                change += far[k] * (at[k] - startPsi[j * stride + k]);
+            Span<double> own = moments.AsSpan(j * stride, stride), far = farMoments.AsSpan(j * stride, stride), psi = panels.Psi.AsSpan(j * stride, stride);
+            double height = own[0] + (farHeights[order[j]] = farBases[j] + FeatureRows.Dot(far, psi));
             FeatureRows.AddScaled(1, far, own);
-            rows.Slope(at, own, slopes.AsSpan(order[j] * width));
-            slopes[order[j] * width] += change;
-            farHeights[order[j]] = far[0] + change;
+            rows.Slope(psi, own, slopes.AsSpan(order[j] * width));
+            slopes[order[j] * width] = height;
         });
-        return new(moments[^1] + (Vectors.Dot(weights, farHeights) - startFarMass), slopes, new MixedRows(rows.Rows, found, moments[^1]));
+        return new(moments[^1] + (Vectors.Dot(weights, farHeights) - farMass), slopes, new MixedRows(rows.Rows, pass.Shifts, moments[^1]));
     }
 }

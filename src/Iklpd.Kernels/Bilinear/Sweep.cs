@@ -79,6 +79,15 @@ internal readonly ref struct Sweep<T> where T : unmanaged, IFloatingPointIeee754
         return true;
     }
 
+    /// <summary>Adds a cell's ratios, times its atoms' weights, to one register for each row.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static void AddWeighted(ReadOnlySpan<Vector<T>> weights, ReadOnlySpan<Vector<T>> cell, Span<Vector<T>> sums)
+    {
+        Vector<T> c = weights[2], b = weights[1], a = weights[0];
+        for (int r = 0; r < Block; r++)
+            sums[r] += Product<T>.MultiplyAdd(c, cell[3 * r + 2], Product<T>.MultiplyAdd(b, cell[3 * r + 1], a * cell[3 * r]));
+    }
+
     /// <returns>The panel's sums. Those that follow the moments are the caller's to use.</returns>
     [MethodImpl(AggressiveOptimization)]
     public Span<Vector<T>> AddMoments(int block, int panel, ReadOnlySpan<Vector<T>> cell)

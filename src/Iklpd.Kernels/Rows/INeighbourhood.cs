@@ -4,6 +4,14 @@ namespace Iklpd.Kernels;
 /// <param name="Slopes">At the atoms, as <see cref="SlopeSum"/> lays them out. Σ a_i r_i² may be missing.</param>
 internal sealed record Evaluation(double MeanLog, double[] Slopes, IMixedRows Mixed);
 
+/// <param name="Sums">As <see cref="BendSum"/> lays them out.</param>
+/// <param name="Rows">For each atom, the places of the rows that add most to Σ a_i r_i², in order, or −1. It may be empty.</param>
+/// <param name="Pulls">For each of those, √a r and √a ∇r.</param>
+internal sealed record Bends(double[] Sums, int[] Rows, double[] Pulls)
+{
+    public const int MainRows = 4;
+}
+
 /// <summary>
 /// A cheap stand-in for the rows, for mixtures near the one that it was made at: the same atoms in the same order, moved
 /// and reweighted a little. Only <see cref="Start"/> is a sum over all pairs, and may be reported; the rest only steers.
@@ -23,8 +31,12 @@ internal interface INeighbourhood
 
     Evaluation At(double[] points, double[] weights);
 
+    /// <summary>A cheaper stand-in, with higher floors, that agrees with this one to first order at the given mixture.</summary>
+    INeighbourhood Narrowed(double[] points, double[] weights, double[] floors);
+
     /// <summary>Nearly what <see cref="BendSum"/> gives.</summary>
-    double[] Bends(double[] points, double[]? weights, IMixedRows mixed);
+    /// <param name="grain">Rows that add less than this to an atom's D may be sampled.</param>
+    Bends Bends(double[] points, double[]? weights, IMixedRows mixed, double grain);
 }
 
 /// <summary>The rows themselves, for a density that has no cheaper form.</summary>
@@ -51,5 +63,7 @@ internal sealed class WholeRows : INeighbourhood
         return new(mixed.MeanLog, double.IsFinite(mixed.MeanLog) ? mixed.Sum(request) : new double[request.Length], mixed);
     }
 
-    public double[] Bends(double[] points, double[]? weights, IMixedRows mixed) => mixed.Sum(new BendSum(points, parameters, weights));
+    public INeighbourhood Narrowed(double[] points, double[] weights, double[] floors) => new WholeRows(rows, points, weights);
+
+    public Bends Bends(double[] points, double[]? weights, IMixedRows mixed, double grain) => new(mixed.Sum(new BendSum(points, parameters, weights)), [], []);
 }

@@ -53,6 +53,9 @@ internal interface IMixedRows
     /// </summary>
     double[] Neediest(int count, double least);
 
+    /// <summary>See <see cref="Thinning"/>. The result serves only for sums.</summary>
+    IMixedRows Thinned(double[] points, double[] squares, int count);
+
     /// <summary>See <see cref="Kernels.Couples"/>. There are none for a density without <see cref="Features"/>.</summary>
     double[] Couples(int count, double phase);
 }

@@ -20,6 +20,9 @@ internal sealed class LocalRows(Simd simd, Density density, Tile[] tiles, double
     /// <summary>Built at its first use. Null if the density has no such form.</summary>
     public FeatureRows? FeatureRows => (featureRows ??= new(FeatureRows.Of(this))).Value;
 
+    /// <summary>Other tiles of the same data.</summary>
+    public LocalRows With(Tile[] others) => new(simd, density, others, bestPoints, scales, threads);
+
     public IMixedRows Under(double[] points, double[] logWeights) => Mix(points, logWeights);
 
     public MixedRows Mix(double[] points, double[] logWeights)

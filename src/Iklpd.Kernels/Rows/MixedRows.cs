@@ -30,10 +30,14 @@ internal sealed class MixedRows(LocalRows rows, Shifts shifts, double meanLog) :
 
     public INeighbourhood Around(double[] points, double[] weights, double[] floors, double allowed) => rows.FeatureRows switch
     {
-        { } fast when fast.SinglesSuffice(this, allowed) => new Neighbourhood<float>(fast, shifts, points, weights, floors, Math.Log(0.1 * allowed)),
-        { } fast when fast.Noise<double>() <= allowed => new Neighbourhood<double>(fast, shifts, points, weights, floors, Math.Log(0.1 * allowed)),
+        { } fast when fast.SinglesSuffice(this, allowed) => Neighbourhood<float>.Scan<float>(fast, shifts, points, weights, floors, Math.Log(0.1 * allowed)),
+        // Floors leave out well under a hundredth of D, and the error of singles shrinks with that.
+        { } fast when fast.SinglesSuffice(this, 100 * allowed) => Neighbourhood<double>.Scan<float>(fast, shifts, points, weights, floors, Math.Log(0.1 * allowed)),
+        { } fast when fast.Noise<double>() <= allowed => Neighbourhood<double>.Scan<double>(fast, shifts, points, weights, floors, Math.Log(0.1 * allowed)),
         _ => new WholeRows(rows, points, weights),
     };
+
+    public IMixedRows Thinned(double[] points, double[] squares, int count) => rows.Count < 1.5 * count ? this : Thinning.Of(rows, shifts, points, squares, count);
 
     public double[] Couples(int count, double phase) =>
         rows.FeatureRows is { } fast && fast.Noise<double>() < 0.01 ? new Couples(fast, shifts).Of(count, phase) : [];

@@ -53,7 +53,7 @@ internal sealed class Tile
     }
 
     /// <summary>Where each row stands in the caller's data.</summary>
-    public int[] Rows { get; }
+    public int[] Rows { get; init; }
 
     /// <summary>The padded length.</summary>
     public int Length { get; }
@@ -61,6 +61,8 @@ internal sealed class Tile
     public double[] Weights { get; }
     public double[] RootWeights { get; }
     public double[] LogRootWeights { get; }
+
+    public int Columns => borrowed?.Length ?? extremes.Length / 2;
 
     public double Lowest(int column) => extremes[2 * column];
 

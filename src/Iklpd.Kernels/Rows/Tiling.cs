@@ -14,7 +14,6 @@ internal static class Tiling
     /// <param name="mayBorrow">See <see cref="Tile"/>.</param>
     public static Tile[] Build(double[][] columns, double[] weights, double total, double[][] positions, double[] scales, int threads, bool mayBorrow = false)
     {
-        var options = new ParallelOptions { MaxDegreeOfParallelism = threads };
         int[] rows = Present(weights);
         // Among evenly spaced rows, repeats show whether merging all would save much.
         int[] probe = new int[rows.Length > Many ? Many / 5 : 0];
@@ -24,15 +23,12 @@ internal static class Tiling
             rows = Distinct(columns, rows, weights = [.. weights]);
         // On a line where every atom reaches most rows, their order is of no use.
         if (rows.Length <= Many || positions.Length > 1 || WidestAxis(rows, positions, scales).Span > 40)
-            Arrange(rows, new double[rows.Length], 0, rows.Length, positions, scales, -1, options);
+            Arrange(rows, new double[rows.Length], 0, rows.Length, positions, scales, -1, threads);
 
         var tiles = new Tile[(rows.Length + Tile.Capacity - 1) / Tile.Capacity];
         void Fill(int t) => tiles[t] = new(columns, weights, total, rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)], t > 0 ? tiles[0] : null, mayBorrow);
         Fill(0);
-        if ((long)rows.Length * columns.Length > 10 * Many)
-            Parallel.For(1, tiles.Length, options, Fill);
-        for (int t = 1; t < tiles.Length && tiles[t] is null; t++)
-            Fill(t);
+        Chunks.Run(threads, tiles.Length - 1, 1 + 4 * Many / (Tile.Capacity * Math.Max(1, columns.Length)), t => Fill(t + 1));
         return tiles;
     }
 
@@ -106,7 +102,7 @@ internal static class Tiling
     }
 
     // The order of a k-d tree whose leaves are the tiles.
-    private static void Arrange(int[] rows, double[] keys, int first, int count, double[][] positions, double[] scales, int sortedBy, ParallelOptions options)
+    private static void Arrange(int[] rows, double[] keys, int first, int count, double[][] positions, double[] scales, int sortedBy, int threads)
     {
         if (sortedBy >= 0 && (count <= Tile.Capacity || positions.Length == 1))
             return;
@@ -117,13 +113,7 @@ internal static class Tiling
                 keys[i] = positions[axis][rows[i]];
             Array.Sort(keys, rows, first, count);
         }
-        void Side(int side) => Arrange(rows, keys, first + side * half, side == 0 ? half : count - half, positions, scales, axis, options);
-        if (count > Many)
-        {
-            Parallel.For(0, 2, options, Side);
-            return;
-        }
-        Side(0);
-        Side(1);
+        void Side(int side) => Arrange(rows, keys, first + side * half, side == 0 ? half : count - half, positions, scales, axis, threads);
+        Chunks.Run(threads, 2, count > Many ? 1 : 2, Side);
     }
 }
