@@ -32,15 +32,15 @@ internal sealed record Child(double Seconds, double Megabytes, string Output)
         var clock = Stopwatch.StartNew();
         using Process process = Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true })!;
         Task<string> output = process.StandardOutput.ReadToEndAsync();
-        double peak = 0;
+        (double peak, bool isStopped) = (0, false);
         while (!process.WaitForExit(20))
         {
             peak = Math.Max(peak, PeakOf(process));
-            if (signal is not null && clock.Elapsed > Patience)
-                (signal, _) = (null, Run("bash", "-c", $"kill -{signal} {process.Id} || true"));
+            if (signal is not null && !isStopped && clock.Elapsed > Patience)
+                (isStopped, _) = (true, Run("bash", "-c", $"kill -{signal} {process.Id} || true"));
         }
         // Exit code 2 is a fit that did not converge, which its model says.
-        return process.ExitCode is 0 or 2 || clock.Elapsed > Patience ? new(clock.Elapsed.TotalSeconds, peak / 1e6, output.Result) : throw new InvalidOperationException($"{program} failed: {output.Result}");
+        return process.ExitCode is 0 or 2 || isStopped ? new(clock.Elapsed.TotalSeconds, peak / 1e6, output.Result) : throw new InvalidOperationException($"{program} failed: {output.Result}");
     }
 
     /// <summary>The published tool: the median of some runs.</summary>

@@ -133,6 +133,49 @@ let tests =
                     allClose 1e-8 expected (Tensors.download adam.Gradient) "gradient"
                 }
 
+            // No size is a whole number of registers.
+            for dimension, precision, allowed in
+                [
+                    2, torch.ScalarType.Float64, 1e-10
+                    7, torch.ScalarType.Float64, 1e-10
+                    7, torch.ScalarType.Float32, 1e-3
+                ] do
+                test $"an affine flow in {dimension}-D and {precision} gives the same fused as on tensors" {
+                    use _session = Tensors.session 1
+                    let exact, ones = Tensors.onCpu (), Array.create dimension 1.0
+                    let layers = (shaken (Flow.normal (Architecture.Affine(5, 13)) 1 ones ones)).Layers
+
+                    let draw (seed: int) =
+                        Particles.independent exact dimension 53 (Random seed)
+
+                    let weights = (Network.flatten exact layers).requires_grad_ true
+
+                    let v, logDeterminant =
+                        Network.forward (Network.views dimension layers weights) (draw 1)
+
+                    let x = v.detach().requires_grad_ true
+
+                    let scores =
+                        Tensors.gradient (Network.logDensity (Network.create exact dimension layers) x) x
+
+                    let place = { exact with Type = precision }
+                    let adam = Adam(place, dimension, layers, false)
+
+                    let points, logs, slopes =
+                        adam.Push (Fused.tryCreate place dimension 53 layers).Value (draw 1)
+
+                    adam.Backward [ points, draw 2 ] |> ignore
+
+                    for expected, found, what in
+                        [
+                            v, points, "particles"
+                            logDeterminant, logs, "log-determinants"
+                            scores, slopes, "∇log ρ"
+                            Tensors.gradient (v * draw 2) weights, adam.Gradient, "gradient"
+                        ] do
+                        allClose allowed (Tensors.download expected) (Tensors.download found) what
+                }
+
             test "draws follow the density, which integrates to 1" {
                 let flow, cells =
                     flowOf architectures[2] 2, Domain.grid 301 (Domain.box [ -15.0, 15.0; -29.0, 31.0 ])

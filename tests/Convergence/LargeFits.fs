@@ -122,6 +122,40 @@ let tests =
                         "log D"
                 }
 
+            test "at a loose tolerance, the gap is still that of the highest peak" {
+                let columns = surfaceColumns 7 800 1
+                let sample = normalOf columns
+
+                let fit =
+                    Npmle.fitWith (NpmleOptions.tolerance 0.5 NpmleOptions.defaults) sample.Likelihood
+
+                let highest =
+                    peaksOf columns fit.Prior
+                    |> Array.map (Samples.height sample fit.Prior)
+                    |> Array.max
+                    |> log
+
+                between 1e-3 (fit.Gap.Value + 1e-9) highest "log D"
+            }
+
+            test "a matrix too long to be copied into tiles fits as its grid does, around rows without weight" {
+                let sample = normalOf (Samples.normalColumns 1 60_000 (Random 2))
+
+                let grid, weights =
+                    Domain.grid 12 sample.Region, Array.init 60_000 (fun i -> float (min 2 (i % 1000)))
+
+                let logs = Array.init 60_000 (fun i -> Array.map (sample.LogDensity i) grid)
+
+                let expected, fit =
+                    Npmle.fitWith
+                        (NpmleOptions.onGrid grid NpmleOptions.defaults)
+                        (Likelihood.withWeights weights sample.Likelihood),
+                    Npmle.fit (Likelihood.ofLogMatrix logs |> Likelihood.withWeights weights)
+
+                close 1e-9 expected.LogLikelihood fit.LogLikelihood "log-likelihood"
+                allClose 1e-6 expected.GridWeights fit.GridWeights "weights"
+            }
+
             for family, rows in [ Samples.locationScale 4, 1500; Samples.correlated 8, 500 ] do
                 let sample: Samples.Sample = family rows 1
 

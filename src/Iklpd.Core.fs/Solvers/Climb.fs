@@ -24,7 +24,7 @@ let private propose (job: Job) (climber: Climber) : float[] * float * float =
         Mixture.stride job slope.Point (fun k -> share * step[k]), ridge, 0.5 * Vec.dot step g / slope.Height
     | None, ridge -> slope.Point, ridge, 0.0
 
-let private advance (job: Job) (mixture: Mixture) (climbers: Climber[]) : Climber[] =
+let private advance (job: Job) (precision: float) (mixture: Mixture) (climbers: Climber[]) : Climber[] =
     let proposals = Array.map (propose job) climbers
 
     let slopes =
@@ -38,7 +38,7 @@ let private advance (job: Job) (mixture: Mixture) (climbers: Climber[]) : Climbe
         let settled =
             not (gain > 1e-13)
             || (ridge < 3e-3
-                && gain < max (1e-4 * job.Tolerance) (if level < 0.0 then -0.2 * level else 1e-4 * level))
+                && gain < max (1e-4 * job.Tolerance) (if level < 0.0 then -0.2 * level else precision * level))
 
         if slopes[j].Height > climber.At.Height then
             {
@@ -52,12 +52,12 @@ let private advance (job: Job) (mixture: Mixture) (climbers: Climber[]) : Climbe
                 Done = settled || ridge > 1e4
             })
 
-/// A point is dropped once it comes near a higher one, or a higher rival.
-let toPeaks (job: Job) (mixture: Mixture) (rivals: Slope[]) (points: float[][]) : Slope[] =
+/// The precision is that of log D above 0, relative to itself. A point is dropped once it comes near a higher one, or a higher rival.
+let toPeaks (job: Job) (precision: float) (mixture: Mixture) (rivals: Slope[]) (points: float[][]) : Slope[] =
     let rec loop (climbers: Climber[]) (left: int) : Slope[] =
         match climbers |> Array.partition _.Done with
         | finished, active when active.Length > 0 && left > 0 && not job.IsCancelled ->
-            let all = Array.append finished (advance job mixture active)
+            let all = Array.append finished (advance job precision mixture active)
             loop (Slope.unbeaten job 0.1 rivals (Array.map _.At all) |> Array.map (Array.get all)) (left - 1)
         | _ -> climbers |> Array.map _.At
 

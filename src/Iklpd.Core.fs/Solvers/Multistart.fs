@@ -51,7 +51,7 @@ let private searchFew (job: Job) (isThorough: bool) (round: int) (mixture: Mixtu
     Slope.unbeaten job 0.5 [||] slopes
     |> Array.map (Array.get slopes >> Slope.safeStep job)
     |> Array.append mixture.Points
-    |> Climb.toPeaks job mixture [||]
+    |> Climb.toPeaks job 1e-4 mixture [||]
     |> surveyOf job 0.0 1.0
 
 /// Near the end the gap must be right to many digits, so the points that may be highest go all the way up. Returns where
@@ -77,7 +77,7 @@ let private summits (job: Job) (mixture: Mixture) (best: float) (rivals: Slope[]
             |> Array.truncate 256
             |> Array.sumBy (fun top -> if promise top > best then 1 else 0)
 
-        Climb.toPeaks strict mixture rivals (Array.map _.Point ranked[.. count - 1]), ranked[count..]
+        Climb.toPeaks strict 1e-10 mixture rivals (Array.map _.Point ranked[.. count - 1]), ranked[count..]
 
 let private startsFor (job: Job) (effort: Effort) (lead: Lead) (atoms: Slope[]) (mixture: Mixture) : float[][] =
     let m, needy = mixture.Count, Starts.needy job mixture

@@ -99,12 +99,30 @@ module internal Swarm =
     /// The error of D that leaves a reported figure as it is.
     let exact (job: Job) : float = min 1e-10 (1e-4 * job.Tolerance)
 
+    /// A site at which D is whole: an atom that would have too much of it outside gets all its rows.
+    let private complete (allowed: float) (swarm: Swarm) : Site =
+        let found = site allowed swarm
+
+        let isCut (j: int) =
+            found.Near.Outside[j] > INeighbourhood.MostOutside
+
+        if Seq.exists isCut (Seq.init swarm.Count id) then
+            site
+                allowed
+                { swarm with
+                    Floors =
+                        swarm.Floors
+                        |> Array.mapi (fun j floor -> if isCut j then { floor with Low = 0.0 } else floor)
+                }
+        else
+            found
+
     /// The swarm as a mixture, and a site for it. That is exact unless the unrest rules out that the fit ends here.
     let finish (job: Job) (unrest: float) (swarm: Swarm) : Mixture * Site =
         let places, logs = Mixture.arrange swarm.Points (Vec.logs swarm.Weights)
 
         let found =
-            site
+            complete
                 (if unrest > 10.0 * job.Tolerance then
                      Math.Clamp(0.02 * unrest, exact job, 2e-7)
                  else

@@ -57,8 +57,15 @@ module internal Tensors =
 
     let toDouble (tensor: Tensor) : Tensor = tensor.to_type torch.ScalarType.Float64
 
+    /// By its bytes: TorchSharp's typed accessor copies entry by entry.
     let download (tensor: Tensor) : float[] =
-        (toDouble (tensor.detach ())).cpu().contiguous().data<float>().ToArray()
+        let plain = (toDouble (tensor.detach ())).cpu().contiguous()
+
+        let values =
+            Runtime.InteropServices.MemoryMarshal.Cast<byte, float>(plain.bytes).ToArray()
+
+        GC.KeepAlive plain
+        values
 
     let toPoints (tensor: Tensor) : float[][] =
         Array.chunkBySize (int tensor.shape[0]) (download (tensor.t ()))

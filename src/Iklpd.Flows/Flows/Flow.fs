@@ -105,11 +105,13 @@ module Flow =
         Require.atLeast 1 (nameof mean) mean.Length
         normalFor [ Parameter.vector "theta" mean.Length Constraint.Real ] architecture seed mean sd
 
+    /// Whether its arithmetic outweighs the cost of calling Torch.
+    let internal isLarge (flow: Flow) (particles: int) : bool = flow.Width >= 64 && particles >= 512
+
     /// Small operations are slower on several threads.
     let internal threadsFor (flow: Flow) (particles: int) : int =
         if
-            flow.Width >= 64
-            && particles >= 512
+            isLarge flow particles
             && not (flow.Layers |> List.forall (_.Shape >> Lookup.suits))
         then
             Environment.ProcessorCount

@@ -31,13 +31,15 @@ module internal Network =
         |> List.mapi (fun index (shape, p) -> shape, tables[index] |> Option.fold (fun _ -> upload) p)
 
     let create (place: Placement) (dimension: int) (layers: Layer list) : Network =
+        let values = layers |> List.map _.Values |> Array.concat
+
         if layers.IsEmpty then
             []
         elif Lookup.isUsed place layers then
-            views dimension layers (flatten place layers)
-            |> withTables (Lookup.upload place) (Lookup.tabulate layers (layers |> List.map _.Values |> Array.concat))
+            views dimension layers (Tensors.upload place values)
+            |> withTables (Lookup.upload place) (Lookup.tabulate layers values)
         else
-            views dimension layers (flatten place layers)
+            views dimension layers (Tensors.upload place values)
 
     /// Points, as pieces that each hold some coordinates. Blocks that only swap halves then copy nothing.
     type private Pieces = (int[] * Tensor) list

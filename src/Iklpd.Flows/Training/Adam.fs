@@ -31,6 +31,8 @@ type internal Adam(place: Placement, dimension: int, layers: Layer list, anneale
     let mutable tables: ReluPieces option[] option = None
     let leaves = ResizeArray<ReluPieces * Tensor>()
 
+    let mutable pushed: (FusedFlow * Tensor) option = None
+
     let tabulated (upload: ReluPieces -> Tensor[]) (network: Network) : Network =
         if hasTables && tables.IsNone then
             tables <- Some(Lookup.tabulate layers (Tensors.download weights))
@@ -51,13 +53,25 @@ type internal Adam(place: Placement, dimension: int, layers: Layer list, anneale
     /// The same weights as constants, until the next step.
     member _.Freeze() : Network = tabulated (Lookup.upload place) frozen
 
+    /// In place of those two, for the fused form of the layers: the particles, the log-determinant and ∇log ρ.
+    member _.Push (flow: FusedFlow) (z: Tensor) : Tensor * Tensor * Tensor =
+        let found = flow.Forward(Tensors.download weights, Tensors.download z)
+        let points = (Tensors.matrix place dimension found.Points).requires_grad_ true
+        pushed <- Some(flow, points)
+        points, Tensors.upload place found.LogDeterminants, Tensors.matrix place dimension found.Scores
+
     /// The last one found, for all weights end to end.
     member _.Gradient: Tensor = gradient
 
     /// Finds the gradient of Σ output·factor, and returns its norm.
     member _.Backward(outputs: (Tensor * Tensor) list) : float =
-        gradient.zero_ () |> ignore<Tensor>
-        torch.autograd.backward (outputs |> List.map fst |> Array.ofList, outputs |> List.map snd |> Array.ofList)
+        match pushed, outputs with
+        | Some(flow, points), [ output, pulls ] when obj.ReferenceEquals(points, output) ->
+            gradient.copy_ (Tensors.upload place (flow.Backward(Tensors.download pulls)))
+            |> ignore<Tensor>
+        | _ ->
+            gradient.zero_ () |> ignore<Tensor>
+            torch.autograd.backward (outputs |> List.map fst |> Array.ofList, outputs |> List.map snd |> Array.ofList)
 
         if hasTables then
             gradient.add_ (Tensors.upload place (Lookup.gradient (int gradient.shape[0]) (leaves.ToArray())))

@@ -19,6 +19,16 @@ type internal Assessment =
         Pulls: (Tensor * Tensor) list
     }
 
+/// How a flow takes draws to particles.
+[<NoComparison>]
+type internal Pass =
+    /// Nothing is trained.
+    | Fixed of Network
+    /// The same layers with gradients in their weights, and without.
+    | Tracked of layers: Network * frozen: Network
+    /// It gives the particles, the log-determinant and ∇log ρ, and takes pulls on the particles only.
+    | Whole of (Tensor -> Tensor * Tensor * Tensor)
+
 /// F + KL(·‖previous)/τ on tensors. Its gradient in a particle is that of η, so a particle at which the target is
 /// not finite can be left out without spoiling the others.
 [<Sealed>]
@@ -43,12 +53,22 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
     /// The weight of ∫ ρ log ρ in the objective.
     member _.Epsilon: float = epsilon
 
-    /// None if the flow itself overflows. With tracked layers, it also gives the pulls.
-    member _.Assess(layers: Network, frozen: Network, z: Tensor, batch: Parts option) : Assessment option =
-        let byScore =
-            settings.Estimator.IsScore && not (obj.ReferenceEquals(layers, frozen))
+    /// Whether the flow is pulled on its particles alone.
+    member _.IsByPath: bool = byPath && not settings.Estimator.IsScore
 
-        let v, logDeterminant = Network.forward (if byScore then frozen else layers) z
+    /// None if the flow itself overflows. Unless the pass is fixed, it also gives the pulls.
+    member _.Assess(pass: Pass, z: Tensor, batch: Parts option) : Assessment option =
+        // The last gives log ρ at the particles as a function of them, from its values there.
+        let (v, logDeterminant), logDensityAt =
+            match pass with
+            | Fixed network -> Network.forward network z, (fun _ own -> own)
+            | Tracked(_, frozen) when settings.Estimator.IsScore -> Network.forward frozen z, (fun _ own -> own)
+            | Tracked(layers, frozen) ->
+                Network.forward layers z, (fun x _ -> Tensors.toDouble (Network.logDensity frozen x))
+            | Whole push ->
+                let v, logDeterminant, scores = push z
+                (v, logDeterminant), (fun (x: Tensor) (own: Tensor) -> own + ((x - x.detach ()) * scores).sum 0L)
+
         let training, m = v.requires_grad, int z.shape[1]
         let x = v.detach().requires_grad_ training
         let theta, logJacobian = embedding.Embed x
@@ -57,12 +77,7 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
         if not (Double.IsFinite(Tensors.number (theta.detach().abs().max() + own.abs().max()))) then
             None
         else
-            let score =
-                lazy
-                    (if training then
-                         Tensors.toDouble (Network.logDensity frozen x)
-                     else
-                         own)
+            let score = lazy (logDensityAt x own)
 
             let field =
                 batch |> Option.fold (fun _ -> Field.create settings previous.Space place) whole
@@ -108,7 +123,7 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
             let eta = Array.init good.Length (fun i -> variation[i] + at 3 good[i] / tau)
             let even = Array.create good.Length (1.0 / float good.Length)
 
-            let byScores () =
+            let byScores (layers: Network) =
                 let factors = Vec.centre even eta |> Vec.scale (1.0 / float (good.Length - 1))
 
                 [
@@ -132,9 +147,10 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
                     Eta = eta
                     Lost = 1.0 - float good.Length / float m
                     Pulls =
-                        if byScore then byScores ()
-                        elif training then pulls ()
-                        else []
+                        match pass with
+                        | Tracked(layers, _) when settings.Estimator.IsScore -> byScores layers
+                        | _ when training -> pulls ()
+                        | _ -> []
                 }
 
 module internal Assessment =

@@ -144,6 +144,16 @@ let step
     let prefix, adam =
         Network.create place d kept, Adam(place, d, trained, settings.Annealed)
 
+    let fused =
+        if
+            kept.IsEmpty
+            && objective.IsByPath
+            && not (Flow.isLarge (previous.WithLayers trained) settings.Particles)
+        then
+            Fused.tryCreate place d settings.Particles trained
+        else
+            None
+
     let always =
         if settings.FixedParticles then
             Some(Particles.independent place d settings.Particles (Seed.stream settings.Seed 0))
@@ -159,7 +169,9 @@ let step
             settings.BatchSize
             |> Option.map (fun size -> (Functional.miniBatch size (random.Next()) functional).Parts)
 
-        objective.Assess(prefix @ adam.Track(), prefix @ adam.Freeze(), z, batch)
+        match fused with
+        | Some flow -> objective.Assess(Whole(adam.Push flow), z, batch)
+        | None -> objective.Assess(Tracked(prefix @ adam.Track(), prefix @ adam.Freeze()), z, batch)
 
     let loop = descend settings request objective.Epsilon adam assess
     let fresh = Particles.even place d (max 2048 settings.Particles) random
@@ -168,7 +180,7 @@ let step
         use _scope = torch.NewDisposeScope()
         let network = Network.create place d flow.Layers
 
-        objective.Assess(network, network, fresh, None)
+        objective.Assess(Fixed network, fresh, None)
         |> Option.filter (fun found -> found.Lost <= 0.75 && Double.IsFinite found.Total)
 
     let report (final: Assessment) (usable: bool) =

@@ -8,9 +8,6 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class Neighbourhood<T> : INeighbourhood where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>If the first-order part of D reached 1, the loss would have no minimum.</summary>
-    private const double MostOutside = 0.5;
-
     private readonly FeatureRows rows;
     private readonly int[] order;
     private readonly PairSet near;
@@ -27,7 +24,7 @@ internal sealed class Neighbourhood<T> : INeighbourhood where T : unmanaged, IFl
         Chunks.Run(rows.Rows.Threads, order.Length, 1024, j =>
         {
             Span<double> far = farMoments.AsSpan(j * rows.Stride, rows.Stride);
-            double before = wider?.Outside[order[j]] ?? 0, room = Math.Max(0, MostOutside - before);
+            double before = wider?.Outside[order[j]] ?? 0, room = Math.Max(0, INeighbourhood.MostOutside - before);
             Outside[order[j]] = before + far[0];
             if (far[0] > room)
                 FeatureRows.AddScaled(room / far[0] - 1, far, far);

@@ -18,6 +18,9 @@ internal sealed record Bends(double[] Sums, int[] Rows, double[] Pulls)
 /// </summary>
 internal interface INeighbourhood
 {
+    /// <summary>More of an atom's D is not followed to first order, even at the start: at 1, the loss would have no minimum.</summary>
+    const double MostOutside = 0.5;
+
     /// <summary>The relative rounding error of D.</summary>
     double Noise { get; }
 
