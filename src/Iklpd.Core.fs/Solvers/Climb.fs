@@ -52,7 +52,8 @@ let private advance (job: Job) (precision: float) (mixture: Mixture) (climbers: 
                 Done = settled || ridge > 1e4
             })
 
-/// The precision is that of log D above 0, relative to itself. A point is dropped once it comes near a higher one, or a higher rival.
+/// The precision is that of a positive log D, relative to itself. A point is dropped once it comes near a higher one or a
+/// higher rival.
 let toPeaks (job: Job) (precision: float) (mixture: Mixture) (rivals: Slope[]) (points: float[][]) : Slope[] =
     let rec loop (climbers: Climber[]) (left: int) : Slope[] =
         match climbers |> Array.partition _.Done with

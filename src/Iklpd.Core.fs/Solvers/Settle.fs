@@ -23,7 +23,7 @@ module internal Settle =
 
     /// The error of D that a swarm may have at some unrest. A run gains a digit or two.
     let allowedAt (job: Job) (unrest: float) : float =
-        min 3e-4 (max (0.02 * job.Tolerance) (0.004 * unrest))
+        min 3e-4 (max (0.2 * job.Tolerance) (0.004 * unrest))
 
     /// A run has short legs, each with a narrow site, a terrain and a crowd of its own. The flattest directions of the loss
     /// are curved valleys, in which a Hessian soon goes stale.

@@ -79,7 +79,7 @@ module internal Swarm =
     /// A site of the same atoms, moved a little, that is cheaper and holds for fewer steps. It would hold back an atom that
     /// drifts along a ridge of D, so those that are farthest from rest keep their rows.
     let narrow (wide: INeighbourhood) (unrest: float[]) (swarm: Swarm) : Site =
-        let level = (Array.sort unrest)[int (0.93 * float swarm.Count)]
+        let level = (Array.sort unrest)[swarm.Count - 1 - min 400 (swarm.Count / 14)]
 
         let floors =
             Vec.init swarm.Count (fun j ->

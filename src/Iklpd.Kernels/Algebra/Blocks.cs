@@ -12,12 +12,13 @@ internal sealed class Blocks
     public Blocks(int p, bool[] isFree, double least, int threads, Reader read)
     {
         (this.p, size, this.threads, Ridges) = (p, p * (p + 1) / 2, threads, new double[isFree.Length / p]);
-        factors = new double[checked(Ridges.Length * size)];
+        factors = GC.AllocateUninitializedArray<double>(checked(Ridges.Length * size));
         Chunks.Run(threads, Ridges.Length, 1 + 20_000 / (p * size), j =>
         {
             Span<double> own = p <= 50 ? stackalloc double[BendSum.StrideOf(p)] : new double[BendSum.StrideOf(p)];
             read(j, own);
             Span<double> factor = factors.AsSpan(j * size, size);
+            factor.Clear();
             double ridge = least;
             while (ridge < 1e12 && !TryFactor(own, isFree.AsSpan(j * p, p), ridge, factor))
                 ridge *= 4;

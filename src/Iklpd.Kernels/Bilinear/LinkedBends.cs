@@ -18,7 +18,7 @@ internal sealed class LinkedBends(FeatureRows rows, Links[] links, int[] order, 
     {
         int stride = BendSum.StrideOf(p), panels = (order.Length + width - 1) / width, groups = Math.Min(panels, 64);
         double[] psi = rows.OfPoints(points, order);
-        var bends = new Bends(new double[checked(order.Length * stride)], new int[order.Length * Bends.MainRows], new double[order.Length * Bends.MainRows * (p + 1)]);
+        var bends = new Bends(GC.AllocateUninitializedArray<double>(checked(order.Length * stride)), new int[order.Length * Bends.MainRows], new double[order.Length * Bends.MainRows * (p + 1)]);
         Chunks.Run(rows.Rows.Threads, groups, 1, group =>
         {
             List<int>[] lists = [.. Enumerable.Range(0, width).Select(_ => new List<int>())];
@@ -46,6 +46,9 @@ internal sealed class LinkedBends(FeatureRows rows, Links[] links, int[] order, 
         Span<int> chosen = stackalloc int[RowsAtOnce];
         (int count, double passed) = (0, 0.5);
         moments.Clear();
+        // Clear reads before it writes, which makes a new page fault twice.
+        result[0] = 0;
+        result.Clear();
         for (int first = 0; first < list.Count; first += RowsAtOnce)
         {
             ReadOnlySpan<int> some = CollectionsMarshal.AsSpan(list)[first..Math.Min(list.Count, first + RowsAtOnce)];
@@ -76,7 +79,8 @@ internal sealed class LinkedBends(FeatureRows rows, Links[] links, int[] order, 
             bends.Rows[at] = main[k].Ratio * main[k].Ratio > LeastShare * result[1 + 2 * p] ? main[k].Row : -1;
             rows.Features.Score(psi, rows.OfRow(main[k].Row), scratch);
             bends.Pulls[at * (p + 1)] = main[k].Ratio;
-            Vectors.AddScaled(main[k].Ratio, scratch[..p], bends.Pulls.AsSpan(at * (p + 1) + 1, p));
+            for (int l = 0; l < p; l++)
+                bends.Pulls[at * (p + 1) + 1 + l] = main[k].Ratio * scratch[l];
         }
     }
 

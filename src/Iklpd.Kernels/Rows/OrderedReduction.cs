@@ -8,7 +8,7 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> open, Action<int, Workspace, double[]> add)
 {
-    private readonly double[] total = new double[length];
+    private readonly double[] total = GC.AllocateUninitializedArray<double>(length);
     private readonly double[]?[] finished = new double[blocks][];
     private readonly Stack<double[]> spare = new();
     private readonly object gate = new();
@@ -40,7 +40,11 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
             try
             {
                 if (failure is null)
-                    add(block, work, part = block == 0 ? total : Borrow(block));
+                {
+                    // A new page that is read before it is written faults twice, and the second fault stops every thread.
+                    Array.Clear(part = block == 0 ? total : Borrow(block));
+                    add(block, work, part);
+                }
             }
             catch (Exception error)
             {
@@ -57,8 +61,10 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
             // Running far ahead of a slow block would hold a partial total for every block in between.
             while (block - merged > lead)
                 Monitor.Wait(gate);
-            return spare.Count > 0 ? spare.Pop() : new double[length];
+            if (spare.Count > 0)
+                return spare.Pop();
         }
+        return GC.AllocateUninitializedArray<double>(length);
     }
 
     [MethodImpl(AggressiveOptimization)]
@@ -71,8 +77,7 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
             {
                 if (merged == 0 || next.Length != length)
                     continue;
-                for (int k = 0; k < next.Length; k++)
-                    (total[k], next[k]) = (total[k] + next[k], 0);
+                Vectors.AddScaled(1, next, total);
                 spare.Push(next);
             }
             Monitor.PulseAll(gate);

@@ -16,7 +16,7 @@ internal static class Tiling
     {
         int[] rows = Present(weights);
         // Among evenly spaced rows, repeats show whether merging all would save much.
-        int[] probe = new int[rows.Length > Many ? Many / 5 : 0];
+        int[] probe = new int[rows.Length > Many ? Math.Clamp(10 * Many / Math.Max(1, columns.Length), Many / 50, Many / 5) : 0];
         for (int i = 0; i < probe.Length; i++)
             probe[i] = rows[(int)((long)i * rows.Length / probe.Length)];
         if (probe.Length == 0 || Distinct(columns, probe, null).Length < 0.998 * probe.Length)
