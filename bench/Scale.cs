@@ -25,14 +25,14 @@ internal static class Scale
         yield return "| Problem | Time | Memory | Atoms | Rounds | Gap (estimate) | Gain from threads |";
         yield return "|---|---|---|---|---|---|---|";
         foreach (int d in (int[])[3, 5, 10, 20])
-            yield return Row($"Surface, d = {d}", Simulated.Surface(30_000, d), $"--family normal --x {Simulated.Names("x", d)} --se {Simulated.Names("s", d)}");
+            yield return Row($"Surface, d = {d}", Simulated.Surface(30_000, d), $"--family normal --x {Simulated.Names("x", d)} --se {Simulated.Names("s", d)}", d < 10 ? 2 : 1);
         foreach (int d in (int[])[2, 3])
-            yield return Row($"Location-scale, {2 * d} parameters", Simulated.ScaledMoons(5000, d), $"--family location-scale --x {Simulated.Names("x", d)} --min-variance 0.01");
+            yield return Row($"Location-scale, {2 * d} parameters", Simulated.ScaledMoons(5000, d), $"--family location-scale --x {Simulated.Names("x", d)} --min-variance 0.01", 2);
     }
 
-    private static string Row(string name, string file, string options)
+    private static string Row(string name, string file, string options, int runs)
     {
-        (Child single, Child run, JsonNode model) = BothWays(2, file, options);
+        (Child single, Child run, JsonNode model) = BothWays(runs, file, options);
         return $"| {name} | {run.Seconds:F0} s | {run.Memory} | {model["atoms"]!.AsArray().Count:N0} | {model["history"]!.AsArray().Count} | " +
             $"{(double)model["gap"]!:0e0}{((bool)model["converged"]! ? "" : ", NOT converged")} | {single.Seconds / run.Seconds:F2} |";
     }

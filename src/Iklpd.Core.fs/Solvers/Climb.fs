@@ -35,9 +35,10 @@ let private advance (job: Job) (precision: float) (mixture: Mixture) (climbers: 
         let _, ridge, gain = proposals[j]
         let level = log climber.At.Height
 
+        // A larger ridge would hide the gain along a very flat direction, where an atom is about to split.
         let settled =
             not (gain > 1e-13)
-            || (ridge < 3e-3
+            || (ridge < 1e-4
                 && gain < max (1e-4 * job.Tolerance) (if level < 0.0 then -0.2 * level else precision * level))
 
         if slopes[j].Height > climber.At.Height then
@@ -52,14 +53,15 @@ let private advance (job: Job) (precision: float) (mixture: Mixture) (climbers: 
                 Done = settled || ridge > 1e4
             })
 
-/// The precision is that of a positive log D, relative to itself. A point is dropped once it comes near a higher one or a
-/// higher rival.
-let toPeaks (job: Job) (precision: float) (mixture: Mixture) (rivals: Slope[]) (points: float[][]) : Slope[] =
+/// Those for a final gap are climbed to more digits, and may lie as near each other as the halves of a splitting atom.
+let toPeaks (job: Job) (isFinal: bool) (mixture: Mixture) (points: float[][]) : Slope[] =
+    let precision, apart = if isFinal then 1e-10, 3e-3 else 1e-4, 0.1
+
     let rec loop (climbers: Climber[]) (left: int) : Slope[] =
         match climbers |> Array.partition _.Done with
         | finished, active when active.Length > 0 && left > 0 && not job.IsCancelled ->
             let all = Array.append finished (advance job precision mixture active)
-            loop (Slope.unbeaten job 0.1 rivals (Array.map _.At all) |> Array.map (Array.get all)) (left - 1)
+            loop (Slope.unbeaten job apart [||] (Array.map _.At all) |> Array.map (Array.get all)) (left - 1)
         | _ -> climbers |> Array.map _.At
 
     let first (slope: Slope) =

@@ -51,33 +51,32 @@ let private searchFew (job: Job) (isThorough: bool) (round: int) (mixture: Mixtu
     Slope.unbeaten job 0.5 [||] slopes
     |> Array.map (Array.get slopes >> Slope.safeStep job)
     |> Array.append mixture.Points
-    |> Climb.toPeaks job 1e-4 mixture [||]
+    |> Climb.toPeaks job false mixture
     |> surveyOf job 0.0 1.0
 
 /// Near the end the gap must be right to many digits, so the points that may be highest go all the way up. Returns where
 /// they end, and the others.
-let private summits (job: Job) (mixture: Mixture) (best: float) (rivals: Slope[]) (tops: Slope[]) : Slope[] * Slope[] =
+let private summits (job: Job) (mixture: Mixture) (best: float) (tops: Slope[]) : Slope[] * Slope[] =
     let strict =
         { job with
             Tolerance = min 1e-6 job.Tolerance
         }
 
-    let promise (top: Slope) =
-        match Slope.steepness top with
-        | pace when pace > 1e-6 * strict.Tolerance -> top.Height + 300.0 * pace
-        | _ -> 0.0
+    let isHopeful (top: Slope) =
+        let pace = Slope.steepness top
+        pace > 1e-6 * strict.Tolerance && top.Height + 300.0 * pace > best
 
     if best > 1.0 + 10.0 * job.Tolerance || job.IsCancelled then
         [||], tops
     else
-        let ranked = Array.sortByDescending promise tops
+        // By a likelier gain, or low points on long slopes would crowd out those that are nearly there.
+        let hopeful, others = Array.partition isHopeful tops
 
-        let count =
-            ranked
-            |> Array.truncate 256
-            |> Array.sumBy (fun top -> if promise top > best then 1 else 0)
+        let ranked =
+            hopeful
+            |> Array.sortByDescending (fun top -> top.Height + 20.0 * Slope.steepness top)
 
-        Climb.toPeaks strict 1e-10 mixture rivals (Array.map _.Point ranked[.. count - 1]), ranked[count..]
+        Climb.toPeaks strict true mixture (Array.map _.Point ranked[..255]), Array.append ranked[256..] others
 
 let private startsFor (job: Job) (effort: Effort) (lead: Lead) (atoms: Slope[]) (mixture: Mixture) : float[][] =
     let m, needy = mixture.Count, Starts.needy job mixture
@@ -150,7 +149,7 @@ let private searchMany (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixtur
         { care with
             Allowed = exact
             LeastGain = exact
-            Apart = 0.01
+            Apart = 1e-3
         }
 
     let tops, least =
@@ -176,8 +175,8 @@ let private searchMany (job: Job) (effort: Effort) (lead: Lead) (mixture: Mixtur
         Array.concat
             [
                 if effort <> Remainder then
-                    fst (summits job mixture best [||] atoms)
-                summits job mixture best atoms tops ||> Array.append
+                    fst (summits job mixture best atoms)
+                summits job mixture best tops ||> Array.append
             ]
 
     let distinct =

@@ -56,11 +56,11 @@ module internal Polish =
 
         loop start 1e-4 steps 0
 
-    let run (job: Job) (gap: float) (admitted: int) (memory: Memory) (mixture: Mixture) : Polished =
+    let run (job: Job) (gap: float) (memory: Memory) (mixture: Mixture) : Polished =
         if isLarge job mixture.Count then
             Swarm.create mixture.Mixed (fst (Slope.sketch job 1e-3 mixture.Mixed mixture.Points)) mixture.Weights
             |> Swarm.site (Settle.allowedAt job gap)
-            |> Settle.run job gap admitted memory
+            |> Settle.run job gap memory
         else
             byNewton
                 job

@@ -66,7 +66,7 @@ let private improve
 
     if not isOnGrid && Polish.isLarge job count && count > MostAtomsForLongSteps then
         let site, step = Weights.shortStep job (siteWith job state slopes.Value)
-        Settle.run job gap peaks.Length memory site, step
+        Settle.run job gap memory site, step
     else
         let weighted, step =
             Weights.step job (Math.Clamp(1e4 / gap, max 1e4 state.StepSize, 1e12)) (Weights.admit job peaks before)
@@ -74,7 +74,7 @@ let private improve
         (if isOnGrid then
              Polish.resting weighted
          else
-             Polish.run job gap peaks.Length memory weighted),
+             Polish.run job gap memory weighted),
         step
 
 /// A peak that has become an atom is no longer a hint.

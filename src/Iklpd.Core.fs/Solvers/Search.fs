@@ -75,9 +75,9 @@ let private once (job: Job) (outlook: Outlook) (polished: Polished) : Outlook =
                 not polished.IsUnfinished
             // Each new atom of a large mixture costs many steps to settle, so they had better all be found early.
             else
-                survey.Gap.Value <= 0.3
-                && outlook.Sweeps = 0
-                && Polish.isLarge job mixture.Count
+                Polish.isLarge job mixture.Count
+                && outlook.Sweeps < 2
+                && survey.Gap.Value <= (if outlook.Sweeps = 0 then 0.3 else 0.005)
 
         if isDue then
             swept
@@ -106,7 +106,7 @@ let next (job: Job) (outlook: Outlook) (polished: Polished) : Polished * Outlook
             polished
     with
     | found when polished.IsUnfinished && passes found && not job.IsCancelled ->
-        let finished = Polish.run job 0.0 0 polished.Memory polished.Mixture
+        let finished = Polish.run job 0.0 polished.Memory polished.Mixture
 
         match once job found { finished with IsUnfinished = false } with
         | later when passes later || not job.IsCancelled -> finished, later

@@ -21,9 +21,16 @@ module internal Settle =
     [<Literal>]
     let private Early = 0.3
 
-    /// The error of D that a swarm may have at some unrest. A run gains a digit or two.
-    let allowedAt (job: Job) (unrest: float) : float =
-        min 3e-4 (max (0.2 * job.Tolerance) (0.004 * unrest))
+    /// The unrest to settle for, after a search has found the gap.
+    let private targetFor (job: Job) (gap: float) : float =
+        if gap <= job.Tolerance then
+            0.3 * job.Tolerance
+        else
+            max (min (0.7 * job.Tolerance) (0.05 * gap)) ((if gap < 0.03 then 0.002 else 0.01) * min 1.0 gap)
+
+    /// The error of D that a swarm may have on its way there.
+    let allowedAt (job: Job) (gap: float) : float =
+        min 3e-4 (max (0.2 * job.Tolerance) (0.2 * targetFor job gap))
 
     /// A run has short legs, each with a narrow site, a terrain and a crowd of its own. The flattest directions of the loss
     /// are curved valleys, in which a Hessian soon goes stale.
@@ -80,18 +87,9 @@ module internal Settle =
             Gains = Array.map Slope.steepness slopes
         }
 
-    /// The unrest to settle for. A round that admitted hardly any atoms may be the last, so it goes all the way.
-    let private targetFor (job: Job) (gap: float) (admitted: int) : float =
-        let final = min (0.7 * job.Tolerance) (0.05 * gap)
-
-        if gap <= job.Tolerance then 0.3 * job.Tolerance
-        elif gap >= 0.03 then max final (0.01 * min 1.0 gap)
-        elif admitted > 3 then max final (0.002 * gap)
-        else final
-
     /// The gap is the one last found.
-    let run (job: Job) (gap: float) (admitted: int) (memory: Memory) (start: Site) : Polished =
-        let target = targetFor job gap admitted
+    let run (job: Job) (gap: float) (memory: Memory) (start: Site) : Polished =
+        let target = targetFor job gap
 
         // A site comes with its mixture if it may be reported.
         let rec loop
@@ -134,7 +132,7 @@ module internal Settle =
                         let mixture, last = Swarm.finish job remaining swarm
                         Some mixture, last
                     else
-                        None, Swarm.site (allowedAt job remaining) swarm
+                        None, Swarm.site (allowedAt job gap) swarm
 
                 loop mixture next learnt (Array.append fallen dead) (left - 1)
 
