@@ -41,7 +41,14 @@ let private transpose
         else
             Vectors.Log(ReadOnlySpan row, Span(logs, i * m, m))
 
-        let top = Vec.maxOver m (fun j -> logs[i * m + j])
+        // The first NaN, or else the first of the largest.
+        let mutable place = 0
+        let mutable top = logs[i * m]
+
+        for j in 1 .. m - 1 do
+            if not (logs[i * m + j] <= top || Double.IsNaN top) then
+                place <- j
+                top <- logs[i * m + j]
 
         if Double.IsNaN top then
             tops[first + i] <-
@@ -53,7 +60,7 @@ let private transpose
             Span(logs, i * m, m).Clear()
         else
             tops[first + i] <- top
-            best[first + i] <- float (Array.IndexOf(logs, top, i * m) - i * m)
+            best[first + i] <- float place
 
             for j in i * m .. (i + 1) * m - 1 do
                 logs[j] <- logs[j] - top
