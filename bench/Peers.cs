@@ -30,15 +30,12 @@ internal static class Peers
             yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | {theirs.Seconds:F0} s, {theirs.Memory} | {theirs.Seconds / ours.Seconds:F0} | " +
                 $"{(double)model["logLikelihood"]! - printed[0]:F2}{((bool)model["converged"]! ? "" : ", NOT converged")} |";
             if (file == cases[0].File)
-            {
-                yield return Published.Call<string>(typeof(Peers), nameof(Matrix), "Its 100,000 × 300 matrix, solve only", file, points, printed);
-                yield return Matrix("The same, with nothing precompiled", file, points, printed);
-            }
+                yield return Published.Call<string>(typeof(Peers), nameof(Matrix), file, points, printed);
         }
     }
 
     // The matrix that mixsqp had, with only the solver timed on both sides. Ours is the first call, compilation included.
-    public static string Matrix(string name, string file, int points, double[] theirs)
+    public static string Matrix(string file, int points, double[] theirs)
     {
         double[][] rows = [.. File.ReadLines(file).Skip(1).Select(line => line.Split(',').Select(double.Parse).ToArray())];
         double[][] grid = Domain.Interval(rows.Min(row => row[0]), rows.Max(row => row[0])).Grid(points);
@@ -47,6 +44,6 @@ internal static class Peers
         var clock = Stopwatch.StartNew();
         NpmleFit fit = Npmle.Fit(Likelihood.FromMatrix(matrix));
         double seconds = clock.Elapsed.TotalSeconds;
-        return $"| {name} | {seconds:F2} s, gap {fit.Gap:0e0} | {theirs[1]:F0} s, gap {theirs[2]:0e0} | {theirs[1] / seconds:F1} | {fit.LogLikelihood - theirs[0]:F2} |";
+        return $"| Its 100,000 × 300 matrix, solve only | {seconds:F2} s, gap {fit.Gap:0e0} | {theirs[1]:F0} s, gap {theirs[2]:0e0} | {theirs[1] / seconds:F1} | {fit.LogLikelihood - theirs[0]:F2} |";
     }
 }
