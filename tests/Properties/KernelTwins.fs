@@ -221,6 +221,14 @@ let tests =
 
             test "exp is within 3 ulp and saturates" { List.iter exponential [ 512; 256; 128 ] }
 
+            test "exp in place reaches the last value, at any length and width" {
+                for bits in [ 512; 256; 128 ] do
+                    for length in 0..17 do
+                        let values = Array.init length float
+                        (Simd.OfWidth bits).Exp(Span values)
+                        allClose 1e-15 (Array.init length (float >> exp)) values "exp"
+            }
+
             test "log is within 3 ulp, near 1 too, and right at the extremes" {
                 for bits in [ 512; 256; 128 ] do
                     let random = Random bits

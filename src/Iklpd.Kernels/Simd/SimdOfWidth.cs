@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
@@ -42,7 +43,7 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
         for (int i = 1; i < x.Length; i++)
             (low, high) = (V.Min(low, x[i]), V.Max(high, x[i]));
         (double Low, double High) range = (values[0], values[0]);
-        foreach (double lane in System.Runtime.InteropServices.MemoryMarshal.Cast<V, double>((ReadOnlySpan<V>)[low, high]))
+        foreach (double lane in MemoryMarshal.Cast<V, double>((ReadOnlySpan<V>)[low, high]))
             range = (double.MinNative(range.Low, lane), double.MaxNative(range.High, lane));
         return range;
     }
@@ -95,6 +96,14 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     {
         foreach (ref V x in Write<V>(values))
             x = Lanes.Exp(x);
+        Span<double> rest = values[(Write<V>(values).Length * Unsafe.SizeOf<V>() / sizeof(double))..];
+        if (rest.IsEmpty)
+            return;
+        V last = default;
+        Span<double> lanes = MemoryMarshal.Cast<V, double>(new Span<V>(ref last));
+        rest.CopyTo(lanes);
+        last = Lanes.Exp(last);
+        lanes[..rest.Length].CopyTo(rest);
     }
 
     [MethodImpl(AggressiveOptimization)]
