@@ -19,6 +19,8 @@ let error (estimates: float[]) : float =
 
 printfn "%A\nMean squared error: %.2f raw, %.2f shrunken" fit (error x) (error means)
 
+// A Plot is disposable, which the linter cannot see until the packages above are built.
+// fsharplint:disable-next-line RedundantNewKeyword
 let plot = new ScottPlot.Plot()
 plot.Add.ScatterPoints(x, means).LegendText <- "posterior mean against x"
 
