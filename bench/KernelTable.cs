@@ -16,8 +16,8 @@ public class Pairs
     private const int Rows = 2048, Atoms = 16;
 
     private double[][] columns = [], points = [];
-    private IMixedRows? mixed;
-    private HeightSum? heights;
+    private IMarginals? marginals;
+    private GradientFunctionSum? sum;
 
     public static IEnumerable<string> Families => KernelFamily.All.Select(family => family.Name);
 
@@ -36,20 +36,21 @@ public class Pairs
     public void Prepare()
     {
         (Random random, Simd simd) = (new(1), Simd.OfWidth(Math.Max(128, Bits)));
-        Density density = Chosen.Density(simd);
+        Density density = Chosen.Kernel.For(simd);
         double[][] rows = [.. Enumerable.Range(0, Rows).Select(_ => Chosen.Row(random))];
         columns = [.. rows[0].Select((_, c) => rows.Select(row => row[c]).ToArray())];
         points = [.. Enumerable.Range(0, Atoms).Select(_ => Enumerable.Range(0, density.Parameters).Select(_ => 0.2 + 0.6 * random.NextDouble()).ToArray())];
         double[] ones = [.. Enumerable.Repeat(1.0, Rows)], flat = [.. points.SelectMany(point => point)];
         Tile[] tiles = [.. Enumerable.Range(0, Rows).Chunk(Tile.Capacity).Select(some => new Tile(columns, ones, Rows, some, null))];
-        (mixed, heights) = (new LocalRows(simd, density, tiles, [], [], 1).Under(flat, new double[Atoms]), new(flat, density.Parameters));
+        marginals = new TiledRows(simd, Chosen.Kernel, tiles, new([], []), 1, Shards.Alone).Marginals(flat, new double[Atoms]);
+        sum = new(flat, density.Parameters);
     }
 
     [Benchmark(OperationsPerInvoke = Rows * Atoms)]
     public double Pair()
     {
         if (Bits > 0)
-            return mixed!.Sum(heights!)[0];
+            return marginals!.Sum(sum!)[0];
         Func<double[][], double[], double> twin = Chosen.Twin;
         return points.Sum(point => twin(columns, point));
     }

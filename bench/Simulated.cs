@@ -39,6 +39,20 @@ internal static class Simulated
         return [.. new[] { a, b, random.Gaussian() }.Take(d).Select(mean => mean + Math.Abs(random.Gaussian()) * random.Gaussian())];
     });
 
+    /// <summary>Precise rows in a plane: log se ~ N(log 0.08, 0.8²) and θ ~ N(0, 5²·I), with a fifth in a tight cluster.</summary>
+    public static string PrecisePlane(int rows) => Write($"precise-plane-{rows}", "x1,x2,s1,s2", rows, random =>
+    {
+        double sd = random.NextDouble() < 0.2 ? 0.2 : 5, se = 0.08 * Math.Exp(0.8 * random.Gaussian());
+        return [sd * random.Gaussian() + se * random.Gaussian(), sd * random.Gaussian() + se * random.Gaussian(), se, se];
+    });
+
+    /// <summary>Trials log-uniform from 50 to 5e7, θ exponential with mean 0.04, and counts by the normal approximation.</summary>
+    public static string PreciseCounts(int rows) => Write($"precise-counts-{rows}", "x,n", rows, random =>
+    {
+        double trials = Math.Round(50 * Math.Pow(1e6, random.NextDouble())), theta = Math.Min(0.9, -0.04 * Math.Log(1 - random.NextDouble()));
+        return [Math.Clamp(Math.Round(trials * theta + Math.Sqrt(trials * theta * (1 - theta)) * random.Gaussian()), 0, trials), trials];
+    });
+
     private static string Write(string name, string header, int rows, Func<Random, double[]> row)
     {
         string path = Path.Join(Child.Folder, name + ".csv");

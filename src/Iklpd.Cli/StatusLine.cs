@@ -15,7 +15,7 @@ internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IDisposable
     public StatusLine(Terminal terminal, string text)
     {
         (errors, Text) = (terminal.Errors, text);
-        timer = terminal.IsWatched ? new Timer(_ => Draw(), null, 1000, 250) : null;
+        timer = terminal.IsWatched ? new Timer(_ => Draw(), null, terminal.MillisecondsBeforeProgress, 250) : null;
     }
 
     public string Text { get; set; }

@@ -4,6 +4,9 @@ namespace Iklpd.Cli;
 /// <param name="IsWatched">Whether errors go to a terminal, where progress may be shown.</param>
 internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextWriter Errors, bool IsWatched, CancellationToken Token)
 {
+    /// <summary>Shorter work shows no progress.</summary>
+    public int MillisecondsBeforeProgress { get; init; } = 1000;
+
     /// <summary>One line, whatever a file's own text has put into the message.</summary>
     public void Say(string message) => Errors.WriteLine($"iklpd: {string.Concat(message.Select(c => char.IsControl(c) ? ' ' : c))}");
 

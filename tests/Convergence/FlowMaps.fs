@@ -124,13 +124,13 @@ let tests =
                     let weights = (Network.flatten place layers).requires_grad_ true
                     let plain = Network.logDensity (Network.views dimension layers weights) z
                     let expected = Tensors.download (Tensors.gradient plain weights)
-                    let adam = Adam(place, dimension, layers, false)
-                    let network = adam.Track()
+                    let trainable = TrainableLayers(place, dimension, layers)
+                    let network, _, backward = trainable.Track()
                     Expect.exists network (fun (_, parts) -> parts.Length = 2) "a layer is a table"
                     let logs = Network.logDensity network z
                     allClose 1e-10 (Tensors.download plain) (Tensors.download logs) "log-densities"
-                    adam.Backward [ logs, torch.ones_like logs ] |> ignore
-                    allClose 1e-8 expected (Tensors.download adam.Gradient) "gradient"
+                    backward [ logs, torch.ones_like logs ] |> ignore
+                    allClose 1e-8 expected (Tensors.download trainable.Gradient) "gradient"
                 }
 
             // No size is a whole number of registers.
@@ -159,19 +159,23 @@ let tests =
                         Tensors.gradient (Network.logDensity (Network.create exact dimension layers) x) x
 
                     let place = { exact with Type = precision }
-                    let adam = Adam(place, dimension, layers, false)
+                    let trainable = TrainableLayers(place, dimension, layers)
+
+                    let pass = trainable.ByFused (Fused.tryCreate place dimension 53 layers).Value
 
                     let points, logs, slopes =
-                        adam.Push (Fused.tryCreate place dimension 53 layers).Value (draw 1)
+                        match pass.Pass with
+                        | Pass.Fused forward -> forward (draw 1)
+                        | _ -> failtest "The pass is not fused."
 
-                    adam.Backward [ points, draw 2 ] |> ignore
+                    pass.Backward [ points, draw 2 ] |> ignore
 
                     for expected, found, what in
                         [
                             v, points, "particles"
                             logDeterminant, logs, "log-determinants"
                             scores, slopes, "∇log ρ"
-                            Tensors.gradient (v * draw 2) weights, adam.Gradient, "gradient"
+                            Tensors.gradient (v * draw 2) weights, trainable.Gradient, "gradient"
                         ] do
                         allClose allowed (Tensors.download expected) (Tensors.download found) what
                 }

@@ -6,26 +6,16 @@ open Expecto
 open Iklpd
 open Iklpd.Flows
 
-let private atParticles settings (likelihood: Likelihood) (points: float[][]) =
+/// The loss, its first variation at the particles, and that variation's gradient by coordinate.
+let private atParticles (likelihood: Likelihood) (points: float[][]) =
     use _session = Tensors.session 1
-    let place = Tensors.onCpu ()
+    let place, space = Tensors.onCpu (), Space.ofDomain likelihood.Domain
     let theta = (Tensors.ofPoints place points).requires_grad_ true
 
-    let local =
-        Field.create
-            settings
-            (Space.ofDomain likelihood.Domain)
-            place
-            (Functional.npmle likelihood).Parts
-            theta
-            (lazy theta)
+    let found =
+        FirstVariation.create space place (Functional.npmle likelihood).Parts theta (lazy theta)
 
-    Array.concat
-        [
-            [| local.Value |]
-            Tensors.download local.Variation
-            Tensors.download (Tensors.gradient local.Surrogate theta)
-        ]
+    found.Value, Tensors.download found.Variation, Tensors.download (Tensors.gradient found.Surrogate theta)
 
 let private excessOf (likelihood: Likelihood) (flow: Flow) =
     ((Npmle.fit likelihood).LogLikelihood
@@ -40,23 +30,30 @@ let tests =
             for family in Samples.all do
                 let sample = family 300 1
 
-                test $"the loss of {sample.Name} on tensors is that of the kernels" {
+                test $"the loss of {sample.Name} at particles is that of its textbook density" {
                     let random = Random 1
                     let points = Array.init 40 (fun _ -> Samples.somewhere random sample.Region)
-                    let settings = FlowOptions.defaults.Settings
-                    let byKernels = atParticles settings sample.Likelihood points
+                    let value, variation, gradient = atParticles sample.Likelihood points
+                    let measure = Measure.uniform points
+                    let d = Samples.height sample measure
+
+                    let slope k (point: float[]) =
+                        let at step =
+                            d (Array.updateAt k (point[k] + step) point)
+
+                        (at 1e-6 - at -1e-6) / 2e-6
+
+                    close 1e-12 (-(Samples.logLikelihood sample measure) / Array.sum sample.Weights) value "value"
+                    allClose 1e-9 (Array.map d points) (Array.map (~-) variation) "D"
 
                     allClose
-                        1e-9
-                        byKernels
-                        (atParticles { settings with LossOnTensors = true } sample.Likelihood points)
-                        "value, D and ∇D"
-
-                    close
-                        1e-12
-                        (Functional.value (Functional.npmle sample.Likelihood) (Measure.uniform points))
-                        byKernels[0]
-                        "value"
+                        1e-6
+                        [
+                            for k in 0 .. sample.Region.Dimension - 1 do
+                                yield! Array.map (slope k) points
+                        ]
+                        (Array.map (~-) gradient)
+                        "∇D"
                 }
 
             for sample, tolerance in

@@ -96,7 +96,7 @@ let tests =
                 let columns = Samples.normalColumns 1 40_000 (Random 1)
                 (fst columns[0])[0] <- 500.0
                 let sample = normalOf columns
-                Expect.isSome (sample.Likelihood.Binned()) "the rows are binned"
+                Expect.isSome (sample.Likelihood.Rows.Binned()) "the rows are binned"
                 let fit = isOptimal sample (Domain.grid 150 (Domain.interval -6.0 7.0))
                 Expect.isTrue fit.Gap.IsBound "the gap is a bound"
                 close 1e-6 (1.0 / 40_000.0) (Seq.last fit.Prior.Weights) "the outlier's mass"

@@ -70,7 +70,7 @@ let tests =
 
                 for seed in 1..8 do
                     let _, isMultimodal =
-                        GaussianStart.find
+                        Modes.find
                             (FlowOptions.seed seed FlowOptions.defaults).Settings
                             Threading.CancellationToken.None
                             None

@@ -22,9 +22,10 @@ public sealed class ProgressTests : ToolTest
         File.WriteAllText(At("data.csv"), Csv("a,b", Draw(3000, 1, r => 9 * Gaussian(r)), Draw(3000, 2, r => 9 * Gaussian(r))));
         string[] arguments = ["fit", At("data.csv"), "--family", "normal", "--x", "a,b", "--tol", "1e-30", "--out", At("model.json")];
         using Signal errors = new();
-        // The first line of progress comes a second into a fit that takes far longer.
+        // The first line of progress comes as the fit begins.
         errors.OnWrite = text => { if (!text.Contains("reading")) interrupt.Cancel(); };
-        Assert.Equal(2, Tool.Run(arguments, new Terminal(() => Stream.Null, TextWriter.Null, errors, true, interrupt.Token)));
+        var terminal = new Terminal(() => Stream.Null, TextWriter.Null, errors, true, interrupt.Token) { MillisecondsBeforeProgress = 0 };
+        Assert.Equal(2, Tool.Run(arguments, terminal));
         Assert.Equal((false, "cancelled"), ((bool)Model["converged"]!, (string)Model["stopReason"]!));
         Assert.Contains("did not converge", Run("posterior model.json data.csv").Errors);
     }

@@ -14,7 +14,7 @@ let private banded (random: Random) order band =
 
 let private factor (matrix: Matrix<float>) =
     let n = matrix.RowCount
-    Cholesky.TryFactor(matrix.ToRowMajorArray(), n, Array.init n id, Array.create n 1.0, Array.zeroCreate n)
+    Cholesky.TryFactor(matrix.ToRowMajorArray(), n, Array.init n id, Array.zeroCreate n)
 
 [<Tests>]
 let tests =
@@ -65,7 +65,7 @@ let tests =
                     |> Array.map (fun t -> at t[0] t[1])
                     |> Array.max
 
-                let summit = Chebyshev.Maximise(ReadOnlySpan values, top - 1e-7, 1e-8)
-                let reached = at summit.X summit.Y
-                between (top - 1e-11) (reached + 1e-7 + 0.011 * (reached - top)) summit.Bound "bound")
+                let maximum = Chebyshev.Maximise(ReadOnlySpan values, top - 1e-7, 1e-8)
+                let reached = at maximum.X maximum.Y
+                between (top - 1e-11) (reached + 1e-7 + 0.011 * (reached - top)) maximum.Bound "bound")
         ]

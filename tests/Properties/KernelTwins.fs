@@ -8,16 +8,9 @@ open Iklpd.Kernels
 
 type private Bench(sample: Samples.Sample, bits: int) =
     let family, random = sample.Likelihood.Family, Random bits
-    let p = family.Axes.Length
     let shares = sample.Weights |> Array.map (fun w -> w / Array.sum sample.Weights)
 
-    let tiles =
-        Tiling.Build(family.Columns, shares, 1.0, family.BestPoints, Array.create p 1.0, 2)
-
-    let simd = Simd.OfWidth bits
-
-    let rows: IRows =
-        LocalRows(simd, family.Density simd, tiles, family.BestPoints, Array.create p 1.0, 2)
+    let rows = sample.Likelihood.Rows.SumsAt(Simd.OfWidth bits)
     // More atoms than the marginal takes at once.
     let atoms = Array.init 37 (fun _ -> Samples.somewhere random sample.Region)
 
@@ -27,8 +20,8 @@ type private Bench(sample: Samples.Sample, bits: int) =
     let marginals = Samples.logMarginals sample prior
 
     member _.Sample = sample
-    member _.Axes = family.Axes
-    member _.Mixed = rows.Under(Array.concat atoms, prior.Logs)
+    member _.Transforms = family.Transforms
+    member _.Marginals = rows.Marginals(Array.concat atoms, prior.Logs)
     member _.Rows = rows
     member _.Prior = prior
     member val Probes = Array.init 5 (fun _ -> Samples.somewhere random sample.Region)
@@ -42,9 +35,9 @@ type private Bench(sample: Samples.Sample, bits: int) =
     member this.Height point = this.Mean(fun i -> this.Ratio i point)
 
     member _.Moved (k: int) (step: float) (point: float[]) =
-        Array.updateAt k (Axis.move family.Axes[k] point[k] step) point
+        Array.updateAt k (Transform.move family.Transforms[k] point[k] step) point
 
-    /// ∂/∂t_k in the chart, by a five-point stencil.
+    /// ∂/∂t_k in the transformed coordinates, by a five-point stencil.
     member this.Derivative (k: int) (f: float[] -> float) (point: float[]) =
         let h = 2e-4 * min 1.0 family.Widths[k]
         let at step = f (this.Moved k step point)
@@ -54,10 +47,10 @@ let private marginal (bench: Bench) =
     let expected =
         Samples.logLikelihood bench.Sample bench.Prior / Array.sum bench.Sample.Weights
 
-    close 1e-12 expected (bench.Sample.Likelihood.MeanLog bench.Mixed) "mean log f"
+    close 1e-12 expected (bench.Sample.Likelihood.Rows.MeanLog bench.Marginals) "mean log f"
 
-let private heights (bench: Bench) =
-    allClose 1e-12 (Array.map bench.Height bench.Probes) (MixtureLoss.heights bench.Mixed bench.Probes) "D"
+let private gradientFunction (bench: Bench) =
+    allClose 1e-12 (Array.map bench.Height bench.Probes) (MixtureLoss.gradientFunction bench.Marginals bench.Probes) "D"
 
 let private gram (bench: Bench) =
     let t, m = bench.Probes, bench.Probes.Length
@@ -66,9 +59,9 @@ let private gram (bench: Bench) =
         bench.Mean(fun i -> bench.Ratio i t[j] * bench.Ratio i t[k])
 
     let curvature, vector =
-        MixtureLoss.curvature bench.Mixed t, [| 1.0; -2.0; 0.0; 0.5; 3.0 |]
+        MixtureLoss.curvature bench.Marginals t, [| 1.0; -2.0; 0.0; 0.5; 3.0 |]
 
-    allClose 1e-11 (Expansion.lowerTriangle m twin) curvature.Matrix.Value "matrix"
+    allClose 1e-11 (Vec.lowerTriangle m twin) curvature.Matrix.Value "matrix"
     allClose 1e-11 [ for j in 0 .. m - 1 -> twin j j ] curvature.Diagonal.Value "diagonal"
 
     allClose
@@ -79,20 +72,22 @@ let private gram (bench: Bench) =
 
 let private expansion (bench: Bench) =
     let atoms = bench.Prior.Support.Points
-    let mixed = bench.Rows.Under(Array.concat atoms, bench.Prior.Logs)
+    let marginals = bench.Rows.Marginals(Array.concat atoms, bench.Prior.Logs)
+
+    let sums = ExpansionSum(Array.concat atoms, bench.Prior.Logs).Over bench.Rows
 
     allClose
         1e-12
         [
-            mixed.MeanLog
+            marginals.MeanLog
             yield! Array.map bench.Height atoms
-            yield! mixed.Sum(GramSum(Array.concat atoms, bench.Axes.Length, false, 0.0))
+            yield! marginals.Sum(GramSum(Array.concat atoms, bench.Transforms.Length, false, 0.0))
         ]
-        (bench.Rows.Sum(ExpansionSum(Array.concat atoms, bench.Prior.Logs)))
+        [ sums.MeanLog; yield! sums.GradientFunction; yield! sums.Gram ]
         "the loss, D and the Gram matrix"
 
 let private gramWithScores (bench: Bench) =
-    let width, t = bench.Axes.Length + 1, bench.Probes
+    let width, t = bench.Transforms.Length + 1, bench.Probes
 
     let columns =
         Array.init (t.Length * width) (fun v ->
@@ -103,32 +98,37 @@ let private gramWithScores (bench: Bench) =
                     bench.Derivative (v % width - 1) (bench.Ratio i) t[v / width]))
 
     let twin =
-        Expansion.lowerTriangle columns.Length (fun a b -> bench.Mean(fun i -> columns[a][i] * columns[b][i]))
+        Vec.lowerTriangle columns.Length (fun a b -> bench.Mean(fun i -> columns[a][i] * columns[b][i]))
 
-    allClose 1e-6 twin (bench.Mixed.Sum(GramSum(Array.concat t, width - 1, true, 0.0))) "matrix"
+    allClose 1e-6 twin (bench.Marginals.Sum(GramSum(Array.concat t, width - 1, true, 0.0))) "matrix"
 
-let private slopes (bench: Bench) =
-    let p = bench.Axes.Length
+let private derivatives (bench: Bench) =
+    let p = bench.Transforms.Length
 
-    let firstOrder =
-        bench.Mixed.Sum(SlopeSum(Array.concat bench.Probes, p))
-        |> Array.chunkBySize (2 + 2 * p)
+    let plain = DerivativeSum(Array.concat bench.Probes, p).Over bench.Marginals
 
-    for point, plain in Array.zip bench.Probes firstOrder do
-        let sums = bench.Mixed.Sum(BendSum(point, p, null))
-        allClose 1e-11 sums[..p] plain[..p] "D and its gradient alone"
-        close 1e-11 (bench.Mean(fun i -> pown (bench.Ratio i point) 2)) sums[1 + 2 * p] "Σ a r²"
-        close 1e-11 sums[1 + 2 * p] plain[1 + 2 * p] "Σ a r² alone"
-        close 1e-12 (bench.Height point) sums[0] "D"
-        allClose 1e-7 [ for k in 0 .. p - 1 -> bench.Derivative k bench.Height point ] sums[1..p] "gradient"
+    for j, point in Array.indexed bench.Probes do
+        let sums = HessianSum(point, p, null).Over bench.Marginals
+        let gradient = List.init p (fun k -> sums.Gradient(0, k))
+
+        allClose
+            1e-11
+            (sums.Value 0 :: gradient)
+            (plain.Value j :: List.init p (fun k -> plain.Gradient(j, k)))
+            "D and its gradient alone"
+
+        close 1e-11 (bench.Mean(fun i -> pown (bench.Ratio i point) 2)) (sums.GramDiagonal 0) "Σ a r²"
+        close 1e-11 (sums.GramDiagonal 0) (plain.GramDiagonal j) "Σ a r² alone"
+        close 1e-12 (bench.Height point) (sums.Value 0) "D"
+        allClose 1e-7 [ for k in 0 .. p - 1 -> bench.Derivative k bench.Height point ] gradient "gradient"
 
         let hessian =
-            Expansion.lowerTriangle p (fun k l -> bench.Derivative k (bench.Derivative l bench.Height) point)
+            Vec.lowerTriangle p (fun k l -> bench.Derivative k (bench.Derivative l bench.Height) point)
 
-        allClose 1e-4 hessian sums[2 + 2 * p ..] "Hessian"
+        allClose 1e-4 hessian (sums.Hessian 0) "Hessian"
 
         let outer =
-            Expansion.lowerTriangle p (fun k l ->
+            Vec.lowerTriangle p (fun k l ->
                 bench.Mean(fun i ->
                     bench.Derivative k (bench.Ratio i) point
                     * bench.Derivative l (bench.Ratio i) point))
@@ -136,11 +136,11 @@ let private slopes (bench: Bench) =
         allClose
             1e-4
             (Vec.addScaled hessian -0.3 outer)
-            (bench.Mixed.Sum(BendSum(point, p, [| 0.3 |])).[2 + 2 * p ..])
+            ((HessianSum(point, p, [| 0.3 |]).Over bench.Marginals).Hessian 0)
             "an atom's own Hessian"
 
 let private boxAt (bench: Bench) (low: float[]) =
-    low |> Array.mapi (fun k x -> Axis.move bench.Axes[k] x 0.3)
+    low |> Array.mapi (fun k x -> Transform.move bench.Transforms[k] x 0.3)
 
 let private ceilings (bench: Bench) =
     for low in bench.Probes[..1] do
@@ -152,9 +152,11 @@ let private ceilings (bench: Bench) =
         let twin = bench.Mean(fun i -> inside |> Array.map (bench.Ratio i) |> Array.max)
 
         let request =
-            CeilingSum([| Surroundings(low, high, low, high, Array.zeroCreate low.Length) |], low.Length, 1e9)
+            CeilingSum([| EllipseBox(low, high, low, high, Array.zeroCreate low.Length) |], low.Length, 1e9)
 
-        for sum in bench.Mixed.Sum request do
+        let ceiling = Array.exactlyOne (request.Over bench.Marginals)
+
+        for sum in Array.append [| ceiling.OverBox |] ceiling.OverEllipses do
             between (twin * (1.0 - 1e-12)) (twin * 1.001) sum "sum of the rows' maxima"
 
 let private patches (bench: Bench) =
@@ -165,12 +167,12 @@ let private patches (bench: Bench) =
             Array.map2 (fun a b -> Array.init 3 (fun i -> float i / 2.0 * (b - a))) low high
 
         let sums =
-            bench.Mixed.Sum(PatchSum([| Patch(low, high, nudges) |], low.Length, 3, 0.0))
+            PatchSum([| Patch(low, high, nudges) |], low.Length, 3, 0.0).Over bench.Marginals
 
         allClose
             1e-12
             (Domain.grid 3 (Domain.box (Array.zip low high)) |> Array.map bench.Height)
-            sums[1..]
+            sums[0].AtNodes
             "D at the nodes"
 
 let private cases families twins =
@@ -211,11 +213,11 @@ let tests =
                     (Samples.all @ [ Samples.normal 9; Samples.scattered ])
                     [
                         "marginal", marginal
-                        "heights", heights
+                        "gradient function", gradientFunction
                         "Gram matrix", gram
                         "Gram matrix with scores", gramWithScores
                         "one-pass expansion", expansion
-                        "slopes", slopes
+                        "derivatives", derivatives
                     ]
             yield! cases (Samples.scattered :: Samples.certified) [ "ceilings", ceilings; "patches", patches ]
 

@@ -263,3 +263,40 @@ let publicData (path: string) =
         fun (name: string) ->
             lines[1..]
             |> Array.map (fun cells -> float cells[Array.IndexOf(lines[0], name)])
+
+/// The highest log D in a region: the best of a grid and the atoms, refined by compass search. It works in logarithms,
+/// since D can overflow far from a fit.
+let searchedGap sample (region: Domain) measure =
+    let marginals, total = logMarginals sample measure, Array.sum sample.Weights
+
+    let level point =
+        let terms =
+            marginals
+            |> Array.mapi (fun i marginal -> log (sample.Weights[i] / total) + sample.LogDensity i point - marginal)
+
+        match Array.max terms with
+        | Double.NegativeInfinity -> -infinity
+        | top -> top + log (terms |> Array.sumBy (fun term -> exp (term - top)))
+
+    let count = [| 400; 40; 11; 6 |][region.Dimension - 1]
+
+    let rec refine (point: float[]) share left =
+        let moves =
+            [
+                for k in 0 .. point.Length - 1 do
+                    for sign in [ -1.0; 1.0 ] ->
+                        let moved = point[k] + sign * share * (region.Upper[k] - region.Lower[k])
+                        Array.updateAt k (Math.Clamp(moved, region.Lower[k], region.Upper[k])) point
+            ]
+
+        match List.maxBy level (point :: moves) with
+        | best when best <> point && left > 0 -> refine best share (left - 1)
+        | _ when share > 1e-8 -> refine point (share / 3.0) 200
+        | _ -> level point
+
+    Domain.grid count region
+    |> Array.sortByDescending level
+    |> Array.truncate 3
+    |> Array.append (points measure |> Array.filter (fun atom -> Domain.contains atom region))
+    |> Array.map (fun start -> refine start (1.0 / float count) 200)
+    |> Array.max

@@ -22,14 +22,21 @@ public sealed class Step<T> where T : class
         new(Iklpd.Step.convert(Fun((TCore measure) => (object)wrap(measure)), Fun((object measure) => unwrap((T)measure)), core));
 }
 
-/// <summary>Steps on the atoms of ρ_(k−1). The divergence is KL unless given.</summary>
+/// <summary>Steps on atoms. The divergence is KL unless given.</summary>
 public static class Step
 {
     /// <summary>argmin F(ρ) + D(ρ, ρ_(k−1))/τ, to rounding error. For a convex F, its gap is a bound among measures on those atoms.</summary>
     public static Step<Measure> Exact(Functional functional, Divergence? divergence = null) =>
         OnAtoms(Iklpd.Step.proximal(OrKl(divergence), Given(functional).Core));
 
-    /// <summary>The same, stopped at the first trial whose residual η meets the accuracy due at step k.</summary>
+    /// <summary>
+    /// The exact KL step with atoms that are free in a domain: it also adds, moves and merges them. F must be convex, and must
+    /// not depend on a density as entropy does. The gap compares with all measures on the domain; see <see cref="Report.GapKind"/>.
+    /// </summary>
+    public static Step<Measure> FreeAtoms(Domain domain, Functional functional) =>
+        OnAtoms(Iklpd.Step.freeAtoms(Given(domain).Core, Given(functional).Core));
+
+    /// <summary>The proximal step, stopped at the first trial whose residual η meets the accuracy due at step k.</summary>
     public static Step<Measure> Inexact(Functional functional, Accuracy accuracy, Divergence? divergence = null) =>
         OnAtoms(Iklpd.Step.inexact(Given(accuracy).Core, OrKl(divergence), Given(functional).Core));
 

@@ -15,20 +15,11 @@ internal sealed class DataArguments
     private readonly Option<string> sheet = Text("--sheet", "NAME", "Of a workbook. Default: the one with the columns.");
     private readonly Option<string> headerLine = Text("--header-line", "N", "Default: the first line with the columns' names.");
 
-    private readonly Option<string>[] knowns =
-    [
-        Text("--se", "COLS|NUMBER", "normal, student-t: standard errors, one entry for all x columns or one for each. Default: 1."),
-        Text("--cov", "COLS", "normal, in place of --se: the upper triangle of the covariance matrix, row by row."),
-        Text("--min-variance", "V", "location-scale: the least variance, one for all x columns or one for each."),
-        Text("--df", "COL|NUMBER", "student-t, chi-squared: the degrees of freedom."),
-        Text("--shape", "COL|NUMBER", "gamma: the shape."),
-        Text("--exposure", "COL|NUMBER", "poisson, truncated-poisson: the mean of a count is this times the rate. Default: 1."),
-        Text("--trials", "COL|NUMBER", "binomial: the numbers of trials."),
-    ];
+    private readonly OrderedDictionary<Known, Option<string>> knowns = KnownOptions();
 
     public Argument<string> File { get; } = new("FILE") { Description = "A table with a header row: CSV and its kin, gzipped or not, or Excel. - is standard input." };
 
-    public Option[] Options => [x, .. knowns, weight, delimiter, mark, encoding, sheet, headerLine];
+    public Option[] Options => [x, .. knowns.Values, weight, delimiter, mark, encoding, sheet, headerLine];
 
     /// <summary>Opens the file and finds the columns. What the command line leaves out comes from the model, if there is one.</summary>
     /// <param name="withWeights">Whether the rows' weights matter.</param>
@@ -37,19 +28,18 @@ internal sealed class DataArguments
         Source[]? Entries(Option<string> option, bool mayBeNumber) =>
             parsed.List(option)?.Select(entry => mayBeNumber && NumberFormat.Plain.TryParse(entry, out double value) ? Source.Number(value) : Source.Column(entry)).ToArray()
             ?? (model?.Sources(option.Name[2..]) is { Length: > 0 } stored ? [.. stored] : null);
-        Option<string> OptionOf(Known known) => knowns.Single(option => option.Name == $"--{known.Option}");
 
-        bool hasCovariances = parsed.GetValue(knowns[1]) is not null || (parsed.GetValue(knowns[0]) is null && model?.Sources("cov").Length > 0);
-        Family family = named.Name == Family.Correlated.Name && hasCovariances ? Family.Correlated : named;
-        if (knowns.Except(family.Knowns.Select(OptionOf)).FirstOrDefault(option => parsed.GetValue(option) is not null) is { } stray)
-            throw new InputException(family == Family.Correlated && stray == knowns[0] ? "Give --se or --cov, not both." : $"{stray.Name} does not apply to the {family.Name} family.");
+        bool hasCovariances = parsed.GetValue(knowns[Known.Cov]) is not null || (parsed.GetValue(knowns[Known.Se]) is null && model?.Sources(Known.Cov.Option).Length > 0);
+        Family family = named == Family.Normal && hasCovariances ? Family.Correlated : named;
+        if (knowns.Keys.Except(family.Knowns).Select(known => knowns[known]).FirstOrDefault(option => parsed.GetValue(option) is not null) is { } stray)
+            throw new InputException(family == Family.Correlated && stray == knowns[Known.Se] ? "Give --se or --cov, not both." : $"{stray.Name} does not apply to the {family.Name} family.");
         string[] columns = [.. (Entries(x, false) ?? []).Select(source => source.ToString())];
         if (columns.Length == 0 && family.Kind != Kind.Matrix)
             throw new InputException($"--x is required{(model is null ? "" : ", as the model does not name its columns")}.");
         if (columns.Length > 1 && !family.IsMultivariate)
             throw new InputException($"--x names {columns.Length} columns, but the {family.Name} family takes one.");
         // A default would be a guess at how a model that names no columns was fitted.
-        Source[][] sources = [.. family.Knowns.Select(known => Complete(family, known, Entries(OptionOf(known), true), columns.Length, model is null))];
+        Source[][] sources = [.. family.Knowns.Select(known => Complete(family, known, Entries(knowns[known], true), columns.Length, model is null))];
         string? weights = withWeights ? Entries(weight, false)?[0].ToString() : null;
         var file = new CsvFile(parsed.GetRequiredValue(File), Reading(parsed), [.. columns.Select(name => Cell.Name(name))], terminal);
         try
@@ -61,6 +51,19 @@ internal sealed class DataArguments
             file.Dispose();
             throw;
         }
+    }
+
+    // One for each quantity that some family must be told.
+    private static OrderedDictionary<Known, Option<string>> KnownOptions()
+    {
+        OrderedDictionary<Known, Option<string>> options = [];
+        Family[] families = [.. Family.All, Family.Correlated];
+        foreach (Known known in families.SelectMany(family => family.Knowns).Distinct())
+        {
+            string names = string.Join(", ", families.Where(family => family.Knowns.Contains(known)).Select(family => family.Name));
+            options[known] = Text($"--{known.Option}", known.Usage, $"{names}: {known.Help}");
+        }
+        return options;
     }
 
     private static Source[] Complete(Family family, Known known, Source[]? given, int dimension, bool mayDefault)

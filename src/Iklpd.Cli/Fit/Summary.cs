@@ -25,13 +25,7 @@ internal static class Summary
         PrintAtoms(output, data, fit.Prior);
     }
 
-    public static string WhyUnused(Family family) => "left out of the fit for a missing value" + family.Knowns.FirstOrDefault()?.Option switch
-    {
-        "se" or "cov" => ", or a standard error that is 0 or infinite",
-        "exposure" => " or no exposure",
-        "trials" => " or no trials",
-        _ => "",
-    };
+    public static string WhyUnused(Family family) => "left out of the fit for a missing value" + family.Knowns.FirstOrDefault()?.WhyUnused;
 
     public static string NotConverged(double tolerance, NpmleFit fit) => "not converged: " + fit.Reason switch
     {
@@ -48,7 +42,7 @@ internal static class Summary
         IEnumerable<string> Cells(int k) => data.Family.Kind == Kind.Matrix
             ? shown.Select(j => data.X[(int)prior.Atoms[j][0]])
             : Distinguishable([.. shown.Select(j => prior.Atoms[j][k])]);
-        string[] names = data.Family.Kind == Kind.Count ? [data.Family.Name == "binomial" ? "probability" : "rate"] : data.Family.Parameters(data.X);
+        string[] names = data.Family.CountParameter is { } parameter ? [parameter] : data.Family.Parameters(data.X);
         List<string[]> columns = [["weight", .. shown.Select(j => Invariant($"{prior.Weights[j]:G6}"))]];
         columns.AddRange(names.Select((name, k) => (string[])[name, .. Cells(k)]));
         for (int row = 0; row <= shown.Length; row++)

@@ -13,9 +13,9 @@ internal static class LinePanels
         (double low, double high) = Panel.Range(x);
         int bins = Math.Clamp((int)(2 * Math.Sqrt(weights.Sum() < x.Length ? x.Length : weights.Sum())), 10, 60);
         double[] grid;
-        if (family.Kind == Kind.Count)
+        if (family.IsCount)
         {
-            (low, high) = (Math.Max(Math.Floor(low), family.Name == "truncated-poisson" ? 1 : 0), Math.Ceiling(high));
+            (low, high) = (Math.Max(Math.Floor(low), family.Kind == Kind.TruncatedCount ? 1 : 0), Math.Ceiling(high));
             double whole = Math.Ceiling((high - low + 1) / bins);
             grid = [.. Enumerable.Range(0, 300).Select(i => Math.Round(low + i * (high - low) / 299)).Distinct()];
             (bins, low) = ((int)Math.Ceiling((high - low + 1) / whole), low - 0.5);
@@ -68,10 +68,10 @@ internal static class LinePanels
     }
 
     private static string Parameter(DataRows rows) =>
-        rows.Origin.Family.Kind != Kind.Count ? $"true {rows.Origin.X[0]}" : rows.Origin.Family.Name == "binomial" ? "probability" : "rate";
+        rows.Origin.Family.CountParameter ?? $"true {rows.Origin.X[0]}";
 
     private static double[] Estimates(DataRows rows) =>
-        rows.Origin.Family.Kind == Kind.Count ? [.. rows.X[0].Select((count, i) => count / rows.Knowns[0][0].At(i))] : rows.X[0];
+        rows.Origin.Family.IsCount ? [.. rows.X[0].Select((count, i) => count / rows.Knowns[0][0].At(i))] : rows.X[0];
 
     // A bar's height is its share of the weight per `unit` of the axis. Returns the highest.
     private static double AddHistogram(Plot plot, double[] values, double[] weights, (double Low, double High) range, int bins, Color color, double unit)

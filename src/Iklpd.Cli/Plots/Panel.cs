@@ -44,7 +44,7 @@ internal static class Panel
         double weights = Enumerable.Range(0, count).Sum(i => rows.Weights?[i] ?? 1);
         for (int i = 0; i < count; i++)
         {
-            double largest = rows.Origin.Family.Name == "binomial" ? rows.Knowns[0][0].At(i) : double.MaxValue;
+            double largest = rows.Origin.Family.Kind == Kind.Successes ? rows.Knowns[0][0].At(i) : double.MaxValue;
             double[][] x = [.. rows.X.Select((_, k) => points.Select(point => k < point.Length && point[k] <= largest ? point[k] : double.NaN).ToArray())];
             DataRows probes = rows.Pick([.. Enumerable.Repeat(i, points.Length)]) with { X = x, Weights = null };
             foreach ((int j, RowPosterior row) in EmpiricalBayes.Posteriors(prior, probes.ToLikelihood()).Index())

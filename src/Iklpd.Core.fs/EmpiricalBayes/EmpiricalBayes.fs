@@ -2,7 +2,6 @@ namespace Iklpd
 
 open System
 open System.Threading
-open Iklpd.Kernels
 
 /// Estimates for each row, from a fitted prior.
 [<RequireQualifiedAccess>]
@@ -11,56 +10,37 @@ module EmpiricalBayes =
     /// play no part.
     let posteriors (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
         Likelihood.requireInside (nameof prior) likelihood prior.Support.Points
-        let family, atoms, m = likelihood.Family, AtomColumns prior, prior.Count
+        let atoms, m = AtomColumns prior, prior.Count
 
-        let density, noNudge =
-            family.Density Simd.Best, Array.zeroCreate<float> prior.Dimension
+        let posterior (row: JointLogs) : RowPosterior =
+            let top = Vec.largest row.Logs
 
-        let posterior (row: int) (logs: float[]) : RowPosterior =
-            let exact, top = family.Cells.Exact row, Vec.largest logs
-
-            if family.Cells.IsUnused row then
+            if row.IsUnused then
                 let isExact =
-                    Seq.exists (exact >> Double.IsFinite) (seq { 0 .. prior.Dimension - 1 })
+                    Seq.exists (row.Exact >> Double.IsFinite) (seq { 0 .. prior.Dimension - 1 })
 
                 RowPosterior(
                     atoms,
                     prior.Masses,
-                    exact,
+                    row.Exact,
                     0.0,
                     (if isExact then RowStatus.Observed else RowStatus.Missing)
                 )
             elif top > -infinity then
-                let ratios = Vec.init m (fun j -> exp (logs[j] - top))
+                let ratios = Vec.init m (fun j -> exp (row.Logs[j] - top))
                 let total = Vec.sumOver m (fun j -> ratios[j])
 
                 RowPosterior(
                     atoms,
                     Vec.init m (fun j -> ratios[j] / total),
-                    exact,
-                    family.BestLog row + top + log total,
+                    row.Exact,
+                    row.BestLog + top + log total,
                     RowStatus.Observed
                 )
             else
-                RowPosterior(atoms, prior.Masses, exact, -infinity, RowStatus.Impossible)
+                RowPosterior(atoms, prior.Masses, row.Exact, -infinity, RowStatus.Impossible)
 
-        let ofTile (first: int) : RowPosterior[] =
-            let rows = Array.init (min Tile.Capacity (likelihood.RowCount - first)) ((+) first)
-            let tile = Tile(family.Columns, likelihood.RowWeights, 1.0, rows, null)
-            let logs = Array.zeroCreate<float>(m * tile.Length)
-
-            for j in 0 .. m - 1 do
-                density.Log(
-                    tile,
-                    ReadOnlySpan prior.Support.Points[j],
-                    ReadOnlySpan noNudge,
-                    Span(logs, j * tile.Length, tile.Length)
-                )
-
-            rows
-            |> Array.mapi (fun i row -> posterior row (Vec.init m (fun j -> prior.Logs[j] + logs[j * tile.Length + i])))
-
-        seq { 0 .. Tile.Capacity .. likelihood.RowCount - 1 } |> Seq.collect ofTile
+        likelihood.Rows.MapJointLogs(prior, posterior)
 
     /// A prior of many close atoms whose log-likelihood is at most the allowance below that of the given prior.
     /// Once the token is cancelled it returns early, less smooth but still within the allowance.
@@ -71,14 +51,7 @@ module EmpiricalBayes =
         if likelihood.Family.IsDiscrete then
             Require.reject (nameof likelihood) "The columns of a matrix have no geometry to smooth in."
 
-        Smoothing.smooth
-            {
-                Likelihood = likelihood
-                Tolerance = 1e-6
-                Token = token
-            }
-            allowance
-            prior
+        Smoothing.smooth allowance token likelihood prior
 
     /// Half the number of the prior's free parameters: about what an NPMLE gains over the true prior by fitting noise.
     let allowance (prior: Measure) : float =

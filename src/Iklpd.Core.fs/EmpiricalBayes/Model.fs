@@ -51,7 +51,7 @@ module Model =
 
         Model
             {
-                Family = likelihood.Family.Name
+                Family = likelihood.Kind.Name
                 Fit = fit
                 Smoothed = None
                 Columns = []

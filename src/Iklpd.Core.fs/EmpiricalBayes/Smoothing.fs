@@ -3,12 +3,31 @@
 module internal Iklpd.Smoothing
 
 open System
+open System.Threading
+
+/// Pairs of points for all clouds together, on a line and otherwise. Half go by the atoms' weights, and half evenly.
+/// The steps' time grows faster than this number.
+let private pairsOnLine = 200.0
+let private pairsInSpace = 1200.0
+
+/// Every cloud has this many more, so that a light atom has tails too.
+let private leastPairs = 12
+
+/// An atom's own width counts only up to this many typical ones. Beyond, its rows hardly constrain it.
+let private widest = 1e3
+
+/// Each step doubles τ, so the one that passes the goal passes it by little. After the most, τ is too large to matter.
+let private schedule = Schedule.custom (fun k -> 2.0 ** float k)
+let private mostSteps = 45
+
+/// The steps need not be exact, since only the loss of the result is promised.
+let private accuracy = Accuracy.Oscillation(Tolerance.geometric 0.1 0.5)
 
 /// Evenly spread points of N(0, I), in opposite pairs.
 let private gaussianCloud (dimension: int) (pairs: int) : float[][] =
     let halton = Halton.sequence (dimension + 1)
 
-    // Box and Muller's transform; in one dimension, a quantile function that is close to the normal one.
+    // Box and Muller's transform; in one dimension, Tukey's lambda approximation of the normal quantile.
     let point (index: int) =
         if dimension = 1 then
             let p = 0.5 + 0.5 * (float index + 0.5) / float pairs
@@ -23,78 +42,78 @@ let private gaussianCloud (dimension: int) (pairs: int) : float[][] =
     Array.init pairs point |> Array.collect (fun z -> [| z; Vec.scale -1.0 z |])
 
 /// The prior's own atoms stay, so that the steps can always reach its likelihood.
-let private spread (job: Job) (prior: Measure) : Measure =
-    let mixture, p = Mixture.create job prior.Support.Points prior.Logs, job.Axes.Length
-    let budget, usual = (if p = 1 then 200.0 else 1200.0), job.Likelihood.Family.Widths
+let private blurred (problem: NpmleProblem) (prior: Measure) : Measure =
+    let mixture, p = Atoms.ofMeasure problem prior, problem.Dimension
 
-    let cloud (slope: Slope) (weight: float) =
+    let budget, usual =
+        (if p = 1 then pairsOnLine else pairsInSpace), problem.Family.Widths
+
+    let cloud (atom: Derivatives) (weight: float) =
         let width (k: int) =
-            let own = sqrt (slope.Height / slope.Metric[k])
-            if own > 0.0 && own < 1e3 * usual[k] then own else usual[k]
+            let own = sqrt (atom.Value / atom.Precision[k])
 
-        // Where a chart ends, the cloud is reflected.
+            if own > 0.0 && own < widest * usual[k] then
+                own
+            else
+                usual[k]
+
+        // Where the range of a transform ends, the cloud is reflected.
         let moved (z: float[]) =
             Vec.init p (fun k ->
                 let step = z[k] * width k
-                let plain = Axis.move job.Axes[k] slope.Point[k] step
+                let plain = Transform.move problem.Transforms[k] atom.Point[k] step
 
-                if job.Axes[k].IsSquareRoot || job.Axes[k].IsArcsine then
-                    slope.Point[k] + Axis.offset job.Axes[k] slope.Point[k] step
+                if problem.Transforms[k].IsSquareRoot || problem.Transforms[k].IsArcsine then
+                    atom.Point[k] + Transform.offset problem.Transforms[k] atom.Point[k] step
                 else
                     plain)
-            |> Domain.clamp job.Domain
+            |> Domain.clamp problem.Domain
 
         let points =
-            gaussianCloud p (12 + int (budget * (0.5 * weight + 0.5 / float mixture.Count)))
+            gaussianCloud p (leastPairs + int (budget * (0.5 * weight + 0.5 / float mixture.Count)))
             |> Array.map moved
 
-        Array.append [| slope.Point |] points
+        Array.append [| atom.Point |] points
         |> Array.map (fun point -> point, weight / float (points.Length + 1))
 
-    Array.map2 cloud (Slope.measure job mixture.Mixed mixture.Points) mixture.Weights
+    Array.map2 cloud (fst (problem.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))) mixture.Weights
     |> Array.concat
     |> Array.sortBy fst
     |> Array.unzip
     ||> Measure.create
 
-let smooth (job: Job) (allowance: float) (prior: Measure) : Measure =
-    let loss = Functional.npmle job.Likelihood
-
-    let goal, start =
-        Functional.value loss prior + allowance / job.Likelihood.TotalWeight, spread job prior
+let smooth (allowance: float) (token: CancellationToken) (likelihood: Likelihood) (prior: Measure) : Measure =
+    let loss = Functional.npmle likelihood
+    let atPrior = Functional.value loss prior
+    let goal = atPrior + allowance / likelihood.TotalWeight
 
     if goal = infinity then
         Require.reject (nameof prior) "It gives some row density 0."
 
-    let step =
-        Step.inexact (Accuracy.Oscillation(Tolerance.geometric 0.1 0.5)) Divergence.kl loss
-        |> Step.cancelledBy job.Token
+    let start =
+        blurred (NpmleProblem(likelihood.Rows, NpmleOptions.defaults.Settings.Tolerance, token)) prior
+
+    let atStart = Functional.value loss start
 
     // The loss is convex, so on the way between two measures it is at most their mix.
-    let landing (before: Measure, high: float) (after: Measure, low: float) =
+    let atGoalBetween (before: Measure, high: float) (after: Measure, low: float) =
         Measure.mix (Math.Clamp((high - goal) / (high - low), 0.0, 1.0)) before after
 
-    let rec sharpen (measure: Measure, value: float) (k: int) =
-        if value <= goal then
-            measure
-        elif k > 45 || job.IsCancelled then
-            landing (measure, value) (prior, Functional.value loss prior)
-        else
-            let next =
-                step.Advance(
-                    {
-                        Index = k
-                        StepSize = 2.0 ** float k
-                        Token = job.Token
-                    },
-                    measure
-                )
+    let withLoss (iterate: Iterate<Measure>) = iterate.Measure, iterate.Report.Value
 
-            let after = next.Measure, next.Report.Value
+    if atStart <= goal then
+        start
+    else
+        // Each iterate stands for the measure before it and its own, each with its loss.
+        let result =
+            Run.iterates (Step.inexact accuracy Divergence.kl loss |> Step.cancelledBy token) schedule start
+            |> Run.scan (fun (_, before) iterate -> before, withLoss iterate) ((start, atStart), (start, atStart))
+            |> Run.until (
+                Stop.custom "within the allowance" (fun iterate -> iterate.Report.Value <= goal)
+                ||| Stop.cancelled token
+                ||| Stop.afterSteps mostSteps
+            )
 
-            if snd after <= goal then
-                landing (measure, value) after
-            else
-                sharpen after (k + 1)
-
-    sharpen (start, Functional.value loss start) 1
+        match result.Measure with
+        | before, after when snd after <= goal -> atGoalBetween before after
+        | _, after -> atGoalBetween after (prior, atPrior)

@@ -3,22 +3,18 @@ module internal Iklpd.RowMaximum
 
 open System
 
-/// Maps (0, 1) into an interval. An unbounded side is covered on a logarithmic scale up to about e^span.
-let private place (span: float) (low: float) (high: float) (u: float) : float =
-    match Double.IsFinite low, Double.IsFinite high with
-    | true, true -> (1.0 - u) * low + u * high
-    | true, false -> low + exp (span * (2.0 * u - 1.0))
-    | false, true -> high - exp (span * (2.0 * u - 1.0))
-    | false, false -> sinh (span * (2.0 * u - 1.0))
+/// The compass search gives up after this many sweeps over the axes; doubling steps cross any range in far fewer.
+let private mostSweeps = 400
 
-/// The same points of the domain for every row.
+/// A smaller rise of the log-density is rounding.
+let private leastRise = 1e-10
+
+/// A peak is located once a step to either side costs less than this. It is only a start for the solver.
+let private flatWithin = 1e-3
+
+/// The same points of the domain for every row. See Domain.ofUnitCube for the span.
 let probes (domain: Domain) (count: int) (span: float) : float[][] =
-    let halton = Halton.sequence domain.Dimension
-
-    Array.init count (fun index ->
-        halton index
-        |> Array.mapi (fun k u -> place span domain.Low[k] domain.High[k] u)
-        |> Domain.clamp domain)
+    Array.init count (Halton.sequence domain.Dimension >> Domain.ofUnitCube span domain)
 
 let private shifted (domain: Domain) (point: float[]) (axis: int) (step: float) : float[] =
     let moved = Array.copy point
@@ -35,7 +31,7 @@ let climb (domain: Domain) (logDensity: float[] -> float) (start: float[]) : flo
     let mutable height = logDensity start
     let mutable sweeps = 0
 
-    while sweeps < 400 do
+    while sweeps < mostSweeps do
         let mutable settled = true
 
         for k in 0 .. start.Length - 1 do
@@ -44,12 +40,15 @@ let climb (domain: Domain) (logDensity: float[] -> float) (start: float[]) : flo
 
             let atAhead, atBehind = logDensity ahead, logDensity behind
 
-            if max atAhead atBehind > height + 1e-10 then
+            if max atAhead atBehind > height + leastRise then
                 point <- if atAhead >= atBehind then ahead else behind
                 height <- max atAhead atBehind
                 steps[k] <- 2.0 * steps[k]
                 settled <- false
-            elif min atAhead atBehind < height - 1e-3 && abs steps[k] > 1e-15 * abs point[k] then
+            elif
+                min atAhead atBehind < height - flatWithin
+                && abs steps[k] > 1e-15 * abs point[k]
+            then
                 steps[k] <- steps[k] / 4.0
                 settled <- false
 

@@ -30,22 +30,13 @@ module internal Expansion =
             Apply = fun vector -> Vectors.SymmetricProduct(matrix.Value, vector)
         }
 
-    let lowerTriangle (order: int) (entry: int -> int -> float) : float[] =
-        let matrix = Array.zeroCreate (Checked.(*) order order)
-
-        for j in 0 .. order - 1 do
-            for k in 0..j do
-                matrix[j * order + k] <- entry j k
-
-        matrix
-
     /// (I − 1wᵀ) H (I − w1ᵀ). It acts like H between probability measures, and is positive semi-definite whenever
     /// the functional is convex; H itself need not be, as for the kernel −|x − y|.
     let centred (weights: float[]) (matrix: float[]) : float[] =
         let m = weights.Length
         let means = Vectors.SymmetricProduct(matrix, weights)
         let overall = Vec.dot weights means
-        lowerTriangle m (fun j k -> matrix[j * m + k] - means[j] - means[k] + overall)
+        Vec.lowerTriangle m (fun j k -> matrix[j * m + k] - means[j] - means[k] + overall)
 
     /// Σ factor·part. It has curvature if every part has.
     let sum (parts: (float * Expansion) list) : Expansion =
@@ -82,16 +73,16 @@ module internal Expansion =
     let restrict (count: int) (kept: int[]) (objective: Objective) : Objective =
         let ofCurvature (h: Curvature) : Curvature =
             {
-                Matrix = lazy (lowerTriangle kept.Length (fun j k -> h.Matrix.Value[kept[j] * count + kept[k]]))
+                Matrix = lazy (Vec.lowerTriangle kept.Length (fun j k -> h.Matrix.Value[kept[j] * count + kept[k]]))
                 Diagonal = lazy (Vec.pick kept h.Diagonal.Value)
-                Apply = Vec.spread count 0.0 kept >> h.Apply >> Vec.pick kept
+                Apply = Vec.scatter count 0.0 kept >> h.Apply >> Vec.pick kept
             }
 
         if kept.Length = count then
             objective
         else
             fun logs ->
-                let whole = objective (Vec.spread count -infinity kept logs)
+                let whole = objective (Vec.scatter count -infinity kept logs)
 
                 { whole with
                     Gradient = Vec.pick kept whole.Gradient

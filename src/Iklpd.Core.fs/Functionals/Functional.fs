@@ -47,7 +47,8 @@ module Functional =
     /// The NPMLE loss: the weighted mean of −log ∫ p(x_i|θ) dρ(θ). Its mini-batches are rows, drawn with replacement.
     let npmle (likelihood: Likelihood) : Functional =
         ofTerm (MixtureLoss.term likelihood)
-        |> withBatches (fun size random -> ofTerm (MixtureLoss.term (likelihood.Draw(size, random))))
+        |> withBatches (fun size random ->
+            ofTerm (MixtureLoss.term (likelihood.With(likelihood.Rows.Draw(size, random)))))
 
     /// The mean of some functionals. Its mini-batches are means of a few of them, drawn with replacement.
     let average (functionals: seq<Functional>) : Functional =
@@ -187,12 +188,19 @@ module Functional =
             else
                 Vec.addScaled slope functional.Parts.Entropy logs
 
+    let internal needsDensity (functional: Functional) : bool =
+        functional.Parts.Entropy > 0.0
+        || functional.Parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
+
+    /// For a solver's trials, which it can reject.
+    let internal valueOrNan (functional: Functional) (measure: Measure) : float =
+        separableValue functional (potentialOn measure.Support functional) measure
+        + (functional.Parts.Terms
+           |> List.sumBy (fun (factor, term) -> factor * term.Value measure))
+
     /// F(ρ)
     let value (functional: Functional) (measure: Measure) : float =
-        let total =
-            separableValue functional (potentialOn measure.Support functional) measure
-            + (functional.Parts.Terms
-               |> List.sumBy (fun (factor, term) -> factor * term.Value measure))
+        let total = valueOrNan functional measure
 
         if Double.IsNaN total then
             Require.reject (nameof functional) "Its value at this measure is NaN."
@@ -231,10 +239,7 @@ module Functional =
     let variationGradient (functional: Functional) (measure: Measure) : float[] -> float[] =
         let parts = functional.Parts
 
-        if
-            parts.Entropy > 0.0
-            || parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
-        then
+        if needsDensity functional then
             Require.reject (nameof functional) "It depends on the density, which has no gradient on atoms."
 
         let differenced (f: float[] -> float) (point: float[]) : float[] =

@@ -21,7 +21,7 @@ let term (phi: float -> float) (slope: float -> float) (bend: float -> float) : 
             Curvature =
                 Some
                     {
-                        Matrix = lazy (Expansion.lowerTriangle m (fun j k -> if j = k then diagonal.Value[j] else 0.0))
+                        Matrix = lazy (Vec.lowerTriangle m (fun j k -> if j = k then diagonal.Value[j] else 0.0))
                         Diagonal = diagonal
                         Apply = fun vector -> Array.map2 (*) diagonal.Value vector
                     }

@@ -1,92 +1,92 @@
-/// L(ρ) = −Σ a_i log f_i with f_i = ∫ p(x_i|θ) dρ(θ). Its first variation is −D(θ) = −Σ a_i p(x_i|θ)/f_i.
+/// L(ρ) = −Σ a_i log f_i with f_i = ∫ p(x_i|θ) dρ(θ). Its first variation is −D, where D(θ) = Σ a_i p(x_i|θ)/f_i is
+/// the gradient function (Lindsay, 1983).
 module internal Iklpd.MixtureLoss
 
 open Iklpd.Kernels
 
+/// A tile of rows that adds less than this to an atom's D changes no digit of that atom's part of the Hessian.
+let private negligible = 1e-14
+
 /// D at each point.
-let heights (mixed: IMixedRows) (points: float[][]) : float[] =
+let gradientFunction (marginals: IMarginals) (points: float[][]) : float[] =
     if points.Length = 0 then
         [||]
     else
-        mixed.Sum(HeightSum(Array.concat points, points[0].Length))
+        marginals.Sum(GradientFunctionSum(Array.concat points, points[0].Length))
 
-let curvature (mixed: IMixedRows) (points: float[][]) : Curvature =
+/// The Hessian in the weights: the Gram matrix G_jk = Σ a_i r_ij r_ik of the ratios r_ij = p(x_i|θ_j)/f_i.
+let curvature (marginals: IMarginals) (points: float[][]) : Curvature =
     let flat, p = Array.concat points, points[0].Length
 
     {
-        Matrix = lazy (mixed.Sum(GramSum(flat, p, false, 1e-14)))
-        Diagonal = lazy (mixed.Sum(GramProductSum(flat, p, null)))
-        Apply = fun vector -> mixed.Sum(GramProductSum(flat, p, vector))
+        Matrix = lazy (marginals.Sum(GramSum(flat, p, false, negligible)))
+        Diagonal = lazy (marginals.Sum(GramProductSum(flat, p, null)))
+        Apply = fun vector -> marginals.Sum(GramProductSum(flat, p, vector))
     }
 
-let on (likelihood: Likelihood) (points: float[][]) : Objective =
-    let flat = Array.concat points
-
+let on (rows: RowTable) (points: float[][]) : Objective =
     fun logs ->
-        let mixed = likelihood.Rows.Under(flat, logs)
+        let marginals = rows.Marginals(points, logs)
 
         {
-            Value = -(likelihood.MeanLog mixed)
-            Gradient = Vec.scale -1.0 (heights mixed points)
-            Curvature = Some(curvature mixed points)
+            Value = -(rows.MeanLog marginals)
+            Gradient = Vec.scale -1.0 (gradientFunction marginals points)
+            Curvature = Some(curvature marginals points)
         }
 
 /// The same for a solver that needs the Hessian at every trial, and stays near mixtures that explain all rows.
-let withHessianOn (likelihood: Likelihood) (points: float[][]) : Objective =
-    let flat, m = Array.concat points, points.Length
-
+let withHessianOn (rows: RowTable) (points: float[][]) : Objective =
     let expand (logs: float[]) : Expansion =
-        let sums = likelihood.Rows.Sum(ExpansionSum(flat, logs))
+        let sums = ExpansionSum(Array.concat points, logs).Over rows.Sums
 
         {
-            Value = -(likelihood.MeanBestLog + sums[0])
-            Gradient = Vec.init m (fun j -> -sums[1 + j])
-            Curvature = Some(Expansion.ofMatrix m (lazy (Array.sub sums (1 + m) (m * m))))
+            Value = -(rows.MeanBestLog + sums.MeanLog)
+            Gradient = Vec.scale -1.0 sums.GradientFunction
+            Curvature = Some(Expansion.ofMatrix points.Length (lazy sums.Gram))
         }
 
-    if m <= ExpansionSum.MostAtoms then
+    if points.Length <= ExpansionSum.MostAtoms then
         expand
     else
-        on likelihood points
+        on rows points
 
-/// −D and −∇D at points that lie end to end.
-let variationAt (likelihood: Likelihood) (mixed: IMixedRows) (flat: float[]) : float[] * float[] =
-    let axes = likelihood.Family.Axes
-    let p, request = axes.Length, SlopeSum(flat, axes.Length)
-    let sums = mixed.Sum request
+/// −D and its gradient in θ, at points that lie end to end.
+let variationAt (family: Family) (marginals: IMarginals) (flat: float[]) : float[] * float[] =
+    let p = family.Transforms.Length
+    let sums = DerivativeSum(flat, p).Over marginals
 
-    Vec.init (flat.Length / p) (fun j -> -sums[j * request.Stride]),
+    Vec.init sums.Count (fun j -> -(sums.Value j)),
     Vec.init flat.Length (fun i ->
-        match sums[i / p * request.Stride + 1 + i % p] with
+        match sums.Gradient(i / p, i % p) with
         | 0.0 -> 0.0
-        | slope -> -slope * Axis.slope axes[i % p] flat[i])
+        | slope -> -slope * Transform.slope family.Transforms[i % p] flat[i])
 
-let private under (likelihood: Likelihood) (measure: Measure) : IMixedRows =
+let private marginalsUnder (likelihood: Likelihood) (measure: Measure) : IMarginals =
     Likelihood.requireInside (nameof measure) likelihood measure.Support.Points
-    let mixed = likelihood.Rows.Under(Array.concat measure.Support.Points, measure.Logs)
+    let marginals = likelihood.Rows.Marginals(measure.Support.Points, measure.Logs)
 
-    if mixed.MeanLog = -infinity then
+    if marginals.MeanLog = -infinity then
         Require.reject (nameof measure) "It gives some row density 0, so the loss has no first variation there."
 
-    mixed
+    marginals
 
 let gradient (likelihood: Likelihood) (measure: Measure) : float[] -> float[] =
     if likelihood.Family.IsDiscrete then
         Require.reject "functional" "The columns of a matrix have no gradient."
 
-    let mixed = under likelihood measure
+    let marginals = marginalsUnder likelihood measure
 
     fun point ->
         Likelihood.requireInside (nameof point) likelihood [| point |]
-        snd (variationAt likelihood mixed point)
+        snd (variationAt likelihood.Family marginals point)
 
 let term (likelihood: Likelihood) : Term =
     let variation (measure: Measure) : float[] -> float =
-        let mixed = under likelihood measure
+        let marginals = marginalsUnder likelihood measure
 
         fun point ->
             Likelihood.requireInside (nameof point) likelihood [| point |]
-            -(heights mixed [| point |]).[0]
+            -(gradientFunction marginals [| point |]).[0]
 
     {
         Value = fun measure -> -(Likelihood.logLikelihood likelihood measure) / likelihood.TotalWeight
@@ -96,5 +96,5 @@ let term (likelihood: Likelihood) : Term =
         On =
             fun support ->
                 Likelihood.requireInside "measure" likelihood support.Points
-                on likelihood support.Points
+                on likelihood.Rows support.Points
     }

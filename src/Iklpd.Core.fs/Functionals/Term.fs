@@ -18,7 +18,7 @@ module internal Term =
         let at (j: int) (k: int) =
             kernel (Array.copy support.Points[j]) (Array.copy support.Points[k])
 
-        Expansion.lowerTriangle support.Count (fun j k ->
+        Vec.lowerTriangle support.Count (fun j k ->
             match 0.5 * (at j k + at k j) with
             | value when System.Double.IsFinite value -> value
             | value ->

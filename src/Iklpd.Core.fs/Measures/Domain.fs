@@ -47,6 +47,30 @@ module Domain =
     let internal clamp (domain: Domain) (point: float[]) : float[] =
         Vec.init point.Length (fun k -> Math.Clamp(point[k], domain.Low[k], domain.High[k]))
 
+    let internal intersect (argument: string) (domain: Domain) (other: Domain) : Domain =
+        if domain.Dimension <> other.Dimension then
+            Require.reject argument $"It has {domain.Dimension} coordinates, but θ has {other.Dimension}."
+
+        let lower, upper =
+            Array.map2 max other.Low domain.Low, Array.map2 min other.High domain.High
+
+        if Array.exists2 (>) lower upper then
+            Require.reject argument $"{domain} has no point in common with {other}."
+
+        Domain(lower, upper)
+
+    /// Maps the unit cube into a domain. An unbounded side is covered on a logarithmic scale up to about e^span.
+    let internal ofUnitCube (span: float) (domain: Domain) (cube: float[]) : float[] =
+        Vec.init cube.Length (fun k ->
+            let low, high, u = domain.Low[k], domain.High[k], cube[k]
+
+            match Double.IsFinite low, Double.IsFinite high with
+            | true, true -> (1.0 - u) * low + u * high
+            | true, false -> low + exp (span * (2.0 * u - 1.0))
+            | false, true -> high - exp (span * (2.0 * u - 1.0))
+            | false, false -> sinh (span * (2.0 * u - 1.0)))
+        |> clamp domain
+
     [<Literal>]
     let private MostGridPoints = 1e7
 

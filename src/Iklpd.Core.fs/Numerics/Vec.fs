@@ -39,6 +39,9 @@ let inline maxOver (length: int) ([<InlineIfLambda>] term: int -> float) : float
 let largest (values: float[]) : float =
     maxOver values.Length (fun i -> values[i])
 
+let smallest (values: float[]) : float =
+    -(maxOver values.Length (fun i -> -values[i]))
+
 let largestSize (values: float[]) : float =
     maxOver values.Length (fun i -> abs values[i])
 
@@ -53,7 +56,7 @@ let pick (places: int[]) (values: float[]) : float[] =
     init places.Length (fun i -> values[places[i]])
 
 /// The inverse of pick, with a filler elsewhere.
-let spread (length: int) (filler: float) (places: int[]) (values: float[]) : float[] =
+let scatter (length: int) (filler: float) (places: int[]) (values: float[]) : float[] =
     let all = Array.create length filler
 
     for i in 0 .. places.Length - 1 do
@@ -131,3 +134,13 @@ let blend (share: float) (a: float[]) (b: float[]) : float[] =
     else
         let ofA, ofB = log1p -share, log share
         init a.Length (fun j -> logAdd (a[j] + ofA) (b[j] + ofB))
+
+/// A square matrix, row-major, of which only the lower triangle is filled.
+let lowerTriangle (order: int) (entry: int -> int -> float) : float[] =
+    let matrix = Array.zeroCreate (Checked.(*) order order)
+
+    for j in 0 .. order - 1 do
+        for k in 0..j do
+            matrix[j * order + k] <- entry j k
+
+    matrix

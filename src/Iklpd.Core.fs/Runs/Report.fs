@@ -23,10 +23,24 @@ type Residual internal (oscillation: float, variance: float) =
     /// The variance of η under ρ_(k−1); for a flow, under ρ_k.
     member _.Variance: float = variance
 
+module internal Residual =
+    /// The oscillation of η, and its variance under the weights.
+    let ofValues (weights: float[]) (eta: float[]) : Residual =
+        if Vec.allFinite eta then
+            let centred = Vec.centre weights eta
+
+            Residual(
+                Vec.largest centred + Vec.largest (Vec.scale -1.0 centred),
+                Vec.expectation weights (Array.map2 (*) centred centred)
+            )
+        else
+            Residual(infinity, infinity)
+
 /// What a step says about its result.
 [<Sealed>]
 type Report
-    internal (value: float, gap: Gap option, unevenness: float, residual: Residual, iterations: int, solved: bool) =
+    internal
+    (value: float, gap: Gap option, variationVariance: float, residual: Residual, iterations: int, solved: bool) =
     /// F(ρ_k). For a flow it is a Monte Carlo estimate, as are the other figures.
     member _.Value: float = value
 
@@ -34,7 +48,7 @@ type Report
     member _.Gap: Gap option = gap
 
     /// The variance of δF/δρ(ρ_k) under ρ_k, which is 0 at an optimum.
-    member _.VariationVariance: float = unevenness
+    member _.VariationVariance: float = variationVariance
 
     member _.Residual: Residual = residual
 

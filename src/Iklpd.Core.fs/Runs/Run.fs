@@ -13,10 +13,16 @@ type internal StepRequest =
 
 /// A map from τ_k and ρ_(k−1) to ρ_k, for one way of representing measures.
 [<Sealed>]
-type Step<'Measure> internal (advance: StepRequest -> 'Measure -> 'Measure * Report) =
-    member internal _.Advance(request: StepRequest, measure: 'Measure) : Iterate<'Measure> =
-        let next, report = advance request measure
-        Iterate(request.Index, request.StepSize, next, report)
+type Step<'Measure> internal (advance: StepRequest -> 'Measure -> Iterate<'Measure> * Step<'Measure>) =
+    /// The iterate, and the step to take from it. That may remember what this one found, so steps need no mutation.
+    member internal _.Advance(request: StepRequest, measure: 'Measure) : Iterate<'Measure> * Step<'Measure> =
+        advance request measure
+
+    /// A step that remembers nothing.
+    static member internal Of(take: StepRequest -> 'Measure -> 'Measure * Report) : Step<'Measure> =
+        Step(fun request measure ->
+            let next, report = take request measure
+            Iterate(request.Index, request.StepSize, next, report), Step.Of take)
 
 /// The end of a run.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
@@ -39,8 +45,8 @@ type RunResult<'Measure> internal (last: Iterate<'Measure>, reason: StopReason, 
 module Run =
     /// ρ_1, ρ_2, … without end. A step is taken when its iterate is asked for.
     let iterates (step: Step<'Measure>) (schedule: Schedule) (start: 'Measure) : seq<Iterate<'Measure>> =
-        (1, start)
-        |> Seq.unfold (fun (k, measure) ->
+        (1, step, start)
+        |> Seq.unfold (fun (k, step, measure) ->
             let request =
                 {
                     Index = k
@@ -48,8 +54,8 @@ module Run =
                     Token = CancellationToken.None
                 }
 
-            let iterate = step.Advance(request, measure)
-            Some(iterate, (k + 1, iterate.Measure)))
+            let iterate, next = step.Advance(request, measure)
+            Some(iterate, (k + 1, next, iterate.Measure)))
 
     /// Takes iterates until the rule applies. Only the last measure is kept.
     let until (stop: Stop<'Measure>) (iterates: seq<Iterate<'Measure>>) : RunResult<'Measure> =
@@ -68,6 +74,19 @@ module Run =
             observe stop source.Current
         else
             Require.reject (nameof iterates) "There are none."
+
+    /// The iterates, each with a running summary of them standing for its measure. A stopping rule can then read that.
+    let internal scan
+        (fold: 'Summary -> Iterate<'Measure> -> 'Summary)
+        (initial: 'Summary)
+        (iterates: seq<Iterate<'Measure>>)
+        : seq<Iterate<'Summary>> =
+        iterates
+        |> Seq.scan
+            (fun (last: Iterate<'Summary> option) iterate ->
+                Some(iterate.WithMeasure(fold (last |> Option.fold (fun _ -> _.Measure) initial) iterate)))
+            None
+        |> Seq.choose id
 
     /// For each k, the τ-weighted average Σ τ_l ρ_l / Σ τ_l over l ≤ k.
     let averages (iterates: seq<Iterate<Measure>>) : seq<Measure> =

@@ -65,6 +65,14 @@ module internal Direction =
         Vec.indicesWhere weights.Length (fun j ->
             weights[j] * (stiffness.Quadratic[j] + stiffness.Entropic) > threshold * stiffness.Entropic)
 
+    /// A ridge mends a matrix that rounding, or a functional that is not convex, has left indefinite.
+    let private ridges =
+        {
+            Least = 1e-14
+            Growth = 30.0
+            Most = 1e30
+        }
+
     /// By Cholesky, on the symmetric form (√W H √W + ε)(√w∘d) = √w∘(constant − η).
     let factored (curvature: Curvature) (stiffness: Stiffness) (trial: Trial) (residual: float[]) : float[] =
         let m, epsilon = residual.Length, stiffness.Entropic
@@ -74,18 +82,16 @@ module internal Direction =
         let diagonal =
             Vec.init live.Length (fun i -> trial.Weights[live[i]] * abs curvature.Diagonal.Value[live[i]])
 
-        // A ridge mends a matrix that rounding, or a functional that is not convex, has left indefinite.
-        let rec factor (ridge: float) : Cholesky option =
+        let factor (ridge: float) : Cholesky option =
             let padding =
                 Vec.init live.Length (fun i -> epsilon + ridge * diagonal[i] + max 0.0 (ridge - 1.0) * epsilon)
 
-            match Cholesky.TryFactor(curvature.Matrix.Value, m, live, roots, padding) with
-            | null when ridge < 1e30 -> factor (max 1e-14 (30.0 * ridge))
-            | found -> Option.ofObj found
+            Cholesky.TryFactor(curvature.Matrix.Value, m, live, padding, roots)
+            |> Option.ofObj
 
-        match factor 0.0 with
+        match Ridge.escalate ridges 0.0 factor with
         | None -> Array.zeroCreate m
-        | Some cholesky ->
+        | Some(cholesky, _) ->
             let downhill =
                 cholesky.Solve(Vec.init live.Length (fun i -> -roots[i] * residual[live[i]]))
 
@@ -95,7 +101,7 @@ module internal Direction =
 
             let pull =
                 Vec.init live.Length (fun i -> roots[i] * scaled[i])
-                |> Vec.spread m 0.0 live
+                |> Vec.scatter m 0.0 live
                 |> curvature.Apply
 
             let direction = Vec.init m (fun j -> (constant - residual[j] - pull[j]) / epsilon)
@@ -135,7 +141,7 @@ module internal Direction =
         let weights = Vec.pick live trial.Weights
 
         let whole (part: float[]) =
-            Vec.centre weights part |> Vec.spread m 0.0 live
+            Vec.centre weights part |> Vec.scatter m 0.0 live
 
         // Equations far stiffer than the others would drown them.
         let known = Array.map2 (*) trial.Weights (problem.Stiff trial)

@@ -30,6 +30,25 @@ module internal Entropic =
     [<Literal>]
     let SolvedExcess = 1e5
 
+    /// Each trial of a line search takes this share of the last one's step. Smaller is quicker, and gives up more of it.
+    [<Literal>]
+    let Backtracking = 0.4
+
+    /// Below this share of a Newton step, the direction itself is at fault.
+    [<Literal>]
+    let LeastShare = 1e-7
+
+    /// argmin S(w) + KL(w‖previous)/τ, from the previous log-weights.
+    let ofKlStep (smooth: Objective) (tau: float) (previous: float[]) (token: CancellationToken) : Entropic =
+        {
+            Smooth = smooth
+            Linear = Vec.scale (-1.0 / tau) previous
+            Epsilon = 1.0 / tau
+            Stiff = fun trial -> Array.zeroCreate trial.Logs.Length
+            Token = token
+            Accepts = fun _ -> false
+        }
+
     let evaluate (problem: Entropic) (logs: float[]) : Trial =
         {
             Logs = logs
@@ -114,7 +133,7 @@ module internal Entropic =
 
         isFinite next
         && firstOrder + bending + problem.Epsilon * divergence
-           <= 1e-4 * min 0.0 firstOrder + slack
+           <= LineSearch.sufficientDecrease * min 0.0 firstOrder + slack
 
 /// The state of an iteration that runs until its residual is down to rounding, or no longer shrinks near there.
 type internal Progress =

@@ -89,7 +89,7 @@ module GradientFlow =
         let m, gradient = live.Length, Functional.gradientOn functional start.Support
 
         let whole (logs: float[]) =
-            Vec.spread start.Count -infinity live (Vec.normalise logs)
+            Vec.scatter start.Count -infinity live (Vec.normalise logs)
 
         let field (state: float[]) : float[] =
             if Vec.allFinite state then

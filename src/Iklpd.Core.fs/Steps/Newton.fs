@@ -52,7 +52,7 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
 
             algebra = Factored || Vec.maxOver m fall <= 0.0
 
-        let rec search (share: float) : Move option =
+        let attempt (share: float) : Move option =
             let logs =
                 Vec.init m (fun j ->
                     trial.Logs[j]
@@ -78,10 +78,9 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
                         Share = share
                         Size = Vec.maxOver m size
                     }
-            | _ when share > 1e-7 && not problem.Token.IsCancellationRequested -> search (0.4 * share)
             | _ -> None
 
-        search 1.0
+        LineSearch.backtrack Entropic.Backtracking Entropic.LeastShare problem.Token attempt
 
     Entropic.excess problem trial residual noise, step
 

@@ -2,6 +2,9 @@
 /// quadratic model, and solves that model exactly.
 module internal Iklpd.ProximalNewton
 
+/// The share of a step that keeps a fifth of every weight.
+let private cautiousShare = 0.8
+
 let private modelAt (trial: Trial) (curvature: Curvature) : Objective =
     fun logs ->
         let moves = Vec.init logs.Length (fun j -> exp logs[j] - trial.Weights[j])
@@ -22,7 +25,7 @@ let private search (problem: Entropic) (noise: float[]) (trial: Trial) (goal: fl
     let tame (next: Trial) =
         Vec.largestSize next.At.Gradient <= 2.0 * Vec.largestSize trial.At.Gradient
 
-    let rec attempt (share: float) : Trial option =
+    let attempt (share: float) : Trial option =
         let next =
             Entropic.evaluate problem (Vec.normalise (Vec.blend share trial.Logs goal))
 
@@ -34,12 +37,13 @@ let private search (problem: Entropic) (noise: float[]) (trial: Trial) (goal: fl
             && (share < 1.0 || tame next || asModelled ())
         then
             Some next
-        elif share < 1e-7 then
-            None
         else
-            attempt (if share = 1.0 then 0.8 else 0.4 * share)
+            None
 
     attempt 1.0
+    |> Option.orElseWith (fun () ->
+        LineSearch.backtrack Entropic.Backtracking Entropic.LeastShare problem.Token (fun share ->
+            attempt (cautiousShare * share)))
 
 let private byModels (problem: Entropic) (start: Trial) : Progress =
     let rec loop (sofar: Progress) (trial: Trial) (guess: float[]) (diagonal: float[]) : Progress =

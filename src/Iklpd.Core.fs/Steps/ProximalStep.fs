@@ -4,18 +4,6 @@ module internal Iklpd.ProximalStep
 
 open System
 
-/// The oscillation of η, and its variance under the weights.
-let spread (weights: float[]) (eta: float[]) : Residual =
-    if Vec.allFinite eta then
-        let centred = Vec.centre weights eta
-
-        Residual(
-            Vec.largest centred + Vec.largest (Vec.scale -1.0 centred),
-            Vec.expectation weights (Array.map2 (*) centred centred)
-        )
-    else
-        Residual(infinity, infinity)
-
 /// One step's problem, on all atoms.
 type private Setting =
     {
@@ -79,7 +67,7 @@ let private residual (setting: Setting) (gradient: float[]) (logs: float[]) : Re
             let level = Vec.expectation (Vec.exps logs) slope
             Vec.init slope.Length (fun j -> if exp logs[j] > 0.0 then slope[j] else min slope[j] level)
 
-    spread (Vec.exps (Vec.pick setting.Kept setting.Previous.Logs)) eta
+    Residual.ofValues (Vec.exps (Vec.pick setting.Kept setting.Previous.Logs)) eta
 
 let private report (setting: Setting) (next: Measure) (iterations: int) (solved: bool) : Report =
     let at (objective: Objective option) =
@@ -104,7 +92,7 @@ let private report (setting: Setting) (next: Measure) (iterations: int) (solved:
     Report(
         own.Value + Functional.separableValue setting.Functional setting.Potential next,
         Some(Gap.Bound(if Double.IsNaN gap then infinity else gap)),
-        (spread
+        (Residual.ofValues
             (Vec.pick live next.Masses)
             (Vec.init live.Length (fun i -> slope[live[i]] + entropy * next.Logs[live[i]])))
             .Variance,
@@ -191,7 +179,7 @@ let private solve (setting: Setting) (isEnough: (Residual -> bool) option) (erro
         Array.map emptied found.Best.Logs, found.Iterations, found.IsSolved
 
 let private measureOf (setting: Setting) (logs: float[]) : Measure =
-    Measure(setting.Previous.Support, Vec.spread setting.Previous.Count -infinity setting.Kept logs)
+    Measure(setting.Previous.Support, Vec.scatter setting.Previous.Count -infinity setting.Kept logs)
 
 /// The step that leaves η equal to the error, or stops as soon as η is good enough.
 let take

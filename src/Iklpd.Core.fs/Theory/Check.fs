@@ -88,7 +88,7 @@ module Check =
                 bump ()
 
         Array.init 3 (fun _ ->
-            Measure(like.Support, Vec.normalise (Vec.spread m -infinity live (Vec.pick live (logs ())))))
+            Measure(like.Support, Vec.normalise (Vec.scatter m -infinity live (Vec.pick live (logs ())))))
 
     let private search
         (seed: int)

@@ -38,6 +38,7 @@ type Importance
 
 module internal Importance =
     /// Shape and scale of a generalised Pareto distribution for ascending excesses, by Zhang and Stephens (2009).
+    /// The grid of 30 + √n candidates and the prior are those that the papers give.
     let private fitTail (x: float[]) : float * float =
         let n, count = float x.Length, 30 + int (sqrt (float x.Length))
 
@@ -56,22 +57,26 @@ module internal Importance =
             |> Array.map (fun b -> let k = shapeAt b in if b = 0.0 then -infinity else n * (log (-b / k) - k - 1.0))
 
         let b = Vec.expectation (Vec.exps (Vec.normalise profile)) candidates
-        // A weak prior pulls the shape towards ½.
+        // A weak prior cotangents the shape towards ½.
         (n * shapeAt b + 5.0) / (n + 10.0), -(shapeAt b) / b
+
+    /// The tail is the largest fifth of the ratios, or 3√n of them if that is fewer (Vehtari et al., 2024).
+    let private tailLength (count: float) : int =
+        int (min (0.2 * count) (3.0 * sqrt count))
+
+    /// Ratios that differ by less than this differ by rounding, and have no tail.
+    let private leastRange = 1e-6
 
     /// Ratios whose largest is 1, with their tail replaced by the fitted quantiles; and k̂.
     let smooth (ratios: float[]) : float[] * float =
         let order, sorted = Array.init ratios.Length id, Array.copy ratios
         Array.Sort(sorted, order)
 
-        let length =
-            int (min (0.2 * float ratios.Length) (3.0 * sqrt (float ratios.Length)))
-
+        let length = tailLength (float ratios.Length)
         let first = ratios.Length - length
         let cutoff = sorted[first - 1]
 
-        // Differences this small are rounding, and have no tail.
-        if cutoff > 1.0 - 1e-6 then
+        if cutoff > 1.0 - leastRange then
             ratios, 0.0
         else
             match fitTail (sorted[first..] |> Array.map (fun ratio -> ratio - cutoff)) with

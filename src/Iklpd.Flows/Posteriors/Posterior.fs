@@ -1,72 +1,7 @@
 namespace Iklpd.Flows
 
 open System
-open System.Threading
 open Iklpd
-
-type internal PosteriorSettings =
-    {
-        Draws: int
-        Architecture: Architecture option
-        Start: float[] option
-        Training: FlowOptions -> FlowOptions
-        Progress: Iterate<Flow> -> unit
-        Token: CancellationToken
-    }
-
-/// How to sample a posterior. Start from PosteriorOptions.defaults.
-[<Sealed>]
-type PosteriorOptions internal (settings: PosteriorSettings) =
-    member internal _.Settings: PosteriorSettings = settings
-
-[<RequireQualifiedAccess>]
-module PosteriorOptions =
-    /// 10,000 draws, and all else chosen from the target.
-    let defaults: PosteriorOptions =
-        PosteriorOptions
-            {
-                Draws = 10000
-                Architecture = None
-                Start = None
-                Training = id
-                Progress = ignore
-                Token = CancellationToken.None
-            }
-
-    let draws (draws: int) (options: PosteriorOptions) : PosteriorOptions =
-        Require.atLeast 1 (nameof draws) draws
-        PosteriorOptions { options.Settings with Draws = draws }
-
-    let architecture (architecture: Architecture) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Architecture = Some architecture
-            }
-
-    /// A point at which the log-density is finite, for a target whose mass is hard to find.
-    let start (start: float[]) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Start = Some(Array.copy start)
-            }
-
-    /// Changes the options of the flow steps: `PosteriorOptions.training (FlowOptions.device "cuda")`.
-    let training (change: FlowOptions -> FlowOptions) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Training = options.Settings.Training >> change
-            }
-
-    /// Called after each proximal step.
-    let progress (report: Iterate<Flow> -> unit) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Progress = report
-            }
-
-    /// Once the token is cancelled, the flow so far is sampled, and the result is not converged.
-    let cancelledBy (token: CancellationToken) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions { options.Settings with Token = token }
 
 /// Samples a posterior by IKLPD on a flow, and corrects the draws by importance sampling.
 [<RequireQualifiedAccess>]
@@ -76,33 +11,49 @@ module Posterior =
     [<Literal>]
     let private WideShare = 0.125
 
+    /// That base has a standard deviation of 1 + this/√(d + 1), which moves its shell out by about the shell's thickness.
+    let private widening = 1.5
+
+    /// Weighted proposals for each draw, so that resampling seldom repeats one; and at least enough to estimate k̂.
+    let private proposalsPerDraw = 3
+    let private leastProposals = 4000
+
+    /// Training stops once the effective sample size is this share of the proposals. More costs more than it saves.
+    let private efficiencyGoal = 0.5
+
+    /// A step counts as solved within this KL of its optimum. Importance weights correct that much.
+    let private stepTolerance = 0.3
+
     let private weigh (settings: FlowSettings) (draws: int) (target: Target) (flow: Flow) : Importance * float[][] =
         let random, d = Seed.stream settings.Seed -4, float flow.BaseDimension
-        let wide = 1.0 + 1.5 / sqrt (d + 1.0)
+        let wide = 1.0 + widening / sqrt (d + 1.0)
 
         let points, logRatios =
-            Flow.inBatches flow (max 4000 (Checked.(*) 3 draws)) (fun network embedding _ count ->
-                let cpu, place = Tensors.onCpu (), FlowOptions.placement settings
+            Flow.inBatches
+                flow
+                (max leastProposals (Checked.(*) proposalsPerDraw draws))
+                (fun network embedding _ count ->
+                    let cpu, place = Tensors.onCpu (), FlowOptions.placement settings
 
-                let widths =
-                    Tensors.upload
-                        cpu
-                        (Array.init count (fun _ -> if random.NextDouble() < WideShare then wide else 1.0))
+                    let widths =
+                        Tensors.upload
+                            cpu
+                            (Array.init count (fun _ -> if random.NextDouble() < WideShare then wide else 1.0))
 
-                let z = Particles.independent cpu flow.BaseDimension count random * widths
-                let narrow = Network.baseLogDensity z + log (1.0 - WideShare)
+                    let z = Particles.independent cpu flow.BaseDimension count random * widths
+                    let narrow = Network.baseLogDensity z + log (1.0 - WideShare)
 
-                let proposal =
-                    narrow.logaddexp (Network.baseLogDensity (z / wide) + (log WideShare - d * log wide))
+                    let proposal =
+                        narrow.logaddexp (Network.baseLogDensity (z / wide) + (log WideShare - d * log wide))
 
-                let v, logDeterminant = Network.forward network z
-                let theta, logJacobian = embedding.Embed v
-                let points = Flow.finitePoints Flow.Overflow theta
+                    let v, logDeterminant = Network.forward network z
+                    let theta, logJacobian = embedding.Embed v
+                    let points = Flow.finitePoints Flow.Overflow theta
 
-                let potential =
-                    (Target.field settings place target (theta.``to`` place.Device)).Share.cpu()
+                    let potential =
+                        (Target.atParticles place target (theta.``to`` place.Device)).Summands.cpu()
 
-                Array.zip points (Tensors.download (logDeterminant + logJacobian - proposal - potential)))
+                    Array.zip points (Tensors.download (logDeterminant + logJacobian - proposal - potential)))
             |> Array.unzip
 
         let importance = Importance.ofLogRatios points logRatios
@@ -125,92 +76,123 @@ module Posterior =
 
         PosteriorSample(flow, importance, resampled, [], false)
 
-    let private suiting (dimension: int) (isMultimodal: bool) : Architecture =
-        let blocks = Math.Clamp(2 * int (ceil (Math.Log2(float dimension))), 4, 10)
-        let width = Math.Clamp(16 * ((dimension + 7) / 8), 32, 128)
+    /// The blocks grow with log₂ d and their width with d, within the limits of what trains in seconds on a CPU.
+    let private leastBlocks = 4
+    let private mostBlocks = 10
+    let private leastWidth = 32
+    let private mostWidth = 128
+
+    /// Splines can split mass, but cost several times as much as affine blocks.
+    let private architectureFor (dimension: int) (isMultimodal: bool) : Architecture =
+        let blocks =
+            Math.Clamp(2 * int (ceil (Math.Log2(float dimension))), leastBlocks, mostBlocks)
+
+        let width = Math.Clamp(16 * ((dimension + 7) / 8), leastWidth, mostWidth)
 
         if dimension <= 2 || isMultimodal then
             Architecture.Spline(min blocks (2 * dimension), width)
         else
             Architecture.Affine(blocks, width)
 
+    /// A step this long aims at the target itself.
+    let private wholeWay = 1e9
+
     /// τ and the iterations of each step. Small first steps temper the target, so that each mode keeps its mass.
     let private plan (isMultimodal: bool) : (float * int) list =
         if isMultimodal then
-            [ 0.03, 100; 0.1, 100; 0.3, 100; 1.0, 100; 10.0, 100; 1e9, 500 ]
+            [ 0.03, 100; 0.1, 100; 0.3, 100; 1.0, 100; 10.0, 100; wholeWay, 500 ]
         else
-            [ 3.0, 40; 1e9, 300 ]
+            [ 3.0, 40; wholeWay, 300 ]
+
+    /// The iterations of the steps that follow while the importance weights are poor.
+    let private furtherIterations = [ 800; 1600; 3200 ]
+
+    /// Where a fit stands after a step.
+    type private Standing =
+        {
+            Reports: Report list
+            /// The best of the flows that have been weighed.
+            Best: PosteriorSample option
+            IsFinished: bool
+        }
+
+    /// From the last planned step on, each flow is weighed against the target.
+    let private withStandings
+        (settings: PosteriorSettings)
+        (planned: int)
+        (weighed: Flow -> Importance * float[][])
+        (iterates: seq<Iterate<Flow>>)
+        : seq<Iterate<Standing>> =
+        let after (before: Standing) (iterate: Iterate<Flow>) : Standing =
+            settings.Progress iterate
+            let reports = before.Reports @ [ iterate.Report ]
+
+            if iterate.Index < planned && not settings.Token.IsCancellationRequested then
+                {
+                    Reports = reports
+                    Best = None
+                    IsFinished = false
+                }
+            else
+                let importance, draws = weighed iterate.Measure
+                let isCancelled = settings.Token.IsCancellationRequested
+
+                let best =
+                    PosteriorSample(iterate.Measure, importance, draws, reports, isCancelled)
+                    :: Option.toList before.Best
+                    |> List.maxBy (fun sample -> sample.Converged, sample.Efficiency)
+
+                // A high k̂ earns one further step, and no more if the weights are efficient: a funnel never loses it.
+                let isGood =
+                    (best.Converged || iterate.Index > planned)
+                    && best.Efficiency >= efficiencyGoal * (1.0 - importance.Lost)
+
+                {
+                    Reports = reports
+                    Best = Some best
+                    IsFinished = isGood || isCancelled
+                }
+
+        Run.scan
+            after
+            {
+                Reports = []
+                Best = None
+                IsFinished = false
+            }
+            iterates
 
     let fitWith (options: PosteriorOptions) (seed: int) (target: Target) : PosteriorSample =
-        let settings, token = options.Settings, options.Settings.Token
+        let settings, seeded = options.Settings, FlowOptions.seed seed FlowOptions.defaults
 
         let frame, isMultimodal =
-            GaussianStart.find
-                (settings.Training(FlowOptions.seed seed FlowOptions.defaults)).Settings
-                token
-                settings.Start
-                target
+            Modes.find (settings.Training seeded).Settings settings.Token settings.Start target
 
         let planned = plan isMultimodal
-        // Longer steps follow only while the importance weights are poor.
-        let taus, budgets = List.unzip (planned @ [ 1e9, 800; 1e9, 1600; 1e9, 3200 ])
+
+        let taus, budgets =
+            List.unzip (planned @ [ for count in furtherIterations -> wholeWay, count ])
 
         let training =
-            FlowOptions.defaults
-            |> FlowOptions.seed seed
+            seeded
             |> FlowOptions.iterations (fun k -> budgets[k - 1])
-            |> FlowOptions.rules [ InnerRule.Excess 0.3 ]
+            |> FlowOptions.rules [ InnerRule.Excess stepTolerance ]
             |> FlowOptions.estimator (if isMultimodal then Estimator.Score else Estimator.Path)
             |> settings.Training
 
-        let step = FlowStep.retrain training target.Functional |> Step.cancelledBy token
+        let step =
+            FlowStep.retrain training target.Functional |> Step.cancelledBy settings.Token
 
-        let rec proceed (k: int) (flow: Flow) (reports: Report list) (best: PosteriorSample option) : PosteriorSample =
-            let iterate =
-                step.Advance(
-                    {
-                        Index = k
-                        StepSize = taus[k - 1]
-                        Token = token
-                    },
-                    flow
-                )
+        let architecture =
+            defaultArg settings.Architecture (architectureFor target.Space.Free isMultimodal)
 
-            let sofar = reports @ [ iterate.Report ]
-            settings.Progress iterate
+        let result =
+            Flow.create architecture seed target.Space frame
+            |> Run.iterates step (Schedule.custom (fun k -> taus[k - 1]))
+            |> withStandings settings planned.Length (weigh training.Settings settings.Draws target)
+            |> Run.until (Stop.custom "finished" _.Measure.IsFinished ||| Stop.afterSteps taus.Length)
 
-            if k < planned.Length && not token.IsCancellationRequested then
-                proceed (k + 1) iterate.Measure sofar None
-            else
-                let importance, draws =
-                    weigh training.Settings settings.Draws target iterate.Measure
-
-                let latest =
-                    PosteriorSample(iterate.Measure, importance, draws, sofar, token.IsCancellationRequested)
-
-                let better =
-                    latest :: Option.toList best
-                    |> List.maxBy (fun sample -> sample.Converged, sample.Efficiency)
-
-                if
-                    ((better.Converged || k > planned.Length)
-                     && better.Efficiency >= 0.5 * (1.0 - importance.Lost))
-                    || k = taus.Length
-                    || token.IsCancellationRequested
-                then
-                    better
-                else
-                    proceed (k + 1) iterate.Measure sofar (Some better)
-
-        proceed
-            1
-            (Flow.create
-                (defaultArg settings.Architecture (suiting target.Space.Free isMultimodal))
-                seed
-                target.Space
-                frame)
-            []
-            None
+        result.Measure.Best.Value
 
     let fit (seed: int) (target: Target) : PosteriorSample =
         fitWith PosteriorOptions.defaults seed target

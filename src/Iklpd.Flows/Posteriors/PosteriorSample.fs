@@ -11,7 +11,7 @@ type ParameterSummary internal (name: string, values: float[], weights: float[])
         values[0]
         + Vec.dot weights (values |> Array.map (fun value -> value - values[0]))
 
-    let sd = sqrt (ProximalStep.spread weights values).Variance
+    let sd = sqrt (Residual.ofValues weights values).Variance
 
     let quantiles =
         let sorted, masses = Array.copy values, Array.copy weights
@@ -36,6 +36,12 @@ type ParameterSummary internal (name: string, values: float[], weights: float[])
 [<Sealed; StructuredFormatDisplay("{Display}")>]
 type PosteriorSample
     internal (flow: Flow, importance: Importance, draws: float[][], reports: Report list, cancelled: bool) =
+    /// Above this k̂, importance sampling needs impractically many draws (Vehtari et al., 2024).
+    static let mostParetoK = 0.7
+
+    /// With a smaller effective share of the draws, resampling repeats each too often.
+    static let leastEfficiency = 0.1
+
     let exposed = Support draws
 
     let summary =
@@ -51,11 +57,11 @@ type PosteriorSample
         [
             if cancelled then
                 "Training was cancelled."
-            if importance.ParetoK > 0.7 then
+            if importance.ParetoK > mostParetoK then
                 sprintf
                     "Pareto k̂ is %.2f, above 0.7: the flow may miss part of the posterior's tails, so the draws and the evidence may be unreliable. Try a larger flow or another parametrisation."
                     importance.ParetoK
-            if efficiency < 0.1 then
+            if efficiency < leastEfficiency then
                 sprintf
                     "The flow is a poor match: its %d draws are worth only %.0f from the posterior."
                     importance.Masses.Length
@@ -87,7 +93,9 @@ type PosteriorSample
     /// Whether k̂ is at most 0.7 and the draws are worth a tenth of their number.
     /// No such check can see a mode that the flow never found.
     member _.Converged: bool =
-        not cancelled && efficiency >= 0.1 && importance.ParetoK <= 0.7
+        not cancelled
+        && efficiency >= leastEfficiency
+        && importance.ParetoK <= mostParetoK
 
     member _.Warnings: ImmutableArray<string> = ImmutableArray.CreateRange warnings
 

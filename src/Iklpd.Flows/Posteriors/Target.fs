@@ -115,8 +115,8 @@ module Target =
             )
 
     /// −log-density at points of [coordinates, particles], and a surrogate with its gradient.
-    let internal field (settings: FlowSettings) (place: Placement) (target: Target) : Tensor -> Local =
-        let field =
-            Field.create settings target.Space place (Functional.ofPotential target.Potential).Parts
+    let internal atParticles (place: Placement) (target: Target) : Tensor -> AtParticles =
+        let at =
+            FirstVariation.create target.Space place (Functional.ofPotential target.Potential).Parts
 
-        fun theta -> field theta (lazy (torch.zeros_like theta))
+        fun theta -> at theta (lazy (torch.zeros_like theta))

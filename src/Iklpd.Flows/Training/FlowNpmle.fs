@@ -5,18 +5,28 @@ open Iklpd
 /// A smooth mixing density: IKLPD on the NPMLE loss, by a flow.
 [<RequireQualifiedAccess>]
 module FlowNpmle =
+    /// A row's estimate is moved off a bound by a likelihood's width, but by at most this share of the axis.
+    let private mostMargin = 0.25
+
+    /// Rows with equal estimates would otherwise give a start with no width on a bounded axis.
+    let private leastFreeSd = 0.1
+
+    /// A row's own best variance is the floor, which says nothing. So log v starts this far below that of all rows, with
+    /// this standard deviation.
+    let private logVarianceShift = 1.0
+    let private logVarianceSd = 1.5
+
     /// An untrained flow in the likelihood's domain that covers the rows.
     let start (architecture: Architecture) (seed: int) (likelihood: Likelihood) : Flow =
         let family, domain = likelihood.Family, likelihood.Domain
-        let shares = Vec.scale (1.0 / likelihood.TotalWeight) likelihood.RowWeights
-        let typical = Array.tryHead (fst family.Seeds)
+        let typical = Array.tryHead family.Seeds
 
         // Mean and sd of the rows' own estimates on the unconstrained scale, after moving them off the bounds.
         let moments (k: int) =
-            let low, high, axis = domain.Low[k], domain.High[k], family.Axes[k]
+            let low, high, transform = domain.Low[k], domain.High[k], family.Transforms[k]
 
             let margin (bound: float) (sign: float) =
-                min (0.25 * (high - low)) (abs (Axis.move axis bound (sign * family.Widths[k]) - bound))
+                min (mostMargin * (high - low)) (abs (Transform.move transform bound (sign * family.Widths[k]) - bound))
 
             let free (x: float) =
                 (if low > -infinity then
@@ -31,21 +41,19 @@ module FlowNpmle =
 
             let isBounded = low > -infinity || high < infinity
 
-            let values =
-                if isBounded then
-                    Array.map free family.BestPoints[k]
-                else
-                    family.BestPoints[k]
+            let unconstrained = if isBounded then free else id
 
             let floor =
                 if isBounded then
-                    0.1
+                    leastFreeSd
                 else
-                    Axis.offset axis 0.0 family.Widths[k]
+                    Transform.offset transform 0.0 family.Widths[k]
 
-            match axis, typical with
-            | Logarithmic, Some seed -> free seed[k] - 1.0, 1.5
-            | _ -> Vec.expectation shares values, max floor (sqrt (ProximalStep.spread shares values).Variance)
+            match transform, typical with
+            | Logarithmic, Some seed -> free seed[k] - logVarianceShift, logVarianceSd
+            | _ ->
+                let mean = likelihood.Rows.MeanOfBest(k, unconstrained)
+                mean, max floor (sqrt (likelihood.Rows.MeanOfBest(k, fun x -> pown (unconstrained x - mean) 2)))
 
         Flow.create
             architecture

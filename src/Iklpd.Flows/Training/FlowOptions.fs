@@ -46,8 +46,6 @@ type internal FlowSettings =
         Device: string
         Precision: Precision
         Threads: int option
-        /// Whether the NPMLE loss is computed on tensors even on a CPU.
-        LossOnTensors: bool
     }
 
 /// How a flow step trains. Start from FlowOptions.defaults.
@@ -73,7 +71,6 @@ module FlowOptions =
                 Device = "cpu"
                 Precision = Precision.Single
                 Threads = None
-                LossOnTensors = false
             }
 
     let seed (seed: int) (options: FlowOptions) : FlowOptions =

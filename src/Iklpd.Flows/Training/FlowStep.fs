@@ -8,14 +8,14 @@ open Iklpd
 module FlowStep =
     /// Algorithm 1: all layers train, starting from those of ρ_(k−1).
     let retrain (options: FlowOptions) (functional: Functional) : Step<Flow> =
-        Step(fun request previous ->
+        Step.Of(fun request previous ->
             Trainer.step options.Settings functional request previous ([], previous.Layers) (fun _ flow -> flow))
 
     /// Algorithm 2: ρ_k is ρ_(k−1) pushed through a new short flow, which alone trains.
     let stack (options: FlowOptions) (stacking: Stacking) (functional: Functional) : Step<Flow> =
         let settings, plan = options.Settings, stacking.Settings
 
-        Step(fun request (previous: Flow) ->
+        Step.Of(fun request (previous: Flow) ->
             let short =
                 Layer.blocks
                     plan.Short

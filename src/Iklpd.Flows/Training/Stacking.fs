@@ -42,7 +42,7 @@ module Stacking =
             }
 
     /// Distillation ends early once the mean squared distance between the two maps, in units of the first flow's
-    /// spread, is within the tolerance.
+    /// standard deviations, is within the tolerance.
     let distillation (iterations: int) (learningRate: float) (tolerance: float) (stacking: Stacking) : Stacking =
         Require.atLeast 1 (nameof iterations) iterations
         Require.positive (nameof learningRate) learningRate
@@ -82,14 +82,16 @@ module Stacking =
             else
                 blank
 
-        let adam, network =
-            Adam(place, d, start, settings.Annealed), Network.create place d teacher.Layers
+        let student, network =
+            TrainableLayers(place, d, start), Network.create place d teacher.Layers
 
-        let lesson (z: Tensor) = z, fst (Network.forward network z)
+        let adam = Adam(student.Weights, student.Gradient, settings.Annealed)
 
-        let always =
+        let withImage (z: Tensor) = z, fst (Network.forward network z)
+
+        let fixedDraws =
             if settings.FixedParticles then
-                Some(lesson (Particles.independent place d settings.Particles (Seed.stream settings.Seed 0)))
+                Some(withImage (Particles.independent place d settings.Particles (Seed.stream settings.Seed 0)))
             else
                 None
 
@@ -97,21 +99,22 @@ module Stacking =
             use _scope = torch.NewDisposeScope()
 
             let z, goal =
-                always
-                |> Option.defaultWith (fun () -> lesson (Particles.even place d settings.Particles random))
+                fixedDraws
+                |> Option.defaultWith (fun () -> withImage (Particles.even place d settings.Particles random))
 
-            let image, _ = Network.forward (adam.Track()) z
-            let miss = (image.detach () - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
-            let loss = Tensors.number (miss.square().sum()) / float settings.Particles
-            let norm = adam.Backward [ image, miss * (2.0 / float settings.Particles) ]
+            let tracked, _, backward = student.Track()
+            let image, _ = Network.forward tracked z
+            let error = (image.detach () - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
+            let loss = Tensors.number (error.square().sum()) / float settings.Particles
+            let norm = backward [ image, error * (2.0 / float settings.Particles) ]
 
             if Double.IsFinite norm then
-                adam.Remember()
+                adam.SaveCheckpoint()
                 adam.Step(norm, stacking.LearningRate, iteration, stacking.Iterations)
             else
-                adam.Recall()
+                adam.Restore()
 
             loss > stacking.Tolerance && not request.Token.IsCancellationRequested
 
         Seq.forall improves (seq { 0 .. stacking.Iterations - 1 }) |> ignore<bool>
-        teacher.WithLayers(adam.Layers())
+        teacher.WithLayers(student.Layers())

@@ -5,6 +5,24 @@ open System
 open Iklpd
 open TorchSharp
 
+/// With more of the particles at which the target is not finite, the rest say nothing of it.
+let private mostLost = 0.75
+
+/// After an overflow the learning rate is multiplied by this. Once it is below the least share, the step has failed.
+let private rateCut = 0.25
+let private leastRateShare = 1e-4
+
+/// The excess rule ends a step early once the excess has been below this share of its tolerance for so many
+/// iterations in a row. One batch's estimate is too noisy to stop on.
+let private earlyShare = 1e-3
+let private earlyIterations = 8
+
+/// Iterations between checkpoints: what an overflow can lose, against the cost of a copy.
+let private checkpointEvery = 20
+
+/// The result is judged on at least this many fresh particles.
+let private leastJudged = 2048
+
 type private Verdict =
     | Running
     | Met
@@ -13,14 +31,14 @@ type private Verdict =
 type private Loop =
     {
         Iteration: int
-        /// Halved at each recovery.
-        Damping: float
+        /// Of the learning rate. It is cut at each recovery.
+        RateShare: float
         LeastNorm: float
         SinceLeast: int
-        /// Iterations in a row whose excess was tiny.
-        Calm: int
+        /// Iterations in a row whose excess was far below its tolerance.
+        WithinTolerance: int
         /// The first assessment's objective, and a generous allowance for its noise.
-        Ceiling: float
+        WorstAccepted: float
         Verdict: Verdict
     }
 
@@ -32,15 +50,16 @@ let private isMet (k: int) (loop: Loop) (assessment: Assessment) (norm: float) (
     match rule with
     | InnerRule.GradientNorm threshold -> norm <= threshold
     | InnerRule.Patience iterations -> loop.SinceLeast >= iterations
-    | InnerRule.Variance tolerance -> (Assessment.spread assessment.Eta).Variance <= tolerance.At k
-    | InnerRule.Excess _ -> loop.Calm >= 8
+    | InnerRule.Variance tolerance -> (Assessment.residual assessment.Eta).Variance <= tolerance.At k
+    | InnerRule.Excess _ -> loop.WithinTolerance >= earlyIterations
 
 let private descend
     (settings: FlowSettings)
     (request: StepRequest)
     (epsilon: float)
     (adam: Adam)
-    (assess: unit -> Assessment option)
+    (assess: TrainingPass -> Assessment option)
+    (forward: unit -> TrainingPass)
     : Loop =
     let count, rate =
         settings.Iterations request.Index, settings.LearningRate request.Index
@@ -48,21 +67,21 @@ let private descend
     Require.atLeast 1 "iterations" count
     Require.positive "learningRate" rate
 
-    let tiny =
+    let smallExcess =
         settings.Rules
         |> List.fold
             (fun most rule ->
                 match rule with
-                | InnerRule.Excess t -> max most (1e-3 * t * min 1.0 epsilon)
+                | InnerRule.Excess t -> max most (earlyShare * t * min 1.0 epsilon)
                 | _ -> most)
             -1.0
 
     let recover (loop: Loop) =
-        adam.Recall()
+        adam.Restore()
 
         { loop with
-            Damping = 0.25 * loop.Damping
-            Verdict = if loop.Damping < 1e-4 then Failed else Running
+            RateShare = rateCut * loop.RateShare
+            Verdict = if loop.RateShare < leastRateShare then Failed else Running
         }
 
     let advance (loop: Loop) (assessment: Assessment) (norm: float) =
@@ -70,25 +89,25 @@ let private descend
             { loop with
                 LeastNorm = min norm loop.LeastNorm
                 SinceLeast = if norm < loop.LeastNorm then 0 else loop.SinceLeast + 1
-                Calm =
-                    if tiny > 0.0 && Assessment.excess epsilon assessment.Eta <= tiny then
-                        loop.Calm + 1
+                WithinTolerance =
+                    if smallExcess > 0.0 && Assessment.excess epsilon assessment.Eta <= smallExcess then
+                        loop.WithinTolerance + 1
                     else
                         0
-                Ceiling =
-                    if loop.Ceiling < infinity then
-                        loop.Ceiling
+                WorstAccepted =
+                    if loop.WorstAccepted < infinity then
+                        loop.WorstAccepted
                     else
-                        assessment.Total + 1.0 + sqrt (Assessment.spread assessment.Eta).Variance
+                        assessment.Total + 1.0 + sqrt (Assessment.residual assessment.Eta).Variance
             }
 
         if settings.Rules |> List.exists (isMet request.Index next assessment norm) then
             { next with Verdict = Met }
         else
-            if loop.Iteration % 20 = 0 && assessment.Total <= next.Ceiling then
-                adam.Remember()
+            if loop.Iteration % checkpointEvery = 0 && assessment.Total <= next.WorstAccepted then
+                adam.SaveCheckpoint()
 
-            adam.Step(norm, rate * loop.Damping, loop.Iteration, count)
+            adam.Step(norm, rate * loop.RateShare, loop.Iteration, count)
 
             { next with
                 Iteration = loop.Iteration + 1
@@ -97,10 +116,12 @@ let private descend
     let iterate (loop: Loop) : Loop =
         use _scope = torch.NewDisposeScope()
 
-        match assess () with
-        | Some assessment when assessment.Lost > 0.75 && loop.Iteration = 0 -> notFinite assessment
-        | Some assessment when assessment.Lost <= 0.75 && Double.IsFinite assessment.Total ->
-            match adam.Backward assessment.Pulls with
+        let pass = forward ()
+
+        match assess pass with
+        | Some assessment when assessment.Lost > mostLost && loop.Iteration = 0 -> notFinite assessment
+        | Some assessment when assessment.Lost <= mostLost && Double.IsFinite assessment.Total ->
+            match pass.Backward assessment.Cotangents with
             | norm when Double.IsFinite norm -> advance loop assessment norm
             | _ -> recover loop
         | _ -> recover loop
@@ -108,11 +129,11 @@ let private descend
     let mutable loop =
         {
             Iteration = 0
-            Damping = 1.0
+            RateShare = 1.0
             LeastNorm = infinity
             SinceLeast = 0
-            Calm = 0
-            Ceiling = infinity
+            WithinTolerance = 0
+            WorstAccepted = infinity
             Verdict = Running
         }
 
@@ -141,8 +162,8 @@ let step
     let objective, random =
         StepObjective(settings, place, parts, request.StepSize, previous), Seed.stream settings.Seed request.Index
 
-    let prefix, adam =
-        Network.create place d kept, Adam(place, d, trained, settings.Annealed)
+    let prefix, layers = Network.create place d kept, TrainableLayers(place, d, trained)
+    let adam = Adam(layers.Weights, layers.Gradient, settings.Annealed)
 
     let fused =
         if
@@ -154,34 +175,37 @@ let step
         else
             None
 
-    let always =
+    let fixedDraws =
         if settings.FixedParticles then
             Some(Particles.independent place d settings.Particles (Seed.stream settings.Seed 0))
         else
             None
 
-    let assess () =
+    let assess (pass: TrainingPass) =
         let z =
-            always
+            fixedDraws
             |> Option.defaultWith (fun () -> Particles.even place d settings.Particles random)
 
         let batch =
             settings.BatchSize
             |> Option.map (fun size -> (Functional.miniBatch size (random.Next()) functional).Parts)
 
+        objective.Assess(pass.Pass, z, batch)
+
+    let forward () =
         match fused with
-        | Some flow -> objective.Assess(Whole(adam.Push flow), z, batch)
-        | None -> objective.Assess(Tracked(prefix @ adam.Track(), prefix @ adam.Freeze()), z, batch)
+        | Some flow -> layers.ByFused flow
+        | None -> layers.ByAutograd prefix
 
-    let loop = descend settings request objective.Epsilon adam assess
-    let fresh = Particles.even place d (max 2048 settings.Particles) random
+    let loop = descend settings request objective.Epsilon adam assess forward
+    let fresh = Particles.even place d (max leastJudged settings.Particles) random
 
-    let judge (flow: Flow) =
+    let assessAfresh (flow: Flow) =
         use _scope = torch.NewDisposeScope()
         let network = Network.create place d flow.Layers
 
         objective.Assess(Fixed network, fresh, None)
-        |> Option.filter (fun found -> found.Lost <= 0.75 && Double.IsFinite found.Total)
+        |> Option.filter (fun found -> found.Lost <= mostLost && Double.IsFinite found.Total)
 
     let report (final: Assessment) (usable: bool) =
         let closeEnough (rule: InnerRule) =
@@ -201,19 +225,19 @@ let step
         Report(
             final.Value,
             Some gap,
-            (Assessment.spread final.Variation).Variance,
-            Assessment.spread final.Eta,
+            (Assessment.residual final.Variation).Variance,
+            Assessment.residual final.Eta,
             loop.Iteration,
             solved
         )
 
-    let candidate = finish place (previous.WithLayers(kept @ adam.Layers()))
+    let candidate = finish place (previous.WithLayers(kept @ layers.Layers()))
 
-    match judge candidate with
-    | Some final when final.Total <= loop.Ceiling -> candidate, report final true
+    match assessAfresh candidate with
+    | Some final when final.Total <= loop.WorstAccepted -> candidate, report final true
     | found ->
         // A step that made things far worse is undone.
-        match found, judge previous with
+        match found, assessAfresh previous with
         | Some final, Some before when final.Total <= before.Total -> candidate, report final true
         | _, Some before -> previous, report before false
         | _, None -> Require.reject "functional" "It is not finite under this flow. Check it, or start elsewhere."

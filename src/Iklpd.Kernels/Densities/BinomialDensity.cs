@@ -3,7 +3,7 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// x ~ Binomial(n, θ). Columns: x, n. Chart: arcsin √θ, in which θ = 0 and θ = 1 are stationary points.
+/// x ~ Binomial(n, θ). Columns: x, n. Transform: t = arcsin √θ, in which θ = 0 and θ = 1 are stationary points.
 /// </summary>
 internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
@@ -44,10 +44,10 @@ internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes
     {
         ReadOnlySpan<V> x = tile.Column<V>(0), trials = tile.Column<V>(1);
         Span<V> log = Write<V>(result);
-        double sinh = Math.Sinh(reach), pull = sinh * sinh, cosh = 1 + 2 * pull;
-        V lift = V.Of(reach > 1e-3 ? Math.Log(cosh) : 2 * pull);
-        V Least(double p) => V.Of(Math.Min(p, (p + pull) / cosh));
-        V Most(double p) => V.Of(Math.Max(p, (p + pull) / cosh));
+        double sinh = Math.Sinh(reach), sinhSquared = sinh * sinh, cosh = 1 + 2 * sinhSquared;
+        V lift = V.Of(reach > 1e-3 ? Math.Log(cosh) : 2 * sinhSquared);
+        V Least(double p) => V.Of(Math.Min(p, (p + sinhSquared) / cosh));
+        V Most(double p) => V.Of(Math.Max(p, (p + sinhSquared) / cosh));
         V low = Least(lower[0]), high = Most(upper[0]);
         for (int i = 0; i < x.Length; i++)
             log[i] = V.MultiplyAdd(trials[i], lift, Counts.LogRatio(x[i], Clamp(x[i], trials[i] * low, trials[i] * high)));
@@ -58,4 +58,9 @@ internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes
             log[i] += Counts.LogRatio(missed, Clamp(missed, trials[i] * low, trials[i] * high));
         }
     }
+}
+
+internal sealed class BinomialKernel : SimdKernel
+{
+    public override Density Create<V>() => new BinomialDensity<V>();
 }

@@ -5,7 +5,7 @@ namespace Iklpd.Kernels;
 
 /// <summary>
 /// ℓ = −½‖We‖² with e = (x − θ)/unit. Columns: each x, then the lower triangles of W and of P = WᵀW, row by row.
-/// Chart: θ/unit.
+/// Transform: t = θ/unit.
 /// </summary>
 internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units.Length) where V : struct, ILanes<V>
 {
@@ -95,4 +95,9 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
         for (int i = 0; i < x.Length; i++)
             total[i] = V.MultiplyAdd(Miss(x[i] - theta - offset, axis), factors[i], total[i]);
     }
+}
+
+internal sealed class CorrelatedNormalKernel(double[] units) : SimdKernel
+{
+    public override Density Create<V>() => new CorrelatedNormalDensity<V>(units);
 }

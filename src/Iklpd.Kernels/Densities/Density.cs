@@ -2,8 +2,8 @@ namespace Iklpd.Kernels;
 
 /// <summary>
 /// One likelihood family on a tile of rows. It works with ℓ_i(θ) = log p(x_i|θ) − log p(x_i|θ̂_i), where θ̂_i fits row
-/// i best. Parameters are in the data's units; derivatives are taken in the family's chart, a coordinate in which
-/// the likelihood's width is about the same everywhere.
+/// i best. Parameters are in the data's units; derivatives are taken in the family's variance-stabilising
+/// transform t, in which the likelihood's width is about the same everywhere.
 /// </summary>
 internal abstract class Density(int parameters)
 {
@@ -33,8 +33,8 @@ internal abstract class Density(int parameters)
     /// </summary>
     public virtual bool TryFeatures(Tile tile, Span<double> features) => false;
 
-    /// <summary>Adds the tile's part of ∇D, and then of the precisions.</summary>
-    public virtual void AddFromFeatures(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> products, Span<double> result) =>
+    /// <summary>Adds the tile's part of ∇D and of the precisions.</summary>
+    public virtual void AddFromFeatures(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> products, PointSums result) =>
         throw new NotSupportedException();
 
     /// <summary>
@@ -45,7 +45,7 @@ internal abstract class Density(int parameters)
         Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature);
 
     /// <summary>
-    /// An upper bound on Re ℓ_i over a box, when one chart coordinate, <paramref name="axis"/>, may also have an
+    /// An upper bound on Re ℓ_i over a box, when one coordinate of t, <paramref name="axis"/>, may also have an
     /// imaginary part of up to <paramref name="reach"/>. With reach 0 it is the maximum over the box.
     /// </summary>
     public virtual void Ceiling(

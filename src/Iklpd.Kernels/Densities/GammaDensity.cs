@@ -2,7 +2,7 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>ℓ = k(log r + 1 − r) with r = x/θ, for a gamma variable of mean θ. Columns: x, the shape k. Chart: log θ.</summary>
+/// <summary>ℓ = k(log r + 1 − r) with r = x/θ, for a gamma variable of mean θ. Columns: x, the shape k. Transform: t = log θ.</summary>
 internal sealed class GammaDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
@@ -49,4 +49,9 @@ internal sealed class GammaDensity<V>() : Density(1) where V : struct, ILanes<V>
             log[i] = shape[i] * (V.Log(r) + (V.Of(1) - r * V.Of(cosine)));
         }
     }
+}
+
+internal sealed class GammaKernel : SimdKernel
+{
+    public override Density Create<V>() => new GammaDensity<V>();
 }

@@ -3,7 +3,7 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// ℓ = −½ Σ [(x − μ)²/v + log(v/floor)]. Columns: each x. Parameters: each μ, then each v. Chart: μ/unit and log v.
+/// ℓ = −½ Σ [(x − μ)²/v + log(v/floor)]. Columns: each x. Parameters: each μ, then each v. Transforms: μ/unit and log v.
 /// </summary>
 internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) : Density(2 * units.Length)
     where V : struct, ILanes<V>
@@ -22,11 +22,11 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
             ReadOnlySpan<V> x = tile.Column<V>(k);
             double variance = point[d + k] + nudge[d + k];
             V mean = V.Of(point[k]), offset = V.Of(nudge[k]), inverse = V.Of(1 / Math.Sqrt(variance));
-            V spread = V.Of(-0.5 * Math.Log(variance / floors[k]));
+            V logScale = V.Of(-0.5 * Math.Log(variance / floors[k]));
             for (int i = 0; i < x.Length; i++)
             {
                 V z = (x[i] - mean - offset) * inverse;
-                log[i] += V.MultiplyAdd(V.Of(-0.5) * z, z, spread);
+                log[i] += V.MultiplyAdd(V.Of(-0.5) * z, z, logScale);
             }
         }
     }
@@ -85,4 +85,9 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
             }
         }
     }
+}
+
+internal sealed class LocationScaleKernel(double[] units, double[] floors) : SimdKernel
+{
+    public override Density Create<V>() => new LocationScaleDensity<V>(units, floors);
 }

@@ -2,11 +2,14 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>ℓ = −½ Σ ((x − θ)/se)². Columns: each x, then each 1/se. Chart: θ/unit.</summary>
+/// <summary>ℓ = −½ Σ ((x − θ)/se)². Columns: each x, then each 1/se. Transform: t = θ/unit.</summary>
 internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) where V : struct, ILanes<V>
 {
     /// <summary>Beyond this a row has no share in an atom; clamping keeps 0·∞ out of the sums.</summary>
     public const double FarthestScore = 1e30;
+
+    /// <summary>In standard errors. A wider tile would lose more than four digits of the scores by <see cref="TryFeatures"/>.</summary>
+    private const double WidestTile = 1e4;
 
     public override bool IsSeparable => true;
 
@@ -56,27 +59,27 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
         ReadOnlySpan<V> roots = Read<V>(tile.RootWeights);
         for (int k = 0; k < Parameters; k++)
         {
-            if (!((tile.Highest(k) - tile.Lowest(k)) * tile.Highest(Parameters + k) < 1e4))
+            if (!((tile.Highest(k) - tile.Lowest(k)) * tile.Highest(Parameters + k) < WidestTile))
                 return false;
             ReadOnlySpan<V> x = tile.Column<V>(k), inverse = tile.Column<V>(Parameters + k);
-            Span<V> pull = Write<V>(features[(k * tile.Length)..]), precision = Write<V>(features[((Parameters + k) * tile.Length)..]);
+            Span<V> offsets = Write<V>(features[(k * tile.Length)..]), precision = Write<V>(features[((Parameters + k) * tile.Length)..]);
             V corner = V.Of(tile.Lowest(k)), unit = V.Of(units[k]);
             for (int i = 0; i < x.Length; i++)
             {
                 V sharpness = inverse[i] * unit, weighted = sharpness * roots[i];
-                (pull[i], precision[i]) = ((x[i] - corner) * inverse[i] * weighted, sharpness * weighted);
+                (offsets[i], precision[i]) = ((x[i] - corner) * inverse[i] * weighted, sharpness * weighted);
             }
         }
         return true;
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void AddFromFeatures(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> products, Span<double> result)
+    public override void AddFromFeatures(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> products, PointSums result)
     {
         for (int k = 0, d = point.Length; k < d; k++)
         {
-            result[k] += products[k] - (products[d + k] > 0 ? (point[k] - tile.Lowest(k)) / units[k] * products[d + k] : 0);
-            result[d + k] += products[d + k];
+            result.Gradient[k] += products[k] - (products[d + k] > 0 ? (point[k] - tile.Lowest(k)) / units[k] * products[d + k] : 0);
+            result.Precision[k] += products[d + k];
         }
     }
 
@@ -152,7 +155,8 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
             }
             V half = V.Of(-0.5);
             (logs[i], logs[i + 1], logs[count + i], logs[count + i + 1]) = (half * a0, half * a1, half * b0, half * b1);
-            (logs[2 * count + i], logs[2 * count + i + 1], logs[3 * count + i], logs[3 * count + i + 1]) = (half * c0, half * c1, half * d0, half * d1);
+            (logs[2 * count + i], logs[2 * count + i + 1]) = (half * c0, half * c1);
+            (logs[3 * count + i], logs[3 * count + i + 1]) = (half * d0, half * d1);
         }
     }
 
@@ -171,4 +175,9 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
             log[i] = V.MultiplyAdd(V.Of(-0.5) * z, z, keep ? log[i] : default);
         }
     }
+}
+
+internal sealed class NormalKernel(double[] units) : SimdKernel
+{
+    public override Density Create<V>() => new NormalDensity<V>(units);
 }

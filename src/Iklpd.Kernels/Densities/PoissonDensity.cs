@@ -2,7 +2,7 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>x ~ Poisson(Eθ). Columns: x, E. Chart: √θ, in which θ = 0 is a stationary point.</summary>
+/// <summary>x ~ Poisson(Eθ). Columns: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.</summary>
 internal sealed class PoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
@@ -46,4 +46,9 @@ internal sealed class PoissonDensity<V>() : Density(1) where V : struct, ILanes<
             log[i] = V.MultiplyAdd(exposure[i], lift, Counts.LogRatio(x[i], mean));
         }
     }
+}
+
+internal sealed class PoissonKernel : SimdKernel
+{
+    public override Density Create<V>() => new PoissonDensity<V>();
 }

@@ -2,7 +2,7 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>ℓ = −½(ν + 1) log(1 + z²/ν) with z = (x − θ)/se. Columns: x, 1/se, ν. Chart: θ/unit.</summary>
+/// <summary>ℓ = −½(ν + 1) log(1 + z²/ν) with z = (x − θ)/se. Columns: x, 1/se, ν. Transform: t = θ/unit.</summary>
 internal sealed class StudentDensity<V>(double unit) : Density(1) where V : struct, ILanes<V>
 {
     private const double Farthest = 1e140;
@@ -26,15 +26,15 @@ internal sealed class StudentDensity<V>(double unit) : Density(1) where V : stru
     {
         ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2), share = Read<V>(shares);
         Span<V> score = Write<V>(scores);
-        V theta = V.Of(point[0]), bend = default;
+        V theta = V.Of(point[0]), second = default;
         for (int i = 0; i < x.Length; i++)
         {
             V z = Clamp((x[i] - theta) * inverse[i], V.Of(-Farthest), V.Of(Farthest)), sharpness = inverse[i] * V.Of(unit);
-            V spread = V.MultiplyAdd(z, z, degrees[i]), pull = (degrees[i] + V.Of(1)) / spread * sharpness;
-            score[i] = pull * z;
-            bend = V.MultiplyAdd(share[i] * pull * sharpness, (z * z - degrees[i]) / spread, bend);
+            V denominator = V.MultiplyAdd(z, z, degrees[i]), factor = (degrees[i] + V.Of(1)) / denominator * sharpness;
+            score[i] = factor * z;
+            second = V.MultiplyAdd(share[i] * factor * sharpness, (z * z - degrees[i]) / denominator, second);
         }
-        curvature[0] += V.Sum(bend);
+        curvature[0] += V.Sum(second);
     }
 
     // At z = u + iy, |1 + z²/ν| ≥ 1 + (u² − y²)/ν. Where that is not positive, a pole may be near.
@@ -60,4 +60,9 @@ internal sealed class StudentDensity<V>(double unit) : Density(1) where V : stru
         V one = V.Of(1), sum = one + excess;
         return V.Of(-0.5) * (degrees + one) * (V.Log(sum) + (excess - (sum - one)) / sum);
     }
+}
+
+internal sealed class StudentKernel(double unit) : SimdKernel
+{
+    public override Density Create<V>() => new StudentDensity<V>(unit);
 }

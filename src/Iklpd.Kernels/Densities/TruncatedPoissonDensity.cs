@@ -4,7 +4,7 @@ namespace Iklpd.Kernels;
 
 /// <summary>
 /// x ~ Poisson(μ) given x ≥ 1, with μ = Eθ: p = Poisson(x − 1; μ)·g(μ)/x, where g = μ/(1 − e^−μ) is its mean.
-/// Columns: x − 1, E, the best μ, and the constant that makes ℓ 0 there. Chart: √θ.
+/// Columns: x − 1, E, the best μ, and the constant that makes ℓ 0 there. Transform: t = √θ.
 /// </summary>
 internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
@@ -21,14 +21,14 @@ internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct
         ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1), share = Read<V>(shares);
         Span<V> score = Write<V>(scores);
         double inverse = point[0] > 0 ? 1 / point[0] : 0;
-        V one = V.Of(1), slope = V.Of(2 * Math.Sqrt(inverse)), bend = default;
+        V one = V.Of(1), slope = V.Of(2 * Math.Sqrt(inverse)), second = default;
         for (int i = 0; i < beyond.Length; i++)
         {
             V mean = exposure[i] * V.Of(point[0]), q = Surplus(mean), steepness = V.MultiplyAdd(mean, q, one) * (one - q);
             score[i] = slope * (beyond[i] - mean * q);
-            bend = V.MultiplyAdd(share[i], exposure[i] * (q - steepness - steepness) - beyond[i] * V.Of(inverse), bend);
+            second = V.MultiplyAdd(share[i], exposure[i] * (q - steepness - steepness) - beyond[i] * V.Of(inverse), second);
         }
-        curvature[0] += 2 * V.Sum(bend);
+        curvature[0] += 2 * V.Sum(second);
     }
 
     // In the complex plane, |g| ≤ |μ|/(1 − e^−Re μ) where Re μ > 0, and |g| < 4 for |μ| ≤ 3 by its Bernoulli series.
@@ -77,4 +77,9 @@ internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct
         V direct = one / (one - Exp(V.Of(0) - large)) - one / large;
         return series + V.WhereGreater(mean, cut, direct - series);
     }
+}
+
+internal sealed class TruncatedPoissonKernel : SimdKernel
+{
+    public override Density Create<V>() => new TruncatedPoissonDensity<V>();
 }

@@ -1,29 +1,39 @@
 namespace Iklpd.Kernels;
 
+/// <summary>Rows with their weights.</summary>
+internal sealed record Bins(double[][] Columns, double[] Weights);
+
 /// <summary>Stands one row, their weighted mean, for rows with nearly the same likelihood. Such rows can do a fit's early rounds.</summary>
 internal static class Binning
 {
-    private const int RowsPerPart = 450_000;
+    /// <summary>In more, few rows share a bin.</summary>
+    public const int MostDimensions = 2;
+
+    /// <summary>Bins must stand for this many rows on average, or their fit saves too little.</summary>
+    private const int LeastRowsPerBin = 5;
+
+    /// <summary>Large tables are binned in parts, on several threads. Each part makes most bins again, so there are few.</summary>
+    private const int RowsPerPart = 450_000, MostParts = 16;
 
     /// <summary>For columns of observations and then of their inverse errors. Null if binning would not save most rows.</summary>
     /// <param name="bits">Bins are 2^−bits wide: in standard errors, and relative to the error itself.</param>
-    public static (double[][] Columns, double[] Weights)? OfMeasured(double[][] columns, double[] weights, int bits, int threads)
+    public static Bins? Of(double[][] columns, double[] weights, int bits, int threads)
     {
-        int most = weights.Length / 5, count = Math.Clamp(weights.Length / RowsPerPart & ~1, 1, 16);
+        int most = weights.Length / LeastRowsPerBin, count = Math.Clamp(weights.Length / RowsPerPart & ~1, 1, MostParts);
         if (count == 1)
             return Bin(columns, weights, .., bits, most);
         // A bin's mean lies in that bin, so the parts' bins can be binned again.
-        var parts = new (double[][] Columns, double[] Weights)?[count];
+        var parts = new Bins?[count];
         int Edge(long part) => (int)(part * weights.Length / count);
         Chunks.Run(threads, count, 1, part => parts[part] = Bin(columns, weights, Edge(part)..Edge(part + 1), bits, most / count));
         if (parts.Any(part => part is null))
             return Bin(columns, weights, .., bits, most);
-        double[][] joined = [.. columns.Select((_, c) => parts.SelectMany(part => part!.Value.Columns[c]).ToArray())];
-        return Bin(joined, [.. parts.SelectMany(part => part!.Value.Weights)], .., bits, most);
+        double[][] joined = [.. columns.Select((_, c) => parts.SelectMany(part => part!.Columns[c]).ToArray())];
+        return Bin(joined, [.. parts.SelectMany(part => part!.Weights)], .., bits, most);
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private static (double[][] Columns, double[] Weights)? Bin(double[][] columns, double[] weights, Range rows, int bits, int most)
+    private static Bins? Bin(double[][] columns, double[] weights, Range rows, int bits, int most)
     {
         int d = columns.Length / 2, count = 0;
         // Per bin: its key, its first row's values, the weighted offsets from those, and its weight.
@@ -60,9 +70,10 @@ internal static class Binning
         return Means(bins, count, d);
     }
 
-    private static (double[][], double[]) Means(double[] bins, int count, int d)
+    private static Bins Means(double[] bins, int count, int d)
     {
-        double[] Of(Func<int, double> value) => [.. Enumerable.Range(0, count).Select(bin => value(bin * (6 * d + 1)))];
-        return ([.. Enumerable.Range(0, 2 * d).Select(c => Of(at => bins[at + 2 * d + c] + bins[at + 4 * d + c] / bins[at + 6 * d]))], Of(at => bins[at + 6 * d]));
+        double[] Each(Func<int, double> value) => [.. Enumerable.Range(0, count).Select(bin => value(bin * (6 * d + 1)))];
+        return new([.. Enumerable.Range(0, 2 * d).Select(c => Each(at => bins[at + 2 * d + c] + bins[at + 4 * d + c] / bins[at + 6 * d]))],
+            Each(at => bins[at + 6 * d]));
     }
 }

@@ -1,17 +1,16 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// The seam through which every sum over rows goes. Requests and answers are plain arrays whose size does not grow
-/// with a sum's rows, and the answers of two sets of rows add up or join, so the rows may live anywhere.
+/// What a solver may ask of the rows. Every answer is about the rows of all <see cref="Shards">shards</see>, and its size
+/// does not grow with their number. Points lie end to end in one array.
 /// </summary>
 internal interface IRows
 {
     /// <summary>The number of distinct rows.</summary>
-    int Count { get; }
+    long Count { get; }
 
     /// <summary>Computes f_i = Σ_j w_j exp ℓ_i(θ_j), which stays with the rows for the sums that follow.</summary>
-    /// <param name="points">The θ_j, end to end.</param>
-    IMixedRows Under(double[] points, double[] logWeights);
+    IMarginals Marginals(double[] points, double[] logWeights);
 
     /// <summary>A sum that needs no f_i from an earlier one.</summary>
     double[] Sum(RowSum sum);
@@ -19,18 +18,15 @@ internal interface IRows
     /// <summary>
     /// Picks rows until, for each row, one of the points or a picked row's best point has ℓ_i within depth of its best.
     /// </summary>
-    /// <returns>The best points of the picked rows, end to end.</returns>
+    /// <returns>The best points of the picked rows.</returns>
     double[] Cover(double[] points, double depth);
 
-    /// <summary>The best points of up to <paramref name="count"/> rows, spread evenly; a phase in [0, 1) shifts the choice.</summary>
+    /// <summary>The best points of up to <paramref name="count"/> rows, evenly spaced; a phase in [0, 1) inverses the choice.</summary>
     double[] Sample(int count, double phase);
 }
 
-/// <summary>Sums, and their relative rounding error.</summary>
-internal sealed record Sketch(double[] Sums, double Noise);
-
-/// <summary>Rows with row weights a_i and the marginal densities f_i of one mixture.</summary>
-internal interface IMixedRows
+/// <summary>The rows, with row weights a_i and the marginal densities f_i of one mixture.</summary>
+internal interface IMarginals
 {
     /// <summary>Σ a_i log f_i. If it is −∞, some row is impossible and no other sum has a meaning.</summary>
     double MeanLog { get; }
@@ -40,22 +36,22 @@ internal interface IMixedRows
 
     double[] Sum(RowSum sum);
 
-    /// <summary>A <see cref="SlopeSum"/> by the fastest means whose relative error is about <paramref name="allowed"/> or less.</summary>
-    Sketch Slopes(double[] points, double allowed);
+    /// <summary>A <see cref="DerivativeSum"/> by the fastest means whose relative error is about the allowed one or less.</summary>
+    DerivativeSums Derivatives(double[] points, double allowed);
 
-    /// <summary>A stand-in for the rows around another mixture, as exact at that mixture as <paramref name="allowed"/> asks.</summary>
-    /// <param name="floors">For each atom, the ratio r below which a row may be followed only to first order.</param>
-    INeighbourhood Around(double[] points, double[] weights, double[] floors, double allowed);
+    /// <summary>A surrogate around a mixture much like this one. There, D has at most the allowed relative error.</summary>
+    /// <param name="thresholds">For each atom, the ratio r below which a pair may be linearised.</param>
+    ISurrogate Surrogate(double[] points, double[] weights, double[] thresholds, double allowed);
 
     /// <summary>
     /// The best points of up to <paramref name="count"/> rows: in each stretch of rows, the one of largest a_i/f_i, if that
     /// is above <paramref name="least"/>. It is what the row alone adds to D there.
     /// </summary>
-    double[] Neediest(int count, double least);
+    double[] UnderFitted(int count, double least);
 
     /// <summary>See <see cref="Thinning"/>. The result serves only for sums.</summary>
-    IMixedRows Thinned(double[] points, double[] squares, int count);
+    IMarginals Thinned(double[] points, double[] gramDiagonal, int count);
 
-    /// <summary>See <see cref="Kernels.Couples"/>. There are none for a density without <see cref="Features"/>.</summary>
-    double[] Couples(int count, double phase);
+    /// <summary>See <see cref="Kernels.PairwiseStarts"/>. There are none for a density without <see cref="Features"/>.</summary>
+    (double[] Points, double[] Steps) PairwiseStarts(int count, double phase);
 }

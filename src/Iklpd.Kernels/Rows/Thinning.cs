@@ -6,55 +6,65 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal static class Thinning
 {
-    /// <param name="squares">Σ a_i r_i² of each point.</param>
+    /// <summary>Thinning is not worth its own pass unless there are this many times as many rows as it keeps.</summary>
+    public const double LeastSaving = 1.5;
+
+    /// <summary>Every row has this share of the mean chance at least, which keeps its weight in the sample moderate.</summary>
+    private const double LeastChance = 0.1;
+
+    /// <param name="gramDiagonal">Σ a_i r_i² of each point.</param>
     /// <param name="count">At most about this many rows are kept.</param>
-    public static MixedRows Of(LocalRows rows, Shifts under, double[] points, double[] squares, int count)
+    public static TiledMarginals Of(TiledRows rows, InverseMarginals all, double[] points, double[] gramDiagonal, int count)
     {
         double[] shares = new double[rows.Tiles.Length * Tile.Capacity];
-        rows.Sum(new ShareSum(points, squares, shares), under);
-        (double passed, double scale) = (0.5, count / Math.Max(1e-300, shares.Sum()));
+        rows.Sum(new ShareSum(points, gramDiagonal, shares), all);
+        (double passed, double scale) = (0.5, count / Math.Max(1e-300, rows.Shards.Sum(shares.Sum())));
         List<(int Place, double Chance)> kept = [];
-        for (int place = 0; place < rows.Count; place++)
+        for (int place = 0; place < rows.OwnCount; place++)
         {
-            // The floor keeps a row's weight moderate, and the sample from being empty.
-            double chance = Math.Clamp(scale * shares[place], 0.1 * count / rows.Count, 1);
+            double chance = Math.Clamp(scale * shares[place], LeastChance * count / rows.Count, 1);
             if ((passed += chance) < 1)
                 continue;
             passed--;
             kept.Add((place, chance));
         }
         (int Place, double Chance)[][] groups = [.. kept.Chunk(Tile.Capacity)];
-        var shifts = new Shifts(groups.Length);
-        return new(rows.With([.. groups.Select((group, t) => Gather(rows, under, group, shifts, t))]), shifts, double.NaN);
+        var inverses = new InverseMarginals(groups.Length);
+        return new(rows.With([.. groups.Select((group, t) => Gather(rows, all, group, inverses, t))]), inverses, double.NaN);
     }
 
-    private static Tile Gather(LocalRows rows, Shifts under, (int Place, double Chance)[] group, Shifts shifts, int t)
+    private static Tile Gather(TiledRows rows, InverseMarginals all, (int Place, double Chance)[] group, InverseMarginals inverses, int t)
     {
-        double[] Read(Func<Tile, int, int, double> value) => Array.ConvertAll(group, row => value(rows.Tiles[row.Place / Tile.Capacity], row.Place / Tile.Capacity, row.Place % Tile.Capacity));
+        double[] Read(Func<Tile, int, int, double> value) =>
+            Array.ConvertAll(group, row => value(rows.Tiles[Tile.Of(row.Place)], row.Place, Tile.Within(row.Place)));
         double[][] columns = [.. Enumerable.Range(0, rows.Tiles[0].Columns).Select(c => Read((tile, _, i) => tile.Column<double>(c)[i]))];
-        double[] weights = [.. Read((tile, _, i) => tile.Weights[i]).Select((weight, i) => weight / group[i].Chance)], logs = new double[Lanes.RoundUp(group.Length)];
-        Read((tile, index, i) => tile.LogRootWeights[i] - under.Of(index, Tile.Capacity)[i]).CopyTo(logs, 0);
-        var gathered = new Tile(columns, weights, 1, [.. Enumerable.Range(0, group.Length)], null) { Rows = Array.ConvertAll(group, row => rows.RowAt(row.Place)) };
-        shifts.Record(Simd.Best, t, gathered, logs);
+        double[] weights = [.. Read((tile, _, i) => tile.Weights[i]).Select((weight, i) => weight / group[i].Chance)];
+        double[] logs = new double[Lanes.RoundUp(group.Length)];
+        Read((tile, place, i) => tile.LogRootWeights[i] - all.At(place)).CopyTo(logs, 0);
+        var gathered = new Tile(columns, weights, 1, [.. Enumerable.Range(0, group.Length)], null)
+        {
+            Rows = Array.ConvertAll(group, row => rows.RowAt(row.Place)),
+        };
+        inverses.Record(Simd.Best, t, gathered, logs);
         return gathered;
     }
 
-    // Leaves Σ_j a_i r_ij²/squares_j for each row.
-    private sealed class ShareSum(double[] points, double[] squares, double[] shares) : RowSum
+    // Leaves Σ_j a_i r_ij²/G_jj for each row.
+    private sealed class ShareSum(double[] points, double[] gramDiagonal, double[] shares) : RowSum
     {
         public override int Length => 0;
-        public override long Cost => 2L * squares.Length;
+        public override long Cost => 2L * gramDiagonal.Length;
 
         [MethodImpl(AggressiveOptimization)]
         public override void Add(Workspace work, Span<double> total)
         {
-            (int n, int p) = (work.Tile.Length, points.Length / squares.Length);
+            (int n, int p) = (work.Tile.Length, points.Length / gramDiagonal.Length);
             Span<double> ratios = work.Scratch(n);
             foreach (int j in work.Near(points))
             {
                 work.Ratios(points.AsSpan(j * p, p), ratios);
                 work.Simd.Multiply(ratios, ratios, ratios);
-                work.Simd.AddScaled(1 / Math.Max(1e-100, squares[j]), ratios, shares.AsSpan(work.Index * Tile.Capacity, n));
+                work.Simd.AddScaled(1 / Math.Max(1e-100, gramDiagonal[j]), ratios, shares.AsSpan(work.Index * Tile.Capacity, n));
             }
         }
     }

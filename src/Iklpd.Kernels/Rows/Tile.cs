@@ -6,8 +6,10 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class Tile
 {
-    /// <summary>A few working columns of this many doubles stay in the first-level cache. A row's place in its tile is one byte.</summary>
-    public const int Capacity = 256;
+    /// <summary>A few working columns of this many doubles stay in the first-level cache.</summary>
+    public const int Capacity = 1 << Bits;
+
+    private const int Bits = 8;
 
     private readonly double[] values = [], extremes = [];
     private readonly double[][]? borrowed;
@@ -63,6 +65,14 @@ internal sealed class Tile
     public double[] LogRootWeights { get; }
 
     public int Columns => borrowed?.Length ?? extremes.Length / 2;
+
+    /// <summary>The tile of a row, from its place among all rows.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static int Of(int place) => place >> Bits;
+
+    /// <summary>The row's place in that tile.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static int Within(int place) => place & (Capacity - 1);
 
     public double Lowest(int column) => extremes[2 * column];
 

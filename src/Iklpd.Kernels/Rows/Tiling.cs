@@ -6,27 +6,32 @@ internal static class Tiling
     /// <summary>Beyond this many rows, a step is taken only if it promises to pay.</summary>
     private const int Many = 50_000;
 
+    /// <summary>Rows of a large table are merged only if fewer than this share of a probe are distinct.</summary>
+    private const double MostDistinct = 0.998;
+
+    /// <summary>On a line of fewer likelihood widths than this, every atom reaches most rows, and their order is of no use.</summary>
+    private const double ShortLine = 40;
+
     /// <param name="columns">What the density reads.</param>
     /// <param name="weights">Rows of weight 0 are left out.</param>
-    /// <param name="total">Their sum.</param>
-    /// <param name="positions">Coordinates that say which rows are near each other.</param>
-    /// <param name="scales">The width of a row's likelihood along each of those.</param>
+    /// <param name="total">Their sum, over all shards.</param>
     /// <param name="mayBorrow">See <see cref="Tile"/>.</param>
-    public static Tile[] Build(double[][] columns, double[] weights, double total, double[][] positions, double[] scales, int threads, bool mayBorrow = false)
+    public static Tile[] Build(double[][] columns, double[] weights, double total, Positions positions, int threads, bool mayBorrow = false)
     {
         int[] rows = Present(weights);
+        if (rows.Length == 0)
+            return [];
         // Among evenly spaced rows, repeats show whether merging all would save much.
         int[] probe = new int[rows.Length > Many ? Math.Clamp(10 * Many / Math.Max(1, columns.Length), Many / 50, Many / 5) : 0];
         for (int i = 0; i < probe.Length; i++)
             probe[i] = rows[(int)((long)i * rows.Length / probe.Length)];
-        if (probe.Length == 0 || Distinct(columns, probe, null).Length < 0.998 * probe.Length)
+        if (probe.Length == 0 || Distinct(columns, probe, null).Length < MostDistinct * probe.Length)
             rows = Distinct(columns, rows, weights = [.. weights]);
-        // On a line where every atom reaches most rows, their order is of no use.
-        if (rows.Length <= Many || positions.Length > 1 || WidestAxis(rows, positions, scales).Span > 40)
-            Arrange(rows, new double[rows.Length], 0, rows.Length, positions, scales, -1, threads);
+        rows = Arranged(rows, positions);
 
         var tiles = new Tile[(rows.Length + Tile.Capacity - 1) / Tile.Capacity];
-        void Fill(int t) => tiles[t] = new(columns, weights, total, rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)], t > 0 ? tiles[0] : null, mayBorrow);
+        int[] RowsOf(int t) => rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)];
+        void Fill(int t) => tiles[t] = new(columns, weights, total, RowsOf(t), t > 0 ? tiles[0] : null, mayBorrow);
         Fill(0);
         Chunks.Run(threads, tiles.Length - 1, 1 + 4 * Many / (Tile.Capacity * Math.Max(1, columns.Length)), t => Fill(t + 1));
         return tiles;
@@ -86,34 +91,25 @@ internal static class Tiling
         return true;
     }
 
+    // Sorted along a line, and otherwise in the order of a k-d tree.
     [MethodImpl(AggressiveOptimization)]
-    private static (int Axis, double Span) WidestAxis(ReadOnlySpan<int> rows, double[][] positions, double[] scales)
+    private static int[] Arranged(int[] rows, Positions positions)
     {
-        (int Axis, double Span) widest = (0, 0);
-        for (int k = 0; k < positions.Length; k++)
+        double[][] best = positions.BestPoints;
+        (double low, double high) = (double.MaxValue, double.MinValue);
+        foreach (int row in rows)
+            (low, high) = (double.MinNative(low, best[0][row]), double.MaxNative(high, best[0][row]));
+        if (best.Length == 1 && rows.Length > Many && !(high - low > ShortLine * positions.Widths[0]))
+            return rows;
+        double[] points = new double[checked(rows.Length * best.Length)];
+        for (int i = 0; i < rows.Length; i++)
         {
-            double low = double.MaxValue, high = double.MinValue;
-            foreach (int row in rows)
-                (low, high) = (double.MinNative(low, positions[k][row]), double.MaxNative(high, positions[k][row]));
-            if ((high - low) / scales[k] > widest.Span)
-                widest = (k, (high - low) / scales[k]);
+            for (int k = 0; k < best.Length; k++)
+                points[i * best.Length + k] = best[k][rows[i]];
         }
-        return widest;
-    }
-
-    // The order of a k-d tree whose leaves are the tiles.
-    private static void Arrange(int[] rows, double[] keys, int first, int count, double[][] positions, double[] scales, int sortedBy, int threads)
-    {
-        if (sortedBy >= 0 && (count <= Tile.Capacity || positions.Length == 1))
-            return;
-        int axis = WidestAxis(rows.AsSpan(first, count), positions, scales).Axis, half = (count + Tile.Capacity - 1) / Tile.Capacity / 2 * Tile.Capacity;
-        if (axis != sortedBy)
-        {
-            for (int i = first; i < first + count; i++)
-                keys[i] = positions[axis][rows[i]];
-            Array.Sort(keys, rows, first, count);
-        }
-        void Side(int side) => Arrange(rows, keys, first + side * half, side == 0 ? half : count - half, positions, scales, axis, threads);
-        Chunks.Run(threads, 2, count > Many ? 1 : 2, Side);
+        if (best.Length > 1)
+            return Array.ConvertAll(new KdTree(points, positions.Widths, FeatureRows.Block, Tile.Capacity).Order, i => rows[i]);
+        Array.Sort(points, rows);
+        return rows;
     }
 }

@@ -27,10 +27,10 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     /// <summary>The tile's place among all tiles.</summary>
     public int Index { get; set; }
 
-    public Shifts? Under { get; set; }
+    public InverseMarginals? Inverses { get; set; }
 
     /// <summary>log(√a_i/f_i) for the tile's rows.</summary>
-    public ReadOnlySpan<double> Shifts => Under!.Of(Index, Tile.Length);
+    public ReadOnlySpan<double> LogInverses => Inverses!.Of(Index, Tile.Length);
 
     /// <summary>Uncleared memory that starts on a cache line. Each call hands out the same memory.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -53,10 +53,11 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
 
     /// <summary>Turns values ℓ_i into √a_i r_i, and returns Σ a_i r_i.</summary>
     [MethodImpl(AggressiveInlining)]
-    public double ToRatios(Span<double> logs) => simd.Exp(logs, Shifts, Tile.RootWeights);
+    public double ToRatios(Span<double> logs) => simd.Exp(logs, LogInverses, Tile.RootWeights);
 
     [MethodImpl(AggressiveInlining)]
-    private bool IsFar(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) => density.Bound(Tile, lower, upper) + Under!.Highest[Index] < LogNegligible;
+    private bool IsFar(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
+        density.Bound(Tile, lower, upper) + Inverses!.Highest[Index] < LogNegligible;
 
     /// <summary>Bounds the tile's part of D over a box. Above <see cref="FarCeiling"/>, it also writes √a_i max r_i.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -82,16 +83,16 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
         return near.AsSpan(0, count);
     }
 
-    /// <summary>Writes √a_i r_i for the chosen points. With a stride, adds each one's part of D to the heights.</summary>
+    /// <summary>Writes √a_i r_i for the chosen points. Writes each one's part of D too, if there is room.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void Ratios(ReadOnlySpan<double> points, ReadOnlySpan<int> chosen, Span<double> result, Span<double> heights, int stride)
+    public void Ratios(ReadOnlySpan<double> points, ReadOnlySpan<int> chosen, Span<double> result, Span<double> values)
     {
         density.LogAll(Tile, points, chosen, result);
         for (int j = 0; j < chosen.Length; j++)
         {
-            double height = ToRatios(result.Slice(j * Tile.Length, Tile.Length));
-            if (stride > 0)
-                heights[chosen[j] * stride] += height;
+            double value = ToRatios(result.Slice(j * Tile.Length, Tile.Length));
+            if (j < values.Length)
+                values[j] = value;
         }
     }
 

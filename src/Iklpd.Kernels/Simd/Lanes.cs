@@ -31,7 +31,9 @@ internal static class Lanes
     public static V Clamp<V>(V value, V lower, V upper) where V : struct, ILanes<V> =>
         V.Min(V.Max(value, lower), upper);
 
-    /// <summary>log(m·2^k) = k log 2 + 2 atanh((m − 1)/(m + 1)), for m from √½ to √2 and <paramref name="biased"/> = 2^52 + 1023 + k.</summary>
+    /// <summary>
+    /// log(m·2^k) = k log 2 + 2 atanh((m − 1)/(m + 1)), for m from √½ to √2 and <paramref name="biased"/> = 2^52 + 1023 + k.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static V Log<V>(V m, V biased) where V : struct, ILanes<V>
     {

@@ -19,14 +19,7 @@ internal abstract class Simd
         _ => throw new ArgumentOutOfRangeException(nameof(bits)),
     };
 
-    public abstract Density Normal(double[] units);
-    public abstract Density LocationScale(double[] units, double[] floors);
-    public abstract Density Poisson();
-    public abstract Density Binomial();
-    public abstract Density CorrelatedNormal(double[] units);
-    public abstract Density Student(double unit);
-    public abstract Density Gamma();
-    public abstract Density TruncatedPoisson();
+    public abstract Density Compile(SimdKernel kernel);
 
     public abstract double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b);
 
@@ -44,6 +37,7 @@ internal abstract class Simd
     /// <summary>top = max(top, values + shift).</summary>
     public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);
 
+    /// <summary>This one takes any length, since the registers of <see cref="Product{T}"/> may be narrower than these.</summary>
     public abstract void Exp(Span<double> values);
 
     /// <summary>values = exp(values + shifts). Returns the sum of the new values times the weights.</summary>

@@ -5,21 +5,7 @@ namespace Iklpd.Kernels;
 
 internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
 {
-    public override Density Normal(double[] units) => new NormalDensity<V>(units);
-
-    public override Density LocationScale(double[] units, double[] floors) => new LocationScaleDensity<V>(units, floors);
-
-    public override Density Poisson() => new PoissonDensity<V>();
-
-    public override Density Binomial() => new BinomialDensity<V>();
-
-    public override Density CorrelatedNormal(double[] units) => new CorrelatedNormalDensity<V>(units);
-
-    public override Density Student(double unit) => new StudentDensity<V>(unit);
-
-    public override Density Gamma() => new GammaDensity<V>();
-
-    public override Density TruncatedPoisson() => new TruncatedPoissonDensity<V>();
+    public override Density Compile(SimdKernel kernel) => kernel.Create<V>();
 
     [MethodImpl(AggressiveOptimization)]
     public override double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)

@@ -1,20 +1,26 @@
 namespace Iklpd.Kernels;
 
-/// <summary>A box, and around it one region per axis that reaches into the complex plane along that axis.</summary>
+/// <summary>A box, and around it for each axis a region of the complex plane that holds its Bernstein ellipse.</summary>
 /// <param name="OuterLower">The real extent of the region of each axis, on that axis.</param>
-/// <param name="Reach">Its imaginary extent, in the chart.</param>
-internal sealed record Surroundings(double[] Lower, double[] Upper, double[] OuterLower, double[] OuterUpper, double[] Reach);
+/// <param name="Reach">Its imaginary extent, in t.</param>
+internal sealed record EllipseBox(double[] Lower, double[] Upper, double[] OuterLower, double[] OuterUpper, double[] Reach);
 
-/// <summary>
-/// For each box: Σ a_i max r_i over the box, which bounds D there; then, per axis,
-/// Σ a_i min(max |r_i| over that axis's region, <paramref name="cap"/> · max r_i over the box).
-/// </summary>
-internal sealed class CeilingSum(Surroundings[] boxes, int parameters, double cap) : RowSum
+/// <summary>What a <see cref="CeilingSum"/> gives for one box.</summary>
+/// <param name="OverBox">Σ a_i max r_i over the box, which bounds D there.</param>
+/// <param name="OverEllipses">Per axis, Σ a_i min(max |r_i| over that axis's region, cap · max r_i over the box).</param>
+internal sealed record Ceiling(double OverBox, double[] OverEllipses);
+
+/// <summary>A <see cref="Ceiling"/> for each box.</summary>
+internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap) : RowSum
 {
+    /// <summary>A tile with a lower ceiling takes the cap without further work.</summary>
     private const double Negligible = 1e-20;
 
     public override int Length => boxes.Length * (1 + parameters);
     public override long Cost => 2L * Length;
+
+    public Ceiling[] Over(IMarginals marginals) =>
+        Array.ConvertAll(Vectors.Split(marginals.Sum(this), 1 + parameters), sums => new Ceiling(sums[0], sums[1..]));
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
@@ -24,7 +30,7 @@ internal sealed class CeilingSum(Surroundings[] boxes, int parameters, double ca
         Span<double> lower = scratch.Slice(2 * n, p), upper = scratch.Slice(2 * n + p, p);
         for (int b = 0; b < boxes.Length; b++)
         {
-            Surroundings box = boxes[b];
+            EllipseBox box = boxes[b];
             Span<double> result = total.Slice(b * (1 + p), 1 + p);
             double ceiling = work.Ceiling(box.Lower, box.Upper, inside);
             result[0] += ceiling;

@@ -1,7 +1,10 @@
 namespace Iklpd.Kernels;
 
+/// <summary>Σ a_i log f_i, D at the atoms, and their Gram matrix (lower triangle, row-major).</summary>
+internal sealed record ExpansionSums(double MeanLog, double[] GradientFunction, double[] Gram);
+
 /// <summary>
-/// Σ a_i log f_i, then D at the atoms, then their Gram matrix (lower triangle, row-major), with one exponential per pair.
+/// <see cref="ExpansionSums"/>, with one exponential per pair.
 /// It skips no pair, so it suits few atoms. A density that rests on a weight below e^−300 comes out too small.
 /// </summary>
 internal sealed class ExpansionSum(double[] points, double[] logWeights) : RowSum
@@ -14,11 +17,18 @@ internal sealed class ExpansionSum(double[] points, double[] logWeights) : RowSu
     public override int Length => 1 + m + m * m;
     public override long Cost => m + (long)Length / 20;
 
+    public ExpansionSums Over(IRows rows)
+    {
+        double[] sums = rows.Sum(this);
+        return new(sums[0], sums[1..(1 + m)], sums[(1 + m)..]);
+    }
+
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
         (Simd simd, Tile tile, int n) = (work.Simd, work.Tile, work.Tile.Length);
-        Span<double> scratch = work.Scratch((m + 3) * n + m * m), top = scratch[..n], sum = scratch.Slice(n, n), factor = scratch.Slice(2 * n, n);
+        Span<double> scratch = work.Scratch((m + 3) * n + m * m);
+        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), factor = scratch.Slice(2 * n, n);
         Span<double> ratios = scratch.Slice(3 * n, m * n), products = scratch[((m + 3) * n)..];
         Span<int> all = work.Indices(m);
         for (int j = 0; j < m; j++)

@@ -24,7 +24,7 @@ internal sealed class GramProductSum(double[] points, int parameters, double[]? 
                 Span<int> some = near[first..Math.Min(near.Length, first + Step)];
                 Span<double> block = scratch[((1 + Math.Min(first, kept)) * n)..];
                 if (sweep == 0 || first >= kept)
-                    work.Ratios(points, some, block, [], 0);
+                    work.Ratios(points, some, block, []);
                 for (int j = 0; j < some.Length; j++)
                 {
                     Span<double> ratios = block.Slice(j * n, n);

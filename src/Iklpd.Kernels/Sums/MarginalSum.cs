@@ -1,7 +1,7 @@
 namespace Iklpd.Kernels;
 
-/// <summary>Σ a_i log f_i by log-sum-exp, so that no f_i underflows. Leaves log(√a_i/f_i) in <paramref name="shifts"/>.</summary>
-internal sealed class MarginalSum(double[] points, double[] logWeights, Shifts shifts) : RowSum
+/// <summary>Σ a_i log f_i by log-sum-exp, so that no f_i underflows. Leaves log(√a_i/f_i) in <paramref name="inverses"/>.</summary>
+internal sealed class MarginalSum(double[] points, double[] logWeights, InverseMarginals inverses) : RowSum
 {
     private const int AtomsAtOnce = 16;
 
@@ -24,21 +24,23 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, Shifts s
         for (int j = 0; j < m; j++)
         {
             ReadOnlySpan<double> point = points.AsSpan(j * p, p);
-            highest = double.MaxNative(highest, ceilings[j] = logWeights[j] > double.NegativeInfinity ? logWeights[j] + work.Density.Bound(tile, point, point) : logWeights[j]);
+            ceilings[j] = logWeights[j] > double.NegativeInfinity ? logWeights[j] + work.Density.Bound(tile, point, point) : logWeights[j];
+            highest = double.MaxNative(highest, ceilings[j]);
         }
         // First the atoms that may matter most, and then those of the rest that still can.
         double cut = Math.BitDecrement(highest - Negligible);
         AddAtoms(work, ceilings, cut, double.PositiveInfinity, scratch);
         AddAtoms(work, ceilings, Math.BitDecrement(simd.Range(top).Low - Negligible), cut, scratch);
         simd.AddLog(sum, top);
-        total[0] += shifts.Record(simd, work.Index, tile, top);
+        total[0] += inverses.Record(simd, work.Index, tile, top);
     }
 
     [MethodImpl(AggressiveOptimization)]
     private void AddAtoms(Workspace work, ReadOnlySpan<double> ceilings, double above, double upTo, Span<double> scratch)
     {
         int n = work.Tile.Length, count = 0;
-        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), earlier = scratch.Slice(2 * n, n), factor = scratch.Slice(3 * n, n), logs = scratch[(4 * n)..];
+        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), earlier = scratch.Slice(2 * n, n);
+        Span<double> factor = scratch.Slice(3 * n, n), logs = scratch[(4 * n)..];
         Span<int> chosen = work.Indices(ceilings.Length);
         for (int j = 0; j < ceilings.Length; j++)
         {

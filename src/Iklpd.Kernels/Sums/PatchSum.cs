@@ -3,17 +3,21 @@ namespace Iklpd.Kernels;
 /// <summary>A box with a tensor grid of nodes in it, each given per axis as a nudge from the lower corner.</summary>
 internal sealed record Patch(double[] Lower, double[] Upper, double[][] Nudges);
 
-/// <summary>
-/// For each patch in one or two dimensions: a bound, over the whole box, on the part of D that was left out as
-/// negligible; then the rest of D at the nodes, with the last axis running fastest.
-/// </summary>
+/// <summary>What a <see cref="PatchSum"/> gives for one patch.</summary>
+/// <param name="Omitted">A bound, over the whole box, on the part of D that was left out as negligible.</param>
+/// <param name="AtNodes">The rest of D, with the last axis running fastest.</param>
+internal sealed record PatchValues(double Omitted, double[] AtNodes);
+
+/// <summary><see cref="PatchValues"/> for each patch, in one or two dimensions.</summary>
 internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, double negligible) : RowSum
 {
-    /// <summary>Values per patch.</summary>
-    public int Stride => 1 + (parameters == 1 ? nodes : nodes * nodes);
+    private int Stride => 1 + (parameters == 1 ? nodes : nodes * nodes);
 
     public override int Length => patches.Length * Stride;
     public override long Cost => Length;
+
+    public PatchValues[] Over(IMarginals marginals) =>
+        Array.ConvertAll(Vectors.Split(marginals.Sum(this), Stride), sums => new PatchValues(sums[0], sums[1..]));
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
@@ -66,7 +70,7 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
         for (int axis = 0; axis < 2; axis++)
         {
             shift.Clear();
-            simd.AddScaled(0.5, work.Shifts, shift);
+            simd.AddScaled(0.5, work.LogInverses, shift);
             simd.AddScaled(0.5, tile.LogRootWeights, shift);
             simd.AddScaled(0.5, tops.Slice((1 - axis) * n, n), shift);
             simd.AddScaled(-0.5, tops.Slice(axis * n, n), shift);

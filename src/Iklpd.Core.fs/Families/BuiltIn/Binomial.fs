@@ -1,0 +1,39 @@
+/// x ~ Binomial(trials, θ).
+module internal Iklpd.Binomial
+
+open Iklpd.Kernels
+
+let family (successes: float[]) (trials: PerRow) : Family * Observations =
+    let rows = successes.Length
+
+    let x =
+        Column.read (nameof successes) 0 rows (Column.orMissing (Column.count "a number of successes")) successes
+
+    let n =
+        Column.perRow (nameof trials) 0 rows (Column.count "a number of trials") trials
+
+    for i in 0 .. rows - 1 do
+        if x[i] > n[i] then
+            let problem =
+                $"{Require.show x[i]} successes are more than the {Require.show n[i]} trials"
+
+            raise (DataException(nameof successes, 0, i, problem))
+        elif n[i] = 0.0 then
+            n[i] <- nan
+
+    let cells = Cells.fillMissing [| x; n |]
+    let shares = Vec.init rows (fun i -> x[i] / n[i])
+    let width = 0.5 / sqrt (Column.typical n)
+
+    let largest = Vec.maxOver rows (fun i -> min x[i] (n[i] - x[i]))
+
+    Family.ofCounts (BinomialKernel()) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest,
+    {
+        Columns = [| x; n |]
+        BestPoints = [| shares |]
+        BestLog =
+            fun i ->
+                Stirling.poissonMaxLog x[i] + Stirling.poissonMaxLog (n[i] - x[i])
+                - Stirling.poissonMaxLog n[i]
+        Cells = cells
+    }

@@ -1,0 +1,149 @@
+/// x ~ N(θ, Σ) with a covariance matrix for each row. Coordinates that are missing or exact drop out of a row.
+module internal Iklpd.CorrelatedNormal
+
+open System
+open Iklpd.Kernels
+
+/// This many standard errors from its maximum within a domain, a row's likelihood is below e^−72 of that maximum.
+/// Even a trillion such rows add less to D than its rounding error.
+let private negligibleBeyond = 12.0
+
+/// The inverse W of the Cholesky factor of a correlation matrix, on the given coordinates and 0 elsewhere.
+let private whitening (d: int) (observed: int[]) (correlation: int -> int -> float) : float[,] option =
+    let factor, inverse = Array2D.zeroCreate<float> d d, Array2D.zeroCreate<float> d d
+
+    for k in observed do
+        for l in observed |> Array.takeWhile (fun l -> l <= k) do
+            let rest = correlation k l - Vec.sumOver l (fun j -> factor[k, j] * factor[l, j])
+            factor[k, l] <- if l < k then rest / factor[l, l] else sqrt rest
+
+        for l in 0..k do
+            inverse[k, l] <-
+                ((if l = k then 1.0 else 0.0)
+                 - Vec.sumOver k (fun j -> factor[k, j] * inverse[j, l]))
+                / factor[k, k]
+
+    if observed |> Array.forall (fun k -> factor[k, k] > 1e-6) then
+        Some inverse
+    else
+        None
+
+/// A row's columns end with the lower triangle of its precision matrix, in the units of the margins.
+let private bestWithin (units: float[]) (domain: Domain) (row: float[]) (x: float[]) : float[] =
+    let d = x.Length
+    let first = row.Length - d * (d + 1) / 2
+
+    let precision = Vec.lowerTriangle d (fun k l -> row[first + k * (k + 1) / 2 + l])
+
+    let offsets (bounds: float[]) =
+        Vec.init d (fun k -> (bounds[k] - x[k]) / units[k])
+
+    let box = Domain(offsets domain.Low, offsets domain.High)
+    let best = BoxQuadratic.minimise precision (Array.zeroCreate d) box
+
+    Vec.init d (fun k ->
+        if best[k] = box.Low[k] then domain.Low[k]
+        elif best[k] = box.High[k] then domain.High[k]
+        else x[k] + units[k] * best[k])
+    |> Domain.clamp domain
+
+/// With correlations, D can peak outside the box around the rows' maxima, but only within a few standard errors of it.
+let private hull (largestErrors: float[]) (maxima: Domain) (domain: Domain) : Domain =
+    Domain(
+        Domain.clamp
+            domain
+            (Vec.addScaled maxima.Low -negligibleBeyond largestErrors
+             |> Array.map Math.BitDecrement),
+        Domain.clamp
+            domain
+            (Vec.addScaled maxima.High negligibleBeyond largestErrors
+             |> Array.map Math.BitIncrement)
+    )
+
+let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
+    let d, rows = x.Length, x[0].Length
+    let triangle = d * (d + 1) / 2
+    let upper (k: int) (l: int) = l * d - l * (l - 1) / 2 + k - l
+
+    if covariances.Length <> triangle then
+        Require.reject
+            (nameof covariances)
+            $"For {d} coordinates there must be {triangle}, but there are {covariances.Length}."
+
+    let check (isVariance: bool) (value: float) =
+        if isVariance && value < 0.0 then
+            Some "a variance must not be negative"
+        elif isVariance then
+            None
+        else
+            Column.finite "a covariance" Double.MaxValue value
+
+    let entries =
+        covariances
+        |> Array.mapi (fun c ->
+            Column.perRow
+                (nameof covariances)
+                c
+                rows
+                (check (Seq.exists (fun k -> upper k k = c) (seq { 0 .. d - 1 }))))
+
+    let margins =
+        x
+        |> Array.mapi (fun k values ->
+            Normal.measured k rows values (nameof covariances, upper k k, fun () -> Array.map sqrt entries[upper k k]))
+
+    let inverse (i: int) (k: int) = margins[k].Inverses[i]
+
+    let matrices, logDeterminants =
+        Array.init (2 * triangle) (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
+
+    for i in 0 .. rows - 1 do
+        let observed = Vec.indicesWhere d (fun k -> inverse i k > 0.0)
+
+        match whitening d observed (fun k l -> entries[upper k l][i] * inverse i k * inverse i l) with
+        | None ->
+            raise (
+                DataException(
+                    nameof covariances,
+                    min 1 (triangle - 1),
+                    i,
+                    "the covariance matrix must be complete and positive definite"
+                )
+            )
+        | Some w ->
+            let root (k: int) (l: int) = w[k, l] * inverse i l * margins[l].Unit
+
+            logDeterminants[i] <- observed |> Array.sumBy (fun k -> log w[k, k])
+
+            for k in 0 .. d - 1 do
+                for l in 0..k do
+                    matrices[k * (k + 1) / 2 + l][i] <- root k l
+                    matrices[triangle + k * (k + 1) / 2 + l][i] <- Vec.sumOver d (fun j -> root j k * root j l)
+
+    let independent, marginal = Normal.family margins
+    let units = margins |> Array.map _.Unit
+
+    let largestErrors =
+        Vec.init d (fun k -> Vec.maxOver rows (fun i -> if inverse i k > 0.0 then 1.0 / inverse i k else 0.0))
+
+    // Whitening cancels digits, by up to the inverse root of the correlation matrix's determinant.
+    let cancellation = exp (Vec.largest logDeterminants)
+
+    if d = 1 then
+        independent, marginal
+    else
+        { independent with
+            Kernel = CorrelatedNormalKernel units
+            BestWithin = Some(bestWithin units)
+            CanBin = false
+            Geometry =
+                Some
+                    { Geometry.unimodal independent.Widths with
+                        Hull = hull largestErrors
+                        Rounding = fun depth -> 4.0 * Vec.Epsilon * cancellation * (16.0 + depth)
+                    }
+        },
+        { marginal with
+            Columns = Array.append marginal.BestPoints matrices
+            BestLog = fun i -> marginal.BestLog i + logDeterminants[i]
+        }

@@ -1,0 +1,25 @@
+/// x ~ Gamma with a known shape and mean θ. A scaled χ² with ν degrees of freedom has shape ν/2.
+module internal Iklpd.Gamma
+
+open Iklpd.Kernels
+
+let family (x: float[]) (argument: string, what: string, toShape: float) (given: PerRow) : Family * Observations =
+    let rows = x.Length
+
+    let values =
+        Column.read (nameof x) 0 rows (Column.orMissing (Column.positive "an observation" 1e130)) x
+
+    let shapes =
+        Column.perRow argument 0 rows (Column.positive what 1e15) given
+        |> Vec.scale toShape
+
+    let cells = Cells.fillMissing [| values; shapes |]
+    let width = 1.0 / sqrt (max 0.25 (Column.typical shapes))
+
+    Family.ofCounts (GammaKernel()) (Domain([| 1e-140 |], [| infinity |])) Logarithmic width (Vec.largest shapes),
+    {
+        Columns = [| values; shapes |]
+        BestPoints = [| values |]
+        BestLog = fun i -> Stirling.poissonMaxLog shapes[i] + log (shapes[i] / values[i])
+        Cells = cells
+    }

@@ -1,0 +1,109 @@
+/// x_k ~ N(θ_k, se_k²), independently for each coordinate k.
+module internal Iklpd.Normal
+
+open System
+open System.Collections
+open Iklpd.Kernels
+
+/// A column of observations with their standard errors, as the location families read it.
+type Measured =
+    {
+        /// A missing value is replaced by an observed one.
+        Values: float[]
+        /// 1/se. It is 0 for a value that is missing, is exact or has an infinite error.
+        Inverses: float[]
+        /// Where the error is 0.
+        IsExact: BitArray
+        /// The smallest error. With it as the unit, no derivative overflows.
+        Unit: float
+        /// A typical error in that unit.
+        Width: float
+    }
+
+let private observation (value: float) : string option =
+    if Double.IsNaN value then
+        None
+    else
+        Column.finite "an observation" Column.Largest value
+
+/// Column k of x. The errors come as a new array, which is inverted in place to spare a copy of millions of rows.
+let measured (k: int) (rows: int) (x: float[]) (argument: string, index: int, newErrors: unit -> float[]) : Measured =
+    let values = Column.read "x" k rows observation x
+    let inverses, isExact = newErrors (), BitArray rows
+
+    for i in 0 .. rows - 1 do
+        if Double.IsNaN(values[i] + inverses[i]) then
+            inverses[i] <- 0.0
+        elif inverses[i] = 0.0 then
+            inverses[i] <- 0.0
+            isExact[i] <- true
+        else
+            inverses[i] <- 1.0 / inverses[i]
+
+    let filler =
+        match Array.FindIndex(inverses, (fun inverse -> inverse > 0.0)) with
+        | -1 -> 0.0
+        | row -> values[row]
+
+    for i in 0 .. values.Length - 1 do
+        if inverses[i] = 0.0 && not isExact[i] then
+            values[i] <- filler
+
+    let sharpest = Vec.largest inverses
+
+    let unit, width =
+        if sharpest > 0.0 then
+            1.0 / sharpest, sharpest / Column.typicalPositive inverses
+        else
+            1.0, 1.0
+
+    if not (Vec.largestSize values / unit < Column.Largest && width < 1e100) then
+        let problem =
+            $"the standard error {Require.show unit} is too small beside the other values"
+
+        raise (DataException(argument, index, Array.IndexOf(inverses, sharpest), problem))
+
+    {
+        Values = values
+        Inverses = inverses
+        IsExact = isExact
+        Unit = unit
+        Width = width
+    }
+
+let read (index: int) (rows: int) (x: float[], se: PerRow) : Measured =
+    let error (value: float) =
+        if value = 0.0 || value = infinity then
+            None
+        elif value < 0.0 then
+            Some "a standard error must not be negative"
+        else
+            Column.positive "a standard error" Column.Largest value
+
+    measured index rows x ("se", index, fun () -> Column.perRow "se" index rows error se)
+
+let family (columns: Measured[]) : Family * Observations =
+    let x, inverses = columns |> Array.map _.Values, columns |> Array.map _.Inverses
+    let units, widths = columns |> Array.map _.Unit, columns |> Array.map _.Width
+
+    { Family.create (NormalKernel units) (Domain.real x.Length) (Array.map Linear units) widths with
+        Geometry = Some(Geometry.unimodal widths)
+        CanBin = true
+    },
+    {
+        Columns = Array.append x inverses
+        BestPoints = x
+        BestLog =
+            fun i ->
+                Vec.sumOver x.Length (fun k ->
+                    if inverses[k][i] > 0.0 then
+                        log (inverses[k][i] / sqrt (2.0 * Math.PI))
+                    else
+                        0.0)
+        Cells =
+            {
+                IsUnused = fun i -> Vec.maxOver x.Length (fun k -> inverses[k][i]) = 0.0
+                Exact = fun i k -> if columns[k].IsExact[i] then x[k][i] else nan
+                Unobserved = inverses |> Array.tryFindIndex (fun column -> Vec.largest column = 0.0)
+            }
+    }

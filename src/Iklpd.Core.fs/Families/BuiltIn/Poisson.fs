@@ -1,0 +1,87 @@
+/// x ~ Poisson(exposure·θ), as it is or given that x ≥ 1.
+module internal Iklpd.Poisson
+
+open Iklpd.Kernels
+
+let private read (check: float -> string option) (counts: float[]) (exposure: PerRow) : float[] * float[] * Cells =
+    let rows = counts.Length
+    let x = Column.read (nameof counts) 0 rows (Column.orMissing check) counts
+
+    // No exposure and no events is an empty cell of a table: it says nothing about θ, and is no error.
+    let checkExposure (value: float) =
+        if value = 0.0 && exposure.IsEach then
+            None
+        else
+            Column.positive "an exposure" 1e100 value
+
+    let exposures = Column.perRow (nameof exposure) 0 rows checkExposure exposure
+
+    for i in 0 .. rows - 1 do
+        if exposures[i] = 0.0 && x[i] > 0.0 then
+            raise (DataException(nameof exposure, 0, i, $"the exposure is 0, but the count is {Require.show x[i]}"))
+        elif exposures[i] = 0.0 then
+            exposures[i] <- nan
+
+    x, exposures, Cells.fillMissing [| x; exposures |]
+
+let private ofRates (kernel: DensityKernel) (x: float[]) (exposures: float[]) : Family =
+    let width = 0.5 / sqrt (Column.typical exposures)
+    Family.ofCounts kernel (Domain([| 0.0 |], [| infinity |])) SquareRoot width (Vec.largest x)
+
+let family (counts: float[]) (exposure: PerRow) : Family * Observations =
+    let x, exposures, cells = read (Column.count "a count") counts exposure
+
+    ofRates (PoissonKernel()) x exposures,
+    {
+        Columns = [| x; exposures |]
+        BestPoints = [| Array.map2 (/) x exposures |]
+        BestLog = fun i -> Stirling.poissonMaxLog x[i]
+        Cells = cells
+    }
+
+let truncated (counts: float[]) (exposure: PerRow) : Family * Observations =
+    let check (count: float) =
+        if count = 0.0 then
+            Some "a zero-truncated count must be at least 1"
+        else
+            Column.count "a count" count
+
+    let x, exposures, cells = read check counts exposure
+
+    // The best μ solves μ = x(1 − e^−μ). Newton's method falls to it from x.
+    let bestMean (count: float) =
+        let improve (mean: float) (_: int) =
+            mean - (mean + count * Vec.expm1 -mean) / (1.0 - count * exp -mean)
+
+        if count = 1.0 then 0.0
+        elif count > 45.0 then count
+        else List.fold improve count [ 1..7 ]
+
+    let means = Array.map bestMean x
+
+    // log[Poisson(x − 1; μ)/Poisson(x − 1; x − 1)·x] at the best μ, where the truncated mean is x.
+    let top (i: int) =
+        let beyond = x[i] - 1.0
+
+        if beyond = 0.0 then
+            0.0
+        else
+            beyond * Vec.log1p ((means[i] - beyond) / beyond)
+            + (beyond - means[i])
+            + log x[i]
+
+    let tops = Vec.init x.Length top
+
+    ofRates (TruncatedPoissonKernel()) x exposures,
+    {
+        Columns =
+            [|
+                x |> Array.map (fun count -> count - 1.0)
+                exposures
+                means
+                Vec.scale -1.0 tops
+            |]
+        BestPoints = [| Array.map2 (/) means exposures |]
+        BestLog = fun i -> Stirling.poissonMaxLog (x[i] - 1.0) + tops[i] - log x[i]
+        Cells = cells
+    }

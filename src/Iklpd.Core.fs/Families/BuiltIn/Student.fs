@@ -1,0 +1,40 @@
+/// x = θ + se·t, where t has Student's distribution.
+module internal Iklpd.Student
+
+open System
+open Iklpd.Kernels
+
+let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
+    let column = Normal.read 0 x.Length (x, se)
+
+    let check (value: float) =
+        if value = infinity then
+            None
+        else
+            Column.positive "the degrees of freedom" 1e6 (min value 1e6)
+
+    let given = Column.perRow "df" 0 x.Length check degrees
+
+    for i in 0 .. x.Length - 1 do
+        if Double.IsNaN given[i] && column.Inverses[i] > 0.0 then
+            column.Inverses[i] <- 0.0
+
+    let nu = given |> Array.map (fun value -> if value < 1e30 then value else 1e30)
+    let normal, rows = Normal.family [| column |]
+
+    // Γ((ν + 1)/2)/(Γ(ν/2)·√(ν/2)), which tends to 1.
+    let logFactor (nu: float) =
+        let k = 0.5 * nu
+
+        Stirling.poissonMaxLog k - Stirling.poissonMaxLog (k + 0.5)
+        + (k - 0.5) * Vec.log1p (0.5 / k)
+        - 0.5
+
+    { normal with
+        Kernel = StudentKernel column.Unit
+        CanBin = false
+    },
+    { rows with
+        Columns = Array.append rows.Columns [| nu |]
+        BestLog = fun i -> rows.BestLog i + logFactor nu[i]
+    }

@@ -1,0 +1,50 @@
+namespace Iklpd
+
+open System
+
+/// Which values of the data are missing or exact.
+type internal Cells =
+    {
+        /// Whether a row has no noisy observation, and so stays out of a fit. Its columns hold a harmless filler.
+        IsUnused: int -> bool
+        /// A row's coordinate of θ, if it was observed without error. Otherwise NaN.
+        Exact: int -> int -> float
+        /// A coordinate that no row has a noisy observation of.
+        Unobserved: int option
+    }
+
+/// Rows as a family has prepared them. It hands them to a RowTable, and nothing else sees them.
+type internal Observations =
+    {
+        /// What the density reads, one array per column.
+        Columns: float[][]
+        /// Each row's own maximum likelihood estimate θ̂_i, one array per axis.
+        BestPoints: float[][]
+        /// log p(x_i|θ̂_i), constants included.
+        BestLog: int -> float
+        Cells: Cells
+    }
+
+module internal Cells =
+    let complete: Cells =
+        {
+            IsUnused = fun _ -> false
+            Exact = fun _ _ -> nan
+            Unobserved = None
+        }
+
+    /// Overwrites each row that has a NaN with the first row that has none, and notes it as unused.
+    let fillMissing (columns: float[][]) : Cells =
+        let isMissing =
+            Array.init columns[0].Length (fun i -> Double.IsNaN(Vec.maxOver columns.Length (fun c -> columns[c][i])))
+
+        let first = Array.IndexOf(isMissing, false)
+
+        for column in columns do
+            for i in 0 .. column.Length - 1 do
+                if isMissing[i] then
+                    column[i] <- if first < 0 then 1.0 else column[first]
+
+        { complete with
+            IsUnused = fun i -> isMissing[i]
+        }

@@ -1,0 +1,70 @@
+namespace Iklpd
+
+/// The stages of one round. Each problem, and each way to refine, fills them with its own types.
+type internal Stages<'Admitted, 'Refined, 'State> =
+    {
+        /// The last search's peaks become atoms.
+        Admit: unit -> 'Admitted
+        /// The KL proximal step on the weights, for a step size τ.
+        Weigh: float -> 'Admitted -> 'Admitted * WeightStep
+        /// Atoms move and merge.
+        Refine: 'Admitted -> 'Refined
+        /// The linear minimisation oracle: finds the peaks of D, and so the gap.
+        Search: 'Refined -> 'State
+    }
+
+/// The vertex-direction method (Wynn, 1970; Fedorov, 1972), also known as Frank–Wolfe on measures, with many vertices a
+/// round, a KL proximal step on the weights, and atoms that slide.
+module internal Round =
+    let take (stages: Stages<'Admitted, 'Refined, 'State>) (tau: float) : 'State * WeightStep =
+        let admitted = stages.Admit()
+        let weighed, weightStep = stages.Weigh tau admitted
+        let refined = stages.Refine weighed
+        stages.Search refined, weightStep
+
+    /// Rounds as a step. Within a run, each goes on from the state that the last one left, unless its measure was changed.
+    let step
+        (enter: StepRequest -> Measure -> 'State)
+        (round: StepRequest -> 'State -> Iterate<Measure> * 'State)
+        : Step<Measure> =
+        let rec after (last: (Measure * 'State) option) : Step<Measure> =
+            Step(fun request measure ->
+                let state =
+                    match last with
+                    | Some(own, state) when own.Logs = measure.Logs && own.Support.Points = measure.Support.Points ->
+                        state
+                    | _ -> enter request measure
+
+                let iterate, next = round request state
+                iterate, after (Some(iterate.Measure, next)))
+
+        after None
+
+    /// A round's result, from F and from δF/δρ at the atoms.
+    let iterate
+        (request: StepRequest)
+        (atoms: Atoms<'Cache>)
+        (value: float, variation: float[])
+        (gap: Gap)
+        (step: WeightStep)
+        : Iterate<Measure> =
+        let variance = (Residual.ofValues atoms.Weights variation).Variance
+
+        Iterate(
+            request.Index,
+            step.StepSize,
+            atoms.Measure,
+            Report(
+                value,
+                Some gap,
+                variance,
+                step.Residual,
+                step.Iterations,
+                step.IsSolved && not request.Token.IsCancellationRequested
+            )
+        )
+
+    let requireInside (domain: Domain) (start: Measure) : unit =
+        for point in start.Support.Points do
+            if not (Domain.contains point domain) then
+                Require.reject (nameof start) $"Its atom {Require.showPoint point} is not in the domain, {domain}."

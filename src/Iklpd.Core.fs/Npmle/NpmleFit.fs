@@ -1,0 +1,59 @@
+namespace Iklpd
+
+open System.Collections.Immutable
+
+/// Where a fit stood after one round.
+[<Sealed; StructuredFormatDisplay("{Display}")>]
+type NpmleRound internal (logLikelihood: float, gap: float) =
+    member _.LogLikelihood: float = logLikelihood
+
+    /// An estimate, in early rounds even where the final gap is a bound.
+    member _.Gap: float = gap
+
+    member private this.Display: string = this.ToString()
+
+    override _.ToString() : string =
+        sprintf "log-likelihood %.6f, gap %.1e" logLikelihood gap
+
+/// A fitted mixing distribution, and how far from the optimum it can be.
+[<Sealed; StructuredFormatDisplay("{Display}")>]
+type NpmleFit
+    internal
+    (prior: Measure, logLikelihood: float, gap: Gap, reason: StopReason, history: NpmleRound[], grid: float[][]) =
+    /// Its atoms are in ascending order.
+    member _.Prior: Measure = prior
+
+    /// The weighted total, constants included.
+    member _.LogLikelihood: float = logLikelihood
+
+    /// log sup D. No measure's log-likelihood is higher by more than the total weight times this.
+    member _.Gap: Gap = gap
+
+    member _.Reason: StopReason = reason
+    member _.Converged: bool = reason.IsConverged
+    member _.Rounds: int = history.Length
+
+    member _.History: ImmutableArray<NpmleRound> =
+        ImmutableArray.Create<NpmleRound> history
+
+    /// For a fit on a grid or to a matrix: the weight of each point or column in order, zeros included.
+    /// Otherwise, and after loading, it is empty.
+    member _.GridWeights: ImmutableArray<float> =
+        ImmutableArray.CreateRange(
+            grid
+            |> Array.map (fun point -> prior.Support.TryFind point |> Option.fold (fun _ j -> prior.Masses[j]) 0.0)
+        )
+
+    member private this.Display: string = this.ToString()
+
+    override _.ToString() : string =
+        let kind = if gap.IsBound then "bound" else "estimate"
+
+        sprintf
+            "%O after %d rounds: log-likelihood %.6f, gap %.1e (%s)\n%O"
+            reason
+            history.Length
+            logLikelihood
+            gap.Value
+            kind
+            prior

@@ -1,0 +1,260 @@
+namespace Iklpd
+
+open System
+open Iklpd.Kernels
+
+/// One row against the atoms of a prior.
+[<Struct>]
+type internal JointLogs =
+    {
+        /// log w_j + ℓ_i(θ_j)
+        Logs: float[]
+        /// The constant log p(x_i|θ̂_i) that ℓ leaves out.
+        BestLog: float
+        IsUnused: bool
+        /// As in Cells.
+        Exact: int -> float
+    }
+
+/// What a table is made of. Only the table reads it.
+type private Contents =
+    {
+        Family: Family
+        Observations: Observations
+        Domain: Domain
+        Weights: float[]
+        Threads: int
+        Shards: Shards
+    }
+
+/// The seam between the rows and all that uses them: only this class and the kernels behind IRows read a row.
+/// A table may be one of several shards. Each then runs the same solver, and its sums are those of all of them.
+[<Sealed>]
+type internal RowTable private (contents: Contents) =
+    /// Fewer rows are fitted as quickly without bins.
+    static let leastRowsToBin = 20_000.0
+
+    /// Rows that are added up before their sum joins the total. One running sum would lose digits over millions.
+    static let summedAtOnce = 1024
+
+    /// Bins are 2^−bits standard errors wide. More rows need finer ones, to keep their bias below the rows' own noise.
+    static let binBits (rows: float) : int =
+        if rows < 400_000.0 then 4
+        elif rows < 5_000_000.0 then 5
+        else 6
+
+    let family, data, domain, shards =
+        contents.Family, contents.Observations, contents.Domain, contents.Shards
+
+    let count = contents.Weights.Length
+    let unused = Vec.indicesWhere count data.Cells.IsUnused
+
+    let weights =
+        if unused.Length = 0 then
+            contents.Weights
+        else
+            Vec.init count (fun i -> if data.Cells.IsUnused i then 0.0 else contents.Weights[i])
+
+    let total = shards.Sum(Vec.sumOver count (fun i -> weights[i]))
+
+    /// Σ a_i term(i)
+    let mean (term: int -> float) : float =
+        Vec.sumOver (1 + count / summedAtOnce) (fun block ->
+            Vec.sumOver (min summedAtOnce (count - summedAtOnce * block)) (fun i ->
+                let row = summedAtOnce * block + i
+
+                if weights[row] = 0.0 then
+                    0.0
+                else
+                    weights[row] / total * term row))
+        |> shards.Sum
+
+    /// Each row's maximum within the domain, one array per axis.
+    let maxima =
+        lazy
+            (let own = data.BestPoints
+
+             let clamped (k: int) =
+                 Vec.init count (fun i -> Math.Clamp(own[k][i], domain.Low[k], domain.High[k]))
+
+             match family.BestWithin with
+             | _ when domain.Low = family.Domain.Low && domain.High = family.Domain.High -> own
+             | None -> Array.init own.Length clamped
+             | Some bestWithin ->
+                 let project, best = bestWithin domain, Array.init own.Length clamped
+
+                 for i in 0 .. count - 1 do
+                     let ofRow (columns: float[][]) =
+                         Vec.init columns.Length (fun c -> columns[c][i])
+
+                     if weights[i] > 0.0 && ofRow best <> ofRow own then
+                         project (ofRow data.Columns) (ofRow own)
+                         |> Array.iteri (fun k x -> best[k][i] <- x)
+
+                 best)
+
+    let tiled (simd: Simd) : IRows =
+        if total = 0.0 then
+            Require.reject
+                "likelihood"
+                "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
+
+        for k in Option.toList data.Cells.Unobserved do
+            Require.reject "likelihood" $"No row has a usable observation in column {k + 1} of x."
+
+        let scale (k: int) (transform: Transform) =
+            match transform with
+            | Linear unit -> unit * family.Widths[k]
+            | _ -> 1.0
+
+        let positions = Positions(maxima.Value, Array.mapi scale family.Transforms)
+
+        let tiles =
+            Tiling.Build(data.Columns, weights, total, positions, contents.Threads, family.IsDiscrete)
+
+        TiledRows(simd, family.Kernel, tiles, positions, contents.Threads, shards)
+
+    let sums = lazy (tiled Simd.Best)
+
+    let extent =
+        lazy
+            (Domain(
+                maxima.Value |> Array.map (Vec.smallest >> shards.Min),
+                maxima.Value |> Array.map (Vec.largest >> shards.Max)
+            ))
+
+    let meanBestLog = lazy (mean data.BestLog)
+    let cumulative = lazy (Array.scan (+) 0.0 weights)
+
+    let picked (rows: int[]) (rowWeights: float[]) (others: Shards) : RowTable =
+        RowTable
+            { contents with
+                Observations =
+                    {
+                        Columns = Array.map (Vec.pick rows) data.Columns
+                        BestPoints = Array.map (Vec.pick rows) data.BestPoints
+                        BestLog = fun i -> data.BestLog rows[i]
+                        Cells =
+                            { data.Cells with
+                                IsUnused = fun i -> data.Cells.IsUnused rows[i]
+                                Exact = fun i -> data.Cells.Exact rows[i]
+                            }
+                    }
+                Weights = rowWeights
+                Shards = others
+            }
+
+    static member Create(family: Family, observations: Observations, threads: int) : RowTable =
+        RowTable
+            {
+                Family = family
+                Observations = observations
+                Domain = family.Domain
+                Weights = Array.create observations.Columns[0].Length 1.0
+                Threads = threads
+                Shards = Shards.Alone
+            }
+
+    member _.Family: Family = family
+    member _.Domain: Domain = domain
+    member _.Threads: int = contents.Threads
+
+    /// This shard's rows.
+    member _.Count: int = count
+
+    /// Those of them that stay out of a fit.
+    member _.Unused: int[] = unused
+
+    member _.TotalWeight: float = total
+    member _.Sums: IRows = sums.Value
+
+    /// The same with registers of another width.
+    member _.SumsAt(simd: Simd) : IRows = tiled simd
+
+    /// The box around the rows' maxima within the domain.
+    member _.Extent: Domain = extent.Value
+
+    /// Σ a_i log p(x_i|θ̂_i)
+    member _.MeanBestLog: float = meanBestLog.Value
+
+    /// Σ a_i f(θ̂_ik)
+    member _.MeanOfBest(k: int, f: float -> float) : float =
+        mean (fun i -> f (data.BestPoints[k][i]))
+
+    /// The rows' marginal densities f_i under a mixture.
+    member _.Marginals(points: float[][], logWeights: float[]) : IMarginals =
+        sums.Value.Marginals(Array.concat points, logWeights)
+
+    /// Σ a_i log f_i, constants included.
+    member _.MeanLog(marginals: IMarginals) : float = meanBestLog.Value + marginals.MeanLog
+
+    member _.WithWeights(others: float[]) : RowTable =
+        RowTable { contents with Weights = others }
+
+    member _.Within(smaller: Domain) : RowTable =
+        RowTable { contents with Domain = smaller }
+
+    member _.WithThreads(threads: int) : RowTable =
+        RowTable { contents with Threads = threads }
+
+    /// Some of the rows, as one shard among others that hold the rest.
+    member _.Shard(rows: int[], others: Shards) : RowTable =
+        picked rows (Vec.pick rows weights) others
+
+    /// Some of this shard's rows, drawn with replacement, each with the probability of its weight.
+    member _.Draw(size: int, random: Random) : RowTable =
+        sums.Force() |> ignore<IRows>
+        picked (Array.init size (fun _ -> Seed.pick random cumulative.Value)) (Array.create size 1.0) Shards.Alone
+
+    /// Far fewer rows with nearly the same loss, up to a constant, if there are such.
+    member _.Binned() : RowTable option =
+        let all = shards.Sum(float count)
+
+        if
+            not family.CanBin
+            || domain.Dimension > Binning.MostDimensions
+            || all < leastRowsToBin
+        then
+            None
+        else
+            match Binning.Of(data.Columns, weights, binBits all, contents.Threads) with
+            | bins when shards.Any(isNull bins) -> None
+            | bins ->
+                RowTable
+                    { contents with
+                        Observations =
+                            {
+                                Columns = bins.Columns
+                                BestPoints = bins.Columns[.. domain.Dimension - 1]
+                                BestLog = fun _ -> 0.0
+                                Cells =
+                                    { Cells.complete with
+                                        Unobserved = data.Cells.Unobserved
+                                    }
+                            }
+                        Weights = bins.Weights
+                    }
+                |> Some
+
+    /// A function of each of this shard's rows against a prior, in order and lazily.
+    member _.MapJointLogs(prior: Measure, f: JointLogs -> 'T) : seq<'T> =
+        let density, m = family.Kernel.For Simd.Best, prior.Count
+        let points, all = Array.concat prior.Support.Points, Array.init m id
+
+        let ofTile (first: int) : 'T[] =
+            let rows = Array.init (min Tile.Capacity (count - first)) ((+) first)
+            let tile = Tile(data.Columns, weights, 1.0, rows, null)
+            let logs = Array.zeroCreate<float>(m * tile.Length)
+            density.LogAll(tile, ReadOnlySpan points, ReadOnlySpan all, Span logs)
+
+            rows
+            |> Array.mapi (fun i row ->
+                f
+                    {
+                        Logs = Vec.init m (fun j -> prior.Logs[j] + logs[j * tile.Length + i])
+                        BestLog = data.BestLog row
+                        IsUnused = data.Cells.IsUnused row
+                        Exact = data.Cells.Exact row
+                    })
+
+        seq { 0 .. Tile.Capacity .. count - 1 } |> Seq.collect ofTile

@@ -1,0 +1,94 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+
+namespace Iklpd.Kernels;
+
+/// <summary>Arithmetic on matrices that are three registers wide, in singles or doubles.</summary>
+internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    public static Span<T> Scalars(Span<Vector<T>> registers) => MemoryMarshal.Cast<Vector<T>, T>(registers);
+
+    [MethodImpl(AggressiveInlining)]
+    public static Vector<T> MultiplyAdd(Vector<T> a, Vector<T> b, Vector<T> c) => typeof(T) == typeof(float)
+        ? Vector.MultiplyAddEstimate(a.As<T, float>(), b.As<T, float>(), c.As<T, float>()).As<float, T>()
+        : Vector.MultiplyAddEstimate(a.As<T, double>(), b.As<T, double>(), c.As<T, double>()).As<double, T>();
+
+    /// <summary>c += A·b, where A[i, k] = a[i·across + k·along] and c has a multiple of four rows.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Add(ReadOnlySpan<T> a, nint across, nint along, ReadOnlySpan<Vector<T>> b, Span<Vector<T>> c)
+    {
+        _ = a[(int)((c.Length / 3 - 1) * across + (b.Length / 3 - 1) * along)];
+        ref T top = ref MemoryMarshal.GetReference(a);
+        ref Vector<T> sum = ref MemoryMarshal.GetReference(c);
+        for (int groups = c.Length / 12; groups > 0; groups--)
+        {
+            Vector<T> s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default;
+            Vector<T> s20 = default, s21 = default, s22 = default, s30 = default, s31 = default, s32 = default;
+            ref T upper = ref top, lower = ref Unsafe.Add(ref top, 2 * across);
+            ref Vector<T> y = ref MemoryMarshal.GetReference(b);
+            for (int left = b.Length; left > 0; left -= 3)
+            {
+                Vector<T> y0 = y, y1 = Unsafe.Add(ref y, 1), y2 = Unsafe.Add(ref y, 2), x = new(upper);
+                (s00, s01, s02) = (MultiplyAdd(x, y0, s00), MultiplyAdd(x, y1, s01), MultiplyAdd(x, y2, s02));
+                x = new(Unsafe.Add(ref upper, across));
+                (s10, s11, s12) = (MultiplyAdd(x, y0, s10), MultiplyAdd(x, y1, s11), MultiplyAdd(x, y2, s12));
+                x = new(lower);
+                (s20, s21, s22) = (MultiplyAdd(x, y0, s20), MultiplyAdd(x, y1, s21), MultiplyAdd(x, y2, s22));
+                x = new(Unsafe.Add(ref lower, across));
+                (s30, s31, s32) = (MultiplyAdd(x, y0, s30), MultiplyAdd(x, y1, s31), MultiplyAdd(x, y2, s32));
+                upper = ref Unsafe.Add(ref upper, along);
+                lower = ref Unsafe.Add(ref lower, along);
+                y = ref Unsafe.Add(ref y, 3);
+            }
+            AddRow(ref sum, 0, s00, s01, s02);
+            AddRow(ref sum, 3, s10, s11, s12);
+            AddRow(ref sum, 6, s20, s21, s22);
+            AddRow(ref sum, 9, s30, s31, s32);
+            sum = ref Unsafe.Add(ref sum, 12);
+            top = ref Unsafe.Add(ref top, 4 * across);
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public static bool AnyAbove(ReadOnlySpan<Vector<T>> values, T level)
+    {
+        Vector<T> limit = new(level);
+        for (int i = 0; i + 2 < values.Length; i += 3)
+        {
+            if (Vector.GreaterThanAny(Vector.MaxNative(Vector.MaxNative(values[i], values[i + 1]), values[i + 2]), limit))
+                return true;
+        }
+        return false;
+    }
+
+    /// <summary>For singles, the argument is kept from −36 to 40 and the error is below 3e-7.</summary>
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void Exp(Span<Vector<T>> values)
+    {
+        if (typeof(T) == typeof(double))
+        {
+            Simd.Best.Exp(MemoryMarshal.Cast<Vector<T>, double>(values));
+            return;
+        }
+        // As in Lanes.Exp, at degree 6.
+        Vector<float> rounder = new(12582912f + 127);
+        foreach (ref Vector<float> value in MemoryMarshal.Cast<Vector<T>, Vector<float>>(values))
+        {
+            Vector<float> x = Vector.MinNative(Vector.MaxNative(value, new(-36f)), new(40f));
+            Vector<float> biased = Vector.MultiplyAddEstimate(x, new(1.44269504f), rounder);
+            Vector<float> r = Vector.MultiplyAddEstimate(biased - rounder, new(-0.69314718f), x), square = r * r;
+            Vector<float> high = Vector.MultiplyAddEstimate(r, new(1f / 120), new(1f / 24));
+            high = Vector.MultiplyAddEstimate(square, new(1f / 720), high);
+            Vector<float> middle = Vector.MultiplyAddEstimate(square, high, Vector.MultiplyAddEstimate(r, new(1f / 6), new(0.5f)));
+            value = Vector.MultiplyAddEstimate(square, middle, r + Vector<float>.One) * (biased.As<float, int>() << 23).As<int, float>();
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void AddRow(ref Vector<T> sums, int at, Vector<T> first, Vector<T> second, Vector<T> third)
+    {
+        Unsafe.Add(ref sums, at) += first;
+        Unsafe.Add(ref sums, at + 1) += second;
+        Unsafe.Add(ref sums, at + 2) += third;
+    }
+}

@@ -1,0 +1,94 @@
+namespace Iklpd.Kernels;
+
+/// <summary>Vectors of any length, and symmetric matrices stored as a row-major lower triangle.</summary>
+internal static class Vectors
+{
+    [MethodImpl(AggressiveOptimization)]
+    public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
+    {
+        int whole = a.Length / Lanes.Widest * Lanes.Widest;
+        double sum = Simd.Best.Dot(a[..whole], b[..whole]);
+        for (int i = whole; i < a.Length; i++)
+            sum += a[i] * b[i];
+        return sum;
+    }
+
+    /// <summary>Adds factor·values to the total, and returns the new total times the probe, in pieces that suit the cache.</summary>
+    public static double AddThenDot(double factor, double[] values, double[] total, double[] probe, int threads)
+    {
+        const int Piece = 2048;
+        if (total.Length <= Piece)
+        {
+            AddScaled(factor, values, total);
+            return Dot(total, probe);
+        }
+        return InPieces(factor, values, total, probe, threads, Piece);
+    }
+
+    /// <summary>Cuts a vector into parts of a length.</summary>
+    public static double[][] Split(double[] values, int length)
+    {
+        double[][] parts = new double[values.Length / length][];
+        for (int k = 0; k < parts.Length; k++)
+            parts[k] = values[(k * length)..((k + 1) * length)];
+        return parts;
+    }
+
+    public static double[] Log(double[] values)
+    {
+        double[] logs = new double[values.Length];
+        Log(values, logs);
+        return logs;
+    }
+
+    public static void Log(ReadOnlySpan<double> values, Span<double> logs)
+    {
+        int whole = values.Length / Lanes.Widest * Lanes.Widest;
+        logs.Clear();
+        Simd.Best.AddLog(values[..whole], logs);
+        for (int i = whole; i < values.Length; i++)
+            logs[i] = Math.Log(values[i]);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public static void Scale(double factor, Span<double> values)
+    {
+        foreach (ref double value in values)
+            value *= factor;
+    }
+
+    /// <summary>total += factor·values.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total)
+    {
+        int whole = values.Length / Lanes.Widest * Lanes.Widest;
+        Simd.Best.AddScaled(factor, values[..whole], total[..whole]);
+        for (int i = whole; i < values.Length; i++)
+            total[i] += factor * values[i];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public static double[] SymmetricProduct(double[] matrix, double[] vector)
+    {
+        double[] result = new double[vector.Length];
+        for (int i = 0; i < vector.Length; i++)
+        {
+            ReadOnlySpan<double> row = matrix.AsSpan(i * vector.Length, i + 1);
+            result[i] = Dot(row, vector);
+            AddScaled(vector[i], row[..i], result);
+        }
+        return result;
+    }
+
+    private static double InPieces(double factor, double[] values, double[] total, double[] probe, int threads, int piece)
+    {
+        double[] sums = new double[(total.Length + piece - 1) / piece];
+        Chunks.Run(threads, sums.Length, 24, k =>
+        {
+            Range some = (k * piece)..Math.Min(total.Length, (k + 1) * piece);
+            AddScaled(factor, values.AsSpan(some), total.AsSpan(some));
+            sums[k] = Dot(total.AsSpan(some), probe.AsSpan(some));
+        });
+        return sums.Sum();
+    }
+}

@@ -1,0 +1,56 @@
+using System.Numerics;
+
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// Some values for each of many particles. The particles lie in panels of three registers, as <see cref="Product{T}"/>
+/// takes them.
+/// </summary>
+internal sealed class Sheet<T>(int rows, int particles) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly Vector<T>[] values = new Vector<T>[(particles + Width - 1) / Width * 3 * Padded(rows)];
+
+    public int Panels { get; } = (particles + Width - 1) / Width;
+
+    /// <summary>Registers from one panel to the next.</summary>
+    public int Stride { get; } = 3 * Padded(rows);
+
+    public Span<Vector<T>> All => values;
+
+    private static int Width => Panels<T>.Width;
+
+    /// <summary>Three registers for each row.</summary>
+    public Span<Vector<T>> this[int panel] => values.AsSpan(panel * Stride, 3 * rows);
+
+    public ref T this[int row, int particle] =>
+        ref Product<T>.Scalars(values)[(particle / Width * Stride + 3 * row) * Vector<T>.Count + particle % Width];
+
+    /// <summary>With the rows that fill it up to a multiple of four, whose values mean nothing.</summary>
+    public Span<Vector<T>> Whole(int panel) => values.AsSpan(panel * Stride, Stride);
+
+    /// <summary>From row after row. The lanes past the last particle become 0.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void Load(double[] flat)
+    {
+        All.Clear();
+        for (int row = 0; row < rows; row++)
+        {
+            for (int j = 0; j < particles; j++)
+                this[row, j] = T.CreateTruncating(flat[row * particles + j]);
+        }
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public double[] Read()
+    {
+        double[] flat = new double[rows * particles];
+        for (int row = 0; row < rows; row++)
+        {
+            for (int j = 0; j < particles; j++)
+                flat[row * particles + j] = double.CreateTruncating(this[row, j]);
+        }
+        return flat;
+    }
+
+    private static int Padded(int rows) => (rows + 3) / 4 * 4;
+}

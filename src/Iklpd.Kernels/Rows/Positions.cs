@@ -1,0 +1,13 @@
+namespace Iklpd.Kernels;
+
+/// <summary>Where the rows lie in the space of θ.</summary>
+/// <param name="BestPoints">Each row's maximum within the domain, one array per parameter, indexed by <see cref="Tile.Rows"/>.</param>
+/// <param name="Widths">The width of a row's likelihood along each parameter.</param>
+internal sealed record Positions(double[][] BestPoints, double[] Widths)
+{
+    public void AddBestPoint(int row, List<double> points)
+    {
+        foreach (double[] column in BestPoints)
+            points.Add(column[row]);
+    }
+}

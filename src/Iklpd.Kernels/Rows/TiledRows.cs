@@ -1,0 +1,119 @@
+using System.Runtime.InteropServices;
+
+namespace Iklpd.Kernels;
+
+/// <summary>One shard's rows in memory, summed on up to <paramref name="threads"/> threads.</summary>
+internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, Positions positions, int threads, Shards shards) : IRows
+{
+    /// <summary>A sum is cut into at most this many parts, each of at least this many exponentials.</summary>
+    private const long MostParts = 64, LeastCostPerPart = 100_000;
+
+    /// <summary>A part must also take this many exponentials for each entry of its result, or adding it up costs too much.</summary>
+    private const long LeastCostPerEntry = 400;
+
+    private readonly Density density = kernel.For(simd);
+    private StrongBox<FeatureRows?>? featureRows;
+
+    public long Count { get; } = (long)shards.Sum(CountOf(tiles));
+
+    /// <summary>The rows of this shard.</summary>
+    public int OwnCount { get; } = CountOf(tiles);
+
+    public Tile[] Tiles => tiles;
+    public Density Density => density;
+    public Positions Positions => positions;
+    public int Threads => threads;
+    public Shards Shards => shards;
+
+    /// <summary>Built at its first use. Null if the density has no such form.</summary>
+    public FeatureRows? FeatureRows => (featureRows ??= new(FeatureRows.Of(this))).Value;
+
+    /// <summary>Other tiles of the same data.</summary>
+    public TiledRows With(Tile[] others) => new(simd, kernel, others, positions, threads, shards);
+
+    /// <summary>This shard's part of a number of rows to pick from all.</summary>
+    public int OwnShare(int count) => (int)(((long)count * OwnCount + Count - 1) / Count);
+
+    IMarginals IRows.Marginals(double[] points, double[] logWeights) => Marginals(points, logWeights);
+
+    public TiledMarginals Marginals(double[] points, double[] logWeights)
+    {
+        var inverses = new InverseMarginals(tiles.Length);
+        return new(this, inverses, Sum(new MarginalSum(points, logWeights, inverses), null)[0]);
+    }
+
+    /// <summary>An order of the points in which each run of the given length lies close together.</summary>
+    public int[] Grouped(double[] points, int length) => new KdTree(points, positions.Widths, length).Order;
+
+    [MethodImpl(AggressiveOptimization)]
+    public double[] Cover(double[] points, double depth)
+    {
+        using var work = new Workspace(simd, density);
+        int p = density.Parameters;
+        List<double> all = [.. points];
+        foreach (Tile tile in tiles)
+        {
+            work.Tile = tile;
+            Span<double> scratch = work.Scratch(2 * tile.Length), log = scratch[..tile.Length], best = scratch[tile.Length..];
+            best.Fill(double.NegativeInfinity);
+            for (int first = 0; first < all.Count; first += p)
+            {
+                work.Log(CollectionsMarshal.AsSpan(all).Slice(first, p), log);
+                simd.Raise(log, 0, best);
+            }
+            for (int row = 0; row < tile.Rows.Length; row++)
+            {
+                if (best[row] >= -depth)
+                    continue;
+                positions.AddBestPoint(tile.Rows[row], all);
+                work.Log(CollectionsMarshal.AsSpan(all)[^p..], log);
+                // On a restricted domain, a row's best point may itself lie deep.
+                if (best[row] < log[row] - depth)
+                    simd.Raise(log, 0, best);
+                else
+                    all.RemoveRange(all.Count - p, p);
+            }
+        }
+        return shards.Gather(all.ToArray()[points.Length..]);
+    }
+
+    public double[] Sample(int count, double phase)
+    {
+        List<double> points = [];
+        for (int k = 0, picks = Math.Min(OwnShare(count), OwnCount); k < picks; k++)
+            positions.AddBestPoint(RowAt(Math.Min(OwnCount - 1, (int)((k + phase) * OwnCount / picks))), points);
+        return shards.Gather([.. points]);
+    }
+
+    public int RowAt(int place) => tiles[Tile.Of(place)].Rows[Tile.Within(place)];
+
+    public double[] Sum(RowSum sum) => Sum(sum, null);
+
+    public double[] Sum(RowSum sum, InverseMarginals? inverses) => InParts(sum.Length, sum.Cost, (part, work, total) =>
+    {
+        for (int t = part.Start.Value; t < part.End.Value; t++)
+        {
+            (work.Index, work.Tile, work.Inverses) = (t, tiles[t], inverses);
+            sum.Add(work, total);
+        }
+    });
+
+    /// <summary>
+    /// One pass: adds up what ranges of tiles give, over all shards. The ranges depend on the request and the rows alone, never
+    /// on the threads.
+    /// </summary>
+    /// <param name="cost">As <see cref="RowSum.Cost"/>.</param>
+    public double[] InParts(int length, long cost, Action<Range, Workspace, double[]> add)
+    {
+        long affordable = Math.Min(cost * OwnCount / LeastCostPerPart, 2 + cost * OwnCount / (LeastCostPerEntry * (1 + length)));
+        // An even number keeps two threads busy to the end.
+        int parts = (int)Math.Max(1, Math.Min(affordable & ~1L, Math.Min(MostParts, tiles.Length)));
+        int Edge(long part) => (int)(part * tiles.Length / parts);
+        void AddPart(int part, Workspace work, double[] total) => add(Edge(part)..Edge(part + 1), work, total);
+        return shards.AddUp(tiles.Length == 0
+            ? new double[length]
+            : new OrderedReduction(parts, length, () => new Workspace(simd, density), AddPart).Run(threads));
+    }
+
+    private static int CountOf(Tile[] tiles) => tiles.Length == 0 ? 0 : (tiles.Length - 1) * Tile.Capacity + tiles[^1].Rows.Length;
+}

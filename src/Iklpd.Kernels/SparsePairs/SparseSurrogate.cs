@@ -1,0 +1,104 @@
+using System.Numerics;
+
+namespace Iklpd.Kernels;
+
+/// <summary>
+/// Sums the pairs of a <see cref="SparsityPattern"/> afresh each time. The other pairs enter Σ a_i log f_i to first order, as
+/// Σ_j w_j D_far(θ_j) less its value at the start. Here D_far(θ) = base + moments·ψ(θ) is their part of D, linear in the features.
+/// So the loss and its gradient are right at the start, and nearly right nearby.
+/// </summary>
+internal sealed class SparseSurrogate<T> : ISurrogate where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>Atoms that are worth a thread.</summary>
+    private const int Grain = 1024;
+
+    private readonly FeatureRows rows;
+    private readonly int[] order;
+    private readonly PairSet near;
+    private readonly double[] farMoments, farBases;
+    private readonly double farAtStart, logNegligible;
+
+    private SparseSurrogate(
+        Panels<T> panels, double[] weights, double logNegligible, (PairSet Near, double[] FarMoments) split, SparseSurrogate<T>? wider)
+    {
+        (rows, order, this.logNegligible, near, farMoments) = (panels.Rows, panels.Order, logNegligible, split.Near, split.FarMoments);
+        (farBases, Linearised) = (new double[order.Length], new double[order.Length]);
+        double[] farValues = new double[order.Length];
+        Chunks.Run(rows.Rows.Threads, order.Length, Grain, j =>
+        {
+            Span<double> far = farMoments.AsSpan(j * rows.Stride, rows.Stride);
+            double before = wider?.Linearised[order[j]] ?? 0, room = Math.Max(0, ISurrogate.MostLinearised - before);
+            Linearised[order[j]] = before + far[0];
+            if (far[0] > room)
+                FeatureRows.AddScaled(room / far[0] - 1, far, far);
+            far[rows.Features.Count] = 0;
+            farValues[order[j]] = far[0];
+            farBases[j] = (wider?.farBases[j] ?? 0) + far[0] - FeatureRows.Dot(far, panels.Psi.AsSpan(j * rows.Stride));
+            if (wider is not null)
+                FeatureRows.AddScaled(1, wider.farMoments.AsSpan(j * rows.Stride, rows.Stride), far);
+        });
+        farAtStart = (wider?.farAtStart ?? 0) + Vectors.Dot(weights, farValues);
+        Start = At(panels, weights);
+    }
+
+    public double RelativeError => rows.RelativeError<T>();
+    public long Cost => near.Cost;
+    public double[] Linearised { get; }
+    public Evaluation Start { get; }
+
+    /// <summary>Visits all pairs.</summary>
+    /// <typeparam name="TFar">The precision of those that are linearised, which is no higher than that of the others.</typeparam>
+    public static SparseSurrogate<T> Scan<TFar>(
+        FeatureRows rows, InverseMarginals earlier, double[] points, double[] weights, double[] thresholds, double logNegligible)
+        where TFar : unmanaged, IFloatingPointIeee754<TFar>
+    {
+        int[] order = rows.Rows.Grouped(points, Panels<TFar>.Width);
+        var panels = new Panels<TFar>(rows, points, order);
+        MixturePass<TFar> From(InverseMarginals inverses) =>
+            new(rows, panels, Pick(weights, order), new(inverses, null, null, order.Length), logNegligible);
+        MixturePass<TFar> scan = From(earlier);
+        (PairSet, double[]) split = scan.Split(Pick(thresholds, order), Panels<T>.Width);
+        if (rows.Rows.Shards.Any(scan.HasCollapsed))
+            split = From(rows.Rows.Marginals(points, Vectors.Log(weights)).Inverses).Split(Pick(thresholds, order), Panels<T>.Width);
+        return new(panels as Panels<T> ?? new(rows, points, order), weights, logNegligible, split, null);
+    }
+
+    public ISurrogate Narrowed(double[] points, double[] weights, double[] thresholds)
+    {
+        var panels = new Panels<T>(rows, points, order);
+        (PairSet, double[]) split = Pass(panels, weights).Split(Pick(thresholds, order), Panels<T>.Width);
+        return new SparseSurrogate<T>(panels, weights, logNegligible, split, this);
+    }
+
+    public Evaluation At(double[] points, double[] weights) => At(new Panels<T>(rows, points, order), weights);
+
+    private static double[] Pick(double[] values, int[] order) => Array.ConvertAll(order, j => values[j]);
+
+    private MixturePass<T> Pass(Panels<T> panels, double[] weights) => new(rows, panels, Pick(weights, order), near, logNegligible);
+
+    private Evaluation At(Panels<T> panels, double[] weights)
+    {
+        MixturePass<T> pass = Pass(panels, weights);
+        int stride = rows.Stride;
+        double[] moments = pass.Sum(), farValues = new double[order.Length], psis = panels.Psi;
+        var sums = DerivativeSums.Zero(order.Length, rows.Rows.Density.Parameters, false, RelativeError);
+        Chunks.Run(rows.Rows.Threads, order.Length, Grain, j =>
+        {
+            Span<double> own = moments.AsSpan(j * stride, stride), far = farMoments.AsSpan(j * stride, stride);
+            Span<double> psi = psis.AsSpan(j * stride, stride);
+            double value = own[0] + (farValues[order[j]] = farBases[j] + FeatureRows.Dot(far, psi));
+            FeatureRows.AddScaled(1, far, own);
+            rows.Derivatives(psi, own, sums[order[j]]);
+            sums[order[j]].Value = value;
+        });
+        return new(
+            moments[^1] + (Vectors.Dot(weights, farValues) - farAtStart),
+            sums,
+            new TiledMarginals(rows.Rows, pass.Inverses, moments[^1]),
+            Hessians(psis, pass.Inverses));
+    }
+
+    // Apart from At, so that the result does not keep that method's arrays alive.
+    private Func<double[]?, double, DerivativeSums> Hessians(double[] psi, InverseMarginals inverses) =>
+        (weights, grain) => new SparseHessians(rows, near.Patterns!, order, inverses, grain).Of(psi, weights, Panels<T>.Width);
+}
