@@ -13,6 +13,14 @@ type Accuracy =
         Apart: float
     }
 
+/// For a gap that is reported: ten digits, down to the given error, with the halves of a splitting atom kept apart.
+let finalAccuracy (error: float) : Accuracy =
+    {
+        Relative = 1e-10
+        Absolute = error
+        Apart = 3e-3
+    }
+
 let private mostSteps = 50
 
 /// The first ridge is small for a point whose Newton gain is below this, and otherwise gives a cautious step.

@@ -19,6 +19,9 @@ type internal NpmleProblem(rows: RowTable, tolerance: float, token: Cancellation
     /// steps, and what is left out enters it squared.
     static let negligibleInHessian = 1e-6
 
+    /// Two losses within this many roundings count as equal. With more, refinement stops before the last digits.
+    static let roundings = 4.0
+
     let p, transforms = rows.Domain.Dimension, rows.Family.Transforms
 
     let read (sums: DerivativeSums) (j: int) (point: float[]) : Derivatives =
@@ -71,7 +74,9 @@ type internal NpmleProblem(rows: RowTable, tolerance: float, token: Cancellation
         let marginals = rows.Marginals(points, logWeights)
         -marginals.MeanLog, marginals
 
-    override _.Rounding loss = 4.0 * Vec.Epsilon * (1.0 + abs loss)
+    override _.Rounding loss =
+        roundings * Vec.Epsilon * (1.0 + abs loss)
+
     override _.OnAtoms points = MixtureLoss.withHessianOn rows points
 
     override _.GradientFunction(marginals, points) =

@@ -127,13 +127,17 @@ module Likelihood =
 
         Likelihood(FamilyKind.Custom, RowTable.Create(family, observations, 1))
 
+    /// Within these, the sum of the weights stays finite, and no row's share of it underflows in a kernel.
+    let private largestWeight = 1e280
+    let private leastWeightShare = 1e-100
+
     /// Sets the row weights: a row of weight 2 counts as two equal rows, and one of weight 0 not at all.
     let withWeights (weights: float[]) (likelihood: Likelihood) : Likelihood =
         let check (weight: float) =
             if weight < 0.0 then
                 Some "a weight must not be negative"
             else
-                Column.finite "a weight" 1e280 weight
+                Column.finite "a weight" largestWeight weight
 
         let copy = Column.read (nameof weights) 0 likelihood.RowCount check weights
         let heaviest = Vec.largest copy
@@ -143,7 +147,7 @@ module Likelihood =
 
         match
             copy
-            |> Array.tryFindIndex (fun weight -> weight > 0.0 && weight / heaviest < 1e-100)
+            |> Array.tryFindIndex (fun weight -> weight > 0.0 && weight / heaviest < leastWeightShare)
         with
         | Some row ->
             let problem =
@@ -156,10 +160,13 @@ module Likelihood =
     let within (domain: Domain) (likelihood: Likelihood) : Likelihood =
         likelihood.With(likelihood.Rows.Within(Domain.intersect (nameof domain) domain likelihood.Domain))
 
+    /// Asking for more is harmless, and gives this many.
+    let private mostThreads = 1024
+
     /// The most threads that a sum over the rows may use. It never changes a result.
     let withThreads (threads: int) (likelihood: Likelihood) : Likelihood =
         Require.atLeast 1 (nameof threads) threads
-        likelihood.With(likelihood.Rows.WithThreads(min threads 1024))
+        likelihood.With(likelihood.Rows.WithThreads(min threads mostThreads))
 
     let internal requireInside (argument: string) (likelihood: Likelihood) (points: float[][]) : unit =
         for point in points do

@@ -82,12 +82,16 @@ module Posterior =
     let private leastWidth = 32
     let private mostWidth = 128
 
+    /// The width is twice d, rounded up to whole cache lines of single-precision numbers.
+    let private widthStep = 16
+
     /// Splines can split mass, but cost several times as much as affine blocks.
     let private architectureFor (dimension: int) (isMultimodal: bool) : Architecture =
         let blocks =
             Math.Clamp(2 * int (ceil (Math.Log2(float dimension))), leastBlocks, mostBlocks)
 
-        let width = Math.Clamp(16 * ((dimension + 7) / 8), leastWidth, mostWidth)
+        let width =
+            Math.Clamp(widthStep * ((2 * dimension + widthStep - 1) / widthStep), leastWidth, mostWidth)
 
         if dimension <= 2 || isMultimodal then
             Architecture.Spline(min blocks (2 * dimension), width)

@@ -21,13 +21,10 @@ let private span = 8.0
 /// Ascents also start this many widths to either side of each atom, which may be at a saddle of D or on a shoulder.
 let private besideAtoms = [| -1.0; -0.25; 0.25; 1.0 |]
 
-/// The gap is reported to ten digits, and the halves of a splitting atom are kept apart.
-let private accuracy: NewtonAscent.Accuracy =
-    {
-        Relative = 1e-10
-        Absolute = 1e-14
-        Apart = 3e-3
-    }
+/// A gain below this is the rounding of a first variation of about 1.
+let private leastGain = 1e-14
+
+let private accuracy = NewtonAscent.finalAccuracy leastGain
 
 /// Points in a box, with their places in the unit cube and the rate of descent at each.
 type private Cloud =

@@ -41,14 +41,6 @@ let private mostFinished = 256
 /// A squared slope below this share of the accuracy leaves nothing to finish.
 let private flatShare = 0.01
 
-/// A final gap needs many digits, at a loose tolerance too, and its peaks may lie as near as the halves of a splitting atom.
-let private finalAccuracy (problem: NpmleProblem) : NewtonAscent.Accuracy =
-    {
-        Relative = 1e-10
-        Absolute = problem.ExactError
-        Apart = 3e-3
-    }
-
 /// Near the end the gap must be right to many digits, so the points that may be highest go all the way up. Returns
 /// where they end, and the others.
 let private finish
@@ -57,7 +49,7 @@ let private finish
     (best: float)
     (points: Derivatives[])
     : Derivatives[] * Derivatives[] =
-    let accuracy = finalAccuracy problem
+    let accuracy = NewtonAscent.finalAccuracy problem.ExactError
 
     let isHopeful (at: Derivatives) =
         let squaredSlope = Derivatives.squaredSlope at

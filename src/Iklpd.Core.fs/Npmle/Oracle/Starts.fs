@@ -4,10 +4,17 @@ module internal Iklpd.Starts
 /// Inverse iterations for an atom's flattest direction. Few suffice where it is much flatter than the others.
 let private inverseIterations = 5
 
-/// For each distance from an atom, in widths: the curvature of D, as a share of EM's, below which it gets starts there.
-/// The flatter D is, the nearer another peak can be.
-let private farFlank = (1.1, 0.4)
-let private nearFlanks = [| 0.5, 0.07; 0.15, 0.02 |]
+/// Starts at a distance from an atom, in widths, if the curvature of D there is below a share of EM's.
+type private Flank = { Widths: float; FlatterThan: float }
+
+/// The flatter D is, the nearer another peak can be. Higher limits give more starts, and slower searches.
+let private farFlank = { Widths = 1.1; FlatterThan = 0.4 }
+
+let private nearFlanks =
+    [|
+        { Widths = 0.5; FlatterThan = 0.07 }
+        { Widths = 0.15; FlatterThan = 0.02 }
+    |]
 
 /// Up to so many of the rows that are fitted worst, if each alone lifts D by the given height.
 let underFitted (problem: NpmleProblem) (mixture: Mixture) (count: int) (height: float) : float[][] =
@@ -64,11 +71,11 @@ let leastCurvature (problem: NpmleProblem) (surrogate: Surrogate) : float[][] * 
     let flattest = List.fold iterate arbitrary [ 1..inverseIterations ]
     let sizes = lengths flattest
 
-    let beside (widths: float, curvature: float) : float[][] =
+    let beside (flank: Flank) : float[][] =
         [|
             for j in 0 .. atoms.Length - 1 do
-                if 1.0 / sizes[j] - hessians.Blocks.Ridges[j] < curvature then
-                    for side in [| -widths; widths |] do
+                if 1.0 / sizes[j] - hessians.Blocks.Ridges[j] < flank.FlatterThan then
+                    for side in [| -flank.Widths; flank.Widths |] do
                         problem.Move atoms[j].Point (fun k -> side * flattest[j * p + k] / sizes[j])
         |]
 
