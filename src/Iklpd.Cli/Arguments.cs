@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
@@ -9,7 +10,13 @@ internal static class Arguments
 
     public static Option<string> Threads() => Text("--threads", "N", "It never changes the result. Default: one per processor.");
 
-    public static Option<string> Plot() => Text("--plot", "FILE.png|svg", "Draws the data with the fit, the prior, the shrinkage and the convergence.");
+    public static Option<string> Plot() => Text("--plot", "FILE.png|svg", "Draws the data with the fit, the prior, the shrinkage, and how the fit went.");
+
+    public static Option<string> FamilyName() =>
+        new("--family") { HelpName = "NAME", Description = $"The distribution of a row given its parameter: {Cli.Family.Names}.", Required = true };
+
+    public static Family Family(this ParseResult parsed, Option<string> option) =>
+        Cli.Family.Named(parsed.GetRequiredValue(option)) ?? throw new InputException($"--family '{parsed.GetValue(option)}' is not one of {Cli.Family.Names}.");
 
     public static Command Command(string name, string description, Argument[] arguments, Option[] options, Func<ParseResult, int> run)
     {
@@ -26,6 +33,9 @@ internal static class Arguments
             { } entries when entries.Contains("") => throw new InputException($"{option.Name} '{parsed.GetValue(option)}' has an empty entry."),
             var entries => entries,
         };
+
+    public static Source[]? Sources(this ParseResult parsed, Option<string> option, bool mayBeNumber) =>
+        parsed.List(option)?.Select(entry => mayBeNumber && NumberFormat.Plain.TryParse(entry, out double value) ? Source.Number(value) : Source.Column(entry)).ToArray();
 
     public static double? Number(this ParseResult parsed, Option<string> option, string what, Func<double, bool> isValid) =>
         parsed.GetValue(option) is { } text ? Number(option, text, what, isValid) : null;

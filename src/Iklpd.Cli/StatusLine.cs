@@ -3,7 +3,7 @@ using System.Diagnostics;
 namespace Iklpd.Cli;
 
 /// <summary>One line of progress that rewrites itself. It appears only on a terminal, and only after a second.</summary>
-internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IDisposable
+internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IProgress<string>, IDisposable
 {
     private readonly TextWriter errors;
     private readonly Stopwatch clock = Stopwatch.StartNew();
@@ -22,6 +22,8 @@ internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IDisposable
 
     public void Report(CSharp.NpmleRound value) =>
         Text = Invariant($"round {++rounds}: log-likelihood {value.LogLikelihood:F3}, gap {value.Gap:0.0e0}");
+
+    public void Report(string value) => Text = value;
 
     public void Dispose()
     {

@@ -11,6 +11,7 @@ internal static class Tool
     {
         var root = new RootCommand("Estimates a mixing distribution, and from it better estimates for each row.")
         {
+            new ShrinkCommand(terminal).Command,
             new FitCommand(terminal).Command,
             new PosteriorCommand(terminal).Command,
         };

@@ -4,11 +4,25 @@ using static Iklpd.Cli.Arguments;
 
 namespace Iklpd.Cli;
 
-/// <summary>The options that say what a file holds and how it is written. Both commands have them.</summary>
+/// <summary>How a command differs in what it reads.</summary>
+internal sealed record Reading
+{
+    /// <summary>What the command line leaves out comes from it.</summary>
+    public SavedModel? Model { get; init; }
+
+    public ExtraArguments? Extras { get; init; }
+
+    /// <summary>Whether the model's column of weights must be there. If not, a shrinkage fit's is read where it is found.</summary>
+    public bool NeedsWeights { get; init; } = true;
+
+    public bool MayAssumeErrors { get; init; } = true;
+}
+
+/// <summary>The options that say what a file holds and how it is written. All commands have them.</summary>
 internal sealed class DataArguments
 {
     private readonly Option<string> x = Text("--x", "COL[,COL...]", "The observations: one column per dimension. For a matrix, by default all columns.");
-    private readonly Option<string> weight = Text("--weight", "COL", "Row weights, such as frequencies.");
+    private readonly Option<string> weight = Text("--weight", "COL", "Frequencies: a row of weight 2 counts as two rows.");
     private readonly Option<string> delimiter = Text("--delimiter", "comma|semicolon|tab|bar|space", "Between cells. Default: detected.");
     private readonly Option<string> mark = Text("--decimal", "point|comma", "The decimal mark. Default: detected.");
     private readonly Option<string> encoding = Text("--encoding", "NAME", "Such as windows-1250. Default: UTF-8 or UTF-16, else Windows-1252.");
@@ -21,13 +35,15 @@ internal sealed class DataArguments
 
     public Option[] Options => [x, .. knowns.Values, weight, delimiter, mark, encoding, sheet, headerLine];
 
-    /// <summary>Opens the file and finds the columns. What the command line leaves out comes from the model, if there is one.</summary>
-    /// <param name="withWeights">Whether the rows' weights matter.</param>
-    public DataFile Open(ParseResult parsed, Family named, Model? model, bool withWeights, Terminal terminal)
+    /// <summary>Whether the standard errors are taken to be 1, for want of an option.</summary>
+    public bool AssumesErrors(ParseResult parsed, Family family) => family.Knowns.Contains(Known.Se) && parsed.GetValue(knowns[Known.Se]) is null;
+
+    /// <summary>Opens the file and finds the columns.</summary>
+    public DataFile Open(ParseResult parsed, Family named, Terminal terminal, Reading reading)
     {
+        SavedModel? model = reading.Model;
         Source[]? Entries(Option<string> option, bool mayBeNumber) =>
-            parsed.List(option)?.Select(entry => mayBeNumber && NumberFormat.Plain.TryParse(entry, out double value) ? Source.Number(value) : Source.Column(entry)).ToArray()
-            ?? (model?.Sources(option.Name[2..]) is { Length: > 0 } stored ? [.. stored] : null);
+            parsed.Sources(option, mayBeNumber) ?? (model?.Sources(option.Name[2..]) is { Length: > 0 } stored ? [.. stored] : null);
 
         bool hasCovariances = parsed.GetValue(knowns[Known.Cov]) is not null || (parsed.GetValue(knowns[Known.Se]) is null && model?.Sources(Known.Cov.Option).Length > 0);
         Family family = named == Family.Normal && hasCovariances ? Family.Correlated : named;
@@ -38,13 +54,18 @@ internal sealed class DataArguments
             throw new InputException($"--x is required{(model is null ? "" : ", as the model does not name its columns")}.");
         if (columns.Length > 1 && !family.IsMultivariate)
             throw new InputException($"--x names {columns.Length} columns, but the {family.Name} family takes one.");
+        if (!reading.MayAssumeErrors && AssumesErrors(parsed, family))
+            throw new InputException("Give the standard errors with --se: their column, or --se 1 for z-scores.");
         // A default would be a guess at how a model that names no columns was fitted.
         Source[][] sources = [.. family.Knowns.Select(known => Complete(family, known, Entries(knowns[known], true), columns.Length, model is null))];
-        string? weights = withWeights ? Entries(weight, false)?[0].ToString() : null;
-        var file = new CsvFile(parsed.GetRequiredValue(File), Reading(parsed), [.. columns.Select(name => Cell.Name(name))], terminal);
+        string? weights = Entries(weight, false)?[0].ToString();
+        var file = new CsvFile(parsed.GetRequiredValue(File), ReadOptions(parsed), [.. columns.Select(name => Cell.Name(name))], terminal);
         try
         {
-            return new DataFile(file, family, columns.Length > 0 ? columns : AllColumns(file, weights, parsed), sources, weights);
+            bool isAtHand = parsed.GetValue(weight) is not null || file.Header.Contains(Cell.Name(weights), StringComparer.OrdinalIgnoreCase);
+            weights = reading.NeedsWeights || (model?.Shrunk is not null && isAtHand) ? weights : null;
+            columns = columns.Length > 0 ? columns : AllColumns(file, weights, parsed);
+            return new DataFile(file, family, columns, sources, weights, reading.Extras?.Resolve(parsed, family, columns, file, model) ?? ExtraColumns.None);
         }
         catch
         {
@@ -85,7 +106,7 @@ internal sealed class DataArguments
         return file.Header.Where((name, c) => c != left && name != "").ToArray() is { Length: > 0 } all ? all : throw new InputException($"{file.Name}: there are no columns for the matrix.");
     }
 
-    private ReadOptions Reading(ParseResult parsed)
+    private ReadOptions ReadOptions(ParseResult parsed)
     {
         char? Sign(Option<string> option, string signs) => parsed.GetValue(option) switch
         {

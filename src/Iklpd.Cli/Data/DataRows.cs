@@ -5,14 +5,14 @@ namespace Iklpd.Cli;
 /// <summary>Rows of a file, in the terms of its family.</summary>
 /// <param name="Lines">The line on which each row stands.</param>
 /// <param name="Echo">If asked for, each row as clean CSV.</param>
-internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns, double[]? Weights, int[] Lines, List<string>? Echo)
+internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns, double[]? Weights, Extras Extras, int[] Lines, List<string>? Echo)
 {
     public int Count => Lines.Length;
 
     public DataRows Pick(int[] rows)
     {
         T[] Of<T>(T[] all) => Array.ConvertAll(rows, row => all[row]);
-        return new(Origin, [.. X.Select(Of)], [.. Knowns.Select(known => known.Select(values => values.Pick(rows)).ToArray())], Weights is null ? null : Of(Weights), Of(Lines), null);
+        return new(Origin, [.. X.Select(Of)], [.. Knowns.Select(known => known.Select(values => values.Pick(rows)).ToArray())], Weights is null ? null : Of(Weights), Extras.Pick(rows), Of(Lines), null);
     }
 
     /// <summary>A row without a weight counts as missing.</summary>
@@ -24,10 +24,13 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
         return Origin.Family.Create(x, Knowns).WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 1 : weight));
     });
 
-    /// <summary>The library checks the values; this puts its complaints in the terms of the file and the options.</summary>
-    public T Explained<T>(Func<T> call) => Explained(Origin, Lines, call);
+    public Dataset ToDataset(int threads) => Explained(() => Extras.AddTo(ToLikelihood().WithThreads(threads), Origin.Extras));
 
-    public static T Explained<T>(DataFile data, int[] lines, Func<T> call)
+    /// <summary>The library checks the values; this puts its complaints in the terms of the file and the options.</summary>
+    /// <param name="isFitting">Whether a complaint about the prior is one about --prior, and not about a model.</param>
+    public T Explained<T>(Func<T> call, bool isFitting = false) => Explained(Origin, Lines, call, isFitting);
+
+    public static T Explained<T>(DataFile data, int[] lines, Func<T> call, bool isFitting = false)
     {
         try
         {
@@ -35,15 +38,24 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
         }
         catch (ArgumentException error)
         {
-            string option = error.ParamName == "weights" ? "weight" : Array.Find(data.Family.Knowns, known => known.Argument == error.ParamName)?.Option ?? "x";
+            string option = OptionOf(data, error.ParamName), problem = error.Message.Split(" (Parameter")[0];
             Source[] sources = data.Sources.Single(entry => entry.Option == option).Sources;
-            string problem = error.Message.Split(" (Parameter")[0];
-            throw new InputException(error is DataException cell
-                ? $"{data.File.Name}, line {lines[cell.Row]}, column '{sources[cell.Column]}': {cell.Problem}."
-                : error.ParamName is "likelihood" or "prior" or "start" or "measure" ? $"{data.File.Name}: {Subject(error.ParamName)}{problem}"
-                : $"--{option} {Cell.Shorten(string.Join(",", sources.Select(source => source.ToString()).Distinct()))}: {problem}");
+            throw new InputException(error switch
+            {
+                DataException cell => $"{data.File.Name}, line {lines[cell.Row]}, column '{sources[cell.Column]}': {cell.Problem}.",
+                { ParamName: "prior" or "null" or "covariates" } when isFitting => $"--{error.ParamName}: {problem}",
+                { ParamName: "likelihood" } => $"{data.File.Name}: {problem}",
+                { ParamName: "prior" or "start" or "measure" or "data" } => $"{data.File.Name}: the model does not suit these rows: {problem}",
+                _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Select(source => source.ToString()).Distinct()))}: {problem}",
+            });
         }
     }
 
-    private static string Subject(string argument) => argument == "likelihood" ? "" : "the model does not suit these rows: ";
+    private static string OptionOf(DataFile data, string? argument) => argument switch
+    {
+        "weights" => "weight",
+        "values" => ExtraColumns.NumericOption,
+        "df" when data.Extras.ErrorDf.Length > 0 => ExtraColumns.ErrorDfOption,
+        _ => Array.Find(data.Family.Knowns, known => known.Argument == argument)?.Option ?? "x",
+    };
 }

@@ -17,6 +17,11 @@ internal static class Cell
     public static ReadOnlySpan<char> Text(ReadOnlySpan<char> cell) =>
         cell.Trim() is ['"', .. var inner, '"'] ? inner.ToString().Replace("\"\"", "\"") : cell.Trim();
 
+    /// <summary>The same, but "" for a missing value.</summary>
+    public static string Category(ReadOnlySpan<char> cell) => Text(cell).Trim().ToString() is var text && !IsMissing(text) ? text : "";
+
+    public static bool IsMissing(string text) => text.ToUpperInvariant() is "" or "NA" or "N/A" or "#N/A" or "NULL";
+
     /// <summary>A column's name, with each run of white space as one space.</summary>
     public static string Name(ReadOnlySpan<char> text) =>
         string.Join(' ', text.Trim('\uFEFF').ToString().Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries));

@@ -8,8 +8,9 @@ namespace Iklpd.Cli;
 internal sealed record Block(string Text, int FirstLine);
 
 /// <summary>The chosen columns of a block's rows, with NaN for a missing value, and the line of each row.</summary>
+/// <param name="Texts">The columns that were asked for as text, with "" for a missing value.</param>
 /// <param name="Echo">If asked for, each row as clean CSV.</param>
-internal sealed record Rows(double[][] Columns, int[] Lines, List<string>? Echo);
+internal sealed record Rows(double[][] Columns, string[][] Texts, int[] Lines, List<string>? Echo);
 
 /// <summary>A table with a header row. Whatever it cannot read for certain is an error.</summary>
 internal sealed class CsvFile : IDisposable
@@ -128,10 +129,11 @@ internal sealed class CsvFile : IDisposable
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public Rows Parse(Block block, int[] columns, NumberFormat format, bool echo)
+    public Rows Parse(Block block, int[] columns, int[] textColumns, NumberFormat format, bool echo)
     {
         int most = block.Text.AsSpan().Count('\n') + block.Text.AsSpan().Count('\r') + 1, count = 0, next = block.FirstLine;
         double[][] values = Array.ConvertAll(columns, _ => new double[most]);
+        string[][] texts = Array.ConvertAll(textColumns, _ => new string[most]);
         int[] lines = new int[most];
         List<string>? echoes = echo ? [] : null;
         bool hasQuotes = block.Text.Contains('"');
@@ -152,10 +154,12 @@ internal sealed class CsvFile : IDisposable
                 if (!format.TryValue(text, out values[c][count]))
                     throw NotANumber(line, columns[c], text);
             }
+            for (int c = 0; c < textColumns.Length; c++)
+                texts[c][count] = textColumns[c] < row.ColCount ? Cell.Category(row[textColumns[c]].Span) : "";
             echoes?.Add(Echo(row, format));
             lines[count++] = line;
         }
-        return new(Array.ConvertAll(values, column => column[..count]), lines[..count], echoes);
+        return new(Array.ConvertAll(values, column => column[..count]), Array.ConvertAll(texts, column => column[..count]), lines[..count], echoes);
     }
 
     public void Dispose() => input.Dispose();

@@ -42,7 +42,7 @@ internal sealed record NumberFormat(char Mark, bool Groups)
         if (TryParse(text, out value))
             return true;
         value = double.NaN;
-        return text.ToString().ToUpperInvariant() is "" or "NA" or "N/A" or "#N/A" or "NULL";
+        return Cell.IsMissing(text.ToString());
     }
 
     /// <summary>The same digits with a decimal point and no separators; empty if the marks cannot be a number's.</summary>

@@ -9,7 +9,7 @@ namespace Iklpd.Cli;
 internal sealed class FitCommand(Terminal terminal)
 {
     private readonly DataArguments data = new();
-    private readonly Option<string> family = new("--family") { HelpName = "NAME", Description = $"The distribution of a row given its parameter: {Family.Names}.", Required = true };
+    private readonly Option<string> family = FamilyName();
     private readonly Option<string> tolerance = Text("--tol", "GAP", "The gap at which to stop. Default: 1e-6.");
     private readonly Option<string> start = Text("--start", "MODEL.json", "A model to start from.");
     private readonly Option<bool> smooth = new("--smooth") { Description = "Adds a smoothed prior, whose intervals do not collapse to a point." };
@@ -22,19 +22,19 @@ internal sealed class FitCommand(Terminal terminal)
 
     private int Run(ParseResult parsed)
     {
-        string name = parsed.GetRequiredValue(family), input = parsed.GetRequiredValue(data.File);
-        Family chosen = Family.Named(name) ?? throw new InputException($"--family '{name}' is not one of {Family.Names}.");
+        string input = parsed.GetRequiredValue(data.File);
+        Family chosen = parsed.Family(family);
         var options = new NpmleOptions { Tolerance = parsed.Number(tolerance, "a positive number", gap => gap > 0) ?? new NpmleOptions().Tolerance };
         // Before the fit, so that a wrong path does not cost one.
         OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), input);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, input, parsed.GetValue(output));
         if (parsed.GetValue(smooth) && chosen.Kind == Kind.Matrix)
             throw new InputException("--smooth does not apply to a matrix.");
-        using DataFile file = data.Open(parsed, chosen, null, true, terminal);
-        if (parsed.GetValue(start) is { } path && ModelInput.Load(path).Model is var earlier)
+        using DataFile file = data.Open(parsed, chosen, terminal, new());
+        if (parsed.GetValue(start) is { } path && SavedModel.Load(path).Model is var earlier)
         {
-            ModelInput.RequireSuited(path, earlier, file);
-            options = options with { Start = earlier.Fit.Prior };
+            earlier.RequireSuited(path, file);
+            options = options with { Start = earlier.Npmle?.Fit.Prior ?? throw new InputException($"{start.Name} {path}: it is from iklpd shrink, and has no NPMLE.") };
         }
 
         (Likelihood likelihood, int[] unusedLines, DataRows? sample) = Read(file, parsed.ThreadCount(threads), picture is not null);
@@ -45,8 +45,12 @@ internal sealed class FitCommand(Terminal terminal)
         model = file.Sources.Aggregate(model, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources));
         terminal.WarnOfRows(file.File.Name, unusedLines.Length, unusedLines, Summary.WhyUnused(chosen));
         file.File.WarnOfTotals(terminal);
+        if (data.AssumesErrors(parsed, file.Family))
+            terminal.Warn("no --se was given, so every standard error is taken to be 1.");
+        if (chosen.Kind != Kind.Matrix && Summary.Overfitted(likelihood, model.Fit) is { } warning)
+            terminal.Warn(warning);
         target?.Write(model.Save);
-        picture?.Draw(model, sample!, terminal);
+        picture?.Draw(new(model), sample!, terminal);
         Summary.Print(terminal.Output, file, likelihood, model);
         if (target is not null)
             terminal.Output.WriteLine($"{Environment.NewLine}Model written to {parsed.GetValue(output)}");

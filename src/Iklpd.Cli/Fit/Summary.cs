@@ -11,8 +11,7 @@ internal static class Summary
     public static void Print(TextWriter output, DataFile data, Likelihood likelihood, Model model)
     {
         NpmleFit fit = model.Fit;
-        string columns = string.Join(", ", data.Sources.Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"));
-        output.WriteLine($"Data            {Terminal.Count(likelihood.RowCount - likelihood.UnusedRows.Length, "row")}, {data.Family.Name}: {columns}");
+        output.WriteLine($"Data            {Terminal.Count(likelihood.RowCount - likelihood.UnusedRows.Length, "row")}, {data.Description}");
         output.WriteLine($"Result          {(fit.Converged ? "converged" : "NOT converged")} after {Terminal.Count(fit.Rounds, "round")}");
         output.WriteLine(Invariant($"Log-likelihood  {fit.LogLikelihood:F6}"));
         output.WriteLine(fit.GapKind == GapKind.Bound
@@ -26,6 +25,15 @@ internal static class Summary
     }
 
     public static string WhyUnused(Family family) => "left out of the fit for a missing value" + family.Knowns.FirstOrDefault()?.WhyUnused;
+
+    /// <summary>A warning if most rows have an atom of their own. Weights above 1 are counts of rows.</summary>
+    public static string? Overfitted(Likelihood likelihood, NpmleFit fit)
+    {
+        double rows = Math.Max(likelihood.RowCount - likelihood.UnusedRows.Length, likelihood.TotalWeight);
+        return 2 * fit.Prior.Count > rows
+            ? Invariant($"most rows have an atom of their own ({fit.Prior.Count:N0} for {rows:N0}), so this prior barely shrinks them and its intervals are too short; use iklpd shrink.")
+            : null;
+    }
 
     public static string NotConverged(double tolerance, NpmleFit fit) => "not converged: " + fit.Reason switch
     {

@@ -6,7 +6,7 @@ namespace Iklpd.Cli;
 /// <summary>The panels for one x column.</summary>
 internal static class LinePanels
 {
-    public static Plot Data(Model model, DataRows rows)
+    public static Plot Data(SavedModel model, DataRows rows)
     {
         Family family = rows.Origin.Family;
         double[] x = rows.X[0], weights = rows.Weights ?? [.. x.Select(_ => 1.0)];
@@ -28,7 +28,7 @@ internal static class LinePanels
         }
         Plot plot = Panel.Create($"Data and fitted marginal{Panel.Beyond(x.Count(value => value < low || value > high), "row")}", rows.Origin.X[0], "density");
         double top = AddHistogram(plot, x, weights, (low, high), bins, Panel.Observed, 1);
-        double[] density = Panel.Marginal(model.Prior, rows, [.. grid.Select(value => new[] { value })], 200);
+        double[] density = Panel.Marginal(model, rows, [.. grid.Select(value => new[] { value })], 200);
         plot.Add.ScatterLine(grid, density, Panel.Fitted).LineWidth = 2;
         plot.Axes.SetLimits(low, high, 0, 1.08 * Math.Clamp(density.Max(), top, 2 * top));
         return plot;
@@ -67,10 +67,10 @@ internal static class LinePanels
         return plot;
     }
 
-    private static string Parameter(DataRows rows) =>
+    public static string Parameter(DataRows rows) =>
         rows.Origin.Family.CountParameter ?? $"true {rows.Origin.X[0]}";
 
-    private static double[] Estimates(DataRows rows) =>
+    public static double[] Estimates(DataRows rows) =>
         rows.Origin.Family.IsCount ? [.. rows.X[0].Select((count, i) => count / rows.Knowns[0][0].At(i))] : rows.X[0];
 
     // A bar's height is its share of the weight per `unit` of the axis. Returns the highest.

@@ -37,17 +37,17 @@ internal static class Panel
 
     /// <summary>The fitted marginal density at each point, averaged over the known quantities of some rows.</summary>
     /// <param name="points">Values of the first one or two x columns. The others count as missing.</param>
-    public static double[] Marginal(Measure prior, DataRows rows, double[][] points, int most)
+    public static double[] Marginal(SavedModel model, DataRows rows, double[][] points, int most)
     {
         double[] total = new double[points.Length];
-        int count = rows.Knowns.All(known => known.All(values => values.Column is null)) ? 1 : Math.Min(most, rows.Count);
+        int count = !rows.Origin.Extras.Sources.Any() && rows.Knowns.All(known => known.All(values => values.Column is null)) ? 1 : Math.Min(most, rows.Count);
         double weights = Enumerable.Range(0, count).Sum(i => rows.Weights?[i] ?? 1);
         for (int i = 0; i < count; i++)
         {
             double largest = rows.Origin.Family.Kind == Kind.Successes ? rows.Knowns[0][0].At(i) : double.MaxValue;
             double[][] x = [.. rows.X.Select((_, k) => points.Select(point => k < point.Length && point[k] <= largest ? point[k] : double.NaN).ToArray())];
-            DataRows probes = rows.Pick([.. Enumerable.Repeat(i, points.Length)]) with { X = x, Weights = null };
-            foreach ((int j, RowPosterior row) in EmpiricalBayes.Posteriors(prior, probes.ToLikelihood()).Index())
+            DataRows probes = rows.Pick([.. Enumerable.Repeat(i, points.Length)]) with { X = x };
+            foreach ((int j, RowPosterior row) in model.Posteriors(probes).Index())
                 total[j] += row.Status == RowStatus.Observed ? Math.Exp(row.LogMarginal) * (rows.Weights?[i] ?? 1) / weights : 0;
         }
         return total;

@@ -8,7 +8,7 @@ internal static class PlanePanels
 {
     private const int Side = 60, MostPoints = 4000;
 
-    public static Plot Data(Model model, DataRows rows)
+    public static Plot Data(SavedModel model, DataRows rows)
     {
         Plot plot = WithRows(rows, "Data and fitted marginal");
         // Only the normal family can leave the other coordinates out.
@@ -16,7 +16,7 @@ internal static class PlanePanels
             return plot;
         AxisLimits view = plot.Axes.GetLimits();
         double[][] points = Domain.Box((view.Bottom, view.Top), (view.Left, view.Right)).Grid(Side);
-        double[] density = Panel.Marginal(model.Prior, rows, [.. points.Select(point => new[] { point[1], point[0] })], 12);
+        double[] density = Panel.Marginal(model, rows, [.. points.Select(point => new[] { point[1], point[0] })], 12);
         if (points.Length < Side * Side || !(density.Max() > density.Min()))
             return plot;
         var grid = new Coordinates3d[Side, Side];

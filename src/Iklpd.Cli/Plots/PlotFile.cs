@@ -7,7 +7,7 @@ namespace Iklpd.Cli;
 /// <summary>The picture of a fit: four panels in one PNG or SVG file.</summary>
 internal sealed class PlotFile(OutputFile file, bool isSvg)
 {
-    private const int Width = 1200, Height = 900, MostRows = 20000;
+    private const int Width = 1200, Height = 900, MostRows = 20000, MostShrunken = 4000;
 
     public static PlotFile? Prepare(string? path, Family family, params string?[] others)
     {
@@ -30,17 +30,20 @@ internal sealed class PlotFile(OutputFile file, bool isSvg)
         return usable.Length > 0 ? rows.Pick([.. usable.Take(MostRows)]) : throw new InputException($"--plot: {rows.Origin.File.Name} has no usable rows with all their values.");
     }
 
-    public void Draw(Model model, DataRows rows, Terminal terminal)
+    public void Draw(SavedModel model, DataRows rows, Terminal terminal)
     {
         string[] fonts = [.. SKFontManager.Default.FontFamilies];
         if (fonts.Length == 0)
             terminal.Warn("--plot: this machine has no fonts, so the picture has no labels; install one, such as DejaVu Sans.");
         Fonts.Default = ((string[])["Segoe UI", "Helvetica", "Arial", "DejaVu Sans", "Liberation Sans", "Noto Sans"]).FirstOrDefault(fonts.Contains) ?? Fonts.Default;
-        RowPosterior[] posteriors = [.. rows.Explained(() => EmpiricalBayes.Posteriors(model.Prior, rows.ToLikelihood()))];
-        Plot[] panels = rows.X.Length == 1
-            ? [LinePanels.Data(model, rows), model.Prior.Dimension == 1 ? LinePanels.Prior(model, rows) : PlanePanels.Prior(model, rows), LinePanels.Shrinkage(rows, posteriors)]
-            : [PlanePanels.Data(model, rows), PlanePanels.Prior(model, rows), PlanePanels.Shrinkage(rows, posteriors)];
-        panels = [.. panels, Convergence(model.Fit)];
+        RowPosterior[] posteriors = [.. model.Posteriors(rows.Pick([.. Enumerable.Range(0, Math.Min(rows.Count, MostShrunken))]))];
+        Plot[] panels =
+        [
+            rows.X.Length == 1 ? LinePanels.Data(model, rows) : PlanePanels.Data(model, rows),
+            model.Npmle is null ? ShrinkPanels.Prior(model, rows) : model.Dimension == 1 ? LinePanels.Prior(model.Npmle, rows) : PlanePanels.Prior(model.Npmle, rows),
+            rows.X.Length == 1 ? LinePanels.Shrinkage(rows, posteriors) : PlanePanels.Shrinkage(rows, posteriors),
+            model.Npmle is null ? ShrinkPanels.Comparison(model.Shrunk!) : Convergence(model.Npmle.Fit),
+        ];
         file.Write(stream =>
         {
             if (isSvg)

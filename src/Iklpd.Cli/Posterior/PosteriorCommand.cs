@@ -7,8 +7,9 @@ namespace Iklpd.Cli;
 /// <summary><c>iklpd posterior</c>.</summary>
 internal sealed class PosteriorCommand(Terminal terminal)
 {
-    private readonly Argument<string> modelPath = new("MODEL.json") { Description = "From iklpd fit. It remembers its columns; the options below override them." };
+    private readonly Argument<string> modelPath = new("MODEL.json") { Description = "From iklpd fit or iklpd shrink --save. It remembers its columns; the options below override them." };
     private readonly DataArguments data = new();
+    private readonly ExtraArguments extras = new();
     private readonly Answers answers = new();
     private readonly Option<bool> smooth = new("--smooth") { Description = "Smooths the prior on this file's rows, unless the model has a smoothed one." };
     private readonly Option<string> output = Text("--out", "OUT.csv", "Default: standard output.");
@@ -16,43 +17,43 @@ internal sealed class PosteriorCommand(Terminal terminal)
 
     public Command Command => Arguments.Command(
         "posterior", "Copies a table, adding each row's posterior mean, sd, interval and local false sign rate. Exit code 0: done; 1: bad input.",
-        [modelPath, data.File], [output, .. answers.Options, smooth, threads, plot, .. data.Options], Run);
+        [modelPath, data.File], [output, .. answers.Options, smooth, threads, plot, .. data.Options, extras.ErrorDf], Run);
 
     private int Run(ParseResult parsed)
     {
         string path = parsed.GetRequiredValue(modelPath), input = parsed.GetRequiredValue(data.File);
         string? destination = parsed.GetValue(output) is "-" ? null : parsed.GetValue(output);
-        (Model model, Family family) = ModelInput.Load(path);
-        if (Path.GetExtension(destination)?.ToLowerInvariant() is ".xlsx" or ".xls" or ".gz")
-            throw new InputException($"--out {destination}: the output is plain CSV; give it a name that ends in .csv.");
-        OutputFile? target = OutputFile.Prepare(output.Name, destination, input, path);
+        (SavedModel model, Family family) = SavedModel.Load(path);
+        OutputFile? target = PosteriorTable.Prepare(destination, input, path);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, input, path, destination);
-        bool mustSmooth = parsed.GetValue(smooth) && model.Smoothed is null;
-        if (mustSmooth && family.Kind == Kind.Matrix)
-            throw new InputException("--smooth does not apply to a matrix.");
+        bool mustSmooth = parsed.GetValue(smooth) && model.Npmle?.Smoothed is null;
+        if (mustSmooth && (family.Kind == Kind.Matrix || model.Npmle is null))
+            throw new InputException($"--smooth does not apply to a {(model.Npmle is null ? "model from iklpd shrink" : "matrix")}.");
         int threadCount = parsed.ThreadCount(threads);
-        using DataFile file = data.Open(parsed, family, model, mustSmooth || picture is not null, terminal);
-        ModelInput.RequireSuited(path, model, file);
+        using DataFile file = data.Open(parsed, family, terminal, new() { Model = model, Extras = extras, NeedsWeights = mustSmooth || picture is not null });
+        model.RequireSuited(path, file);
 
         PosteriorTable table;
         using (var status = new StatusLine(terminal, "reading"))
         {
             DataRows? all = mustSmooth || picture is not null ? file.ReadAll(threadCount) : null;
-            if (mustSmooth)
-                model = model.WithSmoothed(all!.Explained(() => EmpiricalBayes.Smooth(model.Prior, all.ToLikelihood().WithThreads(threadCount), null, terminal.Token)));
-            table = new PosteriorTable(file, model.Prior, answers.Chosen(parsed, file, model.Prior));
-            table.RequireFreshNames();
-            if (target is null)
-                table.Write(terminal.Output, threadCount, status);
-            else
-                target.WriteText(writer => table.Write(writer, threadCount, status));
+            if (mustSmooth && model.Npmle is { } bare)
+                model = new(bare.WithSmoothed(all!.Explained(() => EmpiricalBayes.Smooth(bare.Prior, all.ToLikelihood().WithThreads(threadCount), null, terminal.Token))));
+            Rates rates = model.Shrunk is null ? Rates.Local : model.Shrunk.Null is null ? Rates.Signs : Rates.Discoveries;
+            table = new PosteriorTable(file, answers.Chosen(parsed, file, rates, model.Atoms));
+            table.Write(model, target, terminal, threadCount, status);
             picture?.Draw(model, PlotFile.Sample(all!), terminal);
         }
-        table.Warn(terminal);
-        if (!model.Fit.Converged)
+        table.Warn(terminal, model);
+        foreach (string warning in model.Shrunk?.Warnings ?? [])
+            terminal.Warn($"{path}: {warning}");
+        if (model.Npmle is { Smoothed: null } && family.Kind != Kind.Matrix)
+            terminal.Warn($"under a bare NPMLE, intervals{(family.Kind == Kind.Location ? " and lfsr" : "")} are not calibrated; iklpd shrink gives calibrated ones.");
+        if (!model.Converged)
             terminal.Warn($"{path}: this model did not converge.");
+        string prior = model.Shrunk is { } fit ? $"saved prior ({fit.Name})" : model.Npmle!.Smoothed is null ? "NPMLE" : "smoothed prior";
         if (target is not null)
-            terminal.Output.WriteLine($"{Terminal.Count(table.RowCount, "row")} written to {destination}, under the {(model.Smoothed is null ? "NPMLE" : "smoothed prior")}");
+            terminal.Output.WriteLine($"{Terminal.Count(table.RowCount, "row")} written to {destination}, under the {prior}");
         return Tool.Done;
     }
 }

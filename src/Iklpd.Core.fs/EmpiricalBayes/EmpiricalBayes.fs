@@ -1,6 +1,5 @@
 namespace Iklpd
 
-open System
 open System.Threading
 
 /// Estimates for each row, from a fitted prior.
@@ -9,38 +8,7 @@ module EmpiricalBayes =
     /// The posterior of each row, in order and lazily. The rows may be those of the fit or new ones; their weights
     /// play no part.
     let posteriors (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
-        Likelihood.requireInside (nameof prior) likelihood prior.Support.Points
-        let atoms, m = AtomColumns prior, prior.Count
-
-        let posterior (row: JointLogs) : RowPosterior =
-            let top = Vec.largest row.Logs
-
-            if row.IsUnused then
-                let isExact =
-                    Seq.exists (row.Exact >> Double.IsFinite) (seq { 0 .. prior.Dimension - 1 })
-
-                RowPosterior(
-                    atoms,
-                    prior.Masses,
-                    row.Exact,
-                    0.0,
-                    (if isExact then RowStatus.Observed else RowStatus.Missing)
-                )
-            elif top > -infinity then
-                let ratios = Vec.init m (fun j -> exp (row.Logs[j] - top))
-                let total = Vec.sumOver m (fun j -> ratios[j])
-
-                RowPosterior(
-                    atoms,
-                    Vec.init m (fun j -> ratios[j] / total),
-                    row.Exact,
-                    row.BestLog + top + log total,
-                    RowStatus.Observed
-                )
-            else
-                RowPosterior(atoms, prior.Masses, row.Exact, -infinity, RowStatus.Impossible)
-
-        likelihood.Rows.MapJointLogs(prior, posterior)
+        Posteriors.onAtoms 0.0 prior likelihood
 
     /// A prior of many close atoms whose log-likelihood is at most the allowance below that of the given prior.
     /// Once the token is cancelled it returns early, less smooth but still within the allowance.

@@ -2,13 +2,6 @@ namespace Iklpd
 
 open System.Collections.Immutable
 
-/// Where the tool finds an argument of a likelihood in a file.
-[<RequireQualifiedAccess>]
-type Source =
-    | Column of name: string
-    /// One value for all rows.
-    | Number of value: float
-
 type internal ModelParts =
     {
         Family: string
@@ -35,8 +28,7 @@ type Model internal (parts: ModelParts) =
     member _.Prior: Measure = defaultArg parts.Smoothed parts.Fit.Prior
 
     /// The sources of one of the tool's options, named without its dashes: "x", "se", "weight" and so on.
-    member _.Sources(option: string) : ImmutableArray<Source> =
-        ImmutableArray.CreateRange(parts.Columns |> List.filter (fst >> (=) option) |> List.collect snd)
+    member _.Sources(option: string) : ImmutableArray<Source> = Sources.find option parts.Columns
 
     member private this.Display: string = this.ToString()
 
@@ -74,7 +66,5 @@ module Model =
     let withSources (option: string) (sources: seq<Source>) (model: Model) : Model =
         Model
             { model.Parts with
-                Columns =
-                    (model.Parts.Columns |> List.filter (fst >> (<>) option))
-                    @ [ option, List.ofSeq sources ]
+                Columns = Sources.set option sources model.Parts.Columns
             }

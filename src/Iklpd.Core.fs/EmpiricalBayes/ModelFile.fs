@@ -2,7 +2,6 @@ namespace Iklpd
 
 open System
 open System.IO
-open System.Text.Json
 open Iklpd.Json
 
 /// A model as one file, which docs/formats.md describes.
@@ -11,6 +10,14 @@ module ModelFile =
     /// Later releases must open every version ever written.
     [<Literal>]
     let private FormatVersion = 1
+
+    /// The 'kind' of the files that ShrinkFile writes.
+    [<Literal>]
+    let internal ShrinkKind = "shrink"
+
+    let internal isOfShrink (root: Field) : bool =
+        integer 1 Int32.MaxValue root?formatVersion > 1
+        && tryMember "kind" root |> Option.exists (fun kind -> text kind = ShrinkKind)
 
     let private reasonName (reason: StopReason) : string =
         match reason with
@@ -23,14 +30,12 @@ module ModelFile =
     let private finite (value: float) : float =
         Math.Clamp(value, -Double.MaxValue, Double.MaxValue)
 
-    /// FNV-1a over the values, so that a change of layout or of the order of fields is no edit.
+    /// The values that the checksum is over.
     let private checksum (parts: ModelParts) : string =
-        let mutable hash = 14695981039346656037UL
-
         let bits (value: float) =
             BitConverter.DoubleToUInt64Bits(finite value + 0.0)
 
-        let words =
+        Checksum.ofWords
             [|
                 yield! Seq.map uint64 parts.Family
                 for prior in parts.Fit.Prior :: Option.toList parts.Smoothed do
@@ -46,40 +51,12 @@ module ModelFile =
                         | Source.Number value -> bits value
             |]
 
-        for word in words do
-            for shift in 0..8..56 do
-                hash <- (hash ^^^ ((word >>> shift) &&& 0xFFUL)) * 1099511628211UL
-
-        hash.ToString "x16"
-
-    let private writeMeasure (json: Utf8JsonWriter) (measure: Measure) : unit =
-        json.WriteStartArray "atoms"
-        measure.Support.Points |> Array.iter (writeNumbers json)
-        json.WriteEndArray()
-        json.WritePropertyName "weights"
-        writeNumbers json measure.Masses
-
-    let private writeColumns (json: Utf8JsonWriter) (columns: (string * Source list) list) : unit =
-        json.WriteStartObject "columns"
-
-        for option, sources in columns do
-            json.WriteStartArray option
-
-            for source in sources do
-                match source with
-                | Source.Column name -> json.WriteStringValue name
-                | Source.Number value -> json.WriteNumberValue(finite value)
-
-            json.WriteEndArray()
-
-        json.WriteEndObject()
-
     let write (stream: Stream) (model: Model) : unit =
         let parts, fit = model.Parts, model.Fit
 
         Json.write FormatVersion stream (fun json ->
             json.WriteString("family", parts.Family)
-            writeColumns json parts.Columns
+            Sources.write json parts.Columns
             json.WriteNumber("rows", parts.Rows)
             json.WriteNumber("skippedRows", parts.SkippedRows)
             json.WriteNumber("logLikelihood", finite fit.LogLikelihood)
@@ -93,39 +70,14 @@ module ModelFile =
                 writeNumbers json [| finite round.LogLikelihood; finite round.Gap |]
 
             json.WriteEndArray()
-            writeMeasure json fit.Prior
+            PriorJson.writeMeasure json fit.Prior
 
             for smoothed in Option.toList parts.Smoothed do
                 json.WriteStartObject "smoothed"
-                writeMeasure json smoothed
+                PriorJson.writeMeasure json smoothed
                 json.WriteEndObject()
 
             json.WriteString("checksum", checksum parts))
-
-    let private readMeasure (field: Field) : Measure =
-        let atoms, weights = Array.map numbers (items field?atoms), numbers field?weights
-        let support, _ = Support.Of("atoms", atoms)
-
-        if weights.Length <> atoms.Length then
-            invalid $"There are {weights.Length} 'weights' for {atoms.Length} 'atoms'."
-        elif Array.min weights < 0.0 || abs (Array.sum weights - 1.0) > 1e-6 then
-            invalid
-                $"'weights' must not be negative and must sum to 1, but their sum is {Require.show (Array.sum weights)}."
-        elif support.Count < atoms.Length || abs (Array.sum weights - 1.0) > 1e-12 then
-            Measure.create atoms weights
-        else
-            Measure(support, Vec.logs weights, weights)
-
-    let private readColumns (field: Field) : (string * Source list) list =
-        let source (item: Field) =
-            if item.Value.ValueKind = JsonValueKind.String then
-                Source.Column(text item)
-            else
-                Source.Number(number item)
-
-        [
-            for entry in members field -> entry.Name, [ for item in items entry -> source item ]
-        ]
 
     let private readFit (root: Field) : NpmleFit =
         let size = number root?gap
@@ -151,11 +103,16 @@ module ModelFile =
             tryMember "history" root |> Option.fold (fun _ -> items >> Array.map round) [||]
 
         let ending = if flag root?converged then StopReason.Converged else reason
-        NpmleFit(readMeasure root, number root?logLikelihood, gap, ending, history, [||])
+        NpmleFit(PriorJson.readMeasure root, number root?logLikelihood, gap, ending, history, [||])
 
     /// A file that is damaged, edited or too new gives an InvalidDataException.
     let read (stream: Stream) : Model =
-        Json.read FormatVersion stream (fun root ->
+        Json.read Int32.MaxValue stream (fun root ->
+            if isOfShrink root then
+                invalid "It holds a shrinkage fit, and no NPMLE."
+
+            Json.requireVersion FormatVersion root
+
             let count (name: string) =
                 tryMember name root |> Option.fold (fun _ -> integer 0 Int32.MaxValue) 0
 
@@ -163,18 +120,13 @@ module ModelFile =
                 {
                     Family = text root?family
                     Fit = readFit root
-                    Smoothed = tryMember "smoothed" root |> Option.map readMeasure
-                    Columns = tryMember "columns" root |> Option.fold (fun _ -> readColumns) []
+                    Smoothed = tryMember "smoothed" root |> Option.map PriorJson.readMeasure
+                    Columns = tryMember "columns" root |> Option.fold (fun _ -> Sources.read) []
                     Rows = count "rows"
                     SkippedRows = count "skippedRows"
                 }
 
-            if
-                tryMember "checksum" root
-                |> Option.exists (fun stated -> text stated <> checksum parts)
-            then
-                invalid
-                    "It was edited: its values do not match its 'checksum'. Fit again, or delete that field to use it as it is."
+            Checksum.require root (fun () -> checksum parts)
 
             parts.Smoothed
             |> Option.fold (fun model prior -> Model.withSmoothed prior model) (Model parts))

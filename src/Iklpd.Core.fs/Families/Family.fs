@@ -34,6 +34,7 @@ type internal Family =
         IsDiscrete: bool
         /// Whether the columns are observations and then their inverse errors, as Kernels.Binning needs.
         CanBin: bool
+        Form: RowForm
     }
 
 module internal Geometry =
@@ -59,6 +60,7 @@ module internal Family =
             Geometry = None
             IsDiscrete = false
             CanBin = false
+            Form = RowForm.Opaque
         }
 
     /// A unimodal family of one parameter, in which a relative error ε of the mean changes ℓ by about ε·z·√count at
@@ -69,8 +71,10 @@ module internal Family =
         (transform: Transform)
         (width: float)
         (largestCount: float)
+        (read: float[] -> ScalarRow)
         : Family =
         { create kernel domain [| transform |] [| width |] with
+            Form = RowForm.Scalar read
             Geometry =
                 Some
                     { Geometry.unimodal [| width |] with

@@ -68,6 +68,31 @@ let writeNumbers (json: Utf8JsonWriter) (values: float[]) : unit =
     values |> Array.iter json.WriteNumberValue
     json.WriteEndArray()
 
+let writeVector (json: Utf8JsonWriter) (name: string) (values: float[]) : unit =
+    json.WritePropertyName name
+    writeNumbers json values
+
+let writeRows (json: Utf8JsonWriter) (name: string) (rows: float[][]) : unit =
+    json.WriteStartArray name
+    rows |> Array.iter (writeNumbers json)
+    json.WriteEndArray()
+
+let writeTexts (json: Utf8JsonWriter) (name: string) (texts: string[]) : unit =
+    json.WriteStartArray name
+    texts |> Array.iter json.WriteStringValue
+    json.WriteEndArray()
+
+/// An array with an object for each value, whose members `fill` writes.
+let writeObjects (json: Utf8JsonWriter) (name: string) (values: 'T[]) (fill: 'T -> unit) : unit =
+    json.WriteStartArray name
+
+    for value in values do
+        json.WriteStartObject()
+        fill value
+        json.WriteEndObject()
+
+    json.WriteEndArray()
+
 /// Writes one object, with its version first.
 let write (version: int) (stream: Stream) (fill: Utf8JsonWriter -> unit) : unit =
     using (new Utf8JsonWriter(stream, JsonWriterOptions(Indented = true, NewLine = "\n"))) (fun json ->
@@ -80,6 +105,12 @@ let write (version: int) (stream: Stream) (fill: Utf8JsonWriter -> unit) : unit 
 
 [<Literal>]
 let private MostBytes = 500_000_000L
+
+let requireVersion (newest: int) (root: Field) : unit =
+    let version = integer 1 Int32.MaxValue root?formatVersion
+
+    if version > newest then
+        invalid $"It has formatVersion {version}, but this release reads up to {newest}; update Iklpd."
 
 /// Reads one object of a version up to the newest.
 let read (newest: int) (stream: Stream) (parse: Field -> 'T) : 'T =
@@ -99,10 +130,8 @@ let read (newest: int) (stream: Stream) (parse: Field -> 'T) : 'T =
         }
 
     try
-        match integer 1 Int32.MaxValue root?formatVersion with
-        | version when version > newest ->
-            invalid $"It has formatVersion {version}, but this release reads up to {newest}; update Iklpd."
-        | _ -> parse root
+        requireVersion newest root
+        parse root
     with
     | :? ArgumentException as error -> invalid error.Message
     | :? InvalidOperationException -> invalid "Some of its text is not valid Unicode."

@@ -41,6 +41,13 @@ type Likelihood internal (kind: FamilyKind, rows: RowTable) =
     member internal _.Family: Family = rows.Family
     member internal _.Rows: RowTable = rows
     member internal _.With(other: RowTable) : Likelihood = Likelihood(kind, other)
+
+    /// Whether the rows are normal, and θ has no bounds.
+    member internal _.HasFreeNormalRows: bool =
+        rows.Family.Form.IsNormal
+        && Vec.largest rows.Domain.Low = -infinity
+        && Vec.smallest rows.Domain.High = infinity
+
     member _.RowCount: int = rows.Count
 
     /// The rows that stay out of a fit, counted from 0: those with a missing value, no exposure or trials, or a

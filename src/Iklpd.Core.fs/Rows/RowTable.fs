@@ -27,7 +27,7 @@ type private Contents =
         Shards: Shards
     }
 
-/// The seam between the rows and all that uses them: only this class and the kernels behind IRows read a row.
+/// The seam between the rows and all that uses them: only this class, its reader and the kernels behind IRows read a row.
 /// A table may be one of several shards. Each then runs the same solver, and its sums are those of all of them.
 [<Sealed>]
 type internal RowTable private (contents: Contents) =
@@ -87,13 +87,14 @@ type internal RowTable private (contents: Contents) =
                      let ofRow (columns: float[][]) =
                          Vec.init columns.Length (fun c -> columns[c][i])
 
-                     if weights[i] > 0.0 && ofRow best <> ofRow own then
-                         project (ofRow data.Columns) (ofRow own)
-                         |> Array.iteri (fun k x -> best[k][i] <- x)
+                     let outside = ofRow own
+
+                     if weights[i] > 0.0 && ofRow best <> outside then
+                         project (ofRow data.Columns) outside |> Array.iteri (fun k x -> best[k][i] <- x)
 
                  best)
 
-    let tiled (simd: Simd) : IRows =
+    let requireUsable () : unit =
         if total = 0.0 then
             Require.reject
                 "likelihood"
@@ -101,6 +102,9 @@ type internal RowTable private (contents: Contents) =
 
         for k in Option.toList data.Cells.Unobserved do
             Require.reject "likelihood" $"No row has a usable observation in column {k + 1} of x."
+
+    let tiled (simd: Simd) : IRows =
+        requireUsable ()
 
         let scale (k: int) (transform: Transform) =
             match transform with
@@ -165,8 +169,15 @@ type internal RowTable private (contents: Contents) =
     /// Those of them that stay out of a fit.
     member _.Unused: int[] = unused
 
+    /// As they were set, those of unused rows too.
+    member _.GivenWeights: float[] = contents.Weights
+
     member _.TotalWeight: float = total
     member _.Sums: IRows = sums.Value
+    member _.Reader: RowReader = RowReader(family.Form, data, weights)
+
+    /// Raises unless there is something to fit.
+    member _.RequireUsable() : unit = requireUsable ()
 
     /// The same with registers of another width.
     member _.SumsAt(simd: Simd) : IRows = tiled simd
@@ -203,7 +214,7 @@ type internal RowTable private (contents: Contents) =
 
     /// Some of this shard's rows, drawn with replacement, each with the probability of its weight.
     member _.Draw(size: int, random: Random) : RowTable =
-        sums.Force() |> ignore<IRows>
+        requireUsable ()
         picked (Array.init size (fun _ -> Seed.pick random cumulative.Value)) (Array.create size 1.0) Shards.Alone
 
     /// Far fewer rows with nearly the same loss, up to a constant, if there are such.

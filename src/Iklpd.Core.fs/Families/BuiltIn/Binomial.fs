@@ -3,6 +3,21 @@ module internal Iklpd.Binomial
 
 open Iklpd.Kernels
 
+/// Half a success and half a failure are added to the estimate, which keeps it off the ends of the range.
+let private row (columns: float[]) : ScalarRow =
+    let x, n = columns[0], columns[1]
+    let share = (x + 0.5) / (n + 1.0)
+
+    {
+        Estimate = share
+        Error = sqrt (share * (1.0 - share) / (n + 1.0))
+        Size = n
+        Log =
+            Some(fun theta ->
+                Special.timesLog x (theta * n / x)
+                + Special.timesLog (n - x) ((1.0 - theta) * n / (n - x)))
+    }
+
 let family (successes: float[]) (trials: PerRow) : Family * Observations =
     let rows = successes.Length
 
@@ -27,7 +42,7 @@ let family (successes: float[]) (trials: PerRow) : Family * Observations =
 
     let largest = Vec.maxOver rows (fun i -> min x[i] (n[i] - x[i]))
 
-    Family.ofCounts (BinomialKernel()) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest,
+    Family.ofCounts (BinomialKernel()) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest row,
     {
         Columns = [| x; n |]
         BestPoints = [| shares |]

@@ -47,6 +47,29 @@ let private bestWithin (units: float[]) (domain: Domain) (row: float[]) (x: floa
         else x[k] + units[k] * best[k])
     |> Domain.clamp domain
 
+/// A row's columns are x and then the lower triangle of its whitening matrix, in the units of the margins.
+let private row (units: float[]) (columns: float[]) : NormalRow =
+    let d = units.Length
+    let root = Vec.lowerTriangle d (fun k l -> columns[d + k * (k + 1) / 2 + l])
+    let isObserved (k: int) = root[k * d + k] > 0.0
+
+    let filled =
+        Vec.lowerTriangle d (fun k l -> if k = l && not (isObserved k) then 1.0 else root[k * d + l])
+    // The columns of its inverse, the Cholesky factor of Σ.
+    let factor =
+        Array.init d (fun l -> Triangular.forward filled (Vec.scatter d 0.0 [| l |] [| 1.0 |]))
+
+    {
+        X = Array.sub columns 0 d
+        Inverses =
+            Vec.init d (fun k ->
+                if isObserved k then
+                    1.0 / (units[k] * sqrt (Vec.sumOver d (fun l -> pown (factor[l][k]) 2)))
+                else
+                    0.0)
+        Whitening = Some(Vec.lowerTriangle d (fun k l -> root[k * d + l] / units[l]))
+    }
+
 /// With correlations, D can peak outside the box around the rows' maxima, but only within a few standard errors of it.
 let private hull (largestErrors: float[]) (maxima: Domain) (domain: Domain) : Domain =
     Domain(
@@ -136,6 +159,7 @@ let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
             Kernel = CorrelatedNormalKernel units
             BestWithin = Some(bestWithin units)
             CanBin = false
+            Form = RowForm.Normal(row units)
             Geometry =
                 Some
                     { Geometry.unimodal independent.Widths with

@@ -137,7 +137,18 @@ let family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Famil
     let kernel =
         CallbackKernel(CallbackDensity(domain, units, (fun row point -> logDensity row point - bestLogs[row])))
 
+    let scalar (columns: float[]) : ScalarRow =
+        let row = int columns[0]
+
+        {
+            Estimate = best[row][0]
+            Error = defaultArg (RowMaximum.width domain (logDensity row) best[row] 0) units[0]
+            Size = nan
+            Log = Some(fun theta -> logDensity row [| theta |] - bestLogs[row])
+        }
+
     { Family.create kernel domain (Array.map Linear units) (Array.create p 1.0) with
+        Form = if p = 1 then RowForm.Scalar scalar else RowForm.Opaque
         BestWithin = Some bestWithin
     },
     {

@@ -3,6 +3,16 @@ module internal Iklpd.Gamma
 
 open Iklpd.Kernels
 
+let private row (columns: float[]) : ScalarRow =
+    let x, shape = columns[0], columns[1]
+
+    {
+        Estimate = x
+        Error = x / sqrt (max 0.25 shape)
+        Size = shape
+        Log = Some(fun theta -> shape * (log (x / max theta 1e-140) - (x / max theta 1e-140 - 1.0)))
+    }
+
 let family (x: float[]) (argument: string, what: string, toShape: float) (given: PerRow) : Family * Observations =
     let rows = x.Length
 
@@ -16,7 +26,7 @@ let family (x: float[]) (argument: string, what: string, toShape: float) (given:
     let cells = Cells.fillMissing [| values; shapes |]
     let width = 1.0 / sqrt (max 0.25 (Column.typical shapes))
 
-    Family.ofCounts (GammaKernel()) (Domain([| 1e-140 |], [| infinity |])) Logarithmic width (Vec.largest shapes),
+    Family.ofCounts (GammaKernel()) (Domain([| 1e-140 |], [| infinity |])) Logarithmic width (Vec.largest shapes) row,
     {
         Columns = [| values; shapes |]
         BestPoints = [| values |]

@@ -82,6 +82,15 @@ let read (index: int) (rows: int) (x: float[], se: PerRow) : Measured =
 
     measured index rows x ("se", index, fun () -> Column.perRow "se" index rows error se)
 
+let private row (columns: float[]) : NormalRow =
+    let d = columns.Length / 2
+
+    {
+        X = Array.sub columns 0 d
+        Inverses = Array.sub columns d d
+        Whitening = None
+    }
+
 let family (columns: Measured[]) : Family * Observations =
     let x, inverses = columns |> Array.map _.Values, columns |> Array.map _.Inverses
     let units, widths = columns |> Array.map _.Unit, columns |> Array.map _.Width
@@ -89,6 +98,7 @@ let family (columns: Measured[]) : Family * Observations =
     { Family.create (NormalKernel units) (Domain.real x.Length) (Array.map Linear units) widths with
         Geometry = Some(Geometry.unimodal widths)
         CanBin = true
+        Form = RowForm.Normal row
     },
     {
         Columns = Array.append x inverses

@@ -24,14 +24,37 @@ let private read (check: float -> string option) (counts: float[]) (exposure: Pe
 
     x, exposures, Cells.fillMissing [| x; exposures |]
 
-let private ofRates (kernel: DensityKernel) (x: float[]) (exposures: float[]) : Family =
+/// log Poisson(count; mean), less its value at mean = count.
+let private logRatio (count: float) (mean: float) : float =
+    Special.timesLog count (mean / count) + (count - mean)
+
+/// Half an event is added to the estimate, which keeps a count of 0 off the end of the range.
+let private ofEvents (events: float) (exposure: float) (logAt: float -> float) : ScalarRow =
+    {
+        Estimate = (events + 0.5) / exposure
+        Error = sqrt (events + 0.5) / exposure
+        Size = exposure
+        Log = Some(fun theta -> logAt (exposure * theta))
+    }
+
+let private row (columns: float[]) : ScalarRow =
+    ofEvents columns[0] columns[1] (logRatio columns[0])
+
+/// Given x ≥ 1, the density is Poisson(x − 1; μ)·μ/(1 − e^−μ), up to a constant.
+let private truncatedRow (columns: float[]) : ScalarRow =
+    ofEvents columns[2] columns[1] (fun mean ->
+        logRatio columns[0] mean
+        + columns[3]
+        + (if mean = 0.0 then 0.0 else log (mean / -Vec.expm1 -mean)))
+
+let private ofRates (kernel: DensityKernel) (read: float[] -> ScalarRow) (x: float[]) (exposures: float[]) : Family =
     let width = 0.5 / sqrt (Column.typical exposures)
-    Family.ofCounts kernel (Domain([| 0.0 |], [| infinity |])) SquareRoot width (Vec.largest x)
+    Family.ofCounts kernel (Domain([| 0.0 |], [| infinity |])) SquareRoot width (Vec.largest x) read
 
 let family (counts: float[]) (exposure: PerRow) : Family * Observations =
     let x, exposures, cells = read (Column.count "a count") counts exposure
 
-    ofRates (PoissonKernel()) x exposures,
+    ofRates (PoissonKernel()) row x exposures,
     {
         Columns = [| x; exposures |]
         BestPoints = [| Array.map2 (/) x exposures |]
@@ -72,7 +95,7 @@ let truncated (counts: float[]) (exposure: PerRow) : Family * Observations =
 
     let tops = Vec.init x.Length top
 
-    ofRates (TruncatedPoissonKernel()) x exposures,
+    ofRates (TruncatedPoissonKernel()) truncatedRow x exposures,
     {
         Columns =
             [|

@@ -4,6 +4,16 @@ module internal Iklpd.Student
 open System
 open Iklpd.Kernels
 
+let private row (columns: float[]) : ScalarRow =
+    let x, inverse, nu = columns[0], columns[1], columns[2]
+
+    {
+        Estimate = x
+        Error = 1.0 / inverse
+        Size = 1.0 / inverse
+        Log = Some(fun theta -> -0.5 * (nu + 1.0) * Vec.log1p (pown ((theta - x) * inverse) 2 / nu))
+    }
+
 let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
     let column = Normal.read 0 x.Length (x, se)
 
@@ -33,6 +43,7 @@ let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
     { normal with
         Kernel = StudentKernel column.Unit
         CanBin = false
+        Form = RowForm.Scalar row
     },
     { rows with
         Columns = Array.append rows.Columns [| nu |]

@@ -1,0 +1,29 @@
+namespace Iklpd.CSharp;
+
+/// <summary>Rows to shrink: a likelihood, with what else is known about each row. A likelihood converts to it.</summary>
+/// <remarks>The likelihood's weights are frequencies: a row of weight 2 counts as two rows.</remarks>
+public sealed class Dataset
+{
+    private Dataset(Func<Iklpd.Dataset> create) => Core = DataException.Translate(create);
+
+    internal Iklpd.Dataset Core { get; }
+
+    /// <summary>The rows of a likelihood, with nothing else known.</summary>
+    public static Dataset Create(Likelihood likelihood) => new(() => DatasetModule.create(Given(likelihood).Core));
+
+    /// <inheritdoc cref="Create"/>
+    public static implicit operator Dataset(Likelihood likelihood) => Create(likelihood);
+
+    /// <summary>Adds a number for each row on which the prior may depend. NaN stands for a missing value.</summary>
+    public Dataset WithNumeric(string name, double[] values) => new(() => DatasetModule.withNumeric(Given(name), Given(values), Core));
+
+    /// <summary>Adds a category for each row on which the prior may depend. Null and "" stand for a missing value.</summary>
+    public Dataset WithCategorical(string name, string?[] values) => new(() => DatasetModule.withCategorical(Given(name), Given(values), Core));
+
+    /// <summary>Says that the standard errors of normal rows are estimates. They are then pooled across rows, and may be 0.</summary>
+    /// <param name="df">Their degrees of freedom: one entry for all coordinates, or one for each.</param>
+    public Dataset WithErrorDf(params IEnumerable<PerRow> df) => new(() => DatasetModule.withErrorDf(AllGiven(df).Select(entry => entry.Core), Core));
+
+    /// <inheritdoc/>
+    public override string ToString() => Core.ToString();
+}

@@ -1,0 +1,47 @@
+namespace Iklpd
+
+/// One row's likelihood for a single parameter.
+type internal ScalarRow =
+    {
+        /// Near the maximum, and off the ends of the family's range.
+        Estimate: float
+        /// About its standard error.
+        Error: float
+        /// What is known of its precision before it is observed: a standard error, exposure or the like. NaN if nothing.
+        Size: float
+        /// ℓ(θ), which is 0 at its maximum. None if that is −((θ − Estimate)/Error)²/2.
+        Log: (float -> float) option
+    }
+
+    member this.LogAt(theta: float) : float =
+        match this.Log with
+        | Some logAt -> logAt theta
+        | None -> -0.5 * pown ((theta - this.Estimate) / this.Error) 2
+
+/// One row x ~ N(θ, Σ).
+type internal NormalRow =
+    {
+        X: float[]
+        /// 1/se; 0 where the value is missing or exact.
+        Inverses: float[]
+        /// For correlated errors, the lower triangle of R with RᵀR = Σ⁻¹, row-major and square.
+        Whitening: float[] option
+    }
+
+    member this.Margin(k: int) : ScalarRow =
+        let error = 1.0 / this.Inverses[k]
+
+        {
+            Estimate = this.X[k]
+            Error = error
+            Size = error
+            Log = None
+        }
+
+/// How a row, given by its columns, is read for priors that are not on atoms.
+[<RequireQualifiedAccess>]
+type internal RowForm =
+    /// Only the kernels know it.
+    | Opaque
+    | Scalar of (float[] -> ScalarRow)
+    | Normal of (float[] -> NormalRow)

@@ -1,0 +1,103 @@
+/// One row against a prior for one parameter.
+module internal Iklpd.LinePosterior
+
+/// A law explains a row if the row's likelihood is high anywhere within this many of its sds.
+let private lawReach = 4.0
+
+/// A posterior, with the log of the row's marginal density less its best log-density.
+type Update =
+    {
+        Marginal: MixedMarginal
+        LogMarginal: float
+    }
+
+let private isConjugate (prior: LinePrior) : bool =
+    prior.Link.IsIdentity && not (prior.Bulk |> Array.exists _.IsUniform)
+
+let private ascending (points: Point[]) : Point[] =
+    if points.Length < 2 then
+        points
+    else
+        Array.sortBy _.At points
+
+/// Adds the point masses to the posterior under the laws, whose log-mass is given. None if the row has probability 0.
+let private withPoints (prior: LinePrior) (row: ScalarRow) (ofLaws: float) (part: unit -> IContinuous) : Update option =
+    let logs =
+        Vec.init prior.Points.Length (fun j -> log prior.Points[j].Share + row.LogAt prior.Points[j].At)
+
+    match Array.fold Vec.logAdd ofLaws logs with
+    | logMarginal when logMarginal > -infinity ->
+        let points =
+            prior.Points
+            |> Array.mapi (fun j point ->
+                { point with
+                    Share = exp (logs[j] - logMarginal)
+                })
+
+        let mass = exp (ofLaws - logMarginal)
+
+        Some
+            {
+                Marginal = MixedMarginal(ascending points, mass, (if mass > 0.0 then Some(part ()) else None))
+                LogMarginal = logMarginal
+            }
+    | _ -> None
+
+let private byQuadrature (prior: LinePrior) (row: ScalarRow) : Update option =
+    let laws = Array.append prior.Bulk prior.Tail
+    let density = Law.density laws
+
+    let integrand () =
+        Quadrature.integrand prior.Link density row
+
+    let panels =
+        if laws.Length = 0 then
+            [||]
+        else
+            Quadrature.panels prior.Link laws row (integrand ())
+
+    let table = Tabulated(prior.Link, panels, integrand)
+    withPoints prior row table.LogMass (fun () -> table)
+
+/// The prior must have no trend. None if it gives the row probability 0.
+let given (prior: LinePrior) (row: ScalarRow) : Update option =
+    if row.Log.IsNone && isConjugate prior && prior.Bulk.Length + prior.Tail.Length > 0 then
+        let laws = Law.inLanes prior.Bulk prior.Tail
+        withPoints prior row (laws.Condition(row.Estimate, row.Error)) (fun () -> NormalMixture laws)
+    else
+        byQuadrature prior row
+
+/// The prior itself, for a row that says nothing.
+let unchanged (prior: LinePrior) : MixedMarginal =
+    let laws = Array.append prior.Bulk prior.Tail
+
+    if laws.Length = 0 || isConjugate prior then
+        MixedMarginal.OfLaws(
+            Array.append laws (prior.Points |> Array.map (fun point -> Law.normal point.Share point.At 0.0))
+        )
+    else
+        let struct (centre, width) =
+            Law.moments (if prior.Bulk.Length > 0 then prior.Bulk else laws)
+
+        let estimate = prior.Link.Back centre
+
+        let flat =
+            {
+                Estimate = estimate
+                Error = estimate - prior.Link.Back(centre - min width 0.5)
+                Size = nan
+                Log = Some(fun _ -> 0.0)
+            }
+
+        (byQuadrature prior flat).Value.Marginal
+
+/// Whether the row's likelihood is within `depth` of its best somewhere on the prior, its tail aside.
+let explains (depth: float) (prior: LinePrior) (row: ScalarRow) : bool =
+    let struct (estimate, _) = prior.Link.Place row
+
+    prior.Bulk
+    |> Array.exists (fun law ->
+        let reach = law.Width * (if law.IsUniform then 1.0 else lawReach)
+        let nearest = max (law.Centre - reach) (min (law.Centre + reach) estimate)
+        nearest = estimate || row.LogAt(prior.Link.Back nearest) > -depth)
+    || prior.Points |> Array.exists (fun point -> row.LogAt point.At > -depth)

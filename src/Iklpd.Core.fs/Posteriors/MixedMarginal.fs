@@ -1,0 +1,117 @@
+namespace Iklpd
+
+/// Point masses, in ascending order, and a continuous part with the given mass. All masses sum to 1.
+[<Sealed>]
+type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuous option) =
+    let struct (mean, sd) =
+        match continuous with
+        | Some part when points.Length = 0 -> part.Moments
+        | _ ->
+            let struct (centre, width) =
+                continuous
+                |> Option.fold (fun _ part -> part.Moments) (struct (points[0].At, 0.0))
+
+            let last = points.Length
+
+            Weighted.moments
+                (Vec.init (last + 1) (fun j -> if j < last then points[j].Share else mass))
+                (Vec.init (last + 1) (fun j -> if j < last then points[j].At else centre))
+                (Vec.init (last + 1) (fun j -> if j < last then 0.0 else width))
+
+    let tail (threshold: float) (isUpper: bool) : float =
+        match continuous with
+        | Some part -> mass * part.Tail(threshold, isUpper)
+        | None -> 0.0
+
+    /// Walks in from one end until the mass passed reaches the level: at a point mass, or before the next one.
+    let rec walk (isUpper: bool) (level: float) (step: int) (passed: float) : float =
+        let between () =
+            continuous.Value.Cut(min (1.0 - Vec.Epsilon) (max 0.0 (level - passed) / mass), isUpper)
+
+        if step = points.Length then
+            if continuous.IsSome then
+                between ()
+            else
+                points[if isUpper then 0 else step - 1].At
+        else
+            let point = points[if isUpper then points.Length - 1 - step else step]
+            let before = passed + tail point.At isUpper
+
+            if before > level then
+                between ()
+            elif before + point.Share >= level && point.Share > 0.0 then
+                point.At
+            else
+                walk isUpper level (step + 1) (passed + point.Share)
+
+    /// From normal laws whose masses sum to 1. Those with no width are point masses.
+    static member OfLaws(laws: Law[]) : MixedMarginal =
+        let wide = laws |> Array.filter (fun law -> law.Width > 0.0)
+
+        let points =
+            if wide.Length = laws.Length then
+                [||]
+            else
+                let found = ResizeArray<Point>()
+
+                for law in laws do
+                    if law.Width = 0.0 then
+                        match found.FindIndex(fun point -> point.At >= law.Centre) with
+                        | place when place >= 0 && found[place].At = law.Centre ->
+                            found[place] <-
+                                { found[place] with
+                                    Share = found[place].Share + law.Mass
+                                }
+                        | place ->
+                            found.Insert(
+                                (if place < 0 then found.Count else place),
+                                { Share = law.Mass; At = law.Centre }
+                            )
+
+                found.ToArray()
+
+        match Law.total wide with
+        | 0.0 -> MixedMarginal(points, 0.0, None)
+        | mass -> MixedMarginal(points, mass, Some(NormalMixture(Law.inLanes (Law.scaled (1.0 / mass) wide) [||])))
+
+    /// As normal laws, with no width for a point mass.
+    member _.Pieces: Law[] =
+        [|
+            for point in points do
+                Law.normal point.Share point.At 0.0
+            for part in Option.toList continuous do
+                yield! Law.scaled mass part.Pieces
+        |]
+
+    interface IMarginal with
+        member _.Mean = mean
+        member _.Sd = sd
+
+        member _.Quantile probability =
+            if probability <= 0.5 then
+                walk false probability 0 0.0
+            else
+                walk true (1.0 - probability) 0 0.0
+
+        member _.Split threshold =
+            let mutable below, at, above = 0.0, 0.0, 0.0
+
+            for point in points do
+                if point.At < threshold then below <- below + point.Share
+                elif point.At > threshold then above <- above + point.Share
+                else at <- at + point.Share
+
+            // The smaller tail is computed, so that it keeps its digits, and the other is what remains.
+            let isUpper = threshold > mean
+            let near = tail threshold isUpper
+
+            let far =
+                if near < 0.99 * mass then
+                    mass - near
+                else
+                    tail threshold (not isUpper)
+
+            below <- below + (if isUpper then far else near)
+            above <- above + (if isUpper then near else far)
+            let total = below + at + above
+            struct (below / total, at / total, above / total)

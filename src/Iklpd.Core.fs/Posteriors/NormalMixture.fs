@@ -1,0 +1,44 @@
+namespace Iklpd
+
+/// The continuous part of a marginal posterior, with a mass of 1.
+type internal IContinuous =
+    /// The mean and the sd.
+    abstract Moments: struct (float * float)
+
+    /// The mass below a value, or above it.
+    abstract Tail: threshold: float * isUpper: bool -> float
+
+    /// The value beyond which there is this mass.
+    abstract Cut: mass: float * isUpper: bool -> float
+
+    /// The same distribution as a mixture of normals: exactly if it is one, and otherwise piece by piece.
+    abstract Pieces: Law[]
+
+/// A mixture of normal laws, whose masses sum to 1.
+[<Sealed>]
+type internal NormalMixture(laws: Kernels.NormalLaws) =
+    let struct (mean, sd) = laws.Moments()
+
+    interface IContinuous with
+        member _.Moments = struct (mean, sd)
+
+        member _.Pieces =
+            Array.init laws.Count (fun j ->
+                let struct (mass, centre, width) = laws[j]
+                Law.normal mass centre width)
+
+        member _.Tail(threshold, isUpper) =
+            let side = if isUpper then -1.0 else 1.0
+            let struct (below, _) = laws.At(side, side * threshold)
+            below
+
+        member _.Cut(mass, isUpper) =
+            let side, z = (if isUpper then -1.0 else 1.0), Special.normalQuantile mass
+            // The mixture's quantile lies between those of its laws. All this is mirrored for an upper tail.
+            let struct (low, high, narrowest) = laws.Range(side, z)
+
+            side
+            * Root.increasing (low, high) (max low (min high (side * mean + z * sd))) narrowest (fun x ->
+                let struct (below, density) = laws.At(side, x)
+                // The logarithm of a tail is nearly straight, and suits Newton's method better than the tail.
+                struct (log (below / mass), density / below))

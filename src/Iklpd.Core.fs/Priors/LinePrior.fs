@@ -1,0 +1,57 @@
+namespace Iklpd
+
+/// A point mass.
+[<Struct>]
+type internal Point = { Share: float; At: float }
+
+/// A prior for one parameter. All its masses together sum to 1.
+type internal LinePrior =
+    {
+        Link: Link
+        /// At values of θ. A trend changes their odds against the laws.
+        Points: Point[]
+        /// The laws that a trend moves and scales.
+        Bulk: Law[]
+        /// Wide laws for rows far from all others. They stay where they are.
+        Tail: Law[]
+        Trend: Trend
+    }
+
+module internal LinePrior =
+    let ofLaws (link: Link) (laws: Law[]) : LinePrior =
+        {
+            Link = link
+            Points = [||]
+            Bulk = laws
+            Tail = [||]
+            Trend = Trend.none
+        }
+
+    let pointShare (prior: LinePrior) : float =
+        Vec.sumOver prior.Points.Length (fun j -> prior.Points[j].Share)
+
+    /// The prior of a row with this adjustment.
+    let adjusted (adjustment: Adjustment) (prior: LinePrior) : LinePrior =
+        let odds = exp (System.Math.Clamp(adjustment.LogOdds, -30.0, 30.0))
+        let rest = 1.0 / (1.0 + pointShare prior * (odds - 1.0))
+
+        { prior with
+            Points =
+                prior.Points
+                |> Array.map (fun point ->
+                    { point with
+                        Share = point.Share * odds * rest
+                    })
+            Bulk = Adjustment.apply adjustment rest prior.Bulk
+            Tail = Law.scaled rest prior.Tail
+            Trend = Trend.none
+        }
+
+    /// The prior of each row, from its number and its size.
+    let bind (covariates: (string * Covariate) list) (prior: LinePrior) : int -> float -> LinePrior =
+        if prior.Trend.Effects.Length = 0 then
+            let same = adjusted prior.Trend.Intercept prior
+            fun _ _ -> same
+        else
+            let adjustment = Trend.bind covariates prior.Trend
+            fun row size -> adjusted (adjustment row size) prior

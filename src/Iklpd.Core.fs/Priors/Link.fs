@@ -1,0 +1,50 @@
+namespace Iklpd
+
+/// A map u(θ) of a parameter's range onto the real line: the identity, a logarithm or a logit, by which ends are finite.
+[<Struct>]
+type internal Link =
+    {
+        Low: float
+        High: float
+    }
+
+    member this.IsIdentity: bool = this.Low = -infinity && this.High = infinity
+
+    /// u(θ). It is infinite at and beyond the ends.
+    member this.Of(theta: float) : float =
+        if this.IsIdentity then theta
+        elif theta <= this.Low then -infinity
+        elif theta >= this.High then infinity
+        elif this.High = infinity then log (theta - this.Low)
+        elif this.Low = -infinity then -log(this.High - theta)
+        else log ((theta - this.Low) / (this.High - theta))
+
+    /// θ(u). The exponent is capped, so that θ and its square stay finite.
+    member this.Back(u: float) : float =
+        if this.IsIdentity then
+            u
+        elif this.High = infinity then
+            this.Low + exp (min u 340.0)
+        elif this.Low = -infinity then
+            this.High - exp (min -u 340.0)
+        else
+            min this.High (this.Low + (this.High - this.Low) / (1.0 + exp -u))
+
+    /// A row's estimate and error in u. An estimate at or beyond an end is first moved inside by a share of its error.
+    member this.Place(row: ScalarRow) : struct (float * float) =
+        if this.IsIdentity then
+            struct (row.Estimate, row.Error)
+        else
+            let margin = 0.5 * min row.Error (this.High - this.Low)
+            let theta = max (this.Low + margin) (min (this.High - margin) row.Estimate)
+            let slope = 1.0 / (theta - this.Low) + 1.0 / (this.High - theta)
+            struct (this.Of theta, min 2.0 (row.Error * slope))
+
+module internal Link =
+    let identity: Link = { Low = -infinity; High = infinity }
+
+    let ofDomain (domain: Domain) (k: int) : Link =
+        {
+            Low = domain.Low[k]
+            High = domain.High[k]
+        }

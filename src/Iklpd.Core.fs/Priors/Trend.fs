@@ -1,0 +1,134 @@
+namespace Iklpd
+
+open System
+open System.Collections.Generic
+
+/// How a prior differs for one row: u becomes Shift + exp(LogScale)·u + Error·N(0, 1).
+[<Struct>]
+type internal Adjustment =
+    {
+        Shift: float
+        LogScale: float
+        /// Added to the log-odds of the null.
+        LogOdds: float
+        /// The uncertainty of the shift.
+        Error: float
+    }
+
+/// A covariate of each row. NaN and "" stand for a missing value.
+[<RequireQualifiedAccess>]
+type internal Covariate =
+    | Numeric of float[]
+    | Categorical of string[]
+
+/// The values of a covariate at which an effect is tabulated.
+[<RequireQualifiedAccess>]
+type internal Levels =
+    /// Ascending. The effect is linear between them, and constant beyond.
+    | Knots of float[]
+    /// In ordinal order.
+    | Categories of string[]
+
+/// One covariate's part of a trend.
+type internal Effect =
+    {
+        /// None for the logarithm of the row's own size: its standard error, exposure or trials.
+        Covariate: string option
+        Levels: Levels
+        Values: Adjustment[]
+        /// For a missing value, or a category that the fit did not see.
+        Unknown: Adjustment
+    }
+
+/// An additive model of how a prior depends on what is known about a row.
+type internal Trend =
+    {
+        Intercept: Adjustment
+        Effects: Effect[]
+    }
+
+module internal Adjustment =
+    let none: Adjustment =
+        {
+            Shift = 0.0
+            LogScale = 0.0
+            LogOdds = 0.0
+            Error = 0.0
+        }
+
+    /// a + share·b. Errors add as those of independent terms.
+    let add (a: Adjustment) (share: float) (b: Adjustment) : Adjustment =
+        {
+            Shift = a.Shift + share * b.Shift
+            LogScale = a.LogScale + share * b.LogScale
+            LogOdds = a.LogOdds + share * b.LogOdds
+            Error = Special.hypot a.Error (sqrt share * b.Error)
+        }
+
+    let apply (adjustment: Adjustment) (factor: float) (laws: Law[]) : Law[] =
+        let scale = exp adjustment.LogScale
+
+        laws
+        |> Array.map (fun law ->
+            { law with
+                Mass = factor * law.Mass
+                Centre = adjustment.Shift + scale * law.Centre
+                Width = Special.hypot (scale * law.Width) adjustment.Error
+            })
+
+module internal Levels =
+    let count (levels: Levels) : int =
+        match levels with
+        | Levels.Knots knots -> knots.Length
+        | Levels.Categories names -> names.Length
+
+    /// The knot at or below a value, and the share of the way to the next. The place is negative for NaN.
+    let among (knots: float[]) (value: float) : struct (int * float) =
+        match Array.BinarySearch(knots, value) with
+        | _ when Double.IsNaN value -> struct (-1, 0.0)
+        | place when place >= 0 -> struct (place, 0.0)
+        | place when ~~~place = 0 || ~~~place = knots.Length -> struct (max 0 (~~~place - 1), 0.0)
+        | place -> struct (~~~place - 1, (value - knots[~~~place - 1]) / (knots[~~~place] - knots[~~~place - 1]))
+
+    /// The same for a row's value of a covariate, or for its size if there is none.
+    let locate (levels: Levels) (covariate: Covariate option) (row: int) (size: float) : struct (int * float) =
+        match levels, covariate with
+        | Levels.Knots knots, None -> among knots (log size)
+        | Levels.Knots knots, Some(Covariate.Numeric values) -> among knots values[row]
+        | Levels.Categories names, Some(Covariate.Categorical values) ->
+            struct (Array.BinarySearch(names, values[row], StringComparer.Ordinal :> IComparer<string>), 0.0)
+        | _ -> invalidOp "The covariate is of the other kind."
+
+module internal Trend =
+    let none: Trend =
+        {
+            Intercept = Adjustment.none
+            Effects = [||]
+        }
+
+    /// The adjustment of each row, from its number and its size.
+    let bind (covariates: (string * Covariate) list) (trend: Trend) : int -> float -> Adjustment =
+        let find (effect: Effect) (name: string) : Covariate =
+            match List.tryFind (fst >> (=) name) covariates, effect.Levels with
+            | Some(_, (Covariate.Numeric _ as found)), Levels.Knots _
+            | Some(_, (Covariate.Categorical _ as found)), Levels.Categories _ -> found
+            | _, levels ->
+                let kind = if levels.IsKnots then "numeric" else "categorical"
+                Require.reject "data" $"The prior depends on the {kind} covariate '{name}', which the rows do not have."
+
+        let sources =
+            trend.Effects
+            |> Array.map (fun effect -> effect.Covariate |> Option.map (find effect))
+
+        fun row size ->
+            let mutable sum = trend.Intercept
+
+            for e in 0 .. sources.Length - 1 do
+                let effect = trend.Effects[e]
+                let struct (place, share) = Levels.locate effect.Levels sources[e] row size
+                sum <- Adjustment.add sum (1.0 - share) (if place < 0 then effect.Unknown else effect.Values[place])
+
+                if share > 0.0 then
+                    sum <- Adjustment.add sum share effect.Values[place + 1]
+
+            sum

@@ -1,0 +1,39 @@
+namespace Iklpd
+
+/// A table's rows one at a time, for the integrals that no kernel takes.
+[<Sealed>]
+type internal RowReader(form: RowForm, data: Observations, weights: float[]) =
+    let columns (row: int) : float[] =
+        Vec.init data.Columns.Length (fun c -> data.Columns[c][row])
+
+    /// 0 for a row that stays out of a fit.
+    member _.Weights: float[] = weights
+
+    member _.IsUnused(row: int) : bool = data.Cells.IsUnused row
+
+    /// As in Cells.
+    member _.Exact(row: int, k: int) : float = data.Cells.Exact row k
+
+    /// The constant log p(x_i|θ̂_i) that ℓ leaves out.
+    member _.BestLog(row: int) : float = data.BestLog row
+
+    member _.Normal(row: int) : NormalRow =
+        match form with
+        | RowForm.Normal read -> read (columns row)
+        | _ -> invalidOp "The rows are not normal."
+
+    /// A coordinate on its own. None if the row has no noisy observation of it.
+    member this.Scalar(row: int, k: int) : ScalarRow option =
+        match form with
+        | RowForm.Scalar read ->
+            if data.Cells.IsUnused row then
+                None
+            else
+                Some(read (columns row))
+        | _ ->
+            let whole = this.Normal row
+
+            if whole.Inverses[k] > 0.0 then
+                Some(whole.Margin k)
+            else
+                None

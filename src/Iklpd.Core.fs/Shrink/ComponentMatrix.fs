@@ -1,0 +1,98 @@
+namespace Iklpd
+
+open System
+open Iklpd.Kernels
+
+/// The marginal density of each row under each of some fixed components, over the row's largest.
+[<Sealed>]
+type internal ComponentMatrix(logs: float[][]) =
+    /// Values to a tile. It then stays in the cache, and off the heap of large objects.
+    static let tileSize = 10_000
+
+    let simd, rows, count = Simd.Best, logs.Length, logs[0].Length
+    let height = Math.Clamp(tileSize / count / Lanes.Widest * Lanes.Widest, 32, 512)
+    let tops = Array.map Vec.largest logs
+
+    // A row that no component can have produced, like the padding, is the same under all weights.
+    let tiles =
+        Array.init ((rows + height - 1) / height) (fun t ->
+            let tile = Array.zeroCreate<float>(count * height)
+
+            for i in t * height .. min rows ((t + 1) * height) - 1 do
+                let row, top, place = logs[i], tops[i], i - t * height
+
+                if top > -infinity then
+                    for j in 0 .. count - 1 do
+                        tile[j * height + place] <- row[j] - top
+
+            simd.Exp(Span tile)
+            tile)
+
+    let padded (values: float[]) (t: int) : float[] =
+        let part = Array.zeroCreate height
+        Array.Copy(values, t * height, part, 0, min height (rows - t * height))
+        part
+
+    member _.Count: int = count
+
+    /// The log of each row's largest density.
+    member _.Tops: float[] = tops
+
+    /// L_ij for one component.
+    member _.Column(j: int) : float[] =
+        let column = Array.zeroCreate rows
+
+        for t in 0 .. tiles.Length - 1 do
+            Array.Copy(tiles[t], j * height, column, t * height, min height (rows - t * height))
+
+        column
+
+    /// Σ_j w_j L_ij
+    member _.Mix(weights: float[]) : float[] =
+        let mixed = Array.zeroCreate<float>(tiles.Length * height)
+
+        for t in 0 .. tiles.Length - 1 do
+            simd.Combine(ReadOnlySpan weights, ReadOnlySpan tiles[t], Span(mixed, t * height, height))
+
+        Array.sub mixed 0 rows
+
+    /// log f_i
+    member this.LogMix(weights: float[]) : float[] =
+        Vec.addScaled tops 1.0 (Vectors.Log(this.Mix weights))
+
+    /// Σ_i v_i L_ij
+    member _.Sum(values: float[]) : float[] =
+        let sums = Array.zeroCreate<float> count
+
+        for t in 0 .. tiles.Length - 1 do
+            let part = padded values t
+
+            for j in 0 .. count - 1 do
+                sums[j] <-
+                    sums[j]
+                    + simd.Dot(ReadOnlySpan part, ReadOnlySpan(tiles[t], j * height, height))
+
+        sums
+
+    /// Σ_i v_i² L_ij L_ik, in the lower triangle.
+    member _.Gram(values: float[]) : float[] =
+        let sums, own =
+            Array.zeroCreate<float>(count * count), Array.zeroCreate<float>(count * count)
+
+        let scaled = Array.zeroCreate<float>(count * height)
+
+        for t in 0 .. tiles.Length - 1 do
+            let part = padded values t
+
+            for j in 0 .. count - 1 do
+                simd.Multiply(
+                    ReadOnlySpan part,
+                    ReadOnlySpan(tiles[t], j * height, height),
+                    Span(scaled, j * height, height)
+                )
+
+            let block = RowBlock(ReadOnlySpan scaled, height)
+            simd.Products(block, block, height, true, Span own, count)
+            Vectors.AddScaled(1.0, ReadOnlySpan own, Span sums)
+
+        sums

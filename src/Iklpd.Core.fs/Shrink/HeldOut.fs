@@ -1,0 +1,120 @@
+namespace Iklpd
+
+open System
+
+/// A prior that was tried, and how well it predicted rows that it had not seen.
+[<Sealed; StructuredFormatDisplay("{Display}")>]
+type Candidate internal (name: string, shortfall: float, standardError: float, isChosen: bool) =
+    member _.Name: string = name
+
+    /// How far its held-out log-likelihood lies below that of the best candidate.
+    member _.Shortfall: float = shortfall
+
+    /// That of the shortfall.
+    member _.StandardError: float = standardError
+
+    member _.IsChosen: bool = isChosen
+
+    member private this.Display: string = this.ToString()
+
+    override _.ToString() : string =
+        sprintf "%s: %.1f ± %.1f below the best" name shortfall standardError
+
+/// A fitted prior, with how it was chosen.
+type internal Choice =
+    {
+        Prior: Prior
+        Name: string
+        /// From simple to flexible. There are none if there was nothing to choose from.
+        Candidates: Candidate[]
+        Converged: bool
+    }
+
+/// Cross-validation of rows whose weights are frequencies.
+module internal HeldOut =
+    [<Literal>]
+    let Folds = 5
+
+    /// A simpler prior is not rejected for falling short of the best by less than this.
+    let private rejectingShortfall = 2.0
+
+    /// A weight above this is split by the normal approximation to the multinomial.
+    let private mostDealt = 100.0
+
+    /// The weight that each fold holds out of each row. A row of weight 3 is three rows, which may part.
+    let split (random: Random) (weights: float[]) : float[][] =
+        let folds = Array.init Folds (fun _ -> Array.zeroCreate<float> weights.Length)
+
+        for i in 0 .. weights.Length - 1 do
+            if weights[i] > mostDealt then
+                let mean = weights[i] / float Folds
+
+                let shares =
+                    Vec.init Folds (fun _ -> max 1.0 (mean + sqrt mean * Seed.gaussian random))
+
+                for f in 0 .. Folds - 1 do
+                    folds[f][i] <- weights[i] * shares[f] / Array.sum shares
+            else
+                for dealt in 0 .. int (ceil weights[i]) - 1 do
+                    let fold = folds[random.Next Folds]
+                    fold[i] <- fold[i] + min 1.0 (weights[i] - float dealt)
+
+        folds
+
+    /// The weights that are left to fit on.
+    let rest (weights: float[]) (fold: float[]) : float[] =
+        Vec.init weights.Length (fun i ->
+            if weights[i] - fold[i] > 1e-12 * weights[i] then
+                weights[i] - fold[i]
+            else
+                0.0)
+
+    /// A row that one candidate gives probability 0 counts against it by this much, and no more.
+    [<Literal>]
+    let WorstScore = -1e6
+
+    /// Σ weight·score. `scores` has each fold's log-density of each row.
+    let total (folds: float[][]) (scores: float[][]) : float =
+        Vec.sumOver folds.Length (fun f ->
+            Vec.sumOver folds[f].Length (fun i ->
+                if folds[f][i] > 0.0 then
+                    folds[f][i] * max WorstScore (scores[f][i])
+                else
+                    0.0))
+
+    /// The place of the first candidate that the best does not beat by so many standard errors, and the comparison of all.
+    let choose (rejectingErrors: float) (folds: float[][]) (candidates: (string * float[][])[]) : int * Candidate[] =
+        let totals = candidates |> Array.map (snd >> total folds)
+
+        let best, count =
+            Array.IndexOf(totals, Vec.largest totals), Array.sumBy Array.sum folds
+
+        let errorOf (c: int) : float =
+            let mean = (totals[best] - totals[c]) / max 1e-300 count
+
+            (snd candidates[best], snd candidates[c])
+            ||> Array.map2 (Array.map2 (fun ofBest own -> pown (max WorstScore ofBest - max WorstScore own - mean) 2))
+            |> total folds
+            |> sqrt
+
+        let errors = Vec.init candidates.Length errorOf
+
+        let chosen =
+            Seq.init candidates.Length id
+            |> Seq.find (fun c -> totals[best] - totals[c] <= max rejectingShortfall (rejectingErrors * errors[c]))
+
+        chosen,
+        candidates
+        |> Array.mapi (fun c (name, _) -> Candidate(name, totals[best] - totals[c], errors[c], (c = chosen)))
+
+    /// Tries options in their order, until two in a row have done no better than an earlier one.
+    let whileImproving (score: 'Fit -> float) (attempt: 'Option -> 'Fit) (options: seq<'Option>) : 'Fit list =
+        let fits, best, idle = ResizeArray<'Fit>(), ref -infinity, ref 0
+
+        for option in options |> Seq.takeWhile (fun _ -> idle.Value < 2) do
+            let fit = attempt option
+            fits.Add fit
+            idle.Value <- if score fit > best.Value + 0.5 then 0 else idle.Value + 1
+            best.Value <- max best.Value (score fit)
+
+        List.ofSeq fits

@@ -1,0 +1,184 @@
+namespace Iklpd
+
+/// A shape, fitted to all rows but each fold.
+type internal FactorCandidate =
+    {
+        Tried: FactorShape
+        /// Its fit without the first fold.
+        Mixture: FactorMixture
+        HeldOut: float[][]
+        Score: float
+    }
+
+/// Tries numbers and ranks of Gaussians on held-out rows.
+[<Sealed>]
+type internal FactorSearch(work: Work, rows: JointRows, weights: float[], background: Background) =
+    /// Folds are held out in turn until this many rows have been.
+    static let enoughHeldOut = 600.0
+
+    static let ranks = [ 0; 1; 2; 3; 4; 5; 6; 8; 10; 12; 16; 20; 24 ]
+    static let counts = [ 2; 3; 4; 6; 8; 12; 16; 24; 32; 48; 64 ]
+
+    /// Mixtures of several Gaussians have a rank up to this, or else that of the best single one.
+    static let mostLocalRank = 3
+
+    /// A Gaussian needs about this many rows.
+    static let rowsPerGaussian = 25.0
+
+    /// EM's gain for each row at which a trial stops, and its most steps. Shapes differ by far more than that leaves.
+    static let effort = 1e-4, 60
+
+    /// A ladder of counts is given up when it is behind by more than this many times what its last rung gained.
+    static let hope = 8.0
+
+    let total, d = Array.sum weights, rows.Dimension
+    let logs = JointRows.logs work rows background.Groups [||]
+
+    let folds =
+        HeldOut.split (Seed.stream work.Seed 2) weights
+        |> Array.truncate (int (ceil (min 1e3 (enoughHeldOut * float HeldOut.Folds / total))))
+        |> Array.filter (fun fold -> Vec.largest fold > 0.0 && Vec.largest (HeldOut.rest weights fold) > 0.0)
+
+    let rowSet (chosen: Subset) : FactorRowSet =
+        {
+            Tiles = JointRows.tiled work rows chosen
+            Weights = chosen.Weights
+            Background = ComponentMatrix(chosen.Numbers |> Array.map (Array.get logs))
+        }
+
+    let parts =
+        folds
+        |> Array.map (fun fold ->
+            let training, held =
+                Subset.ofWeights (HeldOut.rest weights fold), Subset.ofWeights fold
+
+            training, rowSet training, held, rowSet held)
+
+    let origin =
+        JointRows.standardised rows (work.Null |> Option.fold (fun _ -> Array.create d) rows.Origin)
+
+    let start (cloud: FactorStart.Cloud) (shape: FactorShape) : FactorMixture =
+        (if shape.Count = 0 then
+             [||], [||]
+         else
+             FactorStart.components cloud origin (Seed.stream work.Seed 3) shape)
+        |> FactorStart.mixture rows.Layout background.Counts.Length
+
+    let attempt (clouds: FactorStart.Cloud[]) (shape: FactorShape) : FactorCandidate =
+        work.Begin(FactorSearch.Name shape)
+
+        let fits =
+            parts
+            |> Array.mapi (fun f (_, training, held, heldRows) ->
+                let mixture, _ =
+                    FactorEm.fit work rows.Layout background.Counts effort shape training (start clouds[f] shape)
+
+                mixture, Vec.scatter weights.Length 0.0 held.Numbers (FactorEm.logDensities heldRows mixture))
+
+        {
+            Tried = shape
+            Mixture = fst fits[0]
+            HeldOut = Array.map snd fits
+            Score = HeldOut.total folds (Array.map snd fits)
+        }
+
+    /// The training rows that a single Gaussian explains better than the background does, on a few more axes than it has.
+    let cloudsBeside (single: FactorCandidate) : FactorStart.Cloud[] =
+        parts
+        |> Array.map (fun (training, set, _, _) ->
+            let whole, others =
+                FactorEm.logDensities set single.Mixture, set.Background.LogMix single.Mixture.Background
+
+            let own =
+                Vec.init whole.Length (fun i -> training.Weights[i] * max 1e-6 (1.0 - exp (others[i] - whole[i])))
+
+            FactorStart.cloud
+                rows
+                (max (mostLocalRank + 1) (single.Tried.Rank + 1))
+                (Seed.stream work.Seed 4)
+                { training with Weights = own })
+
+    /// More and more Gaussians of one kind, from a third as many as the best mixture so far has.
+    let ladder (clouds: FactorStart.Cloud[]) (sofar: FactorCandidate list) (shape: FactorShape) : FactorCandidate list =
+        let best, scores = List.maxBy _.Score sofar, ResizeArray<float>()
+
+        let isHopeful () =
+            scores.Count < 2
+            || best.Score - scores[scores.Count - 1] < hope * (scores[scores.Count - 1] - scores[scores.Count - 2])
+
+        counts
+        |> Seq.skipWhile (fun count ->
+            3 * count < best.Tried.Count
+            && shape.Rank <= mostLocalRank
+            && not shape.IsCentred)
+        |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total && isHopeful ())
+        |> HeldOut.whileImproving _.Score (fun count ->
+            let candidate = attempt clouds { shape with Count = count }
+            scores.Add candidate.Score
+            candidate)
+        |> List.append sofar
+
+    static member Name(shape: FactorShape) : string =
+        match shape.Count with
+        | 0 -> "effects in one column, or alike in all"
+        | count ->
+            let several = if count = 1 then "one Gaussian" else $"{count} Gaussians"
+            $"""{several} of rank {shape.Rank}{if shape.IsCentred then " about the null" else ""}"""
+
+    /// There are none if the rows are too few to hold any out.
+    member _.Folds: float[][] = folds
+
+    /// Every shape that was tried, those with fewer parameters first.
+    member _.Run(isSingle: bool) : FactorCandidate list =
+        let usable =
+            ranks
+            |> List.filter (fun rank -> rank < d && (rank > 0 || rows.Layout.IsDiagonal))
+
+        let allRanks = if d <= List.max ranks then usable @ [ d ] else usable
+
+        let whole =
+            parts
+            |> Array.map (fun (training, _, _, _) ->
+                FactorStart.cloud rows (List.max allRanks) (Seed.stream work.Seed 4) training)
+
+        let one (rank: int) =
+            {
+                Count = 1
+                Rank = rank
+                IsCentred = false
+            }
+
+        let singles = HeldOut.whileImproving _.Score (one >> attempt whole) allRanks
+        let best = List.maxBy _.Score singles
+
+        let parameters (candidate: FactorCandidate) =
+            candidate.Tried.Count
+            * (candidate.Tried.Rank + (if candidate.Tried.IsCentred then 0 else 1))
+
+        if isSingle then
+            singles
+        else
+            let clouds, top = cloudsBeside best, best.Tried.Rank
+
+            let local =
+                allRanks
+                |> List.filter (fun rank -> rank = top || rank <= min mostLocalRank (top + 1))
+            // Lines through a null that is far from the rows would explain nothing.
+            let isNearNull = work.Null.IsSome && Vec.largestSize origin < 3.0
+            let centred (rank: int) = { one rank with IsCentred = true }
+
+            let first =
+                [
+                    yield! singles
+                    if isNearNull then
+                        attempt whole { centred 0 with Count = 0 }
+                        attempt whole (centred (max 1 top))
+                ]
+
+            [
+                yield! local |> List.sortBy (fun rank -> abs (float rank - 1.4)) |> List.map one
+                if isNearNull then
+                    yield! List.distinct [ centred 1; centred (max 1 top) ]
+            ]
+            |> List.fold (ladder clouds) first
+            |> List.sortBy parameters

@@ -1,0 +1,87 @@
+namespace Iklpd
+
+open Iklpd.Kernels
+
+/// Normal rows of several coordinates, with the origin and unit of each in which EM works.
+type internal JointRows =
+    {
+        Numbers: int[]
+        Rows: NormalRow[]
+        /// Each row less its trends' shifts.
+        Residuals: NormalRow[]
+        Origin: float[]
+        Units: float[]
+        Layout: FactorLayout
+    }
+
+    member this.Dimension: int = this.Units.Length
+
+module internal JointRows =
+    let create (work: Work) (reader: RowReader) (lines: LineRows[]) (trends: Trend[]) (numbers: int[]) : JointRows =
+        let rows, shifts =
+            Array.map reader.Normal numbers, JointPrior.bindTrends work.Covariates trends
+
+        let lessShifts (number: int) (row: NormalRow) =
+            { row with
+                X = Array.map2 (fun x own -> x - own.Shift) row.X (shifts number row)
+            }
+
+        {
+            Numbers = numbers
+            Rows = rows
+            Residuals =
+                if trends |> Array.forall (fun trend -> trend.Effects.Length = 0) then
+                    rows
+                else
+                    Array.map2 lessShifts numbers rows
+            Origin = lines |> Array.map _.Centre
+            Units = lines |> Array.map _.Spread
+            Layout = FactorLayout(lines.Length, rows[0].Whitening.IsNone)
+        }
+
+    /// A row further out than this many units is left to the tail, and must not overflow on the way.
+    let private furthest = 1e6
+
+    let standardised (rows: JointRows) (x: float[]) : float[] =
+        Vec.init x.Length (fun k -> System.Math.Clamp((x[k] - rows.Origin[k]) / rows.Units[k], -furthest, furthest))
+
+    /// Some of the rows, for the kernel.
+    let tiled (work: Work) (rows: JointRows) (chosen: Subset) : FactorRows =
+        let d, units = rows.Dimension, rows.Units
+
+        let precision (row: NormalRow) : float[] =
+            match row.Whitening with
+            | None -> Vec.init d (fun k -> pown (min 1e100 (row.Inverses[k] * units[k])) 2)
+            | Some root ->
+                [|
+                    for k in 0 .. d - 1 do
+                        for l in 0..k ->
+                            Vec.sumOver d (fun m -> (root[m * d + k] * units[k]) * (root[m * d + l] * units[l]))
+                |]
+
+        let columns (i: int) (weight: float) =
+            Array.concat [ standardised rows rows.Residuals[i].X; precision rows.Rows[i]; [| weight |] ]
+
+        FactorRows(rows.Layout, Array.map2 columns chosen.Numbers chosen.Weights, work.Threads)
+
+    /// For each row, its log-density under each group of Gaussians: those that stay, and then those that the trends move.
+    let logs
+        (work: Work)
+        (rows: JointRows)
+        (staying: (float * Gaussian)[][])
+        (moving: (float * Gaussian)[][])
+        : float[][] =
+        let under (row: NormalRow) (group: (float * Gaussian)[]) : float =
+            match group with
+            | [| _, only |] -> GaussianUpdate(row, only).LogMarginal
+            | _ ->
+                Vec.logSumExp (
+                    group
+                    |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(row, part).LogMarginal)
+                )
+
+        work.Init(
+            rows.Rows.Length,
+            64,
+            fun i -> Array.append (Array.map (under rows.Rows[i]) staying) (Array.map (under rows.Residuals[i]) moving)
+        )

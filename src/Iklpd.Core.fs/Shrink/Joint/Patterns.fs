@@ -1,0 +1,84 @@
+namespace Iklpd
+
+/// The components of a joint prior whose shapes are fixed, each a mixture with masses that sum to 1.
+type internal Background =
+    {
+        /// The null comes first, if there is one, and the tail last.
+        Groups: (float * Gaussian)[][]
+        Counts: float[]
+    }
+
+/// The null, mashr's canonical patterns, and a tail.
+module internal Patterns =
+    /// With fewer rows, a pattern that a few happen to fit would make their other coordinates exactly null.
+    let private leastRows = 100.0
+
+    /// A pattern has at most this many scales, which are at least this factor apart.
+    let private mostScales = 5
+    let private scaleRatio = 2.0
+
+    /// The smallest scale, in typical errors. A smaller effect in one coordinate looks like the null.
+    let private leastScale = 1.5
+
+    /// Geometric, up to about the largest of some distances from the null.
+    let private scales (error: float) (distances: float[]) : float[] =
+        let least = leastScale * error
+        let most = max least (0.5 * Vec.largest distances)
+        let steps = min (mostScales - 1) (int (ceil (log (most / least) / log scaleRatio)))
+        Vec.init (steps + 1) (fun j -> least * (most / least) ** (float j / float (max 1 steps)))
+
+    /// An effect in one coordinate alone, the same effect in all, and independent effects in all.
+    let private canonical (nullValue: float) (lines: LineRows[]) : Gaussian list =
+        let d, errors =
+            lines.Length, lines |> Array.map (fun line -> Column.typical line.Errors)
+
+        let atNull = Gaussian.point (Array.create d nullValue)
+
+        // The few furthest rows are left to the tail.
+        let reach (line: LineRows) =
+            (LineRows.sorted line.Used.Weights (line.Estimates |> Array.map (fun x -> abs (x - nullValue)))).Quantile
+                0.999
+
+        let reaches = Array.map reach lines
+
+        [
+            for k in 0 .. d - 1 do
+                for scale in scales errors[k] [| reaches[k] |] do
+                    { atNull with
+                        Residual = Vec.scatter d 0.0 [| k |] [| scale |]
+                    }
+            for scale in scales (0.5 * Column.typical errors) reaches do
+                { atNull with
+                    Loadings = [| Array.create d scale |]
+                }
+            for scale in scales 0.5 (Array.map2 (/) reaches errors) do
+                { atNull with
+                    Residual = Vec.scale scale errors
+                }
+        ]
+
+    /// `isPlain` leaves only the null.
+    let background (isPlain: bool) (nullValue: float option) (total: float) (lines: LineRows[]) : Background =
+        let centre = Gaussian.point (lines |> Array.map _.Centre)
+
+        let tail =
+            Array.transpose (lines |> Array.map (fun line -> LineProblem.tailScales line.Spread))
+            |> Array.map (fun scales ->
+                fst scales[0],
+                { centre with
+                    Residual = Array.map snd scales
+                })
+
+        let groups, counts =
+            Array.unzip
+                [|
+                    for value in Option.toList nullValue do
+                        [| 1.0, Gaussian.point (Array.create lines.Length value) |], PseudoCount.ofNull total
+
+                        if total >= leastRows && not isPlain then
+                            for pattern in canonical value lines do
+                                [| 1.0, pattern |], 0.0
+                    tail, (if isPlain then 0.0 else PseudoCount.Tail)
+                |]
+
+        { Groups = groups; Counts = counts }

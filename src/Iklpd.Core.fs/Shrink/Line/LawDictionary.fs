@@ -1,0 +1,121 @@
+/// Classes of priors that are all the mixtures of some fixed laws.
+module internal Iklpd.LawDictionary
+
+/// A bump is at least half as wide as the distance within which this many rows lie. So a lone row cannot get a narrow
+/// bump of its own, which would count it twice.
+let private rowsPerBump = 10.0
+
+/// Bumps are this many sds apart. Equal weights then ripple by less than a millionth.
+let private bumpSpacing = 1.1
+
+/// The sds of a scale mixture grow by this factor, as in ashr.
+let private scaleRatio = sqrt 2.0
+
+/// More scales than this span over nine orders of magnitude, and are spaced further.
+let private mostScales = 64
+
+/// A law that stands for less than this share of a row is left out of the prior.
+let private leastRows = 1e-4
+
+/// Gaussian bumps of one sd over all the residuals, and wider where those are sparse. It is lazy, and may be very long.
+let bumps (problem: LineProblem) (sd: float) : seq<Law> =
+    let sorted = problem.Residuals
+    let enough = min rowsPerBump (0.5 * sorted.Total)
+
+    let widthAt (u: float) : float =
+        let passed = sorted.WeightUpTo u
+
+        [ 0.0; 0.5; 1.0 ]
+        |> List.map (fun share ->
+            let first = max 0.0 (min (sorted.Total - enough) (passed - share * enough))
+            max (u - sorted.AtWeight first) (sorted.AtWeight(first + enough) - u))
+        |> List.min
+        |> fun reach -> max sd (0.5 * reach)
+
+    let outwards (side: float) (last: float) : seq<Law> =
+        sorted.Quantile 0.5
+        |> Seq.unfold (fun u ->
+            let next = u + side * bumpSpacing * widthAt u
+
+            if side * (last - u) > 0.0 then
+                Some(Law.normal 1.0 next (widthAt next), next)
+            else
+                None)
+
+    seq {
+        Law.normal 1.0 (sorted.Quantile 0.5) (widthAt (sorted.Quantile 0.5))
+        yield! outwards -1.0 (sorted.Quantile 0.0)
+        yield! outwards 1.0 (sorted.Quantile 1.0)
+    }
+
+/// Scales from `least` up to twice the largest distance from the mode that the rows' errors do not explain: ashr's grid.
+let scales (problem: LineProblem) (mode: float) (least: float) : float[] =
+    let excess =
+        Vec.maxOver problem.Rows.Length (fun i ->
+            let struct (estimate, error) = problem.Link.Place problem.Rows[i]
+            let own = problem.Adjustments[i]
+            let distance = abs (estimate - own.Shift - exp own.LogScale * mode)
+
+            if distance > error then
+                sqrt (distance - error) * sqrt (distance + error) * exp -own.LogScale
+            else
+                0.0)
+
+    let most =
+        if excess > 0.0 then
+            max least (2.0 * excess)
+        else
+            8.0 * least
+
+    let ratio = max scaleRatio ((most / least) ** (1.0 / float mostScales))
+    let steps = int (ceil (log (most / least) / log ratio))
+    Vec.init (steps + 1) (fun j -> most * ratio ** float (j - steps))
+
+/// The best mixture of the null, the tail and the laws. `counts` are the pseudo-counts of the null and of all the laws.
+/// Without `folds`, nothing is held out.
+let fit
+    (problem: LineProblem)
+    (folds: float[][])
+    (nullCount: float, lawCount: float)
+    (name: string)
+    (laws: Law[])
+    : LineCandidate =
+    problem.Work.Begin name
+
+    let columns =
+        [|
+            if LineProblem.hasFreeNull problem then
+                0, nullCount
+            if problem.Tail.Length > 0 then
+                1, PseudoCount.Tail
+            for j in 0 .. laws.Length - 1 do
+                j + 2, lawCount / float laws.Length
+        |]
+
+    let places, counts = Array.unzip columns
+
+    let matrix =
+        ComponentMatrix(LineProblem.logs problem laws |> Array.map (Vec.pick places))
+
+    let solve = MixtureWeights.solve problem.Work.Token matrix counts
+    let whole = solve None problem.Weights
+    let weights = Vec.scatter (laws.Length + 2) 0.0 places whole.Weights
+
+    let bulk =
+        laws
+        |> Array.mapi (fun j law -> { law with Mass = weights[j + 2] })
+        |> Array.filter (fun law -> law.Mass * max 1.0 problem.Residuals.Total > leastRows)
+
+    let rest = 1.0 / (weights[0] + weights[1] + Law.total bulk)
+
+    {
+        Name = name
+        Prior = LineProblem.prior problem (rest * weights[0]) (rest * weights[1]) (Law.scaled rest bulk)
+        HeldOut =
+            problem.Work.Init(
+                folds.Length,
+                1,
+                fun f -> matrix.LogMix (solve (Some whole.Weights) (HeldOut.rest problem.Weights folds[f])).Weights
+            )
+        Converged = whole.Converged
+    }

@@ -1,0 +1,185 @@
+namespace Iklpd
+
+/// Rows to fit a prior for one parameter to, with a trend held fixed. A dictionary's laws are those of the residual
+/// (u − shift)/scale.
+type internal LineProblem =
+    {
+        Work: Work
+        Link: Link
+        Trend: Trend
+        Numbers: int[]
+        Rows: ScalarRow[]
+        Adjustments: Adjustment[]
+        Weights: float[]
+        Folds: float[][]
+        /// The rows' residuals.
+        Residuals: Weighted.Sorted
+        /// Their errors.
+        Errors: Weighted.Sorted
+        /// The null's share, if a trend has set it already. Every other column then has the null mixed in.
+        SettledShare: float option
+        /// Its masses sum to 1. It may be empty.
+        Tail: Law[]
+        /// Each row's log-density under it.
+        TailLogs: float[]
+    }
+
+/// A prior of one class, fitted to all rows and to all but each fold.
+type internal LineCandidate =
+    {
+        Name: string
+        Prior: LinePrior
+        /// Each fold's log-density of each row.
+        HeldOut: float[][]
+        Converged: bool
+    }
+
+module internal LineProblem =
+    /// Rows that stand for a larger table: in closed form, and by quadrature.
+    let private mostConjugate = 8000
+    let private mostIntegrated = 2500
+
+    /// With a trend, the rows of a cell differ in more than its two keys, so there are this many times more cells.
+    let private trendFactor = 2
+
+    /// Rows to a task.
+    let private grain = 128
+
+    /// Σ 1/ratio^2.5 over these makes tails like those of Student's t with 2.5 degrees of freedom: heavy enough to move a
+    /// far row by a small share of its error, with a finite variance.
+    let private tailRatios = [| 1.0; 3.0; 9.0; 30.0; 300.0; 1e4; 1e7 |]
+
+    /// The narrowest law of the tail, in spreads of the estimates.
+    let private tailSpreads = 4.0
+
+    /// The masses and sds of a tail on the real line.
+    let tailScales (spread: float) : (float * float)[] =
+        let total = tailRatios |> Array.sumBy (fun ratio -> ratio ** -2.5)
+
+        tailRatios
+        |> Array.map (fun ratio -> ratio ** -2.5 / total, min Column.Largest (tailSpreads * spread * ratio))
+
+    let tailOf (rows: LineRows) : Law[] =
+        let equally (laws: Law[]) =
+            Law.scaled (1.0 / float laws.Length) laws
+
+        match rows.Link.Low = -infinity, rows.Link.High = infinity with
+        | true, true ->
+            tailScales rows.Spread
+            |> Array.map (fun (mass, sd) -> Law.normal mass rows.Centre sd)
+        | false, false -> equally [| for sd in [ 3.0; 10.0 ] -> Law.normal 1.0 rows.Centre (max sd rows.Spread) |]
+        | _, isOpenAbove ->
+            // On a logarithmic scale, moving a law by −sd² keeps the variance of θ from growing with its sd.
+            let side = if isOpenAbove then 1.0 else -1.0
+
+            equally
+                [|
+                    for sd in [ 1.5; 3.0; 6.0 ] ->
+                        Law.normal 1.0 (rows.Centre + side * (2.0 * rows.Spread - sd * sd)) sd
+                |]
+
+    let tailLogs (work: Work) (link: Link) (tail: Law[]) (rows: ScalarRow[]) : float[] =
+        let integrator = Integrator(link, tail)
+        work.Init(rows.Length, grain, fun i -> integrator.LogSum rows[i])
+
+    let create (work: Work) (rows: LineRows) (tail: Law[]) (trend: Trend) (settledShare: float option) : LineProblem =
+        let adjustment, numbers = Trend.bind work.Covariates trend, rows.Used.Numbers
+        let most = (if rows.IsConjugate then mostConjugate else mostIntegrated)
+
+        let chosen =
+            if trend.Effects.Length = 0 then
+                Subset.representatives most rows.Spread rows.Estimates rows.Errors rows.Used
+            else
+                let residuals, errors = Array.copy rows.Estimates, Array.copy rows.Errors
+
+                for i in 0 .. numbers.Length - 1 do
+                    let own = adjustment numbers[i] rows.Sizes[i]
+                    residuals[i] <- (residuals[i] - own.Shift) * exp -own.LogScale
+                    errors[i] <- errors[i] * exp -own.LogScale
+
+                let spread = (LineRows.sorted rows.Used.Weights residuals).Spread
+                Subset.representatives (trendFactor * most) spread residuals errors rows.Used
+
+        let read = Array.map rows.Read chosen.Numbers
+
+        let adjustments =
+            read |> Array.mapi (fun i row -> adjustment chosen.Numbers[i] row.Size)
+
+        let residuals, errors =
+            (read, adjustments)
+            ||> Array.map2 (fun row own ->
+                let struct (estimate, error) = rows.Link.Place row
+                (estimate - own.Shift) * exp -own.LogScale, error * exp -own.LogScale)
+            |> Array.unzip
+
+        {
+            Work = work
+            Link = rows.Link
+            Trend = trend
+            Numbers = chosen.Numbers
+            Rows = read
+            Adjustments = adjustments
+            Weights = chosen.Weights
+            Folds = HeldOut.split (Seed.stream work.Seed 0) chosen.Weights
+            Residuals = Weighted.Sorted(residuals, chosen.Weights)
+            Errors = Weighted.Sorted(errors, chosen.Weights)
+            SettledShare = settledShare
+            Tail = tail
+            TailLogs = tailLogs work rows.Link tail read
+        }
+
+    /// The error of the sharper rows, which sets the finest detail that a prior can show.
+    let sharpError (problem: LineProblem) : float = problem.Errors.Quantile 0.1
+
+    let spread (problem: LineProblem) : float =
+        max problem.Residuals.Spread (problem.Errors.Quantile 0.5)
+
+    /// Whether the null's share is among the weights to fit.
+    let hasFreeNull (problem: LineProblem) : bool =
+        problem.Work.Null.IsSome && problem.SettledShare.IsNone
+
+    /// For each row, its log-density under the null, under the tail and under each law. Where there is no free null or
+    /// no tail, that is −∞.
+    let logs (problem: LineProblem) (laws: Law[]) : float[][] =
+        let integrator = Integrator(problem.Link, laws)
+
+        let ofRow (i: int) : float[] =
+            let row, own = problem.Rows[i], problem.Adjustments[i]
+            let ofNull = problem.Work.Null |> Option.fold (fun _ -> row.LogAt) -infinity
+
+            let all =
+                Array.append [| ofNull; problem.TailLogs[i] |] (integrator.Logs(row, [| own |]).[0])
+
+            match problem.SettledShare with
+            | None -> all
+            | Some share ->
+                let odds = log (share / (1.0 - share)) + own.LogOdds
+                let total = Vec.logAdd 0.0 odds
+
+                all
+                |> Array.mapi (fun j other ->
+                    if j = 0 then
+                        -infinity
+                    else
+                        Vec.logAdd (odds + ofNull) other - total)
+
+        problem.Work.Init(problem.Rows.Length, grain, ofRow)
+
+    /// The prior with the given shares of the null and the tail. The masses of the laws make up the rest.
+    let prior (problem: LineProblem) (nullShare: float) (tailShare: float) (bulk: Law[]) : LinePrior =
+        let settled = defaultArg problem.SettledShare 0.0
+
+        {
+            Link = problem.Link
+            Points =
+                [|
+                    for value in Option.toList problem.Work.Null ->
+                        {
+                            Share = settled + nullShare
+                            At = value
+                        }
+                |]
+            Bulk = Law.scaled (1.0 - settled) bulk
+            Tail = Law.scaled ((1.0 - settled) * tailShare) problem.Tail
+            Trend = problem.Trend
+        }

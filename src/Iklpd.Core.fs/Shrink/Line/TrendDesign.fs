@@ -1,0 +1,170 @@
+namespace Iklpd
+
+open System
+
+/// A covariate with the functions of it that a trend may use.
+type internal TrendTerm =
+    {
+        Covariate: string option
+        Levels: Levels
+        /// The share of the rows at each level.
+        Shares: float[]
+        /// Each function's value at each level. Those of a number have mean 0, which is also their value where it is missing.
+        Basis: float[][]
+        /// The first function's column in the design.
+        First: int
+        /// Runs of functions that enter or leave together, as first function and count.
+        Groups: (int * int) list
+    }
+
+/// The functions of all terms at some rows. Column 0 is the intercept.
+type internal TrendDesign =
+    {
+        Terms: TrendTerm[]
+        Width: int
+        /// Each row's columns that are not 0, and their values.
+        Entries: (int[] * float[])[]
+    }
+
+module internal TrendDesign =
+    /// Knots lie at this many quantiles, and at as many even steps.
+    let private knotSteps = 20
+
+    /// Cosines of a number's rank, for bends that a cubic cannot follow.
+    let private cosines = 10
+
+    /// Only the commonest categories get effects of their own. The work grows with the cube of their number.
+    [<Literal>]
+    let MostCategories = 300
+
+    let private numericLevels (weights: float[]) (values: float[]) : Levels =
+        match Vec.indicesWhere values.Length (fun i -> Double.IsFinite values[i]) with
+        | [||] -> Levels.Knots [||]
+        | known ->
+            let sorted = Weighted.Sorted(Vec.pick known values, Vec.pick known weights)
+            let low, high = sorted.Quantile 0.0, sorted.Quantile 1.0
+            let shares = Vec.init (knotSteps + 1) (fun j -> float j / float knotSteps)
+
+            match Array.distinct (Vec.pick known values) with
+            | few when few.Length <= knotSteps -> few
+            | _ ->
+                Array.append
+                    (Array.map sorted.Quantile shares)
+                    (shares |> Array.map (fun s -> (1.0 - s) * low + s * high))
+            |> Array.distinct
+            |> Array.sort
+            |> Levels.Knots
+
+    let private categories (weights: float[]) (values: string[]) : Levels =
+        Seq.zip values weights
+        |> Seq.filter (fun (value, _) -> value <> "")
+        |> Seq.groupBy fst
+        |> Seq.sortByDescending (snd >> Seq.sumBy snd)
+        |> Seq.truncate MostCategories
+        |> Seq.map fst
+        |> Seq.sortWith (fun a b -> String.CompareOrdinal(a, b))
+        |> Array.ofSeq
+        |> Levels.Categories
+
+    /// A line; a square and a cube; and cosines of the rank that shrink with their frequency, as a smooth curve's do.
+    let private smoothBasis (knots: float[]) (shares: float[]) : float[][] * (int * int) list =
+        let standard (values: float[]) =
+            let struct (mean, sd) =
+                Weighted.moments shares values (Array.zeroCreate values.Length)
+
+            values |> Array.map (fun value -> if sd > 0.0 then (value - mean) / sd else 0.0)
+
+        let line, below = standard knots, Array.scan (+) 0.0 shares
+
+        let power (exponent: int) =
+            standard (line |> Array.map (fun z -> pown z exponent))
+
+        let cosine (k: int) =
+            Vec.init knots.Length (fun j -> cos (Math.PI * float k * (below[j] + 0.5 * shares[j])) / float k)
+            |> Vec.centre shares
+
+        if knots.Length = 2 then
+            [| line |], [ 0, 1 ]
+        else
+            [| line; power 2; power 3; yield! Array.init cosines ((+) 1 >> cosine) |], [ 0, 1; 1, 2; 3, cosines ]
+
+    /// `sizes` are those of the rows, if the prior may depend on them.
+    let create (covariates: (string * Covariate) list) (rows: Subset) (sizes: float[] option) : TrendDesign =
+        let n = rows.Numbers.Length
+
+        let sources =
+            [
+                for own in Option.toList sizes do
+                    None, None, numericLevels rows.Weights (Vec.logs own)
+                for name, covariate in covariates do
+                    Some name,
+                    Some covariate,
+                    match covariate with
+                    | Covariate.Numeric values -> numericLevels rows.Weights (Vec.pick rows.Numbers values)
+                    | Covariate.Categorical values ->
+                        categories rows.Weights (rows.Numbers |> Array.map (Array.get values))
+            ]
+            |> List.filter (fun (_, _, levels) -> Levels.count levels > 1)
+
+        let add (first: int) (name: string option, covariate: Covariate option, levels: Levels) =
+            let size (i: int) =
+                sizes |> Option.fold (fun _ own -> own[i]) nan
+
+            let places =
+                Array.init n (fun i -> Levels.locate levels covariate rows.Numbers[i] (size i))
+
+            let masses = Array.zeroCreate<float>(Levels.count levels)
+
+            for i in 0 .. n - 1 do
+                let struct (place, share) = places[i]
+
+                if place >= 0 then
+                    masses[place] <- masses[place] + rows.Weights[i] * (1.0 - share)
+
+                if share > 0.0 then
+                    masses[place + 1] <- masses[place + 1] + rows.Weights[i] * share
+
+            let shares = Vec.scale (1.0 / Array.sum masses) masses
+
+            let basis, groups =
+                match levels with
+                | Levels.Knots knots -> smoothBasis knots shares
+                | Levels.Categories names ->
+                    Array.init names.Length (fun c -> Vec.scatter names.Length 0.0 [| c |] [| 1.0 |]),
+                    [ 0, names.Length ]
+
+            let columns = Array.init basis.Length ((+) first)
+
+            let entries (struct (place, share): struct (int * float)) : int[] * float[] =
+                if place < 0 then
+                    [||], [||]
+                elif levels.IsCategories then
+                    [| first + place |], [| 1.0 |]
+                else
+                    let next = min (place + 1) (shares.Length - 1)
+                    columns, Vec.init basis.Length (fun b -> (1.0 - share) * basis[b][place] + share * basis[b][next])
+
+            let term =
+                {
+                    Covariate = name
+                    Levels = levels
+                    Shares = shares
+                    Basis = basis
+                    First = first
+                    Groups = groups
+                }
+
+            (term, Array.map entries places), first + basis.Length
+
+        let terms, width = List.mapFold add 1 sources
+
+        {
+            Terms = terms |> List.map fst |> Array.ofList
+            Width = width
+            Entries =
+                Array.init n (fun i ->
+                    let parts =
+                        ([| 0 |], [| 1.0 |]) :: (terms |> List.map (fun (_, entries) -> entries[i]))
+
+                    Array.concat (List.map fst parts), Array.concat (List.map snd parts))
+        }

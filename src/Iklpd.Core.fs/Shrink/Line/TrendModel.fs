@@ -1,0 +1,137 @@
+namespace Iklpd
+
+open System
+
+/// What a trend can change about a prior.
+type internal Aspect =
+    | Centre = 0
+    | Scale = 1
+    | NullOdds = 2
+
+/// The log-likelihood of a trend's coefficients, with the shape of the prior held fixed. There is a coefficient for each
+/// aspect and each column of the design, one aspect after the other. Shifts are in spreads of the estimates.
+[<Sealed>]
+type internal TrendModel
+    (work: Work, rows: LineRows, sample: Subset, design: TrendDesign, shape: LinePrior, nullCount: float) =
+    /// Scores are central differences over this share of the narrowest law.
+    static let nudge = 1e-3
+
+    static let grain = 128
+
+    let read, weights, laws =
+        Array.map rows.Read sample.Numbers, sample.Weights, shape.Bulk
+
+    let total, nullShare = Array.sum weights, LinePrior.pointShare shape
+    let narrowest = -(Vec.maxOver laws.Length (fun j -> -laws[j].Width))
+
+    let ofNull =
+        read
+        |> Array.map (fun row -> work.Null |> Option.fold (fun _ -> row.LogAt) -infinity)
+
+    let ofTail, integrator =
+        LineProblem.tailLogs work rows.Link shape.Tail read, Integrator(rows.Link, laws)
+
+    let adjustment (coefficients: float[]) (i: int) : Adjustment =
+        let columns, values = design.Entries[i]
+
+        let sum (aspect: Aspect) =
+            Vec.sumOver columns.Length (fun e -> values[e] * coefficients[int aspect * design.Width + columns[e]])
+
+        { Adjustment.none with
+            Shift = shape.Trend.Intercept.Shift + rows.Spread * sum Aspect.Centre
+            LogScale = shape.Trend.Intercept.LogScale + Math.Clamp(sum Aspect.Scale, -30.0, 30.0)
+            LogOdds = Math.Clamp(sum Aspect.NullOdds, -30.0, 30.0)
+        }
+
+    /// The row's log-density under the bulk, for each of some adjustments. One quadrature serves them all.
+    let ofBulk (i: int) (adjustments: Adjustment[]) : float[] =
+        integrator.Logs(read[i], adjustments) |> Array.map Vec.logSumExp
+
+    /// The row's term of the objective, and its score for the null's odds. Each row bears its share of the pseudo-counts.
+    let combine (i: int) (logOdds: float) (bulk: float) : struct (float * float) =
+        let others = max HeldOut.WorstScore (Vec.logAdd bulk ofTail[i])
+
+        if work.Null.IsNone then
+            struct (others, 0.0)
+        else
+            let rest = -log(1.0 + nullShare * (exp logOdds - 1.0))
+            let prior = log nullShare + logOdds + rest
+            let marginal = Vec.logAdd (prior + ofNull[i]) (others + rest)
+
+            struct (marginal + (nullCount * prior + rest) / total,
+                    exp (prior + ofNull[i] - marginal) - exp prior
+                    + (nullCount - (nullCount + 1.0) * exp prior) / total)
+
+    member _.Count: int = 3 * design.Width
+
+    member _.Value(coefficients: float[]) : float =
+        work.Init(
+            read.Length,
+            grain,
+            fun i ->
+                let own = adjustment coefficients i
+                let struct (value, _) = combine i own.LogOdds (ofBulk i [| own |]).[0]
+                value
+        )
+        |> Vec.dot weights
+
+    /// Each row's derivatives by its three aspects.
+    member _.Scores(coefficients: float[]) : float[][] =
+        let ofRow (i: int) : float[] =
+            let own = adjustment coefficients i
+            let step, stretch = nudge * narrowest * exp own.LogScale, nudge * min 1.0 narrowest
+
+            let bulks =
+                ofBulk
+                    i
+                    [|
+                        { own with Shift = own.Shift + step }
+                        { own with Shift = own.Shift - step }
+                        { own with
+                            LogScale = own.LogScale + stretch
+                        }
+                        { own with
+                            LogScale = own.LogScale - stretch
+                        }
+                    |]
+
+            let struct (right, byOdds), struct (left, byOddsToo) =
+                combine i own.LogOdds bulks[0], combine i own.LogOdds bulks[1]
+
+            let struct (wider, _), struct (narrower, _) =
+                combine i own.LogOdds bulks[2], combine i own.LogOdds bulks[3]
+
+            [|
+                (right - left) * (rows.Spread / (2.0 * step))
+                (wider - narrower) / (2.0 * stretch)
+                0.5 * (byOdds + byOddsToo)
+            |]
+
+        work.Init(read.Length, grain, ofRow)
+
+    /// The gradient by some coefficients, and their information as the outer product of the scores, row-major.
+    member this.Information(scores: float[][], chosen: int[]) : float[] * float[] =
+        let p, local = chosen.Length, Array.create this.Count -1
+        chosen |> Array.iteri (fun place coefficient -> local[coefficient] <- place)
+        let gradient, matrix = Array.zeroCreate<float> p, Array.zeroCreate<float>(p * p)
+        let places, parts = Array.zeroCreate<int> p, Array.zeroCreate<float> p
+
+        for i in 0 .. read.Length - 1 do
+            let columns, values = design.Entries[i]
+            let mutable count = 0
+
+            for aspect in 0..2 do
+                for e in 0 .. columns.Length - 1 do
+                    if local[aspect * design.Width + columns[e]] >= 0 then
+                        places[count] <- local[aspect * design.Width + columns[e]]
+                        parts[count] <- scores[i][aspect] * values[e]
+                        count <- count + 1
+
+            for a in 0 .. count - 1 do
+                let weighted, start = weights[i] * parts[a], places[a] * p
+                gradient[places[a]] <- gradient[places[a]] + weighted
+
+                for b in 0 .. count - 1 do
+                    matrix[start + places[b]] <- matrix[start + places[b]] + weighted * parts[b]
+
+        gradient, matrix

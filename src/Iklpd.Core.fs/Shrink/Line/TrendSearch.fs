@@ -1,0 +1,272 @@
+namespace Iklpd
+
+open System
+
+/// Coefficients that enter a trend together. They have a normal prior whose variance is estimated, so that the effects of
+/// small categories and of fine bends are shrunk as well.
+type internal Block =
+    {
+        Aspect: Aspect
+        /// None for an intercept, whose variance is fixed.
+        Term: TrendTerm option
+        Coefficients: int[]
+        Variance: float
+    }
+
+/// The blocks of a trend, at the mode of their coefficients.
+type internal TrendState =
+    {
+        Blocks: Block list
+        Coefficients: float[]
+        /// The Cholesky factor of the posterior precision of the blocks' coefficients, in their order.
+        Factor: float[]
+        /// Laplace's approximation to the log-likelihood with the coefficients integrated out.
+        Evidence: float
+        /// The log-likelihood at the mode, less the evidence: what the coefficients cost.
+        Cost: float
+    }
+
+/// Forward selection of a trend's blocks by their evidence.
+module internal TrendSearch =
+    /// The log Bayes factor that a block needs. A covariate was asked for; the rows' sizes are tried unasked, and pure
+    /// noise passes their bar in about one table in 300.
+    let private neededOfCovariate = 3.0
+    let private neededOfSize = 4.5
+
+    /// A block is fitted only if its score promises this share of that.
+    let private promisingShare = 0.3
+
+    /// Fewer rows say too little about a scale or a null's share for these to have trends.
+    let private leastRowsForShape = 100.0
+
+    /// The widest prior of a coefficient, by aspect: in spreads, in log scale and in log odds.
+    let private widest (aspect: Aspect) : float =
+        if aspect = Aspect.NullOdds then 16.0 else 4.0
+
+    /// Newton's method stops at this gain of the log-likelihood.
+    let private leastGain = 0.02
+    let private mostSteps = 60
+
+    let private chosenOf (blocks: Block list) : int[] =
+        blocks |> List.map _.Coefficients |> Array.concat
+
+    let private precisionsOf (blocks: Block list) : float[] =
+        blocks
+        |> List.map (fun block -> Array.create block.Coefficients.Length (1.0 / block.Variance))
+        |> Array.concat
+
+    let private factorOf (precisions: float[]) (information: float[]) : float[] =
+        let p = precisions.Length
+
+        Vec.lowerTriangle p (fun a b -> information[a * p + b] + (if a = b then precisions[a] else 0.0))
+        |> Triangular.factor p (Vec.smallest precisions)
+
+    /// MacKay's update: the coefficients' sum of squares over the number of them that the rows determine.
+    let private revised (blocks: Block list) (factor: float[]) (coefficients: float[]) : Block list =
+        let p = (chosenOf blocks).Length
+
+        let revise (first: int) (block: Block) =
+            let size, own = block.Coefficients.Length, Vec.pick block.Coefficients coefficients
+
+            let unknown =
+                Vec.sumOver size (fun c -> Triangular.inverseForm factor (Vec.scatter p 0.0 [| first + c |] [| 1.0 |]))
+
+            let estimate = Vec.dot own own / max 1e-3 (float size - unknown / block.Variance)
+
+            let variance =
+                Math.Clamp(estimate, min (widest block.Aspect) (0.1 * block.Variance), widest block.Aspect)
+
+            (if block.Term.IsNone then
+                 block
+             else
+                 { block with Variance = variance }),
+            first + size
+
+        fst (List.mapFold revise 0 blocks)
+
+    /// Newton's method with the outer product of the scores for a Hessian.
+    let fit (model: TrendModel) (start: Block list) (from: float[]) : TrendState =
+        let chosen = chosenOf start
+
+        let rec climb (steps: int) (blocks: Block list) (coefficients: float[]) (value: float) : TrendState =
+            let precisions = precisionsOf blocks
+
+            let penalty (at: float[]) =
+                0.5 * Vec.sumOver chosen.Length (fun c -> precisions[c] * pown at[chosen[c]] 2)
+
+            let gradient, information = model.Information(model.Scores coefficients, chosen)
+            let factor = factorOf precisions information
+
+            let uphill =
+                Vec.init chosen.Length (fun c -> gradient[c] - precisions[c] * coefficients[chosen[c]])
+
+            let step = Triangular.solve factor uphill
+
+            let attempt (share: float) : (float[] * float) option =
+                let next =
+                    Vec.addScaled coefficients share (Vec.scatter model.Count 0.0 chosen step)
+
+                let nextValue = model.Value next
+
+                if nextValue - penalty next > value - penalty coefficients + 0.1 * leastGain then
+                    Some(next, nextValue)
+                else
+                    None
+
+            let isWorthIt = steps < mostSteps && 0.5 * Vec.dot step uphill > leastGain
+
+            match
+                (if isWorthIt then
+                     List.tryPick attempt [ 1.0; 0.4; 0.1; 0.02 ]
+                 else
+                     None)
+            with
+            | Some(next, nextValue) -> climb (steps + 1) (revised blocks factor next) next nextValue
+            | None ->
+                let cost =
+                    penalty coefficients + Triangular.logDeterminant chosen.Length factor
+                    - 0.5 * Array.sum (Vec.logs precisions)
+
+                {
+                    Blocks = blocks
+                    Coefficients = coefficients
+                    Factor = factor
+                    Evidence = value - cost
+                    Cost = cost
+                }
+
+        climb 0 start from (model.Value from)
+
+    /// A block at the variance that its score favours, and the gain of evidence that a quadratic model gives it there.
+    let private promise (model: TrendModel) (scores: float[][]) (state: TrendState) (block: Block) : Block * float =
+        let active, size = chosenOf state.Blocks, block.Coefficients.Length
+
+        let gradient, information =
+            model.Information(scores, Array.append active block.Coefficients)
+
+        let first, p = active.Length, active.Length + size
+        // What the coefficients that are in already could explain as well is taken out.
+        let shared =
+            Array.init size (fun b -> Triangular.forward state.Factor (Array.sub information ((first + b) * p) first))
+
+        let own =
+            Vec.lowerTriangle size (fun a b -> information[(first + a) * p + first + b] - Vec.dot shared[a] shared[b])
+
+        let gainAt (variance: float) : float =
+            let factor = factorOf (Array.create size (1.0 / variance)) own
+
+            0.5
+            * (Triangular.inverseForm factor gradient[first..] - float size * log variance)
+            - Triangular.logDeterminant size factor
+
+        List.init 12 (fun j -> widest block.Aspect * 0.25 ** float j)
+        |> List.map (fun variance -> { block with Variance = variance }, gainAt variance)
+        |> List.maxBy snd
+
+    let private needed (block: Block) : float =
+        if block.Term.Value.Covariate.IsSome then
+            neededOfCovariate
+        else
+            neededOfSize
+
+    let private blockOf
+        (design: TrendDesign)
+        (aspect: Aspect)
+        (term: TrendTerm option)
+        (first: int, count: int)
+        : Block =
+        {
+            Aspect = aspect
+            Term = term
+            Coefficients = Array.init count ((+) (int aspect * design.Width + first))
+            Variance = widest aspect
+        }
+
+    let intercepts (design: TrendDesign) (aspects: Aspect list) : Block list =
+        aspects |> List.map (fun aspect -> blockOf design aspect None (0, 1))
+
+    /// The blocks that may enter.
+    let candidates (design: TrendDesign) (aspects: Aspect list) (rows: float) : Block list =
+        [
+            for aspect in aspects do
+                for term in design.Terms do
+                    for first, count in term.Groups do
+                        if aspect = Aspect.Centre || rows >= leastRowsForShape then
+                            blockOf design aspect (Some term) (term.First + first, count)
+        ]
+
+    /// Adds the most promising block for as long as one gains enough evidence. The centre goes first: a trend in it that is
+    /// left out looks like one in the scale.
+    let rec grow (model: TrendModel) (offered: Block list) (state: TrendState) : TrendState =
+        let scores = model.Scores state.Coefficients
+
+        let isNew (block: Block) =
+            state.Blocks
+            |> List.forall (fun old -> old.Coefficients[0] <> block.Coefficients[0])
+
+        let tryAdding (block: Block, _: float) =
+            match fit model (state.Blocks @ [ block ]) state.Coefficients with
+            | next when next.Evidence > state.Evidence + needed block -> Some next
+            | _ -> None
+
+        offered
+        |> List.filter isNew
+        |> List.map (promise model scores state)
+        |> List.filter (fun (block, gain) -> gain > promisingShare * needed block)
+        |> List.sortByDescending (fun (block, gain) -> block.Aspect = Aspect.Centre && gain > needed block, gain)
+        |> List.truncate 2
+        |> List.tryPick tryAdding
+        |> Option.fold (fun _ -> grow model offered) state
+
+    /// The effects of the terms that have a block. `errorFactor` multiplies the standard errors of the shifts.
+    let effects (design: TrendDesign) (spread: float) (errorFactor: float) (state: TrendState) : Effect[] =
+        let chosen = chosenOf state.Blocks
+
+        let effect (term: TrendTerm) : Effect =
+            let count = term.Shares.Length
+
+            let curve (aspect: Aspect) : float[] =
+                let first = int aspect * design.Width + term.First
+
+                Vec.init count (fun j ->
+                    Vec.sumOver term.Basis.Length (fun b -> state.Coefficients[first + b] * term.Basis[b][j]))
+
+            let shifts, scales, odds =
+                Vec.scale spread (curve Aspect.Centre), curve Aspect.Scale, curve Aspect.NullOdds
+
+            let centred = term.Basis |> Array.map (Vec.centre term.Shares)
+
+            let errorAt (j: int) : float =
+                chosen
+                |> Array.map (fun c ->
+                    if term.First <= c && c < term.First + centred.Length then
+                        centred[c - term.First][j]
+                    else
+                        0.0)
+                |> Triangular.inverseForm state.Factor
+                |> sqrt
+
+            let struct (mean, sd) = Weighted.moments term.Shares shifts (Array.zeroCreate count)
+
+            {
+                Covariate = term.Covariate
+                Levels = term.Levels
+                Values =
+                    Array.init count (fun j ->
+                        {
+                            Shift = shifts[j]
+                            LogScale = scales[j]
+                            LogOdds = odds[j]
+                            Error = errorFactor * spread * errorAt j
+                        })
+                Unknown =
+                    { Adjustment.none with
+                        Error = Special.hypot mean sd
+                    }
+            }
+
+        design.Terms
+        |> Array.filter (fun term ->
+            state.Blocks
+            |> List.exists (fun block -> block.Term |> Option.exists (fun own -> own.First = term.First)))
+        |> Array.map effect

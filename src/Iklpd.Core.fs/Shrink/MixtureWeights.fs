@@ -1,0 +1,108 @@
+/// The weights of fixed components that maximise Σ a_i log f_i + Σ α_j log w_j, with pseudo-counts α. That is convex,
+/// and is solved by KL proximal steps like the NPMLE's.
+module internal Iklpd.MixtureWeights
+
+open System.Threading
+open Iklpd.Kernels
+
+/// The log-likelihood that may be left. A held-out comparison would not notice a hundred times as much.
+let private tolerance = 1e-3
+
+/// The gap per row that rounding allows.
+let private leastGap = 1e-10
+
+/// EM steps are cheap, and bring every weight to its order of magnitude, which Newton's method is slow at.
+let private emSteps = 15
+
+let private stepSizes = [ 1e4; 1e6; 1e8; 1e10; 1e12; 1e12 ]
+
+/// With more components, the step only multiplies by its matrix.
+let private mostFactored = 4000
+
+type Solution = { Weights: float[]; Converged: bool }
+
+/// Minus the penalised log-likelihood, over the number of rows and pseudo-counts.
+let private objective (matrix: ComponentMatrix) (rows: float[]) (counts: float[]) : Objective =
+    let m, total = matrix.Count, Array.sum rows + Array.sum counts
+
+    fun logs ->
+        let weights = Vec.exps logs
+        let mixed = matrix.Mix weights
+
+        let over (f: float -> float) =
+            Vec.init rows.Length (fun i ->
+                if rows[i] = 0.0 then
+                    0.0
+                else
+                    f (rows[i] / total) / mixed[i])
+
+        let pull =
+            Vec.init m (fun j ->
+                if counts[j] = 0.0 then
+                    0.0
+                else
+                    counts[j] / total / weights[j])
+
+        let hessian () =
+            let gram = matrix.Gram(over sqrt)
+
+            for j in 0 .. m - 1 do
+                if counts[j] > 0.0 then
+                    gram[j * m + j] <- gram[j * m + j] + pull[j] / weights[j]
+
+            gram
+
+        {
+            Value =
+                -(Vec.expectation rows (Vectors.Log mixed) + Vec.expectation counts logs)
+                / total
+            Gradient = Vec.addScaled (Vec.scale -1.0 pull) -1.0 (matrix.Sum(over id))
+            Curvature = Some(Expansion.ofMatrix m (lazy hessian ()))
+        }
+
+/// `start` is a solution for similar rows, if there is one.
+let solve
+    (token: CancellationToken)
+    (matrix: ComponentMatrix)
+    (counts: float[])
+    (start: float[] option)
+    (rows: float[])
+    : Solution =
+    let m, smooth = matrix.Count, objective matrix rows counts
+    let goal = max leastGap (tolerance / max 1.0 (Array.sum rows))
+
+    let isOptimal (trial: Trial) =
+        Entropic.gap 0.0 trial.At.Gradient trial.Logs <= goal
+
+    let em (logs: float[]) (_: int) : float[] =
+        let gradient = (smooth logs).Gradient
+        Vec.normalise (Vec.init m (fun j -> logs[j] + log (max 1e-3 -gradient[j])))
+
+    let rec descend (sizes: float list) (logs: float[]) : Solution =
+        let step = Entropic.ofKlStep smooth (defaultArg (List.tryHead sizes) 1.0) logs token
+        let trial = Entropic.evaluate step logs
+        token.ThrowIfCancellationRequested()
+
+        if isOptimal trial || sizes.IsEmpty then
+            {
+                Weights = trial.Weights
+                Converged = isOptimal trial
+            }
+        else
+            let accepts (next: Trial) =
+                isOptimal next
+                || Vec.largestSize (Entropic.residual step next) <= 0.1 / sizes.Head
+
+            descend sizes.Tail (ProximalNewton.solve mostFactored { step with Accepts = accepts } trial).Best.Logs
+
+    // A little of every component, since other rows may need one that the start has all but dropped.
+    let first =
+        Vec.init m (fun j -> log (start |> Option.fold (fun _ weights -> weights[j] + 1e-4 / float m) 1.0))
+
+    if Array.sum rows + Array.sum counts = 0.0 then
+        {
+            Weights = Vec.exps (Vec.normalise first)
+            Converged = true
+        }
+    else
+        descend stepSizes (List.fold em (Vec.normalise first) [ 1..emSteps ])

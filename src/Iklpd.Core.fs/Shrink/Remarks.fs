@@ -1,0 +1,62 @@
+/// What a shrinkage fit tells its reader in words.
+module internal Iklpd.Remarks
+
+/// With fewer rows, the answers rest on the prior's own prior as much as on the rows.
+let private fewRows = 5.0
+
+let private sizeName (kind: FamilyKind) : string =
+    match kind with
+    | FamilyKind.Poisson
+    | FamilyKind.TruncatedPoisson -> "the exposure"
+    | FamilyKind.Binomial -> "the number of trials"
+    | FamilyKind.Gamma -> "the shape"
+    | FamilyKind.ChiSquared -> "the degrees of freedom"
+    | _ -> "the standard error"
+
+let trends (kind: FamilyKind) (prior: Prior) : string[] =
+    let all =
+        match prior.Form with
+        | PriorForm.Atoms _ -> [||]
+        | PriorForm.Lines lines -> lines |> Array.map _.Trend
+        | PriorForm.Joint joint -> joint.Trends
+
+    let describe (k: int) (effect: Effect) : string =
+        let aspects =
+            [
+                "centre", _.Shift
+                "scale", _.LogScale
+                "share of nulls", (fun (value: Adjustment) -> value.LogOdds)
+            ]
+            |> List.filter (fun (_, part) -> effect.Values |> Array.exists (fun value -> part value <> 0.0))
+            |> List.map fst
+
+        let source =
+            effect.Covariate |> Option.fold (fun _ name -> $"'{name}'") (sizeName kind)
+
+        let column = if all.Length > 1 then $"in column {k + 1}, " else ""
+        $"""{column}the {String.concat " and the " aspects} {if aspects.Length > 1 then "depend" else "depends"} on {source}"""
+
+    [|
+        for k, trend in Array.indexed all do
+            for effect in trend.Effects -> describe k effect
+    |]
+
+let warnings (kind: ClassKind) (data: Dataset) (likelihood: Likelihood) : string[] =
+    let weights = likelihood.Rows.Reader.Weights
+
+    [|
+        if weights |> Array.exists (fun weight -> weight <> floor weight) then
+            "weights are frequencies, but some are not whole numbers: they count as "
+            + sprintf
+                "%.6g rows in all. A row's precision belongs in its standard error, exposure or trials."
+                likelihood.TotalWeight
+        if likelihood.TotalWeight < fewRows && not kind.IsMixtures then
+            "so few rows say little about a prior; the answers rest on vague assumptions about it."
+        if kind.IsNpmle then
+            "under the NPMLE, intervals and false sign rates are not calibrated."
+        for name, covariate in data.Covariates do
+            match covariate with
+            | Covariate.Categorical values when Seq.length (Seq.distinct values) > TrendDesign.MostCategories + 1 ->
+                $"'{name}' has over {TrendDesign.MostCategories} categories; the rarer ones are treated as unknown."
+            | _ -> ()
+    |]

@@ -1,0 +1,162 @@
+namespace Iklpd
+
+open System
+
+/// Empirical Bayes with no choices to make: from rows to posteriors whose intervals and error rates hold.
+[<RequireQualifiedAccess>]
+module Shrink =
+    let private nullOf (settings: ShrinkSettings) (likelihood: Likelihood) : float option =
+        let domain, kind = likelihood.Domain, likelihood.Kind
+
+        let locations =
+            if kind.IsLocationScale then
+                domain.Dimension / 2
+            else
+                domain.Dimension
+
+        let isInside (value: float) =
+            Seq.forall (fun k -> domain.Low[k] <= value && value <= domain.High[k]) (seq { 0 .. locations - 1 })
+
+        let isLocation =
+            kind.IsNormal
+            || kind.IsCorrelatedNormal
+            || kind.IsStudentT
+            || kind.IsLocationScale
+
+        let isGiven = settings.Class.Kind.IsNpmle || settings.Class.Kind.IsMixtures
+
+        match settings.Null with
+        | None ->
+            if isLocation && not isGiven && isInside 0.0 then
+                Some 0.0
+            else
+                None
+        | Some(Some _) when likelihood.Family.IsDiscrete ->
+            Require.reject "null" "The columns of a matrix have no null."
+        | Some(Some value) when not (isInside value) ->
+            Require.reject "null" $"{Require.show value} is not in the likelihood's domain, {domain}."
+        | Some given -> given
+
+    let private choose (priors: PriorClass) (work: Work) (likelihood: Likelihood) : Choice =
+        // Only independent coordinates can keep to a box, and correlated errors rule those out.
+        let isOpaque =
+            likelihood.Family.Form.IsOpaque
+            || (likelihood.Kind.IsCorrelatedNormal
+                && likelihood.Domain.Dimension > 1
+                && not likelihood.HasFreeNormalRows)
+
+        if
+            not work.Covariates.IsEmpty
+            && (isOpaque || priors.Kind.IsNpmle || priors.Kind.IsMixtures)
+        then
+            Require.reject
+                "covariates"
+                $"The prior '{priors}' for the {likelihood.Kind.Name} family is on fixed components, which cannot depend on covariates."
+
+        match priors.Kind with
+        | ClassKind.Npmle -> AtomFit.ofNpmle work likelihood
+        | ClassKind.Mixtures parts -> AtomFit.ofPriors work likelihood (string priors) parts
+        | ClassKind.Auto
+        | ClassKind.Smooth when isOpaque -> AtomFit.smoothed work likelihood
+        | _ when isOpaque ->
+            Require.reject "prior" $"These {likelihood.Kind.Name} rows take auto, smooth or npmle, but not {priors}."
+        | kind when likelihood.Domain.Dimension > 1 -> JointFit.fit kind work likelihood
+        | kind ->
+            let shape = (LineFit.fit kind work (LineRows.create likelihood 0)).Shape
+
+            {
+                Prior = Prior(PriorForm.Lines [| shape.Chosen.Prior |])
+                Name = shape.Chosen.Name
+                Candidates = shape.Candidates
+                Converged = shape.Chosen.Converged
+            }
+
+    let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
+        let settings = options.Settings
+        let nullValue, variancePriors = nullOf settings data.Likelihood, Pooling.fit data
+        let likelihood = Pooling.apply variancePriors nullValue data
+        likelihood.Rows.RequireUsable()
+
+        let work =
+            {
+                Null = nullValue
+                Covariates = data.Covariates
+                Seed = settings.Seed
+                Threads = likelihood.Rows.Threads
+                Token = settings.Token
+                Report = settings.Progress
+            }
+
+        let choice = choose settings.Class work likelihood
+
+        ShrinkFit
+            {
+                Family = data.Likelihood.Kind.Name
+                Choice = choice
+                Null = nullValue
+                VariancePriors = variancePriors
+                Trends = Remarks.trends data.Likelihood.Kind choice.Prior
+                Warnings = Remarks.warnings settings.Class.Kind data likelihood
+                Columns = []
+            }
+
+    let fit (data: Dataset) : ShrinkFit = fitWith ShrinkOptions.defaults data
+
+    /// The posterior of each row, in order and lazily. The rows may be those of the fit or new ones; their weights play
+    /// no part.
+    let posteriors (fit: ShrinkFit) (data: Dataset) : seq<RowPosterior> =
+        if fit.Prior.Dimension <> data.Likelihood.Domain.Dimension then
+            Require.reject
+                "prior"
+                $"It has {fit.Prior.Dimension} dimensions, but the rows have {data.Likelihood.Domain.Dimension}."
+
+        Pooling.apply fit.Parts.VariancePriors fit.Null data
+        |> Posteriors.under (defaultArg fit.Null 0.0) fit.Prior data.Covariates
+
+    /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row,
+    /// the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are reported.
+    /// `weights` are frequencies. A rate of NaN stays so, and counts for nothing.
+    let qValues (weights: PerRow) (localRates: float[]) : float[] =
+        let n = localRates.Length
+
+        let isRate (rate: float) =
+            if 0.0 <= rate && rate <= 1.0 then
+                None
+            else
+                Some "a rate must lie between 0 and 1"
+
+        let isWeight (weight: float) =
+            if weight < 0.0 then
+                Some "a weight must not be negative"
+            else
+                Column.finite "a weight" 1e280 weight
+
+        if n = 0 then
+            [||]
+        else
+            let rates, order =
+                Column.read (nameof localRates) 0 n (Column.orMissing isRate) localRates, Array.init n id
+
+            let masses, result =
+                Column.perRow (nameof weights) 0 n isWeight weights, Array.create n nan
+
+            Array.Sort(rates, order)
+            let mutable sum, total, first = 0.0, 0.0, 0
+
+            for place in 0 .. n - 1 do
+                if masses[order[place]] > 0.0 && rates[place] >= 0.0 then
+                    sum <- sum + masses[order[place]] * rates[place]
+                    total <- total + masses[order[place]]
+
+                // Rows with equal rates are reported together.
+                if place = n - 1 || rates[place + 1] <> rates[place] then
+                    for tied in first..place do
+                        result[order[tied]] <-
+                            if total > 0.0 then
+                                min rates[place] (sum / total)
+                            else
+                                rates[place]
+
+                    first <- place + 1
+
+            result
