@@ -37,6 +37,7 @@ internal static class ShrinkSummary
     {
         null when options.Prior == PriorClass.Auto => "too few rows to tell shapes apart, so it averages over all normal priors that they allow",
         null => $"--prior {options.Prior}",
+        _ when fit.Candidates.Count(candidate => candidate.IsChosen) > 1 => "these predict held-out rows about equally well, and better than any simpler prior",
         { Shortfall: 0 } => "it predicts held-out rows best, and clearly better than any simpler prior",
         _ => "it is the simplest prior that predicts held-out rows about as well as the best",
     };

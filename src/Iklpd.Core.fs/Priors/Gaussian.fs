@@ -75,6 +75,20 @@ module internal JointPrior =
             Trends = Array.create (snd parts[0]).Mean.Length Trend.none
         }
 
+    /// A mixture of priors with the same trends. Equal components become one.
+    let mix (parts: (float * JointPrior)[]) : JointPrior =
+        let gather (pick: JointPrior -> (float * Gaussian)[]) =
+            parts
+            |> Array.collect (fun (mass, joint) -> pick joint |> Array.map (fun (share, part) -> mass * share, part))
+            |> Array.groupBy snd
+            |> Array.map (fun (part, same) -> Array.sumBy fst same, part)
+
+        { snd parts[0] with
+            Fixed = gather _.Fixed
+            Bulk = gather _.Bulk
+            Tail = gather _.Tail
+        }
+
     let hasTrend (prior: JointPrior) : bool =
         prior.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
 

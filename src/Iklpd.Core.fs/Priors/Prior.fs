@@ -162,19 +162,6 @@ module Prior =
         | _ ->
             cannotMix "In several dimensions, only atoms and Gaussians that do not depend on their rows can be mixed."
 
-    let private mixJoints (parts: (float * JointPrior)[]) : JointPrior =
-        let gather (pick: JointPrior -> (float * Gaussian)[]) =
-            [|
-                for mass, joint in parts do
-                    for share, gaussian in pick joint -> mass * share, gaussian
-            |]
-
-        { snd parts[0] with
-            Fixed = gather _.Fixed
-            Bulk = gather _.Bulk
-            Tail = gather _.Tail
-        }
-
     /// A mixture. The weights are scaled to sum to 1.
     let mix (parts: seq<float * Prior>) : Prior =
         let given = Array.ofSeq parts
@@ -208,5 +195,5 @@ module Prior =
                         mixLines [| for mass, prior in used -> mass, asLine (nameof parts) prior |]
                     |]
             )
-        | [| _ |] -> Prior(PriorForm.Joint(mixJoints [| for mass, prior in used -> mass, asJoint prior |]))
+        | [| _ |] -> Prior(PriorForm.Joint(JointPrior.mix [| for mass, prior in used -> mass, asJoint prior |]))
         | dimensions -> cannotMix $"They must have one dimension, but have {dimensions[0]} and {dimensions[1]}."

@@ -42,7 +42,7 @@ module internal PseudoCount =
 
     /// The same, but less where it would outvote the rows.
     let ofNull (rows: float) : float =
-        System.Math.Clamp(rows / 40.0, 0.5, AshrNull)
+        System.Math.Clamp(rows / 120.0, 0.2, AshrNull)
 
     /// Keeps the tails in a prior when no row of the fit needs them.
     [<Literal>]

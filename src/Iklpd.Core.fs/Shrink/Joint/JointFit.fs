@@ -12,6 +12,11 @@ let private leastRowsToChoose = 30.0
 /// richer one allows for its own error.
 let private rejectingErrors = 0.5
 
+/// Up to this many shapes are averaged, of those within so many standard errors and this much more of the best.
+let private mostAveraged = 3
+let private averagedErrors = 2.0
+let private averagedShortfall = 3.0
+
 let private independentName = "independent columns"
 
 let private independent (fits: LineFit.Result[]) : Choice =
@@ -46,6 +51,19 @@ let private independentScores (work: Work) (rows: JointRows) (fits: LineFit.Resu
                 else
                     0.0)
     )
+
+/// The chosen shape, and if it has several Gaussians, the best of other ranks that do nearly as well. Each such fit cuts
+/// a continuous prior into pieces in its own way, and their average has no false detail.
+let private averaged (shapes: FactorCandidate[]) (comparison: Candidate[]) (chosen: int) : int[] =
+    let isRival (c: int) =
+        min shapes[c].Tried.Count shapes[chosen].Tried.Count > 2
+        && comparison[c].Shortfall <= averagedErrors * comparison[c].StandardError + averagedShortfall
+
+    Vec.indicesWhere shapes.Length isRival
+    |> Array.sortBy (fun c -> comparison[c].Shortfall)
+    |> Array.append [| chosen |]
+    |> Array.distinctBy (fun c -> shapes[c].Tried.Rank, shapes[c].Tried.IsCentred)
+    |> Array.truncate mostAveraged
 
 let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
     let reader, d = likelihood.Rows.Reader, likelihood.Domain.Dimension
@@ -110,16 +128,23 @@ let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
             }
         else
             let all, allWeights = rowsUpTo fitted
-            let chosen = shapes[place - (if triesIndependent then 1 else 0)]
+            let first = if triesIndependent then 1 else 0
+            let members = averaged (Array.ofList shapes) comparison[first..] (place - first)
 
-            let prior, converged =
-                FactorPrior.create work all allWeights (background, kind.IsNormal) trends chosen
+            let priors, converged =
+                members
+                |> Array.map (fun m -> FactorPrior.create work all allWeights (background, kind.IsNormal) trends shapes[m])
+                |> Array.unzip
+
+            let names = String.concat ", " [ for m in members -> comparison[first + m].Name ]
 
             {
-                Prior = Prior(PriorForm.Joint prior)
-                Name = comparison[place].Name
-                Candidates = comparison
-                Converged = converged
+                Prior = Prior(PriorForm.Joint(JointPrior.mix [| for prior in priors -> 1.0 / float priors.Length, prior |]))
+                Name = if members.Length = 1 then names else $"the average of {names}"
+                Candidates =
+                    comparison
+                    |> Array.mapi (fun c own -> Candidate(own.Name, own.Shortfall, own.StandardError, Array.contains (c - first) members))
+                Converged = Array.forall id converged
             }
 
     match kind with

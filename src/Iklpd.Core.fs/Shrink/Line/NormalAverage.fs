@@ -19,6 +19,12 @@ let private widestLinked = 4.0
 /// Laws whose centres and sds agree to this share of an sd are merged.
 let private mergedWithin = 0.25
 
+/// With fewer rows than about this, the average has heavy tails of its own, and a handful of studies is seldom all null.
+let private fewRows = 60.0
+
+/// The prior odds that every row is null, once the rows are many.
+let private allNullOdds = 3.0
+
 /// A range of the mean, or of y with sd = unit·sinh y, which is linear below the rows' errors and logarithmic above.
 type private Range = { Low: float; High: float }
 
@@ -131,8 +137,8 @@ let private compress (meanCell: float) (laws: Law[]) : Law[] =
     |> Array.fold join []
     |> Array.ofList
 
-/// The mean has a Cauchy prior and the sd a half-Cauchy one, both as wide as the rows. Half of the prior probability goes
-/// to every row being null.
+/// The mean has a Cauchy prior as wide as the rows, and the sd the density s/(1 + s²)^(3/2), half as wide. The latter
+/// vanishes at 0: rows that happen to agree are no reason for intervals of no length.
 let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
     let name, work, total = "normal", problem.Work, problem.Residuals.Total
     let centre, spread = problem.Residuals.Quantile 0.5, LineProblem.spread problem
@@ -142,11 +148,14 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
 
     let tailShare =
         if problem.Tail.Length > 0 then
-            PseudoCount.Tail / (max 1.0 total + 1.0)
+            PseudoCount.Tail / (total + fewRows)
         else
             0.0
 
-    let cauchy (z: float) = -log(Math.PI * spread * (1.0 + z * z))
+    let logPrior (mean: float) (sd: float) : float =
+        let a, b = (mean - centre) / spread, 2.0 * sd / spread
+        log (2.0 * b / Math.PI) - 2.0 * log spread - log (1.0 + a * a) - 3.0 * log (Special.hypot 1.0 b)
+
 
     let widest =
         if problem.Link.IsIdentity then
@@ -178,9 +187,7 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
                             let sd, height = unit * sinh y, unit * cosh y * (ofSd.High - ofSd.Low) / float sds
 
                             Law.normal 1.0 mean sd,
-                            cauchy ((mean - centre) / spread)
-                            + cauchy (sd / spread)
-                            + log (2.0 * cell)
+                            logPrior mean sd + log cell
                             + log height
                 |]
 
@@ -230,7 +237,7 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
     let average (weights: float[]) (nodes: (float * float)[]) : float[] =
         let allNull =
             if hasNull then
-                logLikelihood (under 0) weights 1.0
+                log (allNullOdds * pown (total / (total + fewRows)) 4) + logLikelihood (under 0) weights 1.0
             else
                 -infinity
 
