@@ -23,7 +23,7 @@ internal static class ShrinkPanels
 
     public static Plot Comparison(ShrinkFit fit)
     {
-        Plot plot = Panel.Create($"Chosen: {fit.Name}", fit.Candidates.IsEmpty ? "no priors were compared" : "candidates, from simple to flexible", "held-out log-likelihood, less the best");
+        Plot plot = Panel.Create("Priors that were tried: the chosen in orange", fit.Candidates.IsEmpty ? "no priors were compared" : "candidates, from simple to flexible", "held-out log-likelihood, less the best");
         foreach ((int place, Candidate candidate) in fit.Candidates.Index())
         {
             Color color = candidate.IsChosen ? Panel.Smoothed : Panel.Fitted;

@@ -8,7 +8,7 @@ type internal Point = { Share: float; At: float }
 type internal LinePrior =
     {
         Link: Link
-        /// At values of θ. A trend changes their odds against the laws.
+        /// At values of θ. If there is a null it is the first, and a trend may change its odds.
         Points: Point[]
         /// The laws that a trend moves and scales.
         Bulk: Law[]
@@ -27,20 +27,22 @@ module internal LinePrior =
             Trend = Trend.none
         }
 
-    let pointShare (prior: LinePrior) : float =
-        Vec.sumOver prior.Points.Length (fun j -> prior.Points[j].Share)
-
     /// The prior of a row with this adjustment.
     let adjusted (adjustment: Adjustment) (prior: LinePrior) : LinePrior =
         let odds = exp (System.Math.Clamp(adjustment.LogOdds, -30.0, 30.0))
-        let rest = 1.0 / (1.0 + pointShare prior * (odds - 1.0))
+
+        let rest =
+            if prior.Points.Length = 0 then
+                1.0
+            else
+                1.0 / (1.0 + prior.Points[0].Share * (odds - 1.0))
 
         { prior with
             Points =
                 prior.Points
-                |> Array.map (fun point ->
+                |> Array.mapi (fun j point ->
                     { point with
-                        Share = point.Share * odds * rest
+                        Share = point.Share * rest * (if j = 0 then odds else 1.0)
                     })
             Bulk = Adjustment.apply adjustment rest prior.Bulk
             Tail = Law.scaled rest prior.Tail

@@ -13,6 +13,15 @@ let private sizeName (kind: FamilyKind) : string =
     | FamilyKind.ChiSquared -> "the degrees of freedom"
     | _ -> "the standard error"
 
+/// What the laws of a prior are laws of, to follow its name.
+let scale (link: Link) : string =
+    if link.IsIdentity then
+        ""
+    elif link.Low > -infinity && link.High < infinity then
+        " on the logit scale"
+    else
+        " on the log scale"
+
 let trends (kind: FamilyKind) (prior: Prior) : string[] =
     let all =
         match prior.Form with

@@ -66,7 +66,7 @@ module Shrink =
 
             {
                 Prior = Prior(PriorForm.Lines [| shape.Chosen.Prior |])
-                Name = shape.Chosen.Name
+                Name = shape.Chosen.Name + Remarks.scale shape.Chosen.Prior.Link
                 Candidates = shape.Candidates
                 Converged = shape.Chosen.Converged
             }

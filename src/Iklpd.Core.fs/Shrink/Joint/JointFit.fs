@@ -57,7 +57,8 @@ let private independentScores (work: Work) (rows: JointRows) (fits: LineFit.Resu
 let private averaged (shapes: FactorCandidate[]) (comparison: Candidate[]) (chosen: int) : int[] =
     let isRival (c: int) =
         min shapes[c].Tried.Count shapes[chosen].Tried.Count > 2
-        && comparison[c].Shortfall <= averagedErrors * comparison[c].StandardError + averagedShortfall
+        && comparison[c].Shortfall
+           <= averagedErrors * comparison[c].StandardError + averagedShortfall
 
     Vec.indicesWhere shapes.Length isRival
     |> Array.sortBy (fun c -> comparison[c].Shortfall)
@@ -133,17 +134,24 @@ let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
 
             let priors, converged =
                 members
-                |> Array.map (fun m -> FactorPrior.create work all allWeights (background, kind.IsNormal) trends shapes[m])
+                |> Array.map (fun m ->
+                    FactorPrior.create work all allWeights (background, kind.IsNormal) trends shapes[m])
                 |> Array.unzip
 
             let names = String.concat ", " [ for m in members -> comparison[first + m].Name ]
 
             {
-                Prior = Prior(PriorForm.Joint(JointPrior.mix [| for prior in priors -> 1.0 / float priors.Length, prior |]))
-                Name = if members.Length = 1 then names else $"the average of {names}"
+                Prior =
+                    Prior(PriorForm.Joint(JointPrior.mix [| for prior in priors -> 1.0 / float priors.Length, prior |]))
+                Name =
+                    if members.Length = 1 then
+                        names
+                    else
+                        $"the average of {names}"
                 Candidates =
                     comparison
-                    |> Array.mapi (fun c own -> Candidate(own.Name, own.Shortfall, own.StandardError, Array.contains (c - first) members))
+                    |> Array.mapi (fun c own ->
+                        Candidate(own.Name, own.Shortfall, own.StandardError, Array.contains (c - first) members))
                 Converged = Array.forall id converged
             }
 

@@ -3,7 +3,7 @@ module internal Iklpd.LawDictionary
 
 /// A bump is at least half as wide as the distance within which this many rows lie. So a lone row cannot get a narrow
 /// bump of its own, which would count it twice.
-let private rowsPerBump = 10.0
+let private rowsPerBump = 6.0
 
 /// Bumps are this many sds apart. Equal weights then ripple by less than a millionth.
 let private bumpSpacing = 1.1
@@ -71,16 +71,19 @@ let scales (problem: LineProblem) (mode: float) (least: float) : float[] =
     let steps = int (ceil (log (most / least) / log ratio))
     Vec.init (steps + 1) (fun j -> most * ratio ** float (j - steps))
 
-/// The best mixture of the null, the tail and the laws. `counts` are the pseudo-counts of the null and of all the laws.
+/// The best mixture of the null, the tail, the laws and some points. The null and all the others have the given
+/// pseudo-counts.
 /// Without `folds`, nothing is held out.
 let fit
     (problem: LineProblem)
     (folds: float[][])
     (nullCount: float, lawCount: float)
+    (points: float[])
     (name: string)
     (laws: Law[])
     : LineCandidate =
     problem.Work.Begin name
+    let others = laws.Length + points.Length
 
     let columns =
         [|
@@ -88,29 +91,33 @@ let fit
                 0, nullCount
             if problem.Tail.Length > 0 then
                 1, PseudoCount.Tail
-            for j in 0 .. laws.Length - 1 do
-                j + 2, lawCount / float laws.Length
+            for j in 0 .. others - 1 do
+                j + 2, lawCount / float others
         |]
 
     let places, counts = Array.unzip columns
 
     let matrix =
-        ComponentMatrix(LineProblem.logs problem laws |> Array.map (Vec.pick places))
+        ComponentMatrix(LineProblem.logs problem laws points |> Array.map (Vec.pick places))
 
     let solve = MixtureWeights.solve problem.Work.Token matrix counts
     let whole = solve None problem.Weights
-    let weights = Vec.scatter (laws.Length + 2) 0.0 places whole.Weights
+    let weights = Vec.scatter (others + 2) 0.0 places whole.Weights
 
     let bulk =
         laws
         |> Array.mapi (fun j law -> { law with Mass = weights[j + 2] })
         |> Array.filter (fun law -> law.Mass * max 1.0 problem.Residuals.Total > leastRows)
 
-    let rest = 1.0 / (weights[0] + weights[1] + Law.total bulk)
+    let ofPoints = weights[laws.Length + 2 ..]
+    let rest = 1.0 / (weights[0] + weights[1] + Law.total bulk + Array.sum ofPoints)
+
+    let massed =
+        Array.map2 (fun share at -> { Share = rest * share; At = at }) ofPoints points
 
     {
         Name = name
-        Prior = LineProblem.prior problem (rest * weights[0]) (rest * weights[1]) (Law.scaled rest bulk)
+        Prior = LineProblem.prior problem (rest * weights[0]) (rest * weights[1]) (Law.scaled rest bulk) massed
         HeldOut =
             problem.Work.Init(
                 folds.Length,

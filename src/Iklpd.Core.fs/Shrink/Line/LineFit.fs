@@ -113,14 +113,12 @@ type private Search(work: Work, rows: LineRows, triesSizes: bool) =
         let intercept (aspect: Aspect) =
             state.Coefficients[int aspect * design.Width]
 
-        let share =
-            LinePrior.pointShare (
-                LinePrior.adjusted
-                    { Adjustment.none with
-                        LogOdds = intercept Aspect.NullOdds
-                    }
-                    shape
-            )
+        let withOdds =
+            LinePrior.adjusted
+                { Adjustment.none with
+                    LogOdds = intercept Aspect.NullOdds
+                }
+                shape
 
         let trend =
             {
@@ -132,7 +130,15 @@ type private Search(work: Work, rows: LineRows, triesSizes: bool) =
                 Effects = this.Effects(state, 0.0)
             }
 
-        LineProblem.create work rows tail trend (if hasOdds state then Some share else None)
+        LineProblem.create
+            work
+            rows
+            tail
+            trend
+            (if hasOdds state then
+                 Some withOdds.Points[0].Share
+             else
+                 None)
 
 /// The null and a standard normal law, moved to where the averaged normal is. Neither may start with next to no mass.
 let private workingShape (problem: LineProblem) (normal: LinePrior) : LinePrior =

@@ -134,13 +134,21 @@ module internal LineProblem =
     let spread (problem: LineProblem) : float =
         max problem.Residuals.Spread (problem.Errors.Quantile 0.5)
 
+    /// The ends of the parameter's range that some row is at: counts of 0 may come from a rate of exactly 0.
+    let reachedEnds (problem: LineProblem) : float[] =
+        [| problem.Link.Low; problem.Link.High |]
+        |> Array.filter (fun bound ->
+            System.Double.IsFinite bound
+            && Some bound <> problem.Work.Null
+            && problem.Rows |> Array.exists (fun row -> row.LogAt bound > -0.5))
+
     /// Whether the null's share is among the weights to fit.
     let hasFreeNull (problem: LineProblem) : bool =
         problem.Work.Null.IsSome && problem.SettledShare.IsNone
 
-    /// For each row, its log-density under the null, under the tail and under each law. Where there is no free null or
+    /// For each row, its log-density under the null, under the tail, each law and each other point. Where there is no free null or
     /// no tail, that is −∞.
-    let logs (problem: LineProblem) (laws: Law[]) : float[][] =
+    let logs (problem: LineProblem) (laws: Law[]) (points: float[]) : float[][] =
         let integrator = Integrator(problem.Link, laws)
 
         let ofRow (i: int) : float[] =
@@ -148,7 +156,12 @@ module internal LineProblem =
             let ofNull = problem.Work.Null |> Option.fold (fun _ -> row.LogAt) -infinity
 
             let all =
-                Array.append [| ofNull; problem.TailLogs[i] |] (integrator.Logs(row, [| own |]).[0])
+                Array.concat
+                    [|
+                        [| ofNull; problem.TailLogs[i] |]
+                        integrator.Logs(row, [| own |]).[0]
+                        Array.map row.LogAt points
+                    |]
 
             match problem.SettledShare with
             | None -> all
@@ -165,8 +178,8 @@ module internal LineProblem =
 
         problem.Work.Init(problem.Rows.Length, grain, ofRow)
 
-    /// The prior with the given shares of the null and the tail. The masses of the laws make up the rest.
-    let prior (problem: LineProblem) (nullShare: float) (tailShare: float) (bulk: Law[]) : LinePrior =
+    /// The prior with the given shares of the null and the tail. The masses of the laws and other points make up the rest.
+    let prior (problem: LineProblem) (nullShare: float) (tailShare: float) (bulk: Law[]) (points: Point[]) : LinePrior =
         let settled = defaultArg problem.SettledShare 0.0
 
         {
@@ -177,6 +190,10 @@ module internal LineProblem =
                         {
                             Share = settled + nullShare
                             At = value
+                        }
+                    for point in points ->
+                        { point with
+                            Share = (1.0 - settled) * point.Share
                         }
                 |]
             Bulk = Law.scaled (1.0 - settled) bulk

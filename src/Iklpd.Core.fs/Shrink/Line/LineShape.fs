@@ -43,7 +43,11 @@ let private best (problem: LineProblem) (candidates: LineCandidate list) : Outco
     }
 
 let private fitLaws (problem: LineProblem) : string -> Law[] -> LineCandidate =
-    LawDictionary.fit problem problem.Folds (PseudoCount.ofNull problem.Residuals.Total, PseudoCount.Laws)
+    LawDictionary.fit
+        problem
+        problem.Folds
+        (PseudoCount.ofNull problem.Residuals.Total, PseudoCount.Laws)
+        (LineProblem.reachedEnds problem)
 
 /// The null as a residual. There is none if the centre moves with the row.
 let private nullResidual (problem: LineProblem) : float option =
@@ -66,7 +70,7 @@ let private bumps (problem: LineProblem) (widest: float) : LineCandidate list =
     |> Seq.indexed
     |> Seq.takeWhile (fun (j, (_, laws)) -> j = 0 || laws.Length <= mostBumps)
     |> HeldOut.whileImproving (fun candidate -> HeldOut.total problem.Folds candidate.HeldOut) (fun (_, (sd, laws)) ->
-        fitLaws problem (sprintf "Gaussian bumps of sd %.2g" (sd * exp problem.Trend.Intercept.LogScale)) laws)
+        fitLaws problem (sprintf "Gaussian bumps of sd %.3g" (sd * exp problem.Trend.Intercept.LogScale)) laws)
 
 let private scaleMixture (problem: LineProblem) (name: string) (mode: float) : LineCandidate =
     LawDictionary.scales problem mode (finestShare * LineProblem.sharpError problem)
@@ -91,7 +95,7 @@ let private ashr (problem: LineProblem) (components: Unimodal) (mode: float) : L
 
     LawDictionary.scales problem mode (0.1 * problem.Errors.Quantile 0.0)
     |> Array.collect lawsAt
-    |> LawDictionary.fit problem [||] (PseudoCount.AshrNull, 0.0) (string (PriorClass.unimodal components))
+    |> LawDictionary.fit problem [||] (PseudoCount.AshrNull, 0.0) [||] (string (PriorClass.unimodal components))
 
 /// `normal` is the averaged normal's fit to the same problem, which the other classes take their scales from.
 let choose (kind: ClassKind) (problem: LineProblem) (normal: LineCandidate) : Outcome =

@@ -154,7 +154,11 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
 
     let logPrior (mean: float) (sd: float) : float =
         let a, b = (mean - centre) / spread, 2.0 * sd / spread
-        log (2.0 * b / Math.PI) - 2.0 * log spread - log (1.0 + a * a) - 3.0 * log (Special.hypot 1.0 b)
+
+        log (2.0 * b / Math.PI)
+        - 2.0 * log spread
+        - log (1.0 + a * a)
+        - 3.0 * log (Special.hypot 1.0 b)
 
 
     let widest =
@@ -186,12 +190,10 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
                         for mean in nodes means ofMean do
                             let sd, height = unit * sinh y, unit * cosh y * (ofSd.High - ofSd.Low) / float sds
 
-                            Law.normal 1.0 mean sd,
-                            logPrior mean sd + log cell
-                            + log height
+                            Law.normal 1.0 mean sd, logPrior mean sd + log cell + log height
                 |]
 
-        let matrix = ComponentMatrix(LineProblem.logs problem laws)
+        let matrix = ComponentMatrix(LineProblem.logs problem laws [||])
         let under = densities tailShare matrix
 
         let found =
@@ -237,7 +239,8 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
     let average (weights: float[]) (nodes: (float * float)[]) : float[] =
         let allNull =
             if hasNull then
-                log (allNullOdds * pown (total / (total + fewRows)) 4) + logLikelihood (under 0) weights 1.0
+                log (allNullOdds * pown (total / (total + fewRows)) 4)
+                + logLikelihood (under 0) weights 1.0
             else
                 -infinity
 
@@ -264,7 +267,7 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
 
     {
         Name = name
-        Prior = LineProblem.prior problem weights[0] tailShare bulk
+        Prior = LineProblem.prior problem weights[0] tailShare bulk [||]
         HeldOut =
             trainings
             |> Array.mapi (fun f training ->

@@ -21,15 +21,25 @@ type internal TrendModel
     let read, weights, laws =
         Array.map rows.Read sample.Numbers, sample.Weights, shape.Bulk
 
-    let total, nullShare = Array.sum weights, LinePrior.pointShare shape
+    let total, nullShare =
+        Array.sum weights, (if work.Null.IsSome then shape.Points[0].Share else 0.0)
+
     let narrowest = -(Vec.maxOver laws.Length (fun j -> -laws[j].Width))
 
     let ofNull =
         read
         |> Array.map (fun row -> work.Null |> Option.fold (fun _ -> row.LogAt) -infinity)
 
-    let ofTail, integrator =
-        LineProblem.tailLogs work rows.Link shape.Tail read, Integrator(rows.Link, laws)
+    let integrator = Integrator(rows.Link, laws)
+
+    /// The row's log-density under the parts that stay where they are, the null aside.
+    let ofTail =
+        let ends = shape.Points[(if work.Null.IsSome then 1 else 0) ..]
+
+        (read, LineProblem.tailLogs work rows.Link shape.Tail read)
+        ||> Array.map2 (fun row tail ->
+            ends
+            |> Array.fold (fun sum point -> Vec.logAdd sum (log point.Share + row.LogAt point.At)) tail)
 
     let adjustment (coefficients: float[]) (i: int) : Adjustment =
         let columns, values = design.Entries[i]
