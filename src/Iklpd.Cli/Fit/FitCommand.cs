@@ -39,8 +39,7 @@ internal sealed class FitCommand(Terminal terminal)
 
         (Likelihood likelihood, int[] unusedLines, DataRows? sample) = Read(file, parsed.ThreadCount(threads), picture is not null);
         // The rows as they were read are garbage now, and the fit is about to need as much again.
-        if (likelihood.RowCount > 500_000)
-            GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+        Garbage.CollectAfter(likelihood.RowCount);
         Model model = DataRows.Explained(file, [], () => Solve(likelihood, options, parsed.GetValue(smooth)));
         model = file.Sources.Aggregate(model, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources));
         terminal.WarnOfRows(file.File.Name, unusedLines.Length, unusedLines, Summary.WhyUnused(chosen));

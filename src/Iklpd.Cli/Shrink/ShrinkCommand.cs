@@ -43,7 +43,8 @@ internal sealed class ShrinkCommand(Terminal terminal)
         PosteriorTable table;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            (fit, DataRows? sample) = Fit(file, options, threadCount, picture is not null, status);
+            (fit, int count, DataRows? sample) = Fit(file, options, threadCount, picture is not null, status);
+            Garbage.CollectAfter(count);
             var model = new SavedModel(fit);
             table = new PosteriorTable(file, answers.Chosen(parsed, file, fit.Null is null ? Rates.Signs : Rates.Discoveries, model.Atoms));
             table.Write(model, target, terminal, threadCount, status);
@@ -79,13 +80,14 @@ internal sealed class ShrinkCommand(Terminal terminal)
 
     // The rows are garbage once this returns: the answers are worked out block by block.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private (ShrinkFit, DataRows?) Fit(DataFile file, ShrinkOptions options, int threadCount, bool withSample, StatusLine status)
+    private (ShrinkFit, int, DataRows?) Fit(DataFile file, ShrinkOptions options, int threadCount, bool withSample, StatusLine status)
     {
         DataRows rows = file.ReadAll(threadCount);
         Dataset dataset = rows.ToDataset(threadCount);
+        Garbage.CollectAfter(rows.Count);
         ShrinkFit fit = rows.Explained(() => Shrink.Fit(dataset, options, status, terminal.Token), isFitting: true);
         int[] unweighted = [.. Enumerable.Range(0, rows.Weights?.Length ?? 0).Where(i => double.IsNaN(rows.Weights![i])).Select(i => rows.Lines[i])];
         terminal.WarnOfRows(file.File.Name, unweighted.Length, unweighted, "left out of the fit for a missing weight");
-        return (file.Sources.Aggregate(fit, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources)), withSample ? PlotFile.Sample(rows) : null);
+        return (file.Sources.Aggregate(fit, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources)), rows.Count, withSample ? PlotFile.Sample(rows) : null);
     }
 }

@@ -1,8 +1,8 @@
 module internal Iklpd.Root
 
-/// Newton's method squares the error, so a step of this share of the scale leaves about 1e-10 of it.
+/// Newton's method squares the error, so a step of this share of the scale leaves about 1e-8 of it.
 [<Literal>]
-let LastStep = 1e-5
+let LastStep = 1e-4
 
 /// The root of an increasing function between two points, from its value and slope. Newton's method gives way to
 /// bisection wherever it leaves the bracket.

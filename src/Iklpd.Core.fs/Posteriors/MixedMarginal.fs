@@ -18,10 +18,27 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
                 (Vec.init (last + 1) (fun j -> if j < last then points[j].At else centre))
                 (Vec.init (last + 1) (fun j -> if j < last then 0.0 else width))
 
-    let tail (threshold: float) (isUpper: bool) : float =
+    /// The continuous mass below and above a value. The smaller is computed, so that it keeps its digits.
+    let tailsAt (threshold: float) : struct (float * float) =
         match continuous with
-        | Some part -> mass * part.Tail(threshold, isUpper)
-        | None -> 0.0
+        | None -> struct (0.0, 0.0)
+        | Some part ->
+            let isUpper = threshold > mean
+            let near = part.Tail(threshold, isUpper)
+
+            let far =
+                if near < 0.99 then
+                    1.0 - near
+                else
+                    part.Tail(threshold, not isUpper)
+
+            if isUpper then
+                struct (mass * far, mass * near)
+            else
+                struct (mass * near, mass * far)
+
+    // Both ends of an interval and both error rates ask about the null.
+    let atPoints = points |> Array.map (fun point -> tailsAt point.At)
 
     /// Walks in from one end until the mass passed reaches the level: at a point mass, or before the next one.
     let rec walk (isUpper: bool) (level: float) (step: int) (passed: float) : float =
@@ -34,8 +51,9 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
             else
                 points[if isUpper then 0 else step - 1].At
         else
-            let point = points[if isUpper then points.Length - 1 - step else step]
-            let before = passed + tail point.At isUpper
+            let place = if isUpper then points.Length - 1 - step else step
+            let point, struct (below, above) = points[place], atPoints[place]
+            let before = passed + (if isUpper then above else below)
 
             if before > level then
                 between ()
@@ -101,17 +119,13 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
                 elif point.At > threshold then above <- above + point.Share
                 else at <- at + point.Share
 
-            // The smaller tail is computed, so that it keeps its digits, and the other is what remains.
-            let isUpper = threshold > mean
-            let near = tail threshold isUpper
-
-            let far =
-                if near < 0.99 * mass then
-                    mass - near
+            let struct (lower, upper) =
+                if points.Length > 0 && points[0].At = threshold then
+                    atPoints[0]
                 else
-                    tail threshold (not isUpper)
+                    tailsAt threshold
 
-            below <- below + (if isUpper then far else near)
-            above <- above + (if isUpper then near else far)
+            below <- below + lower
+            above <- above + upper
             let total = below + at + above
             struct (below / total, at / total, above / total)

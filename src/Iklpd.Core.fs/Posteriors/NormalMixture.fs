@@ -17,6 +17,9 @@ type internal IContinuous =
 /// A mixture of normal laws, whose masses sum to 1.
 [<Sealed>]
 type internal NormalMixture(laws: Kernels.NormalLaws) =
+    /// A law with this share of a tail's mass does not move its end.
+    static let negligibleShare = 1e-9
+
     let struct (mean, sd) = laws.Moments()
 
     interface IContinuous with
@@ -34,6 +37,7 @@ type internal NormalMixture(laws: Kernels.NormalLaws) =
 
         member _.Cut(mass, isUpper) =
             let side, z = (if isUpper then -1.0 else 1.0), Special.normalQuantile mass
+            let laws = laws.Above(negligibleShare * mass)
             // The mixture's quantile lies between those of its laws. All this is mirrored for an upper tail.
             let struct (low, high, narrowest) = laws.Range(side, z)
 

@@ -76,6 +76,6 @@ type internal Tabulated(link: Link, panels: Panel[], integrand: unit -> float ->
 
             let start = (if isUpper then panel.To else panel.From) + side * share * length
 
-            Root.increasing (panel.From, panel.To) start (30.0 * length) (fun u ->
+            Root.increasing (panel.From, panel.To) start length (fun u ->
                 struct (side * (part logAt panel u isUpper - left), exp (logAt u - top)))
             |> link.Back

@@ -5,8 +5,9 @@ module internal Iklpd.MixtureWeights
 open System.Threading
 open Iklpd.Kernels
 
-/// The log-likelihood that may be left. A held-out comparison would not notice a hundred times as much.
+/// The log-likelihood that may be left. A fit from a start is that of a fold, whose comparison would not notice more.
 let private tolerance = 1e-3
+let private toleranceFromStart = 0.05
 
 /// The gap per row that rounding allows.
 let private leastGap = 1e-10
@@ -14,7 +15,7 @@ let private leastGap = 1e-10
 /// EM steps are cheap, and bring every weight to its order of magnitude, which Newton's method is slow at.
 let private emSteps = 15
 
-let private stepSizes = [ 1e4; 1e6; 1e8; 1e10; 1e12; 1e12 ]
+let private stepSizes = [ 1e6; 1e8; 1e10; 1e12; 1e12 ]
 
 /// With more components, the step only multiplies by its matrix.
 let private mostFactored = 4000
@@ -69,7 +70,12 @@ let solve
     (rows: float[])
     : Solution =
     let m, smooth = matrix.Count, objective matrix rows counts
-    let goal = max leastGap (tolerance / max 1.0 (Array.sum rows))
+
+    let goal =
+        max
+            leastGap
+            ((if start.IsSome then toleranceFromStart else tolerance)
+             / max 1.0 (Array.sum rows))
 
     let isOptimal (trial: Trial) =
         Entropic.gap 0.0 trial.At.Gradient trial.Logs <= goal
@@ -97,7 +103,11 @@ let solve
 
     // A little of every component, since other rows may need one that the start has all but dropped.
     let first =
-        Vec.init m (fun j -> log (start |> Option.fold (fun _ weights -> weights[j] + 1e-4 / float m) 1.0))
+        Vec.init m (fun j ->
+            log (
+                start
+                |> Option.fold (fun _ weights -> weights[j] + 1.0 / (float m * (1.0 + Array.sum rows))) 1.0
+            ))
 
     if Array.sum rows + Array.sum counts = 0.0 then
         {
@@ -105,4 +115,4 @@ let solve
             Converged = true
         }
     else
-        descend stepSizes (List.fold em (Vec.normalise first) [ 1..emSteps ])
+        descend stepSizes (List.fold em (Vec.normalise first) [ 1 .. (if start.IsSome then 2 else emSteps) ])

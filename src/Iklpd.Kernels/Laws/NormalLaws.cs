@@ -94,6 +94,24 @@ internal readonly struct NormalLaws
         return sum > 0 ? top + Math.Log(sum) : double.NegativeInfinity;
     }
 
+    /// <summary>The laws with more than this mass. At least one must have it.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public NormalLaws Above(double least)
+    {
+        int count = 0;
+        for (int law = 0; law < Count; law++)
+            count += values[law] > least ? 1 : 0;
+        if (count > Count - Register.Count)
+            return this;
+        var kept = new NormalLaws(count);
+        for (int law = 0, place = 0; law < Count; law++)
+        {
+            if (values[law] > least)
+                kept.Set(place++, values[law], values[length + law], values[2 * length + law]);
+        }
+        return kept;
+    }
+
     /// <summary>The mean and the sd, for masses that sum to 1.</summary>
     [MethodImpl(AggressiveOptimization)]
     public (double Mean, double Sd) Moments()

@@ -17,6 +17,11 @@ let private mostAveraged = 3
 let private averagedErrors = 2.0
 let private averagedShortfall = 3.0
 
+/// Independent columns are first fitted to this many rows. That costs far less than this log-likelihood for each cell, so
+/// if they fall further behind they are not fitted to all.
+let private screenedRows = 500
+let private screenedLoss = 0.06
+
 let private independentName = "independent columns"
 
 let private independent (fits: LineFit.Result[]) : Choice =
@@ -37,7 +42,7 @@ let private independent (fits: LineFit.Result[]) : Choice =
 let private independentScores (work: Work) (rows: JointRows) (fits: LineFit.Result[]) : float[] =
     let scores =
         fits
-        |> Array.map (fun fit -> LineFit.logDensity work fit.Shape.Chosen.Prior, fit.Optimism.Value)
+        |> Array.map (fun fit -> TrendFit.logDensity work fit.Shape.Chosen.Prior, fit.Optimism.Value)
 
     work.Init(
         rows.Rows.Length,
@@ -66,104 +71,111 @@ let private averaged (shapes: FactorCandidate[]) (comparison: Candidate[]) (chos
     |> Array.distinctBy (fun c -> shapes[c].Tried.Rank, shapes[c].Tried.IsCentred)
     |> Array.truncate mostAveraged
 
-let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
-    let reader, d = likelihood.Rows.Reader, likelihood.Domain.Dimension
+/// A fit for each column, side by side.
+let private byColumn (work: Work) (lines: LineRows[]) (fit: Work -> LineRows -> 'T) : 'T[] =
+    let ofColumn (k: int) =
+        fit
+            { work with
+                Threads = 1
+                Report = fun stage -> work.Report $"column {k + 1}: {stage}"
+            }
+            lines[k]
 
-    let lines, used =
-        Array.init d (LineRows.create likelihood), Subset.ofWeights reader.Weights
+    work.Init(lines.Length, 1, ofColumn)
 
-    let hasIndependentErrors, total =
-        not likelihood.Kind.IsCorrelatedNormal, Array.sum used.Weights
+/// The mixture of the chosen shape and its rivals, fitted to the given rows. The comparison ends with the shapes.
+let private ofShapes
+    (fit: FactorCandidate -> JointPrior * bool)
+    (shapes: FactorCandidate[])
+    (place: int, comparison: Candidate[])
+    : Choice =
+    let first = comparison.Length - shapes.Length
+    let members = averaged shapes comparison[first..] (place - first)
+    let priors, converged = members |> Array.map (fun m -> fit shapes[m]) |> Array.unzip
+    let names = String.concat ", " [ for m in members -> comparison[first + m].Name ]
+
+    {
+        Prior = Prior(PriorForm.Joint(JointPrior.mix [| for prior in priors -> 1.0 / float priors.Length, prior |]))
+        Name =
+            if members.Length = 1 then
+                names
+            else
+                $"the average of {names}"
+        Candidates =
+            comparison
+            |> Array.mapi (fun c own ->
+                Candidate(own.Name, own.Shortfall, own.StandardError, Array.contains (c - first) members))
+        Converged = Array.forall id converged
+    }
+
+let private joint (kind: ClassKind) (work: Work) (likelihood: Likelihood) (lines: LineRows[]) : Choice =
+    let reader, trends =
+        likelihood.Rows.Reader, byColumn work lines (LineFit.centreTrend kind)
+
+    let used = Subset.ofWeights reader.Weights
+
+    let rowsUpTo (cells: int, most: int) : JointRows * float[] =
+        let sample =
+            Subset.sample (min most (max 2000 (cells / lines.Length))) (Seed.stream work.Seed 5) used
+
+        JointRows.create work reader lines trends sample.Numbers, sample.Weights
+
+    let background, (rows, weights) =
+        Patterns.background kind.IsNormal work.Null likelihood.TotalWeight lines, rowsUpTo searched
+
+    let search = FactorSearch(work, rows, weights, background)
+
+    if search.Folds.Length = 0 then
+        Require.reject (nameof likelihood) "There are too few rows to learn how the coordinates go together."
+
+    let shapes = Array.ofList (search.Run kind.IsNormal)
+
+    let heldOut (fits: LineFit.Result[]) =
+        Array.create search.Folds.Length (independentScores work rows fits)
+
+    let mayBeIndependent () : bool =
+        let quick (own: Work) =
+            LineRows.sample screenedRows (Seed.stream work.Seed 8) >> LineFit.fit kind own
+
+        let cells = float lines.Length * Array.sumBy Array.sum search.Folds
+
+        used.Numbers.Length <= 2 * screenedRows
+        || HeldOut.total search.Folds (heldOut (byColumn work lines quick)) >
+            (Array.maxBy _.Score shapes).Score - screenedLoss * cells
 
     let columns =
-        lazy
-            (work.Init(
-                d,
-                1,
-                fun k ->
-                    let own =
-                        { work with
-                            Threads = 1
-                            Report = fun stage -> work.Report $"column {k + 1}: {stage}"
-                        }
-
-                    LineFit.fit kind own lines[k]
-            ))
-
-    let joint (triesIndependent: bool) : Choice =
-        let trends =
-            if kind.IsAuto || not work.Covariates.IsEmpty then
-                columns.Value |> Array.map _.CentreTrend.Value
-            else
-                Array.create d Trend.none
-
-        let rowsUpTo (cells: int, most: int) : JointRows * float[] =
-            let sample =
-                Subset.sample (min most (max 2000 (cells / d))) (Seed.stream work.Seed 5) used
-
-            JointRows.create work reader lines trends sample.Numbers, sample.Weights
-
-        let background = Patterns.background kind.IsNormal work.Null total lines
-        let rows, weights = rowsUpTo searched
-        let search = FactorSearch(work, rows, weights, background)
-
-        if search.Folds.Length = 0 then
-            Require.reject (nameof likelihood) "There are too few rows to learn how the coordinates go together."
-
-        let shapes = search.Run kind.IsNormal
-
-        let place, comparison =
-            HeldOut.choose
-                rejectingErrors
-                search.Folds
-                [|
-                    if triesIndependent then
-                        independentName, Array.create search.Folds.Length (independentScores work rows columns.Value)
-                    for shape in shapes do
-                        FactorSearch.Name shape.Tried, shape.HeldOut
-                |]
-
-        if triesIndependent && place = 0 then
-            { independent columns.Value with
-                Candidates = comparison
-            }
+        if kind.IsAuto && rows.Layout.IsDiagonal && mayBeIndependent () then
+            Some(byColumn work lines (LineFit.fit kind))
         else
-            let all, allWeights = rowsUpTo fitted
-            let first = if triesIndependent then 1 else 0
-            let members = averaged (Array.ofList shapes) comparison[first..] (place - first)
+            None
 
-            let priors, converged =
-                members
-                |> Array.map (fun m ->
-                    FactorPrior.create work all allWeights (background, kind.IsNormal) trends shapes[m])
-                |> Array.unzip
+    let place, comparison =
+        [|
+            for fits in Option.toList columns do
+                independentName, heldOut fits
+            for shape in shapes do
+                FactorSearch.Name shape.Tried, shape.HeldOut
+        |]
+        |> HeldOut.choose rejectingErrors search.Folds
 
-            let names = String.concat ", " [ for m in members -> comparison[first + m].Name ]
+    match columns with
+    | Some fits when place = 0 ->
+        { independent fits with
+            Candidates = comparison
+        }
+    | _ ->
+        let all, allWeights = rowsUpTo fitted
+        ofShapes (FactorPrior.create work all allWeights (background, kind.IsNormal) trends) shapes (place, comparison)
 
-            {
-                Prior =
-                    Prior(PriorForm.Joint(JointPrior.mix [| for prior in priors -> 1.0 / float priors.Length, prior |]))
-                Name =
-                    if members.Length = 1 then
-                        names
-                    else
-                        $"the average of {names}"
-                Candidates =
-                    comparison
-                    |> Array.mapi (fun c own ->
-                        Candidate(own.Name, own.Shortfall, own.StandardError, Array.contains (c - first) members))
-                Converged = Array.forall id converged
-            }
+let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
+    let lines = Array.init likelihood.Domain.Dimension (LineRows.create likelihood)
 
-    match kind with
-    | ClassKind.Unimodal _
-    | ClassKind.Independent when not hasIndependentErrors ->
+    let isByColumn, isFew =
+        kind.IsUnimodal || kind.IsIndependent, kind.IsAuto && likelihood.TotalWeight < leastRowsToChoose
+
+    match likelihood.Kind with
+    | FamilyKind.CorrelatedNormal when isByColumn ->
         Require.reject "prior" "A prior for each coordinate on its own needs independent errors."
-    | ClassKind.Unimodal _
-    | ClassKind.Independent -> independent columns.Value
-    | _ when
-        likelihood.HasFreeNormalRows
-        && not (kind.IsAuto && hasIndependentErrors && total < leastRowsToChoose)
-        ->
-        joint (kind.IsAuto && hasIndependentErrors)
-    | _ -> independent columns.Value
+    | FamilyKind.Normal when isByColumn || isFew || not likelihood.HasFreeNormalRows ->
+        independent (byColumn work lines (LineFit.fit kind))
+    | _ -> joint kind work likelihood lines

@@ -1,246 +1,121 @@
 /// Fits a prior for one parameter: its trend and its shape, in turn.
 module internal Iklpd.LineFit
 
-/// Rows that a trend is fitted to: in closed form, and by quadrature. One that so many do not show adds a few parts in a
-/// thousand to the squared error.
-let private mostConjugate = 10_000
-let private mostIntegrated = 3000
+/// Shapes that only serve a trend's search are fitted to this many rows.
+let private roughRows = 2000
 
-/// Covariates may have many categories, and get this many times as many rows.
-let private covariateFactor = 4
-
-/// A fitted shift has taken its own variance out of the residuals, and a row's true shift differs from it by as much again.
-let private errorFactor = sqrt 2.0
-
-/// While the trend is fitted, laws with less than this share of the bulk are left out.
-let private leastWorkingShare = 1e-3
-
-/// The null's pseudo-count while blocks are compared. The full one would pay for any block that raises the null's share
-/// where the rows cannot see it.
-let private searchingNullCount = 0.5
+/// A trend that beats such a shape by more than this would beat the full one too.
+let private clearGain = 100.0
 
 type Result =
     {
         Shape: LineShape.Outcome
         /// By how much the log-likelihood of a unit of weight is higher in the fit than held out.
         Optimism: Lazy<float>
-        /// The trend of the centre alone, for a prior of several parameters to share.
-        CentreTrend: Lazy<Trend>
     }
 
-/// The log-density of a row, by its number and its likelihood, less its best.
-let logDensity (work: Work) (prior: LinePrior) : int -> ScalarRow -> float =
-    let priorOf = LinePrior.bind work.Covariates prior
-
-    fun number row ->
-        LinePosterior.given (priorOf number row.Size) row
-        |> Option.fold (fun _ update -> update.LogMarginal) HeldOut.WorstScore
-
-let private hasOdds (state: TrendState) : bool =
-    state.Blocks
-    |> List.exists (fun block -> block.Aspect = Aspect.NullOdds && block.Term.IsSome)
-
-/// A trend's search on a sample of the rows.
-type private Search(work: Work, rows: LineRows, triesSizes: bool) =
-    let sample =
-        let most =
-            (if rows.IsConjugate then mostConjugate else mostIntegrated)
-            * (if work.Covariates.IsEmpty then 1 else covariateFactor)
-
-        Subset.sample most (Seed.stream work.Seed 1) rows.Used
-
-    let design =
-        TrendDesign.create
-            work.Covariates
-            sample
-            (if triesSizes then
-                 Some(sample.Numbers |> Array.map (fun i -> (rows.Read i).Size))
-             else
-                 None)
-
-    let all =
-        [
-            Aspect.Centre
-            Aspect.Scale
-            if work.Null.IsSome then
-                Aspect.NullOdds
-        ]
-
-    member _.IsPossible: bool = design.Terms.Length > 0
-    member _.Aspects: Aspect list = all
-
-    member _.LogLikelihood(prior: LinePrior) : float =
-        let score = logDensity work prior
-
-        Vec.dot
-            sample.Weights
-            (work.Init(sample.Numbers.Length, 128, fun i -> score sample.Numbers[i] (rows.Read sample.Numbers[i])))
-
-    /// Goes on from the blocks and coefficients of an earlier state, if there is one. The shape has taken over
-    /// its intercepts. Returns the state before any block is added, and after.
-    member _.Grow(aspects: Aspect list, shape: LinePrior, earlier: TrendState option) : TrendState * TrendState =
-        work.Begin "trends"
-
-        let bulk =
-            shape.Bulk
-            |> Array.filter (fun law -> law.Mass >= leastWorkingShare * Law.total shape.Bulk)
-
-        let total, modelWith =
-            Array.sum sample.Weights,
-            fun count -> TrendModel(work, rows, sample, design, { shape with Bulk = bulk }, count)
-
-        let model = modelWith searchingNullCount
-
-        let start =
-            match earlier with
-            | Some state ->
-                state.Blocks,
-                state.Coefficients
-                |> Array.mapi (fun c value -> if c % design.Width = 0 then 0.0 else value)
-            | None -> TrendSearch.intercepts design all, Array.zeroCreate model.Count
-            ||> TrendSearch.fit model
-
-        match TrendSearch.grow model (TrendSearch.candidates design aspects total) start with
-        | grown when hasOdds grown ->
-            start, TrendSearch.fit (modelWith (PseudoCount.ofNull total)) grown.Blocks grown.Coefficients
-        | grown -> start, grown
-
-    member _.Effects(state: TrendState, errors: float) : Effect[] =
-        TrendSearch.effects design rows.Spread errors state
-
-    /// The problem that a state leaves for the shape.
-    member this.Problem(shape: LinePrior, state: TrendState, tail: Law[]) : LineProblem =
-        let intercept (aspect: Aspect) =
-            state.Coefficients[int aspect * design.Width]
-
-        let withOdds =
-            LinePrior.adjusted
-                { Adjustment.none with
-                    LogOdds = intercept Aspect.NullOdds
-                }
-                shape
-
-        let trend =
-            {
-                Intercept =
-                    { Adjustment.none with
-                        Shift = shape.Trend.Intercept.Shift + rows.Spread * intercept Aspect.Centre
-                        LogScale = shape.Trend.Intercept.LogScale + intercept Aspect.Scale
-                    }
-                Effects = this.Effects(state, 0.0)
-            }
-
-        LineProblem.create
-            work
-            rows
-            tail
-            trend
-            (if hasOdds state then
-                 Some withOdds.Points[0].Share
-             else
-                 None)
-
-/// The null and a standard normal law, moved to where the averaged normal is. Neither may start with next to no mass.
-let private workingShape (problem: LineProblem) (normal: LinePrior) : LinePrior =
-    let struct (mean, sd) = LineShape.bulkMoments problem normal
-
-    let points =
-        normal.Points
-        |> Array.map (fun point ->
-            { point with
-                Share = System.Math.Clamp(point.Share, 0.01, 0.95)
-            })
-
-    let rest = 1.0 - (points |> Array.sumBy _.Share)
-
-    { normal with
-        Points = points
-        Bulk = [| Law.normal (rest * (1.0 - Law.total normal.Tail)) 0.0 1.0 |]
-        Tail = Law.scaled rest normal.Tail
-        Trend =
-            { Trend.none with
-                Intercept =
-                    { Adjustment.none with
-                        Shift = mean
-                        LogScale = log (max sd (0.3 * LineProblem.sharpError problem))
-                    }
-            }
-    }
-
-let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
-    let isAuto = kind.IsAuto || kind.IsIndependent
-
-    let tail =
-        if isAuto || kind.IsSmooth then
-            LineProblem.tailOf rows
-        else
-            [||]
-
-    let shapeOf (problem: LineProblem) =
-        let normal = NormalAverage.fit problem problem.Folds
-        problem, normal.Prior, LineShape.choose kind problem normal
-
-    let (problem, normal, plain), search =
-        shapeOf (LineProblem.create work rows tail Trend.none None), Search(work, rows, isAuto)
-
-    let working = workingShape problem normal
-
-    // The trend is sought under a normal law first: a flexible shape would take the rows of each category for a bump.
-    let withTrend () : (LineProblem * LineShape.Outcome) option =
-        let level, first = search.Grow(search.Aspects, working, None)
-
-        if first.Blocks |> List.forall _.Term.IsNone then
-            None
-        else
-            let _, _, rough = shapeOf (search.Problem(working, first, tail))
-            let shape = rough.Chosen.Prior
-
-            let state =
-                if shape.Bulk.Length = 0 then
-                    first
-                else
-                    snd (search.Grow(search.Aspects, shape, Some first))
-
-            let final, _, outcome = shapeOf (search.Problem(shape, state, tail))
-            let prior = outcome.Chosen.Prior
-
-            if search.LogLikelihood prior - search.LogLikelihood plain.Chosen.Prior > state.Cost - level.Cost then
-                let trend =
-                    { prior.Trend with
-                        Effects = search.Effects(state, errorFactor)
-                    }
-
-                Some(
-                    final,
-                    { outcome with
-                        Chosen =
-                            { outcome.Chosen with
-                                Prior = { prior with Trend = trend }
-                            }
-                    }
-                )
-            else
-                None
-
-    let used, outcome =
-        (if search.IsPossible then withTrend () else None)
-        |> Option.defaultValue (problem, plain)
+let private resultOf (problem: LineProblem, shape: LineShape.Outcome) : Result =
+    let inSample () =
+        let score = TrendFit.logDensity problem.Work shape.Chosen.Prior
+        Vec.sumOver problem.Rows.Length (fun i -> problem.Weights[i] * score problem.Numbers[i] problem.Rows[i])
 
     {
-        Shape = outcome
+        Shape = shape
         Optimism =
             lazy
-                (let score = logDensity work outcome.Chosen.Prior
-
-                 (Vec.sumOver used.Rows.Length (fun i -> used.Weights[i] * score used.Numbers[i] used.Rows[i])
-                  - HeldOut.total used.Folds outcome.Chosen.HeldOut)
-                 / used.Residuals.Total)
-        CentreTrend =
-            lazy
-                (if used.Trend.Effects.Length = 0 then
-                     Trend.none
-                 else
-                     { Trend.none with
-                         Effects = search.Effects(snd (search.Grow([ Aspect.Centre ], working, None)), errorFactor)
-                     })
+                ((inSample () - HeldOut.total problem.Folds shape.Chosen.HeldOut)
+                 / problem.Residuals.Total)
     }
+
+let private tailFor (kind: ClassKind) (rows: LineRows) : Law[] =
+    if kind.IsAuto || kind.IsIndependent || kind.IsSmooth then
+        LineProblem.tailOf rows
+    else
+        [||]
+
+let private shapeOf (kind: ClassKind) (problem: LineProblem) : LineProblem * LineShape.Outcome =
+    problem, LineShape.choose kind problem (NormalAverage.fit problem problem.Folds)
+
+/// With no trend.
+let plain (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
+    resultOf (shapeOf kind (LineProblem.create work rows (tailFor kind rows) Trend.none None))
+
+/// The trend of the centre alone, for a prior of several parameters.
+let centreTrend (kind: ClassKind) (work: Work) (rows: LineRows) : Trend =
+    let search = TrendFit.Search(work, rows, kind.IsAuto)
+
+    if search.IsPossible then
+        let some = LineRows.sample roughRows (Seed.stream work.Seed 7) rows
+        let problem = LineProblem.create work some (LineProblem.tailOf rows) Trend.none None
+        let shape = TrendFit.workingShape problem (NormalAverage.fit problem [||]).Prior
+
+        { Trend.none with
+            Effects = search.Effects(snd (search.Grow([ Aspect.Centre ], shape, None)))
+        }
+    else
+        Trend.none
+
+let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
+    let tail, search =
+        tailFor kind rows, TrendFit.Search(work, rows, kind.IsAuto || kind.IsIndependent)
+
+    let problem = LineProblem.create work rows tail Trend.none None
+    let normal = NormalAverage.fit problem problem.Folds
+
+    let flat, working =
+        lazy (LineShape.choose kind problem normal), TrendFit.workingShape problem normal.Prior
+
+    /// Refines a trend under the shape that it leaves, and keeps it if it is worth its cost beside the best flat prior.
+    let refine (level: TrendState) (first: TrendState) : (LineProblem * LineShape.Outcome) option =
+        let some = LineRows.sample roughRows (Seed.stream work.Seed 7) rows
+
+        let shape =
+            (snd (shapeOf kind (search.Problem(some, working, first, tail)))).Chosen.Prior
+
+        let state =
+            if shape.Bulk.Length = 0 then
+                first
+            else
+                snd (search.Grow(search.Aspects, shape, Some first))
+
+        let final, outcome = shapeOf kind (search.Problem(rows, shape, state, tail))
+        let prior = outcome.Chosen.Prior
+        let net = search.LogLikelihood prior - (state.Cost - level.Cost)
+
+        let beats (margin: float) (other: LineShape.Outcome) =
+            net > search.LogLikelihood other.Chosen.Prior + margin
+
+        if
+            (some.Estimates.Length < rows.Estimates.Length
+             && beats clearGain (plain kind work some).Shape)
+            || beats 0.0 flat.Value
+        then
+            let withErrors =
+                { prior with
+                    Trend =
+                        { prior.Trend with
+                            Effects = search.Effects state
+                        }
+                }
+
+            Some(
+                final,
+                { outcome with
+                    Chosen =
+                        { outcome.Chosen with
+                            Prior = withErrors
+                        }
+                }
+            )
+        else
+            None
+
+    // The trend is sought under a normal law first: a flexible shape would take the rows of each category for a bump.
+    (if search.IsPossible then
+         Some(search.Grow(search.Aspects, working, None))
+     else
+         None)
+    |> Option.filter (fun (_, first) -> first.Blocks |> List.exists _.Term.IsSome)
+    |> Option.bind (fun (level, first) -> refine level first)
+    |> Option.defaultWith (fun () -> problem, flat.Value)
+    |> resultOf

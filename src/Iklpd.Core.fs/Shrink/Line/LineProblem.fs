@@ -39,9 +39,6 @@ module internal LineProblem =
     let private mostConjugate = 8000
     let private mostIntegrated = 2500
 
-    /// With a trend, the rows of a cell differ in more than its two keys, so there are this many times more cells.
-    let private trendFactor = 2
-
     /// Rows to a task.
     let private grain = 128
 
@@ -98,7 +95,7 @@ module internal LineProblem =
                     errors[i] <- errors[i] * exp -own.LogScale
 
                 let spread = (LineRows.sorted rows.Used.Weights residuals).Spread
-                Subset.representatives (trendFactor * most) spread residuals errors rows.Used
+                Subset.representatives most spread residuals errors rows.Used
 
         let read = Array.map rows.Read chosen.Numbers
 

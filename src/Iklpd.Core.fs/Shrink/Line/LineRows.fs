@@ -75,3 +75,17 @@ module internal LineRows =
             Spread = max ordered.Spread ((sorted weights (filled errors)).Quantile 0.5)
             IsConjugate = link.IsIdentity && reader.Scalar(used[0], k).Value.Log.IsNone
         }
+
+    /// About `most` of the rows, at random.
+    let sample (most: int) (random: System.Random) (rows: LineRows) : LineRows =
+        let some = Subset.sample most random (Subset.ofWeights rows.Used.Weights)
+
+        { rows with
+            Used =
+                { some with
+                    Numbers = some.Numbers |> Array.map (Array.get rows.Used.Numbers)
+                }
+            Estimates = Vec.pick some.Numbers rows.Estimates
+            Errors = Vec.pick some.Numbers rows.Errors
+            Sizes = Vec.pick some.Numbers rows.Sizes
+        }

@@ -73,7 +73,7 @@ let private integrateShare (count: float) (rows: Densities) (start: float) (weig
         struct (share - count * rest - share * rest * first,
                 count * rest * rest + share * share + pown (share * rest) 2 * second)
 
-    let y = Root.increasing (-25.0, 25.0) (log (start / (1.0 - start))) 1000.0 slopes
+    let y = Root.increasing (-25.0, 25.0) (log (start / (1.0 - start))) 100.0 slopes
     let share, struct (_, curvature) = shareAt y, slopes y
 
     share,

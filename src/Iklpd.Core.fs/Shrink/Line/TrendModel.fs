@@ -119,7 +119,7 @@ type internal TrendModel
 
         work.Init(read.Length, grain, ofRow)
 
-    /// The gradient by some coefficients, and their information as the outer product of the scores, row-major.
+    /// The gradient by some coefficients, and their information as the outer product of the scores, in the lower triangle.
     member this.Information(scores: float[][], chosen: int[]) : float[] * float[] =
         let p, local = chosen.Length, Array.create this.Count -1
         chosen |> Array.iteri (fun place coefficient -> local[coefficient] <- place)
@@ -141,7 +141,8 @@ type internal TrendModel
                 let weighted, start = weights[i] * parts[a], places[a] * p
                 gradient[places[a]] <- gradient[places[a]] + weighted
 
-                for b in 0 .. count - 1 do
+                for b in 0..a do
                     matrix[start + places[b]] <- matrix[start + places[b]] + weighted * parts[b]
 
-        gradient, matrix
+        // Each pair was added on one side of the diagonal, whichever its order gave.
+        gradient, Vec.lowerTriangle p (fun a b -> matrix[a * p + b] + (if a = b then 0.0 else matrix[b * p + a]))

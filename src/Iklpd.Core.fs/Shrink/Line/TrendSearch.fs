@@ -138,16 +138,18 @@ module internal TrendSearch =
         climb 0 start from (model.Value from)
 
     /// A block at the variance that its score favours, and the gain of evidence that a quadratic model gives it there.
-    let private promise (model: TrendModel) (scores: float[][]) (state: TrendState) (block: Block) : Block * float =
-        let active, size = chosenOf state.Blocks, block.Coefficients.Length
-
-        let gradient, information =
-            model.Information(scores, Array.append active block.Coefficients)
-
-        let first, p = active.Length, active.Length + size
+    /// The gradient and the information are by the state's coefficients and then others, of which the block's start at `first`.
+    let private promise
+        (gradient: float[], information: float[])
+        (state: TrendState)
+        (first: int)
+        (block: Block)
+        : Block * float =
+        let active, size, p =
+            (chosenOf state.Blocks).Length, block.Coefficients.Length, gradient.Length
         // What the coefficients that are in already could explain as well is taken out.
         let shared =
-            Array.init size (fun b -> Triangular.forward state.Factor (Array.sub information ((first + b) * p) first))
+            Array.init size (fun b -> Triangular.forward state.Factor (Array.sub information ((first + b) * p) active))
 
         let own =
             Vec.lowerTriangle size (fun a b -> information[(first + a) * p + first + b] - Vec.dot shared[a] shared[b])
@@ -156,7 +158,8 @@ module internal TrendSearch =
             let factor = factorOf (Array.create size (1.0 / variance)) own
 
             0.5
-            * (Triangular.inverseForm factor gradient[first..] - float size * log variance)
+            * (Triangular.inverseForm factor (Array.sub gradient first size)
+               - float size * log variance)
             - Triangular.logDeterminant size factor
 
         List.init 12 (fun j -> widest block.Aspect * 0.25 ** float j)
@@ -198,8 +201,6 @@ module internal TrendSearch =
     /// Adds the most promising block for as long as one gains enough evidence. The centre goes first: a trend in it that is
     /// left out looks like one in the scale.
     let rec grow (model: TrendModel) (offered: Block list) (state: TrendState) : TrendState =
-        let scores = model.Scores state.Coefficients
-
         let isNew (block: Block) =
             state.Blocks
             |> List.forall (fun old -> old.Coefficients[0] <> block.Coefficients[0])
@@ -209,9 +210,16 @@ module internal TrendSearch =
             | next when next.Evidence > state.Evidence + needed block -> Some next
             | _ -> None
 
-        offered
-        |> List.filter isNew
-        |> List.map (promise model scores state)
+        let fresh = List.filter isNew offered
+
+        let slopes =
+            model.Information(model.Scores state.Coefficients, chosenOf (state.Blocks @ fresh))
+
+        fresh
+        |> List.mapFold
+            (fun first block -> promise slopes state first block, first + block.Coefficients.Length)
+            (chosenOf state.Blocks).Length
+        |> fst
         |> List.filter (fun (block, gain) -> gain > promisingShare * needed block)
         |> List.sortByDescending (fun (block, gain) -> block.Aspect = Aspect.Centre && gain > needed block, gain)
         |> List.truncate 2

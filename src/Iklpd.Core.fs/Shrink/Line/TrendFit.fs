@@ -1,0 +1,160 @@
+/// Fits the trend of a prior for one parameter, with its shape held fixed.
+module internal Iklpd.TrendFit
+
+/// Rows that a trend is fitted to: in closed form, and by quadrature. One that so many do not show adds a few parts in a
+/// thousand to the squared error.
+let private mostConjugate = 10_000
+let private mostIntegrated = 3000
+
+/// Covariates may have many categories, and get this many times as many rows.
+let private covariateFactor = 4
+
+/// A fitted shift has taken its own variance out of the residuals, and a row's true shift differs from it by as much again.
+let private errorFactor = sqrt 2.0
+
+/// While the trend is fitted, laws with less than this share of the bulk are left out.
+let private leastWorkingShare = 1e-3
+
+/// The null's pseudo-count while blocks are compared. The full one would pay for any block that raises the null's share
+/// where the rows cannot see it.
+let private searchingNullCount = 0.5
+
+/// The log-density of a row, by its number and its likelihood, less its best.
+let logDensity (work: Work) (prior: LinePrior) : int -> ScalarRow -> float =
+    let priorOf = LinePrior.bind work.Covariates prior
+
+    fun number row ->
+        LinePosterior.given (priorOf number row.Size) row
+        |> Option.fold (fun _ update -> update.LogMarginal) HeldOut.WorstScore
+
+let private hasOdds (state: TrendState) : bool =
+    state.Blocks
+    |> List.exists (fun block -> block.Aspect = Aspect.NullOdds && block.Term.IsSome)
+
+/// A trend's search on a sample of the rows.
+type Search(work: Work, rows: LineRows, triesSizes: bool) =
+    let sample =
+        let most =
+            (if rows.IsConjugate then mostConjugate else mostIntegrated)
+            * (if work.Covariates.IsEmpty then 1 else covariateFactor)
+
+        Subset.sample most (Seed.stream work.Seed 1) rows.Used
+
+    let design =
+        TrendDesign.create
+            work.Covariates
+            sample
+            (if triesSizes then
+                 Some(sample.Numbers |> Array.map (fun i -> (rows.Read i).Size))
+             else
+                 None)
+
+    let all =
+        [
+            Aspect.Centre
+            Aspect.Scale
+            if work.Null.IsSome then
+                Aspect.NullOdds
+        ]
+
+    member _.IsPossible: bool = design.Terms.Length > 0
+    member _.Aspects: Aspect list = all
+
+    member _.LogLikelihood(prior: LinePrior) : float =
+        let score = logDensity work prior
+
+        Vec.dot
+            sample.Weights
+            (work.Init(sample.Numbers.Length, 128, fun i -> score sample.Numbers[i] (rows.Read sample.Numbers[i])))
+
+    /// Goes on from the blocks and coefficients of an earlier state, if there is one. The shape has taken over
+    /// its intercepts. Returns the state before any block is added, and after.
+    member _.Grow(aspects: Aspect list, shape: LinePrior, earlier: TrendState option) : TrendState * TrendState =
+        work.Begin "trends"
+
+        let bulk =
+            shape.Bulk
+            |> Array.filter (fun law -> law.Mass >= leastWorkingShare * Law.total shape.Bulk)
+
+        let total, modelWith =
+            Array.sum sample.Weights,
+            fun count -> TrendModel(work, rows, sample, design, { shape with Bulk = bulk }, count)
+
+        let model = modelWith searchingNullCount
+
+        let start =
+            match earlier with
+            | Some state ->
+                state.Blocks,
+                state.Coefficients
+                |> Array.mapi (fun c value -> if c % design.Width = 0 then 0.0 else value)
+            | None -> TrendSearch.intercepts design all, Array.zeroCreate model.Count
+            ||> TrendSearch.fit model
+
+        match TrendSearch.grow model (TrendSearch.candidates design aspects total) start with
+        | grown when hasOdds grown ->
+            start, TrendSearch.fit (modelWith (PseudoCount.ofNull total)) grown.Blocks grown.Coefficients
+        | grown -> start, grown
+
+    /// With the errors of their shifts.
+    member _.Effects(state: TrendState) : Effect[] =
+        TrendSearch.effects design rows.Spread errorFactor state
+
+    /// The problem that a state leaves for the shape.
+    member _.Problem(some: LineRows, shape: LinePrior, state: TrendState, tail: Law[]) : LineProblem =
+        let intercept (aspect: Aspect) =
+            state.Coefficients[int aspect * design.Width]
+
+        let withOdds =
+            LinePrior.adjusted
+                { Adjustment.none with
+                    LogOdds = intercept Aspect.NullOdds
+                }
+                shape
+
+        let trend =
+            {
+                Intercept =
+                    { Adjustment.none with
+                        Shift = shape.Trend.Intercept.Shift + rows.Spread * intercept Aspect.Centre
+                        LogScale = shape.Trend.Intercept.LogScale + intercept Aspect.Scale
+                    }
+                Effects = TrendSearch.effects design rows.Spread 0.0 state
+            }
+
+        LineProblem.create
+            work
+            some
+            tail
+            trend
+            (if hasOdds state then
+                 Some withOdds.Points[0].Share
+             else
+                 None)
+
+/// The null and a standard normal law, moved to where the averaged normal is. Neither may start with next to no mass.
+let workingShape (problem: LineProblem) (normal: LinePrior) : LinePrior =
+    let struct (mean, sd) = LineShape.bulkMoments problem normal
+
+    let points =
+        normal.Points
+        |> Array.map (fun point ->
+            { point with
+                Share = System.Math.Clamp(point.Share, 0.01, 0.95)
+            })
+
+    let rest = 1.0 - (points |> Array.sumBy _.Share)
+
+    { normal with
+        Points = points
+        Bulk = [| Law.normal (rest * (1.0 - Law.total normal.Tail)) 0.0 1.0 |]
+        Tail = Law.scaled rest normal.Tail
+        Trend =
+            { Trend.none with
+                Intercept =
+                    { Adjustment.none with
+                        Shift = mean
+                        LogScale = log (max sd (0.3 * LineProblem.sharpError problem))
+                    }
+            }
+    }
