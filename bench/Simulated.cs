@@ -15,6 +15,20 @@ internal static class Simulated
         return [theta + se * random.Gaussian(), se];
     });
 
+    /// <summary>se is log-uniform on 0.2 to 2, and θ ~ N(−log se, 0.5²).</summary>
+    public static string Trend(int rows) => Write($"trend-{rows}", "x,s", rows, random =>
+    {
+        double se = 0.2 * Math.Pow(10, random.NextDouble());
+        return [0.5 * random.Gaussian() - Math.Log(se) + se * random.Gaussian(), se];
+    });
+
+    /// <summary>Successes in 5 to 100 trials, where θ is the square of a uniform number.</summary>
+    public static string Counts(int rows) => Write($"counts-{rows}", "x,n", rows, random =>
+    {
+        (int trials, double theta) = (random.Next(5, 101), Math.Pow(random.NextDouble(), 2));
+        return [Enumerable.Range(0, trials).Count(_ => random.NextDouble() < theta), trials];
+    });
+
     /// <summary>θ lies within 0.1 of (3u, 3v, 2 sin 2u + v²) for u and v uniform on ±1, turned into d dimensions; se as above.</summary>
     public static string Surface(int rows, int d)
     {

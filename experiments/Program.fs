@@ -55,6 +55,8 @@ let main (arguments: string[]) : int =
     let experiment, repeats =
         choice PaperCommand.names, number "--repeats" "Data sets for each prior and size." 30
 
+    let seeds = number "--seeds" "Runs of each case." 5
+
     let scale =
         Option<string>("--scale", DefaultValueFactory = fun _ -> "default")
             .AcceptOnlyFromAmong("smoke", "default", "paper")
@@ -94,7 +96,10 @@ let main (arguments: string[]) : int =
                     (p.GetValue out)
 
                 true)
-        command "coverage" "Simulates the coverage of empirical Bayes intervals." [ repeats ] (fun p ->
+        command "answers" "Scores the answers of shrink against the truth." [ seeds ] (fun p ->
+            Answers.run (max 1 (p.GetValue seeds))
+            true)
+        command "coverage" "Simulates the coverage of intervals under the NPMLE." [ repeats ] (fun p ->
             Coverage.run (p.GetValue repeats)
             true)
     ]

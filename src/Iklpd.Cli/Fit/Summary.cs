@@ -8,6 +8,9 @@ internal static class Summary
 {
     private const int MostAtoms = 15;
 
+    /// <summary>With fewer rows, two or three atoms are already most of them.</summary>
+    private const int LeastRowsToOverfit = 8;
+
     public static void Print(TextWriter output, DataFile data, Likelihood likelihood, Model model)
     {
         NpmleFit fit = model.Fit;
@@ -30,7 +33,7 @@ internal static class Summary
     public static string? Overfitted(Likelihood likelihood, NpmleFit fit)
     {
         double rows = Math.Max(likelihood.RowCount - likelihood.UnusedRows.Length, likelihood.TotalWeight);
-        return 2 * fit.Prior.Count > rows
+        return 2 * fit.Prior.Count > rows && rows >= LeastRowsToOverfit
             ? Invariant($"most rows have an atom of their own ({fit.Prior.Count:N0} for {rows:N0}), so this prior barely shrinks them and its intervals are too short; use iklpd shrink.")
             : null;
     }

@@ -4,7 +4,7 @@ module internal Iklpd.Posteriors
 open System
 
 /// Gaussians with less posterior probability than this are left out.
-let private negligible = 1e-10
+let private negligible = 1e-8
 
 let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
     Likelihood.requireInside (nameof prior) likelihood prior.Support.Points

@@ -38,8 +38,13 @@ let private matrixOf (work: Work) (likelihood: Likelihood) (priors: Prior[]) : C
             |> Seq.map _.LogMarginal
             |> Array.ofSeq
     )
-    |> Array.transpose
-    |> ComponentMatrix
+    |> fun columns ->
+        ComponentMatrix(
+            work,
+            likelihood.RowCount,
+            priors.Length,
+            fun i -> Vec.init priors.Length (fun j -> columns[j][i])
+        )
 
 /// The null's components: one point, or for location-scale rows one for each of some variances.
 let private nulls (work: Work) (likelihood: Likelihood) : Prior[] =
@@ -187,7 +192,7 @@ let smoothed (work: Work) (whole: Likelihood) : Choice =
         HeldOut.choose
             rejectingErrors
             folds
-            (Array.ofList (HeldOut.whileImproving (snd >> HeldOut.total folds) attempt settings))
+            (Array.ofList (HeldOut.whileImproving folds (snd >> HeldOut.total folds) attempt settings))
 
     { choiceOf comparison[place].Name (fitAt settings[place] (weights, atomsFor weights)) with
         Candidates = comparison

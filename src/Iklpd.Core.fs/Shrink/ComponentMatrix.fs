@@ -3,30 +3,36 @@ namespace Iklpd
 open System
 open Iklpd.Kernels
 
-/// The marginal density of each row under each of some fixed components, over the row's largest.
+/// The marginal density of each row under each of some fixed components, over the row's largest. `logsOf` gives
+/// a row's log-densities, and is called once for each row, from several threads.
 [<Sealed>]
-type internal ComponentMatrix(logs: float[][]) =
+type internal ComponentMatrix(work: Work, rows: int, count: int, logsOf: int -> float[]) =
     /// Values to a tile. It then stays in the cache, and off the heap of large objects.
     static let tileSize = 10_000
 
-    let simd, rows, count = Simd.Best, logs.Length, logs[0].Length
+    let simd, tops = Simd.Best, Array.zeroCreate<float> rows
     let height = Math.Clamp(tileSize / count / Lanes.Widest * Lanes.Widest, 32, 512)
-    let tops = Array.map Vec.largest logs
 
     // A row that no component can have produced, like the padding, is the same under all weights.
     let tiles =
-        Array.init ((rows + height - 1) / height) (fun t ->
-            let tile = Array.zeroCreate<float>(count * height)
+        work.Init(
+            (rows + height - 1) / height,
+            1,
+            fun t ->
+                let tile = Array.zeroCreate<float>(count * height)
 
-            for i in t * height .. min rows ((t + 1) * height) - 1 do
-                let row, top, place = logs[i], tops[i], i - t * height
+                for i in t * height .. min rows ((t + 1) * height) - 1 do
+                    let row, place = logsOf i, i - t * height
+                    let top = Vec.largest row
+                    tops[i] <- top
 
-                if top > -infinity then
-                    for j in 0 .. count - 1 do
-                        tile[j * height + place] <- row[j] - top
+                    if top > -infinity then
+                        for j in 0 .. count - 1 do
+                            tile[j * height + place] <- row[j] - top
 
-            simd.Exp(Span tile)
-            tile)
+                simd.Exp(Span tile)
+                tile
+        )
 
     let padded (values: float[]) (t: int) : float[] =
         let part = Array.zeroCreate height

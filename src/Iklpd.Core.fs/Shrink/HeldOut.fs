@@ -38,6 +38,10 @@ module internal HeldOut =
     /// A simpler prior is not rejected for falling short of the best by less than this.
     let private rejectingShortfall = 2.0
 
+    /// Nor for falling short by less than this for each row. That changes the squared error by about a part in a thousand,
+    /// and rows that stand for others show false detail of this size.
+    let private negligiblePerRow = 3e-4
+
     /// A weight above this is split by the normal approximation to the multinomial.
     let private mostDealt = 100.0
 
@@ -101,20 +105,29 @@ module internal HeldOut =
 
         let chosen =
             Seq.init candidates.Length id
-            |> Seq.find (fun c -> totals[best] - totals[c] <= max rejectingShortfall (rejectingErrors * errors[c]))
+            |> Seq.find (fun c ->
+                totals[best] - totals[c]
+                <= max (max rejectingShortfall (negligiblePerRow * count)) (rejectingErrors * errors[c]))
 
         chosen,
         candidates
         |> Array.mapi (fun c (name, _) -> Candidate(name, totals[best] - totals[c], errors[c], (c = chosen)))
 
     /// Tries options in their order, until two in a row have done no better than an earlier one.
-    let whileImproving (score: 'Fit -> float) (attempt: 'Option -> 'Fit) (options: seq<'Option>) : 'Fit list =
+    let whileImproving
+        (folds: float[][])
+        (score: 'Fit -> float)
+        (attempt: 'Option -> 'Fit)
+        (options: seq<'Option>)
+        : 'Fit list =
         let fits, best, idle = ResizeArray<'Fit>(), ref -infinity, ref 0
+
+        let gain = max 0.5 (0.5 * negligiblePerRow * Array.sumBy Array.sum folds)
 
         for option in options |> Seq.takeWhile (fun _ -> idle.Value < 2) do
             let fit = attempt option
             fits.Add fit
-            idle.Value <- if score fit > best.Value + 0.5 then 0 else idle.Value + 1
+            idle.Value <- if score fit > best.Value + gain then 0 else idle.Value + 1
             best.Value <- max best.Value (score fit)
 
         List.ofSeq fits

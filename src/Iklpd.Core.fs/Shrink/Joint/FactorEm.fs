@@ -42,6 +42,14 @@ module internal FactorEm =
     /// Every weight keeps this pseudo-count, so that none underflows.
     let private leastCount = 1e-3
 
+    /// `chosen` are places among the rows.
+    let rowSet (work: Work) (rows: JointRows) (background: Background) (chosen: Subset) : FactorRowSet =
+        {
+            Tiles = JointRows.tiled work rows chosen
+            Weights = chosen.Weights
+            Background = JointRows.matrix work rows chosen.Numbers background.Groups [||]
+        }
+
     let private pass (rows: FactorRowSet) (withSums: bool) (mixture: FactorMixture) : float[] * FactorSums[] =
         let logs =
             rows.Background.LogMix mixture.Background |> Array.map (max HeldOut.WorstScore)

@@ -11,6 +11,9 @@ let private scales = [| 0.5; 1.0; 2.0; 4.0 |]
 let private mostScaled = 8
 let private gainPerScale = 3.0
 
+/// The pseudo-count of each at its own scale.
+let private gaussianCount = 0.5
+
 /// A Gaussian that stands for less than this share of a row is left out.
 let private leastRows = 0.02
 
@@ -57,99 +60,107 @@ let private withNullTwin (pins: float[]) (mass: float, gaussian: Gaussian) : (fl
     else
         [ 0.5 * mass, gaussian; 0.5 * mass, Gaussian.pinned pins gaussian ]
 
-/// The weights of the background and of each Gaussian at each scale, by the convex problem.
+/// The weights of the background's groups, and of each Gaussian at each of some scales.
+type private Weighing =
+    {
+        OfBackground: float[]
+        /// A Gaussian's place, its scale and its weight.
+        OfGaussians: (int * float * float)[]
+        /// The log-likelihood, less a price for each weight that is in use.
+        Score: float
+        IsSolved: bool
+    }
+
 let private weigh
     (work: Work)
     (rows: JointRows)
-    (weights: float[])
+    (all: Subset)
     (background: Background)
-    (isPlain: bool)
     (gaussians: Gaussian[])
-    =
-    let offered =
-        if isPlain || gaussians.Length > mostScaled then
-            [| 1.0 |]
-        else
-            scales
+    (offered: float[])
+    : Weighing =
+    let parts, first =
+        Array.allPairs (Array.init gaussians.Length id) offered, background.Counts.Length
 
-    let parts = Array.allPairs (Array.init gaussians.Length id) offered
+    let matrix =
+        JointRows.matrix
+            work
+            rows
+            all.Numbers
+            background.Groups
+            [| for j, scale in parts -> Gaussian.scaled scale gaussians[j] |]
 
-    let groups =
-        parts
-        |> Array.map (fun (j, scale) -> [| 1.0, Gaussian.scaled scale gaussians[j] |])
+    let counts =
+        Array.append background.Counts [| for _, scale in parts -> if scale = 1.0 then gaussianCount else 0.0 |]
 
-    let logs, first =
-        JointRows.logs work rows background.Groups groups, background.Counts.Length
+    let found, total =
+        MixtureWeights.solve work.Token matrix counts None all.Weights, Array.sum all.Weights
 
-    let solve (isOffered: float -> bool) =
-        let used = Vec.indicesWhere parts.Length (fun p -> isOffered (snd parts[p]))
-        let columns = Array.append (Array.init first id) (used |> Array.map ((+) first))
-        let matrix = ComponentMatrix(logs |> Array.map (Vec.pick columns))
+    let inUse = found.Weights |> Array.filter (fun weight -> weight * total > 1.0)
 
-        let counts =
-            Array.append background.Counts (used |> Array.map (fun p -> if snd parts[p] = 1.0 then 0.5 else 0.0))
+    {
+        OfBackground = found.Weights[.. first - 1]
+        OfGaussians = Array.map2 (fun (j, scale) weight -> j, scale, weight) parts found.Weights[first..]
+        Score =
+            Vec.dot all.Weights (matrix.LogMix found.Weights)
+            - gainPerScale * float inUse.Length
+        IsSolved = found.Converged
+    }
 
-        let found = MixtureWeights.solve work.Token matrix counts None weights
+/// Without the patterns that no row took.
+let private withoutIdle (total: float) (background: Background) (mixture: FactorMixture) : Background * FactorMixture =
+    let last = background.Counts.Length - 1
 
-        let inUse =
-            found.Weights |> Array.filter (fun weight -> weight * Array.sum weights > 1.0)
+    let kept =
+        Vec.indicesWhere (last + 1) (fun b -> b = 0 || b = last || mixture.Background[b] * total > leastRows)
 
-        Vec.dot weights (matrix.LogMix found.Weights)
-        - gainPerScale * float inUse.Length,
-        found.Weights[.. first - 1],
-        Array.zip (used |> Array.map (Array.get parts)) found.Weights[first..],
-        found.Converged
+    {
+        Groups = kept |> Array.map (Array.get background.Groups)
+        Counts = Vec.pick kept background.Counts
+    },
+    { mixture with
+        Background = Vec.pick kept mixture.Background
+    }
 
-    [
-        solve ((=) 1.0)
-        if offered.Length > 1 then
-            solve (fun _ -> true)
-    ]
-    |> List.maxBy (fun (score, _, _, _) -> score)
-
-/// Refits a candidate to all the rows. Also says whether that converged.
+/// Refits a candidate to all the rows. Also says whether that converged. A plain prior has one scale and no tail.
 let create
     (work: Work)
     (rows: JointRows)
     (weights: float[])
-    (background: Background, isPlain: bool)
+    (offered: Background, isPlain: bool)
     (trends: Trend[])
     (candidate: FactorCandidate)
     : JointPrior * bool =
     work.Begin "fitting the chosen prior to all rows"
-    let shape, d, total = candidate.Tried, rows.Dimension, Array.sum weights
 
-    let set =
-        {
-            Tiles = JointRows.tiled work rows (Subset.ofWeights weights)
-            Weights = weights
-            Background = ComponentMatrix(JointRows.logs work rows background.Groups [||])
-        }
+    let shape, d, total, all =
+        candidate.Tried, rows.Dimension, Array.sum weights, Subset.ofWeights weights
+
+    let background, start = withoutIdle total offered candidate.Mixture
+    let set = FactorEm.rowSet work rows background all
 
     let mixture, isStill =
-        FactorEm.fit work rows.Layout background.Counts effort shape set candidate.Mixture
+        FactorEm.fit work rows.Layout background.Counts effort shape set start
 
     let sums, nulls =
         FactorEm.sums set mixture, Array.create d (defaultArg work.Null nan)
 
-    let atNull (gaussian: Gaussian) =
-        if shape.IsCentred then
-            { gaussian with Mean = nulls }
-        else
-            gaussian
+    let gaussian (variances: float[]) (t: float[][]) : Gaussian =
+        let own = inDataUnits rows t variances
+        if shape.IsCentred then { own with Mean = nulls } else own
 
-    let fitted =
-        mixture.Components
-        |> Array.map (fun t -> atNull (inDataUnits rows t mixture.Residual))
+    let weighing =
+        [
+            [| 1.0 |]
+            if not isPlain && 0 < shape.Count && shape.Count <= mostScaled then
+                scales
+        ]
+        |> List.map (weigh work rows all background (Array.map (gaussian mixture.Residual) mixture.Components))
+        |> List.maxBy _.Score
 
-    let _, ofBackground, ofParts, isSolved =
-        weigh work rows weights background isPlain fitted
-
-    let bulk ((j, scale): int * float, mass: float) : (float * Gaussian) list =
+    let bulk (j: int, scale: float, mass: float) : (float * Gaussian) list =
         let errors, couldBeNull =
             Array.unzip (uncertainty shape (JointRows.standardised rows nulls) sums[j] mixture.Components[j])
-
-        let variances = Vec.init d (fun k -> mixture.Residual[k] + errorFactor * errors[k])
 
         let pins =
             Vec.init d (fun k ->
@@ -158,29 +169,25 @@ let create
                 else
                     nan)
 
-        withNullTwin pins (mass, Gaussian.scaled scale (atNull (inDataUnits rows mixture.Components[j] variances)))
+        let widened =
+            gaussian (Vec.addScaled mixture.Residual errorFactor errors) mixture.Components[j]
 
-    let spread (b: int) =
-        background.Groups[b]
-        |> Array.map (fun (share, part) -> share * ofBackground[b], part)
+        if mass * max 1.0 total > leastRows then
+            withNullTwin pins (mass, Gaussian.scaled scale widened)
+        else
+            []
 
-    let last = ofBackground.Length - 1
+    let groups =
+        (background.Groups, weighing.OfBackground)
+        ||> Array.map2 (fun group weight -> group |> Array.map (fun (share, part) -> share * weight, part))
 
     let staying =
-        [|
-            for b in 0 .. last - 1 do
-                if b = 0 || ofBackground[b] * total > leastRows then
-                    yield! spread b
-        |]
+        Array.concat groups[.. groups.Length - 2]
+        |> Array.filter (fun (mass, _) -> mass * total > 0.1 * leastRows)
 
-    let moving =
-        [|
-            for part in ofParts do
-                if snd part * max 1.0 total > leastRows then
-                    yield! bulk part
-        |]
+    let moving, tail =
+        Array.collect (bulk >> Array.ofList) weighing.OfGaussians, (if isPlain then [||] else Array.last groups)
 
-    let tail = if isPlain then [||] else spread last
     let sum = Array.concat [ staying; moving; tail ] |> Array.sumBy fst
 
     let scaled (parts: (float * Gaussian)[]) =
@@ -192,4 +199,4 @@ let create
         Tail = scaled tail
         Trends = trends
     },
-    isStill && isSolved
+    isStill && weighing.IsSolved

@@ -32,19 +32,13 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
     static let hope = 8.0
 
     let total, d = Array.sum weights, rows.Dimension
-    let logs = JointRows.logs work rows background.Groups [||]
 
     let folds =
         HeldOut.split (Seed.stream work.Seed 2) weights
         |> Array.truncate (int (ceil (min 1e3 (enoughHeldOut * float HeldOut.Folds / total))))
         |> Array.filter (fun fold -> Vec.largest fold > 0.0 && Vec.largest (HeldOut.rest weights fold) > 0.0)
 
-    let rowSet (chosen: Subset) : FactorRowSet =
-        {
-            Tiles = JointRows.tiled work rows chosen
-            Weights = chosen.Weights
-            Background = ComponentMatrix(chosen.Numbers |> Array.map (Array.get logs))
-        }
+    let rowSet: Subset -> FactorRowSet = FactorEm.rowSet work rows background
 
     let parts =
         folds
@@ -112,7 +106,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
             && shape.Rank <= mostLocalRank
             && not shape.IsCentred)
         |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total && isHopeful ())
-        |> HeldOut.whileImproving _.Score (fun count ->
+        |> HeldOut.whileImproving folds _.Score (fun count ->
             let candidate = attempt clouds { shape with Count = count }
             scores.Add candidate.Score
             candidate)
@@ -148,7 +142,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
                 IsCentred = false
             }
 
-        let singles = HeldOut.whileImproving _.Score (one >> attempt whole) allRanks
+        let singles = HeldOut.whileImproving folds _.Score (one >> attempt whole) allRanks
         let best = List.maxBy _.Score singles
 
         let parameters (candidate: FactorCandidate) =

@@ -64,13 +64,14 @@ module internal JointRows =
 
         FactorRows(rows.Layout, Array.map2 columns chosen.Numbers chosen.Weights, work.Threads)
 
-    /// For each row, its log-density under each group of Gaussians: those that stay, and then those that the trends move.
-    let logs
+    /// Some rows against groups of Gaussians that stay where they are, and then single ones that the trends move.
+    let matrix
         (work: Work)
         (rows: JointRows)
+        (places: int[])
         (staying: (float * Gaussian)[][])
-        (moving: (float * Gaussian)[][])
-        : float[][] =
+        (moving: Gaussian[])
+        : ComponentMatrix =
         let under (row: NormalRow) (group: (float * Gaussian)[]) : float =
             match group with
             | [| _, only |] -> GaussianUpdate(row, only).LogMarginal
@@ -80,8 +81,10 @@ module internal JointRows =
                     |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(row, part).LogMarginal)
                 )
 
-        work.Init(
-            rows.Rows.Length,
-            64,
-            fun i -> Array.append (Array.map (under rows.Rows[i]) staying) (Array.map (under rows.Residuals[i]) moving)
-        )
+        let logsOf (i: int) =
+            Array.append
+                (Array.map (under rows.Rows[places[i]]) staying)
+                (moving
+                 |> Array.map (fun part -> GaussianUpdate(rows.Residuals[places[i]], part).LogMarginal))
+
+        ComponentMatrix(work, places.Length, staying.Length + moving.Length, logsOf)

@@ -98,7 +98,12 @@ let fit
     let places, counts = Array.unzip columns
 
     let matrix =
-        ComponentMatrix(LineProblem.logs problem laws points |> Array.map (Vec.pick places))
+        ComponentMatrix(
+            problem.Work,
+            problem.Rows.Length,
+            places.Length,
+            LineProblem.logs problem laws points >> Vec.pick places
+        )
 
     let solve = MixtureWeights.solve problem.Work.Token matrix counts
     let whole = solve None problem.Weights

@@ -143,12 +143,12 @@ module internal LineProblem =
     let hasFreeNull (problem: LineProblem) : bool =
         problem.Work.Null.IsSome && problem.SettledShare.IsNone
 
-    /// For each row, its log-density under the null, under the tail, each law and each other point. Where there is no free null or
+    /// A row's log-density under the null, under the tail, each law and each other point. Where there is no free null or
     /// no tail, that is −∞.
-    let logs (problem: LineProblem) (laws: Law[]) (points: float[]) : float[][] =
+    let logs (problem: LineProblem) (laws: Law[]) (points: float[]) : int -> float[] =
         let integrator = Integrator(problem.Link, laws)
 
-        let ofRow (i: int) : float[] =
+        fun i ->
             let row, own = problem.Rows[i], problem.Adjustments[i]
             let ofNull = problem.Work.Null |> Option.fold (fun _ -> row.LogAt) -infinity
 
@@ -172,8 +172,6 @@ module internal LineProblem =
                         -infinity
                     else
                         Vec.logAdd (odds + ofNull) other - total)
-
-        problem.Work.Init(problem.Rows.Length, grain, ofRow)
 
     /// The prior with the given shares of the null and the tail. The masses of the laws and other points make up the rest.
     let prior (problem: LineProblem) (nullShare: float) (tailShare: float) (bulk: Law[]) (points: Point[]) : LinePrior =

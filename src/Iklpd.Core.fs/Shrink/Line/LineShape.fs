@@ -69,8 +69,11 @@ let private bumps (problem: LineProblem) (widest: float) : LineCandidate list =
     |> Seq.map (fun sd -> sd, LawDictionary.bumps problem sd |> Seq.truncate (mostBumps + 1) |> Array.ofSeq)
     |> Seq.indexed
     |> Seq.takeWhile (fun (j, (_, laws)) -> j = 0 || laws.Length <= mostBumps)
-    |> HeldOut.whileImproving (fun candidate -> HeldOut.total problem.Folds candidate.HeldOut) (fun (_, (sd, laws)) ->
-        fitLaws problem (sprintf "Gaussian bumps of sd %.3g" (sd * exp problem.Trend.Intercept.LogScale)) laws)
+    |> HeldOut.whileImproving
+        problem.Folds
+        (fun candidate -> HeldOut.total problem.Folds candidate.HeldOut)
+        (fun (_, (sd, laws)) ->
+            fitLaws problem (sprintf "Gaussian bumps of sd %.3g" (sd * exp problem.Trend.Intercept.LogScale)) laws)
 
 let private scaleMixture (problem: LineProblem) (name: string) (mode: float) : LineCandidate =
     LawDictionary.scales problem mode (finestShare * LineProblem.sharpError problem)

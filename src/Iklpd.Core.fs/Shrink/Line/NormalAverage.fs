@@ -193,7 +193,9 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
                             Law.normal 1.0 mean sd, logPrior mean sd + log cell + log height
                 |]
 
-        let matrix = ComponentMatrix(LineProblem.logs problem laws [||])
+        let matrix =
+            ComponentMatrix(work, problem.Rows.Length, laws.Length + 2, LineProblem.logs problem laws [||])
+
         let under = densities tailShare matrix
 
         let found =
