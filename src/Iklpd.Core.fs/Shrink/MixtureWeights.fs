@@ -9,8 +9,11 @@ open Iklpd.Kernels
 let private tolerance = 1e-3
 let private toleranceFromStart = 0.05
 
-/// The gap per row that rounding allows.
-let private leastGap = 1e-10
+/// The gap for each row that is small enough, however many rows there are.
+let private leastGap = 1e-7
+
+/// Beyond this many rows, the pseudo-counts grow with them. Weights far smaller still would stall Newton's method.
+let private mostRows = 1e7
 
 /// EM steps are cheap, and bring every weight to its order of magnitude, which Newton's method is slow at.
 let private emSteps = 15
@@ -69,7 +72,8 @@ let solve
     (start: float[] option)
     (rows: float[])
     : Solution =
-    let m, smooth = matrix.Count, objective matrix rows counts
+    let m, smooth =
+        matrix.Count, objective matrix rows (Vec.scale (max 1.0 (Array.sum rows / mostRows)) counts)
 
     let goal =
         max

@@ -65,7 +65,18 @@ let warnings (kind: ClassKind) (data: Dataset) (likelihood: Likelihood) : string
             "under the NPMLE, intervals and false sign rates are not calibrated."
         for name, covariate in data.Covariates do
             match covariate with
-            | Covariate.Categorical values when Seq.length (Seq.distinct values) > TrendDesign.MostCategories + 1 ->
-                $"'{name}' has over {TrendDesign.MostCategories} categories; the rarer ones are treated as unknown."
+            | Covariate.Categorical values ->
+                let sizes =
+                    Seq.zip values weights
+                    |> Seq.filter (fst >> (<>) "")
+                    |> Seq.groupBy fst
+                    |> Seq.map (snd >> Seq.sumBy snd)
+                    |> Array.ofSeq
+
+                let common = sizes |> Array.filter (fun size -> size >= TrendDesign.LeastInCategory)
+                let rare = sizes.Length - min TrendDesign.MostCategories common.Length
+
+                if rare > 0 then
+                    $"{rare} of the {sizes.Length} categories of '{name}' are treated as unknown: only the {TrendDesign.MostCategories} commonest, with {TrendDesign.LeastInCategory} rows or more, get effects."
             | _ -> ()
     |]

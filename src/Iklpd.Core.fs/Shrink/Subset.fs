@@ -22,6 +22,13 @@ module internal Subset =
             Weights = Vec.pick numbers weights
         }
 
+    /// Those at some places.
+    let pick (places: int[]) (rows: Subset) : Subset =
+        {
+            Numbers = places |> Array.map (Array.get rows.Numbers)
+            Weights = Vec.pick places rows.Weights
+        }
+
     /// About `most` rows at random, or all if there are no more. It is a smaller table, and stands for no more rows than it has.
     let sample (most: int) (random: Random) (rows: Subset) : Subset =
         if rows.Numbers.Length <= most then
@@ -29,13 +36,7 @@ module internal Subset =
         else
             let chance = float most / float rows.Numbers.Length
 
-            let kept =
-                Vec.indicesWhere rows.Numbers.Length (fun _ -> random.NextDouble() < chance)
-
-            {
-                Numbers = kept |> Array.map (Array.get rows.Numbers)
-                Weights = Vec.pick kept rows.Weights
-            }
+            pick (Vec.indicesWhere rows.Numbers.Length (fun _ -> random.NextDouble() < chance)) rows
 
     /// Numbers the distinct keys, and returns each item's number and each number's key.
     let private group (count: int) (key: int -> struct (int * int64)) : int[] * struct (int * int64)[] =

@@ -81,10 +81,7 @@ module internal LineRows =
         let some = Subset.sample most random (Subset.ofWeights rows.Used.Weights)
 
         { rows with
-            Used =
-                { some with
-                    Numbers = some.Numbers |> Array.map (Array.get rows.Used.Numbers)
-                }
+            Used = Subset.pick some.Numbers rows.Used
             Estimates = Vec.pick some.Numbers rows.Estimates
             Errors = Vec.pick some.Numbers rows.Errors
             Sizes = Vec.pick some.Numbers rows.Sizes

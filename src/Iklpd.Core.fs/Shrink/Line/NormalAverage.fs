@@ -16,6 +16,9 @@ let private mostGrids = 16
 /// On a logarithmic or logit scale, a wider law would have moments that mean nothing.
 let private widestLinked = 4.0
 
+/// There, one law for all means would reach far above them if it were wider than this.
+let private widestMerged = 1.5
+
 /// Laws whose centres and sds agree to this share of an sd are merged.
 let private mergedWithin = 0.25
 
@@ -116,7 +119,7 @@ let private refit (limits: Range) (count: int) (range: Range) (used: int[]) : Ra
         next, false
 
 /// One law for each sd, with the uncertainty of the mean added to it, and then fewer where they are nearly the same.
-let private compress (meanCell: float) (laws: Law[]) : Law[] =
+let private compress (link: Link) (meanCell: float) (laws: Law[]) : Law[] =
     let join (merged: Law list) (law: Law) : Law list =
         match merged with
         | last :: earlier when
@@ -128,12 +131,20 @@ let private compress (meanCell: float) (laws: Law[]) : Law[] =
     laws
     |> Array.chunkBySize means
     |> Array.filter (fun same -> Law.total same > 1e-6 * Law.total laws)
-    |> Array.map (fun same ->
-        let law = Law.merged same
+    |> Array.collect (fun same ->
         // A grid that is too coarse for the mean would show no spread of it at all.
-        { law with
-            Width = max law.Width (Special.hypot same[0].Width (meanCell / sqrt 12.0))
-        })
+        let law, least = Law.merged same, Special.hypot same[0].Width (meanCell / sqrt 12.0)
+
+        if link.IsIdentity || law.Width < widestMerged then
+            [| { law with Width = max law.Width least } |]
+        else
+            [|
+                for own in same do
+                    if own.Mass > 1e-6 * law.Mass then
+                        { own with
+                            Width = Special.hypot own.Width (0.5 * meanCell)
+                        }
+            |])
     |> Array.fold join []
     |> Array.ofList
 
@@ -173,6 +184,19 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
             High = Math.Asinh(min 1e300 (widest / unit))
         }
 
+    // Counts of 0 would draw the mean on without end. No rate much below one in all the rows can be told from another.
+    let meanLimits =
+        let reach =
+            if problem.Link.IsIdentity then
+                infinity
+            else
+                2.0 * spread + log (2.0 + total) * exp -problem.Trend.Intercept.LogScale
+
+        {
+            Low = problem.Residuals.Quantile 0.005 - reach
+            High = problem.Residuals.Quantile 0.995 + reach
+        }
+
     let weigh (rows: Densities) (start: float) (weights: float[]) : float * float =
         if hasNull then
             integrateShare (PseudoCount.ofNull total) rows start weights
@@ -206,7 +230,7 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
         let used = Vec.indicesWhere laws.Length (fun j -> heights[j] >= top - depth)
 
         let nextMean, isMeanSettled =
-            refit { Low = -infinity; High = infinity } means ofMean (used |> Array.map (fun j -> j % means))
+            refit meanLimits means ofMean (used |> Array.map (fun j -> j % means))
 
         let nextSd, isSdSettled =
             refit sdLimits sds ofSd (used |> Array.map (fun j -> j / means))
@@ -265,7 +289,7 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
     let weights = average problem.Weights found
 
     let bulk =
-        compress cell (laws |> Array.mapi (fun j law -> { law with Mass = weights[j + 2] }))
+        compress problem.Link cell (laws |> Array.mapi (fun j law -> { law with Mass = weights[j + 2] }))
 
     {
         Name = name

@@ -24,6 +24,8 @@ type internal TrendDesign =
         Width: int
         /// Each row's columns that are not 0, and their values.
         Entries: (int[] * float[])[]
+        /// The places of the rows at which every term is known.
+        Complete: int[]
     }
 
 module internal TrendDesign =
@@ -36,6 +38,10 @@ module internal TrendDesign =
     /// Only the commonest categories get effects of their own. The work grows with the cube of their number.
     [<Literal>]
     let MostCategories = 300
+
+    /// Nor does a category with fewer rows: its effect would be those rows' own noise, counted twice.
+    [<Literal>]
+    let LeastInCategory = 5.0
 
     let private numericLevels (weights: float[]) (values: float[]) : Levels =
         match Vec.indicesWhere values.Length (fun i -> Double.IsFinite values[i]) with
@@ -59,6 +65,7 @@ module internal TrendDesign =
         Seq.zip values weights
         |> Seq.filter (fun (value, _) -> value <> "")
         |> Seq.groupBy fst
+        |> Seq.filter (fun (_, rows) -> Seq.sumBy snd rows >= LeastInCategory)
         |> Seq.sortByDescending (snd >> Seq.sumBy snd)
         |> Seq.truncate MostCategories
         |> Seq.map fst
@@ -161,6 +168,8 @@ module internal TrendDesign =
         {
             Terms = terms |> List.map fst |> Array.ofList
             Width = width
+            Complete =
+                Vec.indicesWhere n (fun i -> terms |> List.forall (fun (_, entries) -> (fst entries[i]).Length > 0))
             Entries =
                 Array.init n (fun i ->
                     let parts =

@@ -9,6 +9,9 @@ let private mostIntegrated = 3000
 /// Covariates may have many categories, and get this many times as many rows.
 let private covariateFactor = 4
 
+/// Rows with all their covariates are fitted alone if they are more than this share.
+let private leastCompleteShare = 0.25
+
 /// A fitted shift has taken its own variance out of the residuals, and a row's true shift differs from it by as much again.
 let private errorFactor = sqrt 2.0
 
@@ -33,21 +36,28 @@ let private hasOdds (state: TrendState) : bool =
 
 /// A trend's search on a sample of the rows.
 type Search(work: Work, rows: LineRows, triesSizes: bool) =
-    let sample =
+    let designOf (some: Subset) : Subset * TrendDesign =
+        let sizes =
+            if triesSizes then
+                Some(some.Numbers |> Array.map (fun i -> (rows.Read i).Size))
+            else
+                None
+
+        some, TrendDesign.create work.Covariates some sizes
+
+    // A row with a missing covariate is further from the trend than the others, and would widen the scale of all.
+    let sample, design =
         let most =
             (if rows.IsConjugate then mostConjugate else mostIntegrated)
             * (if work.Covariates.IsEmpty then 1 else covariateFactor)
 
-        Subset.sample most (Seed.stream work.Seed 1) rows.Used
-
-    let design =
-        TrendDesign.create
-            work.Covariates
-            sample
-            (if triesSizes then
-                 Some(sample.Numbers |> Array.map (fun i -> (rows.Read i).Size))
-             else
-                 None)
+        match designOf (Subset.sample most (Seed.stream work.Seed 1) rows.Used) with
+        | some, { Complete = kept } when
+            kept.Length < some.Numbers.Length
+            && float kept.Length > leastCompleteShare * float some.Numbers.Length
+            ->
+            designOf (Subset.pick kept some)
+        | whole -> whole
 
     let all =
         [
