@@ -1,23 +1,24 @@
-/// Priors that are mixtures of given ones, and those for families whose rows only the kernels can read: a matrix,
+/// Priors on atoms: the NPMLE, and a smoothed one for families whose rows only the kernels can read. Those are a matrix,
 /// location-scale, and custom families of several parameters.
 module internal Iklpd.AtomFit
 
 open System
 
 /// The NPMLE is fitted once for each fold, so it gets no more rows than this.
-let private mostRows = 4000
+let private mostRows = 2500
 
-/// Points in the cloud around an atom, in pairs of opposites.
-let private cloudPairs = 16
+/// Each atom is spread over pairs of opposite points: this many at most, and about so many for all atoms together.
+let private mostPairs = 16
+let private pairsInAll = 2000
 
-/// The sds of the clouds that are tried, in widths of a row's likelihood.
-let private cloudWidths = [ 1.0; 0.6; 0.35; 0.2; 0.1 ]
+/// More atoms keep the weights that the NPMLE gave them.
+let private mostReweighted = 150
+
+/// The sds of that spread which are tried, in widths of a row's likelihood.
+let private spreads = [ 1.0; 0.6; 0.35; 0.2; 0.1 ]
 
 /// The pseudo-counts that are tried for each column of a matrix.
 let private columnCounts = [ 4.0; 1.0; 0.25; 0.05 ]
-
-/// The variances of a location-scale null grow by this factor.
-let private varianceRatio = 1.4
 
 /// A smoother prior is rejected only if it falls short of the best by this many standard errors.
 let private rejectingErrors = 1.5
@@ -29,171 +30,113 @@ let private npmle (work: Work) (likelihood: Likelihood) : NpmleFit =
     work.Token.ThrowIfCancellationRequested()
     fit
 
-let private matrixOf (work: Work) (likelihood: Likelihood) (priors: Prior[]) : ComponentMatrix =
-    work.Init(
-        priors.Length,
-        1,
-        fun j ->
-            Posteriors.under 0.0 priors[j] work.Covariates likelihood
-            |> Seq.map _.LogMarginal
-            |> Array.ofSeq
-    )
-    |> fun columns ->
-        ComponentMatrix(
-            work,
-            likelihood.RowCount,
-            priors.Length,
-            fun i -> Vec.init priors.Length (fun j -> columns[j][i])
-        )
-
-/// The null's components: one point, or for location-scale rows one for each of some variances.
-let private nulls (work: Work) (likelihood: Likelihood) : Prior[] =
-    let domain = likelihood.Domain
-
-    match work.Null with
-    | None -> [||]
-    | Some value when likelihood.Kind.IsLocationScale ->
-        let d, typical = domain.Dimension / 2, likelihood.Family.Seeds[0]
-        let most = Vec.maxOver d (fun k -> 4.0 * typical[d + k] / domain.Low[d + k])
-        let steps = Math.Clamp(int (log most / log varianceRatio), 1, 40)
-
-        Array.init (steps + 1) (fun j ->
-            Vec.init (2 * d) (fun k ->
-                if k < d then
-                    value
-                else
-                    domain.Low[k] * (4.0 * typical[k] / domain.Low[k]) ** (float j / float steps))
-            |> Domain.clamp domain
-            |> Prior.point)
-    | Some value -> [| Prior.point (Array.create domain.Dimension value) |]
-
-/// The best mixture of the null and the priors under some weights of the rows, and each row's log-density under it.
-let private mix
-    (work: Work)
-    (likelihood: Likelihood)
-    (count: float)
-    (priors: Prior[])
-    (weights: float[])
-    : Prior * float[] * bool =
-    let ofNull = nulls work likelihood
-    let all, total = Array.append ofNull priors, Array.sum weights
-
-    let counts =
-        Vec.init all.Length (fun j ->
-            if j < ofNull.Length then
-                PseudoCount.ofNull total / float ofNull.Length
-            else
-                count)
-
-    let matrix = matrixOf work likelihood all
-    let found = MixtureWeights.solve work.Token matrix counts None weights
-    Prior.mix (Array.zip found.Weights all), matrix.LogMix found.Weights, found.Converged
-
-let private choiceOf (name: string) (prior: Prior, _: float[], converged: bool) : Choice =
-    {
-        Prior = prior
-        Name = name
-        Candidates = [||]
-        Converged = converged
-    }
-
-let ofPriors (work: Work) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
-    work.Begin name
-    choiceOf name (mix work likelihood 0.0 priors likelihood.Rows.Reader.Weights)
-
 let ofNpmle (work: Work) (likelihood: Likelihood) : Choice =
     work.Begin "the NPMLE"
     let fit = npmle work likelihood
 
     if work.Null.IsNone then
-        choiceOf "the NPMLE" (Prior.ofMeasure fit.Prior, [||], fit.Converged)
+        {
+            Prior = Prior.ofMeasure fit.Prior
+            Name = "the NPMLE"
+            Candidates = [||]
+            Converged = fit.Converged
+        }
     else
         let choice =
-            ofPriors work likelihood "the NPMLE's atoms" (Array.map Prior.point fit.Prior.Support.Points)
+            GivenMixture.fit work likelihood "the NPMLE's atoms" (Array.map Prior.point fit.Prior.Support.Points)
 
         { choice with
             Converged = choice.Converged && fit.Converged
         }
 
-/// Evenly spread normal points around an atom, in the family's variance-stabilising coordinates.
-let private cloud (likelihood: Likelihood) (width: float) (atom: float[]) : Prior =
-    let family, sequence = likelihood.Family, Halton.sequence atom.Length
+/// Evenly spread normal points around each atom, in the family's variance-stabilising coordinates.
+let private spreadOut (likelihood: Likelihood) (spread: float) (atoms: Measure) : Prior[] =
+    let family, sequence = likelihood.Family, Halton.sequence atoms.Dimension
+    let pairs = Math.Clamp(pairsInAll / atoms.Count, 2, mostPairs)
 
-    let widths =
-        family.Geometry
-        |> Option.fold (fun _ geometry -> geometry.WidthsAt atom) family.Widths
+    let around (j: int) (atom: float[]) : Prior =
+        let widths =
+            family.Geometry
+            |> Option.fold (fun _ geometry -> geometry.WidthsAt atom) family.Widths
 
-    [|
-        for pair in 0 .. cloudPairs - 1 do
-            for side in [ -width; width ] do
-                sequence pair
-                |> Array.mapi (fun k p ->
-                    Transform.move family.Transforms[k] atom[k] (side * widths[k] * Special.normalQuantile p))
-                |> Domain.clamp likelihood.Domain
-    |]
-    |> Measure.uniform
-    |> Prior.ofMeasure
+        let moved (side: float) (k: int) (p: float) =
+            Transform.move family.Transforms[k] atom[k] (side * widths[k] * Special.normalQuantile p)
 
-/// Smooths the NPMLE by as much as held-out rows allow: by clouds around its atoms, or for a matrix by pseudo-counts.
-let smoothed (work: Work) (whole: Likelihood) : Choice =
-    let isMatrix = whole.Family.IsDiscrete
+        [
+            for pair in j * pairs .. (j + 1) * pairs - 1 do
+                for side in [ -spread; spread ] do
+                    Domain.clamp likelihood.Domain (Array.mapi (moved side) (sequence pair))
+        ]
+        |> Measure.uniform
+        |> Prior.ofMeasure
 
-    let sample =
-        Subset.sample
-            (if isMatrix then Int32.MaxValue else mostRows)
-            (Seed.stream work.Seed 6)
-            (Subset.ofWeights whole.Rows.Reader.Weights)
+    match Array.mapi around atoms.Support.Points with
+    | parts when parts.Length <= mostReweighted -> parts
+    | parts -> [| Prior.mix (Array.zip atoms.Masses parts) |]
 
-    let likelihood = whole.With(whole.Rows.Shard(sample.Numbers, Kernels.Shards.Alone))
-    let weights = sample.Weights
-
-    let folds =
-        HeldOut.split (Seed.stream work.Seed 0) weights
-        |> Array.filter (fun fold -> Vec.largest (HeldOut.rest weights fold) > 0.0)
-
-    let atomsFor (training: float[]) : float[][] =
-        work.Begin "the NPMLE of each fold"
-
-        match NpmleStep.columnsOf likelihood with
-        | Some columns -> columns
-        | None -> (npmle work (likelihood.With(likelihood.Rows.WithWeights training))).Prior.Support.Points
-
-    let fitAt (setting: float) (training: float[], atoms: float[][]) =
-        if isMatrix then
-            mix work likelihood setting (Array.map Prior.point atoms) training
-        else
-            mix
-                work
-                likelihood
-                (PseudoCount.Laws / float atoms.Length)
-                (Array.map (cloud likelihood setting) atoms)
-                training
-
-    let settings = if isMatrix then columnCounts else cloudWidths
-
-    let trainings =
-        folds
-        |> Array.map (fun fold -> HeldOut.rest weights fold, atomsFor (HeldOut.rest weights fold))
-
-    let attempt (setting: float) : string * float[][] =
-        let name =
-            if isMatrix then
-                $"weights with {setting:g2} rows added to each column"
-            else
-                $"the NPMLE, spread by {setting:g2} of a row's width"
-
+/// Takes the first setting that held-out rows do not reject. `problem` gives the components and their pseudo-count for a
+/// setting, without one fold or with all.
+let private choose
+    (work: Work)
+    (weights: float[])
+    (folds: float[][])
+    (settings: (string * float) list)
+    (problem: float -> int option -> GivenMixture.Components * float)
+    : Choice =
+    let attempt (name: string, setting: float) : string * float[][] =
         work.Begin name
 
-        name,
-        trainings
-        |> Array.map (fun training -> let _, scores, _ = fitAt setting training in scores)
+        let heldOut (f: int) (fold: float[]) =
+            let components, count = problem setting (Some f)
+            components.Matrix.LogMix(components.Solve(count, HeldOut.rest weights fold).Weights)
 
-    let place, comparison =
-        HeldOut.choose
-            rejectingErrors
-            folds
-            (Array.ofList (HeldOut.whileImproving folds (snd >> HeldOut.total folds) attempt settings))
+        name, Array.mapi heldOut folds
 
-    { choiceOf comparison[place].Name (fitAt settings[place] (weights, atomsFor weights)) with
+    let tried =
+        HeldOut.whileImproving folds (snd >> HeldOut.total folds) attempt settings
+
+    let place, comparison = HeldOut.choose rejectingErrors folds (Array.ofList tried)
+    let components, count = problem (snd settings[place]) None
+
+    { components.Fit(comparison[place].Name, count) with
         Candidates = comparison
     }
+
+/// Smooths by as much as held-out rows allow: a matrix by pseudo-counts, and any other by spreading the NPMLE's atoms.
+let smoothed (work: Work) (whole: Likelihood) : Choice =
+    let used = Subset.ofWeights whole.Rows.Reader.Weights
+
+    match NpmleStep.columnsOf whole with
+    | Some columns ->
+        let components, weights =
+            GivenMixture.Components(work, whole, Array.map Prior.point columns), whole.Rows.Reader.Weights
+
+        let settings =
+            [
+                for count in columnCounts -> $"weights with {count:g2} rows added to each column", count
+            ]
+
+        choose work weights (HeldOut.enough (Seed.stream work.Seed 0) weights) settings (fun count _ ->
+            components, count)
+    | None ->
+        let sample = Subset.sample mostRows (Seed.stream work.Seed 6) used
+        let likelihood = whole.With(whole.Rows.Shard(sample.Numbers, Kernels.Shards.Alone))
+        let folds = HeldOut.enough (Seed.stream work.Seed 0) sample.Weights
+
+        let atomsFor (weights: float[]) : Measure =
+            work.Begin "the NPMLE"
+            (npmle work (likelihood.With(likelihood.Rows.WithWeights weights))).Prior
+
+        let ofAll, ofFolds =
+            atomsFor sample.Weights, Array.map (HeldOut.rest sample.Weights >> atomsFor) folds
+
+        let settings =
+            [
+                for spread in spreads -> $"the NPMLE, spread by {spread:g2} of a row's width", spread
+            ]
+
+        choose work sample.Weights folds settings (fun spread fold ->
+            let parts =
+                spreadOut likelihood spread (fold |> Option.fold (fun _ -> Array.get ofFolds) ofAll)
+
+            GivenMixture.Components(work, likelihood, parts), PseudoCount.Laws / float parts.Length)

@@ -73,6 +73,15 @@ module internal HeldOut =
             else
                 0.0)
 
+    /// Where a fit is dear, folds are held out only until this many rows have been.
+    let private enoughRows = 600.0
+
+    /// The first folds, as many as hold that many rows, less any that would hold none or all.
+    let enough (random: Random) (weights: float[]) : float[][] =
+        split random weights
+        |> Array.truncate (int (ceil (min (float Folds) (enoughRows * float Folds / Array.sum weights))))
+        |> Array.filter (fun fold -> Vec.largest fold > 0.0 && Vec.largest (rest weights fold) > 0.0)
+
     /// A row that one candidate gives probability 0 counts against it by this much, and no more.
     [<Literal>]
     let WorstScore = -1e6

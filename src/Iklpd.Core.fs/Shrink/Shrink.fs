@@ -55,7 +55,7 @@ module Shrink =
 
         match priors.Kind with
         | ClassKind.Npmle -> AtomFit.ofNpmle work likelihood
-        | ClassKind.Mixtures parts -> AtomFit.ofPriors work likelihood (string priors) parts
+        | ClassKind.Mixtures parts -> GivenMixture.fit work likelihood (string priors) parts
         | ClassKind.Auto
         | ClassKind.Smooth when isOpaque -> AtomFit.smoothed work likelihood
         | _ when isOpaque ->

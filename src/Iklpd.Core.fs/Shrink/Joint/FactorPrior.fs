@@ -54,7 +54,7 @@ let private uncertainty (shape: FactorShape) (origin: float[]) (sums: FactorSums
 
 /// Where a coordinate could be exactly null, half of the Gaussian's mass says that it is. The rows cannot tell the two
 /// apart, so neither a sign nor an exact null is then claimed.
-let private withNullTwin (pins: float[]) (mass: float, gaussian: Gaussian) : (float * Gaussian) list =
+let private withExactNulls (pins: float[]) (mass: float, gaussian: Gaussian) : (float * Gaussian) list =
     if Array.forall System.Double.IsNaN pins then
         [ mass, gaussian ]
     else
@@ -173,7 +173,7 @@ let create
             gaussian (Vec.addScaled mixture.Residual errorFactor errors) mixture.Components[j]
 
         if mass * max 1.0 total > leastRows then
-            withNullTwin pins (mass, Gaussian.scaled scale widened)
+            withExactNulls pins (mass, Gaussian.scaled scale widened)
         else
             []
 

@@ -13,9 +13,6 @@ type internal FactorCandidate =
 /// Tries numbers and ranks of Gaussians on held-out rows.
 [<Sealed>]
 type internal FactorSearch(work: Work, rows: JointRows, weights: float[], background: Background) =
-    /// Folds are held out in turn until this many rows have been.
-    static let enoughHeldOut = 600.0
-
     static let ranks = [ 0; 1; 2; 3; 4; 5; 6; 8; 10; 12; 16; 20; 24 ]
     static let counts = [ 2; 3; 4; 6; 8; 12; 16; 24; 32; 48; 64 ]
 
@@ -28,16 +25,12 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
     /// EM's gain for each row at which a trial stops, and its most steps. Shapes differ by far more than that leaves.
     static let effort = 1e-4, 60
 
-    /// A ladder of counts is given up when it is behind by more than this many times what its last rung gained.
-    static let hope = 8.0
+    /// More Gaussians are not tried once they are behind the best by this many times what the last increase gained.
+    static let mostGainsBehind = 8.0
 
     let total, d = Array.sum weights, rows.Dimension
 
-    let folds =
-        HeldOut.split (Seed.stream work.Seed 2) weights
-        |> Array.truncate (int (ceil (min 1e3 (enoughHeldOut * float HeldOut.Folds / total))))
-        |> Array.filter (fun fold -> Vec.largest fold > 0.0 && Vec.largest (HeldOut.rest weights fold) > 0.0)
-
+    let folds = HeldOut.enough (Seed.stream work.Seed 2) weights
     let rowSet: Subset -> FactorRowSet = FactorEm.rowSet work rows background
 
     let parts =
@@ -51,21 +44,21 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
     let origin =
         JointRows.standardised rows (work.Null |> Option.fold (fun _ -> Array.create d) rows.Origin)
 
-    let start (cloud: FactorStart.Cloud) (shape: FactorShape) : FactorMixture =
+    let start (projection: FactorStart.Projection) (shape: FactorShape) : FactorMixture =
         (if shape.Count = 0 then
              [||], [||]
          else
-             FactorStart.components cloud origin (Seed.stream work.Seed 3) shape)
+             FactorStart.components projection origin (Seed.stream work.Seed 3) shape)
         |> FactorStart.mixture rows.Layout background.Counts.Length
 
-    let attempt (clouds: FactorStart.Cloud[]) (shape: FactorShape) : FactorCandidate =
+    let attempt (projections: FactorStart.Projection[]) (shape: FactorShape) : FactorCandidate =
         work.Begin(FactorSearch.Name shape)
 
         let fits =
             parts
             |> Array.mapi (fun f (_, training, held, heldRows) ->
                 let mixture, _ =
-                    FactorEm.fit work rows.Layout background.Counts effort shape training (start clouds[f] shape)
+                    FactorEm.fit work rows.Layout background.Counts effort shape training (start projections[f] shape)
 
                 mixture, Vec.scatter weights.Length 0.0 held.Numbers (FactorEm.logDensities heldRows mixture))
 
@@ -77,7 +70,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
         }
 
     /// The training rows that a single Gaussian explains better than the background does, on a few more axes than it has.
-    let cloudsBeside (single: FactorCandidate) : FactorStart.Cloud[] =
+    let projectionsBeside (single: FactorCandidate) : FactorStart.Projection[] =
         parts
         |> Array.map (fun (training, set, _, _) ->
             let whole, others =
@@ -86,28 +79,33 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
             let own =
                 Vec.init whole.Length (fun i -> training.Weights[i] * max 1e-6 (1.0 - exp (others[i] - whole[i])))
 
-            FactorStart.cloud
+            FactorStart.projection
                 rows
                 (max (mostLocalRank + 1) (single.Tried.Rank + 1))
                 (Seed.stream work.Seed 4)
                 { training with Weights = own })
 
     /// More and more Gaussians of one kind, from a third as many as the best mixture so far has.
-    let ladder (clouds: FactorStart.Cloud[]) (sofar: FactorCandidate list) (shape: FactorShape) : FactorCandidate list =
+    let tryCounts
+        (projections: FactorStart.Projection[])
+        (sofar: FactorCandidate list)
+        (shape: FactorShape)
+        : FactorCandidate list =
         let best, scores = List.maxBy _.Score sofar, ResizeArray<float>()
 
-        let isHopeful () =
+        let mayCatchUp () =
             scores.Count < 2
-            || best.Score - scores[scores.Count - 1] < hope * (scores[scores.Count - 1] - scores[scores.Count - 2])
+            || best.Score - scores[scores.Count - 1] <
+                mostGainsBehind * (scores[scores.Count - 1] - scores[scores.Count - 2])
 
         counts
         |> Seq.skipWhile (fun count ->
             3 * count < best.Tried.Count
             && shape.Rank <= mostLocalRank
             && not shape.IsCentred)
-        |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total && isHopeful ())
+        |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total && mayCatchUp ())
         |> HeldOut.whileImproving folds _.Score (fun count ->
-            let candidate = attempt clouds { shape with Count = count }
+            let candidate = attempt projections { shape with Count = count }
             scores.Add candidate.Score
             candidate)
         |> List.append sofar
@@ -133,7 +131,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
         let whole =
             parts
             |> Array.map (fun (training, _, _, _) ->
-                FactorStart.cloud rows (List.max allRanks) (Seed.stream work.Seed 4) training)
+                FactorStart.projection rows (List.max allRanks) (Seed.stream work.Seed 4) training)
 
         let one (rank: int) =
             {
@@ -152,7 +150,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
         if isSingle then
             singles
         else
-            let clouds, top = cloudsBeside best, best.Tried.Rank
+            let projections, top = projectionsBeside best, best.Tried.Rank
 
             let local =
                 allRanks
@@ -174,5 +172,5 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
                 if isNearNull then
                     yield! List.distinct [ centred 1; centred (max 1 top) ]
             ]
-            |> List.fold (ladder clouds) first
+            |> List.fold (tryCounts projections) first
             |> List.sortBy parameters

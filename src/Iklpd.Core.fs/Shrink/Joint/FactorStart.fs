@@ -18,7 +18,7 @@ let private leastSd = 0.05
 let private residualShare = 0.02
 
 /// Rows as points in the span of their leading principal axes.
-type Cloud =
+type Projection =
     {
         Axes: float[][]
         Points: float[][]
@@ -47,7 +47,7 @@ let private principal (count: int) (centre: float[]) (points: float[][]) (weight
             (found.EigenVectors.Column(place).ToArray()))
 
 /// `chosen` are places among the rows. A cell is drawn to the origin by as much as its error calls for.
-let cloud (rows: JointRows) (axes: int) (random: Random) (chosen: Subset) : Cloud =
+let projection (rows: JointRows) (axes: int) (random: Random) (chosen: Subset) : Projection =
     let some, d = Subset.sample mostPoints random chosen, rows.Dimension
 
     let points =
@@ -77,16 +77,16 @@ let private squaredDistance (a: float[]) (b: float[]) : float =
 let private cluster
     (count: int)
     (random: Random)
-    (cloud: Cloud)
+    (projection: Projection)
     (summarise: int[] -> float[])
     (distance: float[] -> float[] -> float)
     : int[][] =
-    let n = cloud.Points.Length
+    let n = projection.Points.Length
     let nearest, distances = Array.zeroCreate<int> n, Array.create n infinity
 
     let offer (c: int) (summary: float[]) =
         for i in 0 .. n - 1 do
-            let own = distance summary cloud.Points[i]
+            let own = distance summary projection.Points[i]
 
             if own < distances[i] then
                 distances[i] <- own
@@ -98,7 +98,7 @@ let private cluster
 
     for c in 0 .. count - 1 do
         let chances =
-            Vec.init n (fun i -> cloud.Weights[i] * (if c = 0 then 1.0 else max 0.0 distances[i]) + 1e-200)
+            Vec.init n (fun i -> projection.Weights[i] * (if c = 0 then 1.0 else max 0.0 distances[i]) + 1e-200)
 
         offer c (summarise [| Seed.pick random (Array.scan (+) 0.0 chances) |])
 
@@ -111,20 +111,26 @@ let private cluster
 
 /// Gaussians of the given shape, with the weights of their clusters. `origin` is the null, for a centred shape, whose
 /// clusters are lines through it.
-let components (cloud: Cloud) (origin: float[]) (random: Random) (shape: FactorShape) : float[][][] * float[] =
-    let pivot = Array.map (Vec.dot origin) cloud.Axes
+let components
+    (projection: Projection)
+    (origin: float[])
+    (random: Random)
+    (shape: FactorShape)
+    : float[][][] * float[] =
+    let pivot = Array.map (Vec.dot origin) projection.Axes
 
     let pointsOf (members: int[]) =
-        members |> Array.map (Array.get cloud.Points)
+        members |> Array.map (Array.get projection.Points)
 
     let axesOf (count: int) (centre: float[]) (members: int[]) =
-        principal count centre (pointsOf members) (Vec.pick members cloud.Weights)
+        principal count centre (pointsOf members) (Vec.pick members projection.Weights)
 
     let meanOf (members: int[]) =
-        let total = max 1e-300 (members |> Array.sumBy (Array.get cloud.Weights))
+        let total = max 1e-300 (members |> Array.sumBy (Array.get projection.Weights))
 
         Vec.init pivot.Length (fun k ->
-            (members |> Array.sumBy (fun i -> cloud.Weights[i] * cloud.Points[i][k]))
+            (members
+             |> Array.sumBy (fun i -> projection.Weights[i] * projection.Points[i][k]))
             / total)
 
     let lineOf (members: int[]) =
@@ -137,12 +143,12 @@ let components (cloud: Cloud) (origin: float[]) (random: Random) (shape: FactorS
 
     let clusters =
         if shape.IsCentred then
-            cluster shape.Count random cloud lineOf fromLine
+            cluster shape.Count random projection lineOf fromLine
         else
-            cluster shape.Count random cloud meanOf squaredDistance
+            cluster shape.Count random projection meanOf squaredDistance
 
     let lift (point: float[]) =
-        Vec.init origin.Length (fun k -> Vec.sumOver point.Length (fun a -> point[a] * cloud.Axes[a][k]))
+        Vec.init origin.Length (fun k -> Vec.sumOver point.Length (fun a -> point[a] * projection.Axes[a][k]))
 
     let gaussian (members: int[]) : float[][] =
         let centre = if shape.IsCentred then pivot else meanOf members
@@ -152,7 +158,7 @@ let components (cloud: Cloud) (origin: float[]) (random: Random) (shape: FactorS
             yield! Array.map lift (axesOf shape.Rank centre members)
         |]
 
-    Array.map gaussian clusters, clusters |> Array.map (Array.sumBy (Array.get cloud.Weights))
+    Array.map gaussian clusters, clusters |> Array.map (Array.sumBy (Array.get projection.Weights))
 
 /// A start for EM. The background's first group, which is the null if there is one, gets as much as all the others.
 let mixture (layout: Kernels.FactorLayout) (groups: int) (components: float[][][], masses: float[]) : FactorMixture =

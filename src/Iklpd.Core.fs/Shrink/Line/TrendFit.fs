@@ -108,7 +108,7 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
 
     /// With the errors of their shifts.
     member _.Effects(state: TrendState) : Effect[] =
-        TrendSearch.effects design rows.Spread errorFactor state
+        TrendEffects.ofState design rows.Spread errorFactor state
 
     /// The problem that a state leaves for the shape.
     member _.Problem(some: LineRows, shape: LinePrior, state: TrendState, tail: Law[]) : LineProblem =
@@ -129,7 +129,7 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
                         Shift = shape.Trend.Intercept.Shift + rows.Spread * intercept Aspect.Centre
                         LogScale = shape.Trend.Intercept.LogScale + intercept Aspect.Scale
                     }
-                Effects = TrendSearch.effects design rows.Spread 0.0 state
+                Effects = TrendEffects.ofState design rows.Spread 0.0 state
             }
 
         LineProblem.create

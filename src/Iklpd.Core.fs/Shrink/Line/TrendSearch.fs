@@ -47,7 +47,8 @@ module internal TrendSearch =
     let private leastGain = 0.02
     let private mostSteps = 60
 
-    let private chosenOf (blocks: Block list) : int[] =
+    /// The places of their coefficients.
+    let chosenOf (blocks: Block list) : int[] =
         blocks |> List.map _.Coefficients |> Array.concat
 
     let private precisionsOf (blocks: Block list) : float[] =
@@ -225,56 +226,3 @@ module internal TrendSearch =
         |> List.truncate 2
         |> List.tryPick tryAdding
         |> Option.fold (fun _ -> grow model offered) state
-
-    /// The effects of the terms that have a block. `errorFactor` multiplies the standard errors of the shifts.
-    let effects (design: TrendDesign) (spread: float) (errorFactor: float) (state: TrendState) : Effect[] =
-        let chosen = chosenOf state.Blocks
-
-        let effect (term: TrendTerm) : Effect =
-            let count = term.Shares.Length
-
-            let curve (aspect: Aspect) : float[] =
-                let first = int aspect * design.Width + term.First
-
-                Vec.init count (fun j ->
-                    Vec.sumOver term.Basis.Length (fun b -> state.Coefficients[first + b] * term.Basis[b][j]))
-
-            let shifts, scales, odds =
-                Vec.scale spread (curve Aspect.Centre), curve Aspect.Scale, curve Aspect.NullOdds
-
-            let centred = term.Basis |> Array.map (Vec.centre term.Shares)
-
-            let errorAt (j: int) : float =
-                chosen
-                |> Array.map (fun c ->
-                    if term.First <= c && c < term.First + centred.Length then
-                        centred[c - term.First][j]
-                    else
-                        0.0)
-                |> Triangular.inverseForm state.Factor
-                |> sqrt
-
-            let struct (mean, sd) = Weighted.moments term.Shares shifts (Array.zeroCreate count)
-
-            {
-                Covariate = term.Covariate
-                Levels = term.Levels
-                Values =
-                    Array.init count (fun j ->
-                        {
-                            Shift = shifts[j]
-                            LogScale = scales[j]
-                            LogOdds = odds[j]
-                            Error = errorFactor * spread * errorAt j
-                        })
-                Unknown =
-                    { Adjustment.none with
-                        Error = Special.hypot mean sd
-                    }
-            }
-
-        design.Terms
-        |> Array.filter (fun term ->
-            state.Blocks
-            |> List.exists (fun block -> block.Term |> Option.exists (fun own -> own.First = term.First)))
-        |> Array.map effect

@@ -1,0 +1,91 @@
+/// Priors that are mixtures of the null and of some given ones.
+module internal Iklpd.GivenMixture
+
+open System
+
+/// The variances of a location-scale null grow by this factor.
+let private varianceRatio = 1.4
+
+/// The null's components: one point, or for location-scale rows one for each of some variances.
+let private nulls (work: Work) (likelihood: Likelihood) : Prior[] =
+    let domain = likelihood.Domain
+
+    match work.Null with
+    | None -> [||]
+    | Some value when likelihood.Kind.IsLocationScale ->
+        let d, typical = domain.Dimension / 2, likelihood.Family.Seeds[0]
+        let most = Vec.maxOver d (fun k -> 4.0 * typical[d + k] / domain.Low[d + k])
+        let steps = Math.Clamp(int (log most / log varianceRatio), 1, 40)
+
+        Array.init (steps + 1) (fun j ->
+            Vec.init (2 * d) (fun k ->
+                if k < d then
+                    value
+                else
+                    domain.Low[k] * (4.0 * typical[k] / domain.Low[k]) ** (float j / float steps))
+            |> Domain.clamp domain
+            |> Prior.point)
+    | Some value -> [| Prior.point (Array.create domain.Dimension value) |]
+
+/// The null's components and some priors, against the rows.
+[<Sealed>]
+type Components(work: Work, likelihood: Likelihood, given: Prior[]) =
+    let ofNull = nulls work likelihood
+    let all = Array.append ofNull given
+
+    // The columns of a matrix may be thousands, and one pass gives them all.
+    let logsOf: int -> float[] =
+        if
+            likelihood.Family.IsDiscrete
+            && given
+               |> Array.forall (fun prior -> prior.Atoms |> Option.exists (fun atoms -> atoms.Count = 1))
+        then
+            let atoms =
+                Measure.uniform [ for prior in given -> prior.Atoms.Value.Support.Points[0] ]
+
+            let places =
+                given
+                |> Array.map (fun prior -> (atoms.Support.TryFind prior.Atoms.Value.Support.Points[0]).Value)
+
+            likelihood.Rows.MapJointLogs(atoms, fun row -> Vec.pick places row.Logs)
+            |> Array.ofSeq
+            |> Array.get
+        else
+            let columns =
+                work.Init(
+                    all.Length,
+                    1,
+                    fun j ->
+                        Posteriors.under 0.0 all[j] work.Covariates likelihood
+                        |> Seq.map _.LogMarginal
+                        |> Array.ofSeq
+                )
+
+            fun i -> Vec.init all.Length (fun j -> columns[j][i])
+
+    member val Matrix: ComponentMatrix = ComponentMatrix(work, likelihood.RowCount, all.Length, logsOf)
+
+    /// For some weights of the rows, with a pseudo-count for each given prior.
+    member this.Solve(count: float, weights: float[]) : MixtureWeights.Solution =
+        let each = PseudoCount.ofNull (Array.sum weights) / float ofNull.Length
+
+        MixtureWeights.solve
+            work.Token
+            this.Matrix
+            (Vec.init all.Length (fun j -> if j < ofNull.Length then each else count))
+            None
+            weights
+
+    member this.Fit(name: string, count: float) : Choice =
+        let found = this.Solve(count, likelihood.Rows.Reader.Weights)
+
+        {
+            Prior = Prior.mix (Array.zip found.Weights all)
+            Name = name
+            Candidates = [||]
+            Converged = found.Converged
+        }
+
+let fit (work: Work) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
+    work.Begin name
+    Components(work, likelihood, priors).Fit(name, 0.0)
