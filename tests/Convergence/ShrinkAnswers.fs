@@ -210,6 +210,34 @@ let private behaviour =
                 "nulls"
         }
 
+        test "a prior that is far from normal is not taken for a trend in the standard error" {
+            for seed in 1..4 do
+                let random = Random seed
+                let se = Array.init 3000 (fun _ -> 0.5 + random.NextDouble())
+
+                let effect i =
+                    if i % 2 = 0 then
+                        0.0
+                    else
+                        tan (3.07 * (random.NextDouble() - 0.5))
+
+                let x = se |> Array.mapi (fun i s -> effect i + s * Targets.gaussian random)
+                Expect.isEmpty (Shrink.fit (Dataset.create (Likelihood.normal x (Each se)))).Trends "the trends"
+        }
+
+        test "categories of one row each do not narrow the intervals" {
+            let data = ofUnitErrors (noisy 20 (noisy 21 (Array.zeroCreate 200)))
+            let named = data |> Dataset.withCategorical "id" (Array.init 200 string)
+            Expect.equal [ for row in answers named -> row.Sd 0 ] [ for row in answers data -> row.Sd 0 ] "the sds"
+            Expect.stringContains (Shrink.fit named).Warnings[0] "200 of the 200" "the warning"
+        }
+
+        test "counts that are all 0 bound the rate by about their number" {
+            for rows in [ 1; 300 ] do
+                let zeros = Dataset.create (Likelihood.poisson (Array.zeroCreate rows) (Same 1.0))
+                between 0.5 8.0 (float rows * (answers zeros).[0].Quantile(0, 0.975)) "the upper end, times the rows"
+        }
+
         test "a category that the fit did not see gets the spread of all categories" {
             let groups = Array.init 600 (fun i -> i % 6)
 

@@ -87,7 +87,7 @@ let fit
 
     let columns =
         [|
-            if LineProblem.hasFreeNull problem then
+            if problem.Work.Null.IsSome then
                 0, nullCount
             if problem.Tail.Length > 0 then
                 1, PseudoCount.Tail

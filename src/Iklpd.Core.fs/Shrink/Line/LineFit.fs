@@ -7,6 +7,9 @@ let private roughRows = 2000
 /// A trend that beats such a shape by more than this would beat the full one too.
 let private clearGain = 100.0
 
+/// The most times that a trend is grown under a new shape.
+let private mostRounds = 3
+
 type Result =
     {
         Shape: LineShape.Outcome
@@ -59,37 +62,42 @@ let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
     let tail, search =
         tailFor kind rows, TrendFit.Search(work, rows, kind.IsAuto || kind.IsIndependent)
 
-    let problem = LineProblem.create work rows tail Trend.none None
+    let problem, some =
+        LineProblem.create work rows tail Trend.none None,
+        lazy (LineRows.sample roughRows (Seed.stream work.Seed 7) rows)
+
     let normal = NormalAverage.fit problem problem.Folds
+    let flat = lazy (resultOf (problem, LineShape.choose kind problem normal))
 
-    let flat, working =
-        lazy (LineShape.choose kind problem normal), TrendFit.workingShape problem normal.Prior
+    let roughShape (shape: LinePrior) (state: TrendState) =
+        (snd (shapeOf kind (search.Problem(some.Value, shape, state, tail)))).Chosen.Prior
+        |> TrendFit.withOneNull
 
-    /// Refines a trend under the shape that it leaves, and keeps it if it is worth its cost beside the best flat prior.
-    let refine (level: TrendState) (first: TrendState) : (LineProblem * LineShape.Outcome) option =
-        let some = LineRows.sample roughRows (Seed.stream work.Seed 7) rows
+    /// Grows the trend under a shape. While that changes its blocks, the shape is fitted again to what they leave.
+    let rec alternate (rounds: int) (shape: LinePrior) (earlier: TrendState option) : LinePrior * TrendState =
+        match search.Grow(search.Aspects, shape, earlier) with
+        | start, grown when
+            rounds < mostRounds
+            && TrendSearch.chosenOf grown.Blocks <> TrendSearch.chosenOf start.Blocks
+            ->
+            alternate (rounds + 1) (roughShape shape grown) (Some grown)
+        | _, grown -> shape, grown
 
-        let shape =
-            (snd (shapeOf kind (search.Problem(some, working, first, tail)))).Chosen.Prior
+    /// Kept only if it is worth its cost beside the best flat prior, each less what it gains by fitting noise.
+    let withTrend (cost: float) (shape: LinePrior) (state: TrendState) : Result option =
+        let found = resultOf (shapeOf kind (search.Problem(rows, shape, state, tail)))
+        let prior = found.Shape.Chosen.Prior
 
-        let state =
-            if shape.Bulk.Length = 0 then
-                first
-            else
-                snd (search.Grow(search.Aspects, shape, Some first))
+        let worth (result: Result) =
+            search.LogLikelihood(result.Shape.Chosen.Prior, if kind.IsUnimodal then 0.0 else result.Optimism.Value)
 
-        let final, outcome = shapeOf kind (search.Problem(rows, shape, state, tail))
-        let prior = outcome.Chosen.Prior
-        let net = search.LogLikelihood prior - (state.Cost - level.Cost)
+        let isClear () =
+            not flat.IsValueCreated
+            && worth found - cost >
+                search.LogLikelihood((plain kind work some.Value).Shape.Chosen.Prior, 0.0)
+                + clearGain
 
-        let beats (margin: float) (other: LineShape.Outcome) =
-            net > search.LogLikelihood other.Chosen.Prior + margin
-
-        if
-            (some.Estimates.Length < rows.Estimates.Length
-             && beats clearGain (plain kind work some).Shape)
-            || beats 0.0 flat.Value
-        then
+        if isClear () || worth found - cost > worth flat.Value then
             let withErrors =
                 { prior with
                     Trend =
@@ -98,24 +106,34 @@ let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
                         }
                 }
 
-            Some(
-                final,
-                { outcome with
-                    Chosen =
-                        { outcome.Chosen with
-                            Prior = withErrors
+            Some
+                { found with
+                    Shape =
+                        { found.Shape with
+                            Chosen =
+                                { found.Shape.Chosen with
+                                    Prior = withErrors
+                                }
                         }
                 }
-            )
         else
             None
 
-    // The trend is sought under a normal law first: a flexible shape would take the rows of each category for a bump.
-    (if search.IsPossible then
-         Some(search.Grow(search.Aspects, working, None))
-     else
-         None)
-    |> Option.filter (fun (_, first) -> first.Blocks |> List.exists _.Term.IsSome)
-    |> Option.bind (fun (level, first) -> refine level first)
-    |> Option.defaultWith (fun () -> problem, flat.Value)
-    |> resultOf
+    // The centre's trend is sought under a normal law, since a flexible shape would take each category for a bump. The
+    // others are not: under a wrong shape, sharp rows would seem to have another scale and fewer nulls than the rest.
+    let trending () : Result option =
+        let working = TrendFit.workingShape problem normal.Prior
+        let level, centre = search.Grow([ Aspect.Centre ], working, None)
+
+        match
+            (if centre.Blocks.Length > level.Blocks.Length then
+                 alternate 1 (roughShape working centre) (Some centre)
+             else
+                 alternate 1 (TrendFit.standardised problem flat.Value.Shape.Chosen.Prior) None)
+        with
+        | shape, state when state.Blocks.Length > level.Blocks.Length ->
+            withTrend (max 0.0 (state.Cost - level.Cost)) shape state
+        | _ -> None
+
+    (if search.IsPossible then trending () else None)
+    |> Option.defaultWith (fun () -> flat.Value)

@@ -16,7 +16,8 @@ type internal LineProblem =
         Residuals: Weighted.Sorted
         /// Their errors.
         Errors: Weighted.Sorted
-        /// The null's share, if a trend has set it already. Every other column then has the null mixed in.
+        /// The share of a null whose odds a trend changes. It is mixed into every column, and the fit may add a second
+        /// point there whose odds stay.
         SettledShare: float option
         /// Its masses sum to 1. It may be empty.
         Tail: Law[]
@@ -139,11 +140,7 @@ module internal LineProblem =
             && Some bound <> problem.Work.Null
             && problem.Rows |> Array.exists (fun row -> row.LogAt bound > -0.5))
 
-    /// Whether the null's share is among the weights to fit.
-    let hasFreeNull (problem: LineProblem) : bool =
-        problem.Work.Null.IsSome && problem.SettledShare.IsNone
-
-    /// A row's log-density under the null, under the tail, each law and each other point. Where there is no free null or
+    /// A row's log-density under the null, under the tail, each law and each other point. Where there is no null or
     /// no tail, that is −∞.
     let logs (problem: LineProblem) (laws: Law[]) (points: float[]) : int -> float[] =
         let integrator = Integrator(problem.Link, laws)
@@ -166,12 +163,7 @@ module internal LineProblem =
                 let odds = log (share / (1.0 - share)) + own.LogOdds
                 let total = Vec.logAdd 0.0 odds
 
-                all
-                |> Array.mapi (fun j other ->
-                    if j = 0 then
-                        -infinity
-                    else
-                        Vec.logAdd (odds + ofNull) other - total)
+                all |> Array.map (fun other -> Vec.logAdd (odds + ofNull) other - total)
 
     /// The prior with the given shares of the null and the tail. The masses of the laws and other points make up the rest.
     let prior (problem: LineProblem) (nullShare: float) (tailShare: float) (bulk: Law[]) (points: Point[]) : LinePrior =
@@ -181,11 +173,15 @@ module internal LineProblem =
             Link = problem.Link
             Points =
                 [|
-                    for value in Option.toList problem.Work.Null ->
-                        {
-                            Share = settled + nullShare
-                            At = value
-                        }
+                    for value in Option.toList problem.Work.Null do
+                        if problem.SettledShare.IsSome then
+                            yield { Share = settled; At = value }
+
+                        yield
+                            {
+                                Share = (1.0 - settled) * nullShare
+                                At = value
+                            }
                     for point in points ->
                         { point with
                             Share = (1.0 - settled) * point.Share

@@ -80,7 +80,7 @@ let private logPrior (centre: float) (spread: float) (law: Law) : float =
 [<Sealed>]
 type private Nodes(problem: LineProblem, grid: NormalGrid.Grid) =
     let work, total, hasNull =
-        problem.Work, problem.Residuals.Total, LineProblem.hasFreeNull problem
+        problem.Work, problem.Residuals.Total, problem.Work.Null.IsSome
 
     let tailShare =
         if problem.Tail.Length > 0 then

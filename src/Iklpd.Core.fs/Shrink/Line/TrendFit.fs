@@ -18,10 +18,6 @@ let private errorFactor = sqrt 2.0
 /// While the trend is fitted, laws with less than this share of the bulk are left out.
 let private leastWorkingShare = 1e-3
 
-/// The null's pseudo-count while blocks are compared. The full one would pay for any block that raises the null's share
-/// where the rows cannot see it.
-let private searchingNullCount = 0.5
-
 /// The log-density of a row, by its number and its likelihood, less its best.
 let logDensity (work: Work) (prior: LinePrior) : int -> ScalarRow -> float =
     let priorOf = LinePrior.bind work.Covariates prior
@@ -70,12 +66,17 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
     member _.IsPossible: bool = design.Terms.Length > 0
     member _.Aspects: Aspect list = all
 
-    member _.LogLikelihood(prior: LinePrior) : float =
+    /// On the sample, less `optimism` for each unit of weight.
+    member _.LogLikelihood(prior: LinePrior, optimism: float) : float =
         let score = logDensity work prior
 
         Vec.dot
             sample.Weights
-            (work.Init(sample.Numbers.Length, 128, fun i -> score sample.Numbers[i] (rows.Read sample.Numbers[i])))
+            (work.Init(
+                sample.Numbers.Length,
+                128,
+                fun i -> score sample.Numbers[i] (rows.Read sample.Numbers[i]) - optimism
+            ))
 
     /// Goes on from the blocks and coefficients of an earlier state, if there is one. The shape has taken over
     /// its intercepts. Returns the state before any block is added, and after.
@@ -86,11 +87,7 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
             shape.Bulk
             |> Array.filter (fun law -> law.Mass >= leastWorkingShare * Law.total shape.Bulk)
 
-        let total, modelWith =
-            Array.sum sample.Weights,
-            fun count -> TrendModel(work, rows, sample, design, { shape with Bulk = bulk }, count)
-
-        let model = modelWith searchingNullCount
+        let model = TrendModel(work, rows, sample, design, { shape with Bulk = bulk })
 
         let start =
             match earlier with
@@ -101,10 +98,8 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
             | None -> TrendSearch.intercepts design all, Array.zeroCreate model.Count
             ||> TrendSearch.fit model
 
-        match TrendSearch.grow model (TrendSearch.candidates design aspects total) start with
-        | grown when hasOdds grown ->
-            start, TrendSearch.fit (modelWith (PseudoCount.ofNull total)) grown.Blocks grown.Coefficients
-        | grown -> start, grown
+        let offered = TrendSearch.candidates design aspects (Array.sum sample.Weights)
+        start, TrendSearch.prune model (TrendSearch.grow model offered start)
 
     /// With the errors of their shifts.
     member _.Effects(state: TrendState) : Effect[] =
@@ -141,6 +136,41 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
                  Some withOdds.Points[0].Share
              else
                  None)
+
+/// With its two points at the null as one, so that a trend moves the odds of both.
+let withOneNull (prior: LinePrior) : LinePrior =
+    { prior with
+        Points =
+            prior.Points
+            |> Array.groupBy _.At
+            |> Array.map (fun (at, same) ->
+                {
+                    Share = Array.sumBy _.Share same
+                    At = at
+                })
+    }
+
+/// A prior with no trend, with the mean and sd of its bulk as the intercept. A scale then changes it about its centre.
+let standardised (problem: LineProblem) (prior: LinePrior) : LinePrior =
+    let struct (mean, sd) = LineShape.bulkMoments problem prior
+
+    { prior with
+        Bulk =
+            prior.Bulk
+            |> Array.map (fun law ->
+                { law with
+                    Centre = (law.Centre - mean) / sd
+                    Width = law.Width / sd
+                })
+        Trend =
+            { Trend.none with
+                Intercept =
+                    { Adjustment.none with
+                        Shift = mean
+                        LogScale = log sd
+                    }
+            }
+    }
 
 /// The null and a standard normal law, moved to where the averaged normal is. Neither may start with next to no mass.
 let workingShape (problem: LineProblem) (normal: LinePrior) : LinePrior =

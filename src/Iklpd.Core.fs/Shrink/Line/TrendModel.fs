@@ -11,10 +11,12 @@ type internal Aspect =
 /// The log-likelihood of a trend's coefficients, with the shape of the prior held fixed. There is a coefficient for each
 /// aspect and each column of the design, one aspect after the other. Shifts are in spreads of the estimates.
 [<Sealed>]
-type internal TrendModel
-    (work: Work, rows: LineRows, sample: Subset, design: TrendDesign, shape: LinePrior, nullCount: float) =
+type internal TrendModel(work: Work, rows: LineRows, sample: Subset, design: TrendDesign, shape: LinePrior) =
     /// Scores are central differences over this share of the narrowest law.
     static let nudge = 1e-3
+
+    /// The null's pseudo-count. The full one would pay for any block that raises its share where the rows cannot see it.
+    static let nullCount = 0.5
 
     static let grain = 128
 

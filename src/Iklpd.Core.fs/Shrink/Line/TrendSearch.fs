@@ -26,7 +26,7 @@ type internal TrendState =
         Cost: float
     }
 
-/// Forward selection of a trend's blocks by their evidence.
+/// Stepwise selection of a trend's blocks by their evidence.
 module internal TrendSearch =
     /// The log Bayes factor that a block needs. A covariate was asked for; the rows' sizes are tried unasked, and pure
     /// noise passes their bar in about one table in 300.
@@ -35,6 +35,9 @@ module internal TrendSearch =
 
     /// A block is fitted only if its score promises this share of that.
     let private promisingShare = 0.3
+
+    /// A block with a coefficient whose χ² is above this is never dropped.
+    let private plainlyNeeded = 50.0
 
     /// Fewer rows say too little about a scale or a null's share for these to have trends.
     let private leastRowsForShape = 100.0
@@ -199,8 +202,8 @@ module internal TrendSearch =
                             blockOf design aspect (Some term) (term.First + first, count)
         ]
 
-    /// Adds the most promising block for as long as one gains enough evidence. The centre goes first: a trend in it that is
-    /// left out looks like one in the scale.
+    /// Adds blocks for as long as one gains enough evidence. Each aspect's most promising is fitted, since a change of
+    /// one aspect looks much like that of another at first.
     let rec grow (model: TrendModel) (offered: Block list) (state: TrendState) : TrendState =
         let isNew (block: Block) =
             state.Blocks
@@ -222,7 +225,42 @@ module internal TrendSearch =
             (chosenOf state.Blocks).Length
         |> fst
         |> List.filter (fun (block, gain) -> gain > promisingShare * needed block)
-        |> List.sortByDescending (fun (block, gain) -> block.Aspect = Aspect.Centre && gain > needed block, gain)
-        |> List.truncate 2
-        |> List.tryPick tryAdding
-        |> Option.fold (fun _ -> grow model offered) state
+        |> List.groupBy (fun (block, _) -> block.Aspect)
+        |> List.choose (snd >> List.sortByDescending snd >> List.truncate 2 >> List.tryPick tryAdding)
+        |> function
+            | [] -> state
+            | better -> grow model offered (List.maxBy _.Evidence better)
+
+    /// Drops a block for as long as there is one that no longer gains enough evidence beside the others.
+    let rec prune (model: TrendModel) (state: TrendState) : TrendState =
+        let without (block: Block) : TrendState option =
+            let cleared = Array.copy state.Coefficients
+            block.Coefficients |> Array.iter (fun c -> cleared[c] <- 0.0)
+
+            let rest =
+                fit
+                    model
+                    (state.Blocks
+                     |> List.filter (fun other -> other.Coefficients[0] <> block.Coefficients[0]))
+                    cleared
+
+            if rest.Evidence + needed block > state.Evidence then
+                Some rest
+            else
+                None
+
+        // Wald's statistic spares the fit without a block that is plainly needed.
+        let isDoubtful (block: Block) : bool =
+            let chosen = chosenOf state.Blocks
+
+            block.Coefficients
+            |> Array.forall (fun c ->
+                let variance =
+                    Triangular.inverseForm state.Factor (chosen |> Array.map (fun own -> if own = c then 1.0 else 0.0))
+
+                pown state.Coefficients[c] 2 < plainlyNeeded * variance)
+
+        state.Blocks
+        |> List.filter (fun block -> block.Term.IsSome && isDoubtful block)
+        |> List.tryPick without
+        |> Option.fold (fun _ -> prune model) state
