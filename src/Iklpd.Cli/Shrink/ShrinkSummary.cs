@@ -8,6 +8,9 @@ internal static class ShrinkSummary
     /// <summary>Of more candidates, the simplest, the chosen one and the best others are listed.</summary>
     private const int MostCandidates = 10;
 
+    /// <summary>Above this share of nulls, most intervals are the null alone.</summary>
+    private const double NearlyAllNull = 0.97;
+
     public static void Print(TextWriter output, DataFile data, ShrinkFit fit, ShrinkOptions options, PosteriorTable table)
     {
         void Line(string label, string text) => output.WriteLine(label.PadRight(16) + text);
@@ -19,6 +22,8 @@ internal static class ShrinkSummary
         Line("Prior", fit.Name + (fit.Prior.HasTails ? ", with tails" : ""));
         if (fit.Null is { } value)
             Line("Null", Invariant($"a point mass at {value}, with share {Range(fit.NullShares.Take(data.X.Length))}, which errs on the high side"));
+        if (fit.NullShares.Take(data.X.Length).Min() > NearlyAllNull)
+            Line("", "effects far below their errors would look the same; if you expect those, give --null none");
         foreach ((int place, string trend) in fit.Trends.Index())
             Line(place == 0 ? "Trends" : "", trend);
         if (fit.Trends.IsEmpty && data.Extras.Numeric.Length + data.Extras.Categorical.Length > 0)

@@ -113,8 +113,7 @@ module internal Pooling =
 
             x,
             Vec.init df.Length (fun i ->
-                Special.hypot (prior.Sd * sqrt (prior.Df / total[i])) (se[i] * sqrt (df[i] / total[i]))
-                + 0.0 * se[i]),
+                Special.hypot (prior.Sd * sqrt (prior.Df / total[i])) (se[i] * sqrt (df[i] / total[i]))),
             total |> Array.map (fun nu -> Math.Min(nu, mostDf))
 
         // Without a null there is no p-value to keep but that of a 95% interval's end.
