@@ -242,7 +242,7 @@ let private behaviour =
             let groups = Array.init 600 (fun i -> i % 6)
 
             let data =
-                ofUnitErrors (noisy 10 (groups |> Array.map (fun g -> 10.0 + 4.0 * float g)))
+                ofUnitErrors (noisy 10 [| for g in groups -> 10.0 + 4.0 * float g |])
                 |> Dataset.withCategorical "g" (Array.map string groups)
 
             let rows =

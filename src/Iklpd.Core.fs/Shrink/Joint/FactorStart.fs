@@ -104,7 +104,10 @@ let private cluster
 
     for _ in 1..lloydPasses do
         let summaries = Array.map summarise (members ())
-        Array.fill distances 0 n infinity
+
+        for i in 0 .. n - 1 do
+            distances[i] <- infinity
+
         Array.iteri offer summaries
 
     members ()
