@@ -7,8 +7,6 @@ open MathNet.Numerics
 [<Literal>]
 let LogRootTwoPi = 0.91893853320467274178
 
-let normalDensity (z: float) : float = exp (-0.5 * z * z - LogRootTwoPi)
-
 /// Φ(z), to full relative precision below 0.
 let normalBelow (z: float) : float =
     0.5 * SpecialFunctions.Erfc(-z * Constants.Sqrt1Over2)

@@ -40,7 +40,7 @@ let private shapeOf (kind: ClassKind) (problem: LineProblem) : LineProblem * Lin
     problem, LineShape.choose kind problem (NormalAverage.fit problem problem.Folds)
 
 /// With no trend.
-let plain (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
+let private plain (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
     resultOf (shapeOf kind (LineProblem.create work rows (tailFor kind rows) Trend.none None))
 
 /// The trend of the centre alone, for a prior of several parameters.
@@ -91,13 +91,15 @@ let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
         let worth (result: Result) =
             search.LogLikelihood(result.Shape.Chosen.Prior, if kind.IsUnimodal then 0.0 else result.Optimism.Value)
 
+        let net = worth found - cost
+
         let isClear () =
             not flat.IsValueCreated
-            && worth found - cost >
+            && net >
                 search.LogLikelihood((plain kind work some.Value).Shape.Chosen.Prior, 0.0)
                 + clearGain
 
-        if isClear () || worth found - cost > worth flat.Value then
+        if isClear () || net > worth flat.Value then
             let withErrors =
                 { prior with
                     Trend =
