@@ -41,7 +41,21 @@ let accuracy (target: Target) (flow: Flow) : float * float =
     let exact = (Step.take (Step.exact target.Functional) 1e100 flat).Measure
     Discrepancy.kl rho exact, rho |> Measure.expect (fun t -> if t[0] > 0.0 then 1.0 else 0.0)
 
-let target (name: string) (seed: int) : bool =
+let private hardTarget (name: string) (seed: int) : bool =
+    let known = HardTargets.create name
+    let found = sample seed known.Target
+    let errors = KnownTarget.errors known found
+
+    printfn
+        "Against the truth: means within %.3f sd, sds within %.1f%%, masses within %.3f, log evidence within %.3f"
+        errors.OfMean
+        (100.0 * errors.OfSd)
+        errors.OfMass
+        errors.OfEvidence
+
+    found.Converged
+
+let private paperTarget (name: string) (seed: int) : bool =
     let target =
         if name = "two-moons" then
             Targets.twoMoons
@@ -52,6 +66,14 @@ let target (name: string) (seed: int) : bool =
     let kl, mass = accuracy target found.Flow
     printfn "The flow itself, before resampling: KL to the target %.1e, mass at θ₁ > 0 %.1f%%" kl (100.0 * mass)
     found.Converged
+
+let targets: string list = [ "alpha2"; "alpha3"; "two-moons" ] @ HardTargets.names
+
+let target (name: string) (seed: int) : bool =
+    if List.contains name HardTargets.names then
+        hardTarget name seed
+    else
+        paperTarget name seed
 
 let npmle (data: string) (algorithm: int) (seed: int) (out: string) : bool =
     let column = Table.read data >> Array.map float

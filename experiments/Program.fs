@@ -46,7 +46,7 @@ let main (arguments: string[]) : int =
         choice ReferenceModels.names, required "--data" "The model's folder, with its data.json."
 
     let target, file =
-        choice [ "alpha2"; "alpha3"; "two-moons" ], required "--data" "A CSV file with columns x1 and x2."
+        choice FlowCommands.targets, required "--data" "A CSV file with columns x1 and x2."
 
     let algorithm =
         (number "--algorithm" "1 retrains the flow; 2 stacks short flows and distils them." 1)
@@ -69,7 +69,7 @@ let main (arguments: string[]) : int =
     [
         command "posterior" "Writes 10,000 draws from a reference posterior." [ model; folder; seed; out ] (fun p ->
             FlowCommands.posterior (p.GetValue model) (p.GetValue folder) (p.GetValue seed) (p.GetValue out))
-        command "target" "Fits a flow to one of the paper's targets." [ target; seed ] (fun p ->
+        command "target" "Samples a target whose answers are known." [ target; seed ] (fun p ->
             FlowCommands.target (p.GetValue target) (p.GetValue seed))
         command
             "flow-npmle"
