@@ -11,10 +11,26 @@ let private sample (seed: int) (target: Target) : PosteriorSample =
     let show (iterate: Iterate<Flow>) =
         printfn "%O, %d iterations, %.1f s" iterate iterate.Report.InnerIterations clock.Elapsed.TotalSeconds
 
-    let posterior =
-        Posterior.fitWith (PosteriorOptions.progress show PosteriorOptions.defaults) seed target
+    let stage = ref None
+
+    let showStage (status: PosteriorStatus) =
+        if stage.Value <> Some status.Stage then
+            stage.Value <- Some status.Stage
+            printfn "%A from %.2f s" status.Stage clock.Elapsed.TotalSeconds
+
+    let options =
+        PosteriorOptions.defaults
+        |> PosteriorOptions.progress show
+        |> PosteriorOptions.status showStage
+
+    let posterior = Posterior.fitWith options seed target
+    printfn "Sampled in %.2f s" clock.Elapsed.TotalSeconds
 
     printfn "%O" posterior
+
+    for reason in posterior.ReasonsForMcmc do
+        printfn "MCMC finished the job. %s" reason
+
     posterior
 
 let posterior (name: string) (folder: string) (seed: int) (out: string) : bool =

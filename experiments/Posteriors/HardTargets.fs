@@ -22,7 +22,9 @@ let private parabola (mean: float, sd: float) (bend: float) (noise: float) (furt
 let private frequency (truth: float) (upper: float) : KnownTarget =
     let random = Random 1
     let times = Array.init 40 (fun _ -> 10.0 * random.NextDouble())
-    let values = times |> Array.map (fun t -> sin (truth * t) + 0.5 * Targets.gaussian random)
+
+    let values =
+        times |> Array.map (fun t -> sin (truth * t) + 0.5 * Targets.gaussian random)
 
     onInterval "omega" (0.0, upper) (fun omega ->
         Array.fold2 (fun sum t y -> sum + logNormal (sin (omega * t)) 0.5 y) 0.0 times values)
@@ -46,7 +48,8 @@ let private wide () : KnownTarget =
     let rest = 1.0 - rho * rho
 
     let height =
-        Array.sumBy (fun sd -> logNormal 0.0 sd 0.0) sds - 0.5 * float (d - 1) * log rest
+        Array.sumBy (fun sd -> logNormal 0.0 sd 0.0) sds
+        - 0.5 * float (d - 1) * log rest
 
     let logDensity (t: float[]) =
         let z = Array.map2 (/) t sds
@@ -70,7 +73,7 @@ let private tall () : KnownTarget =
     let x = CreateMatrix.Dense(n, d, (fun _ _ -> Targets.gaussian random))
 
     let chances (beta: Vector<float>) =
-        (x * beta).Map(fun eta -> SpecialFunctions.Logistic eta)
+        1.0 / (1.0 + (-(x * beta)).PointwiseExp())
 
     let y =
         (chances (CreateVector.Dense(d, (fun k -> 0.25 * float (k - 3)))))
@@ -141,7 +144,11 @@ let private all: (string * (unit -> KnownTarget)) list =
         "wide", wide
         "tall", tall
         "three-modes", fun () -> ofGaussians [ 0.5, at 20 40.0, 2.0; 0.45, at 20 -15.0, 1.5; 0.05, at 20 5.0, 3.0 ]
-        "spike", fun () -> { ofGaussians [ 0.5, at 10 0.0, 0.05; 0.5, at 10 0.0, 1.0 ] with Modes = [] }
+        "spike",
+        fun () ->
+            { ofGaussians [ 0.5, at 10 0.0, 0.05; 0.5, at 10 0.0, 1.0 ] with
+                Modes = []
+            }
         "twisted", fun () -> parabola (0.0, 10.0) 0.1 1.0 6
         "high-frequency", fun () -> frequency 83.0 200.0
         "funnel", fun () -> funnel 1.5 9

@@ -80,14 +80,17 @@ module KnownTarget =
         let top = Array.max logs
 
         let integral (f: float -> float) =
-            width * Array.fold2 (fun sum x height -> sum + f x * exp (height - top)) 0.0 nodes logs
+            width
+            * Array.fold2 (fun sum x height -> sum + f x * exp (height - top)) 0.0 nodes logs
 
         let mass = integral (fun _ -> 1.0)
         let mean = integral id / mass
 
         {
             Target =
-                Target.ofFunction [ Parameter.scalar name (Constraint.Interval(lower, upper)) ] (Array.head >> logDensity)
+                Target.ofFunction
+                    [ Parameter.scalar name (Constraint.Interval(lower, upper)) ]
+                    (Array.head >> logDensity)
             Moments = [ mean, sqrt (integral (fun x -> pown (x - mean) 2) / mass) ]
             LogEvidence = top + log mass
             Modes = []
@@ -117,7 +120,10 @@ module KnownTarget =
             |]
 
         let ofMass (mode: float[] * float) =
-            abs (snd mode - (nearest |> Array.averageBy (fun other -> if other = mode then 1.0 else 0.0)))
+            abs (
+                snd mode
+                - (nearest |> Array.averageBy (fun other -> if other = mode then 1.0 else 0.0))
+            )
 
         {
             OfMean = List.max ofMeans

@@ -224,7 +224,7 @@ let tests =
                 for damaged, cause in
                     [
                         text[.. text.Length / 2], "cut short"
-                        text.Replace("\"formatVersion\": 1", "\"formatVersion\": 2"), "update Iklpd"
+                        text.Replace("\"formatVersion\": 1", "\"formatVersion\": 3"), "update Iklpd"
                         text.Replace("\"width\": 8", "\"width\": 9"), "do not fit"
                         text.Replace("\"width\": 8", "\"width\": 19999"), "do not fit"
                         text.Replace("\"mean\"", "\"average\""), "'mean' is missing"
@@ -241,19 +241,22 @@ let tests =
                     Expect.stringContains error cause "message"
             }
 
-            test "a flow that was saved in format 1 keeps its densities" {
-                let flow =
-                    FlowFile.load (Path.Join(AppContext.BaseDirectory, "Fixtures", "flow-v1.json"))
+            for version in [ 1; 2 ] do
+                test $"a flow that was saved in format {version} keeps its densities" {
+                    let flow =
+                        FlowFile.load (Path.Join(AppContext.BaseDirectory, "Fixtures", $"flow-v{version}.json"))
 
-                let lines =
-                    File.ReadAllLines(Path.Join(AppContext.BaseDirectory, "Fixtures", "flow-v1-densities.csv"))
+                    let lines =
+                        File.ReadAllLines(
+                            Path.Join(AppContext.BaseDirectory, "Fixtures", $"flow-v{version}-densities.csv")
+                        )
 
-                let rows = lines[1..] |> Array.map (fun line -> Array.map float (line.Split ','))
+                    let rows = lines[1..] |> Array.map (fun line -> Array.map float (line.Split ','))
 
-                allClose
-                    1e-10
-                    (Array.map Array.last rows)
-                    (Flow.logDensity flow (rows |> Array.map (Array.take flow.Dimension)))
-                    "log-densities"
-            }
+                    allClose
+                        1e-10
+                        (Array.map Array.last rows)
+                        (Flow.logDensity flow (rows |> Array.map (Array.take flow.Dimension)))
+                        "log-densities"
+                }
         ]

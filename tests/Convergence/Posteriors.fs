@@ -46,12 +46,12 @@ let tests =
 
                     let model = ReferenceModels.load name folder
 
-                    let mean, sd =
-                        ReferenceModels.errors
-                            folder
-                            model.Names
-                            (Posterior.fit 1 model.Target |> draws |> Array.map model.Report)
+                    let sample = Posterior.fit 1 model.Target
 
+                    let mean, sd =
+                        ReferenceModels.errors folder model.Names (draws sample |> Array.map model.Report)
+
+                    Expect.isTrue sample.Converged $"{sample}"
                     atMost 0.06 mean "error of a mean"
                     atMost 0.06 sd "error of an sd"
                 }
@@ -69,14 +69,12 @@ let tests =
                 let target = (ReferenceModels.load "eight_schools_centered" folder).Target
 
                 for seed in 1..8 do
-                    let _, isMultimodal =
-                        Modes.find
-                            (FlowOptions.seed seed FlowOptions.defaults).Settings
-                            Threading.CancellationToken.None
-                            None
-                            target
+                    use _session = Tensors.session 1
 
-                    Expect.isFalse isMultimodal $"several modes with seed {seed}"
+                    Expect.hasLength
+                        (Inference.prepare PosteriorOptions.defaults.Settings seed None target).Merged
+                        1
+                        $"modes with seed {seed}"
             }
 
             test "the flow for α = 3 is within 1e-3 in KL" {
@@ -163,17 +161,21 @@ let tests =
             }
 
             test "a flow with too light tails is flagged by k̂" {
-                let sample =
-                    Posterior.ofFlow 2000 1 unit (Flow.normal (Architecture.Affine(1, 2)) 1 [| 0.0 |] [| 0.15 |])
+                let flow = Flow.normal (Architecture.Affine(1, 2)) 1 [| 0.0 |] [| 0.15 |]
 
-                Expect.isFalse sample.Converged "converged"
-                Expect.stringContains $"{sample}" "above 0.7" "summary"
+                let samples =
+                    [ for seed in 1..7 -> Posterior.ofFlow 2000 seed unit flow ]
+                    |> List.sortBy _.Importance.ParetoK
+
+                Expect.all samples (_.Converged >> not) "converged"
+                // k̂ scatters by about 0.1, so the median is judged.
+                Expect.stringContains $"{samples[3]}" "above 0.7" "summary"
             }
 
             test "k̂ is the shape of Pareto ratios" {
                 for shape in [ 0.2; 0.5; 0.9 ] do
                     let ratios = Array.init 100000 (fun i -> (float i + 0.5) ** -shape)
-                    near 0.02 shape (snd (Importance.smooth (Array.map ((*) (1.0 / Array.max ratios)) ratios))) "k̂"
+                    near 0.02 shape (snd (ParetoSmoothing.smooth (Array.map ((*) (1.0 / Array.max ratios)) ratios))) "k̂"
             }
 
             test "bad targets get a clear error" {

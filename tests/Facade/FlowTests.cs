@@ -21,6 +21,27 @@ public sealed class FlowTests
     }
 
     [Fact]
+    public void SamplesAModelByNameWithDerivedQuantitiesAndModes()
+    {
+        Parameter[] parameters = [Parameter.Scalar("x"), Parameter.Matrix("L", 2, 2, Constraint.CholeskyCorrelation)];
+        Target target = Target.FromModel(parameters, p =>
+                Real.LogSumExp(Math.Log(0.75) + LogDensity.Normal(p["x"], -5, 1), Math.Log(0.25) + LogDensity.Normal(p["x"], 5, 1)) + LogDensity.LkjCholesky(p.Matrix("L"), 3))
+            .WithDerived("positive", p => p["x"] > 0 ? 1 : 0)
+            .WithDerived("twice", 1, p => [2 * p["x"]]);
+        var seen = new Collected<PosteriorStatus>();
+        PosteriorSample sample = Posterior.Fit(target, 1, new() { Starts = [[5, 1, 0, 0.6, 0.8]], Status = seen, Training = new() { Iterations = _ => 20 } });
+        Assert.Equal((true, 2, 1), (sample.Converged, sample.Modes.Length, sample.ReasonsForMcmc.Length));
+        Assert.Equal(0.25, sample.SummaryOf("positive").Mean, 4 * sample.SummaryOf("positive").MeanError);
+        Assert.Equal(0.75, sample.Modes[0].Mass, 0.02);
+        Assert.Equal(0, sample.Importance.LogEvidence, 0.02);
+        Assert.Equal(sample.DrawsOf("x").Select(x => 2 * x), sample.DrawsOf("twice[1]"));
+        Assert.All(seen, status => Assert.StartsWith($"{status.Stage} ", $"{status}"));
+        Assert.Equal(5, seen.Select(status => status.Stage).Distinct().Count());
+        Flow oneMode = Flow.Normal(Architecture.Affine(1, 4), [-5, 0], [1, 0.5], 1, parameters);
+        Assert.False(Posterior.FromFlow(target, oneMode, 1, new PosteriorOptions { Device = "cpu", Draws = 100 }).Converged);
+    }
+
+    [Fact]
     public void ConcurrentFitsGiveTheSerialResultsAndSurviveSaving()
     {
         double Work(int seed)

@@ -21,6 +21,18 @@ public sealed class Constraint
     /// <summary>A positive vector that sums to 1. Its density is that of all entries but the last.</summary>
     public static Constraint Simplex => new(Kind.Simplex);
 
+    /// <summary>A vector that ascends from above 0.</summary>
+    public static Constraint PositiveOrdered => new(Kind.PositiveOrdered);
+
+    /// <summary>The lower Cholesky factor of a correlation matrix. Its density is that of the entries below the diagonal.</summary>
+    public static Constraint CholeskyCorrelation => new(Kind.CholeskyCorrelation);
+
+    /// <summary>The lower Cholesky factor of a covariance matrix. Its density is that of the entries on and below the diagonal.</summary>
+    public static Constraint CholeskyCovariance => new(Kind.CholeskyCovariance);
+
+    /// <summary>An angle or a time of day: the two ends are the same point.</summary>
+    public static Constraint Periodic(double lower, double upper) => new(Kind.NewPeriodic(lower, upper));
+
     /// <summary>Between two bounds, either of which may be infinite.</summary>
     public static Constraint Interval(double lower, double upper) => new(Kind.NewInterval(lower, upper));
 
@@ -28,7 +40,7 @@ public sealed class Constraint
     public override string ToString() => Core.ToString();
 }
 
-/// <summary>A named scalar or vector. It is real unless given a constraint.</summary>
+/// <summary>A named scalar, vector or matrix. It is real unless given a constraint.</summary>
 public sealed class Parameter
 {
     internal Parameter(Flows.Parameter core) => Core = core;
@@ -38,7 +50,7 @@ public sealed class Parameter
     /// <summary>Its name.</summary>
     public string Name => Core.Name;
 
-    /// <summary>Its number of entries.</summary>
+    /// <summary>Its number of entries. A matrix has them row after row, with the zeros of a Cholesky factor.</summary>
     public int Length => Core.Length;
 
     /// <summary>The values that it may take.</summary>
@@ -50,6 +62,10 @@ public sealed class Parameter
     /// <summary>Its entries are called name[1], name[2], …</summary>
     public static Parameter Vector(string name, int length, Constraint? kind = null) =>
         new(Flows.ParameterModule.vector(Given(name), length, kind?.Core ?? Kind.Real));
+
+    /// <summary>Its entries are called name[1,1], name[1,2], …</summary>
+    public static Parameter Matrix(string name, int rows, int columns, Constraint? kind = null) =>
+        new(Flows.ParameterModule.matrix(Given(name), rows, columns, kind?.Core ?? Kind.Real));
 
     internal static IEnumerable<Flows.Parameter> Unwrap(IEnumerable<Parameter> parameters) => AllGiven(parameters).Select(p => p.Core);
 

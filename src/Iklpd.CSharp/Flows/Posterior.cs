@@ -1,5 +1,6 @@
 using Iklpd.Flows;
 using Microsoft.FSharp.Core;
+using static Iklpd.Flows.PosteriorOptionsModule;
 
 namespace Iklpd.CSharp;
 
@@ -15,28 +16,49 @@ public sealed record PosteriorOptions
     /// <summary>A point at which the log-density is finite, for a target whose mass is hard to find.</summary>
     public IReadOnlyList<double>? Start { get; init; }
 
-    /// <summary>Changes to the flow steps, such as the device.</summary>
+    /// <summary>Several such points, for modes that are hard to find. The search still tries its own.</summary>
+    public IReadOnlyList<IReadOnlyList<double>>? Starts { get; init; }
+
+    /// <summary>The most starts of its own that the search for modes may try.</summary>
+    public int? MostStarts { get; init; }
+
+    /// <summary>Where a target on tensors is evaluated, and the flow is trained: "cpu", "cuda" or "cuda:N".</summary>
+    public string? Device { get; init; }
+
+    /// <summary>Changes to the flow steps.</summary>
     public FlowOptions? Training { get; init; }
+
+    /// <summary>Told of progress within the stages: after each iteration of training, and each cycle of the chains.</summary>
+    public IProgress<PosteriorStatus>? Status { get; init; }
+
+    internal Flows.PosteriorOptions ToCore(CancellationToken token)
+    {
+        Flows.PosteriorOptions core = cancelledBy(token, draws(Draws, defaults));
+        core = starts(AllGiven([.. Start is null ? [] : new[] { Start }, .. Starts ?? []], nameof(Starts)).Select(point => point.ToArray()), core);
+        core = MostStarts is { } count ? mostStarts(count, core) : core;
+        core = Architecture is null ? core : architecture(Architecture.Core, core);
+        core = Training is null ? core : training(Fun<Flows.FlowOptions, Flows.FlowOptions>(Training.Over), core);
+        core = Device is null ? core : device(Device, core);
+        return Status is null ? core : status(FuncConvert.FromAction((Flows.PosteriorStatus now) => Status.Report(new(now))), core);
+    }
 }
 
-/// <summary>Samples a posterior by IKLPD on a flow, and corrects the draws by importance sampling.</summary>
+/// <summary>Samples a posterior: a search for its modes, IKLPD on a flow, a check by chains, and MCMC if the flow falls short.</summary>
 public static class Posterior
 {
-    /// <summary>Trains a flow and samples. Once cancelled, it samples the flow so far, and the result is not converged.</summary>
+    /// <summary>Once cancelled, it samples the flow or the chains so far, and the result is not converged.</summary>
     public static PosteriorSample Fit(
         Target target, int seed, PosteriorOptions? options = null, IProgress<Iterate<Flow>>? progress = null, CancellationToken cancellationToken = default)
     {
-        options ??= new();
         var report = FuncConvert.FromAction((Iklpd.Iterate<Flows.Flow> iterate) => progress?.Report(Iterate<Flow>.Of(iterate, flow => new(flow))));
-        Flows.PosteriorOptions core = PosteriorOptionsModule.draws(options.Draws, PosteriorOptionsModule.defaults);
-        core = PosteriorOptionsModule.cancelledBy(cancellationToken, PosteriorOptionsModule.progress(report, core));
-        core = options.Architecture is null ? core : PosteriorOptionsModule.architecture(options.Architecture.Core, core);
-        core = options.Start is null ? core : PosteriorOptionsModule.start([.. options.Start], core);
-        core = options.Training is null ? core : PosteriorOptionsModule.training(Fun<Flows.FlowOptions, Flows.FlowOptions>(options.Training.Over), core);
-        return new(Flows.Posterior.fitWith(core, seed, Given(target).Core));
+        return new(Flows.Posterior.fitWith(PosteriorOptionsModule.progress(report, (options ?? new()).ToCore(cancellationToken)), seed, Given(target).Core));
     }
 
-    /// <summary>Weighs a flow that you trained or loaded against a target.</summary>
+    /// <summary>Weighs a flow that you trained or loaded against a target, and checks it. Where it falls short, the result is not converged.</summary>
     public static PosteriorSample FromFlow(Target target, Flow flow, int seed, int draws = 10000) =>
         new(Flows.Posterior.ofFlow(draws, seed, Given(target).Core, Given(flow).Core));
+
+    /// <summary>The same with options, such as the device.</summary>
+    public static PosteriorSample FromFlow(Target target, Flow flow, int seed, PosteriorOptions options, CancellationToken cancellationToken = default) =>
+        new(Flows.Posterior.ofFlowWith(Given(options).ToCore(cancellationToken), seed, Given(target).Core, Given(flow).Core));
 }

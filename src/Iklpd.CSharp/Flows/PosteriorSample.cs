@@ -1,51 +1,22 @@
 namespace Iklpd.CSharp;
 
-/// <summary>One row of a posterior's summary, from the weighted draws.</summary>
-public sealed class ParameterSummary
-{
-    private readonly Flows.ParameterSummary core;
-
-    internal ParameterSummary(Flows.ParameterSummary core) => this.core = core;
-
-    /// <summary>The coordinate's name.</summary>
-    public string Name => core.Name;
-
-    /// <summary>The posterior mean.</summary>
-    public double Mean => core.Mean;
-
-    /// <summary>The posterior standard deviation.</summary>
-    public double Sd => core.Sd;
-
-    /// <summary>The 5% quantile.</summary>
-    public double Q05 => core.Q05;
-
-    /// <summary>The median.</summary>
-    public double Median => core.Median;
-
-    /// <summary>The 95% quantile.</summary>
-    public double Q95 => core.Q95;
-
-    /// <inheritdoc/>
-    public override string ToString() => core.ToString();
-}
-
-/// <summary>Pareto-smoothed importance sampling from a flow to its target.</summary>
+/// <summary>The weighted draws behind a result: the flow's with Pareto-smoothed importance weights, or those of MCMC with equal ones.</summary>
 public sealed class Importance
 {
     private readonly Flows.Importance core;
 
     internal Importance(Flows.Importance core) => this.core = core;
 
-    /// <summary>Independent draws of the flow. An eighth start from a wider base, to cover the tails.</summary>
+    /// <summary>Independent draws of the flow, or the chains' draws, chain after chain.</summary>
     public ImmutableArray<ImmutableArray<double>> Draws => core.Draws;
 
     /// <summary>Their weights, which sum to 1.</summary>
     public ImmutableArray<double> Weights => core.Weights;
 
-    /// <summary>k̂, the shape of the weights' tail. Above 0.7, estimates and their errors are unreliable.</summary>
+    /// <summary>k̂, the shape of the tail of the flow's importance weights. Above 0.7, the flow alone is unreliable.</summary>
     public double ParetoK => core.ParetoK;
 
-    /// <summary>1/Σ weight².</summary>
+    /// <summary>1/Σ weight²; for chains, the least effective sample size of any coordinate's place or spread.</summary>
     public double EffectiveSampleSize => core.EffectiveSampleSize;
 
     /// <summary>The logarithm of the integral of the target as it was given.</summary>
@@ -62,13 +33,13 @@ public sealed class PosteriorSample
 
     internal PosteriorSample(Flows.PosteriorSample core) => this.core = core;
 
-    /// <summary>The trained flow, which gives a log-density and can be saved.</summary>
+    /// <summary>The trained flow, which gives a log-density and can be saved. It only approximates the posterior.</summary>
     public Flow Flow => new(core.Flow);
 
-    /// <summary>One for each coordinate of a draw.</summary>
+    /// <summary>One for each coordinate of a draw: the parameters, and then the derived quantities.</summary>
     public ImmutableArray<string> Names => core.Names;
 
-    /// <summary>Equally weighted draws, resampled from the weighted ones, which corrects the flow's own error.</summary>
+    /// <summary>Equally weighted draws, taken from the weighted ones.</summary>
     public ImmutableArray<ImmutableArray<double>> Draws => core.Draws;
 
     /// <summary>The weighted draws, their diagnostics and the evidence.</summary>
@@ -77,14 +48,29 @@ public sealed class PosteriorSample
     /// <summary>One row for each coordinate.</summary>
     public ImmutableArray<ParameterSummary> Summary => [.. core.Summary.Select(row => new ParameterSummary(row))];
 
-    /// <summary>One for each proximal step. A gap estimates KL from the flow to the posterior.</summary>
+    /// <summary>One for each step that trained the flow. A gap estimates KL from the flow to the posterior.</summary>
     public ImmutableArray<Report> Reports => [.. core.Reports.Select(report => new Report(report))];
 
-    /// <summary>Whether k̂ is at most 0.7 and the draws are worth a tenth of their number. It cannot see a mode that was never found.</summary>
+    /// <summary>Whether the search for modes ran dry, the chains mixed, and two ways of sampling agree. No check sees a mode that no start led to.</summary>
     public bool Converged => core.Converged;
 
     /// <summary>What may be wrong, in plain words.</summary>
     public ImmutableArray<string> Warnings => core.Warnings;
+
+    /// <summary>Heaviest first.</summary>
+    public ImmutableArray<PosteriorMode> Modes => [.. core.Modes.Select(mode => new PosteriorMode(mode))];
+
+    /// <summary>Why the draws come from MCMC. It is empty if they come from the flow.</summary>
+    public ImmutableArray<string> ReasonsForMcmc => core.ReasonsForMcmc;
+
+    /// <summary>The equally weighted draws of one coordinate, such as "beta[2]".</summary>
+    public ImmutableArray<double> DrawsOf(string name) => core.DrawsOf(Given(name));
+
+    /// <summary>The summary of one coordinate.</summary>
+    public ParameterSummary SummaryOf(string name) => new(core.SummaryOf(Given(name)));
+
+    /// <summary>Writes the draws with the columns .chain, .iteration and .draw, which is a draws_df of R's package posterior.</summary>
+    public void WriteDraws(string path) => Flows.Posterior.writeDraws(Given(path), core);
 
     /// <summary>Writes the equally weighted draws under a header of their names. The file appears whole or not at all.</summary>
     public void WriteCsv(string path) => Flows.Posterior.writeCsv(Given(path), core);

@@ -1,5 +1,36 @@
-/// Cholesky factors of the small matrices of one row or one component: row-major, with only the lower triangle used.
+/// Cholesky factors of the matrices of one row, component or mode: row-major, with only the lower triangle used.
 module internal Iklpd.Triangular
+
+open System
+open Iklpd.Kernels
+
+/// From this length on, a row's sum is faster in vector registers.
+[<Literal>]
+let private LongRow = 24
+
+/// The first entries of row j, times those of x.
+let private rowTimes (l: float[]) (j: int) (count: int) (x: float[]) : float =
+    if count < LongRow then
+        Vec.sumOver count (fun k -> l[j * x.Length + k] * x[k])
+    else
+        Vectors.Dot(ReadOnlySpan(l, j * x.Length, count), ReadOnlySpan x)
+
+/// Lx
+let times (l: float[]) (x: float[]) : float[] =
+    Vec.init x.Length (fun j -> rowTimes l j (j + 1) x)
+
+/// Lᵀx
+let transposeTimes (l: float[]) (x: float[]) : float[] =
+    let order, y = x.Length, Array.zeroCreate<float> x.Length
+
+    for j in 0 .. order - 1 do
+        if j < LongRow then
+            for k in 0..j do
+                y[k] <- y[k] + x[j] * l[j * order + k]
+        else
+            Vectors.AddScaled(x[j], ReadOnlySpan(l, j * order, j + 1), Span y)
+
+    y
 
 /// L with LLᵀ = A. A pivot that rounding has taken below the given least value is raised to it.
 let factor (order: int) (leastPivot: float) (matrix: float[]) : float[] =
@@ -24,7 +55,7 @@ let forward (l: float[]) (b: float[]) : float[] =
     let order, y = b.Length, Array.zeroCreate<float> b.Length
 
     for j in 0 .. order - 1 do
-        y[j] <- (b[j] - Vec.sumOver j (fun k -> l[j * order + k] * y[k])) / l[j * order + j]
+        y[j] <- (b[j] - rowTimes l j j y) / l[j * order + j]
 
     y
 

@@ -8,30 +8,24 @@ open System.Text.RegularExpressions
 /// Loads libtorch. docs/backends.md has the details.
 [<RequireQualifiedAccess>]
 module Backend =
-    [<Literal>]
-    let private LibtorchVersion = "2.10.0"
-
-    let private platform () : string =
-        let system =
-            if OperatingSystem.IsWindows() then "win"
-            elif OperatingSystem.IsMacOS() then "osx"
-            else "linux"
-
-        $"{system}-{string<Architecture> RuntimeInformation.ProcessArchitecture}".ToLowerInvariant()
-
-    let private fileName (library: string) : string =
-        if OperatingSystem.IsWindows() then $"{library}.dll"
-        elif OperatingSystem.IsMacOS() then $"lib{library}.dylib"
-        else $"lib{library}.so"
-
     // A nested type, so that TorchSharp's own loader does not start yet.
     let private torchSharp () : Reflection.Assembly =
         typeof<TorchSharp.torch.Tensor>.Assembly
 
+    let private hasCudaDriver () : bool =
+        fst (
+            NativeLibrary.TryLoad(
+                if OperatingSystem.IsWindows() then
+                    "nvcuda.dll"
+                else
+                    "libcuda.so.1"
+            )
+        )
+
     /// Where programs keep native libraries, and where F# Interactive does: in separate package folders.
     let internal folders () : string list =
-        let own, native =
-            Path.GetDirectoryName(torchSharp().Location), Path.Join("runtimes", platform (), "native")
+        let own, platform =
+            Path.GetDirectoryName(torchSharp().Location), Libraries.platform ()
 
         [
             yield!
@@ -40,9 +34,14 @@ module Backend =
             AppContext.BaseDirectory
             if not (String.IsNullOrEmpty own) then
                 own
-                Path.Join(own, native)
-                Path.Join(own, "..", "..", native)
-                Path.Join(own, "..", "..", "..", "..", $"libtorch-cpu-{platform ()}", LibtorchVersion, native)
+                Path.Join(own, platform.Native)
+                Path.Join(own, "..", "..", platform.Native)
+
+                yield!
+                    Libraries.inPackages
+                        platform
+                        hasCudaDriver
+                        (Path.GetFullPath(Path.Join(own, "..", "..", "..", "..")))
         ]
 
     let private userCache () : string =
@@ -56,7 +55,7 @@ module Backend =
     /// Loads a private copy: from the cache, or from a temporary folder if the cache cannot be written.
     let private loadCopy (cache: string) (bytes: byte[]) : nativeint =
         let loadIn (folder: string) =
-            let path = Path.Join(folder, fileName "LibTorchSharp")
+            let path = Path.Join(folder, Libraries.platform().FileOf "LibTorchSharp")
 
             if
                 not (
@@ -92,29 +91,24 @@ module Backend =
             | Some cured -> loadCopy cache cured
             | None -> reraise ()
 
-    let private find (places: string list) (library: string) : string option =
-        places
-        |> List.map (fun place -> Path.GetFullPath(Path.Join(place, fileName library)))
-        |> List.tryFind File.Exists
-
     /// The handles of libtorch and of TorchSharp's wrapper around it.
     let internal loadFrom (cache: string) (places: string list) : nativeint * nativeint =
-        match find places "torch_cpu", find places "LibTorchSharp" with
+        let platform = Libraries.platform ()
+
+        match Libraries.find platform places "torch_cpu", Libraries.find platform places "LibTorchSharp" with
         | _, None ->
             raise (
-                NotSupportedException $"Flows need TorchSharp's native library, and there is none for {platform ()}."
+                NotSupportedException $"Flows need TorchSharp's native library, and there is none for {platform.Name}."
             )
         | None, _ ->
-            let package = $"libtorch-cpu-{platform ()}"
+            let package = $"libtorch-cpu-{platform.Name}"
 
             NotSupportedException
-                $"Flows need libtorch. Add the package {package}, version {LibtorchVersion}; in a script, #r \"nuget: {package}, {LibtorchVersion}\"."
+                $"Flows need libtorch. Add the package {package}, version {Libraries.Version}; in a script, #r \"nuget: {package}, {Libraries.Version}\"."
             |> raise
         | Some libtorch, Some wrapper ->
             try
-                let handle = NativeLibrary.Load libtorch
-                find places "torch" |> Option.iter (NativeLibrary.Load >> ignore<nativeint>)
-                handle, loadWrapper cache wrapper
+                Libraries.load platform NativeLibrary.Load places libtorch, loadWrapper cache wrapper
             with
             | :? DllNotFoundException
             | :? BadImageFormatException as error ->
@@ -129,7 +123,10 @@ module Backend =
     let private loaded: Lazy<unit> =
         lazy
             // By name, the loader might find a system's own libtorch, and two of them in one process crash it.
-            (if (find (folders ()) "torch_cpu").IsSome || not (loadsAsUsual "LibTorchSharp") then
+            (if
+                 (Libraries.find (Libraries.platform ()) (folders ()) "torch_cpu").IsSome
+                 || not (loadsAsUsual "LibTorchSharp")
+             then
                  let libtorch, wrapper = loadFrom (userCache ()) (folders ())
                  let context = Runtime.Loader.AssemblyLoadContext.GetLoadContext(torchSharp ())
 

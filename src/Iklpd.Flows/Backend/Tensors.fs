@@ -3,8 +3,6 @@ namespace Iklpd.Flows
 open System
 open TorchSharp
 
-type internal Tensor = torch.Tensor
-
 /// Where tensors live. Batches of points are laid out as [coordinates, particles].
 type internal Placement =
     {
@@ -18,31 +16,31 @@ type internal Placement =
         }
 
 module internal Tensors =
-    let scalar (value: float) : Scalar = Scalar.op_Implicit value
-
     /// Loads the backend. Until it is disposed, this thread's tensors are tracked, and Torch uses this many threads.
+    /// Every tensor is made within a session, whose scope also keeps it from being finalized during a native call.
     let session (threads: int) : IDisposable =
         Backend.load ()
-        let before = torch.get_num_threads ()
 
-        if threads <> before then
-            torch.set_num_threads threads
-
-        let scope, gradients = torch.NewDisposeScope(), torch.enable_grad ()
+        let count, scope, gradients =
+            TorchThreads.forThisThread threads, torch.NewDisposeScope(), torch.enable_grad ()
 
         { new IDisposable with
             member _.Dispose() =
                 gradients.Dispose()
                 scope.Dispose()
-
-                if threads <> before then
-                    torch.set_num_threads before
+                count.Dispose()
         }
 
     let onCpu () : Placement =
         {
             Device = torch.CPU
             Type = torch.ScalarType.Float64
+        }
+
+    let placeOf (tensor: Tensor) : Placement =
+        {
+            Device = tensor.device
+            Type = tensor.dtype
         }
 
     /// Always a copy: Torch's own memory is aligned, and its sums depend on the alignment in their last bit.
@@ -68,7 +66,7 @@ module internal Tensors =
         values
 
     let toPoints (tensor: Tensor) : float[][] =
-        Array.chunkBySize (int tensor.shape[0]) (download (tensor.t ()))
+        Iklpd.Kernels.Vectors.Split(download (tensor.t ()), int tensor.shape[0])
 
     let number (tensor: Tensor) : float = (download tensor)[0]
 
@@ -79,8 +77,6 @@ module internal Tensors =
         match parts with
         | [ only ] -> only
         | _ -> torch.cat (Array.ofList parts, 0L)
-
-    let clamp (low: float) (high: float) (tensor: Tensor) : Tensor = tensor.clamp (scalar low, scalar high)
 
     /// The gradient of each particle's value in its own coordinates.
     let gradient (values: Tensor) (points: Tensor) : Tensor =

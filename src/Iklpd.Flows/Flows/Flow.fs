@@ -29,7 +29,7 @@ type Flow internal (space: Space, frame: Frame, layers: Layer list) =
     /// The length of a point.
     member _.Dimension: int = space.Dimension
 
-    /// The length of a base point: one less for each simplex.
+    /// The length of a base point: the number of unconstrained coordinates. A simplex has one less than its entries.
     member _.BaseDimension: int = space.Free
 
     /// One for each coordinate of a point.
@@ -58,7 +58,7 @@ type internal Embedding(place: Placement, space: Space, frame: Frame) =
         let theta, logJacobian =
             Space.constrain space (mean.addmm (factor, Tensors.toDouble v))
 
-        theta, logJacobian + logDeterminant
+        theta, logJacobian ++ logDeterminant
 
     member _.Locate(theta: Tensor) : Tensor =
         torch.linalg.solve (factor, Space.free space theta - mean)

@@ -12,7 +12,7 @@ open Iklpd.Json
 module FlowFile =
     /// Later releases must open every version ever written.
     [<Literal>]
-    let private FormatVersion = 1
+    let private FormatVersion = 2
 
     let private moves () : (string * Move) list =
         [ "plain", PlainAffine; "affine", BoundedAffine; "spline", Spline ]
@@ -23,7 +23,21 @@ module FlowFile =
             "positive", Constraint.Positive
             "ordered", Constraint.Ordered
             "simplex", Constraint.Simplex
+            "positive-ordered", Constraint.PositiveOrdered
+            "cholesky-correlation", Constraint.CholeskyCorrelation
+            "cholesky-covariance", Constraint.CholeskyCovariance
         ]
+
+    /// A file has the oldest version that holds its parameters, so that older releases open all that they can.
+    let private versionFor (parameter: Parameter) : int =
+        if
+            parameter.Sizes.Length = 2
+            || parameter.Constraint.IsPeriodic
+            || parameter.Constraint.IsPositiveOrdered
+        then
+            FormatVersion
+        else
+            1
 
     let private nameOf (table: (string * 'T) list) (value: 'T) : string =
         table |> List.find (snd >> (=) value) |> fst
@@ -36,16 +50,31 @@ module FlowFile =
     let private writeParameter (json: Utf8JsonWriter) (parameter: Parameter) : unit =
         json.WriteString("name", parameter.Name)
 
-        if parameter.IsVector then
-            json.WriteNumber("length", parameter.Length)
+        match parameter.Sizes with
+        | [] -> ()
+        | [ rows; columns ] ->
+            json.WriteNumber("rows", rows)
+            json.WriteNumber("columns", columns)
+        | _ -> json.WriteNumber("length", parameter.Length)
 
         match parameter.Constraint with
-        | Constraint.Interval(lower, upper) ->
-            json.WriteString("constraint", "interval")
+        | Constraint.Interval(lower, upper)
+        | Constraint.Periodic(lower, upper) ->
+            json.WriteString(
+                "constraint",
+                (if parameter.Constraint.IsPeriodic then
+                     "periodic"
+                 else
+                     "interval")
+            )
 
             for name, bound in [ "lower", lower; "upper", upper ] |> List.filter (snd >> Double.IsFinite) do
                 json.WriteNumber(name, bound)
         | other -> json.WriteString("constraint", nameOf (constraints ()) other)
+
+        for cuts in Option.toList parameter.Cuts do
+            json.WritePropertyName "cuts"
+            writeNumbers json cuts
 
     let private readParameter (field: Field) : Parameter =
         let bound (name: string) (absent: float) =
@@ -54,11 +83,21 @@ module FlowFile =
         let kind =
             match text field?``constraint`` with
             | "interval" -> Constraint.Interval(bound "lower" -infinity, bound "upper" infinity)
+            | "periodic" -> Constraint.Periodic(number field?lower, number field?upper)
             | _ -> named (constraints ()) field?``constraint``
 
-        match tryMember "length" field with
-        | Some length -> Parameter.vector (text field?name) (integer 1 Space.MostCoordinates length) kind
-        | None -> Parameter.scalar (text field?name) kind
+        let sizes =
+            match tryMember "rows" field with
+            | Some rows -> [ rows; field?columns ]
+            | None -> Option.toList (tryMember "length" field)
+
+        let parameter =
+            Parameter(text field?name, List.map (integer 1 Space.MostCoordinates) sizes, kind)
+
+        match tryMember "cuts" field |> Option.map numbers with
+        | Some cuts when kind.IsPeriodic && cuts.Length = parameter.Length -> parameter.CutAt cuts
+        | Some _ -> invalid $"'cuts' of {field.Name} do not fit that parameter."
+        | None -> parameter
 
     let private writeLayer (json: Utf8JsonWriter) (layer: Layer) : unit =
         match layer.Shape with
@@ -105,7 +144,7 @@ module FlowFile =
         { Shape = shape; Values = values }
 
     let write (stream: Stream) (flow: Flow) : unit =
-        Json.write FormatVersion stream (fun json ->
+        Json.write (flow.Space.Parameters |> List.map versionFor |> List.max) stream (fun json ->
             let objects (name: string) (fill: Utf8JsonWriter -> 'T -> unit) (all: 'T list) =
                 json.WriteStartArray name
 

@@ -10,7 +10,7 @@ let private gaussian (place: Placement) (dimension: int) (uniforms: float[]) : T
         |> Array.map (fun u -> Math.Clamp(2.0 * u - 1.0, -1.0 + 1e-10, 1.0 - 1e-10))
 
     ((Tensors.matrix place.Double (uniforms.Length / dimension) centred).t().erfinv()
-     * sqrt 2.0)
+     *. sqrt 2.0)
         .to_type(place.Type)
         .contiguous()
 

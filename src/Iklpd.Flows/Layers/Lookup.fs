@@ -47,7 +47,7 @@ let apply (p: Tensor[]) (kept: Tensor) : Tensor =
         torch.searchsorted(p[0], kept.detach().contiguous()).expand [| rows; -1L |]
 
     let halves = p[1].gather(1L, piece).split(rows / 2L, 0)
-    halves[1].addcmul(halves[0], kept, Tensors.scalar 1.0)
+    halves[1].PlusProduct(halves[0], kept)
 
 /// The gradient in all weights, end to end, that the tables' own gradients amount to.
 let gradient (length: int) (tables: (ReluPieces * Tensor)[]) : float[] =

@@ -87,12 +87,12 @@ module internal Network =
                 if coupling.Move = PlainAffine then
                     halves[1]
                 else
-                    (halves[1] / 3.0).tanh() * 3.0
+                    (halves[1] /. 3.0).tanh() *. 3.0
 
             (if inverse then
                  (x - halves[0]) / logScale.exp ()
              else
-                 x * logScale.exp () + halves[0]),
+                 x * logScale.exp () ++ halves[0]),
             logScale
 
     let private tails (inverse: bool) (p: Tensor[]) (x: Tensor) : Tensor * Tensor =
@@ -101,11 +101,11 @@ module internal Network =
 
         let before, after =
             if inverse then
-                let angle = (x * slope + centre).asinh()
+                let angle = (x * slope ++ centre).asinh()
                 (angle - p[1]) / power, angle
             else
                 let angle = x.asinh ()
-                angle, angle * power + p[1]
+                angle, angle * power ++ p[1]
 
         (if inverse then
              before.sinh ()
@@ -117,9 +117,9 @@ module internal Network =
         let d = x.shape[0]
 
         let shift, matrix =
-            p[2] * 3.0,
-            (p[0] * 2.0).exp()
-            * (torch.eye (d, d, x.dtype, x.device) + p[1] / sqrt (float d))
+            p[2] *. 3.0,
+            (p[0] *. 2.0).exp()
+            * (torch.eye (d, d, x.dtype, x.device) ++ p[1] /. sqrt (float d))
 
         let struct (_, logDeterminant) = torch.linalg.slogdet matrix
 
@@ -163,7 +163,7 @@ module internal Network =
     let inverse (network: Network) (v: Tensor) : Tensor * Tensor = run true network v
 
     let baseLogDensity (z: Tensor) : Tensor =
-        z.square().sum 0L * -0.5 - 0.5 * float z.shape[0] * log (2.0 * Math.PI)
+        z.Squared.sum 0L *. -0.5 -. 0.5 * float z.shape[0] * log (2.0 * Math.PI)
 
     /// The log-density of the network's image of N(0, I).
     let logDensity (network: Network) (v: Tensor) : Tensor =

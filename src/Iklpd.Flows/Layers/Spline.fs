@@ -18,12 +18,13 @@ let apply (inverse: bool) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
         outputs.expand([| -1L; m |]).reshape(-1L, n, m).split([| 2L * k; k - 1L |], 0L)
     // Widths and heights together: [2, bins, coordinates, particles].
     let sizes =
-        raw[0].reshape(2L, k, n, m).softmax 1L * (2.0 * Reach * (1.0 - float k * Least))
-        + 2.0 * Reach * Least
+        raw[0].reshape(2L, k, n, m).softmax 1L
+        *. (2.0 * Reach * (1.0 - float k * Least))
+        +. 2.0 * Reach * Least
 
     let ends = sizes.cumsum 1L
-    let inside = Tensors.clamp -Reach Reach x
-    let position = inside + Reach
+    let inside = x.Clamp(-Reach, Reach)
+    let position = inside +. Reach
 
     let bin =
         ends
@@ -39,37 +40,38 @@ let apply (inverse: bool) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
     let extent = size.unbind 0
 
     let logSlopes =
-        torch.nn.functional.pad(raw[1], [| 0L; 0L; 0L; 0L; 1L; 1L |]).gather(0L, Tensors.stack [ bin; bin + 1L ])
+        torch.nn.functional
+            .pad(raw[1], [| 0L; 0L; 0L; 0L; 1L; 1L |])
+            .gather(0L, Tensors.stack [ bin; bin ++ torch.ones_like bin ])
 
-    let slopes = (Tensors.clamp -7.0 7.0 logSlopes).exp().unbind 0
+    let slopes = logSlopes.Clamp(-7.0, 7.0).exp().unbind 0
     let secant = extent[1] / extent[0]
-    let bulge = slopes[0] + slopes[1] - secant * 2.0
+    let bulge = slopes[0] ++ slopes[1] - secant *. 2.0
 
-    let t =
+    let share =
         if inverse then
             let rise = (position - start[1]) / extent[1]
             let b = slopes[0] - rise * bulge
             let pull = secant * rise
 
-            pull * 2.0
-            / (b + (b * b + pull * (secant - b) * 4.0).clamp_min(Tensors.scalar 1e-30).sqrt())
+            pull *. 2.0 / (b ++ (b * b ++ pull * (secant - b) *. 4.0).AtLeast(1e-30).sqrt())
         else
             (position - start[0]) / extent[0]
-        |> Tensors.clamp 0.0 1.0
 
-    let rest = 1.0 - t
+    let t = share.Clamp(0.0, 1.0)
+    let rest = -t +. 1.0
     let middle, square = t * rest, t * t
-    let denominator = secant + bulge * middle
+    let denominator = secant ++ bulge * middle
 
     let logSlope =
-        ((secant / denominator).square()
-         * (slopes[1] * square + secant * middle * 2.0 + slopes[0] * rest * rest))
+        ((secant / denominator).Squared
+         * (slopes[1] * square ++ secant * middle *. 2.0 ++ slopes[0] * rest * rest))
             .log()
 
     let moved =
         if inverse then
-            start[0] + t * extent[0]
+            start[0] ++ t * extent[0]
         else
-            start[1] + extent[1] * (secant * square + slopes[0] * middle) / denominator
+            start[1] ++ extent[1] * (secant * square ++ slopes[0] * middle) / denominator
 
-    x + (moved - position), logSlope
+    x ++ (moved - position), logSlope

@@ -17,12 +17,12 @@ type internal AtParticles =
     }
 
 module internal AtParticles =
-    let ofGradient (value: float) (variation: Tensor) (gradient: Tensor) (theta: Tensor) : AtParticles =
+    let ofGradient (value: float) (variation: Tensor) (gradient: Tensor option) (theta: Tensor) : AtParticles =
         {
             Value = value
             Summands = torch.zeros_like variation
             Variation = variation
-            Surrogate = (theta * gradient).sum 0L
+            Surrogate = gradient |> Option.fold (fun _ slopes -> (theta * slopes).sum 0L) variation
         }
 
     /// The NPMLE loss, by the kernels on the CPU. No rows × particles matrix enters the flow's graph.
@@ -37,5 +37,5 @@ module internal AtParticles =
         ofGradient
             -(likelihood.Rows.MeanLog marginals)
             (Tensors.upload place variation)
-            ((Tensors.matrix place m gradient).t())
+            (Some((Tensors.matrix place m gradient).t()))
             theta

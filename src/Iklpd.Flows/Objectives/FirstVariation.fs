@@ -1,114 +1,55 @@
 namespace Iklpd.Flows
 
-open System
-open System.Threading.Tasks
 open Iklpd
 open TorchSharp
 
 /// What a potential can tell a flow beyond its values.
 type internal NativePotential =
-    /// From [coordinates, particles] to [particles].
-    | OnTensors of (Tensor -> Tensor)
+    | OnTensors of TensorModel
     /// Its plain function may be called from this many threads.
     | Threads of int
 
+module internal NativePotential =
+    let (|Tensorial|Plain|) (potential: Potential) =
+        match potential.Native |> Option.map unbox<NativePotential> with
+        | Some(OnTensors model) -> Tensorial model
+        | Some(Threads count) -> Plain count
+        | None -> Plain 1
+
 /// All of a functional but entropy, at a flow's particles: from θ, and log ρ(θ) if a term needs it.
 module internal FirstVariation =
-    /// The step of a central difference, as a share of the particles' scatter or of the distance to a bound.
-    let private relativeStep = 1e-4
-
-    /// Central differences, with steps set by the particles' scatter and the nearness of a bound.
-    let private differenced
-        (wanted: bool)
-        (space: Space)
-        (points: float[][])
-        (f: float[] -> float)
-        : float[] -> float * float[] =
-        let bounds = Space.bounds space
-
-        let scatter =
-            Array.init bounds.Length (fun k ->
-                Column.typical (
-                    Array.init points.Length (fun j -> abs (points[j][k] - points[(j + 1) % points.Length][k]))
-                ))
-
-        fun point ->
-            let derivative (k: int) =
-                let room = min (point[k] - fst bounds[k]) (snd bounds[k] - point[k])
-
-                let step =
-                    max (relativeStep * min scatter[k] room) (4.0 * Vec.Epsilon * abs point[k])
-
-                let low, high =
-                    max (fst bounds[k]) (point[k] - step), min (snd bounds[k]) (point[k] + step)
-
-                (f (Array.updateAt k high point) - f (Array.updateAt k low point))
-                / (high - low)
-
-            f (Array.copy point),
-            (if wanted then
-                 Array.init point.Length derivative
-             else
-                 Array.zeroCreate point.Length)
-
+    /// A plain function's values at the particles, and its gradient if θ asks for one.
     let private pointwise
-        (place: Placement)
+        (space: Space)
         (threads: int)
-        (points: float[][])
-        (f: float[] -> float * float[])
-        : Tensor * Tensor =
-        let d = points[0].Length
+        (f: float[] -> float, withGradient: (float[] -> float * float[]) option)
+        (theta: Tensor)
+        : Tensor * Tensor option =
+        let points, place = Tensors.toPoints theta, Tensors.placeOf theta
 
-        let values, gradients =
-            Array.zeroCreate<float> points.Length, Array.zeroCreate<float>(points.Length * d)
+        if theta.requires_grad then
+            let both =
+                withGradient
+                |> Option.defaultWith (fun () ->
+                    Pointwise.differenced (Space.bounds space) (Pointwise.scatter points) f)
 
-        let at (j: int) =
-            let value, gradient = f (Array.copy points[j])
+            let values, gradients = Array.unzip (Pointwise.map threads both points)
 
-            if gradient.Length <> d then
-                Require.reject "gradient" $"It has {gradient.Length} entries, but a point has {d}."
+            for gradient in gradients do
+                Pointwise.requireGradient points[0].Length gradient
 
-            values[j] <- value
-            gradient.CopyTo(gradients, j * d)
+            Tensors.upload place values, Some(Tensors.ofPoints place gradients)
+        else
+            Tensors.upload place (Pointwise.map threads f points), None
 
-        try
-            Parallel.For(0, points.Length, ParallelOptions(MaxDegreeOfParallelism = threads), at)
-            |> ignore<ParallelLoopResult>
-        with :? AggregateException as errors ->
-            Runtime.ExceptionServices.ExceptionDispatchInfo.Throw errors.InnerExceptions[0]
+    let private ofPotential (space: Space) (potential: Potential) (theta: Tensor) : AtParticles =
+        let values, gradient =
+            match potential with
+            | NativePotential.Tensorial model -> model.At theta
+            | NativePotential.Plain threads -> pointwise space threads (potential.At, potential.WithGradient) theta
 
-        Tensors.upload place values, (Tensors.matrix place points.Length gradients).t()
-
-    let private ofPotential (space: Space) (place: Placement) (potential: Potential) (theta: Tensor) : AtParticles =
-        let values, surrogate =
-            match potential.Native |> Option.map unbox<NativePotential> with
-            | Some(OnTensors v) ->
-                let values = v theta
-                values.detach (), values
-            | native ->
-                let points = Tensors.toPoints theta
-
-                let f =
-                    match potential.WithGradient with
-                    | Some f -> f
-                    | None -> differenced theta.requires_grad space points potential.At
-
-                let values, gradient =
-                    pointwise
-                        place
-                        (match native with
-                         | Some(Threads count) -> count
-                         | _ -> 1)
-                        points
-                        f
-
-                values, (theta * gradient).sum 0L
-
-        {
-            Value = 0.0
+        { AtParticles.ofGradient 0.0 values gradient theta with
             Summands = values
-            Variation = values
-            Surrogate = surrogate
         }
 
     /// ∫ φ(ρ) = E φ(ρ)/ρ, and ∇φ′(ρ) = ρφ″(ρ) ∇log ρ.
@@ -147,8 +88,7 @@ module internal FirstVariation =
                 let measure =
                     Measure(Support points, Array.create points.Length -(log (float points.Length)))
 
-                let variation, gradient =
-                    pointwise place 1 points (differenced theta.requires_grad space points (term.Variation measure))
+                let variation, gradient = pointwise space 1 (term.Variation measure, None) theta
 
                 AtParticles.ofGradient (term.Value measure) variation gradient theta
 
@@ -159,7 +99,7 @@ module internal FirstVariation =
         let summands =
             [
                 for factor, potential in parts.Potentials ->
-                    factor, fun theta (_: Lazy<Tensor>) -> ofPotential space place.Double potential theta
+                    factor, fun theta (_: Lazy<Tensor>) -> ofPotential space potential theta
                 for factor, term in parts.Terms -> factor, ofTerm space place.Double term
             ]
 
@@ -169,10 +109,10 @@ module internal FirstVariation =
             let total (part: AtParticles -> Tensor) =
                 match
                     found
-                    |> List.map (fun (factor, one) -> if factor = 1.0 then part one else part one * factor)
+                    |> List.map (fun (factor, one) -> if factor = 1.0 then part one else part one *. factor)
                 with
                 | [] -> torch.zeros (theta.shape[1], theta.dtype, theta.device)
-                | terms -> List.reduce (+) terms
+                | terms -> List.reduce (++) terms
 
             {
                 Value = found |> List.sumBy (fun (factor, one) -> factor * one.Value)

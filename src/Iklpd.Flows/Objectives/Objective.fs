@@ -75,7 +75,7 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
                 Network.forward layers z, (fun x _ -> Tensors.toDouble (Network.logDensity frozen x))
             | Fused push ->
                 let v, logDeterminant, scores = push z
-                (v, logDeterminant), (fun (x: Tensor) (values: Tensor) -> values + ((x - x.detach ()) * scores).sum 0L)
+                (v, logDeterminant), (fun (x: Tensor) (values: Tensor) -> values ++ ((x - x.detach ()) * scores).sum 0L)
 
         let training, m = v.requires_grad, int z.shape[1]
         let x = v.detach().requires_grad_ training
@@ -84,7 +84,7 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
         let logDensity =
             Tensors.toDouble (Network.baseLogDensity z - logDeterminant.detach ())
 
-        if not (Double.IsFinite(Tensors.number (theta.detach().abs().max() + logDensity.abs().max()))) then
+        if not (Double.IsFinite(Tensors.number (theta.detach().abs().max() ++ logDensity.abs().max()))) then
             None
         else
             let score = lazy (logDensityAt x logDensity)
@@ -101,8 +101,8 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
 
             let etaGradient =
                 if training then
-                    let total = found.Surrogate - logJacobian * parts.Entropy - before / tau
-                    Tensors.gradient (if byPath then total + score.Value * epsilon else total) x
+                    let total = found.Surrogate - logJacobian *. parts.Entropy - before /. tau
+                    Tensors.gradient (if byPath then total ++ score.Value *. epsilon else total) x
                 else
                     torch.zeros_like x
 
@@ -146,12 +146,12 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
                 let shares = Tensors.upload place (Vec.scatter m 0.0 finite even)
 
                 let onParticles =
-                    v, Tensors.clamp -steepest steepest (etaGradient.nan_to_num 0.0) * shares
+                    v, (etaGradient.nan_to_num 0.0).Clamp(-steepest, steepest) * shares
 
                 if byPath then
                     [ onParticles ]
                 else
-                    [ onParticles; logDeterminant, shares * -epsilon ]
+                    [ onParticles; logDeterminant, shares *. -epsilon ]
 
             Some
                 {

@@ -3,66 +3,108 @@ namespace Iklpd.Flows
 open System
 open Iklpd
 
-/// Samples a posterior by IKLPD on a flow, and corrects the draws by importance sampling.
+/// Samples a posterior: a search for its modes, IKLPD on a flow, a check by chains, and MCMC if the flow falls short.
+/// docs/sampler.md has the method.
 [<RequireQualifiedAccess>]
 module Posterior =
-    /// This share of the proposals starts from a wider base. That covers tails in which the flow is a little too
-    /// light, as a minimiser of KL(ρ‖π) tends to be.
-    [<Literal>]
-    let private WideShare = 0.125
+    /// A second mode with a log mass within this of the first's, a share of 1 in 400, rules out training by KL(ρ‖π).
+    let private logMassOfSecond = 6.0
 
-    /// That base has a standard deviation of 1 + this/√(d + 1), which moves its shell out by about the shell's thickness.
-    let private widening = 1.5
+    /// With a smaller effective share of its draws, a flow passes its check but chains do better.
+    let private leastEfficiency = 0.3
 
-    /// Weighted proposals for each draw, so that resampling seldom repeats one; and at least enough to estimate k̂.
-    let private proposalsPerDraw = 3
-    let private leastProposals = 4000
+    /// A flow that misses more of the chains' draws than this is fitted to them anew.
+    let private mostMissed = 0.02
 
-    /// Training stops once the effective sample size is this share of the proposals. More costs more than it saves.
-    let private efficiencyGoal = 0.5
+    /// In many dimensions that fit may be far worse. It must keep this share of the first flow's efficiency.
+    let private leastKept = 0.5
 
-    /// A step counts as solved within this KL of its optimum. Importance weights correct that much.
-    let private stepTolerance = 0.3
+    let private byFlow
+        (inference: Inference)
+        (flow: TrainedFlow)
+        (modes: ModeMixture)
+        (faults: string list)
+        : PosteriorSample =
+        let weighed = flow.Weighed
+        Results.create inference flow (weighed.Sample, weighed.EffectiveSize, modes, weighed.Integral) (faults, [])
 
-    let private weigh (settings: FlowSettings) (draws: int) (target: Target) (flow: Flow) : Importance * float[][] =
-        let random, d = Seed.stream settings.Seed -4, float flow.BaseDimension
-        let wide = 1.0 + widening / sqrt (d + 1.0)
+    let private byMcmc
+        (inference: Inference)
+        (flow: TrainedFlow)
+        (check: ChainRun)
+        (reasons: string list)
+        : PosteriorSample =
+        if inference.IsCancelled then
+            byFlow inference flow check.Adapted.OfModes []
+        else
+            let run = Finishing.run inference flow.Weighed.Map check
+            let evidence, faults = Finishing.judge inference flow.Weighed run
 
-        let points, logRatios =
-            Flow.inBatches
+            Results.create
+                inference
                 flow
-                (max leastProposals (Checked.(*) proposalsPerDraw draws))
-                (fun network embedding _ count ->
-                    let cpu, place = Tensors.onCpu (), FlowOptions.placement settings
+                (run.Kept, run.Mixed.LeastEffective, run.Adapted.OfModes, evidence)
+                (faults, reasons)
 
-                    let widths =
-                        Tensors.upload
-                            cpu
-                            (Array.init count (fun _ -> if random.NextDouble() < WideShare then wide else 1.0))
+    /// Checks a flow, and goes on with the chains and its faults unless the fit was cancelled.
+    let private check
+        (inference: Inference)
+        (flow: TrainedFlow)
+        (next: ChainRun -> string list -> PosteriorSample)
+        : PosteriorSample =
+        if inference.IsCancelled then
+            byFlow inference flow (Modes.mixture inference.Merged) []
+        else
+            let chains = ChainCheck.run inference (Some flow.Weighed)
+            next chains (ChainCheck.faults inference flow.Weighed chains)
 
-                    let z = Particles.independent cpu flow.BaseDimension count random * widths
-                    let narrow = Network.baseLogDensity z + log (1.0 - WideShare)
+    let private ofOneMode (inference: Inference) : PosteriorSample =
+        let flow = PosteriorFlow.byProximalSteps inference
 
-                    let proposal =
-                        narrow.logaddexp (Network.baseLogDensity (z / wide) + (log WideShare - d * log wide))
+        check inference flow (fun chains faults ->
+            match faults with
+            | [] when flow.Weighed.Efficiency >= leastEfficiency -> byFlow inference flow chains.Adapted.OfModes []
+            | [] ->
+                byMcmc
+                    inference
+                    flow
+                    chains
+                    [
+                        sprintf "Only %.0f%% of the flow's draws are effective." (100.0 * flow.Weighed.Efficiency)
+                    ]
+            | _ when ChainCheck.missedBy flow.Weighed chains.Kept > mostMissed ->
+                let refitted = PosteriorFlow.byLikelihood inference flow.Steps chains
+                let isOverfitted = refitted.Weighed.Efficiency < leastKept * flow.Weighed.Efficiency
 
-                    let v, logDeterminant = Network.forward network z
-                    let theta, logJacobian = embedding.Embed v
-                    let points = Flow.finitePoints Flow.Overflow theta
+                byMcmc
+                    inference
+                    (if isOverfitted then
+                         { refitted with Weighed = flow.Weighed }
+                     else
+                         refitted)
+                    chains
+                    faults
+            | _ -> byMcmc inference flow chains faults)
 
-                    let potential =
-                        (Target.atParticles place target (theta.``to`` place.Device)).Summands.cpu()
+    let private ofSeveralModes (inference: Inference) : PosteriorSample =
+        let chains = ChainCheck.run inference None
+        byMcmc inference (PosteriorFlow.byLikelihood inference [] chains) chains [ "There are several modes." ]
 
-                    Array.zip points (Tensors.download (logDeterminant + logJacobian - proposal - potential)))
-            |> Array.unzip
+    let fitWith (options: PosteriorOptions) (seed: int) (target: Target) : PosteriorSample =
+        use _session = Tensors.session 1
+        let inference = Inference.prepare options.Settings seed None target
 
-        let importance = Importance.ofLogRatios points logRatios
-        importance, Importance.resample draws random importance
+        match inference.Merged with
+        | first :: second :: _ when second.LogMass > first.LogMass - logMassOfSecond && not inference.IsCancelled ->
+            ofSeveralModes inference
+        | _ -> ofOneMode inference
 
-    /// Weighs a flow that you trained or loaded against a target.
-    let ofFlow (draws: int) (seed: int) (target: Target) (flow: Flow) : PosteriorSample =
-        Require.atLeast 1 (nameof draws) draws
+    let fit (seed: int) (target: Target) : PosteriorSample =
+        fitWith PosteriorOptions.defaults seed target
 
+    /// Weighs a flow that you trained or loaded against a target, and checks it as a fit does. The draws always come from
+    /// the flow: where it falls short, the result is not converged.
+    let ofFlowWith (options: PosteriorOptions) (seed: int) (target: Target) (flow: Flow) : PosteriorSample =
         if
             flow.Dimension <> target.Space.Dimension
             || flow.BaseDimension <> target.Space.Free
@@ -71,147 +113,31 @@ module Posterior =
                 (nameof flow)
                 $"It is for {String.Join(',', flow.Names)}, but the target has {String.Join(',', target.Space.Names)}."
 
-        let importance, resampled =
-            weigh (FlowOptions.seed seed FlowOptions.defaults).Settings draws target flow
+        use _session = Tensors.session 1
+        let middle = Flow.forward flow [ Array.zeroCreate flow.BaseDimension ] |> Array.head
 
-        PosteriorSample(flow, importance, resampled, [], false)
-
-    /// The blocks grow with log₂ d and their width with d, within the limits of what trains in seconds on a CPU.
-    let private leastBlocks = 4
-    let private mostBlocks = 10
-    let private leastWidth = 32
-    let private mostWidth = 128
-
-    /// The width is twice d, rounded up to whole cache lines of single-precision numbers.
-    let private widthStep = 16
-
-    /// Splines can split mass, but cost several times as much as affine blocks.
-    let private architectureFor (dimension: int) (isMultimodal: bool) : Architecture =
-        let blocks =
-            Math.Clamp(2 * int (ceil (Math.Log2(float dimension))), leastBlocks, mostBlocks)
-
-        let width =
-            Math.Clamp(widthStep * ((2 * dimension + widthStep - 1) / widthStep), leastWidth, mostWidth)
-
-        if dimension <= 2 || isMultimodal then
-            Architecture.Spline(min blocks (2 * dimension), width)
-        else
-            Architecture.Affine(blocks, width)
-
-    /// A step this long aims at the target itself.
-    let private wholeWay = 1e9
-
-    /// τ and the iterations of each step. Small first steps temper the target, so that each mode keeps its mass.
-    let private plan (isMultimodal: bool) : (float * int) list =
-        if isMultimodal then
-            [ 0.03, 100; 0.1, 100; 0.3, 100; 1.0, 100; 10.0, 100; wholeWay, 500 ]
-        else
-            [ 3.0, 40; wholeWay, 300 ]
-
-    /// The iterations of the steps that follow while the importance weights are poor.
-    let private furtherIterations = [ 800; 1600; 3200 ]
-
-    /// Where a fit stands after a step.
-    type private Standing =
-        {
-            Reports: Report list
-            /// The best of the flows that have been weighed.
-            Best: PosteriorSample option
-            IsFinished: bool
-        }
-
-    /// From the last planned step on, each flow is weighed against the target.
-    let private withStandings
-        (settings: PosteriorSettings)
-        (planned: int)
-        (weighed: Flow -> Importance * float[][])
-        (iterates: seq<Iterate<Flow>>)
-        : seq<Iterate<Standing>> =
-        let after (before: Standing) (iterate: Iterate<Flow>) : Standing =
-            settings.Progress iterate
-            let reports = before.Reports @ [ iterate.Report ]
-
-            if iterate.Index < planned && not settings.Token.IsCancellationRequested then
-                {
-                    Reports = reports
-                    Best = None
-                    IsFinished = false
+        let inference =
+            Inference.prepare
+                { options.Settings with
+                    Starts = middle :: options.Settings.Starts
                 }
-            else
-                let importance, draws = weighed iterate.Measure
-                let isCancelled = settings.Token.IsCancellationRequested
+                seed
+                (Some flow.Space)
+                target
 
-                let best =
-                    PosteriorSample(iterate.Measure, importance, draws, reports, isCancelled)
-                    :: Option.toList before.Best
-                    |> List.maxBy (fun sample -> sample.Converged, sample.Efficiency)
-
-                // A high k̂ earns one further step, and no more if the weights are efficient: a funnel never loses it.
-                let isGood =
-                    (best.Converged || iterate.Index > planned)
-                    && best.Efficiency >= efficiencyGoal * (1.0 - importance.Lost)
-
-                {
-                    Reports = reports
-                    Best = Some best
-                    IsFinished = isGood || isCancelled
-                }
-
-        Run.scan
-            after
+        let weighed =
             {
-                Reports = []
-                Best = None
-                IsFinished = false
+                Weighed = Weighing.weigh inference inference.Strict (FlowCoordinates flow)
+                Steps = []
             }
-            iterates
 
-    let fitWith (options: PosteriorOptions) (seed: int) (target: Target) : PosteriorSample =
-        let settings, seeded = options.Settings, FlowOptions.seed seed FlowOptions.defaults
+        check inference weighed (fun chains -> byFlow inference weighed chains.Adapted.OfModes)
 
-        let frame, isMultimodal =
-            Modes.find (settings.Training seeded).Settings settings.Token settings.Start target
-
-        let planned = plan isMultimodal
-
-        let taus, budgets =
-            List.unzip (planned @ [ for count in furtherIterations -> wholeWay, count ])
-
-        let training =
-            seeded
-            |> FlowOptions.iterations (fun k -> budgets[k - 1])
-            |> FlowOptions.rules [ InnerRule.Excess stepTolerance ]
-            |> FlowOptions.estimator (if isMultimodal then Estimator.Score else Estimator.Path)
-            |> settings.Training
-
-        let step =
-            FlowStep.retrain training target.Functional |> Step.cancelledBy settings.Token
-
-        let architecture =
-            defaultArg settings.Architecture (architectureFor target.Space.Free isMultimodal)
-
-        let result =
-            Flow.create architecture seed target.Space frame
-            |> Run.iterates step (Schedule.custom (fun k -> taus[k - 1]))
-            |> withStandings settings planned.Length (weigh training.Settings settings.Draws target)
-            |> Run.until (Stop.custom "finished" _.Measure.IsFinished ||| Stop.afterSteps taus.Length)
-
-        result.Measure.Best.Value
-
-    let fit (seed: int) (target: Target) : PosteriorSample =
-        fitWith PosteriorOptions.defaults seed target
+    let ofFlow (draws: int) (seed: int) (target: Target) (flow: Flow) : PosteriorSample =
+        ofFlowWith (PosteriorOptions.draws draws PosteriorOptions.defaults) seed target flow
 
     /// The equally weighted draws, under a header of their names. The file appears whole or not at all.
-    let writeCsv (path: string) (sample: PosteriorSample) : unit =
-        let quoted (name: string) =
-            if name.IndexOfAny [| ','; '"'; '\n'; '\r' |] < 0 then
-                name
-            else
-                "\"" + name.Replace("\"", "\"\"") + "\""
+    let writeCsv (path: string) (sample: PosteriorSample) : unit = DrawsFile.writePlain path sample
 
-        AtomicFile.write path (fun stream ->
-            use writer = new IO.StreamWriter(stream, leaveOpen = true, NewLine = "\n")
-            writer.WriteLine(String.Join(',', Seq.map quoted sample.Names))
-
-            for draw in sample.Points do
-                writer.WriteLine(String.Join(',', Array.map Require.show draw)))
+    /// The same with the columns .chain, .iteration and .draw, which is a draws_df of R's package posterior.
+    let writeDraws (path: string) (sample: PosteriorSample) : unit = DrawsFile.writeWithChains path sample

@@ -3,13 +3,35 @@ namespace Iklpd.Flows
 open System.Threading
 open Iklpd
 
+/// The stages of a fit. Some are skipped, and some come more than once.
+[<RequireQualifiedAccess>]
+type PosteriorStage =
+    | Searching
+    | Training
+    | Weighing
+    | Checking
+    | Finishing
+
+/// Where a fit stands.
+[<Sealed>]
+type PosteriorStatus internal (stage: PosteriorStage, share: float) =
+    member _.Stage: PosteriorStage = stage
+
+    /// Of the most work that this stage may take, or in training this step. Most end well before 1.
+    member _.Share: float = share
+
+    override _.ToString() : string =
+        sprintf "%A %.0f%%" stage (100.0 * share)
+
 type internal PosteriorSettings =
     {
         Draws: int
         Architecture: Architecture option
-        Start: float[] option
+        Starts: float[] list
+        MostStarts: int option
         Training: FlowOptions -> FlowOptions
         Progress: Iterate<Flow> -> unit
+        Status: PosteriorStatus -> unit
         Token: CancellationToken
     }
 
@@ -26,9 +48,11 @@ module PosteriorOptions =
             {
                 Draws = 10000
                 Architecture = None
-                Start = None
+                Starts = []
+                MostStarts = None
                 Training = id
                 Progress = ignore
+                Status = ignore
                 Token = CancellationToken.None
             }
 
@@ -42,27 +66,51 @@ module PosteriorOptions =
                 Architecture = Some architecture
             }
 
-    /// A point at which the log-density is finite, for a target whose mass is hard to find.
-    let start (start: float[]) (options: PosteriorOptions) : PosteriorOptions =
+    /// Points at which the log-density is finite, for modes that are hard to find. The search still tries its own.
+    let starts (starts: seq<float[]>) (options: PosteriorOptions) : PosteriorOptions =
         PosteriorOptions
             { options.Settings with
-                Start = Some(Array.copy start)
+                Starts = [ for start in starts -> Array.copy start ]
             }
 
-    /// Changes the options of the flow steps: `PosteriorOptions.training (FlowOptions.device "cuda")`.
+    /// One such point.
+    let start (start: float[]) (options: PosteriorOptions) : PosteriorOptions = starts [ start ] options
+
+    /// The most starts of its own that the search for modes may try. By default that falls with the dimension.
+    let mostStarts (count: int) (options: PosteriorOptions) : PosteriorOptions =
+        Require.atLeast 1 (nameof count) count
+
+        PosteriorOptions
+            { options.Settings with
+                MostStarts = Some count
+            }
+
+    /// Changes the options of the flow steps: `PosteriorOptions.training (FlowOptions.particles 1024)`.
     let training (change: FlowOptions -> FlowOptions) (options: PosteriorOptions) : PosteriorOptions =
         PosteriorOptions
             { options.Settings with
                 Training = options.Settings.Training >> change
             }
 
-    /// Called after each proximal step.
+    /// Where a target on tensors is evaluated, and the flow is trained: "cpu", "cuda" or "cuda:N".
+    let device (device: string) (options: PosteriorOptions) : PosteriorOptions =
+        FlowOptions.device device FlowOptions.defaults |> ignore<FlowOptions>
+        training (FlowOptions.device device) options
+
+    /// Called within the stages: after each iteration of training, and each cycle of the chains.
+    let status (report: PosteriorStatus -> unit) (options: PosteriorOptions) : PosteriorOptions =
+        PosteriorOptions
+            { options.Settings with
+                Status = report
+            }
+
+    /// Called after each step that trains the flow.
     let progress (report: Iterate<Flow> -> unit) (options: PosteriorOptions) : PosteriorOptions =
         PosteriorOptions
             { options.Settings with
                 Progress = report
             }
 
-    /// Once the token is cancelled, the flow so far is sampled, and the result is not converged.
+    /// Once the token is cancelled, the flow or the chains so far are sampled, and the result is not converged.
     let cancelledBy (token: CancellationToken) (options: PosteriorOptions) : PosteriorOptions =
         PosteriorOptions { options.Settings with Token = token }

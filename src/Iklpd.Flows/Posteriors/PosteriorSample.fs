@@ -4,122 +4,111 @@ open System
 open System.Collections.Immutable
 open Iklpd
 
-/// One row of a posterior's summary, from the weighted draws.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
-type ParameterSummary internal (name: string, values: float[], weights: float[]) =
-    let mean =
-        values[0]
-        + Vec.dot weights (values |> Array.map (fun value -> value - values[0]))
-
-    let sd = sqrt (Residual.ofValues weights values).Variance
-
-    let quantiles =
-        let sorted, masses = Array.copy values, Array.copy weights
-        Array.Sort(sorted, masses)
-        let sums = Array.scan (+) 0.0 masses
-
-        [| 0.05; 0.5; 0.95 |]
-        |> Array.map (fun level -> sorted[Array.FindIndex(sums, (fun sum -> sum >= level)) - 1])
-
-    member _.Name: string = name
-    member _.Mean: float = mean
-    member _.Sd: float = sd
-    member _.Q05: float = quantiles[0]
-    member _.Median: float = quantiles[1]
-    member _.Q95: float = quantiles[2]
-
-    member private this.Display: string = this.ToString()
-
-    override _.ToString() : string = sprintf "%s = %.6g ± %.3g" name mean sd
+/// What is said of a result.
+type internal Diagnosis =
+    {
+        /// Each makes it unconverged.
+        Faults: string list
+        Cautions: string list
+        /// Why MCMC finished the job, if it did.
+        FlowFaults: string list
+    }
 
 /// A sampled posterior, and how far to trust it.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
 type PosteriorSample
-    internal (flow: Flow, importance: Importance, draws: float[][], reports: Report list, cancelled: bool) =
-    /// Above this k̂, importance sampling needs impractically many draws (Vehtari et al., 2024).
-    static let mostParetoK = 0.7
+    internal
+    (
+        flow: Flow,
+        reports: Report list,
+        importance: Importance,
+        picks: int[],
+        summary: ParameterSummary[],
+        modes: PosteriorMode[],
+        diagnosis: Diagnosis
+    ) =
+    /// Modes that the text lists.
+    static let mostShown = 10
 
-    /// With a smaller effective share of the draws, resampling repeats each too often.
-    static let leastEfficiency = 0.1
+    let names = ImmutableArray.CreateRange(summary |> Array.map _.Name)
 
-    let exposed = Support draws
+    let draws =
+        lazy (ImmutableArray.CreateRange(picks |> Seq.map (fun i -> importance.Draws[i])))
 
-    let summary =
-        lazy
-            (flow.Names
-             |> Seq.mapi (fun k name ->
-                 ParameterSummary(name, importance.Points |> Array.map (Array.item k), importance.Masses))
-             |> ImmutableArray.CreateRange)
+    let placeOf (name: string) : int =
+        match names.IndexOf name with
+        | -1 ->
+            let stems =
+                names |> Seq.distinctBy (fun other -> other.Split('[')[0]) |> String.concat ", "
 
-    let efficiency = importance.EffectiveSampleSize / float importance.Masses.Length
+            Require.reject (nameof name) $"Nothing is called '{name}'. Names are like {stems}."
+        | place -> place
 
-    let warnings =
-        [
-            if cancelled then
-                "Training was cancelled."
-            if importance.ParetoK > mostParetoK then
-                sprintf
-                    "Pareto k̂ is %.2f, above 0.7: the flow may miss part of the posterior's tails, so the draws and the evidence may be unreliable. Try a larger flow or another parametrisation."
-                    importance.ParetoK
-            if efficiency < leastEfficiency then
-                sprintf
-                    "The flow is a poor match: its %d draws are worth only %.0f from the posterior."
-                    importance.Masses.Length
-                    importance.EffectiveSampleSize
-            if importance.Lost > 0.0 then
-                sprintf
-                    "The log-density was NaN or -infinity at %.2g%% of the flow's draws, which got no weight. Declare the parameters' constraints."
-                    (100.0 * importance.Lost)
-        ]
+    member internal _.Points: float[][] = Array.map (Array.get importance.Points) picks
 
-    member internal _.Points: float[][] = draws
-    member internal _.Efficiency: float = efficiency
-
-    /// The trained flow. Flow.logDensity gives its density, and FlowFile saves it.
+    /// The trained flow. Flow.logDensity gives its density, and FlowFile saves it. It only approximates the posterior.
     member _.Flow: Flow = flow
 
-    /// One for each coordinate of a draw.
-    member _.Names: ImmutableArray<string> = flow.Names
+    /// One for each coordinate of a draw: the parameters, and then the derived quantities.
+    member _.Names: ImmutableArray<string> = names
 
-    /// Equally weighted draws, resampled from the weighted ones, which corrects the flow's own error.
-    member _.Draws: ImmutableArray<ImmutableArray<float>> = exposed.Exposed
+    /// Equally weighted draws, taken from the weighted ones.
+    member _.Draws: ImmutableArray<ImmutableArray<float>> = draws.Value
+
+    /// Those of one coordinate, such as "beta[2]".
+    member _.DrawsOf(name: string) : ImmutableArray<float> =
+        let k = placeOf name
+        ImmutableArray.CreateRange(picks |> Array.map (fun i -> importance.Points[i][k]))
 
     member _.Importance: Importance = importance
-    member _.Summary: ImmutableArray<ParameterSummary> = summary.Value
+    member _.Summary: ImmutableArray<ParameterSummary> = ImmutableArray.CreateRange summary
+    member _.SummaryOf(name: string) : ParameterSummary = summary[placeOf name]
 
-    /// One for each proximal step. A gap estimates KL from the flow to the posterior.
+    /// Heaviest first.
+    member _.Modes: ImmutableArray<PosteriorMode> = ImmutableArray.CreateRange modes
+
+    /// One for each step that trained the flow. A gap estimates KL from the flow to the posterior.
     member _.Reports: ImmutableArray<Report> = ImmutableArray.CreateRange reports
 
-    /// Whether k̂ is at most 0.7 and the draws are worth a tenth of their number.
-    /// No such check can see a mode that the flow never found.
-    member _.Converged: bool =
-        not cancelled
-        && efficiency >= leastEfficiency
-        && importance.ParetoK <= mostParetoK
+    /// Whether the search for modes ran dry, the chains mixed, and two different ways of sampling agree. No check can
+    /// see a mode that no start led to.
+    member _.Converged: bool = diagnosis.Faults.IsEmpty
 
-    member _.Warnings: ImmutableArray<string> = ImmutableArray.CreateRange warnings
+    member _.Warnings: ImmutableArray<string> =
+        ImmutableArray.CreateRange(diagnosis.Faults @ diagnosis.Cautions)
+
+    /// Why the draws come from MCMC. It is empty if they come from the flow.
+    member _.ReasonsForMcmc: ImmutableArray<string> =
+        ImmutableArray.CreateRange diagnosis.FlowFaults
 
     member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
-        let width = flow.Names |> Seq.map _.Length |> Seq.max |> max 9
+        let width = names |> Seq.map _.Length |> Seq.max |> max 9
 
         let line (name: string) (cells: string list) =
-            name.PadRight width + String.Concat(cells |> List.map _.PadLeft(14))
+            name.PadRight width + String.Concat(cells |> List.map _.PadLeft(13))
 
         [
-            line "parameter" [ "mean"; "sd"; "5%"; "median"; "95%" ]
-            for row in summary.Value do
-                line row.Name [ for x in [ row.Mean; row.Sd; row.Q05; row.Median; row.Q95 ] -> $"%.6g{x}" ]
+            line "parameter" [ "mean"; "sd"; "5%"; "median"; "95%"; "mean's error"; "sd's error" ]
+            for row in summary do
+                line
+                    row.Name
+                    ([ for x in [ row.Mean; row.Sd; row.Q05; row.Median; row.Q95 ] -> $"%.6g{x}" ]
+                     @ [ $"%.2g{row.MeanError}"; $"%.2g{row.SdError}" ])
+            if modes.Length > 1 then
+                for k, mode in Array.indexed (Array.truncate mostShown modes) do
+                    $"mode {k + 1} of {modes.Length}: {mode}"
             sprintf
-                "%s: k̂ %.2f, effective sample size %.0f of %d, log evidence %.4f ± %.4f"
+                "%s%s: k̂ %.2f, effective sample size %.0f of %d, log evidence %.4f ± %.4f"
                 (if this.Converged then "converged" else "NOT converged")
+                (if diagnosis.FlowFaults.IsEmpty then "" else " by MCMC")
                 importance.ParetoK
                 importance.EffectiveSampleSize
-                importance.Masses.Length
+                importance.Points.Length
                 importance.LogEvidence
                 importance.LogEvidenceError
-            for warning in warnings do
+            for warning in this.Warnings do
                 $"warning: {warning}"
         ]
         |> String.concat "\n"

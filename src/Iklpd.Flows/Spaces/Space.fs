@@ -1,6 +1,5 @@
 namespace Iklpd.Flows
 
-open System
 open Iklpd
 open TorchSharp
 
@@ -14,10 +13,34 @@ type internal Space =
     member this.Free: int = this.Parameters |> List.sumBy _.Free
     member this.Names: string list = this.Parameters |> List.collect _.Names
 
+    /// For each unconstrained coordinate, its parameter and the place in θ of the entry that it stands for.
+    member this.Coordinates: (Parameter * int)[] =
+        (0, this.Parameters)
+        ||> List.mapFold (fun first p -> p.FreeEntries |> Array.map (fun entry -> p, first + entry), first + p.Length)
+        |> fst
+        |> Array.concat
+
+    /// Those entries' names.
+    member this.FreeNames: string[] =
+        let names = Array.ofList this.Names
+        this.Coordinates |> Array.map (fun (_, place) -> names[place])
+
+    /// The parameter of each entry of θ.
+    member this.Owners: Parameter[] =
+        this.Parameters
+        |> Seq.collect (fun p -> Seq.replicate p.Length p)
+        |> Array.ofSeq
+
 /// The bijection from unconstrained coordinates u to θ.
 module internal Space =
     [<Literal>]
     let MostCoordinates = 2000
+
+    let requireDistinct (argument: string) (space: Space) : unit =
+        for names in [ space.Names; space.Parameters |> List.map _.Name ] do
+            match names |> List.countBy id |> List.tryFind (fun (_, count) -> count > 1) with
+            | Some(name, _) -> Require.reject argument $"Two are called '{name}'."
+            | None -> ()
 
     let create (parameters: seq<Parameter>) : Space =
         let space = { Parameters = List.ofSeq parameters }
@@ -28,11 +51,7 @@ module internal Space =
         then
             Require.reject (nameof parameters) $"There must be from 1 to {MostCoordinates} coordinates."
 
-        for names in [ space.Names; space.Parameters |> List.map _.Name ] do
-            match names |> List.countBy id |> List.tryFind (fun (_, count) -> count > 1) with
-            | Some(name, _) -> Require.reject (nameof parameters) $"Two are called '{name}'."
-            | None -> ()
-
+        requireDistinct (nameof parameters) space
         space
 
     let ofDomain (domain: Domain) : Space =
@@ -41,54 +60,6 @@ module internal Space =
                 for k in 0 .. domain.Dimension - 1 ->
                     Parameter.scalar $"theta[{k + 1}]" (Constraint.Interval(domain.Low[k], domain.High[k]))
             ]
-
-    let private (|Unbounded|Above|Below|Between|Ascending|Proportions|) (kind: Constraint) =
-        match kind with
-        | Constraint.Real
-        | Constraint.Interval(Double.NegativeInfinity, Double.PositiveInfinity) -> Unbounded
-        | Constraint.Positive -> Above 0.0
-        | Constraint.Interval(lower, Double.PositiveInfinity) -> Above lower
-        | Constraint.Interval(Double.NegativeInfinity, upper) -> Below upper
-        | Constraint.Interval(lower, upper) -> Between(lower, upper)
-        | Constraint.Ordered -> Ascending
-        | Constraint.Simplex -> Proportions
-
-    let private grow (u: Tensor) : Tensor = (Tensors.clamp -700.0 700.0 u).exp()
-
-    /// θ, and the terms of log|dθ/du|.
-    let private constrainOne (parameter: Parameter) (u: Tensor) : Tensor * Tensor list =
-        match parameter.Constraint with
-        | Unbounded -> u, []
-        | Above lower -> grow u + lower, [ u ]
-        | Below upper -> upper - grow u, [ u ]
-        | Between(lower, upper) ->
-            let theta = u.sigmoid () * upper + (-u).sigmoid() * lower
-            Tensors.clamp lower upper theta, [ u.log_sigmoid () + (-u).log_sigmoid() + log (upper - lower) ]
-        | Ascending ->
-            let gaps = Tensors.rows 1 (parameter.Length - 1) u
-            (Tensors.stack [ Tensors.rows 0 1 u; grow gaps ]).cumsum 0L, [ gaps ]
-        | Proportions ->
-            let logs =
-                (Tensors.stack [ u; torch.zeros_like (Tensors.rows 0 1 u) ]).log_softmax 0L
-
-            logs.exp (), [ logs ]
-
-    /// Not finite for a θ outside the constraint.
-    let private freeOne (parameter: Parameter) (theta: Tensor) : Tensor =
-        let head, tail =
-            Tensors.rows 0 (parameter.Length - 1) theta, Tensors.rows 1 (parameter.Length - 1) theta
-
-        match parameter.Constraint with
-        | Unbounded -> theta
-        | Above lower -> (theta - lower).log()
-        | Below upper -> (upper - theta).log()
-        | Between(lower, upper) -> (theta - lower).log() - (upper - theta).log()
-        | Ascending -> Tensors.stack [ Tensors.rows 0 1 theta; (tail - head).log() ]
-        | Proportions ->
-            let offPlane = (theta.sum (0L, true) - 1.0).abs().gt(Tensors.scalar 1e-6)
-
-            (head.log () - (Tensors.rows (parameter.Length - 1) 1 theta).log())
-                .masked_fill(offPlane, Tensors.scalar nan)
 
     /// The rows of each parameter.
     let split (size: Parameter -> int) (space: Space) (points: Tensor) : (Parameter * Tensor) list =
@@ -100,7 +71,7 @@ module internal Space =
     let constrain (space: Space) (u: Tensor) : Tensor * Tensor =
         let parts, terms =
             split _.Free space u
-            |> List.map (fun (p, rows) -> constrainOne p rows)
+            |> List.map (fun (p, rows) -> Bijection.constrain p rows)
             |> List.unzip
 
         match List.concat terms with
@@ -109,19 +80,38 @@ module internal Space =
 
     let free (space: Space) (theta: Tensor) : Tensor =
         split _.Length space theta
-        |> List.map (fun (p, rows) -> freeOne p rows)
+        |> List.map (fun (p, rows) -> Bijection.free p rows)
         |> Tensors.stack
 
-    /// For each coordinate, the range in which a finite difference may look.
+    /// For each entry of θ, the range that it never leaves.
     let bounds (space: Space) : (float * float)[] =
         [|
             for parameter in space.Parameters do
-                for _ in 1 .. parameter.Length ->
-                    match parameter.Constraint with
-                    | Unbounded
-                    | Ascending -> -infinity, infinity
-                    | Above lower -> lower, infinity
-                    | Below upper -> -infinity, upper
-                    | Between(lower, upper) -> lower, upper
-                    | Proportions -> 0.0, 1.0
+                for entry in 0 .. parameter.Length - 1 -> Bijection.range parameter entry
         |]
+
+    /// Whether θ is u itself.
+    let isUnconstrained (space: Space) : bool =
+        space.Parameters |> List.forall _.Constraint.IsReal
+
+    /// The same parameters, with each circle cut open in the middle of the widest gap between the given θ.
+    let cutBetween (points: float[][]) (space: Space) : Space =
+        let middle (lower: float) (upper: float) (k: int) =
+            let angles = points |> Array.map (Array.item k) |> Array.sort
+
+            Array.append angles [| angles[0] + (upper - lower) |]
+            |> Array.pairwise
+            |> Array.maxBy (fun (a, b) -> b - a)
+            |> fun (a, b) -> Bijection.wrap lower upper (0.5 * (a + b))
+
+        let cut (first: int) (p: Parameter) =
+            match p.Constraint with
+            | Constraint.Periodic(lower, upper) -> p.CutAt(Array.init p.Length ((+) first >> middle lower upper))
+            | _ -> p
+
+        {
+            Parameters =
+                space.Parameters
+                |> List.mapFold (fun first p -> cut first p, first + p.Length) 0
+                |> fst
+        }

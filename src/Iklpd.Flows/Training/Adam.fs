@@ -55,17 +55,15 @@ type internal Adam(weights: Tensor, gradient: Tensor, annealed: bool) =
         recentNorm <- max leastNorm (normMemory * unit + (1.0 - normMemory) * min norm (clipAt * unit))
         steps <- steps + 1
 
-        mean.mul_(Tensors.scalar beta1).add_(gradient, Tensors.scalar ((1.0 - beta1) * scale))
-        |> ignore<Tensor>
-
-        square.mul_(Tensors.scalar beta2).addcmul_(gradient, gradient, Tensors.scalar ((1.0 - beta2) * scale * scale))
-        |> ignore<Tensor>
+        mean.ScaleInPlace beta1
+        mean.AddInPlace((1.0 - beta1) * scale, gradient)
+        square.ScaleInPlace beta2
+        square.AddProductInPlace((1.0 - beta2) * scale * scale, gradient, gradient)
 
         let root = sqrt (1.0 - pown beta2 steps)
         let size = rate * factor * root / (1.0 - pown beta1 steps)
 
-        weights.addcdiv_ (mean, square.sqrt().add_(Tensors.scalar (epsilon * root)), Tensors.scalar -size)
-        |> ignore<Tensor>
+        weights.AddQuotientInPlace(-size, mean, square.sqrt () +. epsilon * root)
 
     member _.SaveCheckpoint() : unit =
         checkpoint.copy_ weights |> ignore<Tensor>

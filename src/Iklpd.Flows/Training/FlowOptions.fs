@@ -46,6 +46,8 @@ type internal FlowSettings =
         Device: string
         Precision: Precision
         Threads: int option
+        /// Gets the iterations of a step so far, and the most that it may take.
+        OnIteration: int -> int -> unit
     }
 
 /// How a flow step trains. Start from FlowOptions.defaults.
@@ -71,6 +73,7 @@ module FlowOptions =
                 Device = "cpu"
                 Precision = Precision.Single
                 Threads = None
+                OnIteration = fun _ _ -> ()
             }
 
     let seed (seed: int) (options: FlowOptions) : FlowOptions =

@@ -105,8 +105,8 @@ module Stacking =
             let tracked, _, backward = student.Track()
             let image, _ = Network.forward tracked z
             let error = (image.detach () - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
-            let loss = Tensors.number (error.square().sum()) / float settings.Particles
-            let norm = backward [ image, error * (2.0 / float settings.Particles) ]
+            let loss = Tensors.number (error.Squared.sum ()) / float settings.Particles
+            let norm = backward [ image, error *. (2.0 / float settings.Particles) ]
 
             if Double.IsFinite norm then
                 adam.SaveCheckpoint()

@@ -63,8 +63,10 @@ type internal TrainableLayers(place: Placement, dimension: int, layers: Layer li
             )
 
             if hasTables then
-                gradient.add_ (Tensors.upload place (Lookup.gradient (int gradient.shape[0]) (leaves.ToArray())))
-                |> ignore<Tensor>
+                gradient.AddInPlace(
+                    1.0,
+                    Tensors.upload place (Lookup.gradient (int gradient.shape[0]) (leaves.ToArray()))
+                )
 
             norm ()
 

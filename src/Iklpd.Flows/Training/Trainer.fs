@@ -141,6 +141,7 @@ let private descend
           && loop.Iteration < count
           && not request.Token.IsCancellationRequested do
         loop <- iterate loop
+        settings.OnIteration loop.Iteration count
 
     loop
 

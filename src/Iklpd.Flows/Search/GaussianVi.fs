@@ -11,8 +11,10 @@ type internal GaussianFit =
         Factor: Tensor
         /// KL to the target, up to a constant: the negative ELBO.
         Loss: float
-        /// The gradients of the potential at the points, in the Gaussian's own units.
-        Gradients: Tensor
+        /// The potential's mean gradient and mean curvature, in the Gaussian's own units. By Stein's identity, the second
+        /// is the mean of gradient·zᵀ.
+        Slope: Tensor
+        Curvature: Tensor
     }
 
 /// Full-rank Gaussian variational inference: the Gaussian nearest to a target in KL, by natural-gradient steps on a fixed
@@ -50,99 +52,120 @@ module internal GaussianVi =
     let private mostIdleSteps = 2
     let private leastGain = 0.005
 
-    let private mostSteps = 200
+    /// The numbers in one batch of points, which bounds the memory in many dimensions.
+    let private batchEntries = 65536L
 
     let private outliving (fit: GaussianFit) : GaussianFit =
         { fit with
             Mean = fit.Mean.MoveToOuterDisposeScope()
             Factor = fit.Factor.MoveToOuterDisposeScope()
-            Gradients = fit.Gradients.MoveToOuterDisposeScope()
+            Slope = fit.Slope.MoveToOuterDisposeScope()
+            Curvature = fit.Curvature.MoveToOuterDisposeScope()
         }
 
     /// f of a symmetric matrix.
     let spectral (f: Tensor -> Tensor) (matrix: Tensor) : Tensor =
-        let struct (values, vectors) = torch.linalg.eigh ((matrix + matrix.t ()) * 0.5)
+        let struct (values, vectors) = torch.linalg.eigh ((matrix ++ matrix.t ()) *. 0.5)
         (vectors * f values).mm(vectors.t ())
 
     /// Points with mean 0 and covariance I exactly, so that a Gaussian target is fitted exactly.
     let balancedPoints (place: Placement) (d: int) (random: Random) : Tensor =
+        use _scope = torch.NewDisposeScope()
+
         let half =
             Particles.independent place d (max leastPairs (pairsPerDimension * d)) random
 
         let z = torch.cat ([| half; -half |], 1L)
-        (spectral _.rsqrt() (z.mm (z.t ()) / float z.shape[1])).mm z
+        (spectral _.rsqrt() (z.mm (z.t ()) /. float z.shape[1])).mm(z).MoveToOuterDisposeScope()
 
-    /// The fit of a mean and a factor, from standard points z. None where the target is not finite.
+    /// The fit of a mean and a factor, from standard points z. `constrain` gives θ and what u adds to the log-density. None where the target is not finite.
     let assess
         (potential: Tensor -> AtParticles)
-        (space: Space)
+        (constrain: Tensor -> Tensor * Tensor)
         (z: Tensor)
         (mean: Tensor)
         (factor: Tensor)
         : GaussianFit option =
-        let u = (mean.addmm (factor, z)).requires_grad_ true
-        let theta, logJacobian = Space.constrain space u
-
-        if not (Double.IsFinite(Tensors.number (theta.detach().abs().max()))) then
-            None
-        else
-            let at, struct (_, logDeterminant) = potential theta, torch.linalg.slogdet factor
-            let gradients = factor.t().mm(Tensors.gradient (at.Surrogate - logJacobian) u)
-            let loss = Tensors.number ((at.Summands - logJacobian).mean() - logDeterminant)
-
-            if Double.IsFinite loss && Tensors.number (gradients.abs().max()) < steepest then
-                Some
-                    {
-                        Mean = mean
-                        Factor = factor
-                        Loss = loss
-                        Gradients = gradients
-                    }
-            else
-                None
-
-    /// By Stein's identity, the mean of gradient·zᵀ is the potential's mean curvature in the Gaussian's own units.
-    let private improve
-        (at: Tensor -> Tensor -> GaussianFit option)
-        (z: Tensor)
-        (fit: GaussianFit)
-        : GaussianFit option =
         use _scope = torch.NewDisposeScope()
-        let curvature = fit.Gradients.mm (z.t ()) / float z.shape[1]
+
+        let slope, curvature, count =
+            torch.zeros_like mean, torch.zeros_like factor, float z.shape[1]
+
+        // The sum of the potential over some points. Its gradients are added to the two sums above.
+        let sumOver (some: Tensor) : float =
+            use _scope = torch.NewDisposeScope()
+            let u = (mean.addmm (factor, some)).requires_grad_ true
+            let theta, logJacobian = constrain u
+
+            if Double.IsFinite(Tensors.number (theta.detach().abs().max())) then
+                let at = potential theta
+                let gradients = Tensors.gradient (at.Surrogate - logJacobian) u
+                slope.AddInPlace(1.0 / count, gradients.sum (1L, true))
+                curvature.AddInPlace(1.0 / count, gradients.mm (some.t ()))
+                Tensors.number ((at.Summands - logJacobian).sum())
+            else
+                nan
+
+        let struct (_, logDeterminant) = torch.linalg.slogdet factor
+
+        let loss =
+            Array.sumBy sumOver (z.split (batchEntries / z.shape[0], 1)) / count
+            - Tensors.number logDeterminant
+
+        let fit =
+            {
+                Mean = mean.clone ()
+                Factor = factor.clone ()
+                Loss = loss
+                Slope = factor.t().mm slope
+                Curvature = factor.t().mm curvature
+            }
+
+        if
+            Double.IsFinite loss
+            && Tensors.number (fit.Slope.abs().max() ++ fit.Curvature.abs().max()) < steepest
+        then
+            Some(outliving fit)
+        else
+            None
+
+    let private improve (at: Tensor -> Tensor -> GaussianFit option) (fit: GaussianFit) : GaussianFit option =
+        use _scope = torch.NewDisposeScope()
 
         let bounded (values: Tensor) =
-            values.maximum ((values.abs().max() * curvatureRounding).clamp_min(Tensors.scalar leastCurvature))
+            values.maximum ((values.abs().max() *. curvatureRounding).AtLeast leastCurvature)
 
         let inverse =
-            spectral (fun values -> (bounded (values.abs ())).reciprocal()) curvature
+            spectral (fun values -> (bounded (values.abs ())).reciprocal()) fit.Curvature
 
-        let shift = -fit.Factor.mm(inverse.mm (fit.Gradients.mean ([| 1L |], true)))
+        let shift = -fit.Factor.mm(inverse.mm fit.Slope)
 
         let stretch (share: float) =
-            spectral (fun values -> (bounded values).pow(Tensors.scalar (-0.5 * share))) curvature
+            spectral (fun values -> (bounded values).Power(-0.5 * share)) fit.Curvature
 
         stepShares
         |> List.tryPick (fun (ofMean, ofScale) ->
-            at (fit.Mean + shift * ofMean) (fit.Factor.mm (stretch ofScale))
+            at (fit.Mean ++ shift *. ofMean) (fit.Factor.mm (stretch ofScale))
             |> Option.filter (fun next -> next.Loss < fit.Loss))
         |> Option.map outliving
 
-    /// It gives up early if told to, from the fit and a running mean of the steps' gains.
+    /// It gives up early if told to, from the fit and a running mean of the steps' gains. Also returns whether it had steps left.
     let descend
         (at: Tensor -> Tensor -> GaussianFit option)
-        (z: Tensor)
+        (mostSteps: int)
         (giveUp: GaussianFit -> float -> bool)
         (start: GaussianFit)
-        : GaussianFit =
-        let rec loop (fit: GaussianFit) (left: int) (meanGain: float) (idle: int) : GaussianFit =
+        : GaussianFit * bool =
+        let rec loop (fit: GaussianFit) (left: int) (meanGain: float) (idle: int) : GaussianFit * bool =
             match
                 (if left = 0 || idle >= mostIdleSteps || giveUp fit meanGain then
                      None
                  else
-                     improve at z fit)
+                     improve at fit)
             with
             | Some next ->
                 let gain = fit.Loss - next.Loss
+                [ fit.Mean; fit.Factor; fit.Slope; fit.Curvature ] |> List.iter _.Dispose()
 
                 loop
                     next
@@ -152,6 +175,6 @@ module internal GaussianVi =
                      else
                          0.5 * (meanGain + gain))
                     (if gain < leastGain then idle + 1 else 0)
-            | None -> fit
+            | None -> fit, left > 0
 
         loop start mostSteps infinity 0

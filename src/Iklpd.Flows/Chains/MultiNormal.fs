@@ -1,0 +1,144 @@
+namespace Iklpd.Flows
+
+open System
+open Iklpd
+
+/// N(Location, LLᵀ) on the unconstrained scale.
+type internal MultiNormal =
+    {
+        Location: float[]
+        /// L, row-major.
+        Cholesky: float[]
+        /// log det L
+        LogVolume: float
+    }
+
+module internal MultiNormal =
+    /// In a refit, a point counts as at most this many times as far out as the median one. Heavy tails have no covariance.
+    let private farthest = 6.0
+
+    /// A refit narrows a variance at most to this share.
+    let private leastPivot = 1e-6
+
+    let create (location: float[]) (cholesky: float[]) : MultiNormal =
+        {
+            Location = location
+            Cholesky = cholesky
+            LogVolume = Triangular.logDeterminant location.Length cholesky
+        }
+
+    /// The coordinates in which it is standard.
+    let whiten (normal: MultiNormal) (u: float[]) : float[] =
+        Triangular.forward normal.Cholesky (Vec.addScaled u -1.0 normal.Location)
+
+    let colour (normal: MultiNormal) (z: float[]) : float[] =
+        Vec.addScaled normal.Location 1.0 (Triangular.times normal.Cholesky z)
+
+    /// Mahalanobis's.
+    let squaredDistance (normal: MultiNormal) (u: float[]) : float = let z = whiten normal u in Vec.dot z z
+
+    let standard (dimension: int) (random: Random) : float[] =
+        Array.init dimension (fun _ -> Seed.gaussian random)
+
+    /// A draw, with the sds widened by a factor.
+    let draw (widening: float) (random: Random) (normal: MultiNormal) : float[] =
+        colour normal (Vec.scale widening (standard normal.Location.Length random))
+
+    /// The law with a mean and a covariance that are given in another's standard coordinates.
+    let private within (normal: MultiNormal) (mean: float[]) (covariance: float[]) : MultiNormal =
+        let d = mean.Length
+        let inner = Triangular.factor d leastPivot covariance
+
+        let row (j: int) =
+            Triangular.transposeTimes inner (Array.sub normal.Cholesky (j * d) d)
+
+        create (colour normal mean) (Array.collect row [| 0 .. d - 1 |])
+
+    /// The mean and the lower triangle of the covariance.
+    let private moments (points: float[][]) : float[] * float[] =
+        let n, d = float points.Length, points[0].Length
+
+        let columns =
+            Array.init d (fun k -> Array.init points.Length (fun i -> points[i][k]))
+
+        let mean = Array.map Array.average columns
+        mean, Vec.lowerTriangle d (fun j k -> Vec.dot columns[j] columns[k] / n - mean[j] * mean[k])
+
+    let private plusDiagonal (value: float) (d: int) (matrix: float[]) : float[] =
+        Vec.lowerTriangle d (fun j k -> matrix[j * d + k] + (if j = k then value else 0.0))
+
+    /// The moments of points in another's standard coordinates. That one counts as a further point, since a chain that
+    /// sticks repeats its own.
+    let ofWhitened (normal: MultiNormal) (points: float[][]) : MultiNormal =
+        let mean, covariance = moments points
+        within normal mean (plusDiagonal (1.0 / float points.Length) mean.Length covariance)
+
+    let sd (k: int) (normal: MultiNormal) : float =
+        let row =
+            Array.sub normal.Cholesky (k * normal.Location.Length) normal.Location.Length
+
+        sqrt (Vec.dot row row)
+
+    /// Multiplies the variance of coordinate k, and keeps the law of the others given it.
+    let stretch (k: int) (factor: float) (normal: MultiNormal) : MultiNormal =
+        let d = normal.Location.Length
+        let row = Array.sub normal.Cholesky (k * d) d
+
+        let outer =
+            Vec.lowerTriangle d (fun i j -> (factor - 1.0) * row[i] * row[j] / Vec.dot row row)
+
+        within normal (Array.zeroCreate d) (plusDiagonal 1.0 d outer)
+
+    /// The mean and covariance of a mixture, whose masses sum to 1.
+    let covering (parts: (float * MultiNormal) list) : MultiNormal =
+        match parts with
+        | [ _, only ] -> only
+        | _ ->
+            let _, unit = List.maxBy fst parts
+            let d = unit.Location.Length
+
+            let mean =
+                (Array.zeroCreate d, parts)
+                ||> List.fold (fun sum (mass, part) -> Vec.addScaled sum mass (whiten unit part.Location))
+
+            // The covariance is the sum of these vectors' outer products.
+            let rows =
+                Array.transpose
+                    [
+                        for mass, part in parts do
+                            Vec.scale (sqrt mass) (Vec.addScaled (whiten unit part.Location) -1.0 mean)
+
+                            for k in 0 .. d - 1 do
+                                Triangular.forward
+                                    unit.Cholesky
+                                    (Array.init d (fun j -> sqrt mass * part.Cholesky[j * d + k]))
+                    ]
+
+            within unit mean (Vec.lowerTriangle d (fun j k -> Vec.dot rows[j] rows[k]))
+
+    /// Moves towards the moments of two independent sets of points, as far as the two agree on the change. So too few
+    /// points for a covariance leave it as it is.
+    let refit (first: float[][]) (second: float[][]) (normal: MultiNormal) : MultiNormal =
+        let d = normal.Location.Length
+
+        let changeFor (points: float[][]) =
+            let whitened = Array.map (whiten normal) points
+            let radii = whitened |> Array.map (fun z -> sqrt (Vec.dot z z))
+            let limit = farthest * Column.typical radii
+
+            let mean, covariance =
+                (whitened, radii)
+                ||> Array.map2 (fun z radius -> if radius > limit then Vec.scale (limit / radius) z else z)
+                |> moments
+
+            mean, plusDiagonal -1.0 d covariance
+
+        let agreed (a: float[]) (b: float[]) =
+            let middle = Vec.scale 0.5 (Vec.addScaled a 1.0 b)
+            Vec.scale (max 0.0 (Vec.dot a b) / (Vec.dot middle middle + Vec.Epsilon)) middle
+
+        if min first.Length second.Length < 2 then
+            normal
+        else
+            let (meanA, changeA), (meanB, changeB) = changeFor first, changeFor second
+            within normal (agreed meanA meanB) (plusDiagonal 1.0 d (agreed changeA changeB))

@@ -1,0 +1,54 @@
+namespace Iklpd.Flows
+
+open System.Collections.Generic
+open Iklpd
+
+/// Finds parameters by their names.
+[<Sealed>]
+type internal ParameterIndex(space: Space) =
+    let places =
+        space.Parameters
+        |> List.mapFold (fun first p -> KeyValuePair(p.Name, struct (p, first)), first + p.Length) 0
+        |> fst
+        |> Dictionary
+
+    /// The parameter, and the place in θ of its first entry.
+    member _.Find(name: string) : struct (Parameter * int) =
+        match places.TryGetValue name with
+        | true, found -> found
+        | _ ->
+            let names = space.Parameters |> List.map _.Name |> String.concat ", "
+            Require.reject (nameof name) $"No parameter is called '{name}'. The parameters are {names}."
+
+/// The parameters at one point, by name. Vectors and matrices are copies, so read them before a loop.
+[<Sealed>]
+type ParameterValues internal (index: ParameterIndex, entry: int -> Real) =
+    let find (rank: int) (name: string) : struct (Parameter * int) =
+        let struct (parameter, _) as found = index.Find name
+
+        if parameter.Sizes.Length <> rank then
+            [
+                "a scalar: read it by its name alone"
+                "a vector: read it with Vector"
+                "a matrix: read it with Matrix"
+            ]
+            |> List.item parameter.Sizes.Length
+            |> sprintf "'%s' is %s." name
+            |> Require.reject (nameof name)
+
+        found
+
+    /// A scalar.
+    member _.Item
+        with get (name: string): Real =
+            let struct (_, first) = find 0 name
+            entry first
+
+    member _.Vector(name: string) : Real[] =
+        let struct (parameter, first) = find 1 name
+        Array.init parameter.Length (fun k -> entry (first + k))
+
+    member _.Matrix(name: string) : Real[,] =
+        let struct (parameter, first) = find 2 name
+        let columns = parameter.Sizes[1]
+        Array2D.init parameter.Sizes[0] columns (fun i j -> entry (first + i * columns + j))

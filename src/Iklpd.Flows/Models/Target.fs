@@ -1,0 +1,186 @@
+namespace Iklpd.Flows
+
+open System.Collections.Generic
+open System.Collections.Immutable
+open Iklpd
+open Iklpd.Kernels
+open TorchSharp
+
+/// A function of the parameters that is reported beside them.
+[<NoComparison>]
+type internal Derived =
+    {
+        /// Its name and shape.
+        Shape: Parameter
+        At: float[] -> float[]
+    }
+
+/// A density known up to a constant, on named parameters. Write it on their own scale: no Jacobians.
+[<Sealed>]
+type Target internal (space: Space, potential: Potential, hasWrittenGradient: bool, derived: Derived list) =
+    member internal _.Space: Space = space
+    member internal _.Potential: Potential = potential
+
+    /// Whether the caller wrote the gradient, which may then be wrong.
+    member internal _.HasWrittenGradient: bool = hasWrittenGradient
+
+    member internal _.Derived: Derived list = derived
+
+    /// The same function of θ, with other unconstrained coordinates.
+    member internal _.On(other: Space) : Target =
+        Target(other, potential, hasWrittenGradient, derived)
+
+    member _.Parameters: ImmutableArray<Parameter> =
+        ImmutableArray.CreateRange space.Parameters
+
+    /// KL to the target, up to a constant. It serves steps on atoms as well as flows.
+    member _.Functional: Functional = Functional.entropy + Functional.ofPotential potential
+
+[<RequireQualifiedAccess>]
+module Target =
+    let private belowInfinity (point: float[]) (logDensity: float) : float =
+        if logDensity = infinity then
+            Require.reject (nameof logDensity) $"It is +infinity at {Require.showPoint point}."
+
+        logDensity
+
+    let private plain
+        (space: Space)
+        (hasWrittenGradient: bool)
+        (logDensity: float[] -> float)
+        (withGradient: (float[] -> float * float[]) option)
+        : Target =
+        let negated (both: float[] -> float * float[]) (point: float[]) =
+            let value, gradient = both point
+            -(belowInfinity point value), Vec.scale -1.0 gradient
+
+        let potential =
+            {
+                At = fun point -> -(belowInfinity point (logDensity point))
+                WithGradient = Option.map negated withGradient
+                Native = None
+            }
+
+        Target(space, potential, hasWrittenGradient, [])
+
+    let private constants (index: ParameterIndex) (point: float[]) : ParameterValues =
+        ParameterValues(index, fun k -> Real point[k])
+
+    /// From ordinary code on Reals, with loops and branches. The gradient costs a few times the value, however many
+    /// parameters there are.
+    let ofModel (parameters: seq<Parameter>) (logDensity: ParameterValues -> Real) : Target =
+        let space = Space.create parameters
+        let index = ParameterIndex space
+
+        let withGradient (point: float[]) =
+            let result = ref Real.Zero
+
+            let record (nodeOf: System.Func<int, Node>) =
+                result.Value <- logDensity (ParameterValues(index, fun k -> Real(point[k], nodeOf.Invoke k)))
+                result.Value.Node
+
+            let gradient = Tape.Gradient(point.Length, record)
+            result.Value.Value, gradient
+
+        plain space false (constants index >> logDensity >> _.Value) (Some withGradient)
+
+    /// From a function that gives the log-density and its gradient at one point: the parameters end to end. A fit first
+    /// checks the gradient against differences.
+    let ofGradient (parameters: seq<Parameter>) (logDensity: float[] -> float * float[]) : Target =
+        let space = Space.create parameters
+        let dimension = space.Dimension
+
+        let both (point: float[]) =
+            let (_, gradient) as found = logDensity point
+            Pointwise.requireGradient dimension gradient
+            found
+
+        plain space true (both >> fst) (Some both)
+
+    /// From the log-density alone. Its gradient then takes two more calls for each coordinate.
+    let ofFunction (parameters: seq<Parameter>) (logDensity: float[] -> float) : Target =
+        plain (Space.create parameters) false logDensity None
+
+    /// From TorchSharp operations on a batch of n points, in double precision. A scalar parameter has shape [n], a
+    /// vector [n, length] and a matrix [n, rows, columns], and the result must have shape [n]. Tensors that it creates
+    /// are disposed for you.
+    let ofTensors
+        (parameters: seq<Parameter>)
+        (logDensity: IReadOnlyDictionary<string, torch.Tensor> -> torch.Tensor)
+        : Target =
+        Backend.load ()
+        let space = Space.create parameters
+        let model = TensorModel(space, logDensity)
+
+        let at (point: float[]) : float =
+            use _scope = torch.NewDisposeScope()
+            Tensors.number (fst (model.At(Tensors.ofPoints (Tensors.onCpu ()) [| point |])))
+
+        let potential =
+            {
+                At = at
+                WithGradient = None
+                Native = Some(OnTensors model)
+            }
+
+        Target(space, potential, false, [])
+
+    /// Lets a plain function be called from several threads at once. It never changes a result.
+    let withThreads (threads: int) (target: Target) : Target =
+        Require.atLeast 1 (nameof threads) threads
+
+        match target.Potential with
+        | NativePotential.Tensorial _ -> target
+        | potential ->
+            Target(
+                target.Space,
+                { potential with
+                    Native = Some(Threads threads)
+                },
+                target.HasWrittenGradient,
+                target.Derived
+            )
+
+    /// The parameters, followed by the derived quantities.
+    let internal reported (target: Target) : Space =
+        {
+            Parameters = target.Space.Parameters @ List.map _.Shape target.Derived
+        }
+
+    let private derive (shape: Parameter) (quantity: ParameterValues -> Real[]) (target: Target) : Target =
+        let index, name = ParameterIndex target.Space, shape.Name
+
+        Space.requireDistinct
+            (nameof name)
+            {
+                Parameters = (reported target).Parameters @ [ shape ]
+            }
+
+        let at (point: float[]) =
+            match quantity (constants index point) |> Array.map _.Value with
+            | values when values.Length <> shape.Length ->
+                Require.reject (nameof quantity) $"'{name}' must have {shape.Length} entries, but has {values.Length}."
+            | values when not (Vec.allFinite values) ->
+                Require.reject (nameof quantity) $"'{name}' is {Require.showPoint values} at {Require.showPoint point}."
+            | values -> values
+
+        Target(
+            target.Space,
+            target.Potential,
+            target.HasWrittenGradient,
+            target.Derived @ [ { Shape = shape; At = at } ]
+        )
+
+    /// Adds a function of the parameters to a posterior's draws and summary.
+    let withDerived (name: string) (quantity: ParameterValues -> Real) (target: Target) : Target =
+        derive (Parameter.scalar name Constraint.Real) (quantity >> Array.singleton) target
+
+    let withDerivedVector (name: string) (length: int) (quantity: ParameterValues -> Real[]) (target: Target) : Target =
+        derive (Parameter.vector name length Constraint.Real) quantity target
+
+    /// −log-density at points of [coordinates, particles], and a surrogate with its gradient.
+    let internal atParticles (place: Placement) (target: Target) : Tensor -> AtParticles =
+        let at =
+            FirstVariation.create target.Space place (Functional.ofPotential target.Potential).Parts
+
+        fun theta -> at theta (lazy (torch.zeros_like theta))

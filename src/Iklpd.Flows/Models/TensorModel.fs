@@ -1,0 +1,179 @@
+namespace Iklpd.Flows
+
+open System
+open System.Collections.Generic
+open System.Runtime.InteropServices
+open Iklpd
+open TorchSharp
+
+/// The tensors of the parameters. A name that is none of theirs gets an error that lists them.
+[<Sealed>]
+type internal NamedTensors(index: ParameterIndex, tensors: IReadOnlyDictionary<string, Tensor>) =
+    interface IReadOnlyDictionary<string, Tensor> with
+        member _.Item
+            with get (name: string): Tensor =
+                let struct (parameter, _) = index.Find name
+                tensors[parameter.Name]
+
+        member _.Keys: IEnumerable<string> = tensors.Keys
+        member _.Values: IEnumerable<Tensor> = tensors.Values
+        member _.Count: int = tensors.Count
+        member _.ContainsKey(name: string) : bool = tensors.ContainsKey name
+        member _.TryGetValue(name: string, value: byref<Tensor>) : bool = tensors.TryGetValue(name, &value)
+        member _.GetEnumerator() : IEnumerator<KeyValuePair<string, Tensor>> = tensors.GetEnumerator()
+        member _.GetEnumerator() : Collections.IEnumerator = tensors.GetEnumerator()
+
+/// A caller's log-density on tensors, as a potential.
+[<Sealed>]
+type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, Tensor> -> Tensor) =
+    /// The numbers in all tensors of one call. More would leave the cache, and the allocator would take fresh pages each time.
+    static let mostEntries = 1_000_000L
+
+    /// A GPU needs larger batches to be busy.
+    static let gpuFactor = 100
+
+    /// A function that still gives no two equal results is random, or fails for a reason of its own.
+    static let mostAttempts = 8
+
+    let index = ParameterIndex space
+
+    let call (theta: Tensor) : Tensor =
+        let count = theta.shape[1]
+
+        let named =
+            Space.split _.Length space theta
+            |> List.map (fun (p, rows) -> p.Name, rows.t().reshape [| count; yield! List.map int64 p.Sizes |])
+
+        let values =
+            try
+                logDensity (NamedTensors(index, readOnlyDict named))
+            with :? ExternalException as error when
+                Text.RegularExpressions.Regex.IsMatch(error.Message, @"(?i)^(?=.*\bfloat\b).*\bdouble\b") ->
+                let cause = error.Message.Split('\n')[0]
+
+                ArgumentException(
+                    $"It mixes float32 data with the parameters, which are float64. Make the data from doubles, or convert it by to_type(ScalarType.Float64). Torch says: {cause}",
+                    nameof logDensity,
+                    error
+                )
+                |> raise
+
+        if values.shape <> [| count |] then
+            let shape = String.Join(", ", values.shape)
+            Require.reject (nameof logDensity) $"For {count} points it must have shape [{count}], but has [{shape}]."
+
+        if theta.requires_grad && not values.requires_grad then
+            Require.reject (nameof logDensity) "It has no gradient: it must be computed from the parameters' tensors."
+
+        -(Tensors.toDouble values)
+
+    /// The values, followed by the gradient if θ asks for one.
+    let evaluate (theta: Tensor) : Tensor =
+        let leaf = theta.detach().requires_grad_ theta.requires_grad
+        let values = call leaf
+
+        [
+            values.detach().unsqueeze 0L
+            if theta.requires_grad then
+                Tensors.gradient values leaf
+        ]
+        |> Tensors.stack
+
+    /// A garbage collection can free a number that the caller's code has just handed to Torch (see Arithmetic). Torch then
+    /// throws, or may read another number. So a call counts only if no collection ran during it, or if another agrees.
+    let rec evaluateSafely (attempt: int) (earlier: float[] list) (theta: Tensor) : Tensor =
+        let collections = GC.CollectionCount 0
+
+        let isInDoubt () =
+            GC.CollectionCount 0 <> collections && attempt < mostAttempts
+
+        let outcome =
+            try
+                Some(evaluate theta)
+            with :? ExternalException when isInDoubt () ->
+                None
+
+        match outcome with
+        | None -> evaluateSafely (attempt + 1) earlier theta
+        | Some result when not (isInDoubt ()) -> result
+        | Some result ->
+            let numbers = Tensors.download result
+
+            if
+                earlier
+                |> List.exists (fun other -> Linq.Enumerable.SequenceEqual(other, numbers))
+            then
+                result
+            else
+                evaluateSafely (attempt + 1) (numbers :: earlier) theta
+
+    /// How many points one call should get, from the sizes of the tensors that calls on 2 and 4 points make.
+    let measure (theta: Tensor) : int =
+        let rec entries (attempt: int) (count: int64) : int64 =
+            try
+                use scope = torch.NewDisposeScope()
+                call (theta.detach().narrow(1L, 0L, 1L).repeat(1L, count)) |> ignore<Tensor>
+
+                Linq.Enumerable.OfType<Tensor> scope.DisposablesView
+                |> Seq.sumBy _.NumberOfElements
+            with :? ExternalException when attempt < mostAttempts ->
+                entries (attempt + 1) count
+
+        let few, more = entries 1 2L, entries 1 4L
+        let perPoint = max 1L ((more - few) / 2L)
+        // Tensors that do not depend on the points, such as the data, should not be most of a call.
+        int (max 2L (max mostEntries (few - 2L * perPoint) / perPoint))
+
+    let mutable batch: int option = None
+
+    /// The points in one call on a CPU, once the function has been called. The fewer, the more each costs.
+    member _.Batch: int option = batch
+
+    /// −log-density at points of [coordinates, particles], and its gradient if θ asks for one.
+    member _.At(theta: Tensor) : Tensor * Tensor option =
+        let onCpu, count =
+            batch |> Option.defaultWith (fun () -> measure theta), theta.shape[1]
+
+        batch <- Some onCpu
+
+        let size =
+            int64 (
+                if theta.device_type = DeviceType.CPU then
+                    onCpu
+                else
+                    gpuFactor * onCpu
+            )
+
+        // No call gets a lone point, whose dimension a squeeze would drop.
+        let padded = if count = 1L then theta.repeat (1L, 2L) else theta
+        let parts = max 1L (count / size)
+
+        // Written in place: small results kept between the calls' large tensors would fragment the native heap.
+        let all =
+            torch.empty (
+                int64 (if theta.requires_grad then 1 + space.Dimension else 1),
+                padded.shape[1],
+                theta.dtype,
+                theta.device
+            )
+
+        for part in 0L .. parts - 1L do
+            use _scope = torch.NewDisposeScope()
+
+            let first, next =
+                part * padded.shape[1] / parts, (part + 1L) * padded.shape[1] / parts
+
+            all.narrow(1L, first, next - first).copy_(evaluateSafely 1 [] (padded.narrow (1L, first, next - first)))
+            |> ignore<Tensor>
+
+        let found = all.narrow (1L, 0L, count)
+        let values = found.select (0L, 0L)
+
+        if values.isneginf().any().item<bool>() then
+            Require.reject (nameof logDensity) "It is +infinity at some point."
+
+        values,
+        (if theta.requires_grad then
+             Some(Tensors.rows 1 space.Dimension found)
+         else
+             None)

@@ -1,0 +1,122 @@
+namespace Iklpd.Flows
+
+open System
+open Iklpd
+
+/// What all stages of a fit share: its settings, the checked target, and its modes.
+[<NoComparison; NoEquality>]
+type internal Inference =
+    {
+        Options: PosteriorSettings
+        Flows: FlowOptions
+        /// The caller's errors are raised from this, and count as no mass in the other.
+        Strict: FreeDensity
+        Lenient: FreeDensity
+        Fitter: ComponentFitter
+        Found: FoundModes
+        /// One Gaussian for each mode.
+        Merged: Component list
+        Remarks: string list
+    }
+
+    member this.IsCancelled: bool = this.Options.Token.IsCancellationRequested
+
+    /// Negative numbers are apart from those of the flow steps.
+    member this.Stream(index: int) : Random =
+        Seed.stream this.Flows.Settings.Seed -index
+
+    member this.Report(stage: PosteriorStage, completed: float, total: float) : unit =
+        this.Options.Status(PosteriorStatus(stage, min 1.0 (completed / total)))
+
+module internal Inference =
+    /// The target is checked at so many points around the first start that has any, from this far apart.
+    let private checkedPoints = 2
+    let private checkedScatter = 0.3
+
+    /// Draws of the first fit, which set the steps of finite differences.
+    let private typicalPoints = 64
+
+    let private check (density: FreeDensity) (random: Random) (candidates: seq<MultiNormal>) : string list =
+        let finiteAround (start: MultiNormal) =
+            let points =
+                Array.init (2 * checkedPoints) (fun _ -> MultiNormal.draw checkedScatter random start)
+
+            match
+                Array.zip points (density.Values points)
+                |> Array.filter (fun (_, value) -> value > -infinity)
+            with
+            | [||] -> None
+            | finite -> Some(Array.truncate checkedPoints finite |> Array.map fst)
+
+        match Seq.tryPick finiteAround candidates with
+        | Some points ->
+            if density.Target.HasWrittenGradient then
+                TargetChecks.requireRightGradient density points
+
+            TargetChecks.warnOfUnused density points
+        | None -> []
+
+    let private search
+        (options: PosteriorSettings)
+        (flows: FlowOptions)
+        (random: Random)
+        (density: FreeDensity)
+        (starts: float[] list)
+        : Inference =
+        let given, fitter =
+            FirstFit.free density starts, ComponentFitter(density, random, options.Token)
+
+        let first =
+            FirstFit.fit density fitter (FirstFit.candidates random density.Space.Free given)
+
+        let lenient =
+            density.Lenient(Array.init typicalPoints (fun _ -> MultiNormal.draw 1.0 random first.Normal))
+
+        let report (tried: int) (most: int) =
+            options.Status(PosteriorStatus(PosteriorStage.Searching, float tried / float most))
+
+        let found =
+            ModeSearch.find lenient fitter random (options.MostStarts, options.Token, report) first given
+
+        {
+            Options = options
+            Flows = flows
+            Strict = density
+            Lenient = lenient
+            Fitter = fitter
+            Found = found
+            Merged = List.map Modes.merge found.Groups
+            Remarks = []
+        }
+
+    /// Checks the target, and searches for its modes. Unless the space is given, each circle is then cut open away from
+    /// them, and the search is repeated. Call within a session.
+    let prepare (options: PosteriorSettings) (seed: int) (space: Space option) (target: Target) : Inference =
+        let flows, random =
+            options.Training(FlowOptions.seed seed FlowOptions.defaults), Seed.stream seed -3
+
+        let density =
+            FreeDensity(FlowOptions.placement flows.Settings, target.On(defaultArg space target.Space))
+
+        options.Status(PosteriorStatus(PosteriorStage.Searching, 0.0))
+
+        let remarks =
+            check density random (FirstFit.candidates random density.Space.Free (FirstFit.free density options.Starts))
+
+        let uncut = search options flows random density options.Starts
+
+        let final =
+            if space.IsNone && target.Space.Parameters |> List.exists _.Constraint.IsPeriodic then
+                let centres =
+                    density.Constrain [| for mode in uncut.Merged -> mode.Normal.Location |]
+
+                search
+                    options
+                    flows
+                    random
+                    (FreeDensity(density.Place, target.On(Space.cutBetween centres target.Space)))
+                    (List.ofArray centres)
+            else
+                uncut
+
+        { final with Remarks = remarks }

@@ -1,0 +1,158 @@
+namespace Iklpd.Flows
+
+open System
+open System.Threading
+open Iklpd
+open TorchSharp
+
+/// A Gaussian that is locally nearest to the target in KL.
+type internal Component =
+    {
+        Normal: MultiNormal
+        /// Its ELBO, which is at most the log of the mass that it stands for.
+        LogMass: float
+        /// False if the fit may merely have stalled, as in the neck of a funnel. It then shows no mode of its own.
+        IsSettled: bool
+    }
+
+/// Fits components. Call within a session.
+[<Sealed>]
+type internal ComponentFitter(density: FreeDensity, random: Random, token: CancellationToken) =
+    /// A loss that is higher by less than this shows no better fit, since it is a noisy estimate.
+    static let lossNoise = 0.5
+
+    /// Two fits are the same if one's mean is within so many sds of the other, and their sds within about this log ratio.
+    static let sameWithin = 1.5
+    static let sameScale = 0.35
+
+    /// The steps of the first fit, which may start far away, of one from a summit, and of one from its neighbour.
+    static let mostFirstSteps = 200
+    static let mostLaterSteps = 12
+    static let mostUmbrellaSteps = 3
+
+    /// A descent is abandoned if so many more steps at its present gain would leave it below the cutoff.
+    static let stepsForeseen = 25.0
+
+    /// A start at which the target is not finite is tried again, narrower by these factors.
+    static let narrowings = [ 1.0; 0.1; 1e-3; 1e-6; 1e-9 ]
+
+    /// The step of the differences for a Hessian, in the units' sds; and its least curvature, for a flat direction.
+    static let hessianStep = 1e-3
+    static let leastCurvature = 1e-6
+
+    /// A fit that has grown this wide has no finite mass to settle on.
+    static let widest = 1e100
+
+    let place, d = density.Place, density.Space.Free
+    let z = GaussianVi.balancedPoints place d random
+
+    /// The entropy of N(0, I), which the loss leaves out.
+    let entropy = float d * (0.5 + Special.LogRootTwoPi)
+
+    /// With the QR factors of Fᵀ, FFᵀ = RᵀR.
+    let normalOf (mean: Tensor) (factor: Tensor) : MultiNormal =
+        use _scope = torch.NewDisposeScope()
+        let struct (_, r) = torch.linalg.qr (factor.t ())
+        MultiNormal.create (Tensors.download mean) (Tensors.download (r.t () * r.diagonal().sign()))
+
+    let componentOf (fit: GaussianFit, isSettled: bool) : Component =
+        {
+            Normal = normalOf fit.Mean fit.Factor
+            LogMass = entropy - fit.Loss
+            IsSettled = isSettled
+        }
+
+    let descend
+        (on: FreeDensity)
+        (constrain: Tensor -> Tensor * Tensor)
+        (mostSteps: int)
+        (giveUp: GaussianFit -> float -> bool)
+        (start: MultiNormal)
+        : Component option =
+        use _scope = torch.NewDisposeScope()
+        let at = GaussianVi.assess (Target.atParticles place on.Target) constrain z
+
+        let mean, factor =
+            Tensors.matrix place d start.Location, Tensors.matrix place d start.Cholesky
+
+        narrowings
+        |> List.tryPick (fun scale -> at mean (factor *. scale))
+        |> Option.map (
+            GaussianVi.descend at mostSteps (fun fit gain -> token.IsCancellationRequested || giveUp fit gain)
+            >> componentOf
+        )
+
+    /// Whether a fit adds nothing to another.
+    static member Repeats (other: Component) (fit: Component) : bool =
+        let d = float fit.Normal.Location.Length
+
+        MultiNormal.squaredDistance other.Normal fit.Normal.Location < sameWithin * sameWithin
+        && abs (other.Normal.LogVolume - fit.Normal.LogVolume) < sameScale * (d + 2.0)
+        && other.LogMass > fit.LogMass - lossNoise
+
+    /// The first coordinate in which a fit has grown without limit, or run off.
+    member _.Unbounded(fit: Component) : int option =
+        let coordinates, centre =
+            density.Space.Coordinates, Array.head (density.Constrain [| fit.Normal.Location |])
+
+        [| 0 .. d - 1 |]
+        |> Array.tryFind (fun k ->
+            not (MultiNormal.sd k fit.Normal < widest)
+            || (abs centre[snd coordinates[k]] > widest))
+
+    /// Descends from a Gaussian, unless the target is not finite there. It gives up once the fit repeats a known one, or
+    /// has no hope of the least log mass.
+    member _.Fit(on: FreeDensity, known: Component list, leastLogMass: float, start: MultiNormal) : Component option =
+        let giveUp (fit: GaussianFit) (meanGain: float) =
+            entropy - fit.Loss + stepsForeseen * meanGain < leastLogMass
+            || (not known.IsEmpty
+                && (let now = componentOf (fit, false) in
+                    known |> List.exists (fun other -> ComponentFitter.Repeats other now)))
+
+        descend on (Space.constrain on.Space) (if known.IsEmpty then mostFirstSteps else mostLaterSteps) giveUp start
+
+    /// The fit to the target times exp(−(u_k − centre)²/2sd²), from a start that is already near. None if that fails.
+    member _.UnderUmbrella(on: FreeDensity, (k: int, centre: float, sd: float), start: MultiNormal) : Component option =
+        let constrain (u: Tensor) =
+            let theta, logJacobian = Space.constrain on.Space u
+            theta, logJacobian - ((u.select (0L, int64 k) -. centre) /. sd).Squared *. 0.5
+
+        try
+            if token.IsCancellationRequested then
+                None
+            else
+                descend on constrain mostUmbrellaSteps (fun _ _ -> false) start
+        with error when FreeDensity.IsOfTarget error ->
+            None
+
+    /// Laplace's approximation at a summit, with the size of each curvature.
+    member _.Laplace(on: FreeDensity, units: MultiNormal, summit: Summit) : Component option =
+        use _scope = torch.NewDisposeScope()
+
+        let gradients (sign: float) =
+            Array.init d (fun k ->
+                Array.init d (fun j -> summit.Peak[j] + sign * hessianStep * units.Cholesky[j * d + k]))
+            |> on.WithGradients
+            |> Array.map snd
+
+        let above, below, factor =
+            gradients 1.0, gradients -1.0, Tensors.matrix place d units.Cholesky
+
+        if Array.forall Vec.allFinite (Array.append above below) then
+            let curvature =
+                factor.t().mm(Tensors.ofPoints place below - Tensors.ofPoints place above)
+                /. (2.0 * hessianStep)
+
+            let root =
+                GaussianVi.spectral (fun values -> values.abs().AtLeast(leastCurvature).rsqrt()) curvature
+
+            let normal = normalOf (Tensors.upload place summit.Peak) (factor.mm root)
+
+            Some
+                {
+                    Normal = normal
+                    LogMass = summit.Height + normal.LogVolume + float d * Special.LogRootTwoPi
+                    IsSettled = summit.IsStationary
+                }
+        else
+            None
