@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Text.RegularExpressions;
 using Iklpd.CSharp;
 
 namespace Iklpd.Bench;
@@ -32,22 +31,6 @@ internal static class FlowTables
             double ours = (Seconds(1 + count) - Seconds(1)) / count;
             double theirs = double.Parse(Child.Run("/usr/bin/python3", "bench/flow.py", example, $"{count / 2}").Output);
             yield return $"| {name} | {1000 * ours:F0} ms | {1000 * theirs:F0} ms | {theirs / ours:F1} |";
-        }
-    }
-
-    public static IEnumerable<string> Posteriors()
-    {
-        yield return "| Model | Seconds | Worst mean, in reference sd | Worst sd | Largest k̂ |";
-        yield return "|---|---|---|---|---|";
-        string program = Path.Join(Child.Folder, "experiments");
-        Child.Run("dotnet", "publish", "experiments", "-c", "Release", "-o", program);
-        foreach (string folder in Directory.GetDirectories(Path.Join(Child.Data, "posteriors")).Order())
-        {
-            string name = Path.GetFileName(folder);
-            Child[] runs = [.. Enumerable.Range(1, 3).Select(seed =>
-                Child.Run(Path.Join(program, "Iklpd.Experiments"), "posterior", name, "--data", folder, "--seed", $"{seed}", "--out", Path.Join(Child.Folder, "draws.csv")))];
-            double Worst(string before) => runs.Max(run => double.Parse(Regex.Match(run.Output, before + @" (-?[0-9]+\.[0-9]+)").Groups[1].Value));
-            yield return $"| {name} | {string.Join(", ", runs.Select(run => $"{run.Seconds:F1}"))} | {Worst("means within"):F3} | {Worst("sds within"):F1}% | {Worst("converged: k̂"):F2} |";
         }
     }
 }

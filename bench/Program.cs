@@ -12,7 +12,8 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["shrink"] = Shrinkage.Table,
     ["kernels"] = KernelTable.Table,
     ["flows"] = FlowTables.BesidePyTorch,
-    ["posteriors"] = FlowTables.Posteriors,
+    ["posteriors"] = PosteriorTables.References,
+    ["targets"] = PosteriorTables.Targets,
 };
 if (!File.Exists(Page) || args.Except(tables.Keys).Any())
 {
