@@ -96,6 +96,15 @@ let tests =
                 isRight known sample
             }
 
+            test "a long curved tail is right though the flow and a short check both stop before its end" {
+                let known = HardTargets.create "twisted"
+
+                for seed in 1..3 do
+                    let sample = Posterior.fit seed known.Target
+                    Expect.isNonEmpty sample.ReasonsForMcmc "reasons"
+                    isRight known sample
+            }
+
             test "starts lead to a mode that no search would find" {
                 let far = [| 371.3; -912.7; 55.5 |]
                 let known = KnownTarget.ofGaussians [ 0.7, Array.zeroCreate 3, 1.0; 0.3, far, 1e-4 ]

@@ -25,6 +25,12 @@ let private mostMissed = 5e-4
 let private plainlyMissed = 2e-3
 let private leastToFail = 4000
 
+/// With a smaller effective share of its draws, a flow passes its check but chains do better.
+let private leastEfficiency = 0.3
+
+/// Above this kurtosis, a thousandth of the mass can hold a tenth of the variance.
+let private mostKurtosis = 8.0
+
 /// The share of the jumps that come from the search's own fits.
 let private searchShare = 0.25
 
@@ -188,3 +194,25 @@ let faults (inference: Inference) (weighed: WeighedFlow) (run: ChainRun) : strin
     match Weighing.faults weighed @ disagreements inference weighed run with
     | [] -> mixingFaults lesserGoal run
     | found -> found
+
+/// Why MCMC should finish though the flow has passed. A curved tail that chains seldom reach can hold much of a variance.
+let doubts (inference: Inference) (weighed: WeighedFlow) (run: ChainRun) : string list =
+    let draws = weighed.Sample
+
+    let isLongTailed (k: int) =
+        let values = WeightedDraws.column k draws.Positions
+
+        1.0
+        + pown (WeightedDraws.spread draws values (WeightedDraws.mean draws values)).Deviation 2
+            >
+            mostKurtosis
+
+    [
+        if weighed.Efficiency < leastEfficiency then
+            sprintf "Only %.0f%% of the flow's draws are effective." (100.0 * weighed.Efficiency)
+        if not run.Adapted.Cuts.IsEmpty then
+            for k in
+                List.filter isLongTailed [ 0 .. inference.Lenient.Space.Free - 1 ]
+                |> List.truncate 1 do
+                $"The posterior is curved, and {inference.Lenient.Space.FreeNames[k]} has a tail too long for the check."
+    ]

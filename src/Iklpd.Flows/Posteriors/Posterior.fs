@@ -10,9 +10,6 @@ module Posterior =
     /// A second mode with a log mass within this of the first's, a share of 1 in 400, rules out training by KL(ρ‖π).
     let private logMassOfSecond = 6.0
 
-    /// With a smaller effective share of its draws, a flow passes its check but chains do better.
-    let private leastEfficiency = 0.3
-
     /// A flow that misses more of the chains' draws than this is fitted to them anew.
     let private mostMissed = 0.02
 
@@ -63,15 +60,10 @@ module Posterior =
 
         check inference flow (fun chains faults ->
             match faults with
-            | [] when flow.Weighed.Efficiency >= leastEfficiency -> byFlow inference flow chains.Adapted.OfModes []
             | [] ->
-                byMcmc
-                    inference
-                    flow
-                    chains
-                    [
-                        sprintf "Only %.0f%% of the flow's draws are effective." (100.0 * flow.Weighed.Efficiency)
-                    ]
+                match ChainCheck.doubts inference flow.Weighed chains with
+                | [] -> byFlow inference flow chains.Adapted.OfModes []
+                | doubts -> byMcmc inference flow chains doubts
             | _ when ChainCheck.missedBy flow.Weighed chains.Kept > mostMissed ->
                 let refitted = PosteriorFlow.byLikelihood inference flow.Steps chains
                 let isOverfitted = refitted.Weighed.Efficiency < leastKept * flow.Weighed.Efficiency
