@@ -58,9 +58,7 @@ module internal MultiNormal =
     let private moments (points: float[][]) : float[] * float[] =
         let n, d = float points.Length, points[0].Length
 
-        let columns =
-            Array.init d (fun k -> Array.init points.Length (fun i -> points[i][k]))
-
+        let columns = Array.transpose points
         let mean = Array.map Array.average columns
         mean, Vec.lowerTriangle d (fun j k -> Vec.dot columns[j] columns[k] / n - mean[j] * mean[k])
 

@@ -202,10 +202,9 @@ let doubts (inference: Inference) (weighed: WeighedFlow) (run: ChainRun) : strin
     let isLongTailed (k: int) =
         let values = WeightedDraws.column k draws.Positions
 
-        1.0
-        + pown (WeightedDraws.spread draws values (WeightedDraws.mean draws values)).Deviation 2
-            >
-            mostKurtosis
+        let squares = WeightedDraws.spread draws values (WeightedDraws.mean draws values)
+        let kurtosis = 1.0 + pown squares.Deviation 2
+        kurtosis > mostKurtosis
 
     [
         if weighed.Efficiency < leastEfficiency then
