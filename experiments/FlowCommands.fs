@@ -115,10 +115,16 @@ let npmle (data: string) (algorithm: int) (seed: int) (out: string) : bool =
     let draws = Flow.sample 20000 seed result.Measure
     Table.writePoints out [ "theta1"; "theta2" ] draws
 
-    let excess =
-        ((Npmle.fit likelihood).LogLikelihood
-         - Likelihood.logLikelihood likelihood (Measure.uniform draws))
-        / likelihood.TotalWeight
+    let best = (Npmle.fit likelihood).LogLikelihood
 
-    printfn "%O\nExcess loss of the draws over the NPMLE: %.2e" result excess
+    let excess (rho: Measure) =
+        (best - Likelihood.logLikelihood likelihood rho) / likelihood.TotalWeight
+
+    printfn "%O" result
+
+    printfn
+        "Excess loss over the NPMLE: %.2e for the draws, and %.2e for the flow itself"
+        (excess (Measure.uniform draws))
+        (excess (Flow.toMeasure 65536 seed result.Measure))
+
     result.Converged

@@ -99,6 +99,9 @@ let main (arguments: string[]) : int =
         command "answers" "Scores the answers of shrink against the truth." [ seeds ] (fun p ->
             Answers.run (max 1 (p.GetValue seeds))
             true)
+        command "flow-priors" "Scores a flow as a prior against the truth, beside the other priors." [ seeds ] (fun p ->
+            FlowPriors.run (max 1 (p.GetValue seeds))
+            true)
         command "coverage" "Simulates the coverage of intervals under the NPMLE." [ repeats ] (fun p ->
             Coverage.run (p.GetValue repeats)
             true)

@@ -39,22 +39,32 @@ let byIteration (results: Results) : (int * Observation list) list =
 
 /// The trials that stayed finite, and a remark on the others.
 let withoutDiverged (results: Results) : Results * string =
-    match results |> List.partition (snd >> List.forall (_.Value >> Double.IsFinite)) with
+    match
+        results
+        |> List.partition (snd >> List.forall (_.Scores.Value >> Double.IsFinite))
+    with
     | stable, [] -> stable, ""
     | stable, lost -> stable, $" (without {lost.Length} that diverged)"
 
 /// Below this an excess is the optimum's own error.
-let private log (value: float) : float = log10 (max 1e-9 value)
+let private log (value: float) : float = log10 (max 1e-6 value)
+
+/// Marks a method that has no curve. The solver on atoms has no excess: it shows by its time, or by its loss on fresh rows.
+let private addLevel (plot: Plot) (name: string) (isTimed: bool) (points: (float * float list) list) : unit =
+    let line: Plottables.AxisLine option =
+        match name, points |> List.collect snd |> List.average with
+        | Trial.OnAtoms, _ when isTimed -> Some(plot.Add.VerticalLine(List.averageBy fst points))
+        | Trial.OnAtoms, level when level <= log 0.0 -> None
+        | _, level -> Some(plot.Add.HorizontalLine level)
+
+    for found in Option.toList line do
+        found.LegendText <- name
+        found.Color <- Colors.Gray
+        found.LinePattern <- LinePattern.Dashed
 
 let private curves (experiment: Experiment) (setting: string, results: Results) : Plot list =
-    let draw
-        (across: string)
-        (up: string)
-        (isShown: int -> bool)
-        (position: Observation -> float)
-        (height: Observation -> float)
-        =
-        let plot = panel setting across up
+    let draw (isTimed: bool) (up: string) (height: Observation -> float option) =
+        let plot = panel setting (if isTimed then "log10 seconds" else "iteration") up
 
         for index, (name, own) in results |> List.groupBy (fun (trial, _) -> trial.Method) |> List.indexed do
             let stable, remark = withoutDiverged own
@@ -62,34 +72,39 @@ let private curves (experiment: Experiment) (setting: string, results: Results) 
             let points =
                 [
                     for k, seen in byIteration stable do
-                        if isShown k then
-                            List.averageBy position seen, List.map height seen
+                        match List.choose height seen with
+                        | [] -> ()
+                        | heights when isTimed -> seen |> List.averageBy (_.Seconds >> log10), heights
+                        | heights when k <= experiment.Steps || name = Trial.OnAtoms -> float k, heights
+                        | _ -> ()
                 ]
 
-            if name = "exact draws" then
-                plot.Add
-                    .HorizontalLine(points |> List.collect snd |> List.average, 1.0f, Nullable Colors.Black)
-                    .LegendText <- "two exact samples"
-            elif points |> List.exists (snd >> List.exists ((<>) 0.0)) then
-                addCurve plot index (name + remark) points
+            match name with
+            | _ when points.IsEmpty -> ()
+            | Trial.OnAtoms
+            | Trial.ExactDraws -> addLevel plot name isTimed points
+            | _ -> addCurve plot index (name + remark) points
 
         plot.ShowLegend Edge.Bottom |> ignore<Panels.LegendPanel>
         plot
 
-    let isEarly (k: int) = k <= experiment.Steps
+    let all, logValue =
+        List.collect snd results, fun (o: Observation) -> Some(log o.Scores.Value)
 
     [
-        draw "iteration" $"log10 {experiment.Measure}" isEarly (_.Iteration >> float) (_.Value >> log)
-        draw "log10 seconds" $"log10 {experiment.Measure}" (fun _ -> true) (_.Seconds >> log10) (_.Value >> log)
+        draw false $"log10 {experiment.Measure}" logValue
+        draw true $"log10 {experiment.Measure}" logValue
         if
             results
             |> List.exists (fun (_, seen) -> seen.Head.Blocks < (seen |> List.map _.Blocks |> List.max))
         then
-            draw "iteration" "blocks stored" isEarly (_.Iteration >> float) (_.Blocks >> float)
+            draw false "blocks stored" (_.Blocks >> float >> Some)
+        elif all |> List.exists _.Scores.Fresh.IsSome then
+            draw false "log10 excess loss on fresh rows" (_.Scores.Fresh >> Option.map log)
     ]
 
 /// A run whose inner loop failed after the burn-in has no counts.
-let private stepSizes (results: Results) : Plot list =
+let private stepSizes (setting: string, results: Results) : Plot list =
     let byTau =
         results |> List.groupBy (fun (trial, _) -> float (trial.Method.Split '=').[1])
 
@@ -104,7 +119,7 @@ let private stepSizes (results: Results) : Plot list =
         "seconds", List.last >> _.Seconds
     ]
     |> List.map (fun (up, figure) ->
-        let plot = panel $"{failures} of {results.Length} runs failed" "τ" up
+        let plot = panel $"{setting}: {failures} of {results.Length} runs failed" "τ" up
 
         let solved (own: Results) =
             [
@@ -127,12 +142,14 @@ let private stepSizes (results: Results) : Plot list =
 
 let save (path: string) (experiment: Experiment) (results: Results) : unit =
     let rows =
-        if (fst results.Head).Method.StartsWith "τ" then
-            [ stepSizes results ]
-        else
-            results
-            |> List.groupBy (fun (trial, _) -> trial.Setting)
-            |> List.map (curves experiment)
+        results
+        |> List.groupBy (fun (trial, _) -> trial.Setting)
+        |> List.map (
+            if (fst results.Head).Method.StartsWith "τ" then
+                stepSizes
+            else
+                curves experiment
+        )
 
     let figure =
         Multiplot(Layout = MultiplotLayouts.Grid(rows.Length, rows.Head.Length))

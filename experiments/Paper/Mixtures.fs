@@ -1,133 +1,46 @@
 /// The experiments on the NPMLE loss. Each trial has its own data.
 module Iklpd.Experiments.Mixtures
 
-open System
 open Iklpd
 open Iklpd.Flows
 
-/// Data, with the excess loss of a measure over the optimum from the solver on atoms.
-type private Problem(x: float[][], likelihood: Likelihood, tolerance: float) =
-    let seconds = ResizeArray<float>()
+type private Method = string * (MixtureProblem -> int -> Observation list)
 
-    let optimum =
-        lazy
-            (let clock = Diagnostics.Stopwatch.StartNew()
+let private iterations (count: int) : FlowOptions =
+    FlowOptions.defaults |> FlowOptions.iterations (fun _ -> count)
 
-             let options =
-                 NpmleOptions.defaults
-                 |> NpmleOptions.tolerance tolerance
-                 |> NpmleOptions.progress (fun _ -> seconds.Add clock.Elapsed.TotalSeconds)
-
-             Npmle.fitWith options likelihood)
-
-    let excess (logLikelihood: float) =
-        (optimum.Value.LogLikelihood - logLikelihood) / likelihood.TotalWeight
-
-    member _.X: float[][] = x
-    member _.Likelihood: Likelihood = likelihood
-    member _.Loss: Functional = Functional.npmle likelihood
-
-    member _.Excess(rho: Measure) : float =
-        excess (Likelihood.logLikelihood likelihood rho)
-
-    /// The rounds of that solver.
-    member _.OnAtoms() : Observation list =
-        [
-            for k, round in Seq.indexed optimum.Value.History ->
-                Trial.plain (k + 1) seconds[k] (excess round.LogLikelihood)
-        ]
-
-let private moons (rows: int) (stretch: float) (seed: int) : Problem =
-    let random = Random seed
-
-    let x =
-        Array.init rows (fun _ ->
-            Targets.drawTwoMoons random
-            |> Array.map (fun t -> stretch * t + Targets.gaussian random))
-        |> Array.transpose
-
-    Problem(x, Likelihood.multivariateNormal [ for column in x -> column, Same 1.0 ], 1e-9)
-
-[<Literal>]
-let private LeastVariance = 0.01
-
-/// Two moons in the first two means, N(0, 1) in a third, and χ²(1) variances.
-let private scaledMoons (tolerance: float) (rows: int) (dimension: int) (seed: int) : Problem =
-    let random = Random seed
-
-    let mean () =
-        Array.append (Targets.drawTwoMoons random) (Array.init (dimension - 2) (fun _ -> Targets.gaussian random))
-
-    let x =
-        Array.init rows (fun _ ->
-            mean ()
-            |> Array.map (fun mu -> mu + abs (Targets.gaussian random) * Targets.gaussian random))
-        |> Array.transpose
-
-    Problem(x, Likelihood.locationScale [ for column in x -> column, LeastVariance ], tolerance)
-
-let private startFor (problem: Problem) (architecture: Architecture) (sd: float) (seed: int) : Flow =
-    let d, p = problem.X.Length, problem.Likelihood.Domain.Dimension
-
-    let parameters =
-        [
-            Parameter.vector "mean" d Constraint.Real
-            if p > d then
-                Parameter.vector "variance" d (Constraint.Interval(LeastVariance, infinity))
-        ]
-
-    Flow.normalFor parameters architecture seed (Array.zeroCreate p) (Array.create p sd)
-
-let private smaller (particles: int) (iterations: int) (rate: float) : FlowOptions =
-    FlowOptions.defaults
-    |> FlowOptions.particles particles
-    |> FlowOptions.iterations (fun k -> if k <= 2 then 2 * iterations else iterations)
-    |> FlowOptions.learningRate (fun _ -> rate)
-
-/// A flow's excess is that of its draws, which adds about 2/draws to it.
 let private byFlow
     (setup: Setup)
     (preset: Preset)
-    (small: Architecture * FlowOptions)
     (step: FlowOptions -> Functional -> Step<Flow>)
-    (problem: Problem)
+    (architecture: Architecture, options: FlowOptions)
+    (problem: MixtureProblem)
     (seed: int)
-    =
-    let architecture, options = Trial.training setup preset seed small
+    : Observation list =
+    let atoms = Trial.choose setup 500 16384 65536
 
-    let draws =
-        Trial.choose
-            setup
-            500
-            (if problem.Likelihood.Domain.Dimension = 2 then
-                 40000
-             else
-                 10000)
-            50000
-
-    Run.iterates (step options problem.Loss) preset.Schedule (startFor problem architecture preset.InitialSd seed)
+    problem.Start(architecture, preset.InitialSd, seed)
+    |> Run.iterates (step (Trial.scaled setup seed options) problem.Loss) preset.Schedule
     |> Trial.observeFlows (Stop.afterSteps (Trial.choose setup 3 preset.Steps preset.Steps)) (fun iterate ->
-        problem.Excess(Measure.uniform (Flow.sample draws seed iterate.Measure)))
+        problem.Scores(iterate.Index, Flow.toMeasure atoms seed iterate.Measure))
 
-let private bothFlows
+/// The flow, its stochastic variant, and a flow of coupling blocks. At the paper's scale, the last is the paper's own.
+let private flows
     (setup: Setup)
     (preset: Preset)
-    (architecture: Architecture)
-    (full: FlowOptions)
-    (batched: FlowOptions)
-    =
+    (mixture: Architecture * FlowOptions)
+    (couplings: Architecture * FlowOptions)
+    : Method list =
     [
-        "flow", byFlow setup preset (architecture, full) FlowStep.retrain
+        "flow", byFlow setup preset FlowStep.retrain mixture
         "stochastic flow",
-        byFlow setup (Preset.stochastic preset) (architecture, FlowOptions.batchSize 500 batched) FlowStep.retrain
+        byFlow setup (Preset.stochastic preset) FlowStep.retrain (fst mixture, FlowOptions.batchSize 500 (snd mixture))
+        "coupling flow", byFlow setup preset FlowStep.retrain (Trial.papersOr setup preset couplings)
     ]
 
-let private trials
-    (count: int)
-    (setting: string)
-    (problem: int -> Problem)
-    (methods: (string * (Problem -> int -> Observation list)) list)
-    =
+let private onAtoms: Method = Trial.OnAtoms, fun problem _ -> problem.OnAtoms()
+
+let private trials (count: int) (setting: string) (problem: int -> MixtureProblem) (methods: Method list) : Trial list =
     [
         for number in 1..count do
             let data = lazy (problem number)
@@ -148,27 +61,24 @@ let private excess (steps: int) (all: Trial list) : Experiment =
         Trials = all
     }
 
+let private rows (setup: Setup) : int = Trial.choose setup 300 5000 5000
+
+let private splines: Architecture = Architecture.Spline(4, 32)
+
 let location (setup: Setup) : Experiment =
     let steps, preset = Trial.choose setup 3 25 25, Preset.location
 
-    let cheaply (problem: Problem) =
-        Trial.observe steps (Trial.choose setup 1 4 64 * steps) problem.Excess
+    let cheaply (problem: MixtureProblem) =
+        Trial.observe steps (Trial.choose setup 1 4 64 * steps) problem.Scores
 
-    let exact (problem: Problem) (_: int) =
+    let exact (problem: MixtureProblem) (_: int) =
         Measure.uniform (Domain.grid (Trial.choose setup 15 61 61) (Domain.box [ -6.0, 6.0; -6.0, 6.0 ]))
         |> Measure.tilt (fun t -> -(t[0] * t[0] + t[1] * t[1]) / 8.0)
         |> Run.iterates (Step.exact problem.Loss) preset.Schedule
         |> Seq.map _.Measure
-        |> Trial.observe steps steps problem.Excess
+        |> Trial.observe steps steps problem.Scores
 
-    // τ grows, so later steps have further to go.
-    let growing =
-        FlowOptions.defaults
-        |> FlowOptions.particles 1024
-        |> FlowOptions.iterations (fun k -> if k <= 2 then 80 else 20 + 4 * k)
-        |> FlowOptions.learningRate (fun k -> 0.005 * 1.03 ** float (k - 1))
-
-    bothFlows setup preset (Architecture.Spline(4, 32)) growing (smaller 1024 50 0.004)
+    flows setup preset (Architecture.Mixture 128, FlowOptions.defaults) (splines, FlowOptions.defaults)
     @ [
         "WFR",
         fun problem seed ->
@@ -179,82 +89,123 @@ let location (setup: Setup) : Experiment =
             Baselines.kw problem.Likelihood (Baselines.gridFor problem.X 0 55)
             |> cheaply problem
         "exact IKLPD", exact
-        "solver on atoms", fun problem _ -> problem.OnAtoms()
+        onAtoms
     ]
-    |> trials (Trial.choose setup 2 3 10) "two moons" (moons (Trial.choose setup 300 5000 5000) 1.0)
+    |> trials (Trial.choose setup 2 3 10) "two moons" (MixtureProblem.moons (rows setup) 1.0)
     |> excess steps
 
-let locationScale (setup: Setup) : Experiment =
-    let steps, tolerance = Trial.choose setup 3 50 50, Trial.choose setup 1e-6 1e-2 1e-6
+/// A tenth of the default iterations, at three times the rate, so that 50 steps of a large mixture take minutes.
+let private brief: FlowOptions =
+    iterations 30 |> FlowOptions.learningRate (fun _ -> 0.03)
 
-    // At a constant rate, training drifts away once τ is in the hundreds.
-    let options =
-        smaller 1024 12 0.004
-        |> FlowOptions.learningRate (fun k -> 0.006 * 0.93 ** float (k - 1))
+let locationScale (setup: Setup) : Experiment =
+    let steps = Trial.choose setup 3 50 50
 
     [
         for d, pointsPerAxis in [ 2, 7; 3, 4 ] do
             yield!
-                bothFlows setup (Preset.locationScale d) (Architecture.Affine(6, 32)) options options
+                flows
+                    setup
+                    (Preset.locationScale d)
+                    (Architecture.Mixture(Trial.choose setup 16 1024 4096), brief)
+                    (splines, iterations 30 |> FlowOptions.particles 512)
                 @ [
                     "KW",
                     fun problem _ ->
                         Baselines.kw problem.Likelihood (Baselines.gridFor problem.X d pointsPerAxis)
-                        |> Trial.observe steps steps problem.Excess
-                    "solver on atoms", fun problem _ -> problem.OnAtoms()
+                        |> Trial.observe steps steps problem.Scores
+                    onAtoms
                 ]
                 |> trials
                     (Trial.choose setup 2 3 10)
                     $"d = {d}"
-                    (scaledMoons tolerance (Trial.choose setup 40 5000 5000) d)
+                    (MixtureProblem.scaledMoons (Trial.choose setup 40 5000 5000) d)
     ]
     |> excess steps
 
+/// What limits a flow: it gets four times the particles, the iterations or the weights.
+let errorSources (setup: Setup) : Experiment =
+    let variants
+        (preset: Preset)
+        (architecture: int -> Architecture)
+        (particles: int)
+        (count: int)
+        (options: FlowOptions)
+        : Method list =
+        [
+            for name, moreParticles, moreIterations, moreWeights in
+                [
+                    "as it is", 1, 1, 1
+                    "particles × 4", 4, 1, 1
+                    "iterations × 4", 1, 4, 1
+                    "size × 4", 1, 1, 4
+                ] ->
+                let training =
+                    options
+                    |> FlowOptions.particles (moreParticles * particles)
+                    |> FlowOptions.iterations (fun _ -> moreIterations * count)
+
+                name, byFlow setup preset FlowStep.retrain (architecture moreWeights, training)
+        ]
+
+    let count = Trial.choose setup 2 2 10
+
+    (variants Preset.location (fun times -> Architecture.Spline(4 * times, 32)) 256 100 FlowOptions.defaults
+     |> trials count "coupling flow on location" (MixtureProblem.moons (rows setup) 1.0))
+    @ (variants (Preset.locationScale 2) (fun times -> Architecture.Mixture(times * 128)) 256 30 brief
+       |> trials count "mixture on location-scale" (MixtureProblem.scaledMoons (Trial.choose setup 40 5000 5000) 2))
+    |> excess (Trial.choose setup 3 50 50)
+
 /// The paper tunes the learning rate for each τ, and does not give the values. One rate serves all here.
 let stepSize (setup: Setup) : Experiment =
-    let run (tau: float) (problem: Problem) (seed: int) =
+    let run (flow: Preset -> Architecture * FlowOptions) (tau: float) (problem: MixtureProblem) (seed: int) =
         let preset = Preset.stepSize tau 1e-3
+        let architecture, options = flow preset
 
-        let architecture, options =
-            Trial.training
-                setup
-                preset
-                seed
-                (Architecture.Plain(6, 32), FlowOptions.iterations (fun _ -> 1000) preset.Options)
-
-        Run.iterates
-            (FlowStep.retrain options problem.Loss)
-            preset.Schedule
-            (startFor problem architecture preset.InitialSd seed)
+        problem.Start(architecture, preset.InitialSd, seed)
+        |> Run.iterates (FlowStep.retrain (Trial.scaled setup seed options) problem.Loss) preset.Schedule
         |> Trial.observeFlows
             (Preset.varianceStop
              ||| Stop.afterSteps (Trial.choose setup 3 preset.Steps preset.Steps))
-            _.Report.VariationVariance
+            (_.Report.VariationVariance >> Scores.only)
+
+    let couplings (preset: Preset) =
+        Trial.papersOr setup preset (Architecture.Plain(6, 32), FlowOptions.iterations (fun _ -> 1000) preset.Options)
+
+    let mixture (preset: Preset) =
+        Architecture.Mixture 64, preset.Options |> FlowOptions.learningRate (fun _ -> 0.01)
 
     {
         Measure = "variance of the first variation"
         Steps = 50
         Trials =
             [
-                for tau in Trial.choose setup [ 1; 10 ] [ 1..10 ] [ 1..10 ] -> $"τ = {tau}", run (float tau)
+                for setting, flow in [ "coupling flow", couplings; "mixture", mixture ] do
+                    yield!
+                        [
+                            for tau in Trial.choose setup [ 1; 10 ] [ 1..10 ] [ 1..10 ] ->
+                                $"τ = {tau}", run flow (float tau)
+                        ]
+                        |> trials
+                            (Trial.choose setup 2 3 5)
+                            setting
+                            (MixtureProblem.moons (Trial.choose setup 200 1000 1000) 1.4)
             ]
-            |> trials (Trial.choose setup 2 3 5) "two moons, stretched" (moons (Trial.choose setup 200 1000 1000) 1.4)
     }
 
 let distillation (setup: Setup) : Experiment =
-    let flow = Architecture.Spline(4, 32)
+    let small (most: int) =
+        Stacking.create (Architecture.Spline(2, 32)) most splines
 
-    let small (most: int) (iterations: int) =
-        Stacking.create (Architecture.Spline(2, 32)) most flow
-        |> Stacking.distillation iterations 0.005 1e-5
+    let stacking =
+        Trial.choose setup (small 6 |> Stacking.distillation 5 0.005 1e-5) (small 10) Preset.stacking
 
-    let stacking = Trial.choose setup (small 6 5) (small 10 200) Preset.stacking
+    let method (preset: Preset) (step: FlowOptions -> Functional -> Step<Flow>) =
+        byFlow setup preset step (Trial.papersOr setup preset (splines, iterations 100))
 
     [
-        "Algorithm 1", byFlow setup Preset.retraining (flow, smaller 512 30 0.004) FlowStep.retrain
-        "Algorithm 2",
-        byFlow setup Preset.distillation (flow, smaller 512 30 0.004) (fun options -> FlowStep.stack options stacking)
-        "solver on atoms", fun problem _ -> problem.OnAtoms()
+        "Algorithm 1", method Preset.retraining FlowStep.retrain
+        "Algorithm 2", method Preset.distillation (fun options -> FlowStep.stack options stacking)
     ]
-    |> trials (Trial.choose setup 2 3 5) "two moons" (moons (Trial.choose setup 300 5000 5000) 1.0)
+    |> trials (Trial.choose setup 2 3 5) "two moons" (MixtureProblem.moons (rows setup) 1.0)
     |> excess (Trial.choose setup 3 25 25)

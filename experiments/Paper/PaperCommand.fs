@@ -10,21 +10,31 @@ let private experiments: (string * (Setup -> Experiment)) list =
         "sampling", Sampling.experiment
         "step-size", Mixtures.stepSize
         "distillation", Mixtures.distillation
+        "error-sources", Mixtures.errorSources
     ]
 
 let names: string list = List.map fst experiments
 
 let private header: string list =
-    [ "iteration"; "seconds"; "value"; "inner_iterations"; "blocks"; "solved" ]
+    [
+        "iteration"
+        "seconds"
+        "value"
+        "inner_iterations"
+        "blocks"
+        "solved"
+        "fresh"
+    ]
 
 let private cells (o: Observation) : string list =
     [
         $"{o.Iteration}"
         Table.number o.Seconds
-        Table.number o.Value
+        Table.number o.Scores.Value
         $"{o.InnerIterations}"
         $"{o.Blocks}"
         $"%b{o.Solved}"
+        o.Scores.Fresh |> Option.fold (fun _ -> Table.number) ""
     ]
 
 let private read (path: string) : Observation list =
@@ -34,7 +44,11 @@ let private read (path: string) : Observation list =
         {
             Iteration = int (columns[0][i])
             Seconds = float (columns[1][i])
-            Value = float (columns[2][i])
+            Scores =
+                {
+                    Value = float (columns[2][i])
+                    Fresh = Some(columns[6][i]) |> Option.filter ((<>) "") |> Option.map float
+                }
             InnerIterations = int (columns[3][i])
             Blocks = int (columns[4][i])
             Solved = bool.Parse(columns[5][i])
@@ -54,18 +68,43 @@ let private resumed (folder: string) (trial: Trial) : Observation list =
     read path
 
 let private summarise (experiment: Experiment) (results: Figures.Results) : unit =
-    printfn "Mean %s (and seconds) at iteration:" experiment.Measure
+    printfn "Means at some steps:"
 
     for (setting, name), own in results |> List.groupBy (fun (trial, _) -> trial.Setting, trial.Method) do
         let stable, remark = Figures.withoutDiverged own
         let all = Figures.byIteration stable
 
-        all
-        |> List.filter (fun (k, _) -> List.contains k [ 1; 2; 5; 10; 25; experiment.Steps; fst (List.last all) ])
-        |> List.map (fun (k, seen) ->
-            sprintf "%d: %.2g (%.2g)" k (List.averageBy _.Value seen) (List.averageBy _.Seconds seen))
-        |> String.concat "  "
-        |> printfn "%s, %s%s  %s" setting name remark
+        let show (value: Observation -> float option) =
+            [
+                for k, seen in all do
+                    let values = List.choose value seen
+
+                    if
+                        not values.IsEmpty
+                        && List.contains k [ 1; 2; 5; 10; 25; 40; experiment.Steps; fst (List.last all) ]
+                    then
+                        $"{k}: %.3g{List.average values}"
+            ]
+            |> String.concat "  "
+
+        let steps = List.collect snd own
+
+        printfn
+            "%s, %s%s: %d of %d steps solved"
+            setting
+            name
+            remark
+            (List.length (List.filter _.Solved steps))
+            steps.Length
+
+        for label, value in
+            [
+                experiment.Measure, (fun (o: Observation) -> Some o.Scores.Value)
+                "on fresh rows", _.Scores.Fresh
+                "seconds", _.Seconds >> Some
+            ] do
+            if show value <> "" then
+                printfn "  %s  %s" label (show value)
 
 let run (name: string) (setup: Setup) (out: string) : unit =
     let experiment = (experiments |> List.find (fst >> (=) name) |> snd) setup

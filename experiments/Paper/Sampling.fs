@@ -20,9 +20,9 @@ let experiment (setup: Setup) : Experiment =
         // A chain that has diverged is infinitely far away.
         let distance (points: float[][]) =
             if points |> Array.forall (Array.forall (fun x -> abs x < 1e100)) then
-                Discrepancy.wasserstein1 (Measure.uniform points) reference.Value
+                Scores.only (Discrepancy.wasserstein1 (Measure.uniform points) reference.Value)
             else
-                infinity
+                Scores.only infinity
 
         let byFlow () =
             let smaller =
@@ -31,24 +31,26 @@ let experiment (setup: Setup) : Experiment =
                 |> FlowOptions.learningRate (fun k -> if k <= 3 then 0.02 else 0.002)
 
             let architecture, options =
-                Trial.training setup preset number (Architecture.Affine(4, 32), smaller)
+                Trial.papersOr setup preset (Architecture.Affine(4, 32), smaller)
 
             Flow.normal architecture number [| 0.0; 0.0 |] (Array.create 2 preset.InitialSd)
-            |> Run.iterates (FlowStep.retrain options (Targets.radial alpha).Functional) preset.Schedule
+            |> Run.iterates
+                (FlowStep.retrain (Trial.scaled setup number options) (Targets.radial alpha).Functional)
+                preset.Schedule
             |> Trial.observeFlows (Stop.afterSteps steps) (fun iterate ->
                 distance (Flow.sample count (100 * number + iterate.Index) iterate.Measure))
 
         let byLangevin () =
             Baselines.normalParticles count preset.InitialSd (2000 + number)
             |> Baselines.langevin alpha langevinStep (3000 + number)
-            |> Trial.observe steps (Trial.choose setup 2 1024 1024 * steps) distance
+            |> Trial.observe steps (Trial.choose setup 2 1024 1024 * steps) (snd >> distance)
 
         let floor () =
             Seq.initInfinite (fun k -> exact (4000 + 100 * number + k))
-            |> Trial.observe 4 4 distance
+            |> Trial.observe 4 4 (snd >> distance)
 
         [
-            for name, run in [ "flow", byFlow; "Langevin", byLangevin; "exact draws", floor ] ->
+            for name, run in [ "flow", byFlow; "Langevin", byLangevin; Trial.ExactDraws, floor ] ->
                 {
                     Setting = $"α = {alpha}"
                     Method = name

@@ -15,14 +15,24 @@ type Scale =
 
 type Setup = { Scale: Scale; Device: string }
 
+type Scores =
+    {
+        /// The experiment's measure of error.
+        Value: float
+        /// The excess loss on fresh rows, where it was measured.
+        Fresh: float option
+    }
+
+module Scores =
+    let only (value: float) : Scores = { Value = value; Fresh = None }
+
 /// One iterate of one method.
 type Observation =
     {
         Iteration: int
         /// The method's own time up to here, without that of measuring it.
         Seconds: float
-        /// The experiment's measure of error.
-        Value: float
+        Scores: Scores
         InnerIterations: int
         Blocks: int
         Solved: bool
@@ -47,6 +57,13 @@ type Experiment =
     }
 
 module Trial =
+    /// Methods that set a level, and have no curve.
+    [<Literal>]
+    let OnAtoms = "solver on atoms"
+
+    [<Literal>]
+    let ExactDraws = "exact draws"
+
     let choose (setup: Setup) (smoke: 'T) (usual: 'T) (paper: 'T) : 'T =
         match setup.Scale with
         | Smoke -> smoke
@@ -67,29 +84,29 @@ module Trial =
                 clock.Start()
         }
 
-    let plain (iteration: int) (seconds: float) (value: float) : Observation =
+    let plain (iteration: int) (seconds: float) (scores: Scores) : Observation =
         {
             Iteration = iteration
             Seconds = seconds
-            Value = value
+            Scores = scores
             InnerIterations = 0
             Blocks = 0
             Solved = true
         }
 
     /// Every iterate up to `steps`, and then at twice that, four times that, … up to `last`.
-    let observe (steps: int) (last: int) (measure: 'T -> float) (iterates: seq<'T>) : Observation list =
+    let observe (steps: int) (last: int) (measure: int * 'T -> Scores) (iterates: seq<'T>) : Observation list =
         let isChosen (k: int) =
             k <= steps || (k % steps = 0 && Int32.IsPow2(k / steps))
 
         timed isChosen (Seq.truncate last iterates)
         |> Array.ofSeq
-        |> Array.Parallel.map (fun (k, seconds, item) -> plain k seconds (measure item))
+        |> Array.Parallel.map (fun (k, seconds, item) -> plain k seconds (measure (k, item)))
         |> List.ofArray
 
     let observeFlows
         (stop: Stop<Flow>)
-        (measure: Iterate<Flow> -> float)
+        (measure: Iterate<Flow> -> Scores)
         (iterates: seq<Iterate<Flow>>)
         : Observation list =
         let seen = ResizeArray<Observation>()
@@ -110,16 +127,11 @@ module Trial =
         List.ofSeq seen
 
     /// The preset's own flow and training at the paper's scale, and otherwise the given smaller ones.
-    let training
-        (setup: Setup)
-        (preset: Preset)
-        (seed: int)
-        (architecture: Architecture, smaller: FlowOptions)
-        : Architecture * FlowOptions =
-        let shrunk =
-            smaller |> FlowOptions.particles 64 |> FlowOptions.iterations (fun _ -> 5)
+    let papersOr (setup: Setup) (preset: Preset) (smaller: Architecture * FlowOptions) : Architecture * FlowOptions =
+        choose setup smaller smaller (preset.Architecture, preset.Options)
 
-        let chosen, options =
-            choose setup (architecture, shrunk) (architecture, smaller) (preset.Architecture, preset.Options)
-
-        chosen, options |> FlowOptions.seed seed |> FlowOptions.device setup.Device
+    /// The options for one trial. At the smoke scale it hardly trains.
+    let scaled (setup: Setup) (seed: int) (options: FlowOptions) : FlowOptions =
+        choose setup (options |> FlowOptions.particles 64 |> FlowOptions.iterations (fun _ -> 5)) options options
+        |> FlowOptions.seed seed
+        |> FlowOptions.device setup.Device

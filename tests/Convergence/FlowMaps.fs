@@ -97,6 +97,7 @@ let tests =
 
                 test $"{architecture} has them under every constraint" { isBijection (constrainedFlow architecture) }
 
+            for architecture in Architecture.Mixture 5 :: architectures do
                 test $"{architecture} saves and loads to the same densities" {
                     let flow = constrainedFlow architecture
                     let again, draws = opened (saved flow), Flow.sample 20 1 flow
@@ -107,92 +108,61 @@ let tests =
                         "densities"
                 }
 
-            for dimension in [ 2; 3 ] do
-                test $"a ReLU flow in {dimension}-D gives the same values and gradients by tables as by its networks" {
-                    use _session = Tensors.session 1
-                    let place, ones = Tensors.onCpu (), Array.create dimension 1.0
-                    let blank = Flow.normal (Architecture.Plain(4, 37)) 1 ones ones
+            test "a mixture's map has the inverse, and by differences the density, that the flow reports" {
+                for d in [ 1; 3 ] do
+                    let flow = flowOf (Architecture.Mixture 9) d
 
-                    // A first weight of 0 makes a unit that never switches.
-                    let gentle (a: Layer) (b: Layer) =
-                        { a with
-                            Values = Vec.addScaled a.Values 0.05 b.Values |> Array.updateAt 0 0.0
-                        }
-
-                    let layers = List.map2 gentle blank.Layers (shaken blank).Layers
-                    let z = Particles.independent place dimension 600 (Random 1)
-                    let weights = (Network.flatten place layers).requires_grad_ true
-                    let plain = Network.logDensity (Network.views dimension layers weights) z
-                    let expected = Tensors.download (Tensors.gradient plain weights)
-                    let trainable = TrainableLayers(place, dimension, layers)
-                    let network, _, backward = trainable.Track()
-                    Expect.exists network (fun (_, parts) -> parts.Length = 2) "a layer is a table"
-                    let logs = Network.logDensity network z
-                    allClose 1e-10 (Tensors.download plain) (Tensors.download logs) "log-densities"
-                    backward [ logs, torch.ones_like logs ] |> ignore
-                    allClose 1e-8 expected (Tensors.download trainable.Gradient) "gradient"
-                }
-
-            // No size is a whole number of registers.
-            for dimension, precision, allowed in
-                [
-                    2, torch.ScalarType.Float64, 1e-10
-                    7, torch.ScalarType.Float64, 1e-10
-                    7, torch.ScalarType.Float32, 1e-3
-                ] do
-                test $"an affine flow in {dimension}-D and {precision} gives the same fused as on tensors" {
-                    use _session = Tensors.session 1
-                    let exact, ones = Tensors.onCpu (), Array.create dimension 1.0
-                    let layers = (shaken (Flow.normal (Architecture.Affine(5, 13)) 1 ones ones)).Layers
-
-                    let draw (seed: int) =
-                        Particles.independent exact dimension 53 (Random seed)
-
-                    let weights = (Network.flatten exact layers).requires_grad_ true
-
-                    let v, logDeterminant =
-                        Network.forward (Network.views dimension layers weights) (draw 1)
-
-                    let x = v.detach().requires_grad_ true
-
-                    let scores =
-                        Tensors.gradient (Network.logDensity (Network.create exact dimension layers) x) x
-
-                    let place = { exact with Type = precision }
-                    let trainable = TrainableLayers(place, dimension, layers)
-
-                    let pass = trainable.ByFused (Fused.tryCreate place dimension 53 layers).Value
-
-                    let points, logs, slopes =
-                        match pass.Pass with
-                        | Pass.Fused forward -> forward (draw 1)
-                        | _ -> failtest "The pass is not fused."
-
-                    pass.Backward [ points, draw 2 ] |> ignore
-
-                    for expected, found, what in
+                    for z in
                         [
-                            v, points, "particles"
-                            logDeterminant, logs, "log-determinants"
-                            scores, slopes, "∇log ρ"
-                            Tensors.gradient (v * draw 2) weights, trainable.Gradient, "gradient"
+                            Array.create d 0.3
+                            Array.init d (fun k -> 7.0 - 6.5 * float k)
+                            Array.create d -45.0
                         ] do
-                        allClose allowed (Tensors.download expected) (Tensors.download found) what
-                }
+                        let theta = Flow.forward flow [ z ]
+                        allClose 1e-7 z (Flow.inverse flow theta).[0] "inverse"
 
-            test "draws follow the density, which integrates to 1" {
-                let flow, cells =
-                    flowOf architectures[2] 2, Domain.grid 301 (Domain.box [ -15.0, 15.0; -29.0, 31.0 ])
+                        // The map is triangular.
+                        let logSlope k =
+                            let at step =
+                                (Flow.forward flow [ Array.updateAt k (z[k] + step) z ]).[0].[k]
 
-                let masses = Flow.logDensity flow cells |> Array.map (fun log -> exp log * 0.02)
-                near 2e-3 1.0 (Array.sum masses) "mass"
+                            log ((at 1e-4 - at -1e-4) / 2e-4)
 
-                near
-                    0.02
-                    (Array.map2 (fun (t: float[]) w -> w * t[0]) cells masses |> Array.sum)
-                    (Flow.sample 50000 1 flow |> Array.averageBy (Array.item 0))
-                    "mean"
+                        near
+                            1e-4
+                            (Array.sum (Array.init d (fun k -> -0.5 * (z[k] * z[k] + log (2.0 * Math.PI)) - logSlope k)))
+                            (Flow.logDensity flow theta).[0]
+                            "log-density"
             }
+
+            test "an untrained mixture is close to the normal that was asked for" {
+                let flow = Flow.normal (Architecture.Mixture 64) 1 [| 1.0; -2.0 |] [| 2.0; 0.5 |]
+                let draws = Flow.sample 4000 1 flow
+
+                let exact (t: float[]) =
+                    -0.5 * (pown ((t[0] - 1.0) / 2.0) 2 + pown ((t[1] + 2.0) / 0.5) 2)
+                    - log (2.0 * Math.PI)
+
+                near 0.01 0.0 (Array.average (Flow.logDensity flow draws) - Array.averageBy exact draws) "KL"
+                rejects "components" (fun () -> Flow.normal (Architecture.Mixture 0) 1 [| 0.0 |] [| 1.0 |])
+                rejects "no blocks" (fun () -> Stacking.create (Architecture.Mixture 4) 8 architectures[0])
+
+                rejects "coupling blocks" (fun () ->
+                    PosteriorOptions.architecture (Architecture.Mixture 4) PosteriorOptions.defaults)
+            }
+
+            for architecture in [ architectures[2]; Architecture.Mixture 9 ] do
+                test $"the draws and the atoms of {architecture} follow its density, which integrates to 1" {
+                    let flow, cells =
+                        flowOf architecture 2, Domain.grid 301 (Domain.box [ -15.0, 15.0; -29.0, 31.0 ])
+
+                    let masses = Flow.logDensity flow cells |> Array.map (fun log -> exp log * 0.02)
+                    let wave (t: float[]) = sin (t[0] + t[1])
+                    let expected = Array.map2 (fun t w -> w * wave t) cells masses |> Array.sum
+                    near 2e-3 1.0 (Array.sum masses) "mass"
+                    near 0.01 expected (Flow.sample 50000 1 flow |> Array.averageBy wave) "by draws"
+                    near 0.003 expected (Flow.toMeasure 8000 1 flow |> Measure.expect wave) "by atoms"
+                }
 
             test "draws keep their constraints, and points that break one have no density" {
                 let flow = constrainedFlow architectures[1]
@@ -224,11 +194,14 @@ let tests =
                 for damaged, cause in
                     [
                         text[.. text.Length / 2], "cut short"
-                        text.Replace("\"formatVersion\": 1", "\"formatVersion\": 3"), "update Iklpd"
+                        text.Replace("\"formatVersion\": 1", "\"formatVersion\": 4"), "update Iklpd"
                         text.Replace("\"width\": 8", "\"width\": 9"), "do not fit"
                         text.Replace("\"width\": 8", "\"width\": 19999"), "do not fit"
                         text.Replace("\"mean\"", "\"average\""), "'mean' is missing"
                         text.Replace("\"tails\"", "\"spline\""), "'moved' is missing"
+                        text.Replace("\"linear\"", "\"mixture\""), "only be the first"
+                        (saved (flowOf (Architecture.Mixture 5) 2)).Replace("\"components\": 5", "\"components\": 4"),
+                        "do not fit"
                     ] do
                     let error =
                         Expect.wantError
@@ -241,7 +214,7 @@ let tests =
                     Expect.stringContains error cause "message"
             }
 
-            for version in [ 1; 2 ] do
+            for version in [ 1; 2; 3 ] do
                 test $"a flow that was saved in format {version} keeps its densities" {
                     let flow =
                         FlowFile.load (Path.Join(AppContext.BaseDirectory, "Fixtures", $"flow-v{version}.json"))

@@ -55,6 +55,32 @@ let tests =
                     tracks 1e-3 (FlowStep.retrain FlowOptions.defaults) (standard small d)
                 }
 
+            test "a mixture tracks it too" {
+                tracks 5e-3 (FlowStep.retrain FlowOptions.defaults) (standard (Architecture.Mixture 16) 2)
+            }
+
+            test "a mixture finds the masses of far modes" {
+                let target =
+                    Functional.klToDensity (fun t ->
+                        log (
+                            0.9 * exp (-2.0 * pown (t[0] + 4.0) 2)
+                            + 0.1 * exp (-2.0 * pown (t[0] - 4.0) 2)
+                            + 1e-300
+                        ))
+
+                let result =
+                    Flow.normal (Architecture.Mixture 16) 1 [| 0.0 |] [| 3.0 |]
+                    |> Run.iterates (FlowStep.retrain (brief 100) target) (Schedule.geometric 1.0 10.0)
+                    |> Run.until (Stop.afterSteps 4)
+
+                near
+                    0.003
+                    0.1
+                    (Flow.toMeasure 1000 1 result.Measure
+                     |> Measure.expect (fun t -> if t[0] > 0.0 then 1.0 else 0.0))
+                    "mass"
+            }
+
             for name, change in
                 [
                     "the total gradient", FlowOptions.estimator Estimator.Total
@@ -174,7 +200,24 @@ let tests =
                         (Flow.sample 2000 1 next.Measure |> Array.forall (Array.forall Double.IsFinite))
                         "finite draws"
 
-                    atMost 9.0 next.Report.Value "F"
+                    // At the start, F = 8 − log 2πe = 5.16.
+                    atMost 5.2 next.Report.Value "F"
+            }
+
+            test "a step whose training raises its objective is undone and unsolved" {
+                // Twelve fixed particles are soon overfitted, from a start that is the optimum.
+                let overfitting =
+                    brief 300
+                    |> FlowOptions.particles 12
+                    |> FlowOptions.fixedParticles true
+                    |> FlowOptions.estimator Estimator.Total
+
+                for rules in [ []; [ InnerRule.Excess 0.1 ] ] do
+                    let options = FlowOptions.rules rules overfitting
+                    let start = standard small 2
+                    let next = Step.take (FlowStep.retrain options (klToNormal 0.0 1.0)) 100.0 start
+                    Expect.isFalse next.Report.Solved "solved"
+                    Expect.equal (Flow.sample 5 1 next.Measure) (Flow.sample 5 1 start) "the flow"
             }
 
             test "functionals written for atoms serve flows" {

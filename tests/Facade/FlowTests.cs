@@ -73,5 +73,12 @@ public sealed class FlowTests
         RunResult<Flow> result = FlowNpmle.Fit(likelihood, new() { Particles = 128, Iterations = _ => 60 });
         Assert.InRange(Npmle.Fit(likelihood).LogLikelihood - likelihood.LogLikelihood(Measure.Uniform(result.Measure.Sample(4000, 1))), 0, 1);
         Assert.Equal(StopReason.Cancelled, FlowNpmle.Fit(likelihood, cancellationToken: new(canceled: true)).Reason);
+
+        RunResult<Flow> stopped = FlowNpmle.FitHeldOut(likelihood, new() { Particles = 128, Iterations = _ => 60 });
+        Assert.True(stopped.Converged);
+        Assert.Equal(
+            EmpiricalBayes.Posteriors(stopped.Measure.ToMeasure(16384), likelihood).First().Mean(0),
+            FlowNpmle.Posteriors(stopped.Measure, likelihood).First().Mean(0),
+            0.01);
     }
 }

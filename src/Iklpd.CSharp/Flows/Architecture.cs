@@ -1,6 +1,6 @@
 namespace Iklpd.CSharp;
 
-/// <summary>The coupling blocks of a flow. Each has a network with two hidden layers of the given width.</summary>
+/// <summary>The layers of a flow. A coupling block has a network with two hidden layers of the given width.</summary>
 public sealed class Architecture
 {
     internal Architecture(Flows.Architecture core) => Core = core;
@@ -15,6 +15,9 @@ public sealed class Architecture
 
     /// <summary>The paper's Real NVP: ReLU, halves that swap, and no other layers.</summary>
     public static Architecture Plain(int blocks, int width) => new(Flows.Architecture.NewPlain(blocks, width));
+
+    /// <summary>No blocks, but the map to a mixture of Gaussians. It keeps separate and small modes, so it suits mixing densities.</summary>
+    public static Architecture Mixture(int components) => new(Flows.Architecture.NewMixture(components));
 
     /// <inheritdoc/>
     public override string ToString() => Core.ToString();

@@ -43,6 +43,9 @@ public sealed class Flow
     /// <summary>Independent draws.</summary>
     public double[][] Sample(int count, int seed) => FlowModule.sample(count, seed, Core);
 
+    /// <summary>About so many weighted atoms that stand for the flow. They give means with far less noise than draws do.</summary>
+    public Measure ToMeasure(int count, int seed = 0) => new(FlowModule.toMeasure(count, seed, Core));
+
     /// <summary>The exact log-density at each point: −∞ outside the constraints.</summary>
     public double[] LogDensity(IEnumerable<double[]> points) => FlowModule.logDensity(Core, AllGiven(points));
 

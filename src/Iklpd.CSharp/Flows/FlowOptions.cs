@@ -12,7 +12,7 @@ public enum Precision
     Double,
 }
 
-/// <summary>How the gradient of a step's objective is estimated. All are unbiased.</summary>
+/// <summary>How the gradient of a step's objective is estimated. All are unbiased. A mixture always trains by Path.</summary>
 public enum Estimator
 {
     /// <summary>Path if F has entropy, and Total otherwise.</summary>
@@ -24,7 +24,7 @@ public enum Estimator
     /// <summary>Through the log-determinant as well, as in the paper.</summary>
     Total,
 
-    /// <summary>Through the log-density. It alone moves mass steadily between separate modes.</summary>
+    /// <summary>Through the log-density. It moves mass between the separate modes of coupling blocks more steadily.</summary>
     Score,
 }
 
@@ -49,7 +49,7 @@ public sealed record FlowOptions
     /// <summary>Whether the rate warms up and then falls to 0 within each step, as it does by default.</summary>
     public bool? Annealed { get; init; }
 
-    /// <summary>By default an excess of 0.1. With none, a step counts as solved unless it diverged.</summary>
+    /// <summary>By default an excess of 0.1. With none, a step counts as solved unless it raised its objective.</summary>
     public IReadOnlyList<InnerRule>? Rules { get; init; }
 
     /// <summary>The estimator of the gradient.</summary>

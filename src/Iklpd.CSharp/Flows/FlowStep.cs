@@ -23,7 +23,7 @@ public sealed class Stacking
     public Stacking WithWarmStart(bool isWarm) => new(StackingModule.warmStart(isWarm, Core));
 }
 
-/// <summary>KL proximal steps that train a flow. One that diverges recovers, or returns the flow it was given as unsolved.</summary>
+/// <summary>KL proximal steps that train a flow. One whose training raises its objective returns the flow it was given, as unsolved.</summary>
 public static class FlowStep
 {
     /// <summary>Algorithm 1: all layers train, starting from those of ρ_(k−1).</summary>

@@ -50,10 +50,10 @@ let withHessianOn (rows: RowTable) (points: float[][]) : Objective =
     else
         on rows points
 
-/// −D and its gradient in θ, at points that lie end to end.
-let variationAt (family: Family) (marginals: IMarginals) (flat: float[]) : float[] * float[] =
+/// −D and its gradient in θ, at points that lie end to end, with about the allowed relative error.
+let variationAt (allowed: float) (family: Family) (marginals: IMarginals) (flat: float[]) : float[] * float[] =
     let p = family.Transforms.Length
-    let sums = DerivativeSum(flat, p).Over marginals
+    let sums = marginals.Derivatives(flat, allowed)
 
     Vec.init sums.Count (fun j -> -(sums.Value j)),
     Vec.init flat.Length (fun i ->
@@ -78,7 +78,7 @@ let gradient (likelihood: Likelihood) (measure: Measure) : float[] -> float[] =
 
     fun point ->
         Likelihood.requireInside (nameof point) likelihood [| point |]
-        snd (variationAt likelihood.Family marginals point)
+        snd (variationAt 0.0 likelihood.Family marginals point)
 
 let term (likelihood: Likelihood) : Term =
     let variation (measure: Measure) : float[] -> float =

@@ -5,7 +5,7 @@ open System.Threading
 /// Why a run ended.
 [<RequireQualifiedAccess>]
 type StopReason =
-    /// The gap, or the variance of the first variation, reached its tolerance.
+    /// The gap, or the variance of the first variation, reached its tolerance; or a held-out likelihood stopped rising.
     | Converged
     /// The steps ran out. Allow more, or larger ones.
     | StepLimit

@@ -65,6 +65,17 @@ module internal Tensors =
         GC.KeepAlive plain
         values
 
+    /// Into an array that is already there, from a contiguous tensor of doubles on the CPU. It spares a training
+    /// loop a large array in each iteration.
+    let read (tensor: Tensor) (values: float[]) : unit =
+        Runtime.InteropServices.MemoryMarshal.Cast<byte, float>(tensor.bytes).CopyTo(Span values)
+        GC.KeepAlive tensor
+
+    /// The other way.
+    let write (values: float[]) (tensor: Tensor) : unit =
+        values.CopyTo(Runtime.InteropServices.MemoryMarshal.Cast<byte, float>(tensor.bytes))
+        GC.KeepAlive tensor
+
     let toPoints (tensor: Tensor) : float[][] =
         Iklpd.Kernels.Vectors.Split(download (tensor.t ()), int tensor.shape[0])
 

@@ -58,7 +58,8 @@ type internal FlowCoordinates(flow: Flow) =
     let proposalWith (share: float) : Proposal =
         let propose (random: Random) (widths: float[]) =
             let z =
-                Particles.independent place d widths.Length random * Tensors.upload place widths
+                Base.sample place widths.Length random (Base.Normal d)
+                * Tensors.upload place widths
 
             let u, logDeterminant = forward z
             Array.zip (Tensors.toPoints u) (logDensity share z logDeterminant)

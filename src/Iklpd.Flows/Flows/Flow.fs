@@ -17,15 +17,6 @@ type Flow internal (space: Space, frame: Frame, layers: Layer list) =
     member internal _.Layers: Layer list = layers
     member internal _.WithLayers(others: Layer list) : Flow = Flow(space, frame, others)
 
-    member internal _.Width: int =
-        layers
-        |> List.fold
-            (fun most layer ->
-                match layer.Shape with
-                | Coupling c -> max most c.Width
-                | _ -> most)
-            1
-
     /// The length of a point.
     member _.Dimension: int = space.Dimension
 
@@ -35,6 +26,9 @@ type Flow internal (space: Space, frame: Frame, layers: Layer list) =
     /// One for each coordinate of a point.
     member _.Names: ImmutableArray<string> = ImmutableArray.CreateRange space.Names
 
+    member internal _.HasMixture: bool = layers.Head.Shape.IsMixture
+
+    /// The number of coupling blocks.
     member _.Blocks: int = layers |> List.filter _.Shape.IsCoupling |> List.length
 
     /// The number of trained weights.
@@ -43,7 +37,12 @@ type Flow internal (space: Space, frame: Frame, layers: Layer list) =
     member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
-        $"a flow in {this.Dimension} dimensions, with {this.Blocks} blocks and {this.Size} weights"
+        let mixture =
+            match layers.Head.Shape with
+            | Mixture components -> $"a mixture of {components} Gaussians, "
+            | _ -> ""
+
+        $"a flow in {this.Dimension} dimensions, with {mixture}{this.Blocks} blocks and {this.Size} weights"
 
 /// A flow's frame and constraints on tensors.
 [<Sealed>]
@@ -105,38 +104,32 @@ module Flow =
         Require.atLeast 1 (nameof mean) mean.Length
         normalFor [ Parameter.vector "theta" mean.Length Constraint.Real ] architecture seed mean sd
 
-    /// Whether its arithmetic outweighs the cost of calling Torch.
-    let internal isLarge (flow: Flow) (particles: int) : bool = flow.Width >= 64 && particles >= 512
-
     /// Small operations are slower on several threads.
     let internal threadsFor (flow: Flow) (particles: int) : int =
-        if
-            isLarge flow particles
-            && not (flow.Layers |> List.forall (_.Shape >> Lookup.suits))
-        then
+        if Pushforward.isLarge flow.Layers particles then
             Environment.ProcessorCount
         else
             1
 
     /// Works through count points in batches that fit the cache.
-    let internal inBatches (flow: Flow) (count: int) (work: Network -> Embedding -> int -> int -> 'T[]) : 'T[] =
+    let internal inBatches (flow: Flow) (count: int) (work: IPushforward -> Embedding -> int -> int -> 'T[]) : 'T[] =
         let batch = 2048
         use _session = Tensors.session (threadsFor flow count)
         let place = Tensors.onCpu ()
 
-        let network, embedding =
-            Network.create place flow.BaseDimension flow.Layers, Embedding(place, flow.Space, flow.Frame)
+        let layers, embedding =
+            Pushforward.create place flow.BaseDimension count flow.Layers, Embedding(place, flow.Space, flow.Frame)
 
         [| 0..batch .. count - 1 |]
         |> Array.collect (fun first ->
             use _scope = torch.NewDisposeScope()
-            work network embedding first (min batch (count - first)))
+            work layers embedding first (min batch (count - first)))
 
     let private overPoints
         (length: int)
         (flow: Flow)
         (points: seq<float[]>)
-        (work: Network -> Embedding -> Tensor -> 'T[])
+        (work: IPushforward -> Embedding -> Tensor -> 'T[])
         : 'T[] =
         let all = Array.ofSeq points
 
@@ -147,8 +140,8 @@ module Flow =
         | Some j ->
             Require.reject (nameof points) $"Point {j} must be {length} numbers, but is {Require.showPoint all[j]}."
         | None ->
-            inBatches flow all.Length (fun network embedding first count ->
-                work network embedding (Tensors.ofPoints (Tensors.onCpu ()) (Array.sub all first count)))
+            inBatches flow all.Length (fun layers embedding first count ->
+                work layers embedding (Tensors.ofPoints (Tensors.onCpu ()) (Array.sub all first count)))
 
     let internal finitePoints (problem: string) (points: Tensor) : float[][] =
         let found = Tensors.toPoints points
@@ -162,32 +155,49 @@ module Flow =
     let internal Overflow =
         "The flow overflows at some points. Train it with a lower learning rate or fewer blocks."
 
+    let private image (layers: IPushforward) (embedding: Embedding) (draws: Tensor) : float[][] =
+        finitePoints Overflow (fst (embedding.Embed(layers.Forward(draws, false).Points)))
+
     /// Independent draws.
     let sample (count: int) (seed: int) (flow: Flow) : float[][] =
         Require.atLeast 0 (nameof count) count
         let random = Seed.stream seed -2
 
-        inBatches flow count (fun network embedding _ size ->
-            let v, _ =
-                Network.forward network (Particles.independent (Tensors.onCpu ()) flow.BaseDimension size random)
+        inBatches flow count (fun layers embedding _ size ->
+            image layers embedding (Base.sample (Tensors.onCpu ()) size random layers.Base))
 
-            finitePoints Overflow (fst (embedding.Embed v)))
+    /// About so many weighted atoms that stand for the flow, wherever a measure is wanted. They are spread evenly and
+    /// reach into the tails, so they give means with far less noise than as many draws do.
+    let toMeasure (count: int) (seed: int) (flow: Flow) : Measure =
+        Require.atLeast 1 (nameof count) count
+        use _session = Tensors.session 1
+
+        let draws =
+            fst (Base.split flow.BaseDimension flow.Layers)
+            |> Base.particles (Tensors.onCpu ()) Design.Widened count (Seed.stream seed -3)
+
+        let atoms =
+            inBatches flow draws.Weights.Length (fun layers embedding first size ->
+                image layers embedding (draws.Points.narrow (1L, int64 first, int64 size)))
+
+        Measure.create atoms draws.Weights
 
     /// The images of points of the base, N(0, I).
     let forward (flow: Flow) (points: seq<float[]>) : float[][] =
-        overPoints flow.BaseDimension flow points (fun network embedding z ->
-            finitePoints Overflow (fst (embedding.Embed(fst (Network.forward network z)))))
+        overPoints flow.BaseDimension flow points (fun layers embedding z ->
+            image layers embedding (Base.forward layers.Base z))
 
     /// The base points that map to the given ones.
     let inverse (flow: Flow) (points: seq<float[]>) : float[][] =
-        overPoints flow.Dimension flow points (fun network embedding theta ->
-            fst (Network.inverse network (embedding.Locate theta))
+        overPoints flow.Dimension flow points (fun layers embedding theta ->
+            layers.Inverse(embedding.Locate theta)
+            |> Base.inverse layers.Base
             |> finitePoints "Some point breaks a constraint, or lies too far out to invert.")
 
     /// The exact log-density at each point: −∞ outside the constraints.
     let logDensity (flow: Flow) (points: seq<float[]>) : float[] =
-        overPoints flow.Dimension flow points (fun network embedding theta ->
+        overPoints flow.Dimension flow points (fun layers embedding theta ->
             let v = embedding.Locate theta
 
-            Tensors.download (Network.logDensity network v - snd (embedding.Embed v))
+            Tensors.download (layers.At(v, false).LogDensities - snd (embedding.Embed v))
             |> Array.map (fun log -> if Double.IsFinite log then log else -infinity))

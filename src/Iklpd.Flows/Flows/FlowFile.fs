@@ -12,7 +12,7 @@ open Iklpd.Json
 module FlowFile =
     /// Later releases must open every version ever written.
     [<Literal>]
-    let private FormatVersion = 2
+    let private FormatVersion = 3
 
     let private moves () : (string * Move) list =
         [ "plain", PlainAffine; "affine", BoundedAffine; "spline", Spline ]
@@ -28,14 +28,14 @@ module FlowFile =
             "cholesky-covariance", Constraint.CholeskyCovariance
         ]
 
-    /// A file has the oldest version that holds its parameters, so that older releases open all that they can.
+    /// A file has the oldest version that holds its parameters and layers, so that older releases open all that they can.
     let private versionFor (parameter: Parameter) : int =
         if
             parameter.Sizes.Length = 2
             || parameter.Constraint.IsPeriodic
             || parameter.Constraint.IsPositiveOrdered
         then
-            FormatVersion
+            2
         else
             1
 
@@ -103,6 +103,9 @@ module FlowFile =
         match layer.Shape with
         | Tails -> json.WriteString("kind", "tails")
         | Mixing -> json.WriteString("kind", "linear")
+        | Mixture components ->
+            json.WriteString("kind", "mixture")
+            json.WriteNumber("components", components)
         | Coupling c ->
             json.WriteString("kind", nameOf (moves ()) c.Move)
             json.WriteNumber("width", c.Width)
@@ -111,11 +114,13 @@ module FlowFile =
 
         json.WriteBase64String("values", MemoryMarshal.AsBytes(ReadOnlySpan layer.Values))
 
-    let private readLayer (dimension: int) (field: Field) : Layer =
+    let private readLayer (dimension: int) (index: int) (field: Field) : Layer =
         let shape =
             match text field?kind with
             | "tails" -> Tails
             | "linear" -> Mixing
+            | "mixture" when index = 0 -> Mixture(integer 1 Layer.MostComponents field?components)
+            | "mixture" -> invalid $"{field.Name} is a mixture, which can only be the first layer."
             | _ ->
                 let moved = items field?moved |> Array.map (integer 0 (dimension - 1))
 
@@ -144,7 +149,13 @@ module FlowFile =
         { Shape = shape; Values = values }
 
     let write (stream: Stream) (flow: Flow) : unit =
-        Json.write (flow.Space.Parameters |> List.map versionFor |> List.max) stream (fun json ->
+        let version =
+            if flow.HasMixture then
+                FormatVersion
+            else
+                flow.Space.Parameters |> List.map versionFor |> List.max
+
+        Json.write version stream (fun json ->
             let objects (name: string) (fill: Utf8JsonWriter -> 'T -> unit) (all: 'T list) =
                 json.WriteStartArray name
 
@@ -182,7 +193,7 @@ module FlowFile =
 
             match items root?layers with
             | [||] -> invalid "'layers' is empty."
-            | layers -> Flow(space, frame, [ for layer in layers -> readLayer space.Free layer ]))
+            | layers -> Flow(space, frame, List.mapi (readLayer space.Free) (List.ofArray layers)))
 
     /// The file appears whole or not at all.
     let save (path: string) (flow: Flow) : unit =

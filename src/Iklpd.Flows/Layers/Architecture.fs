@@ -3,7 +3,7 @@ namespace Iklpd.Flows
 open System
 open Iklpd
 
-/// The coupling blocks of a flow. Each moves half of the coordinates by a network of the other half, which has two
+/// The layers of a flow. A coupling block moves half of the coordinates by a network of the other half, which has two
 /// hidden layers of the given width.
 [<RequireQualifiedAccess>]
 type Architecture =
@@ -14,6 +14,9 @@ type Architecture =
     | Spline of blocks: int * width: int
     /// The paper's Real NVP: ReLU, halves that swap, and no other layers. In one dimension it is Gaussian.
     | Plain of blocks: int * width: int
+    /// No blocks, but the triangular map to a mixture of Gaussians with independent coordinates. It alone moves mass freely
+    /// between separate modes and keeps small ones, so it suits mixing densities. Untrained, it is only close to normal.
+    | Mixture of components: int
 
 type internal Move =
     | PlainAffine
@@ -34,19 +37,22 @@ type internal Shape =
     | Tails
     /// e^2s∘(I + P/√d)x + 3b. The factors let place and size move faster than shape.
     | Mixing
+    /// A MixtureLayer. It can only be the first.
+    | Mixture of components: int
 
 /// A layer with its parameters end to end. With the last matrix and bias at 0, each kind is the identity.
 type internal Layer = { Shape: Shape; Values: float[] }
 
 module internal Layer =
     [<Literal>]
-    let Bins = 8
+    let Bins = Kernels.SplineShape.Bins
 
     /// Rows and columns of each parameter.
     let sizes (dimension: int) (shape: Shape) : (int * int) list =
         match shape with
         | Tails -> [ dimension, 1; dimension, 1 ]
         | Mixing -> [ dimension, 1; dimension, dimension; dimension, 1 ]
+        | Mixture components -> [ 1, components; dimension, components; dimension, components ]
         | Coupling c ->
             let outputs, h =
                 c.Moved.Length * (if c.Move = Spline then 3 * Bins - 1 else 2), c.Width
@@ -101,6 +107,7 @@ module internal Layer =
             | Architecture.Affine(count, width) -> BoundedAffine, count, width
             | Architecture.Spline(count, width) -> Spline, count, width
             | Architecture.Plain(count, width) -> PlainAffine, count, width
+            | Architecture.Mixture _ -> Require.reject (nameof architecture) "A mixture has no blocks to add to a flow."
 
         if
             count < 1
@@ -113,12 +120,22 @@ module internal Layer =
 
         List.init count (coupling dimension move width >> identity dimension random)
 
-    /// A whole flow, as the identity.
-    let all (architecture: Architecture) (dimension: int) (random: Random) : Layer list =
-        let couplings = blocks architecture dimension random
+    [<Literal>]
+    let MostComponents = 100_000
 
-        if architecture.IsPlain then
-            couplings
-        else
-            identity dimension random Tails :: couplings
+    /// A whole flow that leaves N(0, I) as it is, or for a mixture, nearly so.
+    let all (architecture: Architecture) (dimension: int) (random: Random) : Layer list =
+        match architecture with
+        | Architecture.Mixture components when components < 1 || components > MostComponents ->
+            Require.reject (nameof architecture) $"{architecture} needs from 1 to {MostComponents} components."
+        | Architecture.Mixture components ->
+            [
+                {
+                    Shape = Mixture components
+                    Values = MixtureLayer.standard dimension components random
+                }
+            ]
+        | Architecture.Plain _ -> blocks architecture dimension random
+        | _ ->
+            identity dimension random Tails :: blocks architecture dimension random
             @ [ identity dimension random Mixing ]

@@ -21,25 +21,11 @@ module internal Network =
     let flatten (place: Placement) (layers: Layer list) : Tensor =
         Tensors.upload place (layers |> List.map _.Values |> Array.concat)
 
-    /// The same network, with tables for the layers that have them.
-    let withTables
-        (upload: Iklpd.Kernels.ReluPieces -> Tensor[])
-        (tables: Iklpd.Kernels.ReluPieces option[])
-        (network: Network)
-        : Network =
-        network
-        |> List.mapi (fun index (shape, p) -> shape, tables[index] |> Option.fold (fun _ -> upload) p)
-
     let create (place: Placement) (dimension: int) (layers: Layer list) : Network =
-        let values = layers |> List.map _.Values |> Array.concat
-
         if layers.IsEmpty then
             []
-        elif Lookup.isUsed place layers then
-            views dimension layers (Tensors.upload place values)
-            |> withTables (Lookup.upload place) (Lookup.tabulate layers values)
         else
-            views dimension layers (Tensors.upload place values)
+            views dimension layers (flatten place layers)
 
     /// Points, as pieces that each hold some coordinates. Blocks that only swap halves then copy nothing.
     type private Pieces = (int[] * Tensor) list
@@ -72,8 +58,6 @@ module internal Network =
 
         if p.Length = 1 then
             p[0]
-        elif p.Length = 2 then
-            Lookup.apply p kept
         else
             p[5].addmm(p[4], activate (p[3].addmm(p[2], activate (p[1].addmm(p[0], kept)))))
 
@@ -139,6 +123,7 @@ module internal Network =
                 let halves = select [ c.Kept; c.Moved ] pieces
                 let moved, logs = couple inverse c (condition c p halves[0]) halves[1]
                 logs, [ c.Kept, halves[0]; c.Moved, moved ]
+            | Mixture _ -> invalidOp "A mixture is a flow's base, and no part of its network."
             | _ ->
                 let moved, logs =
                     (if shape = Tails then tails else linear) inverse p (select [ all ] pieces).Head

@@ -1,14 +1,14 @@
 /// Monotone rational-quadratic splines (Durkan et al., 2019) on [−4, 4], and the identity outside.
 module internal Iklpd.Flows.Spline
 
+open Iklpd.Kernels
 open TorchSharp
 
 [<Literal>]
-let private Reach = 4.0
+let private Reach = SplineShape.Reach
 
-/// The least share of a bin, which bounds the slopes.
 [<Literal>]
-let private Least = 1e-3
+let private Least = SplineShape.LeastShare
 
 /// Maps x, [coordinates, particles], by raw network outputs. Also returns log dy/dx of the forward map.
 let apply (inverse: bool) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
@@ -44,7 +44,9 @@ let apply (inverse: bool) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
             .pad(raw[1], [| 0L; 0L; 0L; 0L; 1L; 1L |])
             .gather(0L, Tensors.stack [ bin; bin ++ torch.ones_like bin ])
 
-    let slopes = logSlopes.Clamp(-7.0, 7.0).exp().unbind 0
+    let slopes =
+        logSlopes.Clamp(-SplineShape.SteepestLog, SplineShape.SteepestLog).exp().unbind 0
+
     let secant = extent[1] / extent[0]
     let bulge = slopes[0] ++ slopes[1] - secant *. 2.0
 

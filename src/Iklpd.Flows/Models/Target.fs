@@ -181,6 +181,6 @@ module Target =
     /// −log-density at points of [coordinates, particles], and a surrogate with its gradient.
     let internal atParticles (place: Placement) (target: Target) : Tensor -> AtParticles =
         let at =
-            FirstVariation.create target.Space place (Functional.ofPotential target.Potential).Parts
+            FirstVariation.create 0.0 target.Space place (Functional.ofPotential target.Potential).Parts
 
-        fun theta -> at theta (lazy (torch.zeros_like theta))
+        fun theta -> at [||] theta (lazy (torch.zeros_like theta))

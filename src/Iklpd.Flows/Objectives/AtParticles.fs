@@ -3,7 +3,7 @@ namespace Iklpd.Flows
 open Iklpd
 open TorchSharp
 
-/// A part of a functional and its first variation, at equally weighted particles.
+/// A part of a functional and its first variation, at weighted particles.
 type internal AtParticles =
     {
         /// Its value, less the mean of Summands.
@@ -25,17 +25,26 @@ module internal AtParticles =
             Surrogate = gradient |> Option.fold (fun _ slopes -> (theta * slopes).sum 0L) variation
         }
 
-    /// The NPMLE loss, by the kernels on the CPU. No rows × particles matrix enters the flow's graph.
-    let ofNpmle (likelihood: Likelihood) (place: Placement) (theta: Tensor) : AtParticles =
+    /// The NPMLE loss, by the kernels on the CPU. No rows × particles matrix enters the flow's graph. Where the
+    /// gradient is wanted, it and D may have about the allowed relative error.
+    let ofNpmle
+        (allowedError: float)
+        (likelihood: Likelihood)
+        (place: Placement)
+        (weights: float[])
+        (theta: Tensor)
+        : AtParticles =
         let flat, m = Tensors.download (theta.t ()), int theta.shape[1]
 
-        let marginals =
-            likelihood.Rows.Sums.Marginals(flat, Array.create m -(log (float m)))
+        let marginals = likelihood.Rows.Sums.Marginals(flat, Vec.logs weights)
 
-        let variation, gradient = MixtureLoss.variationAt likelihood.Family marginals flat
+        let variation, gradient =
+            if theta.requires_grad then
+                let values, slopes =
+                    MixtureLoss.variationAt allowedError likelihood.Family marginals flat
 
-        ofGradient
-            -(likelihood.Rows.MeanLog marginals)
-            (Tensors.upload place variation)
-            (Some((Tensors.matrix place m gradient).t()))
-            theta
+                values, Some((Tensors.matrix place m slopes).t())
+            else
+                Vec.scale -1.0 (MixtureLoss.gradientFunction marginals (Tensors.toPoints theta)), None
+
+        ofGradient -(likelihood.Rows.MeanLog marginals) (Tensors.upload place variation) gradient theta

@@ -16,7 +16,7 @@ module internal NativePotential =
         | Some(Threads count) -> Plain count
         | None -> Plain 1
 
-/// All of a functional but entropy, at a flow's particles: from θ, and log ρ(θ) if a term needs it.
+/// All of a functional but entropy, at a flow's particles: from their weights, θ, and log ρ(θ) if a term needs it.
 module internal FirstVariation =
     /// A plain function's values at the particles, and its gradient if θ asks for one.
     let private pointwise
@@ -64,7 +64,12 @@ module internal FirstVariation =
             Surrogate = logDensity * Tensors.upload place (Array.map2 (*) seconds densities)
         }
 
-    let private ofTerm (space: Space) (place: Placement) (term: Term) : Tensor -> Lazy<Tensor> -> AtParticles =
+    let private ofTerm
+        (allowedError: float)
+        (space: Space)
+        (place: Placement)
+        (term: Term)
+        : float[] -> Tensor -> Lazy<Tensor> -> AtParticles =
         match term.Rows, term.OfDensity with
         | Some likelihood, _ ->
             let inside (k: int) (low: float, high: float) =
@@ -79,32 +84,33 @@ module internal FirstVariation =
                     "flow"
                     $"It must lie in the likelihood's domain, {likelihood.Domain}. FlowNpmle.start gives one that does."
 
-            fun theta _ -> AtParticles.ofNpmle likelihood place theta
-        | None, Some phi -> fun _ logDensity -> ofDensity place phi logDensity.Value
+            fun weights theta _ -> AtParticles.ofNpmle allowedError likelihood place weights theta
+        | None, Some phi -> fun _ _ logDensity -> ofDensity place phi logDensity.Value
         | None, None ->
-            fun theta _ ->
-                let points = Tensors.toPoints theta
-
-                let measure =
-                    Measure(Support points, Array.create points.Length -(log (float points.Length)))
-
+            fun weights theta _ ->
+                let measure = Measure(Support(Tensors.toPoints theta), Vec.logs weights)
                 let variation, gradient = pointwise space 1 (term.Variation measure, None) theta
 
                 AtParticles.ofGradient (term.Value measure) variation gradient theta
 
-    let create (space: Space) (place: Placement) (parts: Parts) : Tensor -> Lazy<Tensor> -> AtParticles =
+    let create
+        (allowedError: float)
+        (space: Space)
+        (place: Placement)
+        (parts: Parts)
+        : float[] -> Tensor -> Lazy<Tensor> -> AtParticles =
         if parts.Entropy <> parts.Volume then
             Require.reject "functional" "KL to a measure on atoms is infinite for a density. Use klToDensity."
 
         let summands =
             [
                 for factor, potential in parts.Potentials ->
-                    factor, fun theta (_: Lazy<Tensor>) -> ofPotential space potential theta
-                for factor, term in parts.Terms -> factor, ofTerm space place.Double term
+                    factor, fun (_: float[]) theta (_: Lazy<Tensor>) -> ofPotential space potential theta
+                for factor, term in parts.Terms -> factor, ofTerm allowedError space place.Double term
             ]
 
-        fun theta logDensity ->
-            let found = [ for factor, at in summands -> factor, at theta logDensity ]
+        fun weights theta logDensity ->
+            let found = [ for factor, at in summands -> factor, at weights theta logDensity ]
 
             let total (part: AtParticles -> Tensor) =
                 match

@@ -11,25 +11,44 @@ type internal Assessment =
         Value: float
         /// F(ρ) + KL(ρ‖ρ_(k−1))/τ
         Total: float
+        /// Their places in the batch.
+        Finite: int[]
+        /// They sum to 1.
+        Weights: float[]
         /// δF/δρ at each particle.
         Variation: float[]
         /// η = δF/δρ + log(ρ/ρ_(k−1))/τ, which is constant once the step is solved.
         Eta: float[]
-        /// The share of the particles that were left out.
+        /// The share of the mass that was left out.
         Lost: float
-        /// Outputs of the flow, each with the objective's derivative in it.
-        Cotangents: (Tensor * Tensor) list
     }
 
-/// How a flow takes draws to particles.
+/// The derivatives of an objective in the particles, in their log-determinants and in their weights.
 [<NoComparison>]
-type internal Pass =
-    /// Nothing is trained.
-    | Fixed of Network
-    /// The same layers with gradients in their weights, and without.
-    | Tracked of layers: Network * frozen: Network
-    /// It gives the particles, the log-determinant and ∇log ρ, and takes cotangents on the particles only.
-    | Fused of (Tensor -> Tensor * Tensor * Tensor)
+type internal Cotangents =
+    {
+        OnPoints: Tensor
+        OnLogs: Tensor
+        OnWeights: float[]
+    }
+
+module internal Cotangents =
+    /// A particle's gradient is cut off here, so that its square stays finite in single precision.
+    let private steepest = 1e12
+
+    /// From a gradient at each particle, with factors for it and for the log-determinants.
+    let create (slopes: Tensor) (factors: float[]) (onLogs: float[]) : Cotangents =
+        let upload = Tensors.upload (Tensors.placeOf slopes)
+
+        {
+            OnPoints = (slopes.nan_to_num 0.0).Clamp(-steepest, steepest) * upload factors
+            OnLogs = upload onLogs
+            OnWeights = Array.zeroCreate factors.Length
+        }
+
+    /// For Σ factors·log ρ(θ) at fixed θ. There, d log ρ = −(∇log ρ·dθ + d log-determinant). The pass must have scores.
+    let ofLogDensity (pushed: Pushed) (factors: float[]) : Cotangents =
+        create pushed.Scores.Value (Vec.scale -1.0 factors) (Vec.scale -1.0 factors)
 
 /// F + KL(·‖previous)/τ on tensors. Its gradient in a particle is that of η, so a particle at which the target is
 /// not finite can be left out without spoiling the others.
@@ -38,71 +57,56 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
     /// Beside entropy, a KL term with less than this share of its weight is below rounding.
     static let negligibleKl = 1e-8
 
-    /// A particle's gradient is cut off here, so that its square stays finite in single precision.
-    static let steepest = 1e12
+    /// The relative error allowed in sums over rows. It is far below the particles' noise, and lets the kernels use singles.
+    static let errorInSingles = 1e-4
 
-    let embedding = Embedding(place, previous.Space, previous.Frame)
-    let ofAllRows = FirstVariation.create previous.Space place parts
+    let variationOf =
+        FirstVariation.create (if settings.Precision.IsSingle then errorInSingles else 0.0) previous.Space place
+
+    let embedding, ofAllRows =
+        Embedding(place, previous.Space, previous.Frame), variationOf parts
+
     let epsilon = parts.Entropy + 1.0 / tau
-    let needsScore = parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
 
-    let byPath =
-        needsScore
-        || settings.Estimator.IsPath
-        || (settings.Estimator.IsAutomatic && parts.Entropy > 0.0)
+    let needsPath = parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
 
     // Without the KL term, its inverse pass through ρ_(k−1) is saved.
     let previousLayers =
         if 1.0 / tau < negligibleKl * parts.Entropy then
             None
         else
-            Some(Network.create place previous.BaseDimension previous.Layers)
+            Some(Pushforward.create place previous.BaseDimension settings.Particles previous.Layers)
 
-    /// The weight of ∫ ρ log ρ in the objective.
-    member _.Epsilon: float = epsilon
+    /// log ρ as a function of x for autograd, from its values and its gradient there.
+    let linearised (x: Tensor) (found: Pushed) : Tensor =
+        found.Scores
+        |> Option.fold (fun values scores -> values ++ ((x - x.detach ()) * scores).sum 0L) found.LogDensities
 
-    /// Whether the gradient is the path estimator (Roeder et al., 2017), which needs a cotangent of the particles alone.
-    member _.IsByPath: bool = byPath && not settings.Estimator.IsScore
-
-    /// None if the flow itself overflows. Unless the pass is fixed, it also gives the cotangents.
-    member _.Assess(pass: Pass, z: Tensor, batch: Parts option) : Assessment option =
-        // The last gives log ρ at the particles as a function of them, from its values there.
-        let (v, logDeterminant), logDensityAt =
-            match pass with
-            | Fixed network -> Network.forward network z, (fun _ values -> values)
-            | Tracked(_, frozen) when settings.Estimator.IsScore -> Network.forward frozen z, (fun _ values -> values)
-            | Tracked(layers, frozen) ->
-                Network.forward layers z, (fun x _ -> Tensors.toDouble (Network.logDensity frozen x))
-            | Fused push ->
-                let v, logDeterminant, scores = push z
-                (v, logDeterminant), (fun (x: Tensor) (values: Tensor) -> values ++ ((x - x.detach ()) * scores).sum 0L)
-
-        let training, m = v.requires_grad, int z.shape[1]
-        let x = v.detach().requires_grad_ training
+    /// The assessment, and the gradient of η in each particle if that is asked for. If the pass has no scores, as
+    /// for the total estimator, that leaves out ε∇log ρ.
+    let assess (pushed: Pushed) (weights: float[]) (batch: Parts option) (withGradient: bool) =
+        let x, m = pushed.Points.detach().requires_grad_ withGradient, weights.Length
         let theta, logJacobian = embedding.Embed x
 
-        let logDensity =
-            Tensors.toDouble (Network.baseLogDensity z - logDeterminant.detach ())
-
-        if not (Double.IsFinite(Tensors.number (theta.detach().abs().max() ++ logDensity.abs().max()))) then
+        if not (Double.IsFinite(Tensors.number (theta.detach().abs().max() ++ pushed.LogDensities.abs().max()))) then
             None
         else
-            let score = lazy (logDensityAt x logDensity)
+            let logDensity = linearised x pushed
 
-            let atParticles =
-                batch
-                |> Option.fold (fun _ -> FirstVariation.create previous.Space place) ofAllRows
+            let atParticles = batch |> Option.fold (fun _ -> variationOf) ofAllRows
 
-            let found = atParticles theta (lazy (score.Value - logJacobian))
+            let found = atParticles weights theta (lazy (logDensity - logJacobian))
 
             let before =
                 previousLayers
-                |> Option.fold (fun _ network -> Tensors.toDouble (Network.logDensity network x)) logDensity
+                |> Option.fold
+                    (fun _ layers -> linearised x (layers.At(pushed.Points, withGradient)))
+                    pushed.LogDensities
 
             let etaGradient =
-                if training then
+                if withGradient then
                     let total = found.Surrogate - logJacobian *. parts.Entropy - before /. tau
-                    Tensors.gradient (if byPath then total ++ score.Value *. epsilon else total) x
+                    Tensors.gradient (total ++ logDensity *. epsilon) x
                 else
                     torch.zeros_like x
 
@@ -129,49 +133,94 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
                 Vec.pick finite columns[2],
                 Vec.pick finite columns[3]
 
-            let mean (values: float[]) = Array.sum values / float finite.Length
+            let mass = Array.sum (Vec.pick finite weights)
+            let shares = Vec.scale (1.0 / mass) (Vec.pick finite weights)
             let variation = Vec.addScaled ofTerms parts.Entropy logDensities
-            let value = found.Value + mean summands + parts.Entropy * mean logDensities
-            let eta = Vec.addScaled variation (1.0 / tau) logRatios
-            let even = Array.create finite.Length (1.0 / float finite.Length)
 
-            let byScores (layers: Network) =
-                let factors = Vec.centre even eta |> Vec.scale (1.0 / float (finite.Length - 1))
+            let value =
+                found.Value
+                + Vec.dot shares summands
+                + parts.Entropy * Vec.dot shares logDensities
 
-                [
-                    Network.logDensity layers x, Tensors.upload place (Vec.scatter m 0.0 finite factors)
-                ]
-
-            let cotangents () =
-                let shares = Tensors.upload place (Vec.scatter m 0.0 finite even)
-
-                let onParticles =
-                    v, (etaGradient.nan_to_num 0.0).Clamp(-steepest, steepest) * shares
-
-                if byPath then
-                    [ onParticles ]
-                else
-                    [ onParticles; logDeterminant, shares *. -epsilon ]
-
-            Some
+            Some(
                 {
                     Value = value
-                    Total = value + mean logRatios / tau
+                    Total = value + Vec.dot shares logRatios / tau
+                    Finite = finite
+                    Weights = shares
                     Variation = variation
-                    Eta = eta
-                    Lost = 1.0 - float finite.Length / float m
-                    Cotangents =
-                        match pass with
-                        | Tracked(layers, _) when settings.Estimator.IsScore -> byScores layers
-                        | _ when training -> cotangents ()
-                        | _ -> []
-                }
+                    Eta = Vec.addScaled variation (1.0 / tau) logRatios
+                    Lost = 1.0 - mass
+                },
+                etaGradient
+            )
+
+    /// The weight of ∫ ρ log ρ in the objective.
+    member _.Epsilon: float = epsilon
+
+    /// The one that the options choose for networks.
+    member _.Estimator: Estimator =
+        match settings.Estimator with
+        | Estimator.Automatic when parts.Entropy > 0.0 || needsPath -> Estimator.Path
+        | Estimator.Total when needsPath -> Estimator.Path
+        | Estimator.Automatic -> Estimator.Total
+        | chosen -> chosen
+
+    /// None if the flow itself overflows.
+    member _.Assess(pushed: Pushed, weights: float[]) : Assessment option =
+        assess pushed weights None false |> Option.map fst
+
+    /// The same for all rows or a batch of them, with an estimate of the gradient. Only the total estimator does without
+    /// the scores.
+    member _.Differentiate
+        (estimator: Estimator, pushed: Pushed, weights: float[], batch: Parts option)
+        : (Assessment * Cotangents) option =
+        let cotangents (found: Assessment) (etaGradient: Tensor) =
+            let spread = Vec.scatter weights.Length 0.0 found.Finite
+
+            let centred, shares =
+                spread (Vec.centre found.Weights found.Eta), spread found.Weights
+
+            let ofParticles =
+                if estimator.IsScore then
+                    Array.map2 (*) shares centred
+                    |> Vec.scale (1.0 / (1.0 - Vec.dot shares shares))
+                    |> Cotangents.ofLogDensity pushed
+                else
+                    Cotangents.create
+                        etaGradient
+                        shares
+                        (Vec.scale (if estimator.IsTotal then -epsilon else 0.0) shares)
+
+            { ofParticles with OnWeights = centred }
+
+        assess pushed weights batch (not estimator.IsScore)
+        |> Option.map (fun (found, etaGradient) -> found, cotangents found etaGradient)
 
 module internal Assessment =
-    let residual (values: float[]) : Residual =
-        Residual.ofValues (Array.create values.Length (1.0 / float values.Length)) values
+    /// With more of the mass where the target is not finite, the rest says nothing of it.
+    [<Literal>]
+    let MostLost = 0.75
+
+    /// The variance of η.
+    let variance (found: Assessment) : float =
+        (Residual.ofValues found.Weights found.Eta).Variance
 
     /// The sample's version of Entropic.gap: how far above its minimum a functional is, from its first variation
     /// and the weight of its entropy. For KL to a target, it estimates that KL.
-    let excess (entropy: float) (variation: float[]) : float =
-        Entropic.gap entropy variation (Array.create variation.Length -(log (float variation.Length)))
+    let excess (entropy: float) (weights: float[]) (variation: float[]) : float =
+        let logs = Vec.logs weights
+        Entropic.gap entropy (Vec.addScaled variation -entropy logs) logs
+
+    /// That of the step's objective, on as many plain draws: the particles are resampled systematically. At a small ε the
+    /// figure is about the range of η, which would otherwise grow with how far out the particles reach.
+    let stepExcess (epsilon: float) (found: Assessment) : float =
+        let count = float found.Weights.Length
+
+        let copies =
+            Array.scan (+) 0.0 found.Weights
+            |> Array.pairwise
+            |> Array.map (fun (low, high) -> floor (count * high + 0.5) - floor (count * low + 0.5))
+
+        let drawn = Array.init copies.Length id |> Array.filter (fun j -> copies[j] > 0.0)
+        excess epsilon (Vec.pick drawn copies |> Vec.scale (1.0 / Array.sum copies)) (Vec.pick drawn found.Eta)

@@ -91,6 +91,9 @@ module internal PosteriorFlow =
             for _, _, logRatio in Weighing.propose density flow.Own (inference.Stream 5) judgedDraws -> -logRatio
         |]
 
+    let private evenly (values: float[]) : float[] =
+        Array.create values.Length (1.0 / float values.Length)
+
     /// Reports a flow that no proximal step made.
     let private announced
         (inference: Inference)
@@ -100,7 +103,9 @@ module internal PosteriorFlow =
         (weighed: WeighedFlow)
         : TrainedFlow =
         let finite = Array.filter Double.IsFinite variation
-        let gap, residual = Assessment.excess 1.0 finite, Assessment.residual finite
+
+        let gap, residual =
+            Assessment.excess 1.0 (evenly finite) finite, Residual.ofValues (evenly finite) finite
 
         let report =
             Report(
@@ -130,7 +135,7 @@ module internal PosteriorFlow =
         let untrained = FlowCoordinates start
         let variation = variationOf inference density untrained
 
-        if (Assessment.residual variation).Variance <= negligibleVariance then
+        if (Residual.ofValues (evenly variation) variation).Variance <= negligibleVariance then
             announced inference [] 0 variation (weigh untrained)
         else
             let step =

@@ -61,6 +61,11 @@ module PosteriorOptions =
         PosteriorOptions { options.Settings with Draws = draws }
 
     let architecture (architecture: Architecture) (options: PosteriorOptions) : PosteriorOptions =
+        if architecture.IsMixture then
+            Require.reject
+                (nameof architecture)
+                "The chains of a posterior need coupling blocks. For a mixture, use FlowStep.retrain."
+
         PosteriorOptions
             { options.Settings with
                 Architecture = Some architecture

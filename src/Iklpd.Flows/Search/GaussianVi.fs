@@ -73,7 +73,7 @@ module internal GaussianVi =
         use _scope = torch.NewDisposeScope()
 
         let half =
-            Particles.independent place d (max leastPairs (pairsPerDimension * d)) random
+            Base.sample place (max leastPairs (pairsPerDimension * d)) random (Base.Normal d)
 
         let z = torch.cat ([| half; -half |], 1L)
         (spectral _.rsqrt() (z.mm (z.t ()) /. float z.shape[1])).mm(z).MoveToOuterDisposeScope()

@@ -2,7 +2,7 @@ namespace Iklpd.Flows
 
 open Iklpd
 
-/// When the inner loop of a flow step counts as converged. Any one rule is enough.
+/// When the inner loop of a flow step counts as converged. Any one rule is enough, unless the objective has risen.
 [<RequireQualifiedAccess; NoComparison>]
 type InnerRule =
     /// The norm of the gradient in the flow's weights is at most this.
@@ -20,16 +20,17 @@ type Precision =
     | Single
     | Double
 
-/// How the gradient of a step's objective is estimated. All are unbiased.
+/// How the gradient of a step's objective is estimated. All are unbiased. A mixture always trains by Path.
 [<RequireQualifiedAccess>]
 type Estimator =
     /// Path if F has entropy, and Total otherwise.
     | Automatic
-    /// Through the particles only. It costs an inverse pass, but its noise vanishes at the optimum.
+    /// Through the particles only. It costs more, but its noise vanishes at the optimum.
     | Path
     /// Through the log-determinant as well, as in the paper.
     | Total
-    /// E (η − mean η)·∇log ρ. It needs no gradient of F, and it alone moves mass steadily between separate modes.
+    /// E (η − mean η)·∇log ρ. It needs no gradient of F, and moves mass between the separate modes of
+    /// coupling blocks more steadily.
     | Score
 
 type internal FlowSettings =
@@ -79,6 +80,7 @@ module FlowOptions =
     let seed (seed: int) (options: FlowOptions) : FlowOptions =
         FlowOptions { options.Settings with Seed = seed }
 
+    /// A mixture rounds them up to an even number for each component.
     let particles (particles: int) (options: FlowOptions) : FlowOptions =
         Require.atLeast 2 (nameof particles) particles
 
@@ -101,7 +103,7 @@ module FlowOptions =
                 Iterations = atStep
             }
 
-    /// Adam's learning rate in step k.
+    /// Adam's learning rate in step k. A run lowers it after steps that raised their objective.
     let learningRate (atStep: int -> float) (options: FlowOptions) : FlowOptions =
         FlowOptions
             { options.Settings with
@@ -115,7 +117,7 @@ module FlowOptions =
                 Annealed = isAnnealed
             }
 
-    /// With no rules, a step takes all its iterations and counts as solved unless it diverged.
+    /// With no rules, a step takes all its iterations and counts as solved unless it raised its objective.
     let rules (rules: seq<InnerRule>) (options: FlowOptions) : FlowOptions =
         let all = List.ofSeq rules
 
@@ -153,7 +155,7 @@ module FlowOptions =
                 Device = device
             }
 
-    /// That of the layers. The target and the frame around the layers always have double precision.
+    /// That of the layers. The target, the frame around the layers and a mixture always have double precision.
     let precision (precision: Precision) (options: FlowOptions) : FlowOptions =
         FlowOptions
             { options.Settings with

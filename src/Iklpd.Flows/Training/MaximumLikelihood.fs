@@ -16,8 +16,10 @@ let fit (settings: FlowSettings) (request: StepRequest) (draws: float[][]) (star
     let count, rate =
         settings.Iterations request.Index, settings.LearningRate request.Index
 
-    let layers = TrainableLayers(place, d, start.Layers)
+    let networks = TrainableLayers(place, d, settings.Particles, [], start.Layers)
+    let layers: ITrainable = networks
     let adam = Adam(layers.Weights, layers.Gradient, settings.Annealed)
+    let equal = Array.create settings.Particles (1.0 / float settings.Particles)
 
     let framed =
         torch.linalg
@@ -35,12 +37,9 @@ let fit (settings: FlowSettings) (request: StepRequest) (draws: float[][]) (star
         let batch =
             torch.tensor (Array.init settings.Particles (fun _ -> random.NextInt64(int64 draws.Length)))
 
-        let tracked, _, backward = layers.Track()
-
-        let logs =
-            Network.logDensity tracked (framed.index_select (1L, batch.``to`` place.Device))
-
-        let norm = backward [ logs, torch.ones_like logs /. -(float settings.Particles) ]
+        let origins = networks.Inverse(framed.index_select (1L, batch.``to`` place.Device))
+        let pass = layers.Forward((fun _ -> { Points = origins; Weights = equal }), true)
+        let norm = pass.Backward(Cotangents.ofLogDensity pass.Pushed (Vec.scale -1.0 equal))
 
         if Double.IsFinite norm then
             adam.SaveCheckpoint()
@@ -56,4 +55,4 @@ let fit (settings: FlowSettings) (request: StepRequest) (draws: float[][]) (star
         |> Seq.map iterate
         |> Seq.length
 
-    start.WithLayers(layers.Layers()), taken
+    start.WithLayers(layers.LayersAt layers.Weights), taken

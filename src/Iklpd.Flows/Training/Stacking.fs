@@ -25,10 +25,13 @@ module Stacking =
     /// Each step adds the blocks of a short flow. Past maxBlocks, the whole is distilled into a student, in up to
     /// 1,000 iterations at a rate of 0.005.
     let create (short: Architecture) (maxBlocks: int) (student: Architecture) : Stacking =
-        let blocks (architecture: Architecture) =
-            (Layer.blocks architecture 1 (Random 0)).Length
+        let blocks (layers: Layer list) =
+            layers |> List.filter _.Shape.IsCoupling |> List.length
 
-        Require.atLeast (max (blocks short) (blocks student)) (nameof maxBlocks) maxBlocks
+        maxBlocks
+        |> Require.atLeast
+            (max (blocks (Layer.blocks short 1 (Random 0))) (blocks (Layer.all student 1 (Random 0))))
+            (nameof maxBlocks)
 
         Stacking
             {
@@ -62,18 +65,48 @@ module Stacking =
                 WarmStart = isWarm
             }
 
-    /// The student whose map is nearest to the teacher's in L2.
-    let internal distil
+    /// The layers whose map from N(0, I) is nearest to the teacher's in L2.
+    let private imitate
         (stacking: StackingSettings)
-        (settings: FlowSettings)
-        (request: StepRequest)
-        (place: Placement)
+        (problem: StepProblem)
         (teacher: Flow)
-        : Flow =
-        let d, random =
-            teacher.BaseDimension, Seed.stream (Seed.derive settings.Seed request.Index) 2
+        (start: Layer list)
+        : Layer list =
+        let settings, place, d = problem.Settings, problem.Place, teacher.BaseDimension
+        let student: ITrainable = TrainableLayers(place, d, settings.Particles, [], start)
+        let taught = Pushforward.create place d settings.Particles teacher.Layers
+        let adam = Adam(student.Weights, student.Gradient, settings.Annealed)
 
-        let blank = Layer.all stacking.Student d random
+        let improves (iteration: int) : bool =
+            use _scope = torch.NewDisposeScope()
+            let draws = problem.Draw(Base.Normal d)
+            let goal = taught.Forward(Base.forward taught.Base draws.Points, false).Points
+            let pass = student.Forward((fun _ -> draws), false)
+            let error = (pass.Pushed.Points - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
+            let loss = Vec.dot draws.Weights (Tensors.download (error.Squared.sum 0L))
+
+            let norm =
+                pass.Backward(
+                    Cotangents.create error (Vec.scale 2.0 draws.Weights) (Array.zeroCreate draws.Weights.Length)
+                )
+
+            if Double.IsFinite norm then
+                adam.SaveCheckpoint()
+                adam.Step(norm, stacking.LearningRate, iteration, stacking.Iterations)
+            else
+                adam.Restore()
+
+            loss > stacking.Tolerance && not problem.Request.Token.IsCancellationRequested
+
+        Seq.forall improves (seq { 0 .. stacking.Iterations - 1 }) |> ignore<bool>
+        student.LayersAt student.Weights
+
+    /// The student of a flow. A mixture has no map that trains, and learns from the step's objective alone.
+    let internal distil (stacking: StackingSettings) (problem: StepProblem) (teacher: Flow) : Flow =
+        let blank =
+            Seed.stream (Seed.derive problem.Settings.Seed problem.Request.Index) 2
+            |> Layer.all stacking.Student teacher.BaseDimension
+
         let inherited = List.truncate blank.Length teacher.Layers
 
         let start =
@@ -82,39 +115,9 @@ module Stacking =
             else
                 blank
 
-        let student, network =
-            TrainableLayers(place, d, start), Network.create place d teacher.Layers
-
-        let adam = Adam(student.Weights, student.Gradient, settings.Annealed)
-
-        let withImage (z: Tensor) = z, fst (Network.forward network z)
-
-        let fixedDraws =
-            if settings.FixedParticles then
-                Some(withImage (Particles.independent place d settings.Particles (Seed.stream settings.Seed 0)))
+        teacher.WithLayers(
+            if stacking.Student.IsMixture then
+                start
             else
-                None
-
-        let improves (iteration: int) : bool =
-            use _scope = torch.NewDisposeScope()
-
-            let z, goal =
-                fixedDraws
-                |> Option.defaultWith (fun () -> withImage (Particles.even place d settings.Particles random))
-
-            let tracked, _, backward = student.Track()
-            let image, _ = Network.forward tracked z
-            let error = (image.detach () - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
-            let loss = Tensors.number (error.Squared.sum ()) / float settings.Particles
-            let norm = backward [ image, error *. (2.0 / float settings.Particles) ]
-
-            if Double.IsFinite norm then
-                adam.SaveCheckpoint()
-                adam.Step(norm, stacking.LearningRate, iteration, stacking.Iterations)
-            else
-                adam.Restore()
-
-            loss > stacking.Tolerance && not request.Token.IsCancellationRequested
-
-        Seq.forall improves (seq { 0 .. stacking.Iterations - 1 }) |> ignore<bool>
-        teacher.WithLayers(student.Layers())
+                imitate stacking problem teacher start
+        )

@@ -1,113 +1,115 @@
 namespace Iklpd.Flows
 
-open Iklpd.Kernels
 open TorchSharp
 
-/// One forward pass through layers in training. It holds until their weights change.
+/// One forward pass through layers in training. It holds until the next one.
 [<NoComparison>]
 type internal TrainingPass =
     {
-        Pass: Pass
-        /// Backpropagates cotangents of the pass's outputs to the layers' gradient, and returns its norm.
-        Backward: (Tensor * Tensor) list -> float
+        Pushed: Pushed
+        /// Of the particles.
+        Weights: float[]
+        /// Writes the layers' gradient, and returns its norm.
+        Backward: Cotangents -> float
     }
 
 /// Layers in training. All weights lie in one flat tensor, and so do their gradients, so an update takes a few calls.
+type internal ITrainable =
+    abstract Weights: Tensor
+
+    /// The last one found.
+    abstract Gradient: Tensor
+
+    /// The function draws the particles from the flow's present base.
+    abstract Forward: draw: (Base -> BaseDraws) * withScores: bool -> TrainingPass
+
+    abstract LayersAt: weights: Tensor -> Layer list
+
+/// Networks in training, after some layers that are kept as they are. A pass has at most so many particles.
 [<Sealed>]
-type internal TrainableLayers(place: Placement, dimension: int, layers: Layer list) =
+type internal TrainableLayers(place: Placement, dimension: int, particles: int, kept: Layer list, layers: Layer list) =
+    let origin, before = Base.split dimension kept
     let weights = Network.flatten place layers
     let gradient = torch.zeros_like weights
-    let frozen = Network.views dimension layers weights
-    let hasTables = Lookup.isUsed place layers
 
-    let leaf (value: Tensor) (slot: Tensor) : Tensor =
-        let tracked = value.detach().requires_grad_ true
-        tracked.grad <- slot
-        tracked
+    // Each gives the layers at the present weights, and a forward pass with the function that writes its gradient.
+    let byKernels () : (unit -> IPushforward) * (Tensor -> bool -> Pushed * (Cotangents -> unit)) =
+        let flow =
+            Pushforward.fuse place dimension (Base.roundedUp particles origin) (before @ layers)
 
-    let tracked =
-        (frozen, Network.views dimension layers gradient)
-        ||> List.map2 (fun (shape, values) (_, slots) -> shape, Array.map2 leaf values slots)
+        let values = Array.zeroCreate (int weights.shape[0])
+        let inDoubles = Tensors.upload place.Double values
 
-    let norm () : float =
-        sqrt (Tensors.number (gradient.dot gradient))
+        let current () =
+            Tensors.read (inDoubles.copy_ weights) values
+            flow.Load(before.Length, values)
+            Pushforward.ofFused place origin flow
 
-    member _.Weights: Tensor = weights
+        let backward (given: Cotangents) =
+            flow.Backward(before.Length, Tensors.download given.OnPoints, Tensors.download given.OnLogs, values)
+            Tensors.write values inDoubles
+            gradient.copy_ inDoubles |> ignore<Tensor>
 
-    /// The last one found, for all weights end to end.
-    member _.Gradient: Tensor = gradient
+        current, (fun draws withScores -> (current ()).Forward(draws, withScores), backward)
 
-    /// The layers with gradients in their weights, the same as constants, and the backward function of the first.
-    /// Blocks that run as tables get their gradient through the tables' entries.
-    member _.Track() : Network * Network * ((Tensor * Tensor) list -> float) =
-        let leaves = ResizeArray<ReluPieces * Tensor>()
+    let byAutograd () : (unit -> IPushforward) * (Tensor -> bool -> Pushed * (Cotangents -> unit)) =
+        let prefix, own =
+            Network.create place dimension before, Network.views dimension layers weights
 
-        let trackedTable (pieces: ReluPieces) : Tensor[] =
-            let table = Lookup.upload place pieces
-            leaves.Add((pieces, table[1].requires_grad_ true))
-            table
+        let frozen = Pushforward.ofNetwork origin (prefix @ own)
 
-        let withGradients, constant =
-            if hasTables then
-                let tables = Lookup.tabulate layers (Tensors.download weights)
-                Network.withTables trackedTable tables tracked, Network.withTables (Lookup.upload place) tables frozen
-            else
-                tracked, frozen
+        let leaf (value: Tensor) (slot: Tensor) : Tensor =
+            let tracked = value.detach().requires_grad_ true
+            tracked.grad <- slot
+            tracked
 
-        let backward (cotangents: (Tensor * Tensor) list) : float =
-            gradient.zero_ () |> ignore<Tensor>
+        let tracked =
+            (own, Network.views dimension layers gradient)
+            ||> List.map2 (fun (shape, values) (_, slots) -> shape, Array.map2 leaf values slots)
 
-            torch.autograd.backward (
-                cotangents |> List.map fst |> Array.ofList,
-                cotangents |> List.map snd |> Array.ofList
-            )
+        let forward (draws: Tensor) (withScores: bool) =
+            let points, logs = Network.forward (prefix @ tracked) draws
 
-            if hasTables then
-                gradient.AddInPlace(
-                    1.0,
-                    Tensors.upload place (Lookup.gradient (int gradient.shape[0]) (leaves.ToArray()))
-                )
+            let backward (given: Cotangents) =
+                gradient.zero_ () |> ignore<Tensor>
+                torch.autograd.backward ([| points; logs |], [| given.OnPoints; given.OnLogs |])
 
-            norm ()
+            Pushforward.along frozen draws withScores (points, logs), backward
 
-        withGradients, constant, backward
+        (fun () -> frozen), forward
 
-    /// On tensors, after some fixed layers.
-    member this.ByAutograd(prefix: Network) : TrainingPass =
-        let withGradients, constant, backward = this.Track()
+    let current, forward =
+        if Pushforward.fuses place (before @ layers) particles then
+            byKernels ()
+        else
+            byAutograd ()
 
-        {
-            Pass = Tracked(prefix @ withGradients, prefix @ constant)
-            Backward = backward
-        }
+    member _.Inverse(points: Tensor) : Tensor = (current ()).Inverse points
 
-    /// By the layers' fused form, which takes a cotangent of the particles only.
-    member _.ByFused(flow: FusedFlow) : TrainingPass =
-        let forward (z: Tensor) : Tensor * Tensor * Tensor =
-            let found = flow.Forward(Tensors.download weights, Tensors.download z)
+    interface ITrainable with
+        member _.Weights = weights
+        member _.Gradient = gradient
 
-            (Tensors.matrix place dimension found.Points).requires_grad_ true,
-            Tensors.upload place found.LogDeterminants,
-            Tensors.matrix place dimension found.Scores
+        member _.Forward(draw, withScores) =
+            let draws = draw origin
+            let pushed, backward = forward draws.Points withScores
 
-        let backward (cotangents: (Tensor * Tensor) list) : float =
-            gradient.copy_ (Tensors.upload place (flow.Backward(Tensors.download (snd (List.exactlyOne cotangents)))))
-            |> ignore<Tensor>
+            {
+                Pushed = pushed
+                Weights = draws.Weights
+                Backward =
+                    fun given ->
+                        backward given
+                        sqrt (Tensors.number (gradient.dot gradient))
+            }
 
-            norm ()
+        member _.LayersAt flat =
+            let values = Tensors.download flat
 
-        {
-            Pass = Pass.Fused forward
-            Backward = backward
-        }
-
-    member _.Layers() : Layer list =
-        let values = Tensors.download weights
-
-        (0, layers)
-        ||> List.mapFold (fun start layer ->
-            { layer with
-                Values = Array.sub values start layer.Values.Length
-            },
-            start + layer.Values.Length)
-        |> fst
+            (0, layers)
+            ||> List.mapFold (fun start layer ->
+                { layer with
+                    Values = Array.sub values start layer.Values.Length
+                },
+                start + layer.Values.Length)
+            |> fst

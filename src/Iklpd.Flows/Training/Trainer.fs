@@ -1,244 +1,116 @@
-/// The inner loop of a flow step.
+/// One flow step: it trains, and keeps the result only if that lowers the step's objective.
 module internal Iklpd.Flows.Trainer
 
-open System
 open Iklpd
-open TorchSharp
 
-/// With more of the particles at which the target is not finite, the rest say nothing of it.
-let private mostLost = 0.75
+/// Adam's steps have a fixed size in the weights, while a flow that sharpens grows ever more sensitive to them. So a step
+/// whose training raised the objective hands on a lower rate, and one that lowered it a higher one, up to the user's.
+let private afterRise = 0.5
+let private afterFall = 1.2
+let private leastRateShare = 0.01
 
-/// After an overflow the learning rate is multiplied by this. Once it is below the least share, the step has failed.
-let private rateCut = 0.25
-let private leastRateShare = 1e-4
+/// After a rise, these shares of the way to the trained weights are tried. The noise's harm falls as their square.
+let private backtracking = [ 0.5; 0.25 ]
 
-/// The excess rule ends a step early once the excess has been below this share of its tolerance for so many
-/// iterations in a row. One batch's estimate is too noisy to stop on.
-let private earlyShare = 1e-3
-let private earlyIterations = 8
-
-/// Iterations between checkpoints: what an overflow can lose, against the cost of a copy.
-let private checkpointEvery = 20
-
-/// The result is judged on at least this many fresh particles.
-let private leastJudged = 2048
-
-type private Verdict =
-    | Running
-    | Met
-    | Failed
-
-type private Loop =
+/// The best weights that a step found.
+[<NoComparison; NoEquality>]
+type Trained =
     {
-        Iteration: int
-        /// Of the learning rate. It is cut at each recovery.
+        Best: Judged
+        Iterations: int
+        Solved: bool
+        /// Of the learning rate, for the next step.
         RateShare: float
-        LeastNorm: float
-        SinceLeast: int
-        /// Iterations in a row whose excess was far below its tolerance.
-        WithinTolerance: int
-        /// The first assessment's objective, and a generous allowance for its noise.
-        WorstAccepted: float
-        Verdict: Verdict
     }
 
-let private notFinite (assessment: Assessment) : 'T =
-    $"It or its gradient is NaN or infinite at {100.0 * assessment.Lost:F0}%% of the flow's particles. Check it, declare its parameters' constraints, or start elsewhere."
-    |> Require.reject "functional"
+/// Trains the layers of a flow that follow the first few. A mixture trains only if no layer follows it.
+let train (problem: StepProblem) (rateShare: float) (start: Judged) (keptLayers: int) : Trained =
+    let settings, request, flow = problem.Settings, problem.Request, start.Flow
 
-let private isMet (k: int) (loop: Loop) (assessment: Assessment) (norm: float) (rule: InnerRule) : bool =
-    match rule with
-    | InnerRule.GradientNorm threshold -> norm <= threshold
-    | InnerRule.Patience iterations -> loop.SinceLeast >= iterations
-    | InnerRule.Variance tolerance -> (Assessment.residual assessment.Eta).Variance <= tolerance.At k
-    | InnerRule.Excess _ -> loop.WithinTolerance >= earlyIterations
+    let kept, (layers: ITrainable), estimator =
+        match flow.Layers with
+        | [ { Shape = Mixture components } as only ] ->
+            [], (TrainableMixture(problem.Place, components, only) :> ITrainable), Estimator.Path
+        | all ->
+            let kept, trained =
+                List.splitAt (max keptLayers (if flow.HasMixture then 1 else 0)) all
 
-let private descend
-    (settings: FlowSettings)
-    (request: StepRequest)
-    (epsilon: float)
-    (adam: Adam)
-    (assess: TrainingPass -> Assessment option)
-    (forward: unit -> TrainingPass)
-    : Loop =
-    let count, rate =
-        settings.Iterations request.Index, settings.LearningRate request.Index
+            kept,
+            TrainableLayers(problem.Place, flow.BaseDimension, settings.Particles, kept, trained),
+            problem.Objective.Estimator
 
-    Require.atLeast 1 "iterations" count
-    Require.positive "learningRate" rate
+    let first, bestWeights, best =
+        layers.Weights.clone (), layers.Weights.clone (), ref start
 
-    let smallExcess =
-        settings.Rules
-        |> List.fold
-            (fun most rule ->
-                match rule with
-                | InnerRule.Excess t -> max most (earlyShare * t * min 1.0 epsilon)
-                | _ -> most)
-            -1.0
+    let review (weights: Tensor) : Judged option =
+        let found = problem.Judge(flow.WithLayers(kept @ layers.LayersAt weights))
 
-    let recover (loop: Loop) =
-        adam.Restore()
+        for judged in Option.toList found do
+            if judged.Found.Total < best.Value.Found.Total then
+                best.Value <- judged
+                bestWeights.copy_ weights |> ignore<Tensor>
 
-        { loop with
-            RateShare = rateCut * loop.RateShare
-            Verdict = if loop.RateShare < leastRateShare then Failed else Running
-        }
+        found
 
-    let advance (loop: Loop) (assessment: Assessment) (norm: float) =
-        let next =
-            { loop with
-                LeastNorm = min norm loop.LeastNorm
-                SinceLeast = if norm < loop.LeastNorm then 0 else loop.SinceLeast + 1
-                WithinTolerance =
-                    if smallExcess > 0.0 && Assessment.excess epsilon assessment.Eta <= smallExcess then
-                        loop.WithinTolerance + 1
-                    else
-                        0
-                WorstAccepted =
-                    if loop.WorstAccepted < infinity then
-                        loop.WorstAccepted
-                    else
-                        assessment.Total + 1.0 + sqrt (Assessment.residual assessment.Eta).Variance
+    let isLower =
+        Option.exists (fun (judged: Judged) -> judged.Found.Total < start.Found.Total)
+
+    let isWithinNoise = Option.exists (Judged.exceeds start >> not)
+
+    let assess () =
+        let pass = layers.Forward(problem.Draw, not estimator.IsTotal)
+
+        problem.Objective.Differentiate(estimator, pass.Pushed, pass.Weights, problem.Batch())
+        |> Option.map (fun (found, cotangents) -> found, fun () -> pass.Backward cotangents)
+
+    let loop =
+        InnerLoop.run
+            settings
+            request
+            rateShare
+            {
+                Adam = Adam(layers.Weights, layers.Gradient, settings.Annealed)
+                Epsilon = problem.Objective.Epsilon
+                Assess = assess
+                Review = fun () -> isWithinNoise (review layers.Weights)
+                Revert = fun () -> layers.Weights.copy_ bestWeights |> ignore<Tensor>
             }
 
-        if settings.Rules |> List.exists (isMet request.Index next assessment norm) then
-            { next with Verdict = Met }
-        else
-            if loop.Iteration % checkpointEvery = 0 && assessment.Total <= next.WorstAccepted then
-                adam.SaveCheckpoint()
+    let last = review layers.Weights
 
-            adam.Step(norm, rate * loop.RateShare, loop.Iteration, count)
+    for share in backtracking do
+        if not (isLower (Some best.Value) || request.Token.IsCancellationRequested) then
+            review (first ++ (layers.Weights - first) *. share) |> ignore<Judged option>
 
-            { next with
-                Iteration = loop.Iteration + 1
-            }
+    let hasConverged =
+        match loop.Verdict with
+        | InnerLoop.Met -> true
+        | InnerLoop.Running -> not request.Token.IsCancellationRequested && problem.IsCloseEnough best.Value
+        | InnerLoop.Failed -> false
 
-    let iterate (loop: Loop) : Loop =
-        use _scope = torch.NewDisposeScope()
+    {
+        Best = best.Value
+        Iterations = loop.Iteration
+        Solved = hasConverged && (isLower (Some best.Value) || isWithinNoise last)
+        RateShare =
+            System.Math.Clamp(loop.RateShare * (if isLower last then afterFall else afterRise), leastRateShare, 1.0)
+    }
 
-        let pass = forward ()
-
-        match assess pass with
-        | Some assessment when assessment.Lost > mostLost && loop.Iteration = 0 -> notFinite assessment
-        | Some assessment when assessment.Lost <= mostLost && Double.IsFinite assessment.Total ->
-            match pass.Backward assessment.Cotangents with
-            | norm when Double.IsFinite norm -> advance loop assessment norm
-            | _ -> recover loop
-        | _ -> recover loop
-
-    let mutable loop =
-        {
-            Iteration = 0
-            RateShare = 1.0
-            LeastNorm = infinity
-            SinceLeast = 0
-            WithinTolerance = 0
-            WorstAccepted = infinity
-            Verdict = Running
-        }
-
-    while loop.Verdict = Running
-          && loop.Iteration < count
-          && not request.Token.IsCancellationRequested do
-        loop <- iterate loop
-        settings.OnIteration loop.Iteration count
-
-    loop
-
-/// Trains the layers that follow the kept ones. `finish` may then change the flow before it is assessed.
+/// A step from its training, which gets the share of the learning rate that the step before handed on.
 let step
     (settings: FlowSettings)
     (functional: Functional)
-    (request: StepRequest)
-    (previous: Flow)
-    (kept: Layer list, trained: Layer list)
-    (finish: Placement -> Flow -> Flow)
-    : Flow * Report =
-    use _session =
-        Tensors.session (defaultArg settings.Threads (Flow.threadsFor (previous.WithLayers trained) settings.Particles))
+    (toMixture: bool)
+    (take: StepProblem -> float -> Trained)
+    : Step<Flow> =
+    let rec at (rateShare: float) : Step<Flow> =
+        Step(fun request previous ->
+            use _session =
+                Tensors.session (defaultArg settings.Threads (Flow.threadsFor previous settings.Particles))
 
-    let place, d, parts =
-        FlowOptions.placement settings, previous.BaseDimension, functional.Parts
+            let problem = StepProblem(settings, functional, request, previous, toMixture)
+            let found = take problem rateShare
+            let report = problem.Report(found.Best, found.Iterations, found.Solved)
+            Iterate(request.Index, request.StepSize, found.Best.Flow, report), at found.RateShare)
 
-    let objective, random =
-        StepObjective(settings, place, parts, request.StepSize, previous), Seed.stream settings.Seed request.Index
-
-    let prefix, layers = Network.create place d kept, TrainableLayers(place, d, trained)
-    let adam = Adam(layers.Weights, layers.Gradient, settings.Annealed)
-
-    let fused =
-        if
-            kept.IsEmpty
-            && objective.IsByPath
-            && not (Flow.isLarge (previous.WithLayers trained) settings.Particles)
-        then
-            Fused.tryCreate place d settings.Particles trained
-        else
-            None
-
-    let fixedDraws =
-        if settings.FixedParticles then
-            Some(Particles.independent place d settings.Particles (Seed.stream settings.Seed 0))
-        else
-            None
-
-    let assess (pass: TrainingPass) =
-        let z =
-            fixedDraws
-            |> Option.defaultWith (fun () -> Particles.even place d settings.Particles random)
-
-        let batch =
-            settings.BatchSize
-            |> Option.map (fun size -> (Functional.miniBatch size (random.Next()) functional).Parts)
-
-        objective.Assess(pass.Pass, z, batch)
-
-    let forward () =
-        match fused with
-        | Some flow -> layers.ByFused flow
-        | None -> layers.ByAutograd prefix
-
-    let loop = descend settings request objective.Epsilon adam assess forward
-    let fresh = Particles.even place d (max leastJudged settings.Particles) random
-
-    let assessAfresh (flow: Flow) =
-        use _scope = torch.NewDisposeScope()
-        let network = Network.create place d flow.Layers
-
-        objective.Assess(Fixed network, fresh, None)
-        |> Option.filter (fun found -> found.Lost <= mostLost && Double.IsFinite found.Total)
-
-    let report (final: Assessment) (usable: bool) =
-        let closeEnough (rule: InnerRule) =
-            match rule with
-            | InnerRule.Excess tolerance -> Assessment.excess objective.Epsilon final.Eta <= tolerance
-            | _ -> false
-
-        let completed = loop.Verdict = Running && not request.Token.IsCancellationRequested
-
-        let solved =
-            usable
-            && (loop.Verdict = Met
-                || (completed && (settings.Rules.IsEmpty || List.exists closeEnough settings.Rules)))
-
-        let gap = Gap.Estimate(Assessment.excess parts.Entropy final.Variation)
-
-        Report(
-            final.Value,
-            Some gap,
-            (Assessment.residual final.Variation).Variance,
-            Assessment.residual final.Eta,
-            loop.Iteration,
-            solved
-        )
-
-    let candidate = finish place (previous.WithLayers(kept @ layers.Layers()))
-
-    match assessAfresh candidate with
-    | Some final when final.Total <= loop.WorstAccepted -> candidate, report final true
-    | found ->
-        // A step that made things far worse is undone.
-        match found, assessAfresh previous with
-        | Some final, Some before when final.Total <= before.Total -> candidate, report final true
-        | _, Some before -> previous, report before false
-        | _, None -> Require.reject "functional" "It is not finite under this flow. Check it, or start elsewhere."
+    at 1.0

@@ -50,6 +50,11 @@ internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
     }
 
     [MethodImpl(AggressiveInlining)]
+    public static Vector<T> Log(Vector<T> x) => typeof(T) == typeof(float)
+        ? Vector.Log(x.As<T, float>()).As<float, T>()
+        : Vector.Log(x.As<T, double>()).As<double, T>();
+
+    [MethodImpl(AggressiveInlining)]
     public static bool AnyAbove(ReadOnlySpan<Vector<T>> values, T level)
     {
         Vector<T> limit = new(level);

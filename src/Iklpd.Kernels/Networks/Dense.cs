@@ -23,14 +23,16 @@ internal sealed class Dense<T>(int rows, int columns) where T : unmanaged, IFloa
         Span<Vector<T>> result = y.Whole(panel);
         for (int i = 0; i < result.Length; i++)
             result[i] = new(weights[rows * columns + i / 3]);
-        Product<T>.Add(weights, columns, 1, x[panel], result);
+        if (columns > 0)
+            Product<T>.Add(weights, columns, 1, x[panel], result);
     }
 
     /// <summary>x = Wᵀy.</summary>
     public void Transposed(Sheet<T> y, Sheet<T> x, int panel)
     {
         x.Whole(panel).Clear();
-        Product<T>.Add(weights, 1, columns, y[panel], x.Whole(panel));
+        if (columns > 0)
+            Product<T>.Add(weights, 1, columns, y[panel], x.Whole(panel));
     }
 
     /// <summary>Writes the gradient of Σ cotangents·y in the weights.</summary>

@@ -2,115 +2,100 @@ using System.Numerics;
 
 namespace Iklpd.Kernels;
 
-/// <summary>
-/// y = x·e^s + t on the moved coordinates, where s = 3 tanh(raw/3), and t and raw come from a SiLU network of the kept
-/// ones.
-/// </summary>
-internal sealed class FusedCoupling<T>(int[] kept, int[] moved, int width, int particles) : IFusedLayer<T>
+/// <summary>Moves some coordinates, by parameters that a conditioner finds from the kept ones.</summary>
+internal sealed class FusedCoupling<T>(int[] kept, int[] moved, Conditioner<T> network, IMove<T> move, int particles) : IFusedLayer<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly Dense<T>[] maps = [new(width, kept.Length), new(width, width), new(2 * moved.Length, width)];
+    private readonly MoveSlopes<T> slopes = new(moved.Length, move.Parameters * moved.Length, particles);
 
-    // The input, the two hidden layers and the output; and the cotangents on each of them.
-    private readonly Sheet<T>[] values = Sheets(particles, kept.Length, width, width, 2 * moved.Length);
-    private readonly Sheet<T>[] cotangents = Sheets(particles, kept.Length, width, width, 2 * moved.Length);
-    private readonly Sheet<T>[] activationSlopes = Sheets(particles, width, width);
+    // One panel of the moved coordinates.
+    private readonly Vector<T>[] own = new Vector<T>[3 * moved.Length];
 
-    // e^s, and dy/draw.
-    private readonly Sheet<T> scales = new(moved.Length, particles), slopes = new(moved.Length, particles);
+    public int Length => network.Length;
 
-    public int Length => maps[0].Length + maps[1].Length + maps[2].Length;
+    public void Load(ReadOnlySpan<double> weights) => network.Load(weights);
 
-    public void Forward(ReadOnlySpan<double> weights, Sheet<T> points, Sheet<T> scores, Sheet<T> logDeterminants)
+    [MethodImpl(AggressiveOptimization)]
+    public void Forward(Sheet<T> points, Sheet<T>? scores, Sheet<T> logDeterminants)
     {
-        for (int layer = 0; layer < maps.Length; weights = weights[maps[layer++].Length..])
-            maps[layer].Load(weights);
+        ReadOnlySpan<Vector<T>> ones = [Vector<T>.One, Vector<T>.One, Vector<T>.One];
         for (int panel = 0; panel < points.Panels; panel++)
         {
-            for (int k = 0; k < kept.Length; k++)
-                points[panel].Slice(3 * kept[k], 3).CopyTo(values[0][panel][(3 * k)..]);
-            for (int layer = 0; layer < maps.Length; layer++)
-            {
-                maps[layer].Apply(values[layer], values[layer + 1], panel);
-                if (layer < activationSlopes.Length)
-                    Activate(values[layer + 1][panel], activationSlopes[layer][panel]);
-            }
-            Move(panel, points[panel], scores[panel], logDeterminants[panel]);
-            PullBack(panel, scores[panel]);
+            Condition(points[panel], panel);
+            move.Forward(network.Outputs[panel], own, logDeterminants[panel], slopes, panel);
+            Scatter(points[panel]);
+            if (scores is null)
+                continue;
+            // log ρ(y) = log ρ(x) − ℓ. So the scores at x are the pull-back of those at y and of 1 on ℓ, which this undoes.
+            Span<Vector<T>> all = scores[panel], yByX = slopes.YByX[panel], logByX = slopes.LogByX[panel];
+            Gather(all, moved, own);
+            for (int i = 0; i < own.Length; i++)
+                own[i] = (own[i] - logByX[i]) / yByX[i];
+            PullBack(panel, ones, -T.One, all);
+            Scatter(all);
+        }
+    }
+
+    public void Inverse(Sheet<T> points)
+    {
+        for (int panel = 0; panel < points.Panels; panel++)
+        {
+            Condition(points[panel], panel);
+            move.Inverse(network.Outputs[panel], own);
+            Scatter(points[panel]);
         }
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public void Backward(Sheet<T> onPoints, Span<double> gradient)
+    public void Backward(Sheet<T> onPoints, Sheet<T> onLogs, Span<double> gradient)
     {
         for (int panel = 0; panel < onPoints.Panels; panel++)
         {
-            Span<Vector<T>> all = onPoints[panel], outputs = cotangents[^1][panel], scale = scales[panel], slope = slopes[panel];
-            for (int i = 0; i < scale.Length; i++)
-            {
-                ref Vector<T> cotangent = ref all[3 * moved[i / 3] + i % 3];
-                (outputs[i], outputs[scale.Length + i], cotangent) = (cotangent, cotangent * slope[i], cotangent * scale[i]);
-            }
-            PullBack(panel, all);
+            Span<Vector<T>> all = onPoints[panel], onLog = onLogs[panel], yByX = slopes.YByX[panel], logByX = slopes.LogByX[panel];
+            Gather(all, moved, own);
+            PullBack(panel, onLog, T.One, all);
+            for (int i = 0; i < own.Length; i++)
+                own[i] = own[i] * yByX[i] + onLog[i % 3] * logByX[i];
+            Scatter(all);
         }
-        for (int layer = 0; layer < maps.Length; gradient = gradient[maps[layer++].Length..])
-            maps[layer].Gradient(values[layer], cotangents[layer + 1], gradient);
+        network.Gradient(gradient);
     }
 
-    private static Sheet<T>[] Sheets(int particles, params int[] rows) => Array.ConvertAll(rows, count => new Sheet<T>(count, particles));
-
     [MethodImpl(AggressiveOptimization)]
-    private static void Activate(Span<Vector<T>> x, Span<Vector<T>> slope)
+    private static void Gather(ReadOnlySpan<Vector<T>> all, int[] rows, Span<Vector<T>> result)
     {
-        for (int i = 0; i < x.Length; i++)
-            slope[i] = -x[i];
-        Product<T>.Exp(slope);
-        for (int i = 0; i < x.Length; i++)
-        {
-            Vector<T> gate = Vector<T>.One / (Vector<T>.One + slope[i]), y = x[i] * gate;
-            (x[i], slope[i]) = (y, gate + y * (Vector<T>.One - gate));
-        }
+        for (int i = 0; i < result.Length; i++)
+            result[i] = all[3 * rows[i / 3] + i % 3];
     }
 
-    // Also leaves the derivatives of log ρ in the network's outputs, at a fixed y.
     [MethodImpl(AggressiveOptimization)]
-    private void Move(int panel, Span<Vector<T>> points, Span<Vector<T>> scores, Span<Vector<T>> logDeterminants)
+    private void Scatter(Span<Vector<T>> all)
     {
-        Span<Vector<T>> outputs = values[^1][panel], onOutputs = cotangents[^1][panel], scale = scales[panel], slope = slopes[panel];
-        Vector<T> one = Vector<T>.One;
-        for (int i = 0; i < scale.Length; i++)
-            scale[i] = outputs[scale.Length + i] * T.CreateTruncating(2.0 / 3);
-        Product<T>.Exp(scale);
-        for (int i = 0; i < scale.Length; i++)
-        {
-            Vector<T> tanh = (scale[i] - one) / (scale[i] + one);
-            logDeterminants[i % 3] += scale[i] = tanh * T.CreateTruncating(3);
-            slope[i] = one - tanh * tanh;
-        }
-        Product<T>.Exp(scale);
-        for (int i = 0; i < scale.Length; i++)
-        {
-            int at = 3 * moved[i / 3] + i % 3;
-            onOutputs[scale.Length + i] = -(scores[at] * points[at] + one) * slope[i];
-            onOutputs[i] = -(scores[at] /= scale[i]);
-            slope[i] *= points[at] * scale[i];
-            points[at] = points[at] * scale[i] + outputs[i];
-        }
+        for (int i = 0; i < own.Length; i++)
+            all[3 * moved[i / 3] + i % 3] = own[i];
     }
 
-    // From the cotangents on the outputs to those on the kept coordinates, which it adds.
-    [MethodImpl(AggressiveOptimization)]
-    private void PullBack(int panel, Span<Vector<T>> total)
+    private void Condition(ReadOnlySpan<Vector<T>> points, int panel)
     {
-        for (int layer = maps.Length - 1; layer >= 0; layer--)
+        Gather(points, kept, network.Inputs[panel]);
+        Gather(points, moved, own);
+        network.Apply(panel);
+    }
+
+    // Takes the cotangents on y, which `own` holds, and on ℓ through the conditioner, and adds a multiple to the kept rows.
+    [MethodImpl(AggressiveOptimization)]
+    private void PullBack(int panel, ReadOnlySpan<Vector<T>> onLog, T factor, Span<Vector<T>> total)
+    {
+        Span<Vector<T>> onOutputs = network.OnOutputs[panel], ofY = slopes.YByOutputs[panel], ofLog = slopes.LogByOutputs[panel];
+        for (int i = 0; i < own.Length; i++)
         {
-            maps[layer].Transposed(cotangents[layer + 1], cotangents[layer], panel);
-            Span<Vector<T>> cotangent = cotangents[layer][panel], slope = layer > 0 ? activationSlopes[layer - 1][panel] : [];
-            for (int i = 0; i < slope.Length; i++)
-                cotangent[i] *= slope[i];
+            Vector<T> onY = own[i], onOwnLog = onLog[i % 3];
+            for (int at = i; at < onOutputs.Length; at += own.Length)
+                onOutputs[at] = onY * ofY[at] + onOwnLog * ofLog[at];
         }
-        Span<Vector<T>> onKept = cotangents[0][panel];
+        network.PullBack(panel);
+        Span<Vector<T>> onKept = network.OnInputs[panel];
         for (int i = 0; i < onKept.Length; i++)
-            total[3 * kept[i / 3] + i % 3] += onKept[i];
+            total[3 * kept[i / 3] + i % 3] += onKept[i] * factor;
     }
 }

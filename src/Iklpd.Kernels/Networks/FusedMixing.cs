@@ -7,12 +7,16 @@ internal sealed class FusedMixing<T>(int d, int particles) : IFusedLayer<T> wher
 {
     private readonly Dense<T> map = new(d, d), inverse = new(d, d);
     private readonly Sheet<T> inputs = new(d, particles), spare = new(d, particles);
-    private readonly double[] matrix = new double[d * (d + 1)], scales = new double[d];
+
+    // Each as Dense has its weights.
+    private readonly double[] matrix = new double[d * (d + 1)], inverted = new double[d * (d + 1)];
+    private readonly double[] scales = new double[d];
+    private Vector<T> logDeterminant;
 
     public int Length => d * (d + 2);
 
     [MethodImpl(AggressiveOptimization)]
-    public void Forward(ReadOnlySpan<double> weights, Sheet<T> points, Sheet<T> scores, Sheet<T> logDeterminants)
+    public void Load(ReadOnlySpan<double> weights)
     {
         for (int i = 0; i < d; i++)
         {
@@ -20,36 +24,57 @@ internal sealed class FusedMixing<T>(int d, int particles) : IFusedLayer<T> wher
             for (int k = 0; k < d; k++)
                 matrix[i * d + k] = scales[i] * ((i == k ? 1 : 0) + weights[d * (i + 1) + k] / Math.Sqrt(d));
         }
-        double[] inverted = new double[matrix.Length];
-        Vector<T> logDeterminant = new(T.CreateTruncating(Invert([.. matrix], inverted)));
+        Array.Clear(inverted);
+        logDeterminant = new(T.CreateTruncating(Invert([.. matrix], inverted)));
+        for (int i = 0; i < d; i++)
+            inverted[d * d + i] = -Vectors.Dot(inverted.AsSpan(i * d, d), matrix.AsSpan(d * d));
         map.Load(matrix);
         inverse.Load(inverted);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public void Forward(Sheet<T> points, Sheet<T>? scores, Sheet<T> logDeterminants)
+    {
         points.All.CopyTo(inputs.All);
-        scores.All.CopyTo(spare.All);
+        scores?.All.CopyTo(spare.All);
         for (int panel = 0; panel < points.Panels; panel++)
         {
             map.Apply(inputs, points, panel);
-            inverse.Transposed(spare, scores, panel);
+            if (scores is not null)
+                inverse.Transposed(spare, scores, panel);
             foreach (ref Vector<T> sum in logDeterminants[panel])
                 sum += logDeterminant;
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
-    public void Backward(Sheet<T> cotangents, Span<double> gradient)
+    public void Inverse(Sheet<T> points)
     {
-        map.Gradient(inputs, cotangents, gradient[d..]);
+        points.All.CopyTo(spare.All);
+        for (int panel = 0; panel < points.Panels; panel++)
+            inverse.Apply(spare, points, panel);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public void Backward(Sheet<T> onPoints, Sheet<T> onLogs, Span<double> gradient)
+    {
+        map.Gradient(inputs, onPoints, gradient[d..]);
+        double onLog = 0;
+        for (int j = 0; j < particles; j++)
+            onLog += double.CreateTruncating(onLogs[0, j]);
         for (int i = 0; i < d; i++)
         {
             Span<double> row = gradient.Slice(d * (i + 1), d);
+            // The gradient of log |det M| is M⁻ᵀ.
+            for (int k = 0; k < d; k++)
+                row[k] += onLog * inverted[k * d + i];
             gradient[i] = 2 * Vectors.Dot(row, matrix.AsSpan(i * d, d));
             gradient[d * (d + 1) + i] *= 3;
             foreach (ref double entry in row)
                 entry *= scales[i] / Math.Sqrt(d);
         }
-        cotangents.All.CopyTo(spare.All);
-        for (int panel = 0; panel < cotangents.Panels; panel++)
-            map.Transposed(spare, cotangents, panel);
+        onPoints.All.CopyTo(spare.All);
+        for (int panel = 0; panel < onPoints.Panels; panel++)
+            map.Transposed(spare, onPoints, panel);
     }
 
     // Gauss–Jordan with row pivoting. Returns log |det|.

@@ -28,28 +28,27 @@ internal sealed class Sheet<T>(int rows, int particles) where T : unmanaged, IFl
     /// <summary>With the rows that fill it up to a multiple of four, whose values mean nothing.</summary>
     public Span<Vector<T>> Whole(int panel) => values.AsSpan(panel * Stride, Stride);
 
-    /// <summary>From row after row. The lanes past the last particle become 0.</summary>
+    /// <summary>Takes the particles from the given one on, of any number that lie row after row. Other lanes become 0.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void Load(double[] flat)
+    public void Load(double[] flat, int first)
     {
         All.Clear();
-        for (int row = 0; row < rows; row++)
+        for (int row = 0, count = flat.Length / rows; row < rows; row++)
         {
-            for (int j = 0; j < particles; j++)
-                this[row, j] = T.CreateTruncating(flat[row * particles + j]);
+            for (int j = 0, end = Math.Min(particles, count - first); j < end; j++)
+                this[row, j] = T.CreateTruncating(flat[row * count + first + j]);
         }
     }
 
+    /// <summary>Puts them back there.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public double[] Read()
+    public void Read(double[] flat, int first)
     {
-        double[] flat = new double[rows * particles];
-        for (int row = 0; row < rows; row++)
+        for (int row = 0, count = flat.Length / rows; row < rows; row++)
         {
-            for (int j = 0; j < particles; j++)
-                flat[row * particles + j] = double.CreateTruncating(this[row, j]);
+            for (int j = 0, end = Math.Min(particles, count - first); j < end; j++)
+                flat[row * count + first + j] = double.CreateTruncating(this[row, j]);
         }
-        return flat;
     }
 
     private static int Padded(int rows) => (rows + 3) / 4 * 4;

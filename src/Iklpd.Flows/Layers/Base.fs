@@ -1,0 +1,121 @@
+namespace Iklpd.Flows
+
+open System
+open Iklpd
+
+/// Points of [coordinates, particles] that stand for a base, with weights that sum to 1.
+[<NoComparison>]
+type internal BaseDraws = { Points: Tensor; Weights: float[] }
+
+/// How the particles of a base are drawn.
+[<RequireQualifiedAccess>]
+type internal Design =
+    | Independent
+    | Even
+    /// Even, and reaching further into the tails.
+    | Widened
+
+/// The distribution that a flow's networks start from: N(0, I), or what a first layer that is a mixture makes of it.
+/// Training never runs that layer's map, whose steep parts between the modes would make gradients noisy. It draws from
+/// each component.
+[<RequireQualifiedAccess; NoComparison>]
+type internal Base =
+    | Normal of dimension: int
+    | Mixture of MixtureLayer
+
+module internal Base =
+    /// A component's particles keep this log-weight at least, so that a gradient can be divided by the weight.
+    let private leastLogWeight = -300.0
+
+    /// With the layers that follow it.
+    let split (dimension: int) (layers: Layer list) : Base * Layer list =
+        match layers with
+        | { Shape = Mixture components } as first :: rest ->
+            Base.Mixture(MixtureLayer.ofValues components first.Values), rest
+        | _ -> Base.Normal dimension, layers
+
+    let private byPoint (map: MixtureLayer -> float[] -> float[]) (origin: Base) (points: Tensor) : Tensor =
+        match origin with
+        | Base.Normal _ -> points
+        | Base.Mixture mixture ->
+            Tensors.toPoints points
+            |> Array.map (map mixture)
+            |> Tensors.ofPoints (Tensors.placeOf points)
+
+    /// From N(0, I) to the base.
+    let forward (origin: Base) (draws: Tensor) : Tensor =
+        byPoint MixtureLayer.forward origin draws
+
+    let inverse (origin: Base) (points: Tensor) : Tensor =
+        byPoint MixtureLayer.inverse origin points
+
+    /// The log-density and, if asked for, its gradient.
+    let logDensity (origin: Base) (withScores: bool) (points: Tensor) : Tensor * Tensor option =
+        match origin with
+        | Base.Normal _ -> Network.baseLogDensity points, (if withScores then Some -points else None)
+        | Base.Mixture mixture ->
+            let place = Tensors.placeOf points
+
+            let struct (logs, scores) =
+                Kernels
+                    .DiagonalMixture(mixture.LogWeights, mixture.Means, mixture.LogSds)
+                    .At(Tensors.download points, withScores)
+
+            Tensors.upload place logs,
+            (if withScores then
+                 Some(Tensors.matrix place mixture.Dimension scores)
+             else
+                 None)
+
+    /// Independent draws.
+    let sample (place: Placement) (count: int) (random: Random) (origin: Base) : Tensor =
+        match origin with
+        | Base.Normal d -> Particles.independent d count random |> Particles.toTensor place d
+        | Base.Mixture mixture ->
+            let sums = Array.scan (+) 0.0 (Vec.exps mixture.LogWeights)
+
+            Array.init count (fun _ ->
+                MixtureLayer.place mixture (Seed.pick random sums) (Particles.independent mixture.Dimension 1 random))
+            |> Tensors.ofPoints place
+
+    /// The number of particles for a wish of so many. Each component gets the same number of opposite pairs, however light
+    /// it is.
+    let roundedUp (count: int) (origin: Base) : int =
+        match origin with
+        | Base.Normal _ -> count
+        | Base.Mixture mixture -> (count + 2 * mixture.Count - 1) / (2 * mixture.Count) * 2 * mixture.Count
+
+    /// Component after component.
+    let private stratified (place: Placement) (count: int) (random: Random) (mixture: MixtureLayer) : BaseDraws =
+        let d, pairs =
+            mixture.Dimension, roundedUp count (Base.Mixture mixture) / (2 * mixture.Count)
+
+        let points =
+            [|
+                for c in 0 .. mixture.Count - 1 do
+                    for z in Array.chunkBySize d (Particles.halves d pairs random) do
+                        MixtureLayer.place mixture c z
+                        MixtureLayer.place mixture c (Vec.scale -1.0 z)
+            |]
+
+        {
+            Points = Tensors.ofPoints place points
+            Weights =
+                Array.init points.Length (fun j ->
+                    exp (max leastLogWeight mixture.LogWeights[j / (2 * pairs)]) / float (2 * pairs))
+        }
+
+    let particles (place: Placement) (design: Design) (count: int) (random: Random) (origin: Base) : BaseDraws =
+        let weighted (d: int) (draws: float[], weights: float[]) =
+            {
+                Points = Particles.toTensor place d draws
+                Weights = weights
+            }
+
+        let equal = Array.create count (1.0 / float count)
+
+        match origin, design with
+        | Base.Mixture mixture, _ -> stratified place count random mixture
+        | Base.Normal d, Design.Independent -> weighted d (Particles.independent d count random, equal)
+        | Base.Normal d, Design.Even -> weighted d (Particles.even d count random, equal)
+        | Base.Normal d, Design.Widened -> weighted d (Particles.widened d count random)

@@ -1,0 +1,126 @@
+namespace Iklpd.Flows
+
+open System
+open Iklpd
+open TorchSharp
+
+/// A flow, with the step's objective at the particles that judge it.
+[<NoComparison; NoEquality>]
+type internal Judged = { Flow: Flow; Found: Assessment }
+
+module internal Judged =
+    /// A rise within this many standard errors may be the particles' own noise.
+    let private noiseErrors = 2.0
+
+    /// Whether a flow's objective is clearly above another's. To first order, their difference is the mean of that of η
+    /// over the particles, which both flows push from the same draws.
+    let exceeds (other: Judged) (judged: Judged) : bool =
+        let a, b = judged.Found, other.Found
+
+        let error =
+            if a.Finite = b.Finite then
+                let terms =
+                    Vec.addScaled a.Eta -1.0 b.Eta
+                    |> Vec.centre a.Weights
+                    |> Array.map2 (*) a.Weights
+
+                sqrt (Vec.dot terms terms)
+            else
+                sqrt ((Assessment.variance a + Assessment.variance b) * Vec.dot a.Weights a.Weights)
+
+        a.Total - b.Total > noiseErrors * error
+
+/// Step k on flows: its objective, the particles that train, and the others that judge. Make it within a session.
+/// `toMixture` says whether the step may turn the flow into a mixture.
+[<Sealed>]
+type internal StepProblem
+    (settings: FlowSettings, functional: Functional, request: StepRequest, previous: Flow, toMixture: bool) =
+    /// Flows are judged on this many times the particles of an iteration, and on at least so many.
+    static let judgedPerTrained = 4
+    static let leastJudged = 2048
+
+    let d, parts = previous.BaseDimension, functional.Parts
+
+    // A mixture's components grow narrower and lighter than single precision holds.
+    let place =
+        if previous.HasMixture || toMixture then
+            (FlowOptions.placement settings).Double
+        else
+            FlowOptions.placement settings
+
+    let random = Seed.stream settings.Seed request.Index
+
+    // A little mass far out explains the outlying rows of an NPMLE loss, and plain draws would seldom land there.
+    let design =
+        if parts.Terms |> List.exists (fun (_, term) -> term.Rows.IsSome) then
+            Design.Widened
+        else
+            Design.Even
+
+    let objective = StepObjective(settings, place, parts, request.StepSize, previous)
+
+    let assess (flow: Flow) : Assessment option =
+        use _scope = torch.NewDisposeScope()
+        let origin = fst (Base.split d flow.Layers)
+
+        let count =
+            max leastJudged (judgedPerTrained * Base.roundedUp settings.Particles origin)
+
+        let draws =
+            Base.particles place design count (Seed.stream (Seed.derive settings.Seed request.Index) 3) origin
+
+        objective.Assess((Pushforward.create place d count flow.Layers).Forward(draws.Points, false), draws.Weights)
+
+    let judge (flow: Flow) : Judged option =
+        assess flow
+        |> Option.filter (fun found -> found.Lost <= Assessment.MostLost && Double.IsFinite found.Total)
+        |> Option.map (fun found -> { Flow = flow; Found = found })
+
+    member _.Settings: FlowSettings = settings
+    member _.Request: StepRequest = request
+    member _.Place: Placement = place
+    member _.Objective: StepObjective = objective
+
+    /// ρ_(k−1), at which the objective is F.
+    member val Previous: Judged =
+        judge previous
+        |> Option.defaultWith (fun () ->
+            Require.reject
+                "functional"
+                "It is NaN or infinite at most of the flow's particles. Check it, declare its parameters' constraints, or start elsewhere.")
+
+    /// The draws of one iteration.
+    member _.Draw(origin: Base) : BaseDraws =
+        if settings.FixedParticles then
+            Base.particles place Design.Independent settings.Particles (Seed.stream settings.Seed 0) origin
+        else
+            Base.particles place design settings.Particles random origin
+
+    /// The rows of one iteration, unless it has them all.
+    member _.Batch() : Parts option =
+        settings.BatchSize
+        |> Option.map (fun size -> (Functional.miniBatch size (random.Next()) functional).Parts)
+
+    /// None if the flow overflows, or the functional is not finite under it.
+    member _.Judge(flow: Flow) : Judged option = judge flow
+
+    /// Whether a flow solves the step after all its iterations.
+    member _.IsCloseEnough(judged: Judged) : bool =
+        settings.Rules.IsEmpty
+        || settings.Rules
+           |> List.exists (fun rule ->
+               match rule with
+               | InnerRule.Excess tolerance -> Assessment.stepExcess objective.Epsilon judged.Found <= tolerance
+               | _ -> false)
+
+    member _.Report(judged: Judged, iterations: int, solved: bool) : Report =
+        let found = judged.Found
+
+        Report(
+            found.Value,
+            Some(Gap.Estimate(Assessment.excess parts.Entropy found.Weights found.Variation)),
+            (Residual.ofValues found.Weights found.Variation).Variance,
+            Residual.ofValues found.Weights found.Eta,
+            iterations,
+            solved
+        )

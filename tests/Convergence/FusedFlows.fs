@@ -1,0 +1,127 @@
+/// The kernels' flows against autograd on tensors.
+module Iklpd.Tests.FusedFlows
+
+open System
+open Expecto
+open Iklpd
+open Iklpd.Flows
+open TorchSharp
+
+/// No size is a whole number of registers.
+let private count = 53
+
+let private layersOf architecture dimension =
+    let ones = Array.create dimension 1.0
+    let blank = Flow.normal architecture 1 ones ones
+
+    // A first weight of 0 makes a ReLU unit that never switches.
+    let gentle (a: Layer) (b: Layer) =
+        { a with
+            Values = Vec.addScaled a.Values 0.05 b.Values |> Array.updateAt 0 0.0
+        }
+
+    if (architecture: Architecture).IsPlain then
+        List.map2 gentle blank.Layers (FlowMaps.shaken blank).Layers
+    else
+        (FlowMaps.shaken blank).Layers
+
+/// Wide enough for some points to lie beyond the splines' range.
+let private draws rows seed =
+    Base.sample (Tensors.onCpu ()) count (Random seed) (Base.Normal rows) *. 1.7
+
+/// Points, log-densities, scores, the inverse, and the gradient in all weights but those of the kept layers.
+let private agrees allowed (place: Placement) particles dimension (kept: Layer list, trained: Layer list) =
+    let exact, cast = Tensors.onCpu (), fun (x: Tensor) -> x.to_type place.Type
+    let origin, before = Base.split dimension kept
+    let z, onPoints, onLogs = draws dimension 1, draws dimension 2, (draws 1 3)[0L]
+    let weights = (Network.flatten exact trained).requires_grad_ true
+
+    let points, logs =
+        Network.forward (Network.create exact dimension before @ Network.views dimension trained weights) z
+
+    let expected =
+        (Pushforward.ofNetwork origin (Network.create exact dimension (before @ trained))).At(points, true)
+
+    let networks = TrainableLayers(place, dimension, particles, kept, trained)
+    let trainable: ITrainable = networks
+    let pass = trainable.Forward((fun _ -> { Points = cast z; Weights = [||] }), true)
+
+    pass.Backward
+        {
+            OnPoints = cast onPoints
+            OnLogs = cast onLogs
+            OnWeights = [||]
+        }
+    |> ignore
+
+    for wanted, found, what in
+        [
+            points, pass.Pushed.Points, "particles"
+            expected.LogDensities, pass.Pushed.LogDensities, "log ρ"
+            expected.Scores.Value, pass.Pushed.Scores.Value, "∇log ρ"
+            Tensors.gradient ((points * onPoints).sum 0L ++ logs * onLogs) weights, trainable.Gradient, "gradient"
+            z, networks.Inverse(cast points), "inverse"
+        ] do
+        allClose allowed (Tensors.download wanted) (Tensors.download found) what
+
+[<Tests>]
+let tests =
+    testList
+        "fused flows"
+        [
+            for architecture in
+                [
+                    Architecture.Plain(4, 37)
+                    Architecture.Affine(5, 13)
+                    Architecture.Spline(3, 13)
+                ] do
+                for dimension, precision, allowed in
+                    [
+                        1, torch.ScalarType.Float64, 1e-8
+                        2, torch.ScalarType.Float64, 1e-8
+                        7, torch.ScalarType.Float64, 1e-8
+                        7, torch.ScalarType.Float32, 3e-3
+                    ] do
+                    test $"{architecture} in {dimension}-D and {precision} gives the same fused as on tensors" {
+                        use _session = Tensors.session 1
+
+                        agrees
+                            allowed
+                            { Tensors.onCpu () with
+                                Type = precision
+                            }
+                            count
+                            dimension
+                            ([], layersOf architecture dimension)
+                    }
+
+            test "so do blocks after kept ones and a mixture, and those that are too large to fuse" {
+                use _session = Tensors.session 1
+
+                let kept =
+                    layersOf (Architecture.Mixture 5) 3 @ layersOf (Architecture.Plain(2, 5)) 3
+
+                agrees 1e-8 (Tensors.onCpu ()) count 3 (kept, layersOf (Architecture.Spline(2, 6)) 3)
+                let large = layersOf (Architecture.Plain(2, 128)) 3
+                Expect.isTrue (Pushforward.isLarge large 512) "it trains on tensors"
+                agrees 1e-8 (Tensors.onCpu ()) 512 3 (kept, large)
+            }
+
+            test "a mixture's scores are the differences of its log-density" {
+                use _session = Tensors.session 1
+
+                let origin, points =
+                    fst (Base.split 3 (layersOf (Architecture.Mixture 11) 3)), draws 3 1
+
+                let direction = draws 3 2
+
+                let at step =
+                    Tensors.download (fst (Base.logDensity origin false (points ++ direction *. step)))
+
+                allClose
+                    1e-6
+                    (Vec.addScaled (at 1e-6) -1.0 (at -1e-6) |> Vec.scale 5e5)
+                    (Tensors.download (((snd (Base.logDensity origin true points)).Value * direction).sum 0L))
+                    "slopes"
+            }
+        ]
