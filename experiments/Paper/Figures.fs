@@ -75,7 +75,7 @@ let private curves (experiment: Experiment) (setting: string, results: Results) 
                         match List.choose height seen with
                         | [] -> ()
                         | heights when isTimed -> seen |> List.averageBy (_.Seconds >> log10), heights
-                        | heights when k <= experiment.Steps || name = Trial.OnAtoms -> float k, heights
+                        | heights when k <= experiment.Steps -> float k, heights
                         | _ -> ()
                 ]
 

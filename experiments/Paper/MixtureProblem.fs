@@ -40,7 +40,7 @@ type MixtureProblem(x: float[][], likelihood: Likelihood, fresh: Likelihood, tru
     /// The solver on atoms, at its end.
     member this.OnAtoms() : Observation list =
         let fit, seconds = optimum.Value
-        [ Trial.plain fit.History.Length seconds (this.Scores(1, fit.Prior)) ]
+        [ Trial.plain 1 seconds (this.Scores(1, fit.Prior)) ]
 
     /// ρ_0: N(0, sd²) in each mean, and in the logarithm of each variance over its floor.
     member _.Start(architecture: Architecture, sd: float, seed: int) : Flow =

@@ -87,15 +87,15 @@ let private summarise (experiment: Experiment) (results: Figures.Results) : unit
             ]
             |> String.concat "  "
 
-        let steps = List.collect snd own
+        let steps =
+            own
+            |> List.collect snd
+            |> List.filter (fun o -> o.InnerIterations > 0 || not o.Solved)
 
-        printfn
-            "%s, %s%s: %d of %d steps solved"
-            setting
-            name
-            remark
-            (List.length (List.filter _.Solved steps))
-            steps.Length
+        printfn "%s, %s%s" setting name remark
+
+        if not steps.IsEmpty then
+            printfn "  %d inner loops unsolved" (steps |> List.filter (_.Solved >> not) |> List.length)
 
         for label, value in
             [

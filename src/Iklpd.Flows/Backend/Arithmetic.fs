@@ -42,10 +42,6 @@ module internal Arithmetic =
         member x.NanUnless(other: Tensor, limit: float) : Tensor =
             holding nan (fun filler -> holding limit (fun most -> x.masked_fill (other.abs().gt most, filler)))
 
-        /// x + a∘b
-        member x.PlusProduct(a: Tensor, b: Tensor) : Tensor =
-            holding 1.0 (fun one -> x.addcmul (a, b, one))
-
         /// x ← factor·x
         member x.ScaleInPlace(factor: float) : unit = holding factor x.mul_ |> ignore<Tensor>
 
