@@ -30,12 +30,16 @@ let private helix (random: Random) : float[] =
     let t = 4.0 * Math.PI * random.NextDouble()
     [| 4.0 * cos t; 4.0 * sin t; t |]
 
+let private line (random: Random) : float[] =
+    let t = 2.0 * Targets.gaussian random
+    Array.create 6 t
+
 let private cases: Case list =
     [
         "Two moons", withUnitErrors Targets.drawTwoMoons
         "A helix in 3-D", withUnitErrors helix
         "Location-scale, d = 2", locationScale
-        "A line in 6-D", withUnitErrors (fun random -> Array.create 6 (2.0 * Targets.gaussian random))
+        "A line in 6-D", withUnitErrors line
         "Cauchy", withUnitErrors (fun random -> [| Targets.gaussian random / Targets.gaussian random |])
     ]
 
