@@ -112,12 +112,7 @@ let tests =
                 for d in [ 1; 3 ] do
                     let flow = flowOf (Architecture.Mixture 9) d
 
-                    for z in
-                        [
-                            Array.create d 0.3
-                            Array.init d (fun k -> 7.0 - 6.5 * float k)
-                            Array.create d -45.0
-                        ] do
+                    for z in [ Array.create d 0.3; Array.take d [| 7.0; 0.5; -6.0 |]; Array.create d -45.0 ] do
                         let theta = Flow.forward flow [ z ]
                         allClose 1e-7 z (Flow.inverse flow theta).[0] "inverse"
 
