@@ -145,7 +145,11 @@ let tests =
 
                 Flow.logDensity result.Measure (Flow.sample 10 1 result.Measure) |> ignore
                 Expect.isGreaterThan seen.Count 3000 "iterations"
-                atMost (float (Seq.max (Seq.take 1001 seen))) (float (Seq.max seen)) "live tensors during the run"
+
+                // A call that a garbage collection interrupts is repeated, and holds more. So the medians are compared.
+                let median calls = Seq.item 500 (Seq.sort calls)
+                let first, last = Seq.take 1000 seen, Seq.skip (seen.Count - 1000) seen
+                Expect.equal (median last) (median first) "live tensors during the run"
                 Expect.equal (live ()) before "live tensors after it"
             }
 
