@@ -1,5 +1,5 @@
 // Fits a mixing distribution, shrinks each row, and draws both in npmle.png.
-#r "nuget: Iklpd.Core, 0.1.0"
+#r "nuget: Iklpd.Core, 0.2.0"
 #r "nuget: ScottPlot, 5.1.59"
 
 open System.IO

@@ -1,5 +1,5 @@
 // Fits a mixing distribution, shrinks each row, and draws the result in npmle.png: dotnet run npmle.cs
-#:package Iklpd.CSharp@0.1.0
+#:package Iklpd.CSharp.Core@0.2.0
 #:package ScottPlot@5.1.59
 #:property PublishAot=false
 

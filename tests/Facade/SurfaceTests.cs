@@ -8,7 +8,7 @@ public sealed class SurfaceTests
 {
     private const BindingFlags Declared = BindingFlags.Public | BindingFlags.Instance | BindingFlags.Static | BindingFlags.DeclaredOnly;
 
-    private static readonly Type[] Facade = typeof(Npmle).Assembly.GetExportedTypes();
+    private static readonly Type[] Facade = Exported("Iklpd.CSharp");
 
     [Theory]
     [InlineData("Iklpd.Kernels")]
@@ -18,7 +18,7 @@ public sealed class SurfaceTests
     public void NothingRecordedIsGoneAndNothingNewIsUnrecorded(string assembly)
     {
         string path = Path.Join(Root(), "api", $"{assembly}.txt");
-        string[] present = [.. Assembly.Load(assembly).GetExportedTypes().SelectMany(Describe).Distinct().Order(StringComparer.Ordinal)];
+        string[] present = [.. Exported(assembly).SelectMany(Describe).Distinct().Order(StringComparer.Ordinal)];
         string[] gone = [.. File.ReadAllLines(path).Except(present)];
         Assert.True(gone.Length == 0, $"This breaks callers of:\n{string.Join('\n', gone)}");
         if (Environment.GetEnvironmentVariable("IKLPD_RECORD") == "1")
@@ -45,6 +45,11 @@ public sealed class SurfaceTests
             Assert.True(property.SetMethod?.ReturnParameter.GetRequiredCustomModifiers().Contains(typeof(IsExternalInit)) ?? true, property.Name);
         });
     }
+
+    [Fact]
+    public void TheWholeFacadeForwardsEveryTypeOfItsCore() => Assert.Empty(Exported("Iklpd.CSharp.Core").Except(Facade));
+
+    private static Type[] Exported(string name) => [.. Assembly.Load(name).GetExportedTypes(), .. Assembly.Load(name).GetForwardedTypes()];
 
     private static string Root()
     {

@@ -1,7 +1,7 @@
 namespace Iklpd.CSharp;
 
 /// <summary>A map from τ_k and ρ_(k−1) to ρ_k.</summary>
-/// <typeparam name="T"><see cref="Measure"/> or <see cref="Flow"/>.</typeparam>
+/// <typeparam name="T"><see cref="Measure"/> or <c>Flow</c>.</typeparam>
 public sealed class Step<T> where T : class
 {
     internal Step(Iklpd.Step<object> core) => Core = core;

@@ -43,7 +43,7 @@ public sealed class Report
 }
 
 /// <summary>ρ_k, with the step that made it.</summary>
-/// <typeparam name="T"><see cref="CSharp.Measure"/> or <see cref="Flow"/>.</typeparam>
+/// <typeparam name="T"><see cref="CSharp.Measure"/> or <c>Flow</c>.</typeparam>
 public sealed class Iterate<T> where T : class
 {
     internal Iterate(Iklpd.Iterate<object> core) => Core = core;
