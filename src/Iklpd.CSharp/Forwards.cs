@@ -37,6 +37,7 @@ using Iklpd.CSharp;
 [assembly: TypeForwardedTo(typeof(ShrinkFit))]
 [assembly: TypeForwardedTo(typeof(ShrinkOptions))]
 [assembly: TypeForwardedTo(typeof(Source))]
+[assembly: TypeForwardedTo(typeof(StandardErrors))]
 [assembly: TypeForwardedTo(typeof(Step))]
 [assembly: TypeForwardedTo(typeof(Step<>))]
 [assembly: TypeForwardedTo(typeof(Stop))]

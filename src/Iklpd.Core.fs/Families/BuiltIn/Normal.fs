@@ -58,10 +58,21 @@ let measured (k: int) (rows: int) (x: float[]) (argument: string, index: int, ne
             1.0, 1.0
 
     if not (Vec.largestSize values / unit < Column.Largest && width < 1e100) then
-        let problem =
-            $"the standard error {Require.show unit} is too small beside the other values"
+        let largest = Vec.largestSize values
 
-        raise (DataException(argument, index, Array.IndexOf(inverses, sharpest), problem))
+        // The fault lies with whichever is farther from the typical one of its own column.
+        if width < 1e100 && largest / Column.typicalPositive (Array.map abs values) >= width then
+            let row = values |> Array.findIndex (fun value -> abs value = largest)
+
+            let problem =
+                $"the value {Require.show values[row]} is too large beside the standard error {Require.show unit}"
+
+            raise (DataException("x", k, row, problem))
+        else
+            let problem =
+                $"the standard error {Require.show unit} is too small beside the other values"
+
+            raise (DataException(argument, index, Array.IndexOf(inverses, sharpest), problem))
 
     {
         Values = values
