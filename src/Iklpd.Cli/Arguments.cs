@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
@@ -10,7 +9,7 @@ internal static class Arguments
 
     public static Option<string> Threads() => Text("--threads", "N", "It never changes the result. Default: one per processor.");
 
-    public static Option<string> Plot() => Text("--plot", "FILE.png|svg", "Draws the data with the fit, the prior, the shrinkage, and how the fit went.");
+    public static Option<string> Plot() => Text("--plot", "FILE.png|svg", "Draws the data with the fit, the prior, the shrinkage, and the calibration.");
 
     public static Option<string> FamilyName() =>
         new("--family") { HelpName = "NAME", Description = $"The distribution of a row given its parameter: {Cli.Family.Names}.", Required = true };
@@ -34,8 +33,9 @@ internal static class Arguments
             var entries => entries,
         };
 
-    public static Source[]? Sources(this ParseResult parsed, Option<string> option, bool mayBeNumber) =>
-        parsed.List(option)?.Select(entry => mayBeNumber && NumberFormat.Plain.TryParse(entry, out double value) ? Source.Number(value) : Source.Column(entry)).ToArray();
+    /// <summary>From the command line, or else from the model.</summary>
+    public static ColumnList? Columns(this ParseResult parsed, Option<string> option, bool mayBeNumber, SavedModel? model) =>
+        parsed.GetValue(option) is { } typed ? new(option.Name, typed, mayBeNumber) : model?.Sources(option.Name[2..]) is [_, ..] stored ? new(stored) : null;
 
     public static double? Number(this ParseResult parsed, Option<string> option, string what, Func<double, bool> isValid) =>
         parsed.GetValue(option) is { } text ? Number(option, text, what, isValid) : null;

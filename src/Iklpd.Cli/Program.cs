@@ -1,12 +1,11 @@
 using Iklpd.Cli;
 
 Rehearsal.StartFor(args);
-using var interrupt = new CancellationTokenSource();
-Console.CancelKeyPress += (_, key) =>
+using var interrupts = new Interrupts();
+// Tool.Run flushes it, and reports any failure.
+var output = new StreamWriter(Iklpd.CSharp.SafeFile.OpenStandardOutput(), bufferSize: 1 << 16);
+return Tool.Run(args, new Terminal(Console.OpenStandardInput, output, Console.Error, !Console.IsErrorRedirected, interrupts.Token)
 {
-    // The first Ctrl-C keeps the best model so far; a second one ends the process.
-    key.Cancel = !interrupt.IsCancellationRequested;
-    interrupt.Cancel();
-};
-using var output = new StreamWriter(Console.OpenStandardOutput(), bufferSize: 1 << 16);
-return Tool.Run(args, new Terminal(Console.OpenStandardInput, output, Console.Error, !Console.IsErrorRedirected, interrupt.Token));
+    ShowsOutput = !Console.IsOutputRedirected,
+    KeepResults = interrupts.KeepResults,
+});

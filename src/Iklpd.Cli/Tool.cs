@@ -7,7 +7,28 @@ internal static class Tool
 {
     public const int Done = 0, BadInput = 1, NotConverged = 2;
 
+    public const string Interrupted = "interrupted; nothing was written.";
+
     public static int Run(string[] arguments, Terminal terminal)
+    {
+        int code = Done;
+        try
+        {
+            code = Invoke(arguments, terminal);
+            terminal.Output.Flush();
+        }
+        // Files explain their own failures, so this is one of standard output. After bad input, one line has been said.
+        catch (IOException error)
+        {
+            if (Terminal.IsClosedPipe(error) || code == BadInput)
+                return code;
+            terminal.Say($"standard output cannot be written: {error.Message}");
+            return BadInput;
+        }
+        return code;
+    }
+
+    private static int Invoke(string[] arguments, Terminal terminal)
     {
         var root = new RootCommand("Estimates a mixing distribution, and from it better estimates for each row.")
         {
@@ -25,7 +46,7 @@ internal static class Tool
         }
         catch (Exception error) when (error is InputException or OperationCanceledException or OutOfMemoryException)
         {
-            terminal.Say(error is InputException ? error.Message : error is OutOfMemoryException ? "out of memory." : "interrupted; nothing was written.");
+            terminal.Say(error is InputException ? error.Message : error is OutOfMemoryException ? "out of memory." : Interrupted);
             return BadInput;
         }
     }

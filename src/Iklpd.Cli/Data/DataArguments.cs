@@ -12,60 +12,62 @@ internal sealed record Reading
 
     public ExtraArguments? Extras { get; init; }
 
-    /// <summary>Whether the model's column of weights must be there. If not, a shrinkage fit's is read where it is found.</summary>
+    /// <summary>Whether the model's column of weights must be there. If not, it is read where it is found.</summary>
     public bool NeedsWeights { get; init; } = true;
 
     public bool MayAssumeErrors { get; init; } = true;
 }
 
-/// <summary>The options that say what a file holds and how it is written. All commands have them.</summary>
+/// <summary>The options that say what a file holds. All commands have them.</summary>
 internal sealed class DataArguments
 {
     private readonly Option<string> x = Text("--x", "COL[,COL...]", "The observations: one column per dimension. For a matrix, by default all columns.");
     private readonly Option<string> weight = Text("--weight", "COL", "Frequencies: a row of weight 2 counts as two rows.");
-    private readonly Option<string> delimiter = Text("--delimiter", "comma|semicolon|tab|bar|space", "Between cells. Default: detected.");
-    private readonly Option<string> mark = Text("--decimal", "point|comma", "The decimal mark. Default: detected.");
-    private readonly Option<string> encoding = Text("--encoding", "NAME", "Such as windows-1250. Default: UTF-8 or UTF-16, else Windows-1252.");
-    private readonly Option<string> sheet = Text("--sheet", "NAME", "Of a workbook. Default: the one with the columns.");
-    private readonly Option<string> headerLine = Text("--header-line", "N", "Default: the first line with the columns' names.");
-
     private readonly OrderedDictionary<Known, Option<string>> knowns = KnownOptions();
+    private readonly ErrorArguments errors = new();
+    private readonly FileArguments form = new();
 
-    public Argument<string> File { get; } = new("FILE") { Description = "A table with a header row: CSV and its kin, gzipped or not, or Excel. - is standard input." };
+    public Argument<string> File { get; } = new("FILE") { Description = "A table: CSV and its kin, Excel or Parquet, compressed or not. - is standard input." };
 
-    public Option[] Options => [x, .. knowns.Values, weight, delimiter, mark, encoding, sheet, headerLine];
-
-    /// <summary>Whether the standard errors are taken to be 1, for want of an option.</summary>
-    public bool AssumesErrors(ParseResult parsed, Family family) => family.Knowns.Contains(Known.Se) && parsed.GetValue(knowns[Known.Se]) is null;
+    public Option[] Options => [x, .. knowns.Values, .. errors.Options, weight, .. form.Options];
 
     /// <summary>Opens the file and finds the columns.</summary>
     public DataFile Open(ParseResult parsed, Family named, Terminal terminal, Reading reading)
     {
         SavedModel? model = reading.Model;
-        Source[]? Entries(Option<string> option, bool mayBeNumber) =>
-            parsed.Sources(option, mayBeNumber) ?? (model?.Sources(option.Name[2..]) is { Length: > 0 } stored ? [.. stored] : null);
-
-        bool hasCovariances = parsed.GetValue(knowns[Known.Cov]) is not null || (parsed.GetValue(knowns[Known.Se]) is null && model?.Sources(Known.Cov.Option).Length > 0);
-        Family family = named == Family.Normal && hasCovariances ? Family.Correlated : named;
-        if (knowns.Keys.Except(family.Knowns).Select(known => knowns[known]).FirstOrDefault(option => parsed.GetValue(option) is not null) is { } stray)
-            throw new InputException(family == Family.Correlated && stray == knowns[Known.Se] ? "Give --se or --cov, not both." : $"{stray.Name} does not apply to the {family.Name} family.");
-        string[] columns = [.. (Entries(x, false) ?? []).Select(source => source.ToString())];
-        if (columns.Length == 0 && family.Kind != Kind.Matrix)
+        ColumnList? Entries(Option<string> option) => parsed.Columns(option, knowns.ContainsValue(option), model);
+        Option<string>? errorOption = ErrorOption(parsed, named, model);
+        Family family = errorOption == knowns[Known.Cov] && named == Family.Normal ? Family.Correlated : named;
+        Option<string>? substitute = errors.Substitutes.Contains(errorOption) ? errorOption : null;
+        Option<string>[] own = [.. family.Knowns.Select(known => known == Known.Se ? substitute ?? knowns[known] : knowns[known])];
+        if (knowns.Values.Concat(errors.Substitutes).Except(own).FirstOrDefault(option => parsed.GetValue(option) is not null) is { } stray)
+            throw new InputException($"{stray.Name} does not apply to the {family.Name} family.");
+        if (Entries(x) is null && family.Kind != Kind.Matrix)
             throw new InputException($"--x is required{(model is null ? "" : ", as the model does not name its columns")}.");
-        if (columns.Length > 1 && !family.IsMultivariate)
-            throw new InputException($"--x names {columns.Length} columns, but the {family.Name} family takes one.");
-        if (!reading.MayAssumeErrors && AssumesErrors(parsed, family))
-            throw new InputException("Give the standard errors with --se: their column, or --se 1 for z-scores.");
-        // A default would be a guess at how a model that names no columns was fitted.
-        Source[][] sources = [.. family.Knowns.Select(known => Complete(family, known, Entries(knowns[known], true), columns.Length, model is null))];
-        string? weights = Entries(weight, false)?[0].ToString();
-        var file = new CsvFile(parsed.GetRequiredValue(File), ReadOptions(parsed), [.. columns.Select(name => Cell.Name(name))], terminal);
+        bool assumesErrors = family.Knowns.Contains(Known.Se) && errorOption is null && model is null;
+        if (assumesErrors && !reading.MayAssumeErrors)
+            throw new InputException("Give the standard errors with --se: their column, or --se 1 for z-scores. --t, --p or --ci will also do.");
+        ColumnList[] lists = [.. own.Prepend(x).Select(Entries).OfType<ColumnList>()];
+        ReadOptions options = form.Parse(parsed, model, header => [.. lists.SelectMany(list => list.Names(header))]);
+        bool isLog = errors.TakesLog(parsed, family, model);
+        var file = Table.Open(parsed.GetRequiredValue(File), options, terminal);
         try
         {
-            bool isAtHand = parsed.GetValue(weight) is not null || file.Header.Contains(Cell.Name(weights), StringComparer.OrdinalIgnoreCase);
-            weights = reading.NeedsWeights || (model?.Shrunk is not null && isAtHand) ? weights : null;
-            columns = columns.Length > 0 ? columns : AllColumns(file, weights, parsed);
-            return new DataFile(file, family, columns, sources, weights, reading.Extras?.Resolve(parsed, family, columns, file, model) ?? ExtraColumns.None);
+            string? weights = Weights(Entries(weight)?.Names(file.Header), file, reading.NeedsWeights || parsed.GetValue(weight) is not null);
+            string[] names = Entries(x)?.Names(file.Header) ?? AllColumns(file, weights);
+            if (names.Length > 1 && !family.IsMultivariate)
+                throw new InputException($"--x names {names.Length} columns, but the {family.Name} family takes one.");
+            // A default would be a guess at how a model that names no columns was fitted.
+            Source[][] sources = [.. family.Knowns.Zip(own, (known, option) => option == substitute ? [] : Complete(family, known, Entries(option)?.In(file.Header), names.Length, model is null))];
+            var columns = new Columns(family, names, sources, weights, reading.Extras?.Resolve(parsed, family, names, file, model) ?? ExtraColumns.None)
+            {
+                Errors = errors.Resolve(parsed, substitute is null ? null : (substitute, Entries(substitute)!.Names(file.Header)), names.Length, model),
+                IsLog = isLog,
+                AssumesErrors = assumesErrors,
+            };
+            IEnumerable<Option<string>> numeric = reading.Extras is null ? knowns.Values : knowns.Values.Append(reading.Extras.ErrorDf);
+            var ambiguous = numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(file.Header) ?? []).Select(number => Doubts.OfNumber(file, option.Name, number)));
+            return new DataFile(file, columns, options, model is null ? [.. ambiguous, .. Doubts.OfHeader(file, columns)] : [.. ambiguous]);
         }
         catch
         {
@@ -98,23 +100,30 @@ internal sealed class DataArguments
             : throw new InputException($"--{known.Option} has {entries.Length} entries, but needs {count} for the {dimension} of --x.");
     }
 
-    private string[] AllColumns(CsvFile file, string? weights, ParseResult parsed)
+    private static string? Weights(string[]? names, Table file, bool isNeeded) => names switch
     {
-        if (parsed.GetValue(headerLine) is null && file.Header.All(name => NumberFormat.Plain.TryValue(name, out _)))
-            throw new InputException($"{file.Name}: line {file.Layout.HeaderLine} holds only numbers. Add a header, or confirm this one with --header-line {file.Layout.HeaderLine}.");
+        null => null,
+        [var name] => isNeeded || file.Header.Has(name) ? name : null,
+        _ => throw new InputException($"--weight names {names.Length} columns, but takes one."),
+    };
+
+    private static string[] AllColumns(Table file, string? weights)
+    {
+        if (file is TextTable { HasNumericHeader: true, Layout.HeaderLine: var line })
+            throw new InputException($"{file.Name}: line {line} holds only numbers. Give --no-header, or confirm it as the header with --header-line {line}.");
         int left = weights is null ? -1 : file.Find("--weight", weights);
         return file.Header.Where((name, c) => c != left && name != "").ToArray() is { Length: > 0 } all ? all : throw new InputException($"{file.Name}: there are no columns for the matrix.");
     }
 
-    private ReadOptions ReadOptions(ParseResult parsed)
+    // The one option that gives the errors of a location: from the command line, or else from the model.
+    private Option<string>? ErrorOption(ParseResult parsed, Family family, SavedModel? model)
     {
-        char? Sign(Option<string> option, string signs) => parsed.GetValue(option) switch
+        Option<string>[] all = family.Knowns.Contains(Known.Se) ? [knowns[Known.Se], .. errors.Substitutes, knowns[Known.Cov]] : [];
+        return Array.FindAll(all, option => parsed.GetValue(option) is not null) switch
         {
-            null => null,
-            [var sign] when signs.Contains(sign) => sign,
-            var word when Array.IndexOf(option.HelpName!.Split('|'), word == "\\t" ? "tab" : word) is >= 0 and int place => signs[place],
-            var word => throw new InputException($"{option.Name} must be one of {option.HelpName}, but is '{word}'."),
+            [] => Array.Find(all, option => model?.Sources(option.Name[2..]).Length > 0),
+            [var only] => only,
+            [var first, var second, ..] => throw new InputException($"Give {first.Name} or {second.Name}, not both."),
         };
-        return new(Sign(delimiter, ",;\t| "), Sign(mark, ".,"), parsed.GetValue(encoding), parsed.GetValue(sheet), parsed.Whole(headerLine, 1, 1000));
     }
 }

@@ -5,78 +5,100 @@ namespace Iklpd.Cli;
 /// <summary>A file together with the columns that a family reads from it.</summary>
 internal sealed class DataFile : IDisposable
 {
-    private readonly int[] used, texts;
+    private readonly ReadOptions options;
+    private readonly Selection selection;
     private readonly Dictionary<string, int> places = [];
-    private readonly NumberFormat format;
+    private readonly List<string> doubts;
 
-    /// <param name="knowns">The sources of each of the family's known quantities.</param>
-    public DataFile(CsvFile file, Family family, string[] x, Source[][] knowns, string? weight, ExtraColumns extras)
+    /// <param name="doubts">Warnings, which wait until nothing has gone wrong.</param>
+    public DataFile(Table file, Columns columns, ReadOptions options, List<string> doubts)
     {
-        (File, Family, X, Knowns, Weight, Extras) = (file, family, x, knowns, weight, extras);
-        List<int> columns = [];
-        void Use(string option, string name)
+        (File, Columns, this.options, this.doubts) = (file, columns, options, doubts);
+        List<int> used = [];
+        foreach ((string option, Source[] sources) in columns.Sources.Where(entry => entry.Option != ExtraColumns.CategoricalOption))
         {
-            int column = file.Find($"--{option}", name), place = columns.IndexOf(column);
-            if (option == "x" && place >= 0)
-                throw new InputException($"--x names the column '{name}' twice.");
-            if (place < 0)
-                columns.Add(column);
-            places[name] = place < 0 ? columns.Count - 1 : place;
+            foreach (string name in sources.Select(source => source.Name).OfType<string>())
+            {
+                int column = file.Find($"--{option}", name), place = used.IndexOf(column);
+                if (option == "x" && place >= 0)
+                    throw new InputException($"--x names the column '{name}' twice.");
+                if (place < 0)
+                    used.Add(column);
+                places[name] = place < 0 ? used.Count - 1 : place;
+            }
         }
-        foreach ((string option, Source[] sources) in Sources.Where(entry => entry.Option != ExtraColumns.CategoricalOption))
-        {
-            foreach (Source source in sources.Where(source => source.Name is not null))
-                Use(option, source.Name!);
-        }
-        (used, texts) = ([.. columns], [.. extras.Categorical.Select(name => file.Find($"--{ExtraColumns.NumericOption}", name))]);
-        format = file.FormatOf(used);
+        selection = new([.. used], [.. columns.Extras.Categorical.Select(name => file.Find($"--{ExtraColumns.NumericOption}", name))]);
     }
 
-    public CsvFile File { get; }
-    public Family Family { get; }
-    public string[] X { get; }
-    public Source[][] Knowns { get; }
-    public string? Weight { get; }
-    public ExtraColumns Extras { get; }
+    public Table File { get; }
 
-    /// <summary>The family and its columns, for a summary.</summary>
-    public string Description => $"{Family.Name}: {string.Join(", ", Sources.Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"))}";
+    public Columns Columns { get; }
 
-    /// <summary>Each option with its sources, as a model records them.</summary>
-    public IEnumerable<(string Option, Source[] Sources)> Sources =>
-    [
-        ("x", [.. X.Select(Source.Column)]),
-        .. Family.Knowns.Select((known, k) => (known.Option, Knowns[k])),
-        .. Weight is null ? [] : new[] { ("weight", new[] { Source.Column(Weight) }) },
-        .. Extras.Sources,
-    ];
+    public MissingValues Missing => options.Missing;
 
-    public DataRows Parse(Block block, bool echo) => Bind(File.Parse(block, used, texts, format, echo));
+    public Family Family => Columns.Family;
 
-    /// <summary>All rows. There is at least one.</summary>
+    /// <summary>All that a model needs to read such a file again.</summary>
+    public IEnumerable<(string Option, Source[] Sources)> Remembered => Columns.Sources.Concat(new (string, Source[] Sources)[]
+    {
+        (ErrorArguments.LogOption, Columns.IsLog ? [Source.Number(1)] : []),
+        (FileArguments.NoHeaderOption, options.NoHeader ? [Source.Number(1)] : []),
+        (FileArguments.DecimalOption, options.Decimal is { } mark ? [Source.Column($"{mark}")] : []),
+        (FileArguments.MissingOption, [.. Missing.Added.Select(Source.Column)]),
+    }.Where(entry => entry.Sources.Length > 0));
+
+    /// <summary>All rows, a few at a time. There is at least one.</summary>
+    public IEnumerable<DataRows> Blocks(int threads, bool withCells) => Ordered.Select(Read(threads, withCells), threads, Bind);
+
+    /// <summary>The same at once.</summary>
     public DataRows ReadAll(int threads)
     {
-        List<Rows> parts = [.. Ordered.Select(File.Blocks(), threads, block => File.Parse(block, used, texts, format, false))];
-        long total = parts.Sum(part => (long)part.Lines.Length);
-        if (total is 0 or > 1_000_000_000)
-            throw new InputException($"{File.Name}: {(total == 0 ? "no usable rows: there are none below the header" : "more than the limit of a billion rows")}.");
+        List<Rows> parts = [.. Read(threads, withCells: false)];
+        int total = parts.Sum(part => part.Lines.Length);
         T[] Join<T>(Func<Rows, T[]> of)
         {
-            T[] all = GC.AllocateUninitializedArray<T>((int)total);
+            T[] all = GC.AllocateUninitializedArray<T>(total);
             for (int part = 0, at = 0; part < parts.Count; at += parts[part++].Lines.Length)
                 of(parts[part]).CopyTo(all, at);
             return all;
         }
-        return Bind(new Rows([.. used.Select((_, c) => Join(part => part.Columns[c]))], [.. texts.Select((_, c) => Join(part => part.Texts[c]))], Join(part => part.Lines), null));
+        var rows = new Rows(
+            [.. selection.Numbers.Select((_, c) => Join(part => part.Columns[c]))], [.. selection.Categories.Select((_, c) => Join(part => part.Categories[c]))], Join(part => part.Lines), null);
+        doubts.AddRange(Doubts.OfValues(File, Columns, name => rows.Columns[places[name]], rows.Lines));
+        return Bind(rows);
+    }
+
+    /// <summary>After reading: all that was skipped or guessed, and what looks wrong.</summary>
+    public void Report(Terminal terminal)
+    {
+        File.Report(terminal);
+        doubts.ForEach(terminal.Warn);
     }
 
     public void Dispose() => File.Dispose();
 
+    private IEnumerable<Rows> Read(int threads, bool withCells) =>
+        File.Read(selection with { WithCells = withCells }, threads).DefaultIfEmpty().Select(rows => rows ?? throw new InputException($"{File.Name}: no usable rows: there are none below the header."));
+
     private DataRows Bind(Rows rows)
     {
-        Values Of(Source source) => source.Name is { } name ? new(rows.Columns[places[name]]) : new(null, source.Value!.Value);
-        double[]? weights = Weight is null ? null : rows.Columns[places[Weight]];
-        var extras = new Extras([.. Extras.Numeric.Select(name => rows.Columns[places[name]])], rows.Texts, [.. Extras.ErrorDf.Select(Of)]);
-        return new(this, [.. X.Select(name => rows.Columns[places[name]])], [.. Knowns.Select(sources => sources.Select(Of).ToArray())], weights, extras, rows.Lines, rows.Echo);
+        double[] Raw(string name) => rows.Columns[places[name]];
+        Values Of(Source source) => source.Name is { } name ? new(Raw(name)) : new(null, source.Value!.Value);
+        var extras = new Extras([.. Columns.Extras.Numeric.Select(Raw)], rows.Categories, [.. Columns.Extras.ErrorDf.Select(Of)]);
+        Values[][] knowns = [.. Columns.Knowns.Select(sources => sources.Select(Of).ToArray())];
+        double[]? weights = Columns.Weight is null ? null : Raw(Columns.Weight);
+        // Only the end of an interval may be 0, and its error is then infinite.
+        double[] Scaled(string name, bool isEnd) => !Columns.IsLog ? Raw(name) : [.. Raw(name).Select((value, i) => value < 0 || (value == 0 && !isEnd)
+            ? weights?[i] == 0 ? double.NaN : throw File.Fault(rows.Lines[i], name, Invariant($"--log needs a positive ratio, but this is {value}"))
+            : Math.Log(value))];
+        double[][] x = [.. Columns.X.Select(name => Scaled(name, isEnd: false))];
+        if (Columns.Errors is { } errors)
+        {
+            // Student's family has its degrees of freedom after its errors.
+            Values[] df = knowns.Length > 1 ? knowns[1] : extras.ErrorDf;
+            knowns[0] = [.. x.Select((values, k) => new Values(DataRows.Explained(this, rows.Lines, () =>
+                errors.Errors(values, [.. errors.Of(k).Select(name => errors.IsInterval ? Scaled(name, isEnd: true) : Raw(name))], df.ElementAtOrDefault(Math.Min(k, df.Length - 1))), coordinate: k)))];
+        }
+        return new DataRows(this, x, knowns, weights, extras, rows.Lines, rows.Cells).WithoutVoidRows();
     }
 }

@@ -19,9 +19,9 @@ internal sealed class ExtraArguments
     public Option[] Options => [covariates, categorical, ErrorDf];
 
     /// <summary>The covariates are those of the model, if there is one.</summary>
-    public ExtraColumns Resolve(ParseResult parsed, Family family, string[] x, CsvFile file, SavedModel? model)
+    public ExtraColumns Resolve(ParseResult parsed, Family family, string[] x, Table file, SavedModel? model)
     {
-        Source[] df = parsed.Sources(ErrorDf, mayBeNumber: true) ?? [.. model?.Sources(ErrorDfOption) ?? []];
+        Source[] df = parsed.Columns(ErrorDf, mayBeNumber: true, model)?.In(file.Header) ?? [];
         if (df.Length > 0 && family != Family.Normal)
             throw new InputException($"{ErrorDf.Name} applies only to the normal family with --se.");
         if (df.Length > 1 && df.Length != x.Length)
@@ -33,7 +33,8 @@ internal sealed class ExtraArguments
             string[] Names(string option) => [.. model.Sources(option).Select(source => source.ToString())];
             return new(Names(NumericOption), Names(CategoricalOption), df);
         }
-        string[] forced = parsed.List(categorical) ?? [], given = parsed.List(covariates) ?? [];
+        string[] Listed(Option<string> option) => parsed.Columns(option, mayBeNumber: false, null)?.Names(file.Header) ?? [];
+        string[] forced = Listed(categorical), given = Listed(covariates);
         int[] categories = [.. forced.Select(name => file.Find(categorical.Name, name)).Distinct()];
         int[] open = [.. given.Select(name => file.Find(covariates.Name, name)).Distinct().Except(categories)];
         if (x.FirstOrDefault(name => open.Concat(categories).Contains(file.Find("--x", name))) is { } own)
@@ -42,24 +43,23 @@ internal sealed class ExtraArguments
         return new([.. byKind[true].Select(column => file.Header[column])], [.. byKind[false].Concat(categories).Select(column => file.Header[column])], df);
     }
 
-    private bool HoldsNumbers(CsvFile file, int column)
+    private bool HoldsNumbers(Table file, int column)
     {
-        NumberFormat[] formats = [new('.', true), new(',', true)];
         (HashSet<string> distinct, long numbers, long words, string first) = ([], 0, 0, "");
-        foreach (Rows rows in file.Blocks().Select(block => file.Parse(block, [], [column], NumberFormat.Plain, false)))
+        foreach (Rows rows in file.Read(new([], [column]), threads: 1))
         {
-            foreach ((string cell, int line) in rows.Texts[0].Zip(rows.Lines).Where(entry => entry.First != ""))
+            foreach ((string cell, int line) in rows.Categories[0].Zip(rows.Lines).Where(entry => !MissingValues.Usual.Includes(entry.First)))
             {
-                bool isNumber = Array.Exists(formats, format => format.TryParse(cell, out _));
+                bool isNumber = Cell.IsNumber(cell);
                 numbers += isNumber ? 1 : 0;
                 if (!isNumber)
-                    first = words++ > 0 ? first : $"line {line}, column '{file.Header[column]}': '{Cell.Shorten(cell)}'";
+                    first = words++ > 0 ? first : $"{file.Unit} {line}, column '{file.Header[column]}': '{Cell.Shorten(cell)}'";
                 else if (distinct.Count <= MostNumericCategories)
                     distinct.Add(cell);
             }
         }
         if (words > 0 && words * RowsPerStrayWord < numbers && distinct.Count > MostNumericCategories)
             throw new InputException($"{file.Name}, {first} is not a number, unlike most of this covariate; mend it, or give the column to {categorical.Name}.");
-        return words == 0;
+        return words == 0 && numbers > 0;
     }
 }

@@ -19,14 +19,17 @@ internal sealed record SavedModel(Model? Npmle, ShrinkFit? Shrunk)
     /// <summary>The prior, if it is on atoms.</summary>
     public Measure? Atoms => Npmle?.Prior ?? Shrunk!.Prior.Atoms;
 
+    public Rates Rates => Shrunk is null ? Rates.Local : Shrunk.Null is null ? Rates.Signs : Rates.Discoveries;
+
     public int Dimension => Shrunk?.Prior.Dimension ?? Npmle!.Prior.Dimension;
 
-    public static (SavedModel Model, Family Family) Load(string path)
+    public static (SavedModel Model, Family Family) Load(string path, Terminal terminal)
     {
         SavedModel model;
         try
         {
-            using Stream bytes = Directory.Exists(path) ? throw new InputException($"{path}: this is a folder, not a file.") : Rereadable(path);
+            using var input = new InputFile(path, null, terminal);
+            Stream bytes = input.Bytes;
             ShrinkFit? shrunk = ShrinkFit.TryLoad(bytes);
             bytes.Position = 0;
             model = shrunk is null ? new(Model.Load(bytes)) : new(shrunk);
@@ -52,25 +55,15 @@ internal sealed record SavedModel(Model? Npmle, ShrinkFit? Shrunk)
         return rows.Explained(() => Shrunk is null ? EmpiricalBayes.Posteriors(Npmle!.Prior, rows.ToLikelihood()) : Shrink.Posteriors(Shrunk, rows.ToDataset(1)));
     }
 
+    /// <summary>For each row, so many values of an x column as the model would have produced them.</summary>
+    public IEnumerable<double[]> Replicates(DataRows rows, int column, int count) => rows.Explained(() => Shrunk is null
+        ? CSharp.Replicates.Of(Npmle!.Prior, rows.ToLikelihood(), column, count, seed: 1)
+        : CSharp.Replicates.Of(Shrunk, rows.ToDataset(1), column, count, seed: 1));
+
     public void RequireSuited(string path, DataFile data)
     {
-        int needed = data.Family.Parameters(data.X).Length;
+        int needed = data.Columns.Parameters.Length;
         if (Dimension != needed)
             throw new InputException($"{path}: its {(Shrunk is null ? "atoms have" : "prior has")} {Terminal.Count(Dimension, "coordinate")}, but these columns need {needed}.");
-    }
-
-    // A pipe can be read only once.
-    private static Stream Rereadable(string path)
-    {
-        FileStream file = File.OpenRead(path);
-        if (file.CanSeek)
-            return file;
-        using (file)
-        {
-            var copy = new MemoryStream();
-            file.CopyTo(copy);
-            copy.Position = 0;
-            return copy;
-        }
     }
 }

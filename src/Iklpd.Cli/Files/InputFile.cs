@@ -3,44 +3,42 @@ using System.Text;
 
 namespace Iklpd.Cli;
 
-/// <summary>What the user has said about a file. The rest is detected.</summary>
-internal sealed record ReadOptions(char? Delimiter = null, char? Decimal = null, string? Encoding = null, string? Sheet = null, int? HeaderLine = null);
-
-/// <summary>A file or standard input, perhaps gzipped or a workbook, as text that can be read more than once.</summary>
+/// <summary>A file or standard input, unpacked, as bytes that can be read more than once.</summary>
 internal sealed class InputFile : IDisposable
 {
-    private readonly Decoding decoding = new();
-    private readonly Encoding encoding;
-    private Stream bytes = Stream.Null;
+    /// <summary>An archive can hold itself.</summary>
+    private const int MostLayers = 6;
 
-    public InputFile(string path, ReadOptions options, string[] wanted, Terminal terminal)
+    private readonly Stack<Stream> layers = [];
+    private readonly CancellationToken token;
+
+    /// <param name="member">The file to take from a zip archive.</param>
+    public InputFile(string path, string? member, Terminal terminal)
     {
-        Name = path == "-" ? "standard input" : path;
+        (Name, token) = (path == "-" ? "standard input" : path, terminal.Token);
         try
         {
             if (path != "-" && Directory.Exists(path))
                 throw new InputException($"{path}: this is a folder, not a file.");
-            bytes = path == "-" ? terminal.OpenInput() : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0);
-            if (!bytes.CanSeek)
-                Spool(bytes.CopyTo);
-            if (Start() is [0x1F, 0x8B, ..])
-                Spool(Unzip);
-            if (IsWorkbook = Workbook.Is(Start()))
-                Spool(csv => Workbook.CopySheet(Name, bytes, options.Sheet, wanted, csv));
-            encoding = options.Encoding is null || IsWorkbook ? decoding.Detect(Start()) : Decoding.Named(options.Encoding);
+            layers.Push(path == "-" ? terminal.OpenInput() : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0));
+            if (!Bytes.CanSeek)
+                layers.Push(new Spool(ChunkStream.Chunks(Bytes), token));
+            while (Unpacked(member) is { } inner)
+                layers.Push(layers.Count < MostLayers ? new Spool(Explained(inner, Format), token) : throw new InputException($"{Name}: it is packed too many times over."));
         }
         catch (Exception error)
         {
-            bytes.Dispose();
+            Dispose();
             throw Explain(Name, error);
         }
     }
 
     public string Name { get; }
 
-    public bool IsWorkbook { get; }
+    /// <summary>What lies under any compression.</summary>
+    public FileFormat Format { get; private set; }
 
-    public bool GuessedEncoding => decoding.Guessed;
+    public Stream Bytes => layers.Peek();
 
     /// <summary>The failure to read a file, in the user's terms.</summary>
     public static Exception Explain(string name, Exception error) => error switch
@@ -52,51 +50,57 @@ internal sealed class InputFile : IDisposable
         _ => error,
     };
 
-    /// <summary>From the start. One reader at a time.</summary>
-    public TextReader OpenText()
+    /// <summary>Damaged data make decoders throw exceptions of many kinds: all but these.</summary>
+    public static bool IsDamage(Exception error) => error is not (InputException or OperationCanceledException or OutOfMemoryException);
+
+    public void Dispose()
     {
-        bytes.Position = 0;
-        return new StreamReader(bytes, encoding, detectEncodingFromByteOrderMarks: false, bufferSize: 1 << 16, leaveOpen: true);
+        while (layers.TryPop(out Stream? layer))
+            layer.Dispose();
     }
 
-    public void Dispose() => bytes.Dispose();
-
-    private byte[] Start()
+    private IEnumerable<ReadOnlyMemory<byte>>? Unpacked(string? member) => (Format = FileFormats.Of(Name, Bytes.BytesAt(0, FileFormats.StartLength))) switch
     {
-        byte[] start = new byte[256];
-        bytes.Position = 0;
-        int count = bytes.ReadAtLeast(start, start.Length, throwOnEndOfStream: false);
-        bytes.Position = 0;
-        return start[..count];
-    }
+        FileFormat.Gzip => Compression.Gzip(Bytes),
+        FileFormat.Bzip2 => Compression.Bzip2(Bytes),
+        FileFormat.Xz => Compression.Xz(Bytes),
+        FileFormat.Zstd => Compression.Zstd(Bytes),
+        FileFormat.Zip => Unzipped(member),
+        _ => null,
+    };
 
-    private void Unzip(Stream plain)
+    private IEnumerable<ReadOnlyMemory<byte>>? Unzipped(string? member)
     {
-        // Without this switch, a gzip file that was cut short just ends early.
-        AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
-        using var zipped = new GZipStream(bytes, CompressionMode.Decompress, leaveOpen: true);
+        _ = Bytes.Length;
         try
         {
-            zipped.CopyTo(plain);
+            var archive = new ZipArchive(Bytes, ZipArchiveMode.Read, leaveOpen: true);
+            if (!OpenXmlWorkbook.Is(archive))
+                return Zip.Chunks(Zip.Choose(Name, archive, member));
+            Format = FileFormat.OpenXmlWorkbook;
+            return null;
         }
-        catch (InvalidDataException)
+        catch (Exception error) when (IsDamage(error))
         {
-            throw new InputException($"{Name}: the gzip data are damaged or cut short.");
+            throw new InputException($"{Name}: this zip file or workbook is damaged or cut short.");
         }
     }
 
-    // Into a private temporary file, so that memory does not grow with the input.
-    private void Spool(Action<Stream> fill)
+    private IEnumerable<ReadOnlyMemory<byte>> Explained(IEnumerable<ReadOnlyMemory<byte>> source, FileFormat format)
     {
-        var copy = new FileStream(Path.GetTempFileName(), FileMode.Open, FileAccess.ReadWrite, FileShare.Delete, 1 << 16, FileOptions.DeleteOnClose);
-        using Stream source = bytes;
-        try
+        using IEnumerator<ReadOnlyMemory<byte>> chunks = source.GetEnumerator();
+        while (true)
         {
-            fill(copy);
-        }
-        finally
-        {
-            bytes = copy;
+            try
+            {
+                if (!chunks.MoveNext())
+                    yield break;
+            }
+            catch (Exception error) when (IsDamage(error))
+            {
+                throw new InputException($"{Name}: the {format.ToString().ToLowerInvariant()} data are damaged or cut short.");
+            }
+            yield return chunks.Current;
         }
     }
 }

@@ -1,70 +1,93 @@
+using System.IO.Compression;
+using System.Text;
+using Iklpd.CSharp;
+
 namespace Iklpd.Cli;
 
-/// <summary>A file that appears whole or not at all, and never in the place of the input.</summary>
+/// <summary>Where an option sends its output: a file, which appears whole or not at all and never in the place of an input, or a stream.</summary>
 internal sealed class OutputFile
 {
-    private readonly string given, path;
+    private static readonly string[] UnwrittenPackings = [".zip", ".bz2", ".xz", ".zst"];
 
-    private OutputFile(string option, string name) => (given, path) = ($"{option} {name}", IsDevice(name) ? name : Resolve(name));
+    private readonly string given;
+    private readonly Terminal terminal;
 
-    /// <summary>Checks that the file can be written, and is none of the command's other files. Null for no name.</summary>
-    public static OutputFile? Prepare(string option, string? name, params string?[] others) => name is null ? null : Guard($"{option} {name}", () =>
+    private OutputFile(string option, string name, Terminal terminal) =>
+        (given, Name, this.terminal, IsStandard) = ($"{option} {name}", name, terminal, NamesStandardOutput(name));
+
+    public string Name { get; }
+
+    /// <summary>Whether it is standard output, where a summary then does not belong.</summary>
+    public bool IsStandard { get; }
+
+    /// <summary>For a message.</summary>
+    public string Place => IsStandard ? "standard output" : Name;
+
+    /// <summary>In lower case, and before any .gz.</summary>
+    public string Extension => Path.GetExtension(IsGzip ? Name[..^3] : Name).ToLowerInvariant();
+
+    private bool IsGzip => Name.EndsWith(".gz", StringComparison.OrdinalIgnoreCase);
+
+    /// <summary>Checks that it can be written, and is none of the command's other files. Null for no name.</summary>
+    public static OutputFile? Prepare(string option, string? name, Terminal terminal, string[] inputs, params OutputFile?[] outputs) => name is null ? null : Guard($"{option} {name}", () =>
     {
-        var file = new OutputFile(option, name);
-        if (IsDevice(name))
-            return file;
-        if (Directory.Exists(file.path) || Path.EndsInDirectorySeparator(name))
+        var file = new OutputFile(option, name, terminal);
+        if (Directory.Exists(name) || Path.EndsInDirectorySeparator(name))
             throw new InputException($"{file.given}: this is a folder, not a file.");
+        if (UnwrittenPackings.Contains(file.Extension))
+            throw new InputException($"{file.given}: the only compression that is written is gzip; give it a name that ends in .gz.");
+        if (file.IsStandard && outputs.Any(other => other?.IsStandard == true))
+            throw new InputException($"{file.given}: another output goes to standard output too.");
+        if (name == "-")
+            return file;
+        string path = SafeFile.Resolve(name);
         var comparison = OperatingSystem.IsLinux() ? StringComparison.Ordinal : StringComparison.OrdinalIgnoreCase;
-        if (others.Any(other => !string.IsNullOrEmpty(other) && file.path.Equals(Resolve(other == "-" ? "/dev/stdin" : other), comparison)))
+        string[] others = [.. inputs.Select(input => input == "-" ? "/dev/stdin" : input), .. outputs.OfType<OutputFile>().Select(other => other.Name)];
+        if (SafeFile.IsRegular(path) && others.Any(other => other is not ("" or "-") && path.Equals(SafeFile.Resolve(other), comparison)))
             throw new InputException($"{file.given}: this is the input, or another output.");
-        File.Create(file.Draft(), 1, FileOptions.DeleteOnClose).Dispose();
+        SafeFile.Check(name);
         return file;
     });
 
-    public void Write(Action<Stream> write) => Guard(given, () =>
+    /// <summary>On standard output, the bytes must be text.</summary>
+    public void Write(Action<Stream> write)
     {
-        string draft = IsDevice(path) ? path : Draft();
-        try
+        if (IsStandard)
         {
-            using (var stream = new FileStream(draft, FileMode.OpenOrCreate, FileAccess.Write, FileShare.ReadWrite))
+            var buffer = new MemoryStream();
+            write(buffer);
+            WriteText(writer => writer.Write(Encoding.UTF8.GetString(buffer.ToArray())));
+            return;
+        }
+        Guard(given, () =>
+        {
+            SafeFile.Write(Name, stream =>
             {
-                write(stream);
-                stream.Flush(flushToDisk: draft != path);
-            }
-            if (draft != path)
-                File.Move(draft, path, overwrite: true);
+                // Not disposed after a failure: its end mark would pass a part off as the whole.
+                GZipStream? packed = IsGzip ? new(stream, CompressionLevel.Optimal, leaveOpen: true) : null;
+                write(packed ?? stream);
+                packed?.Dispose();
+            });
             return this;
-        }
-        finally
-        {
-            if (draft != path)
-                File.Delete(draft);
-        }
-    });
+        });
+    }
 
     /// <summary>UTF-8 without a byte-order mark.</summary>
-    public void WriteText(Action<TextWriter> write) => Write(stream =>
+    public void WriteText(Action<TextWriter> write)
     {
-        using var writer = new StreamWriter(stream, bufferSize: 1 << 16, leaveOpen: true);
-        write(writer);
-    });
-
-    private string Draft() => Path.Join(Path.GetDirectoryName(path), $".iklpd-{Guid.NewGuid():N}.tmp");
-
-    // Renaming a file onto /dev/null or /dev/stdout would replace the device.
-    private static bool IsDevice(string path) =>
-        Path.GetDirectoryName(Path.GetFullPath(path)) is "/dev" or "/dev/fd" && File.Exists(path);
-
-    // Follows links in every part of the path.
-    private static string Resolve(string given)
-    {
-        string full = Path.GetFullPath(given);
-        if (Path.GetDirectoryName(full) is not { } folder)
-            return full;
-        var file = new FileInfo(Path.Join(Resolve(folder), Path.GetFileName(full)));
-        return file.LinkTarget is null ? file.FullName : Resolve(file.ResolveLinkTarget(returnFinalTarget: true)!.FullName);
+        if (IsStandard)
+        {
+            write(terminal.ShowsOutput ? new PrintableWriter(terminal.Output) : terminal.Output);
+            return;
+        }
+        Write(stream =>
+        {
+            using var writer = new StreamWriter(stream, bufferSize: 1 << 16, leaveOpen: true);
+            write(SafeFile.IsCharacterDevice(Name) ? new PrintableWriter(writer) : writer);
+        });
     }
+
+    private static bool NamesStandardOutput(string name) => name == "-" || (!Path.HasExtension(name) && SafeFile.IsStandardOutput(name));
 
     private static OutputFile Guard(string given, Func<OutputFile> act)
     {

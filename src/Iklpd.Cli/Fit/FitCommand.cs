@@ -26,33 +26,33 @@ internal sealed class FitCommand(Terminal terminal)
         Family chosen = parsed.Family(family);
         var options = new NpmleOptions { Tolerance = parsed.Number(tolerance, "a positive number", gap => gap > 0) ?? new NpmleOptions().Tolerance };
         // Before the fit, so that a wrong path does not cost one.
-        OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), input);
-        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, input, parsed.GetValue(output));
+        OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), terminal, [input]);
+        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, terminal, [input], target);
         if (parsed.GetValue(smooth) && chosen.Kind == Kind.Matrix)
             throw new InputException("--smooth does not apply to a matrix.");
         using DataFile file = data.Open(parsed, chosen, terminal, new());
-        if (parsed.GetValue(start) is { } path && SavedModel.Load(path).Model is var earlier)
+        if (parsed.GetValue(start) is { } path && SavedModel.Load(path, terminal).Model is var earlier)
         {
             earlier.RequireSuited(path, file);
             options = options with { Start = earlier.Npmle?.Fit.Prior ?? throw new InputException($"{start.Name} {path}: it is from iklpd shrink, and has no NPMLE.") };
         }
 
-        (Likelihood likelihood, int[] unusedLines, DataRows? sample) = Read(file, parsed.ThreadCount(threads), picture is not null);
+        (Likelihood likelihood, Tally unused, PlotSample? sample) = Read(file, parsed.ThreadCount(threads), picture is not null);
         // The rows as they were read are garbage now, and the fit is about to need as much again.
         Garbage.CollectAfter(likelihood.RowCount);
+        terminal.KeepResults();
         Model model = DataRows.Explained(file, [], () => Solve(likelihood, options, parsed.GetValue(smooth)));
-        model = file.Sources.Aggregate(model, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources));
-        terminal.WarnOfRows(file.File.Name, unusedLines.Length, unusedLines, Summary.WhyUnused(chosen));
-        file.File.WarnOfTotals(terminal);
-        if (data.AssumesErrors(parsed, file.Family))
-            terminal.Warn("no --se was given, so every standard error is taken to be 1.");
+        model = file.Remembered.Aggregate(model, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources));
+        file.Report(terminal);
+        unused.Tell(terminal.Warn, file.File, "row", Summary.WhyUnused(chosen));
         if (chosen.Kind != Kind.Matrix && Summary.Overfitted(likelihood, model.Fit) is { } warning)
             terminal.Warn(warning);
         target?.Write(model.Save);
         picture?.Draw(new(model), sample!, terminal);
-        Summary.Print(terminal.Output, file, likelihood, model);
-        if (target is not null)
-            terminal.Output.WriteLine($"{Environment.NewLine}Model written to {parsed.GetValue(output)}");
+        TextWriter report = terminal.Report(target);
+        Summary.Print(report, file.Columns, likelihood, model);
+        report.WriteLine();
+        report.WriteLine(target is null ? $"{(picture is null ? "Nothing was" : "Only the picture was")} saved; --out MODEL.json keeps the model." : $"Model written to {target.Place}");
         if (model.Fit.Converged)
             return Tool.Done;
         terminal.Say(Summary.NotConverged(options.Tolerance, model.Fit));
@@ -60,12 +60,12 @@ internal sealed class FitCommand(Terminal terminal)
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private (Likelihood, int[], DataRows?) Read(DataFile file, int threadCount, bool withSample)
+    private (Likelihood, Tally, PlotSample?) Read(DataFile file, int threadCount, bool withSample)
     {
         using var status = new StatusLine(terminal, "reading");
         DataRows rows = file.ReadAll(threadCount);
         Likelihood likelihood = rows.ToLikelihood().WithThreads(threadCount);
-        return (likelihood, [.. likelihood.UnusedRows.Select(row => rows.Lines[row])], withSample ? PlotFile.Sample(rows) : null);
+        return (likelihood, new(likelihood.UnusedRows.Where(row => rows.Weights?[row] != 0).Select(row => rows.Lines[row])), withSample ? PlotSample.Of(rows) : null);
     }
 
     private Model Solve(Likelihood likelihood, NpmleOptions options, bool smoothed)

@@ -8,10 +8,13 @@ internal static class Summary
 {
     private const int MostAtoms = 15;
 
+    /// <summary>A terminal's usual width. A table that would be wider gets fewer digits, and then fewer columns.</summary>
+    private const int MostWidth = 80, UsualDigits = 6, FewerDigits = 3, LongestName = 16;
+
     /// <summary>With fewer rows, two or three atoms are already most of them.</summary>
     private const int LeastRowsToOverfit = 8;
 
-    public static void Print(TextWriter output, DataFile data, Likelihood likelihood, Model model)
+    public static void Print(TextWriter output, Columns data, Likelihood likelihood, Model model)
     {
         NpmleFit fit = model.Fit;
         output.WriteLine($"Data            {Terminal.Count(likelihood.RowCount - likelihood.UnusedRows.Length, "row")}, {data.Description}");
@@ -45,26 +48,37 @@ internal static class Summary
         _ => Invariant($"the gap stopped falling above {tolerance:0.#e0}, which may be finer than rounding allows; try a larger --tol."),
     };
 
-    private static void PrintAtoms(TextWriter output, DataFile data, Measure prior)
+    private static void PrintAtoms(TextWriter output, Columns data, Measure prior)
     {
         int[] shown = [.. Enumerable.Range(0, prior.Count)];
         if (shown.Length > MostAtoms)
             shown = [.. shown.OrderByDescending(j => prior.Weights[j]).Take(MostAtoms).Order()];
-        IEnumerable<string> Cells(int k) => data.Family.Kind == Kind.Matrix
-            ? shown.Select(j => data.X[(int)prior.Atoms[j][0]])
-            : Distinguishable([.. shown.Select(j => prior.Atoms[j][k])]);
-        string[] names = data.Family.CountParameter is { } parameter ? [parameter] : data.Family.Parameters(data.X);
-        List<string[]> columns = [["weight", .. shown.Select(j => Invariant($"{prior.Weights[j]:G6}"))]];
-        columns.AddRange(names.Select((name, k) => (string[])[name, .. Cells(k)]));
+        string[] Padded(string name, IEnumerable<string> cells)
+        {
+            string[] column = [name.Length > LongestName ? $"{name[..(LongestName - 3)]}..." : name, .. cells];
+            return Array.ConvertAll(column, cell => cell.PadLeft(column.Max(other => other.Length) + 2));
+        }
+        string[][] Table(int digits) =>
+        [
+            Padded("weight", shown.Select(j => prior.Weights[j].ToString($"G{digits}", CultureInfo.InvariantCulture))),
+            .. Enumerable.Range(0, prior.Dimension).Select(k => Padded(
+                data.Family.CountParameter ?? data.Label(k),
+                data.Family.Kind == Kind.Matrix ? shown.Select(j => Cell.Shorten(data.X[(int)prior.Atoms[j][0]])) : Distinguishable([.. shown.Select(j => prior.Atoms[j][k])], digits))),
+        ];
+        static int Width(IEnumerable<string[]> columns) => columns.Sum(column => column[0].Length);
+        string[][] all = Table(UsualDigits) is var full && Width(full) < MostWidth ? full : Table(FewerDigits);
+        string[][] fitting = [.. all.TakeWhile((_, c) => c < 2 || Width(all.Take(c + 1)) < MostWidth)];
         for (int row = 0; row <= shown.Length; row++)
-            output.WriteLine(string.Concat(columns.Select(column => column[row].PadLeft(column.Max(cell => cell.Length) + 3))));
+            output.WriteLine(string.Concat(fitting.Select(column => column[row])));
+        if (fitting.Length < all.Length)
+            output.WriteLine($"  and {Terminal.Count(all.Length - fitting.Length, "more coordinate")}, which the model file has");
     }
 
-    // Six digits, and more when the values share their leading ones.
-    private static IEnumerable<string> Distinguishable(double[] values)
+    // More digits when the values share their leading ones.
+    private static IEnumerable<string> Distinguishable(double[] values, int least)
     {
         double spread = values.Max() - values.Min(), size = values.Max(Math.Abs);
-        int digits = spread > 0 ? Math.Clamp(6 + (int)Math.Log10(size / spread), 6, 17) : 6;
+        int digits = spread > 0 ? Math.Clamp(least + (int)Math.Log10(size / spread), least, 17) : UsualDigits;
         return values.Select(value => value.ToString($"G{digits}", CultureInfo.InvariantCulture));
     }
 

@@ -6,81 +6,94 @@ namespace Iklpd.Cli;
 /// <summary>The panels for one x column.</summary>
 internal static class LinePanels
 {
-    public static Plot Data(SavedModel model, DataRows rows)
+    private const int DensityCells = 200, SmoothedBins = 50, MostGroups = 5;
+
+    /// <summary>Under a trend each row has its own prior, and this many rows' are averaged.</summary>
+    public const int MostPriors = 100;
+
+    /// <summary>If the tallest bar is so many times the second, as with many zeros, heights are drawn by their square roots.</summary>
+    private const double MostLead = 5;
+
+    /// <summary>An atom of this mass is in view even beyond all estimates.</summary>
+    private const double NotableMass = 0.02;
+
+    public static Plot Data(PlotSample sample, double[][] replicates)
     {
-        Family family = rows.Origin.Family;
-        double[] x = rows.X[0], weights = rows.Weights ?? [.. x.Select(_ => 1.0)];
-        (double low, double high) = Panel.Range(x);
-        int bins = Math.Clamp((int)(2 * Math.Sqrt(weights.Sum() < x.Length ? x.Length : weights.Sum())), 10, 60);
-        double[] grid;
-        if (family.IsCount)
-        {
-            (low, high) = (Math.Max(Math.Floor(low), family.Kind == Kind.TruncatedCount ? 1 : 0), Math.Ceiling(high));
-            double whole = Math.Ceiling((high - low + 1) / bins);
-            grid = [.. Enumerable.Range(0, 300).Select(i => Math.Round(low + i * (high - low) / 299)).Distinct()];
-            (bins, low) = ((int)Math.Ceiling((high - low + 1) / whole), low - 0.5);
-            high = low + bins * whole;
-        }
-        else
-        {
-            low = family.Kind == Kind.Positive ? Math.Max(low, 0) : low;
-            grid = [.. Enumerable.Range(1, 300).Select(i => low + i * (high - low) / 300)];
-        }
-        Plot plot = Panel.Create($"Data and fitted marginal{Panel.Beyond(x.Count(value => value < low || value > high), "row")}", rows.Origin.X[0], "density");
-        double top = AddHistogram(plot, x, weights, (low, high), bins, Panel.Observed, 1);
-        double[] density = Panel.Marginal(model, rows, [.. grid.Select(value => new[] { value })], 200);
-        plot.Add.ScatterLine(grid, density, Panel.Fitted).LineWidth = 2;
-        plot.Axes.SetLimits(low, high, 0, 1.08 * Math.Clamp(density.Max(), top, 2 * top));
+        (Scale scale, double[] edges, double[] observed, double[] expected) = Histogram.Of(sample, replicates);
+        int hidden = sample.Rows.X[0].Count(value => value < edges[0] || value > edges[^1]);
+        double[] places = scale.Places(edges);
+        double[] Densities(double[] shares) => [.. shares.Select((share, b) => share / (places[b + 1] - places[b]))];
+        bool isRoot = Densities(observed).OrderDescending().ToArray() is [var first, > 0 and var second, _, _, ..] && first > MostLead * second;
+        double[] Heights(double[] shares) => isRoot ? Array.ConvertAll(Densities(shares), Math.Sqrt) : Densities(shares);
+        Plot plot = Panel.Create($"Data, and in blue what the fit expects{Panel.Beyond(hidden, "row")}", scale, sample.Rows.Columns.Label(0), $"{(isRoot ? "√" : "")}density{(scale.IsLinear ? "" : " on this scale")}");
+        Panel.AddBars(plot, places, Heights(observed), Panel.Observed);
+        var line = plot.Add.Scatter(Panel.Middles(places), Heights(expected), Panel.Fitted);
+        (line.LineWidth, line.MarkerSize) = (2, 5);
+        plot.Axes.SetLimits(places[0], places[^1], 0, 1.08 * Heights(observed).Concat(Heights(expected)).Max());
         return plot;
     }
 
-    public static Plot Prior(Model model, DataRows rows)
+    public static Plot Atoms(Model model, PlotSample sample)
     {
         Measure prior = model.Fit.Prior;
-        (double low, double high) = Panel.Range([.. Estimates(rows), .. prior.Atoms.Where((_, j) => prior.Weights[j] > 0.02).Select(atom => atom[0])]);
-        int hidden = prior.Atoms.Count(atom => atom[0] < low || atom[0] > high);
-        Plot plot = Panel.Create($"Prior{Panel.Beyond(hidden, "atom")}", Parameter(rows), "mass");
+        double[] atoms = [.. prior.Atoms.Select(atom => atom[0])];
+        Scale scale = ParameterScale(sample, [.. atoms.Where((_, j) => prior.Weights[j] > NotableMass)]);
+        string hidden = Panel.Beyond(atoms.Count(atom => !scale.Shows(atom)), "atom");
+        Plot plot = Panel.Create($"Prior{(model.Smoothed is null ? "" : ": the NPMLE and, in bars, smoothed")}{hidden}", scale, Parameter(sample.Rows), "mass");
         double top = prior.Weights.Max();
         if (model.Smoothed is { } smoothed)
         {
-            top = Math.Max(top, AddHistogram(plot, [.. smoothed.Atoms.Select(atom => atom[0])], [.. smoothed.Weights], (low, high), 50, Panel.Smoothed.WithAlpha(0.5), (high - low) / 50));
-            plot.Title($"Prior: the NPMLE and, in bars, smoothed{Panel.Beyond(hidden, "atom")}");
+            double[] edges = scale.Edges(SmoothedBins), masses = Panel.Shares(smoothed.Atoms.Select(atom => atom[0]).Zip(smoothed.Weights), edges);
+            Panel.AddBars(plot, scale.Places(edges), masses, Panel.Smoothed.WithAlpha(0.5));
+            top = Math.Max(top, masses.Max());
         }
-        foreach ((double place, double mass) in prior.Atoms.Select(atom => atom[0]).Zip(prior.Weights).Where(atom => low <= atom.First && atom.First <= high))
+        foreach ((double place, double mass) in scale.Places(atoms).Zip(prior.Weights).Where((_, j) => scale.Shows(atoms[j])))
         {
             plot.Add.ScatterLine(new[] { place, place }, new[] { 0, mass }, Panel.Fitted).LineWidth = 2;
             plot.Add.Marker(place, mass, MarkerShape.FilledCircle, 7, Panel.Fitted);
         }
-        plot.Axes.SetLimits(low, high, 0, 1.08 * top);
+        plot.Axes.SetLimits(scale.Low, scale.High, 0, 1.08 * top);
         return plot;
     }
 
-    public static Plot Shrinkage(DataRows rows, RowPosterior[] posteriors)
+    /// <param name="priors">Those of some rows.</param>
+    public static Plot Density(ShrinkFit fit, RowPosterior[] priors, PlotSample sample)
     {
-        double[] raw = Estimates(rows);
-        (double low, double high) = Panel.Range(raw);
-        Plot plot = Panel.Create("Shrinkage", "the row's own estimate", "posterior mean");
-        plot.Add.ScatterLine(new[] { low, high }, new[] { low, high }, Panel.Observed);
-        int[] shown = [.. Enumerable.Range(0, Math.Min(raw.Length, 3000)).Where(i => posteriors[i].Status == RowStatus.Observed)];
-        plot.Add.Markers(Array.ConvertAll(shown, i => raw[i]), Array.ConvertAll(shown, i => posteriors[i].Mean()), MarkerShape.FilledCircle, 4, Panel.Fitted.WithAlpha(0.6));
-        plot.Axes.SetLimits(low, high, low, high);
+        Scale scale = ParameterScale(sample, []);
+        double[] edges = scale.Edges(DensityCells);
+        double[] below = Array.ConvertAll(edges, edge => priors.Average(prior => prior.Below(edge) - (edge > fit.Null ? prior.FalseDiscoveryRate() : 0)));
+        double[] density = [.. below.Zip(below[1..], (low, high) => Math.Max(0, high - low) * DensityCells / (scale.High - scale.Low))];
+        string title = fit.Null is { } value ? Invariant($"Prior, apart from {100 * fit.NullShares[0]:F0}% at {value}") : "Prior";
+        Plot plot = Panel.Create(title, scale, Parameter(sample.Rows), scale.IsLinear ? "density" : "density on this scale");
+        plot.Add.ScatterLine(Panel.Middles(scale.Places(edges)), density, Panel.Fitted).LineWidth = 2;
+        plot.Axes.SetLimits(scale.Low, scale.High, 0, density.Max() > 0 ? 1.08 * density.Max() : 1);
         return plot;
     }
 
-    public static string Parameter(DataRows rows) =>
-        rows.Origin.Family.CountParameter ?? $"true {rows.Origin.X[0]}";
-
-    public static double[] Estimates(DataRows rows) =>
-        rows.Origin.Family.IsCount ? [.. rows.X[0].Select((count, i) => count / rows.Knowns[0][0].At(i))] : rows.X[0];
-
-    // A bar's height is its share of the weight per `unit` of the axis. Returns the highest.
-    private static double AddHistogram(Plot plot, double[] values, double[] weights, (double Low, double High) range, int bins, Color color, double unit)
+    public static Plot Shrinkage(SavedModel model, PlotSample sample)
     {
-        double width = (range.High - range.Low) / bins, total = weights.Sum();
-        double[] heights = new double[bins];
-        foreach ((double value, double weight) in values.Zip(weights).Where(pair => range.Low <= pair.First && pair.First <= range.High))
-            heights[Math.Min(bins - 1, (int)((value - range.Low) / width))] += weight / total * (unit / width);
-        plot.Add.Bars(heights.Select((height, b) => new Bar { Position = range.Low + (b + 0.5) * width, Size = width, Value = height, FillColor = color, LineWidth = 0 }).ToArray());
-        return heights.Max();
+        DataRows rows = sample.First(Panel.MostPoints);
+        double[] raw = Estimates(rows), means = [.. model.Posteriors(rows).Select(row => row.Status == RowStatus.Observed ? row.Mean() : double.NaN)];
+        Scale scale = ParameterScale(sample, []);
+        bool IsShown(int i) => scale.Shows(raw[i]) && scale.Shows(means[i]);
+        int hidden = Enumerable.Range(0, rows.Count).Count(i => !IsShown(i));
+        Plot plot = Panel.Create($"Shrinkage{Panel.Thinned(sample)}{Panel.Beyond(hidden, "row")}", scale, "the row's own estimate", "");
+        plot.Add.ScatterLine(new[] { scale.Low, scale.High }, new[] { scale.Low, scale.High }, Panel.Observed);
+        RowGroup[] groups = RowGroup.Of(rows, MostGroups);
+        foreach (RowGroup group in groups)
+        {
+            int[] shown = Array.FindAll(group.Rows, IsShown);
+            plot.Add.Markers(scale.Places(shown.Select(i => raw[i])), scale.Places(shown.Select(i => means[i])), MarkerShape.FilledCircle, rows.Count > MostPriors ? 4 : 7, group.Color.WithAlpha(0.7));
+        }
+        RowGroup.AddLegend(plot, groups, Alignment.UpperLeft);
+        scale.Apply(plot.Axes.Left, "posterior mean");
+        return plot;
     }
+
+    private static string Parameter(DataRows rows) => rows.Origin.Family.CountParameter ?? $"true {rows.Columns.Label(0)}";
+
+    private static double[] Estimates(DataRows rows) => rows.Origin.Family.IsCount ? [.. rows.X[0].Select((count, i) => count / rows.Knowns[0][0].At(i))] : rows.X[0];
+
+    private static Scale ParameterScale(PlotSample sample, double[] others) =>
+        Scale.Of([.. Estimates(sample.Rows), .. others], [.. sample.Weights, .. others.Select(_ => 0.0)], isFromZero: sample.Rows.Origin.Family.Kind != Kind.Location);
 }

@@ -1,4 +1,3 @@
-using Iklpd.CSharp;
 using ScottPlot;
 
 namespace Iklpd.Cli;
@@ -6,11 +5,21 @@ namespace Iklpd.Cli;
 /// <summary>What the panels share.</summary>
 internal static class Panel
 {
+    /// <summary>More points would only hide each other.</summary>
+    public const int MostPoints = 4000;
+
     public static Color Observed => Color.FromHex("#9AA5B1");
 
     public static Color Fitted => Color.FromHex("#0072B2");
 
     public static Color Smoothed => Color.FromHex("#D55E00");
+
+    public static Plot Create(string title, Scale across, string acrossLabel, string upLabel)
+    {
+        Plot plot = Create(title, acrossLabel, upLabel);
+        across.Apply(plot.Axes.Bottom, acrossLabel);
+        return plot;
+    }
 
     public static Plot Create(string title, string across, string up)
     {
@@ -19,37 +28,34 @@ internal static class Panel
         plot.XLabel(across);
         plot.YLabel(up);
         foreach (IAxis axis in (IAxis[])[plot.Axes.Bottom, plot.Axes.Left])
-            axis.TickGenerator = new ScottPlot.TickGenerators.NumericAutomatic { LabelFormatter = tick => Invariant($"{tick + 0.0:G12}") };
+            axis.TickGenerator = new ScottPlot.TickGenerators.NumericAutomatic { LabelFormatter = Tick };
         return plot;
     }
 
-    /// <summary>The range of the values, less far outliers, which would squeeze the rest into a line.</summary>
-    public static (double Low, double High) Range(IEnumerable<double> values)
-    {
-        double[] sorted = [.. values.Order()];
-        double low = sorted[sorted.Length / 50], high = sorted[^(1 + sorted.Length / 50)], reach = high > low ? 2 * (high - low) : double.MaxValue;
-        (low, high) = (sorted.First(value => low - value <= reach), sorted.Last(value => value - high <= reach));
-        double margin = high > low ? 0.05 * (high - low) : low == 0 ? 1 : 0.5 * Math.Abs(low);
-        return (low - margin, high + margin);
-    }
+    public static string Tick(double value) => Invariant($"{value + 0.0:G12}");
 
     public static string Beyond(int count, string noun) => count == 0 ? "" : $" ({Terminal.Count(count, noun)} out of view)";
 
-    /// <summary>The fitted marginal density at each point, averaged over the known quantities of some rows.</summary>
-    /// <param name="points">Values of the first one or two x columns. The others count as missing.</param>
-    public static double[] Marginal(SavedModel model, DataRows rows, double[][] points, int most)
+    /// <summary>For the title of a scatter plot.</summary>
+    public static string Thinned(PlotSample sample) => sample.Rows.Count > MostPoints ? $" of {Terminal.Count(MostPoints, "row")}" : "";
+
+    /// <summary>The share of the weight in each cell between ascending edges.</summary>
+    public static double[] Shares(IEnumerable<(double Value, double Weight)> values, double[] edges)
     {
-        double[] total = new double[points.Length];
-        int count = !rows.Origin.Extras.Sources.Any() && rows.Knowns.All(known => known.All(values => values.Column is null)) ? 1 : Math.Min(most, rows.Count);
-        double weights = Enumerable.Range(0, count).Sum(i => rows.Weights?[i] ?? 1);
-        for (int i = 0; i < count; i++)
+        (double[] sums, double total) = (new double[edges.Length - 1], 0);
+        foreach ((double value, double weight) in values.Where(entry => !double.IsNaN(entry.Value)))
         {
-            double largest = rows.Origin.Family.Kind == Kind.Successes ? rows.Knowns[0][0].At(i) : double.MaxValue;
-            double[][] x = [.. rows.X.Select((_, k) => points.Select(point => k < point.Length && point[k] <= largest ? point[k] : double.NaN).ToArray())];
-            DataRows probes = rows.Pick([.. Enumerable.Repeat(i, points.Length)]) with { X = x };
-            foreach ((int j, RowPosterior row) in model.Posteriors(probes).Index())
-                total[j] += row.Status == RowStatus.Observed ? Math.Exp(row.LogMarginal) * (rows.Weights?[i] ?? 1) / weights : 0;
+            int place = Array.BinarySearch(edges, value), cell = place >= 0 ? place : ~place - 1;
+            total += weight;
+            if (0 <= cell && cell < sums.Length)
+                sums[cell] += weight;
         }
-        return total;
+        return Array.ConvertAll(sums, sum => total > 0 ? sum / total : 0);
     }
+
+    public static void AddBars(Plot plot, double[] edges, double[] heights, Color color) => plot.Add.Bars(heights.Select((height, b) =>
+        new Bar { Position = 0.5 * edges[b] + 0.5 * edges[b + 1], Size = edges[b + 1] - edges[b], Value = height, FillColor = color, LineWidth = 0 }).ToArray());
+
+    /// <summary>The middle of each cell.</summary>
+    public static double[] Middles(double[] edges) => [.. edges.Zip(edges[1..], (low, high) => 0.5 * low + 0.5 * high)];
 }

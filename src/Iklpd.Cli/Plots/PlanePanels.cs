@@ -6,60 +6,105 @@ namespace Iklpd.Cli;
 /// <summary>The panels for two coordinates. Of more, the first two are drawn.</summary>
 internal static class PlanePanels
 {
-    private const int Side = 60, MostPoints = 4000;
+    /// <summary>The contours come from a grid of this side, and average over the errors of this many rows.</summary>
+    private const int Side = 60, MostContourRows = 24;
 
-    public static Plot Data(SavedModel model, DataRows rows)
+    public static Plot Data(SavedModel model, PlotSample sample)
     {
-        Plot plot = WithRows(rows, "Data and fitted marginal");
         // Only the normal family can leave the other coordinates out.
-        if (rows.X.Length > 2 && rows.Origin.Family == Family.LocationScale)
+        bool hasContours = sample.Rows.X.Length == 2 || sample.Rows.Origin.Family != Family.LocationScale;
+        (Plot plot, Scale across, Scale up) = WithRows(sample, $"Data{Panel.Thinned(sample)}{(hasContours ? " and fitted marginal" : "")}");
+        if (!hasContours)
             return plot;
-        AxisLimits view = plot.Axes.GetLimits();
-        double[][] points = Domain.Box((view.Bottom, view.Top), (view.Left, view.Right)).Grid(Side);
-        double[] density = Panel.Marginal(model, rows, [.. points.Select(point => new[] { point[1], point[0] })], 12);
-        if (points.Length < Side * Side || !(density.Max() > density.Min()))
+        (double[] xs, double[] ys) = (across.Edges(Side), up.Edges(Side));
+        (double[] middleXs, double[] middleYs) = (Panel.Middles(across.Places(xs)), Panel.Middles(up.Places(ys)));
+        double[][] points = [.. from y in middleYs from x in middleXs select new[] { across.Value(x), up.Value(y) }];
+        // Each cell's share of the rows, as the points show it.
+        double[] shares = [.. Marginal(model, sample, points).Select((density, i) => density * (xs[i % Side + 1] - xs[i % Side]) * (ys[i / Side + 1] - ys[i / Side]))];
+        double top = shares.Max();
+        if (!(top > shares.Min() && double.IsFinite(top)))
             return plot;
         var grid = new Coordinates3d[Side, Side];
         for (int i = 0; i < points.Length; i++)
-            grid[i / Side, i % Side] = new(points[i][1], points[i][0], Math.Sqrt(density[i] / density.Max()));
+            grid[i / Side, i % Side] = new(middleXs[i % Side], middleYs[i / Side], Math.Sqrt(shares[i] / top));
         var contours = plot.Add.ContourLines(grid, 7);
         (contours.LineColor, contours.LineWidth, contours.LabelStyle.IsVisible) = (Panel.Fitted, 1.5f, false);
         return plot;
     }
 
-    public static Plot Prior(Model model, DataRows rows)
+    public static Plot Atoms(Model model, PlotSample sample)
     {
-        string[] names = rows.Origin.Family.Parameters(rows.Origin.X);
         Measure prior = model.Fit.Prior;
-        (double Low, double High) Extent(int k) => Panel.Range(k < rows.X.Length ? rows.X[k] : prior.Atoms.Select(atom => atom[k]));
-        Plot plot = Panel.Create(model.Smoothed is null ? "Prior: area is mass" : "Prior: the NPMLE and, in orange, smoothed", $"true {names[0]}", $"true {names[1]}");
+        (Plot plot, Scale across, Scale up) = OfParameters(sample, [.. prior.Atoms.Select(atom => atom.ToArray())], model.Smoothed is null ? "Prior: area is mass" : "Prior: the NPMLE and, in orange, smoothed", "atom");
         void AddAtoms(Measure measure, Color color)
         {
             for (int j = 0; j < measure.Count; j++)
-                plot.Add.Marker(measure.Atoms[j][0], measure.Atoms[j][1], MarkerShape.FilledCircle, (float)(60 * Math.Sqrt(measure.Weights[j]) + (measure == prior ? 2 : 0.1)), color);
+                plot.Add.Marker(across.Place(measure.Atoms[j][0]), up.Place(measure.Atoms[j][1]), MarkerShape.FilledCircle, (float)(60 * Math.Sqrt(measure.Weights[j]) + (measure == prior ? 2 : 0.1)), color);
         }
         if (model.Smoothed is { } smoothed)
             AddAtoms(smoothed, Panel.Smoothed.WithAlpha(0.7));
         AddAtoms(prior, Panel.Fitted.WithAlpha(0.6));
-        plot.Axes.SetLimits(Extent(0).Low, Extent(0).High, Extent(1).Low, Extent(1).High);
         return plot;
     }
 
-    public static Plot Shrinkage(DataRows rows, RowPosterior[] posteriors)
+    /// <param name="priors">Those of some rows.</param>
+    public static Plot Draws(ShrinkFit fit, RowPosterior[] priors, PlotSample sample)
     {
-        Plot plot = WithRows(rows, "Shrinkage: posterior means in blue");
-        RowPosterior[] shown = [.. posteriors.Take(MostPoints).Where(row => row.Status == RowStatus.Observed)];
-        plot.Add.Markers(Array.ConvertAll(shown, row => row.Mean(0)), Array.ConvertAll(shown, row => row.Mean(1)), MarkerShape.FilledCircle, 3, Panel.Fitted.WithAlpha(0.6));
+        double[][] points = [.. priors.SelectMany((prior, seed) => prior.Draws(Panel.MostPoints / priors.Length, seed))];
+        (Plot plot, Scale across, Scale up) = OfParameters(sample, points, fit.Null is null ? "Draws from the prior" : "Draws from the prior, null included", "draw");
+        AddPoints(plot, across.Places(points.Select(point => point[0])), up.Places(points.Select(point => point[1])), Panel.Fitted);
         return plot;
     }
 
-    private static Plot WithRows(DataRows rows, string title)
+    public static Plot Shrinkage(SavedModel model, PlotSample sample)
     {
-        ((double left, double right), (double bottom, double top)) = (Panel.Range(rows.X[0]), Panel.Range(rows.X[1]));
-        int hidden = rows.X[0].Zip(rows.X[1]).Count(point => point.First < left || point.First > right || point.Second < bottom || point.Second > top);
-        Plot plot = Panel.Create(title + Panel.Beyond(hidden, "row"), rows.Origin.X[0], rows.Origin.X[1]);
-        plot.Add.Markers(rows.X[0].Take(MostPoints).ToArray(), rows.X[1].Take(MostPoints).ToArray(), MarkerShape.FilledCircle, 3, Panel.Observed.WithAlpha(0.7));
-        plot.Axes.SetLimits(left, right, bottom, top);
+        (Plot plot, Scale across, Scale up) = WithRows(sample, $"Posterior means{Panel.Thinned(sample)}, in colour");
+        DataRows rows = sample.First(Panel.MostPoints);
+        RowPosterior[] posteriors = [.. model.Posteriors(rows)];
+        RowGroup[] groups = RowGroup.Of(rows, 3);
+        foreach (RowGroup group in groups)
+        {
+            RowPosterior[] shown = [.. group.Rows.Select(i => posteriors[i]).Where(row => row.Status == RowStatus.Observed)];
+            AddPoints(plot, across.Places(shown.Select(row => row.Mean(0))), up.Places(shown.Select(row => row.Mean(1))), group.Color);
+        }
+        RowGroup.AddLegend(plot, groups, Alignment.UpperLeft);
         return plot;
+    }
+
+    private static void AddPoints(Plot plot, double[] xs, double[] ys, Color color) => plot.Add.Markers(xs, ys, MarkerShape.FilledCircle, 3, color.WithAlpha(0.65));
+
+    private static (Plot, Scale, Scale) WithRows(PlotSample sample, string title)
+    {
+        (DataRows rows, Scale across, Scale up) = (sample.First(Panel.MostPoints), Scale.Of(sample.Rows.X[0], sample.Weights), Scale.Of(sample.Rows.X[1], sample.Weights));
+        int hidden = rows.X[0].Zip(rows.X[1]).Count(point => !across.Shows(point.First) || !up.Shows(point.Second));
+        Plot plot = Panel.Create(title + Panel.Beyond(hidden, "row"), across, rows.Columns.Label(0), "");
+        up.Apply(plot.Axes.Left, rows.Columns.Label(1));
+        AddPoints(plot, across.Places(rows.X[0]), up.Places(rows.X[1]), Panel.Observed);
+        return (plot, across, up);
+    }
+
+    // With one x column, the second coordinate is its variance.
+    private static (Plot, Scale, Scale) OfParameters(PlotSample sample, double[][] points, string title, string noun)
+    {
+        DataRows rows = sample.Rows;
+        Scale across = Scale.Of(rows.X[0], sample.Weights), up = rows.X.Length > 1 ? Scale.Of(rows.X[1], sample.Weights) : Scale.Of([.. points.Select(point => point[1])], isFromZero: true);
+        Plot plot = Panel.Create(title + Panel.Beyond(points.Count(point => !across.Shows(point[0]) || !up.Shows(point[1])), noun), across, $"true {rows.Columns.Label(0)}", "");
+        up.Apply(plot.Axes.Left, $"true {rows.Columns.Label(1)}");
+        return (plot, across, up);
+    }
+
+    // The fitted density at values of the first two x columns. The others count as missing.
+    private static double[] Marginal(SavedModel model, PlotSample sample, double[][] points)
+    {
+        DataRows rows = sample.Rows;
+        double[] total = new double[points.Length];
+        bool areAlike = !rows.Columns.Extras.Sources.Any() && rows.Knowns.All(known => known.All(values => values.Column is null));
+        double[][] x = [.. rows.X.Select((_, k) => Array.ConvertAll(points, point => k < point.Length ? point[k] : double.NaN))];
+        for (int i = 0; i < (areAlike ? 1 : Math.Min(MostContourRows, rows.Count)); i++)
+        {
+            foreach ((int j, RowPosterior row) in model.Posteriors(rows.Pick([.. Enumerable.Repeat(i, points.Length)]) with { X = x }).Index())
+                total[j] += row.Status == RowStatus.Observed ? Math.Exp(row.LogMarginal) * sample.Weights[i] : 0;
+        }
+        return total;
     }
 }

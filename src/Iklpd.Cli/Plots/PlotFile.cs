@@ -4,79 +4,104 @@ using SkiaSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>The picture of a fit: four panels in one PNG or SVG file.</summary>
-internal sealed class PlotFile(OutputFile file, bool isSvg)
+/// <summary>The picture of a fit in one PNG or SVG file: four panels, and a caption on what they leave out.</summary>
+internal sealed class PlotFile(OutputFile file)
 {
-    private const int Width = 1200, Height = 900, MostRows = 20000, MostShrunken = 4000;
+    private const int Width = 1200, Height = 900, CaptionHeight = 30;
 
-    public static PlotFile? Prepare(string? path, Family family, params string?[] others)
+    private static readonly string[] PreferredFonts = ["Segoe UI", "Helvetica", "Arial", "DejaVu Sans", "Liberation Sans", "Noto Sans"];
+
+    public static PlotFile? Prepare(string? path, Family family, Terminal terminal, string[] inputs, params OutputFile?[] outputs)
     {
         if (path is null)
             return null;
-        string extension = Path.GetExtension(path).ToLowerInvariant();
-        return extension is not (".png" or ".svg") ? throw new InputException($"--plot {path}: the name must end in .png or .svg.")
-            : family.Kind == Kind.Matrix ? throw new InputException("--plot does not apply to a matrix.")
-            : new(OutputFile.Prepare("--plot", path, others)!, extension == ".svg");
+        if (Path.GetExtension(path).ToLowerInvariant() is not (".png" or ".svg"))
+            throw new InputException($"--plot {path}: the name must end in .png or .svg.");
+        if (family.Kind == Kind.Matrix)
+            throw new InputException("--plot does not apply to a matrix.");
+        RequireSkia();
+        return new(OutputFile.Prepare("--plot", path, terminal, inputs, outputs)!);
     }
 
-    /// <summary>The rows to draw: those with all their values, thinned at random if there are very many.</summary>
-    public static DataRows Sample(DataRows rows)
+    public void Draw(SavedModel model, PlotSample sample, Terminal terminal)
     {
-        var random = new Random(1);
-        bool IsWhole(int i) => rows.X.Take(2).All(column => double.IsFinite(column[i])) && (rows.Weights?[i] ?? 1) > 0;
-        HashSet<int> unused = [.. rows.ToLikelihood().UnusedRows];
-        int[] usable = [.. Enumerable.Range(0, rows.Count).Where(i => IsWhole(i) && !unused.Contains(i))];
-        random.Shuffle(usable);
-        return usable.Length > 0 ? rows.Pick([.. usable.Take(MostRows)]) : throw new InputException($"--plot: {rows.Origin.File.Name} has no usable rows with all their values.");
-    }
-
-    public void Draw(SavedModel model, DataRows rows, Terminal terminal)
-    {
-        string[] fonts = [.. SKFontManager.Default.FontFamilies];
-        if (fonts.Length == 0)
-            terminal.Warn("--plot: this machine has no fonts, so the picture has no labels; install one, such as DejaVu Sans.");
-        Fonts.Default = ((string[])["Segoe UI", "Helvetica", "Arial", "DejaVu Sans", "Liberation Sans", "Noto Sans"]).FirstOrDefault(fonts.Contains) ?? Fonts.Default;
-        RowPosterior[] posteriors = [.. model.Posteriors(rows.Pick([.. Enumerable.Range(0, Math.Min(rows.Count, MostShrunken))]))];
-        Plot[] panels =
-        [
-            rows.X.Length == 1 ? LinePanels.Data(model, rows) : PlanePanels.Data(model, rows),
-            model.Npmle is null ? ShrinkPanels.Prior(model, rows) : model.Dimension == 1 ? LinePanels.Prior(model.Npmle, rows) : PlanePanels.Prior(model.Npmle, rows),
-            rows.X.Length == 1 ? LinePanels.Shrinkage(rows, posteriors) : PlanePanels.Shrinkage(rows, posteriors),
-            model.Npmle is null ? ShrinkPanels.Comparison(model.Shrunk!) : Convergence(model.Npmle.Fit),
-        ];
+        // Without fonts, Skia still lists one family, which has no letters.
+        string? font = SKFontManager.Default.FontFamilies.OrderBy(name => (uint)Array.IndexOf(PreferredFonts, name))
+            .FirstOrDefault(name => SKTypeface.FromFamilyName(name) is { } face && new SKFont(face).ContainsGlyphs("az09"));
+        if (font is null)
+            terminal.Warn("--plot: no font was found, so the picture has no text; install one, such as DejaVu Sans in /usr/share/fonts.");
+        Fonts.Default = font ?? Fonts.Default;
+        string omissions = string.Join("; ", sample.Omissions);
+        if (omissions != "")
+            terminal.Note($"--plot: {omissions}.");
+        string caption = $"{(model.Converged ? "" : "The fit did NOT converge. ")}{(omissions == "" ? "" : $"In this picture, {omissions}.")}";
+        Plot[] panels = Panels(model, sample);
+        var size = new SKSizeI(Width, Height + (caption == "" ? 0 : CaptionHeight));
         file.Write(stream =>
         {
-            if (isSvg)
+            // Through memory, as a failure to write must not pass through Skia's native code.
+            var bytes = new MemoryStream();
+            if (file.Extension == ".svg")
             {
-                using SKCanvas canvas = SKSvgCanvas.Create(SKRect.Create(Width, Height), stream);
-                Render(panels, canvas);
-                return;
+                using SKCanvas canvas = SKSvgCanvas.Create(SKRect.Create(size), bytes);
+                Render(panels, caption, canvas);
             }
-            using var surface = SKSurface.Create(new SKImageInfo(Width, Height));
-            Render(panels, surface.Canvas);
-            using SKImage image = surface.Snapshot();
-            image.Encode().SaveTo(stream);
+            else
+            {
+                using var surface = SKSurface.Create(new SKImageInfo(size.Width, size.Height));
+                Render(panels, caption, surface.Canvas);
+                using SKImage image = surface.Snapshot();
+                image.Encode().SaveTo(bytes);
+            }
+            bytes.WriteTo(stream);
         });
     }
 
-    private static void Render(Plot[] panels, SKCanvas canvas)
+    private static void RequireSkia()
+    {
+        try
+        {
+            _ = SKFontManager.Default;
+        }
+        catch (Exception error) when (error is TypeInitializationException or DllNotFoundException)
+        {
+            throw new InputException($"--plot: this copy of iklpd cannot draw here; pack it with -p:ToolRuntime={System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}.");
+        }
+    }
+
+    private static Plot[] Panels(SavedModel model, PlotSample sample)
+    {
+        bool isLine = sample.Rows.X.Length == 1;
+        double[][][] replicates = [.. sample.Rows.X.Take(PlotSample.MostColumns).Select((_, k) => sample.Replicates(model, k))];
+        return
+        [
+            isLine ? LinePanels.Data(sample, replicates[0]) : PlanePanels.Data(model, sample),
+            Prior(model, sample),
+            isLine ? LinePanels.Shrinkage(model, sample) : PlanePanels.Shrinkage(model, sample),
+            CalibrationPanel.Draw(sample, replicates),
+        ];
+    }
+
+    private static Plot Prior(SavedModel model, PlotSample sample)
+    {
+        if (model.Npmle is { } npmle)
+            return model.Dimension == 1 ? LinePanels.Atoms(npmle, sample) : PlanePanels.Atoms(npmle, sample);
+        // A row with no observation has the prior as its posterior. Its standard error goes with it, so that trend is averaged out.
+        DataRows some = sample.First(LinePanels.MostPriors);
+        RowPosterior[] priors = [.. model.Posteriors(some with { X = [.. some.X.Select(column => Array.ConvertAll(column, _ => double.NaN))] })];
+        return model.Dimension == 1 ? LinePanels.Density(model.Shrunk!, priors, sample) : PlanePanels.Draws(model.Shrunk!, priors, sample);
+    }
+
+    private static void Render(Plot[] panels, string caption, SKCanvas canvas)
     {
         canvas.Clear(SKColors.White);
+        using var font = new SKFont(SKTypeface.FromFamilyName(Fonts.Default), 13);
+        using var ink = new SKPaint { Color = SKColors.Black, IsAntialias = true };
+        canvas.DrawText(caption, 12, Height + 0.6f * CaptionHeight, font, ink);
         for (int p = 0; p < panels.Length; p++)
         {
             panels[p].RenderManager.ClearCanvasBeforeEachRender = false;
             panels[p].Render(canvas, new PixelRect(new Pixel(p % 2 * Width / 2, p / 2 * Height / 2), new PixelSize(Width / 2, Height / 2)));
         }
-    }
-
-    private static Plot Convergence(NpmleFit fit)
-    {
-        string kind = fit.GapKind == GapKind.Bound ? "bound" : "estimate";
-        Plot plot = Panel.Create(Invariant($"{(fit.Converged ? "Converged" : "NOT converged")}: gap {fit.Gap:0.0e0} ({kind})"), "round", "log10 gap");
-        double[] gaps = [.. fit.History.Select(round => Math.Log10(Math.Clamp(round.Gap, 1e-16, 1e3)))];
-        plot.Add.Scatter(Generate.Consecutive(gaps.Length, 1, 1), gaps, Panel.Fitted).MarkerSize = 8;
-        plot.Axes.Bottom.TickGenerator = new ScottPlot.TickGenerators.NumericAutomatic { IntegerTicksOnly = true };
-        plot.Axes.SetLimits(0.5, Math.Max(1, gaps.Length) + 0.5, gaps.DefaultIfEmpty().Min() - 1, gaps.DefaultIfEmpty().Max() + 1);
-        return plot;
     }
 }

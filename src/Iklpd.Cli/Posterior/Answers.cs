@@ -37,15 +37,15 @@ internal sealed class Answers
     /// <param name="atoms">The prior of a matrix.</param>
     public (Answer Columns, List<TailRate> TailRates) Chosen(ParseResult parsed, DataFile data, Rates rates, Measure? atoms)
     {
-        string[] names = data.Family.Parameters(data.X);
+        string[] names = data.Columns.Parameters;
         List<TailRate> tails = [];
         bool isSigned = data.Family.Kind == Kind.Location || rates == Rates.Discoveries;
         IEnumerable<Answer> Of(string name, int k, Func<RowPosterior, RowPosterior> view) =>
-            OfCoordinate(parsed, name, k, isSigned && k < data.X.Length ? OfRates(name, k, rates, view, tails) : []);
-        List<Answer> answers = data.Family.Kind == Kind.Matrix ? [Components(data.X, atoms)] : [.. names.SelectMany((name, k) => Of(name, k, row => row))];
+            OfCoordinate(parsed, name, k, data.Columns.IsLog && k < data.Columns.X.Length, isSigned && k < data.Columns.X.Length ? OfRates(name, k, rates, view, tails) : []);
+        List<Answer> answers = data.Family.Kind == Kind.Matrix ? [Components(data.Columns.X, atoms)] : [.. names.SelectMany((name, k) => Of(name, k, row => row))];
         if (data.Family.Kind == Kind.Matrix && ((Option[])[level, quantiles, above, below, contrasts]).FirstOrDefault(option => parsed.GetResult(option) is { Implicit: false }) is { } stray)
             throw new InputException($"{stray.Name} does not apply to a matrix.");
-        foreach ((string name, double[] weights) in Contrasts(parsed, data.X.Length, names.Length))
+        foreach ((string name, double[] weights) in Contrasts(parsed, data.Columns.X.Length, names.Length))
         {
             var own = Answer.Join([.. Of(name, 0, row => row.Contrast(weights))]);
             answers.Add(own with { Fill = (row, number, values) => own.Fill(row.Contrast(weights), number, values) });
@@ -109,12 +109,18 @@ internal sealed class Answers
         }
     }
 
-    private IEnumerable<Answer> OfCoordinate(ParseResult parsed, string name, int k, List<Answer> rates)
+    private IEnumerable<Answer> OfCoordinate(ParseResult parsed, string name, int k, bool isLog, List<Answer> rates)
     {
         double share = parsed.Number(level, "between 0 and 1, such as 0.95", value => value is > 0 and < 1) ?? 0.95;
         yield return new($"{name}_mean", row => row.Mean(k));
         yield return new($"{name}_sd", row => row.Sd(k));
-        yield return new([$"{name}_lower", $"{name}_upper"], (row, _, values) => (values[0], values[1]) = row.Interval(share, k));
+        string[] ratios = isLog ? [$"{name}_ratio", $"{name}_ratio_lower", $"{name}_ratio_upper"] : [];
+        yield return new([$"{name}_lower", $"{name}_upper", .. ratios], (row, _, values) =>
+        {
+            (values[0], values[1]) = row.Interval(share, k);
+            if (isLog)
+                (values[2], values[3], values[4]) = (Math.Exp(row.Mean(k)), Math.Exp(values[0]), Math.Exp(values[1]));
+        });
         foreach (Answer rate in rates)
             yield return rate;
         foreach (string entry in (parsed.List(quantiles) ?? []).Distinct())

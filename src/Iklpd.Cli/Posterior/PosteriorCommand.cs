@@ -12,7 +12,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
     private readonly ExtraArguments extras = new();
     private readonly Answers answers = new();
     private readonly Option<bool> smooth = new("--smooth") { Description = "Smooths the prior on this file's rows, unless the model has a smoothed one." };
-    private readonly Option<string> output = Text("--out", "OUT.csv", "Default: standard output.");
+    private readonly Option<string> output = Text("--out", "OUT.csv", "It may also end in .csv.gz or .parquet. Default: standard output.");
     private readonly Option<string> threads = Threads(), plot = Plot();
 
     public Command Command => Arguments.Command(
@@ -22,10 +22,9 @@ internal sealed class PosteriorCommand(Terminal terminal)
     private int Run(ParseResult parsed)
     {
         string path = parsed.GetRequiredValue(modelPath), input = parsed.GetRequiredValue(data.File);
-        string? destination = parsed.GetValue(output) is "-" ? null : parsed.GetValue(output);
-        (SavedModel model, Family family) = SavedModel.Load(path);
-        OutputFile? target = PosteriorTable.Prepare(destination, input, path);
-        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, input, path, destination);
+        (SavedModel model, Family family) = SavedModel.Load(path, terminal);
+        OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", terminal, input, path);
+        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, terminal, [input, path], target);
         bool mustSmooth = parsed.GetValue(smooth) && model.Npmle?.Smoothed is null;
         if (mustSmooth && (family.Kind == Kind.Matrix || model.Npmle is null))
             throw new InputException($"--smooth does not apply to a {(model.Npmle is null ? "model from iklpd shrink" : "matrix")}.");
@@ -34,16 +33,20 @@ internal sealed class PosteriorCommand(Terminal terminal)
         model.RequireSuited(path, file);
 
         PosteriorTable table;
+        bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
             DataRows? all = mustSmooth || picture is not null ? file.ReadAll(threadCount) : null;
             if (mustSmooth && model.Npmle is { } bare)
                 model = new(bare.WithSmoothed(all!.Explained(() => EmpiricalBayes.Smooth(bare.Prior, all.ToLikelihood().WithThreads(threadCount), null, terminal.Token))));
-            Rates rates = model.Shrunk is null ? Rates.Local : model.Shrunk.Null is null ? Rates.Signs : Rates.Discoveries;
-            table = new PosteriorTable(file, answers.Chosen(parsed, file, rates, model.Atoms));
-            table.Write(model, target, terminal, threadCount, status);
-            picture?.Draw(model, PlotFile.Sample(all!), terminal);
+            table = new PosteriorTable(file, answers.Chosen(parsed, file, model.Rates, model.Atoms));
+            PlotSample? sample = picture is null ? null : PlotSample.Of(all!);
+            isWhole = table.Write(model, target, threadCount, status);
+            terminal.KeepResults();
+            picture?.Draw(model, sample!, terminal);
         }
+        if (!isWhole)
+            return Tool.Done;
         table.Warn(terminal, model);
         foreach (string warning in model.Shrunk?.Warnings ?? [])
             terminal.Warn($"{path}: {warning}");
@@ -52,8 +55,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
         if (!model.Converged)
             terminal.Warn($"{path}: this model did not converge.");
         string prior = model.Shrunk is { } fit ? $"saved prior ({fit.Name})" : model.Npmle!.Smoothed is null ? "NPMLE" : "smoothed prior";
-        if (target is not null)
-            terminal.Output.WriteLine($"{Terminal.Count(table.RowCount, "row")} written to {destination}, under the {prior}");
+        if (!target.IsStandard)
+            terminal.Report().WriteLine($"{Terminal.Count(table.RowCount, "row")} written to {target.Name}, under the {prior}");
         return Tool.Done;
     }
 }

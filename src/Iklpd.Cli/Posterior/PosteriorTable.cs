@@ -1,5 +1,3 @@
-using System.Globalization;
-using System.Text;
 using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
@@ -7,18 +5,24 @@ namespace Iklpd.Cli;
 /// <summary>The input's rows with their answers. Blocks are read, worked and written in turn; only error rates are kept for all rows.</summary>
 internal sealed class PosteriorTable
 {
+    /// <summary>An answer gets it if a column of --ci has its name, as est_lower well may.</summary>
+    private const string Suffix = "_posterior";
+
     private readonly DataFile data;
     private readonly Answer columns;
+    private readonly string[] names;
     private readonly List<TailRate> tailRates;
     private readonly Tally missing = new(), impossible = new(), unexplained = new();
 
     public PosteriorTable(DataFile data, (Answer Columns, List<TailRate> TailRates) answers)
     {
         (this.data, (columns, tailRates)) = (data, answers);
+        string[] ends = data.Columns.Errors?.Names ?? [];
+        names = Array.ConvertAll(columns.Names, name => ends.Has(name) ? name + Suffix : name);
         HashSet<string> taken = new(data.File.Header, StringComparer.OrdinalIgnoreCase), added = [];
-        if (Array.Find(columns.Names, taken.Contains) is { } name)
+        if (Array.Find(names, taken.Contains) is { } name)
             throw new InputException($"{data.File.Name}: it already has a column '{name}', which would be added again; rename or remove it.");
-        if (Array.Find(columns.Names, own => !added.Add(own)) is { } twice)
+        if (Array.Find(names, own => !added.Add(own)) is { } twice)
             throw new InputException($"The column '{twice}' would be added twice; give each contrast a name of its own.");
     }
 
@@ -27,36 +31,33 @@ internal sealed class PosteriorTable
     /// <summary>That of the rows written so far, with their weights if those were read.</summary>
     public double LogLikelihood { get; private set; }
 
-    /// <summary>Checks the name of the output, which is null for standard output.</summary>
-    public static OutputFile? Prepare(string? destination, params string?[] others) =>
-        Path.GetExtension(destination)?.ToLowerInvariant() is ".xlsx" or ".xls" or ".gz"
-            ? throw new InputException($"--out {destination}: the output is plain CSV; give it a name that ends in .csv.")
-            : OutputFile.Prepare("--out", destination, others);
-
-    public void Write(SavedModel model, OutputFile? target, Terminal terminal, int threads, StatusLine status)
+    /// <summary>False if the reader of standard output went away before the end.</summary>
+    public bool Write(SavedModel model, OutputFile target, int threads, StatusLine status)
     {
         if (tailRates.Count > 0)
             GatherRates(model, threads, status);
-        if (target is null)
-            Write(model, terminal.Output, threads, status);
-        else
-            target.WriteText(writer => Write(model, writer, threads, status));
+        try
+        {
+            TableWriter.Write(target, data, names, threads, writer => Write(model, writer, threads, status));
+            return true;
+        }
+        catch (IOException error) when (Terminal.IsClosedPipe(error))
+        {
+            return false;
+        }
     }
 
     public void Warn(Terminal terminal, SavedModel model)
     {
-        terminal.WarnOfRows(data.File.Name, missing.Count, missing.Lines, "with a missing value or an infinite standard error got the prior as posterior");
-        terminal.WarnOfRows(data.File.Name, impossible.Count, impossible.Lines, "that the model gives probability 0 got empty cells");
-        terminal.WarnOfRows(data.File.Name, unexplained.Count, unexplained.Lines, model.Shrunk?.Prior.HasTails == true
+        data.Report(terminal);
+        if (names.Except(columns.Names).ToArray() is [_, ..] renamed)
+            terminal.Note($"as columns of --{data.Columns.Errors!.Option} have their usual names, the answers include {Cell.Listed(renamed)}.");
+        missing.Tell(terminal.Warn, data.File, "row", "with a missing value or an infinite standard error got the prior as posterior");
+        impossible.Tell(terminal.Warn, data.File, "row", "that the model gives probability 0 got empty cells");
+        unexplained.Tell(terminal.Warn, data.File, "row", model.Shrunk?.Prior.HasTails == true
             ? "that the prior cannot explain, but for its tails, got little or no shrinkage"
             : "that the prior cannot explain got answers that are not to be trusted");
-        data.File.WarnOfTotals(terminal);
-        if (data.File.GuessedEncoding)
-            terminal.Warn($"{data.File.Name}: it is not UTF-8, and was read as Windows-1252; if its text looks wrong, give --encoding.");
     }
-
-    private IEnumerable<DataRows> Blocks(int threads, bool echo) =>
-        Ordered.Select(data.File.Blocks(), threads, block => data.Parse(block, echo)).Where(rows => rows.Count > 0);
 
     private void GatherRates(SavedModel model, int threads, StatusLine status)
     {
@@ -69,71 +70,49 @@ internal sealed class PosteriorTable
                     rates[r][i] = row.Status == RowStatus.Impossible ? double.NaN : tailRates[r].Local(row);
             }
             if (rows.Weights is { } given && Array.FindIndex(given, weight => weight is < 0 or > 1e280) is >= 0 and int bad)
-                throw new InputException($"{data.File.Name}, line {rows.Lines[bad]}, column '{data.Weight}': a weight must be finite and not negative.");
+                throw data.File.Fault(rows.Lines[bad], data.Columns.Weight!, "a weight must be finite and not negative");
             return (rows.Weights, rates);
         }
         (List<(double[]? Weights, double[][] Rates)> parts, long count) = ([], 0);
-        foreach (var part in Ordered.Select(Blocks(threads, false), threads, Work))
+        foreach (var part in Ordered.Select(data.Blocks(threads, withCells: false), threads, Work))
         {
             parts.Add(part);
             status.Text = $"error rates of {Terminal.Count(count += part.Rates[0].Length, "row")}";
         }
-        PerRow? weights = data.Weight is null ? null : PerRow.Each([.. parts.SelectMany(part => part.Weights!)]);
+        PerRow? weights = data.Columns.Weight is null ? null : PerRow.Each([.. parts.SelectMany(part => part.Weights!)]);
         Parallel.For(0, tailRates.Count, new() { MaxDegreeOfParallelism = threads }, r =>
             tailRates[r].Values = Shrink.QValues([.. parts.SelectMany(part => part.Rates[r])], weights));
     }
 
-    private void Write(SavedModel model, TextWriter writer, int threads, StatusLine status)
+    private void Write(SavedModel model, TableWriter writer, int threads, StatusLine status)
     {
-        var header = new StringBuilder();
-        foreach (string name in (string[])[.. data.File.Header, .. columns.Names])
-            header.AppendText(name).Append(',');
-        header[^1] = '\n';
-        // Rows are numbered between the two parallel stages, so that their draws do not depend on blank lines.
-        IEnumerable<(DataRows, int)> numbered = Blocks(threads, true).Select(rows => (rows, (int)((RowCount += rows.Count) - rows.Count)));
-        foreach (Worked part in Ordered.Select(numbered, threads, part => Work(model, part.Item1, part.Item2)))
+        // Rows are numbered between the parallel stages, so that their draws do not depend on blank lines.
+        IEnumerable<(DataRows, int)> numbered = data.Blocks(threads, writer.NeedsCells).Select(rows => (rows, (int)((RowCount += rows.Count) - rows.Count)));
+        foreach (Worked part in Ordered.Select(numbered, threads, part => Work(model, writer, part.Item1, part.Item2)))
         {
-            writer.Write(header);
-            writer.Write(part.Text);
-            header.Clear();
+            part.Write();
             part.Odd.ForEach(row => row.Tally.Add(row.Line));
             LogLikelihood += part.LogLikelihood;
             status.Text = Terminal.Count(RowCount, "row");
         }
-        if (RowCount == 0)
-            throw new InputException($"{data.File.Name}: no usable rows: there are none below the header.");
     }
 
-    private Worked Work(SavedModel model, DataRows rows, int first)
+    private Worked Work(SavedModel model, TableWriter writer, DataRows rows, int first)
     {
-        (StringBuilder text, List<(Tally, int)> odd, double sum) = (new(), [], 0);
-        double[] values = new double[columns.Names.Length];
+        (double[] answers, List<(Tally, int)> odd, double sum) = (new double[rows.Count * names.Length], [], 0);
         foreach ((int i, RowPosterior row) in model.Posteriors(rows).Index())
         {
+            Span<double> values = answers.AsSpan(i * names.Length, names.Length);
             columns.Fill(row, first + i, values);
-            text.Append(rows.Echo![i]);
-            foreach (double value in values)
-                _ = row.Status == RowStatus.Impossible ? text.Append(',') : text.Append(CultureInfo.InvariantCulture, $",{value + 0.0}");
-            text.Append('\n');
+            // Adding 0 turns -0 into 0.
+            foreach (ref double value in values)
+                value = row.Status == RowStatus.Impossible ? double.NaN : value + 0.0;
             if (row.Status != RowStatus.Observed || !row.IsExplained)
                 odd.Add((row.Status switch { RowStatus.Missing => missing, RowStatus.Impossible => impossible, _ => unexplained }, rows.Lines[i]));
             sum += (rows.Weights?[i] ?? 1) is > 0 and double weight ? weight * row.LogMarginal : 0;
         }
-        return new(text, odd, sum);
+        return new(writer.Format(rows.Cells, answers), odd, sum);
     }
 
-    private sealed record Worked(StringBuilder Text, List<(Tally Tally, int Line)> Odd, double LogLikelihood);
-
-    private sealed class Tally
-    {
-        public long Count { get; private set; }
-
-        public List<int> Lines { get; } = [];
-
-        public void Add(int line)
-        {
-            if (Count++ < 5)
-                Lines.Add(line);
-        }
-    }
+    private sealed record Worked(Action Write, List<(Tally Tally, int Line)> Odd, double LogLikelihood);
 }

@@ -14,25 +14,32 @@ internal static class ShrinkSummary
     public static void Print(TextWriter output, DataFile data, ShrinkFit fit, ShrinkOptions options, PosteriorTable table)
     {
         void Line(string label, string text) => output.WriteLine(label.PadRight(16) + text);
-        Line("Data", $"{Terminal.Count(table.RowCount, "row")}, {data.Description}");
-        if (data.Weight is not null)
+        Line("Data", $"{Terminal.Count(table.RowCount, "row")}, {data.Columns.Description}");
+        if (data.Columns.Weight is not null)
             Line("Weights", "frequencies: a row of weight 2 counts as two rows");
         foreach ((int k, (double df, double sd)) in fit.VariancePriors.Index())
-            Line(k == 0 ? "Standard errors" : "", Invariant($"{(data.X.Length > 1 ? $"{data.X[k]}: " : "")}pooled towards {sd:G3}, which adds {df:G3} degrees of freedom"));
+            Line(k == 0 ? "Standard errors" : "", Invariant($"{(data.Columns.X.Length > 1 ? $"{data.Columns.X[k]}: " : "")}pooled towards {sd:G3}, which adds {df:G3} degrees of freedom"));
         Line("Prior", fit.Name + (fit.Prior.HasTails ? ", with tails" : ""));
         if (fit.Null is { } value)
-            Line("Null", Invariant($"a point mass at {value}, with share {Range(fit.NullShares.Take(data.X.Length))}, which errs on the high side"));
-        if (fit.NullShares.Take(data.X.Length).Min() > NearlyAllNull)
+            Line("Null", Invariant($"a point mass at {value}, with share {Range(fit.NullShares.Take(data.Columns.X.Length))}, which errs on the high side"));
+        if (fit.NullShares.Take(data.Columns.X.Length).Min() > NearlyAllNull)
             Line("", "effects far below their errors would look the same; if you expect those, give --null none");
         foreach ((int place, string trend) in fit.Trends.Index())
             Line(place == 0 ? "Trends" : "", trend);
-        if (fit.Trends.IsEmpty && data.Extras.Numeric.Length + data.Extras.Categorical.Length > 0)
+        if (fit.Trends.IsEmpty && data.Columns.Extras.Numeric.Length + data.Columns.Extras.Categorical.Length > 0)
             Line("Trends", "none: the rows show no clear dependence on the covariates");
         Line("Result", fit.Converged ? "converged" : "NOT converged");
         Line("Log-likelihood", Invariant($"{table.LogLikelihood:F4}"));
         Line("Why", Reason(fit, options));
         if (fit.Candidates.Length > 1)
             PrintCandidates(output, [.. fit.Candidates]);
+    }
+
+    public static void PrintOutputs(TextWriter output, PosteriorTable table, OutputFile target, OutputFile? model)
+    {
+        output.WriteLine();
+        output.WriteLine($"{Terminal.Count(table.RowCount, "row")} written to {target.Place}" +
+            (model is null ? ". The model was not saved; --save MODEL.json keeps it." : $", and the model to {model.Place}"));
     }
 
     private static string Range(IEnumerable<double> shares) =>

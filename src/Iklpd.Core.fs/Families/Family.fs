@@ -35,6 +35,8 @@ type internal Family =
         /// Whether the columns are observations and then their inverse errors, as Kernels.Binning needs.
         CanBin: bool
         Form: RowForm
+        /// From a row's columns, an x column and θ, a new observation. Normal rows need none.
+        Simulate: (float[] -> int -> float[] -> System.Random -> float) option
     }
 
 module internal Geometry =
@@ -61,20 +63,23 @@ module internal Family =
             IsDiscrete = false
             CanBin = false
             Form = RowForm.Opaque
+            Simulate = None
         }
 
     /// A unimodal family of one parameter, in which a relative error ε of the mean changes ℓ by about ε·z·√count at
     /// z standard errors. The bound allows for z = √(2·depth), and for 16 at least.
+    /// `draw` takes the row's second column, such as its exposure, and θ.
     let ofCounts
         (kernel: DensityKernel)
         (domain: Domain)
         (transform: Transform)
         (width: float)
         (largestCount: float)
-        (read: float[] -> ScalarRow)
+        (read: float[] -> ScalarRow, draw: float -> float -> System.Random -> float)
         : Family =
         { create kernel domain [| transform |] [| width |] with
             Form = RowForm.Scalar read
+            Simulate = Some(fun columns _ theta -> draw columns[1] theta[0])
             Geometry =
                 Some
                     { Geometry.unimodal [| width |] with

@@ -126,31 +126,13 @@ let private onGaussians
     let rows, depth, d =
         likelihood.Rows.Reader, Evidence.unexplainedDepth likelihood.Family, prior.Trends.Length
 
-    let masses, gaussians =
-        Array.unzip (Array.concat [ prior.Fixed; prior.Bulk; prior.Tail ])
-
+    let masses, gaussians = JointPrior.bind covariates prior
     let logMasses, firstOfTail = Vec.logs masses, prior.Fixed.Length + prior.Bulk.Length
-
-    let trends =
-        if JointPrior.hasTrend prior then
-            Some(JointPrior.bindTrends covariates prior.Trends)
-        else
-            None
 
     let posterior (i: int) : RowPosterior =
         let row, exact = rows.Normal i, Vec.init d (fun k -> rows.Exact(i, k))
 
-        let own =
-            match trends |> Option.map (fun at -> at i row) with
-            | None -> gaussians
-            | Some moves ->
-                gaussians
-                |> Array.mapi (fun j part ->
-                    if prior.Fixed.Length <= j && j < firstOfTail then
-                        Gaussian.adjusted moves part
-                    else
-                        part)
-
+        let own = gaussians i row
         let updates = own |> Array.map (fun part -> GaussianUpdate(row, part))
         let logs = Vec.init own.Length (fun j -> logMasses[j] + updates[j].LogMarginal)
         let logMarginal = Vec.logSumExp logs

@@ -99,3 +99,20 @@ module internal JointPrior =
         fun number row ->
             bound
             |> Array.mapi (fun k at -> at number (if row.Inverses[k] > 0.0 then 1.0 / row.Inverses[k] else nan))
+
+    /// The masses of all components in order, and their Gaussians for each row.
+    let bind (covariates: (string * Covariate) list) (prior: JointPrior) : float[] * (int -> NormalRow -> Gaussian[]) =
+        let masses, gaussians = Array.unzip (Array.concat [ prior.Fixed; prior.Bulk; prior.Tail ])
+
+        if hasTrend prior then
+            let trends = bindTrends covariates prior.Trends
+
+            let isBulk (j: int) =
+                prior.Fixed.Length <= j && j < prior.Fixed.Length + prior.Bulk.Length
+
+            masses,
+            fun i row ->
+                let moves = trends i row
+                gaussians |> Array.mapi (fun j part -> if isBulk j then Gaussian.adjusted moves part else part)
+        else
+            masses, (fun _ _ -> gaussians)

@@ -9,6 +9,8 @@ type internal RowReader(form: RowForm, data: Observations, weights: float[]) =
     /// 0 for a row that stays out of a fit.
     member _.Weights: float[] = weights
 
+    member _.Columns(row: int) : float[] = columns row
+
     member _.IsUnused(row: int) : bool = data.Cells.IsUnused row
 
     /// As in Cells.

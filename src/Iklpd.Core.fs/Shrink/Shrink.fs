@@ -113,6 +113,11 @@ module Shrink =
         Pooling.apply fit.Parts.VariancePriors fit.Null data
         |> Posteriors.under (defaultArg fit.Null 0.0) fit.Prior data.Covariates
 
+    /// For each row, `count` values of x column k as the fit would have produced them.
+    let internal replicates (k: int) (count: int) (seed: int) (fit: ShrinkFit) (data: Dataset) : seq<float[]> =
+        Pooling.apply fit.Parts.VariancePriors fit.Null data
+        |> Replicates.ofColumn k count seed (fit.Prior, data.Covariates)
+
     /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row,
     /// the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are reported.
     /// `weights` are frequencies. A rate of NaN stays so, and counts for nothing.

@@ -26,7 +26,9 @@ let family (x: float[]) (argument: string, what: string, toShape: float) (given:
     let cells = Cells.fillMissing [| values; shapes |]
     let width = 1.0 / sqrt (max 0.25 (Column.typical shapes))
 
-    Family.ofCounts (GammaKernel()) (Domain([| 1e-140 |], [| infinity |])) Logarithmic width (Vec.largest shapes) row,
+    let draw (shape: float) (mean: float) (random: System.Random) = mean * Sampling.gamma shape random
+
+    Family.ofCounts (GammaKernel()) (Domain([| 1e-140 |], [| infinity |])) Logarithmic width (Vec.largest shapes) (row, draw),
     {
         Columns = [| values; shapes |]
         BestPoints = [| values |]

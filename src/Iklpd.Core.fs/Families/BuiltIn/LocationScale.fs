@@ -73,6 +73,7 @@ let family (columns: (float[] * float)[]) : Family * Observations =
 
     { Family.create (LocationScaleKernel(units, floors)) domain transforms (widthsAt seed) with
         Seeds = [| seed |]
+        Simulate = Some(fun _ k theta random -> theta[k] + sqrt theta[d + k] * Seed.gaussian random)
         CoverDepth =
             Vec.sumOver d (fun k -> 0.5 * log (variances[k] / floors[k]))
             + seedDepth

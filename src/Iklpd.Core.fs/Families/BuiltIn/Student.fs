@@ -14,6 +14,9 @@ let private row (columns: float[]) : ScalarRow =
         Log = Some(fun theta -> -0.5 * (nu + 1.0) * Vec.log1p (pown ((theta - x) * inverse) 2 / nu))
     }
 
+let private simulate (columns: float[]) (_: int) (theta: float[]) (random: Random) : float =
+    theta[0] + Seed.gaussian random / (columns[1] * sqrt (Sampling.gamma (0.5 * columns[2]) random))
+
 let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
     let column = Normal.read 0 x.Length (x, se)
 
@@ -44,6 +47,7 @@ let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
         Kernel = StudentKernel column.Unit
         CanBin = false
         Form = RowForm.Scalar row
+        Simulate = Some simulate
     },
     { rows with
         Columns = Array.append rows.Columns [| nu |]

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Globalization;
 using System.Runtime.CompilerServices;
 
@@ -10,23 +11,27 @@ internal sealed record NumberFormat(char Mark, bool Groups)
 {
     public static NumberFormat Plain { get; } = new('.', false);
 
+    public static NumberFormat Point { get; } = new('.', true);
+
+    public static NumberFormat Comma { get; } = new(',', true);
+
+    public static SearchValues<char> PlainCharacters { get; } = SearchValues.Create("0123456789.+-eE");
+
     private static ReadOnlySpan<double> PowersOfTen => [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
     /// <summary>Decides from some cells. Those of the columns in use count first, and the others break a tie.</summary>
     /// <returns>Null if the cells in use are ambiguous or contradict each other.</returns>
     public static NumberFormat? Detect(List<string> used, List<string> others, char delimiter)
     {
-        NumberFormat point = new('.', true), comma = new(',', true);
-        bool Only(NumberFormat one, NumberFormat other, string cell) => one.TryParse(cell, out _) && !other.TryParse(cell, out _);
-        bool HasMark(char mark) => used.Exists(cell => cell.Contains(mark) && point.TryParse(cell, out _));
+        bool HasMark(char mark) => used.Exists(cell => cell.Contains(mark) && Point.TryAmount(cell, out _));
         foreach (List<string> cells in (List<string>[])[used, others])
         {
-            bool isPoint = cells.Exists(cell => Only(point, comma, cell)), isComma = cells.Exists(cell => Only(comma, point, cell));
+            bool isPoint = cells.Exists(cell => Point.AloneReads(cell)), isComma = cells.Exists(cell => Comma.AloneReads(cell));
             if (isPoint && isComma && cells == used)
                 return null;
             // Beside commas as delimiters, a list in some other column is no reason to doubt a plain 1.234.
             if (isPoint != isComma && (isPoint || cells == used || delimiter != ',' || HasMark(',')))
-                return isPoint ? point : new(',', cells.Exists(cell => cell.Contains('.') && Only(comma, point, cell)));
+                return isPoint ? Point : new(',', cells.Exists(cell => cell.Contains('.') && Comma.AloneReads(cell)));
         }
         return delimiter == ';' ? (HasMark('.') ? null : new(',', false)) : (HasMark(',') ? null : Plain);
     }
@@ -36,22 +41,30 @@ internal sealed record NumberFormat(char Mark, bool Groups)
     public bool TryParse(ReadOnlySpan<char> text, out double value) =>
         (Mark == '.' && (TryShort(text, out value) || TryInvariant(text, out value))) || TryInvariant(Canonical(text), out value);
 
-    /// <summary>Like <see cref="TryParse"/>, with NaN for a missing value.</summary>
-    public bool TryValue(ReadOnlySpan<char> text, out double value)
+    /// <summary>Like <see cref="TryParse"/>, but it may be a percentage.</summary>
+    public bool TryAmount(ReadOnlySpan<char> text, out double value) => TryParse(text, out value) || TryPercentage(text, out value);
+
+    /// <summary>2.15% is 0.0215, to the same bits.</summary>
+    public bool TryPercentage(ReadOnlySpan<char> text, out double value)
     {
-        if (TryParse(text, out value))
-            return true;
-        value = double.NaN;
-        return Cell.IsMissing(text.ToString());
+        value = 0;
+        if (text is not [.. var number, '%'] || !TryParse(number.TrimEnd(), out double hundreds))
+            return false;
+        value = TryInvariant($"{Canonical(number.TrimEnd())}e-2", out double exact) ? exact : hundreds / 100;
+        return true;
     }
 
-    /// <summary>The same digits with a decimal point and no separators; empty if the marks cannot be a number's.</summary>
+    /// <summary>Whether it is a number with this decimal mark, and none with the other.</summary>
+    public bool AloneReads(ReadOnlySpan<char> text) => TryAmount(text, out _) && !(Mark == '.' ? Comma : Point).TryAmount(text, out _);
+
+    /// <summary>The same digits with a decimal point, a plain minus and no separators; empty if the marks cannot be a number's.</summary>
     public string Canonical(ReadOnlySpan<char> text)
     {
-        string cell = text.ToString().Replace('−', '-');
+        // The minus sign, and the dashes that word processors put in its place.
+        string cell = text.ToString().Replace('−', '-').Replace('–', '-').Replace('‐', '-').Replace('‑', '-').Replace('‒', '-').Replace('—', '-');
         int sign = cell is ['-' or '+', ..] ? 1 : 0, end = cell.AsSpan().IndexOfAny(Mark, 'e', 'E') is >= 0 and int place ? place : cell.Length;
         char other = Mark == '.' ? ',' : '.';
-        string[] groups = cell[sign..end].Split(other, ' ', '\u00A0', '\u202F', '\'', '’');
+        string[] groups = cell[sign..end].Split(other, ' ', '\u00A0', '\u202F', '\u2009', '\'', '’');
         bool isGrouped = groups[0] is [not '0', ..] and { Length: <= 3 } && groups.Skip(1).All(group => group.Length == 3);
         bool isCertain = Groups || groups.Length > 2 || !cell.Contains(other) || cell.Contains(Mark);
         return cell.AsSpan(end).Contains(other) || (groups.Length > 1 && !(isGrouped && isCertain))

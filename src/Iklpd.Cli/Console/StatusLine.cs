@@ -41,7 +41,7 @@ internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IProgress<strin
         {
             if (isOver)
                 return;
-            string line = Invariant($"{clock.Elapsed.TotalSeconds:F0} s  {Text}").PadRight(shown);
+            string line = Invariant($"{clock.Elapsed.TotalSeconds:F0} s  {PrintableWriter.Clean(Text)}").PadRight(shown);
             errors.Write($"\r{line}");
             shown = line.Length;
         }

@@ -1,0 +1,43 @@
+namespace Iklpd.Cli;
+
+/// <summary>The process's streams, and its Ctrl-C.</summary>
+/// <param name="IsWatched">Whether errors go to a terminal, where progress may be shown.</param>
+internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextWriter Errors, bool IsWatched, CancellationToken Token)
+{
+    /// <summary>EPIPE, on Linux and macOS alike.</summary>
+    private const int BrokenPipe = 32;
+
+    /// <summary>Shorter work shows no progress.</summary>
+    public int MillisecondsBeforeProgress { get; init; } = 1000;
+
+    /// <summary>Whether the output goes to a terminal too.</summary>
+    public bool ShowsOutput { get; init; }
+
+    /// <summary>Says that from now on there are results to keep, so that Ctrl-C must wait for them to be written.</summary>
+    public Action KeepResults { get; init; } = () => { };
+
+    /// <summary>Whether the reader of standard output has gone, as head does.</summary>
+    public static bool IsClosedPipe(Exception error) => error is IOException { HResult: BrokenPipe };
+
+    public static string Count(long count, string noun) => Invariant($"{count:N0} {noun}{(count == 1 ? "" : "s")}");
+
+    /// <summary>Where a summary goes: standard output, unless one of these does.</summary>
+    public TextWriter Report(params OutputFile?[] outputs) => new PrintableWriter(outputs.Any(file => file?.IsStandard == true) ? Errors : Output);
+
+    /// <summary>One line, whatever a file's own text has put into the message.</summary>
+    public void Say(string message)
+    {
+        try
+        {
+            Errors.WriteLine($"iklpd: {PrintableWriter.Clean(message)}");
+        }
+        catch (IOException)
+        {
+            // There is nowhere left to say so.
+        }
+    }
+
+    public void Warn(string message) => Say($"warning: {message}");
+
+    public void Note(string message) => Say($"note: {message}");
+}

@@ -1,0 +1,28 @@
+namespace Iklpd.Cli;
+
+/// <summary>The rows and their replicates in the same bins, so that a good fit has the same heights.</summary>
+/// <param name="Edges">As values. Those of counts lie halfway between whole numbers.</param>
+/// <param name="Observed">The share of the rows in each bin.</param>
+internal sealed record Histogram(Scale Scale, double[] Edges, double[] Observed, double[] Expected)
+{
+    private const int LeastBins = 10, MostBins = 50;
+
+    public static Histogram Of(PlotSample sample, double[][] replicates)
+    {
+        Family family = sample.Rows.Origin.Family;
+        double[] x = sample.Rows.X[0];
+        var scale = Scale.Of(x, sample.Weights, isFromZero: family.Kind != Kind.Location);
+        int bins = Math.Clamp((int)(1.5 * Math.Sqrt(sample.Size)), LeastBins, MostBins);
+        double[] edges = family.IsCount ? CountEdges(scale, bins, family.Kind == Kind.TruncatedCount ? 1 : 0, x.Where(scale.Shows).Max()) : [.. scale.Edges(bins).Distinct()];
+        return new(scale, edges, Panel.Shares(x.Zip(sample.Weights), edges), Panel.Shares(replicates.Zip(sample.Weights).SelectMany(row => row.First.Select(value => (value, row.Second))), edges));
+    }
+
+    // On a linear axis all bins hold equally many counts.
+    private static double[] CountEdges(Scale scale, int bins, double least, double most)
+    {
+        double low = Math.Max(least, Math.Ceiling(scale.Value(scale.Low))), width = Math.Ceiling((most - low + 1) / bins);
+        return scale.IsLinear
+            ? [.. Enumerable.Range(0, 1 + (int)Math.Ceiling((most - low + 1) / width)).Select(bin => low - 0.5 + bin * width).Distinct()]
+            : [.. scale.Edges(bins).Select(edge => Math.Max(low, Math.Round(edge)) - 0.5).Append(most + 0.5).Order().Distinct()];
+    }
+}

@@ -1,0 +1,127 @@
+using System.Globalization;
+using System.IO.Compression;
+using System.Text.RegularExpressions;
+using System.Xml;
+using System.Xml.Linq;
+
+namespace Iklpd.Cli;
+
+/// <summary>
+/// An xlsx file, read as a stream of XML: ExcelDataReader would hide its errors and formulas, and find a Strict workbook empty.
+/// Strict differs in its namespaces, which are ignored here, and in writing dates as text.
+/// </summary>
+internal sealed partial class OpenXmlWorkbook : IWorkbook
+{
+    private const string MainPart = "xl/workbook.xml";
+
+    private readonly ZipArchive archive;
+    private readonly string[] sheetParts, strings;
+    private readonly CellFormat[] formats;
+    private readonly bool asksToCalculate, isFrom1904;
+
+    public OpenXmlWorkbook(Stream bytes)
+    {
+        archive = new(bytes, ZipArchiveMode.Read, leaveOpen: true);
+        XElement book = Load(MainPart);
+        XElement[] links = [.. Load("xl/_rels/workbook.xml.rels").Elements()];
+        string PartOf(XElement link) => new Uri(new Uri("zip://book/xl/"), Value(link, "Target")).LocalPath[1..];
+        string? PartLike(string type, string usual) =>
+            Array.Find(links, link => Value(link, "Type")?.EndsWith(type, StringComparison.Ordinal) == true) is { } link && Entry(PartOf(link)) is not null ? PartOf(link) : Entry(usual)?.FullName;
+        XElement[] sheets = [.. Below(book, "sheet")];
+        SheetNames = [.. sheets.Select(sheet => Value(sheet, "name") ?? "")];
+        sheetParts = [.. sheets.Select(sheet => PartOf(links.First(link => Value(link, "Id") == Value(sheet, "id"))))];
+        asksToCalculate = Below(book, "calcPr").Any(settings => Value(settings, "fullCalcOnLoad") is "1" or "true");
+        isFrom1904 = Below(book, "workbookPr").Any(settings => Value(settings, "date1904") is "1" or "true");
+        strings = PartLike("/sharedStrings", "xl/sharedStrings.xml") is { } shared ? [.. Elements(shared, "si").Select(TextOf)] : [];
+        formats = PartLike("/styles", "xl/styles.xml") is { } styles ? Formats(Load(styles)) : [];
+    }
+
+    public string[] SheetNames { get; }
+
+    public static bool Is(ZipArchive archive) => archive.Entries.Any(entry => IsNamed(entry, MainPart));
+
+    public IEnumerable<SheetCell> Cells(int sheet)
+    {
+        var general = new CellFormat("General", isFrom1904);
+        int row = 0;
+        foreach (XElement line in Elements(sheetParts[sheet], "row"))
+        {
+            row = (int?)line.Attribute("r") ?? row + 1;
+            int column = -1;
+            foreach (XElement cell in line.Elements(line.Name.Namespace + "c"))
+            {
+                // B is column 1, and AA is 26.
+                column = cell.Attribute("r")?.Value.TakeWhile(char.IsAsciiLetterUpper).Aggregate(0, (sum, letter) => checked(26 * sum + letter - 'A' + 1)) - 1 ?? column + 1;
+                yield return Read(cell, row, column, formats.ElementAtOrDefault((int?)cell.Attribute("s") ?? 0) ?? general);
+            }
+        }
+    }
+
+    public void Dispose() => archive.Dispose();
+
+    private static bool IsNamed(ZipArchiveEntry entry, string part) => entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase);
+
+    private static IEnumerable<XElement> Below(XElement parent, string name) => parent.Descendants(parent.Name.Namespace + name);
+
+    private static string? Value(XElement element, string name) => element.Attributes().FirstOrDefault(attribute => attribute.Name.LocalName == name)?.Value;
+
+    // Phonetic guides are no part of the text.
+    private static string TextOf(XElement item) => Unescaped(string.Concat(Below(item, "t").Where(run => run.Parent!.Name.LocalName != "rPh").Select(run => run.Value)));
+
+    private static string Unescaped(string text) => Escape().Replace(text, match => $"{(char)Convert.ToInt32(match.Groups[1].Value, 16)}");
+
+    [GeneratedRegex("_x([0-9A-Fa-f]{4})_")]
+    private static partial Regex Escape();
+
+    private SheetCell Read(XElement cell, int row, int column, CellFormat format)
+    {
+        string value = cell.Element(cell.Name.Namespace + "v")?.Value ?? "", type = cell.Attribute("t")?.Value ?? "n";
+        SheetCell read = type switch
+        {
+            "inlineStr" => new(row, column, TextOf(cell)),
+            _ when value == "" => new(row, column, ""),
+            "s" => new(row, column, strings[int.Parse(value, CultureInfo.InvariantCulture)]),
+            "b" => new(row, column, value is "1" or "true" ? "TRUE" : "FALSE"),
+            "d" when value.Length >= 10 && value[4] == '-' && DateTimeOffset.TryParse(value, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset moment) =>
+                moment.Year > 1904 ? format.Cell(row, column, moment.DateTime.ToOADate() - (isFrom1904 ? 1462 : 0)) is { Number: null } shown ? shown : new(row, column, value) : new(row, column, CellFormat.Iso(moment.DateTime)),
+            "n" when NumberFormat.Plain.TryParse(value, out double number) => format.Cell(row, column, number),
+            _ => new(row, column, Unescaped(value)),
+        };
+        return cell.Element(cell.Name.Namespace + "f") is null ? read : read with
+        {
+            Formula = value == "" && type == "n" ? Formula.WithoutValue : value == "0" && asksToCalculate ? Formula.Placeholder : value == "" ? Formula.None : Formula.Calculated,
+        };
+    }
+
+    private CellFormat[] Formats(XElement styles)
+    {
+        ILookup<int, string?> own = Below(styles, "numFmts").Elements().ToLookup(format => (int)format.Attribute("numFmtId")!, format => Value(format, "formatCode"));
+        return [.. Below(styles, "cellXfs").Elements()
+            .Select(style => (int?)style.Attribute("numFmtId") ?? 0)
+            .Select(number => new CellFormat(own[number].LastOrDefault() ?? CellFormat.CodeOf(number), isFrom1904))];
+    }
+
+    private ZipArchiveEntry? Entry(string part) => archive.Entries.FirstOrDefault(entry => IsNamed(entry, part));
+
+    private XmlReader Open(string part) =>
+        XmlReader.Create(new ChunkStream(Zip.Chunks(Entry(part) ?? throw new InvalidDataException($"It lacks its part {part}.")), mayEnd: true));
+
+    private XElement Load(string part)
+    {
+        using XmlReader reader = Open(part);
+        return XElement.Load(reader);
+    }
+
+    // One at a time, and on to the end of the part, where its checksum is verified.
+    private IEnumerable<XElement> Elements(string part, string name)
+    {
+        using XmlReader reader = Open(part);
+        while (!reader.EOF)
+        {
+            if (reader.NodeType == XmlNodeType.Element && reader.LocalName == name)
+                yield return (XElement)XNode.ReadFrom(reader);
+            else
+                reader.Read();
+        }
+    }
+}

@@ -1,0 +1,102 @@
+using System.Text;
+
+namespace Iklpd.Cli;
+
+/// <summary>One sheet of a workbook, as CSV text whose lines are the sheet's rows.</summary>
+internal sealed class Sheet
+{
+    /// <summary>Excel's own limit on columns, and sixteen times that on rows.</summary>
+    private const int MostColumns = 1 << 14, MostRows = 1 << 24;
+
+    private const int ChunkSize = 1 << 16;
+
+    /// <summary>For each column, its last row that is not empty, and the kinds of formula in it.</summary>
+    private readonly Dictionary<int, int> lastRows = [];
+    private readonly HashSet<(int Column, Formula Kind)> formulas = [];
+
+    private Sheet(IEnumerable<SheetCell> cells, CancellationToken token)
+    {
+        Text = new(Chunks(cells), token);
+        try
+        {
+            Text.Reach(long.MaxValue);
+        }
+        catch
+        {
+            Text.Dispose();
+            throw;
+        }
+    }
+
+    public Spool Text { get; }
+
+    /// <summary>The columns whose formulas have no results.</summary>
+    public IEnumerable<int> Uncalculated => formulas
+        .Where(entry => entry.Kind == Formula.WithoutValue || (entry.Kind == Formula.Placeholder && !formulas.Any(other => other.Kind == Formula.Calculated)))
+        .Select(entry => entry.Column).Distinct().Order();
+
+    /// <summary>Without a name, the one sheet that has the wanted columns near its top.</summary>
+    public static Sheet Choose(InputFile input, ReadOptions options, CancellationToken token)
+    {
+        _ = input.Bytes.Length;
+        try
+        {
+            using IWorkbook book = input.Format == FileFormat.OpenXmlWorkbook ? new OpenXmlWorkbook(input.Bytes) : new BinaryWorkbook(input.Bytes);
+            return new(book.Cells(Find(input.Name, book, options)), token);
+        }
+        catch (Exception error) when (InputFile.IsDamage(error))
+        {
+            throw new InputException($"{input.Name}: not a readable Excel workbook: {error.Message}");
+        }
+    }
+
+    /// <summary>The number of columns in use from this row down.</summary>
+    public int WidthFrom(int row) => 1 + lastRows.Where(entry => entry.Value >= row).Select(entry => entry.Key).DefaultIfEmpty(-1).Max();
+
+    private static int Find(string path, IWorkbook book, ReadOptions options)
+    {
+        string[] names = book.SheetNames;
+        int Found(int sheet) =>
+            book.Cells(sheet).TakeWhile(cell => cell.Row <= HeaderSearch.MostTitleLines).Select(cell => Cell.Name(cell.Shown)).Where(name => name != "").ToArray() is [_, ..] top
+                ? options.Match(top).Found
+                : -1;
+        int[] all = [.. Enumerable.Range(0, names.Length)];
+        int[] fitting = options.Sheet is { } given ? Array.FindAll(all, s => names[s].Equals(given, StringComparison.OrdinalIgnoreCase))
+            : [.. all.GroupBy(Found).MaxBy(group => group.Key) ?? throw new InvalidDataException("It has no sheets.")];
+        return fitting.Length == 1 ? fitting[0]
+            : fitting.Length == 0 ? throw new InputException($"{path}: no sheet '{options.Sheet}' (--sheet); there are {Cell.Listed(names)}.")
+            : throw new InputException($"{path}: the data could be on sheet {Cell.Listed([.. fitting.Select(s => names[s])])}; choose one with --sheet.");
+    }
+
+    private static string Escaped(SheetCell cell)
+    {
+        string exact = Invariant($"{cell.Number}"), text = cell.Number is null ? cell.Shown : $"{(cell.Shown == exact ? "" : cell.Shown)}{Cell.ValueMark}{exact}";
+        text = text.Replace('"', Cell.LiteralQuote).ReplaceLineEndings($"{Cell.LiteralLineBreak}");
+        return text.AsSpan().ContainsAny(',', '|') ? $"\"{text}\"" : text;
+    }
+
+    private IEnumerable<ReadOnlyMemory<byte>> Chunks(IEnumerable<SheetCell> cells)
+    {
+        (StringBuilder text, int row, int column, int next) = (new(), 1, 0, 0);
+        foreach (SheetCell cell in cells)
+        {
+            if (cell.Formula != Formula.None)
+                formulas.Add((cell.Column, cell.Formula));
+            // It must have a place in the table, for its column to be refused.
+            if (cell.Shown == "" && cell.Formula != Formula.WithoutValue)
+                continue;
+            if (cell.Row < row || cell.Row > MostRows || cell.Column < (cell.Row == row ? next : 0) || cell.Column >= MostColumns)
+                throw new InvalidDataException("Its cells are out of order.");
+            // An empty row among several columns is a row of empty cells, and no blank line.
+            for (; row < cell.Row; row++, column = 0, next = 0)
+                text.Append(next == 0 && lastRows.Count > 1 ? ",\n" : "\n");
+            text.Append(',', cell.Column - column).Append(Escaped(cell));
+            (column, next, lastRows[cell.Column]) = (cell.Column, cell.Column + 1, row);
+            if (text.Length < ChunkSize)
+                continue;
+            yield return Encoding.UTF8.GetBytes(text.ToString());
+            text.Clear();
+        }
+        yield return Encoding.UTF8.GetBytes(text.Append('\n').ToString());
+    }
+}
