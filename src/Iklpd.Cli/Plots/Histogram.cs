@@ -23,6 +23,6 @@ internal sealed record Histogram(Scale Scale, double[] Edges, double[] Observed,
         double low = Math.Max(least, Math.Ceiling(scale.Value(scale.Low))), width = Math.Ceiling((most - low + 1) / bins);
         return scale.IsLinear
             ? [.. Enumerable.Range(0, 1 + (int)Math.Ceiling((most - low + 1) / width)).Select(bin => low - 0.5 + bin * width).Distinct()]
-            : [.. scale.Edges(bins).Select(edge => Math.Max(low, Math.Round(edge)) - 0.5).Append(most + 0.5).Order().Distinct()];
+            : [.. scale.Edges(bins).Select((edge, b) => Math.Max(b == bins ? most + 1 : low, Math.Round(edge)) - 0.5).Distinct()];
     }
 }

@@ -11,7 +11,7 @@ internal static class LinePanels
     /// <summary>Under a trend each row has its own prior, and this many rows' are averaged.</summary>
     public const int MostPriors = 100;
 
-    /// <summary>If the tallest bar is so many times the second, as with many zeros, heights are drawn by their square roots.</summary>
+    /// <summary>If the peak is so many times the second bar, or the top twentieth of a curve, heights are drawn by their square roots.</summary>
     private const double MostLead = 5;
 
     /// <summary>An atom of this mass is in view even beyond all estimates.</summary>
@@ -25,7 +25,7 @@ internal static class LinePanels
         double[] Densities(double[] shares) => [.. shares.Select((share, b) => share / (places[b + 1] - places[b]))];
         bool isRoot = Densities(observed).OrderDescending().ToArray() is [var first, > 0 and var second, _, _, ..] && first > MostLead * second;
         double[] Heights(double[] shares) => isRoot ? Array.ConvertAll(Densities(shares), Math.Sqrt) : Densities(shares);
-        Plot plot = Panel.Create($"Data, and in blue what the fit expects{Panel.Beyond(hidden, "row")}", scale, sample.Rows.Columns.Label(0), $"{(isRoot ? "√" : "")}density{(scale.IsLinear ? "" : " on this scale")}");
+        Plot plot = Panel.Create($"Data, and in blue what the fit expects{Panel.Beyond(hidden, "row")}", scale, sample.Rows.Columns.Label(0), DensityLabel(scale, isRoot));
         Panel.AddBars(plot, places, Heights(observed), Panel.Observed);
         var line = plot.Add.Scatter(Panel.Middles(places), Heights(expected), Panel.Fitted);
         (line.LineWidth, line.MarkerSize) = (2, 5);
@@ -63,8 +63,10 @@ internal static class LinePanels
         double[] edges = scale.Edges(DensityCells);
         double[] below = Array.ConvertAll(edges, edge => priors.Average(prior => prior.Below(edge) - (edge > fit.Null ? prior.FalseDiscoveryRate() : 0)));
         double[] density = [.. below.Zip(below[1..], (low, high) => Math.Max(0, high - low) * DensityCells / (scale.High - scale.Low))];
+        bool isRoot = density.Max() > MostLead * density.Order().ElementAt(^(DensityCells / 20));
+        density = isRoot ? Array.ConvertAll(density, Math.Sqrt) : density;
         string title = fit.Null is { } value ? Invariant($"Prior, apart from {100 * fit.NullShares[0]:F0}% at {value}") : "Prior";
-        Plot plot = Panel.Create(title, scale, Parameter(sample.Rows), scale.IsLinear ? "density" : "density on this scale");
+        Plot plot = Panel.Create(title, scale, Parameter(sample.Rows), DensityLabel(scale, isRoot));
         plot.Add.ScatterLine(Panel.Middles(scale.Places(edges)), density, Panel.Fitted).LineWidth = 2;
         plot.Axes.SetLimits(scale.Low, scale.High, 0, density.Max() > 0 ? 1.08 * density.Max() : 1);
         return plot;
@@ -80,7 +82,7 @@ internal static class LinePanels
         Plot plot = Panel.Create($"Shrinkage{Panel.Thinned(sample)}{Panel.Beyond(hidden, "row")}", scale, "the row's own estimate", "");
         plot.Add.ScatterLine(new[] { scale.Low, scale.High }, new[] { scale.Low, scale.High }, Panel.Observed);
         RowGroup[] groups = RowGroup.Of(rows, MostGroups);
-        foreach (RowGroup group in groups)
+        foreach (RowGroup group in RowGroup.Interleaved(groups))
         {
             int[] shown = Array.FindAll(group.Rows, IsShown);
             plot.Add.Markers(scale.Places(shown.Select(i => raw[i])), scale.Places(shown.Select(i => means[i])), MarkerShape.FilledCircle, rows.Count > MostPriors ? 4 : 7, group.Color.WithAlpha(0.7));
@@ -89,6 +91,8 @@ internal static class LinePanels
         scale.Apply(plot.Axes.Left, "posterior mean");
         return plot;
     }
+
+    private static string DensityLabel(Scale scale, bool isRoot) => $"{(isRoot ? "square root of " : "")}density{(scale.IsLinear ? "" : " on this scale")}";
 
     private static string Parameter(DataRows rows) => rows.Origin.Family.CountParameter ?? $"true {rows.Columns.Label(0)}";
 

@@ -62,7 +62,7 @@ internal static class PlanePanels
         DataRows rows = sample.First(Panel.MostPoints);
         RowPosterior[] posteriors = [.. model.Posteriors(rows)];
         RowGroup[] groups = RowGroup.Of(rows, 3);
-        foreach (RowGroup group in groups)
+        foreach (RowGroup group in RowGroup.Interleaved(groups))
         {
             RowPosterior[] shown = [.. group.Rows.Select(i => posteriors[i]).Where(row => row.Status == RowStatus.Observed)];
             AddPoints(plot, across.Places(shown.Select(row => row.Mean(0))), up.Places(shown.Select(row => row.Mean(1))), group.Color);

@@ -31,10 +31,10 @@ internal sealed class PlotFile(OutputFile file)
         if (font is null)
             terminal.Warn("--plot: no font was found, so the picture has no text; install one, such as DejaVu Sans in /usr/share/fonts.");
         Fonts.Default = font ?? Fonts.Default;
-        string omissions = string.Join("; ", sample.Omissions);
+        string omissions = string.Join(", and ", sample.Omissions);
         if (omissions != "")
-            terminal.Note($"--plot: {omissions}.");
-        string caption = $"{(model.Converged ? "" : "The fit did NOT converge. ")}{(omissions == "" ? "" : $"In this picture, {omissions}.")}";
+            terminal.Note($"the picture {omissions}.");
+        string caption = $"{(model.Converged ? "" : "The fit did NOT converge. ")}{(omissions == "" ? "" : $"This picture {omissions}.")}";
         Plot[] panels = Panels(model, sample);
         var size = new SKSizeI(Width, Height + (caption == "" ? 0 : CaptionHeight));
         file.Write(stream =>

@@ -1,7 +1,7 @@
 namespace Iklpd.Cli;
 
 /// <summary>The rows to draw, in random order: those with all their values, thinned if there are very many.</summary>
-/// <param name="Omissions">In words, the rows and columns that the picture leaves out.</param>
+/// <param name="Omissions">The rows and columns that are not drawn, as words that follow "the picture".</param>
 internal sealed record PlotSample(DataRows Rows, string[] Omissions)
 {
     public const int MostColumns = 2;
@@ -26,13 +26,13 @@ internal sealed record PlotSample(DataRows Rows, string[] Omissions)
         new Random(1).Shuffle(usable);
         List<string> omissions = [];
         if (usable.Length < all.Count)
-            omissions.Add($"it leaves out {Terminal.Count(all.Count - usable.Length, "row")} with a missing value, no error or no weight");
+            omissions.Add($"leaves out {Terminal.Count(all.Count - usable.Length, "row")} with a missing value, no error or no weight");
         if (usable.Length > MostRows)
-            omissions.Add(Invariant($"it shows {MostRows:N0} of {usable.Length:N0} rows, taken at random"));
+            omissions.Add(Invariant($"shows {MostRows:N0} of {usable.Length:N0} rows, taken at random"));
         if (all.X.Length > MostColumns)
-            omissions.Add($"it shows the first {MostColumns} of {all.X.Length} columns");
+            omissions.Add($"shows the first {MostColumns} of {all.X.Length} columns");
         if (all.X.Length > 1 && all.Origin.Family == Family.LocationScale)
-            omissions.Add("it leaves out the variances");
+            omissions.Add("leaves out the variances");
         return new(all.Pick([.. usable.Take(MostRows)]), [.. omissions]);
     }
 

@@ -9,6 +9,8 @@ internal sealed record RowGroup(int[] Rows, string Label, Color Color)
     /// <summary>The yellow end of the colour map is hard to see on white.</summary>
     private const double ColorRange = 0.85;
 
+    private const int PartSize = 50;
+
     /// <summary>By the first of the family's known quantities that differs between rows: at most so many groups of about equal weight.</summary>
     public static RowGroup[] Of(DataRows rows, int most)
     {
@@ -33,7 +35,10 @@ internal sealed record RowGroup(int[] Rows, string Label, Color Color)
         return [.. groups.Select((group, g) => new RowGroup([.. group.Order()], Label(group), new ScottPlot.Colormaps.Viridis().GetColor(ColorRange * g / Math.Max(1, groups.Length - 1))))];
     }
 
-    /// <summary>Those of the groups' labels that say something.</summary>
+    /// <summary>In small parts by turns, so that the last group's points do not cover all others.</summary>
+    public static IEnumerable<RowGroup> Interleaved(RowGroup[] groups) =>
+        groups.SelectMany(group => group.Rows.Chunk(PartSize).Select((rows, turn) => (Part: group with { Rows = rows }, Turn: turn))).OrderBy(entry => entry.Turn).Select(entry => entry.Part);
+
     public static void AddLegend(Plot plot, RowGroup[] groups, Alignment corner)
     {
         if (groups.Length > 1)

@@ -42,9 +42,9 @@ internal sealed record Scale(double Centre, double Unit)
             return linear;
         if (isFromZero && sorted[0] > 0)
             return Framed(new(0, 0));
-        // Half the interquartile range; if that is 0, the least distance from the median.
-        double median = isFromZero ? 0 : Quantile(0.5), quartile = isFromZero ? Quantile(0.25) : 0.5 * (Quantile(0.75) - Quantile(0.25));
-        double unit = quartile > 0 ? quartile : sorted.Select(value => Math.Abs(value - median)).Where(distance => distance > 0).Min();
+        // The bulk stays nearly linear. If it is one value, the unit is the least distance from that.
+        double median = isFromZero ? 0 : Quantile(0.5), bulk = isFromZero ? Quantile(0.25) : Quantile(0.75) - Quantile(0.25);
+        double unit = bulk > 0 ? bulk : sorted.Select(value => Math.Abs(value - median)).Where(distance => distance > 0).Min();
         double step = Math.Pow(10, Math.Floor(Math.Log10(unit)));
         return Framed(new(Math.Abs(median) < unit ? 0 : Math.Round(median / step) * step, unit));
     }
