@@ -34,10 +34,11 @@ public abstract class ToolTest : IDisposable
 
     protected string At(string name) => Path.Join(folder.FullName, name);
 
+    /// <summary>A ~ stands for a space within a word.</summary>
     protected Outcome Run(string commandLine, byte[]? input = null, CancellationToken token = default)
     {
         using StringWriter output = new(), errors = new();
-        string[] arguments = [.. commandLine.Split(' ').Select(w => Path.GetExtension(w) is [_, >= 'a' and <= 'z', ..] ? At(w) : w)];
+        string[] arguments = [.. commandLine.Split(' ').Select(w => Path.GetExtension(w) is [_, >= 'a' and <= 'z', ..] ? At(w) : w.Replace('~', ' '))];
         return new Outcome(Tool.Run(arguments, new Terminal(() => new MemoryStream(input ?? []), output, errors, false, token)), output.ToString(), errors.ToString());
     }
 

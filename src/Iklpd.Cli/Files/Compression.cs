@@ -9,6 +9,9 @@ namespace Iklpd.Cli;
 /// <summary>Decompresses files, which may have several members one after another. Any damage or lost end is an error.</summary>
 internal static class Compression
 {
+    /// <summary>As a power of 2: all that zstd --long can write.</summary>
+    private const int LongestZstdWindow = 31;
+
     private static ReadOnlySpan<byte> BgzipEnd => [0x1F, 0x8B, 8, 4, 0, 0, 0, 0, 0, 0xFF, 6, 0, 0x42, 0x43, 2, 0, 0x1B, 0, 3, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 
     // The decoder stops in silence at anything that is not a member. So one more is appended, which must come out last.
@@ -44,6 +47,7 @@ internal static class Compression
     public static Chunks Zstd(Stream packed)
     {
         using var plain = new ZstdSharp.DecompressionStream(packed);
+        plain.SetParameter(ZstdSharp.Unsafe.ZSTD_dParameter.ZSTD_d_windowLogMax, LongestZstdWindow);
         foreach (ReadOnlyMemory<byte> chunk in ChunkStream.Chunks(plain))
             yield return chunk;
     }

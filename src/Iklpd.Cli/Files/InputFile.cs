@@ -98,7 +98,7 @@ internal sealed class InputFile : IDisposable
             }
             catch (Exception error) when (IsDamage(error))
             {
-                throw new InputException($"{Name}: the {format.ToString().ToLowerInvariant()} data are damaged or cut short.");
+                throw new InputException($"{Name}: the {format.ToString().ToLowerInvariant()} data are damaged or cut short{(format == FileFormat.Zip ? ", or packed by another method than deflate" : "")}.");
             }
             yield return chunks.Current;
         }

@@ -9,8 +9,11 @@ internal sealed record Scale(double Centre, double Unit)
     /// <summary>The middle 80% of the values must fill this share of a linear axis. Normal ones fill about a third.</summary>
     private const double LeastBulk = 0.2;
 
-    /// <summary>Values beyond these quantiles by more than twice the distance between them are out of view.</summary>
-    private const double TailShare = 0.02;
+    /// <summary>The view goes beyond these quantiles by at most a multiple of the distance between them: a small one for two heavy tails.</summary>
+    private const double TailShare = 0.02, UsualReach = 2, HeavyReach = 0.35;
+
+    /// <summary>A normal law's sd over its interquartile range. With a smaller unit, its one peak would be drawn as two.</summary>
+    private const double SdPerQuartiles = 0.75;
 
     /// <summary>Ticks are at least this share of the axis apart.</summary>
     private const double TickGap = 0.1;
@@ -30,9 +33,9 @@ internal sealed record Scale(double Centre, double Unit)
         for (int i = 1; i < sums.Length; i++)
             sums[i] += sums[i - 1];
         double Quantile(double share) => sorted[Array.FindIndex(sums, sum => sum >= share * sums[^1])];
-        Scale Framed(Scale scale)
+        Scale Framed(Scale scale, double multiple = UsualReach)
         {
-            double low = scale.Place(Quantile(TailShare)), high = scale.Place(Quantile(1 - TailShare)), reach = high > low ? 2 * (high - low) : double.MaxValue;
+            double low = scale.Place(Quantile(TailShare)), high = scale.Place(Quantile(1 - TailShare)), reach = high > low ? multiple * (high - low) : double.MaxValue;
             (low, high) = (sorted.Select(scale.Place).First(place => low - place <= reach), sorted.Select(scale.Place).Last(place => place - high <= reach));
             double margin = high > low ? 0.05 * (high - low) : low == 0 ? 1 : 0.5 * Math.Abs(low);
             return scale with { Low = low - margin, High = high + margin };
@@ -43,10 +46,10 @@ internal sealed record Scale(double Centre, double Unit)
         if (isFromZero && sorted[0] > 0)
             return Framed(new(0, 0));
         // The bulk stays nearly linear. If it is one value, the unit is the least distance from that.
-        double median = isFromZero ? 0 : Quantile(0.5), bulk = isFromZero ? Quantile(0.25) : Quantile(0.75) - Quantile(0.25);
+        double median = isFromZero ? 0 : Quantile(0.5), bulk = isFromZero ? Quantile(0.25) : SdPerQuartiles * (Quantile(0.75) - Quantile(0.25));
         double unit = bulk > 0 ? bulk : sorted.Select(value => Math.Abs(value - median)).Where(distance => distance > 0).Min();
         double step = Math.Pow(10, Math.Floor(Math.Log10(unit)));
-        return Framed(new(Math.Abs(median) < unit ? 0 : Math.Round(median / step) * step, unit));
+        return Framed(new(Math.Abs(median) < unit ? 0 : Math.Round(median / step) * step, unit), isFromZero ? UsualReach : HeavyReach);
     }
 
     /// <summary>Where a value lies on the axis.</summary>

@@ -1,41 +1,86 @@
+using System.Reflection;
+using Apache.Arrow.Ipc;
 using Parquet;
 using Parquet.Meta;
-using Parquet.Schema;
 
 namespace Iklpd.Cli;
 
-/// <summary>The columns of a Parquet file, copied with their types, nesting and row groups.</summary>
-internal sealed class CopiedColumns(ParquetTable table) : IInputColumns
+/// <summary>The columns of a Parquet file, copied byte for byte, so that every type and encoding is kept.</summary>
+internal sealed class CopiedColumns(ParquetTable table, Stream output) : IInputColumns
 {
-    /// <summary>Arrow's own copy of the schema, which would lack the answers.</summary>
+    /// <summary>Where Arrow records what Parquet cannot, such as R's factors and time zones.</summary>
     private const string ArrowSchema = "ARROW:schema";
 
-    private readonly Queue<int> groups = new(Enumerable.Range(0, table.GroupSizes.Length).Where(group => table.GroupSizes[group] > 0));
-    private int taken;
+    private const int MagicLength = 4;
 
-    // Copies, as a writer changes the fields that it is given, and the table is still being read.
-    public IReadOnlyList<Field> Fields { get; } = table.CopyOfFields();
+    private readonly FileMetaData source = table.CopyOfFooter();
+    private int written, taken;
+
+    public IReadOnlyList<Parquet.Schema.Field> Fields => [];
 
     public bool NeedsCells => false;
 
-    private DataField[] Leaves => field ??= new ParquetSchema(Fields).DataFields;
+    private Parquet.Meta.RowGroup[] Groups => field ??= [.. source.RowGroups.Where(group => group.NumRows > 0)];
 
-    public void Describe(ParquetWriter writer)
+    public bool Add(CellTexts? cells, int rows) => (taken += rows) == Groups[written].NumRows;
+
+    public Task Write(ParquetRowGroupWriter group)
     {
-        writer.CustomMetadata = table.Metadata.Where(entry => entry.Key != ArrowSchema).ToDictionary();
-        foreach ((SchemaElement written, SchemaElement declared) in Leaves.Select(leaf => leaf.SchemaElement!).Zip(table.Types))
+        foreach (ColumnChunk chunk in Groups[written].Columns)
+            table.CopyTo(output, chunk);
+        (written, taken) = (written + 1, 0);
+        return Task.CompletedTask;
+    }
+
+    public void Finish(ParquetWriter writer)
+    {
+        FileMetaData footer = FooterOf(writer);
+        string[] added = [.. footer.Schema.Skip(1).Select(element => element.Name)];
+        footer.Schema[0].NumChildren += source.Schema[0].NumChildren;
+        footer.Schema.InsertRange(1, source.Schema.Skip(1));
+        footer.KeyValueMetadata = source.KeyValueMetadata?.ConvertAll(entry => entry.Key == ArrowSchema ? Extended(entry, added) : entry);
+        long place = MagicLength;
+        foreach ((Parquet.Meta.RowGroup group, Parquet.Meta.RowGroup copied) in footer.RowGroups.Zip(Groups))
         {
-            if (written.Type == declared.Type)
-                (written.LogicalType, written.ConvertedType) = (declared.LogicalType, declared.ConvertedType);
+            group.Columns.InsertRange(0, copied.Columns);
+            (group.TotalByteSize, group.FileOffset, group.TotalCompressedSize) = (group.TotalByteSize + copied.TotalByteSize, null, null);
+            group.Columns.ForEach(chunk => place = Move(chunk, place));
         }
     }
 
-    public bool Add(CellTexts? cells, int rows) => (taken += rows) == table.GroupSizes[groups.Peek()];
-
-    public async Task Write(ParquetRowGroupWriter group)
+    // Returns where the chunk ends. Its indexes and filters lay elsewhere, and were not copied.
+    private static long Move(ColumnChunk chunk, long place)
     {
-        (int source, taken) = (groups.Dequeue(), 0);
-        for (int c = 0; c < Leaves.Length; c++)
-            await table.Column(source, c).CopyTo(group, Leaves[c]);
+        ColumnMetaData pages = chunk.MetaData!;
+        long shift = place - ParquetTable.StartOf(pages);
+        (pages.DataPageOffset, pages.DictionaryPageOffset) = (pages.DataPageOffset + shift, pages.DictionaryPageOffset > 0 ? pages.DictionaryPageOffset + shift : null);
+        (pages.IndexPageOffset, pages.BloomFilterOffset, pages.BloomFilterLength) = (null, null, null);
+        (chunk.FileOffset, chunk.OffsetIndexOffset, chunk.OffsetIndexLength, chunk.ColumnIndexOffset, chunk.ColumnIndexLength) = (place, null, null, null, null);
+        return place + pages.TotalCompressedSize;
+    }
+
+    // One that cannot be read stays as it is: Arrow ignores a schema that lacks columns.
+    private static KeyValue Extended(KeyValue entry, string[] added)
+    {
+        try
+        {
+            using var reader = new ArrowStreamReader(Convert.FromBase64String(entry.Value!));
+            var fields = reader.Schema.FieldsList.Concat(added.Select(name => new Apache.Arrow.Field(name, Apache.Arrow.Types.DoubleType.Default, nullable: true)));
+            var bytes = new MemoryStream();
+            using (var writer = new ArrowStreamWriter(bytes, new(fields, reader.Schema.Metadata)))
+                writer.WriteStart();
+            return new() { Key = entry.Key, Value = Convert.ToBase64String(bytes.ToArray()) };
+        }
+        catch (Exception error) when (InputFile.IsDamage(error))
+        {
+            return entry;
+        }
+    }
+
+    // The library has no public way to add to a footer.
+    private static FileMetaData FooterOf(ParquetWriter writer)
+    {
+        static object Part(object whole, string name) => whole.GetType().GetField(name, BindingFlags.Instance | BindingFlags.NonPublic)!.GetValue(whole)!;
+        return (FileMetaData)Part(Part(writer, "_footer"), "_fileMeta");
     }
 }

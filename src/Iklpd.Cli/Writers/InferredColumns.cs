@@ -49,7 +49,7 @@ internal sealed class InferredColumns : IInputColumns
 
     public bool NeedsCells => true;
 
-    public void Describe(ParquetWriter writer)
+    public void Finish(ParquetWriter writer)
     {
     }
 

@@ -6,18 +6,19 @@ namespace Iklpd.Cli;
 /// <summary>The input's columns, on their way to a Parquet file.</summary>
 internal interface IInputColumns
 {
+    /// <summary>Those that it writes through the library.</summary>
     IReadOnlyList<Field> Fields { get; }
 
     bool NeedsCells { get; }
-
-    /// <summary>Called once the writer has made its schema from the fields.</summary>
-    void Describe(ParquetWriter writer);
 
     /// <summary>Takes the next rows. Returns whether a row group ends with them.</summary>
     bool Add(CellTexts? cells, int rows);
 
     /// <summary>Writes the rows that it has taken since the last time.</summary>
     Task Write(ParquetRowGroupWriter group);
+
+    /// <summary>Called after the last row group, and before the footer.</summary>
+    void Finish(ParquetWriter writer);
 }
 
 /// <summary>The input's columns, and then the answers as doubles that may be null.</summary>
@@ -32,10 +33,10 @@ internal sealed class ParquetTableWriter(ParquetWriter writer, IInputColumns inp
         DataField[] added = [.. names.Select(name => new DataField<double?>(name))];
         // Not disposed after a failure: its footer would pass a part off as the whole.
         ParquetWriter writer = ParquetWriter.CreateAsync(new ParquetSchema([.. input.Fields, .. added]), stream).GetAwaiter().GetResult();
-        input.Describe(writer);
         var table = new ParquetTableWriter(writer, input, added);
         fill(table);
         table.WriteGroup().GetAwaiter().GetResult();
+        input.Finish(writer);
         writer.DisposeAsync().AsTask().GetAwaiter().GetResult();
     }
 

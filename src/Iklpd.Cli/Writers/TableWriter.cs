@@ -19,7 +19,7 @@ internal abstract class TableWriter
     public static void Write(OutputFile target, DataFile data, string[] added, int threads, Action<TableWriter> fill)
     {
         if (target.Extension is ".parquet" or ".pq")
-            target.Write(stream => ParquetTableWriter.Write(stream, data.File is ParquetTable table ? new CopiedColumns(table) : new InferredColumns(data, added, threads), added, fill));
+            target.Write(stream => ParquetTableWriter.Write(stream, data.File is ParquetTable table ? new CopiedColumns(table, stream) : new InferredColumns(data, added, threads), added, fill));
         else
             target.WriteText(writer => fill(new CsvWriter(writer, [.. data.File.Header, .. added])));
     }

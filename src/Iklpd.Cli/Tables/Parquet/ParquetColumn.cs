@@ -19,29 +19,27 @@ internal abstract class ParquetColumn
         return (ParquetColumn)Activator.CreateInstance(typeof(Of<>).MakeGenericType(raw.GetType().GenericTypeArguments), raw, field, type)!;
     }
 
-    /// <summary>NaN for a null. False if it is of another type than a number.</summary>
+    /// <summary>NaN for a null. False if only its text can tell.</summary>
     public abstract bool TryNumber(int row, out double value);
 
     /// <summary>Empty for a null. A list is in brackets.</summary>
     public abstract string Text(int row);
-
-    public abstract Task CopyTo(ParquetRowGroupWriter group, DataField field);
 
     private sealed class Of<T> : ParquetColumn where T : struct
     {
         /// <summary>Those that are not null. Each entry has its place among them, or -1; in a list, a row has several entries.</summary>
         private readonly T[] values;
         private readonly int[] places;
-        private readonly int[]? definitions, repetitions, rowStarts;
+        private readonly int[]? definitions, rowStarts;
         private readonly SchemaElement type;
-        private readonly bool isTime;
+        private readonly bool isCoded;
         private readonly int elementLevel;
 
         public Of(RawColumnData<T> raw, DataField field, SchemaElement type)
         {
-            (this.type, isTime, elementLevel) = (type, ParquetTimes.IsTime(type), field.MaxDefinitionLevel - (type.RepetitionType == FieldRepetitionType.OPTIONAL ? 1 : 0));
+            (this.type, isCoded, elementLevel) = (type, ParquetTypes.IsCoded(type), field.MaxDefinitionLevel - (type.RepetitionType == FieldRepetitionType.OPTIONAL ? 1 : 0));
             definitions = field.MaxDefinitionLevel > 0 ? raw.DefinitionLevels.ToArray() : null;
-            repetitions = field.MaxRepetitionLevel > 0 ? raw.RepetitionLevels.ToArray() : null;
+            int[]? repetitions = field.MaxRepetitionLevel > 0 ? raw.RepetitionLevels.ToArray() : null;
             places = new int[definitions?.Length ?? raw.Values.Length];
             int count = 0;
             for (int i = 0; i < places.Length; i++)
@@ -58,7 +56,7 @@ internal abstract class ParquetColumn
             if (rowStarts is not null || places[row] < 0)
                 return rowStarts is null;
             T cell = values[places[row]];
-            if (isTime || cell is bool or DateTime or not IConvertible)
+            if (isCoded || cell is bool or DateTime or not IConvertible)
                 return false;
             value = cell is double exact ? exact : Convert.ToDouble(cell, CultureInfo.InvariantCulture);
             return true;
@@ -68,13 +66,9 @@ internal abstract class ParquetColumn
             : definitions![rowStarts[row]] < elementLevel ? (definitions[rowStarts[row]] == elementLevel - 1 ? "[]" : "")
             : $"[{string.Join(", ", Enumerable.Range(rowStarts[row], rowStarts[row + 1] - rowStarts[row]).Select(i => places[i] < 0 ? "null" : Entry(i)))}]";
 
-        public override Task CopyTo(ParquetRowGroupWriter group, DataField field) =>
-            group.WriteAllPartsAsync<T>(field, values, definitions?.AsMemory(), repetitions?.AsMemory(), default);
-
         private string Entry(int i) => places[i] < 0 ? "" : values[places[i]] switch
         {
-            int count when isTime => ParquetTimes.Text(type, count),
-            long count when isTime => ParquetTimes.Text(type, count),
+            var value when isCoded => ParquetTypes.Text(type, value),
             DateTime moment => CellFormat.Iso(moment),
             bool truth => truth ? "TRUE" : "FALSE",
             ReadOnlyMemory<byte> bytes => System.Text.Unicode.Utf8.IsValid(bytes.Span) ? System.Text.Encoding.UTF8.GetString(bytes.Span) : $"0x{Convert.ToHexString(bytes.Span)}",

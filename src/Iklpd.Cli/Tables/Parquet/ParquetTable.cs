@@ -7,24 +7,30 @@ namespace Iklpd.Cli;
 /// <summary>A Parquet file. Only the selected columns of one row group are in memory at a time.</summary>
 internal sealed class ParquetTable : Table
 {
-    private const int BlockRows = 2048;
+    private const int BlockRows = 2048, CopiedBytes = 1 << 16;
 
     private readonly Stream bytes;
     private readonly ParquetReader reader;
     private readonly MissingValues missing;
     private readonly CancellationToken token;
     private readonly DataField[] fields;
+    private readonly int[] groupSizes;
+
+    /// <summary>Each column's type as the file declares it.</summary>
+    private readonly SchemaElement[] types;
 
     public ParquetTable(InputFile input, MissingValues missing, CancellationToken token) : base(input)
     {
         (this.missing, this.token) = (missing, token);
-        bytes = new BufferedStream(input.Bytes);
+        bytes = new Bounded(new BufferedStream(input.Bytes));
         _ = bytes.Length;
-        (reader, Types) = Guard(OpenReader);
-        fields = Guard(() => reader.Schema.DataFields is { Length: > 0 } all && all.Length == Types.Length ? all : throw new InvalidDataException("Its schema is damaged."));
+        (reader, types) = (Guard(() => ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult()), Leaves(CopyOfFooter()));
+        foreach (SchemaElement leaf in Leaves(reader.Metadata!).Where(ParquetTypes.IsReadRaw))
+            (leaf.LogicalType, leaf.ConvertedType) = (null, null);
+        fields = Guard(() => reader.Schema.DataFields is { Length: > 0 } all && all.Length == types.Length ? all : throw new InvalidDataException("Its schema is damaged."));
         Header = Guard(() => fields.Select(NameOf).ToArray());
-        GroupSizes = Guard(() => reader.Metadata!.RowGroups.Select(group => checked((int)(uint)group.NumRows)).ToArray());
-        if (GroupSizes.Sum(size => (long)size) > MostRows)
+        groupSizes = Guard(() => reader.Metadata!.RowGroups.Select(group => checked((int)(uint)group.NumRows)).ToArray());
+        if (groupSizes.Sum(size => (long)size) > MostRows)
             throw new InputException($"{Name}: more than the limit of a billion rows.");
     }
 
@@ -32,24 +38,24 @@ internal sealed class ParquetTable : Table
 
     public override string Unit => "row";
 
-    /// <summary>Each column's type as the file declares it.</summary>
-    public SchemaElement[] Types { get; }
-
-    public IReadOnlyDictionary<string, string> Metadata => Guard(() => reader.CustomMetadata);
-
-    public int[] GroupSizes { get; }
-
     protected override (string Place, string Hint) HeaderOrigin => ("it", "");
 
-    /// <summary>The columns as they are nested, with dates and times as integers.</summary>
-    public IReadOnlyList<Field> CopyOfFields() => Guard(() => OpenReader().Reader.Schema.Fields);
+    public static long StartOf(ColumnMetaData pages) => pages.DictionaryPageOffset > 0 ? Math.Min(pages.DictionaryPageOffset.Value, pages.DataPageOffset) : pages.DataPageOffset;
 
-    public ParquetColumn Column(int group, int column) => Guard(() =>
+    public FileMetaData CopyOfFooter() => Guard(() => ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult().Metadata!);
+
+    /// <summary>The bytes of one column of a row group, as they are.</summary>
+    public void CopyTo(Stream output, ColumnChunk chunk)
     {
-        token.ThrowIfCancellationRequested();
-        using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
-        return ParquetColumn.Read(rows, fields[column], Types[column]) is var read && read.RowCount == GroupSizes[group] ? read : throw new InvalidDataException("Its columns differ in length.");
-    });
+        long left = Guard(() => (bytes.Position = StartOf(chunk.MetaData!)) + chunk.MetaData!.TotalCompressedSize <= bytes.Length ? chunk.MetaData.TotalCompressedSize : throw new EndOfStreamException());
+        byte[] buffer = new byte[Math.Clamp(left, 0, CopiedBytes)];
+        for (int count; left > 0; left -= count)
+        {
+            token.ThrowIfCancellationRequested();
+            count = Guard(() => bytes.ReadAtLeast(buffer.AsSpan(0, (int)Math.Min(left, buffer.Length)), 1));
+            output.Write(buffer, 0, count);
+        }
+    }
 
     public override IEnumerable<Rows> Read(Selection selection, int threads) => Ordered.Select(Blocks(selection), threads, block =>
     {
@@ -71,23 +77,25 @@ internal sealed class ParquetTable : Table
     private static string NameOf(DataField field) =>
         Cell.Name(string.Join('.', field.Path.ToList() is [_, .., "list", _] path && field.MaxRepetitionLevel > 0 ? path[..^2] : field.Path.ToList()));
 
-    private (ParquetReader Reader, SchemaElement[] Types) OpenReader()
+    private static SchemaElement[] Leaves(FileMetaData footer) => [.. footer.Schema.Skip(1).Where(element => element.NumChildren is null or 0)];
+
+    private ParquetColumn Column(int group, int column) => Guard(() =>
     {
-        ParquetReader opened = ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult();
-        SchemaElement[] leaves = [.. opened.Metadata!.Schema.Skip(1).Where(element => element.NumChildren is null or 0)];
-        SchemaElement[] declared = [.. leaves.Select(leaf => new SchemaElement { Type = leaf.Type, RepetitionType = leaf.RepetitionType, LogicalType = leaf.LogicalType, ConvertedType = leaf.ConvertedType })];
-        foreach (SchemaElement leaf in leaves.Where(ParquetTimes.IsTime))
-            (leaf.LogicalType, leaf.ConvertedType) = (null, null);
-        return (opened, declared);
-    }
+        token.ThrowIfCancellationRequested();
+        // The library would read them all as false.
+        if (reader.Metadata!.RowGroups[group].Columns[column].MetaData is { Type: Parquet.Meta.Type.BOOLEAN } pages && !pages.Encodings.Contains(Encoding.PLAIN))
+            throw new InputException($"{Name}, column '{Header[column]}': truth values in version 2 pages are not read; write the output as .parquet, which copies them.");
+        using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
+        return ParquetColumn.Read(rows, fields[column], types[column]) is var read && read.RowCount == groupSizes[group] ? read : throw new InvalidDataException("Its columns differ in length.");
+    });
 
     private IEnumerable<(Dictionary<int, ParquetColumn> Columns, int[] Rows, int Before)> Blocks(Selection selection)
     {
         int[] needed = [.. selection.WithCells ? Enumerable.Range(0, Header.Length) : selection.Numbers.Union(selection.Categories)];
-        for (int group = 0, before = 0; group < GroupSizes.Length; before += GroupSizes[group++])
+        for (int group = 0, before = 0; group < groupSizes.Length; before += groupSizes[group++])
         {
-            Dictionary<int, ParquetColumn> columns = GroupSizes[group] == 0 ? [] : needed.ToDictionary(c => c, c => Column(group, c));
-            foreach (int[] rows in Enumerable.Range(0, GroupSizes[group]).Chunk(BlockRows))
+            Dictionary<int, ParquetColumn> columns = groupSizes[group] == 0 ? [] : needed.ToDictionary(c => c, c => Column(group, c));
+            foreach (int[] rows in Enumerable.Range(0, groupSizes[group]).Chunk(BlockRows))
             {
                 token.ThrowIfCancellationRequested();
                 yield return (columns, rows, before);
@@ -110,5 +118,19 @@ internal sealed class ParquetTable : Table
         {
             throw new InputException($"{Name}: not a readable Parquet file: {error.GetBaseException().Message}");
         }
+    }
+
+    /// <summary>Reading past the end is an error: the library would take it for a number that goes on for ever.</summary>
+    private sealed class Bounded(Stream inner) : ReadOnlyStream
+    {
+        public override bool CanSeek => true;
+
+        public override long Length => inner.Length;
+
+        public override long Position { get => inner.Position; set => inner.Position = value; }
+
+        public override int Read(Span<byte> buffer) => inner.Read(buffer) is var count && (count > 0 || buffer.IsEmpty) ? count : throw new EndOfStreamException();
+
+        public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) => new(Read(buffer.Span));
     }
 }

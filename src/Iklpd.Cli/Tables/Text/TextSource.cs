@@ -99,7 +99,7 @@ internal sealed class TextSource
     private void RequireShort(int length, int line)
     {
         if (length > LongestRow)
-            throw new InputException(Invariant($"{name}, line {line}: the row is longer than the limit of {LongestRow:N0} characters."));
+            throw new InputException(Invariant($"{name}, line {line}: a row, with any blank lines before it, is longer than the limit of {LongestRow:N0} characters."));
     }
 
     private StreamReader Open()
