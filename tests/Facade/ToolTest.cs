@@ -21,6 +21,14 @@ public abstract class ToolTest : IDisposable
         GC.SuppressFinalize(this);
     }
 
+    /// <summary>A file under IKLPD_DATA. Without it, the test is skipped.</summary>
+    protected static string Shared(string name)
+    {
+        string path = Path.Join(Environment.GetEnvironmentVariable("IKLPD_DATA"), name);
+        Assert.SkipUnless(File.Exists(path), $"IKLPD_DATA has no {name}.");
+        return path;
+    }
+
     protected static double[] Numbers(JsonNode? array) =>
         [.. array!.AsArray().SelectMany(item => item is JsonArray inner ? Numbers(inner) : [(double)item!])];
 

@@ -25,7 +25,9 @@ module StandardErrors =
             else
                 SpecialFunctions.BetaRegularized(0.5 * df, 0.5, x)
 
-        let logScaled = 0.5 * (df * log x + log complement) - SpecialFunctions.BetaLn(0.5 * df, 0.5)
+        let logScaled =
+            0.5 * (df * log x + log complement) - SpecialFunctions.BetaLn(0.5 * df, 0.5)
+
         struct (log tail, log 2.0 + logScaled)
 
     /// The t with P(|T| > t) = p, by Newton's method in log t. It is never below the normal's z.
@@ -33,7 +35,10 @@ module StandardErrors =
         let z = Constants.Sqrt2 * SpecialFunctions.ErfcInv p
 
         if df >= LargeDf || not (z > 0.0 && df > 0.0) then
-            z * (1.0 + (z * z + 1.0) / (4.0 * df) + (5.0 * z ** 4.0 + 16.0 * z * z + 3.0) / (96.0 * df * df))
+            z
+            * (1.0
+               + (z * z + 1.0) / (4.0 * df)
+               + (5.0 * z ** 4.0 + 16.0 * z * z + 3.0) / (96.0 * df * df))
         else
             let start = min MostLogT (log z + Double.LogP1((z * z + 1.0) / (4.0 * df)))
 
@@ -81,8 +86,12 @@ module StandardErrors =
     let ofInterval (df: PerRow) (level: float) (lower: float[]) (upper: float[]) : float[] =
         Require.fraction (nameof level) level
         let rows = lower.Length
-        let dfs, uppers = degrees rows df, Column.read (nameof upper) 0 rows (fun _ -> None) upper
-        let criticals = dict [ for value in Array.distinct dfs -> value, critical value (1.0 - level) ]
+
+        let dfs, uppers =
+            degrees rows df, Column.read (nameof upper) 0 rows (fun _ -> None) upper
+
+        let criticals =
+            dict [ for value in Array.distinct dfs -> value, critical value (1.0 - level) ]
 
         Array.init rows (fun i ->
             if lower[i] > uppers[i] then

@@ -13,7 +13,10 @@ let deleteDrafts () : unit = Seq.iter File.Delete drafts.Keys
 
 let private withDraft (path: string) (work: FileStream -> unit) : unit =
     let draft = Path.Join(Path.GetDirectoryName path, $".iklpd-{Guid.NewGuid():N}.tmp")
-    let options = FileStreamOptions(Mode = FileMode.CreateNew, Access = FileAccess.Write)
+
+    let options =
+        FileStreamOptions(Mode = FileMode.CreateNew, Access = FileAccess.Write)
+
     let older = Posix.status path
 
     if File.Exists path then

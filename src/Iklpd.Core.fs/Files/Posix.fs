@@ -50,10 +50,14 @@ let imitate (older: FileStatus) (file: FileStream) : unit =
     let hasGroup = changeOwner (descriptor, unchanged, older.Group) = 0
     changeOwner (descriptor, older.User, unchanged) |> ignore
     // Another group gets no more than all other users had.
-    let allowed = if hasGroup then 0o777 else 0o707 ||| ((older.Mode &&& 0o7) <<< 3)
+    let allowed =
+        if hasGroup then
+            0o777
+        else
+            0o707 ||| ((older.Mode &&& 0o7) <<< 3)
 
     try
-        File.SetUnixFileMode(file.SafeFileHandle, enum<UnixFileMode> (older.Mode &&& allowed))
+        File.SetUnixFileMode(file.SafeFileHandle, enum<UnixFileMode>(older.Mode &&& allowed))
     with
     | :? IOException
     | :? UnauthorizedAccessException -> ()
@@ -83,7 +87,9 @@ type DescriptorStream(descriptor: int) =
         let mutable sent = 0
 
         while sent < count do
-            let written = writeBytes (descriptor, &buffer[offset + sent], nativeint (count - sent))
+            let written =
+                writeBytes (descriptor, &buffer[offset + sent], nativeint (count - sent))
+
             let error = Marshal.GetLastPInvokeError()
 
             if written >= 0n then

@@ -16,9 +16,12 @@ let private FewTrials = 16.0
 let gamma (shape: float) (random: Random) : float = Gamma.Sample(random, shape, shape)
 
 let poisson (mean: float) (random: Random) : float =
-    if mean >= NormalMean then round (mean * (1.0 + Seed.gaussian random / sqrt mean))
-    elif mean > 0.0 then float (Poisson.Sample(random, mean))
-    else 0.0
+    if mean >= NormalMean then
+        round (mean * (1.0 + Seed.gaussian random / sqrt mean))
+    elif mean > 0.0 then
+        float (Poisson.Sample(random, mean))
+    else
+        0.0
 
 /// Given at least 1: the first event, and those in what is left of the mean after it.
 let truncatedPoisson (mean: float) (random: Random) : float =

@@ -18,7 +18,12 @@ let private ofLine (prior: LinePrior) : Random -> float =
         | j -> prior.Link.Back(laws[j].Centre + laws[j].Width * Seed.gaussian random)
 
 /// Draws of θ from the prior of a row, which a trend may have moved.
-let private parameters (prior: Prior) (covariates: (string * Covariate) list) (rows: RowReader) (count: int) : int -> Random -> float[][] =
+let private parameters
+    (prior: Prior)
+    (covariates: (string * Covariate) list)
+    (rows: RowReader)
+    (count: int)
+    : int -> Random -> float[][] =
     match prior.Form with
     | PriorForm.Atoms measure ->
         let sums = Array.scan (+) 0.0 measure.Masses

@@ -102,7 +102,8 @@ module internal JointPrior =
 
     /// The masses of all components in order, and their Gaussians for each row.
     let bind (covariates: (string * Covariate) list) (prior: JointPrior) : float[] * (int -> NormalRow -> Gaussian[]) =
-        let masses, gaussians = Array.unzip (Array.concat [ prior.Fixed; prior.Bulk; prior.Tail ])
+        let masses, gaussians =
+            Array.unzip (Array.concat [ prior.Fixed; prior.Bulk; prior.Tail ])
 
         if hasTrend prior then
             let trends = bindTrends covariates prior.Trends
@@ -113,6 +114,8 @@ module internal JointPrior =
             masses,
             fun i row ->
                 let moves = trends i row
-                gaussians |> Array.mapi (fun j part -> if isBulk j then Gaussian.adjusted moves part else part)
+
+                gaussians
+                |> Array.mapi (fun j part -> if isBulk j then Gaussian.adjusted moves part else part)
         else
             masses, (fun _ _ -> gaussians)

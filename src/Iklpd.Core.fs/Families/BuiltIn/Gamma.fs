@@ -28,7 +28,13 @@ let family (x: float[]) (argument: string, what: string, toShape: float) (given:
 
     let draw (shape: float) (mean: float) (random: System.Random) = mean * Sampling.gamma shape random
 
-    Family.ofCounts (GammaKernel()) (Domain([| 1e-140 |], [| infinity |])) Logarithmic width (Vec.largest shapes) (row, draw),
+    Family.ofCounts
+        (GammaKernel())
+        (Domain([| 1e-140 |], [| infinity |]))
+        Logarithmic
+        width
+        (Vec.largest shapes)
+        (row, draw),
     {
         Columns = [| values; shapes |]
         BestPoints = [| values |]

@@ -61,7 +61,10 @@ let measured (k: int) (rows: int) (x: float[]) (argument: string, index: int, ne
         let largest = Vec.largestSize values
 
         // The fault lies with whichever is farther from the typical one of its own column.
-        if width < 1e100 && largest / Column.typicalPositive (Array.map abs values) >= width then
+        if
+            width < 1e100
+            && largest / Column.typicalPositive (Array.map abs values) >= width
+        then
             let row = values |> Array.findIndex (fun value -> abs value = largest)
 
             let problem =

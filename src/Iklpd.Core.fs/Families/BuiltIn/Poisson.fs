@@ -47,9 +47,21 @@ let private truncatedRow (columns: float[]) : ScalarRow =
         + columns[3]
         + (if mean = 0.0 then 0.0 else log (mean / -Vec.expm1 -mean)))
 
-let private ofRates (kernel: DensityKernel) (read: float[] -> ScalarRow, draw: float -> System.Random -> float) (x: float[]) (exposures: float[]) : Family =
+let private ofRates
+    (kernel: DensityKernel)
+    (read: float[] -> ScalarRow, draw: float -> System.Random -> float)
+    (x: float[])
+    (exposures: float[])
+    : Family =
     let width = 0.5 / sqrt (Column.typical exposures)
-    Family.ofCounts kernel (Domain([| 0.0 |], [| infinity |])) SquareRoot width (Vec.largest x) (read, (fun exposure rate -> draw (exposure * rate)))
+
+    Family.ofCounts
+        kernel
+        (Domain([| 0.0 |], [| infinity |]))
+        SquareRoot
+        width
+        (Vec.largest x)
+        (read, (fun exposure rate -> draw (exposure * rate)))
 
 let family (counts: float[]) (exposure: PerRow) : Family * Observations =
     let x, exposures, cells = read (Column.count "a count") counts exposure

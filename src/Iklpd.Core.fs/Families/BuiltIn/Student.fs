@@ -15,7 +15,9 @@ let private row (columns: float[]) : ScalarRow =
     }
 
 let private simulate (columns: float[]) (_: int) (theta: float[]) (random: Random) : float =
-    theta[0] + Seed.gaussian random / (columns[1] * sqrt (Sampling.gamma (0.5 * columns[2]) random))
+    theta[0]
+    + Seed.gaussian random
+      / (columns[1] * sqrt (Sampling.gamma (0.5 * columns[2]) random))
 
 let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
     let column = Normal.read 0 x.Length (x, se)
