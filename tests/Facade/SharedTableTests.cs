@@ -22,7 +22,7 @@ public sealed class SharedTableTests : ToolTest
     [InlineData("R_table.txt", Usual, "5 rows", "1 row left out")]
     [InlineData("inch.tsv", Usual, "4 rows")]
     [InlineData("pct.csv", Usual, "-0.0215,", "percentages")]
-    [InlineData("endash.csv", Usual, "-2.15,", "-0.75,")]
+    [InlineData("endash.csv", Usual, "-2.15,", "-.75,")]
     [InlineData("table.csv.zip", Usual, "converged")]
     [InlineData("table.csv.zst", Usual, "converged")]
     [InlineData("histogram_zero.csv", "--family truncated-poisson --x k --weight n", "converged")]
