@@ -16,9 +16,9 @@ internal sealed record KernelFamily(string Name, int Multiplies, DensityKernel K
         new("location-scale", 20, new LocationScaleKernel([0.1], [0.01]), r => [r.Gaussian()], (c, t) => Sum(new Scaled(1 / t[1], Math.Log(t[1] / 0.01)), c, t)),
         new("Student-t", 35, new StudentKernel(1), r => [r.Gaussian(), 0.5 + r.NextDouble(), 4], (c, t) => Sum(new Student(), c, t)),
         new("gamma", 32, new GammaKernel(), r => [0.1 + r.NextDouble(), 3], (c, t) => Sum(new Gamma(), c, t)),
-        new("Poisson", 33, new PoissonKernel(), r => [r.Next(1, 9), 5 + r.NextDouble()], (c, t) => Sum(new Poisson(), c, t)),
+        new("Poisson", 33, new PoissonKernel(0), r => [r.Next(1, 9), 5 + r.NextDouble()], (c, t) => Sum(new Poisson(), c, t)),
         new("zero-truncated Poisson", 72, new TruncatedPoissonKernel(), r => [r.Next(1, 9), 5 + r.NextDouble(), 1, 0], (c, t) => Sum(new Truncated(), c, t)),
-        new("binomial", 49, new BinomialKernel(), r => [r.Next(1, 9), 10], (c, t) => Sum(new Binomial(), c, t)),
+        new("binomial", 49, new BinomialKernel(0), r => [r.Next(1, 9), 10], (c, t) => Sum(new Binomial(), c, t)),
     ];
 
     // Structs, so that each twin's loop is compiled with its formula inlined.

@@ -35,6 +35,7 @@ internal static class Tool
             new ShrinkCommand(terminal).Command,
             new FitCommand(terminal).Command,
             new PosteriorCommand(terminal).Command,
+            new IntervalCommand(terminal).Command,
         };
         try
         {

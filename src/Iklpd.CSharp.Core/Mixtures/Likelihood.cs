@@ -4,7 +4,7 @@ namespace Iklpd.CSharp;
 /// <remarks>NaN stands for a missing value. A value that a family cannot take gives a <see cref="DataException"/>.</remarks>
 public sealed class Likelihood
 {
-    private Likelihood(Func<Iklpd.Likelihood> create) => Core = DataException.Translate(create);
+    internal Likelihood(Func<Iklpd.Likelihood> create) => Core = DataException.Translate(create);
 
     internal Iklpd.Likelihood Core { get; }
 
@@ -66,6 +66,21 @@ public sealed class Likelihood
     public static Likelihood Binomial(double[] successes, PerRow trials) =>
         new(() => LikelihoodModule.binomial(Given(successes), Given(trials).Core));
 
+    /// <summary>count_k ~ Poisson(exposure_k·θ_k), independently for each coordinate k.</summary>
+    public static Likelihood MultivariatePoisson(IReadOnlyList<double[]> counts, IReadOnlyList<PerRow> exposure) =>
+        new(() => LikelihoodModule.multivariatePoisson(Pair(counts, [.. AllGiven(exposure).Select(entry => entry.Core)], nameof(exposure))));
+
+    /// <summary>successes_k ~ Binomial(trials_k, θ_k), independently for each coordinate k.</summary>
+    public static Likelihood MultivariateBinomial(IReadOnlyList<double[]> successes, IReadOnlyList<PerRow> trials) =>
+        new(() => LikelihoodModule.multivariateBinomial(Pair(successes, [.. AllGiven(trials).Select(entry => entry.Core)], nameof(trials))));
+
+    /// <summary>Times with the survival function exp(−(x/θ)^shape). An event of 1, the default, was seen at x, and one of 0 is censored there.</summary>
+    public static Likelihood Weibull(double[] x, PerRow shape, PerRow? events = null) =>
+        new(() => LikelihoodModule.weibull(Given(x), Given(shape).Core, (events ?? 1).Core));
+
+    /// <summary>θ lies in (left, right], or is exact if the two are equal. An end that is NaN or infinite is open. The NPMLE is Turnbull's estimator.</summary>
+    public static Likelihood Censored(double[] left, double[] right) => new(() => LikelihoodModule.censored(Given(left), Given(right)));
+
     /// <summary>Your own table: matrix[i][j] is the likelihood of row i under component j. θ is j, counted from 0.</summary>
     public static Likelihood FromMatrix(IReadOnlyList<double[]> matrix) => new(() => LikelihoodModule.ofMatrix(AllGiven(matrix)));
 
@@ -81,6 +96,9 @@ public sealed class Likelihood
 
     /// <summary>The same rows with weights: a row of weight 2 counts as two equal rows, and one of weight 0 not at all.</summary>
     public Likelihood WithWeights(double[] weights) => new(() => LikelihoodModule.withWeights(Given(weights), Core));
+
+    /// <summary>One row for each group: the product of its rows' densities. A row of weight 2 counts twice in its group.</summary>
+    public Likelihood GroupedBy(Groups groups) => new(() => GroupsModule.likelihood(Given(groups).Core, Core));
 
     /// <summary>Keeps θ inside a domain as well: non-negative effects, say.</summary>
     public Likelihood Within(Domain domain) => new(() => LikelihoodModule.within(Given(domain).Core, Core));

@@ -39,11 +39,20 @@ public sealed class Model
     /// <summary>The smoothed prior, if there is one.</summary>
     public Measure? Smoothed => core.Smoothed is { } smoothed ? new(smoothed.Value) : null;
 
+    /// <summary>If θ is the coefficients of a regression, its fit.</summary>
+    public RegressionFit? Regression => core.Regression is { } regression ? new(regression.Value) : null;
+
+    /// <summary>For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point. Empty for other families.</summary>
+    public ImmutableArray<(double Left, double Right)> Intervals => core.Intervals;
+
     /// <summary>The prior for posteriors: the smoothed one, if there is one.</summary>
     public Measure Prior => new(core.Prior);
 
     /// <summary>The model of a fit to a likelihood.</summary>
     public static Model Create(Likelihood likelihood, NpmleFit fit) => new(ModelModule.create(Given(likelihood).Core, Given(fit).Core));
+
+    /// <summary>The model of a regression's fit.</summary>
+    public static Model FromRegression(Regression regression, RegressionFit fit) => new(ModelModule.ofRegression(Given(regression).Core, Given(fit).Core));
 
     /// <summary>Reads a model file.</summary>
     /// <exception cref="InvalidDataException">It is damaged, edited or too new.</exception>

@@ -1,5 +1,3 @@
-using Microsoft.FSharp.Core;
-
 namespace Iklpd.CSharp;
 
 /// <summary>The nonparametric maximum likelihood estimate of a mixing distribution.</summary>
@@ -7,12 +5,8 @@ public static class Npmle
 {
     /// <summary>Computes the NPMLE. A fit that is cancelled or does not converge returns its best measure and says so.</summary>
     public static NpmleFit Fit(
-        Likelihood likelihood, NpmleOptions? options = null, IProgress<NpmleRound>? progress = null, CancellationToken cancellationToken = default)
-    {
-        var report = FuncConvert.FromAction((Iklpd.NpmleRound round) => progress?.Report(new(round)));
-        Iklpd.NpmleOptions core = NpmleOptionsModule.progress(report, (options ?? new()).ToCore(cancellationToken));
-        return new(DataException.Translate(() => Iklpd.Npmle.fitWith(core, Given(likelihood).Core)));
-    }
+        Likelihood likelihood, NpmleOptions? options = null, IProgress<NpmleRound>? progress = null, CancellationToken cancellationToken = default) =>
+        new(DataException.Translate(() => Iklpd.Npmle.fitWith((options ?? new()).ToCore(progress, cancellationToken), Given(likelihood).Core)));
 
     /// <summary>The solver's rounds, without end, for a stopping rule of your own.</summary>
     public static IEnumerable<Iterate<Measure>> Iterates(

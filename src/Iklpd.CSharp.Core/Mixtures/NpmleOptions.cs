@@ -15,6 +15,9 @@ public sealed record NpmleOptions
     /// <summary>A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.</summary>
     public Measure? Start { get; init; }
 
+    internal Iklpd.NpmleOptions ToCore(IProgress<NpmleRound>? progress, CancellationToken token) =>
+        NpmleOptionsModule.progress(Microsoft.FSharp.Core.FuncConvert.FromAction((Iklpd.NpmleRound round) => progress?.Report(new(round))), ToCore(token));
+
     internal Iklpd.NpmleOptions ToCore(CancellationToken token)
     {
         Iklpd.NpmleOptions core = NpmleOptionsModule.tolerance(Tolerance, NpmleOptionsModule.defaults);

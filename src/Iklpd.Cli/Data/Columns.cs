@@ -14,10 +14,13 @@ internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, str
     /// <summary>Whether the standard errors are taken to be 1, for want of an option.</summary>
     public bool AssumesErrors { get; init; }
 
+    /// <summary>For a regression that has been fitted, the intercept and the slopes.</summary>
+    public string[]? Coefficients { get; init; }
+
     /// <summary>Each option with its sources, as a model records them.</summary>
     public IEnumerable<(string Option, Source[] Sources)> Sources =>
     [
-        ("x", [.. X.Select(Source.Column)]),
+        (Family.XOption, [.. X.Select(Source.Column)]),
         .. Family.Knowns.Select((known, k) => (known.Option, Sources: Knowns[k])).Where(entry => entry.Sources.Length > 0),
         .. Errors?.Sources ?? [],
         .. Weight is null ? [] : new[] { ("weight", new[] { Source.Column(Weight) }) },
@@ -26,11 +29,17 @@ internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, str
 
     /// <summary>The family and its columns, for a summary.</summary>
     public string Description =>
-        $"{Family.Name}{(IsLog ? ", on the log scale" : "")}: {string.Join(", ", Sources.Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"))}";
+        $"{Family.Name}{(IsLog ? ", on the log scale" : "")}: {string.Join(", ", Sources.Where(entry => !Extras.IsImplied(entry.Option)).Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"))}";
 
     /// <summary>The names of the coordinates of θ.</summary>
-    public string[] Parameters => Family.Parameters(X);
+    public string[] Parameters => Coefficients ?? Family.Parameters(X);
+
+    public void RequireSmoothable()
+    {
+        if (Extras.IsRegression || Family.Kind is Kind.Matrix or Kind.Interval)
+            throw new InputException($"--smooth does not apply to {(Extras.IsRegression ? "a regression" : Family.Kind == Kind.Matrix ? "a matrix" : "censored rows")}.");
+    }
 
     /// <summary>What to call a coordinate in a summary or a picture.</summary>
-    public string Label(int k) => Cell.Shorten(IsLog && k < X.Length ? $"log {X[k]}" : Parameters[k]);
+    public string Label(int k) => Cell.Shorten(IsLog && k < X.Length && Coefficients is null ? $"log {X[k]}" : Parameters[k]);
 }

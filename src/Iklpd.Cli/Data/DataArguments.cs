@@ -22,6 +22,7 @@ internal sealed record Reading
 internal sealed class DataArguments
 {
     private readonly Option<string> x = Text("--x", "COL[,COL...]", "The observations: one column per dimension. For a matrix, by default all columns.");
+    private readonly Option<string> left = Text("--left", "COL", "censored, in place of --x: the left end of (left, right]. It is open if empty or infinite.");
     private readonly Option<string> weight = Text("--weight", "COL", "Frequencies: a row of weight 2 counts as two rows.");
     private readonly OrderedDictionary<Known, Option<string>> knowns = KnownOptions();
     private readonly ErrorArguments errors = new();
@@ -29,7 +30,7 @@ internal sealed class DataArguments
 
     public Argument<string> File { get; } = new("FILE") { Description = "A table: CSV and its kin, Excel or Parquet, compressed or not. - is standard input." };
 
-    public Option[] Options => [x, .. knowns.Values, .. errors.Options, weight, .. form.Options];
+    public Option[] Options => [x, left, .. knowns.Values, .. errors.Options, weight, .. form.Options];
 
     /// <summary>Opens the file and finds the columns.</summary>
     public DataFile Open(ParseResult parsed, Family named, Terminal terminal, Reading reading)
@@ -40,23 +41,24 @@ internal sealed class DataArguments
         Family family = errorOption == knowns[Known.Cov] && named == Family.Normal ? Family.Correlated : named;
         Option<string>? substitute = errors.Substitutes.Contains(errorOption) ? errorOption : null;
         Option<string>[] own = [.. family.Knowns.Select(known => known == Known.Se ? substitute ?? knowns[known] : knowns[known])];
-        if (knowns.Values.Concat(errors.Substitutes).Except(own).FirstOrDefault(option => parsed.GetValue(option) is not null) is { } stray)
+        Option<string> observed = family.Kind == Kind.Interval ? left : x;
+        if (knowns.Values.Concat([.. errors.Substitutes, x, left]).Except([.. own, observed]).FirstOrDefault(option => parsed.GetValue(option) is not null) is { } stray)
             throw new InputException($"{stray.Name} does not apply to the {family.Name} family.");
-        if (Entries(x) is null && family.Kind != Kind.Matrix)
-            throw new InputException($"--x is required{(model is null ? "" : ", as the model does not name its columns")}.");
+        if (Entries(observed) is null && family.Kind != Kind.Matrix)
+            throw new InputException($"{observed.Name} is required{(model is null ? "" : ", as the model does not name its columns")}.");
         bool assumesErrors = family.Knowns.Contains(Known.Se) && errorOption is null && model is null;
         if (assumesErrors && !reading.MayAssumeErrors)
             throw new InputException("Give the standard errors with --se: their column, or --se 1 for z-scores. --t, --p or --ci will also do.");
-        ColumnList[] lists = [.. own.Prepend(x).Select(Entries).OfType<ColumnList>()];
+        ColumnList[] lists = [.. own.Prepend(observed).Select(Entries).OfType<ColumnList>()];
         ReadOptions options = form.Parse(parsed, model, header => [.. lists.SelectMany(list => list.Names(header))]);
         bool isLog = errors.TakesLog(parsed, family, model);
         var file = Table.Open(parsed.GetRequiredValue(File), options, terminal);
         try
         {
             string? weights = Weights(Entries(weight)?.Names(file.Header), file, reading.NeedsWeights || parsed.GetValue(weight) is not null);
-            string[] names = Entries(x)?.Names(file.Header) ?? AllColumns(file, weights);
+            string[] names = Entries(observed)?.Names(file.Header) ?? AllColumns(file, weights);
             if (names.Length > 1 && !family.IsMultivariate)
-                throw new InputException($"--x names {names.Length} columns, but the {family.Name} family takes one.");
+                throw new InputException($"{observed.Name} names {names.Length} columns, but the {family.Name} family takes one.");
             // A default would be a guess at how a model that names no columns was fitted.
             Source[][] sources = [.. family.Knowns.Zip(own, (known, option) => option == substitute ? [] : Complete(family, known, Entries(option)?.In(file.Header), names.Length, model is null))];
             var columns = new Columns(family, names, sources, weights, reading.Extras?.Resolve(parsed, family, names, file, model) ?? ExtraColumns.None)
@@ -64,6 +66,7 @@ internal sealed class DataArguments
                 Errors = errors.Resolve(parsed, substitute is null ? null : (substitute, Entries(substitute)!.Names(file.Header)), names.Length, model),
                 IsLog = isLog,
                 AssumesErrors = assumesErrors,
+                Coefficients = model?.Npmle?.Regression is { } regression ? [.. regression.Parameters] : null,
             };
             IEnumerable<Option<string>> numeric = reading.Extras is null ? knowns.Values : knowns.Values.Append(reading.Extras.ErrorDf);
             var ambiguous = numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(file.Header) ?? []).Select(number => Doubts.OfNumber(file, option.Name, number)));

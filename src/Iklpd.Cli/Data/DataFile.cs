@@ -15,7 +15,7 @@ internal sealed class DataFile : IDisposable
     {
         (File, Columns, this.options, this.doubts) = (file, columns, options, doubts);
         List<int> used = [];
-        foreach ((string option, Source[] sources) in columns.Sources.Where(entry => entry.Option != ExtraColumns.CategoricalOption))
+        foreach ((string option, Source[] sources) in columns.Sources.Where(entry => ExtraColumns.IsNumeric(entry.Option)))
         {
             foreach (string name in sources.Select(source => source.Name).OfType<string>())
             {
@@ -27,7 +27,8 @@ internal sealed class DataFile : IDisposable
                 places[name] = place < 0 ? used.Count - 1 : place;
             }
         }
-        selection = new([.. used], [.. columns.Extras.Categorical.Select(name => file.Find($"--{ExtraColumns.NumericOption}", name))]);
+        int[] group = columns.Extras.Group is { } label ? [file.Find($"--{ExtraColumns.GroupOption}", label)] : [];
+        selection = new([.. used], [.. columns.Extras.Categorical.Select(name => file.Find($"--{ExtraColumns.NumericOption}", name)), .. group]);
     }
 
     public Table File { get; }
@@ -84,7 +85,7 @@ internal sealed class DataFile : IDisposable
     {
         double[] Raw(string name) => rows.Columns[places[name]];
         Values Of(Source source) => source.Name is { } name ? new(Raw(name)) : new(null, source.Value!.Value);
-        var extras = new Extras([.. Columns.Extras.Numeric.Select(Raw)], rows.Categories, [.. Columns.Extras.ErrorDf.Select(Of)]);
+        var extras = new Extras([.. Columns.Extras.Numeric.Select(Raw)], rows.Categories[..Columns.Extras.Categorical.Length], [.. Columns.Extras.ErrorDf.Select(Of)], Columns.Extras.Group is null ? null : rows.Categories[^1]);
         Values[][] knowns = [.. Columns.Knowns.Select(sources => sources.Select(Of).ToArray())];
         double[]? weights = Columns.Weight is null ? null : Raw(Columns.Weight);
         // Only the end of an interval may be 0, and its error is then infinite.

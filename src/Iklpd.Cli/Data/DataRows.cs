@@ -11,6 +11,8 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
 
     public Columns Columns => Origin.Columns;
 
+    public Groups? Groups => Extras.Labels is { } labels ? new(labels) : null;
+
     public DataRows Pick(int[] rows)
     {
         T[] Of<T>(T[] all) => Array.ConvertAll(rows, row => all[row]);
@@ -22,24 +24,34 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
     {
         IEnumerable<int> Refused(int[] rows) => rows.Length == 0 || Pick(rows).AreValid() ? [] : rows.Length == 1 ? rows : rows.Chunk((rows.Length + 1) / 2).SelectMany(Refused);
         HashSet<int> refused = [.. Refused([.. Enumerable.Range(0, Weights?.Length ?? 0).Where(i => Weights![i] == 0)])];
-        double[] Blanked(double[] column) => [.. column.Select((value, i) => refused.Contains(i) ? double.NaN : value)];
-        return refused.Count == 0 ? this : this with
-        {
-            X = [.. X.Select(Blanked)],
-            Knowns = [.. Knowns.Select(known => Array.ConvertAll(known, values => values.Column is null ? values : new(Blanked(values.Column))))],
-        };
+        return refused.Count == 0 ? this : Blanked(refused.Contains);
     }
+
+    /// <summary>A row's own estimate of a coordinate of θ.</summary>
+    public double[] Estimates(int k) => Origin.Family.IsCount ? [.. X[k].Select((count, i) => count / Knowns[0][k].At(i))] : X[k];
+
+    /// <summary>The lines of those of some rows that have a weight.</summary>
+    public Tally Weighted(IEnumerable<int> rows) => new(rows.Where(row => Weights?[row] != 0).Select(row => Lines[row]));
 
     /// <summary>A row without a weight counts as missing.</summary>
     public Likelihood ToLikelihood() => Explained(() =>
     {
         if (Weights is null)
             return Origin.Family.Create(X, Knowns);
-        double[][] x = Weights.Any(double.IsNaN) ? [.. X.Select(column => column.Select((value, i) => double.IsNaN(Weights[i]) ? double.NaN : value).ToArray())] : X;
-        return Origin.Family.Create(x, Knowns).WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 1 : weight));
+        DataRows rows = Weights.Any(double.IsNaN) ? Blanked(i => double.IsNaN(Weights[i])) : this;
+        return Origin.Family.Create(rows.X, rows.Knowns).WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 1 : weight));
     });
 
-    public Dataset ToDataset(int threads) => Explained(() => Extras.AddTo(ToLikelihood().WithThreads(threads), Columns.Extras));
+    /// <summary>With one row for each group, if there are groups.</summary>
+    public Likelihood ToGroups(int threads) => Explained(() => ToLikelihood().WithThreads(threads) is var rows && Groups is { } groups ? rows.GroupedBy(groups) : rows);
+
+    public Dataset ToDataset(int threads) => Explained(() => Extras.AddTo(ToGroups(threads), Columns.Extras));
+
+    public Regression ToRegression(int threads) =>
+        Explained(() => new Regression(Extras.AddTo(ToLikelihood().WithThreads(threads), Columns.Extras), Columns.Extras.Slopes, Columns.Extras.Fixed, Groups));
+
+    /// <summary>The same rows, each on its own.</summary>
+    public DataRows Ungrouped() => this with { Extras = Extras with { Labels = null } };
 
     /// <summary>The library checks the values; this puts its complaints in the terms of the file and the options.</summary>
     /// <param name="isFitting">Whether a complaint about the prior is one about --prior, and not about a model.</param>
@@ -56,7 +68,7 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
         {
             string option = OptionOf(data.Columns, error.ParamName), problem = error.Message.Split(" (Parameter")[0];
             Source[] sources = data.Columns.Sources.Single(entry => entry.Option == option).Sources;
-            Source At(DataException cell) => sources[Math.Min(sources.Length - 1, (coordinate ?? cell.Column) * (option == ErrorColumns.Interval ? 2 : 1))];
+            Source At(DataException cell) => sources[Math.Min(sources.Length - 1, (coordinate ?? cell.Column - (option == ExtraColumns.CategoricalOption ? data.Columns.Extras.Numeric.Length : 0)) * (option == ErrorColumns.Interval ? 2 : 1))];
             throw error switch
             {
                 DataException cell when At(cell).Name is { } name => data.File.Fault(lines[cell.Row], name, cell.Problem),
@@ -64,7 +76,7 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
                 {
                     DataException cell => $"{data.File.Name}, {data.File.Unit} {lines[cell.Row]}, with --{option} {At(cell)}: {cell.Problem}.",
                     { ParamName: "prior" or "null" or "covariates" } when isFitting => $"--{error.ParamName}: {problem}",
-                    { ParamName: "likelihood" } => $"{data.File.Name}: {problem}",
+                    { ParamName: "likelihood" or "covariates" } => $"{data.File.Name}: {problem}",
                     { ParamName: "prior" or "start" or "measure" or "data" } => $"{data.File.Name}: the model does not suit these rows: {problem}",
                     _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Select(source => source.ToString()).Distinct()))}: {problem}",
                 }),
@@ -76,10 +88,17 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
     {
         "weights" => "weight",
         "values" => ExtraColumns.NumericOption,
+        "categories" => ExtraColumns.CategoricalOption,
         "df" when columns.Extras.ErrorDf.Length > 0 => ExtraColumns.ErrorDfOption,
         "se" or "t" or "p" or "lower" or "upper" when columns.Errors is { } errors => errors.Option,
-        _ => Array.Find(columns.Family.Knowns, known => known.Argument == argument)?.Option ?? "x",
+        _ => Array.Find(columns.Family.Knowns, known => known.Argument == argument)?.Option ?? columns.Family.XOption,
     };
+
+    private DataRows Blanked(Func<int, bool> isBlank)
+    {
+        double[] Of(double[] column) => [.. column.Select((value, i) => isBlank(i) ? double.NaN : value)];
+        return this with { X = [.. X.Select(Of)], Knowns = [.. Knowns.Select(known => Array.ConvertAll(known, values => values.Column is null ? values : new(Of(values.Column))))] };
+    }
 
     private bool AreValid()
     {

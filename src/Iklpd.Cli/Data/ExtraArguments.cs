@@ -5,7 +5,7 @@ using static Iklpd.Cli.ExtraColumns;
 
 namespace Iklpd.Cli;
 
-/// <summary>The options that name covariates and the degrees of freedom of estimated standard errors.</summary>
+/// <summary>The options that name covariates, groups, and the degrees of freedom of estimated standard errors.</summary>
 internal sealed class ExtraArguments
 {
     /// <summary>A column with more distinct numbers than this, and with words in few of its cells, holds numbers and a mistake.</summary>
@@ -13,10 +13,18 @@ internal sealed class ExtraArguments
 
     private readonly Option<string> covariates = Text($"--{NumericOption}", "COLS", "Columns on which the prior may depend: numbers, or categories if they hold words.");
     private readonly Option<string> categorical = Text($"--{CategoricalOption}", "COLS", "Covariates that are categories although they hold numbers.");
+    private readonly Option<string> slopes = Text($"--{SlopesOption}", "COLS", "normal, poisson, binomial: covariates whose coefficients are mixed, with the intercept. Words are categories.");
+    private readonly Option<string> shared = Text($"--{FixedOption}", "COLS", "The same, for coefficients that all rows share.");
 
     public Option<string> ErrorDf { get; } = Text($"--{ErrorDfOption}", "COL|NUMBER", "normal: the standard errors are estimates with these degrees of freedom, and are pooled across rows.");
 
-    public Option[] Options => [covariates, categorical, ErrorDf];
+    public Option<string> Group { get; } = Text($"--{GroupOption}", "COL", "Rows with the same label share one parameter, wherever they stand.");
+
+    public Option[] ForShrink => [covariates, categorical, ErrorDf, Group];
+
+    public Option[] ForFit => [Group, slopes, shared, categorical];
+
+    public Option[] ForPosterior => [ErrorDf, Group];
 
     /// <summary>The covariates are those of the model, if there is one.</summary>
     public ExtraColumns Resolve(ParseResult parsed, Family family, string[] x, Table file, SavedModel? model)
@@ -26,21 +34,46 @@ internal sealed class ExtraArguments
             throw new InputException($"{ErrorDf.Name} applies only to the normal family with --se.");
         if (df.Length > 1 && df.Length != x.Length)
             throw new InputException($"{ErrorDf.Name} has {df.Length} entries, but needs 1 or the {x.Length} of --x.");
+        string? group = parsed.Columns(Group, mayBeNumber: false, model)?.Names(file.Header) switch
+        {
+            null => null,
+            [_] when df.Length > 0 || family.Kind == Kind.Interval => throw new InputException($"{Group.Name} does not apply {(df.Length > 0 ? $"with {ErrorDf.Name}" : "to the censored family")}."),
+            [var only] => only,
+            _ => throw new InputException($"{Group.Name} takes one column."),
+        };
         if (model is not null)
         {
             if ((df.Length > 0) != (model.Shrunk?.VariancePriors.Length > 0))
                 throw new InputException(df.Length > 0 ? $"{ErrorDf.Name} needs a model from iklpd shrink {ErrorDf.Name}." : $"This model needs {ErrorDf.Name}.");
             string[] Names(string option) => [.. model.Sources(option).Select(source => source.ToString())];
-            return new(Names(NumericOption), Names(CategoricalOption), df);
+            return new(Names(NumericOption), Names(CategoricalOption), df) { Group = group, Slopes = Names(SlopesOption), Fixed = Names(FixedOption) };
         }
-        string[] Listed(Option<string> option) => parsed.Columns(option, mayBeNumber: false, null)?.Names(file.Header) ?? [];
-        string[] forced = Listed(categorical), given = Listed(covariates);
-        int[] categories = [.. forced.Select(name => file.Find(categorical.Name, name)).Distinct()];
-        int[] open = [.. given.Select(name => file.Find(covariates.Name, name)).Distinct().Except(categories)];
+        int[] Listed(Option<string> option) => [.. (parsed.Columns(option, mayBeNumber: false, null)?.Names(file.Header) ?? []).Select(name => file.Find(option.Name, name)).Distinct()];
+        (int[] categories, int[] mixed, int[] common) = (Listed(categorical), Listed(slopes), Listed(shared));
+        int[] open = [.. Listed(covariates).Union(mixed).Union(common).Except(categories)];
+        if (parsed.CommandResult.Command.Options.Contains(slopes))
+            RequireRegression(family, x.Length, file, [.. mixed, .. common], categories);
+        else if (group is not null && open.Length + categories.Length > 0)
+            throw new InputException($"{covariates.Name} does not apply with {Group.Name}; iklpd fit has {shared.Name} and {slopes.Name}.");
         if (x.FirstOrDefault(name => open.Concat(categories).Contains(file.Find("--x", name))) is { } own)
             throw new InputException($"'{own}' is a column of --x, and so cannot be a covariate.");
         ILookup<bool, int> byKind = open.ToLookup(column => HoldsNumbers(file, column));
-        return new([.. byKind[true].Select(column => file.Header[column])], [.. byKind[false].Concat(categories).Select(column => file.Header[column])], df);
+        return new([.. byKind[true].Select(column => file.Header[column])], [.. byKind[false].Concat(categories).Select(column => file.Header[column])], df)
+        {
+            Group = group,
+            Slopes = [.. mixed.Select(column => file.Header[column])],
+            Fixed = [.. common.Select(column => file.Header[column])],
+        };
+    }
+
+    private void RequireRegression(Family family, int dimension, Table file, int[] used, int[] categories)
+    {
+        if (used.Length > 0 && (dimension > 1 || !(family == Family.Normal || family.Kind is Kind.Count or Kind.Successes)))
+            throw new InputException($"{slopes.Name} and {shared.Name} apply to the normal, poisson and binomial families, with one column of --x.");
+        if (used.GroupBy(column => column).FirstOrDefault(same => same.Count() > 1) is { } twice)
+            throw new InputException($"'{file.Header[twice.Key]}' is in both {slopes.Name} and {shared.Name}; a mixed slope already has a mean.");
+        if (categories.Except(used).ToArray() is [var stray, ..])
+            throw new InputException($"{categorical.Name} '{file.Header[stray]}' is in neither {slopes.Name} nor {shared.Name}.");
     }
 
     private bool HoldsNumbers(Table file, int column)

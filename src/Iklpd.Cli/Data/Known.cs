@@ -16,8 +16,10 @@ internal sealed record Known(string Option, string Argument, string Usage, strin
     public static Known MinVariance { get; } = new("min-variance", "minVariance", "V", "the least variance, one for all x columns or one for each.");
     public static Known Df { get; } = new("df", "df", OneEntry, "the degrees of freedom.");
     public static Known Shape { get; } = new("shape", "shape", OneEntry, "the shape.");
-    public static Known Exposure { get; } = new("exposure", "exposure", OneEntry, "the mean of a count is this times the rate. Default: 1.", 1, " or no exposure");
-    public static Known Trials { get; } = new("trials", "trials", OneEntry, "the numbers of trials.", null, " or no trials");
+    public static Known Exposure { get; } = new("exposure", "exposure", "COLS|NUMBER", "the mean of a count is this times the rate. Default: 1.", 1, " or no exposure");
+    public static Known Trials { get; } = new("trials", "trials", "COLS|NUMBER", "the numbers of trials.", null, " or no trials");
+    public static Known Event { get; } = new("event", "events", "COL", "1 if the time ends in an event, and 0 if it is censored. Default: 1.", 1);
+    public static Known Right { get; } = new("right", "right", "COL", "the right end of (left, right]. It is open if empty or infinite, and exact if equal to --left.");
 
     /// <summary>How many entries it has for so many x columns.</summary>
     public int Count(int dimension) => this == Cov ? dimension * (dimension + 1) / 2 : dimension;

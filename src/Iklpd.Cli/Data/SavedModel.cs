@@ -14,6 +14,8 @@ internal sealed record SavedModel(Model? Npmle, ShrinkFit? Shrunk)
     {
     }
 
+    public GroupAnswers? Groups { get; private init; }
+
     public bool Converged => Shrunk?.Converged ?? Npmle!.Fit.Converged;
 
     /// <summary>The prior, if it is on atoms.</summary>
@@ -48,17 +50,24 @@ internal sealed record SavedModel(Model? Npmle, ShrinkFit? Shrunk)
 
     public ImmutableArray<Source> Sources(string option) => Shrunk?.Sources(option) ?? Npmle!.Sources(option);
 
-    /// <summary>Weights play no part.</summary>
-    public IEnumerable<RowPosterior> Posteriors(DataRows given)
+    /// <summary>The same model, with the answers for the groups of a whole file, if it has any.</summary>
+    public SavedModel WithGroupsOf(DataRows? all, int threads) => all?.Groups is not { } groups ? this : this with
     {
-        DataRows rows = given with { Weights = null };
-        return rows.Explained(() => Shrunk is null ? EmpiricalBayes.Posteriors(Npmle!.Prior, rows.ToLikelihood()) : Shrink.Posteriors(Shrunk, rows.ToDataset(1)));
-    }
+        Groups = new(all.Lines, groups, [.. Answer(all, threads)], Npmle?.Regression is { } fit ? all.Explained(() => all.ToRegression(threads).FittedValues(fit)) : null),
+    };
+
+    /// <summary>Each row's, or that of its group. Weights play a part only within groups.</summary>
+    public IEnumerable<RowPosterior> Posteriors(DataRows rows) => rows.Extras.Labels is null ? Answer(rows with { Weights = null }, 1) : rows.Lines.Select(Groups!.Posterior);
+
+    /// <summary>For a regression, each row's mean, rate or probability.</summary>
+    public double[]? Fitted(DataRows rows) => Npmle?.Regression is not { } fit ? null
+        : rows.Extras.Labels is null ? rows.Explained(() => (rows with { Weights = null }).ToRegression(1).FittedValues(fit))
+        : [.. rows.Lines.Select(Groups!.Fitted)];
 
     /// <summary>For each row, so many values of an x column as the model would have produced them.</summary>
     public IEnumerable<double[]> Replicates(DataRows rows, int column, int count) => rows.Explained(() => Shrunk is null
         ? CSharp.Replicates.Of(Npmle!.Prior, rows.ToLikelihood(), column, count, seed: 1)
-        : CSharp.Replicates.Of(Shrunk, rows.ToDataset(1), column, count, seed: 1));
+        : CSharp.Replicates.Of(Shrunk, rows.Ungrouped().ToDataset(1), column, count, seed: 1));
 
     public void RequireSuited(string path, DataFile data)
     {
@@ -66,4 +75,8 @@ internal sealed record SavedModel(Model? Npmle, ShrinkFit? Shrunk)
         if (Dimension != needed)
             throw new InputException($"{path}: its {(Shrunk is null ? "atoms have" : "prior has")} {Terminal.Count(Dimension, "coordinate")}, but these columns need {needed}.");
     }
+
+    private IEnumerable<RowPosterior> Answer(DataRows rows, int threads) => rows.Explained(() => Shrunk is not null
+        ? Shrink.Posteriors(Shrunk, rows.ToDataset(threads))
+        : EmpiricalBayes.Posteriors(Npmle!.Prior, Npmle.Regression is { } fit ? rows.ToRegression(threads).Under(fit) : rows.ToGroups(threads)));
 }

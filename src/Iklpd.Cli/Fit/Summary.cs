@@ -1,85 +1,106 @@
-using System.Globalization;
 using Iklpd.CSharp;
+using static Iklpd.Cli.TextColumns;
 
 namespace Iklpd.Cli;
 
 /// <summary>What a person reads after a fit.</summary>
 internal static class Summary
 {
-    private const int MostAtoms = 15;
+    private const int MostAtoms = 15, MostIntervals = 60;
 
     /// <summary>A terminal's usual width. A table that would be wider gets fewer digits, and then fewer columns.</summary>
-    private const int MostWidth = 80, UsualDigits = 6, FewerDigits = 3, LongestName = 16;
+    private const int MostWidth = 80, FewerDigits = 3;
 
     /// <summary>With fewer rows, two or three atoms are already most of them.</summary>
     private const int LeastRowsToOverfit = 8;
 
-    public static void Print(TextWriter output, Columns data, Likelihood likelihood, Model model)
+    public static void Print(TextWriter output, Columns data, RowsRead read, Model model)
     {
         NpmleFit fit = model.Fit;
-        output.WriteLine($"Data            {Terminal.Count(likelihood.RowCount - likelihood.UnusedRows.Length, "row")}, {data.Description}");
+        output.WriteLine($"Data            {Terminal.Count(read.Rows, "row")}{(read.Groups is { } groups ? $" in {Terminal.Count(groups, "group")}" : "")}, {data.Description}");
         output.WriteLine($"Result          {(fit.Converged ? "converged" : "NOT converged")} after {Terminal.Count(fit.Rounds, "round")}");
         output.WriteLine(Invariant($"Log-likelihood  {fit.LogLikelihood:F6}"));
         output.WriteLine(fit.GapKind == GapKind.Bound
-            ? $"Gap             {RoundedUp(fit.Gap)} (bound: the optimum is at most {RoundedUp(fit.Gap * likelihood.TotalWeight)} higher)"
+            ? $"Gap             {RoundedUp(fit.Gap)} (bound: the optimum is at most {RoundedUp(fit.Gap * read.TotalWeight)} higher)"
             : $"Gap             {RoundedUp(fit.Gap)} (estimate from a search; the true gap may be larger)");
+        if (data.Extras.Fixed.Length > 0)
+            output.WriteLine("                It holds for the coefficients found, the best of several starts.");
         if (model.Smoothed is { } smoothed)
-            output.WriteLine(Invariant($"Smoothed prior  {smoothed.Count} points, log-likelihood {likelihood.LogLikelihood(smoothed):F6}"));
-        output.WriteLine($"Atoms           {fit.Prior.Count}{(fit.Prior.Count > MostAtoms ? $", of which the {MostAtoms} heaviest:" : "")}");
+            output.WriteLine(Invariant($"Smoothed prior  {smoothed.Count} points, log-likelihood {read.Likelihood!.LogLikelihood(smoothed):F6}"));
+        int most = model.Intervals.IsEmpty ? MostAtoms : MostIntervals;
+        int[] shown = [.. Enumerable.Range(0, fit.Prior.Count).OrderByDescending(j => fit.Prior.Weights[j]).Take(fit.Prior.Count > most ? MostAtoms : most).Order()];
+        string scale = model.Regression is null || !data.Family.IsCount ? "" : data.Family.Kind == Kind.Count ? ", as log-rates" : ", as log-odds";
+        output.WriteLine($"Atoms           {fit.Prior.Count}{scale}{(fit.Prior.Count > most ? $", of which the {MostAtoms} heaviest:" : "")}");
         output.WriteLine();
-        PrintAtoms(output, data, fit.Prior);
+        if (model.Intervals.IsEmpty)
+            PrintAtoms(output, data with { Coefficients = model.Regression?.Parameters.ToArray() }, fit.Prior, shown);
+        else
+            PrintIntervals(output, model, shown);
+        if (model.Regression is { Coefficients.IsEmpty: false } regression)
+            PrintCoefficients(output, regression);
     }
 
     public static string WhyUnused(Family family) => "left out of the fit for a missing value" + family.Knowns.FirstOrDefault()?.WhyUnused;
 
-    /// <summary>A warning if most rows have an atom of their own. Weights above 1 are counts of rows.</summary>
-    public static string? Overfitted(Likelihood likelihood, NpmleFit fit)
+    public static IEnumerable<string> Warnings(Columns data, RowsRead read, Model model)
     {
-        double rows = Math.Max(likelihood.RowCount - likelihood.UnusedRows.Length, likelihood.TotalWeight);
-        return 2 * fit.Prior.Count > rows && rows >= LeastRowsToOverfit
-            ? Invariant($"most rows have an atom of their own ({fit.Prior.Count:N0} for {rows:N0}), so this prior barely shrinks them and its intervals are too short; use iklpd shrink.")
-            : null;
+        // Weights above 1 are counts of rows.
+        (double units, string noun) = read.Groups is { } groups ? (groups, "groups") : (Math.Max(read.Rows, read.TotalWeight), "rows");
+        if (2 * model.Fit.Prior.Count > units && units >= LeastRowsToOverfit && data.Family.Kind is not (Kind.Matrix or Kind.Interval))
+            yield return Invariant($"most {noun} have an atom of their own ({model.Fit.Prior.Count:N0} for {units:N0}), so this prior barely shrinks them and its intervals are too short{(model.Regression is null ? "; use iklpd shrink" : "")}.");
+        foreach (Coefficient open in (model.Regression?.Coefficients ?? []).Where(own => double.IsInfinity(own.Lower) || double.IsInfinity(own.Upper)))
+            yield return $"the rows set no limit to the coefficient of '{open.Name}' on at least one side, so its estimate means little.";
     }
 
     public static string NotConverged(double tolerance, NpmleFit fit) => "not converged: " + fit.Reason switch
     {
         StopReason.Cancelled => "interrupted.",
+        StopReason.StepLimit when fit.Gap <= tolerance => "the fixed coefficients were still moving.",
         StopReason.StepLimit => Invariant($"the gap is still above {tolerance:0.#e0} after {fit.Rounds} rounds; try a larger --tol."),
         _ => Invariant($"the gap stopped falling above {tolerance:0.#e0}, which may be finer than rounding allows; try a larger --tol."),
     };
 
-    private static void PrintAtoms(TextWriter output, Columns data, Measure prior)
+    private static void PrintAtoms(TextWriter output, Columns data, Measure prior, int[] shown)
     {
-        int[] shown = [.. Enumerable.Range(0, prior.Count)];
-        if (shown.Length > MostAtoms)
-            shown = [.. shown.OrderByDescending(j => prior.Weights[j]).Take(MostAtoms).Order()];
-        string[] Padded(string name, IEnumerable<string> cells)
-        {
-            string[] column = [name.Length > LongestName ? $"{name[..(LongestName - 3)]}..." : name, .. cells];
-            return Array.ConvertAll(column, cell => cell.PadLeft(column.Max(other => other.Length) + 2));
-        }
+        string Name(int k) => data is { Coefficients: null, X.Length: 1 } && (data.Family.Kind == Kind.Time ? "scale" : data.Family.CountParameter) is { } own ? own : data.Label(k);
         string[][] Table(int digits) =>
         [
-            Padded("weight", shown.Select(j => prior.Weights[j].ToString($"G{digits}", CultureInfo.InvariantCulture))),
-            .. Enumerable.Range(0, prior.Dimension).Select(k => Padded(
-                data.Family.CountParameter ?? data.Label(k),
-                data.Family.Kind == Kind.Matrix ? shown.Select(j => Cell.Shorten(data.X[(int)prior.Atoms[j][0]])) : Distinguishable([.. shown.Select(j => prior.Atoms[j][k])], digits))),
+            Numbers("weight", shown.Select(j => prior.Weights[j]), digits),
+            .. Enumerable.Range(0, prior.Dimension).Select(k => data.Family.Kind == Kind.Matrix
+                ? Padded(Name(k), shown.Select(j => Cell.Shorten(data.X[(int)prior.Atoms[j][0]])))
+                : Distinguishable(Name(k), [.. shown.Select(j => prior.Atoms[j][k])], digits)),
         ];
         static int Width(IEnumerable<string[]> columns) => columns.Sum(column => column[0].Length);
         string[][] all = Table(UsualDigits) is var full && Width(full) < MostWidth ? full : Table(FewerDigits);
         string[][] fitting = [.. all.TakeWhile((_, c) => c < 2 || Width(all.Take(c + 1)) < MostWidth)];
-        for (int row = 0; row <= shown.Length; row++)
-            output.WriteLine(string.Concat(fitting.Select(column => column[row])));
+        TextColumns.Print(output, fitting);
         if (fitting.Length < all.Length)
             output.WriteLine($"  and {Terminal.Count(all.Length - fitting.Length, "more coordinate")}, which the model file has");
     }
 
-    // More digits when the values share their leading ones.
-    private static IEnumerable<string> Distinguishable(double[] values, int least)
+    private static void PrintIntervals(TextWriter output, Model model, int[] shown)
     {
-        double spread = values.Max() - values.Min(), size = values.Max(Math.Abs);
-        int digits = spread > 0 ? Math.Clamp(least + (int)Math.Log10(size / spread), least, 17) : UsualDigits;
-        return values.Select(value => value.ToString($"G{digits}", CultureInfo.InvariantCulture));
+        var weights = model.Fit.Prior.Weights;
+        TextColumns.Print(
+            output,
+            Numbers("weight", shown.Select(j => weights[j])),
+            Distinguishable("above", [.. shown.Select(j => model.Intervals[j] is var (left, right) && left < right ? left : double.NaN)]),
+            Distinguishable("up to or at", [.. shown.Select(j => model.Intervals[j].Right)]),
+            Numbers("survival after", shown.Select(j => weights.Skip(j + 1).Sum())));
+    }
+
+    private static void PrintCoefficients(TextWriter output, RegressionFit fit)
+    {
+        output.WriteLine();
+        output.WriteLine(fit.Level > 0 ? Invariant($"Fixed coefficients, with {100 * fit.Level:G4}% profile-likelihood intervals:") : "Fixed coefficients:");
+        string[][] columns =
+        [
+            Padded("", fit.Coefficients.Select(own => Cell.Shorten(own.Name))),
+            Numbers("estimate", fit.Coefficients.Select(own => own.Estimate)),
+            Numbers("lower", fit.Coefficients.Select(own => own.Lower), 4),
+            Numbers("upper", fit.Coefficients.Select(own => own.Upper), 4),
+        ];
+        TextColumns.Print(output, fit.Level > 0 ? columns : columns[..2]);
     }
 
     // A bound that was rounded down would be no bound.

@@ -37,9 +37,9 @@ internal static class LinePanels
     {
         Measure prior = model.Fit.Prior;
         double[] atoms = [.. prior.Atoms.Select(atom => atom[0])];
-        Scale scale = ParameterScale(sample, [.. atoms.Where((_, j) => prior.Weights[j] > NotableMass)]);
+        Scale scale = model.Regression is null ? ParameterScale(sample, [.. atoms.Where((_, j) => prior.Weights[j] > NotableMass)]) : Scale.Of(atoms, [.. prior.Weights]);
         string hidden = Panel.Beyond(atoms.Count(atom => !scale.Shows(atom)), "atom");
-        Plot plot = Panel.Create($"Prior{(model.Smoothed is null ? "" : ": the NPMLE and, in bars, smoothed")}{hidden}", scale, Parameter(sample.Rows), "mass");
+        Plot plot = Panel.Create($"Prior{(model.Smoothed is null ? "" : ": the NPMLE and, in bars, smoothed")}{hidden}", scale, model.Regression?.Parameters[0] ?? Parameter(sample.Rows), "mass");
         double top = prior.Weights.Max();
         if (model.Smoothed is { } smoothed)
         {
@@ -75,7 +75,7 @@ internal static class LinePanels
     public static Plot Shrinkage(SavedModel model, PlotSample sample)
     {
         DataRows rows = sample.First(Panel.MostPoints);
-        double[] raw = Estimates(rows), means = [.. model.Posteriors(rows).Select(row => row.Status == RowStatus.Observed ? row.Mean() : double.NaN)];
+        double[] raw = rows.Estimates(0), means = [.. model.Posteriors(rows).Select(row => row.Status == RowStatus.Observed ? row.Mean() : double.NaN)];
         Scale scale = ParameterScale(sample, []);
         bool IsShown(int i) => scale.Shows(raw[i]) && scale.Shows(means[i]);
         int hidden = Enumerable.Range(0, rows.Count).Count(i => !IsShown(i));
@@ -94,10 +94,8 @@ internal static class LinePanels
 
     private static string DensityLabel(Scale scale, bool isRoot) => $"{(isRoot ? "square root of " : "")}density{(scale.IsLinear ? "" : " on this scale")}";
 
-    private static string Parameter(DataRows rows) => rows.Origin.Family.CountParameter ?? $"true {rows.Columns.Label(0)}";
-
-    private static double[] Estimates(DataRows rows) => rows.Origin.Family.IsCount ? [.. rows.X[0].Select((count, i) => count / rows.Knowns[0][0].At(i))] : rows.X[0];
+    private static string Parameter(DataRows rows) => rows.Origin.Family.Kind == Kind.Time ? "scale" : rows.Origin.Family.CountParameter ?? $"true {rows.Columns.Label(0)}";
 
     private static Scale ParameterScale(PlotSample sample, double[] others) =>
-        Scale.Of([.. Estimates(sample.Rows), .. others], [.. sample.Weights, .. others.Select(_ => 0.0)], isFromZero: sample.Rows.Origin.Family.Kind != Kind.Location);
+        Scale.Of([.. sample.Rows.Estimates(0), .. others], [.. sample.Weights, .. others.Select(_ => 0.0)], isFromZero: sample.Rows.Origin.Family.Kind != Kind.Location);
 }

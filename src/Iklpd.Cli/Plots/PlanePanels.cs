@@ -11,8 +11,8 @@ internal static class PlanePanels
 
     public static Plot Data(SavedModel model, PlotSample sample)
     {
-        // Only the normal family can leave the other coordinates out.
-        bool hasContours = sample.Rows.X.Length == 2 || sample.Rows.Origin.Family != Family.LocationScale;
+        // Counts have no density between them, and location-scale rows cannot leave the other coordinates out.
+        bool hasContours = !sample.Rows.Origin.Family.IsCount && (sample.Rows.X.Length == 2 || sample.Rows.Origin.Family != Family.LocationScale);
         (Plot plot, Scale across, Scale up) = WithRows(sample, $"Data{Panel.Thinned(sample)}{(hasContours ? " and fitted marginal" : "")}");
         if (!hasContours)
             return plot;
@@ -36,14 +36,9 @@ internal static class PlanePanels
     {
         Measure prior = model.Fit.Prior;
         (Plot plot, Scale across, Scale up) = OfParameters(sample, [.. prior.Atoms.Select(atom => atom.ToArray())], model.Smoothed is null ? "Prior: area is mass" : "Prior: the NPMLE and, in orange, smoothed", "atom");
-        void AddAtoms(Measure measure, Color color)
-        {
-            for (int j = 0; j < measure.Count; j++)
-                plot.Add.Marker(across.Place(measure.Atoms[j][0]), up.Place(measure.Atoms[j][1]), MarkerShape.FilledCircle, (float)(60 * Math.Sqrt(measure.Weights[j]) + (measure == prior ? 2 : 0.1)), color);
-        }
         if (model.Smoothed is { } smoothed)
-            AddAtoms(smoothed, Panel.Smoothed.WithAlpha(0.7));
-        AddAtoms(prior, Panel.Fitted.WithAlpha(0.6));
+            AddAtoms(plot, across, up, smoothed, Panel.Smoothed.WithAlpha(0.7), 0.1);
+        AddAtoms(plot, across, up, prior, Panel.Fitted.WithAlpha(0.6), 2);
         return plot;
     }
 
@@ -71,15 +66,25 @@ internal static class PlanePanels
         return plot;
     }
 
+    public static void AddAtoms(Plot plot, Scale across, Scale up, Measure measure, Color color, double leastSize)
+    {
+        for (int j = 0; j < measure.Count; j++)
+            plot.Add.Marker(across.Place(measure.Atoms[j][0]), up.Place(measure.Atoms[j][1]), MarkerShape.FilledCircle, (float)(60 * Math.Sqrt(measure.Weights[j]) + leastSize), color);
+    }
+
+    private static Scale ScaleOf(PlotSample sample, int k) => Scale.Of(sample.Rows.Estimates(k), sample.Weights, isFromZero: sample.Rows.Origin.Family.IsCount);
+
+    private static string Label(DataRows rows, int k) => $"{rows.Columns.Label(k)} {rows.Origin.Family.CountParameter}".TrimEnd();
+
     private static void AddPoints(Plot plot, double[] xs, double[] ys, Color color) => plot.Add.Markers(xs, ys, MarkerShape.FilledCircle, 3, color.WithAlpha(0.65));
 
     private static (Plot, Scale, Scale) WithRows(PlotSample sample, string title)
     {
-        (DataRows rows, Scale across, Scale up) = (sample.First(Panel.MostPoints), Scale.Of(sample.Rows.X[0], sample.Weights), Scale.Of(sample.Rows.X[1], sample.Weights));
-        int hidden = rows.X[0].Zip(rows.X[1]).Count(point => !across.Shows(point.First) || !up.Shows(point.Second));
-        Plot plot = Panel.Create(title + Panel.Beyond(hidden, "row"), across, rows.Columns.Label(0), "");
-        up.Apply(plot.Axes.Left, rows.Columns.Label(1));
-        AddPoints(plot, across.Places(rows.X[0]), up.Places(rows.X[1]), Panel.Observed);
+        (DataRows rows, Scale across, Scale up) = (sample.First(Panel.MostPoints), ScaleOf(sample, 0), ScaleOf(sample, 1));
+        int hidden = rows.Estimates(0).Zip(rows.Estimates(1)).Count(point => !across.Shows(point.First) || !up.Shows(point.Second));
+        Plot plot = Panel.Create(title + Panel.Beyond(hidden, "row"), across, Label(rows, 0), "");
+        up.Apply(plot.Axes.Left, Label(rows, 1));
+        AddPoints(plot, across.Places(rows.Estimates(0)), up.Places(rows.Estimates(1)), Panel.Observed);
         return (plot, across, up);
     }
 
@@ -87,16 +92,16 @@ internal static class PlanePanels
     private static (Plot, Scale, Scale) OfParameters(PlotSample sample, double[][] points, string title, string noun)
     {
         DataRows rows = sample.Rows;
-        Scale across = Scale.Of(rows.X[0], sample.Weights), up = rows.X.Length > 1 ? Scale.Of(rows.X[1], sample.Weights) : Scale.Of([.. points.Select(point => point[1])], isFromZero: true);
-        Plot plot = Panel.Create(title + Panel.Beyond(points.Count(point => !across.Shows(point[0]) || !up.Shows(point[1])), noun), across, $"true {rows.Columns.Label(0)}", "");
-        up.Apply(plot.Axes.Left, $"true {rows.Columns.Label(1)}");
+        Scale across = ScaleOf(sample, 0), up = rows.X.Length > 1 ? ScaleOf(sample, 1) : Scale.Of([.. points.Select(point => point[1])], isFromZero: true);
+        Plot plot = Panel.Create(title + Panel.Beyond(points.Count(point => !across.Shows(point[0]) || !up.Shows(point[1])), noun), across, $"true {Label(rows, 0)}", "");
+        up.Apply(plot.Axes.Left, $"true {Label(rows, 1)}");
         return (plot, across, up);
     }
 
     // The fitted density at values of the first two x columns. The others count as missing.
     private static double[] Marginal(SavedModel model, PlotSample sample, double[][] points)
     {
-        DataRows rows = sample.Rows;
+        DataRows rows = sample.Rows.Ungrouped();
         double[] total = new double[points.Length];
         bool areAlike = !rows.Columns.Extras.Sources.Any() && rows.Knowns.All(known => known.All(values => values.Column is null));
         double[][] x = [.. rows.X.Select((_, k) => Array.ConvertAll(points, point => k < point.Length ? point[k] : double.NaN))];

@@ -4,7 +4,7 @@ using SkiaSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>The picture of a fit in one PNG or SVG file: four panels, and a caption on what they leave out.</summary>
+/// <summary>The picture of a fit in one PNG or SVG file: up to four panels, and a caption on what they leave out.</summary>
 internal sealed class PlotFile(OutputFile file)
 {
     private const int Width = 1200, Height = 900, CaptionHeight = 30;
@@ -36,7 +36,7 @@ internal sealed class PlotFile(OutputFile file)
             terminal.Note($"the picture {omissions}.");
         string caption = $"{(model.Converged ? "" : "The fit did NOT converge. ")}{(omissions == "" ? "" : $"This picture {omissions}.")}";
         Plot[] panels = Panels(model, sample);
-        var size = new SKSizeI(Width, Height + (caption == "" ? 0 : CaptionHeight));
+        var size = new SKSizeI(Width, HeightOf(panels) + (caption == "" ? 0 : CaptionHeight));
         file.Write(stream =>
         {
             // Through memory, as a failure to write must not pass through Skia's native code.
@@ -71,6 +71,12 @@ internal sealed class PlotFile(OutputFile file)
 
     private static Plot[] Panels(SavedModel model, PlotSample sample)
     {
+        if (sample.Rows.Origin.Family.Kind == Kind.Interval)
+            return [SurvivalPanels.OfIntervals(model.Npmle!)];
+        if (sample.Rows.Origin.Family.Kind == Kind.Time)
+            return [SurvivalPanels.OfTimes(model, sample), Prior(model, sample)];
+        if (model.Npmle is { Regression: not null } regression)
+            return [RegressionPanels.Data(model, sample), model.Dimension == 1 ? LinePanels.Atoms(regression, sample) : RegressionPanels.Atoms(regression)];
         bool isLine = sample.Rows.X.Length == 1;
         double[][][] replicates = [.. sample.Rows.X.Take(PlotSample.MostColumns).Select((_, k) => sample.Replicates(model, k))];
         return
@@ -87,21 +93,24 @@ internal sealed class PlotFile(OutputFile file)
         if (model.Npmle is { } npmle)
             return model.Dimension == 1 ? LinePanels.Atoms(npmle, sample) : PlanePanels.Atoms(npmle, sample);
         // A row with no observation has the prior as its posterior. Its standard error goes with it, so that trend is averaged out.
-        DataRows some = sample.First(LinePanels.MostPriors);
+        DataRows some = sample.First(LinePanels.MostPriors).Ungrouped();
         RowPosterior[] priors = [.. model.Posteriors(some with { X = [.. some.X.Select(column => Array.ConvertAll(column, _ => double.NaN))] })];
         return model.Dimension == 1 ? LinePanels.Density(model.Shrunk!, priors, sample) : PlanePanels.Draws(model.Shrunk!, priors, sample);
     }
+
+    private static int HeightOf(Plot[] panels) => panels.Length > 2 ? Height : 2 * Height / 3;
 
     private static void Render(Plot[] panels, string caption, SKCanvas canvas)
     {
         canvas.Clear(SKColors.White);
         using var font = new SKFont(SKTypeface.FromFamilyName(Fonts.Default), 13);
         using var ink = new SKPaint { Color = SKColors.Black, IsAntialias = true };
-        canvas.DrawText(caption, 12, Height + 0.6f * CaptionHeight, font, ink);
+        canvas.DrawText(caption, 12, HeightOf(panels) + 0.6f * CaptionHeight, font, ink);
+        var size = new PixelSize(Width / Math.Min(2, panels.Length), HeightOf(panels) / ((panels.Length + 1) / 2));
         for (int p = 0; p < panels.Length; p++)
         {
             panels[p].RenderManager.ClearCanvasBeforeEachRender = false;
-            panels[p].Render(canvas, new PixelRect(new Pixel(p % 2 * Width / 2, p / 2 * Height / 2), new PixelSize(Width / 2, Height / 2)));
+            panels[p].Render(canvas, new PixelRect(new Pixel(p % 2 * size.Width, p / 2 * size.Height), size));
         }
     }
 }

@@ -18,8 +18,12 @@ internal sealed record PlotSample(DataRows Rows, string[] Omissions)
 
     public static PlotSample Of(DataRows all)
     {
-        bool IsWhole(int i) => all.X.Take(MostColumns).All(column => double.IsFinite(column[i])) && (all.Weights?[i] ?? 1) > 0;
-        HashSet<int> unused = [.. all.ToLikelihood().UnusedRows];
+        // The survival curve of intervals is that of the model alone.
+        if (all.Origin.Family.Kind == Kind.Interval)
+            return new(all, []);
+        double[][] estimates = [.. all.X.Take(MostColumns).Select((_, k) => all.Estimates(k))];
+        bool IsWhole(int i) => estimates.All(column => double.IsFinite(column[i])) && (all.Weights?[i] ?? 1) > 0 && all.Extras.Labels?[i] != "";
+        HashSet<int> unused = [.. all.Columns.Extras.IsRegression ? all.ToRegression(1).UnusedRows : all.ToLikelihood().UnusedRows];
         int[] usable = [.. Enumerable.Range(0, all.Count).Where(i => IsWhole(i) && !unused.Contains(i))];
         if (usable.Length == 0)
             throw new InputException($"--plot: {all.Origin.File.Name} has no usable rows with all their values.");

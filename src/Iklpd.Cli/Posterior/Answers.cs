@@ -39,13 +39,14 @@ internal sealed class Answers
     {
         string[] names = data.Columns.Parameters;
         List<TailRate> tails = [];
-        bool isSigned = data.Family.Kind == Kind.Location || rates == Rates.Discoveries;
+        bool isRegression = data.Columns.Extras.IsRegression, isSigned = data.Family.Kind == Kind.Location || rates == Rates.Discoveries || isRegression;
+        int locations = isRegression ? names.Length : data.Columns.X.Length;
         IEnumerable<Answer> Of(string name, int k, Func<RowPosterior, RowPosterior> view) =>
-            OfCoordinate(parsed, name, k, data.Columns.IsLog && k < data.Columns.X.Length, isSigned && k < data.Columns.X.Length ? OfRates(name, k, rates, view, tails) : []);
+            OfCoordinate(parsed, name, k, data.Columns.IsLog && k < locations, isSigned && k < locations ? OfRates(name, k, rates, view, tails) : []);
         List<Answer> answers = data.Family.Kind == Kind.Matrix ? [Components(data.Columns.X, atoms)] : [.. names.SelectMany((name, k) => Of(name, k, row => row))];
         if (data.Family.Kind == Kind.Matrix && ((Option[])[level, quantiles, above, below, contrasts]).FirstOrDefault(option => parsed.GetResult(option) is { Implicit: false }) is { } stray)
             throw new InputException($"{stray.Name} does not apply to a matrix.");
-        foreach ((string name, double[] weights) in Contrasts(parsed, data.Columns.X.Length, names.Length))
+        foreach ((string name, double[] weights) in Contrasts(parsed, locations, names.Length))
         {
             var own = Answer.Join([.. Of(name, 0, row => row.Contrast(weights))]);
             answers.Add(own with { Fill = (row, number, values) => own.Fill(row.Contrast(weights), number, values) });
@@ -103,7 +104,7 @@ internal sealed class Answers
             int mark = entry.LastIndexOf('=');
             double[] weights = [.. entry[(mark + 1)..].Split(',', StringSplitOptions.TrimEntries).Select(text => Number(contrasts, text, "numbers", _ => true))];
             if (weights.Length != columns || weights.All(weight => weight == 0))
-                throw new InputException($"{contrasts.Name} '{entry}' needs a weight for each of the {columns} of --x, and not all 0.");
+                throw new InputException($"{contrasts.Name} '{entry}' needs a weight for each of the {columns} of --x, or of a regression's intercept and slopes, and not all 0.");
             Array.Resize(ref weights, coordinates);
             yield return (mark > 0 ? entry[..mark].Trim() : entries.Length == 1 ? "contrast" : $"contrast{place + 1}", weights);
         }

@@ -17,7 +17,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
 
     public Command Command => Arguments.Command(
         "posterior", "Copies a table, adding each row's posterior mean, sd, interval and local false sign rate. Exit code 0: done; 1: bad input.",
-        [modelPath, data.File], [output, .. answers.Options, smooth, threads, plot, .. data.Options, extras.ErrorDf], Run);
+        [modelPath, data.File], [output, .. answers.Options, smooth, threads, plot, .. data.Options, .. extras.ForPosterior], Run);
 
     private int Run(ParseResult parsed)
     {
@@ -26,19 +26,22 @@ internal sealed class PosteriorCommand(Terminal terminal)
         OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", terminal, input, path);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, terminal, [input, path], target);
         bool mustSmooth = parsed.GetValue(smooth) && model.Npmle?.Smoothed is null;
-        if (mustSmooth && (family.Kind == Kind.Matrix || model.Npmle is null))
-            throw new InputException($"--smooth does not apply to a {(model.Npmle is null ? "model from iklpd shrink" : "matrix")}.");
+        if (mustSmooth && model.Npmle is null)
+            throw new InputException("--smooth does not apply to a model from iklpd shrink.");
         int threadCount = parsed.ThreadCount(threads);
         using DataFile file = data.Open(parsed, family, terminal, new() { Model = model, Extras = extras, NeedsWeights = mustSmooth || picture is not null });
         model.RequireSuited(path, file);
+        if (mustSmooth)
+            file.Columns.RequireSmoothable();
 
         PosteriorTable table;
         bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            DataRows? all = mustSmooth || picture is not null ? file.ReadAll(threadCount) : null;
+            DataRows? all = mustSmooth || picture is not null || file.Columns.Extras.Group is not null ? file.ReadAll(threadCount) : null;
             if (mustSmooth && model.Npmle is { } bare)
-                model = new(bare.WithSmoothed(all!.Explained(() => EmpiricalBayes.Smooth(bare.Prior, all.ToLikelihood().WithThreads(threadCount), null, terminal.Token))));
+                model = new(bare.WithSmoothed(all!.Explained(() => EmpiricalBayes.Smooth(bare.Prior, all.ToGroups(threadCount), null, terminal.Token))));
+            model = model.WithGroupsOf(all, threadCount);
             table = new PosteriorTable(file, answers.Chosen(parsed, file, model.Rates, model.Atoms));
             PlotSample? sample = picture is null ? null : PlotSample.Of(all!);
             isWhole = table.Write(model, target, threadCount, status);
@@ -50,8 +53,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
         table.Warn(terminal, model);
         foreach (string warning in model.Shrunk?.Warnings ?? [])
             terminal.Warn($"{path}: {warning}");
-        if (model.Npmle is { Smoothed: null } && family.Kind != Kind.Matrix)
-            terminal.Warn($"under a bare NPMLE, intervals{(family.Kind == Kind.Location ? " and lfsr" : "")} are not calibrated; iklpd shrink gives calibrated ones.");
+        if (model.Npmle is { Smoothed: null } && family.Kind is not (Kind.Matrix or Kind.Interval))
+            terminal.Warn($"under a bare NPMLE, intervals{(family.Kind == Kind.Location ? " and lfsr" : "")} are not calibrated{(file.Columns.Extras.IsRegression ? "" : "; iklpd shrink gives calibrated ones")}.");
         if (!model.Converged)
             terminal.Warn($"{path}: this model did not converge.");
         string prior = model.Shrunk is { } fit ? $"saved prior ({fit.Name})" : model.Npmle!.Smoothed is null ? "NPMLE" : "smoothed prior";

@@ -18,7 +18,7 @@ internal sealed class PosteriorTable
     {
         (this.data, (columns, tailRates)) = (data, answers);
         string[] ends = data.Columns.Errors?.Names ?? [];
-        names = Array.ConvertAll(columns.Names, name => ends.Has(name) ? name + Suffix : name);
+        names = [.. columns.Names.Select(name => ends.Has(name) ? name + Suffix : name), .. data.Columns.Extras.IsRegression ? [$"{data.Columns.X[0]}_fitted"] : (string[])[]];
         HashSet<string> taken = new(data.File.Header, StringComparer.OrdinalIgnoreCase), added = [];
         if (Array.Find(names, taken.Contains) is { } name)
             throw new InputException($"{data.File.Name}: it already has a column '{name}', which would be added again; rename or remove it.");
@@ -50,7 +50,7 @@ internal sealed class PosteriorTable
     public void Warn(Terminal terminal, SavedModel model)
     {
         data.Report(terminal);
-        if (names.Except(columns.Names).ToArray() is [_, ..] renamed)
+        if (names[..columns.Names.Length].Except(columns.Names).ToArray() is [_, ..] renamed)
             terminal.Note($"as columns of --{data.Columns.Errors!.Option} have their usual names, the answers include {Cell.Listed(renamed)}.");
         missing.Tell(terminal.Warn, data.File, "row", "with a missing value or an infinite standard error got the prior as posterior");
         impossible.Tell(terminal.Warn, data.File, "row", "that the model gives probability 0 got empty cells");
@@ -58,6 +58,10 @@ internal sealed class PosteriorTable
             ? "that the prior cannot explain, but for its tails, got little or no shrinkage"
             : "that the prior cannot explain got answers that are not to be trusted");
     }
+
+    // How often each row counts. A group counts once, at its first row.
+    private static double[]? Counts(SavedModel model, DataRows rows) =>
+        model.Groups is { } groups ? [.. rows.Lines.Select(groups.Row).Select(row => groups.FirstRow(row) == row ? 1.0 : 0)] : rows.Weights;
 
     private void GatherRates(SavedModel model, int threads, StatusLine status)
     {
@@ -71,7 +75,7 @@ internal sealed class PosteriorTable
             }
             if (rows.Weights is { } given && Array.FindIndex(given, weight => weight is < 0 or > 1e280) is >= 0 and int bad)
                 throw data.File.Fault(rows.Lines[bad], data.Columns.Weight!, "a weight must be finite and not negative");
-            return (rows.Weights, rates);
+            return (Counts(model, rows), rates);
         }
         (List<(double[]? Weights, double[][] Rates)> parts, long count) = ([], 0);
         foreach (var part in Ordered.Select(data.Blocks(threads, withCells: false), threads, Work))
@@ -79,7 +83,7 @@ internal sealed class PosteriorTable
             parts.Add(part);
             status.Text = $"error rates of {Terminal.Count(count += part.Rates[0].Length, "row")}";
         }
-        PerRow? weights = data.Columns.Weight is null ? null : PerRow.Each([.. parts.SelectMany(part => part.Weights!)]);
+        PerRow? weights = parts[0].Weights is null ? null : PerRow.Each([.. parts.SelectMany(part => part.Weights!)]);
         Parallel.For(0, tailRates.Count, new() { MaxDegreeOfParallelism = threads }, r =>
             tailRates[r].Values = Shrink.QValues([.. parts.SelectMany(part => part.Rates[r])], weights));
     }
@@ -100,16 +104,19 @@ internal sealed class PosteriorTable
     private Worked Work(SavedModel model, TableWriter writer, DataRows rows, int first)
     {
         (double[] answers, List<(Tally, int)> odd, double sum) = (new double[rows.Count * names.Length], [], 0);
+        (double[]? fitted, double[]? counts) = (model.Fitted(rows), Counts(model, rows));
         foreach ((int i, RowPosterior row) in model.Posteriors(rows).Index())
         {
             Span<double> values = answers.AsSpan(i * names.Length, names.Length);
-            columns.Fill(row, first + i, values);
+            columns.Fill(row, model.Groups?.FirstRow(first + i) ?? first + i, values);
+            if (fitted is not null)
+                values[^1] = fitted[i];
             // Adding 0 turns -0 into 0.
             foreach (ref double value in values)
                 value = row.Status == RowStatus.Impossible ? double.NaN : value + 0.0;
             if (row.Status != RowStatus.Observed || !row.IsExplained)
                 odd.Add((row.Status switch { RowStatus.Missing => missing, RowStatus.Impossible => impossible, _ => unexplained }, rows.Lines[i]));
-            sum += (rows.Weights?[i] ?? 1) is > 0 and double weight ? weight * row.LogMarginal : 0;
+            sum += (counts?[i] ?? 1) is > 0 and double weight ? weight * row.LogMarginal : 0;
         }
         return new(writer.Format(rows.Cells, answers), odd, sum);
     }

@@ -26,7 +26,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
 
     public Command Command => Arguments.Command(
         "shrink", "Chooses a prior from the rows, and adds each row's shrunken estimate, interval and error rates. Exit code 0: done; 1: bad input; 2: not converged.",
-        [data.File], [family, output, prior, nullValue, .. extras.Options, save, plot, .. answers.Options, threads, .. data.Options], Run);
+        [data.File], [family, output, prior, nullValue, .. extras.ForShrink, save, plot, .. answers.Options, threads, .. data.Options], Run);
 
     private int Run(ParseResult parsed)
     {
@@ -44,9 +44,9 @@ internal sealed class ShrinkCommand(Terminal terminal)
         bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            (fit, int count, PlotSample? sample) = Fit(file, options, threadCount, picture is not null, status);
+            (SavedModel model, int count, PlotSample? sample) = Fit(file, options, threadCount, picture is not null, status);
             Garbage.CollectAfter(count);
-            var model = new SavedModel(fit);
+            fit = model.Shrunk!;
             table = new PosteriorTable(file, answers.Chosen(parsed, file, model.Rates, model.Atoms));
             isWhole = table.Write(model, target, threadCount, status);
             terminal.KeepResults();
@@ -85,7 +85,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
 
     // The rows are garbage once this returns: the answers are worked out block by block.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private (ShrinkFit, int, PlotSample?) Fit(DataFile file, ShrinkOptions options, int threadCount, bool withSample, StatusLine status)
+    private (SavedModel, int, PlotSample?) Fit(DataFile file, ShrinkOptions options, int threadCount, bool withSample, StatusLine status)
     {
         DataRows rows = file.ReadAll(threadCount);
         Dataset dataset = rows.ToDataset(threadCount);
@@ -93,6 +93,9 @@ internal sealed class ShrinkCommand(Terminal terminal)
         ShrinkFit fit = rows.Explained(() => Shrink.Fit(dataset, options, status, terminal.Token), isFitting: true);
         var unweighted = new Tally(rows.Lines.Where((_, i) => rows.Weights?[i] is double.NaN));
         unweighted.Tell(terminal.Warn, file.File, "row", "left out of the fit for a missing weight");
-        return (file.Remembered.Aggregate(fit, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources)), rows.Count, withSample ? PlotSample.Of(rows) : null);
+        if (rows.Extras.Labels is { } labels)
+            rows.Weighted(rows.ToLikelihood().UnusedRows.Where(row => labels[row] != "")).Tell(terminal.Warn, file.File, "row", "left out of their groups for a missing value");
+        var model = new SavedModel(file.Remembered.Aggregate(fit, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources)));
+        return (model.WithGroupsOf(rows, threadCount), rows.Count, withSample ? PlotSample.Of(rows) : null);
     }
 }

@@ -19,6 +19,9 @@ module EmpiricalBayes =
         if likelihood.Family.IsDiscrete then
             Require.reject (nameof likelihood) "The columns of a matrix have no geometry to smooth in."
 
+        if likelihood.Family.IsCensored then
+            Require.reject (nameof likelihood) "Censored rows have no width to smooth by."
+
         Smoothing.smooth allowance token likelihood prior
 
     /// Half the number of the prior's free parameters: about what an NPMLE gains over the true prior by fitting noise.

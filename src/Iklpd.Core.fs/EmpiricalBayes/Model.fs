@@ -7,6 +7,8 @@ type internal ModelParts =
         Family: string
         Fit: NpmleFit
         Smoothed: Measure option
+        Regression: RegressionFit option
+        Intervals: struct (float * float)[]
         Columns: (string * Source list) list
         Rows: int
         SkippedRows: int
@@ -23,6 +25,13 @@ type Model internal (parts: ModelParts) =
     member _.Fit: NpmleFit = parts.Fit
 
     member _.Smoothed: Measure option = parts.Smoothed
+
+    /// If θ is the coefficients of one.
+    member _.Regression: RegressionFit option = parts.Regression
+
+    /// For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point, and an
+    /// end may be infinite. Empty for other families.
+    member _.Intervals: ImmutableArray<struct (float * float)> = ImmutableArray.Create<struct (float * float)> parts.Intervals
 
     /// The prior for posteriors: the smoothed one, if there is one.
     member _.Prior: Measure = defaultArg parts.Smoothed parts.Fit.Prior
@@ -46,9 +55,24 @@ module Model =
                 Family = likelihood.Kind.Name
                 Fit = fit
                 Smoothed = None
+                Regression = None
+                Intervals = if likelihood.Family.IsCensored then CensoredRows.intervals likelihood.Rows fit.Prior else [||]
                 Columns = []
                 Rows = likelihood.RowCount - skipped
                 SkippedRows = skipped
+            }
+
+    let ofRegression (regression: Regression) (fit: RegressionFit) : Model =
+        Model
+            {
+                Family = regression.Data.Likelihood.Kind.Name
+                Fit = fit.Npmle
+                Smoothed = None
+                Regression = Some fit
+                Intervals = [||]
+                Columns = []
+                Rows = regression.Data.Likelihood.RowCount - regression.UnusedRows.Length
+                SkippedRows = regression.UnusedRows.Length
             }
 
     let withSmoothed (prior: Measure) (model: Model) : Model =

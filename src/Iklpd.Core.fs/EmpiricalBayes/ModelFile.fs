@@ -11,6 +11,10 @@ module ModelFile =
     [<Literal>]
     let private FormatVersion = 1
 
+    /// That of a regression, whose atoms an earlier release would misread. ShrinkFile has version 2.
+    [<Literal>]
+    let private RegressionVersion = 3
+
     /// The 'kind' of the files that ShrinkFile writes.
     [<Literal>]
     let internal ShrinkKind = "shrink"
@@ -49,12 +53,15 @@ module ModelFile =
                         match source with
                         | Source.Column name -> yield! Seq.map uint64 name
                         | Source.Number value -> bits value
+                for struct (left, right) in parts.Intervals do
+                    yield! [ bits left; bits right ]
+                yield! parts.Regression |> Option.fold (fun _ -> RegressionJson.words) Seq.empty
             |]
 
     let write (stream: Stream) (model: Model) : unit =
         let parts, fit = model.Parts, model.Fit
 
-        Json.write FormatVersion stream (fun json ->
+        Json.write (if parts.Regression.IsSome then RegressionVersion else FormatVersion) stream (fun json ->
             json.WriteString("family", parts.Family)
             Sources.write json parts.Columns
             json.WriteNumber("rows", parts.Rows)
@@ -71,6 +78,16 @@ module ModelFile =
 
             json.WriteEndArray()
             PriorJson.writeMeasure json fit.Prior
+
+            parts.Regression |> Option.iter (RegressionJson.write json)
+
+            if parts.Intervals.Length > 0 then
+                json.WriteStartArray "intervals"
+
+                for struct (left, right) in parts.Intervals do
+                    writeEnds json left right
+
+                json.WriteEndArray()
 
             for smoothed in Option.toList parts.Smoothed do
                 json.WriteStartObject "smoothed"
@@ -111,7 +128,8 @@ module ModelFile =
             if isOfShrink root then
                 invalid "It holds a shrinkage fit, and no NPMLE."
 
-            Json.requireVersion FormatVersion root
+            let regression, fit = tryMember "regression" root, lazy (readFit root)
+            Json.requireVersion (if regression.IsSome then RegressionVersion else FormatVersion) root
 
             let count (name: string) =
                 tryMember name root |> Option.fold (fun _ -> integer 0 Int32.MaxValue) 0
@@ -119,12 +137,17 @@ module ModelFile =
             let parts =
                 {
                     Family = text root?family
-                    Fit = readFit root
+                    Fit = fit.Value
+                    Regression = regression |> Option.map (RegressionJson.read fit.Value)
+                    Intervals = tryMember "intervals" root |> Option.fold (fun _ -> items >> Array.map readEnds) [||]
                     Smoothed = tryMember "smoothed" root |> Option.map PriorJson.readMeasure
                     Columns = tryMember "columns" root |> Option.fold (fun _ -> Sources.read) []
                     Rows = count "rows"
                     SkippedRows = count "skippedRows"
                 }
+
+            if parts.Intervals.Length > 0 && parts.Intervals.Length <> parts.Fit.Prior.Count then
+                invalid "There must be one of 'intervals' for each atom."
 
             Checksum.require root (fun () -> checksum parts)
 

@@ -11,6 +11,8 @@ type internal Geometry =
         WidthsAt: float[] -> float[]
         /// The family's own share of the relative rounding error of exp ℓ, where ℓ is as low as minus the given depth.
         Rounding: float -> float
+        /// Whether a row's ceiling on a real box is its maximum there, and not just above it.
+        IsTight: bool
     }
 
 /// All that the solvers know of a likelihood family. It holds no rows, only a few scales taken from them.
@@ -32,6 +34,10 @@ type internal Family =
         Geometry: Geometry option
         /// Whether θ is a whole number.
         IsDiscrete: bool
+        /// Whether a row's columns are the ends of an interval, in which ℓ is 0 and outside which it is −∞.
+        IsCensored: bool
+        /// For rows that do not determine θ alone: a point that suits several, each given by its columns.
+        JointBest: (float[][] -> float[]) option
         /// Whether the columns are observations and then their inverse errors, as Kernels.Binning needs.
         CanBin: bool
         Form: RowForm
@@ -46,9 +52,14 @@ module internal Geometry =
             Hull = fun maxima _ -> maxima
             WidthsAt = fun _ -> widths
             Rounding = fun _ -> 0.0
+            IsTight = true
         }
 
 module internal Family =
+    /// A row whose likelihood rises for ever, as a censored time's does, takes the point where it is this far from its limit as its best.
+    [<Literal>]
+    let Shortfall = 1e-14
+
     /// With no bound on the gap. The first atoms leave every row within about two standard errors on each axis.
     let create (kernel: DensityKernel) (domain: Domain) (transforms: Transform[]) (widths: float[]) : Family =
         {
@@ -61,6 +72,8 @@ module internal Family =
             BestWithin = None
             Geometry = None
             IsDiscrete = false
+            IsCensored = false
+            JointBest = None
             CanBin = false
             Form = RowForm.Opaque
             Simulate = None

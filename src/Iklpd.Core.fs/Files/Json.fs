@@ -68,6 +68,23 @@ let writeNumbers (json: Utf8JsonWriter) (values: float[]) : unit =
     values |> Array.iter json.WriteNumberValue
     json.WriteEndArray()
 
+/// JSON has no infinity, so an open end is null.
+let writeEnds (json: Utf8JsonWriter) (lower: float) (upper: float) : unit =
+    json.WriteStartArray()
+
+    for value in [ lower; upper ] do
+        if Double.IsFinite value then json.WriteNumberValue value else json.WriteNullValue()
+
+    json.WriteEndArray()
+
+let readEnds (field: Field) : struct (float * float) =
+    let read (openEnd: float) (item: Field) =
+        if item.Value.ValueKind = JsonValueKind.Null then openEnd else number item
+
+    match items field with
+    | [| lower; upper |] -> struct (read -infinity lower, read infinity upper)
+    | _ -> invalid $"'{field.Name}' must have two ends."
+
 let writeVector (json: Utf8JsonWriter) (name: string) (values: float[]) : unit =
     json.WritePropertyName name
     writeNumbers json values

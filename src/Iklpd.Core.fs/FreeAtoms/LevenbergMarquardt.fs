@@ -41,6 +41,8 @@ type Model =
     {
         /// Variables per atom.
         Width: int
+        /// Any variables after theirs belong to no atom.
+        Atoms: int
         Hessian: float[]
         /// The negative gradient.
         Downhill: float[]
@@ -52,7 +54,7 @@ type Model =
 
     member this.Order: int = this.Downhill.Length
     member this.AtomOf(variable: int) : int = variable / this.Width
-    member this.IsWeight(variable: int) : bool = variable % this.Width = 0
+    member this.IsWeight(variable: int) : bool = variable % this.Width = 0 && this.AtomOf variable < this.Atoms
 
 /// From a function that gives a new GramWithScores of the atoms.
 let model (gramOf: Derivatives[] -> float[]) (atoms: Derivatives[]) (weights: float[]) : Model =
@@ -75,6 +77,7 @@ let model (gramOf: Derivatives[] -> float[]) (atoms: Derivatives[]) (weights: fl
 
     {
         Width = width
+        Atoms = atoms.Length
         Hessian = hessian
         Downhill = perAtom (fun _ at -> Array.append [| at.Value - 1.0 |] at.Gradient)
         Scaling = perAtom (fun j at -> Vec.scale (1.0 / mass j) (Array.append [| 1.0 |] at.Precision))
@@ -85,7 +88,7 @@ let model (gramOf: Derivatives[] -> float[]) (atoms: Derivatives[]) (weights: fl
 /// The minimiser of the damped model. Atoms whose weight would turn negative are removed, and the rest solved again.
 let private solve (model: Model) (weights: float[]) (damping: float) : float[] option =
     let rec without (removed: bool[]) (left: int) : float[] option =
-        let free = model.Free |> Array.filter (fun v -> not removed[model.AtomOf v])
+        let free = model.Free |> Array.filter (fun v -> model.AtomOf v >= model.Atoms || not removed[model.AtomOf v])
 
         let forced =
             Vec.init model.Order (fun v ->
@@ -121,26 +124,21 @@ let private solve (model: Model) (weights: float[]) (damping: float) : float[] o
 
     without (Array.create weights.Length false) mostRemovals
 
+/// Coordinates beyond the model's width are shared: the variables after the atoms' move them all alike.
 let private apply (problem: Problem<'Cache>) (width: int) (step: float[]) (atoms: Atoms<'Cache>) : Atoms<'Cache> =
     let weights =
         Vec.init atoms.Count (fun j -> max 0.0 (atoms.Weights[j] + step[j * width]))
 
     let moved (j: int) (point: float[]) =
         let mass = max leastWeight (max weights[j] (leastWeightShare * atoms.Weights[j]))
-        problem.Move point (fun k -> step[j * width + 1 + k] / mass)
+
+        problem.Move point (fun k ->
+            if k < width - 1 then step[j * width + 1 + k] / mass else step[atoms.Count * width + k - (width - 1)])
 
     Atoms.create problem (Array.mapi moved atoms.Points) (Vec.logs weights)
 
 /// Better atoms and the damping for the next step, or None if no damping gives any.
-let step
-    (problem: Problem<'Cache>)
-    (damping: float)
-    (at: Derivatives[])
-    (atoms: Atoms<'Cache>)
-    : (Atoms<'Cache> * float) option =
-    let model =
-        model (fun at -> problem.GramWithScores(atoms.Cache, at)) at atoms.Weights
-
+let stepBy (model: Model) (problem: Problem<'Cache>) (damping: float) (atoms: Atoms<'Cache>) : (Atoms<'Cache> * float) option =
     let judge (step: float[]) : (Atoms<'Cache> * float) option =
         match
             Vec.dot model.Downhill step
@@ -159,3 +157,7 @@ let step
             solve model atoms.Weights damping |> Option.bind judge)
     |> Option.map (fun ((next, ratio), damping) ->
         next, max leastDamping (damping * snd (dampingFactors |> List.find (fun (least, _) -> ratio > least))))
+
+/// The same for atoms that share nothing.
+let step (problem: Problem<'Cache>) (damping: float) (at: Derivatives[]) (atoms: Atoms<'Cache>) : (Atoms<'Cache> * float) option =
+    stepBy (model (fun at -> problem.GramWithScores(atoms.Cache, at)) at atoms.Weights) problem damping atoms

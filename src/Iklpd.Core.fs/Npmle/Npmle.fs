@@ -38,6 +38,10 @@ module Npmle =
             |> from rows tolerance infinity
 
         match rows.Binned() with
+        | None when rows.Family.IsCensored && grid.IsNone ->
+            settings.Start
+            |> Option.defaultWith (fun () -> Turnbull.coldStart rows)
+            |> Run.iterates (Turnbull.step rows |> Step.cancelledBy settings.Token) schedule
         | None -> afresh rows settings.Tolerance
         | Some bins ->
             let rough = max finestBinned (binnedShare * settings.Tolerance)
@@ -108,7 +112,7 @@ module Npmle =
                 bestOf (seen.ToArray())
 
         let logLikelihood, gap =
-            if result.Converged then
+            if result.Converged || likelihood.Family.IsCensored then
                 (roundOf best).LogLikelihood, Option.get best.Report.Gap
             else
                 assess (NpmleProblem(likelihood.Rows, settings.Tolerance, settings.Token)) best

@@ -6,9 +6,7 @@ open System
 /// Gaussians with less posterior probability than this are left out.
 let private negligible = 1e-8
 
-let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
-    Likelihood.requireInside (nameof prior) likelihood prior.Support.Points
-
+let private byKernels (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
     let atoms, m, depth =
         AtomColumns prior, prior.Count, Evidence.unexplainedDepth likelihood.Family
 
@@ -34,9 +32,17 @@ let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<R
             else
                 prior.Masses, Evidence.impossible
 
-        RowPosterior(AtomicPosterior(atoms, weights, row.Exact), weights, nullValue, evidence)
+        RowPosterior(AtomicPosterior(atoms, weights, row.Exact), (fun () -> weights), nullValue, evidence)
 
     likelihood.Rows.MapJointLogs(prior, posterior)
+
+let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
+    Likelihood.requireInside (nameof prior) likelihood prior.Support.Points
+
+    if likelihood.Family.IsCensored then
+        CensoredPosterior.all nullValue prior likelihood.Rows
+    else
+        byKernels nullValue prior likelihood
 
 let private unsuited (why: string) : 'T = Require.reject "prior" why
 
@@ -110,7 +116,7 @@ let private onLines
         let joint =
             Product(marginals |> Array.map (fun own -> own :> IMarginal), Convolution.contrast marginals)
 
-        RowPosterior(joint, [||], nullValue, evidence)
+        RowPosterior(joint, (fun () -> [||]), nullValue, evidence)
 
     Seq.init likelihood.RowCount posterior
 
@@ -162,7 +168,7 @@ let private onGaussians
             else
                 Array.map (Gaussian.pinned exact) parts
 
-        RowPosterior(GaussianMixture(shares, pinned), [||], nullValue, evidence)
+        RowPosterior(GaussianMixture(shares, pinned), (fun () -> [||]), nullValue, evidence)
 
     Seq.init likelihood.RowCount posterior
 

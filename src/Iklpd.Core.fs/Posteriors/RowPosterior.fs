@@ -54,7 +54,7 @@ module internal Evidence =
 
 /// The posterior of one row's θ. Coordinates count from 0, and probabilities lie in [0, 1] exactly.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
-type RowPosterior internal (joint: IJoint, weights: float[], nullValue: float, evidence: Evidence) =
+type RowPosterior internal (joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence) =
     let marginals = Array.zeroCreate<IMarginal> joint.Dimension
 
     let requireCoordinate (coordinate: int) : unit =
@@ -84,7 +84,7 @@ type RowPosterior internal (joint: IJoint, weights: float[], nullValue: float, e
 
     /// The probability of each of the prior's atoms. It is empty unless the prior is on atoms.
     member _.Weights: ImmutableArray<float> =
-        Runtime.InteropServices.ImmutableCollectionsMarshal.AsImmutableArray weights
+        Runtime.InteropServices.ImmutableCollectionsMarshal.AsImmutableArray(weights ())
 
     /// log ∫ p(x|θ) dρ(θ), for the part of the row that is neither missing nor exact.
     member _.LogMarginal: float = evidence.LogMarginal
@@ -141,7 +141,7 @@ type RowPosterior internal (joint: IJoint, weights: float[], nullValue: float, e
         let times (factor: float) =
             joint.Contrast(Vec.scale factor own, nullValue)
 
-        RowPosterior(Product.Of(times 1.0, times), [||], Contrast.ofNull nullValue own, evidence)
+        RowPosterior(Product.Of(times 1.0, times), (fun () -> [||]), Contrast.ofNull nullValue own, evidence)
 
     member _.Draws(count: int, seed: int) : float[][] =
         Require.atLeast 0 (nameof count) count

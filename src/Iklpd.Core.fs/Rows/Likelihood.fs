@@ -14,9 +14,15 @@ type internal FamilyKind =
     | Poisson
     | TruncatedPoisson
     | Binomial
+    | Weibull
+    | Censored
     | Matrix
     | LogMatrix
     | Custom
+    /// θ is the coefficients of a linear predictor for rows of that kind.
+    | Regression of FamilyKind
+    /// Groups of such rows that have no sufficient statistic.
+    | Grouped of FamilyKind
 
     /// In model files, and for the tool's --family.
     member this.Name: string =
@@ -30,6 +36,10 @@ type internal FamilyKind =
         | Poisson -> "poisson"
         | TruncatedPoisson -> "truncated-poisson"
         | Binomial -> "binomial"
+        | Weibull -> "weibull"
+        | Censored -> "censored"
+        | Regression rows
+        | Grouped rows -> rows.Name
         | Matrix -> "matrix"
         | LogMatrix -> "log-matrix"
         | Custom -> "custom"
@@ -124,6 +134,27 @@ module Likelihood =
     let binomial (successes: float[]) (trials: PerRow) : Likelihood =
         builtIn FamilyKind.Binomial (Binomial.family successes trials)
 
+    /// count_k ~ Poisson(exposure_k·θ_k), independently: for each coordinate, its column of counts and their exposures.
+    let multivariatePoisson (columns: seq<float[] * PerRow>) : Likelihood =
+        let all = Array.ofSeq columns
+        Column.requireCount (nameof columns) all.Length
+        builtIn FamilyKind.Poisson (CountColumns.family (fun first -> Kernels.PoissonKernel first) (fun k -> all[k] ||> Poisson.family) all.Length)
+
+    /// successes_k ~ Binomial(trials_k, θ_k), independently: for each coordinate, its column of successes and their trials.
+    let multivariateBinomial (columns: seq<float[] * PerRow>) : Likelihood =
+        let all = Array.ofSeq columns
+        Column.requireCount (nameof columns) all.Length
+        builtIn FamilyKind.Binomial (CountColumns.family (fun first -> Kernels.BinomialKernel first) (fun k -> all[k] ||> Binomial.family) all.Length)
+
+    /// Times with the survival function exp(−(x/θ)^shape). An event of 1 was seen at x, and one of 0 is censored there.
+    let weibull (x: float[]) (shape: PerRow) (events: PerRow) : Likelihood =
+        builtIn FamilyKind.Weibull (Weibull.family x shape events)
+
+    /// θ lies in (left, right], or is exact if the two are equal. An end that is NaN or infinite is open.
+    /// The NPMLE is Turnbull's estimator, and for right-censored rows that of Kaplan and Meier.
+    let censored (left: float[]) (right: float[]) : Likelihood =
+        builtIn FamilyKind.Censored (Censored.family left right)
+
     /// Your own log p(row|θ). It may be −∞, but not NaN or +∞, anywhere in the domain, bounds included.
     /// It is called from one thread at a time unless withThreads says otherwise.
     let custom (domain: Domain) (logDensity: 'Row -> float[] -> float) (rows: seq<'Row>) : Likelihood =
@@ -188,5 +219,9 @@ module Likelihood =
     /// Σ weight_i · log ∫ p(x_i|θ) dρ(θ), constants included.
     let logLikelihood (likelihood: Likelihood) (measure: Measure) : float =
         requireInside (nameof measure) likelihood measure.Support.Points
-        let marginals = likelihood.Rows.Marginals(measure.Support.Points, measure.Logs)
-        likelihood.TotalWeight * likelihood.Rows.MeanLog marginals
+
+        if likelihood.Family.IsCensored then
+            CensoredRows.logLikelihood likelihood.Rows measure
+        else
+            let marginals = likelihood.Rows.Marginals(measure.Support.Points, measure.Logs)
+            likelihood.TotalWeight * likelihood.Rows.MeanLog marginals

@@ -172,6 +172,9 @@ type internal RowTable private (contents: Contents) =
     /// As they were set, those of unused rows too.
     member _.GivenWeights: float[] = contents.Weights
 
+    /// For the few methods that are no sums over tiles: groups, regression and censoring. They know nothing of shards.
+    member _.Observations: Observations = data
+
     member _.TotalWeight: float = total
     member _.Sums: IRows = sums.Value
     member _.Reader: RowReader = RowReader(family.Form, data, weights)
@@ -269,3 +272,21 @@ type internal RowTable private (contents: Contents) =
                     })
 
         seq { 0 .. Tile.Capacity .. count - 1 } |> Seq.collect ofTile
+
+    /// Points that each suit as many rows as θ has coordinates, if the family needs such. Half of the rows are drawn by their
+    /// weights, and half by a_i/f_i, the most that they add to D.
+    member this.JointBestPoints(prior: Measure, wanted: int, random: Random) : float[][] =
+        match family.JointBest with
+        | None -> [||]
+        | Some best ->
+            let logs =
+                this.MapJointLogs(prior, fun row -> Vec.logSumExp row.Logs)
+                |> Seq.mapi (fun i logMass -> if weights[i] > 0.0 then log weights[i] - logMass else -infinity)
+
+            let byNeed = Array.scan (+) 0.0 (Vec.exps (Vec.normalise (Array.ofSeq logs)))
+
+            let draw (_: int) =
+                let row = Seed.pick random (if random.Next 2 = 0 then byNeed else cumulative.Value)
+                data.Columns |> Array.map (fun column -> column[row])
+
+            Array.init wanted (fun _ -> Domain.clamp domain (best (Array.init domain.Dimension draw)))

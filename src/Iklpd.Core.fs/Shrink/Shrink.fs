@@ -72,6 +72,9 @@ module Shrink =
             }
 
     let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
+        if data.Likelihood.Family.IsCensored then
+            Require.reject "likelihood" "Censored rows have no noise to shrink; fit their NPMLE."
+
         let settings = options.Settings
         let nullValue, variancePriors = nullOf settings data.Likelihood, Pooling.fit data
         let likelihood = Pooling.apply variancePriors nullValue data

@@ -23,6 +23,8 @@ module Step =
                 "It has entropy or another function of the density, which free atoms do not have. Use Step.exact on a grid, or a flow."
 
         match functional.Parts.Potentials, functional.Parts.Terms with
+        | [], [ 1.0, { Rows = Some likelihood } ] when likelihood.Family.IsCensored ->
+            Turnbull.step (Likelihood.within domain likelihood).Rows
         | [], [ 1.0, { Rows = Some likelihood } ] -> NpmleStep.freeAtoms (Likelihood.within domain likelihood)
         | _ -> GeneralStep.freeAtoms domain functional
 

@@ -75,6 +75,9 @@ module internal FirstVariation =
             let inside (k: int) (low: float, high: float) =
                 likelihood.Domain.Low[k] <= low && high <= likelihood.Domain.High[k]
 
+            if likelihood.Family.IsCensored then
+                Require.reject "functional" "Censored rows give a flow no gradient. Use Npmle.fit."
+
             if
                 likelihood.Family.IsDiscrete
                 || space.Dimension <> likelihood.Domain.Dimension

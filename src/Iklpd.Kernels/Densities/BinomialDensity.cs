@@ -3,14 +3,14 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// x ~ Binomial(n, θ). Columns: x, n. Transform: t = arcsin √θ, in which θ = 0 and θ = 1 are stationary points.
+/// x ~ Binomial(n, θ). Columns, from the first given: x, n. Transform: t = arcsin √θ, in which θ = 0 and θ = 1 are stationary points.
 /// </summary>
-internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes<V>
+internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), trials = tile.Column<V>(1);
+        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
         Span<V> log = Write<V>(result);
         V success = V.Of(point[0] + nudge[0]), failure = V.Of(Math.Max(0, 1 - point[0] - nudge[0]));
         for (int i = 0; i < x.Length; i++)
@@ -23,7 +23,7 @@ internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes
     public override void Derivatives(
         Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), trials = tile.Column<V>(1), share = Read<V>(shares);
+        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1), share = Read<V>(shares);
         Span<V> score = Write<V>(scores);
         double p = point[0], q = 1 - p;
         V slope = V.Of(p * q > 0 ? 2 / Math.Sqrt(p * q) : 0), successes = default, failures = default;
@@ -42,7 +42,7 @@ internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes
     public override void Ceiling(
         Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), trials = tile.Column<V>(1);
+        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
         Span<V> log = Write<V>(result);
         double sinh = Math.Sinh(reach), sinhSquared = sinh * sinh, cosh = 1 + 2 * sinhSquared;
         V lift = V.Of(reach > 1e-3 ? Math.Log(cosh) : 2 * sinhSquared);
@@ -60,7 +60,7 @@ internal sealed class BinomialDensity<V>() : Density(1) where V : struct, ILanes
     }
 }
 
-internal sealed class BinomialKernel : SimdKernel
+internal sealed class BinomialKernel(int first) : SimdKernel
 {
-    public override Density Create<V>() => new BinomialDensity<V>();
+    public override Density Create<V>() => new BinomialDensity<V>(first);
 }

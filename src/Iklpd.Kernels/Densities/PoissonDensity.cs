@@ -2,13 +2,13 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>x ~ Poisson(Eθ). Columns: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.</summary>
-internal sealed class PoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
+/// <summary>x ~ Poisson(Eθ). Columns, from the first given: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.</summary>
+internal sealed class PoissonDensity<V>(int first) : Density(1) where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), exposure = tile.Column<V>(1);
+        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
         Span<V> log = Write<V>(result);
         V rate = V.Of(point[0] + nudge[0]);
         for (int i = 0; i < x.Length; i++)
@@ -19,7 +19,7 @@ internal sealed class PoissonDensity<V>() : Density(1) where V : struct, ILanes<
     public override void Derivatives(
         Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), exposure = tile.Column<V>(1), share = Read<V>(shares);
+        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1), share = Read<V>(shares);
         Span<V> score = Write<V>(scores);
         double inverse = point[0] > 0 ? 1 / point[0] : 0;
         V rate = V.Of(point[0]), slope = V.Of(2 * Math.Sqrt(inverse)), counts = default, exposures = default;
@@ -37,7 +37,7 @@ internal sealed class PoissonDensity<V>() : Density(1) where V : struct, ILanes<
     public override void Ceiling(
         Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), exposure = tile.Column<V>(1);
+        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
         Span<V> log = Write<V>(result);
         V low = V.Of(lower[0]), high = V.Of(upper[0] + reach * reach), lift = V.Of(2 * reach * reach);
         for (int i = 0; i < x.Length; i++)
@@ -48,7 +48,7 @@ internal sealed class PoissonDensity<V>() : Density(1) where V : struct, ILanes<
     }
 }
 
-internal sealed class PoissonKernel : SimdKernel
+internal sealed class PoissonKernel(int first) : SimdKernel
 {
-    public override Density Create<V>() => new PoissonDensity<V>();
+    public override Density Create<V>() => new PoissonDensity<V>(first);
 }

@@ -8,7 +8,7 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
-    private readonly PoissonDensity<V> plain = new();
+    private readonly PoissonDensity<V> plain = new(0);
 
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result) =>

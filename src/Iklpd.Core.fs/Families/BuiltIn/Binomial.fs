@@ -42,7 +42,7 @@ let family (successes: float[]) (trials: PerRow) : Family * Observations =
 
     let largest = Vec.maxOver rows (fun i -> min x[i] (n[i] - x[i]))
 
-    Family.ofCounts (BinomialKernel()) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest (row, Sampling.binomial),
+    Family.ofCounts (BinomialKernel 0) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest (row, Sampling.binomial),
     {
         Columns = [| x; n |]
         BestPoints = [| shares |]

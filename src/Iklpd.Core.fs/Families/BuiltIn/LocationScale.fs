@@ -85,6 +85,7 @@ let family (columns: (float[] * float)[]) : Family * Observations =
                     Hull = hull
                     WidthsAt = widthsAt
                     Rounding = fun _ -> 0.0
+                    IsTight = true
                 }
     },
     {

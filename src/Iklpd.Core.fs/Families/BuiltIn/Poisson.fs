@@ -66,7 +66,7 @@ let private ofRates
 let family (counts: float[]) (exposure: PerRow) : Family * Observations =
     let x, exposures, cells = read (Column.count "a count") counts exposure
 
-    ofRates (PoissonKernel()) (row, Sampling.poisson) x exposures,
+    ofRates (PoissonKernel 0) (row, Sampling.poisson) x exposures,
     {
         Columns = [| x; exposures |]
         BestPoints = [| Array.map2 (/) x exposures |]

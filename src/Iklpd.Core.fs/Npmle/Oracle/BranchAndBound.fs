@@ -69,6 +69,18 @@ let private split (plan: Plan) (allowed: float) (errors: float[]) (box: Box) : B
             }
         ]
 
+/// The size of D on each box, in proportion to which it may err. A ceiling that is not tight says nothing of it.
+let private sizes (plan: Plan) (boxes: Box[]) (ceilings: float[]) : float[] =
+    let usual = Vec.scale (1.0 / highCeiling) ceilings
+
+    if plan.Geometry.IsTight then
+        usual
+    else
+        boxes
+        |> Array.map (fun box -> plan.Problem.Between box.Low box.High (fun _ -> 0.5))
+        |> MixtureLoss.gradientFunction plan.Marginals
+        |> Array.map2 min usual
+
 let private explore (plan: Plan) : float * Finding[] =
     let findings, smooth = ResizeArray<Finding>(), ResizeArray<Box * float * float>()
     let mutable bound = 1.0
@@ -86,9 +98,11 @@ let private explore (plan: Plan) : float * Finding[] =
         let next = ResizeArray<Box>()
         seen <- seen + level.Length
 
-        for box, (ceiling, errors) in Array.zip level (ceilings plan level) do
+        let found = ceilings plan level
+
+        for box, (ceiling, errors), size in Array.zip3 level found (sizes plan level (Array.map fst found)) do
             let allowed, crude =
-                plan.Slack * max 1.0 (ceiling / highCeiling), ceiling * (1.0 + plan.Rounding)
+                plan.Slack * max 1.0 size, ceiling * (1.0 + plan.Rounding)
 
             if ceiling <= 1.0 + plan.Slack || seen > mostBoxes || plan.Problem.IsCancelled then
                 bound <- max bound crude

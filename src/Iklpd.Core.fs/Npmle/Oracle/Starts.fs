@@ -1,6 +1,12 @@
 /// Where a search of D begins. Starts that depend on a number differ from one search to the next.
 module internal Iklpd.Starts
 
+open System
+
+/// A regression's peaks lie where rows' ridges cross. There are so many such starts for each at a row, within a budget of pairs.
+let private jointPerRow = 6
+let private jointBudget = 3e7
+
 /// Inverse iterations for an atom's flattest direction. Few suffice where it is much flatter than the others.
 let private inverseIterations = 5
 
@@ -21,6 +27,7 @@ let underFitted (problem: NpmleProblem) (mixture: Mixture) (count: int) (height:
     problem.Unflatten(mixture.Cache.UnderFitted(count, height))
 
 /// So many rows throughout the data, and as many points between two rows or between a row and an atom.
+/// A regression also gets exact fits to a few rows each.
 let scattered (problem: NpmleProblem) (mixture: Mixture) (count: int) (number: int) : float[][] =
     let halton = Halton.sequence (problem.Dimension + 3)
     let rows = problem.Unflatten(problem.Rows.Sums.Sample(count, (halton number)[0]))
@@ -36,7 +43,14 @@ let scattered (problem: NpmleProblem) (mixture: Mixture) (count: int) (number: i
         | 1 -> problem.Between row (pick mixture.Points) (fun _ -> u[2])
         | _ -> problem.Between row (pick mixture.Points) (fun k -> u[3 + k])
 
-    Array.append rows (Array.init count between)
+    let joint = Math.Clamp(int (jointBudget / problem.RowCount), count, jointPerRow * count)
+
+    Array.concat
+        [
+            rows
+            Array.init count between
+            problem.Rows.JointBestPoints(mixture.Measure, joint, Seed.stream number count)
+        ]
 
 /// Points that suit two rows at once.
 let pairwise (problem: NpmleProblem) (mixture: Mixture) (count: int) (number: int) : float[][] =

@@ -1,0 +1,48 @@
+namespace Iklpd.CSharp;
+
+/// <summary>The least and the greatest value of a quantity over the priors that the data do not reject.</summary>
+public sealed class ConfidenceInterval
+{
+    private readonly Iklpd.ConfidenceInterval core;
+
+    internal ConfidenceInterval(Iklpd.ConfidenceInterval core) => this.core = core;
+
+    /// <summary>It may be infinite.</summary>
+    public double Lower => core.Lower;
+
+    /// <inheritdoc cref="Lower"/>
+    public double Upper => core.Upper;
+
+    /// <summary>Whether both ends were found. If not, they are the last that were reached, less their estimated error.</summary>
+    public bool Converged => core.Converged;
+
+    /// <inheritdoc/>
+    public override string ToString() => core.ToString();
+}
+
+/// <summary>
+/// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous rows: an
+/// F-localization. All rows must have the same standard error, exposure or the like.
+/// </summary>
+/// <param name="likelihood">Its domain limits where the priors may lie.</param>
+/// <param name="level">The probability that the true prior is among them, and so that all intervals hold at once.</param>
+/// <param name="cancellationToken">It applies to the intervals too.</param>
+public sealed class Localization(Likelihood likelihood, double level = 0.95, CancellationToken cancellationToken = default)
+{
+    private readonly Iklpd.Localization core = LocalizationModule.createWith(cancellationToken, level, Given(likelihood).Core);
+
+    /// <summary>The confidence level.</summary>
+    public double Level => core.Level;
+
+    /// <summary>The test, in words.</summary>
+    public string Test => core.Test;
+
+    /// <summary>For ∫ h dρ. h may have jumps, but a feature much narrower than a row's likelihood can be missed.</summary>
+    public ConfidenceInterval Integral(Func<double, double> h) => new(LocalizationModule.integral(Fun(h), core));
+
+    /// <summary>For E[h(θ) | X = x], in a row like the others. Without h, for the posterior mean.</summary>
+    public ConfidenceInterval Posterior(double x, Func<double, double>? h = null) => new(LocalizationModule.posterior(Fun(h ?? (theta => theta)), x, core));
+
+    /// <inheritdoc/>
+    public override string ToString() => core.ToString();
+}

@@ -1,0 +1,46 @@
+using Microsoft.FSharp.Core;
+
+namespace Iklpd.CSharp;
+
+/// <summary>
+/// Normal, Poisson or binomial rows whose mean, log-rate or log-odds is θ_0 + Σ θ_k·slope_k + Σ β_l·fixed_l. θ has a mixing
+/// distribution, and β is the same for all.
+/// </summary>
+public sealed class Regression
+{
+    /// <summary>From rows with covariates. A categorical one has a coefficient for each category but the first in the order of characters.</summary>
+    /// <param name="data">The rows and their covariates.</param>
+    /// <param name="slopes">The names of those with a slope in θ.</param>
+    /// <param name="fixedEffects">The names of those with a coefficient that all rows share.</param>
+    /// <param name="groups">Rows that share one θ. A row of weight 2 then counts twice in its group.</param>
+    public Regression(Dataset data, IEnumerable<string>? slopes = null, IEnumerable<string>? fixedEffects = null, Groups? groups = null)
+    {
+        Iklpd.Regression rows = RegressionModule.create(AllGiven(slopes ?? []), AllGiven(fixedEffects ?? []), Given(data).Core);
+        Core = groups is null ? rows : RegressionModule.groupedBy(groups.Core, rows);
+    }
+
+    internal Iklpd.Regression Core { get; }
+
+    /// <summary>The rows that stay out of a fit, counted from 0: those that their likelihood leaves out, and those with a missing covariate or group.</summary>
+    public ImmutableArray<int> UnusedRows => Core.UnusedRows;
+
+    /// <summary>Maximises the likelihood from several starts. A fit that is cancelled or does not converge returns its best and says so.</summary>
+    /// <param name="options">They may have no grid or start.</param>
+    /// <param name="level">That of the fixed coefficients' profile-likelihood intervals, which take several more fits; null for none.</param>
+    /// <param name="seed">That of the random starts.</param>
+    /// <param name="progress">The rounds of each of those fits.</param>
+    /// <param name="cancellationToken">It ends the fit early.</param>
+    public RegressionFit Fit(
+        NpmleOptions? options = null, double? level = 0.95, int seed = 0, IProgress<NpmleRound>? progress = null, CancellationToken cancellationToken = default) =>
+        new(DataException.Translate(() =>
+            RegressionModule.fitWith((options ?? new()).ToCore(progress, cancellationToken), level is { } given ? FSharpOption<double>.Some(given) : null, seed, Core)));
+
+    /// <summary>The likelihood of θ for given fixed coefficients, with one row for each group.</summary>
+    public Likelihood LikelihoodAt(params double[] coefficients) => new(() => RegressionModule.likelihood(Given(coefficients), Core));
+
+    /// <summary>The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones. It gives the groups' posteriors.</summary>
+    public Likelihood Under(RegressionFit fit) => new(() => RegressionModule.under(Given(fit).Core, Core));
+
+    /// <summary>For each row, the posterior mean of its own mean, rate or probability. NaN for one with a missing covariate.</summary>
+    public double[] FittedValues(RegressionFit fit) => DataException.Translate(() => RegressionModule.fittedValues(Given(fit).Core, Core));
+}

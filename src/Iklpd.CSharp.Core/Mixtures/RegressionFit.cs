@@ -1,0 +1,47 @@
+namespace Iklpd.CSharp;
+
+/// <summary>A coefficient that all rows share.</summary>
+public sealed class Coefficient
+{
+    private readonly Iklpd.Coefficient core;
+
+    internal Coefficient(Iklpd.Coefficient core) => this.core = core;
+
+    /// <summary>That of its covariate; for a category, as in "arm=b".</summary>
+    public string Name => core.Name;
+
+    /// <summary>The maximum likelihood estimate.</summary>
+    public double Estimate => core.Estimate;
+
+    /// <summary>An end of its profile-likelihood interval. It is infinite if the profile never falls that far, and NaN if it was not sought.</summary>
+    public double Lower => core.Lower;
+
+    /// <inheritdoc cref="Lower"/>
+    public double Upper => core.Upper;
+
+    /// <inheritdoc/>
+    public override string ToString() => core.ToString();
+}
+
+/// <summary>A mixture of regressions. θ is the intercept and then the slopes, on the scale of the linear predictor.</summary>
+public sealed class RegressionFit
+{
+    internal RegressionFit(Iklpd.RegressionFit core) => Core = core;
+
+    internal Iklpd.RegressionFit Core { get; }
+
+    /// <summary>The distribution of θ. Its gap holds for the coefficients found: the problem is not convex in those.</summary>
+    public NpmleFit Npmle => new(Core.Npmle);
+
+    /// <summary>The names of the coordinates of θ.</summary>
+    public ImmutableArray<string> Parameters => Core.Parameters;
+
+    /// <summary>The fixed ones.</summary>
+    public ImmutableArray<Coefficient> Coefficients => [.. Core.Coefficients.Select(coefficient => new Coefficient(coefficient))];
+
+    /// <summary>That of the coefficients' intervals, or 0 if none were sought.</summary>
+    public double Level => Core.Level;
+
+    /// <inheritdoc/>
+    public override string ToString() => Core.ToString();
+}

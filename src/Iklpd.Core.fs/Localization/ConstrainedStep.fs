@@ -1,0 +1,112 @@
+/// The KL proximal step for a ratio ∫ h·p dρ / ∫ p dρ, among the measures on a grid whose marginal lies in a region.
+/// With t the ratio at ρ_(k−1), it minimises ∫ (h − t)·p dρ + KL/τ there, so the ratio falls (Dinkelbach, 1967).
+/// Its solution is ρ_(k−1)·exp(−τ(h − t)p + μ·A), and Newton's method finds the few multipliers μ.
+module internal Iklpd.ConstrainedStep
+
+open System.Threading
+open Iklpd.Kernels
+
+/// The next multipliers are about this many times the last. Faster growth takes more Newton iterations than it saves steps.
+let private growth = 3.0
+let private mostSteps = 70
+let private mostIterations = 150
+
+/// Below the first Newton decrement, full steps are safe, and their gain may be lost in rounding. Below the second it is solved.
+let private smallDecrement = 1e-3
+let private solvedDecrement = 1e-12
+
+/// Points with less weight play no part in the Hessian.
+let private negligible = 1e-16
+
+let private ridges = { Least = 1e-14; Growth = 100.0; Most = 1.0 }
+
+type Problem =
+    {
+        Support: Support
+        /// A: for each probability that the region tests, its value at each point.
+        Features: float[][]
+        Region: Region
+        /// h, and p up to a factor.
+        Values: float[]
+        Densities: float[]
+    }
+
+/// Some multipliers prove that no measure on the grid lies in the region.
+exception Rejected
+
+let private combined (problem: Problem) (start: float[]) (mu: float[]) : float[] =
+    let total = Array.copy start
+    mu |> Array.iteri (fun k factor -> Vectors.AddScaled(factor, System.ReadOnlySpan problem.Features[k], System.Span total))
+    total
+
+let private newtonStep (problem: Problem) (logs: float[]) (own: Dual) : (float[] * float) option =
+    let weights = Vec.exps logs
+    let kept, count = Vec.indicesWhere weights.Length (fun j -> weights[j] > negligible), problem.Features.Length
+    let means, roots = Array.map (Vec.dot weights) problem.Features, Vec.init kept.Length (fun j -> sqrt weights[kept[j]])
+    let spreads = Array.init count (fun k -> Vec.init kept.Length (fun j -> roots[j] * (problem.Features[k][kept[j]] - means[k])))
+    let hessian = Vec.lowerTriangle count (fun k l -> Vec.dot spreads[k] spreads[l] + own.Hessian k l)
+    let downhill = Vec.init count (fun k -> -means[k] - own.Gradient[k])
+
+    Ridge.escalate ridges 0.0 (fun ridge ->
+        Cholesky.TryFactor(hessian, count, Array.init count id, Vec.init count (fun k -> ridge * hessian[k * count + k])) |> Option.ofObj)
+    |> Option.map (fun (factor, _) ->
+        let step = factor.Solve downhill
+        step, Vec.dot step downhill)
+
+/// Minimises log Σ exp(exponents + μ·A) + ψ(μ). Returns μ, and whether that was solved.
+let private multipliers (problem: Problem) (token: CancellationToken) (exponents: float[]) (start: float[]) : float[] * bool =
+    let evaluate (mu: float[]) =
+        let logs, own = combined problem exponents mu, problem.Region.Smoothed mu
+        mu, logs, own, Vec.logSumExp logs + own.Value
+
+    let rec descend (mu: float[], logs: float[], own: Dual, value: float) (before: float) (left: int) : float[] * bool =
+        if Vec.largest (combined problem (Array.zeroCreate logs.Length) mu) + problem.Region.Support mu < -1e-9 * (1.0 + Vec.largestSize mu) then
+            raise Rejected
+
+        match newtonStep problem (Vec.normalise logs) own with
+        | Some(_, decrement) when decrement < solvedDecrement || (decrement < smallDecrement && decrement > before) -> mu, true
+        | Some(step, decrement) when left > 0 ->
+            let attempt (share: float) =
+                let (_, _, _, reached) as next = evaluate (Vec.addScaled mu share step)
+                let goal = if decrement < smallDecrement then value + smallDecrement else value - LineSearch.sufficientDecrease * share * decrement
+                if reached <= goal then Some next else None
+
+            match LineSearch.backtrack 0.4 1e-14 token attempt with
+            | Some next -> descend next decrement (left - 1)
+            | None -> mu, decrement < smallDecrement
+        | _ -> mu, false
+
+    descend (evaluate start) infinity mostIterations
+
+let private ratio (problem: Problem) (weights: float[]) : float * float =
+    let mass = Vec.dot problem.Densities weights
+    Vec.sumOver weights.Length (fun j -> problem.Values[j] * problem.Densities[j] * weights[j]) / mass, mass
+
+let private slopes (problem: Problem) (value: float) : float[] =
+    Vec.init problem.Values.Length (fun j -> (problem.Values[j] - value) * problem.Densities[j])
+
+/// Each step starts from the last one's multipliers. Its gap is that of duality, over the denominator as it now is.
+let rec private step (problem: Problem) (start: float[]) : Step<Measure> =
+    Step(fun request previous ->
+        let tau = request.StepSize
+        let exponents = Vec.addScaled previous.Logs -tau (slopes problem (fst (ratio problem previous.Masses)))
+        let mu, isSolved = multipliers problem request.Token exponents start
+        let next = Measure(problem.Support, Vec.normalise (combined problem exponents mu))
+        let value, mass = ratio problem next.Masses
+        let excess = Vec.largest (combined problem (Vec.scale -tau (slopes problem value)) mu) + problem.Region.Support mu
+        let gap = min (max 0.0 excess / (tau * mass)) (value - Vec.smallest problem.Values)
+        let report = Report(value, Some(Gap.Estimate(if isSolved then max 0.0 gap else infinity)), 0.0, Residual(0.0, 0.0), 0, isSolved)
+        Iterate(request.Index, tau, next, report), step problem (Vec.scale growth mu))
+
+/// The measure in the region that is nearest to the uniform one.
+let centre (problem: Problem) (token: CancellationToken) : Measure =
+    let even = Array.zeroCreate problem.Support.Count
+    Measure(problem.Support, Vec.normalise (combined problem even (fst (multipliers problem token even problem.Region.Start))))
+
+/// The least ratio, to within a tolerance.
+let minimise (problem: Problem) (tolerance: float) (token: CancellationToken) : RunResult<Measure> =
+    let start = centre problem token
+    let first = 1.0 / max 1e-300 (Vec.largestSize (slopes problem (fst (ratio problem start.Masses))))
+
+    Run.iterates (step problem problem.Region.Start |> Step.cancelledBy token) (Schedule.geometric first growth) start
+    |> Run.until (Stop.gapBelow tolerance ||| Stop.cancelled token ||| Stop.afterSteps mostSteps)

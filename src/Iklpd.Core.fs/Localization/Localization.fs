@@ -1,0 +1,189 @@
+namespace Iklpd
+
+open System
+open System.Threading
+
+/// The least and the greatest value of a quantity over the priors that the data do not reject.
+[<Sealed; StructuredFormatDisplay("{Display}")>]
+type ConfidenceInterval internal (lower: float, upper: float, converged: bool) =
+    /// It may be infinite.
+    member _.Lower: float = lower
+
+    member _.Upper: float = upper
+
+    /// Whether both ends were found. If not, they are the last that were reached, less their estimated error.
+    member _.Converged: bool = converged
+
+    member private this.Display: string = this.ToString()
+
+    override _.ToString() : string =
+        sprintf "[%.5g, %.5g]%s" lower upper (if converged then "" else ", not converged")
+
+type internal LocalizationParts =
+    {
+        Likelihood: Likelihood
+        Law: RowLaw
+        Level: float
+        Test: MarginalTest
+        /// The grid about the knots.
+        Core: float[]
+        /// For each of its points, P(X ≤ knot) at each knot.
+        Below: Collections.Generic.IDictionary<float, float[]>
+        Token: CancellationToken
+    }
+
+/// All priors whose marginal distribution passes a test: an F-localization (Ignatiadis and Wager, 2022).
+[<Sealed>]
+type Localization internal (parts: LocalizationParts) =
+    member internal _.Parts: LocalizationParts = parts
+
+    /// The probability that it holds the true prior, and so that all its intervals hold at once.
+    member _.Level: float = parts.Level
+
+    /// The test, in words.
+    member _.Test: string =
+        match parts.Test with
+        | MarginalTest.Pearson(knots, _) -> $"Pearson's χ² with {knots.Length} degrees of freedom"
+        | MarginalTest.Band _ -> "the Dvoretzky–Kiefer–Wolfowitz band"
+
+    override this.ToString() : string = $"the priors that pass {this.Test}"
+
+[<RequireQualifiedAccess>]
+module Localization =
+    /// An end is found to this share of the target's range where the density is not negligible.
+    let private toleranceShare = 1e-6
+    let private negligible = 1e-8
+
+    /// A band starts with so many knots. Those at which a solution leaves it by this share of its width then join, so many times at most.
+    let private firstKnots = 16
+    let private leastViolation = 1e-3
+    let private mostPasses = 20
+
+    /// Solves with a region and its features, and with more knots of a band for as long as the solution needs them.
+    let private solved (parts: LocalizationParts) (points: float[]) (solve: Region -> float[][] -> Measure * 'T) : 'T =
+        let below =
+            points
+            |> Array.map (fun theta ->
+                match parts.Below.TryGetValue theta with
+                | true, known -> known
+                | _ -> parts.Test.Knots |> Array.map (fun knot -> parts.Law.Below knot theta))
+
+        let feature (k: int) = Vec.init points.Length (fun j -> if k < 0 then 0.0 elif k = below[j].Length then 1.0 else below[j][k])
+
+        let rec withKnots (lower: float[]) (upper: float[]) (chosen: int[]) (left: int) : 'T =
+            let prior, result = solve (Region.band (Vec.pick chosen lower) (Vec.pick chosen upper)) (Array.map feature chosen)
+            let marginal = Array.zeroCreate<float> lower.Length
+            prior.Masses |> Array.iteri (fun j mass -> Kernels.Vectors.AddScaled(mass, ReadOnlySpan below[j], Span marginal))
+            let violation (k: int) = max (lower[k] - marginal[k]) (marginal[k] - upper[k]) / (upper[k] - lower[k])
+
+            // The worst between each two chosen knots.
+            let added =
+                Vec.indicesWhere lower.Length (fun k -> violation k > leastViolation)
+                |> Array.groupBy (fun k -> Array.BinarySearch(chosen, k))
+                |> Array.filter (fun (place, _) -> place < 0)
+                |> Array.map (snd >> Array.maxBy violation)
+
+            if added.Length = 0 || left = 0 then result else withKnots lower upper (Array.sort (Array.append chosen added)) (left - 1)
+
+        try
+            let result =
+                match parts.Test with
+                | MarginalTest.Pearson(_, counts) ->
+                    snd (solve (Region.pearson parts.Level counts) (Array.init counts.Length (fun k -> Array.map (max 0.0) (Vec.addScaled (feature k) -1.0 (feature (k - 1))))))
+                | MarginalTest.Band(knots, lower, upper) ->
+                    withKnots lower upper (Array.init firstKnots (fun k -> k * (knots.Length - 1) / (firstKnots - 1)) |> Array.distinct) mostPasses
+
+            parts.Token.ThrowIfCancellationRequested()
+            result
+        with ConstrainedStep.Rejected ->
+            Require.reject "likelihood" "The test rejects every prior at this level: the rows vary less, or less smoothly, than their family allows."
+
+    let private problemOn (points: float[]) (values: float[], densities: float[]) (region: Region) (features: float[][]) : ConstrainedStep.Problem =
+        {
+            Support = Support(Array.map Array.singleton points)
+            Features = features
+            Region = region
+            Values = values
+            Densities = densities
+        }
+
+    /// Like `create`. Once the token is cancelled, it and its intervals raise OperationCanceledException.
+    let createWith (token: CancellationToken) (level: float) (likelihood: Likelihood) : Localization =
+        Require.fraction (nameof level) level
+        let law, x, weights = RowLaw.ofRows likelihood
+
+        let rec withGrid (test: MarginalTest) : MarginalTest * float[] =
+            match SupportGrid.around likelihood (Array.map law.Centre test.Knots), MarginalTest.thinned test with
+            | Some core, _ -> test, core
+            | None, Some fewer -> withGrid fewer
+            | None, None -> Require.reject (nameof likelihood) "The counts spread over too many standard errors."
+
+        let test, core = withGrid (if law.IsCount then MarginalTest.pearson x weights else MarginalTest.band level x weights)
+
+        let parts =
+            {
+                Likelihood = likelihood
+                Law = law
+                Level = level
+                Test = test
+                Core = core
+                Below = dict (core |> Array.map (fun theta -> theta, test.Knots |> Array.map (fun knot -> law.Below knot theta)))
+                Token = token
+            }
+
+        let points = SupportGrid.completed likelihood (fun _ -> 0.0) core
+        solved parts points (fun region features -> ConstrainedStep.centre (problemOn points ([||], [||]) region features) token, ())
+        Localization parts
+
+    /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous rows.
+    /// All rows must have the same standard error, exposure or the like. Likelihood.within limits where the priors may lie.
+    let create (level: float) (likelihood: Likelihood) : Localization = createWith CancellationToken.None level likelihood
+
+    /// Some mass can always lie beyond all rows. If h·p keeps falling there without slowing down, so does the ratio.
+    let private isUnbounded (parts: LocalizationParts) (core: float[]) (product: float -> float) : bool =
+        [ -1.0, parts.Likelihood.Domain.Low[0]; 1.0, parts.Likelihood.Domain.High[0] ]
+        |> List.exists (fun (side, edge) ->
+            match SupportGrid.beyond parts.Likelihood side core |> Array.rev |> Array.truncate 3 |> Array.map product with
+            | [| last; before; earlier |] -> Double.IsInfinity edge && last < before && before - last >= 0.99 * (earlier - before)
+            | _ -> false)
+
+    let private interval (parts: LocalizationParts) (h: float -> float) (core: float[]) (logDensity: float -> float) : ConfidenceInterval =
+        let grid = SupportGrid.completed parts.Likelihood h core
+        let top, logs = Vec.largest (Array.map logDensity grid), Array.map logDensity grid
+        let densities = logs |> Array.map (fun log -> exp (log - top))
+
+        for theta in grid |> Array.filter (h >> Double.IsFinite >> not) do
+            Require.reject (nameof h) $"It must be finite throughout the domain, but is {Require.show (h theta)} at {Require.show theta}."
+
+        let near = core |> Array.filter (fun theta -> exp (logDensity theta - top) > negligible) |> Array.map h
+        let range = Vec.largest near - Vec.smallest near
+        let tolerance = toleranceShare * (if range > 0.0 then range else max 1e-300 (Vec.largestSize (Array.map h grid)))
+
+        let least (sign: float) : float * bool =
+            let values = grid |> Array.map (fun theta -> sign * h theta)
+
+            if isUnbounded parts core (fun theta -> sign * h theta * exp (logDensity theta - top)) then
+                -infinity, true
+            else
+                solved parts grid (fun region features ->
+                    let run = ConstrainedStep.minimise (problemOn grid (values, densities) region features) tolerance parts.Token
+                    let best = run.Reports |> Seq.minBy _.Gap.Value.Value
+                    run.Measure, (max (Vec.smallest values) (best.Value - best.Gap.Value.Value), run.Converged))
+
+        let (lower, isLower), (upper, isUpper) = least 1.0, least -1.0
+        ConfidenceInterval(lower, 0.0 - upper, isLower && isUpper)
+
+    /// For ∫ h dρ. h may have jumps, but a feature much narrower than a row's likelihood can be missed.
+    let integral (h: float -> float) (localization: Localization) : ConfidenceInterval =
+        interval localization.Parts h localization.Parts.Core (fun _ -> 0.0)
+
+    /// For E[h(θ) | X = x], in a row like the others: `id` gives the posterior mean, and an indicator a tail probability.
+    let posterior (h: float -> float) (x: float) (localization: Localization) : ConfidenceInterval =
+        let parts = localization.Parts
+        let least, greatest = parts.Law.Range
+
+        if not (Double.IsFinite x && least <= x && x <= greatest) || (parts.Law.IsCount && x <> floor x) then
+            Require.reject (nameof x) $"{Require.show x} is not a value that these rows can take."
+
+        let own = defaultArg (SupportGrid.around parts.Likelihood [| parts.Law.Centre x |]) [||]
+        interval parts h (Array.sort (Array.append parts.Core own)) (parts.Law.Log x)

@@ -1,0 +1,112 @@
+/// One set of coefficients for some of a regression's rows, by Newton's method. Its formulas are those of Kernels.IResponse.
+module internal Iklpd.LinearFit
+
+open System
+open Iklpd.Kernels
+
+/// A step changes no log-mean or log-odds by more than this, as the quadratic model is poor beyond it.
+let private longestStep = 2.0
+
+let private mostSteps = 200
+
+/// It stops once a step promises less than this.
+let private leastGain = 1e-16
+
+/// A row's log-density, its slope in η, and minus its curvature.
+let terms (rows: RegressionRows) (i: int) (eta: float) : struct (float * float * float) =
+    let a, b = rows.A[i], rows.B[i]
+
+    match rows.Response with
+    | Response.Normal -> struct (-0.5 * b * (a - eta) * (a - eta), b * (a - eta), b)
+    | Response.Poisson ->
+        let mean = b * exp (min eta 200.0)
+        struct (a * (eta + 1.0) - mean, a - mean, mean)
+    | _ ->
+        let odds = exp (-(abs eta))
+        let fewer = b * odds / (1.0 + odds)
+
+        struct (a * min eta 0.0 - (b - a) * max eta 0.0 - b * log (1.0 + odds),
+                (if eta > 0.0 then a - b + fewer else a - fewer),
+                fewer / (1.0 + odds))
+
+let predictor (rows: RegressionRows) (theta: float[]) (i: int) : float =
+    rows.Offset[i] + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])
+
+type Expansion =
+    {
+        Log: float
+        Score: float[]
+        /// A row-major lower triangle.
+        Information: float[]
+    }
+
+let expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
+    let p = theta.Length
+    let score, information = Array.zeroCreate<float> p, Array.zeroCreate<float>(p * p)
+    let mutable total = 0.0
+
+    for i in members do
+        let struct (log, slope, curvature) = terms rows i (predictor rows theta i)
+        total <- total + log
+
+        for k in 0 .. p - 1 do
+            score[k] <- score[k] + slope * rows.Design[k][i]
+
+            for l in 0..k do
+                information[k * p + l] <- information[k * p + l] + curvature * rows.Design[k][i] * rows.Design[l][i]
+
+    {
+        Log = total
+        Score = score
+        Information = information
+    }
+
+/// Maximises the log-density less ½ Σ ridges_k (θ_k − centre_k)², from the centre.
+let maximise (rows: RegressionRows) (ridges: float[]) (centre: float[]) (members: int[]) : float[] * Expansion =
+    let p, free = centre.Length, Array.init centre.Length id
+
+    let penalised (theta: float[], at: Expansion) =
+        at.Log - 0.5 * Vec.sumOver p (fun k -> ridges[k] * pown (theta[k] - centre[k]) 2)
+
+    let rec climb (theta: float[], at: Expansion) (left: int) : float[] * Expansion =
+        let slope = Vec.init p (fun k -> at.Score[k] - ridges[k] * (theta[k] - centre[k]))
+
+        match Cholesky.TryFactor(at.Information, p, free, ridges) with
+        | null -> theta, at
+        | factor ->
+            let step = factor.Solve slope
+            let gain = Vec.dot slope step
+
+            let reach =
+                if rows.Response = Response.Normal then
+                    0.0
+                else
+                    Vec.maxOver members.Length (fun m -> abs (Vec.sumOver p (fun k -> rows.Design[k][members[m]] * step[k])))
+
+            let attempt (share: float) =
+                let next = Vec.addScaled theta (share * min 1.0 (longestStep / reach)) step
+                let found = next, expand rows members next
+                // Near the top, a gain is lost in the rounding of the log-density.
+                if gain < 1e-4 || penalised found >= penalised (theta, at) then Some found else None
+
+            if left = 0 || not (gain > leastGain) then
+                theta, at
+            else
+                match LineSearch.backtrack 0.5 1e-3 Threading.CancellationToken.None attempt with
+                | Some found -> climb found (if gain < 1e-9 then 0 else left - 1)
+                | None -> theta, at
+
+    climb (centre, expand rows members centre) mostSteps
+
+/// For each coefficient, so much of a typical row's information about it.
+let ridges (share: float) (rows: RegressionRows) (members: int[]) : float[] =
+    let precision = if rows.Response = Response.Normal then Column.typical (Vec.pick members rows.B) else 1.0
+
+    rows.Design
+    |> Array.map (fun column -> share * precision * max 1e-300 (Vec.sumOver members.Length (fun m -> pown column[members[m]] 2) / float members.Length))
+
+/// The fit to all rows. Its slight ridge matters only if there is no finite one.
+let pooled (rows: RegressionRows) : float[] =
+    match Array.concat rows.Groups with
+    | [||] -> Array.zeroCreate rows.Design.Length
+    | all -> fst (maximise rows (ridges 1e-12 rows all) (Array.zeroCreate rows.Design.Length) all)
