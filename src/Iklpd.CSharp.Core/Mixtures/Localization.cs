@@ -13,7 +13,7 @@ public sealed class ConfidenceInterval
     /// <inheritdoc cref="Lower"/>
     public double Upper => core.Upper;
 
-    /// <summary>Whether both ends were found. If not, they are the last that were reached, less their estimated error.</summary>
+    /// <summary>Whether both ends were found. One that was not is the limit of the quantity, so the interval is too long.</summary>
     public bool Converged => core.Converged;
 
     /// <inheritdoc/>

@@ -45,6 +45,9 @@ public sealed class Model
     /// <summary>For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point. Empty for other families.</summary>
     public ImmutableArray<(double Left, double Right)> Intervals => core.Intervals;
 
+    /// <summary>The mass of atoms that stand for an infinite scale or coefficient. If it is not 0, posterior means and sds of θ mean little.</summary>
+    public double FarMass => core.FarMass;
+
     /// <summary>The prior for posteriors: the smoothed one, if there is one.</summary>
     public Measure Prior => new(core.Prior);
 

@@ -42,6 +42,9 @@ public sealed class RegressionFit
     /// <summary>That of the coefficients' intervals, or 0 if none were sought.</summary>
     public double Level => Core.Level;
 
+    /// <summary>How many distinct maxima the starts led to. With more than one, a higher may exist, and intervals may be too short.</summary>
+    public int Maxima => Core.Maxima;
+
     /// <inheritdoc/>
     public override string ToString() => Core.ToString();
 }

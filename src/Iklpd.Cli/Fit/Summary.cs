@@ -48,9 +48,17 @@ internal static class Summary
         (double units, string noun) = read.Groups is { } groups ? (groups, "groups") : (Math.Max(read.Rows, read.TotalWeight), "rows");
         if (2 * model.Fit.Prior.Count > units && units >= LeastRowsToOverfit && data.Family.Kind is not (Kind.Matrix or Kind.Interval))
             yield return Invariant($"most {noun} have an atom of their own ({model.Fit.Prior.Count:N0} for {units:N0}), so this prior barely shrinks them and its intervals are too short{(model.Regression is null ? "; use iklpd shrink" : "")}.");
+        if (FarAtoms(model) is { } far)
+            yield return far;
+        if (model.Regression is { Maxima: > 1 and var maxima })
+            yield return $"the starts led to {maxima} different maxima, so a higher one may exist and the intervals may be too short; try another --seed.";
         foreach (Coefficient open in (model.Regression?.Coefficients ?? []).Where(own => double.IsInfinity(own.Lower) || double.IsInfinity(own.Upper)))
             yield return $"the rows set no limit to the coefficient of '{open.Name}' on at least one side, so its estimate means little.";
     }
+
+    public static string? FarAtoms(Model? model) => model?.FarMass > 0
+        ? Invariant($"a mass of {model.FarMass:G2} lies as good as at infinity, as for those who never have an event; trust quantiles{(model.Regression is null ? "" : " and fitted values")}, and not the posterior means and sds of the {(model.Regression is null ? "scale" : "coefficients")}.")
+        : null;
 
     public static string NotConverged(double tolerance, NpmleFit fit) => "not converged: " + fit.Reason switch
     {

@@ -56,7 +56,7 @@ internal sealed class IntervalCommand(Terminal terminal)
         IntervalTable.Print(terminal.Report(target), $"{Terminal.Count(used.Length, "row")}, {file.Columns.Description}", localization, targets, target);
         if (targets.TrueForAll(found => found.Interval.Converged))
             return Tool.Done;
-        terminal.Say("not converged: the marked intervals may be too short.");
+        terminal.Say("not converged: in the marked intervals, an end that was not found is the limit of the quantity.");
         return Tool.NotConverged;
     }
 

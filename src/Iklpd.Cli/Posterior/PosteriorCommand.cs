@@ -55,6 +55,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
             terminal.Warn($"{path}: {warning}");
         if (model.Npmle is { Smoothed: null } && family.Kind is not (Kind.Matrix or Kind.Interval))
             terminal.Warn($"under a bare NPMLE, intervals{(family.Kind == Kind.Location ? " and lfsr" : "")} are not calibrated{(file.Columns.Extras.IsRegression ? "" : "; iklpd shrink gives calibrated ones")}.");
+        if (Summary.FarAtoms(model.Npmle) is { } far)
+            terminal.Warn($"{path}: {far}");
         if (!model.Converged)
             terminal.Warn($"{path}: this model did not converge.");
         string prior = model.Shrunk is { } fit ? $"saved prior ({fit.Name})" : model.Npmle!.Smoothed is null ? "NPMLE" : "smoothed prior";

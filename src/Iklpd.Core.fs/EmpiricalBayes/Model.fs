@@ -9,6 +9,7 @@ type internal ModelParts =
         Smoothed: Measure option
         Regression: RegressionFit option
         Intervals: struct (float * float)[]
+        FarMass: float
         Columns: (string * Source list) list
         Rows: int
         SkippedRows: int
@@ -33,6 +34,10 @@ type Model internal (parts: ModelParts) =
     /// end may be infinite. Empty for other families.
     member _.Intervals: ImmutableArray<struct (float * float)> = ImmutableArray.Create<struct (float * float)> parts.Intervals
 
+    /// The mass of atoms that stand for an infinite scale or coefficient, as for those who never have an event. They lie
+    /// wherever the fit left them, so posterior means and sds of θ mean little; quantiles and fitted values still do.
+    member _.FarMass: float = parts.FarMass
+
     /// The prior for posteriors: the smoothed one, if there is one.
     member _.Prior: Measure = defaultArg parts.Smoothed parts.Fit.Prior
 
@@ -46,6 +51,25 @@ type Model internal (parts: ModelParts) =
 
 [<RequireQualifiedAccess>]
 module Model =
+    /// An atom is far if its rows hold it along some axis with less than this share of a typical row's precision.
+    let private farPrecision = 1e-4
+
+    let private farMass (likelihood: Likelihood) (prior: Measure) : float =
+        match likelihood.Kind with
+        | FamilyKind.Weibull
+        | FamilyKind.Grouped FamilyKind.Weibull
+        | FamilyKind.Regression FamilyKind.Poisson
+        | FamilyKind.Regression FamilyKind.Binomial ->
+            let problem = NpmleProblem(likelihood.Rows, NpmleOptions.defaults.Settings.Tolerance, System.Threading.CancellationToken.None)
+            let mixture = Atoms.ofMeasure problem prior
+
+            let isFar (at: Derivatives) =
+                Array.exists2 (fun precision width -> precision * width * width < farPrecision * at.Value) at.Precision likelihood.Family.Widths
+
+            let atoms = fst (problem.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))
+            Vec.sumOver atoms.Length (fun j -> if isFar atoms[j] then mixture.Weights[j] else 0.0)
+        | _ -> 0.0
+
     let create (likelihood: Likelihood) (fit: NpmleFit) : Model =
         Likelihood.requireInside (nameof fit) likelihood fit.Prior.Support.Points
         let skipped = likelihood.UnusedRows.Length
@@ -56,6 +80,7 @@ module Model =
                 Fit = fit
                 Smoothed = None
                 Regression = None
+                FarMass = farMass likelihood fit.Prior
                 Intervals = if likelihood.Family.IsCensored then CensoredRows.intervals likelihood.Rows fit.Prior else [||]
                 Columns = []
                 Rows = likelihood.RowCount - skipped
@@ -69,6 +94,7 @@ module Model =
                 Fit = fit.Npmle
                 Smoothed = None
                 Regression = Some fit
+                FarMass = farMass (Regression.under fit regression) fit.Npmle.Prior
                 Intervals = [||]
                 Columns = []
                 Rows = regression.Data.Likelihood.RowCount - regression.UnusedRows.Length

@@ -81,6 +81,9 @@ module ModelFile =
 
             parts.Regression |> Option.iter (RegressionJson.write json)
 
+            if parts.FarMass > 0.0 then
+                json.WriteNumber("farMass", parts.FarMass)
+
             if parts.Intervals.Length > 0 then
                 json.WriteStartArray "intervals"
 
@@ -138,6 +141,7 @@ module ModelFile =
                 {
                     Family = text root?family
                     Fit = fit.Value
+                    FarMass = tryMember "farMass" root |> Option.fold (fun _ -> number) 0.0
                     Regression = regression |> Option.map (RegressionJson.read fit.Value)
                     Intervals = tryMember "intervals" root |> Option.fold (fun _ -> items >> Array.map readEnds) [||]
                     Smoothed = tryMember "smoothed" root |> Option.map PriorJson.readMeasure

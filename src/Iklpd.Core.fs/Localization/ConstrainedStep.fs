@@ -6,10 +6,19 @@ module internal Iklpd.ConstrainedStep
 open System.Threading
 open Iklpd.Kernels
 
-/// The next multipliers are about this many times the last. Faster growth takes more Newton iterations than it saves steps.
+/// τ times the denominator grows by this factor. Faster growth takes more Newton iterations than it saves steps.
 let private growth = 3.0
-let private mostSteps = 70
-let private mostIterations = 150
+let private mostSteps = 300
+let private mostIterations = 100
+
+/// While the ratio still moves, τ is held to where that move changes the exponents by this much per multiplier.
+let private shiftPerMultiplier = 3.0
+
+/// A denominator below this share of the density's peak is beyond the fine part of the grid.
+let leastMass: float = 1e-40
+
+/// A step that Newton's method cannot solve is not taken, and τ falls back. That may happen so often.
+let private mostFailures = 10
 
 /// Below the first Newton decrement, full steps are safe, and their gain may be lost in rounding. Below the second it is solved.
 let private smallDecrement = 1e-3
@@ -54,7 +63,7 @@ let private newtonStep (problem: Problem) (logs: float[]) (own: Dual) : (float[]
         step, Vec.dot step downhill)
 
 /// Minimises log Σ exp(exponents + μ·A) + ψ(μ). Returns μ, and whether that was solved.
-let private multipliers (problem: Problem) (token: CancellationToken) (exponents: float[]) (start: float[]) : float[] * bool =
+let private multipliers (problem: Problem) (token: CancellationToken) (exponents: float[]) (starts: float[] list) : float[] * bool =
     let evaluate (mu: float[]) =
         let logs, own = combined problem exponents mu, problem.Region.Smoothed mu
         mu, logs, own, Vec.logSumExp logs + own.Value
@@ -76,7 +85,7 @@ let private multipliers (problem: Problem) (token: CancellationToken) (exponents
             | None -> mu, decrement < smallDecrement
         | _ -> mu, false
 
-    descend (evaluate start) infinity mostIterations
+    descend (starts |> List.map evaluate |> List.minBy (fun (_, _, _, value) -> value)) infinity mostIterations
 
 let private ratio (problem: Problem) (weights: float[]) : float * float =
     let mass = Vec.dot problem.Densities weights
@@ -85,28 +94,57 @@ let private ratio (problem: Problem) (weights: float[]) : float * float =
 let private slopes (problem: Problem) (value: float) : float[] =
     Vec.init problem.Values.Length (fun j -> (problem.Values[j] - value) * problem.Densities[j])
 
-/// Each step starts from the last one's multipliers. Its gap is that of duality, over the denominator as it now is.
-let rec private step (problem: Problem) (start: float[]) : Step<Measure> =
+/// What a step hands on.
+type private Memory =
+    {
+        Multipliers: float[]
+        /// The next τ, and its ratio to the last.
+        Unit: float
+        Growth: float
+        Failures: int
+    }
+
+/// Its gap is that of duality, over the denominator as it now is.
+let rec private step (problem: Problem) (memory: Memory) : Step<Measure> =
     Step(fun request previous ->
-        let tau = request.StepSize
-        let exponents = Vec.addScaled previous.Logs -tau (slopes problem (fst (ratio problem previous.Masses)))
-        let mu, isSolved = multipliers problem request.Token exponents start
-        let next = Measure(problem.Support, Vec.normalise (combined problem exponents mu))
-        let value, mass = ratio problem next.Masses
-        let excess = Vec.largest (combined problem (Vec.scale -tau (slopes problem value)) mu) + problem.Region.Support mu
-        let gap = min (max 0.0 excess / (tau * mass)) (value - Vec.smallest problem.Values)
-        let report = Report(value, Some(Gap.Estimate(if isSolved then max 0.0 gap else infinity)), 0.0, Residual(0.0, 0.0), 0, isSolved)
-        Iterate(request.Index, tau, next, report), step problem (Vec.scale growth mu))
+        let tau, (before, massBefore) = memory.Unit * request.StepSize, ratio problem previous.Masses
+        let exponents = Vec.addScaled previous.Logs -tau (slopes problem before)
+
+        let iterate (measure: Measure) (value: float) (gap: float) =
+            Iterate(request.Index, tau, measure, Report(value, Some(Gap.Estimate gap), 0.0, Residual(0.0, 0.0), 0, gap < infinity))
+
+        let solved =
+            if memory.Failures > mostFailures then
+                [||], false
+            else
+                multipliers problem request.Token exponents [ for power in [ 1.0; 0.5; 0.0 ] -> Vec.scale (memory.Growth ** power) memory.Multipliers ]
+
+        match solved with
+        | mu, true ->
+            let next = Measure(problem.Support, Vec.normalise (combined problem exponents mu))
+            let value, mass = ratio problem next.Masses
+            let excess = Vec.largest (combined problem (Vec.scale -tau (slopes problem value)) mu) + problem.Region.Support mu
+            let calm = shiftPerMultiplier * float (mu.Length + 4) / (abs (before - value) * mass)
+            let unit = min (growth * tau * max 1.0 (massBefore / mass)) (max (tau * min 1.0 (massBefore / mass)) calm)
+            iterate next value (max 0.0 (min (excess / (tau * mass)) (value - Vec.smallest problem.Values))), step problem { memory with Multipliers = mu; Unit = unit; Growth = unit / tau }
+        | _ -> iterate previous before infinity, step problem { memory with Unit = memory.Unit / growth; Growth = memory.Growth / growth; Failures = memory.Failures + 1 })
 
 /// The measure in the region that is nearest to the uniform one.
 let centre (problem: Problem) (token: CancellationToken) : Measure =
     let even = Array.zeroCreate problem.Support.Count
-    Measure(problem.Support, Vec.normalise (combined problem even (fst (multipliers problem token even problem.Region.Start))))
+    Measure(problem.Support, Vec.normalise (combined problem even (fst (multipliers problem token even [ problem.Region.Start ]))))
 
-/// The least ratio, to within a tolerance.
+/// The least ratio, to within a tolerance. It also stops once the denominator is below the least.
 let minimise (problem: Problem) (tolerance: float) (token: CancellationToken) : RunResult<Measure> =
     let start = centre problem token
-    let first = 1.0 / max 1e-300 (Vec.largestSize (slopes problem (fst (ratio problem start.Masses))))
 
-    Run.iterates (step problem problem.Region.Start |> Step.cancelledBy token) (Schedule.geometric first growth) start
-    |> Run.until (Stop.gapBelow tolerance ||| Stop.cancelled token ||| Stop.afterSteps mostSteps)
+    let memory =
+        {
+            Multipliers = problem.Region.Start
+            Unit = 1.0 / max 1e-200 (Vec.largestSize (slopes problem (fst (ratio problem start.Masses))))
+            Growth = 1.0
+            Failures = 0
+        }
+
+    Run.iterates (step problem memory |> Step.cancelledBy token) (Schedule.constant 1.0) start
+    |> Run.until (Stop.gapBelow tolerance ||| Stop.custom "vanished" (fun iterate -> Vec.dot problem.Densities iterate.Measure.Masses < leastMass) ||| Stop.cancelled token ||| Stop.afterSteps mostSteps)

@@ -11,7 +11,7 @@ type ConfidenceInterval internal (lower: float, upper: float, converged: bool) =
 
     member _.Upper: float = upper
 
-    /// Whether both ends were found. If not, they are the last that were reached, less their estimated error.
+    /// Whether both ends were found. One that was not is the limit of the quantity, so the interval is too long.
     member _.Converged: bool = converged
 
     member private this.Display: string = this.ToString()
@@ -60,7 +60,7 @@ module Localization =
     let private mostPasses = 20
 
     /// Solves with a region and its features, and with more knots of a band for as long as the solution needs them.
-    let private solved (parts: LocalizationParts) (points: float[]) (solve: Region -> float[][] -> Measure * 'T) : 'T =
+    let private solved (parts: LocalizationParts) (points: float[]) (solve: Region -> float[][] -> Measure option * 'T) : 'T =
         let below =
             points
             |> Array.map (fun theta ->
@@ -73,7 +73,7 @@ module Localization =
         let rec withKnots (lower: float[]) (upper: float[]) (chosen: int[]) (left: int) : 'T =
             let prior, result = solve (Region.band (Vec.pick chosen lower) (Vec.pick chosen upper)) (Array.map feature chosen)
             let marginal = Array.zeroCreate<float> lower.Length
-            prior.Masses |> Array.iteri (fun j mass -> Kernels.Vectors.AddScaled(mass, ReadOnlySpan below[j], Span marginal))
+            prior |> Option.fold (fun _ -> _.Masses) [||] |> Array.iteri (fun j mass -> Kernels.Vectors.AddScaled(mass, ReadOnlySpan below[j], Span marginal))
             let violation (k: int) = max (lower[k] - marginal[k]) (marginal[k] - upper[k]) / (upper[k] - lower[k])
 
             // The worst between each two chosen knots.
@@ -83,7 +83,7 @@ module Localization =
                 |> Array.filter (fun (place, _) -> place < 0)
                 |> Array.map (snd >> Array.maxBy violation)
 
-            if added.Length = 0 || left = 0 then result else withKnots lower upper (Array.sort (Array.append chosen added)) (left - 1)
+            if prior.IsNone || added.Length = 0 || left = 0 then result else withKnots lower upper (Array.sort (Array.append chosen added)) (left - 1)
 
         try
             let result =
@@ -113,7 +113,7 @@ module Localization =
         let law, x, weights = RowLaw.ofRows likelihood
 
         let rec withGrid (test: MarginalTest) : MarginalTest * float[] =
-            match SupportGrid.around likelihood (Array.map law.Centre test.Knots), MarginalTest.thinned test with
+            match SupportGrid.around likelihood SupportGrid.testWindow (Array.map law.Centre test.Knots), MarginalTest.thinned test with
             | Some core, _ -> test, core
             | None, Some fewer -> withGrid fewer
             | None, None -> Require.reject (nameof likelihood) "The counts spread over too many standard errors."
@@ -132,7 +132,7 @@ module Localization =
             }
 
         let points = SupportGrid.completed likelihood (fun _ -> 0.0) core
-        solved parts points (fun region features -> ConstrainedStep.centre (problemOn points ([||], [||]) region features) token, ())
+        solved parts points (fun region features -> Some(ConstrainedStep.centre (problemOn points ([||], [||]) region features) token), ())
         Localization parts
 
     /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous rows.
@@ -167,8 +167,13 @@ module Localization =
             else
                 solved parts grid (fun region features ->
                     let run = ConstrainedStep.minimise (problemOn grid (values, densities) region features) tolerance parts.Token
-                    let best = run.Reports |> Seq.minBy _.Gap.Value.Value
-                    run.Measure, (max (Vec.smallest values) (best.Value - best.Gap.Value.Value), run.Converged))
+                    let last = run.Last.Report
+
+                    if last.Gap.Value.Value <= tolerance then
+                        Some run.Measure, (max (Vec.smallest values) (last.Value - last.Gap.Value.Value), true)
+                    else
+                        let limit = if isUnbounded parts core (fun theta -> sign * h theta) then -infinity else Vec.smallest values
+                        None, (limit, Vec.dot densities run.Measure.Masses < ConstrainedStep.leastMass))
 
         let (lower, isLower), (upper, isUpper) = least 1.0, least -1.0
         ConfidenceInterval(lower, 0.0 - upper, isLower && isUpper)
@@ -185,5 +190,5 @@ module Localization =
         if not (Double.IsFinite x && least <= x && x <= greatest) || (parts.Law.IsCount && x <> floor x) then
             Require.reject (nameof x) $"{Require.show x} is not a value that these rows can take."
 
-        let own = defaultArg (SupportGrid.around parts.Likelihood [| parts.Law.Centre x |]) [||]
+        let own = defaultArg (SupportGrid.around parts.Likelihood SupportGrid.posteriorWindow [| parts.Law.Centre x |]) [||]
         interval parts h (Array.sort (Array.append parts.Core own)) (parts.Law.Log x)

@@ -7,7 +7,10 @@ open System
 let private resolutions = [ 20.0; 10.0; 4.0 ]
 
 /// Beyond so many widths from its centre, a probability hardly changes any more.
-let private window = 7.0
+let testWindow: float = 7.0
+
+/// A posterior can lie this far from its observation, if the test lets the prior keep away.
+let posteriorWindow: float = 15.0
 
 let private mostPoints = 4000
 
@@ -16,12 +19,15 @@ let private evenPoints = 100
 let private outward = 1.5
 let private outwardPoints = 32
 
+/// On a logarithmic axis they go no further, as the target would drown all else in rounding.
+let private farthestLog = 20.0
+
 /// Where a function changes so many times as much between two points as beside them, it has a jump.
 let private jumpRatio = 3.0
 
-let private lattice (likelihood: Likelihood) (resolution: float) (centres: float[]) : float[] =
+let private lattice (likelihood: Likelihood) (window: float) (resolution: float) (centres: float[]) : float[] =
     let transform, origin = likelihood.Family.Transforms[0], Column.typical centres
-    let spacing, reach = likelihood.Family.Widths[0] / resolution, int64 (window * resolution)
+    let spacing, reach = likelihood.Family.Widths[0] / resolution, int64 (resolution * (if transform.IsLogarithmic then min window (farthestLog / likelihood.Family.Widths[0]) else window))
 
     centres
     |> Array.map (fun centre -> round (Transform.distance transform origin centre / spacing))
@@ -35,16 +41,20 @@ let private tidy (likelihood: Likelihood) (points: float[]) : float[] =
     points |> Array.map (fun point -> Math.Clamp(point, max -1e300 likelihood.Domain.Low[0], min 1e300 likelihood.Domain.High[0])) |> Array.distinct |> Array.sort
 
 /// Windows about the centres. None if they need too many points.
-let around (likelihood: Likelihood) (centres: float[]) : float[] option =
+let around (likelihood: Likelihood) (window: float) (centres: float[]) : float[] option =
     resolutions
-    |> Seq.map (fun resolution -> tidy likelihood (lattice likelihood resolution centres))
+    |> Seq.map (fun resolution -> tidy likelihood (lattice likelihood window resolution centres))
     |> Seq.tryFind (fun points -> points.Length <= mostPoints)
 
 /// From the last of some ascending points ever further out, on the side of the sign, as far as the domain goes.
 let beyond (likelihood: Likelihood) (side: float) (core: float[]) : float[] =
     let edge, width = (if side > 0.0 then Array.last core else core[0]), likelihood.Family.Widths[0]
 
-    Array.init outwardPoints (fun k -> Transform.move likelihood.Family.Transforms[0] edge (side * width * pown outward k))
+    let transform = likelihood.Family.Transforms[0]
+
+    Array.init outwardPoints (fun k -> width * pown outward k)
+    |> Array.filter (fun distance -> distance < farthestLog || not transform.IsLogarithmic)
+    |> Array.map (fun distance -> Transform.move transform edge (side * distance))
     |> Array.append [| (if side > 0.0 then likelihood.Domain.High[0] else likelihood.Domain.Low[0]) |]
     |> Array.filter Double.IsFinite
     |> tidy likelihood

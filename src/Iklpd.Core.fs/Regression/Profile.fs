@@ -13,6 +13,9 @@ let private finalGain = 1e-6
 
 let private mostAlternations = 30
 
+/// Maxima whose log-likelihoods differ by less are taken for the same.
+let private distinctBy = 0.1
+
 /// Random starts lie about so many of the pooled fit's standard errors from it. Large data get fewer, as their profile is smoother.
 let private startSpread = 2.0
 let private randomStarts = 6
@@ -113,30 +116,36 @@ let private starts (problem: Problem) (seed: int) : float[] list =
 
 /// From a rough maximum to the caller's tolerance.
 let finish (problem: Problem) (rough: Point) : Point * bool =
-    maximise problem (0.0, finalGain) (Array.init problem.Model.Shared id) (rough.Coefficients, rough.Fit.Prior)
+    if problem.Model.Shared = 0 then
+        rough, true
+    else
+        maximise problem (0.0, finalGain) (Array.init problem.Model.Shared id) (rough.Coefficients, rough.Fit.Prior)
 
-/// The best of the maxima that several starts lead to.
-let maximum (problem: Problem) (seed: int) : Point * bool =
+/// The distinct maxima that several starts lead to, best first. They are rough, unless there are no coefficients.
+let maxima (problem: Problem) (seed: int) : Point list =
     let from (coefficients: float[]) =
         (coefficients, (npmle problem (100.0 * roughTolerance) None coefficients).Fit.Prior)
         |> maximise problem (roughTolerance, roughGain) (Array.init problem.Model.Shared id)
         |> fst
 
+    let keepDistinct (kept: Point list) (point: Point) =
+        if kept |> List.exists (fun other -> other.Fit.LogLikelihood - point.Fit.LogLikelihood < distinctBy) then kept else kept @ [ point ]
+
     if problem.Model.Shared = 0 then
-        npmle problem 0.0 None [||], true
+        [ npmle problem 0.0 None [||] ]
     else
         starts problem seed
         |> Seq.indexed
         |> Seq.takeWhile (fun (place, _) -> place = 0 || not problem.Settings.Token.IsCancellationRequested)
         |> Seq.map (snd >> from)
-        |> Seq.maxBy _.Fit.LogLikelihood
-        |> finish problem
+        |> Seq.sortByDescending _.Fit.LogLikelihood
+        |> Seq.fold keepDistinct []
 
 /// Where coefficient k, on one side of the best, takes the root of the likelihood ratio statistic to z; NaN if that was not
-/// found. The error is a better point than the best, met on the way.
-let intervalEnd (problem: Problem) (z: float) (best: Point) (k: int) (side: float) : Result<float, Point> =
+/// found. It lies beyond any other maxima that are high enough. The error is a better point than the best, met on the way.
+let intervalEnd (problem: Problem) (z: float) (best: Point, others: Point list) (k: int) (side: float) : Result<float, Point> =
     let joint, axis = problem.Joint.Value, problem.Model.Own + k
-    let others = Array.init problem.Model.Shared id |> Array.removeAt k
+    let free = Array.init problem.Model.Shared id |> Array.removeAt k
     let perUnit = Transform.slope joint.Transforms[axis] 0.0
 
     let summed (point: Point) (value: Derivatives -> float) =
@@ -152,7 +161,7 @@ let intervalEnd (problem: Problem) (z: float) (best: Point) (k: int) (side: floa
 
     let rec seek (inside: Point, low: float) (high: float) (distance: float) (left: int) : Result<float, Point> =
         let moved = Array.updateAt k (best.Coefficients[k] + side * distance) inside.Coefficients
-        let found = fst (maximise problem (roughTolerance, roughGain) others (moved, inside.Fit.Prior))
+        let found = fst (maximise problem (roughTolerance, roughGain) free (moved, inside.Fit.Prior))
         let drop = best.Fit.LogLikelihood - found.Fit.LogLikelihood
         let root = sqrt (2.0 * max 0.0 drop)
         let newton = distance + (z - root) * root / (-side * perUnit * summed found (fun atom -> atom.Gradient[axis]))
@@ -171,4 +180,11 @@ let intervalEnd (problem: Problem) (z: float) (best: Point) (k: int) (side: floa
     // If every group's atom were known, the interval would be this short.
     let first = z / (perUnit * sqrt (summed best (fun atom -> atom.Precision[axis])))
     let cautious = if problem.Model.Rows.Response = Response.Normal then first else min first 1.0
-    if limit <= 0.0 then Ok(side * infinity) else seek (best, 0.0) infinity cautious mostTrials
+
+    let outermost =
+        best :: others
+        |> List.filter (fun point -> best.Fit.LogLikelihood - point.Fit.LogLikelihood < 0.5 * z * z)
+        |> List.map (fun point -> point, side * (point.Coefficients[k] - best.Coefficients[k]))
+        |> List.maxBy snd
+
+    if limit <= 0.0 then Ok(side * infinity) else seek outermost infinity (snd outermost + cautious) mostTrials

@@ -118,7 +118,7 @@ module Regression =
             Vec.sumOver atoms.Length (fun j -> weights[j] * response (Vec.sumOver design.Length (fun k -> design[k][i] * atoms[j][k]))))
 
     /// The best point, whether it is at rest, and the ends of each interval.
-    let private solve (level: float option) (seed: int) (problem: Profile.Problem) : Profile.Point * bool * float[] =
+    let private solve (level: float option) (problem: Profile.Problem) (maxima: Profile.Point list) : Profile.Point * bool * float[] =
         let ends = 2 * problem.Model.Shared
 
         let rec from (best: Profile.Point, isStill: bool) (found: float list) (restarts: int) =
@@ -126,13 +126,13 @@ module Regression =
             | Some level when found.Length < ends && not problem.Settings.Token.IsCancellationRequested ->
                 let z, side = Special.normalQuantile (0.5 + 0.5 * level), (if found.Length % 2 = 0 then -1.0 else 1.0)
 
-                match Profile.intervalEnd problem z best (found.Length / 2) side with
+                match Profile.intervalEnd problem z (best, maxima.Tail) (found.Length / 2) side with
                 | Ok value -> from (best, isStill) (found @ [ value ]) restarts
                 | Error better when restarts < mostRestarts -> from (Profile.finish problem better) [] (restarts + 1)
                 | Error better -> better, false, Array.create ends nan
             | _ -> best, isStill, Vec.init ends (fun e -> if e < found.Length then found[e] else nan)
 
-        from (Profile.maximum problem seed) [] 0
+        from (Profile.finish problem maxima.Head) [] 0
 
     /// Maximises the likelihood from several starts, some drawn from the seed. With a level, each fixed coefficient gets its
     /// profile-likelihood interval, which takes several more fits.
@@ -151,8 +151,9 @@ module Regression =
         let columns = raw |> Array.mapi (fun k -> Array.map (fun value -> (value - means[k]) / sds[k]))
         Design.requireIndependent used names columns
 
-        let best, isStill, ends =
-            modelOf regression columns[.. own - 1] columns[own..] |> Profile.create options.Settings |> solve level seed
+        let problem = Profile.create options.Settings (modelOf regression columns[.. own - 1] columns[own..])
+        let maxima = Profile.maxima problem seed
+        let best, isStill, ends = solve level problem maxima
 
         let inUnits (atom: float[]) =
             let factors = Array.map2 (/) (Array.append atom[1..] best.Coefficients) sds
@@ -170,7 +171,7 @@ module Regression =
             Coefficient(names[own + l], value / sds[own + l], ends[2 * l] / sds[own + l], ends[2 * l + 1] / sds[own + l])
 
         let npmle = NpmleFit(Measure.create atoms weights, fit.LogLikelihood, fit.Gap, reason, Array.ofSeq fit.History, [||])
-        RegressionFit(npmle, slopes, shared, Array.mapi coefficient best.Coefficients, defaultArg level 0.0)
+        RegressionFit(npmle, slopes, shared, Array.mapi coefficient best.Coefficients, defaultArg level 0.0, maxima.Length)
 
     /// With 95% intervals.
     let fit (regression: Regression) : RegressionFit =

@@ -33,7 +33,7 @@ type Coefficient internal (name: string, estimate: float, lower: float, upper: f
 
 /// A mixture of regressions. θ is the intercept and then the slopes, on the scale of the linear predictor.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
-type RegressionFit internal (npmle: NpmleFit, slopes: Predictor[], shared: Predictor[], coefficients: Coefficient[], level: float) =
+type RegressionFit internal (npmle: NpmleFit, slopes: Predictor[], shared: Predictor[], coefficients: Coefficient[], level: float, maxima: int) =
     member internal _.Slopes: Predictor[] = slopes
     member internal _.Fixed: Predictor[] = shared
 
@@ -48,6 +48,9 @@ type RegressionFit internal (npmle: NpmleFit, slopes: Predictor[], shared: Predi
 
     /// That of the coefficients' intervals, or 0 if none were sought.
     member _.Level: float = level
+
+    /// How many distinct maxima the starts led to. With more than one, a higher may exist, and intervals may be too short.
+    member _.Maxima: int = maxima
 
     member private this.Display: string = this.ToString()
 

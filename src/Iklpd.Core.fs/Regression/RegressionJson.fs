@@ -14,6 +14,7 @@ let write (json: Utf8JsonWriter) (fit: RegressionFit) : unit =
             predictor.Levels |> Option.iter (writeTexts json "levels"))
 
     json.WriteNumber("level", fit.Level)
+    json.WriteNumber("maxima", fit.Maxima)
 
     writeObjects json "coefficients" (Array.ofSeq fit.Coefficients) (fun coefficient ->
         json.WriteString("name", coefficient.Name)
@@ -37,7 +38,7 @@ let read (npmle: NpmleFit) (field: Field) : RegressionFit =
         Coefficient(text item?name, number item?estimate, lower, upper)
 
     let shared, coefficients = Array.map predictor (items field?``fixed``), Array.map coefficient (items field?coefficients)
-    let fit = RegressionFit(npmle, Array.map predictor (items field?slopes), shared, coefficients, number field?level)
+    let fit = RegressionFit(npmle, Array.map predictor (items field?slopes), shared, coefficients, number field?level, integer 1 Int32.MaxValue field?maxima)
 
     if fit.Parameters.Length <> npmle.Prior.Dimension || Array.collect (fun (own: Predictor) -> own.ColumnNames) shared <> Array.map (fun (own: Coefficient) -> own.Name) coefficients then
         invalid "'regression' does not match the atoms, or its own 'coefficients'."
