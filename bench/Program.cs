@@ -9,6 +9,7 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["peers"] = Peers.Table,
     ["rows"] = Scale.Rows,
     ["dimensions"] = Scale.Dimensions,
+    ["models"] = ModelTable.Table,
     ["shrink"] = Shrinkage.Table,
     ["kernels"] = KernelTable.Table,
     ["flows"] = FlowTables.BesidePyTorch,

@@ -67,6 +67,27 @@ internal static class Simulated
         return [Math.Clamp(Math.Round(trials * theta + Math.Sqrt(trials * theta * (1 - theta)) * random.Gaussian()), 0, trials), trials];
     });
 
+    /// <summary>Weibull times of shape 1.5 and log-normal scale, censored uniformly up to 25. As intervals, 30% are exact, and the others up to 2 long or open.</summary>
+    public static string Times(int rows) => Write($"times-{rows}", "time,event,end,left,right", rows, random =>
+    {
+        double time = 10 * Math.Exp(0.5 * random.Gaussian()) * Math.Pow(-Math.Log(1 - random.NextDouble()), 1 / 1.5), last = 25 * random.NextDouble();
+        double length = random.NextDouble() < 0.3 ? 0 : 2 * random.NextDouble(), left = time - length * random.NextDouble();
+        return time < last ? [time, 1, time, left, left + length] : [last, 0, double.NaN, last, double.NaN];
+    });
+
+    /// <summary>Groups of 10 rows, each far from the next. η = θ + u/2, where θ is −2, 0 or 1, plus N(0, 0.3²); x is normal about it, and y Bernoulli.</summary>
+    public static string Panel(int rows)
+    {
+        (Random effects, int row) = (new(2), 0);
+        double[] thetas = [.. Enumerable.Range(0, rows / 10).Select(_ => effects.GetItems([-2, 0, 1], 1)[0] + 0.3 * effects.Gaussian())];
+        return Write($"panel-{rows}", "g,u,x,y", rows, random =>
+        {
+            (int group, double u) = (row++ % thetas.Length, random.Gaussian());
+            double eta = thetas[group] + 0.5 * u;
+            return [group, u, eta + random.Gaussian(), random.NextDouble() < 1 / (1 + Math.Exp(-eta)) ? 1 : 0];
+        });
+    }
+
     private static string Write(string name, string header, int rows, Func<Random, double[]> row)
     {
         string path = Path.Join(Child.Folder, name + ".csv");

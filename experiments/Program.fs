@@ -105,6 +105,9 @@ let main (arguments: string[]) : int =
         command "coverage" "Simulates the coverage of intervals under the NPMLE." [ repeats ] (fun p ->
             Coverage.run (p.GetValue repeats)
             true)
+        command "intervals" "Simulates the coverage of confidence intervals." [ repeats ] (fun p ->
+            IntervalCoverage.run (max 1 (p.GetValue repeats))
+            true)
     ]
     |> List.iter root.Subcommands.Add
 

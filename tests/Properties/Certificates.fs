@@ -24,6 +24,17 @@ let private bounds (family: int -> int -> Samples.Sample) =
             let found = Samples.searchedGap sample sample.Region off
             between found (1.02 * found + 2e-7) (boundOf sample.Likelihood off) "bound off the optimum")
 
+/// Their optimum may lie far outside the sample's region, so the search there is only a lower limit.
+let private holdsForModels (family: int -> int -> Samples.Sample) =
+    property 10 $"the gap of {(family 3 0).Name} is a bound, at the optimum and off it" (fun (rows: byte) seed ->
+        let sample, random = family (3 + int rows / 8) seed, Random seed
+        let fit = Npmle.fit sample.Likelihood
+        Expect.isTrue (fit.Converged && fit.Gap.IsBound) $"{fit}"
+        close 1e-11 (Samples.logLikelihood sample fit.Prior) fit.LogLikelihood "log-likelihood"
+
+        for prior in [ fit.Prior; fit.Prior |> Measure.tilt (fun _ -> 0.3 * Samples.gaussian random) ] do
+            atMost (boundOf sample.Likelihood prior) (Samples.searchedGap sample sample.Region prior) "gap found")
+
 /// An interval of one axis that may cut through the rows, lie up to 30 times their range away, be open or be a point.
 let private randomInterval (random: Random) (sample: Samples.Sample) k =
     let own, low, high =
@@ -143,4 +154,5 @@ let tests =
         "certificate"
         (List.map bounds Samples.certified
          @ List.map holdsWithin Samples.all
+         @ List.map holdsForModels ModelSamples.certified
          @ [ farBelow 2; farBelow 3 ])

@@ -210,7 +210,7 @@ let tests =
         [
             yield!
                 cases
-                    (Samples.all @ [ Samples.normal 9; Samples.scattered ])
+                    (Samples.all @ ModelSamples.all @ [ Samples.normal 9; Samples.scattered ])
                     [
                         "marginal", marginal
                         "gradient function", gradientFunction
@@ -219,7 +219,7 @@ let tests =
                         "one-pass expansion", expansion
                         "derivatives", derivatives
                     ]
-            yield! cases (Samples.scattered :: Samples.certified) [ "ceilings", ceilings; "patches", patches ]
+            yield! cases (Samples.scattered :: Samples.certified @ ModelSamples.tight) [ "ceilings", ceilings; "patches", patches ]
 
             test "exp is within 3 ulp and saturates" { List.iter exponential [ 512; 256; 128 ] }
 

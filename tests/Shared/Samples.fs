@@ -18,7 +18,7 @@ type Sample =
 
 let gaussian (random: Random) = Normal.Sample(random, 0.0, 1.0)
 
-let private weigh (random: Random) name (likelihood: Likelihood) region logDensity =
+let weigh (random: Random) name (likelihood: Likelihood) region logDensity =
     let weights = Array.init likelihood.RowCount (fun _ -> 0.2 + random.NextDouble())
 
     {
@@ -72,7 +72,7 @@ let locationScale dimension rows seed =
         |> Array.mapi (fun k x -> Normal.PDFLn(t[k], sqrt t[dimension + k], x[i]))
         |> Array.sum)
 
-let private xLogY x y = if x = 0.0 then 0.0 else x * log y
+let xLogY x y = if x = 0.0 then 0.0 else x * log y
 
 let poisson rows seed =
     let random = Random seed

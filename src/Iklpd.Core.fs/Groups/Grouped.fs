@@ -14,7 +14,14 @@ let logOf (rows: RowTable) (members: Members) : int -> float[] -> float =
         let tiles = MemberTiles(members, [| group |])
         fun point -> tiles.Log(density, point)
 
-/// Where each row falls away from a box, so does their product. That is the proof of every hull but the correlated one.
+/// Where each row falls away from a box, so does their product: that is the proof of every hull but the correlated one.
+/// A fractional power of a count's density is not analytic at 0, as interpolation needs.
+let private hasProof (likelihood: Likelihood) (members: Members) : bool =
+    let hasRoots = likelihood.Family.Transforms |> Array.exists (fun transform -> transform.IsSquareRoot || transform.IsArcsine)
+
+    not (likelihood.Kind.IsCorrelatedNormal || likelihood.Kind.IsRegression || likelihood.Kind.IsGrouped)
+    && (not hasRoots || members.Rows |> Array.forall (Array.forall (fun i -> System.Double.IsInteger members.Weights[i])))
+
 let private geometry (rows: RowTable) (shrink: float) (largest: float) (deepest: float) (own: Geometry) : Geometry =
     {
         Hull = fun _ domain -> own.Hull (rows.Within domain).Extent domain
@@ -51,7 +58,7 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
         BestWithin = Some(fun domain columns _ -> bestIn domain (int columns[0]))
         Geometry =
             inner.Geometry
-            |> Option.filter (fun _ -> not (likelihood.Kind.IsCorrelatedNormal || likelihood.Kind.IsRegression || likelihood.Kind.IsGrouped))
+            |> Option.filter (fun _ -> hasProof likelihood members)
             |> Option.map (geometry rows shrink (max 1.0 (Vec.largest sizes)) (Vec.largestSize tops))
     },
     {

@@ -109,4 +109,7 @@ let ridges (share: float) (rows: RegressionRows) (members: int[]) : float[] =
 let pooled (rows: RegressionRows) : float[] =
     match Array.concat rows.Groups with
     | [||] -> Array.zeroCreate rows.Design.Length
-    | all -> fst (maximise rows (ridges 1e-12 rows all) (Array.zeroCreate rows.Design.Length) all)
+    | all ->
+        // A fixed covariate such as a year puts the offsets far from 0.
+        let start = Vec.scatter rows.Design.Length 0.0 [| 0 |] [| -Array.average (Vec.pick all rows.Offset) |]
+        fst (maximise rows (ridges 1e-12 rows all) start all)

@@ -15,15 +15,16 @@ let private leastOwnShare = 1e-6
 /// The roundings in a row's log-density, which is about as large as its count or trials.
 let private roundings = 8.0
 
-/// With no events, or nothing else, a group's likelihood rises for ever along the intercept.
-let private farIntercept (rows: RegressionRows) (members: int[]) : float option =
-    let reach (sign: float) =
-        Vec.logSumExp (members |> Array.map (fun i -> log rows.B[i] + sign * rows.Offset[i])) - log Family.Shortfall
+/// A group's best intercept, where it has a closed form. With no events, or nothing else, its likelihood rises for ever.
+let private knownIntercept (rows: RegressionRows) (members: int[]) : float option =
+    let logSize (sign: float) =
+        Vec.logSumExp (members |> Array.map (fun i -> log rows.B[i] + sign * rows.Offset[i]))
 
-    match rows.Response with
-    | Response.Normal -> None
-    | _ when members |> Array.forall (fun i -> rows.A[i] = 0.0) -> Some(-(reach 1.0))
-    | Response.Binomial when members |> Array.forall (fun i -> rows.A[i] = rows.B[i]) -> Some(reach -1.0)
+    match rows.Response, members |> Array.sumBy (Array.get rows.A) with
+    | Response.Normal, _ -> None
+    | _, 0.0 -> Some(log Family.Shortfall - logSize 1.0)
+    | Response.Poisson, events -> Some(log events - logSize 1.0)
+    | _ when members |> Array.forall (fun i -> rows.A[i] = rows.B[i]) -> Some(logSize -1.0 - log Family.Shortfall)
     | _ -> None
 
 /// The inverse of a group's information, if it is well determined.
@@ -67,8 +68,8 @@ let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: 
         LinearFit.ridges (if p = 1 then 0.0 elif rows.Response = Response.Normal then normalRidge else countRidge) rows all
 
     let bestOf (members: int[]) =
-        match (if p = 1 && members.Length > 0 then farIntercept rows members else None) with
-        | Some far -> [| far |], LinearFit.expand rows members [| far |]
+        match (if p = 1 && members.Length > 0 then knownIntercept rows members else None) with
+        | Some known -> [| known |], LinearFit.expand rows members [| known |]
         | None -> LinearFit.maximise rows ridges centre members
 
     let best, tops, informations = Array.zeroCreate<float[]> groups.Length, Array.zeroCreate<float> groups.Length, Array.zeroCreate<float> groups.Length
