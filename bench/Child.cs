@@ -10,12 +10,6 @@ internal sealed record Child(double Seconds, double Megabytes, string Output)
 
     private static readonly TimeSpan Patience = TimeSpan.FromMinutes(double.Parse(Environment.GetEnvironmentVariable("IKLPD_MINUTES") ?? "6"));
 
-    private static readonly Lazy<string> Tool = new(() =>
-    {
-        Run("dotnet", "publish", "src/Iklpd.Cli", "-c", "Release", "-o", Path.Join(Folder, "tool"));
-        return Path.Join(Folder, "tool", "iklpd");
-    });
-
     /// <summary>The folder of the public data sets, which are not part of the repository.</summary>
     public static string Data => Environment.GetEnvironmentVariable("IKLPD_DATA") ?? throw new InvalidOperationException("Set IKLPD_DATA.");
 
@@ -43,10 +37,10 @@ internal sealed record Child(double Seconds, double Megabytes, string Output)
         return process.ExitCode is 0 or 2 || isStopped ? new(clock.Elapsed.TotalSeconds, peak / 1e6, output.Result) : throw new InvalidOperationException($"{program} failed: {output.Result}");
     }
 
-    /// <summary>The published tool: the median of some runs.</summary>
+    /// <summary>The installed tool: the median of some runs.</summary>
     public static Child Iklpd(int runs, params string[] arguments)
     {
-        string tool = Tool.Value;
+        string tool = InstalledTool.Current.Command;
         return Enumerable.Range(0, runs).Select(_ => Signalled("INT", tool, arguments)).OrderBy(run => run.Seconds).ElementAt(runs / 2);
     }
 

@@ -19,7 +19,8 @@ internal static class Peers
         ];
         foreach ((string name, string file, string x, string se, int points) in cases)
         {
-            (Child ours, var model) = Child.Fit(5, file, $"--family normal --x {x} --se {se}");
+            var runs = Enumerable.Range(0, 5).Select(_ => Child.Fit(1, file, $"--family normal --x {x} --se {se}")).OrderBy(fit => fit.Run.Seconds).ToArray();
+            (Child ours, var model) = runs[2];
             Child theirs = Child.Peer("Rscript", "bench/mixsqp.R", file, x, se, $"{points}");
             if (theirs.Output == "")
             {
@@ -27,7 +28,7 @@ internal static class Peers
                 continue;
             }
             double[] printed = [.. theirs.Output.Split(' ').Select(double.Parse)];
-            yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | {theirs.Seconds:F0} s, {theirs.Memory} | {theirs.Seconds / ours.Seconds:F0} | " +
+            yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | {theirs.Seconds:F0} s, {theirs.Memory} | {theirs.Seconds / ours.Seconds:F0} ({theirs.Seconds / runs[^1].Run.Seconds:F0} to {theirs.Seconds / runs[0].Run.Seconds:F0}) | " +
                 $"{(double)model["logLikelihood"]! - printed[0]:F2}{((bool)model["converged"]! ? "" : ", NOT converged")} |";
             if (file == cases[0].File)
                 yield return Published.Call<string>(typeof(Peers), nameof(Matrix), file, points, printed);

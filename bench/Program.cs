@@ -7,6 +7,7 @@ const string Page = "docs/performance.md";
 Dictionary<string, Func<IEnumerable<string>>> tables = new()
 {
     ["peers"] = Peers.Table,
+    ["baseline"] = Baseline.Table,
     ["rows"] = Scale.Rows,
     ["dimensions"] = Scale.Dimensions,
     ["models"] = ModelTable.Table,

@@ -24,8 +24,6 @@ internal static class Scale
     {
         yield return "| Problem | Time | Memory | Atoms | Rounds | Gap | Gain from threads |";
         yield return "|---|---|---|---|---|---|---|";
-        yield return Row("Precise counts, d = 1", Simulated.PreciseCounts(5000), "--family binomial --x x --trials n", 3);
-        yield return Row("Precise rows, d = 2", Simulated.PrecisePlane(5000), "--family normal --x x1,x2 --se s1,s2", 3);
         foreach (int d in (int[])[3, 5, 10, 20])
             yield return Row($"Surface, d = {d}", Simulated.Surface(30_000, d), $"--family normal --x {Simulated.Names("x", d)} --se {Simulated.Names("s", d)}", d < 10 ? 3 : 1);
         foreach (int d in (int[])[2, 3])

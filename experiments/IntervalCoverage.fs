@@ -56,27 +56,48 @@ let private cases: Case list =
 /// Whether all intervals hold, and their mean length. A data set that rejects every prior counts as a miss.
 let private localized (case: Case) (rows: int) (seed: int) : bool * float option =
     let random, atoms = Random seed, case.Prior.Atoms
-    let x = Array.init rows (fun _ -> case.Draw random (atoms[Categorical.Sample(random, Array.ofSeq case.Prior.Weights)][0]))
-    let truths = EmpiricalBayes.posteriors case.Prior (case.Rows(Array.ofList case.At)) |> Seq.map (fun row -> row.Mean 0)
+
+    let x =
+        Array.init rows (fun _ ->
+            case.Draw random (atoms[Categorical.Sample(random, Array.ofSeq case.Prior.Weights)][0]))
+
+    let truths =
+        EmpiricalBayes.posteriors case.Prior (case.Rows(Array.ofList case.At))
+        |> Seq.map (fun row -> row.Mean 0)
 
     try
         let region = Localization.create 0.95 (case.Rows x)
         let intervals = case.At |> List.map (fun at -> Localization.posterior id at region)
-        Seq.forall2 (fun (own: ConfidenceInterval) truth -> own.Lower <= truth && truth <= own.Upper) intervals truths, Some(intervals |> List.averageBy (fun own -> own.Upper - own.Lower))
+
+        Seq.forall2 (fun (own: ConfidenceInterval) truth -> own.Lower <= truth && truth <= own.Upper) intervals truths,
+        Some(intervals |> List.averageBy (fun own -> own.Upper - own.Lower))
     with :? ArgumentException ->
         false, None
 
 let private responses: (string * (float[] -> Likelihood) * (Random -> float -> float)) list =
     [
         "Normal", (fun x -> Likelihood.normal x (Same 1.0)), (fun random eta -> eta + Targets.gaussian random)
-        "Poisson", (fun x -> Likelihood.poisson x (Same 1.0)), (fun random eta -> float (Poisson.Sample(random, exp eta)))
-        "Bernoulli", (fun x -> Likelihood.binomial x (Same 1.0)), (fun random eta -> float (Bernoulli.Sample(random, SpecialFunctions.Logistic eta)))
+        "Poisson",
+        (fun x -> Likelihood.poisson x (Same 1.0)),
+        (fun random eta -> float (Poisson.Sample(random, exp eta)))
+        "Bernoulli",
+        (fun x -> Likelihood.binomial x (Same 1.0)),
+        (fun random eta -> float (Bernoulli.Sample(random, SpecialFunctions.Logistic eta)))
     ]
 
 /// The intercepts are N(0, 1), and the coefficient of a N(0, 1) covariate is 0.5.
-let private profiled (make: float[] -> Likelihood) (draw: Random -> float -> float) (groups: int) (size: int) (seed: int) : bool * float option =
+let private profiled
+    (make: float[] -> Likelihood)
+    (draw: Random -> float -> float)
+    (groups: int)
+    (size: int)
+    (seed: int)
+    : bool * float option =
     let random = Random seed
-    let normals (count: int) = Array.init count (fun _ -> Targets.gaussian random)
+
+    let normals (count: int) =
+        Array.init count (fun _ -> Targets.gaussian random)
+
     let intercepts, u = normals groups, normals (groups * size)
 
     let fit =
@@ -92,10 +113,15 @@ let private profiled (make: float[] -> Likelihood) (draw: Random -> float -> flo
 let private cells (repeats: int) (once: int -> bool * float option) : string =
     let holds, lengths = Array.unzip (Array.Parallel.init repeats once)
     let sorted = Array.sort (Array.choose id lengths)
-    sprintf "%.1f%% | %.2f" (holds |> Array.averageBy (fun held -> if held then 100.0 else 0.0)) sorted[sorted.Length / 2]
+
+    sprintf
+        "%.1f%% | %.2f"
+        (holds |> Array.averageBy (fun held -> if held then 100.0 else 0.0))
+        sorted[sorted.Length / 2]
 
 let run (repeats: int) : unit =
-    printfn "| Rows and true prior | 200 rows: coverage | length | 5,000 rows: coverage | length |\n|---|---|---|---|---|"
+    printfn
+        "| Rows and true prior | 200 rows: coverage | length | 5,000 rows: coverage | length |\n|---|---|---|---|---|"
 
     for case in cases do
         printfn "| %s | %s | %s |" case.Name (cells repeats (localized case 200)) (cells repeats (localized case 5000))
@@ -103,4 +129,8 @@ let run (repeats: int) : unit =
     printfn "\n| Rows | 30 groups of 4: coverage | length | 300 groups of 4: coverage | length |\n|---|---|---|---|---|"
 
     for name, make, draw in responses do
-        printfn "| %s | %s | %s |" name (cells repeats (profiled make draw 30 4)) (cells repeats (profiled make draw 300 4))
+        printfn
+            "| %s | %s | %s |"
+            name
+            (cells repeats (profiled make draw 30 4))
+            (cells repeats (profiled make draw 300 4))

@@ -18,7 +18,8 @@ let private mixed rows seed =
         let left = float (random.Next(rows / 3 + 2))
 
         match random.Next 9 with
-        | 0 | 1 -> left, left
+        | 0
+        | 1 -> left, left
         | 2 -> nan, left
         | 3 -> left, infinity
         | 4 when random.Next 5 = 0 -> -infinity, nan
@@ -38,37 +39,91 @@ let tests =
                 test $"{rows} right-censored rows give the product of Kaplan and Meier, with ties and weights" {
                     let random = Random rows
                     let times = Array.init rows (fun _ -> round (300.0 * random.NextDouble()))
-                    let isSeen, weights = Array.init rows (fun _ -> random.Next 3 > 0), Array.init rows (fun _ -> float (random.Next(1, 4)))
-                    let right = Array.map2 (fun time seen -> if seen then time else infinity) times isSeen
-                    let fit = Likelihood.censored times right |> Likelihood.withWeights weights |> Npmle.fitWith exactly
-                    let total holds = Seq.sum (seq { for i in 0 .. rows - 1 do if holds i then weights[i] })
-                    let hazard time = total (fun i -> times[i] = time && isSeen[i]) / total (fun i -> times[i] >= time)
+
+                    let isSeen, weights =
+                        Array.init rows (fun _ -> random.Next 3 > 0),
+                        Array.init rows (fun _ -> float (random.Next(1, 4)))
+
+                    let right =
+                        Array.map2 (fun time seen -> if seen then time else infinity) times isSeen
+
+                    let fit =
+                        Likelihood.censored times right
+                        |> Likelihood.withWeights weights
+                        |> Npmle.fitWith exactly
+
+                    let total holds =
+                        Seq.sum (
+                            seq {
+                                for i in 0 .. rows - 1 do
+                                    if holds i then
+                                        weights[i]
+                            }
+                        )
+
+                    let hazard time =
+                        total (fun i -> times[i] = time && isSeen[i])
+                        / total (fun i -> times[i] >= time)
+
                     let distinct = Array.sort (Array.distinct times)
                     Expect.isTrue (fit.Converged && fit.Gap.IsBound) $"{fit}"
-                    allClose 1e-10 (Array.tail (Array.scan (fun sofar time -> sofar * (1.0 - hazard time)) 1.0 distinct)) (Array.map (survival fit.Prior) distinct) "survival"
+
+                    allClose
+                        1e-10
+                        (Array.tail (Array.scan (fun sofar time -> sofar * (1.0 - hazard time)) 1.0 distinct))
+                        (Array.map (survival fit.Prior) distinct)
+                        "survival"
                 }
 
             property 40 "the gap bounds D at every end and between them" (fun (rows: byte) seed ->
                 let left, right = mixed (int rows) seed
                 let likelihood = Likelihood.censored left right
-                let fit, used = Npmle.fit likelihood, Array.except likelihood.UnusedRows [| 0 .. left.Length - 1 |]
-                let masses = used |> Array.map (fun i -> Measure.expect (fun theta -> if holds left[i] right[i] theta[0] then 1.0 else 0.0) fit.Prior)
-                let height theta = Array.map2 (fun i mass -> if holds left[i] right[i] theta then 1.0 / mass else 0.0) used masses |> Array.average
+
+                let fit, used =
+                    Npmle.fit likelihood, Array.except likelihood.UnusedRows [| 0 .. left.Length - 1 |]
+
+                let masses =
+                    used
+                    |> Array.map (fun i ->
+                        Measure.expect (fun theta -> if holds left[i] right[i] theta[0] then 1.0 else 0.0) fit.Prior)
+
+                let height theta =
+                    Array.map2 (fun i mass -> if holds left[i] right[i] theta then 1.0 / mass else 0.0) used masses
+                    |> Array.average
+
                 Expect.isTrue fit.Converged $"{fit}"
                 close 1e-12 (Array.sumBy log masses) fit.LogLikelihood "log-likelihood"
-                close 1e-12 fit.LogLikelihood (Likelihood.logLikelihood likelihood fit.Prior) "log-likelihood of the prior"
-                atMost fit.Gap.Value ([| -2.0 .. 0.5 .. 130.0 |] |> Array.map height |> Array.max |> log) "log D")
+
+                close
+                    1e-12
+                    fit.LogLikelihood
+                    (Likelihood.logLikelihood likelihood fit.Prior)
+                    "log-likelihood of the prior"
+
+                atMost fit.Gap.Value ([| -2.0 .. 0.5..130.0 |] |> Array.map height |> Array.max |> log) "log D")
 
             test "the kernel on a grid, and the free-atom step, reach the same optimum" {
                 let likelihood = mixed 300 1 ||> Likelihood.censored
                 let best = (Npmle.fitWith exactly likelihood).LogLikelihood
-                let onGrid = Npmle.fitWith (exactly |> NpmleOptions.onGrid [ for theta in -1.0 .. 0.5 .. 140.0 -> [| theta |] ]) likelihood
+
+                let onGrid =
+                    Npmle.fitWith
+                        (exactly
+                         |> NpmleOptions.onGrid [ for theta in -1.0 .. 0.5..140.0 -> [| theta |] ])
+                        likelihood
 
                 let run =
-                    Run.iterates (Step.freeAtoms (Domain.real 1) (Functional.npmle likelihood)) (Schedule.constant 1e6) (Measure.uniform [ [| 3.0 |] ])
+                    Run.iterates
+                        (Step.freeAtoms (Domain.real 1) (Functional.npmle likelihood))
+                        (Schedule.constant 1e6)
+                        (Measure.uniform [ [| 3.0 |] ])
                     |> Run.until (Stop.gapBelow 1e-9 ||| Stop.afterSteps 20)
 
-                allClose 1e-9 [ best; best ] [ onGrid.LogLikelihood; Likelihood.logLikelihood likelihood run.Measure ] "log-likelihood"
+                allClose
+                    1e-9
+                    [ best; best ]
+                    [ onGrid.LogLikelihood; Likelihood.logLikelihood likelihood run.Measure ]
+                    "log-likelihood"
             }
 
             test "a row's posterior is the prior within its interval" {
@@ -79,28 +134,59 @@ let tests =
                 Expect.isGreaterThan atoms.Length 100 "more atoms than are summed afresh"
 
                 for i, row in Seq.indexed (EmpiricalBayes.posteriors prior likelihood) do
-                    let raw = atoms |> Array.mapi (fun j theta -> if holds left[i] right[i] theta then prior.Weights[j] else 0.0)
+                    let raw =
+                        atoms
+                        |> Array.mapi (fun j theta ->
+                            if holds left[i] right[i] theta then
+                                prior.Weights[j]
+                            else
+                                0.0)
+
                     let weights = Vec.scale (1.0 / Array.sum raw) raw
                     let mean, below = Vec.dot weights atoms, Array.tail (Array.scan (+) 0.0 weights)
-                    let sd = sqrt (Vec.dot weights (atoms |> Array.map (fun theta -> pown (theta - mean) 2)))
-                    let above = Vec.dot weights (atoms |> Array.map (fun theta -> if theta > 150.0 then 1.0 else 0.0))
+
+                    let sd =
+                        sqrt (Vec.dot weights (atoms |> Array.map (fun theta -> pown (theta - mean) 2)))
+
+                    let above =
+                        Vec.dot weights (atoms |> Array.map (fun theta -> if theta > 150.0 then 1.0 else 0.0))
+
                     allClose 1e-10 weights row.Weights "weights"
-                    allClose 1e-9 [ mean; sd; above; atoms[Array.FindIndex(below, fun sum -> sum >= 0.3137)] ] [ row.Mean 0; row.Sd 0; row.Above(0, 150.0); row.Quantile(0, 0.3137) ] "answers"
+
+                    allClose
+                        1e-9
+                        [ mean; sd; above; atoms[Array.FindIndex(below, fun sum -> sum >= 0.3137)] ]
+                        [ row.Mean 0; row.Sd 0; row.Above(0, 150.0); row.Quantile(0, 0.3137) ]
+                        "answers"
             }
 
             test "a model has the intervals that hold mass, and its file keeps them" {
-                let likelihood = Likelihood.censored [| nan; 0.0; 2.0; 3.0; 7.0; 9.0 |] [| -1.0; 4.0; 5.0; 6.0; 7.0; nan |]
+                let likelihood =
+                    Likelihood.censored [| nan; 0.0; 2.0; 3.0; 7.0; 9.0 |] [| -1.0; 4.0; 5.0; 6.0; 7.0; nan |]
+
                 use file = new IO.MemoryStream()
                 ModelFile.write file (Model.create likelihood (Npmle.fit likelihood))
                 file.Position <- 0L
-                Expect.sequenceEqual (ModelFile.read file).Intervals [ struct (-infinity, -1.0); struct (3.0, 4.0); struct (7.0, 7.0); struct (9.0, infinity) ] "intervals"
+
+                Expect.sequenceEqual
+                    (ModelFile.read file).Intervals
+                    [
+                        struct (-infinity, -1.0)
+                        struct (3.0, 4.0)
+                        struct (7.0, 7.0)
+                        struct (9.0, infinity)
+                    ]
+                    "intervals"
             }
 
             test "what has no meaning is refused" {
                 let likelihood = Likelihood.censored [| 0.0 |] [| 1.0 |]
                 rejects "above the right end" (fun () -> Likelihood.censored [| 2.0 |] [| 1.0 |])
                 rejects "finite" (fun () -> Likelihood.censored [| infinity |] [| infinity |])
-                rejects "outside the domain" (fun () -> Npmle.fit (Likelihood.within (Domain.interval 2.0 3.0) likelihood))
+
+                rejects "outside the domain" (fun () ->
+                    Npmle.fit (Likelihood.within (Domain.interval 2.0 3.0) likelihood))
+
                 rejects "no usable rows" (fun () -> Npmle.fit (Likelihood.censored [| nan |] [| nan |]))
                 rejects "shrink" (fun () -> Shrink.fit (Dataset.create likelihood))
                 rejects "smooth" (fun () -> EmpiricalBayes.smooth likelihood (Npmle.fit likelihood).Prior)

@@ -32,7 +32,11 @@ let private holdsForModels (family: int -> int -> Samples.Sample) =
         Expect.isTrue (fit.Converged && fit.Gap.IsBound) $"{fit}"
         close 1e-11 (Samples.logLikelihood sample fit.Prior) fit.LogLikelihood "log-likelihood"
 
-        for prior in [ fit.Prior; fit.Prior |> Measure.tilt (fun _ -> 0.3 * Samples.gaussian random) ] do
+        for prior in
+            [
+                fit.Prior
+                fit.Prior |> Measure.tilt (fun _ -> 0.3 * Samples.gaussian random)
+            ] do
             atMost (boundOf sample.Likelihood prior) (Samples.searchedGap sample sample.Region prior) "gap found")
 
 /// An interval of one axis that may cut through the rows, lie up to 30 times their range away, be open or be a point.

@@ -219,7 +219,55 @@ let tests =
                         "one-pass expansion", expansion
                         "derivatives", derivatives
                     ]
-            yield! cases (Samples.scattered :: Samples.certified @ ModelSamples.tight) [ "ceilings", ceilings; "patches", patches ]
+            yield!
+                cases
+                    (Samples.scattered :: Samples.certified @ ModelSamples.tight)
+                    [ "ceilings", ceilings; "patches", patches ]
+
+            for family in [ Samples.normal 2; ModelSamples.poissons 2 ] do
+                let sample = family 301 1
+
+                test $"sums on a grid are those on its points, {sample.Name}" {
+                    let grid, random = Domain.grid 11 sample.Region, Random 1
+
+                    let logs, vector =
+                        Vec.normalise (grid |> Array.map (fun _ -> Samples.gaussian random)),
+                        grid |> Array.map (fun _ -> Samples.gaussian random)
+
+                    let fast, marginals =
+                        MixtureLoss.on sample.Likelihood.Rows grid logs, sample.Likelihood.Rows.Marginals(grid, logs)
+
+                    let plain = MixtureLoss.curvature marginals grid
+                    Expect.isTrue ((GridSum.AxesOf grid).HasValue && not (GridSum.AxesOf grid[1..]).HasValue) "a grid"
+                    allClose 1e-12 (MixtureLoss.gradientFunction marginals grid) (Vec.scale -1.0 fast.Gradient) "D"
+                    allClose 1e-12 plain.Diagonal.Value fast.Curvature.Value.Diagonal.Value "diagonal"
+                    allClose 1e-11 (plain.Apply vector) (fast.Curvature.Value.Apply vector) "product"
+                }
+
+            for name, make in [ "poisson", Likelihood.poisson; "binomial", Likelihood.binomial ] do
+                test $"skipping far tiles of precise {name} rows loses nothing" {
+                    let random = Random 2
+
+                    let sizes =
+                        Array.init 4000 (fun _ -> round (10.0 ** (1.0 + 6.0 * random.NextDouble())))
+
+                    let likelihood =
+                        make (sizes |> Array.map (fun n -> floor (n * random.NextDouble()))) (Each sizes)
+
+                    let prior = Measure.uniform [ for k in 0..400 -> [| float k / 400.0 |] ]
+                    let rows = likelihood.Rows.Sums :?> TiledRows
+
+                    Expect.exists
+                        rows.Tiles
+                        (fun tile -> rows.Density.Bound(tile, ReadOnlySpan [| 0.1 |], ReadOnlySpan [| 0.1 |]) < -1000.0)
+                        "some are far"
+
+                    close
+                        1e-12
+                        (EmpiricalBayes.posteriors prior likelihood |> Seq.sumBy _.LogMarginal)
+                        (Likelihood.logLikelihood likelihood prior)
+                        "log-likelihood"
+                }
 
             test "exp is within 3 ulp and saturates" { List.iter exponential [ 512; 256; 128 ] }
 

@@ -32,7 +32,8 @@ type Model internal (parts: ModelParts) =
 
     /// For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point, and an
     /// end may be infinite. Empty for other families.
-    member _.Intervals: ImmutableArray<struct (float * float)> = ImmutableArray.Create<struct (float * float)> parts.Intervals
+    member _.Intervals: ImmutableArray<struct (float * float)> =
+        ImmutableArray.Create<struct (float * float)> parts.Intervals
 
     /// The mass of atoms that stand for an infinite scale or coefficient, as for those who never have an event. They lie
     /// wherever the fit left them, so posterior means and sds of θ mean little; quantiles and fitted values still do.
@@ -60,11 +61,20 @@ module Model =
         | FamilyKind.Grouped FamilyKind.Weibull
         | FamilyKind.Regression FamilyKind.Poisson
         | FamilyKind.Regression FamilyKind.Binomial ->
-            let problem = NpmleProblem(likelihood.Rows, NpmleOptions.defaults.Settings.Tolerance, System.Threading.CancellationToken.None)
+            let problem =
+                NpmleProblem(
+                    likelihood.Rows,
+                    NpmleOptions.defaults.Settings.Tolerance,
+                    System.Threading.CancellationToken.None
+                )
+
             let mixture = Atoms.ofMeasure problem prior
 
             let isFar (at: Derivatives) =
-                Array.exists2 (fun precision width -> precision * width * width < farPrecision * at.Value) at.Precision likelihood.Family.Widths
+                Array.exists2
+                    (fun precision width -> precision * width * width < farPrecision * at.Value)
+                    at.Precision
+                    likelihood.Family.Widths
 
             let atoms = fst (problem.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))
             Vec.sumOver atoms.Length (fun j -> if isFar atoms[j] then mixture.Weights[j] else 0.0)
@@ -81,7 +91,11 @@ module Model =
                 Smoothed = None
                 Regression = None
                 FarMass = farMass likelihood fit.Prior
-                Intervals = if likelihood.Family.IsCensored then CensoredRows.intervals likelihood.Rows fit.Prior else [||]
+                Intervals =
+                    if likelihood.Family.IsCensored then
+                        CensoredRows.intervals likelihood.Rows fit.Prior
+                    else
+                        [||]
                 Columns = []
                 Rows = likelihood.RowCount - skipped
                 SkippedRows = skipped

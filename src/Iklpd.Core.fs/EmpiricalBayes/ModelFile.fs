@@ -61,43 +61,49 @@ module ModelFile =
     let write (stream: Stream) (model: Model) : unit =
         let parts, fit = model.Parts, model.Fit
 
-        Json.write (if parts.Regression.IsSome then RegressionVersion else FormatVersion) stream (fun json ->
-            json.WriteString("family", parts.Family)
-            Sources.write json parts.Columns
-            json.WriteNumber("rows", parts.Rows)
-            json.WriteNumber("skippedRows", parts.SkippedRows)
-            json.WriteNumber("logLikelihood", finite fit.LogLikelihood)
-            json.WriteNumber("gap", finite fit.Gap.Value)
-            json.WriteString("gapKind", (if fit.Gap.IsBound then "bound" else "estimate"))
-            json.WriteBoolean("converged", fit.Converged)
-            json.WriteString("stopReason", reasonName fit.Reason)
-            json.WriteStartArray "history"
+        Json.write
+            (if parts.Regression.IsSome then
+                 RegressionVersion
+             else
+                 FormatVersion)
+            stream
+            (fun json ->
+                json.WriteString("family", parts.Family)
+                Sources.write json parts.Columns
+                json.WriteNumber("rows", parts.Rows)
+                json.WriteNumber("skippedRows", parts.SkippedRows)
+                json.WriteNumber("logLikelihood", finite fit.LogLikelihood)
+                json.WriteNumber("gap", finite fit.Gap.Value)
+                json.WriteString("gapKind", (if fit.Gap.IsBound then "bound" else "estimate"))
+                json.WriteBoolean("converged", fit.Converged)
+                json.WriteString("stopReason", reasonName fit.Reason)
+                json.WriteStartArray "history"
 
-            for round in fit.History do
-                writeNumbers json [| finite round.LogLikelihood; finite round.Gap |]
-
-            json.WriteEndArray()
-            PriorJson.writeMeasure json fit.Prior
-
-            parts.Regression |> Option.iter (RegressionJson.write json)
-
-            if parts.FarMass > 0.0 then
-                json.WriteNumber("farMass", parts.FarMass)
-
-            if parts.Intervals.Length > 0 then
-                json.WriteStartArray "intervals"
-
-                for struct (left, right) in parts.Intervals do
-                    writeEnds json left right
+                for round in fit.History do
+                    writeNumbers json [| finite round.LogLikelihood; finite round.Gap |]
 
                 json.WriteEndArray()
+                PriorJson.writeMeasure json fit.Prior
 
-            for smoothed in Option.toList parts.Smoothed do
-                json.WriteStartObject "smoothed"
-                PriorJson.writeMeasure json smoothed
-                json.WriteEndObject()
+                parts.Regression |> Option.iter (RegressionJson.write json)
 
-            json.WriteString("checksum", checksum parts))
+                if parts.FarMass > 0.0 then
+                    json.WriteNumber("farMass", parts.FarMass)
+
+                if parts.Intervals.Length > 0 then
+                    json.WriteStartArray "intervals"
+
+                    for struct (left, right) in parts.Intervals do
+                        writeEnds json left right
+
+                    json.WriteEndArray()
+
+                for smoothed in Option.toList parts.Smoothed do
+                    json.WriteStartObject "smoothed"
+                    PriorJson.writeMeasure json smoothed
+                    json.WriteEndObject()
+
+                json.WriteString("checksum", checksum parts))
 
     let private readFit (root: Field) : NpmleFit =
         let size = number root?gap
@@ -132,7 +138,13 @@ module ModelFile =
                 invalid "It holds a shrinkage fit, and no NPMLE."
 
             let regression, fit = tryMember "regression" root, lazy (readFit root)
-            Json.requireVersion (if regression.IsSome then RegressionVersion else FormatVersion) root
+
+            Json.requireVersion
+                (if regression.IsSome then
+                     RegressionVersion
+                 else
+                     FormatVersion)
+                root
 
             let count (name: string) =
                 tryMember name root |> Option.fold (fun _ -> integer 0 Int32.MaxValue) 0
@@ -143,7 +155,9 @@ module ModelFile =
                     Fit = fit.Value
                     FarMass = tryMember "farMass" root |> Option.fold (fun _ -> number) 0.0
                     Regression = regression |> Option.map (RegressionJson.read fit.Value)
-                    Intervals = tryMember "intervals" root |> Option.fold (fun _ -> items >> Array.map readEnds) [||]
+                    Intervals =
+                        tryMember "intervals" root
+                        |> Option.fold (fun _ -> items >> Array.map readEnds) [||]
                     Smoothed = tryMember "smoothed" root |> Option.map PriorJson.readMeasure
                     Columns = tryMember "columns" root |> Option.fold (fun _ -> Sources.read) []
                     Rows = count "rows"

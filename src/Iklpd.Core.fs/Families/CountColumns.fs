@@ -24,12 +24,17 @@ let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (
         let known (part: Observations) (values: float[]) =
             Vec.init rows (fun i -> if part.Cells.IsUnused i then 0.0 else values[i])
 
-        let domain = Domain(families |> Array.collect _.Domain.Low, families |> Array.collect _.Domain.High)
+        let domain =
+            Domain(families |> Array.collect _.Domain.Low, families |> Array.collect _.Domain.High)
 
         let simulate (columns: float[]) (k: int) (theta: float[]) =
             families[k].Simulate.Value columns[2 * k ..] 0 [| theta[k] |]
 
-        { Family.create (ProductKernel(Array.init count (fun k -> kernel (2 * k)))) domain (Array.collect _.Transforms families) widths with
+        { Family.create
+              (ProductKernel(Array.init count (fun k -> kernel (2 * k))))
+              domain
+              (Array.collect _.Transforms families)
+              widths with
             Simulate = Some simulate
             Geometry =
                 Some
@@ -40,10 +45,15 @@ let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (
         {
             Columns = parts |> Array.collect (fun part -> Array.map (known part) part.Columns)
             BestPoints = Array.collect _.BestPoints parts
-            BestLog = fun i -> parts |> Array.sumBy (fun part -> if part.Cells.IsUnused i then 0.0 else part.BestLog i)
+            BestLog =
+                fun i ->
+                    parts
+                    |> Array.sumBy (fun part -> if part.Cells.IsUnused i then 0.0 else part.BestLog i)
             Cells =
                 { Cells.complete with
                     IsUnused = fun i -> parts |> Array.forall (fun part -> part.Cells.IsUnused i)
-                    Unobserved = parts |> Array.tryFindIndex (fun part -> Seq.forall part.Cells.IsUnused (seq { 0 .. rows - 1 }))
+                    Unobserved =
+                        parts
+                        |> Array.tryFindIndex (fun part -> Seq.forall part.Cells.IsUnused (seq { 0 .. rows - 1 }))
                 }
         }

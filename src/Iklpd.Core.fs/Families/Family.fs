@@ -38,6 +38,8 @@ type internal Family =
         IsCensored: bool
         /// For rows that do not determine θ alone: a point that suits several, each given by its columns.
         JointBest: (float[][] -> float[]) option
+        /// From the columns and a row, the inverse width of its likelihood up to a factor, if its density can skip far tiles.
+        Sharpness: (float[][] -> int -> float) option
         /// Whether the columns are observations and then their inverse errors, as Kernels.Binning needs.
         CanBin: bool
         Form: RowForm
@@ -74,6 +76,7 @@ module internal Family =
             IsDiscrete = false
             IsCensored = false
             JointBest = None
+            Sharpness = None
             CanBin = false
             Form = RowForm.Opaque
             Simulate = None
@@ -92,6 +95,7 @@ module internal Family =
         : Family =
         { create kernel domain [| transform |] [| width |] with
             Form = RowForm.Scalar read
+            Sharpness = Some(fun columns i -> sqrt columns[1].[i])
             Simulate = Some(fun columns _ theta -> draw columns[1] theta[0])
             Geometry =
                 Some

@@ -73,13 +73,19 @@ let writeEnds (json: Utf8JsonWriter) (lower: float) (upper: float) : unit =
     json.WriteStartArray()
 
     for value in [ lower; upper ] do
-        if Double.IsFinite value then json.WriteNumberValue value else json.WriteNullValue()
+        if Double.IsFinite value then
+            json.WriteNumberValue value
+        else
+            json.WriteNullValue()
 
     json.WriteEndArray()
 
 let readEnds (field: Field) : struct (float * float) =
     let read (openEnd: float) (item: Field) =
-        if item.Value.ValueKind = JsonValueKind.Null then openEnd else number item
+        if item.Value.ValueKind = JsonValueKind.Null then
+            openEnd
+        else
+            number item
 
     match items field with
     | [| lower; upper |] -> struct (read -infinity lower, read infinity upper)

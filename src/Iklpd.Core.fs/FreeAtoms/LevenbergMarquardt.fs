@@ -54,7 +54,9 @@ type Model =
 
     member this.Order: int = this.Downhill.Length
     member this.AtomOf(variable: int) : int = variable / this.Width
-    member this.IsWeight(variable: int) : bool = variable % this.Width = 0 && this.AtomOf variable < this.Atoms
+
+    member this.IsWeight(variable: int) : bool =
+        variable % this.Width = 0 && this.AtomOf variable < this.Atoms
 
 /// From a function that gives a new GramWithScores of the atoms.
 let model (gramOf: Derivatives[] -> float[]) (atoms: Derivatives[]) (weights: float[]) : Model =
@@ -88,7 +90,9 @@ let model (gramOf: Derivatives[] -> float[]) (atoms: Derivatives[]) (weights: fl
 /// The minimiser of the damped model. Atoms whose weight would turn negative are removed, and the rest solved again.
 let private solve (model: Model) (weights: float[]) (damping: float) : float[] option =
     let rec without (removed: bool[]) (left: int) : float[] option =
-        let free = model.Free |> Array.filter (fun v -> model.AtomOf v >= model.Atoms || not removed[model.AtomOf v])
+        let free =
+            model.Free
+            |> Array.filter (fun v -> model.AtomOf v >= model.Atoms || not removed[model.AtomOf v])
 
         let forced =
             Vec.init model.Order (fun v ->
@@ -133,12 +137,20 @@ let private apply (problem: Problem<'Cache>) (width: int) (step: float[]) (atoms
         let mass = max leastWeight (max weights[j] (leastWeightShare * atoms.Weights[j]))
 
         problem.Move point (fun k ->
-            if k < width - 1 then step[j * width + 1 + k] / mass else step[atoms.Count * width + k - (width - 1)])
+            if k < width - 1 then
+                step[j * width + 1 + k] / mass
+            else
+                step[atoms.Count * width + k - (width - 1)])
 
     Atoms.create problem (Array.mapi moved atoms.Points) (Vec.logs weights)
 
 /// Better atoms and the damping for the next step, or None if no damping gives any.
-let stepBy (model: Model) (problem: Problem<'Cache>) (damping: float) (atoms: Atoms<'Cache>) : (Atoms<'Cache> * float) option =
+let stepBy
+    (model: Model)
+    (problem: Problem<'Cache>)
+    (damping: float)
+    (atoms: Atoms<'Cache>)
+    : (Atoms<'Cache> * float) option =
     let judge (step: float[]) : (Atoms<'Cache> * float) option =
         match
             Vec.dot model.Downhill step
@@ -159,5 +171,10 @@ let stepBy (model: Model) (problem: Problem<'Cache>) (damping: float) (atoms: At
         next, max leastDamping (damping * snd (dampingFactors |> List.find (fun (least, _) -> ratio > least))))
 
 /// The same for atoms that share nothing.
-let step (problem: Problem<'Cache>) (damping: float) (at: Derivatives[]) (atoms: Atoms<'Cache>) : (Atoms<'Cache> * float) option =
+let step
+    (problem: Problem<'Cache>)
+    (damping: float)
+    (at: Derivatives[])
+    (atoms: Atoms<'Cache>)
+    : (Atoms<'Cache> * float) option =
     stepBy (model (fun at -> problem.GramWithScores(atoms.Cache, at)) at atoms.Weights) problem damping atoms

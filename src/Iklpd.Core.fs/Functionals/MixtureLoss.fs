@@ -7,6 +7,9 @@ open Iklpd.Kernels
 /// A tile of rows that adds less than this to an atom's D changes no digit of that atom's part of the Hessian.
 let private negligible = 1e-14
 
+/// With no row's marginal density below e^−this, products of four factors on a grid stay finite.
+let private deepestOnGrid = 150.0
+
 /// D at each point.
 let gradientFunction (marginals: IMarginals) (points: float[][]) : float[] =
     if points.Length = 0 then
@@ -25,13 +28,29 @@ let curvature (marginals: IMarginals) (points: float[][]) : Curvature =
     }
 
 let on (rows: RowTable) (points: float[][]) : Objective =
+    let axes =
+        if (rows.Family.Kernel.For Simd.Best).IsSeparable then
+            Option.ofNullable (GridSum.AxesOf points)
+        else
+            None
+
     fun logs ->
         let marginals = rows.Marginals(points, logs)
 
+        let heights, gram =
+            match axes with
+            | Some(across, up) when marginals.Depth() < deepestOnGrid ->
+                marginals.Sum(GridSum(across, up, null, false)),
+                { curvature marginals points with
+                    Diagonal = lazy (marginals.Sum(GridSum(across, up, null, true)))
+                    Apply = fun vector -> marginals.Sum(GridSum(across, up, vector, false))
+                }
+            | _ -> gradientFunction marginals points, curvature marginals points
+
         {
             Value = -(rows.MeanLog marginals)
-            Gradient = Vec.scale -1.0 (gradientFunction marginals points)
-            Curvature = Some(curvature marginals points)
+            Gradient = Vec.scale -1.0 heights
+            Curvature = Some gram
         }
 
 /// The same for a solver that needs the Hessian at every trial, and stays near mixtures that explain all rows.

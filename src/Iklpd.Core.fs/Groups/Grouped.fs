@@ -17,16 +17,27 @@ let logOf (rows: RowTable) (members: Members) : int -> float[] -> float =
 /// Where each row falls away from a box, so does their product: that is the proof of every hull but the correlated one.
 /// A fractional power of a count's density is not analytic at 0, as interpolation needs.
 let private hasProof (likelihood: Likelihood) (members: Members) : bool =
-    let hasRoots = likelihood.Family.Transforms |> Array.exists (fun transform -> transform.IsSquareRoot || transform.IsArcsine)
+    let hasRoots =
+        likelihood.Family.Transforms
+        |> Array.exists (fun transform -> transform.IsSquareRoot || transform.IsArcsine)
 
-    not (likelihood.Kind.IsCorrelatedNormal || likelihood.Kind.IsRegression || likelihood.Kind.IsGrouped)
-    && (not hasRoots || members.Rows |> Array.forall (Array.forall (fun i -> System.Double.IsInteger members.Weights[i])))
+    not (
+        likelihood.Kind.IsCorrelatedNormal
+        || likelihood.Kind.IsRegression
+        || likelihood.Kind.IsGrouped
+    )
+    && (not hasRoots
+        || members.Rows
+           |> Array.forall (Array.forall (fun i -> System.Double.IsInteger members.Weights[i])))
 
 let private geometry (rows: RowTable) (shrink: float) (largest: float) (deepest: float) (own: Geometry) : Geometry =
     {
         Hull = fun _ domain -> own.Hull (rows.Within domain).Extent domain
         WidthsAt = own.WidthsAt >> Vec.scale shrink
-        Rounding = fun depth -> largest * own.Rounding(depth + deepest) + 4.0 * Vec.Epsilon * sqrt largest * deepest
+        Rounding =
+            fun depth ->
+                largest * own.Rounding(depth + deepest)
+                + 4.0 * Vec.Epsilon * sqrt largest * deepest
         IsTight = false
     }
 

@@ -10,17 +10,26 @@ let private each (groups: int[][]) (statistic: int[] -> float) : float[] =
 /// The mean of some values with weights, and the weights' sum. The first value is the origin, so a far one costs no digits.
 let private weighted (rows: int[]) (values: float[]) (weight: int -> float) : float * float =
     let total, origin = Array.sumBy weight rows, values[rows[0]]
-    origin + (rows |> Array.sumBy (fun i -> weight i / total * (values[i] - origin))), total
+
+    origin
+    + (rows |> Array.sumBy (fun i -> weight i / total * (values[i] - origin))),
+    total
 
 let private normal (data: Observations) (weights: float[]) (groups: int[][]) (k: int) : Normal.Measured =
     let x, inverses = data.Columns[k], data.Columns[data.BestPoints.Length + k]
 
     let pooled (rows: int[]) : float * float =
-        match rows |> Array.filter (fun i -> Double.IsFinite(data.Cells.Exact i k)), rows |> Array.filter (fun i -> inverses[i] > 0.0) with
+        match
+            rows |> Array.filter (fun i -> Double.IsFinite(data.Cells.Exact i k)),
+            rows |> Array.filter (fun i -> inverses[i] > 0.0)
+        with
         | [||], [||] -> nan, nan
         | [||], noisy ->
             let sharpest = Vec.largest (Vec.pick noisy inverses)
-            let mean, precision = weighted noisy x (fun i -> weights[i] * pown (inverses[i] / sharpest) 2)
+
+            let mean, precision =
+                weighted noisy x (fun i -> weights[i] * pown (inverses[i] / sharpest) 2)
+
             mean, 1.0 / (sharpest * sqrt precision)
         | exact, _ ->
             for i in exact |> Array.filter (fun i -> x[i] <> x[exact[0]]) do
@@ -38,9 +47,17 @@ let private weibull (columns: float[][]) (weights: float[]) (groups: int[][]) : 
 
     let time (rows: int[]) =
         let factor (count: float) = if count > 0.0 then count else 1.0
-        let logs = rows |> Array.map (fun i -> log (weights[i] * factor events[i]) + shapes[i] * log (times[i] / times[rows[0]]))
+
+        let logs =
+            rows
+            |> Array.map (fun i ->
+                log (weights[i] * factor events[i])
+                + shapes[i] * log (times[i] / times[rows[0]]))
+
         let count = rows |> Array.sumBy (fun i -> weights[i] * events[i])
-        times[rows[0]] * exp ((Vec.logSumExp logs - log (factor count)) / shapes[rows[0]])
+
+        times[rows[0]]
+        * exp ((Vec.logSumExp logs - log (factor count)) / shapes[rows[0]])
 
     Weibull.ofEvents (each groups time) counts (each groups (fun rows -> shapes[rows[0]]))
 
@@ -64,9 +81,14 @@ let tryPool (likelihood: Likelihood) (weights: float[]) (groups: int[][]) : (Fam
     | FamilyKind.Binomial -> counts (fun first -> Kernels.BinomialKernel first) Binomial.family
     | FamilyKind.Gamma
     | FamilyKind.ChiSquared ->
-        let means = each groups (fun rows -> fst (weighted rows columns[0] (fun i -> weights[i] * columns[1][i])))
+        let means =
+            each groups (fun rows -> fst (weighted rows columns[0] (fun i -> weights[i] * columns[1][i])))
+
         Some(Gamma.family means ("shape", "a group's shape", 1.0) (Each(sums 1)))
-    | FamilyKind.Weibull when groups |> Array.forall (fun rows -> rows |> Array.forall (fun i -> columns[2][i] = columns[2][rows[0]])) ->
+    | FamilyKind.Weibull when
+        groups
+        |> Array.forall (fun rows -> rows |> Array.forall (fun i -> columns[2][i] = columns[2][rows[0]]))
+        ->
         Some(weibull columns weights groups)
     | FamilyKind.Matrix
     | FamilyKind.LogMatrix ->

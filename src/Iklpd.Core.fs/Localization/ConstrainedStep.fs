@@ -27,7 +27,12 @@ let private solvedDecrement = 1e-12
 /// Points with less weight play no part in the Hessian.
 let private negligible = 1e-16
 
-let private ridges = { Least = 1e-14; Growth = 100.0; Most = 1.0 }
+let private ridges =
+    {
+        Least = 1e-14
+        Growth = 100.0
+        Most = 1.0
+    }
 
 type Problem =
     {
@@ -45,39 +50,78 @@ exception Rejected
 
 let private combined (problem: Problem) (start: float[]) (mu: float[]) : float[] =
     let total = Array.copy start
-    mu |> Array.iteri (fun k factor -> Vectors.AddScaled(factor, System.ReadOnlySpan problem.Features[k], System.Span total))
+
+    mu
+    |> Array.iteri (fun k factor ->
+        Vectors.AddScaled(factor, System.ReadOnlySpan problem.Features[k], System.Span total))
+
     total
 
 let private newtonStep (problem: Problem) (logs: float[]) (own: Dual) : (float[] * float) option =
     let weights = Vec.exps logs
-    let kept, count = Vec.indicesWhere weights.Length (fun j -> weights[j] > negligible), problem.Features.Length
-    let means, roots = Array.map (Vec.dot weights) problem.Features, Vec.init kept.Length (fun j -> sqrt weights[kept[j]])
-    let spreads = Array.init count (fun k -> Vec.init kept.Length (fun j -> roots[j] * (problem.Features[k][kept[j]] - means[k])))
-    let hessian = Vec.lowerTriangle count (fun k l -> Vec.dot spreads[k] spreads[l] + own.Hessian k l)
+
+    let kept, count =
+        Vec.indicesWhere weights.Length (fun j -> weights[j] > negligible), problem.Features.Length
+
+    let means, roots =
+        Array.map (Vec.dot weights) problem.Features, Vec.init kept.Length (fun j -> sqrt weights[kept[j]])
+
+    let spreads =
+        Array.init count (fun k -> Vec.init kept.Length (fun j -> roots[j] * (problem.Features[k][kept[j]] - means[k])))
+
+    let hessian =
+        Vec.lowerTriangle count (fun k l -> Vec.dot spreads[k] spreads[l] + own.Hessian k l)
+
     let downhill = Vec.init count (fun k -> -means[k] - own.Gradient[k])
 
     Ridge.escalate ridges 0.0 (fun ridge ->
-        Cholesky.TryFactor(hessian, count, Array.init count id, Vec.init count (fun k -> ridge * hessian[k * count + k])) |> Option.ofObj)
+        Cholesky.TryFactor(
+            hessian,
+            count,
+            Array.init count id,
+            Vec.init count (fun k -> ridge * hessian[k * count + k])
+        )
+        |> Option.ofObj)
     |> Option.map (fun (factor, _) ->
         let step = factor.Solve downhill
         step, Vec.dot step downhill)
 
 /// Minimises log Σ exp(exponents + μ·A) + ψ(μ). Returns μ, and whether that was solved.
-let private multipliers (problem: Problem) (token: CancellationToken) (exponents: float[]) (starts: float[] list) : float[] * bool =
+let private multipliers
+    (problem: Problem)
+    (token: CancellationToken)
+    (exponents: float[])
+    (starts: float[] list)
+    : float[] * bool =
     let evaluate (mu: float[]) =
         let logs, own = combined problem exponents mu, problem.Region.Smoothed mu
         mu, logs, own, Vec.logSumExp logs + own.Value
 
     let rec descend (mu: float[], logs: float[], own: Dual, value: float) (before: float) (left: int) : float[] * bool =
-        if Vec.largest (combined problem (Array.zeroCreate logs.Length) mu) + problem.Region.Support mu < -1e-9 * (1.0 + Vec.largestSize mu) then
+        if
+            Vec.largest (combined problem (Array.zeroCreate logs.Length) mu)
+            + problem.Region.Support mu
+                <
+                -1e-9 * (1.0 + Vec.largestSize mu)
+        then
             raise Rejected
 
         match newtonStep problem (Vec.normalise logs) own with
-        | Some(_, decrement) when decrement < solvedDecrement || (decrement < smallDecrement && decrement > before) -> mu, true
+        | Some(_, decrement) when
+            decrement < solvedDecrement
+            || (decrement < smallDecrement && decrement > before)
+            ->
+            mu, true
         | Some(step, decrement) when left > 0 ->
             let attempt (share: float) =
                 let (_, _, _, reached) as next = evaluate (Vec.addScaled mu share step)
-                let goal = if decrement < smallDecrement then value + smallDecrement else value - LineSearch.sufficientDecrease * share * decrement
+
+                let goal =
+                    if decrement < smallDecrement then
+                        value + smallDecrement
+                    else
+                        value - LineSearch.sufficientDecrease * share * decrement
+
                 if reached <= goal then Some next else None
 
             match LineSearch.backtrack 0.4 1e-14 token attempt with
@@ -89,7 +133,10 @@ let private multipliers (problem: Problem) (token: CancellationToken) (exponents
 
 let private ratio (problem: Problem) (weights: float[]) : float * float =
     let mass = Vec.dot problem.Densities weights
-    Vec.sumOver weights.Length (fun j -> problem.Values[j] * problem.Densities[j] * weights[j]) / mass, mass
+
+    Vec.sumOver weights.Length (fun j -> problem.Values[j] * problem.Densities[j] * weights[j])
+    / mass,
+    mass
 
 let private slopes (problem: Problem) (value: float) : float[] =
     Vec.init problem.Values.Length (fun j -> (problem.Values[j] - value) * problem.Densities[j])
@@ -107,32 +154,72 @@ type private Memory =
 /// Its gap is that of duality, over the denominator as it now is.
 let rec private step (problem: Problem) (memory: Memory) : Step<Measure> =
     Step(fun request previous ->
-        let tau, (before, massBefore) = memory.Unit * request.StepSize, ratio problem previous.Masses
+        let tau, (before, massBefore) =
+            memory.Unit * request.StepSize, ratio problem previous.Masses
+
         let exponents = Vec.addScaled previous.Logs -tau (slopes problem before)
 
         let iterate (measure: Measure) (value: float) (gap: float) =
-            Iterate(request.Index, tau, measure, Report(value, Some(Gap.Estimate gap), 0.0, Residual(0.0, 0.0), 0, gap < infinity))
+            Iterate(
+                request.Index,
+                tau,
+                measure,
+                Report(value, Some(Gap.Estimate gap), 0.0, Residual(0.0, 0.0), 0, gap < infinity)
+            )
 
         let solved =
             if memory.Failures > mostFailures then
                 [||], false
             else
-                multipliers problem request.Token exponents [ for power in [ 1.0; 0.5; 0.0 ] -> Vec.scale (memory.Growth ** power) memory.Multipliers ]
+                multipliers
+                    problem
+                    request.Token
+                    exponents
+                    [
+                        for power in [ 1.0; 0.5; 0.0 ] -> Vec.scale (memory.Growth ** power) memory.Multipliers
+                    ]
 
         match solved with
         | mu, true ->
             let next = Measure(problem.Support, Vec.normalise (combined problem exponents mu))
             let value, mass = ratio problem next.Masses
-            let excess = Vec.largest (combined problem (Vec.scale -tau (slopes problem value)) mu) + problem.Region.Support mu
-            let calm = shiftPerMultiplier * float (mu.Length + 4) / (abs (before - value) * mass)
-            let unit = min (growth * tau * max 1.0 (massBefore / mass)) (max (tau * min 1.0 (massBefore / mass)) calm)
-            iterate next value (max 0.0 (min (excess / (tau * mass)) (value - Vec.smallest problem.Values))), step problem { memory with Multipliers = mu; Unit = unit; Growth = unit / tau }
-        | _ -> iterate previous before infinity, step problem { memory with Unit = memory.Unit / growth; Growth = memory.Growth / growth; Failures = memory.Failures + 1 })
+
+            let excess =
+                Vec.largest (combined problem (Vec.scale -tau (slopes problem value)) mu)
+                + problem.Region.Support mu
+
+            let calm =
+                shiftPerMultiplier * float (mu.Length + 4) / (abs (before - value) * mass)
+
+            let unit =
+                min (growth * tau * max 1.0 (massBefore / mass)) (max (tau * min 1.0 (massBefore / mass)) calm)
+
+            iterate next value (max 0.0 (min (excess / (tau * mass)) (value - Vec.smallest problem.Values))),
+            step
+                problem
+                { memory with
+                    Multipliers = mu
+                    Unit = unit
+                    Growth = unit / tau
+                }
+        | _ ->
+            iterate previous before infinity,
+            step
+                problem
+                { memory with
+                    Unit = memory.Unit / growth
+                    Growth = memory.Growth / growth
+                    Failures = memory.Failures + 1
+                })
 
 /// The measure in the region that is nearest to the uniform one.
 let centre (problem: Problem) (token: CancellationToken) : Measure =
     let even = Array.zeroCreate problem.Support.Count
-    Measure(problem.Support, Vec.normalise (combined problem even (fst (multipliers problem token even [ problem.Region.Start ]))))
+
+    Measure(
+        problem.Support,
+        Vec.normalise (combined problem even (fst (multipliers problem token even [ problem.Region.Start ])))
+    )
 
 /// The least ratio, to within a tolerance. It also stops once the denominator is below the least.
 let minimise (problem: Problem) (tolerance: float) (token: CancellationToken) : RunResult<Measure> =
@@ -141,10 +228,17 @@ let minimise (problem: Problem) (tolerance: float) (token: CancellationToken) : 
     let memory =
         {
             Multipliers = problem.Region.Start
-            Unit = 1.0 / max 1e-200 (Vec.largestSize (slopes problem (fst (ratio problem start.Masses))))
+            Unit =
+                1.0
+                / max 1e-200 (Vec.largestSize (slopes problem (fst (ratio problem start.Masses))))
             Growth = 1.0
             Failures = 0
         }
 
     Run.iterates (step problem memory |> Step.cancelledBy token) (Schedule.constant 1.0) start
-    |> Run.until (Stop.gapBelow tolerance ||| Stop.custom "vanished" (fun iterate -> Vec.dot problem.Densities iterate.Measure.Masses < leastMass) ||| Stop.cancelled token ||| Stop.afterSteps mostSteps)
+    |> Run.until (
+        Stop.gapBelow tolerance
+        ||| Stop.custom "vanished" (fun iterate -> Vec.dot problem.Densities iterate.Measure.Masses < leastMass)
+        ||| Stop.cancelled token
+        ||| Stop.afterSteps mostSteps
+    )

@@ -60,7 +60,11 @@ module Localization =
     let private mostPasses = 20
 
     /// Solves with a region and its features, and with more knots of a band for as long as the solution needs them.
-    let private solved (parts: LocalizationParts) (points: float[]) (solve: Region -> float[][] -> Measure option * 'T) : 'T =
+    let private solved
+        (parts: LocalizationParts)
+        (points: float[])
+        (solve: Region -> float[][] -> Measure option * 'T)
+        : 'T =
         let below =
             points
             |> Array.map (fun theta ->
@@ -68,13 +72,24 @@ module Localization =
                 | true, known -> known
                 | _ -> parts.Test.Knots |> Array.map (fun knot -> parts.Law.Below knot theta))
 
-        let feature (k: int) = Vec.init points.Length (fun j -> if k < 0 then 0.0 elif k = below[j].Length then 1.0 else below[j][k])
+        let feature (k: int) =
+            Vec.init points.Length (fun j ->
+                if k < 0 then 0.0
+                elif k = below[j].Length then 1.0
+                else below[j][k])
 
         let rec withKnots (lower: float[]) (upper: float[]) (chosen: int[]) (left: int) : 'T =
-            let prior, result = solve (Region.band (Vec.pick chosen lower) (Vec.pick chosen upper)) (Array.map feature chosen)
+            let prior, result =
+                solve (Region.band (Vec.pick chosen lower) (Vec.pick chosen upper)) (Array.map feature chosen)
+
             let marginal = Array.zeroCreate<float> lower.Length
-            prior |> Option.fold (fun _ -> _.Masses) [||] |> Array.iteri (fun j mass -> Kernels.Vectors.AddScaled(mass, ReadOnlySpan below[j], Span marginal))
-            let violation (k: int) = max (lower[k] - marginal[k]) (marginal[k] - upper[k]) / (upper[k] - lower[k])
+
+            prior
+            |> Option.fold (fun _ -> _.Masses) [||]
+            |> Array.iteri (fun j mass -> Kernels.Vectors.AddScaled(mass, ReadOnlySpan below[j], Span marginal))
+
+            let violation (k: int) =
+                max (lower[k] - marginal[k]) (marginal[k] - upper[k]) / (upper[k] - lower[k])
 
             // The worst between each two chosen knots.
             let added =
@@ -83,22 +98,42 @@ module Localization =
                 |> Array.filter (fun (place, _) -> place < 0)
                 |> Array.map (snd >> Array.maxBy violation)
 
-            if prior.IsNone || added.Length = 0 || left = 0 then result else withKnots lower upper (Array.sort (Array.append chosen added)) (left - 1)
+            if prior.IsNone || added.Length = 0 || left = 0 then
+                result
+            else
+                withKnots lower upper (Array.sort (Array.append chosen added)) (left - 1)
 
         try
             let result =
                 match parts.Test with
                 | MarginalTest.Pearson(_, counts) ->
-                    snd (solve (Region.pearson parts.Level counts) (Array.init counts.Length (fun k -> Array.map (max 0.0) (Vec.addScaled (feature k) -1.0 (feature (k - 1))))))
+                    snd (
+                        solve
+                            (Region.pearson parts.Level counts)
+                            (Array.init counts.Length (fun k ->
+                                Array.map (max 0.0) (Vec.addScaled (feature k) -1.0 (feature (k - 1)))))
+                    )
                 | MarginalTest.Band(knots, lower, upper) ->
-                    withKnots lower upper (Array.init firstKnots (fun k -> k * (knots.Length - 1) / (firstKnots - 1)) |> Array.distinct) mostPasses
+                    withKnots
+                        lower
+                        upper
+                        (Array.init firstKnots (fun k -> k * (knots.Length - 1) / (firstKnots - 1))
+                         |> Array.distinct)
+                        mostPasses
 
             parts.Token.ThrowIfCancellationRequested()
             result
         with ConstrainedStep.Rejected ->
-            Require.reject "likelihood" "The test rejects every prior at this level: the rows vary less, or less smoothly, than their family allows."
+            Require.reject
+                "likelihood"
+                "The test rejects every prior at this level: the rows vary less, or less smoothly, than their family allows."
 
-    let private problemOn (points: float[]) (values: float[], densities: float[]) (region: Region) (features: float[][]) : ConstrainedStep.Problem =
+    let private problemOn
+        (points: float[])
+        (values: float[], densities: float[])
+        (region: Region)
+        (features: float[][])
+        : ConstrainedStep.Problem =
         {
             Support = Support(Array.map Array.singleton points)
             Features = features
@@ -113,12 +148,21 @@ module Localization =
         let law, x, weights = RowLaw.ofRows likelihood
 
         let rec withGrid (test: MarginalTest) : MarginalTest * float[] =
-            match SupportGrid.around likelihood SupportGrid.testWindow (Array.map law.Centre test.Knots), MarginalTest.thinned test with
+            match
+                SupportGrid.around likelihood SupportGrid.testWindow (Array.map law.Centre test.Knots),
+                MarginalTest.thinned test
+            with
             | Some core, _ -> test, core
             | None, Some fewer -> withGrid fewer
             | None, None -> Require.reject (nameof likelihood) "The counts spread over too many standard errors."
 
-        let test, core = withGrid (if law.IsCount then MarginalTest.pearson x weights else MarginalTest.band level x weights)
+        let test, core =
+            withGrid (
+                if law.IsCount then
+                    MarginalTest.pearson x weights
+                else
+                    MarginalTest.band level x weights
+            )
 
         let parts =
             {
@@ -127,37 +171,70 @@ module Localization =
                 Level = level
                 Test = test
                 Core = core
-                Below = dict (core |> Array.map (fun theta -> theta, test.Knots |> Array.map (fun knot -> law.Below knot theta)))
+                Below =
+                    dict (
+                        core
+                        |> Array.map (fun theta -> theta, test.Knots |> Array.map (fun knot -> law.Below knot theta))
+                    )
                 Token = token
             }
 
         let points = SupportGrid.completed likelihood (fun _ -> 0.0) core
-        solved parts points (fun region features -> Some(ConstrainedStep.centre (problemOn points ([||], [||]) region features) token), ())
+
+        solved parts points (fun region features ->
+            Some(ConstrainedStep.centre (problemOn points ([||], [||]) region features) token), ())
+
         Localization parts
 
     /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous rows.
     /// All rows must have the same standard error, exposure or the like. Likelihood.within limits where the priors may lie.
-    let create (level: float) (likelihood: Likelihood) : Localization = createWith CancellationToken.None level likelihood
+    let create (level: float) (likelihood: Likelihood) : Localization =
+        createWith CancellationToken.None level likelihood
 
     /// Some mass can always lie beyond all rows. If h·p keeps falling there without slowing down, so does the ratio.
     let private isUnbounded (parts: LocalizationParts) (core: float[]) (product: float -> float) : bool =
         [ -1.0, parts.Likelihood.Domain.Low[0]; 1.0, parts.Likelihood.Domain.High[0] ]
         |> List.exists (fun (side, edge) ->
-            match SupportGrid.beyond parts.Likelihood side core |> Array.rev |> Array.truncate 3 |> Array.map product with
-            | [| last; before; earlier |] -> Double.IsInfinity edge && last < before && before - last >= 0.99 * (earlier - before)
+            match
+                SupportGrid.beyond parts.Likelihood side core
+                |> Array.rev
+                |> Array.truncate 3
+                |> Array.map product
+            with
+            | [| last; before; earlier |] ->
+                Double.IsInfinity edge
+                && last < before
+                && before - last >= 0.99 * (earlier - before)
             | _ -> false)
 
-    let private interval (parts: LocalizationParts) (h: float -> float) (core: float[]) (logDensity: float -> float) : ConfidenceInterval =
+    let private interval
+        (parts: LocalizationParts)
+        (h: float -> float)
+        (core: float[])
+        (logDensity: float -> float)
+        : ConfidenceInterval =
         let grid = SupportGrid.completed parts.Likelihood h core
         let top, logs = Vec.largest (Array.map logDensity grid), Array.map logDensity grid
         let densities = logs |> Array.map (fun log -> exp (log - top))
 
         for theta in grid |> Array.filter (h >> Double.IsFinite >> not) do
-            Require.reject (nameof h) $"It must be finite throughout the domain, but is {Require.show (h theta)} at {Require.show theta}."
+            Require.reject
+                (nameof h)
+                $"It must be finite throughout the domain, but is {Require.show (h theta)} at {Require.show theta}."
 
-        let near = core |> Array.filter (fun theta -> exp (logDensity theta - top) > negligible) |> Array.map h
+        let near =
+            core
+            |> Array.filter (fun theta -> exp (logDensity theta - top) > negligible)
+            |> Array.map h
+
         let range = Vec.largest near - Vec.smallest near
-        let tolerance = toleranceShare * (if range > 0.0 then range else max 1e-300 (Vec.largestSize (Array.map h grid)))
+
+        let tolerance =
+            toleranceShare
+            * (if range > 0.0 then
+                   range
+               else
+                   max 1e-300 (Vec.largestSize (Array.map h grid)))
 
         let least (sign: float) : float * bool =
             let values = grid |> Array.map (fun theta -> sign * h theta)
@@ -166,13 +243,23 @@ module Localization =
                 -infinity, true
             else
                 solved parts grid (fun region features ->
-                    let run = ConstrainedStep.minimise (problemOn grid (values, densities) region features) tolerance parts.Token
+                    let run =
+                        ConstrainedStep.minimise
+                            (problemOn grid (values, densities) region features)
+                            tolerance
+                            parts.Token
+
                     let last = run.Last.Report
 
                     if last.Gap.Value.Value <= tolerance then
                         Some run.Measure, (max (Vec.smallest values) (last.Value - last.Gap.Value.Value), true)
                     else
-                        let limit = if isUnbounded parts core (fun theta -> sign * h theta) then -infinity else Vec.smallest values
+                        let limit =
+                            if isUnbounded parts core (fun theta -> sign * h theta) then
+                                -infinity
+                            else
+                                Vec.smallest values
+
                         None, (limit, Vec.dot densities run.Measure.Masses < ConstrainedStep.leastMass))
 
         let (lower, isLower), (upper, isUpper) = least 1.0, least -1.0
@@ -187,8 +274,13 @@ module Localization =
         let parts = localization.Parts
         let least, greatest = parts.Law.Range
 
-        if not (Double.IsFinite x && least <= x && x <= greatest) || (parts.Law.IsCount && x <> floor x) then
+        if
+            not (Double.IsFinite x && least <= x && x <= greatest)
+            || (parts.Law.IsCount && x <> floor x)
+        then
             Require.reject (nameof x) $"{Require.show x} is not a value that these rows can take."
 
-        let own = defaultArg (SupportGrid.around parts.Likelihood SupportGrid.posteriorWindow [| parts.Law.Centre x |]) [||]
+        let own =
+            defaultArg (SupportGrid.around parts.Likelihood SupportGrid.posteriorWindow [| parts.Law.Centre x |]) [||]
+
         interval parts h (Array.sort (Array.append parts.Core own)) (parts.Law.Log x)

@@ -27,11 +27,21 @@ module internal MarginalTest =
 
     /// The distinct observations in ascending order, and their frequencies.
     let private tabulate (x: float[]) (weights: float[]) : (float * float)[] =
-        Array.zip x weights |> Array.groupBy fst |> Array.map (fun (value, rows) -> value, Array.sumBy snd rows) |> Array.sortBy fst
+        Array.zip x weights
+        |> Array.groupBy fst
+        |> Array.map (fun (value, rows) -> value, Array.sumBy snd rows)
+        |> Array.sortBy fst
 
     let pearson (x: float[]) (weights: float[]) : MarginalTest =
         let table, n = tabulate x weights, Array.sum weights
-        let least = max leastInCell (if table.Length > mostCells then n / float mostCells else 0.0)
+
+        let least =
+            max
+                leastInCell
+                (if table.Length > mostCells then
+                     n / float mostCells
+                 else
+                     0.0)
 
         let add (cells: (float * float) list) (value: float, count: float) =
             match cells with
@@ -44,7 +54,9 @@ module internal MarginalTest =
             | whole -> whole
 
         if n < leastRows || cells.Length < 2 then
-            Require.reject "likelihood" $"Pearson's test needs {leastRows} rows or more, and two counts that occur twice."
+            Require.reject
+                "likelihood"
+                $"Pearson's test needs {leastRows} rows or more, and two counts that occur twice."
 
         let lasts, counts = cells |> List.rev |> Array.ofList |> Array.unzip
         MarginalTest.Pearson(lasts[.. lasts.Length - 2], counts)
@@ -52,14 +64,25 @@ module internal MarginalTest =
     /// The band of Dvoretzky, Kiefer and Wolfowitz, with Massart's constant. It holds for any number of rows.
     let band (level: float) (x: float[]) (weights: float[]) : MarginalTest =
         let (values, counts), n = Array.unzip (tabulate x weights), Array.sum weights
-        let before, half = Array.scan (+) 0.0 counts |> Vec.scale (1.0 / n), sqrt (log (2.0 / (1.0 - level)) / (2.0 * n))
-        let isKept (i: int) = i = 0 || i = values.Length - 1 || floor (before[i + 1] * float mostKnots) > floor (before[i] * float mostKnots)
+
+        let before, half =
+            Array.scan (+) 0.0 counts |> Vec.scale (1.0 / n), sqrt (log (2.0 / (1.0 - level)) / (2.0 * n))
+
+        let isKept (i: int) =
+            i = 0
+            || i = values.Length - 1
+            || floor (before[i + 1] * float mostKnots) > floor (before[i] * float mostKnots)
+
         let kept = Vec.indicesWhere values.Length isKept
 
         if Vec.largest counts >= 2.0 * half * n then
             Require.reject "likelihood" "So many rows are equal that they are no sample of a continuous distribution."
 
-        MarginalTest.Band(Vec.pick kept values, kept |> Array.map (fun i -> before[i + 1] - half), kept |> Array.map (fun i -> before[i] + half))
+        MarginalTest.Band(
+            Vec.pick kept values,
+            kept |> Array.map (fun i -> before[i + 1] - half),
+            kept |> Array.map (fun i -> before[i] + half)
+        )
 
     /// A band at every second knot. None for Pearson's test, which needs them all.
     let thinned (test: MarginalTest) : MarginalTest option =

@@ -27,16 +27,27 @@ module internal Region =
         let n, cells = Array.sum counts, counts.Length
         let p = Vec.scale (1.0 / n) counts
         let limit = 1.0 + Distributions.ChiSquared.InvCDF(float (cells - 1), level) / n
-        let roots (mu: float[]) = Vec.sumOver cells (fun k -> p[k] * sqrt mu[k])
+
+        let roots (mu: float[]) =
+            Vec.sumOver cells (fun k -> p[k] * sqrt mu[k])
 
         let smoothed (mu: float[]) =
             let sum, slopes = roots mu, Vec.init cells (fun k -> p[k] / sqrt mu[k])
 
             {
-                Value = if Vec.smallest mu > 0.0 then -sum * sum / limit - Vec.dot p (Vec.logs mu) else infinity
+                Value =
+                    if Vec.smallest mu > 0.0 then
+                        -sum * sum / limit - Vec.dot p (Vec.logs mu)
+                    else
+                        infinity
                 Gradient = Vec.init cells (fun k -> -sum * slopes[k] / limit - p[k] / mu[k])
                 Hessian =
-                    fun k l -> (if k = l then (0.5 * sum * slopes[k] / limit + p[k] / mu[k]) / mu[k] else 0.0) - 0.5 * slopes[k] * slopes[l] / limit
+                    fun k l ->
+                        (if k = l then
+                             (0.5 * sum * slopes[k] / limit + p[k] / mu[k]) / mu[k]
+                         else
+                             0.0)
+                        - 0.5 * slopes[k] * slopes[l] / limit
             }
 
         {
@@ -47,7 +58,8 @@ module internal Region =
 
     /// Each f_k between two values.
     let band (lower: float[]) (upper: float[]) : Region =
-        let centres, radii = Array.map2 (fun a b -> 0.5 * (a + b)) lower upper, Array.map2 (fun a b -> 0.5 * (b - a)) lower upper
+        let centres, radii =
+            Array.map2 (fun a b -> 0.5 * (a + b)) lower upper, Array.map2 (fun a b -> 0.5 * (b - a)) lower upper
 
         let smoothed (mu: float[]) =
             let sizes = Vec.init mu.Length (fun k -> Special.hypot 1.0 (mu[k] * radii[k]))

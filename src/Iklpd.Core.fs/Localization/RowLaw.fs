@@ -22,7 +22,10 @@ module internal RowLaw =
     let private sameWithin = 1e-9
 
     let private poissonBelow (count: float) (mean: float) : float =
-        if mean = 0.0 then 1.0 else SpecialFunctions.GammaUpperRegularized(count + 1.0, mean)
+        if mean = 0.0 then
+            1.0
+        else
+            SpecialFunctions.GammaUpperRegularized(count + 1.0, mean)
 
     let private location (inverse: float) (below: float -> float) (logAt: float -> float) : RowLaw =
         {
@@ -33,9 +36,23 @@ module internal RowLaw =
             Centre = id
         }
 
+    /// Beyond so many standard errors, the distribution function is 0 or 1 to rounding.
+    let private certainBeyond = 8.3
+
+    let private normal (inverse: float) : RowLaw =
+        let below (z: float) =
+            if z > certainBeyond then 1.0
+            elif z < -certainBeyond then 0.0
+            else Special.normalBelow z
+
+        location inverse below (fun z -> -0.5 * z * z)
+
     let private student (inverse: float) (df: float) : RowLaw =
         let below (t: float) =
-            if df > 1e7 then Special.normalBelow t else Distributions.StudentT.CDF(0.0, 1.0, df, t)
+            if df > 1e7 then
+                Special.normalBelow t
+            else
+                Distributions.StudentT.CDF(0.0, 1.0, df, t)
 
         location inverse below (fun t -> -0.5 * (df + 1.0) * Vec.log1p (t * t / df))
 
@@ -49,19 +66,33 @@ module internal RowLaw =
         }
 
     let private truncated (exposure: float) : RowLaw =
-        let seen (theta: float) = -Vec.expm1 (-exposure * theta)
+        let seen (theta: float) = -Vec.expm1(-exposure * theta)
 
         { poisson exposure with
             Range = 1.0, infinity
-            Below = fun x theta -> if theta = 0.0 then 1.0 else 1.0 - SpecialFunctions.GammaLowerRegularized(x + 1.0, exposure * theta) / seen theta
-            Log = fun x theta -> Special.timesLog (x - 1.0) theta - exposure * theta + log (if theta = 0.0 then 1.0 / exposure else theta / seen theta)
+            Below =
+                fun x theta ->
+                    if theta = 0.0 then
+                        1.0
+                    else
+                        1.0
+                        - SpecialFunctions.GammaLowerRegularized(x + 1.0, exposure * theta) / seen theta
+            Log =
+                fun x theta ->
+                    Special.timesLog (x - 1.0) theta - exposure * theta
+                    + log (if theta = 0.0 then 1.0 / exposure else theta / seen theta)
         }
 
     let private binomial (trials: float) : RowLaw =
         {
             IsCount = true
             Range = 0.0, trials
-            Below = fun x theta -> if x >= trials then 1.0 else SpecialFunctions.BetaRegularized(trials - x, x + 1.0, 1.0 - theta)
+            Below =
+                fun x theta ->
+                    if x >= trials then
+                        1.0
+                    else
+                        SpecialFunctions.BetaRegularized(trials - x, x + 1.0, 1.0 - theta)
             Log = fun x theta -> Special.timesLog x theta + Special.timesLog (trials - x) (1.0 - theta)
             Centre = fun x -> x / trials
         }
@@ -87,7 +118,8 @@ module internal RowLaw =
             let values = Vec.pick used data.Columns[column]
 
             if Vec.largest values > (1.0 + sameWithin) * Vec.smallest values then
-                refuse $"These intervals need rows with one and the same {what}: only then are they a sample of one distribution."
+                refuse
+                    $"These intervals need rows with one and the same {what}: only then are they a sample of one distribution."
 
             values[0]
 
@@ -96,11 +128,14 @@ module internal RowLaw =
 
         match likelihood.Kind with
         | _ when likelihood.Domain.Dimension > 1 -> refuse "These intervals are for a θ of one coordinate."
-        | FamilyKind.Normal -> location (common 1 "standard error") Special.normalBelow (fun z -> -0.5 * z * z), x, weights
-        | FamilyKind.StudentT -> student (common 1 "standard error") (common 2 "number of degrees of freedom"), x, weights
+        | FamilyKind.Normal -> normal (common 1 "standard error"), x, weights
+        | FamilyKind.StudentT ->
+            student (common 1 "standard error") (common 2 "number of degrees of freedom"), x, weights
         | FamilyKind.Gamma -> gamma (common 1 "shape"), x, weights
         | FamilyKind.ChiSquared -> gamma (common 1 "number of degrees of freedom"), x, weights
         | FamilyKind.Poisson -> poisson (common 1 "exposure"), x, weights
         | FamilyKind.TruncatedPoisson -> truncated (common 1 "exposure"), Array.map ((+) 1.0) x, weights
         | FamilyKind.Binomial -> binomial (common 1 "number of trials"), x, weights
-        | kind -> refuse $"These intervals are for normal, student-t, gamma, chi-squared, poisson and binomial rows, and not for these {kind.Name} rows."
+        | kind ->
+            refuse
+                $"These intervals are for normal, student-t, gamma, chi-squared, poisson and binomial rows, and not for these {kind.Name} rows."

@@ -27,7 +27,16 @@ let private jumpRatio = 3.0
 
 let private lattice (likelihood: Likelihood) (window: float) (resolution: float) (centres: float[]) : float[] =
     let transform, origin = likelihood.Family.Transforms[0], Column.typical centres
-    let spacing, reach = likelihood.Family.Widths[0] / resolution, int64 (resolution * (if transform.IsLogarithmic then min window (farthestLog / likelihood.Family.Widths[0]) else window))
+
+    let spacing, reach =
+        likelihood.Family.Widths[0] / resolution,
+        int64 (
+            resolution
+            * (if transform.IsLogarithmic then
+                   min window (farthestLog / likelihood.Family.Widths[0])
+               else
+                   window)
+        )
 
     centres
     |> Array.map (fun centre -> round (Transform.distance transform origin centre / spacing))
@@ -38,7 +47,11 @@ let private lattice (likelihood: Likelihood) (window: float) (resolution: float)
     |> Array.ofSeq
 
 let private tidy (likelihood: Likelihood) (points: float[]) : float[] =
-    points |> Array.map (fun point -> Math.Clamp(point, max -1e300 likelihood.Domain.Low[0], min 1e300 likelihood.Domain.High[0])) |> Array.distinct |> Array.sort
+    points
+    |> Array.map (fun point ->
+        Math.Clamp(point, max -1e300 likelihood.Domain.Low[0], min 1e300 likelihood.Domain.High[0]))
+    |> Array.distinct
+    |> Array.sort
 
 /// Windows about the centres. None if they need too many points.
 let around (likelihood: Likelihood) (window: float) (centres: float[]) : float[] option =
@@ -48,14 +61,21 @@ let around (likelihood: Likelihood) (window: float) (centres: float[]) : float[]
 
 /// From the last of some ascending points ever further out, on the side of the sign, as far as the domain goes.
 let beyond (likelihood: Likelihood) (side: float) (core: float[]) : float[] =
-    let edge, width = (if side > 0.0 then Array.last core else core[0]), likelihood.Family.Widths[0]
+    let edge, width =
+        (if side > 0.0 then Array.last core else core[0]), likelihood.Family.Widths[0]
 
     let transform = likelihood.Family.Transforms[0]
 
     Array.init outwardPoints (fun k -> width * pown outward k)
     |> Array.filter (fun distance -> distance < farthestLog || not transform.IsLogarithmic)
     |> Array.map (fun distance -> Transform.move transform edge (side * distance))
-    |> Array.append [| (if side > 0.0 then likelihood.Domain.High[0] else likelihood.Domain.Low[0]) |]
+    |> Array.append
+        [|
+            (if side > 0.0 then
+                 likelihood.Domain.High[0]
+             else
+                 likelihood.Domain.Low[0])
+        |]
     |> Array.filter Double.IsFinite
     |> tidy likelihood
     |> Array.filter (fun point -> side * (point - edge) > 0.0)
@@ -70,12 +90,19 @@ let rec private jump (h: float -> float) (low: float) (high: float) (left: int) 
 
 /// With even points between its ends, the far ones, and both sides of each jump of the target.
 let completed (likelihood: Likelihood) (h: float -> float) (core: float[]) : float[] =
-    let even = Vec.init evenPoints (fun k -> core[0] + (Array.last core - core[0]) * float k / float evenPoints)
-    let points = tidy likelihood (Array.concat [ core; even; beyond likelihood -1.0 core; beyond likelihood 1.0 core ])
+    let even =
+        Vec.init evenPoints (fun k -> core[0] + (Array.last core - core[0]) * float k / float evenPoints)
+
+    let points =
+        tidy likelihood (Array.concat [ core; even; beyond likelihood -1.0 core; beyond likelihood 1.0 core ])
+
     let values = Array.map h points
 
     let slope (j: int) =
-        if j < 0 || j > points.Length - 2 then 0.0 else abs (values[j + 1] - values[j]) / (points[j + 1] - points[j])
+        if j < 0 || j > points.Length - 2 then
+            0.0
+        else
+            abs (values[j + 1] - values[j]) / (points[j + 1] - points[j])
 
     Vec.indicesWhere (points.Length - 1) (fun j -> slope j > jumpRatio * max (slope (j - 1)) (slope (j + 1)))
     |> Array.collect (fun j -> jump h points[j] points[j + 1] 60)

@@ -48,19 +48,31 @@ let private curvatures (problem: Problem) (state: State) : float[] =
 /// The longest share of a change of the weights that does not raise the loss. Weights stop at 0.
 let private towards (problem: Problem) (request: StepRequest) (change: float[]) (state: State) : State =
     LineSearch.backtrack 0.5 leastShare request.Token (fun share ->
-        let next = at problem (Vec.init change.Length (fun j -> max 0.0 (state.Weights[j] + share * change[j])))
-        let ratios = Vec.logs (Vec.init next.Masses.Length (fun i -> next.Masses[i] / state.Masses[i]))
-        if Vec.dot problem.Shares ratios >= -rounding then Some next else None)
+        let next =
+            at problem (Vec.init change.Length (fun j -> max 0.0 (state.Weights[j] + share * change[j])))
+
+        let ratios =
+            Vec.logs (Vec.init next.Masses.Length (fun i -> next.Masses[i] / state.Masses[i]))
+
+        if Vec.dot problem.Shares ratios >= -rounding then
+            Some next
+        else
+            None)
     |> Option.defaultValue state
 
 /// The iterative convex minorant step (Groeneboom and Wellner, 1992): Newton's method on the distribution function, with a
 /// diagonal Hessian and kept increasing. It admits and removes any number of atoms at once.
 let private minorant (problem: Problem) (request: StepRequest) (state: State) : State =
-    let m, heights, sums = state.Weights.Length, state.Heights.Value, RunningSums state.Weights
+    let m, heights, sums =
+        state.Weights.Length, state.Heights.Value, RunningSums state.Weights
+
     let degrees = (problem.Ranges.Degrees(curvatures problem state))[1 .. m - 1]
 
     let goals =
-        Ascending.Isotonic(Vec.init (m - 1) (fun k -> sums.Over(0, k + 1) + (heights[k] - heights[k + 1]) / degrees[k]), degrees)
+        Ascending.Isotonic(
+            Vec.init (m - 1) (fun k -> sums.Over(0, k + 1) + (heights[k] - heights[k + 1]) / degrees[k]),
+            degrees
+        )
 
     let below (k: int) =
         if k < 0 then 0.0
@@ -80,9 +92,12 @@ let private proximal (problem: Problem) (request: StepRequest) (state: State) : 
     let kept = Vec.indicesWhere weights.Length (fun j -> weights[j] > 1e-200)
 
     let ridges =
-        kept |> Array.map (fun j -> (1.0 / request.StepSize + max 0.0 (1.0 - heights[j])) / weights[j])
+        kept
+        |> Array.map (fun j -> (1.0 / request.StepSize + max 0.0 (1.0 - heights[j])) / weights[j])
 
-    let change = problem.Ranges.On(kept).NewtonStep(Vec.pick kept heights, curvatures problem state, ridges)
+    let change =
+        problem.Ranges.On(kept).NewtonStep(Vec.pick kept heights, curvatures problem state, ridges)
+
     towards problem request (Vec.scatter weights.Length 0.0 kept change) state
 
 /// Mass that a start has outside the innermost intervals is ignored.
@@ -91,13 +106,18 @@ let step (rows: RowTable) : Step<Measure> =
 
     let problem =
         {
-            Points = Array.map2 (fun least greatest -> [| Censored.representative least greatest |]) innermost.Least innermost.Greatest
+            Points =
+                Array.map2
+                    (fun least greatest -> [| Censored.representative least greatest |])
+                    innermost.Least
+                    innermost.Greatest
             Ranges = innermost.Rows
             Shares = Vec.scale (1.0 / rows.TotalWeight) innermost.Weights
         }
 
     let enter (_: StepRequest) (start: Measure) : State =
-        let weights = Array.create problem.Points.Length (evenShare / float problem.Points.Length)
+        let weights =
+            Array.create problem.Points.Length (evenShare / float problem.Points.Length)
 
         for point, mass in Array.zip start.Support.Points start.Masses do
             match innermost.Holding point[0] with
@@ -108,7 +128,10 @@ let step (rows: RowTable) : Step<Measure> =
 
     Round.step enter (fun request state ->
         let turn (state: State) (_: int) =
-            state |> minorant problem request |> selfConsistency problem |> proximal problem request
+            state
+            |> minorant problem request
+            |> selfConsistency problem
+            |> proximal problem request
 
         let next = List.fold turn state [ 1..turns ]
         let kept = Vec.indicesWhere next.Weights.Length (fun j -> next.Weights[j] > 0.0)
@@ -132,7 +155,13 @@ let step (rows: RowTable) : Step<Measure> =
                 IsSolved = true
             }
 
-        Round.iterate request atoms (loss, heights) (BranchAndBound.gapOf (Vec.largest next.Heights.Value * (1.0 + rounding))) weightStep, next)
+        Round.iterate
+            request
+            atoms
+            (loss, heights)
+            (BranchAndBound.gapOf (Vec.largest next.Heights.Value * (1.0 + rounding)))
+            weightStep,
+        next)
 
 /// Equal weights on the rows' own points.
 let coldStart (rows: RowTable) : Measure =

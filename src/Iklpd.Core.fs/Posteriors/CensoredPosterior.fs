@@ -19,10 +19,12 @@ type private Cumulative(prior: Measure) =
     member _.Unit: float = unit
 
     member val Moments: RunningSums[] =
-        Array.init 3 (fun power -> RunningSums(Vec.init values.Length (fun j -> masses[j] * pown ((values[j] - centre) / unit) power)))
+        Array.init 3 (fun power ->
+            RunningSums(Vec.init values.Length (fun j -> masses[j] * pown ((values[j] - centre) / unit) power)))
 
 /// One for each prior, as the tool asks for a few rows at a time.
-let private cumulatives = Runtime.CompilerServices.ConditionalWeakTable<Measure, Cumulative>()
+let private cumulatives =
+    Runtime.CompilerServices.ConditionalWeakTable<Measure, Cumulative>()
 
 let private ofAtoms (values: float[]) (masses: float[]) : IMarginal =
     AtomicMarginal(values, AtomColumns.Order values, Vec.scale (1.0 / Array.sum masses) masses)
@@ -30,24 +32,36 @@ let private ofAtoms (values: float[]) (masses: float[]) : IMarginal =
 let private onRange (prior: Cumulative) (first: int) (finish: int) : IMarginal =
     let mass (from: int) (until: int) = prior.Moments[0].Over(from, until)
     let total = mass first finish
-    let moment (power: int) = prior.Moments[power].Over(first, finish) / total
+
+    let moment (power: int) =
+        prior.Moments[power].Over(first, finish) / total
 
     let rec reaching (level: float) (low: int) (high: int) : int =
         let middle = (low + high) / 2
 
-        if low = high then low
-        elif mass first (middle + 1) >= level then reaching level low middle
-        else reaching level (middle + 1) high
+        if low = high then
+            low
+        elif mass first (middle + 1) >= level then
+            reaching level low middle
+        else
+            reaching level (middle + 1) high
 
     { new IMarginal with
-        member _.Mean = Math.Clamp(prior.Centre + prior.Unit * moment 1, prior.Values[first], prior.Values[finish - 1])
+        member _.Mean =
+            Math.Clamp(prior.Centre + prior.Unit * moment 1, prior.Values[first], prior.Values[finish - 1])
+
         member _.Sd = prior.Unit * sqrt (max 0.0 (moment 2 - pown (moment 1) 2))
-        member _.Quantile probability = prior.Values[reaching (max Double.Epsilon (probability * total)) first (finish - 1)]
+
+        member _.Quantile probability =
+            prior.Values[reaching (max Double.Epsilon (probability * total)) first (finish - 1)]
 
         member _.Split threshold =
             let below = Math.Clamp(Ascending.CountBelow(prior.Values, threshold), first, finish)
             let upTo = Math.Clamp(Ascending.CountUpTo(prior.Values, threshold), first, finish)
-            let share (from: int) (until: int) = Math.Clamp(mass from until / total, 0.0, 1.0)
+
+            let share (from: int) (until: int) =
+                Math.Clamp(mass from until / total, 0.0, 1.0)
+
             struct (share first below, share below upTo, share upTo finish)
     }
 
@@ -62,9 +76,18 @@ let all (nullValue: float) (prior: Measure) (rows: RowTable) : seq<RowPosterior>
             let total = sums.Moments[0].Over(first, finish)
 
             (prior.Support.Points, prior.Masses)
-            ||> Array.map2 (fun atom mass -> if sums.Values[first] <= atom[0] && atom[0] <= sums.Values[finish - 1] then mass / total else 0.0)
+            ||> Array.map2 (fun atom mass ->
+                if sums.Values[first] <= atom[0] && atom[0] <= sums.Values[finish - 1] then
+                    mass / total
+                else
+                    0.0)
 
-        let marginal = if finish - first <= fewAtoms then direct 1.0 else onRange sums first finish
+        let marginal =
+            if finish - first <= fewAtoms then
+                direct 1.0
+            else
+                onRange sums first finish
+
         RowPosterior(Product.Of(marginal, direct), weights, nullValue, evidence)
 
     Seq.init rows.Count (fun i ->

@@ -32,7 +32,9 @@ let predictor (rows: int[]) (name: string) (covariate: Covariate) : Predictor =
         match rows |> Array.map (Array.get values) |> Array.distinct |> Array.sort with
         | [| _ |] -> constant ()
         | levels when levels.Length > Column.MostCoordinates ->
-            Require.reject "covariates" $"'{name}' has {levels.Length} categories, but the limit is {Column.MostCoordinates}; perhaps it names groups."
+            Require.reject
+                "covariates"
+                $"'{name}' has {levels.Length} categories, but the limit is {Column.MostCoordinates}; perhaps it names groups."
         | levels -> { Name = name; Levels = Some levels }
 
 /// A missing value gives NaN. So does an unknown category, which is an error in a row that is needed.
@@ -43,29 +45,59 @@ let columns (covariates: (string * Covariate) list) (isNeeded: int -> bool) (pre
         let codes = values |> Array.map (fun value -> Array.IndexOf(levels, value))
 
         for row in Vec.indicesWhere values.Length (fun i -> codes[i] < 0 && isNeeded i) do
-            raise (DataException("categories", place, row, $"the category '{values[row]}' of '{predictor.Name}' was not in the fit"))
+            raise (
+                DataException(
+                    "categories",
+                    place,
+                    row,
+                    $"the category '{values[row]}' of '{predictor.Name}' was not in the fit"
+                )
+            )
 
-        Array.init (levels.Length - 1) (fun l -> codes |> Array.map (fun code -> if code < 0 then nan elif code = l + 1 then 1.0 else 0.0))
-    | _ -> Require.reject "covariates" $"'{predictor.Name}' held numbers in the fit and holds categories here, or the reverse."
+        Array.init (levels.Length - 1) (fun l ->
+            codes
+            |> Array.map (fun code ->
+                if code < 0 then nan
+                elif code = l + 1 then 1.0
+                else 0.0))
+    | _ ->
+        Require.reject
+            "covariates"
+            $"'{predictor.Name}' held numbers in the fit and holds categories here, or the reverse."
 
 /// A column's mean and sd over some rows.
 let moments (rows: int[]) (column: float[]) : float * float =
     let origin, count = column[rows[0]], float rows.Length
-    let mean = origin + Vec.sumOver rows.Length (fun i -> (column[rows[i]] - origin) / count)
+
+    let mean =
+        origin + Vec.sumOver rows.Length (fun i -> (column[rows[i]] - origin) / count)
+
     let size = Vec.maxOver rows.Length (fun i -> abs (column[rows[i]] - mean))
-    mean, size * sqrt (Vec.sumOver rows.Length (fun i -> pown ((column[rows[i]] - mean) / size) 2) / count)
+
+    mean,
+    size
+    * sqrt (
+        Vec.sumOver rows.Length (fun i -> pown ((column[rows[i]] - mean) / size) 2)
+        / count
+    )
 
 /// For standardised columns.
 let requireIndependent (rows: int[]) (names: string[]) (columns: float[][]) : unit =
     let picked = Array.map (Vec.pick rows) columns
-    let correlations = Array.init picked.Length (fun k -> Vec.init (k + 1) (fun l -> Vec.dot picked[k] picked[l] / float rows.Length))
+
+    let correlations =
+        Array.init picked.Length (fun k -> Vec.init (k + 1) (fun l -> Vec.dot picked[k] picked[l] / float rows.Length))
 
     for k in 1 .. picked.Length - 1 do
-        let earlier = Triangular.factor k leastOwnShare (Vec.lowerTriangle k (fun a b -> correlations[a][b]))
+        let earlier =
+            Triangular.factor k leastOwnShare (Vec.lowerTriangle k (fun a b -> correlations[a][b]))
+
         let factors = Triangular.solve earlier (correlations[k][.. k - 1])
 
         if correlations[k][k] - Vec.dot factors (correlations[k][.. k - 1]) < leastOwnShare then
             let others =
-                Vec.indicesWhere k (fun l -> abs factors[l] > leastFactor) |> Array.map (fun l -> $"'{names[l]}'") |> String.concat ", "
+                Vec.indicesWhere k (fun l -> abs factors[l] > leastFactor)
+                |> Array.map (fun l -> $"'{names[l]}'")
+                |> String.concat ", "
 
             Require.reject "covariates" $"'{names[k]}' is collinear with {others}; leave one out."

@@ -15,7 +15,9 @@ let private model (problem: NpmleProblem) (own: int) (free: int[]) (atoms: Mixtu
     let p, at = problem.Dimension, problem.Derivatives(atoms.Cache, atoms.Points)
     let shared, first = p - own, atoms.Count * (own + 1)
     let order = first + shared
-    let gram = atoms.Cache.Sum(SharedGramSum(Array.concat atoms.Points, atoms.Weights, own, shared))
+
+    let gram =
+        atoms.Cache.Sum(SharedGramSum(Array.concat atoms.Points, atoms.Weights, own, shared))
 
     let ownPart (whole: Derivatives) =
         { whole with
@@ -27,7 +29,10 @@ let private model (problem: NpmleProblem) (own: int) (free: int[]) (atoms: Mixtu
         }
 
     let inner =
-        LevenbergMarquardt.model (fun _ -> Vec.lowerTriangle first (fun a b -> gram[a * order + b])) (Array.map ownPart at) atoms.Weights
+        LevenbergMarquardt.model
+            (fun _ -> Vec.lowerTriangle first (fun a b -> gram[a * order + b]))
+            (Array.map ownPart at)
+            atoms.Weights
 
     let mean (value: Derivatives -> float) =
         Vec.sumOver at.Length (fun j -> atoms.Weights[j] * value at[j])
@@ -35,15 +40,22 @@ let private model (problem: NpmleProblem) (own: int) (free: int[]) (atoms: Mixtu
     let entry (a: int) (b: int) =
         let k = own + a - first
 
-        if a < first then inner.Hessian[a * first + b]
-        elif b >= first then gram[a * order + b] - mean (fun atom -> atom.Hessian[k * p + own + b - first])
-        elif inner.IsWeight b then gram[a * order + b] - at[inner.AtomOf b].Gradient[k]
-        else gram[a * order + b] - at[inner.AtomOf b].Hessian[k * p + b % inner.Width - 1]
+        if a < first then
+            inner.Hessian[a * first + b]
+        elif b >= first then
+            gram[a * order + b] - mean (fun atom -> atom.Hessian[k * p + own + b - first])
+        elif inner.IsWeight b then
+            gram[a * order + b] - at[inner.AtomOf b].Gradient[k]
+        else
+            gram[a * order + b] - at[inner.AtomOf b].Hessian[k * p + b % inner.Width - 1]
 
     { inner with
         Hessian = Vec.lowerTriangle order entry
         Downhill = Array.append inner.Downhill (Vec.init shared (fun k -> mean (fun atom -> atom.Gradient[own + k])))
-        Scaling = Array.append inner.Scaling (Vec.init shared (fun k -> Derivatives.tiny + mean (fun atom -> atom.Precision[own + k])))
+        Scaling =
+            Array.append
+                inner.Scaling
+                (Vec.init shared (fun k -> Derivatives.tiny + mean (fun atom -> atom.Precision[own + k])))
         Free = Array.append inner.Free (free |> Array.map ((+) first))
     }
 
@@ -51,7 +63,8 @@ let private model (problem: NpmleProblem) (own: int) (free: int[]) (atoms: Mixtu
 let run (problem: NpmleProblem) (own: int) (free: int[]) (leastGain: float) (start: Mixture) : Mixture =
     let rec loop (atoms: Mixture) (damping: float) (left: int) : Mixture =
         match LevenbergMarquardt.stepBy (model problem own free atoms) problem damping atoms with
-        | Some(next, damping) when left > 0 && atoms.Loss - next.Loss > leastGain + problem.Rounding atoms.Loss -> loop next damping (left - 1)
+        | Some(next, damping) when left > 0 && atoms.Loss - next.Loss > leastGain + problem.Rounding atoms.Loss ->
+            loop next damping (left - 1)
         | Some(next, _) -> next
         | None -> atoms
 

@@ -30,7 +30,8 @@ let terms (rows: RegressionRows) (i: int) (eta: float) : struct (float * float *
                 fewer / (1.0 + odds))
 
 let predictor (rows: RegressionRows) (theta: float[]) (i: int) : float =
-    rows.Offset[i] + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])
+    rows.Offset[i]
+    + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])
 
 type Expansion =
     {
@@ -66,7 +67,8 @@ let maximise (rows: RegressionRows) (ridges: float[]) (centre: float[]) (members
     let p, free = centre.Length, Array.init centre.Length id
 
     let penalised (theta: float[], at: Expansion) =
-        at.Log - 0.5 * Vec.sumOver p (fun k -> ridges[k] * pown (theta[k] - centre[k]) 2)
+        at.Log
+        - 0.5 * Vec.sumOver p (fun k -> ridges[k] * pown (theta[k] - centre[k]) 2)
 
     let rec climb (theta: float[], at: Expansion) (left: int) : float[] * Expansion =
         let slope = Vec.init p (fun k -> at.Score[k] - ridges[k] * (theta[k] - centre[k]))
@@ -81,13 +83,17 @@ let maximise (rows: RegressionRows) (ridges: float[]) (centre: float[]) (members
                 if rows.Response = Response.Normal then
                     0.0
                 else
-                    Vec.maxOver members.Length (fun m -> abs (Vec.sumOver p (fun k -> rows.Design[k][members[m]] * step[k])))
+                    Vec.maxOver members.Length (fun m ->
+                        abs (Vec.sumOver p (fun k -> rows.Design[k][members[m]] * step[k])))
 
             let attempt (share: float) =
                 let next = Vec.addScaled theta (share * min 1.0 (longestStep / reach)) step
                 let found = next, expand rows members next
                 // Near the top, a gain is lost in the rounding of the log-density.
-                if gain < 1e-4 || penalised found >= penalised (theta, at) then Some found else None
+                if gain < 1e-4 || penalised found >= penalised (theta, at) then
+                    Some found
+                else
+                    None
 
             if left = 0 || not (gain > leastGain) then
                 theta, at
@@ -100,10 +106,20 @@ let maximise (rows: RegressionRows) (ridges: float[]) (centre: float[]) (members
 
 /// For each coefficient, so much of a typical row's information about it.
 let ridges (share: float) (rows: RegressionRows) (members: int[]) : float[] =
-    let precision = if rows.Response = Response.Normal then Column.typical (Vec.pick members rows.B) else 1.0
+    let precision =
+        if rows.Response = Response.Normal then
+            Column.typical (Vec.pick members rows.B)
+        else
+            1.0
 
     rows.Design
-    |> Array.map (fun column -> share * precision * max 1e-300 (Vec.sumOver members.Length (fun m -> pown column[members[m]] 2) / float members.Length))
+    |> Array.map (fun column ->
+        share
+        * precision
+        * max
+            1e-300
+            (Vec.sumOver members.Length (fun m -> pown column[members[m]] 2)
+             / float members.Length))
 
 /// The fit to all rows. Its slight ridge matters only if there is no finite one.
 let pooled (rows: RegressionRows) : float[] =
@@ -111,5 +127,7 @@ let pooled (rows: RegressionRows) : float[] =
     | [||] -> Array.zeroCreate rows.Design.Length
     | all ->
         // A fixed covariate such as a year puts the offsets far from 0.
-        let start = Vec.scatter rows.Design.Length 0.0 [| 0 |] [| -Array.average (Vec.pick all rows.Offset) |]
+        let start =
+            Vec.scatter rows.Design.Length 0.0 [| 0 |] [| -Array.average(Vec.pick all rows.Offset) |]
+
         fst (maximise rows (ridges 1e-12 rows all) start all)

@@ -41,7 +41,8 @@ type Problem =
     }
 
 /// Coefficients, with the NPMLE for them.
-type Point = { Coefficients: float[]; Fit: NpmleFit }
+type Point =
+    { Coefficients: float[]; Fit: NpmleFit }
 
 let create (settings: NpmleSettings) (model: LinearModel) : Problem =
     let pooled = LinearFit.pooled model.Rows
@@ -54,7 +55,11 @@ let create (settings: NpmleSettings) (model: LinearModel) : Problem =
     }
 
 let private npmle (problem: Problem) (tolerance: float) (start: Measure option) (coefficients: float[]) : Point =
-    let settings = { problem.Settings with Tolerance = max tolerance problem.Settings.Tolerance; Start = start }
+    let settings =
+        { problem.Settings with
+            Tolerance = max tolerance problem.Settings.Tolerance
+            Start = start
+        }
 
     {
         Coefficients = coefficients
@@ -62,18 +67,32 @@ let private npmle (problem: Problem) (tolerance: float) (start: Measure option) 
     }
 
 let private jointAt (problem: Problem) (coefficients: float[]) (prior: Measure) : Mixture =
-    Atoms.create problem.Joint.Value (prior.Support.Points |> Array.map (fun atom -> Array.append atom coefficients)) prior.Logs
+    Atoms.create
+        problem.Joint.Value
+        (prior.Support.Points |> Array.map (fun atom -> Array.append atom coefficients))
+        prior.Logs
 
 /// Alternates joint steps with the search for new atoms. Returns whether that came to rest.
-let private maximise (problem: Problem) (tolerance: float, leastGain: float) (free: int[]) (coefficients: float[], prior: Measure) : Point * bool =
+let private maximise
+    (problem: Problem)
+    (tolerance: float, leastGain: float)
+    (free: int[])
+    (coefficients: float[], prior: Measure)
+    : Point * bool =
     let joint, own = problem.Joint.Value, problem.Model.Own
 
     let rec alternate (start: Mixture) (left: int) : Point * bool =
-        let climbed = JointClimb.run joint own free (0.01 * leastGain / joint.Rows.TotalWeight) start
-        let atoms = Measure.create (climbed.Points |> Array.map (Array.take own)) climbed.Weights
+        let climbed =
+            JointClimb.run joint own free (0.01 * leastGain / joint.Rows.TotalWeight) start
+
+        let atoms =
+            Measure.create (climbed.Points |> Array.map (Array.take own)) climbed.Weights
+
         let found = npmle problem tolerance (Some atoms) (climbed.Points[0][own..])
         let next = jointAt problem found.Coefficients found.Fit.Prior
-        let isStill = climbed.Loss - next.Loss < leastGain / joint.Rows.TotalWeight + joint.Rounding next.Loss
+
+        let isStill =
+            climbed.Loss - next.Loss < leastGain / joint.Rows.TotalWeight + joint.Rounding next.Loss
 
         if isStill || free.Length = 0 || left = 0 || joint.IsCancelled then
             found, isStill || free.Length = 0
@@ -86,19 +105,29 @@ let private maximise (problem: Problem) (tolerance: float, leastGain: float) (fr
 let private starts (problem: Problem) (seed: int) : float[] list =
     let rows, own, shared = problem.Model.Rows, problem.Model.Own, problem.Model.Shared
     let pooled, all, p = problem.Pooled, Array.concat rows.Groups, problem.Pooled.Length
-    let parts = rows.Groups |> Seq.filter (fun members -> members.Length > 0) |> Seq.map (fun members -> LinearFit.expand rows members pooled)
-    let within, pull, scatter = Array.zeroCreate<float>(p * p), Array.zeroCreate<float> p, Array.zeroCreate<float> p
+
+    let parts =
+        rows.Groups
+        |> Seq.filter (fun members -> members.Length > 0)
+        |> Seq.map (fun members -> LinearFit.expand rows members pooled)
+
+    let within, pull, scatter =
+        Array.zeroCreate<float>(p * p), Array.zeroCreate<float> p, Array.zeroCreate<float> p
+
     let random = Seed.stream seed 0
 
     for part in parts do
-        let towardsIntercept (k: int) = part.Information[k * p] / max 1e-300 part.Information[0]
+        let towardsIntercept (k: int) =
+            part.Information[k * p] / max 1e-300 part.Information[0]
 
         for k in 0 .. p - 1 do
             pull[k] <- pull[k] + part.Score[k] - towardsIntercept k * part.Score[0]
             scatter[k] <- scatter[k] + pown part.Score[k] 2
 
             for l in 0..k do
-                within[k * p + l] <- within[k * p + l] + part.Information[k * p + l] - towardsIntercept k * part.Information[l * p]
+                within[k * p + l] <-
+                    within[k * p + l] + part.Information[k * p + l]
+                    - towardsIntercept k * part.Information[l * p]
 
     let information = (LinearFit.expand rows all pooled).Information
     let diagonal = Vec.init p (fun k -> max 1e-300 information[k * p + k])
@@ -110,8 +139,14 @@ let private starts (problem: Problem) (seed: int) : float[] list =
             match Cholesky.TryFactor(within, p, Array.init p id, Vec.scale 1e-3 diagonal) with
             | null -> ()
             | factor -> (Vec.addScaled pooled 1.0 (factor.Solve pull))[own..]
-        for _ in 1 .. (if all.Length > manyRows then randomStartsIfLarge else randomStarts) do
-            Vec.init shared (fun k -> pooled[own + k] + startSpread * Seed.gaussian random * sqrt scatter[own + k] / diagonal[own + k])
+        for _ in
+            1 .. (if all.Length > manyRows then
+                      randomStartsIfLarge
+                  else
+                      randomStarts) do
+            Vec.init shared (fun k ->
+                pooled[own + k]
+                + startSpread * Seed.gaussian random * sqrt scatter[own + k] / diagonal[own + k])
     ]
 
 /// From a rough maximum to the caller's tolerance.
@@ -129,7 +164,13 @@ let maxima (problem: Problem) (seed: int) : Point list =
         |> fst
 
     let keepDistinct (kept: Point list) (point: Point) =
-        if kept |> List.exists (fun other -> other.Fit.LogLikelihood - point.Fit.LogLikelihood < distinctBy) then kept else kept @ [ point ]
+        if
+            kept
+            |> List.exists (fun other -> other.Fit.LogLikelihood - point.Fit.LogLikelihood < distinctBy)
+        then
+            kept
+        else
+            kept @ [ point ]
 
     if problem.Model.Shared = 0 then
         [ npmle problem 0.0 None [||] ]
@@ -143,43 +184,93 @@ let maxima (problem: Problem) (seed: int) : Point list =
 
 /// Where coefficient k, on one side of the best, takes the root of the likelihood ratio statistic to z; NaN if that was not
 /// found. It lies beyond any other maxima that are high enough. The error is a better point than the best, met on the way.
-let intervalEnd (problem: Problem) (z: float) (best: Point, others: Point list) (k: int) (side: float) : Result<float, Point> =
+let intervalEnd
+    (problem: Problem)
+    (z: float)
+    (best: Point, others: Point list)
+    (k: int)
+    (side: float)
+    : Result<float, Point> =
     let joint, axis = problem.Joint.Value, problem.Model.Own + k
     let free = Array.init problem.Model.Shared id |> Array.removeAt k
     let perUnit = Transform.slope joint.Transforms[axis] 0.0
 
     let summed (point: Point) (value: Derivatives -> float) =
         let mixture = jointAt problem point.Coefficients point.Fit.Prior
-        joint.Rows.TotalWeight * Vec.dot mixture.Weights (Array.map value (fst (joint.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))))
+
+        joint.Rows.TotalWeight
+        * Vec.dot mixture.Weights (Array.map value (fst (joint.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))))
 
     let limit =
         if problem.Model.Rows.Response = Response.Normal then
             infinity
         else
-            let column = Vec.pick (Array.concat problem.Model.Rows.Groups) problem.Model.Rows.Design[axis]
-            farthest / (Vec.largest column - Vec.smallest column) - side * best.Coefficients[k]
+            let column =
+                Vec.pick (Array.concat problem.Model.Rows.Groups) problem.Model.Rows.Design[axis]
+
+            farthest / (Vec.largest column - Vec.smallest column)
+            - side * best.Coefficients[k]
 
     let rec seek (inside: Point, low: float) (high: float) (distance: float) (left: int) : Result<float, Point> =
-        let moved = Array.updateAt k (best.Coefficients[k] + side * distance) inside.Coefficients
-        let found = fst (maximise problem (roughTolerance, roughGain) free (moved, inside.Fit.Prior))
+        let moved =
+            Array.updateAt k (best.Coefficients[k] + side * distance) inside.Coefficients
+
+        let found =
+            fst (maximise problem (roughTolerance, roughGain) free (moved, inside.Fit.Prior))
+
         let drop = best.Fit.LogLikelihood - found.Fit.LogLikelihood
         let root = sqrt (2.0 * max 0.0 drop)
-        let newton = distance + (z - root) * root / (-side * perUnit * summed found (fun atom -> atom.Gradient[axis]))
-        let nearer, farther = if root < z then (found, distance), high else (inside, low), distance
+
+        let newton =
+            distance
+            + (z - root) * root
+              / (-side * perUnit * summed found (fun atom -> atom.Gradient[axis]))
+
+        let nearer, farther =
+            if root < z then
+                (found, distance), high
+            else
+                (inside, low), distance
+
         let reach = min farther (mostGrowth * distance)
 
-        if joint.IsCancelled then Ok nan
-        elif drop < -roughGain then Error found
+        if joint.IsCancelled then
+            Ok nan
+        elif drop < -roughGain then
+            Error found
         elif abs (root - z) < rootWithin || farther - snd nearer < 1e-3 * distance then
-            Ok(best.Coefficients[k] + side * (if abs (newton - distance) < 0.05 * distance then newton else distance))
-        elif farther = infinity && (distance >= limit || left = 0) then Ok(side * infinity)
-        elif left = 0 then Ok(best.Coefficients[k] + side * farther)
-        elif snd nearer < newton && newton < reach then seek nearer farther newton (left - 1)
-        else seek nearer farther (if farther = infinity then reach else 0.5 * (snd nearer + farther)) (left - 1)
+            Ok(
+                best.Coefficients[k]
+                + side
+                  * (if abs (newton - distance) < 0.05 * distance then
+                         newton
+                     else
+                         distance)
+            )
+        elif farther = infinity && (distance >= limit || left = 0) then
+            Ok(side * infinity)
+        elif left = 0 then
+            Ok(best.Coefficients[k] + side * farther)
+        elif snd nearer < newton && newton < reach then
+            seek nearer farther newton (left - 1)
+        else
+            seek
+                nearer
+                farther
+                (if farther = infinity then
+                     reach
+                 else
+                     0.5 * (snd nearer + farther))
+                (left - 1)
 
     // If every group's atom were known, the interval would be this short.
     let first = z / (perUnit * sqrt (summed best (fun atom -> atom.Precision[axis])))
-    let cautious = if problem.Model.Rows.Response = Response.Normal then first else min first 1.0
+
+    let cautious =
+        if problem.Model.Rows.Response = Response.Normal then
+            first
+        else
+            min first 1.0
 
     let outermost =
         best :: others
@@ -187,4 +278,7 @@ let intervalEnd (problem: Problem) (z: float) (best: Point, others: Point list) 
         |> List.map (fun point -> point, side * (point.Coefficients[k] - best.Coefficients[k]))
         |> List.maxBy snd
 
-    if limit <= 0.0 then Ok(side * infinity) else seek outermost infinity (snd outermost + cautious) mostTrials
+    if limit <= 0.0 then
+        Ok(side * infinity)
+    else
+        seek outermost infinity (snd outermost + cautious) mostTrials

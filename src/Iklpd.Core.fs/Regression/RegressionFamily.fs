@@ -31,7 +31,13 @@ let private knownIntercept (rows: RegressionRows) (members: int[]) : float optio
 let private covariance (p: int) (information: float[]) : float[][] option =
     let factor = Triangular.factor p Double.Epsilon information
 
-    if Seq.forall (fun k -> pown factor[k * p + k] 2 > leastOwnShare * information[k * p + k] && information[k * p + k] > 0.0) (seq { 0 .. p - 1 }) then
+    if
+        Seq.forall
+            (fun k ->
+                pown factor[k * p + k] 2 > leastOwnShare * information[k * p + k]
+                && information[k * p + k] > 0.0)
+            (seq { 0 .. p - 1 })
+    then
         Some(Array.init p (fun k -> Triangular.solve factor (Vec.scatter p 0.0 [| k |] [| 1.0 |])))
     else
         None
@@ -51,40 +57,87 @@ let private asNormal (rows: RegressionRows) (constants: float[]) (centre: float[
                 let best = Vec.init p (fun k -> centre[k] + Vec.dot inverse[k] at.Score)
                 best, inverse, (LinearFit.expand rows members best).Log)
 
-    match rows.Groups |> Seq.map estimate |> Seq.takeWhile Option.isSome |> Seq.map Option.get |> Array.ofSeq with
+    match
+        rows.Groups
+        |> Seq.map estimate
+        |> Seq.takeWhile Option.isSome
+        |> Seq.map Option.get
+        |> Array.ofSeq
+    with
     | found when found.Length < rows.Groups.Length -> None
     | found ->
         let best, inverses, tops = Array.unzip3 found
-        let triangle = [| for k in 0 .. p - 1 do for l in k .. p - 1 -> Each(inverses |> Array.map (fun inverse -> inverse[k][l])) |]
+
+        let triangle =
+            [|
+                for k in 0 .. p - 1 do
+                    for l in k .. p - 1 -> Each(inverses |> Array.map (fun inverse -> inverse[k][l]))
+            |]
+
         let family, observations = CorrelatedNormal.family (Array.transpose best) triangle
-        Some(family, { observations with BestLog = fun g -> constants[g] + tops[g] })
+
+        Some(
+            family,
+            { observations with
+                BestLog = fun g -> constants[g] + tops[g]
+            }
+        )
 
 /// Through the kernel, whatever the rows. `constants` are what its ℓ leaves out of each group's log-density.
 let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: float[]) : Family * Observations =
     let p, groups = centre.Length, rows.Groups
-    let all = match Array.concat groups with [||] -> [| 0 |] | some -> some
+
+    let all =
+        match Array.concat groups with
+        | [||] -> [| 0 |]
+        | some -> some
 
     let ridges =
-        LinearFit.ridges (if p = 1 then 0.0 elif rows.Response = Response.Normal then normalRidge else countRidge) rows all
+        LinearFit.ridges
+            (if p = 1 then 0.0
+             elif rows.Response = Response.Normal then normalRidge
+             else countRidge)
+            rows
+            all
 
     let bestOf (members: int[]) =
-        match (if p = 1 && members.Length > 0 then knownIntercept rows members else None) with
+        match
+            (if p = 1 && members.Length > 0 then
+                 knownIntercept rows members
+             else
+                 None)
+        with
         | Some known -> [| known |], LinearFit.expand rows members [| known |]
         | None -> LinearFit.maximise rows ridges centre members
 
-    let best, tops, informations = Array.zeroCreate<float[]> groups.Length, Array.zeroCreate<float> groups.Length, Array.zeroCreate<float> groups.Length
+    let best, tops, informations =
+        Array.zeroCreate<float[]> groups.Length,
+        Array.zeroCreate<float> groups.Length,
+        Array.zeroCreate<float> groups.Length
 
-    Chunks.Run(threads, groups.Length, 256, fun g ->
-        let point, at = bestOf groups[g]
-        best[g] <- point
-        tops[g] <- at.Log
-        informations[g] <- at.Information[0])
+    Chunks.Run(
+        threads,
+        groups.Length,
+        256,
+        fun g ->
+            let point, at = bestOf groups[g]
+            best[g] <- point
+            tops[g] <- at.Log
+            informations[g] <- at.Information[0]
+    )
 
     // A count's likelihood is never much wider than 1 on the scale of its link, but for its flat side.
-    let information = max (if rows.Response = Response.Normal then 1e-300 else 1.0) (Column.typicalPositive informations)
+    let information =
+        max (if rows.Response = Response.Normal then 1e-300 else 1.0) (Column.typicalPositive informations)
+
     let squares = LinearFit.ridges 1.0 rows all
-    let units = squares |> Array.map (fun square -> 1.0 / sqrt (information * square / squares[0]))
-    let largest = Vec.maxOver groups.Length (fun g -> abs tops[g] + (groups[g] |> Array.sumBy (Array.get rows.B)))
+
+    let units =
+        squares
+        |> Array.map (fun square -> 1.0 / sqrt (information * square / squares[0]))
+
+    let largest =
+        Vec.maxOver groups.Length (fun g -> abs tops[g] + (groups[g] |> Array.sumBy (Array.get rows.B)))
 
     let joint (some: float[][]) =
         fst (LinearFit.maximise rows ridges centre (some |> Array.collect (fun columns -> groups[int columns[0]])))
@@ -102,13 +155,24 @@ let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: 
                 None
     },
     {
-        Columns = [| Vec.init groups.Length float; Vec.scale -1.0 tops; Array.map Array.head best |]
+        Columns =
+            [|
+                Vec.init groups.Length float
+                Vec.scale -1.0 tops
+                Array.map Array.head best
+            |]
         BestPoints = Array.transpose best
         BestLog = fun g -> constants[g] + tops[g]
-        Cells = { Cells.complete with IsUnused = fun g -> groups[g].Length = 0 }
+        Cells =
+            { Cells.complete with
+                IsUnused = fun g -> groups[g].Length = 0
+            }
     }
 
 /// The same likelihood, in its fastest form.
 let family (threads: int) (rows: RegressionRows) (constants: float[]) (centre: float[]) : Family * Observations =
-    (if rows.Response = Response.Normal then asNormal rows constants centre else None)
+    (if rows.Response = Response.Normal then
+         asNormal rows constants centre
+     else
+         None)
     |> Option.defaultWith (fun () -> general threads rows constants centre)

@@ -33,7 +33,10 @@ type Coefficient internal (name: string, estimate: float, lower: float, upper: f
 
 /// A mixture of regressions. θ is the intercept and then the slopes, on the scale of the linear predictor.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
-type RegressionFit internal (npmle: NpmleFit, slopes: Predictor[], shared: Predictor[], coefficients: Coefficient[], level: float, maxima: int) =
+type RegressionFit
+    internal
+    (npmle: NpmleFit, slopes: Predictor[], shared: Predictor[], coefficients: Coefficient[], level: float, maxima: int)
+    =
     member internal _.Slopes: Predictor[] = slopes
     member internal _.Fixed: Predictor[] = shared
 
@@ -42,9 +45,12 @@ type RegressionFit internal (npmle: NpmleFit, slopes: Predictor[], shared: Predi
 
     /// The names of the coordinates of θ.
     member _.Parameters: ImmutableArray<string> =
-        ImmutableArray.CreateRange(Array.append [| "intercept" |] (Array.collect (fun (slope: Predictor) -> slope.ColumnNames) slopes))
+        ImmutableArray.CreateRange(
+            Array.append [| "intercept" |] (Array.collect (fun (slope: Predictor) -> slope.ColumnNames) slopes)
+        )
 
-    member _.Coefficients: ImmutableArray<Coefficient> = ImmutableArray.Create<Coefficient> coefficients
+    member _.Coefficients: ImmutableArray<Coefficient> =
+        ImmutableArray.Create<Coefficient> coefficients
 
     /// That of the coefficients' intervals, or 0 if none were sought.
     member _.Level: float = level

@@ -34,13 +34,29 @@ let read (npmle: NpmleFit) (field: Field) : RegressionFit =
         }
 
     let coefficient (item: Field) =
-        let struct (lower, upper) = tryMember "interval" item |> Option.fold (fun _ -> readEnds) (struct (nan, nan))
+        let struct (lower, upper) =
+            tryMember "interval" item |> Option.fold (fun _ -> readEnds) (struct (nan, nan))
+
         Coefficient(text item?name, number item?estimate, lower, upper)
 
-    let shared, coefficients = Array.map predictor (items field?``fixed``), Array.map coefficient (items field?coefficients)
-    let fit = RegressionFit(npmle, Array.map predictor (items field?slopes), shared, coefficients, number field?level, integer 1 Int32.MaxValue field?maxima)
+    let shared, coefficients =
+        Array.map predictor (items field?``fixed``), Array.map coefficient (items field?coefficients)
 
-    if fit.Parameters.Length <> npmle.Prior.Dimension || Array.collect (fun (own: Predictor) -> own.ColumnNames) shared <> Array.map (fun (own: Coefficient) -> own.Name) coefficients then
+    let fit =
+        RegressionFit(
+            npmle,
+            Array.map predictor (items field?slopes),
+            shared,
+            coefficients,
+            number field?level,
+            integer 1 Int32.MaxValue field?maxima
+        )
+
+    if
+        fit.Parameters.Length <> npmle.Prior.Dimension
+        || Array.collect (fun (own: Predictor) -> own.ColumnNames) shared
+           <> Array.map (fun (own: Coefficient) -> own.Name) coefficients
+    then
         invalid "'regression' does not match the atoms, or its own 'coefficients'."
 
     fit

@@ -6,7 +6,9 @@ open Iklpd.Kernels
 
 /// The atoms of a measure on a line in ascending order, and their masses.
 let ascending (measure: Measure) : float[] * float[] =
-    let values, masses = Array.map Array.head measure.Support.Points, Array.copy measure.Masses
+    let values, masses =
+        Array.map Array.head measure.Support.Points, Array.copy measure.Masses
+
     Array.Sort(values, masses)
     values, masses
 
@@ -28,7 +30,9 @@ let logLikelihood (rows: RowTable) (measure: Measure) : float =
 let innermost (rows: RowTable) : Innermost =
     rows.RequireUsable()
     let ends, weights = rows.Observations.Columns, rows.Reader.Weights
-    let least, greatest = Array.map (max rows.Domain.Low[0]) ends[0], Array.map (min rows.Domain.High[0]) ends[1]
+
+    let least, greatest =
+        Array.map (max rows.Domain.Low[0]) ends[0], Array.map (min rows.Domain.High[0]) ends[1]
 
     for i in 0 .. rows.Count - 1 do
         if weights[i] > 0.0 && least[i] > greatest[i] then
@@ -44,5 +48,6 @@ let intervals (rows: RowTable) (measure: Measure) : struct (float * float)[] =
     |> Array.map (fun atom ->
         match found.Holding atom[0] with
         | -1 -> struct (atom[0], atom[0])
-        | j when found.Least[j] = found.Greatest[j] || found.Least[j] = rows.Domain.Low[0] -> struct (found.Least[j], found.Greatest[j])
+        | j when found.Least[j] = found.Greatest[j] || found.Least[j] = rows.Domain.Low[0] ->
+            struct (found.Least[j], found.Greatest[j])
         | j -> struct (Math.BitDecrement found.Least[j] + 0.0, found.Greatest[j]))

@@ -111,7 +111,13 @@ type internal RowTable private (contents: Contents) =
             | Linear unit -> unit * family.Widths[k]
             | _ -> 1.0
 
-        let positions = Positions(maxima.Value, Array.mapi scale family.Transforms)
+        let sharpness =
+            family.Sharpness
+            |> Option.map (fun own -> Func<int, float>(own data.Columns))
+            |> Option.toObj
+
+        let positions =
+            Positions(maxima.Value, Array.mapi scale family.Transforms, sharpness)
 
         let tiles =
             Tiling.Build(data.Columns, weights, total, positions, contents.Threads, family.IsDiscrete)
@@ -178,6 +184,24 @@ type internal RowTable private (contents: Contents) =
     member _.TotalWeight: float = total
     member _.Sums: IRows = sums.Value
     member _.Reader: RowReader = RowReader(family.Form, data, weights)
+
+    /// The usable rows of all shards, if they are normal, with each coordinate on its own. For small tables.
+    member this.NormalRows() : NormalRow[] =
+        let d, reader = domain.Dimension, this.Reader
+
+        (if family.Form.IsNormal then
+             Vec.indicesWhere count (fun i -> weights[i] > 0.0)
+         else
+             [||])
+        |> Array.collect (fun i -> reader.Normal i |> fun row -> Array.append row.X row.Inverses)
+        |> shards.Gather
+        |> Array.chunkBySize (2 * d)
+        |> Array.map (fun row ->
+            {
+                X = row[.. d - 1]
+                Inverses = row[d..]
+                Whitening = None
+            })
 
     /// Raises unless there is something to fit.
     member _.RequireUsable() : unit = requireUsable ()
@@ -281,7 +305,11 @@ type internal RowTable private (contents: Contents) =
         | Some best ->
             let logs =
                 this.MapJointLogs(prior, fun row -> Vec.logSumExp row.Logs)
-                |> Seq.mapi (fun i logMass -> if weights[i] > 0.0 then log weights[i] - logMass else -infinity)
+                |> Seq.mapi (fun i logMass ->
+                    if weights[i] > 0.0 then
+                        log weights[i] - logMass
+                    else
+                        -infinity)
 
             let byNeed = Array.scan (+) 0.0 (Vec.exps (Vec.normalise (Array.ofSeq logs)))
 

@@ -19,6 +19,11 @@ internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struc
             log[i] += Counts.LogRatio(trials[i] - x[i], trials[i] * failure);
     }
 
+    // The failures' term is left out: it is never positive, and 1 − θ would lose the digits of a small θ.
+    [MethodImpl(AggressiveOptimization)]
+    public override double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
+        tile.Lowest(first + 1) is > 0 and double least ? least * Counts.MostPerExposure(tile.Ratios(first), lower[0], upper[0]) : 0;
+
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
         Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)

@@ -16,6 +16,10 @@ internal sealed class PoissonDensity<V>(int first) : Density(1) where V : struct
     }
 
     [MethodImpl(AggressiveOptimization)]
+    public override double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
+        tile.Lowest(first + 1) is > 0 and double least ? least * Counts.MostPerExposure(tile.Ratios(first), lower[0], upper[0]) : 0;
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
         Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
     {

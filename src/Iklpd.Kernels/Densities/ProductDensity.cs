@@ -20,6 +20,14 @@ internal sealed class ProductDensity(Simd simd, Density[] factors) : Density(fac
         }
     }
 
+    public override double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper)
+    {
+        double sum = 0;
+        for (int k = 0; k < factors.Length; k++)
+            sum += factors[k].Bound(tile, lower.Slice(k, 1), upper.Slice(k, 1));
+        return sum;
+    }
+
     public override void Derivatives(
         Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
     {

@@ -125,14 +125,14 @@ internal sealed class Chebyshev
     private static double[] Apply(double[] matrix, ReadOnlySpan<double> values, int rows, int columns, bool acrossRows)
     {
         double[] result = new double[rows * columns];
-        (int count, int step, int lines, int lineStep) = acrossRows ? (rows, columns, columns, 1) : (columns, 1, rows, columns);
-        for (int from = 0; from < count; from++)
+        for (int row = 0; row < rows; row++)
         {
-            for (int to = 0; to < count; to++)
+            Span<double> line = result.AsSpan(row * columns, columns);
+            for (int from = 0; from < (acrossRows ? rows : columns); from++)
             {
-                double factor = matrix[from * Nodes + to];
-                for (int line = 0; factor != 0 && line < lines; line++)
-                    result[to * step + line * lineStep] += factor * values[from * step + line * lineStep];
+                double factor = acrossRows ? matrix[from * Nodes + row] : values[row * columns + from];
+                if (factor != 0)
+                    Vectors.AddScaled(factor, acrossRows ? values.Slice(from * columns, columns) : matrix.AsSpan(from * Nodes, columns), line);
             }
         }
         return result;

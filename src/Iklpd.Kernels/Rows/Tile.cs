@@ -13,6 +13,7 @@ internal sealed class Tile
 
     private readonly double[] values = [], extremes = [];
     private readonly double[][]? borrowed;
+    private (double, double)[]? ratios;
 
     /// <param name="weights">Indexed like <paramref name="columns"/>. Divided by the total, they sum to 1 over all tiles.</param>
     /// <param name="other">A tile whose weights are shared if they are equal, as they are without row weights.</param>
@@ -78,10 +79,23 @@ internal sealed class Tile
 
     public double Highest(int column) => extremes[2 * column + 1];
 
+    /// <summary>The least and the greatest ratio of a column to the next, such as a count to its exposure. Rows with 0 in the next are ignored.</summary>
+    public (double Low, double High) Ratios(int column) => (ratios ??= [.. Enumerable.Range(0, Columns - 1).Select(RangeOfRatios)])[column];
+
     /// <summary>The columns, end to end.</summary>
     public ReadOnlySpan<V> All<V>() where V : struct => Lanes.Read<V>(values);
 
     [MethodImpl(AggressiveInlining)]
     public ReadOnlySpan<V> Column<V>(int index) where V : struct =>
         Lanes.Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
+
+    [MethodImpl(AggressiveOptimization)]
+    private (double, double) RangeOfRatios(int column)
+    {
+        ReadOnlySpan<double> above = Column<double>(column), below = Column<double>(column + 1);
+        (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
+        for (int i = 0; i < above.Length; i++)
+            (low, high) = below[i] > 0 ? (double.MinNative(low, above[i] / below[i]), double.MaxNative(high, above[i] / below[i])) : (low, high);
+        return (low, high);
+    }
 }

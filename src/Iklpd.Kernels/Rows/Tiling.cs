@@ -12,6 +12,10 @@ internal static class Tiling
     /// <summary>On a line of fewer likelihood widths than this, every atom reaches most rows, and their order is of no use.</summary>
     private const double ShortLine = 40;
 
+    /// <summary>A class of rows has at least so many tiles, and more while their widths are within this ratio.</summary>
+    private const int LeastClass = 4;
+    private const double ClassRatio = 3;
+
     /// <param name="columns">What the density reads.</param>
     /// <param name="weights">Rows of weight 0 are left out.</param>
     /// <param name="total">Their sum, over all shards.</param>
@@ -27,7 +31,8 @@ internal static class Tiling
             probe[i] = rows[(int)((long)i * rows.Length / probe.Length)];
         if (probe.Length == 0 || Distinct(columns, probe, null).Length < MostDistinct * probe.Length)
             rows = Distinct(columns, rows, weights = [.. weights]);
-        rows = Arranged(rows, positions);
+        // One wide row would keep a whole tile of precise ones from being skipped.
+        rows = positions.Sharpness is { } sharpness && rows.Length <= Many ? ByPrecision(rows, sharpness, positions) : Arranged(rows, positions);
 
         var tiles = new Tile[(rows.Length + Tile.Capacity - 1) / Tile.Capacity];
         int[] RowsOf(int t) => rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)];
@@ -89,6 +94,24 @@ internal static class Tiling
                 return false;
         }
         return true;
+    }
+
+    // Classes of whole tiles, each arranged on its own.
+    private static int[] ByPrecision(int[] rows, Func<int, double> sharpness, Positions positions)
+    {
+        (double[] keys, int[] sorted) = (Array.ConvertAll(rows, sharpness.Invoke), [.. rows]);
+        Array.Sort(keys, sorted);
+        if (!(keys[^1] > ClassRatio * ClassRatio * keys[0]))
+            return Arranged(rows, positions);
+        List<int> all = [];
+        for (int start = 0, end; start < sorted.Length; start = end)
+        {
+            for (end = start + LeastClass * Tile.Capacity; end + Tile.Capacity < keys.Length && keys[end + Tile.Capacity] < ClassRatio * keys[start + Tile.Capacity];)
+                end += Tile.Capacity;
+            end = Math.Min(end, sorted.Length);
+            all.AddRange(Arranged(sorted[start..end], positions));
+        }
+        return [.. all];
     }
 
     // Sorted along a line, and otherwise in the order of a k-d tree.

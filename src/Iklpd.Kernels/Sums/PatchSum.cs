@@ -23,7 +23,7 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
     public override void Add(Workspace work, Span<double> total)
     {
         int n = work.Tile.Length;
-        Span<double> scratch = work.Scratch((2 * nodes + 3) * n + nodes * nodes), ratios = scratch[..n];
+        Span<double> scratch = work.Scratch((2 * nodes + 4) * n + nodes * nodes), ratios = scratch[..n];
         Span<double> nudge = stackalloc double[parameters];
         for (int b = 0; b < patches.Length; b++)
         {
@@ -51,32 +51,15 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
         }
     }
 
-    // 2N exponentials and N² products per row, in place of N² exponentials. The two factors of a row are scaled to
-    // the same height, so one of them underflows only where their product is negligible.
+    // 2N exponentials and N² products per row, in place of N² exponentials.
     [MethodImpl(AggressiveOptimization)]
     private void AddSeparable(Workspace work, Patch patch, Span<double> scratch, Span<double> values)
     {
-        (Simd simd, Tile tile) = (work.Simd, work.Tile);
-        int n = tile.Length;
-        Span<double> shift = scratch[..n], tops = scratch.Slice(n, 2 * n), factors = scratch.Slice(3 * n, 2 * nodes * n);
-        Span<double> products = scratch[((2 * nodes + 3) * n)..];
-        tops.Fill(-1e300);
-        for (int k = 0; k < 2 * nodes; k++)
-        {
-            int axis = k / nodes;
-            work.Density.LogFactor(tile, axis, patch.Lower[axis], patch.Nudges[axis][k % nodes], factors.Slice(k * n, n));
-            simd.Raise(factors.Slice(k * n, n), 0, tops.Slice(axis * n, n));
-        }
-        for (int axis = 0; axis < 2; axis++)
-        {
-            shift.Clear();
-            simd.AddScaled(0.5, work.LogInverses, shift);
-            simd.AddScaled(0.5, tile.LogRootWeights, shift);
-            simd.AddScaled(0.5, tops.Slice((1 - axis) * n, n), shift);
-            simd.AddScaled(-0.5, tops.Slice(axis * n, n), shift);
-            for (int k = axis * nodes; k < (axis + 1) * nodes; k++)
-                simd.Exp(factors.Slice(k * n, n), shift, tile.RootWeights);
-        }
+        (Simd simd, int n) = (work.Simd, work.Tile.Length);
+        Span<double> shifts = scratch[..n], factors = scratch.Slice(4 * n, 2 * nodes * n), products = scratch[((2 * nodes + 4) * n)..];
+        work.LogInverses.CopyTo(shifts);
+        simd.AddScaled(1, work.Tile.LogRootWeights, shifts);
+        SeparableFactors.Write(work, patch.Lower, patch.Nudges, shifts, factors, scratch.Slice(n, 3 * n));
         simd.Products(new(factors[..(nodes * n)], n), new(factors[(nodes * n)..], n), n, false, products, nodes);
         Vectors.AddScaled(1, products[..values.Length], values);
     }

@@ -11,16 +11,22 @@ let representative (least: float) (greatest: float) : float =
 let family (left: float[]) (right: float[]) : Family * Observations =
     let read (argument: string) (openEnd: float) (values: float[]) =
         let check (value: float) =
-            if value = openEnd then None else Column.finite $"a {argument} end" Column.Largest value
+            if value = openEnd then
+                None
+            else
+                Column.finite $"a {argument} end" Column.Largest value
 
         Column.read argument 0 left.Length (Column.orMissing check) values
         |> Array.map (fun value -> if Double.IsNaN value then openEnd else value + 0.0)
 
-    let least, greatest = read (nameof left) -infinity left, read (nameof right) infinity right
+    let least, greatest =
+        read (nameof left) -infinity left, read (nameof right) infinity right
 
     for i in 0 .. least.Length - 1 do
         if least[i] > greatest[i] then
-            let problem = $"the left end {Require.show least[i]} is above the right end {Require.show greatest[i]}"
+            let problem =
+                $"the left end {Require.show least[i]} is above the right end {Require.show greatest[i]}"
+
             raise (DataException(nameof left, 0, i, problem))
         elif least[i] = -infinity && greatest[i] = infinity then
             least[i] <- nan

@@ -159,6 +159,7 @@ let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
             Kernel = CorrelatedNormalKernel units
             BestWithin = Some(bestWithin units)
             CanBin = false
+            Sharpness = None
             Form = RowForm.Normal(row units)
             Geometry =
                 Some

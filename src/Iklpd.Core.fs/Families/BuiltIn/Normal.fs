@@ -107,11 +107,17 @@ let private row (columns: float[]) : NormalRow =
 
 let family (columns: Measured[]) : Family * Observations =
     let x, inverses = columns |> Array.map _.Values, columns |> Array.map _.Inverses
+    let d = columns.Length
     let units, widths = columns |> Array.map _.Unit, columns |> Array.map _.Width
 
     { Family.create (NormalKernel units) (Domain.real x.Length) (Array.map Linear units) widths with
         Geometry = Some(Geometry.unimodal widths)
         CanBin = true
+        Sharpness =
+            if d > 2 then
+                None
+            else
+                Some(fun columns i -> min (columns[d][i] * units[0]) ((Array.last columns).[i] * Array.last units))
         Form = RowForm.Normal row
     },
     {

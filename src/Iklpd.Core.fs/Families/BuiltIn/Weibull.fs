@@ -8,7 +8,9 @@ let private largestTime = 1e130
 let private largestScale = 1e140
 
 let private logAt (columns: float[]) (theta: float) : float =
-    let events, u = columns[1], min 200.0 (columns[2] * log (columns[0] / max theta (1.0 / largestScale)))
+    let events, u =
+        columns[1], min 200.0 (columns[2] * log (columns[0] / max theta (1.0 / largestScale)))
+
     if events > 0.0 then events * (u - Vec.expm1 u) else -exp u
 
 /// Without an event, half of one is assumed, which keeps the estimate finite.
@@ -16,7 +18,10 @@ let private row (columns: float[]) : ScalarRow =
     let events, shape = columns[1], columns[2]
 
     let estimate =
-        if events > 0.0 then columns[0] else min largestScale (columns[0] * 2.0 ** (1.0 / shape))
+        if events > 0.0 then
+            columns[0]
+        else
+            min largestScale (columns[0] * 2.0 ** (1.0 / shape))
 
     {
         Estimate = estimate
@@ -31,16 +36,27 @@ let ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Obs
     let width = 1.0 / (Column.typical shapes * sqrt (max 1.0 (Column.typical events)))
 
     let best (i: int) =
-        if events[i] > 0.0 then times[i] else min largestScale (times[i] * Family.Shortfall ** (-1.0 / shapes[i]))
+        if events[i] > 0.0 then
+            times[i]
+        else
+            min largestScale (times[i] * Family.Shortfall ** (-1.0 / shapes[i]))
 
-    let sharpest = Vec.maxOver times.Length (fun i -> shapes[i] * sqrt (1.0 + events[i]))
+    let sharpest =
+        Vec.maxOver times.Length (fun i -> shapes[i] * sqrt (1.0 + events[i]))
 
-    { Family.create (WeibullKernel()) (Domain([| 1.0 / largestScale |], [| largestScale |])) [| Logarithmic |] [| width |] with
+    { Family.create
+          (WeibullKernel())
+          (Domain([| 1.0 / largestScale |], [| largestScale |]))
+          [| Logarithmic |]
+          [| width |] with
         Form = RowForm.Scalar row
         Geometry =
             Some
                 { Geometry.unimodal [| width |] with
-                    Rounding = fun depth -> Family.Shortfall + Vec.Epsilon * (Vec.largest events + sharpest * (16.0 + depth))
+                    Rounding =
+                        fun depth ->
+                            Family.Shortfall
+                            + Vec.Epsilon * (Vec.largest events + sharpest * (16.0 + depth))
                 }
     },
     {
@@ -52,10 +68,16 @@ let ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Obs
 
 let family (x: float[]) (shape: PerRow) (events: PerRow) : Family * Observations =
     let time (value: float) =
-        if value = 0.0 then None else Column.positive "a time" largestTime value
+        if value = 0.0 then
+            None
+        else
+            Column.positive "a time" largestTime value
 
     let event (value: float) =
-        if value = 0.0 || value = 1.0 then None else Some "an event must be 1, or 0 for a censored time"
+        if value = 0.0 || value = 1.0 then
+            None
+        else
+            Some "an event must be 1, or 0 for a censored time"
 
     let times = Column.read (nameof x) 0 x.Length (Column.orMissing time) x
     let ended = Column.perRow (nameof events) 0 x.Length event events

@@ -65,7 +65,9 @@ let private commonDomain (domain: Domain) (functional: Functional) : Domain =
             Require.reject (nameof functional) "The columns of a matrix cannot move. Use Step.exact on them."
 
         if likelihood.Family.IsCensored then
-            Require.reject (nameof functional) "Censored rows give atoms no slope to move along. Use Step.exact on a grid."
+            Require.reject
+                (nameof functional)
+                "Censored rows give atoms no slope to move along. Use Step.exact on a grid."
 
         Domain.intersect (nameof domain) common likelihood.Domain)
 

@@ -101,8 +101,7 @@ let private explore (plan: Plan) : float * Finding[] =
         let found = ceilings plan level
 
         for box, (ceiling, errors), size in Array.zip3 level found (sizes plan level (Array.map fst found)) do
-            let allowed, crude =
-                plan.Slack * max 1.0 size, ceiling * (1.0 + plan.Rounding)
+            let allowed, crude = plan.Slack * max 1.0 size, ceiling * (1.0 + plan.Rounding)
 
             if ceiling <= 1.0 + plan.Slack || seen > mostBoxes || plan.Problem.IsCancelled then
                 bound <- max bound crude

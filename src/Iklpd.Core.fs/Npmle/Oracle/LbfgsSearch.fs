@@ -142,6 +142,13 @@ let run (problem: NpmleProblem) (breadth: Breadth) (findings: Findings) (refined
     let finished =
         finish problem mixture (max known (Vec.largest (Array.map _.Value peaks)))
 
-    Array.append (fst (finished unclimbed)) (finished peaks ||> Array.append)
+    let sharp =
+        if breadth = Exhaustive then
+            Coalitions.peaks problem mixture findings.Count
+            |> NewtonSearch.climb problem (NewtonAscent.finalAccuracy problem.ExactError) mixture
+        else
+            [||]
+
+    Array.concat [ fst (finished unclimbed); finished peaks ||> Array.append; sharp ]
     |> Neighbours.localMaxima problem exactApart atoms id
     |> Search.estimate problem doubt known

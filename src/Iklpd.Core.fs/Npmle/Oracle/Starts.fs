@@ -43,7 +43,8 @@ let scattered (problem: NpmleProblem) (mixture: Mixture) (count: int) (number: i
         | 1 -> problem.Between row (pick mixture.Points) (fun _ -> u[2])
         | _ -> problem.Between row (pick mixture.Points) (fun k -> u[3 + k])
 
-    let joint = Math.Clamp(int (jointBudget / problem.RowCount), count, jointPerRow * count)
+    let joint =
+        Math.Clamp(int (jointBudget / problem.RowCount), count, jointPerRow * count)
 
     Array.concat
         [

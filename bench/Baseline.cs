@@ -1,0 +1,50 @@
+namespace Iklpd.Bench;
+
+/// <summary>This version beside release 14e6880, in turns.</summary>
+internal static class Baseline
+{
+    private const string Commit = "14e6880";
+
+    /// <summary>The exact iterates of the paper's location experiment. It prints their seconds.</summary>
+    private const string ExactSteps = """
+        open Iklpd
+        let rows = System.IO.File.ReadAllLines fsi.CommandLineArgs[1] |> Array.map (fun line -> line.Split ',')
+        let column name = rows[1..] |> Array.map (fun row -> float row[System.Array.IndexOf(rows[0], name)]), Same 1.0
+        let loss = Functional.npmle (Likelihood.multivariateNormal [ column "x1"; column "x2" ])
+        let start = Measure.uniform (Domain.grid 61 (Domain.box [ -6.0, 6.0; -6.0, 6.0 ])) |> Measure.tilt (fun t -> -(t[0] * t[0] + t[1] * t[1]) / 8.0)
+        let clock = System.Diagnostics.Stopwatch.StartNew()
+        Run.iterates (Step.exact loss) (Schedule.geometric 5.0 1.15) start |> Seq.item 24 |> ignore
+        printf "%f" clock.Elapsed.TotalSeconds
+        """;
+
+    public static IEnumerable<string> Table()
+    {
+        (InstalledTool old, InstalledTool own) = (InstalledTool.OfCommit(Commit), InstalledTool.Current);
+        string Public(string name) => Path.Join(Child.Data, "mixtures", $"{name}.csv");
+        yield return $"| Work | {Commit} | Now | Times as fast, and its range |";
+        yield return "|---|---|---|---|";
+        (string Name, string File, string Options, int Turns)[] fits =
+        [
+            ("galaxies, 82 rows", Public("galaxies"), "normal --x velocity --se 1000", 9),
+            ("100,000 rows", Simulated.Line(100_000), "normal --x x --se s", 9),
+            ("1,000,000 rows", Simulated.Line(1_000_000), "normal --x x --se s", 5),
+            ("two_moons", Public("two_moons"), "normal --x x1,x2 --se 1", 9),
+            ("apogee", Public("apogee"), "normal --x mg_fe,si_fe --se se_mg_fe,se_si_fe", 5),
+            ("5,000 precise counts", Simulated.PreciseCounts(5000), "binomial --x x --trials n", 3),
+            ("5,000 precise rows in a plane", Simulated.PrecisePlane(5000), "normal --x x1,x2 --se s1,s2", 3),
+        ];
+        foreach ((string name, string file, string options, int turns) in fits)
+            yield return Row(name, turns, tool => Child.Run(tool.Command, ["fit", file, "--family", .. options.Split(' ')]).Seconds);
+        string script = Path.Join(Child.Folder, "exact.fsx");
+        File.WriteAllText(script, ExactSteps);
+        yield return Row("25 exact steps on a 61×61 grid; one turn", 1, tool => double.Parse(
+            Child.Run("dotnet", "fsi", $"-r:{tool.Library}/Iklpd.Kernels.dll", $"-r:{tool.Library}/Iklpd.Core.dll", script, Public("two_moons")).Output));
+
+        string Row(string name, int count, Func<InstalledTool, double> seconds)
+        {
+            (double Old, double Own)[] turns = [.. Enumerable.Range(0, count).Select(_ => (Old: seconds(old), Own: seconds(own))).OrderBy(turn => turn.Old / turn.Own)];
+            string Ratio(Index place) => $"{turns[place].Old / turns[place].Own:F1}";
+            return $"| {name} | {turns[count / 2].Old:F2} s | {turns[count / 2].Own:F2} s | {Ratio(count / 2)}{(count > 1 ? $" ({Ratio(0)} to {Ratio(^1)})" : "")} |";
+        }
+    }
+}
