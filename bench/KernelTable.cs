@@ -42,7 +42,7 @@ public class Pairs
         points = [.. Enumerable.Range(0, Atoms).Select(_ => Enumerable.Range(0, density.Parameters).Select(_ => 0.2 + 0.6 * random.NextDouble()).ToArray())];
         double[] ones = [.. Enumerable.Repeat(1.0, Rows)], flat = [.. points.SelectMany(point => point)];
         Tile[] tiles = [.. Enumerable.Range(0, Rows).Chunk(Tile.Capacity).Select(some => new Tile(columns, ones, Rows, some, null))];
-        marginals = new TiledRows(simd, Chosen.Kernel, tiles, new([], []), 1, Shards.Alone).Marginals(flat, new double[Atoms]);
+        marginals = new TiledRows(simd, Chosen.Kernel, tiles, new([], [], null), 1, Shards.Alone).Marginals(flat, new double[Atoms]);
         sum = new(flat, density.Parameters);
     }
 

@@ -25,7 +25,7 @@ let tests =
                         Npmle.fit (Likelihood.multivariateNormal (Array.map2 (fun values own -> values, Each own) x se))
 
                     let density (t: float[]) i =
-                        exp (-0.5 * Vec.sumOver d (fun k -> pown ((x[k][i] - t[k]) / se[k][i]) 2))
+                        exp (-0.5 * Array.sum (Array.init d (fun k -> pown ((x[k][i] - t[k]) / se[k][i]) 2)))
 
                     let marginals =
                         Array.init n (fun i -> Measure.expect (fun t -> density t i) fit.Prior)
@@ -36,7 +36,7 @@ let tests =
                             / List.sumBy (fun i -> 1.0 / pown se[k].[i] 2) rows)
 
                     let height t =
-                        Vec.sumOver n (fun i -> density t i / marginals[i]) / float n
+                        Array.average (Array.init n (fun i -> density t i / marginals[i]))
 
                     Expect.isTrue fit.Converged "converged"
 

@@ -3,6 +3,10 @@ module internal Iklpd.CountColumns
 
 open Iklpd.Kernels
 
+let poisson (first: int) : DensityKernel = PoissonKernel first
+
+let binomial (first: int) : DensityKernel = BinomialKernel first
+
 /// From one family for each column, whose own columns are the count and its exposure or trials. `kernel` makes its density
 /// for another place among the columns. A missing count becomes 0 of 0, which says nothing.
 let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (count: int) : Family * Observations =

@@ -77,8 +77,8 @@ let tryPool (likelihood: Likelihood) (weights: float[]) (groups: int[][]) : (Fam
 
     match likelihood.Kind with
     | FamilyKind.Normal -> Some(Normal.family (Array.init d (normal data weights groups)))
-    | FamilyKind.Poisson -> counts (fun first -> Kernels.PoissonKernel first) Poisson.family
-    | FamilyKind.Binomial -> counts (fun first -> Kernels.BinomialKernel first) Binomial.family
+    | FamilyKind.Poisson -> counts CountColumns.poisson Poisson.family
+    | FamilyKind.Binomial -> counts CountColumns.binomial Binomial.family
     | FamilyKind.Gamma
     | FamilyKind.ChiSquared ->
         let means =

@@ -46,7 +46,7 @@ type Problem =
     }
 
 /// Some multipliers prove that no measure on the grid lies in the region.
-exception Rejected
+exception RejectedException
 
 let private combined (problem: Problem) (start: float[]) (mu: float[]) : float[] =
     let total = Array.copy start
@@ -104,7 +104,7 @@ let private multipliers
                 <
                 -1e-9 * (1.0 + Vec.largestSize mu)
         then
-            raise Rejected
+            raise RejectedException
 
         match newtonStep problem (Vec.normalise logs) own with
         | Some(_, decrement) when

@@ -123,7 +123,7 @@ module Localization =
 
             parts.Token.ThrowIfCancellationRequested()
             result
-        with ConstrainedStep.Rejected ->
+        with ConstrainedStep.RejectedException ->
             Require.reject
                 "likelihood"
                 "The test rejects every prior at this level: the rows vary less, or less smoothly, than their family allows."

@@ -66,7 +66,7 @@ let private onRange (prior: Cumulative) (first: int) (finish: int) : IMarginal =
     }
 
 let all (nullValue: float) (prior: Measure) (rows: RowTable) : seq<RowPosterior> =
-    let sums = cumulatives.GetValue(prior, (fun measure -> Cumulative measure))
+    let sums = cumulatives.GetOrAdd(prior, Func<Measure, Cumulative> Cumulative)
 
     let within (first: int, finish: int) (evidence: Evidence) : RowPosterior =
         let direct (factor: float) =

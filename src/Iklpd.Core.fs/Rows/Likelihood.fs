@@ -141,10 +141,7 @@ module Likelihood =
 
         builtIn
             FamilyKind.Poisson
-            (CountColumns.family
-                (fun first -> Kernels.PoissonKernel first)
-                (fun k -> all[k] ||> Poisson.family)
-                all.Length)
+            (CountColumns.family CountColumns.poisson (fun k -> all[k] ||> Poisson.family) all.Length)
 
     /// successes_k ~ Binomial(trials_k, θ_k), independently: for each coordinate, its column of successes and their trials.
     let multivariateBinomial (columns: seq<float[] * PerRow>) : Likelihood =
@@ -153,10 +150,7 @@ module Likelihood =
 
         builtIn
             FamilyKind.Binomial
-            (CountColumns.family
-                (fun first -> Kernels.BinomialKernel first)
-                (fun k -> all[k] ||> Binomial.family)
-                all.Length)
+            (CountColumns.family CountColumns.binomial (fun k -> all[k] ||> Binomial.family) all.Length)
 
     /// Times with the survival function exp(−(x/θ)^shape). An event of 1 was seen at x, and one of 0 is censored there.
     let weibull (x: float[]) (shape: PerRow) (events: PerRow) : Likelihood =
