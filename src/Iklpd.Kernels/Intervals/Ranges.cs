@@ -6,9 +6,12 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
 {
-    /// <summary>Conjugate gradients stop at this share of the first squared residual, or after so many steps.</summary>
-    private const double ResidualShare = 1e-8;
+    /// <summary>Conjugate gradients stop at this share of the first squared residual, as more digits spare few rounds, or after so many steps.</summary>
+    private const double ResidualShare = 1e-3;
     private const int MostSteps = 300;
+
+    /// <summary>The ends of an edge over less than this share of the atoms tend to move together.</summary>
+    private const double ShortShare = 0.125;
 
     /// <summary>Each row's sum of the atoms' weights.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -64,12 +67,11 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
 
     /// <summary>
     /// The change δ of the weights, of sum 0, that maximises slopes·δ − ½ Σ curvatures_i (row i's sum of δ)² − ½ Σ ridges_j δ_j².
-    /// The preconditioner is the Laplacian's tridiagonal part, which for right-censored rows is all of it.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public double[] NewtonStep(double[] slopes, double[] curvatures, double[] ridges)
     {
-        double[] chain = [.. ridges], far = new double[atoms + 1], residual = new double[atoms + 1], nodes = new double[atoms + 1];
+        double[] chain = [.. ridges], residual = new double[atoms + 1], nodes = new double[atoms + 1];
         List<(int First, int End, double Curvature)> edges = [];
         for (int i = 0; i < curvatures.Length; i++)
         {
@@ -78,15 +80,14 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
             else
                 edges.Add((firsts[i], ends[i], curvatures[i]));
         }
-        foreach ((int first, int end, double curvature) in edges)
-            (far[first], far[end]) = (far[first] + curvature, far[end] + curvature);
+        (double[] links, double[] far) = Tridiagonal(chain, edges);
         for (int k = 1; k < atoms; k++)
             residual[k] = slopes[k - 1] - slopes[k];
-        double[] pivots = Pivots(chain, far), direction = new double[atoms + 1], smooth = new double[atoms + 1], image = new double[atoms + 1];
+        double[] pivots = Pivots(links, far), direction = new double[atoms + 1], smooth = new double[atoms + 1], image = new double[atoms + 1];
         double goal = 0, before = 1;
         for (int step = 0; step < MostSteps; step++)
         {
-            Precondition(chain, pivots, residual, smooth);
+            Precondition(links, pivots, residual, smooth);
             double size = Vectors.Dot(residual, smooth);
             if (!(size > (goal = step == 0 ? ResidualShare * size : goal)))
                 break;
@@ -98,6 +99,27 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
             Vectors.AddScaled(-length, image, residual);
         }
         return [.. Enumerable.Range(0, atoms).Select(j => nodes[j + 1] - nodes[j])];
+    }
+
+    // The preconditioner, which for right-censored rows is the Laplacian itself. An edge adds to the diagonal at its ends, unless it
+    // is short and weaker than the links that it spans. Then it stiffens those, as it hardly resists a smooth change.
+    [MethodImpl(AggressiveOptimization)]
+    private (double[] Links, double[] Far) Tridiagonal(double[] chain, List<(int First, int End, double Curvature)> edges)
+    {
+        RunningSums resistances = new(Array.ConvertAll(chain, link => 1 / link));
+        double[] far = new double[atoms + 1], changes = new double[atoms + 1], links = new double[atoms];
+        foreach ((int first, int end, double curvature) in edges)
+        {
+            double strength = curvature * resistances.Over(first, end);
+            if (first > 0 && end < atoms && end - first < ShortShare * atoms && strength < 1)
+                (changes[first], changes[end]) = (changes[first] + strength, changes[end] - strength);
+            else
+                (far[first], far[end]) = (far[first] + curvature, far[end] + curvature);
+        }
+        double added = 0;
+        for (int j = 0; j < atoms; j++)
+            links[j] = chain[j] * (1 + (added += changes[j]));
+        return (links, far);
     }
 
     // Each pivot less its link to the next node is carried along, so that nothing is subtracted.
