@@ -214,7 +214,8 @@ module Localization =
         (logDensity: float -> float)
         : ConfidenceInterval =
         let grid = SupportGrid.completed parts.Likelihood h core
-        let top, logs = Vec.largest (Array.map logDensity grid), Array.map logDensity grid
+        let logs = Array.map logDensity grid
+        let top = Vec.largest logs
         let densities = logs |> Array.map (fun log -> exp (log - top))
 
         for theta in grid |> Array.filter (h >> Double.IsFinite >> not) do
