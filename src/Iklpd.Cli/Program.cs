@@ -1,11 +1,25 @@
-using Iklpd.Cli;
+namespace Iklpd.Cli;
 
-Rehearsal.StartFor(args);
-using var interrupts = new Interrupts();
-// Tool.Run flushes it, and reports any failure.
-var output = new StreamWriter(Iklpd.CSharp.SafeFile.OpenStandardOutput(), bufferSize: 1 << 16);
-return Tool.Run(args, new Terminal(Console.OpenStandardInput, output, Console.Error, !Console.IsErrorRedirected, interrupts.Token)
+internal static class Program
 {
-    ShowsOutput = !Console.IsOutputRedirected,
-    KeepResults = interrupts.KeepResults,
-});
+    public static int Main(string[] arguments)
+    {
+        if (!NativeBuild.IsRunning)
+            NativeBuild.HandOver(arguments);
+        return Run(arguments);
+    }
+
+    private static int Run(string[] arguments)
+    {
+        if (!NativeBuild.IsRunning)
+            Rehearsal.StartFor(arguments);
+        using var interrupts = new Interrupts();
+        // Tool.Run flushes it, and reports any failure.
+        var output = new StreamWriter(CSharp.SafeFile.OpenStandardOutput(), bufferSize: 1 << 16);
+        return Tool.Run(arguments, new Terminal(Console.OpenStandardInput, output, Console.Error, !Console.IsErrorRedirected, interrupts.Token)
+        {
+            ShowsOutput = !Console.IsOutputRedirected,
+            KeepResults = interrupts.KeepResults,
+        });
+    }
+}

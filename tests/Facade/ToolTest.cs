@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Globalization;
 using System.Text.Json.Nodes;
 using Iklpd.Cli;
@@ -47,7 +48,20 @@ public abstract class ToolTest : IDisposable
     {
         using StringWriter output = new(), errors = new();
         string[] arguments = [.. commandLine.Split(' ').Select(w => Path.GetExtension(w) is [_, >= 'a' and <= 'z', ..] ? At(w) : w.Replace('~', ' '))];
+        if (Environment.GetEnvironmentVariable("IKLPD_TOOL") is { } installed && input is null && !token.CanBeCanceled && !commandLine.Contains('\0'))
+            return RunInstalled(installed, arguments);
         return new Outcome(Tool.Run(arguments, new Terminal(() => new MemoryStream(input ?? []), output, errors, false, token)), output.ToString(), errors.ToString());
+    }
+
+    // .ci/packages names the installed tool, which hands most work to a native build.
+    private static Outcome RunInstalled(string tool, string[] arguments)
+    {
+        using var process = Process.Start(new ProcessStartInfo(tool, arguments) { RedirectStandardInput = true, RedirectStandardOutput = true, RedirectStandardError = true })!;
+        process.StandardInput.Close();
+        Task<string> errors = process.StandardError.ReadToEndAsync();
+        string output = process.StandardOutput.ReadToEnd();
+        process.WaitForExit();
+        return new(process.ExitCode, output, errors.Result);
     }
 
     protected Outcome Fit(string csv, string options)

@@ -23,8 +23,10 @@ internal sealed class InputFile : IDisposable
             layers.Push(path == "-" ? terminal.OpenInput() : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0));
             if (!Bytes.CanSeek)
                 layers.Push(new Spool(ChunkStream.Chunks(Bytes), token));
-            while (Unpacked(member) is { } inner)
+            while (!NativeBuild.IsRunning && Unpacked(member) is { } inner)
                 layers.Push(layers.Count < MostLayers ? new Spool(Explained(inner, Format), token) : throw new InputException($"{Name}: it is packed too many times over."));
+            if (NativeBuild.IsRunning && FileFormats.Of(Name, Bytes.BytesAt(0, FileFormats.StartLength)) != FileFormat.Text)
+                throw NativeBuild.Lacks(Name);
         }
         catch (Exception error)
         {

@@ -19,12 +19,16 @@ internal sealed class PlotFile(OutputFile file)
             throw new InputException($"--plot {path}: the name must end in .png or .svg.");
         if (family.Kind == Kind.Matrix)
             throw new InputException("--plot does not apply to a matrix.");
+        if (NativeBuild.IsRunning)
+            throw NativeBuild.Lacks("--plot");
         RequireSkia();
         return new(OutputFile.Prepare("--plot", path, terminal, inputs, outputs)!);
     }
 
     public void Draw(SavedModel model, PlotSample sample, Terminal terminal)
     {
+        if (NativeBuild.IsRunning)
+            throw NativeBuild.Lacks("--plot");
         // Without fonts, Skia still lists one family, which has no letters.
         string? font = SKFontManager.Default.FontFamilies.OrderBy(name => (uint)Array.IndexOf(PreferredFonts, name))
             .FirstOrDefault(name => SKTypeface.FromFamilyName(name) is { } face && new SKFont(face).ContainsGlyphs("az09"));

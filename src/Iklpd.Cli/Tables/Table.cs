@@ -20,12 +20,11 @@ internal abstract class Table(InputFile input) : IDisposable
         var input = new InputFile(path, options.Member, terminal);
         try
         {
-            return input.Format switch
-            {
-                FileFormat.Parquet => new ParquetTable(input, options.Missing, terminal.Token),
-                FileFormat.Text => new TextTable(input, null, options, terminal.Token),
-                _ => new TextTable(input, Sheet.Choose(input, options, terminal.Token), options with { Delimiter = ',', Encoding = "utf-8" }, terminal.Token),
-            };
+            if (NativeBuild.IsRunning || input.Format == FileFormat.Text)
+                return new TextTable(input, null, options, terminal.Token);
+            return input.Format == FileFormat.Parquet
+                ? new ParquetTable(input, options.Missing, terminal.Token)
+                : new TextTable(input, Sheet.Choose(input, options, terminal.Token), options with { Delimiter = ',', Encoding = "utf-8" }, terminal.Token);
         }
         catch (Exception error)
         {

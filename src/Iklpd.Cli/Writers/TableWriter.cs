@@ -18,10 +18,12 @@ internal abstract class TableWriter
     /// <param name="added">The names of the answers.</param>
     public static void Write(OutputFile target, DataFile data, string[] added, int threads, Action<TableWriter> fill)
     {
-        if (target.Extension is ".parquet" or ".pq")
-            target.Write(stream => ParquetTableWriter.Write(stream, data.File is ParquetTable table ? new CopiedColumns(table, stream) : new InferredColumns(data, added, threads), added, fill));
-        else
+        if (target.Extension is not (".parquet" or ".pq"))
             target.WriteText(writer => fill(new CsvWriter(writer, [.. data.File.Header, .. added])));
+        else if (NativeBuild.IsRunning)
+            throw NativeBuild.Lacks(target.Name);
+        else
+            target.Write(stream => ParquetTableWriter.Write(stream, data.File is ParquetTable table ? new CopiedColumns(table, stream) : new InferredColumns(data, added, threads), added, fill));
     }
 
     /// <summary>Does what it can on any thread, and returns the rest, which must be done in the order of the blocks.</summary>

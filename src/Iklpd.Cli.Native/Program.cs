@@ -1,0 +1,1 @@
+return Iklpd.Cli.Program.Main(args);
