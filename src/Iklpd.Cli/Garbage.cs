@@ -3,7 +3,7 @@ namespace Iklpd.Cli;
 internal static class Garbage
 {
     /// <summary>With fewer rows, a collection costs more time than its memory is worth.</summary>
-    private const int LeastRows = 500_000;
+    private const int LeastRows = 1_500_000;
 
     /// <summary>Gives back the memory of a stage that has ended, before the next needs as much again.</summary>
     public static void CollectAfter(int rows)

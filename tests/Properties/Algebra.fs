@@ -65,7 +65,9 @@ let tests =
                     |> Array.map (fun t -> at t[0] t[1])
                     |> Array.max
 
-                let maximum = Chebyshev.Maximise(ReadOnlySpan values, top - 1e-7, 1e-8)
+                let maximum =
+                    Chebyshev.Maximise(ReadOnlySpan values, top - 1e-7, 1e-8) |> Array.maxBy _.Bound
+
                 let reached = at maximum.X maximum.Y
                 between (top - 1e-11) (reached + 1e-7 + 0.011 * (reached - top)) maximum.Bound "bound")
         ]

@@ -152,7 +152,7 @@ let private ceilings (bench: Bench) =
         let twin = bench.Mean(fun i -> inside |> Array.map (bench.Ratio i) |> Array.max)
 
         let request =
-            CeilingSum([| EllipseBox(low, high, low, high, Array.zeroCreate low.Length) |], low.Length, 1e9)
+            CeilingSum([| EllipseBox(low, high, low, high, Array.zeroCreate low.Length) |], low.Length, 1e9, 0.0)
 
         let ceiling = Array.exactlyOne (request.Over bench.Marginals)
 
@@ -238,10 +238,14 @@ let tests =
                         MixtureLoss.on sample.Likelihood.Rows grid logs, sample.Likelihood.Rows.Marginals(grid, logs)
 
                     let plain = MixtureLoss.curvature marginals grid
-                    Expect.isTrue ((GridSum.AxesOf grid).HasValue && not (GridSum.AxesOf grid[1..]).HasValue) "a grid"
+                    Expect.isTrue (not (isNull (PlaneGrid.Of grid)) && isNull (PlaneGrid.Of grid[1..])) "a grid"
                     allClose 1e-12 (MixtureLoss.gradientFunction marginals grid) (Vec.scale -1.0 fast.Gradient) "D"
                     allClose 1e-12 plain.Diagonal.Value fast.Curvature.Value.Diagonal.Value "diagonal"
                     allClose 1e-11 (plain.Apply vector) (fast.Curvature.Value.Apply vector) "product"
+
+                    for kept in [ []; [ 0 ]; [ 120 ]; [ 25; 39; 68 ] ] do
+                        let few = vector |> Array.mapi (fun j v -> if List.contains j kept then v else 0.0)
+                        allClose 1e-11 (plain.Apply few) (fast.Curvature.Value.Apply few) $"product with {kept}"
                 }
 
             for name, make in [ "poisson", Likelihood.poisson; "binomial", Likelihood.binomial ] do

@@ -10,8 +10,10 @@ let private residualShare = 0.01
 /// Below this residual the end is near, and twice the steps cost less than the round that they save.
 let private nearlyAtRest = 1e-4
 
-/// After a KL step the weights are nearly right, so little damping is needed.
+/// After a KL step the weights are nearly right, so little damping is needed. Near rest, more than a share of the residual
+/// would only hold back the flat directions.
 let private firstDamping = 1e-4
+let private dampingShare = 1e-3
 
 /// It stops after this many steps in a row that gain less than a few rounding errors.
 let private mostIdleSteps = 3
@@ -61,7 +63,9 @@ let run (problem: Problem<'Cache>) (steps: int) (start: Atoms<'Cache>) : Atoms<'
         | None when residual <= goal || idle >= mostIdleSteps || problem.IsCancelled -> atoms, true
         | None when taken >= (if residual > nearlyAtRest then steps else 2 * steps) -> atoms, false
         | None ->
-            match LevenbergMarquardt.step problem damping at atoms with
+            let most = if taken = 0 then dampingShare * residual else infinity
+
+            match LevenbergMarquardt.step problem (min damping most) at atoms with
             | Some(next, damping) ->
                 let isIdle = atoms.Loss - next.Loss <= idleRoundings * problem.Rounding atoms.Loss
                 loop next damping (taken + 1) (if isIdle then idle + 1 else 0)

@@ -28,24 +28,25 @@ let curvature (marginals: IMarginals) (points: float[][]) : Curvature =
     }
 
 let on (rows: RowTable) (points: float[][]) : Objective =
-    let axes =
+    let grid =
         if (rows.Family.Kernel.For Simd.Best).IsSeparable then
-            Option.ofNullable (GridSum.AxesOf points)
+            Option.ofObj (PlaneGrid.Of points)
         else
             None
 
     fun logs ->
-        let marginals = rows.Marginals(points, logs)
-
-        let heights, gram =
-            match axes with
-            | Some(across, up) when marginals.Depth() < deepestOnGrid ->
-                marginals.Sum(GridSum(across, up, null, false)),
+        let marginals, heights, gram =
+            match grid |> Option.map (fun grid -> grid, rows.Sums.Marginals(grid, Vec.exps logs)) with
+            | Some(grid, marginals) when marginals.Depth() < deepestOnGrid ->
+                marginals,
+                marginals.Sum(GridSum(grid, null, false)),
                 { curvature marginals points with
-                    Diagonal = lazy (marginals.Sum(GridSum(across, up, null, true)))
-                    Apply = fun vector -> marginals.Sum(GridSum(across, up, vector, false))
+                    Diagonal = lazy (marginals.Sum(GridSum(grid, null, true)))
+                    Apply = fun vector -> marginals.Sum(GridSum(grid, grid.Weights vector, false))
                 }
-            | _ -> gradientFunction marginals points, curvature marginals points
+            | _ ->
+                let marginals = rows.Marginals(points, logs)
+                marginals, gradientFunction marginals points, curvature marginals points
 
         {
             Value = -(rows.MeanLog marginals)

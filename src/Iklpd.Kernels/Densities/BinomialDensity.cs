@@ -12,7 +12,12 @@ internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struc
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
         Span<V> log = Write<V>(result);
-        V success = V.Of(point[0] + nudge[0]), failure = V.Of(Math.Max(0, 1 - point[0] - nudge[0]));
+        if (point[0] + nudge[0] is var theta && double.IsNormal(theta) && theta is > 0 and < 1 && tile.Highest(first) <= LongLog.MostCount)
+        {
+            LogOfFew(x, trials, Read<V>(tile.Derived(first, LogsOfShares)), theta, log);
+            return;
+        }
+        V success = V.Of(theta), failure = V.Of(Math.Max(0, 1 - point[0] - nudge[0]));
         for (int i = 0; i < x.Length; i++)
             log[i] = Counts.LogRatio(x[i], trials[i] * success);
         for (int i = 0; i < x.Length; i++)
@@ -62,6 +67,29 @@ internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struc
             V missed = trials[i] - x[i];
             log[i] += Counts.LogRatio(missed, Clamp(missed, trials[i] * low, trials[i] * high));
         }
+    }
+
+    // ℓ = x log(θ/p) + (n − x) log((1 − θ)/(1 − p)), with p = x/n.
+    [MethodImpl(AggressiveOptimization)]
+    private static void LogOfFew(ReadOnlySpan<V> x, ReadOnlySpan<V> trials, ReadOnlySpan<V> own, double theta, Span<V> log)
+    {
+        (LongLog success, LongLog failure, int n) = (LongLog.Of(theta), LongLog.OfComplement(theta), x.Length);
+        for (int i = 0; i < n; i++)
+            log[i] = V.MultiplyAdd(x[i], success.Less(own[i], own[n + i]), (trials[i] - x[i]) * failure.Less(own[2 * n + i], own[3 * n + i]));
+    }
+
+    // log p and log(1 − p) in two columns each, and 0 where no count multiplies them.
+    [MethodImpl(AggressiveOptimization)]
+    private static double[] LogsOfShares(Tile tile, int first)
+    {
+        (double[] logs, int n) = (new double[4 * tile.Length], tile.Length);
+        for (int i = 0; i < n; i++)
+        {
+            double share = tile.Column<double>(first)[i] / tile.Column<double>(first + 1)[i];
+            (logs[i], logs[n + i]) = share > 0 ? LongLog.Of(share) : default;
+            (logs[2 * n + i], logs[3 * n + i]) = share < 1 ? LongLog.OfComplement(share) : default;
+        }
+        return logs;
     }
 }
 

@@ -166,13 +166,22 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
     [MethodImpl(AggressiveOptimization)]
     private void Accumulate(Tile tile, int axis, double point, double nudge, bool keep, Span<double> result)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(axis), inverse = tile.Column<V>(Parameters + axis);
-        Span<V> log = Write<V>(result);
-        V theta = V.Of(point), offset = V.Of(nudge);
+        ReadOnlySpan<V> x = tile.Column<V>(axis), inverse = tile.Column<V>(Parameters + axis)[..x.Length];
+        Span<V> log = Write<V>(result)[..x.Length];
+        V theta = V.Of(point), offset = V.Of(nudge), half = V.Of(-0.5);
+        if (keep)
+        {
+            for (int i = 0; i < x.Length; i++)
+            {
+                V z = (x[i] - theta - offset) * inverse[i];
+                log[i] = V.MultiplyAdd(half * z, z, log[i]);
+            }
+            return;
+        }
         for (int i = 0; i < x.Length; i++)
         {
             V z = (x[i] - theta - offset) * inverse[i];
-            log[i] = V.MultiplyAdd(V.Of(-0.5) * z, z, keep ? log[i] : default);
+            log[i] = half * z * z;
         }
     }
 }

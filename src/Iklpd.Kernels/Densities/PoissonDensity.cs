@@ -5,13 +5,26 @@ namespace Iklpd.Kernels;
 /// <summary>x ~ Poisson(Eθ). Columns, from the first given: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.</summary>
 internal sealed class PoissonDensity<V>(int first) : Density(1) where V : struct, ILanes<V>
 {
+    /// <summary>Products and ratios of numbers within this factor of 1 neither overflow nor turn subnormal.</summary>
+    private const double Moderate = 1e100;
+
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
         Span<V> log = Write<V>(result);
-        V rate = V.Of(point[0] + nudge[0]);
-        for (int i = 0; i < x.Length; i++)
+        (double theta, int n) = (point[0] + nudge[0], x.Length);
+        V rate = V.Of(theta);
+        if (theta is > 1 / Moderate and < Moderate && tile.Highest(first) <= LongLog.MostCount && tile.Derived(first, RatesWithLogs) is [_, ..] derived)
+        {
+            // ℓ = x log(θ/r) + E(r − θ), with r = x/E.
+            ReadOnlySpan<V> own = Read<V>(derived);
+            LongLog logRate = LongLog.Of(theta);
+            for (int i = 0; i < n; i++)
+                log[i] = V.MultiplyAdd(x[i], logRate.Less(own[n + i], own[2 * n + i]), exposure[i] * (own[i] - rate));
+            return;
+        }
+        for (int i = 0; i < n; i++)
             log[i] = Counts.LogRatio(x[i], exposure[i] * rate);
     }
 
@@ -49,6 +62,22 @@ internal sealed class PoissonDensity<V>(int first) : Density(1) where V : struct
             V mean = Clamp(x[i], exposure[i] * low, exposure[i] * high);
             log[i] = V.MultiplyAdd(exposure[i], lift, Counts.LogRatio(x[i], mean));
         }
+    }
+
+    // x/E, and its logarithm in two columns. Empty if an exposure is extreme.
+    [MethodImpl(AggressiveOptimization)]
+    private static double[] RatesWithLogs(Tile tile, int first)
+    {
+        (double[] own, int n) = (new double[3 * tile.Length], tile.Length);
+        for (int i = 0; i < n; i++)
+        {
+            (double x, double exposure) = (tile.Column<double>(first)[i], tile.Column<double>(first + 1)[i]);
+            if (exposure is not (> 1 / Moderate and < Moderate))
+                return [];
+            own[i] = x / exposure;
+            (own[n + i], own[2 * n + i]) = x > 0 ? LongLog.Of(own[i]) : default;
+        }
+        return own;
     }
 }
 

@@ -8,11 +8,23 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
+    /// <summary>Below this μ, the terms of g's closed form cancel.</summary>
+    private const double SeriesUpTo = 0.25;
+
     private readonly PoissonDensity<V> plain = new(0);
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result) =>
-        LogAtBest(tile, point[0] + nudge[0], point[0] + nudge[0], result);
+    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    {
+        ReadOnlySpan<V> exposure = tile.Column<V>(1), constant = tile.Column<V>(3);
+        Span<V> log = Write<V>(result), means = Write<V>(stackalloc double[tile.Length]);
+        plain.Log(tile, point, nudge, result);
+        // Short loops keep more of the processor busy than one whose every step waits for the last.
+        for (int i = 0; i < exposure.Length; i++)
+            means[i] = Mean(V.Min(exposure[i] * V.Of(point[0] + nudge[0]), V.Of(1e280)));
+        for (int i = 0; i < exposure.Length; i++)
+            log[i] += V.Log(means[i]) + constant[i];
+    }
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
@@ -61,21 +73,34 @@ internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct
         for (int i = 0; i < beyond.Length; i++)
         {
             V mean = V.Min(Clamp(best[i], exposure[i] * V.Of(lower), exposure[i] * V.Of(upper)), V.Of(1e280));
-            log[i] = Counts.LogRatio(beyond[i], mean) + V.Log(V.MultiplyAdd(mean, Surplus(mean), V.Of(1))) + constant[i];
+            log[i] = Counts.LogRatio(beyond[i], mean) + V.Log(Mean(mean)) + constant[i];
         }
     }
 
-    // (g − 1)/μ, by its series where the terms would cancel.
+    // g
+    [MethodImpl(AggressiveInlining)]
+    private static V Mean(V mean)
+    {
+        V one = V.Of(1), large = V.Max(mean, V.Of(SeriesUpTo)), small = V.Min(mean, V.Of(SeriesUpTo)), series = V.MultiplyAdd(small, Series(small), one);
+        return series + V.WhereGreater(mean, V.Of(SeriesUpTo), large / (one - Exp(V.Of(0) - large)) - series);
+    }
+
+    // (g − 1)/μ
     [MethodImpl(AggressiveInlining)]
     private static V Surplus(V mean)
     {
-        V one = V.Of(1), cut = V.Of(0.25), small = V.Min(mean, cut), large = V.Max(mean, cut), square = small * small;
-        V series = V.MultiplyAdd(square, V.Of(1.0 / 47900160), V.Of(-1.0 / 1209600));
+        V one = V.Of(1), large = V.Max(mean, V.Of(SeriesUpTo)), series = Series(V.Min(mean, V.Of(SeriesUpTo)));
+        return series + V.WhereGreater(mean, V.Of(SeriesUpTo), one / (one - Exp(V.Of(0) - large)) - one / large - series);
+    }
+
+    // The same by Bernoulli's series.
+    [MethodImpl(AggressiveInlining)]
+    private static V Series(V small)
+    {
+        V square = small * small, series = V.MultiplyAdd(square, V.Of(1.0 / 47900160), V.Of(-1.0 / 1209600));
         series = V.MultiplyAdd(series, square, V.Of(1.0 / 30240));
         series = V.MultiplyAdd(series, square, V.Of(-1.0 / 720));
-        series = V.MultiplyAdd(V.MultiplyAdd(series, square, V.Of(1.0 / 12)), small, V.Of(0.5));
-        V direct = one / (one - Exp(V.Of(0) - large)) - one / large;
-        return series + V.WhereGreater(mean, cut, direct - series);
+        return V.MultiplyAdd(V.MultiplyAdd(series, square, V.Of(1.0 / 12)), small, V.Of(0.5));
     }
 }
 

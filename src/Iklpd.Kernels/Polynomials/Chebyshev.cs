@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics;
+
 namespace Iklpd.Kernels;
 
 /// <summary>A point of [−1, 1]², the polynomial's value there, and a bound on its maximum.</summary>
@@ -6,7 +8,8 @@ internal readonly record struct PolynomialMaximum(double X, double Y, double Val
 /// <summary>Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.</summary>
 internal sealed class Chebyshev
 {
-    public const int Nodes = 16;
+    /// <summary>Whole registers. With 16, a plane needs four times the boxes; with 32, the polynomials cost more than the rows save.</summary>
+    public const int Nodes = 24;
 
     /// <summary>Past this many splits the bound stays as loose as it is, and true.</summary>
     private const int MostSplits = 4000;
@@ -14,45 +17,64 @@ internal sealed class Chebyshev
     /// <summary>A maximum far above what is enough need only be bounded to this share of its excess.</summary>
     private const double ExcessShare = 0.01;
 
-    /// <summary>A degree whose terms are below this share of the slack is dropped, which makes later splits cheaper.</summary>
+    /// <summary>Degrees whose terms are below this share of the slack are dropped, which makes later splits cheaper.</summary>
     private const double DroppedShare = 1e-3;
 
-    private static readonly double[] Transform = MakeTransform();
-    private static readonly double[][] Restrictions = [MakeRestriction(-1), MakeRestriction(1)];
+    private static readonly Map Transform = new(MakeTransform());
+    private static readonly Map[] Restrictions = [new(MakeRestriction(-1)), new(MakeRestriction(1))];
 
     private readonly double[] c;
     private readonly int rows, columns;
     private readonly double remainder;
     private readonly (double Centre, double Radius) across, along;
 
-    private Chebyshev(double[] c, int rows, int columns, double remainder, (double, double) across, (double, double) along) =>
+    // The sizes of the terms above degree 2: their sum, and that with each weighted by its degree in x and in y.
+    private readonly (double Sum, double Across, double Along) rough;
+
+    private Chebyshev(double[] c, int rows, int columns, double remainder, (double, double) across, (double, double) along)
+    {
         (this.c, this.rows, this.columns, this.remainder, this.across, this.along) = (c, rows, columns, remainder, across, along);
+        rough = Roughness();
+    }
 
     /// <summary>The nodes of the first kind, ascending.</summary>
     public static double Node(int index) => -Math.Cos(Math.PI * (index + 0.5) / Nodes);
 
     /// <summary>
-    /// Bounds the maximum of the polynomial through values at the nodes (y running fastest), by branch and bound.
-    /// It stops once the bound is below <paramref name="enough"/>, or within <paramref name="slack"/> plus 1% of the
-    /// excess over <paramref name="enough"/> of a value that it has found.
+    /// Bounds the polynomial through values at the nodes (y running fastest) by branch and bound, on each half of the line or
+    /// quarter of the square, since it can hold several peaks. It stops once a bound is below <paramref name="enough"/>, or within
+    /// <paramref name="slack"/> plus 1% of the excess over <paramref name="enough"/> of a value that it has found.
     /// </summary>
-    [MethodImpl(AggressiveOptimization)]
-    public static PolynomialMaximum Maximise(ReadOnlySpan<double> values, double enough, double slack)
+    public static PolynomialMaximum[] Maximise(ReadOnlySpan<double> values, double enough, double slack)
     {
         int rows = values.Length / Nodes;
-        double[] c = Apply(Transform, values, rows, Nodes, false);
-        var piece = new Chebyshev(rows == 1 ? c : Apply(Transform, c, rows, Nodes, true), rows, Nodes, 0, (0, 1), (0, 1));
+        double[] c = Transform.Along(values, rows, Nodes);
+        var whole = new Chebyshev(rows == 1 ? c : Transform.Across(c, rows, Nodes), rows, Nodes, 0, (0, 1), (0, 1));
+        if (whole.Enclose() is var rough && rough.Bound <= enough)
+            return [rough];
+        var maxima = new PolynomialMaximum[rows == 1 ? 2 : 4];
+        for (int side = 0; side < 2; side++)
+        {
+            Chebyshev half = whole.Half(false, side, DroppedShare * slack);
+            for (int part = side; part < maxima.Length; part += 2)
+                maxima[part] = (rows == 1 ? half : half.Half(true, part / 2, DroppedShare * slack)).Maximise(enough, slack);
+        }
+        return maxima;
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private PolynomialMaximum Maximise(double enough, double slack)
+    {
         var open = new PriorityQueue<Chebyshev, double>();
-        PolynomialMaximum best = piece.Enclose();
+        (Chebyshev piece, PolynomialMaximum best) = (this, Enclose());
         double bound = best.Bound;
         for (int splits = 0; splits < MostSplits; splits++)
         {
             if (!(bound > Math.Max(enough, best.Value + slack + ExcessShare * (best.Value - enough))))
                 break;
-            bool acrossRows = piece.Roughness(true) > piece.Roughness(false);
             for (int side = 0; side < 2; side++)
             {
-                Chebyshev half = piece.Half(acrossRows, side, DroppedShare * slack);
+                Chebyshev half = piece.Half(piece.rough.Across > piece.rough.Along, side, DroppedShare * slack);
                 PolynomialMaximum maximum = half.Enclose();
                 best = maximum.Value > best.Value ? maximum : best;
                 open.Enqueue(half, -maximum.Bound);
@@ -67,13 +89,8 @@ internal sealed class Chebyshev
     [MethodImpl(AggressiveOptimization)]
     private PolynomialMaximum Enclose()
     {
-        double At(int j, int k) => j < rows && k < columns ? c[j * columns + k] : 0;
-        double rest = remainder;
-        for (int j = 0; j < rows; j++)
-        {
-            for (int k = Math.Max(0, 3 - j); k < columns; k++)
-                rest += Math.Abs(c[j * columns + k]);
-        }
+        double At(int j, int k) => j < rows ? c[j * columns + k] : 0;
+        double rest = remainder + rough.Sum;
         double gx = At(1, 0), gy = At(0, 1), hxx = 4 * At(2, 0), hyy = 4 * At(0, 2), hxy = At(1, 1);
         static double Best(double g, double h) => h < 0 ? Math.Clamp(-g / h, -1, 1) : g > 0 ? 1 : -1;
         double determinant = hxx * hyy - hxy * hxy;
@@ -91,51 +108,52 @@ internal sealed class Chebyshev
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private double Roughness(bool acrossRows)
+    private (double, double, double) Roughness()
     {
-        double sum = 0;
+        Vector256<double> sum = default, byRow = default, byColumn = default;
         for (int j = 0; j < rows; j++)
         {
-            for (int k = Math.Max(0, 3 - j); k < columns; k++)
-                sum += Math.Abs(c[j * columns + k]) * (acrossRows ? j : k);
+            for (int k = 0; k < columns; k += Vector256<double>.Count)
+            {
+                Vector256<double> degrees = Vector256<double>.Indices + Vector256.Create((double)k);
+                Vector256<double> sizes = Vector256.Abs(Vector256.Create(c, j * columns + k)) & Vector256.GreaterThan(degrees, Vector256.Create(2.0 - j));
+                (sum, byRow, byColumn) = (sum + sizes, byRow + sizes * j, byColumn + sizes * degrees);
+            }
         }
-        return sum;
+        return (Vector256.Sum(sum), Vector256.Sum(byRow), Vector256.Sum(byColumn));
     }
 
+    // Coefficients shrink with each split, so the top degrees can soon move into the remainder.
     [MethodImpl(AggressiveOptimization)]
     private Chebyshev Half(bool acrossRows, int side, double negligible)
     {
-        double[] half = Apply(Restrictions[side], c, rows, columns, acrossRows);
-        double last = 0;
-        for (int i = 0; i < (acrossRows ? columns : rows); i++)
-            last += Math.Abs(half[acrossRows ? (rows - 1) * columns + i : i * columns + columns - 1]);
-        // Coefficients shrink with each split, so the top degree can soon move into the remainder.
-        int cut = last < negligible && (acrossRows ? rows : columns) > 3 ? 1 : 0;
-        for (int j = 1; !acrossRows && cut == 1 && j < rows; j++)
-            Array.Copy(half, j * columns, half, j * (columns - 1), columns - 1);
         (double Centre, double Radius) old = acrossRows ? across : along;
         (double, double) part = (old.Centre + (side - 0.5) * old.Radius, old.Radius / 2);
-        return acrossRows
-            ? new Chebyshev(half, rows - cut, columns, remainder + cut * last, part, along)
-            : new Chebyshev(half, rows, columns - cut, remainder + cut * last, across, part);
+        double dropped = 0;
+        if (acrossRows)
+        {
+            (double[] fewer, int left) = (Restrictions[side].Across(c, rows, columns), rows);
+            for (; left > 3 && dropped + Size(fewer.AsSpan((left - 1) * columns, columns)) is var more && more < negligible; left--)
+                dropped = more;
+            return new(fewer, left, columns, remainder + dropped, part, along);
+        }
+        (double[] half, int kept) = (Restrictions[side].Along(c, rows, columns), columns - Lanes.Widest);
+        for (int j = 0; kept > 0 && j < rows && dropped < negligible; j++)
+            dropped += Size(half.AsSpan(j * columns + kept, Lanes.Widest));
+        if (kept == 0 || !(dropped < negligible))
+            return new(half, rows, columns, remainder, across, part);
+        for (int j = 1; j < rows; j++)
+            Array.Copy(half, j * columns, half, j * kept, kept);
+        return new(half, rows, kept, remainder + dropped, across, part);
     }
 
-    // Along one axis: result[to] = Σ matrix[from, to]·values[from].
-    [MethodImpl(AggressiveOptimization)]
-    private static double[] Apply(double[] matrix, ReadOnlySpan<double> values, int rows, int columns, bool acrossRows)
+    [MethodImpl(AggressiveInlining)]
+    private static double Size(ReadOnlySpan<double> terms)
     {
-        double[] result = new double[rows * columns];
-        for (int row = 0; row < rows; row++)
-        {
-            Span<double> line = result.AsSpan(row * columns, columns);
-            for (int from = 0; from < (acrossRows ? rows : columns); from++)
-            {
-                double factor = acrossRows ? matrix[from * Nodes + row] : values[row * columns + from];
-                if (factor != 0)
-                    Vectors.AddScaled(factor, acrossRows ? values.Slice(from * columns, columns) : matrix.AsSpan(from * Nodes, columns), line);
-            }
-        }
-        return result;
+        double sum = 0;
+        foreach (double term in terms)
+            sum += Math.Abs(term);
+        return sum;
     }
 
     private static double[] MakeTransform()
@@ -165,5 +183,34 @@ internal sealed class Chebyshev
             }
         }
         return matrix;
+    }
+
+    /// <summary>result[to] = Σ matrix[from, to]·values[from], along either axis of a polynomial.</summary>
+    private sealed class Map(double[] matrix)
+    {
+        private readonly double[] transposed = Table(Nodes, (to, from) => matrix[from * Nodes + to]);
+
+        // With rows of one register, of two, and so on.
+        private readonly double[][] cut = [.. Enumerable.Range(1, Nodes / Lanes.Widest).Select(k => Table(k * Lanes.Widest, (from, to) => matrix[from * Nodes + to]))];
+
+        public double[] Along(ReadOnlySpan<double> values, int rows, int columns) =>
+            Product(new(values, rows, columns), columns, cut[columns / Lanes.Widest - 1], columns);
+
+        public double[] Across(ReadOnlySpan<double> values, int rows, int columns) => Product(new(transposed, rows, Nodes), rows, values, columns);
+
+        private static double[] Product(RowBlock left, int terms, ReadOnlySpan<double> right, int columns)
+        {
+            double[] result = GC.AllocateUninitializedArray<double>(left.Count * columns);
+            Simd.Best.Combine(left, terms, right, columns, result);
+            return result;
+        }
+
+        private static double[] Table(int size, Func<int, int, double> entry)
+        {
+            double[] table = new double[size * size];
+            for (int i = 0; i < table.Length; i++)
+                table[i] = entry(i / size, i % size);
+            return table;
+        }
     }
 }

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace Iklpd.Kernels;
 
 /// <summary>Rows with their weights.</summary>
@@ -32,48 +34,59 @@ internal static class Binning
         return Bin(joined, [.. parts.SelectMany(part => part!.Weights)], .., bits, most);
     }
 
+    // A bin is known by its hash alone. A collision is all but impossible, and would only worsen a fit's start.
     [MethodImpl(AggressiveOptimization)]
     private static Bins? Bin(double[][] columns, double[] weights, Range rows, int bits, int most)
     {
-        int d = columns.Length / 2, count = 0;
-        // Per bin: its key, its first row's values, the weighted offsets from those, and its weight.
-        int stride = 6 * d + 1;
+        // Per bin: its first row's values, the weighted offsets from those, and its weight.
+        int width = columns.Length, d = width / 2, stride = 2 * width + 1;
         double[] bins = new double[1024 * stride];
         Dictionary<ulong, int> places = [];
-        Span<double> key = stackalloc double[2 * d];
-        for (int row = rows.Start.Value, end = rows.End.GetOffset(weights.Length); row < end; row++)
+        // Hashes for a run of rows first, so that the processor can wait for several of their bins at once.
+        Span<ulong> hashes = stackalloc ulong[Tile.Capacity];
+        for (int first = rows.Start.Value, end = rows.End.GetOffset(weights.Length); first < end; first += hashes.Length)
         {
-            if (weights[row] == 0)
-                continue;
-            ulong hash = 0;
+            hashes = hashes[..Math.Min(hashes.Length, end - first)];
+            hashes.Clear();
             for (int k = 0; k < d; k++)
+                AddToHashes(columns[k].AsSpan(first), columns[d + k].AsSpan(first), bits, hashes);
+            for (int row = first; row < first + hashes.Length; row++)
             {
-                key[d + k] = BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits(columns[d + k][row]) & (-1L << (52 - bits)));
-                key[k] = Math.Floor(columns[k][row] * key[d + k] * (1 << bits));
-                hash = Tiling.Mix(Tiling.Mix(hash, key[k]), key[d + k]);
+                if (weights[row] == 0)
+                    continue;
+                ref int place = ref CollectionsMarshal.GetValueRefOrAddDefault(places, hashes[row - first], out bool exists);
+                if (!exists)
+                {
+                    if (places.Count > most)
+                        return null;
+                    if (places.Count * stride > bins.Length)
+                        Array.Resize(ref bins, 2 * bins.Length);
+                    place = (places.Count - 1) * stride;
+                    for (int c = 0; c < width; c++)
+                        bins[place + c] = columns[c][row];
+                }
+                for (int c = 0; c < width; c++)
+                    bins[place + width + c] += weights[row] * (columns[c][row] - bins[place + c]);
+                bins[place + 2 * width] += weights[row];
             }
-            // After a collision of hashes, which is all but impossible, the row starts a bin of its own.
-            if (!places.TryGetValue(hash, out int place) || !key.SequenceEqual(bins.AsSpan(place, 2 * d)))
-            {
-                if (++count > most)
-                    return null;
-                if (count * stride > bins.Length)
-                    Array.Resize(ref bins, 2 * bins.Length);
-                key.CopyTo(bins.AsSpan(places[hash] = place = (count - 1) * stride));
-                for (int c = 0; c < 2 * d; c++)
-                    bins[place + 2 * d + c] = columns[c][row];
-            }
-            for (int c = 0; c < 2 * d; c++)
-                bins[place + 4 * d + c] += weights[row] * (columns[c][row] - bins[place + 2 * d + c]);
-            bins[place + 6 * d] += weights[row];
         }
-        return Means(bins, count, d);
+        return Means(bins, places.Count, width);
     }
 
-    private static Bins Means(double[] bins, int count, int d)
+    [MethodImpl(AggressiveOptimization)]
+    private static void AddToHashes(ReadOnlySpan<double> values, ReadOnlySpan<double> inverses, int bits, Span<ulong> hashes)
     {
-        double[] Each(Func<int, double> value) => [.. Enumerable.Range(0, count).Select(bin => value(bin * (6 * d + 1)))];
-        return new([.. Enumerable.Range(0, 2 * d).Select(c => Each(at => bins[at + 2 * d + c] + bins[at + 4 * d + c] / bins[at + 6 * d]))],
-            Each(at => bins[at + 6 * d]));
+        for (int i = 0; i < hashes.Length; i++)
+        {
+            double rounded = BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits(inverses[i]) & (-1L << (52 - bits)));
+            hashes[i] = Tiling.Mix(Tiling.Mix(hashes[i], Math.Floor(values[i] * rounded * (1 << bits))), rounded);
+        }
+    }
+
+    private static Bins Means(double[] bins, int count, int width)
+    {
+        double[] Each(Func<int, double> value) => [.. Enumerable.Range(0, count).Select(bin => value(bin * (2 * width + 1)))];
+        return new([.. Enumerable.Range(0, width).Select(c => Each(at => bins[at + c] + bins[at + width + c] / bins[at + 2 * width]))],
+            Each(at => bins[at + 2 * width]));
     }
 }

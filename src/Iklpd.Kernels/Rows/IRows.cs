@@ -12,6 +12,9 @@ internal interface IRows
     /// <summary>Computes f_i = Σ_j w_j exp ℓ_i(θ_j), which stays with the rows for the sums that follow.</summary>
     IMarginals Marginals(double[] points, double[] logWeights);
 
+    /// <summary>The same for weights on a grid. It holds only if <see cref="IMarginals.Depth"/> then is well below 300.</summary>
+    IMarginals Marginals(PlaneGrid grid, double[] weights);
+
     /// <summary>A sum that needs no f_i from an earlier one.</summary>
     double[] Sum(RowSum sum);
 

@@ -35,18 +35,9 @@ internal static class Thinning
 
     private static Tile Gather(TiledRows rows, InverseMarginals all, (int Place, double Chance)[] group, InverseMarginals inverses, int t)
     {
-        double[] Read(Func<Tile, int, int, double> value) =>
-            Array.ConvertAll(group, row => value(rows.Tiles[Tile.Of(row.Place)], row.Place, Tile.Within(row.Place)));
-        double[][] columns = [.. Enumerable.Range(0, rows.Tiles[0].Columns).Select(c => Read((tile, _, i) => tile.Column<double>(c)[i]))];
-        double[] weights = [.. Read((tile, _, i) => tile.Weights[i]).Select((weight, i) => weight / group[i].Chance)];
-        double[] logs = new double[Lanes.RoundUp(group.Length)];
-        Read((tile, place, i) => tile.LogRootWeights[i] - all.At(place)).CopyTo(logs, 0);
-        var gathered = new Tile(columns, weights, 1, [.. Enumerable.Range(0, group.Length)], null)
-        {
-            Rows = Array.ConvertAll(group, row => rows.RowAt(row.Place)),
-        };
-        inverses.Record(Simd.Best, t, gathered, logs);
-        return gathered;
+        (int[] places, double[] chances) = (Array.ConvertAll(group, row => row.Place), Array.ConvertAll(group, row => row.Chance));
+        inverses.Take(t, all, places, chances);
+        return rows.Gather(places, chances);
     }
 
     // Leaves Σ_j a_i r_ij²/G_jj for each row.

@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics.X86;
+
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -14,6 +16,7 @@ internal sealed class Tile
     private readonly double[] values = [], extremes = [];
     private readonly double[][]? borrowed;
     private (double, double)[]? ratios;
+    private double[]?[]? derived;
 
     /// <param name="weights">Indexed like <paramref name="columns"/>. Divided by the total, they sum to 1 over all tiles.</param>
     /// <param name="other">A tile whose weights are shared if they are equal, as they are without row weights.</param>
@@ -82,12 +85,32 @@ internal sealed class Tile
     /// <summary>The least and the greatest ratio of a column to the next, such as a count to its exposure. Rows with 0 in the next are ignored.</summary>
     public (double Low, double High) Ratios(int column) => (ratios ??= [.. Enumerable.Range(0, Columns - 1).Select(RangeOfRatios)])[column];
 
+    /// <summary>What a density works out from the rows once and for all, kept under the number of one of its columns.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public double[] Derived(int column, Func<Tile, int, double[]> make) => (derived ??= new double[Columns][])[column] ??= make(this, column);
+
     /// <summary>The columns, end to end.</summary>
     public ReadOnlySpan<V> All<V>() where V : struct => Lanes.Read<V>(values);
 
     [MethodImpl(AggressiveInlining)]
     public ReadOnlySpan<V> Column<V>(int index) where V : struct =>
         Lanes.Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
+
+    /// <summary>
+    /// Starts to load the next tile's part of a borrowed column. The processor cannot follow hundreds of columns by itself, and
+    /// would wait for memory longer than it computes.
+    /// </summary>
+    [MethodImpl(AggressiveOptimization)]
+    public unsafe void PrefetchNext(int column)
+    {
+        if (!Sse.IsSupported || borrowed is null)
+            return;
+        fixed (double* start = &borrowed[column][Rows[0]])
+        {
+            for (int row = Capacity; row < 2 * Capacity; row += Lanes.Widest)
+                Sse.Prefetch1(start + row);
+        }
+    }
 
     [MethodImpl(AggressiveOptimization)]
     private (double, double) RangeOfRatios(int column)

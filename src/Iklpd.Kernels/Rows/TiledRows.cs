@@ -42,13 +42,19 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
         return new(this, inverses, Sum(new MarginalSum(points, logWeights, inverses), null)[0]);
     }
 
+    public IMarginals Marginals(PlaneGrid grid, double[] weights)
+    {
+        var inverses = new InverseMarginals(tiles.Length);
+        return new TiledMarginals(this, inverses, Sum(new GridMarginalSum(grid, grid.Weights(weights), inverses), null)[0]);
+    }
+
     /// <summary>An order of the points in which each run of the given length lies close together.</summary>
     public int[] Grouped(double[] points, int length) => new KdTree(points, positions.Widths, length).Order;
 
     [MethodImpl(AggressiveOptimization)]
     public double[] Cover(double[] points, double depth)
     {
-        using var work = new Workspace(simd, density);
+        using Workspace work = Open();
         int p = density.Parameters;
         List<double> all = [.. points];
         foreach (Tile tile in tiles)
@@ -87,9 +93,30 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
 
     public int RowAt(int place) => tiles[Tile.Of(place)].Rows[Tile.Within(place)];
 
+    /// <summary>The rows at some places as a tile, each with its weight divided by the chance that it had of being picked.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public Tile Gather(int[] places, double[]? chances)
+    {
+        double[][] columns = new double[tiles[0].Columns][];
+        (double[] weights, int[] own, int[] original) = (new double[places.Length], new int[places.Length], new int[places.Length]);
+        for (int i = 0; i < places.Length; i++)
+        {
+            (Tile tile, int within) = (tiles[Tile.Of(places[i])], Tile.Within(places[i]));
+            (weights[i], own[i], original[i]) = (tile.Weights[within] / (chances?[i] ?? 1), i, tile.Rows[within]);
+            for (int c = 0; c < columns.Length; c++)
+                (columns[c] ??= new double[places.Length])[i] = tile.Column<double>(c)[within];
+        }
+        return new(columns, weights, 1, own, null) { Rows = original };
+    }
+
+    public Workspace Open() => new(simd, density);
+
     public double[] Sum(RowSum sum) => Sum(sum, null);
 
-    public double[] Sum(RowSum sum, InverseMarginals? inverses) => InParts(sum.Length, sum.Cost, (part, work, total) =>
+    public double[] Sum(RowSum sum, InverseMarginals? inverses) =>
+        sum is BoxSum boxes && NearRows.Pays(boxes) ? shards.AddUp(NearRows.Sum(this, inverses!, boxes)) : ByTiles(sum, inverses);
+
+    private double[] ByTiles(RowSum sum, InverseMarginals? inverses) => InParts(sum.Length, sum.Cost, (part, work, total) =>
     {
         for (int t = part.Start.Value; t < part.End.Value; t++)
         {
@@ -112,7 +139,7 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
         void AddPart(int part, Workspace work, double[] total) => add(Edge(part)..Edge(part + 1), work, total);
         return shards.AddUp(tiles.Length == 0
             ? new double[length]
-            : new OrderedReduction(parts, length, () => new Workspace(simd, density), AddPart).Run(threads));
+            : new OrderedReduction(parts, length, Open, AddPart).Run(threads));
     }
 
     private static int CountOf(Tile[] tiles) => tiles.Length == 0 ? 0 : (tiles.Length - 1) * Tile.Capacity + tiles[^1].Rows.Length;

@@ -56,8 +56,8 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     public double ToRatios(Span<double> logs) => simd.Exp(logs, LogInverses, Tile.RootWeights);
 
     [MethodImpl(AggressiveInlining)]
-    private bool IsFar(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
-        density.Bound(Tile, lower, upper) + Inverses!.Highest[Index] < LogNegligible;
+    private bool IsFar(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, double logNegligible = LogNegligible) =>
+        density.Bound(Tile, lower, upper) + Inverses!.Highest[Index] < logNegligible;
 
     /// <summary>Bounds the tile's part of D over a box. Above <see cref="FarCeiling"/>, it also writes √a_i max r_i.</summary>
     [MethodImpl(AggressiveOptimization)]
@@ -69,15 +69,17 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
         return ToRatios(result);
     }
 
-    /// <summary>The points to which the tile adds something. Each call hands out the same memory.</summary>
+    /// <summary>The points to whose D the tile may add more than is negligible. Each call hands out the same memory.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public Span<int> Near(ReadOnlySpan<double> points)
+    public Span<int> Near(ReadOnlySpan<double> points, double negligible = 0)
     {
+        // The bound is on √a_i r_i, and Σ √a_i is at most the root of the number of rows.
+        double level = negligible > 0 ? Math.Log(negligible / Math.Sqrt(Tile.Capacity)) : LogNegligible;
         int p = density.Parameters, count = 0;
         near = near.Length < points.Length / p ? new int[points.Length / p] : near;
         for (int j = 0; j < points.Length / p; j++)
         {
-            if (!IsFar(points.Slice(j * p, p), points.Slice(j * p, p)))
+            if (!IsFar(points.Slice(j * p, p), points.Slice(j * p, p), level))
                 near[count++] = j;
         }
         return near.AsSpan(0, count);

@@ -20,8 +20,11 @@ internal interface ILanes<V> where V : struct, ILanes<V>
 
     static abstract V Log(V a);
 
-    /// <summary>Shifts the low bits of the mantissa into the exponent field.</summary>
-    static abstract V ShiftToExponent(V a);
+    /// <summary>The first half of <see cref="Lanes.Exp"/>: e^x = power·e^r for a small r, which it returns.</summary>
+    static abstract V Reduce(V x, out V power);
+
+    /// <summary>The second half: power·e^r, within 2 ulp.</summary>
+    static abstract V Expand(V r, V power);
 
     /// <summary>value where a &gt; b, and 0 elsewhere.</summary>
     static abstract V WhereGreater(V a, V b, V value);

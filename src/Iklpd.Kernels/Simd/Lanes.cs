@@ -18,6 +18,15 @@ internal static class Lanes
     public const ulong One = 0x3FF0000000000000, RootHalf = 0x3FE6A09E667F3BCD, LeastNormal = 1UL << 52, Whole = 0x4330000000000000,
         Normals = 0x7FE0000000000000;
 
+    /// <summary>
+    /// Adding 1.5·2^52 rounds to a whole number and leaves it, with the exponent's bias, in the low bits. Adding 1.5·2^48
+    /// leaves the nearest number of sixteenths there.
+    /// </summary>
+    public const double WholeRounder = 6755399441055744.0 + 1023, SixteenthRounder = 422212465065984;
+
+    /// <summary>log 2 in two parts. The first has so few bits that its product with an exponent is exact.</summary>
+    public const double LogTwoHigh = 0.6931471803691238, LogTwoLow = 1.9082149292705877e-10;
+
     public static int RoundUp(int length) => (length + Widest - 1) / Widest * Widest;
 
     [MethodImpl(AggressiveInlining)]
@@ -46,23 +55,19 @@ internal static class Lanes
     }
 
     [MethodImpl(AggressiveInlining)]
-    public static V Exp<V>(V x) where V : struct, ILanes<V> => Series(Reduce(x, out V power)) * power;
+    public static V Exp<V>(V x) where V : struct, ILanes<V> => V.Expand(V.Reduce(x, out V power), power);
 
-    /// <summary>e^x = 2^k e^r with |r| ≤ (log 2)/2. Returns r, and gives 2^k.</summary>
+    /// <summary>x = k log 2 + r, where k is rounded by adding <paramref name="rounder"/>. Returns r, and gives that sum and k.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static V Reduce<V>(V x, out V power) where V : struct, ILanes<V>
+    public static V Reduce<V>(V x, double rounder, out V biased, out V k) where V : struct, ILanes<V>
     {
-        // Adding 1.5·2^52 rounds to an integer and leaves it, with the exponent bias, in the low bits.
-        V rounder = V.Of(6755399441055744.0 + 1023);
-        V floor = V.Of(-ExpLimit);
-        V clamped = V.Min(V.Max(x, floor), V.Of(ExpLimit));
-        V biased = V.MultiplyAdd(clamped, V.Of(1.4426950408889634), rounder);
-        V k = biased - rounder;
-        power = V.WhereGreater(x, floor, V.ShiftToExponent(biased));
-        return V.MultiplyAdd(k, V.Of(-1.9082149292705877e-10), V.MultiplyAdd(k, V.Of(-0.6931471803691238), clamped));
+        V clamped = V.Min(V.Max(x, V.Of(-ExpLimit)), V.Of(ExpLimit));
+        biased = V.MultiplyAdd(clamped, V.Of(1.4426950408889634), V.Of(rounder));
+        k = biased - V.Of(rounder);
+        return V.MultiplyAdd(k, V.Of(-LogTwoLow), V.MultiplyAdd(k, V.Of(-LogTwoHigh), clamped));
     }
 
-    /// <summary>e^r by the Taylor polynomial of degree 12: within 2 ulp.</summary>
+    /// <summary>e^r for |r| ≤ (log 2)/2, by the Taylor polynomial of degree 12.</summary>
     [MethodImpl(AggressiveInlining)]
     public static V Series<V>(V r) where V : struct, ILanes<V>
     {

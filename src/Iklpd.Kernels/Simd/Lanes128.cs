@@ -43,7 +43,15 @@ internal readonly struct Lanes128(Vector128<double> lanes) : ILanes<Lanes128>
     }
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes128 ShiftToExponent(Lanes128 a) => new((a.lanes.AsInt64() << 52).AsDouble());
+    public static Lanes128 Reduce(Lanes128 x, out Lanes128 power)
+    {
+        Lanes128 r = Lanes.Reduce(x, Lanes.WholeRounder, out Lanes128 biased, out _);
+        power = WhereGreater(x, Of(-Lanes.ExpLimit), new((biased.lanes.AsInt64() << 52).AsDouble()));
+        return r;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes128 Expand(Lanes128 r, Lanes128 power) => Lanes.Series(r) * power;
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes128 WhereGreater(Lanes128 a, Lanes128 b, Lanes128 value) =>

@@ -43,12 +43,21 @@ internal readonly struct Lanes256(Vector256<double> lanes) : ILanes<Lanes256>
     }
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes256 ShiftToExponent(Lanes256 a) => new((a.lanes.AsInt64() << 52).AsDouble());
+    public static Lanes256 Reduce(Lanes256 x, out Lanes256 power)
+    {
+        Lanes256 r = Lanes.Reduce(x, Lanes.WholeRounder, out Lanes256 biased, out _);
+        power = WhereGreater(x, Of(-Lanes.ExpLimit), new((biased.lanes.AsInt64() << 52).AsDouble()));
+        return r;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public static Lanes256 Expand(Lanes256 r, Lanes256 power) => Lanes.Series(r) * power;
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes256 WhereGreater(Lanes256 a, Lanes256 b, Lanes256 value) =>
         new(Vector256.GreaterThan(a.lanes, b.lanes) & value.lanes);
 
+    // Halving takes fewer steps than the runtime's own sum, which adds within each half first.
     [MethodImpl(AggressiveInlining)]
-    public static double Sum(Lanes256 a) => Vector256.Sum(a.lanes);
+    public static double Sum(Lanes256 a) => Vector128.Sum(a.lanes.GetLower() + a.lanes.GetUpper());
 }

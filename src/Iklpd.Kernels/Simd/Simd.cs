@@ -34,6 +34,9 @@ internal abstract class Simd
     /// <summary>result = Σ factors[k]·(row k), for rows as long as the result that lie end to end.</summary>
     public abstract void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result);
 
+    /// <summary>The same for each row of <paramref name="factors"/>, with <paramref name="terms"/> rows of the given length.</summary>
+    public abstract void Combine(RowBlock factors, int terms, ReadOnlySpan<double> rows, int length, Span<double> result);
+
     /// <summary>top = max(top, values + shift).</summary>
     public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);
 

@@ -10,15 +10,18 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     [MethodImpl(AggressiveOptimization)]
     public override double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
-        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b);
-        V even = default, odd = default;
-        int i = 0;
-        for (; i + 1 < x.Length; i += 2)
+        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b)[..x.Length];
+        V s0 = default, s1 = default, s2 = default, s3 = default;
+        for (; x.Length >= 4 && y.Length >= 4; x = x[4..], y = y[4..])
         {
-            even = V.MultiplyAdd(x[i], y[i], even);
-            odd = V.MultiplyAdd(x[i + 1], y[i + 1], odd);
+            s0 = V.MultiplyAdd(x[0], y[0], s0);
+            s1 = V.MultiplyAdd(x[1], y[1], s1);
+            s2 = V.MultiplyAdd(x[2], y[2], s2);
+            s3 = V.MultiplyAdd(x[3], y[3], s3);
         }
-        return V.Sum(i < x.Length ? V.MultiplyAdd(x[i], y[i], even + odd) : even + odd);
+        for (int i = 0; i < x.Length; i++)
+            s0 = V.MultiplyAdd(x[i], y[i], s0);
+        return V.Sum(s0 + s1 + (s2 + s3));
     }
 
     [MethodImpl(AggressiveOptimization)]
@@ -37,8 +40,8 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     [MethodImpl(AggressiveOptimization)]
     public override void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
     {
-        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b);
-        Span<V> product = Write<V>(result);
+        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b)[..x.Length];
+        Span<V> product = Write<V>(result)[..x.Length];
         for (int i = 0; i < x.Length; i++)
             product[i] = x[i] * y[i];
     }
@@ -47,7 +50,7 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     public override void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total)
     {
         ReadOnlySpan<V> x = Read<V>(values);
-        Span<V> sum = Write<V>(total);
+        Span<V> sum = Write<V>(total)[..x.Length];
         V scale = V.Of(factor);
         for (int i = 0; i < x.Length; i++)
             sum[i] = V.MultiplyAdd(scale, x[i], sum[i]);
@@ -67,11 +70,40 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
         }
     }
 
+    // Four rows of the result by two registers at a time. A missing row or register repeats the last one.
+    [MethodImpl(AggressiveOptimization)]
+    public override void Combine(RowBlock factors, int terms, ReadOnlySpan<double> rows, int length, Span<double> result)
+    {
+        ReadOnlySpan<V> x = Read<V>(rows[..(terms * length)]);
+        Span<V> combined = Write<V>(result);
+        for (int i = 0, n = x.Length / terms, last = factors.Count - 1; i < n; i += 2)
+        {
+            for (int j = 0, next = Math.Min(1, n - 1 - i); j <= last; j += 4)
+            {
+                ref double f0 = ref factors.Start<double>(j, terms), f1 = ref factors.Start<double>(j + 1, terms);
+                ref double f2 = ref factors.Start<double>(j + 2, terms), f3 = ref factors.Start<double>(j + 3, terms);
+                V a0 = default, a1 = default, a2 = default, a3 = default, b0 = default, b1 = default, b2 = default, b3 = default;
+                ref V first = ref Unsafe.AsRef(in x[i]), second = ref Unsafe.AsRef(in x[i + next]);
+                for (nint k = 0, at = 0; k < terms; k++, at += n)
+                {
+                    V a = Unsafe.Add(ref first, at), b = Unsafe.Add(ref second, at), f = V.Of(Unsafe.Add(ref f0, k));
+                    (a0, b0, f) = (V.MultiplyAdd(f, a, a0), V.MultiplyAdd(f, b, b0), V.Of(Unsafe.Add(ref f1, k)));
+                    (a1, b1, f) = (V.MultiplyAdd(f, a, a1), V.MultiplyAdd(f, b, b1), V.Of(Unsafe.Add(ref f2, k)));
+                    (a2, b2, f) = (V.MultiplyAdd(f, a, a2), V.MultiplyAdd(f, b, b2), V.Of(Unsafe.Add(ref f3, k)));
+                    (a3, b3) = (V.MultiplyAdd(f, a, a3), V.MultiplyAdd(f, b, b3));
+                }
+                (int r0, int r1, int r2, int r3) = (j * n + i, Math.Min(j + 1, last) * n + i, Math.Min(j + 2, last) * n + i, Math.Min(j + 3, last) * n + i);
+                (combined[r0], combined[r1], combined[r2], combined[r3]) = (a0, a1, a2, a3);
+                (combined[r0 + next], combined[r1 + next], combined[r2 + next], combined[r3 + next]) = (b0, b1, b2, b3);
+            }
+        }
+    }
+
     [MethodImpl(AggressiveOptimization)]
     public override void Raise(ReadOnlySpan<double> values, double shift, Span<double> top)
     {
         ReadOnlySpan<V> x = Read<V>(values);
-        Span<V> highest = Write<V>(top);
+        Span<V> highest = Write<V>(top)[..x.Length];
         V offset = V.Of(shift);
         for (int i = 0; i < x.Length; i++)
             highest[i] = V.Max(highest[i], x[i] + offset);
@@ -96,27 +128,27 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     public override double Exp(Span<double> values, ReadOnlySpan<double> shifts, ReadOnlySpan<double> weights)
     {
         Span<V> x = Write<V>(values);
-        ReadOnlySpan<V> offset = Read<V>(shifts), weight = Read<V>(weights);
+        ReadOnlySpan<V> offset = Read<V>(shifts)[..x.Length], weight = Read<V>(weights)[..x.Length];
         V sum = default;
-        // Two short loops keep more of the processor busy than one whose every step waits for the last.
-        Powers powers = default;
-        for (int first = 0; first < x.Length; first += Powers.Length)
+        if (x.IsEmpty)
+            return 0;
+        // Each step of an exponential waits for the last, so the halves of two run side by side.
+        V r = V.Reduce(x[0] + offset[0], out V power);
+        for (int i = 1; i < x.Length; i++)
         {
-            Span<V> some = x.Slice(first, Math.Min(Powers.Length, x.Length - first)), scales = powers[..some.Length];
-            ReadOnlySpan<V> by = offset.Slice(first, some.Length), counted = weight.Slice(first, some.Length);
-            for (int i = 0; i < some.Length; i++)
-                some[i] = Reduce(some[i] + by[i], out scales[i]);
-            for (int i = 0; i < some.Length; i++)
-                sum = V.MultiplyAdd(some[i] = Series(some[i]) * scales[i], counted[i], sum);
+            V done = V.Expand(r, power);
+            r = V.Reduce(x[i] + offset[i], out power);
+            sum = V.MultiplyAdd(x[i - 1] = done, weight[i - 1], sum);
         }
+        sum = V.MultiplyAdd(x[^1] = V.Expand(r, power), weight[^1], sum);
         return V.Sum(sum);
     }
 
     [MethodImpl(AggressiveOptimization)]
     public override void AddExp(ReadOnlySpan<double> values, double shift, ReadOnlySpan<double> top, Span<double> total)
     {
-        ReadOnlySpan<V> x = Read<V>(values), highest = Read<V>(top);
-        Span<V> sum = Write<V>(total);
+        ReadOnlySpan<V> x = Read<V>(values), highest = Read<V>(top)[..x.Length];
+        Span<V> sum = Write<V>(total)[..x.Length];
         V offset = V.Of(shift);
         for (int i = 0; i < x.Length; i++)
             sum[i] += Lanes.Exp(x[i] + offset - highest[i]);
@@ -126,7 +158,7 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     public override void AddLog(ReadOnlySpan<double> values, Span<double> total)
     {
         ReadOnlySpan<V> x = Read<V>(values);
-        Span<V> sum = Write<V>(total);
+        Span<V> sum = Write<V>(total)[..x.Length];
         for (int i = 0; i < x.Length; i++)
             sum[i] += V.Log(x[i]);
     }
@@ -161,13 +193,6 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
                 }
             }
         }
-    }
-
-    [InlineArray(Length)]
-    private struct Powers
-    {
-        public const int Length = 32;
-        private V first;
     }
 
     // 4 × 3 sums and their operands fill the 16 registers of AVX2. A missing row repeats the last one.

@@ -11,43 +11,43 @@ internal sealed record EllipseBox(double[] Lower, double[] Upper, double[] Outer
 internal sealed record Ceiling(double OverBox, double[] OverEllipses);
 
 /// <summary>A <see cref="Ceiling"/> for each box.</summary>
-internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap) : RowSum
+internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap, double negligible) : BoxSum(boxes.Length, 1 + parameters, negligible)
 {
-    /// <summary>A tile with a lower ceiling takes the cap without further work.</summary>
-    private const double Negligible = 1e-20;
-
-    public override int Length => boxes.Length * (1 + parameters);
     public override long Cost => 2L * Length;
 
     public Ceiling[] Over(IMarginals marginals) =>
         Array.ConvertAll(Vectors.Split(marginals.Sum(this), 1 + parameters), sums => new Ceiling(sums[0], sums[1..]));
 
-    [MethodImpl(AggressiveOptimization)]
-    public override void Add(Workspace work, Span<double> total)
+    public override (double[] Lower, double[] Upper) Box(int index) => (boxes[index].Lower, boxes[index].Upper);
+
+    public override void Omit(double most, Span<double> sums)
     {
-        int n = work.Tile.Length, p = parameters;
+        sums[0] += most;
+        for (int k = 1; k < sums.Length; k++)
+            sums[k] += cap * most;
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public override void Add(Workspace work, int index, Span<double> sums)
+    {
+        (int n, int p, EllipseBox box) = (work.Tile.Length, parameters, boxes[index]);
         Span<double> scratch = work.Scratch(2 * n + 2 * p), inside = scratch[..n], outside = scratch.Slice(n, n);
         Span<double> lower = scratch.Slice(2 * n, p), upper = scratch.Slice(2 * n + p, p);
-        for (int b = 0; b < boxes.Length; b++)
+        double ceiling = work.Ceiling(box.Lower, box.Upper, inside);
+        if (ceiling <= Math.Max(n * Negligible, Workspace.FarCeiling))
         {
-            EllipseBox box = boxes[b];
-            Span<double> result = total.Slice(b * (1 + p), 1 + p);
-            double ceiling = work.Ceiling(box.Lower, box.Upper, inside);
-            result[0] += ceiling;
-            for (int k = 0; k < p; k++)
-            {
-                if (ceiling < Negligible)
-                {
-                    result[1 + k] += cap * ceiling;
-                    continue;
-                }
-                box.Lower.CopyTo(lower);
-                box.Upper.CopyTo(upper);
-                (lower[k], upper[k]) = (box.OuterLower[k], box.OuterUpper[k]);
-                work.Density.Ceiling(work.Tile, lower, upper, k, box.Reach[k], outside);
-                work.ToRatios(outside);
-                result[1 + k] += work.Simd.SumOfSmaller(outside, cap, inside, work.Tile.RootWeights);
-            }
+            Omit(ceiling, sums);
+            return;
+        }
+        sums[0] += ceiling;
+        for (int k = 0; k < p; k++)
+        {
+            box.Lower.CopyTo(lower);
+            box.Upper.CopyTo(upper);
+            (lower[k], upper[k]) = (box.OuterLower[k], box.OuterUpper[k]);
+            work.Density.Ceiling(work.Tile, lower, upper, k, box.Reach[k], outside);
+            work.ToRatios(outside);
+            sums[1 + k] += work.Simd.SumOfSmaller(outside, cap, inside, work.Tile.RootWeights);
         }
     }
 }

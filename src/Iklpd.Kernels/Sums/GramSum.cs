@@ -23,7 +23,7 @@ internal sealed class GramSum(double[] points, int parameters, bool withScores, 
         Span<double> scratch = work.Scratch(order * (n + Panel) + parameters * parameters);
         Span<double> products = scratch.Slice(order * n, order * Panel), unused = scratch[(order * (n + Panel))..];
         Span<int> places = work.Indices(order);
-        foreach (int j in work.Near(points))
+        foreach (int j in work.Near(points, negligible))
         {
             ReadOnlySpan<double> point = points.AsSpan(j * parameters, parameters);
             Span<double> ratios = scratch.Slice(kept * n, n), scores = scratch.Slice((kept + 1) * n, (width - 1) * n);

@@ -27,7 +27,7 @@ internal sealed class HessianSum(double[] points, int parameters, double[]? weig
         Span<double> shares = scratch[..n], squares = scratch.Slice(n, n), rest = scratch[(2 * n)..];
         Span<double> scores = rest[..(p * n)], weighted = rest.Slice(p * n, p * n);
         Span<double> curvature = rest.Slice(2 * p * n, p * p), outer = rest[^(p * p)..];
-        foreach (int j in work.Near(points))
+        foreach (int j in work.Near(points, Negligible))
         {
             var result = new PointSums(total.Slice(j * stride, stride), p);
             double value = work.Ratios(points.AsSpan(j * p, p), shares);

@@ -9,44 +9,41 @@ internal sealed record Patch(double[] Lower, double[] Upper, double[][] Nudges);
 internal sealed record PatchValues(double Omitted, double[] AtNodes);
 
 /// <summary><see cref="PatchValues"/> for each patch, in one or two dimensions.</summary>
-internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, double negligible) : RowSum
+internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, double negligible)
+    : BoxSum(patches.Length, 1 + (parameters == 1 ? nodes : nodes * nodes), negligible)
 {
-    private int Stride => 1 + (parameters == 1 ? nodes : nodes * nodes);
-
-    public override int Length => patches.Length * Stride;
-    public override long Cost => Length;
+    public override long Cost => (long)Count * parameters * parameters * nodes;
 
     public PatchValues[] Over(IMarginals marginals) =>
         Array.ConvertAll(Vectors.Split(marginals.Sum(this), Stride), sums => new PatchValues(sums[0], sums[1..]));
 
+    public override (double[] Lower, double[] Upper) Box(int index) => (patches[index].Lower, patches[index].Upper);
+
+    public override void Omit(double most, Span<double> sums) => sums[0] += most;
+
     [MethodImpl(AggressiveOptimization)]
-    public override void Add(Workspace work, Span<double> total)
+    public override void Add(Workspace work, int index, Span<double> sums)
     {
-        int n = work.Tile.Length;
-        Span<double> scratch = work.Scratch((2 * nodes + 4) * n + nodes * nodes), ratios = scratch[..n];
-        Span<double> nudge = stackalloc double[parameters];
-        for (int b = 0; b < patches.Length; b++)
+        (int n, Patch patch) = (work.Tile.Length, patches[index]);
+        Span<double> scratch = work.Scratch((2 * nodes + 4) * n + nodes * nodes), ratios = scratch[..n], values = sums[1..];
+        double ceiling = work.Ceiling(patch.Lower, patch.Upper, ratios);
+        if (ceiling <= Math.Max(n * Negligible, Workspace.FarCeiling))
         {
-            Patch patch = patches[b];
-            Span<double> values = total.Slice(b * Stride + 1, Stride - 1);
-            double ceiling = work.Ceiling(patch.Lower, patch.Upper, ratios);
-            if (ceiling <= Math.Max(negligible, Workspace.FarCeiling))
+            Omit(ceiling, sums);
+        }
+        else if (parameters == 2 && work.Density.IsSeparable)
+        {
+            AddSeparable(work, patch, scratch, values);
+        }
+        else
+        {
+            Span<double> nudge = stackalloc double[parameters];
+            for (int node = 0; node < values.Length; node++)
             {
-                total[b * Stride] += ceiling;
-            }
-            else if (parameters == 2 && work.Density.IsSeparable)
-            {
-                AddSeparable(work, patch, scratch, values);
-            }
-            else
-            {
-                for (int node = 0; node < values.Length; node++)
-                {
-                    nudge[0] = patch.Nudges[0][node / nodes];
-                    nudge[^1] = patch.Nudges[^1][node % nodes];
-                    work.Density.Log(work.Tile, patch.Lower, nudge, ratios);
-                    values[node] += work.ToRatios(ratios);
-                }
+                nudge[0] = patch.Nudges[0][node / nodes];
+                nudge[^1] = patch.Nudges[^1][node % nodes];
+                work.Density.Log(work.Tile, patch.Lower, nudge, ratios);
+                values[node] += work.ToRatios(ratios);
             }
         }
     }

@@ -14,7 +14,7 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
     public (Rows Rows, Findings Findings) Parse(Block block)
     {
         (int[] columns, int[] categories, bool withCells) = selection;
-        int most = block.Text.AsSpan().Count('\n') + block.Text.AsSpan().Count('\r') + 1, count = 0, next = block.FirstLine, width = layout.Header.Length;
+        int most = LinesOf(block.Text), count = 0, next = block.FirstLine, width = layout.Header.Length;
         int beforeFooter = block.IsLast ? table.Kinds.FooterStart(block.Text) : int.MaxValue;
         double[][] values = Array.ConvertAll(columns, _ => new double[most]);
         string[][] texts = Array.ConvertAll(categories, _ => new string[most]);
@@ -51,8 +51,13 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
                 findings.LastLabel = Cell.Text(At(row, 0)).ToString();
             lines[count++] = line;
         }
-        return (new(Array.ConvertAll(values, column => column[..count]), Array.ConvertAll(texts, column => column[..count]), lines[..count], cells), findings);
+        return (new(Array.ConvertAll(values, column => First(column, count)), Array.ConvertAll(texts, column => First(column, count)), First(lines, count), cells), findings);
     }
+
+    private static int LinesOf(ReadOnlySpan<char> text) =>
+        text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0) + (text is [.., '\n' or '\r'] ? 0 : 1);
+
+    private static T[] First<T>(T[] values, int count) => count == values.Length ? values : values[..count];
 
     private static ReadOnlySpan<char> At(SepReader.Row row, int column) => column < row.ColCount ? row[column].Span : "";
 

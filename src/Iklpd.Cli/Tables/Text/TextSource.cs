@@ -72,19 +72,23 @@ internal sealed class TextSource
         using TextReader reader = Open();
         for (long skipped = 0; skipped < layout.Start; skipped += BlockSize)
             Read(reader, (int)Math.Min(BlockSize, layout.Start - skipped));
-        (string rest, int line, Block? held) = ("", layout.FirstLine, null);
+        // The buffer starts with what was left of the last block's text.
+        (char[] buffer, int rest, int line, Block? held) = ([], 0, layout.FirstLine, null);
         for (bool isLast = false; !isLast;)
         {
-            int wanted = Math.Max(BlockSize, rest.Length);
-            string more = Read(reader, wanted);
-            isLast = more.Length < wanted;
-            char[] all = [.. rest, .. more];
+            int wanted = Math.Max(BlockSize, rest);
+            if (buffer.Length < rest + wanted)
+                Array.Resize(ref buffer, 2 * wanted);
+            int more = Read(reader, buffer.AsSpan(rest, wanted));
+            isLast = more < wanted;
+            Span<char> all = buffer.AsSpan(0, rest + more);
             // Blank lines go with the row after them, so that those at the very end can be told.
-            int end = isLast ? all.AsSpan().TrimEnd(" \r\n\x1A").Length : all.AsSpan().TrimEnd(" \r\n").LastIndexOf(layout.Newline) + 1;
-            RequireShort(isLast ? end - all.AsSpan(0, end).LastIndexOf(layout.Newline) : all.Length - end, line + all.AsSpan(0, isLast ? end : all.Length).Count(layout.Newline));
-            end = quotes.Mend(all.AsSpan(0, end), isLast);
-            var block = new Block(new string(all, 0, end), line, isLast);
-            (rest, line) = (new string(all.AsSpan(end)), After(line, all.AsSpan(0, end).Count(layout.Newline)));
+            int end = isLast ? all.TrimEnd(" \r\n\x1A").Length : all.TrimEnd(" \r\n").LastIndexOf(layout.Newline) + 1;
+            RequireShort(isLast ? end - all[..end].LastIndexOf(layout.Newline) : all.Length - end, line + all[..(isLast ? end : all.Length)].Count(layout.Newline));
+            end = quotes.Mend(all[..end], isLast);
+            var block = new Block(new string(all[..end]), line, isLast);
+            (rest, line) = (all.Length - end, After(line, all[..end].Count(layout.Newline)));
+            all[end..].CopyTo(all);
             if (isLast)
                 yield return held is null ? block : new(held.Text + block.Text, held.FirstLine, true);
             else if (end > 0 && held is not null)
@@ -110,19 +114,20 @@ internal sealed class TextSource
 
     private string Read(TextReader text, int count)
     {
+        char[] buffer = new char[count];
+        return new(buffer, 0, Read(text, buffer));
+    }
+
+    private int Read(TextReader text, Span<char> buffer)
+    {
         token.ThrowIfCancellationRequested();
-        char[] buffer = System.Buffers.ArrayPool<char>.Shared.Rent(count);
         try
         {
-            return new string(buffer, 0, text.ReadBlock(buffer, 0, count));
+            return text.ReadBlock(buffer);
         }
         catch (Exception error) when (error is IOException or DecoderFallbackException)
         {
             throw InputFile.Explain(name, error);
-        }
-        finally
-        {
-            System.Buffers.ArrayPool<char>.Shared.Return(buffer);
         }
     }
 }

@@ -35,8 +35,17 @@ type Plan =
 /// Bounds the norm of interpolation in one variable.
 let private lebesgue = 1.0 + 2.0 / Math.PI * log (float Chebyshev.Nodes)
 
-/// The share of the slack that may go to tiles of rows that are left out of an interpolant.
+/// The shares of the slack that may go to rows that are left out of an interpolant, and out of its error, where they count
+/// about 16 times.
 let private omittedShare = 0.25
+let private omittedFromError = 0.005
+
+/// What one row may add to D and be left out. A tile's padding counts as rows.
+let private negligible (plan: Plan) (share: float) : float =
+    share * plan.Slack / (plan.Problem.RowCount + float Tile.Capacity)
+
+/// Fewer polynomials are not worth a thread's start.
+let private boxesPerThread = 8
 
 /// An ellipse on a logarithmic axis reaches to this at most, and to its inverse, so that squares stay finite.
 let private largestScale = 1e150
@@ -76,65 +85,78 @@ let ceilings (plan: Plan) (boxes: Box[]) : (float * float[])[] =
     // In one variable the error is at most 4M/(ρ^(N−1)(ρ − 1)), and also at most (1 + Λ)·max|f|.
     let decay = 4.0 / (pown plan.Ellipse (Chebyshev.Nodes - 1) * (plan.Ellipse - 1.0))
 
-    CeilingSum(Array.map (withEllipses plan) boxes, p, (1.0 + lebesgue) / decay).Over plan.Marginals
+    let ellipses = plan.Problem.Init boxes.Length (fun b -> withEllipses plan boxes[b])
+
+    CeilingSum(ellipses, p, (1.0 + lebesgue) / decay, negligible plan omittedFromError).Over plan.Marginals
     |> Array.map (fun ceiling ->
         ceiling.OverBox, Vec.init p (fun k -> pown lebesgue k * decay * ceiling.OverEllipses[k]))
 
-/// Bounds each box, given with its ceiling and its interpolation error, by the maximum of its interpolant.
+let private nodes = Vec.init Chebyshev.Nodes Chebyshev.Node
+
+/// What the maximum of a box's interpolant on one part of the box shows.
+let private finding (plan: Plan) (box: Box) (boundOf: float -> float) (maximum: PolynomialMaximum) : Finding =
+    let transforms, span = plan.Problem.Transforms, spans plan box
+    let p = transforms.Length
+
+    let place =
+        if p = 1 then
+            [| maximum.Y |]
+        else
+            [| maximum.X; maximum.Y |]
+
+    let point =
+        Vec.init p (fun k ->
+            if place[k] = 1.0 then
+                box.High[k]
+            else
+                Math.Clamp(
+                    Transform.move transforms[k] box.Low[k] (0.5 * span[k] * (1.0 + place[k])),
+                    box.Low[k],
+                    box.High[k]
+                ))
+
+    // The parts meet at 0.
+    let isInside (k: int) =
+        (abs place[k] < 1.0 && place[k] <> 0.0)
+        || point[k] = plan.Hull.Low[k]
+        || point[k] = plan.Hull.High[k]
+
+    {
+        Bound = boundOf maximum.Bound
+        Point = point
+        Height = maximum.Value
+        IsPeak = isInside 0 && isInside (p - 1)
+    }
+
+/// Bounds each box, given with its ceiling and its interpolation error, by the maxima of its interpolant.
 let interpolate (plan: Plan) (boxes: (Box * float * float)[]) : Finding[] =
     let transforms = plan.Problem.Transforms
     let p = transforms.Length
 
     let patch (box: Box, _: float, _: float) =
         let nudges (k: int) (span: float) =
-            Vec.init Chebyshev.Nodes (fun i ->
-                Transform.offset transforms[k] box.Low[k] (0.5 * span * (1.0 + Chebyshev.Node i)))
+            Vec.init nodes.Length (fun i -> Transform.offset transforms[k] box.Low[k] (0.5 * span * (1.0 + nodes[i])))
 
         Patch(box.Low, box.High, Array.mapi nudges (spans plan box))
 
-    let negligible =
-        omittedShare * plan.Slack * float Tile.Capacity
-        / (plan.Problem.RowCount + float Tile.Capacity)
-
     let sums =
-        PatchSum(Array.map patch boxes, p, Chebyshev.Nodes, negligible).Over plan.Marginals
+        PatchSum(Array.map patch boxes, p, nodes.Length, negligible plan omittedShare).Over plan.Marginals
 
-    boxes
-    |> Array.mapi (fun b (box, ceiling, error) ->
-        let values = sums[b].AtNodes
-        let maximum = Chebyshev.Maximise(ReadOnlySpan values, 1.0 + plan.Slack, plan.Slack)
+    let found = Array.zeroCreate boxes.Length
 
-        let place, span =
-            (if p = 1 then
-                 [| maximum.Y |]
-             else
-                 [| maximum.X; maximum.Y |]),
-            spans plan box
-
+    let maximise (b: int) =
+        let (box, ceiling, error), values = boxes[b], sums[b].AtNodes
         let rounding = pown lebesgue p * plan.Rounding * Vec.largest values
 
-        let point =
-            Vec.init p (fun k ->
-                if place[k] = 1.0 then
-                    box.High[k]
-                else
-                    Math.Clamp(
-                        Transform.move transforms[k] box.Low[k] (0.5 * span[k] * (1.0 + place[k])),
-                        box.Low[k],
-                        box.High[k]
-                    ))
+        let boundOf (top: float) =
+            min (ceiling * (1.0 + plan.Rounding)) (top + sums[b].Omitted + error + rounding)
 
-        let isInside (k: int) =
-            abs place[k] < 1.0
-            || point[k] = plan.Hull.Low[k]
-            || point[k] = plan.Hull.High[k]
+        found[b] <-
+            Chebyshev.Maximise(ReadOnlySpan values, 1.0 + plan.Slack, plan.Slack)
+            |> Array.map (finding plan box boundOf)
 
-        {
-            Bound = min (ceiling * (1.0 + plan.Rounding)) (maximum.Bound + sums[b].Omitted + error + rounding)
-            Point = point
-            Height = maximum.Value
-            IsPeak = isInside 0 && isInside (p - 1)
-        })
+    Chunks.Run(plan.Problem.Threads, boxes.Length, boxesPerThread, maximise)
+    Array.concat found
 
 /// Boxes too small to split: their corners are all the points they hold along the rough axes.
 let corners (plan: Plan) (box: Box) (bound: float) : Finding =

@@ -1,0 +1,60 @@
+namespace Iklpd.Kernels;
+
+/// <summary>A value for each point of a <see cref="PlaneGrid"/>, and the lines outside which all are 0, as most soon are in a run.</summary>
+internal sealed record GridWeights(double[] Values, Range Across, Range Up);
+
+/// <summary>A tile's likelihoods on a <see cref="PlaneGrid"/>: p_i(θ_jk) = first_ji·second_ki.</summary>
+internal readonly ref struct GridFactors
+{
+    private readonly Simd simd;
+    private readonly ReadOnlySpan<double> first;
+    private readonly Span<double> second, lines, products;
+    private readonly int n, stride, across, up;
+
+    /// <param name="memory">The rows of the second factor, <paramref name="stride"/> apart, and then room to work in.</param>
+    public GridFactors(Simd simd, ReadOnlySpan<double> first, Span<double> memory, int n, int stride, int up)
+    {
+        (this.simd, this.n, this.stride, this.up, across) = (simd, n, stride, up, first.Length / n);
+        this.first = first;
+        second = memory[..(up * stride)];
+        lines = memory.Slice(second.Length, across * stride);
+        Spare = memory.Slice(second.Length + lines.Length, 2 * n);
+        products = memory[^(across * up)..];
+    }
+
+    /// <summary>Two rows for the caller.</summary>
+    public Span<double> Spare { get; }
+
+    /// <summary>result_i = Σ_jk weights_jk p_i(θ_jk).</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void Mix(GridWeights weights, Span<double> result)
+    {
+        (int top, int height) = weights.Across.GetOffsetAndLength(across);
+        (int left, int width) = weights.Up.GetOffsetAndLength(up);
+        simd.Combine(new(weights.Values.AsSpan(top * up + left), height, up), width, second[(left * stride)..], stride, lines);
+        result.Clear();
+        for (int j = 0; j < height; j++)
+        {
+            simd.Multiply(first.Slice((top + j) * n, n), Line(j), Line(j));
+            simd.AddScaled(1, Line(j), result);
+        }
+    }
+
+    /// <summary>total_jk += Σ_i scales_i p_i(θ_jk), or the same of p². The squares use up the factors.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void AddUp(ReadOnlySpan<double> scales, bool ofSquares, Span<double> total)
+    {
+        if (ofSquares)
+            simd.Multiply(second, second, second);
+        for (int j = 0; j < across; j++)
+        {
+            simd.Multiply(scales, first.Slice(j * n, n), Line(j));
+            if (ofSquares)
+                simd.Multiply(first.Slice(j * n, n), Line(j), Line(j));
+        }
+        simd.Products(new(lines, stride), new(second, stride), n, false, products, up);
+        Vectors.AddScaled(1, products, total);
+    }
+
+    private Span<double> Line(int j) => lines.Slice(j * stride, n);
+}
