@@ -25,4 +25,18 @@ internal static class SafeFile
 
     /// <summary>Unlike the console's own stream, it fails when its reader has gone.</summary>
     public static Stream OpenStandardOutput() => OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : new Posix.DescriptorStream(1);
+
+    /// <summary>A regular file that is written now, and appears only once it is closed and published.</summary>
+    public sealed class Draft(string path) : IDisposable
+    {
+        private readonly AtomicFile.Draft core = new(Resolve(path), true);
+
+        public void Fill(Action<Stream> fill) => core.Fill(FuncConvert.FromAction(fill));
+
+        public void Close() => core.Close();
+
+        public void Publish() => core.Publish();
+
+        public void Dispose() => ((IDisposable)core).Dispose();
+    }
 }

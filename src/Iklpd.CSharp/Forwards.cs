@@ -5,6 +5,7 @@ using Iklpd.CSharp;
 [assembly: TypeForwardedTo(typeof(Accuracy))]
 [assembly: TypeForwardedTo(typeof(Candidate))]
 [assembly: TypeForwardedTo(typeof(Check))]
+[assembly: TypeForwardedTo(typeof(Cluster))]
 [assembly: TypeForwardedTo(typeof(Coefficient))]
 [assembly: TypeForwardedTo(typeof(ConfidenceInterval))]
 [assembly: TypeForwardedTo(typeof(Counterexample))]

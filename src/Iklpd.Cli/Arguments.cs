@@ -48,5 +48,5 @@ internal static class Arguments
     public static int? Whole(this ParseResult parsed, Option<string> option, int least, int most) =>
         (int?)parsed.Number(option, $"a whole number from {least} to {most}", value => double.IsInteger(value) && least <= value && value <= most);
 
-    public static int ThreadCount(this ParseResult parsed, Option<string> option) => parsed.Whole(option, 1, 1024) ?? Environment.ProcessorCount;
+    public static int ThreadCount(this ParseResult parsed, Option<string> option, Team? team = null) => parsed.Whole(option, 1, 1024) ?? (team ?? Team.Alone).Threads;
 }

@@ -8,4 +8,5 @@ return Tool.Run(args, new Terminal(Console.OpenStandardInput, output, Console.Er
 {
     ShowsOutput = !Console.IsOutputRedirected,
     KeepResults = interrupts.KeepResults,
+    Hush = interrupts.Hush,
 });

@@ -1,4 +1,6 @@
 using System.CommandLine;
+using System.CommandLine.Help;
+using System.CommandLine.Parsing;
 
 namespace Iklpd.Cli;
 
@@ -9,12 +11,31 @@ internal static class Tool
 
     public const string Interrupted = "interrupted; nothing was written.";
 
-    public static int Run(string[] arguments, Terminal terminal)
+    public static int Run(string[] arguments, Terminal terminal) =>
+        arguments is ["fit" or "shrink", ..] && arguments.Contains(ClusterRun.Flag) && !arguments.Intersect(["--help", "-h", "-?"]).Any()
+            ? ClusterRun.Run(arguments, terminal, member => Flushed(member, () => Invoke(arguments, member)))
+            : Flushed(terminal, () => Explained(terminal, () => Invoke(arguments, terminal)));
+
+    /// <summary>Says in one line why a command failed, unless that is a fault of the tool.</summary>
+    public static int Explained(Terminal terminal, Func<int> command)
+    {
+        try
+        {
+            return command();
+        }
+        catch (Exception error) when (error is InputException or OperationCanceledException or OutOfMemoryException)
+        {
+            terminal.Say(error is InputException ? error.Message : error is OutOfMemoryException ? "out of memory." : Interrupted);
+            return BadInput;
+        }
+    }
+
+    private static int Flushed(Terminal terminal, Func<int> command)
     {
         int code = Done;
         try
         {
-            code = Invoke(arguments, terminal);
+            code = command();
             terminal.Output.Flush();
         }
         // Files explain their own failures, so this is one of standard output. After bad input, one line has been said.
@@ -37,22 +58,20 @@ internal static class Tool
             new PosteriorCommand(terminal).Command,
             new IntervalCommand(terminal).Command,
         };
-        try
-        {
-            // No response files: a column may well be called @value.
-            ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
-            if (parsed.Errors.Count > 0 && arguments.Length > 0)
-                throw new InputException($"{Complaint(parsed)} See iklpd {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help.");
-            return parsed.Invoke(new InvocationConfiguration { Output = terminal.Output, Error = terminal.Errors, EnableDefaultExceptionHandler = false });
-        }
-        catch (Exception error) when (error is InputException or OperationCanceledException or OutOfMemoryException)
-        {
-            terminal.Say(error is InputException ? error.Message : error is OutOfMemoryException ? "out of memory." : Interrupted);
-            return BadInput;
-        }
+        // No response files: a column may well be called @value.
+        ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        if (arguments.Length > 0 && Complaint(parsed) is { } complaint)
+            throw new InputException($"{complaint} See iklpd {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help.");
+        return parsed.Invoke(new InvocationConfiguration { Output = terminal.Output, Error = terminal.Errors, EnableDefaultExceptionHandler = false });
     }
 
-    // A misspelt word explains the other errors that it causes.
-    private static string Complaint(ParseResult parsed) =>
-        parsed.UnmatchedTokens.Count > 0 ? $"Unknown argument '{parsed.UnmatchedTokens[0]}'." : parsed.Errors[0].Message;
+    // A misspelt word explains the other errors that it causes. A list of files would take in a misspelt option.
+    private static string? Complaint(ParseResult parsed)
+    {
+        IEnumerable<string> strays = parsed.CommandResult.Children.OfType<ArgumentResult>().Where(list => list.Tokens.Count > 1 && parsed.Action is not HelpAction)
+            .SelectMany(list => list.Tokens).Select(token => token.Value).Where(word => word is ['-', _, ..] && !File.Exists(word));
+        return (parsed.Errors.Count > 0 ? strays.Concat(parsed.UnmatchedTokens) : strays).FirstOrDefault() is { } unknown
+            ? $"Unknown argument '{unknown}'."
+            : parsed.Errors.Count > 0 ? parsed.Errors[0].Message : null;
+    }
 }

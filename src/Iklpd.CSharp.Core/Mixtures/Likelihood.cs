@@ -8,7 +8,7 @@ public sealed class Likelihood
 
     internal Iklpd.Likelihood Core { get; }
 
-    /// <summary>The number of rows.</summary>
+    /// <summary>The number of rows; in a cluster, those of this process.</summary>
     public int RowCount => Core.RowCount;
 
     /// <summary>
@@ -17,7 +17,7 @@ public sealed class Likelihood
     /// </summary>
     public ImmutableArray<int> UnusedRows => Core.UnusedRows;
 
-    /// <summary>The sum of the other rows' weights.</summary>
+    /// <summary>The sum of the other rows' weights; in a cluster, those of all processes.</summary>
     public double TotalWeight => Core.TotalWeight;
 
     /// <summary>Where θ may lie.</summary>

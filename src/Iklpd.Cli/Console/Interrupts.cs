@@ -15,7 +15,7 @@ internal sealed class Interrupts : IDisposable
     private readonly CancellationTokenSource source = new();
     private readonly PosixSignalRegistration[] registrations;
     private readonly Timer deadline;
-    private volatile bool hasResults;
+    private volatile bool hasResults, isHushed;
     private long first;
 
     public Interrupts()
@@ -27,6 +27,8 @@ internal sealed class Interrupts : IDisposable
     public CancellationToken Token => source.Token;
 
     public void KeepResults() => hasResults = true;
+
+    public void Hush() => isHushed = true;
 
     public void Dispose()
     {
@@ -52,7 +54,7 @@ internal sealed class Interrupts : IDisposable
         if (hasResults)
             return;
         SafeFile.DeleteDrafts();
-        new Terminal(() => Stream.Null, TextWriter.Null, Console.Error, false, Token).Say(Tool.Interrupted);
+        new Terminal(() => Stream.Null, TextWriter.Null, isHushed ? TextWriter.Null : Console.Error, false, Token).Say(Tool.Interrupted);
         Environment.Exit(Tool.BadInput);
     }
 }

@@ -16,6 +16,14 @@ internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextW
     /// <summary>Says that from now on there are results to keep, so that Ctrl-C must wait for them to be written.</summary>
     public Action KeepResults { get; init; } = () => { };
 
+    /// <summary>Says that another process tells of an interruption.</summary>
+    public Action Hush { get; init; } = () => { };
+
+    public Team Team { get; init; } = Team.Alone;
+
+    /// <summary>If there are any, files wait among them to appear together.</summary>
+    public Drafts? Drafts { get; init; }
+
     /// <summary>Whether the reader of standard output has gone, as head does.</summary>
     public static bool IsClosedPipe(Exception error) => error is IOException { HResult: BrokenPipe };
 
@@ -25,11 +33,14 @@ internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextW
     public TextWriter Report(params OutputFile?[] outputs) => new PrintableWriter(outputs.Any(file => file?.IsStandard == true) ? Errors : Output);
 
     /// <summary>One line, whatever a file's own text has put into the message.</summary>
-    public void Say(string message)
+    public void Say(string message) => Repeat($"iklpd: {PrintableWriter.Clean(message)}");
+
+    /// <summary>A line that another terminal has said.</summary>
+    public void Repeat(string line)
     {
         try
         {
-            Errors.WriteLine($"iklpd: {PrintableWriter.Clean(message)}");
+            Errors.WriteLine(line);
         }
         catch (IOException)
         {

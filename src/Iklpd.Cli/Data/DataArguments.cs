@@ -30,10 +30,21 @@ internal sealed class DataArguments
 
     public Argument<string> File { get; } = new("FILE") { Description = "A table: CSV and its kin, Excel or Parquet, compressed or not. - is standard input." };
 
+    /// <summary>In its place.</summary>
+    public Argument<string[]> Files { get; } = new("FILE")
+    {
+        Description = "Tables: CSV and its kin, Excel or Parquet, compressed or not. Several are one data set. - is standard input.",
+        Arity = ArgumentArity.OneOrMore,
+    };
+
     public Option[] Options => [x, left, .. knowns.Values, .. errors.Options, weight, .. form.Options];
 
     /// <summary>Opens the file and finds the columns.</summary>
-    public DataFile Open(ParseResult parsed, Family named, Terminal terminal, Reading reading)
+    public DataFile Open(ParseResult parsed, Family named, Terminal terminal, Reading reading) =>
+        Open(parsed, [parsed.GetRequiredValue(File)], named, terminal, reading).Own[0];
+
+    /// <summary>The same for this process's share of some files. Each has the columns of the first, in any order.</summary>
+    public DataFiles Open(ParseResult parsed, string[] paths, Family named, Terminal terminal, Reading reading)
     {
         SavedModel? model = reading.Model;
         ColumnList? Entries(Option<string> option) => parsed.Columns(option, knowns.ContainsValue(option), model);
@@ -52,16 +63,23 @@ internal sealed class DataArguments
         ColumnList[] lists = [.. own.Prepend(observed).Select(Entries).OfType<ColumnList>()];
         ReadOptions options = form.Parse(parsed, model, header => [.. lists.SelectMany(list => list.Names(header))]);
         bool isLog = errors.TakesLog(parsed, family, model);
-        var file = Table.Open(parsed.GetRequiredValue(File), options, terminal);
+        Table[] tables = terminal.Team.Together(() => OpenAll(terminal.Team.Share(paths), options, terminal));
         try
         {
-            string? weights = Weights(Entries(weight)?.Names(file.Header), file, reading.NeedsWeights || parsed.GetValue(weight) is not null);
-            string[] names = Entries(observed)?.Names(file.Header) ?? AllColumns(file, weights);
+            Table? file = tables.FirstOrDefault();
+            string? weights = file is null ? null : Weights(Entries(weight)?.Names(file.Header), file, reading.NeedsWeights || HasWeights(parsed));
+            string[] names = Entries(observed)?.Names(file?.Header ?? []) ?? AllColumns(tables, weights, terminal.Team);
+            if (file is null)
+            {
+                // Those that have files count on this one's word about theirs.
+                Census.Take([], [], terminal.Team);
+                return new([], paths.Length, terminal.Team);
+            }
             if (names.Length > 1 && !family.IsMultivariate)
                 throw new InputException($"{observed.Name} names {names.Length} columns, but the {family.Name} family takes one.");
             // A default would be a guess at how a model that names no columns was fitted.
             Source[][] sources = [.. family.Knowns.Zip(own, (known, option) => option == substitute ? [] : Complete(family, known, Entries(option)?.In(file.Header), names.Length, model is null))];
-            var columns = new Columns(family, names, sources, weights, reading.Extras?.Resolve(parsed, family, names, file, model) ?? ExtraColumns.None)
+            var columns = new Columns(family, names, sources, weights, reading.Extras?.Resolve(parsed, family, names, tables, model, terminal.Team) ?? ExtraColumns.None)
             {
                 Errors = errors.Resolve(parsed, substitute is null ? null : (substitute, Entries(substitute)!.Names(file.Header)), names.Length, model),
                 IsLog = isLog,
@@ -69,15 +87,21 @@ internal sealed class DataArguments
                 Coefficients = model?.Npmle?.Regression is { } regression ? [.. regression.Parameters] : null,
             };
             IEnumerable<Option<string>> numeric = reading.Extras is null ? knowns.Values : knowns.Values.Append(reading.Extras.ErrorDf);
-            var ambiguous = numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(file.Header) ?? []).Select(number => Doubts.OfNumber(file, option.Name, number)));
-            return new DataFile(file, columns, options, model is null ? [.. ambiguous, .. Doubts.OfHeader(file, columns)] : [.. ambiguous]);
+            List<string> DoubtsOf(Table own) =>
+            [
+                .. numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(own.Header) ?? []).Select(number => Doubts.OfNumber(own, option.Name, number))),
+                .. model is null ? Doubts.OfHeader(own, columns) : [],
+            ];
+            return new([.. tables.Select(own => new DataFile(own, columns, options, DoubtsOf(own)) { MayBeEmpty = paths.Length > 1 })], paths.Length, terminal.Team);
         }
         catch
         {
-            file.Dispose();
+            Array.ForEach(tables, table => table.Dispose());
             throw;
         }
     }
+
+    public bool HasWeights(ParseResult parsed) => parsed.GetValue(weight) is not null;
 
     // One for each quantity that some family must be told.
     private static OrderedDictionary<Known, Option<string>> KnownOptions()
@@ -109,6 +133,34 @@ internal sealed class DataArguments
         [var name] => isNeeded || file.Header.Has(name) ? name : null,
         _ => throw new InputException($"--weight names {names.Length} columns, but takes one."),
     };
+
+    private static Table[] OpenAll(string[] paths, ReadOptions options, Terminal terminal)
+    {
+        List<Table> tables = [];
+        try
+        {
+            foreach (string path in paths)
+                tables.Add(Table.Open(path, options, terminal));
+            return [.. tables];
+        }
+        catch
+        {
+            tables.ForEach(table => table.Dispose());
+            throw;
+        }
+    }
+
+    // Those of the very first file. Another's further column would be a component that the matrix lacks.
+    private static string[] AllColumns(Table[] tables, string? weights, Team team)
+    {
+        string[] names = team.Gather(team.IsFirst ? AllColumns(tables[0], weights) : []);
+        foreach (Table table in tables)
+        {
+            if (AllColumns(table, weights).FirstOrDefault(name => !names.Has(name)) is { } further)
+                throw new InputException($"{table.Name}: the first file has no column '{further}'; name the columns of the matrix with --x.");
+        }
+        return names;
+    }
 
     private static string[] AllColumns(Table file, string? weights)
     {

@@ -35,6 +35,9 @@ internal sealed class DataFile : IDisposable
 
     public Columns Columns { get; }
 
+    /// <summary>Whether it may have no rows, as one file among several may.</summary>
+    public bool MayBeEmpty { get; init; }
+
     public MissingValues Missing => options.Missing;
 
     public Family Family => Columns.Family;
@@ -48,13 +51,18 @@ internal sealed class DataFile : IDisposable
         (FileArguments.MissingOption, [.. Missing.Added.Select(Source.Column)]),
     }.Where(entry => entry.Sources.Length > 0));
 
-    /// <summary>All rows, a few at a time. There is at least one.</summary>
+    /// <summary>All rows, a few at a time. There is at least one, unless it <see cref="MayBeEmpty"/>.</summary>
     public IEnumerable<DataRows> Blocks(int threads, bool withCells) => Ordered.Select(Read(threads, withCells), threads, Bind);
 
     /// <summary>The same at once.</summary>
-    public DataRows ReadAll(int threads)
+    public DataRows ReadAll(int threads) => ReadAny(threads)!;
+
+    /// <summary>Null for no rows.</summary>
+    public DataRows? ReadAny(int threads)
     {
         List<Rows> parts = [.. Read(threads, withCells: false)];
+        if (parts.Count == 0)
+            return null;
         int total = parts.Sum(part => part.Lines.Length);
         T[] Join<T>(Func<Rows, T[]> of)
         {
@@ -78,8 +86,11 @@ internal sealed class DataFile : IDisposable
 
     public void Dispose() => File.Dispose();
 
-    private IEnumerable<Rows> Read(int threads, bool withCells) =>
-        File.Read(selection with { WithCells = withCells }, threads).DefaultIfEmpty().Select(rows => rows ?? throw new InputException($"{File.Name}: no usable rows: there are none below the header."));
+    private IEnumerable<Rows> Read(int threads, bool withCells)
+    {
+        IEnumerable<Rows> blocks = File.Read(selection with { WithCells = withCells }, threads);
+        return MayBeEmpty ? blocks : blocks.DefaultIfEmpty().Select(rows => rows ?? throw new InputException($"{File.Name}: no usable rows: there are none below the header."));
+    }
 
     private DataRows Bind(Rows rows)
     {
@@ -97,7 +108,7 @@ internal sealed class DataFile : IDisposable
         {
             // Student's family has its degrees of freedom after its errors.
             Values[] df = knowns.Length > 1 ? knowns[1] : extras.ErrorDf;
-            knowns[0] = [.. x.Select((values, k) => new Values(DataRows.Explained(this, rows.Lines, () =>
+            knowns[0] = [.. x.Select((values, k) => new Values(DataRows.Explained(Columns, new(File), rows.Lines, () =>
                 errors.Errors(values, [.. errors.Of(k).Select(name => errors.IsInterval ? Scaled(name, isEnd: true) : Raw(name))], df.ElementAtOrDefault(Math.Min(k, df.Length - 1))), coordinate: k)))];
         }
         return new DataRows(this, x, knowns, weights, extras, rows.Lines, rows.Cells).WithoutVoidRows();

@@ -7,6 +7,9 @@ namespace Iklpd.Cli;
 /// <param name="Cells">If asked for, the text of all cells.</param>
 internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns, double[]? Weights, Extras Extras, int[] Lines, CellTexts? Cells)
 {
+    /// <summary>What the lines stand for. The rows of several files have the first as their origin.</summary>
+    public Places Places { get; init; } = new(Origin.File);
+
     public int Count => Lines.Length;
 
     public Columns Columns => Origin.Columns;
@@ -16,7 +19,7 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
     public DataRows Pick(int[] rows)
     {
         T[] Of<T>(T[] all) => Array.ConvertAll(rows, row => all[row]);
-        return new(Origin, [.. X.Select(Of)], [.. Knowns.Select(known => known.Select(values => values.Pick(rows)).ToArray())], Weights is null ? null : Of(Weights), Extras.Pick(rows), Of(Lines), null);
+        return new(Origin, [.. X.Select(Of)], [.. Knowns.Select(known => known.Select(values => values.Pick(rows)).ToArray())], Weights is null ? null : Of(Weights), Extras.Pick(rows), Of(Lines), null) { Places = Places };
     }
 
     /// <summary>A row of weight 0 does not count. If the family cannot take its values, such as the zeros of a truncated histogram, they become missing.</summary>
@@ -31,21 +34,26 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
     public double[] Estimates(int k) => Origin.Family.IsCount ? [.. X[k].Select((count, i) => count / Knowns[0][k].At(i))] : X[k];
 
     /// <summary>The lines of those of some rows that have a weight.</summary>
-    public Tally Weighted(IEnumerable<int> rows) => new(rows.Where(row => Weights?[row] != 0).Select(row => Lines[row]));
+    public Tallies Weighted(IEnumerable<int> rows) => Places.Count(rows.Where(row => Weights?[row] != 0).Select(row => Lines[row]));
 
     /// <summary>A row without a weight counts as missing.</summary>
-    public Likelihood ToLikelihood() => Explained(() =>
+    public Likelihood ToLikelihood() => Weigh(Unweighted());
+
+    public Likelihood Unweighted() => Explained(() =>
     {
-        if (Weights is null)
-            return Origin.Family.Create(X, Knowns);
-        DataRows rows = Weights.Any(double.IsNaN) ? Blanked(i => double.IsNaN(Weights[i])) : this;
-        return Origin.Family.Create(rows.X, rows.Knowns).WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 1 : weight));
+        DataRows rows = Weights?.Any(double.IsNaN) == true ? Blanked(i => double.IsNaN(Weights[i])) : this;
+        return Origin.Family.Create(rows.X, rows.Knowns);
     });
+
+    public Likelihood Weigh(Likelihood unweighted) =>
+        Weights is null ? unweighted : Explained(() => unweighted.WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 1 : weight)));
 
     /// <summary>With one row for each group, if there are groups.</summary>
     public Likelihood ToGroups(int threads) => Explained(() => ToLikelihood().WithThreads(threads) is var rows && Groups is { } groups ? rows.GroupedBy(groups) : rows);
 
-    public Dataset ToDataset(int threads) => Explained(() => Extras.AddTo(ToGroups(threads), Columns.Extras));
+    public Dataset ToDataset(int threads) => ToDataset(ToGroups(threads));
+
+    public Dataset ToDataset(Likelihood likelihood) => Explained(() => Extras.AddTo(likelihood, Columns.Extras));
 
     public Regression ToRegression(int threads) =>
         Explained(() => new Regression(Extras.AddTo(ToLikelihood().WithThreads(threads), Columns.Extras), Columns.Extras.Slopes, Columns.Extras.Fixed, Groups));
@@ -55,10 +63,10 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
 
     /// <summary>The library checks the values; this puts its complaints in the terms of the file and the options.</summary>
     /// <param name="isFitting">Whether a complaint about the prior is one about --prior, and not about a model.</param>
-    public T Explained<T>(Func<T> call, bool isFitting = false) => Explained(Origin, Lines, call, isFitting);
+    public T Explained<T>(Func<T> call, bool isFitting = false) => Explained(Columns, Places, Lines, call, isFitting);
 
     /// <param name="coordinate">The x column, for a call that is about one alone.</param>
-    public static T Explained<T>(DataFile data, int[] lines, Func<T> call, bool isFitting = false, int? coordinate = null)
+    public static T Explained<T>(Columns columns, Places places, int[] lines, Func<T> call, bool isFitting = false, int? coordinate = null)
     {
         try
         {
@@ -66,18 +74,18 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
         }
         catch (ArgumentException error)
         {
-            string option = OptionOf(data.Columns, error.ParamName), problem = error.Message.Split(" (Parameter")[0];
-            Source[] sources = data.Columns.Sources.Single(entry => entry.Option == option).Sources;
-            Source At(DataException cell) => sources[Math.Min(sources.Length - 1, (coordinate ?? cell.Column - (option == ExtraColumns.CategoricalOption ? data.Columns.Extras.Numeric.Length : 0)) * (option == ErrorColumns.Interval ? 2 : 1))];
+            string option = OptionOf(columns, error.ParamName), problem = error.Message.Split(" (Parameter")[0];
+            Source[] sources = columns.Sources.Single(entry => entry.Option == option).Sources;
+            Source At(DataException cell) => sources[Math.Min(sources.Length - 1, (coordinate ?? cell.Column - (option == ExtraColumns.CategoricalOption ? columns.Extras.Numeric.Length : 0)) * (option == ErrorColumns.Interval ? 2 : 1))];
             throw error switch
             {
-                DataException cell when At(cell).Name is { } name => data.File.Fault(lines[cell.Row], name, cell.Problem),
+                DataException cell when At(cell).Name is { } name => places.Fault(lines[cell.Row], name, cell.Problem),
                 _ => new InputException(error switch
                 {
-                    DataException cell => $"{data.File.Name}, {data.File.Unit} {lines[cell.Row]}, with --{option} {At(cell)}: {cell.Problem}.",
+                    DataException cell => $"{places.Describe(lines[cell.Row])}, with --{option} {At(cell)}: {cell.Problem}.",
                     { ParamName: "prior" or "null" or "covariates" } when isFitting => $"--{error.ParamName}: {problem}",
-                    { ParamName: "likelihood" or "covariates" } => $"{data.File.Name}: {problem}",
-                    { ParamName: "prior" or "start" or "measure" or "data" } => $"{data.File.Name}: the model does not suit these rows: {problem}",
+                    { ParamName: "likelihood" or "covariates" } => $"{places.Name}: {problem}",
+                    { ParamName: "prior" or "start" or "measure" or "data" } => $"{places.Name}: the model does not suit these rows: {problem}",
                     _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Select(source => source.ToString()).Distinct()))}: {problem}",
                 }),
             };

@@ -8,9 +8,6 @@ namespace Iklpd.Cli;
 /// <summary>The options that name covariates, groups, and the degrees of freedom of estimated standard errors.</summary>
 internal sealed class ExtraArguments
 {
-    /// <summary>A column with more distinct numbers than this, and with words in few of its cells, holds numbers and a mistake.</summary>
-    private const int MostNumericCategories = 20, RowsPerStrayWord = 10;
-
     private readonly Option<string> covariates = Text($"--{NumericOption}", "COLS", "Columns on which the prior may depend: numbers, or categories if they hold words.");
     private readonly Option<string> categorical = Text($"--{CategoricalOption}", "COLS", "Covariates that are categories although they hold numbers.");
     private readonly Option<string> slopes = Text($"--{SlopesOption}", "COLS", "normal, poisson, binomial: covariates whose coefficients are mixed, with the intercept. Words are categories.");
@@ -24,11 +21,15 @@ internal sealed class ExtraArguments
 
     public Option[] ForFit => [Group, slopes, shared, categorical];
 
+    /// <summary>Those whose rows depend on each other, or on a coefficient that all share.</summary>
+    public Option<string>[] OfOneProcess => [Group, slopes, shared];
+
     public Option[] ForPosterior => [ErrorDf, Group];
 
     /// <summary>The covariates are those of the model, if there is one.</summary>
-    public ExtraColumns Resolve(ParseResult parsed, Family family, string[] x, Table file, SavedModel? model)
+    public ExtraColumns Resolve(ParseResult parsed, Family family, string[] x, Table[] files, SavedModel? model, Team team)
     {
+        Table file = files[0];
         Source[] df = parsed.Columns(ErrorDf, mayBeNumber: true, model)?.In(file.Header) ?? [];
         if (df.Length > 0 && family != Family.Normal)
             throw new InputException($"{ErrorDf.Name} applies only to the normal family with --se.");
@@ -57,7 +58,8 @@ internal sealed class ExtraArguments
             throw new InputException($"{covariates.Name} does not apply with {Group.Name}; iklpd fit has {shared.Name} and {slopes.Name}.");
         if (x.FirstOrDefault(name => open.Concat(categories).Contains(file.Find("--x", name))) is { } own)
             throw new InputException($"'{own}' is a column of --x, and so cannot be a covariate.");
-        ILookup<bool, int> byKind = open.ToLookup(column => HoldsNumbers(file, column));
+        Census[] cells = Census.Take(files, [.. open.Select(column => file.Header[column])], team);
+        ILookup<bool, int> byKind = open.Zip(cells).ToLookup(column => column.Second.HoldsNumbers(), column => column.First);
         return new([.. byKind[true].Select(column => file.Header[column])], [.. byKind[false].Concat(categories).Select(column => file.Header[column])], df)
         {
             Group = group,
@@ -74,25 +76,5 @@ internal sealed class ExtraArguments
             throw new InputException($"'{file.Header[twice.Key]}' is in both {slopes.Name} and {shared.Name}; a mixed slope already has a mean.");
         if (categories.Except(used).ToArray() is [var stray, ..])
             throw new InputException($"{categorical.Name} '{file.Header[stray]}' is in neither {slopes.Name} nor {shared.Name}.");
-    }
-
-    private bool HoldsNumbers(Table file, int column)
-    {
-        (HashSet<string> distinct, long numbers, long words, string first) = ([], 0, 0, "");
-        foreach (Rows rows in file.Read(new([], [column]), threads: 1))
-        {
-            foreach ((string cell, int line) in rows.Categories[0].Zip(rows.Lines).Where(entry => !MissingValues.Usual.Includes(entry.First)))
-            {
-                bool isNumber = Cell.IsNumber(cell);
-                numbers += isNumber ? 1 : 0;
-                if (!isNumber)
-                    first = words++ > 0 ? first : $"{file.Unit} {line}, column '{file.Header[column]}': '{Cell.Shorten(cell)}'";
-                else if (distinct.Count <= MostNumericCategories)
-                    distinct.Add(cell);
-            }
-        }
-        if (words > 0 && words * RowsPerStrayWord < numbers && distinct.Count > MostNumericCategories)
-            throw new InputException($"{file.Name}, {first} is not a number, unlike most of this covariate; mend it, or give the column to {categorical.Name}.");
-        return words == 0 && numbers > 0;
     }
 }

@@ -56,6 +56,9 @@ internal sealed record SavedModel(Model? Npmle, ShrinkFit? Shrunk)
         Groups = new(all.Lines, groups, [.. Answer(all, threads)], Npmle?.Regression is { } fit ? all.Explained(() => all.ToRegression(threads).FittedValues(fit)) : null),
     };
 
+    /// <inheritdoc cref="GroupAnswers.After"/>
+    public SavedModel After(int lines) => this with { Groups = Groups?.After(lines) };
+
     /// <summary>Each row's, or that of its group. Weights play a part only within groups.</summary>
     public IEnumerable<RowPosterior> Posteriors(DataRows rows) => rows.Extras.Labels is null ? Answer(rows with { Weights = null }, 1) : rows.Lines.Select(Groups!.Posterior);
 

@@ -41,9 +41,8 @@ internal sealed class OutputFile
         if (name == "-")
             return file;
         string path = SafeFile.Resolve(name);
-        var comparison = OperatingSystem.IsLinux() ? StringComparison.Ordinal : StringComparison.OrdinalIgnoreCase;
         string[] others = [.. inputs.Select(input => input == "-" ? "/dev/stdin" : input), .. outputs.OfType<OutputFile>().Select(other => other.Name)];
-        if (SafeFile.IsRegular(path) && others.Any(other => other is not ("" or "-") && path.Equals(SafeFile.Resolve(other), comparison)))
+        if (SafeFile.IsRegular(path) && others.Any(other => other is not ("" or "-") && Paths.Comparer.Equals(path, SafeFile.Resolve(other))))
             throw new InputException($"{file.given}: this is the input, or another output.");
         SafeFile.Check(name);
         return file;
@@ -61,14 +60,17 @@ internal sealed class OutputFile
         }
         Guard(given, () =>
         {
-            SafeFile.Write(Name, stream =>
+            void Fill(Stream stream)
             {
                 // Not disposed after a failure: its end mark would pass a part off as the whole.
                 GZipStream? packed = IsGzip ? new(stream, CompressionLevel.Optimal, leaveOpen: true) : null;
                 write(packed ?? stream);
                 packed?.Dispose();
-            });
-            return this;
+            }
+            if (terminal.Drafts is { } drafts && SafeFile.IsRegular(Name))
+                drafts.Add(given, Name).Fill(Fill);
+            else
+                SafeFile.Write(Name, Fill);
         });
     }
 
@@ -87,9 +89,17 @@ internal sealed class OutputFile
         });
     }
 
+    /// <summary>Puts a failure to write in the user's terms.</summary>
+    /// <param name="given">The option with its value.</param>
+    public static void Guard(string given, Action act) => Guard(given, () =>
+    {
+        act();
+        return true;
+    });
+
     private static bool NamesStandardOutput(string name) => name == "-" || (!Path.HasExtension(name) && SafeFile.IsStandardOutput(name));
 
-    private static OutputFile Guard(string given, Func<OutputFile> act)
+    private static T Guard<T>(string given, Func<T> act)
     {
         try
         {

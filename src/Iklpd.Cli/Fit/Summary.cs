@@ -14,10 +14,11 @@ internal static class Summary
     /// <summary>With fewer rows, two or three atoms are already most of them.</summary>
     private const int LeastRowsToOverfit = 8;
 
-    public static void Print(TextWriter output, Columns data, RowsRead read, Model model)
+    /// <param name="ofSmoothed">The log-likelihood of the smoothed prior, if there is one.</param>
+    public static void Print(TextWriter output, DataFiles files, RowsRead read, Model model, double? ofSmoothed)
     {
-        NpmleFit fit = model.Fit;
-        output.WriteLine($"Data            {Terminal.Count(read.Rows, "row")}{(read.Groups is { } groups ? $" in {Terminal.Count(groups, "group")}" : "")}, {data.Description}");
+        (Columns data, NpmleFit fit) = (files.Own[0].Columns, model.Fit);
+        output.WriteLine($"Data            {Terminal.Count(read.Rows, "row")}{(read.Groups is { } groups ? $" in {Terminal.Count(groups, "group")}" : "")}{files.Among}, {data.Description}");
         output.WriteLine($"Result          {(fit.Converged ? "converged" : "NOT converged")} after {Terminal.Count(fit.Rounds, "round")}");
         output.WriteLine(Invariant($"Log-likelihood  {fit.LogLikelihood:F6}"));
         output.WriteLine(fit.GapKind == GapKind.Bound
@@ -26,7 +27,7 @@ internal static class Summary
         if (data.Extras.Fixed.Length > 0)
             output.WriteLine("                It holds for the coefficients found, the best of several starts.");
         if (model.Smoothed is { } smoothed)
-            output.WriteLine(Invariant($"Smoothed prior  {smoothed.Count} points, log-likelihood {read.Likelihood!.LogLikelihood(smoothed):F6}"));
+            output.WriteLine(Invariant($"Smoothed prior  {smoothed.Count} points, log-likelihood {ofSmoothed:F6}"));
         int most = model.Intervals.IsEmpty ? MostAtoms : MostIntervals;
         int[] shown = [.. Enumerable.Range(0, fit.Prior.Count).OrderByDescending(j => fit.Prior.Weights[j]).Take(fit.Prior.Count > most ? MostAtoms : most).Order()];
         string scale = model.Regression is null || !data.Family.IsCount ? "" : data.Family.Kind == Kind.Count ? ", as log-rates" : ", as log-odds";

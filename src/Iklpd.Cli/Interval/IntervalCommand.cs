@@ -51,7 +51,7 @@ internal sealed class IntervalCommand(Terminal terminal)
             }
         }
         file.Report(terminal);
-        rows.Weighted(likelihood.UnusedRows).Tell(terminal.Warn, file.File, "row", Summary.WhyUnused(file.Family));
+        rows.Weighted(likelihood.UnusedRows).Tell(terminal.Warn, "row", Summary.WhyUnused(file.Family));
         target?.WriteText(writer => IntervalTable.Write(writer, targets));
         IntervalTable.Print(terminal.Report(target), $"{Terminal.Count(used.Length, "row")}, {file.Columns.Description}", localization, targets, target);
         if (targets.TrueForAll(found => found.Interval.Converged))

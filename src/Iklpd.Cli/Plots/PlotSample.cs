@@ -26,7 +26,7 @@ internal sealed record PlotSample(DataRows Rows, string[] Omissions)
         HashSet<int> unused = [.. all.Columns.Extras.IsRegression ? all.ToRegression(1).UnusedRows : all.ToLikelihood().UnusedRows];
         int[] usable = [.. Enumerable.Range(0, all.Count).Where(i => IsWhole(i) && !unused.Contains(i))];
         if (usable.Length == 0)
-            throw new InputException($"--plot: {all.Origin.File.Name} has no usable rows with all their values.");
+            throw new InputException($"--plot: {all.Places.Name} has no usable rows with all their values.");
         new Random(1).Shuffle(usable);
         List<string> omissions = [];
         if (usable.Length < all.Count)

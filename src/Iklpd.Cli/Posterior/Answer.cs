@@ -17,13 +17,3 @@ internal sealed record Answer(string[] Names, Action<RowPosterior, int, Span<dou
             parts[a].Fill(row, number, values.Slice(at, parts[a].Names.Length));
     });
 }
-
-/// <summary>A q-value or an s-value. It needs the local rates of all rows, which a first pass over the file gathers.</summary>
-internal sealed class TailRate(Func<RowPosterior, double> local)
-{
-    public Func<RowPosterior, double> Local => local;
-
-    public double[] Values { get; set; } = [];
-
-    public Answer Named(string name) => new([name], (_, number, values) => values[0] = Values[number]);
-}

@@ -35,7 +35,8 @@ internal sealed class Answers
     public int Seed(ParseResult parsed) => parsed.Whole(seed, 0, int.MaxValue) ?? 0;
 
     /// <param name="atoms">The prior of a matrix.</param>
-    public (Answer Columns, List<TailRate> TailRates) Chosen(ParseResult parsed, DataFile data, Rates rates, Measure? atoms)
+    /// <param name="earlier">The number of rows in earlier processes, so that a row's draws do not depend on which has it.</param>
+    public (Answer Columns, List<TailRate> TailRates) Chosen(ParseResult parsed, DataFile data, Rates rates, Measure? atoms, long earlier = 0)
     {
         string[] names = data.Columns.Parameters;
         List<TailRate> tails = [];
@@ -61,7 +62,7 @@ internal sealed class Answers
         if (parsed.GetValue(density))
             answers.Add(new("log_marginal", row => row.LogMarginal));
         if (parsed.Whole(draws, 1, 10000) is { } count)
-            answers.Add(Draws(names, count, Seed(parsed)));
+            answers.Add(Draws(names, count, unchecked(Seed(parsed) * -1640531527 + (int)earlier)));
         return (Answer.Join([.. answers]), tails);
     }
 
@@ -72,10 +73,10 @@ internal sealed class Answers
             values[(int)prior.Atoms[j][0]] = row.Weights[j];
     });
 
-    private static Answer Draws(string[] names, int count, int seed) =>
+    private static Answer Draws(string[] names, int count, int firstSeed) =>
         new([.. names.SelectMany(name => Enumerable.Range(1, count).Select(draw => $"{name}_draw{draw}"))], (row, number, values) =>
         {
-            double[][] points = row.Draws(count, unchecked(seed * -1640531527 + number));
+            double[][] points = row.Draws(count, unchecked(firstSeed + number));
             for (int i = 0; i < values.Length; i++)
                 values[i] = points[i % count][i / count];
         });

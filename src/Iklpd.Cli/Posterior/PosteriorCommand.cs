@@ -42,9 +42,11 @@ internal sealed class PosteriorCommand(Terminal terminal)
             if (mustSmooth && model.Npmle is { } bare)
                 model = new(bare.WithSmoothed(all!.Explained(() => EmpiricalBayes.Smooth(bare.Prior, all.ToGroups(threadCount), null, terminal.Token))));
             model = model.WithGroupsOf(all, threadCount);
-            table = new PosteriorTable(file, answers.Chosen(parsed, file, model.Rates, model.Atoms));
+            var chosen = answers.Chosen(parsed, file, model.Rates, model.Atoms);
+            table = new PosteriorTable(file, chosen);
             PlotSample? sample = picture is null ? null : PlotSample.Of(all!);
-            isWhole = table.Write(model, target, threadCount, status);
+            TailRate.Settle(chosen.TailRates, table.LocalRates(model, threadCount), Team.Alone, threadCount, status);
+            isWhole = table.Write(model, target, 0, threadCount, status);
             terminal.KeepResults();
             picture?.Draw(model, sample!, terminal);
         }

@@ -31,14 +31,13 @@ internal sealed class PosteriorTable
     /// <summary>That of the rows written so far, with their weights if those were read.</summary>
     public double LogLikelihood { get; private set; }
 
-    /// <summary>False if the reader of standard output went away before the end.</summary>
-    public bool Write(SavedModel model, OutputFile target, int threads, StatusLine status)
+    /// <summary>Once the tail rates are settled. False if the reader of standard output went away before the end.</summary>
+    /// <param name="earlier">The number of rows in this process's earlier files.</param>
+    public bool Write(SavedModel model, OutputFile target, int earlier, int threads, StatusLine status)
     {
-        if (tailRates.Count > 0)
-            GatherRates(model, threads, status);
         try
         {
-            TableWriter.Write(target, data, names, threads, writer => Write(model, writer, threads, status));
+            TableWriter.Write(target, data, names, threads, writer => Write(model, writer, earlier, threads, status));
             return true;
         }
         catch (IOException error) when (Terminal.IsClosedPipe(error))
@@ -59,13 +58,10 @@ internal sealed class PosteriorTable
             : "that the prior cannot explain got answers that are not to be trusted");
     }
 
-    // How often each row counts. A group counts once, at its first row.
-    private static double[]? Counts(SavedModel model, DataRows rows) =>
-        model.Groups is { } groups ? [.. rows.Lines.Select(groups.Row).Select(row => groups.FirstRow(row) == row ? 1.0 : 0)] : rows.Weights;
-
-    private void GatherRates(SavedModel model, int threads, StatusLine status)
+    /// <summary>The first pass, for the tail rates. There is none if there are none.</summary>
+    public IEnumerable<LocalRates> LocalRates(SavedModel model, int threads)
     {
-        (double[]? Weights, double[][] Rates) Work(DataRows rows)
+        LocalRates Work(DataRows rows)
         {
             double[][] rates = [.. tailRates.Select(_ => new double[rows.Count])];
             foreach ((int i, RowPosterior row) in model.Posteriors(rows).Index())
@@ -75,29 +71,25 @@ internal sealed class PosteriorTable
             }
             if (rows.Weights is { } given && Array.FindIndex(given, weight => weight is < 0 or > 1e280) is >= 0 and int bad)
                 throw data.File.Fault(rows.Lines[bad], data.Columns.Weight!, "a weight must be finite and not negative");
-            return (Counts(model, rows), rates);
+            return new(Counts(model, rows), rates);
         }
-        (List<(double[]? Weights, double[][] Rates)> parts, long count) = ([], 0);
-        foreach (var part in Ordered.Select(data.Blocks(threads, withCells: false), threads, Work))
-        {
-            parts.Add(part);
-            status.Text = $"error rates of {Terminal.Count(count += part.Rates[0].Length, "row")}";
-        }
-        PerRow? weights = parts[0].Weights is null ? null : PerRow.Each([.. parts.SelectMany(part => part.Weights!)]);
-        Parallel.For(0, tailRates.Count, new() { MaxDegreeOfParallelism = threads }, r =>
-            tailRates[r].Values = Shrink.QValues([.. parts.SelectMany(part => part.Rates[r])], weights));
+        return tailRates.Count == 0 ? [] : Ordered.Select(data.Blocks(threads, withCells: false), threads, Work);
     }
 
-    private void Write(SavedModel model, TableWriter writer, int threads, StatusLine status)
+    // How often each row counts. A group counts once, at its first row.
+    private static double[]? Counts(SavedModel model, DataRows rows) =>
+        model.Groups is { } groups ? [.. rows.Lines.Select(groups.Row).Select(row => groups.FirstRow(row) == row ? 1.0 : 0)] : rows.Weights;
+
+    private void Write(SavedModel model, TableWriter writer, int earlier, int threads, StatusLine status)
     {
         // Rows are numbered between the parallel stages, so that their draws do not depend on blank lines.
-        IEnumerable<(DataRows, int)> numbered = data.Blocks(threads, writer.NeedsCells).Select(rows => (rows, (int)((RowCount += rows.Count) - rows.Count)));
+        IEnumerable<(DataRows, int)> numbered = data.Blocks(threads, writer.NeedsCells).Select(rows => (rows, earlier + (int)((RowCount += rows.Count) - rows.Count)));
         foreach (Worked part in Ordered.Select(numbered, threads, part => Work(model, writer, part.Item1, part.Item2)))
         {
             part.Write();
             part.Odd.ForEach(row => row.Tally.Add(row.Line));
             LogLikelihood += part.LogLikelihood;
-            status.Text = Terminal.Count(RowCount, "row");
+            status.Text = Terminal.Count(earlier + RowCount, "row");
         }
     }
 

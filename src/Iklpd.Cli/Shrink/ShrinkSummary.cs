@@ -11,10 +11,10 @@ internal static class ShrinkSummary
     /// <summary>Above this share of nulls, most intervals are the null alone.</summary>
     private const double NearlyAllNull = 0.97;
 
-    public static void Print(TextWriter output, DataFile data, ShrinkFit fit, ShrinkOptions options, PosteriorTable table)
+    public static void Print(TextWriter output, DataFile data, ShrinkFit fit, ShrinkOptions options, ShrinkTables table)
     {
         void Line(string label, string text) => output.WriteLine(label.PadRight(16) + text);
-        Line("Data", $"{Terminal.Count(table.RowCount, "row")}, {data.Columns.Description}");
+        Line("Data", $"{Terminal.Count(table.RowCount, "row")}{table.Files.Among}, {data.Columns.Description}");
         if (data.Columns.Weight is not null)
             Line("Weights", "frequencies: a row of weight 2 counts as two rows");
         foreach ((int k, (double df, double sd)) in fit.VariancePriors.Index())
@@ -35,7 +35,7 @@ internal static class ShrinkSummary
             PrintCandidates(output, [.. fit.Candidates]);
     }
 
-    public static void PrintOutputs(TextWriter output, PosteriorTable table, OutputFile target, OutputFile? model)
+    public static void PrintOutputs(TextWriter output, ShrinkTables table, TableTargets target, OutputFile? model)
     {
         output.WriteLine();
         output.WriteLine($"{Terminal.Count(table.RowCount, "row")} written to {target.Place}" +

@@ -24,11 +24,17 @@ internal sealed class CsvWriter(TextWriter output, string[] header) : TableWrite
         }
         return () =>
         {
-            if (!hasBegun)
-                output.Write(string.Join(',', header.Select(name => Append(new(), name))) + "\n");
-            hasBegun = true;
+            Begin();
             output.Write(text);
         };
+    }
+
+    /// <summary>Writes the header, unless that has been done.</summary>
+    public void Begin()
+    {
+        if (!hasBegun)
+            output.Write(string.Join(',', header.Select(name => Append(new(), name))) + "\n");
+        hasBegun = true;
     }
 
     // Text that a spreadsheet would run as a formula gets an apostrophe in front.

@@ -21,7 +21,14 @@ internal abstract class TableWriter
         if (target.Extension is ".parquet" or ".pq")
             target.Write(stream => ParquetTableWriter.Write(stream, data.File is ParquetTable table ? new CopiedColumns(table, stream) : new InferredColumns(data, added, threads), added, fill));
         else
-            target.WriteText(writer => fill(new CsvWriter(writer, [.. data.File.Header, .. added])));
+            target.WriteText(WriteCsv);
+
+        void WriteCsv(TextWriter text)
+        {
+            var writer = new CsvWriter(text, [.. data.File.Header, .. added]);
+            fill(writer);
+            writer.Begin();
+        }
     }
 
     /// <summary>Does what it can on any thread, and returns the rest, which must be done in the order of the blocks.</summary>

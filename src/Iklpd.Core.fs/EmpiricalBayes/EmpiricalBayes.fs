@@ -22,7 +22,8 @@ module EmpiricalBayes =
         if likelihood.Family.IsCensored then
             Require.reject (nameof likelihood) "Censored rows have no width to smooth by."
 
-        Smoothing.smooth allowance token likelihood prior
+        let shards = likelihood.Rows.Shards
+        shards.InStep(fun () -> Smoothing.smooth allowance (shards.Agreed token) likelihood prior)
 
     /// Half the number of the prior's free parameters: about what an NPMLE gains over the true prior by fitting noise.
     let allowance (prior: Measure) : float =

@@ -11,8 +11,8 @@ type internal ModelParts =
         Intervals: struct (float * float)[]
         FarMass: float
         Columns: (string * Source list) list
-        Rows: int
-        SkippedRows: int
+        Rows: int64
+        SkippedRows: int64
     }
 
 /// A fit with what is needed to use it later. ModelFile saves it in the tool's format.
@@ -82,7 +82,11 @@ module Model =
 
     let create (likelihood: Likelihood) (fit: NpmleFit) : Model =
         Likelihood.requireInside (nameof fit) likelihood fit.Prior.Support.Points
-        let skipped = likelihood.UnusedRows.Length
+
+        let inAll (count: int) =
+            int64 (likelihood.Rows.Shards.Sum(float count))
+
+        let skipped = inAll likelihood.UnusedRows.Length
 
         Model
             {
@@ -97,7 +101,7 @@ module Model =
                     else
                         [||]
                 Columns = []
-                Rows = likelihood.RowCount - skipped
+                Rows = inAll likelihood.RowCount - skipped
                 SkippedRows = skipped
             }
 
@@ -111,8 +115,8 @@ module Model =
                 FarMass = farMass (Regression.under fit regression) fit.Npmle.Prior
                 Intervals = [||]
                 Columns = []
-                Rows = regression.Data.Likelihood.RowCount - regression.UnusedRows.Length
-                SkippedRows = regression.UnusedRows.Length
+                Rows = int64 (regression.Data.Likelihood.RowCount - regression.UnusedRows.Length)
+                SkippedRows = int64 regression.UnusedRows.Length
             }
 
     let withSmoothed (prior: Measure) (model: Model) : Model =

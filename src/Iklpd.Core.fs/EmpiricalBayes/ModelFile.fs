@@ -34,6 +34,16 @@ module ModelFile =
     let private finite (value: float) : float =
         Math.Clamp(value, -Double.MaxValue, Double.MaxValue)
 
+    /// Earlier releases refuse a count above 2³¹ − 1, and ignore a field that they do not know.
+    let private countName (name: string) (count: int64) : string =
+        if count > int64 Int32.MaxValue then $"{name}64" else name
+
+    let private readCount (root: Field) (name: string) : int64 =
+        match tryMember $"{name}64" root with
+        | None -> tryMember name root |> Option.fold (fun _ -> integer 0 Int32.MaxValue >> int64) 0L
+        | Some field when number field >= 0.0 && Double.IsInteger(number field) -> int64 (number field)
+        | Some field -> invalid $"'{field.Name}' must be a whole number from 0 up."
+
     /// The values that the checksum is over.
     let private checksum (parts: ModelParts) : string =
         let bits (value: float) =
@@ -70,8 +80,8 @@ module ModelFile =
             (fun json ->
                 json.WriteString("family", parts.Family)
                 Sources.write json parts.Columns
-                json.WriteNumber("rows", parts.Rows)
-                json.WriteNumber("skippedRows", parts.SkippedRows)
+                json.WriteNumber(countName "rows" parts.Rows, parts.Rows)
+                json.WriteNumber(countName "skippedRows" parts.SkippedRows, parts.SkippedRows)
                 json.WriteNumber("logLikelihood", finite fit.LogLikelihood)
                 json.WriteNumber("gap", finite fit.Gap.Value)
                 json.WriteString("gapKind", (if fit.Gap.IsBound then "bound" else "estimate"))
@@ -146,9 +156,6 @@ module ModelFile =
                      FormatVersion)
                 root
 
-            let count (name: string) =
-                tryMember name root |> Option.fold (fun _ -> integer 0 Int32.MaxValue) 0
-
             let parts =
                 {
                     Family = text root?family
@@ -160,8 +167,8 @@ module ModelFile =
                         |> Option.fold (fun _ -> items >> Array.map readEnds) [||]
                     Smoothed = tryMember "smoothed" root |> Option.map PriorJson.readMeasure
                     Columns = tryMember "columns" root |> Option.fold (fun _ -> Sources.read) []
-                    Rows = count "rows"
-                    SkippedRows = count "skippedRows"
+                    Rows = readCount root "rows"
+                    SkippedRows = readCount root "skippedRows"
                 }
 
             if parts.Intervals.Length > 0 && parts.Intervals.Length <> parts.Fit.Prior.Count then

@@ -1,6 +1,7 @@
 namespace Iklpd
 
 open System
+open Iklpd.Kernels
 
 /// A known quantity beside each observation: a standard error, an exposure or a number of trials.
 type PerRow =
@@ -22,10 +23,8 @@ module internal Column =
     /// A median of this many values is exact enough for a scale, and costs nothing.
     let private medianSample = 1000
 
-    let read (argument: string) (index: int) (rows: int) (check: float -> string option) (values: float[]) : float[] =
-        if rows = 0 then
-            Require.reject argument "There are no rows."
-
+    /// There may be no rows, as in a process of a cluster.
+    let readAny (argument: string) (index: int) (rows: int) (check: float -> string option) (values: float[]) : float[] =
         if values.Length <> rows then
             Require.reject argument $"Column {index} has {values.Length} rows, but there are {rows}."
 
@@ -38,13 +37,19 @@ module internal Column =
 
         copy
 
+    let read (argument: string) (index: int) (rows: int) (check: float -> string option) (values: float[]) : float[] =
+        if rows = 0 then
+            Require.reject argument "There are no rows."
+
+        readAny argument index rows check values
+
     /// NaN stands for a missing value.
     let orMissing (check: float -> string option) (value: float) : string option =
         if Double.IsNaN value then None else check value
 
     let perRow (argument: string) (index: int) (rows: int) (check: float -> string option) (given: PerRow) : float[] =
         match given with
-        | Each values -> read argument index rows (orMissing check) values
+        | Each values -> readAny argument index rows (orMissing check) values
         | Same value ->
             match
                 (if Double.IsNaN value then
@@ -82,17 +87,24 @@ module internal Column =
         if count < 1 || count > MostCoordinates then
             Require.reject argument $"There must be from 1 to {MostCoordinates} columns, but there are {count}."
 
-    let private evenSample (values: float[]) : float[] =
-        let stride = 1 + values.Length / medianSample
-        Vec.init (values.Length / stride) (fun i -> values[i * stride])
+    let private evenSample (shards: Shards) (values: float[]) : float[] =
+        let stretch = Stretch(shards, values.Length)
+        let stride = 1L + stretch.Total / int64 medianSample
+        stretch.Every(stride, values) |> Array.truncate (int (stretch.Total / stride))
 
-    /// The median of evenly spaced values.
-    let typical (values: float[]) : float =
-        let sample = evenSample values
+    let private median (sample: float[]) : float =
         Array.Sort sample
         sample[sample.Length / 2]
 
+    /// The median of evenly spaced values of all shards.
+    let typicalAcross (shards: Shards) (values: float[]) : float = median (evenSample shards values)
+
+    let typicalPositiveAcross (shards: Shards) (values: float[]) : float =
+        match evenSample shards values |> Array.filter (fun value -> value > 0.0) with
+        | [||] -> shards.Max(Vec.largest values)
+        | positive -> typicalAcross Shards.Alone positive
+
+    let typical (values: float[]) : float = typicalAcross Shards.Alone values
+
     let typicalPositive (values: float[]) : float =
-        match evenSample values |> Array.filter (fun value -> value > 0.0) with
-        | [||] -> Vec.largest values
-        | positive -> typical positive
+        typicalPositiveAcross Shards.Alone values

@@ -7,6 +7,42 @@ let poisson (first: int) : DensityKernel = PoissonKernel first
 
 let binomial (first: int) : DensityKernel = BinomialKernel first
 
+let private product (kernel: int -> DensityKernel) (families: Family[]) : Family =
+    let widths = Array.collect _.Widths families
+
+    let domain =
+        Domain(families |> Array.collect _.Domain.Low, families |> Array.collect _.Domain.High)
+
+    let simulate (columns: float[]) (k: int) (theta: float[]) =
+        families[k].Simulate.Value columns[2 * k ..] 0 [| theta[k] |]
+
+    { Family.create
+          (ProductKernel(Array.init families.Length (fun k -> kernel (2 * k))))
+          domain
+          (Array.collect _.Transforms families)
+          widths with
+        Simulate = Some simulate
+        Geometry =
+            Some
+                { Geometry.unimodal widths with
+                    Rounding = fun depth -> families |> Array.sumBy (fun own -> own.Geometry.Value.Rounding depth)
+                }
+    }
+
+/// The family of all shards' columns, given that of a single count's. Some row must have each count.
+let ofColumns
+    (kernel: int -> DensityKernel)
+    (ofOne: Shards -> float[][] -> Family)
+    (shards: Shards)
+    (columns: float[][])
+    : Family =
+    let ofKnown (pair: float[][]) =
+        ofOne shards (pair |> Array.map (Vec.pick (Vec.indicesWhere pair[1].Length (fun i -> pair[1][i] > 0.0))))
+
+    match columns with
+    | [| _; _ |] -> ofOne shards columns
+    | _ -> product kernel (Array.chunkBySize 2 columns |> Array.map ofKnown)
+
 /// From one family for each column, whose own columns are the count and its exposure or trials. `kernel` makes its density
 /// for another place among the columns. A missing count becomes 0 of 0, which says nothing.
 let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (count: int) : Family * Observations =
@@ -20,7 +56,7 @@ let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (
     | [| only |] -> only
     | both ->
         let families, parts = Array.unzip both
-        let rows, widths = parts[0].Columns[0].Length, Array.collect _.Widths families
+        let rows = parts[0].Columns[0].Length
 
         if parts |> Array.exists (fun part -> part.Columns[0].Length <> rows) then
             Require.reject "columns" "They differ in length."
@@ -28,24 +64,7 @@ let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (
         let known (part: Observations) (values: float[]) =
             Vec.init rows (fun i -> if part.Cells.IsUnused i then 0.0 else values[i])
 
-        let domain =
-            Domain(families |> Array.collect _.Domain.Low, families |> Array.collect _.Domain.High)
-
-        let simulate (columns: float[]) (k: int) (theta: float[]) =
-            families[k].Simulate.Value columns[2 * k ..] 0 [| theta[k] |]
-
-        { Family.create
-              (ProductKernel(Array.init count (fun k -> kernel (2 * k))))
-              domain
-              (Array.collect _.Transforms families)
-              widths with
-            Simulate = Some simulate
-            Geometry =
-                Some
-                    { Geometry.unimodal widths with
-                        Rounding = fun depth -> families |> Array.sumBy (fun own -> own.Geometry.Value.Rounding depth)
-                    }
-        },
+        product kernel families,
         {
             Columns = parts |> Array.collect (fun part -> Array.map (known part) part.Columns)
             BestPoints = Array.collect _.BestPoints parts

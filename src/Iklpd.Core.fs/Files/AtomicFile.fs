@@ -11,37 +11,68 @@ let private drafts = ConcurrentDictionary<string, bool>()
 /// For a process that has to end at once.
 let deleteDrafts () : unit = Seq.iter File.Delete drafts.Keys
 
-let private withDraft (path: string) (work: FileStream -> unit) : unit =
-    let draft = Path.Join(Path.GetDirectoryName path, $".iklpd-{Guid.NewGuid():N}.tmp")
-
-    let options =
-        FileStreamOptions(Mode = FileMode.CreateNew, Access = FileAccess.Write)
-
+/// The temporary file that will replace a regular one. Unless it has, disposing it deletes it.
+/// With `mayLackName` it has no name until it is closed, where the system allows: a process that is killed then leaves nothing.
+[<Sealed>]
+type Draft(path: string, mayLackName: bool) =
+    let name = Path.Join(Path.GetDirectoryName path, $".iklpd-{Guid.NewGuid():N}.tmp")
     let older = Posix.status path
 
-    if File.Exists path then
-        // A rename would replace even a file that may not be written.
-        File.OpenHandle(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite).Dispose()
+    do
+        if File.Exists path then
+            // A rename would replace even a file that may not be written.
+            File.OpenHandle(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite).Dispose()
 
-    if older.IsSome then
-        options.UnixCreateMode <- UnixFileMode.UserRead ||| UnixFileMode.UserWrite
+    let unnamed =
+        if mayLackName then
+            Posix.tryUnnamed (Path.GetDirectoryName path) (if older.IsSome then 0o600 else 0o666)
+        else
+            None
 
-    drafts[draft] <- true
+    let named () : FileStream =
+        let options =
+            FileStreamOptions(Mode = FileMode.CreateNew, Access = FileAccess.Write)
 
-    try
-        use stream = new FileStream(draft, options)
+        if older.IsSome then
+            options.UnixCreateMode <- UnixFileMode.UserRead ||| UnixFileMode.UserWrite
+
+        new FileStream(name, options)
+
+    let stream = Option.defaultWith named unnamed
+
+    do
+        drafts[name] <- true
         older |> Option.iter (fun status -> Posix.imitate status stream)
-        work stream
-    finally
-        if File.Exists draft then
-            File.Delete draft
 
-        drafts.TryRemove draft |> ignore
+    member _.Fill(fill: Stream -> unit) : unit =
+        fill stream
+        stream.Flush true
+
+    member _.Close() : unit =
+        unnamed |> Option.iter (fun file -> Posix.giveName file name)
+        stream.Close()
+
+    /// After Close. On Windows, only a replacement keeps the older file's permissions.
+    member _.Publish() : unit =
+        if OperatingSystem.IsWindows() && File.Exists path then
+            File.Replace(name, path, null)
+        else
+            File.Move(name, path, true)
+
+    interface IDisposable with
+        member _.Dispose() =
+            try
+                stream.Dispose()
+            finally
+                if File.Exists name then
+                    File.Delete name
+
+                drafts.TryRemove name |> ignore
 
 /// Fails as writing would, and changes nothing. A pipe is not tried, as its reader would take that for the end.
 let check (path: string) : unit =
     match Destination.ofPath path with
-    | Destination.Regular file -> withDraft file ignore
+    | Destination.Regular file -> (new Draft(file, false) :> IDisposable).Dispose()
     | _ -> ()
 
 let write (path: string) (fill: Stream -> unit) : unit =
@@ -50,13 +81,7 @@ let write (path: string) (fill: Stream -> unit) : unit =
     | Destination.Special device ->
         using (new FileStream(device, FileMode.Open, FileAccess.Write, FileShare.ReadWrite) :> Stream) fill
     | Destination.Regular file ->
-        withDraft file (fun stream ->
-            fill stream
-            stream.Flush true
-            stream.Close()
-
-            // On Windows, only a replacement keeps the older file's permissions.
-            if OperatingSystem.IsWindows() && File.Exists file then
-                File.Replace(stream.Name, file, null)
-            else
-                File.Move(stream.Name, file, true))
+        use draft = new Draft(file, false)
+        draft.Fill fill
+        draft.Close()
+        draft.Publish()

@@ -53,6 +53,7 @@ module Groups =
                 (nameof groups)
                 "Censored rows have no groups: give the interval that a group's rows have in common."
 
+        rows.Rows.RequireOwn(nameof groups, "groups; group each process's own rows first")
         let table, data = rows.Rows, rows.Rows.Observations
         let weights = table.GivenWeights
 

@@ -110,6 +110,7 @@ module internal RowLaw =
     let ofRows (likelihood: Likelihood) : RowLaw * float[] * float[] =
         let rows, data = likelihood.Rows, likelihood.Rows.Observations
         let refuse (why: string) : 'T = Require.reject (nameof likelihood) why
+        rows.RequireOwn(nameof likelihood, "confidence intervals")
         rows.RequireUsable()
         let used = Vec.indicesWhere rows.Count (fun i -> rows.Reader.Weights[i] > 0.0)
         let weights, x = Vec.pick used rows.Reader.Weights, Vec.pick used data.Columns[0]

@@ -51,10 +51,13 @@ module Npmle =
                 .Measure
             |> from rows settings.Tolerance gapAfterBins
 
+    let private agreed (options: NpmleOptions) (likelihood: Likelihood) : NpmleOptions =
+        NpmleOptions.cancelledBy (likelihood.Rows.Shards.Agreed options.Settings.Token) options
+
     /// The solver's rounds, without end, for a stopping rule of your own. A report's residual is that of the round's
     /// weight step. Its gap may be an estimate until it nears the tolerance.
     let iterates (options: NpmleOptions) (likelihood: Likelihood) : seq<Iterate<Measure>> =
-        let settings = options.Settings
+        let settings = (agreed options likelihood).Settings
         let grid = gridOf settings likelihood
         grid |> Option.iter (Likelihood.requireInside "grid" likelihood)
 
@@ -84,7 +87,7 @@ module Npmle =
         | Gap.Estimate _ when not problem.IsCancelled -> Oracle.gapOf problem mixture
         | gap -> gap
 
-    let fitWith (options: NpmleOptions) (likelihood: Likelihood) : NpmleFit =
+    let private solve (options: NpmleOptions) (likelihood: Likelihood) : NpmleFit =
         let settings, seen = options.Settings, ResizeArray<Iterate<Measure>>()
 
         let roundOf (iterate: Iterate<Measure>) =
@@ -129,6 +132,14 @@ module Npmle =
 
         let history = Array.map roundOf (seen.ToArray())
         NpmleFit(best.Measure, logLikelihood, gap, reason, history, defaultArg (gridOf settings likelihood) [||])
+
+    let fitWith (options: NpmleOptions) (likelihood: Likelihood) : NpmleFit =
+        let shards = likelihood.Rows.Shards
+
+        shards.InStep(fun () ->
+            let fit = solve (agreed options likelihood) likelihood
+            Peers.requireSame shards (fun () -> Array.concat (Array.append fit.Prior.Support.Points [| fit.Prior.Masses |]))
+            fit)
 
     let fit (likelihood: Likelihood) : NpmleFit =
         fitWith NpmleOptions.defaults likelihood

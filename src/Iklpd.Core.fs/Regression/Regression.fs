@@ -48,6 +48,7 @@ module Regression =
     /// A categorical one has a coefficient for each category but the first in the order of characters.
     let create (slopes: seq<string>) (shared: seq<string>) (data: Dataset) : Regression =
         LinearModel.responseOf data.Likelihood |> ignore
+        data.Likelihood.Rows.RequireOwn(nameof data, "regression")
 
         if data.ErrorDf.IsSome then
             Require.reject (nameof data) "A regression takes the standard errors as known."

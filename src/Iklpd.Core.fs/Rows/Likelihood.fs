@@ -58,6 +58,7 @@ type Likelihood internal (kind: FamilyKind, rows: RowTable) =
         && Vec.largest rows.Domain.Low = -infinity
         && Vec.smallest rows.Domain.High = infinity
 
+    /// In a cluster, those of this process.
     member _.RowCount: int = rows.Count
 
     /// The rows that stay out of a fit, counted from 0: those with a missing value, no exposure or trials, or a
@@ -65,7 +66,7 @@ type Likelihood internal (kind: FamilyKind, rows: RowTable) =
     member _.UnusedRows: Collections.Immutable.ImmutableArray<int> =
         Collections.Immutable.ImmutableArray.Create<int> rows.Unused
 
-    /// That of the other rows.
+    /// That of the other rows; in a cluster, those of all processes.
     member _.TotalWeight: float = rows.TotalWeight
 
     /// Where θ may lie.
@@ -175,16 +176,15 @@ module Likelihood =
     let private largestWeight = 1e280
     let private leastWeightShare = 1e-100
 
-    /// Sets the row weights: a row of weight 2 counts as two equal rows, and one of weight 0 not at all.
-    let withWeights (weights: float[]) (likelihood: Likelihood) : Likelihood =
+    let private weighted (weights: float[]) (likelihood: Likelihood) : Likelihood =
         let check (weight: float) =
             if weight < 0.0 then
                 Some "a weight must not be negative"
             else
                 Column.finite "a weight" largestWeight weight
 
-        let copy = Column.read (nameof weights) 0 likelihood.RowCount check weights
-        let heaviest = Vec.largest copy
+        let copy = Column.readAny (nameof weights) 0 likelihood.RowCount check weights
+        let heaviest = likelihood.Rows.Shards.Max(Vec.largest copy)
 
         if heaviest = 0.0 then
             Require.reject (nameof weights) "Every weight is 0."
@@ -199,6 +199,10 @@ module Likelihood =
 
             raise (DataException(nameof weights, 0, row, problem))
         | None -> likelihood.With(likelihood.Rows.WithWeights copy)
+
+    /// Sets the row weights: a row of weight 2 counts as two equal rows, and one of weight 0 not at all.
+    let withWeights (weights: float[]) (likelihood: Likelihood) : Likelihood =
+        likelihood.Rows.Shards.InStep(fun () -> weighted weights likelihood)
 
     /// Keeps θ inside a domain as well: non-negative effects, say.
     let within (domain: Domain) (likelihood: Likelihood) : Likelihood =

@@ -34,6 +34,9 @@ type internal RowTable private (contents: Contents) =
     /// Fewer rows are fitted as quickly without bins.
     static let leastRowsToBin = 20_000.0
 
+    /// Bins that are more than this share of the rows save too little.
+    static let mostBinnedShare = 0.5
+
     /// Rows that are added up before their sum joins the total. One running sum would lose digits over millions.
     static let summedAtOnce = 1024
 
@@ -94,14 +97,19 @@ type internal RowTable private (contents: Contents) =
 
                  best)
 
-    let requireUsable () : unit =
-        if total = 0.0 then
+    static let rejectUnusable (unobserved: int option) : unit =
+        match unobserved with
+        | Some k -> Require.reject "likelihood" $"No row has a usable observation in column {k + 1} of x."
+        | None ->
             Require.reject
                 "likelihood"
                 "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
 
-        for k in Option.toList data.Cells.Unobserved do
-            Require.reject "likelihood" $"No row has a usable observation in column {k + 1} of x."
+    let requireUsable () : unit =
+        if total = 0.0 then
+            rejectUnusable None
+        elif data.Cells.Unobserved.IsSome then
+            rejectUnusable data.Cells.Unobserved
 
     let tiled (simd: Simd) : IRows =
         requireUsable ()
@@ -165,9 +173,13 @@ type internal RowTable private (contents: Contents) =
                 Shards = Shards.Alone
             }
 
+    /// The complaint about a coordinate that no row has, or else about all rows.
+    static member RejectUnusable(unobserved: int option) : unit = rejectUnusable unobserved
+
     member _.Family: Family = family
     member _.Domain: Domain = domain
     member _.Threads: int = contents.Threads
+    member _.Shards: Shards = shards
 
     /// This shard's rows.
     member _.Count: int = count
@@ -181,27 +193,14 @@ type internal RowTable private (contents: Contents) =
     /// For the few methods that are no sums over tiles: groups, regression and censoring. They know nothing of shards.
     member _.Observations: Observations = data
 
+    /// Refuses the rows of a cluster for such a method.
+    member _.RequireOwn(argument: string, what: string) : unit =
+        if shards.IsShared then
+            Require.reject argument $"The rows of a cluster take no {what}."
+
     member _.TotalWeight: float = total
     member _.Sums: IRows = sums.Value
     member _.Reader: RowReader = RowReader(family.Form, data, weights)
-
-    /// The usable rows of all shards, if they are normal, with each coordinate on its own. For small tables.
-    member this.NormalRows() : NormalRow[] =
-        let d, reader = domain.Dimension, this.Reader
-
-        (if family.Form.IsNormal then
-             Vec.indicesWhere count (fun i -> weights[i] > 0.0)
-         else
-             [||])
-        |> Array.collect (fun i -> reader.Normal i |> fun row -> Array.append row.X row.Inverses)
-        |> shards.Gather
-        |> Array.chunkBySize (2 * d)
-        |> Array.map (fun row ->
-            {
-                X = row[.. d - 1]
-                Inverses = row[d..]
-                Whitening = None
-            })
 
     /// Raises unless there is something to fit.
     member _.RequireUsable() : unit = requireUsable ()
@@ -235,12 +234,22 @@ type internal RowTable private (contents: Contents) =
     member _.WithThreads(threads: int) : RowTable =
         RowTable { contents with Threads = threads }
 
+    /// The same rows and weights as one shard among others, in a family and columns that suit them all.
+    member _.Among(others: Shards, common: Family, observations: Observations) : RowTable =
+        RowTable
+            { contents with
+                Family = common
+                Observations = observations
+                Shards = others
+            }
+
     /// Some of the rows, as one shard among others that hold the rest.
     member _.Shard(rows: int[], others: Shards) : RowTable =
         picked rows (Vec.pick rows weights) others
 
     /// Some of this shard's rows, drawn with replacement, each with the probability of its weight.
-    member _.Draw(size: int, random: Random) : RowTable =
+    member this.Draw(size: int, random: Random) : RowTable =
+        this.RequireOwn("likelihood", "mini-batches")
         requireUsable ()
         picked (Array.init size (fun _ -> Seed.pick random cumulative.Value)) (Array.create size 1.0) Shards.Alone
 
@@ -255,9 +264,15 @@ type internal RowTable private (contents: Contents) =
         then
             None
         else
-            match Binning.Of(data.Columns, weights, binBits all, contents.Threads) with
-            | bins when shards.Any(isNull bins) -> None
-            | bins ->
+            // A shard that is too small to gain from bins lends its rows as they are.
+            let bins =
+                match Binning.Of(data.Columns, weights, binBits all, contents.Threads) with
+                | null -> Bins(data.Columns, weights)
+                | own -> own
+
+            if shards.Sum(float bins.Weights.Length) > mostBinnedShare * all then
+                None
+            else
                 RowTable
                     { contents with
                         Observations =
@@ -296,25 +311,3 @@ type internal RowTable private (contents: Contents) =
                     })
 
         seq { 0 .. Tile.Capacity .. count - 1 } |> Seq.collect ofTile
-
-    /// Points that each suit as many rows as θ has coordinates, if the family needs such. Half of the rows are drawn by their
-    /// weights, and half by a_i/f_i, the most that they add to D.
-    member this.JointBestPoints(prior: Measure, wanted: int, random: Random) : float[][] =
-        match family.JointBest with
-        | None -> [||]
-        | Some best ->
-            let logs =
-                this.MapJointLogs(prior, fun row -> Vec.logSumExp row.Logs)
-                |> Seq.mapi (fun i logMass ->
-                    if weights[i] > 0.0 then
-                        log weights[i] - logMass
-                    else
-                        -infinity)
-
-            let byNeed = Array.scan (+) 0.0 (Vec.exps (Vec.normalise (Array.ofSeq logs)))
-
-            let draw (_: int) =
-                let row = Seed.pick random (if random.Next 2 = 0 then byNeed else cumulative.Value)
-                data.Columns |> Array.map (fun column -> column[row])
-
-            Array.init wanted (fun _ -> Domain.clamp domain (best (Array.init domain.Dimension draw)))

@@ -108,6 +108,8 @@ let smoothed (work: Work) (whole: Likelihood) : Choice =
 
     match NpmleStep.columnsOf whole with
     | Some columns ->
+        whole.Rows.RequireOwn("prior", "prior but npmle for a matrix")
+
         let components, weights =
             GivenMixture.Components(work, whole, Array.map Prior.point columns), whole.Rows.Reader.Weights
 
@@ -119,8 +121,8 @@ let smoothed (work: Work) (whole: Likelihood) : Choice =
         choose work weights (HeldOut.enough (Seed.stream work.Seed 0) weights) settings (fun count _ ->
             components, count)
     | None ->
-        let sample = Subset.sample mostRows (Seed.stream work.Seed 6) used
-        let likelihood = whole.With(whole.Rows.Shard(sample.Numbers, Kernels.Shards.Alone))
+        let sample = Subset.sample whole.Rows.Shards mostRows (Seed.stream work.Seed 6) used
+        let likelihood = whole.With (Excerpt.create whole.Rows [] sample).Rows
         let folds = HeldOut.enough (Seed.stream work.Seed 0) sample.Weights
 
         let atomsFor (weights: float[]) : Measure =

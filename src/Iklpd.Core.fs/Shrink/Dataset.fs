@@ -36,7 +36,7 @@ module Dataset =
         let check = Column.orMissing (Column.finite "a covariate" Column.Largest)
 
         let copy =
-            Column.read (nameof values) data.Covariates.Length values.Length check values
+            Column.readAny (nameof values) data.Covariates.Length values.Length check values
 
         withCovariate name values.Length (Covariate.Numeric copy) data
 

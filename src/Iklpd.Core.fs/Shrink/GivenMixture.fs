@@ -67,10 +67,11 @@ type Components(work: Work, likelihood: Likelihood, given: Prior[]) =
 
     /// For some weights of the rows, with a pseudo-count for each given prior.
     member this.Solve(count: float, weights: float[]) : MixtureWeights.Solution =
-        let each = PseudoCount.ofNull (Array.sum weights) / float ofNull.Length
+        let shards = likelihood.Rows.Shards
+        let each = PseudoCount.ofNull (shards.Sum(Array.sum weights)) / float ofNull.Length
 
-        MixtureWeights.solve
-            work.Token
+        MixtureWeights.solveAcross
+            (shards, work.Token)
             this.Matrix
             (Vec.init all.Length (fun j -> if j < ofNull.Length then each else count))
             None

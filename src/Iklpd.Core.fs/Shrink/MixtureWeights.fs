@@ -26,8 +26,8 @@ let private mostFactored = 4000
 type Solution = { Weights: float[]; Converged: bool }
 
 /// Minus the penalised log-likelihood, over the number of rows and pseudo-counts.
-let private objective (matrix: ComponentMatrix) (rows: float[]) (counts: float[]) : Objective =
-    let m, total = matrix.Count, Array.sum rows + Array.sum counts
+let private objective (shards: Shards) (matrix: ComponentMatrix) (rows: float[]) (counts: float[]) : Objective =
+    let m, total = matrix.Count, shards.Sum(Array.sum rows) + Array.sum counts
 
     fun logs ->
         let weights = Vec.exps logs
@@ -48,7 +48,7 @@ let private objective (matrix: ComponentMatrix) (rows: float[]) (counts: float[]
                     counts[j] / total / weights[j])
 
         let hessian () =
-            let gram = matrix.Gram(over sqrt)
+            let gram = shards.AddUp(matrix.Gram(over sqrt))
 
             for j in 0 .. m - 1 do
                 if counts[j] > 0.0 then
@@ -58,28 +58,30 @@ let private objective (matrix: ComponentMatrix) (rows: float[]) (counts: float[]
 
         {
             Value =
-                -(Vec.expectation rows (Vectors.Log mixed) + Vec.expectation counts logs)
+                -(shards.Sum(Vec.expectation rows (Vectors.Log mixed)) + Vec.expectation counts logs)
                 / total
-            Gradient = Vec.addScaled (Vec.scale -1.0 pull) -1.0 (matrix.Sum(over id))
+            Gradient = Vec.addScaled (Vec.scale -1.0 pull) -1.0 (shards.AddUp(matrix.Sum(over id)))
             Curvature = Some(Expansion.ofMatrix m (lazy hessian ()))
         }
 
-/// `start` is a solution for similar rows, if there is one.
-let solve
-    (token: CancellationToken)
+/// For the rows of all shards. `start` is a solution for similar rows, if there is one.
+let solveAcross
+    (shards: Shards, ownToken: CancellationToken)
     (matrix: ComponentMatrix)
     (counts: float[])
     (start: float[] option)
     (rows: float[])
     : Solution =
+    let token, total = shards.Agreed ownToken, shards.Sum(Array.sum rows)
+
     let m, smooth =
-        matrix.Count, objective matrix rows (Vec.scale (max 1.0 (Array.sum rows / mostRows)) counts)
+        matrix.Count, objective shards matrix rows (Vec.scale (max 1.0 (total / mostRows)) counts)
 
     let goal =
         max
             leastGap
             ((if start.IsSome then toleranceFromStart else tolerance)
-             / max 1.0 (Array.sum rows))
+             / max 1.0 total)
 
     let isOptimal (trial: Trial) =
         Entropic.gap 0.0 trial.At.Gradient trial.Logs <= goal
@@ -110,13 +112,16 @@ let solve
         Vec.init m (fun j ->
             log (
                 start
-                |> Option.fold (fun _ weights -> weights[j] + 1.0 / (float m * (1.0 + Array.sum rows))) 1.0
+                |> Option.fold (fun _ weights -> weights[j] + 1.0 / (float m * (1.0 + total))) 1.0
             ))
 
-    if Array.sum rows + Array.sum counts = 0.0 then
+    if total + Array.sum counts = 0.0 then
         {
             Weights = Vec.exps (Vec.normalise first)
             Converged = true
         }
     else
         descend stepSizes (List.fold em (Vec.normalise first) [ 1 .. (if start.IsSome then 2 else emSteps) ])
+
+let solve (token: CancellationToken) : ComponentMatrix -> float[] -> float[] option -> float[] -> Solution =
+    solveAcross (Shards.Alone, token)

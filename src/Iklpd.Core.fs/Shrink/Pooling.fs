@@ -39,17 +39,17 @@ module internal Pooling =
         x, se
 
     /// Matches the mean and variance of log s². A variance of 0 has no logarithm, and plays no part.
-    let private estimate (weights: float[]) (se: float[]) (df: float[]) : VariancePrior =
+    let private estimate (shards: Kernels.Shards) (weights: float[]) (se: float[]) (df: float[]) : VariancePrior =
         let used =
             Vec.indicesWhere se.Length (fun i -> weights[i] > 0.0 && se[i] > 0.0 && df[i] > 0.0)
 
-        if used.Length = 0 then
+        if not (shards.Any(used.Length > 0)) then
             Require.reject "likelihood" "There is no positive standard error to pool."
 
-        let total = used |> Array.sumBy (Array.get weights)
+        let total = shards.Sum(used |> Array.sumBy (Array.get weights))
 
         let mean (term: int -> float) =
-            (used |> Array.sumBy (fun i -> weights[i] * term i)) / total
+            shards.Sum(used |> Array.sumBy (fun i -> weights[i] * term i)) / total
         // E log(χ²(ν)/ν)
         let bias (nu: float) =
             SpecialFunctions.DiGamma(0.5 * nu) - log (0.5 * nu)
@@ -91,7 +91,7 @@ module internal Pooling =
         let table = data.Likelihood.Rows
 
         defaultArg data.ErrorDf [||]
-        |> Array.mapi (fun k df -> estimate table.GivenWeights (snd (cells table.Reader table.Count k)) df)
+        |> Array.mapi (fun k df -> estimate table.Shards table.GivenWeights (snd (cells table.Reader table.Count k)) df)
 
     /// The standard error under which a normal row has the p-value of this t statistic.
     let private normalEquivalent (t: float) (df: float) (se: float) : float =
@@ -148,3 +148,12 @@ module internal Pooling =
                 "The fit took standard errors as known, so it has nothing to pool estimated ones with."
         | Some [| x, se, df |] -> likeGiven (Likelihood.studentT x (Each se) (Each df))
         | Some columns -> likeGiven (Likelihood.multivariateNormal (Array.map asNormal columns))
+
+    /// The same for a fit, as one shard among others if the rows are.
+    let applyAcross (priors: VariancePrior[]) (nullValue: float option) (data: Dataset) : Likelihood =
+        let table = data.Likelihood.Rows
+
+        if table.Shards.IsShared && priors.Length > 0 then
+            SharedLikelihood.create table.Shards (if table.Count = 0 then None else Some(apply priors nullValue data))
+        else
+            apply priors nullValue data

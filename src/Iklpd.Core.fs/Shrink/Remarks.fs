@@ -50,11 +50,25 @@ let trends (kind: FamilyKind) (prior: Prior) : string[] =
             for effect in trend.Effects -> describe k effect
     |]
 
+/// The weight of each category in all shards.
+let private categorySizes (shards: Kernels.Shards) (values: string[]) (weights: float[]) : float[] =
+    let totals (names: string[]) (masses: float[]) =
+        let sums = System.Collections.Generic.Dictionary<string, float>()
+
+        for i in 0 .. names.Length - 1 do
+            if names[i] <> "" then
+                sums[names[i]] <- snd (sums.TryGetValue names[i]) + masses[i]
+
+        Array.ofSeq sums.Keys, Array.ofSeq sums.Values
+
+    let names, sizes = totals values weights
+    snd (totals (Texts.gather shards names) (shards.Gather sizes))
+
 let warnings (kind: ClassKind) (data: Dataset) (likelihood: Likelihood) : string[] =
-    let weights = likelihood.Rows.Reader.Weights
+    let weights, shards = likelihood.Rows.Reader.Weights, likelihood.Rows.Shards
 
     [|
-        if weights |> Array.exists (fun weight -> weight <> floor weight) then
+        if shards.Any(weights |> Array.exists (fun weight -> weight <> floor weight)) then
             "weights are frequencies, but some are not whole numbers: they count as "
             + sprintf
                 "%.6g rows in all. A row's precision belongs in its standard error, exposure or trials."
@@ -66,13 +80,7 @@ let warnings (kind: ClassKind) (data: Dataset) (likelihood: Likelihood) : string
         for name, covariate in data.Covariates do
             match covariate with
             | Covariate.Categorical values ->
-                let sizes =
-                    Seq.zip values weights
-                    |> Seq.filter (fst >> (<>) "")
-                    |> Seq.groupBy fst
-                    |> Seq.map (snd >> Seq.sumBy snd)
-                    |> Array.ofSeq
-
+                let sizes = categorySizes shards values weights
                 let common = sizes |> Array.filter (fun size -> size >= TrendDesign.LeastInCategory)
                 let rare = sizes.Length - min TrendDesign.MostCategories common.Length
 

@@ -62,7 +62,7 @@ module Shrink =
             Require.reject "prior" $"These {likelihood.Kind.Name} rows take auto, smooth or npmle, but not {priors}."
         | kind when likelihood.Domain.Dimension > 1 -> JointFit.fit kind work likelihood
         | kind ->
-            let shape = (LineFit.fit kind work (LineRows.create likelihood 0)).Shape
+            let shape = (LineFit.fit kind work (LineRows.create work.Covariates likelihood 0)).Shape
 
             {
                 Prior = Prior(PriorForm.Lines [| shape.Chosen.Prior |])
@@ -71,13 +71,13 @@ module Shrink =
                 Converged = shape.Chosen.Converged
             }
 
-    let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
+    let private solve (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
         if data.Likelihood.Family.IsCensored then
             Require.reject "likelihood" "Censored rows have no noise to shrink; fit their NPMLE."
 
         let settings = options.Settings
         let nullValue, variancePriors = nullOf settings data.Likelihood, Pooling.fit data
-        let likelihood = Pooling.apply variancePriors nullValue data
+        let likelihood = Pooling.applyAcross variancePriors nullValue data
         likelihood.Rows.RequireUsable()
 
         let work =
@@ -103,6 +103,14 @@ module Shrink =
                 Columns = []
             }
 
+    let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
+        let shards = data.Likelihood.Rows.Shards
+
+        shards.InStep(fun () ->
+            let fit = solve options (SharedDataset.align data)
+            Peers.requireSame shards (fun () -> [| yield! fit.NullShares; for own in fit.Candidates -> own.Shortfall |])
+            fit)
+
     let fit (data: Dataset) : ShrinkFit = fitWith ShrinkOptions.defaults data
 
     /// The posterior of each row, in order and lazily. The rows may be those of the fit or new ones; their weights play
@@ -113,18 +121,36 @@ module Shrink =
                 "prior"
                 $"It has {fit.Prior.Dimension} dimensions, but the rows have {data.Likelihood.Domain.Dimension}."
 
-        Pooling.apply fit.Parts.VariancePriors fit.Null data
-        |> Posteriors.under (defaultArg fit.Null 0.0) fit.Prior data.Covariates
+        if data.Likelihood.RowCount = 0 then
+            Seq.empty
+        else
+            Pooling.apply fit.Parts.VariancePriors fit.Null data
+            |> Posteriors.under (defaultArg fit.Null 0.0) fit.Prior data.Covariates
 
     /// For each row, `count` values of x column k as the fit would have produced them.
     let internal replicates (k: int) (count: int) (seed: int) (fit: ShrinkFit) (data: Dataset) : seq<float[]> =
         Pooling.apply fit.Parts.VariancePriors fit.Null data
         |> Replicates.ofColumn k count seed (fit.Prior, data.Covariates)
 
-    /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row,
-    /// the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are reported.
-    /// `weights` are frequencies. A rate of NaN stays so, and counts for nothing.
-    let qValues (weights: PerRow) (localRates: float[]) : float[] =
+    /// For each of some ascending rates, the mean of all that are no higher.
+    let private runningMeans (rates: float[]) (mass: int -> float) : float[] =
+        let means = Array.zeroCreate<float> rates.Length
+        let mutable sum, total, first = 0.0, 0.0, 0
+
+        for place in 0 .. rates.Length - 1 do
+            sum <- sum + mass place * rates[place]
+            total <- total + mass place
+
+            // Rows with equal rates are reported together.
+            if place = rates.Length - 1 || rates[place + 1] <> rates[place] then
+                let mean = if total > 0.0 then min rates[place] (sum / total) else rates[place]
+                Array.fill means first (place + 1 - first) mean
+                first <- place + 1
+
+        means
+
+    /// Checks and sorts the rates for a function like runningMeans, and puts its results in the rows' order.
+    let internal tailRates (ofSorted: float[] -> (int -> float) -> float[]) (weights: PerRow) (localRates: float[]) : float[] =
         let n = localRates.Length
 
         let isRate (rate: float) =
@@ -139,32 +165,28 @@ module Shrink =
             else
                 Column.finite "a weight" 1e280 weight
 
-        if n = 0 then
-            [||]
-        else
-            let rates, order =
-                Column.read (nameof localRates) 0 n (Column.orMissing isRate) localRates, Array.init n id
+        let rates, order =
+            Column.readAny (nameof localRates) 0 n (Column.orMissing isRate) localRates, Array.init n id
 
-            let masses, result =
-                Column.perRow (nameof weights) 0 n isWeight weights, Array.create n nan
+        let masses = if n = 0 then [||] else Column.perRow (nameof weights) 0 n isWeight weights
+        // NaN comes first.
+        Array.Sort(rates, order)
+        let missing = rates |> Array.tryFindIndex (Double.IsNaN >> not) |> Option.defaultValue n
 
-            Array.Sort(rates, order)
-            let mutable sum, total, first = 0.0, 0.0, 0
+        let mass (place: int) =
+            match masses[order[missing + place]] with
+            | weight when weight > 0.0 -> weight
+            | _ -> 0.0
 
-            for place in 0 .. n - 1 do
-                if masses[order[place]] > 0.0 && rates[place] >= 0.0 then
-                    sum <- sum + masses[order[place]] * rates[place]
-                    total <- total + masses[order[place]]
+        let means = ofSorted (if missing = 0 then rates else rates[missing..]) mass
 
-                // Rows with equal rates are reported together.
-                if place = n - 1 || rates[place + 1] <> rates[place] then
-                    for tied in first..place do
-                        result[order[tied]] <-
-                            if total > 0.0 then
-                                min rates[place] (sum / total)
-                            else
-                                rates[place]
+        // The sorted rates have served, and millions of rows are spared another array.
+        for place in 0 .. n - 1 do
+            rates[order[place]] <- if place < missing then nan else means[place - missing]
 
-                    first <- place + 1
+        rates
 
-            result
+    /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row,
+    /// the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are reported.
+    /// `weights` are frequencies. A rate of NaN stays so, and counts for nothing.
+    let qValues (weights: PerRow) (localRates: float[]) : float[] = tailRates runningMeans weights localRates

@@ -19,6 +19,7 @@ module FlowNpmle =
 
     /// An untrained flow in the likelihood's domain that covers the rows.
     let start (architecture: Architecture) (seed: int) (likelihood: Likelihood) : Flow =
+        likelihood.Rows.RequireOwn(nameof likelihood, "flow as their prior")
         let family, domain = likelihood.Family, likelihood.Domain
         let typical = Array.tryHead family.Seeds
 

@@ -45,8 +45,17 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <summary>An order of the points in which each run of the given length lies close together.</summary>
     public int[] Grouped(double[] points, int length) => new KdTree(points, positions.Widths, length).Order;
 
-    [MethodImpl(AggressiveOptimization)]
+    // Shards take turns in groups of 1, 2, 4 and so on. All at once, each would pick its own copy of the same points.
     public double[] Cover(double[] points, double depth)
+    {
+        double[] all = points;
+        for (int first = 0; first < shards.Count; first = 2 * first + 1)
+            all = [.. all, .. shards.Gather(first <= shards.Rank && shards.Rank <= 2 * first ? OwnCover(all, depth) : [])];
+        return all[points.Length..];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private double[] OwnCover(double[] points, double depth)
     {
         using var work = new Workspace(simd, density);
         int p = density.Parameters;
@@ -74,7 +83,7 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
                     all.RemoveRange(all.Count - p, p);
             }
         }
-        return shards.Gather(all.ToArray()[points.Length..]);
+        return all.ToArray()[points.Length..];
     }
 
     public double[] Sample(int count, double phase)

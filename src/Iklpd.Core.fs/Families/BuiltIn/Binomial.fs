@@ -18,6 +18,12 @@ let private row (columns: float[]) : ScalarRow =
                 + Special.timesLog (n - x) ((1.0 - theta) * n / (n - x)))
     }
 
+let ofColumns (shards: Shards) (columns: float[][]) : Family =
+    let x, n = columns[0], columns[1]
+    let width = 0.5 / sqrt (Column.typicalAcross shards n)
+    let largest = shards.Max(Vec.maxOver x.Length (fun i -> min x[i] (n[i] - x[i])))
+    Family.ofCounts (BinomialKernel 0) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest (row, Sampling.binomial)
+
 let family (successes: float[]) (trials: PerRow) : Family * Observations =
     let rows = successes.Length
 
@@ -38,11 +44,8 @@ let family (successes: float[]) (trials: PerRow) : Family * Observations =
 
     let cells = Cells.fillMissing [| x; n |]
     let shares = Vec.init rows (fun i -> x[i] / n[i])
-    let width = 0.5 / sqrt (Column.typical n)
 
-    let largest = Vec.maxOver rows (fun i -> min x[i] (n[i] - x[i]))
-
-    Family.ofCounts (BinomialKernel 0) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest (row, Sampling.binomial),
+    ofColumns Shards.Alone [| x; n |],
     {
         Columns = [| x; n |]
         BestPoints = [| shares |]

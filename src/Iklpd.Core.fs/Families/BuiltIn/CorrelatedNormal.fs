@@ -83,6 +83,50 @@ let private hull (largestErrors: float[]) (maxima: Domain) (domain: Domain) : Do
              |> Array.map Math.BitIncrement)
     )
 
+/// From each coordinate's scale and inverse errors, and the log-determinants of the rows' W.
+let private ofMargins (shards: Shards) (scales: (float * float)[]) (inverses: float[][]) (logDeterminants: float[]) : Family =
+    let independent, units = Normal.ofScales scales, Array.map fst scales
+
+    let largestErrors =
+        inverses
+        |> Array.map (fun own -> shards.Max(Vec.maxOver own.Length (fun i -> if own[i] > 0.0 then 1.0 / own[i] else 0.0)))
+
+    // Whitening cancels digits, by up to the inverse root of the correlation matrix's determinant.
+    let cancellation = exp (shards.Max(Vec.largest logDeterminants))
+
+    { independent with
+        Kernel = CorrelatedNormalKernel units
+        BestWithin = Some(bestWithin units)
+        CanBin = false
+        Sharpness = None
+        Form = RowForm.Normal(row units)
+        Geometry =
+            Some
+                { Geometry.unimodal independent.Widths with
+                    Hull = hull largestErrors
+                    Rounding = fun depth -> 4.0 * Vec.Epsilon * cancellation * (16.0 + depth)
+                }
+    }
+
+/// The family of all shards, and this one's columns in its units, from the columns in their own.
+let ofColumns (units: float[]) (shards: Shards) (columns: float[][]) : Family * float[][] =
+    let d, rows = units.Length, columns[0].Length
+    let inverses, logDeterminants = Array.init d (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
+
+    for i in 0 .. rows - 1 do
+        let own = row units (Vec.init columns.Length (fun c -> columns[c][i]))
+
+        for k in Vec.indicesWhere d (fun k -> own.Inverses[k] > 0.0) do
+            inverses[k][i] <- own.Inverses[k]
+            logDeterminants[i] <- logDeterminants[i] + log (own.Whitening.Value[k * d + k] / own.Inverses[k])
+
+    let scales = Array.init d (fun k -> Normal.checkedScaleOf shards columns[k] inverses[k])
+    let ratios = Vec.init d (fun k -> fst scales[k] / units[k])
+    let pairs = [| for k in 0 .. d - 1 do for l in 0..k -> ratios[k], ratios[l] |]
+    let factors = Array.append (Array.map snd pairs) (pairs |> Array.map (fun (a, b) -> a * b))
+
+    ofMargins shards scales inverses logDeterminants, Array.append columns[.. d - 1] (Array.map2 Vec.scale factors columns[d..])
+
 let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
     let d, rows = x.Length, x[0].Length
     let triangle = d * (d + 1) / 2
@@ -144,30 +188,11 @@ let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
                     matrices[triangle + k * (k + 1) / 2 + l][i] <- Vec.sumOver d (fun j -> root j k * root j l)
 
     let independent, marginal = Normal.family margins
-    let units = margins |> Array.map _.Unit
-
-    let largestErrors =
-        Vec.init d (fun k -> Vec.maxOver rows (fun i -> if inverse i k > 0.0 then 1.0 / inverse i k else 0.0))
-
-    // Whitening cancels digits, by up to the inverse root of the correlation matrix's determinant.
-    let cancellation = exp (Vec.largest logDeterminants)
 
     if d = 1 then
         independent, marginal
     else
-        { independent with
-            Kernel = CorrelatedNormalKernel units
-            BestWithin = Some(bestWithin units)
-            CanBin = false
-            Sharpness = None
-            Form = RowForm.Normal(row units)
-            Geometry =
-                Some
-                    { Geometry.unimodal independent.Widths with
-                        Hull = hull largestErrors
-                        Rounding = fun depth -> 4.0 * Vec.Epsilon * cancellation * (16.0 + depth)
-                    }
-        },
+        ofMargins Shards.Alone (margins |> Array.map (fun own -> own.Unit, own.Width)) (margins |> Array.map _.Inverses) logDeterminants,
         { marginal with
             Columns = Array.append marginal.BestPoints matrices
             BestLog = fun i -> marginal.BestLog i + logDeterminants[i]

@@ -13,6 +13,19 @@ let private row (columns: float[]) : ScalarRow =
         Log = Some(fun theta -> shape * (log (x / max theta 1e-140) - (x / max theta 1e-140 - 1.0)))
     }
 
+let ofColumns (shards: Shards) (columns: float[][]) : Family =
+    let width = 1.0 / sqrt (max 0.25 (Column.typicalAcross shards columns[1]))
+
+    let draw (shape: float) (mean: float) (random: System.Random) = mean * Sampling.gamma shape random
+
+    Family.ofCounts
+        (GammaKernel())
+        (Domain([| 1e-140 |], [| infinity |]))
+        Logarithmic
+        width
+        (shards.Max(Vec.largest columns[1]))
+        (row, draw)
+
 let family (x: float[]) (argument: string, what: string, toShape: float) (given: PerRow) : Family * Observations =
     let rows = x.Length
 
@@ -24,17 +37,8 @@ let family (x: float[]) (argument: string, what: string, toShape: float) (given:
         |> Vec.scale toShape
 
     let cells = Cells.fillMissing [| values; shapes |]
-    let width = 1.0 / sqrt (max 0.25 (Column.typical shapes))
 
-    let draw (shape: float) (mean: float) (random: System.Random) = mean * Sampling.gamma shape random
-
-    Family.ofCounts
-        (GammaKernel())
-        (Domain([| 1e-140 |], [| infinity |]))
-        Logarithmic
-        width
-        (Vec.largest shapes)
-        (row, draw),
+    ofColumns Shards.Alone [| values; shapes |],
     {
         Columns = [| values; shapes |]
         BestPoints = [| values |]

@@ -32,29 +32,14 @@ let private hull (maxima: Domain) (domain: Domain) : Domain =
         Domain.clamp domain (Array.append maxima.High[.. d - 1] widest)
     )
 
-let family (columns: (float[] * float)[]) : Family * Observations =
-    Column.requireCount (nameof columns) columns.Length
-    let d, rows = columns.Length, (fst columns[0]).Length
-
-    let observation, variance =
-        Column.finite "an observation" Largest, Column.positive "the least variance" 1e140
-
-    let x =
-        columns
-        |> Array.mapi (fun k (values, _) -> Column.read "x" k rows (Column.orMissing observation) values)
-
-    let cells = Cells.fillMissing x
-
-    let floors =
-        columns
-        |> Array.mapi (fun k (_, floor) -> (Column.perRow "minVariance" k 1 variance (Same floor))[0])
-
+let ofColumns (floors: float[]) (shards: Shards) (x: float[][]) : Family =
+    let d, typical = x.Length, Column.typicalAcross shards
     let units = Array.map sqrt floors
-    let centres = Array.map Column.typical x
+    let centres = Array.map typical x
 
     let variances =
         Vec.init d (fun k ->
-            max floors[k] (2.0 * Column.typical (Vec.init rows (fun i -> pown (x[k][i] - centres[k]) 2))))
+            max floors[k] (2.0 * typical (Vec.init x[k].Length (fun i -> pown (x[k][i] - centres[k]) 2))))
 
     let widthsAt (point: float[]) : float[] =
         Vec.init (2 * d) (fun k ->
@@ -64,7 +49,6 @@ let family (columns: (float[] * float)[]) : Family * Observations =
                 logVarianceWidth)
 
     let seed = Array.append centres variances
-    let bestLog = Vec.sumOver d (fun k -> -0.5 * log (2.0 * Math.PI * floors[k]))
 
     let domain =
         Domain(Array.append (Array.create d -infinity) floors, Array.create (2 * d) infinity)
@@ -87,7 +71,28 @@ let family (columns: (float[] * float)[]) : Family * Observations =
                     Rounding = fun _ -> 0.0
                     IsTight = true
                 }
-    },
+    }
+
+let family (columns: (float[] * float)[]) : Family * Observations =
+    Column.requireCount (nameof columns) columns.Length
+    let d, rows = columns.Length, (fst columns[0]).Length
+
+    let observation, variance =
+        Column.finite "an observation" Largest, Column.positive "the least variance" 1e140
+
+    let x =
+        columns
+        |> Array.mapi (fun k (values, _) -> Column.read "x" k rows (Column.orMissing observation) values)
+
+    let cells = Cells.fillMissing x
+
+    let floors =
+        columns
+        |> Array.mapi (fun k (_, floor) -> (Column.perRow "minVariance" k 1 variance (Same floor))[0])
+
+    let bestLog = Vec.sumOver d (fun k -> -0.5 * log (2.0 * Math.PI * floors[k]))
+
+    ofColumns floors Shards.Alone x,
     {
         Columns = x
         BestPoints = Array.append x (floors |> Array.map (Array.create rows))

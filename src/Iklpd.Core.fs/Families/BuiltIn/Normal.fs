@@ -26,6 +26,26 @@ let private observation (value: float) : string option =
     else
         Column.finite "an observation" Column.Largest value
 
+/// The unit and the width, as in Measured, from the inverse errors of all shards.
+let scaleOf (shards: Shards) (inverses: float[]) : float * float =
+    match shards.Max(Vec.largest inverses) with
+    | sharpest when sharpest > 0.0 -> 1.0 / sharpest, sharpest / Column.typicalPositiveAcross shards inverses
+    | _ -> 1.0, 1.0
+
+let private isWithinRange (largest: float) (unit: float, width: float) : bool =
+    largest / unit < Column.Largest && width < 1e100
+
+/// The same for rows that each shard has checked only against its own.
+let checkedScaleOf (shards: Shards) (values: float[]) (inverses: float[]) : float * float =
+    let scale = scaleOf shards inverses
+
+    if not (isWithinRange (shards.Max(Vec.largestSize values)) scale) then
+        Require.reject
+            "likelihood"
+            $"The standard error {Require.show (fst scale)} is too small beside the values of another process."
+
+    scale
+
 /// Column k of x. The errors come as a new array, which is inverted in place to spare a copy of millions of rows.
 let measured (k: int) (rows: int) (x: float[]) (argument: string, index: int, newErrors: unit -> float[]) : Measured =
     let values = Column.read "x" k rows observation x
@@ -49,15 +69,9 @@ let measured (k: int) (rows: int) (x: float[]) (argument: string, index: int, ne
         if inverses[i] = 0.0 && not isExact[i] then
             values[i] <- filler
 
-    let sharpest = Vec.largest inverses
+    let unit, width = scaleOf Shards.Alone inverses
 
-    let unit, width =
-        if sharpest > 0.0 then
-            1.0 / sharpest, sharpest / Column.typicalPositive inverses
-        else
-            1.0, 1.0
-
-    if not (Vec.largestSize values / unit < Column.Largest && width < 1e100) then
+    if not (isWithinRange (Vec.largestSize values) (unit, width)) then
         let largest = Vec.largestSize values
 
         // The fault lies with whichever is farther from the typical one of its own column.
@@ -75,7 +89,7 @@ let measured (k: int) (rows: int) (x: float[]) (argument: string, index: int, ne
             let problem =
                 $"the standard error {Require.show unit} is too small beside the other values"
 
-            raise (DataException(argument, index, Array.IndexOf(inverses, sharpest), problem))
+            raise (DataException(argument, index, Array.IndexOf(inverses, Vec.largest inverses), problem))
 
     {
         Values = values
@@ -105,12 +119,11 @@ let private row (columns: float[]) : NormalRow =
         Whitening = None
     }
 
-let family (columns: Measured[]) : Family * Observations =
-    let x, inverses = columns |> Array.map _.Values, columns |> Array.map _.Inverses
-    let d = columns.Length
-    let units, widths = columns |> Array.map _.Unit, columns |> Array.map _.Width
+/// From each coordinate's unit and width.
+let ofScales (scales: (float * float)[]) : Family =
+    let d, (units, widths) = scales.Length, Array.unzip scales
 
-    { Family.create (NormalKernel units) (Domain.real x.Length) (Array.map Linear units) widths with
+    { Family.create (NormalKernel units) (Domain.real d) (Array.map Linear units) widths with
         Geometry = Some(Geometry.unimodal widths)
         CanBin = true
         Sharpness =
@@ -119,7 +132,16 @@ let family (columns: Measured[]) : Family * Observations =
             else
                 Some(fun columns i -> min (columns[d][i] * units[0]) ((Array.last columns).[i] * Array.last units))
         Form = RowForm.Normal row
-    },
+    }
+
+let ofColumns (shards: Shards) (columns: float[][]) : Family =
+    let d = columns.Length / 2
+    ofScales (Array.init d (fun k -> checkedScaleOf shards columns[k] columns[d + k]))
+
+let family (columns: Measured[]) : Family * Observations =
+    let x, inverses = columns |> Array.map _.Values, columns |> Array.map _.Inverses
+
+    ofScales (columns |> Array.map (fun column -> column.Unit, column.Width)),
     {
         Columns = Array.append x inverses
         BestPoints = x

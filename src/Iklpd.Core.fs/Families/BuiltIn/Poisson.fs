@@ -50,23 +50,36 @@ let private truncatedRow (columns: float[]) : ScalarRow =
 let private ofRates
     (kernel: DensityKernel)
     (read: float[] -> ScalarRow, draw: float -> System.Random -> float)
-    (x: float[])
+    (shards: Shards)
+    (largestCount: float)
     (exposures: float[])
     : Family =
-    let width = 0.5 / sqrt (Column.typical exposures)
+    let width = 0.5 / sqrt (Column.typicalAcross shards exposures)
 
     Family.ofCounts
         kernel
         (Domain([| 0.0 |], [| infinity |]))
         SquareRoot
         width
-        (Vec.largest x)
+        (shards.Max largestCount)
         (read, (fun exposure rate -> draw (exposure * rate)))
+
+let ofColumns (shards: Shards) (columns: float[][]) : Family =
+    ofRates (PoissonKernel 0) (row, Sampling.poisson) shards (Vec.largest columns[0]) columns[1]
+
+/// The first column is the count less 1.
+let truncatedOfColumns (shards: Shards) (columns: float[][]) : Family =
+    ofRates
+        (TruncatedPoissonKernel())
+        (truncatedRow, Sampling.truncatedPoisson)
+        shards
+        (1.0 + Vec.largest columns[0])
+        columns[1]
 
 let family (counts: float[]) (exposure: PerRow) : Family * Observations =
     let x, exposures, cells = read (Column.count "a count") counts exposure
 
-    ofRates (PoissonKernel 0) (row, Sampling.poisson) x exposures,
+    ofColumns Shards.Alone [| x; exposures |],
     {
         Columns = [| x; exposures |]
         BestPoints = [| Array.map2 (/) x exposures |]
@@ -107,15 +120,17 @@ let truncated (counts: float[]) (exposure: PerRow) : Family * Observations =
 
     let tops = Vec.init x.Length top
 
-    ofRates (TruncatedPoissonKernel()) (truncatedRow, Sampling.truncatedPoisson) x exposures,
+    let columns =
+        [|
+            x |> Array.map (fun count -> count - 1.0)
+            exposures
+            means
+            Vec.scale -1.0 tops
+        |]
+
+    truncatedOfColumns Shards.Alone columns,
     {
-        Columns =
-            [|
-                x |> Array.map (fun count -> count - 1.0)
-                exposures
-                means
-                Vec.scale -1.0 tops
-            |]
+        Columns = columns
         BestPoints = [| Array.map2 (/) means exposures |]
         BestLog = fun i -> Stirling.poissonMaxLog (x[i] - 1.0) + tops[i] - log x[i]
         Cells = cells

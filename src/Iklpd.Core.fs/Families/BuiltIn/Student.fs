@@ -19,6 +19,17 @@ let private simulate (columns: float[]) (_: int) (theta: float[]) (random: Rando
     + Seed.gaussian random
       / (columns[1] * sqrt (Sampling.gamma (0.5 * columns[2]) random))
 
+let private ofScale (unit: float, width: float) : Family =
+    { Normal.ofScales [| unit, width |] with
+        Kernel = StudentKernel unit
+        CanBin = false
+        Form = RowForm.Scalar row
+        Simulate = Some simulate
+    }
+
+let ofColumns (shards: Shards) (columns: float[][]) : Family =
+    ofScale (Normal.checkedScaleOf shards columns[0] columns[1])
+
 let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
     let column = Normal.read 0 x.Length (x, se)
 
@@ -35,7 +46,7 @@ let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
             column.Inverses[i] <- 0.0
 
     let nu = given |> Array.map (fun value -> if value < 1e30 then value else 1e30)
-    let normal, rows = Normal.family [| column |]
+    let rows = snd (Normal.family [| column |])
 
     // Γ((ν + 1)/2)/(Γ(ν/2)·√(ν/2)), which tends to 1.
     let logFactor (nu: float) =
@@ -45,12 +56,7 @@ let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
         + (k - 0.5) * Vec.log1p (0.5 / k)
         - 0.5
 
-    { normal with
-        Kernel = StudentKernel column.Unit
-        CanBin = false
-        Form = RowForm.Scalar row
-        Simulate = Some simulate
-    },
+    ofScale (column.Unit, column.Width),
     { rows with
         Columns = Array.append rows.Columns [| nu |]
         BestLog = fun i -> rows.BestLog i + logFactor nu[i]

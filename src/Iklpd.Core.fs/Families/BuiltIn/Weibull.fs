@@ -30,19 +30,14 @@ let private row (columns: float[]) : ScalarRow =
         Log = Some(logAt columns)
     }
 
-/// From the columns of WeibullDensity. BestLog is that of a single time.
-let ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Observations =
-    let cells = Cells.fillMissing [| times; events; shapes |]
-    let width = 1.0 / (Column.typical shapes * sqrt (max 1.0 (Column.typical events)))
-
-    let best (i: int) =
-        if events[i] > 0.0 then
-            times[i]
-        else
-            min largestScale (times[i] * Family.Shortfall ** (-1.0 / shapes[i]))
+let ofColumns (shards: Shards) (columns: float[][]) : Family =
+    let events, shapes, typical = columns[1], columns[2], Column.typicalAcross shards
+    let width = 1.0 / (typical shapes * sqrt (max 1.0 (typical events)))
 
     let sharpest =
-        Vec.maxOver times.Length (fun i -> shapes[i] * sqrt (1.0 + events[i]))
+        shards.Max(Vec.maxOver events.Length (fun i -> shapes[i] * sqrt (1.0 + events[i])))
+
+    let mostEvents = shards.Max(Vec.largest events)
 
     { Family.create
           (WeibullKernel())
@@ -53,12 +48,21 @@ let ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Obs
         Geometry =
             Some
                 { Geometry.unimodal [| width |] with
-                    Rounding =
-                        fun depth ->
-                            Family.Shortfall
-                            + Vec.Epsilon * (Vec.largest events + sharpest * (16.0 + depth))
+                    Rounding = fun depth -> Family.Shortfall + Vec.Epsilon * (mostEvents + sharpest * (16.0 + depth))
                 }
-    },
+    }
+
+/// From the columns of WeibullDensity. BestLog is that of a single time.
+let ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Observations =
+    let cells = Cells.fillMissing [| times; events; shapes |]
+
+    let best (i: int) =
+        if events[i] > 0.0 then
+            times[i]
+        else
+            min largestScale (times[i] * Family.Shortfall ** (-1.0 / shapes[i]))
+
+    ofColumns Shards.Alone [| times; events; shapes |],
     {
         Columns = [| times; events; shapes |]
         BestPoints = [| Vec.init times.Length best |]

@@ -70,7 +70,7 @@ let peaks (problem: NpmleProblem) (mixture: Mixture) (number: int) : float[][] =
 
     match
         (if count >= leastSets then
-             problem.Rows.NormalRows()
+             RowSets.normalRows problem.Rows
          else
              [||])
     with

@@ -50,7 +50,7 @@ let scattered (problem: NpmleProblem) (mixture: Mixture) (count: int) (number: i
         [
             rows
             Array.init count between
-            problem.Rows.JointBestPoints(mixture.Measure, joint, Seed.stream number count)
+            RowSets.jointBestPoints problem.Rows mixture.Measure joint (Seed.stream number count)
         ]
 
 /// Points that suit two rows at once.

@@ -42,7 +42,7 @@ let private independent (fits: LineFit.Result[]) : Choice =
 let private independentScores (work: Work) (rows: JointRows) (fits: LineFit.Result[]) : float[] =
     let scores =
         fits
-        |> Array.map (fun fit -> TrendFit.logDensity work fit.Shape.Chosen.Prior, fit.Optimism.Value)
+        |> Array.map (fun fit -> TrendFit.logDensity rows.Covariates fit.Shape.Chosen.Prior, fit.Optimism.Value)
 
     work.Init(
         rows.Rows.Length,
@@ -52,7 +52,7 @@ let private independentScores (work: Work) (rows: JointRows) (fits: LineFit.Resu
                 let score, optimism = scores[k]
 
                 if rows.Rows[i].Inverses[k] > 0.0 then
-                    score rows.Numbers[i] (rows.Rows[i].Margin k) - optimism
+                    score i (rows.Rows[i].Margin k) - optimism
                 else
                     0.0)
     )
@@ -71,17 +71,22 @@ let private averaged (shapes: FactorCandidate[]) (comparison: Candidate[]) (chos
     |> Array.distinctBy (fun c -> shapes[c].Tried.Rank, shapes[c].Tried.IsCentred)
     |> Array.truncate mostAveraged
 
-/// A fit for each column, side by side.
+/// A fit for each column: side by side, or in turn where shards must keep in step.
 let private byColumn (work: Work) (lines: LineRows[]) (fit: Work -> LineRows -> 'T) : 'T[] =
+    let isInTurn = lines[0].Table.Shards.IsShared
+
     let ofColumn (k: int) =
         fit
             { work with
-                Threads = 1
+                Threads = if isInTurn then work.Threads else 1
                 Report = fun stage -> work.Report $"column {k + 1}: {stage}"
             }
             lines[k]
 
-    work.Init(lines.Length, 1, ofColumn)
+    if isInTurn then
+        Array.init lines.Length ofColumn
+    else
+        work.Init(lines.Length, 1, ofColumn)
 
 /// The mixture of the chosen shape and its rivals, fitted to the given rows. The comparison ends with the shapes.
 let private ofShapes
@@ -109,16 +114,14 @@ let private ofShapes
     }
 
 let private joint (kind: ClassKind) (work: Work) (likelihood: Likelihood) (lines: LineRows[]) : Choice =
-    let reader, trends =
-        likelihood.Rows.Reader, byColumn work lines (LineFit.centreTrend kind)
-
-    let used = Subset.ofWeights reader.Weights
+    let table, trends = likelihood.Rows, byColumn work lines (LineFit.centreTrend kind)
+    let used = Subset.ofWeights table.Reader.Weights
 
     let rowsUpTo (cells: int, most: int) : JointRows * float[] =
         let sample =
-            Subset.sample (min most (max 2000 (cells / lines.Length))) (Seed.stream work.Seed 5) used
+            Subset.sample table.Shards (min most (max 2000 (cells / lines.Length))) (Seed.stream work.Seed 5) used
 
-        JointRows.create work reader lines trends sample.Numbers, sample.Weights
+        JointRows.create (Excerpt.create table work.Covariates sample) lines trends, sample.Weights
 
     let background, (rows, weights) =
         Patterns.background kind.IsNormal work.Null likelihood.TotalWeight lines, rowsUpTo searched
@@ -139,7 +142,7 @@ let private joint (kind: ClassKind) (work: Work) (likelihood: Likelihood) (lines
 
         let cells = float lines.Length * Array.sumBy Array.sum search.Folds
 
-        used.Numbers.Length <= 2 * screenedRows
+        table.Shards.Sum(float used.Numbers.Length) <= float (2 * screenedRows)
         || HeldOut.total search.Folds (heldOut (byColumn work lines quick)) >
             (Array.maxBy _.Score shapes).Score - screenedLoss * cells
 
@@ -168,7 +171,7 @@ let private joint (kind: ClassKind) (work: Work) (likelihood: Likelihood) (lines
         ofShapes (FactorPrior.create work all allWeights (background, kind.IsNormal) trends) shapes (place, comparison)
 
 let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
-    let lines = Array.init likelihood.Domain.Dimension (LineRows.create likelihood)
+    let lines = Array.init likelihood.Domain.Dimension (LineRows.create work.Covariates likelihood)
 
     let isByColumn, isFew =
         kind.IsUnimodal || kind.IsIndependent, kind.IsAuto && likelihood.TotalWeight < leastRowsToChoose

@@ -5,7 +5,7 @@ open Iklpd.Kernels
 /// Normal rows of several coordinates, with the origin and unit of each in which EM works.
 type internal JointRows =
     {
-        Numbers: int[]
+        Covariates: (string * Covariate) list
         Rows: NormalRow[]
         /// Each row less its trends' shifts.
         Residuals: NormalRow[]
@@ -17,9 +17,9 @@ type internal JointRows =
     member this.Dimension: int = this.Units.Length
 
 module internal JointRows =
-    let create (work: Work) (reader: RowReader) (lines: LineRows[]) (trends: Trend[]) (numbers: int[]) : JointRows =
+    let create (some: Excerpt) (lines: LineRows[]) (trends: Trend[]) : JointRows =
         let rows, shifts =
-            Array.map reader.Normal numbers, JointPrior.bindTrends work.Covariates trends
+            Array.init some.Rows.Count some.Rows.Reader.Normal, JointPrior.bindTrends some.Covariates trends
 
         let lessShifts (number: int) (row: NormalRow) =
             { row with
@@ -27,13 +27,13 @@ module internal JointRows =
             }
 
         {
-            Numbers = numbers
+            Covariates = some.Covariates
             Rows = rows
             Residuals =
                 if trends |> Array.forall (fun trend -> trend.Effects.Length = 0) then
                     rows
                 else
-                    Array.map2 lessShifts numbers rows
+                    Array.mapi lessShifts rows
             Origin = lines |> Array.map _.Centre
             Units = lines |> Array.map _.Spread
             Layout = FactorLayout(lines.Length, rows[0].Whitening.IsNone)

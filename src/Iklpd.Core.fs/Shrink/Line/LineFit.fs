@@ -19,7 +19,7 @@ type Result =
 
 let private resultOf (problem: LineProblem, shape: LineShape.Outcome) : Result =
     let inSample () =
-        let score = TrendFit.logDensity problem.Work shape.Chosen.Prior
+        let score = TrendFit.logDensity problem.Covariates shape.Chosen.Prior
         Vec.sumOver problem.Rows.Length (fun i -> problem.Weights[i] * score problem.Numbers[i] problem.Rows[i])
 
     {

@@ -5,6 +5,8 @@ namespace Iklpd
 type internal LineProblem =
     {
         Work: Work
+        /// Those of its own rows.
+        Covariates: (string * Covariate) list
         Link: Link
         Trend: Trend
         Numbers: int[]
@@ -81,13 +83,13 @@ module internal LineProblem =
         work.Init(rows.Length, grain, fun i -> integrator.LogSum rows[i])
 
     let create (work: Work) (rows: LineRows) (tail: Law[]) (trend: Trend) (settledShare: float option) : LineProblem =
-        let adjustment, numbers = Trend.bind work.Covariates trend, rows.Used.Numbers
-        let most = (if rows.IsConjugate then mostConjugate else mostIntegrated)
+        let shards, most = rows.Table.Shards, (if rows.IsConjugate then mostConjugate else mostIntegrated)
 
-        let chosen =
+        let representatives =
             if trend.Effects.Length = 0 then
-                Subset.representatives most rows.Spread rows.Estimates rows.Errors rows.Used
+                Subset.representatives shards most rows.Spread (rows.Estimates, rows.Errors) rows.Used
             else
+                let adjustment, numbers = Trend.bind rows.Covariates trend, rows.Used.Numbers
                 let residuals, errors = Array.copy rows.Estimates, Array.copy rows.Errors
 
                 for i in 0 .. numbers.Length - 1 do
@@ -95,10 +97,12 @@ module internal LineProblem =
                     residuals[i] <- (residuals[i] - own.Shift) * exp -own.LogScale
                     errors[i] <- errors[i] * exp -own.LogScale
 
-                let spread = (LineRows.sorted rows.Used.Weights residuals).Spread
-                Subset.representatives most spread residuals errors rows.Used
+                let spread = (LineRows.sorted shards rows.Used.Weights residuals).Spread
+                Subset.representatives shards most spread (residuals, errors) rows.Used
 
-        let read = Array.map rows.Read chosen.Numbers
+        let some = LineRows.excerpt representatives rows
+        let chosen, adjustment = some.Used, Trend.bind some.Covariates trend
+        let read = Array.map some.Read chosen.Numbers
 
         let adjustments =
             read |> Array.mapi (fun i row -> adjustment chosen.Numbers[i] row.Size)
@@ -112,6 +116,7 @@ module internal LineProblem =
 
         {
             Work = work
+            Covariates = some.Covariates
             Link = rows.Link
             Trend = trend
             Numbers = chosen.Numbers

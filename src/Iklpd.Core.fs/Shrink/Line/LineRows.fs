@@ -1,8 +1,13 @@
 namespace Iklpd
 
-/// The rows that say something about one parameter, on the scale of its link.
+open Iklpd.Kernels
+
+/// A shard's rows that say something about one parameter, on the scale of its link. The centre and spread are those of all.
 type internal LineRows =
     {
+        Table: RowTable
+        Covariates: (string * Covariate) list
+        Axis: int
         Link: Link
         /// A row by its number.
         Read: int -> ScalarRow
@@ -22,14 +27,15 @@ module internal LineRows =
     /// Quantiles of this many rows are exact enough for a scale.
     let private mostSorted = 20_000
 
-    /// Evenly spaced values, sorted.
-    let sorted (weights: float[]) (values: float[]) : Weighted.Sorted =
-        let some = [| 0 .. 1 + values.Length / mostSorted .. values.Length - 1 |]
-        Weighted.Sorted(Vec.pick some values, Vec.pick some weights)
+    /// Evenly spaced values of all shards, sorted.
+    let sorted (shards: Shards) (weights: float[]) (values: float[]) : Weighted.Sorted =
+        let stretch = Stretch(shards, values.Length)
+        let stride = 1L + stretch.Total / int64 mostSorted
+        Weighted.Sorted(stretch.Every(stride, values), stretch.Every(stride, weights))
 
-    let create (likelihood: Likelihood) (k: int) : LineRows =
-        let reader, link, count =
-            likelihood.Rows.Reader, Link.ofDomain likelihood.Domain k, likelihood.RowCount
+    /// Without the centre and spread, or a word on conjugacy.
+    let private read (table: RowTable) (covariates: (string * Covariate) list) (link: Link) (k: int) : LineRows =
+        let reader, count = table.Reader, table.Count
 
         let estimates, errors, sizes =
             Array.zeroCreate count, Array.zeroCreate count, Array.zeroCreate count
@@ -51,9 +57,6 @@ module internal LineRows =
                 numbers.Add i
             | None -> ()
 
-        if numbers.Count = 0 then
-            Require.reject (nameof likelihood) $"No row with weight has a usable observation in column {k + 1} of x."
-
         let filled (values: float[]) =
             if numbers.Count = count then
                 values
@@ -61,28 +64,46 @@ module internal LineRows =
                 Array.sub values 0 numbers.Count
 
         let used = numbers.ToArray()
-        let weights = Vec.pick used reader.Weights
-        let ordered = sorted weights (filled estimates)
 
         {
+            Table = table
+            Covariates = covariates
+            Axis = k
             Link = link
             Read = fun i -> reader.Scalar(i, k).Value
-            Used = { Numbers = used; Weights = weights }
+            Used = { Numbers = used; Weights = Vec.pick used reader.Weights }
             Estimates = filled estimates
             Errors = filled errors
             Sizes = filled sizes
-            Centre = ordered.Quantile 0.5
-            Spread = max ordered.Spread ((sorted weights (filled errors)).Quantile 0.5)
-            IsConjugate = link.IsIdentity && reader.Scalar(used[0], k).Value.Log.IsNone
+            Centre = nan
+            Spread = nan
+            IsConjugate = false
         }
 
-    /// About `most` of the rows, at random.
-    let sample (most: int) (random: System.Random) (rows: LineRows) : LineRows =
-        let some = Subset.sample most random (Subset.ofWeights rows.Used.Weights)
+    let create (covariates: (string * Covariate) list) (likelihood: Likelihood) (k: int) : LineRows =
+        let rows, shards = read likelihood.Rows covariates (Link.ofDomain likelihood.Domain k) k, likelihood.Rows.Shards
+
+        if not (shards.Any(rows.Estimates.Length > 0)) then
+            Require.reject (nameof likelihood) $"No row with weight has a usable observation in column {k + 1} of x."
+
+        let ordered = sorted shards rows.Used.Weights rows.Estimates
 
         { rows with
-            Used = Subset.pick some.Numbers rows.Used
-            Estimates = Vec.pick some.Numbers rows.Estimates
-            Errors = Vec.pick some.Numbers rows.Errors
-            Sizes = Vec.pick some.Numbers rows.Sizes
+            Centre = ordered.Quantile 0.5
+            Spread = max ordered.Spread ((sorted shards rows.Used.Weights rows.Errors).Quantile 0.5)
+            IsConjugate = rows.Link.IsIdentity && likelihood.Family.Form.IsNormal
         }
+
+    /// Some of the rows of all shards, which each then has. They are numbered afresh.
+    let excerpt (some: Subset) (rows: LineRows) : LineRows =
+        let picked = Excerpt.create rows.Table rows.Covariates some
+
+        { read picked.Rows picked.Covariates rows.Link rows.Axis with
+            Centre = rows.Centre
+            Spread = rows.Spread
+            IsConjugate = rows.IsConjugate
+        }
+
+    /// About `most` of them, at random.
+    let sample (most: int) (random: System.Random) (rows: LineRows) : LineRows =
+        excerpt (Subset.sample rows.Table.Shards most random rows.Used) rows

@@ -19,8 +19,8 @@ let private errorFactor = sqrt 2.0
 let private leastWorkingShare = 1e-3
 
 /// The log-density of a row, by its number and its likelihood, less its best.
-let logDensity (work: Work) (prior: LinePrior) : int -> ScalarRow -> float =
-    let priorOf = LinePrior.bind work.Covariates prior
+let logDensity (covariates: (string * Covariate) list) (prior: LinePrior) : int -> ScalarRow -> float =
+    let priorOf = LinePrior.bind covariates prior
 
     fun number row ->
         LinePosterior.given (priorOf number row.Size) row
@@ -31,7 +31,14 @@ let private hasOdds (state: TrendState) : bool =
     |> List.exists (fun block -> block.Aspect = Aspect.NullOdds && block.Term.IsSome)
 
 /// A trend's search on a sample of the rows.
-type Search(work: Work, rows: LineRows, triesSizes: bool) =
+type Search(work: Work, whole: LineRows, triesSizes: bool) =
+    let rows =
+        let most =
+            (if whole.IsConjugate then mostConjugate else mostIntegrated)
+            * (if whole.Covariates.IsEmpty then 1 else covariateFactor)
+
+        LineRows.sample most (Seed.stream work.Seed 1) whole
+
     let designOf (some: Subset) : Subset * TrendDesign =
         let sizes =
             if triesSizes then
@@ -39,21 +46,17 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
             else
                 None
 
-        some, TrendDesign.create work.Covariates some sizes
+        some, TrendDesign.create rows.Covariates some sizes
 
     // A row with a missing covariate is further from the trend than the others, and would widen the scale of all.
     let sample, design =
-        let most =
-            (if rows.IsConjugate then mostConjugate else mostIntegrated)
-            * (if work.Covariates.IsEmpty then 1 else covariateFactor)
-
-        match designOf (Subset.sample most (Seed.stream work.Seed 1) rows.Used) with
+        match designOf rows.Used with
         | some, { Complete = kept } when
             kept.Length < some.Numbers.Length
             && float kept.Length > leastCompleteShare * float some.Numbers.Length
             ->
             designOf (Subset.pick kept some)
-        | whole -> whole
+        | both -> both
 
     let all =
         [
@@ -68,7 +71,7 @@ type Search(work: Work, rows: LineRows, triesSizes: bool) =
 
     /// On the sample, less `optimism` for each unit of weight.
     member _.LogLikelihood(prior: LinePrior, optimism: float) : float =
-        let score = logDensity work prior
+        let score = logDensity rows.Covariates prior
 
         Vec.dot
             sample.Weights

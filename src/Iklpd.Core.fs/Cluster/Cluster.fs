@@ -1,0 +1,82 @@
+namespace Iklpd
+
+open System
+open System.Threading
+open Iklpd.Kernels
+
+/// The processes of an MPI job, which each hold some rows of one data set. All must make the same calls on it, and on a
+/// likelihood that it has made, in the same order. If one fails or leaves, the others get an InvalidOperationException
+/// and the cluster is over. Disposing it ends MPI, unless the program had started that itself.
+[<Sealed; StructuredFormatDisplay("{Display}")>]
+type Cluster internal (peers: Peers) =
+    member internal _.Peers: Peers = peers
+
+    // What the tool needs beside the public calls.
+    member internal _.Gather(own: float[]) : float[] = peers.Gather own
+    member internal _.Gather(own: string[]) : string[] = Texts.gather peers own
+    member internal _.InStep(work: Func<'T>) : 'T = peers.InStep work
+    member internal _.Ended: CancellationToken = peers.Ended
+    member internal _.IsCulprit: bool = Option.forall ((=) peers.Rank) peers.Culprit
+    member internal _.Traffic: struct (int64 * int64) = struct (peers.Exchanges, peers.Bytes)
+
+    /// The rank, the rank on this machine and the number of processes there, as far as the launcher tells without MPI.
+    static member internal Place: struct (int * int * int) =
+        let launcher = Launcher.OfThisProcess()
+
+        struct (launcher.Rank.GetValueOrDefault(), launcher.LocalRank.GetValueOrDefault(), launcher.LocalSize.GetValueOrDefault 1)
+
+    /// This process's place among all, from 0. The data set is their rows in that order.
+    member _.Rank: int = peers.Rank
+
+    member _.Size: int = peers.Count
+
+    member private this.Display: string = this.ToString()
+
+    override _.ToString() : string =
+        $"process {peers.Rank} of {peers.Count}"
+
+    interface IDisposable with
+        member _.Dispose() = peers.Leave()
+
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module Cluster =
+    let internal over (communicator: Communicator) (arithmetic: string) : Cluster =
+        let peers = Peers communicator
+        let all = Texts.gather peers [| arithmetic |]
+
+        match all |> Array.tryFindIndex ((<>) all[0]) with
+        | None -> new Cluster(peers)
+        | Some rank ->
+            peers.Leave()
+
+            invalidOp
+                $"The processes would round differently: process 0 has {all[0]}, but process {rank} has {all[rank]}. Use machines of one kind."
+
+    /// Loads the MPI library that belongs to the launcher, or the one that IKLPD_MPI_LIBRARY names. A missing one gives a
+    /// DllNotFoundException. Without a launcher, the cluster is this process alone.
+    let join () : Cluster =
+        over (Mpi.Open(Launcher.OfThisProcess())) (Arithmetic.Description())
+
+    /// This process's part of a list that all have, such as one of files. The parts follow each other, and differ in length
+    /// by at most 1.
+    let share (items: seq<'T>) (cluster: Cluster) : 'T[] =
+        let all, size = Array.ofSeq items, int64 cluster.Size
+
+        let start (rank: int) =
+            int ((int64 rank * int64 all.Length + size - 1L) / size)
+
+        all[start cluster.Rank .. start (cluster.Rank + 1) - 1]
+
+    /// Does this process's own work, such as reading or writing its files, and returns once all have done theirs. If that of
+    /// one fails, the others' token is cancelled and they fail too. The work must not use the cluster.
+    let together (work: CancellationToken -> 'T) (cluster: Cluster) : 'T = cluster.Peers.Together work
+
+    /// The likelihood of all processes' rows, from that of this one's, or None if it has no rows. Fits and log-likelihoods
+    /// are then those of all rows, and posteriors those of its own.
+    let likelihood (own: Likelihood option) (cluster: Cluster) : Likelihood =
+        cluster.Peers.InStep(fun () -> SharedLikelihood.create cluster.Peers own)
+
+    /// Shrink.qValues for this process's rows among all. Those of the 100,000 smallest rates are exact, and the others to about 1e-5.
+    let qValues (weights: PerRow) (localRates: float[]) (cluster: Cluster) : float[] =
+        cluster.Peers.InStep(fun () ->
+            Shrink.tailRates (SharedRates.ofSorted SharedRates.ExactRows cluster.Peers) weights localRates)

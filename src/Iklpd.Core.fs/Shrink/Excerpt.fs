@@ -1,0 +1,51 @@
+namespace Iklpd
+
+open Iklpd.Kernels
+
+/// A few rows of a table with their covariates, as a small table that every shard has whole.
+type internal Excerpt =
+    {
+        Rows: RowTable
+        Covariates: (string * Covariate) list
+    }
+
+module internal Excerpt =
+    /// Each row is in one shard and 0 in all others, so the sum is that row to the last bit.
+    let private collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
+        shards.AddUp(Vec.init numbers.Length (fun i -> if numbers[i] = Subset.Elsewhere then 0.0 else value numbers[i]))
+
+    let private collectCovariate (shards: Shards) (numbers: int[]) (covariate: Covariate) : Covariate =
+        match covariate with
+        | Covariate.Numeric values -> Covariate.Numeric(collect shards numbers (Array.get values))
+        | Covariate.Categorical values ->
+            let own = numbers |> Array.filter ((<>) Subset.Elsewhere) |> Array.map (Array.get values)
+            let names = Array.distinct (Texts.gather shards (Array.distinct own))
+            let places = dict (Seq.zip names (Seq.initInfinite float))
+
+            collect shards numbers (fun row -> places[values[row]])
+            |> Array.map (fun place -> names[int place])
+            |> Covariate.Categorical
+
+    /// Some usable rows, numbered from 0 in the subset's order and with its weights.
+    let create (table: RowTable) (covariates: (string * Covariate) list) (some: Subset) : Excerpt =
+        let data, ofRows = table.Observations, collect table.Shards some.Numbers
+        let ofColumns = Array.map (Array.get >> ofRows)
+
+        let exact =
+            Array.init table.Domain.Dimension (fun k -> ofRows (fun row -> data.Cells.Exact row k))
+
+        let observations =
+            {
+                Columns = ofColumns data.Columns
+                BestPoints = ofColumns data.BestPoints
+                BestLog = Array.get (ofRows data.BestLog)
+                Cells =
+                    { Cells.complete with
+                        Exact = fun row k -> exact[k][row]
+                    }
+            }
+
+        {
+            Rows = RowTable.Create(table.Family, observations, table.Threads).Within(table.Domain).WithWeights some.Weights
+            Covariates = [ for name, own in covariates -> name, collectCovariate table.Shards some.Numbers own ]
+        }
