@@ -26,6 +26,8 @@ internal static class SafeFile
     /// <summary>Unlike the console's own stream, it fails when its reader has gone.</summary>
     public static Stream OpenStandardOutput() => OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : new Posix.DescriptorStream(1);
 
+    public static Stream OpenStandardError() => OperatingSystem.IsWindows() ? Console.OpenStandardError() : new Posix.DescriptorStream(2);
+
     /// <summary>A regular file that is written now, and appears only once it is closed and published.</summary>
     public sealed class Draft(string path) : IDisposable
     {

@@ -1,10 +1,13 @@
 using Iklpd.Cli;
+using SafeFile = Iklpd.CSharp.SafeFile;
 
 Rehearsal.StartFor(args);
-using var interrupts = new Interrupts();
+// mpirun makes standard output look like a terminal, to which the console's own writer would send control characters.
+TextWriter errors = ClusterRun.IsAsked(args) ? TextWriter.Synchronized(new StreamWriter(SafeFile.OpenStandardError()) { AutoFlush = true }) : Console.Error;
+using var interrupts = new Interrupts(errors);
 // Tool.Run flushes it, and reports any failure.
-var output = new StreamWriter(Iklpd.CSharp.SafeFile.OpenStandardOutput(), bufferSize: 1 << 16);
-return Tool.Run(args, new Terminal(Console.OpenStandardInput, output, Console.Error, !Console.IsErrorRedirected, interrupts.Token)
+var output = new StreamWriter(SafeFile.OpenStandardOutput(), bufferSize: 1 << 16);
+return Tool.Run(args, new Terminal(Console.OpenStandardInput, output, errors, !Console.IsErrorRedirected, interrupts.Token)
 {
     ShowsOutput = !Console.IsOutputRedirected,
     KeepResults = interrupts.KeepResults,

@@ -12,7 +12,7 @@ internal static class Tool
     public const string Interrupted = "interrupted; nothing was written.";
 
     public static int Run(string[] arguments, Terminal terminal) =>
-        arguments is ["fit" or "shrink", ..] && arguments.Contains(ClusterRun.Flag) && !arguments.Intersect(["--help", "-h", "-?"]).Any()
+        ClusterRun.IsAsked(arguments)
             ? ClusterRun.Run(arguments, terminal, member => Flushed(member, () => Invoke(arguments, member)))
             : Flushed(terminal, () => Explained(terminal, () => Invoke(arguments, terminal)));
 

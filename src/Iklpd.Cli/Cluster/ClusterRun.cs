@@ -17,6 +17,10 @@ internal static class ClusterRun
         Arity = ArgumentArity.Zero,
     };
 
+    /// <summary>Told before the command line is parsed, so that only one process complains about it.</summary>
+    public static bool IsAsked(string[] arguments) =>
+        arguments is ["fit" or "shrink", ..] && Array.IndexOf(arguments, Flag) > 0 && !Array.Exists(arguments, word => word is "--help" or "-h" or "-?");
+
     /// <param name="others">Options that a cluster does not take.</param>
     public static void RequireCovered(ParseResult parsed, Option<bool> flag, Team team, Family family, Option<string>[] others)
     {

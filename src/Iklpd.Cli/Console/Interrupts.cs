@@ -15,11 +15,13 @@ internal sealed class Interrupts : IDisposable
     private readonly CancellationTokenSource source = new();
     private readonly PosixSignalRegistration[] registrations;
     private readonly Timer deadline;
-    private volatile bool hasResults, isHushed;
+    private volatile TextWriter errors;
+    private volatile bool hasResults;
     private long first;
 
-    public Interrupts()
+    public Interrupts(TextWriter errors)
     {
+        this.errors = errors;
         deadline = new(_ => Abandon());
         registrations = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal => PosixSignalRegistration.Create(signal, Handle));
     }
@@ -28,7 +30,7 @@ internal sealed class Interrupts : IDisposable
 
     public void KeepResults() => hasResults = true;
 
-    public void Hush() => isHushed = true;
+    public void Hush() => errors = TextWriter.Null;
 
     public void Dispose()
     {
@@ -54,7 +56,7 @@ internal sealed class Interrupts : IDisposable
         if (hasResults)
             return;
         SafeFile.DeleteDrafts();
-        new Terminal(() => Stream.Null, TextWriter.Null, isHushed ? TextWriter.Null : Console.Error, false, Token).Say(Tool.Interrupted);
+        new Terminal(() => Stream.Null, TextWriter.Null, errors, false, Token).Say(Tool.Interrupted);
         Environment.Exit(Tool.BadInput);
     }
 }

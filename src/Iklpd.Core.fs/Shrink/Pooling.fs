@@ -46,10 +46,10 @@ module internal Pooling =
         if not (shards.Any(used.Length > 0)) then
             Require.reject "likelihood" "There is no positive standard error to pool."
 
-        let total = shards.Sum(used |> Array.sumBy (Array.get weights))
+        let total = InTurn.sum shards (Vec.pick used weights)
 
         let mean (term: int -> float) =
-            shards.Sum(used |> Array.sumBy (fun i -> weights[i] * term i)) / total
+            InTurn.sum shards (used |> Array.map (fun i -> weights[i] * term i)) / total
         // E log(χ²(ν)/ν)
         let bias (nu: float) =
             SpecialFunctions.DiGamma(0.5 * nu) - log (0.5 * nu)

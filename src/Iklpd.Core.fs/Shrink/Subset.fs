@@ -151,17 +151,17 @@ module internal Subset =
             let bits, coarse, count = mergeAcross shards most keys
             let cell (i: int) = coarse[fineCells[i]]
 
-            let sums (value: int -> float) : float[] =
-                let totals = Array.zeroCreate<float> count
+            // The two rows of a cell are equally near to its mean, but for rounding.
+            let sums =
+                InTurn.totals shards (3 * count) (fun totals ->
+                    for i in 0 .. n - 1 do
+                        let c, weight = cell i, rows.Weights[i]
+                        totals[c] <- totals[c] + weight
+                        totals[count + c] <- totals[count + c] + weight * levels[i]
+                        totals[2 * count + c] <- totals[2 * count + c] + weight * places[i])
+                |> Array.chunkBySize count
 
-                for i in 0 .. n - 1 do
-                    totals[cell i] <- totals[cell i] + rows.Weights[i] * value i
-
-                shards.AddUp totals
-
-            let weights, ofLevels, ofPlaces =
-                sums (fun _ -> 1.0), sums (Array.get levels), sums (Array.get places)
-
+            let weights, ofLevels, ofPlaces = sums[0], sums[1], sums[2]
             let nearest, distances = Array.zeroCreate<int> count, Array.create count infinity
             let stretch = Math.ScaleB(1.0, bits - levelBits bits)
 
