@@ -17,8 +17,8 @@ public sealed class Cluster : IDisposable
     /// <summary>The number of processes.</summary>
     public int Size => core.Size;
 
-    /// <summary>As far as the launcher tells without MPI. The last two are about this machine.</summary>
-    internal static (int Rank, int LocalRank, int LocalSize) Place => Iklpd.Cluster.Place;
+    /// <summary>As far as the launcher tells without MPI. The size is that on this machine.</summary>
+    internal static (int Rank, int LocalSize) Place => Iklpd.Cluster.Place;
 
     /// <summary>It is cancelled once this process knows of a failure.</summary>
     internal CancellationToken Ended => core.Ended;
@@ -57,6 +57,15 @@ public sealed class Cluster : IDisposable
 
     /// <inheritdoc/>
     public override string ToString() => core.ToString();
+
+    /// <summary>The first half of <see cref="Join"/>.</summary>
+    internal static Cluster Connect() => new(ClusterModule.connect());
+
+    /// <summary>Has the launcher end the other processes, after a failure to join them.</summary>
+    internal static void GiveUp() => Iklpd.Cluster.GiveUp();
+
+    /// <summary>The second half of <see cref="Join"/>: that all processes round alike.</summary>
+    internal void Check() => ClusterModule.check(core);
 
     internal double[] Gather(double[] own) => core.Gather(own);
 

@@ -254,11 +254,9 @@ let private joint =
 
                 let made =
                     JointRows.create
-                        work
-                        reader
-                        (Array.init 3 (LineRows.create sample.Likelihood))
+                        (Excerpt.create sample.Likelihood.Rows [] (Subset.ofWeights reader.Weights))
+                        (Array.init 3 (LineRows.create [] sample.Likelihood))
                         (Array.create 3 Trend.none)
-                        [| 0..149 |]
 
                 let rows =
                     { made with

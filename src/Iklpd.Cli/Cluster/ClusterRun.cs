@@ -8,8 +8,11 @@ internal static class ClusterRun
 {
     public const string Flag = "--mpi";
 
-    /// <summary>Time for the first process to say that MPI cannot start, before the exit of another has the launcher end it.</summary>
-    private const int MillisecondsForFirst = 2000;
+    /// <summary>Time for the first process to say that MPI cannot start, and for the launcher to end the others. Open MPI's takes a second.</summary>
+    private const int MillisecondsForFirst = 4000;
+
+    /// <summary>Time for the launcher to pass a message on, before it is told to end all.</summary>
+    private const int MillisecondsToRelay = 100;
 
     public static Option<bool> Option() => new(Flag)
     {
@@ -53,6 +56,7 @@ internal static class ClusterRun
             {
                 return cluster.InStep(() =>
                 {
+                    cluster.Check();
                     RequireSame(arguments, cluster);
                     return command(member);
                 });
@@ -75,18 +79,20 @@ internal static class ClusterRun
             throw new InputException($"{Flag}: process {cluster.Rank} has other files or options than process 0; all must have the same command line.");
     }
 
-    // Without MPI the processes cannot agree on who speaks. It is the first, or else the first on a machine that lacks the library.
+    // Without MPI the processes cannot agree on who speaks. It is the first, or else any that its end has not ended.
     private static Cluster? Join(Terminal terminal)
     {
         try
         {
-            return Cluster.Join();
+            return Cluster.Connect();
         }
         catch (Exception error) when (error is DllNotFoundException or InvalidOperationException)
         {
-            (int rank, int localRank, _) = Cluster.Place;
-            if (rank == 0 || (!terminal.Token.WaitHandle.WaitOne(MillisecondsForFirst) && localRank == 0))
-                terminal.Say($"{Flag}: {error.Message}");
+            if (Cluster.Place.Rank > 0 && terminal.Token.WaitHandle.WaitOne(MillisecondsForFirst))
+                return null;
+            terminal.Say($"{Flag}: {error.Message}");
+            Thread.Sleep(MillisecondsToRelay);
+            Cluster.GiveUp();
             return null;
         }
     }

@@ -19,11 +19,12 @@ type Cluster internal (peers: Peers) =
     member internal _.IsCulprit: bool = Option.forall ((=) peers.Rank) peers.Culprit
     member internal _.Traffic: struct (int64 * int64) = struct (peers.Exchanges, peers.Bytes)
 
-    /// The rank, the rank on this machine and the number of processes there, as far as the launcher tells without MPI.
-    static member internal Place: struct (int * int * int) =
+    /// The rank, and the number of processes on this machine, as far as the launcher tells without MPI.
+    static member internal Place: struct (int * int) =
         let launcher = Launcher.OfThisProcess()
+        struct (launcher.Rank.GetValueOrDefault(), launcher.LocalSize.GetValueOrDefault 1)
 
-        struct (launcher.Rank.GetValueOrDefault(), launcher.LocalRank.GetValueOrDefault(), launcher.LocalSize.GetValueOrDefault 1)
+    static member internal GiveUp() : unit = Launcher.GiveUp()
 
     /// This process's place among all, from 0. The data set is their rows in that order.
     member _.Rank: int = peers.Rank
@@ -40,22 +41,32 @@ type Cluster internal (peers: Peers) =
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Cluster =
-    let internal over (communicator: Communicator) (arithmetic: string) : Cluster =
-        let peers = Peers communicator
-        let all = Texts.gather peers [| arithmetic |]
+    /// Before any check, so that the tool can have one process tell of its failure.
+    let internal connect () : Cluster =
+        new Cluster(Peers(Mpi.Open(Launcher.OfThisProcess())))
 
-        match all |> Array.tryFindIndex ((<>) all[0]) with
-        | None -> new Cluster(peers)
-        | Some rank ->
-            peers.Leave()
+    /// `arithmetic` describes how this process rounds.
+    let internal requireAlike (arithmetic: string) (cluster: Cluster) : unit =
+        let all = cluster.Gather [| arithmetic |]
 
+        for rank in all |> Array.tryFindIndex ((<>) all[0]) |> Option.toList do
             invalidOp
                 $"The processes would round differently: process 0 has {all[0]}, but process {rank} has {all[rank]}. Use machines of one kind."
+
+    let internal check (cluster: Cluster) : unit =
+        requireAlike (Arithmetic.Description()) cluster
 
     /// Loads the MPI library that belongs to the launcher, or the one that IKLPD_MPI_LIBRARY names. A missing one gives a
     /// DllNotFoundException. Without a launcher, the cluster is this process alone.
     let join () : Cluster =
-        over (Mpi.Open(Launcher.OfThisProcess())) (Arithmetic.Description())
+        let cluster = connect ()
+
+        try
+            check cluster
+            cluster
+        with _ ->
+            cluster.Peers.Leave()
+            reraise ()
 
     /// This process's part of a list that all have, such as one of files. The parts follow each other, and differ in length
     /// by at most 1.

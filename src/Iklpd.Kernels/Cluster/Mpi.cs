@@ -50,7 +50,6 @@ internal sealed unsafe class Mpi : Communicator
         var mpi = new Mpi(MpiLibrary.Load(launcher, Environment.GetEnvironmentVariable(MpiLibrary.Variable)));
         if (mpi.Size == (launcher.Size ?? mpi.Size) && mpi.Rank == (launcher.Rank ?? mpi.Rank))
             return mpi;
-        mpi.Close();
         throw new InvalidOperationException(
             $"{launcher.Size?.ToString() ?? "Several"} processes were started, but {mpi.library.Name} sees {mpi.Size}. Set {MpiLibrary.Variable} to the library that belongs to the launcher.");
     }
