@@ -16,6 +16,7 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["flows"] = FlowTables.BesidePyTorch,
     ["posteriors"] = PosteriorTables.References,
     ["targets"] = PosteriorTables.Targets,
+    ["cluster"] = Cluster.Table,
 };
 if (!File.Exists(Page) || args.Except(tables.Keys).Any())
 {

@@ -2,51 +2,16 @@
 module Iklpd.Tests.ShardedFits
 
 open System
-open System.Runtime.InteropServices
-open System.Threading
-open System.Threading.Tasks
+open System.IO
 open Expecto
 open Iklpd
 open Iklpd.Kernels
 
-/// Shards that share nothing but bytes. One that makes a call too many or too few leaves the others waiting, and fails.
-let private connected count : Shards[] =
-    let barrier, messages = new Barrier(count), Array.zeroCreate<byte[]> count
-
-    let meet () =
-        if not (barrier.SignalAndWait(TimeSpan.FromMinutes 2.0)) then
-            failtest "The shards are out of step."
-
-    let exchange rank (own: float[]) =
-        messages[rank] <- MemoryMarshal.AsBytes(ReadOnlySpan own).ToArray()
-        meet ()
-
-        let all =
-            messages
-            |> Array.map (fun bytes -> MemoryMarshal.Cast<byte, float>(ReadOnlySpan bytes).ToArray())
-
-        meet ()
-        all
-
-    Array.init count (fun rank ->
-        { new Shards() with
-            member _.AddUp own =
-                exchange rank own |> Array.reduce (Array.map2 (+))
-
-            member _.Gather own = exchange rank own |> Array.concat
-        })
-
 /// The fit that each shard gets, from the shard of each row.
 let private fitsOf options count (shardOf: int -> int) (likelihood: Likelihood) =
-    connected count
-    |> Array.mapi (fun rank shards ->
-        let own = Array.init likelihood.RowCount id |> Array.filter (shardOf >> (=) rank)
-
-        Task.Factory.StartNew(
-            (fun () -> Npmle.fitWith options (likelihood.With(likelihood.Rows.Shard(own, shards)))),
-            TaskCreationOptions.LongRunning
-        ))
-    |> Array.map _.GetAwaiter().GetResult()
+    Clusters.run count (fun cluster ->
+        let own = Array.init likelihood.RowCount id |> Array.filter (shardOf >> (=) cluster.Rank)
+        Npmle.fitWith options (Clusters.likelihoodOf cluster own (Clusters.pickRows likelihood)))
 
 let private agrees options count shardOf (likelihood: Likelihood) =
     let whole, fits =
@@ -64,12 +29,37 @@ let private agrees options count shardOf (likelihood: Likelihood) =
 /// Three shards of unequal size, and a fourth with no rows.
 let private unevenly row = [| 0; 1; 1; 3; 1; 3 |][row % 6]
 
+/// Rows in the order of a size that spans four orders of magnitude, and sets their precision. The first two are missing.
+let private unlike: (string * (int[] -> Likelihood)) list =
+    let random = Random 5
+    let sizes = Array.init 60 (fun i -> floor (2.0 * 1e4 ** (float i / 60.0)))
+    let shares = sizes |> Array.map (fun size -> (0.2 + 0.3 * float (random.Next 2)) * exp (0.3 * Samples.gaussian random / sqrt size))
+    let ofRows (value: float -> float -> float) (rows: int[]) = rows |> Array.map (fun i -> if i < 2 then nan else value sizes[i] shares[i])
+    let x, count, size = ofRows (fun _ share -> share), ofRows (fun size share -> ceil (size * share)), ofRows (fun size _ -> size) >> Each
+    let variance = ofRows (fun size _ -> 0.1 / size)
+    let error = variance >> Array.map sqrt >> Each
+    let later = Array.map (fun i -> if i < 30 then 0 else i)
+
+    [
+        "normal", fun rows -> Likelihood.multivariateNormal [ x rows, error rows; x (later rows), error rows ]
+        "correlated",
+        fun rows -> Likelihood.correlatedNormal [ x rows; x (later rows) ] [ Each(variance rows); Each(Vec.scale 0.5 (variance rows)); Each(variance rows) ]
+        "Student", fun rows -> Likelihood.studentT (x rows) (error rows) (Same 5.0)
+        "location-scale", fun rows -> Likelihood.locationScale [ x rows, 0.01 ]
+        "gamma", fun rows -> Likelihood.gamma (x rows) (size rows)
+        "Poisson", fun rows -> Likelihood.multivariatePoisson [ count rows, size rows; count (later rows), size rows ]
+        "truncated Poisson", fun rows -> Likelihood.truncatedPoisson (count rows) (size rows)
+        "binomial", fun rows -> Likelihood.binomial (count rows) (size rows)
+        "Weibull", fun rows -> Likelihood.weibull (x rows) (ofRows (fun size _ -> sqrt size) rows |> Each) (Same 1.0)
+        "matrix", fun rows -> Likelihood.ofMatrix (x rows |> Array.map (fun share -> [| share; 0.35; 0.7 - share |]))
+    ]
+
 [<Tests>]
 let tests =
     testList
         "shards"
         [
-            for family in Samples.all do
+            for family in Samples.certified @ [ Samples.normal 3; Samples.locationScale 2; Samples.correlated 3 ] do
                 let sample = family 400 3
 
                 test $"four shards get the atoms and weights of one, {sample.Name}" {
@@ -77,6 +67,56 @@ let tests =
                     allClose 1e-5 whole.Weights sharded.Weights "weights"
                     allClose 1e-4 (Seq.concat (points whole)) (Seq.concat (points sharded)) "atoms"
                 }
+
+            for name, create in unlike do
+                test $"shards with scales of their own, or no usable rows, or none, {name}" {
+                    let all = [| 0..59 |]
+                    let whole = Npmle.fit (create all)
+
+                    let models =
+                        Clusters.run 5 (fun cluster ->
+                            let likelihood = Clusters.likelihoodOf cluster (Clusters.cut [ 2; 2; 20; 59 ] cluster all) create
+                            Model.create likelihood (Npmle.fit likelihood))
+
+                    let fit = models[1].Fit
+                    Expect.equal (fit.Converged, fit.Gap.IsBound) (true, whole.Gap.IsBound) $"{fit}"
+                    near (58.0 * 1e-6) whole.LogLikelihood fit.LogLikelihood "log-likelihood"
+                    close 1e-10 (Likelihood.logLikelihood (create all) fit.Prior) fit.LogLikelihood "that of all rows"
+                    Expect.equal (models[1].Parts.Rows, models[1].Parts.SkippedRows) (58L, 2L) "rows"
+                }
+
+            test "smoothed" {
+                let likelihood = (Samples.normal 1 400 1).Likelihood
+                let prior = (Npmle.fit likelihood).Prior
+
+                let smoothed =
+                    Clusters.run 2 (fun cluster ->
+                        let own = Clusters.likelihoodOf cluster (Cluster.share [ 0..399 ] cluster) (Clusters.pickRows likelihood)
+                        EmpiricalBayes.smooth own prior)
+
+                allClose 1e-6 (EmpiricalBayes.smooth likelihood prior).Weights smoothed[1].Weights "weights"
+            }
+
+            test "sixteen shards start from about as few points as one" {
+                let likelihood = (Samples.normal 1 3200 1).Likelihood
+                let cover (rows: Likelihood) = float (rows.Rows.Sums.Cover([||], 2.0).Length)
+
+                let sizes =
+                    Clusters.run 16 (fun cluster ->
+                        cover (Clusters.likelihoodOf cluster (Cluster.share [ 0..3199 ] cluster) (Clusters.pickRows likelihood)))
+
+                atMost (2.0 * cover likelihood) sizes[0] "points"
+            }
+
+            test "a model of five billion rows keeps its count where an earlier release does not look" {
+                let likelihood = Likelihood.normal [| 0.0 |] (Same 1.0)
+                let model = Model.create likelihood (Npmle.fit likelihood)
+                use stream = new MemoryStream()
+                ModelFile.write stream (Model { model.Parts with Rows = 5_000_000_000L })
+                Expect.isFalse (Text.Encoding.UTF8.GetString(stream.ToArray()).Contains "\"rows\"") "no 'rows'"
+                stream.Position <- 0L
+                Expect.equal (ModelFile.read stream).Parts.Rows 5_000_000_000L "rows"
+            }
 
             test "on a grid" {
                 let sample = Samples.normal 2 600 1
@@ -91,7 +131,7 @@ let tests =
             test "with bins" {
                 let likelihood = (Samples.normal 1 100_000 1).Likelihood
                 Expect.isSome (likelihood.Rows.Shard([| 0..49_999 |], Shards.Alone).Binned()) "a shard is binned"
-                agrees NpmleOptions.defaults 2 (fun row -> row / 50_000) likelihood |> ignore
+                agrees NpmleOptions.defaults 3 (fun row -> if row < 10 then 2 else row / 50_000) likelihood |> ignore
             }
 
             for sample, shardOf in

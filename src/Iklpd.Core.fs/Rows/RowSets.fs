@@ -3,12 +3,21 @@ module internal Iklpd.RowSets
 
 open System
 
+/// A table with few distinct rows may still have billions. Of a cluster's, about this many cross at most.
+let private mostGathered = 20_000.0
+
 /// The usable rows of all shards, if they are normal, with each coordinate on its own. For small tables.
 let normalRows (rows: RowTable) : NormalRow[] =
     let d, reader = rows.Domain.Dimension, rows.Reader
 
+    let stride =
+        if rows.Shards.IsShared then
+            1 + int (rows.Shards.Sum(float rows.Count) / mostGathered)
+        else
+            1
+
     (if rows.Family.Form.IsNormal then
-         Vec.indicesWhere rows.Count (fun i -> reader.Weights[i] > 0.0)
+         Vec.indicesWhere rows.Count (fun i -> i % stride = 0 && reader.Weights[i] > 0.0)
      else
          [||])
     |> Array.collect (fun i -> reader.Normal i |> fun row -> Array.append row.X row.Inverses)

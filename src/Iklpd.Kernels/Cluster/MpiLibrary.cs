@@ -3,10 +3,17 @@ using System.Runtime.InteropServices;
 namespace Iklpd.Kernels;
 
 /// <summary>A loaded MPI library, with the handles that differ between the two interfaces: addresses in Open MPI, and numbers in MPICH.</summary>
-internal sealed class MpiLibrary
+internal sealed partial class MpiLibrary
 {
     /// <summary>The environment variable that names a library in place of the usual ones.</summary>
     public const string Variable = "IKLPD_MPI_LIBRARY";
+
+    /// <summary>
+    /// Left alone, UCX, on which MPICH and Open MPI may run, rewrites the code of mmap while the runtime's threads are calling it,
+    /// and takes over the signals behind NullReferenceException. Open MPI's patcher does the former too.
+    /// </summary>
+    private static readonly (string Name, string Value)[] Settings =
+        [("UCX_MEM_EVENTS", "no"), ("UCX_ERROR_SIGNALS", ""), ("UCX_DEBUG_SIGNO", "0"), ("OMPI_MCA_memory", "^patcher")];
 
     private readonly nint handle;
 
@@ -38,6 +45,9 @@ internal sealed class MpiLibrary
     {
         MpiAbi[] wanted = launcher.Abi is { } only ? [only] : [MpiAbi.OpenMpi, MpiAbi.Mpich];
         string[] names = string.IsNullOrEmpty(named) ? [.. wanted.SelectMany(FileNames)] : [named];
+        // .NET's own setter does not reach the environment that native code reads. The user's values stay.
+        foreach ((string setting, string value) in OperatingSystem.IsWindows() ? [] : Settings)
+            _ = SetVariable(setting, value, overwrite: 0);
         foreach (string name in names)
         {
             if (!NativeLibrary.TryLoad(name, out nint handle))
@@ -55,6 +65,9 @@ internal sealed class MpiLibrary
     public nint Export(string symbol) => NativeLibrary.TryGetExport(handle, symbol, out nint address)
         ? address
         : throw new DllNotFoundException($"{Name} is no library of MPI 3 or later: it has no {symbol}.");
+
+    [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int SetVariable(string name, string value, int overwrite);
 
     private static string Title(MpiAbi abi) => abi == MpiAbi.OpenMpi ? "Open MPI" : "MPICH";
 

@@ -39,7 +39,7 @@ internal sealed class FeatureRows
     {
         double Median(int column)
         {
-            double[] middles = rows.Shards.Gather(Array.ConvertAll(rows.Tiles, tile => tile.Column<double>(column)[tile.Rows.Length / 2]));
+            double[] middles = rows.Shards.Gather(Array.ConvertAll(rows.TilesToProbe(), tile => tile.Column<double>(column)[tile.Rows.Length / 2]));
             Array.Sort(middles);
             return middles[middles.Length / 2];
         }

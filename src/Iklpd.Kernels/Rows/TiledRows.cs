@@ -11,6 +11,9 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <summary>A part must also take this many exponentials for each entry of its result, or adding it up costs too much.</summary>
     private const long LeastCostPerEntry = 400;
 
+    /// <summary>A median of this many values is exact enough for an origin.</summary>
+    private const long MostProbes = 1000;
+
     private readonly Density density = kernel.For(simd);
     private StrongBox<FeatureRows?>? featureRows;
 
@@ -33,6 +36,13 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
 
     /// <summary>This shard's part of a number of rows to pick from all.</summary>
     public int OwnShare(int count) => (int)(((long)count * OwnCount + Count - 1) / Count);
+
+    /// <summary>Those from which a value each is gathered. In a cluster they are evenly spaced, so that the traffic does not grow with the rows.</summary>
+    public Tile[] TilesToProbe()
+    {
+        long stride = shards.IsShared ? 1 + Count / (MostProbes * Tile.Capacity) : 1;
+        return [.. tiles.Where((_, t) => t % stride == 0)];
+    }
 
     IMarginals IRows.Marginals(double[] points, double[] logWeights) => Marginals(points, logWeights);
 
