@@ -21,7 +21,7 @@ internal static partial class Cluster
         string answers = Path.Join(Child.Folder, "cluster-answers");
         foreach (string command in (string[])["fit", "shrink"])
         {
-            foreach (int rows in (int[])[400_000, 4_000_000])
+            foreach (int rows in (int[])[200_000, 2_000_000])
             {
                 string[] arguments = [command, .. Parts(rows), "--mpi", "--family", "normal", "--x", "x", "--se", "s", "--out", command == "fit" ? Child.ModelOf("cluster") : answers];
                 foreach (int processes in (int[])[1, 2, 4])

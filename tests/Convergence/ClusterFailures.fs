@@ -32,7 +32,11 @@ let tests =
         "a cluster"
         [
             test "shares a list in order, and the first process never goes without" {
-                Expect.equal (Clusters.run 3 (Cluster.share [ 1..7 ])) [| [| 1; 2; 3 |]; [| 4; 5 |]; [| 6; 7 |] |] "7 among 3"
+                Expect.equal
+                    (Clusters.run 3 (Cluster.share [ 1..7 ]))
+                    [| [| 1; 2; 3 |]; [| 4; 5 |]; [| 6; 7 |] |]
+                    "7 among 3"
+
                 Expect.equal (Clusters.run 4 (Cluster.share [ 1; 2 ])) [| [| 1 |]; [||]; [| 2 |]; [||] |] "2 among 4"
             }
 
@@ -43,7 +47,8 @@ let tests =
 
             test "tells all of one's bad input" {
                 let weigh (cluster: Cluster) =
-                    shared cluster |> Likelihood.withWeights (Array.create 100 (only 1 -1.0 1.0 cluster))
+                    shared cluster
+                    |> Likelihood.withWeights (Array.create 100 (only 1 -1.0 1.0 cluster))
 
                 let messages = Clusters.failures 3 weigh
                 allSay "a weight must not be negative" messages
@@ -61,14 +66,19 @@ let tests =
                 let stopped = Array.create 3 false
 
                 Clusters.failures 3 (fun cluster ->
-                    cluster |> Cluster.together (fun token -> stopped[cluster.Rank] <- work cluster token))
+                    cluster
+                    |> Cluster.together (fun token -> stopped[cluster.Rank] <- work cluster token))
                 |> allSay "The disk is full."
 
                 Expect.equal stopped [| true; true; false |] "stopped by the token"
             }
 
             test "fails when one leaves" {
-                match Clusters.attempt 2 (fun cluster -> if cluster.Rank = 0 then Npmle.fit (shared cluster) |> ignore) with
+                match
+                    Clusters.attempt 2 (fun cluster ->
+                        if cluster.Rank = 0 then
+                            Npmle.fit (shared cluster) |> ignore)
+                with
                 | [| Error error; Ok() |] -> Expect.stringContains error.Message "Process 1 has left" "message"
                 | other -> failtest $"{other}"
             }
@@ -82,7 +92,9 @@ let tests =
                             NpmleOptions.defaults
                             |> NpmleOptions.tolerance 1e-300
                             |> NpmleOptions.cancelledBy source.Token
-                            |> NpmleOptions.progress (fun _ -> if cluster.Rank = 1 then source.Cancel())
+                            |> NpmleOptions.progress (fun _ ->
+                                if cluster.Rank = 1 then
+                                    source.Cancel())
 
                         Npmle.fitWith options (shared cluster))
 
@@ -93,7 +105,10 @@ let tests =
             test "cancels every shrinkage fit when one's token is" {
                 let shrink (cluster: Cluster) =
                     let token = CancellationToken((cluster.Rank = 1))
-                    Shrink.fitWith (ShrinkOptions.cancelledBy token ShrinkOptions.defaults) (Dataset.create (shared cluster))
+
+                    Shrink.fitWith
+                        (ShrinkOptions.cancelledBy token ShrinkOptions.defaults)
+                        (Dataset.create (shared cluster))
 
                 for outcome in Clusters.attempt 2 shrink do
                     match outcome with
@@ -112,7 +127,10 @@ let tests =
 
             refused "no rows at all" "No process has any rows" (Cluster.likelihood None)
 
-            refused "no usable rows" "no usable rows" (Cluster.likelihood (Some(Likelihood.poisson [| nan |] (Same 1.0))))
+            refused
+                "no usable rows"
+                "no usable rows"
+                (Cluster.likelihood (Some(Likelihood.poisson [| nan |] (Same 1.0))))
 
             refused
                 "a column that no process has"
@@ -123,22 +141,32 @@ let tests =
                 Cluster.likelihood (Some(only 1 (Likelihood.poisson [| 1.0 |] (Same 1.0)) sample cluster)) cluster)
 
             refused "errors that no one scale holds" "too small beside" (fun cluster ->
-                Cluster.likelihood (Some(Likelihood.normal [| only 1 1e200 0.0 cluster |] (Same(only 1 1.0 1e-200 cluster)))) cluster)
+                Cluster.likelihood
+                    (Some(Likelihood.normal [| only 1 1e200 0.0 cluster |] (Same(only 1 1.0 1e-200 cluster))))
+                    cluster)
 
             refused "different covariates" "differ in their covariates" (fun cluster ->
                 Dataset.create (shared cluster)
                 |> Dataset.withNumeric (only 1 "a" "b" cluster) (Array.zeroCreate 150)
                 |> Shrink.fit)
 
-            refused "censored rows" "no censored rows" (Cluster.likelihood (Some(Likelihood.censored [| 1.0 |] [| 2.0 |])))
-            refused "a custom family" "custom likelihoods" (Cluster.likelihood (Some (Samples.logistic 20 1).Likelihood))
+            refused
+                "censored rows"
+                "no censored rows"
+                (Cluster.likelihood (Some(Likelihood.censored [| 1.0 |] [| 2.0 |])))
+            refused
+                "a custom family"
+                "custom likelihoods"
+                (Cluster.likelihood (Some (Samples.logistic 20 1).Likelihood))
             refused "a regression" "no regression" (shared >> Dataset.create >> Regression.create [] [])
             refused "intervals" "no confidence intervals" (shared >> Localization.create 0.95)
 
             refused
                 "a smoothed prior for a matrix"
                 "no prior but npmle"
-                (Cluster.likelihood (Some(Likelihood.ofMatrix [| [| 1.0; 2.0 |] |])) >> Dataset.create >> Shrink.fit)
+                (Cluster.likelihood (Some(Likelihood.ofMatrix [| [| 1.0; 2.0 |] |]))
+                 >> Dataset.create
+                 >> Shrink.fit)
 
             test "knows its launcher, also within a Slurm job" {
                 let slurm = [ "SLURM_STEP_NUM_TASKS", "2"; "SLURM_PROCID", "1" ]
@@ -153,12 +181,14 @@ let tests =
                     (Some MpiAbi.OpenMpi, 5, 8)
                     "Open MPI"
 
-                Expect.equal (told (launcher ([ "PMI_SIZE", "8"; "PMI_RANK", "5" ] @ slurm))) (Some MpiAbi.Mpich, 5, 8) "MPICH"
+                Expect.equal
+                    (told (launcher ([ "PMI_SIZE", "8"; "PMI_RANK", "5" ] @ slurm)))
+                    (Some MpiAbi.Mpich, 5, 8)
+                    "MPICH"
             }
 
             test "names a missing library" {
-                Expect.throwsC
-                    (fun () -> MpiLibrary.Load(launcher [], "libabsent.so") |> ignore)
-                    (fun error -> Expect.stringContains error.Message "libabsent.so" "message")
+                Expect.throwsC (fun () -> MpiLibrary.Load(launcher [], "libabsent.so") |> ignore) (fun error ->
+                    Expect.stringContains error.Message "libabsent.so" "message")
             }
         ]

@@ -10,7 +10,9 @@ open Iklpd.Kernels
 /// The fit that each shard gets, from the shard of each row.
 let private fitsOf options count (shardOf: int -> int) (likelihood: Likelihood) =
     Clusters.run count (fun cluster ->
-        let own = Array.init likelihood.RowCount id |> Array.filter (shardOf >> (=) cluster.Rank)
+        let own =
+            Array.init likelihood.RowCount id |> Array.filter (shardOf >> (=) cluster.Rank)
+
         Npmle.fitWith options (Clusters.likelihoodOf cluster own (Clusters.pickRows likelihood)))
 
 let private agrees options count shardOf (likelihood: Likelihood) =
@@ -33,9 +35,21 @@ let private unevenly row = [| 0; 1; 1; 3; 1; 3 |][row % 6]
 let private unlike: (string * (int[] -> Likelihood)) list =
     let random = Random 5
     let sizes = Array.init 60 (fun i -> floor (2.0 * 1e4 ** (float i / 60.0)))
-    let shares = sizes |> Array.map (fun size -> (0.2 + 0.3 * float (random.Next 2)) * exp (0.3 * Samples.gaussian random / sqrt size))
-    let ofRows (value: float -> float -> float) (rows: int[]) = rows |> Array.map (fun i -> if i < 2 then nan else value sizes[i] shares[i])
-    let x, count, size = ofRows (fun _ share -> share), ofRows (fun size share -> ceil (size * share)), ofRows (fun size _ -> size) >> Each
+
+    let shares =
+        sizes
+        |> Array.map (fun size ->
+            (0.2 + 0.3 * float (random.Next 2))
+            * exp (0.3 * Samples.gaussian random / sqrt size))
+
+    let ofRows (value: float -> float -> float) (rows: int[]) =
+        rows |> Array.map (fun i -> if i < 2 then nan else value sizes[i] shares[i])
+
+    let x, count, size =
+        ofRows (fun _ share -> share),
+        ofRows (fun size share -> ceil (size * share)),
+        ofRows (fun size _ -> size) >> Each
+
     let variance = ofRows (fun size _ -> 0.1 / size)
     let error = variance >> Array.map sqrt >> Each
     let later = Array.map (fun i -> if i < 30 then 0 else i)
@@ -43,7 +57,14 @@ let private unlike: (string * (int[] -> Likelihood)) list =
     [
         "normal", fun rows -> Likelihood.multivariateNormal [ x rows, error rows; x (later rows), error rows ]
         "correlated",
-        fun rows -> Likelihood.correlatedNormal [ x rows; x (later rows) ] [ Each(variance rows); Each(Vec.scale 0.5 (variance rows)); Each(variance rows) ]
+        fun rows ->
+            Likelihood.correlatedNormal
+                [ x rows; x (later rows) ]
+                [
+                    Each(variance rows)
+                    Each(Vec.scale 0.5 (variance rows))
+                    Each(variance rows)
+                ]
         "Student", fun rows -> Likelihood.studentT (x rows) (error rows) (Same 5.0)
         "location-scale", fun rows -> Likelihood.locationScale [ x rows, 0.01 ]
         "gamma", fun rows -> Likelihood.gamma (x rows) (size rows)
@@ -59,7 +80,9 @@ let tests =
     testList
         "shards"
         [
-            for family in Samples.certified @ [ Samples.normal 3; Samples.locationScale 2; Samples.correlated 3 ] do
+            for family in
+                Samples.certified
+                @ [ Samples.normal 3; Samples.locationScale 2; Samples.correlated 3 ] do
                 let sample = family 400 3
 
                 test $"four shards get the atoms and weights of one, {sample.Name}" {
@@ -75,7 +98,9 @@ let tests =
 
                     let models =
                         Clusters.run 5 (fun cluster ->
-                            let likelihood = Clusters.likelihoodOf cluster (Clusters.cut [ 2; 2; 20; 59 ] cluster all) create
+                            let likelihood =
+                                Clusters.likelihoodOf cluster (Clusters.cut [ 2; 2; 20; 59 ] cluster all) create
+
                             Model.create likelihood (Npmle.fit likelihood))
 
                     let fit = models[1].Fit
@@ -91,7 +116,12 @@ let tests =
 
                 let smoothed =
                     Clusters.run 2 (fun cluster ->
-                        let own = Clusters.likelihoodOf cluster (Cluster.share [ 0..399 ] cluster) (Clusters.pickRows likelihood)
+                        let own =
+                            Clusters.likelihoodOf
+                                cluster
+                                (Cluster.share [ 0..399 ] cluster)
+                                (Clusters.pickRows likelihood)
+
                         EmpiricalBayes.smooth own prior)
 
                 allClose 1e-6 (EmpiricalBayes.smooth likelihood prior).Weights smoothed[1].Weights "weights"
@@ -99,11 +129,18 @@ let tests =
 
             test "sixteen shards start from about as few points as one" {
                 let likelihood = (Samples.normal 1 3200 1).Likelihood
-                let cover (rows: Likelihood) = float (rows.Rows.Sums.Cover([||], 2.0).Length)
+
+                let cover (rows: Likelihood) =
+                    float (rows.Rows.Sums.Cover([||], 2.0).Length)
 
                 let sizes =
                     Clusters.run 16 (fun cluster ->
-                        cover (Clusters.likelihoodOf cluster (Cluster.share [ 0..3199 ] cluster) (Clusters.pickRows likelihood)))
+                        cover (
+                            Clusters.likelihoodOf
+                                cluster
+                                (Cluster.share [ 0..3199 ] cluster)
+                                (Clusters.pickRows likelihood)
+                        ))
 
                 atMost (2.0 * cover likelihood) sizes[0] "points"
             }
@@ -112,7 +149,14 @@ let tests =
                 let likelihood = Likelihood.normal [| 0.0 |] (Same 1.0)
                 let model = Model.create likelihood (Npmle.fit likelihood)
                 use stream = new MemoryStream()
-                ModelFile.write stream (Model { model.Parts with Rows = 5_000_000_000L })
+
+                ModelFile.write
+                    stream
+                    (Model
+                        { model.Parts with
+                            Rows = 5_000_000_000L
+                        })
+
                 Expect.isFalse (Text.Encoding.UTF8.GetString(stream.ToArray()).Contains "\"rows\"") "no 'rows'"
                 stream.Position <- 0L
                 Expect.equal (ModelFile.read stream).Parts.Rows 5_000_000_000L "rows"
@@ -131,7 +175,9 @@ let tests =
             test "with bins" {
                 let likelihood = (Samples.normal 1 100_000 1).Likelihood
                 Expect.isSome (likelihood.Rows.Shard([| 0..49_999 |], Shards.Alone).Binned()) "a shard is binned"
-                agrees NpmleOptions.defaults 3 (fun row -> if row < 10 then 2 else row / 50_000) likelihood |> ignore
+
+                agrees NpmleOptions.defaults 3 (fun row -> if row < 10 then 2 else row / 50_000) likelihood
+                |> ignore
             }
 
             for sample, shardOf in

@@ -31,7 +31,12 @@ let private edges (count: int) = [ 0; 3; 9 * count / 10 ]
 let private fitsOf options (all: int[]) (create: int[] -> Likelihood) (describe: int[] -> Dataset -> Dataset) =
     let answer (data: Dataset) =
         let fit = Shrink.fitWith options data
-        fit, Shrink.posteriors fit data |> Seq.truncate 20 |> Seq.map _.Mean(0) |> Array.ofSeq
+
+        fit,
+        Shrink.posteriors fit data
+        |> Seq.truncate 20
+        |> Seq.map _.Mean(0)
+        |> Array.ofSeq
 
     answer (describe all (Dataset.create (create all))),
     Clusters.run 4 (fun cluster ->
@@ -53,7 +58,8 @@ let private isSame name options all create describe =
         Expect.equal (Array.collect snd fits |> Array.take 20) means "the first rows' answers"
     }
 
-let private ofClass priors = ShrinkOptions.prior priors ShrinkOptions.defaults
+let private ofClass priors =
+    ShrinkOptions.prior priors ShrinkOptions.defaults
 
 /// With ties, a heavy row, weights of 0 and rates that are NaN.
 let private rates count =
@@ -75,7 +81,8 @@ let private qValuesAgree tolerance count (across: PerRow -> float[] -> Cluster -
             let own = Clusters.cut (edges count) cluster
             across (Each(own weights)) (own local) cluster, cluster.Peers.Bytes)
 
-    let orMinus (value: float) = if Double.IsNaN value then -1.0 else value
+    let orMinus (value: float) =
+        if Double.IsNaN value then -1.0 else value
 
     for expected, actual in Array.zip (Shrink.qValues (Each weights) local) (Array.collect fst found) do
         near tolerance (orMinus expected) (orMinus actual) "q-value"
@@ -107,11 +114,15 @@ let tests =
                 "in two dimensions"
                 ShrinkOptions.defaults
                 (every 60)
-                (fun rows -> Likelihood.multivariateNormal [ for shift in 0..1 -> pick (Array.map ((+) shift) rows) x, Same 1.0 ])
+                (fun rows ->
+                    Likelihood.multivariateNormal
+                        [ for shift in 0..1 -> pick (Array.map ((+) shift) rows) x, Same 1.0 ])
                 plain
 
             test "the NPMLE's atoms beside a null" {
-                let (whole, _), fits = fitsOf (ofClass PriorClass.npmle |> ShrinkOptions.nullAt 0.0) (every 20) normal plain
+                let (whole, _), fits =
+                    fitsOf (ofClass PriorClass.npmle |> ShrinkOptions.nullAt 0.0) (every 20) normal plain
+
                 near 1e-4 whole.NullShares[0] (fst fits[3]).NullShares[0] "the null's share"
             }
 

@@ -17,7 +17,9 @@ type Cluster internal (peers: Peers) =
     member internal _.InStep(work: Func<'T>) : 'T = peers.InStep work
     member internal _.Ended: CancellationToken = peers.Ended
     member internal _.IsCulprit: bool = Option.forall ((=) peers.Rank) peers.Culprit
-    member internal _.Traffic: struct (int64 * int64) = struct (peers.Exchanges, peers.Bytes)
+
+    member internal _.Traffic: struct (int64 * int64) =
+        struct (peers.Exchanges, peers.Bytes)
 
     /// The rank, and the number of processes on this machine, as far as the launcher tells without MPI.
     static member internal Place: struct (int * int) =

@@ -16,4 +16,5 @@ let totals (shards: Shards) (length: int) (add: float[] -> unit) : float[] =
     Seq.fold turn (Array.zeroCreate length) (seq { 0 .. shards.Count - 1 })
 
 let sum (shards: Shards) (terms: float[]) : float =
-    totals shards 1 (fun total -> total[0] <- Array.fold (+) total[0] terms) |> Array.head
+    totals shards 1 (fun total -> total[0] <- Array.fold (+) total[0] terms)
+    |> Array.head

@@ -55,7 +55,10 @@ type internal Peers(communicator: Communicator) =
         let isCancelled = if ownToken.IsCancellationRequested then 1.0 else 0.0
 
         let headers =
-            communicator.Gather([| float (int call); float length; isCancelled |], Array.create communicator.Size headerLength)
+            communicator.Gather(
+                [| float (int call); float length; isCancelled |],
+                Array.create communicator.Size headerLength
+            )
 
         let field (place: int) =
             Array.init communicator.Size (fun rank -> int headers[headerLength * rank + place])
@@ -67,7 +70,10 @@ type internal Peers(communicator: Communicator) =
         match first Call.Fail, first Call.Cancel, first Call.Leave with
         | Some rank, _, _ ->
             let only = lengths |> Array.mapi (fun other own -> if other = rank then own else 0)
-            let told = communicator.Gather((if rank = communicator.Rank then message else [||]), only)
+
+            let told =
+                communicator.Gather((if rank = communicator.Rank then message else [||]), only)
+
             fail rank (InvalidOperationException $"Process {rank} failed: {(Texts.unpack told)[0]}")
         | _, Some rank, _ -> fail rank (OperationCanceledException $"Process {rank} was cancelled.")
         | _, _, Some rank when Array.exists ((<>) Call.Leave) calls ->
@@ -76,7 +82,10 @@ type internal Peers(communicator: Communicator) =
             Array.exists ((<>) call) calls
             || (call = Call.AddUp && Array.exists ((<>) length) lengths)
             ->
-            fail 0 (InvalidOperationException "The processes are out of step: all must make the same calls with the same options.")
+            fail
+                0
+                (InvalidOperationException
+                    "The processes are out of step: all must make the same calls with the same options.")
         | _ ->
             if Array.contains 1 (field 2) then
                 agreed.Cancel()
@@ -137,17 +146,29 @@ type internal Peers(communicator: Communicator) =
             meet Call.Finish 0 [||] |> ignore
             result
         with error when failure.IsNone && not isClosed ->
-            announce (if error :? OperationCanceledException then Call.Cancel else Call.Fail) (Texts.pack [| error.Message |])
+            announce
+                (if error :? OperationCanceledException then
+                     Call.Cancel
+                 else
+                     Call.Fail)
+                (Texts.pack [| error.Message |])
+
             reraise ()
 
     /// Work without exchanges, on a thread of its own, while this one listens for failures. It returns once all have done theirs.
     member this.Together(work: CancellationToken -> 'T) : 'T =
-        let task = Task.Factory.StartNew((fun () -> work ended.Token), TaskCreationOptions.LongRunning)
+        let task =
+            Task.Factory.StartNew((fun () -> work ended.Token), TaskCreationOptions.LongRunning)
 
-        let isOverWithin (time: TimeSpan) = Task.WaitAny([| task :> Task |], time) = 0
+        let isOverWithin (time: TimeSpan) =
+            Task.WaitAny([| task :> Task |], time) = 0
 
         let rec watch () : 'T =
-            let result = if isOverWithin heartbeat then Some(task.GetAwaiter().GetResult()) else None
+            let result =
+                if isOverWithin heartbeat then
+                    Some(task.GetAwaiter().GetResult())
+                else
+                    None
             // The length is that of the work that is left.
             if Array.max (meet Call.Watch (if result.IsSome then 0 else 1) [||]) = 0 then
                 result.Value
@@ -173,7 +194,8 @@ module internal Peers =
     /// Checks that solvers which got the same sums have come to the same result, to the last bit.
     let requireSame (shards: Shards) (result: unit -> float[]) : unit =
         if shards.IsShared then
-            let checksum = Checksum.ofWords (Array.map BitConverter.DoubleToUInt64Bits (result ()))
+            let checksum =
+                Checksum.ofWords (Array.map BitConverter.DoubleToUInt64Bits (result ()))
 
             if Texts.gather shards [| checksum |] |> Array.exists ((<>) checksum) then
                 invalidOp "The processes came to different results: all must have the same options, and round alike."

@@ -128,7 +128,8 @@ let create (shards: Shards) (own: Likelihood option) : Likelihood =
     let family, columns =
         if shape.Kind.IsCorrelatedNormal && d > 1 then
             let unit (k: int) =
-                own |> Option.fold (fun _ rows -> 1.0 / Transform.slope rows.Family.Transforms[k] 0.0) 1.0
+                own
+                |> Option.fold (fun _ rows -> 1.0 / Transform.slope rows.Family.Transforms[k] 0.0) 1.0
 
             CorrelatedNormal.ofColumns (Vec.init d unit) shards data.Columns
         else

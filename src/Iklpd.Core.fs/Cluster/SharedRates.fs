@@ -57,13 +57,19 @@ let private sumsAt (shards: Shards) (knots: float[]) (rates: float[]) (mass: int
 
 /// `rates` are in ascending order, with no NaN. Returns their q-values.
 let ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (mass: int -> float) : float[] =
-    let meanMass = shards.Sum(Vec.sumOver rates.Length mass) / shards.Sum(float rates.Length)
+    let meanMass =
+        shards.Sum(Vec.sumOver rates.Length mass) / shards.Sum(float rates.Length)
 
     // A heavy row is a step in the sums, which no interpolation would follow.
-    let count (i: int) = if mass i > meanMass then mass i / meanMass else 1.0
+    let count (i: int) =
+        if mass i > meanMass then mass i / meanMass else 1.0
+
     let gathered = shards.Gather(ownKnots exactRows shards rates count)
     Array.Sort gathered
-    let knots = Vec.pick (Vec.indicesWhere gathered.Length (fun k -> k = 0 || gathered[k - 1] < gathered[k])) gathered
+
+    let knots =
+        Vec.pick (Vec.indicesWhere gathered.Length (fun k -> k = 0 || gathered[k - 1] < gathered[k])) gathered
+
     let sums = sumsAt shards knots rates mass
     let at, between, moments = sums[0], sums[1], sums[2]
     let values = Array.zeroCreate<float> rates.Length

@@ -32,4 +32,7 @@ let unpack (values: float[]) : string[] =
 
 /// Every shard's texts, in the shards' order.
 let gather (shards: Shards) (own: string[]) : string[] =
-    if shards.IsShared then unpack (shards.Gather(pack own)) else own
+    if shards.IsShared then
+        unpack (shards.Gather(pack own))
+    else
+        own

@@ -40,7 +40,9 @@ module ModelFile =
 
     let private readCount (root: Field) (name: string) : int64 =
         match tryMember $"{name}64" root with
-        | None -> tryMember name root |> Option.fold (fun _ -> integer 0 Int32.MaxValue >> int64) 0L
+        | None ->
+            tryMember name root
+            |> Option.fold (fun _ -> integer 0 Int32.MaxValue >> int64) 0L
         | Some field when number field >= 0.0 && Double.IsInteger(number field) -> int64 (number field)
         | Some field -> invalid $"'{field.Name}' must be a whole number from 0 up."
 

@@ -24,7 +24,13 @@ module internal Column =
     let private medianSample = 1000
 
     /// There may be no rows, as in a process of a cluster.
-    let readAny (argument: string) (index: int) (rows: int) (check: float -> string option) (values: float[]) : float[] =
+    let readAny
+        (argument: string)
+        (index: int)
+        (rows: int)
+        (check: float -> string option)
+        (values: float[])
+        : float[] =
         if values.Length <> rows then
             Require.reject argument $"Column {index} has {values.Length} rows, but there are {rows}."
 

@@ -37,7 +37,10 @@ let ofColumns
     (columns: float[][])
     : Family =
     let ofKnown (pair: float[][]) =
-        ofOne shards (pair |> Array.map (Vec.pick (Vec.indicesWhere pair[1].Length (fun i -> pair[1][i] > 0.0))))
+        ofOne
+            shards
+            (pair
+             |> Array.map (Vec.pick (Vec.indicesWhere pair[1].Length (fun i -> pair[1][i] > 0.0))))
 
     match columns with
     | [| _; _ |] -> ofOne shards columns

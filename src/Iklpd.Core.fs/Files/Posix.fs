@@ -20,7 +20,13 @@ extern nativeint private writeBytes(int descriptor, byte& first, nativeint count
 extern int private openPath([<MarshalAs(UnmanagedType.LPUTF8Str)>] string path, int flags, int mode)
 
 [<DllImport("libc", EntryPoint = "linkat", SetLastError = true)>]
-extern int private linkAt(int from, [<MarshalAs(UnmanagedType.LPUTF8Str)>] string path, int into, [<MarshalAs(UnmanagedType.LPUTF8Str)>] string name, int flags)
+extern int private linkAt(
+    int from,
+    [<MarshalAs(UnmanagedType.LPUTF8Str)>] string path,
+    int into,
+    [<MarshalAs(UnmanagedType.LPUTF8Str)>] string name,
+    int flags
+)
 
 /// Four-byte words, several times as many as the record has.
 [<Literal>]

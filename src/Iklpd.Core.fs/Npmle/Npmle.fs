@@ -138,7 +138,10 @@ module Npmle =
 
         shards.InStep(fun () ->
             let fit = solve (agreed options likelihood) likelihood
-            Peers.requireSame shards (fun () -> Array.concat (Array.append fit.Prior.Support.Points [| fit.Prior.Masses |]))
+
+            Peers.requireSame shards (fun () ->
+                Array.concat (Array.append fit.Prior.Support.Points [| fit.Prior.Masses |]))
+
             fit)
 
     let fit (likelihood: Likelihood) : NpmleFit =

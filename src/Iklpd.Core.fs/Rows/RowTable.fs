@@ -190,10 +190,11 @@ type internal RowTable private (contents: Contents) =
     /// As they were set, those of unused rows too.
     member _.GivenWeights: float[] = contents.Weights
 
-    /// For the few methods that are no sums over tiles: groups, regression and censoring. They know nothing of shards.
+    /// For the few methods that are no sums over tiles: groups, regression and censoring. They know nothing of shards,
+    /// and call RequireOwn. A cluster reads them to find its family's scales, and for an Excerpt.
     member _.Observations: Observations = data
 
-    /// Refuses the rows of a cluster for such a method.
+    /// Refuses the rows of a cluster.
     member _.RequireOwn(argument: string, what: string) : unit =
         if shards.IsShared then
             Require.reject argument $"The rows of a cluster take no {what}."

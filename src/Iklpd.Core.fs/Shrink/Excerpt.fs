@@ -12,13 +12,21 @@ type internal Excerpt =
 module internal Excerpt =
     /// Each row is in one shard and 0 in all others, so the sum is that row to the last bit.
     let private collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
-        shards.AddUp(Vec.init numbers.Length (fun i -> if numbers[i] = Subset.Elsewhere then 0.0 else value numbers[i]))
+        shards.AddUp(
+            Vec.init numbers.Length (fun i ->
+                if numbers[i] = Subset.Elsewhere then
+                    0.0
+                else
+                    value numbers[i])
+        )
 
     let private collectCovariate (shards: Shards) (numbers: int[]) (covariate: Covariate) : Covariate =
         match covariate with
         | Covariate.Numeric values -> Covariate.Numeric(collect shards numbers (Array.get values))
         | Covariate.Categorical values ->
-            let own = numbers |> Array.filter ((<>) Subset.Elsewhere) |> Array.map (Array.get values)
+            let own =
+                numbers |> Array.filter ((<>) Subset.Elsewhere) |> Array.map (Array.get values)
+
             let names = Array.distinct (Texts.gather shards (Array.distinct own))
             let places = dict (Seq.zip names (Seq.initInfinite float))
 
@@ -26,9 +34,8 @@ module internal Excerpt =
             |> Array.map (fun place -> names[int place])
             |> Covariate.Categorical
 
-    /// Some usable rows, numbered from 0 in the subset's order and with its weights.
-    let create (table: RowTable) (covariates: (string * Covariate) list) (some: Subset) : Excerpt =
-        let data, ofRows = table.Observations, collect table.Shards some.Numbers
+    let private collectRows (table: RowTable) (numbers: int[]) : RowTable =
+        let data, ofRows = table.Observations, collect table.Shards numbers
         let ofColumns = Array.map (Array.get >> ofRows)
 
         let exact =
@@ -45,7 +52,20 @@ module internal Excerpt =
                     }
             }
 
+        RowTable.Create(table.Family, observations, table.Threads).Within table.Domain
+
+    /// Some usable rows, numbered from 0 in the subset's order and with its weights.
+    let create (table: RowTable) (covariates: (string * Covariate) list) (some: Subset) : Excerpt =
+        let rows =
+            if table.Shards.IsShared then
+                collectRows table some.Numbers
+            else
+                table.Shard(some.Numbers, Shards.Alone)
+
         {
-            Rows = RowTable.Create(table.Family, observations, table.Threads).Within(table.Domain).WithWeights some.Weights
-            Covariates = [ for name, own in covariates -> name, collectCovariate table.Shards some.Numbers own ]
+            Rows = rows.WithWeights some.Weights
+            Covariates =
+                [
+                    for name, own in covariates -> name, collectCovariate table.Shards some.Numbers own
+                ]
         }

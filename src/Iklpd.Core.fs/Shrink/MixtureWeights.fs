@@ -58,7 +58,8 @@ let private objective (shards: Shards) (matrix: ComponentMatrix) (rows: float[])
 
         {
             Value =
-                -(shards.Sum(Vec.expectation rows (Vectors.Log mixed)) + Vec.expectation counts logs)
+                -(shards.Sum(Vec.expectation rows (Vectors.Log mixed))
+                  + Vec.expectation counts logs)
                 / total
             Gradient = Vec.addScaled (Vec.scale -1.0 pull) -1.0 (shards.AddUp(matrix.Sum(over id)))
             Curvature = Some(Expansion.ofMatrix m (lazy hessian ()))
@@ -78,10 +79,7 @@ let solveAcross
         matrix.Count, objective shards matrix rows (Vec.scale (max 1.0 (total / mostRows)) counts)
 
     let goal =
-        max
-            leastGap
-            ((if start.IsSome then toleranceFromStart else tolerance)
-             / max 1.0 total)
+        max leastGap ((if start.IsSome then toleranceFromStart else tolerance) / max 1.0 total)
 
     let isOptimal (trial: Trial) =
         Entropic.gap 0.0 trial.At.Gradient trial.Logs <= goal

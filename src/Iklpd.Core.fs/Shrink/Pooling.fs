@@ -154,6 +154,11 @@ module internal Pooling =
         let table = data.Likelihood.Rows
 
         if table.Shards.IsShared && priors.Length > 0 then
-            SharedLikelihood.create table.Shards (if table.Count = 0 then None else Some(apply priors nullValue data))
+            SharedLikelihood.create
+                table.Shards
+                (if table.Count = 0 then
+                     None
+                 else
+                     Some(apply priors nullValue data))
         else
             apply priors nullValue data

@@ -62,7 +62,8 @@ module Shrink =
             Require.reject "prior" $"These {likelihood.Kind.Name} rows take auto, smooth or npmle, but not {priors}."
         | kind when likelihood.Domain.Dimension > 1 -> JointFit.fit kind work likelihood
         | kind ->
-            let shape = (LineFit.fit kind work (LineRows.create work.Covariates likelihood 0)).Shape
+            let shape =
+                (LineFit.fit kind work (LineRows.create work.Covariates likelihood 0)).Shape
 
             {
                 Prior = Prior(PriorForm.Lines [| shape.Chosen.Prior |])
@@ -108,7 +109,10 @@ module Shrink =
 
         shards.InStep(fun () ->
             let fit = solve options (SharedDataset.align data)
-            Peers.requireSame shards (fun () -> [| yield! fit.NullShares; for own in fit.Candidates -> own.Shortfall |])
+
+            Peers.requireSame shards (fun () ->
+                [| yield! fit.NullShares; for own in fit.Candidates -> own.Shortfall |])
+
             fit)
 
     let fit (data: Dataset) : ShrinkFit = fitWith ShrinkOptions.defaults data
@@ -143,14 +147,23 @@ module Shrink =
 
             // Rows with equal rates are reported together.
             if place = rates.Length - 1 || rates[place + 1] <> rates[place] then
-                let mean = if total > 0.0 then min rates[place] (sum / total) else rates[place]
+                let mean =
+                    if total > 0.0 then
+                        min rates[place] (sum / total)
+                    else
+                        rates[place]
+
                 Array.fill means first (place + 1 - first) mean
                 first <- place + 1
 
         means
 
     /// Checks and sorts the rates for a function like runningMeans, and puts its results in the rows' order.
-    let internal tailRates (ofSorted: float[] -> (int -> float) -> float[]) (weights: PerRow) (localRates: float[]) : float[] =
+    let internal tailRates
+        (ofSorted: float[] -> (int -> float) -> float[])
+        (weights: PerRow)
+        (localRates: float[])
+        : float[] =
         let n = localRates.Length
 
         let isRate (rate: float) =
@@ -168,10 +181,16 @@ module Shrink =
         let rates, order =
             Column.readAny (nameof localRates) 0 n (Column.orMissing isRate) localRates, Array.init n id
 
-        let masses = if n = 0 then [||] else Column.perRow (nameof weights) 0 n isWeight weights
+        let masses =
+            if n = 0 then
+                [||]
+            else
+                Column.perRow (nameof weights) 0 n isWeight weights
         // NaN comes first.
         Array.Sort(rates, order)
-        let missing = rates |> Array.tryFindIndex (Double.IsNaN >> not) |> Option.defaultValue n
+
+        let missing =
+            rates |> Array.tryFindIndex (Double.IsNaN >> not) |> Option.defaultValue n
 
         let mass (place: int) =
             match masses[order[missing + place]] with
@@ -189,4 +208,5 @@ module Shrink =
     /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row,
     /// the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are reported.
     /// `weights` are frequencies. A rate of NaN stays so, and counts for nothing.
-    let qValues (weights: PerRow) (localRates: float[]) : float[] = tailRates runningMeans weights localRates
+    let qValues (weights: PerRow) (localRates: float[]) : float[] =
+        tailRates runningMeans weights localRates

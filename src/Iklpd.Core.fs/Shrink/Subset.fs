@@ -105,7 +105,10 @@ module internal Subset =
 
         // A place is a double's floor with some bits dropped, and so is a double again.
         let bits, (coarse, merged) =
-            shards.Gather(own |> Array.collect (fun (struct (level, place)) -> [| float level; float place |]))
+            shards.Gather(
+                own
+                |> Array.collect (fun (struct (level, place)) -> [| float level; float place |])
+            )
             |> Array.chunkBySize 2
             |> Array.map (fun key -> struct (int key[0], int64 key[1]))
             |> mergeTo most from
@@ -119,7 +122,8 @@ module internal Subset =
         let winner (c: int) =
             Seq.minBy (fun rank -> all[rank * cells + c]) (seq { 0 .. shards.Count - 1 })
 
-        nearest |> Array.mapi (fun c row -> if winner c = shards.Rank then row else Elsewhere)
+        nearest
+        |> Array.mapi (fun c row -> if winner c = shards.Rank then row else Elsewhere)
 
     /// At most `most` rows that stand for those of all shards. Rows with nearly the same estimate and error share a cell,
     /// whose weight goes to the row nearest to its mean. Unlike a sample, this keeps rare rows and adds almost no noise.

@@ -84,12 +84,18 @@ let private hull (largestErrors: float[]) (maxima: Domain) (domain: Domain) : Do
     )
 
 /// From each coordinate's scale and inverse errors, and the log-determinants of the rows' W.
-let private ofMargins (shards: Shards) (scales: (float * float)[]) (inverses: float[][]) (logDeterminants: float[]) : Family =
+let private ofMargins
+    (shards: Shards)
+    (scales: (float * float)[])
+    (inverses: float[][])
+    (logDeterminants: float[])
+    : Family =
     let independent, units = Normal.ofScales scales, Array.map fst scales
 
     let largestErrors =
         inverses
-        |> Array.map (fun own -> shards.Max(Vec.maxOver own.Length (fun i -> if own[i] > 0.0 then 1.0 / own[i] else 0.0)))
+        |> Array.map (fun own ->
+            shards.Max(Vec.maxOver own.Length (fun i -> if own[i] > 0.0 then 1.0 / own[i] else 0.0)))
 
     // Whitening cancels digits, by up to the inverse root of the correlation matrix's determinant.
     let cancellation = exp (shards.Max(Vec.largest logDeterminants))
@@ -111,7 +117,9 @@ let private ofMargins (shards: Shards) (scales: (float * float)[]) (inverses: fl
 /// The family of all shards, and this one's columns in its units, from the columns in their own.
 let ofColumns (units: float[]) (shards: Shards) (columns: float[][]) : Family * float[][] =
     let d, rows = units.Length, columns[0].Length
-    let inverses, logDeterminants = Array.init d (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
+
+    let inverses, logDeterminants =
+        Array.init d (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
 
     for i in 0 .. rows - 1 do
         let own = row units (Vec.init columns.Length (fun c -> columns[c][i]))
@@ -120,12 +128,22 @@ let ofColumns (units: float[]) (shards: Shards) (columns: float[][]) : Family * 
             inverses[k][i] <- own.Inverses[k]
             logDeterminants[i] <- logDeterminants[i] + log (own.Whitening.Value[k * d + k] / own.Inverses[k])
 
-    let scales = Array.init d (fun k -> Normal.checkedScaleOf shards columns[k] inverses[k])
-    let ratios = Vec.init d (fun k -> fst scales[k] / units[k])
-    let pairs = [| for k in 0 .. d - 1 do for l in 0..k -> ratios[k], ratios[l] |]
-    let factors = Array.append (Array.map snd pairs) (pairs |> Array.map (fun (a, b) -> a * b))
+    let scales =
+        Array.init d (fun k -> Normal.checkedScaleOf shards columns[k] inverses[k])
 
-    ofMargins shards scales inverses logDeterminants, Array.append columns[.. d - 1] (Array.map2 Vec.scale factors columns[d..])
+    let ratios = Vec.init d (fun k -> fst scales[k] / units[k])
+
+    let pairs =
+        [|
+            for k in 0 .. d - 1 do
+                for l in 0..k -> ratios[k], ratios[l]
+        |]
+
+    let factors =
+        Array.append (Array.map snd pairs) (pairs |> Array.map (fun (a, b) -> a * b))
+
+    ofMargins shards scales inverses logDeterminants,
+    Array.append columns[.. d - 1] (Array.map2 Vec.scale factors columns[d..])
 
 let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
     let d, rows = x.Length, x[0].Length
@@ -192,7 +210,11 @@ let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
     if d = 1 then
         independent, marginal
     else
-        ofMargins Shards.Alone (margins |> Array.map (fun own -> own.Unit, own.Width)) (margins |> Array.map _.Inverses) logDeterminants,
+        ofMargins
+            Shards.Alone
+            (margins |> Array.map (fun own -> own.Unit, own.Width))
+            (margins |> Array.map _.Inverses)
+            logDeterminants,
         { marginal with
             Columns = Array.append marginal.BestPoints matrices
             BestLog = fun i -> marginal.BestLog i + logDeterminants[i]

@@ -48,7 +48,8 @@ let private principal (count: int) (centre: float[]) (points: float[][]) (weight
 
 /// `chosen` are places among the rows. A cell is drawn to the origin by as much as its error calls for.
 let projection (rows: JointRows) (axes: int) (random: Random) (chosen: Subset) : Projection =
-    let some, d = Subset.sample Kernels.Shards.Alone mostPoints random chosen, rows.Dimension
+    let some, d =
+        Subset.sample Kernels.Shards.Alone mostPoints random chosen, rows.Dimension
 
     let points =
         some.Numbers

@@ -171,7 +171,8 @@ let private joint (kind: ClassKind) (work: Work) (likelihood: Likelihood) (lines
         ofShapes (FactorPrior.create work all allWeights (background, kind.IsNormal) trends) shapes (place, comparison)
 
 let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
-    let lines = Array.init likelihood.Domain.Dimension (LineRows.create work.Covariates likelihood)
+    let lines =
+        Array.init likelihood.Domain.Dimension (LineRows.create work.Covariates likelihood)
 
     let isByColumn, isFew =
         kind.IsUnimodal || kind.IsIndependent, kind.IsAuto && likelihood.TotalWeight < leastRowsToChoose

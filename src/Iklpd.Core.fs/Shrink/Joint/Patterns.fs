@@ -30,13 +30,19 @@ module internal Patterns =
     /// An effect in one coordinate alone, the same effect in all, and independent effects in all.
     let private canonical (nullValue: float) (lines: LineRows[]) : Gaussian list =
         let d, errors =
-            lines.Length, lines |> Array.map (fun line -> Column.typicalAcross line.Table.Shards line.Errors)
+            lines.Length,
+            lines
+            |> Array.map (fun line -> Column.typicalAcross line.Table.Shards line.Errors)
 
         let atNull = Gaussian.point (Array.create d nullValue)
 
         // The few furthest rows are left to the tail.
         let reach (line: LineRows) =
-            (LineRows.sorted line.Table.Shards line.Used.Weights (line.Estimates |> Array.map (fun x -> abs (x - nullValue)))).Quantile
+            (LineRows.sorted
+                line.Table.Shards
+                line.Used.Weights
+                (line.Estimates |> Array.map (fun x -> abs (x - nullValue))))
+                .Quantile
                 0.999
 
         let reaches = Array.map reach lines

@@ -83,7 +83,8 @@ module internal LineProblem =
         work.Init(rows.Length, grain, fun i -> integrator.LogSum rows[i])
 
     let create (work: Work) (rows: LineRows) (tail: Law[]) (trend: Trend) (settledShare: float option) : LineProblem =
-        let shards, most = rows.Table.Shards, (if rows.IsConjugate then mostConjugate else mostIntegrated)
+        let shards, most =
+            rows.Table.Shards, (if rows.IsConjugate then mostConjugate else mostIntegrated)
 
         let representatives =
             if trend.Effects.Length = 0 then

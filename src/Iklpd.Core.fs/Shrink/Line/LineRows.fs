@@ -71,7 +71,11 @@ module internal LineRows =
             Axis = k
             Link = link
             Read = fun i -> reader.Scalar(i, k).Value
-            Used = { Numbers = used; Weights = Vec.pick used reader.Weights }
+            Used =
+                {
+                    Numbers = used
+                    Weights = Vec.pick used reader.Weights
+                }
             Estimates = filled estimates
             Errors = filled errors
             Sizes = filled sizes
@@ -81,7 +85,8 @@ module internal LineRows =
         }
 
     let create (covariates: (string * Covariate) list) (likelihood: Likelihood) (k: int) : LineRows =
-        let rows, shards = read likelihood.Rows covariates (Link.ofDomain likelihood.Domain k) k, likelihood.Rows.Shards
+        let rows, shards =
+            read likelihood.Rows covariates (Link.ofDomain likelihood.Domain k) k, likelihood.Rows.Shards
 
         if not (shards.Any(rows.Estimates.Length > 0)) then
             Require.reject (nameof likelihood) $"No row with weight has a usable observation in column {k + 1} of x."
