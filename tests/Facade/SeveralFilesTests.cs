@@ -67,6 +67,14 @@ public sealed class SeveralFilesTests : ToolTest
         Assert.Single(Run("fit c.csv d.csv --family normal --x x").Errors.Split('\n'), line => line.Contains("no --se was given"));
     }
 
+    [Fact]
+    public void Values_look_like_ratios_only_if_no_file_has_a_negative_one()
+    {
+        File.WriteAllText(At("c.csv"), Csv("x,s", Errors, Errors));
+        Assert.Contains("looks like a ratio", Run($"fit c.csv empty.csv {Normal}").Errors);
+        Assert.DoesNotContain("looks like a ratio", Run($"fit c.csv a.csv {Normal}").Errors);
+    }
+
     [Theory]
     [InlineData("x,s\n1,1\n2,-1\n", "c.csv, line 3, column 's'")]
     [InlineData("x,s\n1,1\nmany,1\n", "c.csv, line 3, column 'x'")]

@@ -84,6 +84,9 @@ internal sealed class DataFile : IDisposable
         doubts.ForEach(terminal.Warn);
     }
 
+    /// <summary>For a column that another file shows to hold no ratios.</summary>
+    public void DropDoubtOfRatio(string column) => doubts.Remove(Doubts.OfRatio(File, column));
+
     public void Dispose() => File.Dispose();
 
     private IEnumerable<Rows> Read(int threads, bool withCells)

@@ -23,6 +23,10 @@ internal sealed class DataFiles(DataFile[] own, int count, Team team) : IDisposa
     public DataRows? ReadAll(int threads)
     {
         DataRows? rows = team.Together(() => Join(ReadEach(threads)));
+        // One of some sorted files may hold only values that are about 1.
+        string[] signed = count == 1 || rows is null ? [] : [.. rows.Columns.X.Where((_, k) => Array.Exists(rows.X[k], value => value <= 0))];
+        foreach (string column in team.Gather(signed).Distinct())
+            Array.ForEach(own, file => file.DropDoubtOfRatio(column));
         return team.Sum(rows?.Count ?? 0) > 0 ? rows : throw new InputException($"{Places.Name}: no usable rows: there are none below the headers.");
     }
 

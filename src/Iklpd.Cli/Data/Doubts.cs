@@ -15,6 +15,8 @@ internal static partial class Doubts
     public static string OfNumber(Table file, string option, string number) =>
         $"{file.Name}: {option} {number} was taken as that number; for the column called {number}, give {option} {ColumnList.Prefix}{number}.";
 
+    public static string OfRatio(Table file, string column) => $"{file.Name}: '{column}' looks like a ratio, such as an odds or hazard ratio; if so, give --log.";
+
     public static IEnumerable<string> OfHeader(Table file, Columns columns)
     {
         string[] used = [.. columns.Sources.SelectMany(entry => entry.Sources).Select(source => source.Name).OfType<string>().Select(name => Cell.Name(name))];
@@ -33,7 +35,7 @@ internal static partial class Doubts
             double[] x = raw(columns.X[k]);
             double[][]? ends = columns.Errors is { IsInterval: true } errors ? [.. errors.Of(k).Select(raw)] : null;
             if (!columns.IsLog && LooksLikeRatios(columns.X[k], x, ends))
-                yield return $"{file.Name}: '{columns.X[k]}' looks like a ratio, such as an odds or hazard ratio; if so, give --log.";
+                yield return OfRatio(file, columns.X[k]);
             List<string> outside = [];
             if (ends is [var lower, var upper])
                 new Tally(lines.Where((_, i) => x[i] < lower[i] || x[i] > upper[i])).Tell(outside.Add, file, "row", $"with '{columns.X[k]}' outside the interval of --ci");

@@ -53,13 +53,12 @@ let trends (kind: FamilyKind) (prior: Prior) : string[] =
 /// The weight of each category in all shards.
 let private categorySizes (shards: Kernels.Shards) (values: string[]) (weights: float[]) : float[] =
     let totals (names: string[]) (masses: float[]) =
-        let sums = System.Collections.Generic.Dictionary<string, float>()
-
-        for i in 0 .. names.Length - 1 do
-            if names[i] <> "" then
-                sums[names[i]] <- snd (sums.TryGetValue names[i]) + masses[i]
-
-        Array.ofSeq sums.Keys, Array.ofSeq sums.Values
+        Seq.zip names masses
+        |> Seq.filter (fst >> (<>) "")
+        |> Seq.groupBy fst
+        |> Seq.map (fun (name, rows) -> name, Seq.sumBy snd rows)
+        |> Array.ofSeq
+        |> Array.unzip
 
     let names, sizes = totals values weights
     snd (totals (Texts.gather shards names) (shards.Gather sizes))

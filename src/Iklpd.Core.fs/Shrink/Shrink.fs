@@ -153,7 +153,9 @@ module Shrink =
                     else
                         rates[place]
 
-                Array.fill means first (place + 1 - first) mean
+                for tied in first..place do
+                    means[tied] <- mean
+
                 first <- place + 1
 
         means
