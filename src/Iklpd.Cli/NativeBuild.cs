@@ -35,7 +35,9 @@ internal static unsafe partial class NativeBuild
         {
             string word = arguments[i];
             bool isOutput = i > 0 && arguments[i - 1] is "--out" or "--save";
-            if (word.StartsWith("--plot", StringComparison.Ordinal) || word.Contains(".parquet", StringComparison.OrdinalIgnoreCase) || word.Contains(".pq", StringComparison.OrdinalIgnoreCase))
+            // On a cluster, every process would open every file, and start-up is of no account.
+            if (word.StartsWith("--mpi", StringComparison.Ordinal) || word.StartsWith("--plot", StringComparison.Ordinal)
+                || word.Contains(".parquet", StringComparison.OrdinalIgnoreCase) || word.Contains(".pq", StringComparison.OrdinalIgnoreCase))
                 return false;
             // An option's value may follow an equals sign or a colon.
             string value = word.StartsWith("--", StringComparison.Ordinal) ? word[(word.AsSpan().IndexOfAny('=', ':') + 1)..] : word;

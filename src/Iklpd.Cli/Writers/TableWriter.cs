@@ -19,11 +19,18 @@ internal abstract class TableWriter
     public static void Write(OutputFile target, DataFile data, string[] added, int threads, Action<TableWriter> fill)
     {
         if (target.Extension is not (".parquet" or ".pq"))
-            target.WriteText(writer => fill(new CsvWriter(writer, [.. data.File.Header, .. added])));
+            target.WriteText(WriteCsv);
         else if (NativeBuild.IsRunning)
             throw NativeBuild.Lacks(target.Name);
         else
             target.Write(stream => ParquetTableWriter.Write(stream, data.File is ParquetTable table ? new CopiedColumns(table, stream) : new InferredColumns(data, added, threads), added, fill));
+
+        void WriteCsv(TextWriter text)
+        {
+            var writer = new CsvWriter(text, [.. data.File.Header, .. added]);
+            fill(writer);
+            writer.Begin();
+        }
     }
 
     /// <summary>Does what it can on any thread, and returns the rest, which must be done in the order of the blocks.</summary>

@@ -17,7 +17,7 @@ type ConfidenceInterval internal (lower: float, upper: float, converged: bool) =
     member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
-        sprintf "[%.5g, %.5g]%s" lower upper (if converged then "" else ", not converged")
+        $"[%.5g{lower}, %.5g{upper}]" + (if converged then "" else ", not converged")
 
 type internal LocalizationParts =
     {

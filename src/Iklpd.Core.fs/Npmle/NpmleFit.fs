@@ -13,7 +13,7 @@ type NpmleRound internal (logLikelihood: float, gap: float) =
     member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
-        sprintf "log-likelihood %.6f, gap %.1e" logLikelihood gap
+        $"log-likelihood %.6f{logLikelihood}, gap %.1e{gap}"
 
 /// A fitted mixing distribution, and how far from the optimum it can be.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
@@ -49,11 +49,4 @@ type NpmleFit
     override _.ToString() : string =
         let kind = if gap.IsBound then "bound" else "estimate"
 
-        sprintf
-            "%O after %d rounds: log-likelihood %.6f, gap %.1e (%s)\n%O"
-            reason
-            history.Length
-            logLikelihood
-            gap.Value
-            kind
-            prior
+        $"{reason} after {history.Length} rounds: log-likelihood %.6f{logLikelihood}, gap %.1e{gap.Value} ({kind})\n{prior}"

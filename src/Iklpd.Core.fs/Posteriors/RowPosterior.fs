@@ -150,4 +150,4 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], nullValue: 
     member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
-        String.Join(", ", List.init joint.Dimension (fun k -> sprintf "%.6g ± %.3g" (this.Mean k) (this.Sd k)))
+        String.Join(", ", List.init joint.Dimension (fun k -> $"%.6g{this.Mean k} ± %.3g{this.Sd k}"))

@@ -29,7 +29,7 @@ type Coefficient internal (name: string, estimate: float, lower: float, upper: f
     member _.Upper: float = upper
 
     override _.ToString() : string =
-        sprintf "%s = %.6g in [%.6g, %.6g]" name estimate lower upper
+        $"{name} = %.6g{estimate} in [%.6g{lower}, %.6g{upper}]"
 
 /// A mixture of regressions. θ is the intercept and then the slopes, on the scale of the linear predictor.
 [<Sealed; StructuredFormatDisplay("{Display}")>]

@@ -77,7 +77,7 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
     member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
-        let gap = report.Gap |> Option.fold (fun _ gap -> sprintf ", gap %.1e" gap.Value) ""
+        let gap = report.Gap |> Option.fold (fun _ gap -> $", gap %.1e{gap.Value}") ""
 
         sprintf
             "step %d: τ = %g, F = %.10g%s%s"

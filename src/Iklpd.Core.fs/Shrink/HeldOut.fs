@@ -18,7 +18,7 @@ type Candidate internal (name: string, shortfall: float, standardError: float, i
     member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
-        sprintf "%s: %.1f ± %.1f below the best" name shortfall standardError
+        $"{name}: %.1f{shortfall} ± %.1f{standardError} below the best"
 
 /// A fitted prior, with how it was chosen.
 type internal Choice =

@@ -82,7 +82,7 @@ type ShrinkFit internal (parts: ShrinkParts) =
             [
                 parts.Choice.Name
                 for value in Option.toList parts.Null do
-                    sprintf "share %.3g at the null %g" (Seq.average this.NullShares) value
+                    $"share %.3g{Seq.average this.NullShares} at the null %g{value}"
                 yield! parts.Trends
                 if not parts.Choice.Converged then
                     "NOT converged"

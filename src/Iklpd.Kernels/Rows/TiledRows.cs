@@ -11,6 +11,9 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <summary>A part must also take this many exponentials for each entry of its result, or adding it up costs too much.</summary>
     private const long LeastCostPerEntry = 400;
 
+    /// <summary>A median of this many values is exact enough for an origin.</summary>
+    private const long MostProbes = 1000;
+
     private readonly Density density = kernel.For(simd);
     private StrongBox<FeatureRows?>? featureRows;
 
@@ -34,6 +37,13 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <summary>This shard's part of a number of rows to pick from all.</summary>
     public int OwnShare(int count) => (int)(((long)count * OwnCount + Count - 1) / Count);
 
+    /// <summary>Those from which a value each is gathered. In a cluster they are evenly spaced, so that the traffic does not grow with the rows.</summary>
+    public Tile[] TilesToProbe()
+    {
+        long stride = shards.IsShared ? 1 + Count / (MostProbes * Tile.Capacity) : 1;
+        return [.. tiles.Where((_, t) => t % stride == 0)];
+    }
+
     IMarginals IRows.Marginals(double[] points, double[] logWeights) => Marginals(points, logWeights);
 
     public TiledMarginals Marginals(double[] points, double[] logWeights)
@@ -51,8 +61,17 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <summary>An order of the points in which each run of the given length lies close together.</summary>
     public int[] Grouped(double[] points, int length) => new KdTree(points, positions.Widths, length).Order;
 
-    [MethodImpl(AggressiveOptimization)]
+    // Shards take turns in groups of 1, 2, 4 and so on. All at once, each would pick its own copy of the same points.
     public double[] Cover(double[] points, double depth)
+    {
+        double[] all = points;
+        for (int first = 0; first < shards.Count; first = 2 * first + 1)
+            all = [.. all, .. shards.Gather(first <= shards.Rank && shards.Rank <= 2 * first ? OwnCover(all, depth) : [])];
+        return all[points.Length..];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private double[] OwnCover(double[] points, double depth)
     {
         using Workspace work = Open();
         int p = density.Parameters;
@@ -80,7 +99,7 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
                     all.RemoveRange(all.Count - p, p);
             }
         }
-        return shards.Gather(all.ToArray()[points.Length..]);
+        return all.ToArray()[points.Length..];
     }
 
     public double[] Sample(int count, double phase)

@@ -73,7 +73,7 @@ let private bumps (problem: LineProblem) (widest: float) : LineCandidate list =
         problem.Folds
         (fun candidate -> HeldOut.total problem.Folds candidate.HeldOut)
         (fun (_, (sd, laws)) ->
-            fitLaws problem (sprintf "Gaussian bumps of sd %.3g" (sd * exp problem.Trend.Intercept.LogScale)) laws)
+            fitLaws problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" laws)
 
 let private scaleMixture (problem: LineProblem) (name: string) (mode: float) : LineCandidate =
     LawDictionary.scales problem mode (finestShare * LineProblem.sharpError problem)
