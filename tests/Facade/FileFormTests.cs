@@ -4,6 +4,7 @@ using static Iklpd.Tests.Tables;
 namespace Iklpd.Tests;
 
 /// <summary>Files as people save them give the result of a clean one.</summary>
+[Trait("Category", "Installed")]
 public sealed class FileFormTests : ToolTest
 {
     public static TheoryData<string> FormNames => [.. Forms.Keys];

@@ -1,5 +1,6 @@
 namespace Iklpd.Tests;
 
+[Trait("Category", "Installed")]
 public sealed class FitCommandTests : ToolTest
 {
     private const string TwoGroups = "x,s\n-10,1\n-11,1\n20,2\n";

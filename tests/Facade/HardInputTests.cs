@@ -2,6 +2,7 @@ using MathNet.Numerics.Distributions;
 
 namespace Iklpd.Tests;
 
+[Trait("Category", "Installed")]
 public sealed class HardInputTests : ToolTest
 {
     [Theory]

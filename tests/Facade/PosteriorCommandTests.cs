@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 
 namespace Iklpd.Tests;
 
+[Trait("Category", "Installed")]
 public sealed class PosteriorCommandTests : ToolTest
 {
     private static readonly double[] Se = Draw(9000, 1, r => 0.5 + r.NextDouble());

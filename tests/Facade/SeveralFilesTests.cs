@@ -3,6 +3,7 @@ using System.IO.Compression;
 namespace Iklpd.Tests;
 
 /// <summary>Several files in one process. .ci/cluster shares them among several.</summary>
+[Trait("Category", "Installed")]
 public sealed class SeveralFilesTests : ToolTest
 {
     private const string Normal = "--family normal --x x --se s", Parts = "a.csv empty.csv b.csv";

@@ -1,6 +1,7 @@
 namespace Iklpd.Tests;
 
 /// <summary>The small tables of IKLPD_DATA, one for each kind of fault.</summary>
+[Trait("Category", "Installed")]
 public sealed class SharedTableTests : ToolTest
 {
     private const string Usual = "--family normal --x est --se se";

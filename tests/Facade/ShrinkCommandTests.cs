@@ -2,6 +2,7 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Tests;
 
+[Trait("Category", "Installed")]
 public sealed class ShrinkCommandTests : ToolTest
 {
     private const string Normal = "--family normal --x x --se s";

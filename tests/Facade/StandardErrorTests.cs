@@ -3,6 +3,7 @@ using MathNet.Numerics.Distributions;
 namespace Iklpd.Tests;
 
 /// <summary>Standard errors from statistics, p-values and intervals; and ratios.</summary>
+[Trait("Category", "Installed")]
 public sealed class StandardErrorTests : ToolTest
 {
     private static readonly double[] X = Draw(60, 1, random => 0.4 * Gaussian(random)), Se = Draw(60, 2, random => 0.1 + 0.2 * random.NextDouble());

@@ -36,14 +36,14 @@ let inline maxOver (length: int) ([<InlineIfLambda>] term: int -> float) : float
 
     most
 
-let largest (values: float[]) : float =
-    maxOver values.Length (fun i -> values[i])
+let largest (values: float[]) : float = Vectors.Extremes(values).High
 
-let smallest (values: float[]) : float =
-    -(maxOver values.Length (fun i -> -values[i]))
+let smallest (values: float[]) : float = Vectors.Extremes(values).Low
 
 let largestSize (values: float[]) : float =
-    maxOver values.Length (fun i -> abs values[i])
+    match Vectors.Extremes values with
+    | _ when values.Length = 0 -> -infinity
+    | extremes -> Math.Max(abs extremes.Low, abs extremes.High)
 
 let scale (factor: float) (values: float[]) : float[] =
     init values.Length (fun i -> factor * values[i])

@@ -40,6 +40,9 @@ type internal RowTable private (contents: Contents) =
     /// Rows that are added up before their sum joins the total. One running sum would lose digits over millions.
     static let summedAtOnce = 1024
 
+    /// Fewer of those are not worth a thread's start.
+    static let blocksPerThread = 64
+
     /// Bins are 2^−bits standard errors wide. More rows need finer ones, to keep their bias below the rows' own noise.
     static let binBits (rows: float) : int =
         if rows < 400_000.0 then 4
@@ -62,15 +65,20 @@ type internal RowTable private (contents: Contents) =
 
     /// Σ a_i term(i)
     let mean (term: int -> float) : float =
-        Vec.sumOver (1 + count / summedAtOnce) (fun block ->
-            Vec.sumOver (min summedAtOnce (count - summedAtOnce * block)) (fun i ->
-                let row = summedAtOnce * block + i
+        let sums = Array.zeroCreate<float> (1 + count / summedAtOnce)
 
-                if weights[row] = 0.0 then
-                    0.0
-                else
-                    weights[row] / total * term row))
-        |> shards.Sum
+        let addUp (block: int) =
+            sums[block] <-
+                Vec.sumOver (min summedAtOnce (count - summedAtOnce * block)) (fun i ->
+                    let row = summedAtOnce * block + i
+
+                    if weights[row] = 0.0 then
+                        0.0
+                    else
+                        weights[row] / total * term row)
+
+        Chunks.Run(contents.Threads, sums.Length, blocksPerThread, addUp)
+        shards.Sum(Array.sum sums)
 
     /// Each row's maximum within the domain, one array per axis.
     let maxima =

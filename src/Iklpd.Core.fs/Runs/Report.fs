@@ -79,10 +79,5 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
     override _.ToString() : string =
         let gap = report.Gap |> Option.fold (fun _ gap -> $", gap %.1e{gap.Value}") ""
 
-        sprintf
-            "step %d: τ = %g, F = %.10g%s%s"
-            index
-            stepSize
-            report.Value
-            gap
-            (if report.Solved then "" else ", unsolved")
+        $"step {index}: τ = %g{stepSize}, F = %.10g{report.Value}{gap}"
+        + (if report.Solved then "" else ", unsolved")

@@ -69,9 +69,7 @@ let warnings (kind: ClassKind) (data: Dataset) (likelihood: Likelihood) : string
     [|
         if shards.Any(weights |> Array.exists (fun weight -> weight <> floor weight)) then
             "weights are frequencies, but some are not whole numbers: they count as "
-            + sprintf
-                "%.6g rows in all. A row's precision belongs in its standard error, exposure or trials."
-                likelihood.TotalWeight
+            + $"%.6g{likelihood.TotalWeight} rows in all. A row's precision belongs in its standard error, exposure or trials."
         if likelihood.TotalWeight < fewRows && not kind.IsMixtures then
             "so few rows say little about a prior; the answers rest on vague assumptions about it."
         if kind.IsNpmle then

@@ -6,7 +6,7 @@ internal sealed class MatrixDensity() : Density(1)
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {
         tile.Column<double>((int)point[0]).CopyTo(result);
-        tile.PrefetchNext((int)point[0]);
+        Prefetch.Start(tile.Following((int)point[0]));
     }
 
     public override void Derivatives(

@@ -1,4 +1,8 @@
+using System.Numerics;
+
 namespace Iklpd.Kernels;
+
+internal readonly record struct Extremes(double Low, double High);
 
 /// <summary>Vectors of any length, and symmetric matrices stored as a row-major lower triangle.</summary>
 internal static class Vectors
@@ -23,6 +27,22 @@ internal static class Vectors
             return Dot(total, probe);
         }
         return InPieces(factor, values, total, probe, threads, Piece);
+    }
+
+    /// <summary>Both are NaN if any value is.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static Extremes Extremes(double[] values)
+    {
+        (Vector<double> lows, Vector<double> highs) = (new(double.PositiveInfinity), new(double.NegativeInfinity));
+        ReadOnlySpan<Vector<double>> whole = Lanes.Read<Vector<double>>(values);
+        foreach (Vector<double> some in whole)
+            (lows, highs) = (Vector.Min(lows, some), Vector.Max(highs, some));
+        (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
+        for (int lane = 0; lane < Vector<double>.Count && !whole.IsEmpty; lane++)
+            (low, high) = (Math.Min(low, lows[lane]), Math.Max(high, highs[lane]));
+        foreach (double value in values.AsSpan(whole.Length * Vector<double>.Count))
+            (low, high) = (Math.Min(low, value), Math.Max(high, value));
+        return new(low, high);
     }
 
     /// <summary>Cuts a vector into parts of a length.</summary>

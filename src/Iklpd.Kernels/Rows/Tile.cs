@@ -1,5 +1,3 @@
-using System.Runtime.Intrinsics.X86;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -96,21 +94,9 @@ internal sealed class Tile
     public ReadOnlySpan<V> Column<V>(int index) where V : struct =>
         Lanes.Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
 
-    /// <summary>
-    /// Starts to load the next tile's part of a borrowed column. The processor cannot follow hundreds of columns by itself, and
-    /// would wait for memory longer than it computes.
-    /// </summary>
-    [MethodImpl(AggressiveOptimization)]
-    public unsafe void PrefetchNext(int column)
-    {
-        if (!Sse.IsSupported || borrowed is null)
-            return;
-        fixed (double* start = &borrowed[column][Rows[0]])
-        {
-            for (int row = Capacity; row < 2 * Capacity; row += Lanes.Widest)
-                Sse.Prefetch1(start + row);
-        }
-    }
+    /// <summary>What follows this tile's part of a borrowed column, up to a tile's length.</summary>
+    public ReadOnlySpan<double> Following(int column) =>
+        borrowed is null ? [] : borrowed[column].AsSpan(Rows[0] + Capacity, Math.Min(Capacity, borrowed[column].Length - Rows[0] - Capacity));
 
     [MethodImpl(AggressiveOptimization)]
     private (double, double) RangeOfRatios(int column)
