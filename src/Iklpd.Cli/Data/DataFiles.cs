@@ -27,7 +27,7 @@ internal sealed class DataFiles(DataFile[] own, int count, Team team) : IDisposa
         string[] signed = count == 1 || rows is null ? [] : [.. rows.Columns.X.Where((_, k) => Array.Exists(rows.X[k], value => value <= 0))];
         foreach (string column in team.Gather(signed).Distinct())
             Array.ForEach(own, file => file.DropDoubtOfRatio(column));
-        return team.Sum(rows?.Count ?? 0) > 0 ? rows : throw new InputException($"{Places.Name}: no usable rows: there are none below the headers.");
+        return rows is not null || team.Cluster is not null ? rows : throw new InputException($"{Places.Name}: no usable rows: there are none below the headers.");
     }
 
     /// <summary>That of all processes' rows, with one row for each group if there are groups.</summary>
