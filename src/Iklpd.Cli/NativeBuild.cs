@@ -9,8 +9,11 @@ namespace Iklpd.Cli;
 /// Compiling the tool's generic and vector code as it runs takes longer than most fits. So the package for Linux on x64 also
 /// holds the tool as native programs, one for each vector width. They take plain text only, which keeps the package small.
 /// </summary>
-internal static unsafe partial class NativeBuild
+internal static unsafe class NativeBuild
 {
+    /// <summary>In any word, these rule them out. On a cluster, every process would otherwise open every file to see its format.</summary>
+    private static readonly string[] OthersOnly = ["--plot", "--encoding", "--mpi", ".parquet", ".pq"];
+
     /// <summary>Whether this process is one of them. Their compiler makes it true, and drops the code that it rules out.</summary>
     [FeatureSwitchDefinition("Iklpd.IsNative")]
     public static bool IsRunning => false;
@@ -35,9 +38,7 @@ internal static unsafe partial class NativeBuild
         {
             string word = arguments[i];
             bool isOutput = i > 0 && arguments[i - 1] is "--out" or "--save";
-            // On a cluster, every process would open every file, and start-up is of no account.
-            if (word.StartsWith("--mpi", StringComparison.Ordinal) || word.StartsWith("--plot", StringComparison.Ordinal)
-                || word.Contains(".parquet", StringComparison.OrdinalIgnoreCase) || word.Contains(".pq", StringComparison.OrdinalIgnoreCase))
+            if (Array.Exists(OthersOnly, mark => word.Contains(mark, StringComparison.OrdinalIgnoreCase)))
                 return false;
             // An option's value may follow an equals sign or a colon.
             string value = word.StartsWith("--", StringComparison.Ordinal) ? word[(word.AsSpan().IndexOfAny('=', ':') + 1)..] : word;
@@ -67,8 +68,11 @@ internal static unsafe partial class NativeBuild
     private static string? Level() => Vector512.IsHardwareAccelerated ? "x86-64-v4" : Avx2.IsSupported ? "x86-64-v3" : null;
 
     private static Version? Glibc() =>
-        NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), "gnu_get_libc_version", out nint function)
+        Function("gnu_get_libc_version") is not 0 and var function
         && Version.TryParse(Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)function)()), out Version? version) ? version : null;
+
+    /// <summary>One of the C library, or 0.</summary>
+    private static nint Function(string name) => NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), name, out nint function) ? function : 0;
 
     private static void Replace(string program, string[] arguments)
     {
@@ -76,7 +80,7 @@ internal static unsafe partial class NativeBuild
         for (int i = 0; i <= arguments.Length; i++)
             words[i] = Marshal.StringToCoTaskMemUTF8(i == 0 ? program : arguments[i - 1]);
         RemoveDebuggerFiles();
-        _ = Execute(words[0], words);
+        ((delegate* unmanaged<nint, nint*, int>)Function("execv"))(words[0], words);
     }
 
     // The runtime removes them when it ends, which it will not get to do. Their names hold the process's number and its start time.
@@ -87,12 +91,6 @@ internal static unsafe partial class NativeBuild
         string[] fields = status[(status.LastIndexOf(')') + 1)..].Split(' ');
         string key = Environment.ProcessId.ToString() + "-" + (fields.Length > StartTimeAfterName ? fields[StartTimeAfterName] : "0");
         foreach (string name in new[] { $"clr-debug-pipe-{key}-in", $"clr-debug-pipe-{key}-out", $"dotnet-diagnostic-{key}-socket" })
-            _ = Unlink(Marshal.StringToCoTaskMemUTF8(Path.Join(Path.GetTempPath(), name)));
+            ((delegate* unmanaged<nint, int>)Function("unlink"))(Marshal.StringToCoTaskMemUTF8(Path.Join(Path.GetTempPath(), name)));
     }
-
-    [LibraryImport("libc", EntryPoint = "unlink")]
-    private static partial int Unlink(nint path);
-
-    [LibraryImport("libc", EntryPoint = "execv")]
-    private static partial int Execute(nint program, nint* words);
 }

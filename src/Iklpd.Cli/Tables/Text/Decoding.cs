@@ -14,6 +14,8 @@ internal sealed class Decoding : DecoderFallback
 
     public static Encoding Named(string name)
     {
+        if (NativeBuild.IsRunning)
+            throw NativeBuild.Lacks("--encoding");
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
         try
         {
@@ -45,6 +47,9 @@ internal sealed class Decoding : DecoderFallback
 
     private sealed class Windows1252(Decoding owner) : DecoderFallbackBuffer
     {
+        /// <summary>Bytes 0x80 to 0x9F. The runtime has them only with all other code pages, for which the native builds have no room.</summary>
+        private const string BeyondLatin1 = "€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ";
+
         private string text = "";
         private int next;
 
@@ -52,7 +57,7 @@ internal sealed class Decoding : DecoderFallback
 
         public override bool Fallback(byte[] bytesUnknown, int index)
         {
-            (text, next, owner.guessed) = (CodePagesEncodingProvider.Instance.GetEncoding(1252)!.GetString(bytesUnknown), 0, true);
+            (text, next, owner.guessed) = (new string(Array.ConvertAll(bytesUnknown, code => code is >= 0x80 and < 0xA0 ? BeyondLatin1[code - 0x80] : (char)code)), 0, true);
             return true;
         }
 
