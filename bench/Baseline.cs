@@ -27,9 +27,9 @@ internal static class Baseline
         [
             ("galaxies, 82 rows", Public("galaxies"), "normal --x velocity --se 1000", 9),
             ("100,000 rows", Simulated.Line(100_000), "normal --x x --se s", 9),
-            ("1,000,000 rows", Simulated.Line(1_000_000), "normal --x x --se s", 5),
+            ("1,000,000 rows", Simulated.Line(1_000_000), "normal --x x --se s", 9),
             ("two_moons", Public("two_moons"), "normal --x x1,x2 --se 1", 9),
-            ("apogee", Public("apogee"), "normal --x mg_fe,si_fe --se se_mg_fe,se_si_fe", 5),
+            ("apogee", Public("apogee"), "normal --x mg_fe,si_fe --se se_mg_fe,se_si_fe", 9),
             ("5,000 precise counts", Simulated.PreciseCounts(5000), "binomial --x x --trials n", 3),
             ("5,000 precise rows in a plane", Simulated.PrecisePlane(5000), "normal --x x1,x2 --se s1,s2", 3),
         ];
@@ -37,14 +37,14 @@ internal static class Baseline
             yield return Row(name, turns, tool => Child.Run(tool.Command, ["fit", file, "--family", .. options.Split(' ')]).Seconds);
         string script = Path.Join(Child.Folder, "exact.fsx");
         File.WriteAllText(script, ExactSteps);
-        yield return Row("25 exact steps on a 61×61 grid; one turn", 1, tool => double.Parse(
+        yield return Row("25 exact steps on a 61×61 grid", 3, tool => double.Parse(
             Child.Run("dotnet", "fsi", $"-r:{tool.Library}/Iklpd.Kernels.dll", $"-r:{tool.Library}/Iklpd.Core.dll", script, Public("two_moons")).Output));
 
         string Row(string name, int count, Func<InstalledTool, double> seconds)
         {
             (double Old, double Own)[] turns = [.. Enumerable.Range(0, count).Select(_ => (Old: seconds(old), Own: seconds(own))).OrderBy(turn => turn.Old / turn.Own)];
             string Ratio(Index place) => $"{turns[place].Old / turns[place].Own:F1}";
-            return $"| {name} | {turns[count / 2].Old:F2} s | {turns[count / 2].Own:F2} s | {Ratio(count / 2)}{(count > 1 ? $" ({Ratio(0)} to {Ratio(^1)})" : "")} |";
+            return $"| {name} | {turns[count / 2].Old:F2} s | {turns[count / 2].Own:F2} s | {Ratio(count / 2)} ({Ratio(0)} to {Ratio(^1)}) |";
         }
     }
 }

@@ -3,22 +3,22 @@ using Iklpd.Kernels;
 namespace Iklpd.Bench;
 
 /// <summary>A family's kernel beside its scalar twin.</summary>
-/// <param name="Multiplies">Multiplications and fused multiply-adds per pair, the exponential's 17 included.</param>
+/// <param name="Multiplies">Multiplications and fused multiply-adds per pair, without those of its exponentials.</param>
 /// <param name="Row">A random row, in the kernel's columns.</param>
 /// <param name="Twin">Σ exp ℓ_i(θ) by a plain loop.</param>
-internal sealed record KernelFamily(string Name, int Multiplies, DensityKernel Kernel, Func<Random, double[]> Row, Func<double[][], double[], double> Twin)
+internal sealed record KernelFamily(string Name, int Multiplies, int Exponentials, DensityKernel Kernel, Func<Random, double[]> Row, Func<double[][], double[], double> Twin)
 {
     public static KernelFamily[] All { get; } =
     [
-        new("normal, 1-D", 19, new NormalKernel([1]), r => [r.Gaussian(), 0.5 + r.NextDouble()], (c, t) => Sum(new Normal1(), c, t)),
-        new("normal, 2-D", 21, new NormalKernel([1, 1]), r => [r.Gaussian(), r.Gaussian(), 0.5 + r.NextDouble(), 0.5 + r.NextDouble()], (c, t) => Sum(new Normal2(), c, t)),
-        new("correlated normal, 2-D", 27, new CorrelatedNormalKernel([1, 1]), r => [r.Gaussian(), r.Gaussian(), 1, 0.5, 1, 1.25, 0.5, 1], (c, t) => Sum(new Correlated(), c, t)),
-        new("location-scale", 20, new LocationScaleKernel([0.1], [0.01]), r => [r.Gaussian()], (c, t) => Sum(new Scaled(1 / t[1], Math.Log(t[1] / 0.01)), c, t)),
-        new("Student-t", 35, new StudentKernel(1), r => [r.Gaussian(), 0.5 + r.NextDouble(), 4], (c, t) => Sum(new Student(), c, t)),
-        new("gamma", 32, new GammaKernel(), r => [0.1 + r.NextDouble(), 3], (c, t) => Sum(new Gamma(), c, t)),
-        new("Poisson", 33, new PoissonKernel(0), r => [r.Next(1, 9), 5 + r.NextDouble()], (c, t) => Sum(new Poisson(), c, t)),
-        new("zero-truncated Poisson", 72, new TruncatedPoissonKernel(), r => [r.Next(1, 9), 5 + r.NextDouble(), 1, 0], (c, t) => Sum(new Truncated(), c, t)),
-        new("binomial", 49, new BinomialKernel(0), r => [r.Next(1, 9), 10], (c, t) => Sum(new Binomial(), c, t)),
+        new("normal, 1-D", 2, 1, new NormalKernel([1]), r => [r.Gaussian(), 0.5 + r.NextDouble()], (c, t) => Sum(new Normal1(), c, t)),
+        new("normal, 2-D", 4, 1, new NormalKernel([1, 1]), r => [r.Gaussian(), r.Gaussian(), 0.5 + r.NextDouble(), 0.5 + r.NextDouble()], (c, t) => Sum(new Normal2(), c, t)),
+        new("correlated normal, 2-D", 10, 1, new CorrelatedNormalKernel([1, 1]), r => [r.Gaussian(), r.Gaussian(), 1, 0.5, 1, 1.25, 0.5, 1], (c, t) => Sum(new Correlated(), c, t)),
+        new("location-scale", 3, 1, new LocationScaleKernel([0.1], [0.01]), r => [r.Gaussian()], (c, t) => Sum(new Scaled(1 / t[1], Math.Log(t[1] / 0.01)), c, t)),
+        new("Student-t", 18, 1, new StudentKernel(1), r => [r.Gaussian(), 0.5 + r.NextDouble(), 4], (c, t) => Sum(new Student(), c, t)),
+        new("gamma", 15, 1, new GammaKernel(), r => [0.1 + r.NextDouble(), 3], (c, t) => Sum(new Gamma(), c, t)),
+        new("Poisson", 2, 1, new PoissonKernel(0), r => [r.Next(1, 9), 5 + r.NextDouble()], (c, t) => Sum(new Poisson(), c, t)),
+        new("zero-truncated Poisson", 22, 2, new TruncatedPoissonKernel(), r => [r.Next(1, 9), 5 + r.NextDouble(), 1, 0], (c, t) => Sum(new Truncated(), c, t)),
+        new("binomial", 2, 1, new BinomialKernel(0), r => [r.Next(1, 9), 10], (c, t) => Sum(new Binomial(), c, t)),
     ];
 
     // Structs, so that each twin's loop is compiled with its formula inlined.
