@@ -11,6 +11,11 @@ let private denseInSpace = 900
 let private peaksPerAtom = 7
 let private leastPeaks = 64
 
+/// Among many atoms, a peak within this squared distance of one, in widths, is left for that atom to move to: a copy would
+/// only be merged again. Nor may the distance exceed the gap, so that the highest peak, which cannot lie so near an atom with
+/// D = 1, always gets an atom.
+let private besideAtom = 0.02
+
 /// The derivatives that set new atoms' weights may err by this share of the gap, and by this at most.
 let private errorShare = 0.01
 let private mostError = 1e-3
@@ -59,7 +64,11 @@ let private admitSparse (problem: NpmleProblem) (gap: float) (peaks: float[][]) 
             |> Option.map snd
             |> Option.defaultWith (fun () -> derivatives mixture.Points)
 
-        let added = derivatives peaks
+        let added =
+            if peaks.Length = 0 then
+                [||]
+            else
+                derivatives (Neighbours.awayFrom problem (min besideAtom gap) old peaks)
 
         let weights =
             entryWeights (Array.map _.Value added) (Array.map _.GramDiagonal added)

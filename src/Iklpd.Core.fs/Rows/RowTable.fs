@@ -65,7 +65,7 @@ type internal RowTable private (contents: Contents) =
 
     /// Σ a_i term(i)
     let mean (term: int -> float) : float =
-        let sums = Array.zeroCreate<float> (1 + count / summedAtOnce)
+        let sums = Array.zeroCreate<float>(1 + count / summedAtOnce)
 
         let addUp (block: int) =
             sums[block] <-
