@@ -53,7 +53,7 @@ internal static unsafe class NativeBuild
     {
         try
         {
-            if ((File.ResolveLinkTarget(path, returnFinalTarget: true) ?? new FileInfo(path)) is not FileInfo { Exists: true, Length: > 0 })
+            if ((File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true) ?? new FileInfo(path)) is not FileInfo { Exists: true, Length: > 0 })
                 return false;
             using var file = File.OpenHandle(path, share: FileShare.ReadWrite);
             byte[] start = new byte[FileFormats.StartLength];

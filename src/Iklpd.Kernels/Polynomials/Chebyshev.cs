@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using static Iklpd.Kernels.ChebyshevMap;
 
 namespace Iklpd.Kernels;
 
@@ -8,7 +9,7 @@ internal readonly record struct PolynomialMaximum(double X, double Y, double Val
 /// <summary>Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.</summary>
 internal sealed class Chebyshev
 {
-    /// <summary>Whole registers. With 16, a plane needs four times the boxes; with 32, the polynomials cost more than the rows save.</summary>
+    /// <summary>Whole registers. With 16, a plane needs four times the boxes. More would make each polynomial dearer, and hide more peaks in it.</summary>
     public const int Nodes = 24;
 
     /// <summary>Past this many splits the bound stays as loose as it is, and true.</summary>
@@ -19,9 +20,6 @@ internal sealed class Chebyshev
 
     /// <summary>Degrees whose terms are below this share of the slack are dropped, which makes later splits cheaper.</summary>
     private const double DroppedShare = 1e-3;
-
-    private static readonly Map Transform = new(MakeTransform());
-    private static readonly Map[] Restrictions = [new(MakeRestriction(-1)), new(MakeRestriction(1))];
 
     private readonly double[] c;
     private readonly int rows, columns;
@@ -154,63 +152,5 @@ internal sealed class Chebyshev
         foreach (double term in terms)
             sum += Math.Abs(term);
         return sum;
-    }
-
-    private static double[] MakeTransform()
-    {
-        double[] matrix = new double[Nodes * Nodes];
-        for (int i = 0; i < matrix.Length; i++)
-        {
-            (int node, int degree) = Math.DivRem(i, Nodes);
-            matrix[i] = (degree == 0 ? 1.0 : 2.0) / Nodes * double.CosPi(degree * (Nodes - node - 0.5) / Nodes);
-        }
-        return matrix;
-    }
-
-    // Row k holds T_k((x + sign)/2), from T_k = (x + sign)·T_(k−1) − T_(k−2) and 2x·T_j = T_(j+1) + T_|j−1|.
-    private static double[] MakeRestriction(int sign)
-    {
-        double[] matrix = new double[Nodes * Nodes];
-        (matrix[0], matrix[Nodes], matrix[Nodes + 1]) = (1, 0.5 * sign, 0.5);
-        for (int k = 2; k < Nodes; k++)
-        {
-            for (int j = 0; j < k; j++)
-            {
-                double previous = matrix[(k - 1) * Nodes + j];
-                matrix[k * Nodes + j] += sign * previous - matrix[(k - 2) * Nodes + j];
-                matrix[k * Nodes + j + 1] += 0.5 * previous;
-                matrix[k * Nodes + Math.Abs(j - 1)] += 0.5 * previous;
-            }
-        }
-        return matrix;
-    }
-
-    /// <summary>result[to] = Σ matrix[from, to]·values[from], along either axis of a polynomial.</summary>
-    private sealed class Map(double[] matrix)
-    {
-        private readonly double[] transposed = Table(Nodes, (to, from) => matrix[from * Nodes + to]);
-
-        // With rows of one register, of two, and so on.
-        private readonly double[][] cut = [.. Enumerable.Range(1, Nodes / Lanes.Widest).Select(k => Table(k * Lanes.Widest, (from, to) => matrix[from * Nodes + to]))];
-
-        public double[] Along(ReadOnlySpan<double> values, int rows, int columns) =>
-            Product(new(values, rows, columns), columns, cut[columns / Lanes.Widest - 1], columns);
-
-        public double[] Across(ReadOnlySpan<double> values, int rows, int columns) => Product(new(transposed, rows, Nodes), rows, values, columns);
-
-        private static double[] Product(RowBlock left, int terms, ReadOnlySpan<double> right, int columns)
-        {
-            double[] result = GC.AllocateUninitializedArray<double>(left.Count * columns);
-            Simd.Best.Combine(left, terms, right, columns, result);
-            return result;
-        }
-
-        private static double[] Table(int size, Func<int, int, double> entry)
-        {
-            double[] table = new double[size * size];
-            for (int i = 0; i < table.Length; i++)
-                table[i] = entry(i / size, i % size);
-            return table;
-        }
     }
 }
