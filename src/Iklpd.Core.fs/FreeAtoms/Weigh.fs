@@ -37,13 +37,14 @@ module internal Weigh =
             else
                 trial.Logs[j])
 
-    let exact (problem: Problem<'Cache>) (tau: float) (atoms: Atoms<'Cache>) : Atoms<'Cache> * WeightStep =
+    /// It may stop sooner, at the residual given.
+    let within (enough: float) (problem: Problem<'Cache>) (tau: float) (atoms: Atoms<'Cache>) : Atoms<'Cache> * WeightStep =
         let step =
             Entropic.ofKlStep (problem.OnAtoms atoms.Points) (tau * problem.Scale) atoms.Logs problem.Token
 
         let accepts (trial: Trial) =
             Vec.largestSize (Entropic.residual step trial)
-            <= min residualGoal (residualShare * problem.Tolerance)
+            <= max enough (min residualGoal (residualShare * problem.Tolerance))
 
         let found =
             ProximalNewton.solve mostAtomsFactored { step with Accepts = accepts } (Entropic.evaluate step atoms.Logs)
@@ -61,3 +62,6 @@ module internal Weigh =
             Iterations = found.Iterations
             IsSolved = found.IsSolved
         }
+
+    let exact (problem: Problem<'Cache>) (tau: float) (atoms: Atoms<'Cache>) : Atoms<'Cache> * WeightStep =
+        within 0.0 problem tau atoms

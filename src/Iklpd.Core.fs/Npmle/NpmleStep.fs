@@ -20,6 +20,11 @@ let private besideAtom = 0.02
 let private errorShare = 0.01
 let private mostError = 1e-3
 
+/// Before free atoms move, the weight step needs only a residual of this share of the gap, and at most this. The refiner goes on
+/// with the weights too.
+let private residualShare = 1e-3
+let private mostResidual = 1e-4
+
 /// Step.freeAtoms does not know the caller's stopping rule, so it works to this gap, which large fits can still reach.
 let private freeTolerance = 1e-9
 
@@ -95,7 +100,7 @@ let private round (problem: NpmleProblem) (plan: Plan) (tau: float) (state: Stat
     let dense =
         {
             Admit = fun () -> admitDense problem peaks mixture
-            Weigh = Weigh.exact problem
+            Weigh = Weigh.within (min mostResidual (residualShare * gap)) problem
             Refine = DenseRefiner.run problem (DenseRefiner.stepsAt problem gap) >> ofDense
             Search = search
         }
@@ -113,6 +118,7 @@ let private round (problem: NpmleProblem) (plan: Plan) (tau: float) (state: Stat
     if plan.IsOnGrid then
         Round.take
             { dense with
+                Weigh = Weigh.exact problem
                 Refine = fun weighed -> ofDense (weighed, true)
             }
             tau

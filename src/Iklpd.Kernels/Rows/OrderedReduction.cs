@@ -8,6 +8,9 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> open, Action<int, Workspace, double[]> add)
 {
+    /// <summary>About a tenth of a millisecond. The last block often ends sooner than a sleeping thread would wake.</summary>
+    private static readonly int MostSpins = Environment.GetEnvironmentVariable("NOSPIN") is null ? 200 : 0;
+
     private readonly double[] total = GC.AllocateUninitializedArray<double>(length);
     private readonly double[]?[] finished = new double[blocks][];
     private readonly Stack<double[]> spare = new();
@@ -22,6 +25,8 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
             ThreadPool.UnsafeQueueUserWorkItem(_ => Work(), null);
         // The caller works too and waits only for blocks under way, so a busy thread pool cannot stall it.
         Work();
+        for (SpinWait spin = default; Volatile.Read(ref merged) < blocks && spin.Count < MostSpins;)
+            spin.SpinOnce(sleep1Threshold: -1);
         lock (gate)
         {
             while (merged < blocks)

@@ -8,8 +8,11 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <summary>A sum is cut into at most this many parts, each of at least this many exponentials.</summary>
     private const long MostParts = 64, LeastCostPerPart = 100_000;
 
-    /// <summary>A part must also take this many exponentials for each entry of its result, or adding it up costs too much.</summary>
-    private const long LeastCostPerEntry = 400;
+    /// <summary>
+    /// A part must also take this many exponentials for each entry of its result, or adding it up costs too much. It is fewer for
+    /// a result that stays in the cache.
+    /// </summary>
+    private const long LeastCostPerEntry = 400, LeastCostPerCachedEntry = 60, MostCached = 1 << 16;
 
     /// <summary>A median of this many values is exact enough for an origin.</summary>
     private const long MostProbes = 1000;
@@ -156,7 +159,7 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <param name="cost">As <see cref="RowSum.Cost"/>.</param>
     public double[] InParts(int length, long cost, Action<Range, Workspace, double[]> add)
     {
-        long affordable = Math.Min(cost * OwnCount / LeastCostPerPart, 2 + cost * OwnCount / (LeastCostPerEntry * (1 + length)));
+        long affordable = Math.Min(cost * OwnCount / LeastCostPerPart, 2 + cost * OwnCount / ((length > MostCached ? LeastCostPerEntry : LeastCostPerCachedEntry) * (1 + length)));
         // An even number keeps two threads busy to the end.
         int parts = (int)Math.Max(1, Math.Min(affordable & ~1L, Math.Min(MostParts, tiles.Length)));
         int Edge(long part) => (int)(part * tiles.Length / parts);
