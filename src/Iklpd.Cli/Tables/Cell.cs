@@ -15,7 +15,6 @@ internal static class Cell
 
     /// <summary>Without quotes and spaces, for a number.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static ReadOnlySpan<char> Bare(ReadOnlySpan<char> cell) => (cell = cell.Trim()) is ['"', .. var inner, '"'] ? inner.Trim() : cell;
 
     /// <summary>The text that a cell stands for.</summary>

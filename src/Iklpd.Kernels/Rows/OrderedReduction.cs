@@ -9,7 +9,7 @@ namespace Iklpd.Kernels;
 internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> open, Action<int, Workspace, double[]> add)
 {
     /// <summary>About a tenth of a millisecond. The last block often ends sooner than a sleeping thread would wake.</summary>
-    private static readonly int MostSpins = Environment.GetEnvironmentVariable("NOSPIN") is null ? 200 : 0;
+    private const int MostSpins = 200;
 
     private readonly double[] total = GC.AllocateUninitializedArray<double>(length);
     private readonly double[]?[] finished = new double[blocks][];
