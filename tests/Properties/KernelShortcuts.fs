@@ -21,7 +21,7 @@ let private precisePlane =
          (Likelihood.multivariateNormal columns).Rows.Marginals(points, Array.create 1500 -(log 1500.0)))
 
 let private boxes =
-    Domain.grid 20 (Domain.box [ 5.0, 9.0; 5.0, 9.0 ])
+    Domain.grid 24 (Domain.box [ 5.0, 9.0; 5.0, 9.0 ])
     |> Array.map (fun low -> low, Array.map ((+) 0.2) low)
 
 /// What a row may add and be left out. It is large enough for the omissions to show.
@@ -66,7 +66,12 @@ let tests =
                 let nudges = Array.init 24 (fun i -> 0.2 * float i / 23.0)
 
                 let sumOf negligible (some: (float[] * float[])[]) =
-                    PatchSum(some |> Array.map (fun (low, high) -> Patch(low, high, [| nudges; nudges |])), 2, 24, negligible)
+                    PatchSum(
+                        some |> Array.map (fun (low, high) -> Patch(low, high, [| nudges; nudges |])),
+                        2,
+                        24,
+                        negligible
+                    )
 
                 Expect.isTrue (NearRows.Pays(sumOf negligible boxes)) "they are gathered"
                 let all = (sumOf negligible boxes).Over precisePlane.Value

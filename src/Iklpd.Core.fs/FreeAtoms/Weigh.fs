@@ -38,7 +38,12 @@ module internal Weigh =
                 trial.Logs[j])
 
     /// It may stop sooner, at the residual given.
-    let within (enough: float) (problem: Problem<'Cache>) (tau: float) (atoms: Atoms<'Cache>) : Atoms<'Cache> * WeightStep =
+    let within
+        (enough: float)
+        (problem: Problem<'Cache>)
+        (tau: float)
+        (atoms: Atoms<'Cache>)
+        : Atoms<'Cache> * WeightStep =
         let step =
             Entropic.ofKlStep (problem.OnAtoms atoms.Points) (tau * problem.Scale) atoms.Logs problem.Token
 
