@@ -73,7 +73,8 @@ let inline indicesWhere (length: int) ([<InlineIfLambda>] holds: int -> bool) : 
 
     found.ToArray()
 
-let allFinite (values: float[]) : bool = Double.IsFinite(largestSize values)
+let allFinite (values: float[]) : bool =
+    values.Length = 0 || Double.IsFinite(largestSize values)
 
 /// Σ w·v, with 0·∞ = 0.
 let expectation (weights: float[]) (values: float[]) : float =
