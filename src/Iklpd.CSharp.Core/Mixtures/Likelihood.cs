@@ -79,7 +79,7 @@ public sealed class Likelihood
         new(() => LikelihoodModule.weibull(Given(x), Given(shape).Core, (events ?? 1).Core));
 
     /// <summary>θ lies in (left, right], or is exact if the two are equal. An end that is NaN or infinite is open. The NPMLE is Turnbull's estimator.</summary>
-    public static Likelihood Censored(double[] left, double[] right) => new(() => LikelihoodModule.censored(Given(left), Given(right)));
+    public static Likelihood Censored(double[] left, double[] right) => new(() => CensoredFamily.Likelihood.censored(Given(left), Given(right)));
 
     /// <summary>Your own table: matrix[i][j] is the likelihood of row i under component j. θ is j, counted from 0.</summary>
     public static Likelihood FromMatrix(IReadOnlyList<double[]> matrix) => new(() => LikelihoodModule.ofMatrix(AllGiven(matrix)));

@@ -18,6 +18,24 @@ type internal Geometry =
 /// All that the solvers know of a likelihood family. It holds no rows, only a few scales taken from them.
 type internal Family =
     {
+        /// In model files and messages, and for the tool's --family.
+        Name: string
+        /// The number of x columns in a row.
+        ColumnCount: int
+        /// The names of the coordinates of θ, from those of the x columns.
+        ParameterNames: string[] -> string[]
+        /// What θ is called, if x is not an estimate of it: "rate", say.
+        Quantity: string option
+        /// What a ScalarRow's Size is, for messages.
+        SizeName: string
+        /// Whether each x column measures a location, whose null is 0 unless the caller says otherwise.
+        IsLocation: bool
+        /// The atoms of the null within a domain, from its value, if there are several.
+        NullAtoms: (Domain -> float -> float[][]) option
+        /// Whether the errors of a row's coordinates are correlated, so that no coordinate can be taken on its own.
+        HasCorrelatedErrors: bool
+        /// Whether a row's likelihood may rise for ever, so that the NPMLE may have atoms at infinity.
+        MayRunOff: bool
         /// The density itself.
         Kernel: DensityKernel
         Domain: Domain
@@ -34,8 +52,8 @@ type internal Family =
         Geometry: Geometry option
         /// Whether θ is a whole number.
         IsDiscrete: bool
-        /// Whether a row's columns are the ends of an interval, in which ℓ is 0 and outside which it is −∞.
-        IsCensored: bool
+        /// Whether ℓ has a slope in θ, along which atoms and particles can move.
+        IsSmooth: bool
         /// For rows that do not determine θ alone: a point that suits several, each given by its columns.
         JointBest: (float[][] -> float[]) option
         /// From the columns and a row, the inverse width of its likelihood up to a factor, if its density can skip far tiles.
@@ -46,6 +64,10 @@ type internal Family =
         /// From a row's columns, an x column and θ, a new observation. Normal rows need none.
         Simulate: (float[] -> int -> float[] -> System.Random -> float) option
     }
+
+    /// Noise alone takes fewer than one row in a million this far below its best log-density: 5.3 standard errors in
+    /// one dimension.
+    member this.UnexplainedDepth: float = this.CoverDepth + 12.0
 
 module internal Geometry =
     /// For rows whose likelihood falls away from its maximum along every axis. So does D, outside the box around them.
@@ -65,6 +87,15 @@ module internal Family =
     /// With no bound on the gap. The first atoms leave every row within about two standard errors on each axis.
     let create (kernel: DensityKernel) (domain: Domain) (transforms: Transform[]) (widths: float[]) : Family =
         {
+            Name = "custom"
+            ColumnCount = domain.Dimension
+            ParameterNames = id
+            Quantity = None
+            SizeName = "the standard error"
+            IsLocation = false
+            NullAtoms = None
+            HasCorrelatedErrors = false
+            MayRunOff = false
             Kernel = kernel
             Domain = domain
             Transforms = transforms
@@ -74,7 +105,7 @@ module internal Family =
             BestWithin = None
             Geometry = None
             IsDiscrete = false
-            IsCensored = false
+            IsSmooth = true
             JointBest = None
             Sharpness = None
             CanBin = false

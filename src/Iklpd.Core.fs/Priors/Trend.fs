@@ -15,12 +15,6 @@ type internal Adjustment =
         Error: float
     }
 
-/// A covariate of each row. NaN and "" stand for a missing value.
-[<RequireQualifiedAccess>]
-type internal Covariate =
-    | Numeric of float[]
-    | Categorical of string[]
-
 /// The values of a covariate at which an effect is tabulated.
 [<RequireQualifiedAccess>]
 type internal Levels =

@@ -75,12 +75,13 @@ module internal FirstVariation =
             let inside (k: int) (low: float, high: float) =
                 likelihood.Domain.Low[k] <= low && high <= likelihood.Domain.High[k]
 
-            if likelihood.Family.IsCensored then
-                Require.reject "functional" "Censored rows give a flow no gradient. Use Npmle.fit."
+            if not likelihood.Family.IsSmooth then
+                Require.reject
+                    "functional"
+                    $"The {likelihood.Family.Name} family gives a flow no gradient. Use Npmle.fit."
 
             if
-                likelihood.Family.IsDiscrete
-                || space.Dimension <> likelihood.Domain.Dimension
+                space.Dimension <> likelihood.Domain.Dimension
                 || not (Space.bounds space |> Array.mapi inside |> Array.forall id)
             then
                 Require.reject

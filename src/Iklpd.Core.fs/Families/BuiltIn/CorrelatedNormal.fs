@@ -101,6 +101,7 @@ let private ofMargins
     let cancellation = exp (shards.Max(Vec.largest logDeterminants))
 
     { independent with
+        HasCorrelatedErrors = units.Length > 1
         Kernel = CorrelatedNormalKernel units
         BestWithin = Some(bestWithin units)
         CanBin = false

@@ -4,6 +4,23 @@ module internal Iklpd.LocationScale
 open System
 open Iklpd.Kernels
 
+/// The variances of the null's atoms grow by this factor, in at most so many steps.
+let private varianceRatio = 1.4
+let private mostVariances = 40
+
+/// The null fixes only the means, so it has an atom for each of some variances, up to four times the typical ones.
+let private nullAtoms (typical: float[]) (domain: Domain) (value: float) : float[][] =
+    let d = typical.Length
+    let ranges = Vec.init d (fun k -> 4.0 * typical[k] / domain.Low[d + k])
+
+    let steps =
+        System.Math.Clamp(int (log (Vec.largest ranges) / log varianceRatio), 1, mostVariances)
+
+    Array.init (steps + 1) (fun j ->
+        Vec.init d (fun k -> domain.Low[d + k] * ranges[k] ** (float j / float steps))
+        |> Array.append (Array.create d value)
+        |> Domain.clamp domain)
+
 /// Variances are squares of differences, and their ratio to the floor must not overflow.
 [<Literal>]
 let private Largest = 1e70
@@ -56,6 +73,10 @@ let ofColumns (floors: float[]) (shards: Shards) (x: float[][]) : Family =
     let transforms = Array.append (Array.map Linear units) (Array.create d Logarithmic)
 
     { Family.create (LocationScaleKernel(units, floors)) domain transforms (widthsAt seed) with
+        ColumnCount = d
+        ParameterNames = fun names -> Array.append names [| for name in names -> $"{name}_variance" |]
+        IsLocation = true
+        NullAtoms = Some(nullAtoms variances)
         Seeds = [| seed |]
         Simulate = Some(fun _ k theta random -> theta[k] + sqrt theta[d + k] * Seed.gaussian random)
         CoverDepth =

@@ -108,7 +108,10 @@ let family (isLog: bool) (matrix: float[][]) : Family * Observations =
 
     // No column is known to be far from any row. With a width of all columns, the rows are not sorted.
     { Family.create (MatrixKernel()) (Domain.interval 0.0 (float (m - 1))) [| Linear 1.0 |] [| float m |] with
+        ColumnCount = m
+        ParameterNames = fun _ -> [| "column" |]
         IsDiscrete = true
+        IsSmooth = false
     },
     {
         Columns = columns

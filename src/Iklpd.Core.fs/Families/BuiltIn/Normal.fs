@@ -125,6 +125,7 @@ let ofScales (scales: (float * float)[]) : Family =
 
     { Family.create (NormalKernel units) (Domain.real d) (Array.map Linear units) widths with
         Geometry = Some(Geometry.unimodal widths)
+        IsLocation = true
         CanBin = true
         Sharpness =
             if d > 2 then

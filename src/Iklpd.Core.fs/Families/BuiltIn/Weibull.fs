@@ -44,6 +44,8 @@ let ofColumns (shards: Shards) (columns: float[][]) : Family =
           (Domain([| 1.0 / largestScale |], [| largestScale |]))
           [| Logarithmic |]
           [| width |] with
+        Quantity = Some "scale"
+        MayRunOff = true
         Form = RowForm.Scalar row
         Geometry =
             Some

@@ -1,0 +1,73 @@
+/// Priors that are mixtures of the null and of some given ones.
+module internal Iklpd.GivenMixture
+
+/// The null's components: one point, or as many as the family has.
+let private nulls (work: Work) (likelihood: Likelihood) : Prior[] =
+    match work.Null, likelihood.Family.NullAtoms with
+    | None, _ -> [||]
+    | Some value, Some atoms -> Array.map Prior.point (atoms likelihood.Domain value)
+    | Some value, None -> [| Prior.point (Array.create likelihood.Domain.Dimension value) |]
+
+/// The null's components and some priors, against the rows.
+[<Sealed>]
+type Components(work: Work, likelihood: Likelihood, given: Prior[]) =
+    let ofNull = nulls work likelihood
+    let all = Array.append ofNull given
+
+    // The columns of a matrix may be thousands, and one pass gives them all.
+    let logsOf: int -> float[] =
+        if
+            likelihood.Family.IsDiscrete
+            && given
+               |> Array.forall (fun prior -> prior.Atoms |> Option.exists (fun atoms -> atoms.Count = 1))
+        then
+            let atoms =
+                Measure.uniform [ for prior in given -> prior.Atoms.Value.Support.Points[0] ]
+
+            let places =
+                given
+                |> Array.map (fun prior -> (atoms.Support.TryFind prior.Atoms.Value.Support.Points[0]).Value)
+
+            likelihood.Rows.MapJointLogs(atoms, fun row -> Vec.pick places row.Logs)
+            |> Array.ofSeq
+            |> Array.get
+        else
+            let columns =
+                work.Init(
+                    all.Length,
+                    1,
+                    fun j ->
+                        Posteriors.under 0.0 all[j] work.Covariates likelihood
+                        |> Seq.map _.LogMarginal
+                        |> Array.ofSeq
+                )
+
+            fun i -> Vec.init all.Length (fun j -> columns[j][i])
+
+    member val Matrix: ComponentMatrix = ComponentMatrix(work, likelihood.RowCount, all.Length, logsOf)
+
+    /// For some weights of the rows, with a pseudo-count for each given prior.
+    member this.Solve(count: float, weights: float[]) : MixtureWeights.Solution =
+        let shards = likelihood.Rows.Shards
+        let each = PseudoCount.ofNull (shards.Sum(Array.sum weights)) / float ofNull.Length
+
+        MixtureWeights.solveAcross
+            (shards, work.Token)
+            this.Matrix
+            (Vec.init all.Length (fun j -> if j < ofNull.Length then each else count))
+            None
+            weights
+
+    member this.Fit(name: string, count: float) : Choice =
+        let found = this.Solve(count, likelihood.Rows.Reader.Weights)
+
+        {
+            Prior = Prior.mix (Array.zip found.Weights all)
+            Name = name
+            Candidates = [||]
+            Converged = found.Converged
+        }
+
+let fit (work: Work) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
+    work.Begin name
+    Components(work, likelihood, priors).Fit(name, 0.0)

@@ -1,0 +1,105 @@
+namespace Iklpd
+
+open System
+
+/// A covariate of each row. NaN and "" stand for a missing value.
+[<RequireQualifiedAccess>]
+type internal Covariate =
+    | Numeric of float[]
+    | Categorical of string[]
+
+/// Rows to fit or to answer for: a likelihood, with what else is known about each row.
+[<Sealed; StructuredFormatDisplay("{Display}")>]
+type Dataset
+    internal
+    (likelihood: Likelihood, covariates: (string * Covariate) list, errorDf: float[][] option, groups: Groups option) =
+    let ofGroups =
+        groups |> Option.map (fun own -> lazy (Groups.likelihood own likelihood))
+
+    internal new(likelihood: Likelihood, covariates: (string * Covariate) list, errorDf: float[][] option) =
+        Dataset(likelihood, covariates, errorDf, None)
+
+    /// The likelihood with one row for each group, if there are groups.
+    member internal _.OfGroups: Lazy<Likelihood> option = ofGroups
+    member _.Groups: Groups option = groups
+    member internal _.Covariates: (string * Covariate) list = covariates
+
+    /// The degrees of freedom of each coordinate's standard errors, if they are estimates.
+    member internal _.ErrorDf: float[][] option = errorDf
+
+    member _.Likelihood: Likelihood = likelihood
+
+    member private this.Display: string = this.ToString()
+
+    override _.ToString() : string =
+        String.Join(", with ", likelihood.ToString() :: List.map fst covariates)
+
+[<RequireQualifiedAccess>]
+module Dataset =
+    /// The likelihood's weights are frequencies: a row of weight 2 counts as two rows.
+    let create (likelihood: Likelihood) : Dataset = Dataset(likelihood, [], None)
+
+    let private withCovariate (name: string) (length: int) (covariate: Covariate) (data: Dataset) : Dataset =
+        if String.IsNullOrEmpty name || data.Covariates |> List.exists (fst >> (=) name) then
+            Require.reject (nameof name) $"Each covariate needs a name of its own, but this is '{name}'."
+
+        if length <> data.Likelihood.RowCount then
+            Require.reject "values" $"'{name}' has {length} rows, but there are {data.Likelihood.RowCount}."
+
+        Dataset(data.Likelihood, data.Covariates @ [ name, covariate ], data.ErrorDf, data.Groups)
+
+    /// A number for each row on which the prior may depend. NaN stands for a missing value.
+    let withNumeric (name: string) (values: float[]) (data: Dataset) : Dataset =
+        let check = Column.orMissing (Column.finite "a covariate" Column.Largest)
+
+        let copy =
+            Column.readAny (nameof values) data.Covariates.Length values.Length check values
+
+        withCovariate name values.Length (Covariate.Numeric copy) data
+
+    /// A category for each row on which the prior may depend. Null and "" stand for a missing value.
+    let withCategorical (name: string) (values: string[]) (data: Dataset) : Dataset =
+        let copy = values |> Array.map (fun value -> if isNull value then "" else value)
+        withCovariate name values.Length (Covariate.Categorical copy) data
+
+    /// Says that the standard errors of normal rows are estimates with these degrees of freedom: one entry for all
+    /// coordinates, or one for each. They are then pooled across rows, and one of 0 is an estimate like any other.
+    let withErrorDf (df: seq<PerRow>) (data: Dataset) : Dataset =
+        let given, d, rows =
+            Array.ofSeq df, data.Likelihood.Domain.Dimension, data.Likelihood.RowCount
+
+        if
+            not data.Likelihood.Family.Form.IsNormal
+            || data.Likelihood.Family.HasCorrelatedErrors
+        then
+            Require.reject (nameof df) "Only normal rows with standard errors have estimated ones."
+
+        if given.Length <> 1 && given.Length <> d then
+            Require.reject (nameof df) $"There must be 1 entry or {d}, but there are {given.Length}."
+
+        let check (value: float) =
+            Column.positive "the degrees of freedom of a standard error" 1e300 value
+
+        let columns = given |> Array.mapi (fun k -> Column.perRow (nameof df) k rows check)
+
+        Dataset(
+            data.Likelihood,
+            data.Covariates,
+            Some(Array.init d (fun k -> columns[k % columns.Length])),
+            data.Groups
+        )
+
+    /// The rows of a group share one θ, and each gets its group's answers. A row of weight 2 counts twice in its group.
+    let groupedBy (groups: Groups) (data: Dataset) : Dataset =
+        groups.Members(data.Likelihood.RowCount, (fun _ -> false)) |> ignore<int[][]>
+        Dataset(data.Likelihood, data.Covariates, data.ErrorDf, Some groups)
+
+    /// One row for each θ: the rows themselves, or their groups.
+    let internal pooled (data: Dataset) : Dataset =
+        match data.OfGroups with
+        | None -> data
+        | Some likelihood when data.Covariates.IsEmpty && data.ErrorDf.IsNone -> create likelihood.Value
+        | Some _ ->
+            Require.reject
+                "covariates"
+                "Outside a regression, grouped rows take no covariates and no estimated errors. Give those to the rows of Groups.likelihood."

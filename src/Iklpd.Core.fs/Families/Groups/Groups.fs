@@ -1,0 +1,98 @@
+namespace Iklpd
+
+open System
+open System.Collections.Immutable
+open System.Runtime.InteropServices
+open Iklpd.Kernels
+
+/// Which rows share one θ.
+[<Sealed>]
+type Groups internal (labels: string[], places: int[]) =
+    /// In the order in which they first appear. Rows without a label form the group "", which stays out of a fit.
+    member _.Labels: ImmutableArray<string> =
+        ImmutableCollectionsMarshal.AsImmutableArray labels
+
+    /// For each row, the place of its group among the labels.
+    member _.OfRows: ImmutableArray<int> =
+        ImmutableCollectionsMarshal.AsImmutableArray places
+
+    /// Those of each group's rows that count.
+    member internal _.Members(rows: int, counts: int -> bool) : int[][] =
+        if rows <> places.Length then
+            Require.reject "groups" $"They are of {places.Length} rows, but there are {rows}."
+
+        let members = Array.init labels.Length (fun _ -> ResizeArray<int>())
+
+        for row in 0 .. rows - 1 do
+            if labels[places[row]] <> "" && counts row then
+                members[places[row]].Add row
+
+        members |> Array.map _.ToArray()
+
+    override _.ToString() : string =
+        $"{labels.Length} groups of {places.Length} rows"
+
+[<RequireQualifiedAccess>]
+module Groups =
+    /// Rows with the same label share one θ, wherever they stand. Null and "" stand for a missing label.
+    let ofLabels (labels: seq<string>) : Groups =
+        let given =
+            labels
+            |> Seq.map (fun label -> if isNull label then "" else label)
+            |> Array.ofSeq
+
+        let distinct = Array.distinct given
+        let places = dict (Seq.mapi (fun place label -> label, place) distinct)
+        Groups(distinct, given |> Array.map (fun label -> places[label]))
+
+    /// One row for each group: the product of its rows' densities. A row of weight 2 counts twice in its group.
+    /// The groups have weight 1, which Likelihood.withWeights can change.
+    let likelihood (groups: Groups) (rows: Likelihood) : Likelihood =
+        if rows.Own.IsSome then
+            Require.reject
+                (nameof groups)
+                "Censored rows have no groups: give the interval that a group's rows have in common."
+
+        rows.Rows.RequireOwn(nameof groups, "groups; group each process's own rows first")
+        let table, data = rows.Rows, rows.Rows.Observations
+        let weights = table.GivenWeights
+
+        let isExact (i: int) =
+            Seq.exists (data.Cells.Exact i >> Double.IsFinite) (seq { 0 .. rows.Domain.Dimension - 1 })
+
+        let all =
+            groups.Members(table.Count, (fun i -> weights[i] > 0.0 && (not (data.Cells.IsUnused i) || isExact i)))
+
+        let members =
+            Members(data.Columns, weights, all |> Array.map (Array.filter (data.Cells.IsUnused >> not)))
+
+        let constant (g: int) =
+            members.Rows[g] |> Array.sumBy (fun i -> weights[i] * data.BestLog i)
+
+        let kind, (family, pooled) =
+            match Sufficient.tryPool rows weights all with
+            | Some(family, pooled) ->
+                let logs = Grouped.logOf table members
+
+                rows.Kind,
+                (family,
+                 { pooled with
+                     BestLog = fun g -> logs g (pooled.BestPoints |> Array.map (fun axis -> axis[g]))
+                 })
+            | None -> FamilyKind.Grouped rows.Kind, Grouped.family rows members
+
+        let bestLogs = Vec.init all.Length (fun g -> constant g + pooled.BestLog g)
+
+        Likelihood(
+            kind,
+            RowTable
+                .Create(
+                    family,
+                    { pooled with
+                        BestLog = Array.get bestLogs
+                    },
+                    table.Threads
+                )
+                .Within
+                rows.Domain
+        )

@@ -1,0 +1,61 @@
+namespace Iklpd
+
+open System.Threading
+
+/// How to compute an NPMLE. Start from NpmleOptions.defaults.
+[<Sealed>]
+type NpmleOptions internal (settings: NpmleSettings) =
+    member internal _.Settings: NpmleSettings = settings
+
+[<RequireQualifiedAccess>]
+module NpmleOptions =
+    /// Free atoms, a gap of 1e-6 and at most 200 rounds.
+    let defaults: NpmleOptions = NpmleOptions NpmleSolver.defaults
+
+    /// The gap at which to stop.
+    let tolerance (tolerance: float) (options: NpmleOptions) : NpmleOptions =
+        Require.positive (nameof tolerance) tolerance
+
+        NpmleOptions
+            { options.Settings with
+                Tolerance = tolerance
+            }
+
+    let maxRounds (maxRounds: int) (options: NpmleOptions) : NpmleOptions =
+        Require.atLeast 1 (nameof maxRounds) maxRounds
+
+        NpmleOptions
+            { options.Settings with
+                MaxRounds = maxRounds
+            }
+
+    /// Allows atoms only at these points. The gap then compares with the best measure on them.
+    let onGrid (grid: seq<float[]>) (options: NpmleOptions) : NpmleOptions =
+        let points = grid |> Seq.map Array.copy |> Array.ofSeq
+        let support, _ = Support.Of(nameof grid, points)
+
+        if support.Count < points.Length then
+            Require.reject (nameof grid) "Its points must be distinct."
+
+        NpmleOptions
+            { options.Settings with
+                Grid = Some support.Points
+            }
+
+    /// A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.
+    let startFrom (start: Measure) (options: NpmleOptions) : NpmleOptions =
+        NpmleOptions
+            { options.Settings with
+                Start = Some start
+            }
+
+    /// Called after each round.
+    let progress (report: NpmleRound -> unit) (options: NpmleOptions) : NpmleOptions =
+        NpmleOptions
+            { options.Settings with
+                Progress = report
+            }
+
+    /// Once the token is cancelled, the fit returns the best measure so far.
+    let cancelledBy (token: CancellationToken) (options: NpmleOptions) : NpmleOptions =
+        NpmleOptions { options.Settings with Token = token }

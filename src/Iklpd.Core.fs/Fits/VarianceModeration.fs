@@ -1,0 +1,164 @@
+namespace Iklpd
+
+open System
+open MathNet.Numerics
+
+/// The distribution of the rows' true error variances: σ² ~ Sd²·Df/χ²(Df).
+[<Sealed; StructuredFormatDisplay("{Display}")>]
+type VariancePrior internal (df: float, sd: float) =
+    /// What pooling adds to each row's own degrees of freedom.
+    member _.Df: float = df
+
+    /// The standard error that the rows' own are drawn towards.
+    member _.Sd: float = sd
+
+    member private this.Display: string = this.ToString()
+
+    override _.ToString() : string =
+        $"%.3g{sd} with %.3g{df} degrees of freedom"
+
+/// Estimated variances, moderated as in limma (Smyth, 2004).
+module internal VarianceModeration =
+    /// With this many degrees of freedom, Student's law is the normal to six digits.
+    let private mostDf = 1e6
+
+    /// Each row's x and its standard error, which is NaN where there is none.
+    let private cells (rows: RowReader) (count: int) (k: int) : float[] * float[] =
+        let x, se = Array.create count nan, Array.create count nan
+
+        for i in 0 .. count - 1 do
+            match rows.Scalar(i, k) with
+            | Some row ->
+                x[i] <- row.Estimate
+                se[i] <- row.Error
+            | None when Double.IsNaN(rows.Exact(i, k)) -> ()
+            | None ->
+                x[i] <- rows.Exact(i, k)
+                se[i] <- 0.0
+
+        x, se
+
+    /// Matches the mean and variance of log s². A variance of 0 has no logarithm, and plays no part.
+    let private estimate (shards: Kernels.Shards) (weights: float[]) (se: float[]) (df: float[]) : VariancePrior =
+        let used =
+            Vec.indicesWhere se.Length (fun i -> weights[i] > 0.0 && se[i] > 0.0 && df[i] > 0.0)
+
+        if not (shards.Any(used.Length > 0)) then
+            Require.reject "likelihood" "There is no positive standard error to pool."
+
+        let total = InTurn.sum shards (Vec.pick used weights)
+
+        let mean (term: int -> float) =
+            InTurn.sum shards (used |> Array.map (fun i -> weights[i] * term i)) / total
+        // E log(χ²(ν)/ν)
+        let bias (nu: float) =
+            SpecialFunctions.DiGamma(0.5 * nu) - log (0.5 * nu)
+
+        let logs =
+            Vec.init se.Length (fun i ->
+                if se[i] > 0.0 && df[i] > 0.0 then
+                    2.0 * log se[i] - bias df[i]
+                else
+                    0.0)
+
+        let centre = mean (Array.get logs)
+
+        let excess =
+            mean (fun i -> pown (logs[i] - centre) 2) * total / max 1.0 (total - 1.0)
+            - mean (fun i -> Special.trigamma (0.5 * df[i]))
+
+        // The other rows cannot lend more degrees of freedom than they have.
+        let most = Math.Clamp(mean (Array.get df) * (total - 1.0), 1e-3, mostDf)
+
+        let added =
+            if excess <= Special.trigamma (0.5 * most) then
+                most
+            else
+                exp (
+                    RootFinding.Bisection.FindRoot(
+                        (fun y -> Special.trigamma (0.5 * exp y) - excess),
+                        -20.0,
+                        log most,
+                        1e-12,
+                        200
+                    )
+                )
+
+        VariancePrior(added, exp (0.5 * (centre + bias added)))
+
+    /// One for each coordinate; none if the standard errors are known.
+    let fit (data: Dataset) : VariancePrior[] =
+        let table = data.Likelihood.Rows
+
+        defaultArg data.ErrorDf [||]
+        |> Array.mapi (fun k df -> estimate table.Shards table.GivenWeights (snd (cells table.Reader table.Count k)) df)
+
+    /// The standard error under which a normal row has the p-value of this t statistic.
+    let private normalEquivalent (t: float) (df: float) (se: float) : float =
+        // Nearer to 0 the ratio is constant, and its two parts lose their digits.
+        let size = max 1e-3 (abs t)
+
+        match 0.5 * SpecialFunctions.BetaRegularized(0.5 * df, 0.5, df / (df + size * size)) with
+        | tail when tail > 1e-300 -> se * size / -(Special.normalQuantile tail)
+        | _ -> se * size / sqrt (df * Vec.log1p (size * size / df))
+
+    /// The rows with moderated errors. In one dimension x − θ is then a scaled t. Several coordinates must stay normal,
+    /// so each gets the error that keeps its p-value against the null, as in mashr.
+    let apply (priors: VariancePrior[]) (nullValue: float option) (data: Dataset) : Likelihood =
+        let table = data.Likelihood.Rows
+
+        let moderated (k: int) (df: float[]) : float[] * float[] * float[] =
+            let (x, se), prior = cells table.Reader table.Count k, priors[k]
+            let total = Vec.init df.Length (fun i -> prior.Df + df[i])
+
+            x,
+            Vec.init df.Length (fun i ->
+                Special.hypot (prior.Sd * sqrt (prior.Df / total[i])) (se[i] * sqrt (df[i] / total[i]))),
+            total |> Array.map (fun nu -> Math.Min(nu, mostDf))
+
+        // Without a null there is no p-value to keep but that of a 95% interval's end.
+        let asNormal (x: float[], se: float[], df: float[]) : float[] * PerRow =
+            let t (i: int) =
+                nullValue |> Option.fold (fun _ value -> (x[i] - value) / se[i]) 2.0
+
+            x,
+            Each(
+                Vec.init x.Length (fun i ->
+                    if Double.IsNaN se[i] then
+                        nan
+                    else
+                        normalEquivalent (t i) df[i] se[i])
+            )
+
+        let likeGiven (made: Likelihood) : Likelihood =
+            made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
+
+        match
+            data.ErrorDf
+            |> Option.map (fun df -> if priors.Length = 0 then [||] else Array.mapi moderated df)
+        with
+        | None when priors.Length = 0 -> data.Likelihood
+        | None ->
+            Require.reject
+                "data"
+                "The fit pooled estimated standard errors, so these rows need their degrees of freedom."
+        | Some [||] ->
+            Require.reject
+                "data"
+                "The fit took standard errors as known, so it has nothing to pool estimated ones with."
+        | Some [| x, se, df |] -> likeGiven (Likelihood.studentT x (Each se) (Each df))
+        | Some columns -> likeGiven (Likelihood.multivariateNormal (Array.map asNormal columns))
+
+    /// The same for a fit, as one shard among others if the rows are.
+    let applyAcross (priors: VariancePrior[]) (nullValue: float option) (data: Dataset) : Likelihood =
+        let table = data.Likelihood.Rows
+
+        if table.Shards.IsShared && priors.Length > 0 then
+            SharedLikelihood.create
+                table.Shards
+                (if table.Count = 0 then
+                     None
+                 else
+                     Some(apply priors nullValue data))
+        else
+            apply priors nullValue data

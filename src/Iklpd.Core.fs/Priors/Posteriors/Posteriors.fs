@@ -1,0 +1,182 @@
+/// The posteriors of a likelihood's rows under each form of prior, in order and lazily.
+module internal Iklpd.Posteriors
+
+open System
+
+/// Gaussians with less posterior probability than this are left out.
+let private negligible = 1e-8
+
+let private byKernels (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
+    let atoms, m, depth =
+        AtomColumns prior, prior.Count, likelihood.Family.UnexplainedDepth
+
+    let posterior (row: JointLogs) : RowPosterior =
+        let top = Vec.largest row.Logs
+
+        let weights, evidence =
+            if row.IsUnused then
+                prior.Masses, Evidence.ofUnused prior.Dimension row.Exact
+            elif top > -infinity then
+                let ratios = Vec.init m (fun j -> exp (row.Logs[j] - top))
+                let total = Vec.sumOver m (fun j -> ratios[j])
+
+                let best =
+                    Vec.maxOver m (fun j ->
+                        if prior.Masses[j] > 0.0 then
+                            row.Logs[j] - prior.Logs[j]
+                        else
+                            top)
+
+                Vec.init m (fun j -> ratios[j] / total),
+                Evidence.observed (row.BestLog + top + log total) (best > -depth)
+            else
+                prior.Masses, Evidence.impossible
+
+        RowPosterior(AtomicPosterior(atoms, weights, row.Exact), (fun () -> weights), nullValue, evidence)
+
+    likelihood.Rows.MapJointLogs(prior, posterior)
+
+let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
+    Likelihood.requireInside (nameof prior) likelihood prior.Support.Points
+
+    match likelihood.Own with
+    | Some own -> own.Posteriors nullValue prior likelihood.Rows
+    | None -> byKernels nullValue prior likelihood
+
+let private unsuited (why: string) : 'T = Require.reject "prior" why
+
+let private requireWithin (domain: Domain) (k: int) (line: LinePrior) : unit =
+    let ends (law: Law) =
+        if law.IsUniform then
+            [
+                line.Link.Back(law.Centre - law.Width)
+                line.Link.Back(law.Centre + law.Width)
+            ]
+        else
+            [ line.Link.Low; line.Link.High ]
+
+    // The gamma family's domain starts a hair above 0.
+    let isOutside (value: float) =
+        value + 1e-140 < domain.Low[k] || value > domain.High[k]
+
+    if
+        line.Points |> Array.exists (fun point -> isOutside point.At)
+        || Array.append line.Bulk line.Tail |> Array.exists (ends >> List.exists isOutside)
+    then
+        unsuited $"It has mass outside the likelihood's domain, {domain}."
+
+let private onLines
+    (nullValue: float)
+    (lines: LinePrior[])
+    (covariates: (string * Covariate) list)
+    (likelihood: Likelihood)
+    : seq<RowPosterior> =
+    if likelihood.Family.Form.IsOpaque || likelihood.Family.HasCorrelatedErrors then
+        unsuited "Independent continuous priors need rows of one parameter, or normal rows with independent errors."
+
+    lines |> Array.iteri (requireWithin likelihood.Domain)
+
+    let rows, depth = likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth
+
+    let priors = Array.map (LinePrior.bind covariates) lines
+
+    let posterior (i: int) : RowPosterior =
+        let marginals = Array.zeroCreate<MixedMarginal> lines.Length
+        let mutable logMarginal, isExplained = 0.0, true
+
+        for k in 0 .. lines.Length - 1 do
+            match rows.Scalar(i, k) with
+            | None when Double.IsNaN(rows.Exact(i, k)) -> marginals[k] <- LinePosterior.unchanged (priors[k] i nan)
+            | None -> marginals[k] <- MixedMarginal([| { Share = 1.0; At = rows.Exact(i, k) } |], 0.0, None)
+            | Some row ->
+                let prior = priors[k] i row.Size
+                isExplained <- isExplained && LinePosterior.explains depth prior row
+
+                match LinePosterior.given prior row with
+                | Some update ->
+                    marginals[k] <- update.Marginal
+                    logMarginal <- logMarginal + update.LogMarginal
+                | None ->
+                    marginals[k] <- LinePosterior.unchanged prior
+                    logMarginal <- -infinity
+
+        let evidence =
+            if rows.IsUnused i then
+                Evidence.ofUnused lines.Length (fun k -> rows.Exact(i, k))
+            elif logMarginal = -infinity then
+                Evidence.impossible
+            else
+                Evidence.observed (rows.BestLog i + logMarginal) isExplained
+
+        let joint =
+            Product(marginals |> Array.map (fun own -> own :> IMarginal), Convolution.contrast marginals)
+
+        RowPosterior(joint, (fun () -> [||]), nullValue, evidence)
+
+    Seq.init likelihood.RowCount posterior
+
+let private onGaussians
+    (nullValue: float)
+    (prior: JointPrior)
+    (covariates: (string * Covariate) list)
+    (likelihood: Likelihood)
+    : seq<RowPosterior> =
+    if not likelihood.HasFreeNormalRows then
+        unsuited "A mixture of Gaussians needs normal rows, with no bounds on θ."
+
+    let rows, depth, d =
+        likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth, prior.Trends.Length
+
+    let masses, gaussians = JointPrior.bind covariates prior
+    let logMasses, firstOfTail = Vec.logs masses, prior.Fixed.Length + prior.Bulk.Length
+
+    let posterior (i: int) : RowPosterior =
+        let row, exact = rows.Normal i, Vec.init d (fun k -> rows.Exact(i, k))
+
+        let own = gaussians i row
+        let updates = own |> Array.map (fun part -> GaussianUpdate(row, part))
+        let logs = Vec.init own.Length (fun j -> logMasses[j] + updates[j].LogMarginal)
+        let logMarginal = Vec.logSumExp logs
+
+        let shares, parts, evidence =
+            if logMarginal > -infinity then
+                let shares = Vec.exps (Vec.normalise logs)
+
+                // The null stays however small its share, so that false discovery rates keep their order.
+                let kept =
+                    Vec.indicesWhere own.Length (fun j -> shares[j] > negligible || (j = 0 && shares[j] > 0.0))
+
+                let nearest = -(Vec.maxOver firstOfTail (fun j -> -updates[j].Distance))
+
+                Vec.pick kept shares,
+                kept |> Array.map (fun j -> updates[j].Posterior()),
+                if rows.IsUnused i then
+                    Evidence.ofUnused d (Array.get exact)
+                else
+                    Evidence.observed (rows.BestLog i + logMarginal) (0.5 * nearest < depth)
+            else
+                masses, own, Evidence.impossible
+
+        let pinned =
+            if Array.forall Double.IsNaN exact then
+                parts
+            else
+                Array.map (Gaussian.pinned exact) parts
+
+        RowPosterior(GaussianMixture(shares, pinned), (fun () -> [||]), nullValue, evidence)
+
+    Seq.init likelihood.RowCount posterior
+
+let under
+    (nullValue: float)
+    (prior: Prior)
+    (covariates: (string * Covariate) list)
+    (likelihood: Likelihood)
+    : seq<RowPosterior> =
+    if prior.Dimension <> likelihood.Domain.Dimension then
+        unsuited $"It has {prior.Dimension} dimensions, but the rows have {likelihood.Domain.Dimension}."
+
+    match prior.Form with
+    | PriorForm.Atoms measure -> onAtoms nullValue measure likelihood
+    | PriorForm.Lines lines -> onLines nullValue lines covariates likelihood
+    | PriorForm.Joint joint -> onGaussians nullValue joint covariates likelihood
