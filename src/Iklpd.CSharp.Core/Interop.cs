@@ -23,6 +23,23 @@ internal static class Interop
             ? Tuple.Create(value, gradient)
             : throw new ArgumentException("The function gave null for the gradient.", nameof(gradient)));
 
+    /// <summary>The core's listener for a caller's progress, which may be null.</summary>
+    public static FSharpFunc<Iklpd.FitProgress, Unit> Listener(IProgress<FitProgress>? progress) =>
+        FuncConvert.FromAction((Iklpd.FitProgress report) => progress?.Report(new(report.Stage, report.Share)));
+
+    /// <summary>Runs a fit of the core and wraps its result. Data errors and cancellation become the facade's.</summary>
+    public static T Fitted<TCore, T>(Func<TCore> fit, Func<TCore, T> wrap)
+    {
+        try
+        {
+            return wrap(DataException.Translate(fit));
+        }
+        catch (Iklpd.CancelledException<TCore> cancelled)
+        {
+            throw new CancelledException<T>(wrap(cancelled.Best), cancelled);
+        }
+    }
+
     /// <summary>A lazy sequence whose data errors are the facade's.</summary>
     public static IEnumerable<TResult> Lazily<T, TResult>(IEnumerable<T> source, Func<T, TResult> wrap)
     {
