@@ -132,7 +132,8 @@ let private line =
             close
                 1e-5
                 row.LogMarginal
-                (Law.logAgainstNormal x 1.0 (Law.uniform 1.0 -half half) - Special.LogRootTwoPi)
+                (Component.logAgainstNormal x 1.0 (Component.uniform 1.0 -half half)
+                 - Special.LogRootTwoPi)
                 "the log marginal")
 
         test "tail probabilities keep their digits" {
@@ -242,20 +243,19 @@ let private joint =
             for sample, residual in [ Samples.normal 3 150 seed, 0.2; Samples.correlated 3 150 seed, 0.0 ] do
                 let random, reader = Random seed, sample.Likelihood.Rows.Reader
 
-                let work: Work =
+                let context: FitContext =
                     {
                         Null = None
                         Covariates = []
                         Seed = 0
                         Threads = 2
-                        Token = Threading.CancellationToken.None
-                        Report = ignore
+                        Monitor = FitMonitor(Threading.CancellationToken.None, ignore)
                     }
 
                 let made =
                     JointRows.create
                         (Excerpt.create sample.Likelihood.Rows [] (Subset.ofWeights reader.Weights))
-                        (Array.init 3 (LineRows.create [] sample.Likelihood))
+                        (Array.init 3 (UnivariateRows.create [] sample.Likelihood))
                         (Array.create 3 Trend.none)
 
                 let rows =
@@ -267,7 +267,7 @@ let private joint =
                 let t, logs =
                     Array.init 3 (fun _ -> Array.init 3 (fun _ -> Samples.gaussian random)), Array.create 150 -1e6
 
-                (JointRows.tiled work rows (Subset.ofWeights reader.Weights))
+                (JointRows.tiled context rows (Subset.ofWeights reader.Weights))
                     .Pass([| t |], [| 0.0 |], Array.create 3 residual, logs, true)
                 |> ignore
 

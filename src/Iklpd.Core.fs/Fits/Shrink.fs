@@ -38,17 +38,11 @@ module Shrink =
         let likelihood = VarianceModeration.applyAcross variancePriors nullValue data
         likelihood.Rows.RequireUsable()
 
-        let work =
-            {
-                Null = nullValue
-                Covariates = data.Covariates
-                Seed = settings.Seed
-                Threads = likelihood.Rows.Threads
-                Token = settings.Token
-                Report = settings.Progress
-            }
+        let monitor =
+            FitMonitor(settings.Token, fun progress -> settings.Progress progress.Stage)
 
-        let choice = PriorChoice.fit settings.Class work likelihood
+        let choice =
+            PriorChoice.fit settings.Class nullValue data.Covariates settings.Seed monitor likelihood
 
         ShrinkFit
             {
@@ -56,7 +50,7 @@ module Shrink =
                 Choice = choice
                 Null = nullValue
                 VariancePriors = variancePriors
-                Trends = Remarks.trends data.Likelihood.Family choice.Prior
+                Trends = choice.Prior.DescribeTrends data.Likelihood.Family.SizeName
                 Warnings = Remarks.warnings settings.Class data likelihood
                 Columns = []
             }

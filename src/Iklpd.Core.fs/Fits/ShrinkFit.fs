@@ -18,21 +18,6 @@ type internal ShrinkParts =
 /// A prior that was fitted for shrinkage, with how it was chosen. ShrinkFile saves it in the tool's format.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
 type ShrinkFit internal (parts: ShrinkParts) =
-    let shareOfNull (value: float) (k: int) : float =
-        let sum (masses: seq<float * bool>) =
-            masses |> Seq.sumBy (fun (mass, isNull) -> if isNull then mass else 0.0)
-
-        match parts.Choice.Prior.Form with
-        | PriorForm.Atoms measure ->
-            sum (Seq.zip measure.Masses (measure.Support.Points |> Seq.map (fun at -> at[k] = value)))
-        | PriorForm.Lines lines -> sum [ for point in lines[k].Points -> point.Share, point.At = value ]
-        | PriorForm.Joint joint ->
-            sum
-                [
-                    for mass, part in Array.append joint.Fixed joint.Bulk ->
-                        mass, part.Mean[k] = value && Gaussian.sd part k = 0.0
-                ]
-
     member internal _.Parts: ShrinkParts = parts
 
     /// The name that `iklpd shrink --family` takes, or "custom".
@@ -57,7 +42,9 @@ type ShrinkFit internal (parts: ShrinkParts) =
     member _.NullShares: ImmutableArray<float> =
         ImmutableArray.CreateRange(
             Array.init parts.Choice.Prior.Dimension (fun k ->
-                parts.Null |> Option.fold (fun _ value -> min 1.0 (shareOfNull value k)) 0.0)
+                match parts.Null with
+                | Some value -> parts.Choice.Prior.MassAt(value, k)
+                | None -> 0.0)
         )
 
     /// What the prior was found to depend on, in words.

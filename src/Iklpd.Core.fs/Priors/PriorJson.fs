@@ -94,8 +94,8 @@ let private readTrend (field: Field) : Trend =
         Effects = Array.map readEffect (items field?effects)
     }
 
-let private writeLine (json: Utf8JsonWriter) (line: LinePrior) : unit =
-    let writeLaws (name: string) (laws: Law[]) =
+let private writeUnivariate (json: Utf8JsonWriter) (line: UnivariatePrior) : unit =
+    let writeComponents (name: string) (laws: Component[]) =
         writeObjects json name laws (fun law ->
             json.WriteNumber("mass", law.Mass)
             json.WriteNumber("centre", law.Centre)
@@ -109,21 +109,21 @@ let private writeLine (json: Utf8JsonWriter) (line: LinePrior) : unit =
         json.WriteNumber("mass", point.Share)
         json.WriteNumber("at", point.At))
 
-    writeLaws "bulk" line.Bulk
-    writeLaws "tail" line.Tail
+    writeComponents "bulk" line.Bulk
+    writeComponents "tail" line.Tail
     writeTrend json line.Trend
 
-let private readLaw (field: Field) : Law =
+let private readComponent (field: Field) : Component =
     let halfWidth = tryMember "halfWidth" field
 
     match number (halfWidth |> Option.defaultWith (fun () -> field?sd)) with
     | width when width > 0.0 ->
-        { Law.normal (number field?mass) (number field?centre) width with
+        { Component.normal (number field?mass) (number field?centre) width with
             IsUniform = halfWidth.IsSome
         }
     | _ -> invalid $"The width of '{field.Name}' must be positive."
 
-let private readLine (field: Field) : LinePrior =
+let private readUnivariate (field: Field) : UnivariatePrior =
     let bound (name: string) (otherwise: float) =
         tryMember name field |> Option.fold (fun _ -> number) otherwise
 
@@ -142,8 +142,8 @@ let private readLine (field: Field) : LinePrior =
                             At = number point?at
                         }
                 |]
-            Bulk = Array.map readLaw (items field?bulk)
-            Tail = Array.map readLaw (items field?tail)
+            Bulk = Array.map readComponent (items field?bulk)
+            Tail = Array.map readComponent (items field?tail)
             Trend = readTrend field
         }
 
@@ -194,9 +194,9 @@ let write (json: Utf8JsonWriter) (prior: Prior) : unit =
     | PriorForm.Atoms measure ->
         json.WriteString("form", "atoms")
         writeMeasure json measure
-    | PriorForm.Lines lines ->
+    | PriorForm.Product lines ->
         json.WriteString("form", "independent")
-        writeObjects json "coordinates" lines (writeLine json)
+        writeObjects json "coordinates" lines (writeUnivariate json)
     | PriorForm.Joint joint ->
         json.WriteString("form", "gaussians")
         writeJoint json joint
@@ -205,7 +205,7 @@ let read (field: Field) : Prior =
     let prior =
         match text field?form with
         | "atoms" -> Prior(PriorForm.Atoms(readMeasure field))
-        | "independent" -> Prior(PriorForm.Lines(Array.map readLine (items field?coordinates)))
+        | "independent" -> Prior(PriorForm.Product(Array.map readUnivariate (items field?coordinates)))
         | "gaussians" -> Prior(PriorForm.Joint(readJoint field))
         | other -> invalid $"'form' must be atoms, independent or gaussians, but is '{other}'."
 

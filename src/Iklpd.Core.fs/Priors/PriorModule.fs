@@ -12,7 +12,7 @@ module Prior =
     let private onLink (link: Link) (mean: float) (sd: float) : Prior =
         requireFinite (nameof mean) [| mean |]
         Require.positive (nameof sd) sd
-        Prior(PriorForm.Lines [| LinePrior.ofLaws link [| Law.normal 1.0 mean sd |] |])
+        Prior(PriorForm.Product [| UnivariatePrior.ofComponents link [| Component.normal 1.0 mean sd |] |])
 
     let ofMeasure (measure: Measure) : Prior = Prior(PriorForm.Atoms measure)
 
@@ -36,7 +36,12 @@ module Prior =
         if not (lower < upper && upper < infinity) then
             Require.reject (nameof upper) $"Must be finite and above {Require.show lower}, but is {Require.show upper}."
 
-        Prior(PriorForm.Lines [| LinePrior.ofLaws Link.identity [| Law.uniform 1.0 lower upper |] |])
+        Prior(
+            PriorForm.Product
+                [|
+                    UnivariatePrior.ofComponents Link.identity [| Component.uniform 1.0 lower upper |]
+                |]
+        )
 
     /// θ = mean + Σ_a z_a·loadings_a with independent standard normal z_a: a Gaussian of low rank. A coordinate in
     /// which every loading is 0 is exactly its mean.
@@ -61,11 +66,11 @@ module Prior =
         | [| _ |] -> point mean
         | _ -> Prior(PriorForm.Joint(JointPrior.ofGaussians [| 1.0, only |]))
 
-    let private asLine (argument: string) (prior: Prior) : LinePrior =
+    let private asUnivariate (argument: string) (prior: Prior) : UnivariatePrior =
         match prior.Form with
-        | PriorForm.Lines [| line |] -> line
+        | PriorForm.Product [| line |] -> line
         | PriorForm.Atoms measure when measure.Dimension = 1 ->
-            { LinePrior.ofLaws Link.identity [||] with
+            { UnivariatePrior.ofComponents Link.identity [||] with
                 Points =
                     Array.map2
                         (fun share (at: float[]) -> { Share = share; At = at[0] })
@@ -76,13 +81,13 @@ module Prior =
 
     /// Independent coordinates, each with a prior of one dimension.
     let independent (priors: seq<Prior>) : Prior =
-        let lines = priors |> Seq.map (asLine (nameof priors)) |> Array.ofSeq
+        let lines = priors |> Seq.map (asUnivariate (nameof priors)) |> Array.ofSeq
         Column.requireCount (nameof priors) lines.Length
-        Prior(PriorForm.Lines lines)
+        Prior(PriorForm.Product lines)
 
     let private cannotMix (why: string) : 'T = Require.reject "parts" why
 
-    let private mixLines (parts: (float * LinePrior)[]) : LinePrior =
+    let private mixUnivariate (parts: (float * UnivariatePrior)[]) : UnivariatePrior =
         let continuous =
             parts
             |> Array.map snd
@@ -93,12 +98,12 @@ module Prior =
 
         let all =
             parts
-            |> Array.map (fun (mass, line) -> mass, LinePrior.adjusted line.Trend.Intercept line)
+            |> Array.map (fun (mass, line) -> mass, UnivariatePrior.adjusted line.Trend.Intercept line)
 
         match continuous |> Array.map _.Link |> Array.distinct with
         | [||]
         | [| _ |] as links ->
-            { LinePrior.ofLaws (defaultArg (Array.tryHead links) Link.identity) [||] with
+            { UnivariatePrior.ofComponents (defaultArg (Array.tryHead links) Link.identity) [||] with
                 Points =
                     [|
                         for mass, line in all do
@@ -107,8 +112,8 @@ module Prior =
                                     Share = mass * point.Share
                                 }
                     |]
-                Bulk = all |> Array.collect (fun (mass, line) -> Law.scaled mass line.Bulk)
-                Tail = all |> Array.collect (fun (mass, line) -> Law.scaled mass line.Tail)
+                Bulk = all |> Array.collect (fun (mass, line) -> Component.scaled mass line.Bulk)
+                Tail = all |> Array.collect (fun (mass, line) -> Component.scaled mass line.Tail)
             }
         | _ -> cannotMix "Continuous parts must share one scale: that of θ, of its logarithm or of its logit."
 
@@ -148,9 +153,9 @@ module Prior =
             ofMeasure (Measure.create (Array.collect fst measures) (Array.collect snd measures))
         | [| 1 |] ->
             Prior(
-                PriorForm.Lines
+                PriorForm.Product
                     [|
-                        mixLines [| for mass, prior in used -> mass, asLine (nameof parts) prior |]
+                        mixUnivariate [| for mass, prior in used -> mass, asUnivariate (nameof parts) prior |]
                     |]
             )
         | [| _ |] -> Prior(PriorForm.Joint(JointPrior.mix [| for mass, prior in used -> mass, asJoint prior |]))

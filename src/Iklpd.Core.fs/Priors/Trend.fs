@@ -59,7 +59,7 @@ module internal Adjustment =
             Error = Special.hypot a.Error (sqrt share * b.Error)
         }
 
-    let apply (adjustment: Adjustment) (factor: float) (laws: Law[]) : Law[] =
+    let apply (adjustment: Adjustment) (factor: float) (laws: Component[]) : Component[] =
         let scale = exp adjustment.LogScale
 
         laws
@@ -99,6 +99,28 @@ module internal Trend =
             Intercept = Adjustment.none
             Effects = [||]
         }
+
+    /// A sentence for each effect. `sizeName` is what the family calls a row's size.
+    let describe (sizeName: string) (trend: Trend) : string[] =
+        let ofEffect (effect: Effect) : string =
+            let aspects =
+                [
+                    "centre", _.Shift
+                    "scale", _.LogScale
+                    "share of nulls", (fun (value: Adjustment) -> value.LogOdds)
+                ]
+                |> List.filter (fun (_, part) -> effect.Values |> Array.exists (fun value -> part value <> 0.0))
+                |> List.map fst
+
+            let source =
+                match effect.Covariate with
+                | Some name -> $"'{name}'"
+                | None -> sizeName
+
+            let verb = if aspects.Length > 1 then "depend" else "depends"
+            $"""the {String.concat " and the " aspects} {verb} on {source}"""
+
+        Array.map ofEffect trend.Effects
 
     /// The adjustment of each row, from its number and its size.
     let bind (covariates: (string * Covariate) list) (trend: Trend) : int -> float -> Adjustment =

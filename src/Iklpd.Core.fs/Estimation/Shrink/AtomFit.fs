@@ -23,22 +23,22 @@ let private columnCounts = [ 4.0; 1.0; 0.25; 0.05 ]
 /// A smoother prior is rejected only if it falls short of the best by this many standard errors.
 let private rejectingErrors = 1.5
 
-let private npmle (work: Work) (likelihood: Likelihood) : NpmleSolution =
+let private npmle (context: FitContext) (likelihood: Likelihood) : NpmleSolution =
     let fit =
         NpmleSolver.solve
             { NpmleSolver.defaults with
-                Token = work.Token
+                Token = context.Token
             }
             likelihood
 
-    work.Token.ThrowIfCancellationRequested()
+    context.Token.ThrowIfCancellationRequested()
     fit
 
-let ofNpmle (work: Work) (likelihood: Likelihood) : Choice =
-    work.Begin "the NPMLE"
-    let fit = npmle work likelihood
+let ofNpmle (context: FitContext) (likelihood: Likelihood) : Choice =
+    context.Begin "the NPMLE"
+    let fit = npmle context likelihood
 
-    if work.Null.IsNone then
+    if context.Null.IsNone then
         {
             Prior = Prior.ofMeasure fit.Prior
             Name = "the NPMLE"
@@ -47,7 +47,7 @@ let ofNpmle (work: Work) (likelihood: Likelihood) : Choice =
         }
     else
         let choice =
-            GivenMixture.fit work likelihood "the NPMLE's atoms" (Array.map Prior.point fit.Prior.Support.Points)
+            GivenMixture.fit context likelihood "the NPMLE's atoms" (Array.map Prior.point fit.Prior.Support.Points)
 
         { choice with
             Converged = choice.Converged && fit.Reason.IsConverged
@@ -81,14 +81,14 @@ let private spreadOut (likelihood: Likelihood) (spread: float) (atoms: Measure) 
 /// Takes the first setting that held-out rows do not reject. `problem` gives the components and their pseudo-count for a
 /// setting, without one fold or with all.
 let private choose
-    (work: Work)
+    (context: FitContext)
     (weights: float[])
     (folds: float[][])
     (settings: (string * float) list)
     (problem: float -> int option -> GivenMixture.Components * float)
     : Choice =
     let attempt (name: string, setting: float) : string * float[][] =
-        work.Begin name
+        context.Begin name
 
         let heldOut (f: int) (fold: float[]) =
             let components, count = problem setting (Some f)
@@ -107,7 +107,7 @@ let private choose
     }
 
 /// Smooths by as much as held-out rows allow: a matrix by pseudo-counts, and any other by spreading the NPMLE's atoms.
-let smoothed (work: Work) (whole: Likelihood) : Choice =
+let smoothed (context: FitContext) (whole: Likelihood) : Choice =
     let used = Subset.ofWeights whole.Rows.Reader.Weights
 
     match NpmleStep.columnsOf whole with
@@ -115,23 +115,25 @@ let smoothed (work: Work) (whole: Likelihood) : Choice =
         whole.Rows.RequireOwn("prior", "prior but npmle for a matrix")
 
         let components, weights =
-            GivenMixture.Components(work, whole, Array.map Prior.point columns), whole.Rows.Reader.Weights
+            GivenMixture.Components(context, whole, Array.map Prior.point columns), whole.Rows.Reader.Weights
 
         let settings =
             [
                 for count in columnCounts -> $"weights with {count:g2} rows added to each column", count
             ]
 
-        choose work weights (HeldOut.enough (Seed.stream work.Seed 0) weights) settings (fun count _ ->
+        choose context weights (HeldOut.enough (Seed.stream context.Seed 0) weights) settings (fun count _ ->
             components, count)
     | None ->
-        let sample = Subset.sample whole.Rows.Shards mostRows (Seed.stream work.Seed 6) used
+        let sample =
+            Subset.sample whole.Rows.Shards mostRows (Seed.stream context.Seed 6) used
+
         let likelihood = whole.With (Excerpt.create whole.Rows [] sample).Rows
-        let folds = HeldOut.enough (Seed.stream work.Seed 0) sample.Weights
+        let folds = HeldOut.enough (Seed.stream context.Seed 0) sample.Weights
 
         let atomsFor (weights: float[]) : Measure =
-            work.Begin "the NPMLE"
-            (npmle work (likelihood.With(likelihood.Rows.WithWeights weights))).Prior
+            context.Begin "the NPMLE"
+            (npmle context (likelihood.With(likelihood.Rows.WithWeights weights))).Prior
 
         let ofAll, ofFolds =
             atomsFor sample.Weights, Array.map (HeldOut.rest sample.Weights >> atomsFor) folds
@@ -141,8 +143,8 @@ let smoothed (work: Work) (whole: Likelihood) : Choice =
                 for spread in spreads -> $"the NPMLE, spread by {spread:g2} of a row's width", spread
             ]
 
-        choose work sample.Weights folds settings (fun spread fold ->
+        choose context sample.Weights folds settings (fun spread fold ->
             let parts =
                 spreadOut likelihood spread (fold |> Option.fold (fun _ -> Array.get ofFolds) ofAll)
 
-            GivenMixture.Components(work, likelihood, parts), PseudoCount.Laws / float parts.Length)
+            GivenMixture.Components(context, likelihood, parts), PseudoCount.Components / float parts.Length)

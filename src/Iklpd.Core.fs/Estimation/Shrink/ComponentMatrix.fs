@@ -6,7 +6,7 @@ open Iklpd.Kernels
 /// The marginal density of each row under each of some fixed components, over the row's largest. `logsOf` gives
 /// a row's log-densities, and is called once for each row, from several threads.
 [<Sealed>]
-type internal ComponentMatrix(work: Work, rows: int, count: int, logsOf: int -> float[]) =
+type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf: int -> float[]) =
     /// Values to a tile. It then stays in the cache, and off the heap of large objects.
     static let tileSize = 10_000
 
@@ -15,7 +15,7 @@ type internal ComponentMatrix(work: Work, rows: int, count: int, logsOf: int -> 
 
     // A row that no component can have produced, like the padding, is the same under all weights.
     let tiles =
-        work.Init(
+        context.Init(
             (rows + height - 1) / height,
             1,
             fun t ->

@@ -4,20 +4,21 @@ open System.Threading
 open Iklpd.Kernels
 
 /// What every stage of a shrinkage fit is told.
-type internal Work =
+type internal FitContext =
     {
         Null: float option
         Covariates: (string * Covariate) list
         Seed: int
         Threads: int
-        Token: CancellationToken
-        Report: string -> unit
+        Monitor: FitMonitor
     }
+
+    member this.Token: CancellationToken = this.Monitor.Token
 
     /// Says what comes next, unless the fit has been cancelled.
     member this.Begin(stage: string) : unit =
         this.Token.ThrowIfCancellationRequested()
-        this.Report stage
+        this.Monitor.Report(stage, 0.0)
 
     /// Array.init on several threads, with `grain` items to a task.
     member this.Init(count: int, grain: int, item: int -> 'T) : 'T[] =
@@ -51,4 +52,4 @@ module internal PseudoCount =
     /// For all laws of a dictionary together. They leave mass wherever the rows cannot rule it out, which allows for
     /// the weights' own error.
     [<Literal>]
-    let Laws = 2.0
+    let Components = 2.0

@@ -2,16 +2,16 @@
 module internal Iklpd.GivenMixture
 
 /// The null's components: one point, or as many as the family has.
-let private nulls (work: Work) (likelihood: Likelihood) : Prior[] =
-    match work.Null, likelihood.Family.NullAtoms with
+let private nulls (context: FitContext) (likelihood: Likelihood) : Prior[] =
+    match context.Null, likelihood.Family.NullAtoms with
     | None, _ -> [||]
     | Some value, Some atoms -> Array.map Prior.point (atoms likelihood.Domain value)
     | Some value, None -> [| Prior.point (Array.create likelihood.Domain.Dimension value) |]
 
 /// The null's components and some priors, against the rows.
 [<Sealed>]
-type Components(work: Work, likelihood: Likelihood, given: Prior[]) =
-    let ofNull = nulls work likelihood
+type Components(context: FitContext, likelihood: Likelihood, given: Prior[]) =
+    let ofNull = nulls context likelihood
     let all = Array.append ofNull given
 
     // The columns of a matrix may be thousands, and one pass gives them all.
@@ -33,18 +33,18 @@ type Components(work: Work, likelihood: Likelihood, given: Prior[]) =
             |> Array.get
         else
             let columns =
-                work.Init(
+                context.Init(
                     all.Length,
                     1,
                     fun j ->
-                        Posteriors.under 0.0 all[j] work.Covariates likelihood
+                        Posteriors.under 0.0 all[j] context.Covariates likelihood
                         |> Seq.map _.LogMarginal
                         |> Array.ofSeq
                 )
 
             fun i -> Vec.init all.Length (fun j -> columns[j][i])
 
-    member val Matrix: ComponentMatrix = ComponentMatrix(work, likelihood.RowCount, all.Length, logsOf)
+    member val Matrix: ComponentMatrix = ComponentMatrix(context, likelihood.RowCount, all.Length, logsOf)
 
     /// For some weights of the rows, with a pseudo-count for each given prior.
     member this.Solve(count: float, weights: float[]) : MixtureWeights.Solution =
@@ -52,7 +52,7 @@ type Components(work: Work, likelihood: Likelihood, given: Prior[]) =
         let each = PseudoCount.ofNull (shards.Sum(Array.sum weights)) / float ofNull.Length
 
         MixtureWeights.solveAcross
-            (shards, work.Token)
+            (shards, context.Token)
             this.Matrix
             (Vec.init all.Length (fun j -> if j < ofNull.Length then each else count))
             None
@@ -68,6 +68,6 @@ type Components(work: Work, likelihood: Likelihood, given: Prior[]) =
             Converged = found.Converged
         }
 
-let fit (work: Work) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
-    work.Begin name
-    Components(work, likelihood, priors).Fit(name, 0.0)
+let fit (context: FitContext) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
+    context.Begin name
+    Components(context, likelihood, priors).Fit(name, 0.0)

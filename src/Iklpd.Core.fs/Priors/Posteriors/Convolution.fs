@@ -1,32 +1,32 @@
 /// Sums of independent variables that are mixtures of normals.
 module internal Iklpd.Convolution
 
-/// Laws are merged if their centres agree to this share of an sd, and their sds to this share of themselves.
+/// Components are merged if their centres agree to this share of an sd, and their sds to this share of themselves.
 let private resolution = 0.2
 
-/// Laws lighter than this are dropped.
+/// Components lighter than this are dropped.
 let private negligible = 1e-13
 
 /// Few sums have more laws than this after merging; point masses of many coordinates may, and are merged further.
-let private mostLaws = 3000
+let private mostComponents = 3000
 
-let rec private thinned (blur: float) (laws: Law[]) : Law[] =
-    let key (law: Law) =
+let rec private thinned (blur: float) (laws: Component[]) : Component[] =
+    let key (law: Component) =
         if max law.Width blur = 0.0 then
             struct (-infinity, law.Centre)
         else
             let level = round (log (max law.Width blur) / resolution)
             struct (level, round (law.Centre / (resolution * exp (resolution * level))))
 
-    match laws |> Array.groupBy key |> Array.map (snd >> Law.merged) with
-    | merged when merged.Length <= mostLaws -> merged
+    match laws |> Array.groupBy key |> Array.map (snd >> Component.merged) with
+    | merged when merged.Length <= mostComponents -> merged
     | merged ->
-        let struct (_, sd) = Law.moments merged
+        let struct (_, sd) = Component.moments merged
         thinned (max (2.0 * blur) (0.01 * sd)) merged
 
 /// The law of Σ weights_k θ_k. Its mean and variance are exact; its shape is, for up to two coordinates.
 let contrast (marginals: MixedMarginal[]) (weights: float[]) (nullValue: float) : IMarginal =
-    let add (sofar: Law[]) (k: int) : Law[] =
+    let add (sofar: Component[]) (k: int) : Component[] =
         let own = marginals[k].Pieces
 
         [|
@@ -37,7 +37,7 @@ let contrast (marginals: MixedMarginal[]) (weights: float[]) (nullValue: float) 
                      sofar) do
                 for b in own do
                     if a.Mass * b.Mass > negligible then
-                        Law.normal
+                        Component.normal
                             (a.Mass * b.Mass)
                             (a.Centre + weights[k] * (b.Centre - nullValue))
                             (Special.hypot a.Width (weights[k] * b.Width))
@@ -45,6 +45,6 @@ let contrast (marginals: MixedMarginal[]) (weights: float[]) (nullValue: float) 
 
     let laws =
         Vec.indicesWhere weights.Length (fun k -> weights[k] <> 0.0)
-        |> Array.fold add [| Law.normal 1.0 (Contrast.ofNull nullValue weights) 0.0 |]
+        |> Array.fold add [| Component.normal 1.0 (Contrast.ofNull nullValue weights) 0.0 |]
 
-    MixedMarginal.OfLaws(Law.scaled (1.0 / Law.total laws) laws)
+    MixedMarginal.OfComponents(Component.scaled (1.0 / Component.total laws) laws)

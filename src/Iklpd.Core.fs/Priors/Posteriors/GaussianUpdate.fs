@@ -85,9 +85,9 @@ type internal GaussianMixture(masses: float[], parts: Gaussian[]) =
     let d = parts[0].Mean.Length
 
     let marginal (k: int) : IMarginal =
-        MixedMarginal.OfLaws(
+        MixedMarginal.OfComponents(
             parts
-            |> Array.mapi (fun j part -> Law.normal masses[j] part.Mean[k] (Gaussian.sd part k))
+            |> Array.mapi (fun j part -> Component.normal masses[j] part.Mean[k] (Gaussian.sd part k))
         )
 
     interface IJoint with
@@ -112,8 +112,8 @@ type internal GaussianMixture(masses: float[], parts: Gaussian[]) =
                     (Array.map (Contrast.about 0.0 weights) part.Loadings)
                     (Array.map2 (*) weights part.Residual)
                 |> Array.fold Special.hypot 0.0
-                |> Law.normal masses[j] (Contrast.at nullValue weights part.Mean))
-            |> MixedMarginal.OfLaws
+                |> Component.normal masses[j] (Contrast.at nullValue weights part.Mean))
+            |> MixedMarginal.OfComponents
             :> IMarginal
 
         member _.Draws(count, random) =

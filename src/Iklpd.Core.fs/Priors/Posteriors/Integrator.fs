@@ -2,12 +2,12 @@ namespace Iklpd
 
 /// Integrates rows against fixed laws that a trend may move: in closed form where there is one, and else by quadrature.
 [<Sealed>]
-type internal Integrator(link: Link, laws: Law[]) =
+type internal Integrator(link: Link, laws: Component[]) =
     let normals =
         if laws |> Array.exists _.IsUniform then
             None
         else
-            Some(Law.inLanes laws [||])
+            Some(Component.inLanes laws [||])
 
     // Moving the laws is the same as moving the row back, and the shift's error adds to the row's.
     let inClosedForm (row: ScalarRow) (adjustment: Adjustment) : float[] =
@@ -17,7 +17,9 @@ type internal Integrator(link: Link, laws: Law[]) =
         let logs =
             match normals with
             | Some lanes -> lanes.LogsAgainst(x, se)
-            | None -> laws |> Array.map (fun law -> log law.Mass + Law.logAgainstNormal x se law)
+            | None ->
+                laws
+                |> Array.map (fun law -> log law.Mass + Component.logAgainstNormal x se law)
 
         if error = row.Error then
             logs

@@ -63,7 +63,7 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
                 walk isUpper level (step + 1) (passed + point.Share)
 
     /// From normal laws whose masses sum to 1. Those with no width are point masses.
-    static member OfLaws(laws: Law[]) : MixedMarginal =
+    static member OfComponents(laws: Component[]) : MixedMarginal =
         let wide = laws |> Array.filter (fun law -> law.Width > 0.0)
 
         let points =
@@ -88,17 +88,22 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
 
                 found.ToArray()
 
-        match Law.total wide with
+        match Component.total wide with
         | 0.0 -> MixedMarginal(points, 0.0, None)
-        | mass -> MixedMarginal(points, mass, Some(NormalMixture(Law.inLanes (Law.scaled (1.0 / mass) wide) [||])))
+        | mass ->
+            MixedMarginal(
+                points,
+                mass,
+                Some(NormalMixture(Component.inLanes (Component.scaled (1.0 / mass) wide) [||]))
+            )
 
     /// As normal laws, with no width for a point mass.
-    member _.Pieces: Law[] =
+    member _.Pieces: Component[] =
         [|
             for point in points do
-                Law.normal point.Share point.At 0.0
+                Component.normal point.Share point.At 0.0
             for part in Option.toList continuous do
-                yield! Law.scaled mass part.Pieces
+                yield! Component.scaled mass part.Pieces
         |]
 
     interface IMarginal with

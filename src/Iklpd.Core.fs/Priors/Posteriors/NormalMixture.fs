@@ -12,7 +12,7 @@ type internal IContinuous =
     abstract Cut: mass: float * isUpper: bool -> float
 
     /// The same distribution as a mixture of normals: exactly if it is one, and otherwise piece by piece.
-    abstract Pieces: Law[]
+    abstract Pieces: Component[]
 
 /// A mixture of normal laws, whose masses sum to 1.
 [<Sealed>]
@@ -28,7 +28,7 @@ type internal NormalMixture(laws: Kernels.NormalLaws) =
         member _.Pieces =
             Array.init laws.Count (fun j ->
                 let struct (mass, centre, width) = laws[j]
-                Law.normal mass centre width)
+                Component.normal mass centre width)
 
         member _.Tail(threshold, isUpper) =
             let side = if isUpper then -1.0 else 1.0

@@ -45,8 +45,8 @@ let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<R
 
 let private unsuited (why: string) : 'T = Require.reject "prior" why
 
-let private requireWithin (domain: Domain) (k: int) (line: LinePrior) : unit =
-    let ends (law: Law) =
+let private requireWithin (domain: Domain) (k: int) (line: UnivariatePrior) : unit =
+    let ends (law: Component) =
         if law.IsUniform then
             [
                 line.Link.Back(law.Centre - law.Width)
@@ -65,9 +65,9 @@ let private requireWithin (domain: Domain) (k: int) (line: LinePrior) : unit =
     then
         unsuited $"It has mass outside the likelihood's domain, {domain}."
 
-let private onLines
+let private onProduct
     (nullValue: float)
-    (lines: LinePrior[])
+    (lines: UnivariatePrior[])
     (covariates: (string * Covariate) list)
     (likelihood: Likelihood)
     : seq<RowPosterior> =
@@ -78,7 +78,7 @@ let private onLines
 
     let rows, depth = likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth
 
-    let priors = Array.map (LinePrior.bind covariates) lines
+    let priors = Array.map (UnivariatePrior.bind covariates) lines
 
     let posterior (i: int) : RowPosterior =
         let marginals = Array.zeroCreate<MixedMarginal> lines.Length
@@ -86,18 +86,19 @@ let private onLines
 
         for k in 0 .. lines.Length - 1 do
             match rows.Scalar(i, k) with
-            | None when Double.IsNaN(rows.Exact(i, k)) -> marginals[k] <- LinePosterior.unchanged (priors[k] i nan)
+            | None when Double.IsNaN(rows.Exact(i, k)) ->
+                marginals[k] <- UnivariatePosterior.unchanged (priors[k] i nan)
             | None -> marginals[k] <- MixedMarginal([| { Share = 1.0; At = rows.Exact(i, k) } |], 0.0, None)
             | Some row ->
                 let prior = priors[k] i row.Size
-                isExplained <- isExplained && LinePosterior.explains depth prior row
+                isExplained <- isExplained && UnivariatePosterior.explains depth prior row
 
-                match LinePosterior.given prior row with
+                match UnivariatePosterior.given prior row with
                 | Some update ->
                     marginals[k] <- update.Marginal
                     logMarginal <- logMarginal + update.LogMarginal
                 | None ->
-                    marginals[k] <- LinePosterior.unchanged prior
+                    marginals[k] <- UnivariatePosterior.unchanged prior
                     logMarginal <- -infinity
 
         let evidence =
@@ -178,5 +179,5 @@ let under
 
     match prior.Form with
     | PriorForm.Atoms measure -> onAtoms nullValue measure likelihood
-    | PriorForm.Lines lines -> onLines nullValue lines covariates likelihood
+    | PriorForm.Product lines -> onProduct nullValue lines covariates likelihood
     | PriorForm.Joint joint -> onGaussians nullValue joint covariates likelihood

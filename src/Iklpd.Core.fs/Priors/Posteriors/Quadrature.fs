@@ -70,14 +70,14 @@ module internal Quadrature =
     let private mostHalvings = 40
 
     /// Ascending, and no closer than the narrower of two neighbours' laws needs. The ends of uniform laws all stay.
-    let private knots (struct (centre, width): struct (float * float)) (laws: Law[]) : float[] =
+    let private knots (struct (centre, width): struct (float * float)) (laws: Component[]) : float[] =
         let places, spacings = ResizeArray<float>(), ResizeArray<float>()
 
         let add (place: float) (spacing: float) =
             places.Add place
             spacings.Add spacing
 
-        let reach (law: Law) =
+        let reach (law: Component) =
             law.Width * (if law.IsUniform then 1.0 else 7.0)
 
         let furthest =
@@ -130,7 +130,7 @@ module internal Quadrature =
                 -infinity
 
     /// Ascending. There are none if the integrand is 0 throughout.
-    let panels (link: Link) (laws: Law[]) (row: ScalarRow) (logAt: float -> float) : Panel[] =
+    let panels (link: Link) (laws: Component[]) (row: ScalarRow) (logAt: float -> float) : Panel[] =
         let ends = knots (link.Place row) laws
         let count = ends.Length - 1
         // Just inside each end, since the integrand may jump there.
@@ -186,8 +186,8 @@ module internal Quadrature =
         refine 0 first
 
     /// log(mass_j ∫ exp ℓ dlaw_j) for each law. One that adds next to nothing to their sum may get −∞.
-    let logParts (link: Link) (laws: Law[]) (row: ScalarRow) : float[] =
-        let density = Law.density laws
+    let logParts (link: Link) (laws: Component[]) (row: ScalarRow) : float[] =
+        let density = Component.density laws
         let all = panels link laws row (integrand link density row)
         let top = Vec.maxOver all.Length (fun p -> Panel.size all[p])
 

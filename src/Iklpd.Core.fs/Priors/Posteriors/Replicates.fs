@@ -3,7 +3,7 @@ module internal Iklpd.Replicates
 
 open System
 
-let private ofLine (prior: LinePrior) : Random -> float =
+let private ofUnivariate (prior: UnivariatePrior) : Random -> float =
     let laws = Array.append prior.Bulk prior.Tail
 
     let sums =
@@ -28,14 +28,14 @@ let private parameters
     | PriorForm.Atoms measure ->
         let sums = Array.scan (+) 0.0 measure.Masses
         fun _ random -> Array.init count (fun _ -> measure.Support.Points[Seed.pick random sums])
-    | PriorForm.Lines lines ->
-        let priors = Array.map (LinePrior.bind covariates) lines
+    | PriorForm.Product lines ->
+        let priors = Array.map (UnivariatePrior.bind covariates) lines
 
         fun i random ->
             let size (k: int) =
                 rows.Scalar(i, k) |> Option.fold (fun _ row -> row.Size) nan
 
-            let draws = Array.init lines.Length (fun k -> ofLine (priors[k] i (size k)))
+            let draws = Array.init lines.Length (fun k -> ofUnivariate (priors[k] i (size k)))
             Array.init count (fun _ -> draws |> Array.map (fun draw -> draw random))
     | PriorForm.Joint joint ->
         let masses, gaussians = JointPrior.bind covariates joint

@@ -37,7 +37,7 @@ type internal Tabulated(link: Link, panels: Panel[], integrand: unit -> float ->
                     let struct (mean, sd) =
                         Weighted.moments atNodes[p] (places panels[p]) (Array.zeroCreate Panel.nodes.Length)
 
-                    Law.normal (masses[p] / total) mean sd
+                    Component.normal (masses[p] / total) mean sd
             |]
 
         member _.Tail(threshold, isUpper) =

@@ -43,11 +43,11 @@ module internal FactorEm =
     let private leastCount = 1e-3
 
     /// `chosen` are places among the rows.
-    let rowSet (work: Work) (rows: JointRows) (background: Background) (chosen: Subset) : FactorRowSet =
+    let rowSet (context: FitContext) (rows: JointRows) (background: Background) (chosen: Subset) : FactorRowSet =
         {
-            Tiles = JointRows.tiled work rows chosen
+            Tiles = JointRows.tiled context rows chosen
             Weights = chosen.Weights
-            Background = JointRows.matrix work rows chosen.Numbers background.Groups [||]
+            Background = JointRows.matrix context rows chosen.Numbers background.Groups [||]
         }
 
     let private pass (rows: FactorRowSet) (withSums: bool) (mixture: FactorMixture) : float[] * FactorSums[] =
@@ -143,7 +143,7 @@ module internal FactorEm =
 
     /// Iterates until a step gains less than `tolerance` for each row, and says whether that happened.
     let fit
-        (work: Work)
+        (context: FitContext)
         (layout: FactorLayout)
         (counts: float[])
         (tolerance: float, mostSteps: int)
@@ -155,7 +155,7 @@ module internal FactorEm =
         let enough = max 0.01 (tolerance * Array.sum rows.Weights)
 
         let rec iterate (steps: int) (last: float) (mixture: FactorMixture) : FactorMixture * bool =
-            work.Token.ThrowIfCancellationRequested()
+            context.Token.ThrowIfCancellationRequested()
             let logs, sums = pass rows true mixture
             let value = Vec.dot rows.Weights logs
 
@@ -176,7 +176,7 @@ module internal FactorEm =
                     value
                     {
                         Components =
-                            work.Init(
+                            context.Init(
                                 sums.Length,
                                 8,
                                 fun j -> expand first sums[j] (regress layout first sums[j] mixture.Components[j])

@@ -72,7 +72,7 @@ type private Weighing =
     }
 
 let private weigh
-    (work: Work)
+    (context: FitContext)
     (rows: JointRows)
     (all: Subset)
     (background: Background)
@@ -84,7 +84,7 @@ let private weigh
 
     let matrix =
         JointRows.matrix
-            work
+            context
             rows
             all.Numbers
             background.Groups
@@ -94,7 +94,7 @@ let private weigh
         Array.append background.Counts [| for _, scale in parts -> if scale = 1.0 then gaussianCount else 0.0 |]
 
     let found, total =
-        MixtureWeights.solve work.Token matrix counts None all.Weights, Array.sum all.Weights
+        MixtureWeights.solve context.Token matrix counts None all.Weights, Array.sum all.Weights
 
     let inUse = found.Weights |> Array.filter (fun weight -> weight * total > 1.0)
 
@@ -124,26 +124,26 @@ let private withoutIdle (total: float) (background: Background) (mixture: Factor
 
 /// Refits a candidate to all the rows. Also says whether that converged. A plain prior has one scale and no tail.
 let create
-    (work: Work)
+    (context: FitContext)
     (rows: JointRows)
     (weights: float[])
     (offered: Background, isPlain: bool)
     (trends: Trend[])
     (candidate: FactorCandidate)
     : JointPrior * bool =
-    work.Begin "fitting the chosen prior to all rows"
+    context.Begin "fitting the chosen prior to all rows"
 
     let shape, d, total, all =
         candidate.Tried, rows.Dimension, Array.sum weights, Subset.ofWeights weights
 
     let background, start = withoutIdle total offered candidate.Mixture
-    let set = FactorEm.rowSet work rows background all
+    let set = FactorEm.rowSet context rows background all
 
     let mixture, isStill =
-        FactorEm.fit work rows.Layout background.Counts effort shape set start
+        FactorEm.fit context rows.Layout background.Counts effort shape set start
 
     let sums, nulls =
-        FactorEm.sums set mixture, Array.create d (defaultArg work.Null nan)
+        FactorEm.sums set mixture, Array.create d (defaultArg context.Null nan)
 
     let gaussian (variances: float[]) (t: float[][]) : Gaussian =
         let own = inDataUnits rows t variances
@@ -155,7 +155,7 @@ let create
             if not isPlain && 0 < shape.Count && shape.Count <= mostScaled then
                 scales
         ]
-        |> List.map (weigh work rows all background (Array.map (gaussian mixture.Residual) mixture.Components))
+        |> List.map (weigh context rows all background (Array.map (gaussian mixture.Residual) mixture.Components))
         |> List.maxBy _.Score
 
     let bulk (j: int, scale: float, mass: float) : (float * Gaussian) list =

@@ -12,7 +12,7 @@ type internal FactorCandidate =
 
 /// Tries numbers and ranks of Gaussians on held-out rows.
 [<Sealed>]
-type internal FactorSearch(work: Work, rows: JointRows, weights: float[], background: Background) =
+type internal FactorSearch(context: FitContext, rows: JointRows, weights: float[], background: Background) =
     static let ranks = [ 0; 1; 2; 3; 4; 5; 6; 8; 10; 12; 16; 20; 24 ]
     static let counts = [ 2; 3; 4; 6; 8; 12; 16; 24; 32; 48; 64 ]
 
@@ -30,8 +30,8 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
 
     let total, d = Array.sum weights, rows.Dimension
 
-    let folds = HeldOut.enough (Seed.stream work.Seed 2) weights
-    let rowSet: Subset -> FactorRowSet = FactorEm.rowSet work rows background
+    let folds = HeldOut.enough (Seed.stream context.Seed 2) weights
+    let rowSet: Subset -> FactorRowSet = FactorEm.rowSet context rows background
 
     let parts =
         folds
@@ -42,23 +42,30 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
             training, rowSet training, held, rowSet held)
 
     let origin =
-        JointRows.standardised rows (work.Null |> Option.fold (fun _ -> Array.create d) rows.Origin)
+        JointRows.standardised rows (context.Null |> Option.fold (fun _ -> Array.create d) rows.Origin)
 
     let start (projection: FactorStart.Projection) (shape: FactorShape) : FactorMixture =
         (if shape.Count = 0 then
              [||], [||]
          else
-             FactorStart.components projection origin (Seed.stream work.Seed 3) shape)
+             FactorStart.components projection origin (Seed.stream context.Seed 3) shape)
         |> FactorStart.mixture rows.Layout background.Counts.Length
 
     let attempt (projections: FactorStart.Projection[]) (shape: FactorShape) : FactorCandidate =
-        work.Begin(FactorSearch.Name shape)
+        context.Begin(FactorSearch.Name shape)
 
         let fits =
             parts
             |> Array.mapi (fun f (_, training, held, heldRows) ->
                 let mixture, _ =
-                    FactorEm.fit work rows.Layout background.Counts effort shape training (start projections[f] shape)
+                    FactorEm.fit
+                        context
+                        rows.Layout
+                        background.Counts
+                        effort
+                        shape
+                        training
+                        (start projections[f] shape)
 
                 mixture, Vec.scatter weights.Length 0.0 held.Numbers (FactorEm.logDensities heldRows mixture))
 
@@ -82,7 +89,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
             FactorStart.projection
                 rows
                 (max (mostLocalRank + 1) (single.Tried.Rank + 1))
-                (Seed.stream work.Seed 4)
+                (Seed.stream context.Seed 4)
                 { training with Weights = own })
 
     /// More and more Gaussians of one kind, from a third as many as the best mixture so far has.
@@ -131,7 +138,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
         let whole =
             parts
             |> Array.map (fun (training, _, _, _) ->
-                FactorStart.projection rows (List.max allRanks) (Seed.stream work.Seed 4) training)
+                FactorStart.projection rows (List.max allRanks) (Seed.stream context.Seed 4) training)
 
         let one (rank: int) =
             {
@@ -156,7 +163,7 @@ type internal FactorSearch(work: Work, rows: JointRows, weights: float[], backgr
                 allRanks
                 |> List.filter (fun rank -> rank = top || rank <= min mostLocalRank (top + 1))
             // Lines through a null that is far from the rows would explain nothing.
-            let isNearNull = work.Null.IsSome && Vec.largestSize origin < 3.0
+            let isNearNull = context.Null.IsSome && Vec.largestSize origin < 3.0
             let centred (rank: int) = { one rank with IsCentred = true }
 
             let first =

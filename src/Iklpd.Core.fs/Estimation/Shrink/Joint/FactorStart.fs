@@ -141,13 +141,13 @@ let components
         let axis = (axesOf 1 pivot members)[0]
         Vec.scale (1.0 / sqrt (Vec.dot axis axis)) axis
 
-    let fromLine (line: float[]) (point: float[]) =
+    let fromUnivariate (line: float[]) (point: float[]) =
         squaredDistance point pivot
         - pown (Vec.sumOver line.Length (fun k -> line[k] * (point[k] - pivot[k]))) 2
 
     let clusters =
         if shape.IsCentred then
-            cluster shape.Count random projection lineOf fromLine
+            cluster shape.Count random projection lineOf fromUnivariate
         else
             cluster shape.Count random projection meanOf squaredDistance
 

@@ -24,11 +24,11 @@ let private screenedLoss = 0.06
 
 let private independentName = "independent columns"
 
-let private independent (fits: LineFit.Result[]) : Choice =
+let private independent (fits: UnivariateFit.Result[]) : Choice =
     let names = fits |> Array.map _.Shape.Chosen.Name |> Array.distinct
 
     {
-        Prior = Prior(PriorForm.Lines(fits |> Array.map _.Shape.Chosen.Prior))
+        Prior = Prior(PriorForm.Product(fits |> Array.map _.Shape.Chosen.Prior))
         Name =
             if names.Length = 1 then
                 $"{independentName}, each {names[0]}"
@@ -39,12 +39,12 @@ let private independent (fits: LineFit.Result[]) : Choice =
     }
 
 /// Each column's own cross-validation says how much better it fits the rows that it has seen.
-let private independentScores (work: Work) (rows: JointRows) (fits: LineFit.Result[]) : float[] =
+let private independentScores (context: FitContext) (rows: JointRows) (fits: UnivariateFit.Result[]) : float[] =
     let scores =
         fits
         |> Array.map (fun fit -> TrendFit.logDensity rows.Covariates fit.Shape.Chosen.Prior, fit.Optimism.Value)
 
-    work.Init(
+    context.Init(
         rows.Rows.Length,
         64,
         fun i ->
@@ -72,21 +72,22 @@ let private averaged (shapes: FactorCandidate[]) (comparison: Candidate[]) (chos
     |> Array.truncate mostAveraged
 
 /// A fit for each column: side by side, or in turn where shards must keep in step.
-let private byColumn (work: Work) (lines: LineRows[]) (fit: Work -> LineRows -> 'T) : 'T[] =
+let private byColumn (context: FitContext) (lines: UnivariateRows[]) (fit: FitContext -> UnivariateRows -> 'T) : 'T[] =
     let isInTurn = lines[0].Table.Shards.IsShared
 
     let ofColumn (k: int) =
         fit
-            { work with
-                Threads = if isInTurn then work.Threads else 1
-                Report = fun stage -> work.Report $"column {k + 1}: {stage}"
+            { context with
+                Threads = if isInTurn then context.Threads else 1
+                Monitor =
+                    FitMonitor(context.Token, fun own -> context.Monitor.Report($"column {k + 1}: {own.Stage}", 0.0))
             }
             lines[k]
 
     if isInTurn then
         Array.init lines.Length ofColumn
     else
-        work.Init(lines.Length, 1, ofColumn)
+        context.Init(lines.Length, 1, ofColumn)
 
 /// The mixture of the chosen shape and its rivals, fitted to the given rows. The comparison ends with the shapes.
 let private ofShapes
@@ -113,42 +114,45 @@ let private ofShapes
         Converged = Array.forall id converged
     }
 
-let private joint (kind: ClassKind) (work: Work) (likelihood: Likelihood) (lines: LineRows[]) : Choice =
-    let table, trends = likelihood.Rows, byColumn work lines (LineFit.centreTrend kind)
+let private joint (kind: ClassKind) (context: FitContext) (likelihood: Likelihood) (lines: UnivariateRows[]) : Choice =
+    let table, trends =
+        likelihood.Rows, byColumn context lines (UnivariateFit.centreTrend kind)
+
     let used = Subset.ofWeights table.Reader.Weights
 
     let rowsUpTo (cells: int, most: int) : JointRows * float[] =
         let sample =
-            Subset.sample table.Shards (min most (max 2000 (cells / lines.Length))) (Seed.stream work.Seed 5) used
+            Subset.sample table.Shards (min most (max 2000 (cells / lines.Length))) (Seed.stream context.Seed 5) used
 
-        JointRows.create (Excerpt.create table work.Covariates sample) lines trends, sample.Weights
+        JointRows.create (Excerpt.create table context.Covariates sample) lines trends, sample.Weights
 
     let background, (rows, weights) =
-        Patterns.background kind.IsNormal work.Null likelihood.TotalWeight lines, rowsUpTo searched
+        Patterns.background kind.IsNormal context.Null likelihood.TotalWeight lines, rowsUpTo searched
 
-    let search = FactorSearch(work, rows, weights, background)
+    let search = FactorSearch(context, rows, weights, background)
 
     if search.Folds.Length = 0 then
         Require.reject (nameof likelihood) "There are too few rows to learn how the coordinates go together."
 
     let shapes = Array.ofList (search.Run kind.IsNormal)
 
-    let heldOut (fits: LineFit.Result[]) =
-        Array.create search.Folds.Length (independentScores work rows fits)
+    let heldOut (fits: UnivariateFit.Result[]) =
+        Array.create search.Folds.Length (independentScores context rows fits)
 
     let mayBeIndependent () : bool =
-        let quick (own: Work) =
-            LineRows.sample screenedRows (Seed.stream work.Seed 8) >> LineFit.fit kind own
+        let quick (own: FitContext) =
+            UnivariateRows.sample screenedRows (Seed.stream context.Seed 8)
+            >> UnivariateFit.fit kind own
 
         let cells = float lines.Length * Array.sumBy Array.sum search.Folds
 
         table.Shards.Sum(float used.Numbers.Length) <= float (2 * screenedRows)
-        || HeldOut.total search.Folds (heldOut (byColumn work lines quick)) >
+        || HeldOut.total search.Folds (heldOut (byColumn context lines quick)) >
             (Array.maxBy _.Score shapes).Score - screenedLoss * cells
 
     let columns =
         if kind.IsAuto && rows.Layout.IsDiagonal && mayBeIndependent () then
-            Some(byColumn work lines (LineFit.fit kind))
+            Some(byColumn context lines (UnivariateFit.fit kind))
         else
             None
 
@@ -168,11 +172,15 @@ let private joint (kind: ClassKind) (work: Work) (likelihood: Likelihood) (lines
         }
     | _ ->
         let all, allWeights = rowsUpTo fitted
-        ofShapes (FactorPrior.create work all allWeights (background, kind.IsNormal) trends) shapes (place, comparison)
 
-let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
+        ofShapes
+            (FactorPrior.create context all allWeights (background, kind.IsNormal) trends)
+            shapes
+            (place, comparison)
+
+let fit (kind: ClassKind) (context: FitContext) (likelihood: Likelihood) : Choice =
     let lines =
-        Array.init likelihood.Domain.Dimension (LineRows.create work.Covariates likelihood)
+        Array.init likelihood.Domain.Dimension (UnivariateRows.create context.Covariates likelihood)
 
     let isByColumn, isFew =
         kind.IsUnimodal || kind.IsIndependent, kind.IsAuto && likelihood.TotalWeight < leastRowsToChoose
@@ -181,8 +189,8 @@ let fit (kind: ClassKind) (work: Work) (likelihood: Likelihood) : Choice =
         if isByColumn then
             Require.reject "prior" "A prior for each coordinate on its own needs independent errors."
 
-        joint kind work likelihood lines
+        joint kind context likelihood lines
     elif isByColumn || isFew || not likelihood.HasFreeNormalRows then
-        independent (byColumn work lines (LineFit.fit kind))
+        independent (byColumn context lines (UnivariateFit.fit kind))
     else
-        joint kind work likelihood lines
+        joint kind context likelihood lines

@@ -17,7 +17,7 @@ type internal JointRows =
     member this.Dimension: int = this.Units.Length
 
 module internal JointRows =
-    let create (some: Excerpt) (lines: LineRows[]) (trends: Trend[]) : JointRows =
+    let create (some: Excerpt) (lines: UnivariateRows[]) (trends: Trend[]) : JointRows =
         let rows, shifts =
             Array.init some.Rows.Count some.Rows.Reader.Normal, JointPrior.bindTrends some.Covariates trends
 
@@ -46,7 +46,7 @@ module internal JointRows =
         Vec.init x.Length (fun k -> System.Math.Clamp((x[k] - rows.Origin[k]) / rows.Units[k], -furthest, furthest))
 
     /// Some of the rows, for the kernel.
-    let tiled (work: Work) (rows: JointRows) (chosen: Subset) : FactorRows =
+    let tiled (context: FitContext) (rows: JointRows) (chosen: Subset) : FactorRows =
         let d, units = rows.Dimension, rows.Units
 
         let precision (row: NormalRow) : float[] =
@@ -62,11 +62,11 @@ module internal JointRows =
         let columns (i: int) (weight: float) =
             Array.concat [ standardised rows rows.Residuals[i].X; precision rows.Rows[i]; [| weight |] ]
 
-        FactorRows(rows.Layout, Array.map2 columns chosen.Numbers chosen.Weights, work.Threads)
+        FactorRows(rows.Layout, Array.map2 columns chosen.Numbers chosen.Weights, context.Threads)
 
     /// Some rows against groups of Gaussians that stay where they are, and then single ones that the trends move.
     let matrix
-        (work: Work)
+        (context: FitContext)
         (rows: JointRows)
         (places: int[])
         (staying: (float * Gaussian)[][])
@@ -87,4 +87,4 @@ module internal JointRows =
                 (moving
                  |> Array.map (fun part -> GaussianUpdate(rows.Residuals[places[i]], part).LogMarginal))
 
-        ComponentMatrix(work, places.Length, staying.Length + moving.Length, logsOf)
+        ComponentMatrix(context, places.Length, staying.Length + moving.Length, logsOf)

@@ -28,7 +28,7 @@ module internal Patterns =
         Vec.init (steps + 1) (fun j -> least * (most / least) ** (float j / float (max 1 steps)))
 
     /// An effect in one coordinate alone, the same effect in all, and independent effects in all.
-    let private canonical (nullValue: float) (lines: LineRows[]) : Gaussian list =
+    let private canonical (nullValue: float) (lines: UnivariateRows[]) : Gaussian list =
         let d, errors =
             lines.Length,
             lines
@@ -37,8 +37,8 @@ module internal Patterns =
         let atNull = Gaussian.point (Array.create d nullValue)
 
         // The few furthest rows are left to the tail.
-        let reach (line: LineRows) =
-            (LineRows.sorted
+        let reach (line: UnivariateRows) =
+            (UnivariateRows.sorted
                 line.Table.Shards
                 line.Used.Weights
                 (line.Estimates |> Array.map (fun x -> abs (x - nullValue))))
@@ -64,11 +64,11 @@ module internal Patterns =
         ]
 
     /// `isPlain` leaves only the null.
-    let background (isPlain: bool) (nullValue: float option) (total: float) (lines: LineRows[]) : Background =
+    let background (isPlain: bool) (nullValue: float option) (total: float) (lines: UnivariateRows[]) : Background =
         let centre = Gaussian.point (lines |> Array.map _.Centre)
 
         let tail =
-            Array.transpose (lines |> Array.map (fun line -> LineProblem.tailScales line.Spread))
+            Array.transpose (lines |> Array.map (fun line -> UnivariateProblem.tailScales line.Spread))
             |> Array.map (fun scales ->
                 fst scales[0],
                 { centre with

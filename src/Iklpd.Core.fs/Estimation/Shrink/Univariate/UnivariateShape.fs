@@ -1,5 +1,5 @@
 /// Chooses the shape of a prior for one parameter, with its trend held fixed.
-module internal Iklpd.LineShape
+module internal Iklpd.UnivariateShape
 
 /// Fewer rows cannot tell shapes apart, and get the averaged normal.
 let private leastRowsToChoose = 30.0
@@ -20,17 +20,17 @@ let private rejectingErrors = 1.0
 /// The chosen prior, with the comparison that chose it.
 type Outcome =
     {
-        Chosen: LineCandidate
+        Chosen: UnivariateCandidate
         Candidates: Candidate[]
     }
 
-let private only (candidate: LineCandidate) : Outcome =
+let private only (candidate: UnivariateCandidate) : Outcome =
     {
         Chosen = candidate
         Candidates = [||]
     }
 
-let private best (problem: LineProblem) (candidates: LineCandidate list) : Outcome =
+let private best (problem: UnivariateProblem) (candidates: UnivariateCandidate list) : Outcome =
     let place, comparison =
         HeldOut.choose
             rejectingErrors
@@ -42,71 +42,79 @@ let private best (problem: LineProblem) (candidates: LineCandidate list) : Outco
         Candidates = comparison
     }
 
-let private fitLaws (problem: LineProblem) : string -> Law[] -> LineCandidate =
-    LawDictionary.fit
+let private fitComponents (problem: UnivariateProblem) : string -> Component[] -> UnivariateCandidate =
+    ComponentDictionary.fit
         problem
         problem.Folds
-        (PseudoCount.ofNull problem.Residuals.Total, PseudoCount.Laws)
-        (LineProblem.reachedEnds problem)
+        (PseudoCount.ofNull problem.Residuals.Total, PseudoCount.Components)
+        (UnivariateProblem.reachedEnds problem)
 
 /// The null as a residual. There is none if the centre moves with the row.
-let private nullResidual (problem: LineProblem) : float option =
+let private nullResidual (problem: UnivariateProblem) : float option =
     let moves (effect: Effect) =
         effect.Values |> Array.exists (fun value -> value.Shift <> 0.0)
 
     let start = problem.Trend.Intercept
 
-    problem.Work.Null
+    problem.Context.Null
     |> Option.map (fun value -> (problem.Link.Of value - start.Shift) * exp -start.LogScale)
     |> Option.filter (fun value -> System.Double.IsFinite value && not (Array.exists moves problem.Trend.Effects))
 
 /// From wide to narrow, for as long as narrower ones predict better.
-let private bumps (problem: LineProblem) (widest: float) : LineCandidate list =
-    let finest = min widest (finestShare * LineProblem.sharpError problem)
+let private bumps (problem: UnivariateProblem) (widest: float) : UnivariateCandidate list =
+    let finest = min widest (finestShare * UnivariateProblem.sharpError problem)
 
     Seq.initInfinite (fun j -> widest / pown narrowing j)
     |> Seq.takeWhile (fun sd -> sd >= finest)
-    |> Seq.map (fun sd -> sd, LawDictionary.bumps problem sd |> Seq.truncate (mostBumps + 1) |> Array.ofSeq)
+    |> Seq.map (fun sd ->
+        sd,
+        ComponentDictionary.bumps problem sd
+        |> Seq.truncate (mostBumps + 1)
+        |> Array.ofSeq)
     |> Seq.indexed
     |> Seq.takeWhile (fun (j, (_, laws)) -> j = 0 || laws.Length <= mostBumps)
     |> HeldOut.whileImproving
         problem.Folds
         (fun candidate -> HeldOut.total problem.Folds candidate.HeldOut)
         (fun (_, (sd, laws)) ->
-            fitLaws problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" laws)
+            fitComponents problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" laws)
 
-let private scaleMixture (problem: LineProblem) (name: string) (mode: float) : LineCandidate =
-    LawDictionary.scales problem mode (finestShare * LineProblem.sharpError problem)
+let private scaleMixture (problem: UnivariateProblem) (name: string) (mode: float) : UnivariateCandidate =
+    ComponentDictionary.scales problem mode (finestShare * UnivariateProblem.sharpError problem)
     |> Array.filter (fun sd -> problem.Link.IsIdentity || sd * exp problem.Trend.Intercept.LogScale < 6.0)
-    |> Array.append [| finestShare * LineProblem.sharpError problem |]
-    |> Array.map (Law.normal 1.0 mode)
-    |> fitLaws problem name
+    |> Array.append [| finestShare * UnivariateProblem.sharpError problem |]
+    |> Array.map (Component.normal 1.0 mode)
+    |> fitComponents problem name
 
 /// The mean and sd of the effects that are not null, as residuals.
-let bulkMoments (problem: LineProblem) (prior: LinePrior) : struct (float * float) =
+let bulkMoments (problem: UnivariateProblem) (prior: UnivariatePrior) : struct (float * float) =
     if prior.Bulk.Length > 0 then
-        Law.moments prior.Bulk
+        Component.moments prior.Bulk
     else
-        struct (problem.Residuals.Quantile 0.5, LineProblem.spread problem)
+        struct (problem.Residuals.Quantile 0.5, UnivariateProblem.spread problem)
 
-let private ashr (problem: LineProblem) (components: Unimodal) (mode: float) : LineCandidate =
+let private ashr (problem: UnivariateProblem) (components: Unimodal) (mode: float) : UnivariateCandidate =
     let lawsAt (scale: float) =
         match components with
-        | Unimodal.Normal -> [| Law.normal 1.0 mode scale |]
-        | Unimodal.Uniform -> [| Law.uniform 1.0 (mode - scale) (mode + scale) |]
-        | Unimodal.HalfUniform -> [| Law.uniform 1.0 (mode - scale) mode; Law.uniform 1.0 mode (mode + scale) |]
+        | Unimodal.Normal -> [| Component.normal 1.0 mode scale |]
+        | Unimodal.Uniform -> [| Component.uniform 1.0 (mode - scale) (mode + scale) |]
+        | Unimodal.HalfUniform ->
+            [|
+                Component.uniform 1.0 (mode - scale) mode
+                Component.uniform 1.0 mode (mode + scale)
+            |]
 
-    LawDictionary.scales problem mode (0.1 * problem.Errors.Quantile 0.0)
+    ComponentDictionary.scales problem mode (0.1 * problem.Errors.Quantile 0.0)
     |> Array.collect lawsAt
-    |> LawDictionary.fit problem [||] (PseudoCount.AshrNull, 0.0) [||] (string (PriorClass.unimodal components))
+    |> ComponentDictionary.fit problem [||] (PseudoCount.AshrNull, 0.0) [||] (string (PriorClass.unimodal components))
 
 /// `normal` is the averaged normal's fit to the same problem, which the other classes take their scales from.
-let choose (kind: ClassKind) (problem: LineProblem) (normal: LineCandidate) : Outcome =
+let choose (kind: ClassKind) (problem: UnivariateProblem) (normal: UnivariateCandidate) : Outcome =
     let struct (mean, sd) = bulkMoments problem normal.Prior
 
     let widest =
         0.7
-        * max (min sd (5.0 * LineProblem.spread problem)) (0.7 * LineProblem.spread problem)
+        * max (min sd (5.0 * UnivariateProblem.spread problem)) (0.7 * UnivariateProblem.spread problem)
 
     match kind with
     | ClassKind.Normal -> only normal

@@ -19,7 +19,7 @@ let private widestLinked = 4.0
 /// There, one law for all means would reach far above them if it were wider than this.
 let private widestMerged = 1.5
 
-/// Laws whose centres and sds agree to this share of an sd are merged.
+/// Components whose centres and sds agree to this share of an sd are merged.
 let private mergedWithin = 0.25
 
 /// Nodes at the centres of equal cells from Low to High, which stay within Least and Most.
@@ -47,9 +47,9 @@ let private nodes (axis: Axis) : float[] =
     Vec.init axis.Count (fun j -> axis.Low + (float j + 0.5) * cellOf axis)
 
 /// Over nearly all of the rows.
-let first (problem: LineProblem) : Grid =
+let first (problem: UnivariateProblem) : Grid =
     let centre, spread, unit =
-        problem.Residuals.Quantile 0.5, LineProblem.spread problem, 0.5 * LineProblem.sharpError problem
+        problem.Residuals.Quantile 0.5, UnivariateProblem.spread problem, 0.5 * UnivariateProblem.sharpError problem
 
     let low, high = problem.Residuals.Quantile 0.005, problem.Residuals.Quantile 0.995
 
@@ -86,11 +86,11 @@ let first (problem: LineProblem) : Grid =
     }
 
 /// Each law, with the log of the area of its cell. Those of one sd are together.
-let laws (grid: Grid) : (Law * float)[] =
+let laws (grid: Grid) : (Component * float)[] =
     [|
         for y in nodes grid.Sds do
             for mean in nodes grid.Means do
-                Law.normal 1.0 mean (grid.Unit * sinh y),
+                Component.normal 1.0 mean (grid.Unit * sinh y),
                 log (cellOf grid.Means) + log (grid.Unit * cosh y * cellOf grid.Sds)
     |]
 
@@ -144,23 +144,24 @@ let holdsMode (heights: float[]) (grid: Grid) : bool =
     |> List.forall (fun (inner, outer) -> inner.Low >= outer.Low && inner.High <= outer.High)
 
 /// One law for each sd, with the uncertainty of the mean added to it, and then fewer where they are nearly the same.
-let compress (link: Link) (grid: Grid) (laws: Law[]) : Law[] =
+let compress (link: Link) (grid: Grid) (laws: Component[]) : Component[] =
     let meanCell = cellOf grid.Means
 
-    let join (merged: Law list) (law: Law) : Law list =
+    let join (merged: Component list) (law: Component) : Component list =
         match merged with
         | last :: earlier when
             max (abs (last.Centre - law.Centre)) (abs (last.Width - law.Width)) < mergedWithin * last.Width
             ->
-            Law.merged [| last; law |] :: earlier
+            Component.merged [| last; law |] :: earlier
         | _ -> law :: merged
 
     laws
     |> Array.chunkBySize grid.Means.Count
-    |> Array.filter (fun same -> Law.total same > 1e-6 * Law.total laws)
+    |> Array.filter (fun same -> Component.total same > 1e-6 * Component.total laws)
     |> Array.collect (fun same ->
         // A grid that is too coarse for the mean would show no spread of it at all.
-        let law, least = Law.merged same, Special.hypot same[0].Width (meanCell / sqrt 12.0)
+        let law, least =
+            Component.merged same, Special.hypot same[0].Width (meanCell / sqrt 12.0)
 
         if link.IsIdentity || law.Width < widestMerged then
             [| { law with Width = max law.Width least } |]

@@ -11,7 +11,8 @@ type internal Aspect =
 /// The log-likelihood of a trend's coefficients, with the shape of the prior held fixed. There is a coefficient for each
 /// aspect and each column of the design, one aspect after the other. Shifts are in spreads of the estimates.
 [<Sealed>]
-type internal TrendModel(work: Work, rows: LineRows, sample: Subset, design: TrendDesign, shape: LinePrior) =
+type internal TrendModel
+    (context: FitContext, rows: UnivariateRows, sample: Subset, design: TrendDesign, shape: UnivariatePrior) =
     /// Scores are central differences over this share of the narrowest law.
     static let nudge = 1e-3
 
@@ -24,21 +25,21 @@ type internal TrendModel(work: Work, rows: LineRows, sample: Subset, design: Tre
         Array.map rows.Read sample.Numbers, sample.Weights, shape.Bulk
 
     let total, nullShare =
-        Array.sum weights, (if work.Null.IsSome then shape.Points[0].Share else 0.0)
+        Array.sum weights, (if context.Null.IsSome then shape.Points[0].Share else 0.0)
 
     let narrowest = -(Vec.maxOver laws.Length (fun j -> -laws[j].Width))
 
     let ofNull =
         read
-        |> Array.map (fun row -> work.Null |> Option.fold (fun _ -> row.LogAt) -infinity)
+        |> Array.map (fun row -> context.Null |> Option.fold (fun _ -> row.LogAt) -infinity)
 
     let integrator = Integrator(rows.Link, laws)
 
     /// The row's log-density under the parts that stay where they are, the null aside.
     let ofTail =
-        let ends = shape.Points[(if work.Null.IsSome then 1 else 0) ..]
+        let ends = shape.Points[(if context.Null.IsSome then 1 else 0) ..]
 
-        (read, LineProblem.tailLogs work rows.Link shape.Tail read)
+        (read, UnivariateProblem.tailLogs context rows.Link shape.Tail read)
         ||> Array.map2 (fun row tail ->
             ends
             |> Array.fold (fun sum point -> Vec.logAdd sum (log point.Share + row.LogAt point.At)) tail)
@@ -63,7 +64,7 @@ type internal TrendModel(work: Work, rows: LineRows, sample: Subset, design: Tre
     let combine (i: int) (logOdds: float) (bulk: float) : struct (float * float) =
         let others = max HeldOut.WorstScore (Vec.logAdd bulk ofTail[i])
 
-        if work.Null.IsNone then
+        if context.Null.IsNone then
             struct (others, 0.0)
         else
             let rest = -log(1.0 + nullShare * (exp logOdds - 1.0))
@@ -77,7 +78,7 @@ type internal TrendModel(work: Work, rows: LineRows, sample: Subset, design: Tre
     member _.Count: int = 3 * design.Width
 
     member _.Value(coefficients: float[]) : float =
-        work.Init(
+        context.Init(
             read.Length,
             grain,
             fun i ->
@@ -119,7 +120,7 @@ type internal TrendModel(work: Work, rows: LineRows, sample: Subset, design: Tre
                 0.5 * (byOdds + byOddsToo)
             |]
 
-        work.Init(read.Length, grain, ofRow)
+        context.Init(read.Length, grain, ofRow)
 
     /// The gradient by some coefficients, and their information as the outer product of the scores, in the lower triangle.
     member this.Information(scores: float[][], chosen: int[]) : float[] * float[] =

@@ -1,5 +1,5 @@
 /// One row against a prior for one parameter.
-module internal Iklpd.LinePosterior
+module internal Iklpd.UnivariatePosterior
 
 /// A law explains a row if the row's likelihood is high anywhere within this many of its sds.
 let private lawReach = 4.0
@@ -11,7 +11,7 @@ type Update =
         LogMarginal: float
     }
 
-let private isConjugate (prior: LinePrior) : bool =
+let private isConjugate (prior: UnivariatePrior) : bool =
     prior.Link.IsIdentity && not (prior.Bulk |> Array.exists _.IsUniform)
 
 let private ascending (points: Point[]) : Point[] =
@@ -21,11 +21,16 @@ let private ascending (points: Point[]) : Point[] =
         Array.sortBy _.At points
 
 /// Adds the point masses to the posterior under the laws, whose log-mass is given. None if the row has probability 0.
-let private withPoints (prior: LinePrior) (row: ScalarRow) (ofLaws: float) (part: unit -> IContinuous) : Update option =
+let private withPoints
+    (prior: UnivariatePrior)
+    (row: ScalarRow)
+    (ofComponents: float)
+    (part: unit -> IContinuous)
+    : Update option =
     let logs =
         Vec.init prior.Points.Length (fun j -> log prior.Points[j].Share + row.LogAt prior.Points[j].At)
 
-    match Array.fold Vec.logAdd ofLaws logs with
+    match Array.fold Vec.logAdd ofComponents logs with
     | logMarginal when logMarginal > -infinity ->
         let points =
             prior.Points
@@ -34,7 +39,7 @@ let private withPoints (prior: LinePrior) (row: ScalarRow) (ofLaws: float) (part
                     Share = exp (logs[j] - logMarginal)
                 })
 
-        let mass = exp (ofLaws - logMarginal)
+        let mass = exp (ofComponents - logMarginal)
 
         Some
             {
@@ -43,9 +48,9 @@ let private withPoints (prior: LinePrior) (row: ScalarRow) (ofLaws: float) (part
             }
     | _ -> None
 
-let private byQuadrature (prior: LinePrior) (row: ScalarRow) : Update option =
+let private byQuadrature (prior: UnivariatePrior) (row: ScalarRow) : Update option =
     let laws = Array.append prior.Bulk prior.Tail
-    let density = Law.density laws
+    let density = Component.density laws
 
     let integrand () =
         Quadrature.integrand prior.Link density row
@@ -60,24 +65,27 @@ let private byQuadrature (prior: LinePrior) (row: ScalarRow) : Update option =
     withPoints prior row table.LogMass (fun () -> table)
 
 /// The prior must have no trend. None if it gives the row probability 0.
-let given (prior: LinePrior) (row: ScalarRow) : Update option =
+let given (prior: UnivariatePrior) (row: ScalarRow) : Update option =
     if row.Log.IsNone && isConjugate prior && prior.Bulk.Length + prior.Tail.Length > 0 then
-        let laws = Law.inLanes prior.Bulk prior.Tail
+        let laws = Component.inLanes prior.Bulk prior.Tail
         withPoints prior row (laws.Condition(row.Estimate, row.Error)) (fun () -> NormalMixture laws)
     else
         byQuadrature prior row
 
 /// The prior itself, for a row that says nothing.
-let unchanged (prior: LinePrior) : MixedMarginal =
+let unchanged (prior: UnivariatePrior) : MixedMarginal =
     let laws = Array.append prior.Bulk prior.Tail
 
     if laws.Length = 0 || isConjugate prior then
-        MixedMarginal.OfLaws(
-            Array.append laws (prior.Points |> Array.map (fun point -> Law.normal point.Share point.At 0.0))
+        MixedMarginal.OfComponents(
+            Array.append
+                laws
+                (prior.Points
+                 |> Array.map (fun point -> Component.normal point.Share point.At 0.0))
         )
     else
         let struct (centre, width) =
-            Law.moments (if prior.Bulk.Length > 0 then prior.Bulk else laws)
+            Component.moments (if prior.Bulk.Length > 0 then prior.Bulk else laws)
 
         let estimate = prior.Link.Back centre
 
@@ -92,7 +100,7 @@ let unchanged (prior: LinePrior) : MixedMarginal =
         (byQuadrature prior flat).Value.Marginal
 
 /// Whether the row's likelihood is within `depth` of its best somewhere on the prior, its tail aside.
-let explains (depth: float) (prior: LinePrior) (row: ScalarRow) : bool =
+let explains (depth: float) (prior: UnivariatePrior) (row: ScalarRow) : bool =
     let struct (estimate, _) = prior.Link.Place row
 
     prior.Bulk

@@ -2,9 +2,9 @@ namespace Iklpd
 
 /// Rows to fit a prior for one parameter to, with a trend held fixed. A dictionary's laws are those of the residual
 /// (u − shift)/scale.
-type internal LineProblem =
+type internal UnivariateProblem =
     {
-        Work: Work
+        Context: FitContext
         /// Those of its own rows.
         Covariates: (string * Covariate) list
         Link: Link
@@ -22,22 +22,22 @@ type internal LineProblem =
         /// point there whose odds stay.
         SettledShare: float option
         /// Its masses sum to 1. It may be empty.
-        Tail: Law[]
+        Tail: Component[]
         /// Each row's log-density under it.
         TailLogs: float[]
     }
 
 /// A prior of one class, fitted to all rows and to all but each fold.
-type internal LineCandidate =
+type internal UnivariateCandidate =
     {
         Name: string
-        Prior: LinePrior
+        Prior: UnivariatePrior
         /// Each fold's log-density of each row.
         HeldOut: float[][]
         Converged: bool
     }
 
-module internal LineProblem =
+module internal UnivariateProblem =
     /// Rows that stand for a larger table: in closed form, and by quadrature.
     let private mostConjugate = 8000
     let private mostIntegrated = 2500
@@ -59,15 +59,19 @@ module internal LineProblem =
         tailRatios
         |> Array.map (fun ratio -> ratio ** -2.5 / total, min Column.Largest (tailSpreads * spread * ratio))
 
-    let tailOf (rows: LineRows) : Law[] =
-        let equally (laws: Law[]) =
-            Law.scaled (1.0 / float laws.Length) laws
+    let tailOf (rows: UnivariateRows) : Component[] =
+        let equally (laws: Component[]) =
+            Component.scaled (1.0 / float laws.Length) laws
 
         match rows.Link.Low = -infinity, rows.Link.High = infinity with
         | true, true ->
             tailScales rows.Spread
-            |> Array.map (fun (mass, sd) -> Law.normal mass rows.Centre sd)
-        | false, false -> equally [| for sd in [ 3.0; 10.0 ] -> Law.normal 1.0 rows.Centre (max sd rows.Spread) |]
+            |> Array.map (fun (mass, sd) -> Component.normal mass rows.Centre sd)
+        | false, false ->
+            equally
+                [|
+                    for sd in [ 3.0; 10.0 ] -> Component.normal 1.0 rows.Centre (max sd rows.Spread)
+                |]
         | _, isOpenAbove ->
             // On a logarithmic scale, moving a law by −sd² keeps the variance of θ from growing with its sd.
             let side = if isOpenAbove then 1.0 else -1.0
@@ -75,14 +79,20 @@ module internal LineProblem =
             equally
                 [|
                     for sd in [ 1.5; 3.0; 6.0 ] ->
-                        Law.normal 1.0 (rows.Centre + side * (2.0 * rows.Spread - sd * sd)) sd
+                        Component.normal 1.0 (rows.Centre + side * (2.0 * rows.Spread - sd * sd)) sd
                 |]
 
-    let tailLogs (work: Work) (link: Link) (tail: Law[]) (rows: ScalarRow[]) : float[] =
+    let tailLogs (context: FitContext) (link: Link) (tail: Component[]) (rows: ScalarRow[]) : float[] =
         let integrator = Integrator(link, tail)
-        work.Init(rows.Length, grain, fun i -> integrator.LogSum rows[i])
+        context.Init(rows.Length, grain, fun i -> integrator.LogSum rows[i])
 
-    let create (work: Work) (rows: LineRows) (tail: Law[]) (trend: Trend) (settledShare: float option) : LineProblem =
+    let create
+        (context: FitContext)
+        (rows: UnivariateRows)
+        (tail: Component[])
+        (trend: Trend)
+        (settledShare: float option)
+        : UnivariateProblem =
         let shards, most =
             rows.Table.Shards, (if rows.IsConjugate then mostConjugate else mostIntegrated)
 
@@ -98,10 +108,10 @@ module internal LineProblem =
                     residuals[i] <- (residuals[i] - own.Shift) * exp -own.LogScale
                     errors[i] <- errors[i] * exp -own.LogScale
 
-                let spread = (LineRows.sorted shards rows.Used.Weights residuals).Spread
+                let spread = (UnivariateRows.sorted shards rows.Used.Weights residuals).Spread
                 Subset.representatives shards most spread (residuals, errors) rows.Used
 
-        let some = LineRows.excerpt representatives rows
+        let some = UnivariateRows.excerpt representatives rows
         let chosen, adjustment = some.Used, Trend.bind some.Covariates trend
         let read = Array.map some.Read chosen.Numbers
 
@@ -116,7 +126,7 @@ module internal LineProblem =
             |> Array.unzip
 
         {
-            Work = work
+            Context = context
             Covariates = some.Covariates
             Link = rows.Link
             Trend = trend
@@ -124,36 +134,36 @@ module internal LineProblem =
             Rows = read
             Adjustments = adjustments
             Weights = chosen.Weights
-            Folds = HeldOut.split (Seed.stream work.Seed 0) chosen.Weights
+            Folds = HeldOut.split (Seed.stream context.Seed 0) chosen.Weights
             Residuals = Weighted.Sorted(residuals, chosen.Weights)
             Errors = Weighted.Sorted(errors, chosen.Weights)
             SettledShare = settledShare
             Tail = tail
-            TailLogs = tailLogs work rows.Link tail read
+            TailLogs = tailLogs context rows.Link tail read
         }
 
     /// The error of the sharper rows, which sets the finest detail that a prior can show.
-    let sharpError (problem: LineProblem) : float = problem.Errors.Quantile 0.1
+    let sharpError (problem: UnivariateProblem) : float = problem.Errors.Quantile 0.1
 
-    let spread (problem: LineProblem) : float =
+    let spread (problem: UnivariateProblem) : float =
         max problem.Residuals.Spread (problem.Errors.Quantile 0.5)
 
     /// The ends of the parameter's range that some row is at: counts of 0 may come from a rate of exactly 0.
-    let reachedEnds (problem: LineProblem) : float[] =
+    let reachedEnds (problem: UnivariateProblem) : float[] =
         [| problem.Link.Low; problem.Link.High |]
         |> Array.filter (fun bound ->
             System.Double.IsFinite bound
-            && Some bound <> problem.Work.Null
+            && Some bound <> problem.Context.Null
             && problem.Rows |> Array.exists (fun row -> row.LogAt bound > -0.5))
 
     /// A row's log-density under the null, under the tail, each law and each other point. Where there is no null or
     /// no tail, that is −∞.
-    let logs (problem: LineProblem) (laws: Law[]) (points: float[]) : int -> float[] =
+    let logs (problem: UnivariateProblem) (laws: Component[]) (points: float[]) : int -> float[] =
         let integrator = Integrator(problem.Link, laws)
 
         fun i ->
             let row, own = problem.Rows[i], problem.Adjustments[i]
-            let ofNull = problem.Work.Null |> Option.fold (fun _ -> row.LogAt) -infinity
+            let ofNull = problem.Context.Null |> Option.fold (fun _ -> row.LogAt) -infinity
 
             let all =
                 Array.concat
@@ -172,14 +182,20 @@ module internal LineProblem =
                 all |> Array.map (fun other -> Vec.logAdd (odds + ofNull) other - total)
 
     /// The prior with the given shares of the null and the tail. The masses of the laws and other points make up the rest.
-    let prior (problem: LineProblem) (nullShare: float) (tailShare: float) (bulk: Law[]) (points: Point[]) : LinePrior =
+    let prior
+        (problem: UnivariateProblem)
+        (nullShare: float)
+        (tailShare: float)
+        (bulk: Component[])
+        (points: Point[])
+        : UnivariatePrior =
         let settled = defaultArg problem.SettledShare 0.0
 
         {
             Link = problem.Link
             Points =
                 [|
-                    for value in Option.toList problem.Work.Null do
+                    for value in Option.toList problem.Context.Null do
                         if problem.SettledShare.IsSome then
                             yield { Share = settled; At = value }
 
@@ -193,7 +209,7 @@ module internal LineProblem =
                             Share = (1.0 - settled) * point.Share
                         }
                 |]
-            Bulk = Law.scaled (1.0 - settled) bulk
-            Tail = Law.scaled ((1.0 - settled) * tailShare) problem.Tail
+            Bulk = Component.scaled (1.0 - settled) bulk
+            Tail = Component.scaled ((1.0 - settled) * tailShare) problem.Tail
             Trend = problem.Trend
         }

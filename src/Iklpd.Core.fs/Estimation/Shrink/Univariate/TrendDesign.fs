@@ -36,12 +36,10 @@ module internal TrendDesign =
     let private cosines = 10
 
     /// Only the commonest categories get effects of their own. The work grows with the cube of their number.
-    [<Literal>]
-    let MostCategories = 300
+    let private mostCategories = 300
 
     /// Nor does a category with fewer rows: its effect would be those rows' own noise, counted twice.
-    [<Literal>]
-    let LeastInCategory = 5.0
+    let private leastInCategory = 5.0
 
     let private numericLevels (weights: float[]) (values: float[]) : Levels =
         match Vec.indicesWhere values.Length (fun i -> Double.IsFinite values[i]) with
@@ -65,13 +63,44 @@ module internal TrendDesign =
         Seq.zip values weights
         |> Seq.filter (fun (value, _) -> value <> "")
         |> Seq.groupBy fst
-        |> Seq.filter (fun (_, rows) -> Seq.sumBy snd rows >= LeastInCategory)
+        |> Seq.filter (fun (_, rows) -> Seq.sumBy snd rows >= leastInCategory)
         |> Seq.sortByDescending (snd >> Seq.sumBy snd)
-        |> Seq.truncate MostCategories
+        |> Seq.truncate mostCategories
         |> Seq.map fst
         |> Seq.sortWith (fun a b -> String.CompareOrdinal(a, b))
         |> Array.ofSeq
         |> Levels.Categories
+
+    /// The weight of each category in all shards.
+    let private categorySizes (shards: Kernels.Shards) (values: string[]) (weights: float[]) : float[] =
+        let totals (names: string[]) (masses: float[]) =
+            Seq.zip names masses
+            |> Seq.filter (fst >> (<>) "")
+            |> Seq.groupBy fst
+            |> Seq.map (fun (name, rows) -> name, Seq.sumBy snd rows)
+            |> Array.ofSeq
+            |> Array.unzip
+
+        let names, sizes = totals values weights
+        snd (totals (Texts.gather shards names) (shards.Gather sizes))
+
+    /// A sentence for each covariate that has categories too rare for effects of their own.
+    let rareCategoryWarnings (covariates: (string * Covariate) list) (likelihood: Likelihood) : string list =
+        [
+            for name, covariate in covariates do
+                match covariate with
+                | Covariate.Categorical values ->
+                    let sizes =
+                        categorySizes likelihood.Rows.Shards values likelihood.Rows.Reader.Weights
+
+                    let common = sizes |> Array.filter (fun size -> size >= leastInCategory)
+                    let rare = sizes.Length - min mostCategories common.Length
+
+                    if rare > 0 then
+                        $"{rare} of the {sizes.Length} categories of '{name}' are treated as unknown: "
+                        + $"only the {mostCategories} commonest, with {leastInCategory} rows or more, get effects."
+                | Covariate.Numeric _ -> ()
+        ]
 
     /// A line; a square and a cube; and cosines of the rank that shrink with their frequency, as a smooth curve's do.
     let private smoothBasis (knots: float[]) (shares: float[]) : float[][] * (int * int) list =

@@ -19,11 +19,11 @@ let private errorFactor = sqrt 2.0
 let private leastWorkingShare = 1e-3
 
 /// The log-density of a row, by its number and its likelihood, less its best.
-let logDensity (covariates: (string * Covariate) list) (prior: LinePrior) : int -> ScalarRow -> float =
-    let priorOf = LinePrior.bind covariates prior
+let logDensity (covariates: (string * Covariate) list) (prior: UnivariatePrior) : int -> ScalarRow -> float =
+    let priorOf = UnivariatePrior.bind covariates prior
 
     fun number row ->
-        LinePosterior.given (priorOf number row.Size) row
+        UnivariatePosterior.given (priorOf number row.Size) row
         |> Option.fold (fun _ update -> update.LogMarginal) HeldOut.WorstScore
 
 let private hasOdds (state: TrendState) : bool =
@@ -31,13 +31,13 @@ let private hasOdds (state: TrendState) : bool =
     |> List.exists (fun block -> block.Aspect = Aspect.NullOdds && block.Term.IsSome)
 
 /// A trend's search on a sample of the rows.
-type Search(work: Work, whole: LineRows, triesSizes: bool) =
+type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
     let rows =
         let most =
             (if whole.IsConjugate then mostConjugate else mostIntegrated)
             * (if whole.Covariates.IsEmpty then 1 else covariateFactor)
 
-        LineRows.sample most (Seed.stream work.Seed 1) whole
+        UnivariateRows.sample most (Seed.stream context.Seed 1) whole
 
     let designOf (some: Subset) : Subset * TrendDesign =
         let sizes =
@@ -62,7 +62,7 @@ type Search(work: Work, whole: LineRows, triesSizes: bool) =
         [
             Aspect.Centre
             Aspect.Scale
-            if work.Null.IsSome then
+            if context.Null.IsSome then
                 Aspect.NullOdds
         ]
 
@@ -70,12 +70,12 @@ type Search(work: Work, whole: LineRows, triesSizes: bool) =
     member _.Aspects: Aspect list = all
 
     /// On the sample, less `optimism` for each unit of weight.
-    member _.LogLikelihood(prior: LinePrior, optimism: float) : float =
+    member _.LogLikelihood(prior: UnivariatePrior, optimism: float) : float =
         let score = logDensity rows.Covariates prior
 
         Vec.dot
             sample.Weights
-            (work.Init(
+            (context.Init(
                 sample.Numbers.Length,
                 128,
                 fun i -> score sample.Numbers[i] (rows.Read sample.Numbers[i]) - optimism
@@ -83,14 +83,14 @@ type Search(work: Work, whole: LineRows, triesSizes: bool) =
 
     /// Goes on from the blocks and coefficients of an earlier state, if there is one. The shape has taken over
     /// its intercepts. Returns the state before any block is added, and after.
-    member _.Grow(aspects: Aspect list, shape: LinePrior, earlier: TrendState option) : TrendState * TrendState =
-        work.Begin "trends"
+    member _.Grow(aspects: Aspect list, shape: UnivariatePrior, earlier: TrendState option) : TrendState * TrendState =
+        context.Begin "trends"
 
         let bulk =
             shape.Bulk
-            |> Array.filter (fun law -> law.Mass >= leastWorkingShare * Law.total shape.Bulk)
+            |> Array.filter (fun law -> law.Mass >= leastWorkingShare * Component.total shape.Bulk)
 
-        let model = TrendModel(work, rows, sample, design, { shape with Bulk = bulk })
+        let model = TrendModel(context, rows, sample, design, { shape with Bulk = bulk })
 
         let start =
             match earlier with
@@ -109,12 +109,14 @@ type Search(work: Work, whole: LineRows, triesSizes: bool) =
         TrendEffects.ofState design rows.Spread errorFactor state
 
     /// The problem that a state leaves for the shape.
-    member _.Problem(some: LineRows, shape: LinePrior, state: TrendState, tail: Law[]) : LineProblem =
+    member _.Problem
+        (some: UnivariateRows, shape: UnivariatePrior, state: TrendState, tail: Component[])
+        : UnivariateProblem =
         let intercept (aspect: Aspect) =
             state.Coefficients[int aspect * design.Width]
 
         let withOdds =
-            LinePrior.adjusted
+            UnivariatePrior.adjusted
                 { Adjustment.none with
                     LogOdds = intercept Aspect.NullOdds
                 }
@@ -130,8 +132,8 @@ type Search(work: Work, whole: LineRows, triesSizes: bool) =
                 Effects = TrendEffects.ofState design rows.Spread 0.0 state
             }
 
-        LineProblem.create
-            work
+        UnivariateProblem.create
+            context
             some
             tail
             trend
@@ -141,7 +143,7 @@ type Search(work: Work, whole: LineRows, triesSizes: bool) =
                  None)
 
 /// With its two points at the null as one, so that a trend moves the odds of both.
-let withOneNull (prior: LinePrior) : LinePrior =
+let withOneNull (prior: UnivariatePrior) : UnivariatePrior =
     { prior with
         Points =
             prior.Points
@@ -154,8 +156,8 @@ let withOneNull (prior: LinePrior) : LinePrior =
     }
 
 /// A prior with no trend, with the mean and sd of its bulk as the intercept. A scale then changes it about its centre.
-let standardised (problem: LineProblem) (prior: LinePrior) : LinePrior =
-    let struct (mean, sd) = LineShape.bulkMoments problem prior
+let standardised (problem: UnivariateProblem) (prior: UnivariatePrior) : UnivariatePrior =
+    let struct (mean, sd) = UnivariateShape.bulkMoments problem prior
 
     { prior with
         Bulk =
@@ -176,8 +178,8 @@ let standardised (problem: LineProblem) (prior: LinePrior) : LinePrior =
     }
 
 /// The null and a standard normal law, moved to where the averaged normal is. Neither may start with next to no mass.
-let workingShape (problem: LineProblem) (normal: LinePrior) : LinePrior =
-    let struct (mean, sd) = LineShape.bulkMoments problem normal
+let workingShape (problem: UnivariateProblem) (normal: UnivariatePrior) : UnivariatePrior =
+    let struct (mean, sd) = UnivariateShape.bulkMoments problem normal
 
     let points =
         normal.Points
@@ -190,14 +192,14 @@ let workingShape (problem: LineProblem) (normal: LinePrior) : LinePrior =
 
     { normal with
         Points = points
-        Bulk = [| Law.normal (rest * (1.0 - Law.total normal.Tail)) 0.0 1.0 |]
-        Tail = Law.scaled rest normal.Tail
+        Bulk = [| Component.normal (rest * (1.0 - Component.total normal.Tail)) 0.0 1.0 |]
+        Tail = Component.scaled rest normal.Tail
         Trend =
             { Trend.none with
                 Intercept =
                     { Adjustment.none with
                         Shift = mean
-                        LogScale = log (max sd (0.3 * LineProblem.sharpError problem))
+                        LogScale = log (max sd (0.3 * UnivariateProblem.sharpError problem))
                     }
             }
     }

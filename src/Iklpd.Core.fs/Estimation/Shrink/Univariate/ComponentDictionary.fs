@@ -1,5 +1,5 @@
 /// Classes of priors that are all the mixtures of some fixed laws.
-module internal Iklpd.LawDictionary
+module internal Iklpd.ComponentDictionary
 
 /// A bump is at least half as wide as the distance within which this many rows lie. So a lone row cannot get a narrow
 /// bump of its own, which would count it twice.
@@ -18,7 +18,7 @@ let private mostScales = 64
 let private leastRows = 1e-4
 
 /// Gaussian bumps of one sd over all the residuals, and wider where those are sparse. It is lazy, and may be very long.
-let bumps (problem: LineProblem) (sd: float) : seq<Law> =
+let bumps (problem: UnivariateProblem) (sd: float) : seq<Component> =
     let sorted = problem.Residuals
     let enough = min rowsPerBump (0.5 * sorted.Total)
 
@@ -32,24 +32,24 @@ let bumps (problem: LineProblem) (sd: float) : seq<Law> =
         |> List.min
         |> fun reach -> max sd (0.5 * reach)
 
-    let outwards (side: float) (last: float) : seq<Law> =
+    let outwards (side: float) (last: float) : seq<Component> =
         sorted.Quantile 0.5
         |> Seq.unfold (fun u ->
             let next = u + side * bumpSpacing * widthAt u
 
             if side * (last - u) > 0.0 then
-                Some(Law.normal 1.0 next (widthAt next), next)
+                Some(Component.normal 1.0 next (widthAt next), next)
             else
                 None)
 
     seq {
-        Law.normal 1.0 (sorted.Quantile 0.5) (widthAt (sorted.Quantile 0.5))
+        Component.normal 1.0 (sorted.Quantile 0.5) (widthAt (sorted.Quantile 0.5))
         yield! outwards -1.0 (sorted.Quantile 0.0)
         yield! outwards 1.0 (sorted.Quantile 1.0)
     }
 
 /// Scales from `least` up to twice the largest distance from the mode that the rows' errors do not explain: ashr's grid.
-let scales (problem: LineProblem) (mode: float) (least: float) : float[] =
+let scales (problem: UnivariateProblem) (mode: float) (least: float) : float[] =
     let excess =
         Vec.maxOver problem.Rows.Length (fun i ->
             let struct (estimate, error) = problem.Link.Place problem.Rows[i]
@@ -75,19 +75,19 @@ let scales (problem: LineProblem) (mode: float) (least: float) : float[] =
 /// pseudo-counts.
 /// Without `folds`, nothing is held out.
 let fit
-    (problem: LineProblem)
+    (problem: UnivariateProblem)
     (folds: float[][])
     (nullCount: float, lawCount: float)
     (points: float[])
     (name: string)
-    (laws: Law[])
-    : LineCandidate =
-    problem.Work.Begin name
+    (laws: Component[])
+    : UnivariateCandidate =
+    problem.Context.Begin name
     let others = laws.Length + points.Length
 
     let columns =
         [|
-            if problem.Work.Null.IsSome then
+            if problem.Context.Null.IsSome then
                 0, nullCount
             if problem.Tail.Length > 0 then
                 1, PseudoCount.Tail
@@ -99,13 +99,13 @@ let fit
 
     let matrix =
         ComponentMatrix(
-            problem.Work,
+            problem.Context,
             problem.Rows.Length,
             places.Length,
-            LineProblem.logs problem laws points >> Vec.pick places
+            UnivariateProblem.logs problem laws points >> Vec.pick places
         )
 
-    let solve = MixtureWeights.solve problem.Work.Token matrix counts
+    let solve = MixtureWeights.solve problem.Context.Token matrix counts
     let whole = solve None problem.Weights
     let weights = Vec.scatter (others + 2) 0.0 places whole.Weights
 
@@ -115,16 +115,19 @@ let fit
         |> Array.filter (fun law -> law.Mass * max 1.0 problem.Residuals.Total > leastRows)
 
     let ofPoints = weights[laws.Length + 2 ..]
-    let rest = 1.0 / (weights[0] + weights[1] + Law.total bulk + Array.sum ofPoints)
+
+    let rest =
+        1.0 / (weights[0] + weights[1] + Component.total bulk + Array.sum ofPoints)
 
     let massed =
         Array.map2 (fun share at -> { Share = rest * share; At = at }) ofPoints points
 
     {
         Name = name
-        Prior = LineProblem.prior problem (rest * weights[0]) (rest * weights[1]) (Law.scaled rest bulk) massed
+        Prior =
+            UnivariateProblem.prior problem (rest * weights[0]) (rest * weights[1]) (Component.scaled rest bulk) massed
         HeldOut =
-            problem.Work.Init(
+            problem.Context.Init(
                 folds.Length,
                 1,
                 fun f -> matrix.LogMix (solve (Some whole.Weights) (HeldOut.rest problem.Weights folds[f])).Weights

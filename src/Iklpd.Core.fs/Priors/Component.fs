@@ -2,7 +2,7 @@ namespace Iklpd
 
 /// A continuous component of a prior for one parameter, on the scale of its link.
 [<Struct>]
-type internal Law =
+type internal Component =
     {
         Mass: float
         Centre: float
@@ -11,8 +11,8 @@ type internal Law =
         IsUniform: bool
     }
 
-module internal Law =
-    let normal (mass: float) (centre: float) (sd: float) : Law =
+module internal Component =
+    let normal (mass: float) (centre: float) (sd: float) : Component =
         {
             Mass = mass
             Centre = centre
@@ -20,7 +20,7 @@ module internal Law =
             IsUniform = false
         }
 
-    let uniform (mass: float) (low: float) (high: float) : Law =
+    let uniform (mass: float) (low: float) (high: float) : Component =
         {
             Mass = mass
             Centre = 0.5 * low + 0.5 * high
@@ -28,29 +28,29 @@ module internal Law =
             IsUniform = true
         }
 
-    let scaled (factor: float) (laws: Law[]) : Law[] =
+    let scaled (factor: float) (laws: Component[]) : Component[] =
         laws |> Array.map (fun law -> { law with Mass = factor * law.Mass })
 
-    let total (laws: Law[]) : float =
+    let total (laws: Component[]) : float =
         Vec.sumOver laws.Length (fun j -> laws[j].Mass)
 
-    let sd (law: Law) : float =
+    let sd (law: Component) : float =
         if law.IsUniform then law.Width / sqrt 3.0 else law.Width
 
     /// The mean and sd of their mixture.
-    let moments (laws: Law[]) : struct (float * float) =
+    let moments (laws: Component[]) : struct (float * float) =
         Weighted.moments
             (Vec.init laws.Length (fun j -> laws[j].Mass))
             (Vec.init laws.Length (fun j -> laws[j].Centre))
             (Vec.init laws.Length (fun j -> sd laws[j]))
 
     /// The normal law with the mass, mean and variance of their mixture.
-    let merged (laws: Law[]) : Law =
+    let merged (laws: Component[]) : Component =
         let struct (mean, sd) = moments laws
         normal (total laws) mean sd
 
     /// log ∫ exp(−((θ − x)/se)²/2) dlaw(θ), without the law's mass.
-    let logAgainstNormal (x: float) (se: float) (law: Law) : float =
+    let logAgainstNormal (x: float) (se: float) (law: Component) : float =
         if law.IsUniform then
             Special.LogRootTwoPi
             + Special.logNormalAverage ((x - law.Centre) / se) (law.Width / se)
@@ -60,7 +60,7 @@ module internal Law =
             log (se / spread) - 0.5 * z * z
 
     /// Two sets of normal laws together, for the kernels.
-    let inLanes (first: Law[]) (second: Law[]) : Kernels.NormalLaws =
+    let inLanes (first: Component[]) (second: Component[]) : Kernels.NormalLaws =
         let lanes = Kernels.NormalLaws(first.Length + second.Length)
 
         for j in 0 .. lanes.Count - 1 do
@@ -74,7 +74,7 @@ module internal Law =
 
         lanes
 
-    let density (laws: Law[]) : Kernels.LawDensity =
+    let density (laws: Component[]) : Kernels.LawDensity =
         let density = Kernels.LawDensity laws.Length
 
         for j in 0 .. laws.Length - 1 do

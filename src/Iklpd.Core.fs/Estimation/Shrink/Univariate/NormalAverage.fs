@@ -15,7 +15,11 @@ let private fewRows = 60.0
 let private allNullOdds = 3.0
 
 /// The rows' densities under one law and under the null, each with the tail's share added, over the row's largest.
-type private Densities = { OfLaw: float[]; OfNull: float[] }
+type private Densities =
+    {
+        OfComponent: float[]
+        OfNull: float[]
+    }
 
 let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> Densities =
     // The floor is where the matrix's exponentials end.
@@ -32,13 +36,13 @@ let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> Dens
 
     fun j ->
         {
-            OfLaw = withTail (j + 2)
+            OfComponent = withTail (j + 2)
             OfNull = ofNull
         }
 
 /// Up to a constant that all laws of a grid share.
 let private logLikelihood (rows: Densities) (weights: float[]) (share: float) : float =
-    TwoComponents.LogLikelihood(rows.OfLaw, rows.OfNull, weights, share)
+    TwoComponents.LogLikelihood(rows.OfComponent, rows.OfNull, weights, share)
 
 /// The null's share π under the prior Beta(count, 1), and the log of the likelihood's integral over it, by Laplace's
 /// method in logit π.
@@ -49,7 +53,7 @@ let private integrateShare (count: float) (rows: Densities) (start: float) (weig
         let share = shareAt y
 
         let struct (first, second) =
-            TwoComponents.Slopes(rows.OfLaw, rows.OfNull, weights, share)
+            TwoComponents.Slopes(rows.OfComponent, rows.OfNull, weights, share)
 
         let rest = 1.0 - share
 
@@ -68,7 +72,7 @@ let private integrateShare (count: float) (rows: Densities) (start: float) (weig
 
 /// The mean has a Cauchy prior as wide as the rows, and the sd the density s/(1 + s²)^(3/2), half as wide. The latter
 /// vanishes at 0: rows that happen to agree are no reason for intervals of no length.
-let private logPrior (centre: float) (spread: float) (law: Law) : float =
+let private logPrior (centre: float) (spread: float) (law: Component) : float =
     let a, b = (law.Centre - centre) / spread, 2.0 * law.Width / spread
 
     log (2.0 * b / Math.PI)
@@ -78,9 +82,9 @@ let private logPrior (centre: float) (spread: float) (law: Law) : float =
 
 /// The laws of a grid against the rows.
 [<Sealed>]
-type private Nodes(problem: LineProblem, grid: NormalGrid.Grid) =
-    let work, total, hasNull =
-        problem.Work, problem.Residuals.Total, problem.Work.Null.IsSome
+type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
+    let context, total, hasNull =
+        problem.Context, problem.Residuals.Total, problem.Context.Null.IsSome
 
     let tailShare =
         if problem.Tail.Length > 0 then
@@ -94,25 +98,25 @@ type private Nodes(problem: LineProblem, grid: NormalGrid.Grid) =
         Vec.addScaled
             areas
             1.0
-            (Array.map (logPrior (problem.Residuals.Quantile 0.5) (LineProblem.spread problem)) laws)
+            (Array.map (logPrior (problem.Residuals.Quantile 0.5) (UnivariateProblem.spread problem)) laws)
 
     let matrix =
-        ComponentMatrix(work, problem.Rows.Length, laws.Length + 2, LineProblem.logs problem laws [||])
+        ComponentMatrix(context, problem.Rows.Length, laws.Length + 2, UnivariateProblem.logs problem laws [||])
 
     let under = densities tailShare matrix
 
-    member _.Laws: Law[] = laws
+    member _.Components: Component[] = laws
     member _.Matrix: ComponentMatrix = matrix
 
     /// For some weights of the rows: the null's share beside each law, and the law's log-posterior.
     member _.Weigh(starts: int -> float, weights: float[]) : float[] * float[] =
-        let ofLaw (j: int) : float * float =
+        let ofComponent (j: int) : float * float =
             if hasNull then
                 integrateShare (PseudoCount.ofNull total) (under j) (starts j) weights
             else
                 0.0, logLikelihood (under j) weights 0.0
 
-        let shares, integrals = Array.unzip (work.Init(laws.Length, 4, ofLaw))
+        let shares, integrals = Array.unzip (context.Init(laws.Length, 4, ofComponent))
         shares, Vec.addScaled logPriors 1.0 integrals
 
     /// The weights of the null, the tail and the laws, averaged over that posterior and the chance that every row is null.
@@ -137,11 +141,11 @@ type private Nodes(problem: LineProblem, grid: NormalGrid.Grid) =
 
         Array.append [| ofNull; tailShare |] masses
 
-let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
+let fit (problem: UnivariateProblem) (folds: float[][]) : UnivariateCandidate =
     let name = "normal"
 
     let rec settle (grids: int) (start: float) (grid: NormalGrid.Grid) =
-        problem.Work.Begin name
+        problem.Context.Begin name
         let nodes = Nodes(problem, grid)
         let shares, heights = nodes.Weigh((fun _ -> start), problem.Weights)
 
@@ -154,7 +158,7 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
     let weights = nodes.Average(problem.Weights, shares, heights)
 
     let bulk =
-        nodes.Laws
+        nodes.Components
         |> Array.mapi (fun j law -> { law with Mass = weights[j + 2] })
         |> NormalGrid.compress problem.Link grid
 
@@ -165,7 +169,7 @@ let fit (problem: LineProblem) (folds: float[][]) : LineCandidate =
 
     {
         Name = name
-        Prior = LineProblem.prior problem weights[0] weights[1] bulk [||]
+        Prior = UnivariateProblem.prior problem weights[0] weights[1] bulk [||]
         HeldOut = Array.map heldOut folds
         Converged = NormalGrid.holdsMode heights grid
     }

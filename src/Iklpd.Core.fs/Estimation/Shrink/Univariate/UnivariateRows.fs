@@ -3,7 +3,7 @@ namespace Iklpd
 open Iklpd.Kernels
 
 /// A shard's rows that say something about one parameter, on the scale of its link. The centre and spread are those of all.
-type internal LineRows =
+type internal UnivariateRows =
     {
         Table: RowTable
         Covariates: (string * Covariate) list
@@ -23,7 +23,7 @@ type internal LineRows =
         IsConjugate: bool
     }
 
-module internal LineRows =
+module internal UnivariateRows =
     /// Quantiles of this many rows are exact enough for a scale.
     let private mostSorted = 20_000
 
@@ -34,7 +34,7 @@ module internal LineRows =
         Weighted.Sorted(stretch.Every(stride, values), stretch.Every(stride, weights))
 
     /// Without the centre and spread, or a word on conjugacy.
-    let private read (table: RowTable) (covariates: (string * Covariate) list) (link: Link) (k: int) : LineRows =
+    let private read (table: RowTable) (covariates: (string * Covariate) list) (link: Link) (k: int) : UnivariateRows =
         let reader, count = table.Reader, table.Count
 
         let estimates, errors, sizes =
@@ -84,7 +84,7 @@ module internal LineRows =
             IsConjugate = false
         }
 
-    let create (covariates: (string * Covariate) list) (likelihood: Likelihood) (k: int) : LineRows =
+    let create (covariates: (string * Covariate) list) (likelihood: Likelihood) (k: int) : UnivariateRows =
         let rows, shards =
             read likelihood.Rows covariates (Link.ofDomain likelihood.Domain k) k, likelihood.Rows.Shards
 
@@ -100,7 +100,7 @@ module internal LineRows =
         }
 
     /// Some of the rows of all shards, which each then has. They are numbered afresh.
-    let excerpt (some: Subset) (rows: LineRows) : LineRows =
+    let excerpt (some: Subset) (rows: UnivariateRows) : UnivariateRows =
         let picked = Excerpt.create rows.Table rows.Covariates some
 
         { read picked.Rows picked.Covariates rows.Link rows.Axis with
@@ -110,5 +110,5 @@ module internal LineRows =
         }
 
     /// About `most` of them, at random.
-    let sample (most: int) (random: System.Random) (rows: LineRows) : LineRows =
+    let sample (most: int) (random: System.Random) (rows: UnivariateRows) : UnivariateRows =
         excerpt (Subset.sample rows.Table.Shards most random rows.Used) rows

@@ -1,5 +1,5 @@
 /// Fits a prior for one parameter: its trend and its shape, in turn.
-module internal Iklpd.LineFit
+module internal Iklpd.UnivariateFit
 
 /// Shapes that only serve a trend's search are fitted to this many rows.
 let private roughRows = 2000
@@ -12,12 +12,12 @@ let private mostRounds = 3
 
 type Result =
     {
-        Shape: LineShape.Outcome
+        Shape: UnivariateShape.Outcome
         /// By how much the log-likelihood of a unit of weight is higher in the fit than held out.
         Optimism: Lazy<float>
     }
 
-let private resultOf (problem: LineProblem, shape: LineShape.Outcome) : Result =
+let private resultOf (problem: UnivariateProblem, shape: UnivariateShape.Outcome) : Result =
     let inSample () =
         let score = TrendFit.logDensity problem.Covariates shape.Chosen.Prior
         Vec.sumOver problem.Rows.Length (fun i -> problem.Weights[i] * score problem.Numbers[i] problem.Rows[i])
@@ -30,26 +30,29 @@ let private resultOf (problem: LineProblem, shape: LineShape.Outcome) : Result =
                  / problem.Residuals.Total)
     }
 
-let private tailFor (kind: ClassKind) (rows: LineRows) : Law[] =
+let private tailFor (kind: ClassKind) (rows: UnivariateRows) : Component[] =
     if kind.IsAuto || kind.IsIndependent || kind.IsSmooth then
-        LineProblem.tailOf rows
+        UnivariateProblem.tailOf rows
     else
         [||]
 
-let private shapeOf (kind: ClassKind) (problem: LineProblem) : LineProblem * LineShape.Outcome =
-    problem, LineShape.choose kind problem (NormalAverage.fit problem problem.Folds)
+let private shapeOf (kind: ClassKind) (problem: UnivariateProblem) : UnivariateProblem * UnivariateShape.Outcome =
+    problem, UnivariateShape.choose kind problem (NormalAverage.fit problem problem.Folds)
 
 /// With no trend.
-let private plain (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
-    resultOf (shapeOf kind (LineProblem.create work rows (tailFor kind rows) Trend.none None))
+let private plain (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Result =
+    resultOf (shapeOf kind (UnivariateProblem.create context rows (tailFor kind rows) Trend.none None))
 
 /// The trend of the centre alone, for a prior of several parameters.
-let centreTrend (kind: ClassKind) (work: Work) (rows: LineRows) : Trend =
-    let search = TrendFit.Search(work, rows, kind.IsAuto)
+let centreTrend (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Trend =
+    let search = TrendFit.Search(context, rows, kind.IsAuto)
 
     if search.IsPossible then
-        let some = LineRows.sample roughRows (Seed.stream work.Seed 7) rows
-        let problem = LineProblem.create work some (LineProblem.tailOf rows) Trend.none None
+        let some = UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows
+
+        let problem =
+            UnivariateProblem.create context some (UnivariateProblem.tailOf rows) Trend.none None
+
         let shape = TrendFit.workingShape problem (NormalAverage.fit problem [||]).Prior
 
         { Trend.none with
@@ -58,23 +61,27 @@ let centreTrend (kind: ClassKind) (work: Work) (rows: LineRows) : Trend =
     else
         Trend.none
 
-let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
+let fit (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Result =
     let tail, search =
-        tailFor kind rows, TrendFit.Search(work, rows, kind.IsAuto || kind.IsIndependent)
+        tailFor kind rows, TrendFit.Search(context, rows, kind.IsAuto || kind.IsIndependent)
 
     let problem, some =
-        LineProblem.create work rows tail Trend.none None,
-        lazy (LineRows.sample roughRows (Seed.stream work.Seed 7) rows)
+        UnivariateProblem.create context rows tail Trend.none None,
+        lazy (UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows)
 
     let normal = NormalAverage.fit problem problem.Folds
-    let flat = lazy (resultOf (problem, LineShape.choose kind problem normal))
+    let flat = lazy (resultOf (problem, UnivariateShape.choose kind problem normal))
 
-    let roughShape (shape: LinePrior) (state: TrendState) =
+    let roughShape (shape: UnivariatePrior) (state: TrendState) =
         (snd (shapeOf kind (search.Problem(some.Value, shape, state, tail)))).Chosen.Prior
         |> TrendFit.withOneNull
 
     /// Grows the trend under a shape. While that changes its blocks, the shape is fitted again to what they leave.
-    let rec alternate (rounds: int) (shape: LinePrior) (earlier: TrendState option) : LinePrior * TrendState =
+    let rec alternate
+        (rounds: int)
+        (shape: UnivariatePrior)
+        (earlier: TrendState option)
+        : UnivariatePrior * TrendState =
         match search.Grow(search.Aspects, shape, earlier) with
         | start, grown when
             rounds < mostRounds
@@ -84,7 +91,7 @@ let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
         | _, grown -> shape, grown
 
     /// Kept only if it is worth its cost beside the best flat prior, each less what it gains by fitting noise.
-    let withTrend (cost: float) (shape: LinePrior) (state: TrendState) : Result option =
+    let withTrend (cost: float) (shape: UnivariatePrior) (state: TrendState) : Result option =
         let found = resultOf (shapeOf kind (search.Problem(rows, shape, state, tail)))
         let prior = found.Shape.Chosen.Prior
 
@@ -96,7 +103,7 @@ let fit (kind: ClassKind) (work: Work) (rows: LineRows) : Result =
         let isClear () =
             not flat.IsValueCreated
             && net >
-                search.LogLikelihood((plain kind work some.Value).Shape.Chosen.Prior, 0.0)
+                search.LogLikelihood((plain kind context some.Value).Shape.Chosen.Prior, 0.0)
                 + clearGain
 
         if isClear () || net > worth flat.Value then

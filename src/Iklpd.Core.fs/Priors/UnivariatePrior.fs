@@ -5,20 +5,20 @@ namespace Iklpd
 type internal Point = { Share: float; At: float }
 
 /// A prior for one parameter. All its masses together sum to 1.
-type internal LinePrior =
+type internal UnivariatePrior =
     {
         Link: Link
         /// At values of θ. If there is a null it is the first, and a trend may change its odds.
         Points: Point[]
         /// The laws that a trend moves and scales.
-        Bulk: Law[]
+        Bulk: Component[]
         /// Wide laws for rows far from all others. They stay where they are.
-        Tail: Law[]
+        Tail: Component[]
         Trend: Trend
     }
 
-module internal LinePrior =
-    let ofLaws (link: Link) (laws: Law[]) : LinePrior =
+module internal UnivariatePrior =
+    let ofComponents (link: Link) (laws: Component[]) : UnivariatePrior =
         {
             Link = link
             Points = [||]
@@ -28,7 +28,7 @@ module internal LinePrior =
         }
 
     /// The prior of a row with this adjustment.
-    let adjusted (adjustment: Adjustment) (prior: LinePrior) : LinePrior =
+    let adjusted (adjustment: Adjustment) (prior: UnivariatePrior) : UnivariatePrior =
         let odds = exp (System.Math.Clamp(adjustment.LogOdds, -30.0, 30.0))
 
         let rest =
@@ -45,12 +45,12 @@ module internal LinePrior =
                         Share = point.Share * rest * (if j = 0 then odds else 1.0)
                     })
             Bulk = Adjustment.apply adjustment rest prior.Bulk
-            Tail = Law.scaled rest prior.Tail
+            Tail = Component.scaled rest prior.Tail
             Trend = Trend.none
         }
 
     /// The prior of each row, from its number and its size.
-    let bind (covariates: (string * Covariate) list) (prior: LinePrior) : int -> float -> LinePrior =
+    let bind (covariates: (string * Covariate) list) (prior: UnivariatePrior) : int -> float -> UnivariatePrior =
         if prior.Trend.Effects.Length = 0 then
             let same = adjusted prior.Trend.Intercept prior
             fun _ _ -> same
