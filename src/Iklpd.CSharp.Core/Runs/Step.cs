@@ -1,7 +1,15 @@
+using Microsoft.FSharp.Core;
+
 namespace Iklpd.CSharp;
 
+/// <summary>What a step is told.</summary>
+/// <param name="Index">k, from 1.</param>
+/// <param name="StepSize">τ_k.</param>
+/// <param name="Token">Once it is cancelled, a long step should return the best measure it has, as unsolved.</param>
+public readonly record struct StepRequest(int Index, double StepSize, CancellationToken Token);
+
 /// <summary>A map from τ_k and ρ_(k−1) to ρ_k.</summary>
-/// <typeparam name="T"><see cref="Measure"/> or <c>Flow</c>.</typeparam>
+/// <typeparam name="T"><see cref="Measure"/>, <c>Flow</c>, or a type of your own.</typeparam>
 public sealed class Step<T> where T : class
 {
     internal Step(Iklpd.Step<object> core) => Core = core;
@@ -22,9 +30,37 @@ public sealed class Step<T> where T : class
         new(Iklpd.Step.convert(Fun((TCore measure) => (object)wrap(measure)), Fun((object measure) => unwrap((T)measure)), core));
 }
 
-/// <summary>Steps on atoms. The divergence is KL unless given.</summary>
+/// <summary>Steps on atoms, and steps of your own. The divergence is KL unless given.</summary>
 public static class Step
 {
+    /// <summary>Your own step: from the request and ρ_(k−1), it gives ρ_k and its report.</summary>
+    public static Step<T> Create<T>(Func<StepRequest, T, (T Measure, Report Report)> take) where T : class
+    {
+        ArgumentNullException.ThrowIfNull(take);
+        return Create((T _) => 0, (request, none, previous) =>
+        {
+            (T next, Report report) = take(request, previous);
+            return (none, next, report);
+        });
+    }
+
+    /// <summary>Your own step, which carries a state through each run: momentum, say.</summary>
+    /// <param name="initial">Makes the first state from ρ_0.</param>
+    /// <param name="take">From the request, the state and ρ_(k−1), gives the next state, ρ_k and its report.</param>
+    public static Step<T> Create<T, TState>(
+        Func<T, TState> initial, Func<StepRequest, TState, T, (TState State, T Measure, Report Report)> take)
+        where T : class
+    {
+        ArgumentNullException.ThrowIfNull(initial);
+        ArgumentNullException.ThrowIfNull(take);
+        var advance = FuncConvert.FromFunc((Iklpd.StepRequest request, TState state, object previous) =>
+        {
+            var (next, measure, report) = take(new(request.Index, request.StepSize, request.Token), state, (T)previous);
+            return Tuple.Create(next, (object)Given(measure), Given(report).Core);
+        });
+        return new(Iklpd.Step.createWithState(Fun((object start) => initial((T)start)), advance));
+    }
+
     /// <summary>argmin F(ρ) + D(ρ, ρ_(k−1))/τ, to rounding error. For a convex F, its gap is a bound among measures on those atoms.</summary>
     public static Step<Measure> Exact(Functional functional, Divergence? divergence = null) =>
         OnAtoms(Iklpd.Step.proximal(OrKl(divergence), Given(functional).Core));

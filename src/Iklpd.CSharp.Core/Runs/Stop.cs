@@ -1,3 +1,4 @@
+using Microsoft.FSharp.Core;
 using Rules = Iklpd.Stop;
 
 namespace Iklpd.CSharp;
@@ -5,7 +6,7 @@ namespace Iklpd.CSharp;
 /// <summary>Why a run ended.</summary>
 public enum StopReason
 {
-    /// <summary>The gap, or the variance of the first variation, reached its tolerance.</summary>
+    /// <summary>The gap, or the variance of the first variation, reached its tolerance; or ConvergedWhen applied.</summary>
     Converged,
 
     /// <summary>The steps ran out.</summary>
@@ -58,12 +59,13 @@ public sealed class Stop
     /// <summary>Looks at the token between steps. <see cref="Step{T}.CancelledBy"/> also cuts the step under way short.</summary>
     public static Stop Cancelled(CancellationToken token) => new(Rules.cancelled<object>(token));
 
+    /// <summary>Converged, by a test of your own.</summary>
+    public static Stop ConvergedWhen<T>(Func<Iterate<T>, bool> applies) where T : class =>
+        new(Rules.convergedWhen(ToCore(Given(applies))));
+
     /// <summary>Your own rule. The result carries its name.</summary>
-    public static Stop Custom<T>(string name, Func<Iterate<T>, bool> applies) where T : class
-    {
-        ArgumentNullException.ThrowIfNull(applies);
-        return new(Rules.custom(Given(name), Fun((Iklpd.Iterate<object> iterate) => applies(new(iterate)))));
-    }
+    public static Stop Custom<T>(string name, Func<Iterate<T>, bool> applies) where T : class =>
+        new(Rules.custom(Given(name), ToCore(Given(applies))));
 
     /// <summary>This rule, ignored for the first steps.</summary>
     public Stop AfterBurnIn(int steps) => new(Rules.afterBurnIn(steps, Core));
@@ -80,4 +82,7 @@ public sealed class Stop
         { IsExhausted: true } => StopReason.Exhausted,
         _ => StopReason.Rule,
     };
+
+    private static FSharpFunc<Iklpd.Iterate<object>, bool> ToCore<T>(Func<Iterate<T>, bool> applies) where T : class =>
+        Fun((Iklpd.Iterate<object> iterate) => applies(new(iterate)));
 }

@@ -74,7 +74,8 @@ module Divergence =
              else
                  entropy * relativeEntropy logs referenceLogs)
             + (Functional.smoothOn support divergence.Generator
-               |> Option.fold (fun _ objective -> ofTerms objective) 0.0)
+               |> Option.map ofTerms
+               |> Option.defaultValue 0.0)
 
         if Double.IsNaN total then
             Require.reject (nameof divergence) "Its generator is NaN at one of these measures."

@@ -69,7 +69,8 @@ module internal Derivatives =
         let gradient = Vec.pick at.FreeAxes at.Gradient
 
         factorConcave ridgeForGain at
-        |> Option.fold (fun _ (factor, _) -> 0.5 * Vec.dot gradient (factor.Solve gradient)) 0.0
+        |> Option.map (fun (factor, _) -> 0.5 * Vec.dot gradient (factor.Solve gradient))
+        |> Option.defaultValue 0.0
 
     /// The derivatives of log D, which is nearer to a quadratic where D is a sum of likelihoods.
     let ofLog (at: Derivatives) : Derivatives =

@@ -67,7 +67,9 @@ let model (gramOf: Derivatives[] -> float[]) (atoms: Derivatives[]) (weights: fl
     for j in 0 .. atoms.Length - 1 do
         // Where D is not concave, this atom alone is damped until it is. The search will split it.
         let at, first = atoms[j], j * width + 1
-        let ridge = Derivatives.factorConcave 0.0 at |> Option.fold (fun _ -> snd) 0.0
+
+        let ridge =
+            Derivatives.factorConcave 0.0 at |> Option.map snd |> Option.defaultValue 0.0
 
         for k in 0 .. p - 1 do
             for l in 0..k do

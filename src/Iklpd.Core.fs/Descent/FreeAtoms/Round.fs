@@ -25,20 +25,18 @@ module internal Round =
     /// Rounds as a step. Within a run, each goes on from the state that the last one left, unless its measure was changed.
     let step
         (enter: StepRequest -> Measure -> 'State)
-        (round: StepRequest -> 'State -> Iterate<Measure> * 'State)
+        (round: StepRequest -> 'State -> (Measure * Report) * 'State)
         : Step<Measure> =
-        let rec after (last: (Measure * 'State) option) : Step<Measure> =
-            Step(fun request measure ->
-                let state =
-                    match last with
-                    | Some(own, state) when own.Logs = measure.Logs && own.Support.Points = measure.Support.Points ->
-                        state
-                    | _ -> enter request measure
+        let take (request: StepRequest) (last: (Measure * 'State) option) (measure: Measure) =
+            let state =
+                match last with
+                | Some(own, state) when own.Logs = measure.Logs && own.Support.Points = measure.Support.Points -> state
+                | _ -> enter request measure
 
-                let iterate, next = round request state
-                iterate, after (Some(iterate.Measure, next)))
+            let (found, report), next = round request state
+            Some(found, next), found, report
 
-        after None
+        Step<Measure>.Create((fun _ -> None), take)
 
     /// A round's result, from F and from δF/δρ at the atoms.
     let iterate
@@ -47,22 +45,13 @@ module internal Round =
         (value: float, variation: float[])
         (gap: Gap)
         (step: WeightStep)
-        : Iterate<Measure> =
-        let variance = (Residual.ofValues atoms.Weights variation).Variance
-
-        Iterate(
-            request.Index,
-            step.StepSize,
-            atoms.Measure,
-            Report(
-                value,
-                Some gap,
-                variance,
-                step.Residual,
-                step.Iterations,
-                step.IsSolved && not request.Token.IsCancellationRequested
-            )
-        )
+        : Measure * Report =
+        atoms.Measure,
+        Report.create value (Some gap) (step.IsSolved && not request.Token.IsCancellationRequested)
+        |> Report.withVariation atoms.Weights variation
+        |> Report.withResidual step.Residual
+        |> Report.withIterations step.Iterations
+        |> Report.withStepSize step.StepSize
 
     let requireInside (domain: Domain) (start: Measure) : unit =
         for point in start.Support.Points do

@@ -173,7 +173,7 @@ let private create
 let private planOf (grid: float[][] option) (ofFreeAtoms: Oracle) : Plan =
     {
         IsOnGrid = grid.IsSome
-        Oracle = grid |> Option.fold (fun _ -> Oracle.onGrid) ofFreeAtoms
+        Oracle = grid |> Option.map Oracle.onGrid |> Option.defaultValue ofFreeAtoms
     }
 
 /// For a matrix, its columns within the domain.

@@ -43,6 +43,10 @@ module internal Require =
         if value < least then
             reject argument $"Must be at least {least}, but is {value}."
 
+    let oneWeightEach (argument: string) (weights: float[]) (values: float[]) : unit =
+        if values.Length <> weights.Length then
+            reject argument $"There are {values.Length} values for {weights.Length} weights."
+
     let fraction (argument: string) (value: float) : unit =
         if not (value > 0.0 && value < 1.0) then
             reject argument $"Must lie strictly between 0 and 1, but is {show value}."

@@ -85,6 +85,17 @@ let centre (weights: float[]) (values: float[]) : float[] =
     let mean = expectation weights values
     init values.Length (fun j -> values[j] - mean)
 
+/// The variance under the weights. It is infinite if any value is not finite.
+let variance (weights: float[]) (values: float[]) : float =
+    if allFinite values then
+        let centred = centre weights values
+        expectation weights (init centred.Length (fun j -> centred[j] * centred[j]))
+    else
+        infinity
+
+/// The middle value, or the upper of the middle two.
+let median (values: float[]) : float = (Array.sort values)[values.Length / 2]
+
 /// e^x − 1. The runtime's ExpM1 only subtracts.
 let expm1 (x: float) : float =
     if abs x < 0.5 then

@@ -23,24 +23,30 @@ type Residual internal (oscillation: float, variance: float) =
     /// The variance of η under ρ_(k−1); for a flow, under ρ_k.
     member _.Variance: float = variance
 
-module internal Residual =
-    /// The oscillation of η, and its variance under the weights.
+[<RequireQualifiedAccess>]
+module Residual =
+    /// From η at some atoms or particles, and their weights, which sum to 1.
     let ofValues (weights: float[]) (eta: float[]) : Residual =
-        if Vec.allFinite eta then
-            let centred = Vec.centre weights eta
+        Require.oneWeightEach (nameof eta) weights eta
 
-            Residual(
-                Vec.largest centred + Vec.largest (Vec.scale -1.0 centred),
-                Vec.expectation weights (Array.map2 (*) centred centred)
-            )
+        if Vec.allFinite eta then
+            Residual(Vec.largest eta - Vec.smallest eta, Vec.variance weights eta)
         else
             Residual(infinity, infinity)
 
-/// What a step says about its result.
+/// What a step says about its result. A figure that the step does not give is NaN, which meets no stopping rule.
 [<Sealed>]
 type Report
     internal
-    (value: float, gap: Gap option, variationVariance: float, residual: Residual, iterations: int, solved: bool) =
+    (
+        value: float,
+        gap: Gap option,
+        variationVariance: float,
+        residual: Residual,
+        iterations: int,
+        solved: bool,
+        ?stepSize: float
+    ) =
     /// F(ρ_k). For a flow it is a Monte Carlo estimate, as are the other figures.
     member _.Value: float = value
 
@@ -55,8 +61,72 @@ type Report
     /// The iterations of the step's own solver.
     member _.InnerIterations: int = iterations
 
-    /// Whether that solver converged.
+    /// Whether the step's own solver converged.
     member _.Solved: bool = solved
+
+    /// The τ that the step took, if it chose its own.
+    member internal _.StepSize: float option = stepSize
+
+    /// A copy with some figures changed.
+    member internal _.With(?newGap: Gap option, ?variance: float, ?eta: Residual, ?count: int, ?tau: float) : Report =
+        Report(
+            value,
+            defaultArg newGap gap,
+            defaultArg variance variationVariance,
+            defaultArg eta residual,
+            defaultArg count iterations,
+            solved,
+            ?stepSize = Option.orElse stepSize tau
+        )
+
+[<RequireQualifiedAccess>]
+module Report =
+    /// Rounding can take a gap below 0 by this share of 1 + |F|. A lower one is a mistake, and would pass for convergence.
+    let private gapRounding = 1e-9
+
+    /// From F(ρ_k), its gap if the step can tell, and whether the step's own solver converged.
+    let create (value: float) (gap: Gap option) (solved: bool) : Report =
+        if solved && System.Double.IsNaN value then
+            Require.reject (nameof value) "It is NaN, so the step cannot count as solved."
+
+        for size in Option.toList gap |> List.map _.Value do
+            if size < -gapRounding * (1.0 + abs value) || (solved && System.Double.IsNaN size) then
+                Require.reject (nameof gap) $"It bounds F − min F, so must be 0 or more, but is {Require.show size}."
+
+        Report(value, gap, nan, Residual(nan, nan), 0, solved)
+
+    /// Adds the variance that Stop.varianceBelow reads, from δF/δρ(ρ_k) at the atoms or particles of ρ_k and their weights.
+    let withVariation (weights: float[]) (variation: float[]) (report: Report) : Report =
+        Require.oneWeightEach (nameof variation) weights variation
+        report.With(variance = Vec.variance weights variation)
+
+    /// Adds how far the step is from the exact proximal step.
+    let withResidual (residual: Residual) (report: Report) : Report = report.With(eta = residual)
+
+    /// Adds the iterations of the step's own solver.
+    let withIterations (iterations: int) (report: Report) : Report =
+        Require.atLeast 0 (nameof iterations) iterations
+        report.With(count = iterations)
+
+    /// Says that the step took this τ, in place of the one that it was asked for.
+    let withStepSize (tau: float) (report: Report) : Report =
+        Require.positive (nameof tau) tau
+        report.With(tau = tau)
+
+    /// The report of the same step for factor·F, whose τ is smaller by that factor.
+    let internal scaled (factor: float) (report: Report) : Report =
+        let scale (gap: Gap) =
+            match gap with
+            | Gap.Bound bound -> Gap.Bound(factor * bound)
+            | Gap.Estimate estimate -> Gap.Estimate(factor * estimate)
+
+        (create (factor * report.Value) (Option.map scale report.Gap) report.Solved)
+            .With(
+                variance = factor * factor * report.VariationVariance,
+                eta = Residual(factor * report.Residual.Oscillation, factor * factor * report.Residual.Variance),
+                count = report.InnerIterations,
+                ?tau = (report.StepSize |> Option.map (fun tau -> tau / factor))
+            )
 
 /// ρ_k, with the step that made it.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
@@ -77,7 +147,10 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
     member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
-        let gap = report.Gap |> Option.fold (fun _ gap -> $", gap %.1e{gap.Value}") ""
+        let gap =
+            match report.Gap with
+            | Some gap -> $", gap %.1e{gap.Value}"
+            | None -> ""
 
         $"step {index}: τ = %g{stepSize}, F = %.10g{report.Value}{gap}"
         + (if report.Solved then "" else ", unsolved")

@@ -3,26 +3,36 @@ namespace Iklpd
 open System.Collections.Immutable
 open System.Threading
 
-/// What a step is told: k, τ_k, and when to give up.
-type internal StepRequest =
+/// What a step is told.
+type StepRequest =
     {
+        /// k, from 1.
         Index: int
+        /// τ_k
         StepSize: float
+        /// Once it is cancelled, a long step should return the best measure it has, as unsolved.
         Token: CancellationToken
     }
 
-/// A map from τ_k and ρ_(k−1) to ρ_k, for one way of representing measures.
+/// A map from τ_k and ρ_(k−1) to ρ_k, for one way of representing measures. Step.create makes your own.
 [<Sealed>]
 type Step<'Measure> internal (advance: StepRequest -> 'Measure -> Iterate<'Measure> * Step<'Measure>) =
-    /// The iterate, and the step to take from it. That may remember what this one found, so steps need no mutation.
+    /// The iterate, and the step to take from it. The next step holds the state, so steps need no mutation.
     member internal _.Advance(request: StepRequest, measure: 'Measure) : Iterate<'Measure> * Step<'Measure> =
         advance request measure
 
-    /// A step that remembers nothing.
-    static member internal Of(take: StepRequest -> 'Measure -> 'Measure * Report) : Step<'Measure> =
-        Step(fun request measure ->
-            let next, report = take request measure
-            Iterate(request.Index, request.StepSize, next, report), Step.Of take)
+    /// Step.createWithState, for the steps that are compiled before that module.
+    static member internal Create<'State>
+        (initial: 'Measure -> 'State, take: StepRequest -> 'State -> 'Measure -> 'State * 'Measure * Report)
+        : Step<'Measure> =
+        let rec from (stateAt: 'Measure -> 'State) : Step<'Measure> =
+            Step(fun request previous ->
+                let state, next, report = take request (stateAt previous) previous
+
+                Iterate(request.Index, defaultArg report.StepSize request.StepSize, next, report),
+                from (fun _ -> state))
+
+        from initial
 
 /// The end of a run.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
@@ -83,10 +93,11 @@ module Run =
         : seq<Iterate<'Summary>> =
         iterates
         |> Seq.scan
-            (fun (last: Iterate<'Summary> option) iterate ->
-                Some(iterate.WithMeasure(fold (last |> Option.fold (fun _ -> _.Measure) initial) iterate)))
-            None
-        |> Seq.choose id
+            (fun (summary, _) iterate ->
+                let next = fold summary iterate
+                next, Some(iterate.WithMeasure next))
+            (initial, None)
+        |> Seq.choose snd
 
     /// For each k, the τ-weighted average Σ τ_l ρ_l / Σ τ_l over l ≤ k.
     let averages (iterates: seq<Iterate<Measure>>) : seq<Measure> =

@@ -3,12 +3,15 @@ namespace Iklpd
 /// The step sizes τ_1, τ_2, …
 [<Sealed>]
 type Schedule internal (stepSize: int -> float) =
+    /// Within these limits, τ and 1/τ can be squared.
+    static member internal NearestAllowed(tau: float) : float = System.Math.Clamp(tau, 1e-100, 1e100)
+
     /// τ_k, for k from 1.
     member _.At(k: int) : float =
         Require.atLeast 1 (nameof k) k
 
         match stepSize k with
-        | tau when tau >= 1e-100 && tau <= 1e100 -> tau
+        | tau when tau = Schedule.NearestAllowed tau -> tau
         | tau ->
             Require.reject "schedule" $"τ must lie between 1e-100 and 1e100, but at step {k} it is {Require.show tau}."
 

@@ -5,7 +5,7 @@ open System.Threading
 /// Why a run ended.
 [<RequireQualifiedAccess>]
 type StopReason =
-    /// The gap, or the variance of the first variation, reached its tolerance; or a held-out likelihood stopped rising.
+    /// The gap, or the variance of the first variation, reached its tolerance; or Stop.convergedWhen applied.
     | Converged
     /// The steps ran out. Allow more, or larger ones.
     | StepLimit
@@ -89,7 +89,7 @@ module Stop =
         let rec since (value: float) (gap: float) (idle: int) : Stop<'Measure> =
             Stop(fun iterate ->
                 let report = iterate.Report
-                let newGap = report.Gap |> Option.fold (fun _ gap -> gap.Value) infinity
+                let newGap = report.Gap |> Option.map _.Value |> Option.defaultValue infinity
 
                 if report.Value < value - progress || newGap < 0.5 * gap then
                     None, since (min value report.Value) (min gap newGap) 0
@@ -105,6 +105,9 @@ module Stop =
     /// Looks at the token between steps. Step.cancelledBy also cuts the step under way short.
     let cancelled (token: CancellationToken) : Stop<'Measure> =
         whenever StopReason.Cancelled (fun _ -> token.IsCancellationRequested)
+
+    /// Converged, by a test of your own.
+    let convergedWhen (applies: Iterate<'Measure> -> bool) : Stop<'Measure> = whenever StopReason.Converged applies
 
     /// Your own rule. The result carries its name.
     let custom (name: string) (applies: Iterate<'Measure> -> bool) : Stop<'Measure> =

@@ -120,7 +120,7 @@ let freeAtoms (given: Domain) (functional: Functional) : Step<Measure> =
 
         search (request.Index - 1, request.Token) [||] variation
 
-    let round (request: StepRequest) (state: State) : Iterate<Measure> * State =
+    let round (request: StepRequest) (state: State) : (Measure * Report) * State =
         let problem = GeneralProblem(functional, domain, state.Scales, request.Token)
 
         let stages =

@@ -143,7 +143,8 @@ let rounding (problem: NpmleProblem) (mixture: Mixture) : float =
 
     let own =
         problem.Family.Geometry
-        |> Option.fold (fun _ geometry -> geometry.Rounding depth) 0.0
+        |> Option.map (fun geometry -> geometry.Rounding depth)
+        |> Option.defaultValue 0.0
 
     own + roundingsPerExponent * Vec.Epsilon * (exponentForSums + depth)
 
