@@ -15,7 +15,7 @@ type internal Inference =
         Fitter: ComponentFitter
         Found: FoundModes
         /// One Gaussian for each mode.
-        Merged: Component list
+        Merged: ModeComponent list
         Remarks: string list
     }
 

@@ -6,7 +6,7 @@ open Iklpd
 open TorchSharp
 
 /// A Gaussian that is locally nearest to the target in KL.
-type internal Component =
+type internal ModeComponent =
     {
         Normal: MultiNormal
         /// Its ELBO, which is at most the log of the mass that it stands for.
@@ -55,7 +55,7 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
         let struct (_, r) = torch.linalg.qr (factor.t ())
         MultiNormal.create (Tensors.download mean) (Tensors.download (r.t () * r.diagonal().sign()))
 
-    let componentOf (fit: GaussianFit, isSettled: bool) : Component =
+    let componentOf (fit: GaussianFit, isSettled: bool) : ModeComponent =
         {
             Normal = normalOf fit.Mean fit.Factor
             LogMass = entropy - fit.Loss
@@ -68,7 +68,7 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
         (mostSteps: int)
         (giveUp: GaussianFit -> float -> bool)
         (start: MultiNormal)
-        : Component option =
+        : ModeComponent option =
         use _scope = torch.NewDisposeScope()
         let at = GaussianVi.assess (Target.atParticles place on.Target) constrain z
 
@@ -83,7 +83,7 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
         )
 
     /// Whether a fit adds nothing to another.
-    static member Repeats (other: Component) (fit: Component) : bool =
+    static member Repeats (other: ModeComponent) (fit: ModeComponent) : bool =
         let d = float fit.Normal.Location.Length
 
         MultiNormal.squaredDistance other.Normal fit.Normal.Location < sameWithin * sameWithin
@@ -91,7 +91,7 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
         && other.LogMass > fit.LogMass - lossNoise
 
     /// The first coordinate in which a fit has grown without limit, or run off.
-    member _.Unbounded(fit: Component) : int option =
+    member _.Unbounded(fit: ModeComponent) : int option =
         let coordinates, centre =
             density.Space.Coordinates, Array.head (density.Constrain [| fit.Normal.Location |])
 
@@ -102,7 +102,9 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
 
     /// Descends from a Gaussian, unless the target is not finite there. It gives up once the fit repeats a known one, or
     /// has no hope of the least log mass.
-    member _.Fit(on: FreeDensity, known: Component list, leastLogMass: float, start: MultiNormal) : Component option =
+    member _.Fit
+        (on: FreeDensity, known: ModeComponent list, leastLogMass: float, start: MultiNormal)
+        : ModeComponent option =
         let giveUp (fit: GaussianFit) (meanGain: float) =
             entropy - fit.Loss + stepsForeseen * meanGain < leastLogMass
             || (not known.IsEmpty
@@ -112,7 +114,9 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
         descend on (Space.constrain on.Space) (if known.IsEmpty then mostFirstSteps else mostLaterSteps) giveUp start
 
     /// The fit to the target times exp(−(u_k − centre)²/2sd²), from a start that is already near. None if that fails.
-    member _.UnderUmbrella(on: FreeDensity, (k: int, centre: float, sd: float), start: MultiNormal) : Component option =
+    member _.UnderUmbrella
+        (on: FreeDensity, (k: int, centre: float, sd: float), start: MultiNormal)
+        : ModeComponent option =
         let constrain (u: Tensor) =
             let theta, logJacobian = Space.constrain on.Space u
             theta, logJacobian - ((u.select (0L, int64 k) -. centre) /. sd).Squared *. 0.5
@@ -126,7 +130,7 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
             None
 
     /// Laplace's approximation at a summit, with the size of each curvature.
-    member _.Laplace(on: FreeDensity, units: MultiNormal, summit: Summit) : Component option =
+    member _.Laplace(on: FreeDensity, units: MultiNormal, summit: Summit) : ModeComponent option =
         use _scope = torch.NewDisposeScope()
 
         let gradients (sign: float) =

@@ -46,7 +46,7 @@ let candidates (random: Random) (dimension: int) (starts: float[] list) : seq<Mu
                 round startWidth (Vec.addScaled centres.Head sign offset)
     }
 
-let fit (density: FreeDensity) (fitter: ComponentFitter) (starts: seq<MultiNormal>) : Component =
+let fit (density: FreeDensity) (fitter: ComponentFitter) (starts: seq<MultiNormal>) : ModeComponent =
     match starts |> Seq.tryPick (fun start -> fitter.Fit(density, [], -infinity, start)) with
     | None ->
         Require.reject

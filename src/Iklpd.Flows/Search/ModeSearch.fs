@@ -8,7 +8,7 @@ open Iklpd
 type internal FoundModes =
     {
         /// The components of each mode, heaviest first.
-        Groups: Component list list
+        Groups: ModeComponent list list
         /// Why there may be more mass than these.
         Misgivings: string list
     }
@@ -55,7 +55,7 @@ module internal ModeSearch =
         | _ -> count
         |> max pilotStarts
 
-    let private isPlausible (space: Space) (first: Component) : Summit -> bool =
+    let private isPlausible (space: Space) (first: ModeComponent) : Summit -> bool =
         let isLogarithm =
             space.Coordinates
             |> Array.map (fun (p, _) -> not (p.Constraint.IsReal || p.Constraint.IsOrdered))
@@ -93,7 +93,7 @@ module internal ModeSearch =
         (fitter: ComponentFitter)
         (random: Random)
         (mostStarts: int option, token: CancellationToken, report: int -> int -> unit)
-        (first: Component)
+        (first: ModeComponent)
         (given: float[] list)
         : FoundModes =
         let most = defaultArg mostStarts (startsFor mostWork mostAtMost density.Target)
@@ -101,11 +101,11 @@ module internal ModeSearch =
 
         let keeps = isPlausible density.Space first
 
-        let ofNote (groups: Component list list) =
+        let ofNote (groups: ModeComponent list list) =
             groups
             |> List.filter (fun group -> group.Head.LogMass > groups.Head.Head.LogMass - logMassOfNote)
 
-        let rec round (groups: Component list list) (earlier: Summit[]) (tried: int) (count: int) : FoundModes =
+        let rec round (groups: ModeComponent list list) (earlier: Summit[]) (tried: int) (count: int) : FoundModes =
             let known = List.concat groups |> List.sortByDescending _.LogMass
 
             let units, drawn =

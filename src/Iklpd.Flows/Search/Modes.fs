@@ -19,7 +19,7 @@ let private sameWithin = 0.5
 
 /// Joins components whose centres a straight way connects without a barrier. The highest passes come first, and a pass is
 /// measured from the top of each side, so that a component in a valley joins one side and not both.
-let private byBarriers (density: FreeDensity) (all: Component[]) : Component list list =
+let private byBarriers (density: FreeDensity) (all: ModeComponent[]) : ModeComponent list list =
     let pairs =
         [|
             for i in 0 .. all.Length - 1 do
@@ -69,16 +69,16 @@ let private byBarriers (density: FreeDensity) (all: Component[]) : Component lis
 let private bySummits
     (density: FreeDensity)
     (token: CancellationToken)
-    (groups: Component list list)
-    : Component list list =
-    let add (modes: (Summit[] * Component list) list) (group: Component list) =
+    (groups: ModeComponent list list)
+    : ModeComponent list list =
+    let add (modes: (Summit[] * ModeComponent list) list) (group: ModeComponent list) =
         let units = group.Head.Normal
 
         let ends =
             Ascent.climb density token ridgeEvaluations units [| units.Location |]
             |> Array.filter _.IsStationary
 
-        let isSame (others: Summit[], parts: Component list) =
+        let isSame (others: Summit[], parts: ModeComponent list) =
             Array.allPairs ends others
             |> Array.exists (fun (a, b) ->
                 let apart =
@@ -94,8 +94,8 @@ let private bySummits
     List.fold add [] groups |> List.map snd
 
 /// The components of each mode, heaviest first.
-let group (density: FreeDensity) (token: CancellationToken) (components: Component list) : Component list list =
-    let heaviestFirst (parts: Component list) = List.sortByDescending _.LogMass parts
+let group (density: FreeDensity) (token: CancellationToken) (components: ModeComponent list) : ModeComponent list list =
+    let heaviestFirst (parts: ModeComponent list) = List.sortByDescending _.LogMass parts
     let best = (heaviestFirst components).Head
 
     let settled, loose =
@@ -107,21 +107,21 @@ let group (density: FreeDensity) (token: CancellationToken) (components: Compone
         | [ only ] -> [ only ]
         | several -> bySummits density token several
 
-    let nearest (part: Component) =
+    let nearest (part: ModeComponent) =
         [ 0 .. groups.Length - 1 ]
         |> List.minBy (fun k -> MultiNormal.squaredDistance groups[k].Head.Normal part.Normal.Location)
 
     groups
     |> List.mapi (fun k group -> heaviestFirst (group @ List.filter (nearest >> (=) k) loose))
 
-let private masses (components: Component list) : float[] =
+let private masses (components: ModeComponent list) : float[] =
     Vec.exps (Vec.normalise [| for part in components -> part.LogMass |])
 
-let mixture (components: Component list) : ModeMixture =
+let mixture (components: ModeComponent list) : ModeMixture =
     ModeMixture([| for part in components -> part.Normal |], masses components)
 
 /// One Gaussian for some components. Those of one mode overlap, so their masses do not add up.
-let merge (components: Component list) : Component =
+let merge (components: ModeComponent list) : ModeComponent =
     {
         Normal = MultiNormal.covering (List.zip (List.ofArray (masses components)) (List.map _.Normal components))
         LogMass = components |> List.map _.LogMass |> List.max

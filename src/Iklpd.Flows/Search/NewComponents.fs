@@ -28,14 +28,14 @@ let private mostInVain = 2
 let private farAway = 3.0
 let private narrowing = 0.5
 
-let private least (known: Component list) : float = known.Head.LogMass - logMassCutoff
+let private least (known: ModeComponent list) : float = known.Head.LogMass - logMassCutoff
 
 /// The log mass of a Gaussian of this shape and height.
 let private logMassAt (normal: MultiNormal) (height: float) : float =
     height + normal.LogVolume + float normal.Location.Length * Special.LogRootTwoPi
 
 /// None if the fit fails or adds nothing.
-let private adding (known: Component list) (attempt: unit -> Component option) : Component list option =
+let private adding (known: ModeComponent list) (attempt: unit -> ModeComponent option) : ModeComponent list option =
     try
         attempt ()
         |> Option.filter (fun fit ->
@@ -54,17 +54,17 @@ let private atSummits
     (token: CancellationToken)
     (most: int)
     (summits: Summit[])
-    (before: Component list)
-    : Component list =
+    (before: ModeComponent list)
+    : ModeComponent list =
     let units, d = before.Head.Normal, float density.Space.Free
 
     // A component explains a summit within an sd of its centre that is about as high as itself.
-    let explains (summit: Summit) (part: Component) =
+    let explains (summit: Summit) (part: ModeComponent) =
         abs (logMassAt part.Normal summit.Height - part.LogMass) < 1.0
         && MultiNormal.squaredDistance part.Normal summit.Peak < 1.0
 
-    let add (known: Component list, left: int) (summit: Summit) =
-        let isSettled (fit: Component) =
+    let add (known: ModeComponent list, left: int) (summit: Summit) =
+        let isSettled (fit: ModeComponent) =
             summit.IsStationary
             || (fit.IsSettled && fit.LogMass > known.Head.LogMass - logMassOfTwin)
 
@@ -93,14 +93,14 @@ let private alike
     (fitter: ComponentFitter)
     (random: Random)
     (points: float[][])
-    (before: Component list)
-    : Component list =
+    (before: ModeComponent list)
+    : ModeComponent list =
     let d = float density.Space.Free
 
     let around (point: float[]) =
         MultiNormal.create point (Vec.scale narrowing before.Head.Normal.Cholesky)
 
-    let isFar (known: Component list) (point: float[]) =
+    let isFar (known: ModeComponent list) (point: float[]) =
         known
         |> List.forall (fun part -> MultiNormal.squaredDistance part.Normal point > farAway * farAway * d)
 
@@ -118,7 +118,7 @@ let private alike
         |> density.Values
 
     // A start is itself off its mode's centre, which lowers the height by about 1 for each dimension.
-    let add (known: Component list, left: int, inVain: int) (point: float[], height: float) =
+    let add (known: ModeComponent list, left: int, inVain: int) (point: float[], height: float) =
         if
             left > 0
             && inVain < mostInVain
@@ -145,8 +145,8 @@ let find
     (random: Random, token: CancellationToken)
     (starts: float[][])
     (summits: Summit[])
-    (known: Component list)
-    : Component list =
+    (known: ModeComponent list)
+    : ModeComponent list =
     let maxima, unfinished = summits |> Array.partition _.IsStationary
 
     let all =

@@ -23,7 +23,7 @@ let private drawsOfPart = 50
 let private flattening = 0.75
 
 /// Both tails of coordinate k, from the fit at a mode.
-let along (density: FreeDensity) (fitter: ComponentFitter) (mode: Component) (k: int) : MultiNormal list =
+let along (density: FreeDensity) (fitter: ComponentFitter) (mode: ModeComponent) (k: int) : MultiNormal list =
     // A steep tail holds a fit back from its window's centre, so the centres advance by themselves.
     let next (sign: float) (last: MultiNormal, centre: float) =
         let d, sd = last.Location.Length, MultiNormal.sd k last
