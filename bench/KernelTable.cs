@@ -35,7 +35,7 @@ public class Pairs
     [GlobalSetup]
     public void Prepare()
     {
-        (Random random, Simd simd) = (new(1), Simd.OfWidth(Math.Max(128, Bits)));
+        (Random random, Simd simd) = (new(1), Bits == 512 ? Simd.Wide : Simd.Native);
         Density density = Chosen.Kernel.For(simd);
         double[][] rows = [.. Enumerable.Range(0, Rows).Select(_ => Chosen.Row(random))];
         columns = [.. rows[0].Select((_, c) => rows.Select(row => row[c]).ToArray())];
@@ -61,10 +61,11 @@ public class Multiplies
 {
     private const int Doubles = 12 * 8 * 1000;
 
-    public static IEnumerable<int> Widths => ((int[])[128, 256, 512]).Take(Vector512.IsHardwareAccelerated ? 3 : Vector256.IsHardwareAccelerated ? 2 : 1);
+    public static IEnumerable<int> Widths =>
+        [64 * System.Numerics.Vector<double>.Count, .. Vector512.IsHardwareAccelerated ? (int[])[512] : []];
 
     [Benchmark(OperationsPerInvoke = Doubles)]
-    public double Widest() => Widths.Last() switch { 512 => Chains<Lanes512>(0.5), 256 => Chains<Lanes256>(0.5), _ => Chains<Lanes128>(0.5) };
+    public double Widest() => Widths.Last() == 512 ? Chains<Lanes512>(0.5) : Chains<NativeLanes>(0.5);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private static double Chains<V>(double factor) where V : struct, ILanes<V>

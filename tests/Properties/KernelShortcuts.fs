@@ -31,10 +31,10 @@ let private negligible = 1e-9
 let private curvedPart (delta: float) =
     List.sum [ for k in 20..-1..2 -> -(pown -delta k) / float k ]
 
-let private logAt bits (kernel: DensityKernel) (x: float) (size: float) (theta: float) =
+let private logAt (simd: Simd) (kernel: DensityKernel) (x: float) (size: float) (theta: float) =
     let tile = Tile([| [| x |]; [| size |] |], [| 1.0 |], 1.0, [| 0 |], null)
     let logs = Array.zeroCreate<float> tile.Length
-    (kernel.For(Simd.OfWidth bits)).Log(tile, ReadOnlySpan [| theta |], ReadOnlySpan [| 0.0 |], Span logs)
+    (kernel.For simd).Log(tile, ReadOnlySpan [| theta |], ReadOnlySpan [| 0.0 |], Span logs)
     logs[0]
 
 [<Tests>]
@@ -88,7 +88,7 @@ let tests =
             test "counts keep their digits on both sides of the limit for long logarithms" {
                 let random = Random 3
 
-                for bits in [ 512; 256; 128 ] do
+                for simd in [ Simd.Wide; Simd.Native ] do
                     for _ in 1..2000 do
                         // With a size of 2^k, θ is exact, and the mean is x + excess.
                         let x = round (10.0 ** (4.0 + 3.0 * random.NextDouble()))
@@ -99,8 +99,8 @@ let tests =
                         let allowed = 16.0 * sqrt x * Vec.Epsilon
 
                         if abs excess < 0.1 * (size - x) then
-                            near allowed own (logAt bits (PoissonKernel 0) x size theta) "Poisson"
-                            near allowed (own + ofFailures) (logAt bits (BinomialKernel 0) x size theta) "binomial"
+                            near allowed own (logAt simd (PoissonKernel 0) x size theta) "Poisson"
+                            near allowed (own + ofFailures) (logAt simd (BinomialKernel 0) x size theta) "binomial"
             }
 
             test "extremes see every value, and NaN" {

@@ -6,11 +6,17 @@ open Expecto
 open Iklpd
 open Iklpd.Kernels
 
-type private Bench(sample: Samples.Sample, bits: int) =
-    let family, random = sample.Likelihood.Family, Random bits
+/// The kernels of one register width, and the seed of their test.
+type private Width = { Simd: Simd; Seed: int }
+
+let private widths =
+    [ { Simd = Simd.Wide; Seed = 512 }; { Simd = Simd.Native; Seed = 256 } ]
+
+type private Bench(sample: Samples.Sample, width: Width) =
+    let family, random = sample.Likelihood.Family, Random width.Seed
     let shares = sample.Weights |> Array.map (fun w -> w / Array.sum sample.Weights)
 
-    let rows = sample.Likelihood.Rows.SumsAt(Simd.OfWidth bits)
+    let rows = sample.Likelihood.Rows.SumsAt(width.Simd)
     // More atoms than the marginal takes at once.
     let atoms = Array.init 37 (fun _ -> Samples.somewhere random sample.Region)
 
@@ -183,13 +189,13 @@ let private cases families twins =
 
             for name, twin in twins do
                 test $"{name}, {sample.Name}" {
-                    for bits in [ 512; 256; 128 ] do
-                        twin (Bench(sample, bits))
+                    for width in widths do
+                        twin (Bench(sample, width))
                 }
     ]
 
-let private exponential bits =
-    let random = Random bits
+let private exponential (width: Width) =
+    let random = Random width.Seed
     let x = Array.init 4096 (fun _ -> 598.0 * random.NextDouble() - 299.0)
 
     let found =
@@ -197,7 +203,7 @@ let private exponential bits =
 
     let zeros = Array.zeroCreate<float> found.Length
 
-    (Simd.OfWidth bits).Exp(Span found, ReadOnlySpan zeros, ReadOnlySpan zeros)
+    width.Simd.Exp(Span found, ReadOnlySpan zeros, ReadOnlySpan zeros)
     |> ignore
 
     allClose 7e-16 (Array.create x.Length 1.0) (x |> Array.mapi (fun i x -> found[i] / exp x)) "ratio to exp"
@@ -276,16 +282,16 @@ let tests =
             test "exp is within 3 ulp and saturates" { List.iter exponential [ 512; 256; 128 ] }
 
             test "exp in place reaches the last value, at any length and width" {
-                for bits in [ 512; 256; 128 ] do
+                for width in widths do
                     for length in 0..17 do
                         let values = Array.init length float
-                        (Simd.OfWidth bits).Exp(Span values)
+                        width.Simd.Exp(Span values)
                         allClose 1e-15 (Array.init length (float >> exp)) values "exp"
             }
 
             test "log is within 3 ulp, near 1 too, and right at the extremes" {
-                for bits in [ 512; 256; 128 ] do
-                    let random = Random bits
+                for width in widths do
+                    let random = Random width.Seed
 
                     let x =
                         Array.init 4096 (fun i -> exp ((random.NextDouble() - 0.5) * 10.0 ** float (3 - i % 12)))
@@ -294,7 +300,7 @@ let tests =
                         [| 0.0; 1.0; infinity; 1e-320; 2.0; Double.MaxValue; 0.5; 3.0 |],
                         Array.zeroCreate<float>(x.Length + 8)
 
-                    (Simd.OfWidth bits).AddLog(ReadOnlySpan(Array.append x odd), Span found)
+                    width.Simd.AddLog(ReadOnlySpan(Array.append x odd), Span found)
 
                     allClose
                         7e-16

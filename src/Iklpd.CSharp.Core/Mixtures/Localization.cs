@@ -7,13 +7,15 @@ public sealed class ConfidenceInterval
 
     internal ConfidenceInterval(Iklpd.ConfidenceInterval core) => this.core = core;
 
-    /// <summary>It may be infinite.</summary>
+    /// <summary>The lower end. It may be infinite.</summary>
     public double Lower => core.Lower;
 
-    /// <inheritdoc cref="Lower"/>
+    /// <summary>The upper end. It may be infinite.</summary>
     public double Upper => core.Upper;
 
-    /// <summary>Whether both ends were found. One that was not is the limit of the quantity, so the interval is too long.</summary>
+    /// <summary>
+    /// Whether both ends were found. One that was not is the limit of the quantity, so the interval is too long.
+    /// </summary>
     public bool Converged => core.Converged;
 
     /// <inheritdoc/>
@@ -21,15 +23,27 @@ public sealed class ConfidenceInterval
 }
 
 /// <summary>
-/// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous rows: an
-/// F-localization. All rows must have the same standard error, exposure or the like.
+/// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous
+/// rows: an F-localization. All rows must have the same standard error, exposure or the like.
 /// </summary>
-/// <param name="likelihood">Its domain limits where the priors may lie.</param>
-/// <param name="level">The probability that the true prior is among them, and so that all intervals hold at once.</param>
-/// <param name="cancellationToken">It applies to the intervals too.</param>
-public sealed class Localization(Likelihood likelihood, double level = 0.95, CancellationToken cancellationToken = default)
+/// <param name="likelihood">The rows, whose domain limits where the priors may lie.</param>
+/// <param name="level">The probability that the true prior passes, and so that all intervals hold at once.</param>
+/// <param name="progress">Hears a share from 0 to 1 during construction, and again for each interval.</param>
+/// <param name="cancellationToken">Cancels the construction and every later interval.</param>
+public sealed class Localization(
+    Likelihood likelihood,
+    double level = 0.95,
+    IProgress<FitProgress>? progress = null,
+    CancellationToken cancellationToken = default)
 {
-    private readonly Iklpd.Localization core = LocalizationModule.createWith(cancellationToken, level, Given(likelihood).Core);
+    private readonly Iklpd.Localization core = LocalizationModule.createWith(
+        new LocalizationOptions(cancellationToken, Listener(progress)), level, Given(likelihood).Core);
+
+    /// <summary>A localization that can be cancelled, and reports no progress.</summary>
+    public Localization(Likelihood likelihood, double level, CancellationToken cancellationToken)
+        : this(likelihood, level, null, cancellationToken)
+    {
+    }
 
     /// <summary>The confidence level.</summary>
     public double Level => core.Level;
@@ -37,11 +51,14 @@ public sealed class Localization(Likelihood likelihood, double level = 0.95, Can
     /// <summary>The test, in words.</summary>
     public string Test => core.Test;
 
-    /// <summary>For ∫ h dρ. h may have jumps, but a feature much narrower than a row's likelihood can be missed.</summary>
+    /// <summary>
+    /// For ∫ h dρ. h may have jumps, but a feature much narrower than a row's likelihood can be missed.
+    /// </summary>
     public ConfidenceInterval Integral(Func<double, double> h) => new(LocalizationModule.integral(Fun(h), core));
 
     /// <summary>For E[h(θ) | X = x], in a row like the others. Without h, for the posterior mean.</summary>
-    public ConfidenceInterval Posterior(double x, Func<double, double>? h = null) => new(LocalizationModule.posterior(Fun(h ?? (theta => theta)), x, core));
+    public ConfidenceInterval Posterior(double x, Func<double, double>? h = null) =>
+        new(LocalizationModule.posterior(Fun(h ?? (theta => theta)), x, core));
 
     /// <inheritdoc/>
     public override string ToString() => core.ToString();

@@ -20,5 +20,6 @@ public sealed class PerRow
     public static implicit operator PerRow(double value) => Same(value);
 
     /// <inheritdoc cref="Each"/>
-    public static implicit operator PerRow(double[] values) => Each(values ?? throw new ArgumentNullException(nameof(values)));
+    public static implicit operator PerRow(double[] values) =>
+        Each(values ?? throw new ArgumentNullException(nameof(values)));
 }

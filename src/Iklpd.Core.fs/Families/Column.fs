@@ -23,6 +23,9 @@ module internal Column =
     /// A median of this many values is exact enough for a scale, and costs nothing.
     let private medianSample = 1000
 
+    /// The values as an array, which is the caller's own if it gave one. Only `read` and its like make a copy.
+    let ofSeq (values: seq<float>) : float[] = Input.numbers (nameof values) values
+
     /// There may be no rows, as in a process of a cluster.
     let readAny
         (argument: string)
@@ -89,9 +92,16 @@ module internal Column =
         else
             Some $"{what} must be a whole number from 0 up"
 
-    let requireCount (argument: string) (count: int) : unit =
-        if count < 1 || count > MostCoordinates then
-            Require.reject argument $"There must be from 1 to {MostCoordinates} columns, but there are {count}."
+    /// An argument's entry for each coordinate.
+    let coordinates (argument: string) (entries: seq<'T>) : 'T[] =
+        match Array.ofSeq entries with
+        | all when all.Length < 1 || all.Length > MostCoordinates ->
+            Require.reject argument $"There must be from 1 to {MostCoordinates} columns, but there are {all.Length}."
+        | all -> all
+
+    /// Each coordinate's column of observations, with what is known beside it.
+    let pairs (columns: seq<#seq<float> * 'T>) : (float[] * 'T)[] =
+        coordinates (nameof columns) columns |> Array.map (fun (x, known) -> ofSeq x, known)
 
     let private evenSample (shards: Shards) (values: float[]) : float[] =
         let stretch = Stretch(shards, values.Length)

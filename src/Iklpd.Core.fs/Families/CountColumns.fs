@@ -3,10 +3,6 @@ module internal Iklpd.CountColumns
 
 open Iklpd.Kernels
 
-let poisson (first: int) : DensityKernel = PoissonKernel first
-
-let binomial (first: int) : DensityKernel = BinomialKernel first
-
 let private product (kernel: int -> DensityKernel) (families: Family[]) : Family =
     let widths = Array.collect _.Widths families
 
@@ -29,33 +25,27 @@ let private product (kernel: int -> DensityKernel) (families: Family[]) : Family
                 }
     }
 
-/// The family of all shards' columns, given that of a single count's. Some row must have each count.
-let ofColumns
-    (kernel: int -> DensityKernel)
-    (ofOne: Shards -> float[][] -> Family)
-    (shards: Shards)
-    (columns: float[][])
-    : Family =
+/// The family of all shards, from the function that gives the family of a single count's two columns.
+let rebuild (kernel: int -> DensityKernel) (ofOne: Shards -> float[][] -> Family) (rows: ShardRows) : Family * float[][] =
     let ofKnown (pair: float[][]) =
-        ofOne
-            shards
-            (pair
-             |> Array.map (Vec.pick (Vec.indicesWhere pair[1].Length (fun i -> pair[1][i] > 0.0))))
+        ofOne rows.Shards (pair |> Array.map (Vec.pick (Vec.indicesWhere pair[1].Length (fun i -> pair[1][i] > 0.0))))
 
-    match columns with
-    | [| _; _ |] -> ofOne shards columns
-    | _ -> product kernel (Array.chunkBySize 2 columns |> Array.map ofKnown)
+    rows.RequireObserved(fun k -> 2 * k + 1)
 
-/// From one family for each column, whose own columns are the count and its exposure or trials. `kernel` makes its density
-/// for another place among the columns. A missing count becomes 0 of 0, which says nothing.
-let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (count: int) : Family * Observations =
+    match rows.Used with
+    | [| _; _ |] -> ofOne rows.Shards rows.Used, rows.Columns
+    | _ -> product kernel (Array.chunkBySize 2 rows.Used |> Array.map ofKnown), rows.Columns
+
+/// `read` gives one coordinate's family, whose columns are the count and its exposure or trials. `kernel` makes that
+/// family's density for a place among all columns. A missing count becomes 0 of 0, which says nothing.
+let family (kernel: int -> DensityKernel) (read: float[] -> PerRow -> Family * Observations) (columns: (float[] * PerRow)[]) : Family * Observations =
     let column (k: int) =
         try
-            read k
+            columns[k] ||> read
         with :? DataException as error ->
             raise (DataException(error.ParamName, k, error.Row, error.Problem))
 
-    match Array.init count column with
+    match Array.init columns.Length column with
     | [| only |] -> only
     | both ->
         let families, parts = Array.unzip both
@@ -83,3 +73,12 @@ let family (kernel: int -> DensityKernel) (read: int -> Family * Observations) (
                         |> Array.tryFindIndex (fun part -> Seq.forall part.Cells.IsUnused (seq { 0 .. rows - 1 }))
                 }
         }
+
+/// A group's counts add up, and so do their exposures or trials. A fractional weight would leave no whole count.
+let pool (kernel: int -> DensityKernel) (read: float[] -> PerRow -> Family * Observations) (groups: GroupedRows) : (Family * Observations) option =
+    if groups.Members |> Array.forall (Array.forall (fun i -> System.Double.IsInteger groups.Weights[i])) then
+        Array.init groups.Data.BestPoints.Length (fun k -> groups.Sums(2 * k), Each(groups.Sums(2 * k + 1)))
+        |> family kernel read
+        |> Some
+    else
+        None

@@ -13,21 +13,72 @@ type internal Geometry =
         Rounding: float -> float
         /// Whether a row's ceiling on a real box is its maximum there, and not just above it.
         IsTight: bool
+        /// Whether each row falls away from the hull, so that a product of rows does too.
+        HoldsForGroups: bool
     }
 
-/// All that the solvers know of a likelihood family. It holds no rows, only a few scales taken from them.
-type internal Family =
+/// A row of weight 1 as a regression's kernel reads it. Kernels.IResponse says what A and B are.
+[<Struct>]
+type internal ResponseRow =
+    {
+        A: float
+        B: float
+        /// Part of the linear predictor.
+        Offset: float
+        /// The kernel's log-density at the row's own maximum.
+        Saturated: float
+    }
+
+/// One shard's rows, while all shards rebuild their family together.
+type internal ShardRows =
+    {
+        Shards: Shards
+        /// The family's whole domain, on which all shards agree.
+        Whole: Domain
+        /// The transforms in whose units the columns are. Those of a shard with no rows are linear.
+        Transforms: Transform[]
+        Columns: float[][]
+        /// The columns without the unused rows, whose fillers would pass for values.
+        Used: float[][]
+    }
+
+    /// Refuses a coordinate whose column of precisions, given by its place, is 0 in every shard.
+    member this.RequireObserved(precisions: int -> int) : unit =
+        Vec.init this.Whole.Dimension (fun k -> if Vec.largest this.Used[precisions k] > 0.0 then 1.0 else 0.0)
+        |> this.Shards.AddUp
+        |> Array.tryFindIndex ((=) 0.0)
+        |> Option.iter Cells.rejectUnobserved
+
+/// What a family is called and what it can do, whatever its rows. Pooled and sharded rows keep their traits.
+[<ReferenceEquality>]
+type internal Traits =
     {
         /// In model files and messages, and for the tool's --family.
         Name: string
-        /// The number of x columns in a row.
-        ColumnCount: int
-        /// The names of the coordinates of θ, from those of the x columns.
-        ParameterNames: string[] -> string[]
         /// What θ is called, if x is not an estimate of it: "rate", say.
         Quantity: string option
         /// What a ScalarRow's Size is, for messages.
         SizeName: string
+        /// The law of a row of one coordinate. It gets a function from a column's place and name to its common value.
+        Law: ((int -> string -> float) -> RowLaw) option
+        /// One row for each group, with any BestLog. None if these groups have no sufficient statistic.
+        Pool: GroupedRows -> (Family * Observations) option
+        /// Why the rows can form no groups, if they cannot.
+        Ungroupable: string option
+        /// The family with the scales of all shards, and this shard's columns in its units.
+        Rebuild: (ShardRows -> Family * float[][]) option
+        /// The kernel of a regression on these rows, and how it reads a row's two columns.
+        Response: (Response * (float -> float -> ResponseRow)) option
+    }
+
+/// All that the solvers know of a likelihood family. It holds no rows, only a few scales taken from them.
+and internal Family =
+    {
+        Traits: Traits
+        /// The number of x columns in a row.
+        ColumnCount: int
+        /// The names of the coordinates of θ, from those of the x columns.
+        ParameterNames: string[] -> string[]
         /// Whether each x column measures a location, whose null is 0 unless the caller says otherwise.
         IsLocation: bool
         /// The atoms of the null within a domain, from its value, if there are several.
@@ -65,6 +116,10 @@ type internal Family =
         Simulate: (float[] -> int -> float[] -> System.Random -> float) option
     }
 
+    member this.Name: string = this.Traits.Name
+    member this.Quantity: string option = this.Traits.Quantity
+    member this.SizeName: string = this.Traits.SizeName
+
     /// Noise alone takes fewer than one row in a million this far below its best log-density: 5.3 standard errors in
     /// one dimension.
     member this.UnexplainedDepth: float = this.CoverDepth + 12.0
@@ -77,21 +132,38 @@ module internal Geometry =
             WidthsAt = fun _ -> widths
             Rounding = fun _ -> 0.0
             IsTight = true
+            HoldsForGroups = true
         }
+
+module internal Traits =
+    /// A name, and no capability but groups whose rows are multiplied one by one.
+    let named (name: string) : Traits =
+        {
+            Name = name
+            Quantity = None
+            SizeName = "the standard error"
+            Law = None
+            Pool = fun _ -> None
+            Ungroupable = None
+            Rebuild = None
+            Response = None
+        }
+
+    /// Rebuilds a family from the used columns, where the columns do not depend on the family's scales.
+    let rebuiltBy (ofColumns: Shards -> float[][] -> Family) : (ShardRows -> Family * float[][]) option =
+        Some(fun rows -> ofColumns rows.Shards rows.Used, rows.Columns)
 
 module internal Family =
     /// A row whose likelihood rises for ever, as a censored time's does, takes the point where it is this far from its limit as its best.
     [<Literal>]
     let Shortfall = 1e-14
 
-    /// With no bound on the gap. The first atoms leave every row within about two standard errors on each axis.
+    /// A family with no bound on the gap. The first atoms leave every row within about two standard errors on each axis.
     let create (kernel: DensityKernel) (domain: Domain) (transforms: Transform[]) (widths: float[]) : Family =
         {
-            Name = "custom"
+            Traits = Traits.named "custom"
             ColumnCount = domain.Dimension
             ParameterNames = id
-            Quantity = None
-            SizeName = "the standard error"
             IsLocation = false
             NullAtoms = None
             HasCorrelatedErrors = false

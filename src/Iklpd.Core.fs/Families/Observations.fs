@@ -33,6 +33,14 @@ module internal Cells =
             Unobserved = None
         }
 
+    let rejectUnobserved (k: int) : unit =
+        Require.reject "likelihood" $"No row has a usable observation in column {k + 1} of x."
+
+    let rejectUnusable () : unit =
+        Require.reject
+            "likelihood"
+            "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
+
     /// Overwrites each row that has a NaN with the first row that has none, and notes it as unused.
     let fillMissing (columns: float[][]) : Cells =
         let isMissing =

@@ -1,4 +1,4 @@
-/// Finds where a caller's log-density of one row peaks, and how wide the peak is, with no derivatives and no scale given.
+/// Finds where the log-density of one row or group peaks, and how wide the peak is, without derivatives.
 module internal Iklpd.RowMaximum
 
 open System
@@ -12,7 +12,7 @@ let private leastRise = 1e-10
 /// A peak is located once a step to either side costs less than this. It is only a start for the solver.
 let private flatWithin = 1e-3
 
-/// The same points of the domain for every row. See Domain.ofUnitCube for the span.
+/// Points of the domain that are the same for every row. See Domain.ofUnitCube for the span.
 let probes (domain: Domain) (count: int) (span: float) : float[][] =
     Array.init count (Halton.sequence domain.Dimension >> Domain.ofUnitCube span domain)
 
@@ -73,3 +73,59 @@ let width (domain: Domain) (logDensity: float[] -> float) (peak: float[]) (axis:
 
     Seq.init 200 (fun doublings -> Math.ScaleB(first, doublings))
     |> Seq.tryFind hasFallen
+
+/// A fall is looked for out to 4^this typical widths, and is then located to this much log-density.
+let private mostWidenings = 20
+let private fallWithin = 0.02
+
+/// Where ℓ, which is 0 at the peak, has fallen by `depth` in the direction of a first step. None if it never does.
+let private fall (domain: Domain) (logAt: float -> float) (peak: float) (depth: float) (step: float) : float option =
+    let rec bisect (inside: float) (outside: float) : float =
+        let middle = 0.5 * (inside + outside)
+        let excess = logAt middle + depth
+
+        if abs excess < fallWithin || middle = inside || middle = outside then middle
+        elif excess > 0.0 then bisect middle outside
+        else bisect inside middle
+
+    Seq.init mostWidenings (fun j -> (shifted domain [| peak |] 0 (Math.ScaleB(step, 2 * j)))[0])
+    |> Seq.distinct
+    |> Seq.tryFind (fun theta -> logAt theta < -depth)
+    |> Option.map (bisect peak)
+
+/// An estimate and its error. A normal likelihood falls by ½ one error from its peak, and by 2 at two errors. If only
+/// one side falls, the peak is at an end or on a plateau, and the first of those points is the estimate.
+let private locate (family: Family) (peak: float, logAt: float -> float) : float * float =
+    let offset (side: float) =
+        abs (Transform.offset family.Transforms[0] peak (side * family.Widths[0]))
+
+    let step, fall = max (offset 1.0) (offset -1.0), fall family.Domain logAt peak
+
+    let oneSided (first: float) =
+        match fall 2.0 (first - peak) with
+        | Some second when second <> first -> first, abs (second - first)
+        | _ -> first, max (abs (first - peak)) (Vec.Epsilon * step)
+
+    match fall 0.5 -step, fall 0.5 step with
+    | Some low, Some high -> peak, max (0.5 * (high - low)) (Vec.Epsilon * step)
+    | Some first, None
+    | None, Some first -> oneSided first
+    | None, None -> peak, step
+
+/// Lets a family of one parameter take continuous priors. Its first column is a row's number, from which `ofRow` gives
+/// the row's peak and its ℓ.
+let withScalarForm (ofRow: int -> float * (float -> float)) (family: Family) : Family =
+    let located = Collections.Concurrent.ConcurrentDictionary<int, float * float>()
+
+    let read (columns: float[]) : ScalarRow =
+        let row = ofRow (int columns[0])
+        let estimate, error = located.GetOrAdd(int columns[0], fun _ -> locate family row)
+
+        {
+            Estimate = estimate
+            Error = error
+            Size = nan
+            Log = Some(snd row)
+        }
+
+    if family.Domain.Dimension = 1 then { family with Form = RowForm.Scalar read } else family

@@ -56,18 +56,21 @@ module StandardErrors =
 
         Column.perRow (nameof df) 0 rows check df
 
-    let private read (argument: string) (rows: int) (what: string) (values: float[]) : float[] =
-        Column.read argument 0 rows (Column.orMissing (Column.finite what Column.Largest)) values
+    let private read (argument: string) (rows: int) (what: string) (values: seq<float>) : float[] =
+        Column.read argument 0 rows (Column.orMissing (Column.finite what Column.Largest)) (Column.ofSeq values)
 
     /// An estimate of 0 beside any statistic has been rounded, and is not exact.
     let private quotient (x: float) (t: float) : float = if x = 0.0 then nan else abs (x / t)
 
     /// |x/t|, for a t or z statistic that tests θ = 0.
-    let ofStatistic (x: float[]) (t: float[]) : float[] =
+    let ofStatistic (x: seq<float>) (t: seq<float>) : float[] =
+        let x = Column.ofSeq x
         Array.map2 quotient (read (nameof x) x.Length "an observation" x) (read (nameof t) x.Length "a statistic" t)
 
     /// From the two-sided p-value of a test of θ = 0 with these degrees of freedom: `Same infinity` for a z-test.
-    let ofPValue (df: PerRow) (x: float[]) (p: float[]) : float[] =
+    let ofPValue (df: PerRow) (x: seq<float>) (p: seq<float>) : float[] =
+        let x, p = Column.ofSeq x, Column.ofSeq p
+
         let check (value: float) =
             if value < 0.0 || value > 1.0 then
                 Some "a p-value must be from 0 to 1"
@@ -83,8 +86,9 @@ module StandardErrors =
 
     /// From a symmetric confidence interval of this level, with these degrees of freedom: `Same infinity` for a normal one.
     /// For a ratio, pass the logarithms of its ends. An infinite end gives an infinite error.
-    let ofInterval (df: PerRow) (level: float) (lower: float[]) (upper: float[]) : float[] =
+    let ofInterval (df: PerRow) (level: float) (lower: seq<float>) (upper: seq<float>) : float[] =
         Require.fraction (nameof level) level
+        let lower, upper = Column.ofSeq lower, Column.ofSeq upper
         let rows = lower.Length
 
         let dfs, uppers =

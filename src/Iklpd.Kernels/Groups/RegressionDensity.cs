@@ -13,7 +13,24 @@ internal enum Response
 /// <param name="A">With B, as in <see cref="IResponse{V}"/>.</param>
 /// <param name="Design">One array for each coefficient.</param>
 /// <param name="Groups">The rows of each group.</param>
-internal sealed record RegressionRows(Response Response, double[] A, double[] B, double[] Offset, double[][] Design, int[][] Groups);
+internal sealed record RegressionRows(
+    Response Response, double[] A, double[] B, double[] Offset, double[][] Design, int[][] Groups)
+{
+    /// <summary>One row's log-density, its slope in η, and minus its curvature.</summary>
+    public (double, double, double) Terms(int row, double eta) => Response switch
+    {
+        Response.Normal => Terms<NormalResponse<NativeLanes>>(row, eta),
+        Response.Poisson => Terms<PoissonResponse<NativeLanes>>(row, eta),
+        _ => Terms<BinomialResponse<NativeLanes>>(row, eta),
+    };
+
+    [MethodImpl(AggressiveOptimization)]
+    private (double, double, double) Terms<R>(int row, double eta) where R : struct, IResponse<NativeLanes>
+    {
+        NativeLanes a = NativeLanes.Of(A[row]), b = NativeLanes.Of(B[row]), at = NativeLanes.Of(eta);
+        return (R.Log(a, b, at).First, R.Score(a, b, at, out NativeLanes information).First, information.First);
+    }
+}
 
 /// <summary>
 /// Groups of a regression's rows, one in each lane. Columns: the group's number, what makes ℓ 0 at its best point, and

@@ -73,7 +73,11 @@ internal readonly struct Lanes512(Vector512<double> lanes) : ILanes<Lanes512>
         new(Vector512.GreaterThan(a.lanes, b.lanes) & value.lanes);
 
     [MethodImpl(AggressiveInlining)]
-    public static double Sum(Lanes512 a) => Lanes256.Sum(new(a.lanes.GetLower() + a.lanes.GetUpper()));
+    public static double Sum(Lanes512 a)
+    {
+        Vector256<double> half = a.lanes.GetLower() + a.lanes.GetUpper();
+        return Vector128.Sum(half.GetLower() + half.GetUpper());
+    }
 
     // For the tests, which run every width on any processor.
     private static Vector512<double> PowersOfTwo(Vector512<double> k) =>

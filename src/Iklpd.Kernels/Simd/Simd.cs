@@ -8,16 +8,13 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal abstract class Simd
 {
-    public static Simd Best { get; } =
-        OfWidth(Vector512.IsHardwareAccelerated ? 512 : Vector256.IsHardwareAccelerated ? 256 : 128);
+    /// <summary>The kernels on 512-bit registers, which the runtime emulates where the processor has none.</summary>
+    public static Simd Wide => new Simd<Lanes512>();
 
-    public static Simd OfWidth(int bits) => bits switch
-    {
-        512 => new Simd<Lanes512>(),
-        256 => new Simd<Lanes256>(),
-        128 => new Simd<Lanes128>(),
-        _ => throw new ArgumentOutOfRangeException(nameof(bits)),
-    };
+    /// <summary>The kernels on the runtime's own registers.</summary>
+    public static Simd Native => new Simd<NativeLanes>();
+
+    public static Simd Best { get; } = Vector512.IsHardwareAccelerated ? Wide : Native;
 
     public abstract Density Compile(SimdKernel kernel);
 

@@ -55,11 +55,14 @@ let private ownMethods: OwnMethods =
         Intervals = CensoredRows.intervals
     }
 
+let private traits: Traits =
+    { Traits.named "censored" with
+        Ungroupable = Some "Censored rows have no groups: give the interval that a group's rows have in common."
+    }
+
 [<RequireQualifiedAccess>]
 module Likelihood =
     /// θ lies in (left, right], or is exact if the two are equal. An end that is NaN or infinite is open.
     /// The NPMLE is Turnbull's estimator, and for right-censored rows that of Kaplan and Meier.
-    let censored (left: float[]) (right: float[]) : Likelihood =
-        let family, observations = family left right
-        let rows = RowTable.Create(family, observations, Environment.ProcessorCount)
-        Likelihood(FamilyKind.Censored, rows, Some ownMethods, { Names = None; IsLog = false })
+    let censored (left: seq<float>) (right: seq<float>) : Likelihood =
+        (Likelihood.create traits (family (Column.ofSeq left) (Column.ofSeq right))).With ownMethods

@@ -1,12 +1,11 @@
 namespace Iklpd
 
 open System
-open System.Threading
 
 /// The least and the greatest value of a quantity over the priors that the data do not reject.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
 type ConfidenceInterval internal (lower: float, upper: float, converged: bool) =
-    /// It may be infinite.
+    /// The lower end. Either end may be infinite.
     member _.Lower: float = lower
 
     member _.Upper: float = upper
@@ -27,9 +26,9 @@ type internal LocalizationParts =
         Test: MarginalTest
         /// The grid about the knots.
         Core: float[]
-        /// For each of its points, P(X ≤ knot) at each knot.
+        /// For each point of that grid, P(X ≤ knot) at each knot.
         Below: Collections.Generic.IDictionary<float, float[]>
-        Token: CancellationToken
+        Options: LocalizationOptions
     }
 
 /// All priors whose marginal distribution passes a test: an F-localization (Ignatiadis and Wager, 2022).
@@ -85,7 +84,8 @@ module Localization =
             let marginal = Array.zeroCreate<float> lower.Length
 
             prior
-            |> Option.fold (fun _ -> _.Masses) [||]
+            |> Option.map _.Masses
+            |> Option.defaultValue [||]
             |> Array.iteri (fun j mass -> Kernels.Vectors.AddScaled(mass, ReadOnlySpan below[j], Span marginal))
 
             let violation (k: int) =
@@ -121,7 +121,7 @@ module Localization =
                          |> Array.distinct)
                         mostPasses
 
-            parts.Token.ThrowIfCancellationRequested()
+            parts.Options.Token.ThrowIfCancellationRequested()
             result
         with ConstrainedStep.RejectedException ->
             Require.reject
@@ -142,10 +142,11 @@ module Localization =
             Densities = densities
         }
 
-    /// Like `create`. Once the token is cancelled, it and its intervals raise OperationCanceledException.
-    let createWith (token: CancellationToken) (level: float) (likelihood: Likelihood) : Localization =
+    /// Like `create`, with options that hold for this call and for each interval that is then asked for.
+    let createWith (options: LocalizationOptions) (level: float) (likelihood: Likelihood) : Localization =
         Require.fraction (nameof level) level
-        let law, x, weights = RowLaw.ofRows likelihood
+        let monitor = options.Begin "the priors that pass the test"
+        let law, x, weights = CommonLaw.ofRows likelihood
 
         let rec withGrid (test: MarginalTest) : MarginalTest * float[] =
             match
@@ -176,20 +177,21 @@ module Localization =
                         core
                         |> Array.map (fun theta -> theta, test.Knots |> Array.map (fun knot -> law.Below knot theta))
                     )
-                Token = token
+                Options = options
             }
 
         let points = SupportGrid.completed likelihood (fun _ -> 0.0) core
 
         solved parts points (fun region features ->
-            Some(ConstrainedStep.centre (problemOn points ([||], [||]) region features) token), ())
+            Some(ConstrainedStep.centre (problemOn points ([||], [||]) region features) options.Token), ())
 
+        monitor.Finish()
         Localization parts
 
     /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous rows.
     /// All rows must have the same standard error, exposure or the like. Likelihood.within limits where the priors may lie.
     let create (level: float) (likelihood: Likelihood) : Localization =
-        createWith CancellationToken.None level likelihood
+        createWith LocalizationOptions.defaults level likelihood
 
     /// Some mass can always lie beyond all rows. If h·p keeps falling there without slowing down, so does the ratio.
     let private isUnbounded (parts: LocalizationParts) (core: float[]) (product: float -> float) : bool =
@@ -213,6 +215,7 @@ module Localization =
         (core: float[])
         (logDensity: float -> float)
         : ConfidenceInterval =
+        let monitor = parts.Options.Begin "the lower end"
         let grid = SupportGrid.completed parts.Likelihood h core
         let logs = Array.map logDensity grid
         let top = Vec.largest logs
@@ -248,7 +251,7 @@ module Localization =
                         ConstrainedStep.minimise
                             (problemOn grid (values, densities) region features)
                             tolerance
-                            parts.Token
+                            parts.Options.Token
 
                     let last = run.Last.Report
 
@@ -263,7 +266,10 @@ module Localization =
 
                         None, (limit, Vec.dot densities run.Measure.Masses < ConstrainedStep.leastMass))
 
-        let (lower, isLower), (upper, isUpper) = least 1.0, least -1.0
+        let lower, isLower = least 1.0
+        monitor.Report("the upper end", 0.5)
+        let upper, isUpper = least -1.0
+        monitor.Finish()
         ConfidenceInterval(lower, 0.0 - upper, isLower && isUpper)
 
     /// For ∫ h dρ. h may have jumps, but a feature much narrower than a row's likelihood can be missed.
@@ -284,4 +290,4 @@ module Localization =
         let own =
             defaultArg (SupportGrid.around parts.Likelihood SupportGrid.posteriorWindow [| parts.Law.Centre x |]) [||]
 
-        interval parts h (Array.sort (Array.append parts.Core own)) (parts.Law.Log x)
+        interval parts h (Array.sort (Array.append parts.Core own)) (parts.Law.Row x).LogAt

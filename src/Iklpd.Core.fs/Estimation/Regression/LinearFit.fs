@@ -1,4 +1,4 @@
-/// One set of coefficients for some of a regression's rows, by Newton's method. Its formulas are those of Kernels.IResponse.
+/// One set of coefficients for some of a regression's rows, by Newton's method.
 module internal Iklpd.LinearFit
 
 open System
@@ -12,26 +12,15 @@ let private mostSteps = 200
 /// It stops once a step promises less than this.
 let private leastGain = 1e-16
 
-/// A row's log-density, its slope in η, and minus its curvature.
-let terms (rows: RegressionRows) (i: int) (eta: float) : struct (float * float * float) =
-    let a, b = rows.A[i], rows.B[i]
-
-    match rows.Response with
-    | Response.Normal -> struct (-0.5 * b * (a - eta) * (a - eta), b * (a - eta), b)
-    | Response.Poisson ->
-        let mean = b * exp (min eta 200.0)
-        struct (a * (eta + 1.0) - mean, a - mean, mean)
-    | _ ->
-        let odds = exp (-(abs eta))
-        let fewer = b * odds / (1.0 + odds)
-
-        struct (a * min eta 0.0 - (b - a) * max eta 0.0 - b * log (1.0 + odds),
-                (if eta > 0.0 then a - b + fewer else a - fewer),
-                fewer / (1.0 + odds))
-
 let predictor (rows: RegressionRows) (theta: float[]) (i: int) : float =
     rows.Offset[i]
     + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])
+
+/// The log-density of some rows, as the kernel has it.
+let logOf (rows: RegressionRows) (members: int[]) (theta: float[]) : float =
+    Vec.sumOver members.Length (fun m ->
+        let struct (log, _, _) = rows.Terms(members[m], predictor rows theta members[m])
+        log)
 
 type Expansion =
     {
@@ -47,7 +36,7 @@ let expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion 
     let mutable total = 0.0
 
     for i in members do
-        let struct (log, slope, curvature) = terms rows i (predictor rows theta i)
+        let struct (log, slope, curvature) = rows.Terms(i, predictor rows theta i)
         total <- total + log
 
         for k in 0 .. p - 1 do

@@ -74,16 +74,16 @@ let private asNormal (rows: RegressionRows) (constants: float[]) (centre: float[
                     for l in k .. p - 1 -> Each(inverses |> Array.map (fun inverse -> inverse[k][l]))
             |]
 
-        let family, observations = CorrelatedNormal.family (Array.transpose best) triangle
+        let normal = Likelihood.correlatedNormal (Array.transpose best) triangle
 
         Some(
-            { family with IsLocation = false },
-            { observations with
+            { normal.Family with IsLocation = false },
+            { normal.Rows.Observations with
                 BestLog = fun g -> constants[g] + tops[g]
             }
         )
 
-/// Through the kernel, whatever the rows. `constants` are what its ℓ leaves out of each group's log-density.
+/// The likelihood through the kernel, for any rows. `constants` are what its ℓ leaves out of each group's log-density.
 let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: float[]) : Family * Observations =
     let p, groups = centre.Length, rows.Groups
 
@@ -142,6 +142,9 @@ let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: 
     let joint (some: float[][]) =
         fst (LinearFit.maximise rows ridges centre (some |> Array.collect (fun columns -> groups[int columns[0]])))
 
+    let scalar (g: int) : float * (float -> float) =
+        best[g][0], fun theta -> LinearFit.logOf rows groups[g] [| theta |] - tops[g]
+
     { Family.create (RegressionKernel(rows, units)) (Domain.real p) (Array.map Linear units) (Array.create p 1.0) with
         MayRunOff = rows.Response <> Response.Normal
         Seeds = [| centre |]
@@ -151,10 +154,12 @@ let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: 
                 Some
                     { Geometry.unimodal [| 1.0 |] with
                         Rounding = fun _ -> Family.Shortfall + roundings * Vec.Epsilon * largest
+                        HoldsForGroups = false
                     }
             else
                 None
-    },
+    }
+    |> RowMaximum.withScalarForm scalar,
     {
         Columns =
             [|
@@ -170,7 +175,7 @@ let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: 
             }
     }
 
-/// The same likelihood, in its fastest form.
+/// The likelihood in its fastest form.
 let family (threads: int) (rows: RegressionRows) (constants: float[]) (centre: float[]) : Family * Observations =
     (if rows.Response = Response.Normal then
          asNormal rows constants centre

@@ -1,7 +1,9 @@
 /// x ~ Binomial(trials, θ).
-module internal Iklpd.Binomial
+[<AutoOpen>]
+module Iklpd.BinomialFamily
 
 open Iklpd.Kernels
+open MathNet.Numerics
 
 /// Half a success and half a failure are added to the estimate, which keeps it off the ends of the range.
 let private row (columns: float[]) : ScalarRow =
@@ -18,13 +20,13 @@ let private row (columns: float[]) : ScalarRow =
                 + Special.timesLog (n - x) ((1.0 - theta) * n / (n - x)))
     }
 
-let ofColumns (shards: Shards) (columns: float[][]) : Family =
+let private ofColumns (shards: Shards) (columns: float[][]) : Family =
     let x, n = columns[0], columns[1]
     let width = 0.5 / sqrt (Column.typicalAcross shards n)
     let largest = shards.Max(Vec.maxOver x.Length (fun i -> min x[i] (n[i] - x[i])))
     Family.ofCounts (BinomialKernel 0) (Domain([| 0.0 |], [| 1.0 |])) Arcsine width largest (row, Sampling.binomial)
 
-let family (successes: float[]) (trials: PerRow) : Family * Observations =
+let private family (successes: float[]) (trials: PerRow) : Family * Observations =
     let rows = successes.Length
 
     let x =
@@ -55,3 +57,41 @@ let family (successes: float[]) (trials: PerRow) : Family * Observations =
                 - Stirling.poissonMaxLog n[i]
         Cells = cells
     }
+
+let private kernel (first: int) : DensityKernel = BinomialKernel first
+
+let private law (trials: float) : RowLaw =
+    let below (x: float) (theta: float) =
+        if x >= trials then 1.0 else SpecialFunctions.BetaRegularized(trials - x, x + 1.0, 1.0 - theta)
+
+    { RowLaw.ofCounts trials below row with Range = 0.0, trials }
+
+let private response (x: float) (trials: float) : ResponseRow =
+    {
+        A = x
+        B = trials
+        Offset = 0.0
+        Saturated = Special.timesLog x (x / trials) + Special.timesLog (trials - x) (1.0 - x / trials)
+    }
+
+let private traits: Traits =
+    { Traits.named "binomial" with
+        Quantity = Some "probability"
+        SizeName = "the number of trials"
+        Law = Some(fun common -> law (common 1 "number of trials"))
+        Pool = CountColumns.pool kernel family
+        Rebuild = Some(CountColumns.rebuild kernel ofColumns)
+        Response = Some(Response.Binomial, response)
+    }
+
+let internal builtIn: Traits list = [ traits ]
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// successes ~ Binomial(trials, θ)
+    let binomial (successes: seq<float>) (trials: PerRow) : Likelihood =
+        Likelihood.create traits (family (Column.ofSeq successes) trials)
+
+    /// successes_k ~ Binomial(trials_k, θ_k), independently: for each coordinate, its successes and their trials.
+    let multivariateBinomial (columns: seq<#seq<float> * PerRow>) : Likelihood =
+        Likelihood.create traits (CountColumns.family kernel family (Column.pairs columns))

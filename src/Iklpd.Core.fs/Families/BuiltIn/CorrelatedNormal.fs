@@ -1,5 +1,6 @@
 /// x ~ N(θ, Σ) with a covariance matrix for each row. Coordinates that are missing or exact drop out of a row.
-module internal Iklpd.CorrelatedNormal
+[<AutoOpen>]
+module Iklpd.CorrelatedNormalFamily
 
 open System
 open Iklpd.Kernels
@@ -8,23 +9,24 @@ open Iklpd.Kernels
 /// Even a trillion such rows add less to D than its rounding error.
 let private negligibleBeyond = 12.0
 
-/// The inverse W of the Cholesky factor of a correlation matrix, on the given coordinates and 0 elsewhere.
-let private whitening (d: int) (observed: int[]) (correlation: int -> int -> float) : float[,] option =
-    let factor, inverse = Array2D.zeroCreate<float> d d, Array2D.zeroCreate<float> d d
+/// A correlation matrix with a smaller pivot is singular but for rounding.
+let private leastPivot = 1e-6
 
-    for k in observed do
-        for l in observed |> Array.takeWhile (fun l -> l <= k) do
-            let rest = correlation k l - Vec.sumOver l (fun j -> factor[k, j] * factor[l, j])
-            factor[k, l] <- if l < k then rest / factor[l, l] else sqrt rest
+/// The columns of the inverse of a lower triangle.
+let private inverseColumns (d: int) (lower: float[]) : float[][] =
+    Array.init d (fun l -> Triangular.forward lower (Vec.scatter d 0.0 [| l |] [| 1.0 |]))
 
-        for l in 0..k do
-            inverse[k, l] <-
-                ((if l = k then 1.0 else 0.0)
-                 - Vec.sumOver k (fun j -> factor[k, j] * inverse[j, l]))
-                / factor[k, k]
+/// The columns of the inverse W of a correlation matrix's Cholesky factor. Unobserved coordinates are independent.
+let private whitening (d: int) (isObserved: int -> bool) (correlation: int -> int -> float) : float[][] option =
+    let entry (k: int) (l: int) =
+        if isObserved k && isObserved l then correlation k l
+        elif k = l then 1.0
+        else 0.0
 
-    if observed |> Array.forall (fun k -> factor[k, k] > 1e-6) then
-        Some inverse
+    let factor = Triangular.factor d 0.0 (Vec.lowerTriangle d entry)
+
+    if Seq.forall (fun k -> factor[k * d + k] > leastPivot) (seq { 0 .. d - 1 }) then
+        Some(inverseColumns d factor)
     else
         None
 
@@ -56,8 +58,7 @@ let private row (units: float[]) (columns: float[]) : NormalRow =
     let filled =
         Vec.lowerTriangle d (fun k l -> if k = l && not (isObserved k) then 1.0 else root[k * d + l])
     // The columns of its inverse, the Cholesky factor of Σ.
-    let factor =
-        Array.init d (fun l -> Triangular.forward filled (Vec.scatter d 0.0 [| l |] [| 1.0 |]))
+    let factor = inverseColumns d filled
 
     {
         X = Array.sub columns 0 d
@@ -83,7 +84,7 @@ let private hull (largestErrors: float[]) (maxima: Domain) (domain: Domain) : Do
              |> Array.map Math.BitIncrement)
     )
 
-/// From each coordinate's scale and inverse errors, and the log-determinants of the rows' W.
+/// The family, from each coordinate's scale and inverse errors, and the log-determinants of the rows' W.
 let private ofMargins
     (shards: Shards)
     (scales: (float * float)[])
@@ -111,13 +112,17 @@ let private ofMargins
             Some
                 { Geometry.unimodal independent.Widths with
                     Hull = hull largestErrors
+                    HoldsForGroups = false
                     Rounding = fun depth -> 4.0 * Vec.Epsilon * cancellation * (16.0 + depth)
                 }
     }
 
-/// The family of all shards, and this one's columns in its units, from the columns in their own.
-let ofColumns (units: float[]) (shards: Shards) (columns: float[][]) : Family * float[][] =
+/// A shard's matrices are in the units of its own margins, and are rescaled to the units of all shards.
+let private rebuild (own: ShardRows) : Family * float[][] =
+    let shards, columns = own.Shards, own.Columns
+    let units = own.Transforms |> Array.map (fun transform -> Transform.offset transform 0.0 1.0)
     let d, rows = units.Length, columns[0].Length
+    own.RequireObserved(fun k -> d + k * (k + 3) / 2)
 
     let inverses, logDeterminants =
         Array.init d (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
@@ -146,7 +151,7 @@ let ofColumns (units: float[]) (shards: Shards) (columns: float[][]) : Family * 
     ofMargins shards scales inverses logDeterminants,
     Array.append columns[.. d - 1] (Array.map2 Vec.scale factors columns[d..])
 
-let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
+let private family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
     let d, rows = x.Length, x[0].Length
     let triangle = d * (d + 1) / 2
     let upper (k: int) (l: int) = l * d - l * (l - 1) / 2 + k - l
@@ -184,9 +189,7 @@ let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
         Array.init (2 * triangle) (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
 
     for i in 0 .. rows - 1 do
-        let observed = Vec.indicesWhere d (fun k -> inverse i k > 0.0)
-
-        match whitening d observed (fun k l -> entries[upper k l][i] * inverse i k * inverse i l) with
+        match whitening d (fun k -> inverse i k > 0.0) (fun k l -> entries[upper k l][i] * inverse i k * inverse i l) with
         | None ->
             raise (
                 DataException(
@@ -197,9 +200,9 @@ let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
                 )
             )
         | Some w ->
-            let root (k: int) (l: int) = w[k, l] * inverse i l * margins[l].Unit
+            let root (k: int) (l: int) = w[l][k] * inverse i l * margins[l].Unit
 
-            logDeterminants[i] <- observed |> Array.sumBy (fun k -> log w[k, k])
+            logDeterminants[i] <- Vec.sumOver d (fun k -> log (w[k][k]))
 
             for k in 0 .. d - 1 do
                 for l in 0..k do
@@ -220,3 +223,17 @@ let family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
             Columns = Array.append marginal.BestPoints matrices
             BestLog = fun i -> marginal.BestLog i + logDeterminants[i]
         }
+
+let private traits: Traits = { Traits.named "normal" with Rebuild = Some rebuild }
+
+let internal builtIn: Traits list = [ traits ]
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// x ~ N(θ, Σ): a column of observations for each coordinate, and the upper triangle of Σ row by row, which in
+    /// two dimensions is the first variance, the covariance and the second variance.
+    let correlatedNormal (x: seq<#seq<float>>) (covariances: seq<PerRow>) : Likelihood =
+        let columns = Column.coordinates (nameof x) x |> Array.map Column.ofSeq
+
+        family columns (Array.ofSeq covariances)
+        |> Likelihood.create (if columns.Length = 1 then Normal.traits else traits)

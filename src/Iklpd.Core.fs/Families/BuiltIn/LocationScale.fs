@@ -1,5 +1,6 @@
 /// x_k ~ N(μ_k, v_k) with θ = (μ, v). Each v_k has a floor, without which an atom on a row has infinite likelihood.
-module internal Iklpd.LocationScale
+[<AutoOpen>]
+module Iklpd.LocationScaleFamily
 
 open System
 open Iklpd.Kernels
@@ -49,7 +50,7 @@ let private hull (maxima: Domain) (domain: Domain) : Domain =
         Domain.clamp domain (Array.append maxima.High[.. d - 1] widest)
     )
 
-let ofColumns (floors: float[]) (shards: Shards) (x: float[][]) : Family =
+let private ofColumns (floors: float[]) (shards: Shards) (x: float[][]) : Family =
     let d, typical = x.Length, Column.typicalAcross shards
     let units = Array.map sqrt floors
     let centres = Array.map typical x
@@ -86,16 +87,13 @@ let ofColumns (floors: float[]) (shards: Shards) (x: float[][]) : Family =
         BestWithin = Some bestWithin
         Geometry =
             Some
-                {
+                { Geometry.unimodal [||] with
                     Hull = hull
                     WidthsAt = widthsAt
-                    Rounding = fun _ -> 0.0
-                    IsTight = true
                 }
     }
 
-let family (columns: (float[] * float)[]) : Family * Observations =
-    Column.requireCount (nameof columns) columns.Length
+let private family (columns: (float[] * float)[]) : Family * Observations =
     let d, rows = columns.Length, (fst columns[0]).Length
 
     let observation, variance =
@@ -120,3 +118,18 @@ let family (columns: (float[] * float)[]) : Family * Observations =
         BestLog = fun _ -> bestLog
         Cells = cells
     }
+
+/// The floors are the lower ends of the domain's variances.
+let private traits: Traits =
+    { Traits.named "location-scale" with
+        Rebuild = Some(fun rows -> ofColumns rows.Whole.Low[rows.Used.Length ..] rows.Shards rows.Used, rows.Columns)
+    }
+
+let internal builtIn: Traits list = [ traits ]
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// x_k ~ N(μ_k, v_k) with θ = (μ_1, …, μ_d, v_1, …, v_d): for each coordinate, its column of observations and
+    /// the least variance. Without that floor the likelihood is unbounded.
+    let locationScale (columns: seq<#seq<float> * float>) : Likelihood =
+        Likelihood.create traits (family (Column.pairs columns))

@@ -1,5 +1,6 @@
 /// A caller's table of p(x_i|j), or of its logarithm. θ is the number j of a column, from 0.
-module internal Iklpd.Matrix
+[<AutoOpen>]
+module Iklpd.MatrixFamily
 
 open System
 open System.Runtime.CompilerServices
@@ -73,7 +74,7 @@ let private transpose
         for i in 0 .. count - 1 do
             column[first + i] <- logs[i * m + j]
 
-let family (isLog: bool) (matrix: float[][]) : Family * Observations =
+let private family (isLog: bool) (matrix: float[][]) : Family * Observations =
     let rows = matrix.Length
 
     if rows = 0 || matrix[0].Length = 0 then
@@ -122,3 +123,32 @@ let family (isLog: bool) (matrix: float[][]) : Family * Observations =
                 IsUnused = fun i -> Double.IsNaN(tops[i])
             }
     }
+
+/// A group's log-likelihoods add up.
+let private pool (groups: GroupedRows) : (Family * Observations) option =
+    let matrix = Array.transpose (Array.init groups.Data.Columns.Length groups.Sums)
+
+    for g in Vec.indicesWhere matrix.Length (fun g -> Vec.largest matrix[g] = -infinity) do
+        raise (DataException("matrix", 0, groups.Members[g][0], "this row's group has likelihood 0 in every column"))
+
+    Some(family true matrix)
+
+let private traits (name: string) : Traits =
+    { Traits.named name with
+        Pool = pool
+        Rebuild = Traits.rebuiltBy (fun _ columns -> fst (family true [| Array.zeroCreate columns.Length |]))
+    }
+
+let private plainTraits: Traits = traits "matrix"
+let private logTraits: Traits = traits "log-matrix"
+let internal builtIn: Traits list = [ plainTraits; logTraits ]
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// Your own table: matrix[i][j] is the likelihood of row i under component j. θ is j, counted from 0.
+    let ofMatrix (matrix: seq<#seq<float>>) : Likelihood =
+        Likelihood.create plainTraits (family false [| for row in matrix -> Column.ofSeq row |])
+
+    /// Your own table of log-likelihoods, which may be −∞: matrix[i][j] is for row i under component j.
+    let ofLogMatrix (matrix: seq<#seq<float>>) : Likelihood =
+        Likelihood.create logTraits (family true [| for row in matrix -> Column.ofSeq row |])

@@ -1,7 +1,9 @@
 /// x ~ Poisson(exposure·θ), as it is or given that x ≥ 1.
-module internal Iklpd.Poisson
+[<AutoOpen>]
+module Iklpd.PoissonFamily
 
 open Iklpd.Kernels
+open MathNet.Numerics
 
 let private read (check: float -> string option) (counts: float[]) (exposure: PerRow) : float[] * float[] * Cells =
     let rows = counts.Length
@@ -64,11 +66,11 @@ let private ofRates
         (shards.Max largestCount)
         (read, (fun exposure rate -> draw (exposure * rate)))
 
-let ofColumns (shards: Shards) (columns: float[][]) : Family =
+let private ofColumns (shards: Shards) (columns: float[][]) : Family =
     ofRates (PoissonKernel 0) (row, Sampling.poisson) shards (Vec.largest columns[0]) columns[1]
 
 /// The first column is the count less 1.
-let truncatedOfColumns (shards: Shards) (columns: float[][]) : Family =
+let private truncatedOfColumns (shards: Shards) (columns: float[][]) : Family =
     ofRates
         (TruncatedPoissonKernel())
         (truncatedRow, Sampling.truncatedPoisson)
@@ -76,7 +78,7 @@ let truncatedOfColumns (shards: Shards) (columns: float[][]) : Family =
         (1.0 + Vec.largest columns[0])
         columns[1]
 
-let family (counts: float[]) (exposure: PerRow) : Family * Observations =
+let private plain (counts: float[]) (exposure: PerRow) : Family * Observations =
     let x, exposures, cells = read (Column.count "a count") counts exposure
 
     ofColumns Shards.Alone [| x; exposures |],
@@ -87,7 +89,7 @@ let family (counts: float[]) (exposure: PerRow) : Family * Observations =
         Cells = cells
     }
 
-let truncated (counts: float[]) (exposure: PerRow) : Family * Observations =
+let private truncated (counts: float[]) (exposure: PerRow) : Family * Observations =
     let check (count: float) =
         if count = 0.0 then
             Some "a zero-truncated count must be at least 1"
@@ -135,3 +137,67 @@ let truncated (counts: float[]) (exposure: PerRow) : Family * Observations =
         BestLog = fun i -> Stirling.poissonMaxLog (x[i] - 1.0) + tops[i] - log x[i]
         Cells = cells
     }
+
+let private kernel (first: int) : DensityKernel = PoissonKernel first
+
+let private law (exposure: float) : RowLaw =
+    let below (x: float) (theta: float) =
+        if theta = 0.0 then 1.0 else SpecialFunctions.GammaUpperRegularized(x + 1.0, exposure * theta)
+
+    RowLaw.ofCounts exposure below row
+
+let private truncatedLaw (exposure: float) : RowLaw =
+    let below (x: float) (theta: float) =
+        if theta = 0.0 then
+            1.0
+        else
+            1.0 - SpecialFunctions.GammaLowerRegularized(x + 1.0, exposure * theta) / -Vec.expm1(-exposure * theta)
+
+    { RowLaw.ofCounts exposure below (fun own -> truncatedRow [| own[0] - 1.0; exposure; own[0]; 0.0 |]) with
+        Range = 1.0, infinity
+        Shift = 1.0
+    }
+
+/// With the count as B, the kernel is 0 at the row's own maximum.
+let private response (count: float) (exposure: float) : ResponseRow =
+    {
+        A = count
+        B = max 1.0 count
+        Offset = log (exposure / max 1.0 count)
+        Saturated = 0.0
+    }
+
+let private ofRate (name: string) (law: float -> RowLaw) : Traits =
+    { Traits.named name with
+        Quantity = Some "rate"
+        SizeName = "the exposure"
+        Law = Some(fun common -> law (common 1 "exposure"))
+    }
+
+let private traits: Traits =
+    { ofRate "poisson" law with
+        Pool = CountColumns.pool kernel plain
+        Rebuild = Some(CountColumns.rebuild kernel ofColumns)
+        Response = Some(Response.Poisson, response)
+    }
+
+let private truncatedTraits: Traits =
+    { ofRate "truncated-poisson" truncatedLaw with
+        Rebuild = Traits.rebuiltBy truncatedOfColumns
+    }
+
+let internal builtIn: Traits list = [ traits; truncatedTraits ]
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// count ~ Poisson(exposure·θ)
+    let poisson (counts: seq<float>) (exposure: PerRow) : Likelihood =
+        Likelihood.create traits (plain (Column.ofSeq counts) exposure)
+
+    /// count_k ~ Poisson(exposure_k·θ_k), independently: for each coordinate, its counts and their exposures.
+    let multivariatePoisson (columns: seq<#seq<float> * PerRow>) : Likelihood =
+        Likelihood.create traits (CountColumns.family kernel plain (Column.pairs columns))
+
+    /// count ~ Poisson(exposure·θ), given that it is at least 1. The prior is then that of the rows that were seen.
+    let truncatedPoisson (counts: seq<float>) (exposure: PerRow) : Likelihood =
+        Likelihood.create truncatedTraits (truncated (Column.ofSeq counts) exposure)

@@ -1,5 +1,6 @@
 /// x = θ + se·t, where t has Student's distribution.
-module internal Iklpd.Student
+[<AutoOpen>]
+module Iklpd.StudentFamily
 
 open System
 open Iklpd.Kernels
@@ -27,10 +28,10 @@ let private ofScale (unit: float, width: float) : Family =
         Simulate = Some simulate
     }
 
-let ofColumns (shards: Shards) (columns: float[][]) : Family =
+let private ofColumns (shards: Shards) (columns: float[][]) : Family =
     ofScale (Normal.checkedScaleOf shards columns[0] columns[1])
 
-let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
+let private family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
     let column = Normal.read 0 x.Length (x, se)
 
     let check (value: float) =
@@ -61,3 +62,29 @@ let family (x: float[]) (se: PerRow) (degrees: PerRow) : Family * Observations =
         Columns = Array.append rows.Columns [| nu |]
         BestLog = fun i -> rows.BestLog i + logFactor nu[i]
     }
+
+/// With more degrees of freedom, the distribution function is the normal one to about seven digits.
+let private normalBeyond = 1e7
+
+let private law (inverse: float) (df: float) : RowLaw =
+    let below (x: float) (theta: float) =
+        if df > normalBeyond then
+            Special.normalBelow ((x - theta) * inverse)
+        else
+            MathNet.Numerics.Distributions.StudentT.CDF(0.0, 1.0, df, (x - theta) * inverse)
+
+    RowLaw.continuous below (fun x -> row [| x; inverse; df |])
+
+let private traits: Traits =
+    { Traits.named "student-t" with
+        Law = Some(fun common -> law (common 1 "standard error") (common 2 "number of degrees of freedom"))
+        Rebuild = Traits.rebuiltBy ofColumns
+    }
+
+let internal builtIn: Traits list = [ traits ]
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// x = θ + se·t, where t has Student's distribution with df degrees of freedom.
+    let studentT (x: seq<float>) (se: PerRow) (df: PerRow) : Likelihood =
+        Likelihood.create traits (family (Column.ofSeq x) se df)

@@ -1,9 +1,10 @@
 /// Times with the survival function exp(−(x/θ)^shape), which end in an event or are right-censored.
-module internal Iklpd.Weibull
+[<AutoOpen>]
+module Iklpd.WeibullFamily
 
 open Iklpd.Kernels
 
-/// Times and scales within these have finite ratios.
+/// Times and scales within these limits have finite ratios.
 let private largestTime = 1e130
 let private largestScale = 1e140
 
@@ -30,7 +31,7 @@ let private row (columns: float[]) : ScalarRow =
         Log = Some(logAt columns)
     }
 
-let ofColumns (shards: Shards) (columns: float[][]) : Family =
+let private ofColumns (shards: Shards) (columns: float[][]) : Family =
     let events, shapes, typical = columns[1], columns[2], Column.typicalAcross shards
     let width = 1.0 / (typical shapes * sqrt (max 1.0 (typical events)))
 
@@ -44,7 +45,6 @@ let ofColumns (shards: Shards) (columns: float[][]) : Family =
           (Domain([| 1.0 / largestScale |], [| largestScale |]))
           [| Logarithmic |]
           [| width |] with
-        Quantity = Some "scale"
         MayRunOff = true
         Form = RowForm.Scalar row
         Geometry =
@@ -54,8 +54,8 @@ let ofColumns (shards: Shards) (columns: float[][]) : Family =
                 }
     }
 
-/// From the columns of WeibullDensity. BestLog is that of a single time.
-let ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Observations =
+/// The rows with these columns of WeibullDensity. BestLog is right only for a row of a single time.
+let private ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Observations =
     let cells = Cells.fillMissing [| times; events; shapes |]
 
     let best (i: int) =
@@ -72,7 +72,7 @@ let ofEvents (times: float[]) (events: float[]) (shapes: float[]) : Family * Obs
         Cells = cells
     }
 
-let family (x: float[]) (shape: PerRow) (events: PerRow) : Family * Observations =
+let private family (x: float[]) (shape: PerRow) (events: PerRow) : Family * Observations =
     let time (value: float) =
         if value = 0.0 then
             None
@@ -96,3 +96,36 @@ let family (x: float[]) (shape: PerRow) (events: PerRow) : Family * Observations
             times[i] <- nan
 
     ofEvents times ended (Column.perRow (nameof shape) 0 x.Length (Column.positive "a shape" 1e6) shape)
+
+/// If a group's rows have one shape A, its Σ (x/θ)^A is what it would be for a single time.
+let private pool (groups: GroupedRows) : (Family * Observations) option =
+    let times, events, shapes = groups.Data.Columns[0], groups.Data.Columns[1], groups.Data.Columns[2]
+    let factor (count: float) = if count > 0.0 then count else 1.0
+
+    let time (rows: int[]) =
+        let logs =
+            rows
+            |> Array.map (fun i -> log (groups.Weights[i] * factor events[i]) + shapes[i] * log (times[i] / times[rows[0]]))
+
+        let count = rows |> Array.sumBy (fun i -> groups.Weights[i] * events[i])
+        times[rows[0]] * exp ((Vec.logSumExp logs - log (factor count)) / shapes[rows[0]])
+
+    if groups.Members |> Array.forall (fun rows -> rows |> Array.forall (fun i -> shapes[i] = shapes[rows[0]])) then
+        Some(ofEvents (groups.Each time) (groups.Sums 1) (groups.Each(fun rows -> shapes[rows[0]])))
+    else
+        None
+
+let private traits: Traits =
+    { Traits.named "weibull" with
+        Quantity = Some "scale"
+        Pool = pool
+        Rebuild = Traits.rebuiltBy ofColumns
+    }
+
+let internal builtIn: Traits list = [ traits ]
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// Times with the survival function exp(−(x/θ)^shape). An event of 1 was seen at x, and one of 0 is censored there.
+    let weibull (x: seq<float>) (shape: PerRow) (events: PerRow) : Likelihood =
+        Likelihood.create traits (family (Column.ofSeq x) shape events)

@@ -14,21 +14,10 @@ let logOf (rows: RowTable) (members: Members) : int -> float[] -> float =
         let tiles = MemberTiles(members, [| group |])
         fun point -> tiles.Log(density, point)
 
-/// Where each row falls away from a box, so does their product: that is the proof of every hull but the correlated one.
-/// A fractional power of a count's density is not analytic at 0, as interpolation needs.
-let private hasProof (likelihood: Likelihood) (members: Members) : bool =
-    let hasRoots =
-        likelihood.Family.Transforms
-        |> Array.exists (fun transform -> transform.IsSquareRoot || transform.IsArcsine)
-
-    not (
-        likelihood.Kind.IsCorrelatedNormal
-        || likelihood.Kind.IsRegression
-        || likelihood.Kind.IsGrouped
-    )
-    && (not hasRoots
-        || members.Rows
-           |> Array.forall (Array.forall (fun i -> System.Double.IsInteger members.Weights[i])))
+/// A fractional power of a count's density is not analytic at 0, as the proof's interpolation needs.
+let private isAnalytic (family: Family) (members: Members) : bool =
+    not (family.Transforms |> Array.exists (fun transform -> transform.IsSquareRoot || transform.IsArcsine))
+    || members.Rows |> Array.forall (Array.forall (fun i -> System.Double.IsInteger members.Weights[i]))
 
 let private geometry (rows: RowTable) (shrink: float) (largest: float) (deepest: float) (own: Geometry) : Geometry =
     {
@@ -39,9 +28,10 @@ let private geometry (rows: RowTable) (shrink: float) (largest: float) (deepest:
                 largest * own.Rounding(depth + deepest)
                 + 4.0 * Vec.Epsilon * sqrt largest * deepest
         IsTight = false
+        HoldsForGroups = false
     }
 
-/// BestLog leaves out the rows' own constants.
+/// One row for each group. Its BestLog leaves out the constants of the group's rows.
 let family (likelihood: Likelihood) (members: Members) : Family * Observations =
     let rows, groups, inner = likelihood.Rows, members.Rows, likelihood.Family
     let logs, own = logOf rows members, rows.Observations.BestPoints
@@ -65,7 +55,12 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
     let sizes = groups |> Array.map (Array.sumBy (Array.get members.Weights))
     let shrink = 1.0 / sqrt (max 1.0 (Column.typicalPositive sizes))
 
+    let scalar (g: int) : float * (float -> float) =
+        let log = logs g
+        best[g][0], fun theta -> log [| theta |] - tops[g]
+
     { Family.create (GroupedKernel(inner.Kernel, members)) inner.Domain inner.Transforms (Vec.scale shrink inner.Widths) with
+        Traits = { Traits.named inner.Name with Quantity = inner.Quantity; SizeName = inner.SizeName }
         ColumnCount = inner.ColumnCount
         ParameterNames = inner.ParameterNames
         IsLocation = inner.IsLocation
@@ -74,9 +69,10 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
         BestWithin = Some(fun domain columns _ -> bestIn domain (int columns[0]))
         Geometry =
             inner.Geometry
-            |> Option.filter (fun _ -> hasProof likelihood members)
+            |> Option.filter (fun own -> own.HoldsForGroups && isAnalytic inner members)
             |> Option.map (geometry rows shrink (max 1.0 (Vec.largest sizes)) (Vec.largestSize tops))
-    },
+    }
+    |> RowMaximum.withScalarForm scalar,
     {
         Columns = [| Vec.init groups.Length float; Vec.scale -1.0 tops |]
         BestPoints = Array.transpose best

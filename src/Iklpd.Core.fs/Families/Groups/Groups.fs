@@ -8,7 +8,7 @@ open Iklpd.Kernels
 /// Which rows share one θ.
 [<Sealed>]
 type Groups internal (labels: string[], places: int[]) =
-    /// In the order in which they first appear. Rows without a label form the group "", which stays out of a fit.
+    /// The labels, in order of first appearance. Rows without a label form the group "", which stays out of a fit.
     member _.Labels: ImmutableArray<string> =
         ImmutableCollectionsMarshal.AsImmutableArray labels
 
@@ -16,7 +16,7 @@ type Groups internal (labels: string[], places: int[]) =
     member _.OfRows: ImmutableArray<int> =
         ImmutableCollectionsMarshal.AsImmutableArray places
 
-    /// Those of each group's rows that count.
+    /// For each group, its rows that count.
     member internal _.Members(rows: int, counts: int -> bool) : int[][] =
         if rows <> places.Length then
             Require.reject "groups" $"They are of {places.Length} rows, but there are {rows}."
@@ -34,13 +34,10 @@ type Groups internal (labels: string[], places: int[]) =
 
 [<RequireQualifiedAccess>]
 module Groups =
-    /// Rows with the same label share one θ, wherever they stand. Null and "" stand for a missing label.
-    let ofLabels (labels: seq<string>) : Groups =
-        let given =
-            labels
-            |> Seq.map (fun label -> if isNull label then "" else label)
-            |> Array.ofSeq
-
+    /// Rows with the same label share one θ, wherever they stand. Labels of any type are compared as the text that
+    /// Input.labels gives them. Null, None and "" stand for a missing label.
+    let ofLabels (labels: seq<'Label>) : Groups =
+        let given = Input.labels (nameof labels) labels
         let distinct = Array.distinct given
         let places = dict (Seq.mapi (fun place label -> label, place) distinct)
         Groups(distinct, given |> Array.map (fun label -> places[label]))
@@ -48,11 +45,7 @@ module Groups =
     /// One row for each group: the product of its rows' densities. A row of weight 2 counts twice in its group.
     /// The groups have weight 1, which Likelihood.withWeights can change.
     let likelihood (groups: Groups) (rows: Likelihood) : Likelihood =
-        if rows.Own.IsSome then
-            Require.reject
-                (nameof groups)
-                "Censored rows have no groups: give the interval that a group's rows have in common."
-
+        rows.Family.Traits.Ungroupable |> Option.iter (Require.reject (nameof groups))
         rows.Rows.RequireOwn(nameof groups, "groups; group each process's own rows first")
         let table, data = rows.Rows, rows.Rows.Observations
         let weights = table.GivenWeights
@@ -69,30 +62,17 @@ module Groups =
         let constant (g: int) =
             members.Rows[g] |> Array.sumBy (fun i -> weights[i] * data.BestLog i)
 
-        let kind, (family, pooled) =
-            match Sufficient.tryPool rows weights all with
+        let family, pooled =
+            match rows.Family.Traits.Pool { Data = data; Weights = weights; Members = all } with
             | Some(family, pooled) ->
                 let logs = Grouped.logOf table members
 
-                rows.Kind,
-                (family,
-                 { pooled with
-                     BestLog = fun g -> logs g (pooled.BestPoints |> Array.map (fun axis -> axis[g]))
-                 })
-            | None -> FamilyKind.Grouped rows.Kind, Grouped.family rows members
+                { family with Traits = rows.Family.Traits },
+                { pooled with
+                    BestLog = fun g -> logs g (pooled.BestPoints |> Array.map (fun axis -> axis[g]))
+                }
+            | None -> Grouped.family rows members
 
         let bestLogs = Vec.init all.Length (fun g -> constant g + pooled.BestLog g)
-
-        Likelihood(
-            kind,
-            RowTable
-                .Create(
-                    family,
-                    { pooled with
-                        BestLog = Array.get bestLogs
-                    },
-                    table.Threads
-                )
-                .Within
-                rows.Domain
-        )
+        let observations = { pooled with BestLog = Array.get bestLogs }
+        rows.With(RowTable.Create(family, observations, table.Threads).Within rows.Domain)

@@ -13,7 +13,7 @@ type internal RowReader(form: RowForm, data: Observations, weights: float[]) =
 
     member _.IsUnused(row: int) : bool = data.Cells.IsUnused row
 
-    /// As in Cells.
+    /// A row's coordinate of θ, if it was observed without error. Otherwise NaN.
     member _.Exact(row: int, k: int) : float = data.Cells.Exact row k
 
     /// The constant log p(x_i|θ̂_i) that ℓ leaves out.

@@ -12,7 +12,7 @@ type internal JointLogs =
         /// The constant log p(x_i|θ̂_i) that ℓ leaves out.
         BestLog: float
         IsUnused: bool
-        /// As in Cells.
+        /// A coordinate of θ, if it was observed without error. Otherwise NaN.
         Exact: int -> float
     }
 
@@ -31,23 +31,11 @@ type private Contents =
 /// A table may be one of several shards. Each then runs the same solver, and its sums are those of all of them.
 [<Sealed>]
 type internal RowTable private (contents: Contents) =
-    /// Fewer rows are fitted as quickly without bins.
-    static let leastRowsToBin = 20_000.0
-
-    /// Bins that are more than this share of the rows save too little.
-    static let mostBinnedShare = 0.5
-
     /// Rows that are added up before their sum joins the total. One running sum would lose digits over millions.
     static let summedAtOnce = 1024
 
-    /// Fewer of those are not worth a thread's start.
+    /// Fewer such blocks are not worth a thread's start.
     static let blocksPerThread = 64
-
-    /// Bins are 2^−bits standard errors wide. More rows need finer ones, to keep their bias below the rows' own noise.
-    static let binBits (rows: float) : int =
-        if rows < 400_000.0 then 4
-        elif rows < 5_000_000.0 then 5
-        else 6
 
     let family, data, domain, shards =
         contents.Family, contents.Observations, contents.Domain, contents.Shards
@@ -105,19 +93,11 @@ type internal RowTable private (contents: Contents) =
 
                  best)
 
-    static let rejectUnusable (unobserved: int option) : unit =
-        match unobserved with
-        | Some k -> Require.reject "likelihood" $"No row has a usable observation in column {k + 1} of x."
-        | None ->
-            Require.reject
-                "likelihood"
-                "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
-
     let requireUsable () : unit =
         if total = 0.0 then
-            rejectUnusable None
-        elif data.Cells.Unobserved.IsSome then
-            rejectUnusable data.Cells.Unobserved
+            Cells.rejectUnusable ()
+
+        Option.iter Cells.rejectUnobserved data.Cells.Unobserved
 
     let tiled (simd: Simd) : IRows =
         requireUsable ()
@@ -181,9 +161,6 @@ type internal RowTable private (contents: Contents) =
                 Shards = Shards.Alone
             }
 
-    /// The complaint about a coordinate that no row has, or else about all rows.
-    static member RejectUnusable(unobserved: int option) : unit = rejectUnusable unobserved
-
     member _.Family: Family = family
     member _.Domain: Domain = domain
     member _.Threads: int = contents.Threads
@@ -192,10 +169,10 @@ type internal RowTable private (contents: Contents) =
     /// This shard's rows.
     member _.Count: int = count
 
-    /// Those of them that stay out of a fit.
+    /// The rows that stay out of a fit.
     member _.Unused: int[] = unused
 
-    /// As they were set, those of unused rows too.
+    /// The weights as they were set, which for an unused row need not be 0.
     member _.GivenWeights: float[] = contents.Weights
 
     /// For the few methods that are no sums over tiles: groups, regression and censoring. They know nothing of shards,
@@ -214,7 +191,7 @@ type internal RowTable private (contents: Contents) =
     /// Raises unless there is something to fit.
     member _.RequireUsable() : unit = requireUsable ()
 
-    /// The same with registers of another width.
+    /// The sums over the rows, with registers of a given width.
     member _.SumsAt(simd: Simd) : IRows = tiled simd
 
     /// The box around the rows' maxima within the domain.
@@ -252,6 +229,10 @@ type internal RowTable private (contents: Contents) =
                 Shards = others
             }
 
+    /// Other rows of the same family, in the same domain and shard.
+    member _.Replaced(observations: Observations, rowWeights: float[]) : RowTable =
+        RowTable { contents with Observations = observations; Weights = rowWeights }
+
     /// Some of the rows, as one shard among others that hold the rest.
     member _.Shard(rows: int[], others: Shards) : RowTable =
         picked rows (Vec.pick rows weights) others
@@ -261,42 +242,6 @@ type internal RowTable private (contents: Contents) =
         this.RequireOwn("likelihood", "mini-batches")
         requireUsable ()
         picked (Array.init size (fun _ -> Seed.pick random cumulative.Value)) (Array.create size 1.0) Shards.Alone
-
-    /// Far fewer rows with nearly the same loss, up to a constant, if there are such.
-    member _.Binned() : RowTable option =
-        let all = shards.Sum(float count)
-
-        if
-            not family.CanBin
-            || domain.Dimension > Binning.MostDimensions
-            || all < leastRowsToBin
-        then
-            None
-        else
-            // A shard that is too small to gain from bins lends its rows as they are.
-            let bins =
-                match Binning.Of(data.Columns, weights, binBits all, contents.Threads) with
-                | null -> Bins(data.Columns, weights)
-                | own -> own
-
-            if shards.Sum(float bins.Weights.Length) > mostBinnedShare * all then
-                None
-            else
-                RowTable
-                    { contents with
-                        Observations =
-                            {
-                                Columns = bins.Columns
-                                BestPoints = bins.Columns[.. domain.Dimension - 1]
-                                BestLog = fun _ -> 0.0
-                                Cells =
-                                    { Cells.complete with
-                                        Unobserved = data.Cells.Unobserved
-                                    }
-                            }
-                        Weights = bins.Weights
-                    }
-                |> Some
 
     /// A function of each of this shard's rows against a prior, in order and lazily.
     member _.MapJointLogs(prior: Measure, f: JointLogs -> 'T) : seq<'T> =

@@ -1,5 +1,6 @@
 /// A caller's own log-density. Derivatives are finite differences that stay inside the domain.
-module internal Iklpd.Custom
+[<AutoOpen>]
+module Iklpd.CustomFamily
 
 open System
 open Iklpd.Kernels
@@ -93,7 +94,7 @@ let private maximiser (domain: Domain) : (float[] -> float) -> float[][] -> floa
         |> Seq.tryFind (fun start -> log start > -infinity)
         |> Option.map (RowMaximum.climb domain log)
 
-let family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Family * Observations =
+let private family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Family * Observations =
     if rows = 0 then
         Require.reject (nameof rows) "There are no rows."
 
@@ -137,23 +138,24 @@ let family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Famil
     let kernel =
         CallbackKernel(CallbackDensity(domain, units, (fun row point -> logDensity row point - bestLogs[row])))
 
-    let scalar (columns: float[]) : ScalarRow =
-        let row = int columns[0]
-
-        {
-            Estimate = best[row][0]
-            Error = defaultArg (RowMaximum.width domain (logDensity row) best[row] 0) units[0]
-            Size = nan
-            Log = Some(fun theta -> logDensity row [| theta |] - bestLogs[row])
-        }
-
     { Family.create kernel domain (Array.map Linear units) (Array.create p 1.0) with
-        Form = if p = 1 then RowForm.Scalar scalar else RowForm.Opaque
         BestWithin = Some bestWithin
-    },
+    }
+    |> RowMaximum.withScalarForm (fun row -> best[row][0], fun theta -> logDensity row [| theta |] - bestLogs[row]),
     {
         Columns = [| Vec.init rows float |]
         BestPoints = Array.transpose best
         BestLog = fun row -> bestLogs[row]
         Cells = Cells.complete
     }
+
+[<RequireQualifiedAccess>]
+module Likelihood =
+    /// Your own log p(row|θ). It may be −∞, but not NaN or +∞, anywhere in the domain, bounds included.
+    /// It is called from one thread at a time unless withThreads says otherwise.
+    let custom (domain: Domain) (logDensity: 'Row -> float[] -> float) (rows: seq<'Row>) : Likelihood =
+        let data = Array.ofSeq rows
+
+        family domain data.Length (fun row point -> logDensity data[row] point)
+        |> Likelihood.create (Traits.named "custom")
+        |> Likelihood.withThreads 1
