@@ -203,8 +203,7 @@ let private exponential (width: Width) =
 
     let zeros = Array.zeroCreate<float> found.Length
 
-    width.Simd.Exp(Span found, ReadOnlySpan zeros, ReadOnlySpan zeros)
-    |> ignore
+    width.Simd.Exp(Span found, ReadOnlySpan zeros, ReadOnlySpan zeros) |> ignore
 
     allClose 7e-16 (Array.create x.Length 1.0) (x |> Array.mapi (fun i x -> found[i] / exp x)) "ratio to exp"
     allClose 1e-15 [ 0.0; 0.0; 1.0; exp 300.0; exp 300.0; 0.0; 1.0; exp 300.0 ] found[x.Length ..] "extremes"

@@ -92,16 +92,15 @@ module internal Column =
         else
             Some $"{what} must be a whole number from 0 up"
 
-    /// An argument's entry for each coordinate.
-    let coordinates (argument: string) (entries: seq<'T>) : 'T[] =
-        match Array.ofSeq entries with
-        | all when all.Length < 1 || all.Length > MostCoordinates ->
-            Require.reject argument $"There must be from 1 to {MostCoordinates} columns, but there are {all.Length}."
-        | all -> all
+    let requireCount (argument: string) (count: int) : unit =
+        if count < 1 || count > MostCoordinates then
+            Require.reject argument $"There must be from 1 to {MostCoordinates} columns, but there are {count}."
 
     /// Each coordinate's column of observations, with what is known beside it.
     let pairs (columns: seq<#seq<float> * 'T>) : (float[] * 'T)[] =
-        coordinates (nameof columns) columns |> Array.map (fun (x, known) -> ofSeq x, known)
+        let all = [| for x, known in columns -> ofSeq x, known |]
+        requireCount (nameof columns) all.Length
+        all
 
     let private evenSample (shards: Shards) (values: float[]) : float[] =
         let stretch = Stretch(shards, values.Length)

@@ -26,9 +26,16 @@ let private product (kernel: int -> DensityKernel) (families: Family[]) : Family
     }
 
 /// The family of all shards, from the function that gives the family of a single count's two columns.
-let rebuild (kernel: int -> DensityKernel) (ofOne: Shards -> float[][] -> Family) (rows: ShardRows) : Family * float[][] =
+let rebuild
+    (kernel: int -> DensityKernel)
+    (ofOne: Shards -> float[][] -> Family)
+    (rows: ShardRows)
+    : Family * float[][] =
     let ofKnown (pair: float[][]) =
-        ofOne rows.Shards (pair |> Array.map (Vec.pick (Vec.indicesWhere pair[1].Length (fun i -> pair[1][i] > 0.0))))
+        ofOne
+            rows.Shards
+            (pair
+             |> Array.map (Vec.pick (Vec.indicesWhere pair[1].Length (fun i -> pair[1][i] > 0.0))))
 
     rows.RequireObserved(fun k -> 2 * k + 1)
 
@@ -38,7 +45,11 @@ let rebuild (kernel: int -> DensityKernel) (ofOne: Shards -> float[][] -> Family
 
 /// `read` gives one coordinate's family, whose columns are the count and its exposure or trials. `kernel` makes that
 /// family's density for a place among all columns. A missing count becomes 0 of 0, which says nothing.
-let family (kernel: int -> DensityKernel) (read: float[] -> PerRow -> Family * Observations) (columns: (float[] * PerRow)[]) : Family * Observations =
+let family
+    (kernel: int -> DensityKernel)
+    (read: float[] -> PerRow -> Family * Observations)
+    (columns: (float[] * PerRow)[])
+    : Family * Observations =
     let column (k: int) =
         try
             columns[k] ||> read
@@ -75,8 +86,15 @@ let family (kernel: int -> DensityKernel) (read: float[] -> PerRow -> Family * O
         }
 
 /// A group's counts add up, and so do their exposures or trials. A fractional weight would leave no whole count.
-let pool (kernel: int -> DensityKernel) (read: float[] -> PerRow -> Family * Observations) (groups: GroupedRows) : (Family * Observations) option =
-    if groups.Members |> Array.forall (Array.forall (fun i -> System.Double.IsInteger groups.Weights[i])) then
+let pool
+    (kernel: int -> DensityKernel)
+    (read: float[] -> PerRow -> Family * Observations)
+    (groups: GroupedRows)
+    : (Family * Observations) option =
+    if
+        groups.Members
+        |> Array.forall (Array.forall (fun i -> System.Double.IsInteger groups.Weights[i]))
+    then
         Array.init groups.Data.BestPoints.Length (fun k -> groups.Sums(2 * k), Each(groups.Sums(2 * k + 1)))
         |> family kernel read
         |> Some

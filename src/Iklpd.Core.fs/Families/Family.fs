@@ -44,7 +44,11 @@ type internal ShardRows =
 
     /// Refuses a coordinate whose column of precisions, given by its place, is 0 in every shard.
     member this.RequireObserved(precisions: int -> int) : unit =
-        Vec.init this.Whole.Dimension (fun k -> if Vec.largest this.Used[precisions k] > 0.0 then 1.0 else 0.0)
+        Vec.init this.Whole.Dimension (fun k ->
+            if Vec.largest this.Used[precisions k] > 0.0 then
+                1.0
+            else
+                0.0)
         |> this.Shards.AddUp
         |> Array.tryFindIndex ((=) 0.0)
         |> Option.iter Cells.rejectUnobserved

@@ -16,7 +16,10 @@ module Input =
         | _ when value.GetType().IsGenericType ->
             let own = value.GetType()
 
-            if own.GetGenericTypeDefinition() = typedefof<obj voption> && value.Equals(Activator.CreateInstance own) then
+            if
+                own.GetGenericTypeDefinition() = typedefof<obj voption>
+                && value.Equals(Activator.CreateInstance own)
+            then
                 null
             elif List.contains (own.GetGenericTypeDefinition()) [ typedefof<obj option>; typedefof<obj voption> ] then
                 content (own.GetProperty("Value").GetValue value)
@@ -25,7 +28,9 @@ module Input =
         | _ -> value
 
     let private map (convert: int -> obj -> 'T) (values: IEnumerable) : 'T[] =
-        Seq.cast<obj> values |> Seq.mapi (fun row -> content >> convert row) |> Array.ofSeq
+        Seq.cast<obj> values
+        |> Seq.mapi (fun row -> content >> convert row)
+        |> Array.ofSeq
 
     /// The numbers of one of an argument's several columns, which is counted from 0.
     let internal numbersAt (argument: string) (column: int) (values: IEnumerable) : float[] =

@@ -84,9 +84,12 @@ let private fall (domain: Domain) (logAt: float -> float) (peak: float) (depth: 
         let middle = 0.5 * (inside + outside)
         let excess = logAt middle + depth
 
-        if abs excess < fallWithin || middle = inside || middle = outside then middle
-        elif excess > 0.0 then bisect middle outside
-        else bisect inside middle
+        if abs excess < fallWithin || middle = inside || middle = outside then
+            middle
+        elif excess > 0.0 then
+            bisect middle outside
+        else
+            bisect inside middle
 
     Seq.init mostWidenings (fun j -> (shifted domain [| peak |] 0 (Math.ScaleB(step, 2 * j)))[0])
     |> Seq.distinct
@@ -128,4 +131,9 @@ let withScalarForm (ofRow: int -> float * (float -> float)) (family: Family) : F
             Log = Some(snd row)
         }
 
-    if family.Domain.Dimension = 1 then { family with Form = RowForm.Scalar read } else family
+    if family.Domain.Dimension = 1 then
+        { family with
+            Form = RowForm.Scalar read
+        }
+    else
+        family

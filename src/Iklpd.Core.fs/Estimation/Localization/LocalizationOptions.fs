@@ -18,7 +18,8 @@ type LocalizationOptions internal (token: CancellationToken, listener: FitProgre
 [<RequireQualifiedAccess>]
 module LocalizationOptions =
     /// No token and no listener.
-    let defaults: LocalizationOptions = LocalizationOptions(CancellationToken.None, ignore)
+    let defaults: LocalizationOptions =
+        LocalizationOptions(CancellationToken.None, ignore)
 
     /// Once the token is cancelled, the localization and its intervals raise OperationCanceledException.
     let cancelledBy (token: CancellationToken) (options: LocalizationOptions) : LocalizationOptions =

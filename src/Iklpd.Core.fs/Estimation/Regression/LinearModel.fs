@@ -41,8 +41,11 @@ module internal LinearModel =
         (slopes: float[][])
         (shared: float[][])
         : LinearModel =
-        let table, n, (response, read) = likelihood.Rows, likelihood.RowCount, responseOf likelihood
-        let rows = Array.map2 read table.Observations.Columns[0] table.Observations.Columns[1]
+        let table, n, (response, read) =
+            likelihood.Rows, likelihood.RowCount, responseOf likelihood
+
+        let rows =
+            Array.map2 read table.Observations.Columns[0] table.Observations.Columns[1]
 
         let weight (i: int) =
             if isGrouped then table.GivenWeights[i] else 1.0
@@ -72,7 +75,16 @@ module internal LinearModel =
         }
 
     let private table (model: LinearModel) (family: Family, observations: Observations) : RowTable =
-        RowTable.Create({ family with Traits = Traits.named model.FamilyName }, observations, model.Threads).WithWeights model.Weights
+        RowTable
+            .Create(
+                { family with
+                    Traits = Traits.named model.FamilyName
+                },
+                observations,
+                model.Threads
+            )
+            .WithWeights
+            model.Weights
 
     /// The rows with the fixed part in their offsets.
     let given (coefficients: float[]) (model: LinearModel) : RegressionRows =
@@ -91,9 +103,7 @@ module internal LinearModel =
     let likelihood (coefficients: float[]) (model: LinearModel) : Likelihood =
         let rows = given coefficients model
 
-        Likelihood(
-            table model (RegressionFamily.family model.Threads rows model.Constants (LinearFit.pooled rows))
-        )
+        Likelihood(table model (RegressionFamily.family model.Threads rows model.Constants (LinearFit.pooled rows)))
 
     /// The likelihood of θ and the fixed coefficients together, from the pooled fit of both.
     let joint (pooled: float[]) (model: LinearModel) : RowTable =

@@ -77,7 +77,9 @@ let private asNormal (rows: RegressionRows) (constants: float[]) (centre: float[
         let normal = Likelihood.correlatedNormal (Array.transpose best) triangle
 
         Some(
-            { normal.Family with IsLocation = false },
+            { normal.Family with
+                IsLocation = false
+            },
             { normal.Rows.Observations with
                 BestLog = fun g -> constants[g] + tops[g]
             }

@@ -62,16 +62,23 @@ let private kernel (first: int) : DensityKernel = BinomialKernel first
 
 let private law (trials: float) : RowLaw =
     let below (x: float) (theta: float) =
-        if x >= trials then 1.0 else SpecialFunctions.BetaRegularized(trials - x, x + 1.0, 1.0 - theta)
+        if x >= trials then
+            1.0
+        else
+            SpecialFunctions.BetaRegularized(trials - x, x + 1.0, 1.0 - theta)
 
-    { RowLaw.ofCounts trials below row with Range = 0.0, trials }
+    { RowLaw.ofCounts trials below row with
+        Range = 0.0, trials
+    }
 
 let private response (x: float) (trials: float) : ResponseRow =
     {
         A = x
         B = trials
         Offset = 0.0
-        Saturated = Special.timesLog x (x / trials) + Special.timesLog (trials - x) (1.0 - x / trials)
+        Saturated =
+            Special.timesLog x (x / trials)
+            + Special.timesLog (trials - x) (1.0 - x / trials)
     }
 
 let private traits: Traits =

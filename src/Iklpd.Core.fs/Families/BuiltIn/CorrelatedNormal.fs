@@ -120,7 +120,11 @@ let private ofMargins
 /// A shard's matrices are in the units of its own margins, and are rescaled to the units of all shards.
 let private rebuild (own: ShardRows) : Family * float[][] =
     let shards, columns = own.Shards, own.Columns
-    let units = own.Transforms |> Array.map (fun transform -> Transform.offset transform 0.0 1.0)
+
+    let units =
+        own.Transforms
+        |> Array.map (fun transform -> Transform.offset transform 0.0 1.0)
+
     let d, rows = units.Length, columns[0].Length
     own.RequireObserved(fun k -> d + k * (k + 3) / 2)
 
@@ -189,7 +193,9 @@ let private family (x: float[][]) (covariances: PerRow[]) : Family * Observation
         Array.init (2 * triangle) (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
 
     for i in 0 .. rows - 1 do
-        match whitening d (fun k -> inverse i k > 0.0) (fun k l -> entries[upper k l][i] * inverse i k * inverse i l) with
+        match
+            whitening d (fun k -> inverse i k > 0.0) (fun k l -> entries[upper k l][i] * inverse i k * inverse i l)
+        with
         | None ->
             raise (
                 DataException(
@@ -224,7 +230,10 @@ let private family (x: float[][]) (covariances: PerRow[]) : Family * Observation
             BestLog = fun i -> marginal.BestLog i + logDeterminants[i]
         }
 
-let private traits: Traits = { Traits.named "normal" with Rebuild = Some rebuild }
+let private traits: Traits =
+    { Traits.named "normal" with
+        Rebuild = Some rebuild
+    }
 
 let internal builtIn: Traits list = [ traits ]
 
@@ -233,7 +242,8 @@ module Likelihood =
     /// x ~ N(θ, Σ): a column of observations for each coordinate, and the upper triangle of Σ row by row, which in
     /// two dimensions is the first variance, the covariance and the second variance.
     let correlatedNormal (x: seq<#seq<float>>) (covariances: seq<PerRow>) : Likelihood =
-        let columns = Column.coordinates (nameof x) x |> Array.map Column.ofSeq
+        let columns = [| for values in x -> Column.ofSeq values |]
+        Column.requireCount (nameof x) columns.Length
 
         family columns (Array.ofSeq covariances)
         |> Likelihood.create (if columns.Length = 1 then Normal.traits else traits)

@@ -28,7 +28,11 @@ let private ofColumns (shards: Shards) (columns: float[][]) : Family =
         (shards.Max(Vec.largest columns[1]))
         (row, draw)
 
-let private family (x: float[]) (argument: string, what: string, toShape: float) (given: PerRow) : Family * Observations =
+let private family
+    (x: float[])
+    (argument: string, what: string, toShape: float)
+    (given: PerRow)
+    : Family * Observations =
     let rows = x.Length
 
     let values =
@@ -52,11 +56,15 @@ let private law (shape: float) : RowLaw =
     let below (x: float) (theta: float) =
         SpecialFunctions.GammaLowerRegularized(shape, min 1e100 (shape * x / theta))
 
-    { RowLaw.continuous below (fun x -> row [| x; shape |]) with Range = System.Double.Epsilon, infinity }
+    { RowLaw.continuous below (fun x -> row [| x; shape |]) with
+        Range = System.Double.Epsilon, infinity
+    }
 
 /// A group's shapes add up, and weigh the mean of its observations.
 let private pool (groups: GroupedRows) : (Family * Observations) option =
-    let means = groups.Each(fun rows -> fst (groups.Mean(rows, 0, Array.get groups.Data.Columns[1])))
+    let means =
+        groups.Each(fun rows -> fst (groups.Mean(rows, 0, Array.get groups.Data.Columns[1])))
+
     Some(family means ("shape", "a group's shape", 1.0) (Each(groups.Sums 1)))
 
 let private traits (name: string) (size: string) : Traits =

@@ -50,7 +50,12 @@ module internal Normal =
         scale
 
     /// Column k of x. The errors come as a new array, which is inverted in place to spare a copy of millions of rows.
-    let measured (k: int) (rows: int) (x: float[]) (argument: string, index: int, newErrors: unit -> float[]) : Measured =
+    let measured
+        (k: int)
+        (rows: int)
+        (x: float[])
+        (argument: string, index: int, newErrors: unit -> float[])
+        : Measured =
         let values = Column.read "x" k rows observation x
         let inverses, isExact = newErrors (), BitArray rows
 
@@ -190,7 +195,10 @@ module internal Normal =
             | [||], [||] -> nan, nan
             | [||], noisy ->
                 let sharpest = Vec.largest (Vec.pick noisy inverses)
-                let mean, precision = groups.Mean(noisy, k, fun i -> pown (inverses[i] / sharpest) 2)
+
+                let mean, precision =
+                    groups.Mean(noisy, k, fun i -> pown (inverses[i] / sharpest) 2)
+
                 mean, 1.0 / (sharpest * sqrt precision)
             | exact, _ ->
                 for i in exact |> Array.filter (fun i -> x[i] <> x[exact[0]]) do

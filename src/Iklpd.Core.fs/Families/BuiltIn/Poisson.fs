@@ -142,7 +142,10 @@ let private kernel (first: int) : DensityKernel = PoissonKernel first
 
 let private law (exposure: float) : RowLaw =
     let below (x: float) (theta: float) =
-        if theta = 0.0 then 1.0 else SpecialFunctions.GammaUpperRegularized(x + 1.0, exposure * theta)
+        if theta = 0.0 then
+            1.0
+        else
+            SpecialFunctions.GammaUpperRegularized(x + 1.0, exposure * theta)
 
     RowLaw.ofCounts exposure below row
 
@@ -151,7 +154,9 @@ let private truncatedLaw (exposure: float) : RowLaw =
         if theta = 0.0 then
             1.0
         else
-            1.0 - SpecialFunctions.GammaLowerRegularized(x + 1.0, exposure * theta) / -Vec.expm1(-exposure * theta)
+            1.0
+            - SpecialFunctions.GammaLowerRegularized(x + 1.0, exposure * theta)
+              / -Vec.expm1(-exposure * theta)
 
     { RowLaw.ofCounts exposure below (fun own -> truncatedRow [| own[0] - 1.0; exposure; own[0]; 0.0 |]) with
         Range = 1.0, infinity

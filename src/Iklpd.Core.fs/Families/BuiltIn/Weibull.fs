@@ -99,18 +99,27 @@ let private family (x: float[]) (shape: PerRow) (events: PerRow) : Family * Obse
 
 /// If a group's rows have one shape A, its Σ (x/θ)^A is what it would be for a single time.
 let private pool (groups: GroupedRows) : (Family * Observations) option =
-    let times, events, shapes = groups.Data.Columns[0], groups.Data.Columns[1], groups.Data.Columns[2]
+    let times, events, shapes =
+        groups.Data.Columns[0], groups.Data.Columns[1], groups.Data.Columns[2]
+
     let factor (count: float) = if count > 0.0 then count else 1.0
 
     let time (rows: int[]) =
         let logs =
             rows
-            |> Array.map (fun i -> log (groups.Weights[i] * factor events[i]) + shapes[i] * log (times[i] / times[rows[0]]))
+            |> Array.map (fun i ->
+                log (groups.Weights[i] * factor events[i])
+                + shapes[i] * log (times[i] / times[rows[0]]))
 
         let count = rows |> Array.sumBy (fun i -> groups.Weights[i] * events[i])
-        times[rows[0]] * exp ((Vec.logSumExp logs - log (factor count)) / shapes[rows[0]])
 
-    if groups.Members |> Array.forall (fun rows -> rows |> Array.forall (fun i -> shapes[i] = shapes[rows[0]])) then
+        times[rows[0]]
+        * exp ((Vec.logSumExp logs - log (factor count)) / shapes[rows[0]])
+
+    if
+        groups.Members
+        |> Array.forall (fun rows -> rows |> Array.forall (fun i -> shapes[i] = shapes[rows[0]]))
+    then
         Some(ofEvents (groups.Each time) (groups.Sums 1) (groups.Each(fun rows -> shapes[rows[0]])))
     else
         None

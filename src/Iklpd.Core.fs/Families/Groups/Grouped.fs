@@ -16,8 +16,12 @@ let logOf (rows: RowTable) (members: Members) : int -> float[] -> float =
 
 /// A fractional power of a count's density is not analytic at 0, as the proof's interpolation needs.
 let private isAnalytic (family: Family) (members: Members) : bool =
-    not (family.Transforms |> Array.exists (fun transform -> transform.IsSquareRoot || transform.IsArcsine))
-    || members.Rows |> Array.forall (Array.forall (fun i -> System.Double.IsInteger members.Weights[i]))
+    not (
+        family.Transforms
+        |> Array.exists (fun transform -> transform.IsSquareRoot || transform.IsArcsine)
+    )
+    || members.Rows
+       |> Array.forall (Array.forall (fun i -> System.Double.IsInteger members.Weights[i]))
 
 let private geometry (rows: RowTable) (shrink: float) (largest: float) (deepest: float) (own: Geometry) : Geometry =
     {
@@ -60,7 +64,11 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
         best[g][0], fun theta -> log [| theta |] - tops[g]
 
     { Family.create (GroupedKernel(inner.Kernel, members)) inner.Domain inner.Transforms (Vec.scale shrink inner.Widths) with
-        Traits = { Traits.named inner.Name with Quantity = inner.Quantity; SizeName = inner.SizeName }
+        Traits =
+            { Traits.named inner.Name with
+                Quantity = inner.Quantity
+                SizeName = inner.SizeName
+            }
         ColumnCount = inner.ColumnCount
         ParameterNames = inner.ParameterNames
         IsLocation = inner.IsLocation

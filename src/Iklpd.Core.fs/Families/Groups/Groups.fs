@@ -63,16 +63,30 @@ module Groups =
             members.Rows[g] |> Array.sumBy (fun i -> weights[i] * data.BestLog i)
 
         let family, pooled =
-            match rows.Family.Traits.Pool { Data = data; Weights = weights; Members = all } with
+            match
+                rows.Family.Traits.Pool
+                    {
+                        Data = data
+                        Weights = weights
+                        Members = all
+                    }
+            with
             | Some(family, pooled) ->
                 let logs = Grouped.logOf table members
 
-                { family with Traits = rows.Family.Traits },
+                { family with
+                    Traits = rows.Family.Traits
+                },
                 { pooled with
                     BestLog = fun g -> logs g (pooled.BestPoints |> Array.map (fun axis -> axis[g]))
                 }
             | None -> Grouped.family rows members
 
         let bestLogs = Vec.init all.Length (fun g -> constant g + pooled.BestLog g)
-        let observations = { pooled with BestLog = Array.get bestLogs }
+
+        let observations =
+            { pooled with
+                BestLog = Array.get bestLogs
+            }
+
         rows.With(RowTable.Create(family, observations, table.Threads).Within rows.Domain)

@@ -36,7 +36,10 @@ type RowTable with
                     Columns = bins.Columns
                     BestPoints = bins.Columns[.. d - 1]
                     BestLog = fun _ -> 0.0
-                    Cells = { Cells.complete with Unobserved = data.Cells.Unobserved }
+                    Cells =
+                        { Cells.complete with
+                            Unobserved = data.Cells.Unobserved
+                        }
                 }
 
             if rows.Shards.Sum(float bins.Weights.Length) > mostShare * all then

@@ -231,7 +231,11 @@ type internal RowTable private (contents: Contents) =
 
     /// Other rows of the same family, in the same domain and shard.
     member _.Replaced(observations: Observations, rowWeights: float[]) : RowTable =
-        RowTable { contents with Observations = observations; Weights = rowWeights }
+        RowTable
+            { contents with
+                Observations = observations
+                Weights = rowWeights
+            }
 
     /// Some of the rows, as one shard among others that hold the rest.
     member _.Shard(rows: int[], others: Shards) : RowTable =

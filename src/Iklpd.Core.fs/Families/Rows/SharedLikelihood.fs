@@ -102,6 +102,8 @@ let create (shards: Shards) (own: Likelihood option) : Likelihood =
 
     let alone =
         own
-        |> Option.defaultWith (fun () -> Likelihood.create shape.Traits (family, observations) |> Likelihood.within shape.Domain)
+        |> Option.defaultWith (fun () ->
+            Likelihood.create shape.Traits (family, observations)
+            |> Likelihood.within shape.Domain)
 
     alone.With(alone.Rows.Among(shards, { family with Traits = shape.Traits }, observations))
