@@ -96,8 +96,8 @@ let private fall (domain: Domain) (logAt: float -> float) (peak: float) (depth: 
     |> Seq.tryFind (fun theta -> logAt theta < -depth)
     |> Option.map (bisect peak)
 
-/// An estimate and its error. A normal likelihood falls by ½ one error from its peak, and by 2 at two errors. If only
-/// one side falls, the peak is at an end or on a plateau, and the first of those points is the estimate.
+/// An estimate and its error. A normal likelihood falls by ½ one error to either side of its estimate, and by 2 at two
+/// errors. If only one side falls, the peak is at an end or on a plateau, and the fall by ½ marks the estimate.
 let private locate (family: Family) (peak: float, logAt: float -> float) : float * float =
     let offset (side: float) =
         abs (Transform.offset family.Transforms[0] peak (side * family.Widths[0]))
@@ -110,7 +110,7 @@ let private locate (family: Family) (peak: float, logAt: float -> float) : float
         | _ -> first, max (abs (first - peak)) (Vec.Epsilon * step)
 
     match fall 0.5 -step, fall 0.5 step with
-    | Some low, Some high -> peak, max (0.5 * (high - low)) (Vec.Epsilon * step)
+    | Some low, Some high -> 0.5 * (low + high), max (0.5 * (high - low)) (Vec.Epsilon * step)
     | Some first, None
     | None, Some first -> oneSided first
     | None, None -> peak, step
