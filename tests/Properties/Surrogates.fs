@@ -47,9 +47,9 @@ let private derivatives (bench: Bench) =
     let marginals = bench.Earlier
     let exact = DerivativeSum(bench.Points, bench.Width).Over marginals
 
-    for allowed, least in [ 1e-3, 1e-6; 1e-10, 1e-16 ] do
+    for allowed in [ 1e-3; 1e-10 ] do
         let rough = marginals.Derivatives(bench.Points, allowed)
-        between least allowed rough.RelativeError "the error that is claimed"
+        between 1e-16 1e-10 rough.RelativeError "the error that is claimed"
         atMost allowed (bench.Miss bench.Points marginals rough) "the error"
 
         for j in 0 .. exact.Count - 1 do
@@ -156,8 +156,7 @@ let tests =
                 let sample: Samples.Sample = family 681 1
                 test $"derivatives, {sample.Name}" { derivatives (Bench(sample, 1201)) }
 
-                // Singles; singles for the far pairs alone; doubles.
-                for allowed in [ 1e-4; 1e-6; 1e-10 ] do
+                for allowed in [ 1e-4; 1e-10 ] do
                     test $"a surrogate to {allowed}, {sample.Name}" { surrogate allowed (Bench(sample, 101)) }
 
                     test $"a narrowed surrogate to {allowed}, {sample.Name}" { narrowed allowed (Bench(sample, 101)) }

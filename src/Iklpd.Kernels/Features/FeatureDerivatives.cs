@@ -4,7 +4,7 @@ using static Iklpd.Kernels.FeatureRows;
 namespace Iklpd.Kernels;
 
 /// <summary>What <see cref="DerivativeSum"/> gives, by matrix products.</summary>
-internal static class FeatureDerivatives<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal static class FeatureDerivatives
 {
     /// <summary>The sums of this many points stay in the second-level cache.</summary>
     private const int PointsAtOnce = 1152;
@@ -15,11 +15,11 @@ internal static class FeatureDerivatives<T> where T : unmanaged, IFloatingPointI
     public static DerivativeSums Of(FeatureRows rows, InverseMarginals inverses, double[] points, double logNegligible)
     {
         int p = rows.Rows.Density.Parameters, count = points.Length / p;
-        int[] all = rows.Rows.Count < RowsWorthSorting ? [.. Enumerable.Range(0, count)] : rows.Rows.Grouped(points, Panels<T>.Width);
-        var result = DerivativeSums.Zero(count, p, false, rows.RelativeError<T>());
+        int[] all = rows.Rows.Count < RowsWorthSorting ? [.. Enumerable.Range(0, count)] : rows.Rows.Grouped(points, Panels.Width);
+        var result = DerivativeSums.Zero(count, p, false, rows.RelativeError);
         foreach (int[] order in all.Chunk(PointsAtOnce))
         {
-            var panels = new Panels<T>(rows, points, order);
+            var panels = new Panels(rows, points, order);
             void AddPart(Range tiles, Workspace work, double[] total) => Add(rows, inverses, panels, logNegligible, tiles, work, total);
             double[] sums = rows.Rows.InParts(order.Length * rows.Stride, order.Length, AddPart);
             for (int j = 0; j < order.Length; j++)
@@ -33,9 +33,9 @@ internal static class FeatureDerivatives<T> where T : unmanaged, IFloatingPointI
 
     [MethodImpl(AggressiveOptimization)]
     private static void Add(
-        FeatureRows rows, InverseMarginals inverses, Panels<T> panels, double logNegligible, Range tiles, Workspace work, double[] total)
+        FeatureRows rows, InverseMarginals inverses, Panels panels, double logNegligible, Range tiles, Workspace work, double[] total)
     {
-        var products = new CellProducts<T>(rows, panels, logNegligible, work, 1, 2 * Tile.Capacity);
+        var products = new CellProducts(rows, panels, logNegligible, work, 1, 2 * Tile.Capacity);
         Span<double> minusLogF = products.Spare[..Tile.Capacity], factors = products.Spare[Tile.Capacity..];
         for (int t = tiles.Start.Value; t < tiles.End.Value; t++)
         {
@@ -62,15 +62,15 @@ internal static class FeatureDerivatives<T> where T : unmanaged, IFloatingPointI
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private static void AddSquares(ReadOnlySpan<Vector<T>> cell, ReadOnlySpan<double> factors, Span<Vector<T>> sums)
+    private static void AddSquares(ReadOnlySpan<Vector<double>> cell, ReadOnlySpan<double> factors, Span<Vector<double>> sums)
     {
-        Vector<T> a = sums[0], b = sums[1], c = sums[2];
+        Vector<double> a = sums[0], b = sums[1], c = sums[2];
         for (int r = 0; r < factors.Length; r++)
         {
-            Vector<T> factor = new(T.CreateTruncating(factors[r])), z = cell[3 * r + 2], y = cell[3 * r + 1], x = cell[3 * r];
-            a = Product<T>.MultiplyAdd(factor * x, x, a);
-            b = Product<T>.MultiplyAdd(factor * y, y, b);
-            c = Product<T>.MultiplyAdd(factor * z, z, c);
+            Vector<double> factor = new(factors[r]), z = cell[3 * r + 2], y = cell[3 * r + 1], x = cell[3 * r];
+            a = Vector.MultiplyAddEstimate(factor * x, x, a);
+            b = Vector.MultiplyAddEstimate(factor * y, y, b);
+            c = Vector.MultiplyAddEstimate(factor * z, z, c);
         }
         (sums[0], sums[1], sums[2]) = (a, b, c);
     }

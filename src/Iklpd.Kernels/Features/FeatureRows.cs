@@ -11,9 +11,6 @@ internal sealed class FeatureRows
     /// <summary>Features of more than 1.6 GB are not kept.</summary>
     private const long MostValues = 200_000_000;
 
-    /// <summary>Singles hold the squares of ratios up to e^this.</summary>
-    private const double DeepestForSingles = 38;
-
     /// <summary>Stands for −log f and the distance of an atom from a row, which round too.</summary>
     private const double SizeOfOtherTerms = 100;
 
@@ -49,11 +46,8 @@ internal sealed class FeatureRows
         return rows.Shards.Any((long)rows.OwnCount * StrideOf(features) > MostValues) ? null : new(rows, features);
     }
 
-    /// <summary>About the relative error of D at its worst, in singles or in doubles: half an ulp of the largest terms of ℓ.</summary>
-    public double RelativeError<T>() => (typeof(T) == typeof(float) ? 3e-8 : 1e-16) * (size + SizeOfOtherTerms);
-
-    public bool SinglesSuffice(TiledMarginals marginals, double allowed) =>
-        RelativeError<float>() <= allowed && marginals.Depth() < DeepestForSingles;
+    /// <summary>About the relative error of D at its worst: half an ulp of the largest terms of ℓ.</summary>
+    public double RelativeError => 1e-16 * (size + SizeOfOtherTerms);
 
     /// <summary>Padded with zeros to whole blocks.</summary>
     public ReadOnlySpan<double> OfTile(int tile) => values[tile];

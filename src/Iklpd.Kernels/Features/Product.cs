@@ -3,7 +3,13 @@ using System.Runtime.InteropServices;
 
 namespace Iklpd.Kernels;
 
-/// <summary>Arithmetic on matrices that are three registers wide, in singles or doubles.</summary>
+/// <summary>The layout of a flow network's particles.</summary>
+internal static class Panels<T>
+{
+    public static int Width => 3 * Vector<T>.Count;
+}
+
+/// <summary>Arithmetic on matrices that are three registers wide. Only the flows' networks use singles.</summary>
 internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     public static Span<T> Scalars(Span<Vector<T>> registers) => MemoryMarshal.Cast<Vector<T>, T>(registers);

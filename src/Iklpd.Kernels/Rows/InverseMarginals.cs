@@ -29,15 +29,16 @@ internal sealed class InverseMarginals(int tiles)
         return simd.Dot(logs, tile.Weights);
     }
 
-    /// <summary>Fills a tile from <see cref="TiledRows.Gather"/> with the values of its rows elsewhere.</summary>
+    /// <summary>Makes a tile by <see cref="TiledRows.Gather"/>, and copies its rows' values to an index here.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void Take(int index, InverseMarginals source, int[] places, double[]? chances)
+    public Tile Gather(int index, TiledRows rows, InverseMarginals source, int[] places, double[]? chances)
     {
         Span<double> own = Of(index, Lanes.RoundUp(places.Length));
         own.Fill(double.NegativeInfinity);
         for (int i = 0; i < places.Length; i++)
             own[i] = source.At(places[i]) - (chances is null ? 0 : 0.5 * Math.Log(chances[i]));
         Highest[index] = Simd.Best.Range(own).High;
+        return rows.Gather(places, chances);
     }
 
     // Left to itself, the collector lets half a dozen dead arrays of this size pile up. It is quick beside a pass.

@@ -79,8 +79,8 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
 
     private void AddGathered(Workspace work)
     {
-        (work.Index, work.Tile, work.Inverses) = (0, rows.Gather([.. places], null), new(1));
-        work.Inverses.Take(0, inverses, [.. places], null);
+        (work.Index, work.Inverses) = (0, new(1));
+        work.Tile = work.Inverses.Gather(0, rows, inverses, [.. places], null);
         places.Clear();
         AddTile(work);
     }

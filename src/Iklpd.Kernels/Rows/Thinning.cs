@@ -30,14 +30,9 @@ internal static class Thinning
         }
         (int Place, double Chance)[][] groups = [.. kept.Chunk(Tile.Capacity)];
         var inverses = new InverseMarginals(groups.Length);
-        return new(rows.With([.. groups.Select((group, t) => Gather(rows, all, group, inverses, t))]), inverses, double.NaN);
-    }
-
-    private static Tile Gather(TiledRows rows, InverseMarginals all, (int Place, double Chance)[] group, InverseMarginals inverses, int t)
-    {
-        (int[] places, double[] chances) = (Array.ConvertAll(group, row => row.Place), Array.ConvertAll(group, row => row.Chance));
-        inverses.Take(t, all, places, chances);
-        return rows.Gather(places, chances);
+        Tile[] tiles = [.. groups.Select((group, t) => inverses.Gather(
+            t, rows, all, Array.ConvertAll(group, row => row.Place), Array.ConvertAll(group, row => row.Chance)))];
+        return new(rows.With(tiles), inverses, double.NaN);
     }
 
     // Leaves Σ_j a_i r_ij²/G_jj for each row.

@@ -3,9 +3,6 @@ namespace Iklpd.Kernels;
 /// <summary><see cref="TiledRows"/> under one mixture.</summary>
 internal sealed class TiledMarginals(TiledRows rows, InverseMarginals inverses, double meanLog) : IMarginals
 {
-    /// <summary>Linearised pairs hold under a hundredth of D, so their sums may be this many times less exact than the whole.</summary>
-    private const double LinearisedSlack = 100;
-
     /// <summary>A surrogate leaves out ratios below this share of the allowed error.</summary>
     private const double NegligibleShare = 0.1;
 
@@ -31,36 +28,21 @@ internal sealed class TiledMarginals(TiledRows rows, InverseMarginals inverses, 
     public double[] Sum(RowSum sum) => rows.Sum(sum, inverses);
 
     public DerivativeSums Derivatives(double[] points, double allowed) =>
-        (allowed > 0 && points.Length > 0 ? rows.FeatureRows : null) switch
-        {
-            { } fast when fast.SinglesSuffice(this, allowed) =>
-                FeatureDerivatives<float>.Of(fast, inverses, points, Math.Log(allowed)),
-            { } fast when fast.RelativeError<double>() <= allowed =>
-                FeatureDerivatives<double>.Of(fast, inverses, points, Math.Log(allowed)),
-            _ => new DerivativeSum(points, rows.Density.Parameters).Over(this),
-        };
+        allowed > 0 && points.Length > 0 && rows.FeatureRows is { } fast && fast.RelativeError <= allowed
+            ? FeatureDerivatives.Of(fast, inverses, points, Math.Log(allowed))
+            : new DerivativeSum(points, rows.Density.Parameters).Over(this);
 
-    public ISurrogate Surrogate(double[] points, double[] weights, double[] thresholds, double allowed)
-    {
-        double logNegligible = Math.Log(NegligibleShare * allowed);
-        return rows.FeatureRows switch
-        {
-            { } fast when fast.SinglesSuffice(this, allowed) =>
-                SparseSurrogate<float>.Scan<float>(fast, inverses, points, weights, thresholds, logNegligible),
-            { } fast when fast.SinglesSuffice(this, LinearisedSlack * allowed) =>
-                SparseSurrogate<double>.Scan<float>(fast, inverses, points, weights, thresholds, logNegligible),
-            { } fast when fast.RelativeError<double>() <= allowed =>
-                SparseSurrogate<double>.Scan<double>(fast, inverses, points, weights, thresholds, logNegligible),
-            _ => new ExactSurrogate(rows, points, weights),
-        };
-    }
+    public ISurrogate Surrogate(double[] points, double[] weights, double[] thresholds, double allowed) =>
+        rows.FeatureRows is { } fast && fast.RelativeError <= allowed
+            ? SparseSurrogate.Scan(fast, inverses, points, weights, thresholds, Math.Log(NegligibleShare * allowed))
+            : new ExactSurrogate(rows, points, weights);
 
     public IMarginals Thinned(double[] points, double[] gramDiagonal, int count) =>
         rows.Count < Thinning.LeastSaving * count ? this : Thinning.Of(rows, inverses, points, gramDiagonal, count);
 
     public (double[] Points, double[] Steps) PairwiseStarts(int count, double phase)
     {
-        if (rows.FeatureRows is not { } fast || !(fast.RelativeError<double>() < ErrorOfStarts))
+        if (rows.FeatureRows is not { } fast || !(fast.RelativeError < ErrorOfStarts))
             return ([], []);
         (double[] points, double[] steps) = new PairwiseStarts(fast, inverses).Of(rows.OwnShare(count), phase);
         return (rows.Shards.Gather(points), rows.Shards.Gather(steps));

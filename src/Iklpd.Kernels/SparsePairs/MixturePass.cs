@@ -6,20 +6,19 @@ namespace Iklpd.Kernels;
 
 /// <summary>
 /// A mixture's densities and its atoms' moments in one pass, with one exponential per pair. Densities are computed as
-/// multiples of those inverses an earlier mixture, which must be of about their size.
+/// multiples of those of an earlier mixture, which must be of about their size.
 /// </summary>
 /// <param name="weights">In the order of the panels.</param>
 /// <param name="within">The pairs to visit, and the earlier mixture.</param>
-internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[] weights, PairSet within, double logNegligible)
-    where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weights, PairSet within, double logNegligible)
 {
-    /// <summary>Smaller weights and densities would turn subnormal in singles, which is slow.</summary>
+    /// <summary>A density is taken as at least this share of the earlier one, so that its inverse is finite.</summary>
     private const double Least = 1e-20;
 
     /// <summary>A density that has fallen to this share of the earlier one has ratios that were wrongly taken for negligible.</summary>
     private const double CollapsedBelow = 1e-2;
 
-    private readonly Vector<T>[] masses = panels.Spread(j => weights[j] > Least || typeof(T) == typeof(double) ? weights[j] : 0, 0);
+    private readonly Vector<double>[] masses = panels.Spread(j => weights[j], 0);
 
     public InverseMarginals Inverses { get; } = new(rows.Rows.Tiles.Length);
 
@@ -30,25 +29,24 @@ internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[
     public double[] Sum() => Run(null);
 
     /// <summary>Records the pairs whose ratio is above the atom's threshold, and gives the moments of the others alone.</summary>
-    /// <param name="width">The atoms per panel in the passes that will follow the patterns.</param>
-    public (PairSet Near, double[] FarMoments) Split(double[] thresholds, int width)
+    public (PairSet Near, double[] FarMoments) Split(double[] thresholds)
     {
-        var sparsifier = new Sparsifier<T>(panels, masses, weights, thresholds, width, rows.Rows.Tiles.Length);
+        var sparsifier = new Sparsifier(panels, masses, weights, thresholds, rows.Rows.Tiles.Length);
         double[] moments = Run(sparsifier);
         long cells = (long)rows.Rows.Shards.Sum(sparsifier.Patterns.Sum(tile => tile.Cells));
-        return (new(Inverses, sparsifier.Patterns, sparsifier.Rest, 1 + cells * Block * width / rows.Rows.Count), moments);
+        return (new(Inverses, sparsifier.Patterns, sparsifier.Rest, 1 + cells * Block * Panels.Width / rows.Rows.Count), moments);
     }
 
-    private double[] Run(Sparsifier<T>? sparsifier) =>
+    private double[] Run(Sparsifier? sparsifier) =>
         rows.Rows.InParts(panels.Points * rows.Stride + 1, within.Cost, (tiles, work, total) => Add(sparsifier, tiles, work, total));
 
     [MethodImpl(AggressiveOptimization)]
-    private void Add(Sparsifier<T>? sparsifier, Range tiles, Workspace work, double[] total)
+    private void Add(Sparsifier? sparsifier, Range tiles, Workspace work, double[] total)
     {
         const int Rows = Tile.Capacity;
         SparsityPattern[]? patterns = within.Patterns;
         int listed = patterns is null ? 0 : Lanes.RoundUp(patterns[tiles].Max(tile => tile.Pairs.Length));
-        var products = new CellProducts<T>(rows, panels, logNegligible, work, panels.Count, 3 * Rows + listed);
+        var products = new CellProducts(rows, panels, logNegligible, work, panels.Count, 3 * Rows + listed);
         Span<double> minusLogF = products.Spare[..Rows], sums = products.Spare.Slice(Rows, Rows);
         Span<double> factors = products.Spare.Slice(2 * Rows, Rows), ratios = products.Spare[(3 * Rows)..];
         SparsityPattern.Builder? builder = sparsifier?.NewBuilder();
@@ -78,7 +76,7 @@ internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[
                 for (int c = 0; c < cells; c++)
                 {
                     if (kept[c] >= 0)
-                        products.AddMoments(block, kept[c], products.Cells.Slice(c * CellProducts<T>.Cell, CellProducts<T>.Cell));
+                        products.AddMoments(block, kept[c], products.Cells.Slice(c * CellProducts.Cell, CellProducts.Cell));
                 }
             }
             sparsifier?.EndTile(builder!, t, pairs, ratios, within.RestOf(t), sums[..tile.Rows.Length]);
@@ -89,20 +87,20 @@ internal sealed class MixturePass<T>(FeatureRows rows, Panels<T> panels, double[
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private int AddDensities(in CellProducts<T> products, int block, ReadOnlySpan<int> chosen, int[] kept, Span<double> sums)
+    private int AddDensities(in CellProducts products, int block, ReadOnlySpan<int> chosen, int[] kept, Span<double> sums)
     {
-        Span<Vector<T>> partial = stackalloc Vector<T>[Block];
+        Span<Vector<double>> partial = stackalloc Vector<double>[Block];
         int count = 0;
         foreach (int panel in chosen)
         {
-            Span<Vector<T>> cell = products.Cells.Slice(count * CellProducts<T>.Cell, CellProducts<T>.Cell);
+            Span<Vector<double>> cell = products.Cells.Slice(count * CellProducts.Cell, CellProducts.Cell);
             if (!products.TryRatios(block, panel, cell))
                 continue;
             kept[count++] = panel;
-            CellProducts<T>.AddWeighted(masses.AsSpan(3 * panel), cell, partial);
+            CellProducts.AddWeighted(masses.AsSpan(3 * panel), cell, partial);
         }
         for (int r = 0; r < Block; r++)
-            sums[r] += double.CreateTruncating(Vector.Sum(partial[r]));
+            sums[r] += Vector.Sum(partial[r]);
         return count;
     }
 

@@ -15,10 +15,9 @@ internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] pattern
     private readonly int p = rows.Rows.Density.Parameters;
 
     /// <param name="psi">The atoms' features, in the order of the panels.</param>
-    /// <param name="width">Atoms per panel.</param>
-    public DerivativeSums Of(double[] psi, double[]? weights, int width)
+    public DerivativeSums Of(double[] psi, double[]? weights)
     {
-        int panels = (order.Length + width - 1) / width, groups = Math.Min(panels, MostGroups);
+        int width = Panels.Width, panels = (order.Length + width - 1) / width, groups = Math.Min(panels, MostGroups);
         var sums = new DerivativeSums(GC.AllocateUninitializedArray<double>(checked(order.Length * PointSums.LengthOf(p, true))), p, true);
         Chunks.Run(rows.Rows.Threads, groups, 1, group =>
         {

@@ -1,5 +1,3 @@
-using System.Numerics;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -7,7 +5,7 @@ namespace Iklpd.Kernels;
 /// Σ_j w_j D_far(θ_j) less its value at the start. Here D_far(θ) = base + moments·ψ(θ) is their part of D, linear in the features.
 /// So the loss and its gradient are right at the start, and nearly right nearby.
 /// </summary>
-internal sealed class SparseSurrogate<T> : ISurrogate where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class SparseSurrogate : ISurrogate
 {
     /// <summary>Atoms that are worth a thread.</summary>
     private const int Grain = 1024;
@@ -19,7 +17,7 @@ internal sealed class SparseSurrogate<T> : ISurrogate where T : unmanaged, IFloa
     private readonly double farAtStart, logNegligible;
 
     private SparseSurrogate(
-        Panels<T> panels, double[] weights, double logNegligible, (PairSet Near, double[] FarMoments) split, SparseSurrogate<T>? wider)
+        Panels panels, double[] weights, double logNegligible, (PairSet Near, double[] FarMoments) split, SparseSurrogate? wider)
     {
         (rows, order, this.logNegligible, near, farMoments) = (panels.Rows, panels.Order, logNegligible, split.Near, split.FarMoments);
         (farBases, Linearised) = (new double[order.Length], new double[order.Length]);
@@ -41,44 +39,43 @@ internal sealed class SparseSurrogate<T> : ISurrogate where T : unmanaged, IFloa
         Start = At(panels, weights);
     }
 
-    public double RelativeError => rows.RelativeError<T>();
+    public double RelativeError => rows.RelativeError;
     public long Cost => near.Cost;
     public double[] Linearised { get; }
     public Evaluation Start { get; }
 
     /// <summary>Visits all pairs.</summary>
-    /// <typeparam name="TFar">The precision of those that are linearised, which is no higher than that of the others.</typeparam>
-    public static SparseSurrogate<T> Scan<TFar>(
-        FeatureRows rows, InverseMarginals earlier, double[] points, double[] weights, double[] thresholds, double logNegligible)
-        where TFar : unmanaged, IFloatingPointIeee754<TFar>
+    public static SparseSurrogate Scan(
+        FeatureRows rows, InverseMarginals earlier, double[] points, double[] weights, double[] thresholds,
+        double logNegligible)
     {
-        int[] order = rows.Rows.Grouped(points, Panels<TFar>.Width);
-        var panels = new Panels<TFar>(rows, points, order);
-        MixturePass<TFar> From(InverseMarginals inverses) =>
+        int[] order = rows.Rows.Grouped(points, Panels.Width);
+        var panels = new Panels(rows, points, order);
+        MixturePass From(InverseMarginals inverses) =>
             new(rows, panels, Pick(weights, order), new(inverses, null, null, order.Length), logNegligible);
-        MixturePass<TFar> scan = From(earlier);
-        (PairSet, double[]) split = scan.Split(Pick(thresholds, order), Panels<T>.Width);
+        MixturePass scan = From(earlier);
+        (PairSet, double[]) split = scan.Split(Pick(thresholds, order));
         if (rows.Rows.Shards.Any(scan.HasCollapsed))
-            split = From(rows.Rows.Marginals(points, Vectors.Log(weights)).Inverses).Split(Pick(thresholds, order), Panels<T>.Width);
-        return new(panels as Panels<T> ?? new(rows, points, order), weights, logNegligible, split, null);
+            split = From(rows.Rows.Marginals(points, Vectors.Log(weights)).Inverses).Split(Pick(thresholds, order));
+        return new(panels, weights, logNegligible, split, null);
     }
 
     public ISurrogate Narrowed(double[] points, double[] weights, double[] thresholds)
     {
-        var panels = new Panels<T>(rows, points, order);
-        (PairSet, double[]) split = Pass(panels, weights).Split(Pick(thresholds, order), Panels<T>.Width);
-        return new SparseSurrogate<T>(panels, weights, logNegligible, split, this);
+        var panels = new Panels(rows, points, order);
+        (PairSet, double[]) split = Pass(panels, weights).Split(Pick(thresholds, order));
+        return new SparseSurrogate(panels, weights, logNegligible, split, this);
     }
 
-    public Evaluation At(double[] points, double[] weights) => At(new Panels<T>(rows, points, order), weights);
+    public Evaluation At(double[] points, double[] weights) => At(new Panels(rows, points, order), weights);
 
     private static double[] Pick(double[] values, int[] order) => Array.ConvertAll(order, j => values[j]);
 
-    private MixturePass<T> Pass(Panels<T> panels, double[] weights) => new(rows, panels, Pick(weights, order), near, logNegligible);
+    private MixturePass Pass(Panels panels, double[] weights) => new(rows, panels, Pick(weights, order), near, logNegligible);
 
-    private Evaluation At(Panels<T> panels, double[] weights)
+    private Evaluation At(Panels panels, double[] weights)
     {
-        MixturePass<T> pass = Pass(panels, weights);
+        MixturePass pass = Pass(panels, weights);
         int stride = rows.Stride;
         double[] moments = pass.Sum(), farValues = new double[order.Length], psis = panels.Psi;
         var sums = DerivativeSums.Zero(order.Length, rows.Rows.Density.Parameters, false, RelativeError);
@@ -100,5 +97,5 @@ internal sealed class SparseSurrogate<T> : ISurrogate where T : unmanaged, IFloa
 
     // Apart from At, so that the result does not keep that method's arrays alive.
     private Func<double[]?, double, DerivativeSums> Hessians(double[] psi, InverseMarginals inverses) =>
-        (weights, grain) => new SparseHessians(rows, near.Patterns!, order, inverses, grain).Of(psi, weights, Panels<T>.Width);
+        (weights, grain) => new SparseHessians(rows, near.Patterns!, order, inverses, grain).Of(psi, weights);
 }

@@ -5,13 +5,11 @@ using static Iklpd.Kernels.SparsityPattern;
 
 namespace Iklpd.Kernels;
 
-/// <summary>Takes the pairs whose ratio is above the atom's threshold out of a <see cref="MixturePass{T}"/>, and records them.</summary>
+/// <summary>Takes the pairs whose ratio is above the atom's threshold out of a <see cref="MixturePass"/>, and records them.</summary>
 /// <param name="masses">The weights, laid out as the panels are.</param>
-/// <param name="width">The atoms per panel of the patterns. It divides that of the pass.</param>
-internal sealed class Sparsifier<T>(Panels<T> panels, Vector<T>[] masses, double[] weights, double[] thresholds, int width, int tiles)
-    where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[] weights, double[] thresholds, int tiles)
 {
-    private readonly Vector<T>[] levels = panels.Spread(j => thresholds[j], double.PositiveInfinity);
+    private readonly Vector<double>[] levels = panels.Spread(j => thresholds[j], double.PositiveInfinity);
 
     public SparsityPattern[] Patterns { get; } = new SparsityPattern[tiles];
 
@@ -23,25 +21,25 @@ internal sealed class Sparsifier<T>(Panels<T> panels, Vector<T>[] masses, double
     /// <summary>Zeroes the recorded ratios in a block's cells. Where none is left, the cell's panel becomes −1.</summary>
     /// <param name="first">The place of the block's first row.</param>
     [MethodImpl(AggressiveOptimization)]
-    public void Extract(SparsityPattern.Builder builder, int first, Span<int> kept, Span<Vector<T>> cells, ReadOnlySpan<double> densities)
+    public void Extract(SparsityPattern.Builder builder, int first, Span<int> kept, Span<Vector<double>> cells, ReadOnlySpan<double> densities)
     {
-        Span<Vector<T>> rest = stackalloc Vector<T>[Block], scales = stackalloc Vector<T>[Block];
+        Span<Vector<double>> rest = stackalloc Vector<double>[Block], scales = stackalloc Vector<double>[Block];
         for (int r = 0; r < Block; r++)
-            scales[r] = new(T.CreateTruncating(densities[r]));
+            scales[r] = new(densities[r]);
         for (int c = 0; c < kept.Length; c++)
         {
-            Span<Vector<T>> cell = cells.Slice(c * CellProducts<T>.Cell, CellProducts<T>.Cell);
+            Span<Vector<double>> cell = cells.Slice(c * CellProducts.Cell, CellProducts.Cell);
             if (TakesAll(builder, kept[c], cell, scales))
                 kept[c] = -1;
             else
-                CellProducts<T>.AddWeighted(masses.AsSpan(3 * kept[c]), cell, rest);
+                CellProducts.AddWeighted(masses.AsSpan(3 * kept[c]), cell, rest);
         }
         for (int r = 0; r < Block; r++)
-            Rest[first + r] = double.CreateTruncating(Vector.Sum(rest[r]));
+            Rest[first + r] = Vector.Sum(rest[r]);
         builder.EndBlock();
     }
 
-    /// <summary>The same for a tile's listed pairs, once its blocks are done.</summary>
+    /// <summary>Records and zeroes the large ratios of a tile's listed pairs, once its blocks are done.</summary>
     /// <param name="unvisited">What the pairs that the pass left out add to the densities.</param>
     [MethodImpl(AggressiveOptimization)]
     public void EndTile(
@@ -64,36 +62,31 @@ internal sealed class Sparsifier<T>(Panels<T> panels, Vector<T>[] masses, double
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private bool TakesAll(SparsityPattern.Builder builder, int panel, Span<Vector<T>> cell, ReadOnlySpan<Vector<T>> densities)
+    private bool TakesAll(SparsityPattern.Builder builder, int panel, Span<Vector<double>> cell, ReadOnlySpan<Vector<double>> densities)
     {
-        Vector<T> a = levels[3 * panel], b = levels[3 * panel + 1], c = levels[3 * panel + 2];
+        Vector<double> a = levels[3 * panel], b = levels[3 * panel + 1], c = levels[3 * panel + 2];
         Vector<uint> x = default, y = default, z = default, bit = Vector<uint>.One;
         for (int r = 0; r < Block; r++, bit += bit)
         {
-            z |= Vector.GreaterThan(cell[3 * r + 2], c * densities[r]).As<T, uint>() & bit;
-            y |= Vector.GreaterThan(cell[3 * r + 1], b * densities[r]).As<T, uint>() & bit;
-            x |= Vector.GreaterThan(cell[3 * r], a * densities[r]).As<T, uint>() & bit;
+            z |= Vector.GreaterThan<double>(cell[3 * r + 2], c * densities[r]).As<double, uint>() & bit;
+            y |= Vector.GreaterThan<double>(cell[3 * r + 1], b * densities[r]).As<double, uint>() & bit;
+            x |= Vector.GreaterThan<double>(cell[3 * r], a * densities[r]).As<double, uint>() & bit;
         }
         if ((x | y | z) == Vector<uint>.Zero)
             return false;
         Span<uint> masks = MemoryMarshal.Cast<Vector<uint>, uint>((Span<Vector<uint>>)[x, y, z]);
-        Span<T> ratios = Product<T>.Scalars(cell);
-        (int lanes, int whole) = (Panels<T>.Width, 0);
+        Span<double> ratios = Product<double>.Scalars(cell);
+        int lanes = Panels.Width;
         // A double's lane holds its mask twice.
-        for (int lane = 0; typeof(T) == typeof(double) && lane < lanes; lane++)
+        for (int lane = 0; lane < lanes; lane++)
             masks[lane] = masks[2 * lane];
-        for (int first = 0; first < lanes; first += width)
-        {
-            if (!builder.Add((panel * lanes + first) / width, masks.Slice(first, width)))
-                continue;
-            masks.Slice(first, width).Fill(uint.MaxValue);
-            whole += width;
-        }
-        for (int lane = 0; whole < lanes && lane < lanes; lane++)
+        if (builder.Add(panel, masks[..lanes]))
+            return true;
+        for (int lane = 0; lane < lanes; lane++)
         {
             for (uint mask = masks[lane]; mask != 0; mask &= mask - 1)
-                ratios[BitOperations.TrailingZeroCount(mask) * lanes + lane] = T.Zero;
+                ratios[BitOperations.TrailingZeroCount(mask) * lanes + lane] = 0;
         }
-        return whole == lanes;
+        return false;
     }
 }
