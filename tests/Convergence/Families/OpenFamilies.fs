@@ -23,9 +23,11 @@ let private simulate (groups: int) (prior: Random -> float) (observe: Random -> 
 let private logNormal (random: Random) = exp (0.7 * Samples.gaussian random)
 let private count (random: Random) (mean: float) = float (Poisson.Sample(random, mean))
 
-let private answers (likelihood: Likelihood) =
+let private answers (priors: PriorClass) (likelihood: Likelihood) =
     let data = Dataset.create likelihood
-    Shrink.posteriors (Shrink.fit data) data |> Array.ofSeq
+
+    Shrink.posteriors (Shrink.fitWith (ShrinkOptions.prior priors ShrinkOptions.defaults) data) data
+    |> Array.ofSeq
 
 /// With 600 groups, the share covered has a standard error of 0.009.
 let private covers (truths: float[]) (groups: Likelihood) =
@@ -34,13 +36,14 @@ let private covers (truths: float[]) (groups: Likelihood) =
         if lower <= truth && truth <= upper then 1.0 else 0.0
 
     Expect.isTrue groups.Family.Form.IsScalar "the groups take continuous priors"
-    between 0.92 0.98 (Array.map2 isCovered truths (answers groups) |> Array.average) "the coverage"
+    between 0.92 0.98 (Array.map2 isCovered truths (answers PriorClass.auto groups) |> Array.average) "the coverage"
 
+/// The class is fixed, since a near tie between two classes may fall either way.
 let private sameAnswers (tolerance: float) (builtIn: Likelihood) (own: Likelihood) =
     let fit = Npmle.fit builtIn
     near 1e-2 fit.LogLikelihood (Npmle.fit own).LogLikelihood "the NPMLE's log-likelihood"
 
-    for expected, actual in Array.zip (answers builtIn) (answers own) do
+    for expected, actual in Array.zip (answers PriorClass.normal builtIn) (answers PriorClass.normal own) do
         near (tolerance * expected.Sd 0) (expected.Mean 0) (actual.Mean 0) "a posterior mean"
         near (tolerance * expected.Sd 0) (expected.Sd 0) (actual.Sd 0) "a posterior sd"
 
@@ -126,7 +129,7 @@ let tests =
                 for likelihood in [ rows; Groups.likelihood (Groups.ofLabels owner) rows ] do
                     Expect.equal likelihood.Rows.Threads 1 "threads"
                     Expect.isTrue (Npmle.fit likelihood).Converged "the NPMLE"
-                    Expect.equal (answers likelihood).Length likelihood.RowCount "answers"
+                    Expect.equal (answers PriorClass.auto likelihood).Length likelihood.RowCount "answers"
             }
 
             test "names and labels survive pooling, multiplying and sharding" {
