@@ -278,7 +278,7 @@ let tests =
                         "log-likelihood"
                 }
 
-            test "exp is within 3 ulp and saturates" { List.iter exponential [ 512; 256; 128 ] }
+            test "exp is within 3 ulp and saturates" { List.iter exponential widths }
 
             test "exp in place reaches the last value, at any length and width" {
                 for width in widths do
