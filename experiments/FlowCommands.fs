@@ -8,22 +8,16 @@ open Iklpd.Flows
 let private sample (seed: int) (target: Target) : PosteriorSample =
     let clock = System.Diagnostics.Stopwatch.StartNew()
 
-    let show (iterate: Iterate<Flow>) =
-        printfn "%O, %d iterations, %.1f s" iterate iterate.Report.InnerIterations clock.Elapsed.TotalSeconds
+    let stage = ref ""
 
-    let stage = ref None
+    let showStage (progress: FitProgress) =
+        if stage.Value <> progress.Stage then
+            stage.Value <- progress.Stage
+            printfn "%s at %.2f s" progress.Stage clock.Elapsed.TotalSeconds
 
-    let showStage (status: PosteriorStatus) =
-        if stage.Value <> Some status.Stage then
-            stage.Value <- Some status.Stage
-            printfn "%A from %.2f s" status.Stage clock.Elapsed.TotalSeconds
+    let posterior =
+        Posterior.fitWith (PosteriorOptions.progress showStage PosteriorOptions.defaults) seed target
 
-    let options =
-        PosteriorOptions.defaults
-        |> PosteriorOptions.progress show
-        |> PosteriorOptions.status showStage
-
-    let posterior = Posterior.fitWith options seed target
     printfn "Sampled in %.2f s" clock.Elapsed.TotalSeconds
 
     printfn "%O" posterior
@@ -101,16 +95,17 @@ let npmle (data: string) (algorithm: int) (seed: int) (out: string) : bool =
         if algorithm = 1 then
             FlowNpmle.fit seed likelihood
         else
-            let stacking = Stacking.create (Architecture.Spline(2, 32)) 8 FlowNpmle.architecture
+            let splines = Architecture.Spline(4, 32)
+            let stacking = Stacking.create (Architecture.Spline(2, 32)) 8 splines
 
-            FlowNpmle.start FlowNpmle.architecture seed likelihood
+            FlowNpmle.start splines seed likelihood
             |> Run.iterates
                 (FlowStep.stack (FlowOptions.seed seed FlowNpmle.options) stacking (Functional.npmle likelihood))
                 FlowNpmle.schedule
             |> Seq.map (fun iterate ->
                 printfn "%O, %d blocks" iterate iterate.Measure.Blocks
                 iterate)
-            |> Run.until FlowNpmle.stop
+            |> Run.until (Stop.afterBurnIn 4 (Stop.varianceBelow 1e-3) ||| Stop.afterSteps 5)
 
     let draws = Flow.sample 20000 seed result.Measure
     Table.writePoints out [ "theta1"; "theta2" ] draws

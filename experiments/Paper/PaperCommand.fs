@@ -34,7 +34,7 @@ let private cells (o: Observation) : string list =
         $"{o.InnerIterations}"
         $"{o.Blocks}"
         $"%b{o.Solved}"
-        o.Scores.Fresh |> Option.fold (fun _ -> Table.number) ""
+        o.Scores.Fresh |> Option.map Table.number |> Option.defaultValue ""
     ]
 
 let private read (path: string) : Observation list =

@@ -27,7 +27,9 @@ internal static class Interop
     public static FSharpFunc<Iklpd.FitProgress, Unit> Listener(IProgress<FitProgress>? progress) =>
         FuncConvert.FromAction((Iklpd.FitProgress report) => progress?.Report(new(report.Stage, report.Share)));
 
-    /// <summary>Runs a fit of the core and wraps its result. Data errors and cancellation become the facade's.</summary>
+    /// <summary>
+    /// Runs a fit of the core and wraps its result. Data errors and cancellation become the facade's.
+    /// </summary>
     public static T Fitted<TCore, T>(Func<TCore> fit, Func<TCore, T> wrap)
     {
         try

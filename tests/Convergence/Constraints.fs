@@ -110,7 +110,7 @@ let tests =
                         Expect.isTrue (low < x && x < high) $"{low} < {x} < {high} at {far}"
             }
 
-            test "the newer constraints invert, and keep their densities in a file of format 2" {
+            test "the newer constraints invert, and keep their densities in a file" {
                 let flow =
                     FlowMaps.shaken (
                         Flow.normalFor newer (Architecture.Affine(2, 4)) 1 (Array.zeroCreate 13) (Array.create 13 0.5)
@@ -134,7 +134,7 @@ let tests =
 
                 use stream = new IO.MemoryStream()
                 FlowFile.write stream cut
-                Expect.stringContains (Text.Encoding.UTF8.GetString(stream.ToArray())) "\"formatVersion\": 2" "version"
+                Expect.stringContains (Text.Encoding.UTF8.GetString(stream.ToArray())) "\"formatVersion\": 3" "version"
 
                 Expect.equal
                     (Flow.logDensity (FlowFile.read (new IO.MemoryStream(stream.ToArray()))) theta)

@@ -1,8 +1,7 @@
-/// A flow as a bijection with a density, and as a file.
+/// A flow as a bijection with a density.
 module Iklpd.Tests.FlowMaps
 
 open System
-open System.IO
 open Expecto
 open Iklpd
 open Iklpd.Flows
@@ -38,10 +37,10 @@ let private constrained =
         Parameter.vector "share" 3 Constraint.Simplex
     ]
 
-let private flowOf architecture d =
+let flowOf architecture d =
     shaken (Flow.normal architecture 1 (Array.init d float) (Array.init d (fun k -> 0.5 + float k)))
 
-let private constrainedFlow architecture =
+let constrainedFlow architecture =
     shaken (Flow.normalFor constrained architecture 1 (Array.zeroCreate 10) (Array.create 10 0.5))
 
 /// log N(z) − log|det dθ/dz|, with the Jacobian from autograd, row by row.
@@ -76,14 +75,6 @@ let private isBijection (flow: Flow) =
     allClose 1e-8 (Array.concat z) (Array.concat (Flow.inverse flow theta)) "inverse"
     allClose 1e-8 (Array.map (byAutograd flow) z) (Flow.logDensity flow theta) "log-density"
 
-let private saved (flow: Flow) =
-    use stream = new MemoryStream()
-    FlowFile.write stream flow
-    Text.Encoding.UTF8.GetString(stream.ToArray())
-
-let private opened (text: string) =
-    FlowFile.read (new MemoryStream(Text.Encoding.UTF8.GetBytes text))
-
 [<Tests>]
 let tests =
     testList
@@ -96,17 +87,6 @@ let tests =
                     }
 
                 test $"{architecture} has them under every constraint" { isBijection (constrainedFlow architecture) }
-
-            for architecture in Architecture.Mixture 5 :: architectures do
-                test $"{architecture} saves and loads to the same densities" {
-                    let flow = constrainedFlow architecture
-                    let again, draws = opened (saved flow), Flow.sample 20 1 flow
-
-                    Expect.equal
-                        (Flow.logDensity again draws, List.ofSeq again.Names)
-                        (Flow.logDensity flow draws, List.ofSeq flow.Names)
-                        "densities"
-                }
 
             test "a mixture's map has the inverse, and by differences the density, that the flow reports" {
                 for d in [ 1; 3 ] do
@@ -182,49 +162,4 @@ let tests =
 
                 Expect.allEqual (Flow.logDensity flow broken) -infinity "log-densities"
             }
-
-            test "a damaged or newer file is refused by its cause" {
-                let text = saved (flowOf architectures[1] 2)
-
-                for damaged, cause in
-                    [
-                        text[.. text.Length / 2], "cut short"
-                        text.Replace("\"formatVersion\": 1", "\"formatVersion\": 4"), "update Iklpd"
-                        text.Replace("\"width\": 8", "\"width\": 9"), "do not fit"
-                        text.Replace("\"width\": 8", "\"width\": 19999"), "do not fit"
-                        text.Replace("\"mean\"", "\"average\""), "'mean' is missing"
-                        text.Replace("\"tails\"", "\"spline\""), "'moved' is missing"
-                        text.Replace("\"linear\"", "\"mixture\""), "only be the first"
-                        (saved (flowOf (Architecture.Mixture 5) 2)).Replace("\"components\": 5", "\"components\": 4"),
-                        "do not fit"
-                    ] do
-                    let error =
-                        Expect.wantError
-                            (try
-                                Ok(opened damaged)
-                             with :? InvalidDataException as error ->
-                                 Error error.Message)
-                            cause
-
-                    Expect.stringContains error cause "message"
-            }
-
-            for version in [ 1; 2; 3 ] do
-                test $"a flow that was saved in format {version} keeps its densities" {
-                    let flow =
-                        FlowFile.load (Path.Join(AppContext.BaseDirectory, "Fixtures", $"flow-v{version}.json"))
-
-                    let lines =
-                        File.ReadAllLines(
-                            Path.Join(AppContext.BaseDirectory, "Fixtures", $"flow-v{version}-densities.csv")
-                        )
-
-                    let rows = lines[1..] |> Array.map (fun line -> Array.map float (line.Split ','))
-
-                    allClose
-                        1e-10
-                        (Array.map Array.last rows)
-                        (Flow.logDensity flow (rows |> Array.map (Array.take flow.Dimension)))
-                        "log-densities"
-                }
         ]

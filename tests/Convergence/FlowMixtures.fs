@@ -17,7 +17,7 @@ let private atParticles allowed (likelihood: Likelihood) (points: float[][]) =
             allowed
             space
             place
-            (Functional.npmle likelihood).Parts
+            (Functional.npmle likelihood)
             (Array.create points.Length (1.0 / float points.Length))
             theta
             (lazy theta)
@@ -137,9 +137,9 @@ let tests =
 
             for first, student in
                 [
-                    FlowNpmle.architecture, FlowNpmle.architecture
+                    Architecture.Spline(4, 32), Architecture.Spline(4, 32)
                     Architecture.Mixture 16, Architecture.Mixture 16
-                    Architecture.Mixture 16, FlowNpmle.architecture
+                    Architecture.Mixture 16, Architecture.Spline(4, 32)
                 ] do
                 test $"Algorithm 2 comes near the NPMLE from {first}, with {student} as the student" {
                     let likelihood = (Samples.normal 2 500 1).Likelihood

@@ -83,8 +83,7 @@ let tests =
 
             for name, change in
                 [
-                    "the total gradient", FlowOptions.estimator Estimator.Total
-                    "the score", FlowOptions.estimator Estimator.Score
+                    "the total gradient", FlowOptions.totalGradient
                     "double precision", FlowOptions.precision Precision.Double
                 ] do
                 test $"it does so with {name}" {
@@ -214,7 +213,7 @@ let tests =
                     brief 300
                     |> FlowOptions.particles 12
                     |> FlowOptions.fixedParticles true
-                    |> FlowOptions.estimator Estimator.Total
+                    |> FlowOptions.totalGradient
 
                 for rules in [ []; [ InnerRule.Excess 0.1 ] ] do
                     let options = FlowOptions.rules rules overfitting

@@ -209,7 +209,10 @@ let private others =
             let likelihood = (Samples.scattered 100 1).Likelihood
 
             let result =
-                solve (Domain.real 1) (2.0 * Functional.npmle likelihood) (at [ -30.0 ])
+                solve
+                    (Domain.real 1)
+                    (2.0 * Functional.npmle likelihood + Functional.potential (fun _ -> 0.0))
+                    (at [ -30.0 ])
 
             near
                 1e-8

@@ -56,6 +56,9 @@ let tests =
 
                     isRight known sample
 
+                    if List.contains name [ "frequency"; "beta-edge"; "high-frequency" ] then
+                        Expect.isEmpty sample.ReasonsForMcmc "the draws come from the flow"
+
                     allClose
                         0.02
                         (if known.Modes.IsEmpty then
@@ -173,33 +176,6 @@ let tests =
                 Expect.isTrue sample.Converged $"{sample}"
                 near 0.1 -1.645 (sample.SummaryOf "v").Q05 "5% quantile"
                 near 0.05 0.0 sample.Importance.LogEvidence "log evidence"
-            }
-
-            test "a fit that is cancelled in any stage has its draws, and says so" {
-                for stage in
-                    [
-                        PosteriorStage.Searching
-                        PosteriorStage.Training
-                        PosteriorStage.Weighing
-                        PosteriorStage.Checking
-                        PosteriorStage.Finishing
-                    ] do
-                    for name in [ "banana"; "two-modes" ] do
-                        use source = new Threading.CancellationTokenSource()
-
-                        let options =
-                            PosteriorOptions.draws 100 (iterations 2)
-                            |> PosteriorOptions.cancelledBy source.Token
-                            |> PosteriorOptions.status (fun status ->
-                                if status.Stage = stage then
-                                    source.Cancel())
-
-                        let sample = Posterior.fitWith options 1 (HardTargets.create name).Target
-
-                        Expect.equal
-                            (sample.Converged, sample.Warnings[0], sample.Draws.Length)
-                            (false, "Training was cancelled.", 100)
-                            $"{name} in {stage}"
             }
 
             test "Cauchy tails give right quantiles, and a warning about the sd" {

@@ -97,7 +97,7 @@ let tests =
             }
 
             test "progress comes within steps, and draws are written as chains" {
-                let seen = ResizeArray<PosteriorStatus>()
+                let seen = ResizeArray<Iklpd.FitProgress>()
 
                 let sample =
                     Target.ofModel [ Parameter.scalar "x" Constraint.Positive ] (fun p ->
@@ -106,16 +106,24 @@ let tests =
                     |> Posterior.fitWith
                         (PosteriorOptions.defaults
                          |> PosteriorOptions.draws 12
-                         |> PosteriorOptions.status seen.Add)
+                         |> PosteriorOptions.progress seen.Add)
                         1
 
                 Expect.equal
-                    (seen |> Seq.map (_.Stage >> string) |> Seq.distinct |> List.ofSeq)
-                    [ "Searching"; "Training"; "Weighing"; "Checking" ]
+                    (seen |> Seq.map _.Stage |> Seq.distinct |> List.ofSeq)
+                    [
+                        "searching for modes"
+                        "training the flow"
+                        "weighing draws"
+                        "checking by chains"
+                        "done"
+                    ]
                     "stages"
 
                 Expect.equal
-                    (seen |> Seq.filter _.Stage.IsTraining |> Seq.length
+                    (seen
+                     |> Seq.filter (fun report -> report.Stage = "training the flow")
+                     |> Seq.length
                      >= (sample.Reports |> Seq.sumBy _.InnerIterations))
                     true
                     "one for each iteration"

@@ -54,6 +54,9 @@ let tests =
                     Expect.isTrue sample.Converged $"{sample}"
                     atMost 0.06 mean "error of a mean"
                     atMost 0.06 sd "error of an sd"
+
+                    if name <> "eight_schools_centered" then
+                        Expect.isEmpty sample.ReasonsForMcmc "the draws come from the flow"
                 }
 
             test "the neck of a funnel is not taken for a second mode" {
@@ -202,20 +205,10 @@ let tests =
                     Posterior.fitWith (PosteriorOptions.draws 50 PosteriorOptions.defaults) 3 unit
 
                 let path = IO.Path.GetTempFileName()
-                Posterior.writeCsv path (fit ())
+                Posterior.writeDraws path (fit ())
                 let written = Table.read path "x" |> Array.map float
                 IO.File.Delete path
                 Expect.equal written (Array.concat (draws (fit ()))) "draws"
                 Expect.hasLength written 50 "count"
-            }
-
-            test "a cancelled fit says so" {
-                let sample =
-                    Posterior.fitWith
-                        (PosteriorOptions.cancelledBy (Threading.CancellationToken true) PosteriorOptions.defaults)
-                        1
-                        unit
-
-                Expect.equal (sample.Converged, sample.Warnings[0]) (false, "Training was cancelled.") "outcome"
             }
         ]

@@ -191,11 +191,11 @@ let tests =
 
                     let seen = ref []
 
-                    let look (status: PosteriorStatus) =
-                        if status.Stage.IsWeighing then
+                    let look (progress: Iklpd.FitProgress) =
+                        if progress.Stage = "weighing draws" then
                             seen.Value <- onNewThread count :: seen.Value
 
-                    Posterior.fitWith (PosteriorOptions.status look few) 1 (gamma ()) |> ignore
+                    Posterior.fitWith (PosteriorOptions.progress look few) 1 (gamma ()) |> ignore
                     Expect.equal (count (), List.distinct seen.Value) (before, [ before ]) "counts")
             }
         ]

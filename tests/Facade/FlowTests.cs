@@ -11,12 +11,13 @@ public sealed class FlowTests
     {
         foreach (Target target in (Target[])[Gamma, Target.FromTensors(Rate, p => 4 * p["rate"].log() - p["rate"])])
         {
-            var seen = new Collected<Iterate<Flow>>();
+            var seen = new Collected<FitProgress>();
             PosteriorSample sample = Posterior.Fit(target, 1, new() { Draws = 2000, Training = new() { Iterations = _ => 40 } }, seen);
             Assert.Equal((true, 2000, "rate"), (sample.Converged, sample.Draws.Length, sample.Summary[0].Name));
             Assert.Equal(5, sample.Summary[0].Mean, 0.1);
             Assert.Equal(Math.Log(24), sample.Importance.LogEvidence, 0.02);
-            Assert.All(seen, iterate => Assert.InRange(iterate.Report.InnerIterations, 1, 40));
+            Assert.All(sample.Reports, report => Assert.InRange(report.InnerIterations, 1, 40));
+            Assert.Equal(new FitProgress("done", 1), seen[^1]);
         }
     }
 
@@ -28,15 +29,15 @@ public sealed class FlowTests
                 Real.LogSumExp(Math.Log(0.75) + LogDensity.Normal(p["x"], -5, 1), Math.Log(0.25) + LogDensity.Normal(p["x"], 5, 1)) + LogDensity.LkjCholesky(p.Matrix("L"), 3))
             .WithDerived("positive", p => p["x"] > 0 ? 1 : 0)
             .WithDerived("twice", 1, p => [2 * p["x"]]);
-        var seen = new Collected<PosteriorStatus>();
-        PosteriorSample sample = Posterior.Fit(target, 1, new() { Starts = [[5, 1, 0, 0.6, 0.8]], Status = seen, Training = new() { Iterations = _ => 20 } });
+        var seen = new Collected<FitProgress>();
+        PosteriorSample sample = Posterior.Fit(target, 1, new() { Starts = [[5, 1, 0, 0.6, 0.8]], Training = new() { Iterations = _ => 20 } }, seen);
         Assert.Equal((true, 2, 1), (sample.Converged, sample.Modes.Length, sample.ReasonsForMcmc.Length));
         Assert.Equal(0.25, sample.SummaryOf("positive").Mean, 4 * sample.SummaryOf("positive").MeanError);
         Assert.Equal(0.75, sample.Modes[0].Mass, 0.02);
         Assert.Equal(0, sample.Importance.LogEvidence, 0.02);
         Assert.Equal(sample.DrawsOf("x").Select(x => 2 * x), sample.DrawsOf("twice[1]"));
-        Assert.All(seen, status => Assert.StartsWith($"{status.Stage} ", $"{status}"));
-        Assert.Equal(5, seen.Select(status => status.Stage).Distinct().Count());
+        Assert.Equal(seen.Select(report => report.Share).Order(), seen.Select(report => report.Share));
+        Assert.Equal(6, seen.Select(report => report.Stage).Distinct().Count());
         Flow oneMode = Flow.Normal(Architecture.Affine(1, 4), [-5, 0], [1, 0.5], 1, parameters);
         Assert.False(Posterior.FromFlow(target, oneMode, 1, new PosteriorOptions { Device = "cpu", Draws = 100 }).Converged);
     }
@@ -67,12 +68,25 @@ public sealed class FlowTests
     }
 
     [Fact]
+    public void ACancelledFitThrowsItsBestResult()
+    {
+        CancellationToken cancelled = new(canceled: true);
+        PosteriorSample sample = Best(() => Posterior.Fit(Gamma, 1, new() { Draws = 10 }, null, cancelled));
+        Assert.Equal((false, 10), (sample.Converged, sample.Draws.Length));
+        Assert.False(Best(() => Posterior.FromFlow(Gamma, sample.Flow, 1, null, null, cancelled)).Converged);
+        Likelihood rows = Likelihood.Normal([-3, -2.5, -3.5, 3, 2.5, 3.5], 1);
+        Assert.Equal(StopReason.Cancelled, Best(() => FlowNpmle.Fit(rows, null, null, cancelled)).Reason);
+        Assert.Equal(StopReason.Cancelled, Best(() => FlowNpmle.FitHeldOut(rows, null, null, cancelled)).Reason);
+
+        static T Best<T>(Func<T> fit) => Assert.Throws<CancelledException<T>>(() => fit()).Best;
+    }
+
+    [Fact]
     public void FitsAMixingDensity()
     {
         Likelihood likelihood = Likelihood.Normal([-3, -2.5, -3.5, 3, 2.5, 3.5], 1);
         RunResult<Flow> result = FlowNpmle.Fit(likelihood, new() { Particles = 128, Iterations = _ => 60 });
         Assert.InRange(Npmle.Fit(likelihood).LogLikelihood - likelihood.LogLikelihood(Measure.Uniform(result.Measure.Sample(4000, 1))), 0, 1);
-        Assert.Equal(StopReason.Cancelled, FlowNpmle.Fit(likelihood, cancellationToken: new(canceled: true)).Reason);
 
         RunResult<Flow> stopped = FlowNpmle.FitHeldOut(likelihood, new() { Particles = 128, Iterations = _ => 60 });
         Assert.True(stopped.Converged);

@@ -18,7 +18,9 @@ public static class Discrepancy
     public static double TotalVariation(Measure measure, Measure reference) =>
         Iklpd.Discrepancy.totalVariation(Given(measure).Core, Given(reference).Core);
 
-    /// <summary>The exact 1-Wasserstein distance. In more than one dimension, for up to 25 million pairs of atoms.</summary>
+    /// <summary>
+    /// The exact 1-Wasserstein distance. In more than one dimension, for up to 25 million pairs of atoms.
+    /// </summary>
     public static double Wasserstein1(Measure measure, Measure reference) =>
         Iklpd.Discrepancy.wasserstein1(Given(measure).Core, Given(reference).Core);
 }

@@ -55,7 +55,9 @@ public sealed class Functional
     /// <summary>Your own, with λ = 0.</summary>
     /// <param name="value">F(ρ).</param>
     /// <param name="firstVariation">δF/δρ at a measure, as a function of θ.</param>
-    /// <param name="secondVariation">δ²F/δρ² at a measure, as a function of θ and θ′. It makes steps exactly second order.</param>
+    /// <param name="secondVariation">
+    /// δ²F/δρ² at a measure, as a function of θ and θ′. It makes steps exactly second order.
+    /// </param>
     public static Functional Custom(
         Func<Measure, double> value,
         Func<Measure, Func<double[], double>> firstVariation,
@@ -73,7 +75,9 @@ public sealed class Functional
     /// <summary>The same functional, with your claim for λ.</summary>
     public Functional WithModulus(double modulus) => new(FunctionalModule.withModulus(modulus, Core));
 
-    /// <summary>The same functional, with mini-batches from your function of a size. Their expectation must be this functional.</summary>
+    /// <summary>
+    /// The same functional, with mini-batches from your function of a size. Their expectation must be this functional.
+    /// </summary>
     public Functional WithBatches(Func<int, Random, Functional> draw)
     {
         ArgumentNullException.ThrowIfNull(draw);

@@ -19,10 +19,12 @@ public sealed class Measure
     /// <summary>The atoms' probabilities.</summary>
     public ImmutableArray<double> Weights => Core.Weights;
 
-    /// <summary>Their logarithms, which do not underflow.</summary>
+    /// <summary>The logarithms of the weights, which do not underflow.</summary>
     public ImmutableArray<double> LogWeights => Core.LogWeights;
 
-    /// <summary>Each weight over its node's volume, for a density on a quadrature grid. Otherwise the weights.</summary>
+    /// <summary>
+    /// Each weight over its node's volume, for a density on a quadrature grid. Otherwise the weights.
+    /// </summary>
     public ImmutableArray<double> Densities => Core.Densities;
 
     /// <summary>The weights are scaled to sum to 1. Equal atoms become one.</summary>

@@ -11,7 +11,7 @@ public sealed class RunResult<T> where T : class
     /// <summary>The last iterate.</summary>
     public Iterate<T> Last { get; }
 
-    /// <summary>Its measure.</summary>
+    /// <summary>The last iterate's measure.</summary>
     public T Measure => Last.Measure;
 
     /// <summary>Why the run ended.</summary>

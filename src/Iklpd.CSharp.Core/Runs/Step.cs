@@ -23,7 +23,9 @@ public sealed class Step<T> where T : class
     /// <summary>One step of size τ.</summary>
     public Iterate<T> Take(T start, double tau) => Iterates(start, Schedule.Constant(tau)).First();
 
-    /// <summary>Once the token is cancelled, the step returns at once with the best measure it has, reported as unsolved.</summary>
+    /// <summary>
+    /// Once the token is cancelled, the step returns at once with the best measure it has, reported as unsolved.
+    /// </summary>
     public Step<T> CancelledBy(CancellationToken token) => new(Iklpd.Step.cancelledBy(token, Core));
 
     internal static Step<T> Of<TCore>(Iklpd.Step<TCore> core, Func<TCore, T> wrap, Func<T, TCore> unwrap) =>
@@ -61,18 +63,24 @@ public static class Step
         return new(Iklpd.Step.createWithState(Fun((object start) => initial((T)start)), advance));
     }
 
-    /// <summary>argmin F(ρ) + D(ρ, ρ_(k−1))/τ, to rounding error. For a convex F, its gap is a bound among measures on those atoms.</summary>
+    /// <summary>
+    /// argmin F(ρ) + D(ρ, ρ_(k−1))/τ, to rounding error. For a convex F, its gap is a bound among measures on those
+    /// atoms.
+    /// </summary>
     public static Step<Measure> Exact(Functional functional, Divergence? divergence = null) =>
         OnAtoms(Iklpd.Step.proximal(OrKl(divergence), Given(functional).Core));
 
     /// <summary>
-    /// The exact KL step with atoms that are free in a domain: it also adds, moves and merges them. F must be convex, and must
-    /// not depend on a density as entropy does. The gap compares with all measures on the domain; see <see cref="Report.GapKind"/>.
+    /// The exact KL step with atoms that are free in a domain: it also adds, moves and merges them. F must be convex,
+    /// and must not depend on a density as entropy does. The gap compares with all measures on the domain; see
+    /// <see cref="Report.GapKind"/>.
     /// </summary>
     public static Step<Measure> FreeAtoms(Domain domain, Functional functional) =>
         OnAtoms(Iklpd.Step.freeAtoms(Given(domain).Core, Given(functional).Core));
 
-    /// <summary>The proximal step, stopped at the first trial whose residual η meets the accuracy due at step k.</summary>
+    /// <summary>
+    /// The proximal step, stopped at the first trial whose residual η meets the accuracy due at step k.
+    /// </summary>
     public static Step<Measure> Inexact(Functional functional, Accuracy accuracy, Divergence? divergence = null) =>
         OnAtoms(Iklpd.Step.inexact(Given(accuracy).Core, OrKl(divergence), Given(functional).Core));
 
@@ -84,7 +92,9 @@ public static class Step
     public static Step<Measure> Explicit(Functional functional, Divergence? divergence = null) =>
         OnAtoms(Iklpd.Step.@explicit(OrKl(divergence), Given(functional).Core));
 
-    /// <summary>At each k, a step, on atoms or flows, for one seeded mini-batch. A report's value is that of its batch.</summary>
+    /// <summary>
+    /// At each k, a step, on atoms or flows, for one seeded mini-batch. A report's value is that of its batch.
+    /// </summary>
     public static Step<T> Stochastic<T>(Functional functional, int batchSize, int seed, Func<Functional, Step<T>> step) where T : class
     {
         ArgumentNullException.ThrowIfNull(step);

@@ -6,7 +6,9 @@ namespace Iklpd.CSharp;
 /// <summary>Why a run ended.</summary>
 public enum StopReason
 {
-    /// <summary>The gap, or the variance of the first variation, reached its tolerance; or ConvergedWhen applied.</summary>
+    /// <summary>
+    /// The gap, or the variance of the first variation, reached its tolerance; or ConvergedWhen applied.
+    /// </summary>
     Converged,
 
     /// <summary>The steps ran out.</summary>
@@ -18,7 +20,9 @@ public enum StopReason
     /// <summary>The token was cancelled.</summary>
     Cancelled,
 
-    /// <summary>A step's own solver did not converge. Check the first variation and the convexity, or take smaller steps.</summary>
+    /// <summary>
+    /// A step's own solver did not converge. Check the first variation and the convexity, or take smaller steps.
+    /// </summary>
     StepFailed,
 
     /// <summary>The sequence of iterates ended before any rule applied.</summary>
@@ -47,16 +51,22 @@ public sealed class Stop
     /// <summary>Converged: the gap is at most the tolerance.</summary>
     public static Stop GapBelow(double tolerance) => new(Rules.gapBelow<object>(tolerance));
 
-    /// <summary>Converged: the variance of the first variation is at most the tolerance. It cannot see where mass is missing.</summary>
+    /// <summary>
+    /// Converged: the variance of the first variation is at most the tolerance. It cannot see where mass is missing.
+    /// </summary>
     public static Stop VarianceBelow(double tolerance) => new(Rules.varianceBelow<object>(tolerance));
 
     /// <summary>The steps ran out.</summary>
     public static Stop AfterSteps(int steps) => new(Rules.afterSteps<object>(steps));
 
-    /// <summary>For this many steps in a row, F has not fallen by more than the progress, nor has the gap halved.</summary>
+    /// <summary>
+    /// For this many steps in a row, F has not fallen by more than the progress, nor has the gap halved.
+    /// </summary>
     public static Stop Stalled(double progress, int steps) => new(Rules.stalled<object>(progress, steps));
 
-    /// <summary>Looks at the token between steps. <see cref="Step{T}.CancelledBy"/> also cuts the step under way short.</summary>
+    /// <summary>
+    /// Looks at the token between steps. <see cref="Step{T}.CancelledBy"/> also cuts the step under way short.
+    /// </summary>
     public static Stop Cancelled(CancellationToken token) => new(Rules.cancelled<object>(token));
 
     /// <summary>Converged, by a test of your own.</summary>

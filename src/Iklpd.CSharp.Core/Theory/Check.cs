@@ -12,13 +12,13 @@ public sealed class Counterexample
     /// <summary>The law in words, with the measures called a, b and c.</summary>
     public string Law => core.Law;
 
-    /// <summary>Those measures.</summary>
+    /// <summary>The measures at which the inequality fails.</summary>
     public ImmutableArray<Measure> Measures => [.. core.Measures.Select(measure => new Measure(measure))];
 
     /// <summary>The left side of the law.</summary>
     public double Left => core.Left;
 
-    /// <summary>Its right side.</summary>
+    /// <summary>The right side of the inequality.</summary>
     public double Right => core.Right;
 
     /// <inheritdoc/>
@@ -43,11 +43,13 @@ public static class Check
     public static Counterexample? FirstVariation(Functional functional, Measure like, int seed = 0) =>
         Found(Iklpd.Check.firstVariation(seed, Given(like).Core, Given(functional).Core));
 
-    /// <summary>Its generator as a functional, then the three-point identity.</summary>
+    /// <summary>Checks the divergence's generator as a functional, then the three-point identity.</summary>
     public static Counterexample? Divergence(Divergence divergence, Measure like, int seed = 0) =>
         Found(Iklpd.Check.divergence(seed, Given(like).Core, Given(divergence).Core));
 
-    /// <summary>The three-point identity, which tells whether a function of two measures can be a Bregman divergence.</summary>
+    /// <summary>
+    /// The three-point identity, which tells whether a function of two measures can be a Bregman divergence.
+    /// </summary>
     public static Counterexample? ThreePoint(Func<Measure, Measure, double> discrepancy, Measure like, int seed = 0)
     {
         ArgumentNullException.ThrowIfNull(discrepancy);

@@ -18,7 +18,9 @@ public sealed class GradientFlowState
 /// <summary>The KL (Fisher–Rao) gradient flow, which the steps discretise.</summary>
 public static class GradientFlow
 {
-    /// <summary>The flow at each of some ascending times, lazily. The tolerance is for each step of the integrator.</summary>
+    /// <summary>
+    /// The flow at each of some ascending times, lazily. The tolerance is for each step of the integrator.
+    /// </summary>
     public static IEnumerable<GradientFlowState> Solve(Functional functional, Measure start, IEnumerable<double> times, double tolerance = 1e-9) =>
         Lazily(Iklpd.GradientFlow.solve(tolerance, Given(functional).Core, Given(times), Given(start).Core), state => new GradientFlowState(state));
 }

@@ -26,7 +26,9 @@ public static class Theorem
     public static double DiscreteExcess(int dimension, double radius, double beta, double lipschitz, double totalTime) =>
         Bounds.discreteExcess(dimension, radius, beta, lipschitz, totalTime);
 
-    /// <summary>Theorem 3 for a ρ* with a density on a hyperplane through the origin, whose KL to N(0, β²I) there is planeKl.</summary>
+    /// <summary>
+    /// Theorem 3 for a ρ* with a density on a hyperplane through the origin, whose KL to N(0, β²I) there is planeKl.
+    /// </summary>
     public static double HyperplaneExcess(int codimension, double planeKl, double beta, double lipschitz, double totalTime) =>
         Bounds.hyperplaneExcess(codimension, planeKl, beta, lipschitz, totalTime);
 
@@ -42,7 +44,9 @@ public static class Theorem
     public static double PolynomialErrorKl(double modulus, double tau, double scale, double power, int steps, double initialKl) =>
         Bounds.polynomialErrorKl(modulus, tau, scale, power, steps, initialKl);
 
-    /// <summary>Theorem 5(1): the least E F(ρ_l) − min F over l &lt; k, for any k step sizes. secondMoment is E L(ξ)².</summary>
+    /// <summary>
+    /// Theorem 5(1): the least E F(ρ_l) − min F over l &lt; k, for any k step sizes. secondMoment is E L(ξ)².
+    /// </summary>
     public static double StochasticExcess(double secondMoment, IEnumerable<double> stepSizes, double initialKl) =>
         Bounds.stochasticExcess(secondMoment, Given(stepSizes), initialKl);
 

@@ -7,16 +7,21 @@ public sealed class Architecture
 
     internal Flows.Architecture Core { get; }
 
-    /// <summary>Real NVP with SiLU, bounded log-scales and changing halves, between a layer for tails and a linear one.</summary>
+    /// <summary>
+    /// Real NVP with SiLU, bounded log-scales and changing halves, between a layer for tails and a linear one.
+    /// </summary>
     public static Architecture Affine(int blocks, int width) => new(Flows.Architecture.NewAffine(blocks, width));
 
-    /// <summary>The same with splines: slower, but better at several modes and sharp features.</summary>
+    /// <summary>Coupling blocks with splines: slower, but better at several modes and sharp features.</summary>
     public static Architecture Spline(int blocks, int width) => new(Flows.Architecture.NewSpline(blocks, width));
 
     /// <summary>The paper's Real NVP: ReLU, halves that swap, and no other layers.</summary>
     public static Architecture Plain(int blocks, int width) => new(Flows.Architecture.NewPlain(blocks, width));
 
-    /// <summary>No blocks, but the map to a mixture of Gaussians. It keeps separate and small modes, so it suits mixing densities.</summary>
+    /// <summary>
+    /// No blocks, but the map to a mixture of Gaussians. It keeps separate and small modes, so it suits mixing
+    /// densities.
+    /// </summary>
     public static Architecture Mixture(int components) => new(Flows.Architecture.NewMixture(components));
 
     /// <inheritdoc/>

@@ -2,7 +2,9 @@ using Iklpd.Flows;
 
 namespace Iklpd.CSharp;
 
-/// <summary>A density, as the image of N(0, I). It is immutable, holds no native memory and is safe to share between threads.</summary>
+/// <summary>
+/// A density, as the image of N(0, I). It is immutable, holds no native memory and is safe to share between threads.
+/// </summary>
 public sealed class Flow
 {
     internal Flow(Flows.Flow core) => Core = core;
@@ -24,7 +26,9 @@ public sealed class Flow
     /// <summary>The number of trained weights.</summary>
     public int Size => Core.Size;
 
-    /// <summary>Loads libtorch. Every flow does so itself; call this first if your own code uses TorchSharp before any flow.</summary>
+    /// <summary>
+    /// Loads libtorch. Every flow does so itself; call this first if your own code uses TorchSharp before any flow.
+    /// </summary>
     public static void LoadBackend() => Backend.load();
 
     /// <summary>An untrained flow that is N(mean, diag sd²); with parameters, on their unconstrained scale.</summary>
@@ -43,7 +47,9 @@ public sealed class Flow
     /// <summary>Independent draws.</summary>
     public double[][] Sample(int count, int seed) => FlowModule.sample(count, seed, Core);
 
-    /// <summary>About so many weighted atoms that stand for the flow. They give means with far less noise than draws do.</summary>
+    /// <summary>
+    /// About so many weighted atoms that stand for the flow. They give means with far less noise than draws do.
+    /// </summary>
     public Measure ToMeasure(int count, int seed = 0) => new(FlowModule.toMeasure(count, seed, Core));
 
     /// <summary>The exact log-density at each point: −∞ outside the constraints.</summary>

@@ -1,4 +1,4 @@
-using Microsoft.FSharp.Core;
+using Iklpd.Flows;
 using Solver = Iklpd.Flows.FlowNpmle;
 
 namespace Iklpd.CSharp;
@@ -12,39 +12,39 @@ public static class FlowNpmle
     /// <summary>τ from 10, growing tenfold.</summary>
     public static Schedule Schedule => new(Solver.schedule);
 
-    /// <summary>Five steps; converged if D ends with a variance below 0.001.</summary>
-    public static Stop Stop => Stop.Of(Solver.stop<object>());
-
-    /// <summary>An untrained flow in the likelihood's domain that covers the rows; by default, of spline blocks.</summary>
-    public static Flow Start(Likelihood likelihood, Architecture? architecture = null, int seed = 0) =>
-        new(Solver.start(architecture?.Core ?? Solver.architecture, seed, Given(likelihood).Core));
-
-    /// <summary>The mixture that <see cref="Fit"/> trains.</summary>
-    public static Architecture ArchitectureFor(Likelihood likelihood) => new(Solver.architectureFor(Given(likelihood).Core));
-
-    /// <summary>Five steps of Algorithm 1 on a mixture. Converged if it meets <see cref="Stop"/> with an estimated gap below 0.05.</summary>
-    public static RunResult<Flow> Fit(
-        Likelihood likelihood, FlowOptions? options = null, IProgress<Iterate<Flow>>? progress = null, CancellationToken cancellationToken = default) =>
-        Wrap(Solver.fitReporting(ToCore(options), ToCore(progress), cancellationToken, Given(likelihood).Core));
+    /// <summary>An untrained flow in the likelihood's domain that covers the rows.</summary>
+    public static Flow Start(Likelihood likelihood, Architecture architecture, int seed = 0) =>
+        new(Solver.start(Given(architecture).Core, seed, Given(likelihood).Core));
 
     /// <summary>
-    /// Stops where the likelihood of held-out rows does, well short of the NPMLE. A fifth of the rows choose the number of
-    /// steps, and all rows then take that many. The progress sees both runs.
+    /// Five steps of Algorithm 1 on a mixture. Converged if D ends with a variance below 0.001, and the estimated gap
+    /// is below 0.05.
     /// </summary>
+    /// <exception cref="CancelledException{T}">Its Best is the run so far.</exception>
+    public static RunResult<Flow> Fit(
+        Likelihood likelihood, FlowOptions? options = null,
+        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        Fitted(() => Solver.fitWith(ToCore(options, progress, cancellationToken), Given(likelihood).Core), Wrap);
+
+    /// <summary>
+    /// Stops where the likelihood of held-out rows does, well short of the NPMLE. A fifth of the rows choose the number
+    /// of steps, and all rows then take that many.
+    /// </summary>
+    /// <exception cref="CancelledException{T}">Its Best is the run so far.</exception>
     public static RunResult<Flow> FitHeldOut(
-        Likelihood likelihood, FlowOptions? options = null, IProgress<Iterate<Flow>>? progress = null, CancellationToken cancellationToken = default) =>
-        Wrap(Solver.fitHeldOutReporting(ToCore(options), ToCore(progress), cancellationToken, Given(likelihood).Core));
+        Likelihood likelihood, FlowOptions? options = null,
+        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        Fitted(() => Solver.fitHeldOutWith(ToCore(options, progress, cancellationToken), Given(likelihood).Core), Wrap);
 
     /// <summary>The posterior of each row with a flow as its prior, in order and lazily.</summary>
     public static IEnumerable<RowPosterior> Posteriors(Flow prior, Likelihood likelihood) =>
         Lazily(Solver.posteriors(Given(prior).Core, Given(likelihood).Core), row => new RowPosterior(row));
 
-    private static Flows.FlowOptions ToCore(FlowOptions? options) => (options ?? new()).Over(Solver.options);
+    private static Flows.FlowOptions ToCore(
+        FlowOptions? options, IProgress<FitProgress>? progress, CancellationToken token) =>
+        FlowOptionsModule.cancelledBy(
+            token, FlowOptionsModule.progress(Listener(progress), (options ?? new()).Over(Solver.options)));
 
-    private static FSharpFunc<Iklpd.Iterate<Flows.Flow>, Unit> ToCore(IProgress<Iterate<Flow>>? progress) =>
-        FuncConvert.FromAction((Iklpd.Iterate<Flows.Flow> iterate) => progress?.Report(Wrap(iterate)));
-
-    private static Iterate<Flow> Wrap(Iklpd.Iterate<Flows.Flow> core) => Iterate<Flow>.Of(core, flow => new(flow));
-
-    private static RunResult<Flow> Wrap(Iklpd.RunResult<Flows.Flow> core) => new(Wrap(core.Last), core.Reason, core.Reports);
+    private static RunResult<Flow> Wrap(Iklpd.RunResult<Flows.Flow> core) =>
+        new(Iterate<Flow>.Of(core.Last, flow => new(flow)), core.Reason, core.Reports);
 }

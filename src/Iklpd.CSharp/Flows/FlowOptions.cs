@@ -12,23 +12,9 @@ public enum Precision
     Double,
 }
 
-/// <summary>How the gradient of a step's objective is estimated. All are unbiased. A mixture always trains by Path.</summary>
-public enum Estimator
-{
-    /// <summary>Path if F has entropy, and Total otherwise.</summary>
-    Automatic,
-
-    /// <summary>Through the particles only. Its noise vanishes at the optimum.</summary>
-    Path,
-
-    /// <summary>Through the log-determinant as well, as in the paper.</summary>
-    Total,
-
-    /// <summary>Through the log-density. It moves mass between the separate modes of coupling blocks more steadily.</summary>
-    Score,
-}
-
-/// <summary>How a flow step trains. A property that is null keeps the value of the solver or preset that it is used with.</summary>
+/// <summary>
+/// How a flow step trains. A property that is null keeps the value of the solver or preset that it is used with.
+/// </summary>
 public sealed record FlowOptions
 {
     /// <summary>The seed of the particles and mini-batches; 0 by default.</summary>
@@ -37,7 +23,9 @@ public sealed record FlowOptions
     /// <summary>Particles per iteration; 256 by default.</summary>
     public int? Particles { get; init; }
 
-    /// <summary>Whether one set of base particles serves the whole run, as in the paper. A flow can overfit it.</summary>
+    /// <summary>
+    /// Whether one set of base particles serves the whole run, as in the paper. A flow can overfit it.
+    /// </summary>
     public bool? FixedParticles { get; init; }
 
     /// <summary>The most inner iterations of step k; 300 by default.</summary>
@@ -49,13 +37,14 @@ public sealed record FlowOptions
     /// <summary>Whether the rate warms up and then falls to 0 within each step, as it does by default.</summary>
     public bool? Annealed { get; init; }
 
-    /// <summary>By default an excess of 0.1. With none, a step counts as solved unless it raised its objective.</summary>
+    /// <summary>
+    /// By default an excess of 0.1. With none, a step counts as solved unless it raised its objective.
+    /// </summary>
     public IReadOnlyList<InnerRule>? Rules { get; init; }
 
-    /// <summary>The estimator of the gradient.</summary>
-    public Estimator? Estimator { get; init; }
-
-    /// <summary>A new mini-batch of this size for each gradient. For one a step, use <see cref="Step.Stochastic"/>.</summary>
+    /// <summary>
+    /// A new mini-batch of this size for each gradient. For one a step, use <see cref="Step.Stochastic"/>.
+    /// </summary>
     public int? BatchSize { get; init; }
 
     /// <summary>"cpu", which is the default, "cuda" or "cuda:N".</summary>
@@ -79,19 +68,9 @@ public sealed record FlowOptions
         core = LearningRate is null ? core : learningRate(Fun(LearningRate), core);
         core = Annealed is { } isAnnealed ? annealed(isAnnealed, core) : core;
         core = Rules is null ? core : rules(AllGiven(Rules).Select(rule => rule.Core), core);
-        core = Estimator is { } kind ? estimator(ToCore(kind), core) : core;
         core = BatchSize is { } size ? batchSize(size, core) : core;
         core = Device is null ? core : device(Device, core);
         core = Precision is { } bits ? precision(bits == CSharp.Precision.Single ? Flows.Precision.Single : Flows.Precision.Double, core) : core;
         return Threads is { } most ? threads(most, core) : core;
     }
-
-    private static Flows.Estimator ToCore(Estimator kind) => kind switch
-    {
-        CSharp.Estimator.Automatic => Flows.Estimator.Automatic,
-        CSharp.Estimator.Path => Flows.Estimator.Path,
-        CSharp.Estimator.Total => Flows.Estimator.Total,
-        CSharp.Estimator.Score => Flows.Estimator.Score,
-        _ => throw new ArgumentOutOfRangeException(nameof(Estimator)),
-    };
 }

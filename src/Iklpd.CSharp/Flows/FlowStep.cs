@@ -5,7 +5,9 @@ namespace Iklpd.CSharp;
 /// <summary>How Algorithm 2 grows a flow, and keeps it short.</summary>
 public sealed class Stacking
 {
-    /// <summary>Each step adds the blocks of a short flow. Past maxBlocks, the whole is distilled into a student.</summary>
+    /// <summary>
+    /// Each step adds the blocks of a short flow. Past maxBlocks, the whole is distilled into a student.
+    /// </summary>
     public Stacking(Architecture shortFlow, int maxBlocks, Architecture student)
         : this(StackingModule.create(Given(shortFlow).Core, maxBlocks, Given(student).Core))
     {
@@ -15,15 +17,22 @@ public sealed class Stacking
 
     internal Flows.Stacking Core { get; }
 
-    /// <summary>Distillation ends early once the mean squared distance between the two maps is within the tolerance.</summary>
+    /// <summary>
+    /// Distillation ends early once the mean squared distance between the two maps is within the tolerance.
+    /// </summary>
     public Stacking WithDistillation(int iterations, double learningRate, double tolerance) =>
         new(StackingModule.distillation(iterations, learningRate, tolerance, Core));
 
-    /// <summary>Whether the student starts as the teacher's first layers where they have its shape, or as the identity.</summary>
+    /// <summary>
+    /// Whether the student starts as the teacher's first layers where they have its shape, or as the identity.
+    /// </summary>
     public Stacking WithWarmStart(bool isWarm) => new(StackingModule.warmStart(isWarm, Core));
 }
 
-/// <summary>KL proximal steps that train a flow. One whose training raises its objective returns the flow it was given, as unsolved.</summary>
+/// <summary>
+/// KL proximal steps that train a flow. One whose training raises its objective returns the flow it was given, as
+/// unsolved.
+/// </summary>
 public static class FlowStep
 {
     /// <summary>Algorithm 1: all layers train, starting from those of ρ_(k−1).</summary>

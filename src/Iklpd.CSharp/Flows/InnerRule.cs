@@ -10,7 +10,7 @@ public sealed class InnerRule
     /// <summary>The norm of the gradient in the flow's weights is at most this.</summary>
     public static InnerRule GradientNorm(double threshold) => new(Flows.InnerRule.NewGradientNorm(threshold));
 
-    /// <summary>That norm has had no new low for this many iterations.</summary>
+    /// <summary>The norm of the gradient has had no new low for this many iterations.</summary>
     public static InnerRule Patience(int iterations) => new(Flows.InnerRule.NewPatience(iterations));
 
     /// <summary>The variance of η over a batch of particles is at most ε_k.</summary>

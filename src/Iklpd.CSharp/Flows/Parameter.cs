@@ -2,7 +2,9 @@ using Kind = Iklpd.Flows.Constraint;
 
 namespace Iklpd.CSharp;
 
-/// <summary>The values that a parameter may take. Flows live on an unconstrained scale, and the Jacobians are added for you.</summary>
+/// <summary>
+/// The values that a parameter may take. Flows live on an unconstrained scale, and the Jacobians are added for you.
+/// </summary>
 public sealed class Constraint
 {
     internal Constraint(Kind core) => Core = core;
@@ -24,10 +26,14 @@ public sealed class Constraint
     /// <summary>A vector that ascends from above 0.</summary>
     public static Constraint PositiveOrdered => new(Kind.PositiveOrdered);
 
-    /// <summary>The lower Cholesky factor of a correlation matrix. Its density is that of the entries below the diagonal.</summary>
+    /// <summary>
+    /// The lower Cholesky factor of a correlation matrix. Its density is that of the entries below the diagonal.
+    /// </summary>
     public static Constraint CholeskyCorrelation => new(Kind.CholeskyCorrelation);
 
-    /// <summary>The lower Cholesky factor of a covariance matrix. Its density is that of the entries on and below the diagonal.</summary>
+    /// <summary>
+    /// The lower Cholesky factor of a covariance matrix. Its density is that of the entries on and below the diagonal.
+    /// </summary>
     public static Constraint CholeskyCovariance => new(Kind.CholeskyCovariance);
 
     /// <summary>An angle or a time of day: the two ends are the same point.</summary>
@@ -47,10 +53,10 @@ public sealed class Parameter
 
     internal Flows.Parameter Core { get; }
 
-    /// <summary>Its name.</summary>
+    /// <summary>The parameter's name.</summary>
     public string Name => Core.Name;
 
-    /// <summary>Its number of entries. A matrix has them row after row, with the zeros of a Cholesky factor.</summary>
+    /// <summary>The number of entries. A matrix has them row after row, with the zeros of a Cholesky factor.</summary>
     public int Length => Core.Length;
 
     /// <summary>The values that it may take.</summary>
@@ -59,11 +65,11 @@ public sealed class Parameter
     /// <summary>One number.</summary>
     public static Parameter Scalar(string name, Constraint? kind = null) => new(Flows.ParameterModule.scalar(Given(name), kind?.Core ?? Kind.Real));
 
-    /// <summary>Its entries are called name[1], name[2], …</summary>
+    /// <summary>A vector, whose entries are called name[1], name[2], …</summary>
     public static Parameter Vector(string name, int length, Constraint? kind = null) =>
         new(Flows.ParameterModule.vector(Given(name), length, kind?.Core ?? Kind.Real));
 
-    /// <summary>Its entries are called name[1,1], name[1,2], …</summary>
+    /// <summary>A matrix, whose entries are called name[1,1], name[1,2], …</summary>
     public static Parameter Matrix(string name, int rows, int columns, Constraint? kind = null) =>
         new(Flows.ParameterModule.matrix(Given(name), rows, columns, kind?.Core ?? Kind.Real));
 

@@ -1,6 +1,8 @@
 namespace Iklpd.CSharp;
 
-/// <summary>One row of a posterior's summary, from the weighted draws. Each error is a Monte Carlo standard error.</summary>
+/// <summary>
+/// One row of a posterior's summary, from the weighted draws. Each error is a Monte Carlo standard error.
+/// </summary>
 public sealed class ParameterSummary
 {
     private readonly Flows.ParameterSummary core;
@@ -57,7 +59,7 @@ public sealed class PosteriorMode
     /// <summary>The share of the posterior that is nearest to it.</summary>
     public double Mass => core.Mass;
 
-    /// <summary>Its Monte Carlo standard error.</summary>
+    /// <summary>The Monte Carlo standard error of the mass.</summary>
     public double MassError => core.MassError;
 
     /// <inheritdoc/>

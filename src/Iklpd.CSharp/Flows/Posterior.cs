@@ -1,5 +1,3 @@
-using Iklpd.Flows;
-using Microsoft.FSharp.Core;
 using static Iklpd.Flows.PosteriorOptionsModule;
 
 namespace Iklpd.CSharp;
@@ -13,10 +11,7 @@ public sealed record PosteriorOptions
     /// <summary>The flow's blocks.</summary>
     public Architecture? Architecture { get; init; }
 
-    /// <summary>A point at which the log-density is finite, for a target whose mass is hard to find.</summary>
-    public IReadOnlyList<double>? Start { get; init; }
-
-    /// <summary>Several such points, for modes that are hard to find. The search still tries its own.</summary>
+    /// <summary>Points at which the log-density is finite, for modes that are hard to find.</summary>
     public IReadOnlyList<IReadOnlyList<double>>? Starts { get; init; }
 
     /// <summary>The most starts of its own that the search for modes may try.</summary>
@@ -28,37 +23,40 @@ public sealed record PosteriorOptions
     /// <summary>Changes to the flow steps.</summary>
     public FlowOptions? Training { get; init; }
 
-    /// <summary>Told of progress within the stages: after each iteration of training, and each cycle of the chains.</summary>
-    public IProgress<PosteriorStatus>? Status { get; init; }
-
-    internal Flows.PosteriorOptions ToCore(CancellationToken token)
+    internal Flows.PosteriorOptions ToCore(IProgress<FitProgress>? listener, CancellationToken token)
     {
         Flows.PosteriorOptions core = cancelledBy(token, draws(Draws, defaults));
-        core = starts(AllGiven([.. Start is null ? [] : new[] { Start }, .. Starts ?? []], nameof(Starts)).Select(point => point.ToArray()), core);
+        core = starts(AllGiven(Starts ?? [], nameof(Starts)).Select(point => point.ToArray()), core);
         core = MostStarts is { } count ? mostStarts(count, core) : core;
         core = Architecture is null ? core : architecture(Architecture.Core, core);
         core = Training is null ? core : training(Fun<Flows.FlowOptions, Flows.FlowOptions>(Training.Over), core);
         core = Device is null ? core : device(Device, core);
-        return Status is null ? core : status(FuncConvert.FromAction((Flows.PosteriorStatus now) => Status.Report(new(now))), core);
+        return progress(Listener(listener), core);
     }
 }
 
-/// <summary>Samples a posterior: a search for its modes, IKLPD on a flow, a check by chains, and MCMC if the flow falls short.</summary>
+/// <summary>
+/// Samples a posterior: a search for its modes, IKLPD on a flow, a check by chains, and MCMC if the flow falls short.
+/// </summary>
 public static class Posterior
 {
-    /// <summary>Once cancelled, it samples the flow or the chains so far, and the result is not converged.</summary>
+    /// <summary>Samples the target. Equal seeds give equal draws.</summary>
+    /// <exception cref="CancelledException{T}">Its Best is sampled from the flow or the chains so far.</exception>
     public static PosteriorSample Fit(
-        Target target, int seed, PosteriorOptions? options = null, IProgress<Iterate<Flow>>? progress = null, CancellationToken cancellationToken = default)
-    {
-        var report = FuncConvert.FromAction((Iklpd.Iterate<Flows.Flow> iterate) => progress?.Report(Iterate<Flow>.Of(iterate, flow => new(flow))));
-        return new(Flows.Posterior.fitWith(PosteriorOptionsModule.progress(report, (options ?? new()).ToCore(cancellationToken)), seed, Given(target).Core));
-    }
+        Target target, int seed, PosteriorOptions? options = null,
+        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) => Fitted(
+        () => Flows.Posterior.fitWith((options ?? new()).ToCore(progress, cancellationToken), seed, Given(target).Core),
+        sample => new PosteriorSample(sample));
 
-    /// <summary>Weighs a flow that you trained or loaded against a target, and checks it. Where it falls short, the result is not converged.</summary>
-    public static PosteriorSample FromFlow(Target target, Flow flow, int seed, int draws = 10000) =>
-        new(Flows.Posterior.ofFlow(draws, seed, Given(target).Core, Given(flow).Core));
-
-    /// <summary>The same with options, such as the device.</summary>
-    public static PosteriorSample FromFlow(Target target, Flow flow, int seed, PosteriorOptions options, CancellationToken cancellationToken = default) =>
-        new(Flows.Posterior.ofFlowWith(Given(options).ToCore(cancellationToken), seed, Given(target).Core, Given(flow).Core));
+    /// <summary>
+    /// Weighs a flow that you trained or loaded against a target, and checks it. Where the flow falls short, the result
+    /// is not converged.
+    /// </summary>
+    /// <exception cref="CancelledException{T}">Its Best has the flow's draws, unchecked.</exception>
+    public static PosteriorSample FromFlow(
+        Target target, Flow flow, int seed, PosteriorOptions? options = null,
+        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) => Fitted(
+        () => Flows.Posterior.ofFlowWith(
+            (options ?? new()).ToCore(progress, cancellationToken), seed, Given(target).Core, Given(flow).Core),
+        sample => new PosteriorSample(sample));
 }

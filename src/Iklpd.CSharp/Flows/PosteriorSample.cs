@@ -1,6 +1,9 @@
 namespace Iklpd.CSharp;
 
-/// <summary>The weighted draws behind a result: the flow's with Pareto-smoothed importance weights, or those of MCMC with equal ones.</summary>
+/// <summary>
+/// The weighted draws behind a result: the flow's with Pareto-smoothed importance weights, or those of MCMC with equal
+/// ones.
+/// </summary>
 public sealed class Importance
 {
     private readonly Flows.Importance core;
@@ -10,10 +13,12 @@ public sealed class Importance
     /// <summary>Independent draws of the flow, or the chains' draws, chain after chain.</summary>
     public ImmutableArray<ImmutableArray<double>> Draws => core.Draws;
 
-    /// <summary>Their weights, which sum to 1.</summary>
+    /// <summary>The weights of the draws, which sum to 1.</summary>
     public ImmutableArray<double> Weights => core.Weights;
 
-    /// <summary>k̂, the shape of the tail of the flow's importance weights. Above 0.7, the flow alone is unreliable.</summary>
+    /// <summary>
+    /// k̂, the shape of the tail of the flow's importance weights. Above 0.7, the flow alone is unreliable.
+    /// </summary>
     public double ParetoK => core.ParetoK;
 
     /// <summary>1/Σ weight²; for chains, the least effective sample size of any coordinate's place or spread.</summary>
@@ -22,7 +27,7 @@ public sealed class Importance
     /// <summary>The logarithm of the integral of the target as it was given.</summary>
     public double LogEvidence => core.LogEvidence;
 
-    /// <summary>Its Monte Carlo standard error.</summary>
+    /// <summary>The Monte Carlo standard error of the log evidence.</summary>
     public double LogEvidenceError => core.LogEvidenceError;
 }
 
@@ -33,7 +38,9 @@ public sealed class PosteriorSample
 
     internal PosteriorSample(Flows.PosteriorSample core) => this.core = core;
 
-    /// <summary>The trained flow, which gives a log-density and can be saved. It only approximates the posterior.</summary>
+    /// <summary>
+    /// The trained flow, which gives a log-density and can be saved. It only approximates the posterior.
+    /// </summary>
     public Flow Flow => new(core.Flow);
 
     /// <summary>One for each coordinate of a draw: the parameters, and then the derived quantities.</summary>
@@ -51,7 +58,10 @@ public sealed class PosteriorSample
     /// <summary>One for each step that trained the flow. A gap estimates KL from the flow to the posterior.</summary>
     public ImmutableArray<Report> Reports => [.. core.Reports.Select(report => new Report(report))];
 
-    /// <summary>Whether the search for modes ran dry, the chains mixed, and two ways of sampling agree. No check sees a mode that no start led to.</summary>
+    /// <summary>
+    /// Whether the search for modes ran dry, the chains mixed, and two ways of sampling agree. No check sees a mode
+    /// that no start led to.
+    /// </summary>
     public bool Converged => core.Converged;
 
     /// <summary>What may be wrong, in plain words.</summary>
@@ -69,11 +79,10 @@ public sealed class PosteriorSample
     /// <summary>The summary of one coordinate.</summary>
     public ParameterSummary SummaryOf(string name) => new(core.SummaryOf(Given(name)));
 
-    /// <summary>Writes the draws with the columns .chain, .iteration and .draw, which is a draws_df of R's package posterior.</summary>
+    /// <summary>
+    /// Writes the draws with the columns .chain, .iteration and .draw, which is a draws_df of R's package posterior.
+    /// </summary>
     public void WriteDraws(string path) => Flows.Posterior.writeDraws(Given(path), core);
-
-    /// <summary>Writes the equally weighted draws under a header of their names. The file appears whole or not at all.</summary>
-    public void WriteCsv(string path) => Flows.Posterior.writeCsv(Given(path), core);
 
     /// <inheritdoc/>
     public override string ToString() => core.ToString();

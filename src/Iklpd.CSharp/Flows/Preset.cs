@@ -21,7 +21,9 @@ public sealed class Preset
     /// <summary>The paper's short flows and student.</summary>
     public static Stacking Stacking => new(PresetModule.stacking);
 
-    /// <summary>After two steps of burn-in: a variance of the first variation below 0.05, or an inner loop that failed.</summary>
+    /// <summary>
+    /// After two steps of burn-in: a variance of the first variation below 0.05, or an inner loop that failed.
+    /// </summary>
     public static Stop VarianceStop => Stop.Of(PresetModule.varianceStop<object>());
 
     /// <summary>The flow's blocks.</summary>
@@ -30,10 +32,10 @@ public sealed class Preset
     /// <summary>ρ_0 is N(0, InitialSd²·I).</summary>
     public double InitialSd => core.InitialSd;
 
-    /// <summary>Its training. Change it with a <c>with</c> expression.</summary>
+    /// <summary>The preset's training. Change it with a <c>with</c> expression.</summary>
     public FlowOptions Options => new() { Basis = core.Options };
 
-    /// <summary>Its step sizes.</summary>
+    /// <summary>The preset's step sizes.</summary>
     public Schedule Schedule => new(core.Schedule);
 
     /// <summary>The most outer steps.</summary>

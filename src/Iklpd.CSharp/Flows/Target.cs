@@ -10,17 +10,21 @@ public sealed class Target
 
     internal Flows.Target Core { get; }
 
-    /// <summary>Its parameters. A point has them end to end.</summary>
+    /// <summary>The target's parameters. A point has them end to end.</summary>
     public ImmutableArray<Parameter> Parameters => [.. Core.Parameters.Select(parameter => new Parameter(parameter))];
 
     /// <summary>KL to the target, up to a constant. It serves steps on atoms as well as flows.</summary>
     public Functional Functional => new(Core.Functional);
 
-    /// <summary>From ordinary code on <see cref="Real"/>, with loops and branches. The gradient costs a few times the value.</summary>
+    /// <summary>
+    /// From ordinary code on <see cref="Real"/>, with loops and branches. The gradient costs a few times the value.
+    /// </summary>
     public static Target FromModel(IEnumerable<Parameter> parameters, Func<ParameterValues, Real> logDensity) =>
         new(TargetModule.ofModel(Parameter.Unwrap(parameters), ParameterValues.Reading(Given(logDensity), value => value.Core)));
 
-    /// <summary>From a function that gives the log-density and its gradient at one point. A fit first checks the gradient.</summary>
+    /// <summary>
+    /// From a function that gives the log-density and its gradient at one point. A fit first checks the gradient.
+    /// </summary>
     public static Target FromGradient(IEnumerable<Parameter> parameters, Func<double[], (double Value, double[] Gradient)> logDensity) =>
         new(TargetModule.ofGradient(Parameter.Unwrap(parameters), WithGradient(Given(logDensity))));
 
@@ -29,8 +33,9 @@ public sealed class Target
         new(TargetModule.ofFunction(Parameter.Unwrap(parameters), Fun(logDensity)));
 
     /// <summary>
-    /// From TorchSharp operations on a batch of n points, in double precision. A scalar parameter has shape [n], a vector
-    /// [n, length] and a matrix [n, rows, columns], and the result must have shape [n]. Tensors that it creates are disposed for you.
+    /// From TorchSharp operations on a batch of n points, in double precision. A scalar parameter has shape [n], a
+    /// vector [n, length] and a matrix [n, rows, columns], and the result must have shape [n]. Tensors that it creates
+    /// are disposed for you.
     /// </summary>
     public static Target FromTensors(IEnumerable<Parameter> parameters, Func<IReadOnlyDictionary<string, torch.Tensor>, torch.Tensor> logDensity) =>
         new(TargetModule.ofTensors(Parameter.Unwrap(parameters), Fun(logDensity)));
@@ -39,7 +44,7 @@ public sealed class Target
     public Target WithDerived(string name, Func<ParameterValues, Real> quantity) =>
         new(TargetModule.withDerived(Given(name), ParameterValues.Reading(Given(quantity), value => value.Core), Core));
 
-    /// <summary>The same for a vector.</summary>
+    /// <summary>Adds a vector of functions of the parameters to a posterior's draws and summary.</summary>
     public Target WithDerived(string name, int length, Func<ParameterValues, IEnumerable<Real>> quantity) =>
         new(TargetModule.withDerivedVector(Given(name), length, ParameterValues.Reading(Given(quantity), values => Real.Unwrap(values)), Core));
 

@@ -2,7 +2,10 @@ using CoreDensity = Iklpd.Flows.LogDensity;
 
 namespace Iklpd.CSharp;
 
-/// <summary>Normalised log-densities, with the value first. The result is −∞ outside the support, and NaN for a parameter outside its range.</summary>
+/// <summary>
+/// Normalised log-densities, with the value first. The result is −∞ outside the support, and NaN for a parameter
+/// outside its range.
+/// </summary>
 public static class LogDensity
 {
     /// <summary>The normal law.</summary>
@@ -63,7 +66,7 @@ public static class LogDensity
     /// <summary>Poisson's law, from the log of its mean.</summary>
     public static Real PoissonLog(int count, Real logMean) => new(CoreDensity.PoissonLog(count, logMean.Core));
 
-    /// <summary>Its variance is mean + mean²/size.</summary>
+    /// <summary>The negative binomial law, whose variance is mean + mean²/size.</summary>
     public static Real NegativeBinomial(int count, Real mean, Real size) => new(CoreDensity.NegativeBinomial(count, mean.Core, size.Core));
 
     /// <summary>The outcome is counted from 0, and its probability is in proportion to e^logit.</summary>
@@ -76,7 +79,10 @@ public static class LogDensity
     public static Real MultiNormalCholesky(Real[] x, Real[] mean, Real[,] factor) =>
         new(CoreDensity.MultiNormalCholesky(Real.Unwrap(x), Real.Unwrap(mean), Real.Convert(factor, entry => entry.Core)));
 
-    /// <summary>The law of Lewandowski, Kurowicka and Joe on a correlation matrix, as a density of its Cholesky factor. A shape of 1 is uniform.</summary>
+    /// <summary>
+    /// The law of Lewandowski, Kurowicka and Joe on a correlation matrix, as a density of its Cholesky factor. A shape
+    /// of 1 is uniform.
+    /// </summary>
     public static Real LkjCholesky(Real[,] factor, Real shape) =>
         new(CoreDensity.LkjCholesky(Real.Convert(factor, entry => entry.Core), shape.Core));
 }

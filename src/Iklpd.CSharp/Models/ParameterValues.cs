@@ -2,7 +2,9 @@ using Microsoft.FSharp.Core;
 
 namespace Iklpd.CSharp;
 
-/// <summary>The parameters at one point, by name. Vectors and matrices are copies, so read them before a loop.</summary>
+/// <summary>
+/// The parameters at one point, by name. Vectors and matrices are copies, so read them before a loop.
+/// </summary>
 public sealed class ParameterValues
 {
     private readonly Flows.ParameterValues core;

@@ -4,9 +4,9 @@ open TorchSharp
 
 type internal Tensor = torch.Tensor
 
-/// Every operation on tensors that involves a number. TorchSharp wraps a number in a Scalar that nothing keeps alive, so
-/// a garbage collection can free it during the native call. That includes `a + b` and `square`, which pass a 1 and a 2.
-/// Here each Scalar is held until its call returns, and a test forbids Scalars in all other code.
+/// Every operation on tensors that involves a number. TorchSharp wraps a number in a Scalar that nothing keeps alive,
+/// so a garbage collection can free it during the native call. That includes `a + b` and `square`, which pass a 1 and a
+/// 2. Here each Scalar is held until its call returns, and a test forbids Scalars in all other code.
 [<AutoOpen>]
 module internal Arithmetic =
     let inline private holding (value: float) ([<InlineIfLambda>] call: Scalar -> Tensor) : Tensor =

@@ -104,7 +104,8 @@ module Backend =
             let package = $"libtorch-cpu-{platform.Name}"
 
             NotSupportedException
-                $"Flows need libtorch. Add the package {package}, version {Libraries.Version}; in a script, #r \"nuget: {package}, {Libraries.Version}\"."
+                $"Flows need libtorch. Add the package {package}, version {Libraries.Version}; in a script, \
+                  #r \"nuget: {package}, {Libraries.Version}\"."
             |> raise
         | Some libtorch, Some wrapper ->
             try

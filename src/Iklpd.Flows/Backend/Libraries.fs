@@ -36,9 +36,9 @@ module internal Libraries =
         |> List.map (fun folder -> Path.GetFullPath(Path.Join(folder, platform.FileOf library)))
         |> List.tryFind File.Exists
 
-    /// The folders of libtorch in a package cache, from which scripts load it. The CUDA package comes in many parts, and
-    /// its largest libraries in fragments, which a build joins. The cache does not tell which package a script asked
-    /// for, so CUDA is taken if it is whole, unless there is no driver and the CPU package is there too.
+    /// The folders of libtorch in a package cache, from which scripts load it. The CUDA package comes in many parts,
+    /// and its largest libraries in fragments, which a build joins. The cache does not tell which package a script
+    /// asked for, so CUDA is taken if it is whole, unless there is no driver and the CPU package is there too.
     let inPackages (platform: Platform) (hasDriver: unit -> bool) (cache: string) : string list =
         let versions (pattern: string) =
             if Directory.Exists cache then
@@ -85,9 +85,9 @@ module internal Libraries =
         | left when left.Length < files.Length -> loadInAnyOrder load left
         | _ -> ()
 
-    /// Loads libtorch, whose main library is given, and returns that one's handle. A loader takes a library that is already
-    /// loaded for one that is asked for by the same name. So what it would not find is loaded first: on macOS libomp
-    /// and libc10, and for CUDA the libraries in the other parts.
+    /// Loads libtorch, whose main library is given, and returns that one's handle. A loader takes a library that is
+    /// already loaded for one that is asked for by the same name. So what it would not find is loaded first: on macOS
+    /// libomp and libc10, and for CUDA the libraries in the other parts.
     let load (platform: Platform) (load: string -> nativeint) (folders: string list) (main: string) : nativeint =
         let home = Path.GetDirectoryName main
 

@@ -1,5 +1,5 @@
-/// Torch keeps a thread count for each thread, and one for threads that have yet to call it. Setting the first also sets
-/// the second, so a thread that met Torch during a fit would keep the fit's count for good.
+/// Torch keeps a thread count for each thread, and one for threads that have yet to call it. Setting the first also
+/// sets the second, so a thread that met Torch during a fit would keep the fit's count for good.
 module internal Iklpd.Flows.TorchThreads
 
 open System

@@ -4,14 +4,16 @@ open System
 open Iklpd
 open TorchSharp
 
-/// A flow as a map from its base coordinates z to the unconstrained scale. It lasts as long as the session that made it.
+/// A flow as a map from its base coordinates z to the unconstrained scale. It lasts as long as the session that made
+/// it.
 [<Sealed>]
 type internal FlowCoordinates(flow: Flow) =
     /// This share of the proposals starts from a wider base. That covers tails in which the flow is a little too
     /// light, as a minimiser of KL(ρ‖π) tends to be.
     static let wideShare = 0.125
 
-    /// That base has a standard deviation of 1 + this/√(d + 1), which moves its shell out by about the shell's thickness.
+    /// The wider base has a standard deviation of 1 + this/√(d + 1), which moves its shell out by about the shell's
+    /// thickness.
     static let widening = 1.5
 
     /// The numbers in one batch of points, so that it fits the cache.

@@ -14,15 +14,16 @@ type internal Charted =
         Slope: float[]
     }
 
-/// Hamiltonian Monte Carlo for many chains in step, so that the target gets whole batches. Each chain draws its own step
-/// size, uniformly up to the given one. That varies the length of its path, and now and then suits any narrow place.
+/// Hamiltonian Monte Carlo for many chains in step, so that the target gets whole batches. Each chain draws its own
+/// step size, uniformly up to the given one. That varies the length of its path, and now and then suits any narrow
+/// place.
 module internal Hamiltonian =
     /// A path whose energy rises by this has diverged. It ends at once, so the target never sees where it would go.
     let private divergence = 1000.0
 
-    /// From points in coordinates where the target is about standard. `evaluate` gets the numbers of some chains and their
-    /// points. For each chain: where its path ended, and the log of Metropolis's ratio. That is −∞ if it diverged, and NaN
-    /// if it met a place without mass, which no step size would have avoided.
+    /// From points in coordinates where the target is about standard. `evaluate` gets the numbers of some chains and
+    /// their points. For each chain: where its path ended, and the log of Metropolis's ratio. That is −∞ if it
+    /// diverged, and NaN if it met a place without mass, which no step size would have avoided.
     let paths
         (evaluate: int[] -> float[][] -> Charted[])
         (random: Random)

@@ -9,7 +9,7 @@ type internal Moved =
         States: ChainState[]
         /// The step size that would have met the move's goal of acceptance.
         BetterStep: float
-        /// Of the target, for each chain.
+        /// Evaluations of the target, for each chain.
         Evaluations: int
     }
 
@@ -17,7 +17,8 @@ type internal Moved =
 type internal Transition = Random -> float -> ChainState[] -> Moved
 
 module internal Moves =
-    /// Half a turn of a standard Gaussian's orbit. A path of a length uniform up to this ends uncorrelated with its start.
+    /// Half a turn of a standard Gaussian's orbit. A path of a length uniform up to this ends uncorrelated with its
+    /// start.
     let private longestPath = Math.PI
 
     /// A path has at most so many steps. One through a flow costs many times as much, and should need few.
@@ -27,10 +28,11 @@ module internal Moves =
     /// The mean chance that a path is rejected, at the best step size.
     let private usualRejection = 0.2
 
-    /// The same for careful paths, which free the chains that stick where the usual step is too long.
+    /// The chance of rejection for careful paths, which free the chains that stick where the usual step is too long.
     let private carefulRejection = 0.02
 
-    /// A path of more steps than this is taken so seldom that it costs this many a cycle. Jumps may do far more for less.
+    /// A path of more steps than this is taken so seldom that it costs this many a cycle. Jumps may do far more for
+    /// less.
     let private meanLeapfrogs = 24.0
 
     /// Two steps of this size are a whole path, and leapfrog is unstable from 2.
@@ -85,7 +87,8 @@ module internal Moves =
     let private leapfrogsFor (most: int) (stepSize: float) : int =
         int (min (float most) (ceil (longestPath / stepSize)))
 
-    /// HMC in the standard coordinates of one Gaussian of a mixture. That is drawn by its responsibility, whose change enters the ratio.
+    /// HMC in the standard coordinates of one Gaussian of a mixture. That is drawn by its responsibility, whose change
+    /// enters the ratio.
     let private hamiltonian (rejection: float) (density: FreeDensity) (mixture: ModeMixture) : Transition =
         fun random stepSize states ->
             let before = mixture.Responsibilities(Array.map _.Position states)

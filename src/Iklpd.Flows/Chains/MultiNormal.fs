@@ -14,7 +14,8 @@ type internal MultiNormal =
     }
 
 module internal MultiNormal =
-    /// In a refit, a point counts as at most this many times as far out as the median one. Heavy tails have no covariance.
+    /// In a refit, a point counts as at most this many times as far out as the median one. Heavy tails have no
+    /// covariance.
     let private farthest = 6.0
 
     /// A refit narrows a variance at most to this share.
@@ -122,7 +123,7 @@ module internal MultiNormal =
         let changeFor (points: float[][]) =
             let whitened = Array.map (whiten normal) points
             let radii = whitened |> Array.map (fun z -> sqrt (Vec.dot z z))
-            let limit = farthest * Column.typical radii
+            let limit = farthest * Vec.typical radii
 
             let mean, covariance =
                 (whitened, radii)

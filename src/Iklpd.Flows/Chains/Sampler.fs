@@ -32,8 +32,8 @@ type internal ChainRun =
         Mixed: ChainMixing
     }
 
-/// Runs many short chains in rounds. A round refits the modes' Gaussians to the last one's draws, tunes the step sizes, and
-/// then samples with both fixed. A round that comes near its goal is lengthened; any other counts as warm-up.
+/// Runs many short chains in rounds. A round refits the modes' Gaussians to the last one's draws, tunes the step sizes,
+/// and then samples with both fixed. A round that comes near its goal is lengthened; any other counts as warm-up.
 module internal Sampler =
     /// Cycles that tune the step sizes. The acceptance of a whole population is precise, so few are needed.
     let private tuningCycles = 6

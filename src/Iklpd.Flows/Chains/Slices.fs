@@ -1,5 +1,6 @@
-/// Covers a mode that is not Gaussian with several Gaussians: its draws are halved, again and again, along the coordinate
-/// that leaves the halves most compact. A curved ridge then gets Gaussians along its length, and a funnel one for each width.
+/// Covers a mode that is not Gaussian with several Gaussians: its draws are halved, again and again, along the
+/// coordinate that leaves the halves most compact. A curved ridge then gets Gaussians along its length, and a funnel
+/// one for each width.
 module internal Iklpd.Flows.Slices
 
 open System
@@ -12,7 +13,8 @@ let private mostDimensions = 32
 let private drawsPerDimension = 10
 let private mostDraws = 4000
 
-/// Halving a Gaussian shrinks its log volume by −½ log(1 − 2/π). A cut must gain this much more, besides what noise gives.
+/// Halving a Gaussian shrinks its log volume by −½ log(1 − 2/π). A cut must gain this much more, besides what noise
+/// gives.
 let private gaussianGain = -0.5 * log (1.0 - 2.0 / Math.PI)
 let private leastGain = 0.1
 
@@ -23,7 +25,7 @@ type Slice =
     {
         Draws: float[][]
         Shape: MultiNormal
-        /// Of all the draws.
+        /// The slice's share of all the draws.
         Portion: float
         /// The coordinate along which it was cut off.
         Along: int option
@@ -70,7 +72,10 @@ let cover (mostSlices: int) (mode: MultiNormal) (draws: float[][]) : Slice list 
 
     // The gain is not weighted by the mass, since chains stick in the tails that a mixture lacks.
     let rec refine (slices: (Slice * (Slice list * float) option) list) =
-        match slices |> List.sortByDescending (snd >> Option.fold (fun _ -> snd) 0.0) with
+        match
+            slices
+            |> List.sortByDescending (snd >> Option.map snd >> Option.defaultValue 0.0)
+        with
         | (_, Some(halves, _)) :: rest when slices.Length < mostSlices -> refine (List.map withCut halves @ rest)
         | all -> List.map fst all
 
@@ -99,7 +104,8 @@ let cover (mostSlices: int) (mode: MultiNormal) (draws: float[][]) : Slice list 
                     ] ->
                 { slice with
                     Shape =
-                        slice.Along
-                        |> Option.fold (fun _ k -> MultiNormal.stretch k overlap slice.Shape) slice.Shape
+                        match slice.Along with
+                        | Some k -> MultiNormal.stretch k overlap slice.Shape
+                        | None -> slice.Shape
                 }
         ]

@@ -10,7 +10,7 @@ type internal ChainMixing =
         Slowest: string
         /// The coordinates, each with the least effective sample size of its statistics, slowest first.
         ByCoordinate: (int * float) list
-        /// Those that differ between the two halves of the run.
+        /// The statistics that differ between the two halves of the run.
         Drifting: string list
     }
 
@@ -24,7 +24,7 @@ module internal ChainMixing =
         let both (values: float[]) =
             let whole = WeightedDraws.mean draws values
 
-            // Its mean is that of the second half less that of the first.
+            // The mean of these terms is the mean of the second half less the mean of the first.
             let drift =
                 Array.init values.Length (fun i ->
                     (values[i] - whole.Average) * (if 2 * (i % length) < length then -2.0 else 2.0))

@@ -36,8 +36,8 @@ module internal LogEvidence =
             LogError = relativeError found
         }
 
-    /// By the optimal bridge (Meng and Wong, 1996), from log(π/q) at draws of q and at draws of the chains. Its terms are
-    /// bounded, so q need only overlap the target and may miss its tails.
+    /// By the optimal bridge (Meng and Wong, 1996), from log(π/q) at draws of q and at draws of the chains. Its terms
+    /// are bounded, so q need only overlap the target and may miss its tails.
     let bridge (atProposals: float[]) (draws: WeightedDraws) (atDraws: float[]) : LogEvidence =
         let proposals = independent atProposals.Length
 

@@ -22,7 +22,7 @@ type internal WeightedDraws =
     {
         Positions: float[][]
         LogTargets: float[]
-        /// They sum to 1.
+        /// The weights sum to 1.
         Shares: float[]
         /// The draws come chain after chain, so many of each. It is 1 for independent draws.
         ChainLength: int

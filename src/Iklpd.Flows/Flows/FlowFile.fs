@@ -28,17 +28,6 @@ module FlowFile =
             "cholesky-covariance", Constraint.CholeskyCovariance
         ]
 
-    /// A file has the oldest version that holds its parameters and layers, so that older releases open all that they can.
-    let private versionFor (parameter: Parameter) : int =
-        if
-            parameter.Sizes.Length = 2
-            || parameter.Constraint.IsPeriodic
-            || parameter.Constraint.IsPositiveOrdered
-        then
-            2
-        else
-            1
-
     let private nameOf (table: (string * 'T) list) (value: 'T) : string =
         table |> List.find (snd >> (=) value) |> fst
 
@@ -72,13 +61,11 @@ module FlowFile =
                 json.WriteNumber(name, bound)
         | other -> json.WriteString("constraint", nameOf (constraints ()) other)
 
-        for cuts in Option.toList parameter.Cuts do
-            json.WritePropertyName "cuts"
-            writeNumbers json cuts
+        Option.iter (writeVector json "cuts") parameter.Cuts
 
     let private readParameter (field: Field) : Parameter =
         let bound (name: string) (absent: float) =
-            tryMember name field |> Option.fold (fun _ -> number) absent
+            tryMember name field |> Option.map number |> Option.defaultValue absent
 
         let kind =
             match text field?``constraint`` with
@@ -109,8 +96,7 @@ module FlowFile =
         | Coupling c ->
             json.WriteString("kind", nameOf (moves ()) c.Move)
             json.WriteNumber("width", c.Width)
-            json.WritePropertyName "moved"
-            writeNumbers json (Array.map float c.Moved)
+            writeVector json "moved" (Array.map float c.Moved)
 
         json.WriteBase64String("values", MemoryMarshal.AsBytes(ReadOnlySpan layer.Values))
 
@@ -149,30 +135,11 @@ module FlowFile =
         { Shape = shape; Values = values }
 
     let write (stream: Stream) (flow: Flow) : unit =
-        let version =
-            if flow.HasMixture then
-                FormatVersion
-            else
-                flow.Space.Parameters |> List.map versionFor |> List.max
-
-        Json.write version stream (fun json ->
-            let objects (name: string) (fill: Utf8JsonWriter -> 'T -> unit) (all: 'T list) =
-                json.WriteStartArray name
-
-                for item in all do
-                    json.WriteStartObject()
-                    fill json item
-                    json.WriteEndObject()
-
-                json.WriteEndArray()
-
-            objects "parameters" writeParameter flow.Space.Parameters
-
-            for name, values in [ "mean", flow.Frame.Mean; "factor", flow.Frame.Factor ] do
-                json.WritePropertyName name
-                writeNumbers json values
-
-            objects "layers" writeLayer flow.Layers)
+        Json.write FormatVersion stream (fun json ->
+            writeObjects json "parameters" (Array.ofList flow.Space.Parameters) (writeParameter json)
+            writeVector json "mean" flow.Frame.Mean
+            writeVector json "factor" flow.Frame.Factor
+            writeObjects json "layers" (Array.ofList flow.Layers) (writeLayer json))
 
     /// A file that is damaged or too new gives an InvalidDataException.
     let read (stream: Stream) : Flow =

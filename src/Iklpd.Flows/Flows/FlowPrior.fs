@@ -30,7 +30,10 @@ let private gaussian (frame: Frame) (mixture: MixtureLayer) (c: int) : Prior =
 /// Gaussians where those are exact, since a row that is far more precise than the prior falls between atoms.
 let create (flow: Flow) (likelihood: Likelihood) : Prior =
     match Base.split flow.BaseDimension flow.Layers with
-    | Base.Mixture mixture, [] when likelihood.HasFreeNormalRows && List.forall isFree flow.Space.Parameters ->
+    | Base.Mixture mixture, [] when
+        NpmleLoss.isConjugateToGaussians likelihood
+        && List.forall isFree flow.Space.Parameters
+        ->
         Prior.mix (
             mixture.LogWeights
             |> Array.mapi (fun c log -> exp log, gaussian flow.Frame mixture c)

@@ -10,12 +10,14 @@ type Architecture =
     /// Real NVP with SiLU, bounded log-scales and changing halves, after a layer for skew and tails and before a
     /// linear one. In one dimension it has a single mode.
     | Affine of blocks: int * width: int
-    /// The same with monotone rational-quadratic splines: slower, but better at several modes and sharp features.
+    /// Coupling blocks with monotone rational-quadratic splines: slower, but better at several modes and sharp
+    /// features.
     | Spline of blocks: int * width: int
     /// The paper's Real NVP: ReLU, halves that swap, and no other layers. In one dimension it is Gaussian.
     | Plain of blocks: int * width: int
-    /// No blocks, but the triangular map to a mixture of Gaussians with independent coordinates. It alone moves mass freely
-    /// between separate modes and keeps small ones, so it suits mixing densities. Untrained, it is only close to normal.
+    /// No blocks, but the triangular map to a mixture of Gaussians with independent coordinates. It alone moves mass
+    /// freely between separate modes and keeps small ones, so it suits mixing densities. Untrained, it is only close to
+    /// normal.
     | Mixture of components: int
 
 type internal Move =

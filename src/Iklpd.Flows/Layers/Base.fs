@@ -78,8 +78,8 @@ module internal Base =
                 MixtureLayer.place mixture (Seed.pick random sums) (Particles.independent mixture.Dimension 1 random))
             |> Tensors.ofPoints place
 
-    /// The number of particles for a wish of so many. Each component gets the same number of opposite pairs, however light
-    /// it is.
+    /// The number of particles for a wish of so many. Each component gets the same number of opposite pairs, however
+    /// light it is.
     let roundedUp (count: int) (origin: Base) : int =
         match origin with
         | Base.Normal _ -> count

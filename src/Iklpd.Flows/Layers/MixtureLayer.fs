@@ -90,7 +90,8 @@ module internal MixtureLayer =
         | below when below <= log 0.5 -> quantileOfLog below
         | _ -> -quantileOfLog(logTail -1.0)
 
-    /// Goes through the coordinates, each with the components' shares given those before it. `at` gives a result and u_k.
+    /// Goes through the coordinates, each with the components' shares given those before it. `at` gives a result and
+    /// u_k.
     let private sweep (mixture: MixtureLayer) (at: int -> float[] -> float * float) : float[] =
         (mixture.LogWeights, [| 0 .. mixture.Dimension - 1 |])
         ||> Array.mapFold (fun logShares k ->
@@ -102,7 +103,7 @@ module internal MixtureLayer =
     let inverse (mixture: MixtureLayer) (point: float[]) : float[] =
         sweep mixture (fun k logShares -> normalScore mixture k logShares point[k], point[k])
 
-    /// Its inverse. A mixture's quantile lies among those of its components.
+    /// The map from N(0, I). A mixture's quantile lies among those of its components.
     let forward (mixture: MixtureLayer) (draw: float[]) : float[] =
         sweep mixture (fun k logShares ->
             let sds = Vec.exps (Array.sub mixture.LogSds (k * mixture.Count) mixture.Count)
@@ -115,7 +116,7 @@ module internal MixtureLayer =
                 struct (z - draw[k], exp (Vec.logSumExp (logTerms mixture k logShares u) + 0.5 * z * z))
 
             let u =
-                Root.ofIncreasing
+                Root.increasing
                     (Vec.smallest quantiles, Vec.largest quantiles)
                     (Vec.dot (Vec.exps logShares) quantiles)
                     (Root.LastStep * Vec.smallest sds)

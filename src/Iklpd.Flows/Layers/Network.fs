@@ -149,8 +149,3 @@ module internal Network =
 
     let baseLogDensity (z: Tensor) : Tensor =
         z.Squared.sum 0L *. -0.5 -. 0.5 * float z.shape[0] * log (2.0 * Math.PI)
-
-    /// The log-density of the network's image of N(0, I).
-    let logDensity (network: Network) (v: Tensor) : Tensor =
-        let z, logDeterminant = inverse network v
-        baseLogDensity z - logDeterminant

@@ -1,4 +1,5 @@
-/// Draws from N(0, I), which lie point after point. They are made on the CPU, so a seed gives the same ones on every device.
+/// Draws from N(0, I), which lie point after point. They are made on the CPU, so a seed gives the same ones on every
+/// device.
 module internal Iklpd.Flows.Particles
 
 open System
@@ -54,7 +55,8 @@ let halves (dimension: int) (count: int) (random: Random) : float[] =
     else
         independent dimension count random
 
-/// Even draws from N(0, s²·I), with the weights that make them stand for N(0, I). Their efficiency is ((2s² − 1)/s⁴)^(d/2).
+/// Even draws from N(0, s²·I), with the weights that make them stand for N(0, I). Their efficiency is ((2s² −
+/// 1)/s⁴)^(d/2).
 let widened (dimension: int) (count: int) (random: Random) : float[] * float[] =
     let share = widenedEfficiency ** (2.0 / float dimension)
 

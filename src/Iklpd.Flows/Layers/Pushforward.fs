@@ -21,7 +21,7 @@ type internal IPushforward =
     abstract Forward: draws: Tensor * withScores: bool -> Pushed
     abstract Inverse: points: Tensor -> Tensor
 
-    /// The same as Forward gives for the draws that map to these points.
+    /// What Forward gives for the draws that map to these points.
     abstract At: points: Tensor * withScores: bool -> Pushed
 
 /// Small flows on a CPU run as Kernels.FusedFlow, and all others on tensors.
@@ -74,7 +74,10 @@ module internal Pushforward =
                 let logs, scores = Base.logDensity origin withScores draws
 
                 let found =
-                    flow.Forward(Tensors.download draws, scores |> Option.fold (fun _ -> Tensors.download) [||])
+                    flow.Forward(
+                        Tensors.download draws,
+                        scores |> Option.map Tensors.download |> Option.defaultValue [||]
+                    )
 
                 let matrix = Tensors.matrix place (int draws.shape[0])
 

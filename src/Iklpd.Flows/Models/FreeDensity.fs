@@ -4,8 +4,8 @@ open System
 open Iklpd
 open TorchSharp
 
-/// A target's log-density on the unconstrained scale, with its Jacobian, at batches of points. It is −∞ where the target
-/// is NaN. Call within a session.
+/// A target's log-density on the unconstrained scale, with its Jacobian, at batches of points. It is −∞ where the
+/// target is NaN. Call within a session.
 [<Sealed>]
 type internal FreeDensity private (place: Placement, target: Target, isLenient: bool) =
     /// Points in one pass through the constraints, so that its tensors stay small.
@@ -43,8 +43,8 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
 
     /// Without constraints, a plain function needs no tensors.
     let directThreads =
-        match target.Potential with
-        | NativePotential.Plain threads when Space.isUnconstrained space -> Some threads
+        match target.Potential.Batching with
+        | Threads threads when Space.isUnconstrained space -> Some threads
         | _ -> None
 
     /// Any error of the caller's function is raised.
@@ -55,7 +55,8 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
         not (error :? OperationCanceledException || error :? OutOfMemoryException)
 
     /// For searches and chains, which try points far from the posterior: where the function throws, there is no mass.
-    /// Differences take their steps from the given typical points. A chain needs a gradient that depends on its point alone.
+    /// Differences take their steps from the given typical points. A chain needs a gradient that depends on its point
+    /// alone.
     member this.Lenient(typical: float[][]) : FreeDensity =
         let orElse (fallback: 'T) (f: float[] -> 'T) (point: float[]) : 'T =
             try

@@ -4,8 +4,8 @@ open System
 open Iklpd
 open MathNet.Numerics
 
-/// Normalised log-densities, with the value first. A float serves for any Real. The result is −∞ for a value outside the
-/// support, and NaN for a parameter outside its range.
+/// Normalised log-densities, with the value first. A float serves for any Real. The result is −∞ for a value outside
+/// the support, and NaN for a parameter outside its range.
 [<AbstractClass; Sealed>]
 type LogDensity =
     static member inline private Given(isValid: bool, isInside: bool, [<InlineIfLambda>] density: unit -> Real) : Real =
@@ -167,13 +167,14 @@ type LogDensity =
             fun () -> float count * logMean - exp logMean - SpecialFunctions.FactorialLn count
         )
 
-    /// Its variance is mean + mean²/size.
+    /// The negative binomial law, whose variance is mean + mean²/size.
     static member NegativeBinomial(count: int, mean: Real, size: Real) : Real =
         LogDensity.Given(
             mean.Value >= 0.0 && size.Value > 0.0,
             count >= 0,
             fun () ->
-                // log Γ(size + count) − log Γ(size) − count·log size. For a large size the first two cancel, and Stirling's series takes over.
+                // log Γ(size + count) − log Γ(size) − count·log size. For a large size the first two cancel, and
+                // Stirling's series takes over.
                 let n = float count
 
                 let rising =
@@ -226,14 +227,16 @@ type LogDensity =
 
         sum
 
-    /// The law of Lewandowski, Kurowicka and Joe on a correlation matrix, as a density of its Cholesky factor. A shape of 1 is uniform.
+    /// The law of Lewandowski, Kurowicka and Joe on a correlation matrix, as a density of its Cholesky factor. A shape
+    /// of 1 is uniform.
     static member LkjCholesky(factor: Real[,], shape: Real) : Real =
         let order = factor.GetLength 0
 
         if factor.GetLength 1 <> order then
             Require.reject (nameof factor) "It must be square."
 
-        // The i entries left of the diagonal in row i lie in the unit ball, with a density in proportion to (1 − |row|²)^(a − 1).
+        // The i entries left of the diagonal in row i lie in the unit ball, with a density in proportion to (1 −
+        // |row|²)^(a − 1).
         let ofRow (i: int) =
             let a, half = shape + 0.5 * float (order - i - 1), 0.5 * float i
 

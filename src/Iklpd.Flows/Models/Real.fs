@@ -5,8 +5,8 @@ open Iklpd
 open Iklpd.Kernels
 open MathNet.Numerics
 
-/// A number that carries its gradient in a model's parameters. It works with floats, with F#'s own exp, log, sqrt and **,
-/// and with Array.sum. `Real 1.0` is a constant.
+/// A number that carries its gradient in a model's parameters. It works with floats, with F#'s own exp, log, sqrt and
+/// **, and with Array.sum. `Real 1.0` is a constant.
 [<Struct; CustomEquality; CustomComparison; StructuredFormatDisplay("{Value}")>]
 type Real internal (value: float, node: Node) =
     new(value: float) = Real(value, Node())

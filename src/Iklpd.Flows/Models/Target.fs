@@ -10,23 +10,23 @@ open TorchSharp
 [<NoComparison>]
 type internal Derived =
     {
-        /// Its name and shape.
+        /// The quantity's name and shape.
         Shape: Parameter
         At: float[] -> float[]
     }
 
 /// A density known up to a constant, on named parameters. Write it on their own scale: no Jacobians.
 [<Sealed>]
-type Target internal (space: Space, potential: Potential, hasWrittenGradient: bool, derived: Derived list) =
+type Target internal (space: Space, potential: TargetPotential, hasWrittenGradient: bool, derived: Derived list) =
     member internal _.Space: Space = space
-    member internal _.Potential: Potential = potential
+    member internal _.Potential: TargetPotential = potential
 
     /// Whether the caller wrote the gradient, which may then be wrong.
     member internal _.HasWrittenGradient: bool = hasWrittenGradient
 
     member internal _.Derived: Derived list = derived
 
-    /// The same function of θ, with other unconstrained coordinates.
+    /// This target's function of θ, with other unconstrained coordinates.
     member internal _.On(other: Space) : Target =
         Target(other, potential, hasWrittenGradient, derived)
 
@@ -34,7 +34,7 @@ type Target internal (space: Space, potential: Potential, hasWrittenGradient: bo
         ImmutableArray.CreateRange space.Parameters
 
     /// KL to the target, up to a constant. It serves steps on atoms as well as flows.
-    member _.Functional: Functional = Functional.entropy + Functional.ofPotential potential
+    member _.Functional: Functional = Functional.entropy + Summand.functionalOf potential
 
 [<RequireQualifiedAccess>]
 module Target =
@@ -58,7 +58,7 @@ module Target =
             {
                 At = fun point -> -(belowInfinity point (logDensity point))
                 WithGradient = Option.map negated withGradient
-                Native = None
+                Batching = Threads 1
             }
 
         Target(space, potential, hasWrittenGradient, [])
@@ -120,7 +120,7 @@ module Target =
             {
                 At = at
                 WithGradient = None
-                Native = Some(OnTensors model)
+                Batching = OnTensors model
             }
 
         Target(space, potential, false, [])
@@ -129,13 +129,13 @@ module Target =
     let withThreads (threads: int) (target: Target) : Target =
         Require.atLeast 1 (nameof threads) threads
 
-        match target.Potential with
-        | NativePotential.Tensorial _ -> target
-        | potential ->
+        match target.Potential.Batching with
+        | OnTensors _ -> target
+        | Threads _ ->
             Target(
                 target.Space,
-                { potential with
-                    Native = Some(Threads threads)
+                { target.Potential with
+                    Batching = Threads threads
                 },
                 target.HasWrittenGradient,
                 target.Derived
@@ -181,6 +181,6 @@ module Target =
     /// −log-density at points of [coordinates, particles], and a surrogate with its gradient.
     let internal atParticles (place: Placement) (target: Target) : Tensor -> AtParticles =
         let at =
-            FirstVariation.create 0.0 target.Space place (Functional.ofPotential target.Potential).Parts
+            FirstVariation.create 0.0 target.Space place (Summand.functionalOf target.Potential)
 
         fun theta -> at [||] theta (lazy (torch.zeros_like theta))

@@ -4,7 +4,8 @@ module internal Iklpd.Flows.TargetChecks
 open System
 open Iklpd
 
-/// A gradient is wrong if it is off by this share. Differences count as settled when two steps agree within a tenth of it.
+/// A gradient is wrong if it is off by this share. Differences count as settled when two steps agree within a tenth of
+/// it.
 let private tolerance = 0.01
 
 /// The steps tried, in units of a coordinate's size. The target's scale is not yet known.
@@ -110,7 +111,8 @@ let warnOfUnused (density: FreeDensity) (points: float[][]) : string list =
         if upper - lower = infinity then
             Require.reject
                 "target"
-                $"The log-density never uses '{space.FreeNames[k]}', so it has no finite mass. Give that a prior, or remove it."
+                $"The log-density never uses '{space.FreeNames[k]}', so it has no finite mass. Give that a prior, \
+                  or remove it."
 
     [
         for parameter, count in idle |> Array.countBy (fun k -> fst coordinates[k]) do

@@ -26,7 +26,8 @@ type internal NamedTensors(index: ParameterIndex, tensors: IReadOnlyDictionary<s
 /// A caller's log-density on tensors, as a potential.
 [<Sealed>]
 type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, Tensor> -> Tensor) =
-    /// The numbers in all tensors of one call. More would leave the cache, and the allocator would take fresh pages each time.
+    /// The numbers in all tensors of one call. More would leave the cache, and the allocator would take fresh pages
+    /// each time.
     static let mostEntries = 1_000_000L
 
     /// A GPU needs larger batches to be busy.
@@ -52,7 +53,8 @@ type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, 
                 let cause = error.Message.Split('\n')[0]
 
                 ArgumentException(
-                    $"It mixes float32 data with the parameters, which are float64. Make the data from doubles, or convert it by to_type(ScalarType.Float64). Torch says: {cause}",
+                    $"It mixes float32 data with the parameters, which are float64. Make the data from doubles, \
+                      or convert it by to_type(ScalarType.Float64). Torch says: {cause}",
                     nameof logDensity,
                     error
                 )
@@ -79,8 +81,9 @@ type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, 
         ]
         |> Tensors.stack
 
-    /// A garbage collection can free a number that the caller's code has just handed to Torch (see Arithmetic). Torch then
-    /// throws, or may read another number. So a call counts only if no collection ran during it, or if another agrees.
+    /// A garbage collection can free a number that the caller's code has just handed to Torch (see Arithmetic). Torch
+    /// then throws, or may read another number. So a call counts only if no collection ran during it, or if another
+    /// agrees.
     let rec evaluateSafely (attempt: int) (earlier: float[] list) (theta: Tensor) : Tensor =
         let collections = GC.CollectionCount 0
 

@@ -6,7 +6,7 @@ open TorchSharp
 /// A part of a functional and its first variation, at weighted particles.
 type internal AtParticles =
     {
-        /// Its value, less the mean of Summands.
+        /// The part's value, less the mean of Summands.
         Value: float
         /// What each particle adds, for a part that is a mean over particles.
         Summands: Tensor
@@ -22,7 +22,10 @@ module internal AtParticles =
             Value = value
             Summands = torch.zeros_like variation
             Variation = variation
-            Surrogate = gradient |> Option.fold (fun _ slopes -> (theta * slopes).sum 0L) variation
+            Surrogate =
+                match gradient with
+                | Some slopes -> (theta * slopes).sum 0L
+                | None -> variation
         }
 
     /// The NPMLE loss, by the kernels on the CPU. No rows × particles matrix enters the flow's graph. Where the
@@ -34,17 +37,17 @@ module internal AtParticles =
         (weights: float[])
         (theta: Tensor)
         : AtParticles =
-        let flat, m = Tensors.download (theta.t ()), int theta.shape[1]
+        let value, variation, slopes =
+            NpmleLoss.atParticles
+                (if theta.requires_grad then Some allowedError else None)
+                likelihood
+                (Tensors.download (theta.t ()))
+                weights
 
-        let marginals = likelihood.Rows.Sums.Marginals(flat, Vec.logs weights)
-
-        let variation, gradient =
+        let gradient =
             if theta.requires_grad then
-                let values, slopes =
-                    MixtureLoss.variationAt allowedError likelihood.Family marginals flat
-
-                values, Some((Tensors.matrix place m slopes).t())
+                Some((Tensors.matrix place weights.Length slopes).t())
             else
-                Vec.scale -1.0 (MixtureLoss.gradientFunction marginals (Tensors.toPoints theta)), None
+                None
 
-        ofGradient -(likelihood.Rows.MeanLog marginals) (Tensors.upload place variation) gradient theta
+        ofGradient value (Tensors.upload place variation) gradient theta

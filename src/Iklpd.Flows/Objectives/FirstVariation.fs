@@ -3,18 +3,24 @@ namespace Iklpd.Flows
 open Iklpd
 open TorchSharp
 
-/// What a potential can tell a flow beyond its values.
-type internal NativePotential =
+/// How a potential is evaluated at a batch of particles.
+type internal Batching =
     | OnTensors of TensorModel
-    /// Its plain function may be called from this many threads.
+    /// By its plain function, which may be called from this many threads.
     | Threads of int
 
-module internal NativePotential =
-    let (|Tensorial|Plain|) (potential: Potential) =
-        match potential.Native |> Option.map unbox<NativePotential> with
-        | Some(OnTensors model) -> Tensorial model
-        | Some(Threads count) -> Plain count
-        | None -> Plain 1
+/// A target's negative log-density.
+[<NoComparison; NoEquality>]
+type internal TargetPotential =
+    {
+        At: float[] -> float
+        WithGradient: (float[] -> float * float[]) option
+        Batching: Batching
+    }
+
+    interface IPotential with
+        member this.At = this.At
+        member this.WithGradient = this.WithGradient
 
 /// All of a functional but entropy, at a flow's particles: from their weights, θ, and log ρ(θ) if a term needs it.
 module internal FirstVariation =
@@ -42,11 +48,16 @@ module internal FirstVariation =
         else
             Tensors.upload place (Pointwise.map threads f points), None
 
-    let private ofPotential (space: Space) (potential: Potential) (theta: Tensor) : AtParticles =
-        let values, gradient =
+    let private ofPotential (space: Space) (potential: IPotential) (theta: Tensor) : AtParticles =
+        let batching =
             match potential with
-            | NativePotential.Tensorial model -> model.At theta
-            | NativePotential.Plain threads -> pointwise space threads (potential.At, potential.WithGradient) theta
+            | :? TargetPotential as own -> own.Batching
+            | _ -> Threads 1
+
+        let values, gradient =
+            match batching with
+            | OnTensors model -> model.At theta
+            | Threads threads -> pointwise space threads (potential.At, potential.WithGradient) theta
 
         { AtParticles.ofGradient 0.0 values gradient theta with
             Summands = values
@@ -64,21 +75,22 @@ module internal FirstVariation =
             Surrogate = logDensity * Tensors.upload place (Array.map2 (*) seconds densities)
         }
 
-    let private ofTerm
+    /// None for entropy, which the step's objective takes from the flow's own log-density.
+    let private ofSummand
         (allowedError: float)
         (space: Space)
         (place: Placement)
-        (term: Term)
-        : float[] -> Tensor -> Lazy<Tensor> -> AtParticles =
-        match term.Rows, term.OfDensity with
-        | Some likelihood, _ ->
+        (summand: Summand)
+        : (float[] -> Tensor -> Lazy<Tensor> -> AtParticles) option =
+        match summand with
+        | Summand.Entropy -> None
+        | Summand.EntropyOfWeights ->
+            Require.reject "functional" "KL to a measure on atoms is infinite for a density. Use klToDensity."
+        | Summand.Potential potential -> Some(fun _ theta _ -> ofPotential space potential theta)
+        | Summand.InternalEnergy phi -> Some(fun _ _ logDensity -> ofDensity place phi logDensity.Value)
+        | Summand.NpmleLoss likelihood ->
             let inside (k: int) (low: float, high: float) =
-                likelihood.Domain.Low[k] <= low && high <= likelihood.Domain.High[k]
-
-            if not likelihood.Family.IsSmooth then
-                Require.reject
-                    "functional"
-                    $"The {likelihood.Family.Name} family gives a flow no gradient. Use Npmle.fit."
+                likelihood.Domain.Lower[k] <= low && high <= likelihood.Domain.Upper[k]
 
             if
                 space.Dimension <> likelihood.Domain.Dimension
@@ -88,29 +100,23 @@ module internal FirstVariation =
                     "flow"
                     $"It must lie in the likelihood's domain, {likelihood.Domain}. FlowNpmle.start gives one that does."
 
-            fun weights theta _ -> AtParticles.ofNpmle allowedError likelihood place weights theta
-        | None, Some phi -> fun _ _ logDensity -> ofDensity place phi logDensity.Value
-        | None, None ->
-            fun weights theta _ ->
-                let measure = Measure(Support(Tensors.toPoints theta), Vec.logs weights)
-                let variation, gradient = pointwise space 1 (term.Variation measure, None) theta
-
-                AtParticles.ofGradient (term.Value measure) variation gradient theta
+            Some(fun weights theta _ -> AtParticles.ofNpmle allowedError likelihood place weights theta)
+        | Summand.Other(value, firstVariation) ->
+            Some(fun weights theta _ ->
+                let measure = Measure.create (Tensors.toPoints theta) weights
+                let variation, gradient = pointwise space 1 (firstVariation measure, None) theta
+                AtParticles.ofGradient (value measure) variation gradient theta)
 
     let create
         (allowedError: float)
         (space: Space)
         (place: Placement)
-        (parts: Parts)
+        (functional: Functional)
         : float[] -> Tensor -> Lazy<Tensor> -> AtParticles =
-        if parts.Entropy <> parts.Volume then
-            Require.reject "functional" "KL to a measure on atoms is infinite for a density. Use klToDensity."
-
         let summands =
             [
-                for factor, potential in parts.Potentials ->
-                    factor, fun (_: float[]) theta (_: Lazy<Tensor>) -> ofPotential space potential theta
-                for factor, term in parts.Terms -> factor, ofTerm allowedError space place.Double term
+                for factor, summand in Summand.all functional do
+                    for at in Option.toList (ofSummand allowedError space place.Double summand) -> factor, at
             ]
 
         fun weights theta logDensity ->

@@ -11,9 +11,9 @@ type internal Assessment =
         Value: float
         /// F(ρ) + KL(ρ‖ρ_(k−1))/τ
         Total: float
-        /// Their places in the batch.
+        /// The places of the finite particles in the batch.
         Finite: int[]
-        /// They sum to 1.
+        /// The weights sum to 1.
         Weights: float[]
         /// δF/δρ at each particle.
         Variation: float[]
@@ -22,6 +22,14 @@ type internal Assessment =
         /// The share of the mass that was left out.
         Lost: float
     }
+
+/// How the gradient of a step's objective is estimated. Both ways are unbiased.
+[<RequireQualifiedAccess>]
+type internal Estimator =
+    /// Through the particles only. It costs more, but its noise vanishes at the optimum.
+    | Path
+    /// Through the log-determinant as well, as in the paper.
+    | Total
 
 /// The derivatives of an objective in the particles, in their log-determinants and in their weights.
 [<NoComparison>]
@@ -53,38 +61,43 @@ module internal Cotangents =
 /// F + KL(·‖previous)/τ on tensors. Its gradient in a particle is that of η, so a particle at which the target is
 /// not finite can be left out without spoiling the others.
 [<Sealed>]
-type internal StepObjective(settings: FlowSettings, place: Placement, parts: Parts, tau: float, previous: Flow) =
+type internal StepObjective
+    (settings: FlowSettings, place: Placement, functional: Functional, tau: float, previous: Flow) =
     /// Beside entropy, a KL term with less than this share of its weight is below rounding.
     static let negligibleKl = 1e-8
 
-    /// The relative error allowed in sums over rows. It is far below the particles' noise, and lets the kernels use singles.
+    /// The relative error allowed in sums over rows. It is far below the particles' noise, and lets the kernels use
+    /// singles.
     static let errorInSingles = 1e-4
 
     let variationOf =
         FirstVariation.create (if settings.Precision.IsSingle then errorInSingles else 0.0) previous.Space place
 
     let embedding, ofAllRows =
-        Embedding(place, previous.Space, previous.Frame), variationOf parts
+        Embedding(place, previous.Space, previous.Frame), variationOf functional
 
-    let epsilon = parts.Entropy + 1.0 / tau
+    let summands = Summand.all functional
+    let entropy = summands |> List.filter (snd >> _.IsEntropy) |> List.sumBy fst
+    let epsilon = entropy + 1.0 / tau
 
-    let needsPath = parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
+    let needsPath = summands |> List.exists (snd >> _.IsInternalEnergy)
 
     // Without the KL term, its inverse pass through ρ_(k−1) is saved.
     let previousLayers =
-        if 1.0 / tau < negligibleKl * parts.Entropy then
+        if 1.0 / tau < negligibleKl * entropy then
             None
         else
             Some(Pushforward.create place previous.BaseDimension settings.Particles previous.Layers)
 
     /// log ρ as a function of x for autograd, from its values and its gradient there.
     let linearised (x: Tensor) (found: Pushed) : Tensor =
-        found.Scores
-        |> Option.fold (fun values scores -> values ++ ((x - x.detach ()) * scores).sum 0L) found.LogDensities
+        match found.Scores with
+        | Some scores -> found.LogDensities ++ ((x - x.detach ()) * scores).sum 0L
+        | None -> found.LogDensities
 
     /// The assessment, and the gradient of η in each particle if that is asked for. If the pass has no scores, as
     /// for the total estimator, that leaves out ε∇log ρ.
-    let assess (pushed: Pushed) (weights: float[]) (batch: Parts option) (withGradient: bool) =
+    let assess (pushed: Pushed) (weights: float[]) (batch: Functional option) (withGradient: bool) =
         let x, m = pushed.Points.detach().requires_grad_ withGradient, weights.Length
         let theta, logJacobian = embedding.Embed x
 
@@ -93,19 +106,18 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
         else
             let logDensity = linearised x pushed
 
-            let atParticles = batch |> Option.fold (fun _ -> variationOf) ofAllRows
+            let atParticles = batch |> Option.map variationOf |> Option.defaultValue ofAllRows
 
             let found = atParticles weights theta (lazy (logDensity - logJacobian))
 
             let before =
-                previousLayers
-                |> Option.fold
-                    (fun _ layers -> linearised x (layers.At(pushed.Points, withGradient)))
-                    pushed.LogDensities
+                match previousLayers with
+                | Some layers -> linearised x (layers.At(pushed.Points, withGradient))
+                | None -> pushed.LogDensities
 
             let etaGradient =
                 if withGradient then
-                    let total = found.Surrogate - logJacobian *. parts.Entropy - before /. tau
+                    let total = found.Surrogate - logJacobian *. entropy - before /. tau
                     Tensors.gradient (total ++ logDensity *. epsilon) x
                 else
                     torch.zeros_like x
@@ -135,12 +147,10 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
 
             let mass = Array.sum (Vec.pick finite weights)
             let shares = Vec.scale (1.0 / mass) (Vec.pick finite weights)
-            let variation = Vec.addScaled ofTerms parts.Entropy logDensities
+            let variation = Vec.addScaled ofTerms entropy logDensities
 
             let value =
-                found.Value
-                + Vec.dot shares summands
-                + parts.Entropy * Vec.dot shares logDensities
+                found.Value + Vec.dot shares summands + entropy * Vec.dot shares logDensities
 
             Some(
                 {
@@ -158,43 +168,35 @@ type internal StepObjective(settings: FlowSettings, place: Placement, parts: Par
     /// The weight of ∫ ρ log ρ in the objective.
     member _.Epsilon: float = epsilon
 
-    /// The one that the options choose for networks.
+    /// The weight of ∫ ρ log ρ in F.
+    member _.Entropy: float = entropy
+
+    /// The estimator for coupling blocks.
     member _.Estimator: Estimator =
-        match settings.Estimator with
-        | Estimator.Automatic when parts.Entropy > 0.0 || needsPath -> Estimator.Path
-        | Estimator.Total when needsPath -> Estimator.Path
-        | Estimator.Automatic -> Estimator.Total
-        | chosen -> chosen
+        if needsPath || entropy > 0.0 && not settings.PrefersTotal then
+            Estimator.Path
+        else
+            Estimator.Total
 
     /// None if the flow itself overflows.
     member _.Assess(pushed: Pushed, weights: float[]) : Assessment option =
         assess pushed weights None false |> Option.map fst
 
-    /// The same for all rows or a batch of them, with an estimate of the gradient. Only the total estimator does without
-    /// the scores.
+    /// The assessment on all rows or on a batch of them, with an estimate of the gradient. Only the total estimator
+    /// does without the scores.
     member _.Differentiate
-        (estimator: Estimator, pushed: Pushed, weights: float[], batch: Parts option)
+        (estimator: Estimator, pushed: Pushed, weights: float[], batch: Functional option)
         : (Assessment * Cotangents) option =
         let cotangents (found: Assessment) (etaGradient: Tensor) =
             let spread = Vec.scatter weights.Length 0.0 found.Finite
 
-            let centred, shares =
-                spread (Vec.centre found.Weights found.Eta), spread found.Weights
+            let shares = spread found.Weights
 
-            let ofParticles =
-                if estimator.IsScore then
-                    Array.map2 (*) shares centred
-                    |> Vec.scale (1.0 / (1.0 - Vec.dot shares shares))
-                    |> Cotangents.ofLogDensity pushed
-                else
-                    Cotangents.create
-                        etaGradient
-                        shares
-                        (Vec.scale (if estimator.IsTotal then -epsilon else 0.0) shares)
+            { Cotangents.create etaGradient shares (Vec.scale (if estimator.IsTotal then -epsilon else 0.0) shares) with
+                OnWeights = spread (Vec.centre found.Weights found.Eta)
+            }
 
-            { ofParticles with OnWeights = centred }
-
-        assess pushed weights batch (not estimator.IsScore)
+        assess pushed weights batch true
         |> Option.map (fun (found, etaGradient) -> found, cotangents found etaGradient)
 
 module internal Assessment =
@@ -203,17 +205,10 @@ module internal Assessment =
     let MostLost = 0.75
 
     /// The variance of η.
-    let variance (found: Assessment) : float =
-        (Residual.ofValues found.Weights found.Eta).Variance
+    let variance (found: Assessment) : float = Vec.variance found.Weights found.Eta
 
-    /// The sample's version of Entropic.gap: how far above its minimum a functional is, from its first variation
-    /// and the weight of its entropy. For KL to a target, it estimates that KL.
-    let excess (entropy: float) (weights: float[]) (variation: float[]) : float =
-        let logs = Vec.logs weights
-        Entropic.gap entropy (Vec.addScaled variation -entropy logs) logs
-
-    /// That of the step's objective, on as many plain draws: the particles are resampled systematically. At a small ε the
-    /// figure is about the range of η, which would otherwise grow with how far out the particles reach.
+    /// How far the step's objective is above its minimum, estimated on particles resampled to equal weights. At a small
+    /// ε the figure is about the range of η, which would otherwise grow with how far out the particles reach.
     let stepExcess (epsilon: float) (found: Assessment) : float =
         let count = float found.Weights.Length
 
@@ -223,4 +218,4 @@ module internal Assessment =
             |> Array.map (fun (low, high) -> floor (count * high + 0.5) - floor (count * low + 0.5))
 
         let drawn = Array.init copies.Length id |> Array.filter (fun j -> copies[j] > 0.0)
-        excess epsilon (Vec.pick drawn copies |> Vec.scale (1.0 / Array.sum copies)) (Vec.pick drawn found.Eta)
+        Gap.ofVariation epsilon (Vec.pick drawn copies |> Vec.scale (1.0 / Array.sum copies)) (Vec.pick drawn found.Eta)

@@ -10,7 +10,7 @@ let private relativeStep = 1e-4
 /// The typical distance between two points, in each coordinate.
 let scatter (points: float[][]) : float[] =
     Array.init points[0].Length (fun k ->
-        Column.typical (Array.init points.Length (fun j -> abs (points[j][k] - points[(j + 1) % points.Length][k]))))
+        Vec.typical (Array.init points.Length (fun j -> abs (points[j][k] - points[(j + 1) % points.Length][k]))))
 
 /// Central differences, with steps set by a scatter and the nearness of a bound.
 let differenced

@@ -15,7 +15,8 @@ let private nearlyIndependent = 0.55
 /// Evaluations of the target. That is a few times what the flow's training takes.
 let private budget = 4e5
 
-/// The flow misses a draw whose density ratio exceeds this: all its proposals have a handful of draws for 1% of such mass.
+/// The flow misses a draw whose density ratio exceeds this: all its proposals have a handful of draws for 1% of such
+/// mass.
 let private missedRatio = 100.0
 
 /// With more of the mass missed, a long tail can change an sd by several percent.
@@ -112,7 +113,7 @@ let run (inference: Inference) (weighed: WeighedFlow option) : ChainRun =
             Shortfall = shortfall
             LeastDraws = 1
             Budget = budget
-            Spent = fun spent -> inference.Report(PosteriorStage.Checking, spent, budget)
+            Spent = fun spent -> inference.Report(Stage.Checking, spent, budget)
             Cancellation = inference.Options.Token
         }
 
@@ -195,7 +196,8 @@ let faults (inference: Inference) (weighed: WeighedFlow) (run: ChainRun) : strin
     | [] -> mixingFaults lesserGoal run
     | found -> found
 
-/// Why MCMC should finish though the flow has passed. A curved tail that chains seldom reach can hold much of a variance.
+/// Why MCMC should finish though the flow has passed. A curved tail that chains seldom reach can hold much of a
+/// variance.
 let doubts (inference: Inference) (weighed: WeighedFlow) (run: ChainRun) : string list =
     let draws = weighed.Sample
 
@@ -213,5 +215,6 @@ let doubts (inference: Inference) (weighed: WeighedFlow) (run: ChainRun) : strin
             for k in
                 List.filter isLongTailed [ 0 .. inference.Lenient.Space.Free - 1 ]
                 |> List.truncate 1 do
-                $"The posterior is curved, and {inference.Lenient.Space.FreeNames[k]} has a tail too long for the check."
+                $"The posterior is curved, \
+                  and {inference.Lenient.Space.FreeNames[k]} has a tail too long for the check."
     ]

@@ -7,7 +7,13 @@ open Iklpd
 /// R̂ compares chains, so the draws are written as this many if they divide evenly.
 let private mostChains = 4
 
-let private write (path: string) (leading: string list, before: int -> int list) (sample: PosteriorSample) : unit =
+/// Draws of MCMC lie chain after chain, so each written chain is a series of whole short ones.
+let write (path: string) (sample: PosteriorSample) : unit =
+    let count = sample.Draws.Length
+
+    let length =
+        count / List.find (fun chains -> count % chains = 0) [ mostChains .. -1 .. 1 ]
+
     let quoted (name: string) =
         if name.IndexOfAny [| ','; '"'; '\n'; '\r' |] < 0 then
             name
@@ -16,20 +22,10 @@ let private write (path: string) (leading: string list, before: int -> int list)
 
     AtomicFile.write path (fun stream ->
         use writer = new IO.StreamWriter(stream, leaveOpen = true, NewLine = "\n")
-        writer.WriteLine(String.Join(',', Seq.map quoted (Seq.append leading sample.Names)))
+        writer.WriteLine(".chain,.iteration,.draw," + String.Join(',', Seq.map quoted sample.Names))
 
         for i, draw in Array.indexed sample.Points do
             writer.WriteLine(
-                String.Join(',', Seq.append (Seq.map string<int> (before i)) (Array.map Require.show draw))
+                $"{i / length + 1},{i % length + 1},{i + 1},"
+                + String.Join(',', Array.map Require.show draw)
             ))
-
-let writePlain (path: string) (sample: PosteriorSample) : unit = write path ([], fun _ -> []) sample
-
-/// Draws of MCMC lie chain after chain, so each written chain is a series of whole short ones.
-let writeWithChains (path: string) (sample: PosteriorSample) : unit =
-    let count = sample.Draws.Length
-
-    let length =
-        count / List.find (fun chains -> count % chains = 0) [ mostChains .. -1 .. 1 ]
-
-    write path ([ ".chain"; ".iteration"; ".draw" ], fun i -> [ i / length + 1; i % length + 1; i + 1 ]) sample

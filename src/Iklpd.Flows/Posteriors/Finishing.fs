@@ -42,8 +42,8 @@ let private leastCutShare = 0.3
 let private mostProfiledModes = 2
 let private mostProfiledDimensions = 256
 
-/// Gaussians along the coordinates in which the target is least like one: those along which the slices were cut, or else
-/// the slowest if it is slow.
+/// Gaussians along the coordinates in which the target is least like one: those along which the slices were cut, or
+/// else the slowest if it is slow.
 let private profiles (inference: Inference) (check: ChainRun) (adapted: Adaptation) : MultiNormal[] =
     let coordinates =
         match adapted.Cuts, check.Mixed.ByCoordinate.Head with
@@ -133,7 +133,7 @@ let run (inference: Inference) (flow: FlowCoordinates) (check: ChainRun) : Chain
             Shortfall = shortfall
             LeastDraws = inference.Options.Draws
             Budget = budget
-            Spent = fun spent -> inference.Report(PosteriorStage.Finishing, spent, budget)
+            Spent = fun spent -> inference.Report(Stage.Finishing, spent, budget)
             Cancellation = inference.Options.Token
         }
 

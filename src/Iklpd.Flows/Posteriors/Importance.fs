@@ -18,7 +18,7 @@ type Importance internal (draws: float[][], weights: float[], paretoK: float, ef
     member internal _.Points: float[][] = draws
     member _.Draws: ImmutableArray<ImmutableArray<float>> = exposed.Value
 
-    /// They sum to 1.
+    /// The weights sum to 1.
     member _.Weights: ImmutableArray<float> =
         Runtime.InteropServices.ImmutableCollectionsMarshal.AsImmutableArray weights
 
@@ -31,5 +31,5 @@ type Importance internal (draws: float[][], weights: float[], paretoK: float, ef
     /// The logarithm of the integral of the target as it was given.
     member _.LogEvidence: float = evidence.LogIntegral
 
-    /// Its Monte Carlo standard error.
+    /// The Monte Carlo standard error of the log evidence.
     member _.LogEvidenceError: float = evidence.LogError

@@ -3,14 +3,38 @@ namespace Iklpd.Flows
 open System
 open Iklpd
 
+/// The stages of a fit. Some are skipped, and some come more than once.
+[<RequireQualifiedAccess>]
+type internal Stage =
+    | Searching
+    | Training
+    | Weighing
+    | Checking
+    | Finishing
+
+    /// Reports a share of the most work that the stage may take. Each stage has a fixed stretch of the whole fit's
+    /// share.
+    member this.Report(monitor: FitMonitor, share: float) : unit =
+        let name, first, last =
+            match this with
+            | Searching -> "searching for modes", 0.0, 0.15
+            | Training -> "training the flow", 0.15, 0.5
+            | Weighing -> "weighing draws", 0.5, 0.55
+            | Checking -> "checking by chains", 0.55, 0.7
+            | Finishing -> "finishing by MCMC", 0.7, 1.0
+
+        monitor.Part(first, last).Report(name, share)
+
 /// What all stages of a fit share: its settings, the checked target, and its modes.
 [<NoComparison; NoEquality>]
 type internal Inference =
     {
         Options: PosteriorSettings
+        Monitor: FitMonitor
         Flows: FlowOptions
-        /// The caller's errors are raised from this, and count as no mass in the other.
+        /// The target, raising any error of the caller's function.
         Strict: FreeDensity
+        /// The target, with no mass where the caller's function throws.
         Lenient: FreeDensity
         Fitter: ComponentFitter
         Found: FoundModes
@@ -25,8 +49,8 @@ type internal Inference =
     member this.Stream(index: int) : Random =
         Seed.stream this.Flows.Settings.Seed -index
 
-    member this.Report(stage: PosteriorStage, completed: float, total: float) : unit =
-        this.Options.Status(PosteriorStatus(stage, min 1.0 (completed / total)))
+    member this.Report(stage: Stage, completed: float, total: float) : unit =
+        stage.Report(this.Monitor, completed / total)
 
 module internal Inference =
     /// The target is checked at so many points around the first start that has any, from this far apart.
@@ -57,7 +81,7 @@ module internal Inference =
         | None -> []
 
     let private search
-        (options: PosteriorSettings)
+        (options: PosteriorSettings, monitor: FitMonitor)
         (flows: FlowOptions)
         (random: Random)
         (density: FreeDensity)
@@ -73,13 +97,14 @@ module internal Inference =
             density.Lenient(Array.init typicalPoints (fun _ -> MultiNormal.draw 1.0 random first.Normal))
 
         let report (tried: int) (most: int) =
-            options.Status(PosteriorStatus(PosteriorStage.Searching, float tried / float most))
+            Stage.Searching.Report(monitor, float tried / float most)
 
         let found =
             ModeSearch.find lenient fitter random (options.MostStarts, options.Token, report) first given
 
         {
             Options = options
+            Monitor = monitor
             Flows = flows
             Strict = density
             Lenient = lenient
@@ -98,12 +123,13 @@ module internal Inference =
         let density =
             FreeDensity(FlowOptions.placement flows.Settings, target.On(defaultArg space target.Space))
 
-        options.Status(PosteriorStatus(PosteriorStage.Searching, 0.0))
+        let monitor = FitMonitor(options.Token, options.Progress)
+        Stage.Searching.Report(monitor, 0.0)
 
         let remarks =
             check density random (FirstFit.candidates random density.Space.Free (FirstFit.free density options.Starts))
 
-        let uncut = search options flows random density options.Starts
+        let uncut = search (options, monitor) flows random density options.Starts
 
         let final =
             if space.IsNone && target.Space.Parameters |> List.exists _.Constraint.IsPeriodic then
@@ -111,7 +137,7 @@ module internal Inference =
                     density.Constrain [| for mode in uncut.Merged -> mode.Normal.Location |]
 
                 search
-                    options
+                    (options, monitor)
                     flows
                     random
                     (FreeDensity(density.Place, target.On(Space.cutBetween centres target.Space)))

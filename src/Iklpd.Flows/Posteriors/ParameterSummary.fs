@@ -72,7 +72,7 @@ type PosteriorMode internal (centre: float[], mass: MonteCarloMean) =
     /// The share of the posterior that is nearest to it.
     member _.Mass: float = mass.Average
 
-    /// Its Monte Carlo standard error.
+    /// The Monte Carlo standard error of the mass.
     member _.MassError: float = mass.StandardError
 
     member private this.Display: string = this.ToString()

@@ -13,7 +13,7 @@ module Posterior =
     /// A flow that misses more of the chains' draws than this is fitted to them anew.
     let private mostMissed = 0.02
 
-    /// In many dimensions that fit may be far worse. It must keep this share of the first flow's efficiency.
+    /// In many dimensions a refitted flow may be far worse. It must keep this share of the first flow's efficiency.
     let private leastKept = 0.5
 
     let private byFlow
@@ -23,7 +23,7 @@ module Posterior =
         (faults: string list)
         : PosteriorSample =
         let weighed = flow.Weighed
-        Results.create inference flow (weighed.Sample, weighed.EffectiveSize, modes, weighed.Integral) (faults, [])
+        Results.finish inference flow (weighed.Sample, weighed.EffectiveSize, modes, weighed.Integral) (faults, [])
 
     let private byMcmc
         (inference: Inference)
@@ -37,7 +37,7 @@ module Posterior =
             let run = Finishing.run inference flow.Weighed.Map check
             let evidence, faults = Finishing.judge inference flow.Weighed run
 
-            Results.create
+            Results.finish
                 inference
                 flow
                 (run.Kept, run.Mixed.LeastEffective, run.Adapted.OfModes, evidence)
@@ -94,8 +94,8 @@ module Posterior =
     let fit (seed: int) (target: Target) : PosteriorSample =
         fitWith PosteriorOptions.defaults seed target
 
-    /// Weighs a flow that you trained or loaded against a target, and checks it as a fit does. The draws always come from
-    /// the flow: where it falls short, the result is not converged.
+    /// Weighs a flow that you trained or loaded against a target, and checks it as a fit does. The draws always come
+    /// from the flow: where it falls short, the result is not converged.
     let ofFlowWith (options: PosteriorOptions) (seed: int) (target: Target) (flow: Flow) : PosteriorSample =
         if
             flow.Dimension <> target.Space.Dimension
@@ -128,8 +128,6 @@ module Posterior =
     let ofFlow (draws: int) (seed: int) (target: Target) (flow: Flow) : PosteriorSample =
         ofFlowWith (PosteriorOptions.draws draws PosteriorOptions.defaults) seed target flow
 
-    /// The equally weighted draws, under a header of their names. The file appears whole or not at all.
-    let writeCsv (path: string) (sample: PosteriorSample) : unit = DrawsFile.writePlain path sample
-
-    /// The same with the columns .chain, .iteration and .draw, which is a draws_df of R's package posterior.
-    let writeDraws (path: string) (sample: PosteriorSample) : unit = DrawsFile.writeWithChains path sample
+    /// The equally weighted draws as CSV, after the columns .chain, .iteration and .draw: a draws_df of R's package
+    /// posterior. The file appears whole or not at all.
+    let writeDraws (path: string) (sample: PosteriorSample) : unit = DrawsFile.write path sample

@@ -26,8 +26,8 @@ module internal PosteriorFlow =
     /// A step this long aims at the target itself.
     let private wholeWay = 1e9
 
-    /// τ and the iterations of each step. The last is taken only if the effective share of the draws is below the goal, and
-    /// not by splines, which are slow, and in whose few dimensions a fit to the chains does better.
+    /// τ and the iterations of each step. The last is taken only if the effective share of the draws is below the goal,
+    /// and not by splines, which are slow, and in whose few dimensions a fit to the chains does better.
     let private plan = [ 3.0, 40; wholeWay, 300; wholeWay, 800 ]
     let private efficiencyGoal = 0.5
 
@@ -54,8 +54,8 @@ module internal PosteriorFlow =
         else
             Architecture.Affine(blocks, width)
 
-    /// The untrained flow that is this Gaussian. Of all its factors, the frame has the one that keeps each coordinate nearest
-    /// to its own parameter.
+    /// The untrained flow that is this Gaussian. Of all its factors, the frame has the one that keeps each coordinate
+    /// nearest to its own parameter.
     let private ofNormal (inference: Inference) (splitsMass: bool) (normal: MultiNormal) : Flow =
         use _scope = torch.NewDisposeScope()
         let space = inference.Strict.Space
@@ -77,12 +77,11 @@ module internal PosteriorFlow =
             FlowOptions.seed inference.Flows.Settings.Seed FlowOptions.defaults
             |> FlowOptions.iterations iterations
             |> FlowOptions.rules [ InnerRule.Excess stepTolerance ]
-            |> FlowOptions.estimator Estimator.Path
 
         FlowOptions
             { (inference.Options.Training usual).Settings with
-                OnIteration =
-                    fun completed count -> inference.Report(PosteriorStage.Training, float completed, float count)
+                OnIteration = fun taken -> inference.Report(Stage.Training, taken, float plan.Length)
+                Token = inference.Options.Token
             }
 
     /// δF/δρ = log(ρ/π), at some draws of the flow itself.
@@ -94,9 +93,8 @@ module internal PosteriorFlow =
     let private evenly (values: float[]) : float[] =
         Array.create values.Length (1.0 / float values.Length)
 
-    /// Reports a flow that no proximal step made.
-    let private announced
-        (inference: Inference)
+    /// Adds the report of a flow that no proximal step made.
+    let private withReport
         (earlier: Report list)
         (iterations: int)
         (variation: float[])
@@ -104,20 +102,19 @@ module internal PosteriorFlow =
         : TrainedFlow =
         let finite = Array.filter Double.IsFinite variation
 
-        let gap, residual =
-            Assessment.excess 1.0 (evenly finite) finite, Residual.ofValues (evenly finite) finite
+        let weights = evenly finite
+
+        let gap =
+            if finite.Length = 0 then
+                infinity
+            else
+                Gap.ofVariation 1.0 weights finite
 
         let report =
-            Report(
-                Array.sum finite / float finite.Length,
-                Some(Gap.Estimate gap),
-                residual.Variance,
-                residual,
-                iterations,
-                gap <= stepTolerance
-            )
-
-        inference.Options.Progress(Iterate(earlier.Length + 1, wholeWay, weighed.Map.Flow, report))
+            Report.create (Array.sum finite / float finite.Length) (Some(Gap.Estimate gap)) (gap <= stepTolerance)
+            |> Report.withVariation weights finite
+            |> Report.withResidual (Residual.ofValues weights finite)
+            |> Report.withIterations iterations
 
         {
             Weighed = weighed
@@ -135,18 +132,14 @@ module internal PosteriorFlow =
         let untrained = FlowCoordinates start
         let variation = variationOf inference density untrained
 
-        if (Residual.ofValues (evenly variation) variation).Variance <= negligibleVariance then
-            announced inference [] 0 variation (weigh untrained)
+        if Vec.variance (evenly variation) variation <= negligibleVariance then
+            withReport [] 0 variation (weigh untrained)
         else
             let step =
                 FlowStep.retrain (trainingWith inference (fun k -> snd plan[k - 1])) density.Target.Functional
-                |> Step.cancelledBy inference.Options.Token
 
             let iterates =
                 Run.iterates step (Schedule.custom (fun k -> fst plan[k - 1])) start
-                |> Seq.map (fun iterate ->
-                    inference.Options.Progress iterate
-                    iterate)
                 |> Seq.cache
 
             let after (steps: int) : TrainedFlow =
@@ -192,8 +185,7 @@ module internal PosteriorFlow =
 
         let map = FlowCoordinates flow
 
-        announced
-            inference
+        withReport
             earlier
             iterations
             (variationOf inference inference.Lenient map)

@@ -3,26 +3,6 @@ namespace Iklpd.Flows
 open System.Threading
 open Iklpd
 
-/// The stages of a fit. Some are skipped, and some come more than once.
-[<RequireQualifiedAccess>]
-type PosteriorStage =
-    | Searching
-    | Training
-    | Weighing
-    | Checking
-    | Finishing
-
-/// Where a fit stands.
-[<Sealed>]
-type PosteriorStatus internal (stage: PosteriorStage, share: float) =
-    member _.Stage: PosteriorStage = stage
-
-    /// Of the most work that this stage may take, or in training this step. Most end well before 1.
-    member _.Share: float = share
-
-    override _.ToString() : string =
-        sprintf "%A %.0f%%" stage (100.0 * share)
-
 type internal PosteriorSettings =
     {
         Draws: int
@@ -30,8 +10,7 @@ type internal PosteriorSettings =
         Starts: float[] list
         MostStarts: int option
         Training: FlowOptions -> FlowOptions
-        Progress: Iterate<Flow> -> unit
-        Status: PosteriorStatus -> unit
+        Progress: FitProgress -> unit
         Token: CancellationToken
     }
 
@@ -52,7 +31,6 @@ module PosteriorOptions =
                 MostStarts = None
                 Training = id
                 Progress = ignore
-                Status = ignore
                 Token = CancellationToken.None
             }
 
@@ -78,9 +56,6 @@ module PosteriorOptions =
                 Starts = [ for start in starts -> Array.copy start ]
             }
 
-    /// One such point.
-    let start (start: float[]) (options: PosteriorOptions) : PosteriorOptions = starts [ start ] options
-
     /// The most starts of its own that the search for modes may try. By default that falls with the dimension.
     let mostStarts (count: int) (options: PosteriorOptions) : PosteriorOptions =
         Require.atLeast 1 (nameof count) count
@@ -102,20 +77,14 @@ module PosteriorOptions =
         FlowOptions.device device FlowOptions.defaults |> ignore<FlowOptions>
         training (FlowOptions.device device) options
 
-    /// Called within the stages: after each iteration of training, and each cycle of the chains.
-    let status (report: PosteriorStatus -> unit) (options: PosteriorOptions) : PosteriorOptions =
+    /// The listener gets the stage and the share done: after each iteration of training, and each cycle of the chains.
+    let progress (listener: FitProgress -> unit) (options: PosteriorOptions) : PosteriorOptions =
         PosteriorOptions
             { options.Settings with
-                Status = report
+                Progress = listener
             }
 
-    /// Called after each step that trains the flow.
-    let progress (report: Iterate<Flow> -> unit) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Progress = report
-            }
-
-    /// Once the token is cancelled, the flow or the chains so far are sampled, and the result is not converged.
+    /// Once the token is cancelled, the fit throws a CancelledException<PosteriorSample>, whose Best is sampled from
+    /// the flow or the chains so far.
     let cancelledBy (token: CancellationToken) (options: PosteriorOptions) : PosteriorOptions =
         PosteriorOptions { options.Settings with Token = token }

@@ -55,7 +55,7 @@ type PosteriorSample
     /// Equally weighted draws, taken from the weighted ones.
     member _.Draws: ImmutableArray<ImmutableArray<float>> = draws.Value
 
-    /// Those of one coordinate, such as "beta[2]".
+    /// The equally weighted draws of one coordinate, such as "beta[2]".
     member _.DrawsOf(name: string) : ImmutableArray<float> =
         let k = placeOf name
         ImmutableArray.CreateRange(picks |> Array.map (fun i -> importance.Points[i][k]))

@@ -12,7 +12,7 @@ let private mostAtBound = 1e-3
 /// An sd whose error is a larger share of it gets a warning.
 let private mostSdError = 0.05
 
-/// The same for the log evidence's error.
+/// A log evidence with a larger error gets a warning.
 let private mostEvidenceError = 0.1
 
 let private modesOf (density: FreeDensity) (modes: ModeMixture) (draws: WeightedDraws) : PosteriorMode[] =
@@ -42,7 +42,8 @@ let private boundFaults (space: Space) (draws: WeightedDraws) (points: float[][]
                     0.0
 
             if Vec.dot draws.Shares (Array.map atBound points) > mostAtBound then
-                $"Some of the mass of {name} lies nearer to its bound than a double can hold, and is lost. Write the model in its logarithm or logit."
+                $"Some of the mass of {name} lies nearer to its bound than a double can hold, and is lost. "
+                + "Write the model in its logarithm or logit."
     ]
 
 /// Draws without weight get no derived quantities: the function may have no value there.
@@ -59,8 +60,9 @@ let private withDerived (target: Target) (draws: WeightedDraws) (points: float[]
 
     Array.map2 derive draws.Shares points
 
-/// From the draws with their effective number, their modes and the evidence.
-let create
+/// Ends a fit, from the draws with their effective number, their modes and the evidence. A cancelled fit throws its
+/// result.
+let finish
     (inference: Inference)
     (flow: TrainedFlow)
     (draws: WeightedDraws, effective: float, modes: ModeMixture, evidence: LogEvidence)
@@ -79,34 +81,43 @@ let create
     let uncertain =
         summary |> Array.filter (fun row -> not (row.SdError <= mostSdError * row.Sd))
 
+    let isCancelled = inference.IsCancelled
+
     let diagnosis =
         {
             Faults =
-                if inference.IsCancelled then
-                    [ "Training was cancelled." ]
+                if isCancelled then
+                    [ "The fit was cancelled." ]
                 else
                     faults @ inference.Found.Misgivings @ boundFaults density.Space draws points
             Cautions =
                 [
                     yield! inference.Remarks
                     if weighed.Massless > 0.0 then
-                        sprintf
-                            "The log-density was NaN or -infinity at %.2g%% of the flow's draws, which got no weight. Declare the parameters' constraints."
-                            (100.0 * weighed.Massless)
+                        $"The log-density was NaN or -infinity at %.2g{100.0 * weighed.Massless}%% of the flow's "
+                        + "draws, which got no weight. Declare the parameters' constraints."
                     if uncertain.Length > 0 then
-                        $"The sd of {ChainCheck.someOf [ for row in uncertain -> row.Name ]} is uncertain by more than 5%%. With heavy tails, go by the quantiles."
+                        $"The sd of {ChainCheck.someOf [ for row in uncertain -> row.Name ]} is uncertain "
+                        + "by more than 5%. With heavy tails, go by the quantiles."
                     if evidence.LogError > mostEvidenceError then
                         $"The log evidence is only {LogEvidence.show evidence}."
                 ]
             FlowFaults = flowFaults
         }
 
-    PosteriorSample(
-        weighed.Map.Flow,
-        flow.Steps,
-        Importance(points, draws.Shares, weighed.TailShape, effective, evidence),
-        WeightedDraws.resample inference.Options.Draws (inference.Stream 9) draws,
-        summary,
-        modesOf density modes draws,
-        diagnosis
-    )
+    let sample =
+        PosteriorSample(
+            weighed.Map.Flow,
+            flow.Steps,
+            Importance(points, draws.Shares, weighed.TailShape, effective, evidence),
+            WeightedDraws.resample inference.Options.Draws (inference.Stream 9) draws,
+            summary,
+            modesOf density modes draws,
+            diagnosis
+        )
+
+    if isCancelled then
+        raise (CancelledException(sample, inference.Options.Token))
+
+    inference.Monitor.Finish()
+    sample

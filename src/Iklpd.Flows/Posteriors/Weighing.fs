@@ -95,7 +95,7 @@ module internal Weighing =
         let between (first: int) (last: int) =
             [| first..batch .. last - 1 |]
             |> Array.collect (fun start ->
-                inference.Report(PosteriorStage.Weighing, float start, float many)
+                inference.Report(Stage.Weighing, float start, float many)
                 propose density map.Proposal random (min batch (last - start)))
 
         let first = between 0 few

@@ -89,7 +89,8 @@ module internal Ascent =
                         climber.Trial
             }
 
-    /// Starts at which the target is not finite are left out. The Gaussian gives the units, and the limit is for each start.
+    /// Starts at which the target is not finite are left out. The Gaussian gives the units, and the limit is for each
+    /// start.
     let climb
         (density: FreeDensity)
         (token: CancellationToken)

@@ -9,7 +9,7 @@ open TorchSharp
 type internal ModeComponent =
     {
         Normal: MultiNormal
-        /// Its ELBO, which is at most the log of the mass that it stands for.
+        /// The Gaussian's ELBO, which is at most the log of the mass that it stands for.
         LogMass: float
         /// False if the fit may merely have stalled, as in the neck of a funnel. It then shows no mode of its own.
         IsSettled: bool
@@ -21,7 +21,8 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
     /// A loss that is higher by less than this shows no better fit, since it is a noisy estimate.
     static let lossNoise = 0.5
 
-    /// Two fits are the same if one's mean is within so many sds of the other, and their sds within about this log ratio.
+    /// Two fits are the same if one's mean is within so many sds of the other, and their sds within about this log
+    /// ratio.
     static let sameWithin = 1.5
     static let sameScale = 0.35
 
@@ -100,8 +101,8 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
             not (MultiNormal.sd k fit.Normal < widest)
             || (abs centre[snd coordinates[k]] > widest))
 
-    /// Descends from a Gaussian, unless the target is not finite there. It gives up once the fit repeats a known one, or
-    /// has no hope of the least log mass.
+    /// Descends from a Gaussian, unless the target is not finite there. It gives up once the fit repeats a known one,
+    /// or has no hope of the least log mass.
     member _.Fit
         (on: FreeDensity, known: ModeComponent list, leastLogMass: float, start: MultiNormal)
         : ModeComponent option =

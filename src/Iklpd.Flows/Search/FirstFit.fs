@@ -8,7 +8,7 @@ open Iklpd
 let private widening = 1.5
 let private mostWidenings = 20
 
-/// Their sd. A narrow start is more often finite.
+/// The sd of a start. A narrow start is more often finite.
 let private startWidth = 0.3
 
 let private round (sd: float) (centre: float[]) : MultiNormal =
@@ -51,7 +51,8 @@ let fit (density: FreeDensity) (fitter: ComponentFitter) (starts: seq<MultiNorma
     | None ->
         Require.reject
             "target"
-            "Its log-density or gradient is NaN or infinite at every start tried. Check it, declare its parameters' constraints, or give a start."
+            "Its log-density or gradient is NaN or infinite at every start tried. Check it, \
+             declare its parameters' constraints, or give a start."
     | Some first ->
         match fitter.Unbounded first with
         | Some k ->

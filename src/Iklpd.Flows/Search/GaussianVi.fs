@@ -11,15 +11,15 @@ type internal GaussianFit =
         Factor: Tensor
         /// KL to the target, up to a constant: the negative ELBO.
         Loss: float
-        /// The potential's mean gradient and mean curvature, in the Gaussian's own units. By Stein's identity, the second
-        /// is the mean of gradient·zᵀ.
+        /// The potential's mean gradient and mean curvature, in the Gaussian's own units. By Stein's identity, the
+        /// second is the mean of gradient·zᵀ.
         Slope: Tensor
         Curvature: Tensor
     }
 
-/// Full-rank Gaussian variational inference: the Gaussian nearest to a target in KL, by natural-gradient steps on a fixed
-/// set of points. Those steps do not depend on the target's origin, units or correlations, and unlike a search for
-/// the mode they do not run down a funnel.
+/// Full-rank Gaussian variational inference: the Gaussian nearest to a target in KL, by natural-gradient steps on a
+/// fixed set of points. Those steps do not depend on the target's origin, units or correlations, and unlike a search
+/// for the mode they do not run down a funnel.
 module internal GaussianVi =
     /// Opposite pairs of points for each dimension, and at least. Fewer give a noisy curvature; each costs a gradient.
     let private pairsPerDimension = 3
@@ -34,7 +34,8 @@ module internal GaussianVi =
     /// Below this share of the largest, a curvature is rounding.
     let private curvatureRounding = 1e-13
 
-    /// The shares of the step in the mean and in the scale that are tried, in order. Far from a mode, often only one helps.
+    /// The shares of the step in the mean and in the scale that are tried, in order. Far from a mode, often only one
+    /// helps.
     let private stepShares =
         [
             1.0, 1.0
@@ -78,7 +79,8 @@ module internal GaussianVi =
         let z = torch.cat ([| half; -half |], 1L)
         (spectral _.rsqrt() (z.mm (z.t ()) /. float z.shape[1])).mm(z).MoveToOuterDisposeScope()
 
-    /// The fit of a mean and a factor, from standard points z. `constrain` gives θ and what u adds to the log-density. None where the target is not finite.
+    /// The fit of a mean and a factor, from standard points z. `constrain` gives θ and what u adds to the log-density.
+    /// None where the target is not finite.
     let assess
         (potential: Tensor -> AtParticles)
         (constrain: Tensor -> Tensor * Tensor)
@@ -149,7 +151,8 @@ module internal GaussianVi =
             |> Option.filter (fun next -> next.Loss < fit.Loss))
         |> Option.map outliving
 
-    /// It gives up early if told to, from the fit and a running mean of the steps' gains. Also returns whether it had steps left.
+    /// The descent gives up early if told to, from the fit and a running mean of the steps' gains. Also returns whether
+    /// it had steps left.
     let descend
         (at: Tensor -> Tensor -> GaussianFit option)
         (mostSteps: int)

@@ -49,9 +49,8 @@ module internal ModeSearch =
     let private startsFor (work: int) (most: int) (target: Target) : int =
         let count = min most (work / target.Space.Free)
 
-        match target.Potential with
-        | NativePotential.Tensorial model when model.Batch |> Option.exists (fun batch -> batch < costlyBatch) ->
-            count / costlyShare
+        match target.Potential.Batching with
+        | OnTensors model when model.Batch |> Option.exists (fun batch -> batch < costlyBatch) -> count / costlyShare
         | _ -> count
         |> max pilotStarts
 
@@ -134,7 +133,8 @@ module internal ModeSearch =
                     Groups = groups
                     Misgivings =
                         [
-                            $"Far out, the density does not fall off along {density.Space.FreeNames[k]}, so the posterior may have no finite mass."
+                            $"Far out, the density does not fall off along {density.Space.FreeNames[k]}, \
+                              so the posterior may have no finite mass."
                         ]
                 }
             | [] ->
@@ -167,7 +167,8 @@ module internal ModeSearch =
                         Misgivings =
                             [
                                 if hasGrown then
-                                    $"The search was still finding new modes after {tried + count} starts, so some may be missing. Allow more by mostStarts."
+                                    $"The search was still finding new modes after {tried + count} starts, \
+                                      so some may be missing. Allow more by mostStarts."
                             ]
                     }
 

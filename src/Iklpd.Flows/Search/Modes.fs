@@ -17,8 +17,8 @@ let private neighbours = 4
 let private ridgeEvaluations = 500
 let private sameWithin = 0.5
 
-/// Joins components whose centres a straight way connects without a barrier. The highest passes come first, and a pass is
-/// measured from the top of each side, so that a component in a valley joins one side and not both.
+/// Joins components whose centres a straight way connects without a barrier. The highest passes come first, and a pass
+/// is measured from the top of each side, so that a component in a valley joins one side and not both.
 let private byBarriers (density: FreeDensity) (all: ModeComponent[]) : ModeComponent list list =
     let pairs =
         [|

@@ -8,8 +8,8 @@ open Iklpd
 /// A component is kept if its log mass is within this of the largest. An ELBO may fall short by several units.
 let private logMassCutoff = 10.0
 
-/// A fit can stall in the neck of a funnel. So one from an ascent without a maximum shows a mode only if its log mass is
-/// within this of the largest.
+/// A fit can stall in the neck of a funnel. So one from an ascent without a maximum shows a mode only if its log mass
+/// is within this of the largest.
 let private logMassOfTwin = 1.5
 
 /// A summit is passed over if it would not matter even with sds this many times the best fit's.
@@ -86,8 +86,8 @@ let private atSummits
 
     fst (Array.fold add (before, most) summits)
 
-/// A mode with a kink, a jump or a funnel has no smooth maximum. It shows as a far point around which the density is about
-/// as high as around the best component.
+/// A mode with a kink, a jump or a funnel has no smooth maximum. It shows as a far point around which the density is
+/// about as high as around the best component.
 let private alike
     (density: FreeDensity)
     (fitter: ComponentFitter)

@@ -1,7 +1,7 @@
-/// Gaussians along one coordinate of a mode, far into its tails. Chains seldom go there, and stick when they do, unless a
-/// Gaussian of the right shape is at hand. Each is a variational fit to the target under an umbrella, a Gaussian window on that
-/// coordinate, so it comes from gradients and needs no draws. A curved ridge gets Gaussians along its length, and a funnel one
-/// for each width.
+/// Gaussians along one coordinate of a mode, far into its tails. Chains seldom go there, and stick when they do, unless
+/// a Gaussian of the right shape is at hand. Each is a variational fit to the target under an umbrella, a Gaussian
+/// window on that coordinate, so it comes from gradients and needs no draws. A curved ridge gets Gaussians along its
+/// length, and a funnel one for each width.
 module internal Iklpd.Flows.Profile
 
 open System
@@ -44,7 +44,8 @@ let along (density: FreeDensity) (fitter: ComponentFitter) (mode: ModeComponent)
                 |> Seq.truncate mostWindows
     ]
 
-/// A mixture of the Gaussians, by the mass for which each is responsible. That is estimated by importance sampling from all alike.
+/// A mixture of the Gaussians, by the mass for which each is responsible. That is estimated by importance sampling from
+/// all alike.
 let weighted (density: FreeDensity) (random: Random) (parts: MultiNormal[]) : ModeMixture =
     let even = ModeMixture(parts, Array.create parts.Length 1.0)
 

@@ -9,7 +9,7 @@ open Iklpd
 let private aroundOrigin = 0.5, 50.0
 let private widestConstrained = 3.0
 
-/// The same around a known mode, in its own sds.
+/// The range of widths around a known mode, in its own sds.
 let private aroundMode = 2.0, 100.0
 
 let private logUniform (random: Random) (low: float, high: float) : float =

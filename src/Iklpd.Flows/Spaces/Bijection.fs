@@ -55,7 +55,7 @@ let private inside (lower: float) (upper: float) (theta: Tensor) : Tensor = thet
 
 let private grow (u: Tensor) : Tensor = u.Clamp(-Farthest, Farthest).exp()
 
-/// Its log-slope. Where θ has stopped growing this falls again, or any target would have endless mass there.
+/// The log-slope of grow. Where θ has stopped growing this falls again, or any target would have endless mass there.
 let private logGrowth (u: Tensor) : Tensor = u - (u -. Farthest).relu() *. 2.0
 
 /// x less its whole periods, from 0 to the period.

@@ -76,7 +76,7 @@ type Parameter private (name: string, sizes: int list, kind: Constraint, cuts: f
             | Constraint.CholeskyCovariance -> entry % sizes[0] <= entry / sizes[0]
             | _ -> true)
 
-    /// Their number.
+    /// The number of unconstrained coordinates.
     member internal _.Free: int =
         match kind with
         | Constraint.Simplex -> length - 1
@@ -104,9 +104,9 @@ type Parameter private (name: string, sizes: int list, kind: Constraint, cuts: f
 module Parameter =
     let scalar (name: string) (kind: Constraint) : Parameter = Parameter(name, [], kind)
 
-    /// Its entries are called name[1], name[2], …
+    /// A vector, whose entries are called name[1], name[2], …
     let vector (name: string) (length: int) (kind: Constraint) : Parameter = Parameter(name, [ length ], kind)
 
-    /// Its entries are called name[1,1], name[1,2], …
+    /// A matrix, whose entries are called name[1,1], name[1,2], …
     let matrix (name: string) (rows: int) (columns: int) (kind: Constraint) : Parameter =
         Parameter(name, [ rows; columns ], kind)

@@ -20,7 +20,7 @@ type internal Space =
         |> fst
         |> Array.concat
 
-    /// Those entries' names.
+    /// The names of the unconstrained coordinates.
     member this.FreeNames: string[] =
         let names = Array.ofList this.Names
         this.Coordinates |> Array.map (fun (_, place) -> names[place])
@@ -58,7 +58,7 @@ module internal Space =
         create
             [
                 for k in 0 .. domain.Dimension - 1 ->
-                    Parameter.scalar $"theta[{k + 1}]" (Constraint.Interval(domain.Low[k], domain.High[k]))
+                    Parameter.scalar $"theta[{k + 1}]" (Constraint.Interval(domain.Lower[k], domain.Upper[k]))
             ]
 
     /// The rows of each parameter.

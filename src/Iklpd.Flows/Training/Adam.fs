@@ -3,8 +3,8 @@ namespace Iklpd.Flows
 open System
 open TorchSharp
 
-/// Adam (Kingma and Ba, 2015) on one flat tensor of weights, which it changes in place. When annealed, the rate warms up
-/// and then falls along a cosine, and gradients are clipped and counted in units of their recent norm.
+/// Adam (Kingma and Ba, 2015) on one flat tensor of weights, which it changes in place. When annealed, the rate warms
+/// up and then falls along a cosine, and gradients are clipped and counted in units of their recent norm.
 [<Sealed>]
 type internal Adam(weights: Tensor, gradient: Tensor, annealed: bool) =
     /// Adam's own β₁ and ε.

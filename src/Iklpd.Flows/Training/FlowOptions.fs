@@ -1,5 +1,6 @@
 namespace Iklpd.Flows
 
+open System.Threading
 open Iklpd
 
 /// When the inner loop of a flow step counts as converged. Any one rule is enough, unless the objective has risen.
@@ -7,7 +8,7 @@ open Iklpd
 type InnerRule =
     /// The norm of the gradient in the flow's weights is at most this.
     | GradientNorm of threshold: float
-    /// That norm has had no new low for this many iterations.
+    /// The norm of the gradient has had no new low for this many iterations.
     | Patience of iterations: int
     /// The variance of η over a batch of particles is at most ε_k.
     | Variance of Tolerance
@@ -20,19 +21,6 @@ type Precision =
     | Single
     | Double
 
-/// How the gradient of a step's objective is estimated. All are unbiased. A mixture always trains by Path.
-[<RequireQualifiedAccess>]
-type Estimator =
-    /// Path if F has entropy, and Total otherwise.
-    | Automatic
-    /// Through the particles only. It costs more, but its noise vanishes at the optimum.
-    | Path
-    /// Through the log-determinant as well, as in the paper.
-    | Total
-    /// E (η − mean η)·∇log ρ. It needs no gradient of F, and moves mass between the separate modes of
-    /// coupling blocks more steadily.
-    | Score
-
 type internal FlowSettings =
     {
         Seed: int
@@ -42,13 +30,16 @@ type internal FlowSettings =
         LearningRate: int -> float
         Annealed: bool
         Rules: InnerRule list
-        Estimator: Estimator
+        /// Whether coupling blocks train by the paper's total gradient, even where F has entropy.
+        PrefersTotal: bool
         BatchSize: int option
         Device: string
         Precision: Precision
         Threads: int option
-        /// Gets the iterations of a step so far, and the most that it may take.
-        OnIteration: int -> int -> unit
+        Progress: FitProgress -> unit
+        Token: CancellationToken
+        /// After each iteration, gets the steps done so far: 1.5 is half of the second step's most iterations.
+        OnIteration: float -> unit
     }
 
 /// How a flow step trains. Start from FlowOptions.defaults.
@@ -58,7 +49,8 @@ type FlowOptions internal (settings: FlowSettings) =
 
 [<RequireQualifiedAccess>]
 module FlowOptions =
-    /// 256 fresh particles, 300 annealed iterations at a rate of 0.01, InnerRule.Excess 0.1, and single precision on the CPU.
+    /// 256 fresh particles, 300 annealed iterations at a rate of 0.01, InnerRule.Excess 0.1, and single precision on
+    /// the CPU.
     let defaults: FlowOptions =
         FlowOptions
             {
@@ -69,12 +61,14 @@ module FlowOptions =
                 LearningRate = fun _ -> 0.01
                 Annealed = true
                 Rules = [ InnerRule.Excess 0.1 ]
-                Estimator = Estimator.Automatic
+                PrefersTotal = false
                 BatchSize = None
                 Device = "cpu"
                 Precision = Precision.Single
                 Threads = None
-                OnIteration = fun _ _ -> ()
+                Progress = ignore
+                Token = CancellationToken.None
+                OnIteration = ignore
             }
 
     let seed (seed: int) (options: FlowOptions) : FlowOptions =
@@ -130,10 +124,11 @@ module FlowOptions =
 
         FlowOptions { options.Settings with Rules = all }
 
-    let estimator (estimator: Estimator) (options: FlowOptions) : FlowOptions =
+    /// The paper's gradient, through the log-determinant.
+    let internal totalGradient (options: FlowOptions) : FlowOptions =
         FlowOptions
             { options.Settings with
-                Estimator = estimator
+                PrefersTotal = true
             }
 
     /// A new mini-batch of the functional for each gradient. For one a step, use Step.stochastic.
@@ -155,7 +150,7 @@ module FlowOptions =
                 Device = device
             }
 
-    /// That of the layers. The target, the frame around the layers and a mixture always have double precision.
+    /// The precision of the layers. The target, the frame around the layers and a mixture always have double precision.
     let precision (precision: Precision) (options: FlowOptions) : FlowOptions =
         FlowOptions
             { options.Settings with
@@ -170,6 +165,18 @@ module FlowOptions =
             { options.Settings with
                 Threads = Some threads
             }
+
+    /// The listener of FlowNpmle's fits. It is called after each iteration of training.
+    let progress (listener: FitProgress -> unit) (options: FlowOptions) : FlowOptions =
+        FlowOptions
+            { options.Settings with
+                Progress = listener
+            }
+
+    /// Once the token is cancelled, a step returns its best flow as unsolved, and FlowNpmle's fits throw a
+    /// CancelledException<RunResult<Flow>>.
+    let cancelledBy (token: CancellationToken) (options: FlowOptions) : FlowOptions =
+        FlowOptions { options.Settings with Token = token }
 
     /// Call within a session.
     let internal placement (settings: FlowSettings) : Placement =

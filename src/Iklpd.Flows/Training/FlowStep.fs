@@ -6,7 +6,8 @@ open Iklpd
 /// the steps on atoms. A step whose training raises its objective returns the flow it was given, as unsolved.
 [<RequireQualifiedAccess>]
 module FlowStep =
-    /// A student may lose a little of its teacher's objective, since the flow must shrink. One that loses this much has failed.
+    /// A student may lose a little of its teacher's objective, since the flow must shrink. One that loses this much has
+    /// failed.
     let private mostLostByStudent = 1.0
 
     /// Algorithm 1: all layers train, starting from those of ρ_(k−1). A mixture stays as it is once blocks follow it.
@@ -14,7 +15,8 @@ module FlowStep =
         Trainer.step options.Settings functional false (fun problem rateShare ->
             Trainer.train problem rateShare problem.Previous 0)
 
-    /// A map that is near the teacher's in L2 still errs to first order in the objective, so the student then trains on that.
+    /// A map that is near the teacher's in L2 still errs to first order in the objective, so the student then trains on
+    /// that.
     let private distilled
         (plan: StackingSettings)
         (problem: StepProblem)

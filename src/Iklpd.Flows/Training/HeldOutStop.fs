@@ -2,7 +2,6 @@
 /// held-out rows say how far to go.
 module internal Iklpd.Flows.HeldOutStop
 
-open System.Threading
 open Iklpd
 
 /// The best total of τ is anywhere from ten to thousands, and the held-out likelihood is flat within a factor of three.
@@ -13,76 +12,53 @@ let private mostSteps = 12
 let private patience = 2
 let private leastGain = 1e-4
 
-/// The step with the best held-out likelihood so far, that likelihood, and the last flow.
-[<NoComparison>]
-type private Best =
-    {
-        Step: int
-        Score: float
-        Last: Flow option
-    }
+let private heldOutShare = 0.2
 
-/// The rows to fit on, and those held out.
-let private split (seed: int) (likelihood: Likelihood) : Likelihood * Likelihood =
-    likelihood.Rows.RequireUsable()
-    let weights = likelihood.Rows.GivenWeights
+/// The search takes up to two steps more than the final run, on four fifths of the rows.
+let private searchShare = 0.6
 
-    let parts (fold: float[]) =
-        likelihood.With(likelihood.Rows.WithWeights(HeldOut.rest weights fold)),
-        likelihood.With(likelihood.Rows.WithWeights fold)
-
-    HeldOut.split (Seed.stream seed -4) weights
-    |> Seq.map parts
-    |> Seq.tryFind (fun (kept, heldOut) -> kept.TotalWeight > 0.0 && heldOut.TotalWeight > 0.0)
-    |> Option.defaultWith (fun () -> Require.reject (nameof likelihood) "It has too few usable rows to hold some out.")
-
-/// `iterates` gives a run on some rows, by the schedule above.
+/// `iterates` gives a run on some rows by the schedule above, and reports its share of so many steps to a monitor.
 let run
     (seed: int)
-    (token: CancellationToken)
-    (iterates: Likelihood -> seq<Iterate<Flow>>)
+    (monitor: FitMonitor)
+    (iterates: FitMonitor -> string -> int -> Likelihood -> seq<Iterate<Flow>>)
     (likelihood: Likelihood)
     : RunResult<Flow> =
-    let kept, heldOut = split seed likelihood
+    let kept, heldOut = NpmleLoss.holdOut heldOutShare seed likelihood
 
-    let update (best: Best) (iterate: Iterate<Flow>) : Best =
+    let trial =
+        Seq.cache (iterates (monitor.Part(0.0, searchShare)) "choosing the number of steps" mostSteps kept)
+
+    let keepBest (step: int, best: float) (iterate: Iterate<Flow>) : int * float =
         match
             Likelihood.logLikelihood heldOut (FlowPrior.atoms iterate.Measure)
             / heldOut.TotalWeight
         with
-        | score when score > best.Score + leastGain ->
-            {
-                Step = iterate.Index
-                Score = score
-                Last = Some iterate.Measure
-            }
-        | _ ->
-            { best with
-                Last = Some iterate.Measure
-            }
+        | score when score > best + leastGain -> iterate.Index, score
+        | _ -> step, best
+
+    // Item k is the best of the first k steps.
+    let bestSteps =
+        trial |> Seq.scan keepBest (1, -infinity) |> Seq.map fst |> Seq.cache
 
     let isPast =
-        Stop.custom "past the best" (fun iterate -> iterate.Index >= iterate.Measure.Step + patience)
+        Stop.convergedWhen (fun iterate ->
+            not monitor.Token.IsCancellationRequested
+            && iterate.Index >= Seq.item iterate.Index bestSteps + patience)
 
     let search =
-        Run.scan
-            update
-            {
-                Step = 1
-                Score = -infinity
-                Last = None
-            }
-            (iterates kept)
-        |> Run.until (Stop.cancelled token ||| isPast ||| Stop.afterSteps mostSteps)
+        Run.until (Stop.cancelled monitor.Token ||| isPast ||| Stop.afterSteps mostSteps) trial
 
-    match search.Measure.Last with
-    | Some flow when search.Reason.IsCancelled -> RunResult(search.Last.WithMeasure flow, search.Reason, search.Reports)
-    | _ ->
-        let final =
-            iterates likelihood
-            |> Run.until (Stop.cancelled token ||| Stop.afterSteps search.Measure.Step)
+    if search.Reason.IsCancelled then
+        search
+    else
+        let steps = Seq.item search.Last.Index bestSteps
 
-        if search.Reason.IsRule && not final.Reason.IsCancelled then
-            RunResult(final.Last, StopReason.Converged, final.Reports)
-        else
-            final
+        let isDone =
+            Stop.convergedWhen (fun iterate ->
+                search.Converged
+                && iterate.Index >= steps
+                && not monitor.Token.IsCancellationRequested)
+
+        iterates (monitor.Part(searchShare, 1.0)) "training" steps likelihood
+        |> Run.until (Stop.cancelled monitor.Token ||| isDone ||| Stop.afterSteps steps)

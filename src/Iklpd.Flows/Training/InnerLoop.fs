@@ -28,7 +28,7 @@ type Verdict =
 type Loop =
     {
         Iteration: int
-        /// Of the learning rate. It is cut at each setback.
+        /// The share of the learning rate, which is cut at each setback.
         RateShare: float
         LeastNorm: float
         SinceLeast: int
@@ -48,14 +48,16 @@ type Training =
         Epsilon: float
         /// Assesses one batch. The function then finds the gradient, and returns its norm.
         Assess: unit -> (Assessment * (unit -> float)) option
-        /// Judges the present weights on particles that training does not see: whether they are no worse than the first.
+        /// Judges the present weights on particles that training does not see: whether they are no worse than the
+        /// first.
         Review: unit -> bool
         /// Goes back to the best weights that were reviewed.
         Revert: unit -> unit
     }
 
 let private notFinite (assessment: Assessment) : 'T =
-    $"It or its gradient is NaN or infinite at {100.0 * assessment.Lost:F0}%% of the flow's particles. Check it, declare its parameters' constraints, or start elsewhere."
+    $"It or its gradient is NaN or infinite at {100.0 * assessment.Lost:F0}%% of the flow's particles. Check it, \
+      declare its parameters' constraints, or start elsewhere."
     |> Require.reject "functional"
 
 let private isMet (k: int) (loop: Loop) (assessment: Assessment) (norm: float) (rule: InnerRule) : bool =
@@ -163,6 +165,6 @@ let run (settings: FlowSettings) (request: StepRequest) (rateShare: float) (trai
           && loop.Iteration < count
           && not request.Token.IsCancellationRequested do
         loop <- iterate loop
-        settings.OnIteration loop.Iteration count
+        settings.OnIteration(float (request.Index - 1) + float loop.Iteration / float count)
 
     loop

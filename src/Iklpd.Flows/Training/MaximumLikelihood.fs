@@ -47,7 +47,7 @@ let fit (settings: FlowSettings) (request: StepRequest) (draws: float[][]) (star
         else
             adam.Restore()
 
-        settings.OnIteration (iteration + 1) count
+        settings.OnIteration(float (request.Index - 1) + float (iteration + 1) / float count)
 
     let taken =
         seq { 0 .. count - 1 }

@@ -26,7 +26,7 @@ module Preset =
         |> FlowOptions.iterations (fun _ -> 1000)
         |> FlowOptions.learningRate (fun k -> rate * 0.912 ** float (k - 1))
         |> FlowOptions.annealed false
-        |> FlowOptions.estimator Estimator.Total
+        |> FlowOptions.totalGradient
         |> FlowOptions.rules []
 
     let private mixture (width: int) (particles: int) (steps: int) : Preset =

@@ -39,7 +39,7 @@ type internal StepProblem
     static let judgedPerTrained = 4
     static let leastJudged = 2048
 
-    let d, parts = previous.BaseDimension, functional.Parts
+    let d = previous.BaseDimension
 
     // A mixture's components grow narrower and lighter than single precision holds.
     let place =
@@ -52,12 +52,13 @@ type internal StepProblem
 
     // A little mass far out explains the outlying rows of an NPMLE loss, and plain draws would seldom land there.
     let design =
-        if parts.Terms |> List.exists (fun (_, term) -> term.Rows.IsSome) then
+        if Summand.all functional |> List.exists (snd >> _.IsNpmleLoss) then
             Design.Widened
         else
             Design.Even
 
-    let objective = StepObjective(settings, place, parts, request.StepSize, previous)
+    let objective =
+        StepObjective(settings, place, functional, request.StepSize, previous)
 
     let assess (flow: Flow) : Assessment option =
         use _scope = torch.NewDisposeScope()
@@ -87,7 +88,8 @@ type internal StepProblem
         |> Option.defaultWith (fun () ->
             Require.reject
                 "functional"
-                "It is NaN or infinite at most of the flow's particles. Check it, declare its parameters' constraints, or start elsewhere.")
+                ("It is NaN or infinite at most of the flow's particles. "
+                 + "Check it, declare its parameters' constraints, or start elsewhere."))
 
     /// The draws of one iteration.
     member _.Draw(origin: Base) : BaseDraws =
@@ -97,9 +99,9 @@ type internal StepProblem
             Base.particles place design settings.Particles random origin
 
     /// The rows of one iteration, unless it has them all.
-    member _.Batch() : Parts option =
+    member _.Batch() : Functional option =
         settings.BatchSize
-        |> Option.map (fun size -> (Functional.miniBatch size (random.Next()) functional).Parts)
+        |> Option.map (fun size -> Functional.miniBatch size (random.Next()) functional)
 
     /// None if the flow overflows, or the functional is not finite under it.
     member _.Judge(flow: Flow) : Judged option = judge flow
@@ -116,11 +118,9 @@ type internal StepProblem
     member _.Report(judged: Judged, iterations: int, solved: bool) : Report =
         let found = judged.Found
 
-        Report(
-            found.Value,
-            Some(Gap.Estimate(Assessment.excess parts.Entropy found.Weights found.Variation)),
-            (Residual.ofValues found.Weights found.Variation).Variance,
-            Residual.ofValues found.Weights found.Eta,
-            iterations,
-            solved
-        )
+        let gap = Gap.ofVariation objective.Entropy found.Weights found.Variation
+
+        Report.create found.Value (Some(Gap.Estimate gap)) solved
+        |> Report.withVariation found.Weights found.Variation
+        |> Report.withResidual (Residual.ofValues found.Weights found.Eta)
+        |> Report.withIterations iterations

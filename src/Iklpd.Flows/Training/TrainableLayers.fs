@@ -7,7 +7,7 @@ open TorchSharp
 type internal TrainingPass =
     {
         Pushed: Pushed
-        /// Of the particles.
+        /// The weights of the particles.
         Weights: float[]
         /// Writes the layers' gradient, and returns its norm.
         Backward: Cotangents -> float

@@ -3,9 +3,9 @@ namespace Iklpd.Flows
 open Iklpd
 open TorchSharp
 
-/// A mixture layer in training. Its weights are the changes since the step began, in units that suit each of them: a mean
-/// moves in its own standard deviations. The gradient is per unit of a component's mass, so one that has next to none
-/// still follows the step, and grows back where it is wanted.
+/// A mixture layer in training. Its weights are the changes since the step began, in units that suit each of them: a
+/// mean moves in its own standard deviations. The gradient is per unit of a component's mass, so one that has next to
+/// none still follows the step, and grows back where it is wanted.
 [<Sealed>]
 type internal TrainableMixture(place: Placement, components: int, layer: Layer) =
     /// A network's output moves by many times the change of one weight. These factors let the same learning rates serve

@@ -3,8 +3,9 @@ module internal Iklpd.Flows.Trainer
 
 open Iklpd
 
-/// Adam's steps have a fixed size in the weights, while a flow that sharpens grows ever more sensitive to them. So a step
-/// whose training raised the objective hands on a lower rate, and one that lowered it a higher one, up to the user's.
+/// Adam's steps have a fixed size in the weights, while a flow that sharpens grows ever more sensitive to them. So a
+/// step whose training raised the objective hands on a lower rate, and one that lowered it a higher one, up to the
+/// user's.
 let private afterRise = 0.5
 let private afterFall = 1.2
 let private leastRateShare = 0.01
@@ -19,7 +20,7 @@ type Trained =
         Best: Judged
         Iterations: int
         Solved: bool
-        /// Of the learning rate, for the next step.
+        /// The share of the learning rate that the next step starts with.
         RateShare: float
     }
 
@@ -103,14 +104,11 @@ let step
     (toMixture: bool)
     (take: StepProblem -> float -> Trained)
     : Step<Flow> =
-    let rec at (rateShare: float) : Step<Flow> =
-        Step(fun request previous ->
-            use _session =
-                Tensors.session (defaultArg settings.Threads (Flow.threadsFor previous settings.Particles))
+    Step.createWithState (fun _ -> 1.0) (fun request rateShare previous ->
+        use _session =
+            Tensors.session (defaultArg settings.Threads (Flow.threadsFor previous settings.Particles))
 
-            let problem = StepProblem(settings, functional, request, previous, toMixture)
-            let found = take problem rateShare
-            let report = problem.Report(found.Best, found.Iterations, found.Solved)
-            Iterate(request.Index, request.StepSize, found.Best.Flow, report), at found.RateShare)
-
-    at 1.0
+        let problem = StepProblem(settings, functional, request, previous, toMixture)
+        let found = take problem rateShare
+        found.RateShare, found.Best.Flow, problem.Report(found.Best, found.Iterations, found.Solved))
+    |> Step.cancelledBy settings.Token

@@ -5,8 +5,8 @@ namespace Iklpd.Kernels;
 internal readonly record struct Node(int Recording, int Index);
 
 /// <summary>
-/// Reverse-mode differentiation. While a function runs, the thread's tape lists the partial derivative of each result in each of its
-/// arguments. One sweep back through that list gives the whole gradient.
+/// Reverse-mode differentiation. While a function runs, the thread's tape lists the partial derivative of each result
+/// in each of its arguments. One sweep back through that list gives the whole gradient.
 /// </summary>
 internal sealed class Tape
 {
@@ -21,7 +21,9 @@ internal sealed class Tape
     private double[] adjoints = [];
     private int recording, nodeCount, edgeCount;
 
-    /// <summary>The gradient of a function, which gets the nodes of its arguments and returns that of its result.</summary>
+    /// <summary>
+    /// The gradient of a function, which gets the nodes of its arguments and returns that of its result.
+    /// </summary>
     public static double[] Gradient(int arguments, Func<Func<int, Node>, Node> function)
     {
         // A function may itself take a gradient, and then needs a second tape.
@@ -45,7 +47,7 @@ internal sealed class Tape
     [MethodImpl(AggressiveInlining)]
     public static Node Record(Node a, double byA) => a.Recording == 0 ? default : Record(a, byA, default, 0);
 
-    /// <summary>The same for two arguments.</summary>
+    /// <summary>Records a function of two arguments.</summary>
     public static Node Record(Node a, double byA, Node b, double byB)
     {
         if ((a.Recording | b.Recording) == 0)
@@ -57,7 +59,8 @@ internal sealed class Tape
     }
 
     private static InvalidOperationException Foreign() =>
-        new("A Real that depends on the parameters was used on another thread, or kept from another call of the log-density.");
+        new("A Real that depends on the parameters was used on another thread, "
+            + "or kept from another call of the log-density.");
 
     [MethodImpl(AggressiveInlining)]
     private void Link(Node argument, double partial)

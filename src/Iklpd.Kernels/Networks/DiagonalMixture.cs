@@ -2,7 +2,9 @@ using System.Numerics;
 
 namespace Iklpd.Kernels;
 
-/// <summary>A mixture of Gaussians with independent coordinates. Means and points lie coordinate after coordinate.</summary>
+/// <summary>
+/// A mixture of Gaussians with independent coordinates. Means and points lie coordinate after coordinate.
+/// </summary>
 internal sealed class DiagonalMixture
 {
     /// <summary>Pairs of a point and a component that are worth a thread.</summary>

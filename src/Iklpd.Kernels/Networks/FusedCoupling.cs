@@ -26,7 +26,8 @@ internal sealed class FusedCoupling<T>(int[] kept, int[] moved, Conditioner<T> n
             Scatter(points[panel]);
             if (scores is null)
                 continue;
-            // log ρ(y) = log ρ(x) − ℓ. So the scores at x are the pull-back of those at y and of 1 on ℓ, which this undoes.
+            // log ρ(y) = log ρ(x) − ℓ. So the scores at x are the pull-back of those at y and of 1 on ℓ, which this
+            // undoes.
             Span<Vector<T>> all = scores[panel], yByX = slopes.YByX[panel], logByX = slopes.LogByX[panel];
             Gather(all, moved, own);
             for (int i = 0; i < own.Length; i++)
@@ -82,7 +83,8 @@ internal sealed class FusedCoupling<T>(int[] kept, int[] moved, Conditioner<T> n
         network.Apply(panel);
     }
 
-    // Takes the cotangents on y, which `own` holds, and on ℓ through the conditioner, and adds a multiple to the kept rows.
+    // Takes the cotangents on y, which `own` holds, and on ℓ through the conditioner, and adds a multiple to the kept
+    // rows.
     [MethodImpl(AggressiveOptimization)]
     private void PullBack(int panel, ReadOnlySpan<Vector<T>> onLog, T factor, Span<Vector<T>> total)
     {

@@ -32,8 +32,8 @@ internal abstract class FusedFlow
     public abstract double[] Inverse(double[] points);
 
     /// <summary>
-    /// Writes the gradient of Σ onPoints·points + Σ onLogs·log-determinants in the weights from the given layer on. The last
-    /// pass must have been a forward one, of at most one batch.
+    /// Writes the gradient of Σ onPoints·points + Σ onLogs·log-determinants in the weights from the given layer on. The
+    /// last pass must have been a forward one, of at most one batch.
     /// </summary>
     public abstract void Backward(int firstLayer, double[] onPoints, double[] onLogs, double[] gradient);
 }

@@ -8,7 +8,7 @@ internal sealed class Perceptron<T> : Conditioner<T> where T : unmanaged, IFloat
     private readonly bool isRelu;
     private readonly Dense<T>[] maps;
 
-    // Of the inputs, the hidden layers and the outputs.
+    // The sizes of the inputs, the hidden layers and the outputs.
     private readonly Sheet<T>[] values, cotangents;
     private readonly Sheet<T>[] activationSlopes;
 

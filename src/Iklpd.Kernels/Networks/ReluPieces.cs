@@ -72,7 +72,9 @@ internal sealed class ReluPieces(int h, int outputs)
             kinks.Add(double.PositiveInfinity);
     }
 
-    /// <summary>Each input's piece. The bisections go side by side and without branches, which could not be predicted.</summary>
+    /// <summary>
+    /// Each input's piece. The bisections go side by side and without branches, which could not be predicted.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public void Locate<T>(ReadOnlySpan<T> inputs, Span<int> places) where T : IFloatingPointIeee754<T>
     {

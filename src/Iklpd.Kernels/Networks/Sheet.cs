@@ -28,7 +28,9 @@ internal sealed class Sheet<T>(int rows, int particles) where T : unmanaged, IFl
     /// <summary>With the rows that fill it up to a multiple of four, whose values mean nothing.</summary>
     public Span<Vector<T>> Whole(int panel) => values.AsSpan(panel * Stride, Stride);
 
-    /// <summary>Takes the particles from the given one on, of any number that lie row after row. Other lanes become 0.</summary>
+    /// <summary>
+    /// Takes the particles from the given one on, of any number that lie row after row. Other lanes become 0.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public void Load(double[] flat, int first)
     {

@@ -15,8 +15,8 @@ internal static class SplineShape
 }
 
 /// <summary>
-/// A monotone rational-quadratic spline (Durkan et al., 2019). The outputs are the logits of the bins' widths and of their
-/// heights, and the log-slopes at the inner knots.
+/// A monotone rational-quadratic spline (Durkan et al., 2019). The outputs are the logits of the bins' widths and of
+/// their heights, and the log-slopes at the inner knots.
 /// </summary>
 internal sealed class SplineMove<T> : IMove<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -89,7 +89,9 @@ internal sealed class SplineMove<T> : IMove<T> where T : unmanaged, IFloatingPoi
     private static Vector<T> Position(Vector<T> x) =>
         Vector.ClampNative(x, Of(-SplineShape.Reach), Of(SplineShape.Reach)) + Of(SplineShape.Reach);
 
-    /// <summary>Fills the knots and the masks. The position is among the sizes that start at <paramref name="side"/>.</summary>
+    /// <summary>
+    /// Fills the knots and the masks. The position is among the sizes that start at <paramref name="side"/>.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private Bin Locate(ReadOnlySpan<Vector<T>> raw, int stride, Vector<T> position, int side)
     {

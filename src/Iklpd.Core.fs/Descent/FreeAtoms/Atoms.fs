@@ -22,8 +22,8 @@ module internal Atoms =
 
         compare a[k] b[k]
 
-    /// Normalises the weights, sorts the atoms, joins equal ones and drops those of weight 0. Gives each one's old place,
-    /// and its log-weight.
+    /// Normalises the weights, sorts the atoms, joins equal ones and drops those of weight 0. Gives each one's old
+    /// place, and its log-weight.
     let arrange (points: float[][]) (logs: float[]) : int[] * float[] =
         let places = Vec.indicesWhere points.Length (fun j -> logs[j] > -infinity)
 

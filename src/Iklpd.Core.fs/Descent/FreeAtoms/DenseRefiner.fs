@@ -1,5 +1,6 @@
-/// The third stage of a round, for few enough atoms to factor their joint Hessian: merges near-copies, and moves weights
-/// and positions by Levenberg–Marquardt steps. This is the "sliding" of sliding Frank–Wolfe (Denoyelle et al., 2019).
+/// The third stage of a round, for few enough atoms to factor their joint Hessian: merges near-copies, and moves
+/// weights and positions by Levenberg–Marquardt steps. This is the "sliding" of sliding Frank–Wolfe (Denoyelle et al.,
+/// 2019).
 module internal Iklpd.DenseRefiner
 
 /// The KKT residual at which the atoms are at rest, and the same as a share of the tolerance. Newton's method gets
@@ -10,12 +11,12 @@ let private residualShare = 0.01
 /// Below this residual the end is near, and twice the steps cost less than the round that they save.
 let private nearlyAtRest = 1e-4
 
-/// After a KL step the weights are nearly right, so little damping is needed. Near rest, more than a share of the residual
-/// would only hold back the flat directions.
+/// After a KL step the weights are nearly right, so little damping is needed. Near rest, more than a share of the
+/// residual would only hold back the flat directions.
 let private firstDamping = 1e-4
 let private dampingShare = 1e-3
 
-/// It stops after this many steps in a row that gain less than a few rounding errors.
+/// The refiner stops after this many steps in a row that gain less than a few rounding errors.
 let private mostIdleSteps = 3
 let private idleRoundings = 4.0
 

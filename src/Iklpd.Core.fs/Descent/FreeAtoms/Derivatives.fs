@@ -12,13 +12,15 @@ type internal Derivatives =
         Gradient: float[]
         /// ∇²D as a row-major lower triangle, if it was asked for.
         Hessian: float[]
-        /// G_jj, the loss's second derivative in the weight of an atom here. Times that weight, it is the atom's leverage.
+        /// G_jj, the loss's second derivative in the weight of an atom here. Times that weight, it is the atom's
+        /// leverage.
         GramDiagonal: float
         /// Per axis, the curvature that EM assumes: D/width². Gradient/Precision is a safe step in any units.
         Precision: float[]
         /// The axes on which the point is not held at a bound.
         FreeAxes: int[]
-        /// Per axis, the width of the features of D here, in the units of θ. For a mixture, that of the rows' likelihoods.
+        /// Per axis, the width of the features of D here, in the units of θ. For a mixture, that of the rows'
+        /// likelihoods.
         Widths: float[]
     }
 
@@ -55,7 +57,8 @@ module internal Derivatives =
     let inline squaredLength (at: Derivatives) ([<InlineIfLambda>] step: int -> float) : float =
         Vec.sumOver at.Precision.Length (fun k -> step k * step k * at.Precision[k])
 
-    /// Factors −∇²D + ridge·Precision on the free axes, with the least ridge from the given one up that makes it definite.
+    /// Factors −∇²D + ridge·Precision on the free axes, with the least ridge from the given one up that makes it
+    /// definite.
     let factorConcave (least: float) (at: Derivatives) : (Cholesky * float) option =
         let negated, precision =
             Vec.scale -1.0 at.Hessian, Vec.pick at.FreeAxes at.Precision

@@ -27,7 +27,7 @@ let private dampingFactors = [ 0.7, 0.1; 0.3, 0.5; -infinity, 2.0 ]
 /// How often a step may remove atoms and solve again. Each time costs a factorisation.
 let private mostRemovals = 6
 
-/// Of the atoms whose weight would turn negative, those go first that overshoot by this share of the worst or more.
+/// Atoms whose weight would turn negative go first if they overshoot by this share of the worst overshoot or more.
 let private removedShare = 0.5
 
 /// The move is a variable over the new weight, but at least this share of the old, or a shrinking atom would fly off.
@@ -172,7 +172,7 @@ let stepBy
     |> Option.map (fun ((next, ratio), damping) ->
         next, max leastDamping (damping * snd (dampingFactors |> List.find (fun (least, _) -> ratio > least))))
 
-/// The same for atoms that share nothing.
+/// A damped step for atoms that share nothing.
 let step
     (problem: Problem<'Cache>)
     (damping: float)

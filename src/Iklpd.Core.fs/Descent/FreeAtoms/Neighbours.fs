@@ -23,7 +23,7 @@ let among (problem: Problem) (limit: float) (points: Derivatives[]) : NearPairs 
         problem.Threads
     )
 
-/// The same for pairs of a point and one of the others.
+/// The pairs of a point and one of the others that lie within the limit.
 let between (problem: Problem) (limit: float) (points: Derivatives[]) (others: float[][]) : NearPairs =
     NearPairs.Between(
         Array.collect _.Point points,
@@ -34,7 +34,7 @@ let between (problem: Problem) (limit: float) (points: Derivatives[]) (others: f
         problem.Threads
     )
 
-/// Those of the others that are not within the limit of any point.
+/// The other points that are not within the limit of any point.
 let awayFrom (problem: Problem) (limit: float) (points: Derivatives[]) (others: float[][]) : float[][] =
     let isNear = Array.create others.Length false
 

@@ -28,14 +28,16 @@ let private nearPeak = 1e-4
 let private smallRidge = 0.002
 let private cautiousRidge = 0.2
 
-/// The ridge falls by this factor after a step that rose, and grows by it, to at least the restart, after one that fell.
+/// The ridge falls by this factor after a step that rose, and grows by it, to at least the restart, after one that
+/// fell.
 let private ridgeFactor = 10.0
 let private restartRidge = 0.01
 
 /// A point whose steps fail even with this ridge is at its peak to within rounding.
 let private mostRidge = 1e4
 
-/// Only with less ridge is a small gain believed. More would hide a very flat direction, where an atom is about to split.
+/// Only with less ridge is a small gain believed. More would hide a very flat direction, where an atom is about to
+/// split.
 let private trustedRidge = 1e-4
 
 /// A smaller gain is rounding.

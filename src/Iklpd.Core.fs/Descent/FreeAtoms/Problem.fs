@@ -77,6 +77,6 @@ type internal Problem<'Cache>
     /// With Hessians.
     abstract Derivatives: cache: 'Cache * points: float[][] -> Derivatives[]
 
-    /// The loss's second variation G (see LevenbergMarquardt for its total mass) and its first derivatives in either argument,
-    /// as a lower triangle with 1 + Dimension rows for each atom.
+    /// The loss's second variation G (see LevenbergMarquardt for its total mass) and its first derivatives in either
+    /// argument, as a lower triangle with 1 + Dimension rows for each atom.
     abstract GramWithScores: cache: 'Cache * at: Derivatives[] -> float[]

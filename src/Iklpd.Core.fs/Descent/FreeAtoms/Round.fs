@@ -22,7 +22,8 @@ module internal Round =
         let refined = stages.Refine weighed
         stages.Search refined, weightStep
 
-    /// Rounds as a step. Within a run, each goes on from the state that the last one left, unless its measure was changed.
+    /// Rounds as a step. Within a run, each goes on from the state that the last one left, unless its measure was
+    /// changed.
     let step
         (enter: StepRequest -> Measure -> 'State)
         (round: StepRequest -> 'State -> (Measure * Report) * 'State)

@@ -26,7 +26,8 @@ module internal Search =
             LowerPeaks = Array.map (Array.get points) low
         }
 
-    /// For a mixture's gap, log sup D: from peaks whose heights are in doubt by so much, and a height that D is known to reach.
+    /// For a mixture's gap, log sup D: from peaks whose heights are in doubt by so much, and a height that D is known
+    /// to reach.
     let estimate (problem: Problem) (doubt: float) (known: float) (peaks: Derivatives[]) : Search =
         let heights = Array.map _.Value peaks
         let level = 1.0 + max doubt (leastExcessShare * problem.Tolerance)

@@ -19,7 +19,8 @@ module internal Weigh =
     let private residualGoal = 1e-11
     let private residualShare = 1e-5
 
-    /// An atom with more leverage is never pruned, since some row depends on it. One with less than the least always is.
+    /// An atom with more leverage is never pruned, since some row depends on it. One with less than the least always
+    /// is.
     let private leastLeverage = 1e-12
     let private mostLeverage = 0.01
 
@@ -37,7 +38,7 @@ module internal Weigh =
             else
                 trial.Logs[j])
 
-    /// It may stop sooner, at the residual given.
+    /// The step may stop sooner, at the residual given.
     let within
         (enough: float)
         (problem: Problem<'Cache>)

@@ -11,17 +11,17 @@ let private denseInSpace = 900
 let private peaksPerAtom = 7
 let private leastPeaks = 64
 
-/// Among many atoms, a peak within this squared distance of one, in widths, is left for that atom to move to: a copy would
-/// only be merged again. Nor may the distance exceed the gap, so that the highest peak, which cannot lie so near an atom with
-/// D = 1, always gets an atom.
+/// Among many atoms, a peak within this squared distance of one, in widths, is left for that atom to move to: a copy
+/// would only be merged again. Nor may the distance exceed the gap, so that the highest peak, which cannot lie so near
+/// an atom with D = 1, always gets an atom.
 let private besideAtom = 0.02
 
 /// The derivatives that set new atoms' weights may err by this share of the gap, and by this at most.
 let private errorShare = 0.01
 let private mostError = 1e-3
 
-/// Before free atoms move, the weight step needs only a residual of this share of the gap, and at most this. The refiner goes on
-/// with the weights too.
+/// Before free atoms move, the weight step needs only a residual of this share of the gap, and at most this. The
+/// refiner goes on with the weights too.
 let private residualShare = 1e-3
 let private mostResidual = 1e-4
 

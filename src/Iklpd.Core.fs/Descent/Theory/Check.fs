@@ -139,7 +139,8 @@ module Check =
             let atA, atB = value a, value b
 
             atMost
-                $"F(m) + λ[(1−s) KL(a‖m) + s KL(b‖m)] ≤ (1−s) F(a) + s F(b) for m = (1−s)a + sb, s = {Require.show s}, λ = {Require.show functional.Modulus}"
+                $"F(m) + λ[(1−s) KL(a‖m) + s KL(b‖m)] ≤ (1−s) F(a) + s F(b) for m = (1−s)a + sb, \
+                  s = {Require.show s}, λ = {Require.show functional.Modulus}"
                 [ atA; atB; 1e-3 * functional.Modulus ]
                 (value mixed + margin)
                 ((1.0 - s) * atA + s * atB))
@@ -187,7 +188,8 @@ module Check =
             let atB = Functional.value functional b
 
             atMost
-                $"F(n) − F(b) ≤ [D(b, a) − D(b, n) − D(n, a)]/τ − λ KL(b‖n) for the step n from a, τ = {Require.show tau}"
+                $"F(n) − F(b) ≤ [D(b, a) − D(b, n) − D(n, a)]/τ − λ KL(b‖n) for the step n from a, \
+                  τ = {Require.show tau}"
                 [
                     10.0 * atB
                     10.0 * next.Report.Value
@@ -201,7 +203,7 @@ module Check =
         firstVariation seed like functional
         |> Option.orElseWith (fun () -> convexity seed like functional)
 
-    /// Its generator as a functional, then the three-point identity.
+    /// Checks the divergence's generator as a functional, then the three-point identity.
     let divergence (seed: int) (like: Measure) (divergence: Divergence) : Counterexample option =
         functional seed like divergence.Generator
         |> Option.orElseWith (fun () -> threePoint seed like (Divergence.value divergence))

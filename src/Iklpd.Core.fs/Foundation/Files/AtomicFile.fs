@@ -12,7 +12,8 @@ let private drafts = ConcurrentDictionary<string, bool>()
 let deleteDrafts () : unit = Seq.iter File.Delete drafts.Keys
 
 /// The temporary file that will replace a regular one. Unless it has, disposing it deletes it.
-/// With `mayLackName` it has no name until it is closed, where the system allows: a process that is killed then leaves nothing.
+/// With `mayLackName` it has no name until it is closed, where the system allows: a process that is killed then leaves
+/// nothing.
 [<Sealed>]
 type Draft(path: string, mayLackName: bool) =
     let name = Path.Join(Path.GetDirectoryName path, $".iklpd-{Guid.NewGuid():N}.tmp")

@@ -42,7 +42,7 @@ type FileStatus =
     member this.IsRegular: bool = this.Mode &&& 0o170000 = 0o100000
     member this.IsCharacterDevice: bool = this.Mode &&& 0o170000 = 0o020000
 
-/// That of the file at the end of any links. None if there is none, and on Windows.
+/// The status of the file at the end of any links. None if there is none, and on Windows.
 let status (path: string) : FileStatus option =
     let record = Array.zeroCreate<int> RecordWords
 
@@ -74,8 +74,8 @@ let imitate (older: FileStatus) (file: FileStream) : unit =
     | :? IOException
     | :? UnauthorizedAccessException -> ()
 
-/// A new file with no name in a folder, which is gone once it is closed or its process is killed. None where the system or
-/// the file system has no such thing, as NFS has not.
+/// A new file with no name in a folder, which is gone once it is closed or its process is killed. None where the system
+/// or the file system has no such thing, as NFS has not.
 let tryUnnamed (folder: string) (mode: int) : FileStream option =
     // O_TMPFILE | O_CLOEXEC | O_WRONLY
     let flags =

@@ -1,5 +1,5 @@
-/// Sums that round exactly as those of one table do, for where a last bit breaks a tie. Each shard goes on from the totals of
-/// the earlier ones, so the additions are not shared out; their terms should be ready beforehand.
+/// Sums that round exactly as those of one table do, for where a last bit breaks a tie. Each shard goes on from the
+/// totals of the earlier ones, so the additions are not shared out; their terms should be ready beforehand.
 module internal Iklpd.InTurn
 
 open Iklpd.Kernels

@@ -18,7 +18,8 @@ type private Call =
     | Cancel = 6
 
 /// Shards in processes of their own. Each exchange begins with a header from all: the call, a length, and whether its
-/// token is cancelled. A process that fails sends that in place of its next header, so none waits for it, and the cluster is over.
+/// token is cancelled. A process that fails sends that in place of its next header, so none waits for it, and the
+/// cluster is over.
 [<Sealed>]
 type internal Peers(communicator: Communicator) =
     inherit Shards()
@@ -120,7 +121,7 @@ type internal Peers(communicator: Communicator) =
     /// The first process that failed, if one has.
     member _.Culprit: int option = Option.map fst failure
 
-    /// It is cancelled once this process knows of a failure.
+    /// The token that is cancelled once this process knows of a failure.
     member _.Ended: CancellationToken = ended.Token
 
     override _.IsShared = true
@@ -155,7 +156,8 @@ type internal Peers(communicator: Communicator) =
 
             reraise ()
 
-    /// Work without exchanges, on a thread of its own, while this one listens for failures. It returns once all have done theirs.
+    /// Work without exchanges, on a thread of its own, while this one listens for failures. It returns once all have
+    /// done theirs.
     member this.Together(work: CancellationToken -> 'T) : 'T =
         let task =
             Task.Factory.StartNew((fun () -> work ended.Token), TaskCreationOptions.LongRunning)
@@ -185,7 +187,8 @@ type internal Peers(communicator: Communicator) =
         if not isClosed then
             announce Call.Leave [||]
             isClosed <- true
-            // A launcher may end all processes once one exits, so each waits until the others have said what they have to.
+            // A launcher may end all processes once one exits, so each waits until the others have said what they have
+            // to.
             communicator.AddUp [| 0.0 |] |> ignore
             communicator.Close()
 

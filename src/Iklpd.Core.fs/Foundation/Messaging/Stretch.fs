@@ -2,8 +2,8 @@ namespace Iklpd
 
 open Iklpd.Kernels
 
-/// One shard's part of a sequence that runs through all shards in their order. What is picked by its place in the whole does
-/// not depend on how the rows are split.
+/// One shard's part of a sequence that runs through all shards in their order. What is picked by its place in the whole
+/// does not depend on how the rows are split.
 [<Sealed>]
 type internal Stretch(shards: Shards, count: int) =
     let counts = shards.Gather [| float count |] |> Array.map int64

@@ -93,8 +93,16 @@ let variance (weights: float[]) (values: float[]) : float =
     else
         infinity
 
-/// The middle value, or the upper of the middle two.
-let median (values: float[]) : float = (Array.sort values)[values.Length / 2]
+/// A median of this many values is exact enough for a scale, and costs nothing.
+[<Literal>]
+let private MedianSample = 1000
+
+/// The median of evenly spaced values.
+let typical (values: float[]) : float =
+    let stride = 1 + values.Length / MedianSample
+    let sample = init (values.Length / stride) (fun i -> values[i * stride])
+    Array.Sort sample
+    sample[sample.Length / 2]
 
 /// e^x − 1. The runtime's ExpM1 only subtracts.
 let expm1 (x: float) : float =

@@ -7,7 +7,8 @@ open System
 let moments (masses: float[]) (means: float[]) (sds: float[]) : struct (float * float) =
     let n = masses.Length
     let total = Vec.sumOver n (fun j -> masses[j])
-    // Measured from the heaviest part and in units of the widest, so that neither a far origin nor a scale costs digits.
+    // Measured from the heaviest part and in units of the widest, so that neither a far origin nor a scale costs
+    // digits.
     let origin = means[Array.IndexOf(masses, Vec.largest masses)]
     let shift = Vec.sumOver n (fun j -> masses[j] * (means[j] - origin)) / total
 

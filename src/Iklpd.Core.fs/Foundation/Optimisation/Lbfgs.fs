@@ -7,7 +7,7 @@ type internal Secant =
     {
         Step: float[]
         Change: float[]
-        /// Their product.
+        /// The product of the step and the change.
         Curvature: float
     }
 

@@ -6,7 +6,8 @@ open System.Threading
 /// Armijo's constant: a step must gain this share of what its slope promises.
 let sufficientDecrease: float = 1e-4
 
-/// The result of the first of the shares 1, factor, factor², … that succeeds. It gives up after a share below the least.
+/// The result of the first of the shares 1, factor, factor², … that succeeds. It gives up after a share below the
+/// least.
 let backtrack (factor: float) (least: float) (token: CancellationToken) (attempt: float -> 'T option) : 'T option =
     let rec from (share: float) : 'T option =
         match attempt share with

@@ -7,7 +7,7 @@ type internal Ridge =
         Least: float
         /// A larger factor needs fewer factorisations, and overshoots the ridge that was needed by more.
         Growth: float
-        /// It gives up after a ridge above this.
+        /// The search gives up after a ridge above this.
         Most: float
     }
 

@@ -32,7 +32,3 @@ let inline increasing
             steps <- if x = lower || x = upper then 200 else steps + 1
 
     x
-
-/// The same for other assemblies, which cannot inline it.
-let ofIncreasing (bracket: float * float) (start: float) (scale: float) (f: float -> struct (float * float)) : float =
-    increasing bracket start scale f

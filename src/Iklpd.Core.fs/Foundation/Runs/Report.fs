@@ -81,7 +81,8 @@ type Report
 
 [<RequireQualifiedAccess>]
 module Report =
-    /// Rounding can take a gap below 0 by this share of 1 + |F|. A lower one is a mistake, and would pass for convergence.
+    /// Rounding can take a gap below 0 by this share of 1 + |F|. A lower one is a mistake, and would pass for
+    /// convergence.
     let private gapRounding = 1e-9
 
     /// From F(ρ_k), its gap if the step can tell, and whether the step's own solver converged.
@@ -95,7 +96,8 @@ module Report =
 
         Report(value, gap, nan, Residual(nan, nan), 0, solved)
 
-    /// Adds the variance that Stop.varianceBelow reads, from δF/δρ(ρ_k) at the atoms or particles of ρ_k and their weights.
+    /// Adds the variance that Stop.varianceBelow reads, from δF/δρ(ρ_k) at the atoms or particles of ρ_k and their
+    /// weights.
     let withVariation (weights: float[]) (variation: float[]) (report: Report) : Report =
         Require.oneWeightEach (nameof variation) weights variation
         report.With(variance = Vec.variance weights variation)

@@ -24,7 +24,8 @@ module Schedule =
         Require.positive (nameof tau) tau
         Schedule(fun _ -> tau)
 
-    /// first·ratio^(k−1). It levels off at 1e12 and 1e-12 (or at first, if that lies beyond), so a run can go on for ever.
+    /// first·ratio^(k−1). It levels off at 1e12 and 1e-12 (or at first, if that lies beyond), so a run can go on for
+    /// ever.
     let geometric (first: float) (ratio: float) : Schedule =
         Require.positive (nameof first) first
         Require.positive (nameof ratio) ratio

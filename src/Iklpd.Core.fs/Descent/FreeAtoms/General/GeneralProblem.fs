@@ -20,7 +20,8 @@ type internal Variation(functional: Functional, measure: Measure) =
         | _ ->
             Require.reject
                 "functional"
-                $"Its first variation is {Require.show (plain.Value point)} at {Require.showPoint point}, a point of the domain."
+                $"Its first variation is {Require.show (plain.Value point)} at {Require.showPoint point}, \
+                  a point of the domain."
 
 /// The sizes of a functional near a measure, in its own units.
 type internal Scales =
@@ -74,8 +75,8 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
         ||> List.fold (fun moved (k, offset) -> Array.updateAt k (moved[k] + offset) moved)
         |> Domain.clamp domain
 
-    /// The distance along an axis within which D changes little, from the rises of D at offsets. D may come back to the same
-    /// height a long way off, as it does at every atom, so its local parabola must stay within the allowance too.
+    /// The distance along an axis within which D changes little, from the rises of D at offsets. D may come back to the
+    /// same height a long way off, as it does at every atom, so its local parabola must stay within the allowance too.
     let widthOf (rise: float -> float) (allowed: float) (point: float[]) (k: int) : float =
         let ofParabola (width: float) =
             let stencil = Stencil.inside domain point k (relativeStep * width)

@@ -5,7 +5,8 @@ module internal Iklpd.GeneralSearch
 open System
 open System.Threading
 
-/// The points of a cloud, per axis and in all. Each costs one value of the first variation; choosing among them is quadratic.
+/// The points of a cloud, per axis and in all. Each costs one value of the first variation; choosing among them is
+/// quadratic.
 let private pointsPerAxis = 500
 let private mostPoints = 2000
 
@@ -77,8 +78,8 @@ let private localMaxima (count: int) (cloud: Cloud) : float[][] =
     |> Array.truncate count
     |> Array.map (fun rank -> cloud.Points[order[rank]])
 
-/// The variation's scale is its range over the clouds; or its magnitude, if that is smaller, as in a wide domain or far from
-/// the optimum; or the largest w·K(θ, θ), where the variation is flat.
+/// The variation's scale is its range over the clouds; or its magnitude, if that is smaller, as in a wide domain or far
+/// from the optimum; or the largest w·K(θ, θ), where the variation is flat.
 let private scalesAt (functional: Functional) (variation: Variation) (rates: float[]) : Scales =
     let measure = variation.Measure
     let second = SecondVariation.at functional measure [||]

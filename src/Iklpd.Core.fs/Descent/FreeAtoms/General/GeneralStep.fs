@@ -4,8 +4,8 @@ module internal Iklpd.GeneralStep
 open System
 open Iklpd.Kernels
 
-/// The weights and coordinates that are refined together. Their Hessian takes (2·unknowns)² values of the first variation
-/// for each step. No atom is admitted beyond this, so where the optimum is a density the gap stops falling.
+/// The weights and coordinates that are refined together. Their Hessian takes (2·unknowns)² values of the first
+/// variation for each step. No atom is admitted beyond this, so where the optimum is a density the gap stops falling.
 let private mostUnknowns = 400
 
 /// A round admits at most as many atoms as it has, or this many. More would mostly be pruned again.
@@ -116,7 +116,8 @@ let freeAtoms (given: Domain) (functional: Functional) : Step<Measure> =
         then
             Require.reject
                 (nameof start)
-                "The functional or its first variation is not finite there. Start from more atoms, spread over the domain."
+                "The functional or its first variation is not finite there. Start from more atoms, \
+                 spread over the domain."
 
         search (request.Index - 1, request.Token) [||] variation
 

@@ -35,8 +35,8 @@ type Plan =
 /// Bounds the norm of interpolation in one variable.
 let private lebesgue = 1.0 + 2.0 / Math.PI * log (float Chebyshev.Nodes)
 
-/// The shares of the slack that may go to rows that are left out of an interpolant, and out of its error, where they count
-/// about 16 times.
+/// The shares of the slack that may go to rows that are left out of an interpolant, and out of its error, where they
+/// count about 16 times.
 let private omittedShare = 0.25
 let private omittedFromError = 0.005
 

@@ -23,7 +23,8 @@ let private slackShare = 0.01
 let private leastSlack = 1e-14
 let private mostSlack = 1e-7
 
-/// In a plane, while the gap is above this, a slack of the given share of it takes far fewer boxes. Gaps count up to the most.
+/// In a plane, while the gap is above this, a slack of the given share of it takes far fewer boxes. Gaps count up to
+/// the most.
 let private looseAbove = 0.1
 let private looseShare = 1e-5
 let private mostGap = 10.0
@@ -31,7 +32,8 @@ let private mostGap = 10.0
 /// A loose bound is kept only if it is this many times its slack.
 let private looseMargin = 30.0
 
-/// A ratio's exponent is rounded up to this many times. The exponential and the sums err like an exponent of the second size.
+/// A ratio's exponent is rounded up to this many times. The exponential and the sums err like an exponent of the second
+/// size.
 let private roundingsPerExponent = 4.0
 let private exponentForSums = 8.0
 

@@ -1,9 +1,9 @@
-/// Where each normal row is precise in some coordinates and vague in others, a few rows that pin different ones make a sharp
-/// peak of D with a tiny basin. For small problems, this tries very many such sets.
+/// Where each normal row is precise in some coordinates and vague in others, a few rows that pin different ones make a
+/// sharp peak of D with a tiny basin. For small problems, this tries very many such sets.
 module internal Iklpd.Coalitions
 
-/// Rows are lopsided if, in typical ones, the sharpest coordinate has so many times the inverse error of the vaguest, each
-/// beside its own column's typical one.
+/// Rows are lopsided if, in typical ones, the sharpest coordinate has so many times the inverse error of the vaguest,
+/// each beside its own column's typical one.
 let private leastImbalance = 4.0
 
 /// A search tries at most so many sets, and so many pairs of a set and a row. Below the least, it is not worth trying.
@@ -86,7 +86,8 @@ let peaks (problem: NpmleProblem) (mixture: Mixture) (number: int) : float[][] =
             |> Array.transpose
             |> Array.map (fun own -> exp (own |> Array.filter (fun inverse -> inverse > 0.0) |> Array.averageBy log))
 
-        // An atom is such a set already. Every second start lets one or two other rows take over the coordinates that they pin.
+        // An atom is such a set already. Every second start lets one or two other rows take over the coordinates that
+        // they pin.
         let draw (index: int) =
             if index % 2 = 0 then
                 best (some (random.Next(2, largestSet + 1)))

@@ -17,7 +17,8 @@ type internal Breadth =
     | Quick
     /// Also beside each atom, and between rows.
     | Wide
-    /// After a wide search of the same mixture: at every row that might raise a peak of its own. Only this may end a run.
+    /// After a wide search of the same mixture: at every row that might raise a peak of its own. Only this may end a
+    /// run.
     | Exhaustive
 
 module internal Findings =

@@ -29,7 +29,8 @@ let private lowestKept = 0.75
 let private backtracking = 0.3
 let private leastStretch = 0.02
 
-/// The safe step is stretched by at most this where curvature was seen. Where none was, it grows by this, up to the most.
+/// The safe step is stretched by at most this where curvature was seen. Where none was, it grows by this, up to the
+/// most.
 let private stretching = 4.0
 let private mostStretch = 1e4
 
@@ -39,8 +40,8 @@ let private longestSecant = 2.0
 /// Less curvature, beside what EM assumes, may be rounding.
 let private leastCurvature = 1e-4
 
-/// Shares of the sums' stated error, which is that of the worst case: the least gain that they can show, and the fall of D
-/// that is no sign of a bad step.
+/// Shares of the sums' stated error, which is that of the worst case: the least gain that they can show, and the fall
+/// of D that is no sign of a bad step.
 let private visibleShare = 0.01
 let private toleratedShare = 0.1
 

@@ -1,4 +1,5 @@
-/// Estimates sup D in three dimensions and more: L-BFGS ascents from many starts, of which Newton's method finishes the best.
+/// Estimates sup D in three dimensions and more: L-BFGS ascents from many starts, of which Newton's method finishes the
+/// best.
 module internal Iklpd.LbfgsSearch
 
 open System
@@ -25,7 +26,8 @@ let private apartPerAxis = 0.05
 let private leastApart = 0.1
 let private mostApart = 0.7
 
-/// The same for those that start close to an atom, and for peaks that were climbed exactly.
+/// The distance that tells points apart, for ascents that start close to an atom and for peaks that were climbed
+/// exactly.
 let private closeApart = 0.05
 let private exactApart = 1e-3
 

@@ -9,7 +9,7 @@ module internal Oracle =
     let private wideBelow = 0.01
 
     /// Each new atom of a large mixture costs many steps to bring to rest, so they had better all be found early.
-    /// Its first exhaustive searches come as soon as the gap is below these.
+    /// The first exhaustive searches come as soon as the gap is below these.
     let private earlyExhaustive = [| 0.3; 0.005 |]
 
     /// With up to this many parameters Hessians are cheap, and Newton's method climbs.

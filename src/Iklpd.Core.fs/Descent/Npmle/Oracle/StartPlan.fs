@@ -1,5 +1,6 @@
-/// How many starts of each kind a search in three dimensions and more gets. A start costs about ten evaluations of D, and
-/// an atom some hundreds in a round. So the counts grow with the atoms, and keep the early searches to a small share of it.
+/// How many starts of each kind a search in three dimensions and more gets. A start costs about ten evaluations of D,
+/// and an atom some hundreds in a round. So the counts grow with the atoms, and keep the early searches to a small
+/// share of it.
 module internal Iklpd.StartPlan
 
 open System
@@ -11,13 +12,14 @@ type private Count = { PerAtom: float; Least: int }
 let private worstWhenQuick = { PerAtom = 0.25; Least = 128 }
 let private worst = { PerAtom = 0.0; Least = 128 }
 
-/// While the gap is above this, many rows are far from every atom. A quick search then starts from those that alone lift D
-/// by so much, which lets the atoms grow eightfold in a round.
+/// While the gap is above this, many rows are far from every atom. A quick search then starts from those that alone
+/// lift D by so much, which lets the atoms grow eightfold in a round.
 let private hugeGap = 2.0
 let private liftWhileHuge = 0.5
 let private liftingWhileHuge = { PerAtom = 8.0; Least = 128 }
 
-/// Rows that lift D by less than this seldom raise a peak of their own. An exhaustive search takes the others, up to a count.
+/// Rows that lift D by less than this seldom raise a peak of their own. An exhaustive search takes the others, up to a
+/// count.
 let private liftAtEnd = 0.05
 let private liftingAtEnd = { PerAtom = 4.0; Least = 50_000 }
 
@@ -26,12 +28,14 @@ let private scatteredWhenQuick = { PerAtom = 1.0 / 8.0; Least = 64 }
 let private scatteredWhenWide = { PerAtom = 1.0 / 16.0; Least = 200 }
 let private scatteredAtEnd = { PerAtom = 1.0 / 8.0; Least = 1000 }
 
-/// The last rises to this, as far as the starts' pairs with the rows, and their Hessians' entries, stay within these budgets.
+/// The last rises to this, as far as the starts' pairs with the rows, and their Hessians' entries, stay within these
+/// budgets.
 let private scatteredIfCheap = { PerAtom = 20.0; Least = 0 }
 let private pairBudget = 1e8
 let private entryBudget = 4e5
 
-/// Exhaustive searches that keep finding peaks show that many have small basins. Their starts double, so many times at most.
+/// Exhaustive searches that keep finding peaks show that many have small basins. Their starts double, so many times at
+/// most.
 let private mostDoublings = 3
 
 /// The last search's peaks, highest first.

@@ -3,7 +3,8 @@ module internal Iklpd.Starts
 
 open System
 
-/// A regression's peaks lie where rows' ridges cross. There are so many such starts for each at a row, within a budget of pairs.
+/// A regression's peaks lie where rows' ridges cross. There are so many such starts for each at a row, within a budget
+/// of pairs.
 let private jointPerRow = 6
 let private jointBudget = 3e7
 

@@ -10,12 +10,13 @@ type internal AtomHessians =
     }
 
 module internal AtomHessians =
-    /// Hessians of the loss only shape steps. So rows that add less than this to an atom's D are sampled, and this ridge,
-    /// in multiples of EM's curvature, covers the error.
+    /// Hessians of the loss only shape steps. So rows that add less than this to an atom's D are sampled, and this
+    /// ridge, in multiples of EM's curvature, covers the error.
     let private grainOfLoss = 1e-3
     let private ridgeOfLoss = 0.002
 
-    /// Those of D must show its flattest direction, and need a finer sample. Their ridge is the shift of inverse iteration.
+    /// The Hessians of D must show its flattest direction, and need a finer sample. Their ridge is the shift of inverse
+    /// iteration.
     let private grainOfD = 2e-5
     let private ridgeOfD = 0.01
 
@@ -45,11 +46,11 @@ module internal AtomHessians =
             Blocks = BlockCholesky(sums, isFree, ridge, problem.Threads)
         }
 
-    /// Of the loss, over the atom's weight.
+    /// The Hessians of the loss, each over its atom's weight.
     let ofLoss (problem: NpmleProblem) (surrogate: Surrogate) : AtomHessians =
         ofSums problem ridgeOfLoss surrogate (surrogate.At.Hessians.Invoke(surrogate.Atoms.Weights, grainOfLoss))
 
-    /// Of −D, in which the atoms do not act on the marginals.
+    /// The Hessians of −D, in which the atoms do not act on the marginals.
     let ofGradientFunction (problem: NpmleProblem) (surrogate: Surrogate) : AtomHessians =
         ofSums problem ridgeOfD surrogate (surrogate.At.Hessians.Invoke(null, grainOfD))
 

@@ -4,7 +4,8 @@ module internal Iklpd.Descent
 open System
 open Iklpd.Kernels
 
-/// A step keeps this share of each √w, so that no atom loses all its weight at once; and at least this, whose square is normal.
+/// A step keeps this share of each √w, so that no atom loses all its weight at once; and at least this, whose square is
+/// normal.
 let private keptShare = 0.2
 let private leastRoot = 1e-140
 
@@ -12,7 +13,8 @@ let private leastRoot = 1e-140
 let private backtracking = 0.3
 let private leastShare = 0.005
 
-/// The loss is not trusted to change by less than so many machine epsilons, plus so many standard errors of its rounding.
+/// The loss is not trusted to change by less than so many machine epsilons, plus so many standard errors of its
+/// rounding.
 let private roundings = 400.0
 let private standardErrors = 10.0
 

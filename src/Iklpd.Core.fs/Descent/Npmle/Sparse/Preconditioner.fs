@@ -1,5 +1,5 @@
-/// About the inverse Hessian of a large mixture's loss, in the variables √w and t of each atom. It is block diagonal: one
-/// dense block for some atoms that share their rows, and a small block for each other atom.
+/// About the inverse Hessian of a large mixture's loss, in the variables √w and t of each atom. It is block diagonal:
+/// one dense block for some atoms that share their rows, and a small block for each other atom.
 module internal Iklpd.Preconditioner
 
 open System
@@ -8,8 +8,8 @@ open Iklpd.Kernels
 /// An atom with more leverage has its rows nearly to itself, and its own block is enough.
 let private mostLeverage = 0.98
 
-/// The flattest directions of the loss lie among the atoms with most rows, if those that fit in the block hold this share
-/// of the mass. Otherwise they lie among light atoms that trade a few rows, and show in how these drift.
+/// The flattest directions of the loss lie among the atoms with most rows, if those that fit in the block hold this
+/// share of the mass. Otherwise they lie among light atoms that trade a few rows, and show in how these drift.
 let private broadShare = 0.85
 
 /// The dense block's unknowns at most. Its matrix then takes 72 MB, and its factor about a second.
@@ -18,12 +18,12 @@ let private mostUnknowns = 3000.0
 /// On a line or a plane the block is nearly banded, and takes all atoms that share rows, up to this·√atoms unknowns.
 let private bandedUnknowns = 120.0
 
-/// Otherwise it has about the cube root of this·(pairs of an evaluation)·(p + 5) unknowns, and so costs about as much as
-/// the steps that it serves.
+/// Otherwise it has about the cube root of this·(pairs of an evaluation)·(p + 5) unknowns, and so costs about as much
+/// as the steps that it serves.
 let private evaluationsPerBlock = 12.0
 
-/// Its Gram matrix comes from a weighted sample of this many rows per unknown, and at least so many. With fewer rows than
-/// unknowns it would be singular.
+/// The dense block's Gram matrix comes from a weighted sample of this many rows per unknown, and at least so many. With
+/// fewer rows than unknowns it would be singular.
 let private rowsPerUnknown = 2.5
 let private leastRows = 1000
 
@@ -163,7 +163,7 @@ let blockDiagonal (problem: Problem) (hessians: AtomHessians) (surrogate: Surrog
     fun weights ->
         solveEach problem hessians (Vec.init weights.Length (fun j -> max surrogate.Atoms.Weights[j] weights[j]))
 
-/// The same with a dense block, if there are atoms for one. The drift says how far each atom is from rest.
+/// The preconditioner with a dense block, if there are atoms for one. The drift says how far each atom is from rest.
 let withDenseBlock
     (problem: NpmleProblem)
     (kktResidual: float, drift: float[])

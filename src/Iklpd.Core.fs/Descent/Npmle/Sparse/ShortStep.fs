@@ -4,7 +4,7 @@ module internal Iklpd.ShortStep
 
 let private longestStep = 1.0
 
-/// It counts as solved once η is down to this share of its first size, or to this level.
+/// The step counts as solved once η is down to this share of its first size, or to this level.
 let private reduction = 0.2
 let private leastResidual = 1e-12
 
@@ -13,7 +13,8 @@ let private damping = 0.7
 
 let private mostIterations = 8
 
-/// D is multiplied into a weight by no less than this, since a surrogate's D can be too low for an atom that is far from it.
+/// D is multiplied into a weight by no less than this, since a surrogate's D can be too low for an atom that is far
+/// from it.
 let private leastFactor = 1e-3
 
 let em (problem: Problem) (start: Surrogate) : Surrogate =

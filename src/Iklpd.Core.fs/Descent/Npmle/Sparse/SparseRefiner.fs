@@ -10,9 +10,9 @@ type internal Refined =
         Sparse: (Surrogate * Derivatives[]) option
     }
 
-/// The third stage of a round, for many atoms. A cycle takes one pass over all pairs for a surrogate, descends on that by
-/// L-BFGS, and then prunes and merges. The flattest directions of the loss are curved valleys, in which a Hessian soon
-/// goes stale, so a cycle has a few stretches, each with a narrower surrogate and a preconditioner of its own.
+/// The third stage of a round, for many atoms. A cycle takes one pass over all pairs for a surrogate, descends on that
+/// by L-BFGS, and then prunes and merges. The flattest directions of the loss are curved valleys, in which a Hessian
+/// soon goes stale, so a cycle has a few stretches, each with a narrower surrogate and a preconditioner of its own.
 module internal SparseRefiner =
     /// The work of a round.
     type private Effort =
@@ -35,7 +35,8 @@ module internal SparseRefiner =
             IsCareful = false
         }
 
-    /// Near the end, more cycles cost less than the search of another round. Longer stretches would outlast their Hessians.
+    /// Near the end, more cycles cost less than the search of another round. Longer stretches would outlast their
+    /// Hessians.
     let private careful =
         {
             Cycles = 6
@@ -69,8 +70,8 @@ module internal SparseRefiner =
     /// Once a search has passed, this share of the tolerance leaves room for the next one to pass too.
     let private finalShare = 0.3
 
-    /// A cycle aims at this share of the round's goal, which leaves room for the surrogate's own error; but at no less than
-    /// this share of its first residual, beyond which the surrogate does not hold.
+    /// A cycle aims at this share of the round's goal, which leaves room for the surrogate's own error; but at no less
+    /// than this share of its first residual, beyond which the surrogate does not hold.
     let private cycleShare = 0.6
     let private mostReduction = 1e-3
 

@@ -13,7 +13,8 @@ type internal Thresholds =
         Narrow: float
     }
 
-/// A mixture of many atoms while they move. Its weights need not sum to 1: the loss is L + Σ w, whose minimum has Σ w = 1.
+/// A mixture of many atoms while they move. Its weights need not sum to 1: the loss is L + Σ w, whose minimum has Σ w =
+/// 1.
 type internal Unnormalised =
     {
         Points: float[][]
@@ -21,7 +22,8 @@ type internal Unnormalised =
         Thresholds: Thresholds[]
     }
 
-/// A mixture with a sparse model of its loss: pairs with a large ratio r_ij are summed exactly, the others to first order.
+/// A mixture with a sparse model of its loss: pairs with a large ratio r_ij are summed exactly, the others to first
+/// order.
 type internal Surrogate =
     {
         Atoms: Unnormalised
@@ -34,12 +36,14 @@ type internal Surrogate =
 
 module internal Surrogate =
     /// The part of an atom's D that may be linearised, as a share of its leverage and within these limits. More makes
-    /// steps cheaper; but the lower the leverage, the flatter the loss is there, and the more a wrong curvature slows it.
+    /// steps cheaper; but the lower the leverage, the flatter the loss is there, and the more a wrong curvature slows
+    /// it.
     let private linearisedShare = 0.01
     let private leastLinearised = 1e-4
     let private mostLinearised = 2e-3
 
-    /// Rows below a threshold hold about ten times its share of the usual ratio, so the wide one is a tenth of that part.
+    /// Rows below a threshold hold about ten times its share of the usual ratio, so the wide one is a tenth of that
+    /// part.
     let private wideShare = 0.1
 
     /// A narrow surrogate leaves out ratios below this share of leverage times the usual ratio.
@@ -50,8 +54,8 @@ module internal Surrogate =
     let private driftingShare = 1.0 / 14.0
     let private mostDrifting = 400
 
-    /// While the KKT residual is this many times the tolerance, the fit cannot end, and a round's figures may err by this
-    /// share of it. The most is what single precision gives for the linearised pairs.
+    /// While the KKT residual is this many times the tolerance, the fit cannot end, and a round's figures may err by
+    /// this share of it. The most is what single precision gives for the linearised pairs.
     let private farFromEnd = 10.0
     let private errorShare = 0.02
     let private mostError = 2e-7
@@ -115,8 +119,8 @@ module internal Surrogate =
         | null -> present
         | model -> ofModel atoms model
 
-    /// The atoms as a mixture, and a surrogate whose D there may be reported. An atom with more of its D linearised than a
-    /// model can hold gets all its rows.
+    /// The atoms as a mixture, and a surrogate whose D there may be reported. An atom with more of its D linearised
+    /// than a model can hold gets all its rows.
     let reportable
         (problem: NpmleProblem)
         (kktResidual: float)
