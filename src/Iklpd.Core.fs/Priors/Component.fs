@@ -6,7 +6,7 @@ type internal Component =
     {
         Mass: float
         Centre: float
-        /// The sd of a normal law, or half the length of a uniform one.
+        /// The sd of a normal component, or half the length of a uniform one.
         Width: float
         IsUniform: bool
     }
@@ -28,56 +28,64 @@ module internal Component =
             IsUniform = true
         }
 
-    let scaled (factor: float) (laws: Component[]) : Component[] =
-        laws |> Array.map (fun law -> { law with Mass = factor * law.Mass })
+    let scaled (factor: float) (parts: Component[]) : Component[] =
+        parts |> Array.map (fun part -> { part with Mass = factor * part.Mass })
 
-    let total (laws: Component[]) : float =
-        Vec.sumOver laws.Length (fun j -> laws[j].Mass)
+    let total (parts: Component[]) : float =
+        Vec.sumOver parts.Length (fun j -> parts[j].Mass)
 
-    let sd (law: Component) : float =
-        if law.IsUniform then law.Width / sqrt 3.0 else law.Width
+    let sd (part: Component) : float =
+        if part.IsUniform then part.Width / sqrt 3.0 else part.Width
 
-    /// The mean and sd of their mixture.
-    let moments (laws: Component[]) : struct (float * float) =
+    /// The component's density at u, times its mass.
+    let densityAt (u: float) (part: Component) : float =
+        let z = (u - part.Centre) / part.Width
+
+        if not part.IsUniform then part.Mass / part.Width * exp (-0.5 * z * z - Special.LogRootTwoPi)
+        elif abs z <= 1.0 then 0.5 * part.Mass / part.Width
+        else 0.0
+
+    /// The mean and sd of a mixture of components.
+    let moments (parts: Component[]) : struct (float * float) =
         Weighted.moments
-            (Vec.init laws.Length (fun j -> laws[j].Mass))
-            (Vec.init laws.Length (fun j -> laws[j].Centre))
-            (Vec.init laws.Length (fun j -> sd laws[j]))
+            (Vec.init parts.Length (fun j -> parts[j].Mass))
+            (Vec.init parts.Length (fun j -> parts[j].Centre))
+            (Vec.init parts.Length (fun j -> sd parts[j]))
 
-    /// The normal law with the mass, mean and variance of their mixture.
-    let merged (laws: Component[]) : Component =
-        let struct (mean, sd) = moments laws
-        normal (total laws) mean sd
+    /// The normal component with the mass, mean and variance of their mixture.
+    let merged (parts: Component[]) : Component =
+        let struct (mean, sd) = moments parts
+        normal (total parts) mean sd
 
-    /// log ∫ exp(−((θ − x)/se)²/2) dlaw(θ), without the law's mass.
-    let logAgainstNormal (x: float) (se: float) (law: Component) : float =
-        if law.IsUniform then
+    /// log ∫ exp(−((θ − x)/se)²/2) dG(θ), without the component's mass.
+    let logAgainstNormal (x: float) (se: float) (part: Component) : float =
+        if part.IsUniform then
             Special.LogRootTwoPi
-            + Special.logNormalAverage ((x - law.Centre) / se) (law.Width / se)
+            + Special.logNormalAverage ((x - part.Centre) / se) (part.Width / se)
         else
-            let spread = Special.hypot se law.Width
-            let z = (x - law.Centre) / spread
+            let spread = Special.hypot se part.Width
+            let z = (x - part.Centre) / spread
             log (se / spread) - 0.5 * z * z
 
-    /// Two sets of normal laws together, for the kernels.
+    /// Two sets of normal components together, for the kernels.
     let inLanes (first: Component[]) (second: Component[]) : Kernels.NormalLaws =
         let lanes = Kernels.NormalLaws(first.Length + second.Length)
 
         for j in 0 .. lanes.Count - 1 do
-            let law =
+            let part =
                 if j < first.Length then
                     first[j]
                 else
                     second[j - first.Length]
 
-            lanes.Set(j, law.Mass, law.Centre, law.Width)
+            lanes.Set(j, part.Mass, part.Centre, part.Width)
 
         lanes
 
-    let density (laws: Component[]) : Kernels.LawDensity =
-        let density = Kernels.LawDensity laws.Length
+    let density (parts: Component[]) : Kernels.LawDensity =
+        let density = Kernels.LawDensity parts.Length
 
-        for j in 0 .. laws.Length - 1 do
-            density.Set(j, laws[j].Mass, laws[j].Centre, laws[j].Width, laws[j].IsUniform)
+        for j in 0 .. parts.Length - 1 do
+            density.Set(j, parts[j].Mass, parts[j].Centre, parts[j].Width, parts[j].IsUniform)
 
         density

@@ -24,6 +24,9 @@ type internal JointPrior =
     }
 
 module internal Gaussian =
+    /// A coordinate that the others determine to this share of its sd is determined exactly, but for rounding.
+    let private singularPivot = 1e-7
+
     let point (at: float[]) : Gaussian =
         {
             Mean = at
@@ -38,6 +41,29 @@ module internal Gaussian =
             size <- Special.hypot size loading[k]
 
         size
+
+    /// 0 for a Gaussian whose covariance is singular, since all its mass then lies in a subspace.
+    let density (point: float[]) (gaussian: Gaussian) : float =
+        let d, sds = point.Length, Vec.init point.Length (sd gaussian)
+
+        // The correlations, unlike the covariances, have pivots that can be compared with rounding error.
+        let factor =
+            Vec.lowerTriangle d (fun k l ->
+                if k = l then
+                    1.0
+                else
+                    gaussian.Loadings |> Array.sumBy (fun loading -> loading[k] / sds[k] * (loading[l] / sds[l])))
+            |> Triangular.factor d 0.0
+
+        if Seq.forall (fun k -> sds[k] > 0.0 && factor[k * d + k] > singularPivot) (seq { 0 .. d - 1 }) then
+            exp (
+                -0.5 * Triangular.inverseForm factor (Vec.init d (fun k -> (point[k] - gaussian.Mean[k]) / sds[k]))
+                - Triangular.logDeterminant d factor
+                - Array.sum (Vec.logs sds)
+                - float d * Special.LogRootTwoPi
+            )
+        else
+            0.0
 
     let scaled (factor: float) (gaussian: Gaussian) : Gaussian =
         { gaussian with
@@ -75,6 +101,12 @@ module internal JointPrior =
             Trends = Array.create (snd parts[0]).Mean.Length Trend.none
         }
 
+    let ofAtoms (measure: Measure) : JointPrior =
+        ofGaussians (Array.zip measure.Masses (Array.map Gaussian.point measure.Support.Points))
+
+    let parts (prior: JointPrior) : (float * Gaussian)[] =
+        Array.concat [ prior.Fixed; prior.Bulk; prior.Tail ]
+
     /// A mixture of priors with the same trends. Equal components become one.
     let mix (parts: (float * JointPrior)[]) : JointPrior =
         let gather (pick: JointPrior -> (float * Gaussian)[]) =
@@ -89,9 +121,6 @@ module internal JointPrior =
             Tail = gather _.Tail
         }
 
-    let hasTrend (prior: JointPrior) : bool =
-        prior.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
-
     /// The adjustments of each row's coordinates. The size of a missing cell is not known.
     let bindTrends (covariates: (string * Covariate) list) (trends: Trend[]) : int -> NormalRow -> Adjustment[] =
         let bound = Array.map (Trend.bind covariates) trends
@@ -100,22 +129,9 @@ module internal JointPrior =
             bound
             |> Array.mapi (fun k at -> at number (if row.Inverses[k] > 0.0 then 1.0 / row.Inverses[k] else nan))
 
-    /// The masses of all components in order, and their Gaussians for each row.
-    let bind (covariates: (string * Covariate) list) (prior: JointPrior) : float[] * (int -> NormalRow -> Gaussian[]) =
-        let masses, gaussians =
-            Array.unzip (Array.concat [ prior.Fixed; prior.Bulk; prior.Tail ])
-
-        if hasTrend prior then
-            let trends = bindTrends covariates prior.Trends
-
-            let isBulk (j: int) =
-                prior.Fixed.Length <= j && j < prior.Fixed.Length + prior.Bulk.Length
-
-            masses,
-            fun i row ->
-                let moves = trends i row
-
-                gaussians
-                |> Array.mapi (fun j part -> if isBulk j then Gaussian.adjusted moves part else part)
-        else
-            masses, (fun _ _ -> gaussians)
+    /// The prior of a row with these adjustments.
+    let adjusted (adjustments: Adjustment[]) (prior: JointPrior) : JointPrior =
+        { prior with
+            Bulk = prior.Bulk |> Array.map (fun (mass, part) -> mass, Gaussian.adjusted adjustments part)
+            Trends = Array.create adjustments.Length Trend.none
+        }

@@ -30,6 +30,10 @@ type internal Link =
         else
             min this.High (this.Low + (this.High - this.Low) / (1.0 + exp -u))
 
+    /// du/dθ, between the ends.
+    member this.Slope(theta: float) : float =
+        if this.IsIdentity then 1.0 else 1.0 / (theta - this.Low) + 1.0 / (this.High - theta)
+
     /// A row's estimate and error in u. An estimate at or beyond an end is first moved inside by a share of its error.
     member this.Place(row: ScalarRow) : struct (float * float) =
         if this.IsIdentity then
@@ -37,8 +41,7 @@ type internal Link =
         else
             let margin = 0.5 * min row.Error (this.High - this.Low)
             let theta = max (this.Low + margin) (min (this.High - margin) row.Estimate)
-            let slope = 1.0 / (theta - this.Low) + 1.0 / (this.High - theta)
-            struct (this.Of theta, min 2.0 (row.Error * slope))
+            struct (this.Of theta, min 2.0 (row.Error * this.Slope theta))
 
 module internal Link =
     let identity: Link = { Low = -infinity; High = infinity }

@@ -10,12 +10,42 @@ type internal PriorForm =
 /// A distribution of θ that need not be on atoms: a mixture of point masses and continuous components.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
 type Prior internal (form: PriorForm) =
+    let unobserved =
+        lazy
+            (let joint: IJoint =
+                match form with
+                | PriorForm.Atoms measure -> AtomicPosterior(AtomColumns measure, measure.Masses, (fun _ -> nan))
+                | PriorForm.Product margins ->
+                    UnivariatePosterior.product (Array.map (UnivariatePrior.typical >> UnivariatePosterior.unchanged) margins)
+                | PriorForm.Joint joint -> JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
+
+             RowPosterior(joint, (fun () -> [||]), 0.0, Evidence.ofUnused joint.Dimension (fun _ -> nan)))
+
+    let sampler: Lazy<int -> System.Random -> float[][]> =
+        lazy
+            match form with
+            | PriorForm.Atoms measure ->
+                let sums = Array.scan (+) 0.0 measure.Masses
+                fun count random -> Array.init count (fun _ -> Array.copy measure.Support.Points[Seed.pick random sums])
+            | PriorForm.Product margins ->
+                let draws = Array.map (UnivariatePrior.typical >> UnivariatePrior.sampler) margins
+                fun count random -> Array.init count (fun _ -> draws |> Array.map (fun draw -> draw random))
+            | PriorForm.Joint joint ->
+                let mixture = JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
+                fun count random -> mixture.Draws(count, random)
+
+    /// The prior of a typical row, as the posterior of a row that says nothing.
+    member internal _.Unobserved: RowPosterior = unobserved.Value
+
+    /// Draws of θ for a typical row. Picking a component is far quicker than a posterior's inversion of its CDF.
+    member internal _.Draws(count: int, random: System.Random) : float[][] = sampler.Value count random
+
     member internal _.Form: PriorForm = form
 
     member _.Dimension: int =
         match form with
         | PriorForm.Atoms measure -> measure.Dimension
-        | PriorForm.Product lines -> lines.Length
+        | PriorForm.Product margins -> margins.Length
         | PriorForm.Joint joint -> joint.Trends.Length
 
     /// The prior as a measure, if it is on atoms.
@@ -28,31 +58,58 @@ type Prior internal (form: PriorForm) =
     member _.HasTails: bool =
         match form with
         | PriorForm.Atoms _ -> false
-        | PriorForm.Product lines -> lines |> Array.forall (fun line -> line.Tail.Length > 0)
+        | PriorForm.Product margins -> margins |> Array.forall (fun margin -> margin.Tail.Length > 0)
         | PriorForm.Joint joint -> joint.Tail.Length > 0
 
-    /// The probability that a coordinate has exactly this value.
-    member _.MassAt(value: float, coordinate: int) : float =
-        let masses =
-            match form with
-            | PriorForm.Atoms measure ->
-                Seq.zip measure.Masses (measure.Support.Points |> Seq.map (fun at -> at[coordinate] = value))
-            | PriorForm.Product lines -> [ for point in lines[coordinate].Points -> point.Share, point.At = value ]
-            | PriorForm.Joint joint ->
-                [
-                    for mass, part in Array.append joint.Fixed joint.Bulk ->
-                        mass, part.Mean[coordinate] = value && Gaussian.sd part coordinate = 0.0
-                ]
+    /// The prior of one coordinate. A mixture of Gaussians gives that of a typical row, with no trend.
+    member internal this.Margin(coordinate: int) : UnivariatePrior =
+        if coordinate < 0 || coordinate >= this.Dimension then
+            Require.reject (nameof coordinate) $"It must be from 0 to {this.Dimension - 1}, but is {coordinate}."
 
-        min 1.0 (masses |> Seq.filter snd |> Seq.sumBy fst)
+        let along (mass: float, part: Gaussian) =
+            Component.normal mass part.Mean[coordinate] (Gaussian.sd part coordinate)
+
+        match form with
+        | PriorForm.Atoms measure -> UnivariatePrior.ofNormals (Array.map along (JointPrior.ofAtoms measure).Fixed)
+        | PriorForm.Product margins -> margins[coordinate]
+        | PriorForm.Joint joint ->
+            { UnivariatePrior.ofNormals (Array.map along (Array.append joint.Fixed joint.Bulk)) with
+                Tail = Array.map along joint.Tail
+            }
+
+    /// The probability that a coordinate has exactly this value.
+    member internal this.MassAt(value: float, coordinate: int) : float =
+        (this.Margin coordinate).Points
+        |> Array.sumBy (fun point -> if point.At = value then point.Share else 0.0)
+        |> min 1.0
+
+    /// One for each coordinate; none for atoms.
+    member internal _.Trends: Trend[] =
+        match form with
+        | PriorForm.Atoms _ -> [||]
+        | PriorForm.Product margins -> margins |> Array.map _.Trend
+        | PriorForm.Joint joint -> joint.Trends
+
+    member internal this.HasTrend: bool = this.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
+
+    /// The prior of each row by its number, with the trends applied.
+    member internal this.Bind(covariates: (string * Covariate) list, rows: RowReader) : int -> Prior =
+        match form with
+        | PriorForm.Product margins when this.HasTrend ->
+            let bound = Array.map (UnivariatePrior.bind covariates) margins
+
+            let size (i: int) (k: int) =
+                rows.Scalar(i, k) |> Option.map _.Size |> Option.defaultValue nan
+
+            fun i -> Prior(PriorForm.Product(bound |> Array.mapi (fun k at -> at i (size i k))))
+        | PriorForm.Joint joint when this.HasTrend ->
+            let trends = JointPrior.bindTrends covariates joint.Trends
+            fun i -> Prior(PriorForm.Joint(JointPrior.adjusted (trends i (rows.Normal i)) joint))
+        | _ -> fun _ -> this
 
     /// A sentence for each thing that the prior depends on. `sizeName` is what the family calls a row's size.
-    member internal _.DescribeTrends(sizeName: string) : string[] =
-        let trends =
-            match form with
-            | PriorForm.Atoms _ -> [||]
-            | PriorForm.Product lines -> lines |> Array.map _.Trend
-            | PriorForm.Joint joint -> joint.Trends
+    member internal this.DescribeTrends(sizeName: string) : string[] =
+        let trends = this.Trends
 
         [|
             for k, trend in Array.indexed trends do
@@ -68,8 +125,8 @@ type Prior internal (form: PriorForm) =
     override this.ToString() : string =
         match form with
         | PriorForm.Atoms measure -> $"prior on {measure.Count} atoms"
-        | PriorForm.Product [| line |] ->
-            $"prior of {line.Points.Length} point masses and {line.Bulk.Length + line.Tail.Length} continuous components"
-        | PriorForm.Product lines -> $"product of {lines.Length} independent priors"
+        | PriorForm.Product [| margin |] ->
+            $"prior of {margin.Points.Length} point masses and {margin.Bulk.Length + margin.Tail.Length} continuous components"
+        | PriorForm.Product margins -> $"product of {margins.Length} independent priors"
         | PriorForm.Joint joint ->
             $"mixture of {joint.Fixed.Length + joint.Bulk.Length + joint.Tail.Length} Gaussians in {this.Dimension} dimensions"

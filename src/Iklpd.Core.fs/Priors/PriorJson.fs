@@ -94,24 +94,24 @@ let private readTrend (field: Field) : Trend =
         Effects = Array.map readEffect (items field?effects)
     }
 
-let private writeUnivariate (json: Utf8JsonWriter) (line: UnivariatePrior) : unit =
-    let writeComponents (name: string) (laws: Component[]) =
-        writeObjects json name laws (fun law ->
-            json.WriteNumber("mass", law.Mass)
-            json.WriteNumber("centre", law.Centre)
-            json.WriteNumber((if law.IsUniform then "halfWidth" else "sd"), law.Width))
+let private writeUnivariate (json: Utf8JsonWriter) (margin: UnivariatePrior) : unit =
+    let writeComponents (name: string) (parts: Component[]) =
+        writeObjects json name parts (fun part ->
+            json.WriteNumber("mass", part.Mass)
+            json.WriteNumber("centre", part.Centre)
+            json.WriteNumber((if part.IsUniform then "halfWidth" else "sd"), part.Width))
 
-    for name, bound in [ "lower", line.Link.Low; "upper", line.Link.High ] do
+    for name, bound in [ "lower", margin.Link.Low; "upper", margin.Link.High ] do
         if Double.IsFinite bound then
             json.WriteNumber(name, bound)
 
-    writeObjects json "points" line.Points (fun point ->
+    writeObjects json "points" margin.Points (fun point ->
         json.WriteNumber("mass", point.Share)
         json.WriteNumber("at", point.At))
 
-    writeComponents "bulk" line.Bulk
-    writeComponents "tail" line.Tail
-    writeTrend json line.Trend
+    writeComponents "bulk" margin.Bulk
+    writeComponents "tail" margin.Tail
+    writeTrend json margin.Trend
 
 let private readComponent (field: Field) : Component =
     let halfWidth = tryMember "halfWidth" field
@@ -125,9 +125,9 @@ let private readComponent (field: Field) : Component =
 
 let private readUnivariate (field: Field) : UnivariatePrior =
     let bound (name: string) (otherwise: float) =
-        tryMember name field |> Option.fold (fun _ -> number) otherwise
+        tryMember name field |> Option.map number |> Option.defaultValue otherwise
 
-    let line =
+    let margin =
         {
             Link =
                 {
@@ -147,14 +147,14 @@ let private readUnivariate (field: Field) : UnivariatePrior =
             Trend = readTrend field
         }
 
-    if not (line.Link.Low < line.Link.High) then
+    if not (margin.Link.Low < margin.Link.High) then
         invalid $"In '{field.Name}', 'lower' must be below 'upper'."
 
     requireMasses
         field
-        (Array.append (line.Points |> Array.map _.Share) (Array.append line.Bulk line.Tail |> Array.map _.Mass))
+        (Array.append (margin.Points |> Array.map _.Share) (UnivariatePrior.continuous margin |> Array.map _.Mass))
 
-    line
+    margin
 
 let private writeJoint (json: Utf8JsonWriter) (joint: JointPrior) : unit =
     for name, parts in [ "fixed", joint.Fixed; "bulk", joint.Bulk; "tail", joint.Tail ] do
@@ -185,7 +185,7 @@ let private readJoint (field: Field) : JointPrior =
             Trends = trends
         }
 
-    requireMasses field (Array.concat [ joint.Fixed; joint.Bulk; joint.Tail ] |> Array.map fst)
+    requireMasses field (JointPrior.parts joint |> Array.map fst)
     joint
 
 /// The members of its object.
@@ -194,9 +194,9 @@ let write (json: Utf8JsonWriter) (prior: Prior) : unit =
     | PriorForm.Atoms measure ->
         json.WriteString("form", "atoms")
         writeMeasure json measure
-    | PriorForm.Product lines ->
+    | PriorForm.Product margins ->
         json.WriteString("form", "independent")
-        writeObjects json "coordinates" lines (writeUnivariate json)
+        writeObjects json "coordinates" margins (writeUnivariate json)
     | PriorForm.Joint joint ->
         json.WriteString("form", "gaussians")
         writeJoint json joint

@@ -2,7 +2,8 @@ namespace Iklpd
 
 open System
 
-/// Priors, and ways to combine them.
+/// Priors, ways to combine them, and their distributions. The density, CDF, moments and draws of a prior with trends
+/// are those of a typical row, at which every effect is 0; `ofRow` gives any other row's.
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Prior =
     let private requireFinite (argument: string) (values: float[]) : unit =
@@ -66,102 +67,81 @@ module Prior =
         | [| _ |] -> point mean
         | _ -> Prior(PriorForm.Joint(JointPrior.ofGaussians [| 1.0, only |]))
 
-    let private asUnivariate (argument: string) (prior: Prior) : UnivariatePrior =
-        match prior.Form with
-        | PriorForm.Product [| line |] -> line
-        | PriorForm.Atoms measure when measure.Dimension = 1 ->
-            { UnivariatePrior.ofComponents Link.identity [||] with
-                Points =
-                    Array.map2
-                        (fun share (at: float[]) -> { Share = share; At = at[0] })
-                        measure.Masses
-                        measure.Support.Points
-            }
-        | _ -> Require.reject argument $"Each must have one dimension, but one has {prior.Dimension}."
-
     /// Independent coordinates, each with a prior of one dimension.
     let independent (priors: seq<Prior>) : Prior =
-        let lines = priors |> Seq.map (asUnivariate (nameof priors)) |> Array.ofSeq
-        Column.requireCount (nameof priors) lines.Length
-        Prior(PriorForm.Product lines)
+        let marginOf (prior: Prior) =
+            if prior.Dimension <> 1 then
+                Require.reject (nameof priors) $"Each must have one dimension, but one has {prior.Dimension}."
 
-    let private cannotMix (why: string) : 'T = Require.reject "parts" why
+            prior.Margin 0
 
-    let private mixUnivariate (parts: (float * UnivariatePrior)[]) : UnivariatePrior =
-        let continuous =
-            parts
-            |> Array.map snd
-            |> Array.filter (fun line -> line.Bulk.Length + line.Tail.Length > 0)
+        let margins = priors |> Seq.map marginOf |> Array.ofSeq
+        Column.requireCount (nameof priors) margins.Length
+        Prior(PriorForm.Product margins)
 
-        if continuous |> Array.exists (fun line -> line.Trend.Effects.Length > 0) then
-            cannotMix "A prior that depends on its rows cannot be mixed."
+    /// A mixture. The weights are scaled to sum to 1. In several dimensions, the parts must be made of points, normals
+    /// and Gaussians.
+    let mix (parts: seq<float * Prior>) : Prior = PriorMixture.create (Array.ofSeq parts)
 
-        let all =
-            parts
-            |> Array.map (fun (mass, line) -> mass, UnivariatePrior.adjusted line.Trend.Intercept line)
+    /// The prior of one row, counted from 0, with its trends applied.
+    let ofRow (row: int) (data: Dataset) (prior: Prior) : Prior =
+        let units = Dataset.pooled data
+        Posteriors.objection prior units.Likelihood |> Option.iter (Require.reject (nameof prior))
 
-        match continuous |> Array.map _.Link |> Array.distinct with
-        | [||]
-        | [| _ |] as links ->
-            { UnivariatePrior.ofComponents (defaultArg (Array.tryHead links) Link.identity) [||] with
-                Points =
-                    [|
-                        for mass, line in all do
-                            for point in line.Points ->
-                                { point with
-                                    Share = mass * point.Share
-                                }
-                    |]
-                Bulk = all |> Array.collect (fun (mass, line) -> Component.scaled mass line.Bulk)
-                Tail = all |> Array.collect (fun (mass, line) -> Component.scaled mass line.Tail)
-            }
-        | _ -> cannotMix "Continuous parts must share one scale: that of θ, of its logarithm or of its logit."
+        if row < 0 || row >= units.Likelihood.RowCount then
+            Require.reject (nameof row) $"It must be from 0 to {units.Likelihood.RowCount - 1}, but is {row}."
 
-    let private asJoint (prior: Prior) : JointPrior =
+        prior.Bind (units.Covariates, units.Likelihood.Rows.Reader) row
+
+    /// The prior of one coordinate. Coordinates count from 0.
+    let marginal (coordinate: int) (prior: Prior) : Prior =
+        Prior(PriorForm.Product [| UnivariatePrior.typical (prior.Margin coordinate) |])
+
+    /// The density of the continuous part at θ. It leaves out point masses, and all mass on a line or plane.
+    let density (theta: float[]) (prior: Prior) : float =
+        requireFinite (nameof theta) theta
+
+        if theta.Length <> prior.Dimension then
+            Require.reject (nameof theta) $"It has {theta.Length} coordinates, but the prior has {prior.Dimension}."
+
         match prior.Form with
-        | PriorForm.Atoms measure ->
-            JointPrior.ofGaussians (Array.zip measure.Masses (Array.map Gaussian.point measure.Support.Points))
-        | PriorForm.Joint joint when not (JointPrior.hasTrend joint) -> joint
-        | _ ->
-            cannotMix "In several dimensions, only atoms and Gaussians that do not depend on their rows can be mixed."
+        | PriorForm.Atoms _ -> 0.0
+        | PriorForm.Product margins ->
+            Array.map2 (UnivariatePrior.typical >> UnivariatePrior.density) margins theta |> Array.reduce (*)
+        | PriorForm.Joint joint ->
+            JointPrior.parts joint |> Array.sumBy (fun (mass, part) -> mass * Gaussian.density theta part)
 
-    /// A mixture. The weights are scaled to sum to 1.
-    let mix (parts: seq<float * Prior>) : Prior =
-        let given = Array.ofSeq parts
-        given |> Array.iter (fst >> Require.nonNegative (nameof parts))
-        let total = Array.sumBy fst given
+    /// P(θ_coordinate = value)
+    let massAt (coordinate: int) (value: float) (prior: Prior) : float = prior.MassAt(value, coordinate)
 
-        let used =
-            [|
-                for mass, prior in given do
-                    if mass > 0.0 then
-                        mass / total, prior
-            |]
+    /// P(θ_coordinate ≤ threshold)
+    let cdf (coordinate: int) (threshold: float) (prior: Prior) : float =
+        min 1.0 (prior.Unobserved.Below(coordinate, threshold) + massAt coordinate threshold prior)
 
-        let measures =
-            [|
-                for mass, prior in used do
-                    match prior.Form with
-                    | PriorForm.Atoms measure -> measure.Support.Points, Vec.scale mass measure.Masses
-                    | _ -> ()
-            |]
+    /// The least value at which a coordinate's CDF reaches the probability.
+    let quantile (coordinate: int) (probability: float) (prior: Prior) : float =
+        prior.Unobserved.Quantile(coordinate, probability)
 
-        match given |> Array.map (fun (_, prior) -> prior.Dimension) |> Array.distinct with
-        | _ when used.Length = 0 -> cannotMix "There must be a part with a positive weight."
-        | [| _ |] when used.Length = 1 -> snd used[0]
-        | [| _ |] when measures.Length = used.Length ->
-            ofMeasure (Measure.create (Array.collect fst measures) (Array.collect snd measures))
-        | [| 1 |] ->
-            Prior(
-                PriorForm.Product
-                    [|
-                        mixUnivariate [| for mass, prior in used -> mass, asUnivariate (nameof parts) prior |]
-                    |]
-            )
-        | [| _ |] -> Prior(PriorForm.Joint(JointPrior.mix [| for mass, prior in used -> mass, asJoint prior |]))
-        | dimensions -> cannotMix $"They must have one dimension, but have {dimensions[0]} and {dimensions[1]}."
+    let mean (coordinate: int) (prior: Prior) : float = prior.Unobserved.Mean coordinate
+
+    let sd (coordinate: int) (prior: Prior) : float = prior.Unobserved.Sd coordinate
+
+    let covariance (coordinate: int) (other: int) (prior: Prior) : float =
+        prior.Unobserved.Covariance(coordinate, other)
+
+    /// Independent draws of θ. Equal seeds give equal draws.
+    let draws (count: int) (seed: int) (prior: Prior) : float[][] =
+        Require.atLeast 0 (nameof count) count
+        prior.Draws(count, Seed.stream seed 0)
+
+    /// One row for each θ, with errors that are known.
+    let internal unitsOf (data: Dataset) : Dataset =
+        if data.ErrorDf.IsSome then
+            Require.reject (nameof data) "Its standard errors are estimates, which only Shrink.fit pools."
+
+        Dataset.pooled data
 
     /// Bayes' rule for each row, in order and lazily, with signs taken from 0. The rows' weights play no part.
     let posteriors (prior: Prior) (data: Dataset) : seq<RowPosterior> =
-        let units = Dataset.pooled data
+        let units = unitsOf data
         Posteriors.under 0.0 prior units.Covariates units.Likelihood

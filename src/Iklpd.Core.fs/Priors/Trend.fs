@@ -59,15 +59,15 @@ module internal Adjustment =
             Error = Special.hypot a.Error (sqrt share * b.Error)
         }
 
-    let apply (adjustment: Adjustment) (factor: float) (laws: Component[]) : Component[] =
+    let apply (adjustment: Adjustment) (factor: float) (parts: Component[]) : Component[] =
         let scale = exp adjustment.LogScale
 
-        laws
-        |> Array.map (fun law ->
-            { law with
-                Mass = factor * law.Mass
-                Centre = adjustment.Shift + scale * law.Centre
-                Width = Special.hypot (scale * law.Width) adjustment.Error
+        parts
+        |> Array.map (fun part ->
+            { part with
+                Mass = factor * part.Mass
+                Centre = adjustment.Shift + scale * part.Centre
+                Width = Special.hypot (scale * part.Width) adjustment.Error
             })
 
 module internal Levels =

@@ -10,22 +10,59 @@ type internal UnivariatePrior =
         Link: Link
         /// At values of θ. If there is a null it is the first, and a trend may change its odds.
         Points: Point[]
-        /// The laws that a trend moves and scales.
+        /// The components that a trend moves and scales.
         Bulk: Component[]
-        /// Wide laws for rows far from all others. They stay where they are.
+        /// Wide components for rows far from all others. They stay where they are.
         Tail: Component[]
         Trend: Trend
     }
 
 module internal UnivariatePrior =
-    let ofComponents (link: Link) (laws: Component[]) : UnivariatePrior =
+    let ofComponents (link: Link) (parts: Component[]) : UnivariatePrior =
         {
             Link = link
             Points = [||]
-            Bulk = laws
+            Bulk = parts
             Tail = [||]
             Trend = Trend.none
         }
+
+    /// From normal components of θ itself. A component with no width is a point mass.
+    let ofNormals (parts: Component[]) : UnivariatePrior =
+        let points, wide = parts |> Array.partition (fun part -> part.Width = 0.0)
+
+        { ofComponents Link.identity wide with
+            Points = [| for part in points -> { Share = part.Mass; At = part.Centre } |]
+        }
+
+    /// The bulk and then the tail.
+    let continuous (prior: UnivariatePrior) : Component[] = Array.append prior.Bulk prior.Tail
+
+    /// The prior as normal components of θ itself, if it has that form. A point mass is a component with no width.
+    let asNormals (prior: UnivariatePrior) : Component[] option =
+        match continuous prior with
+        | parts when parts |> Array.exists (fun part -> part.IsUniform || not prior.Link.IsIdentity) -> None
+        | parts -> Some(Array.append parts [| for point in prior.Points -> Component.normal point.Share point.At 0.0 |])
+
+    /// The density of the continuous part at θ. The prior must have no trend.
+    let density (prior: UnivariatePrior) (theta: float) : float =
+        match continuous prior |> Array.sumBy (Component.densityAt (prior.Link.Of theta)) with
+        | 0.0 -> 0.0
+        | inLink -> inLink * prior.Link.Slope theta
+
+    /// Draws θ. The prior must have no trend.
+    let sampler (prior: UnivariatePrior) : System.Random -> float =
+        let parts = continuous prior
+
+        let sums =
+            Array.append (Array.map _.Share prior.Points) (parts |> Array.map _.Mass) |> Array.scan (+) 0.0
+
+        fun random ->
+            match Seed.pick random sums - prior.Points.Length with
+            | j when j < 0 -> prior.Points[j + prior.Points.Length].At
+            | j when parts[j].IsUniform ->
+                prior.Link.Back(parts[j].Centre + parts[j].Width * (2.0 * random.NextDouble() - 1.0))
+            | j -> prior.Link.Back(parts[j].Centre + parts[j].Width * Seed.gaussian random)
 
     /// The prior of a row with this adjustment.
     let adjusted (adjustment: Adjustment) (prior: UnivariatePrior) : UnivariatePrior =
@@ -49,10 +86,13 @@ module internal UnivariatePrior =
             Trend = Trend.none
         }
 
+    /// The prior of a row at which every effect of the trend is 0.
+    let typical (prior: UnivariatePrior) : UnivariatePrior = adjusted prior.Trend.Intercept prior
+
     /// The prior of each row, from its number and its size.
     let bind (covariates: (string * Covariate) list) (prior: UnivariatePrior) : int -> float -> UnivariatePrior =
         if prior.Trend.Effects.Length = 0 then
-            let same = adjusted prior.Trend.Intercept prior
+            let same = typical prior
             fun _ _ -> same
         else
             let adjustment = Trend.bind covariates prior.Trend

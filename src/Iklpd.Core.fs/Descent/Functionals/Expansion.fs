@@ -30,6 +30,13 @@ module internal Expansion =
             Apply = fun vector -> Vectors.SymmetricProduct(matrix.Value, vector)
         }
 
+    let ofDiagonal (diagonal: Lazy<float[]>) : Curvature =
+        {
+            Matrix = lazy (Vec.lowerTriangle diagonal.Value.Length (fun j k -> if j = k then diagonal.Value[j] else 0.0))
+            Diagonal = diagonal
+            Apply = fun vector -> Array.map2 (*) diagonal.Value vector
+        }
+
     /// (I − 1wᵀ) H (I − w1ᵀ). It acts like H between probability measures, and is positive semi-definite whenever
     /// the functional is convex; H itself need not be, as for the kernel −|x − y|.
     let centred (weights: float[]) (matrix: float[]) : float[] =

@@ -24,7 +24,7 @@ type Functional internal (parts: Parts) =
 
 [<RequireQualifiedAccess>]
 module Functional =
-    let private ofTerm (term: Term) : Functional =
+    let internal ofTerm (term: Term) : Functional =
         Functional
             { Parts.zero with
                 Terms = [ 1.0, term ]
@@ -49,6 +49,12 @@ module Functional =
         ofTerm (MixtureLoss.term likelihood)
         |> withBatches (fun size random ->
             ofTerm (MixtureLoss.term (likelihood.With(likelihood.Rows.Draw(size, random)))))
+
+    /// −Σ α_j log w_j, with a count α_j for each of a measure's atoms in their order. Beside the NPMLE loss of n rows,
+    /// (1/n)·pseudoCounts α counts as α_j more rows that are known to come from atom j. It needs fixed atoms.
+    let pseudoCounts (counts: float[]) : Functional =
+        Array.iter (Require.nonNegative (nameof counts)) counts
+        ofTerm (PseudoCounts.term (Array.copy counts))
 
     /// The mean of some functionals. Its mini-batches are means of a few of them, drawn with replacement.
     let average (functionals: seq<Functional>) : Functional =
@@ -180,8 +186,9 @@ module Functional =
 
         fun logs ->
             let slope =
-                smooth
-                |> Option.fold (fun linear objective -> Vec.addScaled linear 1.0 (objective logs).Gradient) potential
+                match smooth with
+                | Some objective -> Vec.addScaled potential 1.0 (objective logs).Gradient
+                | None -> potential
 
             if functional.Parts.Entropy = 0.0 then
                 slope
@@ -253,7 +260,9 @@ module Functional =
         let gradients =
             [
                 for factor, v in parts.Potentials ->
-                    factor, v.WithGradient |> Option.fold (fun _ exact -> exact >> snd) (differenced v.At)
+                    match v.WithGradient with
+                    | Some exact -> factor, exact >> snd
+                    | None -> factor, differenced v.At
                 for factor, term in parts.Terms ->
                     match term.Rows with
                     | Some likelihood -> factor, MixtureLoss.gradient likelihood measure

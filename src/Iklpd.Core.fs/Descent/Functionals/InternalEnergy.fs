@@ -18,23 +18,16 @@ let term (phi: float -> float) (slope: float -> float) (bend: float -> float) : 
         {
             Value = total support logs
             Gradient = Array.map slope densities
-            Curvature =
-                Some
-                    {
-                        Matrix = lazy (Vec.lowerTriangle m (fun j k -> if j = k then diagonal.Value[j] else 0.0))
-                        Diagonal = diagonal
-                        Apply = fun vector -> Array.map2 (*) diagonal.Value vector
-                    }
+            Curvature = Some(Expansion.ofDiagonal diagonal)
         }
 
     {
         Value = fun measure -> total measure.Support measure.Logs
         Variation =
             fun measure point ->
-                slope (
-                    measure.Support.TryFind point
-                    |> Option.fold (fun _ j -> measure.Densities[j]) 0.0
-                )
+                match measure.Support.TryFind point with
+                | Some j -> slope measure.Densities[j]
+                | None -> slope 0.0
         On = on
         Rows = None
         OfDensity = Some(fun density -> phi density, slope density, bend density)

@@ -38,7 +38,9 @@ module internal Parts =
         }
 
     let draw (size: int) (random: Random) (parts: Parts) : Parts =
-        parts.Batch |> Option.fold (fun _ batch -> batch size random) parts
+        match parts.Batch with
+        | Some batch -> batch size random
+        | None -> parts
 
     /// Σ factor·parts
     let rec sum (summands: (float * Parts) list) : Parts =

@@ -56,6 +56,26 @@ module internal Term =
             OfDensity = None
         }
 
+    /// A function of the weights of exactly `count` atoms, in their order. Its first variation is 0 off the atoms.
+    let ofWeights (argument: string) (count: int) (objective: Objective) : Term =
+        let on (support: Support) : Objective =
+            if support.Count <> count then
+                Require.reject argument $"There are {count}, but the measure has {support.Count} atoms."
+
+            objective
+
+        let variation (measure: Measure) : float[] -> float =
+            let gradient = (on measure.Support measure.Logs).Gradient
+            measure.Support.TryFind >> Option.map (Array.get gradient) >> Option.defaultValue 0.0
+
+        {
+            Value = fun measure -> (on measure.Support measure.Logs).Value
+            Variation = variation
+            On = on
+            Rows = None
+            OfDensity = None
+        }
+
     let custom
         (value: Measure -> float)
         (variation: Measure -> float[] -> float)

@@ -71,9 +71,9 @@ let private residual (setting: Setting) (gradient: float[]) (logs: float[]) : Re
 
 let private report (setting: Setting) (next: Measure) (iterations: int) (solved: bool) : Report =
     let at (objective: Objective option) =
-        objective
-        |> Option.fold
-            (fun _ f -> f next.Logs)
+        match objective with
+        | Some expand -> expand next.Logs
+        | None ->
             {
                 Value = 0.0
                 Gradient = Array.zeroCreate next.Count
@@ -145,7 +145,8 @@ let private solve (setting: Setting) (isEnough: (Residual -> bool) option) (erro
     let stiff (trial: Trial) =
         setting.Generated
         |> Option.bind (fun objective -> (Expansion.restrict m kept objective trial.Logs).Curvature)
-        |> Option.fold (fun _ curvature -> curvature.Diagonal.Value) (Array.zeroCreate kept.Length)
+        |> Option.map _.Diagonal.Value
+        |> Option.defaultWith (fun () -> Array.zeroCreate kept.Length)
 
     match List.choose id [ setting.Own; setting.Generated ] with
     | [] when accepts (Array.zeroCreate kept.Length) before -> before, 0, true

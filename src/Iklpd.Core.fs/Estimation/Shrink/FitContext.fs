@@ -49,7 +49,7 @@ module internal PseudoCount =
     [<Literal>]
     let Tail = 0.5
 
-    /// For all laws of a dictionary together. They leave mass wherever the rows cannot rule it out, which allows for
+    /// For all components of a dictionary together. They leave mass wherever the rows cannot rule it out, which allows for
     /// the weights' own error.
     [<Literal>]
     let Components = 2.0

@@ -1,7 +1,7 @@
 /// Fits a prior of some class.
 module internal Iklpd.PriorChoice
 
-/// What the laws of a prior are laws of, to follow its name.
+/// What the components of a prior are components of, to follow its name.
 let private scale (link: Link) : string =
     if link.IsIdentity then
         ""

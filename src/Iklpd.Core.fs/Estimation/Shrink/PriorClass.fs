@@ -42,14 +42,14 @@ type PriorClass internal (kind: ClassKind) =
         | ClassKind.Npmle -> "npmle"
         | ClassKind.Mixtures parts -> $"mixture of {parts.Length} given priors"
 
-/// For a rate or a variance, the laws of these classes are those of its logarithm; for a probability, of its logit.
+/// For a rate or a variance, the components of these classes are those of its logarithm; for a probability, of its logit.
 [<RequireQualifiedAccess>]
 module PriorClass =
     /// The simplest prior that held-out rows do not reject, with tails. It alone looks for a dependence on the rows'
     /// standard errors, exposures or trials.
     let auto: PriorClass = PriorClass ClassKind.Auto
 
-    /// One normal law with no tails, averaged over what the rows leave open of its mean and sd.
+    /// One normal component with no tails, averaged over what the rows leave open of its mean and sd.
     let normal: PriorClass = PriorClass ClassKind.Normal
 
     /// Gaussian bumps with tails; in several dimensions, Gaussians of low rank. Held-out rows choose how fine they are.

@@ -7,24 +7,24 @@ let private resolution = 0.2
 /// Components lighter than this are dropped.
 let private negligible = 1e-13
 
-/// Few sums have more laws than this after merging; point masses of many coordinates may, and are merged further.
+/// Few sums have more components than this after merging; point masses of many coordinates may, and are merged further.
 let private mostComponents = 3000
 
-let rec private thinned (blur: float) (laws: Component[]) : Component[] =
-    let key (law: Component) =
-        if max law.Width blur = 0.0 then
-            struct (-infinity, law.Centre)
+let rec private thinned (blur: float) (parts: Component[]) : Component[] =
+    let key (part: Component) =
+        if max part.Width blur = 0.0 then
+            struct (-infinity, part.Centre)
         else
-            let level = round (log (max law.Width blur) / resolution)
-            struct (level, round (law.Centre / (resolution * exp (resolution * level))))
+            let level = round (log (max part.Width blur) / resolution)
+            struct (level, round (part.Centre / (resolution * exp (resolution * level))))
 
-    match laws |> Array.groupBy key |> Array.map (snd >> Component.merged) with
+    match parts |> Array.groupBy key |> Array.map (snd >> Component.merged) with
     | merged when merged.Length <= mostComponents -> merged
     | merged ->
         let struct (_, sd) = Component.moments merged
         thinned (max (2.0 * blur) (0.01 * sd)) merged
 
-/// The law of Σ weights_k θ_k. Its mean and variance are exact; its shape is, for up to two coordinates.
+/// The component of Σ weights_k θ_k. Its mean and variance are exact; its shape is, for up to two coordinates.
 let contrast (marginals: MixedMarginal[]) (weights: float[]) (nullValue: float) : IMarginal =
     let add (sofar: Component[]) (k: int) : Component[] =
         let own = marginals[k].Pieces
@@ -43,8 +43,8 @@ let contrast (marginals: MixedMarginal[]) (weights: float[]) (nullValue: float) 
                             (Special.hypot a.Width (weights[k] * b.Width))
         |]
 
-    let laws =
+    let parts =
         Vec.indicesWhere weights.Length (fun k -> weights[k] <> 0.0)
         |> Array.fold add [| Component.normal 1.0 (Contrast.ofNull nullValue weights) 0.0 |]
 
-    MixedMarginal.OfComponents(Component.scaled (1.0 / Component.total laws) laws)
+    MixedMarginal.OfComponents(Component.scaled (1.0 / Component.total parts) parts)

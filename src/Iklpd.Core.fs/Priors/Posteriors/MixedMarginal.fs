@@ -8,8 +8,9 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
         | Some part when points.Length = 0 -> part.Moments
         | _ ->
             let struct (centre, width) =
-                continuous
-                |> Option.fold (fun _ part -> part.Moments) (struct (points[0].At, 0.0))
+                match continuous with
+                | Some part -> part.Moments
+                | None -> struct (points[0].At, 0.0)
 
             let last = points.Length
 
@@ -62,28 +63,28 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
             else
                 walk isUpper level (step + 1) (passed + point.Share)
 
-    /// From normal laws whose masses sum to 1. Those with no width are point masses.
-    static member OfComponents(laws: Component[]) : MixedMarginal =
-        let wide = laws |> Array.filter (fun law -> law.Width > 0.0)
+    /// From normal components whose masses sum to 1. Those with no width are point masses.
+    static member OfComponents(parts: Component[]) : MixedMarginal =
+        let wide = parts |> Array.filter (fun part -> part.Width > 0.0)
 
         let points =
-            if wide.Length = laws.Length then
+            if wide.Length = parts.Length then
                 [||]
             else
                 let found = ResizeArray<Point>()
 
-                for law in laws do
-                    if law.Width = 0.0 then
-                        match found.FindIndex(fun point -> point.At >= law.Centre) with
-                        | place when place >= 0 && found[place].At = law.Centre ->
+                for part in parts do
+                    if part.Width = 0.0 then
+                        match found.FindIndex(fun point -> point.At >= part.Centre) with
+                        | place when place >= 0 && found[place].At = part.Centre ->
                             found[place] <-
                                 { found[place] with
-                                    Share = found[place].Share + law.Mass
+                                    Share = found[place].Share + part.Mass
                                 }
                         | place ->
                             found.Insert(
                                 (if place < 0 then found.Count else place),
-                                { Share = law.Mass; At = law.Centre }
+                                { Share = part.Mass; At = part.Centre }
                             )
 
                 found.ToArray()
@@ -97,7 +98,7 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
                 Some(NormalMixture(Component.inLanes (Component.scaled (1.0 / mass) wide) [||]))
             )
 
-    /// As normal laws, with no width for a point mass.
+    /// As normal components, with no width for a point mass.
     member _.Pieces: Component[] =
         [|
             for point in points do

@@ -14,35 +14,35 @@ type internal IContinuous =
     /// The same distribution as a mixture of normals: exactly if it is one, and otherwise piece by piece.
     abstract Pieces: Component[]
 
-/// A mixture of normal laws, whose masses sum to 1.
+/// A mixture of normal components, whose masses sum to 1.
 [<Sealed>]
-type internal NormalMixture(laws: Kernels.NormalLaws) =
-    /// A law with this share of a tail's mass does not move its end.
+type internal NormalMixture(parts: Kernels.NormalLaws) =
+    /// A component with this share of a tail's mass does not move its end.
     static let negligibleShare = 1e-9
 
-    let struct (mean, sd) = laws.Moments()
+    let struct (mean, sd) = parts.Moments()
 
     interface IContinuous with
         member _.Moments = struct (mean, sd)
 
         member _.Pieces =
-            Array.init laws.Count (fun j ->
-                let struct (mass, centre, width) = laws[j]
+            Array.init parts.Count (fun j ->
+                let struct (mass, centre, width) = parts[j]
                 Component.normal mass centre width)
 
         member _.Tail(threshold, isUpper) =
             let side = if isUpper then -1.0 else 1.0
-            let struct (below, _) = laws.At(side, side * threshold)
+            let struct (below, _) = parts.At(side, side * threshold)
             below
 
         member _.Cut(mass, isUpper) =
             let side, z = (if isUpper then -1.0 else 1.0), Special.normalQuantile mass
-            let laws = laws.Above(negligibleShare * mass)
-            // The mixture's quantile lies between those of its laws. All this is mirrored for an upper tail.
-            let struct (low, high, narrowest) = laws.Range(side, z)
+            let parts = parts.Above(negligibleShare * mass)
+            // The mixture's quantile lies between those of its components. All this is mirrored for an upper tail.
+            let struct (low, high, narrowest) = parts.Range(side, z)
 
             side
             * Root.increasing (low, high) (max low (min high (side * mean + z * sd))) narrowest (fun x ->
-                let struct (below, density) = laws.At(side, x)
+                let struct (below, density) = parts.At(side, x)
                 // The logarithm of a tail is nearly straight, and suits Newton's method better than the tail.
                 struct (log (below / mass), density / below))

@@ -43,48 +43,58 @@ let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<R
     | Some own -> own.Posteriors nullValue prior likelihood.Rows
     | None -> byKernels nullValue prior likelihood
 
-let private unsuited (why: string) : 'T = Require.reject "prior" why
-
-let private requireWithin (domain: Domain) (k: int) (line: UnivariatePrior) : unit =
-    let ends (law: Component) =
-        if law.IsUniform then
+let private staysWithin (domain: Domain) (k: int) (margin: UnivariatePrior) : bool =
+    let ends (part: Component) =
+        if part.IsUniform then
             [
-                line.Link.Back(law.Centre - law.Width)
-                line.Link.Back(law.Centre + law.Width)
+                margin.Link.Back(part.Centre - part.Width)
+                margin.Link.Back(part.Centre + part.Width)
             ]
         else
-            [ line.Link.Low; line.Link.High ]
+            [ margin.Link.Low; margin.Link.High ]
 
     // The gamma family's domain starts a hair above 0.
     let isOutside (value: float) =
         value + 1e-140 < domain.Low[k] || value > domain.High[k]
 
-    if
-        line.Points |> Array.exists (fun point -> isOutside point.At)
-        || Array.append line.Bulk line.Tail |> Array.exists (ends >> List.exists isOutside)
-    then
-        unsuited $"It has mass outside the likelihood's domain, {domain}."
+    not (
+        margin.Points |> Array.exists (fun point -> isOutside point.At)
+        || UnivariatePrior.continuous margin |> Array.exists (ends >> List.exists isOutside)
+    )
+
+/// Why the rows can have no posteriors under a prior, if they cannot.
+let objection (prior: Prior) (likelihood: Likelihood) : string option =
+    let family, domain = likelihood.Family, likelihood.Domain
+
+    let unlessInside (isInside: bool) =
+        if isInside then None else Some $"It has mass outside the likelihood's domain, {domain}."
+
+    match prior.Form with
+    | _ when prior.Dimension <> domain.Dimension ->
+        Some $"It has {prior.Dimension} dimensions, but the rows have {domain.Dimension}."
+    | PriorForm.Atoms measure ->
+        unlessInside (measure.Support.Points |> Array.forall (fun atom -> Domain.contains atom domain))
+    | PriorForm.Product _ when family.Form.IsOpaque || family.HasCorrelatedErrors ->
+        Some "Independent continuous priors need rows of one parameter, or normal rows with independent errors."
+    | PriorForm.Product margins -> unlessInside (Array.mapi (staysWithin domain) margins |> Array.forall id)
+    | PriorForm.Joint _ when likelihood.HasFreeNormalRows -> None
+    | PriorForm.Joint _ -> Some "A mixture of Gaussians needs normal rows, with no bounds on θ."
 
 let private onProduct
     (nullValue: float)
-    (lines: UnivariatePrior[])
+    (margins: UnivariatePrior[])
     (covariates: (string * Covariate) list)
     (likelihood: Likelihood)
     : seq<RowPosterior> =
-    if likelihood.Family.Form.IsOpaque || likelihood.Family.HasCorrelatedErrors then
-        unsuited "Independent continuous priors need rows of one parameter, or normal rows with independent errors."
-
-    lines |> Array.iteri (requireWithin likelihood.Domain)
-
     let rows, depth = likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth
 
-    let priors = Array.map (UnivariatePrior.bind covariates) lines
+    let priors = Array.map (UnivariatePrior.bind covariates) margins
 
     let posterior (i: int) : RowPosterior =
-        let marginals = Array.zeroCreate<MixedMarginal> lines.Length
+        let marginals = Array.zeroCreate<MixedMarginal> margins.Length
         let mutable logMarginal, isExplained = 0.0, true
 
-        for k in 0 .. lines.Length - 1 do
+        for k in 0 .. margins.Length - 1 do
             match rows.Scalar(i, k) with
             | None when Double.IsNaN(rows.Exact(i, k)) ->
                 marginals[k] <- UnivariatePosterior.unchanged (priors[k] i nan)
@@ -103,16 +113,13 @@ let private onProduct
 
         let evidence =
             if rows.IsUnused i then
-                Evidence.ofUnused lines.Length (fun k -> rows.Exact(i, k))
+                Evidence.ofUnused margins.Length (fun k -> rows.Exact(i, k))
             elif logMarginal = -infinity then
                 Evidence.impossible
             else
                 Evidence.observed (rows.BestLog i + logMarginal) isExplained
 
-        let joint =
-            Product(marginals |> Array.map (fun own -> own :> IMarginal), Convolution.contrast marginals)
-
-        RowPosterior(joint, (fun () -> [||]), nullValue, evidence)
+        RowPosterior(UnivariatePosterior.product marginals, (fun () -> [||]), nullValue, evidence)
 
     Seq.init likelihood.RowCount posterior
 
@@ -122,19 +129,23 @@ let private onGaussians
     (covariates: (string * Covariate) list)
     (likelihood: Likelihood)
     : seq<RowPosterior> =
-    if not likelihood.HasFreeNormalRows then
-        unsuited "A mixture of Gaussians needs normal rows, with no bounds on θ."
-
     let rows, depth, d =
         likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth, prior.Trends.Length
 
-    let masses, gaussians = JointPrior.bind covariates prior
+    let masses, gaussians = Array.unzip (JointPrior.parts prior)
+    let trends = JointPrior.bindTrends covariates prior.Trends
+    let hasTrend = prior.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
     let logMasses, firstOfTail = Vec.logs masses, prior.Fixed.Length + prior.Bulk.Length
 
     let posterior (i: int) : RowPosterior =
         let row, exact = rows.Normal i, Vec.init d (fun k -> rows.Exact(i, k))
 
-        let own = gaussians i row
+        let own =
+            if hasTrend then
+                JointPrior.adjusted (trends i row) prior |> JointPrior.parts |> Array.map snd
+            else
+                gaussians
+
         let updates = own |> Array.map (fun part -> GaussianUpdate(row, part))
         let logs = Vec.init own.Length (fun j -> logMasses[j] + updates[j].LogMarginal)
         let logMarginal = Vec.logSumExp logs
@@ -174,10 +185,9 @@ let under
     (covariates: (string * Covariate) list)
     (likelihood: Likelihood)
     : seq<RowPosterior> =
-    if prior.Dimension <> likelihood.Domain.Dimension then
-        unsuited $"It has {prior.Dimension} dimensions, but the rows have {likelihood.Domain.Dimension}."
+    objection prior likelihood |> Option.iter (Require.reject (nameof prior))
 
     match prior.Form with
     | PriorForm.Atoms measure -> onAtoms nullValue measure likelihood
-    | PriorForm.Product lines -> onProduct nullValue lines covariates likelihood
+    | PriorForm.Product margins -> onProduct nullValue margins covariates likelihood
     | PriorForm.Joint joint -> onGaussians nullValue joint covariates likelihood

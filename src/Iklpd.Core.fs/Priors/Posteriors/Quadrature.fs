@@ -51,11 +51,11 @@ module internal Panel =
         let length = log (panel.To - panel.From)
         Vec.init nodes.Length (fun n -> weights[n] * exp (panel.Logs[n] + length - top))
 
-/// Integrates a row's likelihood against laws where there is no closed form. The panels start at knots that resolve
+/// Integrates a row's likelihood against components where there is no closed form. The panels start at knots that resolve
 /// both, however their widths compare, and are halved where the integrand bends.
 module internal Quadrature =
-    /// Knots around a normal law, in its sds. Two sds to a panel give about seven digits.
-    let private lawKnots = [| -7.0; -4.0; -2.0; 0.0; 2.0; 4.0; 7.0 |]
+    /// Knots around a normal component, in its sds. Two sds to a panel give about seven digits.
+    let private componentKnots = [| -7.0; -4.0; -2.0; 0.0; 2.0; 4.0; 7.0 |]
 
     /// A panel this far below the largest, in logarithms, is dropped.
     let private dropped = 24.0
@@ -69,28 +69,28 @@ module internal Quadrature =
     /// A jump in a user's density would be halved without end.
     let private mostHalvings = 40
 
-    /// Ascending, and no closer than the narrower of two neighbours' laws needs. The ends of uniform laws all stay.
-    let private knots (struct (centre, width): struct (float * float)) (laws: Component[]) : float[] =
+    /// Ascending, and no closer than the narrower of two neighbours' components needs. The ends of uniform components all stay.
+    let private knots (struct (centre, width): struct (float * float)) (parts: Component[]) : float[] =
         let places, spacings = ResizeArray<float>(), ResizeArray<float>()
 
         let add (place: float) (spacing: float) =
             places.Add place
             spacings.Add spacing
 
-        let reach (law: Component) =
-            law.Width * (if law.IsUniform then 1.0 else 7.0)
+        let reach (part: Component) =
+            part.Width * (if part.IsUniform then 1.0 else 7.0)
 
         let furthest =
-            Vec.maxOver laws.Length (fun j -> abs (laws[j].Centre - centre) + reach laws[j])
+            Vec.maxOver parts.Length (fun j -> abs (parts[j].Centre - centre) + reach parts[j])
 
-        for law in laws do
-            if law.IsUniform then
-                add (law.Centre - law.Width) 0.0
-                add (law.Centre + law.Width) 0.0
-            // The row's own knots resolve a law that is wider than they are apart.
-            elif law.Width < max width (abs (law.Centre - centre)) then
-                for z in lawKnots do
-                    add (law.Centre + z * law.Width) (1.5 * law.Width)
+        for part in parts do
+            if part.IsUniform then
+                add (part.Centre - part.Width) 0.0
+                add (part.Centre + part.Width) 0.0
+            // The row's own knots resolve a component that is wider than they are apart.
+            elif part.Width < max width (abs (part.Centre - centre)) then
+                for z in componentKnots do
+                    add (part.Centre + z * part.Width) (1.5 * part.Width)
 
         add centre (1.5 * width)
         let mutable offset = 2.0 * width
@@ -130,11 +130,11 @@ module internal Quadrature =
                 -infinity
 
     /// Ascending. There are none if the integrand is 0 throughout.
-    let panels (link: Link) (laws: Component[]) (row: ScalarRow) (logAt: float -> float) : Panel[] =
-        let ends = knots (link.Place row) laws
+    let panels (link: Link) (parts: Component[]) (row: ScalarRow) (logAt: float -> float) : Panel[] =
+        let ends = knots (link.Place row) parts
         let count = ends.Length - 1
         // Just inside each end, since the integrand may jump there.
-        let hasJumps = laws |> Array.exists _.IsUniform
+        let hasJumps = parts |> Array.exists _.IsUniform
         let atEnds = if hasJumps then [||] else Array.map logAt ends
 
         let rough =
@@ -185,10 +185,10 @@ module internal Quadrature =
 
         refine 0 first
 
-    /// log(mass_j ∫ exp ℓ dlaw_j) for each law. One that adds next to nothing to their sum may get −∞.
-    let logParts (link: Link) (laws: Component[]) (row: ScalarRow) : float[] =
-        let density = Component.density laws
-        let all = panels link laws row (integrand link density row)
+    /// log(mass_j ∫ exp ℓ dG_j) for each component. One that adds next to nothing to their sum may get −∞.
+    let logParts (link: Link) (parts: Component[]) (row: ScalarRow) : float[] =
+        let density = Component.density parts
+        let all = panels link parts row (integrand link density row)
         let top = Vec.maxOver all.Length (fun p -> Panel.size all[p])
 
         let sums, terms =
@@ -203,4 +203,4 @@ module internal Quadrature =
                     Vectors.AddScaled(masses[n] / sum, ReadOnlySpan terms, Span sums)
 
         let logs = Vectors.Log sums
-        Vec.init laws.Length (fun j -> if sums[j] > 0.0 then top + logs[j] else -infinity)
+        Vec.init parts.Length (fun j -> if sums[j] > 0.0 then top + logs[j] else -infinity)

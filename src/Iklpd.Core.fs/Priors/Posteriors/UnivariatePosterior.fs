@@ -1,8 +1,8 @@
 /// One row against a prior for one parameter.
 module internal Iklpd.UnivariatePosterior
 
-/// A law explains a row if the row's likelihood is high anywhere within this many of its sds.
-let private lawReach = 4.0
+/// A component explains a row if the row's likelihood is high anywhere within this many of its sds.
+let private componentReach = 4.0
 
 /// A posterior, with the log of the row's marginal density less its best log-density.
 type Update =
@@ -20,7 +20,7 @@ let private ascending (points: Point[]) : Point[] =
     else
         Array.sortBy _.At points
 
-/// Adds the point masses to the posterior under the laws, whose log-mass is given. None if the row has probability 0.
+/// Adds the point masses to the posterior under the components, whose log-mass is given. None if the row has probability 0.
 let private withPoints
     (prior: UnivariatePrior)
     (row: ScalarRow)
@@ -49,17 +49,17 @@ let private withPoints
     | _ -> None
 
 let private byQuadrature (prior: UnivariatePrior) (row: ScalarRow) : Update option =
-    let laws = Array.append prior.Bulk prior.Tail
-    let density = Component.density laws
+    let parts = UnivariatePrior.continuous prior
+    let density = Component.density parts
 
     let integrand () =
         Quadrature.integrand prior.Link density row
 
     let panels =
-        if laws.Length = 0 then
+        if parts.Length = 0 then
             [||]
         else
-            Quadrature.panels prior.Link laws row (integrand ())
+            Quadrature.panels prior.Link parts row (integrand ())
 
     let table = Tabulated(prior.Link, panels, integrand)
     withPoints prior row table.LogMass (fun () -> table)
@@ -67,25 +67,18 @@ let private byQuadrature (prior: UnivariatePrior) (row: ScalarRow) : Update opti
 /// The prior must have no trend. None if it gives the row probability 0.
 let given (prior: UnivariatePrior) (row: ScalarRow) : Update option =
     if row.Log.IsNone && isConjugate prior && prior.Bulk.Length + prior.Tail.Length > 0 then
-        let laws = Component.inLanes prior.Bulk prior.Tail
-        withPoints prior row (laws.Condition(row.Estimate, row.Error)) (fun () -> NormalMixture laws)
+        let parts = Component.inLanes prior.Bulk prior.Tail
+        withPoints prior row (parts.Condition(row.Estimate, row.Error)) (fun () -> NormalMixture parts)
     else
         byQuadrature prior row
 
 /// The prior itself, for a row that says nothing.
 let unchanged (prior: UnivariatePrior) : MixedMarginal =
-    let laws = Array.append prior.Bulk prior.Tail
-
-    if laws.Length = 0 || isConjugate prior then
-        MixedMarginal.OfComponents(
-            Array.append
-                laws
-                (prior.Points
-                 |> Array.map (fun point -> Component.normal point.Share point.At 0.0))
-        )
-    else
+    match UnivariatePrior.asNormals prior with
+    | Some parts -> MixedMarginal.OfComponents parts
+    | None ->
         let struct (centre, width) =
-            Component.moments (if prior.Bulk.Length > 0 then prior.Bulk else laws)
+            Component.moments (if prior.Bulk.Length > 0 then prior.Bulk else prior.Tail)
 
         let estimate = prior.Link.Back centre
 
@@ -104,8 +97,12 @@ let explains (depth: float) (prior: UnivariatePrior) (row: ScalarRow) : bool =
     let struct (estimate, _) = prior.Link.Place row
 
     prior.Bulk
-    |> Array.exists (fun law ->
-        let reach = law.Width * (if law.IsUniform then 1.0 else lawReach)
-        let nearest = max (law.Centre - reach) (min (law.Centre + reach) estimate)
+    |> Array.exists (fun part ->
+        let reach = part.Width * (if part.IsUniform then 1.0 else componentReach)
+        let nearest = max (part.Centre - reach) (min (part.Centre + reach) estimate)
         nearest = estimate || row.LogAt(prior.Link.Back nearest) > -depth)
     || prior.Points |> Array.exists (fun point -> row.LogAt point.At > -depth)
+
+/// Independent coordinates together.
+let product (marginals: MixedMarginal[]) : IJoint =
+    Product(marginals |> Array.map (fun own -> own :> IMarginal), Convolution.contrast marginals)

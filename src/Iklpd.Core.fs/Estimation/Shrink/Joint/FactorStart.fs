@@ -141,9 +141,9 @@ let components
         let axis = (axesOf 1 pivot members)[0]
         Vec.scale (1.0 / sqrt (Vec.dot axis axis)) axis
 
-    let fromUnivariate (line: float[]) (point: float[]) =
+    let fromUnivariate (column: float[]) (point: float[]) =
         squaredDistance point pivot
-        - pown (Vec.sumOver line.Length (fun k -> line[k] * (point[k] - pivot[k]))) 2
+        - pown (Vec.sumOver column.Length (fun k -> column[k] * (point[k] - pivot[k]))) 2
 
     let clusters =
         if shape.IsCentred then

@@ -72,8 +72,8 @@ let private averaged (shapes: FactorCandidate[]) (comparison: Candidate[]) (chos
     |> Array.truncate mostAveraged
 
 /// A fit for each column: side by side, or in turn where shards must keep in step.
-let private byColumn (context: FitContext) (lines: UnivariateRows[]) (fit: FitContext -> UnivariateRows -> 'T) : 'T[] =
-    let isInTurn = lines[0].Table.Shards.IsShared
+let private byColumn (context: FitContext) (columns: UnivariateRows[]) (fit: FitContext -> UnivariateRows -> 'T) : 'T[] =
+    let isInTurn = columns[0].Table.Shards.IsShared
 
     let ofColumn (k: int) =
         fit
@@ -82,12 +82,12 @@ let private byColumn (context: FitContext) (lines: UnivariateRows[]) (fit: FitCo
                 Monitor =
                     FitMonitor(context.Token, fun own -> context.Monitor.Report($"column {k + 1}: {own.Stage}", 0.0))
             }
-            lines[k]
+            columns[k]
 
     if isInTurn then
-        Array.init lines.Length ofColumn
+        Array.init columns.Length ofColumn
     else
-        context.Init(lines.Length, 1, ofColumn)
+        context.Init(columns.Length, 1, ofColumn)
 
 /// The mixture of the chosen shape and its rivals, fitted to the given rows. The comparison ends with the shapes.
 let private ofShapes
@@ -114,20 +114,20 @@ let private ofShapes
         Converged = Array.forall id converged
     }
 
-let private joint (kind: ClassKind) (context: FitContext) (likelihood: Likelihood) (lines: UnivariateRows[]) : Choice =
+let private joint (kind: ClassKind) (context: FitContext) (likelihood: Likelihood) (columns: UnivariateRows[]) : Choice =
     let table, trends =
-        likelihood.Rows, byColumn context lines (UnivariateFit.centreTrend kind)
+        likelihood.Rows, byColumn context columns (UnivariateFit.centreTrend kind)
 
     let used = Subset.ofWeights table.Reader.Weights
 
     let rowsUpTo (cells: int, most: int) : JointRows * float[] =
         let sample =
-            Subset.sample table.Shards (min most (max 2000 (cells / lines.Length))) (Seed.stream context.Seed 5) used
+            Subset.sample table.Shards (min most (max 2000 (cells / columns.Length))) (Seed.stream context.Seed 5) used
 
-        JointRows.create (Excerpt.create table context.Covariates sample) lines trends, sample.Weights
+        JointRows.create (Excerpt.create table context.Covariates sample) columns trends, sample.Weights
 
     let background, (rows, weights) =
-        Patterns.background kind.IsNormal context.Null likelihood.TotalWeight lines, rowsUpTo searched
+        Patterns.background kind.IsNormal context.Null likelihood.TotalWeight columns, rowsUpTo searched
 
     let search = FactorSearch(context, rows, weights, background)
 
@@ -144,15 +144,15 @@ let private joint (kind: ClassKind) (context: FitContext) (likelihood: Likelihoo
             UnivariateRows.sample screenedRows (Seed.stream context.Seed 8)
             >> UnivariateFit.fit kind own
 
-        let cells = float lines.Length * Array.sumBy Array.sum search.Folds
+        let cells = float columns.Length * Array.sumBy Array.sum search.Folds
 
         table.Shards.Sum(float used.Numbers.Length) <= float (2 * screenedRows)
-        || HeldOut.total search.Folds (heldOut (byColumn context lines quick)) >
+        || HeldOut.total search.Folds (heldOut (byColumn context columns quick)) >
             (Array.maxBy _.Score shapes).Score - screenedLoss * cells
 
     let columns =
         if kind.IsAuto && rows.Layout.IsDiagonal && mayBeIndependent () then
-            Some(byColumn context lines (UnivariateFit.fit kind))
+            Some(byColumn context columns (UnivariateFit.fit kind))
         else
             None
 
@@ -179,7 +179,7 @@ let private joint (kind: ClassKind) (context: FitContext) (likelihood: Likelihoo
             (place, comparison)
 
 let fit (kind: ClassKind) (context: FitContext) (likelihood: Likelihood) : Choice =
-    let lines =
+    let columns =
         Array.init likelihood.Domain.Dimension (UnivariateRows.create context.Covariates likelihood)
 
     let isByColumn, isFew =
@@ -189,8 +189,8 @@ let fit (kind: ClassKind) (context: FitContext) (likelihood: Likelihood) : Choic
         if isByColumn then
             Require.reject "prior" "A prior for each coordinate on its own needs independent errors."
 
-        joint kind context likelihood lines
+        joint kind context likelihood columns
     elif isByColumn || isFew || not likelihood.HasFreeNormalRows then
-        independent (byColumn context lines (UnivariateFit.fit kind))
+        independent (byColumn context columns (UnivariateFit.fit kind))
     else
-        joint kind context likelihood lines
+        joint kind context likelihood columns

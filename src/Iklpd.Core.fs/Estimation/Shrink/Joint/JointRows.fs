@@ -17,7 +17,7 @@ type internal JointRows =
     member this.Dimension: int = this.Units.Length
 
 module internal JointRows =
-    let create (some: Excerpt) (lines: UnivariateRows[]) (trends: Trend[]) : JointRows =
+    let create (some: Excerpt) (columns: UnivariateRows[]) (trends: Trend[]) : JointRows =
         let rows, shifts =
             Array.init some.Rows.Count some.Rows.Reader.Normal, JointPrior.bindTrends some.Covariates trends
 
@@ -34,9 +34,9 @@ module internal JointRows =
                     rows
                 else
                     Array.mapi lessShifts rows
-            Origin = lines |> Array.map _.Centre
-            Units = lines |> Array.map _.Spread
-            Layout = FactorLayout(lines.Length, rows[0].Whitening.IsNone)
+            Origin = columns |> Array.map _.Centre
+            Units = columns |> Array.map _.Spread
+            Layout = FactorLayout(columns.Length, rows[0].Whitening.IsNone)
         }
 
     /// A row further out than this many units is left to the tail, and must not overflow on the way.

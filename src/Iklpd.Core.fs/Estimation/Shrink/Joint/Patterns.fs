@@ -28,24 +28,24 @@ module internal Patterns =
         Vec.init (steps + 1) (fun j -> least * (most / least) ** (float j / float (max 1 steps)))
 
     /// An effect in one coordinate alone, the same effect in all, and independent effects in all.
-    let private canonical (nullValue: float) (lines: UnivariateRows[]) : Gaussian list =
+    let private canonical (nullValue: float) (columns: UnivariateRows[]) : Gaussian list =
         let d, errors =
-            lines.Length,
-            lines
-            |> Array.map (fun line -> Column.typicalAcross line.Table.Shards line.Errors)
+            columns.Length,
+            columns
+            |> Array.map (fun column -> Column.typicalAcross column.Table.Shards column.Errors)
 
         let atNull = Gaussian.point (Array.create d nullValue)
 
         // The few furthest rows are left to the tail.
-        let reach (line: UnivariateRows) =
+        let reach (column: UnivariateRows) =
             (UnivariateRows.sorted
-                line.Table.Shards
-                line.Used.Weights
-                (line.Estimates |> Array.map (fun x -> abs (x - nullValue))))
+                column.Table.Shards
+                column.Used.Weights
+                (column.Estimates |> Array.map (fun x -> abs (x - nullValue))))
                 .Quantile
                 0.999
 
-        let reaches = Array.map reach lines
+        let reaches = Array.map reach columns
 
         [
             for k in 0 .. d - 1 do
@@ -64,11 +64,11 @@ module internal Patterns =
         ]
 
     /// `isPlain` leaves only the null.
-    let background (isPlain: bool) (nullValue: float option) (total: float) (lines: UnivariateRows[]) : Background =
-        let centre = Gaussian.point (lines |> Array.map _.Centre)
+    let background (isPlain: bool) (nullValue: float option) (total: float) (columns: UnivariateRows[]) : Background =
+        let centre = Gaussian.point (columns |> Array.map _.Centre)
 
         let tail =
-            Array.transpose (lines |> Array.map (fun line -> UnivariateProblem.tailScales line.Spread))
+            Array.transpose (columns |> Array.map (fun column -> UnivariateProblem.tailScales column.Spread))
             |> Array.map (fun scales ->
                 fst scales[0],
                 { centre with
@@ -79,10 +79,10 @@ module internal Patterns =
             Array.unzip
                 [|
                     for value in Option.toList nullValue do
-                        [| 1.0, Gaussian.point (Array.create lines.Length value) |], PseudoCount.ofNull total
+                        [| 1.0, Gaussian.point (Array.create columns.Length value) |], PseudoCount.ofNull total
 
                         if total >= leastRows && not isPlain then
-                            for pattern in canonical value lines do
+                            for pattern in canonical value columns do
                                 [| 1.0, pattern |], 0.0
                     tail, (if isPlain then 0.0 else PseudoCount.Tail)
                 |]

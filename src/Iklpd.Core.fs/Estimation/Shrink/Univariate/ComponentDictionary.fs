@@ -1,4 +1,4 @@
-/// Classes of priors that are all the mixtures of some fixed laws.
+/// Classes of priors that are all the mixtures of some fixed components.
 module internal Iklpd.ComponentDictionary
 
 /// A bump is at least half as wide as the distance within which this many rows lie. So a lone row cannot get a narrow
@@ -14,7 +14,7 @@ let private scaleRatio = sqrt 2.0
 /// More scales than this span over nine orders of magnitude, and are spaced further.
 let private mostScales = 64
 
-/// A law that stands for less than this share of a row is left out of the prior.
+/// A component that stands for less than this share of a row is left out of the prior.
 let private leastRows = 1e-4
 
 /// Gaussian bumps of one sd over all the residuals, and wider where those are sparse. It is lazy, and may be very long.
@@ -71,19 +71,19 @@ let scales (problem: UnivariateProblem) (mode: float) (least: float) : float[] =
     let steps = int (ceil (log (most / least) / log ratio))
     Vec.init (steps + 1) (fun j -> most * ratio ** float (j - steps))
 
-/// The best mixture of the null, the tail, the laws and some points. The null and all the others have the given
+/// The best mixture of the null, the tail, the components and some points. The null and all the others have the given
 /// pseudo-counts.
 /// Without `folds`, nothing is held out.
 let fit
     (problem: UnivariateProblem)
     (folds: float[][])
-    (nullCount: float, lawCount: float)
+    (nullCount: float, componentCount: float)
     (points: float[])
     (name: string)
-    (laws: Component[])
+    (parts: Component[])
     : UnivariateCandidate =
     problem.Context.Begin name
-    let others = laws.Length + points.Length
+    let others = parts.Length + points.Length
 
     let columns =
         [|
@@ -92,7 +92,7 @@ let fit
             if problem.Tail.Length > 0 then
                 1, PseudoCount.Tail
             for j in 0 .. others - 1 do
-                j + 2, lawCount / float others
+                j + 2, componentCount / float others
         |]
 
     let places, counts = Array.unzip columns
@@ -102,7 +102,7 @@ let fit
             problem.Context,
             problem.Rows.Length,
             places.Length,
-            UnivariateProblem.logs problem laws points >> Vec.pick places
+            UnivariateProblem.logs problem parts points >> Vec.pick places
         )
 
     let solve = MixtureWeights.solve problem.Context.Token matrix counts
@@ -110,11 +110,11 @@ let fit
     let weights = Vec.scatter (others + 2) 0.0 places whole.Weights
 
     let bulk =
-        laws
-        |> Array.mapi (fun j law -> { law with Mass = weights[j + 2] })
-        |> Array.filter (fun law -> law.Mass * max 1.0 problem.Residuals.Total > leastRows)
+        parts
+        |> Array.mapi (fun j part -> { part with Mass = weights[j + 2] })
+        |> Array.filter (fun part -> part.Mass * max 1.0 problem.Residuals.Total > leastRows)
 
-    let ofPoints = weights[laws.Length + 2 ..]
+    let ofPoints = weights[parts.Length + 2 ..]
 
     let rest =
         1.0 / (weights[0] + weights[1] + Component.total bulk + Array.sum ofPoints)

@@ -1,4 +1,4 @@
-/// The null and one normal law, averaged over the posterior of the law's mean, its sd and the null's share. With many rows
+/// The null and one normal component, averaged over the posterior of the component's mean, its sd and the null's share. With many rows
 /// that is the best such prior; with few, or with effects far below the errors, it allows for what is not known of it.
 module internal Iklpd.NormalAverage
 
@@ -14,7 +14,7 @@ let private fewRows = 60.0
 /// The prior odds that every row is null, once the rows are many.
 let private allNullOdds = 3.0
 
-/// The rows' densities under one law and under the null, each with the tail's share added, over the row's largest.
+/// The rows' densities under one component and under the null, each with the tail's share added, over the row's largest.
 type private Densities =
     {
         OfComponent: float[]
@@ -40,7 +40,7 @@ let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> Dens
             OfNull = ofNull
         }
 
-/// Up to a constant that all laws of a grid share.
+/// Up to a constant that all components of a grid share.
 let private logLikelihood (rows: Densities) (weights: float[]) (share: float) : float =
     TwoComponents.LogLikelihood(rows.OfComponent, rows.OfNull, weights, share)
 
@@ -72,15 +72,15 @@ let private integrateShare (count: float) (rows: Densities) (start: float) (weig
 
 /// The mean has a Cauchy prior as wide as the rows, and the sd the density s/(1 + s²)^(3/2), half as wide. The latter
 /// vanishes at 0: rows that happen to agree are no reason for intervals of no length.
-let private logPrior (centre: float) (spread: float) (law: Component) : float =
-    let a, b = (law.Centre - centre) / spread, 2.0 * law.Width / spread
+let private logPrior (centre: float) (spread: float) (part: Component) : float =
+    let a, b = (part.Centre - centre) / spread, 2.0 * part.Width / spread
 
     log (2.0 * b / Math.PI)
     - 2.0 * log spread
     - log (1.0 + a * a)
     - 3.0 * log (Special.hypot 1.0 b)
 
-/// The laws of a grid against the rows.
+/// The components of a grid against the rows.
 [<Sealed>]
 type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
     let context, total, hasNull =
@@ -92,23 +92,23 @@ type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
         else
             0.0
 
-    let laws, areas = Array.unzip (NormalGrid.laws grid)
+    let parts, areas = Array.unzip (NormalGrid.parts grid)
 
     let logPriors =
         Vec.addScaled
             areas
             1.0
-            (Array.map (logPrior (problem.Residuals.Quantile 0.5) (UnivariateProblem.spread problem)) laws)
+            (Array.map (logPrior (problem.Residuals.Quantile 0.5) (UnivariateProblem.spread problem)) parts)
 
     let matrix =
-        ComponentMatrix(context, problem.Rows.Length, laws.Length + 2, UnivariateProblem.logs problem laws [||])
+        ComponentMatrix(context, problem.Rows.Length, parts.Length + 2, UnivariateProblem.logs problem parts [||])
 
     let under = densities tailShare matrix
 
-    member _.Components: Component[] = laws
+    member _.Components: Component[] = parts
     member _.Matrix: ComponentMatrix = matrix
 
-    /// For some weights of the rows: the null's share beside each law, and the law's log-posterior.
+    /// For some weights of the rows: the null's share beside each component, and the component's log-posterior.
     member _.Weigh(starts: int -> float, weights: float[]) : float[] * float[] =
         let ofComponent (j: int) : float * float =
             if hasNull then
@@ -116,10 +116,10 @@ type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
             else
                 0.0, logLikelihood (under j) weights 0.0
 
-        let shares, integrals = Array.unzip (context.Init(laws.Length, 4, ofComponent))
+        let shares, integrals = Array.unzip (context.Init(parts.Length, 4, ofComponent))
         shares, Vec.addScaled logPriors 1.0 integrals
 
-    /// The weights of the null, the tail and the laws, averaged over that posterior and the chance that every row is null.
+    /// The weights of the null, the tail and the components, averaged over that posterior and the chance that every row is null.
     member _.Average(weights: float[], shares: float[], heights: float[]) : float[] =
         let allNull =
             if hasNull then
@@ -131,7 +131,7 @@ type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
         let chances = Vec.exps (Vec.normalise (Array.append heights [| allNull |]))
 
         let masses =
-            Vec.init laws.Length (fun j -> (1.0 - tailShare) * chances[j] * (1.0 - shares[j]))
+            Vec.init parts.Length (fun j -> (1.0 - tailShare) * chances[j] * (1.0 - shares[j]))
 
         let ofNull =
             if hasNull then
@@ -159,7 +159,7 @@ let fit (problem: UnivariateProblem) (folds: float[][]) : UnivariateCandidate =
 
     let bulk =
         nodes.Components
-        |> Array.mapi (fun j law -> { law with Mass = weights[j + 2] })
+        |> Array.mapi (fun j part -> { part with Mass = weights[j + 2] })
         |> NormalGrid.compress problem.Link grid
 
     let heldOut (fold: float[]) : float[] =

@@ -1,4 +1,4 @@
-/// A grid of normal laws, by mean and sd, that moves to where their posterior is.
+/// A grid of normal components, by mean and sd, that moves to where their posterior is.
 module internal Iklpd.NormalGrid
 
 open System
@@ -13,10 +13,10 @@ let private depth = 7.0
 /// It stays as it is unless a side would shrink below this share.
 let private settledShare = 0.55
 
-/// On a logarithmic or logit scale, a wider law would have moments that mean nothing.
+/// On a logarithmic or logit scale, a wider component would have moments that mean nothing.
 let private widestLinked = 4.0
 
-/// There, one law for all means would reach far above them if it were wider than this.
+/// There, one component for all means would reach far above them if it were wider than this.
 let private widestMerged = 1.5
 
 /// Components whose centres and sds agree to this share of an sd are merged.
@@ -85,8 +85,8 @@ let first (problem: UnivariateProblem) : Grid =
         Unit = unit
     }
 
-/// Each law, with the log of the area of its cell. Those of one sd are together.
-let laws (grid: Grid) : (Component * float)[] =
+/// Each component, with the log of the area of its cell. Those of one sd are together.
+let parts (grid: Grid) : (Component * float)[] =
     [|
         for y in nodes grid.Sds do
             for mean in nodes grid.Means do
@@ -133,7 +133,7 @@ let private within (below: float) (heights: float[]) (grid: Grid) : Grid =
         Sds = around (used |> Array.map (fun j -> j / means)) grid.Sds
     }
 
-/// A grid that suits these log-posteriors of its laws better; the same one if it suits them.
+/// A grid that suits these log-posteriors of its components better; the same one if it suits them.
 let refined (heights: float[]) (grid: Grid) : Grid = within depth heights grid
 
 /// Whether the highest of them is not at an end beyond which it might rise further.
@@ -143,32 +143,32 @@ let holdsMode (heights: float[]) (grid: Grid) : bool =
     [ near.Means, grid.Means; near.Sds, grid.Sds ]
     |> List.forall (fun (inner, outer) -> inner.Low >= outer.Low && inner.High <= outer.High)
 
-/// One law for each sd, with the uncertainty of the mean added to it, and then fewer where they are nearly the same.
-let compress (link: Link) (grid: Grid) (laws: Component[]) : Component[] =
+/// One component for each sd, with the uncertainty of the mean added to it, and then fewer where they are nearly the same.
+let compress (link: Link) (grid: Grid) (parts: Component[]) : Component[] =
     let meanCell = cellOf grid.Means
 
-    let join (merged: Component list) (law: Component) : Component list =
+    let join (merged: Component list) (part: Component) : Component list =
         match merged with
         | last :: earlier when
-            max (abs (last.Centre - law.Centre)) (abs (last.Width - law.Width)) < mergedWithin * last.Width
+            max (abs (last.Centre - part.Centre)) (abs (last.Width - part.Width)) < mergedWithin * last.Width
             ->
-            Component.merged [| last; law |] :: earlier
-        | _ -> law :: merged
+            Component.merged [| last; part |] :: earlier
+        | _ -> part :: merged
 
-    laws
+    parts
     |> Array.chunkBySize grid.Means.Count
-    |> Array.filter (fun same -> Component.total same > 1e-6 * Component.total laws)
+    |> Array.filter (fun same -> Component.total same > 1e-6 * Component.total parts)
     |> Array.collect (fun same ->
         // A grid that is too coarse for the mean would show no spread of it at all.
-        let law, least =
+        let part, least =
             Component.merged same, Special.hypot same[0].Width (meanCell / sqrt 12.0)
 
-        if link.IsIdentity || law.Width < widestMerged then
-            [| { law with Width = max law.Width least } |]
+        if link.IsIdentity || part.Width < widestMerged then
+            [| { part with Width = max part.Width least } |]
         else
             [|
                 for own in same do
-                    if own.Mass > 1e-6 * law.Mass then
+                    if own.Mass > 1e-6 * part.Mass then
                         { own with
                             Width = Special.hypot own.Width (0.5 * meanCell)
                         }

@@ -15,7 +15,7 @@ let private leastCompleteShare = 0.25
 /// A fitted shift has taken its own variance out of the residuals, and a row's true shift differs from it by as much again.
 let private errorFactor = sqrt 2.0
 
-/// While the trend is fitted, laws with less than this share of the bulk are left out.
+/// While the trend is fitted, components with less than this share of the bulk are left out.
 let private leastWorkingShare = 1e-3
 
 /// The log-density of a row, by its number and its likelihood, less its best.
@@ -88,7 +88,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
 
         let bulk =
             shape.Bulk
-            |> Array.filter (fun law -> law.Mass >= leastWorkingShare * Component.total shape.Bulk)
+            |> Array.filter (fun part -> part.Mass >= leastWorkingShare * Component.total shape.Bulk)
 
         let model = TrendModel(context, rows, sample, design, { shape with Bulk = bulk })
 
@@ -162,10 +162,10 @@ let standardised (problem: UnivariateProblem) (prior: UnivariatePrior) : Univari
     { prior with
         Bulk =
             prior.Bulk
-            |> Array.map (fun law ->
-                { law with
-                    Centre = (law.Centre - mean) / sd
-                    Width = law.Width / sd
+            |> Array.map (fun part ->
+                { part with
+                    Centre = (part.Centre - mean) / sd
+                    Width = part.Width / sd
                 })
         Trend =
             { Trend.none with
@@ -177,7 +177,7 @@ let standardised (problem: UnivariateProblem) (prior: UnivariatePrior) : Univari
             }
     }
 
-/// The null and a standard normal law, moved to where the averaged normal is. Neither may start with next to no mass.
+/// The null and a standard normal component, moved to where the averaged normal is. Neither may start with next to no mass.
 let workingShape (problem: UnivariateProblem) (normal: UnivariatePrior) : UnivariatePrior =
     let struct (mean, sd) = UnivariateShape.bulkMoments problem normal
 

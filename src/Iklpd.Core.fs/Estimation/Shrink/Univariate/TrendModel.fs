@@ -13,7 +13,7 @@ type internal Aspect =
 [<Sealed>]
 type internal TrendModel
     (context: FitContext, rows: UnivariateRows, sample: Subset, design: TrendDesign, shape: UnivariatePrior) =
-    /// Scores are central differences over this share of the narrowest law.
+    /// Scores are central differences over this share of the narrowest component.
     static let nudge = 1e-3
 
     /// The null's pseudo-count. The full one would pay for any block that raises its share where the rows cannot see it.
@@ -21,19 +21,19 @@ type internal TrendModel
 
     static let grain = 128
 
-    let read, weights, laws =
+    let read, weights, parts =
         Array.map rows.Read sample.Numbers, sample.Weights, shape.Bulk
 
     let total, nullShare =
         Array.sum weights, (if context.Null.IsSome then shape.Points[0].Share else 0.0)
 
-    let narrowest = -(Vec.maxOver laws.Length (fun j -> -laws[j].Width))
+    let narrowest = -(Vec.maxOver parts.Length (fun j -> -parts[j].Width))
 
     let ofNull =
         read
         |> Array.map (fun row -> context.Null |> Option.fold (fun _ -> row.LogAt) -infinity)
 
-    let integrator = Integrator(rows.Link, laws)
+    let integrator = Integrator(rows.Link, parts)
 
     /// The row's log-density under the parts that stay where they are, the null aside.
     let ofTail =

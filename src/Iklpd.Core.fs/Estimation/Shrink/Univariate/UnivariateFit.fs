@@ -128,7 +128,7 @@ let fit (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Result 
         else
             None
 
-    // The centre's trend is sought under a normal law, since a flexible shape would take each category for a bump. The
+    // The centre's trend is sought under a normal component, since a flexible shape would take each category for a bump. The
     // others are not: under a wrong shape, sharp rows would seem to have another scale and fewer nulls than the rest.
     let trending () : Result option =
         let working = TrendFit.workingShape problem normal.Prior

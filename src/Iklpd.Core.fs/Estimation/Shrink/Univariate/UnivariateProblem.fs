@@ -1,6 +1,6 @@
 namespace Iklpd
 
-/// Rows to fit a prior for one parameter to, with a trend held fixed. A dictionary's laws are those of the residual
+/// Rows to fit a prior for one parameter to, with a trend held fixed. A dictionary's components are those of the residual
 /// (u − shift)/scale.
 type internal UnivariateProblem =
     {
@@ -49,7 +49,7 @@ module internal UnivariateProblem =
     /// far row by a small share of its error, with a finite variance.
     let private tailRatios = [| 1.0; 3.0; 9.0; 30.0; 300.0; 1e4; 1e7 |]
 
-    /// The narrowest law of the tail, in spreads of the estimates.
+    /// The narrowest component of the tail, in spreads of the estimates.
     let private tailSpreads = 4.0
 
     /// The masses and sds of a tail on the real line.
@@ -60,8 +60,8 @@ module internal UnivariateProblem =
         |> Array.map (fun ratio -> ratio ** -2.5 / total, min Column.Largest (tailSpreads * spread * ratio))
 
     let tailOf (rows: UnivariateRows) : Component[] =
-        let equally (laws: Component[]) =
-            Component.scaled (1.0 / float laws.Length) laws
+        let equally (parts: Component[]) =
+            Component.scaled (1.0 / float parts.Length) parts
 
         match rows.Link.Low = -infinity, rows.Link.High = infinity with
         | true, true ->
@@ -73,7 +73,7 @@ module internal UnivariateProblem =
                     for sd in [ 3.0; 10.0 ] -> Component.normal 1.0 rows.Centre (max sd rows.Spread)
                 |]
         | _, isOpenAbove ->
-            // On a logarithmic scale, moving a law by −sd² keeps the variance of θ from growing with its sd.
+            // On a logarithmic scale, moving a component by −sd² keeps the variance of θ from growing with its sd.
             let side = if isOpenAbove then 1.0 else -1.0
 
             equally
@@ -156,10 +156,10 @@ module internal UnivariateProblem =
             && Some bound <> problem.Context.Null
             && problem.Rows |> Array.exists (fun row -> row.LogAt bound > -0.5))
 
-    /// A row's log-density under the null, under the tail, each law and each other point. Where there is no null or
+    /// A row's log-density under the null, under the tail, each component and each other point. Where there is no null or
     /// no tail, that is −∞.
-    let logs (problem: UnivariateProblem) (laws: Component[]) (points: float[]) : int -> float[] =
-        let integrator = Integrator(problem.Link, laws)
+    let logs (problem: UnivariateProblem) (parts: Component[]) (points: float[]) : int -> float[] =
+        let integrator = Integrator(problem.Link, parts)
 
         fun i ->
             let row, own = problem.Rows[i], problem.Adjustments[i]
@@ -181,7 +181,7 @@ module internal UnivariateProblem =
 
                 all |> Array.map (fun other -> Vec.logAdd (odds + ofNull) other - total)
 
-    /// The prior with the given shares of the null and the tail. The masses of the laws and other points make up the rest.
+    /// The prior with the given shares of the null and the tail. The masses of the components and other points make up the rest.
     let prior
         (problem: UnivariateProblem)
         (nullShare: float)

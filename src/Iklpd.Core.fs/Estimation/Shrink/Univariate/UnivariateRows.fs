@@ -19,7 +19,7 @@ type internal UnivariateRows =
         Centre: float
         /// Their spread, and at least a typical error.
         Spread: float
-        /// Whether normal laws integrate against them in closed form. Quadrature costs some twenty times as much.
+        /// Whether normal components integrate against them in closed form. Quadrature costs some twenty times as much.
         IsConjugate: bool
     }
 

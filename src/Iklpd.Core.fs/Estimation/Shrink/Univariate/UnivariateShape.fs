@@ -7,7 +7,7 @@ let private leastRowsToChoose = 30.0
 /// Each dictionary's bumps are narrower than the last one's by this factor.
 let private narrowing = 1.6
 
-/// The narrowest law, as a share of the sharper rows' error. The rows cannot tell a narrower one from a point.
+/// The narrowest component, as a share of the sharper rows' error. The rows cannot tell a narrower one from a point.
 let private finestShare = 0.2
 
 /// Finer dictionaries are not tried: the work grows with the square of their size.
@@ -72,12 +72,12 @@ let private bumps (problem: UnivariateProblem) (widest: float) : UnivariateCandi
         |> Seq.truncate (mostBumps + 1)
         |> Array.ofSeq)
     |> Seq.indexed
-    |> Seq.takeWhile (fun (j, (_, laws)) -> j = 0 || laws.Length <= mostBumps)
+    |> Seq.takeWhile (fun (j, (_, parts)) -> j = 0 || parts.Length <= mostBumps)
     |> HeldOut.whileImproving
         problem.Folds
         (fun candidate -> HeldOut.total problem.Folds candidate.HeldOut)
-        (fun (_, (sd, laws)) ->
-            fitComponents problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" laws)
+        (fun (_, (sd, parts)) ->
+            fitComponents problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" parts)
 
 let private scaleMixture (problem: UnivariateProblem) (name: string) (mode: float) : UnivariateCandidate =
     ComponentDictionary.scales problem mode (finestShare * UnivariateProblem.sharpError problem)
@@ -94,7 +94,7 @@ let bulkMoments (problem: UnivariateProblem) (prior: UnivariatePrior) : struct (
         struct (problem.Residuals.Quantile 0.5, UnivariateProblem.spread problem)
 
 let private ashr (problem: UnivariateProblem) (components: Unimodal) (mode: float) : UnivariateCandidate =
-    let lawsAt (scale: float) =
+    let partsAt (scale: float) =
         match components with
         | Unimodal.Normal -> [| Component.normal 1.0 mode scale |]
         | Unimodal.Uniform -> [| Component.uniform 1.0 (mode - scale) (mode + scale) |]
@@ -105,7 +105,7 @@ let private ashr (problem: UnivariateProblem) (components: Unimodal) (mode: floa
             |]
 
     ComponentDictionary.scales problem mode (0.1 * problem.Errors.Quantile 0.0)
-    |> Array.collect lawsAt
+    |> Array.collect partsAt
     |> ComponentDictionary.fit problem [||] (PseudoCount.AshrNull, 0.0) [||] (string (PriorClass.unimodal components))
 
 /// `normal` is the averaged normal's fit to the same problem, which the other classes take their scales from.
