@@ -28,11 +28,7 @@ type Case =
 
 /// The posteriors under a prior that is taken as it is.
 let under (prior: Prior) (likelihood: Likelihood) : seq<RowPosterior> =
-    let data = Dataset.create likelihood
-
-    Shrink.posteriors
-        (Shrink.fitWith (ShrinkOptions.defaults |> ShrinkOptions.prior (PriorClass.mixtures [ prior ])) data)
-        data
+    Prior.posteriors prior (Dataset.create likelihood)
 
 /// A row with no observation has the prior as its posterior. `probe` makes one such row and one ordinary one.
 let private draws (probe: float[] -> Likelihood) (prior: Prior) (count: int) (random: Random) : float[][] =

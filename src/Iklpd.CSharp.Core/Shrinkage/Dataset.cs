@@ -6,6 +6,11 @@ public sealed class Dataset
 {
     private Dataset(Func<Iklpd.Dataset> create) => Core = DataException.Translate(create);
 
+    internal Dataset(Iklpd.Dataset core) => Core = core;
+
+    /// <summary>The rows' likelihood.</summary>
+    public Likelihood Likelihood => new(() => Core.Likelihood);
+
     internal Iklpd.Dataset Core { get; }
 
     /// <summary>The rows of a likelihood, with nothing else known.</summary>
@@ -23,6 +28,15 @@ public sealed class Dataset
     /// <summary>Says that the standard errors of normal rows are estimates. They are then pooled across rows, and may be 0.</summary>
     /// <param name="df">Their degrees of freedom: one entry for all coordinates, or one for each.</param>
     public Dataset WithErrorDf(params IEnumerable<PerRow> df) => new(() => DatasetModule.withErrorDf(AllGiven(df).Select(entry => entry.Core), Core));
+
+    /// <summary>Each row's frequency. It is 0 for a row that stays out of a fit.</summary>
+    public double[] Weights() => DatasetColumns.Dataset.weights(Core);
+
+    /// <summary>Each row's own estimate of a coordinate of θ, or NaN if it has none.</summary>
+    public double[] Estimates(int coordinate = 0) => DatasetColumns.Dataset.estimates(coordinate, Core);
+
+    /// <summary>The standard error of each estimate. It is approximate unless the rows are normal.</summary>
+    public double[] Errors(int coordinate = 0) => DatasetColumns.Dataset.errors(coordinate, Core);
 
     /// <inheritdoc/>
     public override string ToString() => Core.ToString();

@@ -40,6 +40,11 @@ type Prior internal (form: PriorForm) =
     /// Draws of θ for a typical row. Picking a component is far quicker than a posterior's inversion of its CDF.
     member internal _.Draws(count: int, random: System.Random) : float[][] = sampler.Value count random
 
+    /// Refuses a coordinate or a row that is not among so many.
+    static member internal RequirePlace (count: int) (argument: string) (place: int) : unit =
+        if place < 0 || place >= count then
+            Require.reject argument $"It must be from 0 to {count - 1}, but is {place}."
+
     member internal _.Form: PriorForm = form
 
     member _.Dimension: int =
@@ -63,8 +68,7 @@ type Prior internal (form: PriorForm) =
 
     /// The prior of one coordinate. A mixture of Gaussians gives that of a typical row, with no trend.
     member internal this.Margin(coordinate: int) : UnivariatePrior =
-        if coordinate < 0 || coordinate >= this.Dimension then
-            Require.reject (nameof coordinate) $"It must be from 0 to {this.Dimension - 1}, but is {coordinate}."
+        Prior.RequirePlace this.Dimension (nameof coordinate) coordinate
 
         let along (mass: float, part: Gaussian) =
             Component.normal mass part.Mean[coordinate] (Gaussian.sd part coordinate)

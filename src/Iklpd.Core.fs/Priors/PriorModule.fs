@@ -86,11 +86,8 @@ module Prior =
     /// The prior of one row, counted from 0, with its trends applied.
     let ofRow (row: int) (data: Dataset) (prior: Prior) : Prior =
         let units = Dataset.pooled data
-        Posteriors.objection prior units.Likelihood |> Option.iter (Require.reject (nameof prior))
-
-        if row < 0 || row >= units.Likelihood.RowCount then
-            Require.reject (nameof row) $"It must be from 0 to {units.Likelihood.RowCount - 1}, but is {row}."
-
+        Posteriors.require prior units.Likelihood
+        Prior.RequirePlace units.Likelihood.RowCount (nameof row) row
         prior.Bind (units.Covariates, units.Likelihood.Rows.Reader) row
 
     /// The prior of one coordinate. Coordinates count from 0.

@@ -39,12 +39,7 @@ let ofNpmle (context: FitContext) (likelihood: Likelihood) : Choice =
     let fit = npmle context likelihood
 
     if context.Null.IsNone then
-        {
-            Prior = Prior.ofMeasure fit.Prior
-            Name = "the NPMLE"
-            Candidates = [||]
-            Converged = fit.Reason.IsConverged
-        }
+        Choice.only "the NPMLE" (Prior.ofMeasure fit.Prior) fit.Reason.IsConverged
     else
         let choice =
             GivenMixture.fit context likelihood "the NPMLE's atoms" (Array.map Prior.point fit.Prior.Support.Points)
@@ -60,8 +55,9 @@ let private spreadOut (likelihood: Likelihood) (spread: float) (atoms: Measure) 
 
     let around (j: int) (atom: float[]) : Prior =
         let widths =
-            family.Geometry
-            |> Option.fold (fun _ geometry -> geometry.WidthsAt atom) family.Widths
+            match family.Geometry with
+            | Some geometry -> geometry.WidthsAt atom
+            | None -> family.Widths
 
         let moved (side: float) (k: int) (p: float) =
             Transform.move family.Transforms[k] atom[k] (side * widths[k] * Special.normalQuantile p)
@@ -78,58 +74,54 @@ let private spreadOut (likelihood: Likelihood) (spread: float) (atoms: Measure) 
     | parts when parts.Length <= mostReweighted -> parts
     | parts -> [| Prior.mix (Array.zip atoms.Masses parts) |]
 
-/// Takes the first setting that held-out rows do not reject. `problem` gives the components and their pseudo-count for a
-/// setting, without one fold or with all.
+/// Takes the first setting that held-out rows do not reject. `fit` takes a setting, the fold that is held out, if any,
+/// and the weights that are left.
 let private choose
     (context: FitContext)
     (weights: float[])
     (folds: float[][])
     (settings: (string * float) list)
-    (problem: float -> int option -> GivenMixture.Components * float)
+    (fit: float -> int option -> float[] -> MixtureFit * Lazy<Prior>)
     : Choice =
-    let attempt (name: string, setting: float) : string * float[][] =
+    let attempt (name: string, setting: float) : (string * float[][]) * float =
         context.Begin name
 
         let heldOut (f: int) (fold: float[]) =
-            let components, count = problem setting (Some f)
-            components.Matrix.LogMix(components.Solve(count, HeldOut.rest weights fold).Weights)
+            (fst (fit setting (Some f) (HeldOut.rest weights fold))).LogDensities.Value
 
-        name, Array.mapi heldOut folds
+        (name, Array.mapi heldOut folds), setting
 
-    let tried =
-        HeldOut.whileImproving folds (snd >> HeldOut.total folds) attempt settings
+    let ((name, _), setting), comparison =
+        HeldOut.whileImproving folds (fst >> snd >> HeldOut.total folds) attempt settings
+        |> HeldOut.choose rejectingErrors folds fst
 
-    let place, comparison = HeldOut.choose rejectingErrors folds (Array.ofList tried)
-    let components, count = problem (snd settings[place]) None
+    let found, prior = fit setting None weights
 
-    { components.Fit(comparison[place].Name, count) with
+    { Choice.only name prior.Value found.Converged with
         Candidates = comparison
     }
 
 /// Smooths by as much as held-out rows allow: a matrix by pseudo-counts, and any other by spreading the NPMLE's atoms.
 let smoothed (context: FitContext) (whole: Likelihood) : Choice =
-    let used = Subset.ofWeights whole.Rows.Reader.Weights
-
     match NpmleStep.columnsOf whole with
     | Some columns ->
         whole.Rows.RequireOwn("prior", "prior but npmle for a matrix")
 
-        let components, weights =
-            GivenMixture.Components(context, whole, Array.map Prior.point columns), whole.Rows.Reader.Weights
+        let fit, weights =
+            GivenMixture.dictionary context whole (Array.map Prior.point columns), whole.Rows.Reader.Weights
 
         let settings =
             [
                 for count in columnCounts -> $"weights with {count:g2} rows added to each column", count
             ]
 
-        choose context weights (HeldOut.enough (Seed.stream context.Seed 0) weights) settings (fun count _ ->
-            components, count)
+        choose context weights (HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) weights) settings (fun count _ -> fit count)
     | None ->
         let sample =
-            Subset.sample whole.Rows.Shards mostRows (Seed.stream context.Seed 6) used
+            Subset.sample whole.Rows.Shards mostRows (Seed.stream context.Seed 6) (Subset.ofWeights whole.Rows.Reader.Weights)
 
-        let likelihood = whole.With (Excerpt.create whole.Rows [] sample).Rows
-        let folds = HeldOut.enough (Seed.stream context.Seed 0) sample.Weights
+        let likelihood = (Excerpt.ofDataset (Dataset.create whole) sample).Likelihood
+        let folds = HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) sample.Weights
 
         let atomsFor (weights: float[]) : Measure =
             context.Begin "the NPMLE"
@@ -145,6 +137,6 @@ let smoothed (context: FitContext) (whole: Likelihood) : Choice =
 
         choose context sample.Weights folds settings (fun spread fold ->
             let parts =
-                spreadOut likelihood spread (fold |> Option.fold (fun _ -> Array.get ofFolds) ofAll)
+                spreadOut likelihood spread (fold |> Option.map (Array.get ofFolds) |> Option.defaultValue ofAll)
 
-            GivenMixture.Components(context, likelihood, parts), PseudoCount.Components / float parts.Length)
+            GivenMixture.dictionary context likelihood parts (PseudoCount.Components / float parts.Length))

@@ -102,3 +102,23 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
             Vectors.AddScaled(1.0, ReadOnlySpan own, Span sums)
 
         sums
+
+    /// The components as atoms: their numbers, as for the columns of Likelihood.ofMatrix.
+    member val Support: Support = Support(Array.init count (fun j -> [| float j |]))
+
+    /// The NPMLE loss −Σ a_i log f_i of these rows, up to a constant, summed over all shards. Functional.npmle of a
+    /// log-matrix is the same loss, but takes an exponential of every entry on every pass.
+    member this.Npmle(shards: Shards, shares: float[]) : Functional =
+        let expand (logs: float[]) : Expansion =
+            let mixed = this.Mix(Vec.exps logs)
+
+            let overMixed (f: float -> float) =
+                Vec.init rows (fun i -> if shares[i] = 0.0 then 0.0 else f shares[i] / mixed[i])
+
+            {
+                Value = -shards.Sum(Vec.expectation shares (Vectors.Log mixed))
+                Gradient = Vec.scale -1.0 (shards.AddUp(this.Sum(overMixed id)))
+                Curvature = Some(Expansion.ofMatrix count (lazy shards.AddUp(this.Gram(overMixed sqrt))))
+            }
+
+        Functional.ofTerm (Term.ofWeights "components" count expand)

@@ -69,3 +69,8 @@ module internal Excerpt =
                     for name, own in covariates -> name, collectCovariate table.Shards some.Numbers own
                 ]
         }
+
+    /// Some usable rows of a dataset, as a dataset that every shard has whole.
+    let ofDataset (data: Dataset) (some: Subset) : Dataset =
+        let picked = create data.Likelihood.Rows data.Covariates some
+        Dataset(data.Likelihood.With picked.Rows, picked.Covariates, None)

@@ -8,9 +8,9 @@ let private nulls (context: FitContext) (likelihood: Likelihood) : Prior[] =
     | Some value, Some atoms -> Array.map Prior.point (atoms likelihood.Domain value)
     | Some value, None -> [| Prior.point (Array.create likelihood.Domain.Dimension value) |]
 
-/// The null's components and some priors, against the rows.
-[<Sealed>]
-type Components(context: FitContext, likelihood: Likelihood, given: Prior[]) =
+/// The null's components and the given priors, against the rows. The result fits their weights, from a pseudo-count
+/// for each given prior and weights for the rows.
+let dictionary (context: FitContext) (likelihood: Likelihood) (given: Prior[]) : float -> float[] -> MixtureFit * Lazy<Prior> =
     let ofNull = nulls context likelihood
     let all = Array.append ofNull given
 
@@ -37,37 +37,22 @@ type Components(context: FitContext, likelihood: Likelihood, given: Prior[]) =
                     all.Length,
                     1,
                     fun j ->
-                        Posteriors.under 0.0 all[j] context.Covariates likelihood
+                        Posteriors.under 0.0 all[j] [] likelihood
                         |> Seq.map _.LogMarginal
                         |> Array.ofSeq
                 )
 
             fun i -> Vec.init all.Length (fun j -> columns[j][i])
 
-    member val Matrix: ComponentMatrix = ComponentMatrix(context, likelihood.RowCount, all.Length, logsOf)
+    let matrix, shards = ComponentMatrix(context, likelihood.RowCount, all.Length, logsOf), likelihood.Rows.Shards
 
-    /// For some weights of the rows, with a pseudo-count for each given prior.
-    member this.Solve(count: float, weights: float[]) : MixtureWeights.Solution =
-        let shards = likelihood.Rows.Shards
+    fun count weights ->
         let each = PseudoCount.ofNull (shards.Sum(Array.sum weights)) / float ofNull.Length
-
-        MixtureWeights.solveAcross
-            (shards, context.Token)
-            this.Matrix
-            (Vec.init all.Length (fun j -> if j < ofNull.Length then each else count))
-            None
-            weights
-
-    member this.Fit(name: string, count: float) : Choice =
-        let found = this.Solve(count, likelihood.Rows.Reader.Weights)
-
-        {
-            Prior = Prior.mix (Array.zip found.Weights all)
-            Name = name
-            Candidates = [||]
-            Converged = found.Converged
-        }
+        let counts = Vec.init all.Length (fun j -> if j < ofNull.Length then each else count)
+        let found = MixtureWeights.fit context shards matrix counts weights
+        found, lazy (Prior.mix (Array.zip found.Weights all))
 
 let fit (context: FitContext) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
     context.Begin name
-    Components(context, likelihood, priors).Fit(name, 0.0)
+    let found, prior = dictionary context likelihood priors 0.0 likelihood.Rows.Reader.Weights
+    Choice.only name prior.Value found.Converged

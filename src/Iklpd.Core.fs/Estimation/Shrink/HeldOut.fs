@@ -10,7 +10,7 @@ type Candidate internal (name: string, shortfall: float, standardError: float, i
     /// How far its held-out log-likelihood lies below that of the best candidate.
     member _.Shortfall: float = shortfall
 
-    /// That of the shortfall.
+    /// The standard error of the shortfall.
     member _.StandardError: float = standardError
 
     member _.IsChosen: bool = isChosen
@@ -30,6 +30,16 @@ type internal Choice =
         Converged: bool
     }
 
+module internal Choice =
+    /// A prior that was compared with no other.
+    let only (name: string) (prior: Prior) (converged: bool) : Choice =
+        {
+            Prior = prior
+            Name = name
+            Candidates = [||]
+            Converged = converged
+        }
+
 /// Cross-validation of rows whose weights are frequencies.
 module internal HeldOut =
     [<Literal>]
@@ -38,8 +48,8 @@ module internal HeldOut =
     /// A simpler prior is not rejected for falling short of the best by less than this.
     let private rejectingShortfall = 2.0
 
-    /// Nor for falling short by less than this for each row. That changes the squared error by about a part in a thousand,
-    /// and rows that stand for others show false detail of this size.
+    /// A shortfall below this for each row rejects no prior. It changes the squared error by about a part in a
+    /// thousand, and rows that stand for others show false detail of this size.
     let private negligiblePerRow = 3e-4
 
     /// A weight above this is split by the normal approximation to the multinomial.
@@ -74,12 +84,13 @@ module internal HeldOut =
                 0.0)
 
     /// Where a fit is dear, folds are held out only until this many rows have been.
-    let private enoughRows = 600.0
+    [<Literal>]
+    let EnoughRows = 600.0
 
-    /// The first folds, as many as hold that many rows, less any that would hold none or all.
-    let enough (random: Random) (weights: float[]) : float[][] =
+    /// The first folds, as many as hold a number of rows, less any fold that would hold no row or all of them.
+    let upTo (rows: float) (random: Random) (weights: float[]) : float[][] =
         split random weights
-        |> Array.truncate (int (ceil (min (float Folds) (enoughRows * float Folds / Array.sum weights))))
+        |> Array.truncate (int (ceil (min (float Folds) (rows * float Folds / Array.sum weights))))
         |> Array.filter (fun fold -> Vec.largest fold > 0.0 && Vec.largest (rest weights fold) > 0.0)
 
     /// A row that one candidate gives probability 0 counts against it by this much, and no more.
@@ -95,8 +106,15 @@ module internal HeldOut =
                 else
                     0.0))
 
-    /// The place of the first candidate that the best does not beat by so many standard errors, and the comparison of all.
-    let choose (rejectingErrors: float) (folds: float[][]) (candidates: (string * float[][])[]) : int * Candidate[] =
+    /// The first of the fits that the best does not beat by so many standard errors, and the comparison of all.
+    /// `scored` gives a fit's name and each fold's log-density of each row.
+    let choose
+        (rejectingErrors: float)
+        (folds: float[][])
+        (scored: 'Fit -> string * float[][])
+        (fits: 'Fit list)
+        : 'Fit * Candidate[] =
+        let candidates = Array.ofList (List.map scored fits)
         let totals = candidates |> Array.map (snd >> total folds)
 
         let best, count =
@@ -118,7 +136,7 @@ module internal HeldOut =
                 totals[best] - totals[c]
                 <= max (max rejectingShortfall (negligiblePerRow * count)) (rejectingErrors * errors[c]))
 
-        chosen,
+        fits[chosen],
         candidates
         |> Array.mapi (fun c (name, _) -> Candidate(name, totals[best] - totals[c], errors[c], (c = chosen)))
 

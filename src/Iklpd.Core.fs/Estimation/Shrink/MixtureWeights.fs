@@ -1,125 +1,109 @@
-/// The weights of fixed components that maximise Σ a_i log f_i + Σ α_j log w_j, with pseudo-counts α. That is convex,
-/// and is solved by KL proximal steps like the NPMLE's.
-module internal Iklpd.MixtureWeights
+namespace Iklpd
 
 open System.Threading
 open Iklpd.Kernels
 
-/// The log-likelihood that may be left. A fit from a start is that of a fold, whose comparison would not notice more.
-let private tolerance = 1e-3
-let private toleranceFromStart = 0.05
+/// The fitted weights of a dictionary of fixed components.
+type internal MixtureFit =
+    {
+        Weights: float[]
+        Converged: bool
+        /// Each row's log-density under the fit.
+        LogDensities: Lazy<float[]>
+        /// From the weights that a fold holds out, each row's log-density under a fit to the rest.
+        HeldOut: float[] -> float[]
+    }
 
-/// The gap for each row that is small enough, however many rows there are.
-let private leastGap = 1e-7
+/// Maximises Σ a_i log f_i + Σ α_j log w_j over the weights w of fixed components, where the α are pseudo-counts. This
+/// is a run of KL proximal steps on the NPMLE loss plus Functional.pseudoCounts, which is convex.
+module internal MixtureWeights =
+    /// Stop within this distance of the maximum penalised log-likelihood. A fold's fit may stop further off, since the
+    /// comparison of candidates would not notice.
+    let private tolerance = 1e-3
+    let private toleranceOfFold = 0.05
 
-/// Beyond this many rows, the pseudo-counts grow with them. Weights far smaller still would stall Newton's method.
-let private mostRows = 1e7
+    /// A gap for each row that is small enough, however many rows there are.
+    let private leastGap = 1e-7
 
-/// EM steps are cheap, and bring every weight to its order of magnitude, which Newton's method is slow at.
-let private emSteps = 15
+    /// Beyond this many rows, the pseudo-counts grow with the rows. Smaller weights would stall Newton's method.
+    let private mostRows = 1e7
 
-let private stepSizes = [ 1e6; 1e8; 1e10; 1e12; 1e12 ]
+    /// EM steps before the run. They are cheap, and find each weight's order of magnitude faster than Newton's method.
+    let private emSteps = 15
+    let private emStepsOfFold = 2
 
-/// With more components, the step only multiplies by its matrix.
-let private mostFactored = 4000
+    /// Steps so large that one or two nearly always reach the tolerance.
+    let private schedule = Schedule.geometric 1e6 100.0
+    let private mostSteps = 5
 
-type Solution = { Weights: float[]; Converged: bool }
+    /// With more components than this, a step multiplies by the Hessian and does not factor it.
+    let private mostFactored = 4000
 
-/// Minus the penalised log-likelihood, over the number of rows and pseudo-counts.
-let private objective (shards: Shards) (matrix: ComponentMatrix) (rows: float[]) (counts: float[]) : Objective =
-    let m, total = matrix.Count, shards.Sum(Array.sum rows) + Array.sum counts
+    let private gapAt (trial: Trial) : float =
+        Entropic.gap 0.0 trial.At.Gradient trial.Logs
 
-    fun logs ->
-        let weights = Vec.exps logs
-        let mixed = matrix.Mix weights
+    /// The inexact KL step. Its measures carry their expansion, so that no pass over the matrix is made twice. It ends
+    /// once the gap reaches the goal, or once its residual is small beside the next step's.
+    let private klStep (objective: Objective) (goal: float) (token: CancellationToken) : Step<Trial> =
+        Step.create (fun request previous ->
+            let problem = Entropic.ofKlStep objective request.StepSize previous.Logs token
 
-        let over (f: float -> float) =
-            Vec.init rows.Length (fun i ->
-                if rows[i] = 0.0 then
-                    0.0
-                else
-                    f (rows[i] / total) / mixed[i])
+            let accepts (trial: Trial) =
+                gapAt trial <= goal || Vec.largestSize (Entropic.residual problem trial) <= 0.1 / request.StepSize
 
-        let pull =
-            Vec.init m (fun j ->
-                if counts[j] = 0.0 then
-                    0.0
-                else
-                    counts[j] / total / weights[j])
+            let found = ProximalNewton.solve mostFactored { problem with Accepts = accepts } previous
+            token.ThrowIfCancellationRequested()
+            found.Best, Report.create found.Best.At.Value (Some(Gap.Bound(gapAt found.Best))) found.IsSolved)
 
-        let hessian () =
-            let gram = shards.AddUp(matrix.Gram(over sqrt))
+    /// `warm` is the solution for similar rows, if there is one.
+    let private solve
+        (token: CancellationToken, shards: Shards)
+        (matrix: ComponentMatrix)
+        (counts: float[])
+        (warm: float[] option)
+        (rows: float[])
+        : float[] * bool =
+        let m, size = matrix.Count, shards.Sum(Array.sum rows)
+        let added = Vec.scale (max 1.0 (size / mostRows)) counts
+        let total = size + Array.sum added
 
-            for j in 0 .. m - 1 do
-                if counts[j] > 0.0 then
-                    gram[j * m + j] <- gram[j * m + j] + pull[j] / weights[j]
+        // A warm start gets a little of every component, since these rows may need one that it has all but dropped.
+        let first, steps, allowed =
+            match warm with
+            | Some weights ->
+                weights |> Array.map (fun weight -> log (weight + 1.0 / (float m * (1.0 + size)))), emStepsOfFold, toleranceOfFold
+            | None -> Array.zeroCreate m, emSteps, tolerance
 
-            gram
-
-        {
-            Value =
-                -(shards.Sum(Vec.expectation rows (Vectors.Log mixed))
-                  + Vec.expectation counts logs)
-                / total
-            Gradient = Vec.addScaled (Vec.scale -1.0 pull) -1.0 (shards.AddUp(matrix.Sum(over id)))
-            Curvature = Some(Expansion.ofMatrix m (lazy hessian ()))
-        }
-
-/// For the rows of all shards. `start` is a solution for similar rows, if there is one.
-let solveAcross
-    (shards: Shards, ownToken: CancellationToken)
-    (matrix: ComponentMatrix)
-    (counts: float[])
-    (start: float[] option)
-    (rows: float[])
-    : Solution =
-    let token, total = shards.Agreed ownToken, shards.Sum(Array.sum rows)
-
-    let m, smooth =
-        matrix.Count, objective shards matrix rows (Vec.scale (max 1.0 (total / mostRows)) counts)
-
-    let goal =
-        max leastGap ((if start.IsSome then toleranceFromStart else tolerance) / max 1.0 total)
-
-    let isOptimal (trial: Trial) =
-        Entropic.gap 0.0 trial.At.Gradient trial.Logs <= goal
-
-    let em (logs: float[]) (_: int) : float[] =
-        let gradient = (smooth logs).Gradient
-        Vec.normalise (Vec.init m (fun j -> logs[j] + log (max 1e-3 -gradient[j])))
-
-    let rec descend (sizes: float list) (logs: float[]) : Solution =
-        let step = Entropic.ofKlStep smooth (defaultArg (List.tryHead sizes) 1.0) logs token
-        let trial = Entropic.evaluate step logs
-        token.ThrowIfCancellationRequested()
-
-        if isOptimal trial || sizes.IsEmpty then
-            {
-                Weights = trial.Weights
-                Converged = isOptimal trial
-            }
+        if total = 0.0 then
+            Vec.exps (Vec.normalise first), true
         else
-            let accepts (next: Trial) =
-                isOptimal next
-                || Vec.largestSize (Entropic.residual step next) <= 0.1 / sizes.Head
+            let functional =
+                matrix.Npmle(shards, Vec.scale (1.0 / total) rows) + Functional.pseudoCounts (Vec.scale (1.0 / total) added)
 
-            descend sizes.Tail (ProximalNewton.solve mostFactored { step with Accepts = accepts } trial).Best.Logs
+            let objective = (Functional.smoothOn matrix.Support functional).Value
+            let goal = max leastGap (allowed / max 1.0 size)
 
-    // A little of every component, since other rows may need one that the start has all but dropped.
-    let first =
-        Vec.init m (fun j ->
-            log (
-                start
-                |> Option.fold (fun _ weights -> weights[j] + 1.0 / (float m * (1.0 + total))) 1.0
-            ))
+            let expanded (unscaled: float[]) : Trial =
+                Entropic.evaluate (Entropic.ofKlStep objective 1.0 unscaled token) (Vec.normalise unscaled)
 
-    if total + Array.sum counts = 0.0 then
+            let em (trial: Trial) (_: int) : Trial =
+                expanded (Vec.init m (fun j -> trial.Logs[j] + log (max 1e-3 -trial.At.Gradient[j])))
+
+            let result =
+                List.fold em (expanded first) [ 1..steps ]
+                |> Run.iterates (klStep objective goal token) schedule
+                |> Run.until (Stop.gapBelow goal ||| Stop.afterSteps mostSteps)
+
+            result.Measure.Weights, result.Converged
+
+    /// Fits the matrix's components, with their pseudo-counts, to the weighted rows of all shards.
+    let fit (context: FitContext) (shards: Shards) (matrix: ComponentMatrix) (counts: float[]) (rows: float[]) : MixtureFit =
+        let solveFrom = solve (shards.Agreed context.Token, shards) matrix counts
+        let weights, converged = solveFrom None rows
+
         {
-            Weights = Vec.exps (Vec.normalise first)
-            Converged = true
+            Weights = weights
+            Converged = converged
+            LogDensities = lazy (matrix.LogMix weights)
+            HeldOut = HeldOut.rest rows >> solveFrom (Some weights) >> fst >> matrix.LogMix
         }
-    else
-        descend stepSizes (List.fold em (Vec.normalise first) [ 1 .. (if start.IsSome then 2 else emSteps) ])
-
-let solve (token: CancellationToken) : ComponentMatrix -> float[] -> float[] option -> float[] -> Solution =
-    solveAcross (Shards.Alone, token)

@@ -1,72 +1,93 @@
 namespace Iklpd
 
-/// The components of a unimodal prior, as in ashr. All have their mode at the null.
-[<RequireQualifiedAccess>]
-type Unimodal =
-    | Normal
-    | Uniform
-    /// Uniform on one side of the mode, so that the prior may be skewed.
-    | HalfUniform
+/// Why a class of priors does not suit some rows.
+type internal Objection =
+    {
+        /// The argument that the caller should change.
+        Argument: string
+        Cause: string
+    }
 
-[<RequireQualifiedAccess>]
-type internal ClassKind =
-    | Auto
-    | Normal
-    | Smooth
-    | Unimodal of Unimodal
-    | Independent
-    | Npmle
-    | Mixtures of Prior[]
+/// A prior in a comparison on held-out rows.
+type internal Contender =
+    {
+        Name: string
+        /// For each of FitRows.Folds, each held-out row's log-density, less its best, under a fit to the other rows.
+        HeldOut: float[][]
+        /// Fits the prior to all rows once it has won, given the comparison of all contenders.
+        Finish: FitContext -> Candidate[] -> Choice
+    }
 
-/// A set of priors from which a fit takes one.
+/// What a class of priors can do.
+type internal ClassParts =
+    {
+        Name: string
+        Objection: FitRows -> Objection option
+        /// The rows must meet no objection.
+        Fit: FitContext -> FitRows -> Choice
+        /// The class's contenders from simple to flexible, if it has a cheaper way to score them than a fit for each
+        /// fold. It is told the best held-out log-likelihood so far, and may leave out what is sure to fall far below.
+        Contenders: (FitContext -> FitRows -> float -> Contender list) option
+        HasDefaultNull: bool
+        GivesIntervals: bool
+    }
+
+/// A set of priors, with a way to fit one of them to rows. PriorClass.custom makes your own.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
-type PriorClass internal (kind: ClassKind) =
-    member internal _.Kind: ClassKind = kind
+type PriorClass internal (parts: ClassParts) =
+    member internal _.Parts: ClassParts = parts
+
     /// Whether a location gets a null at 0 unasked.
-    member internal _.HasDefaultNull: bool = not (kind.IsNpmle || kind.IsMixtures)
-    /// False if its posteriors are good for their means alone.
-    member internal _.GivesIntervals: bool = not kind.IsNpmle
+    member internal _.HasDefaultNull: bool = parts.HasDefaultNull
+
+    /// False if the class's posteriors are good for their means alone.
+    member internal _.GivesIntervals: bool = parts.GivesIntervals
 
     member private this.Display: string = this.ToString()
 
-    /// The name that `iklpd shrink --prior` takes.
-    override _.ToString() : string =
-        match kind with
-        | ClassKind.Auto -> "auto"
-        | ClassKind.Normal -> "normal"
-        | ClassKind.Smooth -> "smooth"
-        | ClassKind.Unimodal Unimodal.Normal -> "unimodal"
-        | ClassKind.Unimodal Unimodal.Uniform -> "unimodal-uniform"
-        | ClassKind.Unimodal Unimodal.HalfUniform -> "unimodal-half-uniform"
-        | ClassKind.Independent -> "independent"
-        | ClassKind.Npmle -> "npmle"
-        | ClassKind.Mixtures parts -> $"mixture of {parts.Length} given priors"
+    /// For a built-in class, the name that `iklpd shrink --prior` takes.
+    override _.ToString() : string = parts.Name
 
-/// For a rate or a variance, the components of these classes are those of its logarithm; for a probability, of its logit.
-[<RequireQualifiedAccess>]
-module PriorClass =
-    /// The simplest prior that held-out rows do not reject, with tails. It alone looks for a dependence on the rows'
-    /// standard errors, exposures or trials.
-    let auto: PriorClass = PriorClass ClassKind.Auto
+module internal ClassParts =
+    /// A class that suits all rows.
+    let create (name: string) (fit: FitContext -> FitRows -> Choice) : ClassParts =
+        {
+            Name = name
+            Objection = fun _ -> None
+            Fit = fit
+            Contenders = None
+            HasDefaultNull = true
+            GivesIntervals = true
+        }
 
-    /// One normal component with no tails, averaged over what the rows leave open of its mean and sd.
-    let normal: PriorClass = PriorClass ClassKind.Normal
+    let private objecting (argument: string) (cause: string) (suits: FitRows -> bool) (priors: ClassParts) : ClassParts =
+        let own (rows: FitRows) () =
+            if suits rows then None else Some { Argument = argument; Cause = cause }
 
-    /// Gaussian bumps with tails; in several dimensions, Gaussians of low rank. Held-out rows choose how fine they are.
-    let smooth: PriorClass = PriorClass ClassKind.Smooth
+        { priors with
+            Objection = fun rows -> priors.Objection rows |> Option.orElseWith (own rows)
+        }
 
-    /// ashr's: a mixture over scales with no tails. Several coordinates each get their own.
-    let unimodal (components: Unimodal) : PriorClass =
-        PriorClass(ClassKind.Unimodal components)
+    /// Narrows a class to the rows that pass a test. `cause` says what is wrong with the others.
+    let suiting (cause: string) (suits: FitRows -> bool) (priors: ClassParts) : ClassParts =
+        objecting "prior" cause suits priors
 
-    /// For each coordinate on its own, the prior that `auto` would choose.
-    let independent: PriorClass = PriorClass ClassKind.Independent
+    let withoutCovariates (priors: ClassParts) : ClassParts =
+        priors |> objecting "covariates" "it is on fixed components, which cannot depend on covariates" _.Data.Covariates.IsEmpty
 
-    /// The best fit of all, but its intervals and false sign rates are not calibrated. It has a null only if one is set.
-    let npmle: PriorClass = PriorClass ClassKind.Npmle
+    /// Refuses rows that the class does not suit.
+    let require (rows: FitRows) (priors: ClassParts) : unit =
+        let family = rows.Likelihood.Family
 
-    /// All mixtures of these priors. One alone is taken as it is. There is a null only if one is set.
-    let mixtures (parts: seq<Prior>) : PriorClass =
-        let all = Array.ofSeq parts
-        Prior.mix [ for part in all -> 1.0, part ] |> ignore<Prior>
-        PriorClass(ClassKind.Mixtures all)
+        if not (family.IsSmooth || family.IsDiscrete) then
+            Require.reject "likelihood" "Censored rows have no noise to shrink; fit their NPMLE."
+
+        match priors.Objection rows with
+        | Some objection ->
+            $"The prior '{priors.Name}' does not suit these {family.Name} rows: {objection.Cause}."
+            |> Require.reject objection.Argument
+        | None -> ()
+
+    let fit (context: FitContext) (rows: FitRows) (priors: ClassParts) : Choice =
+        require rows priors
+        priors.Fit context rows

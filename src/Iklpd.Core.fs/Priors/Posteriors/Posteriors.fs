@@ -62,23 +62,27 @@ let private staysWithin (domain: Domain) (k: int) (margin: UnivariatePrior) : bo
         || UnivariatePrior.continuous margin |> Array.exists (ends >> List.exists isOutside)
     )
 
-/// Why the rows can have no posteriors under a prior, if they cannot.
+/// Why the rows can have no posteriors under a prior, as a clause, if they cannot.
 let objection (prior: Prior) (likelihood: Likelihood) : string option =
     let family, domain = likelihood.Family, likelihood.Domain
 
     let unlessInside (isInside: bool) =
-        if isInside then None else Some $"It has mass outside the likelihood's domain, {domain}."
+        if isInside then None else Some $"it has mass outside the likelihood's domain, {domain}"
 
     match prior.Form with
     | _ when prior.Dimension <> domain.Dimension ->
-        Some $"It has {prior.Dimension} dimensions, but the rows have {domain.Dimension}."
+        Some $"it has {prior.Dimension} dimensions, but the rows have {domain.Dimension}"
     | PriorForm.Atoms measure ->
         unlessInside (measure.Support.Points |> Array.forall (fun atom -> Domain.contains atom domain))
     | PriorForm.Product _ when family.Form.IsOpaque || family.HasCorrelatedErrors ->
-        Some "Independent continuous priors need rows of one parameter, or normal rows with independent errors."
+        Some "independent continuous priors need rows of one parameter, or normal rows with independent errors"
     | PriorForm.Product margins -> unlessInside (Array.mapi (staysWithin domain) margins |> Array.forall id)
     | PriorForm.Joint _ when likelihood.HasFreeNormalRows -> None
-    | PriorForm.Joint _ -> Some "A mixture of Gaussians needs normal rows, with no bounds on θ."
+    | PriorForm.Joint _ -> Some "a mixture of Gaussians needs normal rows, with no bounds on θ"
+
+let require (prior: Prior) (likelihood: Likelihood) : unit =
+    objection prior likelihood
+    |> Option.iter (fun cause -> Require.reject (nameof prior) $"The prior does not suit the rows: {cause}.")
 
 let private onProduct
     (nullValue: float)
@@ -185,7 +189,7 @@ let under
     (covariates: (string * Covariate) list)
     (likelihood: Likelihood)
     : seq<RowPosterior> =
-    objection prior likelihood |> Option.iter (Require.reject (nameof prior))
+    require prior likelihood
 
     match prior.Form with
     | PriorForm.Atoms measure -> onAtoms nullValue measure likelihood

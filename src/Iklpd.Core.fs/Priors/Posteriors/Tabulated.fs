@@ -1,9 +1,9 @@
 namespace Iklpd
 
 /// A continuous posterior that is known by quadrature. With no panels it has only its LogMass of −∞.
-/// `integrand` makes the function that the panels tabulate.
+/// `integrand` makes the function that the panels tabulate. `moments` are the mean and sd, if they are known.
 [<Sealed>]
-type internal Tabulated(link: Link, panels: Panel[], integrand: unit -> float -> float) =
+type internal Tabulated(link: Link, panels: Panel[], integrand: unit -> float -> float, moments: struct (float * float) option) =
     let top = Vec.maxOver panels.Length (fun p -> Panel.size panels[p])
     let atNodes = Array.map (Panel.masses top) panels
 
@@ -28,8 +28,11 @@ type internal Tabulated(link: Link, panels: Panel[], integrand: unit -> float ->
 
     interface IContinuous with
         member _.Moments =
-            let all = Array.concat atNodes
-            Weighted.moments all (Array.collect places panels) (Array.zeroCreate all.Length)
+            match moments with
+            | Some known -> known
+            | None ->
+                let all = Array.concat atNodes
+                Weighted.moments all (Array.collect places panels) (Array.zeroCreate all.Length)
 
         member _.Pieces =
             [|

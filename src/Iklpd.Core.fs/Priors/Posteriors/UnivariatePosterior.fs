@@ -48,7 +48,7 @@ let private withPoints
             }
     | _ -> None
 
-let private byQuadrature (prior: UnivariatePrior) (row: ScalarRow) : Update option =
+let private byQuadrature (prior: UnivariatePrior) (row: ScalarRow) (moments: struct (float * float) option) : Update option =
     let parts = UnivariatePrior.continuous prior
     let density = Component.density parts
 
@@ -61,7 +61,7 @@ let private byQuadrature (prior: UnivariatePrior) (row: ScalarRow) : Update opti
         else
             Quadrature.panels prior.Link parts row (integrand ())
 
-    let table = Tabulated(prior.Link, panels, integrand)
+    let table = Tabulated(prior.Link, panels, integrand, moments)
     withPoints prior row table.LogMass (fun () -> table)
 
 /// The prior must have no trend. None if it gives the row probability 0.
@@ -70,7 +70,7 @@ let given (prior: UnivariatePrior) (row: ScalarRow) : Update option =
         let parts = Component.inLanes prior.Bulk prior.Tail
         withPoints prior row (parts.Condition(row.Estimate, row.Error)) (fun () -> NormalMixture parts)
     else
-        byQuadrature prior row
+        byQuadrature prior row None
 
 /// The prior itself, for a row that says nothing.
 let unchanged (prior: UnivariatePrior) : MixedMarginal =
@@ -90,7 +90,7 @@ let unchanged (prior: UnivariatePrior) : MixedMarginal =
                 Log = Some(fun _ -> 0.0)
             }
 
-        (byQuadrature prior flat).Value.Marginal
+        (byQuadrature prior flat (UnivariatePrior.momentsOnLog prior)).Value.Marginal
 
 /// Whether the row's likelihood is within `depth` of its best somewhere on the prior, its tail aside.
 let explains (depth: float) (prior: UnivariatePrior) (row: ScalarRow) : bool =

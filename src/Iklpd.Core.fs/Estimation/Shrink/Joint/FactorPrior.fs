@@ -94,7 +94,7 @@ let private weigh
         Array.append background.Counts [| for _, scale in parts -> if scale = 1.0 then gaussianCount else 0.0 |]
 
     let found, total =
-        MixtureWeights.solve context.Token matrix counts None all.Weights, Array.sum all.Weights
+        MixtureWeights.fit context Shards.Alone matrix counts all.Weights, Array.sum all.Weights
 
     let inUse = found.Weights |> Array.filter (fun weight -> weight * total > 1.0)
 
@@ -102,7 +102,7 @@ let private weigh
         OfBackground = found.Weights[.. first - 1]
         OfGaussians = Array.map2 (fun (j, scale) weight -> j, scale, weight) parts found.Weights[first..]
         Score =
-            Vec.dot all.Weights (matrix.LogMix found.Weights)
+            Vec.dot all.Weights found.LogDensities.Value
             - gainPerScale * float inUse.Length
         IsSolved = found.Converged
     }
@@ -126,7 +126,6 @@ let private withoutIdle (total: float) (background: Background) (mixture: Factor
 let create
     (context: FitContext)
     (rows: JointRows)
-    (weights: float[])
     (offered: Background, isPlain: bool)
     (trends: Trend[])
     (candidate: FactorCandidate)
@@ -134,7 +133,7 @@ let create
     context.Begin "fitting the chosen prior to all rows"
 
     let shape, d, total, all =
-        candidate.Tried, rows.Dimension, Array.sum weights, Subset.ofWeights weights
+        candidate.Tried, rows.Dimension, Array.sum rows.Weights, Subset.ofWeights rows.Weights
 
     let background, start = withoutIdle total offered candidate.Mixture
     let set = FactorEm.rowSet context rows background all

@@ -12,7 +12,7 @@ type internal FactorCandidate =
 
 /// Tries numbers and ranks of Gaussians on held-out rows.
 [<Sealed>]
-type internal FactorSearch(context: FitContext, rows: JointRows, weights: float[], background: Background) =
+type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][], background: Background) =
     static let ranks = [ 0; 1; 2; 3; 4; 5; 6; 8; 10; 12; 16; 20; 24 ]
     static let counts = [ 2; 3; 4; 6; 8; 12; 16; 24; 32; 48; 64 ]
 
@@ -28,9 +28,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, weights: float[
     /// More Gaussians are not tried once they are behind the best by this many times what the last increase gained.
     static let mostGainsBehind = 8.0
 
-    let total, d = Array.sum weights, rows.Dimension
-
-    let folds = HeldOut.enough (Seed.stream context.Seed 2) weights
+    let weights, total, d = rows.Weights, Array.sum rows.Weights, rows.Dimension
     let rowSet: Subset -> FactorRowSet = FactorEm.rowSet context rows background
 
     let parts =
@@ -42,7 +40,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, weights: float[
             training, rowSet training, held, rowSet held)
 
     let origin =
-        JointRows.standardised rows (context.Null |> Option.fold (fun _ -> Array.create d) rows.Origin)
+        JointRows.standardised rows (context.Null |> Option.map (Array.create d) |> Option.defaultValue rows.Origin)
 
     let start (projection: FactorStart.Projection) (shape: FactorShape) : FactorMixture =
         (if shape.Count = 0 then
@@ -123,9 +121,6 @@ type internal FactorSearch(context: FitContext, rows: JointRows, weights: float[
         | count ->
             let several = if count = 1 then "one Gaussian" else $"{count} Gaussians"
             $"""{several} of rank {shape.Rank}{if shape.IsCentred then " about the null" else ""}"""
-
-    /// There are none if the rows are too few to hold any out.
-    member _.Folds: float[][] = folds
 
     /// Every shape that was tried, those with fewer parameters first.
     member _.Run(isSingle: bool) : FactorCandidate list =

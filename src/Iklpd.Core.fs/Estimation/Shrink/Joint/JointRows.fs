@@ -5,8 +5,8 @@ open Iklpd.Kernels
 /// Normal rows of several coordinates, with the origin and unit of each in which EM works.
 type internal JointRows =
     {
-        Covariates: (string * Covariate) list
         Rows: NormalRow[]
+        Weights: float[]
         /// Each row less its trends' shifts.
         Residuals: NormalRow[]
         Origin: float[]
@@ -17,9 +17,11 @@ type internal JointRows =
     member this.Dimension: int = this.Units.Length
 
 module internal JointRows =
-    let create (some: Excerpt) (columns: UnivariateRows[]) (trends: Trend[]) : JointRows =
+    let create (some: Dataset) (columns: UnivariateRows[]) (trends: Trend[]) : JointRows =
+        let reader = some.Likelihood.Rows.Reader
+
         let rows, shifts =
-            Array.init some.Rows.Count some.Rows.Reader.Normal, JointPrior.bindTrends some.Covariates trends
+            Array.init some.Likelihood.RowCount reader.Normal, JointPrior.bindTrends some.Covariates trends
 
         let lessShifts (number: int) (row: NormalRow) =
             { row with
@@ -27,8 +29,8 @@ module internal JointRows =
             }
 
         {
-            Covariates = some.Covariates
             Rows = rows
+            Weights = reader.Weights
             Residuals =
                 if trends |> Array.forall (fun trend -> trend.Effects.Length = 0) then
                     rows

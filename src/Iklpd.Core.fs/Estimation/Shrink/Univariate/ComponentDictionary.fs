@@ -105,8 +105,7 @@ let fit
             UnivariateProblem.logs problem parts points >> Vec.pick places
         )
 
-    let solve = MixtureWeights.solve problem.Context.Token matrix counts
-    let whole = solve None problem.Weights
+    let whole = MixtureWeights.fit problem.Context Kernels.Shards.Alone matrix counts problem.Weights
     let weights = Vec.scatter (others + 2) 0.0 places whole.Weights
 
     let bulk =
@@ -126,11 +125,6 @@ let fit
         Name = name
         Prior =
             UnivariateProblem.prior problem (rest * weights[0]) (rest * weights[1]) (Component.scaled rest bulk) massed
-        HeldOut =
-            problem.Context.Init(
-                folds.Length,
-                1,
-                fun f -> matrix.LogMix (solve (Some whole.Weights) (HeldOut.rest problem.Weights folds[f])).Weights
-            )
+        HeldOut = problem.Context.Init(folds.Length, 1, Array.get folds >> whole.HeldOut)
         Converged = whole.Converged
     }

@@ -144,7 +144,9 @@ module internal TrendDesign =
 
         let add (first: int) (name: string option, covariate: Covariate option, levels: Levels) =
             let size (i: int) =
-                sizes |> Option.fold (fun _ own -> own[i]) nan
+                match sizes with
+                | Some own -> own[i]
+                | None -> nan
 
             let places =
                 Array.init n (fun i -> Levels.locate levels covariate rows.Numbers[i] (size i))

@@ -24,7 +24,8 @@ let logDensity (covariates: (string * Covariate) list) (prior: UnivariatePrior) 
 
     fun number row ->
         UnivariatePosterior.given (priorOf number row.Size) row
-        |> Option.fold (fun _ update -> update.LogMarginal) HeldOut.WorstScore
+        |> Option.map _.LogMarginal
+        |> Option.defaultValue HeldOut.WorstScore
 
 let private hasOdds (state: TrendState) : bool =
     state.Blocks

@@ -31,7 +31,7 @@ type internal TrendModel
 
     let ofNull =
         read
-        |> Array.map (fun row -> context.Null |> Option.fold (fun _ -> row.LogAt) -infinity)
+        |> Array.map (fun row -> context.Null |> Option.map row.LogAt |> Option.defaultValue -infinity)
 
     let integrator = Integrator(rows.Link, parts)
 

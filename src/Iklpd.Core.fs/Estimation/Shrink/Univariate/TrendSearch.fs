@@ -263,4 +263,5 @@ module internal TrendSearch =
         state.Blocks
         |> List.filter (fun block -> block.Term.IsSome && isDoubtful block)
         |> List.tryPick without
-        |> Option.fold (fun _ -> prune model) state
+        |> Option.map (prune model)
+        |> Option.defaultValue state

@@ -10,10 +10,20 @@ let private clearGain = 100.0
 /// The most times that a trend is grown under a new shape.
 let private mostRounds = 3
 
+/// A class of priors for one parameter.
+type Model =
+    {
+        /// From simple to flexible.
+        Shapes: UnivariateShape.Shape list
+        HasTails: bool
+        /// Whether the prior may depend on a row's standard error, exposure or trials.
+        TriesSizes: bool
+    }
+
 type Result =
     {
         Shape: UnivariateShape.Outcome
-        /// By how much the log-likelihood of a unit of weight is higher in the fit than held out.
+        /// By how much the log-likelihood of a unit of weight is higher in the fit than held out; 0 if none was.
         Optimism: Lazy<float>
     }
 
@@ -26,26 +36,28 @@ let private resultOf (problem: UnivariateProblem, shape: UnivariateShape.Outcome
         Shape = shape
         Optimism =
             lazy
-                ((inSample () - HeldOut.total problem.Folds shape.Chosen.HeldOut)
-                 / problem.Residuals.Total)
+                (if shape.Chosen.HeldOut.Length = 0 then
+                     0.0
+                 else
+                     (inSample () - HeldOut.total problem.Folds shape.Chosen.HeldOut) / problem.Residuals.Total)
     }
 
-let private tailFor (kind: ClassKind) (rows: UnivariateRows) : Component[] =
-    if kind.IsAuto || kind.IsIndependent || kind.IsSmooth then
+let private tailFor (model: Model) (rows: UnivariateRows) : Component[] =
+    if model.HasTails then
         UnivariateProblem.tailOf rows
     else
         [||]
 
-let private shapeOf (kind: ClassKind) (problem: UnivariateProblem) : UnivariateProblem * UnivariateShape.Outcome =
-    problem, UnivariateShape.choose kind problem (NormalAverage.fit problem problem.Folds)
+let private shapeOf (model: Model) (problem: UnivariateProblem) : UnivariateProblem * UnivariateShape.Outcome =
+    problem, UnivariateShape.choose model.Shapes problem (NormalAverage.fit problem problem.Folds)
 
 /// With no trend.
-let private plain (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Result =
-    resultOf (shapeOf kind (UnivariateProblem.create context rows (tailFor kind rows) Trend.none None))
+let private plain (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
+    resultOf (shapeOf model (UnivariateProblem.create context rows (tailFor model rows) Trend.none None))
 
 /// The trend of the centre alone, for a prior of several parameters.
-let centreTrend (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Trend =
-    let search = TrendFit.Search(context, rows, kind.IsAuto)
+let centreTrend (triesSizes: bool) (context: FitContext) (rows: UnivariateRows) : Trend =
+    let search = TrendFit.Search(context, rows, triesSizes)
 
     if search.IsPossible then
         let some = UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows
@@ -61,19 +73,19 @@ let centreTrend (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) :
     else
         Trend.none
 
-let fit (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Result =
+let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     let tail, search =
-        tailFor kind rows, TrendFit.Search(context, rows, kind.IsAuto || kind.IsIndependent)
+        tailFor model rows, TrendFit.Search(context, rows, model.TriesSizes)
 
     let problem, some =
         UnivariateProblem.create context rows tail Trend.none None,
         lazy (UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows)
 
     let normal = NormalAverage.fit problem problem.Folds
-    let flat = lazy (resultOf (problem, UnivariateShape.choose kind problem normal))
+    let flat = lazy (resultOf (problem, UnivariateShape.choose model.Shapes problem normal))
 
     let roughShape (shape: UnivariatePrior) (state: TrendState) =
-        (snd (shapeOf kind (search.Problem(some.Value, shape, state, tail)))).Chosen.Prior
+        (snd (shapeOf model (search.Problem(some.Value, shape, state, tail)))).Chosen.Prior
         |> TrendFit.withOneNull
 
     /// Grows the trend under a shape. While that changes its blocks, the shape is fitted again to what they leave.
@@ -92,18 +104,18 @@ let fit (kind: ClassKind) (context: FitContext) (rows: UnivariateRows) : Result 
 
     /// Kept only if it is worth its cost beside the best flat prior, each less what it gains by fitting noise.
     let withTrend (cost: float) (shape: UnivariatePrior) (state: TrendState) : Result option =
-        let found = resultOf (shapeOf kind (search.Problem(rows, shape, state, tail)))
+        let found = resultOf (shapeOf model (search.Problem(rows, shape, state, tail)))
         let prior = found.Shape.Chosen.Prior
 
         let worth (result: Result) =
-            search.LogLikelihood(result.Shape.Chosen.Prior, if kind.IsUnimodal then 0.0 else result.Optimism.Value)
+            search.LogLikelihood(result.Shape.Chosen.Prior, result.Optimism.Value)
 
         let net = worth found - cost
 
         let isClear () =
             not flat.IsValueCreated
             && net >
-                search.LogLikelihood((plain kind context some.Value).Shape.Chosen.Prior, 0.0)
+                search.LogLikelihood((plain model context some.Value).Shape.Chosen.Prior, 0.0)
                 + clearGain
 
         if isClear () || net > worth flat.Value then

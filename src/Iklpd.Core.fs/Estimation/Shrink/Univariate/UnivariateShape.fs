@@ -1,7 +1,7 @@
-/// Chooses the shape of a prior for one parameter, with its trend held fixed.
+/// The shapes that a prior for one parameter can take, with its trend held fixed.
 module internal Iklpd.UnivariateShape
 
-/// Fewer rows cannot tell shapes apart, and get the averaged normal.
+/// Fewer rows than this cannot tell shapes apart.
 let private leastRowsToChoose = 30.0
 
 /// Each dictionary's bumps are narrower than the last one's by this factor.
@@ -17,6 +17,10 @@ let private mostBumps = 200
 /// sees a prior's fine detail, and detail that is wrong makes intervals too short.
 let private rejectingErrors = 1.0
 
+/// Fits priors of one shape to a problem, from simple to flexible; none if the shape does not suit it. All shapes share
+/// the problem's rows and folds, and take their scales from the second argument, the averaged normal's fit.
+type Shape = UnivariateProblem -> UnivariateCandidate -> UnivariateCandidate list
+
 /// The chosen prior, with the comparison that chose it.
 type Outcome =
     {
@@ -24,23 +28,15 @@ type Outcome =
         Candidates: Candidate[]
     }
 
-let private only (candidate: UnivariateCandidate) : Outcome =
-    {
-        Chosen = candidate
-        Candidates = [||]
-    }
+/// The simplest prior of these shapes that held-out rows do not reject.
+let choose (shapes: Shape list) (problem: UnivariateProblem) (normal: UnivariateCandidate) : Outcome =
+    match shapes |> List.collect (fun shape -> shape problem normal) with
+    | [ only ] -> { Chosen = only; Candidates = [||] }
+    | tried ->
+        let chosen, comparison =
+            tried |> HeldOut.choose rejectingErrors problem.Folds (fun own -> own.Name, own.HeldOut)
 
-let private best (problem: UnivariateProblem) (candidates: UnivariateCandidate list) : Outcome =
-    let place, comparison =
-        HeldOut.choose
-            rejectingErrors
-            problem.Folds
-            [| for candidate in candidates -> candidate.Name, candidate.HeldOut |]
-
-    {
-        Chosen = candidates[place]
-        Candidates = comparison
-    }
+        { Chosen = chosen; Candidates = comparison }
 
 let private fitComponents (problem: UnivariateProblem) : string -> Component[] -> UnivariateCandidate =
     ComponentDictionary.fit
@@ -60,8 +56,23 @@ let private nullResidual (problem: UnivariateProblem) : float option =
     |> Option.map (fun value -> (problem.Link.Of value - start.Shift) * exp -start.LogScale)
     |> Option.filter (fun value -> System.Double.IsFinite value && not (Array.exists moves problem.Trend.Effects))
 
-/// From wide to narrow, for as long as narrower ones predict better.
-let private bumps (problem: UnivariateProblem) (widest: float) : UnivariateCandidate list =
+/// The mean and sd of the effects that are not null, as residuals.
+let bulkMoments (problem: UnivariateProblem) (prior: UnivariatePrior) : struct (float * float) =
+    if prior.Bulk.Length > 0 then
+        Component.moments prior.Bulk
+    else
+        struct (problem.Residuals.Quantile 0.5, UnivariateProblem.spread problem)
+
+let private centre (problem: UnivariateProblem) (normal: UnivariateCandidate) : float =
+    let struct (mean, _) = bulkMoments problem normal.Prior
+    mean
+
+let averagedNormal: Shape = fun _ normal -> [ normal ]
+
+/// Dictionaries of Gaussian bumps from wide to narrow, for as long as narrower ones predict better.
+let bumps (problem: UnivariateProblem) (normal: UnivariateCandidate) : UnivariateCandidate list =
+    let struct (_, sd), spread = bulkMoments problem normal.Prior, UnivariateProblem.spread problem
+    let widest = 0.7 * max (min sd (5.0 * spread)) (0.7 * spread)
     let finest = min widest (finestShare * UnivariateProblem.sharpError problem)
 
     Seq.initInfinite (fun j -> widest / pown narrowing j)
@@ -86,14 +97,23 @@ let private scaleMixture (problem: UnivariateProblem) (name: string) (mode: floa
     |> Array.map (Component.normal 1.0 mode)
     |> fitComponents problem name
 
-/// The mean and sd of the effects that are not null, as residuals.
-let bulkMoments (problem: UnivariateProblem) (prior: UnivariatePrior) : struct (float * float) =
-    if prior.Bulk.Length > 0 then
-        Component.moments prior.Bulk
-    else
-        struct (problem.Residuals.Quantile 0.5, UnivariateProblem.spread problem)
+let scalesAboutNull: Shape =
+    fun problem _ ->
+        nullResidual problem
+        |> Option.map (scaleMixture problem "normals of many scales about the null")
+        |> Option.toList
 
-let private ashr (problem: UnivariateProblem) (components: Unimodal) (mode: float) : UnivariateCandidate =
+let scalesAboutCentre: Shape =
+    fun problem normal -> [ scaleMixture problem "normals of many scales about their centre" (centre problem normal) ]
+
+/// Leaves a shape out where the rows are too few to tell shapes apart.
+let givenEnoughRows (shape: Shape) : Shape =
+    fun problem normal -> if problem.Residuals.Total < leastRowsToChoose then [] else shape problem normal
+
+/// ashr's mixture over scales, on its grid and with its penalty. It holds no rows out, so it must be the only shape.
+let ashr (name: string) (components: Unimodal) (problem: UnivariateProblem) (normal: UnivariateCandidate) : UnivariateCandidate list =
+    let mode = defaultArg (nullResidual problem) (centre problem normal)
+
     let partsAt (scale: float) =
         match components with
         | Unimodal.Normal -> [| Component.normal 1.0 mode scale |]
@@ -106,28 +126,5 @@ let private ashr (problem: UnivariateProblem) (components: Unimodal) (mode: floa
 
     ComponentDictionary.scales problem mode (0.1 * problem.Errors.Quantile 0.0)
     |> Array.collect partsAt
-    |> ComponentDictionary.fit problem [||] (PseudoCount.AshrNull, 0.0) [||] (string (PriorClass.unimodal components))
-
-/// `normal` is the averaged normal's fit to the same problem, which the other classes take their scales from.
-let choose (kind: ClassKind) (problem: UnivariateProblem) (normal: UnivariateCandidate) : Outcome =
-    let struct (mean, sd) = bulkMoments problem normal.Prior
-
-    let widest =
-        0.7
-        * max (min sd (5.0 * UnivariateProblem.spread problem)) (0.7 * UnivariateProblem.spread problem)
-
-    match kind with
-    | ClassKind.Normal -> only normal
-    | ClassKind.Unimodal components -> only (ashr problem components (defaultArg (nullResidual problem) mean))
-    | ClassKind.Smooth -> best problem (bumps problem widest)
-    | _ when problem.Residuals.Total < leastRowsToChoose -> only normal
-    | _ ->
-        best
-            problem
-            [
-                normal
-                for mode in Option.toList (nullResidual problem) do
-                    scaleMixture problem "normals of many scales about the null" mode
-                scaleMixture problem "normals of many scales about their centre" mean
-                yield! bumps problem widest
-            ]
+    |> ComponentDictionary.fit problem [||] (PseudoCount.AshrNull, 0.0) [||] name
+    |> List.singleton

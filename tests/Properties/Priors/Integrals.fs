@@ -2,17 +2,12 @@
 module Iklpd.Tests.PriorIntegrals
 
 open System
-open System.IO
 open Expecto
 open Iklpd
 open MathNet.Numerics.Distributions
 
-let private taken prior data =
-    Shrink.fitWith (ShrinkOptions.defaults |> ShrinkOptions.prior (PriorClass.mixtures [ prior ])) data
-
 let private under prior likelihood =
-    let data = Dataset.create likelihood
-    Shrink.posteriors (taken prior data) data |> Array.ofSeq
+    Prior.posteriors prior (Dataset.create likelihood) |> Array.ofSeq
 
 /// Checks a posterior against the midpoint rule in u, where θ = back u and the prior has the given density in u.
 let private agreesWithGrid
@@ -54,12 +49,12 @@ let private agreesWithGrid
         let cut = row.Quantile(0, p)
         between (row.Below(0, cut) - 1e-6) (1.0 - row.Above(0, cut) + 1e-6) p $"the level of the {p} quantile"
 
-let private onLine (parts: Prior list) =
+let private evenly (parts: Prior list) =
     Prior.mix [ for part in parts -> 1.0, part ]
 
-let private line =
+let private univariate =
     [
-        property 15 "normal and uniform laws beside a point mass, under normal and Student rows" (fun seed ->
+        property 15 "normal and uniform components beside a point mass, under normal and Student rows" (fun seed ->
             let random = Random(seed: int)
             let mean, sd = 2.0 * Samples.gaussian random, exp (Samples.gaussian random * 0.5)
             let x, se = 3.0 * Samples.gaussian random, 0.3 + 2.0 * random.NextDouble()
@@ -70,7 +65,7 @@ let private line =
                     Prior.normal 0.5 0.05, (fun u -> Normal.PDF(0.5, 0.05, u))
                     Prior.uniform -1.0 2.0, (fun u -> if -1.0 < u && u < 2.0 then 1.0 / 3.0 else 0.0)
                 ] do
-                let prior = onLine [ Prior.point [| 0.0 |]; fst normal; other ]
+                let prior = evenly [ Prior.point [| 0.0 |]; fst normal; other ]
 
                 let check =
                     agreesWithGrid (-40.0, 40.0) id (fun u -> (snd normal u + density u) / 3.0) (0.0, 1.0 / 3.0)
@@ -81,10 +76,10 @@ let private line =
                     (fun theta -> StudentT.PDFLn(theta, se, 3.0, x))
                     (under prior (Likelihood.studentT [| x |] (Same se) (Same 3.0))).[0])
 
-        property 5 "laws on the log and logit scales, under every family of one parameter" (fun seed ->
+        property 5 "components on the log and logit scales, under every family of one parameter" (fun seed ->
             let logistic u = 1.0 / (1.0 + exp -u)
 
-            for make, law, back in
+            for make, priorOf, back in
                 [
                     Samples.poisson, Prior.logNormal, exp
                     Samples.truncatedPoisson, Prior.logNormal, exp
@@ -96,7 +91,7 @@ let private line =
                 let density u =
                     (Normal.PDF(-1.0, 1.2, u) + Normal.PDF(0.7, 0.1, u)) / 3.0
 
-                under (onLine [ law -1.0 1.2; law 0.7 0.1; Prior.point [| 0.5 |] ]) sample.Likelihood
+                under (evenly [ priorOf -1.0 1.2; priorOf 0.7 0.1; Prior.point [| 0.5 |] ]) sample.Likelihood
                 |> Array.iteri (fun i ->
                     agreesWithGrid (-12.0, 12.0) back density (0.5, 1.0 / 3.0) (fun theta ->
                         sample.LogDensity i [| theta |])))
@@ -110,7 +105,7 @@ let private line =
                     3.0, 1e-3, 1e4
                     -500.0, 2.0, 30.0
                 ] do
-                let prior = onLine [ Prior.normal 0.0 sd; Prior.normal 0.1 (2.0 * sd) ]
+                let prior = evenly [ Prior.normal 0.0 sd; Prior.normal 0.1 (2.0 * sd) ]
 
                 let exact, numeric =
                     (under prior (Likelihood.normal [| x |] (Same se))).[0],
@@ -122,7 +117,7 @@ let private line =
                     near (1e-4 * exact.Sd 0) (figure exact) (figure numeric) $"a figure at {x} ± {se}"
         }
 
-        property 20 "the marginal of a uniform law in closed form is that of quadrature" (fun seed ->
+        property 20 "the marginal of a uniform component in closed form is that of quadrature" (fun seed ->
             let random = Random(seed: int)
             let x, half = 15.0 * Samples.gaussian random, exp (4.0 * Samples.gaussian random)
 
@@ -197,7 +192,7 @@ let private joint =
 
         test "equal effects differ by exactly nothing" {
             let prior =
-                onLine
+                evenly
                     [
                         Prior.gaussian [| 0.0; 0.0; 0.0 |] [ [| 1.1; 1.1; 1.1 |] ]
                         Prior.gaussian [| 0.0; 0.0; 0.0 |] [ [| 2.0; 0.0; 0.0 |] ]
@@ -215,7 +210,7 @@ let private joint =
 
         test "contrasts of independent coordinates and draws agree" {
             let column =
-                onLine [ Prior.point [| 0.0 |]; Prior.normal 1.0 2.0; Prior.normal -1.0 0.3 ]
+                evenly [ Prior.point [| 0.0 |]; Prior.normal 1.0 2.0; Prior.normal -1.0 0.3 ]
 
             let likelihood =
                 Likelihood.multivariateNormal [ for x in [ 2.0; -1.0; 0.5; 3.0; 0.0; -2.0 ] -> [| x |], Same 1.0 ]
@@ -238,118 +233,7 @@ let private joint =
                 near 0.05 (Array.average sums) (contrast.Mean 0) "the mean"
                 near 0.1 sums[2000] (contrast.Quantile(0, 0.1)) "a quantile"
         }
-
-        property 10 "the E step's kernel gives the marginals of the plain update" (fun seed ->
-            for sample, residual in [ Samples.normal 3 150 seed, 0.2; Samples.correlated 3 150 seed, 0.0 ] do
-                let random, reader = Random seed, sample.Likelihood.Rows.Reader
-
-                let context: FitContext =
-                    {
-                        Null = None
-                        Covariates = []
-                        Seed = 0
-                        Threads = 2
-                        Monitor = FitMonitor(Threading.CancellationToken.None, ignore)
-                    }
-
-                let made =
-                    JointRows.create
-                        (Excerpt.create sample.Likelihood.Rows [] (Subset.ofWeights reader.Weights))
-                        (Array.init 3 (UnivariateRows.create [] sample.Likelihood))
-                        (Array.create 3 Trend.none)
-
-                let rows =
-                    { made with
-                        Origin = Array.zeroCreate 3
-                        Units = Array.create 3 1.0
-                    }
-
-                let t, logs =
-                    Array.init 3 (fun _ -> Array.init 3 (fun _ -> Samples.gaussian random)), Array.create 150 -1e6
-
-                (JointRows.tiled context rows (Subset.ofWeights reader.Weights))
-                    .Pass([| t |], [| 0.0 |], Array.create 3 residual, logs, true)
-                |> ignore
-
-                let gaussian: Gaussian =
-                    {
-                        Mean = t[0]
-                        Loadings = t[1..]
-                        Residual = Array.create 3 (sqrt residual)
-                    }
-
-                allClose
-                    1e-9
-                    [ for row in rows.Rows -> GaussianUpdate(row, gaussian).LogMarginal ]
-                    logs
-                    "the log marginals")
-    ]
-
-let private fits =
-    [
-        test "the weights of given priors are those of the NPMLE on their matrix" {
-            let data, parts =
-                (Samples.normal 1 200 3).Likelihood, [ for mean in [ -2.0; 0.0; 1.0; 3.0 ] -> Prior.normal mean 0.5 ]
-
-            let matrix =
-                Array.transpose [ for part in parts -> under part data |> Array.map _.LogMarginal ]
-
-            let unweighted = Dataset.create (Likelihood.withWeights (Array.create 200 1.0) data)
-
-            let fit =
-                Shrink.fitWith (ShrinkOptions.defaults |> ShrinkOptions.prior (PriorClass.mixtures parts)) unweighted
-
-            Expect.isTrue fit.Converged "converged"
-
-            near
-                2e-3
-                (Npmle.fit (Likelihood.ofLogMatrix matrix)).LogLikelihood
-                (Shrink.posteriors fit unweighted |> Seq.sumBy _.LogMarginal)
-                "the log-likelihood"
-        }
-
-        for make in Samples.all do
-            let sample = make 80 1
-
-            test $"auto fits {sample.Name} rows nearly as well as the NPMLE, and its file gives the same answers" {
-                let likelihood = Likelihood.withWeights (Array.create 80 1.0) sample.Likelihood
-                let data = Dataset.create likelihood
-                let fit, best = Shrink.fit data, Npmle.fit likelihood
-
-                let figures fit =
-                    [|
-                        for row in Shrink.posteriors fit data -> row.LogMarginal, row.Mean 0, row.Interval(0, 0.9)
-                    |]
-
-                let total = figures fit |> Array.sumBy (fun (logMarginal, _, _) -> logMarginal)
-                Expect.isTrue fit.Converged "converged"
-                // A trend may beat the NPMLE. Otherwise the NPMLE gains about its allowance, by fitting noise.
-                atMost
-                    total
-                    (best.LogLikelihood - 12.0 - 2.0 * EmpiricalBayes.allowance best.Prior)
-                    "the least log-likelihood"
-
-                use file = new MemoryStream()
-                ShrinkFile.write file fit
-
-                Expect.equal
-                    (figures (ShrinkFile.read (new MemoryStream(file.ToArray()))))
-                    (figures fit)
-                    "after loading"
-            }
-
-        test "priors that do not go together, or with the rows, are refused" {
-            rejects "one scale" (fun () -> onLine [ Prior.normal 0.0 1.0; Prior.logNormal 0.0 1.0 ])
-            rejects "one dimension" (fun () -> onLine [ Prior.normal 0.0 1.0; Prior.point [| 0.0; 0.0 |] ])
-            rejects "positive weight" (fun () -> Prior.mix [])
-            rejects "domain" (fun () -> under (Prior.normal 0.0 1.0) (Likelihood.poisson [| 1.0 |] (Same 1.0)))
-
-            rejects "domain" (fun () ->
-                Shrink.fitWith
-                    (ShrinkOptions.nullAt -1.0 ShrinkOptions.defaults)
-                    (Dataset.create (Likelihood.poisson [| 1.0 |] (Same 1.0))))
-        }
     ]
 
 [<Tests>]
-let tests = testList "Continuous priors" (line @ joint @ fits)
+let tests = testList "Continuous priors" (univariate @ joint)

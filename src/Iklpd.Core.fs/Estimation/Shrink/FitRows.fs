@@ -1,0 +1,52 @@
+namespace Iklpd
+
+/// The rows of a fit, with the views of them that several classes of priors share. Each view is made when it is first
+/// asked for, and all shards must ask in the same order.
+[<Sealed>]
+type internal FitRows(data: Dataset, seed: int) =
+    /// Classes are compared on a sample of about this many cells, and of at most this many rows.
+    static let comparedSize = 240_000, 12_000
+
+    /// However many columns there are, a sample may have this many rows.
+    static let leastSampled = 2000
+
+    /// In a cluster, a user's class sees a sample of about this many rows.
+    static let mostReplicated = 100_000
+
+    let likelihood, d = data.Likelihood, data.Likelihood.Domain.Dimension
+    let table = likelihood.Rows
+
+    let sample (most: int) : Dataset =
+        Subset.sample table.Shards most (Seed.stream seed 5) (Subset.ofWeights table.Reader.Weights)
+        |> Excerpt.ofDataset data
+
+    let sampleOf (cells: int, most: int) : Dataset = sample (min most (max leastSampled (cells / d)))
+
+    let columns = lazy (Array.init d (UnivariateRows.create data.Covariates likelihood))
+    let compared = lazy (sampleOf comparedSize)
+    let replicated = lazy (sample (if table.Shards.IsShared then mostReplicated else System.Int32.MaxValue))
+
+    let folds =
+        lazy
+            (HeldOut.upTo
+                (if d = 1 then infinity else HeldOut.EnoughRows)
+                (Seed.stream seed 2)
+                compared.Value.Likelihood.Rows.Reader.Weights)
+
+    member _.Data: Dataset = data
+    member _.Likelihood: Likelihood = likelihood
+
+    /// Each coordinate on its own. The family's rows must not be opaque.
+    member _.Columns: UnivariateRows[] = columns.Value
+
+    /// A sample with about so many cells and at most so many rows, which every shard has whole.
+    member _.Sample(size: int * int) : Dataset = sampleOf size
+
+    /// The sample on which classes are compared.
+    member _.Compared: Dataset = compared.Value
+
+    /// The weight that each fold holds out of each compared row. There are no folds if the rows are too few.
+    member _.Folds: float[][] = folds.Value
+
+    /// The usable rows as a table that every shard has whole, for code that cannot keep shards in step.
+    member _.Replicated: Dataset = replicated.Value

@@ -1,0 +1,98 @@
+/// Priors whose coordinates are independent, each fitted on its own. A prior for one parameter is the simplest case.
+module internal Iklpd.IndependentFit
+
+/// Independent columns are first fitted to this many rows. That costs far less than this log-likelihood for each cell,
+/// so if they fall further behind the best contender they are not fitted to all rows.
+let private screenedRows = 500
+let private screenedLoss = 0.06
+
+/// Rows to a task.
+let private grain = 64
+
+let private independentName = "independent columns"
+
+/// A fit for each column: side by side, or in turn where shards must keep in step.
+let byColumn (context: FitContext) (columns: UnivariateRows[]) (fit: FitContext -> UnivariateRows -> 'T) : 'T[] =
+    let ofColumn (threads: int) (k: int) : 'T =
+        fit (context.Nth(k, columns.Length).Labelled($"column {k + 1}", threads)) columns[k]
+
+    match columns with
+    | [| only |] -> [| fit context only |]
+    | _ when columns[0].Table.Shards.IsShared -> Array.init columns.Length (ofColumn context.Threads)
+    | _ -> context.Init(columns.Length, 1, ofColumn 1)
+
+/// The scale of a prior's components, to follow its name.
+let private scale (link: Link) : string =
+    if link.IsIdentity then ""
+    elif link.Low > -infinity && link.High < infinity then " on the logit scale"
+    else " on the log scale"
+
+let private choiceOf (fits: UnivariateFit.Result[]) : Choice =
+    let chosen = fits |> Array.map _.Shape.Chosen
+
+    let name, candidates =
+        match fits, chosen |> Array.map _.Name |> Array.distinct with
+        | [| only |], [| name |] -> name + scale chosen[0].Prior.Link, only.Shape.Candidates
+        | _, [| name |] -> $"{independentName}, each {name}", [||]
+        | _ -> independentName, [||]
+
+    {
+        Prior = Prior(PriorForm.Product(chosen |> Array.map _.Prior))
+        Name = name
+        Candidates = candidates
+        Converged = chosen |> Array.forall _.Converged
+    }
+
+/// Held-out scores with no further fit: each column's own cross-validation says how much better its prior fits the rows
+/// that it has seen, and that much is taken off.
+let private heldOut (context: FitContext) (rows: FitRows) (fits: UnivariateFit.Result[]) : float[][] =
+    let reader = rows.Compared.Likelihood.Rows.Reader
+
+    let scores =
+        fits |> Array.map (fun fit -> TrendFit.logDensity rows.Compared.Covariates fit.Shape.Chosen.Prior, fit.Optimism.Value)
+
+    let ofCell (i: int) (k: int) : float =
+        match reader.Scalar(i, k), scores[k] with
+        | Some cell, (score, optimism) -> score i cell - optimism
+        | None, _ -> 0.0
+
+    let ofRow (i: int) : float =
+        if rows.Folds |> Array.exists (fun fold -> fold[i] > 0.0) then Vec.sumOver fits.Length (ofCell i) else 0.0
+
+    Array.create rows.Folds.Length (context.Init(reader.Weights.Length, grain, ofRow))
+
+let private contenders (model: UnivariateFit.Model) (context: FitContext) (rows: FitRows) (bar: float) : Contender list =
+    let table, screening = rows.Likelihood.Rows, context.Part(0.0, 0.3)
+
+    let mayWin () : bool =
+        let quick (own: FitContext) =
+            UnivariateRows.sample screenedRows (Seed.stream context.Seed 8) >> UnivariateFit.fit model own
+
+        let cells = float rows.Columns.Length * Array.sumBy Array.sum rows.Folds
+
+        table.Shards.Sum(float (Subset.ofWeights table.Reader.Weights).Numbers.Length) <= float (2 * screenedRows)
+        || HeldOut.total rows.Folds (heldOut context rows (byColumn screening rows.Columns quick)) > bar - screenedLoss * cells
+
+    [
+        if mayWin () then
+            let fits = byColumn (context.Part(0.3, 1.0)) rows.Columns (UnivariateFit.fit model)
+
+            {
+                Name = independentName
+                HeldOut = heldOut context rows fits
+                Finish = fun _ comparison -> { choiceOf fits with Candidates = comparison }
+            }
+    ]
+
+let create (name: string) (model: UnivariateFit.Model) : ClassParts =
+    ClassParts.create name (fun context rows -> choiceOf (byColumn context rows.Columns (UnivariateFit.fit model)))
+    |> ClassParts.suiting
+        "a prior for each coordinate on its own needs independent errors"
+        (fun rows -> not rows.Likelihood.Family.HasCorrelatedErrors)
+    |> ClassParts.suiting "they take auto, smooth or npmle" (fun rows -> not rows.Likelihood.Family.Form.IsOpaque)
+
+/// The class of `create`, which enters a comparison with one fit to all rows in place of one for each fold.
+let screened (name: string) (model: UnivariateFit.Model) : ClassParts =
+    { create name model with
+        Contenders = Some(contenders model)
+    }

@@ -1,0 +1,119 @@
+/// Priors that depend on covariates and on standard errors.
+module Iklpd.Tests.ShrinkTrends
+
+open System
+open Expecto
+open Iklpd
+open Iklpd.Experiments
+open Iklpd.Tests.ShrinkTables
+
+let private cases =
+    [
+        test "a scale and a share of nulls that depend on a covariate are found, and noise is not" {
+            let random, n = Random 8, 3000
+
+            let z, idle =
+                Array.init n (fun i -> float (i % 100) / 99.0), Array.init n (fun _ -> random.NextDouble())
+
+            let trends (truth: float -> float) =
+                ofUnitErrors (noisy 9 (Array.map truth z))
+                |> Dataset.withNumeric "z" z
+                |> Dataset.withNumeric "idle" idle
+                |> Shrink.fit
+                |> _.Trends
+                |> List.ofSeq
+
+            Expect.equal
+                (trends (fun z -> exp (2.0 * z) * Targets.gaussian random))
+                [ "the scale depends on 'z'" ]
+                "scale"
+
+            Expect.equal
+                (trends (fun z ->
+                    if random.NextDouble() < 0.7 * z then
+                        4.0 * Targets.gaussian random
+                    else
+                        0.0))
+                [ "the share of nulls depends on 'z'" ]
+                "nulls"
+        }
+
+        test "a prior that is far from normal is not taken for a trend in the standard error" {
+            for seed in 1..4 do
+                let random = Random seed
+                let se = Array.init 3000 (fun _ -> 0.5 + random.NextDouble())
+
+                let effect i =
+                    if i % 2 = 0 then
+                        0.0
+                    else
+                        tan (3.07 * (random.NextDouble() - 0.5))
+
+                let x = se |> Array.mapi (fun i s -> effect i + s * Targets.gaussian random)
+                Expect.isEmpty (Shrink.fit (Dataset.create (Likelihood.normal x (Each se)))).Trends "the trends"
+        }
+
+        test "a category that the fit did not see gets the spread of all categories" {
+            let groups = Array.init 600 (fun i -> i % 6)
+
+            let data =
+                ofUnitErrors (noisy 10 [| for g in groups -> 10.0 + 4.0 * float g |])
+                |> Dataset.withCategorical "g" (Array.map string groups)
+
+            let rows =
+                Shrink.posteriors
+                    (Shrink.fit data)
+                    (ofUnitErrors [| 15.0; 15.0 |] |> Dataset.withCategorical "g" [| "1"; "new" |])
+                |> Array.ofSeq
+
+            near 0.3 14.0 (rows[0].Mean 0) "a known category"
+            between 0.95 1.0 (rows[1].Sd 0) "an unknown one"
+            rejects "'g'" (fun () -> Shrink.posteriors (Shrink.fit data) (ofUnitErrors [| 15.0 |]))
+        }
+
+        test "several coordinates share a covariate's trend, with missing cells" {
+            let z = Array.init 900 (fun i -> float (i % 30) / 10.0)
+            let shared = noisy 11 (Array.zeroCreate 900)
+
+            let truth =
+                [|
+                    Array.map2 (fun z u -> 3.0 * z + u) z shared
+                    Array.map2 (fun z u -> u - 2.0 * z) z shared
+                |]
+
+            let x =
+                truth
+                |> Array.mapi (fun k column ->
+                    noisy (12 + k) column |> Array.mapi (fun i x -> if i % 7 = k then nan else x))
+
+            let rows =
+                answers (
+                    Dataset.create (Likelihood.multivariateNormal [ for column in x -> column, Same 1.0 ])
+                    |> Dataset.withNumeric "z" z
+                )
+            // The oracle's is (5/3 + 2/2)/7 = 0.38.
+            atMost
+                0.45
+                (Array.averageBy (fun i -> pown (rows[i].Mean 0 - truth[0][i]) 2) [| 0..899 |])
+                "the squared error"
+        }
+
+        test "a row's own prior has its trend applied, and a typical row's lies in the middle" {
+            let z = Array.init 900 (fun i -> float (i % 3 - 1))
+            let column seed = noisy seed (noisy (seed + 1) (Array.map ((*) 6.0) z))
+
+            for columns in [ [ column 30 ]; [ column 30; column 30 |> noisy 32 ] ] do
+                let data =
+                    Dataset.create (Likelihood.multivariateNormal [ for x in columns -> x, Same 1.0 ])
+                    |> Dataset.withNumeric "z" z
+
+                let prior = (Shrink.fitWith (ShrinkOptions.noNull ShrinkOptions.defaults) data).Prior
+                let means = [ for row in 0..2 -> Prior.mean 0 (Prior.ofRow row data prior) ]
+                allClose 0.25 [ -6.0; 0.0; 6.0; 0.0 ] (means @ [ Prior.mean 0 prior ]) "the means"
+                rejects "depends on its rows" (fun () -> Prior.mix [ 1.0, prior; 1.0, prior ])
+                rejects "from 0 to 899" (fun () -> Prior.ofRow 900 data prior)
+        }
+    ]
+
+[<Tests>]
+let tests = testList "Shrink trends" cases
