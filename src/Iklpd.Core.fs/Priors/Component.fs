@@ -41,9 +41,12 @@ module internal Component =
     let densityAt (u: float) (part: Component) : float =
         let z = (u - part.Centre) / part.Width
 
-        if not part.IsUniform then part.Mass / part.Width * exp (-0.5 * z * z - Special.LogRootTwoPi)
-        elif abs z <= 1.0 then 0.5 * part.Mass / part.Width
-        else 0.0
+        if not part.IsUniform then
+            part.Mass / part.Width * exp (-0.5 * z * z - Special.LogRootTwoPi)
+        elif abs z <= 1.0 then
+            0.5 * part.Mass / part.Width
+        else
+            0.0
 
     /// The mean and sd of a mixture of components.
     let moments (parts: Component[]) : struct (float * float) =

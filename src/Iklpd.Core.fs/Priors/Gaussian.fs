@@ -52,12 +52,14 @@ module internal Gaussian =
                 if k = l then
                     1.0
                 else
-                    gaussian.Loadings |> Array.sumBy (fun loading -> loading[k] / sds[k] * (loading[l] / sds[l])))
+                    gaussian.Loadings
+                    |> Array.sumBy (fun loading -> loading[k] / sds[k] * (loading[l] / sds[l])))
             |> Triangular.factor d 0.0
 
         if Seq.forall (fun k -> sds[k] > 0.0 && factor[k * d + k] > singularPivot) (seq { 0 .. d - 1 }) then
             exp (
-                -0.5 * Triangular.inverseForm factor (Vec.init d (fun k -> (point[k] - gaussian.Mean[k]) / sds[k]))
+                -0.5
+                * Triangular.inverseForm factor (Vec.init d (fun k -> (point[k] - gaussian.Mean[k]) / sds[k]))
                 - Triangular.logDeterminant d factor
                 - Array.sum (Vec.logs sds)
                 - float d * Special.LogRootTwoPi
@@ -132,6 +134,8 @@ module internal JointPrior =
     /// The prior of a row with these adjustments.
     let adjusted (adjustments: Adjustment[]) (prior: JointPrior) : JointPrior =
         { prior with
-            Bulk = prior.Bulk |> Array.map (fun (mass, part) -> mass, Gaussian.adjusted adjustments part)
+            Bulk =
+                prior.Bulk
+                |> Array.map (fun (mass, part) -> mass, Gaussian.adjusted adjustments part)
             Trends = Array.create adjustments.Length Trend.none
         }

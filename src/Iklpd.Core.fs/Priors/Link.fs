@@ -32,7 +32,10 @@ type internal Link =
 
     /// du/dθ, between the ends.
     member this.Slope(theta: float) : float =
-        if this.IsIdentity then 1.0 else 1.0 / (theta - this.Low) + 1.0 / (this.High - theta)
+        if this.IsIdentity then
+            1.0
+        else
+            1.0 / (theta - this.Low) + 1.0 / (this.High - theta)
 
     /// A row's estimate and error in u. An estimate at or beyond an end is first moved inside by a share of its error.
     member this.Place(row: ScalarRow) : struct (float * float) =

@@ -16,7 +16,9 @@ type Prior internal (form: PriorForm) =
                 match form with
                 | PriorForm.Atoms measure -> AtomicPosterior(AtomColumns measure, measure.Masses, (fun _ -> nan))
                 | PriorForm.Product margins ->
-                    UnivariatePosterior.product (Array.map (UnivariatePrior.typical >> UnivariatePosterior.unchanged) margins)
+                    UnivariatePosterior.product (
+                        Array.map (UnivariatePrior.typical >> UnivariatePosterior.unchanged) margins
+                    )
                 | PriorForm.Joint joint -> JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
 
              RowPosterior(joint, (fun () -> [||]), 0.0, Evidence.ofUnused joint.Dimension (fun _ -> nan)))
@@ -94,7 +96,8 @@ type Prior internal (form: PriorForm) =
         | PriorForm.Product margins -> margins |> Array.map _.Trend
         | PriorForm.Joint joint -> joint.Trends
 
-    member internal this.HasTrend: bool = this.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
+    member internal this.HasTrend: bool =
+        this.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
 
     /// The prior of each row by its number, with the trends applied.
     member internal this.Bind(covariates: (string * Covariate) list, rows: RowReader) : int -> Prior =

@@ -21,7 +21,10 @@ let private ofMargins (parts: (float * UnivariatePrior)[]) : UnivariatePrior =
         Points =
             [|
                 for mass, margin in parts do
-                    for point in margin.Points -> { point with Share = mass * point.Share }
+                    for point in margin.Points ->
+                        { point with
+                            Share = mass * point.Share
+                        }
             |]
         Bulk = parts |> Array.collect (fun (mass, margin) -> Component.scaled mass margin.Bulk)
         Tail = parts |> Array.collect (fun (mass, margin) -> Component.scaled mass margin.Tail)
@@ -29,7 +32,8 @@ let private ofMargins (parts: (float * UnivariatePrior)[]) : UnivariatePrior =
     }
 
 let private expanded (margins: UnivariatePrior[]) : JointPrior =
-    let choices = Array.map (UnivariatePrior.typical >> UnivariatePrior.asNormals) margins
+    let choices =
+        Array.map (UnivariatePrior.typical >> UnivariatePrior.asNormals) margins
 
     if Array.contains None choices then
         cannotMix "In several dimensions, only points, normals and Gaussians can be mixed."
@@ -44,7 +48,10 @@ let private expanded (margins: UnivariatePrior[]) : JointPrior =
         }
 
     ([| [||] |], choices)
-    ||> Array.fold (fun sofar own -> [| for chosen, part in Array.allPairs sofar own.Value -> Array.append chosen [| part |] |])
+    ||> Array.fold (fun sofar own ->
+        [|
+            for chosen, part in Array.allPairs sofar own.Value -> Array.append chosen [| part |]
+        |])
     |> Array.map gaussianOf
     |> JointPrior.ofGaussians
 

@@ -104,16 +104,21 @@ module Prior =
         match prior.Form with
         | PriorForm.Atoms _ -> 0.0
         | PriorForm.Product margins ->
-            Array.map2 (UnivariatePrior.typical >> UnivariatePrior.density) margins theta |> Array.reduce (*)
+            Array.map2 (UnivariatePrior.typical >> UnivariatePrior.density) margins theta
+            |> Array.reduce (*)
         | PriorForm.Joint joint ->
-            JointPrior.parts joint |> Array.sumBy (fun (mass, part) -> mass * Gaussian.density theta part)
+            JointPrior.parts joint
+            |> Array.sumBy (fun (mass, part) -> mass * Gaussian.density theta part)
 
     /// P(θ_coordinate = value)
     let massAt (coordinate: int) (value: float) (prior: Prior) : float = prior.MassAt(value, coordinate)
 
     /// P(θ_coordinate ≤ threshold)
     let cdf (coordinate: int) (threshold: float) (prior: Prior) : float =
-        min 1.0 (prior.Unobserved.Below(coordinate, threshold) + massAt coordinate threshold prior)
+        min
+            1.0
+            (prior.Unobserved.Below(coordinate, threshold)
+             + massAt coordinate threshold prior)
 
     /// The least value at which a coordinate's CDF reaches the probability.
     let quantile (coordinate: int) (probability: float) (prior: Prior) : float =

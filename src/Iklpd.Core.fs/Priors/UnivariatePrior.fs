@@ -54,14 +54,21 @@ module internal UnivariatePrior =
     /// component that quadrature would miss them.
     let momentsOnLog (prior: UnivariatePrior) : struct (float * float) option =
         let link, parts = prior.Link, continuous prior
-        let side, bound = if link.High = infinity then 1.0, link.Low else -1.0, link.High
+
+        let side, bound =
+            if link.High = infinity then
+                1.0, link.Low
+            else
+                -1.0, link.High
 
         let ofPart (part: Component) : float * float =
             let w = part.Width
 
             let logGain, relativeVariance =
-                if part.IsUniform then w + log (-Vec.expm1(-2.0 * w) / (2.0 * w)), w / tanh w - 1.0
-                else 0.5 * w * w, Vec.expm1 (min 680.0 (w * w))
+                if part.IsUniform then
+                    w + log (-Vec.expm1(-2.0 * w) / (2.0 * w)), w / tanh w - 1.0
+                else
+                    0.5 * w * w, Vec.expm1 (min 680.0 (w * w))
 
             let mean = link.Back(part.Centre + side * logGain)
             mean, abs (mean - bound) * sqrt relativeVariance
@@ -69,14 +76,18 @@ module internal UnivariatePrior =
         if System.Double.IsFinite link.Low = System.Double.IsFinite link.High then
             None
         else
-            Some(Array.unzip (Array.map ofPart parts) ||> Weighted.moments (parts |> Array.map _.Mass))
+            Some(
+                Array.unzip (Array.map ofPart parts)
+                ||> Weighted.moments (parts |> Array.map _.Mass)
+            )
 
     /// Draws θ. The prior must have no trend.
     let sampler (prior: UnivariatePrior) : System.Random -> float =
         let parts = continuous prior
 
         let sums =
-            Array.append (Array.map _.Share prior.Points) (parts |> Array.map _.Mass) |> Array.scan (+) 0.0
+            Array.append (Array.map _.Share prior.Points) (parts |> Array.map _.Mass)
+            |> Array.scan (+) 0.0
 
         fun random ->
             match Seed.pick random sums - prior.Points.Length with

@@ -42,9 +42,15 @@ let private cases =
             }
 
         test "auto obeys the laws for correlated errors, a family with no continuous prior and a matrix" {
-            let matrix = Likelihood.ofMatrix [| for i in 0..89 -> [| 1.0 + float (i % 3); 2.0; float (i % 5) |] |]
+            let matrix =
+                Likelihood.ofMatrix [| for i in 0..89 -> [| 1.0 + float (i % 3); 2.0; float (i % 5) |] |]
 
-            for likelihood in [ (Samples.correlated 2 100 1).Likelihood; (Samples.locationScale 1 60 1).Likelihood; matrix ] do
+            for likelihood in
+                [
+                    (Samples.correlated 2 100 1).Likelihood
+                    (Samples.locationScale 1 60 1).Likelihood
+                    matrix
+                ] do
                 Expect.isNone (Check.priorClass 1 (Dataset.create likelihood) PriorClass.auto) (string likelihood)
         }
 
@@ -59,7 +65,11 @@ let private cases =
                 normalFit context (ofUnitErrors (Dataset.estimates 0 data))
 
             let deaf (context: FitContext) _ =
-                Prior.mix [ 1.0, Prior.normal 0.0 3.0; 1.0, Prior.point [| defaultArg context.Null 0.0 |] ]
+                Prior.mix
+                    [
+                        1.0, Prior.normal 0.0 3.0
+                        1.0, Prior.point [| defaultArg context.Null 0.0 |]
+                    ]
 
             for words, fit in
                 [
@@ -95,20 +105,31 @@ let private cases =
             let logLikelihood prior =
                 Prior.posteriors prior sparse.Value |> Seq.sumBy _.LogMarginal
 
-            let fit = fitted (PriorClass.bestOf [ constant "narrow" narrow; constant "wide" wide ]) sparse.Value
+            let fit =
+                fitted (PriorClass.bestOf [ constant "narrow" narrow; constant "wide" wide ]) sparse.Value
+
             close 1e-9 (logLikelihood wide - logLikelihood narrow) fit.Candidates[0].Shortfall "the shortfall"
             Expect.equal [ for own in fit.Candidates -> own.IsChosen ] [ false; true ] "the choice"
         }
 
         test "a class that does not suit the rows is skipped, or refused with its cause" {
             let pairs =
-                PriorClass.smooth |> PriorClass.suiting "it needs pairs" (fun data -> data.Likelihood.Domain.Dimension = 2)
+                PriorClass.smooth
+                |> PriorClass.suiting "it needs pairs" (fun data -> data.Likelihood.Domain.Dimension = 2)
 
             let rates = PriorClass.mixtures [ Prior.point [| 1.0; 1.0 |] ]
-            Expect.equal (fitted (PriorClass.bestOf [ pairs; rates; PriorClass.normal ]) sparse.Value).Name "normal" "the prior"
+
+            Expect.equal
+                (fitted (PriorClass.bestOf [ pairs; rates; PriorClass.normal ]) sparse.Value).Name
+                "normal"
+                "the prior"
+
             rejects "it needs pairs" (fun () -> fitted pairs sparse.Value)
             rejects "it needs pairs" (fun () -> fitted (PriorClass.bestOf [ rates; pairs ]) sparse.Value)
-            rejects "covariates" (fun () -> fitted PriorClass.npmle (Dataset.withNumeric "z" [| 1.0..300.0 |] sparse.Value))
+
+            rejects "covariates" (fun () ->
+                fitted PriorClass.npmle (Dataset.withNumeric "z" [| 1.0 .. 300.0 |] sparse.Value))
+
             rejects "none" (fun () -> PriorClass.bestOf [])
 
             rejects "'mine' gave a prior that does not suit the rows: it has mass outside" (fun () ->
@@ -125,11 +146,16 @@ let private cases =
 
             let spy =
                 PriorClass.custom "spy" (fun context rows ->
-                    seen.AddRange(Array.concat [ Dataset.estimates 0 rows; Dataset.errors 0 rows; Dataset.weights rows ])
+                    seen.AddRange(
+                        Array.concat [ Dataset.estimates 0 rows; Dataset.errors 0 rows; Dataset.weights rows ]
+                    )
+
                     seen.AddRange [ context.Null.Value; float context.Seed ]
                     Prior.normal 0.0 1.0)
 
-            Shrink.fitWith (ShrinkOptions.defaults |> ShrinkOptions.prior spy |> ShrinkOptions.seed 7) data |> ignore
+            Shrink.fitWith (ShrinkOptions.defaults |> ShrinkOptions.prior spy |> ShrinkOptions.seed 7) data
+            |> ignore
+
             allClose 1e-12 [ 1.0; 4.0; 0.5; 2.0; 2.0; 3.0; 0.0; 7.0 ] seen "what it saw"
         }
 
@@ -140,7 +166,10 @@ let private cases =
                     PriorClass.auto, Dataset.create (Samples.normal 3 200 1).Likelihood
                 ] do
                 let shares = ResizeArray [ 0.0 ]
-                let monitor = FitMonitor(Threading.CancellationToken.None, fun progress -> shares.Add progress.Share)
+
+                let monitor =
+                    FitMonitor(Threading.CancellationToken.None, fun progress -> shares.Add progress.Share)
+
                 PriorChoice.fit priors (Some 0.0) [] 0 monitor data.Likelihood |> ignore
                 between 0.75 0.99 (Seq.last shares) "the last share"
                 atMost 0.35 (Seq.pairwise shares |> Seq.map (fun (a, b) -> b - a) |> Seq.max) "the largest step"

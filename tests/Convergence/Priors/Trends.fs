@@ -100,14 +100,18 @@ let private cases =
 
         test "a row's own prior has its trend applied, and a typical row's lies in the middle" {
             let z = Array.init 900 (fun i -> float (i % 3 - 1))
-            let column seed = noisy seed (noisy (seed + 1) (Array.map ((*) 6.0) z))
+
+            let column seed =
+                noisy seed (noisy (seed + 1) (Array.map ((*) 6.0) z))
 
             for columns in [ [ column 30 ]; [ column 30; column 30 |> noisy 32 ] ] do
                 let data =
                     Dataset.create (Likelihood.multivariateNormal [ for x in columns -> x, Same 1.0 ])
                     |> Dataset.withNumeric "z" z
 
-                let prior = (Shrink.fitWith (ShrinkOptions.noNull ShrinkOptions.defaults) data).Prior
+                let prior =
+                    (Shrink.fitWith (ShrinkOptions.noNull ShrinkOptions.defaults) data).Prior
+
                 let means = [ for row in 0..2 -> Prior.mean 0 (Prior.ofRow row data prior) ]
                 allClose 0.25 [ -6.0; 0.0; 6.0; 0.0 ] (means @ [ Prior.mean 0 prior ]) "the means"
                 rejects "depends on its rows" (fun () -> Prior.mix [ 1.0, prior; 1.0, prior ])

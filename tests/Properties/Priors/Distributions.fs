@@ -19,7 +19,9 @@ let private agrees tolerance (prior: Prior) (truth: IContinuousDistribution) =
         close 1e-12 (truth.Density cut) (Prior.density [| cut |] prior) "the density"
 
 let private spiked = evenly [ Prior.point [| 0.0 |]; Prior.normal 3.0 0.5 ]
-let private tilted = Prior.gaussian [| 1.0; -1.0 |] [ [| 2.0; 1.0 |]; [| 0.0; 1.0 |] ]
+
+let private tilted =
+    Prior.gaussian [| 1.0; -1.0 |] [ [| 2.0; 1.0 |]; [| 0.0; 1.0 |] ]
 
 let private cases =
     [
@@ -31,13 +33,25 @@ let private cases =
                 agrees 1e-5 (Prior.logNormal -1.0 sd) (LogNormal(-1.0, sd))
 
             let rates = Prior.logNormal 0.0 1.0
-            allClose 0.0 [ 0.0; 0.0; 1.0 ] [ Prior.density [| 0.0 |] rates; Prior.cdf 0 -1.0 rates; Prior.cdf 0 infinity rates ] "the ends"
+
+            allClose
+                0.0
+                [ 0.0; 0.0; 1.0 ]
+                [
+                    Prior.density [| 0.0 |] rates
+                    Prior.cdf 0 -1.0 rates
+                    Prior.cdf 0 infinity rates
+                ]
+                "the ends"
         }
 
         test "the moments of a uniform component on the log scale, on either side of its bound" {
             for side, link in [ 1.0, { Low = 1.0; High = infinity }; -1.0, { Low = -infinity; High = 1.0 } ] do
                 let part = Component.uniform 1.0 (side * 1.5 - 1.5) (side * 1.5 + 1.5)
-                let prior = Prior(PriorForm.Product [| UnivariatePrior.ofComponents link [| part |] |])
+
+                let prior =
+                    Prior(PriorForm.Product [| UnivariatePrior.ofComponents link [| part |] |])
+
                 let first, second = (exp 3.0 - 1.0) / 3.0, (exp 6.0 - 1.0) / 6.0
                 close 1e-12 (1.0 + side * first) (Prior.mean 0 prior) "the mean"
                 close 1e-12 (sqrt (second - first * first)) (Prior.sd 0 prior) "the sd"
@@ -51,7 +65,8 @@ let private cases =
         }
 
         test "point masses are apart from the density, and inside the CDF" {
-            let atoms = Prior.ofMeasure (Measure.create [ [| 0.0; 1.0 |]; [| 0.0; 3.0 |]; [| 2.0; 3.0 |] ] [ 1.0; 1.0; 2.0 ])
+            let atoms =
+                Prior.ofMeasure (Measure.create [ [| 0.0; 1.0 |]; [| 0.0; 3.0 |]; [| 2.0; 3.0 |] ] [ 1.0; 1.0; 2.0 ])
 
             allClose
                 1e-8
@@ -91,17 +106,28 @@ let private cases =
 
         test "draws follow the CDF and the covariance, and depend on the seed alone" {
             let product = Prior.independent [ spiked; Prior.logNormal 0.0 0.5 ]
-            let atoms = Prior.ofMeasure (Measure.create [ [| 0.0; 0.0 |]; [| 2.0; 3.0 |] ] [ 1.0; 3.0 ])
+
+            let atoms =
+                Prior.ofMeasure (Measure.create [ [| 0.0; 0.0 |]; [| 2.0; 3.0 |] ] [ 1.0; 3.0 ])
 
             for prior in [ tilted; product; atoms ] do
                 let draws = Prior.draws 20_000 1 prior
                 Expect.equal (Prior.draws 5 1 prior) draws[..4] "the same seed"
 
                 for k, at in [ 0, 0.0; 0, 2.5; 1, 0.8 ] do
-                    near 0.015 (Prior.cdf k at prior) (draws |> Array.averageBy (fun draw -> if draw[k] <= at then 1.0 else 0.0)) "the CDF"
+                    near
+                        0.015
+                        (Prior.cdf k at prior)
+                        (draws |> Array.averageBy (fun draw -> if draw[k] <= at then 1.0 else 0.0))
+                        "the CDF"
 
                 let moment = draws |> Array.averageBy (fun draw -> draw[0] * draw[1])
-                near 0.1 (Prior.covariance 0 1 prior + Prior.mean 0 prior * Prior.mean 1 prior) moment "the cross moment"
+
+                near
+                    0.1
+                    (Prior.covariance 0 1 prior + Prior.mean 0 prior * Prior.mean 1 prior)
+                    moment
+                    "the cross moment"
         }
 
         test "a product of points and normals mixes like any other prior" {
@@ -117,7 +143,9 @@ let private cases =
                 (densities (Prior.mix [ 1.0, product; 3.0, tilted ]))
                 "the marginal densities"
 
-            rejects "only points, normals" (fun () -> evenly [ tilted; Prior.independent [ spiked; Prior.uniform 0.0 1.0 ] ])
+            rejects "only points, normals" (fun () ->
+                evenly [ tilted; Prior.independent [ spiked; Prior.uniform 0.0 1.0 ] ])
+
             rejects "more than" (fun () -> evenly (List.replicate 2 (Prior.independent (List.replicate 14 spiked))))
         }
 
@@ -137,7 +165,9 @@ let private cases =
             rejects "one scale" (fun () -> evenly [ Prior.normal 0.0 1.0; Prior.logNormal 0.0 1.0 ])
             rejects "one dimension" (fun () -> evenly [ Prior.normal 0.0 1.0; Prior.point [| 0.0; 0.0 |] ])
             rejects "positive weight" (fun () -> Prior.mix [])
-            rejects "domain" (fun () -> Prior.posteriors (Prior.normal 0.0 1.0) (Dataset.create (Likelihood.poisson [| 1.0 |] (Same 1.0))))
+
+            rejects "domain" (fun () ->
+                Prior.posteriors (Prior.normal 0.0 1.0) (Dataset.create (Likelihood.poisson [| 1.0 |] (Same 1.0))))
 
             rejects "domain" (fun () ->
                 Shrink.fitWith

@@ -29,7 +29,11 @@ let private cases =
                 (Samples.normal 1 200 3).Likelihood, [ for mean in [ -2.0; 0.0; 1.0; 3.0 ] -> Prior.normal mean 0.5 ]
 
             let matrix =
-                Array.transpose [ for part in parts -> [| for row in Prior.posteriors part (Dataset.create data) -> row.LogMarginal |] ]
+                Array.transpose
+                    [
+                        for part in parts ->
+                            [| for row in Prior.posteriors part (Dataset.create data) -> row.LogMarginal |]
+                    ]
 
             let unweighted = Dataset.create (Likelihood.withWeights (Array.create 200 1.0) data)
 
@@ -50,10 +54,14 @@ let private cases =
             Expect.isNone (Check.functional 1 (columns 3) counts) "the laws"
             close 1e-14 (2.5 * log 3.0) (Functional.value counts (columns 3)) "the value"
 
-            let rows = Likelihood.ofMatrix [| [| 1.0; 0.0; 0.0 |]; [| 0.0; 1.0; 0.0 |]; [| 0.0; 1.0; 0.0 |] |]
+            let rows =
+                Likelihood.ofMatrix [| [| 1.0; 0.0; 0.0 |]; [| 0.0; 1.0; 0.0 |]; [| 0.0; 1.0; 0.0 |] |]
 
             let result =
-                Run.iterates (Step.exact (3.0 * Functional.npmle rows + counts)) (Schedule.geometric 1.0 10.0) (columns 3)
+                Run.iterates
+                    (Step.exact (3.0 * Functional.npmle rows + counts))
+                    (Schedule.geometric 1.0 10.0)
+                    (columns 3)
                 |> Run.until (Stop.gapBelow 1e-10 ||| Stop.afterSteps 20)
 
             allClose 1e-8 [ 1.5 / 5.5; 2.0 / 5.5; 2.0 / 5.5 ] result.Measure.Weights "the weights"
@@ -64,11 +72,18 @@ let private cases =
         test "a dictionary's weights minimise npmle + pseudoCounts, in few passes" {
             let random = Random 1
             let x = Array.init 500 (fun _ -> 2.0 * Samples.gaussian random)
-            let logs = x |> Array.map (fun x -> Array.init 25 (fun j -> -0.5 * pown (x - 0.5 * float (j - 12)) 2))
+
+            let logs =
+                x
+                |> Array.map (fun x -> Array.init 25 (fun j -> -0.5 * pown (x - 0.5 * float (j - 12)) 2))
+
             let counts, shards = Array.create 25 0.08, Counting()
             let matrix = ComponentMatrix(context, 500, 25, Array.get logs)
             let found = MixtureWeights.fit context shards matrix counts (Array.create 500 1.0)
-            let penalised = 500.0 * Functional.npmle (Likelihood.ofLogMatrix logs) + Functional.pseudoCounts counts
+
+            let penalised =
+                500.0 * Functional.npmle (Likelihood.ofLogMatrix logs)
+                + Functional.pseudoCounts counts
 
             let best =
                 Run.iterates (Step.exact penalised) (Schedule.geometric 1.0 10.0) (columns 25)
@@ -81,7 +96,10 @@ let private cases =
 
         property 20 "the folds share out each row's weight, and the rest is what a fold leaves" (fun seed ->
             let random = Random(seed: int)
-            let weights = Array.init 40 (fun i -> if i = 0 then 0.0 else exp (3.0 * Samples.gaussian random))
+
+            let weights =
+                Array.init 40 (fun i -> if i = 0 then 0.0 else exp (3.0 * Samples.gaussian random))
+
             let folds = HeldOut.split random weights
             allClose 1e-12 weights (Array.transpose folds |> Array.map Array.sum) "the sums"
 
@@ -91,17 +109,26 @@ let private cases =
 
         test "the simplest candidate within a standard error of the best is chosen" {
             // Beside the best, "noisy" loses 20 ± 30 and "poor" loses 20 ± 0.
-            let scores = [ "poor", (fun _ -> -0.2); "noisy", (fun i -> -0.2 + float (6 * (i % 2) - 3)); "best", (fun _ -> 0.0) ]
+            let scores =
+                [
+                    "poor", (fun _ -> -0.2)
+                    "noisy", (fun i -> -0.2 + float (6 * (i % 2) - 3))
+                    "best", (fun _ -> 0.0)
+                ]
 
             let (chosen, _), comparison =
-                scores |> HeldOut.choose 1.0 [| Array.create 100 1.0 |] (fun (name, score) -> name, [| Array.init 100 score |])
+                scores
+                |> HeldOut.choose 1.0 [| Array.create 100 1.0 |] (fun (name, score) -> name, [| Array.init 100 score |])
 
             Expect.equal chosen "noisy" "the choice"
 
             allClose
                 1e-9
                 [ 20.0; 0.0; 20.0; 30.0; 0.0; 0.0 ]
-                [ for own in comparison do yield! [ own.Shortfall; own.StandardError ] ]
+                [
+                    for own in comparison do
+                        yield! [ own.Shortfall; own.StandardError ]
+                ]
                 "the comparison"
         }
 
@@ -144,20 +171,36 @@ let private cases =
         property 4 "no step of EM lowers the log-likelihood" (fun seed ->
             for sample in [ Samples.normal 3 300 seed; Samples.correlated 3 300 seed ] do
                 let margins = Array.init 3 (UnivariateRows.create [] sample.Likelihood)
-                let rows = JointRows.create (Dataset.create sample.Likelihood) margins (Array.create 3 Trend.none)
-                let background, all = Patterns.background true None 300.0 margins, Subset.ofWeights rows.Weights
+
+                let rows =
+                    JointRows.create (Dataset.create sample.Likelihood) margins (Array.create 3 Trend.none)
+
+                let background, all =
+                    Patterns.background true None 300.0 margins, Subset.ofWeights rows.Weights
+
                 let set = FactorEm.rowSet context rows background all
-                let shape: FactorShape = { Count = 2; Rank = 1; IsCentred = false }
+
+                let shape: FactorShape =
+                    {
+                        Count = 2
+                        Rank = 1
+                        IsCentred = false
+                    }
 
                 let start =
-                    FactorStart.components (FactorStart.projection rows 3 (Random 1) all) (Array.zeroCreate 3) (Random 2) shape
+                    FactorStart.components
+                        (FactorStart.projection rows 3 (Random 1) all)
+                        (Array.zeroCreate 3)
+                        (Random 2)
+                        shape
                     |> FactorStart.mixture rows.Layout 1
 
                 let step mixture _ =
                     fst (FactorEm.fit context rows.Layout background.Counts (0.0, 1) shape set mixture)
 
                 let values =
-                    List.scan step start [ 1..15 ] |> List.map (FactorEm.logDensities set >> Vec.dot rows.Weights)
+                    List.scan step start [ 1..15 ]
+                    |> List.map (FactorEm.logDensities set >> Vec.dot rows.Weights)
 
                 atMost (List.last values) (values.Head + 1.0) "the least gain"
 
@@ -172,11 +215,20 @@ let private cases =
             let x = Array.init 200 (fun i -> mean + sqrt 2.0 * float (2 * (i % 2) - 1))
             let rows = UnivariateRows.create [] (Likelihood.normal x (Same 1.0)) 0
             let design = TrendDesign.create [] rows.Used None
-            let shape = UnivariatePrior.ofComponents Link.identity [| Component.normal 1.0 0.0 1.0 |]
-            let model, blocks = TrendModel(context, rows, rows.Used, design, shape), TrendSearch.intercepts design [ Aspect.Centre ]
+
+            let shape =
+                UnivariatePrior.ofComponents Link.identity [| Component.normal 1.0 0.0 1.0 |]
+
+            let model, blocks =
+                TrendModel(context, rows, rows.Used, design, shape), TrendSearch.intercepts design [ Aspect.Centre ]
+
             let state = TrendSearch.fit model blocks (Array.zeroCreate model.Count)
             let variance = blocks.Head.Variance * rows.Spread * rows.Spread
-            let logBayesFactor = -0.5 * log (1.0 + n * variance / 2.0) + 0.5 * mean * mean * (n / 2.0 - 1.0 / (variance + 2.0 / n))
+
+            let logBayesFactor =
+                -0.5 * log (1.0 + n * variance / 2.0)
+                + 0.5 * mean * mean * (n / 2.0 - 1.0 / (variance + 2.0 / n))
+
             near 0.03 logBayesFactor (state.Evidence - model.Value(Array.zeroCreate model.Count)) "the log Bayes factor"
         }
     ]

@@ -32,7 +32,8 @@ module internal Expansion =
 
     let ofDiagonal (diagonal: Lazy<float[]>) : Curvature =
         {
-            Matrix = lazy (Vec.lowerTriangle diagonal.Value.Length (fun j k -> if j = k then diagonal.Value[j] else 0.0))
+            Matrix =
+                lazy (Vec.lowerTriangle diagonal.Value.Length (fun j k -> if j = k then diagonal.Value[j] else 0.0))
             Diagonal = diagonal
             Apply = fun vector -> Array.map2 (*) diagonal.Value vector
         }

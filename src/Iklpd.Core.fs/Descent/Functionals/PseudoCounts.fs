@@ -4,7 +4,11 @@ module internal Iklpd.PseudoCounts
 let term (counts: float[]) : Term =
     let expand (logs: float[]) : Expansion =
         let overWeights (power: float) : float[] =
-            Vec.init counts.Length (fun j -> if counts[j] = 0.0 then 0.0 else counts[j] * exp (-power * logs[j]))
+            Vec.init counts.Length (fun j ->
+                if counts[j] = 0.0 then
+                    0.0
+                else
+                    counts[j] * exp (-power * logs[j]))
 
         {
             Value = -(Vec.expectation counts logs)

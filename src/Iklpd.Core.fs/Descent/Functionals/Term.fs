@@ -66,7 +66,10 @@ module internal Term =
 
         let variation (measure: Measure) : float[] -> float =
             let gradient = (on measure.Support measure.Logs).Gradient
-            measure.Support.TryFind >> Option.map (Array.get gradient) >> Option.defaultValue 0.0
+
+            measure.Support.TryFind
+            >> Option.map (Array.get gradient)
+            >> Option.defaultValue 0.0
 
         {
             Value = fun measure -> (on measure.Support measure.Logs).Value

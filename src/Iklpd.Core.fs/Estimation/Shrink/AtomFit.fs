@@ -115,13 +115,24 @@ let smoothed (context: FitContext) (whole: Likelihood) : Choice =
                 for count in columnCounts -> $"weights with {count:g2} rows added to each column", count
             ]
 
-        choose context weights (HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) weights) settings (fun count _ -> fit count)
+        choose
+            context
+            weights
+            (HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) weights)
+            settings
+            (fun count _ -> fit count)
     | None ->
         let sample =
-            Subset.sample whole.Rows.Shards mostRows (Seed.stream context.Seed 6) (Subset.ofWeights whole.Rows.Reader.Weights)
+            Subset.sample
+                whole.Rows.Shards
+                mostRows
+                (Seed.stream context.Seed 6)
+                (Subset.ofWeights whole.Rows.Reader.Weights)
 
         let likelihood = (Excerpt.ofDataset (Dataset.create whole) sample).Likelihood
-        let folds = HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) sample.Weights
+
+        let folds =
+            HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) sample.Weights
 
         let atomsFor (weights: float[]) : Measure =
             context.Begin "the NPMLE"

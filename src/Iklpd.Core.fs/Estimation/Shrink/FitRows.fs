@@ -20,11 +20,20 @@ type internal FitRows(data: Dataset, seed: int) =
         Subset.sample table.Shards most (Seed.stream seed 5) (Subset.ofWeights table.Reader.Weights)
         |> Excerpt.ofDataset data
 
-    let sampleOf (cells: int, most: int) : Dataset = sample (min most (max leastSampled (cells / d)))
+    let sampleOf (cells: int, most: int) : Dataset =
+        sample (min most (max leastSampled (cells / d)))
 
     let columns = lazy (Array.init d (UnivariateRows.create data.Covariates likelihood))
     let compared = lazy (sampleOf comparedSize)
-    let replicated = lazy (sample (if table.Shards.IsShared then mostReplicated else System.Int32.MaxValue))
+
+    let replicated =
+        lazy
+            (sample (
+                if table.Shards.IsShared then
+                    mostReplicated
+                else
+                    System.Int32.MaxValue
+            ))
 
     let folds =
         lazy

@@ -10,7 +10,11 @@ let private nulls (context: FitContext) (likelihood: Likelihood) : Prior[] =
 
 /// The null's components and the given priors, against the rows. The result fits their weights, from a pseudo-count
 /// for each given prior and weights for the rows.
-let dictionary (context: FitContext) (likelihood: Likelihood) (given: Prior[]) : float -> float[] -> MixtureFit * Lazy<Prior> =
+let dictionary
+    (context: FitContext)
+    (likelihood: Likelihood)
+    (given: Prior[])
+    : float -> float[] -> MixtureFit * Lazy<Prior> =
     let ofNull = nulls context likelihood
     let all = Array.append ofNull given
 
@@ -44,15 +48,22 @@ let dictionary (context: FitContext) (likelihood: Likelihood) (given: Prior[]) :
 
             fun i -> Vec.init all.Length (fun j -> columns[j][i])
 
-    let matrix, shards = ComponentMatrix(context, likelihood.RowCount, all.Length, logsOf), likelihood.Rows.Shards
+    let matrix, shards =
+        ComponentMatrix(context, likelihood.RowCount, all.Length, logsOf), likelihood.Rows.Shards
 
     fun count weights ->
         let each = PseudoCount.ofNull (shards.Sum(Array.sum weights)) / float ofNull.Length
-        let counts = Vec.init all.Length (fun j -> if j < ofNull.Length then each else count)
+
+        let counts =
+            Vec.init all.Length (fun j -> if j < ofNull.Length then each else count)
+
         let found = MixtureWeights.fit context shards matrix counts weights
         found, lazy (Prior.mix (Array.zip found.Weights all))
 
 let fit (context: FitContext) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
     context.Begin name
-    let found, prior = dictionary context likelihood priors 0.0 likelihood.Rows.Reader.Weights
+
+    let found, prior =
+        dictionary context likelihood priors 0.0 likelihood.Rows.Reader.Weights
+
     Choice.only name prior.Value found.Converged

@@ -49,9 +49,12 @@ module internal MixtureWeights =
             let problem = Entropic.ofKlStep objective request.StepSize previous.Logs token
 
             let accepts (trial: Trial) =
-                gapAt trial <= goal || Vec.largestSize (Entropic.residual problem trial) <= 0.1 / request.StepSize
+                gapAt trial <= goal
+                || Vec.largestSize (Entropic.residual problem trial) <= 0.1 / request.StepSize
 
-            let found = ProximalNewton.solve mostFactored { problem with Accepts = accepts } previous
+            let found =
+                ProximalNewton.solve mostFactored { problem with Accepts = accepts } previous
+
             token.ThrowIfCancellationRequested()
             found.Best, Report.create found.Best.At.Value (Some(Gap.Bound(gapAt found.Best))) found.IsSolved)
 
@@ -71,14 +74,18 @@ module internal MixtureWeights =
         let first, steps, allowed =
             match warm with
             | Some weights ->
-                weights |> Array.map (fun weight -> log (weight + 1.0 / (float m * (1.0 + size)))), emStepsOfFold, toleranceOfFold
+                weights
+                |> Array.map (fun weight -> log (weight + 1.0 / (float m * (1.0 + size)))),
+                emStepsOfFold,
+                toleranceOfFold
             | None -> Array.zeroCreate m, emSteps, tolerance
 
         if total = 0.0 then
             Vec.exps (Vec.normalise first), true
         else
             let functional =
-                matrix.Npmle(shards, Vec.scale (1.0 / total) rows) + Functional.pseudoCounts (Vec.scale (1.0 / total) added)
+                matrix.Npmle(shards, Vec.scale (1.0 / total) rows)
+                + Functional.pseudoCounts (Vec.scale (1.0 / total) added)
 
             let objective = (Functional.smoothOn matrix.Support functional).Value
             let goal = max leastGap (allowed / max 1.0 size)
@@ -97,7 +104,13 @@ module internal MixtureWeights =
             result.Measure.Weights, result.Converged
 
     /// Fits the matrix's components, with their pseudo-counts, to the weighted rows of all shards.
-    let fit (context: FitContext) (shards: Shards) (matrix: ComponentMatrix) (counts: float[]) (rows: float[]) : MixtureFit =
+    let fit
+        (context: FitContext)
+        (shards: Shards)
+        (matrix: ComponentMatrix)
+        (counts: float[])
+        (rows: float[])
+        : MixtureFit =
         let solveFrom = solve (shards.Agreed context.Token, shards) matrix counts
         let weights, converged = solveFrom None rows
 

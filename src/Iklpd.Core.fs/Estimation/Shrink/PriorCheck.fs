@@ -14,10 +14,16 @@ let private foldNoise = 4.0
 let private foldNoisePerRow = 0.02
 
 let private unless (holds: bool) (law: string) (left: float) (right: float) : Counterexample option =
-    if holds then None else Some(Counterexample(law, [||], left, right))
+    if holds then
+        None
+    else
+        Some(Counterexample(law, [||], left, right))
 
 let private logLikelihood (data: Dataset) (prior: Prior) : float =
-    Prior.posteriors prior data |> Seq.map _.LogMarginal |> Array.ofSeq |> Vec.dot (Dataset.weights data)
+    Prior.posteriors prior data
+    |> Seq.map _.LogMarginal
+    |> Array.ofSeq
+    |> Vec.dot (Dataset.weights data)
 
 /// A class's laws on some usable rows.
 type private Laws(seed: int, data: Dataset, priors: ClassParts) =
@@ -44,13 +50,27 @@ type private Laws(seed: int, data: Dataset, priors: ClassParts) =
 
     member _.WeighsRows() : Counterexample option =
         let times = best |> Array.map (fun at -> if at > median then repeats else 1)
-        let copies = times |> Array.mapi (fun i count -> Array.create count i) |> Array.concat
-        let weighted = Excerpt.ofDataset data (Subset.ofWeights (Array.map2 (float >> (*)) times weights))
-        let repeated = Excerpt.ofDataset data { Numbers = copies; Weights = Vec.pick copies weights }
-        let left, right = logLikelihood weighted (fit weighted), logLikelihood weighted (fit repeated)
+
+        let copies =
+            times |> Array.mapi (fun i count -> Array.create count i) |> Array.concat
+
+        let weighted =
+            Excerpt.ofDataset data (Subset.ofWeights (Array.map2 (float >> (*)) times weights))
+
+        let repeated =
+            Excerpt.ofDataset
+                data
+                {
+                    Numbers = copies
+                    Weights = Vec.pick copies weights
+                }
+
+        let left, right =
+            logLikelihood weighted (fit weighted), logLikelihood weighted (fit repeated)
 
         unless
-            (abs (left - right) <= foldNoise + foldNoisePerRow * weighted.Likelihood.TotalWeight)
+            (abs (left - right)
+             <= foldNoise + foldNoisePerRow * weighted.Likelihood.TotalWeight)
             "the log-likelihood of a fit to rows with weights = that of a fit to as many copies of them"
             left
             right
@@ -58,7 +78,10 @@ type private Laws(seed: int, data: Dataset, priors: ClassParts) =
     member _.HonoursNull() : Counterexample option =
         let domain = data.Likelihood.Domain
 
-        if data.Likelihood.Family.IsDiscrete || not (Domain.contains (Array.create domain.Dimension median) domain) then
+        if
+            data.Likelihood.Family.IsDiscrete
+            || not (Domain.contains (Array.create domain.Dimension median) domain)
+        then
             None
         else
             let mass = Prior.massAt 0 median (fitWith (Some median) unwatched data)
@@ -68,7 +91,9 @@ type private Laws(seed: int, data: Dataset, priors: ClassParts) =
         use source = new CancellationTokenSource()
 
         try
-            fitWith None (FitMonitor(source.Token, fun _ -> source.Cancel())) data |> ignore<Prior>
+            fitWith None (FitMonitor(source.Token, fun _ -> source.Cancel())) data
+            |> ignore<Prior>
+
             unless false "a fit that is cancelled as it begins throws, as FitContext.Report does" nan nan
         with :? OperationCanceledException ->
             None
@@ -83,5 +108,11 @@ module Check =
         ClassParts.require rows priors.Parts
         let laws = Laws(seed, rows.Replicated, priors.Parts)
 
-        [ laws.SuitsRows; laws.Repeats; laws.WeighsRows; laws.HonoursNull; laws.Cancels ]
+        [
+            laws.SuitsRows
+            laws.Repeats
+            laws.WeighsRows
+            laws.HonoursNull
+            laws.Cancels
+        ]
         |> List.tryPick (fun law -> law ())

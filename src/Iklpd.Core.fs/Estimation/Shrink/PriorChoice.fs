@@ -10,7 +10,9 @@ let fit
     (likelihood: Likelihood)
     : Choice =
     let context = FitContext(nullValue, seed, likelihood.Rows.Threads, monitor)
-    let choice = ClassParts.fit context (FitRows(Dataset(likelihood, covariates, None), seed)) priors.Parts
+
+    let choice =
+        ClassParts.fit context (FitRows(Dataset(likelihood, covariates, None), seed)) priors.Parts
 
     // A user's class may never look at the token.
     monitor.Token.ThrowIfCancellationRequested()

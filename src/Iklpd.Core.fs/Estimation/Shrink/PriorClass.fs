@@ -60,9 +60,17 @@ module internal ClassParts =
             GivesIntervals = true
         }
 
-    let private objecting (argument: string) (cause: string) (suits: FitRows -> bool) (priors: ClassParts) : ClassParts =
+    let private objecting
+        (argument: string)
+        (cause: string)
+        (suits: FitRows -> bool)
+        (priors: ClassParts)
+        : ClassParts =
         let own (rows: FitRows) () =
-            if suits rows then None else Some { Argument = argument; Cause = cause }
+            if suits rows then
+                None
+            else
+                Some { Argument = argument; Cause = cause }
 
         { priors with
             Objection = fun rows -> priors.Objection rows |> Option.orElseWith (own rows)
@@ -73,7 +81,11 @@ module internal ClassParts =
         objecting "prior" cause suits priors
 
     let withoutCovariates (priors: ClassParts) : ClassParts =
-        priors |> objecting "covariates" "it is on fixed components, which cannot depend on covariates" _.Data.Covariates.IsEmpty
+        priors
+        |> objecting
+            "covariates"
+            "it is on fixed components, which cannot depend on covariates"
+            _.Data.Covariates.IsEmpty
 
     /// Refuses rows that the class does not suit.
     let require (rows: FitRows) (priors: ClassParts) : unit =

@@ -10,15 +10,29 @@ module PriorClass =
     let private leastRowsForJoint = 30.0
 
     let private withTails (shapes: UnivariateShape.Shape list) : UnivariateFit.Model =
-        { Shapes = shapes; HasTails = true; TriesSizes = false }
+        {
+            Shapes = shapes
+            HasTails = true
+            TriesSizes = false
+        }
 
     let private plain (shape: UnivariateShape.Shape) : UnivariateFit.Model =
-        { withTails [ shape ] with HasTails = false }
+        { withTails [ shape ] with
+            HasTails = false
+        }
 
     let private anyShape: UnivariateFit.Model =
-        let flexible = [ UnivariateShape.scalesAboutNull; UnivariateShape.scalesAboutCentre; UnivariateShape.bumps ]
+        let flexible =
+            [
+                UnivariateShape.scalesAboutNull
+                UnivariateShape.scalesAboutCentre
+                UnivariateShape.bumps
+            ]
 
-        { withTails (UnivariateShape.averagedNormal :: List.map UnivariateShape.givenEnoughRows flexible) with
+        { withTails (
+              UnivariateShape.averagedNormal
+              :: List.map UnivariateShape.givenEnoughRows flexible
+          ) with
             TriesSizes = true
         }
 
@@ -27,7 +41,9 @@ module PriorClass =
         ClassParts.create "the smoothed NPMLE" (fun context rows -> AtomFit.smoothed context rows.Likelihood)
         |> ClassParts.suiting "a continuous prior suits them better" (fun rows ->
             let family = rows.Likelihood.Family
-            family.Form.IsOpaque || (family.HasCorrelatedErrors && not rows.Likelihood.HasFreeNormalRows))
+
+            family.Form.IsOpaque
+            || (family.HasCorrelatedErrors && not rows.Likelihood.HasFreeNormalRows))
         |> ClassParts.withoutCovariates
 
     /// The simplest prior that held-out rows do not reject, with tails. It looks for a dependence on the rows' standard
@@ -39,7 +55,8 @@ module PriorClass =
                 IndependentFit.screened "independent" anyShape
                 JointFit.create { IsPlain = false; TriesSizes = true }
                 |> ClassParts.suiting "they are too few" (fun rows ->
-                    rows.Likelihood.TotalWeight >= leastRowsForJoint || rows.Likelihood.Family.HasCorrelatedErrors)
+                    rows.Likelihood.TotalWeight >= leastRowsForJoint
+                    || rows.Likelihood.Family.HasCorrelatedErrors)
                 smoothedNpmle
             ]
         |> PriorClass
@@ -76,7 +93,8 @@ module PriorClass =
         PriorClass(IndependentFit.create name (plain (UnivariateShape.ashr name components)))
 
     /// For each coordinate on its own, the prior that `auto` would choose.
-    let independent: PriorClass = PriorClass(IndependentFit.create "independent" anyShape)
+    let independent: PriorClass =
+        PriorClass(IndependentFit.create "independent" anyShape)
 
     let private onFixedComponents (name: string) (fit: FitContext -> Likelihood -> Choice) : ClassParts =
         { ClassParts.create name (fun context rows -> fit context rows.Likelihood) with
@@ -86,16 +104,24 @@ module PriorClass =
 
     /// The best fit of all, but its posteriors are good only for their means. It has a null only if one is set.
     let npmle: PriorClass =
-        PriorClass { onFixedComponents "npmle" AtomFit.ofNpmle with GivesIntervals = false }
+        PriorClass
+            { onFixedComponents "npmle" AtomFit.ofNpmle with
+                GivesIntervals = false
+            }
 
     /// All mixtures of these priors. One alone is taken as it is. There is a null only if one is set.
     let mixtures (parts: seq<Prior>) : PriorClass =
         let all = Array.ofSeq parts
-        let name, whole = $"mixture of {all.Length} given priors", Prior.mix [ for part in all -> 1.0, part ]
-        let priors = onFixedComponents name (fun context likelihood -> GivenMixture.fit context likelihood name all)
+
+        let name, whole =
+            $"mixture of {all.Length} given priors", Prior.mix [ for part in all -> 1.0, part ]
+
+        let priors =
+            onFixedComponents name (fun context likelihood -> GivenMixture.fit context likelihood name all)
 
         let misfit (rows: FitRows) () : Objection option =
-            Posteriors.objection whole rows.Likelihood |> Option.map (fun cause -> { Argument = "prior"; Cause = cause })
+            Posteriors.objection whole rows.Likelihood
+            |> Option.map (fun cause -> { Argument = "prior"; Cause = cause })
 
         PriorClass
             { priors with
@@ -114,7 +140,8 @@ module PriorClass =
             let prior = fit context rows.Replicated
 
             match Posteriors.objection prior rows.Likelihood with
-            | Some cause -> Require.reject "prior" $"The class '{name}' gave a prior that does not suit the rows: {cause}."
+            | Some cause ->
+                Require.reject "prior" $"The class '{name}' gave a prior that does not suit the rows: {cause}."
             | None -> Choice.only name prior true)
         |> PriorClass
 

@@ -14,8 +14,12 @@ let private refitted (priors: ClassParts) (context: FitContext) (rows: FitRows) 
     let weights = compared.Likelihood.Rows.Reader.Weights
 
     let heldOut (f: int) (fold: float[]) : float[] =
-        let training = Excerpt.ofDataset compared (Subset.ofWeights (HeldOut.rest weights fold))
-        let prior = (priors.Fit (context.Nth(f, rows.Folds.Length)) (FitRows(training, context.Seed))).Prior
+        let training =
+            Excerpt.ofDataset compared (Subset.ofWeights (HeldOut.rest weights fold))
+
+        let prior =
+            (priors.Fit (context.Nth(f, rows.Folds.Length)) (FitRows(training, context.Seed))).Prior
+
         let places = Subset.ofWeights fold
         let held = Excerpt.ofDataset compared places
         let reader = held.Likelihood.Rows.Reader
@@ -29,21 +33,33 @@ let private refitted (priors: ClassParts) (context: FitContext) (rows: FitRows) 
         {
             Name = priors.Name
             HeldOut = Array.mapi heldOut rows.Folds
-            Finish = fun last comparison -> { priors.Fit last rows with Candidates = comparison }
+            Finish =
+                fun last comparison ->
+                    { priors.Fit last rows with
+                        Candidates = comparison
+                    }
         }
     ]
 
 /// The simplest contender that held-out rows do not reject. The most flexible are scored first, and set the bar.
-let private contest (entries: (FitContext -> FitRows -> float -> Contender list) list) (context: FitContext) (rows: FitRows) : Choice =
+let private contest
+    (entries: (FitContext -> FitRows -> float -> Contender list) list)
+    (context: FitContext)
+    (rows: FitRows)
+    : Choice =
     let comparing = context.Part(0.0, comparingShare)
 
     let add (sofar: Contender list) (place: int, enter) : Contender list =
-        let bar = (-infinity, sofar) ||> List.fold (fun best own -> max best (HeldOut.total rows.Folds own.HeldOut))
+        let bar =
+            (-infinity, sofar)
+            ||> List.fold (fun best own -> max best (HeldOut.total rows.Folds own.HeldOut))
+
         enter (comparing.Nth(place, entries.Length)) rows bar @ sofar
 
     let winner, comparison =
         List.fold add [] (List.indexed (List.rev entries))
-        |> HeldOut.choose (rejectingErrors rows.Likelihood.Domain.Dimension) rows.Folds (fun own -> own.Name, own.HeldOut)
+        |> HeldOut.choose (rejectingErrors rows.Likelihood.Domain.Dimension) rows.Folds (fun own ->
+            own.Name, own.HeldOut)
 
     winner.Finish (context.Part(comparingShare, 1.0)) comparison
 
@@ -55,7 +71,11 @@ let ofContenders (name: string) (enter: FitContext -> FitRows -> float -> Conten
 
 /// A class that suits whatever rows one of its members does, and is fitted from the members that suit them. Where none
 /// does, the objection is that of the last and most flexible.
-let private union (name: string) (members: ClassParts list) (fit: ClassParts list -> FitContext -> FitRows -> Choice) : ClassParts =
+let private union
+    (name: string)
+    (members: ClassParts list)
+    (fit: ClassParts list -> FitContext -> FitRows -> Choice)
+    : ClassParts =
     let suited (rows: FitRows) =
         members |> List.filter (fun own -> (own.Objection rows).IsNone)
 
@@ -65,7 +85,12 @@ let private union (name: string) (members: ClassParts list) (fit: ClassParts lis
         | some -> fit some context rows
 
     { ClassParts.create name fitSuited with
-        Objection = fun rows -> if (suited rows).IsEmpty then (List.last members).Objection rows else None
+        Objection =
+            fun rows ->
+                if (suited rows).IsEmpty then
+                    (List.last members).Objection rows
+                else
+                    None
         HasDefaultNull = members |> List.exists _.HasDefaultNull
         GivesIntervals = members |> List.forall _.GivesIntervals
     }

@@ -59,7 +59,8 @@ let private staysWithin (domain: Domain) (k: int) (margin: UnivariatePrior) : bo
 
     not (
         margin.Points |> Array.exists (fun point -> isOutside point.At)
-        || UnivariatePrior.continuous margin |> Array.exists (ends >> List.exists isOutside)
+        || UnivariatePrior.continuous margin
+           |> Array.exists (ends >> List.exists isOutside)
     )
 
 /// Why the rows can have no posteriors under a prior, as a clause, if they cannot.
@@ -67,7 +68,10 @@ let objection (prior: Prior) (likelihood: Likelihood) : string option =
     let family, domain = likelihood.Family, likelihood.Domain
 
     let unlessInside (isInside: bool) =
-        if isInside then None else Some $"it has mass outside the likelihood's domain, {domain}"
+        if isInside then
+            None
+        else
+            Some $"it has mass outside the likelihood's domain, {domain}"
 
     match prior.Form with
     | _ when prior.Dimension <> domain.Dimension ->

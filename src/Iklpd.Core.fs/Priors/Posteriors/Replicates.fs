@@ -25,4 +25,6 @@ let ofColumn
 
     Seq.init likelihood.RowCount (fun i ->
         let random, simulate = Seed.stream seed i, observe i
-        (priorOf i).Draws(count, random) |> Array.map (fun theta -> simulate theta random))
+
+        (priorOf i).Draws(count, random)
+        |> Array.map (fun theta -> simulate theta random))

@@ -3,7 +3,8 @@ namespace Iklpd
 /// A continuous posterior that is known by quadrature. With no panels it has only its LogMass of −∞.
 /// `integrand` makes the function that the panels tabulate. `moments` are the mean and sd, if they are known.
 [<Sealed>]
-type internal Tabulated(link: Link, panels: Panel[], integrand: unit -> float -> float, moments: struct (float * float) option) =
+type internal Tabulated
+    (link: Link, panels: Panel[], integrand: unit -> float -> float, moments: struct (float * float) option) =
     let top = Vec.maxOver panels.Length (fun p -> Panel.size panels[p])
     let atNodes = Array.map (Panel.masses top) panels
 

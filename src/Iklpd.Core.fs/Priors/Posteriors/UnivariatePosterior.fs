@@ -48,7 +48,11 @@ let private withPoints
             }
     | _ -> None
 
-let private byQuadrature (prior: UnivariatePrior) (row: ScalarRow) (moments: struct (float * float) option) : Update option =
+let private byQuadrature
+    (prior: UnivariatePrior)
+    (row: ScalarRow)
+    (moments: struct (float * float) option)
+    : Update option =
     let parts = UnivariatePrior.continuous prior
     let density = Component.density parts
 

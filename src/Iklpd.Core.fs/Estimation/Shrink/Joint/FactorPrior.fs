@@ -101,9 +101,7 @@ let private weigh
     {
         OfBackground = found.Weights[.. first - 1]
         OfGaussians = Array.map2 (fun (j, scale) weight -> j, scale, weight) parts found.Weights[first..]
-        Score =
-            Vec.dot all.Weights found.LogDensities.Value
-            - gainPerScale * float inUse.Length
+        Score = Vec.dot all.Weights found.LogDensities.Value - gainPerScale * float inUse.Length
         IsSolved = found.Converged
     }
 

@@ -20,20 +20,30 @@ type Model =
 
 /// The chosen shape, and if it has several Gaussians, the best of other ranks that do nearly as well. Each such fit cuts
 /// a continuous prior into pieces in its own way, and their average has no false detail.
-let private averaged (shapes: FactorCandidate list) (comparison: Candidate[]) (chosen: FactorCandidate) : FactorCandidate list =
+let private averaged
+    (shapes: FactorCandidate list)
+    (comparison: Candidate[])
+    (chosen: FactorCandidate)
+    : FactorCandidate list =
     let standing (shape: FactorCandidate) : Candidate =
         comparison |> Array.find (fun own -> own.Name = FactorSearch.Name shape.Tried)
 
     let isRival (shape: FactorCandidate) =
         min shape.Tried.Count chosen.Tried.Count > 2
-        && (standing shape).Shortfall <= averagedErrors * (standing shape).StandardError + averagedShortfall
+        && (standing shape).Shortfall
+           <= averagedErrors * (standing shape).StandardError + averagedShortfall
 
-    chosen :: (shapes |> List.filter isRival |> List.sortBy (standing >> _.Shortfall))
+    chosen
+    :: (shapes |> List.filter isRival |> List.sortBy (standing >> _.Shortfall))
     |> List.distinctBy (fun shape -> shape.Tried.Rank, shape.Tried.IsCentred)
     |> List.truncate mostAveraged
 
 /// The equal mixture of some shapes' fits, each of which the comparison then marks as chosen.
-let private average (fit: FactorCandidate -> JointPrior * bool) (comparison: Candidate[]) (members: FactorCandidate list) : Choice =
+let private average
+    (fit: FactorCandidate -> JointPrior * bool)
+    (comparison: Candidate[])
+    (members: FactorCandidate list)
+    : Choice =
     let priors, converged = List.unzip (List.map fit members)
     let names = [ for shape in members -> FactorSearch.Name shape.Tried ]
 
@@ -41,7 +51,9 @@ let private average (fit: FactorCandidate -> JointPrior * bool) (comparison: Can
         Prior = Prior(PriorForm.Joint(JointPrior.mix [| for prior in priors -> 1.0 / float priors.Length, prior |]))
         Name = (if names.Length = 1 then "" else "the average of ") + String.concat ", " names
         Candidates =
-            comparison |> Array.map (fun own -> Candidate(own.Name, own.Shortfall, own.StandardError, List.contains own.Name names))
+            comparison
+            |> Array.map (fun own ->
+                Candidate(own.Name, own.Shortfall, own.StandardError, List.contains own.Name names))
         Converged = List.forall id converged
     }
 
@@ -51,11 +63,15 @@ let private contenders (model: Model) (context: FitContext) (rows: FitRows) (_: 
     if rows.Folds.Length = 0 then
         Require.reject "likelihood" "There are too few rows to learn how the coordinates go together."
 
-    let trends = IndependentFit.byColumn (context.Part(0.0, 0.1)) columns (UnivariateFit.centreTrend model.TriesSizes)
-    let background = Patterns.background model.IsPlain context.Null rows.Likelihood.TotalWeight columns
+    let trends =
+        IndependentFit.byColumn (context.Part(0.0, 0.1)) columns (UnivariateFit.centreTrend model.TriesSizes)
+
+    let background =
+        Patterns.background model.IsPlain context.Null rows.Likelihood.TotalWeight columns
 
     let shapes =
-        FactorSearch(context.Part(0.1, 1.0), JointRows.create rows.Compared columns trends, rows.Folds, background).Run model.IsPlain
+        FactorSearch(context.Part(0.1, 1.0), JointRows.create rows.Compared columns trends, rows.Folds, background).Run
+            model.IsPlain
 
     let finish (chosen: FactorCandidate) (last: FitContext) (comparison: Candidate[]) : Choice =
         let all = JointRows.create (rows.Sample fittedSize) columns trends
@@ -74,6 +90,5 @@ let private contenders (model: Model) (context: FitContext) (rows: FitRows) (_: 
 
 let create (model: Model) : ClassParts =
     Selection.ofContenders "Gaussians of low rank" (contenders model)
-    |> ClassParts.suiting
-        "it needs normal rows of several coordinates, with no bounds on θ"
-        (fun rows -> rows.Likelihood.Domain.Dimension > 1 && rows.Likelihood.HasFreeNormalRows)
+    |> ClassParts.suiting "it needs normal rows of several coordinates, with no bounds on θ" (fun rows ->
+        rows.Likelihood.Domain.Dimension > 1 && rows.Likelihood.HasFreeNormalRows)

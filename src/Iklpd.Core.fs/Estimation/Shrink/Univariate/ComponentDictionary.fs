@@ -105,7 +105,9 @@ let fit
             UnivariateProblem.logs problem parts points >> Vec.pick places
         )
 
-    let whole = MixtureWeights.fit problem.Context Kernels.Shards.Alone matrix counts problem.Weights
+    let whole =
+        MixtureWeights.fit problem.Context Kernels.Shards.Alone matrix counts problem.Weights
+
     let weights = Vec.scatter (others + 2) 0.0 places whole.Weights
 
     let bulk =

@@ -23,9 +23,12 @@ let byColumn (context: FitContext) (columns: UnivariateRows[]) (fit: FitContext 
 
 /// The scale of a prior's components, to follow its name.
 let private scale (link: Link) : string =
-    if link.IsIdentity then ""
-    elif link.Low > -infinity && link.High < infinity then " on the logit scale"
-    else " on the log scale"
+    if link.IsIdentity then
+        ""
+    elif link.Low > -infinity && link.High < infinity then
+        " on the logit scale"
+    else
+        " on the log scale"
 
 let private choiceOf (fits: UnivariateFit.Result[]) : Choice =
     let chosen = fits |> Array.map _.Shape.Chosen
@@ -49,7 +52,9 @@ let private heldOut (context: FitContext) (rows: FitRows) (fits: UnivariateFit.R
     let reader = rows.Compared.Likelihood.Rows.Reader
 
     let scores =
-        fits |> Array.map (fun fit -> TrendFit.logDensity rows.Compared.Covariates fit.Shape.Chosen.Prior, fit.Optimism.Value)
+        fits
+        |> Array.map (fun fit ->
+            TrendFit.logDensity rows.Compared.Covariates fit.Shape.Chosen.Prior, fit.Optimism.Value)
 
     let ofCell (i: int) (k: int) : float =
         match reader.Scalar(i, k), scores[k] with
@@ -57,21 +62,32 @@ let private heldOut (context: FitContext) (rows: FitRows) (fits: UnivariateFit.R
         | None, _ -> 0.0
 
     let ofRow (i: int) : float =
-        if rows.Folds |> Array.exists (fun fold -> fold[i] > 0.0) then Vec.sumOver fits.Length (ofCell i) else 0.0
+        if rows.Folds |> Array.exists (fun fold -> fold[i] > 0.0) then
+            Vec.sumOver fits.Length (ofCell i)
+        else
+            0.0
 
     Array.create rows.Folds.Length (context.Init(reader.Weights.Length, grain, ofRow))
 
-let private contenders (model: UnivariateFit.Model) (context: FitContext) (rows: FitRows) (bar: float) : Contender list =
+let private contenders
+    (model: UnivariateFit.Model)
+    (context: FitContext)
+    (rows: FitRows)
+    (bar: float)
+    : Contender list =
     let table, screening = rows.Likelihood.Rows, context.Part(0.0, 0.3)
 
     let mayWin () : bool =
         let quick (own: FitContext) =
-            UnivariateRows.sample screenedRows (Seed.stream context.Seed 8) >> UnivariateFit.fit model own
+            UnivariateRows.sample screenedRows (Seed.stream context.Seed 8)
+            >> UnivariateFit.fit model own
 
         let cells = float rows.Columns.Length * Array.sumBy Array.sum rows.Folds
 
-        table.Shards.Sum(float (Subset.ofWeights table.Reader.Weights).Numbers.Length) <= float (2 * screenedRows)
-        || HeldOut.total rows.Folds (heldOut context rows (byColumn screening rows.Columns quick)) > bar - screenedLoss * cells
+        table.Shards.Sum(float (Subset.ofWeights table.Reader.Weights).Numbers.Length)
+        <= float (2 * screenedRows)
+        || HeldOut.total rows.Folds (heldOut context rows (byColumn screening rows.Columns quick)) >
+            bar - screenedLoss * cells
 
     [
         if mayWin () then
@@ -80,15 +96,18 @@ let private contenders (model: UnivariateFit.Model) (context: FitContext) (rows:
             {
                 Name = independentName
                 HeldOut = heldOut context rows fits
-                Finish = fun _ comparison -> { choiceOf fits with Candidates = comparison }
+                Finish =
+                    fun _ comparison ->
+                        { choiceOf fits with
+                            Candidates = comparison
+                        }
             }
     ]
 
 let create (name: string) (model: UnivariateFit.Model) : ClassParts =
     ClassParts.create name (fun context rows -> choiceOf (byColumn context rows.Columns (UnivariateFit.fit model)))
-    |> ClassParts.suiting
-        "a prior for each coordinate on its own needs independent errors"
-        (fun rows -> not rows.Likelihood.Family.HasCorrelatedErrors)
+    |> ClassParts.suiting "a prior for each coordinate on its own needs independent errors" (fun rows ->
+        not rows.Likelihood.Family.HasCorrelatedErrors)
     |> ClassParts.suiting "they take auto, smooth or npmle" (fun rows -> not rows.Likelihood.Family.Form.IsOpaque)
 
 /// The class of `create`, which enters a comparison with one fit to all rows in place of one for each fold.

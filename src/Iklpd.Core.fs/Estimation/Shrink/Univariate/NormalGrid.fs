@@ -164,7 +164,11 @@ let compress (link: Link) (grid: Grid) (parts: Component[]) : Component[] =
             Component.merged same, Special.hypot same[0].Width (meanCell / sqrt 12.0)
 
         if link.IsIdentity || part.Width < widestMerged then
-            [| { part with Width = max part.Width least } |]
+            [|
+                { part with
+                    Width = max part.Width least
+                }
+            |]
         else
             [|
                 for own in same do

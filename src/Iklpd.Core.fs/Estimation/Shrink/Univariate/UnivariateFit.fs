@@ -39,7 +39,8 @@ let private resultOf (problem: UnivariateProblem, shape: UnivariateShape.Outcome
                 (if shape.Chosen.HeldOut.Length = 0 then
                      0.0
                  else
-                     (inSample () - HeldOut.total problem.Folds shape.Chosen.HeldOut) / problem.Residuals.Total)
+                     (inSample () - HeldOut.total problem.Folds shape.Chosen.HeldOut)
+                     / problem.Residuals.Total)
     }
 
 let private tailFor (model: Model) (rows: UnivariateRows) : Component[] =
@@ -82,7 +83,9 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
         lazy (UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows)
 
     let normal = NormalAverage.fit problem problem.Folds
-    let flat = lazy (resultOf (problem, UnivariateShape.choose model.Shapes problem normal))
+
+    let flat =
+        lazy (resultOf (problem, UnivariateShape.choose model.Shapes problem normal))
 
     let roughShape (shape: UnivariatePrior) (state: TrendState) =
         (snd (shapeOf model (search.Problem(some.Value, shape, state, tail)))).Chosen.Prior

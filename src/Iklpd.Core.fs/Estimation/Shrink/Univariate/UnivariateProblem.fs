@@ -163,7 +163,9 @@ module internal UnivariateProblem =
 
         fun i ->
             let row, own = problem.Rows[i], problem.Adjustments[i]
-            let ofNull = problem.Context.Null |> Option.map row.LogAt |> Option.defaultValue -infinity
+
+            let ofNull =
+                problem.Context.Null |> Option.map row.LogAt |> Option.defaultValue -infinity
 
             let all =
                 Array.concat

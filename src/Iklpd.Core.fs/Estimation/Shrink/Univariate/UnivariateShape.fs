@@ -34,9 +34,13 @@ let choose (shapes: Shape list) (problem: UnivariateProblem) (normal: Univariate
     | [ only ] -> { Chosen = only; Candidates = [||] }
     | tried ->
         let chosen, comparison =
-            tried |> HeldOut.choose rejectingErrors problem.Folds (fun own -> own.Name, own.HeldOut)
+            tried
+            |> HeldOut.choose rejectingErrors problem.Folds (fun own -> own.Name, own.HeldOut)
 
-        { Chosen = chosen; Candidates = comparison }
+        {
+            Chosen = chosen
+            Candidates = comparison
+        }
 
 let private fitComponents (problem: UnivariateProblem) : string -> Component[] -> UnivariateCandidate =
     ComponentDictionary.fit
@@ -71,7 +75,9 @@ let averagedNormal: Shape = fun _ normal -> [ normal ]
 
 /// Dictionaries of Gaussian bumps from wide to narrow, for as long as narrower ones predict better.
 let bumps (problem: UnivariateProblem) (normal: UnivariateCandidate) : UnivariateCandidate list =
-    let struct (_, sd), spread = bulkMoments problem normal.Prior, UnivariateProblem.spread problem
+    let struct (_, sd), spread =
+        bulkMoments problem normal.Prior, UnivariateProblem.spread problem
+
     let widest = 0.7 * max (min sd (5.0 * spread)) (0.7 * spread)
     let finest = min widest (finestShare * UnivariateProblem.sharpError problem)
 
@@ -104,14 +110,26 @@ let scalesAboutNull: Shape =
         |> Option.toList
 
 let scalesAboutCentre: Shape =
-    fun problem normal -> [ scaleMixture problem "normals of many scales about their centre" (centre problem normal) ]
+    fun problem normal ->
+        [
+            scaleMixture problem "normals of many scales about their centre" (centre problem normal)
+        ]
 
 /// Leaves a shape out where the rows are too few to tell shapes apart.
 let givenEnoughRows (shape: Shape) : Shape =
-    fun problem normal -> if problem.Residuals.Total < leastRowsToChoose then [] else shape problem normal
+    fun problem normal ->
+        if problem.Residuals.Total < leastRowsToChoose then
+            []
+        else
+            shape problem normal
 
 /// ashr's mixture over scales, on its grid and with its penalty. It holds no rows out, so it must be the only shape.
-let ashr (name: string) (components: Unimodal) (problem: UnivariateProblem) (normal: UnivariateCandidate) : UnivariateCandidate list =
+let ashr
+    (name: string)
+    (components: Unimodal)
+    (problem: UnivariateProblem)
+    (normal: UnivariateCandidate)
+    : UnivariateCandidate list =
     let mode = defaultArg (nullResidual problem) (centre problem normal)
 
     let partsAt (scale: float) =
