@@ -24,7 +24,8 @@ public sealed class PriorTests
             (a, b) => Math.Abs(a - b) < 1e-6);
 
         Prior pair = Prior.Gaussian([1, 0], [2, 1]);
-        Assert.Equal((2, 0.5), (pair.Covariance(0, 1), pair.Marginal(1).Cdf(0)));
+        Assert.Equal(2, pair.Covariance(0, 1), 1e-12);
+        Assert.Equal(0.5, pair.Marginal(1).Cdf(0), 1e-12);
         Assert.Equal(1.5, Prior.Normal(0, 1).Posteriors(Likelihood.Normal([3], 1)).Single().Mean(), 1e-12);
     }
 

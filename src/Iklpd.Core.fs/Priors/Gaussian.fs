@@ -19,7 +19,7 @@ type internal JointPrior =
         Bulk: (float * Gaussian)[]
         /// Wide components for rows far from all others.
         Tail: (float * Gaussian)[]
-        /// One for each coordinate. Only their shifts and errors count.
+        /// A trend for each coordinate. Only the trends' shifts and errors count.
         Trends: Trend[]
     }
 
@@ -73,7 +73,7 @@ module internal Gaussian =
             Residual = Vec.scale factor gaussian.Residual
         }
 
-    /// With the coordinates whose value is not NaN exactly at that value.
+    /// Fixes each coordinate whose value is not NaN exactly at that value.
     let pinned (values: float[]) (gaussian: Gaussian) : Gaussian =
         let orElse (pin: float -> float) (free: float[]) =
             Vec.init values.Length (fun k ->

@@ -1,6 +1,7 @@
 namespace Iklpd
 
-/// A map u(θ) of a parameter's range onto the real line: the identity, a logarithm or a logit, by which ends are finite.
+/// A map u(θ) of a parameter's range onto the real line: the identity, a logarithm or a logit, by which ends are
+/// finite.
 [<Struct>]
 type internal Link =
     {

@@ -89,7 +89,7 @@ type Prior internal (form: PriorForm) =
         |> Array.sumBy (fun point -> if point.At = value then point.Share else 0.0)
         |> min 1.0
 
-    /// One for each coordinate; none for atoms.
+    /// A trend for each coordinate; none for atoms.
     member internal _.Trends: Trend[] =
         match form with
         | PriorForm.Atoms _ -> [||]
@@ -133,7 +133,8 @@ type Prior internal (form: PriorForm) =
         match form with
         | PriorForm.Atoms measure -> $"prior on {measure.Count} atoms"
         | PriorForm.Product [| margin |] ->
-            $"prior of {margin.Points.Length} point masses and {margin.Bulk.Length + margin.Tail.Length} continuous components"
+            let continuous = UnivariatePrior.continuous margin
+            $"prior of {margin.Points.Length} point masses and {continuous.Length} continuous components"
         | PriorForm.Product margins -> $"product of {margins.Length} independent priors"
         | PriorForm.Joint joint ->
-            $"mixture of {joint.Fixed.Length + joint.Bulk.Length + joint.Tail.Length} Gaussians in {this.Dimension} dimensions"
+            $"mixture of {(JointPrior.parts joint).Length} Gaussians in {this.Dimension} dimensions"

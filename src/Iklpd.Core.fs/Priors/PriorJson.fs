@@ -188,7 +188,7 @@ let private readJoint (field: Field) : JointPrior =
     requireMasses field (JointPrior.parts joint |> Array.map fst)
     joint
 
-/// The members of its object.
+/// Writes the members of a prior's object.
 let write (json: Utf8JsonWriter) (prior: Prior) : unit =
     match prior.Form with
     | PriorForm.Atoms measure ->

@@ -18,9 +18,9 @@ type internal Adjustment =
 /// The values of a covariate at which an effect is tabulated.
 [<RequireQualifiedAccess>]
 type internal Levels =
-    /// Ascending. The effect is linear between them, and constant beyond.
+    /// Ascending knots. The effect is linear between them, and constant beyond.
     | Knots of float[]
-    /// In ordinal order.
+    /// Names in ordinal order.
     | Categories of string[]
 
 /// One covariate's part of a trend.
@@ -30,7 +30,7 @@ type internal Effect =
         Covariate: string option
         Levels: Levels
         Values: Adjustment[]
-        /// For a missing value, or a category that the fit did not see.
+        /// The effect for a missing value, or a category that the fit did not see.
         Unknown: Adjustment
     }
 
@@ -84,7 +84,7 @@ module internal Levels =
         | place when ~~~place = 0 || ~~~place = knots.Length -> struct (max 0 (~~~place - 1), 0.0)
         | place -> struct (~~~place - 1, (value - knots[~~~place - 1]) / (knots[~~~place] - knots[~~~place - 1]))
 
-    /// The same for a row's value of a covariate, or for its size if there is none.
+    /// The level and share, as from `among`, of a row's value of a covariate, or of its size if there is no covariate.
     let locate (levels: Levels) (covariate: Covariate option) (row: int) (size: float) : struct (int * float) =
         match levels, covariate with
         | Levels.Knots knots, None -> among knots (log size)

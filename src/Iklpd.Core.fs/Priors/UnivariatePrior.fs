@@ -8,7 +8,7 @@ type internal Point = { Share: float; At: float }
 type internal UnivariatePrior =
     {
         Link: Link
-        /// At values of θ. If there is a null it is the first, and a trend may change its odds.
+        /// Point masses at values of θ. If there is a null it is the first, and a trend may change its odds.
         Points: Point[]
         /// The components that a trend moves and scales.
         Bulk: Component[]
@@ -27,7 +27,7 @@ module internal UnivariatePrior =
             Trend = Trend.none
         }
 
-    /// From normal components of θ itself. A component with no width is a point mass.
+    /// The mixture of normal components of θ itself. A component with no width is a point mass.
     let ofNormals (parts: Component[]) : UnivariatePrior =
         let points, wide = parts |> Array.partition (fun part -> part.Width = 0.0)
 

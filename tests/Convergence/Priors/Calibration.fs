@@ -16,7 +16,18 @@ let private errorFactor (case: AnswerCases.Case) =
 /// The least share of the oracle's right calls. Each lies a little below what the case reaches.
 let private rightShare (case: AnswerCases.Case) =
     match case.Name with
-    | _ -> 0.4
+    | "N(1, 0.7²), few studies" -> 0.45
+    | "Trend in a covariate" -> 0.6
+    | "N(0, 2²)"
+    | "Student's t, 2 df" -> 0.65
+    | "N(±2, 0.5²)" -> 0.75
+    | "Trend in the standard error"
+    | "Twelve categories"
+    | "A plane, d = 20" -> 0.8
+    | "A curve, d = 5"
+    | "80% null, else a plane, d = 20" -> 0.85
+    | "A curve, d = 20" -> 0.9
+    | _ -> 0.95
 
 let private simulated =
     [
@@ -45,7 +56,7 @@ let private simulated =
                         "the length"
 
                     atMost (0.05 * (ours.Wrong + ours.Right) + 2.0) ours.Wrong "the wrong calls"
-                    atMost ours.Right (rightShare case * oracle.Right - 5.0) "the least number of right calls"
+                    atMost ours.Right (rightShare case * oracle.Right - 2.0) "the least number of right calls"
                 }
     ]
 

@@ -36,7 +36,7 @@ module Functional =
                 Potentials = [ 1.0, potential ]
             }
 
-    /// The same functional, whose mini-batches come from your function of a size and a source of randomness.
+    /// A copy of a functional whose mini-batches come from your function of a size and a source of randomness.
     /// Their expectation must be the functional.
     let withBatches (draw: int -> Random -> Functional) (functional: Functional) : Functional =
         Functional
@@ -128,12 +128,12 @@ module Functional =
     /// like exp(−‖x − y‖²) or −‖x − y‖.
     let interaction (kernel: float[] -> float[] -> float) : Functional = ofTerm (Term.interaction kernel)
 
-    /// Your own, with λ = 0. The first variation is applied to a measure once and then to many θ, so do the work
-    /// that depends only on the measure before taking θ.
+    /// Your own functional, with λ = 0. The first variation is applied to a measure once and then to many θ, so do the
+    /// work that depends only on the measure before taking θ.
     let custom (value: Measure -> float) (firstVariation: Measure -> float[] -> float) : Functional =
         ofTerm (Term.custom value firstVariation None)
 
-    /// Your own, with the second variation δ²F/δρ²(θ, θ′), which makes steps exactly second order.
+    /// Your own functional, with the second variation δ²F/δρ²(θ, θ′), which makes steps exactly second order.
     let customWithCurvature
         (value: Measure -> float)
         (firstVariation: Measure -> float[] -> float)
@@ -141,7 +141,7 @@ module Functional =
         : Functional =
         ofTerm (Term.custom value firstVariation (Some secondVariation))
 
-    /// The same functional, with your claim for λ.
+    /// A copy of a functional, with your claim for λ.
     let withModulus (modulus: float) (functional: Functional) : Functional =
         Require.nonNegative (nameof modulus) modulus
 
@@ -163,7 +163,7 @@ module Functional =
     let internal potentialOn (support: Support) (functional: Functional) : float[] =
         Vec.addScaled (Array.map (potentialAt functional) support.Points) -functional.Parts.Volume support.LogVolumes
 
-    /// All but entropy and potentials; None if that is nothing.
+    /// A functional's terms, without its entropy and potentials; None if it has no terms.
     let internal smoothOn (support: Support) (functional: Functional) : Objective option =
         match
             functional.Parts.Terms
@@ -199,7 +199,7 @@ module Functional =
         functional.Parts.Entropy > 0.0
         || functional.Parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
 
-    /// For a solver's trials, which it can reject.
+    /// F(ρ), or NaN, for a solver that can reject its trials.
     let internal valueOrNan (functional: Functional) (measure: Measure) : float =
         separableValue functional (potentialOn measure.Support functional) measure
         + (functional.Parts.Terms

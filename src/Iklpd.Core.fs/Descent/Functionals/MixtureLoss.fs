@@ -54,7 +54,8 @@ let on (rows: RowTable) (points: float[][]) : Objective =
             Curvature = Some gram
         }
 
-/// The same for a solver that needs the Hessian at every trial, and stays near mixtures that explain all rows.
+/// The loss on fixed atoms, for a solver that needs the Hessian at every trial, and stays near mixtures that explain
+/// all rows.
 let withHessianOn (rows: RowTable) (points: float[][]) : Objective =
     let expand (logs: float[]) : Expansion =
         let sums = ExpansionSum(Array.concat points, logs).Over rows.Sums

@@ -8,7 +8,7 @@ type internal Potential =
         At: float[] -> float
         /// V and ∇V.
         WithGradient: (float[] -> float * float[]) option
-        /// The same function on tensors, which only Iklpd.Flows can read.
+        /// V as a function of tensors, which only Iklpd.Flows can read.
         Native: obj option
     }
 

@@ -30,7 +30,8 @@ module internal Entropic =
     [<Literal>]
     let SolvedExcess = 1e5
 
-    /// Each trial of a line search takes this share of the last one's step. Smaller is quicker, and gives up more of it.
+    /// Each trial of a line search takes this share of the last one's step. Smaller is quicker, and gives up more of
+    /// it.
     [<Literal>]
     let Backtracking = 0.4
 

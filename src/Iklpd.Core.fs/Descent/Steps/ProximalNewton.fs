@@ -87,7 +87,7 @@ let private byModels (problem: Entropic) (start: Trial) : NewtonState =
 
     loop (NewtonState.From(start, 0)) start start.Logs (Array.zeroCreate start.Logs.Length)
 
-/// With curvature and at most `denseLimit` atoms by quadratic models; otherwise with no matrix at all.
+/// Solves by quadratic models if S has curvature and at most `denseLimit` atoms, and otherwise with no matrix at all.
 let solve (denseLimit: int) (problem: Entropic) (start: Trial) : NewtonState =
     if start.At.Curvature.IsSome && start.Logs.Length <= denseLimit then
         byModels problem start

@@ -14,7 +14,7 @@ type private Setting =
         Own: Objective option
         /// The terms of Φ/τ.
         Generated: Objective option
-        /// All that is linear. +∞ where no mass may go.
+        /// The linear part of the step's objective. It is +∞ where no mass may go.
         Linear: float[]
         Epsilon: float
         /// The atoms that may have mass.

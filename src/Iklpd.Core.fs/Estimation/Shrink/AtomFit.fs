@@ -1,5 +1,5 @@
-/// Priors on atoms: the NPMLE, and a smoothed one for families whose rows only the kernels can read. Those are a matrix,
-/// location-scale, and custom families of several parameters.
+/// Priors on atoms: the NPMLE, and a smoothed one for families whose rows only the kernels can read. Those are a
+/// matrix, location-scale, and custom families of several parameters.
 module internal Iklpd.AtomFit
 
 open System
@@ -11,10 +11,10 @@ let private mostRows = 2500
 let private mostPairs = 16
 let private pairsInAll = 2000
 
-/// More atoms keep the weights that the NPMLE gave them.
+/// With more atoms than this, each keeps the weight that the NPMLE gave it.
 let private mostReweighted = 150
 
-/// The sds of that spread which are tried, in widths of a row's likelihood.
+/// The sds that are tried for the spread around an atom, in widths of a row's likelihood.
 let private spreads = [ 1.0; 0.6; 0.35; 0.2; 0.1 ]
 
 /// The pseudo-counts that are tried for each column of a matrix.

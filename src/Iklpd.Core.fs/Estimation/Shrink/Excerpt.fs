@@ -10,7 +10,8 @@ type internal Excerpt =
     }
 
 module internal Excerpt =
-    /// Each row is in one shard and 0 in all others, so the sum is that row to the last bit.
+    /// Collects values from all shards. Each row is in one shard and 0 in all others, so the sum is that row to the
+    /// last bit.
     let private collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
         shards.AddUp(
             Vec.init numbers.Length (fun i ->

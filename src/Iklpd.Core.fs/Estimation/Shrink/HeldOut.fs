@@ -25,7 +25,7 @@ type internal Choice =
     {
         Prior: Prior
         Name: string
-        /// From simple to flexible. There are none if there was nothing to choose from.
+        /// The priors that were compared, from simple to flexible. There are none if there was nothing to choose from.
         Candidates: Candidate[]
         Converged: bool
     }

@@ -100,9 +100,9 @@ type private Laws(seed: int, data: Dataset, priors: ClassParts) =
 
 [<RequireQualifiedAccess>]
 module Check =
-    /// Fits a class to the rows a few times, and gives the first law that fails. The prior must have the rows' dimension
-    /// and domain, and give each row a positive density. Equal seeds must give equal fits, and weights must act as
-    /// frequencies. A null must get a point mass, and a cancelled fit must throw. A few hundred rows are enough.
+    /// Fits a class to the rows a few times, and gives the first law that fails. The prior must have the rows'
+    /// dimension and domain, and give each row a positive density. Equal seeds must give equal fits, and weights must
+    /// act as frequencies. A null must get a point mass, and a cancelled fit must throw. A few hundred rows are enough.
     let priorClass (seed: int) (data: Dataset) (priors: PriorClass) : Counterexample option =
         let rows = FitRows(Prior.unitsOf data, seed)
         ClassParts.require rows priors.Parts

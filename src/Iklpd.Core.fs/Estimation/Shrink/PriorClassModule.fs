@@ -128,8 +128,8 @@ module PriorClass =
                 Objection = fun rows -> priors.Objection rows |> Option.orElseWith (misfit rows)
             }
 
-    /// Your own class, from a function that fits a prior to rows. It gets only the usable rows, and in a cluster a sample
-    /// of them that every process has whole. In a `bestOf` it is also called for each fold, one call at a time.
+    /// Your own class, from a function that fits a prior to rows. It gets only the usable rows, and in a cluster a
+    /// sample of them that every process has whole. In a `bestOf` it is also called for each fold, one call at a time.
     /// Check.priorClass tests it.
     let custom (name: string) (fit: FitContext -> Dataset -> Prior) : PriorClass =
         if String.IsNullOrWhiteSpace name then
@@ -145,13 +145,13 @@ module PriorClass =
             | None -> Choice.only name prior true)
         |> PriorClass
 
-    /// Narrows a class to the rows that pass a test. A `bestOf` skips it for any others, and a fit refuses them with the
-    /// cause, which is a clause such as "it needs rows of one parameter".
+    /// Narrows a class to the rows that pass a test. A `bestOf` skips it for any others, and a fit refuses them with
+    /// the cause, which is a clause such as "it needs rows of one parameter".
     let suiting (cause: string) (suits: Dataset -> bool) (priors: PriorClass) : PriorClass =
         PriorClass(priors.Parts |> ClassParts.suiting cause (fun rows -> suits rows.Replicated))
 
-    /// Lets held-out rows choose among classes, given from simple to flexible. Of those that suit the rows, it takes the
-    /// first that the best does not beat clearly. All are fitted to the same folds, and scored on the same rows.
+    /// Lets held-out rows choose among classes, given from simple to flexible. Of those that suit the rows, it takes
+    /// the first that the best does not beat clearly. All are fitted to the same folds, and scored on the same rows.
     let bestOf (classes: seq<PriorClass>) : PriorClass =
         let members = [ for priors in classes -> priors.Parts ]
 

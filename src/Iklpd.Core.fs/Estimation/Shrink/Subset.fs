@@ -27,7 +27,7 @@ module internal Subset =
             Weights = Vec.pick numbers weights
         }
 
-    /// Those at some places.
+    /// The rows at some places of a subset.
     let pick (places: int[]) (rows: Subset) : Subset =
         {
             Numbers = places |> Array.map (Array.get rows.Numbers)
@@ -45,8 +45,8 @@ module internal Subset =
             Weights = shards.Gather own.Weights
         }
 
-    /// About `most` rows of all shards at random, or all if there are no more. It is a smaller table, and stands for no more
-    /// rows than it has.
+    /// About `most` rows of all shards at random, or all if there are no more. It is a smaller table, and stands for no
+    /// more rows than it has.
     let sample (shards: Shards) (most: int) (random: Random) (rows: Subset) : Subset =
         let stretch = Stretch(shards, rows.Numbers.Length)
 
@@ -95,8 +95,8 @@ module internal Subset =
         Seq.initInfinite (fun more -> from + more, merge from (from + more) keys)
         |> Seq.find (fun (_, (_, merged)) -> merged.Length <= most)
 
-    /// The same for the finest cells of all shards, which each merges as far as it knows that it must before they cross.
-    /// Returns the bits, the number that each of its own has among all, and how many there are.
+    /// Merges the finest cells of all shards down to `most`. Each shard merges its own first, so that few cells cross.
+    /// Returns the bits, the merged cell of each of this shard's keys, and the number of merged cells.
     let private mergeAcross (shards: Shards) (most: int) (keys: Key[]) : int * int[] * int =
         let least, found = mergeTo most 0 keys
         let from = int (shards.Max(float least))
@@ -125,8 +125,9 @@ module internal Subset =
         nearest
         |> Array.mapi (fun c row -> if winner c = shards.Rank then row else Elsewhere)
 
-    /// At most `most` rows that stand for those of all shards. Rows with nearly the same estimate and error share a cell,
-    /// whose weight goes to the row nearest to its mean. Unlike a sample, this keeps rare rows and adds almost no noise.
+    /// At most `most` rows that stand for those of all shards. Rows with nearly the same estimate and error share a
+    /// cell, whose weight goes to the row nearest to its mean. Unlike a sample, this keeps rare rows and adds almost no
+    /// noise.
     let representatives
         (shards: Shards)
         (most: int)

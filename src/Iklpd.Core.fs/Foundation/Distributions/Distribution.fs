@@ -19,7 +19,7 @@ type internal IJoint =
     abstract Marginal: coordinate: int -> IMarginal
     abstract Covariance: coordinate: int * other: int -> float
 
-    /// That of Σ weights_k θ_k, by Contrast.at.
+    /// The distribution of Σ weights_k θ_k, by Contrast.at.
     abstract Contrast: weights: float[] * nullValue: float -> IMarginal
 
     abstract Draws: count: int * random: Random -> float[][]
@@ -28,7 +28,8 @@ module internal Contrast =
     /// A sum that is this small beside its terms is rounding error.
     let private cancelled = 1e-13
 
-    /// Σ weights_k (values_k − origin). It is exactly 0 where the terms cancel, so that equal effects differ by nothing.
+    /// Σ weights_k (values_k − origin). It is exactly 0 where the terms cancel, so that equal effects differ by
+    /// nothing.
     let about (origin: float) (weights: float[]) (values: float[]) : float =
         let sum = Vec.sumOver weights.Length (fun k -> weights[k] * (values[k] - origin))
 

@@ -24,7 +24,7 @@ let rec private thinned (blur: float) (parts: Component[]) : Component[] =
         let struct (_, sd) = Component.moments merged
         thinned (max (2.0 * blur) (0.01 * sd)) merged
 
-/// The component of Σ weights_k θ_k. Its mean and variance are exact; its shape is, for up to two coordinates.
+/// The distribution of Σ weights_k θ_k. Its mean and variance are exact; its shape is, for up to two coordinates.
 let contrast (marginals: MixedMarginal[]) (weights: float[]) (nullValue: float) : IMarginal =
     let add (sofar: Component[]) (k: int) : Component[] =
         let own = marginals[k].Pieces

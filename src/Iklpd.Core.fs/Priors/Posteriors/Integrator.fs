@@ -1,6 +1,7 @@
 namespace Iklpd
 
-/// Integrates rows against fixed components that a trend may move: in closed form where there is one, and else by quadrature.
+/// Integrates rows against fixed components that a trend may move: in closed form where there is one, and else by
+/// quadrature.
 [<Sealed>]
 type internal Integrator(link: Link, parts: Component[]) =
     let normals =
@@ -26,7 +27,8 @@ type internal Integrator(link: Link, parts: Component[]) =
         else
             logs |> Array.map ((+) (log (row.Error / error)))
 
-    /// For each adjustment, log(mass·∫ exp ℓ dG) for each component. Under quadrature, one that adds next to nothing may get −∞.
+    /// For each adjustment, log(mass·∫ exp ℓ dG) for each component. Under quadrature, one that adds next to nothing
+    /// may get −∞.
     member _.Logs(row: ScalarRow, adjustments: Adjustment[]) : float[][] =
         if parts.Length = 0 then
             Array.create adjustments.Length [||]

@@ -63,7 +63,7 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
             else
                 walk isUpper level (step + 1) (passed + point.Share)
 
-    /// From normal components whose masses sum to 1. Those with no width are point masses.
+    /// The mixture of normal components whose masses sum to 1. A component with no width is a point mass.
     static member OfComponents(parts: Component[]) : MixedMarginal =
         let wide = parts |> Array.filter (fun part -> part.Width > 0.0)
 
@@ -98,7 +98,7 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
                 Some(NormalMixture(Component.inLanes (Component.scaled (1.0 / mass) wide) [||]))
             )
 
-    /// As normal components, with no width for a point mass.
+    /// The distribution as normal components, with no width for a point mass.
     member _.Pieces: Component[] =
         [|
             for point in points do

@@ -11,7 +11,7 @@ type internal IContinuous =
     /// The value beyond which there is this mass.
     abstract Cut: mass: float * isUpper: bool -> float
 
-    /// The same distribution as a mixture of normals: exactly if it is one, and otherwise piece by piece.
+    /// The distribution as a mixture of normals: exactly if it is one, and otherwise piece by piece.
     abstract Pieces: Component[]
 
 /// A mixture of normal components, whose masses sum to 1.

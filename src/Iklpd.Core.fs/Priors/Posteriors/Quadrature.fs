@@ -42,7 +42,7 @@ module internal Panel =
             Logs = Vec.init nodes.Length (fun n -> logAt (from + nodes[n] * (until - from)))
         }
 
-    /// About the log of its integral.
+    /// About the log of a panel's integral.
     let size (panel: Panel) : float =
         Vec.largest panel.Logs + log (panel.To - panel.From)
 
@@ -51,8 +51,8 @@ module internal Panel =
         let length = log (panel.To - panel.From)
         Vec.init nodes.Length (fun n -> weights[n] * exp (panel.Logs[n] + length - top))
 
-/// Integrates a row's likelihood against components where there is no closed form. The panels start at knots that resolve
-/// both, however their widths compare, and are halved where the integrand bends.
+/// Integrates a row's likelihood against components where there is no closed form. The panels start at knots that
+/// resolve both, however their widths compare, and are halved where the integrand bends.
 module internal Quadrature =
     /// Knots around a normal component, in its sds. Two sds to a panel give about seven digits.
     let private componentKnots = [| -7.0; -4.0; -2.0; 0.0; 2.0; 4.0; 7.0 |]
@@ -69,7 +69,8 @@ module internal Quadrature =
     /// A jump in a user's density would be halved without end.
     let private mostHalvings = 40
 
-    /// Ascending, and no closer than the narrower of two neighbours' components needs. The ends of uniform components all stay.
+    /// The panels' first ends: ascending, and no closer than the narrower of two neighbours' components needs. The ends
+    /// of uniform components all stay.
     let private knots (struct (centre, width): struct (float * float)) (parts: Component[]) : float[] =
         let places, spacings = ResizeArray<float>(), ResizeArray<float>()
 
@@ -129,7 +130,7 @@ module internal Quadrature =
             else
                 -infinity
 
-    /// Ascending. There are none if the integrand is 0 throughout.
+    /// The panels in ascending order. There are none if the integrand is 0 throughout.
     let panels (link: Link) (parts: Component[]) (row: ScalarRow) (logAt: float -> float) : Panel[] =
         let ends = knots (link.Place row) parts
         let count = ends.Length - 1

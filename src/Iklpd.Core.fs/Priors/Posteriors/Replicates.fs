@@ -1,4 +1,5 @@
-/// Observations simulated under a prior, each with all that is known of one row. Their ranks show whether the prior fits.
+/// Observations simulated under a prior, each with all that is known of one row. Their ranks show whether the prior
+/// fits.
 module internal Iklpd.Replicates
 
 open System

@@ -20,7 +20,8 @@ let private ascending (points: Point[]) : Point[] =
     else
         Array.sortBy _.At points
 
-/// Adds the point masses to the posterior under the components, whose log-mass is given. None if the row has probability 0.
+/// Adds the point masses to the posterior under the components, whose log-mass is given. None if the row has
+/// probability 0.
 let private withPoints
     (prior: UnivariatePrior)
     (row: ScalarRow)
@@ -68,7 +69,7 @@ let private byQuadrature
     let table = Tabulated(prior.Link, panels, integrand, moments)
     withPoints prior row table.LogMass (fun () -> table)
 
-/// The prior must have no trend. None if it gives the row probability 0.
+/// A row's posterior under a prior with no trend. None if the prior gives the row probability 0.
 let given (prior: UnivariatePrior) (row: ScalarRow) : Update option =
     if row.Log.IsNone && isConjugate prior && prior.Bulk.Length + prior.Tail.Length > 0 then
         let parts = Component.inLanes prior.Bulk prior.Tail

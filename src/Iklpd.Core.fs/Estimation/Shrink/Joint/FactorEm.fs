@@ -11,10 +11,10 @@ type internal FactorShape =
         IsCentred: bool
     }
 
-/// A mixture of those and of a background, in the rows' standard units.
+/// A mixture of learnt Gaussians and a background, in the rows' standard units.
 type internal FactorMixture =
     {
-        /// Each has its mean, and then its loadings.
+        /// Each Gaussian has its mean, and then its loadings.
         Components: float[][][]
         Weights: float[]
         /// A variance for each coordinate that all components add.

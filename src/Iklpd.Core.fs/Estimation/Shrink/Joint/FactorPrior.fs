@@ -1,27 +1,29 @@
-/// From a chosen shape to a joint prior that allows for its own error.
+/// Turns a chosen shape into a joint prior that allows for its own error.
 module internal Iklpd.FactorPrior
 
 open Iklpd.Kernels
 
-/// EM's gain for each row at which the last fit stops, and its most steps.
+/// The last fit stops when a step of EM gains less than this for each row, or after this many steps.
 let private effort = 1e-5, 1000
 
-/// Each of a few Gaussians is offered at these scales, as in mashr. They stay if each that is used gains this much.
+/// Each of a few Gaussians is offered at these scales, as in mashr. The copies stay if each one in use gains this much
+/// log-likelihood.
 let private scales = [| 0.5; 1.0; 2.0; 4.0 |]
 let private mostScaled = 8
 let private gainPerScale = 3.0
 
-/// The pseudo-count of each at its own scale.
+/// Each fitted Gaussian's pseudo-count; rescaled copies get none.
 let private gaussianCount = 0.5
 
 /// A Gaussian that stands for less than this share of a row is left out.
 let private leastRows = 0.02
 
-/// A fitted mean or loading has taken its variance out of the residuals, and the truth differs from it by as much again.
+/// A fitted mean or loading has taken its variance out of the residuals, and the truth differs from it by as much
+/// again.
 let private errorFactor = 2.0
 
-/// A coordinate may be exactly null in a Gaussian unless its χ² passes this many times the 99.9% point. The χ² takes the
-/// factors as known, and so is too large.
+/// A coordinate may be exactly null in a Gaussian unless its χ² passes this many times the 99.9% point. The χ² takes
+/// the factors as known, and so is too large.
 let private nullMargin = 1.5
 
 let private inDataUnits (rows: JointRows) (t: float[][]) (variances: float[]) : Gaussian =
@@ -105,7 +107,7 @@ let private weigh
         IsSolved = found.Converged
     }
 
-/// Without the patterns that no row took.
+/// A background and its mixture, without the patterns that no row took.
 let private withoutIdle (total: float) (background: Background) (mixture: FactorMixture) : Background * FactorMixture =
     let last = background.Counts.Length - 1
 

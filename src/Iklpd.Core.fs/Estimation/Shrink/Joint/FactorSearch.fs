@@ -4,7 +4,7 @@ namespace Iklpd
 type internal FactorCandidate =
     {
         Tried: FactorShape
-        /// Its fit without the first fold.
+        /// The shape's fit without the first fold.
         Mixture: FactorMixture
         HeldOut: float[][]
         Score: float
@@ -22,7 +22,8 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
     /// A Gaussian needs about this many rows.
     static let rowsPerGaussian = 25.0
 
-    /// EM's gain for each row at which a trial stops, and its most steps. Shapes differ by far more than that leaves.
+    /// A trial stops when a step of EM gains less than this for each row, or after this many steps. Shapes differ by
+    /// far more than that leaves.
     static let effort = 1e-4, 60
 
     /// More Gaussians are not tried once they are behind the best by this many times what the last increase gained.
@@ -74,7 +75,8 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
             Score = HeldOut.total folds (Array.map snd fits)
         }
 
-    /// The training rows that a single Gaussian explains better than the background does, on a few more axes than it has.
+    /// The training rows that a single Gaussian explains better than the background does, on a few more axes than it
+    /// has.
     let projectionsBeside (single: FactorCandidate) : FactorStart.Projection[] =
         parts
         |> Array.map (fun (training, set, _, _) ->
@@ -90,7 +92,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
                 (Seed.stream context.Seed 4)
                 { training with Weights = own })
 
-    /// More and more Gaussians of one kind, from a third as many as the best mixture so far has.
+    /// Tries more and more Gaussians of one kind, starting from a third as many as the best mixture so far has.
     let tryCounts
         (projections: FactorStart.Projection[])
         (sofar: FactorCandidate list)

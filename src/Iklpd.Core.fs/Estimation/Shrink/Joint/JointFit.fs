@@ -9,7 +9,7 @@ let private mostAveraged = 3
 let private averagedErrors = 2.0
 let private averagedShortfall = 3.0
 
-/// A class of such priors.
+/// A class of mixtures of Gaussians.
 type Model =
     {
         /// Whether the prior is only the null and one Gaussian, with no patterns and no tails.
@@ -18,8 +18,8 @@ type Model =
         TriesSizes: bool
     }
 
-/// The chosen shape, and if it has several Gaussians, the best of other ranks that do nearly as well. Each such fit cuts
-/// a continuous prior into pieces in its own way, and their average has no false detail.
+/// The chosen shape, and if it has several Gaussians, the best of other ranks that do nearly as well. Each such fit
+/// cuts a continuous prior into pieces in its own way, and their average has no false detail.
 let private averaged
     (shapes: FactorCandidate list)
     (comparison: Candidate[])

@@ -47,7 +47,7 @@ module internal JointRows =
     let standardised (rows: JointRows) (x: float[]) : float[] =
         Vec.init x.Length (fun k -> System.Math.Clamp((x[k] - rows.Origin[k]) / rows.Units[k], -furthest, furthest))
 
-    /// Some of the rows, for the kernel.
+    /// The chosen rows, laid out in tiles for EM's kernel.
     let tiled (context: FitContext) (rows: JointRows) (chosen: Subset) : FactorRows =
         let d, units = rows.Dimension, rows.Units
 
@@ -66,7 +66,8 @@ module internal JointRows =
 
         FactorRows(rows.Layout, Array.map2 columns chosen.Numbers chosen.Weights, context.Threads)
 
-    /// Some rows against groups of Gaussians that stay where they are, and then single ones that the trends move.
+    /// The densities of some rows under groups of Gaussians that stay where they are, and then under single ones that
+    /// the trends move.
     let matrix
         (context: FitContext)
         (rows: JointRows)

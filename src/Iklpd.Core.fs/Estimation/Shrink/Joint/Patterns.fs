@@ -10,7 +10,8 @@ type internal Background =
 
 /// The null, mashr's canonical patterns, and a tail.
 module internal Patterns =
-    /// With fewer rows, a pattern that a few happen to fit would make their other coordinates exactly null.
+    /// Patterns need this many rows. With fewer, a pattern that a few rows happen to fit would make their other
+    /// coordinates exactly null.
     let private leastRows = 100.0
 
     /// A pattern has at most this many scales, which are at least this factor apart.
@@ -20,7 +21,7 @@ module internal Patterns =
     /// The smallest scale, in typical errors. A smaller effect in one coordinate looks like the null.
     let private leastScale = 1.5
 
-    /// Geometric, up to about the largest of some distances from the null.
+    /// A geometric sequence of scales, up to about the largest of some distances from the null.
     let private scales (error: float) (distances: float[]) : float[] =
         let least = leastScale * error
         let most = max least (0.5 * Vec.largest distances)
@@ -63,7 +64,7 @@ module internal Patterns =
                 }
         ]
 
-    /// `isPlain` leaves only the null.
+    /// The background for so many rows. A plain one has no patterns, and no pseudo-count for its tail.
     let background (isPlain: bool) (nullValue: float option) (total: float) (columns: UnivariateRows[]) : Background =
         let centre = Gaussian.point (columns |> Array.map _.Centre)
 

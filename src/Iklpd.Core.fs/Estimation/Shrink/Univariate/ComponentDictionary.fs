@@ -11,13 +11,14 @@ let private bumpSpacing = 1.1
 /// The sds of a scale mixture grow by this factor, as in ashr.
 let private scaleRatio = sqrt 2.0
 
-/// More scales than this span over nine orders of magnitude, and are spaced further.
+/// The most scales. They span nine orders of magnitude, and a wider range spaces them further apart.
 let private mostScales = 64
 
 /// A component that stands for less than this share of a row is left out of the prior.
 let private leastRows = 1e-4
 
-/// Gaussian bumps of one sd over all the residuals, and wider where those are sparse. It is lazy, and may be very long.
+/// Gaussian bumps of one sd over all the residuals, and wider where those are sparse. The sequence is lazy, and may be
+/// very long.
 let bumps (problem: UnivariateProblem) (sd: float) : seq<Component> =
     let sorted = problem.Residuals
     let enough = min rowsPerBump (0.5 * sorted.Total)
@@ -48,7 +49,8 @@ let bumps (problem: UnivariateProblem) (sd: float) : seq<Component> =
         yield! outwards 1.0 (sorted.Quantile 1.0)
     }
 
-/// Scales from `least` up to twice the largest distance from the mode that the rows' errors do not explain: ashr's grid.
+/// Scales from `least` up to twice the largest distance from the mode that the rows' errors do not explain: ashr's
+/// grid.
 let scales (problem: UnivariateProblem) (mode: float) (least: float) : float[] =
     let excess =
         Vec.maxOver problem.Rows.Length (fun i ->

@@ -6,7 +6,7 @@ module internal Iklpd.IndependentFit
 let private screenedRows = 500
 let private screenedLoss = 0.06
 
-/// Rows to a task.
+/// The rows that one parallel task takes.
 let private grain = 64
 
 let private independentName = "independent columns"

@@ -1,5 +1,6 @@
-/// The null and one normal component, averaged over the posterior of the component's mean, its sd and the null's share. With many rows
-/// that is the best such prior; with few, or with effects far below the errors, it allows for what is not known of it.
+/// The null and one normal component, averaged over the posterior of the component's mean, its sd and the null's share.
+/// With many rows that is the best such prior; with few, or with effects far below the errors, it allows for what is
+/// not known of it.
 module internal Iklpd.NormalAverage
 
 open System
@@ -8,13 +9,15 @@ open Iklpd.Kernels
 /// The grid is moved at most this often.
 let private mostGrids = 16
 
-/// With fewer rows than about this, the average has heavy tails of its own, and a handful of studies is seldom all null.
+/// With fewer rows than about this, the average has heavy tails of its own, and a handful of studies is seldom all
+/// null.
 let private fewRows = 60.0
 
 /// The prior odds that every row is null, once the rows are many.
 let private allNullOdds = 3.0
 
-/// The rows' densities under one component and under the null, each with the tail's share added, over the row's largest.
+/// The rows' densities under one component and under the null, each with the tail's share added, over the row's
+/// largest.
 type private Densities =
     {
         OfComponent: float[]
@@ -40,7 +43,7 @@ let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> Dens
             OfNull = ofNull
         }
 
-/// Up to a constant that all components of a grid share.
+/// The log-likelihood at a share of nulls, up to a constant that all components of a grid share.
 let private logLikelihood (rows: Densities) (weights: float[]) (share: float) : float =
     TwoComponents.LogLikelihood(rows.OfComponent, rows.OfNull, weights, share)
 
@@ -119,7 +122,8 @@ type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
         let shares, integrals = Array.unzip (context.Init(parts.Length, 4, ofComponent))
         shares, Vec.addScaled logPriors 1.0 integrals
 
-    /// The weights of the null, the tail and the components, averaged over that posterior and the chance that every row is null.
+    /// The weights of the null, the tail and the components, averaged over that posterior and the chance that every row
+    /// is null.
     member _.Average(weights: float[], shares: float[], heights: float[]) : float[] =
         let allNull =
             if hasNull then

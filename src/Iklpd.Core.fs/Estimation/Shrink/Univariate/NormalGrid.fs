@@ -3,20 +3,20 @@ module internal Iklpd.NormalGrid
 
 open System
 
-/// Nodes along each axis.
+/// The numbers of nodes along the two axes.
 let private means = 9
 let private sds = 11
 
 /// The grid should span the nodes within this much of the highest log-posterior.
 let private depth = 7.0
 
-/// It stays as it is unless a side would shrink below this share.
+/// The grid stays as it is unless a side would shrink below this share.
 let private settledShare = 0.55
 
 /// On a logarithmic or logit scale, a wider component would have moments that mean nothing.
 let private widestLinked = 4.0
 
-/// There, one component for all means would reach far above them if it were wider than this.
+/// On a logarithmic or logit scale, a merged component wider than this would reach far above the means that it merges.
 let private widestMerged = 1.5
 
 /// Components whose centres and sds agree to this share of an sd are merged.
@@ -35,7 +35,7 @@ type Axis =
 type Grid =
     {
         Means: Axis
-        /// Of y, with sd = Unit·sinh y: linear below the rows' errors, and logarithmic above.
+        /// The axis of y, where sd = Unit·sinh y is linear below the rows' errors, and logarithmic above.
         Sds: Axis
         Unit: float
     }
@@ -46,7 +46,7 @@ let private cellOf (axis: Axis) : float =
 let private nodes (axis: Axis) : float[] =
     Vec.init axis.Count (fun j -> axis.Low + (float j + 0.5) * cellOf axis)
 
-/// Over nearly all of the rows.
+/// The first grid, which spans nearly all of the rows.
 let first (problem: UnivariateProblem) : Grid =
     let centre, spread, unit =
         problem.Residuals.Quantile 0.5, UnivariateProblem.spread problem, 0.5 * UnivariateProblem.sharpError problem
@@ -85,7 +85,7 @@ let first (problem: UnivariateProblem) : Grid =
         Unit = unit
     }
 
-/// Each component, with the log of the area of its cell. Those of one sd are together.
+/// Each component, with the log of the area of its cell. Components of one sd are together.
 let parts (grid: Grid) : (Component * float)[] =
     [|
         for y in nodes grid.Sds do
@@ -136,14 +136,15 @@ let private within (below: float) (heights: float[]) (grid: Grid) : Grid =
 /// A grid that suits these log-posteriors of its components better; the same one if it suits them.
 let refined (heights: float[]) (grid: Grid) : Grid = within depth heights grid
 
-/// Whether the highest of them is not at an end beyond which it might rise further.
+/// Whether the highest log-posterior is not at an end beyond which it might rise further.
 let holdsMode (heights: float[]) (grid: Grid) : bool =
     let near = within 0.0 heights grid
 
     [ near.Means, grid.Means; near.Sds, grid.Sds ]
     |> List.forall (fun (inner, outer) -> inner.Low >= outer.Low && inner.High <= outer.High)
 
-/// One component for each sd, with the uncertainty of the mean added to it, and then fewer where they are nearly the same.
+/// One component for each sd, with the uncertainty of the mean added to it, and then fewer where they are nearly the
+/// same.
 let compress (link: Link) (grid: Grid) (parts: Component[]) : Component[] =
     let meanCell = cellOf grid.Means
 

@@ -9,7 +9,8 @@ type internal TrendTerm =
         Levels: Levels
         /// The share of the rows at each level.
         Shares: float[]
-        /// Each function's value at each level. Those of a number have mean 0, which is also their value where it is missing.
+        /// Each function's value at each level. The functions of a numeric covariate have mean 0, which is also their
+        /// value where it is missing.
         Basis: float[][]
         /// The first function's column in the design.
         First: int
@@ -32,13 +33,13 @@ module internal TrendDesign =
     /// Knots lie at this many quantiles, and at as many even steps.
     let private knotSteps = 20
 
-    /// Cosines of a number's rank, for bends that a cubic cannot follow.
+    /// The number of cosines of a covariate's rank. They take the bends that a cubic cannot follow.
     let private cosines = 10
 
     /// Only the commonest categories get effects of their own. The work grows with the cube of their number.
     let private mostCategories = 300
 
-    /// Nor does a category with fewer rows: its effect would be those rows' own noise, counted twice.
+    /// A category with fewer rows than this gets no effect, which would be those rows' own noise, counted twice.
     let private leastInCategory = 5.0
 
     let private numericLevels (weights: float[]) (values: float[]) : Levels =

@@ -1,8 +1,8 @@
 /// Fits the trend of a prior for one parameter, with its shape held fixed.
 module internal Iklpd.TrendFit
 
-/// Rows that a trend is fitted to: in closed form, and by quadrature. One that so many do not show adds a few parts in a
-/// thousand to the squared error.
+/// The most rows that a trend is fitted to, in closed form and by quadrature. A trend that so many rows do not show
+/// adds a few parts in a thousand to the squared error.
 let private mostConjugate = 10_000
 let private mostIntegrated = 3000
 
@@ -12,7 +12,8 @@ let private covariateFactor = 4
 /// Rows with all their covariates are fitted alone if they are more than this share.
 let private leastCompleteShare = 0.25
 
-/// A fitted shift has taken its own variance out of the residuals, and a row's true shift differs from it by as much again.
+/// A fitted shift has taken its own variance out of the residuals, and a row's true shift differs from it by as much
+/// again.
 let private errorFactor = sqrt 2.0
 
 /// While the trend is fitted, components with less than this share of the bulk are left out.
@@ -70,7 +71,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
     member _.IsPossible: bool = design.Terms.Length > 0
     member _.Aspects: Aspect list = all
 
-    /// On the sample, less `optimism` for each unit of weight.
+    /// A prior's log-likelihood on the sample, less `optimism` for each unit of weight.
     member _.LogLikelihood(prior: UnivariatePrior, optimism: float) : float =
         let score = logDensity rows.Covariates prior
 
@@ -105,7 +106,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
         let offered = TrendSearch.candidates design aspects (Array.sum sample.Weights)
         start, TrendSearch.prune model (TrendSearch.grow model offered start)
 
-    /// With the errors of their shifts.
+    /// A state's effects, with the errors of their shifts.
     member _.Effects(state: TrendState) : Effect[] =
         TrendEffects.ofState design rows.Spread errorFactor state
 
@@ -143,7 +144,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
              else
                  None)
 
-/// With its two points at the null as one, so that a trend moves the odds of both.
+/// Merges a prior's two points at the null, so that a trend moves the odds of both.
 let withOneNull (prior: UnivariatePrior) : UnivariatePrior =
     { prior with
         Points =
@@ -178,7 +179,8 @@ let standardised (problem: UnivariateProblem) (prior: UnivariatePrior) : Univari
             }
     }
 
-/// The null and a standard normal component, moved to where the averaged normal is. Neither may start with next to no mass.
+/// The null and a standard normal component, moved to where the averaged normal is. Neither may start with next to no
+/// mass.
 let workingShape (problem: UnivariateProblem) (normal: UnivariatePrior) : UnivariatePrior =
     let struct (mean, sd) = UnivariateShape.bulkMoments problem normal
 

@@ -8,15 +8,16 @@ type internal Aspect =
     | Scale = 1
     | NullOdds = 2
 
-/// The log-likelihood of a trend's coefficients, with the shape of the prior held fixed. There is a coefficient for each
-/// aspect and each column of the design, one aspect after the other. Shifts are in spreads of the estimates.
+/// The log-likelihood of a trend's coefficients, with the shape of the prior held fixed. There is a coefficient for
+/// each aspect and each column of the design, one aspect after the other. Shifts are in spreads of the estimates.
 [<Sealed>]
 type internal TrendModel
     (context: FitContext, rows: UnivariateRows, sample: Subset, design: TrendDesign, shape: UnivariatePrior) =
     /// Scores are central differences over this share of the narrowest component.
     static let nudge = 1e-3
 
-    /// The null's pseudo-count. The full one would pay for any block that raises its share where the rows cannot see it.
+    /// The null's pseudo-count. A larger one would pay for any block that raises its share where the rows cannot see
+    /// it.
     static let nullCount = 0.5
 
     static let grain = 128
@@ -60,7 +61,8 @@ type internal TrendModel
     let ofBulk (i: int) (adjustments: Adjustment[]) : float[] =
         integrator.Logs(read[i], adjustments) |> Array.map Vec.logSumExp
 
-    /// The row's term of the objective, and its score for the null's odds. Each row bears its share of the pseudo-counts.
+    /// The row's term of the objective, and its score for the null's odds. Each row bears its share of the
+    /// pseudo-counts.
     let combine (i: int) (logOdds: float) (bulk: float) : struct (float * float) =
         let others = max HeldOut.WorstScore (Vec.logAdd bulk ofTail[i])
 
@@ -122,7 +124,8 @@ type internal TrendModel
 
         context.Init(read.Length, grain, ofRow)
 
-    /// The gradient by some coefficients, and their information as the outer product of the scores, in the lower triangle.
+    /// The gradient by some coefficients, and their information as the outer product of the scores, in the lower
+    /// triangle.
     member this.Information(scores: float[][], chosen: int[]) : float[] * float[] =
         let p, local = chosen.Length, Array.create this.Count -1
         chosen |> Array.iteri (fun place coefficient -> local[coefficient] <- place)

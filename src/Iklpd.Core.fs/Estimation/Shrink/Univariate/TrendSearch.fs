@@ -2,8 +2,8 @@ namespace Iklpd
 
 open System
 
-/// Coefficients that enter a trend together. They have a normal prior whose variance is estimated, so that the effects of
-/// small categories and of fine bends are shrunk as well.
+/// Coefficients that enter a trend together. They have a normal prior whose variance is estimated, so that the effects
+/// of small categories and of fine bends are shrunk as well.
 type internal Block =
     {
         Aspect: Aspect
@@ -33,7 +33,7 @@ module internal TrendSearch =
     let private neededOfCovariate = 3.0
     let private neededOfSize = 4.5
 
-    /// A block is fitted only if its score promises this share of that.
+    /// A block is fitted only if its score promises this share of the needed log Bayes factor.
     let private promisingShare = 0.3
 
     /// A block with a coefficient whose χ² is above this is never dropped.
@@ -50,7 +50,7 @@ module internal TrendSearch =
     let private leastGain = 0.02
     let private mostSteps = 60
 
-    /// The places of their coefficients.
+    /// The places of the blocks' coefficients.
     let chosenOf (blocks: Block list) : int[] =
         blocks |> List.map _.Coefficients |> Array.concat
 
@@ -142,7 +142,8 @@ module internal TrendSearch =
         climb 0 start from (model.Value from)
 
     /// A block at the variance that its score favours, and the gain of evidence that a quadratic model gives it there.
-    /// The gradient and the information are by the state's coefficients and then others, of which the block's start at `first`.
+    /// The gradient and the information are by the state's coefficients and then others, of which the block's start at
+    /// `first`.
     let private promise
         (gradient: float[], information: float[])
         (state: TrendState)

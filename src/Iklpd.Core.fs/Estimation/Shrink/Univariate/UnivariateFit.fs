@@ -4,7 +4,7 @@ module internal Iklpd.UnivariateFit
 /// Shapes that only serve a trend's search are fitted to this many rows.
 let private roughRows = 2000
 
-/// A trend that beats such a shape by more than this would beat the full one too.
+/// A trend that beats a shape fitted to those few rows by this much log-likelihood would beat the full fit too.
 let private clearGain = 100.0
 
 /// The most times that a trend is grown under a new shape.
@@ -13,7 +13,7 @@ let private mostRounds = 3
 /// A class of priors for one parameter.
 type Model =
     {
-        /// From simple to flexible.
+        /// The shapes to choose from, from simple to flexible.
         Shapes: UnivariateShape.Shape list
         HasTails: bool
         /// Whether the prior may depend on a row's standard error, exposure or trials.
@@ -52,7 +52,7 @@ let private tailFor (model: Model) (rows: UnivariateRows) : Component[] =
 let private shapeOf (model: Model) (problem: UnivariateProblem) : UnivariateProblem * UnivariateShape.Outcome =
     problem, UnivariateShape.choose model.Shapes problem (NormalAverage.fit problem problem.Folds)
 
-/// With no trend.
+/// The best prior with no trend.
 let private plain (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     resultOf (shapeOf model (UnivariateProblem.create context rows (tailFor model rows) Trend.none None))
 
@@ -105,7 +105,8 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
             alternate (rounds + 1) (roughShape shape grown) (Some grown)
         | _, grown -> shape, grown
 
-    /// Kept only if it is worth its cost beside the best flat prior, each less what it gains by fitting noise.
+    /// The prior with a state's trend, if that is worth its cost beside the best flat prior, each less what it gains by
+    /// fitting noise.
     let withTrend (cost: float) (shape: UnivariatePrior) (state: TrendState) : Result option =
         let found = resultOf (shapeOf model (search.Problem(rows, shape, state, tail)))
         let prior = found.Shape.Chosen.Prior
@@ -143,8 +144,9 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
         else
             None
 
-    // The centre's trend is sought under a normal component, since a flexible shape would take each category for a bump. The
-    // others are not: under a wrong shape, sharp rows would seem to have another scale and fewer nulls than the rest.
+    // The centre's trend is sought under a normal component, since a flexible shape would take each category for a
+    // bump. The others are not: under a wrong shape, sharp rows would seem to have another scale and fewer nulls than
+    // the rest.
     let trending () : Result option =
         let working = TrendFit.workingShape problem normal.Prior
         let level, centre = search.Grow([ Aspect.Centre ], working, None)

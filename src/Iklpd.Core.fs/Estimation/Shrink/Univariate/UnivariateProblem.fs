@@ -1,11 +1,11 @@
 namespace Iklpd
 
-/// Rows to fit a prior for one parameter to, with a trend held fixed. A dictionary's components are those of the residual
-/// (u − shift)/scale.
+/// Rows to fit a prior for one parameter to, with a trend held fixed. A dictionary's components are those of the
+/// residual (u − shift)/scale.
 type internal UnivariateProblem =
     {
         Context: FitContext
-        /// Those of its own rows.
+        /// The covariates of the problem's own rows.
         Covariates: (string * Covariate) list
         Link: Link
         Trend: Trend
@@ -16,14 +16,14 @@ type internal UnivariateProblem =
         Folds: float[][]
         /// The rows' residuals.
         Residuals: Weighted.Sorted
-        /// Their errors.
+        /// The residuals' standard errors.
         Errors: Weighted.Sorted
         /// The share of a null whose odds a trend changes. It is mixed into every column, and the fit may add a second
         /// point there whose odds stay.
         SettledShare: float option
-        /// Its masses sum to 1. It may be empty.
+        /// Wide components for outliers, with total mass 1; empty without tails.
         Tail: Component[]
-        /// Each row's log-density under it.
+        /// Each row's log-density under the tail.
         TailLogs: float[]
     }
 
@@ -38,15 +38,16 @@ type internal UnivariateCandidate =
     }
 
 module internal UnivariateProblem =
-    /// Rows that stand for a larger table: in closed form, and by quadrature.
+    /// The most rows that stand for a larger table, in closed form and by quadrature.
     let private mostConjugate = 8000
     let private mostIntegrated = 2500
 
-    /// Rows to a task.
+    /// The rows that one parallel task takes.
     let private grain = 128
 
-    /// Σ 1/ratio^2.5 over these makes tails like those of Student's t with 2.5 degrees of freedom: heavy enough to move a
-    /// far row by a small share of its error, with a finite variance.
+    /// The sds of the tail's components, over the narrowest. Masses of 1/ratio^2.5 make tails like those of Student's t
+    /// with 2.5 degrees of freedom: heavy enough to move a far row by a small share of its error, with a finite
+    /// variance.
     let private tailRatios = [| 1.0; 3.0; 9.0; 30.0; 300.0; 1e4; 1e7 |]
 
     /// The narrowest component of the tail, in spreads of the estimates.
@@ -156,8 +157,8 @@ module internal UnivariateProblem =
             && Some bound <> problem.Context.Null
             && problem.Rows |> Array.exists (fun row -> row.LogAt bound > -0.5))
 
-    /// A row's log-density under the null, under the tail, each component and each other point. Where there is no null or
-    /// no tail, that is −∞.
+    /// A row's log-density under the null, under the tail, each component and each other point. Where there is no null
+    /// or no tail, that is −∞.
     let logs (problem: UnivariateProblem) (parts: Component[]) (points: float[]) : int -> float[] =
         let integrator = Integrator(problem.Link, parts)
 
@@ -183,7 +184,8 @@ module internal UnivariateProblem =
 
                 all |> Array.map (fun other -> Vec.logAdd (odds + ofNull) other - total)
 
-    /// The prior with the given shares of the null and the tail. The masses of the components and other points make up the rest.
+    /// The prior with the given shares of the null and the tail. The masses of the components and other points make up
+    /// the rest.
     let prior
         (problem: UnivariateProblem)
         (nullShare: float)

@@ -2,7 +2,8 @@ namespace Iklpd
 
 open Iklpd.Kernels
 
-/// A shard's rows that say something about one parameter, on the scale of its link. The centre and spread are those of all.
+/// A shard's rows that say something about one parameter, on the scale of its link. The centre and spread are those of
+/// all.
 type internal UnivariateRows =
     {
         Table: RowTable
@@ -17,9 +18,10 @@ type internal UnivariateRows =
         Sizes: float[]
         /// The middle of the estimates.
         Centre: float
-        /// Their spread, and at least a typical error.
+        /// The spread of the estimates, and at least a typical error.
         Spread: float
-        /// Whether normal components integrate against them in closed form. Quadrature costs some twenty times as much.
+        /// Whether normal components integrate against the rows in closed form. Quadrature costs some twenty times as
+        /// much.
         IsConjugate: bool
     }
 
@@ -33,7 +35,7 @@ module internal UnivariateRows =
         let stride = 1L + stretch.Total / int64 mostSorted
         Weighted.Sorted(stretch.Every(stride, values), stretch.Every(stride, weights))
 
-    /// Without the centre and spread, or a word on conjugacy.
+    /// Reads a coordinate's rows. The caller fills in Centre, Spread and IsConjugate.
     let private read (table: RowTable) (covariates: (string * Covariate) list) (link: Link) (k: int) : UnivariateRows =
         let reader, count = table.Reader, table.Count
 
@@ -99,7 +101,7 @@ module internal UnivariateRows =
             IsConjugate = rows.Link.IsIdentity && likelihood.Family.Form.IsNormal
         }
 
-    /// Some of the rows of all shards, which each then has. They are numbered afresh.
+    /// Some of the rows of all shards, which every shard then has whole. The rows are numbered afresh.
     let excerpt (some: Subset) (rows: UnivariateRows) : UnivariateRows =
         let picked = Excerpt.create rows.Table rows.Covariates some
 
@@ -109,6 +111,6 @@ module internal UnivariateRows =
             IsConjugate = rows.IsConjugate
         }
 
-    /// About `most` of them, at random.
+    /// A random sample of about `most` rows.
     let sample (most: int) (random: System.Random) (rows: UnivariateRows) : UnivariateRows =
         excerpt (Subset.sample rows.Table.Shards most random rows.Used) rows
