@@ -3,7 +3,9 @@ using Iklpd.Kernels;
 namespace Iklpd.Bench;
 
 /// <summary>A family's kernel beside its scalar twin.</summary>
-/// <param name="Multiplies">Multiplications and fused multiply-adds per pair, without those of its exponentials.</param>
+/// <param name="Multiplies">
+/// Multiplications and fused multiply-adds per pair, without those of its exponentials.
+/// </param>
 /// <param name="Row">A random row, in the kernel's columns.</param>
 /// <param name="Twin">Σ exp ℓ_i(θ) by a plain loop.</param>
 internal sealed record KernelFamily(string Name, int Multiplies, int Exponentials, DensityKernel Kernel, Func<Random, double[]> Row, Func<double[][], double[], double> Twin)

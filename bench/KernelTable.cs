@@ -56,7 +56,9 @@ public class Pairs
     }
 }
 
-/// <summary>The time of one fused multiply-add per double, with enough independent chains to fill the processor.</summary>
+/// <summary>
+/// The time of one fused multiply-add per double, with enough independent chains to fill the processor.
+/// </summary>
 public class Multiplies
 {
     private const int Doubles = 12 * 8 * 1000;

@@ -34,8 +34,8 @@ module Samples =
 
             sum / total
 
-    /// The highest log D in a region: the best of a grid and the atoms, refined by compass search. It works in logarithms,
-    /// since D can overflow far from a fit.
+    /// The highest log D in a region: the best of a grid and the atoms, refined by compass search. It works in
+    /// logarithms, since D can overflow far from a fit.
     let searchedGap sample (region: Domain) measure =
         let marginals, total = logMarginals sample measure, Array.sum sample.Weights
 

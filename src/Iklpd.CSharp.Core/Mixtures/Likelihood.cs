@@ -20,8 +20,8 @@ public sealed class Likelihood
     public int RowCount => Core.RowCount;
 
     /// <summary>
-    /// The rows that stay out of a fit, counted from 0: those with a missing value, no exposure or trials, or a standard
-    /// error that is 0 or infinite. A normal row with one usable coordinate stays in.
+    /// The rows that stay out of a fit, counted from 0: those with a missing value, no exposure or trials, or a
+    /// standard error that is 0 or infinite. A normal row with one usable coordinate stays in.
     /// </summary>
     public ImmutableArray<int> UnusedRows => Core.UnusedRows;
 

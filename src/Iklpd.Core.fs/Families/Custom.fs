@@ -5,11 +5,12 @@ module Iklpd.CustomFamily
 open System
 open Iklpd.Kernels
 
-/// In likelihood widths. The fourth root of the machine epsilon balances rounding and truncation in a second difference.
+/// The step of a difference, in likelihood widths. The fourth root of the machine epsilon balances rounding and
+/// truncation in a second difference.
 let private relativeStep = 1e-4
 
-/// A row's maximum is climbed to from the best of a few probes per parameter, out to about e^3. Only if its density is 0
-/// at all of them are the many tried, out to about e^20.
+/// A row's maximum is climbed to from the best of a few probes per parameter, out to about e^3. Only if its density is
+/// 0 at all of them are the many tried, out to about e^20.
 let private fewProbes = 16
 let private nearSpan = 3.0
 let private manyProbes = 20_000
@@ -82,7 +83,8 @@ type private CallbackKernel(density: CallbackDensity) =
     inherit DensityKernel()
     override _.For(_) = density
 
-/// For a domain: a row's maximum, from its log-density and some guesses. None if its density is 0 wherever it was tried.
+/// For a domain: a row's maximum, from its log-density and some guesses. None if its density is 0 wherever it was
+/// tried.
 let private maximiser (domain: Domain) : (float[] -> float) -> float[][] -> float[] option =
     let few, many =
         RowMaximum.probes domain (fewProbes * domain.Dimension) nearSpan,

@@ -5,7 +5,8 @@ open Iklpd.Kernels
 /// What a family must add so that sup D can be bounded. Its density implements Ceiling.
 type internal Geometry =
     {
-        /// From the box around the rows' maxima within a domain, and that domain: a box in which D reaches its supremum.
+        /// From the box around the rows' maxima within a domain, and that domain: a box in which D reaches its
+        /// supremum.
         Hull: Domain -> Domain -> Domain
         /// The widths of a typical row's likelihood, in t, in a box with the given upper corner.
         WidthsAt: float[] -> float[]
@@ -101,7 +102,8 @@ and internal Family =
         Seeds: float[][]
         /// How far below its best the first atoms may leave a row's log-density.
         CoverDepth: float
-        /// A row's maximum within a domain, from its columns and its maximum outside it. None if that is the nearest point.
+        /// A row's maximum within a domain, from its columns and its maximum outside it. None if that is the nearest
+        /// point.
         BestWithin: (Domain -> float[] -> float[] -> float[]) option
         /// None if the gap can only be estimated.
         Geometry: Geometry option
@@ -111,7 +113,8 @@ and internal Family =
         IsSmooth: bool
         /// For rows that do not determine θ alone: a point that suits several, each given by its columns.
         JointBest: (float[][] -> float[]) option
-        /// From the columns and a row, the inverse width of its likelihood up to a factor, if its density can skip far tiles.
+        /// From the columns and a row, the inverse width of its likelihood up to a factor, if its density can skip far
+        /// tiles.
         Sharpness: (float[][] -> int -> float) option
         /// Whether the columns are observations and then their inverse errors, as Kernels.Binning needs.
         CanBin: bool
@@ -158,11 +161,13 @@ module internal Traits =
         Some(fun rows -> ofColumns rows.Shards rows.Used, rows.Columns)
 
 module internal Family =
-    /// A row whose likelihood rises for ever, as a censored time's does, takes the point where it is this far from its limit as its best.
+    /// A row whose likelihood rises for ever, as a censored time's does, takes the point where it is this far from its
+    /// limit as its best.
     [<Literal>]
     let Shortfall = 1e-14
 
-    /// A family with no bound on the gap. The first atoms leave every row within about two standard errors on each axis.
+    /// A family with no bound on the gap. The first atoms leave every row within about two standard errors on each
+    /// axis.
     let create (kernel: DensityKernel) (domain: Domain) (transforms: Transform[]) (widths: float[]) : Family =
         {
             Traits = Traits.named "custom"

@@ -3,11 +3,12 @@ namespace Iklpd
 /// One row's likelihood for a single parameter.
 type internal ScalarRow =
     {
-        /// Near the maximum, and off the ends of the family's range.
+        /// A θ near the maximum, and off the ends of the family's range.
         Estimate: float
-        /// About its standard error.
+        /// About the estimate's standard error.
         Error: float
-        /// What is known of its precision before it is observed: a standard error, exposure or the like. NaN if nothing.
+        /// What is known of the row's precision before it is observed: a standard error, exposure or the like. NaN if
+        /// nothing.
         Size: float
         /// ℓ(θ), which is 0 at its maximum. None if that is −((θ − Estimate)/Error)²/2.
         Log: (float -> float) option
@@ -41,7 +42,7 @@ type internal NormalRow =
 /// How a row, given by its columns, is read for priors that are not on atoms.
 [<RequireQualifiedAccess>]
 type internal RowForm =
-    /// Only the kernels know it.
+    /// Only the kernels can read the row.
     | Opaque
     | Scalar of (float[] -> ScalarRow)
     | Normal of (float[] -> NormalRow)

@@ -84,8 +84,8 @@ module StandardErrors =
 
         Array.map2 quotient (read (nameof x) x.Length "an observation" x) statistics
 
-    /// From a symmetric confidence interval of this level, with these degrees of freedom: `Same infinity` for a normal one.
-    /// For a ratio, pass the logarithms of its ends. An infinite end gives an infinite error.
+    /// From a symmetric confidence interval of this level, with these degrees of freedom: `Same infinity` for a normal
+    /// one. For a ratio, pass the logarithms of its ends. An infinite end gives an infinite error.
     let ofInterval (df: PerRow) (level: float) (lower: seq<float>) (upper: seq<float>) : float[] =
         Require.fraction (nameof level) level
         let lower, upper = Column.ofSeq lower, Column.ofSeq upper

@@ -63,9 +63,10 @@ module internal Transform =
 
     let move (transform: Transform) (start: float) (step: float) : float = moveSnapping 1.0 transform start step
 
-    /// Newton's method nears a stationary end ever faster but would never reach it, so this share of the way counts as all.
+    /// Newton's method nears a stationary end ever faster but would never reach it, so this share of the way counts as
+    /// all.
     let private nearlyAll = 0.99
 
-    /// The same for an optimiser's step.
+    /// θ after an optimiser's step in t.
     let advance (transform: Transform) (start: float) (step: float) : float =
         moveSnapping nearlyAll transform start step

@@ -4,7 +4,9 @@ using System.Runtime.Intrinsics;
 
 namespace Iklpd.Kernels;
 
-/// <summary>What decides a process's rounding. Solvers that get the same sums take the same steps only if this is the same too.</summary>
+/// <summary>
+/// What decides a process's rounding. Solvers that get the same sums take the same steps only if this is the same too.
+/// </summary>
 internal static class Arithmetic
 {
     /// <summary>Enough arguments for two versions of the C library's functions to differ at one.</summary>

@@ -1,6 +1,8 @@
 namespace Iklpd.Kernels;
 
-/// <summary>The collective calls between the processes of a cluster. All make them in the same order, one at a time.</summary>
+/// <summary>
+/// The collective calls between the processes of a cluster. All make them in the same order, one at a time.
+/// </summary>
 internal abstract class Communicator
 {
     public abstract int Rank { get; }

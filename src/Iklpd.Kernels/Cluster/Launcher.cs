@@ -9,7 +9,9 @@ internal enum MpiAbi
     Mpich,
 }
 
-/// <summary>What the program that started this process has left in its environment. Null where it says nothing.</summary>
+/// <summary>
+/// What the program that started this process has left in its environment. Null where it says nothing.
+/// </summary>
 /// <param name="Abi">That of the only libraries that can work with it.</param>
 /// <param name="LocalSize">The number of processes on this machine.</param>
 internal sealed record Launcher(MpiAbi? Abi, int? Rank, int? Size, int? LocalSize = null)
@@ -28,8 +30,8 @@ internal sealed record Launcher(MpiAbi? Abi, int? Rank, int? Size, int? LocalSiz
     }
 
     /// <summary>
-    /// For a process that cannot start MPI. MPICH's launcher would leave the others waiting for it, unless it is told so in its
-    /// own protocol, PMI. Open MPI's ends them once this one exits.
+    /// For a process that cannot start MPI. MPICH's launcher would leave the others waiting for it, unless it is told
+    /// so in its own protocol, PMI. Open MPI's ends them once this one exits.
     /// </summary>
     public static void GiveUp()
     {

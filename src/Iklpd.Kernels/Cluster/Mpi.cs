@@ -3,8 +3,8 @@ using System.Diagnostics;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// MPI_COMM_WORLD, through the C interface. A handle is passed as a whole register, of which MPICH reads the lower half.
-/// An error within MPI ends all processes, as is its default.
+/// MPI_COMM_WORLD, through the C interface. A handle is passed as a whole register, of which MPICH reads the lower
+/// half. An error within MPI ends all processes, as is its default.
 /// </summary>
 internal sealed unsafe class Mpi : Communicator
 {
@@ -14,7 +14,9 @@ internal sealed unsafe class Mpi : Communicator
     /// <summary>Several times the size of either interface's MPI_Status.</summary>
     private const int StatusBytes = 128;
 
-    /// <summary>A longer wait is for another's work, and sleeps. MPI's own would keep a core busy, which that work may need.</summary>
+    /// <summary>
+    /// A longer wait is for another's work, and sleeps. MPI's own would keep a core busy, which that work may need.
+    /// </summary>
     private static readonly TimeSpan LongestSpin = TimeSpan.FromMilliseconds(20);
 
     private readonly MpiLibrary library;

@@ -2,15 +2,18 @@ using System.Runtime.InteropServices;
 
 namespace Iklpd.Kernels;
 
-/// <summary>A loaded MPI library, with the handles that differ between the two interfaces: addresses in Open MPI, and numbers in MPICH.</summary>
+/// <summary>
+/// A loaded MPI library, with the handles that differ between the two interfaces: addresses in Open MPI, and numbers in
+/// MPICH.
+/// </summary>
 internal sealed partial class MpiLibrary
 {
     /// <summary>The environment variable that names a library in place of the usual ones.</summary>
     public const string Variable = "IKLPD_MPI_LIBRARY";
 
     /// <summary>
-    /// Left alone, UCX, on which MPICH and Open MPI may run, rewrites the code of mmap while the runtime's threads are calling it,
-    /// and takes over the signals behind NullReferenceException. Open MPI's patcher does the former too.
+    /// Left alone, UCX, on which MPICH and Open MPI may run, rewrites the code of mmap while the runtime's threads are
+    /// calling it, and takes over the signals behind NullReferenceException. Open MPI's patcher does the former too.
     /// </summary>
     private static readonly (string Name, string Value)[] Settings =
         [("UCX_MEM_EVENTS", "no"), ("UCX_ERROR_SIGNALS", ""), ("UCX_DEBUG_SIGNO", "0"), ("OMPI_MCA_memory", "^patcher")];
@@ -39,7 +42,9 @@ internal sealed partial class MpiLibrary
     /// <summary>MPI_SUM</summary>
     public nint Sum { get; }
 
-    /// <summary>The library that suits the launcher. Under the other one, each process would think that it is alone.</summary>
+    /// <summary>
+    /// The library that suits the launcher. Under the other one, each process would think that it is alone.
+    /// </summary>
     /// <param name="named">The user's choice, if there is one.</param>
     public static MpiLibrary Load(Launcher launcher, string? named)
     {

@@ -3,7 +3,8 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// x ~ Binomial(n, θ). Columns, from the first given: x, n. Transform: t = arcsin √θ, in which θ = 0 and θ = 1 are stationary points.
+/// x ~ Binomial(n, θ). Columns, from the first given: x, n. Transform: t = arcsin √θ, in which θ = 0 and θ = 1 are
+/// stationary points.
 /// </summary>
 internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struct, ILanes<V>
 {
@@ -47,7 +48,8 @@ internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struc
         curvature[0] -= 2 * ((p > 0 ? V.Sum(successes) / p : 0) + (q > 0 ? V.Sum(failures) / q : 0));
     }
 
-    // At arcsin √θ = u + iy, |p| = p(θ′) (cosh 2y)^n with θ′ = (sin²u + sinh²y)/cosh 2y, which lies between sin²u and ½.
+    // At arcsin √θ = u + iy, |p| = p(θ′) (cosh 2y)^n with θ′ = (sin²u + sinh²y)/cosh 2y, which lies between sin²u and
+    // ½.
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(
         Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)

@@ -2,7 +2,9 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>ℓ is 0 if θ lies in a row's interval, and otherwise −∞. Columns: the least and the greatest double in it.</summary>
+/// <summary>
+/// ℓ is 0 if θ lies in a row's interval, and otherwise −∞. Columns: the least and the greatest double in it.
+/// </summary>
 internal sealed class CensoredDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]

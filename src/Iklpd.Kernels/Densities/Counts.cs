@@ -5,7 +5,10 @@ internal static class Counts
     /// <summary>Bounds are raised by this share of the counts, which covers their own rounding.</summary>
     private const double Margin = 1e-12;
 
-    /// <summary>The most that <see cref="LogRatio"/> can be per unit of exposure, for an observed rate and a true one in these ranges.</summary>
+    /// <summary>
+    /// The most that <see cref="LogRatio"/> can be per unit of exposure, for an observed rate and a true one in these
+    /// ranges.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static double MostPerExposure((double Low, double High) observed, double lower, double upper)
     {

@@ -2,7 +2,9 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>ℓ = k(log r + 1 − r) with r = x/θ, for a gamma variable of mean θ. Columns: x, the shape k. Transform: t = log θ.</summary>
+/// <summary>
+/// ℓ = k(log r + 1 − r) with r = x/θ, for a gamma variable of mean θ. Columns: x, the shape k. Transform: t = log θ.
+/// </summary>
 internal sealed class GammaDensity<V>() : Density(1) where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]

@@ -3,7 +3,8 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// ℓ = −½ Σ [(x − μ)²/v + log(v/floor)]. Columns: each x. Parameters: each μ, then each v. Transforms: μ/unit and log v.
+/// ℓ = −½ Σ [(x − μ)²/v + log(v/floor)]. Columns: each x. Parameters: each μ, then each v. Transforms: μ/unit and log
+/// v.
 /// </summary>
 internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) : Density(2 * units.Length)
     where V : struct, ILanes<V>

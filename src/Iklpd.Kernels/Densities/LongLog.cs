@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// A logarithm as the sum of two doubles, within about 1e-18. The difference of two keeps the digits of the logarithm of their
-/// ratio, so a count's density needs no division or logarithm for each row.
+/// A logarithm as the sum of two doubles, within about 1e-18. The difference of two keeps the digits of the logarithm
+/// of their ratio, so a count's density needs no division or logarithm for each row.
 /// </summary>
 internal readonly record struct LongLog(double High, double Low)
 {

@@ -8,7 +8,9 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
     /// <summary>Beyond this a row has no share in an atom; clamping keeps 0·∞ out of the sums.</summary>
     public const double FarthestScore = 1e30;
 
-    /// <summary>In standard errors. A wider tile would lose more than four digits of the scores by <see cref="TryFeatures"/>.</summary>
+    /// <summary>
+    /// In standard errors. A wider tile would lose more than four digits of the scores by <see cref="TryFeatures"/>.
+    /// </summary>
     private const double WidestTile = 1e4;
 
     public override bool IsSeparable => true;

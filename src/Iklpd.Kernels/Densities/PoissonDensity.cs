@@ -2,7 +2,9 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>x ~ Poisson(Eθ). Columns, from the first given: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.</summary>
+/// <summary>
+/// x ~ Poisson(Eθ). Columns, from the first given: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.
+/// </summary>
 internal sealed class PoissonDensity<V>(int first) : Density(1) where V : struct, ILanes<V>
 {
     /// <summary>Products and ratios of numbers within this factor of 1 neither overflow nor turn subnormal.</summary>

@@ -3,14 +3,18 @@ namespace Iklpd.Kernels;
 /// <summary>Normal rows with their own precision matrices, for EM on mixtures of Gaussians of low rank.</summary>
 internal sealed class FactorRows
 {
-    /// <summary>The rows are summed in this many parts, whatever the number of threads, so that results repeat.</summary>
+    /// <summary>
+    /// The rows are summed in this many parts, whatever the number of threads, so that results repeat.
+    /// </summary>
     private const int Parts = 4;
 
     private readonly FactorLayout layout;
     private readonly double[][] tiles;
     private readonly int count, threads;
 
-    /// <param name="rows">Each row's x, the entries of its precision matrix, and its weight. A missing cell has precision 0.</param>
+    /// <param name="rows">
+    /// Each row's x, the entries of its precision matrix, and its weight. A missing cell has precision 0.
+    /// </param>
     public FactorRows(FactorLayout layout, double[][] rows, int threads)
     {
         (this.layout, count, this.threads) = (layout, rows.Length, threads);
@@ -28,10 +32,12 @@ internal sealed class FactorRows
 
     /// <summary>The E step. Returns each component's sums, if they are asked for.</summary>
     /// <param name="components">Each has its mean and then its loadings, all of one rank.</param>
-    /// <param name="residual">A variance for each coordinate that all components add. It must be 0 unless errors are independent.</param>
+    /// <param name="residual">
+    /// A variance for each coordinate that all components add. It must be 0 unless errors are independent.
+    /// </param>
     /// <param name="logs">
-    /// On entry, each row's log-density under the rest of the mixture, weights included; on return, under all of it. Both
-    /// leave out the row's best log-density.
+    /// On entry, each row's log-density under the rest of the mixture, weights included; on return, under all of it.
+    /// Both leave out the row's best log-density.
     /// </param>
     public FactorSums[] Pass(double[][][] components, double[] logWeights, double[] residual, double[] logs, bool withSums)
     {

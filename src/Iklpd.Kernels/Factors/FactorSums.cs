@@ -1,8 +1,9 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// One component's sums over the rows, for the M step of a mixture of factor models x = Σ_a z_a·T_a + error, in which z_0 = 1
-/// and T_0 is the mean. Each is Σ_i γ_i E[z_a z_b | x_i]·feature_i, where γ_i is the row's weight in the component.
+/// One component's sums over the rows, for the M step of a mixture of factor models x = Σ_a z_a·T_a + error, in which
+/// z_0 = 1 and T_0 is the mean. Each is Σ_i γ_i E[z_a z_b | x_i]·feature_i, where γ_i is the row's weight in the
+/// component.
 /// </summary>
 internal sealed class FactorSums(FactorLayout layout, int rank)
 {

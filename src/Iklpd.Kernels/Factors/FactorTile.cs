@@ -5,8 +5,8 @@ using Register = System.Numerics.Vector<double>;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// Working space for the E step on one tile of rows. Given a row, a component's factors have precision M = I + WᵀPW = LLᵀ and
-/// mean L⁻ᵀy, with y = L⁻¹WᵀP(x − mean). Each lane of a register does this small algebra for one row.
+/// Working space for the E step on one tile of rows. Given a row, a component's factors have precision M = I + WᵀPW =
+/// LLᵀ and mean L⁻ᵀy, with y = L⁻¹WᵀP(x − mean). Each lane of a register does this small algebra for one row.
 /// </summary>
 internal sealed class FactorTile(FactorLayout layout, int rank, int components) : IDisposable
 {

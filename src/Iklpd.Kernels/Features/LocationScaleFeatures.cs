@@ -1,6 +1,8 @@
 namespace Iklpd.Kernels;
 
-/// <summary>−½ Σ [q(u − t)² − log q], for u = (x − centre)/unit, t likewise from μ, and q = unit²/v. φ is 1, each u, each u².</summary>
+/// <summary>
+/// −½ Σ [q(u − t)² − log q], for u = (x − centre)/unit, t likewise from μ, and q = unit²/v. φ is 1, each u, each u².
+/// </summary>
 internal sealed class LocationScaleFeatures(Func<int, double> centreOf, double[] units) : Features(1 + 2 * units.Length)
 {
     private readonly int d = units.Length;

@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// −½(u − t)ᵀP(u − t), for u = (x − centre)/unit and t likewise from θ. φ is 1, Pu, the diagonal of P and, if the errors
-/// are correlated, the rest of its lower triangle.
+/// −½(u − t)ᵀP(u − t), for u = (x − centre)/unit and t likewise from θ. φ is 1, Pu, the diagonal of P and, if the
+/// errors are correlated, the rest of its lower triangle.
 /// </summary>
 /// <param name="precision">P_kl of a row, for l ≤ k.</param>
 internal sealed class NormalFeatures(

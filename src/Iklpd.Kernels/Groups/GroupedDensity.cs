@@ -3,8 +3,8 @@ using System.Buffers;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// The product of any density over each group's rows. Columns: the group's number, and what makes ℓ 0 at its best point.
-/// Its ceiling is the sum of the rows' own, which is true but not tight.
+/// The product of any density over each group's rows. Columns: the group's number, and what makes ℓ 0 at its best
+/// point. Its ceiling is the sum of the rows' own, which is true but not tight.
 /// </summary>
 internal sealed class GroupedDensity(Density inner, Members members) : Density(inner.Parameters)
 {

@@ -42,7 +42,7 @@ internal sealed class MemberTiles
         }
     }
 
-    /// <summary>That sum, for a single group.</summary>
+    /// <summary>The weighted sum of ℓ, where the tiles hold a single group.</summary>
     public double Log(Density density, double[] point)
     {
         double total = 0;

@@ -2,7 +2,10 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-/// <summary>The log-density of a regression's row, from two numbers a and b of its own and its linear predictor η. It is 0 for a = b = 0.</summary>
+/// <summary>
+/// The log-density of a regression's row, from two numbers a and b of its own and its linear predictor η. It is 0 for a
+/// = b = 0.
+/// </summary>
 internal interface IResponse<V> where V : struct, ILanes<V>
 {
     static abstract V Log(V a, V b, V eta);
@@ -10,7 +13,9 @@ internal interface IResponse<V> where V : struct, ILanes<V>
     /// <summary>The first derivative in η, and minus the second.</summary>
     static abstract V Score(V a, V b, V eta, out V information);
 
-    /// <summary>The most that the real part gains when η, between two values, has an imaginary part of up to y.</summary>
+    /// <summary>
+    /// The most that the real part gains when η, between two values, has an imaginary part of up to y.
+    /// </summary>
     static abstract V Lift(V b, V low, V high, double y, double halfSineSquared);
 }
 
@@ -62,7 +67,8 @@ internal readonly struct BinomialResponse<V> : IResponse<V> where V : struct, IL
         return V.WhereGreater(eta, default, a - b + fewer) + V.WhereGreater(V.Of(double.Epsilon), eta, a - fewer);
     }
 
-    // |1 + e^(η + iy)|² = (1 + e^η)²(1 − 4pq sin²(y/2)), and pq is largest nearest to η = 0. At its pole, no bound holds.
+    // |1 + e^(η + iy)|² = (1 + e^η)²(1 − 4pq sin²(y/2)), and pq is largest nearest to η = 0. At its pole, no bound
+    // holds.
     [MethodImpl(AggressiveInlining)]
     public static V Lift(V b, V low, V high, double y, double halfSineSquared)
     {

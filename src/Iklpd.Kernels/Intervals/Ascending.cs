@@ -8,7 +8,9 @@ internal static class Ascending
 
     public static int CountUpTo(double[] values, double point) => Array.BinarySearch(values, point) is var place && place < 0 ? ~place : place + 1;
 
-    /// <summary>The nearest sequence that never falls, in weighted least squares, by pooling adjacent violators.</summary>
+    /// <summary>
+    /// The nearest sequence that never falls, in weighted least squares, by pooling adjacent violators.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public static double[] Isotonic(double[] values, double[] weights)
     {

@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// Turnbull's innermost intervals: a row's lower end that is followed at once by an upper end. Any other point lies in only
-/// some of the rows that hold one of them. All intervals here are closed.
+/// Turnbull's innermost intervals: a row's lower end that is followed at once by an upper end. Any other point lies in
+/// only some of the rows that hold one of them. All intervals here are closed.
 /// </summary>
 internal sealed class Innermost
 {

@@ -1,12 +1,15 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// Rows that each hold a range of ordered atoms, from the first to just before the end. With the cumulative weights as nodes,
-/// each row is an edge between two of them, and a Hessian is that graph's Laplacian.
+/// Rows that each hold a range of ordered atoms, from the first to just before the end. With the cumulative weights as
+/// nodes, each row is an edge between two of them, and a Hessian is that graph's Laplacian.
 /// </summary>
 internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
 {
-    /// <summary>Conjugate gradients stop at this share of the first squared residual, as more digits spare few rounds, or after so many steps.</summary>
+    /// <summary>
+    /// Conjugate gradients stop at this share of the first squared residual, as more digits spare few rounds, or after
+    /// so many steps.
+    /// </summary>
     private const double ResidualShare = 1e-3;
     private const int MostSteps = 300;
 
@@ -66,7 +69,8 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
     }
 
     /// <summary>
-    /// The change δ of the weights, of sum 0, that maximises slopes·δ − ½ Σ curvatures_i (row i's sum of δ)² − ½ Σ ridges_j δ_j².
+    /// The change δ of the weights, of sum 0, that maximises slopes·δ − ½ Σ curvatures_i (row i's sum of δ)² − ½ Σ
+    /// ridges_j δ_j².
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public double[] NewtonStep(double[] slopes, double[] curvatures, double[] ridges)
@@ -101,8 +105,9 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
         return [.. Enumerable.Range(0, atoms).Select(j => nodes[j + 1] - nodes[j])];
     }
 
-    // The preconditioner, which for right-censored rows is the Laplacian itself. An edge adds to the diagonal at its ends, unless it
-    // is short and weaker than the links that it spans. Then it stiffens those, as it hardly resists a smooth change.
+    // The preconditioner, which for right-censored rows is the Laplacian itself. An edge adds to the diagonal at its
+    // ends, unless it is short and weaker than the links that it spans. Then it stiffens those, as it hardly resists a
+    // smooth change.
     [MethodImpl(AggressiveOptimization)]
     private (double[] Links, double[] Far) Tridiagonal(double[] chain, List<(int First, int End, double Curvature)> edges)
     {

@@ -3,7 +3,9 @@ using Register = System.Numerics.Vector<double>;
 
 namespace Iklpd.Kernels;
 
-/// <summary>The density of a mixture of normal and uniform laws. It is filled by <see cref="Set"/>, and then only read.</summary>
+/// <summary>
+/// The density of a mixture of normal and uniform laws. It is filled by <see cref="Set"/>, and then only read.
+/// </summary>
 internal sealed class LawDensity
 {
     // A law's log-density at z = (u − centre)·inverse is height − bend·z² for z² up to its limit.
@@ -16,7 +18,7 @@ internal sealed class LawDensity
         limits.AsSpan(count).Fill(-1);
     }
 
-    /// <summary>That of the terms: one for each law, and then zeros.</summary>
+    /// <summary>The number of terms: one for each law, and then zeros.</summary>
     public int Length { get; }
 
     /// <param name="width">An sd, or half the length of a uniform law.</param>

@@ -3,13 +3,17 @@ using Register = System.Numerics.Vector<double>;
 
 namespace Iklpd.Kernels;
 
-/// <summary>A mixture of normal laws on a line, with a law to each lane. It is filled by <see cref="Set"/>, and then only read.</summary>
+/// <summary>
+/// A mixture of normal laws on a line, with a law to each lane. It is filled by <see cref="Set"/>, and then only read.
+/// </summary>
 internal readonly struct NormalLaws
 {
     /// <summary>Ratios of sds are capped here, so that their squares stay finite.</summary>
     private const double LargestRatio = 1e150;
 
-    /// <summary>A term with a lower exponent counts as 0: a product of two such would be subnormal, which is slow.</summary>
+    /// <summary>
+    /// A term with a lower exponent counts as 0: a product of two such would be subnormal, which is slow.
+    /// </summary>
     private const double LeastExponent = -330;
 
     private const double MillsScale = 4, InverseRootTwoPi = 0.3989422804014327;
@@ -26,7 +30,10 @@ internal readonly struct NormalLaws
 
     public int Count { get; }
 
-    /// <summary>(t + 4)·Φ(−t)·exp(t²/2) for t ≥ 0 as a polynomial in (t − 4)/(t + 4), highest power first: a Chebyshev fit, good to 1e-15.</summary>
+    /// <summary>
+    /// (t + 4)·Φ(−t)·exp(t²/2) for t ≥ 0 as a polynomial in (t − 4)/(t + 4), highest power first: a Chebyshev fit, good
+    /// to 1e-15.
+    /// </summary>
     private static ReadOnlySpan<double> Mills =>
     [
         -1.2472406882176393e-09, 6.7584989236676385e-09, 1.9410301364889664e-08, -5.6618983160491485e-08, -1.61868558377467e-07,
@@ -149,7 +156,9 @@ internal readonly struct NormalLaws
         return (-Largest(low), Largest(high), -Largest(narrowest));
     }
 
-    /// <summary>The distribution function of side·θ at x, to full relative precision when it is small, and the density there.</summary>
+    /// <summary>
+    /// The distribution function of side·θ at x, to full relative precision when it is small, and the density there.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public (double Below, double Density) At(double side, double x)
     {

@@ -1,12 +1,16 @@
 namespace Iklpd.Kernels;
 
-/// <summary>For each of many points, the Cholesky factor of −Hessian + ridge·diag(precisions) on its free axes.</summary>
+/// <summary>
+/// For each of many points, the Cholesky factor of −Hessian + ridge·diag(precisions) on its free axes.
+/// </summary>
 internal sealed class BlockCholesky
 {
     /// <summary>A ridge that fails grows by this factor, up to the most. Past that, the point does not move.</summary>
     private const double RidgeGrowth = 4, MostRidge = 1e12;
 
-    /// <summary>The ridge that only just succeeds would leave a nearly singular matrix, so it is multiplied by this.</summary>
+    /// <summary>
+    /// The ridge that only just succeeds would leave a nearly singular matrix, so it is multiplied by this.
+    /// </summary>
     private const double Margin = 2;
 
     /// <summary>Multiplications that are worth a thread's start.</summary>

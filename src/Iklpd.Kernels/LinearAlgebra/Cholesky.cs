@@ -22,7 +22,9 @@ internal sealed class Cholesky
         (this.order, panels, starts, inversePivots) = (order, new double[count][], new int[count], new double[order]);
     }
 
-    /// <summary>Factors S·M[chosen, chosen]·S + diag(ridge), where S = diag(scales); null unless it is positive definite.</summary>
+    /// <summary>
+    /// Factors S·M[chosen, chosen]·S + diag(ridge), where S = diag(scales); null unless it is positive definite.
+    /// </summary>
     /// <param name="matrix">M, row-major with the given stride. Only its lower triangle is read.</param>
     /// <param name="chosen">Ascending.</param>
     /// <param name="scales">By default 1.</param>

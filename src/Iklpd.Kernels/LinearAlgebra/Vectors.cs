@@ -17,7 +17,9 @@ internal static class Vectors
         return sum;
     }
 
-    /// <summary>Adds factor·values to the total, and returns the new total times the probe, in pieces that suit the cache.</summary>
+    /// <summary>
+    /// Adds factor·values to the total, and returns the new total times the probe, in pieces that suit the cache.
+    /// </summary>
     public static double AddThenDot(double factor, double[] values, double[] total, double[] probe, int threads)
     {
         const int Piece = 2048;

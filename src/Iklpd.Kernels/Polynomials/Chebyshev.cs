@@ -6,10 +6,15 @@ namespace Iklpd.Kernels;
 /// <summary>A point of [−1, 1]², the polynomial's value there, and a bound on its maximum.</summary>
 internal readonly record struct PolynomialMaximum(double X, double Y, double Value, double Bound);
 
-/// <summary>Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.</summary>
+/// <summary>
+/// Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.
+/// </summary>
 internal sealed class Chebyshev
 {
-    /// <summary>Whole registers. With 16, a plane needs four times the boxes. More would make each polynomial dearer, and hide more peaks in it.</summary>
+    /// <summary>
+    /// Whole registers. With 16, a plane needs four times the boxes. More would make each polynomial dearer, and hide
+    /// more peaks in it.
+    /// </summary>
     public const int Nodes = 24;
 
     /// <summary>Past this many splits the bound stays as loose as it is, and true.</summary>
@@ -18,7 +23,9 @@ internal sealed class Chebyshev
     /// <summary>A maximum far above what is enough need only be bounded to this share of its excess.</summary>
     private const double ExcessShare = 0.01;
 
-    /// <summary>Degrees whose terms are below this share of the slack are dropped, which makes later splits cheaper.</summary>
+    /// <summary>
+    /// Degrees whose terms are below this share of the slack are dropped, which makes later splits cheaper.
+    /// </summary>
     private const double DroppedShare = 1e-3;
 
     private readonly double[] c;
@@ -39,9 +46,10 @@ internal sealed class Chebyshev
     public static double Node(int index) => -Math.Cos(Math.PI * (index + 0.5) / Nodes);
 
     /// <summary>
-    /// Bounds the polynomial through values at the nodes (y running fastest) by branch and bound, on each half of the line or
-    /// quarter of the square, since it can hold several peaks. It stops once a bound is below <paramref name="enough"/>, or within
-    /// <paramref name="slack"/> plus 1% of the excess over <paramref name="enough"/> of a value that it has found.
+    /// Bounds the polynomial through values at the nodes (y running fastest) by branch and bound, on each half of the
+    /// line or quarter of the square, since it can hold several peaks. It stops once a bound is below
+    /// <paramref name="enough"/>, or within <paramref name="slack"/> plus 1% of the excess over
+    /// <paramref name="enough"/> of a value that it has found.
     /// </summary>
     public static PolynomialMaximum[] Maximise(ReadOnlySpan<double> values, double enough, double slack)
     {

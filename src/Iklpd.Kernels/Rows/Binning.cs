@@ -5,7 +5,10 @@ namespace Iklpd.Kernels;
 /// <summary>Rows with their weights.</summary>
 internal sealed record Bins(double[][] Columns, double[] Weights);
 
-/// <summary>Stands one row, their weighted mean, for rows with nearly the same likelihood. Such rows can do a fit's early rounds.</summary>
+/// <summary>
+/// Stands one row, their weighted mean, for rows with nearly the same likelihood. Such rows can do a fit's early
+/// rounds.
+/// </summary>
 internal static class Binning
 {
     /// <summary>In more, few rows share a bin.</summary>
@@ -14,10 +17,14 @@ internal static class Binning
     /// <summary>Bins must stand for this many rows on average, or their fit saves too little.</summary>
     private const int LeastRowsPerBin = 5;
 
-    /// <summary>Large tables are binned in parts, on several threads. Each part makes most bins again, so there are few.</summary>
+    /// <summary>
+    /// Large tables are binned in parts, on several threads. Each part makes most bins again, so there are few.
+    /// </summary>
     private const int RowsPerPart = 450_000, MostParts = 16;
 
-    /// <summary>For columns of observations and then of their inverse errors. Null if binning would not save most rows.</summary>
+    /// <summary>
+    /// For columns of observations and then of their inverse errors. Null if binning would not save most rows.
+    /// </summary>
     /// <param name="bits">Bins are 2^−bits wide: in standard errors, and relative to the error itself.</param>
     public static Bins? Of(double[][] columns, double[] weights, int bits, int threads)
     {

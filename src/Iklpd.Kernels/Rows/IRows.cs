@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// What a solver may ask of the rows. Every answer is about the rows of all <see cref="Shards">shards</see>, and its size
-/// does not grow with their number. Points lie end to end in one array.
+/// What a solver may ask of the rows. Every answer is about the rows of all <see cref="Shards">shards</see>, and its
+/// size does not grow with their number. Points lie end to end in one array.
 /// </summary>
 internal interface IRows
 {
@@ -12,7 +12,10 @@ internal interface IRows
     /// <summary>Computes f_i = Σ_j w_j exp ℓ_i(θ_j), which stays with the rows for the sums that follow.</summary>
     IMarginals Marginals(double[] points, double[] logWeights);
 
-    /// <summary>The same for weights on a grid. It holds only if <see cref="IMarginals.Depth"/> then is well below 300.</summary>
+    /// <summary>
+    /// The marginal densities under weights on a grid. They hold only if <see cref="IMarginals.Depth"/> then is well
+    /// below 300.
+    /// </summary>
     IMarginals Marginals(PlaneGrid grid, double[] weights);
 
     /// <summary>A sum that needs no f_i from an earlier one.</summary>
@@ -24,7 +27,9 @@ internal interface IRows
     /// <returns>The best points of the picked rows.</returns>
     double[] Cover(double[] points, double depth);
 
-    /// <summary>The best points of up to <paramref name="count"/> rows, evenly spaced; a phase in [0, 1) inverses the choice.</summary>
+    /// <summary>
+    /// The best points of up to <paramref name="count"/> rows, evenly spaced; a phase in [0, 1) inverses the choice.
+    /// </summary>
     double[] Sample(int count, double phase);
 }
 
@@ -39,22 +44,28 @@ internal interface IMarginals
 
     double[] Sum(RowSum sum);
 
-    /// <summary>A <see cref="DerivativeSum"/> by the fastest means whose relative error is about the allowed one or less.</summary>
+    /// <summary>
+    /// A <see cref="DerivativeSum"/> by the fastest means whose relative error is about the allowed one or less.
+    /// </summary>
     DerivativeSums Derivatives(double[] points, double allowed);
 
-    /// <summary>A surrogate around a mixture much like this one. There, D has at most the allowed relative error.</summary>
+    /// <summary>
+    /// A surrogate around a mixture much like this one. There, D has at most the allowed relative error.
+    /// </summary>
     /// <param name="thresholds">For each atom, the ratio r below which a pair may be linearised.</param>
     ISurrogate Surrogate(double[] points, double[] weights, double[] thresholds, double allowed);
 
     /// <summary>
-    /// The best points of up to <paramref name="count"/> rows: in each stretch of rows, the one of largest a_i/f_i, if that
-    /// is above <paramref name="least"/>. It is what the row alone adds to D there.
+    /// The best points of up to <paramref name="count"/> rows: in each stretch of rows, the one of largest a_i/f_i, if
+    /// that is above <paramref name="least"/>. It is what the row alone adds to D there.
     /// </summary>
     double[] UnderFitted(int count, double least);
 
     /// <summary>See <see cref="Thinning"/>. The result serves only for sums.</summary>
     IMarginals Thinned(double[] points, double[] gramDiagonal, int count);
 
-    /// <summary>See <see cref="Kernels.PairwiseStarts"/>. There are none for a density without <see cref="Features"/>.</summary>
+    /// <summary>
+    /// See <see cref="Kernels.PairwiseStarts"/>. There are none for a density without <see cref="Features"/>.
+    /// </summary>
     (double[] Points, double[] Steps) PairwiseStarts(int count, double phase);
 }

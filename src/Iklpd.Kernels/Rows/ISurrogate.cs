@@ -1,13 +1,15 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// A cheap model of Σ a_i log f_i for mixtures near the one that it was made at: the same atoms in the same order, moved and
-/// reweighted a little. Pairs of a row and an atom with a large ratio r_ij are summed exactly, and the others to first order.
-/// Only <see cref="Start"/> is exact, and may be reported; the rest only steers.
+/// A cheap model of Σ a_i log f_i for mixtures near the one that it was made at: the same atoms in the same order,
+/// moved and reweighted a little. Pairs of a row and an atom with a large ratio r_ij are summed exactly, and the others
+/// to first order. Only <see cref="Start"/> is exact, and may be reported; the rest only steers.
 /// </summary>
 internal interface ISurrogate
 {
-    /// <summary>No more of an atom's D is linearised, even at the start: at 1, the model would have no minimum.</summary>
+    /// <summary>
+    /// No more of an atom's D is linearised, even at the start: at 1, the model would have no minimum.
+    /// </summary>
     const double MostLinearised = 0.5;
 
     /// <summary>The relative rounding error of D.</summary>
@@ -24,7 +26,9 @@ internal interface ISurrogate
     /// <summary>The weights need not sum to 1.</summary>
     Evaluation At(double[] points, double[] weights);
 
-    /// <summary>A model with higher thresholds that agrees with this one to first order at a mixture. Null if none is cheaper.</summary>
+    /// <summary>
+    /// A model with higher thresholds that agrees with this one to first order at a mixture. Null if none is cheaper.
+    /// </summary>
     ISurrogate? Narrowed(double[] points, double[] weights, double[] thresholds);
 }
 
@@ -32,8 +36,8 @@ internal interface ISurrogate
 /// <param name="MeanLog">Σ a_i log f_i.</param>
 /// <param name="Derivatives">At the atoms. The Gram diagonal may be missing.</param>
 /// <param name="Hessians">
-/// Nearly what a <see cref="HessianSum"/> at the atoms gives, for its weights. Rows that add less than the given number to an
-/// atom's D may be sampled.
+/// Nearly what a <see cref="HessianSum"/> at the atoms gives, for its weights. Rows that add less than the given number
+/// to an atom's D may be sampled.
 /// </param>
 internal sealed record Evaluation(
     double MeanLog, DerivativeSums Derivatives, IMarginals Marginals, Func<double[]?, double, DerivativeSums> Hessians);

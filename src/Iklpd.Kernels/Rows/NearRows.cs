@@ -1,12 +1,14 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// A <see cref="BoxSum"/> of many boxes, a few neighbours at a time. Where rows are precise, only a few of each tile reach
-/// those, so they are first gathered into a tile of their own.
+/// A <see cref="BoxSum"/> of many boxes, a few neighbours at a time. Where rows are precise, only a few of each tile
+/// reach those, so they are first gathered into a tile of their own.
 /// </summary>
 internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum sum, Range boxes, double[] total)
 {
-    /// <summary>The exponentials per row of the boxes that share a gathering. With fewer, it costs as much as it saves.</summary>
+    /// <summary>
+    /// The exponentials per row of the boxes that share a gathering. With fewer, it costs as much as it saves.
+    /// </summary>
     private const int CostPerGathering = 128;
 
     /// <summary>Threads take whole gatherings, so there must be enough to share.</summary>

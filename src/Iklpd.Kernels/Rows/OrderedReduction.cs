@@ -8,7 +8,9 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> open, Action<int, Workspace, double[]> add)
 {
-    /// <summary>About a tenth of a millisecond. The last block often ends sooner than a sleeping thread would wake.</summary>
+    /// <summary>
+    /// About a tenth of a millisecond. The last block often ends sooner than a sleeping thread would wake.
+    /// </summary>
     private const int MostSpins = 200;
 
     private readonly double[] total = GC.AllocateUninitializedArray<double>(length);
@@ -46,7 +48,8 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
             {
                 if (failure is null)
                 {
-                    // A new page that is read before it is written faults twice, and the second fault stops every thread.
+                    // A new page that is read before it is written faults twice, and the second fault stops every
+                    // thread.
                     Array.Clear(part = block == 0 ? total : Borrow(block));
                     add(block, work, part);
                 }

@@ -2,7 +2,9 @@ using System.Runtime.Intrinsics.X86;
 
 namespace Iklpd.Kernels;
 
-/// <summary>A sum reads a tile in one burst and then computes for long, so the processor does not foresee the next by itself.</summary>
+/// <summary>
+/// A sum reads a tile in one burst and then computes for long, so the processor does not foresee the next by itself.
+/// </summary>
 internal static class Prefetch
 {
     /// <summary>Starts to load values into the second-level cache.</summary>

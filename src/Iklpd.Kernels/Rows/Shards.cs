@@ -23,10 +23,15 @@ internal abstract class Shards
     /// <summary>Every shard's array, end to end in the shards' order. Their lengths may differ.</summary>
     public abstract double[] Gather(double[] own);
 
-    /// <summary>A token that all shards see cancelled from the same call on, once the own token of any is. It replaces an earlier one.</summary>
+    /// <summary>
+    /// A token that all shards see cancelled from the same call on, once the own token of any is. It replaces an
+    /// earlier one.
+    /// </summary>
     public virtual CancellationToken Agreed(CancellationToken own) => own;
 
-    /// <summary>Does work that makes these calls. If it fails in one shard it fails in all, and none is left waiting.</summary>
+    /// <summary>
+    /// Does work that makes these calls. If it fails in one shard it fails in all, and none is left waiting.
+    /// </summary>
     public virtual T InStep<T>(Func<T> work) => work();
 
     public double Sum(double own)

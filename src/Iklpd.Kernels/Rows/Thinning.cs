@@ -9,7 +9,9 @@ internal static class Thinning
     /// <summary>Thinning is not worth its own pass unless there are this many times as many rows as it keeps.</summary>
     public const double LeastSaving = 1.5;
 
-    /// <summary>Every row has this share of the mean chance at least, which keeps its weight in the sample moderate.</summary>
+    /// <summary>
+    /// Every row has this share of the mean chance at least, which keeps its weight in the sample moderate.
+    /// </summary>
     private const double LeastChance = 0.1;
 
     /// <param name="gramDiagonal">Σ a_i r_i² of each point.</param>

@@ -16,7 +16,9 @@ internal sealed class Tile
     private (double, double)[]? ratios;
     private double[]?[]? derived;
 
-    /// <param name="weights">Indexed like <paramref name="columns"/>. Divided by the total, they sum to 1 over all tiles.</param>
+    /// <param name="weights">
+    /// Indexed like <paramref name="columns"/>. Divided by the total, they sum to 1 over all tiles.
+    /// </param>
     /// <param name="other">A tile whose weights are shared if they are equal, as they are without row weights.</param>
     /// <param name="mayBorrow">
     /// The density reads nothing but single columns, so a whole tile of consecutive rows need not copy them.
@@ -80,10 +82,15 @@ internal sealed class Tile
 
     public double Highest(int column) => extremes[2 * column + 1];
 
-    /// <summary>The least and the greatest ratio of a column to the next, such as a count to its exposure. Rows with 0 in the next are ignored.</summary>
+    /// <summary>
+    /// The least and the greatest ratio of a column to the next, such as a count to its exposure. Rows with 0 in the
+    /// next are ignored.
+    /// </summary>
     public (double Low, double High) Ratios(int column) => (ratios ??= [.. Enumerable.Range(0, Columns - 1).Select(RangeOfRatios)])[column];
 
-    /// <summary>What a density works out from the rows once and for all, kept under the number of one of its columns.</summary>
+    /// <summary>
+    /// What a density works out from the rows once and for all, kept under the number of one of its columns.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public double[] Derived(int column, Func<Tile, int, double[]> make) => (derived ??= new double[Columns][])[column] ??= make(this, column);
 

@@ -9,8 +9,8 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     private const long MostParts = 64, LeastCostPerPart = 100_000;
 
     /// <summary>
-    /// A part must also take this many exponentials for each entry of its result, or adding it up costs too much. It is fewer for
-    /// a result that stays in the cache.
+    /// A part must also take this many exponentials for each entry of its result, or adding it up costs too much. It is
+    /// fewer for a result that stays in the cache.
     /// </summary>
     private const long LeastCostPerEntry = 400, LeastCostPerCachedEntry = 60, MostCached = 1 << 16;
 
@@ -40,7 +40,10 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <summary>This shard's part of a number of rows to pick from all.</summary>
     public int OwnShare(int count) => (int)(((long)count * OwnCount + Count - 1) / Count);
 
-    /// <summary>Those from which a value each is gathered. In a cluster they are evenly spaced, so that the traffic does not grow with the rows.</summary>
+    /// <summary>
+    /// The tiles from which one value each is gathered. In a cluster they are evenly spaced, so that the traffic does
+    /// not grow with the rows.
+    /// </summary>
     public Tile[] TilesToProbe()
     {
         long stride = shards.IsShared ? 1 + Count / (MostProbes * Tile.Capacity) : 1;
@@ -115,7 +118,9 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
 
     public int RowAt(int place) => tiles[Tile.Of(place)].Rows[Tile.Within(place)];
 
-    /// <summary>The rows at some places as a tile, each with its weight divided by the chance that it had of being picked.</summary>
+    /// <summary>
+    /// The rows at some places as a tile, each with its weight divided by the chance that it had of being picked.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public Tile Gather(int[] places, double[]? chances)
     {
@@ -153,8 +158,8 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     });
 
     /// <summary>
-    /// One pass: adds up what ranges of tiles give, over all shards. The ranges depend on the request and the rows alone, never
-    /// on the threads.
+    /// One pass: adds up what ranges of tiles give, over all shards. The ranges depend on the request and the rows
+    /// alone, never on the threads.
     /// </summary>
     /// <param name="cost">As <see cref="RowSum.Cost"/>.</param>
     public double[] InParts(int length, long cost, Action<Range, Workspace, double[]> add)

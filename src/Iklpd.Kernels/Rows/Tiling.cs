@@ -1,6 +1,8 @@
 namespace Iklpd.Kernels;
 
-/// <summary>Cuts rows into tiles. Equal rows become one, and near rows share a tile, so most atoms miss most tiles.</summary>
+/// <summary>
+/// Cuts rows into tiles. Equal rows become one, and near rows share a tile, so most atoms miss most tiles.
+/// </summary>
 internal static class Tiling
 {
     /// <summary>Beyond this many rows, a step is taken only if it promises to pay.</summary>
@@ -9,10 +11,14 @@ internal static class Tiling
     /// <summary>Rows of a large table are merged only if fewer than this share of a probe are distinct.</summary>
     private const double MostDistinct = 0.998;
 
-    /// <summary>On a line of fewer likelihood widths than this, every atom reaches most rows, and their order is of no use.</summary>
+    /// <summary>
+    /// On a line of fewer likelihood widths than this, every atom reaches most rows, and their order is of no use.
+    /// </summary>
     private const double ShortLine = 40;
 
-    /// <summary>A class of rows has at least so many tiles, and more while their widths are within this ratio.</summary>
+    /// <summary>
+    /// A class of rows has at least so many tiles, and more while their widths are within this ratio.
+    /// </summary>
     private const int LeastClass = 4;
     private const double ClassRatio = 3;
 

@@ -59,7 +59,9 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     private bool IsFar(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, double logNegligible = LogNegligible) =>
         density.Bound(Tile, lower, upper) + Inverses!.Highest[Index] < logNegligible;
 
-    /// <summary>Bounds the tile's part of D over a box. Above <see cref="FarCeiling"/>, it also writes √a_i max r_i.</summary>
+    /// <summary>
+    /// Bounds the tile's part of D over a box. Above <see cref="FarCeiling"/>, it also writes √a_i max r_i.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public double Ceiling(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, Span<double> result)
     {
@@ -69,7 +71,9 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
         return ToRatios(result);
     }
 
-    /// <summary>The points to whose D the tile may add more than is negligible. Each call hands out the same memory.</summary>
+    /// <summary>
+    /// The points to whose D the tile may add more than is negligible. Each call hands out the same memory.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public Span<int> Near(ReadOnlySpan<double> points, double negligible = 0)
     {

@@ -14,13 +14,15 @@ internal static class Lanes
     /// </summary>
     public const double ExpLimit = 300;
 
-    /// <summary>The bits of 1, √½, the least normal double and 2^52; and the number of positive normal doubles.</summary>
+    /// <summary>
+    /// The bits of 1, √½, the least normal double and 2^52; and the number of positive normal doubles.
+    /// </summary>
     public const ulong One = 0x3FF0000000000000, RootHalf = 0x3FE6A09E667F3BCD, LeastNormal = 1UL << 52, Whole = 0x4330000000000000,
         Normals = 0x7FE0000000000000;
 
     /// <summary>
-    /// Adding 1.5·2^52 rounds to a whole number and leaves it, with the exponent's bias, in the low bits. Adding 1.5·2^48
-    /// leaves the nearest number of sixteenths there.
+    /// Adding 1.5·2^52 rounds to a whole number and leaves it, with the exponent's bias, in the low bits. Adding
+    /// 1.5·2^48 leaves the nearest number of sixteenths there.
     /// </summary>
     public const double WholeRounder = 6755399441055744.0 + 1023, SixteenthRounder = 422212465065984;
 
@@ -41,7 +43,8 @@ internal static class Lanes
         V.Min(V.Max(value, lower), upper);
 
     /// <summary>
-    /// log(m·2^k) = k log 2 + 2 atanh((m − 1)/(m + 1)), for m from √½ to √2 and <paramref name="biased"/> = 2^52 + 1023 + k.
+    /// log(m·2^k) = k log 2 + 2 atanh((m − 1)/(m + 1)), for m from √½ to √2 and <paramref name="biased"/> = 2^52 + 1023
+    /// + k.
     /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static V Log<V>(V m, V biased) where V : struct, ILanes<V>
@@ -57,7 +60,9 @@ internal static class Lanes
     [MethodImpl(AggressiveInlining)]
     public static V Exp<V>(V x) where V : struct, ILanes<V> => V.Expand(V.Reduce(x, out V power), power);
 
-    /// <summary>x = k log 2 + r, where k is rounded by adding <paramref name="rounder"/>. Returns r, and gives that sum and k.</summary>
+    /// <summary>
+    /// x = k log 2 + r, where k is rounded by adding <paramref name="rounder"/>. Returns r, and gives that sum and k.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static V Reduce<V>(V x, double rounder, out V biased, out V k) where V : struct, ILanes<V>
     {

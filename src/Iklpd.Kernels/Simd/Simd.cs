@@ -31,13 +31,19 @@ internal abstract class Simd
     /// <summary>result = Σ factors[k]·(row k), for rows as long as the result that lie end to end.</summary>
     public abstract void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result);
 
-    /// <summary>The same for each row of <paramref name="factors"/>, with <paramref name="terms"/> rows of the given length.</summary>
+    /// <summary>
+    /// For each row of <paramref name="factors"/>, writes that linear combination of <paramref name="terms"/> rows of
+    /// the given length.
+    /// </summary>
     public abstract void Combine(RowBlock factors, int terms, ReadOnlySpan<double> rows, int length, Span<double> result);
 
     /// <summary>top = max(top, values + shift).</summary>
     public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);
 
-    /// <summary>This one takes any length, since the registers of <see cref="Product{T}"/> may be narrower than these.</summary>
+    /// <summary>
+    /// values = exp(values). It takes any length, since the registers of <see cref="Product{T}"/> may be narrower than
+    /// these.
+    /// </summary>
     public abstract void Exp(Span<double> values);
 
     /// <summary>values = exp(values + shifts). Returns the sum of the new values times the weights.</summary>

@@ -15,20 +15,26 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
     /// <summary>A density is taken as at least this share of the earlier one, so that its inverse is finite.</summary>
     private const double Least = 1e-20;
 
-    /// <summary>A density that has fallen to this share of the earlier one has ratios that were wrongly taken for negligible.</summary>
+    /// <summary>
+    /// A density that has fallen to this share of the earlier one has ratios that were wrongly taken for negligible.
+    /// </summary>
     private const double CollapsedBelow = 1e-2;
 
     private readonly Vector<double>[] masses = panels.Spread(j => weights[j], 0);
 
     public InverseMarginals Inverses { get; } = new(rows.Rows.Tiles.Length);
 
-    /// <summary>Whether some density of this shard fell so far that the pairs left out as negligible may matter.</summary>
+    /// <summary>
+    /// Whether some density of this shard fell so far that the pairs left out as negligible may matter.
+    /// </summary>
     public bool HasCollapsed { get; private set; }
 
     /// <returns>A stride of moments for each atom, and then Σ a_i log f_i.</returns>
     public double[] Sum() => Run(null);
 
-    /// <summary>Records the pairs whose ratio is above the atom's threshold, and gives the moments of the others alone.</summary>
+    /// <summary>
+    /// Records the pairs whose ratio is above the atom's threshold, and gives the moments of the others alone.
+    /// </summary>
     public (PairSet Near, double[] FarMoments) Split(double[] thresholds)
     {
         var sparsifier = new Sparsifier(panels, masses, weights, thresholds, rows.Rows.Tiles.Length);

@@ -2,8 +2,12 @@ using System.Runtime.InteropServices;
 
 namespace Iklpd.Kernels;
 
-/// <summary>Nearly what a <see cref="HessianSum"/> gives, with each atom's sum over the rows of its pattern alone.</summary>
-/// <param name="grain">Rows that add less than this to an atom's D are sampled systematically, except for Σ a_i r_i².</param>
+/// <summary>
+/// Nearly what a <see cref="HessianSum"/> gives, with each atom's sum over the rows of its pattern alone.
+/// </summary>
+/// <param name="grain">
+/// Rows that add less than this to an atom's D are sampled systematically, except for Σ a_i r_i².
+/// </param>
 internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] patterns, int[] order, InverseMarginals inverses, double grain)
 {
     /// <summary>The scores of this many rows stay in the first-level cache.</summary>

@@ -1,9 +1,9 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// Sums the pairs of a <see cref="SparsityPattern"/> afresh each time. The other pairs enter Σ a_i log f_i to first order, as
-/// Σ_j w_j D_far(θ_j) less its value at the start. Here D_far(θ) = base + moments·ψ(θ) is their part of D, linear in the features.
-/// So the loss and its gradient are right at the start, and nearly right nearby.
+/// Sums the pairs of a <see cref="SparsityPattern"/> afresh each time. The other pairs enter Σ a_i log f_i to first
+/// order, as Σ_j w_j D_far(θ_j) less its value at the start. Here D_far(θ) = base + moments·ψ(θ) is their part of D,
+/// linear in the features. So the loss and its gradient are right at the start, and nearly right nearby.
 /// </summary>
 internal sealed class SparseSurrogate : ISurrogate
 {

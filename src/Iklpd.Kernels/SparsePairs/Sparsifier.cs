@@ -5,7 +5,9 @@ using static Iklpd.Kernels.SparsityPattern;
 
 namespace Iklpd.Kernels;
 
-/// <summary>Takes the pairs whose ratio is above the atom's threshold out of a <see cref="MixturePass"/>, and records them.</summary>
+/// <summary>
+/// Takes the pairs whose ratio is above the atom's threshold out of a <see cref="MixturePass"/>, and records them.
+/// </summary>
 /// <param name="masses">The weights, laid out as the panels are.</param>
 internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[] weights, double[] thresholds, int tiles)
 {
@@ -18,7 +20,9 @@ internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[
 
     public SparsityPattern.Builder NewBuilder() => new(panels.Points);
 
-    /// <summary>Zeroes the recorded ratios in a block's cells. Where none is left, the cell's panel becomes −1.</summary>
+    /// <summary>
+    /// Zeroes the recorded ratios in a block's cells. Where none is left, the cell's panel becomes −1.
+    /// </summary>
     /// <param name="first">The place of the block's first row.</param>
     [MethodImpl(AggressiveOptimization)]
     public void Extract(SparsityPattern.Builder builder, int first, Span<int> kept, Span<Vector<double>> cells, ReadOnlySpan<double> densities)

@@ -3,7 +3,9 @@ using static Iklpd.Kernels.FeatureRows;
 
 namespace Iklpd.Kernels;
 
-/// <summary>The pairs of one tile's rows with atoms that matter: whole cells where there are many, and a list of the rest.</summary>
+/// <summary>
+/// The pairs of one tile's rows with atoms that matter: whole cells where there are many, and a list of the rest.
+/// </summary>
 /// <param name="Panels">For each block, the panels of its whole cells, ascending.</param>
 /// <param name="Masks">For each block, a bit mask of rows for each atom of those panels.</param>
 /// <param name="Pairs">atom·<see cref="Tile.Capacity"/> + row, by ascending atom.</param>
@@ -21,7 +23,9 @@ internal sealed record SparsityPattern(int[][] Panels, uint[][] Masks, int[] Pai
     [MethodImpl(AggressiveInlining)]
     public static int RowOf(int pair) => Tile.Within(pair);
 
-    /// <summary>Adds the rows of each atom of a panel to that atom's list, counting from <paramref name="first"/>.</summary>
+    /// <summary>
+    /// Adds the rows of each atom of a panel to that atom's list, counting from <paramref name="first"/>.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public void AddRows(int panel, int first, List<int>[] lists)
     {

@@ -3,7 +3,9 @@ namespace Iklpd.Kernels;
 /// <summary>Points in the order of a k-d tree whose leaves, but for the last, are full.</summary>
 internal sealed class KdTree
 {
-    /// <summary>The axis to cut is chosen from about this many pairs of points. A poor choice only costs locality.</summary>
+    /// <summary>
+    /// The axis to cut is chosen from about this many pairs of points. A poor choice only costs locality.
+    /// </summary>
     private const int PairsSampled = 24;
 
     private readonly double[] points, scales, cuts;

@@ -10,7 +10,9 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
     /// <summary>Fewer points than this are compared with all others, as a tree would not pay.</summary>
     private const int Few = 48;
 
-    /// <summary>The pairs among the points within the limit, for the smaller of their two widths on each axis.</summary>
+    /// <summary>
+    /// The pairs among the points within the limit, for the smaller of their two widths on each axis.
+    /// </summary>
     /// <param name="points">End to end, as are the widths.</param>
     /// <param name="scales">The usual width on each axis.</param>
     public static NearPairs Among(double[] points, double[] widths, double[] scales, double limit, int threads) =>
@@ -83,7 +85,8 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
             return packed;
         }
 
-        // The scratch holds the point's inverseWidths and then, per axis, its squared distance from the part of the tree in hand.
+        // The scratch holds the point's inverseWidths and then, per axis, its squared distance from the part of the
+        // tree in hand.
         private void Visit(
             in (int Own, int After, double[] Scratch, List<(int, int, double)> Found) query, int first, int end, double least)
         {

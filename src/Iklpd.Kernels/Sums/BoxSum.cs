@@ -1,6 +1,8 @@
 namespace Iklpd.Kernels;
 
-/// <summary>The same few sums for each of some boxes. Boxes that follow each other should lie near each other.</summary>
+/// <summary>
+/// The same few sums for each of some boxes. Boxes that follow each other should lie near each other.
+/// </summary>
 /// <param name="negligible">A row may be left out if it adds less than this to D throughout a box.</param>
 internal abstract class BoxSum(int count, int stride, double negligible) : RowSum
 {

@@ -1,13 +1,17 @@
 namespace Iklpd.Kernels;
 
-/// <summary>A box, and around it for each axis a region of the complex plane that holds its Bernstein ellipse.</summary>
+/// <summary>
+/// A box, and around it for each axis a region of the complex plane that holds its Bernstein ellipse.
+/// </summary>
 /// <param name="OuterLower">The real extent of the region of each axis, on that axis.</param>
 /// <param name="Reach">Its imaginary extent, in t.</param>
 internal sealed record EllipseBox(double[] Lower, double[] Upper, double[] OuterLower, double[] OuterUpper, double[] Reach);
 
 /// <summary>What a <see cref="CeilingSum"/> gives for one box.</summary>
 /// <param name="OverBox">Σ a_i max r_i over the box, which bounds D there.</param>
-/// <param name="OverEllipses">Per axis, Σ a_i min(max |r_i| over that axis's region, cap · max r_i over the box).</param>
+/// <param name="OverEllipses">
+/// Per axis, Σ a_i min(max |r_i| over that axis's region, cap · max r_i over the box).
+/// </param>
 internal sealed record Ceiling(double OverBox, double[] OverEllipses);
 
 /// <summary>A <see cref="Ceiling"/> for each box.</summary>

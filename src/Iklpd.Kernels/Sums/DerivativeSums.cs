@@ -23,7 +23,9 @@ internal readonly ref struct PointSums(Span<double> sums, int p)
     public static int LengthOf(int p, bool hasHessian) => 2 + 2 * p + (hasHessian ? p * p : 0);
 }
 
-/// <summary>D and its derivatives at some points: a typed view of the sums, which lie point by point in one array.</summary>
+/// <summary>
+/// D and its derivatives at some points: a typed view of the sums, which lie point by point in one array.
+/// </summary>
 /// <param name="relativeError">About the largest that rounding leaves, beyond that of plain sums in doubles.</param>
 internal sealed class DerivativeSums(double[] values, int p, bool hasHessians, double relativeError = 0)
 {

@@ -4,7 +4,9 @@ namespace Iklpd.Kernels;
 /// The Gram matrix Σ a_i c_i c_iᵀ (lower triangle, row-major). For each point, c_i holds r_i(θ_j) and then,
 /// <paramref name="withScores"/>, the gradient of r_i there.
 /// </summary>
-/// <param name="negligible">A point skips a tile that adds less than this to its D. The matrix stays positive semi-definite.</param>
+/// <param name="negligible">
+/// A point skips a tile that adds less than this to its D. The matrix stays positive semi-definite.
+/// </param>
 internal sealed class GramSum(double[] points, int parameters, bool withScores, double negligible) : RowSum
 {
     /// <summary>Rows of the matrix per sweep: their columns stay in the cache while the others stream past.</summary>

@@ -1,6 +1,9 @@
 namespace Iklpd.Kernels;
 
-/// <summary>A value for each point of a <see cref="PlaneGrid"/>, and the lines outside which all are 0, as most soon are in a run.</summary>
+/// <summary>
+/// A value for each point of a <see cref="PlaneGrid"/>, and the lines outside which all are 0, as most soon are in a
+/// run.
+/// </summary>
 internal sealed record GridWeights(double[] Values, Range Across, Range Up);
 
 /// <summary>A tile's likelihoods on a <see cref="PlaneGrid"/>: p_i(θ_jk) = first_ji·second_ki.</summary>
@@ -11,7 +14,9 @@ internal readonly ref struct GridFactors
     private readonly Span<double> second, lines, products;
     private readonly int n, stride, across, up;
 
-    /// <param name="memory">The rows of the second factor, <paramref name="stride"/> apart, and then room to work in.</param>
+    /// <param name="memory">
+    /// The rows of the second factor, <paramref name="stride"/> apart, and then room to work in.
+    /// </param>
     public GridFactors(Simd simd, ReadOnlySpan<double> first, Span<double> memory, int n, int stride, int up)
     {
         (this.simd, this.n, this.stride, this.up, across) = (simd, n, stride, up, first.Length / n);

@@ -1,6 +1,8 @@
 namespace Iklpd.Kernels;
 
-/// <summary>A <see cref="MarginalSum"/> on a <see cref="PlaneGrid"/>. A density below about e^−300 comes out too small.</summary>
+/// <summary>
+/// A <see cref="MarginalSum"/> on a <see cref="PlaneGrid"/>. A density below about e^−300 comes out too small.
+/// </summary>
 internal sealed class GridMarginalSum(PlaneGrid grid, GridWeights weights, InverseMarginals inverses) : RowSum
 {
     public override int Length => 1;

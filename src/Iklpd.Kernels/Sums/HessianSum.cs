@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// <see cref="DerivativeSums"/> with ∇²D. With <paramref name="weights"/>, that is less w·Σ a_i ∇r_i ∇r_iᵀ: times −w, it is
-/// then the loss's Hessian in the position of one atom of that weight.
+/// <see cref="DerivativeSums"/> with ∇²D. With <paramref name="weights"/>, that is less w·Σ a_i ∇r_i ∇r_iᵀ: times −w,
+/// it is then the loss's Hessian in the position of one atom of that weight.
 /// </summary>
 internal sealed class HessianSum(double[] points, int parameters, double[]? weights) : RowSum
 {

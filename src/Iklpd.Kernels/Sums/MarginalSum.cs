@@ -1,6 +1,8 @@
 namespace Iklpd.Kernels;
 
-/// <summary>Σ a_i log f_i by log-sum-exp, so that no f_i underflows. Leaves log(√a_i/f_i) in <paramref name="inverses"/>.</summary>
+/// <summary>
+/// Σ a_i log f_i by log-sum-exp, so that no f_i underflows. Leaves log(√a_i/f_i) in <paramref name="inverses"/>.
+/// </summary>
 internal sealed class MarginalSum(double[] points, double[] logWeights, InverseMarginals inverses) : RowSum
 {
     private const int AtomsAtOnce = 16;

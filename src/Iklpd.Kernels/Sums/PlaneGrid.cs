@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// A grid in the plane, for one table's rows with a separable density. A row's likelihoods are then the outer product of two
-/// vectors, so it needs an exponential for each line, and not for each point.
+/// A grid in the plane, for one table's rows with a separable density. A row's likelihoods are then the outer product
+/// of two vectors, so it needs an exponential for each line, and not for each point.
 /// </summary>
 /// <param name="across">The grid's first coordinates. The second runs fastest.</param>
 internal sealed class PlaneGrid(double[] across, double[] up)

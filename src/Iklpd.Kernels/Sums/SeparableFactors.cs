@@ -4,8 +4,9 @@ namespace Iklpd.Kernels;
 internal static class SeparableFactors
 {
     /// <summary>
-    /// Writes a row of factors for each line of the first axis and then of the second. Two of them multiply to exp(ℓ + shifts).
-    /// A row's two are scaled to the same height, so one of them underflows only where their product is negligible.
+    /// Writes a row of factors for each line of the first axis and then of the second. Two of them multiply to exp(ℓ +
+    /// shifts). A row's two are scaled to the same height, so one of them underflows only where their product is
+    /// negligible.
     /// </summary>
     /// <param name="scratch">Three rows.</param>
     [MethodImpl(AggressiveOptimization)]

@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// A <see cref="GramSum"/> with scores, for atoms that share their last coordinates. c_i holds r_i and its gradient in the own
-/// coordinates for each atom, and then Σ_j w_j ∇r_i(θ_j) in the shared ones.
+/// A <see cref="GramSum"/> with scores, for atoms that share their last coordinates. c_i holds r_i and its gradient in
+/// the own coordinates for each atom, and then Σ_j w_j ∇r_i(θ_j) in the shared ones.
 /// </summary>
 internal sealed class SharedGramSum(double[] points, double[] weights, int own, int shared) : RowSum
 {

@@ -1,4 +1,5 @@
-/// Censored rows may have as many atoms as rows. Each holds a range of them, so cumulative sums do what tiles do for others.
+/// Censored rows may have as many atoms as rows. Each holds a range of them, so cumulative sums do what tiles do for
+/// others.
 module internal Iklpd.CensoredRows
 
 open System
@@ -30,7 +31,7 @@ let logLikelihood (rows: RowTable) (measure: Measure) : float =
         let struct (first, finish) = range rows values i
         Special.timesLog weights[i] (max 0.0 (sums.Over(first, finish))))
 
-/// Those within the domain.
+/// The rows' innermost intervals within the domain.
 let innermost (rows: RowTable) : Innermost =
     rows.RequireUsable()
     let ends, weights = rows.Observations.Columns, rows.Reader.Weights

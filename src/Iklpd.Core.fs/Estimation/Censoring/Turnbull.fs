@@ -1,5 +1,5 @@
-/// The NPMLE's round for censored rows (Turnbull, 1976). D is highest on the innermost intervals, so its largest value there
-/// bounds the gap. A round takes a few turns of three steps, each in a time that is linear in the rows.
+/// The NPMLE's round for censored rows (Turnbull, 1976). D is highest on the innermost intervals, so its largest value
+/// there bounds the gap. A round takes a few turns of three steps, each in a time that is linear in the rows.
 module internal Iklpd.Turnbull
 
 open Iklpd.Kernels
@@ -60,8 +60,8 @@ let private towards (problem: Problem) (request: StepRequest) (change: float[]) 
             None)
     |> Option.defaultValue state
 
-/// The iterative convex minorant step (Groeneboom and Wellner, 1992): Newton's method on the distribution function, with a
-/// diagonal Hessian and kept increasing. It admits and removes any number of atoms at once.
+/// The iterative convex minorant step (Groeneboom and Wellner, 1992): Newton's method on the distribution function,
+/// with a diagonal Hessian and kept increasing. It admits and removes any number of atoms at once.
 let private minorant (problem: Problem) (request: StepRequest) (state: State) : State =
     let m, heights, sums =
         state.Weights.Length, state.Heights.Value, RunningSums state.Weights
@@ -85,8 +85,8 @@ let private minorant (problem: Problem) (request: StepRequest) (state: State) : 
 let private selfConsistency (problem: Problem) (state: State) : State =
     at problem (Array.map2 (*) state.Weights state.Heights.Value)
 
-/// A Newton iteration of the KL proximal step. In the log-weights, an atom whose D is below 1 has that much more curvature,
-/// which keeps it from overshooting 0.
+/// A Newton iteration of the KL proximal step. In the log-weights, an atom whose D is below 1 has that much more
+/// curvature, which keeps it from overshooting 0.
 let private proximal (problem: Problem) (request: StepRequest) (state: State) : State =
     let weights, heights = state.Weights, state.Heights.Value
     let kept = Vec.indicesWhere weights.Length (fun j -> weights[j] > 1e-200)

@@ -20,7 +20,8 @@ let leastMass: float = 1e-40
 /// A step that Newton's method cannot solve is not taken, and τ falls back. That may happen so often.
 let private mostFailures = 10
 
-/// Below the first Newton decrement, full steps are safe, and their gain may be lost in rounding. Below the second it is solved.
+/// Below the first Newton decrement, full steps are safe, and their gain may be lost in rounding. Below the second, the
+/// step is solved.
 let private smallDecrement = 1e-3
 let private solvedDecrement = 1e-12
 
@@ -151,7 +152,7 @@ type private Memory =
         Failures: int
     }
 
-/// Its gap is that of duality, over the denominator as it now is.
+/// The reported gap is the duality gap, divided by the ratio's present denominator.
 let rec private step (problem: Problem) (memory: Memory) : Step<Measure> =
     Step(fun request previous ->
         let tau, (before, massBefore) =

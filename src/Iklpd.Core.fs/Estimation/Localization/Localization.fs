@@ -53,7 +53,8 @@ module Localization =
     let private toleranceShare = 1e-6
     let private negligible = 1e-8
 
-    /// A band starts with so many knots. Those at which a solution leaves it by this share of its width then join, so many times at most.
+    /// A band starts with this many knots. A knot joins if a solution leaves the band there by this share of its width,
+    /// in at most this many passes.
     let private firstKnots = 16
     let private leastViolation = 1e-3
     let private mostPasses = 20
@@ -126,7 +127,8 @@ module Localization =
         with ConstrainedStep.RejectedException ->
             Require.reject
                 "likelihood"
-                "The test rejects every prior at this level: the rows vary less, or less smoothly, than their family allows."
+                ("The test rejects every prior at this level: "
+                 + "the rows vary less, or less smoothly, than their family allows.")
 
     let private problemOn
         (points: float[])
@@ -188,8 +190,9 @@ module Localization =
         monitor.Finish()
         Localization parts
 
-    /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous rows.
-    /// All rows must have the same standard error, exposure or the like. Likelihood.within limits where the priors may lie.
+    /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous
+    /// rows. All rows must have the same standard error, exposure or the like. Likelihood.within limits where the
+    /// priors may lie.
     let create (level: float) (likelihood: Likelihood) : Localization =
         createWith LocalizationOptions.defaults level likelihood
 
@@ -276,7 +279,8 @@ module Localization =
     let integral (h: float -> float) (localization: Localization) : ConfidenceInterval =
         interval localization.Parts h localization.Parts.Core (fun _ -> 0.0)
 
-    /// For E[h(θ) | X = x], in a row like the others: `id` gives the posterior mean, and an indicator a tail probability.
+    /// For E[h(θ) | X = x], in a row like the others: `id` gives the posterior mean, and an indicator a tail
+    /// probability.
     let posterior (h: float -> float) (x: float) (localization: Localization) : ConfidenceInterval =
         let parts = localization.Parts
         let least, greatest = parts.Law.Range

@@ -21,8 +21,8 @@ type internal Region =
     }
 
 module internal Region =
-    /// Pearson's χ² on cells with the observed shares p: Σ p²/f ≤ 1 + critical/n. By Cauchy and Schwarz, min μ·f is then
-    /// (Σ p√μ)² over that limit.
+    /// Pearson's χ² on cells with the observed shares p: Σ p²/f ≤ 1 + critical/n. By Cauchy and Schwarz, min μ·f is
+    /// then (Σ p√μ)² over that limit.
     let pearson (level: float) (counts: float[]) : Region =
         let n, cells = Array.sum counts, counts.Length
         let p = Vec.scale (1.0 / n) counts

@@ -3,7 +3,8 @@ module internal Iklpd.SupportGrid
 
 open System
 
-/// Points per width of a row's likelihood. Two neighbours stand in for one between them, with an error of the spacing squared.
+/// Points per width of a row's likelihood. Two neighbours stand in for one between them, with an error of the spacing
+/// squared.
 let private resolutions = [ 20.0; 10.0; 4.0 ]
 
 /// Beyond so many widths from its centre, a probability hardly changes any more.

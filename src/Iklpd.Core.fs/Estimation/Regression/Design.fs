@@ -34,7 +34,8 @@ let predictor (rows: int[]) (name: string) (covariate: Covariate) : Predictor =
         | levels when levels.Length > Column.MostCoordinates ->
             Require.reject
                 "covariates"
-                $"'{name}' has {levels.Length} categories, but the limit is {Column.MostCoordinates}; perhaps it names groups."
+                ($"'{name}' has {levels.Length} categories, but the limit is {Column.MostCoordinates}; "
+                 + "perhaps it names groups.")
         | levels -> { Name = name; Levels = Some levels }
 
 /// A missing value gives NaN. So does an unknown category, which is an error in a row that is needed.

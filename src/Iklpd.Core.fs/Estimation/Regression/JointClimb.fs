@@ -1,5 +1,5 @@
-/// Levenberg–Marquardt steps on the weights, the atoms and the fixed coefficients together (Wang, 2010). The coefficients
-/// are the last coordinates of every atom, and move alike in all of them.
+/// Levenberg–Marquardt steps on the weights, the atoms and the fixed coefficients together (Wang, 2010). The
+/// coefficients are the last coordinates of every atom, and move alike in all of them.
 module internal Iklpd.JointClimb
 
 open Iklpd.Kernels

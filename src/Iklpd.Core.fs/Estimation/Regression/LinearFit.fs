@@ -9,7 +9,7 @@ let private longestStep = 2.0
 
 let private mostSteps = 200
 
-/// It stops once a step promises less than this.
+/// Newton's method stops once a step promises less than this.
 let private leastGain = 1e-16
 
 let predictor (rows: RegressionRows) (theta: float[]) (i: int) : float =

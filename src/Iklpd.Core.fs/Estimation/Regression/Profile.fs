@@ -1,4 +1,5 @@
-/// The profile likelihood of a regression's fixed coefficients: its maximum, and its intervals. Columns are standardised.
+/// The profile likelihood of a regression's fixed coefficients: its maximum, and its intervals. Columns are
+/// standardised.
 module internal Iklpd.Profile
 
 open System
@@ -16,13 +17,15 @@ let private mostAlternations = 30
 /// Maxima whose log-likelihoods differ by less are taken for the same.
 let private distinctBy = 0.1
 
-/// Random starts lie about so many of the pooled fit's standard errors from it. Large data get fewer, as their profile is smoother.
+/// Random starts lie about so many of the pooled fit's standard errors from it. Large data get fewer, as their profile
+/// is smoother.
 let private startSpread = 2.0
 let private randomStarts = 6
 let private randomStartsIfLarge = 1
 let private manyRows = 20_000
 
-/// An end is found once the root of the likelihood ratio is this near its goal. A last Newton step then squares the error.
+/// An end is found once the root of the likelihood ratio is this near its goal. A last Newton step then squares the
+/// error.
 let private rootWithin = 0.02
 let private mostTrials = 16
 
@@ -104,7 +107,8 @@ let private maximise
 
     alternate (jointAt problem coefficients prior) mostAlternations
 
-/// The pooled fit; 0; the fit within groups, which does not mistake differences between them for effects; and random ones.
+/// The pooled fit; 0; the fit within groups, which does not mistake differences between them for effects; and random
+/// ones.
 let private starts (problem: Problem) (seed: int) : float[] list =
     let rows, own, shared = problem.Model.Rows, problem.Model.Own, problem.Model.Shared
     let pooled, all, p = problem.Pooled, Array.concat rows.Groups, problem.Pooled.Length
@@ -185,8 +189,9 @@ let maxima (problem: Problem) (seed: int) : Point list =
         |> Seq.sortByDescending _.Fit.LogLikelihood
         |> Seq.fold keepDistinct []
 
-/// Where coefficient k, on one side of the best, takes the root of the likelihood ratio statistic to z; NaN if that was not
-/// found. It lies beyond any other maxima that are high enough. The error is a better point than the best, met on the way.
+/// Where coefficient k, on one side of the best, takes the root of the likelihood ratio statistic to z; NaN if that was
+/// not found. It lies beyond any other maxima that are high enough. The error is a better point than the best, met on
+/// the way.
 let intervalEnd
     (problem: Problem)
     (z: float)

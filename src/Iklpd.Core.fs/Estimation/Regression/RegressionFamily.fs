@@ -15,7 +15,8 @@ let private leastOwnShare = 1e-6
 /// The roundings in a row's log-density, which is about as large as its count or trials.
 let private roundings = 8.0
 
-/// A group's best intercept, where it has a closed form. With no events, or nothing else, its likelihood rises for ever.
+/// A group's best intercept, where it has a closed form. With no events, or nothing else, its likelihood rises for
+/// ever.
 let private knownIntercept (rows: RegressionRows) (members: int[]) : float option =
     let logSize (sign: float) =
         Vec.logSumExp (members |> Array.map (fun i -> log rows.B[i] + sign * rows.Offset[i]))

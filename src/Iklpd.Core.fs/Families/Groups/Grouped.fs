@@ -63,7 +63,9 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
         let log = logs g
         best[g][0], fun theta -> log [| theta |] - tops[g]
 
-    { Family.create (GroupedKernel(inner.Kernel, members)) inner.Domain inner.Transforms (Vec.scale shrink inner.Widths) with
+    let widths = Vec.scale shrink inner.Widths
+
+    { Family.create (GroupedKernel(inner.Kernel, members)) inner.Domain inner.Transforms widths with
         Traits =
             { Traits.named inner.Name with
                 Quantity = inner.Quantity

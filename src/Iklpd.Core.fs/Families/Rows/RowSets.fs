@@ -30,8 +30,8 @@ let normalRows (rows: RowTable) : NormalRow[] =
             Whitening = None
         })
 
-/// Points that each suit as many rows as θ has coordinates, if the family needs such. Half of the rows are drawn by their
-/// weights, and half by a_i/f_i, the most that they add to D.
+/// Points that each suit as many rows as θ has coordinates, if the family needs such. Half of the rows are drawn by
+/// their weights, and half by a_i/f_i, the most that they add to D.
 let jointBestPoints (rows: RowTable) (prior: Measure) (wanted: int) (random: Random) : float[][] =
     match rows.Family.JointBest with
     | None -> [||]

@@ -27,8 +27,8 @@ type private Contents =
         Shards: Shards
     }
 
-/// The seam between the rows and all that uses them: only this class, its reader and the kernels behind IRows read a row.
-/// A table may be one of several shards. Each then runs the same solver, and its sums are those of all of them.
+/// The seam between the rows and all that uses them: only this class, its reader and the kernels behind IRows read a
+/// row. A table may be one of several shards. Each then runs the same solver, and its sums are those of all of them.
 [<Sealed>]
 type internal RowTable private (contents: Contents) =
     /// Rows that are added up before their sum joins the total. One running sum would lose digits over millions.
