@@ -28,6 +28,13 @@ public sealed class Functional
     /// <summary>The NPMLE loss: the weighted mean of −log ∫ p(x|θ) dρ(θ). Its mini-batches are rows.</summary>
     public static Functional Npmle(Likelihood likelihood) => new(FunctionalModule.npmle(Given(likelihood).Core));
 
+    /// <summary>
+    /// −Σ α_j log w_j, with a count α_j for each of a measure's atoms in their order. Beside the NPMLE loss of n rows,
+    /// 1/n times this counts as α_j more rows that are known to come from atom j. It needs fixed atoms.
+    /// </summary>
+    public static Functional PseudoCounts(IEnumerable<double> counts) =>
+        new(FunctionalModule.pseudoCounts([.. Given(counts)]));
+
     /// <summary>∫ V dρ. Where V is +∞, a step leaves no mass.</summary>
     public static Functional Potential(Func<double[], double> v) => new(FunctionalModule.potential(Fun(v)));
 

@@ -62,6 +62,7 @@ module FlowNpmle =
         monitored options (fun monitor ->
             let converged =
                 Stop.afterBurnIn (steps - 1) (Stop.varianceBelow 1e-3 &&& Stop.gapBelow 0.05)
+                &&& Stop.convergedWhen (fun _ -> not monitor.Token.IsCancellationRequested)
 
             iterates options schedule monitor "training" steps likelihood
             |> Run.until (Stop.cancelled monitor.Token ||| converged ||| Stop.afterSteps steps))
