@@ -159,6 +159,30 @@ let private cases =
             allClose 1e-12 [ 1.0; 4.0; 0.5; 2.0; 2.0; 3.0; 0.0; 7.0 ] seen "what it saw"
         }
 
+        test "in a cluster, every process gives your own class the rows of all, and makes the choice of one process" {
+            let x = Dataset.estimates 0 sparse.Value
+
+            let priors =
+                copyOf PriorClass.normal
+                |> PriorClass.suiting "it needs 200 rows" (fun data -> data.Likelihood.RowCount >= 200)
+
+            let shortfalls data =
+                [
+                    for own in (fitted (PriorClass.bestOf [ priors; PriorClass.auto ]) data).Candidates -> own.Shortfall
+                ]
+
+            let ofRows rows =
+                Likelihood.normal (Array.map (Array.get x) rows) (Same 1.0)
+
+            let found =
+                Clusters.run 3 (fun cluster ->
+                    let own = Clusters.cut [ 0; 100 ] cluster [| 0..299 |]
+                    shortfalls (Dataset.create (Clusters.likelihoodOf cluster own ofRows)))
+
+            Expect.hasLength found[0] 2 "the candidates"
+            Expect.allEqual found (shortfalls sparse.Value) "the shortfalls"
+        }
+
         test "the share done moves in small steps through most of the way" {
             for priors, data in
                 [

@@ -1,77 +1,71 @@
-namespace Iklpd
+/// A few rows of a table with their covariates, as a small table that every shard has whole.
+module internal Iklpd.Excerpt
 
 open Iklpd.Kernels
 
-/// A few rows of a table with their covariates, as a small table that every shard has whole.
-type internal Excerpt =
-    {
-        Rows: RowTable
-        Covariates: (string * Covariate) list
-    }
-
-module internal Excerpt =
-    /// Collects values from all shards. Each row is in one shard and 0 in all others, so the sum is that row to the
-    /// last bit.
-    let private collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
-        shards.AddUp(
-            Vec.init numbers.Length (fun i ->
-                if numbers[i] = Subset.Elsewhere then
-                    0.0
-                else
-                    value numbers[i])
-        )
-
-    let private collectCovariate (shards: Shards) (numbers: int[]) (covariate: Covariate) : Covariate =
-        match covariate with
-        | Covariate.Numeric values -> Covariate.Numeric(collect shards numbers (Array.get values))
-        | Covariate.Categorical values ->
-            let own =
-                numbers |> Array.filter ((<>) Subset.Elsewhere) |> Array.map (Array.get values)
-
-            let names = Array.distinct (Texts.gather shards (Array.distinct own))
-            let places = dict (Seq.zip names (Seq.initInfinite float))
-
-            collect shards numbers (fun row -> places[values[row]])
-            |> Array.map (fun place -> names[int place])
-            |> Covariate.Categorical
-
-    let private collectRows (table: RowTable) (numbers: int[]) : RowTable =
-        let data, ofRows = table.Observations, collect table.Shards numbers
-        let ofColumns = Array.map (Array.get >> ofRows)
-
-        let exact =
-            Array.init table.Domain.Dimension (fun k -> ofRows (fun row -> data.Cells.Exact row k))
-
-        let observations =
-            {
-                Columns = ofColumns data.Columns
-                BestPoints = ofColumns data.BestPoints
-                BestLog = Array.get (ofRows data.BestLog)
-                Cells =
-                    { Cells.complete with
-                        Exact = fun row k -> exact[k][row]
-                    }
-            }
-
-        RowTable.Create(table.Family, observations, table.Threads).Within table.Domain
-
-    /// Some usable rows, numbered from 0 in the subset's order and with its weights.
-    let create (table: RowTable) (covariates: (string * Covariate) list) (some: Subset) : Excerpt =
-        let rows =
-            if table.Shards.IsShared then
-                collectRows table some.Numbers
+/// Collects values from all shards. Each row is in one shard and 0 in all others, so the sum is that row to the
+/// last bit.
+let private collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
+    shards.AddUp(
+        Vec.init numbers.Length (fun i ->
+            if numbers[i] = Subset.Elsewhere then
+                0.0
             else
-                table.Shard(some.Numbers, Shards.Alone)
+                value numbers[i])
+    )
 
+let private collectCovariate (shards: Shards) (numbers: int[]) (covariate: Covariate) : Covariate =
+    match covariate with
+    | Covariate.Numeric values -> Covariate.Numeric(collect shards numbers (Array.get values))
+    | Covariate.Categorical values ->
+        let own =
+            numbers |> Array.filter ((<>) Subset.Elsewhere) |> Array.map (Array.get values)
+
+        let names = Array.distinct (Texts.gather shards (Array.distinct own))
+        let places = dict (Seq.zip names (Seq.initInfinite float))
+
+        collect shards numbers (fun row -> places[values[row]])
+        |> Array.map (fun place -> names[int place])
+        |> Covariate.Categorical
+
+let private collectRows (table: RowTable) (numbers: int[]) : RowTable =
+    let data, ofRows = table.Observations, collect table.Shards numbers
+    let ofColumns = Array.map (Array.get >> ofRows)
+
+    let exact =
+        Array.init table.Domain.Dimension (fun k -> ofRows (fun row -> data.Cells.Exact row k))
+
+    let observations =
         {
-            Rows = rows.WithWeights some.Weights
-            Covariates =
-                [
-                    for name, own in covariates -> name, collectCovariate table.Shards some.Numbers own
-                ]
+            Columns = ofColumns data.Columns
+            BestPoints = ofColumns data.BestPoints
+            BestLog = Array.get (ofRows data.BestLog)
+            Cells =
+                { Cells.complete with
+                    Exact = fun row k -> exact[k][row]
+                }
         }
 
-    /// Some usable rows of a dataset, as a dataset that every shard has whole.
-    let ofDataset (data: Dataset) (some: Subset) : Dataset =
-        let picked = create data.Likelihood.Rows data.Covariates some
-        Dataset(data.Likelihood.With picked.Rows, picked.Covariates, None)
+    RowTable.Create(table.Family, observations, table.Threads).Within table.Domain
+
+/// Some usable rows, numbered from 0 in the subset's order and with its weights.
+let create
+    (table: RowTable)
+    (covariates: (string * Covariate) list)
+    (some: Subset)
+    : RowTable * (string * Covariate) list =
+    let rows =
+        if table.Shards.IsShared then
+            collectRows table some.Numbers
+        else
+            table.Shard(some.Numbers, Shards.Alone)
+
+    rows.WithWeights some.Weights,
+    [
+        for name, own in covariates -> name, collectCovariate table.Shards some.Numbers own
+    ]
+
+/// Some usable rows of a dataset, as a dataset that every shard has whole.
+let ofDataset (data: Dataset) (some: Subset) : Dataset =
+    let table, covariates = create data.Likelihood.Rows data.Covariates some
+    Dataset(data.Likelihood.With table, covariates, None)

@@ -103,9 +103,9 @@ module internal UnivariateRows =
 
     /// Some of the rows of all shards, which every shard then has whole. The rows are numbered afresh.
     let excerpt (some: Subset) (rows: UnivariateRows) : UnivariateRows =
-        let picked = Excerpt.create rows.Table rows.Covariates some
+        let table, covariates = Excerpt.create rows.Table rows.Covariates some
 
-        { read picked.Rows picked.Covariates rows.Link rows.Axis with
+        { read table covariates rows.Link rows.Axis with
             Centre = rows.Centre
             Spread = rows.Spread
             IsConjugate = rows.IsConjugate
