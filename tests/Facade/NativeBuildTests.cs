@@ -34,7 +34,7 @@ public class NativeBuildTests : ToolTest
     [Fact]
     public void BytesThatAreNotUtf8AreThoseOfWindows1252()
     {
-        Encoding guessing = new Decoding().Detect("x,y\n"u8), named = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
+        Encoding guessing = new Decoding().Detect(new MemoryStream()), named = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
         for (int code = 0x80; code <= 0xFF; code++)
             Assert.Equal(named.GetString([(byte)code, (byte)',']), guessing.GetString([(byte)code, (byte)',']));
     }

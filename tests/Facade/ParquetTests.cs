@@ -45,6 +45,34 @@ public sealed class ParquetTests : ToolTest
         Assert.Equal(0, Run("posterior model.json - --out out.parquet", Fixture("pages-v2.parquet")).Code);
     }
 
+    [Fact]
+    public async Task RefusesTheCodecThatHadoopFramesInItsOwnWay()
+    {
+        await Write(new() { CompressionMethod = CompressionMethod.LZ4 }, []);
+        AssertRefused(Run("posterior model.json in.parquet --se 1"), "'x'", "LZ4", "snappy");
+        await Write(new() { CompressionMethod = CompressionMethod.Lz4Raw }, []);
+        Assert.Contains("\n5.25,", Run("posterior model.json in.parquet --se 1").Output);
+    }
+
+    [Fact]
+    public async Task LeavesOutSparksSchemaWhichWouldHideTheAnswers()
+    {
+        await Write(new(), new() { ["org.apache.spark.sql.parquet.row.metadata"] = "{}", ["source"] = "a survey" });
+        Assert.Equal(0, Run("posterior model.json in.parquet --se 1 --out out.parquet").Code);
+        await using ParquetReader written = await ParquetReader.CreateAsync(At("out.parquet"));
+        Assert.Equal(["source"], written.CustomMetadata.Keys);
+    }
+
+    private async Task Write(ParquetOptions options, Dictionary<string, string> metadata)
+    {
+        var x = new Parquet.Schema.DataField<double>("x");
+        await using FileStream file = File.Create(At("in.parquet"));
+        await using ParquetWriter writer = await ParquetWriter.CreateAsync(new(x), file, options);
+        writer.CustomMetadata = metadata;
+        using ParquetRowGroupWriter group = writer.CreateRowGroup();
+        await group.WriteAsync<double>(x, new[] { 5.25, 4.5 });
+    }
+
     // By way of the tool, with the answers of another column cut off again.
     private string AsText(string name) =>
         string.Concat(Run($"posterior model.json {name} --x s").Output.TrimEnd().Split('\n').Select(line => string.Join(',', line.Split(',')[..^5]) + "\n"));

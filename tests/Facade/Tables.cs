@@ -37,6 +37,8 @@ internal static class Tables
         ["a padded title"] = text => Utf8("Results,,\n,,\n" + text),
         ["delimiters at the ends"] = text => Utf8(text.Replace("\n", ",\n")),
         ["gzip"] = text => Gzip(Utf8(text)),
+        ["gzip padded with zeros"] = text => [.. Gzip(Utf8(text)), .. new byte[10240]],
+        ["bgzip, then gzip"] = _ => [.. Fixture("bgzip.csv.gz"), .. Gzip(Utf8("\n"))],
         ["comments"] = text => Utf8(string.Concat(Enumerable.Repeat("##x,s\n", 500)) + text.Replace("Al,", "# x, s\nAl,")),
         ["a footer"] = text => Utf8(text + "\nSource: a survey, 2020\n"),
         ["joined end to end"] = text => Utf8(text.Replace("Al,", "name,x,s\nAl,")),
@@ -52,6 +54,10 @@ internal static class Tables
         ["zstd"] = _ => Fixture("two-members.csv.zst"),
         ["zstd with a long window"] = _ => Fixture("long-window.csv.zst"),
     };
+
+    /// <summary>The tool has this setting in its runtimeconfig.json, which a test's process does not read.</summary>
+    [System.Runtime.CompilerServices.ModuleInitializer]
+    public static void ValidateGzip() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
 
     public static byte[] Utf8(string text) => Encoding.UTF8.GetBytes(text);
 

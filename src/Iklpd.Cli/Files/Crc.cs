@@ -12,7 +12,7 @@ internal sealed class Crc(ulong polynomial, ulong ones)
     public static Crc Of64Bits { get; } = new(0xC96C5795D7870F42, ulong.MaxValue);
 
     /// <summary>The same chunks, and after the last an error if they do not have the expected sum.</summary>
-    public IEnumerable<ReadOnlyMemory<byte>> Verify(IEnumerable<ReadOnlyMemory<byte>> chunks, Func<ulong> expected)
+    public Chunks Verify(Chunks chunks, Func<ulong> expected)
     {
         ulong sum = ones;
         foreach (ReadOnlyMemory<byte> chunk in chunks)

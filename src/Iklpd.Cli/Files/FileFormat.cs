@@ -18,48 +18,8 @@ internal enum FileFormat
 /// <summary>Tells a file's format from its first bytes, whatever its name.</summary>
 internal static class FileFormats
 {
-    /// <summary>Enough to reach the mark of a tar file.</summary>
-    public const int StartLength = 512;
-
-    private const string FromR = "in R, write the table with write.csv(table, \"table.csv\")", FromPython = "save it as CSV or Parquet", Unpack = "unpack it first";
-    private const string FromStata = "in Stata, use: export delimited table.csv", FromSas = "in SAS, use PROC EXPORT with DBMS=CSV";
-
-    /// <summary>Formats that are not read. Each mark is bytes as Latin-1.</summary>
-    private static readonly (int At, string Mark, string Name, string Advice)[] Foreign =
-    [
-        (0, "X\n\0\0\0", "an R data file (rds)", FromR),
-        (0, "RDX2\n", "an R workspace (RData)", FromR),
-        (0, "RDX3\n", "an R workspace (RData)", FromR),
-        (0, "<stata_dta>", "a Stata file (dta)", FromStata),
-        (0, "$FL2", "an SPSS file (sav)", "in SPSS, save it as CSV"),
-        (0, "$FL3", "an SPSS file (zsav)", "in SPSS, save it as CSV"),
-        (12, "\u00C2\u00EA\u0081\u0060\u00B3\u0014\u0011\u00CF", "a SAS file (sas7bdat)", FromSas),
-        (0, "HEADER RECORD*******", "a SAS transport file (xpt)", FromSas),
-        (0, "ARROW1\0", "an Arrow or Feather file", FromPython),
-        (0, "\u0089HDF\r\n", "an HDF5 file", FromPython),
-        (0, "\u0093NUMPY", "a numpy array (npy)", "write it with numpy.savetxt"),
-        (0, "\u0080\u0004\u0095", "a Python pickle", FromPython),
-        (0, "\u0080\u0005\u0095", "a Python pickle", FromPython),
-        (0, "MATLAB 5.0 MAT", "a MATLAB file (mat)", "write it with writetable"),
-        (0, "MATLAB 7.3 MAT", "a MATLAB file (mat)", "write it with writetable"),
-        (0, "SQLite format 3\0", "an SQLite database", "export a table as CSV"),
-        (0, "%PDF-", "a PDF file", "copy its table into a spreadsheet"),
-        (0, "7z\u00BC\u00AF", "a 7z archive", Unpack),
-        (0, "Rar!\u001A", "a rar archive", Unpack),
-        (257, "ustar\0", "a tar archive", Unpack),
-        (257, "ustar  \0", "a tar archive", Unpack),
-    ];
-
-    /// <summary>A format that is known but not read is an error, which says what to do.</summary>
-    public static FileFormat Of(string name, byte[] start)
-    {
-        string bytes = Encoding.Latin1.GetString(start);
-        var foreign = Array.Find(Foreign, format => bytes.AsSpan(Math.Min(format.At, bytes.Length)).StartsWith(format.Mark));
-        // Before version 13, Stata began with a number for the format and one for the order of bytes.
-        if (start is [>= 105 and <= 115, 1 or 2, 1, 0, ..])
-            foreign = Array.Find(Foreign, format => format.Advice == FromStata);
-        return foreign.Name is not null ? throw new InputException($"{name}: this is {foreign.Name}, which is not read; {foreign.Advice}.") : Known(start);
-    }
+    /// <summary>Enough for every mark.</summary>
+    public const int StartLength = 20;
 
     /// <summary>Among the formats that are read.</summary>
     public static FileFormat Known(ReadOnlySpan<byte> start) => start switch
@@ -74,4 +34,20 @@ internal static class FileFormats
         [0x50, 0x41, 0x52, 0x31, 0x15, ..] => FileFormat.Parquet,
         _ => FileFormat.Text,
     };
+
+    /// <summary>What a statistics program's own file is, and how to export it. Null for any other file.</summary>
+    public static string? Foreign(byte[] start)
+    {
+        bool Has(params string[] marks) => marks.Any(mark => start.StartsWith(Encoding.Latin1.GetBytes(mark)));
+        if (Has("X\n\0\0\0", "RDX2\n", "RDX3\n"))
+            return "an R file (rds or RData), which is not read; in R, use write.csv(table, \"table.csv\")";
+        // Before version 13, Stata began with a number for the format and one for the order of bytes.
+        if (Has("<stata_dta>") || start is [>= 105 and <= 115, 1 or 2, 1, 0, ..])
+            return "a Stata file (dta), which is not read; in Stata, use: export delimited table.csv";
+        if (Has("$FL2", "$FL3"))
+            return "an SPSS file (sav), which is not read; in SPSS, save it as CSV";
+        if (Has("HEADER RECORD*******", new string('\0', 12) + "\u00C2\u00EA\u0081"))
+            return "a SAS file (sas7bdat or xpt), which is not read; in SAS, use PROC EXPORT with DBMS=CSV";
+        return null;
+    }
 }

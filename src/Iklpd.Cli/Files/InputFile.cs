@@ -20,13 +20,16 @@ internal sealed class InputFile : IDisposable
         {
             if (path != "-" && Directory.Exists(path))
                 throw new InputException($"{path}: this is a folder, not a file.");
-            layers.Push(path == "-" ? terminal.OpenInput() : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0));
+            layers.Push(path == "-"
+                ? terminal.OpenInput()
+                : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0));
             if (!Bytes.CanSeek)
-                layers.Push(new Spool(ChunkStream.Chunks(Bytes), token));
-            while (!NativeBuild.IsRunning && Unpacked(member) is { } inner)
-                layers.Push(layers.Count < MostLayers ? new Spool(Explained(inner, Format), token) : throw new InputException($"{Name}: it is packed too many times over."));
-            if (NativeBuild.IsRunning && FileFormats.Of(Name, Bytes.BytesAt(0, FileFormats.StartLength)) != FileFormat.Text)
-                throw NativeBuild.Lacks(Name);
+                Push(Bytes.Chunks(), error => $"cannot be read: {error.Message}");
+            while (Unpacked(member) is { } inner)
+            {
+                string data = Format == FileFormat.Zip ? "zip data are not deflated, or" : $"{Format} data are";
+                Push(inner, _ => $"the {data.ToLowerInvariant()} damaged or cut short.");
+            }
         }
         catch (Exception error)
         {
@@ -46,14 +49,43 @@ internal sealed class InputFile : IDisposable
     public static Exception Explain(string name, Exception error) => error switch
     {
         FileNotFoundException or DirectoryNotFoundException => new InputException($"{name}: no such file."),
-        DecoderFallbackException => new InputException($"{name}: it is not valid in its encoding; name the right one with --encoding."),
-        IOException or UnauthorizedAccessException or ArgumentException or NotSupportedException or InvalidDataException =>
-            new InputException($"{name}: cannot be read: {error.Message}"),
+        DecoderFallbackException =>
+            new InputException($"{name}: it is not valid in its encoding; name the right one with --encoding."),
+        IOException or UnauthorizedAccessException or ArgumentException or NotSupportedException
+            or InvalidDataException => new InputException($"{name}: cannot be read: {error.Message}"),
         _ => error,
     };
 
     /// <summary>Damaged data make decoders throw exceptions of many kinds: all but these.</summary>
-    public static bool IsDamage(Exception error) => error is not (InputException or OperationCanceledException or OutOfMemoryException);
+    public static bool IsDamage(Exception error) =>
+        error is not (InputException or OperationCanceledException or OutOfMemoryException);
+
+    /// <summary>Calls a library's reader, and takes any failure for damage.</summary>
+    /// <param name="kind">What the file should be, for the message.</param>
+    public T Decode<T>(string kind, Func<T> read)
+    {
+        try
+        {
+            return read();
+        }
+        catch (Exception error) when (IsDamage(error))
+        {
+            throw new InputException($"{Name}: {Unreadable(kind, error)}");
+        }
+    }
+
+    public static string Unreadable(string kind, Exception error) =>
+        $"not a readable {kind}: {error.GetBaseException().Message}";
+
+    /// <summary>Makes what has been got out of <see cref="Bytes"/> the bytes to read from here on.</summary>
+    public Spool Push(Chunks inner, Func<Exception, string> complaint)
+    {
+        if (layers.Count > MostLayers)
+            throw new InputException($"{Name}: it is packed too many times over.");
+        var spool = new Spool(inner, error => $"{Name}: {complaint(error)}", token);
+        layers.Push(spool);
+        return spool;
+    }
 
     public void Dispose()
     {
@@ -61,48 +93,33 @@ internal sealed class InputFile : IDisposable
             layer.Dispose();
     }
 
-    private IEnumerable<ReadOnlyMemory<byte>>? Unpacked(string? member) => (Format = FileFormats.Of(Name, Bytes.BytesAt(0, FileFormats.StartLength))) switch
+    private Chunks? Unpacked(string? member)
     {
-        FileFormat.Gzip => Compression.Gzip(Bytes),
-        FileFormat.Bzip2 => Compression.Bzip2(Bytes),
-        FileFormat.Xz => Compression.Xz(Bytes),
-        FileFormat.Zstd => Compression.Zstd(Bytes),
-        FileFormat.Zip => Unzipped(member),
-        _ => null,
-    };
-
-    private IEnumerable<ReadOnlyMemory<byte>>? Unzipped(string? member)
-    {
-        _ = Bytes.Length;
-        try
+        byte[] start = Bytes.BytesAt(0, FileFormats.StartLength);
+        Format = FileFormats.Foreign(start) is { } foreign
+            ? throw new InputException($"{Name}: this is {foreign}.")
+            : FileFormats.Known(start);
+        if (NativeBuild.IsRunning)
+            return Format == FileFormat.Text ? null : throw NativeBuild.Lacks(Name);
+        return Format switch
         {
-            var archive = new ZipArchive(Bytes, ZipArchiveMode.Read, leaveOpen: true);
-            if (!OpenXmlWorkbook.Is(archive))
-                return Zip.Chunks(Zip.Choose(Name, archive, member));
-            Format = FileFormat.OpenXmlWorkbook;
-            return null;
-        }
-        catch (Exception error) when (IsDamage(error))
-        {
-            throw new InputException($"{Name}: this zip file or workbook is damaged or cut short.");
-        }
+            FileFormat.Gzip => Compression.Gzip(Bytes),
+            FileFormat.Bzip2 => Compression.Bzip2(Bytes),
+            FileFormat.Xz => Compression.Xz(Bytes),
+            FileFormat.Zstd => Compression.Zstd(Bytes),
+            FileFormat.Zip => Decode("zip file or workbook", () => Unzipped(member)),
+            _ => null,
+        };
     }
 
-    private IEnumerable<ReadOnlyMemory<byte>> Explained(IEnumerable<ReadOnlyMemory<byte>> source, FileFormat format)
+    private Chunks? Unzipped(string? member)
     {
-        using IEnumerator<ReadOnlyMemory<byte>> chunks = source.GetEnumerator();
-        while (true)
-        {
-            try
-            {
-                if (!chunks.MoveNext())
-                    yield break;
-            }
-            catch (Exception error) when (IsDamage(error))
-            {
-                throw new InputException($"{Name}: the {format.ToString().ToLowerInvariant()} data are damaged or cut short{(format == FileFormat.Zip ? ", or packed by another method than deflate" : "")}.");
-            }
-            yield return chunks.Current;
-        }
+        // ZipArchive would put its own words on a stream that is past the limit.
+        _ = Bytes.Length;
+        var archive = new ZipArchive(Bytes, ZipArchiveMode.Read, leaveOpen: true);
+        if (!OpenXmlWorkbook.Is(archive))
+            return Zip.Chunks(Zip.Choose(Name, archive, member));
+        Format = FileFormat.OpenXmlWorkbook;
+        return null;
     }
 }

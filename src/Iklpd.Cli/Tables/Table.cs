@@ -22,9 +22,10 @@ internal abstract class Table(InputFile input) : IDisposable
         {
             if (NativeBuild.IsRunning || input.Format == FileFormat.Text)
                 return new TextTable(input, null, options, terminal.Token);
-            return input.Format == FileFormat.Parquet
-                ? new ParquetTable(input, options.Missing, terminal.Token)
-                : new TextTable(input, Sheet.Choose(input, options, terminal.Token), options with { Delimiter = ',', Encoding = "utf-8" }, terminal.Token);
+            if (input.Format == FileFormat.Parquet)
+                return new ParquetTable(input, options.Missing, terminal.Token);
+            Sheet sheet = input.Decode(Sheet.Kind, () => new Sheet(input, options));
+            return new TextTable(input, sheet, options with { Delimiter = ',', Encoding = "utf-8" }, terminal.Token);
         }
         catch (Exception error)
         {
@@ -44,20 +45,24 @@ internal abstract class Table(InputFile input) : IDisposable
     /// <summary>The one column of this name; letter case counts only where it has to.</summary>
     public int Find(string option, string name)
     {
-        foreach (StringComparison comparison in (StringComparison[])[StringComparison.Ordinal, StringComparison.OrdinalIgnoreCase])
-        {
-            string wanted = Cell.Name(name);
-            int[] matches = [.. Enumerable.Range(0, Header.Length).Where(c => Header[c].Equals(wanted, comparison))];
-            if (matches.Length == 1)
-                return matches[0];
-            if (matches.Length > 1)
-                throw new InputException($"{Name}: columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' ({option}); rename one.");
-        }
-        throw new InputException($"{Name}: no column '{name}' ({option}); {HeaderOrigin.Place} has {Cell.Listed(Header)}.{HeaderOrigin.Hint}");
+        string wanted = Cell.Name(name);
+        int[] matches = ColumnsWhere(own => own == wanted) is [_, ..] exact
+            ? exact
+            : ColumnsWhere(own => own.Equals(wanted, StringComparison.OrdinalIgnoreCase));
+        return matches is [var only] ? only : throw new InputException($"{Name}: " + (matches is []
+            ? $"no column '{name}' ({option}); {HeaderOrigin.Place} has {Cell.Listed(Header)}.{HeaderOrigin.Hint}"
+            : $"columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' ({option}); rename one."));
     }
 
-    /// <summary>The complaint about one cell.</summary>
-    public InputException Fault(int line, string column, string problem) => new($"{Name}, {Unit} {line}, column '{column}': {problem}.");
+    /// <summary>The names of some columns, for a message.</summary>
+    public string Listed(IEnumerable<int> columns) => Cell.Listed([.. columns.Select(c => Header[c])]);
 
-    public virtual void Dispose() => input.Dispose();
+    /// <summary>The complaint about one cell.</summary>
+    public InputException Fault(int line, string column, string problem) =>
+        new($"{Name}, {Unit} {line}, column '{column}': {problem}.");
+
+    public void Dispose() => input.Dispose();
+
+    protected int[] ColumnsWhere(Func<string, bool> isNamed) =>
+        [.. Enumerable.Range(0, Header.Length).Where(c => isNamed(Header[c]))];
 }

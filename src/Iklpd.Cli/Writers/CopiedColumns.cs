@@ -6,39 +6,39 @@ using Parquet.Meta;
 namespace Iklpd.Cli;
 
 /// <summary>The columns of a Parquet file, copied byte for byte, so that every type and encoding is kept.</summary>
-internal sealed class CopiedColumns(ParquetTable table, Stream output) : IInputColumns
+internal sealed class CopiedColumns(ParquetTable table, string[] added, Stream output) : ParquetTableWriter(added)
 {
     /// <summary>Where Arrow records what Parquet cannot, such as R's factors and time zones.</summary>
     private const string ArrowSchema = "ARROW:schema";
 
+    /// <summary>Spark would see only the columns that it lists here.</summary>
+    private const string SparkSchema = "org.apache.spark.sql.parquet.row.metadata";
+
     private const int MagicLength = 4;
 
     private readonly FileMetaData source = table.CopyOfFooter();
-    private int written, taken;
+    private int written;
 
-    public IReadOnlyList<Parquet.Schema.Field> Fields => [];
-
-    public bool NeedsCells => false;
+    public override bool NeedsCells => false;
 
     private Parquet.Meta.RowGroup[] Groups => field ??= [.. source.RowGroups.Where(group => group.NumRows > 0)];
 
-    public bool Add(CellTexts? cells, int rows) => (taken += rows) == Groups[written].NumRows;
+    protected override bool EndsGroup(CellTexts? cells, int rows) => rows == Groups[written].NumRows;
 
-    public Task Write(ParquetRowGroupWriter group)
+    protected override Task WriteInput(ParquetRowGroupWriter group)
     {
-        foreach (ColumnChunk chunk in Groups[written].Columns)
+        foreach (ColumnChunk chunk in Groups[written++].Columns)
             table.CopyTo(output, chunk);
-        (written, taken) = (written + 1, 0);
         return Task.CompletedTask;
     }
 
-    public void Finish(ParquetWriter writer)
+    protected override void Finish(ParquetWriter finished)
     {
-        FileMetaData footer = FooterOf(writer);
-        string[] added = [.. footer.Schema.Skip(1).Select(element => element.Name)];
+        FileMetaData footer = FooterOf(finished);
         footer.Schema[0].NumChildren += source.Schema[0].NumChildren;
         footer.Schema.InsertRange(1, source.Schema.Skip(1));
-        footer.KeyValueMetadata = source.KeyValueMetadata?.ConvertAll(entry => entry.Key == ArrowSchema ? Extended(entry, added) : entry);
+        footer.KeyValueMetadata = source.KeyValueMetadata?.FindAll(entry => entry.Key != SparkSchema)
+            .ConvertAll(entry => entry.Key == ArrowSchema ? Extended(entry) : entry);
         long place = MagicLength;
         foreach ((Parquet.Meta.RowGroup group, Parquet.Meta.RowGroup copied) in footer.RowGroups.Zip(Groups))
         {
@@ -60,12 +60,12 @@ internal sealed class CopiedColumns(ParquetTable table, Stream output) : IInputC
     }
 
     // One that cannot be read stays as it is: Arrow ignores a schema that lacks columns.
-    private static KeyValue Extended(KeyValue entry, string[] added)
+    private KeyValue Extended(KeyValue entry)
     {
         try
         {
             using var reader = new ArrowStreamReader(Convert.FromBase64String(entry.Value!));
-            var fields = reader.Schema.FieldsList.Concat(added.Select(name => new Apache.Arrow.Field(name, Apache.Arrow.Types.DoubleType.Default, nullable: true)));
+            var fields = reader.Schema.FieldsList.Concat(Added.Select(field => new Apache.Arrow.Field(field.Name, Apache.Arrow.Types.DoubleType.Default, nullable: true)));
             var bytes = new MemoryStream();
             using (var writer = new ArrowStreamWriter(bytes, new(fields, reader.Schema.Metadata)))
                 writer.WriteStart();

@@ -1,11 +1,12 @@
 using System.Globalization;
 using Parquet;
 using Parquet.Schema;
+using Chars = System.ReadOnlySpan<char>;
 
 namespace Iklpd.Cli;
 
-/// <summary>Columns of text, each given the first Parquet type that holds all its cells with nothing lost. 007 stays a string.</summary>
-internal sealed class InferredColumns : IInputColumns
+/// <summary>Gives each column of text the first Parquet type that loses nothing of it. 007 stays a string.</summary>
+internal sealed class InferredColumns : ParquetTableWriter
 {
     /// <summary>A row group has about so many cells, answers included. It bounds the memory.</summary>
     private const int GroupCells = 4_000_000;
@@ -14,103 +15,86 @@ internal sealed class InferredColumns : IInputColumns
     private const int MostExactDigits = 15;
 
     private readonly MissingValues missing;
-    private readonly Kinds[] kinds;
-    private readonly DataField[] fields;
     private readonly List<CellTexts> waiting = [];
     private readonly int groupRows;
 
-    public InferredColumns(DataFile data, string[] added, int threads)
+    /// <summary>For each column, its type; null for text.</summary>
+    private readonly Kind?[] kinds;
+
+    public InferredColumns(DataFile data, string[] added, int threads) : base(added)
     {
         string[] header = data.File.Header;
         (missing, groupRows) = (data.Missing, GroupCells / (header.Length + added.Length));
-        kinds = [.. header.Select(_ => Kinds.Any)];
-        foreach (Kinds[] block in Ordered.Select(data.Blocks(threads, withCells: true), threads, rows => KindsOf(rows.Cells!)))
-            kinds = [.. kinds.Zip(block, (a, b) => a & b)];
-        // The lowest flag. A column with nothing in it has them all.
-        kinds = Array.ConvertAll(kinds, kind => kind == Kinds.Any ? Kinds.Text : (Kinds)((int)kind & -(int)kind));
+        Kind[] all =
+        [
+            Typed(Whole),
+            Typed(Real),
+            Typed<bool>(text => bool.TryParse(text, out bool truth) ? truth : null),
+            Typed(Date) with { Field = name => new DateTimeDataField(name, DateTimeFormat.Date, isNullable: true) },
+        ];
+        Kind[][] Fitting(CellTexts cells) =>
+            [.. header.Select((_, c) => Array.FindAll(all, kind => Holds(kind, cells, c)))];
+        Kind[][] possible = [.. header.Select(_ => all)];
+        foreach (var block in Ordered.Select(data.Blocks(threads, true), threads, rows => Fitting(rows.Cells!)))
+            possible = [.. possible.Zip(block, (a, b) => a.Intersect(b).ToArray())];
+        // Only a column with nothing in it could have every type.
+        kinds = [.. possible.Select(left => left.Length == all.Length ? null : left.FirstOrDefault())];
         HashSet<string> taken = [.. added];
-        fields = [.. header.Select((name, c) => Field(Unique(name == "" ? Invariant($"V{c + 1}") : name, taken), kinds[c]))];
+        Fields = [.. header.Select((name, c) => Unique(name == "" ? $"V{c + 1}" : name, taken))
+            .Zip(kinds, (name, kind) => kind?.Field(name) ?? new DataField<string>(name))];
     }
 
-    private delegate T? Parser<T>(ReadOnlySpan<char> text);
-
-    [Flags]
-    private enum Kinds
-    {
-        Whole = 1,
-        Real = 2,
-        Truth = 4,
-        Date = 8,
-        Text = 16,
-        Any = 31,
-    }
-
-    public IReadOnlyList<Field> Fields => fields;
-
-    public bool NeedsCells => true;
-
-    public void Finish(ParquetWriter writer)
-    {
-    }
-
-    public bool Add(CellTexts? cells, int rows)
+    protected override bool EndsGroup(CellTexts? cells, int rows)
     {
         waiting.Add(cells!);
-        return waiting.Sum(block => block.RowCount) >= groupRows;
+        return rows >= groupRows;
     }
 
-    public async Task Write(ParquetRowGroupWriter group)
+    // In a column of words, NA may be Namibia.
+    protected override async Task WriteInput(ParquetRowGroupWriter group)
     {
-        for (int c = 0; c < fields.Length; c++)
+        for (int c = 0; c < kinds.Length; c++)
         {
-            await (kinds[c] switch
-            {
-                Kinds.Whole => group.WriteAsync<long>(fields[c], Column<long?>(c, text => long.Parse(text, CultureInfo.InvariantCulture))),
-                Kinds.Real => group.WriteAsync<double>(fields[c], Column<double?>(c, text => NumberFormat.Plain.TryParse(text, out double value) ? value : null)),
-                Kinds.Truth => group.WriteAsync<bool>(fields[c], Column<bool?>(c, text => bool.Parse(text))),
-                Kinds.Date => group.WriteAsync<DateTime>(fields[c], Column<DateTime?>(c, text => DateOf(text)?.ToDateTime(default, DateTimeKind.Utc))),
-                _ => group.WriteAsync(fields[c], Column(c, text => text.ToString())),
-            });
+            await (kinds[c]?.Write(group, c)
+                ?? group.WriteAsync(Fields[c], Column(c, text => text.IsEmpty ? null : text.ToString())));
         }
         waiting.Clear();
     }
 
     // Parquet needs a name of its own for each column.
     private static string Unique(string name, HashSet<string> taken) =>
-        Enumerable.Range(1, int.MaxValue).Select(count => count == 1 ? name : Invariant($"{name}_{count}")).First(taken.Add);
+        Enumerable.Range(1, int.MaxValue).Select(count => count == 1 ? name : $"{name}_{count}").First(taken.Add);
 
-    private static DataField Field(string name, Kinds kind) => kind switch
+    private static bool IsCode(Chars text) => text.TrimStart('-') is ['0', >= '0' and <= '9', ..];
+
+    private static long? Whole(Chars text) => !IsCode(text) && text is not ['+', ..]
+        && long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long whole) ? whole : null;
+
+    private static double? Real(Chars text)
     {
-        Kinds.Whole => new DataField<long?>(name),
-        Kinds.Real => new DataField<double?>(name),
-        Kinds.Truth => new DataField<bool?>(name),
-        Kinds.Date => new DateTimeDataField(name, DateTimeFormat.Date, isNullable: true),
-        _ => new DataField<string>(name),
-    };
-
-    private static DateOnly? DateOf(ReadOnlySpan<char> text) =>
-        DateOnly.TryParseExact(text, "yyyy-MM-dd", CultureInfo.InvariantCulture, DateTimeStyles.None, out DateOnly date) ? date : null;
-
-    private static Kinds KindsOf(ReadOnlySpan<char> text)
-    {
-        ReadOnlySpan<char> digits = text is ['-', .. var rest] ? rest : text;
-        if (bool.TryParse(text, out _) || DateOf(text) is not null)
-            return char.IsAsciiDigit(text[0]) ? Kinds.Date : Kinds.Truth;
-        if (digits is ['0', >= '0' and <= '9', ..] || text.ContainsAny(' ', '\'', ',') || !NumberFormat.Plain.TryParse(text, out _))
-            return 0;
-        return digits.ContainsAnyExceptInRange('0', '9') ? Kinds.Real
-            : (long.TryParse(text, CultureInfo.InvariantCulture, out _) ? Kinds.Whole : 0) | (digits.Length <= MostExactDigits ? Kinds.Real : 0);
+        Chars digits = text.TrimStart('-');
+        bool isInexact = digits.Length > MostExactDigits && !digits.ContainsAnyExceptInRange('0', '9');
+        return !isInexact && !IsCode(text) && !text.ContainsAny(" ',") && NumberFormat.Plain.TryParse(text, out double value)
+            ? value
+            : null;
     }
 
-    private Kinds[] KindsOf(CellTexts cells) => [.. Enumerable.Range(0, cells.Width).Select(c =>
-    {
-        Kinds possible = Kinds.Any;
-        for (int row = 0; row < cells.RowCount && possible != Kinds.Text; row++)
-            possible &= missing.Includes(cells[row, c]) ? Kinds.Any : KindsOf(cells[row, c]) | Kinds.Text;
-        return possible;
-    })];
+    private static DateTime? Date(Chars text) =>
+        DateOnly.TryParseExact(text, "yyyy-MM-dd", CultureInfo.InvariantCulture, default, out DateOnly date)
+            ? date.ToDateTime(default, DateTimeKind.Utc)
+            : null;
 
-    // In a column of words, NA may be Namibia.
-    private T?[] Column<T>(int c, Parser<T> parse) => [.. waiting.SelectMany(cells => Enumerable.Range(0, cells.RowCount).Select(row =>
-        (kinds[c] == Kinds.Text ? cells[row, c].IsEmpty : missing.Includes(cells[row, c])) ? default : parse(cells[row, c])))];
+    private Kind Typed<T>(Func<Chars, T?> parse) where T : struct => new(
+        text => parse(text) is not null,
+        name => new DataField<T?>(name),
+        (group, c) => group.WriteAsync<T>(Fields[c], Column(c, text => missing.Includes(text) ? null : parse(text))));
+
+    private bool Holds(Kind kind, CellTexts cells, int c) =>
+        Enumerable.Range(0, cells.RowCount).All(row => kind.Reads(cells[row, c]) || missing.Includes(cells[row, c]));
+
+    private T[] Column<T>(int c, Func<Chars, T> parse) =>
+        [.. waiting.SelectMany(cells => Enumerable.Range(0, cells.RowCount).Select(row => parse(cells[row, c])))];
+
+    private sealed record Kind(
+        Func<Chars, bool> Reads, Func<string, DataField> Field, Func<ParquetRowGroupWriter, int, Task> Write);
 }

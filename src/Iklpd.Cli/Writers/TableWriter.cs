@@ -23,7 +23,15 @@ internal abstract class TableWriter
         else if (NativeBuild.IsRunning)
             throw NativeBuild.Lacks(target.Name);
         else
-            target.Write(stream => ParquetTableWriter.Write(stream, data.File is ParquetTable table ? new CopiedColumns(table, stream) : new InferredColumns(data, added, threads), added, fill));
+            target.Write(WriteParquet);
+
+        void WriteParquet(Stream stream)
+        {
+            ParquetTableWriter writer = data.File is ParquetTable table
+                ? new CopiedColumns(table, added, stream)
+                : new InferredColumns(data, added, threads);
+            writer.Write(stream, fill).GetAwaiter().GetResult();
+        }
 
         void WriteCsv(TextWriter text)
         {

@@ -9,6 +9,7 @@ internal sealed class ParquetTable : Table
 {
     private const int BlockRows = 2048, CopiedBytes = 1 << 16;
 
+    private readonly InputFile input;
     private readonly Stream bytes;
     private readonly ParquetReader reader;
     private readonly MissingValues missing;
@@ -21,10 +22,8 @@ internal sealed class ParquetTable : Table
 
     public ParquetTable(InputFile input, MissingValues missing, CancellationToken token) : base(input)
     {
-        (this.missing, this.token) = (missing, token);
-        bytes = new Bounded(new BufferedStream(input.Bytes));
-        _ = bytes.Length;
-        (reader, types) = (Guard(() => ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult()), Leaves(CopyOfFooter()));
+        (this.input, this.missing, this.token, bytes) = (input, missing, token, new Bounded(input.Bytes));
+        (reader, types) = (Open(), Leaves(CopyOfFooter()));
         foreach (SchemaElement leaf in Leaves(reader.Metadata!).Where(ParquetTypes.IsReadRaw))
             (leaf.LogicalType, leaf.ConvertedType) = (null, null);
         fields = Guard(() => reader.Schema.DataFields is { Length: > 0 } all && all.Length == types.Length ? all : throw new InvalidDataException("Its schema is damaged."));
@@ -42,7 +41,7 @@ internal sealed class ParquetTable : Table
 
     public static long StartOf(ColumnMetaData pages) => pages.DictionaryPageOffset > 0 ? Math.Min(pages.DictionaryPageOffset.Value, pages.DataPageOffset) : pages.DataPageOffset;
 
-    public FileMetaData CopyOfFooter() => Guard(() => ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult().Metadata!);
+    public FileMetaData CopyOfFooter() => Open().Metadata!;
 
     /// <summary>The bytes of one column of a row group, as they are.</summary>
     public void CopyTo(Stream output, ColumnChunk chunk)
@@ -82,9 +81,13 @@ internal sealed class ParquetTable : Table
     private ParquetColumn Column(int group, int column) => Guard(() =>
     {
         token.ThrowIfCancellationRequested();
-        // The library would read them all as false.
-        if (reader.Metadata!.RowGroups[group].Columns[column].MetaData is { Type: Parquet.Meta.Type.BOOLEAN } pages && !pages.Encodings.Contains(Encoding.PLAIN))
-            throw new InputException($"{Name}, column '{Header[column]}': truth values in version 2 pages are not read; write the output as .parquet, which copies them.");
+        ColumnMetaData pages = reader.Metadata!.RowGroups[group].Columns[column].MetaData!;
+        // The library would read the first as false, and the second, as Hadoop frames it, as zeros.
+        string? misread = pages.Type == Parquet.Meta.Type.BOOLEAN && !pages.Encodings.Contains(Encoding.PLAIN)
+            ? "truth values in version 2 pages are not read; write the output as .parquet, which copies them"
+            : pages.Codec == CompressionCodec.LZ4 ? "the old LZ4 codec is not read; save it with snappy or zstd" : null;
+        if (misread is not null)
+            throw new InputException($"{Name}, column '{Header[column]}': {misread}.");
         using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
         return ParquetColumn.Read(rows, fields[column], types[column]) is var read && read.RowCount == groupSizes[group] ? read : throw new InvalidDataException("Its columns differ in length.");
     });
@@ -108,29 +111,7 @@ internal sealed class ParquetTable : Table
         : missing.Includes(column.Text(row).Trim()) ? double.NaN
         : throw Fault(place, Header[c], $"'{Cell.Shorten(column.Text(row))}' is not a number");
 
-    private T Guard<T>(Func<T> read)
-    {
-        try
-        {
-            return read();
-        }
-        catch (Exception error) when (InputFile.IsDamage(error))
-        {
-            throw new InputException($"{Name}: not a readable Parquet file: {error.GetBaseException().Message}");
-        }
-    }
+    private ParquetReader Open() => Guard(() => ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult());
 
-    /// <summary>Reading past the end is an error: the library would take it for a number that goes on for ever.</summary>
-    private sealed class Bounded(Stream inner) : ReadOnlyStream
-    {
-        public override bool CanSeek => true;
-
-        public override long Length => inner.Length;
-
-        public override long Position { get => inner.Position; set => inner.Position = value; }
-
-        public override int Read(Span<byte> buffer) => inner.Read(buffer) is var count && (count > 0 || buffer.IsEmpty) ? count : throw new EndOfStreamException();
-
-        public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) => new(Read(buffer.Span));
-    }
+    private T Guard<T>(Func<T> read) => input.Decode("Parquet file", read);
 }

@@ -14,7 +14,7 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
     public (Rows Rows, Findings Findings) Parse(Block block)
     {
         (int[] columns, int[] categories, bool withCells) = selection;
-        int most = LinesOf(block.Text), count = 0, next = block.FirstLine, width = layout.Header.Length;
+        int most = TextSource.Breaks(block.Text) + (block.IsLast ? 1 : 0), count = 0, next = block.FirstLine, width = layout.Header.Length;
         int beforeFooter = block.IsLast ? table.Kinds.FooterStart(block.Text) : int.MaxValue;
         double[][] values = Array.ConvertAll(columns, _ => new double[most]);
         string[][] texts = Array.ConvertAll(categories, _ => new string[most]);
@@ -24,7 +24,7 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
         foreach (SepReader.Row row in reader)
         {
             int line = next;
-            next += 1 + (hasQuotes ? row.Span.Count(layout.Newline) : 0);
+            next += 1 + (hasQuotes ? TextSource.Breaks(row.Span) : 0);
             LineKind kind = table.Kinds.Of(row);
             // In a single column, the blank line above a footer is no missing value.
             if (--beforeFooter <= 0 && kind == LineKind.Row && row.Span.IsWhiteSpace())
@@ -53,9 +53,6 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
         }
         return (new(Array.ConvertAll(values, column => First(column, count)), Array.ConvertAll(texts, column => First(column, count)), First(lines, count), cells), findings);
     }
-
-    private static int LinesOf(ReadOnlySpan<char> text) =>
-        text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0) + (text is [.., '\n' or '\r'] ? 0 : 1);
 
     private static T[] First<T>(T[] values, int count) => count == values.Length ? values : values[..count];
 

@@ -5,10 +5,8 @@ namespace Iklpd.Cli;
 /// <summary>Finds a file's encoding. In UTF-8, bytes that are not valid are read as Windows-1252, and noted.</summary>
 internal sealed class Decoding : DecoderFallback
 {
-    private bool guessed;
-
     /// <summary>Whether any byte was read as Windows-1252 without being told so.</summary>
-    public bool Guessed => guessed;
+    public bool Guessed { get; private set; }
 
     public override int MaxCharCount => 4;
 
@@ -30,18 +28,13 @@ internal sealed class Decoding : DecoderFallback
         }
     }
 
-    /// <summary>From the first bytes. A byte-order mark comes out as U+FEFF.</summary>
-    public Encoding Detect(ReadOnlySpan<byte> start)
+    /// <summary>For text without a byte-order mark, which its reader would follow instead.</summary>
+    public Encoding Detect(Stream text) => text.BytesAt(0, 4) switch
     {
-        int evenZeros = 0, oddZeros = 0;
-        for (int i = 0; i + 1 < start.Length; i += 2)
-            (evenZeros, oddZeros) = (evenZeros + (start[i] == 0 ? 1 : 0), oddZeros + (start[i + 1] == 0 ? 1 : 0));
-        if (start is [0xFF, 0xFE, 0, 0, ..] or [0, 0, 0xFE, 0xFF, ..])
-            return new UTF32Encoding(bigEndian: start[0] == 0, false, true);
-        if (start is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..] || Math.Abs(evenZeros - oddZeros) > start.Length / 4)
-            return new UnicodeEncoding(bigEndian: start[0] == 0xFE || (start[0] != 0xFF && evenZeros > oddZeros), false, true);
-        return Encoding.GetEncoding("utf-8", EncoderFallback.ExceptionFallback, this);
-    }
+        [> 0, 0, > 0, 0] => Encoding.Unicode,
+        [0, > 0, 0, > 0] => Encoding.BigEndianUnicode,
+        _ => Encoding.GetEncoding("utf-8", EncoderFallback.ExceptionFallback, this),
+    };
 
     public override DecoderFallbackBuffer CreateFallbackBuffer() => new Windows1252(this);
 
@@ -57,7 +50,7 @@ internal sealed class Decoding : DecoderFallback
 
         public override bool Fallback(byte[] bytesUnknown, int index)
         {
-            (text, next, owner.guessed) = (new string(Array.ConvertAll(bytesUnknown, code => code is >= 0x80 and < 0xA0 ? BeyondLatin1[code - 0x80] : (char)code)), 0, true);
+            (text, next, owner.Guessed) = (new string(Array.ConvertAll(bytesUnknown, code => code is >= 0x80 and < 0xA0 ? BeyondLatin1[code - 0x80] : (char)code)), 0, true);
             return true;
         }
 

@@ -54,8 +54,8 @@ internal sealed class Findings(Table table, int[] columns)
         lines[(int)LineKind.Footer].Tell(terminal.Note, table, "line", "below the table skipped as a footer");
         lines[(int)LineKind.EmptyRow].Tell(terminal.Warn, table, "row", "of empty cells skipped");
         lines[(int)LineKind.MarkedRow].Tell(terminal.Warn, table, "row", "beginning with # read as data");
-        if (columns.Where((_, c) => FirstPercentage[c] > 0).Select(column => table.Header[column]).ToArray() is [_, ..] names)
-            terminal.Note($"{table.Name}: the percentages in {Cell.Listed(names)} were read as fractions, so 5% is 0.05.");
+        if (columns.Where((_, c) => FirstPercentage[c] > 0).ToArray() is [_, ..] scaled)
+            terminal.Note($"{table.Name}: the percentages in {table.Listed(scaled)} were read as fractions, so 5% is 0.05.");
         // A spreadsheet's sum at the bottom would pass for an outlier.
         if (LastLabel?.TrimEnd(':') is { } label && SummaryLabels.Contains(label, StringComparer.OrdinalIgnoreCase))
             terminal.Warn($"{table.Name}: the last row is called '{label}', and was read as data; remove it if it is a summary.");

@@ -5,113 +5,125 @@ internal sealed class HeaderSearch
 {
     public const int MostTitleLines = 100, SampleRows = 10;
 
-    /// <summary>What speaks for a header, from most to least: all wanted names, rows of its length, several names, some wanted names.</summary>
+    /// <summary>
+    /// What speaks for a header, from most to least: all wanted names, rows of its length, several names, and some
+    /// wanted names.
+    /// </summary>
     private const int AllFound = 8, Fits = 4, Several = 2, SomeFound = 1;
 
-    private readonly Head head;
+    /// <summary>Of a long run of comments, the last so many may hold the names.</summary>
+    private const int LastComments = 20;
+
     private readonly ReadOptions options;
-    private readonly List<Record>[] byDelimiter;
+    private readonly Record[][] byDelimiter;
+    private readonly int firstLine;
 
-    private HeaderSearch(string name, Head head, ReadOptions options, int sheetWidth)
+    private HeaderSearch(string name, TextSource source, int firstLine, ReadOptions options, int sheetWidth)
     {
-        (this.head, this.options) = (head, options);
-        List<Record> Records(char delimiter) => Record.All(head, delimiter, sheetWidth, LinesNeeded(options));
-        string first = Record.All(head, ',', 0, 1) is [var record] ? record.Text : throw new InputException($"{name}: the file is empty.");
-        if (first.Any(c => c < ' ' && c is not ('\t' or '\n' or '\r' or '\x1B')))
-            throw new InputException($"{name}: this is not a text file, nor any other format that is read.");
+        (this.options, this.firstLine) = (options, firstLine);
+        int lines = (options.HeaderLine ?? 0) + MostTitleLines + SampleRows + 1;
+        string head = source.Head(firstLine, lines);
+        string first = Record.All(head, 1, ',', 0).FirstOrDefault()?.Text
+            ?? throw new InputException($"{name}: the file is empty.");
+        if (first.Any(c => c < ' ' && c is not ('\t' or '\n' or '\r' or '\x1B')) || head.Take(64).Count(c => c == 0) > 1)
+            throw new InputException($"{name}: this is not text, nor any other format that is read; save it as CSV.");
         // Excel's own hint, which is no header.
-        char? hinted = first.Trim('"') is ['s', 'e', 'p', '=', var hint and (',' or ';' or '\t' or '|' or ' ')] ? hint : null;
-        byDelimiter = [.. ((options.Delimiter ?? hinted)?.ToString() ?? ",\t;| ").Select(delimiter => Records(delimiter)[(hinted is null ? 0 : 1)..])];
+        char? hinted = first.Trim('"') is ['s', 'e', 'p', '=', var hint and (',' or ';' or '\t' or '|' or ' ')]
+            ? hint
+            : null;
+        byDelimiter = [.. ((options.Delimiter ?? hinted)?.ToString() ?? ",\t;| ").Select(delimiter =>
+            Record.All(head, firstLine, delimiter, sheetWidth).Take(lines).Skip(hinted is null ? 0 : 1).ToArray())];
     }
 
-    /// <summary>The first line that has the wanted names above rows of its own length; failing that, the likeliest header.</summary>
-    public static (Layout Layout, Head Head) Find(string name, TextSource source, ReadOptions options, int sheetWidth)
+    /// <summary>The first line with the wanted names above rows of its length; failing that, the likeliest.</summary>
+    public static Layout Find(string name, TextSource source, ReadOptions options, int sheetWidth)
     {
-        (Layout? Layout, Head? Head, int Score) best = (null, null, -1);
-        foreach (Head head in source.Heads(LinesNeeded(options)))
-        {
-            var search = new HeaderSearch(name, head, options, sheetWidth);
-            (Layout? layout, int score) = options.NoHeader ? (null, -1) : search.WithHeader();
-            if ((options.NoHeader || (options.MayLackHeader && score < AllFound)) && search.WithoutHeader() is { } bare)
-                (layout, score) = (bare, AllFound + Fits);
-            best = score >= best.Score ? (layout, head, score) : best;
-            if (score >= AllFound + Fits || options.HeaderLine is not null)
-                break;
-        }
-        return best.Layout is not null ? (best.Layout, best.Head!) : throw new InputException(
-            $"{name}: there is no {(options.NoHeader ? "row" : "header")}{(options.HeaderLine is { } asked ? $" on line {asked}" : "")}.");
+        (Layout? Layout, int Score) From(int line) => new HeaderSearch(name, source, line, options, sheetWidth).Best();
+        (Layout? layout, int score) = From(1);
+        if (score < AllFound + Fits && options.HeaderLine is null && FirstAfterComments(source) is > 2 * LastComments
+            and int end && From(end - LastComments) is var later && later.Score >= score)
+            layout = later.Layout;
+        string place = options.HeaderLine is { } asked ? $" on line {asked}" : "";
+        return layout ?? throw new InputException($"{name}: there is no {(options.NoHeader ? "row" : "header")}{place}.");
     }
 
-    private static int LinesNeeded(ReadOptions options) => (options.HeaderLine ?? 0) + MostTitleLines + SampleRows + 1;
+    private static int? FirstAfterComments(TextSource source) => source.Blocks(1, null)
+        .SelectMany(block => Record.All(block.Text, block.FirstLine, ',', 0))
+        .FirstOrDefault(record => !record.IsComment)?.Line;
 
-    private static bool IsValue(string cell) => Cell.IsNumber(Cell.Bare(cell)) || MissingValues.Usual.Includes(Cell.Bare(cell));
+    private static bool IsValue(string cell) =>
+        Cell.IsNumber(Cell.Bare(cell)) || MissingValues.Usual.Includes(Cell.Bare(cell));
+
+    private static bool AreBlankFrom(string[] row, int column) => row.Skip(column).All(string.IsNullOrWhiteSpace);
 
     // One cell more than the header could also be a decimal comma, or a delimiter that ends each row.
     private static bool AreRowNames(string[][] rows, char delimiter, int names)
     {
-        if (rows.Length == 0 || rows.Any(row => row.Length != names + 1) || rows.All(row => string.IsNullOrWhiteSpace(row[^1])))
+        if (rows.Any(row => row.Length != names + 1) || rows.All(row => AreBlankFrom(row, names)))
             return false;
-        bool areCounted = names > 1 && rows.Length > 2 && rows.Index().All(row => row.Item[0] == Invariant($"{row.Index + 1}"));
+        bool areCounted = names > 1 && rows.Length > 2 && rows.Index().All(row => row.Item[0] == $"{row.Index + 1}");
         return delimiter != ',' || areCounted || rows.All(row => !NumberFormat.Plain.TryParse(row[0], out _));
+    }
+
+    // The share of numbers in rows of one length. Commas come last among equals, as they may be decimal ones.
+    private static (double, int) Regularity(Record[] records)
+    {
+        string[][] rows = [.. Sample(records).Select(row => row.Cells)];
+        int width = rows[0].Length;
+        return (rows.Average(row => row.Length == width ? row.Count(IsValue) / (double)width : 0),
+            width == 1 ? 0 : records[0].Delimiter == ',' ? 1 : 2);
+    }
+
+    private static Record[] Sample(Record[] records) => [.. records.Where(row => !row.IsComment).Take(SampleRows)];
+
+    private (Layout? Layout, int Score) Best()
+    {
+        (Layout? Layout, int Score) best = options.NoHeader ? (null, -1) : WithHeader();
+        bool mayLack = options.NoHeader || (options.MayLackHeader && best.Score < AllFound);
+        return mayLack && WithoutHeader() is { } bare ? (bare, AllFound + Fits) : best;
     }
 
     private (Layout?, int) WithHeader()
     {
         (Layout? Layout, int Score) best = (null, -1);
-        var candidates = byDelimiter.SelectMany(records => records.Select((record, r) => (Records: records, Place: r, record.Line)))
-            .Where(entry => options.HeaderLine is { } line ? entry.Line == line : entry.Place <= MostTitleLines);
-        foreach (var line in candidates.GroupBy(entry => entry.Line).OrderBy(line => line.Key))
+        var candidates = byDelimiter.SelectMany(records => records.Select((record, r) => (record, records, r)))
+            .Where(entry => options.HeaderLine is { } line ? entry.record.Line == line : entry.r <= MostTitleLines);
+        foreach ((Record line, Record[] records, int r) in candidates.OrderBy(entry => entry.record.Line))
         {
-            foreach ((List<Record> records, int r, _) in line)
-            {
-                // The last line has no rows that could speak against it.
-                if (r == records.Count - 1 && best.Score >= AllFound)
-                    continue;
-                foreach (Record record in records[r].IsComment ? [records[r], records[r].Uncommented] : (Record[])[records[r]])
-                {
-                    if (RowsBelow(records, r) is { } rows && Assess(record, rows, records[r].IsComment) is var (header, score) && score > best.Score)
-                        best = (new(record.Delimiter, head.Newline, header, record.Line, head.Start + record.End, record.NextLine) { Above = Above(records, r) }, score);
-                }
-                if (best.Score >= AllFound + Fits + Several)
-                    return best;
-            }
-            if (best.Score >= AllFound + Fits && options.Match([]).Of > 0)
+            // A single column that has the wanted name yields only to another delimiter on its own line.
+            bool isSettled = options.Match([]).Of > 0 && line.Line > best.Layout?.HeaderLine;
+            if (best.Score >= AllFound + Fits + (isSettled ? 0 : Several))
                 break;
+            // The last line has no rows that could speak against it.
+            if ((r == records.Length - 1 && best.Score >= AllFound) || RowsBelow(records, r) is not { } rows)
+                continue;
+            foreach (Record record in line.IsComment ? [line, line.Uncommented] : (Record[])[line])
+            {
+                if (Assess(record, rows, line.IsComment) is var (header, score) && score > best.Score)
+                    best = (new(line.Delimiter, header, line.Line, line.NextLine, Above(records[..r])), score);
+            }
         }
         return best;
     }
 
-    // The delimiter that gives rows of one length, with the largest share of numbers.
-    private Layout? WithoutHeader()
-    {
-        (Layout? Layout, double Score) best = (null, -1);
-        foreach (List<Record> records in byDelimiter)
-        {
-            Record[] rows = [.. records.Where(record => !record.IsComment).Take(SampleRows)];
-            if (rows is not [var first, ..] || (first.Delimiter == options.Decimal && byDelimiter.Length > 1))
-                continue;
-            // Commas are the last choice among equals, as they may be decimal ones.
-            double score = rows.Average(row => row.Cells.Length == first.Cells.Length ? row.Cells.Count(IsValue) / (double)row.Cells.Length : 0)
-                + (first.Cells.Length == 1 ? 0 : first.Delimiter == ',' ? 1e-9 : 2e-9);
-            if (score > best.Score)
-            {
-                string[] names = [.. first.Cells.Select((_, c) => Invariant($"V{c + 1}"))];
-                // Lines above it that begin with # may be rows, which the parser decides.
-                Record top = records[0];
-                best = (new(first.Delimiter, head.Newline, names, null, head.Start + top.Start, top.Line) { Above = Above(records, 0) }, score);
-            }
-        }
-        return best.Layout;
-    }
+    // Lines above the first row that begin with # may be rows too, which the parser decides.
+    private Layout? WithoutHeader() => byDelimiter
+        .Where(records => Sample(records) is [var row, ..] && (row.Delimiter != options.Decimal || byDelimiter is [_]))
+        .MaxBy(Regularity) is [var top, ..] best
+        ? new(top.Delimiter, [.. Sample(best)[0].Cells.Select((_, c) => $"V{c + 1}")], null, top.Line, Above([]))
+        : null;
 
-    private Tally Above(List<Record> records, int r) => new(Enumerable.Range(1, head.FirstLine - 1).Concat(records.Take(r).Select(record => record.Line)));
+    private Tally Above(Record[] records) =>
+        new(Enumerable.Range(1, firstLine - 1).Concat(records.Select(record => record.Line)));
 
     // Lines that begin with # are rows only if there are no others. Null for one comment among many.
-    private Record[]? RowsBelow(List<Record> records, int r)
+    private Record[]? RowsBelow(Record[] records, int r)
     {
-        Record[] rows = [.. records.Skip(r + 1).Where(record => !record.IsComment).Take(SampleRows)];
-        bool isFirst = r == 0 && head.FirstLine == 1 && !records[r].Text.StartsWith("##", StringComparison.Ordinal);
-        return rows.Length > 0 ? rows : !records[r].IsComment || isFirst || options.HeaderLine is not null ? [.. records.Skip(r + 1).Take(SampleRows)] : null;
+        Record[] below = records[(r + 1)..];
+        bool isFirst = r == 0 && firstLine == 1 && records[r].Text is not ['#', '#', ..];
+        return Sample(below) is [_, ..] rows ? rows
+            : !records[r].IsComment || isFirst || options.HeaderLine is not null ? [.. below.Take(SampleRows)]
+            : null;
     }
 
     private (string[] Header, int Score) Assess(Record record, Record[] below, bool isComment)
@@ -122,21 +134,25 @@ internal sealed class HeaderSearch
         (string[] header, string[][] rows) = (record.Names, [.. below.Select(row => row.Cells)]);
         (int found, int wanted) = options.Match(header);
         // Without names to look for, a comment is a header only above numbers.
-        if (header.Length == 0 || (isComment && found == 0 && options.HeaderLine is null && !(wanted == 0 && rows is [var top, ..] && top.All(IsValue))))
+        bool isAboveNumbers = wanted == 0 && rows is [var top, ..] && top.All(IsValue);
+        if (header is [] || (isComment && found == 0 && options.HeaderLine is null && !isAboveNumbers))
             return ([], -1);
         bool hasNames = AreRowNames(rows, delimiter, header.Length);
         if (hasNames)
             header = ["", .. header];
-        while (record.LeastWidth == 0 && header is [_, _, .., ""] && rows.Length > 0 && rows.All(row => row.Length < header.Length || string.IsNullOrWhiteSpace(row[header.Length - 1])))
+        while (record.LeastWidth == 0 && header is [_, _, .., ""] && rows.Length > 0
+            && rows.All(row => string.IsNullOrWhiteSpace(row.ElementAtOrDefault(header.Length - 1))))
             header = header[..^1];
-        bool isSingle = header.Length == 1 && rows.Length > 0 && IsValue(below[0].Text);
-        // A title that a spreadsheet padded with delimiters has one name among many cells.
-        bool hasLength = rows.Length == 0 || isSingle || (rows[0].Length >= header.Length && rows[0][header.Length..].All(string.IsNullOrWhiteSpace));
+        bool hasLength = rows is [] || (header is [_] && IsValue(below[0].Text))
+            || (rows[0].Length >= header.Length && AreBlankFrom(rows[0], header.Length));
         bool isText = !header.All(IsValue);
         // A title or a comment may list the names too.
         bool isAnnouncement = isText && found > 0 && rows.Length > 0 && options.Match(below[0].Names).Found >= found;
         bool fits = hasLength && !isAnnouncement && (isText || found > 0 || wanted == 0);
-        bool isSeveral = header.Length > 1 && (header.Count(name => name != "") > 1 || hasNames || found > 0) && (delimiter != ' ' || found > 0 || (wanted == 0 && hasLength));
-        return (header, (found == wanted ? AllFound : found > 0 ? SomeFound : 0) + (fits ? Fits : 0) + (isSeveral ? Several : 0));
+        // A title that a spreadsheet padded with delimiters has one name among many cells.
+        bool isSeveral = header.Length > 1 && (found > 0
+            || ((hasNames || header.Count(name => name != "") > 1) && (delimiter != ' ' || (wanted == 0 && hasLength))));
+        int ofNames = found == wanted ? AllFound : found > 0 ? SomeFound : 0;
+        return (header, ofNames + (fits ? Fits : 0) + (isSeveral ? Several : 0));
     }
 }

@@ -5,19 +5,24 @@ namespace Iklpd.Cli;
 /// <summary>Where a file's header is, and what separates its cells.</summary>
 /// <param name="Header">With an empty name in front if the rows begin with R's row names.</param>
 /// <param name="HeaderLine">Null if there is none, and the columns are V1, V2 and so on.</param>
-/// <param name="Start">The number of characters before the first row.</param>
 /// <param name="FirstLine">The line on which the first row stands.</param>
-internal sealed record Layout(char Delimiter, char Newline, string[] Header, int? HeaderLine, long Start, int FirstLine)
+/// <param name="Above">The lines above the table that are not blank.</param>
+internal sealed record Layout(char Delimiter, string[] Header, int? HeaderLine, int FirstLine, Tally Above)
 {
-    /// <summary>The lines above the table that are not blank.</summary>
-    public Tally Above { get; init; } = new();
-
     /// <summary>A single column is never split, as its commas are decimal ones.</summary>
     public char Separator => Header.Length == 1 ? '|' : Delimiter;
 
     /// <summary>The raw cells of each row, of text whose quotes have been mended.</summary>
     public static SepReader Split(string text, char separator) =>
-        new SepReaderOptions(Sep.New(separator)) { HasHeader = false, DisableColCountCheck = true }.FromText(separator == ' ' ? Unaligned(text) : text);
+        new SepReaderOptions(Sep.New(separator)) { HasHeader = false, DisableColCountCheck = true }
+            .FromText(separator == ' ' ? Unaligned(text) : text);
+
+    public static IEnumerable<string[]> Cells(string text, char separator)
+    {
+        using SepReader reader = Split(text, separator);
+        while (reader.MoveNext())
+            yield return CellsOf(reader.Current);
+    }
 
     public static string[] CellsOf(SepReader.Row row)
     {

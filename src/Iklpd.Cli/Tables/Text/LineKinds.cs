@@ -34,7 +34,7 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     {
         ReadOnlySpan<char> line = row.Span;
         // With one column, a blank line between rows is how a missing value is written.
-        if (header.Length > 1 && (line.IsEmpty || !char.IsAsciiDigit(line[^1])) && IsEmpty(row))
+        if (header.Length > 1 && IsEmpty(row[0].Span) && IsEmpty(row[^1].Span) && Layout.CellsOf(row).All(cell => IsEmpty(cell)))
             return row.ColCount > 1 ? LineKind.EmptyRow : LineKind.Blank;
         if (line.TrimStart(' ') is ['#', ..] && Layout.CellsOf(row) is var cells)
             return !HasLength(cells) || !keys.All(key => IsValue(At(cells, key))) || !keys.Any(key => At(cells, key) != "") ? LineKind.Comment : IsValue(At(cells, 0)) ? LineKind.Row : LineKind.MarkedRow;
@@ -44,21 +44,16 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     /// <summary>Of the last block's rows, the place of the first that belongs to a footer; their number if none does.</summary>
     public int FooterStart(string text)
     {
-        List<string[]> rows = [];
-        using (SepReader reader = Layout.Split(text, layout.Separator))
-        {
-            while (reader.MoveNext())
-                rows.Add(Layout.CellsOf(reader.Current));
-        }
-        bool IsBlank(int r) => rows[r].All(cell => Cell.Bare(cell).IsEmpty);
-        (int start, int lines, bool areAllProse) = (rows.Count, 0, true);
-        for (int r = rows.Count - 1; r > 0 && lines < LongestFooter; r--)
+        string[][] rows = [.. Layout.Cells(text, layout.Separator)];
+        bool IsBlank(int r) => rows[r].All(cell => IsEmpty(cell));
+        (int start, int lines, bool areAllProse) = (rows.Length, 0, true);
+        for (int r = rows.Length - 1; r > 0 && lines < LongestFooter; r--)
         {
             string[] cells = rows[r];
             if (IsBlank(r))
                 continue;
             bool hasLength = HasLength(cells);
-            if (IsValue(At(cells, Array.FindIndex(cells, cell => !Cell.Bare(cell).IsEmpty))) || (hasLength && keys.Any(key => At(cells, key) != "" && IsValue(At(cells, key)))))
+            if (IsValue(At(cells, Array.FindIndex(cells, cell => !IsEmpty(cell)))) || (hasLength && keys.Any(key => At(cells, key) != "" && IsValue(At(cells, key)))))
                 break;
             // Words alone, in too few or too many cells, need no blank line above them.
             (lines, areAllProse) = (lines + 1, areAllProse && !hasLength && !cells.Any(cell => Cell.IsNumber(Cell.Bare(cell))));
@@ -71,15 +66,7 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     public bool HasLength(string[] cells) =>
         cells.Skip(header.Length).All(string.IsNullOrWhiteSpace) && (isSheet || header.Skip(cells.Length).All(name => name == ""));
 
-    private static bool IsEmpty(SepReader.Row row)
-    {
-        for (int c = 0; c < row.ColCount; c++)
-        {
-            if (!Cell.Bare(row[c].Span).IsEmpty)
-                return false;
-        }
-        return true;
-    }
+    private static bool IsEmpty(ReadOnlySpan<char> cell) => Cell.Bare(cell).IsEmpty;
 
     private static string At(string[] cells, int column) => column < cells.Length ? Cell.Bare(cells[column]).ToString() : "";
 

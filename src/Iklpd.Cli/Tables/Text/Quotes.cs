@@ -1,13 +1,22 @@
 namespace Iklpd.Cli;
 
 /// <summary>
-/// Brings text to the one convention that the splitter knows: a quote opens or closes a whole cell, or is doubled inside one.
-/// R's \" is doubled, and any other quote, such as an inch or a ditto mark, is marked as literal. No character changes its place.
+/// Brings text to the one convention that the splitter knows: a quote opens or closes a whole cell, or is doubled
+/// inside one. R's \" is doubled, and any other quote, such as an inch or a ditto mark, is marked as literal.
 /// </summary>
 /// <param name="width">The cells in a row, if known. It tells ditto marks from the two ends of a cell.</param>
 internal sealed class Quotes(char delimiter, int? width)
 {
     private const int Misplaced = -1, Open = -2;
+
+    private readonly string padding = delimiter switch { ' ' => "\uFEFF", '\t' => " \uFEFF", _ => " \t\uFEFF" };
+
+    public string Mended(ReadOnlySpan<char> text)
+    {
+        char[] copy = text.ToArray();
+        Mend(copy, isLast: true);
+        return new(copy);
+    }
 
     /// <summary>Mends whole lines in place. Returns where their last whole row ends.</summary>
     /// <param name="isLast">Whether no text follows, which could close a cell.</param>
@@ -17,7 +26,8 @@ internal sealed class Quotes(char delimiter, int? width)
         {
             int quote = at + gap;
             row = text[at..quote].LastIndexOfAny('\n', '\r') is >= 0 and int before ? at + before + 1 : row;
-            (int close, bool isEscaped) = BeginsCell(text, quote) && !IsDitto(text, quote) ? Close(text, quote) : (Misplaced, false);
+            bool opens = IsEdge(text[..quote].TrimEnd(padding), ^1) && !IsDitto(text, quote);
+            (int close, bool isEscaped) = opens ? Close(text, quote) : (Misplaced, false);
             if (close == Open && !isLast && text.Length - quote < TextSource.LongestRow)
                 return row;
             if (close < 0 || SwallowsRows(text, quote, close))
@@ -32,32 +42,19 @@ internal sealed class Quotes(char delimiter, int? width)
         return text.Length;
     }
 
-    private static Range LineAround(ReadOnlySpan<char> text, int place) =>
-        (text[..place].LastIndexOfAny('\n', '\r') + 1)..(text[place..].IndexOfAny('\n', '\r') is >= 0 and int end ? place + end : text.Length);
+    private static Range LineAround(ReadOnlySpan<char> text, int place) => new(
+        text[..place].LastIndexOfAny('\n', '\r') + 1,
+        text[place..].IndexOfAny('\n', '\r') is >= 0 and int end ? place + end : text.Length);
 
-    private bool Separates(char c) => c == delimiter || c is '\n' or '\r' || (delimiter == ' ' && c == '\t');
-
-    private bool IsPadding(char c) => c is ' ' or '\t' or '\uFEFF' && !Separates(c);
-
-    private bool BeginsCell(ReadOnlySpan<char> text, int place)
-    {
-        while (place > 0 && IsPadding(text[place - 1]))
-            place--;
-        return place == 0 || Separates(text[place - 1]);
-    }
-
-    private bool EndsCell(ReadOnlySpan<char> text, int place)
-    {
-        while (place + 1 < text.Length && IsPadding(text[place + 1]))
-            place++;
-        return place + 1 == text.Length || Separates(text[place + 1]);
-    }
+    private bool IsEdge(ReadOnlySpan<char> beside, Index nearest) => beside.IsEmpty
+        || (beside[nearest] is var c && (c == delimiter || c is '\n' or '\r' or '\t'));
 
     // \" may also be the end of a Windows path, so it counts as an escape only if the cell then closes on its line.
     private (int Close, bool IsEscaped) Close(ReadOnlySpan<char> text, int open)
     {
         int next = text[(open + 1)..].IndexOf('"');
-        if (next > 0 && text[open + next] == '\\' && CloseWith('\\', text[..LineAround(text, open).End], open) is >= 0 and int escaped)
+        if (next > 0 && text[open + next] == '\\'
+            && CloseWith('\\', text[..LineAround(text, open).End], open) is >= 0 and int escaped)
             return (escaped, true);
         return (CloseWith('"', text, open), false);
     }
@@ -70,39 +67,26 @@ internal sealed class Quotes(char delimiter, int? width)
             if (escape == '"' && text[(at + 1)..] is ['"', ..])
                 at++;
             else if (escape == '"' || text[at - 1] != escape)
-                return EndsCell(text, at) ? at : Misplaced;
+                return IsEdge(text[(at + 1)..].TrimStart(padding), 0) ? at : Misplaced;
         }
         return Open;
     }
 
     // A quote alone in its cell, on a line that has all its cells if none is quoted.
-    private bool IsDitto(ReadOnlySpan<char> text, int quote) =>
-        quote + 1 < text.Length && text[quote + 1] == delimiter && Cells(text[LineAround(text, quote)], pairsQuotes: false).Count == width;
+    private bool IsDitto(ReadOnlySpan<char> text, int quote) => text[(quote + 1)..].StartsWith(delimiter)
+        && width is not null && Cells(text[LineAround(text, quote)].ToString().Replace('"', Cell.LiteralQuote)).Length == width;
 
     // A cell over several lines, of which the first and the last are whole rows with a value in the same column.
     private bool SwallowsRows(ReadOnlySpan<char> text, int open, int close)
     {
         if (width is null || !text[open..close].ContainsAny('\n', '\r'))
             return false;
-        List<string> first = Cells(text[LineAround(text, open)], pairsQuotes: true), last = Cells(text[LineAround(text, close)], pairsQuotes: true);
-        static bool IsValue(string cell) => Cell.IsNumber(Cell.Bare(cell)) || (cell != "" && MissingValues.Usual.Includes(cell));
-        return first.Count == width && last.Count == width && first.Zip(last).Any(pair => IsValue(pair.First) && IsValue(pair.Second));
+        string[] first = Cells(text[LineAround(text, open)]), last = Cells(text[LineAround(text, close)]);
+        bool IsValue(string cell) => Cell.IsNumber(Cell.Bare(cell)) || (cell != "" && MissingValues.Usual.Includes(cell));
+        return first.Length == width && last.Length == width
+            && first.Zip(last).Any(pair => IsValue(pair.First) && IsValue(pair.Second));
     }
 
-    private List<string> Cells(ReadOnlySpan<char> line, bool pairsQuotes)
-    {
-        List<string> cells = [];
-        for (int at = 0, start = 0; at <= line.Length; at++)
-        {
-            if (pairsQuotes && at == start && line[at..] is ['"', ..] && Close(line, at).Close is >= 0 and int close)
-                at = close;
-            else if (at == line.Length || Separates(line[at]))
-            {
-                if (at > start || delimiter != ' ')
-                    cells.Add(line[start..at].ToString());
-                start = at + 1;
-            }
-        }
-        return cells;
-    }
+    private string[] Cells(ReadOnlySpan<char> line) =>
+        Layout.Cells(new Quotes(delimiter, null).Mended(line), delimiter).First();
 }

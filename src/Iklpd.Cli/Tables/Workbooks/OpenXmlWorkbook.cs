@@ -22,8 +22,8 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
     public OpenXmlWorkbook(Stream bytes)
     {
         archive = new(bytes, ZipArchiveMode.Read, leaveOpen: true);
-        XElement book = Load(MainPart);
-        XElement[] links = [.. Load("xl/_rels/workbook.xml.rels").Elements()];
+        XElement book = Elements(MainPart, "workbook").Single();
+        XElement[] links = [.. Elements("xl/_rels/workbook.xml.rels", "Relationship")];
         string PartOf(XElement link) => new Uri(new Uri("zip://book/xl/"), Value(link, "Target")).LocalPath[1..];
         string? PartLike(string type, string usual) =>
             Array.Find(links, link => Value(link, "Type")?.EndsWith(type, StringComparison.Ordinal) == true) is { } link && Entry(PartOf(link)) is not null ? PartOf(link) : Entry(usual)?.FullName;
@@ -33,7 +33,7 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
         asksToCalculate = Below(book, "calcPr").Any(settings => Value(settings, "fullCalcOnLoad") is "1" or "true");
         isFrom1904 = Below(book, "workbookPr").Any(settings => Value(settings, "date1904") is "1" or "true");
         strings = PartLike("/sharedStrings", "xl/sharedStrings.xml") is { } shared ? [.. Elements(shared, "si").Select(TextOf)] : [];
-        formats = PartLike("/styles", "xl/styles.xml") is { } styles ? Formats(Load(styles)) : [];
+        formats = PartLike("/styles", "xl/styles.xml") is { } styles ? Formats(Elements(styles, "styleSheet").Single()) : [];
     }
 
     public string[] SheetNames { get; }
@@ -103,19 +103,11 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
 
     private ZipArchiveEntry? Entry(string part) => archive.Entries.FirstOrDefault(entry => IsNamed(entry, part));
 
-    private XmlReader Open(string part) =>
-        XmlReader.Create(new ChunkStream(Zip.Chunks(Entry(part) ?? throw new InvalidDataException($"It lacks its part {part}.")), mayEnd: true));
-
-    private XElement Load(string part)
-    {
-        using XmlReader reader = Open(part);
-        return XElement.Load(reader);
-    }
-
-    // One at a time, and on to the end of the part, where its checksum is verified.
+    // One at a time. After the last, the part's checksum is verified.
     private IEnumerable<XElement> Elements(string part, string name)
     {
-        using XmlReader reader = Open(part);
+        ZipArchiveEntry entry = Entry(part) ?? throw new InvalidDataException($"It lacks its part {part}.");
+        using var reader = XmlReader.Create(entry.Open(), new() { CloseInput = true });
         while (!reader.EOF)
         {
             if (reader.NodeType == XmlNodeType.Element && reader.LocalName == name)
@@ -123,5 +115,6 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
             else
                 reader.Read();
         }
+        _ = Zip.Chunks(entry).Count();
     }
 }

@@ -5,6 +5,8 @@ namespace Iklpd.Cli;
 /// <summary>One sheet of a workbook, as CSV text whose lines are the sheet's rows.</summary>
 internal sealed class Sheet
 {
+    public const string Kind = "Excel workbook";
+
     /// <summary>Excel's own limit on columns, and sixteen times that on rows.</summary>
     private const int MostColumns = 1 << 14, MostRows = 1 << 24;
 
@@ -14,41 +16,20 @@ internal sealed class Sheet
     private readonly Dictionary<int, int> lastRows = [];
     private readonly HashSet<(int Column, Formula Kind)> formulas = [];
 
-    private Sheet(IEnumerable<SheetCell> cells, CancellationToken token)
+    /// <summary>Makes its text the input's bytes. Without a name, it is the sheet with the wanted columns.</summary>
+    public Sheet(InputFile input, ReadOptions options)
     {
-        Text = new(Chunks(cells), token);
-        try
-        {
-            Text.Reach(long.MaxValue);
-        }
-        catch
-        {
-            Text.Dispose();
-            throw;
-        }
+        using IWorkbook book = input.Format == FileFormat.OpenXmlWorkbook
+            ? new OpenXmlWorkbook(input.Bytes)
+            : new BinaryWorkbook(input.Bytes);
+        Chunks text = Text(book.Cells(Find(input.Name, book, options)));
+        input.Push(text, error => InputFile.Unreadable(Kind, error)).Reach(long.MaxValue);
     }
-
-    public Spool Text { get; }
 
     /// <summary>The columns whose formulas have no results.</summary>
     public IEnumerable<int> Uncalculated => formulas
         .Where(entry => entry.Kind == Formula.WithoutValue || (entry.Kind == Formula.Placeholder && !formulas.Any(other => other.Kind == Formula.Calculated)))
         .Select(entry => entry.Column).Distinct().Order();
-
-    /// <summary>Without a name, the one sheet that has the wanted columns near its top.</summary>
-    public static Sheet Choose(InputFile input, ReadOptions options, CancellationToken token)
-    {
-        _ = input.Bytes.Length;
-        try
-        {
-            using IWorkbook book = input.Format == FileFormat.OpenXmlWorkbook ? new OpenXmlWorkbook(input.Bytes) : new BinaryWorkbook(input.Bytes);
-            return new(book.Cells(Find(input.Name, book, options)), token);
-        }
-        catch (Exception error) when (InputFile.IsDamage(error))
-        {
-            throw new InputException($"{input.Name}: not a readable Excel workbook: {error.Message}");
-        }
-    }
 
     /// <summary>The number of columns in use from this row down.</summary>
     public int WidthFrom(int row) => 1 + lastRows.Where(entry => entry.Value >= row).Select(entry => entry.Key).DefaultIfEmpty(-1).Max();
@@ -75,7 +56,7 @@ internal sealed class Sheet
         return text.AsSpan().ContainsAny(',', '|') ? $"\"{text}\"" : text;
     }
 
-    private IEnumerable<ReadOnlyMemory<byte>> Chunks(IEnumerable<SheetCell> cells)
+    private Chunks Text(IEnumerable<SheetCell> cells)
     {
         (StringBuilder text, int row, int column, int next) = (new(), 1, 0, 0);
         foreach (SheetCell cell in cells)
