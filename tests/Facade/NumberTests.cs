@@ -18,6 +18,23 @@ public sealed class NumberTests
         }
     }
 
+    [Fact]
+    public void Any_mix_of_digits_signs_and_exponents_is_read_as_by_the_runtime()
+    {
+        var random = new Random(2);
+        for (int trial = 0; trial < 300_000; trial++)
+        {
+            string text = trial % 3 == 0
+                ? BitConverter.Int64BitsToDouble(random.NextInt64()).ToString("E24", CultureInfo.InvariantCulture)
+                : random.GetString("0001234599..+-eE", random.Next(1, 12));
+            bool isNumber = double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double expected);
+            if (NumberFormat.Plain.TryParse(text, out double value))
+                Assert.True(isNumber && expected.Equals(value), text);
+            else
+                Assert.False(isNumber && double.IsFinite(expected), text);
+        }
+    }
+
     [Theory]
     [InlineData("")]
     [InlineData("-")]

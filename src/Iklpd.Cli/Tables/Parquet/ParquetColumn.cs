@@ -1,78 +1,73 @@
-using System.Globalization;
-using Parquet;
+using System.Numerics;
+using System.Text.Unicode;
 using Parquet.Data;
 using Parquet.Meta;
-using Parquet.Schema;
+using DataField = Parquet.Schema.DataField;
 
 namespace Iklpd.Cli;
 
 /// <summary>One column of one row group.</summary>
-internal abstract class ParquetColumn
+internal sealed class ParquetColumn
 {
-    public abstract int RowCount { get; }
+    /// <summary>Those that are not null.</summary>
+    private readonly Array values;
 
+    /// <summary>For each entry, its place among the values, or -1. In a list, a row has several entries.</summary>
+    private readonly int[] places;
+    private readonly int[]? definitions, rowStarts;
+    private readonly Func<BigInteger, string>? spelling;
+    private readonly int elementLevel;
+
+    /// <param name="raw">Not to be disposed, as its strings lie in its buffers.</param>
     /// <param name="type">As the file declares it.</param>
-    public static ParquetColumn Read(ParquetRowGroupReader group, DataField field, SchemaElement type)
+    public ParquetColumn(RawColumnData raw, DataField field, SchemaElement type)
     {
-        // Not disposed, as its strings lie in its buffers.
-        RawColumnData raw = group.ReadRawColumnDataBaseAsync(field).AsTask().GetAwaiter().GetResult();
-        return (ParquetColumn)Activator.CreateInstance(typeof(Of<>).MakeGenericType(raw.GetType().GenericTypeArguments), raw, field, type)!;
+        values = (Array)typeof(ParquetColumn).GetMethod(nameof(ValuesOf))!
+            .MakeGenericMethod(raw.GetType().GenericTypeArguments).Invoke(null, [raw])!;
+        spelling = ParquetTypes.Spelling(type);
+        elementLevel = field.MaxDefinitionLevel - (type.RepetitionType == FieldRepetitionType.OPTIONAL ? 1 : 0);
+        definitions = field.MaxDefinitionLevel > 0 ? raw.DefinitionLevels.ToArray() : null;
+        places = new int[definitions?.Length ?? values.Length];
+        for (int i = 0, count = 0; i < places.Length; i++)
+            places[i] = definitions is null || definitions[i] == field.MaxDefinitionLevel ? count++ : -1;
+        if (places.Length > values.Length && places.Max() >= values.Length)
+            throw new InvalidDataException("It lacks values.");
+        if (field.MaxRepetitionLevel > 0)
+            rowStarts = [.. Enumerable.Range(0, places.Length).Where(i => raw.RepetitionLevels[i] == 0), places.Length];
     }
 
-    /// <summary>NaN for a null. False if only its text can tell.</summary>
-    public abstract bool TryNumber(int row, out double value);
+    public int RowCount => rowStarts?.Length - 1 ?? places.Length;
+
+    public static Array ValuesOf<T>(RawColumnData<T> raw) where T : struct => raw.Values.ToArray();
+
+    /// <summary>Null if only its text can tell. A pattern would take unsigned integers for signed ones.</summary>
+    public double? Number(int row) => rowStarts is not null || spelling is not null || places[row] < 0 ? null : values switch
+    {
+        double[] reals => reals[places[row]],
+        float[] singles => singles[places[row]],
+        _ when values.GetType() == typeof(long[]) => ((long[])values)[places[row]],
+        _ when values.GetType() == typeof(int[]) => ((int[])values)[places[row]],
+        _ => null,
+    };
 
     /// <summary>Empty for a null. A list is in brackets.</summary>
-    public abstract string Text(int row);
-
-    private sealed class Of<T> : ParquetColumn where T : struct
+    public string Text(int row)
     {
-        /// <summary>Those that are not null. Each entry has its place among them, or -1; in a list, a row has several entries.</summary>
-        private readonly T[] values;
-        private readonly int[] places;
-        private readonly int[]? definitions, rowStarts;
-        private readonly SchemaElement type;
-        private readonly bool isCoded;
-        private readonly int elementLevel;
-
-        public Of(RawColumnData<T> raw, DataField field, SchemaElement type)
-        {
-            (this.type, isCoded, elementLevel) = (type, ParquetTypes.IsCoded(type), field.MaxDefinitionLevel - (type.RepetitionType == FieldRepetitionType.OPTIONAL ? 1 : 0));
-            definitions = field.MaxDefinitionLevel > 0 ? raw.DefinitionLevels.ToArray() : null;
-            int[]? repetitions = field.MaxRepetitionLevel > 0 ? raw.RepetitionLevels.ToArray() : null;
-            places = new int[definitions?.Length ?? raw.Values.Length];
-            int count = 0;
-            for (int i = 0; i < places.Length; i++)
-                places[i] = definitions is null || definitions[i] == field.MaxDefinitionLevel ? count++ : -1;
-            values = raw.Values[..count].ToArray();
-            rowStarts = repetitions is null ? null : [.. Enumerable.Range(0, places.Length).Where(i => repetitions[i] == 0), places.Length];
-        }
-
-        public override int RowCount => rowStarts?.Length - 1 ?? places.Length;
-
-        public override bool TryNumber(int row, out double value)
-        {
-            value = double.NaN;
-            if (rowStarts is not null || places[row] < 0)
-                return rowStarts is null;
-            T cell = values[places[row]];
-            if (isCoded || cell is bool or DateTime or not IConvertible)
-                return false;
-            value = cell is double exact ? exact : Convert.ToDouble(cell, CultureInfo.InvariantCulture);
-            return true;
-        }
-
-        public override string Text(int row) => rowStarts is null ? Entry(row)
-            : definitions![rowStarts[row]] < elementLevel ? (definitions[rowStarts[row]] == elementLevel - 1 ? "[]" : "")
-            : $"[{string.Join(", ", Enumerable.Range(rowStarts[row], rowStarts[row + 1] - rowStarts[row]).Select(i => places[i] < 0 ? "null" : Entry(i)))}]";
-
-        private string Entry(int i) => places[i] < 0 ? "" : values[places[i]] switch
-        {
-            var value when isCoded => ParquetTypes.Text(type, value),
-            DateTime moment => CellFormat.Iso(moment),
-            bool truth => truth ? "TRUE" : "FALSE",
-            ReadOnlyMemory<byte> bytes => System.Text.Unicode.Utf8.IsValid(bytes.Span) ? System.Text.Encoding.UTF8.GetString(bytes.Span) : $"0x{Convert.ToHexString(bytes.Span)}",
-            var value => Invariant($"{value}"),
-        };
+        if (rowStarts is null)
+            return Entry(places[row]) ?? "";
+        int level = definitions![rowStarts[row]];
+        IEnumerable<string> items = places[rowStarts[row]..rowStarts[row + 1]].Select(place => Entry(place) ?? "null");
+        return level >= elementLevel ? $"[{string.Join(", ", items)}]" : level == elementLevel - 1 ? "[]" : "";
     }
+
+    private string? Entry(int place) => place < 0 ? null : values.GetValue(place) switch
+    {
+        ReadOnlyMemory<byte> bytes => spelling?.Invoke(new(bytes.Span, isBigEndian: true)) ?? (Utf8.IsValid(bytes.Span)
+            ? System.Text.Encoding.UTF8.GetString(bytes.Span)
+            : $"0x{Convert.ToHexString(bytes.Span)}"),
+        var whole and (int or long) when spelling is not null => spelling(Convert.ToInt64(whole, null)),
+        DateTime moment => CellFormat.Iso(moment),
+        bool truth => truth ? "TRUE" : "FALSE",
+        var value => Invariant($"{value}"),
+    };
 }

@@ -89,7 +89,9 @@ internal sealed class ParquetTable : Table
         if (misread is not null)
             throw new InputException($"{Name}, column '{Header[column]}': {misread}.");
         using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
-        return ParquetColumn.Read(rows, fields[column], types[column]) is var read && read.RowCount == groupSizes[group] ? read : throw new InvalidDataException("Its columns differ in length.");
+        var raw = rows.ReadRawColumnDataBaseAsync(fields[column]).AsTask().GetAwaiter().GetResult();
+        var read = new ParquetColumn(raw, fields[column], types[column]);
+        return read.RowCount == groupSizes[group] ? read : throw new InvalidDataException("Its columns differ in length.");
     });
 
     private IEnumerable<(Dictionary<int, ParquetColumn> Columns, int[] Rows, int Before)> Blocks(Selection selection)
@@ -106,10 +108,15 @@ internal sealed class ParquetTable : Table
         }
     }
 
-    private double Number(ParquetColumn column, int row, int place, int c) =>
-        column.TryNumber(row, out double value) || NumberFormat.Plain.TryParse(column.Text(row).Trim(), out value) ? missing.Decode(value)
-        : missing.Includes(column.Text(row).Trim()) ? double.NaN
-        : throw Fault(place, Header[c], $"'{Cell.Shorten(column.Text(row))}' is not a number");
+    private double Number(ParquetColumn column, int row, int place, int c)
+    {
+        if (column.Number(row) is { } stored)
+            return missing.Decode(stored);
+        string text = column.Text(row).Trim();
+        return missing.Includes(text) ? double.NaN
+            : NumberFormat.Plain.TryParse(text, out double value) ? missing.Decode(value)
+            : throw Fault(place, Header[c], $"'{Cell.Shorten(text)}' is not a number");
+    }
 
     private ParquetReader Open() => Guard(() => ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult());
 

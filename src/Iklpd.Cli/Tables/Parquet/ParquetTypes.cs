@@ -5,31 +5,40 @@ using Parquet.Meta;
 namespace Iklpd.Cli;
 
 /// <summary>
-/// The types that are read as the integers or bytes that they are. The library would drop nanoseconds, take on this machine's
-/// zone, and refuse long decimals, half-precision numbers and some small integers.
+/// The types that are read as the integers or bytes that they are. The library would drop nanoseconds, take on this
+/// machine's zone, and refuse long decimals, half-precision numbers and some small integers.
 /// </summary>
 internal static class ParquetTypes
 {
-    private const long NanosecondsPerSecond = 1_000_000_000;
+    /// <summary>In nanoseconds.</summary>
+    private const long Microsecond = 1000, Millisecond = 1_000_000, Second = 1_000_000_000, Day = 86400 * Second;
 
     /// <summary>Parquet itself sets no limit.</summary>
     private const int MostDecimalPlaces = 1000;
 
-    public static bool IsReadRaw(SchemaElement type) => IsCoded(type) || type.LogicalType?.INTEGER?.BitWidth < 32
+    public static bool IsReadRaw(SchemaElement type) => Spelling(type) is not null
+        || type.LogicalType?.INTEGER?.BitWidth < 32
         || type.ConvertedType is ConvertedType.INT_8 or ConvertedType.INT_16 or ConvertedType.UINT_8 or ConvertedType.UINT_16;
 
-    /// <summary>Whether what is read stands for another value.</summary>
-    public static bool IsCoded(SchemaElement type) => IsTime(type) || ScaleOf(type) is not null || type.LogicalType?.FLOAT16 is not null;
-
-    public static string Text(SchemaElement type, object raw) => raw switch
+    /// <summary>The text of the value that an integer stands for. Null if what is read is the value itself.</summary>
+    public static Func<BigInteger, string>? Spelling(SchemaElement type) => (type.LogicalType, type.ConvertedType) switch
     {
-        ReadOnlyMemory<byte> bytes when ScaleOf(type) is { } scale => Scaled(new(bytes.Span, isBigEndian: true), scale),
-        ReadOnlyMemory<byte> { Length: 2 } bytes => Invariant($"{(float)BinaryPrimitives.ReadHalfLittleEndian(bytes.Span)}"),
-        int or long when Convert.ToInt64(raw, null) is var whole => ScaleOf(type) is { } scale ? Scaled(whole, scale) : Time(type, whole),
-        _ => Invariant($"{raw}"),
+        ({ FLOAT16: not null }, _) => HalfPrecision,
+        ({ DECIMAL.Scale: var scale }, _) => whole => Scaled(whole, scale),
+        (_, ConvertedType.DECIMAL) => whole => Scaled(whole, type.Scale ?? 0),
+        ({ DATE: not null }, _) or (_, ConvertedType.DATE) => Time(Day, "yyyy-MM-dd"),
+        ({ TIME: { } time }, _) => Time(Length(time.Unit), "HH:mm:ss"),
+        (_, ConvertedType.TIME_MILLIS) => Time(Millisecond, "HH:mm:ss"),
+        (_, ConvertedType.TIME_MICROS) => Time(Microsecond, "HH:mm:ss"),
+        ({ TIMESTAMP: { } stamp }, _) => Time(Length(stamp.Unit), zone: stamp.IsAdjustedToUTC ? "Z" : ""),
+        (_, ConvertedType.TIMESTAMP_MILLIS) => Time(Millisecond, zone: "Z"),
+        (_, ConvertedType.TIMESTAMP_MICROS) => Time(Microsecond, zone: "Z"),
+        _ => null,
     };
 
-    private static int? ScaleOf(SchemaElement type) => type.LogicalType?.DECIMAL?.Scale ?? (type.ConvertedType == ConvertedType.DECIMAL ? type.Scale ?? 0 : null);
+    // Its two bytes lie in the opposite order to a decimal's.
+    private static string HalfPrecision(BigInteger bytes) =>
+        Invariant($"{(float)BitConverter.UInt16BitsToHalf(BinaryPrimitives.ReverseEndianness((ushort)(bytes & 0xFFFF)))}");
 
     private static string Scaled(BigInteger whole, int scale)
     {
@@ -39,27 +48,18 @@ internal static class ParquetTypes
         return $"{(whole.Sign < 0 ? "-" : "")}{digits[..^scale]}.{digits[^scale..]}";
     }
 
-    private static bool IsTime(SchemaElement type) => IsDate(type) || IsTimeOfDay(type) || type.LogicalType?.TIMESTAMP is not null
-        || type.ConvertedType is ConvertedType.TIMESTAMP_MILLIS or ConvertedType.TIMESTAMP_MICROS;
+    private static long Length(TimeUnit? unit) =>
+        unit?.NANOS is not null ? 1 : unit?.MICROS is not null ? Microsecond : Millisecond;
 
-    /// <summary>As ISO 8601; or the integer itself, beyond the years 1 to 9999.</summary>
-    private static string Time(SchemaElement type, long count)
-    {
-        TimeUnit? unit = type.LogicalType?.TIMESTAMP?.Unit ?? type.LogicalType?.TIME?.Unit;
-        long perSecond = unit?.NANOS is not null ? NanosecondsPerSecond
-            : unit?.MICROS is not null || type.ConvertedType is ConvertedType.TIME_MICROS or ConvertedType.TIMESTAMP_MICROS ? 1_000_000 : 1000;
-        long fraction = IsDate(type) ? 0 : (count % perSecond + perSecond) % perSecond;
-        long seconds = IsDate(type) ? count * TimeSpan.SecondsPerDay : count / perSecond - (count % perSecond < 0 ? 1 : 0);
-        if (seconds < DateTimeOffset.MinValue.ToUnixTimeSeconds() || seconds > DateTimeOffset.MaxValue.ToUnixTimeSeconds())
-            return Invariant($"{count}");
-        var moment = DateTimeOffset.FromUnixTimeSeconds(seconds);
-        string time = Invariant($"{moment:HH:mm:ss}") + Invariant($".{fraction * (NanosecondsPerSecond / perSecond):D9}").TrimEnd('0').TrimEnd('.');
-        return IsDate(type) ? Invariant($"{moment:yyyy-MM-dd}")
-            : IsTimeOfDay(type) ? time
-            : Invariant($"{moment:yyyy-MM-dd} {time}{(type.LogicalType?.TIMESTAMP?.IsAdjustedToUTC ?? true ? "Z" : "")}");
-    }
-
-    private static bool IsDate(SchemaElement type) => type.LogicalType?.DATE is not null || type.ConvertedType == ConvertedType.DATE;
-
-    private static bool IsTimeOfDay(SchemaElement type) => type.LogicalType?.TIME is not null || type.ConvertedType is ConvertedType.TIME_MILLIS or ConvertedType.TIME_MICROS;
+    /// <summary>A count of units since 1970 as ISO 8601; or the count itself, beyond the years 1 to 9999.</summary>
+    private static Func<BigInteger, string> Time(long unit, string format = "yyyy-MM-dd HH:mm:ss", string zone = "") =>
+        count =>
+        {
+            BigInteger sinceYearOne = count * unit + (BigInteger)DateTime.UnixEpoch.Ticks * TimeSpan.NanosecondsPerTick;
+            BigInteger ticks = sinceYearOne / TimeSpan.NanosecondsPerTick;
+            return sinceYearOne < 0 || ticks > DateTime.MaxValue.Ticks
+                ? Invariant($"{count}")
+                : new DateTime((long)ticks).ToString(format, System.Globalization.CultureInfo.InvariantCulture)
+                    + $".{(long)(sinceYearOne % Second):D9}".TrimEnd('0').TrimEnd('.') + zone;
+        };
 }
