@@ -10,7 +10,7 @@ namespace Iklpd.Cli;
 /// An xlsx file, read as a stream of XML: ExcelDataReader would hide its errors and formulas, and find a Strict workbook empty.
 /// Strict differs in its namespaces, which are ignored here, and in writing dates as text.
 /// </summary>
-internal sealed partial class OpenXmlWorkbook : IWorkbook
+internal sealed class OpenXmlWorkbook : IWorkbook
 {
     private const string MainPart = "xl/workbook.xml";
 
@@ -25,15 +25,16 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
         XElement book = Elements(MainPart, "workbook").Single();
         XElement[] links = [.. Elements("xl/_rels/workbook.xml.rels", "Relationship")];
         string PartOf(XElement link) => new Uri(new Uri("zip://book/xl/"), Value(link, "Target")).LocalPath[1..];
-        string? PartLike(string type, string usual) =>
-            Array.Find(links, link => Value(link, "Type")?.EndsWith(type, StringComparison.Ordinal) == true) is { } link && Entry(PartOf(link)) is not null ? PartOf(link) : Entry(usual)?.FullName;
+        IEnumerable<XElement> Linked(string type, string element) => links
+            .Where(link => Path.GetFileName(Value(link, "Type")) == type).Select(PartOf).Append($"xl/{type}.xml")
+            .FirstOrDefault(part => Entry(part) is not null) is { } found ? Elements(found, element) : [];
         XElement[] sheets = [.. Below(book, "sheet")];
         SheetNames = [.. sheets.Select(sheet => Value(sheet, "name") ?? "")];
         sheetParts = [.. sheets.Select(sheet => PartOf(links.First(link => Value(link, "Id") == Value(sheet, "id"))))];
         asksToCalculate = Below(book, "calcPr").Any(settings => Value(settings, "fullCalcOnLoad") is "1" or "true");
         isFrom1904 = Below(book, "workbookPr").Any(settings => Value(settings, "date1904") is "1" or "true");
-        strings = PartLike("/sharedStrings", "xl/sharedStrings.xml") is { } shared ? [.. Elements(shared, "si").Select(TextOf)] : [];
-        formats = PartLike("/styles", "xl/styles.xml") is { } styles ? Formats(Elements(styles, "styleSheet").Single()) : [];
+        strings = [.. Linked("sharedStrings", "si").Select(TextOf)];
+        formats = [.. Linked("styles", "styleSheet").SelectMany(Formats)];
     }
 
     public string[] SheetNames { get; }
@@ -68,10 +69,9 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
     // Phonetic guides are no part of the text.
     private static string TextOf(XElement item) => Unescaped(string.Concat(Below(item, "t").Where(run => run.Parent!.Name.LocalName != "rPh").Select(run => run.Value)));
 
-    private static string Unescaped(string text) => Escape().Replace(text, match => $"{(char)Convert.ToInt32(match.Groups[1].Value, 16)}");
-
-    [GeneratedRegex("_x([0-9A-Fa-f]{4})_")]
-    private static partial Regex Escape();
+    // XmlConvert would also take the X of a name such as rate_X2020_men for an escape.
+    private static string Unescaped(string text) =>
+        Regex.Replace(text, "_x([0-9A-Fa-f]{4})_", match => $"{(char)Convert.ToInt32(match.Groups[1].Value, 16)}");
 
     private SheetCell Read(XElement cell, int row, int column, CellFormat format)
     {
@@ -82,8 +82,7 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
             _ when value == "" => new(row, column, ""),
             "s" => new(row, column, strings[int.Parse(value, CultureInfo.InvariantCulture)]),
             "b" => new(row, column, value is "1" or "true" ? "TRUE" : "FALSE"),
-            "d" when value.Length >= 10 && value[4] == '-' && DateTimeOffset.TryParse(value, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset moment) =>
-                moment.Year > 1904 ? format.Cell(row, column, moment.DateTime.ToOADate() - (isFrom1904 ? 1462 : 0)) is { Number: null } shown ? shown : new(row, column, value) : new(row, column, CellFormat.Iso(moment.DateTime)),
+            "d" => Dated(row, column, value, format),
             "n" when NumberFormat.Plain.TryParse(value, out double number) => format.Cell(row, column, number),
             _ => new(row, column, Unescaped(value)),
         };
@@ -91,6 +90,18 @@ internal sealed partial class OpenXmlWorkbook : IWorkbook
         {
             Formula = value == "" && type == "n" ? Formula.WithoutValue : value == "0" && asksToCalculate ? Formula.Placeholder : value == "" ? Formula.None : Formula.Calculated,
         };
+    }
+
+    // A day before 1905 has no number that is sure in both of Excel's calendars.
+    private SheetCell Dated(int row, int column, string iso, CellFormat format)
+    {
+        const int DaysTo1904 = 1462;
+        if (iso is not [_, _, _, _, '-', ..] || !DateTimeOffset.TryParse(iso, CultureInfo.InvariantCulture, out var time))
+            return new(row, column, iso);
+        return time.Year > 1904
+            && format.Cell(row, column, time.DateTime.ToOADate() - (isFrom1904 ? DaysTo1904 : 0)) is { Number: null } shown
+            ? shown
+            : new(row, column, CellFormat.Iso(time.DateTime));
     }
 
     private CellFormat[] Formats(XElement styles)
