@@ -77,7 +77,7 @@ internal static class Compression
         return start >= 0 && size > EmptyMember && BitConverter.ToUInt16(tail, start + SizeAt) == size - 1;
     }
 
-    /// <summary>Gives zeros at the end of a read with the next one, so a reader that gets them has used the rest.</summary>
+    /// <summary>Holds back the zeros that end a read, so a reader that gets them has used all before.</summary>
     private sealed class ZerosApart(Stream inner) : StreamView(inner)
     {
         public bool GaveOnlyZeros { get; private set; }

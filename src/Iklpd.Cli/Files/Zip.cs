@@ -19,7 +19,7 @@ internal static class Zip
     public static ZipArchiveEntry Choose(string name, ZipArchive archive, string? member)
     {
         if ((archive.GetEntry("content.xml") ?? archive.GetEntry("xl/workbook.bin")) is not null)
-            throw new InputException($"{name}: this is an ods or xlsb file, which is not read; save it as xlsx or CSV.");
+            throw new InputException($"{name}: ods and xlsb files are not read; save it as xlsx or CSV.");
         ZipArchiveEntry[] files = [.. archive.Entries.Where(entry => entry.Name is [not '.', ..])];
         ZipArchiveEntry[] chosen = Array.FindAll(files, file => member is null
             ? files is [_] || TableExtensions.Contains(Path.GetExtension(file.Name).ToLowerInvariant())

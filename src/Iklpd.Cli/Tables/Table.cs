@@ -1,6 +1,6 @@
 namespace Iklpd.Cli;
 
-/// <summary>Named columns in a file, which can be read more than once. Whatever it cannot read for certain is an error.</summary>
+/// <summary>Named columns in a file, to be read more than once. Whatever is uncertain is an error.</summary>
 internal abstract class Table(InputFile input) : IDisposable
 {
     public const int MostRows = 1_000_000_000;

@@ -43,7 +43,8 @@ internal sealed class CopiedColumns(ParquetTable table, string[] added, Stream o
         foreach ((Parquet.Meta.RowGroup group, Parquet.Meta.RowGroup copied) in footer.RowGroups.Zip(Groups))
         {
             group.Columns.InsertRange(0, copied.Columns);
-            (group.TotalByteSize, group.FileOffset, group.TotalCompressedSize) = (group.TotalByteSize + copied.TotalByteSize, null, null);
+            group.TotalByteSize += copied.TotalByteSize;
+            group.FileOffset = group.TotalCompressedSize = null;
             group.Columns.ForEach(chunk => place = Move(chunk, place));
         }
     }
@@ -53,9 +54,11 @@ internal sealed class CopiedColumns(ParquetTable table, string[] added, Stream o
     {
         ColumnMetaData pages = chunk.MetaData!;
         long shift = place - ParquetTable.StartOf(pages);
-        (pages.DataPageOffset, pages.DictionaryPageOffset) = (pages.DataPageOffset + shift, pages.DictionaryPageOffset > 0 ? pages.DictionaryPageOffset + shift : null);
-        (pages.IndexPageOffset, pages.BloomFilterOffset, pages.BloomFilterLength) = (null, null, null);
-        (chunk.FileOffset, chunk.OffsetIndexOffset, chunk.OffsetIndexLength, chunk.ColumnIndexOffset, chunk.ColumnIndexLength) = (place, null, null, null, null);
+        pages.DataPageOffset += shift;
+        pages.DictionaryPageOffset = pages.DictionaryPageOffset > 0 ? pages.DictionaryPageOffset + shift : null;
+        pages.IndexPageOffset = pages.BloomFilterOffset = chunk.OffsetIndexOffset = chunk.ColumnIndexOffset = null;
+        pages.BloomFilterLength = chunk.OffsetIndexLength = chunk.ColumnIndexLength = null;
+        chunk.FileOffset = place;
         return place + pages.TotalCompressedSize;
     }
 
@@ -65,7 +68,8 @@ internal sealed class CopiedColumns(ParquetTable table, string[] added, Stream o
         try
         {
             using var reader = new ArrowStreamReader(Convert.FromBase64String(entry.Value!));
-            var fields = reader.Schema.FieldsList.Concat(Added.Select(field => new Apache.Arrow.Field(field.Name, Apache.Arrow.Types.DoubleType.Default, nullable: true)));
+            var fields = reader.Schema.FieldsList.Concat(Added.Select(field =>
+                new Apache.Arrow.Field(field.Name, Apache.Arrow.Types.DoubleType.Default, nullable: true)));
             var bytes = new MemoryStream();
             using (var writer = new ArrowStreamWriter(bytes, new(fields, reader.Schema.Metadata)))
                 writer.WriteStart();
@@ -80,7 +84,8 @@ internal sealed class CopiedColumns(ParquetTable table, string[] added, Stream o
     // The library has no public way to add to a footer.
     private static FileMetaData FooterOf(ParquetWriter writer)
     {
-        static object Part(object whole, string name) => whole.GetType().GetField(name, BindingFlags.Instance | BindingFlags.NonPublic)!.GetValue(whole)!;
+        static object Part(object whole, string name) =>
+            whole.GetType().GetField(name, BindingFlags.Instance | BindingFlags.NonPublic)!.GetValue(whole)!;
         return (FileMetaData)Part(Part(writer, "_footer"), "_fileMeta");
     }
 }

@@ -68,15 +68,16 @@ internal sealed class InferredColumns : ParquetTableWriter
     private static bool IsCode(Chars text) => text.TrimStart('-') is ['0', >= '0' and <= '9', ..];
 
     private static long? Whole(Chars text) => !IsCode(text) && text is not ['+', ..]
-        && long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long whole) ? whole : null;
+        && long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long whole)
+            ? whole
+            : null;
 
     private static double? Real(Chars text)
     {
         Chars digits = text.TrimStart('-');
         bool isInexact = digits.Length > MostExactDigits && !digits.ContainsAnyExceptInRange('0', '9');
-        return !isInexact && !IsCode(text) && !text.ContainsAny(" ',") && NumberFormat.Plain.TryParse(text, out double value)
-            ? value
-            : null;
+        return !isInexact && !IsCode(text) && !text.ContainsAny(" ',")
+            && NumberFormat.Plain.TryParse(text, out double value) ? value : null;
     }
 
     private static DateTime? Date(Chars text) =>

@@ -1,4 +1,3 @@
-using System.Numerics;
 using System.Text.Unicode;
 using Parquet.Data;
 using Parquet.Meta;
@@ -15,7 +14,7 @@ internal sealed class ParquetColumn
     /// <summary>For each entry, its place among the values, or -1. In a list, a row has several entries.</summary>
     private readonly int[] places;
     private readonly int[]? definitions, rowStarts;
-    private readonly Func<BigInteger, string>? spelling;
+    private readonly Spelling? spelling;
     private readonly int elementLevel;
 
     /// <param name="raw">Not to be disposed, as its strings lie in its buffers.</param>
@@ -24,7 +23,7 @@ internal sealed class ParquetColumn
     {
         values = (Array)typeof(ParquetColumn).GetMethod(nameof(ValuesOf))!
             .MakeGenericMethod(raw.GetType().GenericTypeArguments).Invoke(null, [raw])!;
-        spelling = ParquetTypes.Spelling(type);
+        spelling = ParquetTypes.SpellingOf(type);
         elementLevel = field.MaxDefinitionLevel - (type.RepetitionType == FieldRepetitionType.OPTIONAL ? 1 : 0);
         definitions = field.MaxDefinitionLevel > 0 ? raw.DefinitionLevels.ToArray() : null;
         places = new int[definitions?.Length ?? values.Length];
@@ -41,8 +40,9 @@ internal sealed class ParquetColumn
     public static Array ValuesOf<T>(RawColumnData<T> raw) where T : struct => raw.Values.ToArray();
 
     /// <summary>Null if only its text can tell. A pattern would take unsigned integers for signed ones.</summary>
-    public double? Number(int row) => rowStarts is not null || spelling is not null || places[row] < 0 ? null : values switch
+    public double? Number(int row) => values switch
     {
+        _ when rowStarts is not null || spelling is not null || places[row] < 0 => null,
         double[] reals => reals[places[row]],
         float[] singles => singles[places[row]],
         _ when values.GetType() == typeof(long[]) => ((long[])values)[places[row]],

@@ -15,7 +15,7 @@ internal sealed class ParquetTable : Table
     private readonly MissingValues missing;
     private readonly CancellationToken token;
     private readonly DataField[] fields;
-    private readonly int[] groupSizes;
+    private readonly List<int> groupSizes;
 
     /// <summary>Each column's type as the file declares it.</summary>
     private readonly SchemaElement[] types;
@@ -26,9 +26,11 @@ internal sealed class ParquetTable : Table
         (reader, types) = (Open(), Leaves(CopyOfFooter()));
         foreach (SchemaElement leaf in Leaves(reader.Metadata!).Where(ParquetTypes.IsReadRaw))
             (leaf.LogicalType, leaf.ConvertedType) = (null, null);
-        fields = Guard(() => reader.Schema.DataFields is { Length: > 0 } all && all.Length == types.Length ? all : throw new InvalidDataException("Its schema is damaged."));
-        Header = Guard(() => fields.Select(NameOf).ToArray());
-        groupSizes = Guard(() => reader.Metadata!.RowGroups.Select(group => checked((int)(uint)group.NumRows)).ToArray());
+        fields = Guard(() => reader.Schema.DataFields is [_, ..] all && all.Length == types.Length
+            ? all
+            : throw new InvalidDataException("Its schema is damaged."));
+        Header = Guard(() => Array.ConvertAll(fields, NameOf));
+        groupSizes = Guard(() => reader.Metadata!.RowGroups.ConvertAll(group => checked((int)(uint)group.NumRows)));
         if (groupSizes.Sum(size => (long)size) > MostRows)
             throw new InputException($"{Name}: more than the limit of a billion rows.");
     }
@@ -39,44 +41,51 @@ internal sealed class ParquetTable : Table
 
     protected override (string Place, string Hint) HeaderOrigin => ("it", "");
 
-    public static long StartOf(ColumnMetaData pages) => pages.DictionaryPageOffset > 0 ? Math.Min(pages.DictionaryPageOffset.Value, pages.DataPageOffset) : pages.DataPageOffset;
+    public static long StartOf(ColumnMetaData pages) =>
+        Math.Min(pages.DictionaryPageOffset is > 0 and long first ? first : long.MaxValue, pages.DataPageOffset);
 
     public FileMetaData CopyOfFooter() => Open().Metadata!;
 
     /// <summary>The bytes of one column of a row group, as they are.</summary>
     public void CopyTo(Stream output, ColumnChunk chunk)
     {
-        long left = Guard(() => (bytes.Position = StartOf(chunk.MetaData!)) + chunk.MetaData!.TotalCompressedSize <= bytes.Length ? chunk.MetaData.TotalCompressedSize : throw new EndOfStreamException());
-        byte[] buffer = new byte[Math.Clamp(left, 0, CopiedBytes)];
-        for (int count; left > 0; left -= count)
+        long at = Guard(() => bytes.Position = StartOf(chunk.MetaData!));
+        for (long left = chunk.MetaData!.TotalCompressedSize; left > 0; at += CopiedBytes, left -= CopiedBytes)
         {
             token.ThrowIfCancellationRequested();
-            count = Guard(() => bytes.ReadAtLeast(buffer.AsSpan(0, (int)Math.Min(left, buffer.Length)), 1));
-            output.Write(buffer, 0, count);
+            output.Write(Guard(() => bytes.BytesAt(at, (int)Math.Min(left, CopiedBytes))));
         }
     }
 
-    public override IEnumerable<Rows> Read(Selection selection, int threads) => Ordered.Select(Blocks(selection), threads, block =>
+    public override IEnumerable<Rows> Read(Selection selection, int threads) =>
+        Ordered.Select(Blocks(selection), threads, block => Read(selection, block.Columns, block.Rows, block.First));
+
+    // A list's path ends in two names that only say so.
+    private static string NameOf(DataField field)
     {
-        (Dictionary<int, ParquetColumn> columns, int[] rows, int before) = block;
+        List<string> path = field.Path.ToList();
+        return Cell.Name(string.Join('.',
+            path is [_, .., "list", _] && field.MaxRepetitionLevel > 0 ? path[..^2] : path));
+    }
+
+    private static SchemaElement[] Leaves(FileMetaData footer) =>
+        [.. footer.Schema.Skip(1).Where(element => element.NumChildren is null or 0)];
+
+    private Rows Read(Selection selection, Dictionary<int, ParquetColumn> columns, int[] rows, int first)
+    {
         CellTexts? cells = selection.WithCells ? new(Header.Length) : null;
         foreach (int row in cells is null ? [] : rows)
         {
             for (int c = 0; c < Header.Length; c++)
                 cells!.Add(columns[c].Text(row));
         }
-        return new Rows(
-            [.. selection.Numbers.Select(c => Array.ConvertAll(rows, row => Number(columns[c], row, before + row + 1, c)))],
-            [.. selection.Categories.Select(c => Array.ConvertAll(rows, row => missing.Category(columns[c].Text(row))))],
-            Array.ConvertAll(rows, row => before + row + 1),
+        T[] Each<T>(Converter<int, T> read) => Array.ConvertAll(rows, read);
+        return new(
+            [.. selection.Numbers.Select(c => Each(row => Number(columns[c], row, first + row, c)))],
+            [.. selection.Categories.Select(c => Each(row => missing.Category(columns[c].Text(row))))],
+            Each(row => first + row),
             cells);
-    });
-
-    // A list's path ends in two names that only say so.
-    private static string NameOf(DataField field) =>
-        Cell.Name(string.Join('.', field.Path.ToList() is [_, .., "list", _] path && field.MaxRepetitionLevel > 0 ? path[..^2] : field.Path.ToList()));
-
-    private static SchemaElement[] Leaves(FileMetaData footer) => [.. footer.Schema.Skip(1).Where(element => element.NumChildren is null or 0)];
+    }
 
     private ParquetColumn Column(int group, int column) => Guard(() =>
     {
@@ -91,19 +100,21 @@ internal sealed class ParquetTable : Table
         using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
         var raw = rows.ReadRawColumnDataBaseAsync(fields[column]).AsTask().GetAwaiter().GetResult();
         var read = new ParquetColumn(raw, fields[column], types[column]);
-        return read.RowCount == groupSizes[group] ? read : throw new InvalidDataException("Its columns differ in length.");
+        return read.RowCount == groupSizes[group] ? read : throw new InvalidDataException("Its columns are uneven.");
     });
 
-    private IEnumerable<(Dictionary<int, ParquetColumn> Columns, int[] Rows, int Before)> Blocks(Selection selection)
+    private IEnumerable<(Dictionary<int, ParquetColumn> Columns, int[] Rows, int First)> Blocks(Selection selection)
     {
-        int[] needed = [.. selection.WithCells ? Enumerable.Range(0, Header.Length) : selection.Numbers.Union(selection.Categories)];
-        for (int group = 0, before = 0; group < groupSizes.Length; before += groupSizes[group++])
+        int[] needed = selection.WithCells
+            ? ColumnsWhere(_ => true)
+            : [.. selection.Numbers.Union(selection.Categories)];
+        for (int group = 0, first = 1; group < groupSizes.Count; first += groupSizes[group++])
         {
-            Dictionary<int, ParquetColumn> columns = groupSizes[group] == 0 ? [] : needed.ToDictionary(c => c, c => Column(group, c));
+            var columns = groupSizes[group] == 0 ? [] : needed.ToDictionary(c => c, c => Column(group, c));
             foreach (int[] rows in Enumerable.Range(0, groupSizes[group]).Chunk(BlockRows))
             {
                 token.ThrowIfCancellationRequested();
-                yield return (columns, rows, before);
+                yield return (columns, rows, first);
             }
         }
     }

@@ -1,8 +1,10 @@
-using System.Buffers.Binary;
 using System.Numerics;
 using Parquet.Meta;
 
 namespace Iklpd.Cli;
+
+/// <summary>The text of the value that an integer stands for.</summary>
+internal delegate string Spelling(BigInteger stored);
 
 /// <summary>
 /// The types that are read as the integers or bytes that they are. The library would drop nanoseconds, take on this
@@ -16,16 +18,17 @@ internal static class ParquetTypes
     /// <summary>Parquet itself sets no limit.</summary>
     private const int MostDecimalPlaces = 1000;
 
-    public static bool IsReadRaw(SchemaElement type) => Spelling(type) is not null
+    public static bool IsReadRaw(SchemaElement type) => SpellingOf(type) is not null
         || type.LogicalType?.INTEGER?.BitWidth < 32
-        || type.ConvertedType is ConvertedType.INT_8 or ConvertedType.INT_16 or ConvertedType.UINT_8 or ConvertedType.UINT_16;
+        || type.ConvertedType is ConvertedType.INT_8 or ConvertedType.INT_16
+            or ConvertedType.UINT_8 or ConvertedType.UINT_16;
 
-    /// <summary>The text of the value that an integer stands for. Null if what is read is the value itself.</summary>
-    public static Func<BigInteger, string>? Spelling(SchemaElement type) => (type.LogicalType, type.ConvertedType) switch
+    /// <summary>Null if what is read is the value itself.</summary>
+    public static Spelling? SpellingOf(SchemaElement leaf) => (leaf.LogicalType, leaf.ConvertedType) switch
     {
         ({ FLOAT16: not null }, _) => HalfPrecision,
         ({ DECIMAL.Scale: var scale }, _) => whole => Scaled(whole, scale),
-        (_, ConvertedType.DECIMAL) => whole => Scaled(whole, type.Scale ?? 0),
+        (_, ConvertedType.DECIMAL) => whole => Scaled(whole, leaf.Scale ?? 0),
         ({ DATE: not null }, _) or (_, ConvertedType.DATE) => Time(Day, "yyyy-MM-dd"),
         ({ TIME: { } time }, _) => Time(Length(time.Unit), "HH:mm:ss"),
         (_, ConvertedType.TIME_MILLIS) => Time(Millisecond, "HH:mm:ss"),
@@ -38,7 +41,7 @@ internal static class ParquetTypes
 
     // Its two bytes lie in the opposite order to a decimal's.
     private static string HalfPrecision(BigInteger bytes) =>
-        Invariant($"{(float)BitConverter.UInt16BitsToHalf(BinaryPrimitives.ReverseEndianness((ushort)(bytes & 0xFFFF)))}");
+        Invariant($"{(float)BitConverter.ToHalf([(byte)(bytes >> 8 & 0xFF), (byte)(bytes & 0xFF)])}");
 
     private static string Scaled(BigInteger whole, int scale)
     {
@@ -52,7 +55,7 @@ internal static class ParquetTypes
         unit?.NANOS is not null ? 1 : unit?.MICROS is not null ? Microsecond : Millisecond;
 
     /// <summary>A count of units since 1970 as ISO 8601; or the count itself, beyond the years 1 to 9999.</summary>
-    private static Func<BigInteger, string> Time(long unit, string format = "yyyy-MM-dd HH:mm:ss", string zone = "") =>
+    private static Spelling Time(long unit, string format = "yyyy-MM-dd HH:mm:ss", string zone = "") =>
         count =>
         {
             BigInteger sinceYearOne = count * unit + (BigInteger)DateTime.UnixEpoch.Ticks * TimeSpan.NanosecondsPerTick;

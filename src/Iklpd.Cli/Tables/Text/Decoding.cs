@@ -24,7 +24,7 @@ internal sealed class Decoding : DecoderFallback
         }
         catch (Exception error) when (error is ArgumentException or NotSupportedException)
         {
-            throw new InputException($"--encoding '{name}' is unknown; try utf-8, utf-16, windows-1250 or the number of a code page.");
+            throw new InputException($"--encoding '{name}' is unknown; try utf-8, utf-16, cp1250 or the like.");
         }
     }
 
@@ -40,8 +40,8 @@ internal sealed class Decoding : DecoderFallback
 
     private sealed class Windows1252(Decoding owner) : DecoderFallbackBuffer
     {
-        /// <summary>Bytes 0x80 to 0x9F. The runtime has them only with all other code pages, for which the native builds have no room.</summary>
-        private const string BeyondLatin1 = "€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ";
+        /// <summary>Bytes 0x80 to 0x9F. The native builds have no room for the runtime's code pages.</summary>
+        private const string Extra = "€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ";
 
         private string text = "";
         private int next;
@@ -50,8 +50,9 @@ internal sealed class Decoding : DecoderFallback
 
         public override bool Fallback(byte[] bytesUnknown, int index)
         {
-            (text, next, owner.Guessed) = (new string(Array.ConvertAll(bytesUnknown, code => code is >= 0x80 and < 0xA0 ? BeyondLatin1[code - 0x80] : (char)code)), 0, true);
-            return true;
+            text = new([.. bytesUnknown.Select(code => code is >= 0x80 and < 0xA0 ? Extra[code - 0x80] : (char)code)]);
+            next = 0;
+            return owner.Guessed = true;
         }
 
         public override char GetNextChar() => next < text.Length ? text[next++] : '\0';

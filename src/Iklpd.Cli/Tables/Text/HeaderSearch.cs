@@ -25,7 +25,8 @@ internal sealed class HeaderSearch
         string head = source.Head(firstLine, lines);
         string first = Record.All(head, 1, ',', 0).FirstOrDefault()?.Text
             ?? throw new InputException($"{name}: the file is empty.");
-        if (first.Any(c => c < ' ' && c is not ('\t' or '\n' or '\r' or '\x1B')) || head.Take(64).Count(c => c == 0) > 1)
+        if (first.Any(c => c < ' ' && c is not ('\t' or '\n' or '\r' or '\x1B'))
+            || head.Take(64).Count(c => c == 0) > 1)
             throw new InputException($"{name}: this is not text, nor any other format that is read; save it as CSV.");
         // Excel's own hint, which is no header.
         char? hinted = first.Trim('"') is ['s', 'e', 'p', '=', var hint and (',' or ';' or '\t' or '|' or ' ')]
@@ -41,10 +42,11 @@ internal sealed class HeaderSearch
         (Layout? Layout, int Score) From(int line) => new HeaderSearch(name, source, line, options, sheetWidth).Best();
         (Layout? layout, int score) = From(1);
         if (score < AllFound + Fits && options.HeaderLine is null && FirstAfterComments(source) is > 2 * LastComments
-            and int end && From(end - LastComments) is var later && later.Score >= score)
+            and int end && From(end + 1 - LastComments) is var later && later.Score >= score)
             layout = later.Layout;
         string place = options.HeaderLine is { } asked ? $" on line {asked}" : "";
-        return layout ?? throw new InputException($"{name}: there is no {(options.NoHeader ? "row" : "header")}{place}.");
+        return layout
+            ?? throw new InputException($"{name}: there is no {(options.NoHeader ? "row" : "header")}{place}.");
     }
 
     private static int? FirstAfterComments(TextSource source) => source.Blocks(1, null)
@@ -151,7 +153,8 @@ internal sealed class HeaderSearch
         bool fits = hasLength && !isAnnouncement && (isText || found > 0 || wanted == 0);
         // A title that a spreadsheet padded with delimiters has one name among many cells.
         bool isSeveral = header.Length > 1 && (found > 0
-            || ((hasNames || header.Count(name => name != "") > 1) && (delimiter != ' ' || (wanted == 0 && hasLength))));
+            || ((hasNames || header.Count(name => name != "") > 1)
+                && (delimiter != ' ' || (wanted == 0 && hasLength))));
         int ofNames = found == wanted ? AllFound : found > 0 ? SomeFound : 0;
         return (header, ofNames + (fits ? Fits : 0) + (isSeveral ? Several : 0));
     }

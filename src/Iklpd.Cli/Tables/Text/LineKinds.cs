@@ -19,7 +19,7 @@ internal enum LineKind
     Footer,
 }
 
-/// <summary>Tells the rows below a header from its other lines. When in doubt it is a row, which is then read or refused.</summary>
+/// <summary>Tells the rows below a header from other lines. A doubtful one is a row, to be read or refused.</summary>
 /// <param name="keys">Columns that hold a value in every row. They are the same for every reading of a file.</param>
 /// <param name="isSheet">A sheet's rows leave out their last empty cells.</param>
 internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing, bool isSheet)
@@ -28,49 +28,63 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     private const int LongestFooter = 50;
 
     private readonly string[] header = layout.Header;
-    private readonly int named = Array.FindIndex(layout.Header, name => layout.HeaderLine is not null && name != "" && !Cell.IsNumber(name));
 
+    /// <summary>A column by whose name a repeated header can be told quickly, or -1.</summary>
+    private readonly int named =
+        layout.HeaderLine is null ? -1 : Array.FindIndex(layout.Header, name => name != "" && !Cell.IsNumber(name));
+
+    /// <summary>Most rows are told by three of their cells.</summary>
     public LineKind Of(SepReader.Row row)
     {
-        ReadOnlySpan<char> line = row.Span;
-        // With one column, a blank line between rows is how a missing value is written.
-        if (header.Length > 1 && IsEmpty(row[0].Span) && IsEmpty(row[^1].Span) && Layout.CellsOf(row).All(cell => IsEmpty(cell)))
-            return row.ColCount > 1 ? LineKind.EmptyRow : LineKind.Blank;
-        if (line.TrimStart(' ') is ['#', ..] && Layout.CellsOf(row) is var cells)
-            return !HasLength(cells) || !keys.All(key => IsValue(At(cells, key))) || !keys.Any(key => At(cells, key) != "") ? LineKind.Comment : IsValue(At(cells, 0)) ? LineKind.Row : LineKind.MarkedRow;
-        return named >= 0 && named < row.ColCount && Cell.Bare(row[named].Span).EndsWith(header[named]) && IsHeader(Layout.CellsOf(row)) ? LineKind.RepeatedHeader : LineKind.Row;
+        bool isPlain = row.Span.TrimStart(' ') is not ['#', ..]
+            && !(Cell.Bare(row[0].Span).IsEmpty && Cell.Bare(row[^1].Span).IsEmpty)
+            && !(named >= 0 && named < row.ColCount && Cell.Bare(row[named].Span).EndsWith(header[named]));
+        return isPlain ? LineKind.Row : Of(Layout.CellsOf(row));
     }
 
-    /// <summary>Of the last block's rows, the place of the first that belongs to a footer; their number if none does.</summary>
+    /// <summary>Of the last block's rows, the place of the first in a footer; their number if there is none.</summary>
     public int FooterStart(string text)
     {
         string[][] rows = [.. Layout.Cells(text, layout.Separator)];
-        bool IsBlank(int r) => rows[r].All(cell => IsEmpty(cell));
-        (int start, int lines, bool areAllProse) = (rows.Length, 0, true);
-        for (int r = rows.Length - 1; r > 0 && lines < LongestFooter; r--)
+        (int start, bool areAllProse) = (rows.Length, true);
+        foreach ((int r, string[] cells) in rows.Index().Skip(1).Reverse().Where(row => !IsBlank(row.Item))
+            .Take(LongestFooter))
         {
-            string[] cells = rows[r];
-            if (IsBlank(r))
-                continue;
             bool hasLength = HasLength(cells);
-            if (IsValue(At(cells, Array.FindIndex(cells, cell => !IsEmpty(cell)))) || (hasLength && keys.Any(key => At(cells, key) != "" && IsValue(At(cells, key)))))
+            if (IsValue(cells.Select(Bare).First(cell => cell != ""))
+                || (hasLength && Keys(cells).Any(key => key != "" && IsValue(key))))
                 break;
             // Words alone, in too few or too many cells, need no blank line above them.
-            (lines, areAllProse) = (lines + 1, areAllProse && !hasLength && !cells.Any(cell => Cell.IsNumber(Cell.Bare(cell))));
-            start = areAllProse || IsBlank(r - 1) ? r : start;
+            areAllProse &= !hasLength && !cells.Any(cell => Cell.IsNumber(Bare(cell)));
+            start = areAllProse || IsBlank(rows[r - 1]) ? r : start;
         }
         return start;
     }
 
-    /// <summary>Empty cells beyond the header, or missing under names that are empty, come from delimiters at the ends of lines.</summary>
-    public bool HasLength(string[] cells) =>
-        cells.Skip(header.Length).All(string.IsNullOrWhiteSpace) && (isSheet || header.Skip(cells.Length).All(name => name == ""));
+    /// <summary>Empty cells beyond the header, and empty names, come from delimiters at the ends of lines.</summary>
+    public bool HasLength(string[] cells) => cells.Skip(header.Length).All(string.IsNullOrWhiteSpace)
+        && (isSheet || header.Skip(cells.Length).All(name => name == ""));
 
-    private static bool IsEmpty(ReadOnlySpan<char> cell) => Cell.Bare(cell).IsEmpty;
+    private static string Bare(string? cell) => Cell.Bare(cell).ToString();
 
-    private static string At(string[] cells, int column) => column < cells.Length ? Cell.Bare(cells[column]).ToString() : "";
+    private static bool IsBlank(string[] cells) => cells.All(cell => Bare(cell) == "");
+
+    private LineKind Of(string[] cells)
+    {
+        // With one column, a blank line between rows is how a missing value is written.
+        if (header.Length > 1 && IsBlank(cells))
+            return cells.Length > 1 ? LineKind.EmptyRow : LineKind.Blank;
+        if (cells[0].TrimStart(' ') is ['#', ..])
+        {
+            bool isRow = HasLength(cells) && Keys(cells).All(IsValue) && Keys(cells).Any(key => key != "");
+            return !isRow ? LineKind.Comment : IsValue(Bare(cells[0])) ? LineKind.Row : LineKind.MarkedRow;
+        }
+        bool isHeader = named >= 0 && named < cells.Length && HasLength(cells)
+            && cells.Zip(header).All(pair => Cell.Name(Cell.Text(pair.First)) == pair.Second);
+        return isHeader ? LineKind.RepeatedHeader : LineKind.Row;
+    }
+
+    private IEnumerable<string> Keys(string[] cells) => keys.Select(key => Bare(cells.ElementAtOrDefault(key)));
 
     private bool IsValue(string cell) => Cell.IsNumber(cell) || missing.Includes(cell);
-
-    private bool IsHeader(string[] cells) => HasLength(cells) && cells.Zip(header).All(pair => Cell.Name(Cell.Text(pair.First)) == pair.Second);
 }

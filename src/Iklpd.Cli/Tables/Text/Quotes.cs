@@ -74,7 +74,8 @@ internal sealed class Quotes(char delimiter, int? width)
 
     // A quote alone in its cell, on a line that has all its cells if none is quoted.
     private bool IsDitto(ReadOnlySpan<char> text, int quote) => text[(quote + 1)..].StartsWith(delimiter)
-        && width is not null && Cells(text[LineAround(text, quote)].ToString().Replace('"', Cell.LiteralQuote)).Length == width;
+        && width is not null
+        && Cells(text[LineAround(text, quote)].ToString().Replace('"', Cell.LiteralQuote)).Length == width;
 
     // A cell over several lines, of which the first and the last are whole rows with a value in the same column.
     private bool SwallowsRows(ReadOnlySpan<char> text, int open, int close)
@@ -82,7 +83,8 @@ internal sealed class Quotes(char delimiter, int? width)
         if (width is null || !text[open..close].ContainsAny('\n', '\r'))
             return false;
         string[] first = Cells(text[LineAround(text, open)]), last = Cells(text[LineAround(text, close)]);
-        bool IsValue(string cell) => Cell.IsNumber(Cell.Bare(cell)) || (cell != "" && MissingValues.Usual.Includes(cell));
+        bool IsValue(string cell) =>
+            Cell.IsNumber(Cell.Bare(cell)) || (cell != "" && MissingValues.Usual.Includes(cell));
         return first.Length == width && last.Length == width
             && first.Zip(last).Any(pair => IsValue(pair.First) && IsValue(pair.Second));
     }

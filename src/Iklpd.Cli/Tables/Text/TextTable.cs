@@ -17,13 +17,14 @@ internal sealed class TextTable : Table
     public TextTable(InputFile input, Sheet? sheet, ReadOptions options, CancellationToken token) : base(input)
     {
         (this.sheet, this.options) = (sheet, options);
-        source = new(input, options.Encoding is { } named ? Decoding.Named(named) : decoding.Detect(input.Bytes), token);
+        source = new(input, options.Encoding is { } name ? Decoding.Named(name) : decoding.Detect(input.Bytes), token);
         Layout = HeaderSearch.Find(Name, source, options, sheet?.WidthFrom(1) ?? 0);
         // A title may be wider than its table.
         if (sheet?.WidthFrom(Layout.HeaderLine ?? Layout.FirstLine) is { } width)
             Layout = Layout with { Header = [.. Header.Take(Math.Max(1, width))] };
         string[] wanted = options.Wanted(Header);
-        Kinds = new(Layout, ColumnsWhere(name => wanted is [] ? name != "" : wanted.Any(new[] { name }.Has)), Missing, IsSheet);
+        int[] keys = ColumnsWhere(own => wanted is [] ? own != "" : wanted.Any(new[] { own }.Has));
+        Kinds = new(Layout, keys, Missing, IsSheet);
     }
 
     public Layout Layout { get; }
@@ -80,7 +81,7 @@ internal sealed class TextTable : Table
         }
         findings?.Report(terminal);
         if (commaColumns?.Grouped is [_, ..] grouped)
-            terminal.Note($"{Name}: the points in {Listed(grouped)} were taken to separate thousands, and are left out.");
+            terminal.Note($"{Name}: the points in {Listed(grouped)} were taken to separate thousands, and left out.");
         if (wasCopied && Uncalculated(ColumnsWhere(_ => true)) is { } complaint)
             terminal.Warn($"{complaint}, and are copied as 0 or empty.");
         if (wasCopied && decoding.Guessed)

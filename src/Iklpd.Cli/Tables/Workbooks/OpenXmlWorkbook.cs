@@ -7,8 +7,8 @@ using System.Xml.Linq;
 namespace Iklpd.Cli;
 
 /// <summary>
-/// An xlsx file, read as a stream of XML: ExcelDataReader would hide its errors and formulas, and find a Strict workbook empty.
-/// Strict differs in its namespaces, which are ignored here, and in writing dates as text.
+/// An xlsx file, read as a stream of XML: ExcelDataReader would hide its errors and formulas, and find a Strict
+/// workbook empty. Strict differs in its namespaces, which are ignored here, and in writing dates as text.
 /// </summary>
 internal sealed class OpenXmlWorkbook : IWorkbook
 {
@@ -51,23 +51,32 @@ internal sealed class OpenXmlWorkbook : IWorkbook
             int column = -1;
             foreach (XElement cell in line.Elements(line.Name.Namespace + "c"))
             {
-                // B is column 1, and AA is 26.
-                column = cell.Attribute("r")?.Value.TakeWhile(char.IsAsciiLetterUpper).Aggregate(0, (sum, letter) => checked(26 * sum + letter - 'A' + 1)) - 1 ?? column + 1;
-                yield return Read(cell, row, column, formats.ElementAtOrDefault((int?)cell.Attribute("s") ?? 0) ?? general);
+                column = cell.Attribute("r") is { } address ? ColumnOf(address.Value) : column + 1;
+                CellFormat format = formats.ElementAtOrDefault((int?)cell.Attribute("s") ?? 0) ?? general;
+                yield return Read(cell, row, column, format);
             }
         }
     }
 
     public void Dispose() => archive.Dispose();
 
-    private static bool IsNamed(ZipArchiveEntry entry, string part) => entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase);
+    // B is column 1, and AA is 26.
+    private static int ColumnOf(string address) =>
+        address.TakeWhile(char.IsAsciiLetterUpper)
+            .Aggregate(0, (sum, letter) => checked(26 * sum + letter - 'A' + 1)) - 1;
 
-    private static IEnumerable<XElement> Below(XElement parent, string name) => parent.Descendants(parent.Name.Namespace + name);
+    private static bool IsNamed(ZipArchiveEntry entry, string part) =>
+        entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase);
 
-    private static string? Value(XElement element, string name) => element.Attributes().FirstOrDefault(attribute => attribute.Name.LocalName == name)?.Value;
+    private static IEnumerable<XElement> Below(XElement parent, string name) =>
+        parent.Descendants(parent.Name.Namespace + name);
+
+    private static string? Value(XElement element, string name) =>
+        element.Attributes().FirstOrDefault(attribute => attribute.Name.LocalName == name)?.Value;
 
     // Phonetic guides are no part of the text.
-    private static string TextOf(XElement item) => Unescaped(string.Concat(Below(item, "t").Where(run => run.Parent!.Name.LocalName != "rPh").Select(run => run.Value)));
+    private static string TextOf(XElement item) => Unescaped(string.Concat(Below(item, "t").Where(run =>
+        run.Parent!.Name.LocalName != "rPh").Select(run => run.Value)));
 
     // XmlConvert would also take the X of a name such as rate_X2020_men for an escape.
     private static string Unescaped(string text) =>
@@ -88,7 +97,12 @@ internal sealed class OpenXmlWorkbook : IWorkbook
         };
         return cell.Element(cell.Name.Namespace + "f") is null ? read : read with
         {
-            Formula = value == "" && type == "n" ? Formula.WithoutValue : value == "0" && asksToCalculate ? Formula.Placeholder : value == "" ? Formula.None : Formula.Calculated,
+            Formula = value switch
+            {
+                "" => type == "n" ? Formula.WithoutValue : Formula.None,
+                "0" when asksToCalculate => Formula.Placeholder,
+                _ => Formula.Calculated,
+            },
         };
     }
 
@@ -96,17 +110,19 @@ internal sealed class OpenXmlWorkbook : IWorkbook
     private SheetCell Dated(int row, int column, string iso, CellFormat format)
     {
         const int DaysTo1904 = 1462;
-        if (iso is not [_, _, _, _, '-', ..] || !DateTimeOffset.TryParse(iso, CultureInfo.InvariantCulture, out var time))
+        if (iso is not [_, _, _, _, '-', ..]
+            || !DateTimeOffset.TryParse(iso, CultureInfo.InvariantCulture, out var time))
             return new(row, column, iso);
-        return time.Year > 1904
-            && format.Cell(row, column, time.DateTime.ToOADate() - (isFrom1904 ? DaysTo1904 : 0)) is { Number: null } shown
+        double Days() => time.DateTime.ToOADate() - (isFrom1904 ? DaysTo1904 : 0);
+        return time.Year > 1904 && format.Cell(row, column, Days()) is { Number: null } shown
             ? shown
             : new(row, column, CellFormat.Iso(time.DateTime));
     }
 
     private CellFormat[] Formats(XElement styles)
     {
-        ILookup<int, string?> own = Below(styles, "numFmts").Elements().ToLookup(format => (int)format.Attribute("numFmtId")!, format => Value(format, "formatCode"));
+        ILookup<int, string?> own = Below(styles, "numFmts").Elements()
+            .ToLookup(format => (int)format.Attribute("numFmtId")!, format => Value(format, "formatCode"));
         return [.. Below(styles, "cellXfs").Elements()
             .Select(style => (int?)style.Attribute("numFmtId") ?? 0)
             .Select(number => new CellFormat(own[number].LastOrDefault() ?? CellFormat.CodeOf(number), isFrom1904))];

@@ -12,9 +12,12 @@ internal sealed class Sheet
 
     private const int ChunkSize = 1 << 16;
 
-    /// <summary>For each column, its last row that is not empty, and the kinds of formula in it.</summary>
+    /// <summary>For each column, its last row that is not empty.</summary>
     private readonly Dictionary<int, int> lastRows = [];
-    private readonly HashSet<(int Column, Formula Kind)> formulas = [];
+
+    /// <summary>The columns that have each kind of formula.</summary>
+    private readonly Dictionary<Formula, HashSet<int>> formulas =
+        Enum.GetValues<Formula>().ToDictionary(kind => kind, _ => new HashSet<int>());
 
     /// <summary>Makes its text the input's bytes. Without a name, it is the sheet with the wanted columns.</summary>
     public Sheet(InputFile input, ReadOptions options)
@@ -27,31 +30,34 @@ internal sealed class Sheet
     }
 
     /// <summary>The columns whose formulas have no results.</summary>
-    public IEnumerable<int> Uncalculated => formulas
-        .Where(entry => entry.Kind == Formula.WithoutValue || (entry.Kind == Formula.Placeholder && !formulas.Any(other => other.Kind == Formula.Calculated)))
-        .Select(entry => entry.Column).Distinct().Order();
+    public IEnumerable<int> Uncalculated => formulas[Formula.WithoutValue]
+        .Union(formulas[Formula.Calculated].Count == 0 ? formulas[Formula.Placeholder] : []).Order();
 
     /// <summary>The number of columns in use from this row down.</summary>
-    public int WidthFrom(int row) => 1 + lastRows.Where(entry => entry.Value >= row).Select(entry => entry.Key).DefaultIfEmpty(-1).Max();
+    public int WidthFrom(int row) => lastRows.Max(last => last.Value >= row ? last.Key + 1 : (int?)null) ?? 0;
 
     private static int Find(string path, IWorkbook book, ReadOptions options)
     {
         string[] names = book.SheetNames;
-        int Found(int sheet) =>
-            book.Cells(sheet).TakeWhile(cell => cell.Row <= HeaderSearch.MostTitleLines).Select(cell => Cell.Name(cell.Shown)).Where(name => name != "").ToArray() is [_, ..] top
-                ? options.Match(top).Found
-                : -1;
-        int[] all = [.. Enumerable.Range(0, names.Length)];
-        int[] fitting = options.Sheet is { } given ? Array.FindAll(all, s => names[s].Equals(given, StringComparison.OrdinalIgnoreCase))
-            : [.. all.GroupBy(Found).MaxBy(group => group.Key) ?? throw new InvalidDataException("It has no sheets.")];
-        return fitting.Length == 1 ? fitting[0]
-            : fitting.Length == 0 ? throw new InputException($"{path}: no sheet '{options.Sheet}' (--sheet); there are {Cell.Listed(names)}.")
-            : throw new InputException($"{path}: the data could be on sheet {Cell.Listed([.. fitting.Select(s => names[s])])}; choose one with --sheet.");
+        int Found(string name) => book.Cells(names.IndexOf(name))
+            .TakeWhile(cell => cell.Row <= HeaderSearch.MostTitleLines)
+            .Select(cell => Cell.Name(cell.Shown)).Where(text => text != "").ToArray() is [_, ..] top
+            ? options.Match(top).Found
+            : -1;
+        string[] fitting = options.Sheet is { } given
+            ? Array.FindAll(names, name => name.Equals(given, StringComparison.OrdinalIgnoreCase))
+            : [.. names.GroupBy(Found).MaxBy(group => group.Key)
+                ?? throw new InvalidDataException("It has no sheets.")];
+        return fitting is [var only] ? names.IndexOf(only) : throw new InputException(fitting is []
+            ? $"{path}: no sheet '{options.Sheet}' (--sheet); there are {Cell.Listed(names)}."
+            : $"{path}: the data could be on sheet {Cell.Listed(fitting)}; choose one with --sheet.");
     }
 
     private static string Escaped(SheetCell cell)
     {
-        string exact = Invariant($"{cell.Number}"), text = cell.Number is null ? cell.Shown : $"{(cell.Shown == exact ? "" : cell.Shown)}{Cell.ValueMark}{exact}";
+        string exact = Invariant($"{cell.Number}");
+        string text =
+            cell.Number is null ? cell.Shown : (cell.Shown == exact ? "" : cell.Shown) + Cell.ValueMark + exact;
         text = text.Replace('"', Cell.LiteralQuote).ReplaceLineEndings($"{Cell.LiteralLineBreak}");
         return text.AsSpan().ContainsAny(',', '|') ? $"\"{text}\"" : text;
     }
@@ -61,12 +67,12 @@ internal sealed class Sheet
         (StringBuilder text, int row, int column, int next) = (new(), 1, 0, 0);
         foreach (SheetCell cell in cells)
         {
-            if (cell.Formula != Formula.None)
-                formulas.Add((cell.Column, cell.Formula));
+            formulas[cell.Formula].Add(cell.Column);
             // It must have a place in the table, for its column to be refused.
             if (cell.Shown == "" && cell.Formula != Formula.WithoutValue)
                 continue;
-            if (cell.Row < row || cell.Row > MostRows || cell.Column < (cell.Row == row ? next : 0) || cell.Column >= MostColumns)
+            if ((cell.Row, cell.Column).CompareTo((row, next)) < 0
+                || cell is { Row: > MostRows } or { Column: < 0 or >= MostColumns })
                 throw new InvalidDataException("Its cells are out of order.");
             // An empty row among several columns is a row of empty cells, and no blank line.
             for (; row < cell.Row; row++, column = 0, next = 0)
