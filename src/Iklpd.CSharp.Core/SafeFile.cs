@@ -18,24 +18,25 @@ internal static class SafeFile
     /// <summary>Whether it is a plain file, which appears whole or not at all.</summary>
     public static bool IsRegular(string path) => DestinationModule.ofPath(path) is Destination.Regular;
 
-    public static bool IsStandardOutput(string path) => DestinationModule.ofPath(path) is Destination.Descriptor descriptor && descriptor._number == 1;
+    public static bool IsStandardOutput(string path) =>
+        DestinationModule.ofPath(path) is Destination.Descriptor { _number: 1 };
 
     /// <summary>Whether it may be a terminal.</summary>
     public static bool IsCharacterDevice(string path) => Posix.status(path)?.Value.IsCharacterDevice ?? false;
 
     /// <summary>Unlike the console's own stream, it fails when its reader has gone.</summary>
-    public static Stream OpenStandardOutput() => OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : new Posix.DescriptorStream(1);
+    public static Stream OpenStandardOutput() =>
+        OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : new Posix.DescriptorStream(1);
 
-    public static Stream OpenStandardError() => OperatingSystem.IsWindows() ? Console.OpenStandardError() : new Posix.DescriptorStream(2);
+    public static Stream OpenStandardError() =>
+        OperatingSystem.IsWindows() ? Console.OpenStandardError() : new Posix.DescriptorStream(2);
 
-    /// <summary>A regular file that is written now, and appears only once it is closed and published.</summary>
+    /// <summary>A regular file that is written now, and appears only once it is published.</summary>
     public sealed class Draft(string path) : IDisposable
     {
-        private readonly AtomicFile.Draft core = new(Resolve(path), true);
+        private readonly AtomicFile.Draft core = new(Resolve(path));
 
         public void Fill(Action<Stream> fill) => core.Fill(FuncConvert.FromAction(fill));
-
-        public void Close() => core.Close();
 
         public void Publish() => core.Publish();
 

@@ -68,7 +68,7 @@ internal sealed class OutputFile
                 packed?.Dispose();
             }
             if (terminal.Drafts is { } drafts && SafeFile.IsRegular(Name))
-                drafts.Add(given, Name).Fill(Fill);
+                drafts.Add(given, Name, Fill);
             else
                 SafeFile.Write(Name, Fill);
         });

@@ -12,10 +12,8 @@ let private drafts = ConcurrentDictionary<string, bool>()
 let deleteDrafts () : unit = Seq.iter File.Delete drafts.Keys
 
 /// The temporary file that will replace a regular one. Unless it has, disposing it deletes it.
-/// With `mayLackName` it has no name until it is closed, where the system allows: a process that is killed then leaves
-/// nothing.
 [<Sealed>]
-type Draft(path: string, mayLackName: bool) =
+type Draft(path: string) =
     let name = Path.Join(Path.GetDirectoryName path, $".iklpd-{Guid.NewGuid():N}.tmp")
     let older = Posix.status path
 
@@ -24,13 +22,7 @@ type Draft(path: string, mayLackName: bool) =
             // A rename would replace even a file that may not be written.
             File.OpenHandle(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite).Dispose()
 
-    let unnamed =
-        if mayLackName then
-            Posix.tryUnnamed (Path.GetDirectoryName path) (if older.IsSome then 0o600 else 0o666)
-        else
-            None
-
-    let named () : FileStream =
+    let stream =
         let options =
             FileStreamOptions(Mode = FileMode.CreateNew, Access = FileAccess.Write)
 
@@ -39,8 +31,6 @@ type Draft(path: string, mayLackName: bool) =
 
         new FileStream(name, options)
 
-    let stream = Option.defaultWith named unnamed
-
     do
         drafts[name] <- true
         older |> Option.iter (fun status -> Posix.imitate status stream)
@@ -48,12 +38,9 @@ type Draft(path: string, mayLackName: bool) =
     member _.Fill(fill: Stream -> unit) : unit =
         fill stream
         stream.Flush true
-
-    member _.Close() : unit =
-        unnamed |> Option.iter (fun file -> Posix.giveName file name)
         stream.Close()
 
-    /// After Close. On Windows, only a replacement keeps the older file's permissions.
+    /// After Fill. On Windows, only a replacement keeps the older file's permissions.
     member _.Publish() : unit =
         if OperatingSystem.IsWindows() && File.Exists path then
             File.Replace(name, path, null)
@@ -73,7 +60,7 @@ type Draft(path: string, mayLackName: bool) =
 /// Fails as writing would, and changes nothing. A pipe is not tried, as its reader would take that for the end.
 let check (path: string) : unit =
     match Destination.ofPath path with
-    | Destination.Regular file -> (new Draft(file, false) :> IDisposable).Dispose()
+    | Destination.Regular file -> (new Draft(file) :> IDisposable).Dispose()
     | _ -> ()
 
 let write (path: string) (fill: Stream -> unit) : unit =
@@ -82,7 +69,6 @@ let write (path: string) (fill: Stream -> unit) : unit =
     | Destination.Special device ->
         using (new FileStream(device, FileMode.Open, FileAccess.Write, FileShare.ReadWrite) :> Stream) fill
     | Destination.Regular file ->
-        use draft = new Draft(file, false)
+        use draft = new Draft(file)
         draft.Fill fill
-        draft.Close()
         draft.Publish()

@@ -16,18 +16,6 @@ extern int private changeOwner(int descriptor, int user, int group)
 [<DllImport("libc", EntryPoint = "write", SetLastError = true)>]
 extern nativeint private writeBytes(int descriptor, byte& first, nativeint count)
 
-[<DllImport("libc", EntryPoint = "open")>]
-extern int private openPath([<MarshalAs(UnmanagedType.LPUTF8Str)>] string path, int flags, int mode)
-
-[<DllImport("libc", EntryPoint = "linkat", SetLastError = true)>]
-extern int private linkAt(
-    int from,
-    [<MarshalAs(UnmanagedType.LPUTF8Str)>] string path,
-    int into,
-    [<MarshalAs(UnmanagedType.LPUTF8Str)>] string name,
-    int flags
-)
-
 /// Four-byte words, several times as many as the record has.
 [<Literal>]
 let private RecordWords = 128
@@ -73,31 +61,6 @@ let imitate (older: FileStatus) (file: FileStream) : unit =
     with
     | :? IOException
     | :? UnauthorizedAccessException -> ()
-
-/// A new file with no name in a folder, which is gone once it is closed or its process is killed. None where the system
-/// or the file system has no such thing, as NFS has not.
-let tryUnnamed (folder: string) (mode: int) : FileStream option =
-    // O_TMPFILE | O_CLOEXEC | O_WRONLY
-    let flags =
-        match RuntimeInformation.ProcessArchitecture with
-        | Architecture.X64 -> Some 0o22200001
-        | Architecture.Arm64 -> Some 0o22040001
-        | _ -> None
-
-    flags
-    |> Option.filter (fun _ -> OperatingSystem.IsLinux() && Directory.Exists "/proc/self/fd")
-    |> Option.map (fun own -> openPath (folder, own, mode))
-    |> Option.filter (fun descriptor -> descriptor >= 0)
-    |> Option.map (fun descriptor ->
-        new FileStream(new Microsoft.Win32.SafeHandles.SafeFileHandle(nativeint descriptor, true), FileAccess.Write))
-
-/// Gives such a file a name that is not taken.
-let giveName (file: FileStream) (name: string) : unit =
-    let workingFolder, followLink = -100, 0x400
-    let path = $"/proc/self/fd/{int (file.SafeFileHandle.DangerousGetHandle())}"
-
-    if linkAt (workingFolder, path, workingFolder, name, followLink) <> 0 then
-        raise (IOException(Marshal.GetLastPInvokeErrorMessage()))
 
 /// Writes at the descriptor's own offset, which a shell shares. A FileStream would keep one to itself.
 /// A failure is an IOException with the error's number as its HResult.
