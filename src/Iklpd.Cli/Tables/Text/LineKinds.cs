@@ -33,11 +33,12 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     private readonly int named =
         layout.HeaderLine is null ? -1 : Array.FindIndex(layout.Header, name => name != "" && !Cell.IsNumber(name));
 
-    /// <summary>Most rows are told by three of their cells.</summary>
+    /// <summary>Most rows are told without a copy of their cells.</summary>
     public LineKind Of(SepReader.Row row)
     {
-        bool isPlain = row.Span.TrimStart(' ') is not ['#', ..]
-            && !(Cell.Bare(row[0].Span).IsEmpty && Cell.Bare(row[^1].Span).IsEmpty)
+        ReadOnlySpan<char> line = row.Span;
+        bool isPlain = line.TrimStart(' ') is not ['#', ..]
+            && (line is [.., >= '0' and <= '9'] || !Cell.Bare(row[0].Span).IsEmpty || !Cell.Bare(row[^1].Span).IsEmpty)
             && !(named >= 0 && named < row.ColCount && Cell.Bare(row[named].Span).EndsWith(header[named]));
         return isPlain ? LineKind.Row : Of(Layout.CellsOf(row));
     }
