@@ -27,11 +27,11 @@ public sealed class NumberTests
             string text = trial % 3 == 0
                 ? BitConverter.Int64BitsToDouble(random.NextInt64()).ToString("E24", CultureInfo.InvariantCulture)
                 : random.GetString("0001234599..+-eE", random.Next(1, 12));
-            bool isNumber = double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double expected);
+            bool isNumber = double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double exact);
             if (NumberFormat.Plain.TryParse(text, out double value))
-                Assert.True(isNumber && expected.Equals(value), text);
+                Assert.True(isNumber && exact.Equals(value), text);
             else
-                Assert.False(isNumber && double.IsFinite(expected), text);
+                Assert.False(isNumber && double.IsFinite(exact), text);
         }
     }
 

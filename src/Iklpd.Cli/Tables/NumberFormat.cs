@@ -1,7 +1,6 @@
 using System.Buffers;
 using System.Globalization;
 using System.Runtime.CompilerServices;
-using csFastFloat;
 
 namespace Iklpd.Cli;
 
@@ -17,6 +16,8 @@ internal sealed record NumberFormat(char Mark, bool Groups)
     public static NumberFormat Comma { get; } = new(',', true);
 
     public static SearchValues<char> PlainCharacters { get; } = SearchValues.Create("0123456789.+-eE");
+
+    private static ReadOnlySpan<double> PowersOfTen => [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
     /// <summary>Decides from some cells. Those of the columns in use count first, and the others break a tie.</summary>
     /// <returns>Null if the cells in use are ambiguous or contradict each other.</returns>
@@ -38,7 +39,7 @@ internal sealed record NumberFormat(char Mark, bool Groups)
     /// <summary>A number that a double cannot hold is refused.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool TryParse(ReadOnlySpan<char> text, out double value) =>
-        (Mark == '.' && (TryFinite(text, out value) || TryInvariant(text, out value))) || TryInvariant(Canonical(text), out value);
+        (Mark == '.' && (TryShort(text, out value) || TryInvariant(text, out value))) || TryInvariant(Canonical(text), out value);
 
     /// <summary>Like <see cref="TryParse"/>, but it may be a percentage.</summary>
     public bool TryAmount(ReadOnlySpan<char> text, out double value) => TryParse(text, out value) || TryPercentage(text, out value);
@@ -71,12 +72,26 @@ internal sealed record NumberFormat(char Mark, bool Groups)
             : cell[..sign] + string.Concat(groups) + cell[end..].Replace(Mark, '.');
     }
 
-    // Several times as fast as the runtime's parser, and to the same bits. It would stop at anything after a number.
-    private static bool TryFinite(ReadOnlySpan<char> text, out double value)
+    // Up to 15 digits and a power of ten that small are exact doubles, so their quotient is rounded correctly.
+    // For numbers this short, csFastFloat is slower.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool TryShort(ReadOnlySpan<char> text, out double value)
     {
+        (int sign, int point, long digits) = (text is ['-', ..] ? 1 : 0, -1, 0);
         value = 0;
-        return text is [.., >= '0' and <= '9'] && FastDoubleParser.TryParseDouble(text, out int used, out value)
-            && used == text.Length && double.IsFinite(value);
+        for (int i = sign; i < text.Length; i++)
+        {
+            if (char.IsAsciiDigit(text[i]))
+                digits = 10 * digits + (text[i] - '0');
+            else if (text[i] == '.' && point < 0)
+                point = i;
+            else
+                return false;
+        }
+        if (text.Length - sign - (point < 0 ? 0 : 1) is < 1 or > 15)
+            return false;
+        value = digits / PowersOfTen[point < 0 ? 0 : text.Length - 1 - point] * (1 - 2 * sign);
+        return true;
     }
 
     private static bool TryInvariant(ReadOnlySpan<char> text, out double value)
