@@ -7,7 +7,6 @@ const string Page = "docs/performance.md";
 Dictionary<string, Func<IEnumerable<string>>> tables = new()
 {
     ["peers"] = Peers.Table,
-    ["baseline"] = Baseline.Table,
     ["rows"] = Scale.Rows,
     ["dimensions"] = Scale.Dimensions,
     ["models"] = ModelTable.Table,
@@ -18,9 +17,16 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["targets"] = PosteriorTables.Targets,
     ["cluster"] = Cluster.Table,
 };
+// A comparison with a commit is printed, and is no figure of this version.
+if (args is ["beside", var commit])
+{
+    foreach (string line in Baseline.Table(commit))
+        Console.WriteLine(line);
+    return 0;
+}
 if (!File.Exists(Page) || args.Except(tables.Keys).Any())
 {
-    Console.Error.WriteLine($"Run this from the repository's root, with no arguments or with some of: {string.Join(", ", tables.Keys)}.");
+    Console.Error.WriteLine($"Run this from the repository's root, with 'beside COMMIT', with no arguments, or with some of: {string.Join(", ", tables.Keys)}.");
     return 1;
 }
 string processor = File.Exists("/proc/cpuinfo") ? File.ReadLines("/proc/cpuinfo").FirstOrDefault(line => line.StartsWith("model name"))?.Split(": ")[1] ?? "" : "";

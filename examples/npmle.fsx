@@ -1,6 +1,6 @@
 // Fits a mixing distribution, shrinks each row, and draws both in npmle.png.
 #r "nuget: Iklpd.Core, 0.2.0"
-#r "nuget: ScottPlot, 5.1.59"
+#r "nuget: Iklpd.Plots, 0.2.0"
 
 open System.IO
 open Iklpd
@@ -10,22 +10,12 @@ let column (index: int) : float[] =
     |> Array.map (fun line -> float (line.Split(',')[index]))
 
 let x, truth = column 1, column 3
-let data = Likelihood.normal x (Each(column 2))
-let fit = Npmle.fit data
-let means = [| for row in EmpiricalBayes.posteriors fit.Prior data -> row.Mean 0 |]
+let data = Dataset.create (Likelihood.normal x (Each(column 2)))
+let fit = Npmle.fit data.Likelihood
+let table = Fit.table fit data
 
-let error (estimates: float[]) : float =
-    Array.map2 (fun a b -> (a - b) ** 2.0) estimates truth |> Array.average
+let error (estimates: seq<float>) : float =
+    Seq.map2 (fun a b -> (a - b) ** 2.0) estimates truth |> Seq.average
 
-printfn "%A\nMean squared error: %.2f raw, %.2f shrunken" fit (error x) (error means)
-
-// A Plot is disposable, which the linter cannot see until the packages above are built.
-// fsharplint:disable-next-line RedundantNewKeyword
-let plot = new ScottPlot.Plot()
-plot.Add.ScatterPoints(x, means).LegendText <- "posterior mean against x"
-
-for atom, weight in Seq.zip fit.Prior.Atoms fit.Prior.Weights do
-    plot.Add.HorizontalLine(atom[0], float32 (1.0 + 8.0 * weight), ScottPlot.Colors.Orange)
-    |> ignore
-
-plot.SavePng("npmle.png", 800, 600)
+printfn "%s\n\nMean squared error: %.2f raw, %.2f shrunken" fit.Summary (error x) (error table["x_mean"])
+Picture.Save("npmle.png", fit, data)

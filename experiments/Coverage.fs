@@ -1,4 +1,4 @@
-/// How often 95% intervals hold the truth, under the NPMLE and under the smoothed prior.
+/// How often 95% intervals hold the truth, under the NPMLE and under the prior of Shrink.fit.
 module Iklpd.Experiments.Coverage
 
 open System
@@ -18,8 +18,8 @@ let private priors: (string * (Random -> float)) list =
     ]
 
 /// Coverage, mean length and mean squared error.
-let private judge (truth: float[]) (likelihood: Likelihood) (prior: Measure) : float[] =
-    Seq.zip truth (EmpiricalBayes.posteriors prior likelihood)
+let private judge (truth: float[]) (rows: Dataset) (fit: Fit) : float[] =
+    Seq.zip truth (Prior.posteriors fit.Prior rows)
     |> Seq.map (fun (theta, row) ->
         let struct (lower, upper) = row.Interval(0, 0.95)
 
@@ -33,7 +33,7 @@ let private judge (truth: float[]) (likelihood: Likelihood) (prior: Measure) : f
 
 let run (repeats: int) : unit =
     printfn
-        "| True prior | Rows | NPMLE: coverage | length | squared error | Smoothed: coverage | length | squared error |"
+        "| True prior | Rows | NPMLE: coverage | length | squared error | `shrink`: coverage | length | squared error |"
 
     printfn "|---|---|---|---|---|---|---|---|"
 
@@ -50,10 +50,8 @@ let run (repeats: int) : unit =
                         (Array.map2 (fun theta s -> theta + s * Targets.gaussian random) truth se)
                         (Each se)
 
-                let npmle = (Npmle.fit likelihood).Prior
-
-                [| npmle; EmpiricalBayes.smooth likelihood npmle |]
-                |> Array.collect (judge truth likelihood)
+                let data = Dataset.create likelihood
+                Array.append (judge truth data (Npmle.fit likelihood)) (judge truth data (Shrink.fit data))
 
             let m =
                 Array.Parallel.init repeats once |> Array.transpose |> Array.map Array.average

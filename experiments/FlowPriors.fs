@@ -46,7 +46,10 @@ let private cases: Case list =
 /// Each fits a table, and then gives the posteriors of another.
 let private methods: (string * (int -> Likelihood -> Likelihood -> seq<RowPosterior>)) list =
     [
-        "Npmle.fit", fun _ likelihood -> EmpiricalBayes.posteriors (Npmle.fit likelihood).Prior
+        "Npmle.fit",
+        fun _ likelihood ->
+            Dataset.create
+            >> Prior.posteriors (Prior.ofMeasure (Npmle.fit likelihood).Prior)
         "Shrink.fit", fun _ likelihood -> Dataset.create >> Shrink.posteriors (Shrink.fit (Dataset.create likelihood))
         "FlowNpmle.fitHeldOut",
         fun seed likelihood -> FlowNpmle.posteriors (FlowNpmle.fitHeldOut seed likelihood).Measure

@@ -62,7 +62,7 @@ let private localized (case: Case) (rows: int) (seed: int) : bool * float option
             case.Draw random (atoms[Categorical.Sample(random, Array.ofSeq case.Prior.Weights)][0]))
 
     let truths =
-        EmpiricalBayes.posteriors case.Prior (case.Rows(Array.ofList case.At))
+        Prior.posteriors (Prior.ofMeasure case.Prior) (Dataset.create (case.Rows(Array.ofList case.At)))
         |> Seq.map (fun row -> row.Mean 0)
 
     try

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
@@ -34,7 +35,7 @@ internal static class Arguments
         };
 
     /// <summary>From the command line, or else from the model.</summary>
-    public static ColumnList? Columns(this ParseResult parsed, Option<string> option, bool mayBeNumber, SavedModel? model) =>
+    public static ColumnList? Columns(this ParseResult parsed, Option<string> option, bool mayBeNumber, Fit? model) =>
         parsed.GetValue(option) is { } typed ? new(option.Name, typed, mayBeNumber) : model?.Sources(option.Name[2..]) is [_, ..] stored ? new(stored) : null;
 
     public static double? Number(this ParseResult parsed, Option<string> option, string what, Func<double, bool> isValid) =>

@@ -13,8 +13,6 @@ internal static class Program
 
     private static int Run(string[] arguments)
     {
-        if (!NativeBuild.IsRunning)
-            Rehearsal.StartFor(arguments);
         // mpirun makes standard output look like a terminal, to which the console's own writer would send control characters.
         TextWriter errors = ClusterRun.IsAsked(arguments) ? TextWriter.Synchronized(new StreamWriter(SafeFile.OpenStandardError()) { AutoFlush = true }) : Console.Error;
         using var interrupts = new Interrupts(errors);

@@ -165,11 +165,11 @@ let tests =
                     Likelihood.censored [| nan; 0.0; 2.0; 3.0; 7.0; 9.0 |] [| -1.0; 4.0; 5.0; 6.0; 7.0; nan |]
 
                 use file = new IO.MemoryStream()
-                ModelFile.write file (Model.create likelihood (Npmle.fit likelihood))
+                FitFile.write file (Npmle.fit likelihood)
                 file.Position <- 0L
 
                 Expect.sequenceEqual
-                    (ModelFile.read file).Intervals
+                    (FitFile.read file :?> NpmleFit).Intervals
                     [
                         struct (-infinity, -1.0)
                         struct (3.0, 4.0)
@@ -189,6 +189,5 @@ let tests =
 
                 rejects "no usable rows" (fun () -> Npmle.fit (Likelihood.censored [| nan |] [| nan |]))
                 rejects "shrink" (fun () -> Shrink.fit (Dataset.create likelihood))
-                rejects "smooth" (fun () -> EmpiricalBayes.smooth likelihood (Npmle.fit likelihood).Prior)
             }
         ]

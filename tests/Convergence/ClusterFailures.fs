@@ -83,7 +83,7 @@ let tests =
                 | other -> failtest $"{other}"
             }
 
-            test "returns one model, marked as cancelled, when one's token is" {
+            test "gives all the same best fit so far when one's token is" {
                 let fits =
                     Clusters.run 3 (fun cluster ->
                         use source = new CancellationTokenSource()
@@ -96,7 +96,7 @@ let tests =
                                 if cluster.Rank = 1 then
                                     source.Cancel())
 
-                        Npmle.fitWith options (shared cluster))
+                        bestOf (fun () -> Npmle.fitWith options (shared cluster)))
 
                 Expect.allEqual (fits |> Array.map _.Reason) StopReason.Cancelled "reason"
                 Expect.allEqual (fits |> Array.map _.LogLikelihood) fits[0].LogLikelihood "log-likelihood"

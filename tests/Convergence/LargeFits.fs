@@ -200,13 +200,12 @@ let tests =
 
                 let options = NpmleOptions.defaults |> NpmleOptions.cancelledBy source.Token
 
+                let cancelSoon (progress: FitProgress) =
+                    if progress.Share > 0.1 then
+                        source.Cancel()
+
                 let fit =
-                    Npmle.fitWith
-                        (options
-                         |> NpmleOptions.progress (fun round ->
-                             if round.Gap < 0.3 then
-                                 source.Cancel()))
-                        sample.Likelihood
+                    bestOf (fun () -> Npmle.fitWith (NpmleOptions.progress cancelSoon options) sample.Likelihood)
 
                 Expect.equal fit.Reason StopReason.Cancelled "reason"
                 close 1e-12 (Samples.logLikelihood sample fit.Prior) fit.LogLikelihood "log-likelihood"

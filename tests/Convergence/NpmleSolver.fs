@@ -184,7 +184,10 @@ let tests =
                         NpmleOptions.tolerance 1e-30, StopReason.Stalled
                         NpmleOptions.cancelledBy (CancellationToken true), StopReason.Cancelled
                     ] do
-                    let fit = Npmle.fitWith (change NpmleOptions.defaults) likelihood
+                    let run () =
+                        Npmle.fitWith (change NpmleOptions.defaults) likelihood
+
+                    let fit = if reason.IsCancelled then bestOf run else run ()
                     Expect.equal (fit.Reason, fit.Converged, fit.Gap.IsBound) (reason, false, true) "outcome"
                     atMost (likelihood.TotalWeight * fit.Gap.Value + 1e-9) (optimum - fit.LogLikelihood) "shortfall"
             }

@@ -178,7 +178,10 @@ let tests =
 
                 atMost
                     1.5
-                    (Array.map2 (fun a b -> pown (a - b) 2) x (Regression.fittedValues fit regression)
+                    (Array.map2
+                        (fun a b -> pown (a - b) 2)
+                        x
+                        (Array.ofSeq ((Fit.table fit regression.Data).Item "x_fitted"))
                      |> Array.average)
                     "squared residual"
             }
@@ -200,9 +203,9 @@ let tests =
                 let regression = withFixed [ "arm"; "u" ] (data, groups)
                 let fit = Regression.fit regression
                 use file = new IO.MemoryStream()
-                ModelFile.write file (Model.ofRegression regression fit)
+                FitFile.write file fit
                 file.Position <- 0L
-                let loaded = (ModelFile.read file).Regression.Value
+                let loaded = FitFile.read file :?> RegressionFit
                 Expect.equal (string loaded) (string fit) "the fit"
 
                 close
@@ -256,7 +259,7 @@ let tests =
                         (Same 1.5)
                         (Each(times |> Array.map (fun time -> if time < 20.0 then 1.0 else 0.0)))
 
-                near 1e-4 0.25 (Model.create likelihood (Npmle.fit likelihood)).FarMass "far mass"
+                near 1e-4 0.25 (Npmle.fit likelihood).FarMass "far mass"
             }
 
             test "shared frailties pool to one row for each group, and shrink covers them" {

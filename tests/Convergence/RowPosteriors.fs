@@ -5,13 +5,16 @@ open System
 open Expecto
 open Iklpd
 
+let private under prior likelihood =
+    Prior.posteriors (Prior.ofMeasure prior) (Dataset.create likelihood)
+
 let private agrees (sample: Samples.Sample) =
     let random = Random 3
     let atoms = Array.init 25 (fun _ -> Samples.somewhere random sample.Region)
     let prior = Measure.create atoms (Array.init 25 (fun _ -> random.NextDouble()))
     let marginals, last = Samples.logMarginals sample prior, prior.Dimension - 1
 
-    for i, row in Seq.indexed (EmpiricalBayes.posteriors prior sample.Likelihood) do
+    for i, row in Seq.indexed (under prior sample.Likelihood) do
         let sum (f: float[] -> float) =
             atoms
             |> Array.mapi (fun j t -> exp (prior.LogWeights[j] + sample.LogDensity i t - marginals[i]) * f t)
@@ -67,26 +70,10 @@ let tests =
                 let sample = family 300 2
                 test $"agree with direct sums for {sample.Name}" { agrees sample }
 
-                test $"a smoothed prior for {sample.Name} uses no more than its allowance" {
-                    let small = family 60 2
-                    let fit = Npmle.fit small.Likelihood
-                    let smoothed = EmpiricalBayes.smooth small.Likelihood fit.Prior
-
-                    between
-                        0.0
-                        (EmpiricalBayes.allowance fit.Prior + 1e-9)
-                        (fit.LogLikelihood - Samples.logLikelihood small smoothed)
-                        "loss"
-
-                    Expect.isGreaterThan smoothed.Count (10 * fit.Prior.Count) "atoms"
-                }
-
             test "draws follow the posterior" {
                 let prior = Measure.uniform [ [| -1.0 |]; [| 0.5 |]; [| 2.0 |] ]
 
-                let row =
-                    EmpiricalBayes.posteriors prior (Likelihood.normal [| 0.7 |] (Same 1.0))
-                    |> Seq.head
+                let row = under prior (Likelihood.normal [| 0.7 |] (Same 1.0)) |> Seq.head
 
                 near 0.03 (row.Mean 0) (row.Draws(20000, 1) |> Array.averageBy (Array.item 0)) "mean"
                 Expect.equal (row.Draws(9, 4)) (row.Draws(9, 4)) "equal seeds"
@@ -94,30 +81,12 @@ let tests =
 
             test "an atom at 0 counts against both signs" {
                 let row =
-                    EmpiricalBayes.posteriors
+                    under
                         (Measure.create [ [| -1.0 |]; [| 0.0 |]; [| 1.0 |] ] [ 0.1; 0.3; 0.6 ])
                         (Likelihood.normal [| nan |] (Same 1.0))
                     |> Seq.head
 
                 Expect.equal row.Status RowStatus.Missing "status"
                 near 1e-15 0.4 (row.FalseSignRate 0) "lfsr"
-            }
-
-            test "smoothing restores coverage under a smooth prior" {
-                let random = Random 1
-                let truth = Array.init 2000 (fun _ -> Samples.gaussian random)
-
-                let likelihood =
-                    Likelihood.normal (truth |> Array.map (fun t -> t + Samples.gaussian random)) (Same 1.0)
-
-                let coverage prior =
-                    Seq.zip truth (EmpiricalBayes.posteriors prior likelihood)
-                    |> Seq.averageBy (fun (t, row) ->
-                        let struct (lower, upper) = row.Interval(0, 0.95) in
-                        if lower <= t && t <= upper then 1.0 else 0.0)
-
-                let npmle = (Npmle.fit likelihood).Prior
-                between 0.93 0.98 (coverage (EmpiricalBayes.smooth likelihood npmle)) "smoothed"
-                atMost 0.92 (coverage npmle) "discrete"
             }
         ]

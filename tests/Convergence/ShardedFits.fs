@@ -2,7 +2,6 @@
 module Iklpd.Tests.ShardedFits
 
 open System
-open System.IO
 open Expecto
 open Iklpd
 open Iklpd.Kernels
@@ -101,31 +100,14 @@ let tests =
                             let likelihood =
                                 Clusters.likelihoodOf cluster (Clusters.cut [ 2; 2; 20; 59 ] cluster all) create
 
-                            Model.create likelihood (Npmle.fit likelihood))
+                            Npmle.fit likelihood)
 
-                    let fit = models[1].Fit
+                    let fit = models[1]
                     Expect.equal (fit.Converged, fit.Gap.IsBound) (true, whole.Gap.IsBound) $"{fit}"
                     near (58.0 * 1e-6) whole.LogLikelihood fit.LogLikelihood "log-likelihood"
                     close 1e-10 (Likelihood.logLikelihood (create all) fit.Prior) fit.LogLikelihood "that of all rows"
                     Expect.equal (models[1].Parts.Rows, models[1].Parts.SkippedRows) (58L, 2L) "rows"
                 }
-
-            test "smoothed" {
-                let likelihood = (Samples.normal 1 400 1).Likelihood
-                let prior = (Npmle.fit likelihood).Prior
-
-                let smoothed =
-                    Clusters.run 2 (fun cluster ->
-                        let own =
-                            Clusters.likelihoodOf
-                                cluster
-                                (Cluster.share [ 0..399 ] cluster)
-                                (Clusters.pickRows likelihood)
-
-                        EmpiricalBayes.smooth own prior)
-
-                allClose 1e-6 (EmpiricalBayes.smooth likelihood prior).Weights smoothed[1].Weights "weights"
-            }
 
             test "sixteen shards start from about as few points as one" {
                 let likelihood = (Samples.normal 1 3200 1).Likelihood
@@ -143,23 +125,6 @@ let tests =
                         ))
 
                 atMost (2.0 * cover likelihood) sizes[0] "points"
-            }
-
-            test "a model of five billion rows keeps its count where an earlier release does not look" {
-                let likelihood = Likelihood.normal [| 0.0 |] (Same 1.0)
-                let model = Model.create likelihood (Npmle.fit likelihood)
-                use stream = new MemoryStream()
-
-                ModelFile.write
-                    stream
-                    (Model
-                        { model.Parts with
-                            Rows = 5_000_000_000L
-                        })
-
-                Expect.isFalse (Text.Encoding.UTF8.GetString(stream.ToArray()).Contains "\"rows\"") "no 'rows'"
-                stream.Position <- 0L
-                Expect.equal (ModelFile.read stream).Parts.Rows 5_000_000_000L "rows"
             }
 
             test "on a grid" {

@@ -88,5 +88,5 @@ public sealed class CellTests : ToolTest
 
     // The rows of the output, without their five answers.
     private string Copied(byte[] table, string options = "") =>
-        string.Join('|', Run($"posterior model.json -{options}", table).Output.TrimEnd().Split('\n').Skip(1).Select(line => string.Join(',', line.Split(',')[..^5])));
+        string.Join('|', Run($"posterior model.json -{options}", table).Output.TrimEnd().Split('\n').Skip(1).Select(line => string.Join(',', line.Split(',')[..^1])));
 }

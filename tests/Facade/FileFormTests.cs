@@ -53,7 +53,7 @@ public sealed class FileFormTests : ToolTest
     [InlineData("y,x\n\"a,b,1\nc,2\n", "quote")]
     [InlineData("x,X,x\n1,2,3\n", "both called")]
     [InlineData("", "empty")]
-    public void RefusesWhatIsAmbiguous(string text, string cause) => AssertRefused(Fit(text, "--family normal --x x"), cause);
+    public void RefusesWhatIsAmbiguous(string text, string cause) => AssertRefused(Fit(text, "--family normal --se 1 --x x"), cause);
 
     [Fact]
     public void AsksWhichSheetAndWhichCodePage()
@@ -108,8 +108,8 @@ public sealed class FileFormTests : ToolTest
     public void KeepsEveryRowAndLineNumberAcrossBlocks()
     {
         string text = "note,x\n" + string.Concat(Enumerable.Range(0, 30000).Select(i => $"\"a\nb\",{i % 2}\n"));
-        Assert.Equal(30000, (int)Fitted(text, "--family normal --x x")["rows"]!);
-        AssertRefused(Fit(text + "c,oops\n", "--family normal --x x"), "line 60002");
+        Assert.Equal(30000, (int)Fitted(text, "--family normal --se 1 --x x")["rows"]!);
+        AssertRefused(Fit(text + "c,oops\n", "--family normal --se 1 --x x"), "line 60002");
     }
 
     [Fact]

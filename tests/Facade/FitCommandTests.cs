@@ -11,7 +11,7 @@ public sealed class FitCommandTests : ToolTest
         Outcome outcome = Fit(TwoGroups, "--family normal --x x --se s");
         Assert.Equal((0, ""), (outcome.Code, outcome.Errors));
         Assert.Contains("converged", outcome.Output);
-        Assert.Equal((1, "normal", "bound", true), ((int)Model["formatVersion"]!, (string)Model["family"]!, (string)Model["gapKind"]!, (bool)Model["converged"]!));
+        Assert.Equal((4, "normal", "bound", true), ((int)Model["formatVersion"]!, (string)Model["family"]!, (string)Model["gapKind"]!, (bool)Model["converged"]!));
         Assert.Equal([-10.5, 20], Numbers(Model["atoms"]), (a, b) => Math.Abs(a - b) < 1e-8);
         Assert.Equal([2 / 3.0, 1 / 3.0], Numbers(Model["weights"]), (a, b) => Math.Abs(a - b) < 1e-9);
         Assert.Equal(Math.Log(2 / 27.0) - 0.25 - 1.5 * Math.Log(2 * Math.PI), (double)Model["logLikelihood"]!, 1e-10);
@@ -50,30 +50,32 @@ public sealed class FitCommandTests : ToolTest
 
     [Theory]
     [InlineData("x,s\n1,1\n2,-1\n", "--family normal --x x --se s", "line 3", "'s'")]
-    [InlineData("x\n1\nabc\n", "--family normal --x x", "line 3", "'abc'")]
-    [InlineData("x\n1\n1e999\n", "--family normal --x x", "line 3", "'x'")]
-    [InlineData("x,s\n1,1\n", "--family normal --x y", "'y'", "'x', 's'")]
-    [InlineData("x\n", "--family normal --x x", "no usable rows", "data.csv")]
+    [InlineData("x\n1\nabc\n", "--family normal --se 1 --x x", "line 3", "'abc'")]
+    [InlineData("x\n1\n1e999\n", "--family normal --se 1 --x x", "line 3", "'x'")]
+    [InlineData("x,s\n1,1\n", "--family normal --se 1 --x y", "'y'", "'x', 's'")]
+    [InlineData("x\n", "--family normal --se 1 --x x", "no usable rows", "data.csv")]
     [InlineData("x\n1.5\n", "--family poisson --x x", "line 2", "whole number")]
     [InlineData("x,n\n1,2\n5,4\n", "--family binomial --x x --trials n", "line 3", "more than")]
     [InlineData("x,w\n1,-2\n", "--family poisson --x x --weight w", "line 2", "'w'")]
     [InlineData("x,s\nNA,1\n2,inf\n", "--family normal --x x --se s", "no usable rows", "data.csv")]
-    [InlineData("a,b\n1,NA\n2,\n", "--family normal --x a,b", "column 2", "data.csv")]
+    [InlineData("a,b\n1,NA\n2,\n", "--family normal --se 1 --x a,b", "column 2", "data.csv")]
     [InlineData("x\n1\n0\n", "--family truncated-poisson --x x", "line 3", "at least 1")]
     [InlineData("x\n1\n0\n", "--family chi-squared --x x --df 3", "line 3", "positive")]
-    [InlineData("x,df\n1,-2\n", "--family student-t --x x --df df", "line 2", "'df'")]
+    [InlineData("x,df\n1,-2\n", "--family student-t --se 1 --x x --df df", "line 2", "'df'")]
     [InlineData("a,b,c\n1,2,0.5\n1,2,1.5\n", "--family normal --x a,b --cov 1,c,1", "line 3", "positive definite")]
     [InlineData("a,b\n1,2\n", "--family normal --x a,b --cov 1,1", "--cov", "needs 3")]
     [InlineData("a,b\n1,2\n0,0\n", "--family matrix", "line 3", "every column")]
     [InlineData("a,b\n1,2\n1,-1\n", "--family matrix", "line 3", "'b'")]
     [InlineData("1,2\n3,4\n", "--family matrix", "only numbers", "--header-line")]
-    [InlineData("x\n1\n", "--family normal --x x --plot a.jpg", "--plot", ".png")]
+    [InlineData("x\n1\n", "--family normal --se 1 --x x --plot a.jpg", "--plot", ".png")]
     [InlineData("x\n1\n", "--family location-scale --x x", "needs", "--min-variance")]
+    [InlineData("x\n1\n", "--family normal --x x", "standard errors", "--se 1 for z-scores")]
+    [InlineData("x\n1\n", "--family normal --x x --se 1 --smooth", "Unknown", "--smooth")]
     [InlineData("x\n1\n", "--family poisson --x x --se 1", "--se", "does not apply")]
     [InlineData("x\n1\n", "--family cauchy --x x", "'cauchy'", "binomial")]
-    [InlineData("x\n1\n", "--family normal --x x --tol -1", "--tol", "positive")]
-    [InlineData("x\n1\n", "--family normal --x x --threads 0", "--threads", "'0'")]
-    [InlineData("x\n1\n", "--family normal --x x --sd 1", "--sd", "Unknown")]
+    [InlineData("x\n1\n", "--family normal --se 1 --x x --tol -1", "--tol", "positive")]
+    [InlineData("x\n1\n", "--family normal --se 1 --x x --threads 0", "--threads", "'0'")]
+    [InlineData("x\n1\n", "--family normal --se 1 --x x --sd 1", "--sd", "Unknown")]
     public void RefusesBadInputInOneLine(string csv, string options, string word, string another)
     {
         AssertRefused(Fit(csv, options), word, another);
@@ -84,14 +86,14 @@ public sealed class FitCommandTests : ToolTest
     public void NeverWritesOverItsInput()
     {
         File.WriteAllText(At("data.csv"), TwoGroups);
-        AssertRefused(Run("fit data.csv --family normal --x x --out data.csv"), "input");
+        AssertRefused(Run("fit data.csv --family normal --se 1 --x x --out data.csv"), "input");
         Assert.Equal(TwoGroups, File.ReadAllText(At("data.csv")));
     }
 
     [Fact]
     public void NamesAMissingFileOrFolder()
     {
-        AssertRefused(Run("fit absent.csv --family normal --x x"), "absent.csv", "no such file");
-        AssertRefused(Run("fit absent.csv --family normal --x x --out absent/model.json"), "--out", "folder");
+        AssertRefused(Run("fit absent.csv --family normal --se 1 --x x"), "absent.csv", "no such file");
+        AssertRefused(Run("fit absent.csv --family normal --se 1 --x x --out absent/model.json"), "--out", "folder");
     }
 }

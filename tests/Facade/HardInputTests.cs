@@ -6,9 +6,9 @@ namespace Iklpd.Tests;
 public sealed class HardInputTests : ToolTest
 {
     [Theory]
-    [InlineData("--family normal", 0, 1e4)]
-    [InlineData("--family normal", 0, 1e30)]
-    [InlineData("--family student-t --df 5", 0, 1e4)]
+    [InlineData("--family normal --se 1", 0, 1e4)]
+    [InlineData("--family normal --se 1", 0, 1e30)]
+    [InlineData("--family student-t --se 1 --df 5", 0, 1e4)]
     [InlineData("--family location-scale --min-variance 0.5", 0, 1e4)]
     [InlineData("--family poisson", 9, 1e6)]
     [InlineData("--family truncated-poisson", 9, 1e6)]
@@ -22,8 +22,8 @@ public sealed class HardInputTests : ToolTest
     }
 
     [Theory]
-    [InlineData("--family normal")]
-    [InlineData("--family student-t --df 2")]
+    [InlineData("--family normal --se 1")]
+    [InlineData("--family student-t --se 1 --df 2")]
     [InlineData("--family location-scale --min-variance 1")]
     public void HeavyTailsConverge(string family) =>
         Assert.Equal("bound", (string)Fitted(Csv("x", Draw(300, 2, r => Gaussian(r) / Gaussian(r))), $"{family} --x x")["gapKind"]!);
@@ -39,10 +39,11 @@ public sealed class HardInputTests : ToolTest
     {
         double[] se = Draw(40, 1, r => Math.Pow(10, 6 * r.NextDouble() - 2)), x = [.. Draw(40, 2, Gaussian).Zip(se, (z, s) => z * (2 + s))];
         Fitted(Csv("x,s", x, se), $"--family {family} --x x --se s");
-        var plain = Posteriors();
+        var plain = Posteriors("--density");
+        double[] density = plain["log_marginal"];
         Fitted(Csv("x,s", [.. x.Select(v => (v + offset) * unit)], [.. se.Select(s => s * unit)]), $"--family {family} --x x --se s");
         AssertNear(plain["x_mean"], Posteriors()["x_mean"].Select(mean => mean / unit - offset), 1e-4);
-        AssertNear(plain["x_sd"], Posteriors()["x_sd"].Select(sd => sd / unit), 1e-4);
+        AssertNear(density.Select(log => log - Math.Log(unit)), Posteriors("--density")["log_marginal"], 1e-4);
     }
 
     [Theory]
@@ -62,8 +63,8 @@ public sealed class HardInputTests : ToolTest
     }
 
     [Theory]
-    [InlineData("--family normal", 7, 7)]
-    [InlineData("--family student-t --df 3", 7, 7)]
+    [InlineData("--family normal --se 1", 7, 7)]
+    [InlineData("--family student-t --se 1 --df 3", 7, 7)]
     [InlineData("--family location-scale --min-variance 2", 7, 7)]
     [InlineData("--family chi-squared --df 3", 7, 7)]
     [InlineData("--family poisson", 0, 0)]
@@ -73,14 +74,13 @@ public sealed class HardInputTests : ToolTest
     [InlineData("--family binomial --trials 5", 5, 1)]
     [InlineData("--family binomial --trials 5", 0, 0)]
     [InlineData("--family binomial --trials 8000000000", 2e9, 0.25)]
-    public void EqualRowsGiveOneAtomAndNoSpread(string family, double value, double atom)
+    public void EqualRowsGiveOneAtom(string family, double value, double atom)
     {
         foreach (int rows in (int[])[1, 30])
         {
             Assert.Single(Numbers(Fitted(Csv("x", [.. Enumerable.Repeat(value, rows)]), $"{family} --x x")["weights"]));
             Assert.All(Posteriors()["x_mean"], mean => Assert.Equal(atom, mean, 1e-12 * atom));
-            Assert.All(Posteriors()["x_sd"], sd => Assert.Equal(0, sd));
-            Assert.Equal(0, Run($"fit data.csv {family} --x x --smooth --plot a.png").Code);
+            Assert.Equal(0, Run($"fit data.csv {family} --x x --plot a.png").Code);
         }
     }
 
@@ -130,6 +130,8 @@ public sealed class HardInputTests : ToolTest
     public void AnExactObservationIsItsOwnPosterior(string family)
     {
         Assert.Contains("1 row left out", Fit("x,s\n1,1\n-0.3,0\n2,1\n", $"{family} --x x --se s").Errors);
+        Assert.Equal(-0.3, Posteriors()["x_mean"][1]);
+        Assert.Equal(0, Run($"shrink data.csv {family} --x x --se s --save model.json --out out.csv").Code);
         var table = Posteriors();
         Assert.Equal([-0.3, 0, -0.3, -0.3, 0], ((string[])["mean", "sd", "lower", "upper", "lfsr"]).Select(name => table[$"x_{name}"][1]));
     }
@@ -148,7 +150,7 @@ public sealed class HardInputTests : ToolTest
     {
         Fitted("x\n0\n0\n", "--family poisson --x x");
         Outcome outcome = Run("posterior model.json -", "x\n0\n3\n"u8.ToArray());
-        Assert.Equal("x,x_mean,x_sd,x_lower,x_upper\n0,0,0,0,0\n3,,,,\n", outcome.Output);
+        Assert.Equal("x,x_mean\n0,0\n3,\n", outcome.Output);
         Assert.Contains("line 3", outcome.Errors);
     }
 
@@ -156,6 +158,6 @@ public sealed class HardInputTests : ToolTest
     public void TooManyDimensionsAreRefused()
     {
         string names = string.Join(",", Enumerable.Range(0, 201).Select(k => $"x{k}"));
-        AssertRefused(Fit($"{names}\n{names.Replace("x", "")}\n", $"--family normal --x {names}"), "200");
+        AssertRefused(Fit($"{names}\n{names.Replace("x", "")}\n", $"--family normal --se 1 --x {names}"), "200");
     }
 }

@@ -87,28 +87,23 @@ public sealed class ModelCommandTests : ToolTest
     }
 
     [Theory]
-    [InlineData("--family normal --x x --fixed n", "'n' is constant")]
-    [InlineData("--family normal --x x --fixed z --slopes z", "both")]
-    [InlineData("--family normal --x x --fixed g,w --categorical w --slopes arm,z", "collinear")]
-    [InlineData("--family gamma --shape 1 --x x --fixed z", "normal, poisson and binomial")]
-    [InlineData("--family normal --x x --fixed z --smooth", "--smooth")]
-    [InlineData("--family normal --x x --group h", "'h' (--group)")]
+    [InlineData("--family normal --se 1 --x x --fixed n", "'n' is constant")]
+    [InlineData("--family normal --se 1 --x x --fixed z --slopes z", "both")]
+    [InlineData("--family normal --se 1 --x x --fixed g,w --categorical w --slopes arm,z", "collinear")]
+    [InlineData("--family gamma --shape 1 --x x --fixed z", "normal, Poisson or binomial")]
+    [InlineData("--family normal --se 1 --x x --group h", "'h' (--group)")]
     [InlineData("--family censored --x x --right n", "--x does not apply")]
     [InlineData("--family censored --left n --right x", "line 2")]
     [InlineData("--family weibull --x x --shape 1 --event w", "line 3, column 'w'")]
     [InlineData("--family binomial --x w,x --trials 10", "line 5, column 'x'")]
     public void RefusesByName(string options, string cause) => AssertRefused(Fit(Panel, options), cause);
 
-    [Theory]
-    [InlineData("regression-v3", "x_fitted")]
-    [InlineData("censored-v1", "time_mean")]
-    public void OpensASavedModel(string name, string column)
+    [Fact]
+    public void ARegressionGivesMeansAndFittedValuesAlone()
     {
-        string Fixture(string suffix) => Path.Join(AppContext.BaseDirectory, "Fixtures", name + suffix);
-        File.Copy(Fixture(".json"), At("model.json"));
-        File.WriteAllText(At("data.csv"), Panel);
-        string[][] saved = [.. File.ReadLines(Fixture(".csv")).Select(line => line.Split(','))];
-        AssertNear(saved[1..].Select(row => double.Parse(row[Array.IndexOf(saved[0], column)])), Posteriors()[column], 1e-9);
+        Fitted(Panel, "--family normal --x x --se 3 --slopes z");
+        Assert.Equal(["intercept_mean", "z_mean", "x_fitted"], Posteriors().Keys.Skip(6));
+        AssertRefused(Run("posterior model.json data.csv --level 0.9"), "--level", "only means", "Regression.under");
     }
 
     private JsonNode Reference(string name, string options) => Fitted(File.ReadAllText(Shared($"models/{name}.csv")), options);

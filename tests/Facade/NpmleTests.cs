@@ -18,16 +18,18 @@ public sealed class NpmleTests
         Assert.Equal(1, Assert.Single(Npmle.Fit(Likelihood.Normal([0.9], 1), new() { Grid = [[0], [1], [5]] }).Prior.Atoms)[0]);
 
     [Fact]
-    public void SaysThatItWasCancelled() =>
-        Assert.Equal(StopReason.Cancelled, Npmle.Fit(Likelihood.Normal([0, 1, 3, 4, 9], 1), cancellationToken: new(canceled: true)).Reason);
+    public void CancellingThrowsWithTheBestFitSoFar()
+    {
+        var error = Assert.Throws<CancelledException<NpmleFit>>(() => Npmle.Fit(Likelihood.Normal([0, 1, 3, 4, 9], 1), cancellationToken: new(canceled: true)));
+        Assert.Equal((StopReason.Cancelled, "not-converged"), (error.Best.Reason, Assert.Single(error.Best.Warnings).Code));
+    }
 
     [Fact]
-    public void ReportsEachRound()
+    public void ReportsEachRoundAndTheEnd()
     {
-        var seen = new Collected<NpmleRound>();
+        var seen = new Collected<FitProgress>();
         NpmleFit fit = Npmle.Fit(Likelihood.Poisson([0, 1, 3, 4, 9, 20]), progress: seen);
-        Assert.Equal(fit.History.Select(round => round.Gap), seen.Select(round => round.Gap));
-        Assert.Equal(fit.LogLikelihood, seen[^1].LogLikelihood);
+        Assert.Equal((fit.Rounds + 1, 1), (seen.Count, seen[^1].Share));
     }
 
     [Fact]
@@ -43,7 +45,7 @@ public sealed class NpmleTests
     {
         Likelihood[] data = [.. Enumerable.Range(0, 4).Select(seed => Likelihood.Poisson([.. new Random(seed).GetItems([0.0, 1, 2, 3, 5, 8, 13, 40], 500)]))];
         Measure shared = Npmle.Fit(data[0]).Prior;
-        (double, double) Work(int job) => (Npmle.Fit(data[job % 4]).LogLikelihood, EmpiricalBayes.Posteriors(shared, data[job % 4]).Sum(row => row.Quantile(0.3)));
+        (double, double) Work(int job) => (Npmle.Fit(data[job % 4]).LogLikelihood, EmpiricalBayes.Posteriors(shared, data[job % 4]).Sum(row => row.Mean()));
         Assert.Equal(Enumerable.Range(0, 24).AsParallel().AsOrdered().WithDegreeOfParallelism(8).Select(Work).ToArray(), Enumerable.Range(0, 24).Select(Work));
     }
 

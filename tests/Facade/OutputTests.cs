@@ -32,7 +32,7 @@ public sealed class OutputTests : ToolTest
     {
         const UnixFileMode Private = UnixFileMode.UserRead | UnixFileMode.UserWrite;
         File.CreateSymbolicLink(At("link.json"), "real.json");
-        foreach (Action save in (Action[])[() => Run($"fit data.csv {Options} --out link.json"), () => CSharp.Model.Load(At("model.json")).Save(At("link.json"))])
+        foreach (Action save in (Action[])[() => Run($"fit data.csv {Options} --out link.json"), () => CSharp.Fit.Load(At("model.json")).Save(At("link.json"))])
         {
             File.WriteAllText(At("real.json"), "old");
             File.SetUnixFileMode(At("real.json"), Private);

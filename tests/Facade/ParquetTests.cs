@@ -75,5 +75,5 @@ public sealed class ParquetTests : ToolTest
 
     // By way of the tool, with the answers of another column cut off again.
     private string AsText(string name) =>
-        string.Concat(Run($"posterior model.json {name} --x s").Output.TrimEnd().Split('\n').Select(line => string.Join(',', line.Split(',')[..^5]) + "\n"));
+        string.Concat(Run($"posterior model.json {name} --x s").Output.TrimEnd().Split('\n').Select(line => string.Join(',', line.Split(',')[..^1]) + "\n"));
 }

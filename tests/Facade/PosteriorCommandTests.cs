@@ -10,13 +10,26 @@ public sealed class PosteriorCommandTests : ToolTest
 
     private JsonNode FitSome(string options = "") => Fitted(Csv("x,s", X[..300], Se[..300]), $"--family normal --x x --se s {options}".Trim());
 
+    // A model that has a smoothed prior gives intervals under it.
+    private void TrustAtoms()
+    {
+        JsonObject model = Model.AsObject();
+        model["smoothed"] = new JsonObject { ["atoms"] = model["atoms"]!.DeepClone(), ["weights"] = model["weights"]!.DeepClone() };
+        model.Remove("checksum");
+        File.WriteAllText(At("model.json"), model.ToJsonString());
+    }
+
     [Fact]
     public void AgreesWithDirectSumsOnNewRowsInOrder()
     {
         (double[] atoms, double[] weights) = (Numbers(FitSome()["atoms"]), Numbers(Model["weights"]));
         File.WriteAllText(At("data.csv"), Csv("s,x", Se, X));
+        Dictionary<string, double[]> bare = Posteriors("--density");
+        Assert.Equal(["s", "x", "x_mean", "log_marginal"], bare.Keys);
+        TrustAtoms();
         var table = Posteriors("--level 0.8 --quantiles 0.5 --above 1 --below 1 --density");
         Assert.Equal("s x x_mean x_sd x_lower x_upper x_lfsr x_q0.5 x_above x_below log_marginal".Split(' '), table.Keys);
+        Assert.All(bare, column => Assert.Equal(table[column.Key], column.Value));
         for (int i = 0; i < X.Length; i++)
         {
             double[] joint = [.. atoms.Zip(weights, (atom, weight) => weight * MathNet.Numerics.Distributions.Normal.PDF(atom, Se[i], X[i]))];
@@ -34,6 +47,7 @@ public sealed class PosteriorCommandTests : ToolTest
     public void DrawsFollowTheSeedAndNotTheThreads()
     {
         FitSome();
+        TrustAtoms();
         File.WriteAllText(At("data.csv"), Csv("x,s", X, Se));
         var table = Posteriors("--draws 2 --seed 5 --threads 1");
         Assert.Equal(table["x_draw2"], Posteriors("--draws 2 --seed 5 --threads 3")["x_draw2"]);
@@ -44,10 +58,12 @@ public sealed class PosteriorCommandTests : ToolTest
     [Fact]
     public void NamesColumnsForEachCoordinate()
     {
-        Fitted("a,b\n0,0\n1,1\n3,3\n4,4\n", "--family normal --x a,b");
+        Fitted("a,b\n0,0\n1,1\n3,3\n4,4\n", "--family normal --se 1 --x a,b");
+        TrustAtoms();
         var table = Posteriors("--covariances");
         AssertNear(table["a_sd"].Select(sd => sd * sd), table["a_b_cov"], 1e-7);
         Fitted("a\n0\n1\n", "--family location-scale --x a --min-variance 2");
+        TrustAtoms();
         Assert.Equal(["a_lfsr"], Posteriors().Keys.Where(name => name.EndsWith("lfsr")));
         Assert.Equal([2, 2], Posteriors()["a_variance_mean"]);
     }
@@ -62,15 +78,22 @@ public sealed class PosteriorCommandTests : ToolTest
     }
 
     [Fact]
-    public void SmoothingKeepsIntervalsOpenOnEitherCommand()
+    public void UnderABareNpmleItRefusesAllButMeansAndNamesTheShrinkCommand()
     {
-        double Narrowest(Dictionary<string, double[]> table) => table["x_upper"].Zip(table["x_lower"], (upper, lower) => upper - lower).Min();
         FitSome();
-        Assert.Equal(0, Narrowest(Posteriors()));
-        var later = Posteriors("--smooth");
-        Assert.InRange(Narrowest(later), 0.2, 3);
-        FitSome("--smooth");
-        AssertNear(later["x_mean"], Posteriors()["x_mean"], 1e-9);
+        foreach (string option in (string[])["--level 0.9", "--quantiles 0.5", "--above 1", "--below 1", "--draws 2", "--covariances"])
+            AssertRefused(Run($"posterior model.json data.csv {option}"), option.Split(' ')[0], $"iklpd shrink {At("data.csv")} --family normal --x x --se s --out");
+    }
+
+    [Fact]
+    public void ARowFarFromEveryAtomGetsEmptyCells()
+    {
+        FitSome();
+        File.WriteAllText(At("new.csv"), "x,s\n1,1\n-63,1\n");
+        Outcome outcome = Run("posterior model.json new.csv");
+        Assert.EndsWith("\n-63,1,\n", outcome.Output);
+        Assert.Contains("1 row that the prior cannot explain got empty cells (line 3)", outcome.Errors);
+        Assert.Contains("most rows have an atom of their own", Fit(Csv("x", [.. Enumerable.Range(0, 10).Select(i => 10.0 * i)]), "--family normal --x x --se 1").Errors);
     }
 
     [Fact]
@@ -97,7 +120,7 @@ public sealed class PosteriorCommandTests : ToolTest
     }
 
     [Theory]
-    [InlineData("formatVersion", "2", "update Iklpd")]
+    [InlineData("formatVersion", "5", "update Iklpd")]
     [InlineData("weights", "[0.5, 0.6]", "sum to 1")]
     [InlineData("weights", "[1]", "1 'weights' for 2")]
     [InlineData("weights", "[0.25, 0.75]", "edited")]
@@ -108,7 +131,7 @@ public sealed class PosteriorCommandTests : ToolTest
     [InlineData("gapKind", "null", "gapKind")]
     public void RefusesAnEditedModel(string field, string value, string cause)
     {
-        JsonNode model = Fitted("x\n-10\n10\n", "--family normal --x x");
+        JsonNode model = Fitted("x\n-10\n10\n", "--family normal --se 1 --x x");
         model[field] = JsonNode.Parse(value);
         File.WriteAllText(At("model.json"), model.ToJsonString());
         AssertRefused(Run("posterior model.json data.csv"), "model.json", cause);
@@ -117,7 +140,7 @@ public sealed class PosteriorCommandTests : ToolTest
     [Fact]
     public void RefusesAModelCutShortAtAnyPoint()
     {
-        Fitted("x\n-10\n10\n", "--family normal --x x");
+        Fitted("x\n-10\n10\n", "--family normal --se 1 --x x");
         string whole = File.ReadAllText(At("model.json")).TrimEnd();
         for (int length = 0; length < whole.Length; length += 7)
         {
@@ -132,25 +155,15 @@ public sealed class PosteriorCommandTests : ToolTest
         FitSome();
         double[] expected = Posteriors()["x_mean"];
         Likelihood likelihood = Likelihood.Normal(X[..300], Se[..300]);
-        Assert.Equal(expected, EmpiricalBayes.Posteriors(CSharp.Model.Load(At("model.json")).Prior, likelihood).Select(row => row.Mean()));
-        CSharp.Model.Create(likelihood, Npmle.Fit(likelihood)).Save(At("model.json"));
+        Assert.Equal(expected, EmpiricalBayes.Posteriors(((NpmleFit)CSharp.Fit.Load(At("model.json"))).Prior, likelihood).Select(row => row.Mean()));
+        Npmle.Fit(likelihood).Save(At("model.json"));
         AssertRefused(Run("posterior model.json data.csv --x x"), "needs --se");
         Assert.Equal(expected, Posteriors("--x x --se s")["x_mean"]);
     }
 
-    [Fact]
-    public void AModelOfFormat1OpensWhole()
-    {
-        string fixture = Path.Join(AppContext.BaseDirectory, "Fixtures", "model-v1.json");
-        CSharp.Model.Load(fixture).Save(At("model.json"));
-        Assert.True(JsonNode.DeepEquals(JsonNode.Parse(File.ReadAllText(fixture)), Model));
-        File.WriteAllText(At("data.csv"), "x,s\nNA,1\n");
-        Assert.Equal(Numbers(Model["smoothed"]!["atoms"]).Zip(Numbers(Model["smoothed"]!["weights"]), (atom, weight) => atom * weight).Sum(), Posteriors()["x_mean"][0], 1e-12);
-    }
-
     [Theory]
     [InlineData("--family normal --x x --se s")]
-    [InlineData("--family normal --x x,s --se 0.5 --smooth")]
+    [InlineData("--family normal --x x,s --se 0.5")]
     [InlineData("--family location-scale --x x --min-variance 1")]
     [InlineData("--family gamma --x s --shape 20")]
     public void DrawsPictures(string options)

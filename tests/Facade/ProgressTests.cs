@@ -20,7 +20,7 @@ public sealed class ProgressTests : ToolTest
     {
         using var interrupt = new CancellationTokenSource();
         File.WriteAllText(At("data.csv"), Csv("a,b", Draw(3000, 1, r => 9 * Gaussian(r)), Draw(3000, 2, r => 9 * Gaussian(r))));
-        string[] arguments = ["fit", At("data.csv"), "--family", "normal", "--x", "a,b", "--tol", "1e-30", "--out", At("model.json")];
+        string[] arguments = ["fit", At("data.csv"), "--family", "normal", "--x", "a,b", "--se", "1", "--tol", "1e-30", "--out", At("model.json")];
         using Signal errors = new();
         // The first line of progress comes as the fit begins.
         errors.OnWrite = text => { if (!text.Contains("reading")) interrupt.Cancel(); };

@@ -65,7 +65,12 @@ public sealed class SeveralFilesTests : ToolTest
         string errors = Run($"fit c.csv a.csv d.csv {Normal}").Errors;
         Assert.Matches(@"c\.csv: 1 row left out .*\(line 3\)", errors);
         Assert.Matches(@"d\.csv: 2 rows left out .*\(lines 2, 4\)", errors);
-        Assert.Single(Run("fit c.csv d.csv --family normal --x x").Errors.Split('\n'), line => line.Contains("no --se was given"));
+
+        // A warning about the options is given once, and not for each file.
+        File.WriteAllText(At("e.csv"), "x,2\n1,1\n");
+        File.WriteAllText(At("f.csv"), "x,2\n3,1\n");
+        string[] lines = Run("fit e.csv f.csv --family normal --x x --se 2").Errors.Split('\n');
+        Assert.Single(lines, line => line.Contains("col:2"));
     }
 
     [Fact]

@@ -8,7 +8,7 @@ public sealed class SharedTableTests : ToolTest
 
     [Theory]
     [InlineData("de_thousands.csv", Usual, ",12345,")]
-    [InlineData("comma.xlsx", "--family normal --x x --decimal comma", "1.234,", "2.345,")]
+    [InlineData("comma.xlsx", "--family normal --se 1 --x x --decimal comma", "1.234,", "2.345,")]
     [InlineData("formats.xlsx", Usual, "00123", "13:30", "30:05:00")]
     [InlineData("ditto.tsv", Usual, "5 rows")]
     [InlineData("empty_row.csv", Usual, "1 row of empty cells")]
@@ -37,7 +37,7 @@ public sealed class SharedTableTests : ToolTest
 
     [Theory]
     [InlineData("uncalculated.xlsx", Usual, "never calculated")]
-    [InlineData("badmember.gz", "--family normal --x x", "damaged")]
-    [InlineData("huge_value.csv", "--family normal --x x", "line 4, column 'x'")]
+    [InlineData("badmember.gz", "--family normal --se 1 --x x", "damaged")]
+    [InlineData("huge_value.csv", "--family normal --se 1 --x x", "line 4, column 'x'")]
     public void IsRefused(string name, string options, string cause) => AssertRefused(Run($"fit - {options}", File.ReadAllBytes(Shared($"tables/{name}"))), cause);
 }

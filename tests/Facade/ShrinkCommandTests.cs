@@ -109,7 +109,6 @@ public sealed class ShrinkCommandTests : ToolTest
     {
         Outcome outcome = Shrunk(Csv("x,s,w", [.. Effects, double.NaN, 1e4], [.. Errors, 1, 1], Draw(402, 1, random => 0.5 + random.NextDouble())), $"{Normal} --weight w");
         Assert.All(["not whole numbers", "got the prior as posterior (line 402)", "cannot explain"], words => Assert.Contains(words, outcome.Errors));
-        Assert.Contains("frequencies", outcome.Output);
         Assert.Equal(File.ReadAllText(At("out.csv")), Run("posterior model.json data.csv").Output);
     }
 
@@ -121,6 +120,7 @@ public sealed class ShrinkCommandTests : ToolTest
     [InlineData($"{Normal} --se-df 0", "--se-df 0")]
     [InlineData($"{Normal} --covariates x", "cannot be a covariate")]
     [InlineData($"{Normal} --covariates s --prior npmle", "--covariates")]
+    [InlineData($"{Normal} --prior npmle --level 0.9", "--level: Under a bare NPMLE")]
     [InlineData($"{Normal} --contrast 1,2", "--contrast")]
     [InlineData($"{Normal} --save out.csv", "another output")]
     [InlineData("--family gamma --x s --shape 2 --null -1", "--null")]
@@ -157,40 +157,11 @@ public sealed class ShrinkCommandTests : ToolTest
         Shrunk(Table, Normal);
         string saved = File.ReadAllText(At("model.json"));
         AssertRefused(Run($"fit data.csv {Normal} --start model.json"), "has no NPMLE");
-        AssertRefused(Run("posterior model.json data.csv --smooth"), "--smooth");
-        Assert.Contains("shrinkage fit", Assert.Throws<InvalidDataException>(() => CSharp.Model.Load(At("model.json"))).Message);
-        foreach ((string old, string edited, string words) in new[] { ("\"null\": 0", "\"null\": 1", "edited"), ("\"formatVersion\": 2", "\"formatVersion\": 3", "update"), ("\"bulk\"", "\"balk\"", "'bulk'") })
+        foreach ((string old, string edited, string words) in new[] { ("\"null\": 0", "\"null\": 1", "edited"), ("\"formatVersion\": 4", "\"formatVersion\": 5", "update"), ("\"bulk\"", "\"balk\"", "'bulk'") })
         {
             File.WriteAllText(At("model.json"), saved.Replace(old, edited));
             AssertRefused(Run("posterior model.json data.csv"), "model.json", words);
         }
-    }
-
-    [Theory]
-    [InlineData("line")]
-    [InlineData("joint")]
-    public void Files_of_version_2_give_the_answers_that_they_gave(string name)
-    {
-        string Fixture(string suffix) => Path.Join(AppContext.BaseDirectory, "Fixtures", $"shrink-v2-{name}{suffix}");
-        File.Copy(Fixture(".json"), At("model.json"));
-        string[][] expected = [.. File.ReadAllLines(Fixture(".csv")).Select(line => line.Split(','))];
-        int inputs = Array.IndexOf(expected[0], "x_mean");
-        File.WriteAllLines(At("data.csv"), expected.Select(cells => string.Join(',', cells[..inputs])));
-        Dictionary<string, double[]> columns = Posteriors();
-        for (int c = inputs; c < expected[0].Length; c++)
-            AssertNear(expected[1..].Select(cells => double.Parse(cells[c], System.Globalization.CultureInfo.InvariantCulture)), columns[expected[0][c]], 1e-5);
-    }
-
-    [Fact]
-    public void The_older_commands_say_where_their_answers_are_not_to_be_trusted()
-    {
-        Assert.Equal("", Fit(Table, Normal).Errors);
-        Assert.Contains("not calibrated; iklpd shrink", Run("posterior model.json data.csv").Errors);
-        Assert.Equal("", Run("posterior model.json data.csv --smooth").Errors);
-        File.WriteAllText(At("new.csv"), "x,s\n1,1\n-63,1\n");
-        Assert.Contains("1 row that the prior cannot explain got answers that are not to be trusted (line 3)", Run("posterior model.json new.csv").Errors);
-        Assert.Contains("every standard error is taken to be 1", Fit(Table, "--family normal --x x").Errors);
-        Assert.Contains("most rows have an atom of their own", Fit(Csv("x", [.. Enumerable.Range(0, 10).Select(i => 10.0 * i)]), "--family normal --x x --se 1").Errors);
     }
 
     private Outcome Shrunk(string csv, string options)

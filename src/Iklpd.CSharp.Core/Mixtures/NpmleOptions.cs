@@ -15,12 +15,9 @@ public sealed record NpmleOptions
     /// <summary>A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.</summary>
     public Measure? Start { get; init; }
 
-    internal Iklpd.NpmleOptions ToCore(IProgress<NpmleRound>? progress, CancellationToken token) =>
-        NpmleOptionsModule.progress(Microsoft.FSharp.Core.FuncConvert.FromAction((Iklpd.NpmleRound round) => progress?.Report(new(round))), ToCore(token));
-
-    internal Iklpd.NpmleOptions ToCore(CancellationToken token)
+    internal Iklpd.NpmleOptions ToCore(IProgress<FitProgress>? progress, CancellationToken token)
     {
-        Iklpd.NpmleOptions core = NpmleOptionsModule.tolerance(Tolerance, NpmleOptionsModule.defaults);
+        Iklpd.NpmleOptions core = NpmleOptionsModule.tolerance(Tolerance, NpmleOptionsModule.progress(Listener(progress), NpmleOptionsModule.defaults));
         core = NpmleOptionsModule.cancelledBy(token, NpmleOptionsModule.maxRounds(MaxRounds, core));
         core = Grid is null ? core : NpmleOptionsModule.onGrid(AllGiven(Grid), core);
         return Start is null ? core : NpmleOptionsModule.startFrom(Start.Core, core);

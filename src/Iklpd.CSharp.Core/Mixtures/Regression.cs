@@ -21,26 +21,27 @@ public sealed class Regression
 
     internal Iklpd.Regression Core { get; }
 
+    /// <summary>Its rows, with their covariates and groups: what <see cref="CSharp.Fit.Table"/> takes.</summary>
+    public Dataset Data => new(Core.Data);
+
     /// <summary>The rows that stay out of a fit, counted from 0: those that their likelihood leaves out, and those with a missing covariate or group.</summary>
     public ImmutableArray<int> UnusedRows => Core.UnusedRows;
 
-    /// <summary>Maximises the likelihood from several starts. A fit that is cancelled or does not converge returns its best and says so.</summary>
+    /// <summary>Maximises the likelihood from several starts. A fit that does not converge returns its best and says so.</summary>
     /// <param name="options">They may have no grid or start.</param>
-    /// <param name="level">That of the fixed coefficients' profile-likelihood intervals, which take several more fits; null for none.</param>
-    /// <param name="seed">That of the random starts.</param>
-    /// <param name="progress">The rounds of each of those fits.</param>
-    /// <param name="cancellationToken">It ends the fit early.</param>
+    /// <param name="level">The level of the fixed coefficients' profile-likelihood intervals, which take several more fits; null for none.</param>
+    /// <param name="seed">Seeds the random starts.</param>
+    /// <param name="progress">It is told of each round.</param>
+    /// <param name="cancellationToken">It ends the fit with a <see cref="CancelledException{T}"/> that holds its best result.</param>
     public RegressionFit Fit(
-        NpmleOptions? options = null, double? level = 0.95, int seed = 0, IProgress<NpmleRound>? progress = null, CancellationToken cancellationToken = default) =>
-        new(DataException.Translate(() =>
-            RegressionModule.fitWith((options ?? new()).ToCore(progress, cancellationToken), level is { } given ? FSharpOption<double>.Some(given) : null, seed, Core)));
+        NpmleOptions? options = null, double? level = 0.95, int seed = 0, IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        Fitted(
+            () => RegressionModule.fitWith((options ?? new()).ToCore(progress, cancellationToken), OptionModule.OfNullable(level), seed, Core),
+            fit => new RegressionFit(fit));
 
     /// <summary>The likelihood of θ for given fixed coefficients, with one row for each group.</summary>
     public Likelihood LikelihoodAt(params double[] coefficients) => new(() => RegressionModule.likelihood(Given(coefficients), Core));
 
     /// <summary>The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones. It gives the groups' posteriors.</summary>
     public Likelihood Under(RegressionFit fit) => new(() => RegressionModule.under(Given(fit).Core, Core));
-
-    /// <summary>For each row, the posterior mean of its own mean, rate or probability. NaN for one with a missing covariate.</summary>
-    public double[] FittedValues(RegressionFit fit) => DataException.Translate(() => RegressionModule.fittedValues(Given(fit).Core, Core));
 }

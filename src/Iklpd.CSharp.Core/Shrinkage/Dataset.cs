@@ -1,6 +1,8 @@
+using System.Collections;
+
 namespace Iklpd.CSharp;
 
-/// <summary>Rows to shrink: a likelihood, with what else is known about each row. A likelihood converts to it.</summary>
+/// <summary>Rows to fit or to answer for: a likelihood, with what else is known about each row. A likelihood converts to it.</summary>
 /// <remarks>The likelihood's weights are frequencies: a row of weight 2 counts as two rows.</remarks>
 public sealed class Dataset
 {
@@ -20,10 +22,19 @@ public sealed class Dataset
     public static implicit operator Dataset(Likelihood likelihood) => Create(likelihood);
 
     /// <summary>Adds a number for each row on which the prior may depend. NaN stands for a missing value.</summary>
-    public Dataset WithNumeric(string name, double[] values) => new(() => DatasetModule.withNumeric(Given(name), Given(values), Core));
+    public Dataset WithNumeric(string name, IEnumerable values) => new(() => DatasetModule.withNumeric(Given(name), Input.numbers(nameof(values), values), Core));
+
+    /// <inheritdoc cref="WithNumeric(string, IEnumerable)"/>
+    public Dataset WithNumeric(string name, double[] values) => WithNumeric(name, (IEnumerable)values);
 
     /// <summary>Adds a category for each row on which the prior may depend. Null and "" stand for a missing value.</summary>
-    public Dataset WithCategorical(string name, string?[] values) => new(() => DatasetModule.withCategorical(Given(name), Given(values), Core));
+    public Dataset WithCategorical(string name, IEnumerable values) => new(() => DatasetModule.withCategorical(Given(name), Input.labels(nameof(values), values), Core));
+
+    /// <inheritdoc cref="WithCategorical(string, IEnumerable)"/>
+    public Dataset WithCategorical(string name, string?[] values) => WithCategorical(name, (IEnumerable)values);
+
+    /// <summary>The rows of a group share one θ, and each gets its group's answers.</summary>
+    public Dataset GroupedBy(Groups groups) => new(() => DatasetModule.groupedBy(Given(groups).Core, Core));
 
     /// <summary>Says that the standard errors of normal rows are estimates. They are then pooled across rows, and may be 0.</summary>
     /// <param name="df">Their degrees of freedom: one entry for all coordinates, or one for each.</param>

@@ -1,22 +1,16 @@
-using Microsoft.FSharp.Core;
-
 namespace Iklpd.CSharp;
 
-/// <summary>Empirical Bayes with no choices to make: from rows to posteriors whose intervals and error rates hold.</summary>
+/// <summary>Empirical Bayes with no choices to make: from rows to posteriors with intervals and error rates.</summary>
 public static class Shrink
 {
-    /// <summary>Chooses and fits a prior. Progress names each stage as it begins, from any thread.</summary>
+    /// <summary>Chooses and fits a prior.</summary>
     /// <exception cref="OperationCanceledException">The token was cancelled.</exception>
     public static ShrinkFit Fit(
-        Dataset data, ShrinkOptions? options = null, IProgress<string>? progress = null, CancellationToken cancellationToken = default)
-    {
-        var report = FuncConvert.FromAction((string stage) => progress?.Report(stage));
-        Iklpd.ShrinkOptions core = ShrinkOptionsModule.progress(report, (options ?? new()).ToCore(cancellationToken));
-        return new(DataException.Translate(() => Iklpd.Shrink.fitWith(core, Given(data).Core)));
-    }
+        Dataset data, ShrinkOptions? options = null, IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        new(DataException.Translate(() => Iklpd.Shrink.fitWith((options ?? new()).ToCore(progress, cancellationToken), Given(data).Core)));
 
-    /// <summary>The posterior of each row, in order and lazily. The rows may be those of the fit or new ones.</summary>
-    public static IEnumerable<RowPosterior> Posteriors(ShrinkFit fit, Dataset data) =>
+    /// <summary>The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new ones.</summary>
+    public static IEnumerable<RowPosterior> Posteriors(Fit fit, Dataset data) =>
         Lazily(DataException.Translate(() => Iklpd.Shrink.posteriors(Given(fit).Core, Given(data).Core)), row => new RowPosterior(row));
 
     /// <summary>

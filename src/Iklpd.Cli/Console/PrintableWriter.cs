@@ -12,6 +12,9 @@ internal sealed class PrintableWriter(TextWriter inner) : TextWriter
 
     public override void Write(char value) => inner.Write(value == '\n' ? value : Shown(value));
 
+    /// <summary>Text of the library, whose own line breaks stay.</summary>
+    public void WriteLines(string text) => Array.ForEach(text.Split('\n'), WriteLine);
+
     public override void WriteLine() => inner.WriteLine();
 
     public override void WriteLine(string? value) => inner.WriteLine(Clean(value ?? ""));

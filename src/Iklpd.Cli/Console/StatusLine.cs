@@ -3,13 +3,13 @@ using System.Diagnostics;
 namespace Iklpd.Cli;
 
 /// <summary>One line of progress that rewrites itself. It appears only on a terminal, and only after a second.</summary>
-internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IProgress<string>, IDisposable
+internal sealed class StatusLine : IProgress<CSharp.FitProgress>, IDisposable
 {
     private readonly TextWriter errors;
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private readonly Timer? timer;
     private readonly Lock gate = new();
-    private int shown, rounds;
+    private int shown;
     private bool isOver;
 
     public StatusLine(Terminal terminal, string text)
@@ -20,10 +20,7 @@ internal sealed class StatusLine : IProgress<CSharp.NpmleRound>, IProgress<strin
 
     public string Text { get; set; }
 
-    public void Report(CSharp.NpmleRound value) =>
-        Text = Invariant($"round {++rounds}: log-likelihood {value.LogLikelihood:F3}, gap {value.Gap:0.0e0}");
-
-    public void Report(string value) => Text = value;
+    public void Report(CSharp.FitProgress value) => Text = Invariant($"{100 * value.Share:F0}%  {value.Stage}");
 
     public void Dispose()
     {

@@ -7,6 +7,8 @@ internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextW
     /// <summary>EPIPE, on Linux and macOS alike.</summary>
     private const int BrokenPipe = 32;
 
+    private const string NotConverged = "not-converged";
+
     /// <summary>Shorter work shows no progress.</summary>
     public int MillisecondsBeforeProgress { get; init; } = 1000;
 
@@ -30,7 +32,7 @@ internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextW
     public static string Count(long count, string noun) => Invariant($"{count:N0} {noun}{(count == 1 ? "" : "s")}");
 
     /// <summary>Where a summary goes: standard output, unless one of these does.</summary>
-    public TextWriter Report(params OutputFile?[] outputs) => new PrintableWriter(outputs.Any(file => file?.IsStandard == true) ? Errors : Output);
+    public PrintableWriter Report(params OutputFile?[] outputs) => new(outputs.Any(file => file?.IsStandard == true) ? Errors : Output);
 
     /// <summary>One line, whatever a file's own text has put into the message.</summary>
     public void Say(string message) => Repeat($"iklpd: {PrintableWriter.Clean(message)}");
@@ -49,6 +51,21 @@ internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextW
     }
 
     public void Warn(string message) => Say($"warning: {message}");
+
+    /// <summary>Says a fit's warnings, but for those about rows and convergence, which a command tells in its own way.</summary>
+    public void Warn(CSharp.Fit fit, string prefix = "")
+    {
+        foreach (CSharp.Warning warning in fit.Warnings.Where(warning => warning.Rows.IsEmpty && warning.Code != NotConverged))
+            Warn(prefix + warning.Message);
+    }
+
+    /// <summary>The exit code of a fit. If it did not converge, this says why.</summary>
+    public int Conclude(CSharp.Fit fit)
+    {
+        foreach (CSharp.Warning warning in fit.Warnings.Where(warning => warning.Code == NotConverged))
+            Say(warning.Message);
+        return fit.Converged ? Tool.Done : Tool.NotConverged;
+    }
 
     public void Note(string message) => Say($"note: {message}");
 }

@@ -11,12 +11,6 @@ internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, str
     /// <summary>Whether the family gets the logarithms of x.</summary>
     public bool IsLog { get; init; }
 
-    /// <summary>Whether the standard errors are taken to be 1, for want of an option.</summary>
-    public bool AssumesErrors { get; init; }
-
-    /// <summary>For a regression that has been fitted, the intercept and the slopes.</summary>
-    public string[]? Coefficients { get; init; }
-
     /// <summary>Each option with its sources, as a model records them.</summary>
     public IEnumerable<(string Option, Source[] Sources)> Sources =>
     [
@@ -31,15 +25,9 @@ internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, str
     public string Description =>
         $"{Family.Name}{(IsLog ? ", on the log scale" : "")}: {string.Join(", ", Sources.Where(entry => !Extras.IsImplied(entry.Option)).Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"))}";
 
-    /// <summary>The names of the coordinates of θ.</summary>
-    public string[] Parameters => Coefficients ?? Family.Parameters(X);
+    /// <summary>The same columns on a command line.</summary>
+    public string CommandLine => string.Join(' ', Sources.Select(entry => $"--{entry.Option} {string.Join<Source>(",", entry.Sources)}").Prepend($"--family {Family.Name}{(IsLog ? " --log" : "")}"));
 
-    public void RequireSmoothable()
-    {
-        if (Extras.IsRegression || Family.Kind is Kind.Matrix or Kind.Interval)
-            throw new InputException($"--smooth does not apply to {(Extras.IsRegression ? "a regression" : Family.Kind == Kind.Matrix ? "a matrix" : "censored rows")}.");
-    }
-
-    /// <summary>What to call a coordinate in a summary or a picture.</summary>
-    public string Label(int k) => Cell.Shorten(IsLog && k < X.Length && Coefficients is null ? $"log {X[k]}" : Parameters[k]);
+    /// <summary>Gives a likelihood of these columns their names.</summary>
+    public Likelihood Label(Likelihood rows) => (IsLog ? rows.OfLogRatios() : rows).Named(X);
 }

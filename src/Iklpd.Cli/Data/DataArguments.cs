@@ -8,14 +8,12 @@ namespace Iklpd.Cli;
 internal sealed record Reading
 {
     /// <summary>What the command line leaves out comes from it.</summary>
-    public SavedModel? Model { get; init; }
+    public Fit? Model { get; init; }
 
     public ExtraArguments? Extras { get; init; }
 
     /// <summary>Whether the model's column of weights must be there. If not, it is read where it is found.</summary>
     public bool NeedsWeights { get; init; } = true;
-
-    public bool MayAssumeErrors { get; init; } = true;
 }
 
 /// <summary>The options that say what a file holds. All commands have them.</summary>
@@ -46,7 +44,7 @@ internal sealed class DataArguments
     /// <summary>The same for this process's share of some files. Each has the columns of the first, in any order.</summary>
     public DataFiles Open(ParseResult parsed, string[] paths, Family named, Terminal terminal, Reading reading)
     {
-        SavedModel? model = reading.Model;
+        Fit? model = reading.Model;
         ColumnList? Entries(Option<string> option) => parsed.Columns(option, knowns.ContainsValue(option), model);
         Option<string>? errorOption = ErrorOption(parsed, named, model);
         Family family = errorOption == knowns[Known.Cov] && named == Family.Normal ? Family.Correlated : named;
@@ -57,8 +55,7 @@ internal sealed class DataArguments
             throw new InputException($"{stray.Name} does not apply to the {family.Name} family.");
         if (Entries(observed) is null && family.Kind != Kind.Matrix)
             throw new InputException($"{observed.Name} is required{(model is null ? "" : ", as the model does not name its columns")}.");
-        bool assumesErrors = family.Knowns.Contains(Known.Se) && errorOption is null && model is null;
-        if (assumesErrors && !reading.MayAssumeErrors)
+        if (family.Knowns.Contains(Known.Se) && errorOption is null && model is null)
             throw new InputException("Give the standard errors with --se: their column, or --se 1 for z-scores. --t, --p or --ci will also do.");
         ColumnList[] lists = [.. own.Prepend(observed).Select(Entries).OfType<ColumnList>()];
         ReadOptions options = form.Parse(parsed, model, header => [.. lists.SelectMany(list => list.Names(header))]);
@@ -83,8 +80,6 @@ internal sealed class DataArguments
             {
                 Errors = errors.Resolve(parsed, substitute is null ? null : (substitute, Entries(substitute)!.Names(file.Header)), names.Length, model),
                 IsLog = isLog,
-                AssumesErrors = assumesErrors,
-                Coefficients = model?.Npmle?.Regression is { } regression ? [.. regression.Parameters] : null,
             };
             IEnumerable<Option<string>> numeric = reading.Extras is null ? knowns.Values : knowns.Values.Append(reading.Extras.ErrorDf);
             List<string> DoubtsOf(Table own) =>
@@ -171,7 +166,7 @@ internal sealed class DataArguments
     }
 
     // The one option that gives the errors of a location: from the command line, or else from the model.
-    private Option<string>? ErrorOption(ParseResult parsed, Family family, SavedModel? model)
+    private Option<string>? ErrorOption(ParseResult parsed, Family family, Fit? model)
     {
         Option<string>[] all = family.Knowns.Contains(Known.Se) ? [knowns[Known.Se], .. errors.Substitutes, knowns[Known.Cov]] : [];
         return Array.FindAll(all, option => parsed.GetValue(option) is not null) switch

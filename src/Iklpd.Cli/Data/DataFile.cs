@@ -54,7 +54,11 @@ internal sealed class DataFile : IDisposable
     /// <summary>All rows, a few at a time. There is at least one, unless it <see cref="MayBeEmpty"/>.</summary>
     public IEnumerable<DataRows> Blocks(int threads, bool withCells) => Ordered.Select(Read(threads, withCells), threads, Bind);
 
-    /// <summary>The same at once.</summary>
+    /// <summary>One row of missing values, which has the family and the names of all.</summary>
+    public Likelihood Blank() =>
+        Bind(new([.. selection.Numbers.Select(_ => new[] { double.NaN })], [.. selection.Categories.Select(_ => new[] { "" })], [0], null)).Unweighted();
+
+    /// <summary>All rows at once.</summary>
     public DataRows ReadAll(int threads) => ReadAny(threads)!;
 
     /// <summary>Null for no rows.</summary>

@@ -30,14 +30,14 @@ internal sealed class DataFiles(DataFile[] own, int count, Team team) : IDisposa
         return rows is not null || team.Cluster is not null ? rows : throw new InputException($"{Places.Name}: no usable rows: there are none below the headers.");
     }
 
-    /// <summary>That of all processes' rows, with one row for each group if there are groups.</summary>
+    /// <summary>The likelihood of all processes' rows.</summary>
     public Likelihood ToLikelihood(DataRows? rows, bool isWeighted, int threads)
     {
         if (team.Cluster is not { } cluster)
-            return rows!.ToGroups(threads);
+            return rows!.ToLikelihood().WithThreads(threads);
         // The weights come afterwards, since those of one process may all be 0.
         Likelihood? part = team.Together(() => rows?.Unweighted().WithThreads(threads));
-        Likelihood all = Explained(rows, () => cluster.Likelihood(part));
+        Likelihood all = Explained(rows, () => cluster.Likelihood(part) is var joined && own is [var first, ..] ? first.Columns.Label(joined) : joined);
         return rows?.Weigh(all) ?? (isWeighted ? Explained(null, () => all.WithWeights([])) : all);
     }
 

@@ -22,44 +22,34 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
         return new(Origin, [.. X.Select(Of)], [.. Knowns.Select(known => known.Select(values => values.Pick(rows)).ToArray())], Weights is null ? null : Of(Weights), Extras.Pick(rows), Of(Lines), null) { Places = Places };
     }
 
-    /// <summary>A row of weight 0 does not count. If the family cannot take its values, such as the zeros of a truncated histogram, they become missing.</summary>
+    /// <summary>A row with a weight of 0, or none, does not count. If the family cannot take its values, such as the zeros of a truncated histogram, they become missing.</summary>
     public DataRows WithoutVoidRows()
     {
         IEnumerable<int> Refused(int[] rows) => rows.Length == 0 || Pick(rows).AreValid() ? [] : rows.Length == 1 ? rows : rows.Chunk((rows.Length + 1) / 2).SelectMany(Refused);
-        HashSet<int> refused = [.. Refused([.. Enumerable.Range(0, Weights?.Length ?? 0).Where(i => Weights![i] == 0)])];
+        HashSet<int> refused = [.. Refused([.. Enumerable.Range(0, Weights?.Length ?? 0).Where(i => Weights![i] is 0 or double.NaN)])];
         return refused.Count == 0 ? this : Blanked(refused.Contains);
     }
-
-    /// <summary>A row's own estimate of a coordinate of θ.</summary>
-    public double[] Estimates(int k) => Origin.Family.IsCount ? [.. X[k].Select((count, i) => count / Knowns[0][k].At(i))] : X[k];
 
     /// <summary>The lines of those of some rows that have a weight.</summary>
     public Tallies Weighted(IEnumerable<int> rows) => Places.Count(rows.Where(row => Weights?[row] != 0).Select(row => Lines[row]));
 
-    /// <summary>A row without a weight counts as missing.</summary>
     public Likelihood ToLikelihood() => Weigh(Unweighted());
 
-    public Likelihood Unweighted() => Explained(() =>
-    {
-        DataRows rows = Weights?.Any(double.IsNaN) == true ? Blanked(i => double.IsNaN(Weights[i])) : this;
-        return Origin.Family.Create(rows.X, rows.Knowns);
-    });
+    public Likelihood Unweighted() => Explained(() => Columns.Label(Origin.Family.Create(X, Knowns)));
 
+    /// <summary>A row without a weight does not count.</summary>
     public Likelihood Weigh(Likelihood unweighted) =>
-        Weights is null ? unweighted : Explained(() => unweighted.WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 1 : weight)));
+        Weights is null ? unweighted : Explained(() => unweighted.WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 0 : weight)));
 
-    /// <summary>With one row for each group, if there are groups.</summary>
-    public Likelihood ToGroups(int threads) => Explained(() => ToLikelihood().WithThreads(threads) is var rows && Groups is { } groups ? rows.GroupedBy(groups) : rows);
+    public Dataset ToDataset(int threads) => ToDataset(ToLikelihood().WithThreads(threads));
 
-    public Dataset ToDataset(int threads) => ToDataset(ToGroups(threads));
+    /// <summary>With the covariates and the groups.</summary>
+    public Dataset ToDataset(Likelihood likelihood) =>
+        Explained(() => Extras.AddTo(likelihood, Columns.Extras) is var data && Groups is { } groups ? data.GroupedBy(groups) : data);
 
-    public Dataset ToDataset(Likelihood likelihood) => Explained(() => Extras.AddTo(likelihood, Columns.Extras));
-
-    public Regression ToRegression(int threads) =>
-        Explained(() => new Regression(Extras.AddTo(ToLikelihood().WithThreads(threads), Columns.Extras), Columns.Extras.Slopes, Columns.Extras.Fixed, Groups));
-
-    /// <summary>The same rows, each on its own.</summary>
-    public DataRows Ungrouped() => this with { Extras = Extras with { Labels = null } };
+    /// <summary>The rows that have no weight or no group, beside those that their likelihood leaves out.</summary>
+    public int[] Unused(IEnumerable<int> byLikelihood) =>
+        [.. byLikelihood.Union(Enumerable.Range(0, Weights is null && Extras.Labels is null ? 0 : Count).Where(row => Weights?[row] is double.NaN || Extras.Labels?[row] == "")).Order()];
 
     /// <summary>The library checks the values; this puts its complaints in the terms of the file and the options.</summary>
     /// <param name="isFitting">Whether a complaint about the prior is one about --prior, and not about a model.</param>

@@ -21,8 +21,6 @@ internal static partial class Doubts
     {
         string[] used = [.. columns.Sources.SelectMany(entry => entry.Sources).Select(source => source.Name).OfType<string>().Select(name => Cell.Name(name))];
         string[] unused = Array.FindAll(file.Header, name => ErrorName().IsMatch(name) && !used.Has(name));
-        if (columns.AssumesErrors)
-            yield return "no --se was given, so every standard error is taken to be 1.";
         if (columns.Family.Kind == Kind.Location && columns.Family != Family.Correlated && unused.Length > 0 && !used.Any(ErrorName().IsMatch))
             yield return $"{file.Name}: {Cell.Listed(unused)} {(unused.Length == 1 ? "looks like a standard error, but is" : "look like standard errors, but are")} not used; see --se.";
     }

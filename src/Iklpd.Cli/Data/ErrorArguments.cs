@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Iklpd.CSharp;
 using static Iklpd.Cli.Arguments;
 using static Iklpd.Cli.ErrorColumns;
 
@@ -20,14 +21,14 @@ internal sealed class ErrorArguments
     /// <summary>The three that may stand in for --se.</summary>
     public Option<string>[] Substitutes => [statistic, pValue, interval];
 
-    public bool TakesLog(ParseResult parsed, Family family, SavedModel? model)
+    public bool TakesLog(ParseResult parsed, Family family, Fit? model)
     {
         bool isLog = parsed.GetResult(log) is { Implicit: false } ? parsed.GetValue(log) : model?.Sources(LogOption).Length > 0;
         return !isLog || family.Kind == Kind.Location ? isLog : throw new InputException($"{log.Name} does not apply to the {family.Name} family.");
     }
 
     /// <param name="chosen">The substitute in use and its columns, if any.</param>
-    public ErrorColumns? Resolve(ParseResult parsed, (Option<string> Option, string[] Names)? chosen, int dimension, SavedModel? model)
+    public ErrorColumns? Resolve(ParseResult parsed, (Option<string> Option, string[] Names)? chosen, int dimension, Fit? model)
     {
         double? given = parsed.Number(level, "between 0 and 1, such as 0.95", value => value is > 0 and < 1);
         if (given is not null && chosen?.Option != interval)

@@ -27,7 +27,7 @@ internal sealed class ExtraArguments
     public Option[] ForPosterior => [ErrorDf, Group];
 
     /// <summary>The covariates are those of the model, if there is one.</summary>
-    public ExtraColumns Resolve(ParseResult parsed, Family family, string[] x, Table[] files, SavedModel? model, Team team)
+    public ExtraColumns Resolve(ParseResult parsed, Family family, string[] x, Table[] files, Fit? model, Team team)
     {
         Table file = files[0];
         Source[] df = parsed.Columns(ErrorDf, mayBeNumber: true, model)?.In(file.Header) ?? [];
@@ -44,7 +44,7 @@ internal sealed class ExtraArguments
         };
         if (model is not null)
         {
-            if ((df.Length > 0) != (model.Shrunk?.VariancePriors.Length > 0))
+            if ((df.Length > 0) != (model is ShrinkFit { VariancePriors.Length: > 0 }))
                 throw new InputException(df.Length > 0 ? $"{ErrorDf.Name} needs a model from iklpd shrink {ErrorDf.Name}." : $"This model needs {ErrorDf.Name}.");
             string[] Names(string option) => [.. model.Sources(option).Select(source => source.ToString())];
             return new(Names(NumericOption), Names(CategoricalOption), df) { Group = group, Slopes = Names(SlopesOption), Fixed = Names(FixedOption) };
@@ -53,7 +53,7 @@ internal sealed class ExtraArguments
         (int[] categories, int[] mixed, int[] common) = (Listed(categorical), Listed(slopes), Listed(shared));
         int[] open = [.. Listed(covariates).Union(mixed).Union(common).Except(categories)];
         if (parsed.CommandResult.Command.Options.Contains(slopes))
-            RequireRegression(family, x.Length, file, [.. mixed, .. common], categories);
+            RequireRegression(x.Length, file, [.. mixed, .. common], categories);
         else if (group is not null && open.Length + categories.Length > 0)
             throw new InputException($"{covariates.Name} does not apply with {Group.Name}; iklpd fit has {shared.Name} and {slopes.Name}.");
         if (x.FirstOrDefault(name => open.Concat(categories).Contains(file.Find("--x", name))) is { } own)
@@ -68,10 +68,10 @@ internal sealed class ExtraArguments
         };
     }
 
-    private void RequireRegression(Family family, int dimension, Table file, int[] used, int[] categories)
+    private void RequireRegression(int dimension, Table file, int[] used, int[] categories)
     {
-        if (used.Length > 0 && (dimension > 1 || !(family == Family.Normal || family.Kind is Kind.Count or Kind.Successes)))
-            throw new InputException($"{slopes.Name} and {shared.Name} apply to the normal, poisson and binomial families, with one column of --x.");
+        if (used.Length > 0 && dimension > 1)
+            throw new InputException($"{slopes.Name} and {shared.Name} take one column of --x.");
         if (used.GroupBy(column => column).FirstOrDefault(same => same.Count() > 1) is { } twice)
             throw new InputException($"'{file.Header[twice.Key]}' is in both {slopes.Name} and {shared.Name}; a mixed slope already has a mean.");
         if (categories.Except(used).ToArray() is [var stray, ..])

@@ -3,21 +3,12 @@ using static Iklpd.Cli.Known;
 
 namespace Iklpd.Cli;
 
-/// <summary>What the x columns of a family hold, which decides how they are summarised and drawn.</summary>
+/// <summary>What the x columns of a family hold, which decides the options that name and scale them.</summary>
 internal enum Kind
 {
     Location,
     Positive,
     Count,
-
-    /// <summary>A count from 1 up.</summary>
-    TruncatedCount,
-
-    /// <summary>A count up to its known number of trials.</summary>
-    Successes,
-
-    /// <summary>A time that may be censored.</summary>
-    Time,
 
     /// <summary>The left end of an interval that holds θ.</summary>
     Interval,
@@ -46,9 +37,9 @@ internal sealed record Family(string Name, Kind Kind, bool IsMultivariate, Known
         new("chi-squared", Kind.Positive, false, [Df], (x, k) => Likelihood.ChiSquared(x[0], k[0][0].PerRow)),
         new("gamma", Kind.Positive, false, [Shape], (x, k) => Likelihood.Gamma(x[0], k[0][0].PerRow)),
         new("poisson", Kind.Count, true, [Exposure], (x, k) => Likelihood.MultivariatePoisson(x, [.. k[0].Select(exposure => exposure.PerRow)])),
-        new("truncated-poisson", Kind.TruncatedCount, false, [Exposure], (x, k) => Likelihood.TruncatedPoisson(x[0], k[0][0].PerRow)),
-        new("binomial", Kind.Successes, true, [Trials], (x, k) => Likelihood.MultivariateBinomial(x, [.. k[0].Select(trials => trials.PerRow)])),
-        new("weibull", Kind.Time, false, [Shape, Event], (x, k) => Likelihood.Weibull(x[0], k[0][0].PerRow, k[1][0].PerRow)),
+        new("truncated-poisson", Kind.Count, false, [Exposure], (x, k) => Likelihood.TruncatedPoisson(x[0], k[0][0].PerRow)),
+        new("binomial", Kind.Count, true, [Trials], (x, k) => Likelihood.MultivariateBinomial(x, [.. k[0].Select(trials => trials.PerRow)])),
+        new("weibull", Kind.Positive, false, [Shape, Event], (x, k) => Likelihood.Weibull(x[0], k[0][0].PerRow, k[1][0].PerRow)),
         new("censored", Kind.Interval, false, [Right], (x, k) => Likelihood.Censored(x[0], [.. x[0].Select((_, i) => k[0][0].At(i))])),
         new("matrix", Kind.Matrix, true, [], (x, _) => Likelihood.FromMatrix(Transpose(x))),
         new("log-matrix", Kind.Matrix, true, [], (x, _) => Likelihood.FromLogMatrix(Transpose(x))),
@@ -56,26 +47,13 @@ internal sealed record Family(string Name, Kind Kind, bool IsMultivariate, Known
 
     public static string Names => string.Join(", ", All.Select(family => family.Name));
 
-    /// <summary>What θ is called, if x is a count and so not an estimate of it. Otherwise null.</summary>
-#pragma warning disable CS8524 // Every named kind must have an arm, and no other value occurs.
-    public string? CountParameter => Kind switch
-    {
-        Kind.Count or Kind.TruncatedCount => "rate",
-        Kind.Successes => "probability",
-        Kind.Location or Kind.Positive or Kind.Time or Kind.Interval or Kind.Matrix => null,
-    };
-#pragma warning restore CS8524
-
-    public bool IsCount => CountParameter is not null;
+    /// <summary>Why a row stays out of a fit, to follow "rows".</summary>
+    public string WhyUnused => "left out of the fit for a missing value" + Knowns.FirstOrDefault()?.WhyUnused;
 
     /// <summary>The option that names the x columns, without its dashes.</summary>
     public string XOption => Kind == Kind.Interval ? "left" : "x";
 
     public static Family? Named(string name) => Array.Find(All, family => family.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
-
-    /// <summary>The names of the coordinates of θ, from those of the x columns.</summary>
-    public string[] Parameters(string[] x) =>
-        Kind == Kind.Matrix ? ["column"] : Kind == Kind.Interval ? ["time"] : this == LocationScale ? [.. x, .. x.Select(name => $"{name}_variance")] : x;
 
     private static double[][] Transpose(double[][] columns) =>
         [.. Enumerable.Range(0, columns[0].Length).Select(row => Array.ConvertAll(columns, column => column[row]))];

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Iklpd.CSharp;
 using static Iklpd.Cli.Arguments;
 
 namespace Iklpd.Cli;
@@ -20,7 +21,7 @@ internal sealed class FileArguments
 
     public Option[] Options => [delimiter, mark, missing, encoding, sheet, member, headerLine, noHeader];
 
-    public ReadOptions Parse(ParseResult parsed, SavedModel? model, Func<string[], string[]> wanted)
+    public ReadOptions Parse(ParseResult parsed, Fit? model, Func<string[], string[]> wanted)
     {
         char? Sign(Option<string> option, string signs) => parsed.GetValue(option) switch
         {

@@ -11,7 +11,7 @@ internal sealed record Known(string Option, string Argument, string Usage, strin
 {
     private const string OneEntry = "COL|NUMBER", UnusableError = ", or a standard error that is 0 or infinite";
 
-    public static Known Se { get; } = new("se", "se", "COLS|NUMBER", "standard errors, one entry for all x columns or one for each. Default, for fit alone: 1.", 1, UnusableError);
+    public static Known Se { get; } = new("se", "se", "COLS|NUMBER", "standard errors, one entry for all x columns or one for each.", null, UnusableError);
     public static Known Cov { get; } = new("cov", "covariances", "COLS", "in place of --se, the upper triangle of the covariance matrix, row by row.", null, UnusableError);
     public static Known MinVariance { get; } = new("min-variance", "minVariance", "V", "the least variance, one for all x columns or one for each.");
     public static Known Df { get; } = new("df", "df", OneEntry, "the degrees of freedom.");

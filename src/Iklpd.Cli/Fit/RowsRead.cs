@@ -1,20 +1,17 @@
-using Iklpd.CSharp;
-
 namespace Iklpd.Cli;
 
 /// <summary>What a summary says of the rows, once they are gone.</summary>
-/// <param name="Rows">Those that are usable, in all processes; <paramref name="OwnRows"/> are this one's.</param>
-/// <param name="TotalWeight">That of those rows, or the number of their groups.</param>
-/// <param name="Likelihood">Null for a regression.</param>
-internal sealed record RowsRead(long Rows, int OwnRows, int? Groups, double TotalWeight, Tallies Unused, Likelihood? Likelihood)
+/// <param name="Size">The usable rows of all processes, and their groups, in words.</param>
+internal sealed record RowsRead(string Size, int OwnRows, Tallies Unused)
 {
     /// <param name="rows">Null in a process that has none.</param>
-    public static RowsRead Of(DataRows? rows, IReadOnlyCollection<int> unused, Likelihood? likelihood, Team team)
+    /// <param name="leftOut">The rows that their likelihood or their regression leaves out.</param>
+    public static RowsRead Of(DataRows? rows, IEnumerable<int> leftOut, Team team)
     {
-        int own = (rows?.Count ?? 0) - unused.Count;
+        int[] unused = rows?.Unused(leftOut) ?? [];
+        int own = (rows?.Count ?? 0) - unused.Length;
         IEnumerable<int> used = Enumerable.Range(0, rows?.Count ?? 0).Except(unused).Where(row => rows!.Weights?[row] != 0);
-        int? groups = rows?.Extras.Labels is { } labels ? used.DistinctBy(row => labels[row]).Count() : null;
-        double weight = likelihood?.TotalWeight ?? groups ?? used.Sum(row => rows!.Weights?[row] ?? 1);
-        return new((long)team.Sum(own), own, groups, weight, rows?.Weighted(unused) ?? new([]), likelihood);
+        string groups = rows?.Extras.Labels is { } labels ? $" in {Terminal.Count(used.DistinctBy(row => labels[row]).Count(), "group")}" : "";
+        return new(Terminal.Count((long)team.Sum(own), "row") + groups, own, rows?.Weighted(unused) ?? new([]));
     }
 }

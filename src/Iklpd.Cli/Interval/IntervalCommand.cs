@@ -28,10 +28,11 @@ internal sealed class IntervalCommand(Terminal terminal)
     {
         double share = parsed.Number(level, "between 0 and 1, such as 0.95", value => value is > 0 and < 1) ?? 0.95;
         OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), terminal, [parsed.GetRequiredValue(data.File)]);
-        using DataFile file = data.Open(parsed, parsed.Family(family), terminal, new() { MayAssumeErrors = false });
+        using DataFile file = data.Open(parsed, parsed.Family(family), terminal, new());
         DataRows rows = file.ReadAll(parsed.ThreadCount(threads));
         Likelihood likelihood = Within(parsed, rows.ToLikelihood());
-        int[] used = [.. Enumerable.Range(0, rows.Count).Except(likelihood.UnusedRows).Where(i => rows.Weights?[i] != 0)];
+        int[] unused = rows.Unused(likelihood.UnusedRows);
+        int[] used = [.. Enumerable.Range(0, rows.Count).Except(unused).Where(i => rows.Weights?[i] != 0)];
         List<Target> targets = [];
         Localization localization;
         using (var status = new StatusLine(terminal, "testing"))
@@ -41,7 +42,7 @@ internal sealed class IntervalCommand(Terminal terminal)
             double[] points = Points(parsed, rows.Pick(used));
             // A missing observation has the prior as its posterior.
             DataRows asked = rows.Pick([.. Enumerable.Repeat(used[0], points.Length + 1)]) with { X = [[double.NaN, .. points]], Weights = null };
-            RowPosterior[] estimates = [.. EmpiricalBayes.Posteriors(npmle, AtPoints(file, asked))];
+            RowPosterior[] estimates = [.. Prior.FromMeasure(npmle).Posteriors(AtPoints(file, asked))];
             var wanted = Quantities(parsed).SelectMany(quantity => asked.X[0].Select((x, i) => (quantity, x, Estimate: estimates[i].Status == RowStatus.Impossible ? double.NaN : quantity.Of(estimates[i]))));
             foreach (Target found in Ordered.Select(wanted, parsed.ThreadCount(threads), entry => new Target(entry.quantity.Name, entry.x, entry.Estimate, rows.Explained(() =>
                 double.IsNaN(entry.x) ? localization.Integral(entry.quantity.Function) : localization.Posterior(entry.x, entry.quantity.Function)))))
@@ -51,7 +52,7 @@ internal sealed class IntervalCommand(Terminal terminal)
             }
         }
         file.Report(terminal);
-        rows.Weighted(likelihood.UnusedRows).Tell(terminal.Warn, "row", Summary.WhyUnused(file.Family));
+        rows.Weighted(unused).Tell(terminal.Warn, "row", file.Family.WhyUnused);
         target?.WriteText(writer => IntervalTable.Write(writer, targets));
         IntervalTable.Print(terminal.Report(target), $"{Terminal.Count(used.Length, "row")}, {file.Columns.Description}", localization, targets, target);
         if (targets.TrueForAll(found => found.Interval.Converged))
@@ -88,7 +89,7 @@ internal sealed class IntervalCommand(Terminal terminal)
             return given is ["none"] ? [] : [.. given.Select(text => Number(at, text, "numbers, or none", _ => true)).Distinct()];
         (double[] values, double[] weights) = ([.. rows.X[0]], [.. rows.X[0].Select((_, i) => rows.Weights?[i] ?? 1)]);
         Array.Sort(values, weights);
-        if (rows.Origin.Family.IsCount && values.Distinct().ToArray() is { Length: <= MostCounts } counts)
+        if (rows.Origin.Family.Kind == Kind.Count && values.Distinct().ToArray() is { Length: <= MostCounts } counts)
             return counts;
         for (int i = 1; i < weights.Length; i++)
             weights[i] += weights[i - 1];

@@ -1,5 +1,5 @@
 using Iklpd.CSharp;
-using static Iklpd.Cli.TextColumns;
+using static Iklpd.CSharp.TextColumns;
 
 namespace Iklpd.Cli;
 
@@ -26,14 +26,14 @@ internal static class IntervalTable
         output.WriteLine($"Priors          all that pass {localization.Test}");
         output.WriteLine(Invariant($"Level           {100 * localization.Level:G4}%, for all intervals at once"));
         output.WriteLine();
-        TextColumns.Print(
-            output,
+        string[] lines = Lines(
             Padded("quantity", targets.Select(target => target.Name)),
             Padded("given x", targets.Select(target => double.IsNaN(target.X) ? "(prior)" : Invariant($"{target.X:G6}"))),
             Distinguishable("NPMLE", [.. targets.Select(target => target.Estimate)], Digits),
             Distinguishable("lower", [.. targets.Select(target => target.Interval.Lower)], Digits),
             Distinguishable("upper", [.. targets.Select(target => target.Interval.Upper)], Digits),
             ["", .. targets.Select(target => target.Interval.Converged ? "" : "  NOT converged")]);
+        Array.ForEach(lines, output.WriteLine);
         output.WriteLine();
         output.WriteLine(file is null ? "Nothing was saved; --out OUT.csv keeps the table." : $"Table written to {file.Place}");
     }

@@ -8,6 +8,12 @@ namespace Iklpd.Cli;
 /// <summary><c>iklpd shrink</c>.</summary>
 internal sealed class ShrinkCommand(Terminal terminal)
 {
+    /// <summary>
+    /// A table is kept in memory if it has at most this many columns, or this many cells. Any other is made block by
+    /// block, which takes a second pass over the rows.
+    /// </summary>
+    private const int MostKeptColumns = 12, MostKeptCells = 50_000_000;
+
     private static readonly PriorClass[] Classes =
     [
         PriorClass.Auto, PriorClass.Normal, PriorClass.Smooth, PriorClass.Unimodal, PriorClass.UnimodalUniform,
@@ -16,7 +22,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
 
     private readonly DataArguments data = new();
     private readonly ExtraArguments extras = new();
-    private readonly Answers answers = new();
+    private readonly AnswerArguments answers = new();
     private readonly Option<string> family = FamilyName();
     private readonly Option<string> prior = Text("--prior", "NAME", $"{string.Join(", ", Classes.AsEnumerable())}. The unimodal ones are ashr's. Default: auto, which chooses on held-out rows.");
     private readonly Option<string> nullValue = Text("--null", "VALUE|none", "Where the prior has a point mass. Default: 0 for a location, and otherwise none.");
@@ -41,43 +47,41 @@ internal sealed class ShrinkCommand(Terminal terminal)
         string[] taken = [.. inputs, .. targets.Others];
         OutputFile? modelFile = team.IsFirst ? OutputFile.Prepare(save.Name, parsed.GetValue(save), writing, taken, targets.Own) : null;
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, writing, taken, [.. targets.Own, modelFile]);
-        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, new() { Extras = extras, MayAssumeErrors = false });
-        _ = new ShrinkTables(files, file => answers.Chosen(parsed, file, options.Null is null ? Rates.Signs : Rates.Discoveries, null));
+        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, new() { Extras = extras });
+        TableOptions columns = answers.Parse(parsed);
+        string[] Names(DataFile file) => Tabulator.NamesFor(file.Blank(), options, columns);
+        var written = new AnswerFiles(files, files.Own is [var first, ..] ? files.Explained(null, () => answers.Explained(() => Names(first), " Leave out --prior npmle."), isFitting: true) : []);
 
         ShrinkFit fit;
-        ShrinkTables tables;
         bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            (SavedModel model, int count, PlotSample? sample) = Fit(files, data.HasWeights(parsed), options, threadCount, picture is not null, status);
+            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(files, data.HasWeights(parsed), (options, columns), threadCount, picture is not null, status);
             Garbage.CollectAfter(count);
-            (fit, long earlier) = (model.Shrunk!, team.Before(count));
-            tables = new(files, file => answers.Chosen(parsed, file, model.Rates, model.Atoms, earlier));
-            isWhole = tables.Write(model, targets.Own, threadCount, status);
+            isWhole = written.Write(answer, targets.Own, threadCount, status);
             terminal.KeepResults();
-            modelFile?.Write(fit.Save);
-            picture?.Draw(model, sample!, terminal);
+            modelFile?.Write(stream => fit.Save(stream, files.Remembered));
+            picture?.Draw(fit, kept!, files, terminal);
             drafts?.Publish();
         }
-        foreach (string warning in fit.Warnings)
-            terminal.Warn(warning);
+
+        terminal.Warn(fit);
         if (files.Own is [{ Columns.IsLog: true }, ..] && options.Null == 1)
             terminal.Warn("with --log, --null 1 is a ratio of e; for a ratio of 1, leave it out.");
         if (isWhole)
         {
-            tables.Warn(terminal, new(fit));
-            TextWriter report = terminal.Report([.. targets.Own, modelFile]);
+            written.Warn(terminal);
+            PrintableWriter report = terminal.Report([.. targets.Own, modelFile]);
             if (team.IsFirst)
             {
-                ShrinkSummary.Print(report, files.Own[0], fit, options, tables);
-                ShrinkSummary.PrintOutputs(report, tables, targets, modelFile);
+                report.WriteLines(fit.SummaryOf($"{Terminal.Count(written.RowCount, "row")}{files.Among}, {files.Own[0].Columns.Description}"));
+                report.WriteLine();
+                report.WriteLine($"{Terminal.Count(written.RowCount, "row")} written to {targets.Place}" +
+                    (modelFile is null ? ". The model was not saved; --save MODEL.json keeps it." : $", and the model to {modelFile.Place}"));
             }
             team.PrintCosts(report);
         }
-        if (fit.Converged)
-            return Tool.Done;
-        terminal.Say("not converged: the chosen prior's fit was still improving; its answers were written all the same.");
-        return Tool.NotConverged;
+        return terminal.Conclude(fit);
     }
 
     private ShrinkOptions Options(ParseResult parsed)
@@ -88,28 +92,37 @@ internal sealed class ShrinkCommand(Terminal terminal)
         {
             Prior = Array.Find(Classes, known => name.Equals(known.ToString(), StringComparison.OrdinalIgnoreCase))
                 ?? throw new InputException($"{prior.Name} '{name}' is not one of {string.Join(", ", Classes.AsEnumerable())}."),
+            IsSurveyed = true,
             NoNull = isNone,
             Null = isNone ? null : parsed.Number(nullValue, "a number or none", _ => true),
-            Seed = answers.Seed(parsed),
+            Seed = answers.Parse(parsed).Seed,
         };
     }
 
-    // The rows are garbage once this returns: the answers are worked out block by block.
+    // The rows are garbage once this returns, unless they are kept for a picture.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private (SavedModel, int, PlotSample?) Fit(DataFiles files, bool isWeighted, ShrinkOptions options, int threadCount, bool withSample, StatusLine status)
+    private (ShrinkFit, BlockAnswers, Dataset?, int) Fit(
+        DataFiles files, bool isWeighted, (ShrinkOptions Fit, TableOptions Table) options, int threadCount, bool isKept, StatusLine status)
     {
         DataRows? rows = files.ReadAll(threadCount);
         Likelihood likelihood = files.ToLikelihood(rows, isWeighted, threadCount);
-        Dataset dataset = rows?.ToDataset(likelihood) ?? likelihood;
-        Garbage.CollectAfter(rows?.Count ?? 0);
-        ShrinkFit fit = files.Explained(rows, () => Shrink.Fit(dataset, options, status, terminal.Token), isFitting: true);
+        (Dataset dataset, int count, bool isGrouped) = (rows?.ToDataset(likelihood) ?? likelihood, likelihood.RowCount, rows?.Extras.Labels is not null);
+        Garbage.CollectAfter(count);
+        ShrinkFit fit = files.Explained(rows, () => Shrink.Fit(dataset, options.Fit, status, terminal.Token), isFitting: true);
         files.Tell(terminal, own =>
         {
             rows?.Places.Count(rows.Lines.Where((_, i) => rows.Weights?[i] is double.NaN)).Tell(own.Warn, "row", "left out of the fit for a missing weight");
             if (rows?.Extras.Labels is { } labels)
-                rows.Weighted(rows.ToLikelihood().UnusedRows.Where(row => labels[row] != "")).Tell(own.Warn, "row", "left out of their groups for a missing value");
+                rows.Weighted(likelihood.UnusedRows.Where(row => labels[row] != "")).Tell(own.Warn, "row", "left out of their groups for a missing value");
         });
-        var model = new SavedModel(files.Remembered.Aggregate(fit, (sofar, entry) => sofar.WithSources(entry.Option, entry.Sources)));
-        return (model.WithGroupsOf(rows, threadCount), rows?.Count ?? 0, withSample ? PlotSample.Of(rows!) : null);
+        rows = null;
+        Garbage.CollectAfter(count);
+
+        var tabulator = new Tabulator(likelihood, fit, options.Table, status, terminal.Token);
+        int width = tabulator.Names.Length;
+        if (isGrouped || width <= MostKeptColumns || files.Team.Max(count) * width <= MostKeptCells)
+            return (fit, AnswerFiles.From(tabulator.Whole(dataset)), isKept ? dataset : null, count);
+        tabulator.Rank([tabulator.Survey(dataset, null)]);
+        return (fit, AnswerFiles.From(tabulator, files.Team.Before(count)), isKept ? dataset : null, count);
     }
 }

@@ -9,15 +9,20 @@ let private product (kernel: int -> DensityKernel) (families: Family[]) : Family
     let domain =
         Domain(families |> Array.collect _.Domain.Low, families |> Array.collect _.Domain.High)
 
-    let simulate (columns: float[]) (k: int) (theta: float[]) =
-        families[k].Simulate.Value columns[2 * k ..] 0 [| theta[k] |]
+    let simulation =
+        { Simulation.create (fun columns theta random ->
+              families
+              |> Array.mapi (fun k own -> own.Simulation.Value.Draw columns[2 * k ..] [| theta[k] |] random)
+              |> Array.concat) with
+            Observed = fun columns k -> if columns[2 * k + 1] > 0.0 then columns[2 * k] else nan
+        }
 
     { Family.create
           (ProductKernel(Array.init families.Length (fun k -> kernel (2 * k))))
           domain
           (Array.collect _.Transforms families)
           widths with
-        Simulate = Some simulate
+        Simulation = Some simulation
         Geometry =
             Some
                 { Geometry.unimodal widths with

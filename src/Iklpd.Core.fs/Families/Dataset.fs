@@ -49,7 +49,8 @@ module Dataset =
         Dataset(data.Likelihood, data.Covariates @ [ name, covariate ], data.ErrorDf, data.Groups)
 
     /// A number for each row on which the prior may depend. NaN stands for a missing value.
-    let withNumeric (name: string) (values: float[]) (data: Dataset) : Dataset =
+    let withNumeric (name: string) (values: seq<float>) (data: Dataset) : Dataset =
+        let values = Column.ofSeq values
         let check = Column.orMissing (Column.finite "a covariate" Column.Largest)
 
         let copy =
@@ -58,9 +59,9 @@ module Dataset =
         withCovariate name values.Length (Covariate.Numeric copy) data
 
     /// A category for each row on which the prior may depend. Null and "" stand for a missing value.
-    let withCategorical (name: string) (values: string[]) (data: Dataset) : Dataset =
-        let copy = values |> Array.map (fun value -> if isNull value then "" else value)
-        withCovariate name values.Length (Covariate.Categorical copy) data
+    let withCategorical (name: string) (values: seq<'Label>) (data: Dataset) : Dataset =
+        let copy = Input.labels (nameof values) values
+        withCovariate name copy.Length (Covariate.Categorical copy) data
 
     /// Says that the standard errors of normal rows are estimates with these degrees of freedom: one entry for all
     /// coordinates, or one for each. They are then pooled across rows, and one of 0 is an estimate like any other.
@@ -103,3 +104,16 @@ module Dataset =
             Require.reject
                 "covariates"
                 "Outside a regression, grouped rows take no covariates and no estimated errors. Give those to the rows of Groups.likelihood."
+
+    /// Some of this process's rows, each on its own.
+    let internal pick (rows: int[]) (data: Dataset) : Dataset =
+        let ofCovariate (covariate: Covariate) =
+            match covariate with
+            | Covariate.Numeric values -> Covariate.Numeric(Vec.pick rows values)
+            | Covariate.Categorical values -> Covariate.Categorical(Array.map (Array.get values) rows)
+
+        Dataset(
+            data.Likelihood.With(data.Likelihood.Rows.Shard(rows, Kernels.Shards.Alone)),
+            [ for name, covariate in data.Covariates -> name, ofCovariate covariate ],
+            data.ErrorDf |> Option.map (Array.map (Vec.pick rows))
+        )

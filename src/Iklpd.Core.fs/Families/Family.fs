@@ -119,8 +119,8 @@ and internal Family =
         /// Whether the columns are observations and then their inverse errors, as Kernels.Binning needs.
         CanBin: bool
         Form: RowForm
-        /// From a row's columns, an x column and θ, a new observation. Normal rows need none.
-        Simulate: (float[] -> int -> float[] -> System.Random -> float) option
+        /// None if the rows have no observations that a picture could show.
+        Simulation: Simulation option
     }
 
     member this.Name: string = this.Traits.Name
@@ -191,7 +191,7 @@ module internal Family =
             Sharpness = None
             CanBin = false
             Form = RowForm.Opaque
-            Simulate = None
+            Simulation = None
         }
 
     /// A unimodal family of one parameter, in which a relative error ε of the mean changes ℓ by about ε·z·√count at
@@ -208,7 +208,7 @@ module internal Family =
         { create kernel domain [| transform |] [| width |] with
             Form = RowForm.Scalar read
             Sharpness = Some(fun columns i -> sqrt columns[1].[i])
-            Simulate = Some(fun columns _ theta -> draw columns[1] theta[0])
+            Simulation = Some(Simulation.ofOne (fun columns theta -> draw columns[1] theta))
             Geometry =
                 Some
                     { Geometry.unimodal [| width |] with

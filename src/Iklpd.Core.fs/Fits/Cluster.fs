@@ -91,5 +91,4 @@ module Cluster =
 
     /// Shrink.qValues for this process's rows among all. Those of the 100,000 smallest rates are exact, and the others to about 1e-5.
     let qValues (weights: PerRow) (localRates: float[]) (cluster: Cluster) : float[] =
-        cluster.Peers.InStep(fun () ->
-            Shrink.tailRates (SharedRates.ofSorted SharedRates.ExactRows cluster.Peers) weights localRates)
+        cluster.Peers.InStep(fun () -> TailRate.ofEach TailRate.ExactRows cluster.Peers weights localRates)

@@ -8,9 +8,38 @@ module Npmle =
     let iterates (options: NpmleOptions) (likelihood: Likelihood) : seq<Iterate<Measure>> =
         NpmleSolver.iterates options.Settings likelihood
 
+    /// Settings that report each round. The share done is that of the way, on a log scale, from the first gap to the
+    /// tolerance.
+    let internal monitored (monitor: FitMonitor) (settings: NpmleSettings) : NpmleSettings =
+        let first = ref nan
+
+        let report (round: NpmleRound) =
+            if not (System.Double.IsFinite first.Value) then
+                first.Value <- round.Gap
+
+            monitor.Report(string round, log (first.Value / round.Gap) / log (first.Value / settings.Tolerance))
+
+        { settings with Progress = report }
+
+    /// Ends a fit by the rule for cancellation.
+    let internal deliver (monitor: FitMonitor) (reason: StopReason) (fit: 'Fit) : 'Fit =
+        if reason.IsCancelled then
+            raise (CancelledException<'Fit>(fit, monitor.Token))
+
+        monitor.Finish()
+        fit
+
     let fitWith (options: NpmleOptions) (likelihood: Likelihood) : NpmleFit =
-        let found = NpmleSolver.solve options.Settings likelihood
-        NpmleFit(found.Prior, found.LogLikelihood, found.Gap, found.Reason, found.History, found.Grid)
+        let monitor = options.NewMonitor()
+
+        let fit =
+            likelihood.Rows.Shards.InStep(fun () ->
+                let npmle =
+                    NpmleParts.create likelihood (NpmleSolver.solve (monitored monitor options.Settings) likelihood)
+
+                NpmleFit(NpmleParts.common "row" likelihood npmle, npmle))
+
+        deliver monitor fit.Reason fit
 
     let fit (likelihood: Likelihood) : NpmleFit =
         fitWith NpmleOptions.defaults likelihood

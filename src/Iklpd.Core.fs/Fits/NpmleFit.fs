@@ -2,38 +2,157 @@ namespace Iklpd
 
 open System.Collections.Immutable
 
-/// A fitted mixing distribution, and how far from the optimum it can be.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
-type NpmleFit
-    internal
-    (prior: Measure, logLikelihood: float, gap: Gap, reason: StopReason, history: NpmleRound[], grid: float[][]) =
-    /// Its atoms are in ascending order.
-    member _.Prior: Measure = prior
+[<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module internal NpmleParts =
+    [<Literal>]
+    let Name = "the NPMLE"
 
-    /// The weighted total, constants included.
-    member _.LogLikelihood: float = logLikelihood
+    /// An atom is far if its rows hold it along some axis with less than this share of a typical row's precision.
+    let private farPrecision = 1e-4
+
+    /// With fewer rows, two or three atoms are already most of them.
+    let private leastRowsToOverfit = 8.0
+
+    let private farMass (likelihood: Likelihood) (prior: Measure) : float =
+        let problem =
+            NpmleProblem(likelihood.Rows, NpmleSolver.defaults.Tolerance, NpmleSolver.defaults.Token)
+
+        let mixture = Atoms.ofMeasure problem prior
+
+        let isFar (at: Derivatives) =
+            Array.exists2
+                (fun precision width -> precision * width * width < farPrecision * at.Value)
+                at.Precision
+                likelihood.Family.Widths
+
+        let atoms = fst (problem.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))
+        Vec.sumOver atoms.Length (fun j -> if isFar atoms[j] then mixture.Weights[j] else 0.0)
+
+    let create (likelihood: Likelihood) (solution: NpmleSolution) : NpmleParts =
+        {
+            Solution = solution
+            Intervals =
+                match likelihood.Own with
+                | Some own -> own.Intervals likelihood.Rows solution.Prior
+                | None -> [||]
+            FarMass =
+                if likelihood.Family.MayRunOff then
+                    farMass likelihood solution.Prior
+                else
+                    0.0
+            ColumnNames =
+                if likelihood.Family.IsDiscrete then
+                    likelihood.ColumnNames
+                else
+                    [||]
+            Smoothed = None
+        }
+
+    /// The warnings that follow from the fields of its file.
+    let warnings (npmle: NpmleParts) : Warning list =
+        [
+            if npmle.FarMass > 0.0 then
+                $"a mass of {npmle.FarMass:G2} lies as good as at infinity, as for those who never have an event, so "
+                + "the posterior means of a scale or coefficient mean little; fitted values still hold."
+                |> fun problem -> Warning("mass-at-infinity", problem)
+            match npmle.Solution.Reason with
+            | StopReason.Converged -> ()
+            | StopReason.Cancelled -> Warnings.notConverged "interrupted."
+            | StopReason.StepLimit ->
+                Warnings.notConverged
+                    $"it was still improving after {npmle.Solution.History.Length} rounds; try a larger tolerance."
+            | _ ->
+                Warnings.notConverged
+                    "the gap stopped falling above the tolerance, which may be finer than rounding allows."
+        ]
+
+    /// What every fit records, for an NPMLE of these rows. `noun` is what a row is: "row" or "group".
+    let common (noun: string) (likelihood: Likelihood) (npmle: NpmleParts) : FitParts =
+        let prior = npmle.Solution.Prior
+
+        let parts =
+            FitParts.create likelihood (Name, Prior.ofMeasure prior, npmle.Solution.Reason.IsConverged) (warnings npmle)
+
+        // Weights above 1 are counts of rows.
+        match max (float parts.Rows) parts.TotalWeight with
+        | rows when
+            likelihood.Family.IsSmooth
+            && rows >= leastRowsToOverfit
+            && 2.0 * float prior.Count > rows
+            ->
+            let problem =
+                $"most {noun}s have an atom of their own ({prior.Count:N0} for {rows:N0}), so this prior barely "
+                + "shrinks them; a shrinkage fit does."
+
+            { parts with
+                Warnings = Warning("overfitted", problem) :: parts.Warnings
+            }
+        | _ -> parts
+
+    let methods (parts: FitParts) (npmle: NpmleParts) : FitMethods =
+        {
+            Kind = "npmle"
+            LogLikelihood = fun () -> npmle.Solution.LogLikelihood
+            Witness = fun _ _ -> ()
+            Calibration =
+                if npmle.Smoothed.IsSome then
+                    Calibration.Intervals
+                else
+                    Calibration.Means
+            Null = None
+            Units = Dataset.pooled
+            Linear = None
+            Describe =
+                fun () ->
+                    NpmleSummary.progress parts npmle.Solution
+                    @ NpmleSummary.atoms parts.Labels npmle
+            Write = NpmleJson.write npmle
+        }
+
+/// A fitted mixing distribution, and how far from the optimum it can be.
+[<Sealed>]
+type NpmleFit internal (parts: FitParts, npmle: NpmleParts) =
+    inherit Fit(parts, NpmleParts.methods parts npmle)
+
+    let solution = npmle.Solution
+
+    member internal _.Npmle: NpmleParts = npmle
+
+    /// The prior as a measure, with its atoms in ascending order.
+    member _.Prior: Measure = solution.Prior
 
     /// log sup D. No measure's log-likelihood is higher by more than the total weight times this.
-    member _.Gap: Gap = gap
+    member _.Gap: Gap = solution.Gap
 
-    member _.Reason: StopReason = reason
-    member _.Converged: bool = reason.IsConverged
-    member _.Rounds: int = history.Length
+    member _.Reason: StopReason = solution.Reason
+
+    member _.Rounds: int = solution.History.Length
 
     member _.History: ImmutableArray<NpmleRound> =
-        ImmutableArray.Create<NpmleRound> history
+        ImmutableArray.Create<NpmleRound> solution.History
 
     /// For a fit on a grid or to a matrix: the weight of each point or column in order, zeros included.
     /// Otherwise, and after loading, it is empty.
     member _.GridWeights: ImmutableArray<float> =
         ImmutableArray.CreateRange(
-            grid
-            |> Array.map (fun point -> prior.Support.TryFind point |> Option.fold (fun _ j -> prior.Masses[j]) 0.0)
+            solution.Grid
+            |> Array.map (fun point ->
+                match solution.Prior.Support.TryFind point with
+                | Some j -> solution.Prior.Masses[j]
+                | None -> 0.0)
         )
 
-    member private this.Display: string = this.ToString()
+    /// For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point, and an
+    /// end may be infinite. It is empty for other families.
+    member _.Intervals: ImmutableArray<struct (float * float)> =
+        ImmutableArray.Create<struct (float * float)> npmle.Intervals
 
-    override _.ToString() : string =
-        let kind = if gap.IsBound then "bound" else "estimate"
+    /// The mass of atoms that stand for an infinite scale or coefficient, as for those who never have an event. They lie
+    /// wherever the fit left them, so posterior means of θ mean little; a regression's fitted values still hold.
+    member _.FarMass: float = npmle.FarMass
 
-        $"{reason} after {history.Length} rounds: log-likelihood %.6f{logLikelihood}, gap %.1e{gap.Value} ({kind})\n{prior}"
+    override this.ToString() : string =
+        let kind = if solution.Gap.IsBound then "bound" else "estimate"
+
+        $"{solution.Reason} after {this.Rounds} rounds: log-likelihood %.6f{solution.LogLikelihood}, "
+        + $"gap %.1e{solution.Gap.Value} ({kind})\n{solution.Prior}"

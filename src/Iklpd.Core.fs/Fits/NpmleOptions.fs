@@ -4,19 +4,21 @@ open System.Threading
 
 /// How to compute an NPMLE. Start from NpmleOptions.defaults.
 [<Sealed>]
-type NpmleOptions internal (settings: NpmleSettings) =
+type NpmleOptions internal (settings: NpmleSettings, listener: FitProgress -> unit) =
     member internal _.Settings: NpmleSettings = settings
+    member internal _.With(other: NpmleSettings) : NpmleOptions = NpmleOptions(other, listener)
+    member internal _.NewMonitor() : FitMonitor = FitMonitor(settings.Token, listener)
 
 [<RequireQualifiedAccess>]
 module NpmleOptions =
     /// Free atoms, a gap of 1e-6 and at most 200 rounds.
-    let defaults: NpmleOptions = NpmleOptions NpmleSolver.defaults
+    let defaults: NpmleOptions = NpmleOptions(NpmleSolver.defaults, ignore)
 
     /// The gap at which to stop.
     let tolerance (tolerance: float) (options: NpmleOptions) : NpmleOptions =
         Require.positive (nameof tolerance) tolerance
 
-        NpmleOptions
+        options.With
             { options.Settings with
                 Tolerance = tolerance
             }
@@ -24,7 +26,7 @@ module NpmleOptions =
     let maxRounds (maxRounds: int) (options: NpmleOptions) : NpmleOptions =
         Require.atLeast 1 (nameof maxRounds) maxRounds
 
-        NpmleOptions
+        options.With
             { options.Settings with
                 MaxRounds = maxRounds
             }
@@ -37,25 +39,22 @@ module NpmleOptions =
         if support.Count < points.Length then
             Require.reject (nameof grid) "Its points must be distinct."
 
-        NpmleOptions
+        options.With
             { options.Settings with
                 Grid = Some support.Points
             }
 
     /// A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.
     let startFrom (start: Measure) (options: NpmleOptions) : NpmleOptions =
-        NpmleOptions
+        options.With
             { options.Settings with
                 Start = Some start
             }
 
     /// Called after each round.
-    let progress (report: NpmleRound -> unit) (options: NpmleOptions) : NpmleOptions =
-        NpmleOptions
-            { options.Settings with
-                Progress = report
-            }
+    let progress (listener: FitProgress -> unit) (options: NpmleOptions) : NpmleOptions =
+        NpmleOptions(options.Settings, listener)
 
-    /// Once the token is cancelled, the fit returns the best measure so far.
+    /// Once the token is cancelled, the fit raises a CancelledException that holds its best result so far.
     let cancelledBy (token: CancellationToken) (options: NpmleOptions) : NpmleOptions =
-        NpmleOptions { options.Settings with Token = token }
+        options.With { options.Settings with Token = token }

@@ -1,48 +1,15 @@
 namespace Iklpd
 
-open System.Collections.Immutable
 open Iklpd.Kernels
+open Iklpd.RegressionDesign
 
-/// Normal, Poisson or binomial rows whose mean, log-rate or log-odds is θ_0 + Σ θ_k·slope_k + Σ β_l·fixed_l. θ has a mixing
-/// distribution, and β is the same for all.
-[<Sealed>]
-type Regression internal (data: Dataset, slopes: string[], shared: string[], groups: Groups option) =
-    let rows = data.Likelihood.Rows
-
-    let covariates =
-        Array.append slopes shared |> Array.map (Design.find data.Covariates >> snd)
-
-    let hasCovariates (i: int) =
-        covariates |> Array.forall (fun covariate -> Design.isKnown covariate i)
-
-    let isUsable (i: int) =
-        not (rows.Observations.Cells.IsUnused i)
-        && hasCovariates i
-        && groups |> Option.forall (fun own -> own.Labels[own.OfRows[i]] <> "")
-
-    let members =
-        lazy
-            (match groups with
-             | Some own -> own.Members(rows.Count, (fun i -> isUsable i && rows.GivenWeights[i] > 0.0))
-             | None -> Array.init rows.Count (fun i -> if isUsable i then [| i |] else [||]))
-
-    member internal _.Data: Dataset = data
-    member internal _.Slopes: string[] = slopes
-    member internal _.Fixed: string[] = shared
-    member internal _.Groups: Groups option = groups
-
-    /// The usable rows of each group.
-    member internal _.Members: int[][] = members.Value
-
-    /// The rows that stay out of a fit, counted from 0: those that their likelihood leaves out, and those with a missing
-    /// covariate or group.
-    member _.UnusedRows: ImmutableArray<int> =
-        ImmutableArray.Create<int>(Vec.indicesWhere rows.Count (isUsable >> not))
-
-[<RequireQualifiedAccess>]
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Regression =
     /// A fit starts again at most so often from a better point that an interval has met.
     let private mostRestarts = 5
+
+    /// The search for the maximum takes about this share of the time of a fit with intervals.
+    let private searchShare = 0.3
 
     /// From the names of the data's covariates that have a slope in θ, and of those that have a fixed coefficient.
     /// A categorical one has a coefficient for each category but the first in the order of characters.
@@ -53,46 +20,11 @@ module Regression =
         if data.ErrorDf.IsSome then
             Require.reject (nameof data) "A regression takes the standard errors as known."
 
-        Regression(data, Array.ofSeq slopes, Array.ofSeq shared, None)
+        Regression(data, Array.ofSeq slopes, Array.ofSeq shared)
 
     /// The rows of a group share one θ. A row of weight 2 then counts twice in its group.
     let groupedBy (groups: Groups) (regression: Regression) : Regression =
-        groups.Members(regression.Data.Likelihood.RowCount, (fun _ -> false)) |> ignore
-        Regression(regression.Data, regression.Slopes, regression.Fixed, Some groups)
-
-    /// A row of weight 0 may have a category that no other has. It is left out like one with a missing covariate.
-    let private modelOf (regression: Regression) (slopes: float[][]) (shared: float[][]) : LinearModel =
-        let columns = Array.append slopes shared
-
-        let isWhole (i: int) =
-            columns |> Array.forall (fun column -> System.Double.IsFinite column[i])
-
-        LinearModel.create
-            regression.Data.Likelihood
-            regression.Groups.IsSome
-            (Array.map (Array.filter isWhole) regression.Members)
-            slopes
-            shared
-
-    /// The predictors that the rows of positive weight define, and those rows.
-    let private predictorsOf (regression: Regression) : Predictor[] * Predictor[] * int[] =
-        let weights = regression.Data.Likelihood.Rows.GivenWeights
-
-        let used =
-            Array.concat regression.Members |> Array.filter (fun i -> weights[i] > 0.0)
-
-        if used.Length = 0 then
-            Require.reject
-                "likelihood"
-                "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
-
-        let read =
-            Array.map (fun name -> Design.predictor used name (snd (Design.find regression.Data.Covariates name)))
-
-        read regression.Slopes, read regression.Fixed, used
-
-    let private columnsOf (regression: Regression) (isNeeded: int -> bool) (predictors: Predictor[]) : float[][] =
-        predictors |> Array.collect (Design.columns regression.Data.Covariates isNeeded)
+        Regression(Dataset.groupedBy groups regression.Data, regression.Slopes, regression.Fixed)
 
     /// The likelihood of θ for given fixed coefficients, with one row for each group.
     let likelihood (coefficients: float[]) (regression: Regression) : Likelihood =
@@ -107,60 +39,23 @@ module Regression =
 
         LinearModel.likelihood coefficients model
 
-    let private modelUnder (fit: RegressionFit) (regression: Regression) : LinearModel =
-        if
-            (fit.Slopes |> Array.map _.Name) <> regression.Slopes
-            || (fit.Fixed |> Array.map _.Name) <> regression.Fixed
-        then
-            Require.reject
-                (nameof regression)
-                "Its slopes and fixed covariates must be those of the fit, in the same order."
-
-        let used, weights =
-            Array.concat regression.Members, regression.Data.Likelihood.Rows.GivenWeights
-
-        let isUsed = Vec.scatter weights.Length 0.0 used (Vec.pick used weights)
-        let columns = columnsOf regression (fun i -> isUsed[i] > 0.0)
-        modelOf regression (columns fit.Slopes) (columns fit.Fixed)
-
-    let private estimates (fit: RegressionFit) : float[] =
-        [| for own in fit.Coefficients -> own.Estimate |]
-
-    /// The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones. It gives the groups' posteriors.
+    /// The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones, with one row for each
+    /// group.
     let under (fit: RegressionFit) (regression: Regression) : Likelihood =
-        LinearModel.likelihood (estimates fit) (modelUnder fit regression)
+        let own = fit.Design
 
-    /// For each row, the posterior mean of its own mean, rate or probability. A row without an observation gets a prediction
-    /// from the rest of its group, and one with a missing covariate gets NaN.
-    let fittedValues (fit: RegressionFit) (regression: Regression) : float[] =
-        let model, prior = modelUnder fit regression, fit.Npmle.Prior
+        if
+            own.Slopes |> Array.map _.Name <> regression.Slopes
+            || own.Fixed |> Array.map _.Name <> regression.Fixed
+        then
+            "Its slopes and fixed covariates must be those of the fit, in the same order."
+            |> Require.reject (nameof regression)
 
-        let design, atoms =
-            model.Rows.Design,
-            prior.Support.Points
-            |> Array.map (fun atom -> Array.append atom (estimates fit))
-
-        let posteriors =
-            Posteriors.onAtoms 0.0 prior (LinearModel.likelihood (estimates fit) model)
-            |> Seq.map _.Weights
-            |> Array.ofSeq
-
-        let response (eta: float) =
-            match model.Rows.Response with
-            | Response.Normal -> eta
-            | Response.Poisson -> exp (min eta 700.0)
-            | _ -> 1.0 / (1.0 + exp -eta)
-
-        Vec.init design[0].Length (fun i ->
-            let weights =
-                posteriors[regression.Groups |> Option.fold (fun _ groups -> groups.OfRows[i]) i]
-
-            Vec.sumOver atoms.Length (fun j ->
-                weights[j]
-                * response (Vec.sumOver design.Length (fun k -> design[k][i] * atoms[j][k]))))
+        RegressionDesign.under own regression.Data
 
     /// The best point, whether it is at rest, and the ends of each interval.
     let private solve
+        (monitor: FitMonitor)
         (level: float option)
         (problem: Profile.Problem)
         (maxima: Profile.Point list)
@@ -170,6 +65,8 @@ module Regression =
         let rec from (best: Profile.Point, isStill: bool) (found: float list) (restarts: int) =
             match level with
             | Some level when found.Length < ends && not problem.Settings.Token.IsCancellationRequested ->
+                monitor.Report("intervals", float found.Length / float ends)
+
                 let z, side =
                     Special.normalQuantile (0.5 + 0.5 * level), (if found.Length % 2 = 0 then -1.0 else 1.0)
 
@@ -180,6 +77,42 @@ module Regression =
             | _ -> best, isStill, Vec.init ends (fun e -> if e < found.Length then found[e] else nan)
 
         from (Profile.finish problem maxima.Head) [] 0
+
+    let private result
+        (regression: Regression)
+        (design: RegressionParts)
+        (response: Response)
+        (solution: NpmleSolution)
+        : RegressionFit =
+        let likelihood, rows =
+            RegressionDesign.under design regression.Data, regression.Data.Likelihood.Rows
+
+        let npmle, unused =
+            NpmleParts.create likelihood solution, Array.ofSeq regression.UnusedRows
+
+        let parts =
+            NpmleParts.common (if regression.Data.Groups.IsSome then "group" else "row") likelihood npmle
+
+        let scale =
+            match response with
+            | Response.Normal -> "mean"
+            | Response.Poisson -> "log-rate"
+            | _ -> "log-odds"
+
+        RegressionFit(
+            { parts with
+                Name = $"{parts.Name} of the coefficients of the {scale}"
+                Warnings =
+                    Warnings.unused rows.GivenWeights unused
+                    @ List.filter (fun (own: Warning) -> own.Rows.IsEmpty) parts.Warnings
+                    @ RegressionParts.warnings design
+                Rows = int64 (rows.Count - unused.Length)
+                SkippedRows = int64 unused.Length
+                Labels = design.Parameters
+            },
+            npmle,
+            design
+        )
 
     /// Maximises the likelihood from several starts, some drawn from the seed. With a level, each fixed coefficient gets its
     /// profile-likelihood interval, which takes several more fits.
@@ -207,11 +140,21 @@ module Regression =
 
         Design.requireIndependent used names columns
 
+        let monitor = options.NewMonitor()
+
+        let searched =
+            if level.IsSome && shared.Length > 0 then
+                searchShare
+            else
+                1.0
+
+        let settings = Npmle.monitored (monitor.Part(0.0, searched)) options.Settings
+
         let problem =
-            Profile.create options.Settings (modelOf regression columns[.. own - 1] columns[own..])
+            Profile.create settings (modelOf regression columns[.. own - 1] columns[own..])
 
         let maxima = Profile.maxima problem seed
-        let best, isStill, ends = solve level problem maxima
+        let best, isStill, ends = solve (monitor.Part(searched, 1.0)) level problem maxima
 
         let inUnits (atom: float[]) =
             let factors = Array.map2 (/) (Array.append atom[1..] best.Coefficients) sds
@@ -240,17 +183,21 @@ module Regression =
                 ends[2 * l + 1] / sds[own + l]
             )
 
-        let npmle =
-            NpmleFit(Measure.create atoms weights, fit.LogLikelihood, fit.Gap, reason, Array.ofSeq fit.History, [||])
+        let design =
+            {
+                Slopes = slopes
+                Fixed = shared
+                Coefficients = Array.mapi coefficient best.Coefficients
+                Level = defaultArg level 0.0
+                Maxima = maxima.Length
+            }
 
-        RegressionFit(
-            npmle,
-            slopes,
-            shared,
-            Array.mapi coefficient best.Coefficients,
-            defaultArg level 0.0,
-            maxima.Length
-        )
+        { fit with
+            Prior = Measure.create atoms weights
+            Reason = reason
+        }
+        |> result regression design problem.Model.Rows.Response
+        |> Npmle.deliver monitor reason
 
     /// With 95% intervals.
     let fit (regression: Regression) : RegressionFit =

@@ -5,7 +5,7 @@ open System
 open System.Text.Json
 open Iklpd.Json
 
-let write (json: Utf8JsonWriter) (fit: RegressionFit) : unit =
+let write (json: Utf8JsonWriter) (fit: RegressionParts) : unit =
     json.WriteStartObject "regression"
 
     for name, predictors in [ "slopes", fit.Slopes; "fixed", fit.Fixed ] do
@@ -16,7 +16,7 @@ let write (json: Utf8JsonWriter) (fit: RegressionFit) : unit =
     json.WriteNumber("level", fit.Level)
     json.WriteNumber("maxima", fit.Maxima)
 
-    writeObjects json "coefficients" (Array.ofSeq fit.Coefficients) (fun coefficient ->
+    writeObjects json "coefficients" fit.Coefficients (fun coefficient ->
         json.WriteString("name", coefficient.Name)
         json.WriteNumber("estimate", coefficient.Estimate)
 
@@ -26,7 +26,7 @@ let write (json: Utf8JsonWriter) (fit: RegressionFit) : unit =
 
     json.WriteEndObject()
 
-let read (npmle: NpmleFit) (field: Field) : RegressionFit =
+let read (dimension: int) (field: Field) : RegressionParts =
     let predictor (item: Field) =
         {
             Name = text item?name
@@ -35,7 +35,9 @@ let read (npmle: NpmleFit) (field: Field) : RegressionFit =
 
     let coefficient (item: Field) =
         let struct (lower, upper) =
-            tryMember "interval" item |> Option.fold (fun _ -> readEnds) (struct (nan, nan))
+            tryMember "interval" item
+            |> Option.map readEnds
+            |> Option.defaultValue (struct (nan, nan))
 
         Coefficient(text item?name, number item?estimate, lower, upper)
 
@@ -43,17 +45,16 @@ let read (npmle: NpmleFit) (field: Field) : RegressionFit =
         Array.map predictor (items field?``fixed``), Array.map coefficient (items field?coefficients)
 
     let fit =
-        RegressionFit(
-            npmle,
-            Array.map predictor (items field?slopes),
-            shared,
-            coefficients,
-            number field?level,
-            integer 1 Int32.MaxValue field?maxima
-        )
+        {
+            Slopes = Array.map predictor (items field?slopes)
+            Fixed = shared
+            Coefficients = coefficients
+            Level = number field?level
+            Maxima = integer 1 Int32.MaxValue field?maxima
+        }
 
     if
-        fit.Parameters.Length <> npmle.Prior.Dimension
+        fit.Parameters.Length <> dimension
         || Array.collect (fun (own: Predictor) -> own.ColumnNames) shared
            <> Array.map (fun (own: Coefficient) -> own.Name) coefficients
     then
@@ -61,8 +62,8 @@ let read (npmle: NpmleFit) (field: Field) : RegressionFit =
 
     fit
 
-/// Its part of the checksum.
-let words (fit: RegressionFit) : seq<uint64> =
+/// Its part of the checksum of file version 3.
+let words (fit: RegressionParts) : seq<uint64> =
     seq {
         for predictor in Array.append fit.Slopes fit.Fixed do
             yield! Seq.map uint64 (predictor.Name + String.Concat(defaultArg predictor.Levels [||]))

@@ -1,10 +1,11 @@
 namespace Iklpd
 
-open System
-
-/// Empirical Bayes with no choices to make: from rows to posteriors whose intervals and error rates hold.
+/// Empirical Bayes with no choices to make: from rows to a prior whose posteriors have intervals and error rates.
 [<RequireQualifiedAccess>]
 module Shrink =
+    /// With fewer rows, the answers rest on the prior's own prior as much as on the rows.
+    let private fewRows = 5.0
+
     let private nullOf (settings: ShrinkSettings) (likelihood: Likelihood) : float option =
         let domain = likelihood.Domain
         let locations = min domain.Dimension likelihood.Family.ColumnCount
@@ -26,11 +27,33 @@ module Shrink =
             Require.reject "null" $"{Require.show value} is not in the likelihood's domain, {domain}."
         | Some given -> given
 
-    let private solve (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
-        if not (data.Likelihood.Family.IsSmooth || data.Likelihood.Family.IsDiscrete) then
-            Require.reject "likelihood" "Censored rows have no noise to shrink; fit their NPMLE."
+    let private warnings (priors: PriorClass) (data: Dataset) (likelihood: Likelihood) (choice: Choice) : Warning list =
+        let weights, shards = likelihood.Rows.Reader.Weights, likelihood.Rows.Shards
 
-        let settings = options.Settings
+        [
+            if shards.Any(weights |> Array.exists (fun weight -> weight <> floor weight)) then
+                $"weights are frequencies, but some are not whole numbers: they count as %.6g{likelihood.TotalWeight} "
+                + "rows in all. A row's precision belongs in its standard error, exposure or trials."
+                |> fun problem -> Warning("fractional-weights", problem)
+            if likelihood.TotalWeight < fewRows && priors.HasDefaultNull then
+                Warning(
+                    "few-rows",
+                    "so few rows say little about a prior; the answers rest on vague assumptions about it."
+                )
+            if not priors.GivesIntervals && likelihood.Family.IsSmooth then
+                ShrinkParts.meansAlone
+            for problem in TrendDesign.rareCategoryWarnings data.Covariates likelihood do
+                Warning("rare-categories", problem)
+            if not choice.Converged then
+                Warnings.notConverged "the chosen prior's fit was still improving."
+        ]
+
+    let private solve (settings: ShrinkSettings) (monitor: FitMonitor) (given: Dataset) : ShrinkFit =
+        let data = SharedDataset.align (Dataset.pooled given)
+        let family = data.Likelihood.Family
+
+        if not (family.IsSmooth || family.IsDiscrete) then
+            Require.reject "likelihood" $"Rows of the {family.Name} family have no noise to shrink; fit their NPMLE."
 
         let nullValue, variancePriors =
             nullOf settings data.Likelihood, VarianceModeration.fit data
@@ -38,128 +61,73 @@ module Shrink =
         let likelihood = VarianceModeration.applyAcross variancePriors nullValue data
         likelihood.Rows.RequireUsable()
 
-        let monitor =
-            FitMonitor(settings.Token, fun progress -> settings.Progress progress.Stage)
-
         let choice =
             PriorChoice.fit settings.Class nullValue data.Covariates settings.Seed monitor likelihood
 
-        ShrinkFit
+        let parts =
+            warnings settings.Class data likelihood choice
+            |> FitParts.create (likelihood.With data.Likelihood.Labels) (choice.Name, choice.Prior, choice.Converged)
+
+        let shrink =
             {
-                Family = data.Likelihood.Family.Name
-                Choice = choice
+                Candidates = choice.Candidates
                 Null = nullValue
                 VariancePriors = variancePriors
-                Trends = choice.Prior.DescribeTrends data.Likelihood.Family.SizeName
-                Warnings = Remarks.warnings settings.Class data likelihood
-                Columns = []
+                Trends = choice.Prior.DescribeTrends family.SizeName
             }
 
+        ShrinkFit({ parts with Family = family.Name }, shrink, DeferredLikelihood(Some given, nan))
+
     let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
-        let shards = data.Likelihood.Rows.Shards
+        let settings, shards = options.Settings, data.Likelihood.Rows.Shards
+        let monitor = FitMonitor(settings.Token, settings.Progress)
 
         shards.InStep(fun () ->
-            let fit = solve options (SharedDataset.align data)
+            let fit = solve settings monitor data
 
             Peers.requireSame shards (fun () ->
                 [| yield! fit.NullShares; for own in fit.Candidates -> own.Shortfall |])
 
+            // Later, one process might ask for it alone.
+            if shards.IsShared && not settings.IsSurveyed then
+                ignore<float> fit.LogLikelihood
+
+            monitor.Finish()
             fit)
 
     let fit (data: Dataset) : ShrinkFit = fitWith ShrinkOptions.defaults data
 
-    /// The posterior of each row, in order and lazily. The rows may be those of the fit or new ones; their weights play
-    /// no part.
-    let posteriors (fit: ShrinkFit) (data: Dataset) : seq<RowPosterior> =
-        if fit.Prior.Dimension <> data.Likelihood.Domain.Dimension then
-            Require.reject
-                "prior"
-                $"It has {fit.Prior.Dimension} dimensions, but the rows have {data.Likelihood.Domain.Dimension}."
-
-        if data.Likelihood.RowCount = 0 then
-            Seq.empty
-        else
-            VarianceModeration.apply fit.Parts.VariancePriors fit.Null data
-            |> Posteriors.under (defaultArg fit.Null 0.0) fit.Prior data.Covariates
-
-    /// For each row, `count` values of x column k as the fit would have produced them.
-    let internal replicates (k: int) (count: int) (seed: int) (fit: ShrinkFit) (data: Dataset) : seq<float[]> =
-        VarianceModeration.apply fit.Parts.VariancePriors fit.Null data
-        |> Replicates.ofColumn k count seed (fit.Prior, data.Covariates)
-
-    /// For each of some ascending rates, the mean of all that are no higher.
-    let private runningMeans (rates: float[]) (mass: int -> float) : float[] =
-        let means = Array.zeroCreate<float> rates.Length
-        let mutable sum, total, first = 0.0, 0.0, 0
-
-        for place in 0 .. rates.Length - 1 do
-            sum <- sum + mass place * rates[place]
-            total <- total + mass place
-
-            // Rows with equal rates are reported together.
-            if place = rates.Length - 1 || rates[place + 1] <> rates[place] then
-                let mean =
-                    if total > 0.0 then
-                        min rates[place] (sum / total)
+    /// The columns that a table will have, so that a wrong option need not cost a fit.
+    let internal columnNames (table: TableOptions) (options: ShrinkOptions) (like: Likelihood) : string[] =
+        let scope =
+            {
+                Trust =
+                    if options.Settings.Class.GivesIntervals then
+                        Calibration.ErrorRates
                     else
-                        rates[place]
+                        Calibration.Means
+                HasNull = (nullOf options.Settings like).IsSome
+                Terms = None
+                Measure = None
+            }
 
-                for tied in first..place do
-                    means[tied] <- mean
+        (Answers.choose table.Settings scope like).Headings |> Array.map _.Title
 
-                first <- place + 1
+    /// The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new
+    /// ones of its family.
+    let posteriors (fit: Fit) (data: Dataset) : seq<RowPosterior> =
+        match FitPosteriors.units fit data with
+        | units when units.Likelihood.RowCount = 0 -> Seq.empty
+        | units ->
+            let rows = FitPosteriors.ofUnits (fit.Methods.Null, fit.Prior) units
 
-        means
-
-    /// Checks and sorts the rates for a function like runningMeans, and puts its results in the rows' order.
-    let internal tailRates
-        (ofSorted: float[] -> (int -> float) -> float[])
-        (weights: PerRow)
-        (localRates: float[])
-        : float[] =
-        let n = localRates.Length
-
-        let isRate (rate: float) =
-            if 0.0 <= rate && rate <= 1.0 then
-                None
+            if Answers.areMeans fit.Methods.Calibration units.Likelihood.Family then
+                rows |> Seq.map _.WithoutSpread
             else
-                Some "a rate must lie between 0 and 1"
-
-        let isWeight (weight: float) =
-            if weight < 0.0 then
-                Some "a weight must not be negative"
-            else
-                Column.finite "a weight" 1e280 weight
-
-        let rates, order =
-            Column.readAny (nameof localRates) 0 n (Column.orMissing isRate) localRates, Array.init n id
-
-        let masses =
-            if n = 0 then
-                [||]
-            else
-                Column.perRow (nameof weights) 0 n isWeight weights
-        // NaN comes first.
-        Array.Sort(rates, order)
-
-        let missing =
-            rates |> Array.tryFindIndex (Double.IsNaN >> not) |> Option.defaultValue n
-
-        let mass (place: int) =
-            match masses[order[missing + place]] with
-            | weight when weight > 0.0 -> weight
-            | _ -> 0.0
-
-        let means = ofSorted (if missing = 0 then rates else rates[missing..]) mass
-
-        // The sorted rates have served, and millions of rows are spared another array.
-        for place in 0 .. n - 1 do
-            rates[order[place]] <- if place < missing then nan else means[place - missing]
-
-        rates
+                rows
 
     /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row,
     /// the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are reported.
     /// `weights` are frequencies. A rate of NaN stays so, and counts for nothing.
     let qValues (weights: PerRow) (localRates: float[]) : float[] =
-        tailRates runningMeans weights localRates
+        TailRate.ofEach TailRate.ExactRows Kernels.Shards.Alone weights localRates

@@ -3,84 +3,95 @@ namespace Iklpd
 open System
 open System.Collections.Immutable
 
-type internal ShrinkParts =
-    {
-        Family: string
-        Choice: Choice
-        Null: float option
-        VariancePriors: VariancePrior[]
-        /// One sentence for each thing that the prior depends on.
-        Trends: string[]
-        Warnings: string[]
-        Columns: (string * Source list) list
-    }
+/// A shrinkage fit's log-likelihood. It costs a pass over all rows, which their table makes anyway. So the rows are kept
+/// until that pass, or until the value is asked for.
+[<Sealed>]
+type internal DeferredLikelihood(rows: Dataset option, known: float) =
+    let mutable waiting = rows
+    let mutable value = known
 
-/// A prior that was fitted for shrinkage, with how it was chosen. ShrinkFile saves it in the tool's format.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
-type ShrinkFit internal (parts: ShrinkParts) =
-    member internal _.Parts: ShrinkParts = parts
+    /// From the total over this process's part of some rows, which may be others than those of the fit.
+    member this.Witness(data: Dataset, ownTotal: float) : unit =
+        lock this (fun () ->
+            if waiting |> Option.exists (LanguagePrimitives.PhysicalEquality data) then
+                value <- data.Likelihood.Rows.Shards.Sum ownTotal
+                waiting <- None)
 
-    /// The name that `iklpd shrink --family` takes, or "custom".
-    member _.Family: string = parts.Family
+    member this.Value(pass: Dataset -> float) : float =
+        lock this (fun () ->
+            waiting |> Option.iter (fun data -> this.Witness(data, pass data))
+            value)
 
-    member _.Prior: Prior = parts.Choice.Prior
+[<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module internal ShrinkParts =
+    [<Literal>]
+    let Kind = "shrink"
 
-    /// What kind of prior it is, apart from its null and its tails.
-    member _.Name: string = parts.Choice.Name
+    let meansAlone: Warning =
+        Warning("means-alone", "under the NPMLE, intervals and error rates would be wrong, so there are only means.")
+
+    let methods (parts: FitParts) (shrink: ShrinkParts) (logLikelihood: DeferredLikelihood) : FitMethods =
+        let units (data: Dataset) : Dataset =
+            match Dataset.pooled data with
+            | none when none.Likelihood.RowCount = 0 -> none
+            | rows -> Dataset(VarianceModeration.apply shrink.VariancePriors shrink.Null rows, rows.Covariates, None)
+
+        let pass (data: Dataset) : float =
+            let rows, unwatched =
+                units data, FitMonitor(Threading.CancellationToken.None, ignore)
+
+            FitPosteriors.visit
+                unwatched
+                (shrink.Null, parts.Prior)
+                (rows, rows.Likelihood.Rows.GivenWeights)
+                (fun _ _ -> ())
+
+        {
+            Kind = Kind
+            LogLikelihood = fun () -> logLikelihood.Value pass
+            Witness = fun data total -> logLikelihood.Witness(data, total)
+            Calibration =
+                if parts.Warnings |> List.exists (fun own -> own.Code = meansAlone.Code) then
+                    Calibration.Means
+                else
+                    Calibration.ErrorRates
+            Null = shrink.Null
+            Units = units
+            Linear = None
+            Describe = fun () -> ShrinkSummary.lines parts shrink
+            Write = ShrinkJson.write parts.Prior shrink
+        }
+
+/// A prior that was fitted for shrinkage, with how it was chosen.
+[<Sealed>]
+type ShrinkFit internal (parts: FitParts, shrink: ShrinkParts, logLikelihood: DeferredLikelihood) =
+    inherit Fit(parts, ShrinkParts.methods parts shrink logLikelihood)
 
     /// The priors that were compared on held-out rows, from simple to flexible. The first that the best does not beat
     /// clearly is chosen. There are none if there was no choice.
     member _.Candidates: ImmutableArray<Candidate> =
-        ImmutableArray.Create<Candidate> parts.Choice.Candidates
+        ImmutableArray.Create<Candidate> shrink.Candidates
 
-    /// Whether the chosen prior's own fit converged.
-    member _.Converged: bool = parts.Choice.Converged
-
-    member _.Null: float option = parts.Null
+    member _.Null: float option = shrink.Null
 
     /// π₀ for each coordinate: the prior probability of exactly the null, for a typical row. It errs on the high side.
     member _.NullShares: ImmutableArray<float> =
-        ImmutableArray.CreateRange(
-            Array.init parts.Choice.Prior.Dimension (fun k ->
-                match parts.Null with
-                | Some value -> parts.Choice.Prior.MassAt(value, k)
-                | None -> 0.0)
-        )
+        ImmutableArray.Create<float>(shrink.NullShares parts.Prior)
 
     /// What the prior was found to depend on, in words.
-    member _.Trends: ImmutableArray<string> = ImmutableArray.Create<string> parts.Trends
+    member _.Trends: ImmutableArray<string> = ImmutableArray.Create<string> shrink.Trends
 
     /// One for each coordinate, if standard errors were pooled.
     member _.VariancePriors: ImmutableArray<VariancePrior> =
-        ImmutableArray.Create<VariancePrior> parts.VariancePriors
-
-    /// Reasons to doubt the answers.
-    member _.Warnings: ImmutableArray<string> =
-        ImmutableArray.Create<string> parts.Warnings
-
-    /// The sources of one of the tool's options, as in a Model.
-    member _.Sources(option: string) : ImmutableArray<Source> = Sources.find option parts.Columns
-
-    member private this.Display: string = this.ToString()
+        ImmutableArray.Create<VariancePrior> shrink.VariancePriors
 
     override this.ToString() : string =
-        String.Join(
-            "; ",
-            [
-                parts.Choice.Name
-                for value in Option.toList parts.Null do
-                    $"share %.3g{Seq.average this.NullShares} at the null %g{value}"
-                yield! parts.Trends
-                if not parts.Choice.Converged then
-                    "NOT converged"
-            ]
-        )
-
-[<RequireQualifiedAccess>]
-module ShrinkFit =
-    /// Records the columns of an option, so that `iklpd posterior` need not be told them.
-    let withSources (option: string) (sources: seq<Source>) (fit: ShrinkFit) : ShrinkFit =
-        ShrinkFit
-            { fit.Parts with
-                Columns = Sources.set option sources fit.Parts.Columns
-            }
+        [
+            parts.Name
+            for value in Option.toList shrink.Null do
+                $"share %.3g{Seq.average this.NullShares} at the null %g{value}"
+            yield! shrink.Trends
+            if not parts.Converged then
+                "NOT converged"
+        ]
+        |> String.concat "; "

@@ -8,8 +8,10 @@ type internal ShrinkSettings =
         /// None leaves it to the family and the class.
         Null: float option option
         Seed: int
-        Progress: string -> unit
+        Progress: FitProgress -> unit
         Token: CancellationToken
+        /// Whether all processes of a cluster go on to survey their rows, which finds the log-likelihood.
+        IsSurveyed: bool
     }
 
 /// How to fit a prior for shrinkage. Start from ShrinkOptions.defaults.
@@ -28,6 +30,7 @@ module ShrinkOptions =
                 Seed = 0
                 Progress = ignore
                 Token = CancellationToken.None
+                IsSurveyed = false
             }
 
     let prior (priors: PriorClass) (options: ShrinkOptions) : ShrinkOptions =
@@ -49,17 +52,23 @@ module ShrinkOptions =
                 Null = Some None
             }
 
-    /// That of the folds, and of any sample of the rows.
+    /// Seeds the cross-validation folds and any subsampling.
     let seed (seed: int) (options: ShrinkOptions) : ShrinkOptions =
         ShrinkOptions { options.Settings with Seed = seed }
 
-    /// Called with the name of each stage as it begins, from any thread.
-    let progress (report: string -> unit) (options: ShrinkOptions) : ShrinkOptions =
+    /// Called as each stage begins.
+    let progress (listener: FitProgress -> unit) (options: ShrinkOptions) : ShrinkOptions =
         ShrinkOptions
             { options.Settings with
-                Progress = report
+                Progress = listener
             }
 
     /// Once the token is cancelled, the fit raises an OperationCanceledException: half a choice is no answer.
     let cancelledBy (token: CancellationToken) (options: ShrinkOptions) : ShrinkOptions =
         ShrinkOptions { options.Settings with Token = token }
+
+    let internal surveyed (options: ShrinkOptions) : ShrinkOptions =
+        ShrinkOptions
+            { options.Settings with
+                IsSurveyed = true
+            }

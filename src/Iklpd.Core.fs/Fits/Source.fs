@@ -1,29 +1,18 @@
 namespace Iklpd
 
 open System
-open System.Collections.Immutable
 open System.Text.Json
 open Iklpd.Json
 
 /// Where the tool finds an argument of a likelihood in a file.
 [<RequireQualifiedAccess>]
-type Source =
+type internal Source =
     | Column of name: string
     /// One value for all rows.
     | Number of value: float
 
 /// The sources of each of the tool's options, as a saved model records them.
 module internal Sources =
-    let find (option: string) (columns: (string * Source list) list) : ImmutableArray<Source> =
-        ImmutableArray.CreateRange(columns |> List.filter (fst >> (=) option) |> List.collect snd)
-
-    let set
-        (option: string)
-        (sources: seq<Source>)
-        (columns: (string * Source list) list)
-        : (string * Source list) list =
-        (columns |> List.filter (fst >> (<>) option)) @ [ option, List.ofSeq sources ]
-
     let write (json: Utf8JsonWriter) (columns: (string * Source list) list) : unit =
         json.WriteStartObject "columns"
 

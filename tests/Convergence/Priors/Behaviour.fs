@@ -157,9 +157,9 @@ let private cases =
         test "q-values are running means, with ties together and weights as frequencies" {
             allClose
                 1e-15
-                [ 0.25; 0.1; 0.7 / 3.0; 0.7 / 3.0 ]
-                (Shrink.qValues (Same 1.0) [| 0.3 + 1e-16; 0.1; 0.3; 0.3 |])
-                "plain"
+                [ (1.0 + 1e-9) / 4.0; 0.1; 0.7 / 3.0; 0.7 / 3.0 ]
+                (Shrink.qValues (Same 1.0) [| 0.3 + 1e-9; 0.1; 0.3; 0.3 + 1e-16 |])
+                "a difference of round-off is a tie"
 
             let weighted = Shrink.qValues (Each [| 3.0; 1.0; 1.0 |]) [| 0.1; 0.5; nan |]
             allClose 1e-15 [ 0.1; 0.2 ] weighted[..1] "weighted"

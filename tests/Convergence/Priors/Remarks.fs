@@ -30,14 +30,14 @@ let private cases =
                 Likelihood.poisson counts (Same 1.0)
                 |> Likelihood.withWeights (frequencies |> Array.map (fun n -> n / 7.0))
 
-            Expect.stringContains (Shrink.fit (Dataset.create shares)).Warnings[0] "frequencies" "the warning"
+            Expect.stringContains (Shrink.fit (Dataset.create shares)).Warnings[0].Message "frequencies" "the warning"
         }
 
         test "categories of one row each do not narrow the intervals" {
             let data = ofUnitErrors (noisy 20 (noisy 21 (Array.zeroCreate 200)))
             let named = data |> Dataset.withCategorical "id" (Array.init 200 string)
             Expect.equal [ for row in answers named -> row.Sd 0 ] [ for row in answers data -> row.Sd 0 ] "the sds"
-            Expect.stringContains (Shrink.fit named).Warnings[0] "200 of the 200" "the warning"
+            Expect.stringContains (Shrink.fit named).Warnings[0].Message "200 of the 200" "the warning"
         }
 
         test "a fit names its stages, and stops when it is cancelled" {
@@ -50,7 +50,7 @@ let private cases =
 
             let options =
                 ShrinkOptions.defaults
-                |> ShrinkOptions.progress report
+                |> ShrinkOptions.progress (fun progress -> report progress.Stage)
                 |> ShrinkOptions.cancelledBy source.Token
 
             Expect.throwsT<OperationCanceledException>

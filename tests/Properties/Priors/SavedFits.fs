@@ -25,16 +25,15 @@ let private cases =
                 // A trend may beat the NPMLE. Otherwise the NPMLE gains about its allowance, by fitting noise.
                 atMost
                     total
-                    (best.LogLikelihood - 12.0 - 2.0 * EmpiricalBayes.allowance best.Prior)
+                    (best.LogLikelihood
+                     - 12.0
+                     - float (best.Prior.Count * (best.Prior.Dimension + 1) - 1))
                     "the least log-likelihood"
 
                 use file = new MemoryStream()
-                ShrinkFile.write file fit
+                FitFile.write file fit
 
-                Expect.equal
-                    (figures (ShrinkFile.read (new MemoryStream(file.ToArray()))))
-                    (figures fit)
-                    "after loading"
+                Expect.equal (figures (FitFile.read (new MemoryStream(file.ToArray())))) (figures fit) "after loading"
             }
     ]
 

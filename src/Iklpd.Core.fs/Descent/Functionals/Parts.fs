@@ -8,7 +8,7 @@ type internal Potential =
         At: float[] -> float
         /// V and ∇V.
         WithGradient: (float[] -> float * float[]) option
-        /// V as a function of tensors, which only Iklpd.Flows can read.
+        /// The IPotential that V was made from, which a step gets back as it was given.
         Native: obj option
     }
 

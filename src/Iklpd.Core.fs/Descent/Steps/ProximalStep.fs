@@ -89,17 +89,18 @@ let private report (setting: Setting) (next: Measure) (iterations: int) (solved:
     let gap = Entropic.gap entropy (Vec.pick allowed slope) (Vec.pick allowed next.Logs)
     let gradient = Vec.addScaled own.Gradient 1.0 (at setting.Generated).Gradient
 
-    Report(
-        own.Value + Functional.separableValue setting.Functional setting.Potential next,
-        Some(Gap.Bound(if Double.IsNaN gap then infinity else gap)),
-        (Residual.ofValues
-            (Vec.pick live next.Masses)
-            (Vec.init live.Length (fun i -> slope[live[i]] + entropy * next.Logs[live[i]])))
-            .Variance,
-        residual setting (Vec.pick setting.Kept gradient) (Vec.pick setting.Kept next.Logs),
-        iterations,
-        solved
-    )
+    let value =
+        own.Value + Functional.separableValue setting.Functional setting.Potential next
+
+    Report.create
+        value
+        (Some(Gap.Bound(if Double.IsNaN gap then infinity else gap)))
+        (solved && not (Double.IsNaN value))
+    |> Report.withVariation
+        (Vec.pick live next.Masses)
+        (Vec.init live.Length (fun i -> slope[live[i]] + entropy * next.Logs[live[i]]))
+    |> Report.withResidual (residual setting (Vec.pick setting.Kept gradient) (Vec.pick setting.Kept next.Logs))
+    |> Report.withIterations iterations
 
 /// The previous weights, unless even weights mixed in are provably nearer the solution: from a measure far from
 /// the data, Newton's method would need a step for each doubling of a density.

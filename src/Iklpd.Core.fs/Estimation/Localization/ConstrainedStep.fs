@@ -153,20 +153,16 @@ type private Memory =
     }
 
 /// The reported gap is the duality gap, divided by the ratio's present denominator.
-let rec private step (problem: Problem) (memory: Memory) : Step<Measure> =
-    Step(fun request previous ->
+let private step (problem: Problem) (first: Memory) : Step<Measure> =
+    Step.createWithState (fun _ -> first) (fun request memory previous ->
         let tau, (before, massBefore) =
             memory.Unit * request.StepSize, ratio problem previous.Masses
 
         let exponents = Vec.addScaled previous.Logs -tau (slopes problem before)
 
-        let iterate (measure: Measure) (value: float) (gap: float) =
-            Iterate(
-                request.Index,
-                tau,
-                measure,
-                Report(value, Some(Gap.Estimate gap), 0.0, Residual(0.0, 0.0), 0, gap < infinity)
-            )
+        let report (value: float) (gap: float) =
+            Report.create value (Some(Gap.Estimate gap)) (gap < infinity)
+            |> Report.withStepSize tau
 
         let solved =
             if memory.Failures > mostFailures then
@@ -195,23 +191,21 @@ let rec private step (problem: Problem) (memory: Memory) : Step<Measure> =
             let unit =
                 min (growth * tau * max 1.0 (massBefore / mass)) (max (tau * min 1.0 (massBefore / mass)) calm)
 
-            iterate next value (max 0.0 (min (excess / (tau * mass)) (value - Vec.smallest problem.Values))),
-            step
-                problem
-                { memory with
-                    Multipliers = mu
-                    Unit = unit
-                    Growth = unit / tau
-                }
+            { memory with
+                Multipliers = mu
+                Unit = unit
+                Growth = unit / tau
+            },
+            next,
+            report value (max 0.0 (min (excess / (tau * mass)) (value - Vec.smallest problem.Values)))
         | _ ->
-            iterate previous before infinity,
-            step
-                problem
-                { memory with
-                    Unit = memory.Unit / growth
-                    Growth = memory.Growth / growth
-                    Failures = memory.Failures + 1
-                })
+            { memory with
+                Unit = memory.Unit / growth
+                Growth = memory.Growth / growth
+                Failures = memory.Failures + 1
+            },
+            previous,
+            report before infinity)
 
 /// The measure in the region that is nearest to the uniform one.
 let centre (problem: Problem) (token: CancellationToken) : Measure =

@@ -108,6 +108,7 @@ let private ofMargins
         CanBin = false
         Sharpness = None
         Form = RowForm.Normal(row units)
+        Simulation = Some(Simulation.ofNormal (row units))
         Geometry =
             Some
                 { Geometry.unimodal independent.Widths with

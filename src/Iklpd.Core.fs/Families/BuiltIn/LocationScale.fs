@@ -79,7 +79,11 @@ let private ofColumns (floors: float[]) (shards: Shards) (x: float[][]) : Family
         IsLocation = true
         NullAtoms = Some(nullAtoms variances)
         Seeds = [| seed |]
-        Simulate = Some(fun _ k theta random -> theta[k] + sqrt theta[d + k] * Seed.gaussian random)
+        Simulation =
+            Some(
+                Simulation.create (fun _ theta random ->
+                    Vec.init d (fun k -> theta[k] + sqrt theta[d + k] * Seed.gaussian random))
+            )
         CoverDepth =
             Vec.sumOver d (fun k -> 0.5 * log (variances[k] / floors[k]))
             + seedDepth

@@ -141,6 +141,7 @@ module internal Normal =
                 else
                     Some(fun columns i -> min (columns[d][i] * units[0]) ((Array.last columns).[i] * Array.last units))
             Form = RowForm.Normal row
+            Simulation = Some(Simulation.ofNormal row)
         }
 
     let family (columns: Measured[]) : Family * Observations =

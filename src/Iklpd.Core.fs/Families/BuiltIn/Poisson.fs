@@ -71,12 +71,21 @@ let private ofColumns (shards: Shards) (columns: float[][]) : Family =
 
 /// The first column is the count less 1.
 let private truncatedOfColumns (shards: Shards) (columns: float[][]) : Family =
-    ofRates
-        (TruncatedPoissonKernel())
-        (truncatedRow, Sampling.truncatedPoisson)
-        shards
-        (1.0 + Vec.largest columns[0])
-        columns[1]
+    let family =
+        ofRates
+            (TruncatedPoissonKernel())
+            (truncatedRow, Sampling.truncatedPoisson)
+            shards
+            (1.0 + Vec.largest columns[0])
+            columns[1]
+
+    { family with
+        Simulation =
+            Some
+                { family.Simulation.Value with
+                    Observed = fun own _ -> own[0] + 1.0
+                }
+    }
 
 let private plain (counts: float[]) (exposure: PerRow) : Family * Observations =
     let x, exposures, cells = read (Column.count "a count") counts exposure

@@ -15,8 +15,8 @@ let private row (columns: float[]) : ScalarRow =
         Log = Some(fun theta -> -0.5 * (nu + 1.0) * Vec.log1p (pown ((theta - x) * inverse) 2 / nu))
     }
 
-let private simulate (columns: float[]) (_: int) (theta: float[]) (random: Random) : float =
-    theta[0]
+let private simulate (columns: float[]) (theta: float) (random: Random) : float =
+    theta
     + Seed.gaussian random
       / (columns[1] * sqrt (Sampling.gamma (0.5 * columns[2]) random))
 
@@ -25,7 +25,7 @@ let private ofScale (unit: float, width: float) : Family =
         Kernel = StudentKernel unit
         CanBin = false
         Form = RowForm.Scalar row
-        Simulate = Some simulate
+        Simulation = Some(Simulation.ofOne simulate)
     }
 
 let private ofColumns (shards: Shards) (columns: float[][]) : Family =

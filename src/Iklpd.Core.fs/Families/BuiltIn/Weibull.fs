@@ -47,6 +47,12 @@ let private ofColumns (shards: Shards) (columns: float[][]) : Family =
           [| width |] with
         MayRunOff = true
         Form = RowForm.Scalar row
+        Simulation =
+            Some
+                { Simulation.ofOne (fun columns scale random ->
+                      scale * (-log(1.0 - random.NextDouble())) ** (1.0 / columns[2])) with
+                    IsCensored = Some(fun columns -> columns[1] = 0.0)
+                }
         Geometry =
             Some
                 { Geometry.unimodal [| width |] with

@@ -50,7 +50,8 @@ module internal Evidence =
 
 /// The posterior of one row's θ. Coordinates count from 0, and probabilities lie in [0, 1] exactly.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
-type RowPosterior internal (joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence) =
+type RowPosterior
+    internal (joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence, hasSpread: bool) =
     let marginals = Array.zeroCreate<IMarginal> joint.Dimension
 
     let requireCoordinate (coordinate: int) : unit =
@@ -66,11 +67,30 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], nullValue: 
 
         marginals[coordinate]
 
+    let requireSpread () : unit =
+        if not hasSpread then
+            invalidOp RowPosterior.MeansAlone
+
+    let spreadOf (coordinate: int) : IMarginal =
+        requireSpread ()
+        along coordinate
+
     let split (coordinate: int) (threshold: float) : struct (float * float * float) =
         if Double.IsNaN threshold then
             Require.reject (nameof threshold) "It is NaN."
 
-        (along coordinate).Split threshold
+        (spreadOf coordinate).Split threshold
+
+    internal new(joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence) =
+        RowPosterior(joint, weights, nullValue, evidence, true)
+
+    static member internal MeansAlone: string =
+        "Under a bare NPMLE only means hold: its sds and intervals are too short, and it calls noise significant. "
+        + "A shrinkage fit gives calibrated ones."
+
+    /// The same posterior under atoms that were fitted to the rows, which refuses all but its means.
+    member internal _.WithoutSpread: RowPosterior =
+        RowPosterior(joint, weights, nullValue, evidence, false)
 
     member _.Status: RowStatus = evidence.Status
 
@@ -85,13 +105,17 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], nullValue: 
     /// log ∫ p(x|θ) dρ(θ), for the part of the row that is neither missing nor exact.
     member _.LogMarginal: float = evidence.LogMarginal
 
-    member _.Mean(coordinate: int) : float = (along coordinate).Mean
+    /// Under a bare NPMLE it is NaN for a row that is not explained, which would otherwise get the nearest atom.
+    member _.Mean(coordinate: int) : float =
+        let mean = (along coordinate).Mean
+        if hasSpread || evidence.IsExplained then mean else nan
 
-    member _.Sd(coordinate: int) : float = (along coordinate).Sd
+    member _.Sd(coordinate: int) : float = (spreadOf coordinate).Sd
 
     member _.Covariance(coordinate: int, other: int) : float =
         requireCoordinate coordinate
         requireCoordinate other
+        requireSpread ()
         joint.Covariance(coordinate, other)
 
     /// The least value at which the distribution function reaches the probability.
@@ -99,7 +123,7 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], nullValue: 
         if not (0.0 <= probability && probability <= 1.0) then
             Require.reject (nameof probability) $"Must lie between 0 and 1, but is {Require.show probability}."
 
-        (along coordinate).Quantile probability
+        (spreadOf coordinate).Quantile probability
 
     /// The equal-tailed interval, ends included. Where a point mass has nearly all the probability, it is that point.
     member this.Interval(coordinate: int, level: float) : struct (float * float) =
@@ -137,13 +161,18 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], nullValue: 
         let times (factor: float) =
             joint.Contrast(Vec.scale factor own, nullValue)
 
-        RowPosterior(Product.Of(times 1.0, times), (fun () -> [||]), Contrast.ofNull nullValue own, evidence)
+        RowPosterior(Product.Of(times 1.0, times), (fun () -> [||]), Contrast.ofNull nullValue own, evidence, hasSpread)
 
     member _.Draws(count: int, seed: int) : float[][] =
         Require.atLeast 0 (nameof count) count
+        requireSpread ()
         joint.Draws(count, Seed.stream seed 0)
 
     member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
-        String.Join(", ", List.init joint.Dimension (fun k -> $"%.6g{this.Mean k} ± %.3g{this.Sd k}"))
+        String.Join(
+            ", ",
+            List.init joint.Dimension (fun k ->
+                $"%.6g{this.Mean k}" + (if hasSpread then $" ± %.3g{this.Sd k}" else ""))
+        )

@@ -16,7 +16,7 @@ type StepRequest =
 
 /// A map from τ_k and ρ_(k−1) to ρ_k, for one way of representing measures. Step.create makes your own.
 [<Sealed>]
-type Step<'Measure> internal (advance: StepRequest -> 'Measure -> Iterate<'Measure> * Step<'Measure>) =
+type Step<'Measure> private (advance: StepRequest -> 'Measure -> Iterate<'Measure> * Step<'Measure>) =
     /// The iterate, and the step to take from it. The next step holds the state, so steps need no mutation.
     member internal _.Advance(request: StepRequest, measure: 'Measure) : Iterate<'Measure> * Step<'Measure> =
         advance request measure
@@ -84,20 +84,6 @@ module Run =
             observe stop source.Current
         else
             Require.reject (nameof iterates) "There are none."
-
-    /// The iterates, each with a running summary of them standing for its measure. A stopping rule can then read that.
-    let internal scan
-        (fold: 'Summary -> Iterate<'Measure> -> 'Summary)
-        (initial: 'Summary)
-        (iterates: seq<Iterate<'Measure>>)
-        : seq<Iterate<'Summary>> =
-        iterates
-        |> Seq.scan
-            (fun (summary, _) iterate ->
-                let next = fold summary iterate
-                next, Some(iterate.WithMeasure next))
-            (initial, None)
-        |> Seq.choose snd
 
     /// For each k, the τ-weighted average Σ τ_l ρ_l / Σ τ_l over l ≤ k.
     let averages (iterates: seq<Iterate<Measure>>) : seq<Measure> =

@@ -1,0 +1,257 @@
+namespace Iklpd
+
+/// A column of a table of answers.
+type internal Heading =
+    {
+        /// The coordinate or contrast that it is about. None if it is about the whole row.
+        Subject: string option
+        Statistic: string
+        /// For a q-value or an s-value, the local rate that it is the tail mean of.
+        TailOf: (RowPosterior -> float) option
+    }
+
+    member this.Title: string =
+        match this.Subject with
+        | Some subject -> $"{subject}_{this.Statistic}"
+        | None -> this.Statistic
+
+/// Columns that are worked out together.
+type internal Answer =
+    {
+        Headings: Heading[]
+        /// From a row's posterior and its number. A tail rate's cell gets the local rate.
+        Cells: RowPosterior -> int -> float[]
+    }
+
+/// What a fit lets a table say.
+type internal AnswerScope =
+    {
+        Trust: Calibration
+        HasNull: bool
+        /// For a regression, the names of the coordinates of θ.
+        Terms: string[] option
+        /// The prior, if it is on atoms.
+        Measure: Measure option
+    }
+
+/// Chooses the columns of a table, from what the caller asks for and what the fit supports.
+module internal Answers =
+    [<Literal>]
+    let Density = "log_marginal"
+
+    /// Spreads the seeds of neighbouring tables far apart, as each row adds its number.
+    let private seedStride = -1640531527
+
+    let heading (subject: string option) (statistic: string) : Heading =
+        {
+            Subject = subject
+            Statistic = statistic
+            TailOf = None
+        }
+
+    let private several (subject: string) (statistics: string list) (cells: RowPosterior -> float[]) : Answer =
+        {
+            Headings = [| for statistic in statistics -> heading (Some subject) statistic |]
+            Cells = fun row _ -> cells row
+        }
+
+    let join (answers: seq<Answer>) : Answer =
+        let all = Array.ofSeq answers
+
+        {
+            Headings = all |> Array.collect _.Headings
+            Cells = fun row number -> all |> Array.collect (fun answer -> answer.Cells row number)
+        }
+
+    /// The answers about a function of the posterior, such as a contrast.
+    let private through (view: RowPosterior -> RowPosterior) (answer: Answer) : Answer =
+        {
+            Headings =
+                answer.Headings
+                |> Array.map (fun own ->
+                    { own with
+                        TailOf = own.TailOf |> Option.map ((>>) view)
+                    })
+            Cells = view >> answer.Cells
+        }
+
+    let private rates (scope: AnswerScope) (name: string) (k: int) : Answer list =
+        let localAndTail (local: string, tail: string) (rate: RowPosterior -> float) : Answer =
+            {
+                Headings =
+                    [|
+                        heading (Some name) local
+                        { heading (Some name) tail with
+                            TailOf = Some rate
+                        }
+                    |]
+                Cells = fun row _ -> Array.create 2 (rate row)
+            }
+
+        [
+            if scope.Trust.IsErrorRates then
+                localAndTail ("lfsr", "svalue") _.FalseSignRate(k)
+            else
+                several name [ "lfsr" ] (fun row -> [| row.FalseSignRate k |])
+            if scope.HasNull then
+                localAndTail ("lfdr", "qvalue") _.FalseDiscoveryRate(k)
+        ]
+
+    /// The mean of a logarithm becomes the geometric mean of its ratio.
+    let private meanAlone (name: string, k: int, isLog: bool) : Answer =
+        several
+            name
+            [
+                "mean"
+                if isLog then
+                    "ratio"
+            ]
+            (fun row ->
+                [|
+                    row.Mean k
+                    if isLog then
+                        exp (row.Mean k)
+                |])
+
+    let private withSpread
+        (settings: TableSettings)
+        (ofRates: Answer list)
+        (name: string, k: int, isLog: bool)
+        : Answer =
+        let single (statistic: string) (cell: RowPosterior -> float) =
+            several name [ statistic ] (cell >> Array.singleton)
+
+        let ratios =
+            if isLog then
+                [ "ratio"; "ratio_lower"; "ratio_upper" ]
+            else
+                []
+
+        join
+            [
+                several name ([ "mean"; "sd"; "lower"; "upper" ] @ ratios) (fun row ->
+                    let struct (lower, upper) = row.Interval(k, defaultArg settings.Level 0.95)
+                    let plain = [| row.Mean k; row.Sd k; lower; upper |]
+
+                    if isLog then
+                        Array.append plain (Vec.exps [| plain[0]; lower; upper |])
+                    else
+                        plain)
+                yield! ofRates
+                for text, probability in settings.Quantiles do
+                    single $"q{text}" _.Quantile(k, probability)
+                for threshold in Option.toList settings.Above do
+                    single "above" _.Above(k, threshold)
+                for threshold in Option.toList settings.Below do
+                    single "below" _.Below(k, threshold)
+            ]
+
+    /// The probability of each column of a matrix.
+    let private ofColumns (names: string[]) (prior: Measure option) : Answer =
+        let places =
+            [|
+                for measure in Option.toList prior do
+                    for atom in measure.Support.Points -> int atom[0]
+            |]
+
+        {
+            Headings = [| for name in names -> heading (Some name) "probability" |]
+            Cells = fun row _ -> Vec.scatter names.Length 0.0 places (Array.ofSeq row.Weights)
+        }
+
+    let private draws (settings: TableSettings) (names: string[]) : Answer =
+        {
+            Headings =
+                [|
+                    for name in names do
+                        for draw in 1 .. settings.Draws -> heading (Some name) $"draw{draw}"
+                |]
+            Cells =
+                fun row number ->
+                    Array.concat (Array.transpose (row.Draws(settings.Draws, settings.Seed * seedStride + number)))
+        }
+
+    /// Refuses the first of the options that was given.
+    let private refuse (why: string) (options: (string * bool) list) : unit =
+        for name, isGiven in options do
+            if isGiven then
+                Require.reject name why
+
+    let private distinct (answer: Answer) : Answer =
+        for title, count in answer.Headings |> Array.countBy _.Title do
+            if count > 1 then
+                Require.reject "contrast" $"The column '{title}' would be added twice; give each a name of its own."
+
+        answer
+
+    /// Whether the rows' posteriors are good for their means alone. Without noise in θ there is nothing to overfit.
+    let areMeans (calibration: Calibration) (family: Family) : bool = calibration.IsMeans && family.IsSmooth
+
+    /// For rows like these. A regression's fitted values are not among them.
+    let choose (settings: TableSettings) (scope: AnswerScope) (rows: Likelihood) : Answer =
+        let family, isBare = rows.Family, areMeans scope.Trust rows.Family
+
+        // The first coordinates are those that the x columns measure, or all of a regression's.
+        let names, measured =
+            match scope.Terms with
+            | Some coefficients -> coefficients, coefficients.Length
+            | None -> family.ParameterNames rows.ColumnNames, family.ColumnCount
+
+        let ofSpread =
+            [
+                "level", settings.Level.IsSome
+                "quantiles", not settings.Quantiles.IsEmpty
+                "above", settings.Above.IsSome
+                "below", settings.Below.IsSome
+            ]
+
+        if isBare then
+            refuse
+                RowPosterior.MeansAlone
+                (ofSpread
+                 @ [ "covariances", settings.HasCovariances; "draws", settings.Draws > 0 ])
+        elif family.IsDiscrete then
+            refuse "It does not apply to a matrix." (ofSpread @ [ "contrast", not settings.Contrasts.IsEmpty ])
+
+        let ofCoordinate (k: int) (name: string) : Answer =
+            let isSigned = k < measured && (family.IsLocation || scope.HasNull)
+            let subject = name, k, rows.Labels.IsLog && k < measured
+
+            if isBare then
+                meanAlone subject
+            else
+                withSpread settings (if isSigned then rates scope name k else []) subject
+
+        let ofContrast (name: string, weights: float[]) : Answer =
+            if
+                weights.Length <> measured
+                || not (Vec.allFinite weights)
+                || Vec.largestSize weights = 0.0
+            then
+                $"'{name}' needs a finite weight for each of the {measured} x columns, or of a regression's "
+                + "intercept and slopes, and not all 0."
+                |> Require.reject "contrast"
+
+            let all = Array.append weights (Array.zeroCreate (names.Length - measured))
+            ofCoordinate 0 name |> through _.Contrast(all)
+
+        join
+            [
+                if family.IsDiscrete then
+                    ofColumns rows.ColumnNames scope.Measure
+                else
+                    yield! Array.mapi ofCoordinate names
+                yield! List.map ofContrast settings.Contrasts
+                if settings.HasCovariances then
+                    for k in 0 .. names.Length - 1 do
+                        for l in k + 1 .. names.Length - 1 do
+                            several names[k] [ $"{names[l]}_cov" ] (fun row -> [| row.Covariance(k, l) |])
+                if settings.HasDensity then
+                    {
+                        Headings = [| heading None Density |]
+                        Cells = fun row _ -> [| row.LogMarginal |]
+                    }
+                if settings.Draws > 0 then
+                    draws settings names
+            ]
+        |> distinct

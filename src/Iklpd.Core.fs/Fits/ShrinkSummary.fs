@@ -1,0 +1,93 @@
+namespace Iklpd
+
+open Iklpd.TextColumns
+
+/// What a shrinkage fit records beside what every fit does.
+type internal ShrinkParts =
+    {
+        Candidates: Candidate[]
+        Null: float option
+        VariancePriors: VariancePrior[]
+        /// One sentence for each thing that the prior depends on.
+        Trends: string[]
+    }
+
+    /// π₀ for each coordinate.
+    member this.NullShares(prior: Prior) : float[] =
+        match this.Null with
+        | Some value -> Vec.init prior.Dimension (fun k -> prior.MassAt(value, k))
+        | None -> Array.zeroCreate prior.Dimension
+
+/// Which prior a shrinkage fit chose and why, for a person to read.
+module internal ShrinkSummary =
+    /// Of more candidates, the simplest, the chosen ones and the best others are listed.
+    let private mostCandidates = 10
+
+    /// Above this share of nulls, most intervals are the null alone.
+    let private nearlyAllNull = 0.97
+
+    let private why (candidates: Candidate[]) : string =
+        match candidates |> Array.filter _.IsChosen with
+        | [||] -> "there was nothing to compare: the class has one shape, or the rows are too few to tell shapes apart"
+        | [| only |] when only.Shortfall = 0.0 ->
+            "it predicts held-out rows best, and clearly better than any simpler prior"
+        | [| _ |] -> "it is the simplest prior that predicts held-out rows about as well as the best"
+        | _ -> "these predict held-out rows about equally well, and better than any simpler prior"
+
+    let private comparison (all: Candidate[]) : string list =
+        let shown =
+            Array.init all.Length id
+            |> Array.sortBy (fun c -> if c = 0 || all[c].IsChosen then -1.0 else all[c].Shortfall)
+            |> Array.truncate mostCandidates
+            |> Array.sort
+            |> Array.map (Array.get all)
+
+        let width = 2 + (shown |> Array.map _.Name.Length |> Array.max)
+
+        [
+            ""
+            $"""  {"candidate".PadRight width}held-out log-likelihood, less the best"""
+            for own in shown do
+                $"{(if own.IsChosen then '*' else ' ')} {own.Name.PadRight width}"
+                + $"{0.0 - own.Shortfall:F1}".PadLeft 10
+                + $" ± {own.StandardError:F1}"
+            if all.Length > shown.Length then
+                $"""  and {Words.count (int64 (all.Length - shown.Length)) "worse one"}"""
+        ]
+
+    /// A variance has no null, and so no share there.
+    let private ofNull (value: float) (all: float[]) : string list =
+        let least =
+            all
+            |> Array.filter (fun share -> share > 0.0)
+            |> Array.fold min (Vec.largest all)
+
+        let range =
+            String.concat " to " (List.distinct [ $"{least:F4}"; $"{Vec.largest all:F4}" ])
+
+        [
+            $"a point mass at {Require.show value}, with share {range}, which errs on the high side"
+            if least > nearlyAllNull then
+                "effects far below their errors would look the same; if you expect those, fit with no null"
+        ]
+
+    let lines (parts: FitParts) (shrink: ShrinkParts) : string list =
+        let section (label: string) (texts: seq<string>) =
+            texts |> Seq.mapi (fun place -> labelled (if place = 0 then label else ""))
+
+        let moderation (k: int) (prior: VariancePrior) =
+            (if parts.Labels.Length > 1 then
+                 $"{parts.Labels[k]}: "
+             else
+                 "")
+            + $"pooled towards {prior.Sd:G3}, which adds {prior.Df:G3} degrees of freedom"
+
+        [
+            yield! section "Standard errors" (Array.mapi moderation shrink.VariancePriors)
+            for value in Option.toList shrink.Null do
+                yield! section "Null" (ofNull value (shrink.NullShares parts.Prior))
+            yield! section "Trends" shrink.Trends
+            labelled "Why" (why shrink.Candidates)
+            if shrink.Candidates.Length > 1 then
+                yield! comparison shrink.Candidates
+        ]

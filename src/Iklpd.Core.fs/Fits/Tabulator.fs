@@ -1,0 +1,193 @@
+namespace Iklpd
+
+open System
+open Iklpd.Kernels
+
+/// What ranking rows by their error rates needs of a block of them.
+type internal Survey =
+    {
+        /// How often each θ counts.
+        Counts: float[]
+        /// For each tail rate, the local rate of each θ.
+        LocalRates: float[][]
+    }
+
+/// Makes the tables of one fit, for rows like the given ones. Tail rates compare a row with all others. So rows that come in
+/// blocks are surveyed first, all surveys are ranked, and then each block gets its table.
+[<Sealed>]
+type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
+    let methods, monitor =
+        fit.Methods, FitMonitor(options.Settings.Token, options.Settings.Progress)
+
+    let shards, threads = like.Rows.Shards, like.Rows.Threads
+
+    let answer =
+        Answers.choose
+            options.Settings
+            {
+                Trust = methods.Calibration
+                HasNull = methods.Null.IsSome
+                Terms = Option.map fst methods.Linear
+                Measure = fit.Prior.Atoms
+            }
+            like
+
+    let width = answer.Headings.Length
+    let tails = Vec.indicesWhere width (fun c -> answer.Headings[c].TailOf.IsSome)
+
+    let headings =
+        [|
+            yield! answer.Headings
+            if methods.Linear.IsSome then
+                Answers.heading None $"{like.ColumnNames[0]}_fitted"
+        |]
+
+    /// A prior of atoms alone would put a far row on the nearest one, however far that is.
+    let blanksFarRows = not methods.Calibration.IsErrorRates
+
+    let oddities =
+        [|
+            "missing-rows", "with a missing value or an infinite standard error got the prior as posterior"
+            "impossible-rows", "that the model gives probability 0 got empty cells"
+            "unexplained-rows",
+            "that the prior cannot explain"
+            + if blanksFarRows then
+                  " got empty cells"
+              elif fit.Prior.HasTails then
+                  ", but for its tails, got little or no shrinkage"
+              else
+                  " got answers that are not to be trusted"
+        |]
+
+    /// The row's place among the oddities, if it has one.
+    let oddity (row: RowPosterior) : int option =
+        match row.Status with
+        | RowStatus.Missing -> Some 0
+        | RowStatus.Impossible -> Some 1
+        | RowStatus.Observed -> if row.IsExplained then None else Some 2
+
+    let isBlank (row: RowPosterior) : bool =
+        row.Status.IsImpossible || (blanksFarRows && not row.IsExplained)
+
+    let isDensity =
+        answer.Headings |> Array.map (fun own -> own.Title = Answers.Density)
+
+    member _.Names: string[] = headings |> Array.map _.Title
+
+    /// Whether blocks need a survey.
+    member _.HasTailRates: bool = tails.Length > 0
+
+    /// `weights` stand in for those of the likelihood, unless they are null.
+    member _.Survey(data: Dataset, weights: float[]) : Survey =
+        let units = FitPosteriors.units fit data
+
+        let counts =
+            if isNull weights then
+                units.Likelihood.Rows.GivenWeights
+            else
+                weights
+
+        let rates = tails |> Array.map (fun _ -> Array.zeroCreate counts.Length)
+
+        let logLikelihood =
+            FitPosteriors.visit monitor (methods.Null, fit.Prior) (units, counts) (fun i row ->
+                for r in 0 .. tails.Length - 1 do
+                    rates[r][i] <-
+                        if isBlank row then
+                            nan
+                        else
+                            answer.Headings[tails[r]].TailOf.Value row)
+
+        methods.Witness data logLikelihood
+        { Counts = counts; LocalRates = rates }
+
+    /// For each tail rate, its value as a function of the local rate, among the rows of all shards.
+    member _.Rank(surveys: Survey[]) : (float -> float)[] =
+        let counts = surveys |> Array.collect _.Counts
+        let ranks = Array.zeroCreate tails.Length
+
+        let rank (r: int) =
+            ranks[r] <-
+                TailRate.create
+                    TailRate.ExactRows
+                    shards
+                    counts
+                    (surveys |> Array.collect (fun own -> own.LocalRates[r]))
+
+        // Shards must keep in step, and one process may use its threads.
+        Chunks.Run(threads, ranks.Length, (if shards.IsShared then Int32.MaxValue else 1), rank)
+        ranks
+
+    /// `first` is the number of earlier rows, which seeds the draws. Without ranks, the rows are ranked among themselves.
+    member this.Table(data: Dataset, first: int, ranks: (float -> float)[] option) : AnswerTable =
+        let units, n = FitPosteriors.units fit data, data.Likelihood.RowCount
+        let counts = units.Likelihood.Rows.GivenWeights
+
+        let columns, odd =
+            Array.init width (fun _ -> Array.zeroCreate counts.Length), Array.create counts.Length None
+
+        // A group's draws are seeded by its first row.
+        let unitOf, rowOf =
+            match data.Groups with
+            | Some groups ->
+                let places = groups.OfRows
+                (fun row -> places[row]), Array.get (Array.init n id |> Array.distinctBy (fun row -> places[row]))
+            | None -> id, id
+
+        let logLikelihood =
+            FitPosteriors.visit monitor (methods.Null, fit.Prior) (units, counts) (fun i row ->
+                let cells = answer.Cells row (first + rowOf i)
+                odd[i] <- oddity row
+
+                // Adding 0 turns −0 into 0.
+                for c in 0 .. width - 1 do
+                    columns[c][i] <-
+                        if isBlank row && not (isDensity[c] && row.Status.IsObserved) then
+                            nan
+                        else
+                            cells[c] + 0.0)
+
+        methods.Witness data logLikelihood
+
+        let rankAlone () =
+            let own =
+                {
+                    Counts = counts
+                    LocalRates = Array.map (Array.get columns) tails
+                }
+
+            this.Rank [| own |]
+
+        for c, rank in Seq.zip tails (Option.defaultWith rankAlone ranks) do
+            columns[c] <- Array.map rank columns[c]
+
+        let fitted =
+            match methods.Linear with
+            | Some(_, values) ->
+                values data
+                |> Array.mapi (fun row value -> if Double.IsNaN(columns[0][unitOf row]) then nan else value)
+            | None -> [||]
+
+        let warnings =
+            [
+                yield! fit.Parts.Warnings |> List.filter _.Rows.IsEmpty
+                for kind, (code, problem) in Array.indexed oddities do
+                    yield!
+                        Warnings.ofRows
+                            code
+                            problem
+                            (Vec.indicesWhere n (fun row -> Option.contains kind odd[unitOf row]))
+            ]
+
+        let cell (row: int) (c: int) =
+            if c < width then columns[c][unitOf row] else fitted[row]
+
+        AnswerTable(headings, n, Func<int, int, float> cell, warnings, logLikelihood)
+
+    /// The table of a whole data set, whose rows may be those of a cluster.
+    member this.Whole(data: Dataset) : AnswerTable =
+        let table =
+            shards.InStep(fun () -> this.Table(data, int (Stretch(shards, data.Likelihood.RowCount).First), None))
+
+        monitor.Finish()
+        table

@@ -1,0 +1,132 @@
+/// q-values and s-values: the mean local rate of all rows whose rate is no higher than a given one. Some of the rates are
+/// knots, at and between which the shards add up their rows. One process makes every rate a knot, and so is exact.
+module internal Iklpd.TailRate
+
+open System
+open Iklpd.Kernels
+
+/// In a cluster the smallest rates are all knots, up to about this many. Beyond, the rows between two knots are about one
+/// in this many of those below them, which is then about the largest error of a q-value.
+[<Literal>]
+let ExactRows = 1e5
+
+/// Rates within this factor are tied. A row's rate may be computed twice, and round differently.
+let private tied = 1.0 + 1e-12
+
+/// A rate's bucket is its exponent and the first four bits of its fraction.
+let private bucketOf (rate: float) : int =
+    int (BitConverter.DoubleToInt64Bits(rate + 0.0) >>> 48)
+
+/// From ascending rates, and how many rows each counts for. A coarse histogram tells each about how many of all lie below it.
+let private ownKnots (exactRows: float) (shards: Shards) (rates: float[]) (count: int -> float) : float[] =
+    let own = Array.zeroCreate<float>(1 + bucketOf 1.0)
+
+    for i in 0 .. rates.Length - 1 do
+        own[bucketOf rates[i]] <- own[bucketOf rates[i]] + count i
+
+    let all = shards.AddUp own
+    let below, knots = Array.scan (+) 0.0 all, ResizeArray<float>()
+    let mutable passed = 0.0
+
+    for i in 0 .. rates.Length - 1 do
+        let bucket = bucketOf rates[i]
+        passed <- passed + count i / max 1.0 (below[bucket] / exactRows)
+        below[bucket] <- below[bucket] + count i * all[bucket] / own[bucket]
+
+        if passed >= 1.0 || i = 0 || i = rates.Length - 1 then
+            passed <- 0.0
+
+            if knots.Count = 0 || knots[knots.Count - 1] < rates[i] then
+                knots.Add rates[i]
+
+    knots.ToArray()
+
+/// For each knot: the weight at it, the weight between it and the knot before, and Σ weight·rate there.
+let private sumsAt (shards: Shards) (knots: float[]) (rates: float[]) (mass: int -> float) : float[][] =
+    let sums = Array.init 3 (fun _ -> Array.zeroCreate<float> knots.Length)
+    let mutable k = 0
+
+    for i in 0 .. rates.Length - 1 do
+        while knots[k] < rates[i] do
+            k <- k + 1
+
+        if knots[k] = rates[i] then
+            sums[0][k] <- sums[0][k] + mass i
+        else
+            sums[1][k] <- sums[1][k] + mass i
+            sums[2][k] <- sums[2][k] + mass i * rates[i]
+
+    Array.map shards.AddUp sums
+
+/// From ascending rates with no NaN, and their masses.
+let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (mass: int -> float) : float -> float =
+    let meanMass =
+        shards.Sum(Vec.sumOver rates.Length mass) / shards.Sum(float rates.Length)
+
+    // A heavy row is a step in the sums, which no interpolation would follow.
+    let count (i: int) =
+        if mass i > meanMass then mass i / meanMass else 1.0
+
+    let knots = shards.Gather(ownKnots exactRows shards rates count)
+    Array.Sort knots
+    let sums = sumsAt shards knots rates mass
+
+    // The means up to each knot, and up to just below it, take the places of the first two sums.
+    let upTo, below = sums[0], sums[1]
+    let mutable total, sum = 0.0, 0.0
+
+    for k in 0 .. knots.Length - 1 do
+        total <- total + below[k]
+        sum <- sum + sums[2][k]
+        below[k] <- if total > 0.0 then sum / total else infinity
+        total <- total + upTo[k]
+        sum <- sum + upTo[k] * knots[k]
+        upTo[k] <- if total > 0.0 then sum / total else infinity
+
+    fun rate ->
+        match Ascending.CountUpTo(knots, tied * rate) - 1 with
+        | k when k < 0 || Double.IsNaN rate || upTo[k] = infinity -> rate
+        | k when k = knots.Length - 1 || rate <= knots[k] -> min rate upTo[k]
+        | k ->
+            min
+                rate
+                (upTo[k]
+                 + (below[k + 1] - upTo[k]) * (rate - knots[k]) / (knots[k + 1] - knots[k]))
+
+/// From each shard's rates, which it sorts in place, and their weights. A rate or a weight of NaN counts for nothing.
+let create (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) : float -> float =
+    let masses =
+        weights |> Array.map (fun weight -> if weight > 0.0 then weight else 0.0)
+
+    // NaN comes first.
+    Array.Sort(rates, masses)
+
+    let missing =
+        rates
+        |> Array.tryFindIndex (Double.IsNaN >> not)
+        |> Option.defaultValue rates.Length
+
+    let known = if missing = 0 then rates else rates[missing..]
+    ofSorted (if shards.IsShared then exactRows else infinity) shards known (fun i -> masses[missing + i])
+
+/// The tail rate of each of a caller's local rates.
+let ofEach (exactRows: float) (shards: Shards) (weights: PerRow) (localRates: float[]) : float[] =
+    let n = localRates.Length
+
+    let isRate (rate: float) =
+        if 0.0 <= rate && rate <= 1.0 then
+            None
+        else
+            Some "a rate must lie between 0 and 1"
+
+    let isWeight (weight: float) =
+        if weight < 0.0 then
+            Some "a weight must not be negative"
+        else
+            Column.finite "a weight" 1e280 weight
+
+    let tailRate =
+        Column.readAny (nameof localRates) 0 n (Column.orMissing isRate) localRates
+        |> create exactRows shards (Column.perRow (nameof weights) 0 n isWeight weights)
+
+    Array.map tailRate localRates

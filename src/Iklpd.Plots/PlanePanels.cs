@@ -1,0 +1,105 @@
+using ScottPlot;
+
+namespace Iklpd.Plots;
+
+/// <summary>The panels for two coordinates. Of more, the first two are drawn.</summary>
+internal static class PlanePanels
+{
+    /// <summary>The contours come from the replicates in a grid of this side.</summary>
+    private const int Side = 50;
+
+    public static Plot Data(FitView view, double[][][] replicates)
+    {
+        // Counts have no density between them, and are drawn as rates.
+        bool hasContours = view.Family.IsLocation;
+        (Plot plot, Scale across, Scale up) = WithRows(view, $"Data{Panel.Thinned(view)}{(hasContours ? " and fitted marginal" : "")}");
+        double[,] shares = Smoothed(view, replicates, across, up);
+        double top = shares.Cast<double>().Max();
+        if (!(hasContours && top > 0))
+            return plot;
+        (double[] xs, double[] ys) = (Panel.Middles(across.Places(across.Edges(Side))), Panel.Middles(up.Places(up.Edges(Side))));
+        var grid = new Coordinates3d[Side, Side];
+        for (int i = 0; i < Side * Side; i++)
+            grid[i / Side, i % Side] = new(xs[i % Side], ys[i / Side], Math.Sqrt(shares[i / Side, i % Side] / top));
+        var contours = plot.Add.ContourLines(grid, 7);
+        (contours.LineColor, contours.LineWidth, contours.LabelStyle.IsVisible) = (Panel.Fitted, 1.5f, false);
+        return plot;
+    }
+
+    public static Plot Atoms(FitView view, Measure prior)
+    {
+        (Plot plot, Scale across, Scale up) = OfParameters(view, [.. prior.Atoms.Select(atom => atom.ToArray())], "Prior: area is mass", "atom");
+        AddAtoms(plot, across, up, prior);
+        return plot;
+    }
+
+    public static Plot Draws(FitView view)
+    {
+        double[][] points = view.PriorDraws(Panel.MostPoints);
+        (Plot plot, Scale across, Scale up) = OfParameters(view, points, view.Fit.Methods.Null is null ? "Draws from the prior" : "Draws from the prior, null included", "draw");
+        AddPoints(plot, across.Places(points.Select(point => point[0])), up.Places(points.Select(point => point[1])), Panel.Fitted);
+        return plot;
+    }
+
+    public static Plot Shrinkage(FitView view)
+    {
+        (Plot plot, Scale across, Scale up) = WithRows(view, $"Posterior means{Panel.Thinned(view)}, in colour");
+        double[][] means = view.Means(Panel.MostPoints);
+        RowGroup[] groups = RowGroup.Of(view, Panel.MostPoints, 3);
+        foreach (RowGroup group in RowGroup.Interleaved(groups))
+        {
+            int[] shown = Array.FindAll(group.Rows, i => !double.IsNaN(means[0][i]));
+            AddPoints(plot, across.Places(shown.Select(i => means[0][i])), up.Places(shown.Select(i => means[1][i])), group.Color);
+        }
+        RowGroup.AddLegend(plot, groups, Alignment.UpperLeft);
+        return plot;
+    }
+
+    public static void AddAtoms(Plot plot, Scale across, Scale up, Measure prior)
+    {
+        foreach ((var atom, double mass) in prior.Atoms.Zip(prior.Weights))
+            plot.Add.Marker(across.Place(atom[0]), up.Place(atom[1]), MarkerShape.FilledCircle, (float)(60 * Math.Sqrt(mass) + 2), Panel.Fitted.WithAlpha(0.6));
+    }
+
+    public static string Label(FitView view, int k) => $"{view.Labels[k]} {view.Family.Quantity?.Value}".TrimEnd();
+
+    private static void AddPoints(Plot plot, double[] xs, double[] ys, Color color) => plot.Add.Markers(xs, ys, MarkerShape.FilledCircle, 3, color.WithAlpha(0.65));
+
+    private static (Plot, Scale, Scale) WithRows(FitView view, string title)
+    {
+        double[][] rows = [.. view.Estimates.Select(column => column.Take(Panel.MostPoints).ToArray())];
+        (Plot plot, Scale across, Scale up) = Frame(view, [.. rows[0].Zip(rows[1], (x, y) => new[] { x, y })], title, "row", "");
+        AddPoints(plot, across.Places(rows[0]), up.Places(rows[1]), Panel.Observed);
+        return (plot, across, up);
+    }
+
+    private static (Plot, Scale, Scale) OfParameters(FitView view, double[][] points, string title, string noun) => Frame(view, points, title, noun, "true ");
+
+    // With one x column, the second coordinate is its variance.
+    private static (Plot, Scale, Scale) Frame(FitView view, double[][] points, string title, string noun, string prefix)
+    {
+        Scale[] scales = [.. view.Estimates.Select(column => Scale.Of(column, view.Weights, view.IsFromZero))];
+        (Scale across, Scale up) = (scales[0], scales.Length > 1 ? scales[1] : Scale.Of([.. points.Select(point => point[1])], isFromZero: true));
+        Plot plot = Panel.Create(title + Panel.Beyond(points.Count(point => !across.Shows(point[0]) || !up.Shows(point[1])), noun), across, prefix + Label(view, 0), "");
+        up.Apply(plot.Axes.Left, prefix + (scales.Length > 1 ? Label(view, 1) : "variance"));
+        return (plot, across, up);
+    }
+
+    // Each cell's share of the replicates. One spreads over the nine cells around it, which evens out their noise.
+    private static double[,] Smoothed(FitView view, double[][][] replicates, Scale across, Scale up)
+    {
+        var shares = new double[Side, Side];
+        double Cell(Scale scale, double value) => Math.Floor(Side * (scale.Place(value) - scale.Low) / (scale.High - scale.Low));
+        foreach ((double[] x, double weight) in replicates.SelectMany((row, i) => row.Select(x => (x, view.Weights[i]))))
+        {
+            (double column, double row) = (Cell(across, x[0]), Cell(up, x[1]));
+            for (int near = 0; near < 9; near++)
+            {
+                (int right, int above) = (near % 3 - 1, near / 3 - 1);
+                if (column + right is >= 0 and < Side && row + above is >= 0 and < Side)
+                    shares[(int)row + above, (int)column + right] += weight * (2 - Math.Abs(right)) * (2 - Math.Abs(above));
+            }
+        }
+        return shares;
+    }
+}
