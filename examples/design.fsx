@@ -1,5 +1,5 @@
 // The D-optimal design for a cubic on [−1, 1], by free atoms. The answer is ±1 and ±1/√5, each with weight ¼.
-#r "nuget: Iklpd.Core, 0.2.0"
+#r "nuget: Iklpd.Core, 0.3.0"
 #r "nuget: MathNet.Numerics, 5.0.0"
 
 open Iklpd

@@ -1,5 +1,5 @@
 // A functional of your own, minimised with the hyperbolic divergence in place of KL.
-#r "nuget: Iklpd.Core, 0.2.0"
+#r "nuget: Iklpd.Core, 0.3.0"
 
 open Iklpd
 

@@ -1,6 +1,6 @@
 // Fits a mixing distribution, shrinks each row, and draws both in npmle.png.
-#r "nuget: Iklpd.Core, 0.2.0"
-#r "nuget: Iklpd.Plots, 0.2.0"
+#r "nuget: Iklpd.Core, 0.3.0"
+#r "nuget: Iklpd.Plots, 0.3.0"
 
 open System.IO
 open Iklpd

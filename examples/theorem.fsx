@@ -1,5 +1,5 @@
 // Checks the assumptions of Theorem 2 on a functional, and then its rate on a run.
-#r "nuget: Iklpd.Core, 0.2.0"
+#r "nuget: Iklpd.Core, 0.3.0"
 
 open Iklpd
 

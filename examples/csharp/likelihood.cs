@@ -1,5 +1,5 @@
 // A likelihood of your own: waiting times with unknown rates, some of them censored. dotnet run likelihood.cs
-#:package Iklpd.CSharp.Core@0.2.0
+#:package Iklpd.CSharp.Core@0.3.0
 #:property PublishAot=false
 
 using Iklpd.CSharp;

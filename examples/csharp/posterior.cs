@@ -1,6 +1,6 @@
 // Samples a posterior through a flow: dotnet run posterior.cs
 // On another platform, change the libtorch package: see docs/backends.md.
-#:package Iklpd.CSharp@0.2.0
+#:package Iklpd.CSharp@0.3.0
 #:package libtorch-cpu-linux-x64@2.10.0
 #:property PublishAot=false
 

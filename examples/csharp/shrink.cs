@@ -1,5 +1,5 @@
 // Shrinks twelve proportions, and draws the result in shrink.png: dotnet run shrink.cs
-#:package Iklpd.Plots@0.2.0
+#:package Iklpd.Plots@0.3.0
 #:property PublishAot=false
 
 using Iklpd.CSharp;

@@ -16,6 +16,7 @@ public sealed class SurfaceTests
     [InlineData("Iklpd.Flows")]
     [InlineData("Iklpd.CSharp.Core")]
     [InlineData("Iklpd.CSharp")]
+    [InlineData("Iklpd.Plots")]
     public void TheSnapshotIsCurrent(string assembly)
     {
         string path = Path.Join(Root(), "api", $"{assembly}.txt");
