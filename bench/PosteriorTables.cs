@@ -24,12 +24,16 @@ internal static class PosteriorTables
 
     public static IEnumerable<string> Targets()
     {
-        yield return "| Target | Seconds | Converged | Worst mean, in sd | Worst sd | Worst mass | Worst log evidence | Most memory |";
+        yield return "| Target | Seconds | Converged | Worst mean, in sd | Worst sd | Worst mass "
+            + "| Worst log evidence | Most memory |";
         yield return "|---|---|---|---|---|---|---|---|";
-        foreach (string name in "two-modes narrow-mode grid banana frequency beta-edge rosenbrock wide tall three-modes spike twisted high-frequency funnel ring student".Split(' '))
+        const string Names = "two-modes narrow-mode grid banana frequency beta-edge rosenbrock wide tall three-modes "
+            + "spike twisted high-frequency funnel ring student";
+        foreach (string name in Names.Split(' '))
         {
             Child[] runs = Seeded("target", name);
-            yield return $"| {name} | {Common(runs)} | {Worst(runs, "masses"):F3} | {Worst(runs, "log evidence"):F3} | {runs.MaxBy(run => run.Megabytes)!.Memory} |";
+            yield return $"| {name} | {Common(runs)} | {Worst(runs, "masses"):F3} "
+                + $"| {Worst(runs, "log evidence"):F3} | {runs.MaxBy(run => run.Megabytes)!.Memory} |";
         }
     }
 
@@ -44,6 +48,7 @@ internal static class PosteriorTables
         string outcomes = string.Join(", ", runs
             .CountBy(run => run.Output.Contains("NOT converged") ? "not" : run.Output.Contains("converged by MCMC") ? "by MCMC" : "by the flow")
             .Select(outcome => $"{outcome.Value} {outcome.Key}"));
-        return $"{string.Join(", ", runs.Select(run => $"{run.Seconds:F1}"))} | {outcomes} | {Worst(runs, "means"):F3} | {Worst(runs, "sds"):F1}%";
+        string seconds = string.Join(", ", runs.Select(run => $"{run.Seconds:F1}"));
+        return $"{seconds} | {outcomes} | {Worst(runs, "means"):F3} | {Worst(runs, "sds"):F1}%";
     }
 }

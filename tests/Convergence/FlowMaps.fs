@@ -50,8 +50,8 @@ let private byAutograd (flow: Flow) (z: float[]) =
     let input = (Tensors.ofPoints place [| z |]).requires_grad_ true
 
     let theta, _ =
-        Embedding(place, flow.Space, flow.Frame)
-            .Embed(fst (Network.forward (Network.create place z.Length flow.Layers) input))
+        Embedding(place, flow)
+            .Embed(fst (Network.forward (Network.views z.Length flow.Layers (Network.flatten place flow.Layers)) input))
 
     let row k =
         Tensors.download (

@@ -264,9 +264,9 @@ let tests =
                     [
                         preset.Schedule.At 9
                         Preset.location.Schedule.At 25
-                        preset.Options.Settings.LearningRate 2
+                        preset.Options.LearningRate 2
                     ]
-                    "settings"
+                    "options"
 
                 let start =
                     Flow.normal preset.Architecture 1 [| 0.0; 0.0 |] (Array.create 2 preset.InitialSd)

@@ -1,4 +1,4 @@
-/// The kernels' flows against autograd on tensors.
+/// Layers in segments, whose blocks the kernels run in single precision, against autograd on tensors.
 module Iklpd.Tests.FusedFlows
 
 open System
@@ -14,10 +14,9 @@ let private layersOf architecture dimension =
     let ones = Array.create dimension 1.0
     let blank = Flow.normal architecture 1 ones ones
 
-    // A first weight of 0 makes a ReLU unit that never switches.
     let gentle (a: Layer) (b: Layer) =
         { a with
-            Values = Vec.addScaled a.Values 0.05 b.Values |> Array.updateAt 0 0.0
+            Values = Vec.addScaled a.Values 0.05 b.Values
         }
 
     if (architecture: Architecture).IsPlain then
@@ -32,37 +31,50 @@ let private draws rows seed =
 /// Points, log-densities, scores, the inverse, and the gradient in all weights but those of the kept layers.
 let private agrees allowed (place: Placement) particles dimension (kept: Layer list, trained: Layer list) =
     let exact, cast = Tensors.onCpu (), fun (x: Tensor) -> x.to_type place.Type
-    let origin, before = Base.split dimension kept
+    let _, before = Base.split dimension kept
     let z, onPoints, onLogs = draws dimension 1, draws dimension 2, (draws 1 3)[0L]
     let weights = (Network.flatten exact trained).requires_grad_ true
 
-    let points, logs =
-        Network.forward (Network.create exact dimension before @ Network.views dimension trained weights) z
+    let prefix = Network.views dimension before (Network.flatten exact before)
 
-    let expected =
-        (Pushforward.ofNetwork origin (Network.create exact dimension (before @ trained))).At(points, true)
+    let points, logs =
+        Network.forward (prefix @ Network.views dimension trained weights) z
+
+    let expected = Pushforward(exact, dimension, count, kept @ trained).At(points, true)
 
     let networks = TrainableLayers(place, dimension, particles, kept, trained)
     let trainable: ITrainable = networks
     let pass = trainable.Forward((fun _ -> { Points = cast z; Weights = [||] }), true)
 
-    pass.Backward
-        {
-            OnPoints = cast onPoints
-            OnLogs = cast onLogs
-            OnWeights = [||]
-        }
-    |> ignore
+    let gradient =
+        pass.Backward
+            {
+                OnPoints = cast onPoints
+                OnLogs = cast onLogs
+                OnWeights = [||]
+            }
 
     for wanted, found, what in
         [
             points, pass.Pushed.Points, "particles"
             expected.LogDensities, pass.Pushed.LogDensities, "log ρ"
             expected.Scores.Value, pass.Pushed.Scores.Value, "∇log ρ"
-            Tensors.gradient ((points * onPoints).sum 0L ++ logs * onLogs) weights, trainable.Gradient, "gradient"
-            z, networks.Inverse(cast points), "inverse"
+            Tensors.gradient ((points * onPoints).sum 0L ++ logs * onLogs) weights, gradient, "gradient"
+            fst (Network.forward prefix z), networks.Inverse(cast (points.detach ())), "inverse"
         ] do
         allClose allowed (Tensors.download wanted) (Tensors.download found) what
+
+    // The rounding of the inverse is magnified where a spline is steep.
+    let located =
+        Pushforward(place, dimension, particles, kept @ trained).At(cast (points.detach ()), true)
+
+    allClose allowed (Tensors.download expected.LogDensities) (Tensors.download located.LogDensities) "log ρ at points"
+
+    allClose
+        (10.0 * allowed)
+        (Tensors.download expected.Scores.Value)
+        (Tensors.download located.Scores.Value)
+        "∇log ρ at points"
 
 [<Tests>]
 let tests =
@@ -80,9 +92,12 @@ let tests =
                         1, torch.ScalarType.Float64, 1e-8
                         2, torch.ScalarType.Float64, 1e-8
                         7, torch.ScalarType.Float64, 1e-8
+                        1, torch.ScalarType.Float32, 3e-3
+                        2, torch.ScalarType.Float32, 3e-3
                         7, torch.ScalarType.Float32, 3e-3
                     ] do
-                    test $"{architecture} in {dimension}-D and {precision} gives the same fused as on tensors" {
+                    test
+                        $"{architecture} in {dimension}-D and {precision} gives the same in segments as in one pass of autograd" {
                         use _session = Tensors.session 1
 
                         agrees
@@ -103,7 +118,7 @@ let tests =
 
                 agrees 1e-8 (Tensors.onCpu ()) count 3 (kept, layersOf (Architecture.Spline(2, 6)) 3)
                 let large = layersOf (Architecture.Plain(2, 128)) 3
-                Expect.isTrue (Pushforward.isLarge large 512) "it trains on tensors"
+                Expect.isTrue (Segment.isLarge 512 large.Head) "it trains on tensors"
                 agrees 1e-8 (Tensors.onCpu ()) 512 3 (kept, large)
             }
 
@@ -116,12 +131,12 @@ let tests =
                 let direction = draws 3 2
 
                 let at step =
-                    Tensors.download (fst (Base.logDensity origin false (points ++ direction *. step)))
+                    Tensors.download (Base.at origin false (points ++ direction *. step)).LogDensities
 
                 allClose
                     1e-6
                     (Vec.addScaled (at 1e-6) -1.0 (at -1e-6) |> Vec.scale 5e5)
-                    (Tensors.download (((snd (Base.logDensity origin true points)).Value * direction).sum 0L))
+                    (Tensors.download (((Base.at origin true points).Scores.Value * direction).sum 0L))
                     "slopes"
             }
         ]

@@ -75,7 +75,7 @@ let tests =
                     use _session = Tensors.session 1
 
                     Expect.hasLength
-                        (Inference.prepare PosteriorOptions.defaults.Settings seed None target).Merged
+                        (Inference.prepare PosteriorOptions.defaults seed None target).Merged
                         1
                         $"modes with seed {seed}"
             }

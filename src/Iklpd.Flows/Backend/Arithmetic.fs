@@ -42,17 +42,6 @@ module internal Arithmetic =
         member x.NanUnless(other: Tensor, limit: float) : Tensor =
             holding nan (fun filler -> holding limit (fun most -> x.masked_fill (other.abs().gt most, filler)))
 
-        /// x ← factor·x
-        member x.ScaleInPlace(factor: float) : unit = holding factor x.mul_ |> ignore<Tensor>
-
         /// x ← x + factor·a
         member x.AddInPlace(factor: float, a: Tensor) : unit =
             holding factor (fun scalar -> x.add_ (a, scalar)) |> ignore<Tensor>
-
-        /// x ← x + factor·a∘b
-        member x.AddProductInPlace(factor: float, a: Tensor, b: Tensor) : unit =
-            holding factor (fun scalar -> x.addcmul_ (a, b, scalar)) |> ignore<Tensor>
-
-        /// x ← x + factor·a/b
-        member x.AddQuotientInPlace(factor: float, a: Tensor, b: Tensor) : unit =
-            holding factor (fun scalar -> x.addcdiv_ (a, b, scalar)) |> ignore<Tensor>

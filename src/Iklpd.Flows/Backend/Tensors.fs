@@ -65,24 +65,26 @@ module internal Tensors =
         GC.KeepAlive plain
         values
 
-    /// Into an array that is already there, from a contiguous tensor of doubles on the CPU. It spares a training
-    /// loop a large array in each iteration.
-    let read (tensor: Tensor) (values: float[]) : unit =
-        Runtime.InteropServices.MemoryMarshal.Cast<byte, float>(tensor.bytes).CopyTo(Span values)
-        GC.KeepAlive tensor
-
-    /// The other way.
-    let write (values: float[]) (tensor: Tensor) : unit =
-        values.CopyTo(Runtime.InteropServices.MemoryMarshal.Cast<byte, float>(tensor.bytes))
-        GC.KeepAlive tensor
+    /// The memory of a contiguous tensor of singles on the CPU.
+    let singles (tensor: Tensor) : Span<float32> =
+        Runtime.InteropServices.MemoryMarshal.Cast<byte, float32> tensor.bytes
 
     let toPoints (tensor: Tensor) : float[][] =
         Iklpd.Kernels.Vectors.Split(download (tensor.t ()), int tensor.shape[0])
 
     let number (tensor: Tensor) : float = (download tensor)[0]
 
+    let norm (vector: Tensor) : float = sqrt (number (vector.dot vector))
+
     let rows (first: int) (count: int) (tensor: Tensor) : Tensor =
         tensor.narrow (0L, int64 first, int64 count)
+
+    /// On the device of the tensor that they index.
+    let indices (tensor: Tensor) (places: int[]) : Tensor =
+        torch.tensor(Array.map int64 places).``to`` tensor.device
+
+    let pick (rows: int[]) (tensor: Tensor) : Tensor =
+        tensor.index_select (0L, indices tensor rows)
 
     let stack (parts: Tensor list) : Tensor =
         match parts with

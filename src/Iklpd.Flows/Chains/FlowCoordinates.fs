@@ -4,8 +4,7 @@ open System
 open Iklpd
 open TorchSharp
 
-/// A flow as a map from its base coordinates z to the unconstrained scale. It lasts as long as the session that made
-/// it.
+/// A flow as a proposal on the unconstrained scale. It lasts as long as the session that made it.
 [<Sealed>]
 type internal FlowCoordinates(flow: Flow) =
     /// This share of the proposals starts from a wider base. That covers tails in which the flow is a little too
@@ -24,25 +23,19 @@ type internal FlowCoordinates(flow: Flow) =
     let wide, batch =
         1.0 + widening / sqrt (float d + 1.0), Math.Clamp(batchEntries / d, 128, 512)
 
-    let network = Network.create place d flow.Layers
+    let network = Network.views d flow.Layers (Network.flatten place flow.Layers)
 
-    let mean, factor =
-        Tensors.matrix place d flow.Frame.Mean, Tensors.matrix place d flow.Frame.Factor
-
-    let inverseFactor = torch.linalg.inv factor
-
-    let logVolume =
-        let struct (_, log) = torch.linalg.slogdet factor in Tensors.number log
+    let embedding = Embedding(place, flow)
 
     let forward (z: Tensor) : Tensor * Tensor =
         let v, logDeterminant = Network.forward network z
-        mean.addmm (factor, v), logDeterminant +. logVolume
+        embedding.Frame v, logDeterminant ++ embedding.LogVolume
 
     let inverse (points: float[][]) : Tensor * Tensor =
         let z, logDeterminant =
-            Network.inverse network (inverseFactor.mm (Tensors.ofPoints place points - mean))
+            Network.inverse network (embedding.Unframe(Tensors.ofPoints place points))
 
-        z, logDeterminant +. logVolume
+        z, logDeterminant ++ embedding.LogVolume
 
     let logDensity (share: float) (z: Tensor) (logDeterminant: Tensor) : float[] =
         (Network.baseLogDensity z +. log (1.0 - share))
@@ -81,20 +74,3 @@ type internal FlowCoordinates(flow: Flow) =
 
     /// The flow with a share of a wider base.
     member _.Proposal: Proposal = proposalWith wideShare
-
-    /// z for each u.
-    member _.Locate(points: float[][]) : float[][] =
-        inBatches (inverse >> fst >> Tensors.toPoints) points
-
-    /// For each z: u with the log-density there, and the log-density of z with its gradient.
-    member _.PullBack(density: FreeDensity, points: float[][]) : (float[] * float * float * float[])[] =
-        use _scope = torch.NewDisposeScope()
-        let z = (Tensors.ofPoints place points).requires_grad_ true
-        let u, logDeterminant = forward z
-        let images, logs = Tensors.toPoints u, Tensors.download logDeterminant
-        let values, gradients = Array.unzip (density.WithGradients images)
-
-        let pulled =
-            Tensors.toPoints (Tensors.gradient ((u * Tensors.ofPoints place gradients).sum 0L ++ logDeterminant) z)
-
-        Array.init points.Length (fun j -> images[j], values[j], values[j] + logs[j], pulled[j])

@@ -6,14 +6,6 @@ open Iklpd
 /// Where a chain stands on the unconstrained scale.
 type internal ChainState = { Position: float[]; LogTarget: float }
 
-/// A state in other coordinates, with the target's log-density in those and its gradient.
-type internal Charted =
-    {
-        State: ChainState
-        LogCharted: float
-        Slope: float[]
-    }
-
 /// Hamiltonian Monte Carlo for many chains in step, so that the target gets whole batches. Each chain draws its own
 /// step size, uniformly up to the given one. That varies the length of its path, and now and then suits any narrow
 /// place.
@@ -22,16 +14,17 @@ module internal Hamiltonian =
     let private divergence = 1000.0
 
     /// From points in coordinates where the target is about standard. `evaluate` gets the numbers of some chains and
-    /// their points. For each chain: where its path ended, and the log of Metropolis's ratio. That is −∞ if it
-    /// diverged, and NaN if it met a place without mass, which no step size would have avoided.
+    /// their points, and gives their states with the gradient in those coordinates. For each chain: where its path
+    /// ended, and the log of Metropolis's ratio. That is −∞ if it diverged, and NaN if it met a place without mass,
+    /// which no step size would have avoided.
     let paths
-        (evaluate: int[] -> float[][] -> Charted[])
+        (evaluate: int[] -> float[][] -> (ChainState * float[])[])
         (random: Random)
         (stepSize: float, leapfrogs: int)
         (starts: float[][])
         : (ChainState * float)[] =
         let all = Array.init starts.Length id
-        let points, current = Array.copy starts, evaluate all starts
+        let points, (states, slopes) = Array.copy starts, Array.unzip (evaluate all starts)
 
         let steps =
             Array.init starts.Length (fun _ -> stepSize * (1.0 - random.NextDouble()))
@@ -40,18 +33,18 @@ module internal Hamiltonian =
             starts |> Array.map (fun start -> MultiNormal.standard start.Length random)
 
         let energy (j: int) =
-            0.5 * Vec.dot momenta[j] momenta[j] - current[j].LogCharted
+            0.5 * Vec.dot momenta[j] momenta[j] - states[j].LogTarget
 
         let initial, logRatios =
             Array.init starts.Length energy, Array.zeroCreate<float> starts.Length
 
         let kick (j: int) =
-            momenta[j] <- Vec.addScaled momenta[j] (0.5 * steps[j]) current[j].Slope
+            momenta[j] <- Vec.addScaled momenta[j] (0.5 * steps[j]) slopes[j]
 
         let goesOn (j: int) : bool =
             logRatios[j] <-
                 match initial[j] - energy j with
-                | gain when not (Double.IsFinite gain && Vec.allFinite current[j].Slope) -> nan
+                | gain when not (Double.IsFinite gain && Vec.allFinite slopes[j]) -> nan
                 | gain when abs gain > divergence -> -infinity
                 | gain -> gain
 
@@ -64,11 +57,12 @@ module internal Hamiltonian =
 
             if moving.Length > 0 then
                 (moving, evaluate moving (Array.map (Array.get points) moving))
-                ||> Array.iter2 (fun j found ->
-                    current[j] <- found
+                ||> Array.iter2 (fun j (state, slope) ->
+                    states[j] <- state
+                    slopes[j] <- slope
                     kick j)
 
             Array.filter goesOn moving
 
         List.fold leapfrog (Array.filter goesOn all) [ 1..leapfrogs ] |> ignore<int[]>
-        Array.init starts.Length (fun j -> current[j].State, logRatios[j])
+        Array.zip states logRatios

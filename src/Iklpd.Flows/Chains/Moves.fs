@@ -21,9 +21,8 @@ module internal Moves =
     /// start.
     let private longestPath = Math.PI
 
-    /// A path has at most so many steps. One through a flow costs many times as much, and should need few.
+    /// A path has at most so many steps.
     let private mostLeapfrogs = 256
-    let private mostLeapfrogsInFlow = 4
 
     /// The mean chance that a path is rejected, at the best step size.
     let private usualRejection = 0.2
@@ -84,8 +83,8 @@ module internal Moves =
                 Evaluations = 1
             }
 
-    let private leapfrogsFor (most: int) (stepSize: float) : int =
-        int (min (float most) (ceil (longestPath / stepSize)))
+    let private leapfrogsFor (stepSize: float) : int =
+        int (min (float mostLeapfrogs) (ceil (longestPath / stepSize)))
 
     /// HMC in the standard coordinates of one Gaussian of a mixture. That is drawn by its responsibility, whose change
     /// enters the ratio.
@@ -104,16 +103,12 @@ module internal Moves =
                 density.WithGradients positions
                 |> Array.mapi (fun j (value, gradient) ->
                     {
-                        State =
-                            {
-                                Position = positions[j]
-                                LogTarget = value
-                            }
-                        LogCharted = value
-                        Slope = Triangular.transposeTimes (partOf chains[j]).Cholesky gradient
-                    })
+                        Position = positions[j]
+                        LogTarget = value
+                    },
+                    Triangular.transposeTimes (partOf chains[j]).Cholesky gradient)
 
-            let leapfrogs = leapfrogsFor mostLeapfrogs stepSize
+            let leapfrogs = leapfrogsFor stepSize
 
             let paths =
                 states
@@ -134,7 +129,7 @@ module internal Moves =
 
     let private nowAndThen (move: Transition) : Transition =
         fun random stepSize states ->
-            if random.NextDouble() * float (leapfrogsFor mostLeapfrogs stepSize) < meanLeapfrogs then
+            if random.NextDouble() * float (leapfrogsFor stepSize) < meanLeapfrogs then
                 move random stepSize states
             else
                 {
@@ -148,27 +143,3 @@ module internal Moves =
 
     let carefully (density: FreeDensity) (mixture: ModeMixture) : Transition =
         nowAndThen (hamiltonian carefulRejection density mixture)
-
-    /// HMC in a flow's base coordinates (Hoffman et al., 2019), where funnels and curved ridges are nearly round.
-    let withinFlow (density: FreeDensity) (flow: FlowCoordinates) : Transition =
-        fun random stepSize states ->
-            let evaluate (_: int[]) (points: float[][]) =
-                flow.PullBack(density, points)
-                |> Array.map (fun (u, value, pulled, slope) ->
-                    {
-                        State = { Position = u; LogTarget = value }
-                        LogCharted = pulled
-                        Slope = slope
-                    })
-
-            let leapfrogs = leapfrogsFor mostLeapfrogsInFlow stepSize
-
-            let paths =
-                flow.Locate(Array.map _.Position states)
-                |> Hamiltonian.paths evaluate random (stepSize, leapfrogs)
-
-            {
-                States = metropolis random states paths
-                BetterStep = tuned usualRejection stepSize paths
-                Evaluations = leapfrogs + 1
-            }

@@ -35,6 +35,10 @@ module internal MultiNormal =
     let colour (normal: MultiNormal) (z: float[]) : float[] =
         Vec.addScaled normal.Location 1.0 (Triangular.times normal.Cholesky z)
 
+    /// The log mass of a Gaussian of this shape and log height.
+    let logMassAt (normal: MultiNormal) (height: float) : float =
+        height + normal.LogVolume + float normal.Location.Length * Special.LogRootTwoPi
+
     /// Mahalanobis's.
     let squaredDistance (normal: MultiNormal) (u: float[]) : float = let z = whiten normal u in Vec.dot z z
 

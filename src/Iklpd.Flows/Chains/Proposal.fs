@@ -39,7 +39,7 @@ type internal ModeMixture(parts: MultiNormal[], masses: float[]) =
 
     let heights =
         (shares, parts)
-        ||> Array.map2 (fun share part -> log share - part.LogVolume - d * Special.LogRootTwoPi)
+        ||> Array.map2 (fun share part -> log share - MultiNormal.logMassAt part 0.0)
 
     let ofBulk, ofTail =
         log (1.0 - tailShare), log tailShare + SpecialFunctions.GammaLn(1.0 + 0.5 * d)

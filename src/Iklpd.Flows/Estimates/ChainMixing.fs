@@ -8,8 +8,8 @@ type internal ChainMixing =
         /// The least effective sample size, and whose it is.
         LeastEffective: float
         Slowest: string
-        /// The coordinates, each with the least effective sample size of its statistics, slowest first.
-        ByCoordinate: (int * float) list
+        /// The coordinate whose statistics have the least effective sample size, and that size.
+        SlowestCoordinate: int * float
         /// The statistics that differ between the two halves of the run.
         Drifting: string list
     }
@@ -33,23 +33,15 @@ module internal ChainMixing =
             whole.Effective, statistics.IsReal(drift.Average, drift.StandardError, whole.Deviation)
 
         let found = statistics.Map(draws, both)
-        let slowest, (least, _) = found |> Array.minBy (snd >> fst)
+        let ascending = List.sortBy (_.Summary >> fst) found
 
         {
-            LeastEffective = min least (float draws.Shares.Length)
-            Slowest = slowest.Title
-            ByCoordinate =
-                [
-                    for statistic, (effective, _) in Array.sortBy (snd >> fst) found do
-                        for k in Option.toList statistic.Coordinate -> k, effective
-                ]
-                |> List.distinctBy fst
-            Drifting =
-                found
-                |> Array.filter (snd >> snd)
-                |> Array.map (fun (statistic, _) -> statistic.Title)
-                |> Array.distinct
-                |> List.ofArray
+            LeastEffective = min (fst ascending.Head.Summary) (float draws.Shares.Length)
+            Slowest = ascending.Head.Title
+            SlowestCoordinate =
+                ascending
+                |> List.pick (fun one -> one.Coordinate |> Option.map (fun k -> k, fst one.Summary))
+            Drifting = found |> List.filter (_.Summary >> snd) |> List.map _.Title |> List.distinct
         }
 
     /// How many times as long the run should have been, to reach an effective sample size.

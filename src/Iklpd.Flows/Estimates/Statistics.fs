@@ -3,11 +3,12 @@ namespace Iklpd.Flows
 open System
 open Iklpd
 
-/// A function of a draw, with the coordinate that it is of, if any.
-type internal Statistic =
+/// A function of a draw, with the coordinate that it is of, if any, and what was made of its values.
+type internal Statistic<'T> =
     {
         Title: string
         Coordinate: int option
+        Summary: 'T
     }
 
 /// The functions of a draw by which samples are compared: each coordinate's place and spread, the log-density, and each
@@ -56,36 +57,25 @@ type internal Statistics(space: Space, modes: ModeMixture, reference: WeightedDr
         -Special.normalQuantile(0.5 * falseAlarms / float (2 * space.Free + 1 + heavy.Length))
 
     /// Each statistic, with what a function makes of its values at the draws.
-    member _.Map(draws: WeightedDraws, summarise: float[] -> 'T) : (Statistic * 'T)[] =
+    member _.Map(draws: WeightedDraws, summarise: float[] -> 'T) : Statistic<'T> list =
         let nearest = labels draws
 
-        [|
+        let statistic (title: string) (coordinate: int option) (values: float[]) =
+            {
+                Title = title
+                Coordinate = coordinate
+                Summary = summarise values
+            }
+
+        [
             for mode in heavy do
-                {
-                    Title = "the mass of a mode"
-                    Coordinate = None
-                },
-                summarise (nearest |> Array.map (fun k -> if k = mode then 1.0 else 0.0))
+                statistic "the mass of a mode" None (nearest |> Array.map (fun k -> if k = mode then 1.0 else 0.0))
             for k in 0 .. space.Free - 1 do
                 let values = coordinates[k](WeightedDraws.column k draws.Positions)
-
-                {
-                    Title = $"the mean of {names[k]}"
-                    Coordinate = Some k
-                },
-                summarise values
-
-                {
-                    Title = $"the spread of {names[k]}"
-                    Coordinate = Some k
-                },
-                summarise (Array.init values.Length (fun i -> values[i] * values[i]))
-            {
-                Title = "the mean log-density"
-                Coordinate = None
-            },
-            summarise (heights draws.LogTargets)
-        |]
+                statistic $"the mean of {names[k]}" (Some k) values
+                statistic $"the spread of {names[k]}" (Some k) (Vec.init values.Length (fun i -> values[i] * values[i]))
+            statistic "the mean log-density" None (heights draws.LogTargets)
+        ]
 
     /// Whether a difference is more than chance, from its standard error and the statistic's sd.
     member _.IsReal(difference: float, error: float, sd: float) : bool =

@@ -46,21 +46,30 @@ type Flow internal (space: Space, frame: Frame, layers: Layer list) =
 
 /// A flow's frame and constraints on tensors.
 [<Sealed>]
-type internal Embedding(place: Placement, space: Space, frame: Frame) =
+type internal Embedding(place: Placement, flow: Flow) =
+    let space, frame = flow.Space, flow.Frame
+
     let mean, factor =
         Tensors.matrix place.Double space.Free frame.Mean, Tensors.matrix place.Double space.Free frame.Factor
 
     let struct (_, logDeterminant) = torch.linalg.slogdet factor
+    let inverse = torch.linalg.inv factor
+
+    /// log|du/dv|
+    member _.LogVolume: Tensor = logDeterminant
+
+    /// u for each v.
+    member _.Frame(v: Tensor) : Tensor = mean.addmm (factor, Tensors.toDouble v)
+
+    /// v for each u.
+    member _.Unframe(u: Tensor) : Tensor = inverse.mm (u - mean)
 
     /// θ and log|dθ/dv|.
-    member _.Embed(v: Tensor) : Tensor * Tensor =
-        let theta, logJacobian =
-            Space.constrain space (mean.addmm (factor, Tensors.toDouble v))
-
+    member this.Embed(v: Tensor) : Tensor * Tensor =
+        let theta, logJacobian = Space.constrain space (this.Frame v)
         theta, logJacobian ++ logDeterminant
 
-    member _.Locate(theta: Tensor) : Tensor =
-        torch.linalg.solve (factor, Space.free space theta - mean)
+    member this.Locate(theta: Tensor) : Tensor = this.Unframe(Space.free space theta)
 
 /// Flows are evaluated on the CPU in double precision, wherever they were trained.
 [<RequireQualifiedAccess>]
@@ -106,19 +115,19 @@ module Flow =
 
     /// Small operations are slower on several threads.
     let internal threadsFor (flow: Flow) (particles: int) : int =
-        if Pushforward.isLarge flow.Layers particles then
+        if List.exists (Segment.isLarge particles) flow.Layers then
             Environment.ProcessorCount
         else
             1
 
     /// Works through count points in batches that fit the cache.
-    let internal inBatches (flow: Flow) (count: int) (work: IPushforward -> Embedding -> int -> int -> 'T[]) : 'T[] =
+    let internal inBatches (flow: Flow) (count: int) (work: Pushforward -> Embedding -> int -> int -> 'T[]) : 'T[] =
         let batch = 2048
         use _session = Tensors.session (threadsFor flow count)
         let place = Tensors.onCpu ()
 
         let layers, embedding =
-            Pushforward.create place flow.BaseDimension count flow.Layers, Embedding(place, flow.Space, flow.Frame)
+            Pushforward(place, flow.BaseDimension, count, flow.Layers), Embedding(place, flow)
 
         [| 0..batch .. count - 1 |]
         |> Array.collect (fun first ->
@@ -129,7 +138,7 @@ module Flow =
         (length: int)
         (flow: Flow)
         (points: seq<float[]>)
-        (work: IPushforward -> Embedding -> Tensor -> 'T[])
+        (work: Pushforward -> Embedding -> Tensor -> 'T[])
         : 'T[] =
         let all = Array.ofSeq points
 
@@ -155,7 +164,7 @@ module Flow =
     let internal Overflow =
         "The flow overflows at some points. Train it with a lower learning rate or fewer blocks."
 
-    let private image (layers: IPushforward) (embedding: Embedding) (draws: Tensor) : float[][] =
+    let private image (layers: Pushforward) (embedding: Embedding) (draws: Tensor) : float[][] =
         finitePoints Overflow (fst (embedding.Embed(layers.Forward(draws, false).Points)))
 
     /// Independent draws.
@@ -174,7 +183,7 @@ module Flow =
 
         let draws =
             fst (Base.split flow.BaseDimension flow.Layers)
-            |> Base.particles (Tensors.onCpu ()) Design.Widened count (Seed.stream seed -3)
+            |> Base.particles (Tensors.onCpu ()) Particles.widened count (Seed.stream seed -3)
 
         let atoms =
             inBatches flow draws.Weights.Length (fun layers embedding first size ->

@@ -8,10 +8,6 @@ let private atomCount = 16384
 
 let atoms (flow: Flow) : Measure = Flow.toMeasure atomCount 0 flow
 
-let private isFree (parameter: Parameter) : bool =
-    parameter.Constraint.IsReal
-    || parameter.Constraint = Constraint.Interval(-infinity, infinity)
-
 /// Component c after the flow's frame.
 let private gaussian (frame: Frame) (mixture: MixtureLayer) (c: int) : Prior =
     let d = mixture.Dimension
@@ -30,10 +26,7 @@ let private gaussian (frame: Frame) (mixture: MixtureLayer) (c: int) : Prior =
 /// Gaussians where those are exact, since a row that is far more precise than the prior falls between atoms.
 let create (flow: Flow) (likelihood: Likelihood) : Prior =
     match Base.split flow.BaseDimension flow.Layers with
-    | Base.Mixture mixture, [] when
-        NpmleLoss.isConjugateToGaussians likelihood
-        && List.forall isFree flow.Space.Parameters
-        ->
+    | Base.Mixture mixture, [] when NpmleLoss.isConjugateToGaussians likelihood && Space.isUnconstrained flow.Space ->
         Prior.mix (
             mixture.LogWeights
             |> Array.mapi (fun c log -> exp log, gaussian flow.Frame mixture c)

@@ -7,13 +7,16 @@ open Iklpd
 [<NoComparison>]
 type internal BaseDraws = { Points: Tensor; Weights: float[] }
 
-/// How the particles of a base are drawn.
-[<RequireQualifiedAccess>]
-type internal Design =
-    | Independent
-    | Even
-    /// Even, and reaching further into the tails.
-    | Widened
+/// Points of a base, or their images under some layers. No tensor here is tracked by autograd.
+[<NoComparison>]
+type internal Pushed =
+    {
+        Points: Tensor
+        /// log ρ at the points, in double precision.
+        LogDensities: Tensor
+        /// ∇log ρ there, if it was asked for.
+        Scores: Tensor option
+    }
 
 /// The distribution that a flow's networks start from: N(0, I), or what a first layer that is a mixture makes of it.
 /// Training never runs that layer's map, whose steep parts between the modes would make gradients noisy. It draws from
@@ -49,10 +52,15 @@ module internal Base =
     let inverse (origin: Base) (points: Tensor) : Tensor =
         byPoint MixtureLayer.inverse origin points
 
-    /// The log-density and, if asked for, its gradient.
-    let logDensity (origin: Base) (withScores: bool) (points: Tensor) : Tensor * Tensor option =
+    /// The points with their log-density and, if asked for, its gradient.
+    let at (origin: Base) (withScores: bool) (points: Tensor) : Pushed =
         match origin with
-        | Base.Normal _ -> Network.baseLogDensity points, (if withScores then Some -points else None)
+        | Base.Normal _ ->
+            {
+                Points = points
+                LogDensities = Tensors.toDouble (Network.baseLogDensity points)
+                Scores = if withScores then Some -points else None
+            }
         | Base.Mixture mixture ->
             let place = Tensors.placeOf points
 
@@ -61,11 +69,15 @@ module internal Base =
                     .DiagonalMixture(mixture.LogWeights, mixture.Means, mixture.LogSds)
                     .At(Tensors.download points, withScores)
 
-            Tensors.upload place logs,
-            (if withScores then
-                 Some(Tensors.matrix place mixture.Dimension scores)
-             else
-                 None)
+            {
+                Points = points
+                LogDensities = Tensors.upload place.Double logs
+                Scores =
+                    if withScores then
+                        Some(Tensors.matrix place mixture.Dimension scores)
+                    else
+                        None
+            }
 
     /// Independent draws.
     let sample (place: Placement) (count: int) (random: Random) (origin: Base) : Tensor =
@@ -105,17 +117,20 @@ module internal Base =
                     exp (max leastLogWeight mixture.LogWeights[j / (2 * pairs)]) / float (2 * pairs))
         }
 
-    let particles (place: Placement) (design: Design) (count: int) (random: Random) (origin: Base) : BaseDraws =
-        let weighted (d: int) (draws: float[], weights: float[]) =
+    /// A mixture has a design of its own.
+    let particles
+        (place: Placement)
+        (design: Particles.Design)
+        (count: int)
+        (random: Random)
+        (origin: Base)
+        : BaseDraws =
+        match origin with
+        | Base.Mixture mixture -> stratified place count random mixture
+        | Base.Normal d ->
+            let draws, weights = design d count random
+
             {
                 Points = Particles.toTensor place d draws
                 Weights = weights
             }
-
-        let equal = Array.create count (1.0 / float count)
-
-        match origin, design with
-        | Base.Mixture mixture, _ -> stratified place count random mixture
-        | Base.Normal d, Design.Independent -> weighted d (Particles.independent d count random, equal)
-        | Base.Normal d, Design.Even -> weighted d (Particles.even d count random, equal)
-        | Base.Normal d, Design.Widened -> weighted d (Particles.widened d count random)

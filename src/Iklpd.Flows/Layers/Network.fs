@@ -21,35 +21,7 @@ module internal Network =
     let flatten (place: Placement) (layers: Layer list) : Tensor =
         Tensors.upload place (layers |> List.map _.Values |> Array.concat)
 
-    let create (place: Placement) (dimension: int) (layers: Layer list) : Network =
-        if layers.IsEmpty then
-            []
-        else
-            views dimension layers (flatten place layers)
-
-    /// Points, as pieces that each hold some coordinates. Blocks that only swap halves then copy nothing.
-    type private Pieces = (int[] * Tensor) list
-
-    let private select (wanted: int[] list) (pieces: Pieces) : Tensor list =
-        let order = Array.concat (List.map fst pieces)
-        let whole = lazy (Tensors.stack (List.map snd pieces))
-
-        let one (coordinates: int[]) =
-            match
-                pieces
-                |> List.tryFind (fun (held, _) -> ReadOnlySpan(held).SequenceEqual(ReadOnlySpan coordinates))
-            with
-            | Some(_, piece) -> piece
-            | None ->
-                match coordinates |> Array.map (fun k -> int64 (Array.IndexOf(order, k))) with
-                | [||] -> Tensors.rows 0 0 whole.Value
-                | places when places |> Array.pairwise |> Array.forall (fun (a, b) -> b = a + 1L) ->
-                    Tensors.rows (int places[0]) places.Length whole.Value
-                | places -> whole.Value.index_select (0L, torch.tensor(places).``to`` whole.Value.device)
-
-        List.map one wanted
-
-    let private condition (coupling: Coupling) (p: Tensor[]) (kept: Tensor) : Tensor =
+    let private condition (coupling: Coupling) (p: Tensor[]) (points: Tensor) : Tensor =
         let activate (x: Tensor) =
             if coupling.Move = PlainAffine then
                 x.relu_ ()
@@ -59,7 +31,11 @@ module internal Network =
         if p.Length = 1 then
             p[0]
         else
-            p[5].addmm(p[4], activate (p[3].addmm(p[2], activate (p[1].addmm(p[0], kept)))))
+            p[5]
+                .addmm(
+                    p[4],
+                    activate (p[3].addmm(p[2], activate (p[1].addmm(p[0], Tensors.pick coupling.Kept points))))
+                )
 
     let private couple (inverse: bool) (coupling: Coupling) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
         if coupling.Move = Spline then
@@ -111,37 +87,27 @@ module internal Network =
              (torch.linalg.inv matrix).mm(x - shift)
          else
              shift.addmm (matrix, x)),
-        logDeterminant.reshape (1L, 1L)
+        logDeterminant.unsqueeze 0L
 
     /// The image of x, and the log-determinant of the forward map between the two.
     let private run (inverse: bool) (network: Network) (x: Tensor) : Tensor * Tensor =
-        let all, count = Array.init (int x.shape[0]) id, x.shape[1]
+        let pass (points: Tensor, total: Tensor) (shape: Shape, p: Tensor[]) =
+            let images, logs =
+                match shape with
+                | Coupling c ->
+                    let moved = Tensors.indices points c.Moved
 
-        let pass (pieces: Pieces) (shape: Shape, p: Tensor[]) : Tensor * Pieces =
-            match shape with
-            | Coupling c ->
-                let halves = select [ c.Kept; c.Moved ] pieces
-                let moved, logs = couple inverse c (condition c p halves[0]) halves[1]
-                logs, [ c.Kept, halves[0]; c.Moved, moved ]
-            | Mixture _ -> invalidOp "A mixture is a flow's base, and no part of its network."
-            | _ ->
-                let moved, logs =
-                    (if shape = Tails then tails else linear) inverse p (select [ all ] pieces).Head
+                    let images, logs =
+                        couple inverse c (condition c p points) (points.index_select (0L, moved))
 
-                logs, [ all, moved ]
+                    points.index_copy (0L, moved, images), logs
+                | Tails -> tails inverse p points
+                | Mixing -> linear inverse p points
+                | Mixture _ -> invalidOp "A mixture is a flow's base, and no part of its network."
 
-        let logs, pieces =
-            List.mapFold pass [ all, x ] (if inverse then List.rev network else network)
+            images, total ++ logs.sum 0L
 
-        let widened =
-            logs
-            |> List.map (fun log ->
-                if log.size 1 = count then
-                    log
-                else
-                    log.expand [| -1L; count |])
-
-        (select [ all ] pieces).Head, (Tensors.stack widened).sum 0L
+        List.fold pass (x, torch.zeros_like x[0L]) (if inverse then List.rev network else network)
 
     let forward (network: Network) (z: Tensor) : Tensor * Tensor = run false network z
 

@@ -55,6 +55,12 @@ let halves (dimension: int) (count: int) (random: Random) : float[] =
     else
         independent dimension count random
 
+/// From a dimension and a count, draws with weights that sum to 1.
+type Design = int -> int -> Random -> float[] * float[]
+
+let equallyWeighted (draw: int -> int -> Random -> float[]) : Design =
+    fun dimension count random -> draw dimension count random, Array.create count (1.0 / float count)
+
 /// Even draws from N(0, s²·I), with the weights that make them stand for N(0, I). Their efficiency is ((2s² −
 /// 1)/s⁴)^(d/2).
 let widened (dimension: int) (count: int) (random: Random) : float[] * float[] =

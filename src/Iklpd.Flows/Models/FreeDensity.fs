@@ -11,7 +11,8 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
     /// Points in one pass through the constraints, so that its tensors stay small.
     static let batch = 1024
 
-    let space, potential = target.Space, Target.atParticles place target
+    let space, potential =
+        target.Space, FirstVariation.ofPotential target.Space target.Potential
 
     let massless (value: float) =
         if Double.IsFinite value then value else -infinity
@@ -79,11 +80,14 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
                 WithGradient = Some(orElse (nan, Array.create space.Dimension nan) withGradient)
             }
 
-        FreeDensity(place, Target(space, tolerant, false, target.Derived), true)
+        FreeDensity(place, { target with Potential = tolerant }, true)
 
     member _.Target: Target = target
     member _.Space: Space = space
     member _.Place: Placement = place
+
+    /// −log-density at each θ, without the Jacobian.
+    member _.Potential(theta: Tensor) : AtParticles = potential theta
 
     member _.Values(points: float[][]) : float[] =
         match directThreads with

@@ -7,10 +7,7 @@ open Iklpd
 [<Sealed>]
 type internal ParameterIndex(space: Space) =
     let places =
-        space.Parameters
-        |> List.mapFold (fun first p -> KeyValuePair(p.Name, struct (p, first)), first + p.Length) 0
-        |> fst
-        |> Dictionary
+        Dictionary [ for p, first in space.Placed -> KeyValuePair(p.Name, struct (p, first)) ]
 
     /// The parameter, and the place in θ of its first entry.
     member _.Find(name: string) : struct (Parameter * int) =

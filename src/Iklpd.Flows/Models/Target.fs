@@ -16,25 +16,23 @@ type internal Derived =
     }
 
 /// A density known up to a constant, on named parameters. Write it on their own scale: no Jacobians.
-[<Sealed>]
-type Target internal (space: Space, potential: TargetPotential, hasWrittenGradient: bool, derived: Derived list) =
-    member internal _.Space: Space = space
-    member internal _.Potential: TargetPotential = potential
+[<NoComparison; NoEquality>]
+type Target =
+    internal
+        {
+            Space: Space
+            Potential: TargetPotential
+            /// Whether the caller wrote the gradient, which may then be wrong.
+            HasWrittenGradient: bool
+            Derived: Derived list
+        }
 
-    /// Whether the caller wrote the gradient, which may then be wrong.
-    member internal _.HasWrittenGradient: bool = hasWrittenGradient
-
-    member internal _.Derived: Derived list = derived
-
-    /// This target's function of θ, with other unconstrained coordinates.
-    member internal _.On(other: Space) : Target =
-        Target(other, potential, hasWrittenGradient, derived)
-
-    member _.Parameters: ImmutableArray<Parameter> =
-        ImmutableArray.CreateRange space.Parameters
+    member this.Parameters: ImmutableArray<Parameter> =
+        ImmutableArray.CreateRange this.Space.Parameters
 
     /// KL to the target, up to a constant. It serves steps on atoms as well as flows.
-    member _.Functional: Functional = Functional.entropy + Summand.functionalOf potential
+    member this.Functional: Functional =
+        Functional.entropy + Summand.functionalOf this.Potential
 
 [<RequireQualifiedAccess>]
 module Target =
@@ -44,9 +42,16 @@ module Target =
 
         logDensity
 
+    let private create (space: Space) (potential: TargetPotential) : Target =
+        {
+            Space = space
+            Potential = potential
+            HasWrittenGradient = false
+            Derived = []
+        }
+
     let private plain
         (space: Space)
-        (hasWrittenGradient: bool)
         (logDensity: float[] -> float)
         (withGradient: (float[] -> float * float[]) option)
         : Target =
@@ -54,14 +59,13 @@ module Target =
             let value, gradient = both point
             -(belowInfinity point value), Vec.scale -1.0 gradient
 
-        let potential =
+        create
+            space
             {
                 At = fun point -> -(belowInfinity point (logDensity point))
                 WithGradient = Option.map negated withGradient
                 Batching = Threads 1
             }
-
-        Target(space, potential, hasWrittenGradient, [])
 
     let private constants (index: ParameterIndex) (point: float[]) : ParameterValues =
         ParameterValues(index, fun k -> Real point[k])
@@ -82,7 +86,7 @@ module Target =
             let gradient = Tape.Gradient(point.Length, record)
             result.Value.Value, gradient
 
-        plain space false (constants index >> logDensity >> _.Value) (Some withGradient)
+        plain space (constants index >> logDensity >> _.Value) (Some withGradient)
 
     /// From a function that gives the log-density and its gradient at one point: the parameters end to end. A fit first
     /// checks the gradient against differences.
@@ -95,11 +99,13 @@ module Target =
             Pointwise.requireGradient dimension gradient
             found
 
-        plain space true (both >> fst) (Some both)
+        { plain space (both >> fst) (Some both) with
+            HasWrittenGradient = true
+        }
 
     /// From the log-density alone. Its gradient then takes two more calls for each coordinate.
     let ofFunction (parameters: seq<Parameter>) (logDensity: float[] -> float) : Target =
-        plain (Space.create parameters) false logDensity None
+        plain (Space.create parameters) logDensity None
 
     /// From TorchSharp operations on a batch of n points, in double precision. A scalar parameter has shape [n], a
     /// vector [n, length] and a matrix [n, rows, columns], and the result must have shape [n]. Tensors that it creates
@@ -116,14 +122,13 @@ module Target =
             use _scope = torch.NewDisposeScope()
             Tensors.number (fst (model.At(Tensors.ofPoints (Tensors.onCpu ()) [| point |])))
 
-        let potential =
+        create
+            space
             {
                 At = at
                 WithGradient = None
                 Batching = OnTensors model
             }
-
-        Target(space, potential, false, [])
 
     /// Lets a plain function be called from several threads at once. It never changes a result.
     let withThreads (threads: int) (target: Target) : Target =
@@ -132,14 +137,9 @@ module Target =
         match target.Potential.Batching with
         | OnTensors _ -> target
         | Threads _ ->
-            Target(
-                target.Space,
-                { target.Potential with
-                    Batching = Threads threads
-                },
-                target.HasWrittenGradient,
-                target.Derived
-            )
+            { target with
+                Potential.Batching = Threads threads
+            }
 
     /// The parameters, followed by the derived quantities.
     let internal reported (target: Target) : Space =
@@ -164,12 +164,9 @@ module Target =
                 Require.reject (nameof quantity) $"'{name}' is {Require.showPoint values} at {Require.showPoint point}."
             | values -> values
 
-        Target(
-            target.Space,
-            target.Potential,
-            target.HasWrittenGradient,
-            target.Derived @ [ { Shape = shape; At = at } ]
-        )
+        { target with
+            Derived = target.Derived @ [ { Shape = shape; At = at } ]
+        }
 
     /// Adds a function of the parameters to a posterior's draws and summary.
     let withDerived (name: string) (quantity: ParameterValues -> Real) (target: Target) : Target =
@@ -177,10 +174,3 @@ module Target =
 
     let withDerivedVector (name: string) (length: int) (quantity: ParameterValues -> Real[]) (target: Target) : Target =
         derive (Parameter.vector name length Constraint.Real) quantity target
-
-    /// −log-density at points of [coordinates, particles], and a surrogate with its gradient.
-    let internal atParticles (place: Placement) (target: Target) : Tensor -> AtParticles =
-        let at =
-            FirstVariation.create 0.0 target.Space place (Summand.functionalOf target.Potential)
-
-        fun theta -> at [||] theta (lazy (torch.zeros_like theta))

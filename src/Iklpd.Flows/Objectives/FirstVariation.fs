@@ -48,7 +48,8 @@ module internal FirstVariation =
         else
             Tensors.upload place (Pointwise.map threads f points), None
 
-    let private ofPotential (space: Space) (potential: IPotential) (theta: Tensor) : AtParticles =
+    /// A potential at points of [coordinates, particles], and a surrogate with its gradient.
+    let ofPotential (space: Space) (potential: IPotential) (theta: Tensor) : AtParticles =
         let batching =
             match potential with
             | :? TargetPotential as own -> own.Batching

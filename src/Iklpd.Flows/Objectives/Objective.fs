@@ -23,14 +23,6 @@ type internal Assessment =
         Lost: float
     }
 
-/// How the gradient of a step's objective is estimated. Both ways are unbiased.
-[<RequireQualifiedAccess>]
-type internal Estimator =
-    /// Through the particles only. It costs more, but its noise vanishes at the optimum.
-    | Path
-    /// Through the log-determinant as well, as in the paper.
-    | Total
-
 /// The derivatives of an objective in the particles, in their log-determinants and in their weights.
 [<NoComparison>]
 type internal Cotangents =
@@ -61,8 +53,8 @@ module internal Cotangents =
 /// F + KL(·‖previous)/τ on tensors. Its gradient in a particle is that of η, so a particle at which the target is
 /// not finite can be left out without spoiling the others.
 [<Sealed>]
-type internal StepObjective
-    (settings: FlowSettings, place: Placement, functional: Functional, tau: float, previous: Flow) =
+type internal StepObjective(options: FlowOptions, place: Placement, functional: Functional, tau: float, previous: Flow)
+    =
     /// Beside entropy, a KL term with less than this share of its weight is below rounding.
     static let negligibleKl = 1e-8
 
@@ -71,10 +63,9 @@ type internal StepObjective
     static let errorInSingles = 1e-4
 
     let variationOf =
-        FirstVariation.create (if settings.Precision.IsSingle then errorInSingles else 0.0) previous.Space place
+        FirstVariation.create (if options.Precision.IsSingle then errorInSingles else 0.0) previous.Space place
 
-    let embedding, ofAllRows =
-        Embedding(place, previous.Space, previous.Frame), variationOf functional
+    let embedding, ofAllRows = Embedding(place, previous), variationOf functional
 
     let summands = Summand.all functional
     let entropy = summands |> List.filter (snd >> _.IsEntropy) |> List.sumBy fst
@@ -87,7 +78,7 @@ type internal StepObjective
         if 1.0 / tau < negligibleKl * entropy then
             None
         else
-            Some(Pushforward.create place previous.BaseDimension settings.Particles previous.Layers)
+            Some(Pushforward(place, previous.BaseDimension, options.Particles, previous.Layers))
 
     /// log ρ as a function of x for autograd, from its values and its gradient there.
     let linearised (x: Tensor) (found: Pushed) : Tensor =
@@ -96,7 +87,7 @@ type internal StepObjective
         | None -> found.LogDensities
 
     /// The assessment, and the gradient of η in each particle if that is asked for. If the pass has no scores, as
-    /// for the total estimator, that leaves out ε∇log ρ.
+    /// for the total gradient, that leaves out ε∇log ρ.
     let assess (pushed: Pushed) (weights: float[]) (batch: Functional option) (withGradient: bool) =
         let x, m = pushed.Points.detach().requires_grad_ withGradient, weights.Length
         let theta, logJacobian = embedding.Embed x
@@ -171,28 +162,27 @@ type internal StepObjective
     /// The weight of ∫ ρ log ρ in F.
     member _.Entropy: float = entropy
 
-    /// The estimator for coupling blocks.
-    member _.Estimator: Estimator =
-        if needsPath || entropy > 0.0 && not settings.PrefersTotal then
-            Estimator.Path
-        else
-            Estimator.Total
+    /// Whether coupling blocks take the path gradient, through the particles only. It needs their scores and so costs
+    /// more, but its noise vanishes at the optimum. The paper's total gradient goes through the log-determinant as
+    /// well. Both are unbiased.
+    member _.TakesPath: bool = needsPath || entropy > 0.0 && not options.PrefersTotal
 
     /// None if the flow itself overflows.
     member _.Assess(pushed: Pushed, weights: float[]) : Assessment option =
         assess pushed weights None false |> Option.map fst
 
-    /// The assessment on all rows or on a batch of them, with an estimate of the gradient. Only the total estimator
-    /// does without the scores.
+    /// The assessment on all rows or on a batch of them, with an estimate of the gradient. That is the path gradient
+    /// if the pass has scores, and otherwise the total one.
     member _.Differentiate
-        (estimator: Estimator, pushed: Pushed, weights: float[], batch: Functional option)
+        (pushed: Pushed, weights: float[], batch: Functional option)
         : (Assessment * Cotangents) option =
         let cotangents (found: Assessment) (etaGradient: Tensor) =
             let spread = Vec.scatter weights.Length 0.0 found.Finite
 
-            let shares = spread found.Weights
+            let shares, onLog =
+                spread found.Weights, (if pushed.Scores.IsNone then -epsilon else 0.0)
 
-            { Cotangents.create etaGradient shares (Vec.scale (if estimator.IsTotal then -epsilon else 0.0) shares) with
+            { Cotangents.create etaGradient shares (Vec.scale onLog shares) with
                 OnWeights = spread (Vec.centre found.Weights found.Eta)
             }
 
@@ -203,6 +193,12 @@ module internal Assessment =
     /// With more of the mass where the target is not finite, the rest says nothing of it.
     [<Literal>]
     let MostLost = 0.75
+
+    /// Refuses a functional that is not finite at too many particles.
+    let refuse (share: string) : 'T =
+        $"It or its gradient is NaN or infinite at {share} of the flow's particles. Check it, \
+          declare its parameters' constraints, or start elsewhere."
+        |> Require.reject "functional"
 
     /// The variance of η.
     let variance (found: Assessment) : float = Vec.variance found.Weights found.Eta

@@ -175,11 +175,11 @@ let private disagreements (inference: Inference) (weighed: WeighedFlow) (run: Ch
 
     let different =
         [
-            for (statistic, a), (_, b) in Array.zip (means weighed.Sample) (means run.Kept) do
+            for { Title = title; Summary = a }, { Summary = b } in List.zip (means weighed.Sample) (means run.Kept) do
                 if
                     statistics.IsReal(a.Average - b.Average, Special.hypot a.StandardError b.StandardError, b.Deviation)
                 then
-                    statistic.Title
+                    title
         ]
 
     [

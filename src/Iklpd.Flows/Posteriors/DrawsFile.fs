@@ -24,8 +24,8 @@ let write (path: string) (sample: PosteriorSample) : unit =
         use writer = new IO.StreamWriter(stream, leaveOpen = true, NewLine = "\n")
         writer.WriteLine(".chain,.iteration,.draw," + String.Join(',', Seq.map quoted sample.Names))
 
-        for i, draw in Array.indexed sample.Points do
+        for i, draw in Seq.indexed sample.Draws do
             writer.WriteLine(
                 $"{i / length + 1},{i % length + 1},{i + 1},"
-                + String.Join(',', Array.map Require.show draw)
+                + String.Join(',', Seq.map Require.show draw)
             ))

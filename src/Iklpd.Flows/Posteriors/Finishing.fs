@@ -1,7 +1,6 @@
 /// MCMC that finishes the job when the flow alone is not good enough. It keeps the target whatever the flow is like.
 module internal Iklpd.Flows.Finishing
 
-open System
 open Iklpd
 
 /// In few dimensions a batch costs little more than one point, so there are many chains, and each is short.
@@ -14,7 +13,7 @@ let private fewChains = 128
 let private effectivePerDraw = 0.8
 let private leastEffective = 2000.0
 
-/// Chains whose draws are worth less than this share also take the costly moves.
+/// Chains whose draws are worth less than this share also take costly paths of short steps.
 let private slowMixing = 0.35
 
 /// The error of an sd that is sought, as a share, with the usual number of draws. With long tails the draws
@@ -46,7 +45,7 @@ let private mostProfiledDimensions = 256
 /// else the slowest if it is slow.
 let private profiles (inference: Inference) (check: ChainRun) (adapted: Adaptation) : MultiNormal[] =
     let coordinates =
-        match adapted.Cuts, check.Mixed.ByCoordinate.Head with
+        match adapted.Cuts, check.Mixed.SlowestCoordinate with
         | [], (k, effective) ->
             [
                 if effective < slowMixing * float check.Kept.Shares.Length then
@@ -66,10 +65,10 @@ let private profiles (inference: Inference) (check: ChainRun) (adapted: Adaptati
     [|
         if inference.Lenient.Space.Free <= mostProfiledDimensions then
             for group, k in List.allPairs (List.truncate mostProfiledModes inference.Found.Groups) coordinates do
-                yield! Profile.along inference.Lenient inference.Fitter group.Head k
+                yield! Profile.along inference.Fitter group.Head k
     |]
 
-let run (inference: Inference) (flow: FlowCoordinates) (check: ChainRun) : ChainRun =
+let run (inference: Inference) (flow: Proposal) (check: ChainRun) : ChainRun =
     let density, draws = inference.Lenient, float inference.Options.Draws
 
     let budget =
@@ -79,17 +78,12 @@ let run (inference: Inference) (flow: FlowCoordinates) (check: ChainRun) : Chain
              budgetInDoubt)
         * max 1.0 (draws / usualDraws)
 
-    // A flow that splits its mass is too steep between the modes for HMC.
     let moves (adapted: Adaptation) (leastShare: float) =
-        let isSlow = leastShare < slowMixing
-
         [
             yield! ChainCheck.moves inference adapted
-            Moves.jump density flow.Proposal
-            if isSlow then
+            Moves.jump density flow
+            if leastShare < slowMixing then
                 Moves.carefully density adapted.OfModes
-            if isSlow && inference.Merged.Length = 1 then
-                Moves.withinFlow density flow
         ]
 
     // Convergence goes by statistics that always have moments, and precision by the parameters as they are reported.

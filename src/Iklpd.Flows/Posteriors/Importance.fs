@@ -1,26 +1,19 @@
 namespace Iklpd.Flows
 
-open System
 open System.Collections.Immutable
+open System.Runtime.InteropServices
 open Iklpd
 
 /// The weighted draws behind a result. They are independent draws of the flow with Pareto-smoothed importance weights
 /// (Vehtari et al., 2024), or, if MCMC finished the job, the chains' draws with equal weights.
 [<Sealed>]
 type Importance internal (draws: float[][], weights: float[], paretoK: float, effective: float, evidence: LogEvidence) =
-    let exposed =
-        lazy
-            (ImmutableArray.CreateRange(
-                draws
-                |> Seq.map Runtime.InteropServices.ImmutableCollectionsMarshal.AsImmutableArray
-            ))
-
-    member internal _.Points: float[][] = draws
-    member _.Draws: ImmutableArray<ImmutableArray<float>> = exposed.Value
+    member val Draws: ImmutableArray<ImmutableArray<float>> =
+        ImmutableArray.CreateRange(Array.map ImmutableCollectionsMarshal.AsImmutableArray draws)
 
     /// The weights sum to 1.
     member _.Weights: ImmutableArray<float> =
-        Runtime.InteropServices.ImmutableCollectionsMarshal.AsImmutableArray weights
+        ImmutableCollectionsMarshal.AsImmutableArray weights
 
     /// k̂, the shape of the tail of the flow's importance weights. Above 0.7, the flow alone is unreliable.
     member _.ParetoK: float = paretoK

@@ -29,13 +29,11 @@ type internal Stage =
 [<NoComparison; NoEquality>]
 type internal Inference =
     {
-        Options: PosteriorSettings
+        Options: PosteriorOptions
         Monitor: FitMonitor
-        Flows: FlowOptions
+        Seed: int
         /// The target, raising any error of the caller's function.
         Strict: FreeDensity
-        /// The target, with no mass where the caller's function throws.
-        Lenient: FreeDensity
         Fitter: ComponentFitter
         Found: FoundModes
         /// One Gaussian for each mode.
@@ -43,11 +41,13 @@ type internal Inference =
         Remarks: string list
     }
 
+    /// The target, with no mass where the caller's function throws.
+    member this.Lenient: FreeDensity = this.Fitter.Density
+
     member this.IsCancelled: bool = this.Options.Token.IsCancellationRequested
 
     /// Negative numbers are apart from those of the flow steps.
-    member this.Stream(index: int) : Random =
-        Seed.stream this.Flows.Settings.Seed -index
+    member this.Stream(index: int) : Random = Seed.stream this.Seed -index
 
     member this.Report(stage: Stage, completed: float, total: float) : unit =
         stage.Report(this.Monitor, completed / total)
@@ -80,69 +80,57 @@ module internal Inference =
             TargetChecks.warnOfUnused density points
         | None -> []
 
-    let private search
-        (options: PosteriorSettings, monitor: FitMonitor)
-        (flows: FlowOptions)
-        (random: Random)
-        (density: FreeDensity)
-        (starts: float[] list)
-        : Inference =
-        let given, fitter =
-            FirstFit.free density starts, ComponentFitter(density, random, options.Token)
-
-        let first =
-            FirstFit.fit density fitter (FirstFit.candidates random density.Space.Free given)
-
-        let lenient =
-            density.Lenient(Array.init typicalPoints (fun _ -> MultiNormal.draw 1.0 random first.Normal))
-
-        let report (tried: int) (most: int) =
-            Stage.Searching.Report(monitor, float tried / float most)
-
-        let found =
-            ModeSearch.find lenient fitter random (options.MostStarts, options.Token, report) first given
-
-        {
-            Options = options
-            Monitor = monitor
-            Flows = flows
-            Strict = density
-            Lenient = lenient
-            Fitter = fitter
-            Found = found
-            Merged = List.map Modes.merge found.Groups
-            Remarks = []
-        }
-
     /// Checks the target, and searches for its modes. Unless the space is given, each circle is then cut open away from
     /// them, and the search is repeated. Call within a session.
-    let prepare (options: PosteriorSettings) (seed: int) (space: Space option) (target: Target) : Inference =
-        let flows, random =
+    let prepare (options: PosteriorOptions) (seed: int) (space: Space option) (target: Target) : Inference =
+        let training, random =
             options.Training(FlowOptions.seed seed FlowOptions.defaults), Seed.stream seed -3
 
-        let density =
-            FreeDensity(FlowOptions.placement flows.Settings, target.On(defaultArg space target.Space))
+        let densityOn (space: Space) =
+            FreeDensity(FlowOptions.placement training, { target with Space = space })
 
-        let monitor = FitMonitor(options.Token, options.Progress)
+        let uncut, monitor =
+            densityOn (defaultArg space target.Space), FitMonitor(options.Token, options.Progress)
+
         Stage.Searching.Report(monitor, 0.0)
 
         let remarks =
-            check density random (FirstFit.candidates random density.Space.Free (FirstFit.free density options.Starts))
+            check uncut random (FirstFit.candidates random uncut.Space.Free (FirstFit.free uncut options.Starts))
 
-        let uncut = search (options, monitor) flows random density options.Starts
+        let search (density: FreeDensity) (starts: float[] list) : Inference =
+            let given, strict =
+                FirstFit.free density starts, ComponentFitter(density, random, options.Token)
 
-        let final =
-            if space.IsNone && target.Space.Parameters |> List.exists _.Constraint.IsPeriodic then
-                let centres =
-                    density.Constrain [| for mode in uncut.Merged -> mode.Normal.Location |]
+            let first =
+                FirstFit.fit strict (FirstFit.candidates random density.Space.Free given)
 
-                search
-                    (options, monitor)
-                    flows
+            let fitter =
+                strict.Lenient(Array.init typicalPoints (fun _ -> MultiNormal.draw 1.0 random first.Normal))
+
+            let found =
+                ModeSearch.find
+                    fitter
                     random
-                    (FreeDensity(density.Place, target.On(Space.cutBetween centres target.Space)))
-                    (List.ofArray centres)
-            else
-                uncut
+                    options.MostStarts
+                    (fun share -> Stage.Searching.Report(monitor, share))
+                    first
+                    given
 
-        { final with Remarks = remarks }
+            {
+                Options = options
+                Monitor = monitor
+                Seed = training.Seed
+                Strict = density
+                Fitter = fitter
+                Found = found
+                Merged = List.map Modes.merge found.Groups
+                Remarks = remarks
+            }
+
+        let first = search uncut options.Starts
+
+        if space.IsNone && target.Space.Parameters |> List.exists _.Constraint.IsPeriodic then
+            let centres = uncut.Constrain [| for mode in first.Merged -> mode.Normal.Location |]
+            search (densityOn (Space.cutBetween centres target.Space)) (List.ofArray centres)
+        else
+            first

@@ -34,7 +34,7 @@ module Posterior =
         if inference.IsCancelled then
             byFlow inference flow check.Adapted.OfModes []
         else
-            let run = Finishing.run inference flow.Weighed.Map check
+            let run = Finishing.run inference flow.Weighed.Map.Proposal check
             let evidence, faults = Finishing.judge inference flow.Weighed run
 
             Results.finish
@@ -84,7 +84,7 @@ module Posterior =
 
     let fitWith (options: PosteriorOptions) (seed: int) (target: Target) : PosteriorSample =
         use _session = Tensors.session 1
-        let inference = Inference.prepare options.Settings seed None target
+        let inference = Inference.prepare options seed None target
 
         match inference.Merged with
         | first :: second :: _ when second.LogMass > first.LogMass - logMassOfSecond && not inference.IsCancelled ->
@@ -110,8 +110,8 @@ module Posterior =
 
         let inference =
             Inference.prepare
-                { options.Settings with
-                    Starts = middle :: options.Settings.Starts
+                { options with
+                    Starts = middle :: options.Starts
                 }
                 seed
                 (Some flow.Space)

@@ -65,7 +65,7 @@ module internal PosteriorFlow =
 
         Flow.create
             (defaultArg inference.Options.Architecture (architectureFor space.Free splitsMass))
-            inference.Flows.Settings.Seed
+            inference.Seed
             space
             {
                 Mean = normal.Location
@@ -74,15 +74,14 @@ module internal PosteriorFlow =
 
     let private trainingWith (inference: Inference) (iterations: int -> int) : FlowOptions =
         let usual =
-            FlowOptions.seed inference.Flows.Settings.Seed FlowOptions.defaults
+            FlowOptions.seed inference.Seed FlowOptions.defaults
             |> FlowOptions.iterations iterations
             |> FlowOptions.rules [ InnerRule.Excess stepTolerance ]
 
-        FlowOptions
-            { (inference.Options.Training usual).Settings with
-                OnIteration = fun taken -> inference.Report(Stage.Training, taken, float plan.Length)
-                Token = inference.Options.Token
-            }
+        { inference.Options.Training usual with
+            OnIteration = fun taken -> inference.Report(Stage.Training, taken, float plan.Length)
+            Token = inference.Options.Token
+        }
 
     /// δF/δρ = log(ρ/π), at some draws of the flow itself.
     let private variationOf (inference: Inference) (density: FreeDensity) (flow: FlowCoordinates) : float[] =
@@ -179,7 +178,7 @@ module internal PosteriorFlow =
         let flow, iterations =
             ofNormal inference (modes.Parts.Length > 1) frame
             |> MaximumLikelihood.fit
-                (trainingWith inference (fun _ -> likelihoodIterations)).Settings
+                (trainingWith inference (fun _ -> likelihoodIterations))
                 request
                 chains.Kept.Positions
 

@@ -3,40 +3,37 @@ namespace Iklpd.Flows
 open System.Threading
 open Iklpd
 
-type internal PosteriorSettings =
-    {
-        Draws: int
-        Architecture: Architecture option
-        Starts: float[] list
-        MostStarts: int option
-        Training: FlowOptions -> FlowOptions
-        Progress: FitProgress -> unit
-        Token: CancellationToken
-    }
-
 /// How to sample a posterior. Start from PosteriorOptions.defaults.
-[<Sealed>]
-type PosteriorOptions internal (settings: PosteriorSettings) =
-    member internal _.Settings: PosteriorSettings = settings
+[<NoComparison; NoEquality>]
+type PosteriorOptions =
+    internal
+        {
+            Draws: int
+            Architecture: Architecture option
+            Starts: float[] list
+            MostStarts: int option
+            Training: FlowOptions -> FlowOptions
+            Progress: FitProgress -> unit
+            Token: CancellationToken
+        }
 
 [<RequireQualifiedAccess>]
 module PosteriorOptions =
     /// 10,000 draws, and all else chosen from the target.
     let defaults: PosteriorOptions =
-        PosteriorOptions
-            {
-                Draws = 10000
-                Architecture = None
-                Starts = []
-                MostStarts = None
-                Training = id
-                Progress = ignore
-                Token = CancellationToken.None
-            }
+        {
+            Draws = 10000
+            Architecture = None
+            Starts = []
+            MostStarts = None
+            Training = id
+            Progress = ignore
+            Token = CancellationToken.None
+        }
 
     let draws (draws: int) (options: PosteriorOptions) : PosteriorOptions =
         Require.atLeast 1 (nameof draws) draws
-        PosteriorOptions { options.Settings with Draws = draws }
+        { options with Draws = draws }
 
     let architecture (architecture: Architecture) (options: PosteriorOptions) : PosteriorOptions =
         if architecture.IsMixture then
@@ -44,33 +41,27 @@ module PosteriorOptions =
                 (nameof architecture)
                 "The chains of a posterior need coupling blocks. For a mixture, use FlowStep.retrain."
 
-        PosteriorOptions
-            { options.Settings with
-                Architecture = Some architecture
-            }
+        { options with
+            Architecture = Some architecture
+        }
 
     /// Points at which the log-density is finite, for modes that are hard to find. The search still tries its own.
     let starts (starts: seq<float[]>) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Starts = [ for start in starts -> Array.copy start ]
-            }
+        { options with
+            Starts = [ for start in starts -> Array.copy start ]
+        }
 
     /// The most starts of its own that the search for modes may try. By default that falls with the dimension.
     let mostStarts (count: int) (options: PosteriorOptions) : PosteriorOptions =
         Require.atLeast 1 (nameof count) count
 
-        PosteriorOptions
-            { options.Settings with
-                MostStarts = Some count
-            }
+        { options with MostStarts = Some count }
 
     /// Changes the options of the flow steps: `PosteriorOptions.training (FlowOptions.particles 1024)`.
     let training (change: FlowOptions -> FlowOptions) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Training = options.Settings.Training >> change
-            }
+        { options with
+            Training = options.Training >> change
+        }
 
     /// Where a target on tensors is evaluated, and the flow is trained: "cpu", "cuda" or "cuda:N".
     let device (device: string) (options: PosteriorOptions) : PosteriorOptions =
@@ -79,12 +70,9 @@ module PosteriorOptions =
 
     /// The listener gets the stage and the share done: after each iteration of training, and each cycle of the chains.
     let progress (listener: FitProgress -> unit) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions
-            { options.Settings with
-                Progress = listener
-            }
+        { options with Progress = listener }
 
     /// Once the token is cancelled, the fit throws a CancelledException<PosteriorSample>, whose Best is sampled from
     /// the flow or the chains so far.
     let cancelledBy (token: CancellationToken) (options: PosteriorOptions) : PosteriorOptions =
-        PosteriorOptions { options.Settings with Token = token }
+        { options with Token = token }

@@ -33,7 +33,7 @@ type PosteriorSample
     let names = ImmutableArray.CreateRange(summary |> Array.map _.Name)
 
     let draws =
-        lazy (ImmutableArray.CreateRange(picks |> Seq.map (fun i -> importance.Draws[i])))
+        ImmutableArray.CreateRange(picks |> Seq.map (fun i -> importance.Draws[i]))
 
     let placeOf (name: string) : int =
         match names.IndexOf name with
@@ -44,8 +44,6 @@ type PosteriorSample
             Require.reject (nameof name) $"Nothing is called '{name}'. Names are like {stems}."
         | place -> place
 
-    member internal _.Points: float[][] = Array.map (Array.get importance.Points) picks
-
     /// The trained flow. Flow.logDensity gives its density, and FlowFile saves it. It only approximates the posterior.
     member _.Flow: Flow = flow
 
@@ -53,12 +51,12 @@ type PosteriorSample
     member _.Names: ImmutableArray<string> = names
 
     /// Equally weighted draws, taken from the weighted ones.
-    member _.Draws: ImmutableArray<ImmutableArray<float>> = draws.Value
+    member _.Draws: ImmutableArray<ImmutableArray<float>> = draws
 
     /// The equally weighted draws of one coordinate, such as "beta[2]".
     member _.DrawsOf(name: string) : ImmutableArray<float> =
         let k = placeOf name
-        ImmutableArray.CreateRange(picks |> Array.map (fun i -> importance.Points[i][k]))
+        ImmutableArray.CreateRange(draws |> Seq.map (fun draw -> draw[k]))
 
     member _.Importance: Importance = importance
     member _.Summary: ImmutableArray<ParameterSummary> = ImmutableArray.CreateRange summary
@@ -105,7 +103,7 @@ type PosteriorSample
                 (if diagnosis.FlowFaults.IsEmpty then "" else " by MCMC")
                 importance.ParetoK
                 importance.EffectiveSampleSize
-                importance.Points.Length
+                importance.Draws.Length
                 importance.LogEvidence
                 importance.LogEvidenceError
             for warning in this.Warnings do

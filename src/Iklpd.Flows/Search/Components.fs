@@ -15,9 +15,9 @@ type internal ModeComponent =
         IsSettled: bool
     }
 
-/// Fits components. Call within a session.
+/// Fits components to a density, on the standard points z. Call within a session.
 [<Sealed>]
-type internal ComponentFitter(density: FreeDensity, random: Random, token: CancellationToken) =
+type internal ComponentFitter private (density: FreeDensity, z: Tensor, token: CancellationToken) =
     /// A loss that is higher by less than this shows no better fit, since it is a noisy estimate.
     static let lossNoise = 0.5
 
@@ -45,7 +45,6 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
     static let widest = 1e100
 
     let place, d = density.Place, density.Space.Free
-    let z = GaussianVi.balancedPoints place d random
 
     /// The entropy of N(0, I), which the loss leaves out.
     let entropy = float d * (0.5 + Special.LogRootTwoPi)
@@ -64,14 +63,13 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
         }
 
     let descend
-        (on: FreeDensity)
         (constrain: Tensor -> Tensor * Tensor)
         (mostSteps: int)
         (giveUp: GaussianFit -> float -> bool)
         (start: MultiNormal)
         : ModeComponent option =
         use _scope = torch.NewDisposeScope()
-        let at = GaussianVi.assess (Target.atParticles place on.Target) constrain z
+        let at = GaussianVi.assess (density.Potential) constrain z
 
         let mean, factor =
             Tensors.matrix place d start.Location, Tensors.matrix place d start.Cholesky
@@ -82,6 +80,16 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
             GaussianVi.descend at mostSteps (fun fit gain -> token.IsCancellationRequested || giveUp fit gain)
             >> componentOf
         )
+
+    new(density: FreeDensity, random: Random, token: CancellationToken) =
+        ComponentFitter(density, GaussianVi.balancedPoints density.Place density.Space.Free random, token)
+
+    member _.Density: FreeDensity = density
+    member _.Token: CancellationToken = token
+
+    /// The fitter of FreeDensity.Lenient.
+    member _.Lenient(typical: float[][]) : ComponentFitter =
+        ComponentFitter(density.Lenient typical, z, token)
 
     /// Whether a fit adds nothing to another.
     static member Repeats (other: ModeComponent) (fit: ModeComponent) : bool =
@@ -103,41 +111,37 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
 
     /// Descends from a Gaussian, unless the target is not finite there. It gives up once the fit repeats a known one,
     /// or has no hope of the least log mass.
-    member _.Fit
-        (on: FreeDensity, known: ModeComponent list, leastLogMass: float, start: MultiNormal)
-        : ModeComponent option =
+    member _.Fit(known: ModeComponent list, leastLogMass: float, start: MultiNormal) : ModeComponent option =
         let giveUp (fit: GaussianFit) (meanGain: float) =
             entropy - fit.Loss + stepsForeseen * meanGain < leastLogMass
             || (not known.IsEmpty
                 && (let now = componentOf (fit, false) in
                     known |> List.exists (fun other -> ComponentFitter.Repeats other now)))
 
-        descend on (Space.constrain on.Space) (if known.IsEmpty then mostFirstSteps else mostLaterSteps) giveUp start
+        descend (Space.constrain density.Space) (if known.IsEmpty then mostFirstSteps else mostLaterSteps) giveUp start
 
     /// The fit to the target times exp(−(u_k − centre)²/2sd²), from a start that is already near. None if that fails.
-    member _.UnderUmbrella
-        (on: FreeDensity, (k: int, centre: float, sd: float), start: MultiNormal)
-        : ModeComponent option =
+    member _.UnderUmbrella((k: int, centre: float, sd: float), start: MultiNormal) : ModeComponent option =
         let constrain (u: Tensor) =
-            let theta, logJacobian = Space.constrain on.Space u
+            let theta, logJacobian = Space.constrain density.Space u
             theta, logJacobian - ((u.select (0L, int64 k) -. centre) /. sd).Squared *. 0.5
 
         try
             if token.IsCancellationRequested then
                 None
             else
-                descend on constrain mostUmbrellaSteps (fun _ _ -> false) start
+                descend constrain mostUmbrellaSteps (fun _ _ -> false) start
         with error when FreeDensity.IsOfTarget error ->
             None
 
     /// Laplace's approximation at a summit, with the size of each curvature.
-    member _.Laplace(on: FreeDensity, units: MultiNormal, summit: Summit) : ModeComponent option =
+    member _.Laplace(units: MultiNormal, summit: Summit) : ModeComponent option =
         use _scope = torch.NewDisposeScope()
 
         let gradients (sign: float) =
             Array.init d (fun k ->
                 Array.init d (fun j -> summit.Peak[j] + sign * hessianStep * units.Cholesky[j * d + k]))
-            |> on.WithGradients
+            |> density.WithGradients
             |> Array.map snd
 
         let above, below, factor =
@@ -156,7 +160,7 @@ type internal ComponentFitter(density: FreeDensity, random: Random, token: Cance
             Some
                 {
                     Normal = normal
-                    LogMass = summit.Height + normal.LogVolume + float d * Special.LogRootTwoPi
+                    LogMass = MultiNormal.logMassAt normal summit.Height
                     IsSettled = summit.IsStationary
                 }
         else

@@ -46,8 +46,8 @@ let candidates (random: Random) (dimension: int) (starts: float[] list) : seq<Mu
                 round startWidth (Vec.addScaled centres.Head sign offset)
     }
 
-let fit (density: FreeDensity) (fitter: ComponentFitter) (starts: seq<MultiNormal>) : ModeComponent =
-    match starts |> Seq.tryPick (fun start -> fitter.Fit(density, [], -infinity, start)) with
+let fit (fitter: ComponentFitter) (starts: seq<MultiNormal>) : ModeComponent =
+    match starts |> Seq.tryPick (fun start -> fitter.Fit([], -infinity, start)) with
     | None ->
         Require.reject
             "target"
@@ -58,5 +58,5 @@ let fit (density: FreeDensity) (fitter: ComponentFitter) (starts: seq<MultiNorma
         | Some k ->
             Require.reject
                 "target"
-                $"It has no finite mass: its density does not fall off along '{density.Space.FreeNames[k]}'."
+                $"It has no finite mass: its density does not fall off along '{fitter.Density.Space.FreeNames[k]}'."
         | None -> first

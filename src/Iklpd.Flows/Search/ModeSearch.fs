@@ -1,7 +1,6 @@
 namespace Iklpd.Flows
 
 open System
-open System.Threading
 open Iklpd
 
 /// What a search for modes found.
@@ -86,15 +85,16 @@ module internal ModeSearch =
 
         [| for summit, _, count in found -> summit, count |]
 
-    /// From a first fit and the caller's starts. `report` gets the starts so far, and the most that there may be.
+    /// From a first fit and the caller's starts. `report` gets the starts so far, as a share of the most.
     let find
-        (density: FreeDensity)
         (fitter: ComponentFitter)
         (random: Random)
-        (mostStarts: int option, token: CancellationToken, report: int -> int -> unit)
+        (mostStarts: int option)
+        (report: float -> unit)
         (first: ModeComponent)
         (given: float[] list)
         : FoundModes =
+        let density, token = fitter.Density, fitter.Token
         let most = defaultArg mostStarts (startsFor mostWork mostAtMost density.Target)
         let least = startsFor leastWork mostAtLeast density.Target
 
@@ -104,14 +104,15 @@ module internal ModeSearch =
             groups
             |> List.filter (fun group -> group.Head.LogMass > groups.Head.Head.LogMass - logMassOfNote)
 
-        let rec round (groups: ModeComponent list list) (earlier: Summit[]) (tried: int) (count: int) : FoundModes =
+        let rec round (groups: ModeComponent list list) (earlier: Summit[]) (before: int) (count: int) : FoundModes =
+            let tried = before + count
             let known = List.concat groups |> List.sortByDescending _.LogMass
 
             let units, drawn =
                 known.Head.Normal, Starts.draw density random (List.map _.Normal known) count
 
             let starts =
-                if tried = 0 then
+                if before = 0 then
                     Array.append (Array.ofList given) drawn
                 else
                     drawn
@@ -122,10 +123,10 @@ module internal ModeSearch =
             let all = Array.append earlier (summits |> Array.filter _.IsStationary)
 
             let unbounded, fits =
-                NewComponents.find density fitter (random, token) starts (Array.map fst (distinct units summits)) known
+                NewComponents.find fitter random starts (Array.map fst (distinct units summits)) known
                 |> List.partition (fitter.Unbounded >> Option.isSome)
 
-            report (tried + count) most
+            report (float tried / float most)
 
             match List.choose fitter.Unbounded unbounded with
             | k :: _ ->
@@ -150,24 +151,18 @@ module internal ModeSearch =
                     |> Array.length
 
                 if
-                    (tried + count < least
-                     || hasGrown
-                     || float alone > mostAlone * float (tried + count))
-                    && tried + count < most
+                    (tried < least || hasGrown || float alone > mostAlone * float tried)
+                    && tried < most
                     && not token.IsCancellationRequested
                 then
-                    round
-                        next
-                        all
-                        (tried + count)
-                        (min (max (tried + count) (least - tried - count)) (most - tried - count))
+                    round next all tried (min (max tried (least - tried)) (most - tried))
                 else
                     {
                         Groups = next
                         Misgivings =
                             [
                                 if hasGrown then
-                                    $"The search was still finding new modes after {tried + count} starts, \
+                                    $"The search was still finding new modes after {tried} starts, \
                                       so some may be missing. Allow more by mostStarts."
                             ]
                     }

@@ -2,7 +2,6 @@
 module internal Iklpd.Flows.NewComponents
 
 open System
-open System.Threading
 open Iklpd
 
 /// A component is kept if its log mass is within this of the largest. An ELBO may fall short by several units.
@@ -30,10 +29,6 @@ let private narrowing = 0.5
 
 let private least (known: ModeComponent list) : float = known.Head.LogMass - logMassCutoff
 
-/// The log mass of a Gaussian of this shape and height.
-let private logMassAt (normal: MultiNormal) (height: float) : float =
-    height + normal.LogVolume + float normal.Location.Length * Special.LogRootTwoPi
-
 /// None if the fit fails or adds nothing.
 let private adding (known: ModeComponent list) (attempt: unit -> ModeComponent option) : ModeComponent list option =
     try
@@ -49,18 +44,16 @@ let private adding (known: ModeComponent list) (attempt: unit -> ModeComponent o
 
 /// Fits from the Laplace approximations of the summits that are new and may matter.
 let private atSummits
-    (density: FreeDensity)
     (fitter: ComponentFitter)
-    (token: CancellationToken)
     (most: int)
     (summits: Summit[])
     (before: ModeComponent list)
     : ModeComponent list =
-    let units, d = before.Head.Normal, float density.Space.Free
+    let units, d = before.Head.Normal, float fitter.Density.Space.Free
 
     // A component explains a summit within an sd of its centre that is about as high as itself.
     let explains (summit: Summit) (part: ModeComponent) =
-        abs (logMassAt part.Normal summit.Height - part.LogMass) < 1.0
+        abs (MultiNormal.logMassAt part.Normal summit.Height - part.LogMass) < 1.0
         && MultiNormal.squaredDistance part.Normal summit.Peak < 1.0
 
     let add (known: ModeComponent list, left: int) (summit: Summit) =
@@ -69,15 +62,15 @@ let private atSummits
             || (fit.IsSettled && fit.LogMass > known.Head.LogMass - logMassOfTwin)
 
         let attempt () =
-            fitter.Laplace(density, units, summit)
+            fitter.Laplace(units, summit)
             |> Option.filter (fun laplace -> laplace.LogMass > least known)
-            |> Option.bind (fun laplace -> fitter.Fit(density, known, least known, laplace.Normal))
+            |> Option.bind (fun laplace -> fitter.Fit(known, least known, laplace.Normal))
             |> Option.map (fun fit -> { fit with IsSettled = isSettled fit })
 
         if
             left = 0
-            || token.IsCancellationRequested
-            || logMassAt units summit.Height + d * log widestSummit < least known
+            || fitter.Token.IsCancellationRequested
+            || MultiNormal.logMassAt units summit.Height + d * log widestSummit < least known
             || List.exists (explains summit) known
         then
             known, left
@@ -89,13 +82,12 @@ let private atSummits
 /// A mode with a kink, a jump or a funnel has no smooth maximum. It shows as a far point around which the density is
 /// about as high as around the best component.
 let private alike
-    (density: FreeDensity)
     (fitter: ComponentFitter)
     (random: Random)
     (points: float[][])
     (before: ModeComponent list)
     : ModeComponent list =
-    let d = float density.Space.Free
+    let d = float fitter.Density.Space.Free
 
     let around (point: float[]) =
         MultiNormal.create point (Vec.scale narrowing before.Head.Normal.Cholesky)
@@ -115,17 +107,17 @@ let private alike
                 { before.Head.Normal with
                     Location = point
                 })
-        |> density.Values
+        |> fitter.Density.Values
 
     // A start is itself off its mode's centre, which lowers the height by about 1 for each dimension.
     let add (known: ModeComponent list, left: int, inVain: int) (point: float[], height: float) =
         if
             left > 0
             && inVain < mostInVain
-            && logMassAt before.Head.Normal (height + d) > least known
+            && MultiNormal.logMassAt before.Head.Normal (height + d) > least known
             && isFar known point
         then
-            match adding known (fun () -> fitter.Fit(density, known, least known, around point)) with
+            match adding known (fun () -> fitter.Fit(known, least known, around point)) with
             | Some more -> more, left - 1, inVain
             | None -> known, left, inVain + 1
         else
@@ -140,9 +132,8 @@ let private alike
 
 /// The known components with the new ones, from distinct summits that are given highest first.
 let find
-    (density: FreeDensity)
     (fitter: ComponentFitter)
-    (random: Random, token: CancellationToken)
+    (random: Random)
     (starts: float[][])
     (summits: Summit[])
     (known: ModeComponent list)
@@ -151,8 +142,8 @@ let find
 
     let all =
         known
-        |> atSummits density fitter token mostOfMaxima maxima
-        |> atSummits density fitter token mostUnfinished unfinished
-        |> alike density fitter random (Array.append (Array.map _.Peak unfinished) starts)
+        |> atSummits fitter mostOfMaxima maxima
+        |> atSummits fitter mostUnfinished unfinished
+        |> alike fitter random (Array.append (Array.map _.Peak unfinished) starts)
 
     all |> List.filter (fun part -> part.LogMass >= least all)

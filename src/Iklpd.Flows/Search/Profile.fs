@@ -12,8 +12,9 @@ open Iklpd
 let private stride = 2.0
 let private widening = 1.6
 
-/// A tail ends when a window holds this much less log mass than the mode's own fit, or after so many windows.
-let private logMassCutoff = 8.0
+/// A tail ends when a window holds this much less log mass than the mode's own fit, or after so many windows. That
+/// is one part in 60,000, about the most draws that a run keeps, so chains seldom get beyond the last window.
+let private logMassCutoff = 11.0
 let private mostWindows = 64
 
 /// Draws of each Gaussian, from which its mass is estimated.
@@ -23,7 +24,7 @@ let private drawsOfPart = 50
 let private flattening = 0.75
 
 /// Both tails of coordinate k, from the fit at a mode.
-let along (density: FreeDensity) (fitter: ComponentFitter) (mode: ModeComponent) (k: int) : MultiNormal list =
+let along (fitter: ComponentFitter) (mode: ModeComponent) (k: int) : MultiNormal list =
     // A steep tail holds a fit back from its window's centre, so the centres advance by themselves.
     let next (sign: float) (last: MultiNormal, centre: float) =
         let d, sd = last.Location.Length, MultiNormal.sd k last
@@ -33,7 +34,7 @@ let along (density: FreeDensity) (fitter: ComponentFitter) (mode: ModeComponent)
 
         let farther = centre + sign * stride * sd
 
-        fitter.UnderUmbrella(density, (k, farther, widening * sd), { last with Location = moved })
+        fitter.UnderUmbrella((k, farther, widening * sd), { last with Location = moved })
         |> Option.filter (fun fit -> fit.LogMass > mode.LogMass - logMassCutoff)
         |> Option.map (fun fit -> fit.Normal, (fit.Normal, farther))
 

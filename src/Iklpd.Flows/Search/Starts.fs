@@ -31,20 +31,19 @@ let private relabel (random: Random) (space: Space) (theta: float[]) : float[] =
                 for length in lengths -> length, Array.randomShuffleWith random [| 0 .. length - 1 |]
             ]
 
-    let one (first: int) (p: Parameter) =
+    let one (p: Parameter, first: int) =
         let values = Array.sub theta first p.Length
 
         let isLabelled =
             p.Sizes.Length = 1
             && not (p.Constraint.IsOrdered || p.Constraint.IsPositiveOrdered)
 
-        (if isLabelled then
-             Vec.pick orders[p.Length] values
-         else
-             values),
-        first + p.Length
+        if isLabelled then
+            Vec.pick orders[p.Length] values
+        else
+            values
 
-    List.mapFold one 0 space.Parameters |> fst |> Array.concat
+    List.map one space.Placed |> Array.concat
 
 /// Starts of several kinds in turn: around the origin, around a known mode, between and beyond two modes, and at a mode
 /// with whole parameters shifted, or signs or labels changed. Those symmetries are the usual cause of several modes.

@@ -28,6 +28,12 @@ let private (|Unbounded|Above|Below|Between|Other|) (kind: Constraint) =
     | Constraint.Interval(lower, upper) -> Between(lower, upper)
     | _ -> Other
 
+/// Whether θ is u itself.
+let isIdentity (parameter: Parameter) : bool =
+    match parameter.Constraint with
+    | Unbounded -> true
+    | _ -> false
+
 /// The range that an entry never leaves.
 let range (parameter: Parameter) (entry: int) : float * float =
     let isDiagonal () = entry % (parameter.Sizes[0] + 1) = 0
@@ -71,9 +77,6 @@ let private cutsOf (parameter: Parameter) (lower: float) (like: Tensor) : Tensor
         parameter.Length
         (defaultArg parameter.Cuts (Array.create parameter.Length lower))
 
-let private pick (rows: int[]) (x: Tensor) : Tensor =
-    x.index_select (0L, torch.tensor(Array.map int64 rows).``to`` x.device)
-
 /// The running sums of a first entry and gaps. A gap is at least the rounding of its sum, so no two entries are equal.
 let private ascending (first: Tensor) (gaps: Tensor) : Tensor =
     let rough = (Tensors.stack [ first; gaps ]).detach().cumsum 0L
@@ -86,7 +89,7 @@ let private asMatrix (parameter: Parameter) (u: Tensor) : Tensor =
         Array.create parameter.Length parameter.Free, int64 parameter.Sizes[0]
 
     parameter.FreeEntries |> Array.iteri (fun row entry -> sources[entry] <- row)
-    (pick sources (Tensors.stack [ u; torch.zeros_like (Tensors.rows 0 1 u) ])).reshape(order, order, -1L)
+    (Tensors.pick sources (Tensors.stack [ u; torch.zeros_like (Tensors.rows 0 1 u) ])).reshape(order, order, -1L)
 
 let private identityFor (matrix: Tensor) : Tensor =
     torch.eye(matrix.shape[0], matrix.shape[0], matrix.dtype, matrix.device).unsqueeze 2L
@@ -94,7 +97,7 @@ let private identityFor (matrix: Tensor) : Tensor =
 let private entries (matrix: Tensor) : Tensor = matrix.reshape (-1L, matrix.shape[2])
 
 let private diagonalOf (parameter: Parameter) (all: Tensor) : Tensor =
-    pick (Array.init parameter.Sizes[0] (fun i -> i * (parameter.Sizes[0] + 1))) all
+    Tensors.pick (Array.init parameter.Sizes[0] (fun i -> i * (parameter.Sizes[0] + 1))) all
 
 /// Each row is a unit vector. Its entries take the shares z = tanh u of the length that the earlier ones have left.
 let private correlationFactor (parameter: Parameter) (u: Tensor) : Tensor * Tensor list =
@@ -104,7 +107,7 @@ let private correlationFactor (parameter: Parameter) (u: Tensor) : Tensor * Tens
     let logLeft = (logKept.cumsum 1L - logKept) *. 0.5
 
     entries ((inside -1.0 1.0 (matrix.tanh ()) ++ identityFor matrix) * grow logLeft),
-    [ pick parameter.FreeEntries (entries (logKept ++ logLeft)) ]
+    [ Tensors.pick parameter.FreeEntries (entries (logKept ++ logLeft)) ]
 
 /// θ, and the terms of log|dθ/du|.
 let constrain (parameter: Parameter) (u: Tensor) : Tensor * Tensor list =
@@ -141,7 +144,7 @@ let private freeFactor (parameter: Parameter) (theta: Tensor) : Tensor =
     let logDiagonal = (diagonalOf parameter theta).log()
 
     let above =
-        pick
+        Tensors.pick
             ([| 0 .. parameter.Length - 1 |]
              |> Array.filter (fun entry -> entry % order > entry / order))
             theta
@@ -156,7 +159,8 @@ let private freeFactor (parameter: Parameter) (theta: Tensor) : Tensor =
             (matrix / left).atanh(), Tensors.stack [ above; left.select (1L, 0L) -. 1.0 ]
 
     // A diagonal that is not positive spoils all coordinates.
-    (pick parameter.FreeEntries (entries u) ++ logDiagonal.sum (0L, true) *. 0.0)
+    (Tensors.pick parameter.FreeEntries (entries u)
+     ++ logDiagonal.sum (0L, true) *. 0.0)
         .NanUnless(misfit.abs().sum(0L, true), SumTolerance)
 
 /// The inverse. It is not finite for a θ outside the constraint.

@@ -30,6 +30,16 @@ type Parameter private (name: string, sizes: int list, kind: Constraint, cuts: f
         |> min (int64 System.Int32.MaxValue)
         |> int
 
+    let isFree (entry: int) =
+        match kind with
+        | Constraint.Simplex -> entry < length - 1
+        | Constraint.CholeskyCorrelation -> entry % sizes[0] < entry / sizes[0]
+        | Constraint.CholeskyCovariance -> entry % sizes[0] <= entry / sizes[0]
+        | _ -> true
+
+    // Not before a space has checked the length.
+    let freeEntries = lazy (Vec.indicesWhere length isFree)
+
     do
         if System.String.IsNullOrWhiteSpace name then
             Require.reject (nameof name) "A parameter needs a name."
@@ -40,7 +50,9 @@ type Parameter private (name: string, sizes: int list, kind: Constraint, cuts: f
             Require.reject (nameof kind) $"'{name}' has no values from {Require.show lower} to {Require.show upper}."
         | Constraint.Periodic(lower, upper), _ when upper - lower = infinity ->
             Require.reject (nameof kind) $"'{name}' needs a finite period."
-        | (Constraint.Simplex | Constraint.Ordered | Constraint.PositiveOrdered), _ when sizes.Length <> 1 || length < 2 ->
+        | (Constraint.Simplex | Constraint.Ordered | Constraint.PositiveOrdered), _ when
+            not (sizes.Length = 1 && length >= 2)
+            ->
             Require.reject (nameof length) $"'{name}' must be a vector of at least 2 entries."
         | (Constraint.CholeskyCorrelation | Constraint.CholeskyCovariance), _ when
             sizes.Length <> 2 || sizes[0] <> sizes[1] || sizes[0] < 2
@@ -67,22 +79,10 @@ type Parameter private (name: string, sizes: int list, kind: Constraint, cuts: f
         Parameter(name, sizes, kind, Some others)
 
     /// The entries that have an unconstrained coordinate of their own.
-    member internal _.FreeEntries: int[] =
-        Array.init length id
-        |> Array.filter (fun entry ->
-            match kind with
-            | Constraint.Simplex -> entry < length - 1
-            | Constraint.CholeskyCorrelation -> entry % sizes[0] < entry / sizes[0]
-            | Constraint.CholeskyCovariance -> entry % sizes[0] <= entry / sizes[0]
-            | _ -> true)
+    member internal _.FreeEntries: int[] = freeEntries.Value
 
     /// The number of unconstrained coordinates.
-    member internal _.Free: int =
-        match kind with
-        | Constraint.Simplex -> length - 1
-        | Constraint.CholeskyCorrelation -> (length - sizes[0]) / 2
-        | Constraint.CholeskyCovariance -> (length + sizes[0]) / 2
-        | _ -> length
+    member internal _.Free: int = freeEntries.Value.Length
 
     member internal _.Names: string list =
         match sizes with

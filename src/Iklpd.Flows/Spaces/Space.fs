@@ -13,12 +13,18 @@ type internal Space =
     member this.Free: int = this.Parameters |> List.sumBy _.Free
     member this.Names: string list = this.Parameters |> List.collect _.Names
 
+    /// Each parameter, with the place in θ of its first entry.
+    member this.Placed: (Parameter * int) list =
+        this.Parameters
+        |> List.mapFold (fun first p -> (p, first), first + p.Length) 0
+        |> fst
+
     /// For each unconstrained coordinate, its parameter and the place in θ of the entry that it stands for.
     member this.Coordinates: (Parameter * int)[] =
-        (0, this.Parameters)
-        ||> List.mapFold (fun first p -> p.FreeEntries |> Array.map (fun entry -> p, first + entry), first + p.Length)
-        |> fst
-        |> Array.concat
+        [|
+            for p, first in this.Placed do
+                for entry in p.FreeEntries -> p, first + entry
+        |]
 
     /// The names of the unconstrained coordinates.
     member this.FreeNames: string[] =
@@ -92,7 +98,7 @@ module internal Space =
 
     /// Whether θ is u itself.
     let isUnconstrained (space: Space) : bool =
-        space.Parameters |> List.forall _.Constraint.IsReal
+        space.Parameters |> List.forall Bijection.isIdentity
 
     /// The same parameters, with each circle cut open in the middle of the widest gap between the given θ.
     let cutBetween (points: float[][]) (space: Space) : Space =
@@ -104,14 +110,11 @@ module internal Space =
             |> Array.maxBy (fun (a, b) -> b - a)
             |> fun (a, b) -> Bijection.wrap lower upper (0.5 * (a + b))
 
-        let cut (first: int) (p: Parameter) =
+        let cut (p: Parameter, first: int) =
             match p.Constraint with
             | Constraint.Periodic(lower, upper) -> p.CutAt(Array.init p.Length ((+) first >> middle lower upper))
             | _ -> p
 
         {
-            Parameters =
-                space.Parameters
-                |> List.mapFold (fun first p -> cut first p, first + p.Length) 0
-                |> fst
+            Parameters = List.map cut space.Placed
         }

@@ -6,7 +6,7 @@ open TorchSharp
 /// Adam (Kingma and Ba, 2015) on one flat tensor of weights, which it changes in place. When annealed, the rate warms
 /// up and then falls along a cosine, and gradients are clipped and counted in units of their recent norm.
 [<Sealed>]
-type internal Adam(weights: Tensor, gradient: Tensor, annealed: bool) =
+type internal Adam(weights: Tensor, annealed: bool) =
     /// Adam's own β₁ and ε.
     static let beta1 = 0.9
     static let epsilon = 1e-8
@@ -34,7 +34,7 @@ type internal Adam(weights: Tensor, gradient: Tensor, annealed: bool) =
     let mutable recentNorm = infinity
 
     /// A step along the gradient, whose norm is given, at an iteration from 0 to count − 1.
-    member _.Step(norm: float, rate: float, iteration: int, count: int) : unit =
+    member _.Step(gradient: Tensor, norm: float, rate: float, iteration: int, count: int) : unit =
         let phase = (float iteration + 0.5) / float count
 
         let warmUp =
@@ -55,15 +55,14 @@ type internal Adam(weights: Tensor, gradient: Tensor, annealed: bool) =
         recentNorm <- max leastNorm (normMemory * unit + (1.0 - normMemory) * min norm (clipAt * unit))
         steps <- steps + 1
 
-        mean.ScaleInPlace beta1
-        mean.AddInPlace((1.0 - beta1) * scale, gradient)
-        square.ScaleInPlace beta2
-        square.AddProductInPlace((1.0 - beta2) * scale * scale, gradient, gradient)
+        let scaled = gradient *. scale
+        mean.AddInPlace(1.0 - beta1, scaled - mean)
+        square.AddInPlace(1.0 - beta2, scaled * scaled - square)
 
         let root = sqrt (1.0 - pown beta2 steps)
         let size = rate * factor * root / (1.0 - pown beta1 steps)
 
-        weights.AddQuotientInPlace(-size, mean, square.sqrt () +. epsilon * root)
+        weights.AddInPlace(-size, mean / (square.sqrt () +. epsilon * root))
 
     member _.SaveCheckpoint() : unit =
         checkpoint.copy_ weights |> ignore<Tensor>
@@ -75,3 +74,11 @@ type internal Adam(weights: Tensor, gradient: Tensor, annealed: bool) =
 
         steps <- 0
         recentNorm <- infinity
+
+    /// A step that the next one takes back if its gradient is not finite.
+    member this.TryStep(gradient: Tensor, rate: float, iteration: int, count: int) : unit =
+        match Tensors.norm gradient with
+        | norm when Double.IsFinite norm ->
+            this.SaveCheckpoint()
+            this.Step(gradient, norm, rate, iteration, count)
+        | _ -> this.Restore()

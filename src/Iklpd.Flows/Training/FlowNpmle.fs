@@ -38,16 +38,15 @@ module FlowNpmle =
         (likelihood: Likelihood)
         : seq<Iterate<Flow>> =
         let reporting =
-            FlowOptions
-                { options.Settings with
-                    OnIteration = fun taken -> monitor.Report(stage, taken / float mostSteps)
-                }
+            { options with
+                OnIteration = fun taken -> monitor.Report(stage, taken / float mostSteps)
+            }
 
-        start (mixtureFor likelihood) options.Settings.Seed likelihood
+        start (mixtureFor likelihood) options.Seed likelihood
         |> Run.iterates (FlowStep.retrain reporting (Functional.npmle likelihood)) stepSizes
 
     let private monitored (options: FlowOptions) (run: FitMonitor -> RunResult<Flow>) : RunResult<Flow> =
-        let monitor = FitMonitor(options.Settings.Token, options.Settings.Progress)
+        let monitor = FitMonitor(options.Token, options.Progress)
         let result = run monitor
 
         if result.Reason.IsCancelled then
@@ -62,10 +61,9 @@ module FlowNpmle =
         monitored options (fun monitor ->
             let converged =
                 Stop.afterBurnIn (steps - 1) (Stop.varianceBelow 1e-3 &&& Stop.gapBelow 0.05)
-                &&& Stop.convergedWhen (fun _ -> not monitor.Token.IsCancellationRequested)
 
             iterates options schedule monitor "training" steps likelihood
-            |> Run.until (Stop.cancelled monitor.Token ||| converged ||| Stop.afterSteps steps))
+            |> HeldOutStop.until monitor converged steps)
 
     let fit (seed: int) (likelihood: Likelihood) : RunResult<Flow> =
         fitWith (FlowOptions.seed seed options) likelihood
@@ -75,7 +73,7 @@ module FlowNpmle =
     /// stopped rising.
     let fitHeldOutWith (options: FlowOptions) (likelihood: Likelihood) : RunResult<Flow> =
         monitored options (fun monitor ->
-            HeldOutStop.run options.Settings.Seed monitor (iterates options HeldOutStop.schedule) likelihood)
+            HeldOutStop.run options.Seed monitor (iterates options HeldOutStop.schedule) likelihood)
 
     let fitHeldOut (seed: int) (likelihood: Likelihood) : RunResult<Flow> =
         fitHeldOutWith (FlowOptions.seed seed options) likelihood

@@ -21,95 +21,76 @@ type Precision =
     | Single
     | Double
 
-type internal FlowSettings =
-    {
-        Seed: int
-        Particles: int
-        FixedParticles: bool
-        Iterations: int -> int
-        LearningRate: int -> float
-        Annealed: bool
-        Rules: InnerRule list
-        /// Whether coupling blocks train by the paper's total gradient, even where F has entropy.
-        PrefersTotal: bool
-        BatchSize: int option
-        Device: string
-        Precision: Precision
-        Threads: int option
-        Progress: FitProgress -> unit
-        Token: CancellationToken
-        /// After each iteration, gets the steps done so far: 1.5 is half of the second step's most iterations.
-        OnIteration: float -> unit
-    }
-
 /// How a flow step trains. Start from FlowOptions.defaults.
-[<Sealed>]
-type FlowOptions internal (settings: FlowSettings) =
-    member internal _.Settings: FlowSettings = settings
+[<NoComparison; NoEquality>]
+type FlowOptions =
+    internal
+        {
+            Seed: int
+            Particles: int
+            FixedParticles: bool
+            Iterations: int -> int
+            LearningRate: int -> float
+            Annealed: bool
+            Rules: InnerRule list
+            /// Whether coupling blocks train by the paper's total gradient, even where F has entropy.
+            PrefersTotal: bool
+            BatchSize: int option
+            Device: string
+            Precision: Precision
+            Threads: int option
+            Progress: FitProgress -> unit
+            Token: CancellationToken
+            /// After each iteration, gets the steps done so far: 1.5 is half of the second step's most iterations.
+            OnIteration: float -> unit
+        }
 
 [<RequireQualifiedAccess>]
 module FlowOptions =
     /// 256 fresh particles, 300 annealed iterations at a rate of 0.01, InnerRule.Excess 0.1, and single precision on
     /// the CPU.
     let defaults: FlowOptions =
-        FlowOptions
-            {
-                Seed = 0
-                Particles = 256
-                FixedParticles = false
-                Iterations = fun _ -> 300
-                LearningRate = fun _ -> 0.01
-                Annealed = true
-                Rules = [ InnerRule.Excess 0.1 ]
-                PrefersTotal = false
-                BatchSize = None
-                Device = "cpu"
-                Precision = Precision.Single
-                Threads = None
-                Progress = ignore
-                Token = CancellationToken.None
-                OnIteration = ignore
-            }
+        {
+            Seed = 0
+            Particles = 256
+            FixedParticles = false
+            Iterations = fun _ -> 300
+            LearningRate = fun _ -> 0.01
+            Annealed = true
+            Rules = [ InnerRule.Excess 0.1 ]
+            PrefersTotal = false
+            BatchSize = None
+            Device = "cpu"
+            Precision = Precision.Single
+            Threads = None
+            Progress = ignore
+            Token = CancellationToken.None
+            OnIteration = ignore
+        }
 
-    let seed (seed: int) (options: FlowOptions) : FlowOptions =
-        FlowOptions { options.Settings with Seed = seed }
+    let seed (seed: int) (options: FlowOptions) : FlowOptions = { options with Seed = seed }
 
     /// A mixture rounds them up to an even number for each component.
     let particles (particles: int) (options: FlowOptions) : FlowOptions =
         Require.atLeast 2 (nameof particles) particles
 
-        FlowOptions
-            { options.Settings with
-                Particles = particles
-            }
+        { options with Particles = particles }
 
     /// Whether one independent set of base particles serves the whole run, as in the paper. A flow can overfit it.
     let fixedParticles (isFixed: bool) (options: FlowOptions) : FlowOptions =
-        FlowOptions
-            { options.Settings with
-                FixedParticles = isFixed
-            }
+        { options with
+            FixedParticles = isFixed
+        }
 
     /// The most inner iterations of step k.
-    let iterations (atStep: int -> int) (options: FlowOptions) : FlowOptions =
-        FlowOptions
-            { options.Settings with
-                Iterations = atStep
-            }
+    let iterations (atStep: int -> int) (options: FlowOptions) : FlowOptions = { options with Iterations = atStep }
 
     /// Adam's learning rate in step k. A run lowers it after steps that raised their objective.
     let learningRate (atStep: int -> float) (options: FlowOptions) : FlowOptions =
-        FlowOptions
-            { options.Settings with
-                LearningRate = atStep
-            }
+        { options with LearningRate = atStep }
 
     /// Whether the rate warms up and then falls to 0 within each step, with spikes of the gradient clipped.
-    let annealed (isAnnealed: bool) (options: FlowOptions) : FlowOptions =
-        FlowOptions
-            { options.Settings with
-                Annealed = isAnnealed
-            }
+    let annealed (isAnnealed: bool) (options: FlowOptions) : FlowOptions = { options with Annealed = isAnnealed }
 
     /// With no rules, a step takes all its iterations and counts as solved unless it raised its objective.
     let rules (rules: seq<InnerRule>) (options: FlowOptions) : FlowOptions =
@@ -122,73 +103,54 @@ module FlowOptions =
             | InnerRule.Patience count -> Require.atLeast 1 (nameof rules) count
             | InnerRule.Variance _ -> ()
 
-        FlowOptions { options.Settings with Rules = all }
+        { options with Rules = all }
 
     /// The paper's gradient, through the log-determinant.
-    let internal totalGradient (options: FlowOptions) : FlowOptions =
-        FlowOptions
-            { options.Settings with
-                PrefersTotal = true
-            }
+    let internal totalGradient (options: FlowOptions) : FlowOptions = { options with PrefersTotal = true }
 
     /// A new mini-batch of the functional for each gradient. For one a step, use Step.stochastic.
     let batchSize (batchSize: int) (options: FlowOptions) : FlowOptions =
         Require.atLeast 1 (nameof batchSize) batchSize
 
-        FlowOptions
-            { options.Settings with
-                BatchSize = Some batchSize
-            }
+        { options with
+            BatchSize = Some batchSize
+        }
 
     /// "cpu", "cuda" or "cuda:N".
     let device (device: string) (options: FlowOptions) : FlowOptions =
         if not (System.Text.RegularExpressions.Regex.IsMatch(device, "^(cpu|cuda(:[0-9]{1,3})?)$")) then
             Require.reject (nameof device) $"It must be cpu, cuda or cuda:N, but is '{device}'."
 
-        FlowOptions
-            { options.Settings with
-                Device = device
-            }
+        { options with Device = device }
 
     /// The precision of the layers. The target, the frame around the layers and a mixture always have double precision.
-    let precision (precision: Precision) (options: FlowOptions) : FlowOptions =
-        FlowOptions
-            { options.Settings with
-                Precision = precision
-            }
+    let precision (precision: Precision) (options: FlowOptions) : FlowOptions = { options with Precision = precision }
 
     /// Torch's threads. By default one for a small flow, which is faster, and all for a large one.
     let threads (threads: int) (options: FlowOptions) : FlowOptions =
         Require.atLeast 1 (nameof threads) threads
 
-        FlowOptions
-            { options.Settings with
-                Threads = Some threads
-            }
+        { options with Threads = Some threads }
 
     /// The listener of FlowNpmle's fits. It is called after each iteration of training.
     let progress (listener: FitProgress -> unit) (options: FlowOptions) : FlowOptions =
-        FlowOptions
-            { options.Settings with
-                Progress = listener
-            }
+        { options with Progress = listener }
 
     /// Once the token is cancelled, a step returns its best flow as unsolved, and FlowNpmle's fits throw a
     /// CancelledException<RunResult<Flow>>.
-    let cancelledBy (token: CancellationToken) (options: FlowOptions) : FlowOptions =
-        FlowOptions { options.Settings with Token = token }
+    let cancelledBy (token: CancellationToken) (options: FlowOptions) : FlowOptions = { options with Token = token }
 
     /// Call within a session.
-    let internal placement (settings: FlowSettings) : Placement =
-        if settings.Device <> "cpu" && not (TorchSharp.torch.cuda.is_available ()) then
+    let internal placement (options: FlowOptions) : Placement =
+        if options.Device <> "cpu" && not (TorchSharp.torch.cuda.is_available ()) then
             System.NotSupportedException
                 "CUDA is not available. It needs a GPU, its driver and the package TorchSharp-cuda-linux."
             |> raise
 
         {
-            Device = TorchSharp.torch.device settings.Device
+            Device = TorchSharp.torch.device options.Device
             Type =
-                if settings.Precision.IsSingle then
+                if options.Precision.IsSingle then
                     TorchSharp.torch.ScalarType.Float32
                 else
                     TorchSharp.torch.ScalarType.Float64

@@ -12,13 +12,13 @@ module FlowStep =
 
     /// Algorithm 1: all layers train, starting from those of ρ_(k−1). A mixture stays as it is once blocks follow it.
     let retrain (options: FlowOptions) (functional: Functional) : Step<Flow> =
-        Trainer.step options.Settings functional false (fun problem rateShare ->
+        Trainer.step options functional false (fun problem rateShare ->
             Trainer.train problem rateShare problem.Previous 0)
 
     /// A map that is near the teacher's in L2 still errs to first order in the objective, so the student then trains on
     /// that.
     let private distilled
-        (plan: StackingSettings)
+        (stacking: Stacking)
         (problem: StepProblem)
         (rateShare: float)
         (teacher: Trainer.Trained)
@@ -26,7 +26,7 @@ module FlowStep =
         let before = problem.Previous.Found.Total
 
         match
-            problem.Judge(Stacking.distil plan problem teacher.Best.Flow)
+            problem.Judge(Stacking.distil stacking problem teacher.Best.Flow)
             |> Option.map (fun student -> Trainer.train problem rateShare student 0)
         with
         | Some student when
@@ -46,14 +46,12 @@ module FlowStep =
     /// Algorithm 2: ρ_k is ρ_(k−1) pushed through a new short flow, which alone trains. A student trains for as many
     /// iterations again, which the report leaves out. One that ends a little worse than ρ_(k−1) is kept, as unsolved.
     let stack (options: FlowOptions) (stacking: Stacking) (functional: Functional) : Step<Flow> =
-        let settings, plan = options.Settings, stacking.Settings
-
-        Trainer.step settings functional plan.Student.IsMixture (fun problem rateShare ->
+        Trainer.step options functional stacking.Student.IsMixture (fun problem rateShare ->
             let old = problem.Previous.Flow
 
             let short =
-                Seed.stream (Seed.derive settings.Seed problem.Request.Index) 1
-                |> Layer.blocks plan.Short old.BaseDimension
+                Seed.stream (Seed.derive options.Seed problem.Request.Index) 1
+                |> Layer.blocks stacking.Short old.BaseDimension
 
             // New blocks start as the identity, so they leave the objective as it is.
             let start =
@@ -63,7 +61,7 @@ module FlowStep =
 
             let stacked = Trainer.train problem rateShare start old.Layers.Length
 
-            if stacked.Best.Flow.Blocks > plan.MaxBlocks then
-                distilled plan problem rateShare stacked
+            if stacked.Best.Flow.Blocks > stacking.MaxBlocks then
+                distilled stacking problem rateShare stacked
             else
                 stacked)

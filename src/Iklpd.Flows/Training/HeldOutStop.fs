@@ -17,6 +17,11 @@ let private heldOutShare = 0.2
 /// The search takes up to two steps more than the final run, on four fifths of the rows.
 let private searchShare = 0.6
 
+/// A run of at most so many steps, which never counts as converged once its monitor is cancelled.
+let until (monitor: FitMonitor) (converged: Stop<Flow>) (most: int) (iterates: seq<Iterate<Flow>>) : RunResult<Flow> =
+    let goesOn = Stop.convergedWhen (fun _ -> not monitor.Token.IsCancellationRequested)
+    Run.until (Stop.cancelled monitor.Token ||| (goesOn &&& converged) ||| Stop.afterSteps most) iterates
+
 /// `iterates` gives a run on some rows by the schedule above, and reports its share of so many steps to a monitor.
 let run
     (seed: int)
@@ -42,23 +47,14 @@ let run
         trial |> Seq.scan keepBest (1, -infinity) |> Seq.map fst |> Seq.cache
 
     let isPast =
-        Stop.convergedWhen (fun iterate ->
-            not monitor.Token.IsCancellationRequested
-            && iterate.Index >= Seq.item iterate.Index bestSteps + patience)
+        Stop.convergedWhen (fun iterate -> iterate.Index >= Seq.item iterate.Index bestSteps + patience)
 
-    let search =
-        Run.until (Stop.cancelled monitor.Token ||| isPast ||| Stop.afterSteps mostSteps) trial
+    let search = until monitor isPast mostSteps trial
 
     if search.Reason.IsCancelled then
         search
     else
         let steps = Seq.item search.Last.Index bestSteps
 
-        let isDone =
-            Stop.convergedWhen (fun iterate ->
-                search.Converged
-                && iterate.Index >= steps
-                && not monitor.Token.IsCancellationRequested)
-
         iterates (monitor.Part(searchShare, 1.0)) "training" steps likelihood
-        |> Run.until (Stop.cancelled monitor.Token ||| isDone ||| Stop.afterSteps steps)
+        |> until monitor (Stop.convergedWhen (fun iterate -> search.Converged && iterate.Index >= steps)) steps

@@ -46,19 +46,14 @@ type Training =
         Adam: Adam
         /// The weight of entropy in the objective.
         Epsilon: float
-        /// Assesses one batch. The function then finds the gradient, and returns its norm.
-        Assess: unit -> (Assessment * (unit -> float)) option
+        /// Assesses one batch, and finds the gradient in the weights.
+        Assess: unit -> (Assessment * Tensor) option
         /// Judges the present weights on particles that training does not see: whether they are no worse than the
         /// first.
         Review: unit -> bool
         /// Goes back to the best weights that were reviewed.
         Revert: unit -> unit
     }
-
-let private notFinite (assessment: Assessment) : 'T =
-    $"It or its gradient is NaN or infinite at {100.0 * assessment.Lost:F0}%% of the flow's particles. Check it, \
-      declare its parameters' constraints, or start elsewhere."
-    |> Require.reject "functional"
 
 let private isMet (k: int) (loop: Loop) (assessment: Assessment) (norm: float) (rule: InnerRule) : bool =
     match rule with
@@ -67,17 +62,17 @@ let private isMet (k: int) (loop: Loop) (assessment: Assessment) (norm: float) (
     | InnerRule.Variance tolerance -> Assessment.variance assessment <= tolerance.At k
     | InnerRule.Excess _ -> loop.WithinTolerance >= earlyIterations
 
-let run (settings: FlowSettings) (request: StepRequest) (rateShare: float) (training: Training) : Loop =
+let run (options: FlowOptions) (request: StepRequest) (rateShare: float) (training: Training) : Loop =
     let adam, epsilon = training.Adam, training.Epsilon
 
     let count, rate =
-        settings.Iterations request.Index, settings.LearningRate request.Index
+        options.Iterations request.Index, options.LearningRate request.Index
 
     Require.atLeast 1 "iterations" count
     Require.positive "learningRate" rate
 
     let smallExcess =
-        settings.Rules
+        options.Rules
         |> List.fold
             (fun most rule ->
                 match rule with
@@ -99,7 +94,7 @@ let run (settings: FlowSettings) (request: StepRequest) (rateShare: float) (trai
                     Running
         }
 
-    let advance (loop: Loop) (assessment: Assessment) (norm: float) =
+    let advance (loop: Loop) (assessment: Assessment) (gradient: Tensor) (norm: float) =
         let next =
             { loop with
                 LeastNorm = min norm loop.LeastNorm
@@ -117,7 +112,7 @@ let run (settings: FlowSettings) (request: StepRequest) (rateShare: float) (trai
             }
 
         let meetsRule =
-            settings.Rules |> List.exists (isMet request.Index next assessment norm)
+            options.Rules |> List.exists (isMet request.Index next assessment norm)
 
         if meetsRule && training.Review() then
             { next with Verdict = Met }
@@ -127,13 +122,13 @@ let run (settings: FlowSettings) (request: StepRequest) (rateShare: float) (trai
             adam.SaveCheckpoint()
             recover next
         else
-            if not settings.Annealed && loop.Iteration % reviewEvery = reviewEvery - 1 then
+            if not options.Annealed && loop.Iteration % reviewEvery = reviewEvery - 1 then
                 training.Review() |> ignore<bool>
 
             if loop.Iteration % checkpointEvery = 0 && assessment.Total <= next.WorstAccepted then
                 adam.SaveCheckpoint()
 
-            adam.Step(norm, rate * loop.RateShare, loop.Iteration, count)
+            adam.Step(gradient, norm, rate * loop.RateShare, loop.Iteration, count)
 
             { next with
                 Iteration = loop.Iteration + 1
@@ -143,10 +138,11 @@ let run (settings: FlowSettings) (request: StepRequest) (rateShare: float) (trai
         use _scope = torch.NewDisposeScope()
 
         match training.Assess() with
-        | Some(assessment, _) when assessment.Lost > Assessment.MostLost && loop.Iteration = 0 -> notFinite assessment
-        | Some(assessment, backward) when assessment.Lost <= Assessment.MostLost && Double.IsFinite assessment.Total ->
-            match backward () with
-            | norm when Double.IsFinite norm -> advance loop assessment norm
+        | Some(assessment, _) when assessment.Lost > Assessment.MostLost && loop.Iteration = 0 ->
+            Assessment.refuse $"{100.0 * assessment.Lost:F0}%%"
+        | Some(assessment, gradient) when assessment.Lost <= Assessment.MostLost && Double.IsFinite assessment.Total ->
+            match Tensors.norm gradient with
+            | norm when Double.IsFinite norm -> advance loop assessment gradient norm
             | _ -> recover loop
         | _ -> recover loop
 
@@ -165,6 +161,6 @@ let run (settings: FlowSettings) (request: StepRequest) (rateShare: float) (trai
           && loop.Iteration < count
           && not request.Token.IsCancellationRequested do
         loop <- iterate loop
-        settings.OnIteration(float (request.Index - 1) + float loop.Iteration / float count)
+        options.OnIteration(float (request.Index - 1) + float loop.Iteration / float count)
 
     loop

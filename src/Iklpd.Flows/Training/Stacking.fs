@@ -4,21 +4,19 @@ open System
 open Iklpd
 open TorchSharp
 
-type internal StackingSettings =
-    {
-        Short: Architecture
-        MaxBlocks: int
-        Student: Architecture
-        Iterations: int
-        LearningRate: float
-        Tolerance: float
-        WarmStart: bool
-    }
-
 /// How Algorithm 2 grows a flow, and keeps it short.
-[<Sealed>]
-type Stacking internal (settings: StackingSettings) =
-    member internal _.Settings: StackingSettings = settings
+[<NoComparison; NoEquality>]
+type Stacking =
+    internal
+        {
+            Short: Architecture
+            MaxBlocks: int
+            Student: Architecture
+            Iterations: int
+            LearningRate: float
+            Tolerance: float
+            WarmStart: bool
+        }
 
 [<RequireQualifiedAccess>]
 module Stacking =
@@ -33,16 +31,15 @@ module Stacking =
             (max (blocks (Layer.blocks short 1 (Random 0))) (blocks (Layer.all student 1 (Random 0))))
             (nameof maxBlocks)
 
-        Stacking
-            {
-                Short = short
-                MaxBlocks = maxBlocks
-                Student = student
-                Iterations = 1000
-                LearningRate = 0.005
-                Tolerance = 1e-5
-                WarmStart = true
-            }
+        {
+            Short = short
+            MaxBlocks = maxBlocks
+            Student = student
+            Iterations = 1000
+            LearningRate = 0.005
+            Tolerance = 1e-5
+            WarmStart = true
+        }
 
     /// Distillation ends early once the mean squared distance between the two maps, in units of the first flow's
     /// standard deviations, is within the tolerance.
@@ -51,31 +48,21 @@ module Stacking =
         Require.positive (nameof learningRate) learningRate
         Require.nonNegative (nameof tolerance) tolerance
 
-        Stacking
-            { stacking.Settings with
-                Iterations = iterations
-                LearningRate = learningRate
-                Tolerance = tolerance
-            }
+        { stacking with
+            Iterations = iterations
+            LearningRate = learningRate
+            Tolerance = tolerance
+        }
 
     /// Whether the student starts as the teacher's first layers where they have its shape, or as the identity.
-    let warmStart (isWarm: bool) (stacking: Stacking) : Stacking =
-        Stacking
-            { stacking.Settings with
-                WarmStart = isWarm
-            }
+    let warmStart (isWarm: bool) (stacking: Stacking) : Stacking = { stacking with WarmStart = isWarm }
 
     /// The layers whose map from N(0, I) is nearest to the teacher's in L2.
-    let private imitate
-        (stacking: StackingSettings)
-        (problem: StepProblem)
-        (teacher: Flow)
-        (start: Layer list)
-        : Layer list =
-        let settings, place, d = problem.Settings, problem.Place, teacher.BaseDimension
-        let student: ITrainable = TrainableLayers(place, d, settings.Particles, [], start)
-        let taught = Pushforward.create place d settings.Particles teacher.Layers
-        let adam = Adam(student.Weights, student.Gradient, settings.Annealed)
+    let private imitate (stacking: Stacking) (problem: StepProblem) (teacher: Flow) (start: Layer list) : Layer list =
+        let options, place, d = problem.Options, problem.Place, teacher.BaseDimension
+        let student: ITrainable = TrainableLayers(place, d, options.Particles, [], start)
+        let taught = Pushforward(place, d, options.Particles, teacher.Layers)
+        let adam = Adam(student.Weights, options.Annealed)
 
         let improves (iteration: int) : bool =
             use _scope = torch.NewDisposeScope()
@@ -85,26 +72,21 @@ module Stacking =
             let error = (pass.Pushed.Points - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
             let loss = Vec.dot draws.Weights (Tensors.download (error.Squared.sum 0L))
 
-            let norm =
+            let gradient =
                 pass.Backward(
                     Cotangents.create error (Vec.scale 2.0 draws.Weights) (Array.zeroCreate draws.Weights.Length)
                 )
 
-            if Double.IsFinite norm then
-                adam.SaveCheckpoint()
-                adam.Step(norm, stacking.LearningRate, iteration, stacking.Iterations)
-            else
-                adam.Restore()
-
+            adam.TryStep(gradient, stacking.LearningRate, iteration, stacking.Iterations)
             loss > stacking.Tolerance && not problem.Request.Token.IsCancellationRequested
 
         Seq.forall improves (seq { 0 .. stacking.Iterations - 1 }) |> ignore<bool>
         student.LayersAt student.Weights
 
     /// The student of a flow. A mixture has no map that trains, and learns from the step's objective alone.
-    let internal distil (stacking: StackingSettings) (problem: StepProblem) (teacher: Flow) : Flow =
+    let internal distil (stacking: Stacking) (problem: StepProblem) (teacher: Flow) : Flow =
         let blank =
-            Seed.stream (Seed.derive problem.Settings.Seed problem.Request.Index) 2
+            Seed.stream (Seed.derive problem.Options.Seed problem.Request.Index) 2
             |> Layer.all stacking.Student teacher.BaseDimension
 
         let inherited = List.truncate blank.Length teacher.Layers

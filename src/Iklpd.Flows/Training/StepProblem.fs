@@ -34,7 +34,7 @@ module internal Judged =
 /// `toMixture` says whether the step may turn the flow into a mixture.
 [<Sealed>]
 type internal StepProblem
-    (settings: FlowSettings, functional: Functional, request: StepRequest, previous: Flow, toMixture: bool) =
+    (options: FlowOptions, functional: Functional, request: StepRequest, previous: Flow, toMixture: bool) =
     /// Flows are judged on this many times the particles of an iteration, and on at least so many.
     static let judgedPerTrained = 4
     static let leastJudged = 2048
@@ -44,63 +44,62 @@ type internal StepProblem
     // A mixture's components grow narrower and lighter than single precision holds.
     let place =
         if previous.HasMixture || toMixture then
-            (FlowOptions.placement settings).Double
+            (FlowOptions.placement options).Double
         else
-            FlowOptions.placement settings
+            FlowOptions.placement options
 
-    let random = Seed.stream settings.Seed request.Index
+    let random = Seed.stream options.Seed request.Index
 
     // A little mass far out explains the outlying rows of an NPMLE loss, and plain draws would seldom land there.
     let design =
         if Summand.all functional |> List.exists (snd >> _.IsNpmleLoss) then
-            Design.Widened
+            Particles.widened
         else
-            Design.Even
+            Particles.equallyWeighted Particles.even
 
     let objective =
-        StepObjective(settings, place, functional, request.StepSize, previous)
+        StepObjective(options, place, functional, request.StepSize, previous)
 
     let assess (flow: Flow) : Assessment option =
         use _scope = torch.NewDisposeScope()
         let origin = fst (Base.split d flow.Layers)
 
         let count =
-            max leastJudged (judgedPerTrained * Base.roundedUp settings.Particles origin)
+            max leastJudged (judgedPerTrained * Base.roundedUp options.Particles origin)
 
         let draws =
-            Base.particles place design count (Seed.stream (Seed.derive settings.Seed request.Index) 3) origin
+            Base.particles place design count (Seed.stream (Seed.derive options.Seed request.Index) 3) origin
 
-        objective.Assess((Pushforward.create place d count flow.Layers).Forward(draws.Points, false), draws.Weights)
+        objective.Assess(Pushforward(place, d, count, flow.Layers).Forward(draws.Points, false), draws.Weights)
 
     let judge (flow: Flow) : Judged option =
         assess flow
         |> Option.filter (fun found -> found.Lost <= Assessment.MostLost && Double.IsFinite found.Total)
         |> Option.map (fun found -> { Flow = flow; Found = found })
 
-    member _.Settings: FlowSettings = settings
+    member _.Options: FlowOptions = options
     member _.Request: StepRequest = request
     member _.Place: Placement = place
     member _.Objective: StepObjective = objective
 
     /// ρ_(k−1), at which the objective is F.
-    member val Previous: Judged =
-        judge previous
-        |> Option.defaultWith (fun () ->
-            Require.reject
-                "functional"
-                ("It is NaN or infinite at most of the flow's particles. "
-                 + "Check it, declare its parameters' constraints, or start elsewhere."))
+    member val Previous: Judged = judge previous |> Option.defaultWith (fun () -> Assessment.refuse "most")
 
     /// The draws of one iteration.
     member _.Draw(origin: Base) : BaseDraws =
-        if settings.FixedParticles then
-            Base.particles place Design.Independent settings.Particles (Seed.stream settings.Seed 0) origin
+        if options.FixedParticles then
+            origin
+            |> Base.particles
+                place
+                (Particles.equallyWeighted Particles.independent)
+                options.Particles
+                (Seed.stream options.Seed 0)
         else
-            Base.particles place design settings.Particles random origin
+            Base.particles place design options.Particles random origin
 
     /// The rows of one iteration, unless it has them all.
     member _.Batch() : Functional option =
-        settings.BatchSize
+        options.BatchSize
         |> Option.map (fun size -> Functional.miniBatch size (random.Next()) functional)
 
     /// None if the flow overflows, or the functional is not finite under it.
@@ -108,8 +107,8 @@ type internal StepProblem
 
     /// Whether a flow solves the step after all its iterations.
     member _.IsCloseEnough(judged: Judged) : bool =
-        settings.Rules.IsEmpty
-        || settings.Rules
+        options.Rules.IsEmpty
+        || options.Rules
            |> List.exists (fun rule ->
                match rule with
                | InnerRule.Excess tolerance -> Assessment.stepExcess objective.Epsilon judged.Found <= tolerance

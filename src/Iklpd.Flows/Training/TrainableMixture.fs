@@ -1,7 +1,6 @@
 namespace Iklpd.Flows
 
 open Iklpd
-open TorchSharp
 
 /// A mixture layer in training. Its weights are the changes since the step began, in units that suit each of them: a
 /// mean moves in its own standard deviations. The gradient is per unit of a component's mass, so one that has next to
@@ -24,13 +23,12 @@ type internal TrainableMixture(place: Placement, components: int, layer: Layer) 
             ]
 
     let weights = Tensors.upload place (Array.zeroCreate units.Length)
-    let gradient = torch.zeros_like weights
 
     let valuesAt (changes: Tensor) : float[] =
         Vec.addScaled layer.Values 1.0 (Array.map2 (*) units (Tensors.download changes))
 
     /// Means over each component's particles: of η for its logit, of σ∇η for its mean, and of (u − μ)∇η for its log-sd.
-    let backward (mixture: MixtureLayer) (draws: BaseDraws) (given: Cotangents) : float =
+    let backward (mixture: MixtureLayer) (draws: BaseDraws) (given: Cotangents) : Tensor =
         let count, size = draws.Weights.Length, mixture.Means.Length
 
         let each, points, onPoints =
@@ -52,20 +50,17 @@ type internal TrainableMixture(place: Placement, components: int, layer: Layer) 
                     found[components + size + at]
                     + slope * (points[k * count + j] - mixture.Means[at])
 
-        gradient.copy_ (Tensors.upload place found) |> ignore<Tensor>
-        sqrt (Vec.dot found found)
+        Tensors.upload place found
 
     interface ITrainable with
         member _.Weights = weights
-        member _.Gradient = gradient
 
         member _.Forward(draw, withScores) =
             let mixture = MixtureLayer.ofValues components (valuesAt weights)
             let draws = draw (Base.Mixture mixture)
-            let unmoved = draws.Points, torch.zeros_like draws.Points[0L]
 
             {
-                Pushed = Pushforward.pushed unmoved (Base.logDensity (Base.Mixture mixture) withScores draws.Points)
+                Pushed = Base.at (Base.Mixture mixture) withScores draws.Points
                 Weights = draws.Weights
                 Backward = backward mixture draws
             }

@@ -26,19 +26,19 @@ type Trained =
 
 /// Trains the layers of a flow that follow the first few. A mixture trains only if no layer follows it.
 let train (problem: StepProblem) (rateShare: float) (start: Judged) (keptLayers: int) : Trained =
-    let settings, request, flow = problem.Settings, problem.Request, start.Flow
+    let options, request, flow = problem.Options, problem.Request, start.Flow
 
-    let kept, (layers: ITrainable), estimator =
+    let kept, (layers: ITrainable), takesPath =
         match flow.Layers with
         | [ { Shape = Mixture components } as only ] ->
-            [], (TrainableMixture(problem.Place, components, only) :> ITrainable), Estimator.Path
+            [], (TrainableMixture(problem.Place, components, only) :> ITrainable), true
         | all ->
             let kept, trained =
                 List.splitAt (max keptLayers (if flow.HasMixture then 1 else 0)) all
 
             kept,
-            TrainableLayers(problem.Place, flow.BaseDimension, settings.Particles, kept, trained),
-            problem.Objective.Estimator
+            TrainableLayers(problem.Place, flow.BaseDimension, options.Particles, kept, trained),
+            problem.Objective.TakesPath
 
     let first, bestWeights, best =
         layers.Weights.clone (), layers.Weights.clone (), ref start
@@ -59,18 +59,18 @@ let train (problem: StepProblem) (rateShare: float) (start: Judged) (keptLayers:
     let isWithinNoise = Option.exists (Judged.exceeds start >> not)
 
     let assess () =
-        let pass = layers.Forward(problem.Draw, not estimator.IsTotal)
+        let pass = layers.Forward(problem.Draw, takesPath)
 
-        problem.Objective.Differentiate(estimator, pass.Pushed, pass.Weights, problem.Batch())
-        |> Option.map (fun (found, cotangents) -> found, fun () -> pass.Backward cotangents)
+        problem.Objective.Differentiate(pass.Pushed, pass.Weights, problem.Batch())
+        |> Option.map (fun (found, cotangents) -> found, pass.Backward cotangents)
 
     let loop =
         InnerLoop.run
-            settings
+            options
             request
             rateShare
             {
-                Adam = Adam(layers.Weights, layers.Gradient, settings.Annealed)
+                Adam = Adam(layers.Weights, options.Annealed)
                 Epsilon = problem.Objective.Epsilon
                 Assess = assess
                 Review = fun () -> isWithinNoise (review layers.Weights)
@@ -99,16 +99,16 @@ let train (problem: StepProblem) (rateShare: float) (start: Judged) (keptLayers:
 
 /// A step from its training, which gets the share of the learning rate that the step before handed on.
 let step
-    (settings: FlowSettings)
+    (options: FlowOptions)
     (functional: Functional)
     (toMixture: bool)
     (take: StepProblem -> float -> Trained)
     : Step<Flow> =
     Step.createWithState (fun _ -> 1.0) (fun request rateShare previous ->
         use _session =
-            Tensors.session (defaultArg settings.Threads (Flow.threadsFor previous settings.Particles))
+            Tensors.session (defaultArg options.Threads (Flow.threadsFor previous options.Particles))
 
-        let problem = StepProblem(settings, functional, request, previous, toMixture)
+        let problem = StepProblem(options, functional, request, previous, toMixture)
         let found = take problem rateShare
         found.RateShare, found.Best.Flow, problem.Report(found.Best, found.Iterations, found.Solved))
-    |> Step.cancelledBy settings.Token
+    |> Step.cancelledBy options.Token

@@ -3,12 +3,6 @@ using System.Runtime.InteropServices;
 
 namespace Iklpd.Kernels;
 
-/// <summary>The layout of a flow network's particles.</summary>
-internal static class Panels<T>
-{
-    public static int Width => 3 * Vector<T>.Count;
-}
-
 /// <summary>Arithmetic on matrices that are three registers wide. Only the flows' networks use singles.</summary>
 internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -54,11 +48,6 @@ internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
             top = ref Unsafe.Add(ref top, 4 * across);
         }
     }
-
-    [MethodImpl(AggressiveInlining)]
-    public static Vector<T> Log(Vector<T> x) => typeof(T) == typeof(float)
-        ? Vector.Log(x.As<T, float>()).As<float, T>()
-        : Vector.Log(x.As<T, double>()).As<double, T>();
 
     [MethodImpl(AggressiveInlining)]
     public static bool AnyAbove(ReadOnlySpan<Vector<T>> values, T level)

@@ -79,16 +79,6 @@ internal static class Vectors
             value *= factor;
     }
 
-    /// <summary>result = a∘b.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public static void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
-    {
-        int whole = a.Length / Lanes.Widest * Lanes.Widest;
-        Simd.Best.Multiply(a[..whole], b[..whole], result);
-        for (int i = whole; i < a.Length; i++)
-            result[i] = a[i] * b[i];
-    }
-
     /// <summary>total += factor·values.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total)

@@ -18,49 +18,49 @@ internal static class SplineShape
 /// A monotone rational-quadratic spline (Durkan et al., 2019). The outputs are the logits of the bins' widths and of
 /// their heights, and the log-slopes at the inner knots.
 /// </summary>
-internal sealed class SplineMove<T> : IMove<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class SplineMove : IMove
 {
     private const int Bins = SplineShape.Bins;
     private const double Least = 2 * SplineShape.Reach * SplineShape.LeastShare, Spare = 2 * SplineShape.Reach - Bins * Least;
 
     // For one register of particles: the widths and the heights above the least, and the inner knots' slopes.
-    private readonly Vector<T>[] knots = new Vector<T>[3 * Bins - 1];
+    private readonly Singles[] knots = new Singles[3 * Bins - 1];
 
     // Masks: whether a particle lies in bin k or a later one.
-    private readonly Vector<T>[] reaches = new Vector<T>[Bins + 1];
+    private readonly Singles[] reaches = new Singles[Bins + 1];
 
     /// <summary>The bin that holds a particle, from the corner at −Reach.</summary>
-    private readonly record struct Bin(Vector<T> Left, Vector<T> Width, Vector<T> Bottom, Vector<T> Height, Vector<T> First, Vector<T> Last);
+    private readonly record struct Bin(Singles Left, Singles Width, Singles Bottom, Singles Height, Singles First, Singles Last);
 
     public int Parameters => 3 * Bins - 1;
 
     // With t the share of the bin, s its secant, q = t(1 − t), and d₀ and d₁ the slopes at its ends:
     // y = bottom + height·(st² + d₀q)/below, and dy/dx = s²·above/below².
     [MethodImpl(AggressiveOptimization)]
-    public void Forward(Span<Vector<T>> outputs, Span<Vector<T>> x, Span<Vector<T>> logDeterminants, MoveSlopes<T> slopes, int panel)
+    public void Forward(Span<Singles> outputs, Span<Singles> x, Span<Singles> logDeterminants, MoveSlopes slopes, int panel)
     {
-        Span<Vector<T>> yByX = slopes.YByX[panel], logByX = slopes.LogByX[panel];
-        Span<Vector<T>> yByOutputs = slopes.YByOutputs[panel], logByOutputs = slopes.LogByOutputs[panel];
-        Vector<T> one = Vector<T>.One;
+        Span<Singles> yByX = slopes.YByX[panel], logByX = slopes.LogByX[panel];
+        Span<Singles> yByOutputs = slopes.YByOutputs[panel], logByOutputs = slopes.LogByOutputs[panel];
+        Singles one = Singles.One;
         for (int i = 0; i < x.Length; i++)
         {
-            Vector<T> position = Position(x[i]), inside = Vector.LessThan(Vector.Abs(x[i]), Of(SplineShape.Reach));
+            Singles position = Position(x[i]), inside = Vector.LessThan<float>(Vector.Abs(x[i]), Of(SplineShape.Reach));
             Bin bin = Locate(outputs[i..], x.Length, position, 0);
-            Vector<T> perWidth = one / bin.Width, s = bin.Height * perWidth, d0 = bin.First, d1 = bin.Last;
-            Vector<T> t = Vector.ClampNative((position - bin.Left) * perWidth, default, one), rest = one - t, q = t * rest;
-            Vector<T> bulge = d0 + d1 - s - s, perBelow = one / (s + bulge * q), rise = (s * t * t + d0 * q) * perBelow;
-            Vector<T> above = d1 * t * t + (s + s) * q + d0 * rest * rest, perAbove = one / above;
-            Vector<T> slope = Vector.ConditionalSelect(inside, s * s * above * perBelow * perBelow, one);
+            Singles perWidth = one / bin.Width, s = bin.Height * perWidth, d0 = bin.First, d1 = bin.Last;
+            Singles t = Vector.ClampNative((position - bin.Left) * perWidth, default, one), rest = one - t, q = t * rest;
+            Singles bulge = d0 + d1 - s - s, perBelow = one / (s + bulge * q), rise = (s * t * t + d0 * q) * perBelow;
+            Singles above = d1 * t * t + (s + s) * q + d0 * rest * rest, perAbove = one / above;
+            Singles slope = Vector.ConditionalSelect(inside, s * s * above * perBelow * perBelow, one);
             x[i] += (bin.Bottom + bin.Height * rise - position) & inside;
-            logDeterminants[i % 3] += Product<T>.Log(slope);
+            logDeterminants[i % 3] += Vector.Log(slope);
             yByX[i] = slope;
 
-            Vector<T> lift = bin.Height * perBelow, yByS = lift * (t * t - rise * (one - q - q));
+            Singles lift = bin.Height * perBelow, yByS = lift * (t * t - rise * (one - q - q));
             Spread(yByOutputs[i..], x.Length, inside,
                 new(-slope, -slope * t - yByS * s * perWidth, one, rise + yByS * perWidth, lift * q * (one - rise), -lift * q * rise));
 
-            Vector<T> logByT = ((d1 * t + s * (rest - t) - d0 * rest) * perAbove - bulge * (rest - t) * perBelow) * Of(2);
-            Vector<T> logByS = (one / s + q * perAbove - (one - q - q) * perBelow) * Of(2), shared = (q + q) * perBelow;
+            Singles logByT = ((d1 * t + s * (rest - t) - d0 * rest) * perAbove - bulge * (rest - t) * perBelow) * Of(2);
+            Singles logByS = (one / s + q * perAbove - (one - q - q) * perBelow) * Of(2), shared = (q + q) * perBelow;
             logByX[i] = (logByT * perWidth) & inside;
             Spread(logByOutputs[i..], x.Length, inside,
                 new(-logByX[i], -(logByT * t + logByS * s) * perWidth, default, logByS * perWidth,
@@ -69,36 +69,36 @@ internal sealed class SplineMove<T> : IMove<T> where T : unmanaged, IFloatingPoi
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public void Inverse(Span<Vector<T>> outputs, Span<Vector<T>> y)
+    public void Inverse(Span<Singles> outputs, Span<Singles> y)
     {
         for (int i = 0; i < y.Length; i++)
         {
-            Vector<T> position = Position(y[i]);
+            Singles position = Position(y[i]);
             Bin bin = Locate(outputs[i..], y.Length, position, Bins);
-            Vector<T> s = bin.Height / bin.Width, rise = (position - bin.Bottom) / bin.Height, pull = s * rise;
-            Vector<T> b = bin.First - rise * (bin.First + bin.Last - s - s);
-            Vector<T> t = (pull + pull) / (b + Vector.SquareRoot(Vector.MaxNative(b * b + pull * (s - b) * Of(4), Of(1e-30))));
-            y[i] += bin.Left + Vector.ClampNative(t, default, Vector<T>.One) * bin.Width - position;
+            Singles s = bin.Height / bin.Width, rise = (position - bin.Bottom) / bin.Height, pull = s * rise;
+            Singles b = bin.First - rise * (bin.First + bin.Last - s - s);
+            Singles t = (pull + pull) / (b + Vector.SquareRoot(Vector.MaxNative(b * b + pull * (s - b) * Of(4), Of(1e-30))));
+            y[i] += bin.Left + Vector.ClampNative(t, default, Singles.One) * bin.Width - position;
         }
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static Vector<T> Of(double value) => new(T.CreateTruncating(value));
+    private static Singles Of(double value) => new((float)value);
 
     [MethodImpl(AggressiveInlining)]
-    private static Vector<T> Position(Vector<T> x) =>
+    private static Singles Position(Singles x) =>
         Vector.ClampNative(x, Of(-SplineShape.Reach), Of(SplineShape.Reach)) + Of(SplineShape.Reach);
 
     /// <summary>
     /// Fills the knots and the masks. The position is among the sizes that start at <paramref name="side"/>.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    private Bin Locate(ReadOnlySpan<Vector<T>> raw, int stride, Vector<T> position, int side)
+    private Bin Locate(ReadOnlySpan<Singles> raw, int stride, Singles position, int side)
     {
-        Span<Vector<T>> own = knots;
+        Span<Singles> own = knots;
         for (int first = 0; first < 2 * Bins; first += Bins)
         {
-            Vector<T> top = raw[first * stride];
+            Singles top = raw[first * stride];
             for (int k = first + 1; k < first + Bins; k++)
                 top = Vector.MaxNative(top, raw[k * stride]);
             for (int k = first; k < first + Bins; k++)
@@ -106,39 +106,39 @@ internal sealed class SplineMove<T> : IMove<T> where T : unmanaged, IFloatingPoi
         }
         for (int k = 2 * Bins; k < own.Length; k++)
             own[k] = Vector.ClampNative(raw[k * stride], Of(-SplineShape.SteepestLog), Of(SplineShape.SteepestLog));
-        Product<T>.Exp(own);
+        Product<float>.Exp(own);
         for (int first = 0; first < 2 * Bins; first += Bins)
         {
-            Vector<T> total = default;
-            foreach (Vector<T> size in own.Slice(first, Bins))
+            Singles total = default;
+            foreach (Singles size in own.Slice(first, Bins))
                 total += size;
             total = Of(Spare) / total;
-            foreach (ref Vector<T> size in own.Slice(first, Bins))
+            foreach (ref Singles size in own.Slice(first, Bins))
                 size *= total;
         }
-        Vector<T> left = default, width = own[0], bottom = default, height = own[Bins], start = Vector<T>.One, end = own[2 * Bins];
-        Vector<T> edge = default, least = Of(Least);
-        reaches[0] = Vector<T>.AllBitsSet;
+        Singles left = default, width = own[0], bottom = default, height = own[Bins], start = Singles.One, end = own[2 * Bins];
+        Singles edge = default, least = Of(Least);
+        reaches[0] = Singles.AllBitsSet;
         for (int k = 1; k < Bins; k++)
         {
             edge += own[side + k - 1] + least;
-            Vector<T> past = reaches[k] = Vector.LessThanOrEqual(edge, position);
+            Singles past = reaches[k] = Vector.LessThanOrEqual<float>(edge, position);
             (left, bottom) = (left + ((width + least) & past), bottom + ((height + least) & past));
             (width, height) = (Vector.ConditionalSelect(past, own[k], width), Vector.ConditionalSelect(past, own[Bins + k], height));
             start = Vector.ConditionalSelect(past, end, start);
-            end = Vector.ConditionalSelect(past, k < Bins - 1 ? own[2 * Bins + k] : Vector<T>.One, end);
+            end = Vector.ConditionalSelect(past, k < Bins - 1 ? own[2 * Bins + k] : Singles.One, end);
         }
         return new(left, width + least, bottom, height + least, start, end);
     }
 
     /// <summary>From a function's derivatives in the entries of its bin to those in the outputs.</summary>
     [MethodImpl(AggressiveOptimization)]
-    private void Spread(Span<Vector<T>> result, int stride, Vector<T> inside, in Bin by)
+    private void Spread(Span<Singles> result, int stride, Singles inside, in Bin by)
     {
         for (int first = 0; first < 2 * Bins; first += Bins)
         {
-            (Vector<T> earlier, Vector<T> own) = first == 0 ? (by.Left, by.Width) : (by.Bottom, by.Height);
-            Vector<T> mean = default;
+            (Singles earlier, Singles own) = first == 0 ? (by.Left, by.Width) : (by.Bottom, by.Height);
+            Singles mean = default;
             for (int k = 0; k < Bins; k++)
                 mean += knots[first + k] * (result[(first + k) * stride] = Vector.ConditionalSelect(reaches[k + 1], earlier, own & reaches[k]));
             mean *= Of(1 / Spare);
@@ -147,10 +147,10 @@ internal sealed class SplineMove<T> : IMove<T> where T : unmanaged, IFloatingPoi
         }
         for (int k = 0; k < Bins - 1; k++)
         {
-            Vector<T> slope = knots[2 * Bins + k];
-            Vector<T> free = Vector.LessThan(slope, Of(0.9999 * Math.Exp(SplineShape.SteepestLog)))
-                & Vector.GreaterThan(slope, Of(1.0001 * Math.Exp(-SplineShape.SteepestLog)));
-            Vector<T> bySlope = Vector.ConditionalSelect(reaches[k + 1], Vector.AndNot(by.First, reaches[k + 2]), by.Last & reaches[k]);
+            Singles slope = knots[2 * Bins + k];
+            Singles free = Vector.LessThan<float>(slope, Of(0.9999 * Math.Exp(SplineShape.SteepestLog)))
+                & Vector.GreaterThan<float>(slope, Of(1.0001 * Math.Exp(-SplineShape.SteepestLog)));
+            Singles bySlope = Vector.ConditionalSelect(reaches[k + 1], Vector.AndNot(by.First, reaches[k + 2]), by.Last & reaches[k]);
             result[(2 * Bins + k) * stride] = (bySlope * slope) & inside & free;
         }
     }

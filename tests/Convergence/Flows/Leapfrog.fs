@@ -6,19 +6,15 @@ open Expecto
 open Iklpd.Flows
 
 /// A curved target: log π = −x⁴/4 − (y − x²/2)²/2.
-let private charted (point: float[]) : Charted =
+let private withSlope (point: float[]) : ChainState * float[] =
     let x, miss = point[0], point[1] - 0.5 * point[0] * point[0]
     let logTarget = -0.25 * pown x 4 - 0.5 * miss * miss
 
     {
-        State =
-            {
-                Position = point
-                LogTarget = logTarget
-            }
-        LogCharted = logTarget
-        Slope = [| x * miss - pown x 3; -miss |]
-    }
+        Position = point
+        LogTarget = logTarget
+    },
+    [| x * miss - pown x 3; -miss |]
 
 /// Gives each chain the full step size, and then the uniform numbers that Box and Muller's rule turns into the momenta.
 let private scripted (momenta: float[]) : Random =
@@ -41,7 +37,7 @@ let private path (stepSize: float) (leapfrogs: int) (start: float[]) (momenta: f
 
     let evaluate _ (points: float[][]) =
         visited.AddRange points
-        Array.map charted points
+        Array.map withSlope points
 
     let state, logRatio =
         Hamiltonian.paths evaluate (scripted momenta) (stepSize, leapfrogs) [| start |]
@@ -61,17 +57,17 @@ let tests =
             test "a path with its last momentum reversed retraces itself, and its ratio is the change of energy" {
                 let step = 0.2
                 let points, logRatio = path step 15 (start ()) (push ())
-                let last = charted points[15]
+                let _, slope = withSlope points[15]
 
                 let momenta =
-                    Array.init 2 (fun k -> (points[15][k] - points[14][k]) / step + 0.5 * step * last.Slope[k])
+                    Array.init 2 (fun k -> (points[15][k] - points[14][k]) / step + 0.5 * step * slope[k])
 
                 let back, backRatio = path step 15 points[15] (Array.map (~-) momenta)
                 allClose 1e-10 (Array.concat (Array.rev points)) (Array.concat back) "points"
                 near 1e-10 -logRatio backRatio "the ratio back"
 
                 let energy (point: float[]) (momenta: float[]) =
-                    0.5 * Array.sumBy (fun p -> p * p) momenta - (charted point).LogCharted
+                    0.5 * Array.sumBy (fun p -> p * p) momenta - (fst (withSlope point)).LogTarget
 
                 near 1e-10 (energy (start ()) (push ()) - energy points[15] momenta) logRatio "the ratio"
             }
