@@ -71,35 +71,6 @@ let private surrogate (allowed: float) (bench: Bench) =
 
     atMost (errorAt 0.1 / 30.0 + 0.01 * allowed) (errorAt 0.01) "the loss nearby"
 
-let private narrowed (allowed: float) (bench: Bench) =
-    let thresholds (level: float) = Array.create bench.Weights.Length level
-
-    let wide, (points, weights) =
-        bench.Earlier.Surrogate(bench.Points, bench.Weights, thresholds 0.01, allowed), bench.Nudged 0.05
-
-    let narrow, there =
-        wide.Narrowed(points, weights, thresholds 1.5), wide.At(points, weights)
-
-    Expect.isGreaterThan
-        (Array.average narrow.Linearised)
-        (2.0 * Array.average wide.Linearised)
-        "the share that is linearised"
-
-    close (allowed + 1e-12) there.MeanLog narrow.Start.MeanLog "the loss"
-
-    // More than half of an atom's D is never taken to first order.
-    let followed =
-        List.filter (fun j -> narrow.Linearised[j] < 0.5) [ 0 .. bench.Weights.Length - 1 ]
-
-    let derivativesOf (at: Evaluation) =
-        followed
-        |> List.collect (fun j ->
-            firstOrder at.Derivatives j
-            @ List.init bench.Width (fun k -> at.Derivatives.Precision(j, k)))
-
-    Expect.isGreaterThan (2 * followed.Length) bench.Weights.Length "atoms compared"
-    allClose (10.0 * allowed + 1e-11) (derivativesOf there) (derivativesOf narrow.Start) "the derivatives"
-
 let private exactEverywhere (allowed: float) (bench: Bench) =
     let p, thresholds = bench.Width, Array.create bench.Weights.Length 0.0
 
@@ -158,8 +129,6 @@ let tests =
 
                 for allowed in [ 1e-4; 1e-10 ] do
                     test $"a surrogate to {allowed}, {sample.Name}" { surrogate allowed (Bench(sample, 101)) }
-
-                    test $"a narrowed surrogate to {allowed}, {sample.Name}" { narrowed allowed (Bench(sample, 101)) }
 
                     test $"a surrogate of all pairs to {allowed}, {sample.Name}" {
                         exactEverywhere allowed (Bench(sample, 101))

@@ -28,6 +28,4 @@ internal sealed class ExactSurrogate : ISurrogate
             : DerivativeSums.Zero(weights.Length, p, false);
         return new(marginals.MeanLog, derivatives, marginals, (own, _) => new HessianSum(points, p, own).Over(marginals));
     }
-
-    public ISurrogate? Narrowed(double[] points, double[] weights, double[] thresholds) => null;
 }

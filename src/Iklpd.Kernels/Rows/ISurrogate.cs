@@ -25,11 +25,6 @@ internal interface ISurrogate
 
     /// <summary>The weights need not sum to 1.</summary>
     Evaluation At(double[] points, double[] weights);
-
-    /// <summary>
-    /// A model with higher thresholds that agrees with this one to first order at a mixture. Null if none is cheaper.
-    /// </summary>
-    ISurrogate? Narrowed(double[] points, double[] weights, double[] thresholds);
 }
 
 /// <summary>An <see cref="ISurrogate"/> at one mixture.</summary>

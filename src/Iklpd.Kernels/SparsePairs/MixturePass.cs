@@ -37,7 +37,7 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
     /// </summary>
     public (PairSet Near, double[] FarMoments) Split(double[] thresholds)
     {
-        var sparsifier = new Sparsifier(panels, masses, weights, thresholds, rows.Rows.Tiles.Length);
+        var sparsifier = new Sparsifier(panels, masses, thresholds, rows.Rows.Tiles.Length);
         double[] moments = Run(sparsifier);
         long cells = (long)rows.Rows.Shards.Sum(sparsifier.Patterns.Sum(tile => tile.Cells));
         return (new(Inverses, sparsifier.Patterns, sparsifier.Rest, 1 + cells * Block * Panels.Width / rows.Rows.Count), moments);
@@ -85,7 +85,7 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
                         products.AddMoments(block, kept[c], products.Cells.Slice(c * CellProducts.Cell, CellProducts.Cell));
                 }
             }
-            sparsifier?.EndTile(builder!, t, pairs, ratios, within.RestOf(t), sums[..tile.Rows.Length]);
+            sparsifier?.EndTile(builder!, t, sums[..tile.Rows.Length]);
             ListedPairs.AddMoments(pairs, rows.OfTile(t), rows.Stride, ratios, factors, total);
             total[^1] += Record(t, minusLogF, sums);
         }

@@ -17,7 +17,7 @@ internal sealed class SparseSurrogate : ISurrogate
     private readonly double farAtStart, logNegligible;
 
     private SparseSurrogate(
-        Panels panels, double[] weights, double logNegligible, (PairSet Near, double[] FarMoments) split, SparseSurrogate? wider)
+        Panels panels, double[] weights, double logNegligible, (PairSet Near, double[] FarMoments) split)
     {
         (rows, order, this.logNegligible, near, farMoments) = (panels.Rows, panels.Order, logNegligible, split.Near, split.FarMoments);
         (farBases, Linearised) = (new double[order.Length], new double[order.Length]);
@@ -25,17 +25,14 @@ internal sealed class SparseSurrogate : ISurrogate
         Chunks.Run(rows.Rows.Threads, order.Length, Grain, j =>
         {
             Span<double> far = farMoments.AsSpan(j * rows.Stride, rows.Stride);
-            double before = wider?.Linearised[order[j]] ?? 0, room = Math.Max(0, ISurrogate.MostLinearised - before);
-            Linearised[order[j]] = before + far[0];
-            if (far[0] > room)
-                FeatureRows.AddScaled(room / far[0] - 1, far, far);
+            Linearised[order[j]] = far[0];
+            if (far[0] > ISurrogate.MostLinearised)
+                FeatureRows.AddScaled(ISurrogate.MostLinearised / far[0] - 1, far, far);
             far[rows.Features.Count] = 0;
             farValues[order[j]] = far[0];
-            farBases[j] = (wider?.farBases[j] ?? 0) + far[0] - FeatureRows.Dot(far, panels.Psi.AsSpan(j * rows.Stride));
-            if (wider is not null)
-                FeatureRows.AddScaled(1, wider.farMoments.AsSpan(j * rows.Stride, rows.Stride), far);
+            farBases[j] = far[0] - FeatureRows.Dot(far, panels.Psi.AsSpan(j * rows.Stride));
         });
-        farAtStart = (wider?.farAtStart ?? 0) + Vectors.Dot(weights, farValues);
+        farAtStart = Vectors.Dot(weights, farValues);
         Start = At(panels, weights);
     }
 
@@ -57,25 +54,16 @@ internal sealed class SparseSurrogate : ISurrogate
         (PairSet, double[]) split = scan.Split(Pick(thresholds, order));
         if (rows.Rows.Shards.Any(scan.HasCollapsed))
             split = From(rows.Rows.Marginals(points, Vectors.Log(weights)).Inverses).Split(Pick(thresholds, order));
-        return new(panels, weights, logNegligible, split, null);
-    }
-
-    public ISurrogate Narrowed(double[] points, double[] weights, double[] thresholds)
-    {
-        var panels = new Panels(rows, points, order);
-        (PairSet, double[]) split = Pass(panels, weights).Split(Pick(thresholds, order));
-        return new SparseSurrogate(panels, weights, logNegligible, split, this);
+        return new(panels, weights, logNegligible, split);
     }
 
     public Evaluation At(double[] points, double[] weights) => At(new Panels(rows, points, order), weights);
 
     private static double[] Pick(double[] values, int[] order) => Array.ConvertAll(order, j => values[j]);
 
-    private MixturePass Pass(Panels panels, double[] weights) => new(rows, panels, Pick(weights, order), near, logNegligible);
-
     private Evaluation At(Panels panels, double[] weights)
     {
-        MixturePass pass = Pass(panels, weights);
+        MixturePass pass = new(rows, panels, Pick(weights, order), near, logNegligible);
         int stride = rows.Stride;
         double[] moments = pass.Sum(), farValues = new double[order.Length], psis = panels.Psi;
         var sums = DerivativeSums.Zero(order.Length, rows.Rows.Density.Parameters, false, RelativeError);

@@ -1,7 +1,6 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using static Iklpd.Kernels.FeatureRows;
-using static Iklpd.Kernels.SparsityPattern;
 
 namespace Iklpd.Kernels;
 
@@ -9,7 +8,7 @@ namespace Iklpd.Kernels;
 /// Takes the pairs whose ratio is above the atom's threshold out of a <see cref="MixturePass"/>, and records them.
 /// </summary>
 /// <param name="masses">The weights, laid out as the panels are.</param>
-internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[] weights, double[] thresholds, int tiles)
+internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[] thresholds, int tiles)
 {
     private readonly Vector<double>[] levels = panels.Spread(j => thresholds[j], double.PositiveInfinity);
 
@@ -43,25 +42,11 @@ internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[
         builder.EndBlock();
     }
 
-    /// <summary>Records and zeroes the large ratios of a tile's listed pairs, once its blocks are done.</summary>
-    /// <param name="unvisited">What the pairs that the pass left out add to the densities.</param>
-    [MethodImpl(AggressiveOptimization)]
-    public void EndTile(
-        SparsityPattern.Builder builder, int t, int[] pairs, Span<double> ratios,
-        ReadOnlySpan<double> unvisited, ReadOnlySpan<double> densities)
+    /// <summary>Turns the rest of a tile's densities into shares, once its blocks are done.</summary>
+    public void EndTile(SparsityPattern.Builder builder, int t, ReadOnlySpan<double> densities)
     {
-        Span<double> rest = Rest.AsSpan(t * Tile.Capacity, Tile.Capacity);
-        for (int k = 0; k < pairs.Length; k++)
-        {
-            if (ratios[k] > thresholds[AtomOf(pairs[k])] * densities[RowOf(pairs[k])])
-            {
-                builder.Add(pairs[k]);
-                ratios[k] = 0;
-            }
-            rest[RowOf(pairs[k])] += weights[AtomOf(pairs[k])] * ratios[k];
-        }
         for (int i = 0; i < densities.Length; i++)
-            rest[i] = (rest[i] + (unvisited.IsEmpty ? 0 : unvisited[i])) / densities[i];
+            Rest[t * Tile.Capacity + i] /= densities[i];
         Patterns[t] = builder.EndTile();
     }
 

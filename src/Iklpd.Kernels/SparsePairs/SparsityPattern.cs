@@ -64,8 +64,6 @@ internal sealed record SparsityPattern(int[][] Panels, uint[][] Masks, int[] Pai
         private readonly List<uint> masks = [];
         private readonly int[] places = new int[atoms + 1];
 
-        public void Add(int pair) => pairs.Add(pair);
-
         /// <returns>Whether the whole cell is kept.</returns>
         [MethodImpl(AggressiveOptimization)]
         public bool Add(int panel, ReadOnlySpan<uint> rows)

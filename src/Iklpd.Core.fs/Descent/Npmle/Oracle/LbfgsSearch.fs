@@ -4,7 +4,7 @@ module internal Iklpd.LbfgsSearch
 
 open System
 
-/// The error of D in the first climbs. Single precision gives it for nearly all data.
+/// The error of D in the first climbs.
 let private roughError = 1e-3
 
 /// Rough heights are in doubt by their rounding error, plus this share of the rough error for the pairs left out.

@@ -12,7 +12,7 @@ type internal Refined =
 
 /// The third stage of a round, for many atoms. A cycle takes one pass over all pairs for a surrogate, descends on that
 /// by L-BFGS, and then prunes and merges. The flattest directions of the loss are curved valleys, in which a Hessian
-/// soon goes stale, so a cycle has a few stretches, each with a narrower surrogate and a preconditioner of its own.
+/// soon goes stale, so a cycle has a few stretches, each with a preconditioner of its own.
 module internal SparseRefiner =
     /// The work of a round.
     type private Effort =
@@ -75,7 +75,7 @@ module internal SparseRefiner =
     let private cycleShare = 0.6
     let private mostReduction = 1e-3
 
-    /// The error of D during the cycles: this share of the goal, and at most this. Above about 1e-5, singles suffice.
+    /// The error of D during the cycles: this share of the goal, and at most this.
     let private errorShare = 0.2
     let private mostError = 3e-4
 
@@ -97,7 +97,7 @@ module internal SparseRefiner =
     /// Where a stretch starts.
     type private Stretch =
         {
-            Narrow: Surrogate
+            Surrogate: Surrogate
             Hessians: AtomHessians
             KktResidual: float
             /// How far each atom is from rest, as a square.
@@ -105,51 +105,50 @@ module internal SparseRefiner =
             History: Secant list
         }
 
-    let private firstStretch (problem: NpmleProblem) (wide: Surrogate) : Stretch =
-        let drift = Surrogate.gradientFunction wide |> Array.map (fun d -> pown (d - 1.0) 2)
-        let narrow = Surrogate.narrowed wide.Model drift wide
-        let hessians = AtomHessians.ofLoss problem narrow
+    let private firstStretch (problem: NpmleProblem) (surrogate: Surrogate) : Stretch =
+        let drift =
+            Surrogate.gradientFunction surrogate |> Array.map (fun d -> pown (d - 1.0) 2)
+
+        let hessians = AtomHessians.ofLoss problem surrogate
         let gains = AtomHessians.newtonGains hessians
 
         {
-            Narrow = narrow
+            Surrogate = surrogate
             Hessians = hessians
-            KktResidual = Prune.kktResidual hessians.At gains wide.Atoms.Weights
+            KktResidual = Prune.kktResidual hessians.At gains surrogate.Atoms.Weights
             Drift = Vec.addScaled drift 1.0 gains
             History = []
         }
 
     /// The stretches of one cycle. The atoms stay the same ones, so the L-BFGS history carries over.
-    let private descend
-        (problem: NpmleProblem)
-        (effort: Effort)
-        (goal: float)
-        (wide: Surrogate, first: Stretch)
-        : Surrogate =
+    let private descend (problem: NpmleProblem) (effort: Effort) (goal: float) (first: Stretch) : Surrogate =
         let rec from (start: Stretch) (left: int) : Surrogate =
             let preconditioner =
                 if effort.IsCareful then
-                    Preconditioner.withDenseBlock problem (start.KktResidual, start.Drift) start.Hessians start.Narrow
+                    Preconditioner.withDenseBlock
+                        problem
+                        (start.KktResidual, start.Drift)
+                        start.Hessians
+                        start.Surrogate
                 else
-                    Preconditioner.blockDiagonal problem start.Hessians start.Narrow
+                    Preconditioner.blockDiagonal problem start.Hessians start.Surrogate
 
             let reached, history =
-                (start.Narrow, start.History)
+                (start.Surrogate, start.History)
                 |> Descent.run problem { Steps = effort.Steps; Goal = goal } (start.Hessians.At, preconditioner)
 
             let drift = Descent.recentStepLengths start.Hessians.At history
-            let narrow = Surrogate.narrowed wide.Model drift reached
-            let excess = Surrogate.gradientFunction narrow |> Array.map (fun d -> d - 1.0)
+            let excess = Surrogate.gradientFunction reached |> Array.map (fun d -> d - 1.0)
 
             if left = 1 || problem.IsCancelled || Vec.largestSize excess < goal then
-                narrow
+                reached
             else
                 from
                     {
-                        Narrow = narrow
+                        Surrogate = reached
                         Hessians =
                             if effort.IsCareful then
-                                AtomHessians.ofLoss problem narrow
+                                AtomHessians.ofLoss problem reached
                             else
                                 start.Hessians
                         KktResidual = Vec.largest excess
@@ -164,9 +163,9 @@ module internal SparseRefiner =
     let run (problem: NpmleProblem) (gap: float) (start: Surrogate) : Refined =
         let effort, goal = effortAt gap, goalAt problem gap
 
-        let rec cycle (wide: Surrogate, first: Stretch) (left: int) : Refined =
+        let rec cycle (first: Stretch) (left: int) : Refined =
             let moved =
-                descend problem effort (max (cycleShare * goal) (mostReduction * first.KktResidual)) (wide, first)
+                descend problem effort (max (cycleShare * goal) (mostReduction * first.KktResidual)) first
 
             let at =
                 AtomHessians.derivatives problem (fun j -> first.Hessians.At[j].GramDiagonal) moved
@@ -178,7 +177,7 @@ module internal SparseRefiner =
 
             if residual > goal && not isLast then
                 let next = Surrogate.around (allowedErrorAt problem gap) moved.At.Marginals atoms
-                cycle (next, firstStretch problem next) (left - 1)
+                cycle (firstStretch problem next) (left - 1)
             else
                 // The surrogate says that the goal is met. An exact one must confirm it.
                 let mixture, exact = Surrogate.reportable problem residual moved.At.Marginals atoms
@@ -195,6 +194,6 @@ module internal SparseRefiner =
                         Sparse = Some(exact, next.Hessians.At)
                     }
                 else
-                    cycle (exact, next) (left - 1)
+                    cycle next (left - 1)
 
-        cycle (start, firstStretch problem start) effort.Cycles
+        cycle (firstStretch problem start) effort.Cycles

@@ -3,23 +3,14 @@ namespace Iklpd
 open System
 open Iklpd.Kernels
 
-/// For one atom, the ratios r_ij = p(x_i|θ_j)/f_i below which a surrogate takes a row only to first order.
-[<Struct>]
-type internal Thresholds =
-    {
-        /// For a surrogate that serves a whole cycle of steps.
-        Wide: float
-        /// For one that serves a few steps.
-        Narrow: float
-    }
-
 /// A mixture of many atoms while they move. Its weights need not sum to 1: the loss is L + Σ w, whose minimum has Σ w =
 /// 1.
 type internal Unnormalised =
     {
         Points: float[][]
         Weights: float[]
-        Thresholds: Thresholds[]
+        /// For each atom, the ratio r_ij = p(x_i|θ_j)/f_i below which a surrogate takes a row only to first order.
+        Thresholds: float[]
     }
 
 /// A mixture with a sparse model of its loss: pairs with a large ratio r_ij are summed exactly, the others to first
@@ -42,43 +33,30 @@ module internal Surrogate =
     let private leastLinearised = 1e-4
     let private mostLinearised = 2e-3
 
-    /// Rows below a threshold hold about ten times its share of the usual ratio, so the wide one is a tenth of that
+    /// Rows below a threshold hold about ten times its share of the usual ratio, so it is a tenth of that
     /// part.
-    let private wideShare = 0.1
-
-    /// A narrow surrogate leaves out ratios below this share of leverage times the usual ratio.
-    let private narrowShare = 0.01
-
-    /// A narrow surrogate would hold back an atom that drifts along a ridge of D. So this share of the atoms, those
-    /// farthest from rest, keep their wide thresholds; but no more than so many.
-    let private driftingShare = 1.0 / 14.0
-    let private mostDrifting = 400
+    let private thresholdShare = 0.1
 
     /// While the KKT residual is this many times the tolerance, the fit cannot end, and a round's figures may err by
-    /// this share of it. The most is what single precision gives for the linearised pairs.
+    /// this share of it, up to a limit.
     let private farFromEnd = 10.0
     let private errorShare = 0.02
     let private mostError = 2e-7
 
     /// G_jj = Σ a r² is the mean ratio of the rows that make up D. For a new atom, it falls to at most 1/w.
-    let private thresholdsOf (at: Derivatives) (weight: float) : Thresholds =
+    let private thresholdOf (at: Derivatives) (weight: float) : float =
         let usual = min (1.0 / weight) (max at.GramDiagonal (at.Value * at.Value))
 
         let part =
             Math.Clamp(linearisedShare * weight * at.GramDiagonal, leastLinearised, mostLinearised)
 
-        let wide = wideShare * part * usual
-
-        {
-            Wide = wide
-            Narrow = max wide (narrowShare * weight * usual * usual)
-        }
+        thresholdShare * part * usual
 
     let atomsOf (at: Derivatives[]) (weights: float[]) : Unnormalised =
         {
             Points = at |> Array.map _.Point
             Weights = weights
-            Thresholds = Array.map2 thresholdsOf at weights
+            Thresholds = Array.map2 thresholdOf at weights
         }
 
     /// The atoms at some places.
@@ -86,38 +64,19 @@ module internal Surrogate =
         {
             Points = Array.map (Array.get atoms.Points) places
             Weights = Vec.pick places atoms.Weights
-            Thresholds = Array.map (Array.get atoms.Thresholds) places
+            Thresholds = Vec.pick places atoms.Thresholds
         }
 
-    let private ofModel (atoms: Unnormalised) (model: ISurrogate) : Surrogate =
+    /// One pass over all pairs, from the marginals of a mixture much like this one. The error allowed is that of D.
+    let around (allowed: float) (earlier: IMarginals) (atoms: Unnormalised) : Surrogate =
+        let model =
+            earlier.Surrogate(Array.concat atoms.Points, atoms.Weights, atoms.Thresholds, allowed)
+
         {
             Atoms = atoms
             Model = model
             At = model.Start
         }
-
-    /// One pass over all pairs, from the marginals of a mixture much like this one. The error allowed is that of D.
-    let around (allowed: float) (earlier: IMarginals) (atoms: Unnormalised) : Surrogate =
-        earlier.Surrogate(Array.concat atoms.Points, atoms.Weights, Array.map _.Wide atoms.Thresholds, allowed)
-        |> ofModel atoms
-
-    /// A cheaper surrogate at the atoms' present places, from a wide model and how far each atom is from rest.
-    let narrowed (wide: ISurrogate) (drift: float[]) (present: Surrogate) : Surrogate =
-        let atoms, m = present.Atoms, present.Count
-
-        let level =
-            (Array.sort drift)[m - 1 - min mostDrifting (int (driftingShare * float m))]
-
-        let thresholds =
-            Vec.init m (fun j ->
-                if drift[j] >= level then
-                    atoms.Thresholds[j].Wide
-                else
-                    atoms.Thresholds[j].Narrow)
-
-        match wide.Narrowed(Array.concat atoms.Points, atoms.Weights, thresholds) with
-        | null -> present
-        | model -> ofModel atoms model
 
     /// The atoms as a mixture, and a surrogate whose D there may be reported. An atom with more of its D linearised
     /// than a model can hold gets all its rows.
@@ -145,8 +104,7 @@ module internal Surrogate =
 
         let whole =
             if Array.exists isCut first.Model.Linearised then
-                let widened (linearised: float) (own: Thresholds) =
-                    if isCut linearised then { own with Wide = 0.0 } else own
+                let widened (linearised: float) (own: float) = if isCut linearised then 0.0 else own
 
                 around
                     allowed
