@@ -86,7 +86,7 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
                 }
             }
             sparsifier?.EndTile(builder!, t, sums[..tile.Rows.Length]);
-            ListedPairs.AddMoments(pairs, rows.OfTile(t), rows.Stride, ratios, factors, total);
+            AddListedMoments(t, pairs, ratios, factors, total);
             total[^1] += Record(t, minusLogF, sums);
         }
         products.Flush(total);
@@ -126,10 +126,26 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
     [MethodImpl(AggressiveOptimization)]
     private void AddListedDensities(int t, int[] pairs, ReadOnlySpan<double> minusLogF, Span<double> ratios, Span<double> sums)
     {
-        ListedPairs.Logs(pairs, rows.OfTile(t), panels.Psi, rows.Stride, minusLogF, ratios);
+        ReadOnlySpan<double> phi = rows.OfTile(t), psi = panels.Psi;
+        for (int k = 0, stride = rows.Stride; k < pairs.Length; k++)
+        {
+            (int row, int atom) = (RowOf(pairs[k]), AtomOf(pairs[k]));
+            ratios[k] = minusLogF[row] + Dot(phi.Slice(row * stride, stride), psi.Slice(atom * stride, stride));
+        }
         Simd.Best.Exp(ratios[..Lanes.RoundUp(pairs.Length)]);
         for (int k = 0; k < pairs.Length; k++)
             sums[RowOf(pairs[k])] += weights[AtomOf(pairs[k])] * ratios[k];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void AddListedMoments(int t, int[] pairs, Span<double> ratios, Span<double> factors, Span<double> total)
+    {
+        ReadOnlySpan<double> phi = rows.OfTile(t);
+        for (int k = 0, stride = rows.Stride; k < pairs.Length; k++)
+        {
+            (int row, int atom) = (RowOf(pairs[k]), AtomOf(pairs[k]));
+            AddScaled(factors[row] * ratios[k], phi.Slice(row * stride, stride), total.Slice(atom * stride, stride));
+        }
     }
 
     // Leaves the inverses, and returns the tile's part of Σ a_i log f_i.
