@@ -111,10 +111,10 @@ let private gramWithScores (bench: Bench) =
 let private derivatives (bench: Bench) =
     let p = bench.Transforms.Length
 
-    let plain = DerivativeSum(Array.concat bench.Probes, p).Over bench.Marginals
+    let plain = DerivativeSum(Array.concat bench.Probes, p, false).Over bench.Marginals
 
     for j, point in Array.indexed bench.Probes do
-        let sums = HessianSum(point, p, null).Over bench.Marginals
+        let sums = DerivativeSum(point, p, true).Over bench.Marginals
         let gradient = List.init p (fun k -> sums.Gradient(0, k))
 
         allClose
@@ -142,7 +142,7 @@ let private derivatives (bench: Bench) =
         allClose
             1e-4
             (Vec.addScaled hessian -0.3 outer)
-            ((HessianSum(point, p, [| 0.3 |]).Over bench.Marginals).Hessian 0)
+            ((DerivativeSum(point, p, true, [| 0.3 |]).Over bench.Marginals).Hessian 0)
             "an atom's own Hessian"
 
 let private boxAt (bench: Bench) (low: float[]) =

@@ -38,14 +38,14 @@ type private Bench(sample: Samples.Sample, count: int) =
         let all (sums: DerivativeSums) =
             List.collect (firstOrder sums) [ 0 .. sums.Count - 1 ]
 
-        let exact = all (DerivativeSum(points, this.Width).Over marginals)
+        let exact = all (DerivativeSum(points, this.Width, false).Over marginals)
 
         (List.map2 (-) exact (all found) |> List.map abs |> List.max)
         / (exact |> List.map abs |> List.max)
 
 let private derivatives (bench: Bench) =
     let marginals = bench.Earlier
-    let exact = DerivativeSum(bench.Points, bench.Width).Over marginals
+    let exact = DerivativeSum(bench.Points, bench.Width, false).Over marginals
 
     for allowed in [ 1e-3; 1e-10 ] do
         let rough = marginals.Derivatives(bench.Points, allowed)
@@ -90,7 +90,7 @@ let private exactEverywhere (allowed: float) (bench: Bench) =
 
         allClose
             (30.0 * allowed + 1e-5)
-            (hessians (HessianSum(points, p, own).Over exact))
+            (hessians (DerivativeSum(points, p, true, own).Over exact))
             (hessians (found.Hessians.Invoke(own, 0.0)))
             "Σ a r² and the Hessians"
 

@@ -16,26 +16,11 @@ internal abstract class Density(int parameters)
     /// </summary>
     public abstract void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result);
 
-    /// <summary>ℓ_i at the chosen ones of some points that lie end to end, one row of the result each.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public virtual void LogAll(Tile tile, ReadOnlySpan<double> points, ReadOnlySpan<int> chosen, Span<double> result)
-    {
-        for (int j = 0; j < chosen.Length; j++)
-            Log(tile, points.Slice(chosen[j] * Parameters, Parameters), noNudge, result.Slice(j * tile.Length, tile.Length));
-    }
+    /// <summary>ℓ_i(point).</summary>
+    public void Log(Tile tile, ReadOnlySpan<double> point, Span<double> result) => Log(tile, point, noNudge, result);
 
     /// <summary>An upper bound on ℓ_i for a whole tile and a box, cheap enough to skip the tile by.</summary>
     public virtual double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) => double.PositiveInfinity;
-
-    /// <summary>
-    /// Where possible, writes two rows per parameter, times √a_i, whose products with a point's ratios are all that
-    /// <see cref="AddFromFeatures"/> needs. The slopes of many points are then one matrix product.
-    /// </summary>
-    public virtual bool TryFeatures(Tile tile, Span<double> features) => false;
-
-    /// <summary>Adds the tile's part of ∇D and of the precisions.</summary>
-    public virtual void AddFromFeatures(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> products, PointSums result) =>
-        throw new NotSupportedException();
 
     /// <summary>
     /// Writes ∇ℓ_i, one row of <paramref name="scores"/> per parameter, and adds Σ shares_i ∇²ℓ_i to

@@ -8,11 +8,6 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
     /// <summary>Beyond this a row has no share in an atom; clamping keeps 0·∞ out of the sums.</summary>
     public const double FarthestScore = 1e30;
 
-    /// <summary>
-    /// In standard errors. A wider tile would lose more than four digits of the scores by <see cref="TryFeatures"/>.
-    /// </summary>
-    private const double WidestTile = 1e4;
-
     public override bool IsSeparable => true;
 
     public override Features Bilinear(Func<int, double> centre) =>
@@ -23,22 +18,6 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
     {
         for (int k = 0; k < Parameters; k++)
             Accumulate(tile, k, point[k], nudge[k], k > 0, result);
-    }
-
-    // Four points and two registers of rows at a time, so that a row is loaded once for all four.
-    [MethodImpl(AggressiveOptimization)]
-    public override void LogAll(Tile tile, ReadOnlySpan<double> points, ReadOnlySpan<int> chosen, Span<double> result)
-    {
-        ReadOnlySpan<V> all = tile.All<V>();
-        int d = Parameters, count = all.Length / (2 * d), whole = d > 1 && count % 2 == 0 ? chosen.Length / 4 * 4 : 0;
-        Span<double> thetas = stackalloc double[4 * d];
-        for (int j = 0; j < whole; j += 4)
-        {
-            for (int k = 0; k < thetas.Length; k++)
-                thetas[k] = points[chosen[j + k % 4] * d + k / 4];
-            LogOfFour(all, count, thetas, Write<V>(result.Slice(j * tile.Length, 4 * tile.Length)));
-        }
-        base.LogAll(tile, points, chosen[whole..], result[(whole * tile.Length)..]);
     }
 
     [MethodImpl(AggressiveOptimization)]
@@ -52,37 +31,6 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
             sum += z * z;
         }
         return -0.5 * sum;
-    }
-
-    // The score is p·(x − c) − p·(θ − c) for the precision p and any c. In a very wide tile the two would cancel.
-    [MethodImpl(AggressiveOptimization)]
-    public override bool TryFeatures(Tile tile, Span<double> features)
-    {
-        ReadOnlySpan<V> roots = Read<V>(tile.RootWeights);
-        for (int k = 0; k < Parameters; k++)
-        {
-            if (!((tile.Highest(k) - tile.Lowest(k)) * tile.Highest(Parameters + k) < WidestTile))
-                return false;
-            ReadOnlySpan<V> x = tile.Column<V>(k), inverse = tile.Column<V>(Parameters + k);
-            Span<V> offsets = Write<V>(features[(k * tile.Length)..]), precision = Write<V>(features[((Parameters + k) * tile.Length)..]);
-            V corner = V.Of(tile.Lowest(k)), unit = V.Of(units[k]);
-            for (int i = 0; i < x.Length; i++)
-            {
-                V sharpness = inverse[i] * unit, weighted = sharpness * roots[i];
-                (offsets[i], precision[i]) = ((x[i] - corner) * inverse[i] * weighted, sharpness * weighted);
-            }
-        }
-        return true;
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    public override void AddFromFeatures(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> products, PointSums result)
-    {
-        for (int k = 0, d = point.Length; k < d; k++)
-        {
-            result.Gradient[k] += products[k] - (products[d + k] > 0 ? (point[k] - tile.Lowest(k)) / units[k] * products[d + k] : 0);
-            result.Precision[k] += products[d + k];
-        }
     }
 
     public override void LogFactor(Tile tile, int axis, double point, double nudge, Span<double> result) =>
@@ -127,43 +75,6 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
             }
         }
     }
-
-    [MethodImpl(AggressiveOptimization | NoInlining)]
-    private static void LogOfFour(ReadOnlySpan<V> columns, int count, ReadOnlySpan<double> thetas, Span<V> logs)
-    {
-        nint inverses = columns.Length / 2;
-        for (int i = 0; i < count; i += 2)
-        {
-            V a0 = default, a1 = default, b0 = default, b1 = default, c0 = default, c1 = default, d0 = default, d1 = default;
-            ref V x = ref Unsafe.AsRef(in columns[i]);
-            ref double theta = ref Unsafe.AsRef(in thetas[0]);
-            for (int left = thetas.Length; left > 0; left -= 4)
-            {
-                V x0 = x, x1 = Unsafe.Add(ref x, 1), s0 = Unsafe.Add(ref x, inverses), s1 = Unsafe.Add(ref x, inverses + 1);
-                V t = V.Of(theta);
-                a0 = AddSquare((x0 - t) * s0, a0);
-                a1 = AddSquare((x1 - t) * s1, a1);
-                t = V.Of(Unsafe.Add(ref theta, 1));
-                b0 = AddSquare((x0 - t) * s0, b0);
-                b1 = AddSquare((x1 - t) * s1, b1);
-                t = V.Of(Unsafe.Add(ref theta, 2));
-                c0 = AddSquare((x0 - t) * s0, c0);
-                c1 = AddSquare((x1 - t) * s1, c1);
-                t = V.Of(Unsafe.Add(ref theta, 3));
-                d0 = AddSquare((x0 - t) * s0, d0);
-                d1 = AddSquare((x1 - t) * s1, d1);
-                x = ref Unsafe.Add(ref x, count);
-                theta = ref Unsafe.Add(ref theta, 4);
-            }
-            V half = V.Of(-0.5);
-            (logs[i], logs[i + 1], logs[count + i], logs[count + i + 1]) = (half * a0, half * a1, half * b0, half * b1);
-            (logs[2 * count + i], logs[2 * count + i + 1]) = (half * c0, half * c1);
-            (logs[3 * count + i], logs[3 * count + i + 1]) = (half * d0, half * d1);
-        }
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static V AddSquare(V z, V sum) => V.MultiplyAdd(z, z, sum);
 
     [MethodImpl(AggressiveOptimization)]
     private void Accumulate(Tile tile, int axis, double point, double nudge, bool keep, Span<double> result)

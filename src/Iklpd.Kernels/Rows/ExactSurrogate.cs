@@ -24,8 +24,9 @@ internal sealed class ExactSurrogate : ISurrogate
     {
         IMarginals marginals = rows.Marginals(points, Vectors.Log(weights));
         DerivativeSums derivatives = double.IsFinite(marginals.MeanLog)
-            ? new DerivativeSum(points, p).Over(marginals)
+            ? new DerivativeSum(points, p, false).Over(marginals)
             : DerivativeSums.Zero(weights.Length, p, false);
-        return new(marginals.MeanLog, derivatives, marginals, (own, _) => new HessianSum(points, p, own).Over(marginals));
+        DerivativeSums Hessians(double[]? own, double _) => new DerivativeSum(points, p, true, own).Over(marginals);
+        return new(marginals.MeanLog, derivatives, marginals, Hessians);
     }
 }

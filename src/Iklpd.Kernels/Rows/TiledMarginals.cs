@@ -30,7 +30,7 @@ internal sealed class TiledMarginals(TiledRows rows, InverseMarginals inverses, 
     public DerivativeSums Derivatives(double[] points, double allowed) =>
         allowed > 0 && points.Length > 0 && rows.FeatureRows is { } fast && fast.RelativeError <= allowed
             ? FeatureDerivatives.Of(fast, inverses, points, Math.Log(allowed))
-            : new DerivativeSum(points, rows.Density.Parameters).Over(this);
+            : new DerivativeSum(points, rows.Density.Parameters, false).Over(this);
 
     public ISurrogate Surrogate(double[] points, double[] weights, double[] thresholds, double allowed) =>
         rows.FeatureRows is { } fast && fast.RelativeError <= allowed

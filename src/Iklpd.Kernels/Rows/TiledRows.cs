@@ -84,12 +84,11 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
         List<double> all = [.. points];
         foreach (Tile tile in tiles)
         {
-            work.Tile = tile;
             Span<double> scratch = work.Scratch(2 * tile.Length), log = scratch[..tile.Length], best = scratch[tile.Length..];
             best.Fill(double.NegativeInfinity);
             for (int first = 0; first < all.Count; first += p)
             {
-                work.Log(CollectionsMarshal.AsSpan(all).Slice(first, p), log);
+                density.Log(tile, CollectionsMarshal.AsSpan(all).Slice(first, p), log);
                 simd.Raise(log, 0, best);
             }
             for (int row = 0; row < tile.Rows.Length; row++)
@@ -97,7 +96,7 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
                 if (best[row] >= -depth)
                     continue;
                 positions.AddBestPoint(tile.Rows[row], all);
-                work.Log(CollectionsMarshal.AsSpan(all)[^p..], log);
+                density.Log(tile, CollectionsMarshal.AsSpan(all)[^p..], log);
                 // On a restricted domain, a row's best point may itself lie deep.
                 if (best[row] < log[row] - depth)
                     simd.Raise(log, 0, best);

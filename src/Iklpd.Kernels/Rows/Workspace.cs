@@ -6,15 +6,12 @@ namespace Iklpd.Kernels;
 /// <summary>What one thread has while it sums: the current tile and scratch memory.</summary>
 internal sealed class Workspace(Simd simd, Density density) : IDisposable
 {
-    public const int PointsAtOnce = 8;
-
     /// <summary>A tile whose terms of D are all below e^this is left out: for a billion rows, 1e-17 in all.</summary>
     private const double LogNegligible = -60;
 
     /// <summary>More than such a tile adds to D.</summary>
     public const double FarCeiling = 3e-24;
 
-    private readonly double[] noNudge = new double[density.Parameters];
     private double[] memory = [];
     private GCHandle pin;
     private int aligned;
@@ -47,9 +44,6 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     }
 
     public Span<int> Indices(int length) => (indices.Length < length ? indices = new int[length] : indices).AsSpan(0, length);
-
-    [MethodImpl(AggressiveInlining)]
-    public void Log(ReadOnlySpan<double> point, Span<double> result) => density.Log(Tile, point, noNudge, result);
 
     /// <summary>Turns values ℓ_i into √a_i r_i, and returns Σ a_i r_i.</summary>
     [MethodImpl(AggressiveInlining)]
@@ -89,24 +83,11 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
         return near.AsSpan(0, count);
     }
 
-    /// <summary>Writes √a_i r_i for the chosen points. Writes each one's part of D too, if there is room.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public void Ratios(ReadOnlySpan<double> points, ReadOnlySpan<int> chosen, Span<double> result, Span<double> values)
-    {
-        density.LogAll(Tile, points, chosen, result);
-        for (int j = 0; j < chosen.Length; j++)
-        {
-            double value = ToRatios(result.Slice(j * Tile.Length, Tile.Length));
-            if (j < values.Length)
-                values[j] = value;
-        }
-    }
-
     /// <summary>Writes √a_i r_i(point), and returns the tile's part of D(point).</summary>
     [MethodImpl(AggressiveInlining)]
     public double Ratios(ReadOnlySpan<double> point, Span<double> result)
     {
-        Log(point, result);
+        density.Log(Tile, point, result);
         return ToRatios(result);
     }
 

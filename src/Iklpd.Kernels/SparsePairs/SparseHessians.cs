@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// Nearly what a <see cref="HessianSum"/> gives, with each atom's sum over the rows of its pattern alone.
+/// Nearly the Hessians of a <see cref="DerivativeSum"/>, with each atom's sum over the rows of its pattern alone.
 /// </summary>
 /// <param name="grain">
 /// Rows that add less than this to an atom's D are sampled systematically, except for Σ a_i r_i².

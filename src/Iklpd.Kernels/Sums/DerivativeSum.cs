@@ -1,69 +1,80 @@
 namespace Iklpd.Kernels;
 
-/// <summary><see cref="DerivativeSums"/> without Hessians.</summary>
-internal sealed class DerivativeSum(double[] points, int parameters) : RowSum
+/// <summary><see cref="DerivativeSums"/> at some points, from the density's own derivatives.</summary>
+/// <param name="weights">
+/// With them, the Hessian is ∇²D less w·Σ a_i ∇r_i ∇r_iᵀ. Times −w, that is the loss's Hessian in the position of one
+/// atom of weight w.
+/// </param>
+internal sealed class DerivativeSum(double[] points, int parameters, bool hasHessians, double[]? weights = null)
+    : RowSum
 {
-    /// <summary>With fewer points near a tile, its features cost more than their products save.</summary>
-    private const int LeastForFeatures = 4;
+    /// <summary>
+    /// A tile that adds less than this to D changes no digit of the Hessian at an atom or a peak. Gradients alone keep
+    /// such tiles, since they also lead the points at which D is tiny.
+    /// </summary>
+    private const double NegligibleInHessian = 1e-18;
 
     /// <summary>Where ℓ is not concave, this share of the squared scores stands in for its curvature.</summary>
     private const double ShareOfScores = 0.25;
 
-    private readonly int stride = PointSums.LengthOf(parameters, false);
+    /// <summary>From this many parameters, one matrix product beats a dot product for each entry.</summary>
+    private const int LeastForProducts = 4;
+
+    private readonly int stride = PointSums.LengthOf(parameters, hasHessians);
 
     public override int Length => checked(points.Length / parameters * stride);
-    public override long Cost => 2L * points.Length;
+    public override long Cost => (2L + (hasHessians ? parameters / 4 : 0)) * points.Length;
 
-    public DerivativeSums Over(IMarginals marginals) => new(marginals.Sum(this), parameters, false);
+    public DerivativeSums Over(IMarginals marginals) => new(marginals.Sum(this), parameters, hasHessians);
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
-        const int Step = Workspace.PointsAtOnce;
-        int n = work.Tile.Length, p = parameters;
-        Span<double> scratch = work.Scratch((Step + 2 * p + 1) * n + p * Math.Max(p, 2 * Step) + Step);
-        Span<double> ratios = scratch[..(Step * n)], rest = scratch[(Step * n)..^Step], values = scratch[^Step..];
-        Span<int> near = work.Near(points);
-        bool isLinear = near.Length >= LeastForFeatures && work.Density.TryFeatures(work.Tile, rest[..(2 * p * n)]);
-        for (int first = 0; first < near.Length; first += Step)
+        (Simd simd, int n, int p) = (work.Simd, work.Tile.Length, parameters);
+        double negligible = hasHessians ? NegligibleInHessian : 0;
+        Span<double> scratch = work.Scratch((2 * p + 2) * n + 2 * p * p), ratios = scratch[..n];
+        Span<double> shares = scratch.Slice(n, n), scores = scratch.Slice(2 * n, p * n);
+        Span<double> weighted = scratch.Slice((p + 2) * n, p * n);
+        Span<double> curvature = scratch.Slice((2 * p + 2) * n, p * p), outer = scratch[^(p * p)..];
+        foreach (int j in work.Near(points, negligible))
         {
-            Span<int> some = near[first..Math.Min(near.Length, first + Step)];
-            work.Ratios(points, some, ratios, values);
-            if (isLinear)
-                work.Simd.Products(new(ratios[..(some.Length * n)], n), new(rest[..(2 * p * n)], n), n, false, rest[(2 * p * n)..], 2 * p);
-            for (int j = 0; j < some.Length; j++)
+            var result = new PointSums(total.Slice(j * stride, stride), p);
+            double value = work.Ratios(points.AsSpan(j * p, p), ratios);
+            result.Value += value;
+            if (value < negligible)
+                continue;
+            result.GramDiagonal += simd.Dot(ratios, ratios);
+            simd.Multiply(ratios, work.Tile.RootWeights, shares);
+            curvature.Clear();
+            work.Density.Derivatives(work.Tile, points.AsSpan(j * p, p), shares, scores, curvature);
+            for (int k = 0; k < p; k++)
             {
-                ReadOnlySpan<double> point = points.AsSpan(some[j] * p, p);
-                var result = new PointSums(total.Slice(some[j] * stride, stride), p);
-                result.Value += values[j];
-                result.GramDiagonal += work.Simd.Dot(ratios.Slice(j * n, n), ratios.Slice(j * n, n));
-                if (isLinear)
-                    work.Density.AddFromFeatures(work.Tile, point, rest.Slice(2 * p * (n + j), 2 * p), result);
-                else
-                    AddDerivatives(work, point, ratios.Slice(j * n, n), rest, result);
+                Span<double> score = scores.Slice(k * n, n), product = weighted.Slice(k * n, n);
+                simd.Multiply(shares, score, product);
+                result.Gradient[k] += simd.Dot(shares, score);
+                result.Precision[k] +=
+                    Math.Max(Math.Abs(curvature[k * p + k]), ShareOfScores * simd.Dot(product, score));
             }
-        }
-    }
-
-    /// <summary>
-    /// Turns ratios into shares a_i r_i, and adds ∇D and the precisions. The scratch is left with the scores (p rows),
-    /// those times the shares (p rows), and Σ shares·∇²ℓ (p² values).
-    /// </summary>
-    [MethodImpl(AggressiveOptimization)]
-    public static void AddDerivatives(
-        Workspace work, ReadOnlySpan<double> point, Span<double> shares, Span<double> scratch, PointSums result)
-    {
-        (Simd simd, int n, int p) = (work.Simd, shares.Length, point.Length);
-        Span<double> curvature = scratch.Slice(2 * p * n, p * p);
-        curvature.Clear();
-        simd.Multiply(shares, work.Tile.RootWeights, shares);
-        work.Density.Derivatives(work.Tile, point, shares, scratch[..(p * n)], curvature);
-        for (int k = 0; k < p; k++)
-        {
-            Span<double> score = scratch.Slice(k * n, n), weighted = scratch.Slice((p + k) * n, n);
-            simd.Multiply(shares, score, weighted);
-            result.Gradient[k] += simd.Dot(shares, score);
-            result.Precision[k] += Math.Max(Math.Abs(curvature[k * p + k]), ShareOfScores * simd.Dot(weighted, score));
+            if (weights is not null)
+            {
+                simd.Multiply(ratios, ratios, ratios);
+                simd.AddScaled(-weights[j], ratios, shares);
+                for (int k = 0; k < p; k++)
+                    simd.Multiply(shares, scores.Slice(k * n, n), weighted.Slice(k * n, n));
+            }
+            if (!hasHessians)
+                continue;
+            if (p >= LeastForProducts)
+                simd.Products(new(weighted, n), new(scores, n), n, true, outer, p);
+            for (int k = 0; k < p; k++)
+            {
+                for (int l = 0; l <= k; l++)
+                {
+                    result.Hessian[k * p + l] += curvature[k * p + l] + (p >= LeastForProducts
+                        ? outer[k * p + l]
+                        : simd.Dot(weighted.Slice(k * n, n), scores.Slice(l * n, n)));
+                }
+            }
         }
     }
 }

@@ -35,12 +35,12 @@ internal sealed class ExpansionSum(double[] points, double[] logWeights) : RowSu
         Span<double> top = scratch[..n], sum = scratch.Slice(n, n), factor = scratch.Slice(2 * n, n);
         Span<double> ratios = scratch.Slice(3 * n, m * n), products = scratch[((m + 3) * n)..];
         Span<int> all = work.Indices(m);
-        for (int j = 0; j < m; j++)
-            all[j] = j;
-        work.Density.LogAll(tile, points, all, ratios);
         top.Fill(double.MinValue);
-        for (int j = 0; j < m; j++)
+        for (int j = 0, p = work.Density.Parameters; j < m; j++)
+        {
+            work.Density.Log(tile, points.AsSpan(j * p, p), ratios.Slice(j * n, n));
             simd.Raise(ratios.Slice(j * n, n), logWeights[j], top);
+        }
         Span<int> near = all[..KeepNear(work, simd.Range(top).Low, ratios, all)];
         sum.Clear();
         factor.Clear();

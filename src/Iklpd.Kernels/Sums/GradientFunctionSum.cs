@@ -9,15 +9,8 @@ internal sealed class GradientFunctionSum(double[] points, int parameters) : Row
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
-        const int Step = Workspace.PointsAtOnce;
-        Span<double> scratch = work.Scratch(Step * (work.Tile.Length + 1)), values = scratch[^Step..];
-        Span<int> near = work.Near(points);
-        for (int first = 0; first < near.Length; first += Step)
-        {
-            Span<int> some = near[first..Math.Min(near.Length, first + Step)];
-            work.Ratios(points, some, scratch, values);
-            for (int j = 0; j < some.Length; j++)
-                total[some[j]] += values[j];
-        }
+        Span<double> ratios = work.Scratch(work.Tile.Length);
+        foreach (int j in work.Near(points))
+            total[j] += work.Ratios(points.AsSpan(j * parameters, parameters), ratios);
     }
 }

@@ -12,28 +12,22 @@ internal sealed class GramProductSum(double[] points, int parameters, double[]? 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
-        const int Step = Workspace.PointsAtOnce;
         Span<int> near = work.Near(points);
-        int n = work.Tile.Length, kept = vector is null ? 0 : Math.Min(near.Length + Step - 1, MostKept) / Step * Step;
-        Span<double> scratch = work.Scratch((1 + kept + Step) * n), image = scratch[..n];
+        int n = work.Tile.Length, p = parameters, kept = vector is null ? 0 : Math.Min(near.Length, MostKept);
+        Span<double> scratch = work.Scratch((kept + 2) * n), image = scratch[^n..];
         image.Clear();
-        for (int sweep = vector is null ? 1 : 0; sweep < 2; sweep++)
+        for (int k = 0; vector is not null && k < near.Length; k++)
         {
-            for (int first = 0; first < near.Length; first += Step)
-            {
-                Span<int> some = near[first..Math.Min(near.Length, first + Step)];
-                Span<double> block = scratch[((1 + Math.Min(first, kept)) * n)..];
-                if (sweep == 0 || first >= kept)
-                    work.Ratios(points, some, block, []);
-                for (int j = 0; j < some.Length; j++)
-                {
-                    Span<double> ratios = block.Slice(j * n, n);
-                    if (sweep == 0)
-                        work.Simd.AddScaled(vector![some[j]], ratios, image);
-                    else
-                        total[some[j]] += work.Simd.Dot(ratios, vector is null ? ratios : image);
-                }
-            }
+            Span<double> ratios = scratch.Slice(Math.Min(k, kept) * n, n);
+            work.Ratios(points.AsSpan(near[k] * p, p), ratios);
+            work.Simd.AddScaled(vector[near[k]], ratios, image);
+        }
+        for (int k = 0; k < near.Length; k++)
+        {
+            Span<double> ratios = scratch.Slice(Math.Min(k, kept) * n, n);
+            if (k >= kept)
+                work.Ratios(points.AsSpan(near[k] * p, p), ratios);
+            total[near[k]] += work.Simd.Dot(ratios, vector is null ? ratios : image);
         }
     }
 }

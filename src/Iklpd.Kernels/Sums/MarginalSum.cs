@@ -40,7 +40,7 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, InverseM
     [MethodImpl(AggressiveOptimization)]
     private void AddAtoms(Workspace work, ReadOnlySpan<double> ceilings, double above, double upTo, Span<double> scratch)
     {
-        int n = work.Tile.Length, count = 0;
+        int n = work.Tile.Length, p = work.Density.Parameters, count = 0;
         Span<double> top = scratch[..n], sum = scratch.Slice(n, n), earlier = scratch.Slice(2 * n, n);
         Span<double> factor = scratch.Slice(3 * n, n), logs = scratch[(4 * n)..];
         Span<int> chosen = work.Indices(ceilings.Length);
@@ -53,9 +53,11 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, InverseM
         {
             Span<int> some = chosen[first..Math.Min(count, first + AtomsAtOnce)];
             top.CopyTo(earlier);
-            work.Density.LogAll(work.Tile, points, some, logs);
             for (int j = 0; j < some.Length; j++)
+            {
+                work.Density.Log(work.Tile, points.AsSpan(some[j] * p, p), logs.Slice(j * n, n));
                 work.Simd.Raise(logs.Slice(j * n, n), logWeights[some[j]], top);
+            }
             if ((first > 0 || upTo < double.PositiveInfinity) && !top.SequenceEqual(earlier))
             {
                 factor.Clear();

@@ -83,7 +83,7 @@ type internal NpmleProblem(rows: RowTable, tolerance: float, token: Cancellation
         MixtureLoss.gradientFunction marginals points
 
     override this.Derivatives(marginals, points) =
-        this.Read(HessianSum(Array.concat points, p, null).Over marginals, points)
+        this.Read(DerivativeSum(Array.concat points, p, true).Over marginals, points)
 
     override _.GramWithScores(marginals, at) =
         marginals.Sum(GramSum(Array.collect _.Point at, p, true, negligibleInHessian))

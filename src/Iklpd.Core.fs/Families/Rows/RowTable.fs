@@ -250,13 +250,14 @@ type internal RowTable private (contents: Contents) =
     /// A function of each of this shard's rows against a prior, in order and lazily.
     member _.MapJointLogs(prior: Measure, f: JointLogs -> 'T) : seq<'T> =
         let density, m = family.Kernel.For Simd.Best, prior.Count
-        let points, all = Array.concat prior.Support.Points, Array.init m id
 
         let ofTile (first: int) : 'T[] =
             let rows = Array.init (min Tile.Capacity (count - first)) ((+) first)
             let tile = Tile(data.Columns, weights, 1.0, rows, null)
             let logs = Array.zeroCreate<float>(m * tile.Length)
-            density.LogAll(tile, ReadOnlySpan points, ReadOnlySpan all, Span logs)
+
+            for j in 0 .. m - 1 do
+                density.Log(tile, prior.Support.Points[j], Span(logs, j * tile.Length, tile.Length))
 
             rows
             |> Array.mapi (fun i row ->

@@ -55,7 +55,7 @@ let peaks (problem: NpmleProblem) (mixture: Mixture) (number: int) : float[][] =
     let count = min mostSets (int (pairBudget / problem.RowCount))
 
     let rec climb (points: float[][]) (left: int) : Derivatives[] =
-        let at = fst (problem.FirstDerivatives(mixture.Cache, points, 0.0))
+        let at = fst (problem.FirstDerivatives(mixture.Cache, points, problem.ExactError))
 
         let high, low =
             at |> Array.partition (fun own -> own.Value > 1.0 + problem.Tolerance)
