@@ -87,7 +87,7 @@ let private expansion (bench: Bench) =
         [
             marginals.MeanLog
             yield! Array.map bench.Height atoms
-            yield! marginals.Sum(GramSum(Array.concat atoms, bench.Transforms.Length, false, 0.0))
+            yield! marginals.Sum(GramSum(Array.concat atoms, bench.Transforms.Length, 0, 0.0))
         ]
         [ sums.MeanLog; yield! sums.GradientFunction; yield! sums.Gram ]
         "the loss, D and the Gram matrix"
@@ -106,7 +106,7 @@ let private gramWithScores (bench: Bench) =
     let twin =
         Vec.lowerTriangle columns.Length (fun a b -> bench.Mean(fun i -> columns[a][i] * columns[b][i]))
 
-    allClose 1e-6 twin (bench.Marginals.Sum(GramSum(Array.concat t, width - 1, true, 0.0))) "matrix"
+    allClose 1e-6 twin (bench.Marginals.Sum(GramSum(Array.concat t, width - 1, width - 1, 0.0))) "matrix"
 
 let private derivatives (bench: Bench) =
     let p = bench.Transforms.Length

@@ -44,7 +44,7 @@ let tests =
                     sample.Likelihood.Rows.Sums.Marginals(flat, Array.create 13 (-log 13.0))
 
                 let gramOf (rows: IMarginals) =
-                    let lower = rows.Sum(GramSum(flat, 3, false, 0.0))
+                    let lower = rows.Sum(GramSum(flat, 3, 0, 0.0))
                     CreateMatrix.Dense(13, 13, (fun a b -> lower[13 * max a b + min a b]))
 
                 let exact = gramOf marginals

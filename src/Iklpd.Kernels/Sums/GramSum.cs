@@ -1,20 +1,24 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// The Gram matrix Σ a_i c_i c_iᵀ (lower triangle, row-major). For each point, c_i holds r_i(θ_j) and then,
-/// <paramref name="withScores"/>, the gradient of r_i there.
+/// The Gram matrix Σ a_i c_i c_iᵀ (lower triangle, row-major). For each point, c_i holds r_i(θ_j) and then its
+/// derivatives along the first <paramref name="own"/> axes.
 /// </summary>
 /// <param name="negligible">
 /// A point skips a tile that adds less than this to its D. The matrix stays positive semi-definite.
 /// </param>
-internal sealed class GramSum(double[] points, int parameters, bool withScores, double negligible) : RowSum
+/// <param name="weights">
+/// For atoms that share their other coordinates. c_i then ends with Σ_j w_j ∇r_i(θ_j) along those axes.
+/// </param>
+internal sealed class GramSum(double[] points, int parameters, int own, double negligible, double[]? weights = null)
+    : RowSum
 {
     /// <summary>Rows of the matrix per sweep: their columns stay in the cache while the others stream past.</summary>
     private const int Panel = 16;
 
-    private readonly int count = points.Length / parameters, width = withScores ? parameters + 1 : 1;
+    private readonly int shared = weights is null ? 0 : parameters - own;
 
-    public int Order => count * width;
+    private int Order => points.Length / parameters * (1 + own) + shared;
     public override int Length => checked(Order * Order);
     public override long Cost => Order + (long)Length / 20;
 
@@ -22,22 +26,29 @@ internal sealed class GramSum(double[] points, int parameters, bool withScores, 
     public override void Add(Workspace work, Span<double> total)
     {
         int n = work.Tile.Length, order = Order, kept = 0;
-        Span<double> scratch = work.Scratch(order * (n + Panel) + parameters * parameters);
-        Span<double> products = scratch.Slice(order * n, order * Panel), unused = scratch[(order * (n + Panel))..];
+        Span<double> scratch = work.Scratch((order + shared) * n + order * Panel + parameters * parameters);
+        Span<double> common = scratch.Slice(order * n, shared * n), products = scratch[((order + shared) * n)..];
+        Span<double> unused = scratch[^(parameters * parameters)..];
         Span<int> places = work.Indices(order);
+        common.Clear();
         foreach (int j in work.Near(points, negligible))
         {
             ReadOnlySpan<double> point = points.AsSpan(j * parameters, parameters);
-            Span<double> ratios = scratch.Slice(kept * n, n), scores = scratch.Slice((kept + 1) * n, (width - 1) * n);
+            Span<double> ratios = scratch.Slice(kept * n, n), scores = scratch[((kept + 1) * n)..];
             if (work.Ratios(point, ratios) < negligible)
                 continue;
-            if (withScores)
-                work.Density.Derivatives(work.Tile, point, ratios, scores, unused);
-            for (int k = 0; k < width - 1; k++)
+            if (own > 0)
+                work.Density.Derivatives(work.Tile, point, ratios, scores[..(parameters * n)], unused);
+            for (int k = 0; k < own + shared; k++)
                 work.Simd.Multiply(ratios, scores.Slice(k * n, n), scores.Slice(k * n, n));
-            for (int k = 0; k < width; k++)
-                places[kept++] = j * width + k;
+            if (weights is not null)
+                work.Simd.AddScaled(weights[j], scores.Slice(own * n, shared * n), common);
+            for (int k = 0; k <= own; k++)
+                places[kept++] = j * (1 + own) + k;
         }
+        common.CopyTo(scratch[(kept * n)..]);
+        for (int k = order - shared; k < order; k++)
+            places[kept++] = k;
         for (int first = 0; first < kept; first += Panel)
         {
             int end = Math.Min(kept, first + Panel);

@@ -22,7 +22,7 @@ let curvature (marginals: IMarginals) (points: float[][]) : Curvature =
     let flat, p = Array.concat points, points[0].Length
 
     {
-        Matrix = lazy (marginals.Sum(GramSum(flat, p, false, negligible)))
+        Matrix = lazy (marginals.Sum(GramSum(flat, p, 0, negligible)))
         Diagonal = lazy (marginals.Sum(GramProductSum(flat, p, null)))
         Apply = fun vector -> marginals.Sum(GramProductSum(flat, p, vector))
     }

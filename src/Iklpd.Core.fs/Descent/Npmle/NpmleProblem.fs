@@ -86,4 +86,4 @@ type internal NpmleProblem(rows: RowTable, tolerance: float, token: Cancellation
         this.Read(DerivativeSum(Array.concat points, p, true).Over marginals, points)
 
     override _.GramWithScores(marginals, at) =
-        marginals.Sum(GramSum(Array.collect _.Point at, p, true, negligibleInHessian))
+        marginals.Sum(GramSum(Array.collect _.Point at, p, p, negligibleInHessian))

@@ -17,7 +17,7 @@ let private model (problem: NpmleProblem) (own: int) (free: int[]) (atoms: Mixtu
     let order = first + shared
 
     let gram =
-        atoms.Cache.Sum(SharedGramSum(Array.concat atoms.Points, atoms.Weights, own, shared))
+        atoms.Cache.Sum(GramSum(Array.concat atoms.Points, p, own, 0.0, atoms.Weights))
 
     let ownPart (whole: Derivatives) =
         { whole with

@@ -114,7 +114,7 @@ let private denseBlock
                 else
                     marginals.Thinned(flat, Array.map _.GramDiagonal at, rows)
 
-            sample.Sum(GramSum(flat, p, true, negligible))
+            sample.Sum(GramSum(flat, p, p, negligible))
 
         let model =
             LevenbergMarquardt.model
