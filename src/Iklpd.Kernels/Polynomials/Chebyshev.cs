@@ -7,7 +7,7 @@ namespace Iklpd.Kernels;
 internal readonly record struct PolynomialMaximum(double X, double Y, double Value, double Bound);
 
 /// <summary>
-/// Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.
+/// Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]². In one dimension only y is used.
 /// </summary>
 internal sealed class Chebyshev
 {
@@ -23,22 +23,15 @@ internal sealed class Chebyshev
     /// <summary>A maximum far above what is enough need only be bounded to this share of its excess.</summary>
     private const double ExcessShare = 0.01;
 
-    /// <summary>
-    /// Degrees whose terms are below this share of the slack are dropped, which makes later splits cheaper.
-    /// </summary>
-    private const double DroppedShare = 1e-3;
-
     private readonly double[] c;
-    private readonly int rows, columns;
-    private readonly double remainder;
     private readonly (double Centre, double Radius) across, along;
 
     // The sizes of the terms above degree 2: their sum, and that with each weighted by its degree in x and in y.
     private readonly (double Sum, double Across, double Along) rough;
 
-    private Chebyshev(double[] c, int rows, int columns, double remainder, (double, double) across, (double, double) along)
+    private Chebyshev(double[] c, (double, double) across, (double, double) along)
     {
-        (this.c, this.rows, this.columns, this.remainder, this.across, this.along) = (c, rows, columns, remainder, across, along);
+        (this.c, this.across, this.along) = (c, across, along);
         rough = Roughness();
     }
 
@@ -53,17 +46,17 @@ internal sealed class Chebyshev
     /// </summary>
     public static PolynomialMaximum[] Maximise(ReadOnlySpan<double> values, double enough, double slack)
     {
-        int rows = values.Length / Nodes;
-        double[] c = Transform.Along(values, rows, Nodes);
-        var whole = new Chebyshev(rows == 1 ? c : Transform.Across(c, rows, Nodes), rows, Nodes, 0, (0, 1), (0, 1));
+        bool isLine = values.Length == Nodes;
+        double[] c = Transform.Along(values);
+        var whole = new Chebyshev(isLine ? c : Transform.Across(c), (0, 1), (0, 1));
         if (whole.Enclose() is var rough && rough.Bound <= enough)
             return [rough];
-        var maxima = new PolynomialMaximum[rows == 1 ? 2 : 4];
+        var maxima = new PolynomialMaximum[isLine ? 2 : 4];
         for (int side = 0; side < 2; side++)
         {
-            Chebyshev half = whole.Half(false, side, DroppedShare * slack);
+            Chebyshev half = whole.Half(false, side);
             for (int part = side; part < maxima.Length; part += 2)
-                maxima[part] = (rows == 1 ? half : half.Half(true, part / 2, DroppedShare * slack)).Maximise(enough, slack);
+                maxima[part] = (isLine ? half : half.Half(true, part / 2)).Maximise(enough, slack);
         }
         return maxima;
     }
@@ -80,7 +73,7 @@ internal sealed class Chebyshev
                 break;
             for (int side = 0; side < 2; side++)
             {
-                Chebyshev half = piece.Half(piece.rough.Across > piece.rough.Along, side, DroppedShare * slack);
+                Chebyshev half = piece.Half(piece.rough.Across > piece.rough.Along, side);
                 PolynomialMaximum maximum = half.Enclose();
                 best = maximum.Value > best.Value ? maximum : best;
                 open.Enqueue(half, -maximum.Bound);
@@ -95,8 +88,7 @@ internal sealed class Chebyshev
     [MethodImpl(AggressiveOptimization)]
     private PolynomialMaximum Enclose()
     {
-        double At(int j, int k) => j < rows ? c[j * columns + k] : 0;
-        double rest = remainder + rough.Sum;
+        double At(int j, int k) => j * Nodes < c.Length ? c[j * Nodes + k] : 0;
         double gx = At(1, 0), gy = At(0, 1), hxx = 4 * At(2, 0), hyy = 4 * At(0, 2), hxy = At(1, 1);
         static double Best(double g, double h) => h < 0 ? Math.Clamp(-g / h, -1, 1) : g > 0 ? 1 : -1;
         double determinant = hxx * hyy - hxy * hxy;
@@ -110,55 +102,31 @@ internal sealed class Chebyshev
             top = rise > top.Rise ? (x, y, rise) : top;
         }
         double height = At(0, 0) - At(2, 0) - At(0, 2) + top.Rise;
-        return new(across.Centre + across.Radius * top.X, along.Centre + along.Radius * top.Y, height - rest, height + rest);
+        return new(across.Centre + across.Radius * top.X, along.Centre + along.Radius * top.Y,
+            height - rough.Sum, height + rough.Sum);
     }
 
     [MethodImpl(AggressiveOptimization)]
     private (double, double, double) Roughness()
     {
         Vector256<double> sum = default, byRow = default, byColumn = default;
-        for (int j = 0; j < rows; j++)
+        for (int j = 0; j * Nodes < c.Length; j++)
         {
-            for (int k = 0; k < columns; k += Vector256<double>.Count)
+            for (int k = 0; k < Nodes; k += Vector256<double>.Count)
             {
                 Vector256<double> degrees = Vector256<double>.Indices + Vector256.Create((double)k);
-                Vector256<double> sizes = Vector256.Abs(Vector256.Create(c, j * columns + k)) & Vector256.GreaterThan(degrees, Vector256.Create(2.0 - j));
+                Vector256<double> sizes = Vector256.Abs(Vector256.Create(c, j * Nodes + k)) & Vector256.GreaterThan(degrees, Vector256.Create(2.0 - j));
                 (sum, byRow, byColumn) = (sum + sizes, byRow + sizes * j, byColumn + sizes * degrees);
             }
         }
         return (Vector256.Sum(sum), Vector256.Sum(byRow), Vector256.Sum(byColumn));
     }
 
-    // Coefficients shrink with each split, so the top degrees can soon move into the remainder.
-    [MethodImpl(AggressiveOptimization)]
-    private Chebyshev Half(bool acrossRows, int side, double negligible)
+    private Chebyshev Half(bool acrossRows, int side)
     {
-        (double Centre, double Radius) old = acrossRows ? across : along;
-        (double, double) part = (old.Centre + (side - 0.5) * old.Radius, old.Radius / 2);
-        double dropped = 0;
-        if (acrossRows)
-        {
-            (double[] fewer, int left) = (Restrictions[side].Across(c, rows, columns), rows);
-            for (; left > 3 && dropped + Size(fewer.AsSpan((left - 1) * columns, columns)) is var more && more < negligible; left--)
-                dropped = more;
-            return new(fewer, left, columns, remainder + dropped, part, along);
-        }
-        (double[] half, int kept) = (Restrictions[side].Along(c, rows, columns), columns - Lanes.Widest);
-        for (int j = 0; kept > 0 && j < rows && dropped < negligible; j++)
-            dropped += Size(half.AsSpan(j * columns + kept, Lanes.Widest));
-        if (kept == 0 || !(dropped < negligible))
-            return new(half, rows, columns, remainder, across, part);
-        for (int j = 1; j < rows; j++)
-            Array.Copy(half, j * columns, half, j * kept, kept);
-        return new(half, rows, kept, remainder + dropped, across, part);
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static double Size(ReadOnlySpan<double> terms)
-    {
-        double sum = 0;
-        foreach (double term in terms)
-            sum += Math.Abs(term);
-        return sum;
+        (double centre, double radius) = acrossRows ? across : along;
+        (double, double) part = (centre + (side - 0.5) * radius, radius / 2);
+        ChebyshevMap map = Restrictions[side];
+        return acrossRows ? new(map.Across(c), part, along) : new(map.Along(c), across, part);
     }
 }

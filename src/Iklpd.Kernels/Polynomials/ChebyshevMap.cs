@@ -5,47 +5,28 @@ internal sealed class ChebyshevMap(double[] matrix)
 {
     private const int Nodes = Chebyshev.Nodes;
 
-    private readonly double[] transposed = Table(Nodes, (to, from) => matrix[from * Nodes + to]);
-
-    // With rows of one register, of two, and so on.
-    private readonly double[][] cut = [.. Enumerable.Range(1, Nodes / Lanes.Widest).Select(k => Table(k * Lanes.Widest, (from, to) => matrix[from * Nodes + to]))];
+    private readonly double[] transposed = Table((to, from) => matrix[from * Nodes + to]);
 
     /// <summary>From values at the nodes to coefficients.</summary>
-    public static ChebyshevMap Transform { get; } = new(MakeTransform());
+    public static ChebyshevMap Transform { get; } = new(Table((node, degree) =>
+        (degree == 0 ? 1.0 : 2.0) / Nodes * double.CosPi(degree * (Nodes - node - 0.5) / Nodes)));
 
     /// <summary>From coefficients to those on the lower half of the interval, and on the upper.</summary>
     public static ChebyshevMap[] Restrictions { get; } = [new(MakeRestriction(-1)), new(MakeRestriction(1))];
 
-    public double[] Along(ReadOnlySpan<double> values, int rows, int columns) =>
-        Product(new(values, rows, columns), columns, cut[columns / Lanes.Widest - 1], columns);
+    public double[] Along(ReadOnlySpan<double> values) => Product(values, matrix);
 
-    public double[] Across(ReadOnlySpan<double> values, int rows, int columns) => Product(new(transposed, rows, Nodes), rows, values, columns);
+    public double[] Across(ReadOnlySpan<double> values) => Product(transposed, values);
 
-    private static double[] Product(RowBlock left, int terms, ReadOnlySpan<double> right, int columns)
+    private static double[] Product(ReadOnlySpan<double> left, ReadOnlySpan<double> right)
     {
-        double[] result = GC.AllocateUninitializedArray<double>(left.Count * columns);
-        Simd.Best.Combine(left, terms, right, columns, result);
+        double[] result = GC.AllocateUninitializedArray<double>(left.Length);
+        Simd.Best.Combine(new(left, Nodes), Nodes, right, Nodes, result);
         return result;
     }
 
-    private static double[] Table(int size, Func<int, int, double> entry)
-    {
-        double[] table = new double[size * size];
-        for (int i = 0; i < table.Length; i++)
-            table[i] = entry(i / size, i % size);
-        return table;
-    }
-
-    private static double[] MakeTransform()
-    {
-        double[] matrix = new double[Nodes * Nodes];
-        for (int i = 0; i < matrix.Length; i++)
-        {
-            (int node, int degree) = Math.DivRem(i, Nodes);
-            matrix[i] = (degree == 0 ? 1.0 : 2.0) / Nodes * double.CosPi(degree * (Nodes - node - 0.5) / Nodes);
-        }
-        return matrix;
-    }
+    private static double[] Table(Func<int, int, double> entry) =>
+        [.. Enumerable.Range(0, Nodes * Nodes).Select(i => entry(i / Nodes, i % Nodes))];
 
     // Row k holds T_k((x + sign)/2), from T_k = (x + sign)·T_(k−1) − T_(k−2) and 2x·T_j = T_(j+1) + T_|j−1|.
     private static double[] MakeRestriction(int sign)
