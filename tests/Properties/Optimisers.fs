@@ -44,7 +44,7 @@ let tests =
                     ([], List.init 9 draw)
                     ||> List.fold (fun history step -> Lbfgs.remember (Lbfgs.secant step (times hessian step)) history)
 
-                let direction, gradient = Lbfgs.direction 1 (0.5, Array.copy) history, draw 0
+                let direction, gradient = Lbfgs.direction (0.5, Array.copy) history, draw 0
                 allClose 1e-9 (Vec.scale -1.0 history.Head.Step) (direction history.Head.Change) "H·y"
                 atMost 0.0 (Vec.dot gradient (direction gradient)) "the slope")
 

@@ -70,7 +70,7 @@ module internal Tensors =
         Runtime.InteropServices.MemoryMarshal.Cast<byte, float32> tensor.bytes
 
     let toPoints (tensor: Tensor) : float[][] =
-        Iklpd.Kernels.Vectors.Split(download (tensor.t ()), int tensor.shape[0])
+        Array.chunkBySize (int tensor.shape[0]) (download (tensor.t ()))
 
     let number (tensor: Tensor) : float = (download tensor)[0]
 

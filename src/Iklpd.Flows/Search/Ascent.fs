@@ -41,7 +41,7 @@ module internal Ascent =
         }
 
     let private aim (scale: float) (climber: Climber) : Climber =
-        let step = Lbfgs.direction 1 (scale, Array.copy) climber.History climber.Uphill
+        let step = Lbfgs.direction (scale, Array.copy) climber.History climber.Uphill
         let length, promise = sqrt (Vec.dot step step), -0.5 * Vec.dot step climber.Uphill
 
         { climber with

@@ -95,8 +95,8 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
             double size = Vectors.Dot(residual, smooth);
             if (!(size > (goal = step == 0 ? ResidualShare * size : goal)))
                 break;
-            Vectors.Scale(size / before, direction);
-            Vectors.AddScaled(1, smooth, direction);
+            Vectors.AddScaled(size / before, direction, smooth);
+            (direction, smooth) = (smooth, direction);
             Laplacian(chain, edges, direction, image);
             double length = (before = size) / Vectors.Dot(direction, image);
             Vectors.AddScaled(length, direction, nodes);

@@ -17,20 +17,6 @@ internal static class Vectors
         return sum;
     }
 
-    /// <summary>
-    /// Adds factor·values to the total, and returns the new total times the probe, in pieces that suit the cache.
-    /// </summary>
-    public static double AddThenDot(double factor, double[] values, double[] total, double[] probe, int threads)
-    {
-        const int Piece = 2048;
-        if (total.Length <= Piece)
-        {
-            AddScaled(factor, values, total);
-            return Dot(total, probe);
-        }
-        return InPieces(factor, values, total, probe, threads, Piece);
-    }
-
     /// <summary>Both are NaN if any value is.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static Extremes Extremes(double[] values)
@@ -47,15 +33,6 @@ internal static class Vectors
         return new(low, high);
     }
 
-    /// <summary>Cuts a vector into parts of a length.</summary>
-    public static double[][] Split(double[] values, int length)
-    {
-        double[][] parts = new double[values.Length / length][];
-        for (int k = 0; k < parts.Length; k++)
-            parts[k] = values[(k * length)..((k + 1) * length)];
-        return parts;
-    }
-
     public static double[] Log(double[] values)
     {
         double[] logs = new double[values.Length];
@@ -70,13 +47,6 @@ internal static class Vectors
         Simd.Best.AddLog(values[..whole], logs);
         for (int i = whole; i < values.Length; i++)
             logs[i] = Math.Log(values[i]);
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    public static void Scale(double factor, Span<double> values)
-    {
-        foreach (ref double value in values)
-            value *= factor;
     }
 
     /// <summary>total += factor·values.</summary>
@@ -100,17 +70,5 @@ internal static class Vectors
             AddScaled(vector[i], row[..i], result);
         }
         return result;
-    }
-
-    private static double InPieces(double factor, double[] values, double[] total, double[] probe, int threads, int piece)
-    {
-        double[] sums = new double[(total.Length + piece - 1) / piece];
-        Chunks.Run(threads, sums.Length, 24, k =>
-        {
-            Range some = (k * piece)..Math.Min(total.Length, (k + 1) * piece);
-            AddScaled(factor, values.AsSpan(some), total.AsSpan(some));
-            sums[k] = Dot(total.AsSpan(some), probe.AsSpan(some));
-        });
-        return sums.Sum();
     }
 }

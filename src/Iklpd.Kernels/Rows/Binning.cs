@@ -18,42 +18,22 @@ internal static class Binning
     private const int LeastRowsPerBin = 5;
 
     /// <summary>
-    /// Large tables are binned in parts, on several threads. Each part makes most bins again, so there are few.
-    /// </summary>
-    private const int RowsPerPart = 450_000, MostParts = 16;
-
-    /// <summary>
     /// For columns of observations and then of their inverse errors. Null if binning would not save most rows.
     /// </summary>
     /// <param name="bits">Bins are 2^−bits wide: in standard errors, and relative to the error itself.</param>
-    public static Bins? Of(double[][] columns, double[] weights, int bits, int threads)
-    {
-        int most = weights.Length / LeastRowsPerBin, count = Math.Clamp(weights.Length / RowsPerPart & ~1, 1, MostParts);
-        if (count == 1)
-            return Bin(columns, weights, .., bits, most);
-        // A bin's mean lies in that bin, so the parts' bins can be binned again.
-        var parts = new Bins?[count];
-        int Edge(long part) => (int)(part * weights.Length / count);
-        Chunks.Run(threads, count, 1, part => parts[part] = Bin(columns, weights, Edge(part)..Edge(part + 1), bits, most / count));
-        if (parts.Any(part => part is null))
-            return Bin(columns, weights, .., bits, most);
-        double[][] joined = [.. columns.Select((_, c) => parts.SelectMany(part => part!.Columns[c]).ToArray())];
-        return Bin(joined, [.. parts.SelectMany(part => part!.Weights)], .., bits, most);
-    }
-
-    // A bin is known by its hash alone. A collision is all but impossible, and would only worsen a fit's start.
     [MethodImpl(AggressiveOptimization)]
-    private static Bins? Bin(double[][] columns, double[] weights, Range rows, int bits, int most)
+    public static Bins? Of(double[][] columns, double[] weights, int bits)
     {
         // Per bin: its first row's values, the weighted offsets from those, and its weight.
         int width = columns.Length, d = width / 2, stride = 2 * width + 1;
         double[] bins = new double[1024 * stride];
+        // A bin is known by its hash alone. A collision is all but impossible, and would only worsen a fit's start.
         Dictionary<ulong, int> places = [];
         // Hashes for a run of rows first, so that the processor can wait for several of their bins at once.
         Span<ulong> hashes = stackalloc ulong[Tile.Capacity];
-        for (int first = rows.Start.Value, end = rows.End.GetOffset(weights.Length); first < end; first += hashes.Length)
+        for (int first = 0; first < weights.Length; first += hashes.Length)
         {
-            hashes = hashes[..Math.Min(hashes.Length, end - first)];
+            hashes = hashes[..Math.Min(hashes.Length, weights.Length - first)];
             hashes.Clear();
             for (int k = 0; k < d; k++)
                 AddToHashes(columns[k].AsSpan(first), columns[d + k].AsSpan(first), bits, hashes);
@@ -64,7 +44,7 @@ internal static class Binning
                 ref int place = ref CollectionsMarshal.GetValueRefOrAddDefault(places, hashes[row - first], out bool exists);
                 if (!exists)
                 {
-                    if (places.Count > most)
+                    if (places.Count > weights.Length / LeastRowsPerBin)
                         return null;
                     if (places.Count * stride > bins.Length)
                         Array.Resize(ref bins, 2 * bins.Length);

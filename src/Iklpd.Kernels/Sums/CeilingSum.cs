@@ -20,7 +20,7 @@ internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap,
     public override long Cost => 2L * Length;
 
     public Ceiling[] Over(IMarginals marginals) =>
-        Array.ConvertAll(Vectors.Split(marginals.Sum(this), 1 + parameters), sums => new Ceiling(sums[0], sums[1..]));
+        [.. marginals.Sum(this).Chunk(Stride).Select(sums => new Ceiling(sums[0], sums[1..]))];
 
     public override (double[] Lower, double[] Upper) Box(int index) => (boxes[index].Lower, boxes[index].Upper);
 

@@ -15,7 +15,7 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
     public override long Cost => (long)Count * parameters * parameters * nodes;
 
     public PatchValues[] Over(IMarginals marginals) =>
-        Array.ConvertAll(Vectors.Split(marginals.Sum(this), Stride), sums => new PatchValues(sums[0], sums[1..]));
+        [.. marginals.Sum(this).Chunk(Stride).Select(sums => new PatchValues(sums[0], sums[1..]))];
 
     public override (double[] Lower, double[] Upper) Box(int index) => (patches[index].Lower, patches[index].Upper);
 

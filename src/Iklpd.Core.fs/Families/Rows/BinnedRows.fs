@@ -27,7 +27,7 @@ type RowTable with
         else
             // A shard that is too small to gain from bins lends its rows as they are.
             let bins =
-                match Binning.Of(data.Columns, weights, bits all, rows.Threads) with
+                match Binning.Of(data.Columns, weights, bits all) with
                 | null -> Bins(data.Columns, weights)
                 | own -> own
 

@@ -26,45 +26,20 @@ module internal Lbfgs =
             Curvature = Vec.dot step change
         }
 
-    /// The two-loop recursion. The first guess at the inverse Hessian is a multiple of a preconditioner, which
-    /// returns a new array.
+    /// The two-loop recursion. The first guess at the inverse Hessian is a multiple of a preconditioner.
     let direction
-        (threads: int)
         (scale: float, precondition: float[] -> float[])
         (secants: Secant list)
         (gradient: float[])
         : float[] =
-        // Each pass over the vector also takes the product that the next one needs.
-        let rec correct
-            (older: Secant list)
-            (d: float[])
-            (alongStep: float)
-            (probe: float[])
-            : struct (float[] * float) =
+        let rec correct (older: Secant list) (d: float[]) : float[] =
             match older with
-            | [] ->
-                let result = precondition d
-                Vectors.Scale(scale, System.Span result)
-                result, Vec.dot probe result
+            | [] -> Vec.scale scale (precondition d)
             | newest :: rest ->
-                let alpha = alongStep / newest.Curvature
+                let alpha = Vec.dot newest.Step d / newest.Curvature
+                Vectors.AddScaled(-alpha, newest.Change, d)
+                let result = correct rest d
+                Vectors.AddScaled(alpha - Vec.dot newest.Change result / newest.Curvature, newest.Step, result)
+                result
 
-                let next =
-                    Vectors.AddThenDot(-alpha, newest.Change, d, (if rest.IsEmpty then d else rest.Head.Step), threads)
-
-                let struct (result, alongChange) = correct rest d next newest.Change
-                result, Vectors.AddThenDot(alpha - alongChange / newest.Curvature, newest.Step, result, probe, threads)
-
-        let downhill = Vec.scale -1.0 gradient
-
-        let struct (result, _) =
-            correct
-                secants
-                downhill
-                (if secants.IsEmpty then
-                     0.0
-                 else
-                     Vec.dot secants.Head.Step downhill)
-                gradient
-
-        result
+        correct secants (Vec.scale -1.0 gradient)

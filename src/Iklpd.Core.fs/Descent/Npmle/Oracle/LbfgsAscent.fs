@@ -86,7 +86,7 @@ let private plan (problem: Problem) (accuracy: Accuracy) (climber: Climber) : Cl
         arrived at
     else
         let gradient = downhill at
-        let step = Lbfgs.direction 1 (climber.Stretch, safe) climber.History gradient
+        let step = Lbfgs.direction (climber.Stretch, safe) climber.History gradient
 
         let enough =
             max

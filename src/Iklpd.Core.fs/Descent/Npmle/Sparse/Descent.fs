@@ -128,19 +128,14 @@ let private search
         else
             None)
 
-let private direction
-    (problem: Problem)
-    (precondition: float[] -> float[])
-    (history: Secant list)
-    (state: State)
-    : float[] =
+let private direction (precondition: float[] -> float[]) (history: Secant list) (state: State) : float[] =
     let scale =
         match history with
         | newest :: _ ->
             Math.Clamp(newest.Curvature / Vec.dot newest.Change (precondition newest.Change), leastScale, mostScale)
         | [] -> firstScale
 
-    Lbfgs.direction problem.Threads (scale, precondition) history state.Gradient
+    Lbfgs.direction (scale, precondition) history state.Gradient
 
 /// When a descent ends.
 type Limits =
@@ -169,7 +164,7 @@ let run
             state, history
         else
             match
-                direction problem (preconditioner (squares state.Roots)) history state
+                direction (preconditioner (squares state.Roots)) history state
                 |> search problem start.Model atoms state
             with
             | None when history.IsEmpty -> state, history
