@@ -6,19 +6,18 @@ namespace Iklpd.Kernels;
 /// x ~ Binomial(n, θ). Columns, from the first given: x, n. Transform: t = arcsin √θ, in which θ = 0 and θ = 1 are
 /// stationary points.
 /// </summary>
-internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struct, ILanes<V>
+internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
-    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
-        Span<V> log = Write<V>(result);
-        if (point[0] + nudge[0] is var theta && double.IsNormal(theta) && theta is > 0 and < 1 && tile.Highest(first) <= LongLog.MostCount)
+        if (point + nudge is var theta && double.IsNormal(theta) && theta is > 0 and < 1 && tile.Highest(first) <= LongLog.MostCount)
         {
             LogOfFew(x, trials, Read<V>(tile.Derived(first, LogsOfShares)), theta, log);
             return;
         }
-        V success = V.Of(theta), failure = V.Of(Math.Max(0, 1 - point[0] - nudge[0]));
+        V success = V.Of(theta), failure = V.Of(Math.Max(0, 1 - point - nudge));
         for (int i = 0; i < x.Length; i++)
             log[i] = Counts.LogRatio(x[i], trials[i] * success);
         for (int i = 0; i < x.Length; i++)
@@ -31,12 +30,10 @@ internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struc
         tile.Lowest(first + 1) is > 0 and double least ? least * Counts.MostPerExposure(tile.Ratios(first), lower[0], upper[0]) : 0;
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1), share = Read<V>(shares);
-        Span<V> score = Write<V>(scores);
-        double p = point[0], q = 1 - p;
+        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
+        double p = point, q = 1 - point;
         V slope = V.Of(p * q > 0 ? 2 / Math.Sqrt(p * q) : 0), successes = default, failures = default;
         for (int i = 0; i < x.Length; i++)
         {
@@ -45,25 +42,23 @@ internal sealed class BinomialDensity<V>(int first) : Density(1) where V : struc
             successes = V.MultiplyAdd(share[i], x[i], successes);
             failures = V.MultiplyAdd(share[i], missed, failures);
         }
-        curvature[0] -= 2 * ((p > 0 ? V.Sum(successes) / p : 0) + (q > 0 ? V.Sum(failures) / q : 0));
+        return -2 * ((p > 0 ? V.Sum(successes) / p : 0) + (q > 0 ? V.Sum(failures) / q : 0));
     }
 
     // At arcsin √θ = u + iy, |p| = p(θ′) (cosh 2y)^n with θ′ = (sin²u + sinh²y)/cosh 2y, which lies between sin²u and
     // ½.
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
-        Span<V> log = Write<V>(result);
         double sinh = Math.Sinh(reach), sinhSquared = sinh * sinh, cosh = 1 + 2 * sinhSquared;
         V lift = V.Of(reach > 1e-3 ? Math.Log(cosh) : 2 * sinhSquared);
         V Least(double p) => V.Of(Math.Min(p, (p + sinhSquared) / cosh));
         V Most(double p) => V.Of(Math.Max(p, (p + sinhSquared) / cosh));
-        V low = Least(lower[0]), high = Most(upper[0]);
+        V low = Least(lower), high = Most(upper);
         for (int i = 0; i < x.Length; i++)
             log[i] = V.MultiplyAdd(trials[i], lift, Counts.LogRatio(x[i], Clamp(x[i], trials[i] * low, trials[i] * high)));
-        (low, high) = (Least(1 - upper[0]), Most(1 - lower[0]));
+        (low, high) = (Least(1 - upper), Most(1 - lower));
         for (int i = 0; i < x.Length; i++)
         {
             V missed = trials[i] - x[i];

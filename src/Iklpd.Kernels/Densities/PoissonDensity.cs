@@ -5,17 +5,16 @@ namespace Iklpd.Kernels;
 /// <summary>
 /// x ~ Poisson(Eθ). Columns, from the first given: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.
 /// </summary>
-internal sealed class PoissonDensity<V>(int first) : Density(1) where V : struct, ILanes<V>
+internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V> where V : struct, ILanes<V>
 {
     /// <summary>Products and ratios of numbers within this factor of 1 neither overflow nor turn subnormal.</summary>
     private const double Moderate = 1e100;
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
-        Span<V> log = Write<V>(result);
-        (double theta, int n) = (point[0] + nudge[0], x.Length);
+        (double theta, int n) = (point + nudge, x.Length);
         V rate = V.Of(theta);
         if (theta is > 1 / Moderate and < Moderate && tile.Highest(first) <= LongLog.MostCount && tile.Derived(first, RatesWithLogs) is [_, ..] derived)
         {
@@ -35,30 +34,26 @@ internal sealed class PoissonDensity<V>(int first) : Density(1) where V : struct
         tile.Lowest(first + 1) is > 0 and double least ? least * Counts.MostPerExposure(tile.Ratios(first), lower[0], upper[0]) : 0;
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1), share = Read<V>(shares);
-        Span<V> score = Write<V>(scores);
-        double inverse = point[0] > 0 ? 1 / point[0] : 0;
-        V rate = V.Of(point[0]), slope = V.Of(2 * Math.Sqrt(inverse)), counts = default, exposures = default;
+        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
+        double inverse = point > 0 ? 1 / point : 0;
+        V rate = V.Of(point), slope = V.Of(2 * Math.Sqrt(inverse)), counts = default, exposures = default;
         for (int i = 0; i < x.Length; i++)
         {
             score[i] = slope * (x[i] - exposure[i] * rate);
             counts = V.MultiplyAdd(share[i], x[i], counts);
             exposures = V.MultiplyAdd(share[i], exposure[i], exposures);
         }
-        curvature[0] -= 2 * (V.Sum(counts) * inverse + V.Sum(exposures));
+        return -2 * (V.Sum(counts) * inverse + V.Sum(exposures));
     }
 
     // At √θ = u + iy, |p| = p(u² + y²) exp(2Ey²).
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
-        Span<V> log = Write<V>(result);
-        V low = V.Of(lower[0]), high = V.Of(upper[0] + reach * reach), lift = V.Of(2 * reach * reach);
+        V low = V.Of(lower), high = V.Of(upper + reach * reach), lift = V.Of(2 * reach * reach);
         for (int i = 0; i < x.Length; i++)
         {
             V mean = Clamp(x[i], exposure[i] * low, exposure[i] * high);

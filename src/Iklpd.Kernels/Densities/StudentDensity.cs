@@ -3,16 +3,15 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>ℓ = −½(ν + 1) log(1 + z²/ν) with z = (x − θ)/se. Columns: x, 1/se, ν. Transform: t = θ/unit.</summary>
-internal sealed class StudentDensity<V>(double unit) : Density(1) where V : struct, ILanes<V>
+internal sealed class StudentDensity<V>(double unit) : ScalarDensity<V> where V : struct, ILanes<V>
 {
     private const double Farthest = 1e140;
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2);
-        Span<V> log = Write<V>(result);
-        V theta = V.Of(point[0]), offset = V.Of(nudge[0]);
+        V theta = V.Of(point), offset = V.Of(nudge);
         for (int i = 0; i < x.Length; i++)
         {
             V z = Clamp((x[i] - theta - offset) * inverse[i], V.Of(-Farthest), V.Of(Farthest));
@@ -21,12 +20,10 @@ internal sealed class StudentDensity<V>(double unit) : Density(1) where V : stru
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2), share = Read<V>(shares);
-        Span<V> score = Write<V>(scores);
-        V theta = V.Of(point[0]), second = default;
+        ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2);
+        V theta = V.Of(point), second = default;
         for (int i = 0; i < x.Length; i++)
         {
             V z = Clamp((x[i] - theta) * inverse[i], V.Of(-Farthest), V.Of(Farthest)), sharpness = inverse[i] * V.Of(unit);
@@ -34,17 +31,15 @@ internal sealed class StudentDensity<V>(double unit) : Density(1) where V : stru
             score[i] = factor * z;
             second = V.MultiplyAdd(share[i] * factor * sharpness, (z * z - degrees[i]) / denominator, second);
         }
-        curvature[0] += V.Sum(second);
+        return V.Sum(second);
     }
 
     // At z = u + iy, |1 + z²/ν| ≥ 1 + (u² − y²)/ν. Where that is not positive, a pole may be near.
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(0), inverse = tile.Column<V>(1), degrees = tile.Column<V>(2);
-        Span<V> log = Write<V>(result);
-        V low = V.Of(lower[0]), high = V.Of(upper[0]), y = V.Of(reach * unit), nearPole = V.Of(-0.99);
+        V low = V.Of(lower), high = V.Of(upper), y = V.Of(reach * unit), nearPole = V.Of(-0.99);
         for (int i = 0; i < x.Length; i++)
         {
             V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], V.Of(Farthest));

@@ -6,7 +6,7 @@ namespace Iklpd.Kernels;
 /// x ~ Poisson(μ) given x ≥ 1, with μ = Eθ: p = Poisson(x − 1; μ)·g(μ)/x, where g = μ/(1 − e^−μ) is its mean.
 /// Columns: x − 1, E, the best μ, and the constant that makes ℓ 0 there. Transform: t = √θ.
 /// </summary>
-internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct, ILanes<V>
+internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : struct, ILanes<V>
 {
     /// <summary>Below this μ, the terms of g's closed form cancel.</summary>
     private const double SeriesUpTo = 0.25;
@@ -14,49 +14,45 @@ internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct
     private readonly PoissonDensity<V> plain = new(0);
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+    public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> exposure = tile.Column<V>(1), constant = tile.Column<V>(3);
-        Span<V> log = Write<V>(result), means = Write<V>(stackalloc double[tile.Length]);
-        plain.Log(tile, point, nudge, result);
+        Span<V> means = Write<V>(stackalloc double[tile.Length]);
+        plain.Log(tile, point, nudge, log);
         // Short loops keep more of the processor busy than one whose every step waits for the last.
         for (int i = 0; i < exposure.Length; i++)
-            means[i] = Mean(V.Min(exposure[i] * V.Of(point[0] + nudge[0]), V.Of(1e280)));
+            means[i] = Mean(V.Min(exposure[i] * V.Of(point + nudge), V.Of(1e280)));
         for (int i = 0; i < exposure.Length; i++)
             log[i] += V.Log(means[i]) + constant[i];
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+    public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1), share = Read<V>(shares);
-        Span<V> score = Write<V>(scores);
-        double inverse = point[0] > 0 ? 1 / point[0] : 0;
+        ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1);
+        double inverse = point > 0 ? 1 / point : 0;
         V one = V.Of(1), slope = V.Of(2 * Math.Sqrt(inverse)), second = default;
         for (int i = 0; i < beyond.Length; i++)
         {
-            V mean = exposure[i] * V.Of(point[0]), q = Surplus(mean), steepness = V.MultiplyAdd(mean, q, one) * (one - q);
+            V mean = exposure[i] * V.Of(point), q = Surplus(mean), steepness = V.MultiplyAdd(mean, q, one) * (one - q);
             score[i] = slope * (beyond[i] - mean * q);
             second = V.MultiplyAdd(share[i], exposure[i] * (q - steepness - steepness) - beyond[i] * V.Of(inverse), second);
         }
-        curvature[0] += 2 * V.Sum(second);
+        return 2 * V.Sum(second);
     }
 
     // In the complex plane, |g| ≤ |μ|/(1 − e^−Re μ) where Re μ > 0, and |g| < 4 for |μ| ≤ 3 by its Bernoulli series.
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+    public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
         if (reach == 0)
         {
-            LogAtBest(tile, lower[0], upper[0], result);
+            LogAtBest(tile, lower, upper, log);
             return;
         }
-        plain.Ceiling(tile, lower, upper, axis, reach, result);
+        plain.Ceiling(tile, lower, upper, reach, log);
         ReadOnlySpan<V> exposure = tile.Column<V>(1), constant = tile.Column<V>(3);
-        Span<V> log = Write<V>(result);
-        V least = V.Of(lower[0] - reach * reach), most = V.Of(upper[0] + reach * reach), safe = V.Of(0.01), three = V.Of(3);
+        V least = V.Of(lower - reach * reach), most = V.Of(upper + reach * reach), safe = V.Of(0.01), three = V.Of(3);
         for (int i = 0; i < exposure.Length; i++)
         {
             V size = exposure[i] * most, real = exposure[i] * least;
@@ -66,10 +62,9 @@ internal sealed class TruncatedPoissonDensity<V>() : Density(1) where V : struct
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private static void LogAtBest(Tile tile, double lower, double upper, Span<double> result)
+    private static void LogAtBest(Tile tile, double lower, double upper, Span<V> log)
     {
         ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1), best = tile.Column<V>(2), constant = tile.Column<V>(3);
-        Span<V> log = Write<V>(result);
         for (int i = 0; i < beyond.Length; i++)
         {
             V mean = V.Min(Clamp(best[i], exposure[i] * V.Of(lower), exposure[i] * V.Of(upper)), V.Of(1e280));
