@@ -94,16 +94,9 @@ internal sealed class Tile
     [MethodImpl(AggressiveInlining)]
     public double[] Derived(int column, Func<Tile, int, double[]> make) => (derived ??= new double[Columns][])[column] ??= make(this, column);
 
-    /// <summary>The columns, end to end.</summary>
-    public ReadOnlySpan<V> All<V>() where V : struct => Lanes.Read<V>(values);
-
     [MethodImpl(AggressiveInlining)]
     public ReadOnlySpan<V> Column<V>(int index) where V : struct =>
         Lanes.Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
-
-    /// <summary>What follows this tile's part of a borrowed column, up to a tile's length.</summary>
-    public ReadOnlySpan<double> Following(int column) =>
-        borrowed is null ? [] : borrowed[column].AsSpan(Rows[0] + Capacity, Math.Min(Capacity, borrowed[column].Length - Rows[0] - Capacity));
 
     [MethodImpl(AggressiveOptimization)]
     private (double, double) RangeOfRatios(int column)

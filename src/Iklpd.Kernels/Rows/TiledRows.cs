@@ -147,11 +147,6 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
         for (int t = part.Start.Value; t < part.End.Value; t++)
         {
             (work.Index, work.Tile, work.Inverses) = (t, tiles[t], inverses);
-            if (t + 1 < part.End.Value)
-            {
-                Prefetch.Start(tiles[t + 1].All<double>());
-                Prefetch.Start(inverses is null ? [] : inverses.Of(t + 1, Tile.Capacity));
-            }
             sum.Add(work, total);
         }
     });
