@@ -247,10 +247,6 @@ let tests =
                     allClose 1e-12 (MixtureLoss.gradientFunction marginals grid) (Vec.scale -1.0 fast.Gradient) "D"
                     allClose 1e-12 plain.Diagonal.Value fast.Curvature.Value.Diagonal.Value "diagonal"
                     allClose 1e-11 (plain.Apply vector) (fast.Curvature.Value.Apply vector) "product"
-
-                    for kept in [ []; [ 0 ]; [ 120 ]; [ 25; 39; 68 ] ] do
-                        let few = vector |> Array.mapi (fun j v -> if List.contains j kept then v else 0.0)
-                        allClose 1e-11 (plain.Apply few) (fast.Curvature.Value.Apply few) $"product with {kept}"
                 }
 
             for name, make in [ "poisson", Likelihood.poisson; "binomial", Likelihood.binomial ] do

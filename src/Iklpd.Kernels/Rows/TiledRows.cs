@@ -61,7 +61,7 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     public IMarginals Marginals(PlaneGrid grid, double[] weights)
     {
         var inverses = new InverseMarginals(tiles.Length);
-        return new TiledMarginals(this, inverses, Sum(new GridMarginalSum(grid, grid.Weights(weights), inverses), null)[0]);
+        return new TiledMarginals(this, inverses, Sum(new GridMarginalSum(grid, weights, inverses), null)[0]);
     }
 
     /// <summary>An order of the points in which each run of the given length lies close together.</summary>

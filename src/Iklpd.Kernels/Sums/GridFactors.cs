@@ -1,11 +1,5 @@
 namespace Iklpd.Kernels;
 
-/// <summary>
-/// A value for each point of a <see cref="PlaneGrid"/>, and the lines outside which all are 0, as most soon are in a
-/// run.
-/// </summary>
-internal sealed record GridWeights(double[] Values, Range Across, Range Up);
-
 /// <summary>A tile's likelihoods on a <see cref="PlaneGrid"/>: p_i(θ_jk) = first_ji·second_ki.</summary>
 internal readonly ref struct GridFactors
 {
@@ -32,15 +26,13 @@ internal readonly ref struct GridFactors
 
     /// <summary>result_i = Σ_jk weights_jk p_i(θ_jk).</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void Mix(GridWeights weights, Span<double> result)
+    public void Mix(double[] weights, Span<double> result)
     {
-        (int top, int height) = weights.Across.GetOffsetAndLength(across);
-        (int left, int width) = weights.Up.GetOffsetAndLength(up);
-        simd.Combine(new(weights.Values.AsSpan(top * up + left), height, up), width, second[(left * stride)..], stride, lines);
+        simd.Combine(new(weights, up), up, second, stride, lines);
         result.Clear();
-        for (int j = 0; j < height; j++)
+        for (int j = 0; j < across; j++)
         {
-            simd.Multiply(first.Slice((top + j) * n, n), Line(j), Line(j));
+            simd.Multiply(first.Slice(j * n, n), Line(j), Line(j));
             simd.AddScaled(1, Line(j), result);
         }
     }

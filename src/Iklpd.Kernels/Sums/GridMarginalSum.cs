@@ -3,7 +3,7 @@ namespace Iklpd.Kernels;
 /// <summary>
 /// A <see cref="MarginalSum"/> on a <see cref="PlaneGrid"/>. A density below about e^−300 comes out too small.
 /// </summary>
-internal sealed class GridMarginalSum(PlaneGrid grid, GridWeights weights, InverseMarginals inverses) : RowSum
+internal sealed class GridMarginalSum(PlaneGrid grid, double[] weights, InverseMarginals inverses) : RowSum
 {
     public override int Length => 1;
     public override long Cost => grid.Cost;

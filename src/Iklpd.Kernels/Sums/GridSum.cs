@@ -2,7 +2,7 @@ namespace Iklpd.Kernels;
 
 /// <summary>D, the Gram matrix's diagonal, or its product with a vector, on a <see cref="PlaneGrid"/>.</summary>
 /// <param name="vector">If given, the product is with it.</param>
-internal sealed class GridSum(PlaneGrid grid, GridWeights? vector, bool isDiagonal) : RowSum
+internal sealed class GridSum(PlaneGrid grid, double[]? vector, bool isDiagonal) : RowSum
 {
     public override int Length => grid.Count;
     public override long Cost => grid.Cost;

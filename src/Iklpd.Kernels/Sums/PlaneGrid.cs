@@ -26,19 +26,6 @@ internal sealed class PlaneGrid(double[] across, double[] up)
         return isGrid ? new([.. points.Chunk(up.Length).Select(line => line[0][0])], up) : null;
     }
 
-    [MethodImpl(AggressiveOptimization)]
-    public GridWeights Weights(double[] values)
-    {
-        (int top, int bottom, int left, int right) = (across.Length - 1, 0, up.Length - 1, 0);
-        for (int j = 0; j < across.Length; j++)
-        {
-            ReadOnlySpan<double> line = values.AsSpan(j * up.Length, up.Length);
-            if (line.IndexOfAnyExcept(0.0) is >= 0 and int first)
-                (top, bottom, left, right) = (Math.Min(top, j), j, Math.Min(left, first), Math.Max(right, line.LastIndexOfAnyExcept(0.0)));
-        }
-        return new(values, top..(Math.Max(top, bottom) + 1), left..(Math.Max(left, right) + 1));
-    }
-
     /// <summary>The tile's <see cref="SeparableFactors"/> of exp ℓ, in the workspace's scratch memory.</summary>
     [MethodImpl(AggressiveOptimization)]
     public GridFactors Factors(Workspace work)

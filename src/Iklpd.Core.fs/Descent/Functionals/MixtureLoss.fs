@@ -42,7 +42,7 @@ let on (rows: RowTable) (points: float[][]) : Objective =
                 marginals.Sum(GridSum(grid, null, false)),
                 { curvature marginals points with
                     Diagonal = lazy (marginals.Sum(GridSum(grid, null, true)))
-                    Apply = fun vector -> marginals.Sum(GridSum(grid, grid.Weights vector, false))
+                    Apply = fun vector -> marginals.Sum(GridSum(grid, vector, false))
                 }
             | _ ->
                 let marginals = rows.Marginals(points, logs)
