@@ -52,6 +52,16 @@ let tests =
     testList
         "open families"
         [
+            test "a group that is not pooled refuses a member with an error of 0" {
+                let grouped = Groups.likelihood (Groups.ofLabels [ 1; 1; 2; 2 ])
+                let x, errors = [| 1.0; 2.0; 3.0; 4.0 |], Each [| 1.0; 1.0; 0.0; 1.0 |]
+                let student = Likelihood.studentT x errors (Same 3.0)
+                let correlated = Likelihood.correlatedNormal [ x; x ] [ Same 1.0; Same 0.0; errors ]
+                rejects "Row 2 of column 0: its error is 0" (fun () -> grouped student)
+                rejects "Row 2 of column 1: its error is 0" (fun () -> grouped correlated)
+                Expect.equal (grouped (Likelihood.withWeights [ 1.0; 1.0; 0.0; 1.0 ] student)).RowCount 2 "at weight 0"
+            }
+
             test "intervals cover for groups of Student rows" {
                 let truths, owner, x =
                     simulate 600 (Samples.gaussian >> (+) 3.0) (fun random mean ->

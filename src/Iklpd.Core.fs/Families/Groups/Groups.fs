@@ -50,11 +50,11 @@ module Groups =
         let table, data = rows.Rows, rows.Rows.Observations
         let weights = table.GivenWeights
 
-        let isExact (i: int) =
-            Seq.exists (data.Cells.Exact i >> Double.IsFinite) (seq { 0 .. rows.Domain.Dimension - 1 })
+        let exactAxis (i: int) =
+            Seq.tryFind (data.Cells.Exact i >> Double.IsFinite) (seq { 0 .. rows.Domain.Dimension - 1 })
 
         let all =
-            groups.Members(table.Count, (fun i -> weights[i] > 0.0 && (not (data.Cells.IsUnused i) || isExact i)))
+            groups.Members(table.Count, (fun i -> weights[i] > 0.0 && (not (data.Cells.IsUnused i) || (exactAxis i).IsSome)))
 
         let members =
             Members(data.Columns, weights, all |> Array.map (Array.filter (data.Cells.IsUnused >> not)))
@@ -80,7 +80,14 @@ module Groups =
                 { pooled with
                     BestLog = fun g -> logs g (pooled.BestPoints |> Array.map (fun axis -> axis[g]))
                 }
-            | None -> Grouped.family rows members
+            | None ->
+                // A product of densities has no place for a point mass.
+                for i in Array.concat all do
+                    for k in Option.toList (exactAxis i) do
+                        let problem = "its error is 0, which a group takes only if its rows are normal and uncorrelated"
+                        raise (DataException("x", k, i, problem))
+
+                Grouped.family rows members
 
         let bestLogs = Vec.init all.Length (fun g -> constant g + pooled.BestLog g)
 
