@@ -3,115 +3,116 @@ using static Iklpd.Kernels.FeatureRows;
 
 namespace Iklpd.Kernels;
 
-/// <summary>One thread's products of blocks of rows with panels of points. Such a pair is a cell.</summary>
+/// <summary>
+/// One thread's products of blocks of rows with panels of points. Such a pair is a cell, which holds the block's ratios
+/// for one point after another.
+/// </summary>
 internal readonly ref struct CellProducts
 {
-    /// <summary>Registers per cell.</summary>
-    public const int Cell = 3 * Block;
+    private const int CellLength = Panels.Width * Block;
 
     private readonly FeatureRows rows;
     private readonly Panels panels;
+    private readonly Workspace work;
     private readonly double cut;
-    private readonly Span<double> shifted, scaled;
-    private readonly Span<Vector<double>> moments;
-    private readonly Span<bool> isTouched;
+
+    // The block in hand: feature by feature with −log f in its offsets, and row by row times what each counts for.
+    private readonly Span<double> transposed, scaled, cells;
 
     /// <param name="logNegligible">A cell whose ratios are all below e^this is left out.</param>
-    /// <param name="spare">The doubles that the caller needs.</param>
-    public CellProducts(FeatureRows rows, Panels panels, double logNegligible, Workspace work, int cells, int spare)
+    /// <param name="count">The cells that the caller keeps at once.</param>
+    /// <param name="spare">The doubles that it needs besides.</param>
+    public CellProducts(Panels panels, double logNegligible, Workspace work, int count, int spare)
     {
-        (this.rows, this.panels, cut) = (rows, panels, logNegligible);
-        int tile = Tile.Capacity * rows.Stride, sums = 3 * rows.Stride * panels.Count, registers = sums + cells * Cell;
-        Span<double> memory = work.Scratch(2 * tile + registers * Vector<double>.Count + spare);
-        shifted = memory[..tile];
-        scaled = memory.Slice(tile, tile);
-        moments = Lanes.Write<Vector<double>>(memory[(2 * tile)..])[..sums];
-        Cells = Lanes.Write<Vector<double>>(memory[(2 * tile)..])[sums..registers];
+        (rows, this.panels, this.work, cut) = (panels.Rows, panels, work, logNegligible);
+        int block = Block * rows.Stride;
+        Span<double> memory = work.Scratch(2 * block + count * CellLength + Tile.Capacity + spare);
+        transposed = memory[..(Block * (rows.Features.Count + 1))];
+        scaled = memory.Slice(block, block);
+        cells = memory[(2 * block)..];
+        MinusLogF = memory[^(Tile.Capacity + spare)..^spare];
         Spare = memory[^spare..];
-        isTouched = new bool[panels.Count];
     }
 
-    public Span<Vector<double>> Cells { get; }
+    /// <summary>For each row of the tile in hand. The padding's is so low that its ratios are 0.</summary>
+    public Span<double> MinusLogF { get; }
+
     public Span<double> Spare { get; }
 
-    /// <summary>Takes up a tile, and writes each row's −log f.</summary>
-    /// <returns>The largest of those.</returns>
+    /// <summary>The memory for a panel's cell, at one of the places that were asked for.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public Span<double> Cell(int place, int panel) => cells.Slice(place * CellLength, panels.Size(panel) * Block);
+
     [MethodImpl(AggressiveOptimization)]
-    public double Load(int t, InverseMarginals inverses, Span<double> minusLogF)
+    public void LoadTile(int t, InverseMarginals inverses)
     {
-        Tile tile = rows.Rows.Tiles[t];
-        ReadOnlySpan<double> phi = rows.OfTile(t), logs = inverses.Of(t, tile.Length);
-        phi.CopyTo(shifted);
-        double highest = double.NegativeInfinity;
-        for (int i = 0, at = rows.Features.Count; at < phi.Length; i++, at += rows.Stride)
+        (work.Index, work.Tile, work.Inverses) = (t, rows.Rows.Tiles[t], inverses);
+        work.LogInverses.CopyTo(MinusLogF);
+        work.Simd.AddScaled(-1, work.Tile.LogRootWeights, MinusLogF);
+        MinusLogF[work.Tile.Rows.Length..].Fill(-1e30);
+    }
+
+    /// <summary>The panels whose ratios on the tile may matter.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public Span<int> NearPanels()
+    {
+        Span<int> near = work.Indices(panels.Count);
+        (int count, double highest) = (0, work.Simd.Range(MinusLogF).High);
+        for (int panel = 0; panel < panels.Count; panel++)
         {
-            highest = double.MaxNative(highest, minusLogF[i] = i < tile.Rows.Length ? logs[i] - tile.LogRootWeights[i] : -1e30);
-            shifted[at] = phi[at] + minusLogF[i];
+            if (!(panels.Bound(work.Density, work.Tile, panel) + highest < cut))
+                near[count++] = panel;
         }
-        return highest;
+        return near[..count];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    public void LoadBlock(int block)
+    {
+        ReadOnlySpan<double> phi = rows.OfBlock(work.Index, block);
+        for (int k = 0, stride = rows.Stride; k * Block < transposed.Length; k++)
+        {
+            for (int r = 0; r < Block; r++)
+                transposed[k * Block + r] = phi[r * stride + k];
+        }
+        AddScaled(1, MinusLogF.Slice(block * Block, Block), transposed[^Block..]);
+    }
+
+    /// <summary>Writes a cell's r, unless all are negligible.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public bool TryRatios(int panel, Span<double> cell)
+    {
+        cell.Clear();
+        var psi = new RowBlock(panels.Psi.AsSpan(panel * Panels.Width * rows.Stride), cell.Length / Block, rows.Stride);
+        work.Simd.AddProduct(psi, transposed, Block, cell);
+        foreach (Vector<double> logs in Lanes.Read<Vector<double>>(cell))
+        {
+            if (Vector.GreaterThanAny(logs, new(cut)))
+            {
+                work.Simd.Exp(cell);
+                return true;
+            }
+        }
+        return false;
     }
 
     /// <summary>Sets what a block's rows count for in the moments.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void Weigh(int block, ReadOnlySpan<double> factors)
     {
+        ReadOnlySpan<double> phi = rows.OfBlock(work.Index, block);
+        scaled.Clear();
         for (int r = 0, stride = rows.Stride; r < Block; r++)
-        {
-            int first = (block * Block + r) * stride;
-            Vector<double> factor = new(factors[r]);
-            for (int k = first; k < first + stride; k += Vector<double>.Count)
-                (factor * new Vector<double>(shifted[k..])).CopyTo(scaled[k..]);
-            scaled[first + rows.Features.Count] = 0;
-        }
+            AddScaled(factors[r], phi.Slice(r * stride, stride), scaled[(r * stride)..]);
     }
 
-    /// <summary>Writes a cell's r, unless all are negligible.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public bool TryRatios(int block, int panel, Span<Vector<double>> cell)
-    {
-        cell.Clear();
-        Product<double>.Add(shifted[(block * Block * rows.Stride)..], rows.Stride, 1, panels[panel], cell);
-        if (!Product<double>.AnyAbove(cell, cut))
-            return false;
-        Product<double>.Exp(cell);
-        return true;
-    }
-
-    /// <summary>Adds a cell's ratios, times its atoms' weights, to one register for each row.</summary>
+    /// <summary>Adds a cell's moments to a total that has one stride for each point.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static void AddWeighted(ReadOnlySpan<Vector<double>> weights, ReadOnlySpan<Vector<double>> cell, Span<Vector<double>> sums)
-    {
-        Vector<double> c = weights[2], b = weights[1], a = weights[0];
-        for (int r = 0; r < Block; r++)
-            sums[r] += Vector.MultiplyAddEstimate(c, cell[3 * r + 2], Vector.MultiplyAddEstimate(b, cell[3 * r + 1], a * cell[3 * r]));
-    }
+    public void AddMoments(int panel, ReadOnlySpan<double> cell, Span<double> total) =>
+        work.Simd.AddProduct(new(cell, Block), scaled, rows.Stride, total[(panel * Panels.Width * rows.Stride)..]);
 
-    /// <returns>The panel's sums. Those that follow the moments are the caller's to use.</returns>
+    /// <summary>Adds a cell's ratios, times its atoms' weights, to the densities of the block's rows.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public Span<Vector<double>> AddMoments(int block, int panel, ReadOnlySpan<Vector<double>> cell)
-    {
-        Span<Vector<double>> sums = moments.Slice(3 * rows.Stride * panel, 3 * rows.Stride);
-        if (!isTouched[panel])
-            sums.Clear();
-        isTouched[panel] = true;
-        Product<double>.Add(scaled[(block * Block * rows.Stride)..], 1, rows.Stride, cell, sums);
-        return sums;
-    }
-
-    /// <summary>Adds the sums to a total that has one stride for each point.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public void Flush(Span<double> total)
-    {
-        (int width, int stride) = (Panels.Width, rows.Stride);
-        for (int panel = 0; panel < panels.Count; panel++)
-        {
-            ReadOnlySpan<double> sums = Product<double>.Scalars(moments.Slice(3 * stride * panel, 3 * stride));
-            for (int j = panel * width; isTouched[panel] && j < Math.Min(panels.Points, (panel + 1) * width); j++)
-            {
-                Span<double> own = total.Slice(j * stride, stride);
-                for (int k = 0, at = j - panel * width; k < own.Length; k++, at += width)
-                    own[k] += sums[at];
-            }
-        }
-    }
+    public static void AddWeighted(double[] weights, int panel, ReadOnlySpan<double> cell, Span<double> densities) =>
+        Simd.Best.AddProduct(new(weights.AsSpan(panel * Panels.Width), 1, 0), cell, Block, densities);
 }

@@ -1,4 +1,3 @@
-using System.Numerics;
 using static Iklpd.Kernels.FeatureRows;
 
 namespace Iklpd.Kernels;
@@ -20,58 +19,48 @@ internal static class FeatureDerivatives
         foreach (int[] order in all.Chunk(PointsAtOnce))
         {
             var panels = new Panels(rows, points, order);
-            void AddPart(Range tiles, Workspace work, double[] total) => Add(rows, inverses, panels, logNegligible, tiles, work, total);
-            double[] sums = rows.Rows.InParts(order.Length * rows.Stride, order.Length, AddPart);
+            int moments = order.Length * rows.Stride;
+            double[] sums = rows.Rows.InParts(
+                moments + order.Length, order.Length,
+                (tiles, work, total) => Add(inverses, panels, logNegligible, tiles, work, total));
             for (int j = 0; j < order.Length; j++)
             {
                 rows.Derivatives(panels.Psi.AsSpan(j * rows.Stride), sums.AsSpan(j * rows.Stride), result[order[j]]);
-                result[order[j]].GramDiagonal = sums[j * rows.Stride + rows.Features.Count];
+                result[order[j]].GramDiagonal = sums[moments + j];
             }
         }
         return result;
     }
 
+    // The total has a stride of moments for each point, and then each one's Σ a_i r_i².
     [MethodImpl(AggressiveOptimization)]
     private static void Add(
-        FeatureRows rows, InverseMarginals inverses, Panels panels, double logNegligible, Range tiles, Workspace work, double[] total)
+        InverseMarginals inverses, Panels panels, double logNegligible, Range tiles, Workspace work, double[] total)
     {
-        var products = new CellProducts(rows, panels, logNegligible, work, 1, 2 * Tile.Capacity);
-        Span<double> minusLogF = products.Spare[..Tile.Capacity], factors = products.Spare[Tile.Capacity..];
+        var products = new CellProducts(panels, logNegligible, work, 1, Tile.Capacity);
+        Span<double> squares = total.AsSpan(^panels.Points);
         for (int t = tiles.Start.Value; t < tiles.End.Value; t++)
         {
-            Tile tile = rows.Rows.Tiles[t];
-            double highest = products.Load(t, inverses, minusLogF);
-            int blocks = (tile.Rows.Length + Block - 1) / Block;
-            factors.Clear();
-            tile.Weights.CopyTo(factors);
-            for (int block = 0; block < blocks; block++)
-                products.Weigh(block, factors[(block * Block)..]);
-            for (int panel = 0; panel < panels.Count; panel++)
+            products.LoadTile(t, inverses);
+            products.Spare.Clear();
+            work.Tile.Weights.CopyTo(products.Spare);
+            Span<int> near = products.NearPanels();
+            for (int block = 0; !near.IsEmpty && block * Block < work.Tile.Rows.Length; block++)
             {
-                if (panels.Bound(work.Density, tile, panel) + highest < logNegligible)
-                    continue;
-                for (int block = 0; block < blocks; block++)
+                Span<double> weights = products.Spare.Slice(block * Block, Block);
+                products.LoadBlock(block);
+                products.Weigh(block, weights);
+                foreach (int panel in near)
                 {
-                    if (products.TryRatios(block, panel, products.Cells))
-                        AddSquares(products.Cells, factors.Slice(block * Block, Block),
-                            products.AddMoments(block, panel, products.Cells)[(3 * rows.Features.Count)..]);
+                    Span<double> cell = products.Cell(0, panel);
+                    if (!products.TryRatios(panel, cell))
+                        continue;
+                    products.AddMoments(panel, cell, total);
+                    work.Simd.Multiply(cell, cell, cell);
+                    for (int j = 0; j * Block < cell.Length; j++)
+                        squares[panel * Panels.Width + j] += Dot(weights, cell.Slice(j * Block, Block));
                 }
             }
         }
-        products.Flush(total);
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    private static void AddSquares(ReadOnlySpan<Vector<double>> cell, ReadOnlySpan<double> factors, Span<Vector<double>> sums)
-    {
-        Vector<double> a = sums[0], b = sums[1], c = sums[2];
-        for (int r = 0; r < factors.Length; r++)
-        {
-            Vector<double> factor = new(factors[r]), z = cell[3 * r + 2], y = cell[3 * r + 1], x = cell[3 * r];
-            a = Vector.MultiplyAddEstimate(factor * x, x, a);
-            b = Vector.MultiplyAddEstimate(factor * y, y, b);
-            c = Vector.MultiplyAddEstimate(factor * z, z, c);
-        }
-        (sums[0], sums[1], sums[2]) = (a, b, c);
     }
 }

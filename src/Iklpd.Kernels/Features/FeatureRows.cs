@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.InteropServices;
 
 namespace Iklpd.Kernels;
 
@@ -52,21 +53,11 @@ internal sealed class FeatureRows
     /// <summary>Padded with zeros to whole blocks.</summary>
     public ReadOnlySpan<double> OfTile(int tile) => values[tile];
 
+    public ReadOnlySpan<double> OfBlock(int tile, int block) =>
+        values[tile].AsSpan(block * Block * Stride, Block * Stride);
+
     [MethodImpl(AggressiveInlining)]
     public ReadOnlySpan<double> OfRow(int place) => values[Tile.Of(place)].AsSpan(Tile.Within(place) * Stride, Stride);
-
-    /// <summary>ψ of each point, followed by the 1 that takes up a row's offset.</summary>
-    public double[] OfPoints(double[] points, int[] order)
-    {
-        int p = Rows.Density.Parameters;
-        double[] psi = new double[order.Length * Stride];
-        Chunks.Run(Rows.Threads, order.Length, 2048, j =>
-        {
-            Features.OfPoint(points.AsSpan(order[j] * p, p), psi.AsSpan(j * Stride, Stride));
-            psi[j * Stride + Features.Count] = 1;
-        });
-        return psi;
-    }
 
     /// <summary>Writes D, ∇D and the precisions.</summary>
     public void Derivatives(ReadOnlySpan<double> psi, ReadOnlySpan<double> moments, PointSums result)
@@ -95,8 +86,7 @@ internal sealed class FeatureRows
             sum[k] = Vector.MultiplyAddEstimate(new(factor), x[k], sum[k]);
     }
 
-    private static int StrideOf(Features features) =>
-        (features.Count / Math.Max(4, Vector<double>.Count) + 1) * Math.Max(4, Vector<double>.Count);
+    private static int StrideOf(Features features) => Lanes.RoundUp(features.Count + 1);
 
     private double Fill(int t)
     {
@@ -111,7 +101,7 @@ internal sealed class FeatureRows
             double sum = Math.Abs(phi[Features.Count] = Features.OfRow(tile, i, phi));
             best.Clear();
             Rows.Positions.AddBestPoint(tile.Rows[i], best);
-            Features.OfPoint(System.Runtime.InteropServices.CollectionsMarshal.AsSpan(best), psi);
+            Features.OfPoint(CollectionsMarshal.AsSpan(best), psi);
             for (int k = 0; k < Features.Count; k++)
                 sum += Math.Abs(phi[k] * psi[k]);
             largest = Math.Max(largest, sum);

@@ -1,66 +1,49 @@
-using System.Numerics;
-
 namespace Iklpd.Kernels;
 
-/// <summary>Points in groups of near ones, laid across three registers. The last point fills its panel.</summary>
+/// <summary>Points in panels of near ones, with their features and the box around each panel.</summary>
 internal sealed class Panels
 {
-    private readonly Vector<double>[] packed;
-    private readonly double[] boxes;
-    private readonly int depth, parameters;
+    /// <summary>Points to a panel. Fewer would lie closer together, and make smaller and slower products.</summary>
+    public const int Width = 12;
+
+    private readonly double[] lowers, uppers;
+    private readonly int p;
 
     /// <param name="order">Which of the points to take, and in what order.</param>
     public Panels(FeatureRows rows, double[] points, int[] order)
     {
-        (Rows, Order) = (rows, order);
-        (Psi, Points, Count) = (rows.OfPoints(points, order), order.Length, (order.Length + Width - 1) / Width);
-        (depth, parameters) = (rows.Features.Count + 1, rows.Rows.Density.Parameters);
-        (packed, boxes) = (GC.AllocateUninitializedArray<Vector<double>>(Count * depth * 3), new double[Count * 2 * parameters]);
-        Chunks.Run(rows.Rows.Threads, Count, 64, panel => Pack(panel, rows.Stride, points, order));
+        (Rows, Order, Psi, p) = (rows, order, new double[order.Length * rows.Stride], rows.Rows.Density.Parameters);
+        (lowers, uppers) = (new double[Count * p], new double[Count * p]);
+        Array.Fill(lowers, double.PositiveInfinity);
+        Array.Fill(uppers, double.NegativeInfinity);
+        Chunks.Run(rows.Rows.Threads, Count, 64, panel => Fill(panel, points));
     }
-
-    public static int Width => 3 * Vector<double>.Count;
 
     public FeatureRows Rows { get; }
     public int[] Order { get; }
-    public int Count { get; }
-    public int Points { get; }
+    public int Points => Order.Length;
+    public int Count => (Points + Width - 1) / Width;
 
-    /// <summary>Point by point, as <see cref="FeatureRows.OfPoints"/> gives it.</summary>
+    /// <summary>A stride for each point: ψ, followed by the 1 that takes up a row's offset.</summary>
     public double[] Psi { get; }
 
-    /// <summary>Three registers for each entry of ψ.</summary>
-    public ReadOnlySpan<Vector<double>> this[int panel] => packed.AsSpan(panel * depth * 3, depth * 3);
-
-    /// <summary>One value per point in the same layout, and a filler past the last.</summary>
-    public Vector<double>[] Spread(Func<int, double> value, double filler)
-    {
-        var spread = new Vector<double>[3 * Count];
-        Span<double> lanes = Product<double>.Scalars(spread);
-        for (int j = 0; j < lanes.Length; j++)
-            lanes[j] = j < Points ? value(j) : filler;
-        return spread;
-    }
+    /// <summary>The points of a panel. Only the last may have fewer than the width.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public int Size(int panel) => Math.Min(Width, Points - panel * Width);
 
     /// <summary>An upper bound on ℓ for a tile and a panel.</summary>
     public double Bound(Density density, Tile tile, int panel) =>
-        density.Bound(tile, boxes.AsSpan(2 * panel * parameters, parameters), boxes.AsSpan((2 * panel + 1) * parameters, parameters));
+        density.Bound(tile, lowers.AsSpan(panel * p, p), uppers.AsSpan(panel * p, p));
 
-    [MethodImpl(AggressiveOptimization)]
-    private void Pack(int panel, int stride, double[] points, int[] order)
+    private void Fill(int panel, double[] points)
     {
-        Span<double> lanes = Product<double>.Scalars(packed.AsSpan(panel * depth * 3, depth * 3));
-        Span<double> low = boxes.AsSpan(2 * panel * parameters, parameters), high = boxes.AsSpan((2 * panel + 1) * parameters, parameters);
-        low.Fill(double.PositiveInfinity);
-        high.Fill(double.NegativeInfinity);
-        for (int lane = 0; lane < Width; lane++)
+        for (int j = panel * Width; j < panel * Width + Size(panel); j++)
         {
-            int j = Math.Min(panel * Width + lane, Points - 1);
-            for (int k = 0; k < depth; k++)
-                lanes[k * Width + lane] = Psi[j * stride + k];
-            ReadOnlySpan<double> point = points.AsSpan(order[j] * parameters, parameters);
-            for (int k = 0; k < point.Length; k++)
-                (low[k], high[k]) = (double.MinNative(low[k], point[k]), double.MaxNative(high[k], point[k]));
+            ReadOnlySpan<double> point = points.AsSpan(Order[j] * p, p);
+            Rows.Features.OfPoint(point, Psi.AsSpan(j * Rows.Stride, Rows.Stride));
+            Psi[j * Rows.Stride + Rows.Features.Count] = 1;
+            for (int k = 0, at = panel * p; k < p; k++, at++)
+                (lowers[at], uppers[at]) = (Math.Min(lowers[at], point[k]), Math.Max(uppers[at], point[k]));
         }
     }
 }

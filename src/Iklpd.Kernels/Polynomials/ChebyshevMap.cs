@@ -20,8 +20,8 @@ internal sealed class ChebyshevMap(double[] matrix)
 
     private static double[] Product(ReadOnlySpan<double> left, ReadOnlySpan<double> right)
     {
-        double[] result = GC.AllocateUninitializedArray<double>(left.Length);
-        Simd.Best.Combine(new(left, Nodes), Nodes, right, Nodes, result);
+        double[] result = new double[left.Length];
+        Simd.Best.AddProduct(new(left, Nodes), right, Nodes, result);
         return result;
     }
 

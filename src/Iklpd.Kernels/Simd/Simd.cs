@@ -32,10 +32,10 @@ internal abstract class Simd
     public abstract void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result);
 
     /// <summary>
-    /// For each row of <paramref name="factors"/>, writes that linear combination of <paramref name="terms"/> rows of
-    /// the given length.
+    /// result += factors·rows, a product of matrices. <paramref name="rows"/> holds one row of the given length for each
+    /// factor that is used, and the result's rows lie end to end too.
     /// </summary>
-    public abstract void Combine(RowBlock factors, int terms, ReadOnlySpan<double> rows, int length, Span<double> result);
+    public abstract void AddProduct(RowBlock factors, ReadOnlySpan<double> rows, int length, Span<double> result);
 
     /// <summary>top = max(top, values + shift).</summary>
     public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);

@@ -72,18 +72,25 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
 
     // Four rows of the result by two registers at a time. A missing row or register repeats the last one.
     [MethodImpl(AggressiveOptimization)]
-    public override void Combine(RowBlock factors, int terms, ReadOnlySpan<double> rows, int length, Span<double> result)
+    public override void AddProduct(RowBlock factors, ReadOnlySpan<double> rows, int length, Span<double> result)
     {
-        ReadOnlySpan<V> x = Read<V>(rows[..(terms * length)]);
-        Span<V> combined = Write<V>(result);
-        for (int i = 0, n = x.Length / terms, last = factors.Count - 1; i < n; i += 2)
+        int terms = rows.Length / length, n = length * sizeof(double) / Unsafe.SizeOf<V>();
+        var sums = new RowBlock(result, factors.Count, length);
+        ref V x = ref MemoryMarshal.GetReference(Read<V>(rows));
+        for (int j = 0; j < factors.Count; j += 4)
         {
-            for (int j = 0, next = Math.Min(1, n - 1 - i); j <= last; j += 4)
+            ref double f0 = ref factors.Start<double>(j, terms), f1 = ref factors.Start<double>(j + 1, terms);
+            ref double f2 = ref factors.Start<double>(j + 2, terms), f3 = ref factors.Start<double>(j + 3, terms);
+            ref V r0 = ref sums.Start<V>(j, length), r1 = ref sums.Start<V>(j + 1, length);
+            ref V r2 = ref sums.Start<V>(j + 2, length), r3 = ref sums.Start<V>(j + 3, length);
+            for (nint i = 0; i < n; i += 2)
             {
-                ref double f0 = ref factors.Start<double>(j, terms), f1 = ref factors.Start<double>(j + 1, terms);
-                ref double f2 = ref factors.Start<double>(j + 2, terms), f3 = ref factors.Start<double>(j + 3, terms);
-                V a0 = default, a1 = default, a2 = default, a3 = default, b0 = default, b1 = default, b2 = default, b3 = default;
-                ref V first = ref Unsafe.AsRef(in x[i]), second = ref Unsafe.AsRef(in x[i + next]);
+                nint next = Math.Min(i + 1, n - 1);
+                V a0 = Unsafe.Add(ref r0, i), a1 = Unsafe.Add(ref r1, i);
+                V a2 = Unsafe.Add(ref r2, i), a3 = Unsafe.Add(ref r3, i);
+                V b0 = Unsafe.Add(ref r0, next), b1 = Unsafe.Add(ref r1, next);
+                V b2 = Unsafe.Add(ref r2, next), b3 = Unsafe.Add(ref r3, next);
+                ref V first = ref Unsafe.Add(ref x, i), second = ref Unsafe.Add(ref x, next);
                 for (nint k = 0, at = 0; k < terms; k++, at += n)
                 {
                     V a = Unsafe.Add(ref first, at), b = Unsafe.Add(ref second, at), f = V.Of(Unsafe.Add(ref f0, k));
@@ -92,9 +99,10 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
                     (a2, b2, f) = (V.MultiplyAdd(f, a, a2), V.MultiplyAdd(f, b, b2), V.Of(Unsafe.Add(ref f3, k)));
                     (a3, b3) = (V.MultiplyAdd(f, a, a3), V.MultiplyAdd(f, b, b3));
                 }
-                (int r0, int r1, int r2, int r3) = (j * n + i, Math.Min(j + 1, last) * n + i, Math.Min(j + 2, last) * n + i, Math.Min(j + 3, last) * n + i);
-                (combined[r0], combined[r1], combined[r2], combined[r3]) = (a0, a1, a2, a3);
-                (combined[r0 + next], combined[r1 + next], combined[r2 + next], combined[r3 + next]) = (b0, b1, b2, b3);
+                (Unsafe.Add(ref r0, i), Unsafe.Add(ref r0, next)) = (a0, b0);
+                (Unsafe.Add(ref r1, i), Unsafe.Add(ref r1, next)) = (a1, b1);
+                (Unsafe.Add(ref r2, i), Unsafe.Add(ref r2, next)) = (a2, b2);
+                (Unsafe.Add(ref r3, i), Unsafe.Add(ref r3, next)) = (a3, b3);
             }
         }
     }

@@ -1,4 +1,3 @@
-using System.Numerics;
 using static Iklpd.Kernels.FeatureRows;
 using static Iklpd.Kernels.SparsityPattern;
 
@@ -20,8 +19,6 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
     /// </summary>
     private const double CollapsedBelow = 1e-2;
 
-    private readonly Vector<double>[] masses = panels.Spread(j => weights[j], 0);
-
     public InverseMarginals Inverses { get; } = new(rows.Rows.Tiles.Length);
 
     /// <summary>
@@ -37,7 +34,7 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
     /// </summary>
     public (PairSet Near, double[] FarMoments) Split(double[] thresholds)
     {
-        var sparsifier = new Sparsifier(panels, masses, thresholds, rows.Rows.Tiles.Length);
+        var sparsifier = new Sparsifier(weights, thresholds, rows.Rows.Tiles.Length);
         double[] moments = Run(sparsifier);
         long cells = (long)rows.Rows.Shards.Sum(sparsifier.Patterns.Sum(tile => tile.Cells));
         return (new(Inverses, sparsifier.Patterns, sparsifier.Rest, 1 + cells * Block * Panels.Width / rows.Rows.Count), moments);
@@ -52,62 +49,55 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
         const int Rows = Tile.Capacity;
         SparsityPattern[]? patterns = within.Patterns;
         int listed = patterns is null ? 0 : Lanes.RoundUp(patterns[tiles].Max(tile => tile.Pairs.Length));
-        var products = new CellProducts(rows, panels, logNegligible, work, panels.Count, 3 * Rows + listed);
-        Span<double> minusLogF = products.Spare[..Rows], sums = products.Spare.Slice(Rows, Rows);
-        Span<double> factors = products.Spare.Slice(2 * Rows, Rows), ratios = products.Spare[(3 * Rows)..];
-        SparsityPattern.Builder? builder = sparsifier?.NewBuilder();
-        int[] near = new int[panels.Count], kept = new int[panels.Count];
+        var products = new CellProducts(panels, logNegligible, work, panels.Count, 2 * Rows + listed);
+        Span<double> sums = products.Spare[..Rows], factors = products.Spare.Slice(Rows, Rows);
+        Span<double> ratios = products.Spare[(2 * Rows)..];
+        SparsityPattern.Builder? builder = sparsifier is null ? null : new(panels.Points);
+        List<int> kept = [];
         for (int t = tiles.Start.Value; t < tiles.End.Value; t++)
         {
-            Tile tile = rows.Rows.Tiles[t];
-            double highest = products.Load(t, within.Inverses, minusLogF);
+            products.LoadTile(t, within.Inverses);
             int[] pairs = patterns?[t].Pairs ?? [];
-            int count = 0;
+            Span<int> near = patterns is null ? products.NearPanels() : [];
             sums.Clear();
             within.RestOf(t).CopyTo(sums);
-            AddListedDensities(t, pairs, minusLogF, ratios, sums);
-            for (int panel = 0; patterns is null && panel < panels.Count; panel++)
-            {
-                if (!(panels.Bound(work.Density, tile, panel) + highest < logNegligible))
-                    near[count++] = panel;
-            }
-            for (int block = 0; block * Block < tile.Rows.Length; block++)
+            AddListedDensities(t, pairs, products.MinusLogF, ratios, sums);
+            for (int block = 0; block * Block < work.Tile.Rows.Length; block++)
             {
                 Span<double> own = sums.Slice(block * Block, Block);
-                int cells = AddDensities(products, block, patterns is null ? near.AsSpan(0, count) : patterns[t].Panels[block], kept, own);
-                Complete(tile, block * Block, sums, factors);
-                if (cells > 0)
+                AddDensities(products, block, patterns is null ? near : patterns[t].Panels[block], kept, own);
+                Complete(work.Tile, block * Block, sums, factors);
+                if (kept.Count > 0)
                     products.Weigh(block, factors[(block * Block)..]);
-                sparsifier?.Extract(builder!, t * Rows + block * Block, kept.AsSpan(0, cells), products.Cells, own);
-                for (int c = 0; c < cells; c++)
+                for (int c = 0; c < kept.Count; c++)
                 {
-                    if (kept[c] >= 0)
-                        products.AddMoments(block, kept[c], products.Cells.Slice(c * CellProducts.Cell, CellProducts.Cell));
+                    Span<double> cell = products.Cell(c, kept[c]);
+                    if (sparsifier?.TakesAll(builder!, t * Rows + block * Block, kept[c], cell, own) != true)
+                        products.AddMoments(kept[c], cell, total);
                 }
+                builder?.EndBlock();
             }
-            sparsifier?.EndTile(builder!, t, sums[..tile.Rows.Length]);
+            sparsifier?.EndTile(builder!, t, sums[..work.Tile.Rows.Length]);
             AddListedMoments(t, pairs, ratios, factors, total);
-            total[^1] += Record(t, minusLogF, sums);
+            total[^1] += Record(t, products.MinusLogF, sums);
         }
-        products.Flush(total);
     }
 
+    // Leaves the cells that matter in the products, and their panels in the list.
     [MethodImpl(AggressiveOptimization)]
-    private int AddDensities(in CellProducts products, int block, ReadOnlySpan<int> chosen, int[] kept, Span<double> sums)
+    private void AddDensities(in CellProducts products, int block, Span<int> chosen, List<int> kept, Span<double> sums)
     {
-        Span<Vector<double>> partial = stackalloc Vector<double>[Block];
-        int count = 0;
+        kept.Clear();
+        if (!chosen.IsEmpty)
+            products.LoadBlock(block);
         foreach (int panel in chosen)
         {
-            Span<Vector<double>> cell = products.Cells.Slice(count * CellProducts.Cell, CellProducts.Cell);
-            if (!products.TryRatios(block, panel, cell))
+            Span<double> cell = products.Cell(kept.Count, panel);
+            if (!products.TryRatios(panel, cell))
                 continue;
-            kept[count++] = panel;
-            CellProducts.AddWeighted(masses.AsSpan(3 * panel), cell, partial);
+            kept.Add(panel);
+            CellProducts.AddWeighted(weights, panel, cell, sums);
         }
-        for (int r = 0; r < Block; r++)
-            sums[r] += Vector.Sum(partial[r]);
-        return count;
     }
 
     // Finishes a block's densities, and writes what its rows count for: a_i/f_i.

@@ -33,23 +33,12 @@ internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] pattern
                     patterns[t].AddRows(panel, t * Tile.Capacity, lists);
                 for (int j = panel * width; j < Math.Min(order.Length, (panel + 1) * width); j++)
                 {
-                    DropPadding(lists[j % width]);
                     Write(lists[j % width], psi.AsSpan(j * rows.Stride, rows.Stride), weights?[order[j]] ?? 0, scratch, sums[order[j]]);
                     lists[j % width].Clear();
                 }
             }
         });
         return new(rows.Rows.Shards.AddUp(sums.Values), p, true);
-    }
-
-    // The last block is padded, and a threshold of 0 takes in those rows too.
-    private void DropPadding(List<int> list)
-    {
-        for (int i = list.Count - 1; i >= 0 && Tile.Of(list[i]) == patterns.Length - 1; i--)
-        {
-            if (list[i] >= rows.Rows.OwnCount)
-                list.RemoveAt(i);
-        }
     }
 
     [MethodImpl(AggressiveOptimization)]

@@ -1,5 +1,5 @@
 using System.Numerics;
-using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 using static Iklpd.Kernels.FeatureRows;
 
 namespace Iklpd.Kernels;
@@ -7,39 +7,32 @@ namespace Iklpd.Kernels;
 /// <summary>
 /// Takes the pairs whose ratio is above the atom's threshold out of a <see cref="MixturePass"/>, and records them.
 /// </summary>
-/// <param name="masses">The weights, laid out as the panels are.</param>
-internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[] thresholds, int tiles)
+/// <param name="weights">In the order of the panels, as are the thresholds.</param>
+internal sealed class Sparsifier(double[] weights, double[] thresholds, int tiles)
 {
-    private readonly Vector<double>[] levels = panels.Spread(j => thresholds[j], double.PositiveInfinity);
-
     public SparsityPattern[] Patterns { get; } = new SparsityPattern[tiles];
 
     /// <summary>As <see cref="PairSet.Rest"/>.</summary>
     public double[] Rest { get; } = new double[tiles * Tile.Capacity];
 
-    public SparsityPattern.Builder NewBuilder() => new(panels.Points);
-
-    /// <summary>
-    /// Zeroes the recorded ratios in a block's cells. Where none is left, the cell's panel becomes −1.
-    /// </summary>
+    /// <summary>Records a whole cell, or else records and zeroes its large ratios and adds up the rest.</summary>
     /// <param name="first">The place of the block's first row.</param>
     [MethodImpl(AggressiveOptimization)]
-    public void Extract(SparsityPattern.Builder builder, int first, Span<int> kept, Span<Vector<double>> cells, ReadOnlySpan<double> densities)
+    public bool TakesAll(
+        SparsityPattern.Builder builder, int first, int panel, Span<double> cell, ReadOnlySpan<double> densities)
     {
-        Span<Vector<double>> rest = stackalloc Vector<double>[Block], scales = stackalloc Vector<double>[Block];
-        for (int r = 0; r < Block; r++)
-            scales[r] = new(densities[r]);
-        for (int c = 0; c < kept.Length; c++)
+        Span<uint> masks = stackalloc uint[Panels.Width];
+        for (int j = 0; j * Block < cell.Length; j++)
+            masks[j] = RowsAbove(cell.Slice(j * Block, Block), thresholds[panel * Panels.Width + j], densities);
+        if (builder.Add(panel, masks))
+            return true;
+        for (int j = 0; j < masks.Length; j++)
         {
-            Span<Vector<double>> cell = cells.Slice(c * CellProducts.Cell, CellProducts.Cell);
-            if (TakesAll(builder, kept[c], cell, scales))
-                kept[c] = -1;
-            else
-                CellProducts.AddWeighted(masses.AsSpan(3 * kept[c]), cell, rest);
+            for (uint mask = masks[j]; mask != 0; mask &= mask - 1)
+                cell[j * Block + BitOperations.TrailingZeroCount(mask)] = 0;
         }
-        for (int r = 0; r < Block; r++)
-            Rest[first + r] = Vector.Sum(rest[r]);
-        builder.EndBlock();
+        CellProducts.AddWeighted(weights, panel, cell, Rest.AsSpan(first));
+        return false;
     }
 
     /// <summary>Turns the rest of a tile's densities into shares, once its blocks are done.</summary>
@@ -50,32 +43,16 @@ internal sealed class Sparsifier(Panels panels, Vector<double>[] masses, double[
         Patterns[t] = builder.EndTile();
     }
 
-    [MethodImpl(AggressiveOptimization)]
-    private bool TakesAll(SparsityPattern.Builder builder, int panel, Span<Vector<double>> cell, ReadOnlySpan<Vector<double>> densities)
+    // A bit for each row whose ratio is above the threshold times its density.
+    [MethodImpl(AggressiveInlining)]
+    private static uint RowsAbove(ReadOnlySpan<double> ratios, double threshold, ReadOnlySpan<double> densities)
     {
-        Vector<double> a = levels[3 * panel], b = levels[3 * panel + 1], c = levels[3 * panel + 2];
-        Vector<uint> x = default, y = default, z = default, bit = Vector<uint>.One;
-        for (int r = 0; r < Block; r++, bit += bit)
+        uint mask = 0;
+        for (int r = 0; r < Block; r += Vector256<double>.Count)
         {
-            z |= Vector.GreaterThan<double>(cell[3 * r + 2], c * densities[r]).As<double, uint>() & bit;
-            y |= Vector.GreaterThan<double>(cell[3 * r + 1], b * densities[r]).As<double, uint>() & bit;
-            x |= Vector.GreaterThan<double>(cell[3 * r], a * densities[r]).As<double, uint>() & bit;
+            Vector256<double> levels = Vector256.Create(densities[r..]) * threshold;
+            mask |= Vector256.GreaterThan(Vector256.Create(ratios[r..]), levels).ExtractMostSignificantBits() << r;
         }
-        if ((x | y | z) == Vector<uint>.Zero)
-            return false;
-        Span<uint> masks = MemoryMarshal.Cast<Vector<uint>, uint>((Span<Vector<uint>>)[x, y, z]);
-        Span<double> ratios = Product<double>.Scalars(cell);
-        int lanes = Panels.Width;
-        // A double's lane holds its mask twice.
-        for (int lane = 0; lane < lanes; lane++)
-            masks[lane] = masks[2 * lane];
-        if (builder.Add(panel, masks[..lanes]))
-            return true;
-        for (int lane = 0; lane < lanes; lane++)
-        {
-            for (uint mask = masks[lane]; mask != 0; mask &= mask - 1)
-                ratios[BitOperations.TrailingZeroCount(mask) * lanes + lane] = 0;
-        }
-        return false;
+        return mask;
     }
 }

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.InteropServices;
 
 namespace Iklpd.Kernels;
 
@@ -76,7 +77,7 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
         private Vector<double>[] Pack(double[] values, bool areWidths)
         {
             var packed = new Vector<double>[(tree.Order.Length + Block - 1) / Block * 2 * p];
-            Span<double> lanes = Product<double>.Scalars(packed);
+            Span<double> lanes = MemoryMarshal.Cast<Vector<double>, double>(packed.AsSpan());
             for (int place = 0; place < tree.Order.Length; place++)
             {
                 for (int k = 0, from = tree.Order[place] * p, to = place / Block * Block * p + place % Block; k < p; k++, to += Block)

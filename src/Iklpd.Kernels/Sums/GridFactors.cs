@@ -28,7 +28,8 @@ internal readonly ref struct GridFactors
     [MethodImpl(AggressiveOptimization)]
     public void Mix(double[] weights, Span<double> result)
     {
-        simd.Combine(new(weights, up), up, second, stride, lines);
+        lines.Clear();
+        simd.AddProduct(new(weights, up), second, stride, lines);
         result.Clear();
         for (int j = 0; j < across; j++)
         {

@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 
 namespace Iklpd.Kernels;
 
-/// <summary>Arithmetic on matrices that are three registers wide. Only the flows' networks use singles.</summary>
+/// <summary>Arithmetic on the matrices of a flow's networks, which are three registers wide.</summary>
 internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     public static Span<T> Scalars(Span<Vector<T>> registers) => MemoryMarshal.Cast<Vector<T>, T>(registers);
@@ -47,18 +47,6 @@ internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
             sum = ref Unsafe.Add(ref sum, 12);
             top = ref Unsafe.Add(ref top, 4 * across);
         }
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    public static bool AnyAbove(ReadOnlySpan<Vector<T>> values, T level)
-    {
-        Vector<T> limit = new(level);
-        for (int i = 0; i + 2 < values.Length; i += 3)
-        {
-            if (Vector.GreaterThanAny(Vector.MaxNative(Vector.MaxNative(values[i], values[i + 1]), values[i + 2]), limit))
-                return true;
-        }
-        return false;
     }
 
     /// <summary>For singles, the argument is kept from −36 to 40 and the error is below 3e-7.</summary>
