@@ -7,7 +7,7 @@ namespace Iklpd.Kernels;
 internal readonly record struct PolynomialMaximum(double X, double Y, double Value, double Bound);
 
 /// <summary>
-/// Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]². In one dimension only y is used.
+/// Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.
 /// </summary>
 internal sealed class Chebyshev
 {
@@ -23,15 +23,21 @@ internal sealed class Chebyshev
     /// <summary>A maximum far above what is enough need only be bounded to this share of its excess.</summary>
     private const double ExcessShare = 0.01;
 
+    /// <summary>
+    /// Degrees in x whose terms are below this share of the slack are dropped, which makes later splits cheaper.
+    /// </summary>
+    private const double DroppedShare = 1e-3;
+
     private readonly double[] c;
+    private readonly double remainder;
     private readonly (double Centre, double Radius) across, along;
 
     // The sizes of the terms above degree 2: their sum, and that with each weighted by its degree in x and in y.
     private readonly (double Sum, double Across, double Along) rough;
 
-    private Chebyshev(double[] c, (double, double) across, (double, double) along)
+    private Chebyshev(double[] c, double remainder, (double, double) across, (double, double) along)
     {
-        (this.c, this.across, this.along) = (c, across, along);
+        (this.c, this.remainder, this.across, this.along) = (c, remainder, across, along);
         rough = Roughness();
     }
 
@@ -48,15 +54,15 @@ internal sealed class Chebyshev
     {
         bool isLine = values.Length == Nodes;
         double[] c = Transform.Along(values);
-        var whole = new Chebyshev(isLine ? c : Transform.Across(c), (0, 1), (0, 1));
+        var whole = new Chebyshev(isLine ? c : Transform.Across(c), 0, (0, 1), (0, 1));
         if (whole.Enclose() is var rough && rough.Bound <= enough)
             return [rough];
         var maxima = new PolynomialMaximum[isLine ? 2 : 4];
         for (int side = 0; side < 2; side++)
         {
-            Chebyshev half = whole.Half(false, side);
+            Chebyshev half = whole.Half(false, side, slack);
             for (int part = side; part < maxima.Length; part += 2)
-                maxima[part] = (isLine ? half : half.Half(true, part / 2)).Maximise(enough, slack);
+                maxima[part] = (isLine ? half : half.Half(true, part / 2, slack)).Maximise(enough, slack);
         }
         return maxima;
     }
@@ -73,7 +79,7 @@ internal sealed class Chebyshev
                 break;
             for (int side = 0; side < 2; side++)
             {
-                Chebyshev half = piece.Half(piece.rough.Across > piece.rough.Along, side);
+                Chebyshev half = piece.Half(piece.rough.Across > piece.rough.Along, side, slack);
                 PolynomialMaximum maximum = half.Enclose();
                 best = maximum.Value > best.Value ? maximum : best;
                 open.Enqueue(half, -maximum.Bound);
@@ -101,9 +107,9 @@ internal sealed class Chebyshev
             double rise = x * (gx + 0.5 * hxx * x + hxy * y) + y * (gy + 0.5 * hyy * y);
             top = rise > top.Rise ? (x, y, rise) : top;
         }
-        double height = At(0, 0) - At(2, 0) - At(0, 2) + top.Rise;
+        double height = At(0, 0) - At(2, 0) - At(0, 2) + top.Rise, rest = remainder + rough.Sum;
         return new(across.Centre + across.Radius * top.X, along.Centre + along.Radius * top.Y,
-            height - rough.Sum, height + rough.Sum);
+            height - rest, height + rest);
     }
 
     [MethodImpl(AggressiveOptimization)]
@@ -122,11 +128,21 @@ internal sealed class Chebyshev
         return (Vector256.Sum(sum), Vector256.Sum(byRow), Vector256.Sum(byColumn));
     }
 
-    private Chebyshev Half(bool acrossRows, int side)
+    // Coefficients shrink with each split, so the top degrees can soon move into the remainder.
+    [MethodImpl(AggressiveOptimization)]
+    private Chebyshev Half(bool acrossRows, int side, double slack)
     {
         (double centre, double radius) = acrossRows ? across : along;
         (double, double) part = (centre + (side - 0.5) * radius, radius / 2);
-        ChebyshevMap map = Restrictions[side];
-        return acrossRows ? new(map.Across(c), part, along) : new(map.Along(c), across, part);
+        if (!acrossRows)
+            return new(Restrictions[side].Along(c), remainder, across, part);
+        double[] half = Restrictions[side].Across(c);
+        (int end, double dropped, double size) = (half.Length, 0, 0);
+        for (int i = end - 1; i >= 3 * Nodes && (size += Math.Abs(half[i])) < DroppedShare * slack; i--)
+        {
+            if (i % Nodes == 0)
+                (end, dropped) = (i, size);
+        }
+        return new(half[..end], remainder + dropped, part, along);
     }
 }

@@ -16,7 +16,7 @@ internal sealed class ChebyshevMap(double[] matrix)
 
     public double[] Along(ReadOnlySpan<double> values) => Product(values, matrix);
 
-    public double[] Across(ReadOnlySpan<double> values) => Product(transposed, values);
+    public double[] Across(ReadOnlySpan<double> values) => Product(transposed.AsSpan(0, values.Length), values);
 
     private static double[] Product(ReadOnlySpan<double> left, ReadOnlySpan<double> right)
     {

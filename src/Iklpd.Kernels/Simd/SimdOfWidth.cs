@@ -91,7 +91,7 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
                 V b0 = Unsafe.Add(ref r0, next), b1 = Unsafe.Add(ref r1, next);
                 V b2 = Unsafe.Add(ref r2, next), b3 = Unsafe.Add(ref r3, next);
                 ref V first = ref Unsafe.Add(ref x, i), second = ref Unsafe.Add(ref x, next);
-                for (nint k = 0, at = 0; k < terms; k++, at += n)
+                for (nint k = terms - 1, at = k * n; k >= 0; k--, at -= n)
                 {
                     V a = Unsafe.Add(ref first, at), b = Unsafe.Add(ref second, at), f = V.Of(Unsafe.Add(ref f0, k));
                     (a0, b0, f) = (V.MultiplyAdd(f, a, a0), V.MultiplyAdd(f, b, b0), V.Of(Unsafe.Add(ref f1, k)));
