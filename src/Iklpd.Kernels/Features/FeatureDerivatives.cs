@@ -8,15 +8,11 @@ internal static class FeatureDerivatives
     /// <summary>The sums of this many points stay in the second-level cache.</summary>
     private const int PointsAtOnce = 1152;
 
-    /// <summary>With fewer rows, sorting the points costs more than skipping far ones saves.</summary>
-    private const int RowsWorthSorting = 8192;
-
     public static DerivativeSums Of(FeatureRows rows, InverseMarginals inverses, double[] points, double logNegligible)
     {
         int p = rows.Rows.Density.Parameters, count = points.Length / p;
-        int[] all = rows.Rows.Count < RowsWorthSorting ? [.. Enumerable.Range(0, count)] : rows.Rows.Grouped(points, Panels.Width);
         var result = DerivativeSums.Zero(count, p, false, rows.RelativeError);
-        foreach (int[] order in all.Chunk(PointsAtOnce))
+        foreach (int[] order in rows.Rows.Grouped(points, Panels.Width).Chunk(PointsAtOnce))
         {
             var panels = new Panels(rows, points, order);
             int moments = order.Length * rows.Stride;

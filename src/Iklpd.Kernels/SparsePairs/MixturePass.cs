@@ -52,11 +52,11 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
         var products = new CellProducts(panels, logNegligible, work, panels.Count, 2 * Rows + listed);
         Span<double> sums = products.Spare[..Rows], factors = products.Spare.Slice(Rows, Rows);
         Span<double> ratios = products.Spare[(2 * Rows)..];
-        SparsityPattern.Builder? builder = sparsifier is null ? null : new(panels.Points);
         List<int> kept = [];
         for (int t = tiles.Start.Value; t < tiles.End.Value; t++)
         {
             products.LoadTile(t, within.Inverses);
+            SparsityPattern.Builder? builder = sparsifier is null ? null : new();
             int[] pairs = patterns?[t].Pairs ?? [];
             Span<int> near = patterns is null ? products.NearPanels() : [];
             sums.Clear();

@@ -40,7 +40,7 @@ internal sealed class Sparsifier(double[] weights, double[] thresholds, int tile
     {
         for (int i = 0; i < densities.Length; i++)
             Rest[t * Tile.Capacity + i] /= densities[i];
-        Patterns[t] = builder.EndTile();
+        Patterns[t] = builder.Build();
     }
 
     // A bit for each row whose ratio is above the threshold times its density.

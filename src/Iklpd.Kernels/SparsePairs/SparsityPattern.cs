@@ -8,7 +8,7 @@ namespace Iklpd.Kernels;
 /// </summary>
 /// <param name="Panels">For each block, the panels of its whole cells, ascending.</param>
 /// <param name="Masks">For each block, a bit mask of rows for each atom of those panels.</param>
-/// <param name="Pairs">atom·<see cref="Tile.Capacity"/> + row, by ascending atom.</param>
+/// <param name="Pairs">atom·<see cref="Tile.Capacity"/> + row, ascending.</param>
 internal sealed record SparsityPattern(int[][] Panels, uint[][] Masks, int[] Pairs)
 {
     /// <summary>This many listed pairs cost as much as a whole cell.</summary>
@@ -29,40 +29,28 @@ internal sealed record SparsityPattern(int[][] Panels, uint[][] Masks, int[] Pai
     [MethodImpl(AggressiveOptimization)]
     public void AddRows(int panel, int first, List<int>[] lists)
     {
-        int width = lists.Length;
-        for (int at = FirstPairOf(panel * width); at < Pairs.Length && AtomOf(Pairs[at]) < (panel + 1) * width; at++)
-            lists[AtomOf(Pairs[at]) - panel * width].Add(first + RowOf(Pairs[at]));
+        const int Width = Kernels.Panels.Width;
+        int at = Array.BinarySearch(Pairs, panel * Width * Tile.Capacity);
+        for (at = at < 0 ? ~at : at; at < Pairs.Length && AtomOf(Pairs[at]) < (panel + 1) * Width; at++)
+            lists[AtomOf(Pairs[at]) - panel * Width].Add(first + RowOf(Pairs[at]));
         for (int block = 0; block < Panels.Length; block++)
         {
             int cell = Array.BinarySearch(Panels[block], panel);
-            for (int lane = 0; cell >= 0 && lane < width; lane++)
+            for (int lane = 0; cell >= 0 && lane < Width; lane++)
             {
-                for (uint mask = Masks[block][cell * width + lane]; mask != 0; mask &= mask - 1)
+                for (uint mask = Masks[block][cell * Width + lane]; mask != 0; mask &= mask - 1)
                     lists[lane].Add(first + block * Block + BitOperations.TrailingZeroCount(mask));
             }
         }
     }
 
-    [MethodImpl(AggressiveInlining)]
-    private int FirstPairOf(int atom)
-    {
-        int low = 0;
-        for (int high = Pairs.Length; low < high;)
-        {
-            int middle = (low + high) / 2;
-            (low, high) = Pairs[middle] < atom * Tile.Capacity ? (middle + 1, high) : (low, middle);
-        }
-        return low;
-    }
-
-    /// <summary>Collects one tile after another, block by block.</summary>
-    public sealed class Builder(int atoms)
+    /// <summary>Collects a tile's pattern, block by block.</summary>
+    public sealed class Builder
     {
         private readonly List<int[]> allPanels = [];
         private readonly List<uint[]> allMasks = [];
         private readonly List<int> panels = [], pairs = [];
         private readonly List<uint> masks = [];
-        private readonly int[] places = new int[atoms + 1];
 
         /// <returns>Whether the whole cell is kept.</returns>
         [MethodImpl(AggressiveOptimization)]
@@ -94,22 +82,10 @@ internal sealed record SparsityPattern(int[][] Panels, uint[][] Masks, int[] Pai
             masks.Clear();
         }
 
-        [MethodImpl(AggressiveOptimization)]
-        public SparsityPattern EndTile()
+        public SparsityPattern Build()
         {
-            Array.Clear(places);
-            foreach (int pair in pairs)
-                places[AtomOf(pair) + 1]++;
-            for (int j = 1; j < places.Length; j++)
-                places[j] += places[j - 1];
-            int[] sorted = new int[pairs.Count];
-            foreach (int pair in pairs)
-                sorted[places[AtomOf(pair)]++] = pair;
-            var pattern = new SparsityPattern([.. allPanels], [.. allMasks], sorted);
-            allPanels.Clear();
-            allMasks.Clear();
-            pairs.Clear();
-            return pattern;
+            pairs.Sort();
+            return new([.. allPanels], [.. allMasks], [.. pairs]);
         }
     }
 }

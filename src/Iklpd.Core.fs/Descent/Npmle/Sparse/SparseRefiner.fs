@@ -180,7 +180,7 @@ module internal SparseRefiner =
                 cycle (firstStretch problem next) (left - 1)
             else
                 // The surrogate says that the goal is met. An exact one must confirm it.
-                let mixture, exact = Surrogate.reportable problem residual moved.At.Marginals atoms
+                let mixture, exact = Surrogate.reportable problem moved.At.Marginals atoms
                 let next = firstStretch problem exact
 
                 let isWithin (limit: float) =

@@ -33,15 +33,8 @@ module internal Surrogate =
     let private leastLinearised = 1e-4
     let private mostLinearised = 2e-3
 
-    /// Rows below a threshold hold about ten times its share of the usual ratio, so it is a tenth of that
-    /// part.
+    /// Rows below a threshold hold about ten times its share of the usual ratio, so it is a tenth of that part.
     let private thresholdShare = 0.1
-
-    /// While the KKT residual is this many times the tolerance, the fit cannot end, and a round's figures may err by
-    /// this share of it, up to a limit.
-    let private farFromEnd = 10.0
-    let private errorShare = 0.02
-    let private mostError = 2e-7
 
     /// G_jj = Σ a r² is the mean ratio of the rows that make up D. For a new atom, it falls to at most 1/w.
     let private thresholdOf (at: Derivatives) (weight: float) : float =
@@ -80,12 +73,7 @@ module internal Surrogate =
 
     /// The atoms as a mixture, and a surrogate whose D there may be reported. An atom with more of its D linearised
     /// than a model can hold gets all its rows.
-    let reportable
-        (problem: NpmleProblem)
-        (kktResidual: float)
-        (earlier: IMarginals)
-        (atoms: Unnormalised)
-        : Mixture * Surrogate =
+    let reportable (problem: NpmleProblem) (earlier: IMarginals) (atoms: Unnormalised) : Mixture * Surrogate =
         let places, logs = Atoms.arrange atoms.Points (Vec.logs atoms.Weights)
 
         let normalised =
@@ -93,22 +81,15 @@ module internal Surrogate =
                 Weights = Vec.exps logs
             }
 
-        let allowed =
-            if kktResidual > farFromEnd * problem.Tolerance then
-                Math.Clamp(errorShare * kktResidual, problem.ExactError, mostError)
-            else
-                problem.ExactError
-
-        let first = around allowed earlier normalised
+        let exact = around problem.ExactError earlier
+        let first = exact normalised
         let isCut (linearised: float) = linearised > ISurrogate.MostLinearised
 
         let whole =
             if Array.exists isCut first.Model.Linearised then
                 let widened (linearised: float) (own: float) = if isCut linearised then 0.0 else own
 
-                around
-                    allowed
-                    earlier
+                exact
                     { normalised with
                         Thresholds = Array.map2 widened first.Model.Linearised normalised.Thresholds
                     }
