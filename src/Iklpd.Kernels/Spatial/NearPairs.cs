@@ -23,6 +23,12 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
     public static NearPairs Between(double[] points, double[] widths, double[] others, double[] scales, double limit, int threads) =>
         new Search(points, widths, others, scales, limit, false).All(threads);
 
+    /// <summary>The search for one point's neighbours, among the places of the tree after a given one.</summary>
+    /// <param name="Scratch">
+    /// The point's inverse widths and then, per axis, its squared distance from the part of the tree in hand.
+    /// </param>
+    private readonly record struct Query(int Own, int After, double[] Scratch, List<(int, int, double)> Found);
+
     private sealed class Search
     {
         private readonly double[] points, widths;
@@ -31,7 +37,7 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
         private readonly bool isMutual;
         private readonly int p;
 
-        // The others in the tree's order: for each block of them and each axis, two registers.
+        // The others in the tree's order: for each block of them and each axis, a register.
         private readonly Vector<double>[] places, inverseWidths;
 
         public Search(double[] points, double[] widths, double[] others, double[] scales, double limit, bool isMutual)
@@ -41,7 +47,7 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
             (places, inverseWidths) = (Pack(others, false), isMutual ? Pack(widths, true) : []);
         }
 
-        private static int Block => 2 * Vector<double>.Count;
+        private static int Block => Vector<double>.Count;
 
         public NearPairs All(int threads)
         {
@@ -57,26 +63,20 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
                     for (int k = 0; k < p; k++)
                         scratch[k] = InverseWidth(widths[own * p + k]);
                     // Among one set, each point looks only past its own place, and so a pair is met once.
-                    Visit((own, isMutual ? place : -1, scratch, found[chunk]), 0, tree.Order.Length, 0);
+                    Visit(new(own, isMutual ? place : -1, scratch, found[chunk]), 0, tree.Order.Length, 0);
                 }
             });
-            int total = 0;
-            foreach (var some in found)
-                total += some.Count;
-            var pairs = new NearPairs(new int[total], new int[total], new double[total]);
-            foreach (var some in found)
-            {
-                foreach (var pair in some)
-                    (pairs.First[--total], pairs.Second[total], pairs.Separations[total]) = pair;
-            }
-            return pairs;
+            (int First, int Second, double Separation)[] all = [.. found.SelectMany(some => some)];
+            return new(
+                Array.ConvertAll(all, pair => pair.First), Array.ConvertAll(all, pair => pair.Second),
+                Array.ConvertAll(all, pair => pair.Separation));
         }
 
         private static double InverseWidth(double width) => double.MinNative(1 / width, 1e300);
 
         private Vector<double>[] Pack(double[] values, bool areWidths)
         {
-            var packed = new Vector<double>[(tree.Order.Length + Block - 1) / Block * 2 * p];
+            var packed = new Vector<double>[(tree.Order.Length + Block - 1) / Block * p];
             Span<double> lanes = MemoryMarshal.Cast<Vector<double>, double>(packed.AsSpan());
             for (int place = 0; place < tree.Order.Length; place++)
             {
@@ -86,10 +86,7 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
             return packed;
         }
 
-        // The scratch holds the point's inverseWidths and then, per axis, its squared distance from the part of the
-        // tree in hand.
-        private void Visit(
-            in (int Own, int After, double[] Scratch, List<(int, int, double)> Found) query, int first, int end, double least)
+        private void Visit(in Query query, int first, int end, double least)
         {
             if (end <= query.After + 1)
                 return;
@@ -108,23 +105,21 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
             query.Scratch[p + axis] = before;
         }
 
-        private void Compare(in (int Own, int After, double[] Scratch, List<(int, int, double)> Found) query, int first)
+        private void Compare(in Query query, int first)
         {
             ReadOnlySpan<double> x = points.AsSpan(query.Own * p, p), own = query.Scratch.AsSpan(0, x.Length);
-            Vector<double> left = default, right = default;
-            for (int k = 0, at = first / Block * 2 * p; k < x.Length; k++, at += 2)
+            Vector<double> sums = default;
+            for (int k = 0, at = first / Block * p; k < x.Length; k++, at++)
             {
-                Vector<double> centre = new(x[k]), sharp = new(own[k]);
-                Vector<double> a = (places[at] - centre) * (isMutual ? Vector.MaxNative(sharp, inverseWidths[at]) : sharp);
-                Vector<double> b = (places[at + 1] - centre) * (isMutual ? Vector.MaxNative(sharp, inverseWidths[at + 1]) : sharp);
-                (left, right) = (left + a * a, right + b * b);
-                if (k % 4 == 3 && Vector.GreaterThanAll(Vector.MinNative(left, right), new(limit)))
+                Vector<double> sharp = isMutual ? Vector.MaxNative(new(own[k]), inverseWidths[at]) : new(own[k]);
+                Vector<double> z = (places[at] - new Vector<double>(x[k])) * sharp;
+                sums += z * z;
+                if (k % 4 == 3 && Vector.GreaterThanAll(sums, new(limit)))
                     return;
             }
             for (int place = Math.Max(first, query.After + 1); place < Math.Min(tree.Order.Length, first + Block); place++)
             {
-                double sum = place - first < Block / 2 ? left[place - first] : right[place - first - Block / 2];
-                int other = tree.Order[place];
+                (double sum, int other) = (sums[place - first], tree.Order[place]);
                 if (sum <= limit)
                     query.Found.Add(isMutual && other < query.Own ? (other, query.Own, sum) : (query.Own, other, sum));
             }
