@@ -77,8 +77,8 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
     public void Condition(int component, double[][] t, double[] coefficients)
     {
         Span<double> state = State(component);
-        for (int pair = 0; pair < pairs; pair++)
-            simd.Combine(coefficients.AsSpan(pair * layout.Entries, layout.Entries), quadratic, state.Slice(pair * Length, Length));
+        state.Clear();
+        simd.AddProduct(new(coefficients, layout.Entries), quadratic.AsSpan(0, layout.Entries * Length), Length, state);
         for (int a = 0; a <= rank; a++)
             simd.Combine(t[a], linear, pulls.AsSpan(a * Length, Length));
         Span<Register> s = Lanes.Write<Register>(state), determinant = Lanes.Write<Register>(scratch);

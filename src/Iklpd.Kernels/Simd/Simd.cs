@@ -29,7 +29,11 @@ internal abstract class Simd
     public abstract void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total);
 
     /// <summary>result = Σ factors[k]·(row k), for rows as long as the result that lie end to end.</summary>
-    public abstract void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result);
+    public void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result)
+    {
+        result.Clear();
+        AddProduct(new(factors, 1, 0), rows[..(factors.Length * result.Length)], result.Length, result);
+    }
 
     /// <summary>
     /// result += factors·rows, a product of matrices. <paramref name="rows"/> holds one row of the given length for each

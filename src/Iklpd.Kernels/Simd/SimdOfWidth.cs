@@ -56,20 +56,6 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
             sum[i] = V.MultiplyAdd(scale, x[i], sum[i]);
     }
 
-    [MethodImpl(AggressiveOptimization)]
-    public override void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result)
-    {
-        ReadOnlySpan<V> x = Read<V>(rows);
-        Span<V> combined = Write<V>(result);
-        for (int i = 0; i < combined.Length; i++)
-        {
-            V sum = default;
-            for (int k = 0; k < factors.Length; k++)
-                sum = V.MultiplyAdd(V.Of(factors[k]), x[k * combined.Length + i], sum);
-            combined[i] = sum;
-        }
-    }
-
     // Four rows of the result by two registers at a time. A missing row or register repeats the last one.
     [MethodImpl(AggressiveOptimization)]
     public override void AddProduct(RowBlock factors, ReadOnlySpan<double> rows, int length, Span<double> result)
@@ -77,7 +63,7 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
         int terms = rows.Length / length, n = length * sizeof(double) / Unsafe.SizeOf<V>();
         var sums = new RowBlock(result, factors.Count, length);
         ref V x = ref MemoryMarshal.GetReference(Read<V>(rows));
-        for (int j = 0; j < factors.Count; j += 4)
+        for (int j = 0; terms > 0 && j < factors.Count; j += 4)
         {
             ref double f0 = ref factors.Start<double>(j, terms), f1 = ref factors.Start<double>(j + 1, terms);
             ref double f2 = ref factors.Start<double>(j + 2, terms), f3 = ref factors.Start<double>(j + 3, terms);
