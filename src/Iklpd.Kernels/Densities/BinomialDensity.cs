@@ -25,9 +25,8 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
     }
 
     // The failures' term is left out: it is never positive, and 1 − θ would lose the digits of a small θ.
-    [MethodImpl(AggressiveOptimization)]
     public override double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
-        tile.Lowest(first + 1) is > 0 and double least ? least * Counts.MostPerExposure(tile.Ratios(first), lower[0], upper[0]) : 0;
+        Counts.Bound(tile, first, lower[0], upper[0]);
 
     [MethodImpl(AggressiveOptimization)]
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)

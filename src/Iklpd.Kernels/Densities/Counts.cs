@@ -6,14 +6,19 @@ internal static class Counts
     private const double Margin = 1e-12;
 
     /// <summary>
-    /// The most that <see cref="LogRatio"/> can be per unit of exposure, for an observed rate and a true one in these
-    /// ranges.
+    /// The most that <see cref="LogRatio"/> can be on a tile, for a true rate in a range. The columns from the first
+    /// given are the counts and their exposures.
     /// </summary>
-    [MethodImpl(AggressiveInlining)]
-    public static double MostPerExposure((double Low, double High) observed, double lower, double upper)
+    [MethodImpl(AggressiveOptimization)]
+    public static double Bound(Tile tile, int first, double lower, double upper)
     {
-        (double rate, double mean) = upper < observed.Low ? (observed.Low, upper) : lower > observed.High ? (observed.High, lower) : (0, 0);
-        return double.IsFinite(rate) ? Math.Min(0, (rate > 0 ? rate * Math.Log(mean / rate) : 0) + (rate - mean) + Margin * rate) : 0;
+        double least = tile.Lowest(first + 1);
+        if (!(least > 0))
+            return 0;
+        double[] seen = tile.Derived(first + 1, RangeOfRates);
+        (double rate, double mean) = upper < seen[0] ? (seen[0], upper) : lower > seen[1] ? (seen[1], lower) : (0, 0);
+        double perExposure = (rate > 0 ? rate * Math.Log(mean / rate) : 0) + (rate - mean) + Margin * rate;
+        return double.IsFinite(rate) ? least * Math.Min(0, perExposure) : 0;
     }
 
     /// <summary>
@@ -25,5 +30,14 @@ internal static class Counts
     {
         V one = V.Of(1), divisor = V.Max(x, one), r = V.Min(mean / divisor, V.Of(1e280));
         return divisor * (V.WhereGreater(x, default, V.Log(r) + (one - r)) - V.WhereGreater(one, x, r));
+    }
+
+    // The least and the greatest ratio of a count to its exposure, which is positive.
+    private static double[] RangeOfRates(Tile tile, int exposures)
+    {
+        double[] rates = tile.Column<double>(exposures - 1).ToArray();
+        for (int i = 0; i < rates.Length; i++)
+            rates[i] /= tile.Column<double>(exposures)[i];
+        return [rates.Min(), rates.Max()];
     }
 }

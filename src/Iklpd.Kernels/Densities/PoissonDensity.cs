@@ -29,9 +29,8 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V> where V : 
             log[i] = Counts.LogRatio(x[i], exposure[i] * rate);
     }
 
-    [MethodImpl(AggressiveOptimization)]
     public override double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
-        tile.Lowest(first + 1) is > 0 and double least ? least * Counts.MostPerExposure(tile.Ratios(first), lower[0], upper[0]) : 0;
+        Counts.Bound(tile, first, lower[0], upper[0]);
 
     [MethodImpl(AggressiveOptimization)]
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)

@@ -13,7 +13,6 @@ internal sealed class Tile
 
     private readonly double[] values = [], extremes = [];
     private readonly double[][]? borrowed;
-    private (double, double)[]? ratios;
     private double[]?[]? derived;
 
     /// <param name="weights">
@@ -83,12 +82,6 @@ internal sealed class Tile
     public double Highest(int column) => extremes[2 * column + 1];
 
     /// <summary>
-    /// The least and the greatest ratio of a column to the next, such as a count to its exposure. Rows with 0 in the
-    /// next are ignored.
-    /// </summary>
-    public (double Low, double High) Ratios(int column) => (ratios ??= [.. Enumerable.Range(0, Columns - 1).Select(RangeOfRatios)])[column];
-
-    /// <summary>
     /// What a density works out from the rows once and for all, kept under the number of one of its columns.
     /// </summary>
     [MethodImpl(AggressiveInlining)]
@@ -97,14 +90,4 @@ internal sealed class Tile
     [MethodImpl(AggressiveInlining)]
     public ReadOnlySpan<V> Column<V>(int index) where V : struct =>
         Lanes.Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
-
-    [MethodImpl(AggressiveOptimization)]
-    private (double, double) RangeOfRatios(int column)
-    {
-        ReadOnlySpan<double> above = Column<double>(column), below = Column<double>(column + 1);
-        (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
-        for (int i = 0; i < above.Length; i++)
-            (low, high) = below[i] > 0 ? (double.MinNative(low, above[i] / below[i]), double.MaxNative(high, above[i] / below[i])) : (low, high);
-        return (low, high);
-    }
 }
