@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;

@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Numerics;
 using Register = System.Numerics.Vector<double>;
 
 namespace Iklpd.Kernels;

@@ -1,4 +1,3 @@
-using System.Numerics;
 using static Iklpd.Kernels.FeatureRows;
 
 namespace Iklpd.Kernels;

@@ -1,6 +1,3 @@
-using System.Numerics;
-using System.Runtime.InteropServices;
-
 namespace Iklpd.Kernels;
 
 /// <summary>The rows' <see cref="Features"/>. Each row holds φ, then its offset, then zeros up to the stride.</summary>

@@ -1,4 +1,3 @@
-using System.Numerics;
 using Register = System.Numerics.Vector<double>;
 
 namespace Iklpd.Kernels;

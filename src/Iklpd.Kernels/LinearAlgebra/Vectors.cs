@@ -1,5 +1,3 @@
-using System.Numerics;
-
 namespace Iklpd.Kernels;
 
 internal readonly record struct Extremes(double Low, double High);

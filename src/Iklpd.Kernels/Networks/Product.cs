@@ -1,6 +1,3 @@
-using System.Numerics;
-using System.Runtime.InteropServices;
-
 namespace Iklpd.Kernels;
 
 /// <summary>Arithmetic on the matrices of a flow's networks, which are three registers wide.</summary>

@@ -1,5 +1,3 @@
-using System.Numerics;
-
 namespace Iklpd.Kernels;
 
 /// <summary>The constants of a spline, which its form on tensors shares. Saved flows depend on them.</summary>

@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Iklpd.Kernels;
 
 /// <summary>One shard's rows in memory, summed on up to <paramref name="threads"/> threads.</summary>

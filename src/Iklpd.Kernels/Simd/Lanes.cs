@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Iklpd.Kernels;
 
 /// <summary>Helpers that hold for every register width.</summary>

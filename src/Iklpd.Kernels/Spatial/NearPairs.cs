@@ -1,6 +1,3 @@
-using System.Numerics;
-using System.Runtime.InteropServices;
-
 namespace Iklpd.Kernels;
 
 /// <summary>Pairs of points by their numbers, with their squared distances Σ ((a_k − b_k)/width_k)².</summary>
