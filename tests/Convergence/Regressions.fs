@@ -223,6 +223,15 @@ let tests =
                     "on one thread"
             }
 
+            test "a fit refuses rows of another family" {
+                let counts = [| 1.0; 4.0; 2.0; 9.0; 7.0 |]
+                let regression = Dataset.create >> Regression.create [] []
+                let fit = Regression.fit (regression (Likelihood.poisson counts (Same 10.0)))
+                let shares = regression (Likelihood.binomial counts (Same 10.0))
+                rejects "Its rows are binomial" (fun () -> Regression.under fit shares)
+                rejects "normal, Poisson or binomial" (fun () -> regression (Likelihood.ofMatrix [ [ 1.0 ] ]))
+            }
+
             test "constant and collinear columns are refused by name" {
                 let a, b = [| 1.0; 2.0; 4.0; 7.0; 3.0 |], [| 0.0; 1.0; 0.0; 1.0; 5.0 |]
 

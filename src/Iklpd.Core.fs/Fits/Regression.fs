@@ -42,7 +42,10 @@ module Regression =
     /// The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones, with one row for each
     /// group.
     let under (fit: RegressionFit) (regression: Regression) : Likelihood =
-        let own = fit.Design
+        let own, family = fit.Design, regression.Data.Likelihood.Family.Name
+
+        if family <> fit.Family then
+            Require.reject (nameof regression) $"Its rows are {family}, but those of the fit were {fit.Family}."
 
         if
             own.Slopes |> Array.map _.Name <> regression.Slopes
