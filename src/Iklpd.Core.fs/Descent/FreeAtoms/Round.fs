@@ -1,27 +1,10 @@
 namespace Iklpd
 
-/// The stages of one round. Each problem, and each way to refine, fills them with its own types.
-type internal Stages<'Admitted, 'Refined, 'State> =
-    {
-        /// The last search's peaks become atoms.
-        Admit: unit -> 'Admitted
-        /// The KL proximal step on the weights, for a step size τ.
-        Weigh: float -> 'Admitted -> 'Admitted * WeightStep
-        /// Atoms move and merge.
-        Refine: 'Admitted -> 'Refined
-        /// The linear minimisation oracle: finds the peaks of D, and so the gap.
-        Search: 'Refined -> 'State
-    }
-
 /// The vertex-direction method (Wynn, 1970; Fedorov, 1972), also known as Frank–Wolfe on measures, with many vertices a
 /// round, a KL proximal step on the weights, and atoms that slide.
+/// A round has four stages. The last search's peaks are admitted as atoms, the step weighs them, the atoms move and
+/// merge, and a search finds the next peaks of D, and so the gap.
 module internal Round =
-    let take (stages: Stages<'Admitted, 'Refined, 'State>) (tau: float) : 'State * WeightStep =
-        let admitted = stages.Admit()
-        let weighed, weightStep = stages.Weigh tau admitted
-        let refined = stages.Refine weighed
-        stages.Search refined, weightStep
-
     /// Rounds as a step. Within a run, each goes on from the state that the last one left, unless its measure was
     /// changed.
     let step

@@ -91,41 +91,25 @@ let private round (problem: NpmleProblem) (plan: Plan) (tau: float) (state: Stat
 
     let peaks, waiting = Array.splitAt admitted last.Peaks
 
-    let search (refined: Refined) =
-        {
-            Refined = refined
-            Findings = plan.Oracle problem refined (Findings.withPeaks waiting state.Findings)
-        }
-
-    let dense =
-        {
-            Admit = fun () -> admitDense problem peaks mixture
-            Weigh = Weigh.within (min mostResidual (residualShare * gap)) problem
-            Refine = DenseRefiner.run problem (DenseRefiner.stepsAt problem gap) >> ofDense
-            Search = search
-        }
-
-    let sparse =
-        {
-            Admit = fun () -> admitSparse problem gap peaks state.Refined
-            Weigh = ShortStep.take problem
-            Refine = SparseRefiner.run problem gap
-            Search = search
-        }
-
     let unknowns = (mixture.Count + admitted) * (problem.Dimension + 1)
 
-    if plan.IsOnGrid then
-        Round.take
-            { dense with
-                Weigh = Weigh.exact problem
-                Refine = fun weighed -> ofDense (weighed, true)
-            }
-            tau
-    elif unknowns <= (if problem.Dimension = 1 then denseOnLine else denseInSpace) then
-        Round.take dense tau
-    else
-        Round.take sparse tau
+    let refined, weightStep =
+        if plan.IsOnGrid then
+            let weighed, weightStep = admitDense problem peaks mixture |> Weigh.exact problem tau
+            ofDense (weighed, true), weightStep
+        elif unknowns <= (if problem.Dimension = 1 then denseOnLine else denseInSpace) then
+            let enough = min mostResidual (residualShare * gap)
+            let weighed, weightStep = admitDense problem peaks mixture |> Weigh.within enough problem tau
+            ofDense (DenseRefiner.run problem (DenseRefiner.stepsAt problem gap) weighed), weightStep
+        else
+            let weighed, weightStep = admitSparse problem gap peaks state.Refined |> ShortStep.take problem tau
+            SparseRefiner.run problem gap weighed, weightStep
+
+    {
+        Refined = refined
+        Findings = plan.Oracle problem refined (Findings.withPeaks waiting state.Findings)
+    },
+    weightStep
 
 /// A mixture that meets the tolerance before its atoms are at rest goes round once more, with no new ones. So the atoms
 /// that a fit ends with are the distinct ones.

@@ -123,16 +123,9 @@ let freeAtoms (given: Domain) (functional: Functional) : Step<Measure> =
 
     let round (request: StepRequest) (state: State) : (Measure * Report) * State =
         let problem = GeneralProblem(functional, domain, state.Scales, request.Token)
-
-        let stages =
-            {
-                Admit = fun () -> admit problem state
-                Weigh = Weigh.exact problem
-                Refine = DenseRefiner.run problem refiningSteps >> fst
-                Search = fun atoms -> atoms, search (request.Index, request.Token) state.Search.Peaks atoms.Cache
-            }
-
-        let (atoms, next), weightStep = Round.take stages request.StepSize
+        let weighed, weightStep = admit problem state |> Weigh.exact problem request.StepSize
+        let atoms, _ = DenseRefiner.run problem refiningSteps weighed
+        let next = search (request.Index, request.Token) state.Search.Peaks atoms.Cache
         let value = Functional.value functional next.Measure
         Round.iterate request atoms (value, atoms.Cache.AtAtoms) next.Search.Gap weightStep, next
 
