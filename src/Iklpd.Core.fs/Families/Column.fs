@@ -107,17 +107,13 @@ module internal Column =
         let stride = 1L + stretch.Total / int64 medianSample
         stretch.Every(stride, values) |> Array.truncate (int (stretch.Total / stride))
 
-    let private median (sample: float[]) : float =
-        Array.Sort sample
-        sample[sample.Length / 2]
-
     /// The median of evenly spaced values of all shards.
-    let typicalAcross (shards: Shards) (values: float[]) : float = median (evenSample shards values)
+    let typicalAcross (shards: Shards) (values: float[]) : float = Vec.typical (evenSample shards values)
 
     let typicalPositiveAcross (shards: Shards) (values: float[]) : float =
         match evenSample shards values |> Array.filter (fun value -> value > 0.0) with
         | [||] -> shards.Max(Vec.largest values)
-        | positive -> typicalAcross Shards.Alone positive
+        | positive -> Vec.typical positive
 
     let typical (values: float[]) : float = typicalAcross Shards.Alone values
 

@@ -79,10 +79,6 @@ type private CallbackDensity(domain: Domain, units: float[], relativeLog: int ->
 
                 curvature[k * p + l] <- curvature[k * p + l] + total mixed
 
-type private CallbackKernel(density: CallbackDensity) =
-    inherit DensityKernel()
-    override _.For(_) = density
-
 /// For a domain: a row's maximum, from its log-density and some guesses. None if its density is 0 wherever it was
 /// tried.
 let private maximiser (domain: Domain) : (float[] -> float) -> float[][] -> float[] option =
@@ -138,7 +134,7 @@ let private family (domain: Domain) (rows: int) (given: int -> float[] -> float)
                 | widths -> Column.typical widths)
 
     let kernel =
-        CallbackKernel(CallbackDensity(domain, units, (fun row point -> logDensity row point - bestLogs[row])))
+        PlainKernel(fun _ -> CallbackDensity(domain, units, (fun row point -> logDensity row point - bestLogs[row])))
 
     { Family.create kernel domain (Array.map Linear units) (Array.create p 1.0) with
         BestWithin = Some bestWithin

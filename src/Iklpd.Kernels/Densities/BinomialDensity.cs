@@ -14,7 +14,14 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
         ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
         if (point + nudge is var theta && double.IsNormal(theta) && theta is > 0 and < 1 && tile.Highest(first) <= LongLog.MostCount)
         {
-            LogOfFew(x, trials, Read<V>(tile.Derived(first, LogsOfShares)), theta, log);
+            // ℓ = x log(θ/p) + (n − x) log((1 − θ)/(1 − p)), with p = x/n.
+            ReadOnlySpan<V> own = Read<V>(tile.Derived(first, LogsOfShares));
+            (LongLog hit, LongLog miss, int n) = (LongLog.Of(theta), LongLog.OfComplement(theta), x.Length);
+            for (int i = 0; i < n; i++)
+            {
+                V ofFailures = (trials[i] - x[i]) * miss.Less(own[2 * n + i], own[3 * n + i]);
+                log[i] = V.MultiplyAdd(x[i], hit.Less(own[i], own[n + i]), ofFailures);
+            }
             return;
         }
         V success = V.Of(theta), failure = V.Of(Math.Max(0, 1 - point - nudge));
@@ -32,7 +39,7 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
-        double p = point, q = 1 - point;
+        double p = point, q = 1 - p;
         V slope = V.Of(p * q > 0 ? 2 / Math.Sqrt(p * q) : 0), successes = default, failures = default;
         for (int i = 0; i < x.Length; i++)
         {
@@ -63,15 +70,6 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
             V missed = trials[i] - x[i];
             log[i] += Counts.LogRatio(missed, Clamp(missed, trials[i] * low, trials[i] * high));
         }
-    }
-
-    // ℓ = x log(θ/p) + (n − x) log((1 − θ)/(1 − p)), with p = x/n.
-    [MethodImpl(AggressiveOptimization)]
-    private static void LogOfFew(ReadOnlySpan<V> x, ReadOnlySpan<V> trials, ReadOnlySpan<V> own, double theta, Span<V> log)
-    {
-        (LongLog success, LongLog failure, int n) = (LongLog.Of(theta), LongLog.OfComplement(theta), x.Length);
-        for (int i = 0; i < n; i++)
-            log[i] = V.MultiplyAdd(x[i], success.Less(own[i], own[n + i]), (trials[i] - x[i]) * failure.Less(own[2 * n + i], own[3 * n + i]));
     }
 
     // log p and log(1 − p) in two columns each, and 0 where no count multiplies them.

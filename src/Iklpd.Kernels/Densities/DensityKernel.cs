@@ -6,6 +6,12 @@ internal abstract class DensityKernel
     public abstract Density For(Simd simd);
 }
 
+/// <summary>One that has no code of its own for each width.</summary>
+internal sealed class PlainKernel(Func<Simd, Density> create) : DensityKernel
+{
+    public override Density For(Simd simd) => create(simd);
+}
+
 /// <summary>One that is written once against <see cref="ILanes{V}"/>, and compiled for each width.</summary>
 internal abstract class SimdKernel : DensityKernel
 {

@@ -10,8 +10,3 @@ internal sealed class MatrixDensity() : Density(1)
         Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature) =>
         throw new NotSupportedException();
 }
-
-internal sealed class MatrixKernel : DensityKernel
-{
-    public override Density For(Simd simd) => new MatrixDensity();
-}

@@ -48,8 +48,3 @@ internal sealed class ProductDensity(Simd simd, Density[] factors) : Density(fac
         }
     }
 }
-
-internal sealed class ProductKernel(DensityKernel[] factors) : DensityKernel
-{
-    public override Density For(Simd simd) => new ProductDensity(simd, Array.ConvertAll(factors, factor => factor.For(simd)));
-}

@@ -74,28 +74,19 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : st
 
     // g
     [MethodImpl(AggressiveInlining)]
-    private static V Mean(V mean)
-    {
-        V one = V.Of(1), large = V.Max(mean, V.Of(SeriesUpTo)), small = V.Min(mean, V.Of(SeriesUpTo)), series = V.MultiplyAdd(small, Series(small), one);
-        return series + V.WhereGreater(mean, V.Of(SeriesUpTo), large / (one - Exp(V.Of(0) - large)) - series);
-    }
+    private static V Mean(V mean) => V.MultiplyAdd(mean, Surplus(mean), V.Of(1));
 
-    // (g − 1)/μ
+    // (g − 1)/μ, by Bernoulli's series for a small μ.
     [MethodImpl(AggressiveInlining)]
     private static V Surplus(V mean)
     {
-        V one = V.Of(1), large = V.Max(mean, V.Of(SeriesUpTo)), series = Series(V.Min(mean, V.Of(SeriesUpTo)));
-        return series + V.WhereGreater(mean, V.Of(SeriesUpTo), one / (one - Exp(V.Of(0) - large)) - one / large - series);
-    }
-
-    // The same by Bernoulli's series.
-    [MethodImpl(AggressiveInlining)]
-    private static V Series(V small)
-    {
+        V one = V.Of(1), large = V.Max(mean, V.Of(SeriesUpTo)), small = V.Min(mean, V.Of(SeriesUpTo));
         V square = small * small, series = V.MultiplyAdd(square, V.Of(1.0 / 47900160), V.Of(-1.0 / 1209600));
         series = V.MultiplyAdd(series, square, V.Of(1.0 / 30240));
         series = V.MultiplyAdd(series, square, V.Of(-1.0 / 720));
-        return V.MultiplyAdd(V.MultiplyAdd(series, square, V.Of(1.0 / 12)), small, V.Of(0.5));
+        series = V.MultiplyAdd(V.MultiplyAdd(series, square, V.Of(1.0 / 12)), small, V.Of(0.5));
+        V closed = one / (one - Exp(V.Of(0) - large)) - one / large;
+        return series + V.WhereGreater(mean, V.Of(SeriesUpTo), closed - series);
     }
 }
 

@@ -53,8 +53,3 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
     private MemberTiles MembersOf(Tile tile) => packed.GetOrAdd(
         tile, static (own, all) => new(all, Array.ConvertAll(own.Column<double>(0).ToArray(), group => (int)group)), members);
 }
-
-internal sealed class GroupedKernel(DensityKernel inner, Members members) : DensityKernel
-{
-    public override Density For(Simd simd) => new GroupedDensity(inner.For(simd), members);
-}

@@ -27,45 +27,33 @@ internal static class Binning
         double[] bins = new double[1024 * stride];
         // A bin is known by its hash alone. A collision is all but impossible, and would only worsen a fit's start.
         Dictionary<ulong, int> places = [];
-        // Hashes for a run of rows first, so that the processor can wait for several of their bins at once.
-        Span<ulong> hashes = stackalloc ulong[Tile.Capacity];
-        for (int first = 0; first < weights.Length; first += hashes.Length)
+        for (int row = 0; row < weights.Length; row++)
         {
-            hashes = hashes[..Math.Min(hashes.Length, weights.Length - first)];
-            hashes.Clear();
+            if (weights[row] == 0)
+                continue;
+            ulong hash = 0;
             for (int k = 0; k < d; k++)
-                AddToHashes(columns[k].AsSpan(first), columns[d + k].AsSpan(first), bits, hashes);
-            for (int row = first; row < first + hashes.Length; row++)
             {
-                if (weights[row] == 0)
-                    continue;
-                ref int place = ref CollectionsMarshal.GetValueRefOrAddDefault(places, hashes[row - first], out bool exists);
-                if (!exists)
-                {
-                    if (places.Count > weights.Length / LeastRowsPerBin)
-                        return null;
-                    if (places.Count * stride > bins.Length)
-                        Array.Resize(ref bins, 2 * bins.Length);
-                    place = (places.Count - 1) * stride;
-                    for (int c = 0; c < width; c++)
-                        bins[place + c] = columns[c][row];
-                }
-                for (int c = 0; c < width; c++)
-                    bins[place + width + c] += weights[row] * (columns[c][row] - bins[place + c]);
-                bins[place + 2 * width] += weights[row];
+                long leading = BitConverter.DoubleToInt64Bits(columns[d + k][row]) & (-1L << (52 - bits));
+                double inverse = BitConverter.Int64BitsToDouble(leading);
+                hash = Tiling.Mix(Tiling.Mix(hash, Math.Floor(columns[k][row] * inverse * (1 << bits))), inverse);
             }
+            ref int place = ref CollectionsMarshal.GetValueRefOrAddDefault(places, hash, out bool exists);
+            if (!exists)
+            {
+                if (places.Count > weights.Length / LeastRowsPerBin)
+                    return null;
+                if (places.Count * stride > bins.Length)
+                    Array.Resize(ref bins, 2 * bins.Length);
+                place = (places.Count - 1) * stride;
+                for (int c = 0; c < width; c++)
+                    bins[place + c] = columns[c][row];
+            }
+            for (int c = 0; c < width; c++)
+                bins[place + width + c] += weights[row] * (columns[c][row] - bins[place + c]);
+            bins[place + 2 * width] += weights[row];
         }
         return Means(bins, places.Count, width);
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    private static void AddToHashes(ReadOnlySpan<double> values, ReadOnlySpan<double> inverses, int bits, Span<ulong> hashes)
-    {
-        for (int i = 0; i < hashes.Length; i++)
-        {
-            double rounded = BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits(inverses[i]) & (-1L << (52 - bits)));
-            hashes[i] = Tiling.Mix(Tiling.Mix(hashes[i], Math.Floor(values[i] * rounded * (1 << bits))), rounded);
-        }
     }
 
     private static Bins Means(double[] bins, int count, int width)

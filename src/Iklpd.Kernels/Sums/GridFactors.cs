@@ -8,17 +8,24 @@ internal readonly ref struct GridFactors
     private readonly Span<double> second, lines, products;
     private readonly int n, stride, across, up;
 
-    /// <param name="memory">
-    /// The rows of the second factor, <paramref name="stride"/> apart, and then room to work in.
-    /// </param>
-    public GridFactors(Simd simd, ReadOnlySpan<double> first, Span<double> memory, int n, int stride, int up)
+    /// <param name="factors">The rows of the first factor, and then those of the second.</param>
+    [MethodImpl(AggressiveOptimization)]
+    public GridFactors(Workspace work, double[] factors, int up)
     {
-        (this.simd, this.n, this.stride, this.up, across) = (simd, n, stride, up, first.Length / n);
-        this.first = first;
+        // Rows a power of two apart would all compete for the same few lines of the cache.
+        (simd, n, stride) = (work.Simd, work.Tile.Length, work.Tile.Length + Lanes.Widest);
+        (this.up, across) = (up, factors.Length / n - up);
+        Span<double> memory = work.Scratch((across + up + 2) * stride + across * up);
+        first = factors;
         second = memory[..(up * stride)];
         lines = memory.Slice(second.Length, across * stride);
         Spare = memory.Slice(second.Length + lines.Length, 2 * n);
         products = memory[^(across * up)..];
+        for (int k = 0; k < up; k++)
+        {
+            first.Slice((across + k) * n, n).CopyTo(second[(k * stride)..]);
+            second.Slice(k * stride + n, Lanes.Widest).Clear();
+        }
     }
 
     /// <summary>Two rows for the caller.</summary>

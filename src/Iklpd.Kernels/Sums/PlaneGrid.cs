@@ -26,21 +26,9 @@ internal sealed class PlaneGrid(double[] across, double[] up)
         return isGrid ? new([.. points.Chunk(up.Length).Select(line => line[0][0])], up) : null;
     }
 
-    /// <summary>The tile's <see cref="SeparableFactors"/> of exp ℓ, in the workspace's scratch memory.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public GridFactors Factors(Workspace work)
-    {
-        // Rows a power of two apart would all compete for the same few lines of the cache.
-        (int n, int stride) = (work.Tile.Length, work.Tile.Length + Lanes.Widest);
-        double[] factors = work.Index < kept.Length ? kept[work.Index] ??= Computed(work) : Computed(work);
-        Span<double> scratch = work.Scratch((across.Length + up.Length + 2) * stride + Count);
-        for (int k = 0; k < up.Length; k++)
-        {
-            factors.AsSpan((across.Length + k) * n, n).CopyTo(scratch[(k * stride)..]);
-            scratch.Slice(k * stride + n, Lanes.Widest).Clear();
-        }
-        return new(work.Simd, factors.AsSpan(0, across.Length * n), scratch, n, stride, up.Length);
-    }
+    /// <summary>The tile's <see cref="SeparableFactors"/> of exp ℓ.</summary>
+    public GridFactors Factors(Workspace work) =>
+        new(work, work.Index < kept.Length ? kept[work.Index] ??= Computed(work) : Computed(work), up.Length);
 
     private double[] Computed(Workspace work)
     {
