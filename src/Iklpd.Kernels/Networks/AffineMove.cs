@@ -15,7 +15,7 @@ internal sealed class AffineMove : IMove
         Span<Singles> yByOutputs = slopes.YByOutputs[panel], logByOutputs = slopes.LogByOutputs[panel];
         Bind(logs);
         logs.CopyTo(scales);
-        Product<float>.Exp(scales);
+        Product.Exp(scales);
         for (int i = 0; i < x.Length; i++)
         {
             Singles slope = Singles.One - logs[i] * logs[i] * (1 / (Bound * Bound));
@@ -32,7 +32,7 @@ internal sealed class AffineMove : IMove
     {
         Span<Singles> scales = outputs[y.Length..];
         Bind(scales);
-        Product<float>.Exp(scales);
+        Product.Exp(scales);
         for (int i = 0; i < y.Length; i++)
             y[i] = (y[i] - outputs[i]) / scales[i];
     }
@@ -42,7 +42,7 @@ internal sealed class AffineMove : IMove
     {
         foreach (ref Singles value in raw)
             value *= 2 / Bound;
-        Product<float>.Exp(raw);
+        Product.Exp(raw);
         foreach (ref Singles value in raw)
             value = (value - Singles.One) / (value + Singles.One) * Bound;
     }

@@ -1,5 +1,4 @@
-using System.Numerics;
-using static Iklpd.Kernels.Product<float>;
+using static Iklpd.Kernels.Product;
 
 namespace Iklpd.Kernels;
 

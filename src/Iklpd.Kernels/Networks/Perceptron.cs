@@ -55,7 +55,7 @@ internal sealed class Perceptron
     {
         for (int i = 0; i < x.Length; i++)
             slope[i] = -x[i];
-        Product<float>.Exp(slope);
+        Product.Exp(slope);
         for (int i = 0; i < x.Length; i++)
         {
             Singles gate = Singles.One / (Singles.One + slope[i]), y = x[i] * gate;

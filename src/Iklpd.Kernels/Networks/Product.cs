@@ -1,31 +1,29 @@
 namespace Iklpd.Kernels;
 
 /// <summary>Arithmetic on the matrices of a flow's networks, which are three registers wide.</summary>
-internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal static class Product
 {
-    public static Span<T> Scalars(Span<Vector<T>> registers) => MemoryMarshal.Cast<Vector<T>, T>(registers);
+    public static Span<float> Scalars(Span<Singles> registers) => MemoryMarshal.Cast<Singles, float>(registers);
 
     [MethodImpl(AggressiveInlining)]
-    public static Vector<T> MultiplyAdd(Vector<T> a, Vector<T> b, Vector<T> c) => typeof(T) == typeof(float)
-        ? Vector.MultiplyAddEstimate(a.As<T, float>(), b.As<T, float>(), c.As<T, float>()).As<float, T>()
-        : Vector.MultiplyAddEstimate(a.As<T, double>(), b.As<T, double>(), c.As<T, double>()).As<double, T>();
+    public static Singles MultiplyAdd(Singles a, Singles b, Singles c) => Vector.MultiplyAddEstimate(a, b, c);
 
     /// <summary>c += A·b, where A[i, k] = a[i·across + k·along] and c has a multiple of four rows.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void Add(ReadOnlySpan<T> a, nint across, nint along, ReadOnlySpan<Vector<T>> b, Span<Vector<T>> c)
+    public static void Add(ReadOnlySpan<float> a, nint across, nint along, ReadOnlySpan<Singles> b, Span<Singles> c)
     {
         _ = a[(int)((c.Length / 3 - 1) * across + (b.Length / 3 - 1) * along)];
-        ref T top = ref MemoryMarshal.GetReference(a);
-        ref Vector<T> sum = ref MemoryMarshal.GetReference(c);
+        ref float top = ref MemoryMarshal.GetReference(a);
+        ref Singles sum = ref MemoryMarshal.GetReference(c);
         for (int groups = c.Length / 12; groups > 0; groups--)
         {
-            Vector<T> s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default;
-            Vector<T> s20 = default, s21 = default, s22 = default, s30 = default, s31 = default, s32 = default;
-            ref T upper = ref top, lower = ref Unsafe.Add(ref top, 2 * across);
-            ref Vector<T> y = ref MemoryMarshal.GetReference(b);
+            Singles s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default;
+            Singles s20 = default, s21 = default, s22 = default, s30 = default, s31 = default, s32 = default;
+            ref float upper = ref top, lower = ref Unsafe.Add(ref top, 2 * across);
+            ref Singles y = ref MemoryMarshal.GetReference(b);
             for (int left = b.Length; left > 0; left -= 3)
             {
-                Vector<T> y0 = y, y1 = Unsafe.Add(ref y, 1), y2 = Unsafe.Add(ref y, 2), x = new(upper);
+                Singles y0 = y, y1 = Unsafe.Add(ref y, 1), y2 = Unsafe.Add(ref y, 2), x = new(upper);
                 (s00, s01, s02) = (MultiplyAdd(x, y0, s00), MultiplyAdd(x, y1, s01), MultiplyAdd(x, y2, s02));
                 x = new(Unsafe.Add(ref upper, across));
                 (s10, s11, s12) = (MultiplyAdd(x, y0, s10), MultiplyAdd(x, y1, s11), MultiplyAdd(x, y2, s12));
@@ -46,31 +44,26 @@ internal static class Product<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
     }
 
-    /// <summary>For singles, the argument is kept from −36 to 40 and the error is below 3e-7.</summary>
+    /// <summary>The argument is kept from −36 to 40 and the error is below 3e-7.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void Exp(Span<Vector<T>> values)
+    public static void Exp(Span<Singles> values)
     {
-        if (typeof(T) == typeof(double))
-        {
-            Simd.Best.Exp(MemoryMarshal.Cast<Vector<T>, double>(values));
-            return;
-        }
         // As in Lanes.Exp, at degree 6.
-        Vector<float> rounder = new(12582912f + 127);
-        foreach (ref Vector<float> value in MemoryMarshal.Cast<Vector<T>, Vector<float>>(values))
+        Singles rounder = new(12582912f + 127);
+        foreach (ref Singles value in values)
         {
-            Vector<float> x = Vector.MinNative(Vector.MaxNative(value, new(-36f)), new(40f));
-            Vector<float> biased = Vector.MultiplyAddEstimate(x, new(1.44269504f), rounder);
-            Vector<float> r = Vector.MultiplyAddEstimate(biased - rounder, new(-0.69314718f), x), square = r * r;
-            Vector<float> high = Vector.MultiplyAddEstimate(r, new(1f / 120), new(1f / 24));
-            high = Vector.MultiplyAddEstimate(square, new(1f / 720), high);
-            Vector<float> middle = Vector.MultiplyAddEstimate(square, high, Vector.MultiplyAddEstimate(r, new(1f / 6), new(0.5f)));
-            value = Vector.MultiplyAddEstimate(square, middle, r + Vector<float>.One) * (biased.As<float, int>() << 23).As<int, float>();
+            Singles x = Vector.MinNative(Vector.MaxNative(value, new(-36f)), new(40f));
+            Singles biased = MultiplyAdd(x, new(1.44269504f), rounder);
+            Singles r = MultiplyAdd(biased - rounder, new(-0.69314718f), x), square = r * r;
+            Singles high = MultiplyAdd(r, new(1f / 120), new(1f / 24));
+            high = MultiplyAdd(square, new(1f / 720), high);
+            Singles middle = MultiplyAdd(square, high, MultiplyAdd(r, new(1f / 6), new(0.5f)));
+            value = MultiplyAdd(square, middle, r + Singles.One) * (biased.As<float, int>() << 23).As<int, float>();
         }
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static void AddRow(ref Vector<T> sums, int at, Vector<T> first, Vector<T> second, Vector<T> third)
+    private static void AddRow(ref Singles sums, int at, Singles first, Singles second, Singles third)
     {
         Unsafe.Add(ref sums, at) += first;
         Unsafe.Add(ref sums, at + 1) += second;

@@ -23,7 +23,7 @@ internal sealed class Sheet(int rows, int particles)
     public Span<Singles> this[int panel] => values.AsSpan(panel * Stride, 3 * rows);
 
     private ref float this[int row, int particle] =>
-        ref Product<float>.Scalars(values)[(particle / Width * Stride + 3 * row) * Singles.Count + particle % Width];
+        ref Product.Scalars(values)[(particle / Width * Stride + 3 * row) * Singles.Count + particle % Width];
 
     /// <summary>With the rows that fill it up to a multiple of four, whose values mean nothing.</summary>
     public Span<Singles> Whole(int panel) => values.AsSpan(panel * Stride, Stride);

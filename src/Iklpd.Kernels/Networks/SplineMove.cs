@@ -104,7 +104,7 @@ internal sealed class SplineMove : IMove
         }
         for (int k = 2 * Bins; k < own.Length; k++)
             own[k] = Vector.ClampNative(raw[k * stride], Of(-SplineShape.SteepestLog), Of(SplineShape.SteepestLog));
-        Product<float>.Exp(own);
+        Product.Exp(own);
         for (int first = 0; first < 2 * Bins; first += Bins)
         {
             Singles total = default;

@@ -44,10 +44,7 @@ internal abstract class Simd
     /// <summary>top = max(top, values + shift).</summary>
     public abstract void Raise(ReadOnlySpan<double> values, double shift, Span<double> top);
 
-    /// <summary>
-    /// values = exp(values). It takes any length, since the registers of <see cref="Product{T}"/> may be narrower than
-    /// these.
-    /// </summary>
+    /// <summary>values = exp(values).</summary>
     public abstract void Exp(Span<double> values);
 
     /// <summary>values = exp(values + shifts). Returns the sum of the new values times the weights.</summary>

@@ -107,14 +107,6 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     {
         foreach (ref V x in Write<V>(values))
             x = Lanes.Exp(x);
-        Span<double> rest = values[(Write<V>(values).Length * Unsafe.SizeOf<V>() / sizeof(double))..];
-        if (rest.IsEmpty)
-            return;
-        V last = default;
-        Span<double> lanes = MemoryMarshal.Cast<V, double>(new Span<V>(ref last));
-        rest.CopyTo(lanes);
-        last = Lanes.Exp(last);
-        lanes[..rest.Length].CopyTo(rest);
     }
 
     [MethodImpl(AggressiveOptimization)]
