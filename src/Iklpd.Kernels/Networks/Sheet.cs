@@ -3,7 +3,7 @@ global using Singles = System.Numerics.Vector<float>;
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// Some values for each of many particles. The particles lie in panels of three registers, as <see cref="Product{T}"/>
+/// Some values for each of many particles. The particles lie in panels of three registers, as <see cref="Product"/>
 /// takes them.
 /// </summary>
 internal sealed class Sheet(int rows, int particles)

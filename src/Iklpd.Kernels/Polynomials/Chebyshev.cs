@@ -121,7 +121,8 @@ internal sealed class Chebyshev
             for (int k = 0; k < Nodes; k += Vector256<double>.Count)
             {
                 Vector256<double> degrees = Vector256<double>.Indices + Vector256.Create((double)k);
-                Vector256<double> sizes = Vector256.Abs(Vector256.Create(c, j * Nodes + k)) & Vector256.GreaterThan(degrees, Vector256.Create(2.0 - j));
+                Vector256<double> sizes = Vector256.Abs(Vector256.Create(c, j * Nodes + k))
+                    & Vector256.GreaterThan(degrees, Vector256.Create(2.0 - j));
                 (sum, byRow, byColumn) = (sum + sizes, byRow + sizes * j, byColumn + sizes * degrees);
             }
         }

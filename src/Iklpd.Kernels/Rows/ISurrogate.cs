@@ -31,8 +31,8 @@ internal interface ISurrogate
 /// <param name="MeanLog">Σ a_i log f_i.</param>
 /// <param name="Derivatives">At the atoms. The Gram diagonal may be missing.</param>
 /// <param name="Hessians">
-/// Nearly the Hessians of a <see cref="DerivativeSum"/> at the atoms, for its weights. Rows that add less than the given
-/// number to an atom's D may be sampled.
+/// Nearly the Hessians of a <see cref="DerivativeSum"/> at the atoms, for its weights. Rows that add less than the
+/// given number to an atom's D may be sampled.
 /// </param>
 internal sealed record Evaluation(
     double MeanLog, DerivativeSums Derivatives, IMarginals Marginals, Func<double[]?, double, DerivativeSums> Hessians);

@@ -95,14 +95,21 @@ let private round (problem: NpmleProblem) (plan: Plan) (tau: float) (state: Stat
 
     let refined, weightStep =
         if plan.IsOnGrid then
-            let weighed, weightStep = admitDense problem peaks mixture |> Weigh.exact problem tau
+            let weighed, weightStep =
+                admitDense problem peaks mixture |> Weigh.exact problem tau
+
             ofDense (weighed, true), weightStep
         elif unknowns <= (if problem.Dimension = 1 then denseOnLine else denseInSpace) then
             let enough = min mostResidual (residualShare * gap)
-            let weighed, weightStep = admitDense problem peaks mixture |> Weigh.within enough problem tau
+
+            let weighed, weightStep =
+                admitDense problem peaks mixture |> Weigh.within enough problem tau
+
             ofDense (DenseRefiner.run problem (DenseRefiner.stepsAt problem gap) weighed), weightStep
         else
-            let weighed, weightStep = admitSparse problem gap peaks state.Refined |> ShortStep.take problem tau
+            let weighed, weightStep =
+                admitSparse problem gap peaks state.Refined |> ShortStep.take problem tau
+
             SparseRefiner.run problem gap weighed, weightStep
 
     {

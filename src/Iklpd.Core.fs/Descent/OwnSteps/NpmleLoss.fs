@@ -22,7 +22,7 @@ module NpmleLoss =
 
     /// The loss of weighted particles, its first variation −D at each, and the gradient of −D at each. The particles
     /// lie end to end in one array, as do the gradients, and their weights sum to 1. With `gradientError` None there
-    /// are no gradients. Otherwise they and D may have about that relative error: 1e-4 lets the kernels use singles. No
+    /// are no gradients. Otherwise they and D may have about that relative error: 1e-4 lets the kernels skip more. No
     /// rows × particles matrix is held.
     let atParticles
         (gradientError: float option)

@@ -108,7 +108,11 @@ let private family (isLog: bool) (matrix: float[][]) : Family * Observations =
         raise (DataException(nameof matrix, j, i, $"{problem}, but is {Require.show matrix[i].[j]}"))
 
     // No column is known to be far from any row. With a width of all columns, the rows are not sorted.
-    { Family.create (PlainKernel(fun _ -> MatrixDensity())) (Domain.interval 0.0 (float (m - 1))) [| Linear 1.0 |] [| float m |] with
+    { Family.create
+          (PlainKernel(fun _ -> MatrixDensity()))
+          (Domain.interval 0.0 (float (m - 1)))
+          [| Linear 1.0 |]
+          [| float m |] with
         ColumnCount = m
         ParameterNames = fun _ -> [| "column" |]
         IsDiscrete = true

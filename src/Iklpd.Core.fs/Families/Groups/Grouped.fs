@@ -65,7 +65,11 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
 
     let widths = Vec.scale shrink inner.Widths
 
-    { Family.create (PlainKernel(fun simd -> GroupedDensity(inner.Kernel.For simd, members))) inner.Domain inner.Transforms widths with
+    { Family.create
+          (PlainKernel(fun simd -> GroupedDensity(inner.Kernel.For simd, members)))
+          inner.Domain
+          inner.Transforms
+          widths with
         Traits =
             { Traits.named inner.Name with
                 Quantity = inner.Quantity

@@ -54,7 +54,10 @@ module Groups =
             Seq.tryFind (data.Cells.Exact i >> Double.IsFinite) (seq { 0 .. rows.Domain.Dimension - 1 })
 
         let all =
-            groups.Members(table.Count, (fun i -> weights[i] > 0.0 && (not (data.Cells.IsUnused i) || (exactAxis i).IsSome)))
+            groups.Members(
+                table.Count,
+                (fun i -> weights[i] > 0.0 && (not (data.Cells.IsUnused i) || (exactAxis i).IsSome))
+            )
 
         let members =
             Members(data.Columns, weights, all |> Array.map (Array.filter (data.Cells.IsUnused >> not)))
@@ -84,7 +87,9 @@ module Groups =
                 // A product of densities has no place for a point mass.
                 for i in Array.concat all do
                     for k in Option.toList (exactAxis i) do
-                        let problem = "its error is 0, which a group takes only if its rows are normal and uncorrelated"
+                        let problem =
+                            "its error is 0, which a group takes only if its rows are normal and uncorrelated"
+
                         raise (DataException("x", k, i, problem))
 
                 Grouped.family rows members

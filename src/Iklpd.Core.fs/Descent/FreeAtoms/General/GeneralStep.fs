@@ -123,7 +123,10 @@ let freeAtoms (given: Domain) (functional: Functional) : Step<Measure> =
 
     let round (request: StepRequest) (state: State) : (Measure * Report) * State =
         let problem = GeneralProblem(functional, domain, state.Scales, request.Token)
-        let weighed, weightStep = admit problem state |> Weigh.exact problem request.StepSize
+
+        let weighed, weightStep =
+            admit problem state |> Weigh.exact problem request.StepSize
+
         let atoms, _ = DenseRefiner.run problem refiningSteps weighed
         let next = search (request.Index, request.Token) state.Search.Peaks atoms.Cache
         let value = Functional.value functional next.Measure
