@@ -29,6 +29,41 @@ public sealed class LibraryTableTests : ToolTest
     }
 
     [Fact]
+    public void AWideTableThatIsMadeInBlocksIsTheWholeOne()
+    {
+        double[] x = [.. Draw(30_000, 3, Gaussian).Select((noise, i) => noise + (i % 4 == 0 ? 4 : 0))];
+        double[] weights = [.. x.Select((_, i) => i % 3.0)];
+        File.WriteAllText(At("data.csv"), Csv("x,w", x, weights));
+        const string Options = "--family normal --x x --se 1 --weight w --prior normal --draws 6";
+        Assert.Equal(0, Run($"shrink data.csv {Options} --out out.csv").Code);
+        string[][] written = [.. File.ReadLines(At("out.csv")).Select(line => line.Split(',')[2..])];
+
+        Likelihood data = Likelihood.Normal(x, 1).WithWeights(weights);
+        AnswerTable table = Shrink.Fit(data, new() { Prior = PriorClass.Normal }).Table(data, new() { Draws = 6 });
+        Assert.Equal(table.Names, written[0]);
+        foreach ((int c, string name) in table.Names.Index())
+            AssertNear(table[name], written[1..].Select(row => double.Parse(row[c])), 1e-12);
+    }
+
+    [Fact]
+    public void IntervalsStandBesideTheNpmleAtEachDecile()
+    {
+        double[] x = [.. Effects[100..].Order()];
+        File.WriteAllText(At("data.csv"), Csv("x", x));
+        const string Command = "interval data.csv --family normal --x x --se 1 --out -";
+        string[][] written = [.. Run(Command).Output.TrimEnd().Split('\n')[1..].Select(line => line.Split(','))];
+
+        double[] points = [.. written[1..].Select(row => double.Parse(row[1]))];
+        Assert.All(points.Index(), point => Assert.InRange(Array.IndexOf(x, point.Item) - 20 * point.Index, 19, 20));
+        Measure npmle = Npmle.Fit(Likelihood.Normal(x, 1)).Prior;
+        var means = EmpiricalBayes.Posteriors(npmle, Likelihood.Normal(points, 1)).Select(row => row.Mean());
+        AssertNear([npmle.Mean()[0], .. means], written.Select(row => double.Parse(row[2])), 1e-9);
+        Assert.Equal(9, points.Length);
+        File.WriteAllText(At("data.csv"), Csv("x", [.. x.Select(value => Math.Floor(Math.Abs(value)))]));
+        AssertRefused(Run("interval data.csv --family poisson --x x --at 2.5"), "--at: 2.5");
+    }
+
+    [Fact]
     public void RowsAreRecordsThatJsonWritesAndReads()
     {
         Likelihood data = Likelihood.Poisson([0, 1, 1, 4, 9, 30]);

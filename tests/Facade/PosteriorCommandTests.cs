@@ -93,7 +93,7 @@ public sealed class PosteriorCommandTests : ToolTest
         Outcome outcome = Run("posterior model.json new.csv");
         Assert.EndsWith("\n-63,1,\n", outcome.Output);
         Assert.Contains("1 row that the prior cannot explain got empty cells (line 3)", outcome.Errors);
-        Assert.Contains("most rows have an atom of their own", Fit(Csv("x", [.. Enumerable.Range(0, 10).Select(i => 10.0 * i)]), "--family normal --x x --se 1").Errors);
+        Assert.Contains("most rows or groups have an atom of their own", Fit(Csv("x", [.. Enumerable.Range(0, 10).Select(i => 10.0 * i)]), "--family normal --x x --se 1").Errors);
     }
 
     [Fact]

@@ -1,5 +1,3 @@
-using Microsoft.FSharp.Collections;
-
 namespace Iklpd.CSharp;
 
 /// <summary>A fitted prior, whichever model it came from. It is safe to share between threads.</summary>
@@ -59,7 +57,7 @@ public abstract class Fit
 
     /// <summary>Also records the tool's options, each with its columns or numbers.</summary>
     internal void Save(Stream stream, IEnumerable<(string Option, Source[] Sources)> options) => FitFile.writeWith(
-        ListModule.OfSeq(options.Select(entry => Tuple.Create(entry.Option, ListModule.OfSeq(entry.Sources.Select(source => source.Core))))), stream, Core);
+        [.. options.Select(entry => (entry.Option, Array.ConvertAll(entry.Sources, source => source.Entry)))], stream, Core);
 
     /// <summary>What a file recorded for one of the tool's options, named without its dashes.</summary>
     internal ImmutableArray<Source> Sources(string option) =>

@@ -1,24 +1,18 @@
 namespace Iklpd.CSharp;
 
 /// <summary>Where the tool finds an argument of a likelihood in a file: a column, or one number for all rows.</summary>
-internal sealed class Source
+/// <param name="Entry">The column's name, or the number.</param>
+internal sealed record Source(object Entry)
 {
-    internal Source(Iklpd.Source core) => Core = core;
-
-    internal Iklpd.Source Core { get; }
-
     /// <summary>The column's name, or null for a number.</summary>
-    public string? Name => (Core as Iklpd.Source.Column)?.name;
+    public string? Name => Entry as string;
 
     /// <summary>The number, or null for a column.</summary>
-    public double? Value => (Core as Iklpd.Source.Number)?.value;
+    public double? Value => Entry as double?;
 
-    /// <summary>A column.</summary>
-    public static Source Column(string name) => new(Iklpd.Source.NewColumn(Given(name)));
-
-    /// <summary>One value for all rows.</summary>
-    public static Source Number(double value) => new(Iklpd.Source.NewNumber(value));
+    /// <summary>The columns of these names, less any that is null.</summary>
+    public static Source[] Columns(params string?[] names) => [.. names.OfType<string>().Select(name => new Source(name))];
 
     /// <inheritdoc/>
-    public override string ToString() => Name ?? FormattableString.Invariant($"{Value}");
+    public override string ToString() => FormattableString.Invariant($"{Entry}");
 }

@@ -8,5 +8,5 @@ public static class EmpiricalBayes
     /// alone, and refuses the sds, intervals and error rates that fitted atoms get wrong; <see cref="Shrink"/> gives those.
     /// </summary>
     public static IEnumerable<RowPosterior> Posteriors(Measure prior, Likelihood likelihood) =>
-        Lazily(Iklpd.EmpiricalBayes.posteriors(Given(prior).Core, Given(likelihood).Core), row => new RowPosterior(row));
+        RowPosterior.Of(() => Iklpd.EmpiricalBayes.posteriors(Given(prior).Core, Given(likelihood).Core));
 }

@@ -39,12 +39,6 @@ public sealed class Localization(
     private readonly Iklpd.Localization core = LocalizationModule.createWith(
         new LocalizationOptions(cancellationToken, Listener(progress)), level, Given(likelihood).Core);
 
-    /// <summary>A localization that can be cancelled, and reports no progress.</summary>
-    public Localization(Likelihood likelihood, double level, CancellationToken cancellationToken)
-        : this(likelihood, level, null, cancellationToken)
-    {
-    }
-
     /// <summary>The confidence level.</summary>
     public double Level => core.Level;
 
@@ -62,4 +56,11 @@ public sealed class Localization(
 
     /// <inheritdoc/>
     public override string ToString() => core.ToString();
+
+    /// <summary>Each count that occurs, or the deciles of the observations.</summary>
+    internal double[] UsualPoints() => IntervalEstimates.usualPoints(core);
+
+    /// <summary>E[h(θ) | X = x] under one prior, or ∫ h dρ if x is NaN.</summary>
+    internal double Estimate(Measure prior, double x, Func<double, double> h) =>
+        IntervalEstimates.under(prior.Core, Fun(h), x, core);
 }

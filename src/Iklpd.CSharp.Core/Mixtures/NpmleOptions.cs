@@ -1,3 +1,5 @@
+using static Iklpd.NpmleOptionsModule;
+
 namespace Iklpd.CSharp;
 
 /// <summary>How to compute an NPMLE.</summary>
@@ -15,11 +17,11 @@ public sealed record NpmleOptions
     /// <summary>A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.</summary>
     public Measure? Start { get; init; }
 
-    internal Iklpd.NpmleOptions ToCore(IProgress<FitProgress>? progress, CancellationToken token)
+    internal Iklpd.NpmleOptions ToCore(IProgress<FitProgress>? listener, CancellationToken token)
     {
-        Iklpd.NpmleOptions core = NpmleOptionsModule.tolerance(Tolerance, NpmleOptionsModule.progress(Listener(progress), NpmleOptionsModule.defaults));
-        core = NpmleOptionsModule.cancelledBy(token, NpmleOptionsModule.maxRounds(MaxRounds, core));
-        core = Grid is null ? core : NpmleOptionsModule.onGrid(AllGiven(Grid), core);
-        return Start is null ? core : NpmleOptionsModule.startFrom(Start.Core, core);
+        Iklpd.NpmleOptions core = tolerance(Tolerance, progress(Listener(listener), defaults));
+        core = cancelledBy(token, maxRounds(MaxRounds, core));
+        core = Grid is null ? core : onGrid(AllGiven(Grid), core);
+        return Start is null ? core : startFrom(Start.Core, core);
     }
 }

@@ -18,7 +18,7 @@ public sealed class RowPosterior
 {
     private readonly Iklpd.RowPosterior core;
 
-    internal RowPosterior(Iklpd.RowPosterior core) => this.core = core;
+    private RowPosterior(Iklpd.RowPosterior core) => this.core = core;
 
     /// <summary>Whether the row was observed.</summary>
     public RowStatus Status => core.Status.IsObserved ? RowStatus.Observed : core.Status.IsMissing ? RowStatus.Missing : RowStatus.Impossible;
@@ -67,4 +67,7 @@ public sealed class RowPosterior
 
     /// <inheritdoc/>
     public override string ToString() => core.ToString();
+
+    internal static IEnumerable<RowPosterior> Of(Func<IEnumerable<Iklpd.RowPosterior>> rows) =>
+        Lazily(DataException.Translate(rows), row => new RowPosterior(row));
 }

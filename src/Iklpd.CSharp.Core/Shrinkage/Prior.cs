@@ -81,9 +81,7 @@ public sealed class Prior
 
     /// <summary>Bayes' rule for each row, in order and lazily, with signs taken from 0.</summary>
     public IEnumerable<RowPosterior> Posteriors(Dataset data) =>
-        Lazily(
-            DataException.Translate(() => PriorModule.posteriors(Core, Given(data).Core)),
-            row => new RowPosterior(row));
+        RowPosterior.Of(() => PriorModule.posteriors(Core, Given(data).Core));
 
     /// <inheritdoc/>
     public override string ToString() => Core.ToString();

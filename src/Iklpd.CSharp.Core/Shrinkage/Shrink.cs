@@ -11,7 +11,7 @@ public static class Shrink
 
     /// <summary>The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new ones.</summary>
     public static IEnumerable<RowPosterior> Posteriors(Fit fit, Dataset data) =>
-        Lazily(DataException.Translate(() => Iklpd.Shrink.posteriors(Given(fit).Core, Given(data).Core)), row => new RowPosterior(row));
+        RowPosterior.Of(() => Iklpd.Shrink.posteriors(Given(fit).Core, Given(data).Core));
 
     /// <summary>
     /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row, the

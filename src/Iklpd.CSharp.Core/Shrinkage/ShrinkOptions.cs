@@ -1,3 +1,5 @@
+using static Iklpd.ShrinkOptionsModule;
+
 namespace Iklpd.CSharp;
 
 /// <summary>How to fit a prior for shrinkage.</summary>
@@ -18,13 +20,13 @@ public sealed record ShrinkOptions
     /// <summary>Whether all processes of a cluster go on to make the table of their rows.</summary>
     internal bool IsSurveyed { get; init; }
 
-    internal Iklpd.ShrinkOptions ToCore(IProgress<FitProgress>? progress, CancellationToken token)
+    internal Iklpd.ShrinkOptions ToCore(IProgress<FitProgress>? listener, CancellationToken token)
     {
         if (NoNull && Null is not null)
             throw new ArgumentException($"Set {nameof(Null)} or {nameof(NoNull)}, not both.", "options");
-        Iklpd.ShrinkOptions core = ShrinkOptionsModule.prior(Given(Prior).Core, ShrinkOptionsModule.defaults);
-        core = ShrinkOptionsModule.progress(Listener(progress), IsSurveyed ? ShrinkOptionsModule.surveyed(core) : core);
-        core = ShrinkOptionsModule.cancelledBy(token, ShrinkOptionsModule.seed(Seed, core));
-        return NoNull ? ShrinkOptionsModule.noNull(core) : Null is { } value ? ShrinkOptionsModule.nullAt(value, core) : core;
+        Iklpd.ShrinkOptions core = prior(Given(Prior).Core, defaults);
+        core = progress(Listener(listener), IsSurveyed ? surveyed(core) : core);
+        core = cancelledBy(token, seed(Seed, core));
+        return NoNull ? noNull(core) : Null is { } value ? nullAt(value, core) : core;
     }
 }

@@ -26,8 +26,8 @@ internal sealed class ColumnList
     public Source[] In(string[] header)
     {
         Source Entry(string text) =>
-            mayBeNumber && NumberFormat.Plain.TryParse(text, out double value) ? Source.Number(value)
-            : Source.Column(text.StartsWith(Prefix, StringComparison.Ordinal) && !header.Has(text) ? text[Prefix.Length..] : text);
+            new(mayBeNumber && NumberFormat.Plain.TryParse(text, out double value) ? value
+            : text.StartsWith(Prefix, StringComparison.Ordinal) && !header.Has(text) ? text[Prefix.Length..] : text);
         Source Joined(int from, int count) => Entry(string.Join(',', pieces, from, count).Trim());
         bool IsThere(Source entry) => entry.Name is null || header.Has(entry.Name);
         Source[] entries = stored ?? [.. pieces.Select((_, i) => Joined(i, 1))];

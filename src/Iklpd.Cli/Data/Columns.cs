@@ -12,12 +12,14 @@ internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, str
     public bool IsLog { get; init; }
 
     /// <summary>Each option with its sources, as a model records them.</summary>
-    public IEnumerable<(string Option, Source[] Sources)> Sources =>
+    public IEnumerable<(string Option, Source[] Sources)> Sources => Parts.Where(entry => entry.Sources.Length > 0);
+
+    private (string Option, Source[] Sources)[] Parts =>
     [
-        (Family.XOption, [.. X.Select(Source.Column)]),
-        .. Family.Knowns.Select((known, k) => (known.Option, Sources: Knowns[k])).Where(entry => entry.Sources.Length > 0),
+        (Family.XOption, Source.Columns(X)),
+        .. Family.Knowns.Select(known => known.Option).Zip(Knowns),
         .. Errors?.Sources ?? [],
-        .. Weight is null ? [] : new[] { ("weight", new[] { Source.Column(Weight) }) },
+        ("weight", Source.Columns(Weight)),
         .. Extras.Sources,
     ];
 

@@ -4,18 +4,6 @@ using static Iklpd.Cli.Arguments;
 
 namespace Iklpd.Cli;
 
-/// <summary>How a command differs in what it reads.</summary>
-internal sealed record Reading
-{
-    /// <summary>What the command line leaves out comes from it.</summary>
-    public Fit? Model { get; init; }
-
-    public ExtraArguments? Extras { get; init; }
-
-    /// <summary>Whether the model's column of weights must be there. If not, it is read where it is found.</summary>
-    public bool NeedsWeights { get; init; } = true;
-}
-
 /// <summary>The options that say what a file holds. All commands have them.</summary>
 internal sealed class DataArguments
 {
@@ -37,14 +25,15 @@ internal sealed class DataArguments
 
     public Option[] Options => [x, left, .. knowns.Values, .. errors.Options, weight, .. form.Options];
 
-    /// <summary>Opens the file and finds the columns.</summary>
-    public DataFile Open(ParseResult parsed, Family named, Terminal terminal, Reading reading) =>
-        Open(parsed, [parsed.GetRequiredValue(File)], named, terminal, reading).Own[0];
-
-    /// <summary>The same for this process's share of some files. Each has the columns of the first, in any order.</summary>
-    public DataFiles Open(ParseResult parsed, string[] paths, Family named, Terminal terminal, Reading reading)
+    /// <summary>
+    /// Opens this process's share of some files, and finds the columns. Each has those of the first, in any order.
+    /// </summary>
+    /// <param name="model">What the command line leaves out comes from it.</param>
+    /// <param name="needsWeights">If false, the model's column of weights is read only where it is found.</param>
+    public DataFiles Open(
+        ParseResult parsed, string[] paths, Family named, Terminal terminal, ExtraArguments? extras = null, Fit? model = null, bool needsWeights = true)
     {
-        Fit? model = reading.Model;
+        (Team team, bool isWeighted) = (terminal.Team, parsed.GetValue(weight) is not null);
         ColumnList? Entries(Option<string> option) => parsed.Columns(option, knowns.ContainsValue(option), model);
         Option<string>? errorOption = ErrorOption(parsed, named, model);
         Family family = errorOption == knowns[Known.Cov] && named == Family.Normal ? Family.Correlated : named;
@@ -60,43 +49,47 @@ internal sealed class DataArguments
         ColumnList[] lists = [.. own.Prepend(observed).Select(Entries).OfType<ColumnList>()];
         ReadOptions options = form.Parse(parsed, model, header => [.. lists.SelectMany(list => list.Names(header))]);
         bool isLog = errors.TakesLog(parsed, family, model);
-        Table[] tables = terminal.Team.Together(() => OpenAll(terminal.Team.Share(paths), options, terminal));
+        List<Table> opened = [];
         try
         {
+            Table[] tables = team.Together(() =>
+            {
+                foreach (string path in team.Share(paths))
+                    opened.Add(Table.Open(path, options, terminal));
+                return opened.ToArray();
+            });
             Table? file = tables.FirstOrDefault();
-            string? weights = file is null ? null : Weights(Entries(weight)?.Names(file.Header), file, reading.NeedsWeights || HasWeights(parsed));
-            string[] names = Entries(observed)?.Names(file?.Header ?? []) ?? AllColumns(tables, weights, terminal.Team);
+            string? weights = file is null ? null : Weights(Entries(weight)?.Names(file.Header), file, needsWeights || isWeighted);
+            string[] names = Entries(observed)?.Names(file?.Header ?? []) ?? AllColumns(tables, weights, team);
             if (file is null)
             {
                 // Those that have files count on this one's word about theirs.
-                Census.Take([], [], terminal.Team);
-                return new([], paths.Length, terminal.Team);
+                Census.Take([], [], team);
+                return new([], paths.Length, isWeighted, team);
             }
             if (names.Length > 1 && !family.IsMultivariate)
                 throw new InputException($"{observed.Name} names {names.Length} columns, but the {family.Name} family takes one.");
             // A default would be a guess at how a model that names no columns was fitted.
             Source[][] sources = [.. family.Knowns.Zip(own, (known, option) => option == substitute ? [] : Complete(family, known, Entries(option)?.In(file.Header), names.Length, model is null))];
-            var columns = new Columns(family, names, sources, weights, reading.Extras?.Resolve(parsed, family, names, tables, model, terminal.Team) ?? ExtraColumns.None)
+            var columns = new Columns(family, names, sources, weights, extras?.Resolve(parsed, family, names, tables, model, team) ?? ExtraColumns.None)
             {
                 Errors = errors.Resolve(parsed, substitute is null ? null : (substitute, Entries(substitute)!.Names(file.Header)), names.Length, model),
                 IsLog = isLog,
             };
-            IEnumerable<Option<string>> numeric = reading.Extras is null ? knowns.Values : knowns.Values.Append(reading.Extras.ErrorDf);
+            IEnumerable<Option<string>> numeric = extras is null ? knowns.Values : knowns.Values.Append(extras.ErrorDf);
             List<string> DoubtsOf(Table own) =>
             [
                 .. numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(own.Header) ?? []).Select(number => Doubts.OfNumber(own, option.Name, number))),
                 .. model is null ? Doubts.OfHeader(own, columns) : [],
             ];
-            return new([.. tables.Select(own => new DataFile(own, columns, options, DoubtsOf(own)) { MayBeEmpty = paths.Length > 1 })], paths.Length, terminal.Team);
+            return new([.. tables.Select(own => new DataFile(own, columns, options, DoubtsOf(own)) { MayBeEmpty = paths.Length > 1 })], paths.Length, isWeighted, team);
         }
         catch
         {
-            Array.ForEach(tables, table => table.Dispose());
+            Array.ForEach([.. opened], table => table.Dispose());
             throw;
         }
     }
-
-    public bool HasWeights(ParseResult parsed) => parsed.GetValue(weight) is not null;
 
     // One for each quantity that some family must be told.
     private static OrderedDictionary<Known, Option<string>> KnownOptions()
@@ -113,7 +106,7 @@ internal sealed class DataArguments
 
     private static Source[] Complete(Family family, Known known, Source[]? given, int dimension, bool mayDefault)
     {
-        Source[] entries = given ?? (known.Default is { } value && mayDefault ? [Source.Number(value)] : throw new InputException($"The {family.Name} family needs --{known.Option}."));
+        Source[] entries = given ?? (known.Default is { } value && mayDefault ? [new(value)] : throw new InputException($"The {family.Name} family needs --{known.Option}."));
         int count = known.Count(dimension);
         if (family == Family.LocationScale && entries.FirstOrDefault(entry => entry.Name is not null) is { } column)
             throw new InputException($"--{known.Option} must be a number, but is '{column}'.");
@@ -129,23 +122,7 @@ internal sealed class DataArguments
         _ => throw new InputException($"--weight names {names.Length} columns, but takes one."),
     };
 
-    private static Table[] OpenAll(string[] paths, ReadOptions options, Terminal terminal)
-    {
-        List<Table> tables = [];
-        try
-        {
-            foreach (string path in paths)
-                tables.Add(Table.Open(path, options, terminal));
-            return [.. tables];
-        }
-        catch
-        {
-            tables.ForEach(table => table.Dispose());
-            throw;
-        }
-    }
-
-    // Those of the very first file. Another's further column would be a component that the matrix lacks.
+    // The columns of the very first file. Another's further column would be a component that the matrix lacks.
     private static string[] AllColumns(Table[] tables, string? weights, Team team)
     {
         string[] names = team.Gather(team.IsFirst ? AllColumns(tables[0], weights) : []);

@@ -7,7 +7,8 @@ internal sealed class DataFile : IDisposable
 {
     private readonly ReadOptions options;
     private readonly Selection selection;
-    private readonly Dictionary<string, int> places = [];
+    // For each name, its place among the selected columns. Two names may find one column.
+    private readonly OrderedDictionary<string, int> places = [];
     private readonly List<string> doubts;
 
     /// <param name="doubts">Warnings, which wait until nothing has gone wrong.</param>
@@ -45,40 +46,45 @@ internal sealed class DataFile : IDisposable
     /// <summary>All that a model needs to read such a file again.</summary>
     public IEnumerable<(string Option, Source[] Sources)> Remembered => Columns.Sources.Concat(new (string, Source[] Sources)[]
     {
-        (ErrorArguments.LogOption, Columns.IsLog ? [Source.Number(1)] : []),
-        (FileArguments.NoHeaderOption, options.NoHeader ? [Source.Number(1)] : []),
-        (FileArguments.DecimalOption, options.Decimal is { } mark ? [Source.Column($"{mark}")] : []),
-        (FileArguments.MissingOption, [.. Missing.Added.Select(Source.Column)]),
+        (ErrorArguments.LogOption, Columns.IsLog ? [new(1.0)] : []),
+        (FileArguments.NoHeaderOption, options.NoHeader ? [new(1.0)] : []),
+        (FileArguments.DecimalOption, Source.Columns(options.Decimal?.ToString())),
+        (FileArguments.MissingOption, Source.Columns([.. Missing.Added])),
     }.Where(entry => entry.Sources.Length > 0));
 
+    /// <summary>A numeric column of some rows. All files of a data set have theirs in the same order.</summary>
+    public double[] Column(Rows rows, string name) => rows.Columns[places.IndexOf(name)];
+
     /// <summary>All rows, a few at a time. There is at least one, unless it <see cref="MayBeEmpty"/>.</summary>
-    public IEnumerable<DataRows> Blocks(int threads, bool withCells) => Ordered.Select(Read(threads, withCells), threads, Bind);
+    public IEnumerable<DataRows> Blocks(int threads, bool withCells) => Read(threads, withCells).Select(Bind);
 
     /// <summary>One row of missing values, which has the family and the names of all.</summary>
     public Likelihood Blank() =>
-        Bind(new([.. selection.Numbers.Select(_ => new[] { double.NaN })], [.. selection.Categories.Select(_ => new[] { "" })], [0], null)).Unweighted();
+        Bind(new([.. places.Select(_ => new[] { double.NaN })], [], [1], null)).Unweighted();
 
-    /// <summary>All rows at once.</summary>
-    public DataRows ReadAll(int threads) => ReadAny(threads)!;
-
-    /// <summary>Null for no rows.</summary>
-    public DataRows? ReadAny(int threads)
+    /// <summary>All rows at once, or null for none.</summary>
+    public Rows? ReadAll(int threads)
     {
-        List<Rows> parts = [.. Read(threads, withCells: false)];
-        if (parts.Count == 0)
-            return null;
-        int total = parts.Sum(part => part.Lines.Length);
-        T[] Join<T>(Func<Rows, T[]> of)
+        Rows? rows = Join([.. Read(threads, withCells: false)]);
+        if (rows is not null)
+            Doubts.OfValues(doubts.Add, File, Columns, name => Column(rows, name), rows.Lines);
+        return rows;
+    }
+
+    /// <summary>Some rows one after the other, or null for none.</summary>
+    public static Rows? Join(List<Rows> parts)
+    {
+        if (parts is not [var first, _, ..])
+            return parts.FirstOrDefault();
+        T[] All<T>(Func<Rows, T[]> of)
         {
-            T[] all = GC.AllocateUninitializedArray<T>(total);
+            T[] all = GC.AllocateUninitializedArray<T>(parts.Sum(part => part.Lines.Length));
             for (int part = 0, at = 0; part < parts.Count; at += parts[part++].Lines.Length)
                 of(parts[part]).CopyTo(all, at);
             return all;
         }
-        var rows = new Rows(
-            [.. selection.Numbers.Select((_, c) => Join(part => part.Columns[c]))], [.. selection.Categories.Select((_, c) => Join(part => part.Categories[c]))], Join(part => part.Lines), null);
-        doubts.AddRange(Doubts.OfValues(File, Columns, name => rows.Columns[places[name]], rows.Lines));
-        return Bind(rows);
+        T[][] Each<T>(Func<Rows, T[][]> of) => [.. of(first).Select((_, c) => All(part => of(part)[c]))];
+        return new(Each(part => part.Columns), Each(part => part.Categories), All(part => part.Lines), null);
     }
 
     /// <summary>After reading: all that was skipped or guessed, and what looks wrong.</summary>
@@ -95,29 +101,10 @@ internal sealed class DataFile : IDisposable
 
     private IEnumerable<Rows> Read(int threads, bool withCells)
     {
-        IEnumerable<Rows> blocks = File.Read(selection with { WithCells = withCells }, threads);
+        IEnumerable<Rows> blocks = File.Read(selection with { WithCells = withCells }, threads)
+            .Select(rows => rows with { Columns = [.. places.Values.Select(place => rows.Columns[place])] });
         return MayBeEmpty ? blocks : blocks.DefaultIfEmpty().Select(rows => rows ?? throw new InputException($"{File.Name}: no usable rows: there are none below the header."));
     }
 
-    private DataRows Bind(Rows rows)
-    {
-        double[] Raw(string name) => rows.Columns[places[name]];
-        Values Of(Source source) => source.Name is { } name ? new(Raw(name)) : new(null, source.Value!.Value);
-        var extras = new Extras([.. Columns.Extras.Numeric.Select(Raw)], rows.Categories[..Columns.Extras.Categorical.Length], [.. Columns.Extras.ErrorDf.Select(Of)], Columns.Extras.Group is null ? null : rows.Categories[^1]);
-        Values[][] knowns = [.. Columns.Knowns.Select(sources => sources.Select(Of).ToArray())];
-        double[]? weights = Columns.Weight is null ? null : Raw(Columns.Weight);
-        // Only the end of an interval may be 0, and its error is then infinite.
-        double[] Scaled(string name, bool isEnd) => !Columns.IsLog ? Raw(name) : [.. Raw(name).Select((value, i) => value < 0 || (value == 0 && !isEnd)
-            ? weights?[i] == 0 ? double.NaN : throw File.Fault(rows.Lines[i], name, Invariant($"--log needs a positive ratio, but this is {value}"))
-            : Math.Log(value))];
-        double[][] x = [.. Columns.X.Select(name => Scaled(name, isEnd: false))];
-        if (Columns.Errors is { } errors)
-        {
-            // Student's family has its degrees of freedom after its errors.
-            Values[] df = knowns.Length > 1 ? knowns[1] : extras.ErrorDf;
-            knowns[0] = [.. x.Select((values, k) => new Values(DataRows.Explained(Columns, new(File), rows.Lines, () =>
-                errors.Errors(values, [.. errors.Of(k).Select(name => errors.IsInterval ? Scaled(name, isEnd: true) : Raw(name))], df.ElementAtOrDefault(Math.Min(k, df.Length - 1))), coordinate: k)))];
-        }
-        return new DataRows(this, x, knowns, weights, extras, rows.Lines, rows.Cells).WithoutVoidRows();
-    }
+    private DataRows Bind(Rows rows) => new(this, rows, new([File], [0], File.Name));
 }

@@ -4,47 +4,45 @@ namespace Iklpd.Cli;
 
 /// <summary>This process's share of the files that make one data set. In a cluster, it may have none.</summary>
 /// <param name="count">The number of files in all.</param>
-internal sealed class DataFiles(DataFile[] own, int count, Team team) : IDisposable
+/// <param name="isWeighted">Whether --weight was given, which a process without rows must know too.</param>
+internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, Team team) : IDisposable
 {
+    // Reading the rows fills in the offsets.
+    private readonly Places places = new([.. own.Select(file => file.File)], new int[own.Length], count > 1 || own.Length == 0 ? $"the {Terminal.Count(count, "file")}" : own[0].File.Name);
     public DataFile[] Own => own;
 
     public Team Team => team;
 
-    /// <summary>To follow a number of rows in a summary.</summary>
-    public string Among => count > 1 ? $" from {Terminal.Count(count, "file")}" : "";
-
-    /// <summary>Once the rows are read, it numbers their lines.</summary>
-    public Places Places { get; private set; } = new([.. own.Select(file => file.File)], new int[own.Length], count > 1 || own.Length == 0 ? $"the {Terminal.Count(count, "file")}" : own[0].File.Name);
-
-    /// <inheritdoc cref="DataFile.Remembered"/>
-    public IEnumerable<(string Option, Source[] Sources)> Remembered => own.Take(1).SelectMany(file => file.Remembered);
-
-    /// <summary>The rows of its files, one after the other. Null only in a process of a cluster that has none.</summary>
-    public DataRows? ReadAll(int threads)
+    /// <summary>A fit's summary, with the rows in words such as "20 rows". Only the first process has one.</summary>
+    public void Summarise(PrintableWriter report, Fit fit, string rows)
     {
-        DataRows? rows = team.Together(() => Join(ReadEach(threads)));
+        if (team.IsFirst)
+            report.WriteLines(fit.SummaryOf($"{rows}{(count > 1 ? $" from {Terminal.Count(count, "file")}" : "")}, {own[0].Columns.Description}"));
+        report.WriteLine();
+    }
+
+    /// <summary>The rows of its files, one after the other, and the likelihood of all processes' rows.</summary>
+    /// <remarks>The rows are null only in a process of a cluster that has none.</remarks>
+    public (DataRows? Rows, Likelihood Likelihood) Read(int threads)
+    {
+        DataRows? rows = team.Together(() => ReadOwn(threads));
         // One of some sorted files may hold only values that are about 1.
-        string[] signed = count == 1 || rows is null ? [] : [.. rows.Columns.X.Where((_, k) => Array.Exists(rows.X[k], value => value <= 0))];
+        string[] signed = count == 1 || rows is null ? [] : Array.FindAll(rows.Columns.X, name => Array.Exists(rows[name], value => value <= 0));
         foreach (string column in team.Gather(signed).Distinct())
             Array.ForEach(own, file => file.DropDoubtOfRatio(column));
-        return rows is not null || team.Cluster is not null ? rows : throw new InputException($"{Places.Name}: no usable rows: there are none below the headers.");
-    }
 
-    /// <summary>The likelihood of all processes' rows.</summary>
-    public Likelihood ToLikelihood(DataRows? rows, bool isWeighted, int threads)
-    {
-        if (team.Cluster is not { } cluster)
-            return rows!.ToLikelihood().WithThreads(threads);
-        // The weights come afterwards, since those of one process may all be 0.
         Likelihood? part = team.Together(() => rows?.Unweighted().WithThreads(threads));
-        Likelihood all = Explained(rows, () => cluster.Likelihood(part) is var joined && own is [var first, ..] ? first.Columns.Label(joined) : joined);
-        return rows?.Weigh(all) ?? (isWeighted ? Explained(null, () => all.WithWeights([])) : all);
+        Likelihood all = team.Cluster is { } cluster
+            ? Explained(rows, () => cluster.Likelihood(part) is var joined && own is [var first, ..] ? first.Columns.Label(joined) : joined)
+            : part ?? throw new InputException($"{places.Name}: no usable rows: there are none below the headers.");
+        // The weights come last, since those of one process may all be 0.
+        return (rows, rows?.Weigh(all) ?? (isWeighted ? Explained(null, () => all.WithWeights([])) : all));
     }
 
-    /// <inheritdoc cref="DataRows.Explained{T}(Func{T}, bool)"/>
+    /// <inheritdoc cref="DataRows.Explained"/>
     /// <remarks>A process without files has only complaints that the first has too, which is the one that speaks.</remarks>
     public T Explained<T>(DataRows? rows, Func<T> call, bool isFitting = false) =>
-        own.Length == 0 ? call() : DataRows.Explained(own[0].Columns, Places, rows?.Lines ?? [], call, isFitting);
+        own is [] ? call() : (rows ?? new(own[0], new([], [], [], null), places)).Explained(call, isFitting);
 
     /// <summary>Has each process say what it has to of its files, through the first. What several files have in common is said once.</summary>
     public void Tell(Terminal terminal, Action<Terminal> speak)
@@ -62,42 +60,21 @@ internal sealed class DataFiles(DataFile[] own, int count, Team team) : IDisposa
 
     public void Dispose() => Array.ForEach(own, file => file.Dispose());
 
-    private List<DataRows> ReadEach(int threads)
+    private DataRows? ReadOwn(int threads)
     {
-        (List<DataRows> parts, int[] offsets, int last) = ([], new int[own.Length], 0);
+        (List<Rows> parts, int last) = ([], 0);
         foreach ((int f, DataFile file) in own.Index())
         {
-            offsets[f] = last;
-            if (file.ReadAny(threads) is not { } rows)
+            places.Offsets[f] = last;
+            if (file.ReadAll(threads) is not { } rows)
                 continue;
             if (f > 0 && (long)last + rows.Lines[^1] > Table.MostRows)
                 throw new InputException($"{file.File.Name}: with it, one process would have over a billion rows; share the files among more with {ClusterRun.Flag}.");
-            for (int i = 0; i < rows.Count && last > 0; i++)
+            for (int i = 0; i < rows.Lines.Length && last > 0; i++)
                 rows.Lines[i] += last;
             last = rows.Lines[^1];
             parts.Add(rows);
         }
-        Places = Places with { Offsets = offsets };
-        return parts;
-    }
-
-    private DataRows? Join(List<DataRows> parts)
-    {
-        if (parts is not [var first, _, ..])
-            return parts is [var only] ? only with { Places = Places } : null;
-        int total = parts.Sum(part => part.Count);
-        T[] All<T>(Func<DataRows, T[]> of)
-        {
-            T[] all = GC.AllocateUninitializedArray<T>(total);
-            for (int part = 0, at = 0; part < parts.Count; at += parts[part++].Count)
-                of(parts[part]).CopyTo(all, at);
-            return all;
-        }
-        T[][] Each<T>(Func<DataRows, T[][]> of) => [.. of(first).Select((_, c) => All(part => of(part)[c]))];
-        Values[] Entries(Func<DataRows, Values[]> of) => [.. of(first).Select((values, c) => values.Column is null ? values : new(All(part => of(part)[c].Column!)))];
-        var extras = new Extras(
-            Each(part => part.Extras.Numeric), Each(part => part.Extras.Categorical), Entries(part => part.Extras.ErrorDf), first.Extras.Labels is null ? null : All(part => part.Extras.Labels!));
-        Values[][] knowns = [.. first.Knowns.Select((_, k) => Entries(part => part.Knowns[k]))];
-        return new(first.Origin, Each(part => part.X), knowns, first.Weights is null ? null : All(part => part.Weights!), extras, All(part => part.Lines), null) { Places = Places };
+        return DataFile.Join(parts) is { } all ? new(own[0], all, places) : null;
     }
 }

@@ -2,61 +2,108 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>Rows of a file, in the terms of its family.</summary>
-/// <param name="Lines">The line on which each row stands.</param>
-/// <param name="Cells">If asked for, the text of all cells.</param>
-internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns, double[]? Weights, Extras Extras, int[] Lines, CellTexts? Cells)
+/// <summary>Rows as they were read, and what they are for their family.</summary>
+/// <param name="Origin">Their file, or the first of several.</param>
+/// <param name="Places">What their lines stand for.</param>
+internal sealed record DataRows(DataFile Origin, Rows Raw, Places Places)
 {
-    /// <summary>What the lines stand for. The rows of several files have the first as their origin.</summary>
-    public Places Places { get; init; } = new(Origin.File);
-
-    public int Count => Lines.Length;
+    public int Count => Raw.Lines.Length;
 
     public Columns Columns => Origin.Columns;
 
-    public Groups? Groups => Extras.Labels is { } labels ? new(labels) : null;
+    public CellTexts? Cells => Raw.Cells;
 
-    public DataRows Pick(int[] rows)
+    public double[]? Weights => Columns.Weight is { } name ? this[name] : null;
+
+    /// <summary>The label of each row's group.</summary>
+    public string[]? Labels => Columns.Extras.Group is null ? null : Raw.Categories[^1];
+
+    /// <summary>A numeric column as the file has it.</summary>
+    public double[] this[string name] => Origin.Column(Raw, name);
+
+    /// <summary>The rows whose weights pass a test; none if there are no weights.</summary>
+    public int[] RowsWeighing(Func<double, bool> passes) => [.. (Weights ?? []).Index().Where(row => passes(row.Item)).Select(row => row.Index)];
+
+    /// <summary>Tells of those of some ascending rows that have a weight.</summary>
+    public void Tell(Action<string> say, IEnumerable<int> rows, string what)
     {
-        T[] Of<T>(T[] all) => Array.ConvertAll(rows, row => all[row]);
-        return new(Origin, [.. X.Select(Of)], [.. Knowns.Select(known => known.Select(values => values.Pick(rows)).ToArray())], Weights is null ? null : Of(Weights), Extras.Pick(rows), Of(Lines), null) { Places = Places };
+        var weighted = rows.Where(row => Weights?[row] != 0).Select(Locate);
+        foreach (IGrouping<Table, int> lines in weighted.GroupBy(place => place.File, place => place.Line))
+            new Tally(lines).Tell(say, lines.Key, "row", what);
     }
 
-    /// <summary>A row with a weight of 0, or none, does not count. If the family cannot take its values, such as the zeros of a truncated histogram, they become missing.</summary>
-    public DataRows WithoutVoidRows()
+    /// <summary>The complaint about one cell.</summary>
+    public InputException Fault(int row, string column, string problem)
     {
-        IEnumerable<int> Refused(int[] rows) => rows.Length == 0 || Pick(rows).AreValid() ? [] : rows.Length == 1 ? rows : rows.Chunk((rows.Length + 1) / 2).SelectMany(Refused);
-        HashSet<int> refused = [.. Refused([.. Enumerable.Range(0, Weights?.Length ?? 0).Where(i => Weights![i] is 0 or double.NaN)])];
-        return refused.Count == 0 ? this : Blanked(refused.Contains);
+        (Table file, int line) = Locate(row);
+        return file.Fault(line, column, problem);
     }
 
-    /// <summary>The lines of those of some rows that have a weight.</summary>
-    public Tallies Weighted(IEnumerable<int> rows) => Places.Count(rows.Where(row => Weights?[row] != 0).Select(row => Lines[row]));
+    /// <summary>
+    /// A row with a weight of 0, or none, does not count. If the family cannot take its values, such as the zeros of a
+    /// truncated histogram, they become missing.
+    /// </summary>
+    public Likelihood Unweighted()
+    {
+        double[][] x = [.. Columns.X.Select(name => Scaled(name, isEnd: false))];
+        object[][] knowns = [.. Columns.Knowns.Select(Entries)];
+        if (Columns.Errors is { } errors)
+        {
+            // Student's family has its degrees of freedom after its errors.
+            object[] df = knowns.Length > 1 ? knowns[1] : Entries(Columns.Extras.ErrorDf);
+            double[][] Given(int k) => [.. errors.Of(k).Select(name => errors.IsInterval ? Scaled(name, isEnd: true) : this[name])];
+            knowns[0] = [.. x.Select((values, k) =>
+                Explained(() => errors.Errors(values, Given(k), df.ElementAtOrDefault(k) ?? df.FirstOrDefault()), coordinate: k))];
+        }
 
-    public Likelihood ToLikelihood() => Weigh(Unweighted());
+        Likelihood Create(Func<double[], double[]> view) => Columns.Family.Create(
+            [.. x.Select(view)],
+            [.. knowns.Select(known => Array.ConvertAll(known, entry => entry is double[] column ? view(column) : entry))]);
 
-    public Likelihood Unweighted() => Explained(() => Columns.Label(Origin.Family.Create(X, Knowns)));
+        IEnumerable<int> Refused(int[] rows)
+        {
+            try
+            {
+                Create(column => Array.ConvertAll(rows, row => column[row]));
+                return [];
+            }
+            catch (ArgumentException error)
+            {
+                // Any other complaint is about an option, and will be made again.
+                return error is not DataException ? [] : rows.Length == 1 ? rows : rows.Chunk((rows.Length + 1) / 2).SelectMany(Refused);
+            }
+        }
+
+        int[] weightless = RowsWeighing(weight => weight is 0 or double.NaN);
+        HashSet<int> refused = weightless is [] ? [] : [.. Refused(weightless)];
+        return Explained(() => Columns.Label(Create(column =>
+            refused.Count == 0 ? column : [.. column.Select((value, row) => refused.Contains(row) ? double.NaN : value)])));
+    }
 
     /// <summary>A row without a weight does not count.</summary>
     public Likelihood Weigh(Likelihood unweighted) =>
         Weights is null ? unweighted : Explained(() => unweighted.WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 0 : weight)));
 
-    public Dataset ToDataset(int threads) => ToDataset(ToLikelihood().WithThreads(threads));
+    /// <summary>Adds the covariates, the degrees of freedom of the errors, and the groups.</summary>
+    public Dataset WithExtras(Dataset data) => Explained(() =>
+    {
+        ExtraColumns extras = Columns.Extras;
+        foreach (string name in extras.Numeric)
+            data = data.WithNumeric(name, this[name]);
+        foreach ((string name, string[] values) in extras.Categorical.Zip(Raw.Categories))
+            data = data.WithCategorical(name, values);
+        if (extras.ErrorDf.Length > 0)
+            data = data.WithErrorDf(Entries(extras.ErrorDf).Select(entry => entry as double[] ?? PerRow.Same((double)entry)));
+        return Labels is null ? data : data.GroupedBy(new(Labels));
+    });
 
-    /// <summary>With the covariates and the groups.</summary>
-    public Dataset ToDataset(Likelihood likelihood) =>
-        Explained(() => Extras.AddTo(likelihood, Columns.Extras) is var data && Groups is { } groups ? data.GroupedBy(groups) : data);
-
-    /// <summary>The rows that have no weight or no group, beside those that their likelihood leaves out.</summary>
-    public int[] Unused(IEnumerable<int> byLikelihood) =>
-        [.. byLikelihood.Union(Enumerable.Range(0, Weights is null && Extras.Labels is null ? 0 : Count).Where(row => Weights?[row] is double.NaN || Extras.Labels?[row] == "")).Order()];
+    /// <summary>One of many blocks, each of which has a thread. Its weights stay beside it, as all may be 0.</summary>
+    public Dataset AsBlock() => WithExtras(Unweighted().WithThreads(1));
 
     /// <summary>The library checks the values; this puts its complaints in the terms of the file and the options.</summary>
     /// <param name="isFitting">Whether a complaint about the prior is one about --prior, and not about a model.</param>
-    public T Explained<T>(Func<T> call, bool isFitting = false) => Explained(Columns, Places, Lines, call, isFitting);
-
     /// <param name="coordinate">The x column, for a call that is about one alone.</param>
-    public static T Explained<T>(Columns columns, Places places, int[] lines, Func<T> call, bool isFitting = false, int? coordinate = null)
+    public T Explained<T>(Func<T> call, bool isFitting = false, int? coordinate = null)
     {
         try
         {
@@ -64,51 +111,51 @@ internal sealed record DataRows(DataFile Origin, double[][] X, Values[][] Knowns
         }
         catch (ArgumentException error)
         {
-            string option = OptionOf(columns, error.ParamName), problem = error.Message.Split(" (Parameter")[0];
-            Source[] sources = columns.Sources.Single(entry => entry.Option == option).Sources;
-            Source At(DataException cell) => sources[Math.Min(sources.Length - 1, (coordinate ?? cell.Column - (option == ExtraColumns.CategoricalOption ? columns.Extras.Numeric.Length : 0)) * (option == ErrorColumns.Interval ? 2 : 1))];
-            throw error switch
+            string option = OptionOf(error.ParamName), problem = error.Message.Split(" (Parameter")[0];
+            Source[] sources = Columns.Sources.Single(entry => entry.Option == option).Sources;
+            if (error is DataException cell)
             {
-                DataException cell when At(cell).Name is { } name => places.Fault(lines[cell.Row], name, cell.Problem),
-                _ => new InputException(error switch
-                {
-                    DataException cell => $"{places.Describe(lines[cell.Row])}, with --{option} {At(cell)}: {cell.Problem}.",
-                    { ParamName: "prior" or "null" or "covariates" } when isFitting => $"--{error.ParamName}: {problem}",
-                    { ParamName: "likelihood" or "covariates" } => $"{places.Name}: {problem}",
-                    { ParamName: "prior" or "start" or "measure" or "data" } => $"{places.Name}: the model does not suit these rows: {problem}",
-                    _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Select(source => source.ToString()).Distinct()))}: {problem}",
-                }),
-            };
+                // The library counts the categorical covariates after the numeric ones.
+                int earlier = option == ExtraColumns.CategoricalOption ? Columns.Extras.Numeric.Length : 0;
+                int entry = (coordinate ?? cell.Column - earlier) * (option == ErrorColumns.Interval ? 2 : 1);
+                Source source = sources[Math.Min(sources.Length - 1, entry)];
+                (Table file, int line) = Locate(cell.Row);
+                throw source.Name is { } name
+                    ? file.Fault(line, name, cell.Problem)
+                    : new($"{file.Name}, {file.Unit} {line}, with --{option} {source}: {cell.Problem}.");
+            }
+            throw new InputException(error.ParamName switch
+            {
+                "prior" or "null" or "covariates" when isFitting => $"--{error.ParamName}: {problem}",
+                "likelihood" or "covariates" => $"{Places.Name}: {problem}",
+                "prior" or "start" or "measure" or "data" => $"{Places.Name}: the model does not suit these rows: {problem}",
+                _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Distinct()))}: {problem}",
+            });
         }
     }
 
-    private static string OptionOf(Columns columns, string? argument) => argument switch
+    // A row's file, and its line there.
+    private (Table File, int Line) Locate(int row)
+    {
+        int f = Places.Offsets.AsSpan().LastIndexOfAnyInRange(0, Raw.Lines[row] - 1);
+        return (Places.Files[f], Raw.Lines[row] - Places.Offsets[f]);
+    }
+
+    private string OptionOf(string? argument) => argument switch
     {
         "weights" => "weight",
         "values" => ExtraColumns.NumericOption,
         "categories" => ExtraColumns.CategoricalOption,
-        "df" when columns.Extras.ErrorDf.Length > 0 => ExtraColumns.ErrorDfOption,
-        "se" or "t" or "p" or "lower" or "upper" when columns.Errors is { } errors => errors.Option,
-        _ => Array.Find(columns.Family.Knowns, known => known.Argument == argument)?.Option ?? columns.Family.XOption,
+        "df" when Columns.Extras.ErrorDf.Length > 0 => ExtraColumns.ErrorDfOption,
+        "se" or "t" or "p" or "lower" or "upper" when Columns.Errors is { } errors => errors.Option,
+        _ => Array.Find(Columns.Family.Knowns, known => known.Argument == argument)?.Option ?? Columns.Family.XOption,
     };
 
-    private DataRows Blanked(Func<int, bool> isBlank)
-    {
-        double[] Of(double[] column) => [.. column.Select((value, i) => isBlank(i) ? double.NaN : value)];
-        return this with { X = [.. X.Select(Of)], Knowns = [.. Knowns.Select(known => Array.ConvertAll(known, values => values.Column is null ? values : new(Of(values.Column))))] };
-    }
+    // Each is a column, or one number for all rows.
+    private object[] Entries(Source[] sources) => [.. sources.Select(source => source.Name is { } name ? this[name] : source.Entry)];
 
-    private bool AreValid()
-    {
-        try
-        {
-            Origin.Family.Create(X, Knowns);
-            return true;
-        }
-        catch (ArgumentException error)
-        {
-            // Any other complaint is about an option, and will be made again.
-            return error is not DataException;
-        }
-    }
+    // Only the end of an interval may be 0, and its error is then infinite.
+    private double[] Scaled(string name, bool isEnd) => !Columns.IsLog ? this[name] : [.. this[name].Select((value, row) => value < 0 || (value == 0 && !isEnd)
+        ? Weights?[row] == 0 ? double.NaN : throw Fault(row, name, Invariant($"--log needs a positive ratio, but this is {value}"))
+        : Math.Log(value))];
 }

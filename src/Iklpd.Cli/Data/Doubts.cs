@@ -26,19 +26,16 @@ internal static partial class Doubts
     }
 
     /// <param name="raw">A column as the file has it.</param>
-    public static IEnumerable<string> OfValues(Table file, Columns columns, Func<string, double[]> raw, int[] lines)
+    public static void OfValues(Action<string> say, Table file, Columns columns, Func<string, double[]> raw, int[] lines)
     {
         for (int k = 0; k < columns.X.Length && columns.Family.Kind == Kind.Location; k++)
         {
             double[] x = raw(columns.X[k]);
             double[][]? ends = columns.Errors is { IsInterval: true } errors ? [.. errors.Of(k).Select(raw)] : null;
             if (!columns.IsLog && LooksLikeRatios(columns.X[k], x, ends))
-                yield return OfRatio(file, columns.X[k]);
-            List<string> outside = [];
+                say(OfRatio(file, columns.X[k]));
             if (ends is [var lower, var upper])
-                new Tally(lines.Where((_, i) => x[i] < lower[i] || x[i] > upper[i])).Tell(outside.Add, file, "row", $"with '{columns.X[k]}' outside the interval of --ci");
-            foreach (string warning in outside)
-                yield return warning;
+                new Tally(lines.Where((_, i) => x[i] < lower[i] || x[i] > upper[i])).Tell(say, file, "row", $"with '{columns.X[k]}' outside the interval of --ci");
         }
     }
 

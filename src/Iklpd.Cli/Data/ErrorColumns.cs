@@ -15,17 +15,17 @@ internal sealed record ErrorColumns(string Option, string[] Names, double Level)
     public int PerCoordinate => IsInterval ? 2 : 1;
 
     public IEnumerable<(string Option, Source[] Sources)> Sources =>
-        [(Option, [.. Names.Select(Source.Column)]), .. IsInterval ? new[] { (LevelOption, new[] { Source.Number(Level) }) } : []];
+        [(Option, Source.Columns(Names)), (LevelOption, IsInterval ? [new(Level)] : [])];
 
     /// <summary>The names for x column k.</summary>
     public string[] Of(int k) => Names[(k * PerCoordinate)..((k + 1) * PerCoordinate)];
 
     /// <param name="columns">The values under the names for this x column.</param>
     /// <param name="df">Null if the tests and intervals are normal ones.</param>
-    public double[] Errors(double[] x, double[][] columns, Values? df) => Option switch
+    public double[] Errors(double[] x, double[][] columns, object? df) => Option switch
     {
         Statistic => StandardErrors.FromStatistic(x, columns[0]),
-        PValue => StandardErrors.FromPValue(x, columns[0], df?.PerRow),
-        _ => StandardErrors.FromInterval(columns[0], columns[1], Level, df?.PerRow),
+        PValue => StandardErrors.FromPValue(x, columns[0], df),
+        _ => StandardErrors.FromInterval(columns[0], columns[1], Level, df),
     };
 }

@@ -16,31 +16,31 @@ internal enum Kind
 }
 
 /// <summary>How the tool offers a likelihood family.</summary>
-/// <param name="Create">From the x columns and, for each known quantity, its entries.</param>
-internal sealed record Family(string Name, Kind Kind, bool IsMultivariate, Known[] Knowns, Func<double[][], Values[][], Likelihood> Create)
+/// <param name="Create">From the x columns and, for each known quantity, its entries: columns or numbers.</param>
+internal sealed record Family(string Name, Kind Kind, bool IsMultivariate, Known[] Knowns, Func<double[][], object[][], Likelihood> Create)
 {
     public static Family Normal { get; } = new(
-        "normal", Kind.Location, true, [Se], (x, k) => Likelihood.MultivariateNormal(x, [.. k[0].Select(se => se.PerRow)]));
+        "normal", Kind.Location, true, [Se], (x, k) => Likelihood.MultivariateNormal(x, k[0]));
 
     public static Family LocationScale { get; } = new(
-        "location-scale", Kind.Location, true, [MinVariance], (x, k) => Likelihood.LocationScale(x, [.. k[0].Select(floor => floor.Number)]));
+        "location-scale", Kind.Location, true, [MinVariance], (x, k) => Likelihood.LocationScale(x, k[0].Cast<double>()));
 
     /// <summary>The normal family when it is given --cov.</summary>
     public static Family Correlated { get; } = new(
-        Normal.Name, Kind.Location, true, [Cov], (x, k) => Likelihood.CorrelatedNormal(x, [.. k[0].Select(entry => entry.PerRow)]));
+        Normal.Name, Kind.Location, true, [Cov], (x, k) => Likelihood.CorrelatedNormal(x, k[0]));
 
     public static Family[] All { get; } =
     [
         Normal,
         LocationScale,
-        new("student-t", Kind.Location, false, [Se, Df], (x, k) => Likelihood.StudentT(x[0], k[0][0].PerRow, k[1][0].PerRow)),
-        new("chi-squared", Kind.Positive, false, [Df], (x, k) => Likelihood.ChiSquared(x[0], k[0][0].PerRow)),
-        new("gamma", Kind.Positive, false, [Shape], (x, k) => Likelihood.Gamma(x[0], k[0][0].PerRow)),
-        new("poisson", Kind.Count, true, [Exposure], (x, k) => Likelihood.MultivariatePoisson(x, [.. k[0].Select(exposure => exposure.PerRow)])),
-        new("truncated-poisson", Kind.Count, false, [Exposure], (x, k) => Likelihood.TruncatedPoisson(x[0], k[0][0].PerRow)),
-        new("binomial", Kind.Count, true, [Trials], (x, k) => Likelihood.MultivariateBinomial(x, [.. k[0].Select(trials => trials.PerRow)])),
-        new("weibull", Kind.Positive, false, [Shape, Event], (x, k) => Likelihood.Weibull(x[0], k[0][0].PerRow, k[1][0].PerRow)),
-        new("censored", Kind.Interval, false, [Right], (x, k) => Likelihood.Censored(x[0], [.. x[0].Select((_, i) => k[0][0].At(i))])),
+        new("student-t", Kind.Location, false, [Se, Df], (x, k) => Likelihood.StudentT(x[0], k[0][0], k[1][0])),
+        new("chi-squared", Kind.Positive, false, [Df], (x, k) => Likelihood.ChiSquared(x[0], k[0][0])),
+        new("gamma", Kind.Positive, false, [Shape], (x, k) => Likelihood.Gamma(x[0], k[0][0])),
+        new("poisson", Kind.Count, true, [Exposure], (x, k) => Likelihood.MultivariatePoisson(x, k[0])),
+        new("truncated-poisson", Kind.Count, false, [Exposure], (x, k) => Likelihood.TruncatedPoisson(x[0], k[0][0])),
+        new("binomial", Kind.Count, true, [Trials], (x, k) => Likelihood.MultivariateBinomial(x, k[0])),
+        new("weibull", Kind.Positive, false, [Shape, Event], (x, k) => Likelihood.Weibull(x[0], k[0][0], k[1][0])),
+        new("censored", Kind.Interval, false, [Right], (x, k) => Likelihood.Censored(x[0], k[0][0] as double[] ?? [.. x[0].Select(_ => (double)k[0][0])])),
         new("matrix", Kind.Matrix, true, [], (x, _) => Likelihood.FromMatrix(Transpose(x))),
         new("log-matrix", Kind.Matrix, true, [], (x, _) => Likelihood.FromLogMatrix(Transpose(x))),
     ];

@@ -36,7 +36,7 @@ internal sealed class FitCommand(Terminal terminal)
         // Before the fit, so that a wrong path does not cost one.
         OutputFile? target = team.IsFirst ? OutputFile.Prepare(output.Name, parsed.GetValue(output), writing, inputs) : null;
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, writing, inputs, target);
-        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, new() { Extras = extras });
+        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, extras);
         if (files.Own is [var first, ..])
             RequireSuited(parsed, first.Columns);
         options = options with { Start = Start(parsed) };
@@ -52,17 +52,15 @@ internal sealed class FitCommand(Terminal terminal)
         files.Tell(terminal, own =>
         {
             Array.ForEach(files.Own, file => file.Report(own));
-            read.Unused.Tell(own.Warn, "row", chosen.WhyUnused);
+            read.Warnings.ForEach(own.Warn);
         });
         if (team.IsFirst)
             terminal.Warn(fit);
-        target?.Write(stream => fit.Save(stream, files.Remembered));
+        target?.Write(stream => fit.Save(stream, files.Own[0].Remembered));
         picture?.Draw(fit, kept!, files, terminal);
         drafts?.Publish();
         PrintableWriter report = terminal.Report(target);
-        if (team.IsFirst)
-            report.WriteLines(fit.SummaryOf($"{read.Size}{files.Among}, {files.Own[0].Columns.Description}"));
-        report.WriteLine();
+        files.Summarise(report, fit, read.Size);
         report.WriteLine(target is null ? $"{(picture is null ? "Nothing was" : "Only the picture was")} saved; --out MODEL.json keeps the model." : $"Model written to {target.Place}");
         team.PrintCosts(report);
         return terminal.Conclude(fit);
@@ -99,16 +97,14 @@ internal sealed class FitCommand(Terminal terminal)
     private (Func<IProgress<FitProgress>, Fit>, RowsRead, Dataset?) Read(DataFiles files, ParseResult parsed, NpmleOptions options, bool isKept)
     {
         using var status = new StatusLine(terminal, "reading");
-        int threadCount = parsed.ThreadCount(threads, terminal.Team);
-        DataRows? rows = files.ReadAll(threadCount);
-        Likelihood likelihood = files.ToLikelihood(rows, data.HasWeights(parsed), threadCount);
-        Dataset? kept = isKept ? rows!.ToDataset(likelihood) : null;
+        (DataRows? rows, Likelihood likelihood) = files.Read(parsed.ThreadCount(threads, terminal.Team));
+        Dataset? kept = isKept ? rows!.WithExtras(likelihood) : null;
         if (rows is { Columns.Extras: { IsRegression: true } names })
         {
-            Regression regression = rows.Explained(() => new Regression(rows.ToDataset(likelihood), names.Slopes, names.Fixed));
+            Regression regression = rows.Explained(() => new Regression(rows.WithExtras(likelihood), names.Slopes, names.Fixed));
             return (Solver(regression, options, parsed), RowsRead.Of(rows, regression.UnusedRows, terminal.Team), kept);
         }
-        Likelihood units = rows?.Groups is { } groups ? rows.Explained(() => likelihood.GroupedBy(groups)) : likelihood;
+        Likelihood units = rows?.Labels is { } labels ? rows.Explained(() => likelihood.GroupedBy(new(labels))) : likelihood;
         return (Solver(units, options), RowsRead.Of(rows, likelihood.UnusedRows, terminal.Team), kept);
     }
 

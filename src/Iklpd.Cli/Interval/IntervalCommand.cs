@@ -7,9 +7,6 @@ namespace Iklpd.Cli;
 /// <summary><c>iklpd interval</c>.</summary>
 internal sealed class IntervalCommand(Terminal terminal)
 {
-    /// <summary>Without --at, every count that occurs is a target if there are no more than this; otherwise the deciles are.</summary>
-    private const int MostCounts = 40;
-
     private readonly DataArguments data = new();
     private readonly Option<string> family = FamilyName();
     private readonly Option<string> at = Text("--at", "X[,X...]|none", "The observations whose posteriors are wanted. Default: each count, or the deciles.");
@@ -27,49 +24,51 @@ internal sealed class IntervalCommand(Terminal terminal)
     private int Run(ParseResult parsed)
     {
         double share = parsed.Number(level, "between 0 and 1, such as 0.95", value => value is > 0 and < 1) ?? 0.95;
-        OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), terminal, [parsed.GetRequiredValue(data.File)]);
-        using DataFile file = data.Open(parsed, parsed.Family(family), terminal, new());
-        DataRows rows = file.ReadAll(parsed.ThreadCount(threads));
-        Likelihood likelihood = Within(parsed, rows.ToLikelihood());
-        int[] unused = rows.Unused(likelihood.UnusedRows);
-        int[] used = [.. Enumerable.Range(0, rows.Count).Except(unused).Where(i => rows.Weights?[i] != 0)];
+        string[] inputs = [parsed.GetRequiredValue(data.File)];
+        OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), terminal, inputs);
+        using DataFiles files = data.Open(parsed, inputs, parsed.Family(family), terminal);
+        (DataRows? rows, Likelihood all) = files.Read(parsed.ThreadCount(threads));
+        Likelihood likelihood = Within(parsed, all);
         List<Target> targets = [];
         Localization localization;
         using (var status = new StatusLine(terminal, "testing"))
         {
-            localization = rows.Explained(() => new Localization(likelihood, share, terminal.Token));
+            localization = rows!.Explained(() => new Localization(likelihood, share, null, terminal.Token));
             Measure npmle = rows.Explained(() => Npmle.Fit(likelihood, null, null, terminal.Token)).Prior;
-            double[] points = Points(parsed, rows.Pick(used));
-            // A missing observation has the prior as its posterior.
-            DataRows asked = rows.Pick([.. Enumerable.Repeat(used[0], points.Length + 1)]) with { X = [[double.NaN, .. points]], Weights = null };
-            RowPosterior[] estimates = [.. Prior.FromMeasure(npmle).Posteriors(AtPoints(file, asked))];
-            var wanted = Quantities(parsed).SelectMany(quantity => asked.X[0].Select((x, i) => (quantity, x, Estimate: estimates[i].Status == RowStatus.Impossible ? double.NaN : quantity.Of(estimates[i]))));
-            foreach (Target found in Ordered.Select(wanted, parsed.ThreadCount(threads), entry => new Target(entry.quantity.Name, entry.x, entry.Estimate, rows.Explained(() =>
-                double.IsNaN(entry.x) ? localization.Integral(entry.quantity.Function) : localization.Posterior(entry.x, entry.quantity.Function)))))
+            Target Find(string name, Func<double, double> h, double x)
+            {
+                ConfidenceInterval interval = rows.Explained(() => Interval(localization, h, x));
+                return new(name, x, localization.Estimate(npmle, x, h), interval);
+            }
+            double[] points = [double.NaN, .. Points(parsed) ?? localization.UsualPoints()];
+            var wanted = Quantities(parsed).SelectMany(quantity => points.Select(x => (quantity.Name, quantity.Function, x)));
+            foreach (Target found in Ordered.Select(wanted, parsed.ThreadCount(threads), entry => Find(entry.Name, entry.Function, entry.x)))
             {
                 targets.Add(found);
                 status.Text = Terminal.Count(targets.Count, "interval");
             }
         }
-        file.Report(terminal);
-        rows.Weighted(unused).Tell(terminal.Warn, "row", file.Family.WhyUnused);
+        files.Own[0].Report(terminal);
+        var read = RowsRead.Of(rows, likelihood.UnusedRows, terminal.Team);
+        read.Warnings.ForEach(terminal.Warn);
         target?.WriteText(writer => IntervalTable.Write(writer, targets));
-        IntervalTable.Print(terminal.Report(target), $"{Terminal.Count(used.Length, "row")}, {file.Columns.Description}", localization, targets, target);
+        IntervalTable.Print(terminal.Report(target), $"{read.Size}, {rows.Columns.Description}", localization, targets, target);
         if (targets.TrueForAll(found => found.Interval.Converged))
             return Tool.Done;
         terminal.Say("not converged: in the marked intervals, an end that was not found is the limit of the quantity.");
         return Tool.NotConverged;
     }
 
-    private Likelihood AtPoints(DataFile file, DataRows asked)
+    // An x of NaN stands for the prior.
+    private ConfidenceInterval Interval(Localization localization, Func<double, double> h, double x)
     {
         try
         {
-            return file.Family.Create(asked.X, asked.Knowns);
+            return double.IsNaN(x) ? localization.Integral(h) : localization.Posterior(x, h);
         }
-        catch (DataException error)
+        catch (ArgumentException error) when (error.ParamName == "x")
         {
-            throw new InputException($"{at.Name}: {error.Problem}.");
+            throw new InputException($"{at.Name}: {error.Message.Split(" (Parameter")[0]}");
         }
     }
 
@@ -83,25 +82,19 @@ internal sealed class IntervalCommand(Terminal terminal)
             : throw new InputException($"{within.Name} must be two ascending numbers that overlap {likelihood.Domain}, but is '{parsed.GetValue(within)}'.");
     }
 
-    private double[] Points(ParseResult parsed, DataRows rows)
+    private double[]? Points(ParseResult parsed) => parsed.List(at) switch
     {
-        if (parsed.List(at) is { } given)
-            return given is ["none"] ? [] : [.. given.Select(text => Number(at, text, "numbers, or none", _ => true)).Distinct()];
-        (double[] values, double[] weights) = ([.. rows.X[0]], [.. rows.X[0].Select((_, i) => rows.Weights?[i] ?? 1)]);
-        Array.Sort(values, weights);
-        if (rows.Origin.Family.Kind == Kind.Count && values.Distinct().ToArray() is { Length: <= MostCounts } counts)
-            return counts;
-        for (int i = 1; i < weights.Length; i++)
-            weights[i] += weights[i - 1];
-        return [.. Enumerable.Range(1, 9).Select(tenths => values[Array.FindIndex(weights, sum => sum >= 0.1 * tenths * weights[^1])]).Distinct()];
-    }
+        null => null,
+        ["none"] => [],
+        var given => [.. given.Select(text => Number(at, text, "numbers, or none", _ => true)).Distinct()],
+    };
 
-    private IEnumerable<(string Name, Func<double, double> Function, Func<RowPosterior, double> Of)> Quantities(ParseResult parsed)
+    private IEnumerable<(string Name, Func<double, double> Function)> Quantities(ParseResult parsed)
     {
-        yield return ("mean", theta => theta, row => row.Mean());
+        yield return ("mean", theta => theta);
         if (parsed.Number(above, "a number", _ => true) is { } floor)
-            yield return (Invariant($"above {floor}"), theta => theta > floor ? 1 : 0, row => row.Above(floor));
+            yield return (Invariant($"above {floor}"), theta => theta > floor ? 1 : 0);
         if (parsed.Number(below, "a number", _ => true) is { } ceiling)
-            yield return (Invariant($"below {ceiling}"), theta => theta < ceiling ? 1 : 0, row => row.Below(ceiling));
+            yield return (Invariant($"below {ceiling}"), theta => theta < ceiling ? 1 : 0);
     }
 }

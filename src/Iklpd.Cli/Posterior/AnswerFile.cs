@@ -73,7 +73,7 @@ internal sealed class AnswerFile
             {
                 int Place(int row) => warning.Rows.BinarySearch(row) is var place && place < 0 ? ~place : place;
                 foreach (int row in warning.Rows[Place(offset)..Place(offset + rows.Count)])
-                    (oddRows.GetValueOrDefault(warning.Problem) ?? (oddRows[warning.Problem] = new())).Add(rows.Lines[row - offset]);
+                    (oddRows.GetValueOrDefault(warning.Problem) ?? (oddRows[warning.Problem] = new())).Add(rows.Raw.Lines[row - offset]);
             }
         });
     }

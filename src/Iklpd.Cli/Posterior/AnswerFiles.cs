@@ -16,7 +16,7 @@ internal sealed class AnswerFiles(DataFiles files, string[] names)
     /// <summary>Block by block, once the rows are ranked.</summary>
     /// <param name="before">The number of rows in earlier processes, so that a row's draws do not depend on which has it.</param>
     public static BlockAnswers From(Tabulator ranked, long before) =>
-        (rows, earlier) => (rows.Explained(() => ranked.Table(rows.ToDataset(rows.Unweighted().WithThreads(1)), (int)before + earlier)), 0);
+        (rows, earlier) => (rows.Explained(() => ranked.Table(rows.AsBlock(), (int)before + earlier)), 0);
 
     /// <summary>False if the reader of standard output went away before the end.</summary>
     public bool Write(BlockAnswers answer, OutputFile[] targets, int threads, StatusLine status)

@@ -25,7 +25,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
         OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", terminal, input, path);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, terminal, [input, path], target);
         int threadCount = parsed.ThreadCount(threads);
-        using DataFiles files = data.Open(parsed, [input], family, terminal, new() { Model = fit, Extras = extras, NeedsWeights = picture is not null });
+        using DataFiles files = data.Open(parsed, [input], family, terminal, extras, fit, needsWeights: picture is not null);
         DataFile file = files.Own[0];
         AnswerFiles written;
 
@@ -34,8 +34,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
             Tabulator tabulator = answers.Explained(
                 () => new Tabulator(file.Blank().WithThreads(threadCount), fit, answers.Parse(parsed), status, terminal.Token), Advice(fit, file, input));
             written = new(files, tabulator.Names);
-            DataRows? all = picture is not null || file.Columns.Extras.Group is not null ? file.ReadAll(threadCount) : null;
-            Dataset? whole = all?.ToDataset(threadCount);
+            (DataRows? all, Likelihood? likelihood) = picture is not null || file.Columns.Extras.Group is not null ? files.Read(threadCount) : default;
+            Dataset? whole = all?.WithExtras(likelihood);
             if (whole is null && tabulator.HasTailRates)
                 tabulator.Rank(Ordered.Select(file.Blocks(threadCount, withCells: false), threadCount, rows => Survey(tabulator, rows)));
             BlockAnswers answer = whole is null ? AnswerFiles.From(tabulator, 0) : AnswerFiles.From(all!.Explained(() => tabulator.Whole(whole)));
@@ -54,11 +54,10 @@ internal sealed class PosteriorCommand(Terminal terminal)
         return Tool.Done;
     }
 
-    // A block's weights go beside its likelihood, which could not take them if all were 0.
     private static object Survey(Tabulator tabulator, DataRows rows) =>
-        rows.Weights is { } given && Array.FindIndex(given, weight => weight is < 0 or > 1e280) is >= 0 and int bad
-            ? throw rows.Places.Fault(rows.Lines[bad], rows.Columns.Weight!, "a weight must be finite and not negative")
-            : rows.Explained(() => tabulator.Survey(rows.ToDataset(rows.Unweighted().WithThreads(1)), rows.Weights));
+        rows.RowsWeighing(weight => weight is < 0 or > 1e280) is [var bad, ..]
+            ? throw rows.Fault(bad, rows.Columns.Weight!, "a weight must be finite and not negative")
+            : rows.Explained(() => tabulator.Survey(rows.AsBlock(), rows.Weights));
 
     private static string Advice(Fit fit, DataFile file, string input) =>
         !fit.IsBare || file.Family.Kind == Kind.Matrix ? ""

@@ -9,8 +9,8 @@ namespace Iklpd.Cli;
 internal sealed class ShrinkCommand(Terminal terminal)
 {
     /// <summary>
-    /// A table is kept in memory if it has at most this many columns, or this many cells. Any other is made block by
-    /// block, which takes a second pass over the rows.
+    /// A table is kept in memory if it has at most this many columns, or this many cells and no draws. Any other is
+    /// made block by block, which takes a second pass over the rows. Beside draws, that pass costs little.
     /// </summary>
     private const int MostKeptColumns = 12, MostKeptCells = 50_000_000;
 
@@ -47,7 +47,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
         string[] taken = [.. inputs, .. targets.Others];
         OutputFile? modelFile = team.IsFirst ? OutputFile.Prepare(save.Name, parsed.GetValue(save), writing, taken, targets.Own) : null;
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, writing, taken, [.. targets.Own, modelFile]);
-        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, new() { Extras = extras });
+        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, extras);
         TableOptions columns = answers.Parse(parsed);
         string[] Names(DataFile file) => Tabulator.NamesFor(file.Blank(), options, columns);
         var written = new AnswerFiles(files, files.Own is [var first, ..] ? files.Explained(null, () => answers.Explained(() => Names(first), " Leave out --prior npmle."), isFitting: true) : []);
@@ -56,11 +56,11 @@ internal sealed class ShrinkCommand(Terminal terminal)
         bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(files, data.HasWeights(parsed), (options, columns), threadCount, picture is not null, status);
+            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(files, options, columns, threadCount, picture is not null, status);
             Garbage.CollectAfter(count);
             isWhole = written.Write(answer, targets.Own, threadCount, status);
             terminal.KeepResults();
-            modelFile?.Write(stream => fit.Save(stream, files.Remembered));
+            modelFile?.Write(stream => fit.Save(stream, files.Own[0].Remembered));
             picture?.Draw(fit, kept!, files, terminal);
             drafts?.Publish();
         }
@@ -72,13 +72,10 @@ internal sealed class ShrinkCommand(Terminal terminal)
         {
             written.Warn(terminal);
             PrintableWriter report = terminal.Report([.. targets.Own, modelFile]);
-            if (team.IsFirst)
-            {
-                report.WriteLines(fit.SummaryOf($"{Terminal.Count(written.RowCount, "row")}{files.Among}, {files.Own[0].Columns.Description}"));
-                report.WriteLine();
-                report.WriteLine($"{Terminal.Count(written.RowCount, "row")} written to {targets.Place}" +
-                    (modelFile is null ? ". The model was not saved; --save MODEL.json keeps it." : $", and the model to {modelFile.Place}"));
-            }
+            string size = Terminal.Count(written.RowCount, "row");
+            files.Summarise(report, fit, size);
+            report.WriteLine($"{size} written to {targets.Place}" +
+                (modelFile is null ? ". The model was not saved; --save MODEL.json keeps it." : $", and the model to {modelFile.Place}"));
             team.PrintCosts(report);
         }
         return terminal.Conclude(fit);
@@ -102,27 +99,27 @@ internal sealed class ShrinkCommand(Terminal terminal)
     // The rows are garbage once this returns, unless they are kept for a picture.
     [MethodImpl(MethodImplOptions.NoInlining)]
     private (ShrinkFit, BlockAnswers, Dataset?, int) Fit(
-        DataFiles files, bool isWeighted, (ShrinkOptions Fit, TableOptions Table) options, int threadCount, bool isKept, StatusLine status)
+        DataFiles files, ShrinkOptions options, TableOptions columns, int threadCount, bool isKept, StatusLine status)
     {
-        DataRows? rows = files.ReadAll(threadCount);
-        Likelihood likelihood = files.ToLikelihood(rows, isWeighted, threadCount);
-        (Dataset dataset, int count, bool isGrouped) = (rows?.ToDataset(likelihood) ?? likelihood, likelihood.RowCount, rows?.Extras.Labels is not null);
+        (DataRows? rows, Likelihood likelihood) = files.Read(threadCount);
+        (Dataset dataset, int count, bool isGrouped) = (rows?.WithExtras(likelihood) ?? likelihood, likelihood.RowCount, rows?.Labels is not null);
         Garbage.CollectAfter(count);
-        ShrinkFit fit = files.Explained(rows, () => Shrink.Fit(dataset, options.Fit, status, terminal.Token), isFitting: true);
+        ShrinkFit fit = files.Explained(rows, () => Shrink.Fit(dataset, options, status, terminal.Token), isFitting: true);
         files.Tell(terminal, own =>
         {
-            rows?.Places.Count(rows.Lines.Where((_, i) => rows.Weights?[i] is double.NaN)).Tell(own.Warn, "row", "left out of the fit for a missing weight");
-            if (rows?.Extras.Labels is { } labels)
-                rows.Weighted(likelihood.UnusedRows.Where(row => labels[row] != "")).Tell(own.Warn, "row", "left out of their groups for a missing value");
+            rows?.Tell(own.Warn, rows.RowsWeighing(double.IsNaN), "left out of the fit for a missing weight");
+            if (rows?.Labels is { } labels)
+                rows.Tell(own.Warn, likelihood.UnusedRows.Where(row => labels[row] != ""), "left out of their groups for a missing value");
         });
         rows = null;
         Garbage.CollectAfter(count);
 
-        var tabulator = new Tabulator(likelihood, fit, options.Table, status, terminal.Token);
+        var tabulator = new Tabulator(likelihood, fit, columns, status, terminal.Token);
         int width = tabulator.Names.Length;
-        if (isGrouped || width <= MostKeptColumns || files.Team.Max(count) * width <= MostKeptCells)
-            return (fit, AnswerFiles.From(tabulator.Whole(dataset)), isKept ? dataset : null, count);
-        tabulator.Rank([tabulator.Survey(dataset, null)]);
-        return (fit, AnswerFiles.From(tabulator, files.Team.Before(count)), isKept ? dataset : null, count);
+        bool isWhole = isGrouped || width <= MostKeptColumns || (columns.Draws == 0 && files.Team.Max(count) * width <= MostKeptCells);
+        if (!isWhole)
+            tabulator.Rank([tabulator.Survey(dataset, null)]);
+        BlockAnswers answer = isWhole ? AnswerFiles.From(tabulator.Whole(dataset)) : AnswerFiles.From(tabulator, files.Team.Before(count));
+        return (fit, answer, isKept ? dataset : null, count);
     }
 }

@@ -113,11 +113,7 @@ module internal Answers =
                         exp (row.Mean k)
                 |])
 
-    let private withSpread
-        (settings: TableSettings)
-        (ofRates: Answer list)
-        (name: string, k: int, isLog: bool)
-        : Answer =
+    let private withSpread (options: TableOptions) (ofRates: Answer list) (name: string, k: int, isLog: bool) : Answer =
         let single (statistic: string) (cell: RowPosterior -> float) =
             several name [ statistic ] (cell >> Array.singleton)
 
@@ -130,7 +126,7 @@ module internal Answers =
         join
             [
                 several name ([ "mean"; "sd"; "lower"; "upper" ] @ ratios) (fun row ->
-                    let struct (lower, upper) = row.Interval(k, defaultArg settings.Level 0.95)
+                    let struct (lower, upper) = row.Interval(k, defaultArg options.Level 0.95)
                     let plain = [| row.Mean k; row.Sd k; lower; upper |]
 
                     if isLog then
@@ -138,11 +134,11 @@ module internal Answers =
                     else
                         plain)
                 yield! ofRates
-                for text, probability in settings.Quantiles do
+                for text, probability in options.Quantiles do
                     single $"q{text}" _.Quantile(k, probability)
-                for threshold in Option.toList settings.Above do
+                for threshold in Option.toList options.Above do
                     single "above" _.Above(k, threshold)
-                for threshold in Option.toList settings.Below do
+                for threshold in Option.toList options.Below do
                     single "below" _.Below(k, threshold)
             ]
 
@@ -159,21 +155,21 @@ module internal Answers =
             Cells = fun row _ -> Vec.scatter names.Length 0.0 places (Array.ofSeq row.Weights)
         }
 
-    let private draws (settings: TableSettings) (names: string[]) : Answer =
+    let private draws (options: TableOptions) (names: string[]) : Answer =
         {
             Headings =
                 [|
                     for name in names do
-                        for draw in 1 .. settings.Draws -> heading (Some name) $"draw{draw}"
+                        for draw in 1 .. options.Draws -> heading (Some name) $"draw{draw}"
                 |]
             Cells =
                 fun row number ->
-                    Array.concat (Array.transpose (row.Draws(settings.Draws, settings.Seed * seedStride + number)))
+                    Array.concat (Array.transpose (row.Draws(options.Draws, options.Seed * seedStride + number)))
         }
 
     /// Refuses the first of the options that was given.
-    let private refuse (why: string) (options: (string * bool) list) : unit =
-        for name, isGiven in options do
+    let private refuse (why: string) (asked: (string * bool) list) : unit =
+        for name, isGiven in asked do
             if isGiven then
                 Require.reject name why
 
@@ -188,7 +184,7 @@ module internal Answers =
     let areMeans (calibration: Calibration) (family: Family) : bool = calibration.IsMeans && family.IsSmooth
 
     /// For rows like these. A regression's fitted values are not among them.
-    let choose (settings: TableSettings) (scope: AnswerScope) (rows: Likelihood) : Answer =
+    let choose (options: TableOptions) (scope: AnswerScope) (rows: Likelihood) : Answer =
         let family, isBare = rows.Family, areMeans scope.Trust rows.Family
 
         // The first coordinates are those that the x columns measure, or all of a regression's.
@@ -199,19 +195,18 @@ module internal Answers =
 
         let ofSpread =
             [
-                "level", settings.Level.IsSome
-                "quantiles", not settings.Quantiles.IsEmpty
-                "above", settings.Above.IsSome
-                "below", settings.Below.IsSome
+                "level", options.Level.IsSome
+                "quantiles", not options.Quantiles.IsEmpty
+                "above", options.Above.IsSome
+                "below", options.Below.IsSome
             ]
 
         if isBare then
             refuse
                 RowPosterior.MeansAlone
-                (ofSpread
-                 @ [ "covariances", settings.HasCovariances; "draws", settings.Draws > 0 ])
+                (ofSpread @ [ "covariances", options.HasCovariances; "draws", options.Draws > 0 ])
         elif family.IsDiscrete then
-            refuse "It does not apply to a matrix." (ofSpread @ [ "contrast", not settings.Contrasts.IsEmpty ])
+            refuse "It does not apply to a matrix." (ofSpread @ [ "contrast", not options.Contrasts.IsEmpty ])
 
         let ofCoordinate (k: int) (name: string) : Answer =
             let isSigned = k < measured && (family.IsLocation || scope.HasNull)
@@ -220,7 +215,7 @@ module internal Answers =
             if isBare then
                 meanAlone subject
             else
-                withSpread settings (if isSigned then rates scope name k else []) subject
+                withSpread options (if isSigned then rates scope name k else []) subject
 
         let ofContrast (name: string, weights: float[]) : Answer =
             if
@@ -241,17 +236,17 @@ module internal Answers =
                     ofColumns rows.ColumnNames scope.Measure
                 else
                     yield! Array.mapi ofCoordinate names
-                yield! List.map ofContrast settings.Contrasts
-                if settings.HasCovariances then
+                yield! List.map ofContrast options.Contrasts
+                if options.HasCovariances then
                     for k in 0 .. names.Length - 1 do
                         for l in k + 1 .. names.Length - 1 do
                             several names[k] [ $"{names[l]}_cov" ] (fun row -> [| row.Covariance(k, l) |])
-                if settings.HasDensity then
+                if options.HasDensity then
                     {
                         Headings = [| heading None Density |]
                         Cells = fun row _ -> [| row.LogMarginal |]
                     }
-                if settings.Draws > 0 then
-                    draws settings names
+                if options.Draws > 0 then
+                    draws options names
             ]
         |> distinct

@@ -1,7 +1,6 @@
 namespace Iklpd
 
 open System.Collections.Immutable
-open System.Text.Json
 
 /// What every fit records, in memory and in its file.
 type internal FitParts =
@@ -18,9 +17,12 @@ type internal FitParts =
         TotalWeight: float
         /// What a summary calls each coordinate of θ.
         Labels: string[]
-        /// The tool's options, each with the columns or numbers that it was given. Only a file has them.
-        Sources: (string * Source list) list
+        /// The tool's options, each with the names of columns or the numbers that it was given. Only a file has them.
+        Sources: struct (string * obj[])[]
     }
+
+    /// The warnings that are about no rows in particular.
+    member this.WarningsOfWhole: Warning list = this.Warnings |> List.filter _.Rows.IsEmpty
 
 /// How far the posteriors under a fitted prior can be trusted.
 [<RequireQualifiedAccess>]
@@ -50,7 +52,7 @@ type internal FitMethods =
         /// The lines of its summary, below those that all fits have.
         Describe: unit -> string list
         /// The fields of its file, beside those that all fits have.
-        Write: Utf8JsonWriter -> unit
+        Fields: unit -> Json.Members
     }
 
 /// A fitted prior, whichever model it came from. Fit.table answers for rows under it, and FitFile saves and loads it.
@@ -115,5 +117,5 @@ module internal FitParts =
             SkippedRows = skipped
             TotalWeight = table.TotalWeight
             Labels = family.ParameterNames rows.ColumnNames |> Array.mapi label
-            Sources = []
+            Sources = [||]
         }

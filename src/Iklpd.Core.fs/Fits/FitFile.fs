@@ -12,46 +12,34 @@ module FitFile =
     [<Literal>]
     let private FormatVersion = 4
 
-    let private writeFields (sources: (string * Source list) list) (fit: Fit) (json: Utf8JsonWriter) : unit =
-        let parts = fit.Parts
-        json.WriteString("kind", fit.Methods.Kind)
-        json.WriteString("family", parts.Family)
-        Sources.write json sources
-        json.WriteString("name", parts.Name)
-        writeTexts json "parameters" parts.Labels
-        json.WriteNumber("rows", parts.Rows)
-        json.WriteNumber("skippedRows", parts.SkippedRows)
-
-        for name, value in [ "totalWeight", parts.TotalWeight; "logLikelihood", fit.LogLikelihood ] do
-            if not (Double.IsNaN value) then
-                json.WriteNumber(name, NpmleJson.finite value)
-
-        json.WriteBoolean("converged", parts.Converged)
-
-        writeObjects
-            json
-            "warnings"
-            [|
-                for own in parts.Warnings do
-                    if own.Rows.IsEmpty then
-                        own
-            |]
-            (fun own ->
-                json.WriteString("code", own.Code)
-                json.WriteString("message", own.Message))
-
-        fit.Methods.Write json
-
     /// With the tool's columns, so that `iklpd posterior` need not be told them.
-    let internal writeWith (sources: (string * Source list) list) (stream: Stream) (fit: Fit) : unit =
+    let internal writeWith (sources: struct (string * obj[])[]) (stream: Stream) (fit: Fit) : unit =
+        let parts = fit.Parts
+
+        let fields: Members =
+            [
+                "kind", fit.Methods.Kind
+                "family", parts.Family
+                "columns", [ for struct (option, entries) in sources -> option, box entries ]
+                "name", parts.Name
+                "parameters", parts.Labels
+                "rows", float parts.Rows
+                "skippedRows", float parts.SkippedRows
+                for name, value in [ "totalWeight", parts.TotalWeight; "logLikelihood", fit.LogLikelihood ] do
+                    if not (Double.IsNaN value) then
+                        name, value
+                "converged", parts.Converged
+                "warnings",
+                Array.ofList parts.WarningsOfWhole
+                |> objects (fun own -> [ "code", own.Code; "message", own.Message ])
+                yield! fit.Methods.Fields()
+            ]
+
         use draft = new MemoryStream()
-        Json.write FormatVersion draft (writeFields sources fit)
+        Json.write FormatVersion draft (writeMembers fields)
         draft.Position <- 0L
         let checksum = Json.read FormatVersion draft Checksum.ofObject
-
-        Json.write FormatVersion stream (fun json ->
-            writeFields sources fit json
-            json.WriteString("checksum", checksum))
+        Json.write FormatVersion stream (writeMembers (fields @ [ ("checksum", checksum) ]))
 
     /// It leaves the stream open.
     let write (stream: Stream) (fit: Fit) : unit = writeWith fit.Parts.Sources stream fit
@@ -71,30 +59,34 @@ module FitFile =
         | JsonValueKind.String -> Warning("saved", text field)
         | _ -> Warning(text field?code, text field?message)
 
+    let private readSources (field: Field) : struct (string * obj[])[] =
+        let source (item: Field) : obj =
+            if item.Value.ValueKind = JsonValueKind.String then
+                text item
+            else
+                number item
+
+        [| for entry in members field -> struct (entry.Name, each source entry) |]
+
     /// `implied` are the warnings of a file that lists none.
     let private readParts (root: Field) (prior: Prior) (implied: Warning list) : FitParts =
-        let optional (name: string) (read: Field -> 'T) (absent: 'T) =
-            tryMember name root |> Option.map read |> Option.defaultValue absent
-
-        let rows = readCount root "rows"
-
         let labels =
-            optional "parameters" (items >> Array.map text) (Array.init prior.Dimension (fun k -> $"θ{k + 1}"))
+            optional "parameters" (each text) (Array.init prior.Dimension (fun k -> $"θ{k + 1}")) root
 
         if labels.Length <> prior.Dimension then
             invalid $"There must be {prior.Dimension} 'parameters'."
 
         {
             Family = text root?family
-            Name = optional "name" text NpmleParts.Name
+            Name = optional "name" text NpmleParts.Name root
             Prior = prior
             Converged = flag root?converged
-            Warnings = optional "warnings" (items >> Seq.map readWarning >> List.ofSeq) implied
-            Rows = rows
+            Warnings = optional "warnings" (each readWarning >> List.ofArray) implied root
+            Rows = readCount root "rows"
             SkippedRows = readCount root "skippedRows"
-            TotalWeight = optional "totalWeight" number nan
+            TotalWeight = optional "totalWeight" number nan root
             Labels = labels
-            Sources = optional "columns" Sources.read []
+            Sources = optional "columns" readSources [||] root
         }
 
     /// The fit, and the values that versions 1 and 3 have their checksum over.
@@ -129,33 +121,35 @@ module FitFile =
     let private readShrink (root: Field) : Fit =
         let prior = PriorJson.read root?prior
 
-        let known =
-            tryMember "logLikelihood" root |> Option.map number |> Option.defaultValue nan
+        let known = optional "logLikelihood" number nan root
 
         ShrinkFit(readParts root prior [], ShrinkJson.read prior root, DeferredLikelihood(None, known))
 
     /// A fit of the kind that was saved. A file that is damaged, edited or too new gives an InvalidDataException.
     let read (stream: Stream) : Fit =
         Json.read FormatVersion stream (fun root ->
-            let version = integer 1 FormatVersion root?formatVersion
+            let isOld = List.contains (number root?formatVersion) [ 1.0; 3.0 ]
 
             let fit, words =
-                match
-                    (if version = 1 || version = 3 then
-                         "npmle"
-                     else
-                         text root?kind)
-                with
+                match (if isOld then "npmle" else text root?kind) with
                 | ShrinkParts.Kind -> readShrink root, Seq.empty
                 | "npmle"
                 | "regression" -> readNpmle root
                 | other -> invalid $"'kind' must be npmle, regression or shrink, but is '{other}'."
 
-            Checksum.require root (fun () ->
-                if version = 1 || version = 3 then
-                    Checksum.ofWords words
-                else
-                    Checksum.ofObject root)
+            // A file with no checksum is taken as it is.
+            for stated in Option.toList (tryMember "checksum" root) do
+                if
+                    text stated
+                    <> (if isOld then
+                            Checksum.ofWords words
+                        else
+                            Checksum.ofObject root)
+                then
+                    invalid (
+                        "It was edited: its values do not match its 'checksum'. "
+                        + "Fit again, or delete that field to use it as it is."
+                    )
 
             fit)
 

@@ -32,12 +32,23 @@ module Npmle =
     let fitWith (options: NpmleOptions) (likelihood: Likelihood) : NpmleFit =
         let monitor = options.NewMonitor()
 
-        let fit =
-            likelihood.Rows.Shards.InStep(fun () ->
-                let npmle =
-                    NpmleParts.create likelihood (NpmleSolver.solve (monitored monitor options.Settings) likelihood)
+        let shards = likelihood.Rows.Shards
 
-                NpmleFit(NpmleParts.common "row" likelihood npmle, npmle))
+        let fit =
+            shards.InStep(fun () ->
+                let solution = NpmleSolver.solve (monitored monitor options.Settings) likelihood
+
+                // A solver that is done in one round never looks at the token.
+                let npmle =
+                    if (shards.Agreed monitor.Token).IsCancellationRequested then
+                        { solution with
+                            Reason = StopReason.Cancelled
+                        }
+                    else
+                        solution
+                    |> NpmleParts.create likelihood
+
+                NpmleFit(NpmleParts.common "rows or groups" likelihood npmle, npmle))
 
         deliver monitor fit.Reason fit
 

@@ -66,8 +66,8 @@ module internal NpmleParts =
                     "the gap stopped falling above the tolerance, which may be finer than rounding allows."
         ]
 
-    /// What every fit records, for an NPMLE of these rows. `noun` is what a row is: "row" or "group".
-    let common (noun: string) (likelihood: Likelihood) (npmle: NpmleParts) : FitParts =
+    /// What every fit records, for an NPMLE of these rows. `units` says what they are, such as "groups".
+    let common (units: string) (likelihood: Likelihood) (npmle: NpmleParts) : FitParts =
         let prior = npmle.Solution.Prior
 
         let parts =
@@ -81,7 +81,7 @@ module internal NpmleParts =
             && 2.0 * float prior.Count > rows
             ->
             let problem =
-                $"most {noun}s have an atom of their own ({prior.Count:N0} for {rows:N0}), so this prior barely "
+                $"most {units} have an atom of their own ({prior.Count:N0} for {rows:N0}), so this prior barely "
                 + "shrinks them; a shrinkage fit does."
 
             { parts with
@@ -106,7 +106,7 @@ module internal NpmleParts =
                 fun () ->
                     NpmleSummary.progress parts npmle.Solution
                     @ NpmleSummary.atoms parts.Labels npmle
-            Write = NpmleJson.write npmle
+            Fields = fun () -> NpmleJson.fields npmle
         }
 
 /// A fitted mixing distribution, and how far from the optimum it can be.

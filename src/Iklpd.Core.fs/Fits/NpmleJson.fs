@@ -2,57 +2,33 @@
 module internal Iklpd.NpmleJson
 
 open System
-open System.Text.Json
 open Iklpd.Json
 
-let private reasonName (reason: StopReason) : string =
-    match reason with
-    | StopReason.Converged -> "converged"
-    | StopReason.StepLimit -> "stepLimit"
-    | StopReason.Cancelled -> "cancelled"
-    | _ -> "stalled"
-
-/// JSON has no infinity, which a fit that was interrupted at once may have as its gap.
-let finite (value: float) : float =
-    Math.Clamp(value, -Double.MaxValue, Double.MaxValue)
-
-/// The items of an array that may be absent.
-let optionalItems (name: string) (field: Field) : Field[] =
-    tryMember name field |> Option.map items |> Option.defaultValue [||]
-
-let write (npmle: NpmleParts) (json: Utf8JsonWriter) : unit =
+let fields (npmle: NpmleParts) : Members =
     let solution = npmle.Solution
-    json.WriteNumber("gap", finite solution.Gap.Value)
-    json.WriteString("gapKind", (if solution.Gap.IsBound then "bound" else "estimate"))
-    json.WriteString("stopReason", reasonName solution.Reason)
 
-    writeRows
-        json
-        "history"
-        [|
-            for round in solution.History -> [| finite round.LogLikelihood; finite round.Gap |]
-        |]
+    let reason =
+        match solution.Reason with
+        | StopReason.Converged -> "converged"
+        | StopReason.StepLimit -> "stepLimit"
+        | StopReason.Cancelled -> "cancelled"
+        | _ -> "stalled"
 
-    PriorJson.writeMeasure json solution.Prior
-
-    if npmle.FarMass > 0.0 then
-        json.WriteNumber("farMass", npmle.FarMass)
-
-    if npmle.ColumnNames.Length > 0 then
-        writeTexts json "columnNames" npmle.ColumnNames
-
-    if npmle.Intervals.Length > 0 then
-        json.WriteStartArray "intervals"
-
-        for struct (left, right) in npmle.Intervals do
-            writeEnds json left right
-
-        json.WriteEndArray()
-
-    for smoothed in Option.toList npmle.Smoothed do
-        json.WriteStartObject "smoothed"
-        PriorJson.writeMeasure json smoothed
-        json.WriteEndObject()
+    [
+        "gap", solution.Gap.Value
+        "gapKind", (if solution.Gap.IsBound then "bound" else "estimate")
+        "stopReason", reason
+        "history", [| for round in solution.History -> [| round.LogLikelihood; round.Gap |] |]
+        yield! PriorJson.ofMeasure solution.Prior
+        if npmle.FarMass > 0.0 then
+            "farMass", npmle.FarMass
+        if npmle.ColumnNames.Length > 0 then
+            "columnNames", npmle.ColumnNames
+        if npmle.Intervals.Length > 0 then
+            "intervals", [| for struct (left, right) in npmle.Intervals -> ends left right |]
+        for smoothed in Option.toList npmle.Smoothed do
+            "smoothed", PriorJson.ofMeasure smoothed
+    ]
 
 let private readSolution (root: Field) : NpmleSolution =
     let size = number root?gap
@@ -72,12 +48,12 @@ let private readSolution (root: Field) : NpmleSolution =
             | "estimate" -> Gap.Estimate size
             | other -> invalid $"'gapKind' must be bound or estimate, but is '{other}'."
         Reason =
-            match tryMember "stopReason" root |> Option.map text with
+            match optional "stopReason" text "" root with
             | _ when flag root?converged -> StopReason.Converged
-            | Some "stepLimit" -> StopReason.StepLimit
-            | Some "cancelled" -> StopReason.Cancelled
+            | "stepLimit" -> StopReason.StepLimit
+            | "cancelled" -> StopReason.Cancelled
             | _ -> StopReason.Stalled
-        History = Array.map round (optionalItems "history" root)
+        History = optional "history" (each round) [||] root
         Grid = [||]
     }
 
@@ -85,9 +61,9 @@ let read (root: Field) : NpmleParts =
     let npmle =
         {
             Solution = readSolution root
-            Intervals = Array.map readEnds (optionalItems "intervals" root)
-            FarMass = tryMember "farMass" root |> Option.map number |> Option.defaultValue 0.0
-            ColumnNames = Array.map text (optionalItems "columnNames" root)
+            Intervals = optional "intervals" (each readEnds) [||] root
+            FarMass = optional "farMass" number 0.0 root
+            ColumnNames = optional "columnNames" (each text) [||] root
             Smoothed = tryMember "smoothed" root |> Option.map PriorJson.readMeasure
         }
 
@@ -128,11 +104,11 @@ let words (parts: FitParts) (npmle: NpmleParts) : seq<uint64> =
         (if parts.Converged then 2UL else 0UL)
         + (if solution.Gap.IsBound then 1UL else 0UL)
 
-        for _, sources in List.sortBy fst parts.Sources do
+        for struct (_, sources) in Array.sortBy (fun (struct (option, _)) -> option) parts.Sources do
             for source in sources do
                 match source with
-                | Source.Column name -> yield! Seq.map uint64 name
-                | Source.Number value -> bits value
+                | :? string as name -> yield! Seq.map uint64 name
+                | value -> bits (unbox value)
 
         for struct (left, right) in npmle.Intervals do
             yield! [ bits left; bits right ]

@@ -94,7 +94,7 @@ module Regression =
             NpmleParts.create likelihood solution, Array.ofSeq regression.UnusedRows
 
         let parts =
-            NpmleParts.common (if regression.Data.Groups.IsSome then "group" else "row") likelihood npmle
+            NpmleParts.common (if regression.Data.Groups.IsSome then "groups" else "rows") likelihood npmle
 
         let scale =
             match response with
@@ -107,7 +107,7 @@ module Regression =
                 Name = $"{parts.Name} of the coefficients of the {scale}"
                 Warnings =
                     Warnings.unused rows.GivenWeights unused
-                    @ List.filter (fun (own: Warning) -> own.Rows.IsEmpty) parts.Warnings
+                    @ parts.WarningsOfWhole
                     @ RegressionParts.warnings design
                 Rows = int64 (rows.Count - unused.Length)
                 SkippedRows = int64 unused.Length
@@ -171,20 +171,22 @@ module Regression =
             |> Array.unzip
 
         let reason =
-            if options.Settings.Token.IsCancellationRequested && shared.Length > 0 then
+            if options.Settings.Token.IsCancellationRequested then
                 StopReason.Cancelled
             elif isStill then
                 fit.Reason
             else
                 StopReason.StepLimit
 
-        let coefficient (l: int) (value: float) =
-            Coefficient(
-                names[own + l],
-                value / sds[own + l],
-                ends[2 * l] / sds[own + l],
-                ends[2 * l + 1] / sds[own + l]
-            )
+        let coefficient (l: int) (value: float) : Coefficient =
+            let sd = sds[own + l]
+
+            {
+                Name = names[own + l]
+                Estimate = value / sd
+                Lower = ends[2 * l] / sd
+                Upper = ends[2 * l + 1] / sd
+            }
 
         let design =
             {

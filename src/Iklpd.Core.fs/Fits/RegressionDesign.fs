@@ -41,21 +41,19 @@ type Regression internal (data: Dataset, slopes: string[], shared: string[]) =
         ImmutableArray.Create<int>(Vec.indicesWhere rows.Count (isUsable >> not))
 
 /// A coefficient that all rows share.
-[<Sealed>]
-type Coefficient internal (name: string, estimate: float, lower: float, upper: float) =
-    /// The name of its covariate; for a category, as in "arm=b".
-    member _.Name: string = name
+type Coefficient =
+    {
+        /// The name of its covariate; for a category, as in "arm=b".
+        Name: string
+        Estimate: float
+        /// An end of its profile-likelihood interval. It is infinite if the profile never falls that far, and NaN if it
+        /// was not sought.
+        Lower: float
+        Upper: float
+    }
 
-    member _.Estimate: float = estimate
-
-    /// An end of its profile-likelihood interval. It is infinite if the profile never falls that far, and NaN if it was
-    /// not sought.
-    member _.Lower: float = lower
-
-    member _.Upper: float = upper
-
-    override _.ToString() : string =
-        $"{name} = %.6g{estimate} in [%.6g{lower}, %.6g{upper}]"
+    override this.ToString() : string =
+        $"{this.Name} = %.6g{this.Estimate} in [%.6g{this.Lower}, %.6g{this.Upper}]"
 
 /// What a regression's fit records beside its NPMLE.
 type internal RegressionParts =

@@ -62,10 +62,7 @@ module internal RegressionParts =
                            describe design
                        else
                            [])
-            Write =
-                fun json ->
-                    plain.Write json
-                    RegressionJson.write json design
+            Fields = fun () -> plain.Fields() @ [ ("regression", RegressionJson.fields design) ]
         }
 
 /// A mixture of regressions. θ is the intercept and then the slopes, on the scale of the linear predictor.

@@ -2,61 +2,62 @@
 module internal Iklpd.RegressionJson
 
 open System
-open System.Text.Json
 open Iklpd.Json
 
-let write (json: Utf8JsonWriter) (fit: RegressionParts) : unit =
-    json.WriteStartObject "regression"
+let fields (fit: RegressionParts) : Members =
+    let ofPredictor (predictor: Predictor) : Members =
+        [
+            "name", predictor.Name
+            for levels in Option.toList predictor.Levels do
+                "levels", levels
+        ]
 
-    for name, predictors in [ "slopes", fit.Slopes; "fixed", fit.Fixed ] do
-        writeObjects json name predictors (fun predictor ->
-            json.WriteString("name", predictor.Name)
-            predictor.Levels |> Option.iter (writeTexts json "levels"))
+    let ofCoefficient (own: Coefficient) : Members =
+        [
+            "name", own.Name
+            "estimate", own.Estimate
+            if not (Double.IsNaN own.Lower || Double.IsNaN own.Upper) then
+                "interval", ends own.Lower own.Upper
+        ]
 
-    json.WriteNumber("level", fit.Level)
-    json.WriteNumber("maxima", fit.Maxima)
-
-    writeObjects json "coefficients" fit.Coefficients (fun coefficient ->
-        json.WriteString("name", coefficient.Name)
-        json.WriteNumber("estimate", coefficient.Estimate)
-
-        if not (Double.IsNaN(coefficient.Lower) || Double.IsNaN coefficient.Upper) then
-            json.WritePropertyName "interval"
-            writeEnds json coefficient.Lower coefficient.Upper)
-
-    json.WriteEndObject()
+    [
+        "slopes", objects ofPredictor fit.Slopes
+        "fixed", objects ofPredictor fit.Fixed
+        "level", fit.Level
+        "maxima", float fit.Maxima
+        "coefficients", objects ofCoefficient fit.Coefficients
+    ]
 
 let read (dimension: int) (field: Field) : RegressionParts =
     let predictor (item: Field) =
         {
             Name = text item?name
-            Levels = tryMember "levels" item |> Option.map (items >> Array.map text)
+            Levels = tryMember "levels" item |> Option.map (each text)
         }
 
     let coefficient (item: Field) =
-        let struct (lower, upper) =
-            tryMember "interval" item
-            |> Option.map readEnds
-            |> Option.defaultValue (struct (nan, nan))
+        let struct (lower, upper) = optional "interval" readEnds (struct (nan, nan)) item
 
-        Coefficient(text item?name, number item?estimate, lower, upper)
-
-    let shared, coefficients =
-        Array.map predictor (items field?``fixed``), Array.map coefficient (items field?coefficients)
+        {
+            Name = text item?name
+            Estimate = number item?estimate
+            Lower = lower
+            Upper = upper
+        }
 
     let fit =
         {
-            Slopes = Array.map predictor (items field?slopes)
-            Fixed = shared
-            Coefficients = coefficients
+            Slopes = each predictor field?slopes
+            Fixed = each predictor field?``fixed``
+            Coefficients = each coefficient field?coefficients
             Level = number field?level
             Maxima = integer 1 Int32.MaxValue field?maxima
         }
 
     if
         fit.Parameters.Length <> dimension
-        || Array.collect (fun (own: Predictor) -> own.ColumnNames) shared
-           <> Array.map (fun (own: Coefficient) -> own.Name) coefficients
+        || (fit.Fixed |> Array.collect _.ColumnNames)
+           <> (fit.Coefficients |> Array.map _.Name)
     then
         invalid "'regression' does not match the atoms, or its own 'coefficients'."
 

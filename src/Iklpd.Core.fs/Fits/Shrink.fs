@@ -6,16 +6,16 @@ module Shrink =
     /// With fewer rows, the answers rest on the prior's own prior as much as on the rows.
     let private fewRows = 5.0
 
-    let private nullOf (settings: ShrinkSettings) (likelihood: Likelihood) : float option =
+    let private nullOf (options: ShrinkOptions) (likelihood: Likelihood) : float option =
         let domain = likelihood.Domain
         let locations = min domain.Dimension likelihood.Family.ColumnCount
 
         let isInside (value: float) =
             Seq.forall (fun k -> domain.Low[k] <= value && value <= domain.High[k]) (seq { 0 .. locations - 1 })
 
-        let isGiven = not settings.Class.HasDefaultNull
+        let isGiven = not options.Class.HasDefaultNull
 
-        match settings.Null with
+        match options.Null with
         | None ->
             if likelihood.Family.IsLocation && not isGiven && isInside 0.0 then
                 Some 0.0
@@ -48,24 +48,27 @@ module Shrink =
                 Warnings.notConverged "the chosen prior's fit was still improving."
         ]
 
-    let private solve (settings: ShrinkSettings) (monitor: FitMonitor) (given: Dataset) : ShrinkFit =
+    let private solve (options: ShrinkOptions) (monitor: FitMonitor) (given: Dataset) : ShrinkFit =
         let data = SharedDataset.align (Dataset.pooled given)
         let family = data.Likelihood.Family
 
-        if not (family.IsSmooth || family.IsDiscrete) then
-            Require.reject "likelihood" $"Rows of the {family.Name} family have no noise to shrink; fit their NPMLE."
-
         let nullValue, variancePriors =
-            nullOf settings data.Likelihood, VarianceModeration.fit data
+            nullOf options data.Likelihood, VarianceModeration.fit data
 
         let likelihood = VarianceModeration.applyAcross variancePriors nullValue data
         likelihood.Rows.RequireUsable()
 
         let choice =
-            PriorChoice.fit settings.Class nullValue data.Covariates settings.Seed monitor likelihood
+            options.Class
+            |> Classes.fit
+                (FitContext(nullValue, options.Seed, likelihood.Rows.Threads, monitor))
+                (Dataset(likelihood, data.Covariates, None))
+
+        // A user's class may never look at the token.
+        monitor.Token.ThrowIfCancellationRequested()
 
         let parts =
-            warnings settings.Class data likelihood choice
+            warnings options.Class data likelihood choice
             |> FitParts.create (likelihood.With data.Likelihood.Labels) (choice.Name, choice.Prior, choice.Converged)
 
         let shrink =
@@ -79,17 +82,17 @@ module Shrink =
         ShrinkFit({ parts with Family = family.Name }, shrink, DeferredLikelihood(Some given, nan))
 
     let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
-        let settings, shards = options.Settings, data.Likelihood.Rows.Shards
-        let monitor = FitMonitor(settings.Token, settings.Progress)
+        let shards = data.Likelihood.Rows.Shards
+        let monitor = FitMonitor(options.Token, options.Progress)
 
         shards.InStep(fun () ->
-            let fit = solve settings monitor data
+            let fit = solve options monitor data
 
             Peers.requireSame shards (fun () ->
                 [| yield! fit.NullShares; for own in fit.Candidates -> own.Shortfall |])
 
             // Later, one process might ask for it alone.
-            if shards.IsShared && not settings.IsSurveyed then
+            if shards.IsShared && not options.IsSurveyed then
                 ignore<float> fit.LogLikelihood
 
             monitor.Finish()
@@ -102,16 +105,16 @@ module Shrink =
         let scope =
             {
                 Trust =
-                    if options.Settings.Class.GivesIntervals then
+                    if options.Class.GivesIntervals then
                         Calibration.ErrorRates
                     else
                         Calibration.Means
-                HasNull = (nullOf options.Settings like).IsSome
+                HasNull = (nullOf options like).IsSome
                 Terms = None
                 Measure = None
             }
 
-        (Answers.choose table.Settings scope like).Headings |> Array.map _.Title
+        (Answers.choose table scope like).Headings |> Array.map _.Title
 
     /// The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new
     /// ones of its family.

@@ -59,7 +59,7 @@ module internal ShrinkParts =
             Units = units
             Linear = None
             Describe = fun () -> ShrinkSummary.lines parts shrink
-            Write = ShrinkJson.write parts.Prior shrink
+            Fields = fun () -> ShrinkJson.fields parts.Prior shrink
         }
 
 /// A prior that was fitted for shrinkage, with how it was chosen.

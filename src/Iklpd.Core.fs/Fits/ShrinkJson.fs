@@ -1,44 +1,48 @@
 /// A shrinkage fit's fields in a model file, which docs/formats.md describes.
 module internal Iklpd.ShrinkJson
 
-open System.Text.Json
 open Iklpd.Json
 
-let write (prior: Prior) (shrink: ShrinkParts) (json: Utf8JsonWriter) : unit =
-    shrink.Null |> Option.iter (fun value -> json.WriteNumber("null", value))
-    writeTexts json "trends" shrink.Trends
+let fields (prior: Prior) (shrink: ShrinkParts) : Members =
+    let ofCandidate (own: Candidate) : Members =
+        [
+            "name", own.Name
+            "shortfall", own.Shortfall
+            "standardError", own.StandardError
+            "chosen", own.IsChosen
+        ]
 
-    writeObjects json "candidates" shrink.Candidates (fun candidate ->
-        json.WriteString("name", candidate.Name)
-        json.WriteNumber("shortfall", candidate.Shortfall)
-        json.WriteNumber("standardError", candidate.StandardError)
-        json.WriteBoolean("chosen", candidate.IsChosen))
-
-    writeObjects json "variancePriors" shrink.VariancePriors (fun own ->
-        json.WriteNumber("df", own.Df)
-        json.WriteNumber("sd", own.Sd))
-
-    json.WriteStartObject "prior"
-    PriorJson.write json prior
-    json.WriteEndObject()
+    [
+        for value in Option.toList shrink.Null do
+            "null", value
+        "trends", shrink.Trends
+        "candidates", objects ofCandidate shrink.Candidates
+        "variancePriors", shrink.VariancePriors |> objects (fun own -> [ "df", own.Df; "sd", own.Sd ])
+        "prior", PriorJson.ofPrior prior
+    ]
 
 let private readVariancePrior (field: Field) : VariancePrior =
     match number field?df, number field?sd with
-    | df, sd when df > 0.0 && sd > 0.0 -> VariancePrior(df, sd)
+    | df, sd when df > 0.0 && sd > 0.0 -> { Df = df; Sd = sd }
     | _ -> invalid $"In '{field.Name}', 'df' and 'sd' must be positive."
 
 let read (prior: Prior) (root: Field) : ShrinkParts =
-    let variancePriors = Array.map readVariancePrior (items root?variancePriors)
+    let variancePriors = each readVariancePrior root?variancePriors
 
     let candidate (field: Field) =
-        Candidate(text field?name, number field?shortfall, number field?standardError, flag field?chosen)
+        {
+            Name = text field?name
+            Shortfall = number field?shortfall
+            StandardError = number field?standardError
+            IsChosen = flag field?chosen
+        }
 
     if variancePriors.Length <> 0 && variancePriors.Length <> prior.Dimension then
         invalid $"There must be no 'variancePriors', or {prior.Dimension}."
 
     {
-        Candidates = Array.map candidate (items root?candidates)
+        Candidates = each candidate root?candidates
         Null = tryMember "null" root |> Option.map number
         VariancePriors = variancePriors
-        Trends = Array.map text (items root?trends)
+        Trends = each text root?trends
     }

@@ -3,27 +3,24 @@ namespace Iklpd
 open System
 open System.Threading
 
-type internal TableSettings =
-    {
-        /// None is 0.95, if the fit gives intervals.
-        Level: float option
-        /// Each probability, with the text that names its column.
-        Quantiles: (string * float) list
-        Above: float option
-        Below: float option
-        Contrasts: (string * float[]) list
-        HasCovariances: bool
-        HasDensity: bool
-        Draws: int
-        Seed: int
-        Progress: FitProgress -> unit
-        Token: CancellationToken
-    }
-
 /// Which columns a table of answers has. Start from TableOptions.defaults.
-[<Sealed>]
-type TableOptions internal (settings: TableSettings) =
-    member internal _.Settings: TableSettings = settings
+type TableOptions =
+    internal
+        {
+            /// None is 0.95, if the fit gives intervals.
+            Level: float option
+            /// Each probability, with the text that names its column.
+            Quantiles: (string * float) list
+            Above: float option
+            Below: float option
+            Contrasts: (string * float[]) list
+            HasCovariances: bool
+            HasDensity: bool
+            Draws: int
+            Seed: int
+            Progress: FitProgress -> unit
+            Token: CancellationToken
+        }
 
 [<RequireQualifiedAccess>]
 module TableOptions =
@@ -33,38 +30,33 @@ module TableOptions =
 
     /// Each parameter's mean, and as far as the fit supports them its sd, 95% interval and error rates.
     let defaults: TableOptions =
-        TableOptions
-            {
-                Level = None
-                Quantiles = []
-                Above = None
-                Below = None
-                Contrasts = []
-                HasCovariances = false
-                HasDensity = false
-                Draws = 0
-                Seed = 0
-                Progress = ignore
-                Token = CancellationToken.None
-            }
+        {
+            Level = None
+            Quantiles = []
+            Above = None
+            Below = None
+            Contrasts = []
+            HasCovariances = false
+            HasDensity = false
+            Draws = 0
+            Seed = 0
+            Progress = ignore
+            Token = CancellationToken.None
+        }
 
     /// The probability of the interval from `x_lower` to `x_upper`.
     let level (level: float) (options: TableOptions) : TableOptions =
         Require.fraction (nameof level) level
 
-        TableOptions
-            { options.Settings with
-                Level = Some level
-            }
+        { options with Level = Some level }
 
     let internal namedQuantile (name: string) (probability: float) (options: TableOptions) : TableOptions =
         if not (0.0 <= probability && probability <= 1.0) then
             Require.reject "quantiles" $"Each must lie between 0 and 1, but one is {Require.show probability}."
 
-        TableOptions
-            { options.Settings with
-                Quantiles = List.distinct (options.Settings.Quantiles @ [ name, probability ])
-            }
+        { options with
+            Quantiles = List.distinct (options.Quantiles @ [ name, probability ])
+        }
 
     /// Adds a quantile, such as `x_q0.5`.
     let quantile (probability: float) (options: TableOptions) : TableOptions =
@@ -74,58 +66,38 @@ module TableOptions =
     let above (threshold: float) (options: TableOptions) : TableOptions =
         requireNumber (nameof threshold) threshold
 
-        TableOptions
-            { options.Settings with
-                Above = Some threshold
-            }
+        { options with Above = Some threshold }
 
     /// Adds `x_below`, which is P(θ < threshold).
     let below (threshold: float) (options: TableOptions) : TableOptions =
         requireNumber (nameof threshold) threshold
 
-        TableOptions
-            { options.Settings with
-                Below = Some threshold
-            }
+        { options with Below = Some threshold }
 
     /// Adds all the answers of a parameter for a weighted sum of the x columns, or of a regression's coefficients.
     let contrast (name: string) (weights: seq<float>) (options: TableOptions) : TableOptions =
-        TableOptions
-            { options.Settings with
-                Contrasts = options.Settings.Contrasts @ [ name, Array.ofSeq weights ]
-            }
+        { options with
+            Contrasts = options.Contrasts @ [ name, Array.ofSeq weights ]
+        }
 
     /// Adds `x_y_cov` for each pair of coordinates.
-    let covariances (options: TableOptions) : TableOptions =
-        TableOptions
-            { options.Settings with
-                HasCovariances = true
-            }
+    let covariances (options: TableOptions) : TableOptions = { options with HasCovariances = true }
 
     /// Adds `log_marginal`, each row's log-density under the prior.
-    let density (options: TableOptions) : TableOptions =
-        TableOptions
-            { options.Settings with
-                HasDensity = true
-            }
+    let density (options: TableOptions) : TableOptions = { options with HasDensity = true }
 
     /// Adds draws from each row's posterior, as `x_draw1` and so on.
     let draws (count: int) (seed: int) (options: TableOptions) : TableOptions =
         Require.atLeast 0 (nameof count) count
 
-        TableOptions
-            { options.Settings with
-                Draws = count
-                Seed = seed
-            }
+        { options with
+            Draws = count
+            Seed = seed
+        }
 
     /// Called after each block of rows.
     let progress (listener: FitProgress -> unit) (options: TableOptions) : TableOptions =
-        TableOptions
-            { options.Settings with
-                Progress = listener
-            }
+        { options with Progress = listener }
 
     /// Once the token is cancelled, making the table raises an OperationCanceledException.
-    let cancelledBy (token: CancellationToken) (options: TableOptions) : TableOptions =
-        TableOptions { options.Settings with Token = token }
+    let cancelledBy (token: CancellationToken) (options: TableOptions) : TableOptions = { options with Token = token }

@@ -16,14 +16,13 @@ type internal Survey =
 /// blocks are surveyed first, all surveys are ranked, and then each block gets its table.
 [<Sealed>]
 type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
-    let methods, monitor =
-        fit.Methods, FitMonitor(options.Settings.Token, options.Settings.Progress)
+    let methods, monitor = fit.Methods, FitMonitor(options.Token, options.Progress)
 
     let shards, threads = like.Rows.Shards, like.Rows.Threads
 
     let answer =
         Answers.choose
-            options.Settings
+            options
             {
                 Trust = methods.Calibration
                 HasNull = methods.Null.IsSome
@@ -170,7 +169,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
 
         let warnings =
             [
-                yield! fit.Parts.Warnings |> List.filter _.Rows.IsEmpty
+                yield! fit.Parts.WarningsOfWhole
                 for kind, (code, problem) in Array.indexed oddities do
                     yield!
                         Warnings.ofRows

@@ -4,18 +4,16 @@ open System
 open MathNet.Numerics
 
 /// The distribution of the rows' true error variances: σ² ~ Sd²·Df/χ²(Df).
-[<Sealed; StructuredFormatDisplay("{Display}")>]
-type VariancePrior internal (df: float, sd: float) =
-    /// What pooling adds to each row's own degrees of freedom.
-    member _.Df: float = df
+type VariancePrior =
+    {
+        /// What pooling adds to each row's own degrees of freedom.
+        Df: float
+        /// The standard error that the rows' own are drawn towards.
+        Sd: float
+    }
 
-    /// The standard error that the rows' own are drawn towards.
-    member _.Sd: float = sd
-
-    member private this.Display: string = this.ToString()
-
-    override _.ToString() : string =
-        $"%.3g{sd} with %.3g{df} degrees of freedom"
+    override this.ToString() : string =
+        $"%.3g{this.Sd} with %.3g{this.Df} degrees of freedom"
 
 /// Estimated variances, moderated as in limma (Smyth, 2004).
 module internal VarianceModeration =
@@ -84,7 +82,10 @@ module internal VarianceModeration =
                     )
                 )
 
-        VariancePrior(added, exp (0.5 * (centre + bias added)))
+        {
+            Df = added
+            Sd = exp (0.5 * (centre + bias added))
+        }
 
     /// One for each coordinate; none if the standard errors are known.
     let fit (data: Dataset) : VariancePrior[] =
@@ -119,7 +120,9 @@ module internal VarianceModeration =
         // Without a null there is no p-value to keep but that of a 95% interval's end.
         let asNormal (x: float[], se: float[], df: float[]) : float[] * PerRow =
             let t (i: int) =
-                nullValue |> Option.fold (fun _ value -> (x[i] - value) / se[i]) 2.0
+                match nullValue with
+                | Some value -> (x[i] - value) / se[i]
+                | None -> 2.0
 
             x,
             Each(
@@ -130,24 +133,23 @@ module internal VarianceModeration =
                         normalEquivalent (t i) df[i] se[i])
             )
 
-        let likeGiven (made: Likelihood) : Likelihood =
-            made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
-
-        match
-            data.ErrorDf
-            |> Option.map (fun df -> if priors.Length = 0 then [||] else Array.mapi moderated df)
-        with
-        | None when priors.Length = 0 -> data.Likelihood
-        | None ->
+        match data.ErrorDf, priors.Length with
+        | None, 0 -> data.Likelihood
+        | None, _ ->
             Require.reject
                 "data"
                 "The fit pooled estimated standard errors, so these rows need their degrees of freedom."
-        | Some [||] ->
+        | Some _, 0 ->
             Require.reject
                 "data"
                 "The fit took standard errors as known, so it has nothing to pool estimated ones with."
-        | Some [| x, se, df |] -> likeGiven (Likelihood.studentT x (Each se) (Each df))
-        | Some columns -> likeGiven (Likelihood.multivariateNormal (Array.map asNormal columns))
+        | Some degrees, _ ->
+            let made =
+                match Array.mapi moderated degrees with
+                | [| x, se, df |] -> Likelihood.studentT x (Each se) (Each df)
+                | columns -> Likelihood.multivariateNormal (Array.map asNormal columns)
+
+            made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
 
     /// The same for a fit, as one shard among others if the rows are.
     let applyAcross (priors: VariancePrior[]) (nullValue: float option) (data: Dataset) : Likelihood =

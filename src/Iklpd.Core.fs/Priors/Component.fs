@@ -1,6 +1,7 @@
 namespace Iklpd
 
-/// A continuous component of a prior for one parameter, on the scale of its link.
+/// A component of a prior for one parameter, on the scale of its link. One with no width is a point mass, at a value of
+/// θ itself.
 [<Struct>]
 type internal Component =
     {
@@ -19,6 +20,8 @@ module internal Component =
             Width = sd
             IsUniform = false
         }
+
+    let point (mass: float) (at: float) : Component = normal mass at 0.0
 
     let uniform (mass: float) (low: float) (high: float) : Component =
         {

@@ -10,42 +10,30 @@ type internal PriorForm =
 /// A distribution of θ that need not be on atoms: a mixture of point masses and continuous components.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
 type Prior internal (form: PriorForm) =
-    let unobserved =
-        lazy
-            (let joint: IJoint =
-                match form with
-                | PriorForm.Atoms measure -> AtomicPosterior(AtomColumns measure, measure.Masses, (fun _ -> nan))
-                | PriorForm.Product margins ->
-                    UnivariatePosterior.product (
-                        Array.map (UnivariatePrior.typical >> UnivariatePosterior.unchanged) margins
-                    )
-                | PriorForm.Joint joint -> JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
-
-             RowPosterior(joint, (fun () -> [||]), 0.0, Evidence.ofUnused joint.Dimension (fun _ -> nan)))
-
-    let sampler: Lazy<int -> System.Random -> float[][]> =
+    let unobserved: Lazy<IJoint> =
         lazy
             match form with
-            | PriorForm.Atoms measure ->
-                let sums = Array.scan (+) 0.0 measure.Masses
-                fun count random -> Array.init count (fun _ -> Array.copy measure.Support.Points[Seed.pick random sums])
+            | PriorForm.Atoms measure -> AtomicPosterior(AtomColumns measure, measure.Masses, (fun _ -> nan)) :> IJoint
             | PriorForm.Product margins ->
-                let draws = Array.map (UnivariatePrior.typical >> UnivariatePrior.sampler) margins
-                fun count random -> Array.init count (fun _ -> draws |> Array.map (fun draw -> draw random))
-            | PriorForm.Joint joint ->
-                let mixture = JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
-                fun count random -> mixture.Draws(count, random)
+                UnivariatePosterior.product (
+                    Array.map (UnivariatePrior.typical >> UnivariatePosterior.unchanged) margins
+                )
+            | PriorForm.Joint joint -> JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
+
+    let row =
+        lazy RowPosterior(unobserved.Value, (fun () -> [||]), 0.0, Evidence.observed 0.0 true)
 
     /// The prior of a typical row, as the posterior of a row that says nothing.
-    member internal _.Unobserved: RowPosterior = unobserved.Value
+    member internal _.Unobserved: RowPosterior = row.Value
 
-    /// Draws of θ for a typical row. Picking a component is far quicker than a posterior's inversion of its CDF.
-    member internal _.Draws(count: int, random: System.Random) : float[][] = sampler.Value count random
-
-    /// Refuses a coordinate or a row that is not among so many.
-    static member internal RequirePlace (count: int) (argument: string) (place: int) : unit =
-        if place < 0 || place >= count then
-            Require.reject argument $"It must be from 0 to {count - 1}, but is {place}."
+    /// Draws of θ for a typical row.
+    member internal _.Draws(count: int, random: System.Random) : float[][] =
+        match form with
+        | PriorForm.Product margins ->
+            // Picking a component is far quicker than a posterior's inversion of its CDF.
+            let draws = Array.map (UnivariatePrior.typical >> UnivariatePrior.sampler) margins
+            Array.init count (fun _ -> draws |> Array.map (fun draw -> draw random))
+        | _ -> unobserved.Value.Draws(count, random)
 
     member internal _.Form: PriorForm = form
 
@@ -70,7 +58,7 @@ type Prior internal (form: PriorForm) =
 
     /// The prior of one coordinate. A mixture of Gaussians gives that of a typical row, with no trend.
     member internal this.Margin(coordinate: int) : UnivariatePrior =
-        Prior.RequirePlace this.Dimension (nameof coordinate) coordinate
+        Place.require this.Dimension (nameof coordinate) coordinate
 
         let along (mass: float, part: Gaussian) =
             Component.normal mass part.Mean[coordinate] (Gaussian.sd part coordinate)
@@ -86,7 +74,7 @@ type Prior internal (form: PriorForm) =
     /// The probability that a coordinate has exactly this value.
     member internal this.MassAt(value: float, coordinate: int) : float =
         (this.Margin coordinate).Points
-        |> Array.sumBy (fun point -> if point.At = value then point.Share else 0.0)
+        |> Array.sumBy (fun point -> if point.Centre = value then point.Mass else 0.0)
         |> min 1.0
 
     /// A trend for each coordinate; none for atoms.

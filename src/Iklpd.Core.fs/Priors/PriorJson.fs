@@ -2,16 +2,13 @@
 module internal Iklpd.PriorJson
 
 open System
-open System.Text.Json
 open Iklpd.Json
 
-let writeMeasure (json: Utf8JsonWriter) (measure: Measure) : unit =
-    writeRows json "atoms" measure.Support.Points
-    json.WritePropertyName "weights"
-    writeNumbers json measure.Masses
+let ofMeasure (measure: Measure) : Members =
+    [ "atoms", measure.Support.Points; "weights", measure.Masses ]
 
 let readMeasure (field: Field) : Measure =
-    let atoms, weights = Array.map numbers (items field?atoms), numbers field?weights
+    let atoms, weights = each numbers field?atoms, numbers field?weights
     let support, _ = Support.Of("atoms", atoms)
 
     if weights.Length <> atoms.Length then
@@ -50,33 +47,34 @@ let private readAdjustment (field: Field) : Adjustment =
             Error = values[3]
         }
 
-let private writeTrend (json: Utf8JsonWriter) (trend: Trend) : unit =
-    writeVector json "intercept" (ofAdjustment trend.Intercept)
-
-    writeObjects json "effects" trend.Effects (fun effect ->
-        effect.Covariate
-        |> Option.iter (fun name -> json.WriteString("covariate", name))
-
+let private ofEffect (effect: Effect) : Members =
+    [
+        for name in Option.toList effect.Covariate do
+            "covariate", name
         match effect.Levels with
-        | Levels.Knots knots -> writeVector json "knots" knots
-        | Levels.Categories names -> writeTexts json "categories" names
+        | Levels.Knots knots -> "knots", knots
+        | Levels.Categories names -> "categories", names
+        "values", Array.map ofAdjustment effect.Values
+        "unknown", ofAdjustment effect.Unknown
+    ]
 
-        writeRows json "values" (Array.map ofAdjustment effect.Values)
-        writeVector json "unknown" (ofAdjustment effect.Unknown))
+let private ofTrend (trend: Trend) : Members =
+    [
+        "intercept", ofAdjustment trend.Intercept
+        "effects", objects ofEffect trend.Effects
+    ]
 
 let private readEffect (field: Field) : Effect =
     let covariate, values =
-        tryMember "covariate" field |> Option.map text, Array.map readAdjustment (items field?values)
+        tryMember "covariate" field |> Option.map text, each readAdjustment field?values
+
+    let ascends (values: 'T[]) =
+        values = Array.sort (Array.distinct values)
 
     let levels, isAscending =
-        match tryMember "categories" field |> Option.map (items >> Array.map text) with
-        | Some names when covariate.IsSome ->
-            Levels.Categories names,
-            Array.pairwise names
-            |> Array.forall (fun (a, b) -> String.CompareOrdinal(a, b) < 0)
-        | _ ->
-            Levels.Knots(numbers field?knots),
-            Array.pairwise (numbers field?knots) |> Array.forall (fun (a, b) -> a < b)
+        match tryMember "categories" field |> Option.map (each text) with
+        | Some names when covariate.IsSome -> Levels.Categories names, ascends names
+        | _ -> Levels.Knots(numbers field?knots), ascends (numbers field?knots)
 
     if values.Length = 0 || values.Length <> Levels.count levels || not isAscending then
         invalid $"'{field.Name}' must have one of its 'values' for each knot or category, and those must ascend."
@@ -91,27 +89,28 @@ let private readEffect (field: Field) : Effect =
 let private readTrend (field: Field) : Trend =
     {
         Intercept = readAdjustment field?intercept
-        Effects = Array.map readEffect (items field?effects)
+        Effects = each readEffect field?effects
     }
 
-let private writeUnivariate (json: Utf8JsonWriter) (margin: UnivariatePrior) : unit =
-    let writeComponents (name: string) (parts: Component[]) =
-        writeObjects json name parts (fun part ->
-            json.WriteNumber("mass", part.Mass)
-            json.WriteNumber("centre", part.Centre)
-            json.WriteNumber((if part.IsUniform then "halfWidth" else "sd"), part.Width))
+let private ofComponent (part: Component) : Members =
+    [
+        "mass", part.Mass
+        "centre", part.Centre
+        (if part.IsUniform then "halfWidth" else "sd"), part.Width
+    ]
 
-    for name, bound in [ "lower", margin.Link.Low; "upper", margin.Link.High ] do
-        if Double.IsFinite bound then
-            json.WriteNumber(name, bound)
-
-    writeObjects json "points" margin.Points (fun point ->
-        json.WriteNumber("mass", point.Share)
-        json.WriteNumber("at", point.At))
-
-    writeComponents "bulk" margin.Bulk
-    writeComponents "tail" margin.Tail
-    writeTrend json margin.Trend
+let private ofUnivariate (margin: UnivariatePrior) : Members =
+    [
+        for name, bound in [ "lower", margin.Link.Low; "upper", margin.Link.High ] do
+            if Double.IsFinite bound then
+                name, bound
+        "points",
+        margin.Points
+        |> objects (fun point -> [ "mass", point.Mass; "at", point.Centre ])
+        "bulk", objects ofComponent margin.Bulk
+        "tail", objects ofComponent margin.Tail
+        yield! ofTrend margin.Trend
+    ]
 
 let private readComponent (field: Field) : Component =
     let halfWidth = tryMember "halfWidth" field
@@ -124,88 +123,76 @@ let private readComponent (field: Field) : Component =
     | _ -> invalid $"The width of '{field.Name}' must be positive."
 
 let private readUnivariate (field: Field) : UnivariatePrior =
-    let bound (name: string) (otherwise: float) =
-        tryMember name field |> Option.map number |> Option.defaultValue otherwise
-
     let margin =
         {
             Link =
                 {
-                    Low = bound "lower" -infinity
-                    High = bound "upper" infinity
+                    Low = optional "lower" number -infinity field
+                    High = optional "upper" number infinity field
                 }
             Points =
-                [|
-                    for point in items field?points ->
-                        {
-                            Share = number point?mass
-                            At = number point?at
-                        }
-                |]
-            Bulk = Array.map readComponent (items field?bulk)
-            Tail = Array.map readComponent (items field?tail)
+                field?points
+                |> each (fun point -> Component.point (number point?mass) (number point?at))
+            Bulk = each readComponent field?bulk
+            Tail = each readComponent field?tail
             Trend = readTrend field
         }
 
     if not (margin.Link.Low < margin.Link.High) then
         invalid $"In '{field.Name}', 'lower' must be below 'upper'."
 
-    requireMasses
-        field
-        (Array.append (margin.Points |> Array.map _.Share) (UnivariatePrior.continuous margin |> Array.map _.Mass))
+    requireMasses field (UnivariatePrior.parts margin |> Array.map _.Mass)
 
     margin
 
-let private writeJoint (json: Utf8JsonWriter) (joint: JointPrior) : unit =
-    for name, parts in [ "fixed", joint.Fixed; "bulk", joint.Bulk; "tail", joint.Tail ] do
-        writeObjects json name parts (fun (mass, part) ->
-            json.WriteNumber("mass", mass)
-            writeVector json "mean" part.Mean
-            writeRows json "loadings" part.Loadings
-            writeVector json "residual" part.Residual)
-
-    writeObjects json "trends" joint.Trends (writeTrend json)
+let private ofGaussian (mass: float, part: Gaussian) : Members =
+    [
+        "mass", mass
+        "mean", part.Mean
+        "loadings", part.Loadings
+        "residual", part.Residual
+    ]
 
 let private readJoint (field: Field) : JointPrior =
-    let trends = Array.map readTrend (items field?trends)
+    let trends = each readTrend field?trends
 
     let read (part: Field) : float * Gaussian =
         number part?mass,
         {
             Mean = sized trends.Length part?mean
-            Loadings = Array.map (sized trends.Length) (items part?loadings)
+            Loadings = each (sized trends.Length) part?loadings
             Residual = Array.map abs (sized trends.Length part?residual)
         }
 
     let joint =
         {
-            Fixed = Array.map read (items ((?) field "fixed"))
-            Bulk = Array.map read (items field?bulk)
-            Tail = Array.map read (items field?tail)
+            Fixed = each read field?``fixed``
+            Bulk = each read field?bulk
+            Tail = each read field?tail
             Trends = trends
         }
 
     requireMasses field (JointPrior.parts joint |> Array.map fst)
     joint
 
-/// Writes the members of a prior's object.
-let write (json: Utf8JsonWriter) (prior: Prior) : unit =
+let ofPrior (prior: Prior) : Members =
     match prior.Form with
-    | PriorForm.Atoms measure ->
-        json.WriteString("form", "atoms")
-        writeMeasure json measure
-    | PriorForm.Product margins ->
-        json.WriteString("form", "independent")
-        writeObjects json "coordinates" margins (writeUnivariate json)
+    | PriorForm.Atoms measure -> [ "form", "atoms"; yield! ofMeasure measure ]
+    | PriorForm.Product margins -> [ "form", "independent"; "coordinates", objects ofUnivariate margins ]
     | PriorForm.Joint joint ->
-        json.WriteString("form", "gaussians")
-        writeJoint json joint
+        [
+            "form", "gaussians"
+            "fixed", objects ofGaussian joint.Fixed
+            "bulk", objects ofGaussian joint.Bulk
+            "tail", objects ofGaussian joint.Tail
+            "trends", objects ofTrend joint.Trends
+        ]
 
 let read (field: Field) : Prior =
     let prior =
         match text field?form with
         | "atoms" -> Prior(PriorForm.Atoms(readMeasure field))
-        | "independent" -> Prior(PriorForm.Product(Array.map readUnivariate (items field?coordinates)))
+        | "independent" -> Prior(PriorForm.Product(each readUnivariate field?coordinates))
         | "gaussians" -> Prior(PriorForm.Joint(readJoint field))
         | other -> invalid $"'form' must be atoms, independent or gaussians, but is '{other}'."
 

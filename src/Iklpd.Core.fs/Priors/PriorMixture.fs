@@ -16,18 +16,15 @@ let private ofMargins (parts: (float * UnivariatePrior)[]) : UnivariatePrior =
     if links.Length > 1 then
         cannotMix "Continuous parts must share one scale: that of θ, of its logarithm or of its logit."
 
+    let gather (pick: UnivariatePrior -> Component[]) =
+        parts
+        |> Array.collect (fun (mass, margin) -> Component.scaled mass (pick margin))
+
     {
         Link = defaultArg (Array.tryHead links) Link.identity
-        Points =
-            [|
-                for mass, margin in parts do
-                    for point in margin.Points ->
-                        { point with
-                            Share = mass * point.Share
-                        }
-            |]
-        Bulk = parts |> Array.collect (fun (mass, margin) -> Component.scaled mass margin.Bulk)
-        Tail = parts |> Array.collect (fun (mass, margin) -> Component.scaled mass margin.Tail)
+        Points = gather _.Points
+        Bulk = gather _.Bulk
+        Tail = gather _.Tail
         Trend = Trend.none
     }
 

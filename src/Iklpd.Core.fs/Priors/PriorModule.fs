@@ -87,7 +87,7 @@ module Prior =
     let ofRow (row: int) (data: Dataset) (prior: Prior) : Prior =
         let units = Dataset.pooled data
         Posteriors.require prior units.Likelihood
-        Prior.RequirePlace units.Likelihood.RowCount (nameof row) row
+        Place.require units.Likelihood.RowCount (nameof row) row
         prior.Bind (units.Covariates, units.Likelihood.Rows.Reader) row
 
     /// The prior of one coordinate. Coordinates count from 0.

@@ -100,6 +100,13 @@ module internal Trend =
             Effects = [||]
         }
 
+    /// The same shift and scale for all rows.
+    let constant (shift: float) (logScale: float) : Trend =
+        { none with
+            Intercept.Shift = shift
+            Intercept.LogScale = logScale
+        }
+
     /// A sentence for each effect. `sizeName` is what the family calls a row's size.
     let describe (sizeName: string) (trend: Trend) : string[] =
         let ofEffect (effect: Effect) : string =

@@ -1,15 +1,11 @@
 namespace Iklpd
 
-/// A point mass.
-[<Struct>]
-type internal Point = { Share: float; At: float }
-
 /// A prior for one parameter. All its masses together sum to 1.
 type internal UnivariatePrior =
     {
         Link: Link
         /// Point masses at values of θ. If there is a null it is the first, and a trend may change its odds.
-        Points: Point[]
+        Points: Component[]
         /// The components that a trend moves and scales.
         Bulk: Component[]
         /// Wide components for rows far from all others. They stay where they are.
@@ -32,17 +28,21 @@ module internal UnivariatePrior =
         let points, wide = parts |> Array.partition (fun part -> part.Width = 0.0)
 
         { ofComponents Link.identity wide with
-            Points = [| for part in points -> { Share = part.Mass; At = part.Centre } |]
+            Points = points
         }
 
     /// The bulk and then the tail.
     let continuous (prior: UnivariatePrior) : Component[] = Array.append prior.Bulk prior.Tail
 
+    /// The point masses, and then the continuous components.
+    let parts (prior: UnivariatePrior) : Component[] =
+        Array.append prior.Points (continuous prior)
+
     /// The prior as normal components of θ itself, if it has that form. A point mass is a component with no width.
     let asNormals (prior: UnivariatePrior) : Component[] option =
         match continuous prior with
         | parts when parts |> Array.exists (fun part -> part.IsUniform || not prior.Link.IsIdentity) -> None
-        | parts -> Some(Array.append parts [| for point in prior.Points -> Component.normal point.Share point.At 0.0 |])
+        | parts -> Some(Array.append parts prior.Points)
 
     /// The density of the continuous part at θ. The prior must have no trend.
     let density (prior: UnivariatePrior) (theta: float) : float =
@@ -83,18 +83,14 @@ module internal UnivariatePrior =
 
     /// Draws θ. The prior must have no trend.
     let sampler (prior: UnivariatePrior) : System.Random -> float =
-        let parts = continuous prior
-
-        let sums =
-            Array.append (Array.map _.Share prior.Points) (parts |> Array.map _.Mass)
-            |> Array.scan (+) 0.0
+        let all = parts prior
+        let sums = all |> Array.scan (fun sum part -> sum + part.Mass) 0.0
 
         fun random ->
-            match Seed.pick random sums - prior.Points.Length with
-            | j when j < 0 -> prior.Points[j + prior.Points.Length].At
-            | j when parts[j].IsUniform ->
-                prior.Link.Back(parts[j].Centre + parts[j].Width * (2.0 * random.NextDouble() - 1.0))
-            | j -> prior.Link.Back(parts[j].Centre + parts[j].Width * Seed.gaussian random)
+            match all[Seed.pick random sums] with
+            | point when point.Width = 0.0 -> point.Centre
+            | part when part.IsUniform -> prior.Link.Back(part.Centre + part.Width * (2.0 * random.NextDouble() - 1.0))
+            | part -> prior.Link.Back(part.Centre + part.Width * Seed.gaussian random)
 
     /// The prior of a row with this adjustment.
     let adjusted (adjustment: Adjustment) (prior: UnivariatePrior) : UnivariatePrior =
@@ -104,14 +100,14 @@ module internal UnivariatePrior =
             if prior.Points.Length = 0 then
                 1.0
             else
-                1.0 / (1.0 + prior.Points[0].Share * (odds - 1.0))
+                1.0 / (1.0 + prior.Points[0].Mass * (odds - 1.0))
 
         { prior with
             Points =
                 prior.Points
                 |> Array.mapi (fun j point ->
                     { point with
-                        Share = point.Share * rest * (if j = 0 then odds else 1.0)
+                        Mass = point.Mass * rest * (if j = 0 then odds else 1.0)
                     })
             Bulk = Adjustment.apply adjustment rest prior.Bulk
             Tail = Component.scaled rest prior.Tail

@@ -102,16 +102,8 @@ let private ofModel (name: string, (data: Dataset, run: Watch -> Fit)) =
             }
 
             test "throws when it is cancelled" {
-                match
-                    (try
-                        Ok(run (CancellationToken true, ignore))
-                     with error ->
-                         Error error)
-                with
-                | Error(:? OperationCanceledException) -> ()
-                | Ok quick ->
-                    Expect.isTrue (quick.Converged && (quick :?> NpmleFit).Rounds = 1) "it was done before it looked"
-                | Error other -> raise other
+                Expect.throwsC (fun () -> run (CancellationToken true, ignore) |> ignore) (fun error ->
+                    Expect.isTrue (error :? OperationCanceledException) (string error))
             }
 
             test "gives the same table on many threads at once" {

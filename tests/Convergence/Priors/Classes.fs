@@ -194,7 +194,7 @@ let private cases =
                 let monitor =
                     FitMonitor(Threading.CancellationToken.None, fun progress -> shares.Add progress.Share)
 
-                PriorChoice.fit priors (Some 0.0) [] 0 monitor data.Likelihood |> ignore
+                PriorClass.fit (FitContext(Some 0.0, 0, 1, monitor)) data priors |> ignore
                 between 0.75 0.99 (Seq.last shares) "the last share"
                 atMost 0.35 (Seq.pairwise shares |> Seq.map (fun (a, b) -> b - a) |> Seq.max) "the largest step"
         }

@@ -139,7 +139,7 @@ let private cases =
                 let made =
                     JointRows.create
                         (Dataset.create sample.Likelihood)
-                        (Array.init 3 (UnivariateRows.create [] sample.Likelihood))
+                        (Array.init 3 (UnivariateRows.create (Dataset.create sample.Likelihood)))
                         (Array.create 3 Trend.none)
 
                 let rows =
@@ -170,7 +170,8 @@ let private cases =
 
         property 4 "no step of EM lowers the log-likelihood" (fun seed ->
             for sample in [ Samples.normal 3 300 seed; Samples.correlated 3 300 seed ] do
-                let margins = Array.init 3 (UnivariateRows.create [] sample.Likelihood)
+                let margins =
+                    Array.init 3 (UnivariateRows.create (Dataset.create sample.Likelihood))
 
                 let rows =
                     JointRows.create (Dataset.create sample.Likelihood) margins (Array.create 3 Trend.none)
@@ -213,7 +214,7 @@ let private cases =
             // the information from the scores, which these rows of ±√2 about their mean make exact too.
             let n, mean = 200.0, 0.3
             let x = Array.init 200 (fun i -> mean + sqrt 2.0 * float (2 * (i % 2) - 1))
-            let rows = UnivariateRows.create [] (Likelihood.normal x (Same 1.0)) 0
+            let rows = UnivariateRows.create (Dataset.create (Likelihood.normal x (Same 1.0))) 0
             let design = TrendDesign.create [] rows.Used None
 
             let shape =

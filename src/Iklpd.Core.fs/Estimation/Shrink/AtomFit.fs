@@ -24,6 +24,8 @@ let private columnCounts = [ 4.0; 1.0; 0.25; 0.05 ]
 let private rejectingErrors = 1.5
 
 let private npmle (context: FitContext) (likelihood: Likelihood) : NpmleSolution =
+    context.Begin "the NPMLE"
+
     let fit =
         NpmleSolver.solve
             { NpmleSolver.defaults with
@@ -35,7 +37,6 @@ let private npmle (context: FitContext) (likelihood: Likelihood) : NpmleSolution
     fit
 
 let ofNpmle (context: FitContext) (likelihood: Likelihood) : Choice =
-    context.Begin "the NPMLE"
     let fit = npmle context likelihood
 
     if context.Null.IsNone then
@@ -74,28 +75,29 @@ let private spreadOut (likelihood: Likelihood) (spread: float) (atoms: Measure) 
     | parts when parts.Length <= mostReweighted -> parts
     | parts -> [| Prior.mix (Array.zip atoms.Masses parts) |]
 
-/// Takes the first setting that held-out rows do not reject. `fit` takes a setting, the fold that is held out, if any,
-/// and the weights that are left.
+/// Takes the first setting that held-out rows do not reject. `prepare` takes the weights of the rows to fit, and gives
+/// the fit for each setting.
 let private choose
     (context: FitContext)
-    (weights: float[])
-    (folds: float[][])
+    (likelihood: Likelihood)
     (settings: (string * float) list)
-    (fit: float -> int option -> float[] -> MixtureFit * Lazy<Prior>)
+    (prepare: float[] -> float -> MixtureFit * Lazy<Prior>)
     : Choice =
+    let weights = likelihood.Rows.Reader.Weights
+    let folds = HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) weights
+
+    let ofAll, ofFolds =
+        prepare weights, Array.map (HeldOut.rest weights >> prepare) folds
+
     let attempt (name: string, setting: float) : (string * float[][]) * float =
         context.Begin name
-
-        let heldOut (f: int) (fold: float[]) =
-            (fst (fit setting (Some f) (HeldOut.rest weights fold))).LogDensities.Value
-
-        (name, Array.mapi heldOut folds), setting
+        (name, [| for fit in ofFolds -> (fst (fit setting)).LogDensities.Value |]), setting
 
     let ((name, _), setting), comparison =
-        HeldOut.whileImproving folds (fst >> snd >> HeldOut.total folds) attempt settings
+        HeldOut.whileImproving folds (fst >> snd) attempt settings
         |> HeldOut.choose rejectingErrors folds fst
 
-    let found, prior = fit setting None weights
+    let found, prior = ofAll setting
 
     { Choice.only name prior.Value found.Converged with
         Candidates = comparison
@@ -106,48 +108,27 @@ let smoothed (context: FitContext) (whole: Likelihood) : Choice =
     match NpmleStep.columnsOf whole with
     | Some columns ->
         whole.Rows.RequireOwn("prior", "prior but npmle for a matrix")
-
-        let fit, weights =
-            GivenMixture.dictionary context whole (Array.map Prior.point columns), whole.Rows.Reader.Weights
+        let fit = GivenMixture.dictionary context whole (Array.map Prior.point columns)
 
         let settings =
             [
                 for count in columnCounts -> $"weights with {count:g2} rows added to each column", count
             ]
 
-        choose
-            context
-            weights
-            (HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) weights)
-            settings
-            (fun count _ -> fit count)
+        choose context whole settings (fun weights count -> fit count weights)
     | None ->
-        let sample =
-            Subset.sample
-                whole.Rows.Shards
-                mostRows
-                (Seed.stream context.Seed 6)
-                (Subset.ofWeights whole.Rows.Reader.Weights)
-
-        let likelihood = (Excerpt.ofDataset (Dataset.create whole) sample).Likelihood
-
-        let folds =
-            HeldOut.upTo HeldOut.EnoughRows (Seed.stream context.Seed 0) sample.Weights
-
-        let atomsFor (weights: float[]) : Measure =
-            context.Begin "the NPMLE"
-            (npmle context (likelihood.With(likelihood.Rows.WithWeights weights))).Prior
-
-        let ofAll, ofFolds =
-            atomsFor sample.Weights, Array.map (HeldOut.rest sample.Weights >> atomsFor) folds
+        let likelihood =
+            (Excerpt.sample mostRows (Seed.stream context.Seed 6) (Dataset.create whole)).Likelihood
 
         let settings =
             [
                 for spread in spreads -> $"the NPMLE, spread by {spread:g2} of a row's width", spread
             ]
 
-        choose context sample.Weights folds settings (fun spread fold ->
-            let parts =
-                spreadOut likelihood spread (fold |> Option.map (Array.get ofFolds) |> Option.defaultValue ofAll)
+        choose context likelihood settings (fun weights ->
+            let atoms =
+                (npmle context (likelihood.With(likelihood.Rows.WithWeights weights))).Prior
 
-            GivenMixture.dictionary context likelihood parts (PseudoCount.Components / float parts.Length))
+            fun spread ->
+                let parts = spreadOut likelihood spread atoms
+                GivenMixture.dictionary context likelihood parts (PseudoCount.Components / float parts.Length) weights)

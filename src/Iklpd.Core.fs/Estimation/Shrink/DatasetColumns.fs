@@ -9,7 +9,7 @@ let private column (value: ScalarRow -> float) (coordinate: int) (data: Dataset)
     if likelihood.Family.Form.IsOpaque then
         Require.reject (nameof data) $"These {likelihood.Family.Name} rows have no estimate of a coordinate on its own."
 
-    Prior.RequirePlace d (nameof coordinate) coordinate
+    Place.require d (nameof coordinate) coordinate
     Vec.init likelihood.RowCount (fun i -> reader.Scalar(i, coordinate) |> Option.map value |> Option.defaultValue nan)
 
 [<RequireQualifiedAccess>]

@@ -49,23 +49,24 @@ let private collectRows (table: RowTable) (numbers: int[]) : RowTable =
     RowTable.Create(table.Family, observations, table.Threads).Within table.Domain
 
 /// Some usable rows, numbered from 0 in the subset's order and with its weights.
-let create
-    (table: RowTable)
-    (covariates: (string * Covariate) list)
-    (some: Subset)
-    : RowTable * (string * Covariate) list =
+let create (data: Dataset) (some: Subset) : Dataset =
+    let table = data.Likelihood.Rows
+
     let rows =
         if table.Shards.IsShared then
             collectRows table some.Numbers
         else
             table.Shard(some.Numbers, Shards.Alone)
 
-    rows.WithWeights some.Weights,
-    [
-        for name, own in covariates -> name, collectCovariate table.Shards some.Numbers own
-    ]
+    Dataset(
+        data.Likelihood.With(rows.WithWeights some.Weights),
+        [
+            for name, own in data.Covariates -> name, collectCovariate table.Shards some.Numbers own
+        ],
+        None
+    )
 
-/// Some usable rows of a dataset, as a dataset that every shard has whole.
-let ofDataset (data: Dataset) (some: Subset) : Dataset =
-    let table, covariates = create data.Likelihood.Rows data.Covariates some
-    Dataset(data.Likelihood.With table, covariates, None)
+/// About `most` of the usable rows, at random.
+let sample (most: int) (random: System.Random) (data: Dataset) : Dataset =
+    let table = data.Likelihood.Rows
+    create data (Subset.sample table.Shards most random (Subset.ofWeights table.Reader.Weights))

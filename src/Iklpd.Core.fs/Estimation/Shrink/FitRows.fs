@@ -14,22 +14,20 @@ type internal FitRows(data: Dataset, seed: int) =
     static let mostReplicated = 100_000
 
     let likelihood, d = data.Likelihood, data.Likelihood.Domain.Dimension
-    let table = likelihood.Rows
 
     let sample (most: int) : Dataset =
-        Subset.sample table.Shards most (Seed.stream seed 5) (Subset.ofWeights table.Reader.Weights)
-        |> Excerpt.ofDataset data
+        Excerpt.sample most (Seed.stream seed 5) data
 
     let sampleOf (cells: int, most: int) : Dataset =
         sample (min most (max leastSampled (cells / d)))
 
-    let columns = lazy (Array.init d (UnivariateRows.create data.Covariates likelihood))
+    let columns = lazy (Array.init d (UnivariateRows.create data))
     let compared = lazy (sampleOf comparedSize)
 
     let replicated =
         lazy
             (sample (
-                if table.Shards.IsShared then
+                if likelihood.Rows.Shards.IsShared then
                     mostReplicated
                 else
                     System.Int32.MaxValue

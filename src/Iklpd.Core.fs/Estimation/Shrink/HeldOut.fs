@@ -3,22 +3,18 @@ namespace Iklpd
 open System
 
 /// A prior that was tried, and how well it predicted rows that it had not seen.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
-type Candidate internal (name: string, shortfall: float, standardError: float, isChosen: bool) =
-    member _.Name: string = name
+type Candidate =
+    {
+        Name: string
+        /// How far its held-out log-likelihood lies below that of the best candidate.
+        Shortfall: float
+        /// The standard error of the shortfall.
+        StandardError: float
+        IsChosen: bool
+    }
 
-    /// How far its held-out log-likelihood lies below that of the best candidate.
-    member _.Shortfall: float = shortfall
-
-    /// The standard error of the shortfall.
-    member _.StandardError: float = standardError
-
-    member _.IsChosen: bool = isChosen
-
-    member private this.Display: string = this.ToString()
-
-    override _.ToString() : string =
-        $"{name}: %.1f{shortfall} ± %.1f{standardError} below the best"
+    override this.ToString() : string =
+        $"{this.Name}: %.1f{this.Shortfall} ± %.1f{this.StandardError} below the best"
 
 /// A fitted prior, with how it was chosen.
 type internal Choice =
@@ -128,22 +124,35 @@ module internal HeldOut =
             |> total folds
             |> sqrt
 
-        let errors = Vec.init candidates.Length errorOf
+        let comparison =
+            candidates
+            |> Array.mapi (fun c (name, _) ->
+                {
+                    Name = name
+                    Shortfall = totals[best] - totals[c]
+                    StandardError = errorOf c
+                    IsChosen = false
+                })
+
+        let allowed = max rejectingShortfall (negligiblePerRow * count)
 
         let chosen =
-            Seq.init candidates.Length id
-            |> Seq.find (fun c ->
-                totals[best] - totals[c]
-                <= max (max rejectingShortfall (negligiblePerRow * count)) (rejectingErrors * errors[c]))
+            comparison
+            |> Array.findIndex (fun own -> own.Shortfall <= max allowed (rejectingErrors * own.StandardError))
 
         fits[chosen],
-        candidates
-        |> Array.mapi (fun c (name, _) -> Candidate(name, totals[best] - totals[c], errors[c], (c = chosen)))
+        Array.updateAt
+            chosen
+            { comparison[chosen] with
+                IsChosen = true
+            }
+            comparison
 
-    /// Tries options in their order, until two in a row have done no better than an earlier one.
+    /// Tries options in their order, until two in a row have done no better than an earlier one. `scores` gives each
+    /// fold's log-density of each row.
     let whileImproving
         (folds: float[][])
-        (score: 'Fit -> float)
+        (scores: 'Fit -> float[][])
         (attempt: 'Option -> 'Fit)
         (options: seq<'Option>)
         : 'Fit list =
@@ -153,8 +162,9 @@ module internal HeldOut =
 
         for option in options |> Seq.takeWhile (fun _ -> idle.Value < 2) do
             let fit = attempt option
+            let score = total folds (scores fit)
             fits.Add fit
-            idle.Value <- if score fit > best.Value + gain then 0 else idle.Value + 1
-            best.Value <- max best.Value (score fit)
+            idle.Value <- if score > best.Value + gain then 0 else idle.Value + 1
+            best.Value <- max best.Value score
 
         List.ofSeq fits

@@ -18,39 +18,31 @@ type internal Contender =
         Finish: FitContext -> Candidate[] -> Choice
     }
 
-/// What a class of priors can do.
-type internal ClassParts =
-    {
-        Name: string
-        Objection: FitRows -> Objection option
-        /// The rows must meet no objection.
-        Fit: FitContext -> FitRows -> Choice
-        /// The class's contenders from simple to flexible, if it has a cheaper way to score them than a fit for each
-        /// fold. It is told the best held-out log-likelihood so far, and may leave out what is sure to fall far below.
-        Contenders: (FitContext -> FitRows -> float -> Contender list) option
-        HasDefaultNull: bool
-        GivesIntervals: bool
-    }
-
 /// A set of priors, with a way to fit one of them to rows. PriorClass.custom makes your own.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
-type PriorClass internal (parts: ClassParts) =
-    member internal _.Parts: ClassParts = parts
-
-    /// Whether a location gets a null at 0 unasked.
-    member internal _.HasDefaultNull: bool = parts.HasDefaultNull
-
-    /// False if the class's posteriors are good for their means alone.
-    member internal _.GivesIntervals: bool = parts.GivesIntervals
-
-    member private this.Display: string = this.ToString()
+[<StructuredFormatDisplay("{Name}")>]
+type PriorClass =
+    internal
+        {
+            Name: string
+            Objection: FitRows -> Objection option
+            /// The rows must meet no objection.
+            Fit: FitContext -> FitRows -> Choice
+            /// The class's contenders from simple to flexible, if it has a cheaper way to score them than a fit for
+            /// each fold. It is told the best held-out log-likelihood so far, and may leave out what is sure to fall
+            /// far below.
+            Contenders: (FitContext -> FitRows -> float -> Contender list) option
+            /// Whether a location gets a null at 0 unasked.
+            HasDefaultNull: bool
+            /// False if the class's posteriors are good for their means alone.
+            GivesIntervals: bool
+        }
 
     /// For a built-in class, the name that `iklpd shrink --prior` takes.
-    override _.ToString() : string = parts.Name
+    override this.ToString() : string = this.Name
 
-module internal ClassParts =
+module internal Classes =
     /// A class that suits all rows.
-    let create (name: string) (fit: FitContext -> FitRows -> Choice) : ClassParts =
+    let create (name: string) (fit: FitContext -> FitRows -> Choice) : PriorClass =
         {
             Name = name
             Objection = fun _ -> None
@@ -60,39 +52,34 @@ module internal ClassParts =
             GivesIntervals = true
         }
 
-    let private objecting
-        (argument: string)
-        (cause: string)
-        (suits: FitRows -> bool)
-        (priors: ClassParts)
-        : ClassParts =
+    /// Narrows a class to the rows for which there is no cause to object.
+    let objecting (argument: string) (cause: FitRows -> string option) (priors: PriorClass) : PriorClass =
         let own (rows: FitRows) () =
-            if suits rows then
-                None
-            else
-                Some { Argument = argument; Cause = cause }
+            cause rows |> Option.map (fun found -> { Argument = argument; Cause = found })
 
         { priors with
             Objection = fun rows -> priors.Objection rows |> Option.orElseWith (own rows)
         }
 
     /// Narrows a class to the rows that pass a test. `cause` says what is wrong with the others.
-    let suiting (cause: string) (suits: FitRows -> bool) (priors: ClassParts) : ClassParts =
-        objecting "prior" cause suits priors
-
-    let withoutCovariates (priors: ClassParts) : ClassParts =
+    let suiting (cause: string) (suits: FitRows -> bool) (priors: PriorClass) : PriorClass =
         priors
-        |> objecting
-            "covariates"
-            "it is on fixed components, which cannot depend on covariates"
-            _.Data.Covariates.IsEmpty
+        |> objecting "prior" (fun rows -> if suits rows then None else Some cause)
+
+    let withoutCovariates (priors: PriorClass) : PriorClass =
+        priors
+        |> objecting "covariates" (fun rows ->
+            if rows.Data.Covariates.IsEmpty then
+                None
+            else
+                Some "it is on fixed components, which cannot depend on covariates")
 
     /// Refuses rows that the class does not suit.
-    let require (rows: FitRows) (priors: ClassParts) : unit =
+    let require (rows: FitRows) (priors: PriorClass) : unit =
         let family = rows.Likelihood.Family
 
         if not (family.IsSmooth || family.IsDiscrete) then
-            Require.reject "likelihood" "Censored rows have no noise to shrink; fit their NPMLE."
+            Require.reject "likelihood" $"Rows of the {family.Name} family have no noise to shrink; fit their NPMLE."
 
         match priors.Objection rows with
         | Some objection ->
@@ -100,6 +87,7 @@ module internal ClassParts =
             |> Require.reject objection.Argument
         | None -> ()
 
-    let fit (context: FitContext) (rows: FitRows) (priors: ClassParts) : Choice =
+    let fit (context: FitContext) (data: Dataset) (priors: PriorClass) : Choice =
+        let rows = FitRows(data, context.Seed)
         require rows priors
         priors.Fit context rows

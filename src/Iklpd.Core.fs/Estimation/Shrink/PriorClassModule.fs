@@ -37,14 +37,14 @@ module PriorClass =
         }
 
     /// Correlated errors rule out independent coordinates, and bounds on θ rule out Gaussians.
-    let private smoothedNpmle: ClassParts =
-        ClassParts.create "the smoothed NPMLE" (fun context rows -> AtomFit.smoothed context rows.Likelihood)
-        |> ClassParts.suiting "a continuous prior suits them better" (fun rows ->
+    let private smoothedNpmle: PriorClass =
+        Classes.create "the smoothed NPMLE" (fun context rows -> AtomFit.smoothed context rows.Likelihood)
+        |> Classes.suiting "a continuous prior suits them better" (fun rows ->
             let family = rows.Likelihood.Family
 
             family.Form.IsOpaque
             || (family.HasCorrelatedErrors && not rows.Likelihood.HasFreeNormalRows))
-        |> ClassParts.withoutCovariates
+        |> Classes.withoutCovariates
 
     /// The simplest prior that held-out rows do not reject, with tails. It looks for a dependence on the rows' standard
     /// errors, exposures or trials.
@@ -54,12 +54,11 @@ module PriorClass =
             [
                 IndependentFit.screened "independent" anyShape
                 JointFit.create { IsPlain = false; TriesSizes = true }
-                |> ClassParts.suiting "they are too few" (fun rows ->
+                |> Classes.suiting "they are too few" (fun rows ->
                     rows.Likelihood.TotalWeight >= leastRowsForJoint
                     || rows.Likelihood.Family.HasCorrelatedErrors)
                 smoothedNpmle
             ]
-        |> PriorClass
 
     /// One normal distribution with no tails, averaged over what the rows leave open of its mean and sd.
     let normal: PriorClass =
@@ -69,7 +68,6 @@ module PriorClass =
                 JointFit.create { IsPlain = true; TriesSizes = false }
                 IndependentFit.create "normal" (plain UnivariateShape.averagedNormal)
             ]
-        |> PriorClass
 
     /// Gaussian bumps with tails; in several dimensions, Gaussians of low rank. Held-out rows choose how fine they are.
     let smooth: PriorClass =
@@ -80,7 +78,6 @@ module PriorClass =
                 IndependentFit.create "smooth" (withTails [ UnivariateShape.bumps ])
                 smoothedNpmle
             ]
-        |> PriorClass
 
     /// ashr's mixture over scales, with no tails. Several coordinates each get their own.
     let unimodal (components: Unimodal) : PriorClass =
@@ -90,24 +87,22 @@ module PriorClass =
             | Unimodal.Uniform -> "unimodal-uniform"
             | Unimodal.HalfUniform -> "unimodal-half-uniform"
 
-        PriorClass(IndependentFit.create name (plain (UnivariateShape.ashr name components)))
+        IndependentFit.create name (plain (UnivariateShape.ashr name components))
 
     /// For each coordinate on its own, the prior that `auto` would choose.
-    let independent: PriorClass =
-        PriorClass(IndependentFit.create "independent" anyShape)
+    let independent: PriorClass = IndependentFit.create "independent" anyShape
 
-    let private onFixedComponents (name: string) (fit: FitContext -> Likelihood -> Choice) : ClassParts =
-        { ClassParts.create name (fun context rows -> fit context rows.Likelihood) with
+    let private onFixedComponents (name: string) (fit: FitContext -> Likelihood -> Choice) : PriorClass =
+        { Classes.create name (fun context rows -> fit context rows.Likelihood) with
             HasDefaultNull = false
         }
-        |> ClassParts.withoutCovariates
+        |> Classes.withoutCovariates
 
     /// The best fit of all, but its posteriors are good only for their means. It has a null only if one is set.
     let npmle: PriorClass =
-        PriorClass
-            { onFixedComponents "npmle" AtomFit.ofNpmle with
-                GivesIntervals = false
-            }
+        { onFixedComponents "npmle" AtomFit.ofNpmle with
+            GivesIntervals = false
+        }
 
     /// All mixtures of these priors. One alone is taken as it is. There is a null only if one is set.
     let mixtures (parts: seq<Prior>) : PriorClass =
@@ -116,17 +111,8 @@ module PriorClass =
         let name, whole =
             $"mixture of {all.Length} given priors", Prior.mix [ for part in all -> 1.0, part ]
 
-        let priors =
-            onFixedComponents name (fun context likelihood -> GivenMixture.fit context likelihood name all)
-
-        let misfit (rows: FitRows) () : Objection option =
-            Posteriors.objection whole rows.Likelihood
-            |> Option.map (fun cause -> { Argument = "prior"; Cause = cause })
-
-        PriorClass
-            { priors with
-                Objection = fun rows -> priors.Objection rows |> Option.orElseWith (misfit rows)
-            }
+        onFixedComponents name (fun context likelihood -> GivenMixture.fit context likelihood name all)
+        |> Classes.objecting "prior" (fun rows -> Posteriors.objection whole rows.Likelihood)
 
     /// Your own class, from a function that fits a prior to rows. It gets only the usable rows, and in a cluster a
     /// sample of them that every process has whole. In a `bestOf` it is also called for each fold, one call at a time.
@@ -135,7 +121,7 @@ module PriorClass =
         if String.IsNullOrWhiteSpace name then
             Require.reject (nameof name) "A class of priors needs a name."
 
-        ClassParts.create name (fun context rows ->
+        Classes.create name (fun context rows ->
             context.Begin name
             let prior = fit context rows.Replicated
 
@@ -143,23 +129,22 @@ module PriorClass =
             | Some cause ->
                 Require.reject "prior" $"The class '{name}' gave a prior that does not suit the rows: {cause}."
             | None -> Choice.only name prior true)
-        |> PriorClass
 
     /// Narrows a class to the rows that pass a test. A `bestOf` skips it for any others, and a fit refuses them with
     /// the cause, which is a clause such as "it needs rows of one parameter".
     let suiting (cause: string) (suits: Dataset -> bool) (priors: PriorClass) : PriorClass =
-        PriorClass(priors.Parts |> ClassParts.suiting cause (fun rows -> suits rows.Replicated))
+        priors |> Classes.suiting cause (fun rows -> suits rows.Replicated)
 
     /// Lets held-out rows choose among classes, given from simple to flexible. Of those that suit the rows, it takes
     /// the first that the best does not beat clearly. All are fitted to the same folds, and scored on the same rows.
     let bestOf (classes: seq<PriorClass>) : PriorClass =
-        let members = [ for priors in classes -> priors.Parts ]
+        let members = List.ofSeq classes
 
         if members.IsEmpty then
             Require.reject (nameof classes) "There are none."
 
-        PriorClass(Selection.bestOf ("best of " + String.Join(", ", members |> List.map _.Name)) members)
+        Selection.bestOf ("best of " + String.Join(", ", members |> List.map _.Name)) members
 
     /// Fits a class with a context's null, seed and token, so that your own class can build on others.
     let fit (context: FitContext) (data: Dataset) (priors: PriorClass) : Prior =
-        (ClassParts.fit context (FitRows(Prior.unitsOf data, context.Seed)) priors.Parts).Prior
+        (Classes.fit context (Prior.unitsOf data) priors).Prior

@@ -9,19 +9,19 @@ let private rejectingErrors (dimension: int) : float = if dimension = 1 then 1.0
 let private comparingShare = 0.8
 
 /// A class as one contender, which is fitted to the compared rows without each fold in turn.
-let private refitted (priors: ClassParts) (context: FitContext) (rows: FitRows) (_: float) : Contender list =
+let private refitted (priors: PriorClass) (context: FitContext) (rows: FitRows) (_: float) : Contender list =
     let compared = rows.Compared
     let weights = compared.Likelihood.Rows.Reader.Weights
 
     let heldOut (f: int) (fold: float[]) : float[] =
         let training =
-            Excerpt.ofDataset compared (Subset.ofWeights (HeldOut.rest weights fold))
+            Excerpt.create compared (Subset.ofWeights (HeldOut.rest weights fold))
 
         let prior =
             (priors.Fit (context.Nth(f, rows.Folds.Length)) (FitRows(training, context.Seed))).Prior
 
         let places = Subset.ofWeights fold
-        let held = Excerpt.ofDataset compared places
+        let held = Excerpt.create compared places
         let reader = held.Likelihood.Rows.Reader
 
         Prior.posteriors prior held
@@ -64,8 +64,8 @@ let private contest
     winner.Finish (context.Part(comparingShare, 1.0)) comparison
 
 /// A class whose fit is a comparison of its own contenders.
-let ofContenders (name: string) (enter: FitContext -> FitRows -> float -> Contender list) : ClassParts =
-    { ClassParts.create name (contest [ enter ]) with
+let ofContenders (name: string) (enter: FitContext -> FitRows -> float -> Contender list) : PriorClass =
+    { Classes.create name (contest [ enter ]) with
         Contenders = Some enter
     }
 
@@ -73,18 +73,18 @@ let ofContenders (name: string) (enter: FitContext -> FitRows -> float -> Conten
 /// does, the objection is that of the last and most flexible.
 let private union
     (name: string)
-    (members: ClassParts list)
-    (fit: ClassParts list -> FitContext -> FitRows -> Choice)
-    : ClassParts =
+    (members: PriorClass list)
+    (fit: PriorClass list -> FitContext -> FitRows -> Choice)
+    : PriorClass =
     let suited (rows: FitRows) =
         members |> List.filter (fun own -> (own.Objection rows).IsNone)
 
     let fitSuited (context: FitContext) (rows: FitRows) : Choice =
         match suited rows with
-        | [] -> ClassParts.fit context rows (List.last members)
+        | [] -> Classes.fit context rows.Data (List.last members)
         | some -> fit some context rows
 
-    { ClassParts.create name fitSuited with
+    { Classes.create name fitSuited with
         Objection =
             fun rows ->
                 if (suited rows).IsEmpty then
@@ -96,11 +96,11 @@ let private union
     }
 
 /// The first class that suits the rows.
-let firstOf (name: string) (members: ClassParts list) : ClassParts =
+let firstOf (name: string) (members: PriorClass list) : PriorClass =
     union name members (fun suited -> suited.Head.Fit)
 
 /// Of the classes that suit the rows, the first that held-out rows do not reject.
-let bestOf (name: string) (members: ClassParts list) : ClassParts =
+let bestOf (name: string) (members: PriorClass list) : PriorClass =
     union name members (function
         | [ only ] -> only.Fit
         | several -> contest [ for own in several -> defaultArg own.Contenders (refitted own) ])

@@ -24,6 +24,12 @@ type internal IJoint =
 
     abstract Draws: count: int * random: Random -> float[][]
 
+module internal Place =
+    /// Refuses a coordinate or a row that is not among so many.
+    let require (count: int) (argument: string) (place: int) : unit =
+        if place < 0 || place >= count then
+            Require.reject argument $"It must be from 0 to {count - 1}, but is {place}."
+
 module internal Contrast =
     /// A sum that is this small beside its terms is rounding error.
     let private cancelled = 1e-13

@@ -22,7 +22,7 @@ type internal Evidence =
     }
 
 module internal Evidence =
-    /// That of a row with no noisy observation.
+    /// The evidence of a row with no noisy observation.
     let ofUnused (dimension: int) (exact: int -> float) : Evidence =
         {
             Status =
@@ -54,13 +54,9 @@ type RowPosterior
     internal (joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence, hasSpread: bool) =
     let marginals = Array.zeroCreate<IMarginal> joint.Dimension
 
-    let requireCoordinate (coordinate: int) : unit =
-        if coordinate < 0 || coordinate >= joint.Dimension then
-            Require.reject (nameof coordinate) $"It must be from 0 to {joint.Dimension - 1}, but is {coordinate}."
-
     // Made when first asked for. Two threads may both make one, and get the same values.
     let along (coordinate: int) : IMarginal =
-        requireCoordinate coordinate
+        Place.require joint.Dimension (nameof coordinate) coordinate
 
         if isNull (box marginals[coordinate]) then
             marginals[coordinate] <- joint.Marginal coordinate
@@ -113,8 +109,8 @@ type RowPosterior
     member _.Sd(coordinate: int) : float = (spreadOf coordinate).Sd
 
     member _.Covariance(coordinate: int, other: int) : float =
-        requireCoordinate coordinate
-        requireCoordinate other
+        Place.require joint.Dimension (nameof coordinate) coordinate
+        Place.require joint.Dimension (nameof other) other
         requireSpread ()
         joint.Covariance(coordinate, other)
 

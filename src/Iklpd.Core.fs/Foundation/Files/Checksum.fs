@@ -35,12 +35,3 @@ let ofObject (root: Field) : string =
 
     add root
     ofWords words
-
-/// A file with no checksum is taken as it is.
-let require (root: Field) (actual: unit -> string) : unit =
-    if
-        tryMember "checksum" root
-        |> Option.exists (fun stated -> text stated <> actual ())
-    then
-        invalid
-            "It was edited: its values do not match its 'checksum'. Fit again, or delete that field to use it as it is."

@@ -35,6 +35,11 @@ let (?) (field: Field) (name: string) : Field =
     tryMember name field
     |> Option.defaultWith (fun () -> invalid $"'{name}' is missing.")
 
+let optional (name: string) (read: Field -> 'T) (absent: 'T) (field: Field) : 'T =
+    match tryMember name field with
+    | Some found -> read found
+    | None -> absent
+
 let number (field: Field) : float =
     match (expect JsonValueKind.Number "a number" field).TryGetDouble() with
     | true, value when Double.IsFinite value -> value
@@ -61,24 +66,15 @@ let items (field: Field) : Field[] =
             }
     |]
 
-let numbers (field: Field) : float[] = Array.map number (items field)
+let each (read: Field -> 'T) (field: Field) : 'T[] = Array.map read (items field)
 
-let writeNumbers (json: Utf8JsonWriter) (values: float[]) : unit =
-    json.WriteStartArray()
-    values |> Array.iter json.WriteNumberValue
-    json.WriteEndArray()
+let numbers (field: Field) : float[] = each number field
 
 /// JSON has no infinity, so an open end is null.
-let writeEnds (json: Utf8JsonWriter) (lower: float) (upper: float) : unit =
-    json.WriteStartArray()
-
-    for value in [ lower; upper ] do
-        if Double.IsFinite value then
-            json.WriteNumberValue value
-        else
-            json.WriteNullValue()
-
-    json.WriteEndArray()
+let ends (lower: float) (upper: float) : obj[] =
+    [|
+        for value in [ lower; upper ] -> if Double.IsFinite value then box value else null
+    |]
 
 let readEnds (field: Field) : struct (float * float) =
     let read (openEnd: float) (item: Field) =
@@ -91,19 +87,37 @@ let readEnds (field: Field) : struct (float * float) =
     | [| lower; upper |] -> struct (read -infinity lower, read infinity upper)
     | _ -> invalid $"'{field.Name}' must have two ends."
 
-let writeVector (json: Utf8JsonWriter) (name: string) (values: float[]) : unit =
-    json.WritePropertyName name
-    writeNumbers json values
+/// An object to be written. A value is a float, a string, a bool, null, other Members, or an array of such values.
+type Members = (string * obj) list
 
-let writeRows (json: Utf8JsonWriter) (name: string) (rows: float[][]) : unit =
-    json.WriteStartArray name
-    rows |> Array.iter (writeNumbers json)
-    json.WriteEndArray()
+/// An array with an object for each value.
+let objects (describe: 'T -> Members) (values: 'T[]) : obj = Array.map describe values
 
-let writeTexts (json: Utf8JsonWriter) (name: string) (texts: string[]) : unit =
-    json.WriteStartArray name
-    texts |> Array.iter json.WriteStringValue
-    json.WriteEndArray()
+/// JSON has no infinity, which a fit that was interrupted at once may have as its gap.
+let finite (value: float) : float =
+    Math.Clamp(value, -Double.MaxValue, Double.MaxValue)
+
+let rec writeMembers (members: Members) (json: Utf8JsonWriter) : unit =
+    let rec writeValue (value: obj) : unit =
+        match value with
+        | null -> json.WriteNullValue()
+        | :? float as number -> json.WriteNumberValue(finite number)
+        | :? string as text -> json.WriteStringValue text
+        | :? bool as flag -> json.WriteBooleanValue flag
+        | :? Members as inner ->
+            json.WriteStartObject()
+            writeMembers inner json
+            json.WriteEndObject()
+        | _ ->
+            json.WriteStartArray()
+            Seq.iter writeValue (Seq.cast (value :?> Array))
+            json.WriteEndArray()
+
+    for name, value in members do
+        json.WritePropertyName name
+        writeValue value
+
+let writeVector (json: Utf8JsonWriter) (name: string) (values: float[]) : unit = writeMembers [ (name, values) ] json
 
 /// An array with an object for each value, whose members `fill` writes.
 let writeObjects (json: Utf8JsonWriter) (name: string) (values: 'T[]) (fill: 'T -> unit) : unit =
@@ -129,12 +143,6 @@ let write (version: int) (stream: Stream) (fill: Utf8JsonWriter -> unit) : unit 
 [<Literal>]
 let private MostBytes = 500_000_000L
 
-let requireVersion (newest: int) (root: Field) : unit =
-    let version = integer 1 Int32.MaxValue root?formatVersion
-
-    if version > newest then
-        invalid $"It has formatVersion {version}, but this release reads up to {newest}; update Iklpd."
-
 /// Reads one object of a version up to the newest.
 let read (newest: int) (stream: Stream) (parse: Field -> 'T) : 'T =
     if stream.CanSeek && stream.Length > MostBytes then
@@ -153,8 +161,10 @@ let read (newest: int) (stream: Stream) (parse: Field -> 'T) : 'T =
         }
 
     try
-        requireVersion newest root
-        parse root
+        match integer 1 Int32.MaxValue root?formatVersion with
+        | version when version > newest ->
+            invalid $"It has formatVersion {version}, but this release reads up to {newest}; update Iklpd."
+        | _ -> parse root
     with
     | :? ArgumentException as error -> invalid error.Message
     | :? InvalidOperationException -> invalid "Some of its text is not valid Unicode."

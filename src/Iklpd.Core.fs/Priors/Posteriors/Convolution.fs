@@ -45,6 +45,6 @@ let contrast (marginals: MixedMarginal[]) (weights: float[]) (nullValue: float) 
 
     let parts =
         Vec.indicesWhere weights.Length (fun k -> weights[k] <> 0.0)
-        |> Array.fold add [| Component.normal 1.0 (Contrast.ofNull nullValue weights) 0.0 |]
+        |> Array.fold add [| Component.point 1.0 (Contrast.ofNull nullValue weights) |]
 
     MixedMarginal.OfComponents(Component.scaled (1.0 / Component.total parts) parts)

@@ -37,7 +37,3 @@ type internal Integrator(link: Link, parts: Component[]) =
         else
             Quadrature.logParts link (adjustments |> Array.collect (fun own -> Adjustment.apply own 1.0 parts)) row
             |> Array.chunkBySize parts.Length
-
-    /// The log of the sum over the components, where they are.
-    member this.LogSum(row: ScalarRow) : float =
-        Vec.logSumExp (this.Logs(row, [| Adjustment.none |]).[0])

@@ -1,23 +1,17 @@
 namespace Iklpd
 
+open System.Collections.Generic
+
 /// Point masses, in ascending order, and a continuous part with the given mass. All masses sum to 1.
 [<Sealed>]
-type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuous option) =
+type internal MixedMarginal(points: Component[], mass: float, continuous: IContinuous option) =
     let struct (mean, sd) =
         match continuous with
         | Some part when points.Length = 0 -> part.Moments
-        | _ ->
-            let struct (centre, width) =
-                match continuous with
-                | Some part -> part.Moments
-                | None -> struct (points[0].At, 0.0)
-
-            let last = points.Length
-
-            Weighted.moments
-                (Vec.init (last + 1) (fun j -> if j < last then points[j].Share else mass))
-                (Vec.init (last + 1) (fun j -> if j < last then points[j].At else centre))
-                (Vec.init (last + 1) (fun j -> if j < last then 0.0 else width))
+        | Some part ->
+            let struct (centre, width) = part.Moments
+            Component.moments (Array.append points [| Component.normal mass centre width |])
+        | None -> Component.moments points
 
     /// The continuous mass below and above a value. The smaller is computed, so that it keeps its digits.
     let tailsAt (threshold: float) : struct (float * float) =
@@ -39,7 +33,7 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
                 struct (mass * near, mass * far)
 
     // Both ends of an interval and both error rates ask about the null.
-    let atPoints = points |> Array.map (fun point -> tailsAt point.At)
+    let atPoints = points |> Array.map (fun point -> tailsAt point.Centre)
 
     /// Walks in from one end until the mass passed reaches the level: at a point mass, or before the next one.
     let rec walk (isUpper: bool) (level: float) (step: int) (passed: float) : float =
@@ -50,7 +44,7 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
             if continuous.IsSome then
                 between ()
             else
-                points[if isUpper then 0 else step - 1].At
+                points[if isUpper then 0 else step - 1].Centre
         else
             let place = if isUpper then points.Length - 1 - step else step
             let point, struct (below, above) = points[place], atPoints[place]
@@ -58,36 +52,22 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
 
             if before > level then
                 between ()
-            elif before + point.Share >= level && point.Share > 0.0 then
-                point.At
+            elif before + point.Mass >= level && point.Mass > 0.0 then
+                point.Centre
             else
-                walk isUpper level (step + 1) (passed + point.Share)
+                walk isUpper level (step + 1) (passed + point.Mass)
 
     /// The mixture of normal components whose masses sum to 1. A component with no width is a point mass.
     static member OfComponents(parts: Component[]) : MixedMarginal =
-        let wide = parts |> Array.filter (fun part -> part.Width > 0.0)
+        let wide, masses =
+            parts |> Array.filter (fun part -> part.Width > 0.0), SortedList<float, float>()
+
+        for part in parts do
+            if part.Width = 0.0 then
+                masses[part.Centre] <- masses.GetValueOrDefault part.Centre + part.Mass
 
         let points =
-            if wide.Length = parts.Length then
-                [||]
-            else
-                let found = ResizeArray<Point>()
-
-                for part in parts do
-                    if part.Width = 0.0 then
-                        match found.FindIndex(fun point -> point.At >= part.Centre) with
-                        | place when place >= 0 && found[place].At = part.Centre ->
-                            found[place] <-
-                                { found[place] with
-                                    Share = found[place].Share + part.Mass
-                                }
-                        | place ->
-                            found.Insert(
-                                (if place < 0 then found.Count else place),
-                                { Share = part.Mass; At = part.Centre }
-                            )
-
-                found.ToArray()
+            Array.init masses.Count (fun j -> Component.point masses.Values[j] masses.Keys[j])
 
         match Component.total wide with
         | 0.0 -> MixedMarginal(points, 0.0, None)
@@ -101,8 +81,7 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
     /// The distribution as normal components, with no width for a point mass.
     member _.Pieces: Component[] =
         [|
-            for point in points do
-                Component.normal point.Share point.At 0.0
+            yield! points
             for part in Option.toList continuous do
                 yield! Component.scaled mass part.Pieces
         |]
@@ -121,12 +100,15 @@ type internal MixedMarginal(points: Point[], mass: float, continuous: IContinuou
             let mutable below, at, above = 0.0, 0.0, 0.0
 
             for point in points do
-                if point.At < threshold then below <- below + point.Share
-                elif point.At > threshold then above <- above + point.Share
-                else at <- at + point.Share
+                if point.Centre < threshold then
+                    below <- below + point.Mass
+                elif point.Centre > threshold then
+                    above <- above + point.Mass
+                else
+                    at <- at + point.Mass
 
             let struct (lower, upper) =
-                if points.Length > 0 && points[0].At = threshold then
+                if points.Length > 0 && points[0].Centre = threshold then
                     atPoints[0]
                 else
                     tailsAt threshold

@@ -36,7 +36,7 @@ let private byKernels (nullValue: float) (prior: Measure) (likelihood: Likelihoo
 
     likelihood.Rows.MapJointLogs(prior, posterior)
 
-let onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
+let private onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
     Likelihood.requireInside (nameof prior) likelihood prior.Support.Points
 
     match likelihood.Own with
@@ -58,7 +58,7 @@ let private staysWithin (domain: Domain) (k: int) (margin: UnivariatePrior) : bo
         value + 1e-140 < domain.Low[k] || value > domain.High[k]
 
     not (
-        margin.Points |> Array.exists (fun point -> isOutside point.At)
+        margin.Points |> Array.exists (fun point -> isOutside point.Centre)
         || UnivariatePrior.continuous margin
            |> Array.exists (ends >> List.exists isOutside)
     )
@@ -106,7 +106,7 @@ let private onProduct
             match rows.Scalar(i, k) with
             | None when Double.IsNaN(rows.Exact(i, k)) ->
                 marginals[k] <- UnivariatePosterior.unchanged (priors[k] i nan)
-            | None -> marginals[k] <- MixedMarginal([| { Share = 1.0; At = rows.Exact(i, k) } |], 0.0, None)
+            | None -> marginals[k] <- MixedMarginal([| Component.point 1.0 (rows.Exact(i, k)) |], 0.0, None)
             | Some row ->
                 let prior = priors[k] i row.Size
                 isExplained <- isExplained && UnivariatePosterior.explains depth prior row

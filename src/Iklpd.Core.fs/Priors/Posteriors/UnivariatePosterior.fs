@@ -14,12 +14,6 @@ type Update =
 let private isConjugate (prior: UnivariatePrior) : bool =
     prior.Link.IsIdentity && not (prior.Bulk |> Array.exists _.IsUniform)
 
-let private ascending (points: Point[]) : Point[] =
-    if points.Length < 2 then
-        points
-    else
-        Array.sortBy _.At points
-
 /// Adds the point masses to the posterior under the components, whose log-mass is given. None if the row has
 /// probability 0.
 let private withPoints
@@ -29,7 +23,7 @@ let private withPoints
     (part: unit -> IContinuous)
     : Update option =
     let logs =
-        Vec.init prior.Points.Length (fun j -> log prior.Points[j].Share + row.LogAt prior.Points[j].At)
+        Vec.init prior.Points.Length (fun j -> log prior.Points[j].Mass + row.LogAt prior.Points[j].Centre)
 
     match Array.fold Vec.logAdd ofComponents logs with
     | logMarginal when logMarginal > -infinity ->
@@ -37,14 +31,15 @@ let private withPoints
             prior.Points
             |> Array.mapi (fun j point ->
                 { point with
-                    Share = exp (logs[j] - logMarginal)
+                    Mass = exp (logs[j] - logMarginal)
                 })
 
         let mass = exp (ofComponents - logMarginal)
 
         Some
             {
-                Marginal = MixedMarginal(ascending points, mass, (if mass > 0.0 then Some(part ()) else None))
+                Marginal =
+                    MixedMarginal(Array.sortBy _.Centre points, mass, (if mass > 0.0 then Some(part ()) else None))
                 LogMarginal = logMarginal
             }
     | _ -> None
@@ -106,7 +101,7 @@ let explains (depth: float) (prior: UnivariatePrior) (row: ScalarRow) : bool =
         let reach = part.Width * (if part.IsUniform then 1.0 else componentReach)
         let nearest = max (part.Centre - reach) (min (part.Centre + reach) estimate)
         nearest = estimate || row.LogAt(prior.Link.Back nearest) > -depth)
-    || prior.Points |> Array.exists (fun point -> row.LogAt point.At > -depth)
+    || prior.Points |> Array.exists (fun point -> row.LogAt point.Centre > -depth)
 
 /// Independent coordinates together.
 let product (marginals: MixedMarginal[]) : IJoint =

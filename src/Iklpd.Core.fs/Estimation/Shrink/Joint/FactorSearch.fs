@@ -111,7 +111,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
             && shape.Rank <= mostLocalRank
             && not shape.IsCentred)
         |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total && mayCatchUp ())
-        |> HeldOut.whileImproving folds _.Score (fun count ->
+        |> HeldOut.whileImproving folds _.HeldOut (fun count ->
             let candidate = attempt projections { shape with Count = count }
             scores.Add candidate.Score
             candidate)
@@ -144,7 +144,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
                 IsCentred = false
             }
 
-        let singles = HeldOut.whileImproving folds _.Score (one >> attempt whole) allRanks
+        let singles = HeldOut.whileImproving folds _.HeldOut (one >> attempt whole) allRanks
         let best = List.maxBy _.Score singles
 
         let parameters (candidate: FactorCandidate) =

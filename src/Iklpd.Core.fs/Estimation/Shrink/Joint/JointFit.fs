@@ -53,7 +53,9 @@ let private average
         Candidates =
             comparison
             |> Array.map (fun own ->
-                Candidate(own.Name, own.Shortfall, own.StandardError, List.contains own.Name names))
+                { own with
+                    IsChosen = List.contains own.Name names
+                })
         Converged = List.forall id converged
     }
 
@@ -88,7 +90,7 @@ let private contenders (model: Model) (context: FitContext) (rows: FitRows) (_: 
             }
     ]
 
-let create (model: Model) : ClassParts =
+let create (model: Model) : PriorClass =
     Selection.ofContenders "Gaussians of low rank" (contenders model)
-    |> ClassParts.suiting "it needs normal rows of several coordinates, with no bounds on θ" (fun rows ->
+    |> Classes.suiting "it needs normal rows of several coordinates, with no bounds on θ" (fun rows ->
         rows.Likelihood.Domain.Dimension > 1 && rows.Likelihood.HasFreeNormalRows)

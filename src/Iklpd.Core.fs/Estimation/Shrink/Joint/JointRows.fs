@@ -76,13 +76,10 @@ module internal JointRows =
         (moving: Gaussian[])
         : ComponentMatrix =
         let under (row: NormalRow) (group: (float * Gaussian)[]) : float =
-            match group with
-            | [| _, only |] -> GaussianUpdate(row, only).LogMarginal
-            | _ ->
-                Vec.logSumExp (
-                    group
-                    |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(row, part).LogMarginal)
-                )
+            Vec.logSumExp (
+                group
+                |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(row, part).LogMarginal)
+            )
 
         let logsOf (i: int) =
             Array.append

@@ -33,14 +33,14 @@ module internal Patterns =
         let d, errors =
             columns.Length,
             columns
-            |> Array.map (fun column -> Column.typicalAcross column.Table.Shards column.Errors)
+            |> Array.map (fun column -> Column.typicalAcross column.Shards column.Errors)
 
         let atNull = Gaussian.point (Array.create d nullValue)
 
         // The few furthest rows are left to the tail.
         let reach (column: UnivariateRows) =
             (UnivariateRows.sorted
-                column.Table.Shards
+                column.Shards
                 column.Used.Weights
                 (column.Estimates |> Array.map (fun x -> abs (x - nullValue))))
                 .Quantile

@@ -117,18 +117,21 @@ let fit
         |> Array.mapi (fun j part -> { part with Mass = weights[j + 2] })
         |> Array.filter (fun part -> part.Mass * max 1.0 problem.Residuals.Total > leastRows)
 
-    let ofPoints = weights[parts.Length + 2 ..]
+    let ofPoints = Array.map2 Component.point weights[parts.Length + 2 ..] points
 
     let rest =
-        1.0 / (weights[0] + weights[1] + Component.total bulk + Array.sum ofPoints)
-
-    let massed =
-        Array.map2 (fun share at -> { Share = rest * share; At = at }) ofPoints points
+        1.0
+        / (weights[0] + weights[1] + Component.total bulk + Component.total ofPoints)
 
     {
         Name = name
         Prior =
-            UnivariateProblem.prior problem (rest * weights[0]) (rest * weights[1]) (Component.scaled rest bulk) massed
+            UnivariateProblem.prior
+                problem
+                (rest * weights[0])
+                (rest * weights[1])
+                (Component.scaled rest bulk)
+                (Component.scaled rest ofPoints)
         HeldOut = problem.Context.Init(folds.Length, 1, Array.get folds >> whole.HeldOut)
         Converged = whole.Converged
     }

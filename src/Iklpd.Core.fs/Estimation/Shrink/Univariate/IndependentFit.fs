@@ -18,7 +18,7 @@ let byColumn (context: FitContext) (columns: UnivariateRows[]) (fit: FitContext 
 
     match columns with
     | [| only |] -> [| fit context only |]
-    | _ when columns[0].Table.Shards.IsShared -> Array.init columns.Length (ofColumn context.Threads)
+    | _ when columns[0].Shards.IsShared -> Array.init columns.Length (ofColumn context.Threads)
     | _ -> context.Init(columns.Length, 1, ofColumn 1)
 
 /// The scale of a prior's components, to follow its name.
@@ -31,11 +31,11 @@ let private scale (link: Link) : string =
         " on the log scale"
 
 let private choiceOf (fits: UnivariateFit.Result[]) : Choice =
-    let chosen = fits |> Array.map _.Shape.Chosen
+    let chosen = fits |> Array.map _.Chosen
 
     let name, candidates =
         match fits, chosen |> Array.map _.Name |> Array.distinct with
-        | [| only |], [| name |] -> name + scale chosen[0].Prior.Link, only.Shape.Candidates
+        | [| only |], [| name |] -> name + scale chosen[0].Prior.Link, only.Candidates
         | _, [| name |] -> $"{independentName}, each {name}", [||]
         | _ -> independentName, [||]
 
@@ -53,8 +53,7 @@ let private heldOut (context: FitContext) (rows: FitRows) (fits: UnivariateFit.R
 
     let scores =
         fits
-        |> Array.map (fun fit ->
-            TrendFit.logDensity rows.Compared.Covariates fit.Shape.Chosen.Prior, fit.Optimism.Value)
+        |> Array.map (fun fit -> TrendFit.logDensity rows.Compared.Covariates fit.Chosen.Prior, fit.Optimism.Value)
 
     let ofCell (i: int) (k: int) : float =
         match reader.Scalar(i, k), scores[k] with
@@ -104,14 +103,14 @@ let private contenders
             }
     ]
 
-let create (name: string) (model: UnivariateFit.Model) : ClassParts =
-    ClassParts.create name (fun context rows -> choiceOf (byColumn context rows.Columns (UnivariateFit.fit model)))
-    |> ClassParts.suiting "a prior for each coordinate on its own needs independent errors" (fun rows ->
+let create (name: string) (model: UnivariateFit.Model) : PriorClass =
+    Classes.create name (fun context rows -> choiceOf (byColumn context rows.Columns (UnivariateFit.fit model)))
+    |> Classes.suiting "a prior for each coordinate on its own needs independent errors" (fun rows ->
         not rows.Likelihood.Family.HasCorrelatedErrors)
-    |> ClassParts.suiting "they take auto, smooth or npmle" (fun rows -> not rows.Likelihood.Family.Form.IsOpaque)
+    |> Classes.suiting "they take auto, smooth or npmle" (fun rows -> not rows.Likelihood.Family.Form.IsOpaque)
 
 /// The class of `create`, which enters a comparison with one fit to all rows in place of one for each fold.
-let screened (name: string) (model: UnivariateFit.Model) : ClassParts =
+let screened (name: string) (model: UnivariateFit.Model) : PriorClass =
     { create name model with
         Contenders = Some(contenders model)
     }

@@ -60,30 +60,23 @@ module internal TrendDesign =
             |> Array.sort
             |> Levels.Knots
 
-    let private categories (weights: float[]) (values: string[]) : Levels =
-        Seq.zip values weights
-        |> Seq.filter (fun (value, _) -> value <> "")
+    /// Each category with its weight.
+    let private totals (names: string[]) (weights: float[]) : (string * float)[] =
+        Seq.zip names weights
+        |> Seq.filter (fst >> (<>) "")
         |> Seq.groupBy fst
-        |> Seq.filter (fun (_, rows) -> Seq.sumBy snd rows >= leastInCategory)
-        |> Seq.sortByDescending (snd >> Seq.sumBy snd)
+        |> Seq.map (fun (name, rows) -> name, Seq.sumBy snd rows)
+        |> Array.ofSeq
+
+    /// The categories that get effects, in ordinal order.
+    let private commonest (sizes: (string * float)[]) : string[] =
+        sizes
+        |> Seq.filter (fun (_, size) -> size >= leastInCategory)
+        |> Seq.sortByDescending snd
         |> Seq.truncate mostCategories
         |> Seq.map fst
-        |> Seq.sortWith (fun a b -> String.CompareOrdinal(a, b))
         |> Array.ofSeq
-        |> Levels.Categories
-
-    /// The weight of each category in all shards.
-    let private categorySizes (shards: Kernels.Shards) (values: string[]) (weights: float[]) : float[] =
-        let totals (names: string[]) (masses: float[]) =
-            Seq.zip names masses
-            |> Seq.filter (fst >> (<>) "")
-            |> Seq.groupBy fst
-            |> Seq.map (fun (name, rows) -> name, Seq.sumBy snd rows)
-            |> Array.ofSeq
-            |> Array.unzip
-
-        let names, sizes = totals values weights
-        snd (totals (Texts.gather shards names) (shards.Gather sizes))
+        |> Array.sort
 
     /// A sentence for each covariate that has categories too rare for effects of their own.
     let rareCategoryWarnings (covariates: (string * Covariate) list) (likelihood: Likelihood) : string list =
@@ -91,11 +84,10 @@ module internal TrendDesign =
             for name, covariate in covariates do
                 match covariate with
                 | Covariate.Categorical values ->
-                    let sizes =
-                        categorySizes likelihood.Rows.Shards values likelihood.Rows.Reader.Weights
-
-                    let common = sizes |> Array.filter (fun size -> size >= leastInCategory)
-                    let rare = sizes.Length - min mostCategories common.Length
+                    let table = likelihood.Rows
+                    let names, own = Array.unzip (totals values table.Reader.Weights)
+                    let sizes = totals (Texts.gather table.Shards names) (table.Shards.Gather own)
+                    let rare = sizes.Length - (commonest sizes).Length
 
                     if rare > 0 then
                         $"{rare} of the {sizes.Length} categories of '{name}' are treated as unknown: "
@@ -139,7 +131,7 @@ module internal TrendDesign =
                     match covariate with
                     | Covariate.Numeric values -> numericLevels rows.Weights (Vec.pick rows.Numbers values)
                     | Covariate.Categorical values ->
-                        categories rows.Weights (rows.Numbers |> Array.map (Array.get values))
+                        Levels.Categories(commonest (totals (Array.map (Array.get values) rows.Numbers) rows.Weights))
             ]
             |> List.filter (fun (_, _, levels) -> Levels.count levels > 1)
 

@@ -37,7 +37,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
     let rows =
         let most =
             (if whole.IsConjugate then mostConjugate else mostIntegrated)
-            * (if whole.Covariates.IsEmpty then 1 else covariateFactor)
+            * (if whole.Data.Covariates.IsEmpty then 1 else covariateFactor)
 
         UnivariateRows.sample most (Seed.stream context.Seed 1) whole
 
@@ -48,7 +48,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
             else
                 None
 
-        some, TrendDesign.create rows.Covariates some sizes
+        some, TrendDesign.create rows.Data.Covariates some sizes
 
     // A row with a missing covariate is further from the trend than the others, and would widen the scale of all.
     let sample, design =
@@ -73,7 +73,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
 
     /// A prior's log-likelihood on the sample, less `optimism` for each unit of weight.
     member _.LogLikelihood(prior: UnivariatePrior, optimism: float) : float =
-        let score = logDensity rows.Covariates prior
+        let score = logDensity rows.Data.Covariates prior
 
         Vec.dot
             sample.Weights
@@ -124,37 +124,21 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
                 }
                 shape
 
+        let start = shape.Trend.Intercept
+
         let trend =
-            {
-                Intercept =
-                    { Adjustment.none with
-                        Shift = shape.Trend.Intercept.Shift + rows.Spread * intercept Aspect.Centre
-                        LogScale = shape.Trend.Intercept.LogScale + intercept Aspect.Scale
-                    }
+            { Trend.constant
+                  (start.Shift + rows.Spread * intercept Aspect.Centre)
+                  (start.LogScale + intercept Aspect.Scale) with
                 Effects = TrendEffects.ofState design rows.Spread 0.0 state
             }
 
-        UnivariateProblem.create
-            context
-            some
-            tail
-            trend
-            (if hasOdds state then
-                 Some withOdds.Points[0].Share
-             else
-                 None)
+        UnivariateProblem.create context some tail trend (if hasOdds state then Some withOdds.Points[0].Mass else None)
 
 /// Merges a prior's two points at the null, so that a trend moves the odds of both.
 let withOneNull (prior: UnivariatePrior) : UnivariatePrior =
     { prior with
-        Points =
-            prior.Points
-            |> Array.groupBy _.At
-            |> Array.map (fun (at, same) ->
-                {
-                    Share = Array.sumBy _.Share same
-                    At = at
-                })
+        Points = prior.Points |> Array.groupBy _.Centre |> Array.map (snd >> Component.merged)
     }
 
 /// A prior with no trend, with the mean and sd of its bulk as the intercept. A scale then changes it about its centre.
@@ -169,14 +153,7 @@ let standardised (problem: UnivariateProblem) (prior: UnivariatePrior) : Univari
                     Centre = (part.Centre - mean) / sd
                     Width = part.Width / sd
                 })
-        Trend =
-            { Trend.none with
-                Intercept =
-                    { Adjustment.none with
-                        Shift = mean
-                        LogScale = log sd
-                    }
-            }
+        Trend = Trend.constant mean (log sd)
     }
 
 /// The null and a standard normal component, moved to where the averaged normal is. Neither may start with next to no
@@ -188,21 +165,14 @@ let workingShape (problem: UnivariateProblem) (normal: UnivariatePrior) : Univar
         normal.Points
         |> Array.map (fun point ->
             { point with
-                Share = System.Math.Clamp(point.Share, 0.01, 0.95)
+                Mass = System.Math.Clamp(point.Mass, 0.01, 0.95)
             })
 
-    let rest = 1.0 - (points |> Array.sumBy _.Share)
+    let rest = 1.0 - Component.total points
 
     { normal with
         Points = points
         Bulk = [| Component.normal (rest * (1.0 - Component.total normal.Tail)) 0.0 1.0 |]
         Tail = Component.scaled rest normal.Tail
-        Trend =
-            { Trend.none with
-                Intercept =
-                    { Adjustment.none with
-                        Shift = mean
-                        LogScale = log (max sd (0.3 * UnivariateProblem.sharpError problem))
-                    }
-            }
+        Trend = Trend.constant mean (log (max sd (0.3 * UnivariateProblem.sharpError problem)))
     }

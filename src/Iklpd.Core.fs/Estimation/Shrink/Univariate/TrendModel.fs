@@ -26,7 +26,7 @@ type internal TrendModel
         Array.map rows.Read sample.Numbers, sample.Weights, shape.Bulk
 
     let total, nullShare =
-        Array.sum weights, (if context.Null.IsSome then shape.Points[0].Share else 0.0)
+        Array.sum weights, (if context.Null.IsSome then shape.Points[0].Mass else 0.0)
 
     let narrowest = -(Vec.maxOver parts.Length (fun j -> -parts[j].Width))
 
@@ -43,7 +43,7 @@ type internal TrendModel
         (read, UnivariateProblem.tailLogs context rows.Link shape.Tail read)
         ||> Array.map2 (fun row tail ->
             ends
-            |> Array.fold (fun sum point -> Vec.logAdd sum (log point.Share + row.LogAt point.At)) tail)
+            |> Array.fold (fun sum point -> Vec.logAdd sum (log point.Mass + row.LogAt point.Centre)) tail)
 
     let adjustment (coefficients: float[]) (i: int) : Adjustment =
         let columns, values = design.Entries[i]

@@ -22,49 +22,41 @@ type Model =
 
 type Result =
     {
-        Shape: UnivariateShape.Outcome
+        Chosen: UnivariateCandidate
+        Candidates: Candidate[]
         /// By how much the log-likelihood of a unit of weight is higher in the fit than held out; 0 if none was.
         Optimism: Lazy<float>
     }
 
-let private resultOf (problem: UnivariateProblem, shape: UnivariateShape.Outcome) : Result =
+let private choose (model: Model) (problem: UnivariateProblem) (normal: UnivariateCandidate) : Result =
+    let chosen, comparison = UnivariateShape.choose model.Shapes problem normal
+
     let inSample () =
-        let score = TrendFit.logDensity problem.Covariates shape.Chosen.Prior
+        let score = TrendFit.logDensity problem.Covariates chosen.Prior
         Vec.sumOver problem.Rows.Length (fun i -> problem.Weights[i] * score problem.Numbers[i] problem.Rows[i])
 
     {
-        Shape = shape
+        Chosen = chosen
+        Candidates = comparison
         Optimism =
             lazy
-                (if shape.Chosen.HeldOut.Length = 0 then
+                (if chosen.HeldOut.Length = 0 then
                      0.0
                  else
-                     (inSample () - HeldOut.total problem.Folds shape.Chosen.HeldOut)
+                     (inSample () - HeldOut.total problem.Folds chosen.HeldOut)
                      / problem.Residuals.Total)
     }
 
-let private tailFor (model: Model) (rows: UnivariateRows) : Component[] =
-    if model.HasTails then
-        UnivariateProblem.tailOf rows
-    else
-        [||]
-
-let private shapeOf (model: Model) (problem: UnivariateProblem) : UnivariateProblem * UnivariateShape.Outcome =
-    problem, UnivariateShape.choose model.Shapes problem (NormalAverage.fit problem problem.Folds)
-
-/// The best prior with no trend.
-let private plain (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
-    resultOf (shapeOf model (UnivariateProblem.create context rows (tailFor model rows) Trend.none None))
+let private roughSample (context: FitContext) (rows: UnivariateRows) : UnivariateRows =
+    UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows
 
 /// The trend of the centre alone, for a prior of several parameters.
 let centreTrend (triesSizes: bool) (context: FitContext) (rows: UnivariateRows) : Trend =
     let search = TrendFit.Search(context, rows, triesSizes)
 
     if search.IsPossible then
-        let some = UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows
-
         let problem =
-            UnivariateProblem.create context some (UnivariateProblem.tailOf rows) Trend.none None
+            UnivariateProblem.create context (roughSample context rows) (UnivariateProblem.tailOf rows) Trend.none None
 
         let shape = TrendFit.workingShape problem (NormalAverage.fit problem [||]).Prior
 
@@ -75,21 +67,27 @@ let centreTrend (triesSizes: bool) (context: FitContext) (rows: UnivariateRows) 
         Trend.none
 
 let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
-    let tail, search =
-        tailFor model rows, TrendFit.Search(context, rows, model.TriesSizes)
+    let tail =
+        if model.HasTails then
+            UnivariateProblem.tailOf rows
+        else
+            [||]
 
-    let problem, some =
-        UnivariateProblem.create context rows tail Trend.none None,
-        lazy (UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows)
+    let search, some =
+        TrendFit.Search(context, rows, model.TriesSizes), lazy (roughSample context rows)
 
+    let withoutTrend (own: UnivariateRows) =
+        UnivariateProblem.create context own tail Trend.none None
+
+    let shapeOf (problem: UnivariateProblem) =
+        choose model problem (NormalAverage.fit problem problem.Folds)
+
+    let problem = withoutTrend rows
     let normal = NormalAverage.fit problem problem.Folds
-
-    let flat =
-        lazy (resultOf (problem, UnivariateShape.choose model.Shapes problem normal))
+    let flat = lazy (choose model problem normal)
 
     let roughShape (shape: UnivariatePrior) (state: TrendState) =
-        (snd (shapeOf model (search.Problem(some.Value, shape, state, tail)))).Chosen.Prior
-        |> TrendFit.withOneNull
+        TrendFit.withOneNull (shapeOf (search.Problem(some.Value, shape, state, tail))).Chosen.Prior
 
     /// Grows the trend under a shape. While that changes its blocks, the shape is fitted again to what they leave.
     let rec alternate
@@ -108,38 +106,23 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     /// The prior with a state's trend, if that is worth its cost beside the best flat prior, each less what it gains by
     /// fitting noise.
     let withTrend (cost: float) (shape: UnivariatePrior) (state: TrendState) : Result option =
-        let found = resultOf (shapeOf model (search.Problem(rows, shape, state, tail)))
-        let prior = found.Shape.Chosen.Prior
+        let found = shapeOf (search.Problem(rows, shape, state, tail))
 
         let worth (result: Result) =
-            search.LogLikelihood(result.Shape.Chosen.Prior, result.Optimism.Value)
+            search.LogLikelihood(result.Chosen.Prior, result.Optimism.Value)
 
         let net = worth found - cost
 
         let isClear () =
             not flat.IsValueCreated
             && net >
-                search.LogLikelihood((plain model context some.Value).Shape.Chosen.Prior, 0.0)
+                search.LogLikelihood((shapeOf (withoutTrend some.Value)).Chosen.Prior, 0.0)
                 + clearGain
 
         if isClear () || net > worth flat.Value then
-            let withErrors =
-                { prior with
-                    Trend =
-                        { prior.Trend with
-                            Effects = search.Effects state
-                        }
-                }
-
             Some
                 { found with
-                    Shape =
-                        { found.Shape with
-                            Chosen =
-                                { found.Shape.Chosen with
-                                    Prior = withErrors
-                                }
-                        }
+                    Chosen.Prior.Trend.Effects = search.Effects state
                 }
         else
             None
@@ -155,7 +138,7 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
             (if centre.Blocks.Length > level.Blocks.Length then
                  alternate 1 (roughShape working centre) (Some centre)
              else
-                 alternate 1 (TrendFit.standardised problem flat.Value.Shape.Chosen.Prior) None)
+                 alternate 1 (TrendFit.standardised problem flat.Value.Chosen.Prior) None)
         with
         | shape, state when state.Blocks.Length > level.Blocks.Length ->
             withTrend (max 0.0 (state.Cost - level.Cost)) shape state

@@ -85,7 +85,19 @@ module internal UnivariateProblem =
 
     let tailLogs (context: FitContext) (link: Link) (tail: Component[]) (rows: ScalarRow[]) : float[] =
         let integrator = Integrator(link, tail)
-        context.Init(rows.Length, grain, fun i -> integrator.LogSum rows[i])
+        context.Init(rows.Length, grain, fun i -> Vec.logSumExp (integrator.Logs(rows[i], [| Adjustment.none |]).[0]))
+
+    /// The rows' residuals under a trend, and the residuals' errors.
+    let private residualsOf (trend: Trend) (rows: UnivariateRows) : float[] * float[] =
+        let adjustment = Trend.bind rows.Data.Covariates trend
+        let residuals, errors = Array.copy rows.Estimates, Array.copy rows.Errors
+
+        for i in 0 .. errors.Length - 1 do
+            let own = adjustment rows.Used.Numbers[i] rows.Sizes[i]
+            residuals[i] <- (residuals[i] - own.Shift) * exp -own.LogScale
+            errors[i] <- errors[i] * exp -own.LogScale
+
+        residuals, errors
 
     let create
         (context: FitContext)
@@ -94,46 +106,29 @@ module internal UnivariateProblem =
         (trend: Trend)
         (settledShare: float option)
         : UnivariateProblem =
-        let shards, most =
-            rows.Table.Shards, (if rows.IsConjugate then mostConjugate else mostIntegrated)
-
-        let representatives =
+        let spread, all =
             if trend.Effects.Length = 0 then
-                Subset.representatives shards most rows.Spread (rows.Estimates, rows.Errors) rows.Used
+                rows.Spread, (rows.Estimates, rows.Errors)
             else
-                let adjustment, numbers = Trend.bind rows.Covariates trend, rows.Used.Numbers
-                let residuals, errors = Array.copy rows.Estimates, Array.copy rows.Errors
+                let both = residualsOf trend rows
+                (UnivariateRows.sorted rows.Shards rows.Used.Weights (fst both)).Spread, both
 
-                for i in 0 .. numbers.Length - 1 do
-                    let own = adjustment numbers[i] rows.Sizes[i]
-                    residuals[i] <- (residuals[i] - own.Shift) * exp -own.LogScale
-                    errors[i] <- errors[i] * exp -own.LogScale
+        let most = if rows.IsConjugate then mostConjugate else mostIntegrated
 
-                let spread = (UnivariateRows.sorted shards rows.Used.Weights residuals).Spread
-                Subset.representatives shards most spread (residuals, errors) rows.Used
+        let some =
+            UnivariateRows.excerpt (Subset.representatives rows.Shards most spread all rows.Used) rows
 
-        let some = UnivariateRows.excerpt representatives rows
-        let chosen, adjustment = some.Used, Trend.bind some.Covariates trend
+        let chosen, (residuals, errors) = some.Used, residualsOf trend some
         let read = Array.map some.Read chosen.Numbers
-
-        let adjustments =
-            read |> Array.mapi (fun i row -> adjustment chosen.Numbers[i] row.Size)
-
-        let residuals, errors =
-            (read, adjustments)
-            ||> Array.map2 (fun row own ->
-                let struct (estimate, error) = rows.Link.Place row
-                (estimate - own.Shift) * exp -own.LogScale, error * exp -own.LogScale)
-            |> Array.unzip
 
         {
             Context = context
-            Covariates = some.Covariates
+            Covariates = some.Data.Covariates
             Link = rows.Link
             Trend = trend
             Numbers = chosen.Numbers
             Rows = read
-            Adjustments = adjustments
+            Adjustments = Array.map2 (Trend.bind some.Data.Covariates trend) chosen.Numbers some.Sizes
             Weights = chosen.Weights
             Folds = HeldOut.split (Seed.stream context.Seed 0) chosen.Weights
             Residuals = Weighted.Sorted(residuals, chosen.Weights)
@@ -191,7 +186,7 @@ module internal UnivariateProblem =
         (nullShare: float)
         (tailShare: float)
         (bulk: Component[])
-        (points: Point[])
+        (points: Component[])
         : UnivariatePrior =
         let settled = defaultArg problem.SettledShare 0.0
 
@@ -201,17 +196,10 @@ module internal UnivariateProblem =
                 [|
                     for value in Option.toList problem.Context.Null do
                         if problem.SettledShare.IsSome then
-                            yield { Share = settled; At = value }
+                            Component.point settled value
 
-                        yield
-                            {
-                                Share = (1.0 - settled) * nullShare
-                                At = value
-                            }
-                    for point in points ->
-                        { point with
-                            Share = (1.0 - settled) * point.Share
-                        }
+                        Component.point ((1.0 - settled) * nullShare) value
+                    yield! Component.scaled (1.0 - settled) points
                 |]
             Bulk = Component.scaled (1.0 - settled) bulk
             Tail = Component.scaled ((1.0 - settled) * tailShare) problem.Tail

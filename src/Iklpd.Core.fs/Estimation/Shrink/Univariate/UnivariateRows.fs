@@ -6,8 +6,8 @@ open Iklpd.Kernels
 /// all.
 type internal UnivariateRows =
     {
-        Table: RowTable
-        Covariates: (string * Covariate) list
+        Data: Dataset
+        Shards: Shards
         Axis: int
         Link: Link
         /// A row by its number.
@@ -36,7 +36,8 @@ module internal UnivariateRows =
         Weighted.Sorted(stretch.Every(stride, values), stretch.Every(stride, weights))
 
     /// Reads a coordinate's rows. The caller fills in Centre, Spread and IsConjugate.
-    let private read (table: RowTable) (covariates: (string * Covariate) list) (link: Link) (k: int) : UnivariateRows =
+    let private read (data: Dataset) (k: int) : UnivariateRows =
+        let table, link = data.Likelihood.Rows, Link.ofDomain data.Likelihood.Domain k
         let reader, count = table.Reader, table.Count
 
         let estimates, errors, sizes =
@@ -68,8 +69,8 @@ module internal UnivariateRows =
         let used = numbers.ToArray()
 
         {
-            Table = table
-            Covariates = covariates
+            Data = data
+            Shards = table.Shards
             Axis = k
             Link = link
             Read = fun i -> reader.Scalar(i, k).Value
@@ -86,26 +87,23 @@ module internal UnivariateRows =
             IsConjugate = false
         }
 
-    let create (covariates: (string * Covariate) list) (likelihood: Likelihood) (k: int) : UnivariateRows =
-        let rows, shards =
-            read likelihood.Rows covariates (Link.ofDomain likelihood.Domain k) k, likelihood.Rows.Shards
+    let create (data: Dataset) (k: int) : UnivariateRows =
+        let rows = read data k
 
-        if not (shards.Any(rows.Estimates.Length > 0)) then
-            Require.reject (nameof likelihood) $"No row with weight has a usable observation in column {k + 1} of x."
+        if not (rows.Shards.Any(rows.Estimates.Length > 0)) then
+            Require.reject "likelihood" $"No row with weight has a usable observation in column {k + 1} of x."
 
-        let ordered = sorted shards rows.Used.Weights rows.Estimates
+        let ordered = sorted rows.Shards rows.Used.Weights rows.Estimates
 
         { rows with
             Centre = ordered.Quantile 0.5
-            Spread = max ordered.Spread ((sorted shards rows.Used.Weights rows.Errors).Quantile 0.5)
-            IsConjugate = rows.Link.IsIdentity && likelihood.Family.Form.IsNormal
+            Spread = max ordered.Spread ((sorted rows.Shards rows.Used.Weights rows.Errors).Quantile 0.5)
+            IsConjugate = rows.Link.IsIdentity && data.Likelihood.Family.Form.IsNormal
         }
 
     /// Some of the rows of all shards, which every shard then has whole. The rows are numbered afresh.
     let excerpt (some: Subset) (rows: UnivariateRows) : UnivariateRows =
-        let table, covariates = Excerpt.create rows.Table rows.Covariates some
-
-        { read table covariates rows.Link rows.Axis with
+        { read (Excerpt.create rows.Data some) rows.Axis with
             Centre = rows.Centre
             Spread = rows.Spread
             IsConjugate = rows.IsConjugate
@@ -113,4 +111,4 @@ module internal UnivariateRows =
 
     /// A random sample of about `most` rows.
     let sample (most: int) (random: System.Random) (rows: UnivariateRows) : UnivariateRows =
-        excerpt (Subset.sample rows.Table.Shards most random rows.Used) rows
+        excerpt (Subset.sample rows.Shards most random rows.Used) rows

@@ -21,26 +21,17 @@ let private rejectingErrors = 1.0
 /// the problem's rows and folds, and take their scales from the second argument, the averaged normal's fit.
 type Shape = UnivariateProblem -> UnivariateCandidate -> UnivariateCandidate list
 
-/// The chosen prior, with the comparison that chose it.
-type Outcome =
-    {
-        Chosen: UnivariateCandidate
-        Candidates: Candidate[]
-    }
-
-/// The simplest prior of these shapes that held-out rows do not reject.
-let choose (shapes: Shape list) (problem: UnivariateProblem) (normal: UnivariateCandidate) : Outcome =
+/// The simplest prior of these shapes that held-out rows do not reject, with the comparison that chose it.
+let choose
+    (shapes: Shape list)
+    (problem: UnivariateProblem)
+    (normal: UnivariateCandidate)
+    : UnivariateCandidate * Candidate[] =
     match shapes |> List.collect (fun shape -> shape problem normal) with
-    | [ only ] -> { Chosen = only; Candidates = [||] }
+    | [ only ] -> only, [||]
     | tried ->
-        let chosen, comparison =
-            tried
-            |> HeldOut.choose rejectingErrors problem.Folds (fun own -> own.Name, own.HeldOut)
-
-        {
-            Chosen = chosen
-            Candidates = comparison
-        }
+        tried
+        |> HeldOut.choose rejectingErrors problem.Folds (fun own -> own.Name, own.HeldOut)
 
 let private fitComponents (problem: UnivariateProblem) : string -> Component[] -> UnivariateCandidate =
     ComponentDictionary.fit
@@ -90,16 +81,15 @@ let bumps (problem: UnivariateProblem) (normal: UnivariateCandidate) : Univariat
         |> Array.ofSeq)
     |> Seq.indexed
     |> Seq.takeWhile (fun (j, (_, parts)) -> j = 0 || parts.Length <= mostBumps)
-    |> HeldOut.whileImproving
-        problem.Folds
-        (fun candidate -> HeldOut.total problem.Folds candidate.HeldOut)
-        (fun (_, (sd, parts)) ->
-            fitComponents problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" parts)
+    |> HeldOut.whileImproving problem.Folds _.HeldOut (fun (_, (sd, parts)) ->
+        fitComponents problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" parts)
 
 let private scaleMixture (problem: UnivariateProblem) (name: string) (mode: float) : UnivariateCandidate =
-    ComponentDictionary.scales problem mode (finestShare * UnivariateProblem.sharpError problem)
+    let finest = finestShare * UnivariateProblem.sharpError problem
+
+    ComponentDictionary.scales problem mode finest
     |> Array.filter (fun sd -> problem.Link.IsIdentity || sd * exp problem.Trend.Intercept.LogScale < 6.0)
-    |> Array.append [| finestShare * UnivariateProblem.sharpError problem |]
+    |> Array.append [| finest |]
     |> Array.map (Component.normal 1.0 mode)
     |> fitComponents problem name
 

@@ -21,37 +21,19 @@ internal sealed record ExtraColumns(string[] Numeric, string[] Categorical, Sour
 
     public bool IsRegression => Slopes.Length + Fixed.Length > 0;
 
-    public IEnumerable<(string Option, Source[] Sources)> Sources => new[]
-    {
+    public IEnumerable<(string Option, Source[] Sources)> Sources =>
+    [
         (ErrorDfOption, ErrorDf),
-        (NumericOption, [.. Numeric.Select(Source.Column)]),
-        (CategoricalOption, [.. Categorical.Select(Source.Column)]),
-        (GroupOption, Group is null ? [] : [Source.Column(Group)]),
-        (SlopesOption, [.. Slopes.Select(Source.Column)]),
-        (FixedOption, [.. Fixed.Select(Source.Column)]),
-    }.Where(entry => entry.Item2.Length > 0);
+        (NumericOption, Source.Columns(Numeric)),
+        (CategoricalOption, Source.Columns(Categorical)),
+        (GroupOption, Source.Columns(Group)),
+        (SlopesOption, Source.Columns(Slopes)),
+        (FixedOption, Source.Columns(Fixed)),
+    ];
 
     /// <summary>Whether an option's columns are read as numbers.</summary>
     public static bool IsNumeric(string option) => option is not (CategoricalOption or GroupOption or SlopesOption or FixedOption);
 
     /// <summary>Whether a summary need not show an option.</summary>
     public bool IsImplied(string option) => IsRegression && option is NumericOption or CategoricalOption;
-}
-
-/// <summary>Their values in some rows.</summary>
-/// <param name="Labels">Those of the groups.</param>
-internal sealed record Extras(double[][] Numeric, string[][] Categorical, Values[] ErrorDf, string[]? Labels)
-{
-    public Extras Pick(int[] rows)
-    {
-        T[] Of<T>(T[] all) => Array.ConvertAll(rows, row => all[row]);
-        return new([.. Numeric.Select(Of)], [.. Categorical.Select(Of)], [.. ErrorDf.Select(values => values.Pick(rows))], Labels is null ? null : Of(Labels));
-    }
-
-    public Dataset AddTo(Dataset data, ExtraColumns names)
-    {
-        data = names.Numeric.Zip(Numeric).Aggregate(data, (sofar, column) => sofar.WithNumeric(column.First, column.Second));
-        data = names.Categorical.Zip(Categorical).Aggregate(data, (sofar, column) => sofar.WithCategorical(column.First, column.Second));
-        return ErrorDf.Length == 0 ? data : data.WithErrorDf(ErrorDf.Select(values => values.PerRow));
-    }
 }
