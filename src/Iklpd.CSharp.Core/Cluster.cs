@@ -21,12 +21,12 @@ public sealed class Cluster : IDisposable
     internal static (int Rank, int LocalSize) Place => Iklpd.Cluster.Place;
 
     /// <summary>It is cancelled once this process knows of a failure.</summary>
-    internal CancellationToken Ended => core.Ended;
+    internal CancellationToken Ended => core.Peers.Ended;
 
     /// <summary>False if another process was the first to fail.</summary>
-    internal bool IsCulprit => core.IsCulprit;
+    internal bool IsCulprit => core.Peers.IsCulprit;
 
-    internal (long Exchanges, long Bytes) Traffic => core.Traffic;
+    internal (long Exchanges, long Bytes) Traffic => core.Peers.Traffic;
 
     /// <summary>
     /// Loads the MPI library that belongs to the launcher, or the one that IKLPD_MPI_LIBRARY names. Without a launcher, the

@@ -31,7 +31,7 @@ internal static class CalibrationPanel
             plot.Add.ScatterLine(levels, excess, group.Color).LineWidth = 2;
             reach = Math.Max(reach, excess.Max(Math.Abs));
         }
-        RowGroup.AddLegend(plot, groups, Alignment.UpperLeft);
+        RowGroup.AddLegend(plot, groups);
         plot.Axes.SetLimits(0, 100, -1.2 * reach, 1.7 * reach);
         return plot;
     }

@@ -28,7 +28,7 @@ internal static class PlanePanels
 
     public static Plot Atoms(FitView view, Measure prior)
     {
-        (Plot plot, Scale across, Scale up) = OfParameters(view, [.. prior.Atoms.Select(atom => atom.ToArray())], "Prior: area is mass", "atom");
+        (Plot plot, Scale across, Scale up) = Frame(view, [.. prior.Atoms.Select(atom => atom.ToArray())], "Prior: area is mass", "atom");
         AddAtoms(plot, across, up, prior);
         return plot;
     }
@@ -36,8 +36,8 @@ internal static class PlanePanels
     public static Plot Draws(FitView view)
     {
         double[][] points = view.PriorDraws(Panel.MostPoints);
-        (Plot plot, Scale across, Scale up) = OfParameters(view, points, view.Fit.Methods.Null is null ? "Draws from the prior" : "Draws from the prior, null included", "draw");
-        AddPoints(plot, across.Places(points.Select(point => point[0])), up.Places(points.Select(point => point[1])), Panel.Fitted);
+        (Plot plot, Scale across, Scale up) = Frame(view, points, view.Fit.Methods.Null is null ? "Draws from the prior" : "Draws from the prior, null included", "draw");
+        AddPoints(plot, across, up, points, Panel.Fitted);
         return plot;
     }
 
@@ -45,13 +45,8 @@ internal static class PlanePanels
     {
         (Plot plot, Scale across, Scale up) = WithRows(view, $"Posterior means{Panel.Thinned(view)}, in colour");
         double[][] means = view.Means(Panel.MostPoints);
-        RowGroup[] groups = RowGroup.Of(view, Panel.MostPoints, 3);
-        foreach (RowGroup group in RowGroup.Interleaved(groups))
-        {
-            int[] shown = Array.FindAll(group.Rows, i => !double.IsNaN(means[0][i]));
-            AddPoints(plot, across.Places(shown.Select(i => means[0][i])), up.Places(shown.Select(i => means[1][i])), group.Color);
-        }
-        RowGroup.AddLegend(plot, groups, Alignment.UpperLeft);
+        RowGroup.AddPoints(
+            plot, RowGroup.Of(view, Panel.MostPoints, 3), i => !double.IsNaN(means[0][i]), i => new(across.Place(means[0][i]), up.Place(means[1][i])), 3);
         return plot;
     }
 
@@ -63,20 +58,19 @@ internal static class PlanePanels
 
     public static string Label(FitView view, int k) => $"{view.Labels[k]} {view.Family.Quantity?.Value}".TrimEnd();
 
-    private static void AddPoints(Plot plot, double[] xs, double[] ys, Color color) => plot.Add.Markers(xs, ys, MarkerShape.FilledCircle, 3, color.WithAlpha(0.65));
+    private static void AddPoints(Plot plot, Scale across, Scale up, double[][] points, Color color) => plot.Add.Markers(
+        Array.ConvertAll(points, point => new Coordinates(across.Place(point[0]), up.Place(point[1]))), MarkerShape.FilledCircle, 3, color.WithAlpha(0.65));
 
     private static (Plot, Scale, Scale) WithRows(FitView view, string title)
     {
-        double[][] rows = [.. view.Estimates.Select(column => column.Take(Panel.MostPoints).ToArray())];
-        (Plot plot, Scale across, Scale up) = Frame(view, [.. rows[0].Zip(rows[1], (x, y) => new[] { x, y })], title, "row", "");
-        AddPoints(plot, across.Places(rows[0]), up.Places(rows[1]), Panel.Observed);
+        double[][] rows = [.. view.Estimates[0].Zip(view.Estimates[1], (x, y) => new[] { x, y }).Take(Panel.MostPoints)];
+        (Plot plot, Scale across, Scale up) = Frame(view, rows, title, "row", "");
+        AddPoints(plot, across, up, rows, Panel.Observed);
         return (plot, across, up);
     }
 
-    private static (Plot, Scale, Scale) OfParameters(FitView view, double[][] points, string title, string noun) => Frame(view, points, title, noun, "true ");
-
     // With one x column, the second coordinate is its variance.
-    private static (Plot, Scale, Scale) Frame(FitView view, double[][] points, string title, string noun, string prefix)
+    private static (Plot, Scale, Scale) Frame(FitView view, double[][] points, string title, string noun, string prefix = "true ")
     {
         Scale[] scales = [.. view.Estimates.Select(column => Scale.Of(column, view.Weights, view.IsFromZero))];
         (Scale across, Scale up) = (scales[0], scales.Length > 1 ? scales[1] : Scale.Of([.. points.Select(point => point[1])], isFromZero: true));

@@ -32,13 +32,20 @@ internal sealed record RowGroup(int[] Rows, string Label, Color Color)
         return [.. groups.Select((group, g) => new RowGroup([.. group.Order()], Label(group), new ScottPlot.Colormaps.Viridis().GetColor(ColorRange * g / Math.Max(1, groups.Length - 1))))];
     }
 
-    /// <summary>In small parts by turns, so that the last group's points do not cover all others.</summary>
-    public static IEnumerable<RowGroup> Interleaved(RowGroup[] groups) =>
-        groups.SelectMany(group => group.Rows.Chunk(PartSize).Select((rows, turn) => (Part: group with { Rows = rows }, Turn: turn))).OrderBy(entry => entry.Turn).Select(entry => entry.Part);
+    /// <summary>Draws the rows that are shown, with a legend.</summary>
+    public static void AddPoints(
+        Plot plot, RowGroup[] groups, Func<int, bool> isShown, Func<int, Coordinates> place, float size)
+    {
+        // In small parts by turns, so that the last group's points do not cover all others.
+        var parts = groups.SelectMany(group => group.Rows.Chunk(PartSize).Select((rows, turn) => (rows, group.Color, turn)));
+        foreach ((int[] rows, Color color, _) in parts.OrderBy(part => part.turn))
+            plot.Add.Markers(rows.Where(isShown).Select(place).ToArray(), MarkerShape.FilledCircle, size, color.WithAlpha(0.7));
+        AddLegend(plot, groups);
+    }
 
-    public static void AddLegend(Plot plot, RowGroup[] groups, Alignment corner)
+    public static void AddLegend(Plot plot, RowGroup[] groups)
     {
         if (groups.Length > 1)
-            plot.ShowLegend(groups.Select(group => new LegendItem { LabelText = Panel.Printable(group.Label), FillColor = group.Color }), corner);
+            plot.ShowLegend(groups.Select(group => new LegendItem { LabelText = Panel.Printable(group.Label), FillColor = group.Color }), Alignment.UpperLeft);
     }
 }

@@ -28,25 +28,22 @@ internal sealed record Scale(double Centre, double Unit)
     /// <param name="isFromZero">Whether the values are counts, rates or variances, which are never negative.</param>
     public static Scale Of(double[] values, double[]? weights = null, bool isFromZero = false)
     {
-        (double[] sorted, double[] sums) = ([.. values], [.. weights ?? values.Select(_ => 1.0)]);
-        Array.Sort(sorted, sums);
-        for (int i = 1; i < sums.Length; i++)
-            sums[i] += sums[i - 1];
-        double Quantile(double share) => sorted[Array.FindIndex(sums, sum => sum >= share * sums[^1])];
+        double[] sorted = [.. values.Order()];
+        Func<double, double> quantile = new Weighted.Sorted(values, weights ?? [.. values.Select(_ => 1.0)]).Quantile;
         Scale Framed(Scale scale, double multiple = UsualReach)
         {
-            double low = scale.Place(Quantile(TailShare)), high = scale.Place(Quantile(1 - TailShare)), reach = high > low ? multiple * (high - low) : double.MaxValue;
+            double low = scale.Place(quantile(TailShare)), high = scale.Place(quantile(1 - TailShare)), reach = high > low ? multiple * (high - low) : double.MaxValue;
             (low, high) = (sorted.Select(scale.Place).First(place => low - place <= reach), sorted.Select(scale.Place).Last(place => place - high <= reach));
             double margin = high > low ? 0.05 * (high - low) : low == 0 ? 1 : 0.5 * Math.Abs(low);
             return scale with { Low = low - margin, High = high + margin };
         }
         Scale linear = Framed(new(0, double.PositiveInfinity));
-        if (Quantile(0.9) - Quantile(0.1) >= LeastBulk * (linear.High - linear.Low) || sorted[0] == sorted[^1])
+        if (quantile(0.9) - quantile(0.1) >= LeastBulk * (linear.High - linear.Low) || sorted[0] == sorted[^1])
             return linear;
         if (isFromZero && sorted[0] > 0)
             return Framed(new(0, 0));
         // The bulk stays nearly linear. If it is one value, the unit is the least distance from that.
-        double median = isFromZero ? 0 : Quantile(0.5), bulk = isFromZero ? Quantile(0.25) : SdPerQuartiles * (Quantile(0.75) - Quantile(0.25));
+        double median = isFromZero ? 0 : quantile(0.5), bulk = isFromZero ? quantile(0.25) : SdPerQuartiles * (quantile(0.75) - quantile(0.25));
         double unit = bulk > 0 ? bulk : sorted.Select(value => Math.Abs(value - median)).Where(distance => distance > 0).Min();
         double step = Math.Pow(10, Math.Floor(Math.Log10(unit)));
         return Framed(new(Math.Abs(median) < unit ? 0 : Math.Round(median / step) * step, unit), isFromZero ? UsualReach : HeavyReach);

@@ -71,13 +71,8 @@ internal static class UnivariatePanels
         int hidden = Enumerable.Range(0, means.Length).Count(i => !IsShown(i));
         Plot plot = Panel.Create($"Shrinkage{Panel.Thinned(view)}{Panel.Beyond(hidden, "row")}", scale, "the row's own estimate", "");
         plot.Add.ScatterLine(new[] { scale.Low, scale.High }, new[] { scale.Low, scale.High }, Panel.Observed);
-        RowGroup[] groups = RowGroup.Of(view, means.Length, MostGroups);
-        foreach (RowGroup group in RowGroup.Interleaved(groups))
-        {
-            int[] shown = Array.FindAll(group.Rows, IsShown);
-            plot.Add.Markers(scale.Places(shown.Select(i => raw[i])), scale.Places(shown.Select(i => means[i])), MarkerShape.FilledCircle, means.Length > FewRows ? 4 : 7, group.Color.WithAlpha(0.7));
-        }
-        RowGroup.AddLegend(plot, groups, Alignment.UpperLeft);
+        RowGroup.AddPoints(
+            plot, RowGroup.Of(view, means.Length, MostGroups), IsShown, i => new(scale.Place(raw[i]), scale.Place(means[i])), means.Length > FewRows ? 4 : 7);
         scale.Apply(plot.Axes.Left, "posterior mean");
         return plot;
     }

@@ -83,7 +83,7 @@ let private qValuesAgree tolerance count (across: PerRow -> float[] -> Cluster -
     let found =
         Clusters.run 4 (fun cluster ->
             let own = Clusters.cut (edges count) cluster
-            across (Each(own weights)) (own local) cluster, cluster.Peers.Bytes)
+            across (Each(own weights)) (own local) cluster, snd (System.TupleExtensions.ToTuple cluster.Peers.Traffic))
 
     let orMinus (value: float) =
         if Double.IsNaN value then -1.0 else value

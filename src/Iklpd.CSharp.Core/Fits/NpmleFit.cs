@@ -1,16 +1,9 @@
 namespace Iklpd.CSharp;
 
 /// <summary>Where a fit stood after one round.</summary>
-public sealed class NpmleRound
-{
-    internal NpmleRound(Iklpd.NpmleRound core) => (LogLikelihood, Gap) = (core.LogLikelihood, core.Gap);
-
-    /// <summary>The weighted total, constants included.</summary>
-    public double LogLikelihood { get; }
-
-    /// <summary>An estimate, in early rounds even where the final gap is a bound.</summary>
-    public double Gap { get; }
-}
+/// <param name="LogLikelihood">The weighted total, constants included.</param>
+/// <param name="Gap">An estimate, in early rounds even where the final gap is a bound.</param>
+public sealed record NpmleRound(double LogLikelihood, double Gap);
 
 /// <summary>A fitted mixing distribution, and how far from the optimum it can be.</summary>
 public sealed class NpmleFit : Fit
@@ -38,7 +31,7 @@ public sealed class NpmleFit : Fit
     public int Rounds => core.Rounds;
 
     /// <summary>One entry for each round.</summary>
-    public ImmutableArray<NpmleRound> History => [.. core.History.Select(round => new NpmleRound(round))];
+    public ImmutableArray<NpmleRound> History => [.. core.History.Select(round => new NpmleRound(round.LogLikelihood, round.Gap))];
 
     /// <summary>
     /// For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point.

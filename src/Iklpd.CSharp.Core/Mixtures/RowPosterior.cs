@@ -18,7 +18,7 @@ public sealed class RowPosterior
 {
     private readonly Iklpd.RowPosterior core;
 
-    private RowPosterior(Iklpd.RowPosterior core) => this.core = core;
+    internal RowPosterior(Iklpd.RowPosterior core) => this.core = core;
 
     /// <summary>Whether the row was observed.</summary>
     public RowStatus Status => core.Status.IsObserved ? RowStatus.Observed : core.Status.IsMissing ? RowStatus.Missing : RowStatus.Impossible;

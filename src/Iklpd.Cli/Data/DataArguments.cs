@@ -10,6 +10,7 @@ internal sealed class DataArguments
     private readonly Option<string> x = Text("--x", "COL[,COL...]", "The observations: one column per dimension. For a matrix, by default all columns.");
     private readonly Option<string> left = Text("--left", "COL", "censored, in place of --x: the left end of (left, right]. It is open if empty or infinite.");
     private readonly Option<string> weight = Text("--weight", "COL", "Frequencies: a row of weight 2 counts as two rows.");
+    private readonly Option<string> threads = Threads();
     private readonly OrderedDictionary<Known, Option<string>> knowns = KnownOptions();
     private readonly ErrorArguments errors = new();
     private readonly FileArguments form = new();
@@ -23,7 +24,7 @@ internal sealed class DataArguments
         Arity = ArgumentArity.OneOrMore,
     };
 
-    public Option[] Options => [x, left, .. knowns.Values, .. errors.Options, weight, .. form.Options];
+    public Option[] Options => [x, left, .. knowns.Values, .. errors.Options, weight, .. form.Options, threads];
 
     /// <summary>
     /// Opens this process's share of some files, and finds the columns. Each has those of the first, in any order.
@@ -33,7 +34,9 @@ internal sealed class DataArguments
     public DataFiles Open(
         ParseResult parsed, string[] paths, Family named, Terminal terminal, ExtraArguments? extras = null, Fit? model = null, bool needsWeights = true)
     {
-        (Team team, bool isWeighted) = (terminal.Team, parsed.GetValue(weight) is not null);
+        Team team = terminal.Team;
+        bool isWeighted = parsed.GetValue(weight) is not null;
+        int threadCount = parsed.ThreadCount(threads, team);
         ColumnList? Entries(Option<string> option) => parsed.Columns(option, knowns.ContainsValue(option), model);
         Option<string>? errorOption = ErrorOption(parsed, named, model);
         Family family = errorOption == knowns[Known.Cov] && named == Family.Normal ? Family.Correlated : named;
@@ -65,7 +68,7 @@ internal sealed class DataArguments
             {
                 // Those that have files count on this one's word about theirs.
                 Census.Take([], [], team);
-                return new([], paths.Length, isWeighted, team);
+                return new([], paths.Length, isWeighted, threadCount, team);
             }
             if (names.Length > 1 && !family.IsMultivariate)
                 throw new InputException($"{observed.Name} names {names.Length} columns, but the {family.Name} family takes one.");
@@ -82,7 +85,7 @@ internal sealed class DataArguments
                 .. numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(own.Header) ?? []).Select(number => Doubts.OfNumber(own, option.Name, number))),
                 .. model is null ? Doubts.OfHeader(own, columns) : [],
             ];
-            return new([.. tables.Select(own => new DataFile(own, columns, options, DoubtsOf(own)) { MayBeEmpty = paths.Length > 1 })], paths.Length, isWeighted, team);
+            return new([.. tables.Select(own => new DataFile(own, columns, options, DoubtsOf(own)) { MayBeEmpty = paths.Length > 1 })], paths.Length, isWeighted, threadCount, team);
         }
         catch
         {

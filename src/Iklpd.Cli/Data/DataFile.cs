@@ -106,5 +106,5 @@ internal sealed class DataFile : IDisposable
         return MayBeEmpty ? blocks : blocks.DefaultIfEmpty().Select(rows => rows ?? throw new InputException($"{File.Name}: no usable rows: there are none below the header."));
     }
 
-    private DataRows Bind(Rows rows) => new(this, rows, new([File], [0], File.Name));
+    private DataRows Bind(Rows rows) => new(rows, [this], [0], File.Name);
 }

@@ -5,13 +5,14 @@ namespace Iklpd.Cli;
 /// <summary>This process's share of the files that make one data set. In a cluster, it may have none.</summary>
 /// <param name="count">The number of files in all.</param>
 /// <param name="isWeighted">Whether --weight was given, which a process without rows must know too.</param>
-internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, Team team) : IDisposable
+internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int threads, Team team) : IDisposable
 {
-    // Reading the rows fills in the offsets.
-    private readonly Places places = new([.. own.Select(file => file.File)], new int[own.Length], count > 1 || own.Length == 0 ? $"the {Terminal.Count(count, "file")}" : own[0].File.Name);
+    private readonly string name = count > 1 || own is [] ? $"the {Terminal.Count(count, "file")}" : own[0].File.Name;
     public DataFile[] Own => own;
 
     public Team Team => team;
+
+    public int Threads => threads;
 
     /// <summary>A fit's summary, with the rows in words such as "20 rows". Only the first process has one.</summary>
     public void Summarise(PrintableWriter report, Fit fit, string rows)
@@ -23,18 +24,18 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, Team
 
     /// <summary>The rows of its files, one after the other, and the likelihood of all processes' rows.</summary>
     /// <remarks>The rows are null only in a process of a cluster that has none.</remarks>
-    public (DataRows? Rows, Likelihood Likelihood) Read(int threads)
+    public (DataRows? Rows, Likelihood Likelihood) Read()
     {
-        DataRows? rows = team.Together(() => ReadOwn(threads));
+        DataRows? rows = team.Together(ReadOwn);
         // One of some sorted files may hold only values that are about 1.
-        string[] signed = count == 1 || rows is null ? [] : Array.FindAll(rows.Columns.X, name => Array.Exists(rows[name], value => value <= 0));
+        string[] signed = count == 1 || rows is null ? [] : Array.FindAll(rows.Columns.X, column => Array.Exists(rows[column], value => value <= 0));
         foreach (string column in team.Gather(signed).Distinct())
             Array.ForEach(own, file => file.DropDoubtOfRatio(column));
 
         Likelihood? part = team.Together(() => rows?.Unweighted().WithThreads(threads));
         Likelihood all = team.Cluster is { } cluster
             ? Explained(rows, () => cluster.Likelihood(part) is var joined && own is [var first, ..] ? first.Columns.Label(joined) : joined)
-            : part ?? throw new InputException($"{places.Name}: no usable rows: there are none below the headers.");
+            : part ?? throw new InputException($"{name}: no usable rows: there are none below the headers.");
         // The weights come last, since those of one process may all be 0.
         return (rows, rows?.Weigh(all) ?? (isWeighted ? Explained(null, () => all.WithWeights([])) : all));
     }
@@ -42,7 +43,7 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, Team
     /// <inheritdoc cref="DataRows.Explained"/>
     /// <remarks>A process without files has only complaints that the first has too, which is the one that speaks.</remarks>
     public T Explained<T>(DataRows? rows, Func<T> call, bool isFitting = false) =>
-        own is [] ? call() : (rows ?? new(own[0], new([], [], [], null), places)).Explained(call, isFitting);
+        own is [] ? call() : (rows ?? new(new([], [], [], null), own, [], name)).Explained(call, isFitting);
 
     /// <summary>Has each process say what it has to of its files, through the first. What several files have in common is said once.</summary>
     public void Tell(Terminal terminal, Action<Terminal> speak)
@@ -60,12 +61,12 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, Team
 
     public void Dispose() => Array.ForEach(own, file => file.Dispose());
 
-    private DataRows? ReadOwn(int threads)
+    private DataRows? ReadOwn()
     {
-        (List<Rows> parts, int last) = ([], 0);
+        (List<Rows> parts, int[] offsets, int last) = ([], new int[own.Length], 0);
         foreach ((int f, DataFile file) in own.Index())
         {
-            places.Offsets[f] = last;
+            offsets[f] = last;
             if (file.ReadAll(threads) is not { } rows)
                 continue;
             if (f > 0 && (long)last + rows.Lines[^1] > Table.MostRows)
@@ -75,6 +76,6 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, Team
             last = rows.Lines[^1];
             parts.Add(rows);
         }
-        return DataFile.Join(parts) is { } all ? new(own[0], all, places) : null;
+        return DataFile.Join(parts) is { } all ? new(all, own, offsets, name) : null;
     }
 }

@@ -3,13 +3,14 @@ using Iklpd.CSharp;
 namespace Iklpd.Cli;
 
 /// <summary>Rows as they were read, and what they are for their family.</summary>
-/// <param name="Origin">Their file, or the first of several.</param>
-/// <param name="Places">What their lines stand for.</param>
-internal sealed record DataRows(DataFile Origin, Rows Raw, Places Places)
+/// <param name="Files">Their lines are numbered as one: each file's come after those of the earlier ones.</param>
+/// <param name="Offsets">For each file, the last line of the earlier ones.</param>
+/// <param name="Name">What to call all the rows.</param>
+internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, string Name)
 {
     public int Count => Raw.Lines.Length;
 
-    public Columns Columns => Origin.Columns;
+    public Columns Columns => Files[0].Columns;
 
     public CellTexts? Cells => Raw.Cells;
 
@@ -19,7 +20,7 @@ internal sealed record DataRows(DataFile Origin, Rows Raw, Places Places)
     public string[]? Labels => Columns.Extras.Group is null ? null : Raw.Categories[^1];
 
     /// <summary>A numeric column as the file has it.</summary>
-    public double[] this[string name] => Origin.Column(Raw, name);
+    public double[] this[string name] => Files[0].Column(Raw, name);
 
     /// <summary>The rows whose weights pass a test; none if there are no weights.</summary>
     public int[] RowsWeighing(Func<double, bool> passes) => [.. (Weights ?? []).Index().Where(row => passes(row.Item)).Select(row => row.Index)];
@@ -127,8 +128,8 @@ internal sealed record DataRows(DataFile Origin, Rows Raw, Places Places)
             throw new InputException(error.ParamName switch
             {
                 "prior" or "null" or "covariates" when isFitting => $"--{error.ParamName}: {problem}",
-                "likelihood" or "covariates" => $"{Places.Name}: {problem}",
-                "prior" or "start" or "measure" or "data" => $"{Places.Name}: the model does not suit these rows: {problem}",
+                "likelihood" or "covariates" => $"{Name}: {problem}",
+                "prior" or "start" or "measure" or "data" => $"{Name}: the model does not suit these rows: {problem}",
                 _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Distinct()))}: {problem}",
             });
         }
@@ -137,8 +138,8 @@ internal sealed record DataRows(DataFile Origin, Rows Raw, Places Places)
     // A row's file, and its line there.
     private (Table File, int Line) Locate(int row)
     {
-        int f = Places.Offsets.AsSpan().LastIndexOfAnyInRange(0, Raw.Lines[row] - 1);
-        return (Places.Files[f], Raw.Lines[row] - Places.Offsets[f]);
+        int f = Offsets.AsSpan().LastIndexOfAnyInRange(0, Raw.Lines[row] - 1);
+        return (Files[f].File, Raw.Lines[row] - Offsets[f]);
     }
 
     private string OptionOf(string? argument) => argument switch

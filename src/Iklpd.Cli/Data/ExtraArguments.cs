@@ -49,32 +49,27 @@ internal sealed class ExtraArguments
             string[] Names(string option) => [.. model.Sources(option).Select(source => source.ToString())];
             return new(Names(NumericOption), Names(CategoricalOption), df) { Group = group, Slopes = Names(SlopesOption), Fixed = Names(FixedOption) };
         }
-        int[] Listed(Option<string> option) => [.. (parsed.Columns(option, mayBeNumber: false, null)?.Names(file.Header) ?? []).Select(name => file.Find(option.Name, name)).Distinct()];
-        (int[] categories, int[] mixed, int[] common) = (Listed(categorical), Listed(slopes), Listed(shared));
-        int[] open = [.. Listed(covariates).Union(mixed).Union(common).Except(categories)];
+        string Spelled(string option, string name) => file.Header[file.Find(option, name)];
+        string[] Listed(Option<string> option) => [.. (parsed.Columns(option, mayBeNumber: false, null)?.Names(file.Header) ?? []).Select(name => Spelled(option.Name, name)).Distinct()];
+        (string[] categories, string[] mixed, string[] common) = (Listed(categorical), Listed(slopes), Listed(shared));
+        string[] open = [.. Listed(covariates).Union(mixed).Union(common).Except(categories)];
         if (parsed.CommandResult.Command.Options.Contains(slopes))
-            RequireRegression(x.Length, file, [.. mixed, .. common], categories);
+            RequireRegression(x.Length, [.. mixed, .. common], categories);
         else if (group is not null && open.Length + categories.Length > 0)
             throw new InputException($"{covariates.Name} does not apply with {Group.Name}; iklpd fit has {shared.Name} and {slopes.Name}.");
-        if (x.FirstOrDefault(name => open.Concat(categories).Contains(file.Find("--x", name))) is { } own)
+        if (x.FirstOrDefault(name => open.Concat(categories).Contains(Spelled("--x", name))) is { } own)
             throw new InputException($"'{own}' is a column of --x, and so cannot be a covariate.");
-        Census[] cells = Census.Take(files, [.. open.Select(column => file.Header[column])], team);
-        ILookup<bool, int> byKind = open.Zip(cells).ToLookup(column => column.Second.HoldsNumbers(), column => column.First);
-        return new([.. byKind[true].Select(column => file.Header[column])], [.. byKind[false].Concat(categories).Select(column => file.Header[column])], df)
-        {
-            Group = group,
-            Slopes = [.. mixed.Select(column => file.Header[column])],
-            Fixed = [.. common.Select(column => file.Header[column])],
-        };
+        ILookup<bool, string> byKind = open.Zip(Census.Take(files, open, team)).ToLookup(column => column.Second.HoldsNumbers(), column => column.First);
+        return new([.. byKind[true]], [.. byKind[false], .. categories], df) { Group = group, Slopes = mixed, Fixed = common };
     }
 
-    private void RequireRegression(int dimension, Table file, int[] used, int[] categories)
+    private void RequireRegression(int dimension, string[] used, string[] categories)
     {
         if (used.Length > 0 && dimension > 1)
             throw new InputException($"{slopes.Name} and {shared.Name} take one column of --x.");
         if (used.GroupBy(column => column).FirstOrDefault(same => same.Count() > 1) is { } twice)
-            throw new InputException($"'{file.Header[twice.Key]}' is in both {slopes.Name} and {shared.Name}; a mixed slope already has a mean.");
+            throw new InputException($"'{twice.Key}' is in both {slopes.Name} and {shared.Name}; a mixed slope already has a mean.");
         if (categories.Except(used).ToArray() is [var stray, ..])
-            throw new InputException($"{categorical.Name} '{file.Header[stray]}' is in neither {slopes.Name} nor {shared.Name}.");
+            throw new InputException($"{categorical.Name} '{stray}' is in neither {slopes.Name} nor {shared.Name}.");
     }
 }

@@ -18,12 +18,12 @@ internal sealed class FitCommand(Terminal terminal)
     private readonly Option<string> level = Text("--level", "P|none", "The level of the profile-likelihood intervals of --fixed, which take several more fits. Default: 0.95.");
     private readonly Option<string> seed = Text("--seed", "N", "Seeds the random starts for --fixed. Default: 0.");
     private readonly Option<string> output = Text("--out", "MODEL.json", "Where to write the model.");
-    private readonly Option<string> threads = Threads(), plot = Plot();
+    private readonly Option<string> plot = Plot();
     private readonly Option<bool> mpi = ClusterRun.Option();
 
     public Command Command => Arguments.Command(
         "fit", "Computes the NPMLE of a mixing distribution. Exit code 0: converged; 1: bad input; 2: not converged.",
-        [data.Files], [family, .. data.Options, .. extras.ForFit, level, seed, tolerance, start, threads, mpi, plot, output], Run);
+        [data.Files], [family, .. data.Options, .. extras.ForFit, level, seed, tolerance, start, mpi, plot, output], Run);
 
     private int Run(ParseResult parsed)
     {
@@ -41,13 +41,19 @@ internal sealed class FitCommand(Terminal terminal)
             RequireSuited(parsed, first.Columns);
         options = options with { Start = Start(parsed) };
 
-        (Func<IProgress<FitProgress>, Fit> solve, RowsRead read, Dataset? kept) = Read(files, parsed, options, picture is not null);
+        double? share = parsed.GetValue(level) == "none" ? null : parsed.Number(level, "between 0 and 1, or none", value => value is > 0 and < 1) ?? 0.95;
+        int startSeed = parsed.Whole(seed, 0, int.MaxValue) ?? 0;
+        (Likelihood units, Regression? regression, RowsRead read, Dataset? kept) = Read(files, picture is not null);
         // The rows as they were read are garbage now, and the fit is about to need as much again.
         Garbage.CollectAfter(read.OwnRows);
         terminal.KeepResults();
         Fit fit;
         using (var status = new StatusLine(terminal, Fitting))
-            fit = files.Explained(null, () => solve(status));
+        {
+            fit = files.Explained(null, () => regression is null
+                ? BestOf(() => Npmle.Fit(units, options, status, terminal.Token))
+                : BestOf(() => regression.Fit(options, share, startSeed, status, terminal.Token)));
+        }
 
         files.Tell(terminal, own =>
         {
@@ -94,26 +100,17 @@ internal sealed class FitCommand(Terminal terminal)
     };
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private (Func<IProgress<FitProgress>, Fit>, RowsRead, Dataset?) Read(DataFiles files, ParseResult parsed, NpmleOptions options, bool isKept)
+    private (Likelihood, Regression?, RowsRead, Dataset?) Read(DataFiles files, bool isKept)
     {
         using var status = new StatusLine(terminal, "reading");
-        (DataRows? rows, Likelihood likelihood) = files.Read(parsed.ThreadCount(threads, terminal.Team));
+        (DataRows? rows, Likelihood likelihood) = files.Read();
         Dataset? kept = isKept ? rows!.WithExtras(likelihood) : null;
         if (rows is { Columns.Extras: { IsRegression: true } names })
         {
             Regression regression = rows.Explained(() => new Regression(rows.WithExtras(likelihood), names.Slopes, names.Fixed));
-            return (Solver(regression, options, parsed), RowsRead.Of(rows, regression.UnusedRows, terminal.Team), kept);
+            return (likelihood, regression, RowsRead.Of(rows, regression.UnusedRows, terminal.Team), kept);
         }
         Likelihood units = rows?.Labels is { } labels ? rows.Explained(() => likelihood.GroupedBy(new(labels))) : likelihood;
-        return (Solver(units, options), RowsRead.Of(rows, likelihood.UnusedRows, terminal.Team), kept);
-    }
-
-    private Func<IProgress<FitProgress>, Fit> Solver(Likelihood likelihood, NpmleOptions options) =>
-        progress => BestOf(() => Npmle.Fit(likelihood, options, progress, terminal.Token));
-
-    private Func<IProgress<FitProgress>, Fit> Solver(Regression regression, NpmleOptions options, ParseResult parsed)
-    {
-        double? share = parsed.GetValue(level) == "none" ? null : parsed.Number(level, "between 0 and 1, or none", value => value is > 0 and < 1) ?? 0.95;
-        return progress => BestOf(() => regression.Fit(options, share, parsed.Whole(seed, 0, int.MaxValue) ?? 0, progress, terminal.Token));
+        return (units, null, RowsRead.Of(rows, likelihood.UnusedRows, terminal.Team), kept);
     }
 }

@@ -15,11 +15,10 @@ internal sealed class IntervalCommand(Terminal terminal)
     private readonly Option<string> level = Text("--level", "P", "The probability that all intervals hold at once. Default: 0.95.");
     private readonly Option<string> within = Text("--within", "LOW,HIGH", "Where the parameter is known to lie. Without it, the prior's mean may be unlimited.");
     private readonly Option<string> output = Text("--out", "OUT.csv", "Where to write the table.");
-    private readonly Option<string> threads = Threads();
 
     public Command Command => Arguments.Command(
         "interval", "Gives confidence intervals for posterior means and probabilities, over all priors that the rows do not reject. Exit code 0: done; 1: bad input; 2: not converged.",
-        [data.File], [family, at, above, below, level, within, output, threads, .. data.Options], Run);
+        [data.File], [family, at, above, below, level, within, output, .. data.Options], Run);
 
     private int Run(ParseResult parsed)
     {
@@ -27,7 +26,7 @@ internal sealed class IntervalCommand(Terminal terminal)
         string[] inputs = [parsed.GetRequiredValue(data.File)];
         OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), terminal, inputs);
         using DataFiles files = data.Open(parsed, inputs, parsed.Family(family), terminal);
-        (DataRows? rows, Likelihood all) = files.Read(parsed.ThreadCount(threads));
+        (DataRows? rows, Likelihood all) = files.Read();
         Likelihood likelihood = Within(parsed, all);
         List<Target> targets = [];
         Localization localization;
@@ -42,7 +41,7 @@ internal sealed class IntervalCommand(Terminal terminal)
             }
             double[] points = [double.NaN, .. Points(parsed) ?? localization.UsualPoints()];
             var wanted = Quantities(parsed).SelectMany(quantity => points.Select(x => (quantity.Name, quantity.Function, x)));
-            foreach (Target found in Ordered.Select(wanted, parsed.ThreadCount(threads), entry => Find(entry.Name, entry.Function, entry.x)))
+            foreach (Target found in Ordered.Select(wanted, files.Threads, entry => Find(entry.Name, entry.Function, entry.x)))
             {
                 targets.Add(found);
                 status.Text = Terminal.Count(targets.Count, "interval");

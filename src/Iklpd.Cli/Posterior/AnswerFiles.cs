@@ -19,13 +19,13 @@ internal sealed class AnswerFiles(DataFiles files, string[] names)
         (rows, earlier) => (rows.Explained(() => ranked.Table(rows.AsBlock(), (int)before + earlier)), 0);
 
     /// <summary>False if the reader of standard output went away before the end.</summary>
-    public bool Write(BlockAnswers answer, OutputFile[] targets, int threads, StatusLine status)
+    public bool Write(BlockAnswers answer, OutputFile[] targets, StatusLine status)
     {
         bool isWhole = files.Team.Together(() =>
         {
             for (int f = 0, earlier = 0; f < all.Length; earlier += (int)all[f++].RowCount)
             {
-                if (!all[f].Write(answer, targets[f], earlier, threads, status))
+                if (!all[f].Write(answer, targets[f], earlier, files.Threads, status))
                     return false;
             }
             return true;

@@ -12,11 +12,11 @@ internal sealed class PosteriorCommand(Terminal terminal)
     private readonly ExtraArguments extras = new();
     private readonly AnswerArguments answers = new();
     private readonly Option<string> output = Text("--out", "OUT.csv", "It may also end in .csv.gz or .parquet. Default: standard output.");
-    private readonly Option<string> threads = Threads(), plot = Plot();
+    private readonly Option<string> plot = Plot();
 
     public Command Command => Arguments.Command(
         "posterior", "Copies a table, adding each row's posterior mean, and under a model of shrink its sd, interval and error rates. Exit code 0: done; 1: bad input.",
-        [modelPath, data.File], [output, .. answers.Options, threads, plot, .. data.Options, .. extras.ForPosterior], Run);
+        [modelPath, data.File], [output, .. answers.Options, plot, .. data.Options, .. extras.ForPosterior], Run);
 
     private int Run(ParseResult parsed)
     {
@@ -24,7 +24,6 @@ internal sealed class PosteriorCommand(Terminal terminal)
         (Fit fit, Family family) = ModelFile.Load(path, terminal);
         OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", terminal, input, path);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, terminal, [input, path], target);
-        int threadCount = parsed.ThreadCount(threads);
         using DataFiles files = data.Open(parsed, [input], family, terminal, extras, fit, needsWeights: picture is not null);
         DataFile file = files.Own[0];
         AnswerFiles written;
@@ -32,14 +31,14 @@ internal sealed class PosteriorCommand(Terminal terminal)
         using (var status = new StatusLine(terminal, "reading"))
         {
             Tabulator tabulator = answers.Explained(
-                () => new Tabulator(file.Blank().WithThreads(threadCount), fit, answers.Parse(parsed), status, terminal.Token), Advice(fit, file, input));
+                () => new Tabulator(file.Blank().WithThreads(files.Threads), fit, answers.Parse(parsed), status, terminal.Token), Advice(fit, file, input));
             written = new(files, tabulator.Names);
-            (DataRows? all, Likelihood? likelihood) = picture is not null || file.Columns.Extras.Group is not null ? files.Read(threadCount) : default;
+            (DataRows? all, Likelihood? likelihood) = picture is not null || file.Columns.Extras.Group is not null ? files.Read() : default;
             Dataset? whole = all?.WithExtras(likelihood);
             if (whole is null && tabulator.HasTailRates)
-                tabulator.Rank(Ordered.Select(file.Blocks(threadCount, withCells: false), threadCount, rows => Survey(tabulator, rows)));
+                tabulator.Rank(Ordered.Select(file.Blocks(files.Threads, withCells: false), files.Threads, rows => Survey(tabulator, rows)));
             BlockAnswers answer = whole is null ? AnswerFiles.From(tabulator, 0) : AnswerFiles.From(all!.Explained(() => tabulator.Whole(whole)));
-            if (!written.Write(answer, [target], threadCount, status))
+            if (!written.Write(answer, [target], status))
                 return Tool.Done;
             terminal.KeepResults();
             picture?.Draw(fit, whole!, files, terminal);

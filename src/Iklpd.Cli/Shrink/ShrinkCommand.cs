@@ -28,17 +28,17 @@ internal sealed class ShrinkCommand(Terminal terminal)
     private readonly Option<string> nullValue = Text("--null", "VALUE|none", "Where the prior has a point mass. Default: 0 for a location, and otherwise none.");
     private readonly Option<string> save = Text("--save", "MODEL.json", "Where to write the model, for iklpd posterior.");
     private readonly Option<string> output = new("--out") { HelpName = "OUT.csv", Description = "The table with its answers. It may also end in .csv.gz or .parquet; - is standard output. For several files: a folder, or a pattern such as out/{name}.csv.gz.", Required = true };
-    private readonly Option<string> threads = Threads(), plot = Plot();
+    private readonly Option<string> plot = Plot();
     private readonly Option<bool> mpi = ClusterRun.Option();
 
     public Command Command => Arguments.Command(
         "shrink", "Chooses a prior from the rows, and adds each row's shrunken estimate, interval and error rates. Exit code 0: done; 1: bad input; 2: not converged.",
-        [data.Files], [family, output, prior, nullValue, .. extras.ForShrink, save, plot, .. answers.Options, threads, mpi, .. data.Options], Run);
+        [data.Files], [family, output, prior, nullValue, .. extras.ForShrink, save, plot, .. answers.Options, mpi, .. data.Options], Run);
 
     private int Run(ParseResult parsed)
     {
         (string[] inputs, Team team) = (Paths.OfInputs(parsed.GetRequiredValue(data.Files), terminal.Team), terminal.Team);
-        (Family chosen, ShrinkOptions options, int threadCount) = (parsed.Family(family), Options(parsed), parsed.ThreadCount(threads, team));
+        (Family chosen, ShrinkOptions options) = (parsed.Family(family), Options(parsed));
         ClusterRun.RequireCovered(parsed, mpi, team, chosen, [plot, extras.Group]);
         using Drafts? drafts = Drafts.For(inputs, team);
         Terminal writing = terminal with { Drafts = drafts };
@@ -56,9 +56,9 @@ internal sealed class ShrinkCommand(Terminal terminal)
         bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(files, options, columns, threadCount, picture is not null, status);
+            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(files, options, columns, picture is not null, status);
             Garbage.CollectAfter(count);
-            isWhole = written.Write(answer, targets.Own, threadCount, status);
+            isWhole = written.Write(answer, targets.Own, status);
             terminal.KeepResults();
             modelFile?.Write(stream => fit.Save(stream, files.Own[0].Remembered));
             picture?.Draw(fit, kept!, files, terminal);
@@ -99,9 +99,9 @@ internal sealed class ShrinkCommand(Terminal terminal)
     // The rows are garbage once this returns, unless they are kept for a picture.
     [MethodImpl(MethodImplOptions.NoInlining)]
     private (ShrinkFit, BlockAnswers, Dataset?, int) Fit(
-        DataFiles files, ShrinkOptions options, TableOptions columns, int threadCount, bool isKept, StatusLine status)
+        DataFiles files, ShrinkOptions options, TableOptions columns, bool isKept, StatusLine status)
     {
-        (DataRows? rows, Likelihood likelihood) = files.Read(threadCount);
+        (DataRows? rows, Likelihood likelihood) = files.Read();
         (Dataset dataset, int count, bool isGrouped) = (rows?.WithExtras(likelihood) ?? likelihood, likelihood.RowCount, rows?.Labels is not null);
         Garbage.CollectAfter(count);
         ShrinkFit fit = files.Explained(rows, () => Shrink.Fit(dataset, options, status, terminal.Token), isFitting: true);

@@ -15,11 +15,6 @@ type Cluster internal (peers: Peers) =
     member internal _.Gather(own: float[]) : float[] = peers.Gather own
     member internal _.Gather(own: string[]) : string[] = Texts.gather peers own
     member internal _.InStep(work: Func<'T>) : 'T = peers.InStep work
-    member internal _.Ended: CancellationToken = peers.Ended
-    member internal _.IsCulprit: bool = Option.forall ((=) peers.Rank) peers.Culprit
-
-    member internal _.Traffic: struct (int64 * int64) =
-        struct (peers.Exchanges, peers.Bytes)
 
     /// The rank, and the number of processes on this machine, as far as the launcher tells without MPI.
     static member internal Place: struct (int * int) =
@@ -41,7 +36,7 @@ type Cluster internal (peers: Peers) =
     interface IDisposable with
         member _.Dispose() = peers.Leave()
 
-[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+[<RequireQualifiedAccess>]
 module Cluster =
     /// Before any check, so that the tool can have one process tell of its failure.
     let internal connect () : Cluster =

@@ -24,6 +24,12 @@ module internal FitPosteriors =
 
         found
 
+    /// The place among those units of each row.
+    let unitOf (data: Dataset) : int -> int =
+        match data.Groups |> Option.map _.OfRows with
+        | Some places -> fun row -> places[row]
+        | None -> id
+
     let ofUnits (nullValue: float option, prior: Prior) (units: Dataset) : seq<RowPosterior> =
         Posteriors.under (defaultArg nullValue 0.0) prior units.Covariates units.Likelihood
 

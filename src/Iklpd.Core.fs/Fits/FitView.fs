@@ -20,10 +20,7 @@ type internal FitView(fit: Fit, data: Dataset) =
 
     let reader, columns = rows.Rows.Reader, min mostColumns family.ColumnCount
 
-    let unitOf (row: int) : int =
-        match data.Groups with
-        | Some groups -> groups.OfRows[row]
-        | None -> row
+    let unitOf = FitPosteriors.unitOf data
 
     let fitted = fit.Methods.Linear |> Option.map (fun (_, values) -> values data)
 

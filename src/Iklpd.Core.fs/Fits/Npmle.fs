@@ -30,7 +30,7 @@ module Npmle =
         fit
 
     let fitWith (options: NpmleOptions) (likelihood: Likelihood) : NpmleFit =
-        let monitor = options.NewMonitor()
+        let monitor = FitMonitor(options.Settings.Token, options.Listener)
 
         let shards = likelihood.Rows.Shards
 

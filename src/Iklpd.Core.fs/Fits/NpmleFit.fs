@@ -52,9 +52,11 @@ module internal NpmleParts =
     let warnings (npmle: NpmleParts) : Warning list =
         [
             if npmle.FarMass > 0.0 then
-                $"a mass of {npmle.FarMass:G2} lies as good as at infinity, as for those who never have an event, so "
-                + "the posterior means of a scale or coefficient mean little; fitted values still hold."
-                |> fun problem -> Warning("mass-at-infinity", problem)
+                Warning(
+                    "mass-at-infinity",
+                    $"a mass of {npmle.FarMass:G2} lies as good as at infinity, as for those who never have an event, so "
+                    + "the posterior means of a scale or coefficient mean little; fitted values still hold."
+                )
             match npmle.Solution.Reason with
             | StopReason.Converged -> ()
             | StopReason.Cancelled -> Warnings.notConverged "interrupted."

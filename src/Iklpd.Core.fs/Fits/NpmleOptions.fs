@@ -3,33 +3,36 @@ namespace Iklpd
 open System.Threading
 
 /// How to compute an NPMLE. Start from NpmleOptions.defaults.
-[<Sealed>]
-type NpmleOptions internal (settings: NpmleSettings, listener: FitProgress -> unit) =
-    member internal _.Settings: NpmleSettings = settings
-    member internal _.With(other: NpmleSettings) : NpmleOptions = NpmleOptions(other, listener)
-    member internal _.NewMonitor() : FitMonitor = FitMonitor(settings.Token, listener)
+type NpmleOptions =
+    internal
+        {
+            Settings: NpmleSettings
+            Listener: FitProgress -> unit
+        }
 
 [<RequireQualifiedAccess>]
 module NpmleOptions =
     /// Free atoms, a gap of 1e-6 and at most 200 rounds.
-    let defaults: NpmleOptions = NpmleOptions(NpmleSolver.defaults, ignore)
+    let defaults: NpmleOptions =
+        {
+            Settings = NpmleSolver.defaults
+            Listener = ignore
+        }
 
     /// The gap at which to stop.
     let tolerance (tolerance: float) (options: NpmleOptions) : NpmleOptions =
         Require.positive (nameof tolerance) tolerance
 
-        options.With
-            { options.Settings with
-                Tolerance = tolerance
-            }
+        { options with
+            Settings.Tolerance = tolerance
+        }
 
     let maxRounds (maxRounds: int) (options: NpmleOptions) : NpmleOptions =
         Require.atLeast 1 (nameof maxRounds) maxRounds
 
-        options.With
-            { options.Settings with
-                MaxRounds = maxRounds
-            }
+        { options with
+            Settings.MaxRounds = maxRounds
+        }
 
     /// Allows atoms only at these points. The gap then compares with the best measure on them.
     let onGrid (grid: seq<float[]>) (options: NpmleOptions) : NpmleOptions =
@@ -39,22 +42,20 @@ module NpmleOptions =
         if support.Count < points.Length then
             Require.reject (nameof grid) "Its points must be distinct."
 
-        options.With
-            { options.Settings with
-                Grid = Some support.Points
-            }
+        { options with
+            Settings.Grid = Some support.Points
+        }
 
     /// A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.
     let startFrom (start: Measure) (options: NpmleOptions) : NpmleOptions =
-        options.With
-            { options.Settings with
-                Start = Some start
-            }
+        { options with
+            Settings.Start = Some start
+        }
 
     /// Called after each round.
     let progress (listener: FitProgress -> unit) (options: NpmleOptions) : NpmleOptions =
-        NpmleOptions(options.Settings, listener)
+        { options with Listener = listener }
 
     /// Once the token is cancelled, the fit raises a CancelledException that holds its best result so far.
     let cancelledBy (token: CancellationToken) (options: NpmleOptions) : NpmleOptions =
-        options.With { options.Settings with Token = token }
+        { options with Settings.Token = token }

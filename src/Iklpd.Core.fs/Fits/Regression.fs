@@ -143,7 +143,7 @@ module Regression =
 
         Design.requireIndependent used names columns
 
-        let monitor = options.NewMonitor()
+        let monitor = FitMonitor(options.Settings.Token, options.Listener)
 
         let searched =
             if level.IsSome && shared.Length > 0 then

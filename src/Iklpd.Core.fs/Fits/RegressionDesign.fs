@@ -146,13 +146,10 @@ module internal RegressionDesign =
             |> Seq.map _.Weights
             |> Array.ofSeq
 
-        let response = inverseLink data.Likelihood
+        let response, unitOf = inverseLink data.Likelihood, FitPosteriors.unitOf data
 
         Vec.init design[0].Length (fun i ->
-            let weights =
-                match data.Groups with
-                | Some groups -> posteriors[groups.OfRows[i]]
-                | None -> posteriors[i]
+            let weights = posteriors[unitOf i]
 
             Vec.sumOver atoms.Length (fun j ->
                 weights[j]

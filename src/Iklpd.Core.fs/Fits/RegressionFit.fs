@@ -12,14 +12,18 @@ module internal RegressionParts =
     let warnings (design: RegressionParts) : Warning list =
         [
             if design.Maxima > 1 then
-                $"the starts led to {design.Maxima} different maxima, so a higher one may exist and the intervals may "
-                + "be too short; try another seed."
-                |> fun problem -> Warning("several-maxima", problem)
+                Warning(
+                    "several-maxima",
+                    $"the starts led to {design.Maxima} different maxima, so a higher one may exist and the intervals may "
+                    + "be too short; try another seed."
+                )
             for own in design.Coefficients do
                 if Double.IsInfinity own.Lower || Double.IsInfinity own.Upper then
-                    $"the rows set no limit to the coefficient of '{own.Name}' on at least one side, so its estimate "
-                    + "means little."
-                    |> fun problem -> Warning("unbounded-coefficient", problem)
+                    Warning(
+                        "unbounded-coefficient",
+                        $"the rows set no limit to the coefficient of '{own.Name}' on at least one side, so its estimate "
+                        + "means little."
+                    )
         ]
 
     let private describe (design: RegressionParts) : string list =

@@ -32,9 +32,11 @@ module Shrink =
 
         [
             if shards.Any(weights |> Array.exists (fun weight -> weight <> floor weight)) then
-                $"weights are frequencies, but some are not whole numbers: they count as %.6g{likelihood.TotalWeight} "
-                + "rows in all. A row's precision belongs in its standard error, exposure or trials."
-                |> fun problem -> Warning("fractional-weights", problem)
+                Warning(
+                    "fractional-weights",
+                    $"weights are frequencies, but some are not whole numbers: they count as %.6g{likelihood.TotalWeight} "
+                    + "rows in all. A row's precision belongs in its standard error, exposure or trials."
+                )
             if likelihood.TotalWeight < fewRows && priors.HasDefaultNull then
                 Warning(
                     "few-rows",

@@ -15,7 +15,7 @@ type internal ShrinkParts =
     /// π₀ for each coordinate.
     member this.NullShares(prior: Prior) : float[] =
         match this.Null with
-        | Some value -> Vec.init prior.Dimension (fun k -> prior.MassAt(value, k))
+        | Some value -> Vec.init prior.Dimension (fun k -> Prior.massAt k value prior)
         | None -> Array.zeroCreate prior.Dimension
 
 /// Which prior a shrinkage fit chose and why, for a person to read.

@@ -125,13 +125,14 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let columns, odd =
             Array.init width (fun _ -> Array.zeroCreate counts.Length), Array.create counts.Length None
 
+        let unitOf = FitPosteriors.unitOf data
+
         // A group's draws are seeded by its first row.
-        let unitOf, rowOf =
-            match data.Groups with
-            | Some groups ->
-                let places = groups.OfRows
-                (fun row -> places[row]), Array.get (Array.init n id |> Array.distinctBy (fun row -> places[row]))
-            | None -> id, id
+        let rowOf =
+            if data.Groups.IsSome then
+                Array.get (Array.init n id |> Array.distinctBy unitOf)
+            else
+                id
 
         let logLikelihood =
             FitPosteriors.visit monitor (methods.Null, fit.Prior) (units, counts) (fun i row ->

@@ -40,17 +40,6 @@ module internal Component =
     let sd (part: Component) : float =
         if part.IsUniform then part.Width / sqrt 3.0 else part.Width
 
-    /// The component's density at u, times its mass.
-    let densityAt (u: float) (part: Component) : float =
-        let z = (u - part.Centre) / part.Width
-
-        if not part.IsUniform then
-            part.Mass / part.Width * exp (-0.5 * z * z - Special.LogRootTwoPi)
-        elif abs z <= 1.0 then
-            0.5 * part.Mass / part.Width
-        else
-            0.0
-
     /// The mean and sd of a mixture of components.
     let moments (parts: Component[]) : struct (float * float) =
         Weighted.moments

@@ -49,9 +49,3 @@ type internal Link =
 
 module internal Link =
     let identity: Link = { Low = -infinity; High = infinity }
-
-    let ofDomain (domain: Domain) (k: int) : Link =
-        {
-            Low = domain.Low[k]
-            High = domain.High[k]
-        }

@@ -71,12 +71,6 @@ type Prior internal (form: PriorForm) =
                 Tail = Array.map along joint.Tail
             }
 
-    /// The probability that a coordinate has exactly this value.
-    member internal this.MassAt(value: float, coordinate: int) : float =
-        (this.Margin coordinate).Points
-        |> Array.sumBy (fun point -> if point.Centre = value then point.Mass else 0.0)
-        |> min 1.0
-
     /// A trend for each coordinate; none for atoms.
     member internal _.Trends: Trend[] =
         match form with

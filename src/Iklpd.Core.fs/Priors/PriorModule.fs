@@ -111,7 +111,11 @@ module Prior =
             |> Array.sumBy (fun (mass, part) -> mass * Gaussian.density theta part)
 
     /// P(θ_coordinate = value)
-    let massAt (coordinate: int) (value: float) (prior: Prior) : float = prior.MassAt(value, coordinate)
+    let massAt (coordinate: int) (value: float) (prior: Prior) : float =
+        (prior.Margin coordinate).Points
+        |> Array.filter (fun point -> point.Centre = value)
+        |> Component.total
+        |> min 1.0
 
     /// P(θ_coordinate ≤ threshold)
     let cdf (coordinate: int) (threshold: float) (prior: Prior) : float =

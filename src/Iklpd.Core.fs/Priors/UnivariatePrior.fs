@@ -46,9 +46,15 @@ module internal UnivariatePrior =
 
     /// The density of the continuous part at θ. The prior must have no trend.
     let density (prior: UnivariatePrior) (theta: float) : float =
-        match continuous prior |> Array.sumBy (Component.densityAt (prior.Link.Of theta)) with
-        | 0.0 -> 0.0
-        | inLink -> inLink * prior.Link.Slope theta
+        let mixture = Component.density (continuous prior)
+
+        let struct (top, sum) =
+            mixture.Terms(prior.Link.Of theta, Array.zeroCreate mixture.Length)
+
+        if exp top * sum > 0.0 then
+            exp top * sum * prior.Link.Slope theta
+        else
+            0.0
 
     /// The mean and sd of the continuous part, if its link is a logarithm. They come from so far out in a wide
     /// component that quadrature would miss them.

@@ -13,7 +13,6 @@ type internal Destination =
     /// A file that may not be there yet, at the end of any links.
     | Regular of path: string
 
-[<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Destination =
     /// Linux's own limit.
     [<Literal>]

@@ -112,14 +112,13 @@ type internal Peers(communicator: Communicator) =
         values <- values + int64 (all.Length + headerLength * communicator.Size)
         all
 
-    /// The sums and gathers so far. Heartbeats, whose number depends on the clock, are not counted.
-    member _.Exchanges: int64 = exchanges
+    /// The number of sums and gathers so far, and the bytes of their results with the headers. Heartbeats, whose number
+    /// depends on the clock, are not counted.
+    member _.Traffic: struct (int64 * int64) =
+        struct (exchanges, int64 sizeof<float> * values)
 
-    /// The size of their results, with the headers.
-    member _.Bytes: int64 = int64 sizeof<float> * values
-
-    /// The first process that failed, if one has.
-    member _.Culprit: int option = Option.map fst failure
+    /// False if another process was the first to fail.
+    member _.IsCulprit: bool = failure |> Option.forall (fst >> (=) communicator.Rank)
 
     /// The token that is cancelled once this process knows of a failure.
     member _.Ended: CancellationToken = ended.Token
@@ -192,7 +191,6 @@ type internal Peers(communicator: Communicator) =
             communicator.AddUp [| 0.0 |] |> ignore
             communicator.Close()
 
-[<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Peers =
     /// Checks that solvers which got the same sums have come to the same result, to the last bit.
     let requireSame (shards: Shards) (result: unit -> float[]) : unit =

@@ -112,9 +112,9 @@ let private onProduct
                 isExplained <- isExplained && UnivariatePosterior.explains depth prior row
 
                 match UnivariatePosterior.given prior row with
-                | Some update ->
-                    marginals[k] <- update.Marginal
-                    logMarginal <- logMarginal + update.LogMarginal
+                | Some(marginal, own) ->
+                    marginals[k] <- marginal
+                    logMarginal <- logMarginal + own
                 | None ->
                     marginals[k] <- UnivariatePosterior.unchanged prior
                     logMarginal <- -infinity

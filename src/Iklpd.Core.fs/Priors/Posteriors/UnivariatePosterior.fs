@@ -5,14 +5,7 @@ module internal Iklpd.UnivariatePosterior
 let private componentReach = 4.0
 
 /// A posterior, with the log of the row's marginal density less its best log-density.
-type Update =
-    {
-        Marginal: MixedMarginal
-        LogMarginal: float
-    }
-
-let private isConjugate (prior: UnivariatePrior) : bool =
-    prior.Link.IsIdentity && not (prior.Bulk |> Array.exists _.IsUniform)
+type Update = MixedMarginal * float
 
 /// Adds the point masses to the posterior under the components, whose log-mass is given. None if the row has
 /// probability 0.
@@ -36,12 +29,10 @@ let private withPoints
 
         let mass = exp (ofComponents - logMarginal)
 
-        Some
-            {
-                Marginal =
-                    MixedMarginal(Array.sortBy _.Centre points, mass, (if mass > 0.0 then Some(part ()) else None))
-                LogMarginal = logMarginal
-            }
+        Some(
+            MixedMarginal(Array.sortBy _.Centre points, mass, (if mass > 0.0 then Some(part ()) else None)),
+            logMarginal
+        )
     | _ -> None
 
 let private byQuadrature
@@ -66,7 +57,12 @@ let private byQuadrature
 
 /// A row's posterior under a prior with no trend. None if the prior gives the row probability 0.
 let given (prior: UnivariatePrior) (row: ScalarRow) : Update option =
-    if row.Log.IsNone && isConjugate prior && prior.Bulk.Length + prior.Tail.Length > 0 then
+    let isConjugate =
+        row.Log.IsNone
+        && prior.Link.IsIdentity
+        && not (prior.Bulk |> Array.exists _.IsUniform)
+
+    if isConjugate && prior.Bulk.Length + prior.Tail.Length > 0 then
         let parts = Component.inLanes prior.Bulk prior.Tail
         withPoints prior row (parts.Condition(row.Estimate, row.Error)) (fun () -> NormalMixture parts)
     else
@@ -90,7 +86,7 @@ let unchanged (prior: UnivariatePrior) : MixedMarginal =
                 Log = Some(fun _ -> 0.0)
             }
 
-        (byQuadrature prior flat (UnivariatePrior.momentsOnLog prior)).Value.Marginal
+        fst (byQuadrature prior flat (UnivariatePrior.momentsOnLog prior)).Value
 
 /// Whether the row's likelihood is within `depth` of its best somewhere on the prior, its tail aside.
 let explains (depth: float) (prior: UnivariatePrior) (row: ScalarRow) : bool =

@@ -18,11 +18,7 @@ let private allNullOdds = 3.0
 
 /// The rows' densities under one component and under the null, each with the tail's share added, over the row's
 /// largest.
-type private Densities =
-    {
-        OfComponent: float[]
-        OfNull: float[]
-    }
+type private Densities = float[] * float[]
 
 let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> Densities =
     // The floor is where the matrix's exponentials end.
@@ -37,26 +33,27 @@ let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> Dens
 
     let ofNull = withTail 0
 
-    fun j ->
-        {
-            OfComponent = withTail (j + 2)
-            OfNull = ofNull
-        }
+    fun j -> withTail (j + 2), ofNull
 
 /// The log-likelihood at a share of nulls, up to a constant that all components of a grid share.
-let private logLikelihood (rows: Densities) (weights: float[]) (share: float) : float =
-    TwoComponents.LogLikelihood(rows.OfComponent, rows.OfNull, weights, share)
+let private logLikelihood ((ofComponent, ofNull): Densities) (weights: float[]) (share: float) : float =
+    TwoComponents.LogLikelihood(ofComponent, ofNull, weights, share)
 
 /// The null's share π under the prior Beta(count, 1), and the log of the likelihood's integral over it, by Laplace's
 /// method in logit π.
-let private integrateShare (count: float) (rows: Densities) (start: float) (weights: float[]) : float * float =
+let private integrateShare
+    (count: float)
+    ((ofComponent, ofNull): Densities)
+    (start: float)
+    (weights: float[])
+    : float * float =
     let shareAt (y: float) = 1.0 / (1.0 + exp -y)
 
     let slopes (y: float) : struct (float * float) =
         let share = shareAt y
 
         let struct (first, second) =
-            TwoComponents.Slopes(rows.OfComponent, rows.OfNull, weights, share)
+            TwoComponents.Slopes(ofComponent, ofNull, weights, share)
 
         let rest = 1.0 - share
 
@@ -67,7 +64,7 @@ let private integrateShare (count: float) (rows: Densities) (start: float) (weig
     let share, struct (_, curvature) = shareAt y, slopes y
 
     share,
-    logLikelihood rows weights share
+    logLikelihood (ofComponent, ofNull) weights share
     + log count
     + count * log share
     + log (1.0 - share)

@@ -25,7 +25,7 @@ let logDensity (covariates: (string * Covariate) list) (prior: UnivariatePrior) 
 
     fun number row ->
         UnivariatePosterior.given (priorOf number row.Size) row
-        |> Option.map _.LogMarginal
+        |> Option.map snd
         |> Option.defaultValue HeldOut.WorstScore
 
 let private hasOdds (state: TrendState) : bool =

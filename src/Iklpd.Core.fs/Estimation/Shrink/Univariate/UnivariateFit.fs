@@ -33,7 +33,7 @@ let private choose (model: Model) (problem: UnivariateProblem) (normal: Univaria
 
     let inSample () =
         let score = TrendFit.logDensity problem.Covariates chosen.Prior
-        Vec.sumOver problem.Rows.Length (fun i -> problem.Weights[i] * score problem.Numbers[i] problem.Rows[i])
+        Vec.sumOver problem.Rows.Length (fun i -> problem.Weights[i] * score i problem.Rows[i])
 
     {
         Chosen = chosen

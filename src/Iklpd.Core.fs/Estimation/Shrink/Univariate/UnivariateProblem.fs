@@ -5,11 +5,10 @@ namespace Iklpd
 type internal UnivariateProblem =
     {
         Context: FitContext
-        /// The covariates of the problem's own rows.
+        /// The covariates of the problem's own rows, which are numbered from 0.
         Covariates: (string * Covariate) list
         Link: Link
         Trend: Trend
-        Numbers: int[]
         Rows: ScalarRow[]
         Adjustments: Adjustment[]
         Weights: float[]
@@ -126,7 +125,6 @@ module internal UnivariateProblem =
             Covariates = some.Data.Covariates
             Link = rows.Link
             Trend = trend
-            Numbers = chosen.Numbers
             Rows = read
             Adjustments = Array.map2 (Trend.bind some.Data.Covariates trend) chosen.Numbers some.Sizes
             Weights = chosen.Weights

@@ -37,7 +37,14 @@ module internal UnivariateRows =
 
     /// Reads a coordinate's rows. The caller fills in Centre, Spread and IsConjugate.
     let private read (data: Dataset) (k: int) : UnivariateRows =
-        let table, link = data.Likelihood.Rows, Link.ofDomain data.Likelihood.Domain k
+        let table = data.Likelihood.Rows
+
+        let link =
+            {
+                Low = table.Domain.Low[k]
+                High = table.Domain.High[k]
+            }
+
         let reader, count = table.Reader, table.Count
 
         let estimates, errors, sizes =
