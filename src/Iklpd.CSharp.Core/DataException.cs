@@ -10,7 +10,9 @@ public sealed class DataException : ArgumentException
     /// <summary>Counted from 0.</summary>
     public int Row { get; }
 
-    /// <summary>Counted from 0, among the columns of the argument that <see cref="ArgumentException.ParamName"/> names.</summary>
+    /// <summary>
+    /// Counted from 0, among the columns of the argument that <see cref="ArgumentException.ParamName"/> names.
+    /// </summary>
     public int Column { get; }
 
     /// <summary>What is wrong, without the place.</summary>

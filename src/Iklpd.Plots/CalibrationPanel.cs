@@ -2,7 +2,10 @@ using ScottPlot;
 
 namespace Iklpd.Plots;
 
-/// <summary>Under a model that fits, a share p of the rows lie below the p-quantile of their own replicates, whatever their precision.</summary>
+/// <summary>
+/// Under a model that fits, a share p of the rows lie below the p-quantile of their own replicates, whatever their
+/// precision.
+/// </summary>
 internal static class CalibrationPanel
 {
     private const int Levels = 100, MostGroups = 3;
@@ -37,8 +40,9 @@ internal static class CalibrationPanel
     }
 
     /// <summary>
-    /// At each level from 0 to 1, the share of the weight whose probability integral transform is below it. A row is spread
-    /// evenly over the ranks that it could have among its replicates, so that ties and counts need no random numbers.
+    /// At each level from 0 to 1, the share of the weight whose probability integral transform is below it. A row is
+    /// spread evenly over the ranks that it could have among its replicates, so that ties and counts need no random
+    /// numbers.
     /// </summary>
     public static double[] SharesBelow(IEnumerable<(double Value, double[] Replicates, double Weight)> rows)
     {

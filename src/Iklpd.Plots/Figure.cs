@@ -20,7 +20,8 @@ internal sealed class Figure
     public Figure(FitView view)
     {
         (panels, Omissions) = (Panels(view), string.Join(", and ", view.Omissions));
-        caption = $"{(view.Fit.Converged ? "" : "The fit did NOT converge. ")}{(Omissions == "" ? "" : $"This picture {Omissions}.")}";
+        caption = (view.Fit.Converged ? "" : "The fit did NOT converge. ")
+            + (Omissions == "" ? "" : $"This picture {Omissions}.");
     }
 
     /// <summary>Without one, a picture has no text. It fails where Skia's native library does not load.</summary>

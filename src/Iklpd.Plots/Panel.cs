@@ -23,6 +23,15 @@ internal static class Panel
         return plot;
     }
 
+    /// <summary>A panel with two scales. Its title counts the points that are out of view.</summary>
+    public static Plot Create(
+        string title, string noun, IEnumerable<(double X, double Y)> points, Scale across, string acrossLabel, Scale up, string upLabel)
+    {
+        Plot plot = Create(title + Beyond(points.Count(point => !across.Shows(point.X) || !up.Shows(point.Y)), noun), across, acrossLabel, "");
+        up.Apply(plot.Axes.Left, upLabel);
+        return plot;
+    }
+
     public static Plot Create(string title, string across, string up)
     {
         var plot = new Plot();
@@ -37,7 +46,9 @@ internal static class Panel
     /// <summary>A column's name may hold control characters, which no SVG file may.</summary>
     public static string Printable(string text) => string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c));
 
-    /// <summary>The number of rows for a band of sampling error. It is at most what the replicates can resolve.</summary>
+    /// <summary>
+    /// The number of rows for a band of sampling error. It is at most what the replicates can resolve.
+    /// </summary>
     public static double SampleSize(FitView view) => Math.Clamp(view.Weights.Sum(), view.Count, MostResolved);
 
     public static Scale ScaleOf(Measure prior, int k) => Scale.Of([.. prior.Atoms.Select(atom => atom[k])], [.. prior.Weights]);

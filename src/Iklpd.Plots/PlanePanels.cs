@@ -28,7 +28,7 @@ internal static class PlanePanels
 
     public static Plot Atoms(FitView view, Measure prior)
     {
-        (Plot plot, Scale across, Scale up) = Frame(view, [.. prior.Atoms.Select(atom => atom.ToArray())], "Prior: area is mass", "atom");
+        (Plot plot, Scale across, Scale up) = Frame(view, prior.Support.Points, "Prior: area is mass", "atom");
         AddAtoms(plot, across, up, prior);
         return plot;
     }
@@ -74,8 +74,8 @@ internal static class PlanePanels
     {
         Scale[] scales = [.. view.Estimates.Select(column => Scale.Of(column, view.Weights, view.IsFromZero))];
         (Scale across, Scale up) = (scales[0], scales.Length > 1 ? scales[1] : Scale.Of([.. points.Select(point => point[1])], isFromZero: true));
-        Plot plot = Panel.Create(title + Panel.Beyond(points.Count(point => !across.Shows(point[0]) || !up.Shows(point[1])), noun), across, prefix + Label(view, 0), "");
-        up.Apply(plot.Axes.Left, prefix + (scales.Length > 1 ? Label(view, 1) : "variance"));
+        Plot plot = Panel.Create(
+            title, noun, points.Select(point => (point[0], point[1])), across, prefix + Label(view, 0), up, prefix + (scales.Length > 1 ? Label(view, 1) : "variance"));
         return (plot, across, up);
     }
 

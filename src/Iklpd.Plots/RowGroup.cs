@@ -11,7 +11,9 @@ internal sealed record RowGroup(int[] Rows, string Label, Color Color)
 
     private const int PartSize = 50;
 
-    /// <summary>The first rows by their standard error or the like: at most so many groups of about equal weight.</summary>
+    /// <summary>
+    /// The first rows by their standard error or the like: at most so many groups of about equal weight.
+    /// </summary>
     public static RowGroup[] Of(FitView view, int count, int most)
     {
         (int[] all, double[] sizes) = ([.. Enumerable.Range(0, Math.Min(count, view.Count))], view.Sizes);
@@ -28,7 +30,8 @@ internal sealed record RowGroup(int[] Rows, string Label, Color Color)
         }
         int[][] groups = [.. members.GroupBy(member => member.Group, member => member.Row).Select(group => group.ToArray())];
         string Short(double size) => size is >= 100 and < 1e6 ? Invariant($"{size:F0}") : Invariant($"{size:G2}");
-        string Label(int[] group) => $"{view.Family.SizeName.Replace("the ", "")} {string.Join(" to ", new[] { Short(sizes[group[0]]), Short(sizes[group[^1]]) }.Distinct())}";
+        string Label(int[] group) => $"{view.Family.SizeName.Replace("the ", "")} "
+            + $"{string.Join(" to ", new[] { Short(sizes[group[0]]), Short(sizes[group[^1]]) }.Distinct())}";
         return [.. groups.Select((group, g) => new RowGroup([.. group.Order()], Label(group), new ScottPlot.Colormaps.Viridis().GetColor(ColorRange * g / Math.Max(1, groups.Length - 1))))];
     }
 

@@ -2,17 +2,29 @@ using ScottPlot;
 
 namespace Iklpd.Plots;
 
-/// <summary>An axis chosen from its values: linear if their bulk then has room, and otherwise logarithmic, or so in its tails.</summary>
-/// <param name="Unit">Values within it of the centre are on a nearly linear scale, by asinh. 0 for a logarithm, and infinite for a linear axis.</param>
+/// <summary>
+/// An axis chosen from its values: linear if their bulk then has room, and otherwise logarithmic, or so in its tails.
+/// </summary>
+/// <param name="Unit">
+/// Values within it of the centre are on a nearly linear scale, by asinh. 0 for a logarithm, and infinite for a linear
+/// axis.
+/// </param>
 internal sealed record Scale(double Centre, double Unit)
 {
-    /// <summary>The middle 80% of the values must fill this share of a linear axis. Normal ones fill about a third.</summary>
+    /// <summary>
+    /// The middle 80% of the values must fill this share of a linear axis. Normal ones fill about a third.
+    /// </summary>
     private const double LeastBulk = 0.2;
 
-    /// <summary>The view goes beyond these quantiles by at most a multiple of the distance between them: a small one for two heavy tails.</summary>
+    /// <summary>
+    /// The view goes beyond these quantiles by at most a multiple of the distance between them: a small one for two
+    /// heavy tails.
+    /// </summary>
     private const double TailShare = 0.02, UsualReach = 2, HeavyReach = 0.35;
 
-    /// <summary>A normal law's sd over its interquartile range. With a smaller unit, its one peak would be drawn as two.</summary>
+    /// <summary>
+    /// A normal law's sd over its interquartile range. With a smaller unit, its one peak would be drawn as two.
+    /// </summary>
     private const double SdPerQuartiles = 0.75;
 
     /// <summary>Ticks are at least this share of the axis apart.</summary>

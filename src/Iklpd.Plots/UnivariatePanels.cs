@@ -10,7 +10,10 @@ internal static class UnivariatePanels
     /// <summary>Up to this many rows get larger markers.</summary>
     private const int FewRows = 100;
 
-    /// <summary>If the peak is so many times the second bar, or the top twentieth of a curve, heights are drawn by their square roots.</summary>
+    /// <summary>
+    /// If the peak is so many times the second bar, or the top twentieth of a curve, heights are drawn by their square
+    /// roots.
+    /// </summary>
     private const double MostLead = 5;
 
     /// <summary>An atom of this mass is in view even beyond all estimates.</summary>
@@ -68,12 +71,10 @@ internal static class UnivariatePanels
         double[] raw = view.Estimates[0], means = view.Means(Panel.MostPoints)[0];
         Scale scale = ParameterScale(view, []);
         bool IsShown(int i) => scale.Shows(raw[i]) && scale.Shows(means[i]);
-        int hidden = Enumerable.Range(0, means.Length).Count(i => !IsShown(i));
-        Plot plot = Panel.Create($"Shrinkage{Panel.Thinned(view)}{Panel.Beyond(hidden, "row")}", scale, "the row's own estimate", "");
+        Plot plot = Panel.Create($"Shrinkage{Panel.Thinned(view)}", "row", raw.Zip(means), scale, "the row's own estimate", scale, "posterior mean");
         plot.Add.ScatterLine(new[] { scale.Low, scale.High }, new[] { scale.Low, scale.High }, Panel.Observed);
         RowGroup.AddPoints(
             plot, RowGroup.Of(view, means.Length, MostGroups), IsShown, i => new(scale.Place(raw[i]), scale.Place(means[i])), means.Length > FewRows ? 4 : 7);
-        scale.Apply(plot.Axes.Left, "posterior mean");
         return plot;
     }
 

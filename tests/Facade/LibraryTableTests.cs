@@ -48,7 +48,7 @@ public sealed class LibraryTableTests : ToolTest
     [Fact]
     public void IntervalsStandBesideTheNpmleAtEachDecile()
     {
-        double[] x = [.. Effects[100..].Order()];
+        double[] x = [.. Draw(200, 4, random => 1.5 * Gaussian(random)).Order()];
         File.WriteAllText(At("data.csv"), Csv("x", x));
         const string Command = "interval data.csv --family normal --x x --se 1 --out -";
         string[][] written = [.. Run(Command).Output.TrimEnd().Split('\n')[1..].Select(line => line.Split(','))];
@@ -59,8 +59,8 @@ public sealed class LibraryTableTests : ToolTest
         var means = EmpiricalBayes.Posteriors(npmle, Likelihood.Normal(points, 1)).Select(row => row.Mean());
         AssertNear([npmle.Mean()[0], .. means], written.Select(row => double.Parse(row[2])), 1e-9);
         Assert.Equal(9, points.Length);
-        File.WriteAllText(At("data.csv"), Csv("x", [.. x.Select(value => Math.Floor(Math.Abs(value)))]));
-        AssertRefused(Run("interval data.csv --family poisson --x x --at 2.5"), "--at: 2.5");
+        File.WriteAllText(At("data.csv"), Csv("x", [.. x.Select(value => Math.Floor(value * value))]));
+        AssertRefused(Run("interval data.csv --family poisson --x x --at 2.5"), "--at: 2.5", "whole number");
     }
 
     [Fact]

@@ -15,7 +15,10 @@ public sealed class NpmleFit : Fit
     /// <summary>The mixing distribution. Its atoms are in the data's units and in ascending order.</summary>
     public new Measure Prior { get; }
 
-    /// <summary>For a fit on a grid or to a matrix: the weight of each point or column, zeros included. Otherwise, and after loading, empty.</summary>
+    /// <summary>
+    /// For a fit on a grid or to a matrix: the weight of each point or column, zeros included. Otherwise, and after
+    /// loading, empty.
+    /// </summary>
     public ImmutableArray<double> GridWeights => core.GridWeights;
 
     /// <summary>log sup D. No measure's log-likelihood is higher by more than the total weight times this.</summary>

@@ -13,7 +13,10 @@ public sealed class Coefficient
     /// <summary>The maximum likelihood estimate.</summary>
     public double Estimate => core.Estimate;
 
-    /// <summary>An end of its profile-likelihood interval. It is infinite if the profile never falls that far, and NaN if it was not sought.</summary>
+    /// <summary>
+    /// An end of its profile-likelihood interval. It is infinite if the profile never falls that far, and NaN if it was
+    /// not sought.
+    /// </summary>
     public double Lower => core.Lower;
 
     /// <inheritdoc cref="Lower"/>
@@ -23,14 +26,18 @@ public sealed class Coefficient
     public override string ToString() => core.ToString();
 }
 
-/// <summary>A mixture of regressions. θ is the intercept and then the slopes, on the scale of the linear predictor.</summary>
+/// <summary>
+/// A mixture of regressions. θ is the intercept and then the slopes, on the scale of the linear predictor.
+/// </summary>
 public sealed class RegressionFit : Fit
 {
     internal RegressionFit(Iklpd.RegressionFit core) : base(core) => Core = core;
 
     internal new Iklpd.RegressionFit Core { get; }
 
-    /// <summary>The distribution of θ. Its gap holds for the coefficients found: the problem is not convex in those.</summary>
+    /// <summary>
+    /// The distribution of θ. Its gap holds for the coefficients found: the problem is not convex in those.
+    /// </summary>
     public NpmleFit Npmle => new(Core.Npmle);
 
     /// <summary>The names of the coordinates of θ.</summary>
@@ -42,6 +49,9 @@ public sealed class RegressionFit : Fit
     /// <summary>The level of the coefficients' intervals, or 0 if none were sought.</summary>
     public double Level => Core.Level;
 
-    /// <summary>How many distinct maxima the starts led to. With more than one, a higher may exist, and intervals may be too short.</summary>
+    /// <summary>
+    /// How many distinct maxima the starts led to. With more than one, a higher may exist, and intervals may be too
+    /// short.
+    /// </summary>
     public int Maxima => Core.Maxima;
 }

@@ -30,18 +30,25 @@ public sealed class ShrinkFit : Fit
 
     internal ShrinkFit(Iklpd.ShrinkFit core) : base(core) => this.core = core;
 
-    /// <summary>The priors that were compared, from simple to flexible. The first that the best does not beat clearly is chosen.</summary>
+    /// <summary>
+    /// The priors that were compared, from simple to flexible. The first that the best does not beat clearly is chosen.
+    /// </summary>
     public ImmutableArray<Candidate> Candidates => [.. core.Candidates.Select(candidate => new Candidate(candidate))];
 
     /// <summary>Where the prior has a point mass, if anywhere.</summary>
     public double? Null => core.Null?.Value;
 
-    /// <summary>π₀ for each coordinate: the prior probability of exactly the null, for a typical row. It errs on the high side.</summary>
+    /// <summary>
+    /// π₀ for each coordinate: the prior probability of exactly the null, for a typical row. It errs on the high side.
+    /// </summary>
     public ImmutableArray<double> NullShares => core.NullShares;
 
     /// <summary>What the prior was found to depend on, in words.</summary>
     public ImmutableArray<string> Trends => core.Trends;
 
-    /// <summary>If standard errors were pooled, for each coordinate the degrees of freedom that this adds and the error that they are drawn to.</summary>
+    /// <summary>
+    /// If standard errors were pooled, for each coordinate the degrees of freedom that this adds and the error that
+    /// they are drawn to.
+    /// </summary>
     public ImmutableArray<(double Df, double Sd)> VariancePriors => [.. core.VariancePriors.Select(prior => (prior.Df, prior.Sd))];
 }

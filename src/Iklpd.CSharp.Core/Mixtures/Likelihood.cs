@@ -185,10 +185,14 @@ public sealed class Likelihood
     /// </summary>
     public Likelihood GroupedBy(Groups groups) => new(() => GroupsModule.likelihood(Given(groups).Core, Core));
 
-    /// <summary>Names the x columns for summaries, tables and pictures. They are otherwise x, or x1, x2 and so on.</summary>
+    /// <summary>
+    /// Names the x columns for summaries, tables and pictures. They are otherwise x, or x1, x2 and so on.
+    /// </summary>
     public Likelihood Named(params IEnumerable<string> names) => new(() => LikelihoodModule.named(Given(names), Core));
 
-    /// <summary>Says that x and its errors are on the log scale of a ratio, so that a table also has the ratios.</summary>
+    /// <summary>
+    /// Says that x and its errors are on the log scale of a ratio, so that a table also has the ratios.
+    /// </summary>
     public Likelihood OfLogRatios() => new(() => LikelihoodModule.ofLogRatios(Core));
 
     /// <summary>Keeps θ inside a domain as well: non-negative effects, say.</summary>

@@ -14,7 +14,9 @@ public sealed record NpmleOptions
     /// <summary>If given, atoms lie only at these points, and the gap compares with the best measure on them.</summary>
     public IReadOnlyList<double[]>? Grid { get; init; }
 
-    /// <summary>A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.</summary>
+    /// <summary>
+    /// A warm start. It may have weights of 0, and need not explain every row. With a grid it must lie on that grid.
+    /// </summary>
     public Measure? Start { get; init; }
 
     internal Iklpd.NpmleOptions ToCore(IProgress<FitProgress>? listener, CancellationToken token)

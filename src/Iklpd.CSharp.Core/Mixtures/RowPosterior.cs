@@ -23,7 +23,10 @@ public sealed class RowPosterior
     /// <summary>Whether the row was observed.</summary>
     public RowStatus Status => core.Status.IsObserved ? RowStatus.Observed : core.Status.IsMissing ? RowStatus.Missing : RowStatus.Impossible;
 
-    /// <summary>False for a row far from all of the prior, its tails aside. Unless the prior has tails, its posterior is not to be trusted.</summary>
+    /// <summary>
+    /// False for a row far from all of the prior, its tails aside. Unless the prior has tails, its posterior is not to
+    /// be trusted.
+    /// </summary>
     public bool IsExplained => core.IsExplained;
 
     /// <summary>The probability of each of the prior's atoms. It is empty unless the prior is on atoms.</summary>
@@ -44,7 +47,9 @@ public sealed class RowPosterior
     /// <summary>The least value at which the distribution function reaches the probability.</summary>
     public double Quantile(double probability, int coordinate = 0) => core.Quantile(coordinate, probability);
 
-    /// <summary>The equal-tailed interval, ends included. Where a point mass has nearly all the probability, it is that point.</summary>
+    /// <summary>
+    /// The equal-tailed interval, ends included. Where a point mass has nearly all the probability, it is that point.
+    /// </summary>
     public (double Lower, double Upper) Interval(double level = 0.95, int coordinate = 0) => core.Interval(coordinate, level);
 
     /// <summary>P(θ &lt; threshold).</summary>
@@ -53,13 +58,17 @@ public sealed class RowPosterior
     /// <summary>P(θ &gt; threshold).</summary>
     public double Above(double threshold, int coordinate = 0) => core.Above(coordinate, threshold);
 
-    /// <summary>The local false sign rate: the smaller of P(θ ≤ null) and P(θ ≥ null). Without a null, that is 0.</summary>
+    /// <summary>
+    /// The local false sign rate: the smaller of P(θ ≤ null) and P(θ ≥ null). Without a null, that is 0.
+    /// </summary>
     public double FalseSignRate(int coordinate = 0) => core.FalseSignRate(coordinate);
 
     /// <summary>The local false discovery rate: P(θ = null).</summary>
     public double FalseDiscoveryRate(int coordinate = 0) => core.FalseDiscoveryRate(coordinate);
 
-    /// <summary>The posterior of Σ weights_k·θ_k, as one coordinate. Its null is its value when all of θ is at the null.</summary>
+    /// <summary>
+    /// The posterior of Σ weights_k·θ_k, as one coordinate. Its null is its value when all of θ is at the null.
+    /// </summary>
     public RowPosterior Contrast(params double[] weights) => new(core.Contrast(Given(weights)));
 
     /// <summary>Independent draws of θ.</summary>

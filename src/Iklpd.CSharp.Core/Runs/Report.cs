@@ -1,5 +1,3 @@
-using Microsoft.FSharp.Core;
-
 namespace Iklpd.CSharp;
 
 /// <summary>What a gap is worth.</summary>
@@ -21,7 +19,7 @@ public sealed class Report
     /// <param name="gapKind">Whether that gap is proved.</param>
     /// <param name="solved">Whether the step's own solver converged.</param>
     public Report(double value, double? gap = null, GapKind gapKind = GapKind.Estimate, bool solved = true)
-        : this(ReportModule.create(value, ToCore(gap, gapKind), solved))
+        : this(ReportModule.create(value, gap is { } size ? new(ToCore(size, gapKind)) : null, solved))
     {
     }
 
@@ -67,9 +65,8 @@ public sealed class Report
     /// <summary>Says that the step took this τ, in place of the one that it was asked for.</summary>
     public Report WithStepSize(double tau) => new(ReportModule.withStepSize(tau, Core));
 
-    private static FSharpOption<Gap>? ToCore(double? gap, GapKind kind) => gap is { } size
-        ? new(kind == GapKind.Bound ? Iklpd.Gap.NewBound(size) : Iklpd.Gap.NewEstimate(size))
-        : null;
+    private static Gap ToCore(double size, GapKind kind) =>
+        kind == GapKind.Bound ? Iklpd.Gap.NewBound(size) : Iklpd.Gap.NewEstimate(size);
 }
 
 /// <summary>ρ_k, with the step that made it.</summary>

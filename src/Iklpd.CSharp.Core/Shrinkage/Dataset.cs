@@ -2,7 +2,9 @@ using System.Collections;
 
 namespace Iklpd.CSharp;
 
-/// <summary>Rows to fit or to answer for: a likelihood, with what else is known about each row. A likelihood converts to it.</summary>
+/// <summary>
+/// Rows to fit or to answer for: a likelihood, with what else is known about each row. A likelihood converts to it.
+/// </summary>
 /// <remarks>The likelihood's weights are frequencies: a row of weight 2 counts as two rows.</remarks>
 public sealed class Dataset
 {
@@ -27,7 +29,9 @@ public sealed class Dataset
     /// <inheritdoc cref="WithNumeric(string, IEnumerable)"/>
     public Dataset WithNumeric(string name, double[] values) => WithNumeric(name, (IEnumerable)values);
 
-    /// <summary>Adds a category for each row on which the prior may depend. Null and "" stand for a missing value.</summary>
+    /// <summary>
+    /// Adds a category for each row on which the prior may depend. Null and "" stand for a missing value.
+    /// </summary>
     public Dataset WithCategorical(string name, IEnumerable values) => new(() => DatasetModule.withCategorical(Given(name), Input.labels(nameof(values), values), Core));
 
     /// <inheritdoc cref="WithCategorical(string, IEnumerable)"/>
@@ -36,7 +40,9 @@ public sealed class Dataset
     /// <summary>The rows of a group share one θ, and each gets its group's answers.</summary>
     public Dataset GroupedBy(Groups groups) => new(() => DatasetModule.groupedBy(Given(groups).Core, Core));
 
-    /// <summary>Says that the standard errors of normal rows are estimates. They are then pooled across rows, and may be 0.</summary>
+    /// <summary>
+    /// Says that the standard errors of normal rows are estimates. They are then pooled across rows, and may be 0.
+    /// </summary>
     /// <param name="df">Their degrees of freedom: one entry for all coordinates, or one for each.</param>
     public Dataset WithErrorDf(params IEnumerable<PerRow> df) => new(() => DatasetModule.withErrorDf(AllGiven(df).Select(entry => entry.Core), Core));
 

@@ -1,6 +1,8 @@
 namespace Iklpd.CSharp;
 
-/// <summary>A distribution of θ that need not be on atoms: a mixture of point masses and continuous components.</summary>
+/// <summary>
+/// A distribution of θ that need not be on atoms: a mixture of point masses and continuous components.
+/// </summary>
 /// <remarks>Coordinates count from 0. The distribution of a prior with trends is that of a typical row.</remarks>
 public sealed class Prior
 {

@@ -9,13 +9,16 @@ public static class Shrink
         Dataset data, ShrinkOptions? options = null, IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
         new(DataException.Translate(() => Iklpd.Shrink.fitWith((options ?? new()).ToCore(progress, cancellationToken), Given(data).Core)));
 
-    /// <summary>The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new ones.</summary>
+    /// <summary>
+    /// The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new
+    /// ones.
+    /// </summary>
     public static IEnumerable<RowPosterior> Posteriors(Fit fit, Dataset data) =>
         RowPosterior.Of(() => Iklpd.Shrink.posteriors(Given(fit).Core, Given(data).Core));
 
     /// <summary>
-    /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row, the
-    /// mean rate of all whose rate is no higher. A rate of NaN stays so, and counts for nothing.
+    /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each
+    /// row, the mean rate of all whose rate is no higher. A rate of NaN stays so, and counts for nothing.
     /// </summary>
     /// <param name="localRates">One for each row.</param>
     /// <param name="weights">Frequencies; by default 1.</param>

@@ -8,7 +8,10 @@ public sealed record ShrinkOptions
     /// <summary>The priors to choose from.</summary>
     public PriorClass Prior { get; init; } = PriorClass.Auto;
 
-    /// <summary>Where the prior has a point mass. By default 0 for normal, Student and location-scale rows, and nowhere for others.</summary>
+    /// <summary>
+    /// Where the prior has a point mass. By default 0 for normal, Student and location-scale rows, and nowhere for
+    /// others.
+    /// </summary>
     public double? Null { get; init; }
 
     /// <summary>Leaves the point mass out.</summary>

@@ -3,12 +3,18 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>Runs a command under <c>--mpi</c>. The first process speaks for all, but a failure is told by the first that has one.</summary>
+/// <summary>
+/// Runs a command under <c>--mpi</c>. The first process speaks for all, but a failure is told by the first that has
+/// one.
+/// </summary>
 internal static class ClusterRun
 {
     public const string Flag = "--mpi";
 
-    /// <summary>Time for the first process to say that MPI cannot start, and for the launcher to end the others. Open MPI's takes a second.</summary>
+    /// <summary>
+    /// Time for the first process to say that MPI cannot start, and for the launcher to end the others. Open MPI's
+    /// takes a second.
+    /// </summary>
     private const int MillisecondsForFirst = 4000;
 
     /// <summary>Time for the launcher to pass a message on, before it is told to end all.</summary>
@@ -76,7 +82,8 @@ internal static class ClusterRun
     private static void RequireSame(string[] arguments, Cluster cluster)
     {
         if (!cluster.Gather(cluster.Rank == 0 ? arguments : []).SequenceEqual(arguments))
-            throw new InputException($"{Flag}: process {cluster.Rank} has other files or options than process 0; all must have the same command line.");
+            throw new InputException($"{Flag}: process {cluster.Rank} has other files or options than process 0; "
+                + "all must have the same command line.");
     }
 
     // Without MPI the processes cannot agree on who speaks. It is the first, or else any that its end has not ended.

@@ -3,7 +3,9 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>The processes that run a command: this one alone, or those of a cluster. All make the same calls in the same order.</summary>
+/// <summary>
+/// The processes that run a command: this one alone, or those of a cluster. All make the same calls in the same order.
+/// </summary>
 internal sealed class Team(Cluster? cluster)
 {
     public static Team Alone { get; } = new(null);
@@ -37,7 +39,9 @@ internal sealed class Team(Cluster? cluster)
             return;
         using var process = Process.GetCurrentProcess();
         double memory = Max(process.PeakWorkingSet64);
-        report.WriteLine(Invariant($"{cluster.Size:N0} {(cluster.Size == 1 ? "process" : "processes")}, each with {exchanges:N0} exchanges of {bytes / 1e3:N0} kB in all, and at most {memory / 1e6:N0} MB of memory"));
+        string processes = Invariant($"{cluster.Size:N0} {(cluster.Size == 1 ? "process" : "processes")}");
+        string traffic = Invariant($"{exchanges:N0} exchanges of {bytes / 1e3:N0} kB in all");
+        report.WriteLine(Invariant($"{processes}, each with {traffic}, and at most {memory / 1e6:N0} MB of memory"));
     }
 
     private double[] Each(double own) => cluster?.Gather([own]) ?? [own];

@@ -7,10 +7,14 @@ namespace Iklpd.Cli;
 /// <param name="Distinct">A few of the numbers: enough to tell whether there are many.</param>
 internal sealed record Census(long Numbers, long Words, string FirstWord, string[] Distinct)
 {
-    /// <summary>A column with more distinct numbers than this, and with words in few of its cells, holds numbers and a mistake.</summary>
+    /// <summary>
+    /// A column with more distinct numbers than this, and with words in few of its cells, holds numbers and a mistake.
+    /// </summary>
     private const int MostNumericCategories = 20, RowsPerStrayWord = 10;
 
-    /// <summary>A census crosses between processes as so many texts, of which the first is its column's place.</summary>
+    /// <summary>
+    /// A census crosses between processes as so many texts, of which the first is its column's place.
+    /// </summary>
     private const int TextsEach = 5;
 
     /// <summary>One for each column. Every process takes part, also one without files.</summary>
@@ -21,7 +25,8 @@ internal sealed record Census(long Numbers, long Words, string FirstWord, string
     }
 
     public bool HoldsNumbers() => Words > 0 && Words * RowsPerStrayWord < Numbers && Distinct.Length > MostNumericCategories
-        ? throw new InputException($"{FirstWord} is not a number, unlike most of this covariate; mend it, or give the column to --{ExtraColumns.CategoricalOption}.")
+        ? throw new InputException($"{FirstWord} is not a number, unlike most of this covariate; mend it, "
+            + $"or give the column to --{ExtraColumns.CategoricalOption}.")
         : Words == 0 && Numbers > 0;
 
     private static Census Of(Table file, string name)

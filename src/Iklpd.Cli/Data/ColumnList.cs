@@ -2,7 +2,9 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>The columns or numbers of an option. What a comma means can be told only beside a header, as a name may hold one.</summary>
+/// <summary>
+/// The columns or numbers of an option. What a comma means can be told only beside a header, as a name may hold one.
+/// </summary>
 internal sealed class ColumnList
 {
     /// <summary>Before a name that would read as a number, such as a year.</summary>
@@ -22,7 +24,9 @@ internal sealed class ColumnList
             throw new InputException($"{option} '{typed}' has an empty entry.");
     }
 
-    /// <summary>Commas separate entries; but if not all of those are there, the longest runs that name a column are one.</summary>
+    /// <summary>
+    /// Commas separate entries; but if not all of those are there, the longest runs that name a column are one.
+    /// </summary>
     public Source[] In(string[] header)
     {
         Source Entry(string text) =>

@@ -3,7 +3,9 @@ using Iklpd.CSharp;
 namespace Iklpd.Cli;
 
 /// <summary>Which columns of a file play which part for a family.</summary>
-/// <param name="Knowns">The sources of each of the family's known quantities; none for standard errors that are worked out.</param>
+/// <param name="Knowns">
+/// The sources of each of the family's known quantities; none for standard errors that are worked out.
+/// </param>
 internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, string? Weight, ExtraColumns Extras)
 {
     public ErrorColumns? Errors { get; init; }
@@ -24,8 +26,9 @@ internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, str
     ];
 
     /// <summary>The family and its columns, for a summary.</summary>
-    public string Description =>
-        $"{Family.Name}{(IsLog ? ", on the log scale" : "")}: {string.Join(", ", Sources.Where(entry => !Extras.IsImplied(entry.Option)).Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"))}";
+    public string Description => $"{Family.Name}{(IsLog ? ", on the log scale" : "")}: " + string.Join(", ", Sources
+        .Where(entry => !Extras.IsImplied(entry.Option))
+        .Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}"));
 
     /// <summary>The same columns on a command line.</summary>
     public string CommandLine => string.Join(' ', Sources.Select(entry => $"--{entry.Option} {string.Join<Source>(",", entry.Sources)}").Prepend($"--family {Family.Name}{(IsLog ? " --log" : "")}"));

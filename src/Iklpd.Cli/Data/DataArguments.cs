@@ -20,7 +20,8 @@ internal sealed class DataArguments
     /// <summary>In its place.</summary>
     public Argument<string[]> Files { get; } = new("FILE")
     {
-        Description = "Tables: CSV and its kin, Excel or Parquet, compressed or not. Several are one data set. - is standard input.",
+        Description = "Tables: CSV and its kin, Excel or Parquet, compressed or not. Several are one data set. "
+            + "- is standard input.",
         Arity = ArgumentArity.OneOrMore,
     };
 
@@ -48,7 +49,8 @@ internal sealed class DataArguments
         if (Entries(observed) is null && family.Kind != Kind.Matrix)
             throw new InputException($"{observed.Name} is required{(model is null ? "" : ", as the model does not name its columns")}.");
         if (family.Knowns.Contains(Known.Se) && errorOption is null && model is null)
-            throw new InputException("Give the standard errors with --se: their column, or --se 1 for z-scores. --t, --p or --ci will also do.");
+            throw new InputException("Give the standard errors with --se: their column, or --se 1 for z-scores. "
+                + "--t, --p or --ci will also do.");
         ColumnList[] lists = [.. own.Prepend(observed).Select(Entries).OfType<ColumnList>()];
         ReadOptions options = form.Parse(parsed, model, header => [.. lists.SelectMany(list => list.Names(header))]);
         bool isLog = errors.TakesLog(parsed, family, model);
@@ -82,7 +84,7 @@ internal sealed class DataArguments
             IEnumerable<Option<string>> numeric = extras is null ? knowns.Values : knowns.Values.Append(extras.ErrorDf);
             List<string> DoubtsOf(Table own) =>
             [
-                .. numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(own.Header) ?? []).Select(number => Doubts.OfNumber(own, option.Name, number))),
+                .. numeric.SelectMany(option => (parsed.Columns(option, true, null)?.Ambiguous(own.Header) ?? []).Select(number => Doubts.OfNumber(option.Name, number))),
                 .. model is null ? Doubts.OfHeader(own, columns) : [],
             ];
             return new([.. tables.Select(own => new DataFile(own, columns, options, DoubtsOf(own)) { MayBeEmpty = paths.Length > 1 })], paths.Length, isWeighted, threadCount, team);
@@ -140,7 +142,8 @@ internal sealed class DataArguments
     private static string[] AllColumns(Table file, string? weights)
     {
         if (file is TextTable { HasNumericHeader: true, Layout.HeaderLine: var line })
-            throw new InputException($"{file.Name}: line {line} holds only numbers. Give --no-header, or confirm it as the header with --header-line {line}.");
+            throw new InputException($"{file.Name}: line {line} holds only numbers. Give --no-header, "
+                + $"or confirm it as the header with --header-line {line}.");
         int left = weights is null ? -1 : file.Find("--weight", weights);
         return file.Header.Where((name, c) => c != left && name != "").ToArray() is { Length: > 0 } all ? all : throw new InputException($"{file.Name}: there are no columns for the matrix.");
     }

@@ -41,8 +41,6 @@ internal sealed class DataFile : IDisposable
 
     public MissingValues Missing => options.Missing;
 
-    public Family Family => Columns.Family;
-
     /// <summary>All that a model needs to read such a file again.</summary>
     public IEnumerable<(string Option, Source[] Sources)> Remembered => Columns.Sources.Concat(new (string, Source[] Sources)[]
     {

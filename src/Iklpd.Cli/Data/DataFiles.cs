@@ -41,11 +41,16 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
     }
 
     /// <inheritdoc cref="DataRows.Explained"/>
-    /// <remarks>A process without files has only complaints that the first has too, which is the one that speaks.</remarks>
+    /// <remarks>
+    /// A process without files has only complaints that the first has too, which is the one that speaks.
+    /// </remarks>
     public T Explained<T>(DataRows? rows, Func<T> call, bool isFitting = false) =>
         own is [] ? call() : (rows ?? new(new([], [], [], null), own, [], name)).Explained(call, isFitting);
 
-    /// <summary>Has each process say what it has to of its files, through the first. What several files have in common is said once.</summary>
+    /// <summary>
+    /// Has each process say what it has to of its files, through the first. What several files have in common is said
+    /// once.
+    /// </summary>
     public void Tell(Terminal terminal, Action<Terminal> speak)
     {
         if (count == 1)
@@ -70,7 +75,8 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
             if (file.ReadAll(threads) is not { } rows)
                 continue;
             if (f > 0 && (long)last + rows.Lines[^1] > Table.MostRows)
-                throw new InputException($"{file.File.Name}: with it, one process would have over a billion rows; share the files among more with {ClusterRun.Flag}.");
+                throw new InputException($"{file.File.Name}: with it, one process would have over a billion rows; "
+                    + $"share the files among more with {ClusterRun.Flag}.");
             for (int i = 0; i < rows.Lines.Length && last > 0; i++)
                 rows.Lines[i] += last;
             last = rows.Lines[^1];

@@ -101,7 +101,9 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
     /// <summary>One of many blocks, each of which has a thread. Its weights stay beside it, as all may be 0.</summary>
     public Dataset AsBlock() => WithExtras(Unweighted().WithThreads(1));
 
-    /// <summary>The library checks the values; this puts its complaints in the terms of the file and the options.</summary>
+    /// <summary>
+    /// The library checks the values; this puts its complaints in the terms of the file and the options.
+    /// </summary>
     /// <param name="isFitting">Whether a complaint about the prior is one about --prior, and not about a model.</param>
     /// <param name="coordinate">The x column, for a call that is about one alone.</param>
     public T Explained<T>(Func<T> call, bool isFitting = false, int? coordinate = null)

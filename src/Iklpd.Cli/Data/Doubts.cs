@@ -9,11 +9,15 @@ internal static partial class Doubts
     private const int LeastRatios = 8;
     private const double LeastShareAboutOne = 0.15;
 
-    /// <summary>Intervals are those of ratios if x is this many times nearer to their geometric middles than to their plain ones.</summary>
+    /// <summary>
+    /// Intervals are those of ratios if x is this many times nearer to their geometric middles than to their plain
+    /// ones.
+    /// </summary>
     private const double GeometricLead = 3;
 
-    public static string OfNumber(Table file, string option, string number) =>
-        $"{file.Name}: {option} {number} was taken as that number; for the column called {number}, give {option} {ColumnList.Prefix}{number}.";
+    public static string OfNumber(string option, string number) =>
+        $"{option} {number} was taken as that number; for the column called {number}, "
+            + $"give {option} {ColumnList.Prefix}{number}.";
 
     public static string OfRatio(Table file, string column) => $"{file.Name}: '{column}' looks like a ratio, such as an odds or hazard ratio; if so, give --log.";
 
@@ -22,7 +26,9 @@ internal static partial class Doubts
         string[] used = [.. columns.Sources.SelectMany(entry => entry.Sources).Select(source => source.Name).OfType<string>().Select(name => Cell.Name(name))];
         string[] unused = Array.FindAll(file.Header, name => ErrorName().IsMatch(name) && !used.Has(name));
         if (columns.Family.Kind == Kind.Location && columns.Family != Family.Correlated && unused.Length > 0 && !used.Any(ErrorName().IsMatch))
-            yield return $"{file.Name}: {Cell.Listed(unused)} {(unused.Length == 1 ? "looks like a standard error, but is" : "look like standard errors, but are")} not used; see --se.";
+            yield return $"{file.Name}: {Cell.Listed(unused)} "
+                + (unused.Length == 1 ? "looks like a standard error, but is" : "look like standard errors, but are")
+                + " not used; see --se.";
     }
 
     /// <param name="raw">A column as the file has it.</param>
@@ -58,7 +64,8 @@ internal static partial class Doubts
     [GeneratedRegex(@"(?<![A-Za-z])(?i:s\.?e|sem|se_?beta)(?![a-z])|[a-z]SE(?![A-Za-z])|(?i:st(d|andard)?[ ._-]*err)")]
     private static partial Regex ErrorName();
 
-    [GeneratedRegex("(?<![a-z])(a?or|a?hr|i?rr|smr|sir|fc|exp ?\\(.*\\))(?![a-z])|odds|hazard|(?<![a-z])ratio(?!n)|fold.?change|relative.?risk", RegexOptions.IgnoreCase)]
+    [GeneratedRegex("(?<![a-z])(a?or|a?hr|i?rr|smr|sir|fc|exp ?\\(.*\\))(?![a-z])|odds|hazard"
+        + "|(?<![a-z])ratio(?!n)|fold.?change|relative.?risk", RegexOptions.IgnoreCase)]
     private static partial Regex RatioName();
 
     [GeneratedRegex("log|(?<![a-z])ln|^beta", RegexOptions.IgnoreCase)]

@@ -14,7 +14,8 @@ internal sealed class ErrorArguments
     private readonly Option<string> pValue = Text($"--{PValue}", "COLS", "In place of --se: two-sided p-values. They are of z-tests, or of t-tests with --df or --se-df.");
     private readonly Option<string> interval = Text($"--{Interval}", "LOWER,UPPER", "In place of --se: the ends of confidence intervals.");
     private readonly Option<string> level = Text($"--{LevelOption}", "P", "That of --ci. Default: 0.95.");
-    private readonly Option<bool> log = new($"--{LogOption}") { Description = "x is a ratio, such as an odds ratio: takes the logarithm of x and of --ci. --se, --null and the answers are on that scale." };
+    private readonly Option<bool> log = new($"--{LogOption}") { Description = "x is a ratio, such as an odds ratio: takes the logarithm of x and of --ci. "
+        + "--se, --null and the answers are on that scale." };
 
     public Option[] Options => [statistic, pValue, interval, level, log];
 
@@ -37,6 +38,8 @@ internal sealed class ErrorArguments
             return null;
         var columns = new ErrorColumns(option.Name[2..], names, given ?? (model?.Sources(LevelOption) is [{ Value: > 0 and < 1 } stored] ? stored.Value.Value : 0.95));
         return names.Length == columns.PerCoordinate * dimension ? columns : throw new InputException(
-            $"{option.Name} has {Terminal.Count(names.Length, "column")}, but needs {columns.PerCoordinate * dimension} for the {dimension} of --x{(columns.IsInterval ? ": LOWER,UPPER for each" : "")}.");
+            $"{option.Name} has {Terminal.Count(names.Length, "column")}, but needs "
+                + $"{columns.PerCoordinate * dimension} for the {dimension} of "
+                + $"--x{(columns.IsInterval ? ": LOWER,UPPER for each" : "")}.");
     }
 }

@@ -5,15 +5,19 @@ using static Iklpd.Cli.ExtraColumns;
 
 namespace Iklpd.Cli;
 
-/// <summary>The options that name covariates, groups, and the degrees of freedom of estimated standard errors.</summary>
+/// <summary>
+/// The options that name covariates, groups, and the degrees of freedom of estimated standard errors.
+/// </summary>
 internal sealed class ExtraArguments
 {
     private readonly Option<string> covariates = Text($"--{NumericOption}", "COLS", "Columns on which the prior may depend: numbers, or categories if they hold words.");
     private readonly Option<string> categorical = Text($"--{CategoricalOption}", "COLS", "Covariates that are categories although they hold numbers.");
-    private readonly Option<string> slopes = Text($"--{SlopesOption}", "COLS", "normal, poisson, binomial: covariates whose coefficients are mixed, with the intercept. Words are categories.");
+    private readonly Option<string> slopes = Text($"--{SlopesOption}", "COLS", "normal, poisson, binomial: covariates whose coefficients are mixed, with the intercept. "
+        + "Words are categories.");
     private readonly Option<string> shared = Text($"--{FixedOption}", "COLS", "The same, for coefficients that all rows share.");
 
-    public Option<string> ErrorDf { get; } = Text($"--{ErrorDfOption}", "COL|NUMBER", "normal: the standard errors are estimates with these degrees of freedom, and are pooled across rows.");
+    public Option<string> ErrorDf { get; } = Text($"--{ErrorDfOption}", "COL|NUMBER", "normal: the standard errors are estimates with these degrees of freedom, "
+        + "and are pooled across rows.");
 
     public Option<string> Group { get; } = Text($"--{GroupOption}", "COL", "Rows with the same label share one parameter, wherever they stand.");
 
@@ -38,7 +42,8 @@ internal sealed class ExtraArguments
         string? group = parsed.Columns(Group, mayBeNumber: false, model)?.Names(file.Header) switch
         {
             null => null,
-            [_] when df.Length > 0 || family.Kind == Kind.Interval => throw new InputException($"{Group.Name} does not apply {(df.Length > 0 ? $"with {ErrorDf.Name}" : "to the censored family")}."),
+            [_] when df.Length > 0 || family.Kind == Kind.Interval => throw new InputException($"{Group.Name} does not apply "
+                + $"{(df.Length > 0 ? $"with {ErrorDf.Name}" : "to the censored family")}."),
             [var only] => only,
             _ => throw new InputException($"{Group.Name} takes one column."),
         };
@@ -56,7 +61,8 @@ internal sealed class ExtraArguments
         if (parsed.CommandResult.Command.Options.Contains(slopes))
             RequireRegression(x.Length, [.. mixed, .. common], categories);
         else if (group is not null && open.Length + categories.Length > 0)
-            throw new InputException($"{covariates.Name} does not apply with {Group.Name}; iklpd fit has {shared.Name} and {slopes.Name}.");
+            throw new InputException($"{covariates.Name} does not apply with {Group.Name}; "
+                + $"iklpd fit has {shared.Name} and {slopes.Name}.");
         if (x.FirstOrDefault(name => open.Concat(categories).Contains(Spelled("--x", name))) is { } own)
             throw new InputException($"'{own}' is a column of --x, and so cannot be a covariate.");
         ILookup<bool, string> byKind = open.Zip(Census.Take(files, open, team)).ToLookup(column => column.Second.HoldsNumbers(), column => column.First);

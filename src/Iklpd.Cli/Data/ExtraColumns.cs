@@ -2,7 +2,9 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>The columns that are read beside those of the family: covariates, groups, and the degrees of freedom of errors.</summary>
+/// <summary>
+/// The columns that are read beside those of the family: covariates, groups, and the degrees of freedom of errors.
+/// </summary>
 /// <param name="ErrorDf">The degrees of freedom of the standard errors; none if those are known.</param>
 internal sealed record ExtraColumns(string[] Numeric, string[] Categorical, Source[] ErrorDf)
 {

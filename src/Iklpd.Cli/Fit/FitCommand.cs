@@ -15,14 +15,16 @@ internal sealed class FitCommand(Terminal terminal)
     private readonly Option<string> family = FamilyName();
     private readonly Option<string> tolerance = Text("--tol", "GAP", "The gap at which to stop. Default: 1e-6.");
     private readonly Option<string> start = Text("--start", "MODEL.json", "A model to start from.");
-    private readonly Option<string> level = Text("--level", "P|none", "The level of the profile-likelihood intervals of --fixed, which take several more fits. Default: 0.95.");
+    private readonly Option<string> level = Text("--level", "P|none", "The level of the profile-likelihood intervals of --fixed, which take several more fits. "
+        + "Default: 0.95.");
     private readonly Option<string> seed = Text("--seed", "N", "Seeds the random starts for --fixed. Default: 0.");
     private readonly Option<string> output = Text("--out", "MODEL.json", "Where to write the model.");
     private readonly Option<string> plot = Plot();
     private readonly Option<bool> mpi = ClusterRun.Option();
 
     public Command Command => Arguments.Command(
-        "fit", "Computes the NPMLE of a mixing distribution. Exit code 0: converged; 1: bad input; 2: not converged.",
+        "fit", "Computes the NPMLE of a mixing distribution. "
+            + "Exit code 0: converged; 1: bad input; 2: not converged.",
         [data.Files], [family, .. data.Options, .. extras.ForFit, level, seed, tolerance, start, mpi, plot, output], Run);
 
     private int Run(ParseResult parsed)
@@ -67,7 +69,8 @@ internal sealed class FitCommand(Terminal terminal)
         drafts?.Publish();
         PrintableWriter report = terminal.Report(target);
         files.Summarise(report, fit, read.Size);
-        report.WriteLine(target is null ? $"{(picture is null ? "Nothing was" : "Only the picture was")} saved; --out MODEL.json keeps the model." : $"Model written to {target.Place}");
+        report.WriteLine(target is null ? $"{(picture is null ? "Nothing was" : "Only the picture was")} saved; "
+            + "--out MODEL.json keeps the model." : $"Model written to {target.Place}");
         team.PrintCosts(report);
         return terminal.Conclude(fit);
     }

@@ -17,7 +17,9 @@ internal sealed class IntervalCommand(Terminal terminal)
     private readonly Option<string> output = Text("--out", "OUT.csv", "Where to write the table.");
 
     public Command Command => Arguments.Command(
-        "interval", "Gives confidence intervals for posterior means and probabilities, over all priors that the rows do not reject. Exit code 0: done; 1: bad input; 2: not converged.",
+        "interval", "Gives confidence intervals for posterior means and probabilities, "
+            + "over all priors that the rows do not reject. "
+            + "Exit code 0: done; 1: bad input; 2: not converged.",
         [data.File], [family, at, above, below, level, within, output, .. data.Options], Run);
 
     private int Run(ParseResult parsed)
@@ -36,12 +38,21 @@ internal sealed class IntervalCommand(Terminal terminal)
             Measure npmle = rows.Explained(() => Npmle.Fit(likelihood, null, null, terminal.Token)).Prior;
             Target Find(string name, Func<double, double> h, double x)
             {
-                ConfidenceInterval interval = rows.Explained(() => Interval(localization, h, x));
-                return new(name, x, localization.Estimate(npmle, x, h), interval);
+                try
+                {
+                    ConfidenceInterval interval = double.IsNaN(x) ? localization.Integral(h) : localization.Posterior(x, h);
+                    return new(name, x, localization.Estimate(npmle, x, h), interval);
+                }
+                catch (ArgumentException error) when (error.ParamName == "x")
+                {
+                    string hint = rows.Columns.Family.Kind == Kind.Count ? " A count is a whole number from 0 up to any trials." : "";
+                    throw new InputException($"{at.Name}: {error.Message.Split(" (Parameter")[0]}{hint}");
+                }
             }
+            // An x of NaN stands for the prior.
             double[] points = [double.NaN, .. Points(parsed) ?? localization.UsualPoints()];
             var wanted = Quantities(parsed).SelectMany(quantity => points.Select(x => (quantity.Name, quantity.Function, x)));
-            foreach (Target found in Ordered.Select(wanted, files.Threads, entry => Find(entry.Name, entry.Function, entry.x)))
+            foreach (Target found in Ordered.Select(wanted, files.Threads, entry => rows.Explained(() => Find(entry.Name, entry.Function, entry.x))))
             {
                 targets.Add(found);
                 status.Text = Terminal.Count(targets.Count, "interval");
@@ -58,19 +69,6 @@ internal sealed class IntervalCommand(Terminal terminal)
         return Tool.NotConverged;
     }
 
-    // An x of NaN stands for the prior.
-    private ConfidenceInterval Interval(Localization localization, Func<double, double> h, double x)
-    {
-        try
-        {
-            return double.IsNaN(x) ? localization.Integral(h) : localization.Posterior(x, h);
-        }
-        catch (ArgumentException error) when (error.ParamName == "x")
-        {
-            throw new InputException($"{at.Name}: {error.Message.Split(" (Parameter")[0]}");
-        }
-    }
-
     private Likelihood Within(ParseResult parsed, Likelihood likelihood)
     {
         if (parsed.List(within) is not { } ends)
@@ -78,7 +76,8 @@ internal sealed class IntervalCommand(Terminal terminal)
         double[] values = [.. ends.Select(text => NumberFormat.Plain.TryParse(text, out double value) ? value : double.NaN)];
         return values is [var low, var high] && likelihood.Domain is { Dimension: 1 } own && Math.Max(low, own.Lower[0]) < Math.Min(high, own.Upper[0])
             ? likelihood.Within(Domain.Interval(low, high))
-            : throw new InputException($"{within.Name} must be two ascending numbers that overlap {likelihood.Domain}, but is '{parsed.GetValue(within)}'.");
+            : throw new InputException($"{within.Name} must be two ascending numbers that overlap {likelihood.Domain}, "
+                + $"but is '{parsed.GetValue(within)}'.");
     }
 
     private double[]? Points(ParseResult parsed) => parsed.List(at) switch

@@ -17,7 +17,8 @@ internal static class IntervalTable
         static string Text(double value) => double.IsNaN(value) ? "" : double.IsInfinity(value) ? (value > 0 ? "Inf" : "-Inf") : Invariant($"{value}");
         output.Write("quantity,x,estimate,lower,upper,converged\n");
         foreach ((string name, double x, double estimate, ConfidenceInterval interval) in targets)
-            output.Write($"{name},{Text(x)},{Text(estimate)},{Text(interval.Lower)},{Text(interval.Upper)},{(interval.Converged ? "TRUE" : "FALSE")}\n");
+            output.Write($"{name},{Text(x)},{Text(estimate)},{Text(interval.Lower)},{Text(interval.Upper)},"
+                + (interval.Converged ? "TRUE\n" : "FALSE\n"));
     }
 
     public static void Print(TextWriter output, string data, Localization localization, List<Target> targets, OutputFile? file)

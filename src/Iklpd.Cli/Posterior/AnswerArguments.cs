@@ -33,7 +33,9 @@ internal sealed class AnswerArguments
         Seed = parsed.Whole(seed, 0, int.MaxValue) ?? 0,
     };
 
-    /// <summary>The library names the option that it refuses. Under a bare NPMLE, the advice says what to run.</summary>
+    /// <summary>
+    /// The library names the option that it refuses. Under a bare NPMLE, the advice says what to run.
+    /// </summary>
     public T Explained<T>(Func<T> choose, string advice)
     {
         try
@@ -42,7 +44,8 @@ internal sealed class AnswerArguments
         }
         catch (ArgumentException error) when (Array.Exists(Options, option => option.Name == $"--{error.ParamName}"))
         {
-            throw new InputException($"--{error.ParamName}: {error.Message.Split(" (Parameter")[0]}{(error.ParamName == "contrast" ? "" : advice)}");
+            throw new InputException($"--{error.ParamName}: "
+                + $"{error.Message.Split(" (Parameter")[0]}{(error.ParamName == "contrast" ? "" : advice)}");
         }
     }
 

@@ -3,7 +3,9 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>From a block of rows and the number of earlier ones: a table that has their answers, from this row on.</summary>
+/// <summary>
+/// From a block of rows and the number of earlier ones: a table that has their answers, from this row on.
+/// </summary>
 internal delegate (AnswerTable Table, int Offset) BlockAnswers(DataRows rows, int earlier);
 
 /// <summary>An input's rows with their answers. Blocks are read, answered and written in turn.</summary>
@@ -22,7 +24,8 @@ internal sealed class AnswerFile
         (this.data, names) = (data, [.. answers.Select(name => ends.Has(name) ? name + Suffix : name)]);
         renamed = [.. names.Except(answers)];
         if (Array.Find(names, new HashSet<string>(data.File.Header, StringComparer.OrdinalIgnoreCase).Contains) is { } taken)
-            throw new InputException($"{data.File.Name}: it already has a column '{taken}', which would be added again; rename or remove it.");
+            throw new InputException($"{data.File.Name}: it already has a column '{taken}', which would be added again; "
+                + "rename or remove it.");
     }
 
     public long RowCount { get; private set; }
@@ -56,7 +59,8 @@ internal sealed class AnswerFile
     {
         data.Report(terminal);
         if (renamed.Length > 0)
-            terminal.Note($"as columns of --{data.Columns.Errors!.Option} have their usual names, the answers include {Cell.Listed(renamed)}.");
+            terminal.Note($"as columns of --{data.Columns.Errors!.Option} have their usual names, "
+                + $"the answers include {Cell.Listed(renamed)}.");
         foreach ((string problem, Tally lines) in oddRows)
             lines.Tell(terminal.Warn, data.File, "row", problem);
     }

@@ -14,7 +14,9 @@ internal sealed class AnswerFiles(DataFiles files, string[] names)
     public static BlockAnswers From(AnswerTable whole) => (_, earlier) => (whole, earlier);
 
     /// <summary>Block by block, once the rows are ranked.</summary>
-    /// <param name="before">The number of rows in earlier processes, so that a row's draws do not depend on which has it.</param>
+    /// <param name="before">
+    /// The number of rows in earlier processes, so that a row's draws do not depend on which has it.
+    /// </param>
     public static BlockAnswers From(Tabulator ranked, long before) =>
         (rows, earlier) => (rows.Explained(() => ranked.Table(rows.AsBlock(), (int)before + earlier)), 0);
 

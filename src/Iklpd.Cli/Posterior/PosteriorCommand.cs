@@ -15,7 +15,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
     private readonly Option<string> plot = Plot();
 
     public Command Command => Arguments.Command(
-        "posterior", "Copies a table, adding each row's posterior mean, and under a model of shrink its sd, interval and error rates. Exit code 0: done; 1: bad input.",
+        "posterior", "Copies a table, adding each row's posterior mean, and under a model of shrink its sd, "
+            + "interval and error rates. Exit code 0: done; 1: bad input.",
         [modelPath, data.File], [output, .. answers.Options, plot, .. data.Options, .. extras.ForPosterior], Run);
 
     private int Run(ParseResult parsed)
@@ -31,7 +32,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
         using (var status = new StatusLine(terminal, "reading"))
         {
             Tabulator tabulator = answers.Explained(
-                () => new Tabulator(file.Blank().WithThreads(files.Threads), fit, answers.Parse(parsed), status, terminal.Token), Advice(fit, file, input));
+                () => new Tabulator(file.Blank().WithThreads(files.Threads), fit, answers.Parse(parsed), status, terminal.Token), Advice(fit, file.Columns, input));
             written = new(files, tabulator.Names);
             (DataRows? all, Likelihood? likelihood) = picture is not null || file.Columns.Extras.Group is not null ? files.Read() : default;
             Dataset? whole = all?.WithExtras(likelihood);
@@ -49,7 +50,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
         if (!fit.Converged)
             terminal.Warn($"{path}: this model did not converge.");
         if (!target.IsStandard)
-            terminal.Report().WriteLine($"{Terminal.Count(written.RowCount, "row")} written to {target.Name}, under the saved prior ({fit.Name})");
+            terminal.Report().WriteLine($"{Terminal.Count(written.RowCount, "row")} written to {target.Name}, "
+                + $"under the saved prior ({fit.Name})");
         return Tool.Done;
     }
 
@@ -58,8 +60,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
             ? throw rows.Fault(bad, rows.Columns.Weight!, "a weight must be finite and not negative")
             : rows.Explained(() => tabulator.Survey(rows.AsBlock(), rows.Weights));
 
-    private static string Advice(Fit fit, DataFile file, string input) =>
-        !fit.IsBare || file.Family.Kind == Kind.Matrix ? ""
-        : file.Columns.Extras.IsRegression ? " For a regression, that is Shrink.fit of the library, on the likelihood of Regression.under."
-        : $" Run: iklpd shrink {input} {file.Columns.CommandLine} --out OUT.csv";
+    private static string Advice(Fit fit, Columns columns, string input) =>
+        !fit.IsBare || columns.Family.Kind == Kind.Matrix ? ""
+        : columns.Extras.IsRegression ? " For a regression, that is Shrink.fit of the library, on the likelihood of Regression.under."
+        : $" Run: iklpd shrink {input} {columns.CommandLine} --out OUT.csv";
 }

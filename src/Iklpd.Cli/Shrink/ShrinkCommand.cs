@@ -24,15 +24,18 @@ internal sealed class ShrinkCommand(Terminal terminal)
     private readonly ExtraArguments extras = new();
     private readonly AnswerArguments answers = new();
     private readonly Option<string> family = FamilyName();
-    private readonly Option<string> prior = Text("--prior", "NAME", $"{string.Join(", ", Classes.AsEnumerable())}. The unimodal ones are ashr's. Default: auto, which chooses on held-out rows.");
+    private readonly Option<string> prior = Text("--prior", "NAME", $"{string.Join(", ", Classes.AsEnumerable())}. The unimodal ones are ashr's. Default: auto, "
+        + "which chooses on held-out rows.");
     private readonly Option<string> nullValue = Text("--null", "VALUE|none", "Where the prior has a point mass. Default: 0 for a location, and otherwise none.");
     private readonly Option<string> save = Text("--save", "MODEL.json", "Where to write the model, for iklpd posterior.");
-    private readonly Option<string> output = new("--out") { HelpName = "OUT.csv", Description = "The table with its answers. It may also end in .csv.gz or .parquet; - is standard output. For several files: a folder, or a pattern such as out/{name}.csv.gz.", Required = true };
+    private readonly Option<string> output = new("--out") { HelpName = "OUT.csv", Description = "The table with its answers. It may also end in .csv.gz or .parquet; - is standard output. "
+        + "For several files: a folder, or a pattern such as out/{name}.csv.gz.", Required = true };
     private readonly Option<string> plot = Plot();
     private readonly Option<bool> mpi = ClusterRun.Option();
 
     public Command Command => Arguments.Command(
-        "shrink", "Chooses a prior from the rows, and adds each row's shrunken estimate, interval and error rates. Exit code 0: done; 1: bad input; 2: not converged.",
+        "shrink", "Chooses a prior from the rows, and adds each row's shrunken estimate, "
+            + "interval and error rates. Exit code 0: done; 1: bad input; 2: not converged.",
         [data.Files], [family, output, prior, nullValue, .. extras.ForShrink, save, plot, .. answers.Options, mpi, .. data.Options], Run);
 
     private int Run(ParseResult parsed)

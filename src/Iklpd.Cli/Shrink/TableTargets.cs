@@ -1,6 +1,8 @@
 namespace Iklpd.Cli;
 
-/// <summary>Where the answers for each input go: the file that --out names, or a file each by a folder or a pattern.</summary>
+/// <summary>
+/// Where the answers for each input go: the file that --out names, or a file each by a folder or a pattern.
+/// </summary>
 /// <param name="Own">Those of this process's inputs.</param>
 /// <param name="Others">The names of those of all other processes.</param>
 /// <param name="Place">For a message.</param>
@@ -19,7 +21,8 @@ internal sealed record TableTargets(OutputFile[] Own, string[] Others, string Pl
         if (!isFolder && !given.Contains(Mark))
         {
             if (inputs.Length > 1)
-                throw new InputException($"--out {given}: each of several files gets its own answers; give a folder, or a pattern such as 'out/{Mark}.csv.gz'.");
+                throw new InputException($"--out {given}: each of several files gets its own answers; give a folder, "
+                    + $"or a pattern such as 'out/{Mark}.csv.gz'.");
             OutputFile[] one = terminal.Team.IsFirst ? [TableWriter.Prepare(given, terminal, inputs)] : [];
             return new(one, [], one.FirstOrDefault()?.Place ?? given);
         }
@@ -43,8 +46,10 @@ internal sealed record TableTargets(OutputFile[] Own, string[] Others, string Pl
             return;
         (string input, string name) = (inputs[later - inputs.Length], names[later - inputs.Length]);
         throw new InputException(earlier < inputs.Length
-            ? $"--out {given}: the answers for {input} would replace the input {inputs[earlier]}; give another folder or pattern."
-            : $"--out {given}: the answers for {inputs[earlier - inputs.Length]} and for {input} would both go to {name}; rename one.");
+            ? $"--out {given}: the answers for {input} would replace the input {inputs[earlier]}; "
+                + "give another folder or pattern."
+            : $"--out {given}: the answers for {inputs[earlier - inputs.Length]} and for {input} would both "
+                + $"go to {name}; rename one.");
     }
 
     private static string Stem(string input)

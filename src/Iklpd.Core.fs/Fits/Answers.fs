@@ -36,9 +36,6 @@ type internal AnswerScope =
 
 /// Chooses the columns of a table, from what the caller asks for and what the fit supports.
 module internal Answers =
-    [<Literal>]
-    let Density = "log_marginal"
-
     /// Spreads the seeds of neighbouring tables far apart, as each row adds its number.
     let private seedStride = -1640531527
 
@@ -243,7 +240,7 @@ module internal Answers =
                             several names[k] [ $"{names[l]}_cov" ] (fun row -> [| row.Covariance(k, l) |])
                 if options.HasDensity then
                     {
-                        Headings = [| heading None Density |]
+                        Headings = [| heading None "log_marginal" |]
                         Cells = fun row _ -> [| row.LogMarginal |]
                     }
                 if options.Draws > 0 then

@@ -47,14 +47,16 @@ module Cluster =
         let all = cluster.Gather [| arithmetic |]
 
         for rank in all |> Array.tryFindIndex ((<>) all[0]) |> Option.toList do
-            invalidOp
-                $"The processes would round differently: process 0 has {all[0]}, but process {rank} has {all[rank]}. Use machines of one kind."
+            invalidOp (
+                $"The processes would round differently: process 0 has {all[0]}, but process {rank} has {all[rank]}. "
+                + "Use machines of one kind."
+            )
 
     let internal check (cluster: Cluster) : unit =
         requireAlike (Arithmetic.Description()) cluster
 
-    /// Loads the MPI library that belongs to the launcher, or the one that IKLPD_MPI_LIBRARY names. A missing one gives a
-    /// DllNotFoundException. Without a launcher, the cluster is this process alone.
+    /// Loads the MPI library that belongs to the launcher, or the one that IKLPD_MPI_LIBRARY names. A missing one gives
+    /// a DllNotFoundException. Without a launcher, the cluster is this process alone.
     let join () : Cluster =
         let cluster = connect ()
 
@@ -65,8 +67,8 @@ module Cluster =
             cluster.Peers.Leave()
             reraise ()
 
-    /// This process's part of a list that all have, such as one of files. The parts follow each other, and differ in length
-    /// by at most 1.
+    /// This process's part of a list that all have, such as one of files. The parts follow each other, and differ in
+    /// length by at most 1.
     let share (items: seq<'T>) (cluster: Cluster) : 'T[] =
         let all, size = Array.ofSeq items, int64 cluster.Size
 
@@ -75,15 +77,16 @@ module Cluster =
 
         all[start cluster.Rank .. start (cluster.Rank + 1) - 1]
 
-    /// Does this process's own work, such as reading or writing its files, and returns once all have done theirs. If that of
-    /// one fails, the others' token is cancelled and they fail too. The work must not use the cluster.
+    /// Does this process's own work, such as reading or writing its files, and returns once all have done theirs. If
+    /// that of one fails, the others' token is cancelled and they fail too. The work must not use the cluster.
     let together (work: CancellationToken -> 'T) (cluster: Cluster) : 'T = cluster.Peers.Together work
 
-    /// The likelihood of all processes' rows, from that of this one's, or None if it has no rows. Fits and log-likelihoods
-    /// are then those of all rows, and posteriors those of its own.
+    /// The likelihood of all processes' rows, from that of this one's, or None if it has no rows. Fits and
+    /// log-likelihoods are then those of all rows, and posteriors those of its own.
     let likelihood (own: Likelihood option) (cluster: Cluster) : Likelihood =
         cluster.Peers.InStep(fun () -> SharedLikelihood.create cluster.Peers own)
 
-    /// Shrink.qValues for this process's rows among all. Those of the 100,000 smallest rates are exact, and the others to about 1e-5.
+    /// Shrink.qValues for this process's rows among all. Those of the 100,000 smallest rates are exact, and the others
+    /// to about 1e-5.
     let qValues (weights: PerRow) (localRates: float[]) (cluster: Cluster) : float[] =
         cluster.Peers.InStep(fun () -> TailRate.ofEach TailRate.ExactRows cluster.Peers weights localRates)

@@ -132,20 +132,20 @@ module FitFile =
 
             let fit, words =
                 match (if isOld then "npmle" else text root?kind) with
-                | ShrinkParts.Kind -> readShrink root, Seq.empty
+                | "shrink" -> readShrink root, Seq.empty
                 | "npmle"
                 | "regression" -> readNpmle root
                 | other -> invalid $"'kind' must be npmle, regression or shrink, but is '{other}'."
 
             // A file with no checksum is taken as it is.
             for stated in Option.toList (tryMember "checksum" root) do
-                if
-                    text stated
-                    <> (if isOld then
-                            Checksum.ofWords words
-                        else
-                            Checksum.ofObject root)
-                then
+                let actual =
+                    if isOld then
+                        Checksum.ofWords words
+                    else
+                        Checksum.ofObject root
+
+                if text stated <> actual then
                     invalid (
                         "It was edited: its values do not match its 'checksum'. "
                         + "Fit again, or delete that field to use it as it is."

@@ -107,7 +107,8 @@ type internal FitView(fit: Fit, data: Dataset) =
                 "leaves out the variances"
         |]
 
-    /// For each row, new values of the drawn x columns as the fit would produce them. Null if the family cannot simulate.
+    /// For each row, new values of the drawn x columns as the fit would produce them. Null if the family cannot
+    /// simulate.
     member _.Replicates() : float[][][] =
         let likelihood = alone.Value.Likelihood
 

@@ -54,8 +54,8 @@ module internal NpmleParts =
             if npmle.FarMass > 0.0 then
                 Warning(
                     "mass-at-infinity",
-                    $"a mass of {npmle.FarMass:G2} lies as good as at infinity, as for those who never have an event, so "
-                    + "the posterior means of a scale or coefficient mean little; fitted values still hold."
+                    $"a mass of {npmle.FarMass:G2} lies as good as at infinity, as for those who never have an event, "
+                    + "so the posterior means of a scale or coefficient mean little; fitted values still hold."
                 )
             match npmle.Solution.Reason with
             | StopReason.Converged -> ()
@@ -144,13 +144,13 @@ type NpmleFit internal (parts: FitParts, npmle: NpmleParts) =
                 | None -> 0.0)
         )
 
-    /// For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point, and an
-    /// end may be infinite. It is empty for other families.
+    /// For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point, and
+    /// an end may be infinite. It is empty for other families.
     member _.Intervals: ImmutableArray<struct (float * float)> =
         ImmutableArray.Create<struct (float * float)> npmle.Intervals
 
-    /// The mass of atoms that stand for an infinite scale or coefficient, as for those who never have an event. They lie
-    /// wherever the fit left them, so posterior means of θ mean little; a regression's fitted values still hold.
+    /// The mass of atoms that stand for an infinite scale or coefficient, as for those who never have an event. They
+    /// lie wherever the fit left them, so posterior means of θ mean little; a regression's fitted values still hold.
     member _.FarMass: float = npmle.FarMass
 
     override this.ToString() : string =

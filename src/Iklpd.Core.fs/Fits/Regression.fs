@@ -39,8 +39,8 @@ module Regression =
 
         LinearModel.likelihood coefficients model
 
-    /// The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones, with one row for each
-    /// group.
+    /// The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones, with one row for
+    /// each group.
     let under (fit: RegressionFit) (regression: Regression) : Likelihood =
         let own, family = fit.Design, regression.Data.Likelihood.Family.Name
 
@@ -117,8 +117,8 @@ module Regression =
             design
         )
 
-    /// Maximises the likelihood from several starts, some drawn from the seed. With a level, each fixed coefficient gets its
-    /// profile-likelihood interval, which takes several more fits.
+    /// Maximises the likelihood from several starts, some drawn from the seed. With a level, each fixed coefficient
+    /// gets its profile-likelihood interval, which takes several more fits.
     let fitWith (options: NpmleOptions) (level: float option) (seed: int) (regression: Regression) : RegressionFit =
         level |> Option.iter (Require.fraction (nameof level))
 

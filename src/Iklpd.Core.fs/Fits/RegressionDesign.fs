@@ -3,8 +3,8 @@ namespace Iklpd
 open System.Collections.Immutable
 open Iklpd.Kernels
 
-/// Normal, Poisson or binomial rows whose mean, log-rate or log-odds is θ_0 + Σ θ_k·slope_k + Σ β_l·fixed_l. θ has a mixing
-/// distribution, and β is the same for all.
+/// Normal, Poisson or binomial rows whose mean, log-rate or log-odds is θ_0 + Σ θ_k·slope_k + Σ β_l·fixed_l. θ has a
+/// mixing distribution, and β is the same for all.
 [<Sealed>]
 type Regression internal (data: Dataset, slopes: string[], shared: string[]) =
     let rows, groups = data.Likelihood.Rows, data.Groups
@@ -35,8 +35,8 @@ type Regression internal (data: Dataset, slopes: string[], shared: string[]) =
     /// Its rows, with their covariates and groups: what Fit.table takes.
     member _.Data: Dataset = data
 
-    /// The rows that stay out of a fit, counted from 0: those that their likelihood leaves out, and those with a missing
-    /// covariate or group.
+    /// The rows that stay out of a fit, counted from 0: those that their likelihood leaves out, and those with a
+    /// missing covariate or group.
     member _.UnusedRows: ImmutableArray<int> =
         ImmutableArray.Create<int>(Vec.indicesWhere rows.Count (isUsable >> not))
 
@@ -96,9 +96,8 @@ module internal RegressionDesign =
             Array.concat regression.Members |> Array.filter (fun i -> weights[i] > 0.0)
 
         if used.Length = 0 then
-            Require.reject
-                "likelihood"
-                "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
+            "There are no usable rows: each has a missing value, no weight, or a standard error that is 0 or infinite."
+            |> Require.reject "likelihood"
 
         let read =
             Array.map (fun name -> Design.predictor used name (snd (Design.find regression.Data.Covariates name)))

@@ -14,15 +14,15 @@ module internal RegressionParts =
             if design.Maxima > 1 then
                 Warning(
                     "several-maxima",
-                    $"the starts led to {design.Maxima} different maxima, so a higher one may exist and the intervals may "
-                    + "be too short; try another seed."
+                    $"the starts led to {design.Maxima} different maxima, so a higher one may exist and the intervals "
+                    + "may be too short; try another seed."
                 )
             for own in design.Coefficients do
                 if Double.IsInfinity own.Lower || Double.IsInfinity own.Upper then
                     Warning(
                         "unbounded-coefficient",
-                        $"the rows set no limit to the coefficient of '{own.Name}' on at least one side, so its estimate "
-                        + "means little."
+                        $"the rows set no limit to the coefficient of '{own.Name}' on at least one side, "
+                        + "so its estimate means little."
                     )
         ]
 
@@ -89,7 +89,8 @@ type RegressionFit internal (parts: FitParts, npmle: NpmleParts, design: Regress
     /// The level of the coefficients' intervals, or 0 if none were sought.
     member _.Level: float = design.Level
 
-    /// How many distinct maxima the starts led to. With more than one, a higher may exist, and intervals may be too short.
+    /// How many distinct maxima the starts led to. With more than one, a higher may exist, and intervals may be too
+    /// short.
     member _.Maxima: int = design.Maxima
 
     override this.ToString() : string =

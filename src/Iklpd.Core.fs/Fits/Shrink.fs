@@ -34,8 +34,9 @@ module Shrink =
             if shards.Any(weights |> Array.exists (fun weight -> weight <> floor weight)) then
                 Warning(
                     "fractional-weights",
-                    $"weights are frequencies, but some are not whole numbers: they count as %.6g{likelihood.TotalWeight} "
-                    + "rows in all. A row's precision belongs in its standard error, exposure or trials."
+                    "weights are frequencies, but some are not whole numbers: "
+                    + $"they count as %.6g{likelihood.TotalWeight} rows in all. "
+                    + "A row's precision belongs in its standard error, exposure or trials."
                 )
             if likelihood.TotalWeight < fewRows && priors.HasDefaultNull then
                 Warning(
@@ -131,8 +132,8 @@ module Shrink =
             else
                 rows
 
-    /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each row,
-    /// the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are reported.
-    /// `weights` are frequencies. A rate of NaN stays so, and counts for nothing.
+    /// q-values from the rows' local false discovery rates, or s-values from their local false sign rates: for each
+    /// row, the mean rate of all whose rate is no higher. It estimates the share of errors if just those rows are
+    /// reported. `weights` are frequencies. A rate of NaN stays so, and counts for nothing.
     let qValues (weights: PerRow) (localRates: float[]) : float[] =
         TailRate.ofEach TailRate.ExactRows Kernels.Shards.Alone weights localRates

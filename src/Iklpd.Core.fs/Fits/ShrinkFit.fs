@@ -3,8 +3,8 @@ namespace Iklpd
 open System
 open System.Collections.Immutable
 
-/// A shrinkage fit's log-likelihood. It costs a pass over all rows, which their table makes anyway. So the rows are kept
-/// until that pass, or until the value is asked for.
+/// A shrinkage fit's log-likelihood. It costs a pass over all rows, which their table makes anyway. So the rows are
+/// kept until that pass, or until the value is asked for.
 [<Sealed>]
 type internal DeferredLikelihood(rows: Dataset option, known: float) =
     let mutable waiting = rows
@@ -24,9 +24,6 @@ type internal DeferredLikelihood(rows: Dataset option, known: float) =
 
 [<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal ShrinkParts =
-    [<Literal>]
-    let Kind = "shrink"
-
     let meansAlone: Warning =
         Warning("means-alone", "under the NPMLE, intervals and error rates would be wrong, so there are only means.")
 
@@ -47,7 +44,7 @@ module internal ShrinkParts =
                 (fun _ _ -> ())
 
         {
-            Kind = Kind
+            Kind = "shrink"
             LogLikelihood = fun () -> logLikelihood.Value pass
             Witness = fun data total -> logLikelihood.Witness(data, total)
             Calibration =

@@ -12,8 +12,8 @@ type internal Survey =
         LocalRates: float[][]
     }
 
-/// Makes the tables of one fit, for rows like the given ones. Tail rates compare a row with all others. So rows that come in
-/// blocks are surveyed first, all surveys are ranked, and then each block gets its table.
+/// Makes the tables of one fit, for rows like the given ones. Tail rates compare a row with all others. So rows that
+/// come in blocks are surveyed first, all surveys are ranked, and then each block gets its table.
 [<Sealed>]
 type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
     let methods, monitor = fit.Methods, FitMonitor(options.Token, options.Progress)
@@ -68,9 +68,6 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
     let isBlank (row: RowPosterior) : bool =
         row.Status.IsImpossible || (blanksFarRows && not row.IsExplained)
 
-    let isDensity =
-        answer.Headings |> Array.map (fun own -> own.Title = Answers.Density)
-
     member _.Names: string[] = headings |> Array.map _.Title
 
     /// Whether blocks need a survey.
@@ -117,7 +114,8 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         Chunks.Run(threads, ranks.Length, (if shards.IsShared then Int32.MaxValue else 1), rank)
         ranks
 
-    /// `first` is the number of earlier rows, which seeds the draws. Without ranks, the rows are ranked among themselves.
+    /// `first` is the number of earlier rows, which seeds the draws. Without ranks, the rows are ranked among
+    /// themselves.
     member this.Table(data: Dataset, first: int, ranks: (float -> float)[] option) : AnswerTable =
         let units, n = FitPosteriors.units fit data, data.Likelihood.RowCount
         let counts = units.Likelihood.Rows.GivenWeights
@@ -139,10 +137,10 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                 let cells = answer.Cells row (first + rowOf i)
                 odd[i] <- oddity row
 
-                // Adding 0 turns −0 into 0.
+                // A far row keeps its density, the one cell about the whole row. Adding 0 turns −0 into 0.
                 for c in 0 .. width - 1 do
                     columns[c][i] <-
-                        if isBlank row && not (isDensity[c] && row.Status.IsObserved) then
+                        if isBlank row && not (headings[c].Subject.IsNone && row.Status.IsObserved) then
                             nan
                         else
                             cells[c] + 0.0)

@@ -1,12 +1,12 @@
-/// q-values and s-values: the mean local rate of all rows whose rate is no higher than a given one. Some of the rates are
-/// knots, at and between which the shards add up their rows. One process makes every rate a knot, and so is exact.
+/// q-values and s-values: the mean local rate of all rows whose rate is no higher than a given one. Some of the rates
+/// are knots, at and between which the shards add up their rows. One process makes every rate a knot, and so is exact.
 module internal Iklpd.TailRate
 
 open System
 open Iklpd.Kernels
 
-/// In a cluster the smallest rates are all knots, up to about this many. Beyond, the rows between two knots are about one
-/// in this many of those below them, which is then about the largest error of a q-value.
+/// In a cluster the smallest rates are all knots, up to about this many. Beyond, the rows between two knots are about
+/// one in this many of those below them, which is then about the largest error of a q-value.
 [<Literal>]
 let ExactRows = 1e5
 
@@ -17,7 +17,8 @@ let private tied = 1.0 + 1e-12
 let private bucketOf (rate: float) : int =
     int (BitConverter.DoubleToInt64Bits(rate + 0.0) >>> 48)
 
-/// From ascending rates, and how many rows each counts for. A coarse histogram tells each about how many of all lie below it.
+/// From ascending rates, and how many rows each counts for. A coarse histogram tells each about how many of all lie
+/// below it.
 let private ownKnots (exactRows: float) (shards: Shards) (rates: float[]) (count: int -> float) : float[] =
     let own = Array.zeroCreate<float>(1 + bucketOf 1.0)
 

@@ -9,16 +9,11 @@ module PriorClass =
     /// Fewer rows show too little of how coordinates go together, and `auto` then takes them as independent if it can.
     let private leastRowsForJoint = 30.0
 
-    let private withTails (shapes: UnivariateShape.Shape list) : UnivariateFit.Model =
-        {
-            Shapes = shapes
-            HasTails = true
-            TriesSizes = false
-        }
-
     let private plain (shape: UnivariateShape.Shape) : UnivariateFit.Model =
-        { withTails [ shape ] with
+        {
+            Shapes = [ shape ]
             HasTails = false
+            TriesSizes = false
         }
 
     let private anyShape: UnivariateFit.Model =
@@ -29,10 +24,11 @@ module PriorClass =
                 UnivariateShape.bumps
             ]
 
-        { withTails (
-              UnivariateShape.averagedNormal
-              :: List.map UnivariateShape.givenEnoughRows flexible
-          ) with
+        {
+            Shapes =
+                UnivariateShape.averagedNormal
+                :: List.map UnivariateShape.givenEnoughRows flexible
+            HasTails = true
             TriesSizes = true
         }
 
@@ -75,7 +71,11 @@ module PriorClass =
             "smooth"
             [
                 JointFit.create { IsPlain = false; TriesSizes = false }
-                IndependentFit.create "smooth" (withTails [ UnivariateShape.bumps ])
+                IndependentFit.create
+                    "smooth"
+                    { plain UnivariateShape.bumps with
+                        HasTails = true
+                    }
                 smoothedNpmle
             ]
 

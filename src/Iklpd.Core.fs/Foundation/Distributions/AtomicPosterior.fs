@@ -37,7 +37,7 @@ type internal AtomicMarginal(values: float[], order: int[], weights: float[]) =
 
         values[found]
 
-    /// √w·(θ − mean), which does not overflow when squared after scaling.
+    /// √w·(θ − mean)
     member _.Deviations() : float[] =
         let shift = offset ()
         Vec.init weights.Length (fun j -> sqrt weights[j] * (values[j] - values[heaviest] - shift))
@@ -45,12 +45,11 @@ type internal AtomicMarginal(values: float[], order: int[], weights: float[]) =
     interface IMarginal with
         member _.Mean = values[heaviest] + offset ()
 
-        member this.Sd =
-            let spread = this.Deviations()
+        member _.Sd =
+            let struct (_, sd) =
+                Weighted.moments weights values (Array.zeroCreate values.Length)
 
-            match Vec.largestSize spread with
-            | 0.0 -> 0.0
-            | size -> size * sqrt (Vec.sumOver spread.Length (fun j -> pown (spread[j] / size) 2))
+            sd
 
         member _.Quantile probability =
             if probability <= 0.5 then
@@ -59,14 +58,10 @@ type internal AtomicMarginal(values: float[], order: int[], weights: float[]) =
                 walk true (1.0 - probability)
 
         member _.Split threshold =
-            let below =
-                Vec.sumOver weights.Length (fun j -> if values[j] < threshold then weights[j] else 0.0)
+            let inline massWhere (holds: float -> float -> bool) =
+                Vec.sumOver weights.Length (fun j -> if holds values[j] threshold then weights[j] else 0.0)
 
-            let at =
-                Vec.sumOver weights.Length (fun j -> if values[j] = threshold then weights[j] else 0.0)
-
-            let above =
-                Vec.sumOver weights.Length (fun j -> if values[j] > threshold then weights[j] else 0.0)
+            let below, at, above = massWhere (<), massWhere (=), massWhere (>)
 
             let total = below + at + above
             struct (below / total, at / total, above / total)

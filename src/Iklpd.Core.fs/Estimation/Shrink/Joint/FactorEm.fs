@@ -11,6 +11,13 @@ type internal FactorShape =
         IsCentred: bool
     }
 
+    member this.Name: string =
+        match this.Count with
+        | 0 -> "effects in one column, or alike in all"
+        | count ->
+            let several = if count = 1 then "one Gaussian" else $"{count} Gaussians"
+            $"""{several} of rank {this.Rank}{if this.IsCentred then " about the null" else ""}"""
+
 /// A mixture of learnt Gaussians and a background, in the rows' standard units.
 type internal FactorMixture =
     {

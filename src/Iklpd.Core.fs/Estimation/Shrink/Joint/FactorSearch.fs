@@ -51,7 +51,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
         |> FactorStart.mixture rows.Layout background.Counts.Length
 
     let attempt (projections: FactorStart.Projection[]) (shape: FactorShape) : FactorCandidate =
-        context.Begin(FactorSearch.Name shape)
+        context.Begin shape.Name
 
         let fits =
             parts
@@ -116,13 +116,6 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
             scores.Add candidate.Score
             candidate)
         |> List.append sofar
-
-    static member Name(shape: FactorShape) : string =
-        match shape.Count with
-        | 0 -> "effects in one column, or alike in all"
-        | count ->
-            let several = if count = 1 then "one Gaussian" else $"{count} Gaussians"
-            $"""{several} of rank {shape.Rank}{if shape.IsCentred then " about the null" else ""}"""
 
     /// Every shape that was tried, those with fewer parameters first.
     member _.Run(isSingle: bool) : FactorCandidate list =

@@ -26,7 +26,7 @@ let private averaged
     (chosen: FactorCandidate)
     : FactorCandidate list =
     let standing (shape: FactorCandidate) : Candidate =
-        comparison |> Array.find (fun own -> own.Name = FactorSearch.Name shape.Tried)
+        comparison |> Array.find (fun own -> own.Name = shape.Tried.Name)
 
     let isRival (shape: FactorCandidate) =
         min shape.Tried.Count chosen.Tried.Count > 2
@@ -45,7 +45,7 @@ let private average
     (members: FactorCandidate list)
     : Choice =
     let priors, converged = List.unzip (List.map fit members)
-    let names = [ for shape in members -> FactorSearch.Name shape.Tried ]
+    let names = [ for shape in members -> shape.Tried.Name ]
 
     {
         Prior = Prior(PriorForm.Joint(JointPrior.mix [| for prior in priors -> 1.0 / float priors.Length, prior |]))
@@ -84,7 +84,7 @@ let private contenders (model: Model) (context: FitContext) (rows: FitRows) (_: 
     [
         for shape in shapes ->
             {
-                Name = FactorSearch.Name shape.Tried
+                Name = shape.Tried.Name
                 HeldOut = shape.HeldOut
                 Finish = finish shape
             }
