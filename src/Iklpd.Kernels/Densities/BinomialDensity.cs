@@ -12,7 +12,8 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
-        if (point + nudge is var theta && double.IsNormal(theta) && theta is > 0 and < 1 && tile.Highest(first) <= LongLog.MostCount)
+        double theta = point + nudge;
+        if (double.IsNormal(theta) && theta is > 0 and < 1 && tile.Highest(first) <= LongLog.MostCount)
         {
             // ℓ = x log(θ/p) + (n − x) log((1 − θ)/(1 − p)), with p = x/n.
             ReadOnlySpan<V> own = Read<V>(tile.Derived(first, LogsOfShares));

@@ -36,8 +36,8 @@ internal abstract class Simd
     }
 
     /// <summary>
-    /// result += factors·rows, a product of matrices. <paramref name="rows"/> holds one row of the given length for each
-    /// factor that is used, and the result's rows lie end to end too.
+    /// result += factors·rows, a product of matrices. <paramref name="rows"/> holds one row of the given length for
+    /// each factor that is used, and the result's rows lie end to end too.
     /// </summary>
     public abstract void AddProduct(RowBlock factors, ReadOnlySpan<double> rows, int length, Span<double> result);
 
