@@ -40,8 +40,8 @@ type internal FitMethods =
         /// The 'kind' in its file.
         Kind: string
         LogLikelihood: unit -> float
-        /// Is told the log-likelihood of some rows by each pass that finds it.
-        Witness: Dataset -> float -> unit
+        /// Is told the terms of some rows' log-likelihood by each pass that finds them.
+        Witness: Dataset -> float[] -> unit
         Calibration: Calibration
         /// Where the prior has a point mass.
         Null: float option

@@ -33,15 +33,15 @@ module internal FitPosteriors =
     let ofUnits (nullValue: float option, prior: Prior) (units: Dataset) : seq<RowPosterior> =
         Posteriors.under (defaultArg nullValue 0.0) prior units.Covariates units.Likelihood
 
-    /// Visits each unit's posterior with its number, on the likelihood's threads. Returns Σ count·log marginal.
+    /// Visits each unit's posterior with its number, on the likelihood's threads. Returns each count·log marginal.
     let visit
         (monitor: FitMonitor)
         (prior: float option * Prior)
         (units: Dataset, counts: float[])
         (action: int -> RowPosterior -> unit)
-        : float =
+        : float[] =
         let n = counts.Length
-        let sums = Array.zeroCreate<float>((n + blockSize - 1) / blockSize)
+        let terms, blocks = Array.zeroCreate n, (n + blockSize - 1) / blockSize
 
         let ofBlock (block: int) =
             monitor.Token.ThrowIfCancellationRequested()
@@ -58,11 +58,11 @@ module internal FitPosteriors =
                 action (first + i) row
 
                 if counts[first + i] > 0.0 then
-                    sums[block] <- sums[block] + counts[first + i] * row.LogMarginal)
+                    terms[first + i] <- counts[first + i] * row.LogMarginal)
 
-            monitor.Report("answers", float (block + 1) / float sums.Length)
+            monitor.Report("answers", float (block + 1) / float blocks)
 
         if n > 0 then
-            Chunks.Run(units.Likelihood.Rows.Threads, sums.Length, 1, ofBlock)
+            Chunks.Run(units.Likelihood.Rows.Threads, blocks, 1, ofBlock)
 
-        Array.sum sums
+        terms

@@ -129,7 +129,8 @@ module internal RegressionDesign =
         match fst (LinearModel.responseOf rows) with
         | Response.Normal -> id
         | Response.Poisson -> fun eta -> exp (min eta 700.0)
-        | _ -> fun eta -> 1.0 / (1.0 + exp -eta)
+        // The inverse of the logit.
+        | _ -> { Low = 0.0; High = 1.0 }.Back
 
     /// For each row, the posterior mean of its own mean, rate or probability. A row without an observation gets a
     /// prediction from the rest of its group, and one with a missing covariate gets NaN.

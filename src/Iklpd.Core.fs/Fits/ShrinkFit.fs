@@ -10,14 +10,15 @@ type internal DeferredLikelihood(rows: Dataset option, known: float) =
     let mutable waiting = rows
     let mutable value = known
 
-    /// From the total over this process's part of some rows, which may be others than those of the fit.
-    member this.Witness(data: Dataset, ownTotal: float) : unit =
+    /// From the terms of this process's part of some rows, which may be others than those of the fit. They are added in
+    /// turn, so that a cluster saves the same file as one process.
+    member this.Witness(data: Dataset, terms: float[]) : unit =
         lock this (fun () ->
             if waiting |> Option.exists (LanguagePrimitives.PhysicalEquality data) then
-                value <- data.Likelihood.Rows.Shards.Sum ownTotal
+                value <- InTurn.sum data.Likelihood.Rows.Shards terms
                 waiting <- None)
 
-    member this.Value(pass: Dataset -> float) : float =
+    member this.Value(pass: Dataset -> float[]) : float =
         lock this (fun () ->
             waiting |> Option.iter (fun data -> this.Witness(data, pass data))
             value)
@@ -33,7 +34,7 @@ module internal ShrinkParts =
             | none when none.Likelihood.RowCount = 0 -> none
             | rows -> Dataset(VarianceModeration.apply shrink.VariancePriors shrink.Null rows, rows.Covariates, None)
 
-        let pass (data: Dataset) : float =
+        let pass (data: Dataset) : float[] =
             let rows, unwatched =
                 units data, FitMonitor(Threading.CancellationToken.None, ignore)
 
@@ -46,7 +47,7 @@ module internal ShrinkParts =
         {
             Kind = "shrink"
             LogLikelihood = fun () -> logLikelihood.Value pass
-            Witness = fun data total -> logLikelihood.Witness(data, total)
+            Witness = fun data terms -> logLikelihood.Witness(data, terms)
             Calibration =
                 if parts.Warnings |> List.exists (fun own -> own.Code = meansAlone.Code) then
                     Calibration.Means

@@ -85,7 +85,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
 
         let rates = tails |> Array.map (fun _ -> Array.zeroCreate counts.Length)
 
-        let logLikelihood =
+        let terms =
             FitPosteriors.visit monitor (methods.Null, fit.Prior) (units, counts) (fun i row ->
                 for r in 0 .. tails.Length - 1 do
                     rates[r][i] <-
@@ -94,7 +94,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                         else
                             answer.Headings[tails[r]].TailOf.Value row)
 
-        methods.Witness data logLikelihood
+        methods.Witness data terms
         { Counts = counts; LocalRates = rates }
 
     /// For each tail rate, its value as a function of the local rate, among the rows of all shards.
@@ -132,7 +132,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
             else
                 id
 
-        let logLikelihood =
+        let terms =
             FitPosteriors.visit monitor (methods.Null, fit.Prior) (units, counts) (fun i row ->
                 let cells = answer.Cells row (first + rowOf i)
                 odd[i] <- oddity row
@@ -145,7 +145,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                         else
                             cells[c] + 0.0)
 
-        methods.Witness data logLikelihood
+        methods.Witness data terms
 
         let rankAlone () =
             let own =
@@ -180,7 +180,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let cell (row: int) (c: int) =
             if c < width then columns[c][unitOf row] else fitted[row]
 
-        AnswerTable(headings, n, Func<int, int, float> cell, warnings, logLikelihood)
+        AnswerTable(headings, n, Func<int, int, float> cell, warnings, Array.sum terms)
 
     /// The table of a whole data set, whose rows may be those of a cluster.
     member this.Whole(data: Dataset) : AnswerTable =
