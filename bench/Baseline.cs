@@ -31,10 +31,17 @@ internal static class Baseline
             ("apogee", Public("apogee"), "normal --x mg_fe,si_fe --se se_mg_fe,se_si_fe", 9),
             ("5,000 precise counts", Simulated.PreciseCounts(5000), "binomial --x x --trials n", 3),
             ("5,000 precise rows in a plane", Simulated.PrecisePlane(5000), "normal --x x1,x2 --se s1,s2", 3),
-            ("5,000 rows, d = 10", Simulated.Surface(5000, 10), $"normal --x {Simulated.Names("x", 10)} --se {Simulated.Names("s", 10)}", 3),
+            (
+                "5,000 rows, d = 10",
+                Simulated.Surface(5000, 10),
+                $"normal --x {Simulated.Names("x", 10)} --se {Simulated.Names("s", 10)}",
+                3
+            ),
         ];
         foreach ((string name, string file, string options, int turns) in fits)
-            yield return Row($"fit: {name}", turns, tool => Child.Run(tool.Command, ["fit", file, "--family", .. options.Split(' ')]).Seconds);
+            yield return Row($"fit: {name}", turns, tool =>
+                Child.Run(tool.Command, ["fit", file, "--family", .. options.Split(' ')]).Seconds
+            );
         (string Name, string File, string Options, int Turns)[] tables =
         [
             ("300 rows", Simulated.Line(300), Normal, 9),
@@ -42,20 +49,45 @@ internal static class Baseline
             ("100,000 rows with a trend", Simulated.Trend(100_000), Normal, 5),
             ("1,000,000 rows", Simulated.Line(1_000_000), Normal, 3),
             ("100,000 binomial rows", Simulated.Counts(100_000), "binomial --x x --trials n", 3),
-            ("5,000 rows, d = 5", Simulated.Surface(5000, 5), $"normal --x {Simulated.Names("x", 5)} --se {Simulated.Names("s", 5)}", 3),
+            (
+                "5,000 rows, d = 5",
+                Simulated.Surface(5000, 5),
+                $"normal --x {Simulated.Names("x", 5)} --se {Simulated.Names("s", 5)}",
+                3
+            ),
         ];
         string[] output = ["--out", Path.Join(Child.Folder, "answers.csv")];
         foreach ((string name, string file, string options, int turns) in tables)
-            yield return Row($"shrink: {name}", turns, tool => Child.Run(tool.Command, ["shrink", file, "--family", .. options.Split(' '), .. output]).Seconds);
+            yield return Row($"shrink: {name}", turns, tool =>
+                Child.Run(tool.Command, ["shrink", file, "--family", .. options.Split(' '), .. output]).Seconds
+            );
 
         string script = Path.Join(Child.Folder, "exact.fsx");
         File.WriteAllText(script, ExactSteps);
-        yield return Row("25 exact steps on a 61×61 grid", 3, tool => double.Parse(
-            Child.Run("dotnet", "fsi", $"-r:{tool.Library}/Iklpd.Kernels.dll", $"-r:{tool.Library}/Iklpd.Core.dll", script, Public("two_moons")).Output));
+        yield return Row("25 exact steps on a 61×61 grid", 3, tool =>
+            double.Parse(
+                Child
+                    .Run(
+                        "dotnet",
+                        "fsi",
+                        $"-r:{tool.Library}/Iklpd.Kernels.dll",
+                        $"-r:{tool.Library}/Iklpd.Core.dll",
+                        script,
+                        Public("two_moons")
+                    )
+                    .Output
+            )
+        );
 
         string Row(string name, int count, Func<InstalledTool, double> seconds)
         {
-            (double Old, double Own)[] turns = [.. Enumerable.Range(0, count).Select(_ => (Old: seconds(old), Own: seconds(own))).OrderBy(turn => turn.Old / turn.Own)];
+            (double Old, double Own)[] turns =
+            [
+                .. Enumerable
+                    .Range(0, count)
+                    .Select(_ => (Old: seconds(old), Own: seconds(own)))
+                    .OrderBy(turn => turn.Old / turn.Own),
+            ];
             string Ratio(Index place) => $"{turns[place].Old / turns[place].Own:F2}";
             return $"| {name} | {turns[count / 2].Old:F2} s | {turns[count / 2].Own:F2} s | {Ratio(count / 2)} ({Ratio(0)} to {Ratio(^1)}) |";
         }

@@ -10,8 +10,15 @@ internal static partial class Cluster
     /// <summary>Keeps Open MPI and MPICH to shared memory and the loopback interface, and lets them start more processes than cores.</summary>
     private static readonly string[] Local =
     [
-        "OMPI_MCA_pml=ob1", "OMPI_MCA_btl=self,vader", "OMPI_MCA_oob_tcp_if_include=lo", "OMPI_MCA_rmaps_base_oversubscribe=1",
-        "OMPI_MCA_hwloc_base_binding_policy=none", "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "HYDRA_IFACE=lo", "UCX_TLS=self,sm",
+        "OMPI_MCA_pml=ob1",
+        "OMPI_MCA_btl=self,vader",
+        "OMPI_MCA_oob_tcp_if_include=lo",
+        "OMPI_MCA_rmaps_base_oversubscribe=1",
+        "OMPI_MCA_hwloc_base_binding_policy=none",
+        "OMPI_ALLOW_RUN_AS_ROOT=1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
+        "HYDRA_IFACE=lo",
+        "UCX_TLS=self,sm",
     ];
 
     public static IEnumerable<string> Table()
@@ -23,10 +30,39 @@ internal static partial class Cluster
         {
             foreach (int rows in (int[])[200_000, 2_000_000])
             {
-                string[] arguments = [command, .. Parts(rows), "--mpi", "--family", "normal", "--x", "x", "--se", "s", "--out", command == "fit" ? Child.ModelOf("cluster") : answers];
+                string[] arguments =
+                [
+                    command,
+                    .. Parts(rows),
+                    "--mpi",
+                    "--family",
+                    "normal",
+                    "--x",
+                    "x",
+                    "--se",
+                    "s",
+                    "--out",
+                    command == "fit" ? Child.ModelOf("cluster") : answers,
+                ];
                 foreach (int processes in (int[])[1, 2, 4])
                 {
-                    var found = Summary().Match(Child.Run("env", [.. Local, "mpirun", "-n", $"{processes}", InstalledTool.Current.Command, .. arguments]).Output).Groups;
+                    var found = Summary()
+                        .Match(
+                            Child
+                                .Run(
+                                    "env",
+                                    [
+                                        .. Local,
+                                        "mpirun",
+                                        "-n",
+                                        $"{processes}",
+                                        InstalledTool.Current.Command,
+                                        .. arguments,
+                                    ]
+                                )
+                                .Output
+                        )
+                        .Groups;
                     yield return $"| `{command}` | {rows:N0} | {processes} | {found["memory"]} | {found["exchanges"]} | {found["size"]} | {found["likelihood"]} |";
                 }
             }
@@ -36,15 +72,27 @@ internal static partial class Cluster
 
     private static string[] Parts(int rows)
     {
-        string whole = Simulated.Line(rows), header = File.ReadLines(whole).First();
-        return [.. File.ReadLines(whole).Skip(1).Chunk(rows / Files).Select((lines, k) =>
-        {
-            string path = Path.Join(Child.Folder, $"part-{rows}-{k}.csv");
-            File.WriteAllLines(path, lines.Prepend(header));
-            return path;
-        })];
+        string whole = Simulated.Line(rows),
+            header = File.ReadLines(whole).First();
+        return
+        [
+            .. File.ReadLines(whole)
+                .Skip(1)
+                .Chunk(rows / Files)
+                .Select(
+                    (lines, k) =>
+                    {
+                        string path = Path.Join(Child.Folder, $"part-{rows}-{k}.csv");
+                        File.WriteAllLines(path, lines.Prepend(header));
+                        return path;
+                    }
+                ),
+        ];
     }
 
-    [GeneratedRegex(@"Log-likelihood +(?<likelihood>\S+).* with (?<exchanges>\S+) exchanges of (?<size>\S+ kB) in all, and at most (?<memory>\S+ MB)", RegexOptions.Singleline)]
+    [GeneratedRegex(
+        @"Log-likelihood +(?<likelihood>\S+).* with (?<exchanges>\S+) exchanges of (?<size>\S+ kB) in all, and at most (?<memory>\S+ MB)",
+        RegexOptions.Singleline
+    )]
     private static partial Regex Summary();
 }

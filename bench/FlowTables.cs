@@ -10,12 +10,29 @@ internal static class FlowTables
         yield return "| The paper's example | Iklpd | PyTorch | Times as fast |";
         yield return "|---|---|---|---|";
         var random = new Random(1);
-        double[][] rows = [.. Enumerable.Range(0, 2).Select(_ => Enumerable.Range(0, 5000).Select(_ => 1.7 * random.Gaussian()).ToArray())];
-        Functional radial = Functional.Entropy + Functional.PotentialWithGradient(t => t[0] * t[0] + t[1] * t[1] is var square ? (square * square / 4, [square * t[0], square * t[1]]) : default);
+        double[][] rows =
+        [
+            .. Enumerable
+                .Range(0, 2)
+                .Select(_ => Enumerable.Range(0, 5000).Select(_ => 1.7 * random.Gaussian()).ToArray()),
+        ];
+        Functional radial =
+            Functional.Entropy
+            + Functional.PotentialWithGradient(t =>
+                t[0] * t[0] + t[1] * t[1] is var square
+                    ? (square * square / 4, [square * t[0], square * t[1]])
+                    : default
+            );
         (string Name, string Example, Preset Preset, Functional Functional, int Count)[] cases =
         [
             ("Bayesian: 20 blocks of width 64, 1,000 particles", "sampling", Preset.Sampling(2), radial, 150),
-            ("Location mixture: 30 blocks of width 256, 3,000 particles", "location", Preset.Location, Functional.Npmle(Likelihood.MultivariateNormal(rows, [1, 1])), 8),
+            (
+                "Location mixture: 30 blocks of width 256, 3,000 particles",
+                "location",
+                Preset.Location,
+                Functional.Npmle(Likelihood.MultivariateNormal(rows, [1, 1])),
+                8
+            ),
         ];
         foreach ((string name, string example, Preset preset, Functional functional, int count) in cases)
         {
@@ -29,7 +46,9 @@ internal static class FlowTables
             Seconds(1 + count / 4);
             // The difference leaves out what a step costs besides its iterations.
             double ours = (Seconds(1 + count) - Seconds(1)) / count;
-            double theirs = double.Parse(Child.Run("/usr/bin/python3", "bench/flow.py", example, $"{count / 2}").Output);
+            double theirs = double.Parse(
+                Child.Run("/usr/bin/python3", "bench/flow.py", example, $"{count / 2}").Output
+            );
             yield return $"| {name} | {1000 * ours:F0} ms | {1000 * theirs:F0} ms | {theirs / ours:F1} |";
         }
     }

@@ -12,8 +12,25 @@ internal sealed class InstalledTool
         folder = Path.Join(Child.Folder, name);
         if (Directory.Exists(folder))
             Directory.Delete(folder, recursive: true);
-        Child.Run("dotnet", "pack", Path.Join(source, "src", "Iklpd.Cli"), "-c", "Release", "-o", Path.Join(folder, "packages"));
-        Child.Run("dotnet", "tool", "install", "Iklpd.Cli", "--tool-path", folder, "--source", Path.Join(folder, "packages"));
+        Child.Run(
+            "dotnet",
+            "pack",
+            Path.Join(source, "src", "Iklpd.Cli"),
+            "-c",
+            "Release",
+            "-o",
+            Path.Join(folder, "packages")
+        );
+        Child.Run(
+            "dotnet",
+            "tool",
+            "install",
+            "Iklpd.Cli",
+            "--tool-path",
+            folder,
+            "--source",
+            Path.Join(folder, "packages")
+        );
     }
 
     public static InstalledTool Current => Own.Value;
@@ -21,7 +38,14 @@ internal sealed class InstalledTool
     public string Command => Path.Join(folder, "iklpd");
 
     /// <summary>The folder of its assemblies.</summary>
-    public string Library => Path.GetDirectoryName(Directory.GetFiles(folder, "Iklpd.Core.dll", new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = 0 })[0])!;
+    public string Library =>
+        Path.GetDirectoryName(
+            Directory.GetFiles(
+                folder,
+                "Iklpd.Core.dll",
+                new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = 0 }
+            )[0]
+        )!;
 
     /// <summary>Built outside the repository, whose own settings would otherwise apply.</summary>
     public static InstalledTool OfCommit(string commit)

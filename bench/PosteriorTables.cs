@@ -17,7 +17,14 @@ internal static class PosteriorTables
         yield return "|---|---|---|---|---|";
         foreach (string folder in Directory.GetDirectories(Path.Join(Child.Data, "posteriors")).Order())
         {
-            Child[] runs = Seeded("posterior", Path.GetFileName(folder), "--data", folder, "--out", Path.Join(Child.Folder, "draws.csv"));
+            Child[] runs = Seeded(
+                "posterior",
+                Path.GetFileName(folder),
+                "--data",
+                folder,
+                "--out",
+                Path.Join(Child.Folder, "draws.csv")
+            );
             yield return $"| {Path.GetFileName(folder)} | {Common(runs)} |";
         }
     }
@@ -27,7 +34,8 @@ internal static class PosteriorTables
         yield return "| Target | Seconds | Converged | Worst mean, in sd | Worst sd | Worst mass "
             + "| Worst log evidence | Most memory |";
         yield return "|---|---|---|---|---|---|---|---|";
-        const string Names = "two-modes narrow-mode grid banana frequency beta-edge rosenbrock wide tall three-modes "
+        const string Names =
+            "two-modes narrow-mode grid banana frequency beta-edge rosenbrock wide tall three-modes "
             + "spike twisted high-frequency funnel ring student";
         foreach (string name in Names.Split(' '))
         {
@@ -45,9 +53,15 @@ internal static class PosteriorTables
 
     private static string Common(Child[] runs)
     {
-        string outcomes = string.Join(", ", runs
-            .CountBy(run => run.Output.Contains("NOT converged") ? "not" : run.Output.Contains("converged by MCMC") ? "by MCMC" : "by the flow")
-            .Select(outcome => $"{outcome.Value} {outcome.Key}"));
+        string outcomes = string.Join(
+            ", ",
+            runs.CountBy(run =>
+                    run.Output.Contains("NOT converged") ? "not"
+                    : run.Output.Contains("converged by MCMC") ? "by MCMC"
+                    : "by the flow"
+                )
+                .Select(outcome => $"{outcome.Value} {outcome.Key}")
+        );
         string seconds = string.Join(", ", runs.Select(run => $"{run.Seconds:F1}"));
         return $"{seconds} | {outcomes} | {Worst(runs, "means"):F3} | {Worst(runs, "sds"):F1}%";
     }

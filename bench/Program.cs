@@ -17,6 +17,7 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["targets"] = PosteriorTables.Targets,
     ["cluster"] = Cluster.Table,
 };
+
 // A comparison with a commit is printed, and is no figure of this version.
 if (args is ["beside", var commit])
 {
@@ -26,12 +27,20 @@ if (args is ["beside", var commit])
 }
 if (!File.Exists(Page) || args.Except(tables.Keys).Any())
 {
-    Console.Error.WriteLine($"Run this from the repository's root, with 'beside COMMIT', with no arguments, or with some of: {string.Join(", ", tables.Keys)}.");
+    Console.Error.WriteLine(
+        $"Run this from the repository's root, with 'beside COMMIT', with no arguments, or with some of: {string.Join(", ", tables.Keys)}."
+    );
     return 1;
 }
-string processor = File.Exists("/proc/cpuinfo") ? File.ReadLines("/proc/cpuinfo").FirstOrDefault(line => line.StartsWith("model name"))?.Split(": ")[1] ?? "" : "";
-int bits = Vector512.IsHardwareAccelerated ? 512 : Vector256.IsHardwareAccelerated ? 256 : 128;
-string machine = $"Measured on {processor} ({RuntimeInformation.ProcessArchitecture}, {Environment.ProcessorCount} cores, {bits}-bit vectors), {RuntimeInformation.FrameworkDescription}.";
+string processor = File.Exists("/proc/cpuinfo")
+    ? File.ReadLines("/proc/cpuinfo").FirstOrDefault(line => line.StartsWith("model name"))?.Split(": ")[1] ?? ""
+    : "";
+int bits =
+    Vector512.IsHardwareAccelerated ? 512
+    : Vector256.IsHardwareAccelerated ? 256
+    : 128;
+string machine =
+    $"Measured on {processor} ({RuntimeInformation.ProcessArchitecture}, {Environment.ProcessorCount} cores, {bits}-bit vectors), {RuntimeInformation.FrameworkDescription}.";
 foreach (string name in args.Length > 0 ? args : [.. tables.Keys])
 {
     List<string> lines = [];
@@ -41,6 +50,9 @@ foreach (string name in args.Length > 0 ? args : [.. tables.Keys])
         lines.Add(line);
     }
     string[] parts = File.ReadAllText(Page).Split($"<!-- {name} -->");
-    File.WriteAllText(Page, string.Join($"<!-- {name} -->", parts[0], $"\n{string.Join('\n', lines)}\n\n{machine}\n", parts[2]));
+    File.WriteAllText(
+        Page,
+        string.Join($"<!-- {name} -->", parts[0], $"\n{string.Join('\n', lines)}\n\n{machine}\n", parts[2])
+    );
 }
 return 0;

@@ -11,7 +11,12 @@ internal sealed class Published : AssemblyLoadContext
     private Published() => Child.Run("dotnet", "publish", "src/Iklpd.Cli", "-c", "Release", "-o", folder);
 
     public static T Call<T>(Type owner, string method, params object[] arguments) =>
-        (T)new Published().LoadFromAssemblyPath(owner.Assembly.Location).GetType(owner.FullName!)!.GetMethod(method)!.Invoke(null, arguments)!;
+        (T)
+            new Published()
+                .LoadFromAssemblyPath(owner.Assembly.Location)
+                .GetType(owner.FullName!)!
+                .GetMethod(method)!
+                .Invoke(null, arguments)!;
 
     protected override Assembly? Load(AssemblyName name) =>
         Path.Join(folder, name.Name + ".dll") is var path && File.Exists(path) ? LoadFromAssemblyPath(path) : null;

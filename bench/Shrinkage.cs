@@ -14,18 +14,26 @@ internal static class Shrinkage
             yield return Row($"{rows:N0} rows with a trend in se", Simulated.Trend(rows), Normal, 3);
         }
         yield return Row("100,000 binomial rows", Simulated.Counts(100_000), "--family binomial --x x --trials n", 3);
-        yield return Row("30,000 rows, d = 20", Simulated.Surface(30_000, 20), $"--family normal --x {Simulated.Names("x", 20)} --se {Simulated.Names("s", 20)}", 1);
+        yield return Row(
+            "30,000 rows, d = 20",
+            Simulated.Surface(30_000, 20),
+            $"--family normal --x {Simulated.Names("x", 20)} --se {Simulated.Names("s", 20)}",
+            1
+        );
     }
 
     // In turns, so that a busy moment slows all three. The turn with the median ratio is shown.
     private static string Row(string name, string file, string options, int runs)
     {
         string table = Path.Join(Child.Folder, "answers.csv");
-        (Child Shrink, Child Fit, Child Posterior) Turn(int _) => (
-            Child.Iklpd(1, ["shrink", file, .. options.Split(' '), "--out", table]),
-            Child.Fit(1, file, options).Run,
-            Child.Iklpd(1, "posterior", Child.ModelOf(file), file, "--out", table));
-        static double Ratio((Child Shrink, Child Fit, Child Posterior) turn) => turn.Shrink.Seconds / (turn.Fit.Seconds + turn.Posterior.Seconds);
+        (Child Shrink, Child Fit, Child Posterior) Turn(int _) =>
+            (
+                Child.Iklpd(1, ["shrink", file, .. options.Split(' '), "--out", table]),
+                Child.Fit(1, file, options).Run,
+                Child.Iklpd(1, "posterior", Child.ModelOf(file), file, "--out", table)
+            );
+        static double Ratio((Child Shrink, Child Fit, Child Posterior) turn) =>
+            turn.Shrink.Seconds / (turn.Fit.Seconds + turn.Posterior.Seconds);
         var median = Enumerable.Range(0, runs).Select(Turn).OrderBy(Ratio).ElementAt(runs / 2);
         File.Delete(table);
         return $"| {name} | {median.Shrink.Seconds:F1} s, {median.Shrink.Memory} | {median.Fit.Seconds:F1} s | {median.Posterior.Seconds:F1} s | {Ratio(median):0.0#} |";

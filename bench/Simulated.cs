@@ -3,83 +3,128 @@ namespace Iklpd.Bench;
 /// <summary>Seeded data files.</summary>
 internal static class Simulated
 {
-    public static double Gaussian(this Random random) => Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
+    public static double Gaussian(this Random random) =>
+        Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
 
-    public static string Names(string stem, int count) => string.Join(",", Enumerable.Range(1, count).Select(k => $"{stem}{k}"));
+    public static string Names(string stem, int count) =>
+        string.Join(",", Enumerable.Range(1, count).Select(k => $"{stem}{k}"));
 
     /// <summary>θ is 0, N(2, 1) or N(−3, 0.5²) with probabilities 0.5, 0.3 and 0.2; se is uniform on 0.5 to 1.5.</summary>
     public static string Line(int rows) => Write($"line-{rows}", "x,s", rows, random =>
-    {
-        double theta = random.NextDouble() switch { < 0.5 => 0, < 0.8 => 2 + random.Gaussian(), _ => -3 + 0.5 * random.Gaussian() };
-        double se = 0.5 + random.NextDouble();
-        return [theta + se * random.Gaussian(), se];
-    });
+        {
+            double theta = random.NextDouble() switch
+            {
+                < 0.5 => 0,
+                < 0.8 => 2 + random.Gaussian(),
+                _ => -3 + 0.5 * random.Gaussian(),
+            };
+            double se = 0.5 + random.NextDouble();
+            return [theta + se * random.Gaussian(), se];
+        });
 
     /// <summary>se is log-uniform on 0.2 to 2, and θ ~ N(−log se, 0.5²).</summary>
     public static string Trend(int rows) => Write($"trend-{rows}", "x,s", rows, random =>
-    {
-        double se = 0.2 * Math.Pow(10, random.NextDouble());
-        return [0.5 * random.Gaussian() - Math.Log(se) + se * random.Gaussian(), se];
-    });
+        {
+            double se = 0.2 * Math.Pow(10, random.NextDouble());
+            return [0.5 * random.Gaussian() - Math.Log(se) + se * random.Gaussian(), se];
+        });
 
     /// <summary>Successes in 5 to 100 trials, where θ is the square of a uniform number.</summary>
     public static string Counts(int rows) => Write($"counts-{rows}", "x,n", rows, random =>
-    {
-        (int trials, double theta) = (random.Next(5, 101), Math.Pow(random.NextDouble(), 2));
-        return [Enumerable.Range(0, trials).Count(_ => random.NextDouble() < theta), trials];
-    });
+        {
+            (int trials, double theta) = (random.Next(5, 101), Math.Pow(random.NextDouble(), 2));
+            return [Enumerable.Range(0, trials).Count(_ => random.NextDouble() < theta), trials];
+        });
 
     /// <summary>θ lies within 0.1 of (3u, 3v, 2 sin 2u + v²) for u and v uniform on ±1, turned into d dimensions; se as above.</summary>
     public static string Surface(int rows, int d)
     {
         // Three vectors of the cosine basis, which are orthonormal.
-        double Basis(int axis, int k) => Math.Sqrt((axis == 0 ? 1.0 : 2.0) / d) * Math.Cos(Math.PI * axis * (k + 0.5) / d);
+        double Basis(int axis, int k) =>
+            Math.Sqrt((axis == 0 ? 1.0 : 2.0) / d) * Math.Cos(Math.PI * axis * (k + 0.5) / d);
         return Write($"surface-{d}", $"{Names("x", d)},{Names("s", d)}", rows, random =>
         {
-            double u = 2 * random.NextDouble() - 1, v = 2 * random.NextDouble() - 1;
+            double u = 2 * random.NextDouble() - 1,
+                v = 2 * random.NextDouble() - 1;
             double[] se = [.. Enumerable.Range(0, d).Select(_ => 0.5 + random.NextDouble())];
-            double Theta(int k) => 3 * u * Basis(0, k) + 3 * v * Basis(1, k) + (2 * Math.Sin(2 * u) + v * v) * Basis(2, k) + 0.1 * random.Gaussian();
+            double Theta(int k) =>
+                3 * u * Basis(0, k)
+                + 3 * v * Basis(1, k)
+                + (2 * Math.Sin(2 * u) + v * v) * Basis(2, k)
+                + 0.1 * random.Gaussian();
             return [.. se.Select((s, k) => Theta(k) + s * random.Gaussian()), .. se];
         });
     }
 
     /// <summary>The paper's: two moons in the first two means, N(0, 1) in a third, and χ²(1) variances.</summary>
     public static string ScaledMoons(int rows, int d) => Write($"scaled-moons-{d}", Names("x", d), rows, random =>
-    {
-        double a, b;
-        do
-            (a, b) = (7 * random.NextDouble() - 3.5, 7 * random.NextDouble() - 3.5);
-        while (Math.Log(random.NextDouble()) > -0.5 * (Math.Pow((double.Hypot(a, b) - 2) / 0.2, 2) + Math.Pow((Math.Abs(a) - 2) / 0.3, 2)));
-        return [.. new[] { a, b, random.Gaussian() }.Take(d).Select(mean => mean + Math.Abs(random.Gaussian()) * random.Gaussian())];
-    });
+        {
+            double a,
+                b;
+            do (a, b) = (7 * random.NextDouble() - 3.5, 7 * random.NextDouble() - 3.5);
+            while (
+                Math.Log(random.NextDouble())
+                > -0.5 * (Math.Pow((double.Hypot(a, b) - 2) / 0.2, 2) + Math.Pow((Math.Abs(a) - 2) / 0.3, 2))
+            );
+            return
+            [
+                .. new[] { a, b, random.Gaussian() }
+                    .Take(d)
+                    .Select(mean => mean + Math.Abs(random.Gaussian()) * random.Gaussian()),
+            ];
+        });
 
     /// <summary>Precise rows in a plane: log se ~ N(log 0.08, 0.8²) and θ ~ N(0, 5²·I), with a fifth in a tight cluster.</summary>
     public static string PrecisePlane(int rows) => Write($"precise-plane-{rows}", "x1,x2,s1,s2", rows, random =>
-    {
-        double sd = random.NextDouble() < 0.2 ? 0.2 : 5, se = 0.08 * Math.Exp(0.8 * random.Gaussian());
-        return [sd * random.Gaussian() + se * random.Gaussian(), sd * random.Gaussian() + se * random.Gaussian(), se, se];
-    });
+        {
+            double sd = random.NextDouble() < 0.2 ? 0.2 : 5,
+                se = 0.08 * Math.Exp(0.8 * random.Gaussian());
+            return
+            [
+                sd * random.Gaussian() + se * random.Gaussian(),
+                sd * random.Gaussian() + se * random.Gaussian(),
+                se,
+                se,
+            ];
+        });
 
     /// <summary>Trials log-uniform from 50 to 5e7, θ exponential with mean 0.04, and counts by the normal approximation.</summary>
     public static string PreciseCounts(int rows) => Write($"precise-counts-{rows}", "x,n", rows, random =>
-    {
-        double trials = Math.Round(50 * Math.Pow(1e6, random.NextDouble())), theta = Math.Min(0.9, -0.04 * Math.Log(1 - random.NextDouble()));
-        return [Math.Clamp(Math.Round(trials * theta + Math.Sqrt(trials * theta * (1 - theta)) * random.Gaussian()), 0, trials), trials];
-    });
+        {
+            double trials = Math.Round(50 * Math.Pow(1e6, random.NextDouble())),
+                theta = Math.Min(0.9, -0.04 * Math.Log(1 - random.NextDouble()));
+            return
+            [
+                Math.Clamp(
+                    Math.Round(trials * theta + Math.Sqrt(trials * theta * (1 - theta)) * random.Gaussian()),
+                    0,
+                    trials
+                ),
+                trials,
+            ];
+        });
 
     /// <summary>Weibull times of shape 1.5 and log-normal scale, censored uniformly up to 25. As intervals, 30% are exact, and the others up to 2 long or open.</summary>
     public static string Times(int rows) => Write($"times-{rows}", "time,event,end,left,right", rows, random =>
-    {
-        double time = 10 * Math.Exp(0.5 * random.Gaussian()) * Math.Pow(-Math.Log(1 - random.NextDouble()), 1 / 1.5), last = 25 * random.NextDouble();
-        double length = random.NextDouble() < 0.3 ? 0 : 2 * random.NextDouble(), left = time - length * random.NextDouble();
-        return time < last ? [time, 1, time, left, left + length] : [last, 0, double.NaN, last, double.NaN];
-    });
+        {
+            double time =
+                    10 * Math.Exp(0.5 * random.Gaussian()) * Math.Pow(-Math.Log(1 - random.NextDouble()), 1 / 1.5),
+                last = 25 * random.NextDouble();
+            double length = random.NextDouble() < 0.3 ? 0 : 2 * random.NextDouble(),
+                left = time - length * random.NextDouble();
+            return time < last ? [time, 1, time, left, left + length] : [last, 0, double.NaN, last, double.NaN];
+        });
 
     /// <summary>Groups of 10 rows, each far from the next. η = θ + u/2, where θ is −2, 0 or 1, plus N(0, 0.3²); x is normal about it, and y Bernoulli.</summary>
     public static string Panel(int rows)
     {
         (Random effects, int row) = (new(2), 0);
-        double[] thetas = [.. Enumerable.Range(0, rows / 10).Select(_ => effects.GetItems([-2, 0, 1], 1)[0] + 0.3 * effects.Gaussian())];
+        double[] thetas =
+        [
+            .. Enumerable
+                .Range(0, rows / 10)
+                .Select(_ => effects.GetItems([-2, 0, 1], 1)[0] + 0.3 * effects.Gaussian()),
+        ];
         return Write($"panel-{rows}", "g,u,x,y", rows, random =>
         {
             (int group, double u) = (row++ % thetas.Length, random.Gaussian());
@@ -94,7 +139,13 @@ internal static class Simulated
         var random = new Random(1);
         if (!File.Exists(path))
         {
-            File.WriteAllLines(path + ".part", Enumerable.Range(0, rows).Select(_ => string.Join(',', row(random).Select(value => Math.Round(value, 6)))).Prepend(header));
+            File.WriteAllLines(
+                path + ".part",
+                Enumerable
+                    .Range(0, rows)
+                    .Select(_ => string.Join(',', row(random).Select(value => Math.Round(value, 6))))
+                    .Prepend(header)
+            );
             File.Move(path + ".part", path);
         }
         return path;

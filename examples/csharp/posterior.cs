@@ -11,7 +11,10 @@ double[] lifetimes = [1.2, 0.7, 2.9, 1.8, 2.2, 0.4, 1.5, 3.6, 1.1, 2.0];
 // Weibull lifetimes, with exponential priors on shape and scale.
 Target target = Target.FromFunction(
     [Parameter.Scalar("shape", Constraint.Positive), Parameter.Scalar("scale", Constraint.Positive)],
-    p => lifetimes.Sum(t => Math.Log(p[0] / t) + p[0] * Math.Log(t / p[1]) - Math.Pow(t / p[1], p[0])) - (p[0] + p[1]) / 5);
+    p =>
+        lifetimes.Sum(t => Math.Log(p[0] / t) + p[0] * Math.Log(t / p[1]) - Math.Pow(t / p[1], p[0]))
+        - (p[0] + p[1]) / 5
+);
 
 PosteriorSample posterior = Posterior.Fit(target, seed: 1);
 Console.WriteLine(posterior);

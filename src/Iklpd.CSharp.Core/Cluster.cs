@@ -52,7 +52,8 @@ public sealed class Cluster : IDisposable
     /// of its own.
     /// </summary>
     /// <param name="own">That of this process's rows, or null if it has none.</param>
-    public Likelihood Likelihood(Likelihood? own) => new(() => ClusterModule.likelihood(own is null ? null : new(own.Core), core));
+    public Likelihood Likelihood(Likelihood? own) =>
+        new(() => ClusterModule.likelihood(own is null ? null : new(own.Core), core));
 
     /// <summary>
     /// <see cref="Shrink.QValues"/> for this process's rows among all. Those of the 100,000 smallest rates are exact,

@@ -6,19 +6,34 @@ namespace Iklpd.Cli;
 /// <summary>Options as text, read here so that every locale and every complaint is the same.</summary>
 internal static class Arguments
 {
-    public static Option<string> Text(string name, string value, string description) => new(name) { HelpName = value, Description = description };
+    public static Option<string> Text(string name, string value, string description) =>
+        new(name) { HelpName = value, Description = description };
 
-    public static Option<string> Threads() => Text("--threads", "N", "It never changes the result. Default: one per processor.");
+    public static Option<string> Threads() =>
+        Text("--threads", "N", "It never changes the result. Default: one per processor.");
 
-    public static Option<string> Plot() => Text("--plot", "FILE.png|svg", "Draws the data with the fit, the prior, the shrinkage, and the calibration.");
+    public static Option<string> Plot() =>
+        Text("--plot", "FILE.png|svg", "Draws the data with the fit, the prior, the shrinkage, and the calibration.");
 
     public static Option<string> FamilyName() =>
-        new("--family") { HelpName = "NAME", Description = $"The distribution of a row given its parameter: {Cli.Family.Names}.", Required = true };
+        new("--family")
+        {
+            HelpName = "NAME",
+            Description = $"The distribution of a row given its parameter: {Cli.Family.Names}.",
+            Required = true,
+        };
 
     public static Family Family(this ParseResult parsed, Option<string> option) =>
-        Cli.Family.Named(parsed.GetRequiredValue(option)) ?? throw new InputException($"--family '{parsed.GetValue(option)}' is not one of {Cli.Family.Names}.");
+        Cli.Family.Named(parsed.GetRequiredValue(option))
+        ?? throw new InputException($"--family '{parsed.GetValue(option)}' is not one of {Cli.Family.Names}.");
 
-    public static Command Command(string name, string description, Argument[] arguments, Option[] options, Func<ParseResult, int> run)
+    public static Command Command(
+        string name,
+        string description,
+        Argument[] arguments,
+        Option[] options,
+        Func<ParseResult, int> run
+    )
     {
         var command = new Command(name, description);
         Array.ForEach(arguments, command.Arguments.Add);
@@ -30,16 +45,24 @@ internal static class Arguments
     public static string[]? List(this ParseResult parsed, Option<string> option) =>
         parsed.GetValue(option)?.Split(',', StringSplitOptions.TrimEntries) switch
         {
-            { } entries when entries.Contains("") => throw new InputException($"{option.Name} '{parsed.GetValue(option)}' has an empty entry."),
+            { } entries when entries.Contains("") => throw new InputException(
+                $"{option.Name} '{parsed.GetValue(option)}' has an empty entry."
+            ),
             var entries => entries,
         };
 
     /// <summary>From the command line, or else from the model.</summary>
     public static ColumnList? Columns(this ParseResult parsed, Option<string> option, bool mayBeNumber, Fit? model) =>
-        parsed.GetValue(option) is { } typed ? new(option.Name, typed, mayBeNumber) : model?.Sources(option.Name[2..]) is [_, ..] stored ? new(stored) : null;
+        parsed.GetValue(option) is { } typed ? new(option.Name, typed, mayBeNumber)
+        : model?.Sources(option.Name[2..]) is [_, ..] stored ? new(stored)
+        : null;
 
-    public static double? Number(this ParseResult parsed, Option<string> option, string what, Func<double, bool> isValid) =>
-        parsed.GetValue(option) is { } text ? Number(option, text, what, isValid) : null;
+    public static double? Number(
+        this ParseResult parsed,
+        Option<string> option,
+        string what,
+        Func<double, bool> isValid
+    ) => parsed.GetValue(option) is { } text ? Number(option, text, what, isValid) : null;
 
     public static double Number(Option option, string text, string what, Func<double, bool> isValid) =>
         NumberFormat.Plain.TryParse(text, out double value) && double.IsFinite(value) && isValid(value)
@@ -47,7 +70,11 @@ internal static class Arguments
             : throw new InputException($"{option.Name} must be {what}, but is '{text}'.");
 
     public static int? Whole(this ParseResult parsed, Option<string> option, int least, int most) =>
-        (int?)parsed.Number(option, $"a whole number from {least} to {most}", value => double.IsInteger(value) && least <= value && value <= most);
+        (int?)
+            parsed.Number(option, $"a whole number from {least} to {most}", value =>
+                double.IsInteger(value) && least <= value && value <= most
+            );
 
-    public static int ThreadCount(this ParseResult parsed, Option<string> option, Team? team = null) => parsed.Whole(option, 1, 1024) ?? (team ?? Team.Alone).Threads;
+    public static int ThreadCount(this ParseResult parsed, Option<string> option, Team? team = null) =>
+        parsed.Whole(option, 1, 1024) ?? (team ?? Team.Alone).Threads;
 }

@@ -19,13 +19,19 @@ internal static unsafe class NativeBuild
     public static bool IsRunning => false;
 
     /// <summary>For what <see cref="Suits"/> could not foresee, such as a file that was replaced after the start.</summary>
-    public static InputException Lacks(string name) => new($"{name}: the tool's native build cannot take this; run it with IKLPD_NATIVE=0.");
+    public static InputException Lacks(string name) =>
+        new($"{name}: the tool's native build cannot take this; run it with IKLPD_NATIVE=0.");
 
     /// <summary>Replaces this process with the widest native program that can do its work. If there is none, it returns.</summary>
     public static void HandOver(string[] arguments)
     {
         string folder = Path.Join(AppContext.BaseDirectory, "native");
-        if (!Directory.Exists(folder) || Environment.GetEnvironmentVariable("IKLPD_NATIVE") == "0" || !Suits(arguments) || Level() is not { } level)
+        if (
+            !Directory.Exists(folder)
+            || Environment.GetEnvironmentVariable("IKLPD_NATIVE") == "0"
+            || !Suits(arguments)
+            || Level() is not { } level
+        )
             return;
         if (Version.TryParse(File.ReadAllText(Path.Join(folder, "glibc")), out Version? linked) && Glibc() >= linked)
             Replace(Path.Join(folder, level, "Iklpd.Cli.Native"), arguments);
@@ -41,7 +47,9 @@ internal static unsafe class NativeBuild
             if (Array.Exists(OthersOnly, mark => word.Contains(mark, StringComparison.OrdinalIgnoreCase)))
                 return false;
             // An option's value may follow an equals sign or a colon.
-            string value = word.StartsWith("--", StringComparison.Ordinal) ? word[(word.AsSpan().IndexOfAny('=', ':') + 1)..] : word;
+            string value = word.StartsWith("--", StringComparison.Ordinal)
+                ? word[(word.AsSpan().IndexOfAny('=', ':') + 1)..]
+                : word;
             if (!isOutput && (value == "-" || (File.Exists(value) && !IsPlainText(value))))
                 return false;
         }
@@ -53,7 +61,10 @@ internal static unsafe class NativeBuild
     {
         try
         {
-            if ((File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true) ?? new FileInfo(path)) is not FileInfo { Exists: true, Length: > 0 })
+            if (
+                (File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true) ?? new FileInfo(path))
+                is not FileInfo { Exists: true, Length: > 0 }
+            )
                 return false;
             using var file = File.OpenHandle(path, share: FileShare.ReadWrite);
             byte[] start = new byte[FileFormats.StartLength];
@@ -65,14 +76,20 @@ internal static unsafe class NativeBuild
         }
     }
 
-    private static string? Level() => Vector512.IsHardwareAccelerated ? "x86-64-v4" : Avx2.IsSupported ? "x86-64-v3" : null;
+    private static string? Level() =>
+        Vector512.IsHardwareAccelerated ? "x86-64-v4"
+        : Avx2.IsSupported ? "x86-64-v3"
+        : null;
 
     private static Version? Glibc() =>
         Function("gnu_get_libc_version") is not 0 and var function
-        && Version.TryParse(Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)function)()), out Version? version) ? version : null;
+        && Version.TryParse(Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)function)()), out Version? version)
+            ? version
+            : null;
 
     /// <summary>One of the C library, or 0.</summary>
-    private static nint Function(string name) => NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), name, out nint function) ? function : 0;
+    private static nint Function(string name) =>
+        NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), name, out nint function) ? function : 0;
 
     private static void Replace(string program, string[] arguments)
     {
@@ -89,8 +106,20 @@ internal static unsafe class NativeBuild
         const int StartTimeAfterName = 20;
         string status = File.Exists("/proc/self/stat") ? File.ReadAllText("/proc/self/stat") : "";
         string[] fields = status[(status.LastIndexOf(')') + 1)..].Split(' ');
-        string key = Environment.ProcessId.ToString() + "-" + (fields.Length > StartTimeAfterName ? fields[StartTimeAfterName] : "0");
-        foreach (string name in new[] { $"clr-debug-pipe-{key}-in", $"clr-debug-pipe-{key}-out", $"dotnet-diagnostic-{key}-socket" })
-            ((delegate* unmanaged<nint, int>)Function("unlink"))(Marshal.StringToCoTaskMemUTF8(Path.Join(Path.GetTempPath(), name)));
+        string key =
+            Environment.ProcessId.ToString()
+            + "-"
+            + (fields.Length > StartTimeAfterName ? fields[StartTimeAfterName] : "0");
+        foreach (
+            string name in new[]
+            {
+                $"clr-debug-pipe-{key}-in",
+                $"clr-debug-pipe-{key}-out",
+                $"dotnet-diagnostic-{key}-socket",
+            }
+        )
+            ((delegate* unmanaged<nint, int>)Function("unlink"))(
+                Marshal.StringToCoTaskMemUTF8(Path.Join(Path.GetTempPath(), name))
+            );
     }
 }

@@ -5,7 +5,10 @@ internal static class Ordered
     /// <summary>Maps on several threads, a few items ahead. Results, and the first failure, come in the items' order.</summary>
     public static IEnumerable<TResult> Select<T, TResult>(IEnumerable<T> items, int threads, Func<T, TResult> map)
     {
-        TaskScheduler scheduler = new ConcurrentExclusiveSchedulerPair(TaskScheduler.Default, threads).ConcurrentScheduler;
+        TaskScheduler scheduler = new ConcurrentExclusiveSchedulerPair(
+            TaskScheduler.Default,
+            threads
+        ).ConcurrentScheduler;
         Queue<Task<TResult>> running = new();
         foreach (T item in items)
         {

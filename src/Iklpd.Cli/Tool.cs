@@ -7,7 +7,9 @@ namespace Iklpd.Cli;
 /// <summary>Parses the command line and turns every outcome into an exit code.</summary>
 internal static class Tool
 {
-    public const int Done = 0, BadInput = 1, NotConverged = 2;
+    public const int Done = 0,
+        BadInput = 1,
+        NotConverged = 2;
 
     public const string Interrupted = "interrupted; nothing was written.";
 
@@ -25,7 +27,11 @@ internal static class Tool
         }
         catch (Exception error) when (error is InputException or OperationCanceledException or OutOfMemoryException)
         {
-            terminal.Say(error is InputException ? error.Message : error is OutOfMemoryException ? "out of memory." : Interrupted);
+            terminal.Say(
+                error is InputException ? error.Message
+                : error is OutOfMemoryException ? "out of memory."
+                : Interrupted
+            );
             return BadInput;
         }
     }
@@ -61,17 +67,32 @@ internal static class Tool
         // No response files: a column may well be called @value.
         ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (arguments.Length > 0 && Complaint(parsed) is { } complaint)
-            throw new InputException($"{complaint} See iklpd {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help.");
-        return parsed.Invoke(new InvocationConfiguration { Output = terminal.Output, Error = terminal.Errors, EnableDefaultExceptionHandler = false });
+            throw new InputException(
+                $"{complaint} See iklpd {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help."
+            );
+        return parsed.Invoke(
+            new InvocationConfiguration
+            {
+                Output = terminal.Output,
+                Error = terminal.Errors,
+                EnableDefaultExceptionHandler = false,
+            }
+        );
     }
 
     // A misspelt word explains the other errors that it causes. A list of files would take in a misspelt option.
     private static string? Complaint(ParseResult parsed)
     {
-        IEnumerable<string> strays = parsed.CommandResult.Children.OfType<ArgumentResult>().Where(list => list.Tokens.Count > 1 && parsed.Action is not HelpAction)
-            .SelectMany(list => list.Tokens).Select(token => token.Value).Where(word => word is ['-', _, ..] && !File.Exists(word));
-        return (parsed.Errors.Count > 0 ? strays.Concat(parsed.UnmatchedTokens) : strays).FirstOrDefault() is { } unknown
-            ? $"Unknown argument '{unknown}'."
-            : parsed.Errors.Count > 0 ? parsed.Errors[0].Message : null;
+        IEnumerable<string> strays = parsed
+            .CommandResult.Children.OfType<ArgumentResult>()
+            .Where(list => list.Tokens.Count > 1 && parsed.Action is not HelpAction)
+            .SelectMany(list => list.Tokens)
+            .Select(token => token.Value)
+            .Where(word => word is ['-', _, ..] && !File.Exists(word));
+        return (parsed.Errors.Count > 0 ? strays.Concat(parsed.UnmatchedTokens) : strays).FirstOrDefault()
+                is { } unknown
+                ? $"Unknown argument '{unknown}'."
+            : parsed.Errors.Count > 0 ? parsed.Errors[0].Message
+            : null;
     }
 }

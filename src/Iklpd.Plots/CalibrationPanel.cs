@@ -8,7 +8,8 @@ namespace Iklpd.Plots;
 /// </summary>
 internal static class CalibrationPanel
 {
-    private const int Levels = 100, MostGroups = 3;
+    private const int Levels = 100,
+        MostGroups = 3;
 
     /// <summary>A smaller group's curve would be mostly noise.</summary>
     private const int LeastGroupSize = 100;
@@ -17,20 +18,40 @@ internal static class CalibrationPanel
     public static Plot Draw(FitView view, double[][][] replicates)
     {
         int[] all = [.. Enumerable.Range(0, view.Count)];
-        RowGroup[] groups = view.X.Length > 1
-            ? [new(all, view.Labels[0], Panel.Fitted), new(all, view.Labels[1], Panel.Second)]
-            : RowGroup.Of(view, view.Count, Math.Clamp((int)Panel.SampleSize(view) / LeastGroupSize, 1, MostGroups));
+        RowGroup[] groups =
+            view.X.Length > 1
+                ? [new(all, view.Labels[0], Panel.Fitted), new(all, view.Labels[1], Panel.Second)]
+                : RowGroup.Of(
+                    view,
+                    view.Count,
+                    Math.Clamp((int)Panel.SampleSize(view) / LeastGroupSize, 1, MostGroups)
+                );
         double[] levels = Generate.Consecutive(Levels + 1, 100.0 / Levels);
-        double least = Panel.SampleSize(view) * groups.Min(group => group.Rows.Sum(i => view.Weights[i])) / view.Weights.Sum();
-        double[] band = Array.ConvertAll(levels, level => 1.96 * Math.Sqrt(Math.Max(0, level * (100 - level)) / Math.Max(1, least)));
-        Plot plot = Panel.Create("Calibration: a good fit stays mostly in the band", "quantile of a row's predicted distribution, %", "rows below it less expected, % of rows");
+        double least =
+            Panel.SampleSize(view) * groups.Min(group => group.Rows.Sum(i => view.Weights[i])) / view.Weights.Sum();
+        double[] band = Array.ConvertAll(levels, level =>
+            1.96 * Math.Sqrt(Math.Max(0, level * (100 - level)) / Math.Max(1, least))
+        );
+        Plot plot = Panel.Create(
+            "Calibration: a good fit stays mostly in the band",
+            "quantile of a row's predicted distribution, %",
+            "rows below it less expected, % of rows"
+        );
         var fill = plot.Add.FillY(levels, Array.ConvertAll(band, half => -half), band);
         (fill.FillColor, fill.LineWidth) = (Panel.Observed.WithAlpha(0.35), 0);
         double reach = band.Max();
         foreach ((int g, RowGroup group) in groups.Index())
         {
             int k = view.X.Length > 1 ? g : 0;
-            double[] excess = [.. SharesBelow(group.Rows.Select(i => (view.X[k][i], Array.ConvertAll(replicates[i], x => x[k]), view.Weights[i]))).Zip(levels, (share, level) => 100 * share - level)];
+            double[] excess =
+            [
+                .. SharesBelow(
+                        group.Rows.Select(i =>
+                            (view.X[k][i], Array.ConvertAll(replicates[i], x => x[k]), view.Weights[i])
+                        )
+                    )
+                    .Zip(levels, (share, level) => 100 * share - level),
+            ];
             plot.Add.ScatterLine(levels, excess, group.Color).LineWidth = 2;
             reach = Math.Max(reach, excess.Max(Math.Abs));
         }
@@ -49,7 +70,9 @@ internal static class CalibrationPanel
         (double[] sums, double total) = (new double[Levels + 1], 0);
         foreach ((double value, double[] replicates, double weight) in rows)
         {
-            double ranks = replicates.Length + 1, low = replicates.Count(other => other < value) / ranks, high = (replicates.Count(other => other <= value) + 1) / ranks;
+            double ranks = replicates.Length + 1,
+                low = replicates.Count(other => other < value) / ranks,
+                high = (replicates.Count(other => other <= value) + 1) / ranks;
             for (int level = 0; level <= Levels; level++)
                 sums[level] += weight * Math.Clamp(((double)level / Levels - low) / (high - low), 0, 1);
             total += weight;

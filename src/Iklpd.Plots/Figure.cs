@@ -6,13 +6,28 @@ namespace Iklpd.Plots;
 /// <summary>The picture of a fit: up to four panels, and a caption on what they leave out.</summary>
 internal sealed class Figure
 {
-    private const int Width = 1200, Height = 900, CaptionHeight = 30;
+    private const int Width = 1200,
+        Height = 900,
+        CaptionHeight = 30;
 
-    private static readonly string[] PreferredFonts = ["Segoe UI", "Helvetica", "Arial", "DejaVu Sans", "Liberation Sans", "Noto Sans"];
+    private static readonly string[] PreferredFonts =
+    [
+        "Segoe UI",
+        "Helvetica",
+        "Arial",
+        "DejaVu Sans",
+        "Liberation Sans",
+        "Noto Sans",
+    ];
 
     // Without fonts, Skia still lists one family, which has no letters.
-    private static readonly Lazy<string?> Font = new(() => SKFontManager.Default.FontFamilies.OrderBy(name => (uint)Array.IndexOf(PreferredFonts, name))
-        .FirstOrDefault(name => SKTypeface.FromFamilyName(name) is { } face && new SKFont(face).ContainsGlyphs("az09")));
+    private static readonly Lazy<string?> Font = new(() =>
+        SKFontManager
+            .Default.FontFamilies.OrderBy(name => (uint)Array.IndexOf(PreferredFonts, name))
+            .FirstOrDefault(name =>
+                SKTypeface.FromFamilyName(name) is { } face && new SKFont(face).ContainsGlyphs("az09")
+            )
+    );
 
     private readonly Plot[] panels;
     private readonly string caption;
@@ -20,7 +35,8 @@ internal sealed class Figure
     public Figure(FitView view)
     {
         (panels, Omissions) = (Panels(view), string.Join(", and ", view.Omissions));
-        caption = (view.Fit.Converged ? "" : "The fit did NOT converge. ")
+        caption =
+            (view.Fit.Converged ? "" : "The fit did NOT converge. ")
             + (Omissions == "" ? "" : $"This picture {Omissions}.");
     }
 
@@ -32,12 +48,13 @@ internal sealed class Figure
 
     private int PanelsHeight => panels.Length > 2 ? Height : 2 * Height / 3;
 
-    public static bool IsSvg(string path) => Path.GetExtension(path).ToLowerInvariant() switch
-    {
-        ".svg" => true,
-        ".png" => false,
-        _ => throw new ArgumentException("The name must end in .png or .svg.", nameof(path)),
-    };
+    public static bool IsSvg(string path) =>
+        Path.GetExtension(path).ToLowerInvariant() switch
+        {
+            ".svg" => true,
+            ".png" => false,
+            _ => throw new ArgumentException("The name must end in .png or .svg.", nameof(path)),
+        };
 
     public void Write(Stream stream, bool isSvg)
     {
@@ -63,20 +80,37 @@ internal sealed class Figure
     {
         if (view.Fit is NpmleFit { Intervals.IsEmpty: false } censored)
             return [SurvivalPanels.OfIntervals(censored)];
-        bool isLine = view.X.Length == 1, isScalar = view.Fit.Prior.Dimension == 1;
+        bool isLine = view.X.Length == 1,
+            isScalar = view.Fit.Prior.Dimension == 1;
         if (view.Fit is RegressionFit { Npmle.Prior: var lines } regression)
-            return [RegressionPanels.Data(view, regression), isScalar ? UnivariatePanels.Atoms(lines, Panel.ScaleOf(lines, 0), regression.Parameters[0]) : RegressionPanels.Atoms(regression)];
+            return
+            [
+                RegressionPanels.Data(view, regression),
+                isScalar
+                    ? UnivariatePanels.Atoms(lines, Panel.ScaleOf(lines, 0), regression.Parameters[0])
+                    : RegressionPanels.Atoms(regression),
+            ];
 
         Plot prior = view.Fit is { Methods.Calibration.IsMeans: true, Prior.Atoms.Value: var atoms }
-            ? isScalar ? UnivariatePanels.Atoms(view, atoms) : PlanePanels.Atoms(view, atoms)
-            : isScalar ? UnivariatePanels.Density(view) : PlanePanels.Draws(view);
+            ? isScalar
+                ? UnivariatePanels.Atoms(view, atoms)
+                : PlanePanels.Atoms(view, atoms)
+            : isScalar
+                ? UnivariatePanels.Density(view)
+                : PlanePanels.Draws(view);
         double[][][]? replicates = view.Replicates();
         if (view.KaplanMeier() is { } empirical)
             return [SurvivalPanels.OfTimes(view, empirical, replicates), prior];
         Plot shrinkage = isLine ? UnivariatePanels.Shrinkage(view) : PlanePanels.Shrinkage(view);
         return replicates is null
             ? [prior, shrinkage]
-            : [isLine ? UnivariatePanels.Data(view, replicates) : PlanePanels.Data(view, replicates), prior, shrinkage, CalibrationPanel.Draw(view, replicates)];
+            :
+            [
+                isLine ? UnivariatePanels.Data(view, replicates) : PlanePanels.Data(view, replicates),
+                prior,
+                shrinkage,
+                CalibrationPanel.Draw(view, replicates),
+            ];
     }
 
     private void Render(SKCanvas canvas)

@@ -5,7 +5,8 @@ namespace Iklpd.Plots;
 /// <param name="Observed">The share of the rows in each bin.</param>
 internal sealed record Histogram(Scale Scale, double[] Edges, double[] Observed, double[] Expected)
 {
-    private const int LeastBins = 10, MostBins = 50;
+    private const int LeastBins = 10,
+        MostBins = 50;
 
     public static Histogram Of(FitView view, double[][][] replicates)
     {
@@ -22,9 +23,22 @@ internal sealed record Histogram(Scale Scale, double[] Edges, double[] Observed,
     // On a linear axis all bins hold equally many counts.
     private static double[] CountEdges(Scale scale, int bins, double least, double most)
     {
-        double low = Math.Max(least, Math.Ceiling(scale.Value(scale.Low))), width = Math.Ceiling((most - low + 1) / bins);
+        double low = Math.Max(least, Math.Ceiling(scale.Value(scale.Low))),
+            width = Math.Ceiling((most - low + 1) / bins);
         return scale.IsLinear
-            ? [.. Enumerable.Range(0, 1 + (int)Math.Ceiling((most - low + 1) / width)).Select(bin => low - 0.5 + bin * width).Distinct()]
-            : [.. scale.Edges(bins).Select((edge, b) => Math.Max(b == bins ? most + 1 : low, Math.Round(edge)) - 0.5).Distinct()];
+            ?
+            [
+                .. Enumerable
+                    .Range(0, 1 + (int)Math.Ceiling((most - low + 1) / width))
+                    .Select(bin => low - 0.5 + bin * width)
+                    .Distinct(),
+            ]
+            :
+            [
+                .. scale
+                    .Edges(bins)
+                    .Select((edge, b) => Math.Max(b == bins ? most + 1 : low, Math.Round(edge)) - 0.5)
+                    .Distinct(),
+            ];
     }
 }

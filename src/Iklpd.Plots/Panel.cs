@@ -25,9 +25,21 @@ internal static class Panel
 
     /// <summary>A panel with two scales. Its title counts the points that are out of view.</summary>
     public static Plot Create(
-        string title, string noun, IEnumerable<(double X, double Y)> points, Scale across, string acrossLabel, Scale up, string upLabel)
+        string title,
+        string noun,
+        IEnumerable<(double X, double Y)> points,
+        Scale across,
+        string acrossLabel,
+        Scale up,
+        string upLabel
+    )
     {
-        Plot plot = Create(title + Beyond(points.Count(point => !across.Shows(point.X) || !up.Shows(point.Y)), noun), across, acrossLabel, "");
+        Plot plot = Create(
+            title + Beyond(points.Count(point => !across.Shows(point.X) || !up.Shows(point.Y)), noun),
+            across,
+            acrossLabel,
+            ""
+        );
         up.Apply(plot.Axes.Left, upLabel);
         return plot;
     }
@@ -51,7 +63,8 @@ internal static class Panel
     /// </summary>
     public static double SampleSize(FitView view) => Math.Clamp(view.Weights.Sum(), view.Count, MostResolved);
 
-    public static Scale ScaleOf(Measure prior, int k) => Scale.Of([.. prior.Atoms.Select(atom => atom[k])], [.. prior.Weights]);
+    public static Scale ScaleOf(Measure prior, int k) =>
+        Scale.Of([.. prior.Atoms.Select(atom => atom[k])], [.. prior.Weights]);
 
     /// <summary>The replicates of one x column, each with the weight of its row.</summary>
     public static IEnumerable<(double Value, double Weight)> Weighted(FitView view, double[][][] replicates, int k) =>
@@ -59,10 +72,12 @@ internal static class Panel
 
     public static string Tick(double value) => Invariant($"{value + 0.0:G12}");
 
-    public static string Beyond(int count, string noun) => count == 0 ? "" : $" ({Words.count(count, noun)} out of view)";
+    public static string Beyond(int count, string noun) =>
+        count == 0 ? "" : $" ({Words.count(count, noun)} out of view)";
 
     /// <summary>For the title of a scatter plot.</summary>
-    public static string Thinned(FitView view) => view.Count > MostPoints ? $" of {Words.count(MostPoints, "row")}" : "";
+    public static string Thinned(FitView view) =>
+        view.Count > MostPoints ? $" of {Words.count(MostPoints, "row")}" : "";
 
     /// <summary>The share of the weight in each cell between ascending edges.</summary>
     public static double[] Shares(IEnumerable<(double Value, double Weight)> values, double[] edges)
@@ -70,7 +85,8 @@ internal static class Panel
         (double[] sums, double total) = (new double[edges.Length - 1], 0);
         foreach ((double value, double weight) in values.Where(entry => !double.IsNaN(entry.Value)))
         {
-            int place = Array.BinarySearch(edges, value), cell = place >= 0 ? place : ~place - 1;
+            int place = Array.BinarySearch(edges, value),
+                cell = place >= 0 ? place : ~place - 1;
             total += weight;
             if (0 <= cell && cell < sums.Length)
                 sums[cell] += weight;
@@ -78,8 +94,22 @@ internal static class Panel
         return Array.ConvertAll(sums, sum => total > 0 ? sum / total : 0);
     }
 
-    public static void AddBars(Plot plot, double[] edges, double[] heights, Color color) => plot.Add.Bars(heights.Select((height, b) =>
-        new Bar { Position = 0.5 * edges[b] + 0.5 * edges[b + 1], Size = edges[b + 1] - edges[b], Value = height, FillColor = color, LineWidth = 0 }).ToArray());
+    public static void AddBars(Plot plot, double[] edges, double[] heights, Color color) =>
+        plot.Add.Bars(
+            heights
+                .Select(
+                    (height, b) =>
+                        new Bar
+                        {
+                            Position = 0.5 * edges[b] + 0.5 * edges[b + 1],
+                            Size = edges[b + 1] - edges[b],
+                            Value = height,
+                            FillColor = color,
+                            LineWidth = 0,
+                        }
+                )
+                .ToArray()
+        );
 
     /// <summary>The middle of each cell.</summary>
     public static double[] Middles(double[] edges) => [.. edges.Zip(edges[1..], (low, high) => 0.5 * low + 0.5 * high)];

@@ -12,12 +12,18 @@ internal static class PlanePanels
     {
         // Counts have no density between them, and are drawn as rates.
         bool hasContours = view.Family.IsLocation;
-        (Plot plot, Scale across, Scale up) = WithRows(view, $"Data{Panel.Thinned(view)}{(hasContours ? " and fitted marginal" : "")}");
+        (Plot plot, Scale across, Scale up) = WithRows(
+            view,
+            $"Data{Panel.Thinned(view)}{(hasContours ? " and fitted marginal" : "")}"
+        );
         double[,] shares = Smoothed(view, replicates, across, up);
         double top = shares.Cast<double>().Max();
         if (!(hasContours && top > 0))
             return plot;
-        (double[] xs, double[] ys) = (Panel.Middles(across.Places(across.Edges(Side))), Panel.Middles(up.Places(up.Edges(Side))));
+        (double[] xs, double[] ys) = (
+            Panel.Middles(across.Places(across.Edges(Side))),
+            Panel.Middles(up.Places(up.Edges(Side)))
+        );
         var grid = new Coordinates3d[Side, Side];
         for (int i = 0; i < Side * Side; i++)
             grid[i / Side, i % Side] = new(xs[i % Side], ys[i / Side], Math.Sqrt(shares[i / Side, i % Side] / top));
@@ -36,7 +42,12 @@ internal static class PlanePanels
     public static Plot Draws(FitView view)
     {
         double[][] points = view.PriorDraws(Panel.MostPoints);
-        (Plot plot, Scale across, Scale up) = Frame(view, points, view.Fit.Methods.Null is null ? "Draws from the prior" : "Draws from the prior, null included", "draw");
+        (Plot plot, Scale across, Scale up) = Frame(
+            view,
+            points,
+            view.Fit.Methods.Null is null ? "Draws from the prior" : "Draws from the prior, null included",
+            "draw"
+        );
         AddPoints(plot, across, up, points, Panel.Fitted);
         return plot;
     }
@@ -46,36 +57,71 @@ internal static class PlanePanels
         (Plot plot, Scale across, Scale up) = WithRows(view, $"Posterior means{Panel.Thinned(view)}, in colour");
         double[][] means = view.Means(Panel.MostPoints);
         RowGroup.AddPoints(
-            plot, RowGroup.Of(view, Panel.MostPoints, 3), i => !double.IsNaN(means[0][i]), i => new(across.Place(means[0][i]), up.Place(means[1][i])), 3);
+            plot,
+            RowGroup.Of(view, Panel.MostPoints, 3),
+            i => !double.IsNaN(means[0][i]),
+            i => new(across.Place(means[0][i]), up.Place(means[1][i])),
+            3
+        );
         return plot;
     }
 
     public static void AddAtoms(Plot plot, Scale across, Scale up, Measure prior)
     {
         foreach ((var atom, double mass) in prior.Atoms.Zip(prior.Weights))
-            plot.Add.Marker(across.Place(atom[0]), up.Place(atom[1]), MarkerShape.FilledCircle, (float)(60 * Math.Sqrt(mass) + 2), Panel.Fitted.WithAlpha(0.6));
+            plot.Add.Marker(
+                across.Place(atom[0]),
+                up.Place(atom[1]),
+                MarkerShape.FilledCircle,
+                (float)(60 * Math.Sqrt(mass) + 2),
+                Panel.Fitted.WithAlpha(0.6)
+            );
     }
 
     public static string Label(FitView view, int k) => $"{view.Labels[k]} {view.Family.Quantity?.Value}".TrimEnd();
 
-    private static void AddPoints(Plot plot, Scale across, Scale up, double[][] points, Color color) => plot.Add.Markers(
-        Array.ConvertAll(points, point => new Coordinates(across.Place(point[0]), up.Place(point[1]))), MarkerShape.FilledCircle, 3, color.WithAlpha(0.65));
+    private static void AddPoints(Plot plot, Scale across, Scale up, double[][] points, Color color) =>
+        plot.Add.Markers(
+            Array.ConvertAll(points, point => new Coordinates(across.Place(point[0]), up.Place(point[1]))),
+            MarkerShape.FilledCircle,
+            3,
+            color.WithAlpha(0.65)
+        );
 
     private static (Plot, Scale, Scale) WithRows(FitView view, string title)
     {
-        double[][] rows = [.. view.Estimates[0].Zip(view.Estimates[1], (x, y) => new[] { x, y }).Take(Panel.MostPoints)];
+        double[][] rows =
+        [
+            .. view.Estimates[0].Zip(view.Estimates[1], (x, y) => new[] { x, y }).Take(Panel.MostPoints),
+        ];
         (Plot plot, Scale across, Scale up) = Frame(view, rows, title, "row", "");
         AddPoints(plot, across, up, rows, Panel.Observed);
         return (plot, across, up);
     }
 
     // With one x column, the second coordinate is its variance.
-    private static (Plot, Scale, Scale) Frame(FitView view, double[][] points, string title, string noun, string prefix = "true ")
+    private static (Plot, Scale, Scale) Frame(
+        FitView view,
+        double[][] points,
+        string title,
+        string noun,
+        string prefix = "true "
+    )
     {
         Scale[] scales = [.. view.Estimates.Select(column => Scale.Of(column, view.Weights, view.IsFromZero))];
-        (Scale across, Scale up) = (scales[0], scales.Length > 1 ? scales[1] : Scale.Of([.. points.Select(point => point[1])], isFromZero: true));
+        (Scale across, Scale up) = (
+            scales[0],
+            scales.Length > 1 ? scales[1] : Scale.Of([.. points.Select(point => point[1])], isFromZero: true)
+        );
         Plot plot = Panel.Create(
-            title, noun, points.Select(point => (point[0], point[1])), across, prefix + Label(view, 0), up, prefix + (scales.Length > 1 ? Label(view, 1) : "variance"));
+            title,
+            noun,
+            points.Select(point => (point[0], point[1])),
+            across,
+            prefix + Label(view, 0),
+            up,
+            prefix + (scales.Length > 1 ? Label(view, 1) : "variance")
+        );
         return (plot, across, up);
     }
 
@@ -83,15 +129,19 @@ internal static class PlanePanels
     private static double[,] Smoothed(FitView view, double[][][] replicates, Scale across, Scale up)
     {
         var shares = new double[Side, Side];
-        double Cell(Scale scale, double value) => Math.Floor(Side * (scale.Place(value) - scale.Low) / (scale.High - scale.Low));
-        foreach ((double[] x, double weight) in replicates.SelectMany((row, i) => row.Select(x => (x, view.Weights[i]))))
+        double Cell(Scale scale, double value) =>
+            Math.Floor(Side * (scale.Place(value) - scale.Low) / (scale.High - scale.Low));
+        foreach (
+            (double[] x, double weight) in replicates.SelectMany((row, i) => row.Select(x => (x, view.Weights[i])))
+        )
         {
             (double column, double row) = (Cell(across, x[0]), Cell(up, x[1]));
             for (int near = 0; near < 9; near++)
             {
                 (int right, int above) = (near % 3 - 1, near / 3 - 1);
                 if (column + right is >= 0 and < Side && row + above is >= 0 and < Side)
-                    shares[(int)row + above, (int)column + right] += weight * (2 - Math.Abs(right)) * (2 - Math.Abs(above));
+                    shares[(int)row + above, (int)column + right] +=
+                        weight * (2 - Math.Abs(right)) * (2 - Math.Abs(above));
             }
         }
         return shares;

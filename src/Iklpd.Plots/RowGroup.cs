@@ -28,27 +28,60 @@ internal sealed record RowGroup(int[] Rows, string Label, Color Color)
             members.AddRange(equal.Select(i => (Math.Min(most - 1, (int)(most * (before + 0.5 * own) / total)), i)));
             before += own;
         }
-        int[][] groups = [.. members.GroupBy(member => member.Group, member => member.Row).Select(group => group.ToArray())];
+        int[][] groups =
+        [
+            .. members.GroupBy(member => member.Group, member => member.Row).Select(group => group.ToArray()),
+        ];
         string Short(double size) => size is >= 100 and < 1e6 ? Invariant($"{size:F0}") : Invariant($"{size:G2}");
-        string Label(int[] group) => $"{view.Family.SizeName.Replace("the ", "")} "
+        string Label(int[] group) =>
+            $"{view.Family.SizeName.Replace("the ", "")} "
             + $"{string.Join(" to ", new[] { Short(sizes[group[0]]), Short(sizes[group[^1]]) }.Distinct())}";
-        return [.. groups.Select((group, g) => new RowGroup([.. group.Order()], Label(group), new ScottPlot.Colormaps.Viridis().GetColor(ColorRange * g / Math.Max(1, groups.Length - 1))))];
+        return
+        [
+            .. groups.Select(
+                (group, g) =>
+                    new RowGroup(
+                        [.. group.Order()],
+                        Label(group),
+                        new ScottPlot.Colormaps.Viridis().GetColor(ColorRange * g / Math.Max(1, groups.Length - 1))
+                    )
+            ),
+        ];
     }
 
     /// <summary>Draws the rows that are shown, with a legend.</summary>
     public static void AddPoints(
-        Plot plot, RowGroup[] groups, Func<int, bool> isShown, Func<int, Coordinates> place, float size)
+        Plot plot,
+        RowGroup[] groups,
+        Func<int, bool> isShown,
+        Func<int, Coordinates> place,
+        float size
+    )
     {
         // In small parts by turns, so that the last group's points do not cover all others.
-        var parts = groups.SelectMany(group => group.Rows.Chunk(PartSize).Select((rows, turn) => (rows, group.Color, turn)));
+        var parts = groups.SelectMany(group =>
+            group.Rows.Chunk(PartSize).Select((rows, turn) => (rows, group.Color, turn))
+        );
         foreach ((int[] rows, Color color, _) in parts.OrderBy(part => part.turn))
-            plot.Add.Markers(rows.Where(isShown).Select(place).ToArray(), MarkerShape.FilledCircle, size, color.WithAlpha(0.7));
+            plot.Add.Markers(
+                rows.Where(isShown).Select(place).ToArray(),
+                MarkerShape.FilledCircle,
+                size,
+                color.WithAlpha(0.7)
+            );
         AddLegend(plot, groups);
     }
 
     public static void AddLegend(Plot plot, RowGroup[] groups)
     {
         if (groups.Length > 1)
-            plot.ShowLegend(groups.Select(group => new LegendItem { LabelText = Panel.Printable(group.Label), FillColor = group.Color }), Alignment.UpperLeft);
+            plot.ShowLegend(
+                groups.Select(group => new LegendItem
+                {
+                    LabelText = Panel.Printable(group.Label),
+                    FillColor = group.Color,
+                }),
+                Alignment.UpperLeft
+            );
     }
 }

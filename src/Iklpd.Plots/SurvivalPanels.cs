@@ -16,21 +16,49 @@ internal static class SurvivalPanels
     /// <summary>The fit's curve is that of its replicates, none of which is censored.</summary>
     public static Plot OfTimes(FitView view, NpmleFit empirical, double[][][] replicates)
     {
-        (Scale scale, Plot plot) = Steps(empirical, view.Labels[0], "Kaplan–Meier, and in blue the fit", Colors.Black.WithAlpha(0.6));
-        double[] times = scale.Edges(CurvePoints), ended = Panel.Shares(Panel.Weighted(view, replicates, 0), [double.NegativeInfinity, .. times]);
-        plot.Add.ScatterLine(scale.Places(times), times.Select((_, t) => 1 - ended.Take(t + 1).Sum()).ToArray(), Panel.Fitted).LineWidth = 2;
+        (Scale scale, Plot plot) = Steps(
+            empirical,
+            view.Labels[0],
+            "Kaplan–Meier, and in blue the fit",
+            Colors.Black.WithAlpha(0.6)
+        );
+        double[] times = scale.Edges(CurvePoints),
+            ended = Panel.Shares(Panel.Weighted(view, replicates, 0), [double.NegativeInfinity, .. times]);
+        plot
+            .Add.ScatterLine(
+                scale.Places(times),
+                times.Select((_, t) => 1 - ended.Take(t + 1).Sum()).ToArray(),
+                Panel.Fitted
+            )
+            .LineWidth = 2;
         return plot;
     }
 
     private static (Scale Scale, Plot Plot) Steps(NpmleFit fit, string label, string title, Color color)
     {
-        var ends = fit.Intervals.SelectMany((interval, j) => new[] { interval.Item1, interval.Item2 }.Where(double.IsFinite).Select(end => (End: end, Weight: fit.Prior.Weights[j]))).ToArray();
+        var ends = fit
+            .Intervals.SelectMany(
+                (interval, j) =>
+                    new[] { interval.Item1, interval.Item2 }
+                        .Where(double.IsFinite)
+                        .Select(end => (End: end, Weight: fit.Prior.Weights[j]))
+            )
+            .ToArray();
         // Each end counts a little, so that a large last atom does not crowd out the rest.
-        var scale = Scale.Of([.. ends.Select(entry => entry.End)], [.. ends.Select(entry => entry.Weight + 1.0 / ends.Length)], isFromZero: ends.All(entry => entry.End >= 0));
+        var scale = Scale.Of(
+            [.. ends.Select(entry => entry.End)],
+            [.. ends.Select(entry => entry.Weight + 1.0 / ends.Length)],
+            isFromZero: ends.All(entry => entry.End >= 0)
+        );
         Plot plot = Panel.Create(title, scale, label, "probability of a later time");
         plot.Axes.SetLimits(scale.Low, scale.High, -0.02, 1.04);
 
-        double Place(double time) => Math.Clamp(scale.Place(time) is var place && double.IsNaN(place) ? scale.Low : place, scale.Low, scale.High);
+        double Place(double time) =>
+            Math.Clamp(
+                scale.Place(time) is var place && double.IsNaN(place) ? scale.Low : place,
+                scale.Low,
+                scale.High
+            );
         (List<Coordinates> corners, double survival) = ([new(scale.Low, 1)], 1);
         foreach (((double left, double right), double mass) in fit.Intervals.Zip(fit.Prior.Weights))
         {

@@ -6,7 +6,11 @@ namespace Iklpd.Tests;
 public sealed class CellTests : ToolTest
 {
     [Theory]
-    [InlineData("x;s;n;list\n1,5;1;12.345;1,2\n2,5;1;1.234.567;a\n", "1.5,1,12345,\"1,2\"|2.5,1,1234567,a", "thousands")]
+    [InlineData(
+        "x;s;n;list\n1,5;1;12.345;1,2\n2,5;1;1.234.567;a\n",
+        "1.5,1,12345,\"1,2\"|2.5,1,1234567,a",
+        "thousands"
+    )]
     [InlineData("n\tx\ts\na\t1\t1\n\"\t2\t1\nb\t3\t1\n\"\t4\t1\n", "a,1,1|\"\"\"\",2,1|b,3,1|\"\"\"\",4,1", "")]
     [InlineData("n\tx\ts\n5\" pipe\t1\t1\n7\" pipe\t2\t1\n", "\"5\"\" pipe\",1,1|\"7\"\" pipe\",2,1", "")]
     [InlineData("\"n\" \"x\" \"s\"\n\"1\" \"a \\\"b\\\"\" 1 1\n\"2\" \"c\" 2 1\n", "1,\"a \"\"b\"\"\",1,1|2,c,2,1", "")]
@@ -46,14 +50,23 @@ public sealed class CellTests : ToolTest
     [InlineData("x,s\n1%,1\n0.5,1\n", "line 3", "mixes")]
     [InlineData("x,s\n1,1\nhigh,1\n2,1\n", "line 3", "--na")]
     [InlineData("x,s\n1,1\n2,1\n1e308,1\n", "line 4", "column 'x'")]
-    public void RefusesACellByItsPlace(string text, string place, string cause) => AssertRefused(Fit(text, Options), place, cause);
+    public void RefusesACellByItsPlace(string text, string place, string cause) =>
+        AssertRefused(Fit(text, Options), place, cause);
 
     [Fact]
     public void CopiesASheetAsItIsShownAndLosesNoDigit()
     {
         Fitted(Clean, Options);
-        byte[] book = Workbook(("Data", "x,s,shown\n1.234@4,1,123@1\n2,1,0.5625@2\n3,1,1.2534722222222223@3\n4,1,#DIV/0!\n5,1,1.25@4\n6,1,43832@5\n"));
-        Assert.Equal("1.234,1,00123|2,1,13:30|3,1,30:05:00|4,1,#DIV/0!|5,1,1.25|6,1,2020-01-02", Copied(book, " --decimal comma"));
+        byte[] book = Workbook(
+            (
+                "Data",
+                "x,s,shown\n1.234@4,1,123@1\n2,1,0.5625@2\n3,1,1.2534722222222223@3\n4,1,#DIV/0!\n5,1,1.25@4\n6,1,43832@5\n"
+            )
+        );
+        Assert.Equal(
+            "1.234,1,00123|2,1,13:30|3,1,30:05:00|4,1,#DIV/0!|5,1,1.25|6,1,2020-01-02",
+            Copied(book, " --decimal comma")
+        );
         AssertRefused(Run($"fit - {Options}", Workbook(("Data", "x,s\n=B2,1\n=B3,1\n"))), "'x'", "never calculated");
     }
 
@@ -77,16 +90,30 @@ public sealed class CellTests : ToolTest
 
     [Fact]
     public void SelectsANameWithAComma() =>
-        Assert.Equal([3], Numbers(Fitted("\"Effect, mm\",\"SE, mm\"\n3,1\n", "--family normal --x Effect,~mm --se SE,~mm")["atoms"]));
+        Assert.Equal(
+            [3],
+            Numbers(Fitted("\"Effect, mm\",\"SE, mm\"\n3,1\n", "--family normal --x Effect,~mm --se SE,~mm")["atoms"])
+        );
 
     [Fact]
     public void ARowOfWeightZeroDoesNotCount()
     {
         const string Family = "--family truncated-poisson --x k --weight n";
-        AssertNear(Numbers(Fitted("k,n\n1,9\n2,4\n", Family)["atoms"]), Numbers(Fitted("k,n\n0,0\n1,9\n2,4\n", Family)["atoms"]), 1e-9);
+        AssertNear(
+            Numbers(Fitted("k,n\n1,9\n2,4\n", Family)["atoms"]),
+            Numbers(Fitted("k,n\n0,0\n1,9\n2,4\n", Family)["atoms"]),
+            1e-9
+        );
     }
 
     // The rows of the output, without their five answers.
     private string Copied(byte[] table, string options = "") =>
-        string.Join('|', Run($"posterior model.json -{options}", table).Output.TrimEnd().Split('\n').Skip(1).Select(line => string.Join(',', line.Split(',')[..^1])));
+        string.Join(
+            '|',
+            Run($"posterior model.json -{options}", table)
+                .Output.TrimEnd()
+                .Split('\n')
+                .Skip(1)
+                .Select(line => string.Join(',', line.Split(',')[..^1]))
+        );
 }

@@ -9,12 +9,15 @@ public class ColumnInputTests
     private static readonly Measure Line = Measure.FromDensity(9, Domain.Interval(0.5, 5), _ => 0);
 
     private static readonly DataFrame Frame = DataFrame.LoadCsvFromString(
-        "x,se,n,site\n1.5,0.5,3,a\n,1,0,b\n-2,2,4,a\n4,0.25,1,\n", cultureInfo: CultureInfo.InvariantCulture);
+        "x,se,n,site\n1.5,0.5,3,a\n,1,0,b\n-2,2,4,a\n4,0.25,1,\n",
+        cultureInfo: CultureInfo.InvariantCulture
+    );
 
     [Fact]
     public void FramesQueriesAndNullablesAreArrays()
     {
-        double[] x = [1.5, double.NaN, -2, 4], se = [0.5, 1, 2, 0.25];
+        double[] x = [1.5, double.NaN, -2, 4],
+            se = [0.5, 1, 2, 0.25];
         (double? X, float Se)[] rows = [(1.5, 0.5f), (null, 1), (-2, 2), (4, 0.25f)];
         Likelihood[] all =
         [
@@ -38,10 +41,12 @@ public class ColumnInputTests
         List<int> counts = [3, 0, 4, 1];
         Assert.Equal(
             Likelihood.Poisson([3, 0, 4, 1]).WithWeights([3, 0, 4, 1]).LogLikelihood(Line),
-            Likelihood.Poisson(counts, exposure: 1).WithWeights(Frame["n"]).LogLikelihood(Line));
+            Likelihood.Poisson(counts, exposure: 1).WithWeights(Frame["n"]).LogLikelihood(Line)
+        );
         Assert.Equal(
             Likelihood.Weibull([1, 2], 2, new[] { 1.0, 0 }).LogLikelihood(Line),
-            Likelihood.Weibull([1, 2], 2m, new[] { true, false }).LogLikelihood(Line));
+            Likelihood.Weibull([1, 2], 2m, new[] { true, false }).LogLikelihood(Line)
+        );
         Assert.Equal([0.5, double.NaN, 0.5, 4], StandardErrors.FromStatistic(Frame["x"], counts));
     }
 
@@ -50,8 +55,9 @@ public class ColumnInputTests
     {
         var error = Assert.Throws<DataException>(() => Likelihood.Normal(new object[] { 1, "2" }, 1));
         Assert.Equal(("x", 1, 0), (error.ParamName, error.Row, error.Column));
-        error = Assert.Throws<DataException>(
-            () => Likelihood.MultivariateNormal([Frame["x"], Frame["n"]], [1, Frame["site"]]));
+        error = Assert.Throws<DataException>(() =>
+            Likelihood.MultivariateNormal([Frame["x"], Frame["n"]], [1, Frame["site"]])
+        );
         Assert.Equal(("se", 0, 1), (error.ParamName, error.Row, error.Column));
         Assert.Equal("exposure", Assert.Throws<DataException>(() => Likelihood.Poisson([1], "1")).ParamName);
     }

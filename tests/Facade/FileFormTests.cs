@@ -13,9 +13,13 @@ public sealed class FileFormTests : ToolTest
     [MemberData(nameof(FormNames))]
     public void GivesTheCleanResult(string form)
     {
-        string model = Fitted(Clean, Options).ToJsonString(), table = Run("posterior model.json data.csv").Output;
+        string model = Fitted(Clean, Options).ToJsonString(),
+            table = Run("posterior model.json data.csv").Output;
         File.WriteAllBytes(At("data.csv"), Forms[form](Clean));
-        Assert.Equal((0, table), (Run($"fit data.csv {Options} --out model.json").Code, Run("posterior model.json data.csv").Output));
+        Assert.Equal(
+            (0, table),
+            (Run($"fit data.csv {Options} --out model.json").Code, Run("posterior model.json data.csv").Output)
+        );
         Assert.Equal(model, Model.ToJsonString());
         Assert.Equal(table, Run("posterior model.json -", Forms[form](Clean)).Output);
     }
@@ -42,7 +46,11 @@ public sealed class FileFormTests : ToolTest
     [InlineData("x;y\n1.250;a\n1.252;b\n", " --decimal comma", 1251)]
     [InlineData("Heights\nx\n1.5\n2.5\n", "", 2)]
     public void ReadsNumbersAsMeant(string text, string options, double mean) =>
-        Assert.Equal(mean, Assert.Single(Numbers(Fitted(text, $"--family normal --x x --se 9{options}")["atoms"])), 1e-7);
+        Assert.Equal(
+            mean,
+            Assert.Single(Numbers(Fitted(text, $"--family normal --x x --se 9{options}")["atoms"])),
+            1e-7
+        );
 
     [Theory]
     [InlineData("x\n\"1,250\"\n\"1,252\"\n", "--decimal")]
@@ -53,7 +61,8 @@ public sealed class FileFormTests : ToolTest
     [InlineData("y,x\n\"a,b,1\nc,2\n", "quote")]
     [InlineData("x,X,x\n1,2,3\n", "both called")]
     [InlineData("", "empty")]
-    public void RefusesWhatIsAmbiguous(string text, string cause) => AssertRefused(Fit(text, "--family normal --se 1 --x x"), cause);
+    public void RefusesWhatIsAmbiguous(string text, string cause) =>
+        AssertRefused(Fit(text, "--family normal --se 1 --x x"), cause);
 
     [Fact]
     public void AsksWhichSheetAndWhichCodePage()
@@ -115,8 +124,17 @@ public sealed class FileFormTests : ToolTest
     [Fact]
     public void IgnoresTheLocale()
     {
-        string model = Fitted(Clean, Options).ToJsonString(), table = Run("posterior model.json data.csv --level 0.9 --threads 1").Output;
-        CultureInfo.CurrentCulture = new("", false) { NumberFormat = { NumberDecimalSeparator = ",", NumberGroupSeparator = ".", NegativeSign = "−" } };
+        string model = Fitted(Clean, Options).ToJsonString(),
+            table = Run("posterior model.json data.csv --level 0.9 --threads 1").Output;
+        CultureInfo.CurrentCulture = new("", false)
+        {
+            NumberFormat =
+            {
+                NumberDecimalSeparator = ",",
+                NumberGroupSeparator = ".",
+                NegativeSign = "−",
+            },
+        };
         Assert.Equal(model, Fitted(Clean, Options).ToJsonString());
         Assert.Equal(table, Run("posterior model.json data.csv --level 0.9 --threads 1").Output);
     }

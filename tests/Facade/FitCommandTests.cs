@@ -11,7 +11,15 @@ public sealed class FitCommandTests : ToolTest
         Outcome outcome = Fit(TwoGroups, "--family normal --x x --se s");
         Assert.Equal((0, ""), (outcome.Code, outcome.Errors));
         Assert.Contains("converged", outcome.Output);
-        Assert.Equal((4, "normal", "bound", true), ((int)Model["formatVersion"]!, (string)Model["family"]!, (string)Model["gapKind"]!, (bool)Model["converged"]!));
+        Assert.Equal(
+            (4, "normal", "bound", true),
+            (
+                (int)Model["formatVersion"]!,
+                (string)Model["family"]!,
+                (string)Model["gapKind"]!,
+                (bool)Model["converged"]!
+            )
+        );
         Assert.Equal([-10.5, 20], Numbers(Model["atoms"]), (a, b) => Math.Abs(a - b) < 1e-8);
         Assert.Equal([2 / 3.0, 1 / 3.0], Numbers(Model["weights"]), (a, b) => Math.Abs(a - b) < 1e-9);
         Assert.Equal(Math.Log(2 / 27.0) - 0.25 - 1.5 * Math.Log(2 * Math.PI), (double)Model["logLikelihood"]!, 1e-10);
@@ -36,7 +44,10 @@ public sealed class FitCommandTests : ToolTest
 
     [Fact]
     public void CallsTheGapAnEstimateInThreeDimensions() =>
-        Assert.Equal("estimate", (string)Fitted("a,b,c\n1,2,3\n9,9,9\n", "--family normal --x a,b,c --se 1")["gapKind"]!);
+        Assert.Equal(
+            "estimate",
+            (string)Fitted("a,b,c\n1,2,3\n9,9,9\n", "--family normal --x a,b,c --se 1")["gapKind"]!
+        );
 
     [Fact]
     public void WritesItsBestModelWhenItCannotConverge()

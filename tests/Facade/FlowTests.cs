@@ -12,7 +12,16 @@ public sealed class FlowTests
         foreach (Target target in (Target[])[Gamma, Target.FromTensors(Rate, p => 4 * p["rate"].log() - p["rate"])])
         {
             var seen = new Collected<FitProgress>();
-            PosteriorSample sample = Posterior.Fit(target, 1, new() { Draws = 2000, Training = new() { Iterations = _ => 40 } }, seen);
+            PosteriorSample sample = Posterior.Fit(
+                target,
+                1,
+                new()
+                {
+                    Draws = 2000,
+                    Training = new() { Iterations = _ => 40 },
+                },
+                seen
+            );
             Assert.Equal((true, 2000, "rate"), (sample.Converged, sample.Draws.Length, sample.Summary[0].Name));
             Assert.Equal(5, sample.Summary[0].Mean, 0.1);
             Assert.Equal(Math.Log(24), sample.Importance.LogEvidence, 0.02);
@@ -25,12 +34,29 @@ public sealed class FlowTests
     public void SamplesAModelByNameWithDerivedQuantitiesAndModes()
     {
         Parameter[] parameters = [Parameter.Scalar("x"), Parameter.Matrix("L", 2, 2, Constraint.CholeskyCorrelation)];
-        Target target = Target.FromModel(parameters, p =>
-                Real.LogSumExp(Math.Log(0.75) + LogDensity.Normal(p["x"], -5, 1), Math.Log(0.25) + LogDensity.Normal(p["x"], 5, 1)) + LogDensity.LkjCholesky(p.Matrix("L"), 3))
+        Target target = Target
+            .FromModel(parameters, p =>
+                Real.LogSumExp(
+                    Math.Log(0.75) + LogDensity.Normal(p["x"], -5, 1),
+                    Math.Log(0.25) + LogDensity.Normal(p["x"], 5, 1)
+                ) + LogDensity.LkjCholesky(p.Matrix("L"), 3)
+            )
             .WithDerived("positive", p => p["x"] > 0 ? 1 : 0)
             .WithDerived("twice", 1, p => [2 * p["x"]]);
         var seen = new Collected<FitProgress>();
-        PosteriorSample sample = Posterior.Fit(target, 1, new() { Starts = [[5, 1, 0, 0.6, 0.8]], Training = new() { Iterations = _ => 20 } }, seen);
+        PosteriorSample sample = Posterior.Fit(
+            target,
+            1,
+            new()
+            {
+                Starts =
+                [
+                    [5, 1, 0, 0.6, 0.8],
+                ],
+                Training = new() { Iterations = _ => 20 },
+            },
+            seen
+        );
         Assert.Equal((true, 2, 1), (sample.Converged, sample.Modes.Length, sample.ReasonsForMcmc.Length));
         Assert.Equal(0.25, sample.SummaryOf("positive").Mean, 4 * sample.SummaryOf("positive").MeanError);
         Assert.Equal(0.75, sample.Modes[0].Mass, 0.02);
@@ -39,7 +65,9 @@ public sealed class FlowTests
         Assert.Equal(seen.Select(report => report.Share).Order(), seen.Select(report => report.Share));
         Assert.Equal(6, seen.Select(report => report.Stage).Distinct().Count());
         Flow oneMode = Flow.Normal(Architecture.Affine(1, 4), [-5, 0], [1, 0.5], 1, parameters);
-        Assert.False(Posterior.FromFlow(target, oneMode, 1, new PosteriorOptions { Device = "cpu", Draws = 100 }).Converged);
+        Assert.False(
+            Posterior.FromFlow(target, oneMode, 1, new PosteriorOptions { Device = "cpu", Draws = 100 }).Converged
+        );
     }
 
     [Fact]
@@ -48,13 +76,27 @@ public sealed class FlowTests
         double Work(int seed)
         {
             Flow start = Flow.Normal(Architecture.Affine(1, 4), [0], [1], seed, Rate);
-            Flow flow = FlowStep.Retrain(Gamma.Functional, new() { Seed = seed, Iterations = _ => 30 }).Take(start, 5).Measure;
+            Flow flow = FlowStep
+                .Retrain(Gamma.Functional, new() { Seed = seed, Iterations = _ => 30 })
+                .Take(start, 5)
+                .Measure;
             using var file = new MemoryStream();
             flow.Save(file);
-            Assert.Equal(flow.LogDensity([[3]]), Flow.Load(new MemoryStream(file.ToArray())).LogDensity([[3]]));
+            Assert.Equal(
+                flow.LogDensity([
+                    [3],
+                ]),
+                Flow.Load(new MemoryStream(file.ToArray()))
+                    .LogDensity([
+                        [3],
+                    ])
+            );
             return flow.Sample(1, 1)[0][0];
         }
-        Assert.Equal(Enumerable.Range(0, 6).AsParallel().AsOrdered().WithDegreeOfParallelism(6).Select(Work).ToArray(), Enumerable.Range(0, 6).Select(Work));
+        Assert.Equal(
+            Enumerable.Range(0, 6).AsParallel().AsOrdered().WithDegreeOfParallelism(6).Select(Work).ToArray(),
+            Enumerable.Range(0, 6).Select(Work)
+        );
     }
 
     [Fact]
@@ -62,9 +104,13 @@ public sealed class FlowTests
     {
         Preset preset = Preset.Sampling(2);
         var stacking = new Stacking(Architecture.Plain(2, 4), 3, Architecture.Plain(1, 4)).WithDistillation(2, 0.01, 0);
-        var run = FlowStep.Stack(Functional.Entropy, stacking, preset.Options with { Iterations = _ => 3 })
+        var run = FlowStep
+            .Stack(Functional.Entropy, stacking, preset.Options with { Iterations = _ => 3 })
             .Iterates(Flow.Normal(Architecture.Plain(1, 4), [0, 0], [1, 1]), preset.Schedule);
-        Assert.Equal([(3, 3), (1, 3)], run.Take(2).Select(iterate => (iterate.Measure.Blocks, iterate.Report.InnerIterations)));
+        Assert.Equal(
+            [(3, 3), (1, 3)],
+            run.Take(2).Select(iterate => (iterate.Measure.Blocks, iterate.Report.InnerIterations))
+        );
     }
 
     [Fact]
@@ -86,13 +132,19 @@ public sealed class FlowTests
     {
         Likelihood likelihood = Likelihood.Normal([-3, -2.5, -3.5, 3, 2.5, 3.5], 1);
         RunResult<Flow> result = FlowNpmle.Fit(likelihood, new() { Particles = 128, Iterations = _ => 60 });
-        Assert.InRange(Npmle.Fit(likelihood).LogLikelihood - likelihood.LogLikelihood(Measure.Uniform(result.Measure.Sample(4000, 1))), 0, 1);
+        Assert.InRange(
+            Npmle.Fit(likelihood).LogLikelihood
+                - likelihood.LogLikelihood(Measure.Uniform(result.Measure.Sample(4000, 1))),
+            0,
+            1
+        );
 
         RunResult<Flow> stopped = FlowNpmle.FitHeldOut(likelihood, new() { Particles = 128, Iterations = _ => 60 });
         Assert.True(stopped.Converged);
         Assert.Equal(
             EmpiricalBayes.Posteriors(stopped.Measure.ToMeasure(16384), likelihood).First().Mean(0),
             FlowNpmle.Posteriors(stopped.Measure, likelihood).First().Mean(0),
-            0.01);
+            0.01
+        );
     }
 }

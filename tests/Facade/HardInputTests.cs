@@ -26,7 +26,10 @@ public sealed class HardInputTests : ToolTest
     [InlineData("--family student-t --se 1 --df 2")]
     [InlineData("--family location-scale --min-variance 1")]
     public void HeavyTailsConverge(string family) =>
-        Assert.Equal("bound", (string)Fitted(Csv("x", Draw(300, 2, r => Gaussian(r) / Gaussian(r))), $"{family} --x x")["gapKind"]!);
+        Assert.Equal(
+            "bound",
+            (string)Fitted(Csv("x", Draw(300, 2, r => Gaussian(r) / Gaussian(r))), $"{family} --x x")["gapKind"]!
+        );
 
     [Theory]
     [InlineData("normal", 8e-5, 187.5)]
@@ -37,11 +40,15 @@ public sealed class HardInputTests : ToolTest
     [InlineData("student-t --df 4", 1e200, -1e6)]
     public void UnitsAndOffsetsOnlyRescaleTheAnswer(string family, double unit, double offset)
     {
-        double[] se = Draw(40, 1, r => Math.Pow(10, 6 * r.NextDouble() - 2)), x = [.. Draw(40, 2, Gaussian).Zip(se, (z, s) => z * (2 + s))];
+        double[] se = Draw(40, 1, r => Math.Pow(10, 6 * r.NextDouble() - 2)),
+            x = [.. Draw(40, 2, Gaussian).Zip(se, (z, s) => z * (2 + s))];
         Fitted(Csv("x,s", x, se), $"--family {family} --x x --se s");
         var plain = Posteriors("--density");
         double[] density = plain["log_marginal"];
-        Fitted(Csv("x,s", [.. x.Select(v => (v + offset) * unit)], [.. se.Select(s => s * unit)]), $"--family {family} --x x --se s");
+        Fitted(
+            Csv("x,s", [.. x.Select(v => (v + offset) * unit)], [.. se.Select(s => s * unit)]),
+            $"--family {family} --x x --se s"
+        );
         AssertNear(plain["x_mean"], Posteriors()["x_mean"].Select(mean => mean / unit - offset), 1e-4);
         AssertNear(density.Select(log => log - Math.Log(unit)), Posteriors("--density")["log_marginal"], 1e-4);
     }
@@ -52,7 +59,8 @@ public sealed class HardInputTests : ToolTest
     [InlineData("--family gamma --shape 3 --x", "e", 1)]
     public void TheUnitOfAScaleOnlyRescalesTheAnswer(string options, string column, int power)
     {
-        double[] counts = Draw(60, 1, r => r.Next(1, 30)), scales = Draw(60, 2, r => 0.2 + 5 * r.NextDouble());
+        double[] counts = Draw(60, 1, r => r.Next(1, 30)),
+            scales = Draw(60, 2, r => 0.2 + 5 * r.NextDouble());
         double[] Means(double unit)
         {
             Fitted(Csv("n,e", counts, [.. scales.Select(e => e * unit)]), $"{options} e");
@@ -98,9 +106,15 @@ public sealed class HardInputTests : ToolTest
         for (int seed = 0; seed < 10; seed++)
         {
             var random = new Random(seed);
-            double[] exposure = Draw(80, seed, r => Math.Exp(6 * r.NextDouble())), x = [.. exposure.Select(e => (double)Poisson.Sample(random, 0.3 * e))];
-            double single = x.Zip(exposure, (count, e) => Poisson.PMFLn(e * x.Sum() / exposure.Sum(), (int)count)).Sum();
-            Assert.InRange((double)Fitted(Csv("x,e", x, exposure), "--family poisson --x x --exposure e")["logLikelihood"]!, single - 1e-9, single + 9);
+            double[] exposure = Draw(80, seed, r => Math.Exp(6 * r.NextDouble())),
+                x = [.. exposure.Select(e => (double)Poisson.Sample(random, 0.3 * e))];
+            double single = x.Zip(exposure, (count, e) => Poisson.PMFLn(e * x.Sum() / exposure.Sum(), (int)count))
+                .Sum();
+            Assert.InRange(
+                (double)Fitted(Csv("x,e", x, exposure), "--family poisson --x x --exposure e")["logLikelihood"]!,
+                single - 1e-9,
+                single + 9
+            );
         }
     }
 
@@ -119,7 +133,10 @@ public sealed class HardInputTests : ToolTest
         Assert.Contains("4 rows left out", outcome.Errors);
         Assert.Contains("lines 2, 4, 6, 7", outcome.Errors);
         Assert.Equal(clean, (double)Model["logLikelihood"]!, 1e-9);
-        double prior = Model["atoms"]!.AsArray().Zip(Numbers(Model["weights"]), (atom, weight) => (double)atom![0]! * weight).Sum();
+        double prior = Model["atoms"]!
+            .AsArray()
+            .Zip(Numbers(Model["weights"]), (atom, weight) => (double)atom![0]! * weight)
+            .Sum();
         double[] means = Posteriors()["x_mean"];
         AssertNear([prior, prior, prior, prior], [means[0], means[2], means[4], means[5]], 1e-12);
     }
@@ -133,7 +150,10 @@ public sealed class HardInputTests : ToolTest
         Assert.Equal(-0.3, Posteriors()["x_mean"][1]);
         Assert.Equal(0, Run($"shrink data.csv {family} --x x --se s --save model.json --out out.csv").Code);
         var table = Posteriors();
-        Assert.Equal([-0.3, 0, -0.3, -0.3, 0], ((string[])["mean", "sd", "lower", "upper", "lfsr"]).Select(name => table[$"x_{name}"][1]));
+        Assert.Equal(
+            [-0.3, 0, -0.3, -0.3, 0],
+            ((string[])["mean", "sd", "lower", "upper", "lfsr"]).Select(name => table[$"x_{name}"][1])
+        );
     }
 
     [Theory]

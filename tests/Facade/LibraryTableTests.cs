@@ -6,18 +6,37 @@ namespace Iklpd.Tests;
 public sealed class LibraryTableTests : ToolTest
 {
     private static readonly double[] Errors = Draw(300, 1, random => 0.5 + random.NextDouble());
-    private static readonly double[] Effects = [.. Draw(300, 2, Gaussian).Select((noise, i) => i == 7 ? double.NaN : Errors[i] * noise + (i % 4 == 0 ? 4 : 0))];
+    private static readonly double[] Effects =
+    [
+        .. Draw(300, 2, Gaussian).Select((noise, i) => i == 7 ? double.NaN : Errors[i] * noise + (i % 4 == 0 ? 4 : 0)),
+    ];
 
     [Fact]
     public void TheyAreThoseOfTheTool()
     {
         File.WriteAllText(At("data.csv"), Csv("beta,s", Effects, Errors));
-        const string Columns = "--level 0.9 --quantiles 0.25 --above 1 --below 2 --contrast twice=2 --density --draws 2 --seed 3";
-        Outcome outcome = Run($"shrink data.csv --family normal --x beta --se s {Columns} --save model.json --plot tool.svg --out out.csv");
+        const string Columns =
+            "--level 0.9 --quantiles 0.25 --above 1 --below 2 --contrast twice=2 --density --draws 2 --seed 3";
+        Outcome outcome = Run(
+            $"shrink data.csv --family normal --x beta --se s {Columns} --save model.json --plot tool.svg --out out.csv"
+        );
 
         Likelihood data = Likelihood.Normal(Effects, Errors).Named("beta");
         ShrinkFit fit = Shrink.Fit(data, new() { Seed = 3 });
-        AnswerTable table = fit.Table(data, new() { Level = 0.9, Quantiles = [0.25], Above = 1, Below = 2, Contrasts = [("twice", [2])], Density = true, Draws = 2, Seed = 3 });
+        AnswerTable table = fit.Table(
+            data,
+            new()
+            {
+                Level = 0.9,
+                Quantiles = [0.25],
+                Above = 1,
+                Below = 2,
+                Contrasts = [("twice", [2])],
+                Density = true,
+                Draws = 2,
+                Seed = 3,
+            }
+        );
         fit.SavePicture(data, At("library.svg"));
 
         Dictionary<string, double[]> columns = Posteriors(Columns);
@@ -69,17 +88,25 @@ public sealed class LibraryTableTests : ToolTest
         Likelihood data = Likelihood.Poisson([0, 1, 1, 4, 9, 30]);
         AnswerTable table = Shrink.Fit(data).Table(data, new() { Above = 3 });
         RowAnswer last = JsonSerializer.Deserialize<RowAnswer[]>(JsonSerializer.Serialize(table.Rows))![^1];
-        Assert.Equal((5, "x", table["x_mean"][5], table["x_upper"][5], null), (last.Row, last.Parameter, last.Mean, last.Upper, last.QValue));
+        Assert.Equal(
+            (5, "x", table["x_mean"][5], table["x_upper"][5], null),
+            (last.Row, last.Parameter, last.Mean, last.Upper, last.QValue)
+        );
         Assert.Equal(table["x_above"][5], last.Others["above"]);
     }
 
     [Fact]
     public void ACustomFamilyHasAPictureOfItsPriorAndItsShrinkage()
     {
-        var data = Likelihood.Custom(Errors, Domain.Interval(0.01, 50), (wait, rate) => Math.Log(rate[0]) - rate[0] * wait);
+        var data = Likelihood.Custom(Errors, Domain.Interval(0.01, 50), (wait, rate) =>
+            Math.Log(rate[0]) - rate[0] * wait
+        );
         Npmle.Fit(data).SavePicture(data, At("fit.svg"));
         Assert.InRange(Shapes("fit.svg"), 100, 2000);
-        Assert.Equal("path", Assert.Throws<ArgumentException>(() => Npmle.Fit(data).SavePicture(data, At("fit.jpg"))).ParamName);
+        Assert.Equal(
+            "path",
+            Assert.Throws<ArgumentException>(() => Npmle.Fit(data).SavePicture(data, At("fit.jpg"))).ParamName
+        );
     }
 
     private int Shapes(string name) => System.Xml.Linq.XDocument.Load(At(name)).Descendants().Count();

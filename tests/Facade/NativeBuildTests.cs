@@ -27,14 +27,17 @@ public class NativeBuildTests : ToolTest
         File.WriteAllBytes(At("packed"), [0x1F, 0x8B, 8, 0]);
         File.WriteAllText(At("empty"), "");
         File.CreateSymbolicLink(At("link"), At("plain"));
-        string line = Files.Aggregate(commandLine, (sofar, name) => sofar.Replace(name, $"\0{name}")).Replace("\0", At("") + "/");
+        string line = Files
+            .Aggregate(commandLine, (sofar, name) => sofar.Replace(name, $"\0{name}"))
+            .Replace("\0", At("") + "/");
         Assert.Equal(suits, NativeBuild.Suits(line.Split(' ')));
     }
 
     [Fact]
     public void BytesThatAreNotUtf8AreThoseOfWindows1252()
     {
-        Encoding guessing = new Decoding().Detect(new MemoryStream()), named = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
+        Encoding guessing = new Decoding().Detect(new MemoryStream()),
+            named = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
         for (int code = 0x80; code <= 0xFF; code++)
             Assert.Equal(named.GetString([(byte)code, (byte)',']), guessing.GetString([(byte)code, (byte)',']));
     }

@@ -12,9 +12,14 @@ public sealed class NumberTests
         for (int trial = 0; trial < 200_000; trial++)
         {
             string digits = string.Concat(Enumerable.Range(0, random.Next(1, 22)).Select(_ => random.Next(10)));
-            string text = (trial % 2 == 0 ? "" : "-") + (trial % 5 == 0 ? digits : digits.Insert(random.Next(digits.Length + 1), "."));
+            string text =
+                (trial % 2 == 0 ? "" : "-")
+                + (trial % 5 == 0 ? digits : digits.Insert(random.Next(digits.Length + 1), "."));
             Assert.True(NumberFormat.Plain.TryParse(text, out double value), text);
-            Assert.Equal(BitConverter.DoubleToInt64Bits(double.Parse(text, CultureInfo.InvariantCulture)), BitConverter.DoubleToInt64Bits(value));
+            Assert.Equal(
+                BitConverter.DoubleToInt64Bits(double.Parse(text, CultureInfo.InvariantCulture)),
+                BitConverter.DoubleToInt64Bits(value)
+            );
         }
     }
 
@@ -24,9 +29,10 @@ public sealed class NumberTests
         var random = new Random(2);
         for (int trial = 0; trial < 300_000; trial++)
         {
-            string text = trial % 3 == 0
-                ? BitConverter.Int64BitsToDouble(random.NextInt64()).ToString("E24", CultureInfo.InvariantCulture)
-                : random.GetString("0001234599..+-eE", random.Next(1, 12));
+            string text =
+                trial % 3 == 0
+                    ? BitConverter.Int64BitsToDouble(random.NextInt64()).ToString("E24", CultureInfo.InvariantCulture)
+                    : random.GetString("0001234599..+-eE", random.Next(1, 12));
             bool isNumber = double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double exact);
             if (NumberFormat.Plain.TryParse(text, out double value))
                 Assert.True(isNumber && exact.Equals(value), text);
@@ -43,5 +49,6 @@ public sealed class NumberTests
     [InlineData("--1")]
     [InlineData("1-")]
     [InlineData("1.2.3")]
-    public void Signs_and_points_alone_are_no_number(string text) => Assert.False(NumberFormat.Plain.TryParse(text, out _));
+    public void Signs_and_points_alone_are_no_number(string text) =>
+        Assert.False(NumberFormat.Plain.TryParse(text, out _));
 }

@@ -32,26 +32,44 @@ public sealed class OutputTests : ToolTest
     {
         const UnixFileMode Private = UnixFileMode.UserRead | UnixFileMode.UserWrite;
         File.CreateSymbolicLink(At("link.json"), "real.json");
-        foreach (Action save in (Action[])[() => Run($"fit data.csv {Options} --out link.json"), () => CSharp.Fit.Load(At("model.json")).Save(At("link.json"))])
+        foreach (
+            Action save in (Action[])
+                [
+                    () => Run($"fit data.csv {Options} --out link.json"),
+                    () => CSharp.Fit.Load(At("model.json")).Save(At("link.json")),
+                ]
+        )
         {
             File.WriteAllText(At("real.json"), "old");
             File.SetUnixFileMode(At("real.json"), Private);
             save();
-            Assert.Equal(("real.json", Private), (new FileInfo(At("link.json")).LinkTarget, File.GetUnixFileMode(At("real.json"))));
+            Assert.Equal(
+                ("real.json", Private),
+                (new FileInfo(At("link.json")).LinkTarget, File.GetUnixFileMode(At("real.json")))
+            );
             Assert.Equal(File.ReadAllText(At("model.json")), File.ReadAllText(At("real.json")));
         }
     }
 
     [Fact]
     public void WritesThroughANamedPipe() =>
-        Assert.Equal(table + "pipe\n", Shell("mkfifo p; iklpd posterior model.json data.csv --out p > /dev/null & cat p; wait; test -p p && echo pipe").Output);
+        Assert.Equal(
+            table + "pipe\n",
+            Shell(
+                "mkfifo p; iklpd posterior model.json data.csv --out p > /dev/null & cat p; wait; test -p p && echo pipe"
+            ).Output
+        );
 
     [Fact]
     public void AppendsToARedirectedOutput() =>
-        Assert.Equal($"before\n{table}", Shell("echo before > log; iklpd posterior model.json data.csv --out /dev/stdout >> log; cat log").Output);
+        Assert.Equal(
+            $"before\n{table}",
+            Shell("echo before > log; iklpd posterior model.json data.csv --out /dev/stdout >> log; cat log").Output
+        );
 
     [Fact]
-    public void AFullOutputIsOneLine() => AssertRefused(Shell($"iklpd fit data.csv {Options} > /dev/full"), "standard output");
+    public void AFullOutputIsOneLine() =>
+        AssertRefused(Shell($"iklpd fit data.csv {Options} > /dev/full"), "standard output");
 
     [Fact]
     public void AClosedPipeEndsTheWork()
@@ -70,7 +88,8 @@ public sealed class OutputTests : ToolTest
     [Fact]
     public void TerminationLeavesNothingBehind()
     {
-        const string Script = "(echo x,s; yes 1,1) | dotnet \"$TOOL\" posterior model.json - --out out.csv & "
+        const string Script =
+            "(echo x,s; yes 1,1) | dotnet \"$TOOL\" posterior model.json - --out out.csv & "
             + "until find . -name '.iklpd-*' -size +0 | grep -q .; do sleep 0.05; done; kill $!; wait $!";
         AssertRefused(Shell(Script), "interrupted");
         Assert.Equal(["data.csv", "model.json"], Files);
@@ -82,7 +101,10 @@ public sealed class OutputTests : ToolTest
         File.WriteAllText(At("data.csv"), "n\u001B[2J,x,s\n\u001B]0;a\u0007\u009B,1,1\n");
         var shown = new StringWriter();
         foreach (string x in (string[])["x", "absent", "n\u001B[2J"])
-            Cli.Tool.Run(["posterior", At("model.json"), At("data.csv"), "--x", x], new(() => Stream.Null, shown, shown, true, default) { ShowsOutput = true });
+            Cli.Tool.Run(
+                ["posterior", At("model.json"), At("data.csv"), "--x", x],
+                new(() => Stream.Null, shown, shown, true, default) { ShowsOutput = true }
+            );
         Assert.Contains("]0;a", shown.ToString());
         Assert.DoesNotContain(shown.ToString(), c => char.IsControl(c) && c != '\n');
     }
@@ -90,14 +112,22 @@ public sealed class OutputTests : ToolTest
     private Outcome Shell(string script)
     {
         // The runner ignores SIGPIPE, so its children would complain of closed pipes.
-        const string Commands = "iklpd() { dotnet \"$TOOL\" \"$@\"; }; yes() { command yes \"$@\" 2> /dev/null; }; tr() { command tr \"$@\" 2> /dev/null; }; ";
-        using var shell = Process.Start(new ProcessStartInfo("timeout", ["60", "sh", "-c", Commands + script])
-        {
-            WorkingDirectory = At(""),
-            RedirectStandardOutput = true,
-            RedirectStandardError = true,
-            Environment = { ["TOOL"] = typeof(Cli.Tool).Assembly.Location, ["TMPDIR"] = At(""), ["DOTNET_EnableDiagnostics"] = "0" },
-        })!;
+        const string Commands =
+            "iklpd() { dotnet \"$TOOL\" \"$@\"; }; yes() { command yes \"$@\" 2> /dev/null; }; tr() { command tr \"$@\" 2> /dev/null; }; ";
+        using var shell = Process.Start(
+            new ProcessStartInfo("timeout", ["60", "sh", "-c", Commands + script])
+            {
+                WorkingDirectory = At(""),
+                RedirectStandardOutput = true,
+                RedirectStandardError = true,
+                Environment =
+                {
+                    ["TOOL"] = typeof(Cli.Tool).Assembly.Location,
+                    ["TMPDIR"] = At(""),
+                    ["DOTNET_EnableDiagnostics"] = "0",
+                },
+            }
+        )!;
         (string output, string errors) = (shell.StandardOutput.ReadToEnd(), shell.StandardError.ReadToEnd());
         shell.WaitForExit();
         return new(shell.ExitCode, output, errors);

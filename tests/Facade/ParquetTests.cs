@@ -25,17 +25,30 @@ public sealed class ParquetTests : ToolTest
         Assert.Equal(table, AsText("out.parquet"));
         await using ParquetReader written = await ParquetReader.CreateAsync(At("out.parquet"));
         var schema = new ArrowStreamReader(Convert.FromBase64String(written.CustomMetadata["ARROW:schema"])).Schema;
-        Assert.Equal(("Europe/Oslo", "dictionary", "double"), (((Apache.Arrow.Types.TimestampType)schema["moment"].DataType).Timezone, schema["arm"].DataType.Name, schema["x_mean"].DataType.Name));
+        Assert.Equal(
+            ("Europe/Oslo", "dictionary", "double"),
+            (
+                ((Apache.Arrow.Types.TimestampType)schema["moment"].DataType).Timezone,
+                schema["arm"].DataType.Name,
+                schema["x_mean"].DataType.Name
+            )
+        );
     }
 
     [Fact]
     public async Task GivesTextTheTypesThatLoseNothing()
     {
-        File.WriteAllText(At("data.csv"), "x,s,zip,kept,day,long\n1.5,1,007,TRUE,2020-01-02,123456789012345678901\n2,2,12,FALSE,,1\n");
+        File.WriteAllText(
+            At("data.csv"),
+            "x,s,zip,kept,day,long\n1.5,1,007,TRUE,2020-01-02,123456789012345678901\n2,2,12,FALSE,,1\n"
+        );
         Assert.Equal(0, Run("posterior model.json data.csv --out out.parquet").Code);
         Assert.Equal(Run("posterior model.json data.csv").Output, AsText("out.parquet"));
         await using ParquetReader written = await ParquetReader.CreateAsync(At("out.parquet"));
-        Assert.Equal("DOUBLE INT64 BYTE_ARRAY BOOLEAN INT32 BYTE_ARRAY DOUBLE", string.Join(' ', written.Metadata!.Schema[1..8].Select(column => column.Type)));
+        Assert.Equal(
+            "DOUBLE INT64 BYTE_ARRAY BOOLEAN INT32 BYTE_ARRAY DOUBLE",
+            string.Join(' ', written.Metadata!.Schema[1..8].Select(column => column.Type))
+        );
     }
 
     [Fact]
@@ -75,5 +88,10 @@ public sealed class ParquetTests : ToolTest
 
     // By way of the tool, with the answers of another column cut off again.
     private string AsText(string name) =>
-        string.Concat(Run($"posterior model.json {name} --x s").Output.TrimEnd().Split('\n').Select(line => string.Join(',', line.Split(',')[..^1]) + "\n"));
+        string.Concat(
+            Run($"posterior model.json {name} --x s")
+                .Output.TrimEnd()
+                .Split('\n')
+                .Select(line => string.Join(',', line.Split(',')[..^1]) + "\n")
+        );
 }

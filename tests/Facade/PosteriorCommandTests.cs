@@ -8,13 +8,18 @@ public sealed class PosteriorCommandTests : ToolTest
     private static readonly double[] Se = Draw(9000, 1, r => 0.5 + r.NextDouble());
     private static readonly double[] X = Draw(9000, 2, r => 3 * r.Next(-1, 2) + 1.2 * Gaussian(r));
 
-    private JsonNode FitSome(string options = "") => Fitted(Csv("x,s", X[..300], Se[..300]), $"--family normal --x x --se s {options}".Trim());
+    private JsonNode FitSome(string options = "") =>
+        Fitted(Csv("x,s", X[..300], Se[..300]), $"--family normal --x x --se s {options}".Trim());
 
     // A model that has a smoothed prior gives intervals under it.
     private void TrustAtoms()
     {
         JsonObject model = Model.AsObject();
-        model["smoothed"] = new JsonObject { ["atoms"] = model["atoms"]!.DeepClone(), ["weights"] = model["weights"]!.DeepClone() };
+        model["smoothed"] = new JsonObject
+        {
+            ["atoms"] = model["atoms"]!.DeepClone(),
+            ["weights"] = model["weights"]!.DeepClone(),
+        };
         model.Remove("checksum");
         File.WriteAllText(At("model.json"), model.ToJsonString());
     }
@@ -28,19 +33,45 @@ public sealed class PosteriorCommandTests : ToolTest
         Assert.Equal(["s", "x", "x_mean", "log_marginal"], bare.Keys);
         TrustAtoms();
         var table = Posteriors("--level 0.8 --quantiles 0.5 --above 1 --below 1 --density");
-        Assert.Equal("s x x_mean x_sd x_lower x_upper x_lfsr x_q0.5 x_above x_below log_marginal".Split(' '), table.Keys);
+        Assert.Equal(
+            "s x x_mean x_sd x_lower x_upper x_lfsr x_q0.5 x_above x_below log_marginal".Split(' '),
+            table.Keys
+        );
         Assert.All(bare, column => Assert.Equal(table[column.Key], column.Value));
         for (int i = 0; i < X.Length; i++)
         {
-            double[] joint = [.. atoms.Zip(weights, (atom, weight) => weight * MathNet.Numerics.Distributions.Normal.PDF(atom, Se[i], X[i]))];
+            double[] joint =
+            [
+                .. atoms.Zip(weights, (atom, weight) =>
+                    weight * MathNet.Numerics.Distributions.Normal.PDF(atom, Se[i], X[i])
+                ),
+            ];
             double Sum(Func<double, double> f) => atoms.Zip(joint, (atom, mass) => mass * f(atom)).Sum() / joint.Sum();
             double Quantile(double p) => atoms.First(atom => Sum(t => t <= atom ? 1 : 0) >= p);
-            double mean = Sum(t => t), negative = Sum(t => t <= 0 ? 1 : 0), above = Sum(t => t > 1 ? 1 : 0);
+            double mean = Sum(t => t),
+                negative = Sum(t => t <= 0 ? 1 : 0),
+                above = Sum(t => t > 1 ? 1 : 0);
             AssertNear(
-                [Se[i], X[i], mean, Math.Sqrt(Sum(t => (t - mean) * (t - mean))), Quantile(0.1), Quantile(0.9), Math.Min(negative, 1 - negative), Quantile(0.5), above, 1 - above, Math.Log(joint.Sum())],
-                table.Values.Select(column => column[i]), 1e-10);
+                [
+                    Se[i],
+                    X[i],
+                    mean,
+                    Math.Sqrt(Sum(t => (t - mean) * (t - mean))),
+                    Quantile(0.1),
+                    Quantile(0.9),
+                    Math.Min(negative, 1 - negative),
+                    Quantile(0.5),
+                    above,
+                    1 - above,
+                    Math.Log(joint.Sum()),
+                ],
+                table.Values.Select(column => column[i]),
+                1e-10
+            );
         }
-        Assert.All([.. table["x_lfsr"], .. table["x_above"], .. table["x_below"]], (double p) => Assert.InRange(p, 0, 1));
+        Assert.All([.. table["x_lfsr"], .. table["x_above"], .. table["x_below"]], (double p) =>
+            Assert.InRange(p, 0, 1)
+        );
     }
 
     [Fact]
@@ -81,8 +112,15 @@ public sealed class PosteriorCommandTests : ToolTest
     public void UnderABareNpmleItRefusesAllButMeansAndNamesTheShrinkCommand()
     {
         FitSome();
-        foreach (string option in (string[])["--level 0.9", "--quantiles 0.5", "--above 1", "--below 1", "--draws 2", "--covariances"])
-            AssertRefused(Run($"posterior model.json data.csv {option}"), option.Split(' ')[0], $"iklpd shrink {At("data.csv")} --family normal --x x --se s --out");
+        foreach (
+            string option in (string[])
+                ["--level 0.9", "--quantiles 0.5", "--above 1", "--below 1", "--draws 2", "--covariances"]
+        )
+            AssertRefused(
+                Run($"posterior model.json data.csv {option}"),
+                option.Split(' ')[0],
+                $"iklpd shrink {At("data.csv")} --family normal --x x --se s --out"
+            );
     }
 
     [Fact]
@@ -93,15 +131,23 @@ public sealed class PosteriorCommandTests : ToolTest
         Outcome outcome = Run("posterior model.json new.csv");
         Assert.EndsWith("\n-63,1,\n", outcome.Output);
         Assert.Contains("1 row that the prior cannot explain got empty cells (line 3)", outcome.Errors);
-        Assert.Contains("most rows or groups have an atom of their own", Fit(Csv("x", [.. Enumerable.Range(0, 10).Select(i => 10.0 * i)]), "--family normal --x x --se 1").Errors);
+        Assert.Contains(
+            "most rows or groups have an atom of their own",
+            Fit(Csv("x", [.. Enumerable.Range(0, 10).Select(i => 10.0 * i)]), "--family normal --x x --se 1").Errors
+        );
     }
 
     [Fact]
     public void TextStaysText()
     {
         FitSome();
-        string output = Run("posterior model.json -", "=note,x,s\n=1+1,-1,1\n\"@a, \"\"b\"\"\",+2,1\n-2+3,1,1\n007,1,1\n"u8.ToArray()).Output;
-        Assert.All(["'=note,x,", "\n'=1+1,-1,", "\n\"'@a, \"\"b\"\"\",+2,", "\n'-2+3,", "\n007,"], (string part) => Assert.Contains(part, output));
+        string output = Run(
+            "posterior model.json -",
+            "=note,x,s\n=1+1,-1,1\n\"@a, \"\"b\"\"\",+2,1\n-2+3,1,1\n007,1,1\n"u8.ToArray()
+        ).Output;
+        Assert.All(["'=note,x,", "\n'=1+1,-1,", "\n\"'@a, \"\"b\"\"\",+2,", "\n'-2+3,", "\n007,"], (string part) =>
+            Assert.Contains(part, output)
+        );
     }
 
     [Fact]
@@ -155,7 +201,12 @@ public sealed class PosteriorCommandTests : ToolTest
         FitSome();
         double[] expected = Posteriors()["x_mean"];
         Likelihood likelihood = Likelihood.Normal(X[..300], Se[..300]);
-        Assert.Equal(expected, EmpiricalBayes.Posteriors(((NpmleFit)CSharp.Fit.Load(At("model.json"))).Prior, likelihood).Select(row => row.Mean()));
+        Assert.Equal(
+            expected,
+            EmpiricalBayes
+                .Posteriors(((NpmleFit)CSharp.Fit.Load(At("model.json"))).Prior, likelihood)
+                .Select(row => row.Mean())
+        );
         Npmle.Fit(likelihood).Save(At("model.json"));
         AssertRefused(Run("posterior model.json data.csv --x x"), "needs --se");
         Assert.Equal(expected, Posteriors("--x x --se s")["x_mean"]);

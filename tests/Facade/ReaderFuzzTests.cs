@@ -28,7 +28,12 @@ public sealed class ReaderFuzzTests : ToolTest
     public void EveryForm()
     {
         byte[][] tables = [.. Forms.Values.Select(form => form(Clean))];
-        Fuzz(3000, () => Read(Edited(tables[random.Next(tables.Length)]), random.GetItems(["", "", " --decimal comma", " --no-header --x V2 --se V3", " --out a.parquet"], 1)[0]));
+        Fuzz(3000, () =>
+            Read(
+                Edited(tables[random.Next(tables.Length)]),
+                random.GetItems(["", "", " --decimal comma", " --no-header --x V2 --se V3", " --out a.parquet"], 1)[0]
+            )
+        );
     }
 
     [Theory]
@@ -42,7 +47,14 @@ public sealed class ReaderFuzzTests : ToolTest
     public void AChecksumLetsNoChangePass(string form)
     {
         (byte[] whole, string expected) = (Forms[form](Clean), Read(Utf8(Clean)).Output);
-        Fuzz(300, () => Read(Flipped(whole)) is var outcome && outcome.Code == 0 && outcome.Output != expected ? throw new InvalidOperationException(outcome.Output) : outcome, mayAllFail: true);
+        Fuzz(
+            300,
+            () =>
+                Read(Flipped(whole)) is var outcome && outcome.Code == 0 && outcome.Output != expected
+                    ? throw new InvalidOperationException(outcome.Output)
+                    : outcome,
+            mayAllFail: true
+        );
     }
 
     [Theory]
@@ -54,8 +66,13 @@ public sealed class ReaderFuzzTests : ToolTest
     [Fact]
     public void ThePartsOfAWorkbook()
     {
-        using var book = new ZipArchive(new MemoryStream(Workbook(("Data", "x,s,note\n1.5@4,1,123@1\n#N/A,2,0.5@2\n3,1,45000.25@5\n"))));
-        (string Name, byte[] Bytes)[] parts = [.. book.Entries.Select(entry => (entry.FullName, Utf8(new StreamReader(entry.Open()).ReadToEnd())))];
+        using var book = new ZipArchive(
+            new MemoryStream(Workbook(("Data", "x,s,note\n1.5@4,1,123@1\n#N/A,2,0.5@2\n3,1,45000.25@5\n")))
+        );
+        (string Name, byte[] Bytes)[] parts =
+        [
+            .. book.Entries.Select(entry => (entry.FullName, Utf8(new StreamReader(entry.Open()).ReadToEnd()))),
+        ];
         Fuzz(1000, () =>
         {
             int chosen = random.Next(parts.Length);
@@ -75,7 +92,9 @@ public sealed class ReaderFuzzTests : ToolTest
             if (outcome.Code != 0)
                 AssertRefused(outcome);
             else if (outcome.Output.Contains("x_mean"))
-                Assert.All(outcome.Output.TrimEnd().Split('\n'), line => Assert.DoesNotContain("NaN", line.Split(',').TakeLast(5)));
+                Assert.All(outcome.Output.TrimEnd().Split('\n'), line =>
+                    Assert.DoesNotContain("NaN", line.Split(',').TakeLast(5))
+                );
         }
         Assert.InRange(accepted, mayAllFail ? 0 : cases * Factor / 50, cases * Factor - 1);
     }
@@ -85,7 +104,10 @@ public sealed class ReaderFuzzTests : ToolTest
         Task<Outcome> run = Task.Run(() => Run($"posterior model.json - --threads 1{options}", table));
         return Task.WaitAny([run], TimeSpan.FromMinutes(1)) == 0 && run.IsCompletedSuccessfully
             ? run.Result
-            : throw new InvalidOperationException($"A hang or a crash with{options} on {Convert.ToBase64String(table)}", run.Exception);
+            : throw new InvalidOperationException(
+                $"A hang or a crash with{options} on {Convert.ToBase64String(table)}",
+                run.Exception
+            );
     }
 
     private byte[] Edited(byte[] whole)

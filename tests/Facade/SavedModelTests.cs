@@ -7,7 +7,13 @@ namespace Iklpd.Tests;
 [Trait("Category", "Installed")]
 public sealed class SavedModelTests : ToolTest
 {
-    public static TheoryData<string> Fixtures => [.. Directory.GetFiles(Fixture(""), "*.json").Select(path => Path.GetFileNameWithoutExtension(path)).Where(name => !name.StartsWith("flow"))];
+    public static TheoryData<string> Fixtures =>
+        [
+            .. Directory
+                .GetFiles(Fixture(""), "*.json")
+                .Select(path => Path.GetFileNameWithoutExtension(path))
+                .Where(name => !name.StartsWith("flow")),
+        ];
 
     [Theory]
     [MemberData(nameof(Fixtures))]
@@ -21,10 +27,20 @@ public sealed class SavedModelTests : ToolTest
 
         // A bare NPMLE gives its means and fitted values alone.
         bool isBare = name is "regression-v3" or "shrink-v2-npmle";
-        string[] due = [.. expected[0][inputs..].Where(column => !isBare || column.EndsWith("_mean") || column.EndsWith("_fitted"))];
+        string[] due =
+        [
+            .. expected[0][inputs..].Where(column => !isBare || column.EndsWith("_mean") || column.EndsWith("_fitted")),
+        ];
         Assert.Equal(due, columns.Keys.Skip(inputs));
         foreach (string column in due)
-            AssertNear(expected[1..].Select(cells => double.Parse(cells[Array.IndexOf(expected[0], column)], CultureInfo.InvariantCulture)), columns[column], name.StartsWith("shrink") ? 1e-5 : 1e-9);
+            AssertNear(
+                expected[1..]
+                    .Select(cells =>
+                        double.Parse(cells[Array.IndexOf(expected[0], column)], CultureInfo.InvariantCulture)
+                    ),
+                columns[column],
+                name.StartsWith("shrink") ? 1e-5 : 1e-9
+            );
     }
 
     [Theory]
@@ -33,9 +49,17 @@ public sealed class SavedModelTests : ToolTest
     {
         CSharp.Fit.Load(Fixture($"{name}.json")).Save(At("model.json"));
         JsonNode again = Model;
-        foreach ((string field, JsonNode? value) in JsonNode.Parse(File.ReadAllText(Fixture($"{name}.json")))!.AsObject())
-            Assert.True(field is "formatVersion" or "checksum" or "warnings" || JsonNode.DeepEquals(value, again[field]), field);
-        Assert.Equal(CSharp.Fit.Load(Fixture($"{name}.json")).Warnings.Select(warning => warning.Message), CSharp.Fit.Load(At("model.json")).Warnings.Select(warning => warning.Message));
+        foreach (
+            (string field, JsonNode? value) in JsonNode.Parse(File.ReadAllText(Fixture($"{name}.json")))!.AsObject()
+        )
+            Assert.True(
+                field is "formatVersion" or "checksum" or "warnings" || JsonNode.DeepEquals(value, again[field]),
+                field
+            );
+        Assert.Equal(
+            CSharp.Fit.Load(Fixture($"{name}.json")).Warnings.Select(warning => warning.Message),
+            CSharp.Fit.Load(At("model.json")).Warnings.Select(warning => warning.Message)
+        );
     }
 
     [Theory]
@@ -51,7 +75,10 @@ public sealed class SavedModelTests : ToolTest
     [Fact]
     public void ACountOfBillionsInVersion1IsKept()
     {
-        File.WriteAllText(At("model.json"), File.ReadAllText(Fixture("model-v1.json")).Replace("\"rows\": 3", "\"rows64\": 5000000000"));
+        File.WriteAllText(
+            At("model.json"),
+            File.ReadAllText(Fixture("model-v1.json")).Replace("\"rows\": 3", "\"rows64\": 5000000000")
+        );
         CSharp.Fit.Load(At("model.json")).Save(At("model.json"));
         Assert.Equal(5_000_000_000, (long)Model["rows"]!);
     }

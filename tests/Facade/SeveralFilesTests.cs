@@ -6,10 +6,14 @@ namespace Iklpd.Tests;
 [Trait("Category", "Installed")]
 public sealed class SeveralFilesTests : ToolTest
 {
-    private const string Normal = "--family normal --x x --se s", Parts = "a.csv empty.csv b.csv";
+    private const string Normal = "--family normal --x x --se s",
+        Parts = "a.csv empty.csv b.csv";
 
     private static readonly double[] Errors = Draw(120, 1, random => 0.5 + random.NextDouble());
-    private static readonly double[] Effects = [.. Draw(120, 2, Gaussian).Select((noise, i) => Errors[i] * noise + (i % 4 == 0 ? 4 : 0))];
+    private static readonly double[] Effects =
+    [
+        .. Draw(120, 2, Gaussian).Select((noise, i) => Errors[i] * noise + (i % 4 == 0 ? 4 : 0)),
+    ];
     private static readonly double[] Labels = [.. Enumerable.Range(0, 120).Select(i => (double)(i % 40))];
 
     public SeveralFilesTests()
@@ -37,9 +41,13 @@ public sealed class SeveralFilesTests : ToolTest
     [InlineData("--draws 1 --group g")]
     public void Each_gets_the_answers_that_its_rows_have_among_all(string options)
     {
-        static IEnumerable<string> Answers(IEnumerable<string> lines) => lines.Skip(1).Select(line => line.Split(',', 4)[3]);
+        static IEnumerable<string> Answers(IEnumerable<string> lines) =>
+            lines.Skip(1).Select(line => line.Split(',', 4)[3]);
         Run($"shrink all.csv {Normal} {options} --out whole.csv --save whole.json");
-        Assert.Contains("120 rows written", Run($"shrink {Parts} {Normal} {options} --out {At("new")} --save model.json").Output);
+        Assert.Contains(
+            "120 rows written",
+            Run($"shrink {Parts} {Normal} {options} --out {At("new")} --save model.json").Output
+        );
         string[][] parts = [.. Parts.Split(' ').Select(name => File.ReadAllLines(At(Path.Join("new", name))))];
         Assert.Equal(Answers(File.ReadLines(At("whole.csv"))), parts.SelectMany(Answers));
         Assert.Equal(parts[0][..1], parts[1]);
@@ -51,7 +59,9 @@ public sealed class SeveralFilesTests : ToolTest
     public void A_pattern_names_the_outputs_and_their_format()
     {
         Assert.Equal(0, Run($"shrink {Parts} {Normal} --out {{name}}-out.csv.gz").Code);
-        using var text = new StreamReader(new GZipStream(File.OpenRead(At("b-out.csv.gz")), CompressionMode.Decompress));
+        using var text = new StreamReader(
+            new GZipStream(File.OpenRead(At("b-out.csv.gz")), CompressionMode.Decompress)
+        );
         Assert.Equal(71, text.ReadToEnd().Count(letter => letter == '\n'));
         Assert.Equal(0, Run($"shrink {Parts} {Normal} --out {{name}}.parquet").Code);
         Assert.Contains("120 rows", Run($"fit a.parquet empty.parquet b.parquet {Normal}").Output);
@@ -90,7 +100,10 @@ public sealed class SeveralFilesTests : ToolTest
     {
         File.WriteAllText(At("c.csv"), table);
         string[] before = Files;
-        AssertRefused(Run($"shrink a.csv empty.csv c.csv b.csv {Normal} --out {{name}}-out.csv --save model.json"), words);
+        AssertRefused(
+            Run($"shrink a.csv empty.csv c.csv b.csv {Normal} --out {{name}}-out.csv --save model.json"),
+            words
+        );
         Assert.Equal(before, Files);
     }
 
@@ -110,7 +123,10 @@ public sealed class SeveralFilesTests : ToolTest
     public void A_covariate_is_judged_by_its_cells_in_all_files()
     {
         File.WriteAllText(At("c.csv"), "x,s,g\n1,1,unknown\n");
-        AssertRefused(Run($"shrink a.csv c.csv {Normal} --covariates g --out {{name}}-out.csv"), "c.csv, line 2, column 'g': 'unknown' is not a number");
+        AssertRefused(
+            Run($"shrink a.csv c.csv {Normal} --covariates g --out {{name}}-out.csv"),
+            "c.csv, line 2, column 'g': 'unknown' is not a number"
+        );
     }
 
     [Theory]

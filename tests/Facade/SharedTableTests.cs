@@ -30,7 +30,8 @@ public sealed class SharedTableTests : ToolTest
     public void IsRead(string name, string options, params string[] words)
     {
         byte[] table = File.ReadAllBytes(Shared($"tables/{name}"));
-        Outcome fit = Run($"fit - {options} --out model.json", table), rows = Run("posterior model.json -", table);
+        Outcome fit = Run($"fit - {options} --out model.json", table),
+            rows = Run("posterior model.json -", table);
         Assert.Equal((0, 0), (fit.Code, rows.Code));
         Assert.All(words, word => Assert.Contains(word, fit.Output + fit.Errors + rows.Output));
     }
@@ -39,5 +40,6 @@ public sealed class SharedTableTests : ToolTest
     [InlineData("uncalculated.xlsx", Usual, "never calculated")]
     [InlineData("badmember.gz", "--family normal --se 1 --x x", "damaged")]
     [InlineData("huge_value.csv", "--family normal --se 1 --x x", "line 4, column 'x'")]
-    public void IsRefused(string name, string options, string cause) => AssertRefused(Run($"fit - {options}", File.ReadAllBytes(Shared($"tables/{name}"))), cause);
+    public void IsRefused(string name, string options, string cause) =>
+        AssertRefused(Run($"fit - {options}", File.ReadAllBytes(Shared($"tables/{name}"))), cause);
 }

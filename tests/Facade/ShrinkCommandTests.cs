@@ -8,7 +8,10 @@ public sealed class ShrinkCommandTests : ToolTest
     private const string Normal = "--family normal --x x --se s";
 
     private static readonly double[] Errors = Draw(400, 1, random => 0.5 + random.NextDouble());
-    private static readonly double[] Effects = [.. Draw(400, 2, Gaussian).Select((noise, i) => Errors[i] * noise + (i % 4 == 0 ? 4 : 0))];
+    private static readonly double[] Effects =
+    [
+        .. Draw(400, 2, Gaussian).Select((noise, i) => Errors[i] * noise + (i % 4 == 0 ? 4 : 0)),
+    ];
     private static readonly string Table = Csv("x,s", Effects, Errors);
 
     [Fact]
@@ -16,10 +19,15 @@ public sealed class ShrinkCommandTests : ToolTest
     {
         Outcome outcome = Shrunk(Table, $"{Normal} --level 0.9");
         Assert.Equal("", outcome.Errors);
-        Assert.All(["Prior ", "Null ", "held-out", "* ", "400 rows written"], words => Assert.Contains(words, outcome.Output));
+        Assert.All(["Prior ", "Null ", "held-out", "* ", "400 rows written"], words =>
+            Assert.Contains(words, outcome.Output)
+        );
         Assert.Equal(File.ReadAllText(At("out.csv")), Run("posterior model.json data.csv --level 0.9").Output);
         Dictionary<string, double[]> columns = Posteriors();
-        Assert.Equal(["x", "s", "x_mean", "x_sd", "x_lower", "x_upper", "x_lfsr", "x_svalue", "x_lfdr", "x_qvalue"], columns.Keys);
+        Assert.Equal(
+            ["x", "s", "x_mean", "x_sd", "x_lower", "x_upper", "x_lfsr", "x_svalue", "x_lfdr", "x_qvalue"],
+            columns.Keys
+        );
         Likelihood data = Likelihood.Normal(Effects, Errors);
         RowPosterior[] rows = [.. Shrink.Posteriors(Shrink.Fit(data), data)];
         Assert.Equal(rows.Select(row => row.Mean()), columns["x_mean"]);
@@ -53,7 +61,11 @@ public sealed class ShrinkCommandTests : ToolTest
         Assert.DoesNotContain("x_lfdr", Posteriors().Keys);
         Shrunk(Table, $"{Normal} --null 4");
         Assert.InRange(Posteriors()["x_lfdr"].Average(), 0.15, 0.3);
-        string counts = Csv("x,e", [.. Enumerable.Range(0, 200).Select(i => i % 10 == 0 ? 60.0 : 16 + i % 9)], Draw(200, 1, _ => 20));
+        string counts = Csv(
+            "x,e",
+            [.. Enumerable.Range(0, 200).Select(i => i % 10 == 0 ? 60.0 : 16 + i % 9)],
+            Draw(200, 1, _ => 20)
+        );
         Shrunk(counts, "--family poisson --x x --exposure e");
         Assert.DoesNotContain("x_lfsr", Posteriors().Keys);
         Shrunk(counts, "--family poisson --x x --exposure e --null 1");
@@ -65,15 +77,29 @@ public sealed class ShrinkCommandTests : ToolTest
     {
         string[] sites = ["north", "\"south, far\"", "NA", "7"];
         double[] noise = Draw(400, 4, Gaussian);
-        string table = "x,site,dose,code\n" + string.Concat(noise.Select((e, i) => $"{Text(e + 3 * (i % 4 == 1 ? 1 : 0) + i / 100.0 + 2 * (i % 3))},{sites[i % 4]},{i},{i % 3}\n"));
+        string table =
+            "x,site,dose,code\n"
+            + string.Concat(
+                noise.Select(
+                    (e, i) =>
+                        $"{Text(e + 3 * (i % 4 == 1 ? 1 : 0) + i / 100.0 + 2 * (i % 3))},{sites[i % 4]},{i},{i % 3}\n"
+                )
+            );
         Outcome outcome = Shrunk(table, "--family normal --x x --se 1 --covariates site,dose --categorical code");
-        Assert.All(["'site'", "'dose'", "'code'"], name => Assert.Contains($"the centre depends on {name}", outcome.Output));
+        Assert.All(["'site'", "'dose'", "'code'"], name =>
+            Assert.Contains($"the centre depends on {name}", outcome.Output)
+        );
         Assert.Equal(["site", "code"], Model["columns"]!["categorical"]!.AsArray().Select(name => (string)name!));
         Assert.Equal(File.ReadAllText(At("out.csv")), Run("posterior model.json data.csv").Output);
         File.WriteAllText(At("new.csv"), "x,site\n1,north\n");
         AssertRefused(Run("posterior model.json new.csv"), "no column 'dose'");
         File.WriteAllText(At("data.csv"), table.Replace(",399,", ",39q,"));
-        AssertRefused(Run("shrink data.csv --family normal --x x --se 1 --covariates dose --out out.csv"), "line 401", "'39q'", "--categorical");
+        AssertRefused(
+            Run("shrink data.csv --family normal --x x --se 1 --covariates dose --out out.csv"),
+            "line 401",
+            "'39q'",
+            "--categorical"
+        );
     }
 
     [Fact]
@@ -107,8 +133,18 @@ public sealed class ShrinkCommandTests : ToolTest
     [Fact]
     public void Odd_rows_and_weights_are_named()
     {
-        Outcome outcome = Shrunk(Csv("x,s,w", [.. Effects, double.NaN, 1e4], [.. Errors, 1, 1], Draw(402, 1, random => 0.5 + random.NextDouble())), $"{Normal} --weight w");
-        Assert.All(["not whole numbers", "got the prior as posterior (line 402)", "cannot explain"], words => Assert.Contains(words, outcome.Errors));
+        Outcome outcome = Shrunk(
+            Csv(
+                "x,s,w",
+                [.. Effects, double.NaN, 1e4],
+                [.. Errors, 1, 1],
+                Draw(402, 1, random => 0.5 + random.NextDouble())
+            ),
+            $"{Normal} --weight w"
+        );
+        Assert.All(["not whole numbers", "got the prior as posterior (line 402)", "cannot explain"], words =>
+            Assert.Contains(words, outcome.Errors)
+        );
         Assert.Equal(File.ReadAllText(At("out.csv")), Run("posterior model.json data.csv").Output);
     }
 
@@ -137,7 +173,10 @@ public sealed class ShrinkCommandTests : ToolTest
     public void An_interrupted_run_writes_nothing()
     {
         File.WriteAllText(At("data.csv"), Table);
-        AssertRefused(Run($"shrink data.csv {Normal} --save model.json --out out.csv", token: new(canceled: true)), "interrupted");
+        AssertRefused(
+            Run($"shrink data.csv {Normal} --save model.json --out out.csv", token: new(canceled: true)),
+            "interrupted"
+        );
         Assert.Equal(["data.csv"], Files);
     }
 
@@ -146,7 +185,10 @@ public sealed class ShrinkCommandTests : ToolTest
     {
         foreach (string columns in (string[])["x", "x,y"])
         {
-            Shrunk(Csv("x,y,s", Effects, Draw(400, 5, Gaussian), Errors), $"--family normal --x {columns} --se s --plot fit.svg");
+            Shrunk(
+                Csv("x,y,s", Effects, Draw(400, 5, Gaussian), Errors),
+                $"--family normal --x {columns} --se s --plot fit.svg"
+            );
             Assert.InRange(File.ReadAllText(At("fit.svg")).Split("<ellipse").Length, 400, 20_000);
         }
     }
@@ -157,7 +199,14 @@ public sealed class ShrinkCommandTests : ToolTest
         Shrunk(Table, Normal);
         string saved = File.ReadAllText(At("model.json"));
         AssertRefused(Run($"fit data.csv {Normal} --start model.json"), "has no NPMLE");
-        foreach ((string old, string edited, string words) in new[] { ("\"null\": 0", "\"null\": 1", "edited"), ("\"formatVersion\": 4", "\"formatVersion\": 5", "update"), ("\"bulk\"", "\"balk\"", "'bulk'") })
+        foreach (
+            (string old, string edited, string words) in new[]
+            {
+                ("\"null\": 0", "\"null\": 1", "edited"),
+                ("\"formatVersion\": 4", "\"formatVersion\": 5", "update"),
+                ("\"bulk\"", "\"balk\"", "'bulk'"),
+            }
+        )
         {
             File.WriteAllText(At("model.json"), saved.Replace(old, edited));
             AssertRefused(Run("posterior model.json data.csv"), "model.json", words);

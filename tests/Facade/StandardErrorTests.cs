@@ -6,7 +6,8 @@ namespace Iklpd.Tests;
 [Trait("Category", "Installed")]
 public sealed class StandardErrorTests : ToolTest
 {
-    private static readonly double[] X = Draw(60, 1, random => 0.4 * Gaussian(random)), Se = Draw(60, 2, random => 0.1 + 0.2 * random.NextDouble());
+    private static readonly double[] X = Draw(60, 1, random => 0.4 * Gaussian(random)),
+        Se = Draw(60, 2, random => 0.1 + 0.2 * random.NextDouble());
 
     // With 1 and 2 degrees of freedom, the quantiles have closed forms.
     [Theory]
@@ -28,7 +29,10 @@ public sealed class StandardErrorTests : ToolTest
     public void ARowThatSaysNothingOfItsErrorHasNone()
     {
         Assert.Equal([double.NaN, double.PositiveInfinity, 2], StandardErrors.FromStatistic([0, 1, -4], [0, 0, -2]));
-        Assert.Equal([double.NaN, double.PositiveInfinity], StandardErrors.FromInterval([1, 1], [1, double.PositiveInfinity]));
+        Assert.Equal(
+            [double.NaN, double.PositiveInfinity],
+            StandardErrors.FromInterval([1, 1], [1, double.PositiveInfinity])
+        );
     }
 
     [Theory]
@@ -43,12 +47,28 @@ public sealed class StandardErrorTests : ToolTest
     {
         double z = Normal.InvCDF(0, 1, 0.95);
         double[] Of(Func<double, double, double> value) => [.. X.Zip(Se, value)];
-        string table = Csv("x,s,t,p,low,high,or,l,u", X, Se, Of((x, s) => x / s), Of((x, s) => 2 * Normal.CDF(0, s, -Math.Abs(x))),
-            Of((x, s) => x - z * s), Of((x, s) => x + z * s), Of((x, _) => Math.Exp(x)), Of((x, s) => Math.Exp(x - z * s)), Of((x, s) => Math.Exp(x + z * s)));
+        string table = Csv(
+            "x,s,t,p,low,high,or,l,u",
+            X,
+            Se,
+            Of((x, s) => x / s),
+            Of((x, s) => 2 * Normal.CDF(0, s, -Math.Abs(x))),
+            Of((x, s) => x - z * s),
+            Of((x, s) => x + z * s),
+            Of((x, _) => Math.Exp(x)),
+            Of((x, s) => Math.Exp(x - z * s)),
+            Of((x, s) => Math.Exp(x + z * s))
+        );
         Fitted(table, "--family normal --x x --se s --tol 1e-10");
         double[] expected = Posteriors()["x_mean"];
         Fitted(table, $"--family normal {options} --tol 1e-10");
-        AssertNear(expected, options.Contains("--log") ? Posteriors()["or_ratio"].Select(ratio => Math.Log(ratio)) : Posteriors()["x_mean"], 1e-5);
+        AssertNear(
+            expected,
+            options.Contains("--log")
+                ? Posteriors()["or_ratio"].Select(ratio => Math.Log(ratio))
+                : Posteriors()["x_mean"],
+            1e-5
+        );
     }
 
     [Theory]
@@ -57,7 +77,10 @@ public sealed class StandardErrorTests : ToolTest
     [InlineData("--x beta --se SE", "warning", false)]
     [InlineData("--x beta --se 1", "'SE' looks like a standard error", true)]
     public void WarnsOfARatioOrAnUnusedError(string options, string words, bool isSaid) =>
-        Assert.Equal(isSaid, Fit("OR,beta,SE\n1.2,0.18,0.1\n0.8,-0.22,0.1\n", $"--family normal {options}").Errors.Contains(words));
+        Assert.Equal(
+            isSaid,
+            Fit("OR,beta,SE\n1.2,0.18,0.1\n0.8,-0.22,0.1\n", $"--family normal {options}").Errors.Contains(words)
+        );
 
     [Theory]
     [InlineData("--x x --p a", "line 3", "'a'", "p-value")]
@@ -65,5 +88,6 @@ public sealed class StandardErrorTests : ToolTest
     [InlineData("--x x --se b --log", "line 2", "'x'", "positive")]
     [InlineData("--x x --se a --t b", "--se", "--t", "not both")]
     [InlineData("--x x --ci a", "--ci", "needs 2", "LOWER,UPPER")]
-    public void RefusesWhatGivesNoError(string options, params string[] words) => AssertRefused(Fit("x,a,b\n-1,0.5,1\n1,3,2\n", $"--family normal {options}"), words);
+    public void RefusesWhatGivesNoError(string options, params string[] words) =>
+        AssertRefused(Fit("x,a,b\n-1,0.5,1\n1,3,2\n", $"--family normal {options}"), words);
 }

@@ -6,7 +6,8 @@ namespace Iklpd.Tests;
 /// <summary>api/ is a snapshot of the public surface, so that a change to it shows in a diff. IKLPD_RECORD=1 renews it.</summary>
 public sealed class SurfaceTests
 {
-    private const BindingFlags Declared = BindingFlags.Public | BindingFlags.Instance | BindingFlags.Static | BindingFlags.DeclaredOnly;
+    private const BindingFlags Declared =
+        BindingFlags.Public | BindingFlags.Instance | BindingFlags.Static | BindingFlags.DeclaredOnly;
 
     private static readonly Type[] Facade = [.. Exported("Iklpd.CSharp.Core"), .. Exported("Iklpd.CSharp")];
 
@@ -29,10 +30,25 @@ public sealed class SurfaceTests
     [Fact]
     public void NoFSharpTypeAppearsInTheFacade()
     {
-        IEnumerable<Type> Within(Type type) => [type, .. type.GenericTypeArguments.Concat(type.HasElementType ? [type.GetElementType()!] : []).SelectMany(Within)];
-        Type[] mentioned = [.. Facade.SelectMany(type => type.GetMembers(Declared).SelectMany(TypesOf).Concat(type.GetInterfaces()).Append(type.BaseType!)).SelectMany(Within)];
+        IEnumerable<Type> Within(Type type) =>
+            [
+                type,
+                .. type
+                    .GenericTypeArguments.Concat(type.HasElementType ? [type.GetElementType()!] : [])
+                    .SelectMany(Within),
+            ];
+        Type[] mentioned =
+        [
+            .. Facade
+                .SelectMany(type =>
+                    type.GetMembers(Declared).SelectMany(TypesOf).Concat(type.GetInterfaces()).Append(type.BaseType!)
+                )
+                .SelectMany(Within),
+        ];
         Assert.Contains(typeof(CancellationToken), mentioned);
-        Assert.DoesNotContain(mentioned, type => type.Assembly.GetName().Name is "FSharp.Core" or "Iklpd.Core" or "Iklpd.Flows" or "Iklpd.Kernels");
+        Assert.DoesNotContain(mentioned, type =>
+            type.Assembly.GetName().Name is "FSharp.Core" or "Iklpd.Core" or "Iklpd.Flows" or "Iklpd.Kernels"
+        );
     }
 
     [Fact]
@@ -42,7 +58,11 @@ public sealed class SurfaceTests
         Assert.All(Facade.SelectMany(type => type.GetProperties(Declared)), property =>
         {
             Assert.False(property.PropertyType.IsArray, property.Name);
-            Assert.True(property.SetMethod?.ReturnParameter.GetRequiredCustomModifiers().Contains(typeof(IsExternalInit)) ?? true, property.Name);
+            Assert.True(
+                property.SetMethod?.ReturnParameter.GetRequiredCustomModifiers().Contains(typeof(IsExternalInit))
+                    ?? true,
+                property.Name
+            );
         });
     }
 
@@ -56,28 +76,52 @@ public sealed class SurfaceTests
         return folder.FullName;
     }
 
-    private static IEnumerable<Type> TypesOf(MemberInfo member) => member switch
-    {
-        MethodBase method => method.GetParameters().Select(parameter => parameter.ParameterType).Append((method as MethodInfo)?.ReturnType ?? typeof(void)),
-        FieldInfo field => [field.FieldType],
-        _ => [],
-    };
+    private static IEnumerable<Type> TypesOf(MemberInfo member) =>
+        member switch
+        {
+            MethodBase method => method
+                .GetParameters()
+                .Select(parameter => parameter.ParameterType)
+                .Append((method as MethodInfo)?.ReturnType ?? typeof(void)),
+            FieldInfo field => [field.FieldType],
+            _ => [],
+        };
 
     private static IEnumerable<string> Describe(Type type)
     {
-        string Parameter(ParameterInfo p) => $"{Name(p.ParameterType)} {p.Name}{(p.HasDefaultValue ? FormattableString.Invariant($" = {p.DefaultValue ?? "default"}") : "")}";
+        string Parameter(ParameterInfo p) =>
+            $"{Name(p.ParameterType)} {p.Name}{(p.HasDefaultValue ? FormattableString.Invariant($" = {p.DefaultValue ?? "default"}") : "")}";
         // What the compilers derive for equality and ordering follows from the type itself.
-        string[] derived = ["Equals", "GetHashCode", "CompareTo", "ToString", "<Clone>$", "op_Equality", "op_Inequality", "value__"];
-        return type.GetMembers(Declared).Where(member => !derived.Contains(member.Name)).Select(member => member switch
-        {
-            MethodBase method => $".{method.Name}({string.Join(", ", method.GetParameters().Select(Parameter))}): {Name(TypesOf(method).Last())}{(method.IsStatic ? " static" : "")}",
-            FieldInfo field => $".{field.Name}: {Name(field.FieldType)}{(field.IsLiteral ? $" = {field.GetRawConstantValue()}" : "")}",
-            _ => "",
-        }).Append("").Select(member => (type.IsNested ? Name(type.DeclaringType!) + "." : "") + Name(type) + member);
+        string[] derived =
+        [
+            "Equals",
+            "GetHashCode",
+            "CompareTo",
+            "ToString",
+            "<Clone>$",
+            "op_Equality",
+            "op_Inequality",
+            "value__",
+        ];
+        return type.GetMembers(Declared)
+            .Where(member => !derived.Contains(member.Name))
+            .Select(member =>
+                member switch
+                {
+                    MethodBase method =>
+                        $".{method.Name}({string.Join(", ", method.GetParameters().Select(Parameter))}): {Name(TypesOf(method).Last())}{(method.IsStatic ? " static" : "")}",
+                    FieldInfo field =>
+                        $".{field.Name}: {Name(field.FieldType)}{(field.IsLiteral ? $" = {field.GetRawConstantValue()}" : "")}",
+                    _ => "",
+                }
+            )
+            .Append("")
+            .Select(member => (type.IsNested ? Name(type.DeclaringType!) + "." : "") + Name(type) + member);
     }
 
     private static string Name(Type type) =>
         type.IsArray ? $"{Name(type.GetElementType()!)}[{new string(',', type.GetArrayRank() - 1)}]"
-        : type.IsGenericType ? $"{type.Name.Split('`')[0]}<{string.Join(", ", type.GetGenericArguments().Select(Name))}>"
+        : type.IsGenericType
+            ? $"{type.Name.Split('`')[0]}<{string.Join(", ", type.GetGenericArguments().Select(Name))}>"
         : type.Name;
 }

@@ -39,24 +39,48 @@ public abstract class ToolTest : IDisposable
         Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
 
     protected static string Csv(string header, params double[][] columns) =>
-        header + "\n" + string.Concat(columns[0].Select((_, i) => string.Join(",", columns.Select(c => Text(c[i]))) + "\n"));
+        header
+        + "\n"
+        + string.Concat(columns[0].Select((_, i) => string.Join(",", columns.Select(c => Text(c[i]))) + "\n"));
 
     protected string At(string name) => Path.Join(folder.FullName, name);
 
     /// <summary>A ~ stands for a space within a word.</summary>
     protected Outcome Run(string commandLine, byte[]? input = null, CancellationToken token = default)
     {
-        using StringWriter output = new(), errors = new();
-        string[] arguments = [.. commandLine.Split(' ').Select(w => Path.GetExtension(w) is [_, >= 'a' and <= 'z', ..] ? At(w) : w.Replace('~', ' '))];
-        if (Environment.GetEnvironmentVariable("IKLPD_TOOL") is { } installed && input is null && !token.CanBeCanceled && !commandLine.Contains('\0'))
+        using StringWriter output = new(),
+            errors = new();
+        string[] arguments =
+        [
+            .. commandLine
+                .Split(' ')
+                .Select(w => Path.GetExtension(w) is [_, >= 'a' and <= 'z', ..] ? At(w) : w.Replace('~', ' ')),
+        ];
+        if (
+            Environment.GetEnvironmentVariable("IKLPD_TOOL") is { } installed
+            && input is null
+            && !token.CanBeCanceled
+            && !commandLine.Contains('\0')
+        )
             return RunInstalled(installed, arguments);
-        return new Outcome(Tool.Run(arguments, new Terminal(() => new MemoryStream(input ?? []), output, errors, false, token)), output.ToString(), errors.ToString());
+        return new Outcome(
+            Tool.Run(arguments, new Terminal(() => new MemoryStream(input ?? []), output, errors, false, token)),
+            output.ToString(),
+            errors.ToString()
+        );
     }
 
     // .ci/packages names the installed tool, which hands most work to a native build.
     private static Outcome RunInstalled(string tool, string[] arguments)
     {
-        using var process = Process.Start(new ProcessStartInfo(tool, arguments) { RedirectStandardInput = true, RedirectStandardOutput = true, RedirectStandardError = true })!;
+        using var process = Process.Start(
+            new ProcessStartInfo(tool, arguments)
+            {
+                RedirectStandardInput = true,
+                RedirectStandardOutput = true,
+                RedirectStandardError = true,
+            }
+        )!;
         process.StandardInput.Close();
         Task<string> errors = process.StandardError.ReadToEndAsync();
         string output = process.StandardOutput.ReadToEnd();
@@ -83,9 +107,19 @@ public abstract class ToolTest : IDisposable
         Outcome outcome = Run($"posterior model.json data.csv {options}".Trim());
         Assert.True(outcome.Code == 0, outcome.Errors);
         string[][] rows = [.. outcome.Output.TrimEnd().Split('\n').Select(line => line.Split(','))];
-        return rows[0].Index().ToDictionary(
-            column => column.Item,
-            column => rows[1..].Select(row => double.TryParse(row[column.Index], CultureInfo.InvariantCulture, out double value) ? value : double.NaN).ToArray());
+        return rows[0]
+            .Index()
+            .ToDictionary(
+                column => column.Item,
+                column =>
+                    rows[1..]
+                        .Select(row =>
+                            double.TryParse(row[column.Index], CultureInfo.InvariantCulture, out double value)
+                                ? value
+                                : double.NaN
+                        )
+                        .ToArray()
+            );
     }
 
     protected static void AssertNear(IEnumerable<double> expected, IEnumerable<double> actual, double tolerance) =>

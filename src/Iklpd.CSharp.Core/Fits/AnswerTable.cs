@@ -13,8 +13,18 @@ namespace Iklpd.CSharp;
 /// <param name="QValue">The mean of that rate over the rows that are at least as sure.</param>
 /// <param name="Others">The further cells for this parameter and for the whole row, such as "q0.5".</param>
 public sealed record RowAnswer(
-    int Row, string Parameter, double? Mean, double? Sd, double? Lower, double? Upper, double? Lfsr, double? SValue, double? Lfdr, double? QValue,
-    IReadOnlyDictionary<string, double> Others);
+    int Row,
+    string Parameter,
+    double? Mean,
+    double? Sd,
+    double? Lower,
+    double? Upper,
+    double? Lfsr,
+    double? SValue,
+    double? Lfdr,
+    double? QValue,
+    IReadOnlyDictionary<string, double> Others
+);
 
 /// <summary>The answers for each row of a data set: the columns that the tool adds. An empty cell is NaN.</summary>
 public sealed class AnswerTable
@@ -34,8 +44,20 @@ public sealed class AnswerTable
     public int RowCount => core.RowCount;
 
     /// <summary>One record for each row and parameter, in order and lazily.</summary>
-    public IEnumerable<RowAnswer> Rows => core.Rows.Select(row => new RowAnswer(
-        row.Row, row.Parameter, row.Mean?.Value, row.Sd?.Value, row.Lower?.Value, row.Upper?.Value, row.Lfsr?.Value, row.SValue?.Value, row.Lfdr?.Value, row.QValue?.Value, row.Others));
+    public IEnumerable<RowAnswer> Rows =>
+        core.Rows.Select(row => new RowAnswer(
+            row.Row,
+            row.Parameter,
+            row.Mean?.Value,
+            row.Sd?.Value,
+            row.Lower?.Value,
+            row.Upper?.Value,
+            row.Lfsr?.Value,
+            row.SValue?.Value,
+            row.Lfdr?.Value,
+            row.QValue?.Value,
+            row.Others
+        ));
 
     /// <summary>The fit's warnings, and then those about these rows.</summary>
     public ImmutableArray<Warning> Warnings { get; }

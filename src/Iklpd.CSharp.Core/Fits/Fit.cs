@@ -43,8 +43,11 @@ public abstract class Fit
     /// q-values and s-values are those among these rows, with their weights as frequencies.
     /// </summary>
     public AnswerTable Table(
-        Dataset data, TableOptions? options = null, IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
-        new(() => FitModule.tableWith((options ?? new()).ToCore(progress, cancellationToken), Core, Given(data).Core));
+        Dataset data,
+        TableOptions? options = null,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) => new(() => FitModule.tableWith((options ?? new()).ToCore(progress, cancellationToken), Core, Given(data).Core));
 
     /// <summary>Writes a file that appears whole or not at all.</summary>
     public void Save(string path) => FitFile.save(Given(path), Core);
@@ -56,20 +59,30 @@ public abstract class Fit
     public override string ToString() => Core.ToString()!;
 
     /// <summary>Also records the tool's options, each with its columns or numbers.</summary>
-    internal void Save(Stream stream, IEnumerable<(string Option, Source[] Sources)> options) => FitFile.writeWith(
-        [.. options.Select(entry => (entry.Option, Array.ConvertAll(entry.Sources, source => source.Entry)))], stream, Core);
+    internal void Save(Stream stream, IEnumerable<(string Option, Source[] Sources)> options) =>
+        FitFile.writeWith(
+            [.. options.Select(entry => (entry.Option, Array.ConvertAll(entry.Sources, source => source.Entry)))],
+            stream,
+            Core
+        );
 
     /// <summary>What a file recorded for one of the tool's options, named without its dashes.</summary>
     internal ImmutableArray<Source> Sources(string option) =>
-        [.. Core.Parts.Sources.Where(entry => entry.Item1 == option).SelectMany(entry => entry.Item2).Select(source => new Source(source))];
+        [
+            .. Core
+                .Parts.Sources.Where(entry => entry.Item1 == option)
+                .SelectMany(entry => entry.Item2)
+                .Select(source => new Source(source)),
+        ];
 
     /// <summary>The summary, with the caller's own words for the rows.</summary>
     internal string SummaryOf(string data) => Core.SummaryOf(data);
 
-    private static Fit Of(Iklpd.Fit core) => core switch
-    {
-        Iklpd.NpmleFit npmle => new NpmleFit(npmle),
-        Iklpd.RegressionFit regression => new RegressionFit(regression),
-        _ => new ShrinkFit((Iklpd.ShrinkFit)core),
-    };
+    private static Fit Of(Iklpd.Fit core) =>
+        core switch
+        {
+            Iklpd.NpmleFit npmle => new NpmleFit(npmle),
+            Iklpd.RegressionFit regression => new RegressionFit(regression),
+            _ => new ShrinkFit((Iklpd.ShrinkFit)core),
+        };
 }

@@ -10,7 +10,8 @@ public sealed class NpmleFit : Fit
 {
     private readonly Iklpd.NpmleFit core;
 
-    internal NpmleFit(Iklpd.NpmleFit core) : base(core) => (this.core, Prior) = (core, new(core.Prior));
+    internal NpmleFit(Iklpd.NpmleFit core)
+        : base(core) => (this.core, Prior) = (core, new(core.Prior));
 
     /// <summary>The mixing distribution. Its atoms are in the data's units and in ascending order.</summary>
     public new Measure Prior { get; }
@@ -34,7 +35,8 @@ public sealed class NpmleFit : Fit
     public int Rounds => core.Rounds;
 
     /// <summary>One entry for each round.</summary>
-    public ImmutableArray<NpmleRound> History => [.. core.History.Select(round => new NpmleRound(round.LogLikelihood, round.Gap))];
+    public ImmutableArray<NpmleRound> History =>
+        [.. core.History.Select(round => new NpmleRound(round.LogLikelihood, round.Gap))];
 
     /// <summary>
     /// For censored rows, the (left, right] of each atom: its mass may lie anywhere there. Equal ends are a point.

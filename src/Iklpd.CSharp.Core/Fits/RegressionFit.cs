@@ -31,7 +31,8 @@ public sealed class Coefficient
 /// </summary>
 public sealed class RegressionFit : Fit
 {
-    internal RegressionFit(Iklpd.RegressionFit core) : base(core) => Core = core;
+    internal RegressionFit(Iklpd.RegressionFit core)
+        : base(core) => Core = core;
 
     internal new Iklpd.RegressionFit Core { get; }
 
@@ -44,7 +45,8 @@ public sealed class RegressionFit : Fit
     public ImmutableArray<string> Parameters => Core.Parameters;
 
     /// <summary>The fixed coefficients.</summary>
-    public ImmutableArray<Coefficient> Coefficients => [.. Core.Coefficients.Select(coefficient => new Coefficient(coefficient))];
+    public ImmutableArray<Coefficient> Coefficients =>
+        [.. Core.Coefficients.Select(coefficient => new Coefficient(coefficient))];
 
     /// <summary>The level of the coefficients' intervals, or 0 if none were sought.</summary>
     public double Level => Core.Level;

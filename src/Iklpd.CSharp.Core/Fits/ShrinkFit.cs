@@ -28,7 +28,8 @@ public sealed class ShrinkFit : Fit
 {
     private readonly Iklpd.ShrinkFit core;
 
-    internal ShrinkFit(Iklpd.ShrinkFit core) : base(core) => this.core = core;
+    internal ShrinkFit(Iklpd.ShrinkFit core)
+        : base(core) => this.core = core;
 
     /// <summary>
     /// The priors that were compared, from simple to flexible. The first that the best does not beat clearly is chosen.
@@ -50,5 +51,6 @@ public sealed class ShrinkFit : Fit
     /// If standard errors were pooled, for each coordinate the degrees of freedom that this adds and the error that
     /// they are drawn to.
     /// </summary>
-    public ImmutableArray<(double Df, double Sd)> VariancePriors => [.. core.VariancePriors.Select(prior => (prior.Df, prior.Sd))];
+    public ImmutableArray<(double Df, double Sd)> VariancePriors =>
+        [.. core.VariancePriors.Select(prior => (prior.Df, prior.Sd))];
 }

@@ -11,7 +11,8 @@ internal sealed record Source(object Entry)
     public double? Value => Entry as double?;
 
     /// <summary>The columns of these names, less any that is null.</summary>
-    public static Source[] Columns(params string?[] names) => [.. names.OfType<string>().Select(name => new Source(name))];
+    public static Source[] Columns(params string?[] names) =>
+        [.. names.OfType<string>().Select(name => new Source(name))];
 
     /// <inheritdoc/>
     public override string ToString() => FormattableString.Invariant($"{Entry}");

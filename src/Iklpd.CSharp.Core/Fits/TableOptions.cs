@@ -43,7 +43,9 @@ public sealed record TableOptions
         core = Below is { } ceiling ? below(ceiling, core) : core;
         core = Covariances ? covariances(core) : core;
         foreach ((int q, double probability) in Given(Quantiles).Index())
-            core = QuantileNames is null ? quantile(probability, core) : namedQuantile(QuantileNames[q], probability, core);
+            core = QuantileNames is null
+                ? quantile(probability, core)
+                : namedQuantile(QuantileNames[q], probability, core);
         foreach ((string name, double[] weights) in Given(Contrasts))
             core = contrast(Given(name), Given(weights), core);
         return Density ? density(core) : core;

@@ -8,7 +8,13 @@ namespace Iklpd.CSharp;
 /// <param name="options">The columns.</param>
 /// <param name="progress">It is told of each block.</param>
 /// <param name="token">It ends the work.</param>
-internal sealed class Tabulator(Likelihood like, Fit fit, TableOptions options, IProgress<FitProgress> progress, CancellationToken token)
+internal sealed class Tabulator(
+    Likelihood like,
+    Fit fit,
+    TableOptions options,
+    IProgress<FitProgress> progress,
+    CancellationToken token
+)
 {
     private readonly Iklpd.Tabulator core = new(options.ToCore(progress, token), fit.Core, like.Core);
     private FSharpFunc<double, double>[] ranks = [];
@@ -22,7 +28,8 @@ internal sealed class Tabulator(Likelihood like, Fit fit, TableOptions options, 
         Iklpd.Shrink.columnNames(options.ToCore(null, default), shrink.ToCore(null, default), like.Core);
 
     /// <summary>The first pass over a block, on any thread. Weights stand in for those of its likelihood.</summary>
-    public object Survey(Dataset block, double[]? weights) => DataException.Translate(() => core.Survey(block.Core, weights));
+    public object Survey(Dataset block, double[]? weights) =>
+        DataException.Translate(() => core.Survey(block.Core, weights));
 
     public void Rank(IEnumerable<object> surveys) => ranks = core.Rank([.. surveys.Cast<Survey>()]);
 

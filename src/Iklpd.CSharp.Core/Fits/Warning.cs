@@ -3,7 +3,8 @@ namespace Iklpd.CSharp;
 /// <summary>A reason to doubt a fit, or some of its answers.</summary>
 public sealed class Warning
 {
-    internal Warning(Iklpd.Warning core) => (Code, Message, Rows, Problem) = (core.Code, core.Message, core.Rows, core.Problem);
+    internal Warning(Iklpd.Warning core) =>
+        (Code, Message, Rows, Problem) = (core.Code, core.Message, core.Rows, core.Problem);
 
     /// <summary>A name for programs to test, such as "few-rows".</summary>
     public string Code { get; }

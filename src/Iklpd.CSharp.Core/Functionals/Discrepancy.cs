@@ -4,7 +4,8 @@ namespace Iklpd.CSharp;
 public static class Discrepancy
 {
     /// <summary>KL(measure‖reference).</summary>
-    public static double Kl(Measure measure, Measure reference) => Iklpd.Discrepancy.kl(Given(measure).Core, Given(reference).Core);
+    public static double Kl(Measure measure, Measure reference) =>
+        Iklpd.Discrepancy.kl(Given(measure).Core, Given(reference).Core);
 
     /// <summary>∫ (dρ/dρ′ − 1)² dρ′.</summary>
     public static double ChiSquared(Measure measure, Measure reference) =>

@@ -23,8 +23,10 @@ public sealed class Divergence
     public static Divergence Hyperbolic(double beta) => new(DivergenceModule.hyperbolic(beta));
 
     /// <summary>Your own. For Φ = ∫ φ(ρ(θ)) dθ, use <see cref="Functional.InternalEnergy"/>.</summary>
-    public static Divergence FromGenerator(Functional generator) => new(DivergenceModule.ofGenerator(Given(generator).Core));
+    public static Divergence FromGenerator(Functional generator) =>
+        new(DivergenceModule.ofGenerator(Given(generator).Core));
 
     /// <summary>D(measure, reference).</summary>
-    public double Value(Measure measure, Measure reference) => DivergenceModule.value(Core, Given(measure).Core, Given(reference).Core);
+    public double Value(Measure measure, Measure reference) =>
+        DivergenceModule.value(Core, Given(measure).Core, Given(reference).Core);
 }

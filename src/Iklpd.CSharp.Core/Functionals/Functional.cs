@@ -43,17 +43,22 @@ public sealed class Functional
         new(FunctionalModule.potentialWithGradient(WithGradient(Given(v))));
 
     /// <summary>KL to a target given by its log-density, up to a constant if that is not normalised. λ = 1.</summary>
-    public static Functional KlToDensity(Func<double[], double> logDensity) => new(FunctionalModule.klToDensity(Fun(logDensity)));
+    public static Functional KlToDensity(Func<double[], double> logDensity) =>
+        new(FunctionalModule.klToDensity(Fun(logDensity)));
 
     /// <summary>KL(ρ‖target), with λ = 1.</summary>
     public static Functional KlTo(Measure target) => new(FunctionalModule.klTo(Given(target).Core));
 
     /// <summary>½ ∬ kernel dρ dρ, which is convex if the kernel is conditionally positive definite.</summary>
-    public static Functional Interaction(Func<double[], double[], double> kernel) => new(FunctionalModule.interaction(Fun(kernel)));
+    public static Functional Interaction(Func<double[], double[], double> kernel) =>
+        new(FunctionalModule.interaction(Fun(kernel)));
 
     /// <summary>∫ φ(ρ(θ)) dθ for a convex φ, from φ, φ′ and φ″.</summary>
-    public static Functional InternalEnergy(Func<double, double> phi, Func<double, double> derivative, Func<double, double> secondDerivative) =>
-        new(FunctionalModule.internalEnergy(Fun(phi), Fun(derivative), Fun(secondDerivative)));
+    public static Functional InternalEnergy(
+        Func<double, double> phi,
+        Func<double, double> derivative,
+        Func<double, double> secondDerivative
+    ) => new(FunctionalModule.internalEnergy(Fun(phi), Fun(derivative), Fun(secondDerivative)));
 
     /// <summary>The mean of some functionals. Its mini-batches are means of a few of them.</summary>
     public static Functional Average(params IEnumerable<Functional> functionals) =>
@@ -68,15 +73,22 @@ public sealed class Functional
     public static Functional Custom(
         Func<Measure, double> value,
         Func<Measure, Func<double[], double>> firstVariation,
-        Func<Measure, Func<double[], double[], double>>? secondVariation = null)
+        Func<Measure, Func<double[], double[], double>>? secondVariation = null
+    )
     {
         ArgumentNullException.ThrowIfNull(value);
         ArgumentNullException.ThrowIfNull(firstVariation);
         var at = Fun((Iklpd.Measure rho) => value(new(rho)));
         var first = Fun((Iklpd.Measure rho) => Fun(firstVariation(new(rho)), nameof(firstVariation)));
-        return new(secondVariation is null
-            ? FunctionalModule.custom(at, first)
-            : FunctionalModule.customWithCurvature(at, first, Fun((Iklpd.Measure rho) => Fun(secondVariation(new(rho)), nameof(secondVariation)))));
+        return new(
+            secondVariation is null
+                ? FunctionalModule.custom(at, first)
+                : FunctionalModule.customWithCurvature(
+                    at,
+                    first,
+                    Fun((Iklpd.Measure rho) => Fun(secondVariation(new(rho)), nameof(secondVariation)))
+                )
+        );
     }
 
     /// <summary>The same functional, with your claim for λ.</summary>
@@ -95,7 +107,8 @@ public sealed class Functional
     public Functional MiniBatch(int size, int seed) => new(FunctionalModule.miniBatch(size, seed, Core));
 
     /// <summary>F(ρ).</summary>
-    public double Value(Measure measure) => DataException.Translate(() => FunctionalModule.value(Core, Given(measure).Core));
+    public double Value(Measure measure) =>
+        DataException.Translate(() => FunctionalModule.value(Core, Given(measure).Core));
 
     /// <summary>δF/δρ at a measure, as a function of θ. It is defined up to a constant.</summary>
     public Func<double[], double> FirstVariation(Measure measure)

@@ -42,8 +42,11 @@ public sealed class Measure
         new(MeasureModule.ofDensity(cellsPerAxis, Given(domain).Core, Fun(logDensity)));
 
     /// <summary>A density known up to a constant, on the nodes of your own quadrature rule.</summary>
-    public static Measure FromQuadrature(IEnumerable<double[]> nodes, IEnumerable<double> volumes, Func<double[], double> logDensity) =>
-        new(MeasureModule.ofQuadrature(AllGiven(nodes), Given(volumes), Fun(logDensity)));
+    public static Measure FromQuadrature(
+        IEnumerable<double[]> nodes,
+        IEnumerable<double> volumes,
+        Func<double[], double> logDensity
+    ) => new(MeasureModule.ofQuadrature(AllGiven(nodes), Given(volumes), Fun(logDensity)));
 
     /// <summary>Multiplies each weight by exp(logFactor(θ)), and scales them to sum to 1 again.</summary>
     public Measure Tilt(Func<double[], double> logFactor) => new(MeasureModule.tilt(Fun(logFactor), Core));

@@ -10,12 +10,16 @@ internal static class ColumnInput
         Input.numbers(name, values);
 
     public static double[][] Columns(
-        IEnumerable<IEnumerable> all, [CallerArgumentExpression(nameof(all))] string name = "") =>
-        [.. AllGiven(all, name).Select((values, column) => Input.numbersAt(name, column, values))];
+        IEnumerable<IEnumerable> all,
+        [CallerArgumentExpression(nameof(all))] string name = ""
+    ) => [.. AllGiven(all, name).Select((values, column) => Input.numbersAt(name, column, values))];
 
     /// <summary>A <see cref="PerRow"/>, a column, or one number for all rows.</summary>
     public static Iklpd.PerRow Known(
-        object given, [CallerArgumentExpression(nameof(given))] string name = "", int column = 0) =>
+        object given,
+        [CallerArgumentExpression(nameof(given))] string name = "",
+        int column = 0
+    ) =>
         Given(given, name) switch
         {
             PerRow own => own.Core,
@@ -24,17 +28,24 @@ internal static class ColumnInput
         };
 
     public static Iklpd.PerRow[] AllKnown(
-        IEnumerable<object> all, [CallerArgumentExpression(nameof(all))] string name = "") =>
-        [.. AllGiven(all, name).Select((given, column) => Known(given, name, column))];
+        IEnumerable<object> all,
+        [CallerArgumentExpression(nameof(all))] string name = ""
+    ) => [.. AllGiven(all, name).Select((given, column) => Known(given, name, column))];
 
     /// <summary>Each column of observations with its entry of another argument.</summary>
     public static IEnumerable<Tuple<double[], T>> Pair<T>(
-        IEnumerable<IEnumerable> x, T[] others, string other, [CallerArgumentExpression(nameof(x))] string name = "") =>
+        IEnumerable<IEnumerable> x,
+        T[] others,
+        string other,
+        [CallerArgumentExpression(nameof(x))] string name = ""
+    ) =>
         Columns(x, name) switch
         {
             [] => throw new ArgumentException("There must be at least one column.", name),
             var all when all.Length == others.Length => all.Zip(others, Tuple.Create),
             var all => throw new ArgumentException(
-                $"It has {others.Length} entries, but {name} has {all.Length} columns.", other),
+                $"It has {others.Length} entries, but {name} has {all.Length} columns.",
+                other
+            ),
         };
 }

@@ -10,9 +10,8 @@ namespace Iklpd.CSharp;
 public sealed class Groups(IEnumerable labels)
 {
     /// <summary>Gives a type to a collection expression of labels, such as <c>["a", "a", "b"]</c>.</summary>
-    public Groups(IEnumerable<object?> labels) : this((IEnumerable)labels)
-    {
-    }
+    public Groups(IEnumerable<object?> labels)
+        : this((IEnumerable)labels) { }
 
     internal Iklpd.Groups Core { get; } =
         DataException.Translate(() => GroupsModule.ofLabels(Input.labels(nameof(labels), labels)));

@@ -170,8 +170,10 @@ public sealed class Likelihood
     /// from one thread at a time unless <see cref="WithThreads"/> says otherwise.
     /// </summary>
     public static Likelihood Custom<TRow>(
-        IEnumerable<TRow> rows, Domain domain, Func<TRow, double[], double> logDensity) =>
-        new(() => CustomFamily.Likelihood.custom(Given(domain).Core, Fun(logDensity), Given(rows)));
+        IEnumerable<TRow> rows,
+        Domain domain,
+        Func<TRow, double[], double> logDensity
+    ) => new(() => CustomFamily.Likelihood.custom(Given(domain).Core, Fun(logDensity), Given(rows)));
 
     /// <summary>Sets the weights: a row of weight 2 counts as two equal rows, and one of weight 0 not at all.</summary>
     public Likelihood WithWeights(IEnumerable weights) =>

@@ -34,10 +34,14 @@ public sealed class Localization(
     Likelihood likelihood,
     double level = 0.95,
     IProgress<FitProgress>? progress = null,
-    CancellationToken cancellationToken = default)
+    CancellationToken cancellationToken = default
+)
 {
     private readonly Iklpd.Localization core = LocalizationModule.createWith(
-        new LocalizationOptions(cancellationToken, Listener(progress)), level, Given(likelihood).Core);
+        new LocalizationOptions(cancellationToken, Listener(progress)),
+        level,
+        Given(likelihood).Core
+    );
 
     /// <summary>The confidence level.</summary>
     public double Level => core.Level;

@@ -16,9 +16,18 @@ public sealed class Regression
     /// <param name="slopes">The names of those with a slope in θ.</param>
     /// <param name="fixedEffects">The names of those with a coefficient that all rows share.</param>
     /// <param name="groups">Rows that share one θ. A row of weight 2 then counts twice in its group.</param>
-    public Regression(Dataset data, IEnumerable<string>? slopes = null, IEnumerable<string>? fixedEffects = null, Groups? groups = null)
+    public Regression(
+        Dataset data,
+        IEnumerable<string>? slopes = null,
+        IEnumerable<string>? fixedEffects = null,
+        Groups? groups = null
+    )
     {
-        Iklpd.Regression rows = RegressionModule.create(AllGiven(slopes ?? []), AllGiven(fixedEffects ?? []), Given(data).Core);
+        Iklpd.Regression rows = RegressionModule.create(
+            AllGiven(slopes ?? []),
+            AllGiven(fixedEffects ?? []),
+            Given(data).Core
+        );
         Core = groups is null ? rows : RegressionModule.groupedBy(groups.Core, rows);
     }
 
@@ -46,13 +55,26 @@ public sealed class Regression
     /// It ends the fit with a <see cref="CancelledException{T}"/> that holds its best result.
     /// </param>
     public RegressionFit Fit(
-        NpmleOptions? options = null, double? level = 0.95, int seed = 0, IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        NpmleOptions? options = null,
+        double? level = 0.95,
+        int seed = 0,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) =>
         Fitted(
-            () => RegressionModule.fitWith((options ?? new()).ToCore(progress, cancellationToken), OptionModule.OfNullable(level), seed, Core),
-            fit => new RegressionFit(fit));
+            () =>
+                RegressionModule.fitWith(
+                    (options ?? new()).ToCore(progress, cancellationToken),
+                    OptionModule.OfNullable(level),
+                    seed,
+                    Core
+                ),
+            fit => new RegressionFit(fit)
+        );
 
     /// <summary>The likelihood of θ for given fixed coefficients, with one row for each group.</summary>
-    public Likelihood LikelihoodAt(params double[] coefficients) => new(() => RegressionModule.likelihood(Given(coefficients), Core));
+    public Likelihood LikelihoodAt(params double[] coefficients) =>
+        new(() => RegressionModule.likelihood(Given(coefficients), Core));
 
     /// <summary>
     /// The likelihood of θ under a fit's categories and coefficients, for its own rows or new ones. It gives the

@@ -21,7 +21,10 @@ public sealed class RowPosterior
     internal RowPosterior(Iklpd.RowPosterior core) => this.core = core;
 
     /// <summary>Whether the row was observed.</summary>
-    public RowStatus Status => core.Status.IsObserved ? RowStatus.Observed : core.Status.IsMissing ? RowStatus.Missing : RowStatus.Impossible;
+    public RowStatus Status =>
+        core.Status.IsObserved ? RowStatus.Observed
+        : core.Status.IsMissing ? RowStatus.Missing
+        : RowStatus.Impossible;
 
     /// <summary>
     /// False for a row far from all of the prior, its tails aside. Unless the prior has tails, its posterior is not to
@@ -50,7 +53,8 @@ public sealed class RowPosterior
     /// <summary>
     /// The equal-tailed interval, ends included. Where a point mass has nearly all the probability, it is that point.
     /// </summary>
-    public (double Lower, double Upper) Interval(double level = 0.95, int coordinate = 0) => core.Interval(coordinate, level);
+    public (double Lower, double Upper) Interval(double level = 0.95, int coordinate = 0) =>
+        core.Interval(coordinate, level);
 
     /// <summary>P(θ &lt; threshold).</summary>
     public double Below(double threshold, int coordinate = 0) => core.Below(coordinate, threshold);

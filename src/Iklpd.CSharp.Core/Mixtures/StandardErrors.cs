@@ -31,8 +31,9 @@ public static class StandardErrors
     /// logarithms of its ends.
     /// </summary>
     public static double[] FromInterval(IEnumerable lower, IEnumerable upper, double level = 0.95, object? df = null) =>
-        DataException.Translate(
-            () => Iklpd.StandardErrors.ofInterval(Degrees(df), level, Numbers(lower), Numbers(upper)));
+        DataException.Translate(() =>
+            Iklpd.StandardErrors.ofInterval(Degrees(df), level, Numbers(lower), Numbers(upper))
+        );
 
     /// <inheritdoc cref="FromInterval(IEnumerable, IEnumerable, double, object)"/>
     public static double[] FromInterval(double[] lower, double[] upper, double level = 0.95, object? df = null) =>

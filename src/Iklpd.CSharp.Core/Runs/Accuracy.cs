@@ -28,7 +28,8 @@ public sealed class Accuracy
     internal Iklpd.Accuracy Core { get; }
 
     /// <summary>The oscillation of η is at most ε_k, as Theorem 4 assumes.</summary>
-    public static Accuracy Oscillation(Tolerance tolerance) => new(Iklpd.Accuracy.NewOscillation(Given(tolerance).Core));
+    public static Accuracy Oscillation(Tolerance tolerance) =>
+        new(Iklpd.Accuracy.NewOscillation(Given(tolerance).Core));
 
     /// <summary>The variance of η under ρ_(k−1) is at most ε_k.</summary>
     public static Accuracy Variance(Tolerance tolerance) => new(Iklpd.Accuracy.NewVariance(Given(tolerance).Core));

@@ -19,9 +19,7 @@ public sealed class Report
     /// <param name="gapKind">Whether that gap is proved.</param>
     /// <param name="solved">Whether the step's own solver converged.</param>
     public Report(double value, double? gap = null, GapKind gapKind = GapKind.Estimate, bool solved = true)
-        : this(ReportModule.create(value, gap is { } size ? new(ToCore(size, gapKind)) : null, solved))
-    {
-    }
+        : this(ReportModule.create(value, gap is { } size ? new(ToCore(size, gapKind)) : null, solved)) { }
 
     internal Report(Iklpd.Report core) => Core = core;
 
@@ -71,7 +69,8 @@ public sealed class Report
 
 /// <summary>ρ_k, with the step that made it.</summary>
 /// <typeparam name="T"><see cref="CSharp.Measure"/>, <c>Flow</c>, or a type of your own.</typeparam>
-public sealed class Iterate<T> where T : class
+public sealed class Iterate<T>
+    where T : class
 {
     internal Iterate(Iklpd.Iterate<object> core) => Core = core;
 

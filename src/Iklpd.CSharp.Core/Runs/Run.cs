@@ -1,7 +1,8 @@
 namespace Iklpd.CSharp;
 
 /// <summary>The end of a run.</summary>
-public sealed class RunResult<T> where T : class
+public sealed class RunResult<T>
+    where T : class
 {
     private readonly Iklpd.StopReason reason;
 
@@ -34,17 +35,28 @@ public sealed class RunResult<T> where T : class
 public static class Run
 {
     /// <summary>Takes iterates until the rule applies, and reports each. Only the last measure is kept.</summary>
-    public static RunResult<T> Until<T>(this IEnumerable<Iterate<T>> iterates, Stop stop, IProgress<Iterate<T>>? progress = null) where T : class
+    public static RunResult<T> Until<T>(
+        this IEnumerable<Iterate<T>> iterates,
+        Stop stop,
+        IProgress<Iterate<T>>? progress = null
+    )
+        where T : class
     {
-        Iklpd.RunResult<object> result = Iklpd.Run.until(Given(stop).Core, Given(iterates).Select(iterate =>
-        {
-            progress?.Report(iterate);
-            return iterate.Core;
-        }));
+        Iklpd.RunResult<object> result = Iklpd.Run.until(
+            Given(stop).Core,
+            Given(iterates)
+                .Select(iterate =>
+                {
+                    progress?.Report(iterate);
+                    return iterate.Core;
+                })
+        );
         return new(new(result.Last), result.Reason, result.Reports);
     }
 
     /// <summary>For each k, the τ-weighted average Σ τ_l ρ_l / Σ τ_l over l ≤ k.</summary>
     public static IEnumerable<Measure> Averages(this IEnumerable<Iterate<Measure>> iterates) =>
-        Iklpd.Run.averages(Given(iterates).Select(iterate => iterate.Core.WithMeasure(iterate.Measure.Core))).Select(rho => new Measure(rho));
+        Iklpd
+            .Run.averages(Given(iterates).Select(iterate => iterate.Core.WithMeasure(iterate.Measure.Core)))
+            .Select(rho => new Measure(rho));
 }

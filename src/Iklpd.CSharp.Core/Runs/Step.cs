@@ -10,7 +10,8 @@ public readonly record struct StepRequest(int Index, double StepSize, Cancellati
 
 /// <summary>A map from τ_k and ρ_(k−1) to ρ_k.</summary>
 /// <typeparam name="T"><see cref="Measure"/>, <c>Flow</c>, or a type of your own.</typeparam>
-public sealed class Step<T> where T : class
+public sealed class Step<T>
+    where T : class
 {
     internal Step(Iklpd.Step<object> core) => Core = core;
 
@@ -29,37 +30,55 @@ public sealed class Step<T> where T : class
     public Step<T> CancelledBy(CancellationToken token) => new(Iklpd.Step.cancelledBy(token, Core));
 
     internal static Step<T> Of<TCore>(Iklpd.Step<TCore> core, Func<TCore, T> wrap, Func<T, TCore> unwrap) =>
-        new(Iklpd.Step.convert(Fun((TCore measure) => (object)wrap(measure)), Fun((object measure) => unwrap((T)measure)), core));
+        new(
+            Iklpd.Step.convert(
+                Fun((TCore measure) => (object)wrap(measure)),
+                Fun((object measure) => unwrap((T)measure)),
+                core
+            )
+        );
 }
 
 /// <summary>Steps on atoms, and steps of your own. The divergence is KL unless given.</summary>
 public static class Step
 {
     /// <summary>Your own step: from the request and ρ_(k−1), it gives ρ_k and its report.</summary>
-    public static Step<T> Create<T>(Func<StepRequest, T, (T Measure, Report Report)> take) where T : class
+    public static Step<T> Create<T>(Func<StepRequest, T, (T Measure, Report Report)> take)
+        where T : class
     {
         ArgumentNullException.ThrowIfNull(take);
-        return Create((T _) => 0, (request, none, previous) =>
-        {
-            (T next, Report report) = take(request, previous);
-            return (none, next, report);
-        });
+        return Create(
+            (T _) => 0,
+            (request, none, previous) =>
+            {
+                (T next, Report report) = take(request, previous);
+                return (none, next, report);
+            }
+        );
     }
 
     /// <summary>Your own step, which carries a state through each run: momentum, say.</summary>
     /// <param name="initial">Makes the first state from ρ_0.</param>
     /// <param name="take">From the request, the state and ρ_(k−1), gives the next state, ρ_k and its report.</param>
     public static Step<T> Create<T, TState>(
-        Func<T, TState> initial, Func<StepRequest, TState, T, (TState State, T Measure, Report Report)> take)
+        Func<T, TState> initial,
+        Func<StepRequest, TState, T, (TState State, T Measure, Report Report)> take
+    )
         where T : class
     {
         ArgumentNullException.ThrowIfNull(initial);
         ArgumentNullException.ThrowIfNull(take);
-        var advance = FuncConvert.FromFunc((Iklpd.StepRequest request, TState state, object previous) =>
-        {
-            var (next, measure, report) = take(new(request.Index, request.StepSize, request.Token), state, (T)previous);
-            return Tuple.Create(next, (object)Given(measure), Given(report).Core);
-        });
+        var advance = FuncConvert.FromFunc(
+            (Iklpd.StepRequest request, TState state, object previous) =>
+            {
+                var (next, measure, report) = take(
+                    new(request.Index, request.StepSize, request.Token),
+                    state,
+                    (T)previous
+                );
+                return Tuple.Create(next, (object)Given(measure), Given(report).Core);
+            }
+        );
         return new(Iklpd.Step.createWithState(Fun((object start) => initial((T)start)), advance));
     }
 
@@ -85,8 +104,11 @@ public static class Step
         OnAtoms(Iklpd.Step.inexact(Given(accuracy).Core, OrKl(divergence), Given(functional).Core));
 
     /// <summary>The step whose residual is η_k(θ) = error(k, θ), up to a constant.</summary>
-    public static Step<Measure> Perturbed(Functional functional, Func<int, double[], double> error, Divergence? divergence = null) =>
-        OnAtoms(Iklpd.Step.perturbed(Fun(error), OrKl(divergence), Given(functional).Core));
+    public static Step<Measure> Perturbed(
+        Functional functional,
+        Func<int, double[], double> error,
+        Divergence? divergence = null
+    ) => OnAtoms(Iklpd.Step.perturbed(Fun(error), OrKl(divergence), Given(functional).Core));
 
     /// <summary>The explicit scheme, mirror descent. It can diverge for large τ.</summary>
     public static Step<Measure> Explicit(Functional functional, Divergence? divergence = null) =>
@@ -95,13 +117,22 @@ public static class Step
     /// <summary>
     /// At each k, a step, on atoms or flows, for one seeded mini-batch. A report's value is that of its batch.
     /// </summary>
-    public static Step<T> Stochastic<T>(Functional functional, int batchSize, int seed, Func<Functional, Step<T>> step) where T : class
+    public static Step<T> Stochastic<T>(Functional functional, int batchSize, int seed, Func<Functional, Step<T>> step)
+        where T : class
     {
         ArgumentNullException.ThrowIfNull(step);
-        return new(Iklpd.Step.stochastic(batchSize, seed, Fun((Iklpd.Functional batch) => step(new(batch)).Core), Given(functional).Core));
+        return new(
+            Iklpd.Step.stochastic(
+                batchSize,
+                seed,
+                Fun((Iklpd.Functional batch) => step(new(batch)).Core),
+                Given(functional).Core
+            )
+        );
     }
 
     private static Iklpd.Divergence OrKl(Divergence? divergence) => (divergence ?? Divergence.Kl).Core;
 
-    private static Step<Measure> OnAtoms(Iklpd.Step<Iklpd.Measure> core) => Step<Measure>.Of(core, rho => new(rho), rho => rho.Core);
+    private static Step<Measure> OnAtoms(Iklpd.Step<Iklpd.Measure> core) =>
+        Step<Measure>.Of(core, rho => new(rho), rho => rho.Core);
 }

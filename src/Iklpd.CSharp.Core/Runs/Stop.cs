@@ -70,29 +70,30 @@ public sealed class Stop
     public static Stop Cancelled(CancellationToken token) => new(Rules.cancelled<object>(token));
 
     /// <summary>Converged, by a test of your own.</summary>
-    public static Stop ConvergedWhen<T>(Func<Iterate<T>, bool> applies) where T : class =>
-        new(Rules.convergedWhen(ToCore(Given(applies))));
+    public static Stop ConvergedWhen<T>(Func<Iterate<T>, bool> applies)
+        where T : class => new(Rules.convergedWhen(ToCore(Given(applies))));
 
     /// <summary>Your own rule. The result carries its name.</summary>
-    public static Stop Custom<T>(string name, Func<Iterate<T>, bool> applies) where T : class =>
-        new(Rules.custom(Given(name), ToCore(Given(applies))));
+    public static Stop Custom<T>(string name, Func<Iterate<T>, bool> applies)
+        where T : class => new(Rules.custom(Given(name), ToCore(Given(applies))));
 
     /// <summary>This rule, ignored for the first steps.</summary>
     public Stop AfterBurnIn(int steps) => new(Rules.afterBurnIn(steps, Core));
 
     internal static Stop Of(Stop<object> core) => new(core);
 
-    internal static StopReason ReasonOf(Iklpd.StopReason reason) => reason switch
-    {
-        { IsConverged: true } => StopReason.Converged,
-        { IsStepLimit: true } => StopReason.StepLimit,
-        { IsStalled: true } => StopReason.Stalled,
-        { IsCancelled: true } => StopReason.Cancelled,
-        { IsStepFailed: true } => StopReason.StepFailed,
-        { IsExhausted: true } => StopReason.Exhausted,
-        _ => StopReason.Rule,
-    };
+    internal static StopReason ReasonOf(Iklpd.StopReason reason) =>
+        reason switch
+        {
+            { IsConverged: true } => StopReason.Converged,
+            { IsStepLimit: true } => StopReason.StepLimit,
+            { IsStalled: true } => StopReason.Stalled,
+            { IsCancelled: true } => StopReason.Cancelled,
+            { IsStepFailed: true } => StopReason.StepFailed,
+            { IsExhausted: true } => StopReason.Exhausted,
+            _ => StopReason.Rule,
+        };
 
-    private static FSharpFunc<Iklpd.Iterate<object>, bool> ToCore<T>(Func<Iterate<T>, bool> applies) where T : class =>
-        Fun((Iklpd.Iterate<object> iterate) => applies(new(iterate)));
+    private static FSharpFunc<Iklpd.Iterate<object>, bool> ToCore<T>(Func<Iterate<T>, bool> applies)
+        where T : class => Fun((Iklpd.Iterate<object> iterate) => applies(new(iterate)));
 }

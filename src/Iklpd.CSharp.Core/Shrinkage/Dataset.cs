@@ -24,7 +24,8 @@ public sealed class Dataset
     public static implicit operator Dataset(Likelihood likelihood) => Create(likelihood);
 
     /// <summary>Adds a number for each row on which the prior may depend. NaN stands for a missing value.</summary>
-    public Dataset WithNumeric(string name, IEnumerable values) => new(() => DatasetModule.withNumeric(Given(name), Input.numbers(nameof(values), values), Core));
+    public Dataset WithNumeric(string name, IEnumerable values) =>
+        new(() => DatasetModule.withNumeric(Given(name), Input.numbers(nameof(values), values), Core));
 
     /// <inheritdoc cref="WithNumeric(string, IEnumerable)"/>
     public Dataset WithNumeric(string name, double[] values) => WithNumeric(name, (IEnumerable)values);
@@ -32,7 +33,8 @@ public sealed class Dataset
     /// <summary>
     /// Adds a category for each row on which the prior may depend. Null and "" stand for a missing value.
     /// </summary>
-    public Dataset WithCategorical(string name, IEnumerable values) => new(() => DatasetModule.withCategorical(Given(name), Input.labels(nameof(values), values), Core));
+    public Dataset WithCategorical(string name, IEnumerable values) =>
+        new(() => DatasetModule.withCategorical(Given(name), Input.labels(nameof(values), values), Core));
 
     /// <inheritdoc cref="WithCategorical(string, IEnumerable)"/>
     public Dataset WithCategorical(string name, string?[] values) => WithCategorical(name, (IEnumerable)values);
@@ -44,7 +46,8 @@ public sealed class Dataset
     /// Says that the standard errors of normal rows are estimates. They are then pooled across rows, and may be 0.
     /// </summary>
     /// <param name="df">Their degrees of freedom: one entry for all coordinates, or one for each.</param>
-    public Dataset WithErrorDf(params IEnumerable<PerRow> df) => new(() => DatasetModule.withErrorDf(AllGiven(df).Select(entry => entry.Core), Core));
+    public Dataset WithErrorDf(params IEnumerable<PerRow> df) =>
+        new(() => DatasetModule.withErrorDf(AllGiven(df).Select(entry => entry.Core), Core));
 
     /// <summary>Each row's frequency. It is 0 for a row that stays out of a fit.</summary>
     public double[] Weights() => DatasetColumns.Dataset.weights(Core);

@@ -47,8 +47,11 @@ public sealed class Prior
 
     /// <summary>A mixture. The weights are scaled to sum to 1.</summary>
     public static Prior Mix(params IEnumerable<(double Weight, Prior Prior)> parts) =>
-        new(PriorModule.mix(
-            [.. Given(parts).Select(part => Tuple.Create(part.Weight, Given(part.Prior, nameof(parts)).Core))]));
+        new(
+            PriorModule.mix([
+                .. Given(parts).Select(part => Tuple.Create(part.Weight, Given(part.Prior, nameof(parts)).Core)),
+            ])
+        );
 
     /// <summary>The prior of one row, counted from 0, with its trends applied.</summary>
     public Prior OfRow(int row, Dataset data) => new(PriorModule.ofRow(row, Given(data).Core, Core));

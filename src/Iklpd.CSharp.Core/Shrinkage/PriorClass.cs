@@ -22,8 +22,7 @@ public sealed class PriorClass
     public static PriorClass UnimodalUniform { get; } = new(PriorClassModule.unimodal(Iklpd.Unimodal.Uniform));
 
     /// <summary>ashr's mixture of uniforms on either side of the null, which may be skewed.</summary>
-    public static PriorClass UnimodalHalfUniform { get; } =
-        new(PriorClassModule.unimodal(Iklpd.Unimodal.HalfUniform));
+    public static PriorClass UnimodalHalfUniform { get; } = new(PriorClassModule.unimodal(Iklpd.Unimodal.HalfUniform));
 
     /// <summary>For each coordinate on its own, the prior that <see cref="Auto"/> would choose.</summary>
     public static PriorClass Independent { get; } = new(PriorClassModule.independent);
@@ -45,9 +44,16 @@ public sealed class PriorClass
     public static PriorClass Custom(string name, Func<FitContext, Dataset, Prior> fit)
     {
         ArgumentNullException.ThrowIfNull(fit);
-        return new(PriorClassModule.custom(Given(name), Fun((Iklpd.FitContext context, Iklpd.Dataset data) =>
-            fit(new(context), new(data))?.Core
-            ?? throw new ArgumentException($"The class '{name}' gave null for a prior.", nameof(fit)))));
+        return new(
+            PriorClassModule.custom(
+                Given(name),
+                Fun(
+                    (Iklpd.FitContext context, Iklpd.Dataset data) =>
+                        fit(new(context), new(data))?.Core
+                        ?? throw new ArgumentException($"The class '{name}' gave null for a prior.", nameof(fit))
+                )
+            )
+        );
     }
 
     /// <summary>Of the classes that suit the rows, the first that held-out rows do not reject.</summary>

@@ -6,8 +6,16 @@ public static class Shrink
     /// <summary>Chooses and fits a prior.</summary>
     /// <exception cref="OperationCanceledException">The token was cancelled.</exception>
     public static ShrinkFit Fit(
-        Dataset data, ShrinkOptions? options = null, IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
-        new(DataException.Translate(() => Iklpd.Shrink.fitWith((options ?? new()).ToCore(progress, cancellationToken), Given(data).Core)));
+        Dataset data,
+        ShrinkOptions? options = null,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) =>
+        new(
+            DataException.Translate(() =>
+                Iklpd.Shrink.fitWith((options ?? new()).ToCore(progress, cancellationToken), Given(data).Core)
+            )
+        );
 
     /// <summary>
     /// The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new

@@ -30,6 +30,8 @@ public sealed record ShrinkOptions
         Iklpd.ShrinkOptions core = prior(Given(Prior).Core, defaults);
         core = progress(Listener(listener), IsSurveyed ? surveyed(core) : core);
         core = cancelledBy(token, seed(Seed, core));
-        return NoNull ? noNull(core) : Null is { } value ? nullAt(value, core) : core;
+        return NoNull ? noNull(core)
+            : Null is { } value ? nullAt(value, core)
+            : core;
     }
 }

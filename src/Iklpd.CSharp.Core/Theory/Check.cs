@@ -53,12 +53,19 @@ public static class Check
     public static Counterexample? ThreePoint(Func<Measure, Measure, double> discrepancy, Measure like, int seed = 0)
     {
         ArgumentNullException.ThrowIfNull(discrepancy);
-        return Found(Iklpd.Check.threePoint(seed, Given(like).Core, Fun((Iklpd.Measure a, Iklpd.Measure b) => discrepancy(new(a), new(b)))));
+        return Found(
+            Iklpd.Check.threePoint(
+                seed,
+                Given(like).Core,
+                Fun((Iklpd.Measure a, Iklpd.Measure b) => discrepancy(new(a), new(b)))
+            )
+        );
     }
 
     /// <summary>Lemma A1 on real proximal steps, with τ from 0.01 to 100 and the functional's own λ.</summary>
     public static Counterexample? OneStep(Functional functional, Divergence divergence, Measure like, int seed = 0) =>
         Found(Iklpd.Check.oneStep(seed, Given(like).Core, Given(divergence).Core, Given(functional).Core));
 
-    private static Counterexample? Found(FSharpOption<Iklpd.Counterexample>? found) => found is null ? null : new(found.Value);
+    private static Counterexample? Found(FSharpOption<Iklpd.Counterexample>? found) =>
+        found is null ? null : new(found.Value);
 }

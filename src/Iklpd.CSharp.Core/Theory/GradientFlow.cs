@@ -12,6 +12,14 @@ public static class GradientFlow
     /// <summary>
     /// The flow at each of some ascending times, lazily. The tolerance is for each step of the integrator.
     /// </summary>
-    public static IEnumerable<GradientFlowState> Solve(Functional functional, Measure start, IEnumerable<double> times, double tolerance = 1e-9) =>
-        Lazily(Iklpd.GradientFlow.solve(tolerance, Given(functional).Core, Given(times), Given(start).Core), state => new GradientFlowState(state.Time, new(state.Measure), new(state.Average)));
+    public static IEnumerable<GradientFlowState> Solve(
+        Functional functional,
+        Measure start,
+        IEnumerable<double> times,
+        double tolerance = 1e-9
+    ) =>
+        Lazily(
+            Iklpd.GradientFlow.solve(tolerance, Given(functional).Core, Given(times), Given(start).Core),
+            state => new GradientFlowState(state.Time, new(state.Measure), new(state.Average))
+        );
 }

@@ -32,10 +32,24 @@ public sealed class Flow
     public static void LoadBackend() => Backend.load();
 
     /// <summary>An untrained flow that is N(mean, diag sd²); with parameters, on their unconstrained scale.</summary>
-    public static Flow Normal(Architecture architecture, double[] mean, double[] sd, int seed = 0, IEnumerable<Parameter>? parameters = null) =>
-        new(parameters is null
-            ? FlowModule.normal(Given(architecture).Core, seed, Given(mean), Given(sd))
-            : FlowModule.normalFor(Parameter.Unwrap(parameters), Given(architecture).Core, seed, Given(mean), Given(sd)));
+    public static Flow Normal(
+        Architecture architecture,
+        double[] mean,
+        double[] sd,
+        int seed = 0,
+        IEnumerable<Parameter>? parameters = null
+    ) =>
+        new(
+            parameters is null
+                ? FlowModule.normal(Given(architecture).Core, seed, Given(mean), Given(sd))
+                : FlowModule.normalFor(
+                    Parameter.Unwrap(parameters),
+                    Given(architecture).Core,
+                    seed,
+                    Given(mean),
+                    Given(sd)
+                )
+        );
 
     /// <summary>Reads a flow file.</summary>
     /// <exception cref="InvalidDataException">It is damaged or too new.</exception>

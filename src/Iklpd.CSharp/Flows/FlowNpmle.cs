@@ -22,9 +22,11 @@ public static class FlowNpmle
     /// </summary>
     /// <exception cref="CancelledException{T}">Its Best is the run so far.</exception>
     public static RunResult<Flow> Fit(
-        Likelihood likelihood, FlowOptions? options = null,
-        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
-        Fitted(() => Solver.fitWith(ToCore(options, progress, cancellationToken), Given(likelihood).Core), Wrap);
+        Likelihood likelihood,
+        FlowOptions? options = null,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) => Fitted(() => Solver.fitWith(ToCore(options, progress, cancellationToken), Given(likelihood).Core), Wrap);
 
     /// <summary>
     /// Stops where the likelihood of held-out rows does, well short of the NPMLE. A fifth of the rows choose the number
@@ -32,8 +34,11 @@ public static class FlowNpmle
     /// </summary>
     /// <exception cref="CancelledException{T}">Its Best is the run so far.</exception>
     public static RunResult<Flow> FitHeldOut(
-        Likelihood likelihood, FlowOptions? options = null,
-        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        Likelihood likelihood,
+        FlowOptions? options = null,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) =>
         Fitted(() => Solver.fitHeldOutWith(ToCore(options, progress, cancellationToken), Given(likelihood).Core), Wrap);
 
     /// <summary>The posterior of each row with a flow as its prior, in order and lazily.</summary>
@@ -41,9 +46,14 @@ public static class FlowNpmle
         Lazily(Solver.posteriors(Given(prior).Core, Given(likelihood).Core), row => new RowPosterior(row));
 
     private static Flows.FlowOptions ToCore(
-        FlowOptions? options, IProgress<FitProgress>? progress, CancellationToken token) =>
+        FlowOptions? options,
+        IProgress<FitProgress>? progress,
+        CancellationToken token
+    ) =>
         FlowOptionsModule.cancelledBy(
-            token, FlowOptionsModule.progress(Listener(progress), (options ?? new()).Over(Solver.options)));
+            token,
+            FlowOptionsModule.progress(Listener(progress), (options ?? new()).Over(Solver.options))
+        );
 
     private static RunResult<Flow> Wrap(Iklpd.RunResult<Flows.Flow> core) =>
         new(Iterate<Flow>.Of(core.Last, flow => new(flow)), core.Reason, core.Reports);

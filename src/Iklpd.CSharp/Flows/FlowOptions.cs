@@ -70,7 +70,9 @@ public sealed record FlowOptions
         core = Rules is null ? core : rules(AllGiven(Rules).Select(rule => rule.Core), core);
         core = BatchSize is { } size ? batchSize(size, core) : core;
         core = Device is null ? core : device(Device, core);
-        core = Precision is { } bits ? precision(bits == CSharp.Precision.Single ? Flows.Precision.Single : Flows.Precision.Double, core) : core;
+        core = Precision is { } bits
+            ? precision(bits == CSharp.Precision.Single ? Flows.Precision.Single : Flows.Precision.Double, core)
+            : core;
         return Threads is { } most ? threads(most, core) : core;
     }
 }

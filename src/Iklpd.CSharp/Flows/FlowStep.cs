@@ -9,9 +9,7 @@ public sealed class Stacking
     /// Each step adds the blocks of a short flow. Past maxBlocks, the whole is distilled into a student.
     /// </summary>
     public Stacking(Architecture shortFlow, int maxBlocks, Architecture student)
-        : this(StackingModule.create(Given(shortFlow).Core, maxBlocks, Given(student).Core))
-    {
-    }
+        : this(StackingModule.create(Given(shortFlow).Core, maxBlocks, Given(student).Core)) { }
 
     internal Stacking(Flows.Stacking core) => Core = core;
 
@@ -43,7 +41,9 @@ public static class FlowStep
     public static Step<Flow> Stack(Functional functional, Stacking stacking, FlowOptions? options = null) =>
         Wrap(Flows.FlowStep.stack(ToCore(options), Given(stacking).Core, Given(functional).Core));
 
-    private static Flows.FlowOptions ToCore(FlowOptions? options) => (options ?? new()).Over(FlowOptionsModule.defaults);
+    private static Flows.FlowOptions ToCore(FlowOptions? options) =>
+        (options ?? new()).Over(FlowOptionsModule.defaults);
 
-    private static Step<Flow> Wrap(Iklpd.Step<Flows.Flow> core) => Step<Flow>.Of(core, flow => new(flow), flow => flow.Core);
+    private static Step<Flow> Wrap(Iklpd.Step<Flows.Flow> core) =>
+        Step<Flow>.Of(core, flow => new(flow), flow => flow.Core);
 }

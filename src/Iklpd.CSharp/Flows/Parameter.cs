@@ -63,7 +63,8 @@ public sealed class Parameter
     public Constraint Constraint => new(Core.Constraint);
 
     /// <summary>One number.</summary>
-    public static Parameter Scalar(string name, Constraint? kind = null) => new(Flows.ParameterModule.scalar(Given(name), kind?.Core ?? Kind.Real));
+    public static Parameter Scalar(string name, Constraint? kind = null) =>
+        new(Flows.ParameterModule.scalar(Given(name), kind?.Core ?? Kind.Real));
 
     /// <summary>A vector, whose entries are called name[1], name[2], …</summary>
     public static Parameter Vector(string name, int length, Constraint? kind = null) =>
@@ -73,7 +74,8 @@ public sealed class Parameter
     public static Parameter Matrix(string name, int rows, int columns, Constraint? kind = null) =>
         new(Flows.ParameterModule.matrix(Given(name), rows, columns, kind?.Core ?? Kind.Real));
 
-    internal static IEnumerable<Flows.Parameter> Unwrap(IEnumerable<Parameter> parameters) => AllGiven(parameters).Select(p => p.Core);
+    internal static IEnumerable<Flows.Parameter> Unwrap(IEnumerable<Parameter> parameters) =>
+        AllGiven(parameters).Select(p => p.Core);
 
     /// <inheritdoc/>
     public override string ToString() => Core.ToString();

@@ -43,10 +43,21 @@ public static class Posterior
     /// <summary>Samples the target. Equal seeds give equal draws.</summary>
     /// <exception cref="CancelledException{T}">Its Best is sampled from the flow or the chains so far.</exception>
     public static PosteriorSample Fit(
-        Target target, int seed, PosteriorOptions? options = null,
-        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) => Fitted(
-        () => Flows.Posterior.fitWith((options ?? new()).ToCore(progress, cancellationToken), seed, Given(target).Core),
-        sample => new PosteriorSample(sample));
+        Target target,
+        int seed,
+        PosteriorOptions? options = null,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) =>
+        Fitted(
+            () =>
+                Flows.Posterior.fitWith(
+                    (options ?? new()).ToCore(progress, cancellationToken),
+                    seed,
+                    Given(target).Core
+                ),
+            sample => new PosteriorSample(sample)
+        );
 
     /// <summary>
     /// Weighs a flow that you trained or loaded against a target, and checks it. Where the flow falls short, the result
@@ -54,9 +65,21 @@ public static class Posterior
     /// </summary>
     /// <exception cref="CancelledException{T}">Its Best has the flow's draws, unchecked.</exception>
     public static PosteriorSample FromFlow(
-        Target target, Flow flow, int seed, PosteriorOptions? options = null,
-        IProgress<FitProgress>? progress = null, CancellationToken cancellationToken = default) => Fitted(
-        () => Flows.Posterior.ofFlowWith(
-            (options ?? new()).ToCore(progress, cancellationToken), seed, Given(target).Core, Given(flow).Core),
-        sample => new PosteriorSample(sample));
+        Target target,
+        Flow flow,
+        int seed,
+        PosteriorOptions? options = null,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) =>
+        Fitted(
+            () =>
+                Flows.Posterior.ofFlowWith(
+                    (options ?? new()).ToCore(progress, cancellationToken),
+                    seed,
+                    Given(target).Core,
+                    Given(flow).Core
+                ),
+            sample => new PosteriorSample(sample)
+        );
 }

@@ -20,13 +20,20 @@ public sealed class Target
     /// From ordinary code on <see cref="Real"/>, with loops and branches. The gradient costs a few times the value.
     /// </summary>
     public static Target FromModel(IEnumerable<Parameter> parameters, Func<ParameterValues, Real> logDensity) =>
-        new(TargetModule.ofModel(Parameter.Unwrap(parameters), ParameterValues.Reading(Given(logDensity), value => value.Core)));
+        new(
+            TargetModule.ofModel(
+                Parameter.Unwrap(parameters),
+                ParameterValues.Reading(Given(logDensity), value => value.Core)
+            )
+        );
 
     /// <summary>
     /// From a function that gives the log-density and its gradient at one point. A fit first checks the gradient.
     /// </summary>
-    public static Target FromGradient(IEnumerable<Parameter> parameters, Func<double[], (double Value, double[] Gradient)> logDensity) =>
-        new(TargetModule.ofGradient(Parameter.Unwrap(parameters), WithGradient(Given(logDensity))));
+    public static Target FromGradient(
+        IEnumerable<Parameter> parameters,
+        Func<double[], (double Value, double[] Gradient)> logDensity
+    ) => new(TargetModule.ofGradient(Parameter.Unwrap(parameters), WithGradient(Given(logDensity))));
 
     /// <summary>From the log-density alone. Its gradient then takes two more calls for each coordinate.</summary>
     public static Target FromFunction(IEnumerable<Parameter> parameters, Func<double[], double> logDensity) =>
@@ -37,8 +44,10 @@ public sealed class Target
     /// vector [n, length] and a matrix [n, rows, columns], and the result must have shape [n]. Tensors that it creates
     /// are disposed for you.
     /// </summary>
-    public static Target FromTensors(IEnumerable<Parameter> parameters, Func<IReadOnlyDictionary<string, torch.Tensor>, torch.Tensor> logDensity) =>
-        new(TargetModule.ofTensors(Parameter.Unwrap(parameters), Fun(logDensity)));
+    public static Target FromTensors(
+        IEnumerable<Parameter> parameters,
+        Func<IReadOnlyDictionary<string, torch.Tensor>, torch.Tensor> logDensity
+    ) => new(TargetModule.ofTensors(Parameter.Unwrap(parameters), Fun(logDensity)));
 
     /// <summary>Adds a function of the parameters to a posterior's draws and summary.</summary>
     public Target WithDerived(string name, Func<ParameterValues, Real> quantity) =>
@@ -46,7 +55,14 @@ public sealed class Target
 
     /// <summary>Adds a vector of functions of the parameters to a posterior's draws and summary.</summary>
     public Target WithDerived(string name, int length, Func<ParameterValues, IEnumerable<Real>> quantity) =>
-        new(TargetModule.withDerivedVector(Given(name), length, ParameterValues.Reading(Given(quantity), values => Real.Unwrap(values)), Core));
+        new(
+            TargetModule.withDerivedVector(
+                Given(name),
+                length,
+                ParameterValues.Reading(Given(quantity), values => Real.Unwrap(values)),
+                Core
+            )
+        );
 
     /// <summary>Lets a plain function be called from several threads at once. It never changes a result.</summary>
     public Target WithThreads(int threads) => new(TargetModule.withThreads(threads, Core));

@@ -20,6 +20,8 @@ public sealed class ParameterValues
     /// <summary>A matrix.</summary>
     public Real[,] Matrix(string name) => Real.Convert(core.Matrix(Given(name)), entry => new Real(entry));
 
-    internal static FSharpFunc<Flows.ParameterValues, TCore> Reading<T, TCore>(Func<ParameterValues, T> f, Func<T, TCore> unwrap) =>
-        Fun((Flows.ParameterValues values) => unwrap(f(new(values))));
+    internal static FSharpFunc<Flows.ParameterValues, TCore> Reading<T, TCore>(
+        Func<ParameterValues, T> f,
+        Func<T, TCore> unwrap
+    ) => Fun((Flows.ParameterValues values) => unwrap(f(new(values))));
 }

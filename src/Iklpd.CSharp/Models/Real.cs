@@ -106,12 +106,14 @@ public readonly struct Real
     public static Real Apply(Real x, double value, double derivative) => new(CoreReal.Apply(x.Core, value, derivative));
 
     /// <summary>A function of two arguments, from its value and its partial derivatives.</summary>
-    public static Real Apply(Real x, Real y, double value, double byX, double byY) => new(CoreReal.Apply(x.Core, y.Core, value, byX, byY));
+    public static Real Apply(Real x, Real y, double value, double byX, double byY) =>
+        new(CoreReal.Apply(x.Core, y.Core, value, byX, byY));
 
     /// <inheritdoc/>
     public override string ToString() => Core.ToString();
 
     internal static CoreReal[] Unwrap(IEnumerable<Real> values) => [.. Given(values).Select(value => value.Core)];
 
-    internal static TResult[,] Convert<T, TResult>(T[,] matrix, Func<T, TResult> entry) => Microsoft.FSharp.Collections.Array2DModule.Map(Fun(entry), Given(matrix));
+    internal static TResult[,] Convert<T, TResult>(T[,] matrix, Func<T, TResult> entry) =>
+        Microsoft.FSharp.Collections.Array2DModule.Map(Fun(entry), Given(matrix));
 }

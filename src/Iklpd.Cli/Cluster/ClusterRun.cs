@@ -20,18 +20,28 @@ internal static class ClusterRun
     /// <summary>Time for the launcher to pass a message on, before it is told to end all.</summary>
     private const int MillisecondsToRelay = 100;
 
-    public static Option<bool> Option() => new(Flag)
-    {
-        Description = "Under mpirun, shares the files among the processes. The result is that of one process on all rows.",
-        Arity = ArgumentArity.Zero,
-    };
+    public static Option<bool> Option() =>
+        new(Flag)
+        {
+            Description =
+                "Under mpirun, shares the files among the processes. The result is that of one process on all rows.",
+            Arity = ArgumentArity.Zero,
+        };
 
     /// <summary>Told before the command line is parsed, so that only one process complains about it.</summary>
     public static bool IsAsked(string[] arguments) =>
-        arguments is ["fit" or "shrink", ..] && Array.IndexOf(arguments, Flag) > 0 && !Array.Exists(arguments, word => word is "--help" or "-h" or "-?");
+        arguments is ["fit" or "shrink", ..]
+        && Array.IndexOf(arguments, Flag) > 0
+        && !Array.Exists(arguments, word => word is "--help" or "-h" or "-?");
 
     /// <param name="others">Options that a cluster does not take.</param>
-    public static void RequireCovered(ParseResult parsed, Option<bool> flag, Team team, Family family, Option<string>[] others)
+    public static void RequireCovered(
+        ParseResult parsed,
+        Option<bool> flag,
+        Team team,
+        Family family,
+        Option<string>[] others
+    )
     {
         // Each process would fit all rows on its own, and write the same files.
         if (parsed.GetValue(flag) != team.Cluster is not null)
@@ -39,7 +49,9 @@ internal static class ClusterRun
         if (team.Cluster is null)
             return;
         if (family.Kind == Kind.Interval)
-            throw new InputException($"{Flag} does not cover the {family.Name} family; one process takes several files too.");
+            throw new InputException(
+                $"{Flag} does not cover the {family.Name} family; one process takes several files too."
+            );
         if (Array.Find(others, option => parsed.GetValue(option) is not null) is { } stray)
             throw new InputException($"{Flag} does not cover {stray.Name}; one process takes several files too.");
     }
@@ -82,8 +94,10 @@ internal static class ClusterRun
     private static void RequireSame(string[] arguments, Cluster cluster)
     {
         if (!cluster.Gather(cluster.Rank == 0 ? arguments : []).SequenceEqual(arguments))
-            throw new InputException($"{Flag}: process {cluster.Rank} has other files or options than process 0; "
-                + "all must have the same command line.");
+            throw new InputException(
+                $"{Flag}: process {cluster.Rank} has other files or options than process 0; "
+                    + "all must have the same command line."
+            );
     }
 
     // Without MPI the processes cannot agree on who speaks. It is the first, or else any that its end has not ended.

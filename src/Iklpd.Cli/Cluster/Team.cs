@@ -16,7 +16,8 @@ internal sealed class Team(Cluster? cluster)
     public bool IsFirst => cluster is null or { Rank: 0 };
 
     /// <summary>This process's share of its machine's processors.</summary>
-    public int Threads => Math.Max(1, Environment.ProcessorCount / (cluster is null ? 1 : Math.Max(1, Cluster.Place.LocalSize)));
+    public int Threads =>
+        Math.Max(1, Environment.ProcessorCount / (cluster is null ? 1 : Math.Max(1, Cluster.Place.LocalSize)));
 
     public T[] Share<T>(T[] items) => cluster?.Share(items) ?? items;
 

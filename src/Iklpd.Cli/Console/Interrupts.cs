@@ -23,7 +23,9 @@ internal sealed class Interrupts : IDisposable
     {
         this.errors = errors;
         deadline = new(_ => Abandon());
-        registrations = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal => PosixSignalRegistration.Create(signal, Handle));
+        registrations = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal =>
+            PosixSignalRegistration.Create(signal, Handle)
+        );
     }
 
     public CancellationToken Token => source.Token;
@@ -40,7 +42,8 @@ internal sealed class Interrupts : IDisposable
 
     private void Handle(PosixSignalContext signal)
     {
-        long now = Environment.TickCount64, earlier = Interlocked.CompareExchange(ref first, now, 0);
+        long now = Environment.TickCount64,
+            earlier = Interlocked.CompareExchange(ref first, now, 0);
         signal.Cancel = earlier == 0 || now - earlier < MillisecondsOfEcho;
         if (earlier == 0)
         {

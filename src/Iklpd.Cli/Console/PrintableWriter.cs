@@ -20,5 +20,6 @@ internal sealed class PrintableWriter(TextWriter inner) : TextWriter
     public override void WriteLine(string? value) => inner.WriteLine(Clean(value ?? ""));
 
     // Those that turn the direction of text can make a line seem to say something else.
-    private static char Shown(char c) => char.IsControl(c) || c is (>= '\u202A' and <= '\u202E') or (>= '\u2066' and <= '\u2069') ? ' ' : c;
+    private static char Shown(char c) =>
+        char.IsControl(c) || c is (>= '\u202A' and <= '\u202E') or (>= '\u2066' and <= '\u2069') ? ' ' : c;
 }

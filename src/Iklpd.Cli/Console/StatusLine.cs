@@ -38,7 +38,8 @@ internal sealed class StatusLine : IProgress<CSharp.FitProgress>, IDisposable
         {
             if (isOver)
                 return;
-            string line = Invariant($"{clock.Elapsed.TotalSeconds:F0} s  {PrintableWriter.Clean(Text)}").PadRight(shown);
+            string line = Invariant($"{clock.Elapsed.TotalSeconds:F0} s  {PrintableWriter.Clean(Text)}")
+                .PadRight(shown);
             errors.Write($"\r{line}");
             shown = line.Length;
         }

@@ -2,7 +2,13 @@ namespace Iklpd.Cli;
 
 /// <summary>The process's streams, and its Ctrl-C.</summary>
 /// <param name="IsWatched">Whether errors go to a terminal, where progress may be shown.</param>
-internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextWriter Errors, bool IsWatched, CancellationToken Token)
+internal sealed record Terminal(
+    Func<Stream> OpenInput,
+    TextWriter Output,
+    TextWriter Errors,
+    bool IsWatched,
+    CancellationToken Token
+)
 {
     /// <summary>EPIPE, on Linux and macOS alike.</summary>
     private const int BrokenPipe = 32;
@@ -32,7 +38,8 @@ internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextW
     public static string Count(long count, string noun) => Invariant($"{count:N0} {noun}{(count == 1 ? "" : "s")}");
 
     /// <summary>Where a summary goes: standard output, unless one of these does.</summary>
-    public PrintableWriter Report(params OutputFile?[] outputs) => new(outputs.Any(file => file?.IsStandard == true) ? Errors : Output);
+    public PrintableWriter Report(params OutputFile?[] outputs) =>
+        new(outputs.Any(file => file?.IsStandard == true) ? Errors : Output);
 
     /// <summary>One line, whatever a file's own text has put into the message.</summary>
     public void Say(string message) => Repeat($"iklpd: {PrintableWriter.Clean(message)}");
@@ -55,7 +62,11 @@ internal sealed record Terminal(Func<Stream> OpenInput, TextWriter Output, TextW
     /// <summary>Says a fit's warnings, but for those about rows and convergence, which a command tells in its own way.</summary>
     public void Warn(CSharp.Fit fit, string prefix = "")
     {
-        foreach (CSharp.Warning warning in fit.Warnings.Where(warning => warning.Rows.IsEmpty && warning.Code != NotConverged))
+        foreach (
+            CSharp.Warning warning in fit.Warnings.Where(warning =>
+                warning.Rows.IsEmpty && warning.Code != NotConverged
+            )
+        )
             Warn(prefix + warning.Message);
     }
 

@@ -30,8 +30,11 @@ internal sealed class ColumnList
     public Source[] In(string[] header)
     {
         Source Entry(string text) =>
-            new(mayBeNumber && NumberFormat.Plain.TryParse(text, out double value) ? value
-            : text.StartsWith(Prefix, StringComparison.Ordinal) && !header.Has(text) ? text[Prefix.Length..] : text);
+            new(
+                mayBeNumber && NumberFormat.Plain.TryParse(text, out double value) ? value
+                : text.StartsWith(Prefix, StringComparison.Ordinal) && !header.Has(text) ? text[Prefix.Length..]
+                : text
+            );
         Source Joined(int from, int count) => Entry(string.Join(',', pieces, from, count).Trim());
         bool IsThere(Source entry) => entry.Name is null || header.Has(entry.Name);
         Source[] entries = stored ?? [.. pieces.Select((_, i) => Joined(i, 1))];
@@ -53,5 +56,7 @@ internal sealed class ColumnList
 
     /// <summary>The numbers that were typed and are also the names of columns.</summary>
     public IEnumerable<string> Ambiguous(string[] header) =>
-        pieces.Select(piece => piece.Trim()).Where(piece => mayBeNumber && NumberFormat.Plain.TryParse(piece, out _) && header.Has(piece));
+        pieces
+            .Select(piece => piece.Trim())
+            .Where(piece => mayBeNumber && NumberFormat.Plain.TryParse(piece, out _) && header.Has(piece));
 }

@@ -7,6 +7,7 @@ internal sealed class DataFile : IDisposable
 {
     private readonly ReadOptions options;
     private readonly Selection selection;
+
     // For each name, its place among the selected columns. Two names may find one column.
     private readonly OrderedDictionary<string, int> places = [];
     private readonly List<string> doubts;
@@ -16,11 +17,14 @@ internal sealed class DataFile : IDisposable
     {
         (File, Columns, this.options, this.doubts) = (file, columns, options, doubts);
         List<int> used = [];
-        foreach ((string option, Source[] sources) in columns.Sources.Where(entry => ExtraColumns.IsNumeric(entry.Option)))
+        foreach (
+            (string option, Source[] sources) in columns.Sources.Where(entry => ExtraColumns.IsNumeric(entry.Option))
+        )
         {
             foreach (string name in sources.Select(source => source.Name).OfType<string>())
             {
-                int column = file.Find($"--{option}", name), place = used.IndexOf(column);
+                int column = file.Find($"--{option}", name),
+                    place = used.IndexOf(column);
                 if (option == "x" && place >= 0)
                     throw new InputException($"--x names the column '{name}' twice.");
                 if (place < 0)
@@ -29,7 +33,10 @@ internal sealed class DataFile : IDisposable
             }
         }
         int[] group = columns.Extras.Group is { } label ? [file.Find($"--{ExtraColumns.GroupOption}", label)] : [];
-        selection = new([.. used], [.. columns.Extras.Categorical.Select(name => file.Find($"--{ExtraColumns.NumericOption}", name)), .. group]);
+        selection = new(
+            [.. used],
+            [.. columns.Extras.Categorical.Select(name => file.Find($"--{ExtraColumns.NumericOption}", name)), .. group]
+        );
     }
 
     public Table File { get; }
@@ -42,13 +49,16 @@ internal sealed class DataFile : IDisposable
     public MissingValues Missing => options.Missing;
 
     /// <summary>All that a model needs to read such a file again.</summary>
-    public IEnumerable<(string Option, Source[] Sources)> Remembered => Columns.Sources.Concat(new (string, Source[] Sources)[]
-    {
-        (ErrorArguments.LogOption, Columns.IsLog ? [new(1.0)] : []),
-        (FileArguments.NoHeaderOption, options.NoHeader ? [new(1.0)] : []),
-        (FileArguments.DecimalOption, Source.Columns(options.Decimal?.ToString())),
-        (FileArguments.MissingOption, Source.Columns([.. Missing.Added])),
-    }.Where(entry => entry.Sources.Length > 0));
+    public IEnumerable<(string Option, Source[] Sources)> Remembered =>
+        Columns.Sources.Concat(
+            new (string, Source[] Sources)[]
+            {
+                (ErrorArguments.LogOption, Columns.IsLog ? [new(1.0)] : []),
+                (FileArguments.NoHeaderOption, options.NoHeader ? [new(1.0)] : []),
+                (FileArguments.DecimalOption, Source.Columns(options.Decimal?.ToString())),
+                (FileArguments.MissingOption, Source.Columns([.. Missing.Added])),
+            }.Where(entry => entry.Sources.Length > 0)
+        );
 
     /// <summary>A numeric column of some rows. All files of a data set have theirs in the same order.</summary>
     public double[] Column(Rows rows, string name) => rows.Columns[places.IndexOf(name)];
@@ -57,8 +67,7 @@ internal sealed class DataFile : IDisposable
     public IEnumerable<DataRows> Blocks(int threads, bool withCells) => Read(threads, withCells).Select(Bind);
 
     /// <summary>One row of missing values, which has the family and the names of all.</summary>
-    public Likelihood Blank() =>
-        Bind(new([.. places.Select(_ => new[] { double.NaN })], [], [1], null)).Unweighted();
+    public Likelihood Blank() => Bind(new([.. places.Select(_ => new[] { double.NaN })], [], [1], null)).Unweighted();
 
     /// <summary>All rows at once, or null for none.</summary>
     public Rows? ReadAll(int threads)
@@ -101,7 +110,13 @@ internal sealed class DataFile : IDisposable
     {
         IEnumerable<Rows> blocks = File.Read(selection with { WithCells = withCells }, threads)
             .Select(rows => rows with { Columns = [.. places.Values.Select(place => rows.Columns[place])] });
-        return MayBeEmpty ? blocks : blocks.DefaultIfEmpty().Select(rows => rows ?? throw new InputException($"{File.Name}: no usable rows: there are none below the header."));
+        return MayBeEmpty
+            ? blocks
+            : blocks
+                .DefaultIfEmpty()
+                .Select(rows =>
+                    rows ?? throw new InputException($"{File.Name}: no usable rows: there are none below the header.")
+                );
     }
 
     private DataRows Bind(Rows rows) => new(rows, [this], [0], File.Name);

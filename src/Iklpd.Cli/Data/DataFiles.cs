@@ -18,7 +18,11 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
     public void Summarise(PrintableWriter report, Fit fit, string rows)
     {
         if (team.IsFirst)
-            report.WriteLines(fit.SummaryOf($"{rows}{(count > 1 ? $" from {Terminal.Count(count, "file")}" : "")}, {own[0].Columns.Description}"));
+            report.WriteLines(
+                fit.SummaryOf(
+                    $"{rows}{(count > 1 ? $" from {Terminal.Count(count, "file")}" : "")}, {own[0].Columns.Description}"
+                )
+            );
         report.WriteLine();
     }
 
@@ -28,13 +32,18 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
     {
         DataRows? rows = team.Together(ReadOwn);
         // One of some sorted files may hold only values that are about 1.
-        string[] signed = count == 1 || rows is null ? [] : Array.FindAll(rows.Columns.X, column => Array.Exists(rows[column], value => value <= 0));
+        string[] signed =
+            count == 1 || rows is null
+                ? []
+                : Array.FindAll(rows.Columns.X, column => Array.Exists(rows[column], value => value <= 0));
         foreach (string column in team.Gather(signed).Distinct())
             Array.ForEach(own, file => file.DropDoubtOfRatio(column));
 
         Likelihood? part = team.Together(() => rows?.Unweighted().WithThreads(threads));
         Likelihood all = team.Cluster is { } cluster
-            ? Explained(rows, () => cluster.Likelihood(part) is var joined && own is [var first, ..] ? first.Columns.Label(joined) : joined)
+            ? Explained(rows, () =>
+                cluster.Likelihood(part) is var joined && own is [var first, ..] ? first.Columns.Label(joined) : joined
+            )
             : part ?? throw new InputException($"{name}: no usable rows: there are none below the headers.");
         // The weights come last, since those of one process may all be 0.
         return (rows, rows?.Weigh(all) ?? (isWeighted ? Explained(null, () => all.WithWeights([])) : all));
@@ -60,7 +69,10 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
         }
         using var lines = new StringWriter();
         speak(terminal with { Errors = lines });
-        foreach (string line in team.Gather(lines.ToString().Split(lines.NewLine, StringSplitOptions.RemoveEmptyEntries)).Distinct())
+        foreach (
+            string line in team.Gather(lines.ToString().Split(lines.NewLine, StringSplitOptions.RemoveEmptyEntries))
+                .Distinct()
+        )
             terminal.Repeat(line);
     }
 
@@ -75,8 +87,10 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
             if (file.ReadAll(threads) is not { } rows)
                 continue;
             if (f > 0 && (long)last + rows.Lines[^1] > Table.MostRows)
-                throw new InputException($"{file.File.Name}: with it, one process would have over a billion rows; "
-                    + $"share the files among more with {ClusterRun.Flag}.");
+                throw new InputException(
+                    $"{file.File.Name}: with it, one process would have over a billion rows; "
+                        + $"share the files among more with {ClusterRun.Flag}."
+                );
             for (int i = 0; i < rows.Lines.Length && last > 0; i++)
                 rows.Lines[i] += last;
             last = rows.Lines[^1];

@@ -23,7 +23,8 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
     public double[] this[string name] => Files[0].Column(Raw, name);
 
     /// <summary>The rows whose weights pass a test; none if there are no weights.</summary>
-    public int[] RowsWeighing(Func<double, bool> passes) => [.. (Weights ?? []).Index().Where(row => passes(row.Item)).Select(row => row.Index)];
+    public int[] RowsWeighing(Func<double, bool> passes) =>
+        [.. (Weights ?? []).Index().Where(row => passes(row.Item)).Select(row => row.Index)];
 
     /// <summary>Tells of those of some ascending rows that have a weight.</summary>
     public void Tell(Action<string> say, IEnumerable<int> rows, string what)
@@ -52,14 +53,29 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
         {
             // Student's family has its degrees of freedom after its errors.
             object[] df = knowns.Length > 1 ? knowns[1] : Entries(Columns.Extras.ErrorDf);
-            double[][] Given(int k) => [.. errors.Of(k).Select(name => errors.IsInterval ? Scaled(name, isEnd: true) : this[name])];
-            knowns[0] = [.. x.Select((values, k) =>
-                Explained(() => errors.Errors(values, Given(k), df.ElementAtOrDefault(k) ?? df.FirstOrDefault()), coordinate: k))];
+            double[][] Given(int k) =>
+                [.. errors.Of(k).Select(name => errors.IsInterval ? Scaled(name, isEnd: true) : this[name])];
+            knowns[0] =
+            [
+                .. x.Select(
+                    (values, k) =>
+                        Explained(
+                            () => errors.Errors(values, Given(k), df.ElementAtOrDefault(k) ?? df.FirstOrDefault()),
+                            coordinate: k
+                        )
+                ),
+            ];
         }
 
-        Likelihood Create(Func<double[], double[]> view) => Columns.Family.Create(
-            [.. x.Select(view)],
-            [.. knowns.Select(known => Array.ConvertAll(known, entry => entry is double[] column ? view(column) : entry))]);
+        Likelihood Create(Func<double[], double[]> view) =>
+            Columns.Family.Create(
+                [.. x.Select(view)],
+                [
+                    .. knowns.Select(known =>
+                        Array.ConvertAll(known, entry => entry is double[] column ? view(column) : entry)
+                    ),
+                ]
+            );
 
         IEnumerable<int> Refused(int[] rows)
         {
@@ -71,32 +87,48 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
             catch (ArgumentException error)
             {
                 // Any other complaint is about an option, and will be made again.
-                return error is not DataException ? [] : rows.Length == 1 ? rows : rows.Chunk((rows.Length + 1) / 2).SelectMany(Refused);
+                return error is not DataException ? []
+                    : rows.Length == 1 ? rows
+                    : rows.Chunk((rows.Length + 1) / 2).SelectMany(Refused);
             }
         }
 
         int[] weightless = RowsWeighing(weight => weight is 0 or double.NaN);
         HashSet<int> refused = weightless is [] ? [] : [.. Refused(weightless)];
-        return Explained(() => Columns.Label(Create(column =>
-            refused.Count == 0 ? column : [.. column.Select((value, row) => refused.Contains(row) ? double.NaN : value)])));
+        return Explained(() =>
+            Columns.Label(
+                Create(column =>
+                    refused.Count == 0
+                        ? column
+                        : [.. column.Select((value, row) => refused.Contains(row) ? double.NaN : value)]
+                )
+            )
+        );
     }
 
     /// <summary>A row without a weight does not count.</summary>
     public Likelihood Weigh(Likelihood unweighted) =>
-        Weights is null ? unweighted : Explained(() => unweighted.WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 0 : weight)));
+        Weights is null
+            ? unweighted
+            : Explained(() =>
+                unweighted.WithWeights(Array.ConvertAll(Weights, weight => double.IsNaN(weight) ? 0 : weight))
+            );
 
     /// <summary>Adds the covariates, the degrees of freedom of the errors, and the groups.</summary>
-    public Dataset WithExtras(Dataset data) => Explained(() =>
-    {
-        ExtraColumns extras = Columns.Extras;
-        foreach (string name in extras.Numeric)
-            data = data.WithNumeric(name, this[name]);
-        foreach ((string name, string[] values) in extras.Categorical.Zip(Raw.Categories))
-            data = data.WithCategorical(name, values);
-        if (extras.ErrorDf.Length > 0)
-            data = data.WithErrorDf(Entries(extras.ErrorDf).Select(entry => entry as double[] ?? PerRow.Same((double)entry)));
-        return Labels is null ? data : data.GroupedBy(new(Labels));
-    });
+    public Dataset WithExtras(Dataset data) =>
+        Explained(() =>
+        {
+            ExtraColumns extras = Columns.Extras;
+            foreach (string name in extras.Numeric)
+                data = data.WithNumeric(name, this[name]);
+            foreach ((string name, string[] values) in extras.Categorical.Zip(Raw.Categories))
+                data = data.WithCategorical(name, values);
+            if (extras.ErrorDf.Length > 0)
+                data = data.WithErrorDf(
+                    Entries(extras.ErrorDf).Select(entry => entry as double[] ?? PerRow.Same((double)entry))
+                );
+            return Labels is null ? data : data.GroupedBy(new(Labels));
+        });
 
     /// <summary>One of many blocks, each of which has a thread. Its weights stay beside it, as all may be 0.</summary>
     public Dataset AsBlock() => WithExtras(Unweighted().WithThreads(1));
@@ -114,7 +146,8 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
         }
         catch (ArgumentException error)
         {
-            string option = OptionOf(error.ParamName), problem = error.Message.Split(" (Parameter")[0];
+            string option = OptionOf(error.ParamName),
+                problem = error.Message.Split(" (Parameter")[0];
             Source[] sources = Columns.Sources.Single(entry => entry.Option == option).Sources;
             if (error is DataException cell)
             {
@@ -127,13 +160,16 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
                     ? file.Fault(line, name, cell.Problem)
                     : new($"{file.Name}, {file.Unit} {line}, with --{option} {source}: {cell.Problem}.");
             }
-            throw new InputException(error.ParamName switch
-            {
-                "prior" or "null" or "covariates" when isFitting => $"--{error.ParamName}: {problem}",
-                "likelihood" or "covariates" => $"{Name}: {problem}",
-                "prior" or "start" or "measure" or "data" => $"{Name}: the model does not suit these rows: {problem}",
-                _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Distinct()))}: {problem}",
-            });
+            throw new InputException(
+                error.ParamName switch
+                {
+                    "prior" or "null" or "covariates" when isFitting => $"--{error.ParamName}: {problem}",
+                    "likelihood" or "covariates" => $"{Name}: {problem}",
+                    "prior" or "start" or "measure" or "data" =>
+                        $"{Name}: the model does not suit these rows: {problem}",
+                    _ => $"--{option} {Cell.Shorten(string.Join(",", sources.Distinct()))}: {problem}",
+                }
+            );
         }
     }
 
@@ -144,21 +180,40 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
         return (Files[f].File, Raw.Lines[row] - Offsets[f]);
     }
 
-    private string OptionOf(string? argument) => argument switch
-    {
-        "weights" => "weight",
-        "values" => ExtraColumns.NumericOption,
-        "categories" => ExtraColumns.CategoricalOption,
-        "df" when Columns.Extras.ErrorDf.Length > 0 => ExtraColumns.ErrorDfOption,
-        "se" or "t" or "p" or "lower" or "upper" when Columns.Errors is { } errors => errors.Option,
-        _ => Array.Find(Columns.Family.Knowns, known => known.Argument == argument)?.Option ?? Columns.Family.XOption,
-    };
+    private string OptionOf(string? argument) =>
+        argument switch
+        {
+            "weights" => "weight",
+            "values" => ExtraColumns.NumericOption,
+            "categories" => ExtraColumns.CategoricalOption,
+            "df" when Columns.Extras.ErrorDf.Length > 0 => ExtraColumns.ErrorDfOption,
+            "se" or "t" or "p" or "lower" or "upper" when Columns.Errors is { } errors => errors.Option,
+            _ => Array.Find(Columns.Family.Knowns, known => known.Argument == argument)?.Option
+                ?? Columns.Family.XOption,
+        };
 
     // Each is a column, or one number for all rows.
-    private object[] Entries(Source[] sources) => [.. sources.Select(source => source.Name is { } name ? this[name] : source.Entry)];
+    private object[] Entries(Source[] sources) =>
+        [.. sources.Select(source => source.Name is { } name ? this[name] : source.Entry)];
 
     // Only the end of an interval may be 0, and its error is then infinite.
-    private double[] Scaled(string name, bool isEnd) => !Columns.IsLog ? this[name] : [.. this[name].Select((value, row) => value < 0 || (value == 0 && !isEnd)
-        ? Weights?[row] == 0 ? double.NaN : throw Fault(row, name, Invariant($"--log needs a positive ratio, but this is {value}"))
-        : Math.Log(value))];
+    private double[] Scaled(string name, bool isEnd) =>
+        !Columns.IsLog
+            ? this[name]
+            :
+            [
+                .. this[name]
+                    .Select(
+                        (value, row) =>
+                            value < 0 || (value == 0 && !isEnd)
+                                ? Weights?[row] == 0
+                                    ? double.NaN
+                                    : throw Fault(
+                                        row,
+                                        name,
+                                        Invariant($"--log needs a positive ratio, but this is {value}")
+                                    )
+                                : Math.Log(value)
+                    ),
+            ];
 }

@@ -8,7 +8,10 @@ namespace Iklpd.Cli;
 /// <param name="Level">That of an interval.</param>
 internal sealed record ErrorColumns(string Option, string[] Names, double Level)
 {
-    public const string Statistic = "t", PValue = "p", Interval = "ci", LevelOption = "ci-level";
+    public const string Statistic = "t",
+        PValue = "p",
+        Interval = "ci",
+        LevelOption = "ci-level";
 
     public bool IsInterval => Option == Interval;
 
@@ -22,10 +25,11 @@ internal sealed record ErrorColumns(string Option, string[] Names, double Level)
 
     /// <param name="columns">The values under the names for this x column.</param>
     /// <param name="df">Null if the tests and intervals are normal ones.</param>
-    public double[] Errors(double[] x, double[][] columns, object? df) => Option switch
-    {
-        Statistic => StandardErrors.FromStatistic(x, columns[0]),
-        PValue => StandardErrors.FromPValue(x, columns[0], df),
-        _ => StandardErrors.FromInterval(columns[0], columns[1], Level, df),
-    };
+    public double[] Errors(double[] x, double[][] columns, object? df) =>
+        Option switch
+        {
+            Statistic => StandardErrors.FromStatistic(x, columns[0]),
+            PValue => StandardErrors.FromPValue(x, columns[0], df),
+            _ => StandardErrors.FromInterval(columns[0], columns[1], Level, df),
+        };
 }

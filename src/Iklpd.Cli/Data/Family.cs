@@ -17,17 +17,25 @@ internal enum Kind
 
 /// <summary>How the tool offers a likelihood family.</summary>
 /// <param name="Create">From the x columns and, for each known quantity, its entries: columns or numbers.</param>
-internal sealed record Family(string Name, Kind Kind, bool IsMultivariate, Known[] Knowns, Func<double[][], object[][], Likelihood> Create)
+internal sealed record Family(
+    string Name,
+    Kind Kind,
+    bool IsMultivariate,
+    Known[] Knowns,
+    Func<double[][], object[][], Likelihood> Create
+)
 {
-    public static Family Normal { get; } = new(
-        "normal", Kind.Location, true, [Se], (x, k) => Likelihood.MultivariateNormal(x, k[0]));
+    public static Family Normal { get; } =
+        new("normal", Kind.Location, true, [Se], (x, k) => Likelihood.MultivariateNormal(x, k[0]));
 
-    public static Family LocationScale { get; } = new(
-        "location-scale", Kind.Location, true, [MinVariance], (x, k) => Likelihood.LocationScale(x, k[0].Cast<double>()));
+    public static Family LocationScale { get; } =
+        new("location-scale", Kind.Location, true, [MinVariance], (x, k) =>
+            Likelihood.LocationScale(x, k[0].Cast<double>())
+        );
 
     /// <summary>The normal family when it is given --cov.</summary>
-    public static Family Correlated { get; } = new(
-        Normal.Name, Kind.Location, true, [Cov], (x, k) => Likelihood.CorrelatedNormal(x, k[0]));
+    public static Family Correlated { get; } =
+        new(Normal.Name, Kind.Location, true, [Cov], (x, k) => Likelihood.CorrelatedNormal(x, k[0]));
 
     public static Family[] All { get; } =
     [
@@ -40,7 +48,9 @@ internal sealed record Family(string Name, Kind Kind, bool IsMultivariate, Known
         new("truncated-poisson", Kind.Count, false, [Exposure], (x, k) => Likelihood.TruncatedPoisson(x[0], k[0][0])),
         new("binomial", Kind.Count, true, [Trials], (x, k) => Likelihood.MultivariateBinomial(x, k[0])),
         new("weibull", Kind.Positive, false, [Shape, Event], (x, k) => Likelihood.Weibull(x[0], k[0][0], k[1][0])),
-        new("censored", Kind.Interval, false, [Right], (x, k) => Likelihood.Censored(x[0], k[0][0] as double[] ?? [.. x[0].Select(_ => (double)k[0][0])])),
+        new("censored", Kind.Interval, false, [Right], (x, k) =>
+            Likelihood.Censored(x[0], k[0][0] as double[] ?? [.. x[0].Select(_ => (double)k[0][0])])
+        ),
         new("matrix", Kind.Matrix, true, [], (x, _) => Likelihood.FromMatrix(Transpose(x))),
         new("log-matrix", Kind.Matrix, true, [], (x, _) => Likelihood.FromLogMatrix(Transpose(x))),
     ];
@@ -53,7 +63,8 @@ internal sealed record Family(string Name, Kind Kind, bool IsMultivariate, Known
     /// <summary>The option that names the x columns, without its dashes.</summary>
     public string XOption => Kind == Kind.Interval ? "left" : "x";
 
-    public static Family? Named(string name) => Array.Find(All, family => family.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
+    public static Family? Named(string name) =>
+        Array.Find(All, family => family.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
 
     private static double[][] Transpose(double[][] columns) =>
         [.. Enumerable.Range(0, columns[0].Length).Select(row => Array.ConvertAll(columns, column => column[row]))];

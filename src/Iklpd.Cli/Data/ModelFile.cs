@@ -21,6 +21,12 @@ internal static class ModelFile
         {
             throw InputFile.Explain(path, error);
         }
-        return (fit, Family.Named(fit.Family) ?? throw new InputException($"{path}: its family '{Cell.Shorten(fit.Family)}' is not one of {Family.Names}."));
+        return (
+            fit,
+            Family.Named(fit.Family)
+                ?? throw new InputException(
+                    $"{path}: its family '{Cell.Shorten(fit.Family)}' is not one of {Family.Names}."
+                )
+        );
     }
 }

@@ -20,8 +20,11 @@ internal static class Compression
         using var plain = new GZipStream(source, CompressionMode.Decompress);
         foreach (var chunk in plain.Chunks())
             yield return chunk;
-        if (!source.GaveOnlyZeros || packed.Chunks().Any(rest => rest.Span.ContainsAnyExcept((byte)0))
-            || LacksBgzipEnd(packed))
+        if (
+            !source.GaveOnlyZeros
+            || packed.Chunks().Any(rest => rest.Span.ContainsAnyExcept((byte)0))
+            || LacksBgzipEnd(packed)
+        )
             throw new InvalidDataException();
     }
 
@@ -30,8 +33,13 @@ internal static class Compression
         var source = new Bounded(packed);
         while (source.Peek() >= 0)
         {
-            foreach (var chunk in new BZip2Stream(source, SharpCompress.Compressors.CompressionMode.Decompress, false)
-                .Chunks())
+            foreach (
+                var chunk in new BZip2Stream(
+                    source,
+                    SharpCompress.Compressors.CompressionMode.Decompress,
+                    false
+                ).Chunks()
+            )
                 yield return chunk;
         }
     }
@@ -52,7 +60,12 @@ internal static class Compression
         {
             XZHeader header = XZHeader.FromStream(source);
             (CheckType check, int size) = (header.BlockCheckType, header.BlockCheckSize);
-            Crc? crc = check switch { CheckType.CRC32 => Crc.Of32Bits, CheckType.CRC64 => Crc.Of64Bits, _ => null };
+            Crc? crc = check switch
+            {
+                CheckType.CRC32 => Crc.Of32Bits,
+                CheckType.CRC64 => Crc.Of64Bits,
+                _ => null,
+            };
             ulong Sum() => BitConverter.ToUInt64([.. source.BytesAt(source.Position - size, size), 0, 0, 0, 0]);
             // A zero begins the index, and others may pad the member.
             while (source.Peek() != 0)
@@ -71,9 +84,12 @@ internal static class Compression
     // bgzip's members are small, so a file is easily cut between two. Each states its size, and the last is empty.
     private static bool LacksBgzipEnd(Stream packed)
     {
-        const int LongestMember = 1 << 16, EmptyMember = 28, SizeAt = 16;
+        const int LongestMember = 1 << 16,
+            EmptyMember = 28,
+            SizeAt = 16;
         byte[] tail = packed.BytesAt(packed.Position - LongestMember, LongestMember);
-        int start = tail.AsSpan().LastIndexOf("\x06\0BC\x02\0"u8) + 6 - SizeAt, size = tail.Length - start;
+        int start = tail.AsSpan().LastIndexOf("\x06\0BC\x02\0"u8) + 6 - SizeAt,
+            size = tail.Length - start;
         return start >= 0 && size > EmptyMember && BitConverter.ToUInt16(tail, start + SizeAt) == size - 1;
     }
 
@@ -84,7 +100,8 @@ internal static class Compression
 
         public override int Read(Span<byte> buffer)
         {
-            int count = Inner.Read(buffer), data = buffer[..count].TrimEnd((byte)0).Length;
+            int count = Inner.Read(buffer),
+                data = buffer[..count].TrimEnd((byte)0).Length;
             GaveOnlyZeros = data == 0;
             Position -= GaveOnlyZeros ? 0 : count - data;
             return GaveOnlyZeros ? count : data;

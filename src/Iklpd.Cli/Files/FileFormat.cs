@@ -22,18 +22,19 @@ internal static class FileFormats
     public const int StartLength = 20;
 
     /// <summary>Among the formats that are read.</summary>
-    public static FileFormat Known(ReadOnlySpan<byte> start) => start switch
-    {
-        [0x1F, 0x8B, ..] => FileFormat.Gzip,
-        [0x42, 0x5A, 0x68, >= 0x31 and <= 0x39, 0x31 or 0x17, ..] => FileFormat.Bzip2,
-        [0xFD, 0x37, 0x7A, 0x58, 0x5A, ..] => FileFormat.Xz,
-        [0x28, 0xB5, 0x2F, 0xFD, ..] or [>= 0x50 and <= 0x5F, 0x2A, 0x4D, 0x18, ..] => FileFormat.Zstd,
-        [0x50, 0x4B, 3, 4, ..] or [0x50, 0x4B, 5, 6, ..] => FileFormat.Zip,
-        [0xD0, 0xCF, 0x11, 0xE0, ..] => FileFormat.BinaryWorkbook,
-        // PAR1 is also a gene, and so may be the name of a column.
-        [0x50, 0x41, 0x52, 0x31, 0x15, ..] => FileFormat.Parquet,
-        _ => FileFormat.Text,
-    };
+    public static FileFormat Known(ReadOnlySpan<byte> start) =>
+        start switch
+        {
+            [0x1F, 0x8B, ..] => FileFormat.Gzip,
+            [0x42, 0x5A, 0x68, >= 0x31 and <= 0x39, 0x31 or 0x17, ..] => FileFormat.Bzip2,
+            [0xFD, 0x37, 0x7A, 0x58, 0x5A, ..] => FileFormat.Xz,
+            [0x28, 0xB5, 0x2F, 0xFD, ..] or [>= 0x50 and <= 0x5F, 0x2A, 0x4D, 0x18, ..] => FileFormat.Zstd,
+            [0x50, 0x4B, 3, 4, ..] or [0x50, 0x4B, 5, 6, ..] => FileFormat.Zip,
+            [0xD0, 0xCF, 0x11, 0xE0, ..] => FileFormat.BinaryWorkbook,
+            // PAR1 is also a gene, and so may be the name of a column.
+            [0x50, 0x41, 0x52, 0x31, 0x15, ..] => FileFormat.Parquet,
+            _ => FileFormat.Text,
+        };
 
     /// <summary>What a statistics program's own file is, and how to export it. Null for any other file.</summary>
     public static string? Foreign(byte[] start)

@@ -20,9 +20,11 @@ internal sealed class InputFile : IDisposable
         {
             if (path != "-" && Directory.Exists(path))
                 throw new InputException($"{path}: this is a folder, not a file.");
-            layers.Push(path == "-"
-                ? terminal.OpenInput()
-                : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0));
+            layers.Push(
+                path == "-"
+                    ? terminal.OpenInput()
+                    : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0)
+            );
             if (!Bytes.CanSeek)
                 Push(Bytes.Chunks(), error => $"cannot be read: {error.Message}");
             while (Unpacked(member) is { } inner)
@@ -46,15 +48,20 @@ internal sealed class InputFile : IDisposable
     public Stream Bytes => layers.Peek();
 
     /// <summary>The failure to read a file, in the user's terms.</summary>
-    public static Exception Explain(string name, Exception error) => error switch
-    {
-        FileNotFoundException or DirectoryNotFoundException => new InputException($"{name}: no such file."),
-        DecoderFallbackException =>
-            new InputException($"{name}: it is not valid in its encoding; name the right one with --encoding."),
-        IOException or UnauthorizedAccessException or ArgumentException or NotSupportedException
+    public static Exception Explain(string name, Exception error) =>
+        error switch
+        {
+            FileNotFoundException or DirectoryNotFoundException => new InputException($"{name}: no such file."),
+            DecoderFallbackException => new InputException(
+                $"{name}: it is not valid in its encoding; name the right one with --encoding."
+            ),
+            IOException
+            or UnauthorizedAccessException
+            or ArgumentException
+            or NotSupportedException
             or InvalidDataException => new InputException($"{name}: cannot be read: {error.Message}"),
-        _ => error,
-    };
+            _ => error,
+        };
 
     /// <summary>Damaged data make decoders throw exceptions of many kinds: all but these.</summary>
     public static bool IsDamage(Exception error) =>

@@ -29,24 +29,41 @@ internal sealed class OutputFile
     private bool IsGzip => Name.EndsWith(".gz", StringComparison.OrdinalIgnoreCase);
 
     /// <summary>Checks that it can be written, and is none of the command's other files. Null for no name.</summary>
-    public static OutputFile? Prepare(string option, string? name, Terminal terminal, string[] inputs, params OutputFile?[] outputs) => name is null ? null : Guard($"{option} {name}", () =>
-    {
-        var file = new OutputFile(option, name, terminal);
-        if (Directory.Exists(name) || Path.EndsInDirectorySeparator(name))
-            throw new InputException($"{file.given}: this is a folder, not a file.");
-        if (UnwrittenPackings.Contains(file.Extension))
-            throw new InputException($"{file.given}: the only compression that is written is gzip; give it a name that ends in .gz.");
-        if (file.IsStandard && outputs.Any(other => other?.IsStandard == true))
-            throw new InputException($"{file.given}: another output goes to standard output too.");
-        if (name == "-")
-            return file;
-        string path = SafeFile.Resolve(name);
-        string[] others = [.. inputs.Select(input => input == "-" ? "/dev/stdin" : input), .. outputs.OfType<OutputFile>().Select(other => other.Name)];
-        if (SafeFile.IsRegular(path) && others.Any(other => other is not ("" or "-") && Paths.Comparer.Equals(path, SafeFile.Resolve(other))))
-            throw new InputException($"{file.given}: this is the input, or another output.");
-        SafeFile.Check(name);
-        return file;
-    });
+    public static OutputFile? Prepare(
+        string option,
+        string? name,
+        Terminal terminal,
+        string[] inputs,
+        params OutputFile?[] outputs
+    ) => name is null ? null : Guard($"{option} {name}", () =>
+            {
+                var file = new OutputFile(option, name, terminal);
+                if (Directory.Exists(name) || Path.EndsInDirectorySeparator(name))
+                    throw new InputException($"{file.given}: this is a folder, not a file.");
+                if (UnwrittenPackings.Contains(file.Extension))
+                    throw new InputException(
+                        $"{file.given}: the only compression that is written is gzip; give it a name that ends in .gz."
+                    );
+                if (file.IsStandard && outputs.Any(other => other?.IsStandard == true))
+                    throw new InputException($"{file.given}: another output goes to standard output too.");
+                if (name == "-")
+                    return file;
+                string path = SafeFile.Resolve(name);
+                string[] others =
+                [
+                    .. inputs.Select(input => input == "-" ? "/dev/stdin" : input),
+                    .. outputs.OfType<OutputFile>().Select(other => other.Name),
+                ];
+                if (
+                    SafeFile.IsRegular(path)
+                    && others.Any(other =>
+                        other is not ("" or "-") && Paths.Comparer.Equals(path, SafeFile.Resolve(other))
+                    )
+                )
+                    throw new InputException($"{file.given}: this is the input, or another output.");
+                SafeFile.Check(name);
+                return file;
+            });
 
     /// <summary>On standard output, the bytes must be text.</summary>
     public void Write(Action<Stream> write)
@@ -92,12 +109,13 @@ internal sealed class OutputFile
     /// <summary>Puts a failure to write in the user's terms.</summary>
     /// <param name="given">The option with its value.</param>
     public static void Guard(string given, Action act) => Guard(given, () =>
-    {
-        act();
-        return true;
-    });
+        {
+            act();
+            return true;
+        });
 
-    private static bool NamesStandardOutput(string name) => name == "-" || (!Path.HasExtension(name) && SafeFile.IsStandardOutput(name));
+    private static bool NamesStandardOutput(string name) =>
+        name == "-" || (!Path.HasExtension(name) && SafeFile.IsStandardOutput(name));
 
     private static T Guard<T>(string given, Func<T> act)
     {
@@ -107,12 +125,15 @@ internal sealed class OutputFile
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw new InputException(error switch
-            {
-                DirectoryNotFoundException or FileNotFoundException => $"{given}: no file can be made there; check that its folder exists.",
-                UnauthorizedAccessException => $"{given}: no permission to write there.",
-                _ => $"{given}: cannot be written: {error.Message}",
-            });
+            throw new InputException(
+                error switch
+                {
+                    DirectoryNotFoundException or FileNotFoundException =>
+                        $"{given}: no file can be made there; check that its folder exists.",
+                    UnauthorizedAccessException => $"{given}: no permission to write there.",
+                    _ => $"{given}: cannot be written: {error.Message}",
+                }
+            );
         }
     }
 }

@@ -5,7 +5,8 @@ namespace Iklpd.Cli;
 /// <summary>Tells whether the names of files stand for the same one.</summary>
 internal static class Paths
 {
-    public static StringComparer Comparer { get; } = OperatingSystem.IsLinux() ? StringComparer.Ordinal : StringComparer.OrdinalIgnoreCase;
+    public static StringComparer Comparer { get; } =
+        OperatingSystem.IsLinux() ? StringComparer.Ordinal : StringComparer.OrdinalIgnoreCase;
 
     /// <summary>The files of a command, once it is clear that no rows would count twice.</summary>
     public static string[] OfInputs(string[] names, Team team)
@@ -13,7 +14,9 @@ internal static class Paths
         if (team.Cluster is not null && names.Contains("-"))
             throw new InputException($"{ClusterRun.Flag} does not read standard input; give the files' names.");
         if (names.Length > 1 && FirstRepeat(names) is var (earlier, later))
-            throw new InputException($"{names[later]}: this file is given twice{(names[earlier] == names[later] ? "" : $", also as {names[earlier]}")}.");
+            throw new InputException(
+                $"{names[later]}: this file is given twice{(names[earlier] == names[later] ? "" : $", also as {names[earlier]}")}."
+            );
         return names;
     }
 

@@ -6,7 +6,13 @@ namespace Iklpd.Cli;
 /// <summary>The file of --plot.</summary>
 internal sealed class PlotFile(OutputFile file)
 {
-    public static PlotFile? Prepare(string? path, Family family, Terminal terminal, string[] inputs, params OutputFile?[] outputs)
+    public static PlotFile? Prepare(
+        string? path,
+        Family family,
+        Terminal terminal,
+        string[] inputs,
+        params OutputFile?[] outputs
+    )
     {
         if (path is null)
             return null;
@@ -20,9 +26,11 @@ internal sealed class PlotFile(OutputFile file)
         }
         catch (Exception error) when (error is ArgumentException or TypeInitializationException or DllNotFoundException)
         {
-            throw new InputException(error is ArgumentException
-                ? $"--plot {path}: the name must end in .png or .svg."
-                : $"--plot: this copy of iklpd cannot draw here; pack it with -p:ToolRuntime={System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}.");
+            throw new InputException(
+                error is ArgumentException
+                    ? $"--plot {path}: the name must end in .png or .svg."
+                    : $"--plot: this copy of iklpd cannot draw here; pack it with -p:ToolRuntime={System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}."
+            );
         }
         return new(OutputFile.Prepare("--plot", path, terminal, inputs, outputs)!);
     }
@@ -33,7 +41,9 @@ internal sealed class PlotFile(OutputFile file)
             throw NativeBuild.Lacks("--plot");
         Figure figure = files.Explained(null, () => FitPictures.Figure(fit, data));
         if (!Figure.HasFont)
-            terminal.Warn("--plot: no font was found, so the picture has no text; install one, such as DejaVu Sans in /usr/share/fonts.");
+            terminal.Warn(
+                "--plot: no font was found, so the picture has no text; install one, such as DejaVu Sans in /usr/share/fonts."
+            );
         if (figure.Omissions != "")
             terminal.Note($"the picture {figure.Omissions}.");
         file.Write(stream => figure.Write(stream, file.Extension == ".svg"));

@@ -15,8 +15,12 @@ internal sealed class Spool(Chunks source, Func<Exception, string> complaint, Ca
     private Exception? failure;
     private long kept;
 
-    public override long Length => Reach(MostUncheckedBytes + 1) <= MostUncheckedBytes ? kept : throw new IOException(
-        "from a pipe or a compressed file, the limit for all but text is 500 MB. Save it as a plain file first.");
+    public override long Length =>
+        Reach(MostUncheckedBytes + 1) <= MostUncheckedBytes
+            ? kept
+            : throw new IOException(
+                "from a pipe or a compressed file, the limit for all but text is 500 MB. Save it as a plain file first."
+            );
 
     /// <summary>Takes bytes until there are so many or no more. Returns how many there are.</summary>
     public long Reach(long end)

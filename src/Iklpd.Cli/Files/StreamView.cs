@@ -11,7 +11,11 @@ internal abstract class StreamView(Stream inner) : Stream
 
     public override long Length => Inner.Length;
 
-    public override long Position { get => Inner.Position; set => Inner.Position = value; }
+    public override long Position
+    {
+        get => Inner.Position;
+        set => Inner.Position = value;
+    }
 
     protected Stream Inner => inner;
 
@@ -28,11 +32,15 @@ internal abstract class StreamView(Stream inner) : Stream
     }
 
     public override long Seek(long offset, SeekOrigin origin) =>
-        Position = offset + (origin == SeekOrigin.Begin ? 0 : origin == SeekOrigin.Current ? Position : Length);
+        Position =
+            offset
+            + (
+                origin == SeekOrigin.Begin ? 0
+                : origin == SeekOrigin.Current ? Position
+                : Length
+            );
 
-    public override void Flush()
-    {
-    }
+    public override void Flush() { }
 
     public override void SetLength(long value) => throw new NotSupportedException();
 
@@ -54,7 +62,7 @@ internal static class Streams
     public static Chunks Chunks(this Stream stream)
     {
         byte[] buffer = new byte[1 << 16];
-        for (int count; (count = stream.Read(buffer, 0, buffer.Length)) > 0;)
+        for (int count; (count = stream.Read(buffer, 0, buffer.Length)) > 0; )
             yield return buffer.AsMemory(0, count);
     }
 

@@ -21,13 +21,21 @@ internal static class Zip
         if ((archive.GetEntry("content.xml") ?? archive.GetEntry("xl/workbook.bin")) is not null)
             throw new InputException($"{name}: ods and xlsb files are not read; save it as xlsx or CSV.");
         ZipArchiveEntry[] files = [.. archive.Entries.Where(entry => entry.Name is [not '.', ..])];
-        ZipArchiveEntry[] chosen = Array.FindAll(files, file => member is null
-            ? files is [_] || TableExtensions.Contains(Path.GetExtension(file.Name).ToLowerInvariant())
-            : file.FullName == member || file.Name == member);
+        ZipArchiveEntry[] chosen = Array.FindAll(files, file =>
+            member is null
+                ? files is [_] || TableExtensions.Contains(Path.GetExtension(file.Name).ToLowerInvariant())
+                : file.FullName == member || file.Name == member
+        );
         string names = Cell.Listed([.. files.Select(file => file.FullName)]);
-        return chosen is [{ IsEncrypted: false } only] ? only : throw new InputException($"{name}: " + (
-            chosen is [_] ? "the zip file has a password; unpack it first."
-            : files is [] ? "the zip file is empty."
-            : $"the zip file holds {names}; choose one of them with --member."));
+        return chosen is [{ IsEncrypted: false } only]
+            ? only
+            : throw new InputException(
+                $"{name}: "
+                    + (
+                        chosen is [_] ? "the zip file has a password; unpack it first."
+                        : files is [] ? "the zip file is empty."
+                        : $"the zip file holds {names}; choose one of them with --member."
+                    )
+            );
     }
 }

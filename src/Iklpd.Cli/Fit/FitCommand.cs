@@ -15,35 +15,53 @@ internal sealed class FitCommand(Terminal terminal)
     private readonly Option<string> family = FamilyName();
     private readonly Option<string> tolerance = Text("--tol", "GAP", "The gap at which to stop. Default: 1e-6.");
     private readonly Option<string> start = Text("--start", "MODEL.json", "A model to start from.");
-    private readonly Option<string> level = Text("--level", "P|none", "The level of the profile-likelihood intervals of --fixed, which take several more fits. "
-        + "Default: 0.95.");
+    private readonly Option<string> level = Text(
+        "--level",
+        "P|none",
+        "The level of the profile-likelihood intervals of --fixed, which take several more fits. " + "Default: 0.95."
+    );
     private readonly Option<string> seed = Text("--seed", "N", "Seeds the random starts for --fixed. Default: 0.");
     private readonly Option<string> output = Text("--out", "MODEL.json", "Where to write the model.");
     private readonly Option<string> plot = Plot();
     private readonly Option<bool> mpi = ClusterRun.Option();
 
-    public Command Command => Arguments.Command(
-        "fit", "Computes the NPMLE of a mixing distribution. "
-            + "Exit code 0: converged; 1: bad input; 2: not converged.",
-        [data.Files], [family, .. data.Options, .. extras.ForFit, level, seed, tolerance, start, mpi, plot, output], Run);
+    public Command Command =>
+        Arguments.Command(
+            "fit",
+            "Computes the NPMLE of a mixing distribution. " + "Exit code 0: converged; 1: bad input; 2: not converged.",
+            [data.Files],
+            [family, .. data.Options, .. extras.ForFit, level, seed, tolerance, start, mpi, plot, output],
+            Run
+        );
 
     private int Run(ParseResult parsed)
     {
-        (string[] inputs, Team team) = (Paths.OfInputs(parsed.GetRequiredValue(data.Files), terminal.Team), terminal.Team);
+        (string[] inputs, Team team) = (
+            Paths.OfInputs(parsed.GetRequiredValue(data.Files), terminal.Team),
+            terminal.Team
+        );
         Family chosen = parsed.Family(family);
-        var options = new NpmleOptions { Tolerance = parsed.Number(tolerance, "a positive number", gap => gap > 0) ?? new NpmleOptions().Tolerance };
+        var options = new NpmleOptions
+        {
+            Tolerance = parsed.Number(tolerance, "a positive number", gap => gap > 0) ?? new NpmleOptions().Tolerance,
+        };
         ClusterRun.RequireCovered(parsed, mpi, team, chosen, [plot, .. extras.OfOneProcess]);
         using Drafts? drafts = Drafts.For(inputs, team);
         Terminal writing = terminal with { Drafts = drafts };
         // Before the fit, so that a wrong path does not cost one.
-        OutputFile? target = team.IsFirst ? OutputFile.Prepare(output.Name, parsed.GetValue(output), writing, inputs) : null;
+        OutputFile? target = team.IsFirst
+            ? OutputFile.Prepare(output.Name, parsed.GetValue(output), writing, inputs)
+            : null;
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, writing, inputs, target);
         using DataFiles files = data.Open(parsed, inputs, chosen, terminal, extras);
         if (files.Own is [var first, ..])
             RequireSuited(parsed, first.Columns);
         options = options with { Start = Start(parsed) };
 
-        double? share = parsed.GetValue(level) == "none" ? null : parsed.Number(level, "between 0 and 1, or none", value => value is > 0 and < 1) ?? 0.95;
+        double? share =
+            parsed.GetValue(level) == "none"
+                ? null
+                : parsed.Number(level, "between 0 and 1, or none", value => value is > 0 and < 1) ?? 0.95;
         int startSeed = parsed.Whole(seed, 0, int.MaxValue) ?? 0;
         (Likelihood units, Regression? regression, RowsRead read, Dataset? kept) = Read(files, picture is not null);
         // The rows as they were read are garbage now, and the fit is about to need as much again.
@@ -52,9 +70,11 @@ internal sealed class FitCommand(Terminal terminal)
         Fit fit;
         using (var status = new StatusLine(terminal, Fitting))
         {
-            fit = files.Explained(null, () => regression is null
-                ? BestOf(() => Npmle.Fit(units, options, status, terminal.Token))
-                : BestOf(() => regression.Fit(options, share, startSeed, status, terminal.Token)));
+            fit = files.Explained(null, () =>
+                regression is null
+                    ? BestOf(() => Npmle.Fit(units, options, status, terminal.Token))
+                    : BestOf(() => regression.Fit(options, share, startSeed, status, terminal.Token))
+            );
         }
 
         files.Tell(terminal, own =>
@@ -69,13 +89,18 @@ internal sealed class FitCommand(Terminal terminal)
         drafts?.Publish();
         PrintableWriter report = terminal.Report(target);
         files.Summarise(report, fit, read.Size);
-        report.WriteLine(target is null ? $"{(picture is null ? "Nothing was" : "Only the picture was")} saved; "
-            + "--out MODEL.json keeps the model." : $"Model written to {target.Place}");
+        report.WriteLine(
+            target is null
+                ? $"{(picture is null ? "Nothing was" : "Only the picture was")} saved; "
+                    + "--out MODEL.json keeps the model."
+                : $"Model written to {target.Place}"
+        );
         team.PrintCosts(report);
         return terminal.Conclude(fit);
     }
 
-    private static Fit BestOf<T>(Func<T> fit) where T : Fit
+    private static Fit BestOf<T>(Func<T> fit)
+        where T : Fit
     {
         try
         {
@@ -89,18 +114,24 @@ internal sealed class FitCommand(Terminal terminal)
 
     private void RequireSuited(ParseResult parsed, Columns columns)
     {
-        if (columns.Extras.Fixed.Length == 0 && Array.Find([level, seed], option => parsed.GetValue(option) is not null) is { } stray)
+        if (
+            columns.Extras.Fixed.Length == 0
+            && Array.Find([level, seed], option => parsed.GetValue(option) is not null) is { } stray
+        )
             throw new InputException($"{stray.Name} applies only with --fixed.");
         if (columns.Extras.IsRegression && parsed.GetValue(start) is not null)
             throw new InputException($"{start.Name} does not apply to a regression.");
     }
 
-    private Measure? Start(ParseResult parsed) => parsed.GetValue(start) is not { } path ? null : ModelFile.Load(path, terminal).Fit switch
-    {
-        NpmleFit earlier => earlier.Prior,
-        RegressionFit earlier => earlier.Npmle.Prior,
-        _ => throw new InputException($"{start.Name} {path}: it is from iklpd shrink, and has no NPMLE."),
-    };
+    private Measure? Start(ParseResult parsed) =>
+        parsed.GetValue(start) is not { } path
+            ? null
+            : ModelFile.Load(path, terminal).Fit switch
+            {
+                NpmleFit earlier => earlier.Prior,
+                RegressionFit earlier => earlier.Npmle.Prior,
+                _ => throw new InputException($"{start.Name} {path}: it is from iklpd shrink, and has no NPMLE."),
+            };
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private (Likelihood, Regression?, RowsRead, Dataset?) Read(DataFiles files, bool isKept)
@@ -110,10 +141,14 @@ internal sealed class FitCommand(Terminal terminal)
         Dataset? kept = isKept ? rows!.WithExtras(likelihood) : null;
         if (rows is { Columns.Extras: { IsRegression: true } names })
         {
-            Regression regression = rows.Explained(() => new Regression(rows.WithExtras(likelihood), names.Slopes, names.Fixed));
+            Regression regression = rows.Explained(() =>
+                new Regression(rows.WithExtras(likelihood), names.Slopes, names.Fixed)
+            );
             return (likelihood, regression, RowsRead.Of(rows, regression.UnusedRows, terminal.Team), kept);
         }
-        Likelihood units = rows?.Labels is { } labels ? rows.Explained(() => likelihood.GroupedBy(new(labels))) : likelihood;
+        Likelihood units = rows?.Labels is { } labels
+            ? rows.Explained(() => likelihood.GroupedBy(new(labels)))
+            : likelihood;
         return (units, null, RowsRead.Of(rows, likelihood.UnusedRows, terminal.Team), kept);
     }
 }

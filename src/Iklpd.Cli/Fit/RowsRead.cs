@@ -11,10 +11,24 @@ internal sealed record RowsRead(string Size, int OwnRows, List<string> Warnings)
     {
         (string[] labels, List<string> warnings) = (rows?.Labels ?? [], []);
         IEnumerable<int> grouped = Enumerable.Range(0, labels.Length);
-        int[] unused = [.. leftOut.Union(rows?.RowsWeighing(double.IsNaN) ?? []).Union(grouped.Where(row => labels[row] == "")).Order()];
+        int[] unused =
+        [
+            .. leftOut
+                .Union(rows?.RowsWeighing(double.IsNaN) ?? [])
+                .Union(grouped.Where(row => labels[row] == ""))
+                .Order(),
+        ];
         rows?.Tell(warnings.Add, unused, rows.Columns.Family.WhyUnused);
         int own = (rows?.Count ?? 0) - unused.Length;
-        int groups = grouped.Except(unused).Where(row => rows!.Weights?[row] != 0).DistinctBy(row => labels[row]).Count();
-        return new(Terminal.Count((long)team.Sum(own), "row") + (labels is [] ? "" : $" in {Terminal.Count(groups, "group")}"), own, warnings);
+        int groups = grouped
+            .Except(unused)
+            .Where(row => rows!.Weights?[row] != 0)
+            .DistinctBy(row => labels[row])
+            .Count();
+        return new(
+            Terminal.Count((long)team.Sum(own), "row") + (labels is [] ? "" : $" in {Terminal.Count(groups, "group")}"),
+            own,
+            warnings
+        );
     }
 }

@@ -9,18 +9,39 @@ internal sealed class IntervalCommand(Terminal terminal)
 {
     private readonly DataArguments data = new();
     private readonly Option<string> family = FamilyName();
-    private readonly Option<string> at = Text("--at", "X[,X...]|none", "The observations whose posteriors are wanted. Default: each count, or the deciles.");
-    private readonly Option<string> above = Text("--above", "T", "Adds the probability of more than T, under the prior and each posterior.");
+    private readonly Option<string> at = Text(
+        "--at",
+        "X[,X...]|none",
+        "The observations whose posteriors are wanted. Default: each count, or the deciles."
+    );
+    private readonly Option<string> above = Text(
+        "--above",
+        "T",
+        "Adds the probability of more than T, under the prior and each posterior."
+    );
     private readonly Option<string> below = Text("--below", "T", "The same for less than T.");
-    private readonly Option<string> level = Text("--level", "P", "The probability that all intervals hold at once. Default: 0.95.");
-    private readonly Option<string> within = Text("--within", "LOW,HIGH", "Where the parameter is known to lie. Without it, the prior's mean may be unlimited.");
+    private readonly Option<string> level = Text(
+        "--level",
+        "P",
+        "The probability that all intervals hold at once. Default: 0.95."
+    );
+    private readonly Option<string> within = Text(
+        "--within",
+        "LOW,HIGH",
+        "Where the parameter is known to lie. Without it, the prior's mean may be unlimited."
+    );
     private readonly Option<string> output = Text("--out", "OUT.csv", "Where to write the table.");
 
-    public Command Command => Arguments.Command(
-        "interval", "Gives confidence intervals for posterior means and probabilities, "
-            + "over all priors that the rows do not reject. "
-            + "Exit code 0: done; 1: bad input; 2: not converged.",
-        [data.File], [family, at, above, below, level, within, output, .. data.Options], Run);
+    public Command Command =>
+        Arguments.Command(
+            "interval",
+            "Gives confidence intervals for posterior means and probabilities, "
+                + "over all priors that the rows do not reject. "
+                + "Exit code 0: done; 1: bad input; 2: not converged.",
+            [data.File],
+            [family, at, above, below, level, within, output, .. data.Options],
+            Run
+        );
 
     private int Run(ParseResult parsed)
     {
@@ -40,19 +61,29 @@ internal sealed class IntervalCommand(Terminal terminal)
             {
                 try
                 {
-                    ConfidenceInterval interval = double.IsNaN(x) ? localization.Integral(h) : localization.Posterior(x, h);
+                    ConfidenceInterval interval = double.IsNaN(x)
+                        ? localization.Integral(h)
+                        : localization.Posterior(x, h);
                     return new(name, x, localization.Estimate(npmle, x, h), interval);
                 }
                 catch (ArgumentException error) when (error.ParamName == "x")
                 {
-                    string hint = rows.Columns.Family.Kind == Kind.Count ? " A count is a whole number from 0 up to any trials." : "";
+                    string hint =
+                        rows.Columns.Family.Kind == Kind.Count
+                            ? " A count is a whole number from 0 up to any trials."
+                            : "";
                     throw new InputException($"{at.Name}: {error.Message.Split(" (Parameter")[0]}{hint}");
                 }
             }
             // An x of NaN stands for the prior.
             double[] points = [double.NaN, .. Points(parsed) ?? localization.UsualPoints()];
-            var wanted = Quantities(parsed).SelectMany(quantity => points.Select(x => (quantity.Name, quantity.Function, x)));
-            foreach (Target found in Ordered.Select(wanted, files.Threads, entry => rows.Explained(() => Find(entry.Name, entry.Function, entry.x))))
+            var wanted = Quantities(parsed)
+                .SelectMany(quantity => points.Select(x => (quantity.Name, quantity.Function, x)));
+            foreach (
+                Target found in Ordered.Select(wanted, files.Threads, entry =>
+                    rows.Explained(() => Find(entry.Name, entry.Function, entry.x))
+                )
+            )
             {
                 targets.Add(found);
                 status.Text = Terminal.Count(targets.Count, "interval");
@@ -62,7 +93,13 @@ internal sealed class IntervalCommand(Terminal terminal)
         var read = RowsRead.Of(rows, likelihood.UnusedRows, terminal.Team);
         read.Warnings.ForEach(terminal.Warn);
         target?.WriteText(writer => IntervalTable.Write(writer, targets));
-        IntervalTable.Print(terminal.Report(target), $"{read.Size}, {rows.Columns.Description}", localization, targets, target);
+        IntervalTable.Print(
+            terminal.Report(target),
+            $"{read.Size}, {rows.Columns.Description}",
+            localization,
+            targets,
+            target
+        );
         if (targets.TrueForAll(found => found.Interval.Converged))
             return Tool.Done;
         terminal.Say("not converged: in the marked intervals, an end that was not found is the limit of the quantity.");
@@ -73,19 +110,28 @@ internal sealed class IntervalCommand(Terminal terminal)
     {
         if (parsed.List(within) is not { } ends)
             return likelihood;
-        double[] values = [.. ends.Select(text => NumberFormat.Plain.TryParse(text, out double value) ? value : double.NaN)];
-        return values is [var low, var high] && likelihood.Domain is { Dimension: 1 } own && Math.Max(low, own.Lower[0]) < Math.Min(high, own.Upper[0])
+        double[] values =
+        [
+            .. ends.Select(text => NumberFormat.Plain.TryParse(text, out double value) ? value : double.NaN),
+        ];
+        return
+            values is [var low, var high]
+            && likelihood.Domain is { Dimension: 1 } own
+            && Math.Max(low, own.Lower[0]) < Math.Min(high, own.Upper[0])
             ? likelihood.Within(Domain.Interval(low, high))
-            : throw new InputException($"{within.Name} must be two ascending numbers that overlap {likelihood.Domain}, "
-                + $"but is '{parsed.GetValue(within)}'.");
+            : throw new InputException(
+                $"{within.Name} must be two ascending numbers that overlap {likelihood.Domain}, "
+                    + $"but is '{parsed.GetValue(within)}'."
+            );
     }
 
-    private double[]? Points(ParseResult parsed) => parsed.List(at) switch
-    {
-        null => null,
-        ["none"] => [],
-        var given => [.. given.Select(text => Number(at, text, "numbers, or none", _ => true)).Distinct()],
-    };
+    private double[]? Points(ParseResult parsed) =>
+        parsed.List(at) switch
+        {
+            null => null,
+            ["none"] => [],
+            var given => [.. given.Select(text => Number(at, text, "numbers, or none", _ => true)).Distinct()],
+        };
 
     private IEnumerable<(string Name, Func<double, double> Function)> Quantities(ParseResult parsed)
     {

@@ -14,14 +14,25 @@ internal static class IntervalTable
 
     public static void Write(TextWriter output, List<Target> targets)
     {
-        static string Text(double value) => double.IsNaN(value) ? "" : double.IsInfinity(value) ? (value > 0 ? "Inf" : "-Inf") : Invariant($"{value}");
+        static string Text(double value) =>
+            double.IsNaN(value) ? ""
+            : double.IsInfinity(value) ? (value > 0 ? "Inf" : "-Inf")
+            : Invariant($"{value}");
         output.Write("quantity,x,estimate,lower,upper,converged\n");
         foreach ((string name, double x, double estimate, ConfidenceInterval interval) in targets)
-            output.Write($"{name},{Text(x)},{Text(estimate)},{Text(interval.Lower)},{Text(interval.Upper)},"
-                + (interval.Converged ? "TRUE\n" : "FALSE\n"));
+            output.Write(
+                $"{name},{Text(x)},{Text(estimate)},{Text(interval.Lower)},{Text(interval.Upper)},"
+                    + (interval.Converged ? "TRUE\n" : "FALSE\n")
+            );
     }
 
-    public static void Print(TextWriter output, string data, Localization localization, List<Target> targets, OutputFile? file)
+    public static void Print(
+        TextWriter output,
+        string data,
+        Localization localization,
+        List<Target> targets,
+        OutputFile? file
+    )
     {
         output.WriteLine($"Data            {data}");
         output.WriteLine($"Priors          all that pass {localization.Test}");
@@ -29,13 +40,19 @@ internal static class IntervalTable
         output.WriteLine();
         string[] lines = Lines(
             Padded("quantity", targets.Select(target => target.Name)),
-            Padded("given x", targets.Select(target => double.IsNaN(target.X) ? "(prior)" : Invariant($"{target.X:G6}"))),
+            Padded(
+                "given x",
+                targets.Select(target => double.IsNaN(target.X) ? "(prior)" : Invariant($"{target.X:G6}"))
+            ),
             Distinguishable("NPMLE", [.. targets.Select(target => target.Estimate)], Digits),
             Distinguishable("lower", [.. targets.Select(target => target.Interval.Lower)], Digits),
             Distinguishable("upper", [.. targets.Select(target => target.Interval.Upper)], Digits),
-            ["", .. targets.Select(target => target.Interval.Converged ? "" : "  NOT converged")]);
+            ["", .. targets.Select(target => target.Interval.Converged ? "" : "  NOT converged")]
+        );
         Array.ForEach(lines, output.WriteLine);
         output.WriteLine();
-        output.WriteLine(file is null ? "Nothing was saved; --out OUT.csv keeps the table." : $"Table written to {file.Place}");
+        output.WriteLine(
+            file is null ? "Nothing was saved; --out OUT.csv keeps the table." : $"Table written to {file.Place}"
+        );
     }
 }

@@ -15,7 +15,8 @@ internal sealed class AnswerFile
     private const string Suffix = "_posterior";
 
     private readonly DataFile data;
-    private readonly string[] names, renamed;
+    private readonly string[] names,
+        renamed;
     private readonly OrderedDictionary<string, Tally> oddRows = [];
 
     public AnswerFile(DataFile data, string[] answers)
@@ -23,9 +24,14 @@ internal sealed class AnswerFile
         string[] ends = data.Columns.Errors?.Names ?? [];
         (this.data, names) = (data, [.. answers.Select(name => ends.Has(name) ? name + Suffix : name)]);
         renamed = [.. names.Except(answers)];
-        if (Array.Find(names, new HashSet<string>(data.File.Header, StringComparer.OrdinalIgnoreCase).Contains) is { } taken)
-            throw new InputException($"{data.File.Name}: it already has a column '{taken}', which would be added again; "
-                + "rename or remove it.");
+        if (
+            Array.Find(names, new HashSet<string>(data.File.Header, StringComparer.OrdinalIgnoreCase).Contains) is
+            { } taken
+        )
+            throw new InputException(
+                $"{data.File.Name}: it already has a column '{taken}', which would be added again; "
+                    + "rename or remove it."
+            );
     }
 
     public long RowCount { get; private set; }
@@ -37,8 +43,13 @@ internal sealed class AnswerFile
         void Fill(TableWriter writer)
         {
             // Rows are numbered between the parallel stages, so that their draws do not depend on blank lines.
-            var numbered = data.Blocks(threads, writer.NeedsCells).Select(rows => (Rows: rows, First: earlier + (int)((RowCount += rows.Count) - rows.Count)));
-            foreach (Action finish in Ordered.Select(numbered, threads, block => Work(writer, block.Rows, answer(block.Rows, block.First))))
+            var numbered = data.Blocks(threads, writer.NeedsCells)
+                .Select(rows => (Rows: rows, First: earlier + (int)((RowCount += rows.Count) - rows.Count)));
+            foreach (
+                Action finish in Ordered.Select(numbered, threads, block =>
+                    Work(writer, block.Rows, answer(block.Rows, block.First))
+                )
+            )
             {
                 finish();
                 status.Text = Terminal.Count(earlier + RowCount, "row");
@@ -59,8 +70,10 @@ internal sealed class AnswerFile
     {
         data.Report(terminal);
         if (renamed.Length > 0)
-            terminal.Note($"as columns of --{data.Columns.Errors!.Option} have their usual names, "
-                + $"the answers include {Cell.Listed(renamed)}.");
+            terminal.Note(
+                $"as columns of --{data.Columns.Errors!.Option} have their usual names, "
+                    + $"the answers include {Cell.Listed(renamed)}."
+            );
         foreach ((string problem, Tally lines) in oddRows)
             lines.Tell(terminal.Warn, data.File, "row", problem);
     }
@@ -68,17 +81,26 @@ internal sealed class AnswerFile
     // Does what it can on any thread, and returns the rest, which must be done in the order of the blocks.
     private Action Work(TableWriter writer, DataRows rows, (AnswerTable Table, int Offset) answers)
     {
-        (Func<int, int, double> cell, int offset, double[] values) = (answers.Table.Cell, answers.Offset, new double[rows.Count * names.Length]);
+        (Func<int, int, double> cell, int offset, double[] values) = (
+            answers.Table.Cell,
+            answers.Offset,
+            new double[rows.Count * names.Length]
+        );
         for (int i = 0; i < values.Length; i++)
             values[i] = cell(offset + i / names.Length, i % names.Length);
-        return writer.Format(rows.Cells, values) + (() =>
-        {
-            foreach (Warning warning in answers.Table.Warnings)
-            {
-                int Place(int row) => warning.Rows.BinarySearch(row) is var place && place < 0 ? ~place : place;
-                foreach (int row in warning.Rows[Place(offset)..Place(offset + rows.Count)])
-                    (oddRows.GetValueOrDefault(warning.Problem) ?? (oddRows[warning.Problem] = new())).Add(rows.Raw.Lines[row - offset]);
-            }
-        });
+        return writer.Format(rows.Cells, values)
+            + (
+                () =>
+                {
+                    foreach (Warning warning in answers.Table.Warnings)
+                    {
+                        int Place(int row) => warning.Rows.BinarySearch(row) is var place && place < 0 ? ~place : place;
+                        foreach (int row in warning.Rows[Place(offset)..Place(offset + rows.Count)])
+                            (oddRows.GetValueOrDefault(warning.Problem) ?? (oddRows[warning.Problem] = new())).Add(
+                                rows.Raw.Lines[row - offset]
+                            );
+                    }
+                }
+            );
     }
 }

@@ -7,38 +7,76 @@ namespace Iklpd.Cli;
 /// <summary><c>iklpd posterior</c>.</summary>
 internal sealed class PosteriorCommand(Terminal terminal)
 {
-    private readonly Argument<string> modelPath = new("MODEL.json") { Description = "From iklpd fit or iklpd shrink --save. It remembers its columns; the options below override them." };
+    private readonly Argument<string> modelPath = new("MODEL.json")
+    {
+        Description =
+            "From iklpd fit or iklpd shrink --save. It remembers its columns; the options below override them.",
+    };
     private readonly DataArguments data = new();
     private readonly ExtraArguments extras = new();
     private readonly AnswerArguments answers = new();
-    private readonly Option<string> output = Text("--out", "OUT.csv", "It may also end in .csv.gz or .parquet. Default: standard output.");
+    private readonly Option<string> output = Text(
+        "--out",
+        "OUT.csv",
+        "It may also end in .csv.gz or .parquet. Default: standard output."
+    );
     private readonly Option<string> plot = Plot();
 
-    public Command Command => Arguments.Command(
-        "posterior", "Copies a table, adding each row's posterior mean, and under a model of shrink its sd, "
-            + "interval and error rates. Exit code 0: done; 1: bad input.",
-        [modelPath, data.File], [output, .. answers.Options, plot, .. data.Options, .. extras.ForPosterior], Run);
+    public Command Command =>
+        Arguments.Command(
+            "posterior",
+            "Copies a table, adding each row's posterior mean, and under a model of shrink its sd, "
+                + "interval and error rates. Exit code 0: done; 1: bad input.",
+            [modelPath, data.File],
+            [output, .. answers.Options, plot, .. data.Options, .. extras.ForPosterior],
+            Run
+        );
 
     private int Run(ParseResult parsed)
     {
-        string path = parsed.GetRequiredValue(modelPath), input = parsed.GetRequiredValue(data.File);
+        string path = parsed.GetRequiredValue(modelPath),
+            input = parsed.GetRequiredValue(data.File);
         (Fit fit, Family family) = ModelFile.Load(path, terminal);
         OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", terminal, input, path);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, terminal, [input, path], target);
-        using DataFiles files = data.Open(parsed, [input], family, terminal, extras, fit, needsWeights: picture is not null);
+        using DataFiles files = data.Open(
+            parsed,
+            [input],
+            family,
+            terminal,
+            extras,
+            fit,
+            needsWeights: picture is not null
+        );
         DataFile file = files.Own[0];
         AnswerFiles written;
 
         using (var status = new StatusLine(terminal, "reading"))
         {
             Tabulator tabulator = answers.Explained(
-                () => new Tabulator(file.Blank().WithThreads(files.Threads), fit, answers.Parse(parsed), status, terminal.Token), Advice(fit, file.Columns, input));
+                () =>
+                    new Tabulator(
+                        file.Blank().WithThreads(files.Threads),
+                        fit,
+                        answers.Parse(parsed),
+                        status,
+                        terminal.Token
+                    ),
+                Advice(fit, file.Columns, input)
+            );
             written = new(files, tabulator.Names);
-            (DataRows? all, Likelihood? likelihood) = picture is not null || file.Columns.Extras.Group is not null ? files.Read() : default;
+            (DataRows? all, Likelihood? likelihood) =
+                picture is not null || file.Columns.Extras.Group is not null ? files.Read() : default;
             Dataset? whole = all?.WithExtras(likelihood);
             if (whole is null && tabulator.HasTailRates)
-                tabulator.Rank(Ordered.Select(file.Blocks(files.Threads, withCells: false), files.Threads, rows => Survey(tabulator, rows)));
-            BlockAnswers answer = whole is null ? AnswerFiles.From(tabulator, 0) : AnswerFiles.From(all!.Explained(() => tabulator.Whole(whole)));
+                tabulator.Rank(
+                    Ordered.Select(file.Blocks(files.Threads, withCells: false), files.Threads, rows =>
+                        Survey(tabulator, rows)
+                    )
+                );
+            BlockAnswers answer = whole is null
+                ? AnswerFiles.From(tabulator, 0)
+                : AnswerFiles.From(all!.Explained(() => tabulator.Whole(whole)));
             if (!written.Write(answer, [target], status))
                 return Tool.Done;
             terminal.KeepResults();
@@ -50,8 +88,12 @@ internal sealed class PosteriorCommand(Terminal terminal)
         if (!fit.Converged)
             terminal.Warn($"{path}: this model did not converge.");
         if (!target.IsStandard)
-            terminal.Report().WriteLine($"{Terminal.Count(written.RowCount, "row")} written to {target.Name}, "
-                + $"under the saved prior ({fit.Name})");
+            terminal
+                .Report()
+                .WriteLine(
+                    $"{Terminal.Count(written.RowCount, "row")} written to {target.Name}, "
+                        + $"under the saved prior ({fit.Name})"
+                );
         return Tool.Done;
     }
 
@@ -62,6 +104,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
 
     private static string Advice(Fit fit, Columns columns, string input) =>
         !fit.IsBare || columns.Family.Kind == Kind.Matrix ? ""
-        : columns.Extras.IsRegression ? " For a regression, that is Shrink.fit of the library, on the likelihood of Regression.under."
+        : columns.Extras.IsRegression
+            ? " For a regression, that is Shrink.fit of the library, on the likelihood of Regression.under."
         : $" Run: iklpd shrink {input} {columns.CommandLine} --out OUT.csv";
 }

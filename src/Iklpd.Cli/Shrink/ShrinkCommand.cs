@@ -12,35 +12,79 @@ internal sealed class ShrinkCommand(Terminal terminal)
     /// A table is kept in memory if it has at most this many columns, or this many cells and no draws. Any other is
     /// made block by block, which takes a second pass over the rows. Beside draws, that pass costs little.
     /// </summary>
-    private const int MostKeptColumns = 12, MostKeptCells = 50_000_000;
+    private const int MostKeptColumns = 12,
+        MostKeptCells = 50_000_000;
 
     private static readonly PriorClass[] Classes =
     [
-        PriorClass.Auto, PriorClass.Normal, PriorClass.Smooth, PriorClass.Unimodal, PriorClass.UnimodalUniform,
-        PriorClass.UnimodalHalfUniform, PriorClass.Independent, PriorClass.Npmle,
+        PriorClass.Auto,
+        PriorClass.Normal,
+        PriorClass.Smooth,
+        PriorClass.Unimodal,
+        PriorClass.UnimodalUniform,
+        PriorClass.UnimodalHalfUniform,
+        PriorClass.Independent,
+        PriorClass.Npmle,
     ];
 
     private readonly DataArguments data = new();
     private readonly ExtraArguments extras = new();
     private readonly AnswerArguments answers = new();
     private readonly Option<string> family = FamilyName();
-    private readonly Option<string> prior = Text("--prior", "NAME", $"{string.Join(", ", Classes.AsEnumerable())}. The unimodal ones are ashr's. Default: auto, "
-        + "which chooses on held-out rows.");
-    private readonly Option<string> nullValue = Text("--null", "VALUE|none", "Where the prior has a point mass. Default: 0 for a location, and otherwise none.");
-    private readonly Option<string> save = Text("--save", "MODEL.json", "Where to write the model, for iklpd posterior.");
-    private readonly Option<string> output = new("--out") { HelpName = "OUT.csv", Description = "The table with its answers. It may also end in .csv.gz or .parquet; - is standard output. "
-        + "For several files: a folder, or a pattern such as out/{name}.csv.gz.", Required = true };
+    private readonly Option<string> prior = Text(
+        "--prior",
+        "NAME",
+        $"{string.Join(", ", Classes.AsEnumerable())}. The unimodal ones are ashr's. Default: auto, "
+            + "which chooses on held-out rows."
+    );
+    private readonly Option<string> nullValue = Text(
+        "--null",
+        "VALUE|none",
+        "Where the prior has a point mass. Default: 0 for a location, and otherwise none."
+    );
+    private readonly Option<string> save = Text(
+        "--save",
+        "MODEL.json",
+        "Where to write the model, for iklpd posterior."
+    );
+    private readonly Option<string> output = new("--out")
+    {
+        HelpName = "OUT.csv",
+        Description =
+            "The table with its answers. It may also end in .csv.gz or .parquet; - is standard output. "
+            + "For several files: a folder, or a pattern such as out/{name}.csv.gz.",
+        Required = true,
+    };
     private readonly Option<string> plot = Plot();
     private readonly Option<bool> mpi = ClusterRun.Option();
 
-    public Command Command => Arguments.Command(
-        "shrink", "Chooses a prior from the rows, and adds each row's shrunken estimate, "
-            + "interval and error rates. Exit code 0: done; 1: bad input; 2: not converged.",
-        [data.Files], [family, output, prior, nullValue, .. extras.ForShrink, save, plot, .. answers.Options, mpi, .. data.Options], Run);
+    public Command Command =>
+        Arguments.Command(
+            "shrink",
+            "Chooses a prior from the rows, and adds each row's shrunken estimate, "
+                + "interval and error rates. Exit code 0: done; 1: bad input; 2: not converged.",
+            [data.Files],
+            [
+                family,
+                output,
+                prior,
+                nullValue,
+                .. extras.ForShrink,
+                save,
+                plot,
+                .. answers.Options,
+                mpi,
+                .. data.Options,
+            ],
+            Run
+        );
 
     private int Run(ParseResult parsed)
     {
-        (string[] inputs, Team team) = (Paths.OfInputs(parsed.GetRequiredValue(data.Files), terminal.Team), terminal.Team);
+        (string[] inputs, Team team) = (
+            Paths.OfInputs(parsed.GetRequiredValue(data.Files), terminal.Team),
+            terminal.Team
+        );
         (Family chosen, ShrinkOptions options) = (parsed.Family(family), Options(parsed));
         ClusterRun.RequireCovered(parsed, mpi, team, chosen, [plot, extras.Group]);
         using Drafts? drafts = Drafts.For(inputs, team);
@@ -48,18 +92,41 @@ internal sealed class ShrinkCommand(Terminal terminal)
         // All before the fit, so that a wrong path or option does not cost one.
         var targets = TableTargets.Prepare(parsed.GetRequiredValue(output), inputs, writing);
         string[] taken = [.. inputs, .. targets.Others];
-        OutputFile? modelFile = team.IsFirst ? OutputFile.Prepare(save.Name, parsed.GetValue(save), writing, taken, targets.Own) : null;
-        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, writing, taken, [.. targets.Own, modelFile]);
+        OutputFile? modelFile = team.IsFirst
+            ? OutputFile.Prepare(save.Name, parsed.GetValue(save), writing, taken, targets.Own)
+            : null;
+        PlotFile? picture = PlotFile.Prepare(
+            parsed.GetValue(plot),
+            chosen,
+            writing,
+            taken,
+            [.. targets.Own, modelFile]
+        );
         using DataFiles files = data.Open(parsed, inputs, chosen, terminal, extras);
         TableOptions columns = answers.Parse(parsed);
         string[] Names(DataFile file) => Tabulator.NamesFor(file.Blank(), options, columns);
-        var written = new AnswerFiles(files, files.Own is [var first, ..] ? files.Explained(null, () => answers.Explained(() => Names(first), " Leave out --prior npmle."), isFitting: true) : []);
+        var written = new AnswerFiles(
+            files,
+            files.Own is [var first, ..]
+                ? files.Explained(
+                    null,
+                    () => answers.Explained(() => Names(first), " Leave out --prior npmle."),
+                    isFitting: true
+                )
+                : []
+        );
 
         ShrinkFit fit;
         bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(files, options, columns, picture is not null, status);
+            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(
+                files,
+                options,
+                columns,
+                picture is not null,
+                status
+            );
             Garbage.CollectAfter(count);
             isWhole = written.Write(answer, targets.Own, status);
             terminal.KeepResults();
@@ -77,8 +144,14 @@ internal sealed class ShrinkCommand(Terminal terminal)
             PrintableWriter report = terminal.Report([.. targets.Own, modelFile]);
             string size = Terminal.Count(written.RowCount, "row");
             files.Summarise(report, fit, size);
-            report.WriteLine($"{size} written to {targets.Place}" +
-                (modelFile is null ? ". The model was not saved; --save MODEL.json keeps it." : $", and the model to {modelFile.Place}"));
+            report.WriteLine(
+                $"{size} written to {targets.Place}"
+                    + (
+                        modelFile is null
+                            ? ". The model was not saved; --save MODEL.json keeps it."
+                            : $", and the model to {modelFile.Place}"
+                    )
+            );
             team.PrintCosts(report);
         }
         return terminal.Conclude(fit);
@@ -91,7 +164,9 @@ internal sealed class ShrinkCommand(Terminal terminal)
         return new()
         {
             Prior = Array.Find(Classes, known => name.Equals(known.ToString(), StringComparison.OrdinalIgnoreCase))
-                ?? throw new InputException($"{prior.Name} '{name}' is not one of {string.Join(", ", Classes.AsEnumerable())}."),
+                ?? throw new InputException(
+                    $"{prior.Name} '{name}' is not one of {string.Join(", ", Classes.AsEnumerable())}."
+                ),
             IsSurveyed = true,
             NoNull = isNone,
             Null = isNone ? null : parsed.Number(nullValue, "a number or none", _ => true),
@@ -102,27 +177,49 @@ internal sealed class ShrinkCommand(Terminal terminal)
     // The rows are garbage once this returns, unless they are kept for a picture.
     [MethodImpl(MethodImplOptions.NoInlining)]
     private (ShrinkFit, BlockAnswers, Dataset?, int) Fit(
-        DataFiles files, ShrinkOptions options, TableOptions columns, bool isKept, StatusLine status)
+        DataFiles files,
+        ShrinkOptions options,
+        TableOptions columns,
+        bool isKept,
+        StatusLine status
+    )
     {
         (DataRows? rows, Likelihood likelihood) = files.Read();
-        (Dataset dataset, int count, bool isGrouped) = (rows?.WithExtras(likelihood) ?? likelihood, likelihood.RowCount, rows?.Labels is not null);
+        (Dataset dataset, int count, bool isGrouped) = (
+            rows?.WithExtras(likelihood) ?? likelihood,
+            likelihood.RowCount,
+            rows?.Labels is not null
+        );
         Garbage.CollectAfter(count);
-        ShrinkFit fit = files.Explained(rows, () => Shrink.Fit(dataset, options, status, terminal.Token), isFitting: true);
+        ShrinkFit fit = files.Explained(
+            rows,
+            () => Shrink.Fit(dataset, options, status, terminal.Token),
+            isFitting: true
+        );
         files.Tell(terminal, own =>
         {
             rows?.Tell(own.Warn, rows.RowsWeighing(double.IsNaN), "left out of the fit for a missing weight");
             if (rows?.Labels is { } labels)
-                rows.Tell(own.Warn, likelihood.UnusedRows.Where(row => labels[row] != ""), "left out of their groups for a missing value");
+                rows.Tell(
+                    own.Warn,
+                    likelihood.UnusedRows.Where(row => labels[row] != ""),
+                    "left out of their groups for a missing value"
+                );
         });
         rows = null;
         Garbage.CollectAfter(count);
 
         var tabulator = new Tabulator(likelihood, fit, columns, status, terminal.Token);
         int width = tabulator.Names.Length;
-        bool isWhole = isGrouped || width <= MostKeptColumns || (columns.Draws == 0 && files.Team.Max(count) * width <= MostKeptCells);
+        bool isWhole =
+            isGrouped
+            || width <= MostKeptColumns
+            || (columns.Draws == 0 && files.Team.Max(count) * width <= MostKeptCells);
         if (!isWhole)
             tabulator.Rank([tabulator.Survey(dataset, null)]);
-        BlockAnswers answer = isWhole ? AnswerFiles.From(tabulator.Whole(dataset)) : AnswerFiles.From(tabulator, files.Team.Before(count));
+        BlockAnswers answer = isWhole
+            ? AnswerFiles.From(tabulator.Whole(dataset))
+            : AnswerFiles.From(tabulator, files.Team.Before(count));
         return (fit, answer, isKept ? dataset : null, count);
     }
 }

@@ -17,7 +17,8 @@ internal sealed record NumberFormat(char Mark, bool Groups)
 
     public static SearchValues<char> PlainCharacters { get; } = SearchValues.Create("0123456789.+-eE");
 
-    private static ReadOnlySpan<double> PowersOfTen => [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    private static ReadOnlySpan<double> PowersOfTen =>
+        [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
     /// <summary>Decides from some cells. Those of the columns in use count first, and the others break a tie.</summary>
     /// <returns>Null if the cells in use are ambiguous or contradict each other.</returns>
@@ -26,7 +27,8 @@ internal sealed record NumberFormat(char Mark, bool Groups)
         bool HasMark(char mark) => used.Exists(cell => cell.Contains(mark) && Point.TryAmount(cell, out _));
         foreach (List<string> cells in (List<string>[])[used, others])
         {
-            bool isPoint = cells.Exists(cell => Point.AloneReads(cell)), isComma = cells.Exists(cell => Comma.AloneReads(cell));
+            bool isPoint = cells.Exists(cell => Point.AloneReads(cell)),
+                isComma = cells.Exists(cell => Comma.AloneReads(cell));
             if (isPoint && isComma && cells == used)
                 return null;
             // Beside commas as delimiters, a list in some other column is no reason to doubt a plain 1.234.
@@ -39,10 +41,12 @@ internal sealed record NumberFormat(char Mark, bool Groups)
     /// <summary>A number that a double cannot hold is refused.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool TryParse(ReadOnlySpan<char> text, out double value) =>
-        (Mark == '.' && (TryShort(text, out value) || TryInvariant(text, out value))) || TryInvariant(Canonical(text), out value);
+        (Mark == '.' && (TryShort(text, out value) || TryInvariant(text, out value)))
+        || TryInvariant(Canonical(text), out value);
 
     /// <summary>Like <see cref="TryParse"/>, but it may be a percentage.</summary>
-    public bool TryAmount(ReadOnlySpan<char> text, out double value) => TryParse(text, out value) || TryPercentage(text, out value);
+    public bool TryAmount(ReadOnlySpan<char> text, out double value) =>
+        TryParse(text, out value) || TryPercentage(text, out value);
 
     /// <summary>2.15% is 0.0215, to the same bits.</summary>
     public bool TryPercentage(ReadOnlySpan<char> text, out double value)
@@ -55,17 +59,26 @@ internal sealed record NumberFormat(char Mark, bool Groups)
     }
 
     /// <summary>Whether it is a number with this decimal mark, and none with the other.</summary>
-    public bool AloneReads(ReadOnlySpan<char> text) => TryAmount(text, out _) && !(Mark == '.' ? Comma : Point).TryAmount(text, out _);
+    public bool AloneReads(ReadOnlySpan<char> text) =>
+        TryAmount(text, out _) && !(Mark == '.' ? Comma : Point).TryAmount(text, out _);
 
     /// <summary>The same digits with a decimal point, a plain minus and no separators; empty if the marks cannot be a number's.</summary>
     public string Canonical(ReadOnlySpan<char> text)
     {
         // The minus sign, and the dashes that word processors put in its place.
-        string cell = text.ToString().Replace('−', '-').Replace('–', '-').Replace('‐', '-').Replace('‑', '-').Replace('‒', '-').Replace('—', '-');
-        int sign = cell is ['-' or '+', ..] ? 1 : 0, end = cell.AsSpan().IndexOfAny(Mark, 'e', 'E') is >= 0 and int place ? place : cell.Length;
+        string cell = text.ToString()
+            .Replace('−', '-')
+            .Replace('–', '-')
+            .Replace('‐', '-')
+            .Replace('‑', '-')
+            .Replace('‒', '-')
+            .Replace('—', '-');
+        int sign = cell is ['-' or '+', ..] ? 1 : 0,
+            end = cell.AsSpan().IndexOfAny(Mark, 'e', 'E') is >= 0 and int place ? place : cell.Length;
         char other = Mark == '.' ? ',' : '.';
         string[] groups = cell[sign..end].Split(other, ' ', '\u00A0', '\u202F', '\u2009', '\'', '’');
-        bool isGrouped = groups[0] is [not '0', ..] and { Length: <= 3 } && groups.Skip(1).All(group => group.Length == 3);
+        bool isGrouped =
+            groups[0] is [not '0', ..] and { Length: <= 3 } && groups.Skip(1).All(group => group.Length == 3);
         bool isCertain = Groups || groups.Length > 2 || !cell.Contains(other) || cell.Contains(Mark);
         return cell.AsSpan(end).Contains(other) || (groups.Length > 1 && !(isGrouped && isCertain))
             ? ""

@@ -28,5 +28,6 @@ internal sealed record ReadOptions(Func<string[], string[]> Wanted)
     public MissingValues Missing { get; init; } = MissingValues.Usual;
 
     /// <summary>How many of the wanted names a header has, and how many there are.</summary>
-    public (int Found, int Of) Match(string[] header) => Wanted(header) is var names ? (names.Count(header.Has), names.Length) : default;
+    public (int Found, int Of) Match(string[] header) =>
+        Wanted(header) is var names ? (names.Count(header.Has), names.Length) : default;
 }

@@ -21,7 +21,8 @@ internal sealed class CellTexts(int width)
 
     public int Width => width;
 
-    public ReadOnlySpan<char> this[int row, int column] => text.WrittenSpan[ends[row * width + column]..ends[row * width + column + 1]];
+    public ReadOnlySpan<char> this[int row, int column] =>
+        text.WrittenSpan[ends[row * width + column]..ends[row * width + column + 1]];
 
     public void Add(ReadOnlySpan<char> cell)
     {

@@ -38,9 +38,7 @@ internal abstract class Table(InputFile input) : IDisposable
     public abstract IEnumerable<Rows> Read(Selection selection, int threads);
 
     /// <summary>After reading: all that was skipped, guessed or changed.</summary>
-    public virtual void Report(Terminal terminal)
-    {
-    }
+    public virtual void Report(Terminal terminal) { }
 
     /// <summary>The one column of this name; letter case counts only where it has to.</summary>
     public int Find(string option, string name)
@@ -49,9 +47,16 @@ internal abstract class Table(InputFile input) : IDisposable
         int[] matches = ColumnsWhere(own => own == wanted) is [_, ..] exact
             ? exact
             : ColumnsWhere(own => own.Equals(wanted, StringComparison.OrdinalIgnoreCase));
-        return matches is [var only] ? only : throw new InputException($"{Name}: " + (matches is []
-            ? $"no column '{name}' ({option}); {HeaderOrigin.Place} has {Cell.Listed(Header)}.{HeaderOrigin.Hint}"
-            : $"columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' ({option}); rename one."));
+        return matches is [var only]
+            ? only
+            : throw new InputException(
+                $"{Name}: "
+                    + (
+                        matches is []
+                            ? $"no column '{name}' ({option}); {HeaderOrigin.Place} has {Cell.Listed(Header)}.{HeaderOrigin.Hint}"
+                            : $"columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' ({option}); rename one."
+                    )
+            );
     }
 
     /// <summary>The names of some columns, for a message.</summary>

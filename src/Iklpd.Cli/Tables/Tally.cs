@@ -33,6 +33,8 @@ internal sealed class Tally
     public void Tell(Action<string> say, Table table, string noun, string what)
     {
         if (Count > 0)
-            say($"{table.Name}: {Terminal.Count(Count, noun)} {what} ({table.Unit}{(Count == 1 ? "" : "s")} {string.Join(", ", first)}{(Count > MostNamed ? ", ..." : "")}).");
+            say(
+                $"{table.Name}: {Terminal.Count(Count, noun)} {what} ({table.Unit}{(Count == 1 ? "" : "s")} {string.Join(", ", first)}{(Count > MostNamed ? ", ..." : "")})."
+            );
     }
 }

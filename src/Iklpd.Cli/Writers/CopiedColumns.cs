@@ -37,7 +37,8 @@ internal sealed class CopiedColumns(ParquetTable table, string[] added, Stream o
         FileMetaData footer = FooterOf(finished);
         footer.Schema[0].NumChildren += source.Schema[0].NumChildren;
         footer.Schema.InsertRange(1, source.Schema.Skip(1));
-        footer.KeyValueMetadata = source.KeyValueMetadata?.FindAll(entry => entry.Key != SparkSchema)
+        footer.KeyValueMetadata = source
+            .KeyValueMetadata?.FindAll(entry => entry.Key != SparkSchema)
             .ConvertAll(entry => entry.Key == ArrowSchema ? Extended(entry) : entry);
         long place = MagicLength;
         foreach ((Parquet.Meta.RowGroup group, Parquet.Meta.RowGroup copied) in footer.RowGroups.Zip(Groups))
@@ -68,8 +69,13 @@ internal sealed class CopiedColumns(ParquetTable table, string[] added, Stream o
         try
         {
             using var reader = new ArrowStreamReader(Convert.FromBase64String(entry.Value!));
-            var fields = reader.Schema.FieldsList.Concat(Added.Select(field =>
-                new Apache.Arrow.Field(field.Name, Apache.Arrow.Types.DoubleType.Default, nullable: true)));
+            var fields = reader.Schema.FieldsList.Concat(
+                Added.Select(field => new Apache.Arrow.Field(
+                    field.Name,
+                    Apache.Arrow.Types.DoubleType.Default,
+                    nullable: true
+                ))
+            );
             var bytes = new MemoryStream();
             using (var writer = new ArrowStreamWriter(bytes, new(fields, reader.Schema.Metadata)))
                 writer.WriteStart();

@@ -40,8 +40,13 @@ internal sealed class CsvWriter(TextWriter output, string[] header) : TableWrite
     // Text that a spreadsheet would run as a formula gets an apostrophe in front.
     private static StringBuilder Append(StringBuilder line, ReadOnlySpan<char> cell)
     {
-        bool isFormula = cell.TrimStart() is ['=' or '+' or '-' or '@', _, ..] && !NumberFormat.Plain.TryAmount(cell, out _) && cell is not "--";
+        bool isFormula =
+            cell.TrimStart() is ['=' or '+' or '-' or '@', _, ..]
+            && !NumberFormat.Plain.TryAmount(cell, out _)
+            && cell is not "--";
         ReadOnlySpan<char> text = isFormula ? $"'{cell}" : cell;
-        return text.ContainsAny(NeedsQuotes) ? line.Append('"').Append(text.ToString().Replace("\"", "\"\"")).Append('"') : line.Append(text);
+        return text.ContainsAny(NeedsQuotes)
+            ? line.Append('"').Append(text.ToString().Replace("\"", "\"\"")).Append('"')
+            : line.Append(text);
     }
 }

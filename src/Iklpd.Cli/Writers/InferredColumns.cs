@@ -21,7 +21,8 @@ internal sealed class InferredColumns : ParquetTableWriter
     /// <summary>For each column, its type; null for text.</summary>
     private readonly Kind?[] kinds;
 
-    public InferredColumns(DataFile data, string[] added, int threads) : base(added)
+    public InferredColumns(DataFile data, string[] added, int threads)
+        : base(added)
     {
         string[] header = data.File.Header;
         (missing, groupRows) = (data.Missing, GroupCells / (header.Length + added.Length));
@@ -30,7 +31,10 @@ internal sealed class InferredColumns : ParquetTableWriter
             Typed(Whole),
             Typed(Real),
             Typed<bool>(text => bool.TryParse(text, out bool truth) ? truth : null),
-            Typed(Date) with { Field = name => new DateTimeDataField(name, DateTimeFormat.Date, isNullable: true) },
+            Typed(Date) with
+            {
+                Field = name => new DateTimeDataField(name, DateTimeFormat.Date, isNullable: true),
+            },
         ];
         Kind[][] Fitting(CellTexts cells) =>
             [.. header.Select((_, c) => Array.FindAll(all, kind => Holds(kind, cells, c)))];
@@ -40,8 +44,12 @@ internal sealed class InferredColumns : ParquetTableWriter
         // Only a column with nothing in it could have every type.
         kinds = [.. possible.Select(left => left.Length == all.Length ? null : left.FirstOrDefault())];
         HashSet<string> taken = [.. added];
-        Fields = [.. header.Select((name, c) => Unique(name == "" ? $"V{c + 1}" : name, taken))
-            .Zip(kinds, (name, kind) => kind?.Field(name) ?? new DataField<string>(name))];
+        Fields =
+        [
+            .. header
+                .Select((name, c) => Unique(name == "" ? $"V{c + 1}" : name, taken))
+                .Zip(kinds, (name, kind) => kind?.Field(name) ?? new DataField<string>(name)),
+        ];
     }
 
     protected override bool EndsGroup(CellTexts? cells, int rows)
@@ -55,8 +63,10 @@ internal sealed class InferredColumns : ParquetTableWriter
     {
         for (int c = 0; c < kinds.Length; c++)
         {
-            await (kinds[c]?.Write(group, c)
-                ?? group.WriteAsync(Fields[c], Column(c, text => text.IsEmpty ? null : text.ToString())));
+            await (
+                kinds[c]?.Write(group, c)
+                ?? group.WriteAsync(Fields[c], Column(c, text => text.IsEmpty ? null : text.ToString()))
+            );
         }
         waiting.Clear();
     }
@@ -67,7 +77,9 @@ internal sealed class InferredColumns : ParquetTableWriter
 
     private static bool IsCode(Chars text) => text.TrimStart('-') is ['0', >= '0' and <= '9', ..];
 
-    private static long? Whole(Chars text) => !IsCode(text) && text is not ['+', ..]
+    private static long? Whole(Chars text) =>
+        !IsCode(text)
+        && text is not ['+', ..]
         && long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long whole)
             ? whole
             : null;
@@ -76,8 +88,13 @@ internal sealed class InferredColumns : ParquetTableWriter
     {
         Chars digits = text.TrimStart('-');
         bool isInexact = digits.Length > MostExactDigits && !digits.ContainsAnyExceptInRange('0', '9');
-        return !isInexact && !IsCode(text) && !text.ContainsAny(" ',")
-            && NumberFormat.Plain.TryParse(text, out double value) ? value : null;
+        return
+            !isInexact
+            && !IsCode(text)
+            && !text.ContainsAny(" ',")
+            && NumberFormat.Plain.TryParse(text, out double value)
+            ? value
+            : null;
     }
 
     private static DateTime? Date(Chars text) =>
@@ -85,10 +102,13 @@ internal sealed class InferredColumns : ParquetTableWriter
             ? date.ToDateTime(default, DateTimeKind.Utc)
             : null;
 
-    private Kind Typed<T>(Func<Chars, T?> parse) where T : struct => new(
-        text => parse(text) is not null,
-        name => new DataField<T?>(name),
-        (group, c) => group.WriteAsync<T>(Fields[c], Column(c, text => missing.Includes(text) ? null : parse(text))));
+    private Kind Typed<T>(Func<Chars, T?> parse)
+        where T : struct =>
+        new(
+            text => parse(text) is not null,
+            name => new DataField<T?>(name),
+            (group, c) => group.WriteAsync<T>(Fields[c], Column(c, text => missing.Includes(text) ? null : parse(text)))
+        );
 
     private bool Holds(Kind kind, CellTexts cells, int c) =>
         Enumerable.Range(0, cells.RowCount).All(row => kind.Reads(cells[row, c]) || missing.Includes(cells[row, c]));
@@ -97,5 +117,8 @@ internal sealed class InferredColumns : ParquetTableWriter
         [.. waiting.SelectMany(cells => Enumerable.Range(0, cells.RowCount).Select(row => parse(cells[row, c])))];
 
     private sealed record Kind(
-        Func<Chars, bool> Reads, Func<string, DataField> Field, Func<ParquetRowGroupWriter, int, Task> Write);
+        Func<Chars, bool> Reads,
+        Func<string, DataField> Field,
+        Func<ParquetRowGroupWriter, int, Task> Write
+    );
 }

@@ -24,12 +24,13 @@ internal abstract class ParquetTableWriter(string[] names) : TableWriter
         await writer.DisposeAsync();
     }
 
-    public override Action Format(CellTexts? cells, double[] answers) => () =>
-    {
-        waiting.AddRange(answers);
-        if (EndsGroup(cells, waiting.Count / Added.Length))
-            WriteGroup().GetAwaiter().GetResult();
-    };
+    public override Action Format(CellTexts? cells, double[] answers) =>
+        () =>
+        {
+            waiting.AddRange(answers);
+            if (EndsGroup(cells, waiting.Count / Added.Length))
+                WriteGroup().GetAwaiter().GetResult();
+        };
 
     /// <summary>Takes the next rows' cells. Returns whether a row group ends with them.</summary>
     /// <param name="rows">Those of the row group so far.</param>
@@ -39,9 +40,7 @@ internal abstract class ParquetTableWriter(string[] names) : TableWriter
     protected abstract Task WriteInput(ParquetRowGroupWriter group);
 
     /// <summary>Called after the last row group, and before the footer.</summary>
-    protected virtual void Finish(ParquetWriter finished)
-    {
-    }
+    protected virtual void Finish(ParquetWriter finished) { }
 
     private async Task WriteGroup()
     {

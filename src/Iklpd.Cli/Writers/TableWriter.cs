@@ -12,7 +12,9 @@ internal abstract class TableWriter
     public static OutputFile Prepare(string name, Terminal terminal, params string[] inputs) =>
         OutputFile.Prepare("--out", name, terminal, inputs) is { } file && !Unwritten.Contains(file.Extension)
             ? file
-            : throw new InputException($"--out {name}: the output is CSV or Parquet; give it a name that ends in .csv, .csv.gz or .parquet.");
+            : throw new InputException(
+                $"--out {name}: the output is CSV or Parquet; give it a name that ends in .csv, .csv.gz or .parquet."
+            );
 
     /// <summary>In the format that the target's name asks for.</summary>
     /// <param name="added">The names of the answers.</param>

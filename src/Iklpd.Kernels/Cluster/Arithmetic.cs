@@ -12,7 +12,10 @@ internal static class Arithmetic
 
     public static string Description()
     {
-        int widest = Vector512.IsHardwareAccelerated ? 512 : Vector256.IsHardwareAccelerated ? 256 : 128;
+        int widest =
+            Vector512.IsHardwareAccelerated ? 512
+            : Vector256.IsHardwareAccelerated ? 256
+            : 128;
         return $"{RuntimeInformation.ProcessArchitecture}, vectors of {64 * Vector<double>.Count} and {widest} bits, mathematics {Fingerprint():x8}";
     }
 
@@ -23,7 +26,18 @@ internal static class Arithmetic
         for (int i = 0; i < Probes; i++)
         {
             double x = values[i] = (i + 1) / 97.0;
-            foreach (double value in (ReadOnlySpan<double>)[Math.Exp(-x), Math.Log(x), Math.Log2(x), Math.Pow(x, 0.3), Math.Sin(x), Math.Atan(x), Math.Asinh(x)])
+            foreach (
+                double value in (ReadOnlySpan<double>)
+                    [
+                        Math.Exp(-x),
+                        Math.Log(x),
+                        Math.Log2(x),
+                        Math.Pow(x, 0.3),
+                        Math.Sin(x),
+                        Math.Atan(x),
+                        Math.Asinh(x),
+                    ]
+            )
                 hash = Tiling.Mix(hash, value);
         }
         return (uint)Tiling.Mix(Tiling.Mix(hash, Simd.Best.Dot(values, values)), Vectors.Dot(values, values));

@@ -24,9 +24,16 @@ internal sealed record Launcher(MpiAbi? Abi, int? Rank, int? Size, int? LocalSiz
         if (Number("OMPI_COMM_WORLD_SIZE") is { } size)
             return new(MpiAbi.OpenMpi, Number("OMPI_COMM_WORLD_RANK"), size, Number("OMPI_COMM_WORLD_LOCAL_SIZE"));
         if ((Number("PMI_SIZE") ?? Number("MPI_LOCALNRANKS")) is not null)
-            return new(MpiAbi.Mpich, Number("PMI_RANK") ?? Number("PMI_ID"), Number("PMI_SIZE"), Number("MPI_LOCALNRANKS"));
+            return new(
+                MpiAbi.Mpich,
+                Number("PMI_RANK") ?? Number("PMI_ID"),
+                Number("PMI_SIZE"),
+                Number("MPI_LOCALNRANKS")
+            );
         // mpirun within a Slurm job has Slurm's variables too, so those come last.
-        return Number("SLURM_STEP_NUM_TASKS") is { } tasks ? new(null, Number("SLURM_PROCID"), tasks) : new(null, Number("PMIX_RANK"), null);
+        return Number("SLURM_STEP_NUM_TASKS") is { } tasks
+            ? new(null, Number("SLURM_PROCID"), tasks)
+            : new(null, Number("PMIX_RANK"), null);
     }
 
     /// <summary>
@@ -35,11 +42,18 @@ internal sealed record Launcher(MpiAbi? Abi, int? Rank, int? Size, int? LocalSiz
     /// </summary>
     public static void GiveUp()
     {
-        if (OperatingSystem.IsWindows() || !int.TryParse(Environment.GetEnvironmentVariable("PMI_FD"), out int descriptor))
+        if (
+            OperatingSystem.IsWindows()
+            || !int.TryParse(Environment.GetEnvironmentVariable("PMI_FD"), out int descriptor)
+        )
             return;
         try
         {
-            using var socket = new FileStream(new SafeFileHandle(descriptor, ownsHandle: false), FileAccess.Write, bufferSize: 0);
+            using var socket = new FileStream(
+                new SafeFileHandle(descriptor, ownsHandle: false),
+                FileAccess.Write,
+                bufferSize: 0
+            );
             socket.Write("cmd=abort exitcode=1\n"u8);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)

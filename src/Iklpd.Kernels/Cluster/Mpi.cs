@@ -29,16 +29,25 @@ internal sealed unsafe class Mpi : Communicator
     private Mpi(MpiLibrary library)
     {
         this.library = library;
-        reduce = (delegate* unmanaged<double*, double*, int, nint, nint, int, nint, nint*, int>)library.Export("MPI_Ireduce");
+        reduce = (delegate* unmanaged<double*, double*, int, nint, nint, int, nint, nint*, int>)
+            library.Export("MPI_Ireduce");
         broadcast = (delegate* unmanaged<double*, int, nint, int, nint, nint*, int>)library.Export("MPI_Ibcast");
-        gather = (delegate* unmanaged<double*, int, nint, double*, int*, int*, nint, nint, nint*, int>)library.Export("MPI_Iallgatherv");
+        gather = (delegate* unmanaged<double*, int, nint, double*, int*, int*, nint, nint, nint*, int>)
+            library.Export("MPI_Iallgatherv");
         test = (delegate* unmanaged<nint*, int*, byte*, int>)library.Export("MPI_Test");
         if (Flag("MPI_Finalized"))
             throw new InvalidOperationException("MPI has ended in this process, and cannot be started again.");
         int provided;
         isOwner = !Flag("MPI_Initialized");
         if (isOwner)
-            Check(((delegate* unmanaged<nint, nint, int, int*, int>)library.Export("MPI_Init_thread"))(0, 0, Serialized, &provided));
+            Check(
+                ((delegate* unmanaged<nint, nint, int, int*, int>)library.Export("MPI_Init_thread"))(
+                    0,
+                    0,
+                    Serialized,
+                    &provided
+                )
+            );
         (Rank, Size) = (OfWorld("MPI_Comm_rank"), OfWorld("MPI_Comm_size"));
     }
 
@@ -53,7 +62,8 @@ internal sealed unsafe class Mpi : Communicator
         if (mpi.Size == (launcher.Size ?? mpi.Size) && mpi.Rank == (launcher.Rank ?? mpi.Rank))
             return mpi;
         throw new InvalidOperationException(
-            $"{launcher.Size?.ToString() ?? "Several"} processes were started, but {mpi.library.Name} sees {mpi.Size}. Set {MpiLibrary.Variable} to the library that belongs to the launcher.");
+            $"{launcher.Size?.ToString() ?? "Several"} processes were started, but {mpi.library.Name} sees {mpi.Size}. Set {MpiLibrary.Variable} to the library that belongs to the launcher."
+        );
     }
 
     // MPI_Allreduce does not promise all processes the same rounding.
@@ -61,7 +71,10 @@ internal sealed unsafe class Mpi : Communicator
     {
         double[] total = new double[own.Length];
         nint request = 0;
-        fixed (double* part = own, sum = total)
+        fixed (
+            double* part = own,
+                sum = total
+        )
         {
             Await(reduce(part, sum, own.Length, library.Double, library.Sum, 0, library.World, &request), &request);
             Await(broadcast(sum, own.Length, library.Double, 0, library.World, &request), &request);
@@ -76,9 +89,28 @@ internal sealed unsafe class Mpi : Communicator
             starts[rank] = checked(starts[rank - 1] + lengths[rank - 1]);
         double[] all = new double[checked(starts[^1] + lengths[^1])];
         nint request = 0;
-        fixed (double* part = own, whole = all)
-        fixed (int* counts = lengths, places = starts)
-            Await(gather(part, own.Length, library.Double, whole, counts, places, library.Double, library.World, &request), &request);
+        fixed (
+            double* part = own,
+                whole = all
+        )
+        fixed (
+            int* counts = lengths,
+                places = starts
+        )
+            Await(
+                gather(
+                    part,
+                    own.Length,
+                    library.Double,
+                    whole,
+                    counts,
+                    places,
+                    library.Double,
+                    library.World,
+                    &request
+                ),
+                &request
+            );
         return all;
     }
 
@@ -88,7 +120,8 @@ internal sealed unsafe class Mpi : Communicator
             Check(((delegate* unmanaged<int>)library.Export("MPI_Finalize"))());
     }
 
-    public override void Abort() => Check(((delegate* unmanaged<nint, int, int>)library.Export("MPI_Abort"))(library.World, 1));
+    public override void Abort() =>
+        Check(((delegate* unmanaged<nint, int, int>)library.Export("MPI_Abort"))(library.World, 1));
 
     private static void Check(int code)
     {

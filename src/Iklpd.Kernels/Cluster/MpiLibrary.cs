@@ -14,7 +14,12 @@ internal sealed partial class MpiLibrary
     /// calling it, and takes over the signals behind NullReferenceException. Open MPI's patcher does the former too.
     /// </summary>
     private static readonly (string Name, string Value)[] Settings =
-        [("UCX_MEM_EVENTS", "no"), ("UCX_ERROR_SIGNALS", ""), ("UCX_DEBUG_SIGNO", "0"), ("OMPI_MCA_memory", "^patcher")];
+    [
+        ("UCX_MEM_EVENTS", "no"),
+        ("UCX_ERROR_SIGNALS", ""),
+        ("UCX_DEBUG_SIGNO", "0"),
+        ("OMPI_MCA_memory", "^patcher"),
+    ];
 
     private readonly nint handle;
 
@@ -22,9 +27,10 @@ internal sealed partial class MpiLibrary
     {
         (Name, this.handle) = (name, handle);
         Abi = NativeLibrary.TryGetExport(handle, "ompi_mpi_comm_world", out _) ? MpiAbi.OpenMpi : MpiAbi.Mpich;
-        (World, Double, Sum) = Abi == MpiAbi.OpenMpi
-            ? (Export("ompi_mpi_comm_world"), Export("ompi_mpi_double"), Export("ompi_mpi_op_sum"))
-            : (0x44000000, 0x4c00080b, 0x58000003);
+        (World, Double, Sum) =
+            Abi == MpiAbi.OpenMpi
+                ? (Export("ompi_mpi_comm_world"), Export("ompi_mpi_double"), Export("ompi_mpi_op_sum"))
+                : (0x44000000, 0x4c00080b, 0x58000003);
     }
 
     public string Name { get; }
@@ -57,17 +63,23 @@ internal sealed partial class MpiLibrary
                 continue;
             var library = new MpiLibrary(name, handle);
             library.Export("MPI_Init_thread");
-            return wanted.Contains(library.Abi) ? library : throw new InvalidOperationException(
-                $"The processes were started by {Title(wanted[0])}, but {name} is a library of {Title(library.Abi)}. Use the mpirun that belongs to it.");
+            return wanted.Contains(library.Abi)
+                ? library
+                : throw new InvalidOperationException(
+                    $"The processes were started by {Title(wanted[0])}, but {name} is a library of {Title(library.Abi)}. Use the mpirun that belongs to it."
+                );
         }
-        throw new DllNotFoundException(string.IsNullOrEmpty(named)
-            ? $"The MPI library {string.Join(" or ", names)} cannot be loaded. Install {string.Join(" or ", wanted.Select(Title))}, or set {Variable} to the library's path."
-            : $"The MPI library {named}, which {Variable} names, cannot be loaded.");
+        throw new DllNotFoundException(
+            string.IsNullOrEmpty(named)
+                ? $"The MPI library {string.Join(" or ", names)} cannot be loaded. Install {string.Join(" or ", wanted.Select(Title))}, or set {Variable} to the library's path."
+                : $"The MPI library {named}, which {Variable} names, cannot be loaded."
+        );
     }
 
-    public nint Export(string symbol) => NativeLibrary.TryGetExport(handle, symbol, out nint address)
-        ? address
-        : throw new DllNotFoundException($"{Name} is no library of MPI 3 or later: it has no {symbol}.");
+    public nint Export(string symbol) =>
+        NativeLibrary.TryGetExport(handle, symbol, out nint address)
+            ? address
+            : throw new DllNotFoundException($"{Name} is no library of MPI 3 or later: it has no {symbol}.");
 
     [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int SetVariable(string name, string value, int overwrite);
@@ -75,11 +87,12 @@ internal sealed partial class MpiLibrary
     private static string Title(MpiAbi abi) => abi == MpiAbi.OpenMpi ? "Open MPI" : "MPICH";
 
     // With their versions: a plain libmpi.so may be a link to either.
-    private static string[] FileNames(MpiAbi abi) => (abi, OperatingSystem.IsMacOS()) switch
-    {
-        (MpiAbi.OpenMpi, false) => ["libmpi.so.40"],
-        (MpiAbi.OpenMpi, true) => ["libmpi.40.dylib"],
-        (_, false) => ["libmpi.so.12", "libmpich.so.12"],
-        (_, true) => ["libmpi.12.dylib"],
-    };
+    private static string[] FileNames(MpiAbi abi) =>
+        (abi, OperatingSystem.IsMacOS()) switch
+        {
+            (MpiAbi.OpenMpi, false) => ["libmpi.so.40"],
+            (MpiAbi.OpenMpi, true) => ["libmpi.40.dylib"],
+            (_, false) => ["libmpi.so.12", "libmpich.so.12"],
+            (_, true) => ["libmpi.12.dylib"],
+        };
 }

@@ -6,12 +6,14 @@ namespace Iklpd.Kernels;
 /// x ~ Binomial(n, θ). Columns, from the first given: x, n. Transform: t = arcsin √θ, in which θ = 0 and θ = 1 are
 /// stationary points.
 /// </summary>
-internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V : struct, ILanes<V>
+internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V>
+    where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
+        ReadOnlySpan<V> x = tile.Column<V>(first),
+            trials = tile.Column<V>(first + 1);
         double theta = point + nudge;
         if (double.IsNormal(theta) && theta is > 0 and < 1 && tile.Highest(first) <= LongLog.MostCount)
         {
@@ -25,7 +27,8 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
             }
             return;
         }
-        V success = V.Of(theta), failure = V.Of(Math.Max(0, 1 - point - nudge));
+        V success = V.Of(theta),
+            failure = V.Of(Math.Max(0, 1 - point - nudge));
         for (int i = 0; i < x.Length; i++)
             log[i] = Counts.LogRatio(x[i], trials[i] * success);
         for (int i = 0; i < x.Length; i++)
@@ -39,9 +42,13 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
     [MethodImpl(AggressiveOptimization)]
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
-        double p = point, q = 1 - p;
-        V slope = V.Of(p * q > 0 ? 2 / Math.Sqrt(p * q) : 0), successes = default, failures = default;
+        ReadOnlySpan<V> x = tile.Column<V>(first),
+            trials = tile.Column<V>(first + 1);
+        double p = point,
+            q = 1 - p;
+        V slope = V.Of(p * q > 0 ? 2 / Math.Sqrt(p * q) : 0),
+            successes = default,
+            failures = default;
         for (int i = 0; i < x.Length; i++)
         {
             V missed = trials[i] - x[i];
@@ -57,14 +64,22 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V> where V :
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), trials = tile.Column<V>(first + 1);
-        double sinh = Math.Sinh(reach), sinhSquared = sinh * sinh, cosh = 1 + 2 * sinhSquared;
+        ReadOnlySpan<V> x = tile.Column<V>(first),
+            trials = tile.Column<V>(first + 1);
+        double sinh = Math.Sinh(reach),
+            sinhSquared = sinh * sinh,
+            cosh = 1 + 2 * sinhSquared;
         V lift = V.Of(reach > 1e-3 ? Math.Log(cosh) : 2 * sinhSquared);
         V Least(double p) => V.Of(Math.Min(p, (p + sinhSquared) / cosh));
         V Most(double p) => V.Of(Math.Max(p, (p + sinhSquared) / cosh));
-        V low = Least(lower), high = Most(upper);
+        V low = Least(lower),
+            high = Most(upper);
         for (int i = 0; i < x.Length; i++)
-            log[i] = V.MultiplyAdd(trials[i], lift, Counts.LogRatio(x[i], Clamp(x[i], trials[i] * low, trials[i] * high)));
+            log[i] = V.MultiplyAdd(
+                trials[i],
+                lift,
+                Counts.LogRatio(x[i], Clamp(x[i], trials[i] * low, trials[i] * high))
+            );
         (low, high) = (Least(1 - upper), Most(1 - lower));
         for (int i = 0; i < x.Length; i++)
         {

@@ -5,14 +5,17 @@ namespace Iklpd.Kernels;
 /// <summary>
 /// ℓ is 0 if θ lies in a row's interval, and otherwise −∞. Columns: the least and the greatest double in it.
 /// </summary>
-internal sealed class CensoredDensity<V>() : Density(1) where V : struct, ILanes<V>
+internal sealed class CensoredDensity<V>() : Density(1)
+    where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {
-        ReadOnlySpan<V> least = tile.Column<V>(0), greatest = tile.Column<V>(1);
+        ReadOnlySpan<V> least = tile.Column<V>(0),
+            greatest = tile.Column<V>(1);
         Span<V> log = Write<V>(result);
-        V theta = V.Of(point[0] + nudge[0]), never = V.Of(double.NegativeInfinity);
+        V theta = V.Of(point[0] + nudge[0]),
+            never = V.Of(double.NegativeInfinity);
         for (int i = 0; i < least.Length; i++)
             log[i] = V.WhereGreater(least[i], theta, never) + V.WhereGreater(theta, greatest[i], never);
     }
@@ -22,8 +25,12 @@ internal sealed class CensoredDensity<V>() : Density(1) where V : struct, ILanes
 
     // Flat wherever it has a derivative.
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature) =>
-        scores[..tile.Length].Clear();
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    ) => scores[..tile.Length].Clear();
 }
 
 internal sealed class CensoredKernel : SimdKernel

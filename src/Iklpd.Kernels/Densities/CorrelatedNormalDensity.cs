@@ -6,17 +6,21 @@ namespace Iklpd.Kernels;
 /// ℓ = −½‖We‖² with e = (x − θ)/unit. Columns: each x, then the lower triangles of W and of P = WᵀW, row by row.
 /// Transform: t = θ/unit.
 /// </summary>
-internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units.Length) where V : struct, ILanes<V>
+internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units.Length)
+    where V : struct, ILanes<V>
 {
     private const double Farthest = 1e60;
 
     public override Features Bilinear(Func<int, double> centre) =>
-        new NormalFeatures(centre, units, true, (tile, row, k, l) => MemoryMarshal.Cast<V, double>(Precision(tile, k, l))[row]);
+        new NormalFeatures(centre, units, true, (tile, row, k, l) =>
+            MemoryMarshal.Cast<V, double>(Precision(tile, k, l))[row]
+        );
 
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {
-        Span<V> log = Write<V>(result), z = Write<V>(stackalloc double[Tile.Capacity])[..log.Length];
+        Span<V> log = Write<V>(result),
+            z = Write<V>(stackalloc double[Tile.Capacity])[..log.Length];
         log.Clear();
         for (int k = 0; k < Parameters; k++)
         {
@@ -30,7 +34,12 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    )
     {
         ReadOnlySpan<V> share = Read<V>(shares);
         for (int k = 0; k < Parameters; k++)
@@ -52,17 +61,34 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
     // For two parameters. The nearest point of a box lies on one of the two sides that face x.
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    )
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), y = tile.Column<V>(1), own = Precision(tile, axis, axis);
-        ReadOnlySpan<V> w00 = Root(tile, 0, 0), w10 = Root(tile, 1, 0), w11 = Root(tile, 1, 1);
-        ReadOnlySpan<V> p00 = Precision(tile, 0, 0), p10 = Precision(tile, 1, 0), p11 = Precision(tile, 1, 1);
+        ReadOnlySpan<V> x = tile.Column<V>(0),
+            y = tile.Column<V>(1),
+            own = Precision(tile, axis, axis);
+        ReadOnlySpan<V> w00 = Root(tile, 0, 0),
+            w10 = Root(tile, 1, 0),
+            w11 = Root(tile, 1, 1);
+        ReadOnlySpan<V> p00 = Precision(tile, 0, 0),
+            p10 = Precision(tile, 1, 0),
+            p11 = Precision(tile, 1, 1);
         Span<V> log = Write<V>(result);
-        V lift = V.Of(Math.Pow(Math.Min(reach, 1e100), 2)), tiny = V.Of(1e-300);
+        V lift = V.Of(Math.Pow(Math.Min(reach, 1e100), 2)),
+            tiny = V.Of(1e-300);
         for (int i = 0; i < x.Length; i++)
         {
-            V a0 = Miss(x[i] - V.Of(upper[0]), 0), a1 = Miss(x[i] - V.Of(lower[0]), 0), a = Clamp(default, a0, a1);
-            V b0 = Miss(y[i] - V.Of(upper[1]), 1), b1 = Miss(y[i] - V.Of(lower[1]), 1), b = Clamp(default, b0, b1);
+            V a0 = Miss(x[i] - V.Of(upper[0]), 0),
+                a1 = Miss(x[i] - V.Of(lower[0]), 0),
+                a = Clamp(default, a0, a1);
+            V b0 = Miss(y[i] - V.Of(upper[1]), 1),
+                b1 = Miss(y[i] - V.Of(lower[1]), 1),
+                b = Clamp(default, b0, b1);
             V cross = V.Of(0) - p10[i];
             V first = Square(w00[i], w10[i], w11[i], a, Clamp(cross * a / V.Max(p11[i], tiny), b0, b1));
             V second = Square(w00[i], w10[i], w11[i], Clamp(cross * b / V.Max(p00[i], tiny), a0, a1), b);
@@ -73,24 +99,28 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
     [MethodImpl(AggressiveInlining)]
     private static V Square(V w00, V w10, V w11, V a, V b)
     {
-        V first = w00 * a, second = V.MultiplyAdd(w10, a, w11 * b);
+        V first = w00 * a,
+            second = V.MultiplyAdd(w10, a, w11 * b);
         return V.MultiplyAdd(first, first, second * second);
     }
 
     [MethodImpl(AggressiveInlining)]
-    private V Miss(V difference, int axis) => Clamp(difference * V.Of(1 / units[axis]), V.Of(-Farthest), V.Of(Farthest));
+    private V Miss(V difference, int axis) =>
+        Clamp(difference * V.Of(1 / units[axis]), V.Of(-Farthest), V.Of(Farthest));
 
     [MethodImpl(AggressiveInlining)]
     private ReadOnlySpan<V> Root(Tile tile, int k, int l) => tile.Column<V>(Parameters + k * (k + 1) / 2 + l);
 
     [MethodImpl(AggressiveInlining)]
-    private ReadOnlySpan<V> Precision(Tile tile, int k, int l) => tile.Column<V>(Parameters * (Parameters + 3) / 2 + k * (k + 1) / 2 + l);
+    private ReadOnlySpan<V> Precision(Tile tile, int k, int l) =>
+        tile.Column<V>(Parameters * (Parameters + 3) / 2 + k * (k + 1) / 2 + l);
 
     [MethodImpl(AggressiveOptimization)]
     private void AddMiss(Tile tile, int axis, double point, double nudge, ReadOnlySpan<V> factors, Span<V> total)
     {
         ReadOnlySpan<V> x = tile.Column<V>(axis);
-        V theta = V.Of(point), offset = V.Of(nudge);
+        V theta = V.Of(point),
+            offset = V.Of(nudge);
         for (int i = 0; i < x.Length; i++)
             total[i] = V.MultiplyAdd(Miss(x[i] - theta - offset, axis), factors[i], total[i]);
     }

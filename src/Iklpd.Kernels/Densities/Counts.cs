@@ -16,7 +16,10 @@ internal static class Counts
         if (!(least > 0))
             return 0;
         double[] seen = tile.Derived(first + 1, RangeOfRates);
-        (double rate, double mean) = upper < seen[0] ? (seen[0], upper) : lower > seen[1] ? (seen[1], lower) : (0, 0);
+        (double rate, double mean) =
+            upper < seen[0] ? (seen[0], upper)
+            : lower > seen[1] ? (seen[1], lower)
+            : (0, 0);
         double perExposure = (rate > 0 ? rate * Math.Log(mean / rate) : 0) + (rate - mean) + Margin * rate;
         return double.IsFinite(rate) ? least * Math.Min(0, perExposure) : 0;
     }
@@ -26,9 +29,12 @@ internal static class Counts
     /// billions cancel exactly.
     /// </summary>
     [MethodImpl(AggressiveInlining)]
-    public static V LogRatio<V>(V x, V mean) where V : struct, ILanes<V>
+    public static V LogRatio<V>(V x, V mean)
+        where V : struct, ILanes<V>
     {
-        V one = V.Of(1), divisor = V.Max(x, one), r = V.Min(mean / divisor, V.Of(1e280));
+        V one = V.Of(1),
+            divisor = V.Max(x, one),
+            r = V.Min(mean / divisor, V.Of(1e280));
         return divisor * (V.WhereGreater(x, default, V.Log(r) + (one - r)) - V.WhereGreater(one, x, r));
     }
 

@@ -20,22 +20,33 @@ internal abstract class Density(int parameters)
     public void Log(Tile tile, ReadOnlySpan<double> point, Span<double> result) => Log(tile, point, noNudge, result);
 
     /// <summary>An upper bound on ℓ_i for a whole tile and a box, cheap enough to skip the tile by.</summary>
-    public virtual double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) => double.PositiveInfinity;
+    public virtual double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
+        double.PositiveInfinity;
 
     /// <summary>
     /// Writes ∇ℓ_i, one row of <paramref name="scores"/> per parameter, and adds Σ shares_i ∇²ℓ_i to
     /// <paramref name="curvature"/> (lower triangle, row-major).
     /// </summary>
     public abstract void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature);
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    );
 
     /// <summary>
     /// An upper bound on Re ℓ_i over a box, when one coordinate of t, <paramref name="axis"/>, may also have an
     /// imaginary part of up to <paramref name="reach"/>. With reach 0 it is the maximum over the box.
     /// </summary>
     public virtual void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result) =>
-        throw new NotSupportedException();
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    ) => throw new NotSupportedException();
 
     /// <summary>The bilinear form, if there is one, given a central value for each column.</summary>
     public virtual Features? Bilinear(Func<int, double> centre) => null;

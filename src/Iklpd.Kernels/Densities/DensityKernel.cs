@@ -17,5 +17,6 @@ internal abstract class SimdKernel : DensityKernel
 {
     public sealed override Density For(Simd simd) => simd.Compile(this);
 
-    public abstract Density Create<V>() where V : struct, ILanes<V>;
+    public abstract Density Create<V>()
+        where V : struct, ILanes<V>;
 }

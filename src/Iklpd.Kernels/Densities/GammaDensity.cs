@@ -5,12 +5,14 @@ namespace Iklpd.Kernels;
 /// <summary>
 /// ℓ = k(log r + 1 − r) with r = x/θ, for a gamma variable of mean θ. Columns: x, the shape k. Transform: t = log θ.
 /// </summary>
-internal sealed class GammaDensity<V> : ScalarDensity<V> where V : struct, ILanes<V>
+internal sealed class GammaDensity<V> : ScalarDensity<V>
+    where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), shape = tile.Column<V>(1);
+        ReadOnlySpan<V> x = tile.Column<V>(0),
+            shape = tile.Column<V>(1);
         V mean = V.Of(point + nudge);
         for (int i = 0; i < x.Length; i++)
         {
@@ -22,8 +24,10 @@ internal sealed class GammaDensity<V> : ScalarDensity<V> where V : struct, ILane
     [MethodImpl(AggressiveOptimization)]
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), shape = tile.Column<V>(1);
-        V mean = V.Of(point), information = default;
+        ReadOnlySpan<V> x = tile.Column<V>(0),
+            shape = tile.Column<V>(1);
+        V mean = V.Of(point),
+            information = default;
         for (int i = 0; i < x.Length; i++)
         {
             V r = V.Min(x[i] / mean, V.Of(NormalDensity<V>.FarthestScore));
@@ -37,9 +41,12 @@ internal sealed class GammaDensity<V> : ScalarDensity<V> where V : struct, ILane
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(0), shape = tile.Column<V>(1);
+        ReadOnlySpan<V> x = tile.Column<V>(0),
+            shape = tile.Column<V>(1);
         double cosine = Math.Cos(Math.Min(reach, Math.PI));
-        V best = V.Of(cosine > 0 ? 1 / cosine : double.MaxValue), low = V.Of(lower), high = V.Of(upper);
+        V best = V.Of(cosine > 0 ? 1 / cosine : double.MaxValue),
+            low = V.Of(lower),
+            high = V.Of(upper);
         for (int i = 0; i < x.Length; i++)
         {
             V r = Clamp(best, x[i] / high, x[i] / low);

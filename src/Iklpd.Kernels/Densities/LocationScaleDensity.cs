@@ -22,7 +22,9 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
         {
             ReadOnlySpan<V> x = tile.Column<V>(k);
             double variance = point[d + k] + nudge[d + k];
-            V mean = V.Of(point[k]), offset = V.Of(nudge[k]), inverse = V.Of(1 / Math.Sqrt(variance));
+            V mean = V.Of(point[k]),
+                offset = V.Of(nudge[k]),
+                inverse = V.Of(1 / Math.Sqrt(variance));
             V logScale = V.Of(-0.5 * Math.Log(variance / floors[k]));
             for (int i = 0; i < x.Length; i++)
             {
@@ -34,15 +36,25 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    )
     {
         ReadOnlySpan<V> share = Read<V>(shares);
         for (int k = 0, d = units.Length; k < d; k++)
         {
             ReadOnlySpan<V> x = tile.Column<V>(k);
-            Span<V> ofMean = Write<V>(scores[(k * tile.Length)..]), ofScale = Write<V>(scores[((d + k) * tile.Length)..]);
-            double inverse = 1 / Math.Sqrt(point[d + k]), sharpness = units[k] * inverse;
-            V mean = V.Of(point[k]), mass = default, first = default, second = default;
+            Span<V> ofMean = Write<V>(scores[(k * tile.Length)..]),
+                ofScale = Write<V>(scores[((d + k) * tile.Length)..]);
+            double inverse = 1 / Math.Sqrt(point[d + k]),
+                sharpness = units[k] * inverse;
+            V mean = V.Of(point[k]),
+                mass = default,
+                first = default,
+                second = default;
             for (int i = 0; i < x.Length; i++)
             {
                 V z = Clamp((x[i] - mean) * V.Of(inverse), V.Of(-FarthestScore), V.Of(FarthestScore));
@@ -61,7 +73,13 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
     // An imaginary part y of μ multiplies |p| by exp(y²/2v). One of log v gives |p| = p(μ, v/cos y)/√cos y.
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    )
     {
         int d = units.Length;
         if (reach > 0 && (axis >= d ? reach >= Math.PI / 2 : reach * units[axis] > 1e10 * Math.Sqrt(lower[d + axis])))
@@ -74,13 +92,18 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
         for (int k = 0; k < d; k++)
         {
             ReadOnlySpan<V> x = tile.Column<V>(k);
-            double cosine = axis == d + k ? Math.Cos(reach) : 1, y = axis == k ? reach * units[k] : 0;
-            V lift = V.Of(0.5 * (y * y / lower[d + k] - Math.Log(cosine))), inverseFloor = V.Of(1 / floors[k]);
-            V low = V.Of(lower[k]), high = V.Of(upper[k]);
-            V narrowest = V.Of(lower[d + k]), widest = V.Of(upper[d + k] / cosine);
+            double cosine = axis == d + k ? Math.Cos(reach) : 1,
+                y = axis == k ? reach * units[k] : 0;
+            V lift = V.Of(0.5 * (y * y / lower[d + k] - Math.Log(cosine))),
+                inverseFloor = V.Of(1 / floors[k]);
+            V low = V.Of(lower[k]),
+                high = V.Of(upper[k]);
+            V narrowest = V.Of(lower[d + k]),
+                widest = V.Of(upper[d + k] / cosine);
             for (int i = 0; i < x.Length; i++)
             {
-                V distance = V.Max(V.Max(low - x[i], x[i] - high), default), square = distance * distance;
+                V distance = V.Max(V.Max(low - x[i], x[i] - high), default),
+                    square = distance * distance;
                 V variance = Clamp(square, narrowest, widest);
                 log[i] += V.MultiplyAdd(V.Of(-0.5), square / variance + V.Log(variance * inverseFloor), lift);
             }

@@ -15,12 +15,19 @@ internal readonly record struct LongLog(double High, double Low)
     {
         // As in Lanes.Log, with the rounding errors of s and of the first sum kept.
         ulong moved = BitConverter.DoubleToUInt64Bits(value) + (Lanes.One - Lanes.RootHalf);
-        double k = (int)(moved >> 52) - 1023, m = BitConverter.UInt64BitsToDouble((moved & (Lanes.LeastNormal - 1)) + Lanes.RootHalf);
-        double above = m + 1, s = (m - 1) / above, square = s * s, fourth = square * square, even = 0, odd = 0;
+        double k = (int)(moved >> 52) - 1023,
+            m = BitConverter.UInt64BitsToDouble((moved & (Lanes.LeastNormal - 1)) + Lanes.RootHalf);
+        double above = m + 1,
+            s = (m - 1) / above,
+            square = s * s,
+            fourth = square * square,
+            even = 0,
+            odd = 0;
         double lost = (Math.FusedMultiplyAdd(-s, above, m - 1) - s * (m - (above - 1))) / above;
         for (int term = 0; term < Series.Length; term += 2)
             (odd, even) = (odd * fourth + Series[term], even * fourth + Series[term + 1]);
-        double whole = k * Lanes.LogTwoHigh, high = whole + 2 * s;
+        double whole = k * Lanes.LogTwoHigh,
+            high = whole + 2 * s;
         double small = whole - high + 2 * s + k * Lanes.LogTwoLow + 2 * lost * (1 + square) + tail / value;
         return new(high, s * square * (odd * square + even) + small);
     }
@@ -30,7 +37,22 @@ internal readonly record struct LongLog(double High, double Low)
 
     /// <summary>This less the logarithms in two columns.</summary>
     [MethodImpl(AggressiveInlining)]
-    public V Less<V>(V high, V low) where V : struct, ILanes<V> => V.Of(High) - high + (V.Of(Low) - low);
+    public V Less<V>(V high, V low)
+        where V : struct, ILanes<V> => V.Of(High) - high + (V.Of(Low) - low);
 
-    private static ReadOnlySpan<double> Series => [2.0 / 25, 2.0 / 23, 2.0 / 21, 2.0 / 19, 2.0 / 17, 2.0 / 15, 2.0 / 13, 2.0 / 11, 2.0 / 9, 2.0 / 7, 2.0 / 5, 2.0 / 3];
+    private static ReadOnlySpan<double> Series =>
+        [
+            2.0 / 25,
+            2.0 / 23,
+            2.0 / 21,
+            2.0 / 19,
+            2.0 / 17,
+            2.0 / 15,
+            2.0 / 13,
+            2.0 / 11,
+            2.0 / 9,
+            2.0 / 7,
+            2.0 / 5,
+            2.0 / 3,
+        ];
 }

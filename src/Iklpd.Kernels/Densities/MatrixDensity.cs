@@ -6,7 +6,11 @@ namespace Iklpd.Kernels;
 internal sealed class MatrixDensity() : Density(1)
 {
     public override unsafe void Log(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> nudge,
+        Span<double> result
+    )
     {
         ReadOnlySpan<double> logs = tile.Column<double>((int)point[0]);
         logs.CopyTo(result);
@@ -20,6 +24,10 @@ internal sealed class MatrixDensity() : Density(1)
     }
 
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature) =>
-        throw new NotSupportedException();
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    ) => throw new NotSupportedException();
 }

@@ -3,7 +3,8 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>ℓ = −½ Σ ((x − θ)/se)². Columns: each x, then each 1/se. Transform: t = θ/unit.</summary>
-internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) where V : struct, ILanes<V>
+internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
+    where V : struct, ILanes<V>
 {
     /// <summary>Beyond this a row has no share in an atom; clamping keeps 0·∞ out of the sums.</summary>
     public const double FarthestScore = 1e30;
@@ -11,7 +12,9 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
     public override bool IsSeparable => true;
 
     public override Features Bilinear(Func<int, double> centre) =>
-        new NormalFeatures(centre, units, false, (tile, row, k, _) => Math.Pow(tile.Column<double>(Parameters + k)[row] * units[k], 2));
+        new NormalFeatures(centre, units, false, (tile, row, k, _) =>
+            Math.Pow(tile.Column<double>(Parameters + k)[row] * units[k], 2)
+        );
 
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
@@ -26,7 +29,10 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
         double sum = 0;
         for (int k = 0; k < lower.Length; k++)
         {
-            double distance = double.MaxNative(double.MaxNative(lower[k] - tile.Highest(k), tile.Lowest(k) - upper[k]), 0);
+            double distance = double.MaxNative(
+                double.MaxNative(lower[k] - tile.Highest(k), tile.Lowest(k) - upper[k]),
+                0
+            );
             double z = double.MinNative(distance * tile.Lowest(Parameters + k), FarthestScore);
             sum += z * z;
         }
@@ -38,14 +44,22 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    )
     {
         ReadOnlySpan<V> share = Read<V>(shares);
         for (int k = 0; k < Parameters; k++)
         {
-            ReadOnlySpan<V> x = tile.Column<V>(k), inverse = tile.Column<V>(Parameters + k);
+            ReadOnlySpan<V> x = tile.Column<V>(k),
+                inverse = tile.Column<V>(Parameters + k);
             Span<V> score = Write<V>(scores[(k * tile.Length)..]);
-            V theta = V.Of(point[k]), unit = V.Of(units[k]), information = default;
+            V theta = V.Of(point[k]),
+                unit = V.Of(units[k]),
+                information = default;
             for (int i = 0; i < x.Length; i++)
             {
                 V sharpness = inverse[i] * unit;
@@ -59,14 +73,23 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
     // |exp(−(x − u − iy)²/2se²)| = exp(−(x − u)²/2se² + y²/2se²).
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    )
     {
         result.Clear();
         Span<V> log = Write<V>(result);
         for (int k = 0; k < Parameters; k++)
         {
-            ReadOnlySpan<V> x = tile.Column<V>(k), inverse = tile.Column<V>(Parameters + k);
-            V low = V.Of(lower[k]), high = V.Of(upper[k]), y = V.Of(k == axis ? reach * units[k] : 0);
+            ReadOnlySpan<V> x = tile.Column<V>(k),
+                inverse = tile.Column<V>(Parameters + k);
+            V low = V.Of(lower[k]),
+                high = V.Of(upper[k]),
+                y = V.Of(k == axis ? reach * units[k] : 0);
             for (int i = 0; i < x.Length; i++)
             {
                 V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], V.Of(FarthestScore));
@@ -79,9 +102,12 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length) w
     [MethodImpl(AggressiveOptimization)]
     private void Accumulate(Tile tile, int axis, double point, double nudge, bool keep, Span<double> result)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(axis), inverse = tile.Column<V>(Parameters + axis)[..x.Length];
+        ReadOnlySpan<V> x = tile.Column<V>(axis),
+            inverse = tile.Column<V>(Parameters + axis)[..x.Length];
         Span<V> log = Write<V>(result)[..x.Length];
-        V theta = V.Of(point), offset = V.Of(nudge), half = V.Of(-0.5);
+        V theta = V.Of(point),
+            offset = V.Of(nudge),
+            half = V.Of(-0.5);
         if (keep)
         {
             for (int i = 0; i < x.Length; i++)

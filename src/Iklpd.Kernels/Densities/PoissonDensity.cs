@@ -5,7 +5,8 @@ namespace Iklpd.Kernels;
 /// <summary>
 /// x ~ Poisson(Eθ). Columns, from the first given: x, E. Transform: t = √θ, in which θ = 0 is a stationary point.
 /// </summary>
-internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V> where V : struct, ILanes<V>
+internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V>
+    where V : struct, ILanes<V>
 {
     /// <summary>Products and ratios of numbers within this factor of 1 neither overflow nor turn subnormal.</summary>
     private const double Moderate = 1e100;
@@ -13,10 +14,15 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V> where V : 
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
+        ReadOnlySpan<V> x = tile.Column<V>(first),
+            exposure = tile.Column<V>(first + 1);
         (double theta, int n) = (point + nudge, x.Length);
         V rate = V.Of(theta);
-        if (theta is > 1 / Moderate and < Moderate && tile.Highest(first) <= LongLog.MostCount && tile.Derived(first, RatesWithLogs) is [_, ..] derived)
+        if (
+            theta is > 1 / Moderate and < Moderate
+            && tile.Highest(first) <= LongLog.MostCount
+            && tile.Derived(first, RatesWithLogs) is [_, ..] derived
+        )
         {
             // ℓ = x log(θ/r) + E(r − θ), with r = x/E.
             ReadOnlySpan<V> own = Read<V>(derived);
@@ -35,9 +41,13 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V> where V : 
     [MethodImpl(AggressiveOptimization)]
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
+        ReadOnlySpan<V> x = tile.Column<V>(first),
+            exposure = tile.Column<V>(first + 1);
         double inverse = point > 0 ? 1 / point : 0;
-        V rate = V.Of(point), slope = V.Of(2 * Math.Sqrt(inverse)), counts = default, exposures = default;
+        V rate = V.Of(point),
+            slope = V.Of(2 * Math.Sqrt(inverse)),
+            counts = default,
+            exposures = default;
         for (int i = 0; i < x.Length; i++)
         {
             score[i] = slope * (x[i] - exposure[i] * rate);
@@ -51,8 +61,11 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V> where V : 
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
-        ReadOnlySpan<V> x = tile.Column<V>(first), exposure = tile.Column<V>(first + 1);
-        V low = V.Of(lower), high = V.Of(upper + reach * reach), lift = V.Of(2 * reach * reach);
+        ReadOnlySpan<V> x = tile.Column<V>(first),
+            exposure = tile.Column<V>(first + 1);
+        V low = V.Of(lower),
+            high = V.Of(upper + reach * reach),
+            lift = V.Of(2 * reach * reach);
         for (int i = 0; i < x.Length; i++)
         {
             V mean = Clamp(x[i], exposure[i] * low, exposure[i] * high);

@@ -29,15 +29,33 @@ internal sealed class ProductDensity(Simd simd, Density[] factors) : Density(fac
     }
 
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    )
     {
         for (int k = 0; k < factors.Length; k++)
-            factors[k].Derivatives(tile, point.Slice(k, 1), shares, scores.Slice(k * tile.Length, tile.Length), curvature.Slice(k * factors.Length + k, 1));
+            factors[k]
+                .Derivatives(
+                    tile,
+                    point.Slice(k, 1),
+                    shares,
+                    scores.Slice(k * tile.Length, tile.Length),
+                    curvature.Slice(k * factors.Length + k, 1)
+                );
     }
 
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    )
     {
         Span<double> term = stackalloc double[tile.Length];
         result[..tile.Length].Clear();

@@ -3,21 +3,32 @@ using static Iklpd.Kernels.Lanes;
 namespace Iklpd.Kernels;
 
 /// <summary>A density of one parameter, which takes θ as a number and the rows in registers.</summary>
-internal abstract class ScalarDensity<V>() : Density(1) where V : struct, ILanes<V>
+internal abstract class ScalarDensity<V>() : Density(1)
+    where V : struct, ILanes<V>
 {
     public sealed override void Log(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result) =>
-        Log(tile, point[0], nudge[0], Write<V>(result));
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> nudge,
+        Span<double> result
+    ) => Log(tile, point[0], nudge[0], Write<V>(result));
 
     public sealed override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores,
-        Span<double> curvature) =>
-        curvature[0] += Derivatives(tile, point[0], Read<V>(shares), Write<V>(scores));
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    ) => curvature[0] += Derivatives(tile, point[0], Read<V>(shares), Write<V>(scores));
 
     public sealed override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach,
-        Span<double> result) =>
-        Ceiling(tile, lower[0], upper[0], reach, Write<V>(result));
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    ) => Ceiling(tile, lower[0], upper[0], reach, Write<V>(result));
 
     /// <summary>ℓ_i(point + nudge).</summary>
     public abstract void Log(Tile tile, double point, double nudge, Span<V> log);

@@ -6,7 +6,8 @@ namespace Iklpd.Kernels;
 /// x ~ Poisson(μ) given x ≥ 1, with μ = Eθ: p = Poisson(x − 1; μ)·g(μ)/x, where g = μ/(1 − e^−μ) is its mean.
 /// Columns: x − 1, E, the best μ, and the constant that makes ℓ 0 there. Transform: t = √θ.
 /// </summary>
-internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : struct, ILanes<V>
+internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V>
+    where V : struct, ILanes<V>
 {
     /// <summary>Below this μ, the terms of g's closed form cancel.</summary>
     private const double SeriesUpTo = 0.25;
@@ -16,7 +17,8 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : st
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
-        ReadOnlySpan<V> exposure = tile.Column<V>(1), constant = tile.Column<V>(3);
+        ReadOnlySpan<V> exposure = tile.Column<V>(1),
+            constant = tile.Column<V>(3);
         Span<V> means = Write<V>(stackalloc double[tile.Length]);
         plain.Log(tile, point, nudge, log);
         // Short loops keep more of the processor busy than one whose every step waits for the last.
@@ -29,14 +31,23 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : st
     [MethodImpl(AggressiveOptimization)]
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1);
+        ReadOnlySpan<V> beyond = tile.Column<V>(0),
+            exposure = tile.Column<V>(1);
         double inverse = point > 0 ? 1 / point : 0;
-        V one = V.Of(1), slope = V.Of(2 * Math.Sqrt(inverse)), second = default;
+        V one = V.Of(1),
+            slope = V.Of(2 * Math.Sqrt(inverse)),
+            second = default;
         for (int i = 0; i < beyond.Length; i++)
         {
-            V mean = exposure[i] * V.Of(point), q = Surplus(mean), steepness = V.MultiplyAdd(mean, q, one) * (one - q);
+            V mean = exposure[i] * V.Of(point),
+                q = Surplus(mean),
+                steepness = V.MultiplyAdd(mean, q, one) * (one - q);
             score[i] = slope * (beyond[i] - mean * q);
-            second = V.MultiplyAdd(share[i], exposure[i] * (q - steepness - steepness) - beyond[i] * V.Of(inverse), second);
+            second = V.MultiplyAdd(
+                share[i],
+                exposure[i] * (q - steepness - steepness) - beyond[i] * V.Of(inverse),
+                second
+            );
         }
         return 2 * V.Sum(second);
     }
@@ -51,12 +62,19 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : st
             return;
         }
         plain.Ceiling(tile, lower, upper, reach, log);
-        ReadOnlySpan<V> exposure = tile.Column<V>(1), constant = tile.Column<V>(3);
-        V least = V.Of(lower - reach * reach), most = V.Of(upper + reach * reach), safe = V.Of(0.01), three = V.Of(3);
+        ReadOnlySpan<V> exposure = tile.Column<V>(1),
+            constant = tile.Column<V>(3);
+        V least = V.Of(lower - reach * reach),
+            most = V.Of(upper + reach * reach),
+            safe = V.Of(0.01),
+            three = V.Of(3);
         for (int i = 0; i < exposure.Length; i++)
         {
-            V size = exposure[i] * most, real = exposure[i] * least;
-            V far = V.Log(V.Max(size, three) / (V.Of(1) - Exp(V.Of(0) - V.Max(real, safe)))) + V.WhereGreater(safe, real, V.Of(1e300));
+            V size = exposure[i] * most,
+                real = exposure[i] * least;
+            V far =
+                V.Log(V.Max(size, three) / (V.Of(1) - Exp(V.Of(0) - V.Max(real, safe))))
+                + V.WhereGreater(safe, real, V.Of(1e300));
             log[i] += constant[i] + V.Max(V.Of(1.39), V.WhereGreater(size, three, far));
         }
     }
@@ -64,7 +82,10 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : st
     [MethodImpl(AggressiveOptimization)]
     private static void LogAtBest(Tile tile, double lower, double upper, Span<V> log)
     {
-        ReadOnlySpan<V> beyond = tile.Column<V>(0), exposure = tile.Column<V>(1), best = tile.Column<V>(2), constant = tile.Column<V>(3);
+        ReadOnlySpan<V> beyond = tile.Column<V>(0),
+            exposure = tile.Column<V>(1),
+            best = tile.Column<V>(2),
+            constant = tile.Column<V>(3);
         for (int i = 0; i < beyond.Length; i++)
         {
             V mean = V.Min(Clamp(best[i], exposure[i] * V.Of(lower), exposure[i] * V.Of(upper)), V.Of(1e280));
@@ -80,8 +101,11 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V> where V : st
     [MethodImpl(AggressiveInlining)]
     private static V Surplus(V mean)
     {
-        V one = V.Of(1), large = V.Max(mean, V.Of(SeriesUpTo)), small = V.Min(mean, V.Of(SeriesUpTo));
-        V square = small * small, series = V.MultiplyAdd(square, V.Of(1.0 / 47900160), V.Of(-1.0 / 1209600));
+        V one = V.Of(1),
+            large = V.Max(mean, V.Of(SeriesUpTo)),
+            small = V.Min(mean, V.Of(SeriesUpTo));
+        V square = small * small,
+            series = V.MultiplyAdd(square, V.Of(1.0 / 47900160), V.Of(-1.0 / 1209600));
         series = V.MultiplyAdd(series, square, V.Of(1.0 / 30240));
         series = V.MultiplyAdd(series, square, V.Of(-1.0 / 720));
         series = V.MultiplyAdd(V.MultiplyAdd(series, square, V.Of(1.0 / 12)), small, V.Of(0.5));

@@ -6,7 +6,8 @@ namespace Iklpd.Kernels;
 /// Weibull times of scale θ, with u = A log(b/θ): ℓ = e(u + 1 − exp u) after e events, and −exp u after none.
 /// Columns: b, which is the time itself for one event or none; e; the shape A. Transform: t = log θ.
 /// </summary>
-internal sealed class WeibullDensity<V> : ScalarDensity<V> where V : struct, ILanes<V>
+internal sealed class WeibullDensity<V> : ScalarDensity<V>
+    where V : struct, ILanes<V>
 {
     /// <summary>A cumulative hazard of e^this leaves no density, and its square is still finite.</summary>
     private const double MostLogHazard = 200;
@@ -14,7 +15,9 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V> where V : struct, ILa
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
-        ReadOnlySpan<V> time = tile.Column<V>(0), events = tile.Column<V>(1), shape = tile.Column<V>(2);
+        ReadOnlySpan<V> time = tile.Column<V>(0),
+            events = tile.Column<V>(1),
+            shape = tile.Column<V>(2);
         V scale = V.Of(point + nudge);
         for (int i = 0; i < time.Length; i++)
         {
@@ -26,8 +29,11 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V> where V : struct, ILa
     [MethodImpl(AggressiveOptimization)]
     public override double Derivatives(Tile tile, double point, ReadOnlySpan<V> share, Span<V> score)
     {
-        ReadOnlySpan<V> time = tile.Column<V>(0), events = tile.Column<V>(1), shape = tile.Column<V>(2);
-        V scale = V.Of(point), information = default;
+        ReadOnlySpan<V> time = tile.Column<V>(0),
+            events = tile.Column<V>(1),
+            shape = tile.Column<V>(2);
+        V scale = V.Of(point),
+            information = default;
         for (int i = 0; i < time.Length; i++)
         {
             V hazard = Factor(events[i]) * Exp(LogHazard(time[i], shape[i], scale));
@@ -41,12 +47,20 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V> where V : struct, ILa
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(Tile tile, double lower, double upper, double reach, Span<V> log)
     {
-        ReadOnlySpan<V> time = tile.Column<V>(0), events = tile.Column<V>(1), shape = tile.Column<V>(2);
-        V low = V.Of(lower), high = V.Of(upper), lift = V.Of(0.5 * reach * reach), tiny = V.Of(1e-300);
+        ReadOnlySpan<V> time = tile.Column<V>(0),
+            events = tile.Column<V>(1),
+            shape = tile.Column<V>(2);
+        V low = V.Of(lower),
+            high = V.Of(upper),
+            lift = V.Of(0.5 * reach * reach),
+            tiny = V.Of(1e-300);
         for (int i = 0; i < time.Length; i++)
         {
             V cosine = V.Max(V.Of(1) - lift * shape[i] * shape[i], V.Of(-1));
-            V best = V.Log(V.Max(events[i], tiny)) - V.Log(V.Max(Factor(events[i]) * cosine, tiny)) + V.WhereGreater(tiny, cosine, V.Of(1e4));
+            V best =
+                V.Log(V.Max(events[i], tiny))
+                - V.Log(V.Max(Factor(events[i]) * cosine, tiny))
+                + V.WhereGreater(tiny, cosine, V.Of(1e4));
             V u = Clamp(best, LogHazard(time[i], shape[i], high), LogHazard(time[i], shape[i], low));
             log[i] = events[i] * (u + V.Of(1)) - Factor(events[i]) * cosine * Exp(u);
         }

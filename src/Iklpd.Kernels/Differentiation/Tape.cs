@@ -19,7 +19,9 @@ internal sealed class Tape
 
     private Edge[] edges = new Edge[256];
     private double[] adjoints = [];
-    private int recording, nodeCount, edgeCount;
+    private int recording,
+        nodeCount,
+        edgeCount;
 
     /// <summary>
     /// The gradient of a function, which gets the nodes of its arguments and returns that of its result.
@@ -59,8 +61,10 @@ internal sealed class Tape
     }
 
     private static InvalidOperationException Foreign() =>
-        new("A Real that depends on the parameters was used on another thread, "
-            + "or kept from another call of the log-density.");
+        new(
+            "A Real that depends on the parameters was used on another thread, "
+                + "or kept from another call of the log-density."
+        );
 
     [MethodImpl(AggressiveInlining)]
     private void Link(Node argument, double partial)

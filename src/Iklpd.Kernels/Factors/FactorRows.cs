@@ -10,7 +10,8 @@ internal sealed class FactorRows
 
     private readonly FactorLayout layout;
     private readonly double[][] tiles;
-    private readonly int count, threads;
+    private readonly int count,
+        threads;
 
     /// <param name="rows">
     /// Each row's x, the entries of its precision matrix, and its weight. A missing cell has precision 0.
@@ -18,16 +19,20 @@ internal sealed class FactorRows
     public FactorRows(FactorLayout layout, double[][] rows, int threads)
     {
         (this.layout, count, this.threads) = (layout, rows.Length, threads);
-        tiles = [.. rows.Chunk(FactorTile.Length).Select(chunk =>
-        {
-            double[] tile = new double[chunk[0].Length * FactorTile.Length];
-            for (int i = 0; i < chunk.Length; i++)
-            {
-                for (int c = 0; c < chunk[i].Length; c++)
-                    tile[c * FactorTile.Length + i] = chunk[i][c];
-            }
-            return tile;
-        })];
+        tiles =
+        [
+            .. rows.Chunk(FactorTile.Length)
+                .Select(chunk =>
+                {
+                    double[] tile = new double[chunk[0].Length * FactorTile.Length];
+                    for (int i = 0; i < chunk.Length; i++)
+                    {
+                        for (int c = 0; c < chunk[i].Length; c++)
+                            tile[c * FactorTile.Length + i] = chunk[i][c];
+                    }
+                    return tile;
+                }),
+        ];
     }
 
     /// <summary>The E step. Returns each component's sums, if they are asked for.</summary>
@@ -39,7 +44,13 @@ internal sealed class FactorRows
     /// On entry, each row's log-density under the rest of the mixture, weights included; on return, under all of it.
     /// Both leave out the row's best log-density.
     /// </param>
-    public FactorSums[] Pass(double[][][] components, double[] logWeights, double[] residual, double[] logs, bool withSums)
+    public FactorSums[] Pass(
+        double[][][] components,
+        double[] logWeights,
+        double[] residual,
+        double[] logs,
+        bool withSums
+    )
     {
         if (components.Length == 0)
             return [];
@@ -55,7 +66,10 @@ internal sealed class FactorRows
                 tile.Load(tiles[t], residual);
                 for (int j = 0; j < components.Length; j++)
                     tile.Condition(j, components[j], coefficients[j]);
-                tile.Mix(logWeights, logs.AsSpan(t * FactorTile.Length, Math.Min(FactorTile.Length, count - t * FactorTile.Length)));
+                tile.Mix(
+                    logWeights,
+                    logs.AsSpan(t * FactorTile.Length, Math.Min(FactorTile.Length, count - t * FactorTile.Length))
+                );
                 for (int j = 0; j < sums[part].Length; j++)
                     tile.AddMoments(j, logWeights[j], sums[part][j]);
             }

@@ -41,7 +41,8 @@ internal sealed class FactorSums(FactorLayout layout, int rank)
         Vectors.AddScaled(1, other.First, First);
     }
 
-    private double Of(int a, int b, int feature) => Second[Pair(rank, Math.Max(a, b), Math.Min(a, b)) * layout.Quadratic + feature];
+    private double Of(int a, int b, int feature) =>
+        Second[Pair(rank, Math.Max(a, b), Math.Min(a, b)) * layout.Quadratic + feature];
 }
 
 /// <summary>How many features a row has.</summary>

@@ -18,15 +18,23 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
     private static readonly int Registers = Length / Register.Count;
 
     private readonly Simd simd = Simd.Best;
-    private readonly int d = layout.Dimension, pairs = (rank + 1) * (rank + 2) / 2;
-    private readonly double[] quadratic = new double[layout.Quadratic * Length], linear = new double[layout.Linear * Length];
-    private readonly double[] constant = new double[Length], scratch = new double[Length], top = new double[Length], weights = new double[Length];
+    private readonly int d = layout.Dimension,
+        pairs = (rank + 1) * (rank + 2) / 2;
+    private readonly double[] quadratic = new double[layout.Quadratic * Length],
+        linear = new double[layout.Linear * Length];
+    private readonly double[] constant = new double[Length],
+        scratch = new double[Length],
+        top = new double[Length],
+        weights = new double[Length];
     private readonly double[] pulls = new double[(rank + 1) * Length];
     private readonly FactorSums own = new(layout, rank);
-    private readonly Register[] inverse = new Register[rank * rank], mean = new Register[rank];
+    private readonly Register[] inverse = new Register[rank * rank],
+        mean = new Register[rank];
 
     // For each component and in the order of the pairs: its log-density, y, and L with its diagonal inverted.
-    private readonly double[] states = ArrayPool<double>.Shared.Rent((components + 1) * (rank + 1) * (rank + 2) / 2 * Length);
+    private readonly double[] states = ArrayPool<double>.Shared.Rent(
+        (components + 1) * (rank + 1) * (rank + 2) / 2 * Length
+    );
 
     public void Dispose() => ArrayPool<double>.Shared.Return(states);
 
@@ -34,9 +42,12 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
     [MethodImpl(AggressiveOptimization)]
     public void Load(double[] tile, double[] residual)
     {
-        ReadOnlySpan<Register> x = Lanes.Read<Register>(tile), given = x[(d * Registers)..];
-        Span<Register> p = Lanes.Write<Register>(quadratic), pull = Lanes.Write<Register>(linear);
-        Span<Register> sum = Lanes.Write<Register>(constant), ratio = Lanes.Write<Register>(scratch);
+        ReadOnlySpan<Register> x = Lanes.Read<Register>(tile),
+            given = x[(d * Registers)..];
+        Span<Register> p = Lanes.Write<Register>(quadratic),
+            pull = Lanes.Write<Register>(linear);
+        Span<Register> sum = Lanes.Write<Register>(constant),
+            ratio = Lanes.Write<Register>(scratch);
         tile.AsSpan(^Length).CopyTo(weights);
         quadratic.AsSpan(^Length).Fill(1);
         sum.Clear();
@@ -47,8 +58,13 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
                 for (int v = 0, at = k * Registers, next = d * Registers; v < Registers; v++, at++)
                 {
                     ratio[v] = Register.One / (Register.One + given[at] * residual[k]);
-                    Register precision = p[at] = given[at] * ratio[v], score = pull[at] = precision * x[at];
-                    (p[next + at], pull[next + at], pull[2 * next + at]) = (precision * precision, precision * score, score * score);
+                    Register precision = p[at] = given[at] * ratio[v],
+                        score = pull[at] = precision * x[at];
+                    (p[next + at], pull[next + at], pull[2 * next + at]) = (
+                        precision * precision,
+                        precision * score,
+                        score * score
+                    );
                 }
                 simd.AddLog(scratch, constant);
             }
@@ -80,11 +96,14 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
         simd.AddProduct(new(coefficients, layout.Entries), quadratic.AsSpan(0, layout.Entries * Length), Length, state);
         for (int a = 0; a <= rank; a++)
             simd.Combine(t[a], linear, pulls.AsSpan(a * Length, Length));
-        Span<Register> s = Lanes.Write<Register>(state), determinant = Lanes.Write<Register>(scratch);
-        ReadOnlySpan<Register> h = Lanes.Read<Register>(pulls), fixedPart = Lanes.Read<Register>(constant);
+        Span<Register> s = Lanes.Write<Register>(state),
+            determinant = Lanes.Write<Register>(scratch);
+        ReadOnlySpan<Register> h = Lanes.Read<Register>(pulls),
+            fixedPart = Lanes.Read<Register>(constant);
         for (int v = 0; v < Registers; v++)
         {
-            Register exponent = fixedPart[v] + h[v] + h[v] - s[v], product = Register.One;
+            Register exponent = fixedPart[v] + h[v] + h[v] - s[v],
+                product = Register.One;
             for (int a = 1; a <= rank; a++)
             {
                 Register y = h[a * Registers + v] - s[a * Registers + v];
@@ -96,7 +115,8 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
                     if (b < a)
                         y -= (s[At(a, b, v)] = rest * s[At(b, b, v)]) * s[b * Registers + v];
                     else
-                        s[At(a, a, v)] = Register.One / Vector.SquareRoot(Vector.MaxNative(rest, Register.Zero) + Register.One);
+                        s[At(a, a, v)] =
+                            Register.One / Vector.SquareRoot(Vector.MaxNative(rest, Register.Zero) + Register.One);
                 }
                 s[a * Registers + v] = y *= s[At(a, a, v)];
                 (exponent, product) = (exponent + y * y, product * s[At(a, a, v)]);
@@ -134,7 +154,8 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
         if (simd.Dot(scratch, weights) < LeastWeight)
             return;
         simd.Multiply(scratch, weights, moments[..Length]);
-        Span<Register> s = Lanes.Write<Register>(State(component)), m = Lanes.Write<Register>(moments);
+        Span<Register> s = Lanes.Write<Register>(State(component)),
+            m = Lanes.Write<Register>(moments);
         for (int v = 0; v < Registers; v++)
         {
             InvertFactor(s, v);

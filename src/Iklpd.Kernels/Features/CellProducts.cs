@@ -16,7 +16,9 @@ internal readonly ref struct CellProducts
     private readonly double cut;
 
     // The block in hand: feature by feature with −log f in its offsets, and row by row times what each counts for.
-    private readonly Span<double> transposed, scaled, cells;
+    private readonly Span<double> transposed,
+        scaled,
+        cells;
 
     /// <param name="logNegligible">A cell whose ratios are all below e^this is left out.</param>
     /// <param name="count">The cells that the caller keeps at once.</param>

@@ -10,15 +10,16 @@ internal static class FeatureDerivatives
 
     public static DerivativeSums Of(FeatureRows rows, InverseMarginals inverses, double[] points, double logNegligible)
     {
-        int p = rows.Rows.Density.Parameters, count = points.Length / p;
+        int p = rows.Rows.Density.Parameters,
+            count = points.Length / p;
         var result = DerivativeSums.Zero(count, p, false, rows.RelativeError);
         foreach (int[] order in rows.Rows.Grouped(points, Panels.Width).Chunk(PointsAtOnce))
         {
             var panels = new Panels(rows, points, order);
             int moments = order.Length * rows.Stride;
-            double[] sums = rows.Rows.InParts(
-                moments + order.Length, order.Length,
-                (tiles, work, total) => Add(inverses, panels, logNegligible, tiles, work, total));
+            double[] sums = rows.Rows.InParts(moments + order.Length, order.Length, (tiles, work, total) =>
+                Add(inverses, panels, logNegligible, tiles, work, total)
+            );
             for (int j = 0; j < order.Length; j++)
             {
                 rows.Derivatives(panels.Psi.AsSpan(j * rows.Stride), sums.AsSpan(j * rows.Stride), result[order[j]]);
@@ -31,7 +32,13 @@ internal static class FeatureDerivatives
     // The total has a stride of moments for each point, and then each one's Σ a_i r_i².
     [MethodImpl(AggressiveOptimization)]
     private static void Add(
-        InverseMarginals inverses, Panels panels, double logNegligible, Range tiles, Workspace work, double[] total)
+        InverseMarginals inverses,
+        Panels panels,
+        double logNegligible,
+        Range tiles,
+        Workspace work,
+        double[] total
+    )
     {
         var products = new CellProducts(panels, logNegligible, work, 1, Tile.Capacity);
         Span<double> squares = total.AsSpan(^panels.Points);

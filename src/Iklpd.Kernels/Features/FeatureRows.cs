@@ -34,7 +34,9 @@ internal sealed class FeatureRows
     {
         double Median(int column)
         {
-            double[] middles = rows.Shards.Gather(Array.ConvertAll(rows.TilesToProbe(), tile => tile.Column<double>(column)[tile.Rows.Length / 2]));
+            double[] middles = rows.Shards.Gather(
+                Array.ConvertAll(rows.TilesToProbe(), tile => tile.Column<double>(column)[tile.Rows.Length / 2])
+            );
             Array.Sort(middles);
             return middles[middles.Length / 2];
         }
@@ -67,7 +69,8 @@ internal sealed class FeatureRows
     [MethodImpl(AggressiveInlining)]
     public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
-        ReadOnlySpan<Vector<double>> x = Lanes.Read<Vector<double>>(a), y = Lanes.Read<Vector<double>>(b);
+        ReadOnlySpan<Vector<double>> x = Lanes.Read<Vector<double>>(a),
+            y = Lanes.Read<Vector<double>>(b);
         Vector<double> sum = default;
         for (int k = 0; k < x.Length; k++)
             sum = Vector.MultiplyAddEstimate(x[k], y[k], sum);

@@ -24,7 +24,8 @@ internal sealed class LocationScaleFeatures(Func<int, double> centreOf, double[]
         psi[0] = 0;
         for (int k = 0; k < d; k++)
         {
-            double t = (point[k] - centre[k]) / units[k], q = units[k] * units[k] / point[d + k];
+            double t = (point[k] - centre[k]) / units[k],
+                q = units[k] * units[k] / point[d + k];
             psi[0] += 0.5 * (Math.Log(q) - q * t * t);
             (psi[1 + k], psi[1 + d + k]) = (q * t, -0.5 * q);
         }
@@ -63,7 +64,9 @@ internal sealed class LocationScaleFeatures(Func<int, double> centreOf, double[]
     [MethodImpl(AggressiveInlining)]
     private (double, double, double) Centred(ReadOnlySpan<double> psi, ReadOnlySpan<double> moments, int k)
     {
-        double q = -2 * psi[1 + d + k], t = psi[1 + k] / q, first = moments[1 + k] - t * moments[0];
+        double q = -2 * psi[1 + d + k],
+            t = psi[1 + k] / q,
+            first = moments[1 + k] - t * moments[0];
         return (q * moments[0], q * first, q * (moments[1 + d + k] - t * (moments[1 + k] + first)));
     }
 }

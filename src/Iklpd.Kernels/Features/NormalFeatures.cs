@@ -6,8 +6,11 @@ namespace Iklpd.Kernels;
 /// </summary>
 /// <param name="precision">P_kl of a row, for l ≤ k.</param>
 internal sealed class NormalFeatures(
-    Func<int, double> centreOf, double[] units, bool isCorrelated, Func<Tile, int, int, int, double> precision)
-    : Features(1 + 2 * units.Length + (isCorrelated ? units.Length * (units.Length - 1) / 2 : 0))
+    Func<int, double> centreOf,
+    double[] units,
+    bool isCorrelated,
+    Func<Tile, int, int, int, double> precision
+) : Features(1 + 2 * units.Length + (isCorrelated ? units.Length * (units.Length - 1) / 2 : 0))
 {
     private readonly int d = units.Length;
     private readonly double[] centre = [.. Enumerable.Range(0, units.Length).Select(centreOf)];

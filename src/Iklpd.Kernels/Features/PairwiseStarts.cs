@@ -15,12 +15,14 @@ internal sealed class PairwiseStarts(FeatureRows rows, InverseMarginals inverses
     /// <summary>Starts that are worth a thread.</summary>
     private const int Grain = 256;
 
-    private readonly int p = rows.Rows.Density.Parameters, count = rows.Rows.OwnCount;
+    private readonly int p = rows.Rows.Density.Parameters,
+        count = rows.Rows.OwnCount;
 
     /// <returns>For each pair: the first row's best point, and the step in t from there to the best for both.</returns>
     public (double[] Points, double[] Steps) Of(int pairs, double phase)
     {
-        double[] points = new double[p * pairs], steps = new double[p * pairs];
+        double[] points = new double[p * pairs],
+            steps = new double[p * pairs];
         // With few rows, many trials would all choose the same partner. Fewer give every pair its turn.
         int tried = (int)Math.Clamp((long)count * count / Math.Max(1, pairs), 1, MostTried);
         Chunks.Run(rows.Rows.Threads, pairs, Grain, k =>
@@ -37,7 +39,9 @@ internal sealed class PairwiseStarts(FeatureRows rows, InverseMarginals inverses
         List<double> best = [];
         rows.Rows.Positions.AddBestPoint(rows.Rows.RowAt(place), best);
         best.CopyTo(point);
-        Span<double> psi = new double[rows.Stride], both = new double[rows.Stride], step = new double[p];
+        Span<double> psi = new double[rows.Stride],
+            both = new double[rows.Stride],
+            step = new double[p];
         PointSums sums = DerivativeSums.Zero(1, p, false)[0];
         rows.Features.OfPoint(point, psi);
         psi[rows.Features.Count] = 1;
@@ -46,7 +50,9 @@ internal sealed class PairwiseStarts(FeatureRows rows, InverseMarginals inverses
         {
             // Near rows lie near in the order too, so all distances in it get their turn.
             long span = Math.Max(Tile.Capacity, count >> (trial % Halvings));
-            int other = (int)((place + (long)((hash = Tiling.Mix(hash, trial)) >> 8) % span - span / 2 + span * count) % count);
+            int other = (int)(
+                (place + (long)((hash = Tiling.Mix(hash, trial)) >> 8) % span - span / 2 + span * count) % count
+            );
             rows.OfRow(place).CopyTo(both);
             FeatureRows.AddScaled(1, rows.OfRow(other), both);
             rows.Derivatives(psi, both, sums);

@@ -6,7 +6,8 @@ internal sealed class Panels
     /// <summary>Points to a panel. Fewer would lie closer together, and make smaller and slower products.</summary>
     public const int Width = 12;
 
-    private readonly double[] lowers, uppers;
+    private readonly double[] lowers,
+        uppers;
     private readonly int p;
 
     /// <param name="order">Which of the points to take, and in what order.</param>

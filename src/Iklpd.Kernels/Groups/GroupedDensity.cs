@@ -18,7 +18,12 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    )
     {
         MemberTiles rows = MembersOf(tile);
         double[] memory = ArrayPool<double>.Shared.Rent((Parameters + 1) * Tile.Capacity);
@@ -26,7 +31,8 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
         for (int t = 0; t < rows.Tiles.Length; t++)
         {
             (Tile own, int[] owners) = (rows.Tiles[t], rows.Owners[t]);
-            Span<double> ownShares = memory.AsSpan(0, own.Length), ownScores = memory.AsSpan(Tile.Capacity, Parameters * own.Length);
+            Span<double> ownShares = memory.AsSpan(0, own.Length),
+                ownScores = memory.AsSpan(Tile.Capacity, Parameters * own.Length);
             for (int i = 0; i < own.Length; i++)
                 ownShares[i] = i < owners.Length ? own.Weights[i] * shares[owners[i]] : 0;
             inner.Derivatives(own, point, ownShares, ownScores, curvature);
@@ -38,7 +44,13 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
 
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    )
     {
         MemberTiles rows = MembersOf(tile);
         Span<double> logs = stackalloc double[Tile.Capacity];
@@ -50,6 +62,10 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
         }
     }
 
-    private MemberTiles MembersOf(Tile tile) => packed.GetOrAdd(
-        tile, static (own, all) => new(all, Array.ConvertAll(own.Column<double>(0).ToArray(), group => (int)group)), members);
+    private MemberTiles MembersOf(Tile tile) =>
+        packed.GetOrAdd(
+            tile,
+            static (own, all) => new(all, Array.ConvertAll(own.Column<double>(0).ToArray(), group => (int)group)),
+            members
+        );
 }

@@ -12,7 +12,10 @@ internal sealed class MemberTiles
     public MemberTiles(Members members, int[] groups)
     {
         int[] rows = [.. groups.SelectMany(group => members.Rows[group])];
-        Tiles = [.. rows.Chunk(Tile.Capacity).Select(some => new Tile(members.Columns, members.Weights, 1, some, null))];
+        Tiles =
+        [
+            .. rows.Chunk(Tile.Capacity).Select(some => new Tile(members.Columns, members.Weights, 1, some, null)),
+        ];
         Owners = [.. groups.SelectMany((group, place) => members.Rows[group].Select(_ => place)).Chunk(Tile.Capacity)];
     }
 

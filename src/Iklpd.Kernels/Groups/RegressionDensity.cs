@@ -14,20 +14,30 @@ internal enum Response
 /// <param name="Design">One array for each coefficient.</param>
 /// <param name="Groups">The rows of each group.</param>
 internal sealed record RegressionRows(
-    Response Response, double[] A, double[] B, double[] Offset, double[][] Design, int[][] Groups)
+    Response Response,
+    double[] A,
+    double[] B,
+    double[] Offset,
+    double[][] Design,
+    int[][] Groups
+)
 {
     /// <summary>One row's log-density, its slope in η, and minus its curvature.</summary>
-    public (double, double, double) Terms(int row, double eta) => Response switch
-    {
-        Response.Normal => Terms<NormalResponse<NativeLanes>>(row, eta),
-        Response.Poisson => Terms<PoissonResponse<NativeLanes>>(row, eta),
-        _ => Terms<BinomialResponse<NativeLanes>>(row, eta),
-    };
+    public (double, double, double) Terms(int row, double eta) =>
+        Response switch
+        {
+            Response.Normal => Terms<NormalResponse<NativeLanes>>(row, eta),
+            Response.Poisson => Terms<PoissonResponse<NativeLanes>>(row, eta),
+            _ => Terms<BinomialResponse<NativeLanes>>(row, eta),
+        };
 
     [MethodImpl(AggressiveOptimization)]
-    private (double, double, double) Terms<R>(int row, double eta) where R : struct, IResponse<NativeLanes>
+    private (double, double, double) Terms<R>(int row, double eta)
+        where R : struct, IResponse<NativeLanes>
     {
-        NativeLanes a = NativeLanes.Of(A[row]), b = NativeLanes.Of(B[row]), at = NativeLanes.Of(eta);
+        NativeLanes a = NativeLanes.Of(A[row]),
+            b = NativeLanes.Of(B[row]),
+            at = NativeLanes.Of(eta);
         return (R.Log(a, b, at).First, R.Score(a, b, at, out NativeLanes information).First, information.First);
     }
 }
@@ -37,7 +47,8 @@ internal sealed record RegressionRows(
 /// that point's first coordinate. Transform: t_k = θ_k/unit_k.
 /// </summary>
 internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] units) : Density(units.Length)
-    where V : struct, ILanes<V> where R : struct, IResponse<V>
+    where V : struct, ILanes<V>
+    where R : struct, IResponse<V>
 {
     /// <summary>A row's registers are a, b and the offset, and then its design in units of t.</summary>
     private const int Leading = 3;
@@ -64,11 +75,17 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
-        Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> shares, Span<double> scores, Span<double> curvature)
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature
+    )
     {
         (double[][] blocks, int p) = (BlocksOf(tile), Parameters);
         ReadOnlySpan<V> share = Read<V>(shares);
-        Span<V> score = Write<V>(scores[..(p * tile.Length)]), sums = new V[p * (p + 1) / 2];
+        Span<V> score = Write<V>(scores[..(p * tile.Length)]),
+            sums = new V[p * (p + 1) / 2];
         Span<double> t = stackalloc double[p];
         for (int k = 0; k < p; k++)
             t[k] = point[k] / units[k];
@@ -97,18 +114,32 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
     // For an intercept alone. ℓ is concave, so on the real line it is highest nearest to its best point.
     [MethodImpl(AggressiveOptimization)]
     public override void Ceiling(
-        Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, int axis, double reach, Span<double> result)
+        Tile tile,
+        ReadOnlySpan<double> lower,
+        ReadOnlySpan<double> upper,
+        int axis,
+        double reach,
+        Span<double> result
+    )
     {
         double[][] blocks = BlocksOf(tile);
-        ReadOnlySpan<V> shift = tile.Column<V>(1), best = tile.Column<V>(2);
+        ReadOnlySpan<V> shift = tile.Column<V>(1),
+            best = tile.Column<V>(2);
         Span<V> log = Write<V>(result);
-        double y = reach * units[0], halfSineSquared = Math.Pow(Math.Sin(0.5 * Math.Min(y, Math.PI)), 2);
-        V low = V.Of(lower[0]), high = V.Of(upper[0]);
+        double y = reach * units[0],
+            halfSineSquared = Math.Pow(Math.Sin(0.5 * Math.Min(y, Math.PI)), 2);
+        V low = V.Of(lower[0]),
+            high = V.Of(upper[0]);
         for (int i = 0; i < blocks.Length; i++)
         {
-            V sum = shift[i], nearest = Clamp(best[i], low, high);
+            V sum = shift[i],
+                nearest = Clamp(best[i], low, high);
             for (ReadOnlySpan<V> row = Read<V>(blocks[i]); !row.IsEmpty; row = row[(Leading + 1)..])
-                sum += reach > 0 ? R.Log(row[0], row[1], row[2] + nearest) + R.Lift(row[1], row[2] + low, row[2] + high, y, halfSineSquared) : R.Log(row[0], row[1], row[2] + nearest);
+                sum +=
+                    reach > 0
+                        ? R.Log(row[0], row[1], row[2] + nearest)
+                            + R.Lift(row[1], row[2] + low, row[2] + high, y, halfSineSquared)
+                        : R.Log(row[0], row[1], row[2] + nearest);
             log[i] = sum;
         }
     }
@@ -128,31 +159,44 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
     [MethodImpl(AggressiveOptimization)]
     private double[][] Pack(Tile tile)
     {
-        int lanes = Unsafe.SizeOf<V>() / sizeof(double), stride = (Leading + Parameters) * lanes;
-        return [.. tile.Column<double>(0).ToArray().Select(group => rows.Groups[(int)group]).Chunk(lanes).Select(groups =>
-        {
-            double[] block = new double[stride * groups.Max(group => group.Length)];
-            for (int lane = 0; lane < lanes; lane++)
-            {
-                for (int m = 0, at = lane; m < groups[lane].Length; m++, at += stride)
+        int lanes = Unsafe.SizeOf<V>() / sizeof(double),
+            stride = (Leading + Parameters) * lanes;
+        return
+        [
+            .. tile.Column<double>(0)
+                .ToArray()
+                .Select(group => rows.Groups[(int)group])
+                .Chunk(lanes)
+                .Select(groups =>
                 {
-                    int row = groups[lane][m];
-                    (block[at], block[at + lanes], block[at + 2 * lanes]) = (rows.A[row], rows.B[row], rows.Offset[row]);
-                    for (int k = 0; k < Parameters; k++)
-                        block[at + (Leading + k) * lanes] = rows.Design[k][row] * units[k];
-                }
-            }
-            return block;
-        })];
+                    double[] block = new double[stride * groups.Max(group => group.Length)];
+                    for (int lane = 0; lane < lanes; lane++)
+                    {
+                        for (int m = 0, at = lane; m < groups[lane].Length; m++, at += stride)
+                        {
+                            int row = groups[lane][m];
+                            (block[at], block[at + lanes], block[at + 2 * lanes]) = (
+                                rows.A[row],
+                                rows.B[row],
+                                rows.Offset[row]
+                            );
+                            for (int k = 0; k < Parameters; k++)
+                                block[at + (Leading + k) * lanes] = rows.Design[k][row] * units[k];
+                        }
+                    }
+                    return block;
+                }),
+        ];
     }
 }
 
 internal sealed class RegressionKernel(RegressionRows rows, double[] units) : SimdKernel
 {
-    public override Density Create<V>() => rows.Response switch
-    {
-        Response.Normal => new RegressionDensity<V, NormalResponse<V>>(rows, units),
-        Response.Poisson => new RegressionDensity<V, PoissonResponse<V>>(rows, units),
-        _ => new RegressionDensity<V, BinomialResponse<V>>(rows, units),
-    };
+    public override Density Create<V>() =>
+        rows.Response switch
+        {
+            Response.Normal => new RegressionDensity<V, NormalResponse<V>>(rows, units),
+            Response.Poisson => new RegressionDensity<V, PoissonResponse<V>>(rows, units),
+            _ => new RegressionDensity<V, BinomialResponse<V>>(rows, units),
+        };
 }

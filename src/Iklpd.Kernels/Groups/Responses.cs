@@ -6,7 +6,8 @@ namespace Iklpd.Kernels;
 /// The log-density of a regression's row, from two numbers a and b of its own and its linear predictor η. It is 0 for a
 /// = b = 0.
 /// </summary>
-internal interface IResponse<V> where V : struct, ILanes<V>
+internal interface IResponse<V>
+    where V : struct, ILanes<V>
 {
     static abstract V Log(V a, V b, V eta);
 
@@ -20,7 +21,8 @@ internal interface IResponse<V> where V : struct, ILanes<V>
 }
 
 /// <summary>a is the observation, and b its precision.</summary>
-internal readonly struct NormalResponse<V> : IResponse<V> where V : struct, ILanes<V>
+internal readonly struct NormalResponse<V> : IResponse<V>
+    where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveInlining)]
     public static V Log(V a, V b, V eta) => V.Of(-0.5) * b * (a - eta) * (a - eta);
@@ -33,7 +35,8 @@ internal readonly struct NormalResponse<V> : IResponse<V> where V : struct, ILan
 }
 
 /// <summary>a is the count, and b·exp η its mean.</summary>
-internal readonly struct PoissonResponse<V> : IResponse<V> where V : struct, ILanes<V>
+internal readonly struct PoissonResponse<V> : IResponse<V>
+    where V : struct, ILanes<V>
 {
     /// <summary>A mean of e^this leaves no density, and its square is still finite.</summary>
     private const double MostLogMean = 200;
@@ -46,22 +49,27 @@ internal readonly struct PoissonResponse<V> : IResponse<V> where V : struct, ILa
 
     // The mean is multiplied by cos y.
     [MethodImpl(AggressiveInlining)]
-    public static V Lift(V b, V low, V high, double y, double halfSineSquared) => V.Of(2 * halfSineSquared) * Mean(b, high);
+    public static V Lift(V b, V low, V high, double y, double halfSineSquared) =>
+        V.Of(2 * halfSineSquared) * Mean(b, high);
 
     [MethodImpl(AggressiveInlining)]
     private static V Mean(V b, V eta) => b * Exp(V.Min(eta, V.Of(MostLogMean)));
 }
 
 /// <summary>a successes in b trials, with log-odds η.</summary>
-internal readonly struct BinomialResponse<V> : IResponse<V> where V : struct, ILanes<V>
+internal readonly struct BinomialResponse<V> : IResponse<V>
+    where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveInlining)]
-    public static V Log(V a, V b, V eta) => a * V.Min(eta, default) - (b - a) * V.Max(eta, default) - b * V.Log(V.Of(1) + Odds(eta));
+    public static V Log(V a, V b, V eta) =>
+        a * V.Min(eta, default) - (b - a) * V.Max(eta, default) - b * V.Log(V.Of(1) + Odds(eta));
 
     [MethodImpl(AggressiveInlining)]
     public static V Score(V a, V b, V eta, out V information)
     {
-        V odds = Odds(eta), larger = V.Of(1) / (V.Of(1) + odds), fewer = b * odds * larger;
+        V odds = Odds(eta),
+            larger = V.Of(1) / (V.Of(1) + odds),
+            fewer = b * odds * larger;
         information = fewer * larger;
         // Each side from the smaller of the two probabilities, which keeps its digits.
         return V.WhereGreater(eta, default, a - b + fewer) + V.WhereGreater(V.Of(double.Epsilon), eta, a - fewer);
@@ -72,7 +80,8 @@ internal readonly struct BinomialResponse<V> : IResponse<V> where V : struct, IL
     [MethodImpl(AggressiveInlining)]
     public static V Lift(V b, V low, V high, double y, double halfSineSquared)
     {
-        V odds = Odds(Clamp(default, low, high)), share = V.Of(4 * halfSineSquared) * odds / ((V.Of(1) + odds) * (V.Of(1) + odds));
+        V odds = Odds(Clamp(default, low, high)),
+            share = V.Of(4 * halfSineSquared) * odds / ((V.Of(1) + odds) * (V.Of(1) + odds));
         return V.Of(0.5) * b * share / V.Max(V.Of(1) - share, V.Of(1e-100));
     }
 

@@ -4,9 +4,11 @@ namespace Iklpd.Kernels;
 internal static class Ascending
 {
     /// <summary>Of distinct ascending values.</summary>
-    public static int CountBelow(double[] values, double point) => Array.BinarySearch(values, point) is var place && place < 0 ? ~place : place;
+    public static int CountBelow(double[] values, double point) =>
+        Array.BinarySearch(values, point) is var place && place < 0 ? ~place : place;
 
-    public static int CountUpTo(double[] values, double point) => Array.BinarySearch(values, point) is var place && place < 0 ? ~place : place + 1;
+    public static int CountUpTo(double[] values, double point) =>
+        Array.BinarySearch(values, point) is var place && place < 0 ? ~place : place + 1;
 
     /// <summary>
     /// The nearest sequence that never falls, in weighted least squares, by pooling adjacent violators.
@@ -14,7 +16,11 @@ internal static class Ascending
     [MethodImpl(AggressiveOptimization)]
     public static double[] Isotonic(double[] values, double[] weights)
     {
-        (double[] means, double[] totals, int[] starts) = (new double[values.Length], new double[values.Length], new int[values.Length]);
+        (double[] means, double[] totals, int[] starts) = (
+            new double[values.Length],
+            new double[values.Length],
+            new int[values.Length]
+        );
         int blocks = 0;
         for (int k = 0; k < values.Length; k++)
         {

@@ -11,11 +11,14 @@ internal sealed class Innermost
     public Innermost(double[] least, double[] greatest, double[] weights)
     {
         int[] rows = [.. Enumerable.Range(0, weights.Length).Where(i => weights[i] > 0)];
-        double[] lows = Array.ConvertAll(rows, i => least[i]), highs = Array.ConvertAll(rows, i => greatest[i]);
-        int[] byLow = [.. Enumerable.Range(0, rows.Length)], byHigh = [.. byLow];
+        double[] lows = Array.ConvertAll(rows, i => least[i]),
+            highs = Array.ConvertAll(rows, i => greatest[i]);
+        int[] byLow = [.. Enumerable.Range(0, rows.Length)],
+            byHigh = [.. byLow];
         Array.Sort(lows, byLow);
         Array.Sort(highs, byHigh);
-        List<double> starts = [], finishes = [];
+        List<double> starts = [],
+            finishes = [];
         long[] keys = new long[rows.Length];
         for (int high = 0, low = 0; high < rows.Length; high++)
         {
@@ -31,7 +34,8 @@ internal sealed class Innermost
         }
         // Rows that hold the same intervals become one.
         Array.Sort(keys, rows);
-        List<int> firsts = [], ends = [];
+        List<int> firsts = [],
+            ends = [];
         List<double> sums = [];
         for (int i = 0; i < keys.Length; i++)
         {
@@ -43,7 +47,12 @@ internal sealed class Innermost
             }
             sums[^1] += weights[rows[i]];
         }
-        (Least, Greatest, Rows, Weights) = ([.. starts], [.. finishes], new([.. firsts], [.. ends], starts.Count), [.. sums]);
+        (Least, Greatest, Rows, Weights) = (
+            [.. starts],
+            [.. finishes],
+            new([.. firsts], [.. ends], starts.Count),
+            [.. sums]
+        );
     }
 
     public double[] Least { get; }
@@ -55,5 +64,6 @@ internal sealed class Innermost
     public double[] Weights { get; }
 
     /// <summary>The interval that holds a point, or −1.</summary>
-    public int Holding(double point) => Ascending.CountBelow(Greatest, point) is var j && j < Least.Length && Least[j] <= point ? j : -1;
+    public int Holding(double point) =>
+        Ascending.CountBelow(Greatest, point) is var j && j < Least.Length && Least[j] <= point ? j : -1;
 }

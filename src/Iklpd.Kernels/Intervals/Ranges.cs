@@ -30,13 +30,18 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
     [MethodImpl(AggressiveOptimization)]
     public double[] AtAtoms(double[] values)
     {
-        (double[] changes, double[] errors, double[] result) = (new double[atoms + 1], new double[atoms + 1], new double[atoms]);
+        (double[] changes, double[] errors, double[] result) = (
+            new double[atoms + 1],
+            new double[atoms + 1],
+            new double[atoms]
+        );
         for (int i = 0; i < values.Length; i++)
         {
             RunningSums.Add(ref changes[firsts[i]], ref errors[firsts[i]], values[i]);
             RunningSums.Add(ref changes[ends[i]], ref errors[ends[i]], -values[i]);
         }
-        double sum = 0, error = 0;
+        double sum = 0,
+            error = 0;
         for (int j = 0; j < atoms; j++)
         {
             RunningSums.Add(ref sum, ref error, changes[j]);
@@ -65,7 +70,11 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
         int[] before = new int[atoms + 1];
         for (int j = 0, count = 0; j < atoms; j++)
             before[j + 1] = count += count < kept.Length && kept[count] == j ? 1 : 0;
-        return new(Array.ConvertAll(firsts, first => before[first]), Array.ConvertAll(ends, end => before[end]), kept.Length);
+        return new(
+            Array.ConvertAll(firsts, first => before[first]),
+            Array.ConvertAll(ends, end => before[end]),
+            kept.Length
+        );
     }
 
     /// <summary>
@@ -75,7 +84,9 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
     [MethodImpl(AggressiveOptimization)]
     public double[] NewtonStep(double[] slopes, double[] curvatures, double[] ridges)
     {
-        double[] chain = [.. ridges], residual = new double[atoms + 1], nodes = new double[atoms + 1];
+        double[] chain = [.. ridges],
+            residual = new double[atoms + 1],
+            nodes = new double[atoms + 1];
         List<(int First, int End, double Curvature)> edges = [];
         for (int i = 0; i < curvatures.Length; i++)
         {
@@ -87,8 +98,12 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
         (double[] links, double[] far) = Tridiagonal(chain, edges);
         for (int k = 1; k < atoms; k++)
             residual[k] = slopes[k - 1] - slopes[k];
-        double[] pivots = Pivots(links, far), direction = new double[atoms + 1], smooth = new double[atoms + 1], image = new double[atoms + 1];
-        double goal = 0, before = 1;
+        double[] pivots = Pivots(links, far),
+            direction = new double[atoms + 1],
+            smooth = new double[atoms + 1],
+            image = new double[atoms + 1];
+        double goal = 0,
+            before = 1;
         for (int step = 0; step < MostSteps; step++)
         {
             Precondition(links, pivots, residual, smooth);
@@ -109,10 +124,15 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
     // ends, unless it is short and weaker than the links that it spans. Then it stiffens those, as it hardly resists a
     // smooth change.
     [MethodImpl(AggressiveOptimization)]
-    private (double[] Links, double[] Far) Tridiagonal(double[] chain, List<(int First, int End, double Curvature)> edges)
+    private (double[] Links, double[] Far) Tridiagonal(
+        double[] chain,
+        List<(int First, int End, double Curvature)> edges
+    )
     {
         RunningSums resistances = new(Array.ConvertAll(chain, link => 1 / link));
-        double[] far = new double[atoms + 1], changes = new double[atoms + 1], links = new double[atoms];
+        double[] far = new double[atoms + 1],
+            changes = new double[atoms + 1],
+            links = new double[atoms];
         foreach ((int first, int end, double curvature) in edges)
         {
             double strength = curvature * resistances.Over(first, end);
@@ -151,7 +171,12 @@ internal sealed class Ranges(int[] firsts, int[] ends, int atoms)
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private static void Laplacian(double[] chain, List<(int First, int End, double Curvature)> edges, double[] nodes, double[] result)
+    private static void Laplacian(
+        double[] chain,
+        List<(int First, int End, double Curvature)> edges,
+        double[] nodes,
+        double[] result
+    )
     {
         for (int k = 1; k < chain.Length; k++)
             result[k] = chain[k - 1] * (nodes[k] - nodes[k - 1]) + chain[k] * (nodes[k] - nodes[k + 1]);

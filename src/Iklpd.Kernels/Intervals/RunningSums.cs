@@ -3,13 +3,15 @@ namespace Iklpd.Kernels;
 /// <summary>Cumulative sums in twice the precision, so that the sum of a short range keeps all its digits.</summary>
 internal sealed class RunningSums
 {
-    private readonly double[] sums, errors;
+    private readonly double[] sums,
+        errors;
 
     [MethodImpl(AggressiveOptimization)]
     public RunningSums(double[] values)
     {
         (sums, errors) = (new double[values.Length + 1], new double[values.Length + 1]);
-        double sum = 0, error = 0;
+        double sum = 0,
+            error = 0;
         for (int j = 0; j < values.Length; j++)
         {
             Add(ref sum, ref error, values[j]);
@@ -21,7 +23,8 @@ internal sealed class RunningSums
     [MethodImpl(AggressiveInlining)]
     public static void Add(ref double sum, ref double error, double value)
     {
-        double total = sum + value, part = total - sum;
+        double total = sum + value,
+            part = total - sum;
         (sum, error) = (total, error + (sum - (total - part) + (value - part)));
     }
 

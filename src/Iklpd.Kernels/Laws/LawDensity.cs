@@ -8,12 +8,22 @@ namespace Iklpd.Kernels;
 internal sealed class LawDensity
 {
     // A law's log-density at z = (u − centre)·inverse is height − bend·z² for z² up to its limit.
-    private readonly double[] centres, inverses, heights, bends, limits;
+    private readonly double[] centres,
+        inverses,
+        heights,
+        bends,
+        limits;
 
     public LawDensity(int count)
     {
         Length = Lanes.RoundUp(count);
-        (centres, inverses, heights, bends, limits) = (new double[Length], new double[Length], new double[Length], new double[Length], new double[Length]);
+        (centres, inverses, heights, bends, limits) = (
+            new double[Length],
+            new double[Length],
+            new double[Length],
+            new double[Length],
+            new double[Length]
+        );
         limits.AsSpan(count).Fill(-1);
     }
 
@@ -23,7 +33,11 @@ internal sealed class LawDensity
     /// <param name="width">An sd, or half the length of a uniform law.</param>
     public void Set(int law, double mass, double centre, double width, bool isUniform)
     {
-        (centres[law], inverses[law], heights[law]) = (centre, 1 / width, Math.Log(mass / width / (isUniform ? 2 : Math.Sqrt(2 * Math.PI))));
+        (centres[law], inverses[law], heights[law]) = (
+            centre,
+            1 / width,
+            Math.Log(mass / width / (isUniform ? 2 : Math.Sqrt(2 * Math.PI)))
+        );
         (bends[law], limits[law]) = isUniform ? (0, 1) : (0.5, double.MaxValue);
     }
 
@@ -31,14 +45,24 @@ internal sealed class LawDensity
     [MethodImpl(AggressiveOptimization)]
     public (double Top, double Sum) Terms(double u, double[] terms)
     {
-        ReadOnlySpan<Register> centre = Lanes.Read<Register>(centres), inverse = Lanes.Read<Register>(inverses);
-        ReadOnlySpan<Register> height = Lanes.Read<Register>(heights), bend = Lanes.Read<Register>(bends), limit = Lanes.Read<Register>(limits);
+        ReadOnlySpan<Register> centre = Lanes.Read<Register>(centres),
+            inverse = Lanes.Read<Register>(inverses);
+        ReadOnlySpan<Register> height = Lanes.Read<Register>(heights),
+            bend = Lanes.Read<Register>(bends),
+            limit = Lanes.Read<Register>(limits);
         Span<Register> term = Lanes.Write<Register>(terms);
-        Register nothing = Vector.Create(double.NegativeInfinity), highest = Vector.Create(double.MinValue), sum = Register.Zero;
+        Register nothing = Vector.Create(double.NegativeInfinity),
+            highest = Vector.Create(double.MinValue),
+            sum = Register.Zero;
         for (int v = 0; v < term.Length; v++)
         {
-            Register z = (Vector.Create(u) - centre[v]) * inverse[v], square = z * z;
-            term[v] = Vector.ConditionalSelect(Vector.LessThanOrEqual(square, limit[v]), height[v] - bend[v] * square, nothing);
+            Register z = (Vector.Create(u) - centre[v]) * inverse[v],
+                square = z * z;
+            term[v] = Vector.ConditionalSelect(
+                Vector.LessThanOrEqual(square, limit[v]),
+                height[v] - bend[v] * square,
+                nothing
+            );
             highest = Vector.MaxNative(highest, term[v]);
         }
         double top = highest[0];

@@ -15,7 +15,8 @@ internal readonly struct NormalLaws
     /// </summary>
     private const double LeastExponent = -330;
 
-    private const double MillsScale = 4, InverseRootTwoPi = 0.3989422804014327;
+    private const double MillsScale = 4,
+        InverseRootTwoPi = 0.3989422804014327;
 
     // The masses, the centres and the sds, each padded to whole registers with laws of no mass.
     private readonly double[] values;
@@ -34,13 +35,30 @@ internal readonly struct NormalLaws
     /// to 1e-15.
     /// </summary>
     private static ReadOnlySpan<double> Mills =>
-    [
-        -1.2472406882176393e-09, 6.7584989236676385e-09, 1.9410301364889664e-08, -5.6618983160491485e-08, -1.61868558377467e-07,
-        2.3490265706133654e-07, 1.0265202837548303e-06, -6.000175108828481e-07, -5.922529926397848e-06, 7.012058008268108e-07,
-        3.514542174718732e-05, -1.903052474772268e-06, -0.00023109508145428907, 0.00013334321382693293, 0.0016308184748796647,
-        -0.0034796922315711975, -0.007540188967792351, 0.060396574882292935, -0.18652185795963128, 0.3871374007424298,
-        -0.6078966419718922, 0.7552851304157506,
-    ];
+        [
+            -1.2472406882176393e-09,
+            6.7584989236676385e-09,
+            1.9410301364889664e-08,
+            -5.6618983160491485e-08,
+            -1.61868558377467e-07,
+            2.3490265706133654e-07,
+            1.0265202837548303e-06,
+            -6.000175108828481e-07,
+            -5.922529926397848e-06,
+            7.012058008268108e-07,
+            3.514542174718732e-05,
+            -1.903052474772268e-06,
+            -0.00023109508145428907,
+            0.00013334321382693293,
+            0.0016308184748796647,
+            -0.0034796922315711975,
+            -0.007540188967792351,
+            0.060396574882292935,
+            -0.18652185795963128,
+            0.3871374007424298,
+            -0.6078966419718922,
+            0.7552851304157506,
+        ];
 
     private Span<Register> Masses => Lanes.Write<Register>(values.AsSpan(0, length));
 
@@ -48,7 +66,8 @@ internal readonly struct NormalLaws
 
     private Span<Register> Sds => Lanes.Write<Register>(values.AsSpan(2 * length, length));
 
-    public (double Mass, double Centre, double Sd) this[int law] => (values[law], values[length + law], values[2 * length + law]);
+    public (double Mass, double Centre, double Sd) this[int law] =>
+        (values[law], values[length + law], values[2 * length + law]);
 
     [MethodImpl(AggressiveInlining)]
     public void Set(int law, double mass, double centre, double sd)
@@ -63,10 +82,14 @@ internal readonly struct NormalLaws
     public double[] LogsAgainst(double x, double se)
     {
         Span<double> logs = length <= 512 ? stackalloc double[length] : new double[length];
-        Span<Register> result = Lanes.Write<Register>(logs), masses = Masses, centres = Centres, sds = Sds;
+        Span<Register> result = Lanes.Write<Register>(logs),
+            masses = Masses,
+            centres = Centres,
+            sds = Sds;
         for (int v = 0; v < result.Length; v++)
         {
-            Register kept = Kept(sds[v] / se), z = (Vector.Create(x) - centres[v]) / se * kept;
+            Register kept = Kept(sds[v] / se),
+                z = (Vector.Create(x) - centres[v]) / se * kept;
             result[v] = Vector.Log(Vector.MaxNative(masses[v] * kept, Vector.Create(1e-307))) - 0.5 * z * z;
         }
         return logs[..Count].ToArray();
@@ -79,16 +102,27 @@ internal readonly struct NormalLaws
     [MethodImpl(AggressiveOptimization)]
     public double Condition(double x, double se)
     {
-        Span<Register> masses = Masses, centres = Centres, sds = Sds;
+        Span<Register> masses = Masses,
+            centres = Centres,
+            sds = Sds;
         Span<Register> exponents = length <= 512 ? stackalloc Register[masses.Length] : new Register[masses.Length];
-        Register highest = Vector.Create(double.NegativeInfinity), total = Register.Zero, own = Vector.Create(x);
+        Register highest = Vector.Create(double.NegativeInfinity),
+            total = Register.Zero,
+            own = Vector.Create(x);
         for (int v = 0; v < masses.Length; v++)
         {
-            Register ratio = Vector.MinNative(sds[v] / se, Vector.Create(LargestRatio)), kept = Kept(ratio), taken = ratio * kept;
-            Register offset = own - centres[v], z = offset / se * kept;
+            Register ratio = Vector.MinNative(sds[v] / se, Vector.Create(LargestRatio)),
+                kept = Kept(ratio),
+                taken = ratio * kept;
+            Register offset = own - centres[v],
+                z = offset / se * kept;
             highest = Vector.MaxNative(highest, exponents[v] = -0.5 * z * z);
             // From whichever is nearer, so that a far one costs no digits.
-            centres[v] = Vector.ConditionalSelect(Vector.LessThan(taken, kept), centres[v] + taken * taken * offset, own - kept * kept * offset);
+            centres[v] = Vector.ConditionalSelect(
+                Vector.LessThan(taken, kept),
+                centres[v] + taken * taken * offset,
+                own - kept * kept * offset
+            );
             (masses[v], sds[v]) = (masses[v] * kept, taken * se);
         }
         double top = Largest(highest);
@@ -127,14 +161,21 @@ internal readonly struct NormalLaws
             heaviest = values[law] > values[heaviest] ? law : heaviest;
         // From the heaviest law and in its units, so that neither a far origin nor a scale costs digits.
         (_, double origin, double unit) = this[heaviest];
-        Span<Register> masses = Masses, centres = Centres, sds = Sds;
-        Register first = Register.Zero, second = Register.Zero, limit = Vector.Create(LargestRatio);
+        Span<Register> masses = Masses,
+            centres = Centres,
+            sds = Sds;
+        Register first = Register.Zero,
+            second = Register.Zero,
+            limit = Vector.Create(LargestRatio);
         for (int v = 0; v < masses.Length; v++)
             first += masses[v] * (centres[v] - Vector.Create(origin));
         double shift = Vector.Sum(first);
         for (int v = 0; v < masses.Length; v++)
         {
-            Register offset = Vector.MinNative(Vector.Abs(centres[v] - Vector.Create(origin) - Vector.Create(shift)) / unit, limit);
+            Register offset = Vector.MinNative(
+                Vector.Abs(centres[v] - Vector.Create(origin) - Vector.Create(shift)) / unit,
+                limit
+            );
             Register sd = Vector.MinNative(sds[v] / unit, limit);
             second += masses[v] * (offset * offset + sd * sd);
         }
@@ -145,12 +186,19 @@ internal readonly struct NormalLaws
     [MethodImpl(AggressiveOptimization)]
     public (double Low, double High, double Narrowest) Range(double side, double z)
     {
-        Span<Register> centres = Centres, sds = Sds;
-        Register high = Vector.Create(double.NegativeInfinity), low = high, narrowest = high;
+        Span<Register> centres = Centres,
+            sds = Sds;
+        Register high = Vector.Create(double.NegativeInfinity),
+            low = high,
+            narrowest = high;
         for (int v = 0; v < centres.Length; v++)
         {
             Register place = side * centres[v] + z * sds[v];
-            (high, low, narrowest) = (Vector.MaxNative(high, place), Vector.MaxNative(low, -place), Vector.MaxNative(narrowest, -sds[v]));
+            (high, low, narrowest) = (
+                Vector.MaxNative(high, place),
+                Vector.MaxNative(low, -place),
+                Vector.MaxNative(narrowest, -sds[v])
+            );
         }
         return (-Largest(low), Largest(high), -Largest(narrowest));
     }
@@ -161,17 +209,28 @@ internal readonly struct NormalLaws
     [MethodImpl(AggressiveOptimization)]
     public (double Below, double Density) At(double side, double x)
     {
-        Span<Register> masses = Masses, centres = Centres, sds = Sds;
-        Register below = Register.Zero, density = Register.Zero;
+        Span<Register> masses = Masses,
+            centres = Centres,
+            sds = Sds;
+        Register below = Register.Zero,
+            density = Register.Zero;
         for (int v = 0; v < masses.Length; v++)
         {
-            Register inverse = Register.One / sds[v], z = (Vector.Create(x) - side * centres[v]) * inverse;
-            Register t = Vector.MinNative(Vector.Abs(z), Vector.Create(LargestRatio)), height = Exp(-0.5 * t * t);
-            Register scale = Register.One / (t + Vector.Create(MillsScale)), u = (t - Vector.Create(MillsScale)) * scale;
+            Register inverse = Register.One / sds[v],
+                z = (Vector.Create(x) - side * centres[v]) * inverse;
+            Register t = Vector.MinNative(Vector.Abs(z), Vector.Create(LargestRatio)),
+                height = Exp(-0.5 * t * t);
+            Register scale = Register.One / (t + Vector.Create(MillsScale)),
+                u = (t - Vector.Create(MillsScale)) * scale;
             // Even and odd powers apart: two short chains run faster than one long one.
-            Register square = u * u, odd = Register.Zero, even = Register.Zero;
+            Register square = u * u,
+                odd = Register.Zero,
+                even = Register.Zero;
             for (int c = 0; c < Mills.Length; c += 2)
-                (odd, even) = (Vector.MultiplyAddEstimate(odd, square, Vector.Create(Mills[c])), Vector.MultiplyAddEstimate(even, square, Vector.Create(Mills[c + 1])));
+                (odd, even) = (
+                    Vector.MultiplyAddEstimate(odd, square, Vector.Create(Mills[c])),
+                    Vector.MultiplyAddEstimate(even, square, Vector.Create(Mills[c + 1]))
+                );
             Register tail = (odd * u + even) * scale * height;
             below += masses[v] * Vector.ConditionalSelect(Vector.LessThan(z, Register.Zero), tail, Register.One - tail);
             density += masses[v] * height * inverse;
@@ -197,6 +256,10 @@ internal readonly struct NormalLaws
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static Register Exp(Register exponent) => Vector.ConditionalSelect(
-        Vector.GreaterThan(exponent, Vector.Create(LeastExponent)), Vector.Exp(Vector.MaxNative(exponent, Vector.Create(LeastExponent))), Register.Zero);
+    private static Register Exp(Register exponent) =>
+        Vector.ConditionalSelect(
+            Vector.GreaterThan(exponent, Vector.Create(LeastExponent)),
+            Vector.Exp(Vector.MaxNative(exponent, Vector.Create(LeastExponent))),
+            Register.Zero
+        );
 }

@@ -9,8 +9,11 @@ internal static class TwoComponents
     [MethodImpl(AggressiveOptimization)]
     public static (double First, double Second) Slopes(double[] a, double[] b, double[] weights, double share)
     {
-        ReadOnlySpan<Register> x = Lanes.Read<Register>(a), y = Lanes.Read<Register>(b), w = Lanes.Read<Register>(weights);
-        Register firsts = Register.Zero, seconds = Register.Zero;
+        ReadOnlySpan<Register> x = Lanes.Read<Register>(a),
+            y = Lanes.Read<Register>(b),
+            w = Lanes.Read<Register>(weights);
+        Register firsts = Register.Zero,
+            seconds = Register.Zero;
         for (int v = 0; v < w.Length; v++)
         {
             Register score = (y[v] - x[v]) / ((1 - share) * x[v] + share * y[v]);
@@ -29,7 +32,8 @@ internal static class TwoComponents
     [MethodImpl(AggressiveOptimization)]
     public static double LogLikelihood(double[] a, double[] b, double[] weights, double share)
     {
-        Span<double> mixed = stackalloc double[Tile.Capacity], logs = stackalloc double[Tile.Capacity];
+        Span<double> mixed = stackalloc double[Tile.Capacity],
+            logs = stackalloc double[Tile.Capacity];
         double sum = 0;
         for (int first = 0; first < weights.Length; first += Tile.Capacity)
         {

@@ -6,7 +6,8 @@ namespace Iklpd.Kernels;
 internal sealed class BlockCholesky
 {
     /// <summary>A ridge that fails grows by this factor, up to the most. Past that, the point does not move.</summary>
-    private const double RidgeGrowth = 4, MostRidge = 1e12;
+    private const double RidgeGrowth = 4,
+        MostRidge = 1e12;
 
     /// <summary>
     /// The ridge that only just succeeds would leave a nearly singular matrix, so it is multiplied by this.
@@ -16,7 +17,9 @@ internal sealed class BlockCholesky
     /// <summary>Multiplications that are worth a thread's start.</summary>
     private const int WorkPerThread = 30_000;
 
-    private readonly int p, size, threads;
+    private readonly int p,
+        size,
+        threads;
 
     // Packed lower triangles with inverted pivots. The row of an axis that is not free is 0.
     private readonly double[] factors;
@@ -81,7 +84,8 @@ internal sealed class BlockCholesky
     [MethodImpl(AggressiveOptimization)]
     private bool TryFactor(PointSums sums, ReadOnlySpan<bool> isFree, double ridge, Span<double> factor)
     {
-        ReadOnlySpan<double> precisions = sums.Precision, hessian = sums.Hessian;
+        ReadOnlySpan<double> precisions = sums.Precision,
+            hessian = sums.Hessian;
         for (int k = 0; k < p; k++)
         {
             if (!(isFree[k] && precisions[k] > 0))

@@ -29,7 +29,13 @@ internal sealed class Cholesky
     /// <param name="chosen">Ascending.</param>
     /// <param name="scales">By default 1.</param>
     [MethodImpl(AggressiveOptimization)]
-    public static Cholesky? TryFactor(double[] matrix, int stride, int[] chosen, double[] ridge, double[]? scales = null)
+    public static Cholesky? TryFactor(
+        double[] matrix,
+        int stride,
+        int[] chosen,
+        double[] ridge,
+        double[]? scales = null
+    )
     {
         if (scales is null)
             Array.Fill(scales = new double[chosen.Length], 1);
@@ -37,7 +43,9 @@ internal sealed class Cholesky
         Span<double> known = stackalloc double[Panel * Panel];
         for (int b = 0; b < factor.panels.Length; b++)
         {
-            int top = b * Panel, height = factor.Height(b), first = top;
+            int top = b * Panel,
+                height = factor.Height(b),
+                first = top;
             for (int i = top; i < top + height; i++)
             {
                 int j = 0;
@@ -88,21 +96,25 @@ internal sealed class Cholesky
     [MethodImpl(AggressiveOptimization)]
     private void KnownProducts(int b, int c, Span<double> known)
     {
-        int from = Math.Max(starts[b], starts[c]), length = c * Panel - from;
+        int from = Math.Max(starts[b], starts[c]),
+            length = c * Panel - from;
         if (length == 0)
             known.Clear();
         else
             simd.Products(Columns(b, from), Columns(c, from), length, b == c, known, Panel);
     }
 
-    private RowBlock Columns(int panel, int from) => new(panels[panel].AsSpan(from - starts[panel]), Height(panel), Width(panel));
+    private RowBlock Columns(int panel, int from) =>
+        new(panels[panel].AsSpan(from - starts[panel]), Height(panel), Width(panel));
 
     // Column by column on the transposed block, so that the rows fill the registers.
     [MethodImpl(AggressiveOptimization)]
     private void Substitute(int b, int c, Span<double> rest)
     {
-        Span<double> columns = stackalloc double[Panel * Panel], panel = panels[b].AsSpan(c * Panel - starts[b]);
-        int height = Height(b), width = Width(b);
+        Span<double> columns = stackalloc double[Panel * Panel],
+            panel = panels[b].AsSpan(c * Panel - starts[b]);
+        int height = Height(b),
+            width = Width(b);
         for (int j = 0; j < Panel; j++)
         {
             Span<double> column = columns.Slice(j * Panel, Panel);
@@ -118,7 +130,8 @@ internal sealed class Cholesky
     {
         for (int top = b * Panel, i = 0; i < Height(b); i++)
         {
-            Span<double> whole = Row(top + i), row = whole[^Panel..];
+            Span<double> whole = Row(top + i),
+                row = whole[^Panel..];
             for (int j = 0; j < i; j++)
                 row[j] = Flush(rest[i * Panel + j] - simd.Dot(row, Row(top + j)[^Panel..])) * inversePivots[top + j];
             double pivot = rest[i * Panel + i] + ridge[top + i] - simd.Dot(row, row);

@@ -9,10 +9,17 @@ internal sealed class AffineMove : IMove
 
     [MethodImpl(AggressiveOptimization)]
     public void Forward(
-        Span<Singles> outputs, Span<Singles> x, Span<Singles> logDeterminants, MoveSlopes slopes, int panel)
+        Span<Singles> outputs,
+        Span<Singles> x,
+        Span<Singles> logDeterminants,
+        MoveSlopes slopes,
+        int panel
+    )
     {
-        Span<Singles> logs = outputs[x.Length..], scales = slopes.YByX[panel];
-        Span<Singles> yByOutputs = slopes.YByOutputs[panel], logByOutputs = slopes.LogByOutputs[panel];
+        Span<Singles> logs = outputs[x.Length..],
+            scales = slopes.YByX[panel];
+        Span<Singles> yByOutputs = slopes.YByOutputs[panel],
+            logByOutputs = slopes.LogByOutputs[panel];
         Bind(logs);
         logs.CopyTo(scales);
         Product.Exp(scales);

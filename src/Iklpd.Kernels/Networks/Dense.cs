@@ -60,15 +60,30 @@ internal sealed class Dense(int rows, int columns, Sheet x, Sheet onX, int parti
     // Two rows of one sheet times four of another, summed over the particles.
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Products(
-        ReadOnlySpan<Singles> two, int twoStride, ReadOnlySpan<Singles> four, int fourStride, Span<float> block)
+        ReadOnlySpan<Singles> two,
+        int twoStride,
+        ReadOnlySpan<Singles> four,
+        int fourStride,
+        Span<float> block
+    )
     {
-        Singles a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
+        Singles a = default,
+            b = default,
+            c = default,
+            d = default,
+            e = default,
+            f = default,
+            g = default,
+            h = default;
         for (int at = 0, from = 0; at < two.Length; at += twoStride, from += fourStride)
         {
-            ReadOnlySpan<Singles> y = two.Slice(at, 6), x = four.Slice(from, 12);
+            ReadOnlySpan<Singles> y = two.Slice(at, 6),
+                x = four.Slice(from, 12);
             for (int r = 0; r < 3; r++)
             {
-                Singles upper = y[r], lower = y[3 + r], column = x[r];
+                Singles upper = y[r],
+                    lower = y[3 + r],
+                    column = x[r];
                 (a, e) = (MultiplyAdd(upper, column, a), MultiplyAdd(lower, column, e));
                 column = x[3 + r];
                 (b, f) = (MultiplyAdd(upper, column, b), MultiplyAdd(lower, column, f));

@@ -8,16 +8,23 @@ internal sealed class DiagonalMixture
     /// <summary>Pairs of a point and a component that are worth a thread.</summary>
     private const int PairsPerThread = 100_000;
 
-    private readonly int dimension, count;
+    private readonly int dimension,
+        count;
 
     // Padded to whole registers with components of no mass. The levels are the log-densities at the means.
-    private readonly double[] levels, means, precisions;
+    private readonly double[] levels,
+        means,
+        precisions;
 
     public DiagonalMixture(double[] logWeights, double[] means, double[] logSds)
     {
         int k = logWeights.Length;
         (dimension, count) = (means.Length / k, (k + Lanes.Widest - 1) / Lanes.Widest * Lanes.Widest);
-        (levels, this.means, precisions) = (new double[count], new double[dimension * count], new double[dimension * count]);
+        (levels, this.means, precisions) = (
+            new double[count],
+            new double[dimension * count],
+            new double[dimension * count]
+        );
         Array.Fill(levels, double.NegativeInfinity);
         for (int c = 0; c < k; c++)
         {
@@ -25,7 +32,10 @@ internal sealed class DiagonalMixture
             for (int a = 0; a < dimension; a++)
             {
                 levels[c] -= logSds[a * k + c];
-                (this.means[a * count + c], precisions[a * count + c]) = (means[a * k + c], Math.Exp(-2 * logSds[a * k + c]));
+                (this.means[a * count + c], precisions[a * count + c]) = (
+                    means[a * k + c],
+                    Math.Exp(-2 * logSds[a * k + c])
+                );
             }
         }
     }
@@ -33,11 +43,15 @@ internal sealed class DiagonalMixture
     /// <summary>The log-density at each point and, if asked for, its gradient.</summary>
     public (double[] Logs, double[] Scores) At(double[] points, bool withScores)
     {
-        (double[] logs, double[] scores) = (new double[points.Length / dimension], new double[withScores ? points.Length : 0]);
+        (double[] logs, double[] scores) = (
+            new double[points.Length / dimension],
+            new double[withScores ? points.Length : 0]
+        );
         int grain = 1 + PairsPerThread / count;
         Chunks.Run(Environment.ProcessorCount, (logs.Length + grain - 1) / grain, 1, chunk =>
         {
-            double[] terms = new double[count], pulls = new double[dimension * count];
+            double[] terms = new double[count],
+                pulls = new double[dimension * count];
             for (int j = chunk * grain; j < Math.Min(logs.Length, (chunk + 1) * grain); j++)
                 At(points, j, terms, pulls, logs, scores);
         });

@@ -26,7 +26,9 @@ internal sealed class FusedCoupling(int[] kept, int[] moved, Perceptron network,
                 continue;
             // log ρ(y) = log ρ(x) − ℓ. So the scores at x are the pull-back of those at y and of 1 on ℓ, which this
             // undoes.
-            Span<Singles> all = scores[panel], yByX = slopes.YByX[panel], logByX = slopes.LogByX[panel];
+            Span<Singles> all = scores[panel],
+                yByX = slopes.YByX[panel],
+                logByX = slopes.LogByX[panel];
             Gather(all, moved, own);
             for (int i = 0; i < own.Length; i++)
                 own[i] = (own[i] - logByX[i]) / yByX[i];
@@ -50,8 +52,10 @@ internal sealed class FusedCoupling(int[] kept, int[] moved, Perceptron network,
     {
         for (int panel = 0; panel < onPoints.Panels; panel++)
         {
-            Span<Singles> all = onPoints[panel], onLog = onLogs[panel];
-            Span<Singles> yByX = slopes.YByX[panel], logByX = slopes.LogByX[panel];
+            Span<Singles> all = onPoints[panel],
+                onLog = onLogs[panel];
+            Span<Singles> yByX = slopes.YByX[panel],
+                logByX = slopes.LogByX[panel];
             Gather(all, moved, own);
             PullBack(panel, onLog, 1, all);
             for (int i = 0; i < own.Length; i++)
@@ -87,10 +91,12 @@ internal sealed class FusedCoupling(int[] kept, int[] moved, Perceptron network,
     private void PullBack(int panel, ReadOnlySpan<Singles> onLog, float factor, Span<Singles> total)
     {
         Span<Singles> onOutputs = outputs.OnY[panel];
-        Span<Singles> ofY = slopes.YByOutputs[panel], ofLog = slopes.LogByOutputs[panel];
+        Span<Singles> ofY = slopes.YByOutputs[panel],
+            ofLog = slopes.LogByOutputs[panel];
         for (int i = 0; i < own.Length; i++)
         {
-            Singles onY = own[i], onOwnLog = onLog[i % 3];
+            Singles onY = own[i],
+                onOwnLog = onLog[i % 3];
             for (int at = i; at < onOutputs.Length; at += own.Length)
                 onOutputs[at] = onY * ofY[at] + onOwnLog * ofLog[at];
         }

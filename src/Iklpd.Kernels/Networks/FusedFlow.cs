@@ -8,7 +8,9 @@ internal sealed class FusedFlow(int dimension, int batch)
 {
     private readonly List<FusedCoupling> blocks = [];
     private readonly List<Dense> maps = [];
-    private readonly Sheet points = new(dimension, batch), scores = new(dimension, batch), logs = new(1, batch);
+    private readonly Sheet points = new(dimension, batch),
+        scores = new(dimension, batch),
+        logs = new(1, batch);
 
     public void Add(int[] kept, int[] moved, int width, IMove move)
     {

@@ -43,7 +43,8 @@ internal sealed class Perceptron
         Maps[^1].PullBack(panel);
         for (int layer = activationSlopes.Length - 1; layer >= 0; layer--)
         {
-            Span<Singles> cotangent = Maps[layer].OnY[panel], slope = activationSlopes[layer][panel];
+            Span<Singles> cotangent = Maps[layer].OnY[panel],
+                slope = activationSlopes[layer][panel];
             for (int i = 0; i < slope.Length; i++)
                 cotangent[i] *= slope[i];
             Maps[layer].PullBack(panel);
@@ -58,7 +59,8 @@ internal sealed class Perceptron
         Product.Exp(slope);
         for (int i = 0; i < x.Length; i++)
         {
-            Singles gate = Singles.One / (Singles.One + slope[i]), y = x[i] * gate;
+            Singles gate = Singles.One / (Singles.One + slope[i]),
+                y = x[i] * gate;
             (x[i], slope[i]) = (y, gate + y * (Singles.One - gate));
         }
     }

@@ -17,13 +17,27 @@ internal static class Product
         ref Singles sum = ref MemoryMarshal.GetReference(c);
         for (int groups = c.Length / 12; groups > 0; groups--)
         {
-            Singles s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default;
-            Singles s20 = default, s21 = default, s22 = default, s30 = default, s31 = default, s32 = default;
-            ref float upper = ref top, lower = ref Unsafe.Add(ref top, 2 * across);
+            Singles s00 = default,
+                s01 = default,
+                s02 = default,
+                s10 = default,
+                s11 = default,
+                s12 = default;
+            Singles s20 = default,
+                s21 = default,
+                s22 = default,
+                s30 = default,
+                s31 = default,
+                s32 = default;
+            ref float upper = ref top,
+                lower = ref Unsafe.Add(ref top, 2 * across);
             ref Singles y = ref MemoryMarshal.GetReference(b);
             for (int left = b.Length; left > 0; left -= 3)
             {
-                Singles y0 = y, y1 = Unsafe.Add(ref y, 1), y2 = Unsafe.Add(ref y, 2), x = new(upper);
+                Singles y0 = y,
+                    y1 = Unsafe.Add(ref y, 1),
+                    y2 = Unsafe.Add(ref y, 2),
+                    x = new(upper);
                 (s00, s01, s02) = (MultiplyAdd(x, y0, s00), MultiplyAdd(x, y1, s01), MultiplyAdd(x, y2, s02));
                 x = new(Unsafe.Add(ref upper, across));
                 (s10, s11, s12) = (MultiplyAdd(x, y0, s10), MultiplyAdd(x, y1, s11), MultiplyAdd(x, y2, s12));
@@ -54,7 +68,8 @@ internal static class Product
         {
             Singles x = Vector.MinNative(Vector.MaxNative(value, new(-36f)), new(40f));
             Singles biased = MultiplyAdd(x, new(1.44269504f), rounder);
-            Singles r = MultiplyAdd(biased - rounder, new(-0.69314718f), x), square = r * r;
+            Singles r = MultiplyAdd(biased - rounder, new(-0.69314718f), x),
+                square = r * r;
             Singles high = MultiplyAdd(r, new(1f / 120), new(1f / 24));
             high = MultiplyAdd(square, new(1f / 720), high);
             Singles middle = MultiplyAdd(square, high, MultiplyAdd(r, new(1f / 6), new(0.5f)));

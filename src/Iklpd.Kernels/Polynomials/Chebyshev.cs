@@ -30,7 +30,8 @@ internal sealed class Chebyshev
 
     private readonly double[] c;
     private readonly double remainder;
-    private readonly (double Centre, double Radius) across, along;
+    private readonly (double Centre, double Radius) across,
+        along;
 
     // The sizes of the terms above degree 2: their sum, and that with each weighted by its degree in x and in y.
     private readonly (double Sum, double Across, double Along) rough;
@@ -95,33 +96,49 @@ internal sealed class Chebyshev
     private PolynomialMaximum Enclose()
     {
         double At(int j, int k) => j * Nodes < c.Length ? c[j * Nodes + k] : 0;
-        double gx = At(1, 0), gy = At(0, 1), hxx = 4 * At(2, 0), hyy = 4 * At(0, 2), hxy = At(1, 1);
-        static double Best(double g, double h) => h < 0 ? Math.Clamp(-g / h, -1, 1) : g > 0 ? 1 : -1;
+        double gx = At(1, 0),
+            gy = At(0, 1),
+            hxx = 4 * At(2, 0),
+            hyy = 4 * At(0, 2),
+            hxy = At(1, 1);
+        static double Best(double g, double h) =>
+            h < 0 ? Math.Clamp(-g / h, -1, 1)
+            : g > 0 ? 1
+            : -1;
         double determinant = hxx * hyy - hxy * hxy;
         double inner = determinant > 0 ? Math.Clamp((hxy * gy - hyy * gx) / determinant, -1, 1) : 0;
         (double X, double Y, double Rise) top = (0, 0, 0);
         for (int candidate = 0; candidate < 5; candidate++)
         {
             double edge = candidate == 4 ? inner : candidate % 2 * 2 - 1;
-            (double x, double y) = candidate < 2 ? (Best(gx + hxy * edge, hxx), edge) : (edge, Best(gy + hxy * edge, hyy));
+            (double x, double y) =
+                candidate < 2 ? (Best(gx + hxy * edge, hxx), edge) : (edge, Best(gy + hxy * edge, hyy));
             double rise = x * (gx + 0.5 * hxx * x + hxy * y) + y * (gy + 0.5 * hyy * y);
             top = rise > top.Rise ? (x, y, rise) : top;
         }
-        double height = At(0, 0) - At(2, 0) - At(0, 2) + top.Rise, rest = remainder + rough.Sum;
-        return new(across.Centre + across.Radius * top.X, along.Centre + along.Radius * top.Y,
-            height - rest, height + rest);
+        double height = At(0, 0) - At(2, 0) - At(0, 2) + top.Rise,
+            rest = remainder + rough.Sum;
+        return new(
+            across.Centre + across.Radius * top.X,
+            along.Centre + along.Radius * top.Y,
+            height - rest,
+            height + rest
+        );
     }
 
     [MethodImpl(AggressiveOptimization)]
     private (double, double, double) Roughness()
     {
-        Vector256<double> sum = default, byRow = default, byColumn = default;
+        Vector256<double> sum = default,
+            byRow = default,
+            byColumn = default;
         for (int j = 0; j * Nodes < c.Length; j++)
         {
             for (int k = 0; k < Nodes; k += Vector256<double>.Count)
             {
                 Vector256<double> degrees = Vector256<double>.Indices + Vector256.Create((double)k);
-                Vector256<double> sizes = Vector256.Abs(Vector256.Create(c, j * Nodes + k))
+                Vector256<double> sizes =
+                    Vector256.Abs(Vector256.Create(c, j * Nodes + k))
                     & Vector256.GreaterThan(degrees, Vector256.Create(2.0 - j));
                 (sum, byRow, byColumn) = (sum + sizes, byRow + sizes * j, byColumn + sizes * degrees);
             }

@@ -8,8 +8,13 @@ internal sealed class ChebyshevMap(double[] matrix)
     private readonly double[] transposed = Table((to, from) => matrix[from * Nodes + to]);
 
     /// <summary>From values at the nodes to coefficients.</summary>
-    public static ChebyshevMap Transform { get; } = new(Table((node, degree) =>
-        (degree == 0 ? 1.0 : 2.0) / Nodes * double.CosPi(degree * (Nodes - node - 0.5) / Nodes)));
+    public static ChebyshevMap Transform { get; } =
+        new(
+            Table(
+                (node, degree) =>
+                    (degree == 0 ? 1.0 : 2.0) / Nodes * double.CosPi(degree * (Nodes - node - 0.5) / Nodes)
+            )
+        );
 
     /// <summary>From coefficients to those on the lower half of the interval, and on the upper.</summary>
     public static ChebyshevMap[] Restrictions { get; } = [new(MakeRestriction(-1)), new(MakeRestriction(1))];

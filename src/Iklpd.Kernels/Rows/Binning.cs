@@ -23,7 +23,9 @@ internal static class Binning
     public static Bins? Of(double[][] columns, double[] weights, int bits)
     {
         // Per bin: its first row's values, the weighted offsets from those, and its weight.
-        int width = columns.Length, d = width / 2, stride = 2 * width + 1;
+        int width = columns.Length,
+            d = width / 2,
+            stride = 2 * width + 1;
         double[] bins = new double[1024 * stride];
         // A bin is known by its hash alone. A collision is all but impossible, and would only worsen a fit's start.
         Dictionary<ulong, int> places = [];
@@ -58,8 +60,15 @@ internal static class Binning
 
     private static Bins Means(double[] bins, int count, int width)
     {
-        double[] Each(Func<int, double> value) => [.. Enumerable.Range(0, count).Select(bin => value(bin * (2 * width + 1)))];
-        return new([.. Enumerable.Range(0, width).Select(c => Each(at => bins[at + c] + bins[at + width + c] / bins[at + 2 * width]))],
-            Each(at => bins[at + 2 * width]));
+        double[] Each(Func<int, double> value) =>
+            [.. Enumerable.Range(0, count).Select(bin => value(bin * (2 * width + 1)))];
+        return new(
+            [
+                .. Enumerable
+                    .Range(0, width)
+                    .Select(c => Each(at => bins[at + c] + bins[at + width + c] / bins[at + 2 * width])),
+            ],
+            Each(at => bins[at + 2 * width])
+        );
     }
 }

@@ -35,4 +35,8 @@ internal interface ISurrogate
 /// given number to an atom's D may be sampled.
 /// </param>
 internal sealed record Evaluation(
-    double MeanLog, DerivativeSums Derivatives, IMarginals Marginals, Func<double[]?, double, DerivativeSums> Hessians);
+    double MeanLog,
+    DerivativeSums Derivatives,
+    IMarginals Marginals,
+    Func<double[]?, double, DerivativeSums> Hessians
+);

@@ -22,7 +22,9 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
     public static double[] Sum(TiledRows rows, InverseMarginals inverses, BoxSum sum)
     {
         (double[] total, int step) = (new double[sum.Length], BoxesAtOnce(sum));
-        Chunks.Run(rows.Threads, (sum.Count + step - 1) / step, 1, k => new NearRows(rows, inverses, sum, (k * step)..Math.Min(sum.Count, (k + 1) * step), total).Add());
+        Chunks.Run(rows.Threads, (sum.Count + step - 1) / step, 1, k =>
+            new NearRows(rows, inverses, sum, (k * step)..Math.Min(sum.Count, (k + 1) * step), total).Add()
+        );
         return total;
     }
 
@@ -39,7 +41,10 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
         {
             Tile tile = rows.Tiles[t];
             (work.Index, work.Tile, work.Inverses) = (t, tile, inverses);
-            if (work.Ceiling(lower, upper, ceilings[..tile.Length]) is var whole && whole <= Math.Max(sum.Negligible, Workspace.FarCeiling))
+            if (
+                work.Ceiling(lower, upper, ceilings[..tile.Length]) is var whole
+                && whole <= Math.Max(sum.Negligible, Workspace.FarCeiling)
+            )
             {
                 omitted += whole;
                 continue;
@@ -70,11 +75,17 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
 
     private (double[], double[]) Hull()
     {
-        (double[] lower, double[] upper) = ([.. sum.Box(boxes.Start.Value).Lower], [.. sum.Box(boxes.Start.Value).Upper]);
+        (double[] lower, double[] upper) = (
+            [.. sum.Box(boxes.Start.Value).Lower],
+            [.. sum.Box(boxes.Start.Value).Upper]
+        );
         for (int b = boxes.Start.Value + 1; b < boxes.End.Value; b++)
         {
             for (int k = 0; k < lower.Length; k++)
-                (lower[k], upper[k]) = (Math.Min(lower[k], sum.Box(b).Lower[k]), Math.Max(upper[k], sum.Box(b).Upper[k]));
+                (lower[k], upper[k]) = (
+                    Math.Min(lower[k], sum.Box(b).Lower[k]),
+                    Math.Max(upper[k], sum.Box(b).Upper[k])
+                );
         }
         return (lower, upper);
     }

@@ -6,7 +6,12 @@ namespace Iklpd.Kernels;
 /// Adds up the results of numbered blocks on several threads. The blocks are always added in their own order, so the
 /// total is the same, to the last bit, for any number of threads.
 /// </summary>
-internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> open, Action<int, Workspace, double[]> add)
+internal sealed class OrderedReduction(
+    int blocks,
+    int length,
+    Func<Workspace> open,
+    Action<int, Workspace, double[]> add
+)
 {
     /// <summary>
     /// About a tenth of a millisecond. The last block often ends sooner than a sleeping thread would wake.
@@ -17,7 +22,9 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
     private readonly double[]?[] finished = new double[blocks][];
     private readonly Stack<double[]> spare = new();
     private readonly object gate = new();
-    private int taken = -1, merged, lead;
+    private int taken = -1,
+        merged,
+        lead;
     private ExceptionDispatchInfo? failure;
 
     public double[] Run(int threads)
@@ -27,7 +34,7 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
             ThreadPool.UnsafeQueueUserWorkItem(_ => Work(), null);
         // The caller works too and waits only for blocks under way, so a busy thread pool cannot stall it.
         Work();
-        for (SpinWait spin = default; Volatile.Read(ref merged) < blocks && spin.Count < MostSpins;)
+        for (SpinWait spin = default; Volatile.Read(ref merged) < blocks && spin.Count < MostSpins; )
             spin.SpinOnce(sleep1Threshold: -1);
         lock (gate)
         {
@@ -41,7 +48,7 @@ internal sealed class OrderedReduction(int blocks, int length, Func<Workspace> o
     private void Work()
     {
         using Workspace work = open();
-        for (int block; (block = Interlocked.Increment(ref taken)) < blocks;)
+        for (int block; (block = Interlocked.Increment(ref taken)) < blocks; )
         {
             double[] part = [];
             try

@@ -16,7 +16,13 @@ internal static class Thinning
 
     /// <param name="gramDiagonal">Σ a_i r_i² of each point.</param>
     /// <param name="count">At most about this many rows are kept.</param>
-    public static TiledMarginals Of(TiledRows rows, InverseMarginals all, double[] points, double[] gramDiagonal, int count)
+    public static TiledMarginals Of(
+        TiledRows rows,
+        InverseMarginals all,
+        double[] points,
+        double[] gramDiagonal,
+        int count
+    )
     {
         double[] shares = new double[rows.Tiles.Length * Tile.Capacity];
         rows.Sum(new ShareSum(points, gramDiagonal, shares), all);
@@ -32,8 +38,19 @@ internal static class Thinning
         }
         (int Place, double Chance)[][] groups = [.. kept.Chunk(Tile.Capacity)];
         var inverses = new InverseMarginals(groups.Length);
-        Tile[] tiles = [.. groups.Select((group, t) => inverses.Gather(
-            t, rows, all, Array.ConvertAll(group, row => row.Place), Array.ConvertAll(group, row => row.Chance)))];
+        Tile[] tiles =
+        [
+            .. groups.Select(
+                (group, t) =>
+                    inverses.Gather(
+                        t,
+                        rows,
+                        all,
+                        Array.ConvertAll(group, row => row.Place),
+                        Array.ConvertAll(group, row => row.Chance)
+                    )
+            ),
+        ];
         return new(rows.With(tiles), inverses, double.NaN);
     }
 
@@ -52,7 +69,11 @@ internal static class Thinning
             {
                 work.Ratios(points.AsSpan(j * p, p), ratios);
                 work.Simd.Multiply(ratios, ratios, ratios);
-                work.Simd.AddScaled(1 / Math.Max(1e-100, gramDiagonal[j]), ratios, shares.AsSpan(work.Index * Tile.Capacity, n));
+                work.Simd.AddScaled(
+                    1 / Math.Max(1e-100, gramDiagonal[j]),
+                    ratios,
+                    shares.AsSpan(work.Index * Tile.Capacity, n)
+                );
             }
         }
     }

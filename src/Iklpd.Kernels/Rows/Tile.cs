@@ -11,7 +11,8 @@ internal sealed class Tile
 
     private const int Bits = 8;
 
-    private readonly double[] values = [], extremes = [];
+    private readonly double[] values = [],
+        extremes = [];
     private readonly double[][]? borrowed;
     private double[]?[]? derived;
 
@@ -29,12 +30,16 @@ internal sealed class Tile
         if (mayBorrow && rows.Length == Capacity && rows.SequenceEqual(Enumerable.Range(rows[0], Capacity)))
             borrowed = columns;
         else
-            (values, extremes) = (GC.AllocateUninitializedArray<double>(columns.Length * Length), new double[2 * columns.Length]);
+            (values, extremes) = (
+                GC.AllocateUninitializedArray<double>(columns.Length * Length),
+                new double[2 * columns.Length]
+            );
         for (int c = 0; borrowed is null && c < columns.Length; c++)
         {
             Span<double> own = values.AsSpan(c * Length, Length);
             double[] column = columns[c];
-            double low = double.PositiveInfinity, high = double.NegativeInfinity;
+            double low = double.PositiveInfinity,
+                high = double.NegativeInfinity;
             for (int i = 0; i < rows.Length; i++)
             {
                 double value = own[i] = column[rows[i]];
@@ -85,9 +90,13 @@ internal sealed class Tile
     /// What a density works out from the rows once and for all, kept under the number of one of its columns.
     /// </summary>
     [MethodImpl(AggressiveInlining)]
-    public double[] Derived(int column, Func<Tile, int, double[]> make) => (derived ??= new double[Columns][])[column] ??= make(this, column);
+    public double[] Derived(int column, Func<Tile, int, double[]> make) =>
+        (derived ??= new double[Columns][])[column] ??= make(this, column);
 
     [MethodImpl(AggressiveInlining)]
-    public ReadOnlySpan<V> Column<V>(int index) where V : struct =>
-        Lanes.Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
+    public ReadOnlySpan<V> Column<V>(int index)
+        where V : struct =>
+        Lanes.Read<V>(
+            borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length)
+        );
 }

@@ -1,16 +1,26 @@
 namespace Iklpd.Kernels;
 
 /// <summary>One shard's rows in memory, summed on up to <paramref name="threads"/> threads.</summary>
-internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, Positions positions, int threads, Shards shards) : IRows
+internal sealed class TiledRows(
+    Simd simd,
+    DensityKernel kernel,
+    Tile[] tiles,
+    Positions positions,
+    int threads,
+    Shards shards
+) : IRows
 {
     /// <summary>A sum is cut into at most this many parts, each of at least this many exponentials.</summary>
-    private const long MostParts = 64, LeastCostPerPart = 100_000;
+    private const long MostParts = 64,
+        LeastCostPerPart = 100_000;
 
     /// <summary>
     /// A part must also take this many exponentials for each entry of its result, or adding it up costs too much. It is
     /// fewer for a result that stays in the cache.
     /// </summary>
-    private const long LeastCostPerEntry = 400, LeastCostPerCachedEntry = 60, MostCached = 1 << 16;
+    private const long LeastCostPerEntry = 400,
+        LeastCostPerCachedEntry = 60,
+        MostCached = 1 << 16;
 
     /// <summary>A median of this many values is exact enough for an origin.</summary>
     private const long MostProbes = 1000;
@@ -70,7 +80,11 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     {
         double[] all = points;
         for (int first = 0; first < shards.Count; first = 2 * first + 1)
-            all = [.. all, .. shards.Gather(first <= shards.Rank && shards.Rank <= 2 * first ? OwnCover(all, depth) : [])];
+            all =
+            [
+                .. all,
+                .. shards.Gather(first <= shards.Rank && shards.Rank <= 2 * first ? OwnCover(all, depth) : []),
+            ];
         return all[points.Length..];
     }
 
@@ -82,7 +96,9 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
         List<double> all = [.. points];
         foreach (Tile tile in tiles)
         {
-            Span<double> scratch = work.Scratch(2 * tile.Length), log = scratch[..tile.Length], best = scratch[tile.Length..];
+            Span<double> scratch = work.Scratch(2 * tile.Length),
+                log = scratch[..tile.Length],
+                best = scratch[tile.Length..];
             best.Fill(double.NegativeInfinity);
             for (int first = 0; first < all.Count; first += p)
             {
@@ -122,7 +138,11 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     public Tile Gather(int[] places, double[]? chances)
     {
         double[][] columns = new double[tiles[0].Columns][];
-        (double[] weights, int[] own, int[] original) = (new double[places.Length], new int[places.Length], new int[places.Length]);
+        (double[] weights, int[] own, int[] original) = (
+            new double[places.Length],
+            new int[places.Length],
+            new int[places.Length]
+        );
         for (int i = 0; i < places.Length; i++)
         {
             (Tile tile, int within) = (tiles[Tile.Of(places[i])], Tile.Within(places[i]));
@@ -138,16 +158,19 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     public double[] Sum(RowSum sum) => Sum(sum, null);
 
     public double[] Sum(RowSum sum, InverseMarginals? inverses) =>
-        sum is BoxSum boxes && NearRows.Pays(boxes) ? shards.AddUp(NearRows.Sum(this, inverses!, boxes)) : ByTiles(sum, inverses);
+        sum is BoxSum boxes && NearRows.Pays(boxes)
+            ? shards.AddUp(NearRows.Sum(this, inverses!, boxes))
+            : ByTiles(sum, inverses);
 
-    private double[] ByTiles(RowSum sum, InverseMarginals? inverses) => InParts(sum.Length, sum.Cost, (part, work, total) =>
-    {
-        for (int t = part.Start.Value; t < part.End.Value; t++)
+    private double[] ByTiles(RowSum sum, InverseMarginals? inverses) =>
+        InParts(sum.Length, sum.Cost, (part, work, total) =>
         {
-            (work.Index, work.Tile, work.Inverses) = (t, tiles[t], inverses);
-            sum.Add(work, total);
-        }
-    });
+            for (int t = part.Start.Value; t < part.End.Value; t++)
+            {
+                (work.Index, work.Tile, work.Inverses) = (t, tiles[t], inverses);
+                sum.Add(work, total);
+            }
+        });
 
     /// <summary>
     /// One pass: adds up what ranges of tiles give, over all shards. The ranges depend on the request and the rows
@@ -156,15 +179,19 @@ internal sealed class TiledRows(Simd simd, DensityKernel kernel, Tile[] tiles, P
     /// <param name="cost">As <see cref="RowSum.Cost"/>.</param>
     public double[] InParts(int length, long cost, Action<Range, Workspace, double[]> add)
     {
-        long affordable = Math.Min(cost * OwnCount / LeastCostPerPart, 2 + cost * OwnCount / ((length > MostCached ? LeastCostPerEntry : LeastCostPerCachedEntry) * (1 + length)));
+        long affordable = Math.Min(
+            cost * OwnCount / LeastCostPerPart,
+            2 + cost * OwnCount / ((length > MostCached ? LeastCostPerEntry : LeastCostPerCachedEntry) * (1 + length))
+        );
         // An even number keeps two threads busy to the end.
         int parts = (int)Math.Max(1, Math.Min(affordable & ~1L, Math.Min(MostParts, tiles.Length)));
         int Edge(long part) => (int)(part * tiles.Length / parts);
         void AddPart(int part, Workspace work, double[] total) => add(Edge(part)..Edge(part + 1), work, total);
-        return shards.AddUp(tiles.Length == 0
-            ? new double[length]
-            : new OrderedReduction(parts, length, Open, AddPart).Run(threads));
+        return shards.AddUp(
+            tiles.Length == 0 ? new double[length] : new OrderedReduction(parts, length, Open, AddPart).Run(threads)
+        );
     }
 
-    private static int CountOf(Tile[] tiles) => tiles.Length == 0 ? 0 : (tiles.Length - 1) * Tile.Capacity + tiles[^1].Rows.Length;
+    private static int CountOf(Tile[] tiles) =>
+        tiles.Length == 0 ? 0 : (tiles.Length - 1) * Tile.Capacity + tiles[^1].Rows.Length;
 }

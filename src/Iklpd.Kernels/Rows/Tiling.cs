@@ -26,25 +26,39 @@ internal static class Tiling
     /// <param name="weights">Rows of weight 0 are left out.</param>
     /// <param name="total">Their sum, over all shards.</param>
     /// <param name="mayBorrow">See <see cref="Tile"/>.</param>
-    public static Tile[] Build(double[][] columns, double[] weights, double total, Positions positions, int threads, bool mayBorrow = false)
+    public static Tile[] Build(
+        double[][] columns,
+        double[] weights,
+        double total,
+        Positions positions,
+        int threads,
+        bool mayBorrow = false
+    )
     {
         int[] rows = Present(weights);
         if (rows.Length == 0)
             return [];
         // Among evenly spaced rows, repeats show whether merging all would save much.
-        int[] probe = new int[rows.Length > Many ? Math.Clamp(10 * Many / Math.Max(1, columns.Length), Many / 50, Many / 5) : 0];
+        int[] probe = new int[
+            rows.Length > Many ? Math.Clamp(10 * Many / Math.Max(1, columns.Length), Many / 50, Many / 5) : 0
+        ];
         for (int i = 0; i < probe.Length; i++)
             probe[i] = rows[(int)((long)i * rows.Length / probe.Length)];
         if (probe.Length == 0 || Distinct(columns, probe, null).Length < MostDistinct * probe.Length)
             rows = Distinct(columns, rows, weights = [.. weights]);
         // One wide row would keep a whole tile of precise ones from being skipped.
-        rows = positions.Sharpness is { } sharpness && rows.Length <= Many ? ByPrecision(rows, sharpness, positions) : Arranged(rows, positions);
+        rows =
+            positions.Sharpness is { } sharpness && rows.Length <= Many
+                ? ByPrecision(rows, sharpness, positions)
+                : Arranged(rows, positions);
 
         var tiles = new Tile[(rows.Length + Tile.Capacity - 1) / Tile.Capacity];
         int[] RowsOf(int t) => rows[(t * Tile.Capacity)..Math.Min(rows.Length, (t + 1) * Tile.Capacity)];
         void Fill(int t) => tiles[t] = new(columns, weights, total, RowsOf(t), t > 0 ? tiles[0] : null, mayBorrow);
         Fill(0);
-        Chunks.Run(threads, tiles.Length - 1, 1 + 4 * Many / (Tile.Capacity * Math.Max(1, columns.Length)), t => Fill(t + 1));
+        Chunks.Run(threads, tiles.Length - 1, 1 + 4 * Many / (Tile.Capacity * Math.Max(1, columns.Length)), t =>
+            Fill(t + 1)
+        );
         return tiles;
     }
 
@@ -72,7 +86,8 @@ internal static class Tiling
     [MethodImpl(AggressiveOptimization)]
     private static int[] Distinct(double[][] columns, int[] rows, double[]? weights)
     {
-        int[] slots = new int[(int)Math.Min(2L * rows.Length + 1, Array.MaxLength)], firsts = new int[rows.Length];
+        int[] slots = new int[(int)Math.Min(2L * rows.Length + 1, Array.MaxLength)],
+            firsts = new int[rows.Length];
         Array.Fill(slots, -1);
         int count = 0;
         foreach (int row in rows)
@@ -112,7 +127,12 @@ internal static class Tiling
         List<int> all = [];
         for (int start = 0, end; start < sorted.Length; start = end)
         {
-            for (end = start + LeastClass * Tile.Capacity; end + Tile.Capacity < keys.Length && keys[end + Tile.Capacity] < ClassRatio * keys[start + Tile.Capacity];)
+            for (
+                end = start + LeastClass * Tile.Capacity;
+                end + Tile.Capacity < keys.Length
+                    && keys[end + Tile.Capacity] < ClassRatio * keys[start + Tile.Capacity];
+
+            )
                 end += Tile.Capacity;
             end = Math.Min(end, sorted.Length);
             all.AddRange(Arranged(sorted[start..end], positions));
@@ -137,7 +157,9 @@ internal static class Tiling
                 points[i * best.Length + k] = best[k][rows[i]];
         }
         if (best.Length > 1)
-            return Array.ConvertAll(new KdTree(points, positions.Widths, FeatureRows.Block, Tile.Capacity).Order, i => rows[i]);
+            return Array.ConvertAll(new KdTree(points, positions.Widths, FeatureRows.Block, Tile.Capacity).Order, i =>
+                rows[i]
+            );
         Array.Sort(points, rows);
         return rows;
     }

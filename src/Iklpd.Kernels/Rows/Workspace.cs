@@ -14,7 +14,8 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     private double[] memory = [];
     private GCHandle pin;
     private int aligned;
-    private int[] indices = [], near = [];
+    private int[] indices = [],
+        near = [];
 
     public Simd Simd => simd;
     public Density Density => density;
@@ -42,7 +43,8 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
         return memory.AsSpan(aligned, length);
     }
 
-    public Span<int> Indices(int length) => (indices.Length < length ? indices = new int[length] : indices).AsSpan(0, length);
+    public Span<int> Indices(int length) =>
+        (indices.Length < length ? indices = new int[length] : indices).AsSpan(0, length);
 
     /// <summary>Turns values ℓ_i into √a_i r_i, and returns Σ a_i r_i.</summary>
     [MethodImpl(AggressiveInlining)]
@@ -72,7 +74,8 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     {
         // The bound is on √a_i r_i, and Σ √a_i is at most the root of the number of rows.
         double level = negligible > 0 ? Math.Log(negligible / Math.Sqrt(Tile.Capacity)) : LogNegligible;
-        int p = density.Parameters, count = 0;
+        int p = density.Parameters,
+            count = 0;
         near = near.Length < points.Length / p ? new int[points.Length / p] : near;
         for (int j = 0; j < points.Length / p; j++)
         {

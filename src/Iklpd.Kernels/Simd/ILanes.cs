@@ -1,12 +1,17 @@
 namespace Iklpd.Kernels;
 
 /// <summary>A SIMD register of doubles. Each kernel is written once against this and compiled per width.</summary>
-internal interface ILanes<V> where V : struct, ILanes<V>
+internal interface ILanes<V>
+    where V : struct, ILanes<V>
 {
     static abstract V Of(double value);
+
     static abstract V operator +(V a, V b);
+
     static abstract V operator -(V a, V b);
+
     static abstract V operator *(V a, V b);
+
     static abstract V operator /(V a, V b);
 
     /// <summary>a·b + c, fused where the processor can.</summary>

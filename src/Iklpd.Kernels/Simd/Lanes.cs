@@ -15,54 +15,74 @@ internal static class Lanes
     /// <summary>
     /// The bits of 1, √½, the least normal double and 2^52; and the number of positive normal doubles.
     /// </summary>
-    public const ulong One = 0x3FF0000000000000, RootHalf = 0x3FE6A09E667F3BCD, LeastNormal = 1UL << 52, Whole = 0x4330000000000000,
+    public const ulong One = 0x3FF0000000000000,
+        RootHalf = 0x3FE6A09E667F3BCD,
+        LeastNormal = 1UL << 52,
+        Whole = 0x4330000000000000,
         Normals = 0x7FE0000000000000;
 
     /// <summary>
     /// Adding 1.5·2^52 rounds to a whole number and leaves it, with the exponent's bias, in the low bits. Adding
     /// 1.5·2^48 leaves the nearest number of sixteenths there.
     /// </summary>
-    public const double WholeRounder = 6755399441055744.0 + 1023, SixteenthRounder = 422212465065984;
+    public const double WholeRounder = 6755399441055744.0 + 1023,
+        SixteenthRounder = 422212465065984;
 
     /// <summary>log 2 in two parts. The first has so few bits that its product with an exponent is exact.</summary>
-    public const double LogTwoHigh = 0.6931471803691238, LogTwoLow = 1.9082149292705877e-10;
+    public const double LogTwoHigh = 0.6931471803691238,
+        LogTwoLow = 1.9082149292705877e-10;
 
     public static int RoundUp(int length) => (length + Widest - 1) / Widest * Widest;
 
     [MethodImpl(AggressiveInlining)]
-    public static ReadOnlySpan<V> Read<V>(ReadOnlySpan<double> values) where V : struct =>
-        MemoryMarshal.Cast<double, V>(values);
+    public static ReadOnlySpan<V> Read<V>(ReadOnlySpan<double> values)
+        where V : struct => MemoryMarshal.Cast<double, V>(values);
 
     [MethodImpl(AggressiveInlining)]
-    public static Span<V> Write<V>(Span<double> values) where V : struct => MemoryMarshal.Cast<double, V>(values);
+    public static Span<V> Write<V>(Span<double> values)
+        where V : struct => MemoryMarshal.Cast<double, V>(values);
 
     [MethodImpl(AggressiveInlining)]
-    public static V Clamp<V>(V value, V lower, V upper) where V : struct, ILanes<V> =>
-        V.Min(V.Max(value, lower), upper);
+    public static V Clamp<V>(V value, V lower, V upper)
+        where V : struct, ILanes<V> => V.Min(V.Max(value, lower), upper);
 
     /// <summary>
     /// log(m·2^k) = k log 2 + 2 atanh((m − 1)/(m + 1)), for m from √½ to √2 and <paramref name="biased"/> = 2^52 + 1023
     /// + k.
     /// </summary>
     [MethodImpl(AggressiveInlining)]
-    public static V Log<V>(V m, V biased) where V : struct, ILanes<V>
+    public static V Log<V>(V m, V biased)
+        where V : struct, ILanes<V>
     {
-        V s = (m - V.Of(1)) / (m + V.Of(1)), square = s * s, fourth = square * square;
-        V even = V.MultiplyAdd(fourth, V.Of(2.0 / 19), V.Of(2.0 / 15)), odd = V.MultiplyAdd(fourth, V.Of(2.0 / 21), V.Of(2.0 / 17));
-        even = V.MultiplyAdd(V.MultiplyAdd(V.MultiplyAdd(even, fourth, V.Of(2.0 / 11)), fourth, V.Of(2.0 / 7)), fourth, V.Of(2.0 / 3));
-        odd = V.MultiplyAdd(V.MultiplyAdd(V.MultiplyAdd(odd, fourth, V.Of(2.0 / 13)), fourth, V.Of(2.0 / 9)), fourth, V.Of(2.0 / 5));
+        V s = (m - V.Of(1)) / (m + V.Of(1)),
+            square = s * s,
+            fourth = square * square;
+        V even = V.MultiplyAdd(fourth, V.Of(2.0 / 19), V.Of(2.0 / 15)),
+            odd = V.MultiplyAdd(fourth, V.Of(2.0 / 21), V.Of(2.0 / 17));
+        even = V.MultiplyAdd(
+            V.MultiplyAdd(V.MultiplyAdd(even, fourth, V.Of(2.0 / 11)), fourth, V.Of(2.0 / 7)),
+            fourth,
+            V.Of(2.0 / 3)
+        );
+        odd = V.MultiplyAdd(
+            V.MultiplyAdd(V.MultiplyAdd(odd, fourth, V.Of(2.0 / 13)), fourth, V.Of(2.0 / 9)),
+            fourth,
+            V.Of(2.0 / 5)
+        );
         V logOfFraction = V.MultiplyAdd(V.MultiplyAdd(odd, square, even), square * s, s + s);
         return V.MultiplyAdd(biased - V.Of(4503599627370496.0 + 1023), V.Of(0.6931471805599453), logOfFraction);
     }
 
     [MethodImpl(AggressiveInlining)]
-    public static V Exp<V>(V x) where V : struct, ILanes<V> => V.Expand(V.Reduce(x, out V power), power);
+    public static V Exp<V>(V x)
+        where V : struct, ILanes<V> => V.Expand(V.Reduce(x, out V power), power);
 
     /// <summary>
     /// x = k log 2 + r, where k is rounded by adding <paramref name="rounder"/>. Returns r, and gives that sum and k.
     /// </summary>
     [MethodImpl(AggressiveInlining)]
-    public static V Reduce<V>(V x, double rounder, out V biased, out V k) where V : struct, ILanes<V>
+    public static V Reduce<V>(V x, double rounder, out V biased, out V k)
+        where V : struct, ILanes<V>
     {
         V clamped = V.Min(V.Max(x, V.Of(-ExpLimit)), V.Of(ExpLimit));
         biased = V.MultiplyAdd(clamped, V.Of(1.4426950408889634), V.Of(rounder));
@@ -72,7 +92,8 @@ internal static class Lanes
 
     /// <summary>e^r for |r| ≤ (log 2)/2, by the Taylor polynomial of degree 12.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static V Series<V>(V r) where V : struct, ILanes<V>
+    public static V Series<V>(V r)
+        where V : struct, ILanes<V>
     {
         // Even and odd powers apart: two short chains run faster than one long one.
         V square = r * r;

@@ -38,7 +38,8 @@ internal readonly struct NativeLanes(Vector<double> lanes) : ILanes<NativeLanes>
     [MethodImpl(AggressiveInlining)]
     public static NativeLanes Log(NativeLanes a)
     {
-        Vector<ulong> bits = Vector.AsVectorUInt64(a.lanes), moved = bits + Vector.Create(Lanes.One - Lanes.RootHalf);
+        Vector<ulong> bits = Vector.AsVectorUInt64(a.lanes),
+            moved = bits + Vector.Create(Lanes.One - Lanes.RootHalf);
         if (Vector.GreaterThanOrEqualAny(bits - Vector.Create(Lanes.LeastNormal), Vector.Create(Lanes.Normals)))
             return new(Vector.Log(a.lanes));
         Vector<ulong> fraction = (moved & Vector.Create(Lanes.LeastNormal - 1)) + Vector.Create(Lanes.RootHalf);
@@ -50,7 +51,11 @@ internal readonly struct NativeLanes(Vector<double> lanes) : ILanes<NativeLanes>
     public static NativeLanes Reduce(NativeLanes x, out NativeLanes power)
     {
         NativeLanes r = Lanes.Reduce(x, Lanes.WholeRounder, out NativeLanes biased, out _);
-        power = WhereGreater(x, Of(-Lanes.ExpLimit), new((Vector.AsVectorInt64(biased.lanes) << 52).As<long, double>()));
+        power = WhereGreater(
+            x,
+            Of(-Lanes.ExpLimit),
+            new((Vector.AsVectorInt64(biased.lanes) << 52).As<long, double>())
+        );
         return r;
     }
 
@@ -63,7 +68,8 @@ internal readonly struct NativeLanes(Vector<double> lanes) : ILanes<NativeLanes>
 
     // Halving takes fewer steps than the runtime's own sum, which adds within each half first.
     [MethodImpl(AggressiveInlining)]
-    public static double Sum(NativeLanes a) => Vector<double>.Count == 4
-        ? Vector128.Sum(a.lanes.AsVector256().GetLower() + a.lanes.AsVector256().GetUpper())
-        : Vector.Sum(a.lanes);
+    public static double Sum(NativeLanes a) =>
+        Vector<double>.Count == 4
+            ? Vector128.Sum(a.lanes.AsVector256().GetLower() + a.lanes.AsVector256().GetUpper())
+            : Vector.Sum(a.lanes);
 }

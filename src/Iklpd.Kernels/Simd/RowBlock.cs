@@ -6,9 +6,8 @@ internal readonly ref struct RowBlock(ReadOnlySpan<double> values, int count, in
     private readonly ReadOnlySpan<double> values = values;
 
     /// <summary>Rows that lie end to end.</summary>
-    public RowBlock(ReadOnlySpan<double> values, int length) : this(values, values.Length / length, length)
-    {
-    }
+    public RowBlock(ReadOnlySpan<double> values, int length)
+        : this(values, values.Length / length, length) { }
 
     public int Count => count;
 

@@ -51,14 +51,23 @@ internal abstract class Simd
     public abstract double Exp(Span<double> values, ReadOnlySpan<double> shifts, ReadOnlySpan<double> weights);
 
     /// <summary>total += exp(values + shift − top).</summary>
-    public abstract void AddExp(ReadOnlySpan<double> values, double shift, ReadOnlySpan<double> top, Span<double> total);
+    public abstract void AddExp(
+        ReadOnlySpan<double> values,
+        double shift,
+        ReadOnlySpan<double> top,
+        Span<double> total
+    );
 
     /// <summary>total += log(values).</summary>
     public abstract void AddLog(ReadOnlySpan<double> values, Span<double> total);
 
     /// <summary>Σ weights·min(a, factor·b).</summary>
     public abstract double SumOfSmaller(
-        ReadOnlySpan<double> a, double factor, ReadOnlySpan<double> b, ReadOnlySpan<double> weights);
+        ReadOnlySpan<double> a,
+        double factor,
+        ReadOnlySpan<double> b,
+        ReadOnlySpan<double> weights
+    );
 
     /// <summary>
     /// result[i·stride + j] = (row i of a)·(row j of b), over the given length.

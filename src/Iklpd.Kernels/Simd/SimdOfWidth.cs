@@ -2,15 +2,20 @@ using static Iklpd.Kernels.Lanes;
 
 namespace Iklpd.Kernels;
 
-internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
+internal sealed class Simd<V> : Simd
+    where V : struct, ILanes<V>
 {
     public override Density Compile(SimdKernel kernel) => kernel.Create<V>();
 
     [MethodImpl(AggressiveOptimization)]
     public override double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
-        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b)[..x.Length];
-        V s0 = default, s1 = default, s2 = default, s3 = default;
+        ReadOnlySpan<V> x = Read<V>(a),
+            y = Read<V>(b)[..x.Length];
+        V s0 = default,
+            s1 = default,
+            s2 = default,
+            s3 = default;
         for (; x.Length >= 4 && y.Length >= 4; x = x[4..], y = y[4..])
         {
             s0 = V.MultiplyAdd(x[0], y[0], s0);
@@ -27,7 +32,8 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     public override (double Low, double High) Range(ReadOnlySpan<double> values)
     {
         ReadOnlySpan<V> x = Read<V>(values);
-        V low = x[0], high = x[0];
+        V low = x[0],
+            high = x[0];
         for (int i = 1; i < x.Length; i++)
             (low, high) = (V.Min(low, x[i]), V.Max(high, x[i]));
         (double Low, double High) range = (values[0], values[0]);
@@ -39,7 +45,8 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     [MethodImpl(AggressiveOptimization)]
     public override void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
     {
-        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b)[..x.Length];
+        ReadOnlySpan<V> x = Read<V>(a),
+            y = Read<V>(b)[..x.Length];
         Span<V> product = Write<V>(result)[..x.Length];
         for (int i = 0; i < x.Length; i++)
             product[i] = x[i] * y[i];
@@ -59,26 +66,38 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     [MethodImpl(AggressiveOptimization)]
     public override void AddProduct(RowBlock factors, ReadOnlySpan<double> rows, int length, Span<double> result)
     {
-        int terms = rows.Length / length, n = length * sizeof(double) / Unsafe.SizeOf<V>();
+        int terms = rows.Length / length,
+            n = length * sizeof(double) / Unsafe.SizeOf<V>();
         var sums = new RowBlock(result, factors.Count, length);
         ref V x = ref MemoryMarshal.GetReference(Read<V>(rows));
         for (int j = 0; terms > 0 && j < factors.Count; j += 4)
         {
-            ref double f0 = ref factors.Start<double>(j, terms), f1 = ref factors.Start<double>(j + 1, terms);
-            ref double f2 = ref factors.Start<double>(j + 2, terms), f3 = ref factors.Start<double>(j + 3, terms);
-            ref V r0 = ref sums.Start<V>(j, length), r1 = ref sums.Start<V>(j + 1, length);
-            ref V r2 = ref sums.Start<V>(j + 2, length), r3 = ref sums.Start<V>(j + 3, length);
+            ref double f0 = ref factors.Start<double>(j, terms),
+                f1 = ref factors.Start<double>(j + 1, terms);
+            ref double f2 = ref factors.Start<double>(j + 2, terms),
+                f3 = ref factors.Start<double>(j + 3, terms);
+            ref V r0 = ref sums.Start<V>(j, length),
+                r1 = ref sums.Start<V>(j + 1, length);
+            ref V r2 = ref sums.Start<V>(j + 2, length),
+                r3 = ref sums.Start<V>(j + 3, length);
             for (nint i = 0; i < n; i += 2)
             {
                 nint next = Math.Min(i + 1, n - 1);
-                V a0 = Unsafe.Add(ref r0, i), a1 = Unsafe.Add(ref r1, i);
-                V a2 = Unsafe.Add(ref r2, i), a3 = Unsafe.Add(ref r3, i);
-                V b0 = Unsafe.Add(ref r0, next), b1 = Unsafe.Add(ref r1, next);
-                V b2 = Unsafe.Add(ref r2, next), b3 = Unsafe.Add(ref r3, next);
-                ref V first = ref Unsafe.Add(ref x, i), second = ref Unsafe.Add(ref x, next);
+                V a0 = Unsafe.Add(ref r0, i),
+                    a1 = Unsafe.Add(ref r1, i);
+                V a2 = Unsafe.Add(ref r2, i),
+                    a3 = Unsafe.Add(ref r3, i);
+                V b0 = Unsafe.Add(ref r0, next),
+                    b1 = Unsafe.Add(ref r1, next);
+                V b2 = Unsafe.Add(ref r2, next),
+                    b3 = Unsafe.Add(ref r3, next);
+                ref V first = ref Unsafe.Add(ref x, i),
+                    second = ref Unsafe.Add(ref x, next);
                 for (nint k = terms - 1, at = k * n; k >= 0; k--, at -= n)
                 {
-                    V a = Unsafe.Add(ref first, at), b = Unsafe.Add(ref second, at), f = V.Of(Unsafe.Add(ref f0, k));
+                    V a = Unsafe.Add(ref first, at),
+                        b = Unsafe.Add(ref second, at),
+                        f = V.Of(Unsafe.Add(ref f0, k));
                     (a0, b0, f) = (V.MultiplyAdd(f, a, a0), V.MultiplyAdd(f, b, b0), V.Of(Unsafe.Add(ref f1, k)));
                     (a1, b1, f) = (V.MultiplyAdd(f, a, a1), V.MultiplyAdd(f, b, b1), V.Of(Unsafe.Add(ref f2, k)));
                     (a2, b2, f) = (V.MultiplyAdd(f, a, a2), V.MultiplyAdd(f, b, b2), V.Of(Unsafe.Add(ref f3, k)));
@@ -113,7 +132,8 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     public override double Exp(Span<double> values, ReadOnlySpan<double> shifts, ReadOnlySpan<double> weights)
     {
         Span<V> x = Write<V>(values);
-        ReadOnlySpan<V> offset = Read<V>(shifts)[..x.Length], weight = Read<V>(weights)[..x.Length];
+        ReadOnlySpan<V> offset = Read<V>(shifts)[..x.Length],
+            weight = Read<V>(weights)[..x.Length];
         V sum = default;
         if (x.IsEmpty)
             return 0;
@@ -132,7 +152,8 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     [MethodImpl(AggressiveOptimization)]
     public override void AddExp(ReadOnlySpan<double> values, double shift, ReadOnlySpan<double> top, Span<double> total)
     {
-        ReadOnlySpan<V> x = Read<V>(values), highest = Read<V>(top)[..x.Length];
+        ReadOnlySpan<V> x = Read<V>(values),
+            highest = Read<V>(top)[..x.Length];
         Span<V> sum = Write<V>(total)[..x.Length];
         V offset = V.Of(shift);
         for (int i = 0; i < x.Length; i++)
@@ -150,10 +171,17 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
 
     [MethodImpl(AggressiveOptimization)]
     public override double SumOfSmaller(
-        ReadOnlySpan<double> a, double factor, ReadOnlySpan<double> b, ReadOnlySpan<double> weights)
+        ReadOnlySpan<double> a,
+        double factor,
+        ReadOnlySpan<double> b,
+        ReadOnlySpan<double> weights
+    )
     {
-        ReadOnlySpan<V> x = Read<V>(a), y = Read<V>(b), weight = Read<V>(weights);
-        V scale = V.Of(factor), sum = default;
+        ReadOnlySpan<V> x = Read<V>(a),
+            y = Read<V>(b),
+            weight = Read<V>(weights);
+        V scale = V.Of(factor),
+            sum = default;
         for (int i = 0; i < x.Length; i++)
             sum = V.MultiplyAdd(V.Min(x[i], scale * y[i]), weight[i], sum);
         return V.Sum(sum);
@@ -162,11 +190,13 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     [MethodImpl(AggressiveOptimization)]
     public override void Products(RowBlock a, RowBlock b, int length, bool lowerOnly, Span<double> result, int stride)
     {
-        int rows = a.Count, columns = b.Count;
+        int rows = a.Count,
+            columns = b.Count;
         Span<double> block = stackalloc double[12];
         for (int i = 0; i < rows; i += 4)
         {
-            int height = Math.Min(4, rows - i), end = lowerOnly ? Math.Min(columns, i + height) : columns;
+            int height = Math.Min(4, rows - i),
+                end = lowerOnly ? Math.Min(columns, i + height) : columns;
             for (int j = 0; j < end; j += 3)
             {
                 int width = Math.Min(3, columns - j);
@@ -184,15 +214,31 @@ internal sealed class Simd<V> : Simd where V : struct, ILanes<V>
     [MethodImpl(AggressiveOptimization | NoInlining)]
     private static void Block(in RowBlock a, int i, in RowBlock b, int j, int length, Span<double> block)
     {
-        ref V a0 = ref a.Start<V>(i, length), a1 = ref a.Start<V>(i + 1, length);
-        ref V a2 = ref a.Start<V>(i + 2, length), a3 = ref a.Start<V>(i + 3, length);
-        ref V b0 = ref b.Start<V>(j, length), b1 = ref b.Start<V>(j + 1, length), b2 = ref b.Start<V>(j + 2, length);
-        V s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default;
-        V s20 = default, s21 = default, s22 = default, s30 = default, s31 = default, s32 = default;
+        ref V a0 = ref a.Start<V>(i, length),
+            a1 = ref a.Start<V>(i + 1, length);
+        ref V a2 = ref a.Start<V>(i + 2, length),
+            a3 = ref a.Start<V>(i + 3, length);
+        ref V b0 = ref b.Start<V>(j, length),
+            b1 = ref b.Start<V>(j + 1, length),
+            b2 = ref b.Start<V>(j + 2, length);
+        V s00 = default,
+            s01 = default,
+            s02 = default,
+            s10 = default,
+            s11 = default,
+            s12 = default;
+        V s20 = default,
+            s21 = default,
+            s22 = default,
+            s30 = default,
+            s31 = default,
+            s32 = default;
         nint count = length * sizeof(double) / Unsafe.SizeOf<V>();
         for (nint k = 0; k < count; k++)
         {
-            V y0 = Unsafe.Add(ref b0, k), y1 = Unsafe.Add(ref b1, k), y2 = Unsafe.Add(ref b2, k);
+            V y0 = Unsafe.Add(ref b0, k),
+                y1 = Unsafe.Add(ref b1, k),
+                y2 = Unsafe.Add(ref b2, k);
             V x = Unsafe.Add(ref a0, k);
             (s00, s01, s02) = (V.MultiplyAdd(x, y0, s00), V.MultiplyAdd(x, y1, s01), V.MultiplyAdd(x, y2, s02));
             x = Unsafe.Add(ref a1, k);

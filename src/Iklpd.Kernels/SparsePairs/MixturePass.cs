@@ -9,7 +9,13 @@ namespace Iklpd.Kernels;
 /// </summary>
 /// <param name="weights">In the order of the panels.</param>
 /// <param name="within">The pairs to visit, and the earlier mixture.</param>
-internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weights, PairSet within, double logNegligible)
+internal sealed class MixturePass(
+    FeatureRows rows,
+    Panels panels,
+    double[] weights,
+    PairSet within,
+    double logNegligible
+)
 {
     /// <summary>A density is taken as at least this share of the earlier one, so that its inverse is finite.</summary>
     private const double Least = 1e-20;
@@ -37,11 +43,16 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
         var sparsifier = new Sparsifier(weights, thresholds, rows.Rows.Tiles.Length);
         double[] moments = Run(sparsifier);
         long cells = (long)rows.Rows.Shards.Sum(sparsifier.Patterns.Sum(tile => tile.Cells));
-        return (new(Inverses, sparsifier.Patterns, sparsifier.Rest, 1 + cells * Block * Panels.Width / rows.Rows.Count), moments);
+        return (
+            new(Inverses, sparsifier.Patterns, sparsifier.Rest, 1 + cells * Block * Panels.Width / rows.Rows.Count),
+            moments
+        );
     }
 
     private double[] Run(Sparsifier? sparsifier) =>
-        rows.Rows.InParts(panels.Points * rows.Stride + 1, within.Cost, (tiles, work, total) => Add(sparsifier, tiles, work, total));
+        rows.Rows.InParts(panels.Points * rows.Stride + 1, within.Cost, (tiles, work, total) =>
+            Add(sparsifier, tiles, work, total)
+        );
 
     [MethodImpl(AggressiveOptimization)]
     private void Add(Sparsifier? sparsifier, Range tiles, Workspace work, double[] total)
@@ -50,7 +61,8 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
         SparsityPattern[]? patterns = within.Patterns;
         int listed = patterns is null ? 0 : Lanes.RoundUp(patterns[tiles].Max(tile => tile.Pairs.Length));
         var products = new CellProducts(panels, logNegligible, work, panels.Count, 2 * Rows + listed);
-        Span<double> sums = products.Spare[..Rows], factors = products.Spare.Slice(Rows, Rows);
+        Span<double> sums = products.Spare[..Rows],
+            factors = products.Spare.Slice(Rows, Rows);
         Span<double> ratios = products.Spare[(2 * Rows)..];
         List<int> kept = [];
         for (int t = tiles.Start.Value; t < tiles.End.Value; t++)
@@ -114,9 +126,16 @@ internal sealed class MixturePass(FeatureRows rows, Panels panels, double[] weig
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private void AddListedDensities(int t, int[] pairs, ReadOnlySpan<double> minusLogF, Span<double> ratios, Span<double> sums)
+    private void AddListedDensities(
+        int t,
+        int[] pairs,
+        ReadOnlySpan<double> minusLogF,
+        Span<double> ratios,
+        Span<double> sums
+    )
     {
-        ReadOnlySpan<double> phi = rows.OfTile(t), psi = panels.Psi;
+        ReadOnlySpan<double> phi = rows.OfTile(t),
+            psi = panels.Psi;
         for (int k = 0, stride = rows.Stride; k < pairs.Length; k++)
         {
             (int row, int atom) = (RowOf(pairs[k]), AtomOf(pairs[k]));

@@ -7,5 +7,6 @@ namespace Iklpd.Kernels;
 /// <param name="Cost">As <see cref="ISurrogate.Cost"/>.</param>
 internal sealed record PairSet(InverseMarginals Inverses, SparsityPattern[]? Patterns, double[]? Rest, long Cost)
 {
-    public ReadOnlySpan<double> RestOf(int tile) => Rest is null ? [] : Rest.AsSpan(tile * Tile.Capacity, Tile.Capacity);
+    public ReadOnlySpan<double> RestOf(int tile) =>
+        Rest is null ? [] : Rest.AsSpan(tile * Tile.Capacity, Tile.Capacity);
 }

@@ -6,7 +6,13 @@ namespace Iklpd.Kernels;
 /// <param name="grain">
 /// Rows that add less than this to an atom's D are sampled systematically, except for Σ a_i r_i².
 /// </param>
-internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] patterns, int[] order, InverseMarginals inverses, double grain)
+internal sealed class SparseHessians(
+    FeatureRows rows,
+    SparsityPattern[] patterns,
+    int[] order,
+    InverseMarginals inverses,
+    double grain
+)
 {
     /// <summary>The scores of this many rows stay in the first-level cache.</summary>
     private const int RowsAtOnce = 120;
@@ -19,8 +25,14 @@ internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] pattern
     /// <param name="psi">The atoms' features, in the order of the panels.</param>
     public DerivativeSums Of(double[] psi, double[]? weights)
     {
-        int width = Panels.Width, panels = (order.Length + width - 1) / width, groups = Math.Min(panels, MostGroups);
-        var sums = new DerivativeSums(GC.AllocateUninitializedArray<double>(checked(order.Length * PointSums.LengthOf(p, true))), p, true);
+        int width = Panels.Width,
+            panels = (order.Length + width - 1) / width,
+            groups = Math.Min(panels, MostGroups);
+        var sums = new DerivativeSums(
+            GC.AllocateUninitializedArray<double>(checked(order.Length * PointSums.LengthOf(p, true))),
+            p,
+            true
+        );
         Chunks.Run(rows.Rows.Threads, groups, 1, group =>
         {
             List<int>[] lists = [.. Enumerable.Range(0, width).Select(_ => new List<int>())];
@@ -31,7 +43,13 @@ internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] pattern
                     patterns[t].AddRows(panel, t * Tile.Capacity, lists);
                 for (int j = panel * width; j < Math.Min(order.Length, (panel + 1) * width); j++)
                 {
-                    Write(lists[j % width], psi.AsSpan(j * rows.Stride, rows.Stride), weights?[order[j]] ?? 0, scratch, sums[order[j]]);
+                    Write(
+                        lists[j % width],
+                        psi.AsSpan(j * rows.Stride, rows.Stride),
+                        weights?[order[j]] ?? 0,
+                        scratch,
+                        sums[order[j]]
+                    );
                     lists[j % width].Clear();
                 }
             }
@@ -42,7 +60,9 @@ internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] pattern
     [MethodImpl(AggressiveOptimization)]
     private void Write(List<int> list, ReadOnlySpan<double> psi, double weight, Span<double> scratch, PointSums result)
     {
-        Span<double> ratios = stackalloc double[RowsAtOnce], shares = stackalloc double[RowsAtOnce], moments = scratch[^rows.Stride..];
+        Span<double> ratios = stackalloc double[RowsAtOnce],
+            shares = stackalloc double[RowsAtOnce],
+            moments = scratch[^rows.Stride..];
         Span<int> chosen = stackalloc int[RowsAtOnce];
         (int count, double passed) = (0, 0.5);
         moments.Clear();
@@ -77,13 +97,20 @@ internal sealed class SparseHessians(FeatureRows rows, SparsityPattern[] pattern
     // Adds Σ shares·∇ℓ ∇ℓᵀ.
     [MethodImpl(AggressiveOptimization)]
     private void AddOuterProducts(
-        ReadOnlySpan<int> chosen, Span<double> shares, ReadOnlySpan<double> psi, Span<double> scratch, Span<double> hessian)
+        ReadOnlySpan<int> chosen,
+        Span<double> shares,
+        ReadOnlySpan<double> psi,
+        Span<double> scratch,
+        Span<double> hessian
+    )
     {
         if (chosen.IsEmpty)
             return;
         int n = Lanes.RoundUp(chosen.Length);
-        Span<double> scores = scratch[..(p * n)], weighted = scratch.Slice(p * n, p * n);
-        Span<double> outer = scratch.Slice(2 * p * n, p * p), score = outer[..p];
+        Span<double> scores = scratch[..(p * n)],
+            weighted = scratch.Slice(p * n, p * n);
+        Span<double> outer = scratch.Slice(2 * p * n, p * p),
+            score = outer[..p];
         for (int i = 0; i < n; i++)
         {
             if (i < chosen.Length)

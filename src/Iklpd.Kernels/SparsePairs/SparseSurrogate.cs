@@ -13,13 +13,25 @@ internal sealed class SparseSurrogate : ISurrogate
     private readonly FeatureRows rows;
     private readonly int[] order;
     private readonly PairSet near;
-    private readonly double[] farMoments, farBases;
-    private readonly double farAtStart, logNegligible;
+    private readonly double[] farMoments,
+        farBases;
+    private readonly double farAtStart,
+        logNegligible;
 
     private SparseSurrogate(
-        Panels panels, double[] weights, double logNegligible, (PairSet Near, double[] FarMoments) split)
+        Panels panels,
+        double[] weights,
+        double logNegligible,
+        (PairSet Near, double[] FarMoments) split
+    )
     {
-        (rows, order, this.logNegligible, near, farMoments) = (panels.Rows, panels.Order, logNegligible, split.Near, split.FarMoments);
+        (rows, order, this.logNegligible, near, farMoments) = (
+            panels.Rows,
+            panels.Order,
+            logNegligible,
+            split.Near,
+            split.FarMoments
+        );
         (farBases, Linearised) = (new double[order.Length], new double[order.Length]);
         double[] farValues = new double[order.Length];
         Chunks.Run(rows.Rows.Threads, order.Length, Grain, j =>
@@ -43,8 +55,13 @@ internal sealed class SparseSurrogate : ISurrogate
 
     /// <summary>Visits all pairs.</summary>
     public static SparseSurrogate Scan(
-        FeatureRows rows, InverseMarginals earlier, double[] points, double[] weights, double[] thresholds,
-        double logNegligible)
+        FeatureRows rows,
+        InverseMarginals earlier,
+        double[] points,
+        double[] weights,
+        double[] thresholds,
+        double logNegligible
+    )
     {
         int[] order = rows.Rows.Grouped(points, Panels.Width);
         var panels = new Panels(rows, points, order);
@@ -65,11 +82,14 @@ internal sealed class SparseSurrogate : ISurrogate
     {
         MixturePass pass = new(rows, panels, Pick(weights, order), near, logNegligible);
         int stride = rows.Stride;
-        double[] moments = pass.Sum(), farValues = new double[order.Length], psis = panels.Psi;
+        double[] moments = pass.Sum(),
+            farValues = new double[order.Length],
+            psis = panels.Psi;
         var sums = DerivativeSums.Zero(order.Length, rows.Rows.Density.Parameters, false, RelativeError);
         Chunks.Run(rows.Rows.Threads, order.Length, Grain, j =>
         {
-            Span<double> own = moments.AsSpan(j * stride, stride), far = farMoments.AsSpan(j * stride, stride);
+            Span<double> own = moments.AsSpan(j * stride, stride),
+                far = farMoments.AsSpan(j * stride, stride);
             Span<double> psi = psis.AsSpan(j * stride, stride);
             double value = own[0] + (farValues[order[j]] = farBases[j] + FeatureRows.Dot(far, psi));
             FeatureRows.AddScaled(1, far, own);
@@ -80,7 +100,8 @@ internal sealed class SparseSurrogate : ISurrogate
             moments[^1] + (Vectors.Dot(weights, farValues) - farAtStart),
             sums,
             new TiledMarginals(rows.Rows, pass.Inverses, moments[^1]),
-            Hessians(psis, pass.Inverses));
+            Hessians(psis, pass.Inverses)
+        );
     }
 
     // Apart from At, so that the result does not keep that method's arrays alive.

@@ -18,7 +18,12 @@ internal sealed class Sparsifier(double[] weights, double[] thresholds, int tile
     /// <param name="first">The place of the block's first row.</param>
     [MethodImpl(AggressiveOptimization)]
     public bool TakesAll(
-        SparsityPattern.Builder builder, int first, int panel, Span<double> cell, ReadOnlySpan<double> densities)
+        SparsityPattern.Builder builder,
+        int first,
+        int panel,
+        Span<double> cell,
+        ReadOnlySpan<double> densities
+    )
     {
         Span<uint> masks = stackalloc uint[Panels.Width];
         for (int j = 0; j * Block < cell.Length; j++)

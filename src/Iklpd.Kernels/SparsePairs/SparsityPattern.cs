@@ -48,7 +48,8 @@ internal sealed record SparsityPattern(int[][] Panels, uint[][] Masks, int[] Pai
     {
         private readonly List<int[]> allPanels = [];
         private readonly List<uint[]> allMasks = [];
-        private readonly List<int> panels = [], pairs = [];
+        private readonly List<int> panels = [],
+            pairs = [];
         private readonly List<uint> masks = [];
 
         /// <returns>Whether the whole cell is kept.</returns>

@@ -8,16 +8,26 @@ internal sealed class KdTree
     /// </summary>
     private const int PairsSampled = 24;
 
-    private readonly double[] points, scales, cuts;
+    private readonly double[] points,
+        scales,
+        cuts;
     private readonly int[] axes;
-    private readonly int p, leaf, group;
+    private readonly int p,
+        leaf,
+        group;
 
     /// <param name="points">End to end.</param>
     /// <param name="scales">What counts as a unit of distance along each axis.</param>
     /// <param name="group">A multiple of the leaf. Each run of this many points is a subtree too.</param>
     public KdTree(double[] points, double[] scales, int leaf, int group = 0)
     {
-        (this.points, this.scales, this.leaf, this.group, p) = (points, scales, leaf, Math.Max(leaf, group), scales.Length);
+        (this.points, this.scales, this.leaf, this.group, p) = (
+            points,
+            scales,
+            leaf,
+            Math.Max(leaf, group),
+            scales.Length
+        );
         Order = new int[points.Length / p];
         for (int j = 0; j < Order.Length; j++)
             Order[j] = j;
@@ -30,7 +40,9 @@ internal sealed class KdTree
     /// <summary>Where a stretch of the order is divided. Null for a leaf.</summary>
     [MethodImpl(AggressiveInlining)]
     public (int Middle, int Axis, double Cut)? Fork(int first, int end) =>
-        end - first > leaf && Middle(first, end) is int middle ? (middle, axes[middle / leaf], cuts[middle / leaf]) : null;
+        end - first > leaf && Middle(first, end) is int middle
+            ? (middle, axes[middle / leaf], cuts[middle / leaf])
+            : null;
 
     private int Middle(int first, int end)
     {
@@ -42,7 +54,8 @@ internal sealed class KdTree
     {
         if (end - first <= leaf)
             return;
-        int middle = Middle(first, end), axis = WidestAxis(first, end);
+        int middle = Middle(first, end),
+            axis = WidestAxis(first, end);
         for (int i = first; i < end; i++)
             keys[i] = points[Order[i] * p + axis];
         Select(keys, first, end - 1, middle);

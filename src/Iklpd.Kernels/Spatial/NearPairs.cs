@@ -3,7 +3,8 @@ namespace Iklpd.Kernels;
 /// <summary>Pairs of points by their numbers, with their squared distances Σ ((a_k − b_k)/width_k)².</summary>
 internal sealed record NearPairs(int[] First, int[] Second, double[] Separations)
 {
-    private const int Leaf = 16, Grain = 256;
+    private const int Leaf = 16,
+        Grain = 256;
 
     /// <summary>Fewer points than this are compared with all others, as a tree would not pay.</summary>
     private const int Few = 48;
@@ -17,8 +18,14 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
         new Search(points, widths, points, scales, limit, true).All(threads);
 
     /// <summary>The pairs of a point and another one within the limit, for the width of the first.</summary>
-    public static NearPairs Between(double[] points, double[] widths, double[] others, double[] scales, double limit, int threads) =>
-        new Search(points, widths, others, scales, limit, false).All(threads);
+    public static NearPairs Between(
+        double[] points,
+        double[] widths,
+        double[] others,
+        double[] scales,
+        double limit,
+        int threads
+    ) => new Search(points, widths, others, scales, limit, false).All(threads);
 
     /// <summary>The search for one point's neighbours, among the places of the tree after a given one.</summary>
     /// <param name="Scratch">
@@ -28,14 +35,16 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
 
     private sealed class Search
     {
-        private readonly double[] points, widths;
+        private readonly double[] points,
+            widths;
         private readonly KdTree tree;
         private readonly double limit;
         private readonly bool isMutual;
         private readonly int p;
 
         // The others in the tree's order: for each block of them and each axis, a register.
-        private readonly Vector<double>[] places, inverseWidths;
+        private readonly Vector<double>[] places,
+            inverseWidths;
 
         public Search(double[] points, double[] widths, double[] others, double[] scales, double limit, bool isMutual)
         {
@@ -65,8 +74,10 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
             });
             (int First, int Second, double Separation)[] all = [.. found.SelectMany(some => some)];
             return new(
-                Array.ConvertAll(all, pair => pair.First), Array.ConvertAll(all, pair => pair.Second),
-                Array.ConvertAll(all, pair => pair.Separation));
+                Array.ConvertAll(all, pair => pair.First),
+                Array.ConvertAll(all, pair => pair.Second),
+                Array.ConvertAll(all, pair => pair.Separation)
+            );
         }
 
         private static double InverseWidth(double width) => double.MinNative(1 / width, 1e300);
@@ -77,7 +88,11 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
             Span<double> lanes = MemoryMarshal.Cast<Vector<double>, double>(packed.AsSpan());
             for (int place = 0; place < tree.Order.Length; place++)
             {
-                for (int k = 0, from = tree.Order[place] * p, to = place / Block * Block * p + place % Block; k < p; k++, to += Block)
+                for (
+                    int k = 0, from = tree.Order[place] * p, to = place / Block * Block * p + place % Block;
+                    k < p;
+                    k++, to += Block
+                )
                     lanes[to] = areWidths ? InverseWidth(values[from + k]) : values[from + k];
             }
             return packed;
@@ -93,7 +108,8 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
                     Compare(query, first);
                 return;
             }
-            double z = (points[query.Own * p + axis] - cut) * query.Scratch[axis], before = query.Scratch[p + axis];
+            double z = (points[query.Own * p + axis] - cut) * query.Scratch[axis],
+                before = query.Scratch[p + axis];
             Visit(query, z < 0 ? first : middle, z < 0 ? middle : end, least);
             if (least + (z * z - before) > limit)
                 return;
@@ -104,7 +120,8 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
 
         private void Compare(in Query query, int first)
         {
-            ReadOnlySpan<double> x = points.AsSpan(query.Own * p, p), own = query.Scratch.AsSpan(0, x.Length);
+            ReadOnlySpan<double> x = points.AsSpan(query.Own * p, p),
+                own = query.Scratch.AsSpan(0, x.Length);
             Vector<double> sums = default;
             for (int k = 0, at = first / Block * p; k < x.Length; k++, at++)
             {
@@ -114,7 +131,11 @@ internal sealed record NearPairs(int[] First, int[] Second, double[] Separations
                 if (k % 4 == 3 && Vector.GreaterThanAll(sums, new(limit)))
                     return;
             }
-            for (int place = Math.Max(first, query.After + 1); place < Math.Min(tree.Order.Length, first + Block); place++)
+            for (
+                int place = Math.Max(first, query.After + 1);
+                place < Math.Min(tree.Order.Length, first + Block);
+                place++
+            )
             {
                 (double sum, int other) = (sums[place - first], tree.Order[place]);
                 if (sum <= limit)

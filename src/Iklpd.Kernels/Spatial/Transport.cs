@@ -7,7 +7,9 @@ namespace Iklpd.Kernels;
 internal sealed class Transport
 {
     private readonly double[][] costs;
-    private readonly double[] demand, prices, distances;
+    private readonly double[] demand,
+        prices,
+        distances;
 
     // For each sink: what it gets from each source; and, on the current path, its source and the sink before that.
     private readonly Dictionary<int, double>[] inflows;
@@ -29,7 +31,11 @@ internal sealed class Transport
         var plan = new Transport(sources, sinks, demand);
         for (int source = 0; source < sources.Length; source++)
         {
-            for (double left = supply[source]; left > 1e-14 * supply[source] && plan.NearestDemand(source) is >= 0 and int sink;)
+            for (
+                double left = supply[source];
+                left > 1e-14 * supply[source] && plan.NearestDemand(source) is >= 0 and int sink;
+
+            )
                 left -= plan.Send(sink, left);
         }
         return plan.inflows.Select((flows, sink) => flows.Sum(flow => flow.Value * plan.costs[flow.Key][sink])).Sum();

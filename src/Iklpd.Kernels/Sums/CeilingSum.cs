@@ -5,7 +5,13 @@ namespace Iklpd.Kernels;
 /// </summary>
 /// <param name="OuterLower">The real extent of the region of each axis, on that axis.</param>
 /// <param name="Reach">Its imaginary extent, in t.</param>
-internal sealed record EllipseBox(double[] Lower, double[] Upper, double[] OuterLower, double[] OuterUpper, double[] Reach);
+internal sealed record EllipseBox(
+    double[] Lower,
+    double[] Upper,
+    double[] OuterLower,
+    double[] OuterUpper,
+    double[] Reach
+);
 
 /// <summary>What a <see cref="CeilingSum"/> gives for one box.</summary>
 /// <param name="OverBox">Σ a_i max r_i over the box, which bounds D there.</param>
@@ -15,7 +21,8 @@ internal sealed record EllipseBox(double[] Lower, double[] Upper, double[] Outer
 internal sealed record Ceiling(double OverBox, double[] OverEllipses);
 
 /// <summary>A <see cref="Ceiling"/> for each box.</summary>
-internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap, double negligible) : BoxSum(boxes.Length, 1 + parameters, negligible)
+internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap, double negligible)
+    : BoxSum(boxes.Length, 1 + parameters, negligible)
 {
     public override long Cost => 2L * Length;
 
@@ -35,8 +42,11 @@ internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap,
     public override void Add(Workspace work, int index, Span<double> sums)
     {
         (int n, int p, EllipseBox box) = (work.Tile.Length, parameters, boxes[index]);
-        Span<double> scratch = work.Scratch(2 * n + 2 * p), inside = scratch[..n], outside = scratch.Slice(n, n);
-        Span<double> lower = scratch.Slice(2 * n, p), upper = scratch.Slice(2 * n + p, p);
+        Span<double> scratch = work.Scratch(2 * n + 2 * p),
+            inside = scratch[..n],
+            outside = scratch.Slice(n, n);
+        Span<double> lower = scratch.Slice(2 * n, p),
+            upper = scratch.Slice(2 * n + p, p);
         double ceiling = work.Ceiling(box.Lower, box.Upper, inside);
         if (ceiling <= Math.Max(n * Negligible, Workspace.FarCeiling))
         {

@@ -32,10 +32,13 @@ internal sealed class DerivativeSum(double[] points, int parameters, bool hasHes
     {
         (Simd simd, int n, int p) = (work.Simd, work.Tile.Length, parameters);
         double negligible = hasHessians ? NegligibleInHessian : 0;
-        Span<double> scratch = work.Scratch((2 * p + 2) * n + 2 * p * p), ratios = scratch[..n];
-        Span<double> shares = scratch.Slice(n, n), scores = scratch.Slice(2 * n, p * n);
+        Span<double> scratch = work.Scratch((2 * p + 2) * n + 2 * p * p),
+            ratios = scratch[..n];
+        Span<double> shares = scratch.Slice(n, n),
+            scores = scratch.Slice(2 * n, p * n);
         Span<double> weighted = scratch.Slice((p + 2) * n, p * n);
-        Span<double> curvature = scratch.Slice((2 * p + 2) * n, p * p), outer = scratch[^(p * p)..];
+        Span<double> curvature = scratch.Slice((2 * p + 2) * n, p * p),
+            outer = scratch[^(p * p)..];
         foreach (int j in work.Near(points, negligible))
         {
             var result = new PointSums(total.Slice(j * stride, stride), p);
@@ -49,11 +52,14 @@ internal sealed class DerivativeSum(double[] points, int parameters, bool hasHes
             work.Density.Derivatives(work.Tile, points.AsSpan(j * p, p), shares, scores, curvature);
             for (int k = 0; k < p; k++)
             {
-                Span<double> score = scores.Slice(k * n, n), product = weighted.Slice(k * n, n);
+                Span<double> score = scores.Slice(k * n, n),
+                    product = weighted.Slice(k * n, n);
                 simd.Multiply(shares, score, product);
                 result.Gradient[k] += simd.Dot(shares, score);
-                result.Precision[k] +=
-                    Math.Max(Math.Abs(curvature[k * p + k]), ShareOfScores * simd.Dot(product, score));
+                result.Precision[k] += Math.Max(
+                    Math.Abs(curvature[k * p + k]),
+                    ShareOfScores * simd.Dot(product, score)
+                );
             }
             if (weights is not null)
             {
@@ -70,9 +76,13 @@ internal sealed class DerivativeSum(double[] points, int parameters, bool hasHes
             {
                 for (int l = 0; l <= k; l++)
                 {
-                    result.Hessian[k * p + l] += curvature[k * p + l] + (p >= LeastForProducts
-                        ? outer[k * p + l]
-                        : simd.Dot(weighted.Slice(k * n, n), scores.Slice(l * n, n)));
+                    result.Hessian[k * p + l] +=
+                        curvature[k * p + l]
+                        + (
+                            p >= LeastForProducts
+                                ? outer[k * p + l]
+                                : simd.Dot(weighted.Slice(k * n, n), scores.Slice(l * n, n))
+                        );
                 }
             }
         }

@@ -32,8 +32,11 @@ internal sealed class ExpansionSum(double[] points, double[] logWeights) : RowSu
     {
         (Simd simd, Tile tile, int n) = (work.Simd, work.Tile, work.Tile.Length);
         Span<double> scratch = work.Scratch((m + 3) * n + m * m);
-        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), factor = scratch.Slice(2 * n, n);
-        Span<double> ratios = scratch.Slice(3 * n, m * n), products = scratch[((m + 3) * n)..];
+        Span<double> top = scratch[..n],
+            sum = scratch.Slice(n, n),
+            factor = scratch.Slice(2 * n, n);
+        Span<double> ratios = scratch.Slice(3 * n, m * n),
+            products = scratch[((m + 3) * n)..];
         Span<int> all = work.Indices(m);
         top.Fill(double.MinValue);
         for (int j = 0, p = work.Density.Parameters; j < m; j++)
@@ -75,7 +78,10 @@ internal sealed class ExpansionSum(double[] points, double[] logWeights) : RowSu
         (int n, int p, int count) = (work.Tile.Length, work.Density.Parameters, 0);
         for (int j = 0; j < m; j++)
         {
-            if (work.Density.Bound(work.Tile, points.AsSpan(j * p, p), points.AsSpan(j * p, p)) < leastLogMarginal - Negligible)
+            if (
+                work.Density.Bound(work.Tile, points.AsSpan(j * p, p), points.AsSpan(j * p, p))
+                < leastLogMarginal - Negligible
+            )
                 continue;
             if (count < j)
                 logs.Slice(j * n, n).CopyTo(logs[(count * n)..]);

@@ -13,8 +13,11 @@ internal sealed class GramProductSum(double[] points, int parameters, double[]? 
     public override void Add(Workspace work, Span<double> total)
     {
         Span<int> near = work.Near(points);
-        int n = work.Tile.Length, p = parameters, kept = vector is null ? 0 : Math.Min(near.Length, MostKept);
-        Span<double> scratch = work.Scratch((kept + 2) * n), image = scratch[^n..];
+        int n = work.Tile.Length,
+            p = parameters,
+            kept = vector is null ? 0 : Math.Min(near.Length, MostKept);
+        Span<double> scratch = work.Scratch((kept + 2) * n),
+            image = scratch[^n..];
         image.Clear();
         for (int k = 0; vector is not null && k < near.Length; k++)
         {

@@ -25,16 +25,20 @@ internal sealed class GramSum(double[] points, int parameters, int own, double n
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
-        int n = work.Tile.Length, order = Order, kept = 0;
+        int n = work.Tile.Length,
+            order = Order,
+            kept = 0;
         Span<double> scratch = work.Scratch((order + shared) * n + order * Panel + parameters * parameters);
-        Span<double> common = scratch.Slice(order * n, shared * n), products = scratch[((order + shared) * n)..];
+        Span<double> common = scratch.Slice(order * n, shared * n),
+            products = scratch[((order + shared) * n)..];
         Span<double> unused = scratch[^(parameters * parameters)..];
         Span<int> places = work.Indices(order);
         common.Clear();
         foreach (int j in work.Near(points, negligible))
         {
             ReadOnlySpan<double> point = points.AsSpan(j * parameters, parameters);
-            Span<double> ratios = scratch.Slice(kept * n, n), scores = scratch[((kept + 1) * n)..];
+            Span<double> ratios = scratch.Slice(kept * n, n),
+                scores = scratch[((kept + 1) * n)..];
             if (work.Ratios(point, ratios) < negligible)
                 continue;
             if (own > 0)
@@ -57,7 +61,8 @@ internal sealed class GramSum(double[] points, int parameters, int own, double n
             work.Simd.Products(panel, panel, n, true, products[first..], end);
             for (int a = first; a < end; a++)
             {
-                Span<double> row = total[(places[a] * order)..], from = products[((a - first) * end)..];
+                Span<double> row = total[(places[a] * order)..],
+                    from = products[((a - first) * end)..];
                 for (int b = 0; b <= a; b++)
                     row[places[b]] += from[b];
             }

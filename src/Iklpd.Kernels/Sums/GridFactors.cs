@@ -5,8 +5,13 @@ internal readonly ref struct GridFactors
 {
     private readonly Simd simd;
     private readonly ReadOnlySpan<double> first;
-    private readonly Span<double> second, lines, products;
-    private readonly int n, stride, across, up;
+    private readonly Span<double> second,
+        lines,
+        products;
+    private readonly int n,
+        stride,
+        across,
+        up;
 
     /// <param name="factors">The rows of the first factor, and then those of the second.</param>
     [MethodImpl(AggressiveOptimization)]

@@ -12,7 +12,8 @@ internal sealed class GridMarginalSum(PlaneGrid grid, double[] weights, InverseM
     public override void Add(Workspace work, Span<double> total)
     {
         GridFactors factors = grid.Factors(work);
-        Span<double> marginals = factors.Spare[..work.Tile.Length], logs = factors.Spare[work.Tile.Length..];
+        Span<double> marginals = factors.Spare[..work.Tile.Length],
+            logs = factors.Spare[work.Tile.Length..];
         factors.Mix(weights, marginals);
         Vectors.Log(marginals, logs);
         total[0] += inverses.Record(work.Simd, work.Index, work.Tile, logs);

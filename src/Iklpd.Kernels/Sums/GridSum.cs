@@ -11,7 +11,8 @@ internal sealed class GridSum(PlaneGrid grid, double[]? vector, bool isDiagonal)
     public override void Add(Workspace work, Span<double> total)
     {
         GridFactors factors = grid.Factors(work);
-        Span<double> scales = factors.Spare[..work.Tile.Length], image = factors.Spare[work.Tile.Length..];
+        Span<double> scales = factors.Spare[..work.Tile.Length],
+            image = factors.Spare[work.Tile.Length..];
         work.LogInverses.CopyTo(scales);
         work.Simd.Exp(scales);
         work.Simd.Multiply(scales, vector is null && !isDiagonal ? work.Tile.RootWeights : scales, scales);

@@ -17,16 +17,23 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, InverseM
     public override void Add(Workspace work, Span<double> total)
     {
         (Simd simd, Tile tile) = (work.Simd, work.Tile);
-        int n = tile.Length, p = work.Density.Parameters, m = logWeights.Length;
+        int n = tile.Length,
+            p = work.Density.Parameters,
+            m = logWeights.Length;
         Span<double> scratch = work.Scratch((AtomsAtOnce + 4) * n + m);
-        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), ceilings = scratch[^m..];
+        Span<double> top = scratch[..n],
+            sum = scratch.Slice(n, n),
+            ceilings = scratch[^m..];
         top.Fill(double.MinValue);
         sum.Clear();
         double highest = double.NegativeInfinity;
         for (int j = 0; j < m; j++)
         {
             ReadOnlySpan<double> point = points.AsSpan(j * p, p);
-            ceilings[j] = logWeights[j] > double.NegativeInfinity ? logWeights[j] + work.Density.Bound(tile, point, point) : logWeights[j];
+            ceilings[j] =
+                logWeights[j] > double.NegativeInfinity
+                    ? logWeights[j] + work.Density.Bound(tile, point, point)
+                    : logWeights[j];
             highest = double.MaxNative(highest, ceilings[j]);
         }
         // First the atoms that may matter most, and then those of the rest that still can.
@@ -38,11 +45,22 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, InverseM
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private void AddAtoms(Workspace work, ReadOnlySpan<double> ceilings, double above, double upTo, Span<double> scratch)
+    private void AddAtoms(
+        Workspace work,
+        ReadOnlySpan<double> ceilings,
+        double above,
+        double upTo,
+        Span<double> scratch
+    )
     {
-        int n = work.Tile.Length, p = work.Density.Parameters, count = 0;
-        Span<double> top = scratch[..n], sum = scratch.Slice(n, n), earlier = scratch.Slice(2 * n, n);
-        Span<double> factor = scratch.Slice(3 * n, n), logs = scratch[(4 * n)..];
+        int n = work.Tile.Length,
+            p = work.Density.Parameters,
+            count = 0;
+        Span<double> top = scratch[..n],
+            sum = scratch.Slice(n, n),
+            earlier = scratch.Slice(2 * n, n);
+        Span<double> factor = scratch.Slice(3 * n, n),
+            logs = scratch[(4 * n)..];
         Span<int> chosen = work.Indices(ceilings.Length);
         for (int j = 0; j < ceilings.Length; j++)
         {

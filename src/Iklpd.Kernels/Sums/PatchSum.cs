@@ -25,7 +25,9 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
     public override void Add(Workspace work, int index, Span<double> sums)
     {
         (int n, Patch patch) = (work.Tile.Length, patches[index]);
-        Span<double> scratch = work.Scratch((2 * nodes + 4) * n + nodes * nodes), ratios = scratch[..n], values = sums[1..];
+        Span<double> scratch = work.Scratch((2 * nodes + 4) * n + nodes * nodes),
+            ratios = scratch[..n],
+            values = sums[1..];
         double ceiling = work.Ceiling(patch.Lower, patch.Upper, ratios);
         if (ceiling <= Math.Max(n * Negligible, Workspace.FarCeiling))
         {
@@ -53,7 +55,9 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
     private void AddSeparable(Workspace work, Patch patch, Span<double> scratch, Span<double> values)
     {
         (Simd simd, int n) = (work.Simd, work.Tile.Length);
-        Span<double> shifts = scratch[..n], factors = scratch.Slice(4 * n, 2 * nodes * n), products = scratch[((2 * nodes + 4) * n)..];
+        Span<double> shifts = scratch[..n],
+            factors = scratch.Slice(4 * n, 2 * nodes * n),
+            products = scratch[((2 * nodes + 4) * n)..];
         work.LogInverses.CopyTo(shifts);
         simd.AddScaled(1, work.Tile.LogRootWeights, shifts);
         SeparableFactors.Write(work, patch.Lower, patch.Nudges, shifts, factors, scratch.Slice(n, 3 * n));

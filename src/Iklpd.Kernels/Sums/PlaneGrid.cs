@@ -21,8 +21,16 @@ internal sealed class PlaneGrid(double[] across, double[] up)
     public static PlaneGrid? Of(double[][] points)
     {
         double[] up = [.. points.TakeWhile(point => point[0] == points[0][0]).Select(point => point[^1])];
-        bool isGrid = points[0].Length == 2 && points.Length % up.Length == 0 && Math.Min(up.Length, points.Length / up.Length) >= Lanes.Widest
-            && points.Index().All(entry => entry.Item[1] == up[entry.Index % up.Length] && entry.Item[0] == points[entry.Index - entry.Index % up.Length][0]);
+        bool isGrid =
+            points[0].Length == 2
+            && points.Length % up.Length == 0
+            && Math.Min(up.Length, points.Length / up.Length) >= Lanes.Widest
+            && points
+                .Index()
+                .All(entry =>
+                    entry.Item[1] == up[entry.Index % up.Length]
+                    && entry.Item[0] == points[entry.Index - entry.Index % up.Length][0]
+                );
         return isGrid ? new([.. points.Chunk(up.Length).Select(line => line[0][0])], up) : null;
     }
 

@@ -10,10 +10,18 @@ internal static class SeparableFactors
     /// </summary>
     /// <param name="scratch">Three rows.</param>
     [MethodImpl(AggressiveOptimization)]
-    public static void Write(Workspace work, ReadOnlySpan<double> corner, double[][] nudges, ReadOnlySpan<double> shifts, Span<double> factors, Span<double> scratch)
+    public static void Write(
+        Workspace work,
+        ReadOnlySpan<double> corner,
+        double[][] nudges,
+        ReadOnlySpan<double> shifts,
+        Span<double> factors,
+        Span<double> scratch
+    )
     {
         (Simd simd, Tile tile, int n) = (work.Simd, work.Tile, work.Tile.Length);
-        Span<double> shift = scratch[..n], tops = scratch.Slice(n, 2 * n);
+        Span<double> shift = scratch[..n],
+            tops = scratch.Slice(n, 2 * n);
         tops.Fill(-1e300);
         for (int axis = 0, at = 0; axis < 2; axis++)
         {

@@ -7,7 +7,8 @@ namespace Iklpd.Cli;
 /// <summary>A Parquet file. Only the selected columns of one row group are in memory at a time.</summary>
 internal sealed class ParquetTable : Table
 {
-    private const int BlockRows = 2048, CopiedBytes = 1 << 16;
+    private const int BlockRows = 2048,
+        CopiedBytes = 1 << 16;
 
     private readonly InputFile input;
     private readonly Stream bytes;
@@ -20,15 +21,18 @@ internal sealed class ParquetTable : Table
     /// <summary>Each column's type as the file declares it.</summary>
     private readonly SchemaElement[] types;
 
-    public ParquetTable(InputFile input, MissingValues missing, CancellationToken token) : base(input)
+    public ParquetTable(InputFile input, MissingValues missing, CancellationToken token)
+        : base(input)
     {
         (this.input, this.missing, this.token, bytes) = (input, missing, token, new Bounded(input.Bytes));
         (reader, types) = (Open(), Leaves(CopyOfFooter()));
         foreach (SchemaElement leaf in Leaves(reader.Metadata!).Where(ParquetTypes.IsReadRaw))
             (leaf.LogicalType, leaf.ConvertedType) = (null, null);
-        fields = Guard(() => reader.Schema.DataFields is [_, ..] all && all.Length == types.Length
-            ? all
-            : throw new InvalidDataException("Its schema is damaged."));
+        fields = Guard(() =>
+            reader.Schema.DataFields is [_, ..] all && all.Length == types.Length
+                ? all
+                : throw new InvalidDataException("Its schema is damaged.")
+        );
         Header = Guard(() => Array.ConvertAll(fields, NameOf));
         groupSizes = Guard(() => reader.Metadata!.RowGroups.ConvertAll(group => checked((int)(uint)group.NumRows)));
         if (groupSizes.Sum(size => (long)size) > MostRows)
@@ -64,8 +68,9 @@ internal sealed class ParquetTable : Table
     private static string NameOf(DataField field)
     {
         List<string> path = field.Path.ToList();
-        return Cell.Name(string.Join('.',
-            path is [_, .., "list", _] && field.MaxRepetitionLevel > 0 ? path[..^2] : path));
+        return Cell.Name(
+            string.Join('.', path is [_, .., "list", _] && field.MaxRepetitionLevel > 0 ? path[..^2] : path)
+        );
     }
 
     private static SchemaElement[] Leaves(FileMetaData footer) =>
@@ -84,24 +89,30 @@ internal sealed class ParquetTable : Table
             [.. selection.Numbers.Select(c => Each(row => Number(columns[c], row, first + row, c)))],
             [.. selection.Categories.Select(c => Each(row => missing.Category(columns[c].Text(row))))],
             Each(row => first + row),
-            cells);
+            cells
+        );
     }
 
-    private ParquetColumn Column(int group, int column) => Guard(() =>
-    {
-        token.ThrowIfCancellationRequested();
-        ColumnMetaData pages = reader.Metadata!.RowGroups[group].Columns[column].MetaData!;
-        // The library would read the first as false, and the second, as Hadoop frames it, as zeros.
-        string? misread = pages.Type == Parquet.Meta.Type.BOOLEAN && !pages.Encodings.Contains(Encoding.PLAIN)
-            ? "truth values in version 2 pages are not read; write the output as .parquet, which copies them"
-            : pages.Codec == CompressionCodec.LZ4 ? "the old LZ4 codec is not read; save it with snappy or zstd" : null;
-        if (misread is not null)
-            throw new InputException($"{Name}, column '{Header[column]}': {misread}.");
-        using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
-        var raw = rows.ReadRawColumnDataBaseAsync(fields[column]).AsTask().GetAwaiter().GetResult();
-        var read = new ParquetColumn(raw, fields[column], types[column]);
-        return read.RowCount == groupSizes[group] ? read : throw new InvalidDataException("Its columns are uneven.");
-    });
+    private ParquetColumn Column(int group, int column) =>
+        Guard(() =>
+        {
+            token.ThrowIfCancellationRequested();
+            ColumnMetaData pages = reader.Metadata!.RowGroups[group].Columns[column].MetaData!;
+            // The library would read the first as false, and the second, as Hadoop frames it, as zeros.
+            string? misread =
+                pages.Type == Parquet.Meta.Type.BOOLEAN && !pages.Encodings.Contains(Encoding.PLAIN)
+                    ? "truth values in version 2 pages are not read; write the output as .parquet, which copies them"
+                : pages.Codec == CompressionCodec.LZ4 ? "the old LZ4 codec is not read; save it with snappy or zstd"
+                : null;
+            if (misread is not null)
+                throw new InputException($"{Name}, column '{Header[column]}': {misread}.");
+            using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
+            var raw = rows.ReadRawColumnDataBaseAsync(fields[column]).AsTask().GetAwaiter().GetResult();
+            var read = new ParquetColumn(raw, fields[column], types[column]);
+            return read.RowCount == groupSizes[group]
+                ? read
+                : throw new InvalidDataException("Its columns are uneven.");
+        });
 
     private IEnumerable<(Dictionary<int, ParquetColumn> Columns, int[] Rows, int First)> Blocks(Selection selection)
     {

@@ -5,7 +5,12 @@ namespace Iklpd.Cli;
 
 /// <summary>Reads the selected columns of blocks, on any thread.</summary>
 /// <param name="respellings">For each column whose numbers are to be copied with a decimal point, how they are spelt.</param>
-internal sealed class BlockParser(TextTable table, Selection selection, NumberFormat format, NumberFormat?[] respellings)
+internal sealed class BlockParser(
+    TextTable table,
+    Selection selection,
+    NumberFormat format,
+    NumberFormat?[] respellings
+)
 {
     private readonly Layout layout = table.Layout;
     private readonly MissingValues missing = table.Missing;
@@ -14,11 +19,18 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
     public (Rows Rows, Findings Findings) Parse(Block block)
     {
         (int[] columns, int[] categories, bool withCells) = selection;
-        int most = TextSource.Breaks(block.Text) + (block.IsLast ? 1 : 0), count = 0, next = block.FirstLine, width = layout.Header.Length;
+        int most = TextSource.Breaks(block.Text) + (block.IsLast ? 1 : 0),
+            count = 0,
+            next = block.FirstLine,
+            width = layout.Header.Length;
         int beforeFooter = block.IsLast ? table.Kinds.FooterStart(block.Text) : int.MaxValue;
         double[][] values = Array.ConvertAll(columns, _ => new double[most]);
         string[][] texts = Array.ConvertAll(categories, _ => new string[most]);
-        (int[] lines, CellTexts? cells, Findings findings) = (new int[most], withCells ? new(width) : null, new(table, columns));
+        (int[] lines, CellTexts? cells, Findings findings) = (
+            new int[most],
+            withCells ? new(width) : null,
+            new(table, columns)
+        );
         bool hasQuotes = block.Text.Contains('"');
         using SepReader reader = Layout.Split(block.Text, layout.Separator);
         foreach (SepReader.Row row in reader)
@@ -39,7 +51,9 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
             for (int c = 0; c < columns.Length; c++)
             {
                 ReadOnlySpan<char> text = Cell.Bare(At(row, columns[c]));
-                double value = values[c][count] = format.TryParse(text, out double plain) ? missing.Decode(plain) : Unusual(text, line, c, findings);
+                double value = values[c][count] = format.TryParse(text, out double plain)
+                    ? missing.Decode(plain)
+                    : Unusual(text, line, c, findings);
                 if (findings.FirstPlain[c] == 0 && Math.Abs(value) > 0 && double.IsFinite(value) && !text.Contains('%'))
                     findings.FirstPlain[c] = line;
             }
@@ -51,12 +65,21 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
                 findings.LastLabel = Cell.Text(At(row, 0)).ToString();
             lines[count++] = line;
         }
-        return (new(Array.ConvertAll(values, column => First(column, count)), Array.ConvertAll(texts, column => First(column, count)), First(lines, count), cells), findings);
+        return (
+            new(
+                Array.ConvertAll(values, column => First(column, count)),
+                Array.ConvertAll(texts, column => First(column, count)),
+                First(lines, count),
+                cells
+            ),
+            findings
+        );
     }
 
     private static T[] First<T>(T[] values, int count) => count == values.Length ? values : values[..count];
 
-    private static ReadOnlySpan<char> At(SepReader.Row row, int column) => column < row.ColCount ? row[column].Span : "";
+    private static ReadOnlySpan<char> At(SepReader.Row row, int column) =>
+        column < row.ColCount ? row[column].Span : "";
 
     private static ReadOnlySpan<char> Respelt(ReadOnlySpan<char> cell, NumberFormat spelling)
     {
@@ -70,7 +93,11 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
 
     private double Unusual(ReadOnlySpan<char> text, int line, int c, Findings findings)
     {
-        if (table.IsSheet && text.IndexOf(Cell.ValueMark) is >= 0 and int mark && NumberFormat.Plain.TryParse(text[(mark + 1)..], out double exact))
+        if (
+            table.IsSheet
+            && text.IndexOf(Cell.ValueMark) is >= 0 and int mark
+            && NumberFormat.Plain.TryParse(text[(mark + 1)..], out double exact)
+        )
             return missing.Decode(exact);
         if (missing.Includes(text))
             return double.NaN;
@@ -79,9 +106,16 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
             findings.FirstPercentage[c] = findings.FirstPercentage[c] > 0 ? findings.FirstPercentage[c] : line;
             return fraction;
         }
-        throw table.Fault(line, layout.Header[selection.Numbers[c]], $"'{Cell.Shorten(Cell.Text(text))}' is not " + (Cell.IsNumber(text)
-            ? "spelt like the other numbers; give --decimal point or --decimal comma, or mend it"
-            : "a number; if it stands for a missing value, name it with --na"));
+        throw table.Fault(
+            line,
+            layout.Header[selection.Numbers[c]],
+            $"'{Cell.Shorten(Cell.Text(text))}' is not "
+                + (
+                    Cell.IsNumber(text)
+                        ? "spelt like the other numbers; give --decimal point or --decimal comma, or mend it"
+                        : "a number; if it stands for a missing value, name it with --na"
+                )
+        );
     }
 
     private void RequireLength(SepReader.Row row, int line)
@@ -89,7 +123,11 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
         if (table.Kinds.HasLength(Layout.CellsOf(row)))
             return;
         string standard = layout.HeaderLine is { } place ? $"the header on line {place}" : "the first row";
-        string hint = row.Span.ContainsAny('"', Cell.LiteralQuote) ? " If a quote is at fault, quote the whole cell and double the quotes in it." : "";
-        throw new InputException($"{table.Name}, {table.Unit} {line}: {Terminal.Count(row.ColCount, "cell")}, but {standard} has {layout.Header.Length}.{hint}");
+        string hint = row.Span.ContainsAny('"', Cell.LiteralQuote)
+            ? " If a quote is at fault, quote the whole cell and double the quotes in it."
+            : "";
+        throw new InputException(
+            $"{table.Name}, {table.Unit} {line}: {Terminal.Count(row.ColCount, "cell")}, but {standard} has {layout.Header.Length}.{hint}"
+        );
     }
 }

@@ -8,7 +8,12 @@ internal sealed record CommaColumns(NumberFormat?[] Spellings, int[] Grouped)
     /// <param name="isGiven">Whether the user has said that the comma is the decimal mark. If no cell shows it either, 1.234 is left alone.</param>
     public static CommaColumns Survey(IEnumerable<CellTexts> blocks, int width, MissingValues missing, bool isGiven)
     {
-        (bool[] hasText, bool[] hasComma, bool[] hasPoint, bool[] isCertain) = (new bool[width], new bool[width], new bool[width], new bool[width]);
+        (bool[] hasText, bool[] hasComma, bool[] hasPoint, bool[] isCertain) = (
+            new bool[width],
+            new bool[width],
+            new bool[width],
+            new bool[width]
+        );
         foreach (CellTexts cells in blocks)
         {
             for (int c = 0; c < width; c++)
@@ -26,7 +31,8 @@ internal sealed record CommaColumns(NumberFormat?[] Spellings, int[] Grouped)
         }
         int[] numeric = [.. Enumerable.Range(0, width).Where(c => !hasText[c])];
         bool mayGroup = isGiven || numeric.Any(c => isCertain[c]);
-        NumberFormat? Spelling(int c) => !hasText[c] && (hasPoint[c] ? mayGroup : hasComma[c]) ? NumberFormat.Comma : null;
+        NumberFormat? Spelling(int c) =>
+            !hasText[c] && (hasPoint[c] ? mayGroup : hasComma[c]) ? NumberFormat.Comma : null;
         return new([.. Enumerable.Range(0, width).Select(Spelling)], [.. numeric.Where(c => hasPoint[c] && mayGroup)]);
     }
 }

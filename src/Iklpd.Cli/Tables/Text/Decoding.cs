@@ -29,12 +29,13 @@ internal sealed class Decoding : DecoderFallback
     }
 
     /// <summary>For text without a byte-order mark, which its reader would follow instead.</summary>
-    public Encoding Detect(Stream text) => text.BytesAt(0, 4) switch
-    {
-        [> 0, 0, > 0, 0] => Encoding.Unicode,
-        [0, > 0, 0, > 0] => Encoding.BigEndianUnicode,
-        _ => Encoding.GetEncoding("utf-8", EncoderFallback.ExceptionFallback, this),
-    };
+    public Encoding Detect(Stream text) =>
+        text.BytesAt(0, 4) switch
+        {
+            [> 0, 0, > 0, 0] => Encoding.Unicode,
+            [0, > 0, 0, > 0] => Encoding.BigEndianUnicode,
+            _ => Encoding.GetEncoding("utf-8", EncoderFallback.ExceptionFallback, this),
+        };
 
     public override DecoderFallbackBuffer CreateFallbackBuffer() => new Windows1252(this);
 

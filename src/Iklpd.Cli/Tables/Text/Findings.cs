@@ -40,10 +40,15 @@ internal sealed class Findings(Table table, int[] columns)
         LastLabel = later.LastLabel ?? LastLabel;
         for (int c = 0; c < columns.Length; c++)
         {
-            int percentage = FirstPercentage[c] = FirstPercentage[c] > 0 ? FirstPercentage[c] : later.FirstPercentage[c];
+            int percentage = FirstPercentage[c] =
+                FirstPercentage[c] > 0 ? FirstPercentage[c] : later.FirstPercentage[c];
             int plain = FirstPlain[c] = FirstPlain[c] > 0 ? FirstPlain[c] : later.FirstPlain[c];
             if (percentage > 0 && plain > 0)
-                throw table.Fault(Math.Max(percentage, plain), table.Header[columns[c]], $"it mixes percentages ({table.Unit} {percentage}) with plain numbers ({table.Unit} {plain}); write them all one way");
+                throw table.Fault(
+                    Math.Max(percentage, plain),
+                    table.Header[columns[c]],
+                    $"it mixes percentages ({table.Unit} {percentage}) with plain numbers ({table.Unit} {plain}); write them all one way"
+                );
         }
     }
 
@@ -55,10 +60,14 @@ internal sealed class Findings(Table table, int[] columns)
         lines[(int)LineKind.EmptyRow].Tell(terminal.Warn, table, "row", "of empty cells skipped");
         lines[(int)LineKind.MarkedRow].Tell(terminal.Warn, table, "row", "beginning with # read as data");
         if (columns.Where((_, c) => FirstPercentage[c] > 0).ToArray() is [_, ..] scaled)
-            terminal.Note($"{table.Name}: the percentages in {table.Listed(scaled)} were read as fractions, so 5% is 0.05.");
+            terminal.Note(
+                $"{table.Name}: the percentages in {table.Listed(scaled)} were read as fractions, so 5% is 0.05."
+            );
         // A spreadsheet's sum at the bottom would pass for an outlier.
         if (LastLabel?.TrimEnd(':') is { } label && SummaryLabels.Contains(label, StringComparer.OrdinalIgnoreCase))
-            terminal.Warn($"{table.Name}: the last row is called '{label}', and was read as data; remove it if it is a summary.");
+            terminal.Warn(
+                $"{table.Name}: the last row is called '{label}', and was read as data; remove it if it is a summary."
+            );
     }
 
     private void CountRows(int count)

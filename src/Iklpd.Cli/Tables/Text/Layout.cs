@@ -14,8 +14,9 @@ internal sealed record Layout(char Delimiter, string[] Header, int? HeaderLine, 
 
     /// <summary>The raw cells of each row, of text whose quotes have been mended.</summary>
     public static SepReader Split(string text, char separator) =>
-        new SepReaderOptions(Sep.New(separator)) { HasHeader = false, DisableColCountCheck = true }
-            .FromText(separator == ' ' ? Unaligned(text) : text);
+        new SepReaderOptions(Sep.New(separator)) { HasHeader = false, DisableColCountCheck = true }.FromText(
+            separator == ' ' ? Unaligned(text) : text
+        );
 
     public static IEnumerable<string[]> Cells(string text, char separator)
     {

@@ -30,14 +30,16 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     private readonly string[] header = layout.Header;
 
     /// <summary>A column by whose name a repeated header can be told quickly, or -1.</summary>
-    private readonly int named =
-        layout.HeaderLine is null ? -1 : Array.FindIndex(layout.Header, name => name != "" && !Cell.IsNumber(name));
+    private readonly int named = layout.HeaderLine is null
+        ? -1
+        : Array.FindIndex(layout.Header, name => name != "" && !Cell.IsNumber(name));
 
     /// <summary>Most rows are told without a copy of their cells.</summary>
     public LineKind Of(SepReader.Row row)
     {
         ReadOnlySpan<char> line = row.Span;
-        bool isPlain = line.TrimStart(' ') is not ['#', ..]
+        bool isPlain =
+            line.TrimStart(' ') is not ['#', ..]
             && (line is [.., >= '0' and <= '9'] || !Cell.Bare(row[0].Span).IsEmpty || !Cell.Bare(row[^1].Span).IsEmpty)
             && !(named >= 0 && named < row.ColCount && Cell.Bare(row[named].Span).EndsWith(header[named]));
         return isPlain ? LineKind.Row : Of(Layout.CellsOf(row));
@@ -48,12 +50,19 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     {
         string[][] rows = [.. Layout.Cells(text, layout.Separator)];
         (int start, bool areAllProse) = (rows.Length, true);
-        foreach ((int r, string[] cells) in rows.Index().Skip(1).Reverse().Where(row => !IsBlank(row.Item))
-            .Take(LongestFooter))
+        foreach (
+            (int r, string[] cells) in rows.Index()
+                .Skip(1)
+                .Reverse()
+                .Where(row => !IsBlank(row.Item))
+                .Take(LongestFooter)
+        )
         {
             bool hasLength = HasLength(cells);
-            if (IsValue(cells.Select(Bare).First(cell => cell != ""))
-                || (hasLength && Keys(cells).Any(key => key != "" && IsValue(key))))
+            if (
+                IsValue(cells.Select(Bare).First(cell => cell != ""))
+                || (hasLength && Keys(cells).Any(key => key != "" && IsValue(key)))
+            )
                 break;
             // Words alone, in too few or too many cells, need no blank line above them.
             areAllProse &= !hasLength && !cells.Any(cell => Cell.IsNumber(Bare(cell)));
@@ -63,7 +72,8 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
     }
 
     /// <summary>Empty cells beyond the header, and empty names, come from delimiters at the ends of lines.</summary>
-    public bool HasLength(string[] cells) => cells.Skip(header.Length).All(string.IsNullOrWhiteSpace)
+    public bool HasLength(string[] cells) =>
+        cells.Skip(header.Length).All(string.IsNullOrWhiteSpace)
         && (isSheet || header.Skip(cells.Length).All(name => name == ""));
 
     private static string Bare(string? cell) => Cell.Bare(cell).ToString();
@@ -78,9 +88,14 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
         if (cells[0].TrimStart(' ') is ['#', ..])
         {
             bool isRow = HasLength(cells) && Keys(cells).All(IsValue) && Keys(cells).Any(key => key != "");
-            return !isRow ? LineKind.Comment : IsValue(Bare(cells[0])) ? LineKind.Row : LineKind.MarkedRow;
+            return !isRow ? LineKind.Comment
+                : IsValue(Bare(cells[0])) ? LineKind.Row
+                : LineKind.MarkedRow;
         }
-        bool isHeader = named >= 0 && named < cells.Length && HasLength(cells)
+        bool isHeader =
+            named >= 0
+            && named < cells.Length
+            && HasLength(cells)
             && cells.Zip(header).All(pair => Cell.Name(Cell.Text(pair.First)) == pair.Second);
         return isHeader ? LineKind.RepeatedHeader : LineKind.Row;
     }

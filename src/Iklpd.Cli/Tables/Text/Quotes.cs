@@ -7,9 +7,15 @@ namespace Iklpd.Cli;
 /// <param name="width">The cells in a row, if known. It tells ditto marks from the two ends of a cell.</param>
 internal sealed class Quotes(char delimiter, int? width)
 {
-    private const int Misplaced = -1, Open = -2;
+    private const int Misplaced = -1,
+        Open = -2;
 
-    private readonly string padding = delimiter switch { ' ' => "\uFEFF", '\t' => " \uFEFF", _ => " \t\uFEFF" };
+    private readonly string padding = delimiter switch
+    {
+        ' ' => "\uFEFF",
+        '\t' => " \uFEFF",
+        _ => " \t\uFEFF",
+    };
 
     public string Mended(ReadOnlySpan<char> text)
     {
@@ -22,7 +28,7 @@ internal sealed class Quotes(char delimiter, int? width)
     /// <param name="isLast">Whether no text follows, which could close a cell.</param>
     public int Mend(Span<char> text, bool isLast)
     {
-        for (int at = 0, row = 0; text[at..].IndexOf('"') is >= 0 and int gap;)
+        for (int at = 0, row = 0; text[at..].IndexOf('"') is >= 0 and int gap; )
         {
             int quote = at + gap;
             row = text[at..quote].LastIndexOfAny('\n', '\r') is >= 0 and int before ? at + before + 1 : row;
@@ -42,19 +48,24 @@ internal sealed class Quotes(char delimiter, int? width)
         return text.Length;
     }
 
-    private static Range LineAround(ReadOnlySpan<char> text, int place) => new(
-        text[..place].LastIndexOfAny('\n', '\r') + 1,
-        text[place..].IndexOfAny('\n', '\r') is >= 0 and int end ? place + end : text.Length);
+    private static Range LineAround(ReadOnlySpan<char> text, int place) =>
+        new(
+            text[..place].LastIndexOfAny('\n', '\r') + 1,
+            text[place..].IndexOfAny('\n', '\r') is >= 0 and int end ? place + end : text.Length
+        );
 
-    private bool IsEdge(ReadOnlySpan<char> beside, Index nearest) => beside.IsEmpty
-        || (beside[nearest] is var c && (c == delimiter || c is '\n' or '\r' or '\t'));
+    private bool IsEdge(ReadOnlySpan<char> beside, Index nearest) =>
+        beside.IsEmpty || (beside[nearest] is var c && (c == delimiter || c is '\n' or '\r' or '\t'));
 
     // \" may also be the end of a Windows path, so it counts as an escape only if the cell then closes on its line.
     private (int Close, bool IsEscaped) Close(ReadOnlySpan<char> text, int open)
     {
         int next = text[(open + 1)..].IndexOf('"');
-        if (next > 0 && text[open + next] == '\\'
-            && CloseWith('\\', text[..LineAround(text, open).End], open) is >= 0 and int escaped)
+        if (
+            next > 0
+            && text[open + next] == '\\'
+            && CloseWith('\\', text[..LineAround(text, open).End], open) is >= 0 and int escaped
+        )
             return (escaped, true);
         return (CloseWith('"', text, open), false);
     }
@@ -73,7 +84,8 @@ internal sealed class Quotes(char delimiter, int? width)
     }
 
     // A quote alone in its cell, on a line that has all its cells if none is quoted.
-    private bool IsDitto(ReadOnlySpan<char> text, int quote) => text[(quote + 1)..].StartsWith(delimiter)
+    private bool IsDitto(ReadOnlySpan<char> text, int quote) =>
+        text[(quote + 1)..].StartsWith(delimiter)
         && width is not null
         && Cells(text[LineAround(text, quote)].ToString().Replace('"', Cell.LiteralQuote)).Length == width;
 
@@ -82,10 +94,12 @@ internal sealed class Quotes(char delimiter, int? width)
     {
         if (width is null || !text[open..close].ContainsAny('\n', '\r'))
             return false;
-        string[] first = Cells(text[LineAround(text, open)]), last = Cells(text[LineAround(text, close)]);
+        string[] first = Cells(text[LineAround(text, open)]),
+            last = Cells(text[LineAround(text, close)]);
         bool IsValue(string cell) =>
             Cell.IsNumber(Cell.Bare(cell)) || (cell != "" && MissingValues.Usual.Includes(cell));
-        return first.Length == width && last.Length == width
+        return first.Length == width
+            && last.Length == width
             && first.Zip(last).Any(pair => IsValue(pair.First) && IsValue(pair.Second));
     }
 

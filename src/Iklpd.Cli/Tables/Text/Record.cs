@@ -8,8 +8,11 @@ internal sealed record Record(string Text, char Delimiter, int Line, int LeastWi
 
     public bool IsComment => Text.AsSpan().TrimStart() is ['#', ..];
 
-    public string[] Cells => field ??= (Layout.Cells(Text, Delimiter).FirstOrDefault() ?? []) is var found
-        && found.Length < LeastWidth ? [.. found, .. Enumerable.Repeat("", LeastWidth - found.Length)] : found;
+    public string[] Cells =>
+        field ??=
+            (Layout.Cells(Text, Delimiter).FirstOrDefault() ?? []) is var found && found.Length < LeastWidth
+                ? [.. found, .. Enumerable.Repeat("", LeastWidth - found.Length)]
+                : found;
 
     public string[] Names => [.. Cells.Select(cell => Cell.Name(Cell.Text(cell)))];
 

@@ -13,7 +13,8 @@ internal sealed class TextSource(InputFile input, Encoding encoding, Cancellatio
     public const int LongestRow = 8_000_000;
 
     /// <summary>A head stops at so many characters, once it has the few rows that a very wide table needs.</summary>
-    private const int LongestHead = 2_000_000, LeastHeadLines = 8;
+    private const int LongestHead = 2_000_000,
+        LeastHeadLines = 8;
 
     private const int BlockSize = 1 << 15;
 
@@ -44,7 +45,7 @@ internal sealed class TextSource(InputFile input, Encoding encoding, Cancellatio
             Read(reader.ReadLine);
         // The buffer starts with what was left of the last block's text.
         (char[] buffer, int rest, int line, Block? held) = ([], 0, firstLine, null);
-        for (bool isLast = false; !isLast;)
+        for (bool isLast = false; !isLast; )
         {
             int wanted = Math.Max(BlockSize, rest);
             if (buffer.Length < rest + wanted)
@@ -54,11 +55,16 @@ internal sealed class TextSource(InputFile input, Encoding encoding, Cancellatio
             Span<char> all = buffer.AsSpan(0, rest + more);
             // Blank lines go with the row after them, so that those at the very end can be told.
             Span<char> filled = all.TrimEnd(" \r\n\x1A");
-            int lastRow = filled.LastIndexOfAny('\n', '\r') + 1, end = isLast ? filled.Length : lastRow;
+            int lastRow = filled.LastIndexOfAny('\n', '\r') + 1,
+                end = isLast ? filled.Length : lastRow;
             if ((isLast ? end : all.Length) - lastRow > LongestRow)
             {
-                throw new InputException(Invariant($"{input.Name}, line {line + Breaks(all[..lastRow])}: a row, with ")
-                    + Invariant($"any blank lines before it, is longer than the limit of {LongestRow:N0} characters."));
+                throw new InputException(
+                    Invariant($"{input.Name}, line {line + Breaks(all[..lastRow])}: a row, with ")
+                        + Invariant(
+                            $"any blank lines before it, is longer than the limit of {LongestRow:N0} characters."
+                        )
+                );
             }
             end = quotes?.Mend(all[..end], isLast) ?? end;
             var block = new Block(new string(all[..end]), line, isLast);

@@ -14,7 +14,8 @@ internal sealed class TextTable : Table
     private CommaColumns? commaColumns;
     private bool wasCopied;
 
-    public TextTable(InputFile input, Sheet? sheet, ReadOptions options, CancellationToken token) : base(input)
+    public TextTable(InputFile input, Sheet? sheet, ReadOptions options, CancellationToken token)
+        : base(input)
     {
         (this.sheet, this.options) = (sheet, options);
         source = new(input, options.Encoding is { } name ? Decoding.Named(name) : decoding.Detect(input.Bytes), token);
@@ -43,11 +44,13 @@ internal sealed class TextTable : Table
     public bool HasNumericHeader =>
         options.HeaderLine is null && Header.All(name => Cell.IsNumber(name) || Missing.Includes(name));
 
-    protected override (string Place, string Hint) HeaderOrigin => (
-        Layout.HeaderLine is { } line ? $"{Unit} {line}" : "without a header, it",
-        decoding.Guessed ? " It is not UTF-8; if these names look wrong, give --encoding."
-        : Header.Any(name => Cell.IsNumber(name)) ? $" If that is no header, {NoHeaderAdvice}"
-        : "");
+    protected override (string Place, string Hint) HeaderOrigin =>
+        (
+            Layout.HeaderLine is { } line ? $"{Unit} {line}" : "without a header, it",
+            decoding.Guessed ? " It is not UTF-8; if these names look wrong, give --encoding."
+            : Header.Any(name => Cell.IsNumber(name)) ? $" If that is no header, {NoHeaderAdvice}"
+            : ""
+        );
 
     private static string NoHeaderAdvice => "give --no-header, which names the columns V1, V2, ...";
 
@@ -77,7 +80,8 @@ internal sealed class TextTable : Table
         if (HasNumericHeader)
         {
             terminal.Warn(
-                $"{Name}: the header on {Unit} {Layout.HeaderLine} is all numbers. If it is data, {NoHeaderAdvice}");
+                $"{Name}: the header on {Unit} {Layout.HeaderLine} is all numbers. If it is data, {NoHeaderAdvice}"
+            );
         }
         findings?.Report(terminal);
         if (commaColumns?.Grouped is [_, ..] grouped)
@@ -87,12 +91,15 @@ internal sealed class TextTable : Table
         if (wasCopied && decoding.Guessed)
         {
             terminal.Warn(
-                $"{Name}: it is not UTF-8, and was read as Windows-1252; if its text looks wrong, give --encoding.");
+                $"{Name}: it is not UTF-8, and was read as Windows-1252; if its text looks wrong, give --encoding."
+            );
         }
     }
 
-    private string? Uncalculated(IEnumerable<int> columns) => sheet?.Uncalculated.Intersect(columns).ToArray()
-        is [_, ..] stale ? $"{Name}: the formulas in {Listed(stale)} were never calculated" : null;
+    private string? Uncalculated(IEnumerable<int> columns) =>
+        sheet?.Uncalculated.Intersect(columns).ToArray() is [_, ..] stale
+            ? $"{Name}: the formulas in {Listed(stale)} were never calculated"
+            : null;
 
     private IEnumerable<Rows> Parse(Selection selection, NumberFormat format, NumberFormat?[] respellings, int threads)
     {
@@ -112,20 +119,30 @@ internal sealed class TextTable : Table
     {
         if (options.Decimal is { } mark)
             return new(mark, true);
-        string first = string.Concat(Blocks
-            .TakeWhile(block => columns is not [] && block.FirstLine < Layout.FirstLine + HeaderSearch.SampleRows)
-            .Select(block => block.Text));
+        string first = string.Concat(
+            Blocks
+                .TakeWhile(block => columns is not [] && block.FirstLine < Layout.FirstLine + HeaderSearch.SampleRows)
+                .Select(block => block.Text)
+        );
         if (first == "" || (Layout.Separator == ',' && !first.Contains('"')))
             return NumberFormat.Plain;
-        ILookup<bool, string> byUse = Layout.Cells(first, Layout.Separator).SelectMany(Enumerable.Index)
-            .Where(cell => cell.Item.ContainsAny('.', ',') && !cell.Item.Contains(Cell.ValueMark)).Take(MostSampleCells)
+        ILookup<bool, string> byUse = Layout
+            .Cells(first, Layout.Separator)
+            .SelectMany(Enumerable.Index)
+            .Where(cell => cell.Item.ContainsAny('.', ',') && !cell.Item.Contains(Cell.ValueMark))
+            .Take(MostSampleCells)
             .ToLookup(cell => columns.Contains(cell.Index), cell => Cell.Bare(cell.Item).ToString());
         List<string> used = [.. byUse[true]];
-        if (options.EarlierDecimal is { } earlier && used.Count > 0
-            && !used.Exists(cell => (earlier == '.' ? NumberFormat.Comma : NumberFormat.Point).AloneReads(cell)))
+        if (
+            options.EarlierDecimal is { } earlier
+            && used.Count > 0
+            && !used.Exists(cell => (earlier == '.' ? NumberFormat.Comma : NumberFormat.Point).AloneReads(cell))
+        )
             return new(earlier, true);
-        return NumberFormat.Detect(used, [.. byUse[false]], Layout.Delimiter) ?? throw new InputException(
-            $"{Name}: in numbers such as '{Cell.Shorten(used.Find(cell => cell.Contains(',')) ?? used[0])}', "
-            + "the decimal mark is unclear; give --decimal point or --decimal comma.");
+        return NumberFormat.Detect(used, [.. byUse[false]], Layout.Delimiter)
+            ?? throw new InputException(
+                $"{Name}: in numbers such as '{Cell.Shorten(used.Find(cell => cell.Contains(',')) ?? used[0])}', "
+                    + "the decimal mark is unclear; give --decimal point or --decimal comma."
+            );
     }
 }

@@ -35,9 +35,11 @@ internal sealed class BinaryWorkbook : IWorkbook
                 {
                     bool truth => new(row, column, truth ? "TRUE" : "FALSE"),
                     // The reader puts a time without a date on the last day of 1899.
-                    DateTime moment => FormatAt(column).Cell(row, column, moment.ToOADate() - (moment < new DateTime(1900, 3, 1) ? 1 : 0)),
+                    DateTime moment => FormatAt(column)
+                        .Cell(row, column, moment.ToOADate() - (moment < new DateTime(1900, 3, 1) ? 1 : 0)),
                     TimeSpan span => FormatAt(column).Cell(row, column, span.TotalDays),
-                    var value and (double or int) => FormatAt(column).Cell(row, column, Convert.ToDouble(value, CultureInfo.InvariantCulture)),
+                    var value and (double or int) => FormatAt(column)
+                        .Cell(row, column, Convert.ToDouble(value, CultureInfo.InvariantCulture)),
                     var value => new(row, column, value?.ToString() ?? ""),
                 };
             }
@@ -51,7 +53,10 @@ internal sealed class BinaryWorkbook : IWorkbook
         const int FirstOwnFormat = 59;
         int number = reader.GetNumberFormatIndex(column);
         if (!formats.TryGetValue(number, out CellFormat? format))
-            formats[number] = format = new(number < FirstOwnFormat ? CellFormat.CodeOf(number) : reader.GetNumberFormatString(column) ?? "General", isFrom1904: false);
+            formats[number] = format = new(
+                number < FirstOwnFormat ? CellFormat.CodeOf(number) : reader.GetNumberFormatString(column) ?? "General",
+                isFrom1904: false
+            );
         return format;
     }
 }

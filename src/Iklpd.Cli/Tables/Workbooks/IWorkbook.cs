@@ -14,7 +14,13 @@ internal enum Formula
 /// <param name="Column">From 0.</param>
 /// <param name="Shown">What the sheet shows, with no digit lost.</param>
 /// <param name="Number">Null for text, and for a date or a time.</param>
-internal readonly record struct SheetCell(int Row, int Column, string Shown, double? Number = null, Formula Formula = Formula.None);
+internal readonly record struct SheetCell(
+    int Row,
+    int Column,
+    string Shown,
+    double? Number = null,
+    Formula Formula = Formula.None
+);
 
 internal interface IWorkbook : IDisposable
 {

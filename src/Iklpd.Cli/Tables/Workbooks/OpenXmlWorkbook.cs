@@ -15,9 +15,11 @@ internal sealed class OpenXmlWorkbook : IWorkbook
     private const string MainPart = "xl/workbook.xml";
 
     private readonly ZipArchive archive;
-    private readonly string[] sheetParts, strings;
+    private readonly string[] sheetParts,
+        strings;
     private readonly CellFormat[] formats;
-    private readonly bool asksToCalculate, isFrom1904;
+    private readonly bool asksToCalculate,
+        isFrom1904;
 
     public OpenXmlWorkbook(Stream bytes)
     {
@@ -25,9 +27,15 @@ internal sealed class OpenXmlWorkbook : IWorkbook
         XElement book = Elements(MainPart, "workbook").Single();
         XElement[] links = [.. Elements("xl/_rels/workbook.xml.rels", "Relationship")];
         string PartOf(XElement link) => new Uri(new Uri("zip://book/xl/"), Value(link, "Target")).LocalPath[1..];
-        IEnumerable<XElement> Linked(string type, string element) => links
-            .Where(link => Path.GetFileName(Value(link, "Type")) == type).Select(PartOf).Append($"xl/{type}.xml")
-            .FirstOrDefault(part => Entry(part) is not null) is { } found ? Elements(found, element) : [];
+        IEnumerable<XElement> Linked(string type, string element) =>
+            links
+                .Where(link => Path.GetFileName(Value(link, "Type")) == type)
+                .Select(PartOf)
+                .Append($"xl/{type}.xml")
+                .FirstOrDefault(part => Entry(part) is not null)
+                is { } found
+                ? Elements(found, element)
+                : [];
         XElement[] sheets = [.. Below(book, "sheet")];
         SheetNames = [.. sheets.Select(sheet => Value(sheet, "name") ?? "")];
         sheetParts = [.. sheets.Select(sheet => PartOf(links.First(link => Value(link, "Id") == Value(sheet, "id"))))];
@@ -62,8 +70,8 @@ internal sealed class OpenXmlWorkbook : IWorkbook
 
     // B is column 1, and AA is 26.
     private static int ColumnOf(string address) =>
-        address.TakeWhile(char.IsAsciiLetterUpper)
-            .Aggregate(0, (sum, letter) => checked(26 * sum + letter - 'A' + 1)) - 1;
+        address.TakeWhile(char.IsAsciiLetterUpper).Aggregate(0, (sum, letter) => checked(26 * sum + letter - 'A' + 1))
+        - 1;
 
     private static bool IsNamed(ZipArchiveEntry entry, string part) =>
         entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase);
@@ -75,8 +83,10 @@ internal sealed class OpenXmlWorkbook : IWorkbook
         element.Attributes().FirstOrDefault(attribute => attribute.Name.LocalName == name)?.Value;
 
     // Phonetic guides are no part of the text.
-    private static string TextOf(XElement item) => Unescaped(string.Concat(Below(item, "t").Where(run =>
-        run.Parent!.Name.LocalName != "rPh").Select(run => run.Value)));
+    private static string TextOf(XElement item) =>
+        Unescaped(
+            string.Concat(Below(item, "t").Where(run => run.Parent!.Name.LocalName != "rPh").Select(run => run.Value))
+        );
 
     // XmlConvert would also take the X of a name such as rate_X2020_men for an escape.
     private static string Unescaped(string text) =>
@@ -84,7 +94,8 @@ internal sealed class OpenXmlWorkbook : IWorkbook
 
     private SheetCell Read(XElement cell, int row, int column, CellFormat format)
     {
-        string value = cell.Element(cell.Name.Namespace + "v")?.Value ?? "", type = cell.Attribute("t")?.Value ?? "n";
+        string value = cell.Element(cell.Name.Namespace + "v")?.Value ?? "",
+            type = cell.Attribute("t")?.Value ?? "n";
         SheetCell read = type switch
         {
             "inlineStr" => new(row, column, TextOf(cell)),
@@ -95,23 +106,27 @@ internal sealed class OpenXmlWorkbook : IWorkbook
             "n" when NumberFormat.Plain.TryParse(value, out double number) => format.Cell(row, column, number),
             _ => new(row, column, Unescaped(value)),
         };
-        return cell.Element(cell.Name.Namespace + "f") is null ? read : read with
-        {
-            Formula = value switch
+        return cell.Element(cell.Name.Namespace + "f") is null
+            ? read
+            : read with
             {
-                "" => type == "n" ? Formula.WithoutValue : Formula.None,
-                "0" when asksToCalculate => Formula.Placeholder,
-                _ => Formula.Calculated,
-            },
-        };
+                Formula = value switch
+                {
+                    "" => type == "n" ? Formula.WithoutValue : Formula.None,
+                    "0" when asksToCalculate => Formula.Placeholder,
+                    _ => Formula.Calculated,
+                },
+            };
     }
 
     // A day before 1905 has no number that is sure in both of Excel's calendars.
     private SheetCell Dated(int row, int column, string iso, CellFormat format)
     {
         const int DaysTo1904 = 1462;
-        if (iso is not [_, _, _, _, '-', ..]
-            || !DateTimeOffset.TryParse(iso, CultureInfo.InvariantCulture, out var time))
+        if (
+            iso is not [_, _, _, _, '-', ..]
+            || !DateTimeOffset.TryParse(iso, CultureInfo.InvariantCulture, out var time)
+        )
             return new(row, column, iso);
         double Days() => time.DateTime.ToOADate() - (isFrom1904 ? DaysTo1904 : 0);
         return time.Year > 1904 && format.Cell(row, column, Days()) is { Number: null } shown
@@ -121,11 +136,16 @@ internal sealed class OpenXmlWorkbook : IWorkbook
 
     private CellFormat[] Formats(XElement styles)
     {
-        ILookup<int, string?> own = Below(styles, "numFmts").Elements()
+        ILookup<int, string?> own = Below(styles, "numFmts")
+            .Elements()
             .ToLookup(format => (int)format.Attribute("numFmtId")!, format => Value(format, "formatCode"));
-        return [.. Below(styles, "cellXfs").Elements()
-            .Select(style => (int?)style.Attribute("numFmtId") ?? 0)
-            .Select(number => new CellFormat(own[number].LastOrDefault() ?? CellFormat.CodeOf(number), isFrom1904))];
+        return
+        [
+            .. Below(styles, "cellXfs")
+                .Elements()
+                .Select(style => (int?)style.Attribute("numFmtId") ?? 0)
+                .Select(number => new CellFormat(own[number].LastOrDefault() ?? CellFormat.CodeOf(number), isFrom1904)),
+        ];
     }
 
     private ZipArchiveEntry? Entry(string part) => archive.Entries.FirstOrDefault(entry => IsNamed(entry, part));
