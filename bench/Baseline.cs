@@ -9,7 +9,8 @@ internal static class Baseline
         let rows = System.IO.File.ReadAllLines fsi.CommandLineArgs[1] |> Array.map (fun line -> line.Split ',')
         let column name = rows[1..] |> Array.map (fun row -> float row[System.Array.IndexOf(rows[0], name)]), Same 1.0
         let loss = Functional.npmle (Likelihood.multivariateNormal [ column "x1"; column "x2" ])
-        let start = Measure.uniform (Domain.grid 61 (Domain.box [ -6.0, 6.0; -6.0, 6.0 ])) |> Measure.tilt (fun t -> -(t[0] * t[0] + t[1] * t[1]) / 8.0)
+        let grid = Domain.grid 61 (Domain.box [ -6.0, 6.0; -6.0, 6.0 ])
+        let start = Measure.uniform grid |> Measure.tilt (fun t -> -(t[0] * t[0] + t[1] * t[1]) / 8.0)
         let clock = System.Diagnostics.Stopwatch.StartNew()
         Run.iterates (Step.exact loss) (Schedule.geometric 5.0 1.15) start |> Seq.item 24 |> ignore
         printf "%f" clock.Elapsed.TotalSeconds
@@ -89,7 +90,8 @@ internal static class Baseline
                     .OrderBy(turn => turn.Old / turn.Own),
             ];
             string Ratio(Index place) => $"{turns[place].Old / turns[place].Own:F2}";
-            return $"| {name} | {turns[count / 2].Old:F2} s | {turns[count / 2].Own:F2} s | {Ratio(count / 2)} ({Ratio(0)} to {Ratio(^1)}) |";
+            return $"| {name} | {turns[count / 2].Old:F2} s | {turns[count / 2].Own:F2} s | {Ratio(count / 2)} "
+                + $"({Ratio(0)} to {Ratio(^1)}) |";
         }
     }
 }

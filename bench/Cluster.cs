@@ -7,7 +7,10 @@ internal static partial class Cluster
 {
     private const int Files = 4;
 
-    /// <summary>Keeps Open MPI and MPICH to shared memory and the loopback interface, and lets them start more processes than cores.</summary>
+    /// <summary>
+    /// Keeps Open MPI and MPICH to shared memory and the loopback interface, and lets them start more processes than
+    /// cores.
+    /// </summary>
     private static readonly string[] Local =
     [
         "OMPI_MCA_pml=ob1",
@@ -63,7 +66,8 @@ internal static partial class Cluster
                                 .Output
                         )
                         .Groups;
-                    yield return $"| `{command}` | {rows:N0} | {processes} | {found["memory"]} | {found["exchanges"]} | {found["size"]} | {found["likelihood"]} |";
+                    yield return $"| `{command}` | {rows:N0} | {processes} | {found["memory"]} | "
+                        + $"{found["exchanges"]} | {found["size"]} | {found["likelihood"]} |";
                 }
             }
         }
@@ -91,7 +95,8 @@ internal static partial class Cluster
     }
 
     [GeneratedRegex(
-        @"Log-likelihood +(?<likelihood>\S+).* with (?<exchanges>\S+) exchanges of (?<size>\S+ kB) in all, and at most (?<memory>\S+ MB)",
+        @"Log-likelihood +(?<likelihood>\S+).* with (?<exchanges>\S+) exchanges of (?<size>\S+ kB) in all, and at "
+            + @"most (?<memory>\S+ MB)",
         RegexOptions.Singleline
     )]
     private static partial Regex Summary();

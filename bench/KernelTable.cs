@@ -155,9 +155,14 @@ internal static class KernelTable
         // At 512 bits, a table shortens the exponential's series.
         int widest = Multiplies.Widths.Last(),
             perExponential = widest == 512 ? 11 : 17;
-        yield return $"| Family | Scalar twin | {string.Join(" | ", Multiplies.Widths.Select(bits => $"{bits} bits"))} | Times the twin | Limit at {1 / multiply:F0} FMA/ns |";
+        yield return "| Family | Scalar twin | "
+            + $"{string.Join(" | ", Multiplies.Widths.Select(bits => $"{bits} bits"))} | Times the twin | Limit at "
+            + $"{1 / multiply:F0} FMA/ns |";
         yield return string.Concat(Enumerable.Repeat("|---", 3 + Pairs.Widths.Count())) + "|";
         foreach ((string name, int multiplies, int exponentials, _, _, _) in KernelFamily.All)
-            yield return $"| {name} | {string.Join(" | ", Pairs.Widths.Select(bits => $"{times[(name, bits)]:F2}"))} | {times[(name, 0)] / times[(name, widest)]:F1} | {(multiplies + exponentials * perExponential) * multiply:F2} |";
+            yield return $"| {name} | "
+                + $"{string.Join(" | ", Pairs.Widths.Select(bits => $"{times[(name, bits)]:F2}"))} | "
+                + $"{times[(name, 0)] / times[(name, widest)]:F1} | "
+                + $"{(multiplies + exponentials * perExponential) * multiply:F2} |";
     }
 }

@@ -32,8 +32,10 @@ internal static class ModelTable
                 .Select(_ => (Small: Child.Fit(1, file(Rows), options), Large: Child.Fit(1, file(10 * Rows), options)))
                 .OrderBy(turn => turn.Large.Run.Seconds / turn.Small.Run.Seconds)
                 .ElementAt(Turns / 2);
-            yield return $"| {name} | {small.Run.Seconds:F1} s | {large.Run.Seconds:F1} s, {large.Run.Memory} | {large.Run.Seconds / small.Run.Seconds:F1} | "
-                + $"{small.Model["atoms"]!.AsArray().Count:N0}; {large.Model["atoms"]!.AsArray().Count:N0}{((bool)small.Model["converged"]! && (bool)large.Model["converged"]! ? "" : ", NOT converged")} |";
+            yield return $"| {name} | {small.Run.Seconds:F1} s | {large.Run.Seconds:F1} s, {large.Run.Memory} | "
+                + $"{large.Run.Seconds / small.Run.Seconds:F1} | "
+                + $"{small.Model["atoms"]!.AsArray().Count:N0}; {large.Model["atoms"]!.AsArray().Count:N0}"
+                + $"{((bool)small.Model["converged"]! && (bool)large.Model["converged"]! ? "" : ", NOT converged")} |";
         }
     }
 }

@@ -34,18 +34,23 @@ internal static class Peers
             Child theirs = Child.Peer("Rscript", "bench/mixsqp.R", file, x, se, $"{points}");
             if (theirs.Output == "")
             {
-                yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | stopped at {theirs.Seconds:F0} s | over {Math.Floor(theirs.Seconds / ours.Seconds)} | unknown |";
+                yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | stopped at {theirs.Seconds:F0} s | "
+                    + $"over {Math.Floor(theirs.Seconds / ours.Seconds)} | unknown |";
                 continue;
             }
             double[] printed = [.. theirs.Output.Split(' ').Select(double.Parse)];
-            yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | {theirs.Seconds:F0} s, {theirs.Memory} | {theirs.Seconds / ours.Seconds:F0} ({theirs.Seconds / runs[^1].Run.Seconds:F0} to {theirs.Seconds / runs[0].Run.Seconds:F0}) | "
-                + $"{(double)model["logLikelihood"]! - printed[0]:F2}{((bool)model["converged"]! ? "" : ", NOT converged")} |";
+            yield return $"| {name} | {ours.Seconds:F2} s, {ours.Memory} | {theirs.Seconds:F0} s, {theirs.Memory} | "
+                + $"{theirs.Seconds / ours.Seconds:F0} ({theirs.Seconds / runs[^1].Run.Seconds:F0} to "
+                + $"{theirs.Seconds / runs[0].Run.Seconds:F0}) | "
+                + $"{(double)model["logLikelihood"]! - printed[0]:F2}"
+                + $"{((bool)model["converged"]! ? "" : ", NOT converged")} |";
             if (file == cases[0].File)
                 yield return Published.Call<string>(typeof(Peers), nameof(Matrix), file, points, printed);
         }
     }
 
-    // The matrix that mixsqp had, with only the solver timed on both sides. Ours is the first call, compilation included.
+    // The matrix that mixsqp had, with only the solver timed on both sides. Ours is the first call, compilation
+    // included.
     public static string Matrix(string file, int points, double[] theirs)
     {
         double[][] rows =
@@ -66,6 +71,7 @@ internal static class Peers
         var clock = Stopwatch.StartNew();
         NpmleFit fit = Npmle.Fit(Likelihood.FromMatrix(matrix));
         double seconds = clock.Elapsed.TotalSeconds;
-        return $"| Its 100,000 × 300 matrix, solve only | {seconds:F2} s, gap {fit.Gap:0e0} | {theirs[1]:F0} s, gap {theirs[2]:0e0} | {theirs[1] / seconds:F1} | {fit.LogLikelihood - theirs[0]:F2} |";
+        return $"| Its 100,000 × 300 matrix, solve only | {seconds:F2} s, gap {fit.Gap:0e0} | {theirs[1]:F0} s, gap "
+            + $"{theirs[2]:0e0} | {theirs[1] / seconds:F1} | {fit.LogLikelihood - theirs[0]:F2} |";
     }
 }

@@ -28,7 +28,8 @@ if (args is ["beside", var commit])
 if (!File.Exists(Page) || args.Except(tables.Keys).Any())
 {
     Console.Error.WriteLine(
-        $"Run this from the repository's root, with 'beside COMMIT', with no arguments, or with some of: {string.Join(", ", tables.Keys)}."
+        "Run this from the repository's root, with 'beside COMMIT', with no arguments, or with some of: "
+            + $"{string.Join(", ", tables.Keys)}."
     );
     return 1;
 }
@@ -40,7 +41,8 @@ int bits =
     : Vector256.IsHardwareAccelerated ? 256
     : 128;
 string machine =
-    $"Measured on {processor} ({RuntimeInformation.ProcessArchitecture}, {Environment.ProcessorCount} cores, {bits}-bit vectors), {RuntimeInformation.FrameworkDescription}.";
+    $"Measured on {processor} ({RuntimeInformation.ProcessArchitecture}, {Environment.ProcessorCount} cores, "
+    + $"{bits}-bit vectors), {RuntimeInformation.FrameworkDescription}.";
 foreach (string name in args.Length > 0 ? args : [.. tables.Keys])
 {
     List<string> lines = [];

@@ -19,7 +19,8 @@ internal static class Scale
             );
             Child posterior = Child.Iklpd(1, "posterior", Child.ModelOf(file), file, "--out", table);
             File.Delete(table);
-            yield return $"| {rows:N0} | {fit.Seconds:F1} s, {fit.Memory}{((bool)model["converged"]! ? "" : ", NOT converged")} | {single.Seconds:F1} s | "
+            yield return $"| {rows:N0} | {fit.Seconds:F1} s, "
+                + $"{fit.Memory}{((bool)model["converged"]! ? "" : ", NOT converged")} | {single.Seconds:F1} s | "
                 + $"{single.Seconds / fit.Seconds:F2} | {posterior.Seconds:F1} s, {posterior.Memory} |";
         }
     }
@@ -47,8 +48,10 @@ internal static class Scale
     private static string Row(string name, string file, string options, int runs)
     {
         (Child single, Child run, JsonNode model) = BothWays(runs, file, options);
-        return $"| {name} | {run.Seconds:F0} s | {run.Memory} | {model["atoms"]!.AsArray().Count:N0} | {model["history"]!.AsArray().Count} | "
-            + $"{(double)model["gap"]!:0e0}{((bool)model["converged"]! ? "" : ", NOT converged")} | {single.Seconds / run.Seconds:F2} |";
+        return $"| {name} | {run.Seconds:F0} s | {run.Memory} | {model["atoms"]!.AsArray().Count:N0} | "
+            + $"{model["history"]!.AsArray().Count} | "
+            + $"{(double)model["gap"]!:0e0}{((bool)model["converged"]! ? "" : ", NOT converged")} | "
+            + $"{single.Seconds / run.Seconds:F2} |";
     }
 
     // On one thread and on all, in turns: the median of each.

@@ -36,6 +36,7 @@ internal static class Shrinkage
             turn.Shrink.Seconds / (turn.Fit.Seconds + turn.Posterior.Seconds);
         var median = Enumerable.Range(0, runs).Select(Turn).OrderBy(Ratio).ElementAt(runs / 2);
         File.Delete(table);
-        return $"| {name} | {median.Shrink.Seconds:F1} s, {median.Shrink.Memory} | {median.Fit.Seconds:F1} s | {median.Posterior.Seconds:F1} s | {Ratio(median):0.0#} |";
+        return $"| {name} | {median.Shrink.Seconds:F1} s, {median.Shrink.Memory} | {median.Fit.Seconds:F1} s | "
+            + $"{median.Posterior.Seconds:F1} s | {Ratio(median):0.0#} |";
     }
 }

@@ -9,7 +9,9 @@ internal static class Simulated
     public static string Names(string stem, int count) =>
         string.Join(",", Enumerable.Range(1, count).Select(k => $"{stem}{k}"));
 
-    /// <summary>θ is 0, N(2, 1) or N(−3, 0.5²) with probabilities 0.5, 0.3 and 0.2; se is uniform on 0.5 to 1.5.</summary>
+    /// <summary>
+    /// θ is 0, N(2, 1) or N(−3, 0.5²) with probabilities 0.5, 0.3 and 0.2; se is uniform on 0.5 to 1.5.
+    /// </summary>
     public static string Line(int rows) => Write($"line-{rows}", "x,s", rows, random =>
         {
             double theta = random.NextDouble() switch
@@ -36,7 +38,9 @@ internal static class Simulated
             return [Enumerable.Range(0, trials).Count(_ => random.NextDouble() < theta), trials];
         });
 
-    /// <summary>θ lies within 0.1 of (3u, 3v, 2 sin 2u + v²) for u and v uniform on ±1, turned into d dimensions; se as above.</summary>
+    /// <summary>
+    /// θ lies within 0.1 of (3u, 3v, 2 sin 2u + v²) for u and v uniform on ±1, turned into d dimensions; se as above.
+    /// </summary>
     public static string Surface(int rows, int d)
     {
         // Three vectors of the cosine basis, which are orthonormal.
@@ -74,7 +78,9 @@ internal static class Simulated
             ];
         });
 
-    /// <summary>Precise rows in a plane: log se ~ N(log 0.08, 0.8²) and θ ~ N(0, 5²·I), with a fifth in a tight cluster.</summary>
+    /// <summary>
+    /// Precise rows in a plane: log se ~ N(log 0.08, 0.8²) and θ ~ N(0, 5²·I), with a fifth in a tight cluster.
+    /// </summary>
     public static string PrecisePlane(int rows) => Write($"precise-plane-{rows}", "x1,x2,s1,s2", rows, random =>
         {
             double sd = random.NextDouble() < 0.2 ? 0.2 : 5,
@@ -88,7 +94,9 @@ internal static class Simulated
             ];
         });
 
-    /// <summary>Trials log-uniform from 50 to 5e7, θ exponential with mean 0.04, and counts by the normal approximation.</summary>
+    /// <summary>
+    /// Trials log-uniform from 50 to 5e7, θ exponential with mean 0.04, and counts by the normal approximation.
+    /// </summary>
     public static string PreciseCounts(int rows) => Write($"precise-counts-{rows}", "x,n", rows, random =>
         {
             double trials = Math.Round(50 * Math.Pow(1e6, random.NextDouble())),
@@ -104,7 +112,10 @@ internal static class Simulated
             ];
         });
 
-    /// <summary>Weibull times of shape 1.5 and log-normal scale, censored uniformly up to 25. As intervals, 30% are exact, and the others up to 2 long or open.</summary>
+    /// <summary>
+    /// Weibull times of shape 1.5 and log-normal scale, censored uniformly up to 25. As intervals, 30% are exact, and
+    /// the others up to 2 long or open.
+    /// </summary>
     public static string Times(int rows) => Write($"times-{rows}", "time,event,end,left,right", rows, random =>
         {
             double time =
@@ -115,7 +126,10 @@ internal static class Simulated
             return time < last ? [time, 1, time, left, left + length] : [last, 0, double.NaN, last, double.NaN];
         });
 
-    /// <summary>Groups of 10 rows, each far from the next. η = θ + u/2, where θ is −2, 0 or 1, plus N(0, 0.3²); x is normal about it, and y Bernoulli.</summary>
+    /// <summary>
+    /// Groups of 10 rows, each far from the next. η = θ + u/2, where θ is −2, 0 or 1, plus N(0, 0.3²); x is normal
+    /// about it, and y Bernoulli.
+    /// </summary>
     public static string Panel(int rows)
     {
         (Random effects, int row) = (new(2), 0);

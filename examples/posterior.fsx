@@ -1,4 +1,5 @@
-// Samples a robust regression, and draws a pairs plot. On another platform, change the libtorch package: see docs/backends.md.
+// Samples a robust regression, and draws a pairs plot. On another platform, change the libtorch package: see
+// docs/backends.md.
 #r "nuget: Iklpd.Flows, 0.3.0"
 #r "nuget: libtorch-cpu-linux-x64, 2.10.0"
 #r "nuget: ScottPlot, 5.1.59"

@@ -49,7 +49,8 @@ let withoutDiverged (results: Results) : Results * string =
 /// Below this an excess is the optimum's own error.
 let private log (value: float) : float = log10 (max 1e-6 value)
 
-/// Marks a method that has no curve. The solver on atoms has no excess: it shows by its time, or by its loss on fresh rows.
+/// Marks a method that has no curve. The solver on atoms has no excess: it shows by its time, or by its loss on fresh
+/// rows.
 let private addLevel (plot: Plot) (name: string) (isTimed: bool) (points: (float * float list) list) : unit =
     let line: Plottables.AxisLine option =
         match name, points |> List.collect snd |> List.average with

@@ -85,8 +85,8 @@ module MixtureProblem =
 
         create rows seed draw (fun x -> Likelihood.multivariateNormal [ for column in x -> column, Same 1.0 ])
 
-    /// A row and its θ: two moons in the first two means, N(0, 1) in a third, and χ²(1) variances, which θ has raised to
-    /// the floor.
+    /// A row and its θ: two moons in the first two means, N(0, 1) in a third, and χ²(1) variances, which θ has raised
+    /// to the floor.
     let drawScaledMoons (dimension: int) (random: Random) : float[] * float[] =
         let means =
             Array.append (Targets.drawTwoMoons random) (Array.init (dimension - 2) (fun _ -> Targets.gaussian random))

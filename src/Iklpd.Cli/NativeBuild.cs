@@ -6,23 +6,32 @@ using System.Runtime.Intrinsics.X86;
 namespace Iklpd.Cli;
 
 /// <summary>
-/// Compiling the tool's generic and vector code as it runs takes longer than most fits. So the package for Linux on x64 also
-/// holds the tool as native programs, one for each vector width. They take plain text only, which keeps the package small.
+/// Compiling the tool's generic and vector code as it runs takes longer than most fits. So the package for Linux on x64
+/// also holds the tool as native programs, one for each vector width. They take plain text only, which keeps the
+/// package small.
 /// </summary>
 internal static unsafe class NativeBuild
 {
-    /// <summary>In any word, these rule them out. On a cluster, every process would otherwise open every file to see its format.</summary>
+    /// <summary>
+    /// In any word, these rule them out. On a cluster, every process would otherwise open every file to see its format.
+    /// </summary>
     private static readonly string[] OthersOnly = ["--plot", "--encoding", "--mpi", ".parquet", ".pq"];
 
-    /// <summary>Whether this process is one of them. Their compiler makes it true, and drops the code that it rules out.</summary>
+    /// <summary>
+    /// Whether this process is one of them. Their compiler makes it true, and drops the code that it rules out.
+    /// </summary>
     [FeatureSwitchDefinition("Iklpd.IsNative")]
     public static bool IsRunning => false;
 
-    /// <summary>For what <see cref="Suits"/> could not foresee, such as a file that was replaced after the start.</summary>
+    /// <summary>
+    /// For what <see cref="Suits"/> could not foresee, such as a file that was replaced after the start.
+    /// </summary>
     public static InputException Lacks(string name) =>
         new($"{name}: the tool's native build cannot take this; run it with IKLPD_NATIVE=0.");
 
-    /// <summary>Replaces this process with the widest native program that can do its work. If there is none, it returns.</summary>
+    /// <summary>
+    /// Replaces this process with the widest native program that can do its work. If there is none, it returns.
+    /// </summary>
     public static void HandOver(string[] arguments)
     {
         string folder = Path.Join(AppContext.BaseDirectory, "native");
@@ -37,7 +46,9 @@ internal static unsafe class NativeBuild
             Replace(Path.Join(folder, level, "Iklpd.Cli.Native"), arguments);
     }
 
-    /// <summary>Judged from the words alone, since parsing them takes longer than a small fit. Any doubt means no.</summary>
+    /// <summary>
+    /// Judged from the words alone, since parsing them takes longer than a small fit. Any doubt means no.
+    /// </summary>
     public static bool Suits(string[] arguments)
     {
         for (int i = 0; i < arguments.Length; i++)
@@ -100,7 +111,8 @@ internal static unsafe class NativeBuild
         ((delegate* unmanaged<nint, nint*, int>)Function("execv"))(words[0], words);
     }
 
-    // The runtime removes them when it ends, which it will not get to do. Their names hold the process's number and its start time.
+    // The runtime removes them when it ends, which it will not get to do. Their names hold the process's number and its
+    // start time.
     private static void RemoveDebuggerFiles()
     {
         const int StartTimeAfterName = 20;

@@ -2,7 +2,9 @@ namespace Iklpd.Cli;
 
 internal static class Ordered
 {
-    /// <summary>Maps on several threads, a few items ahead. Results, and the first failure, come in the items' order.</summary>
+    /// <summary>
+    /// Maps on several threads, a few items ahead. Results, and the first failure, come in the items' order.
+    /// </summary>
     public static IEnumerable<TResult> Select<T, TResult>(IEnumerable<T> items, int threads, Func<T, TResult> map)
     {
         TaskScheduler scheduler = new ConcurrentExclusiveSchedulerPair(

@@ -68,7 +68,8 @@ internal static class Tool
         ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (arguments.Length > 0 && Complaint(parsed) is { } complaint)
             throw new InputException(
-                $"{complaint} See iklpd {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help."
+                $"{complaint} See iklpd "
+                    + $"{(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help."
             );
         return parsed.Invoke(
             new InvocationConfiguration

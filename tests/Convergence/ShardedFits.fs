@@ -1,4 +1,5 @@
-/// Rows that are split among shards, each on a thread of its own with a solver of its own, as the ranks of MPI would be.
+/// Rows that are split among shards, each on a thread of its own with a solver of its own, as the ranks of MPI would
+/// be.
 module Iklpd.Tests.ShardedFits
 
 open System
@@ -30,7 +31,8 @@ let private agrees options count shardOf (likelihood: Likelihood) =
 /// Three shards of unequal size, and a fourth with no rows.
 let private unevenly row = [| 0; 1; 1; 3; 1; 3 |][row % 6]
 
-/// Rows in the order of a size that spans four orders of magnitude, and sets their precision. The first two are missing.
+/// Rows in the order of a size that spans four orders of magnitude, and sets their precision. The first two are
+/// missing.
 let private unlike: (string * (int[] -> Likelihood)) list =
     let random = Random 5
     let sizes = Array.init 60 (fun i -> floor (2.0 * 1e4 ** (float i / 60.0)))

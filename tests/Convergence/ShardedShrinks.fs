@@ -6,7 +6,8 @@ open System.IO
 open Expecto
 open Iklpd
 
-/// Sorted by x, so that no process's rows are like another's. The effects are larger where the errors are, and in category b.
+/// Sorted by x, so that no process's rows are like another's. The effects are larger where the errors are, and in
+/// category b.
 let private x, se, category =
     let random = Random 1
 
@@ -27,7 +28,8 @@ let private plain (_: int[]) (data: Dataset) = data
 /// An empty process first, then one of three rows, a large one and the rest.
 let private edges (count: int) = [ 0; 3; 9 * count / 10 ]
 
-/// The fit of one process, and each process's fit with its rows' posterior means. One with no rows is told nothing of them.
+/// The fit of one process, and each process's fit with its rows' posterior means. One with no rows is told nothing of
+/// them.
 let private fitsOf options (all: int[]) (create: int[] -> Likelihood) (describe: int[] -> Dataset -> Dataset) =
     let answer (data: Dataset) =
         let fit = Shrink.fitWith options data

@@ -93,8 +93,8 @@ let tests =
                         Start = start
                         Optimum = Measure.uniform atoms |> Measure.tilt (fun t -> -t[0] / 3.0 / lambda)
                     }
-                // Strong convexity leaves F_ξ(ρ) − F_ξ(ρ′) ≤ osc(δF_ξ/δρ)·TV. The steps mix log-weights of the start and
-                // of the two Gibbs measures, so λ·log ρ adds at most the larger oscillation of the potentials.
+                // Strong convexity leaves F_ξ(ρ) − F_ξ(ρ′) ≤ osc(δF_ξ/δρ)·TV. The steps mix log-weights of the start
+                // and of the two Gibbs measures, so λ·log ρ adds at most the larger oscillation of the potentials.
                 let widest = 2.0
 
                 let moment =

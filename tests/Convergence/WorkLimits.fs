@@ -1,12 +1,13 @@
-/// The work of some large fits, counted and not timed, so that worse tuning turns a test red. Each limit is about a third
-/// above the most that was counted at three register widths. Lower it when the solver improves.
+/// The work of some large fits, counted and not timed, so that worse tuning turns a test red. Each limit is about a
+/// third above the most that was counted at three register widths. Lower it when the solver improves.
 module Iklpd.Tests.WorkLimits
 
 open Expecto
 open Iklpd
 open Iklpd.Kernels
 
-/// Every pass over the rows ends by adding up its sums, whose number follows the points and Hessian entries of the pass.
+/// Every pass over the rows ends by adding up its sums, whose number follows the points and Hessian entries of the
+/// pass.
 type private Counter() =
     inherit Shards()
     member val Passes = 0 with get, set

@@ -60,7 +60,8 @@ public sealed class CellTests : ToolTest
         byte[] book = Workbook(
             (
                 "Data",
-                "x,s,shown\n1.234@4,1,123@1\n2,1,0.5625@2\n3,1,1.2534722222222223@3\n4,1,#DIV/0!\n5,1,1.25@4\n6,1,43832@5\n"
+                "x,s,shown\n1.234@4,1,123@1\n2,1,0.5625@2\n3,1,1.2534722222222223@3\n4,1,#DIV/0!\n5,1,1.25@4\n"
+                    + "6,1,43832@5\n"
             )
         );
         Assert.Equal(

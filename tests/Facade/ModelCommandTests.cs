@@ -7,7 +7,8 @@ namespace Iklpd.Tests;
 public sealed class ModelCommandTests : ToolTest
 {
     private const string Panel =
-        "g,x,n,arm,z,w\na,3,20,old,0.5,1\nb,9,20,old,1.5,2\na,5,20,new,-1,1\nc,15,20,new,0,1\nb,12,20,new,2,1\nc,11,20,old,1,3\n";
+        "g,x,n,arm,z,w\na,3,20,old,0.5,1\nb,9,20,old,1.5,2\na,5,20,new,-1,1\nc,15,20,new,0,1\nb,12,20,new,2,1\n"
+        + "c,11,20,old,1,3\n";
 
     [Fact]
     public void BetaBlockers()

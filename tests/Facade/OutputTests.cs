@@ -56,7 +56,8 @@ public sealed class OutputTests : ToolTest
         Assert.Equal(
             table + "pipe\n",
             Shell(
-                "mkfifo p; iklpd posterior model.json data.csv --out p > /dev/null & cat p; wait; test -p p && echo pipe"
+                "mkfifo p; iklpd posterior model.json data.csv --out p > /dev/null & cat p; wait; test -p p "
+                    + "&& echo pipe"
             ).Output
         );
 
@@ -113,7 +114,8 @@ public sealed class OutputTests : ToolTest
     {
         // The runner ignores SIGPIPE, so its children would complain of closed pipes.
         const string Commands =
-            "iklpd() { dotnet \"$TOOL\" \"$@\"; }; yes() { command yes \"$@\" 2> /dev/null; }; tr() { command tr \"$@\" 2> /dev/null; }; ";
+            "iklpd() { dotnet \"$TOOL\" \"$@\"; }; yes() { command yes \"$@\" 2> /dev/null; }; tr() { command tr "
+            + "\"$@\" 2> /dev/null; }; ";
         using var shell = Process.Start(
             new ProcessStartInfo("timeout", ["60", "sh", "-c", Commands + script])
             {

@@ -3,7 +3,9 @@ using static Iklpd.Tests.Tables;
 
 namespace Iklpd.Tests;
 
-/// <summary>Damaged files give a result or one line, and never a crash. IKLPD_CASES multiplies the number of trials.</summary>
+/// <summary>
+/// Damaged files give a result or one line, and never a crash. IKLPD_CASES multiplies the number of trials.
+/// </summary>
 public sealed class ReaderFuzzTests : ToolTest
 {
     private static readonly byte[] Alphabet = Utf8("\",;\t |\r\n\0.-e019x{}[]:é#%\\<>/'");

@@ -3,7 +3,9 @@ using System.Runtime.CompilerServices;
 
 namespace Iklpd.Tests;
 
-/// <summary>api/ is a snapshot of the public surface, so that a change to it shows in a diff. IKLPD_RECORD=1 renews it.</summary>
+/// <summary>
+/// api/ is a snapshot of the public surface, so that a change to it shows in a diff. IKLPD_RECORD=1 renews it.
+/// </summary>
 public sealed class SurfaceTests
 {
     private const BindingFlags Declared =
@@ -54,7 +56,11 @@ public sealed class SurfaceTests
     [Fact]
     public void FacadeClassesAreSealedAndImmutable()
     {
-        Assert.All(Facade, type => Assert.True(type.IsSealed, type.Name));
+        // Fit is the base of the three kinds of fit, and no other assembly can derive from it.
+        static bool IsClosed(Type type) =>
+            type.GetConstructors(Declared | BindingFlags.NonPublic)
+                .All(made => made.IsAssembly || made.IsFamilyAndAssembly);
+        Assert.All(Facade, type => Assert.True(type.IsSealed || IsClosed(type), type.Name));
         Assert.All(Facade.SelectMany(type => type.GetProperties(Declared)), property =>
         {
             Assert.False(property.PropertyType.IsArray, property.Name);
@@ -90,7 +96,9 @@ public sealed class SurfaceTests
     private static IEnumerable<string> Describe(Type type)
     {
         string Parameter(ParameterInfo p) =>
-            $"{Name(p.ParameterType)} {p.Name}{(p.HasDefaultValue ? FormattableString.Invariant($" = {p.DefaultValue ?? "default"}") : "")}";
+            $"{Name(p.ParameterType)} "
+            + $"{p.Name}"
+            + $"{(p.HasDefaultValue ? FormattableString.Invariant($" = {p.DefaultValue ?? "default"}") : "")}";
         // What the compilers derive for equality and ordering follows from the type itself.
         string[] derived =
         [
@@ -109,9 +117,10 @@ public sealed class SurfaceTests
                 member switch
                 {
                     MethodBase method =>
-                        $".{method.Name}({string.Join(", ", method.GetParameters().Select(Parameter))}): {Name(TypesOf(method).Last())}{(method.IsStatic ? " static" : "")}",
-                    FieldInfo field =>
-                        $".{field.Name}: {Name(field.FieldType)}{(field.IsLiteral ? $" = {field.GetRawConstantValue()}" : "")}",
+                        $".{method.Name}({string.Join(", ", method.GetParameters().Select(Parameter))}): "
+                            + $"{Name(TypesOf(method).Last())}{(method.IsStatic ? " static" : "")}",
+                    FieldInfo field => $".{field.Name}: "
+                        + $"{Name(field.FieldType)}{(field.IsLiteral ? $" = {field.GetRawConstantValue()}" : "")}",
                     _ => "",
                 }
             )

@@ -4,7 +4,9 @@ using System.Text;
 
 namespace Iklpd.Tests;
 
-/// <summary>One table in many forms. The fixtures hold it as xlwt, pyarrow and the compressors' own programs write it.</summary>
+/// <summary>
+/// One table in many forms. The fixtures hold it as xlwt, pyarrow and the compressors' own programs write it.
+/// </summary>
 internal static class Tables
 {
     public const string Clean = "name,x,s\nJosé,1.5,0.5\nZoë,-2.25,0.75\nAl,1234.5,1.25\nBo,0.125,1.5\n";
@@ -95,7 +97,10 @@ internal static class Tables
 
     public static byte[] Workbook(params (string Name, string Csv)[] sheets) => Workbook(isStrict: false, sheets);
 
-    /// <summary>A cell is a number, text, or with a # in front an error. 1.5@4 has format 4, and =A1 is a formula without a result.</summary>
+    /// <summary>
+    /// A cell is a number, text, or with a # in front an error. 1.5@4 has format 4, and =A1 is a formula without a
+    /// result.
+    /// </summary>
     public static byte[] Workbook(bool isStrict, params (string Name, string Csv)[] sheets)
     {
         string main = isStrict
@@ -125,7 +130,8 @@ internal static class Tables
                     .Split('\n')
                     .Select(
                         (line, r) =>
-                            $"<row r='{r + 1}'>{string.Concat(line.Split(',').Select((text, c) => CellOf(text, c, r + 1)))}</row>"
+                            $"<row r='{r + 1}'>"
+                            + $"{string.Concat(line.Split(',').Select((text, c) => CellOf(text, c, r + 1)))}</row>"
                     )
             );
         string Formats(Func<string, int, string> part) =>
@@ -143,15 +149,21 @@ internal static class Tables
         return Zip([
             (
                 "xl/workbook.xml",
-                $"<workbook {main} xmlns:r='{links}'><sheets>{Each(s => $"<sheet name='{sheets[s - 1].Name}' sheetId='{s}' r:id='r{s}'/>")}</sheets></workbook>"
+                $"<workbook {main} xmlns:r='{links}'><sheets>"
+                    + $"{Each(s => $"<sheet name='{sheets[s - 1].Name}' sheetId='{s}' r:id='r{s}'/>")}</sheets>"
+                    + "</workbook>"
             ),
             (
                 "xl/_rels/workbook.xml.rels",
-                $"<Relationships>{Each(s => $"<Relationship Id='r{s}' Type='{links}/worksheet' Target='worksheets/sheet{s}.xml'/>")}</Relationships>"
+                "<Relationships>"
+                    + Each(s => $"<Relationship Id='r{s}' Type='{links}/worksheet' Target='worksheets/sheet{s}.xml'/>")
+                    + "</Relationships>"
             ),
             (
                 "xl/styles.xml",
-                $"<styleSheet {main}><numFmts>{Formats((code, id) => $"<numFmt numFmtId='{id}' formatCode='{code}'/>")}</numFmts><cellXfs>{Formats((_, id) => $"<xf numFmtId='{id}'/>")}</cellXfs></styleSheet>"
+                $"<styleSheet {main}><numFmts>"
+                    + $"{Formats((code, id) => $"<numFmt numFmtId='{id}' formatCode='{code}'/>")}</numFmts><cellXfs>"
+                    + $"{Formats((_, id) => $"<xf numFmtId='{id}'/>")}</cellXfs></styleSheet>"
             ),
             (
                 "xl/sharedStrings.xml",

@@ -7,7 +7,9 @@ namespace Iklpd.Tests;
 
 public sealed record Outcome(int Code, string Output, string Errors);
 
-/// <summary>Runs the tool in a folder of its own. In a command line, a word that ends in a file extension lies there.</summary>
+/// <summary>
+/// Runs the tool in a folder of its own. In a command line, a word that ends in a file extension lies there.
+/// </summary>
 public abstract class ToolTest : IDisposable
 {
     private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("iklpd-test-");

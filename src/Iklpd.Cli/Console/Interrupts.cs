@@ -3,13 +3,18 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>Ctrl-C, SIGTERM and SIGHUP. The first cancels the work, and a second ends the process. Neither leaves a temporary file.</summary>
+/// <summary>
+/// Ctrl-C, SIGTERM and SIGHUP. The first cancels the work, and a second ends the process. Neither leaves a temporary
+/// file.
+/// </summary>
 internal sealed class Interrupts : IDisposable
 {
     /// <summary>Work that has not stopped by then is waiting on a pipe.</summary>
     private const int MillisecondsToStop = 1500;
 
-    /// <summary>A signal that comes so soon after the first is its echo: timeout sends one to the process and one to its group.</summary>
+    /// <summary>
+    /// A signal that comes so soon after the first is its echo: timeout sends one to the process and one to its group.
+    /// </summary>
     private const int MillisecondsOfEcho = 200;
 
     private readonly CancellationTokenSource source = new();

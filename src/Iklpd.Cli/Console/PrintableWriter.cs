@@ -2,7 +2,9 @@ using System.Text;
 
 namespace Iklpd.Cli;
 
-/// <summary>Keeps a file's control characters, which could command a terminal, from reaching one. Each becomes a space.</summary>
+/// <summary>
+/// Keeps a file's control characters, which could command a terminal, from reaching one. Each becomes a space.
+/// </summary>
 internal sealed class PrintableWriter(TextWriter inner) : TextWriter
 {
     public override Encoding Encoding => inner.Encoding;

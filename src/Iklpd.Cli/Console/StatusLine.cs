@@ -2,7 +2,9 @@ using System.Diagnostics;
 
 namespace Iklpd.Cli;
 
-/// <summary>One line of progress that rewrites itself. It appears only on a terminal, and only after a second.</summary>
+/// <summary>
+/// One line of progress that rewrites itself. It appears only on a terminal, and only after a second.
+/// </summary>
 internal sealed class StatusLine : IProgress<CSharp.FitProgress>, IDisposable
 {
     private readonly TextWriter errors;

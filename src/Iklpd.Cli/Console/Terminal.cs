@@ -21,7 +21,9 @@ internal sealed record Terminal(
     /// <summary>Whether the output goes to a terminal too.</summary>
     public bool ShowsOutput { get; init; }
 
-    /// <summary>Says that from now on there are results to keep, so that Ctrl-C must wait for them to be written.</summary>
+    /// <summary>
+    /// Says that from now on there are results to keep, so that Ctrl-C must wait for them to be written.
+    /// </summary>
     public Action KeepResults { get; init; } = () => { };
 
     /// <summary>Says that another process tells of an interruption.</summary>
@@ -59,7 +61,9 @@ internal sealed record Terminal(
 
     public void Warn(string message) => Say($"warning: {message}");
 
-    /// <summary>Says a fit's warnings, but for those about rows and convergence, which a command tells in its own way.</summary>
+    /// <summary>
+    /// Says a fit's warnings, but for those about rows and convergence, which a command tells in its own way.
+    /// </summary>
     public void Warn(CSharp.Fit fit, string prefix = "")
     {
         foreach (

@@ -59,7 +59,8 @@ internal sealed record Census(long Numbers, long Words, string FirstWord, string
                     first =
                         words++ > 0
                             ? first
-                            : $"{file.Name}, {file.Unit} {line}, column '{file.Header[column]}': '{Cell.Shorten(cell)}'";
+                            : $"{file.Name}, {file.Unit} {line}, column '{file.Header[column]}': "
+                                + $"'{Cell.Shorten(cell)}'";
                 else if (distinct.Count <= MostNumericCategories)
                     distinct.Add(cell);
             }

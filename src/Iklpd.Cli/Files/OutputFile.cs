@@ -4,7 +4,10 @@ using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
-/// <summary>Where an option sends its output: a file, which appears whole or not at all and never in the place of an input, or a stream.</summary>
+/// <summary>
+/// Where an option sends its output: a file, which appears whole or not at all and never in the place of an input, or a
+/// stream.
+/// </summary>
 internal sealed class OutputFile
 {
     private static readonly string[] UnwrittenPackings = [".zip", ".bz2", ".xz", ".zst"];

@@ -15,7 +15,8 @@ internal static class Paths
             throw new InputException($"{ClusterRun.Flag} does not read standard input; give the files' names.");
         if (names.Length > 1 && FirstRepeat(names) is var (earlier, later))
             throw new InputException(
-                $"{names[later]}: this file is given twice{(names[earlier] == names[later] ? "" : $", also as {names[earlier]}")}."
+                $"{names[later]}: this file is given "
+                    + $"twice{(names[earlier] == names[later] ? "" : $", also as {names[earlier]}")}."
             );
         return names;
     }

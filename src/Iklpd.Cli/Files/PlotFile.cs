@@ -29,7 +29,8 @@ internal sealed class PlotFile(OutputFile file)
             throw new InputException(
                 error is ArgumentException
                     ? $"--plot {path}: the name must end in .png or .svg."
-                    : $"--plot: this copy of iklpd cannot draw here; pack it with -p:ToolRuntime={System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}."
+                    : "--plot: this copy of iklpd cannot draw here; pack it with "
+                        + $"-p:ToolRuntime={System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}."
             );
         }
         return new(OutputFile.Prepare("--plot", path, terminal, inputs, outputs)!);
@@ -42,7 +43,8 @@ internal sealed class PlotFile(OutputFile file)
         Figure figure = files.Explained(null, () => FitPictures.Figure(fit, data));
         if (!Figure.HasFont)
             terminal.Warn(
-                "--plot: no font was found, so the picture has no text; install one, such as DejaVu Sans in /usr/share/fonts."
+                "--plot: no font was found, so the picture has no text; install one, such as DejaVu Sans in "
+                    + "/usr/share/fonts."
             );
         if (figure.Omissions != "")
             terminal.Note($"the picture {figure.Omissions}.");

@@ -9,7 +9,10 @@ internal static class Cell
     public const char LiteralQuote = '\uFDD0',
         LiteralLineBreak = '\uFDD1';
 
-    /// <summary>In a workbook's numeric cell, it follows what the sheet shows, if that differs, and comes before the exact value.</summary>
+    /// <summary>
+    /// In a workbook's numeric cell, it follows what the sheet shows, if that differs, and comes before the exact
+    /// value.
+    /// </summary>
     public const char ValueMark = '\uFDD2';
 
     private const int LongestShown = 40,

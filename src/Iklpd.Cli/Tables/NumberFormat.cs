@@ -6,7 +6,9 @@ namespace Iklpd.Cli;
 
 /// <summary>How a file spells numbers.</summary>
 /// <param name="Mark">The decimal mark.</param>
-/// <param name="Groups">Whether the other mark, standing once before three digits, is known to separate thousands.</param>
+/// <param name="Groups">
+/// Whether the other mark, standing once before three digits, is known to separate thousands.
+/// </param>
 internal sealed record NumberFormat(char Mark, bool Groups)
 {
     public static NumberFormat Plain { get; } = new('.', false);
@@ -62,7 +64,9 @@ internal sealed record NumberFormat(char Mark, bool Groups)
     public bool AloneReads(ReadOnlySpan<char> text) =>
         TryAmount(text, out _) && !(Mark == '.' ? Comma : Point).TryAmount(text, out _);
 
-    /// <summary>The same digits with a decimal point, a plain minus and no separators; empty if the marks cannot be a number's.</summary>
+    /// <summary>
+    /// The same digits with a decimal point, a plain minus and no separators; empty if the marks cannot be a number's.
+    /// </summary>
     public string Canonical(ReadOnlySpan<char> text)
     {
         // The minus sign, and the dashes that word processors put in its place.

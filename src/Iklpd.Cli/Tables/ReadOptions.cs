@@ -1,14 +1,18 @@
 namespace Iklpd.Cli;
 
 /// <summary>What the user has said about a file. The rest is detected.</summary>
-/// <param name="Wanted">The names that a header must have, which tell it from a title. Given a header, as a name may hold a comma.</param>
+/// <param name="Wanted">
+/// The names that a header must have, which tell it from a title. Given a header, as a name may hold a comma.
+/// </param>
 internal sealed record ReadOptions(Func<string[], string[]> Wanted)
 {
     public char? Delimiter { get; init; }
 
     public char? Decimal { get; init; }
 
-    /// <summary>The decimal mark that was given for the model's own file. It holds unless this file's numbers show another.</summary>
+    /// <summary>
+    /// The decimal mark that was given for the model's own file. It holds unless this file's numbers show another.
+    /// </summary>
     public char? EarlierDecimal { get; init; }
 
     public string? Encoding { get; init; }

@@ -53,8 +53,10 @@ internal abstract class Table(InputFile input) : IDisposable
                 $"{Name}: "
                     + (
                         matches is []
-                            ? $"no column '{name}' ({option}); {HeaderOrigin.Place} has {Cell.Listed(Header)}.{HeaderOrigin.Hint}"
-                            : $"columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' ({option}); rename one."
+                            ? $"no column '{name}' ({option}); {HeaderOrigin.Place} has "
+                                + $"{Cell.Listed(Header)}.{HeaderOrigin.Hint}"
+                            : $"columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' "
+                                + $"({option}); rename one."
                     )
             );
     }

@@ -34,7 +34,8 @@ internal sealed class Tally
     {
         if (Count > 0)
             say(
-                $"{table.Name}: {Terminal.Count(Count, noun)} {what} ({table.Unit}{(Count == 1 ? "" : "s")} {string.Join(", ", first)}{(Count > MostNamed ? ", ..." : "")})."
+                $"{table.Name}: {Terminal.Count(Count, noun)} {what} ({table.Unit}{(Count == 1 ? "" : "s")} "
+                    + $"{string.Join(", ", first)}{(Count > MostNamed ? ", ..." : "")})."
             );
     }
 }

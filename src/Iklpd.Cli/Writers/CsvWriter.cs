@@ -4,7 +4,9 @@ using System.Text;
 
 namespace Iklpd.Cli;
 
-/// <summary>Commas and decimal points. The header waits for the first rows, so that a fault in those leaves no output.</summary>
+/// <summary>
+/// Commas and decimal points. The header waits for the first rows, so that a fault in those leaves no output.
+/// </summary>
 internal sealed class CsvWriter(TextWriter output, string[] header) : TableWriter
 {
     private static readonly SearchValues<char> NeedsQuotes = SearchValues.Create(",\"\n\r");

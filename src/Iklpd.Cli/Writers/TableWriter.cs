@@ -43,7 +43,9 @@ internal abstract class TableWriter
         }
     }
 
-    /// <summary>Does what it can on any thread, and returns the rest, which must be done in the order of the blocks.</summary>
+    /// <summary>
+    /// Does what it can on any thread, and returns the rest, which must be done in the order of the blocks.
+    /// </summary>
     /// <param name="answers">Row after row, with NaN for none.</param>
     public abstract Action Format(CellTexts? cells, double[] answers);
 }

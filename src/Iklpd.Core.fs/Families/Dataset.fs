@@ -103,7 +103,8 @@ module Dataset =
         | Some _ ->
             Require.reject
                 "covariates"
-                "Outside a regression, grouped rows take no covariates and no estimated errors. Give those to the rows of Groups.likelihood."
+                ("Outside a regression, grouped rows take no covariates and no estimated errors. "
+                 + "Give those to the rows of Groups.likelihood.")
 
     /// Some of this process's rows, each on its own.
     let internal pick (rows: int[]) (data: Dataset) : Dataset =

@@ -24,7 +24,8 @@ module internal Simulation =
     let ofOne (draw: float[] -> float -> System.Random -> float) : Simulation =
         create (fun columns theta random -> [| draw columns theta[0] random |])
 
-    /// Correlated errors are R⁻¹z, for the whitening R. A missing cell has 0 on its diagonal, and its draw means nothing.
+    /// Correlated errors are R⁻¹z, for the whitening R. A missing cell has 0 on its diagonal, and its draw means
+    /// nothing.
     let ofNormal (read: float[] -> NormalRow) : Simulation =
         let draw (columns: float[]) : float[] -> System.Random -> float[] =
             let row = read columns

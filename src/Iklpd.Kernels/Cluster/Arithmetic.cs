@@ -16,7 +16,8 @@ internal static class Arithmetic
             Vector512.IsHardwareAccelerated ? 512
             : Vector256.IsHardwareAccelerated ? 256
             : 128;
-        return $"{RuntimeInformation.ProcessArchitecture}, vectors of {64 * Vector<double>.Count} and {widest} bits, mathematics {Fingerprint():x8}";
+        return $"{RuntimeInformation.ProcessArchitecture}, vectors of {64 * Vector<double>.Count} and {widest} "
+            + $"bits, mathematics {Fingerprint():x8}";
     }
 
     private static uint Fingerprint()

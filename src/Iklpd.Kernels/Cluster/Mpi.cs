@@ -62,7 +62,8 @@ internal sealed unsafe class Mpi : Communicator
         if (mpi.Size == (launcher.Size ?? mpi.Size) && mpi.Rank == (launcher.Rank ?? mpi.Rank))
             return mpi;
         throw new InvalidOperationException(
-            $"{launcher.Size?.ToString() ?? "Several"} processes were started, but {mpi.library.Name} sees {mpi.Size}. Set {MpiLibrary.Variable} to the library that belongs to the launcher."
+            $"{launcher.Size?.ToString() ?? "Several"} processes were started, but {mpi.library.Name} sees "
+                + $"{mpi.Size}. Set {MpiLibrary.Variable} to the library that belongs to the launcher."
         );
     }
 

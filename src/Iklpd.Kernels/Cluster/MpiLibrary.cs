@@ -66,12 +66,14 @@ internal sealed partial class MpiLibrary
             return wanted.Contains(library.Abi)
                 ? library
                 : throw new InvalidOperationException(
-                    $"The processes were started by {Title(wanted[0])}, but {name} is a library of {Title(library.Abi)}. Use the mpirun that belongs to it."
+                    $"The processes were started by {Title(wanted[0])}, but {name} is a library of "
+                        + $"{Title(library.Abi)}. Use the mpirun that belongs to it."
                 );
         }
         throw new DllNotFoundException(
             string.IsNullOrEmpty(named)
-                ? $"The MPI library {string.Join(" or ", names)} cannot be loaded. Install {string.Join(" or ", wanted.Select(Title))}, or set {Variable} to the library's path."
+                ? $"The MPI library {string.Join(" or ", names)} cannot be loaded. Install "
+                    + $"{string.Join(" or ", wanted.Select(Title))}, or set {Variable} to the library's path."
                 : $"The MPI library {named}, which {Variable} names, cannot be loaded."
         );
     }

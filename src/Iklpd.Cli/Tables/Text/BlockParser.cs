@@ -4,7 +4,9 @@ using nietras.SeparatedValues;
 namespace Iklpd.Cli;
 
 /// <summary>Reads the selected columns of blocks, on any thread.</summary>
-/// <param name="respellings">For each column whose numbers are to be copied with a decimal point, how they are spelt.</param>
+/// <param name="respellings">
+/// For each column whose numbers are to be copied with a decimal point, how they are spelt.
+/// </param>
 internal sealed class BlockParser(
     TextTable table,
     Selection selection,
@@ -127,7 +129,8 @@ internal sealed class BlockParser(
             ? " If a quote is at fault, quote the whole cell and double the quotes in it."
             : "";
         throw new InputException(
-            $"{table.Name}, {table.Unit} {line}: {Terminal.Count(row.ColCount, "cell")}, but {standard} has {layout.Header.Length}.{hint}"
+            $"{table.Name}, {table.Unit} {line}: {Terminal.Count(row.ColCount, "cell")}, but {standard} has "
+                + $"{layout.Header.Length}.{hint}"
         );
     }
 }

@@ -1,11 +1,15 @@
 namespace Iklpd.Cli;
 
-/// <summary>In a file with decimal commas, which columns hold nothing but numbers. Only those are copied with decimal points.</summary>
+/// <summary>
+/// In a file with decimal commas, which columns hold nothing but numbers. Only those are copied with decimal points.
+/// </summary>
 /// <param name="Spellings">Null for a column that is copied as it is.</param>
 /// <param name="Grouped">The columns that lose points between thousands.</param>
 internal sealed record CommaColumns(NumberFormat?[] Spellings, int[] Grouped)
 {
-    /// <param name="isGiven">Whether the user has said that the comma is the decimal mark. If no cell shows it either, 1.234 is left alone.</param>
+    /// <param name="isGiven">
+    /// Whether the user has said that the comma is the decimal mark. If no cell shows it either, 1.234 is left alone.
+    /// </param>
     public static CommaColumns Survey(IEnumerable<CellTexts> blocks, int width, MissingValues missing, bool isGiven)
     {
         (bool[] hasText, bool[] hasComma, bool[] hasPoint, bool[] isCertain) = (

@@ -47,7 +47,8 @@ internal sealed class Findings(Table table, int[] columns)
                 throw table.Fault(
                     Math.Max(percentage, plain),
                     table.Header[columns[c]],
-                    $"it mixes percentages ({table.Unit} {percentage}) with plain numbers ({table.Unit} {plain}); write them all one way"
+                    $"it mixes percentages ({table.Unit} {percentage}) with plain numbers ({table.Unit} {plain}); "
+                        + "write them all one way"
                 );
         }
     }

@@ -5,7 +5,9 @@ namespace Iklpd.Cli;
 /// <summary>Shows a cell's number as its format does. Where that would hide a digit, it shows more.</summary>
 internal sealed class CellFormat(string code, bool isFrom1904)
 {
-    /// <summary>The formats that a workbook names by number alone. Those that differ by country are given as ISO 8601.</summary>
+    /// <summary>
+    /// The formats that a workbook names by number alone. Those that differ by country are given as ISO 8601.
+    /// </summary>
     private static readonly Dictionary<int, string> BuiltIn = new()
     {
         [1] = "0",
@@ -77,9 +79,9 @@ internal sealed class CellFormat(string code, bool isFrom1904)
         var span = TimeSpan.FromMilliseconds((long)Math.Round(days * TimeSpan.MillisecondsPerDay));
         if (format.IsTimeSpanFormat || days < 1)
         {
-            string full = Invariant(
-                $"{(days < 0 ? "-" : "")}{(long)span.Duration().TotalHours:00}:{span:mm\\:ss}{(span.Milliseconds == 0 ? "" : $".{span:fff}")}"
-            );
+            string full =
+                Invariant($"{(days < 0 ? "-" : "")}{(long)span.Duration().TotalHours:00}:")
+                + Invariant($"{span:mm\\:ss}{(span.Milliseconds == 0 ? "" : $".{span:fff}")}");
             string Shown(TimeSpan time) => Apply(format.IsTimeSpanFormat ? time : DateTime.UnixEpoch + time);
             bool HidesOfSpan(long part) => part != 0 && Shown(span - TimeSpan.FromTicks(part)) == Shown(span);
             return

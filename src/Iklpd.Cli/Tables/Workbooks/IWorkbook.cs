@@ -5,7 +5,9 @@ internal enum Formula
     None,
     Calculated,
 
-    /// <summary>Its value is 0, in a workbook that asks to be recalculated. Libraries that cannot calculate write them so.</summary>
+    /// <summary>
+    /// Its value is 0, in a workbook that asks to be recalculated. Libraries that cannot calculate write them so.
+    /// </summary>
     Placeholder,
     WithoutValue,
 }

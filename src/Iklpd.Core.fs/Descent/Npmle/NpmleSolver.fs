@@ -49,8 +49,8 @@ module internal NpmleSolver =
             Token = CancellationToken.None
         }
 
-    /// The loss is convex but not strongly so, and the error after step k is about 1/Στ. So τ starts large and grows fast.
-    /// A larger start leaves the first steps with more Newton iterations than it saves.
+    /// The loss is convex but not strongly so, and the error after step k is about 1/Στ. So τ starts large and grows
+    /// fast. A larger start leaves the first steps with more Newton iterations than it saves.
     let private schedule = Schedule.geometric 1e4 100.0
 
     /// A fit has stalled after so many rounds in which the loss fell by no more than rounding.
@@ -131,7 +131,8 @@ module internal NpmleSolver =
         |> Array.filter (fun round -> round.Report.Value <= least + equalWithin * (1.0 + abs least))
         |> Array.minBy _.Report.Gap.Value.Value
 
-    /// The log-likelihood and the gap of a run that has not converged. Its rounds may have used rough sums and quick searches.
+    /// The log-likelihood and the gap of a run that has not converged. Its rounds may have used rough sums and quick
+    /// searches.
     let private assess (problem: NpmleProblem) (round: Iterate<Measure>) : float * Gap =
         let mixture = Atoms.ofMeasure problem round.Measure
 
