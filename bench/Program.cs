@@ -11,6 +11,7 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["dimensions"] = Scale.Dimensions,
     ["models"] = ModelTable.Table,
     ["shrink"] = Shrinkage.Table,
+    ["joint"] = JointTable.Table,
     ["kernels"] = KernelTable.Table,
     ["flows"] = FlowTables.BesidePyTorch,
     ["posteriors"] = PosteriorTables.References,

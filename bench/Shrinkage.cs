@@ -11,7 +11,14 @@ internal static class Shrinkage
         foreach (int rows in (int[])[100_000, 1_000_000])
         {
             yield return Row($"{rows:N0} rows", Simulated.Line(rows), Normal, rows < 1_000_000 ? 5 : 3);
-            yield return Row($"{rows:N0} rows with a trend in se", Simulated.Trend(rows), Normal, 3);
+            yield return Row(
+                $"{rows:N0} rows with a trend in se",
+                Simulated.Trend(rows),
+                Normal,
+                3,
+                "--covariates",
+                "s"
+            );
         }
         yield return Row("100,000 binomial rows", Simulated.Counts(100_000), "--family binomial --x x --trials n", 3);
         yield return Row(
@@ -23,12 +30,12 @@ internal static class Shrinkage
     }
 
     // In turns, so that a busy moment slows all three. The turn with the median ratio is shown.
-    private static string Row(string name, string file, string options, int runs)
+    private static string Row(string name, string file, string options, int runs, params string[] own)
     {
         string table = Path.Join(Child.Folder, "answers.csv");
         (Child Shrink, Child Fit, Child Posterior) Turn(int _) =>
             (
-                Child.Iklpd(1, ["shrink", file, .. options.Split(' '), "--out", table]),
+                Child.Iklpd(1, ["shrink", file, .. options.Split(' '), .. own, "--out", table]),
                 Child.Fit(1, file, options).Run,
                 Child.Iklpd(1, "posterior", Child.ModelOf(file), file, "--out", table)
             );

@@ -60,6 +60,24 @@ internal static class Simulated
         });
     }
 
+    /// <summary>A fifth of the rows have one effect of sd 3 in all columns. The unit errors correlate at 0.5.</summary>
+    public static string Overlapping(int rows, int d) => Write($"overlapping-{d}", Names("x", d), rows, random =>
+        {
+            double shared =
+                (random.NextDouble() < 0.2 ? 3 * random.Gaussian() : 0) + Math.Sqrt(0.5) * random.Gaussian();
+            return [.. Enumerable.Range(0, d).Select(_ => shared + Math.Sqrt(0.5) * random.Gaussian())];
+        });
+
+    /// <summary>Successes in 5 to 100 trials for each column. The log-odds share most of their variance.</summary>
+    public static string RelatedCounts(int rows, int d) =>
+        Write($"related-{rows}-{d}", $"{Names("x", d)},n", rows, random =>
+        {
+            (int trials, double shared) = (random.Next(5, 101), 0.7 * random.Gaussian() - 1.5);
+            double Count(double odds) =>
+                Enumerable.Range(0, trials).Count(_ => random.NextDouble() < odds / (1 + odds));
+            return [.. Enumerable.Range(0, d).Select(_ => Count(Math.Exp(shared + 0.2 * random.Gaussian()))), trials];
+        });
+
     /// <summary>The paper's: two moons in the first two means, N(0, 1) in a third, and χ²(1) variances.</summary>
     public static string ScaledMoons(int rows, int d) => Write($"scaled-moons-{d}", Names("x", d), rows, random =>
         {

@@ -34,7 +34,7 @@ let under (prior: Prior) (likelihood: Likelihood) : seq<RowPosterior> =
 let private draws (probe: float[] -> Likelihood) (prior: Prior) (count: int) (random: Random) : float[][] =
     (Seq.head (under prior (probe [| nan; 1.0 |]))).Draws(count, random.Next())
 
-let private normalRows (errors: float[][]) (prior: Prior) (shifts: float[]) (random: Random) : Simulation =
+let normalRows (errors: float[][]) (prior: Prior) (shifts: float[]) (random: Random) : Simulation =
     let probe (x: float[]) =
         Likelihood.multivariateNormal (Array.create prior.Dimension (x, Same 1.0))
 
@@ -56,14 +56,14 @@ let private normalRows (errors: float[][]) (prior: Prior) (shifts: float[]) (ran
         Shifts = shifts
     }
 
-let private evenErrors (d: int) (rows: int) (random: Random) : float[][] =
+let evenErrors (d: int) (rows: int) (random: Random) : float[][] =
     Array.init d (fun _ -> Array.init rows (fun _ -> 0.5 + random.NextDouble()))
 
-let private flat (priorOf: Random -> Prior) (rows: int) (random: Random) : Simulation =
+let flat (priorOf: Random -> Prior) (rows: int) (random: Random) : Simulation =
     let prior = priorOf random
     normalRows (evenErrors prior.Dimension rows random) prior (Array.zeroCreate rows) random
 
-let private sparse (share: float) (others: Prior) : Prior =
+let sparse (share: float) (others: Prior) : Prior =
     Prior.mix [ share, Prior.point (Array.zeroCreate others.Dimension); 1.0 - share, others ]
 
 /// Equal parts at 60 evenly spaced quantiles of some law.
@@ -78,7 +78,13 @@ let private laplace (scale: float) : Prior =
 
 let private trendInError (rows: int) (random: Random) : Simulation =
     let se = Array.init rows (fun _ -> 0.1 * 15.0 ** random.NextDouble())
-    normalRows [| se |] (Prior.normal 0.0 0.3) (se |> Array.map (fun s -> -1.0 - log s)) random
+
+    let made =
+        normalRows [| se |] (Prior.normal 0.0 0.3) (se |> Array.map (fun s -> -1.0 - log s)) random
+
+    { made with
+        Data = made.Data |> Dataset.withNumeric "se" se
+    }
 
 let private withNumeric (rows: int) (random: Random) : Simulation =
     let z = Array.init rows (fun _ -> 4.0 * random.NextDouble() - 2.0)
@@ -158,7 +164,7 @@ let private plane (d: int) (size: float) (random: Random) : Prior =
     Prior.gaussian (Array.zeroCreate d) [ for _ in 1..2 -> Array.init d (fun _ -> Normal.Sample(random, 0.0, size)) ]
 
 /// One effect of sd 3 in all conditions, in the first half, or in a single one.
-let private conditions (d: int) : Prior =
+let conditions (d: int) : Prior =
     let within (isIn: int -> bool) =
         Prior.gaussian (Array.zeroCreate d) [ Array.init d (fun k -> if isIn k then 3.0 else 0.0) ]
 
@@ -170,16 +176,16 @@ let private conditions (d: int) : Prior =
         ]
     |> sparse 0.7
 
-let all: Case list =
-    let case (name: string) (rows: int) (make: int -> Random -> Simulation) =
-        {
-            Name = name
-            Rows = rows
-            Tables = (if rows < 100 then 40 else 1)
-            HasSigns = true
-            Make = make
-        }
+let case (name: string) (rows: int) (make: int -> Random -> Simulation) : Case =
+    {
+        Name = name
+        Rows = rows
+        Tables = (if rows < 100 then 40 else 1)
+        HasSigns = true
+        Make = make
+    }
 
+let all: Case list =
     let given (name: string) (rows: int) (prior: Prior) = case name rows (flat (fun _ -> prior))
 
     [
@@ -191,7 +197,7 @@ let all: Case list =
         given "Student's t, 2 df" 2000 (student 2.0)
         given "8 + Gamma(3)" 500 (atQuantiles (fun p -> Prior.normal (8.0 + Gamma.InvCDF(3.0, 1.0, p)) 0.2))
         given "N(1, 0.7²), few studies" 12 (Prior.normal 1.0 0.7)
-        case "Trend in the standard error" 3000 trendInError
+        case "Trend in the standard error, asked for" 3000 trendInError
         case "Trend in a covariate" 3000 withNumeric
         case "Twelve categories" 2000 withCategories
         case "Errors estimated with 4 df" 4000 estimatedErrors

@@ -19,7 +19,13 @@ let private cellScores (truth: float[]) (shift: float) (row: RowPosterior) : flo
     truth
     |> Array.mapi (fun k theta ->
         let struct (lower, upper), mean = row.Interval(k, 0.95), row.Mean k + shift
-        let isCall = max (row.Above(k, -shift)) (row.Below(k, -shift)) > 0.95
+
+        let isCall =
+            if shift = 0.0 then
+                row.FalseSignRate k < 0.05
+            else
+                max (row.Above(k, -shift)) (row.Below(k, -shift)) > 0.95
+
         let share (holds: bool) = if holds then 1.0 else 0.0
 
         [|
@@ -63,7 +69,7 @@ let run (seeds: int) : unit =
     printfn "| True prior | Rows | Squared error | Coverage | Length | Wrong calls | Right calls |"
     printfn "|---|---|---|---|---|---|---|"
 
-    for case in all do
+    for case in all @ FamilyCases.all do
         let ours, oracle = Array.unzip (Array.init seeds ((+) 1 >> score case))
 
         let pair (format: string) (figure: Score -> float) =

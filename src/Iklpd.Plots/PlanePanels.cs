@@ -45,7 +45,7 @@ internal static class PlanePanels
         (Plot plot, Scale across, Scale up) = Frame(
             view,
             points,
-            view.Fit.Methods.Null is null ? "Draws from the prior" : "Draws from the prior, null included",
+            view.Fit.Methods.Nulls.Value is null ? "Draws from the prior" : "Draws from the prior, null included",
             "draw"
         );
         AddPoints(plot, across, up, points, Panel.Fitted);

@@ -161,13 +161,6 @@ let tests =
             refused "a regression" "no regression" (shared >> Dataset.create >> Regression.create [] [])
             refused "intervals" "no confidence intervals" (shared >> Localization.create 0.95)
 
-            refused
-                "a smoothed prior for a matrix"
-                "no prior but npmle"
-                (Cluster.likelihood (Some(Likelihood.ofMatrix [| [| 1.0; 2.0 |] |]))
-                 >> Dataset.create
-                 >> Shrink.fit)
-
             test "knows its launcher, also within a Slurm job" {
                 let slurm = [ "SLURM_STEP_NUM_TASKS", "2"; "SLURM_PROCID", "1" ]
 

@@ -28,6 +28,32 @@ let tests =
                     near (1e-3 * se) (se * sqrt share) (row.Sd 0) "sd"
                 }
 
+            test "a mixture resolves precise counts, and keeps to an upper bound" {
+                let under kind mean =
+                    Flow.normalFor
+                        [ Parameter.vector "θ" 2 kind ]
+                        (Architecture.Mixture 1)
+                        1
+                        [| mean; mean |]
+                        [| 1.0; 1.0 |]
+
+                let counts = Likelihood.multivariatePoisson [ [ 4e8 ], Same 1e8; [ 1e8 ], Same 1e8 ]
+                let row = Seq.head (FlowNpmle.posteriors (under Constraint.Positive 0.0) counts)
+
+                allClose
+                    2e-5
+                    [ 4.0; 2e-4; 1.0; 1e-4 ]
+                    [ row.Mean 0; row.Sd 0; row.Mean 1; row.Sd 1 ]
+                    "the means and sds"
+
+                let vague = Likelihood.multivariateNormal [ [ 0.0 ], Same 1e6; [ 0.0 ], Same 1e6 ]
+
+                let free =
+                    Seq.head (FlowNpmle.posteriors (under (Constraint.Interval(-infinity, 5.0)) 1.0) vague)
+
+                near 0.1 (5.0 - exp 1.0) (free.Quantile(0, 0.5)) "the median"
+            }
+
             test "a flow is a prior for counts, if it keeps to their domain" {
                 let rows = Likelihood.poisson [| 4.0 |] (Same 1.0)
 

@@ -125,6 +125,18 @@ let tests =
                         [ for shift in 0..1 -> pick (Array.map ((+) shift) rows) x, Same 1.0 ])
                 plain
 
+            isSame
+                "on the KL path"
+                ShrinkOptions.defaults
+                (every 60)
+                (fun rows ->
+                    Likelihood.multivariatePoisson
+                        [
+                            for scale in [ 1.0; 3.0 ] ->
+                                pick rows x |> Array.map (fun value -> round (scale * abs value)), Same 1.0
+                        ])
+                plain
+
             test "the NPMLE's atoms beside a null" {
                 let (whole, _), fits =
                     fitsOf (ofClass PriorClass.npmle |> ShrinkOptions.nullAt 0.0) (every 20) normal plain

@@ -44,6 +44,15 @@ public sealed class ShrinkFit : Fit
     /// </summary>
     public ImmutableArray<double> NullShares => core.NullShares;
 
+    /// <summary>For each coordinate, the sd of the largest effects that could pass for the null.</summary>
+    public ImmutableArray<double> NullWidths => core.NullWidths;
+
+    /// <summary>The factor on each coordinate's standard errors, if one was stated or estimated.</summary>
+    public ImmutableArray<double> SeInflation => core.SeInflation;
+
+    /// <summary>The correlation matrix of the errors. It is empty if they are taken as the rows state them.</summary>
+    public ImmutableArray<ImmutableArray<double>> ErrorCorrelation => core.ErrorCorrelation;
+
     /// <summary>What the prior was found to depend on, in words.</summary>
     public ImmutableArray<string> Trends => core.Trends;
 

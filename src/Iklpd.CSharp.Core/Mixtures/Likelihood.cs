@@ -68,6 +68,14 @@ public sealed class Likelihood
     public static Likelihood LocationScale(IEnumerable<double[]> x, IEnumerable<double> minVariance) =>
         LocationScale((IEnumerable<IEnumerable>)x, minVariance);
 
+    /// <summary>x ~ N(θ, se²), given that |x| ≥ threshold·se: rows that were kept for being significant.</summary>
+    public static Likelihood Selected(IEnumerable x, object se, double threshold) =>
+        new(() => SelectedFamily.Likelihood.selected(threshold, Numbers(x), Known(se)));
+
+    /// <inheritdoc cref="Selected(IEnumerable, object, double)"/>
+    public static Likelihood Selected(double[] x, object se, double threshold) =>
+        Selected((IEnumerable)x, se, threshold);
+
     /// <summary>x = θ + se·t, where t has Student's distribution with df degrees of freedom.</summary>
     public static Likelihood StudentT(IEnumerable x, object se, object df) =>
         new(() => StudentFamily.Likelihood.studentT(Numbers(x), Known(se), Known(df)));

@@ -45,6 +45,10 @@ public sealed class Prior
     public static Prior Independent(params IEnumerable<Prior> priors) =>
         new(PriorModule.independent(AllGiven(priors).Select(prior => prior.Core)));
 
+    /// <summary>The θ in a domain whose logarithm or logit, by its bounds, follows a mixture of Gaussians.</summary>
+    public static Prior Linked(Domain domain, Prior prior) =>
+        new(PriorModule.linked(Given(domain).Core, Given(prior).Core));
+
     /// <summary>A mixture. The weights are scaled to sum to 1.</summary>
     public static Prior Mix(params IEnumerable<(double Weight, Prior Prior)> parts) =>
         new(

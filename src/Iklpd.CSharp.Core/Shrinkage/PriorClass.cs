@@ -15,6 +15,9 @@ public sealed class PriorClass
     /// <summary>Gaussian bumps with tails; in several dimensions, Gaussians of low rank.</summary>
     public static PriorClass Smooth { get; } = new(PriorClassModule.smooth);
 
+    /// <summary>An early point on the KL path from a Gaussian to the NPMLE. It suits every family.</summary>
+    public static PriorClass Path { get; } = new(PriorClassModule.path);
+
     /// <summary>ashr's mixture of normals about the null.</summary>
     public static PriorClass Unimodal { get; } = new(PriorClassModule.unimodal(Iklpd.Unimodal.Normal));
 

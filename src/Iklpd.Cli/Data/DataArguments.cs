@@ -65,7 +65,11 @@ internal sealed class DataArguments
         int threadCount = parsed.ThreadCount(threads, team);
         ColumnList? Entries(Option<string> option) => parsed.Columns(option, knowns.ContainsValue(option), model);
         Option<string>? errorOption = ErrorOption(parsed, named, model);
-        Family family = errorOption == knowns[Known.Cov] && named == Family.Normal ? Family.Correlated : named;
+        Family family =
+            named != Family.Normal ? named
+            : errorOption == knowns[Known.Cov] ? Family.Correlated
+            : parsed.GetValue(knowns[Known.Threshold]) is not null ? Family.Selected
+            : named;
         Option<string>? substitute = errors.Substitutes.Contains(errorOption) ? errorOption : null;
         Option<string>[] own =
         [
@@ -196,7 +200,10 @@ internal sealed class DataArguments
                     : throw new InputException($"The {family.Name} family needs --{known.Option}.")
             );
         int count = known.Count(dimension);
-        if (family == Family.LocationScale && entries.FirstOrDefault(entry => entry.Name is not null) is { } column)
+        if (
+            (known == Known.MinVariance || known == Known.Threshold)
+            && entries.FirstOrDefault(entry => entry.Name is not null) is { } column
+        )
             throw new InputException($"--{known.Option} must be a number, but is '{column}'.");
         return entries.Length == count ? entries
             : entries.Length == 1 && count == dimension ? [.. Enumerable.Repeat(entries[0], count)]

@@ -164,6 +164,8 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
                 error.ParamName switch
                 {
                     "prior" or "null" or "covariates" when isFitting => $"--{error.ParamName}: {problem}",
+                    "seInflation" => $"--se-inflation: {problem}",
+                    "errorCorrelation" => $"--error-correlation: {problem}",
                     "likelihood" or "covariates" => $"{Name}: {problem}",
                     "prior" or "start" or "measure" or "data" =>
                         $"{Name}: the model does not suit these rows: {problem}",

@@ -37,9 +37,16 @@ internal sealed record Family(
     public static Family Correlated { get; } =
         new(Normal.Name, Kind.Location, true, [Cov], (x, k) => Likelihood.CorrelatedNormal(x, k[0]));
 
+    /// <summary>The normal family when it is given --selected.</summary>
+    public static Family Selected { get; } =
+        new("selected-normal", Kind.Location, false, [Se, Threshold], (x, k) =>
+            Likelihood.Selected(x[0], k[0][0], (double)k[1][0])
+        );
+
     public static Family[] All { get; } =
     [
         Normal,
+        Selected,
         LocationScale,
         new("student-t", Kind.Location, false, [Se, Df], (x, k) => Likelihood.StudentT(x[0], k[0][0], k[1][0])),
         new("chi-squared", Kind.Positive, false, [Df], (x, k) => Likelihood.ChiSquared(x[0], k[0][0])),

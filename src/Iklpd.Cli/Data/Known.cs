@@ -39,6 +39,13 @@ internal sealed record Known(
         );
     public static Known MinVariance { get; } =
         new("min-variance", "minVariance", "V", "the least variance, one for all x columns or one for each.");
+    public static Known Threshold { get; } =
+        new(
+            "selected",
+            "threshold",
+            "Z",
+            "the rows were kept for having |x|/se of Z or more. With it, normal means this family."
+        );
     public static Known Df { get; } = new("df", "df", OneEntry, "the degrees of freedom.");
     public static Known Shape { get; } = new("shape", "shape", OneEntry, "the shape.");
     public static Known Exposure { get; } =

@@ -20,6 +20,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
         PriorClass.Auto,
         PriorClass.Normal,
         PriorClass.Smooth,
+        PriorClass.Path,
         PriorClass.Unimodal,
         PriorClass.UnimodalUniform,
         PriorClass.UnimodalHalfUniform,
@@ -30,6 +31,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
     private readonly DataArguments data = new();
     private readonly ExtraArguments extras = new();
     private readonly AnswerArguments answers = new();
+    private readonly ErrorModelArguments errors = new();
     private readonly Option<string> family = FamilyName();
     private readonly Option<string> prior = Text(
         "--prior",
@@ -69,6 +71,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
                 output,
                 prior,
                 nullValue,
+                .. errors.Options,
                 .. extras.ForShrink,
                 save,
                 plot,
@@ -103,6 +106,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
             [.. targets.Own, modelFile]
         );
         using DataFiles files = data.Open(parsed, inputs, chosen, terminal, extras);
+        options = errors.AddTo(options, parsed, files, terminal);
         TableOptions columns = answers.Parse(parsed);
         string[] Names(DataFile file) => Tabulator.NamesFor(file.Blank(), options, columns);
         var written = new AnswerFiles(

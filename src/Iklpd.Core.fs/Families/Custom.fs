@@ -92,7 +92,8 @@ let private maximiser (domain: Domain) : (float[] -> float) -> float[][] -> floa
         |> Seq.tryFind (fun start -> log start > -infinity)
         |> Option.map (RowMaximum.climb domain log)
 
-let private family (domain: Domain) (rows: int) (given: int -> float[] -> float) : Family * Observations =
+/// The family of a log-density that is given by row number.
+let internal customFamily (domain: Domain) (rows: int) (given: int -> float[] -> float) : Family * Observations =
     if rows = 0 then
         Require.reject (nameof rows) "There are no rows."
 
@@ -154,6 +155,6 @@ module Likelihood =
     let custom (domain: Domain) (logDensity: 'Row -> float[] -> float) (rows: seq<'Row>) : Likelihood =
         let data = Array.ofSeq rows
 
-        family domain data.Length (fun row point -> logDensity data[row] point)
+        customFamily domain data.Length (fun row point -> logDensity data[row] point)
         |> Likelihood.create (Traits.named "custom")
         |> Likelihood.withThreads 1

@@ -86,6 +86,8 @@ and internal Family =
         ParameterNames: string[] -> string[]
         /// Whether each x column measures a location, whose null is 0 unless the caller says otherwise.
         IsLocation: bool
+        /// Whether the likelihood allows for rows that were kept for being significant.
+        IsSelected: bool
         /// The atoms of the null within a domain, from its value, if there are several.
         NullAtoms: (Domain -> float -> float[][]) option
         /// Whether the errors of a row's coordinates are correlated, so that no coordinate can be taken on its own.
@@ -174,6 +176,7 @@ module internal Family =
             ColumnCount = domain.Dimension
             ParameterNames = id
             IsLocation = false
+            IsSelected = false
             NullAtoms = None
             HasCorrelatedErrors = false
             MayRunOff = false

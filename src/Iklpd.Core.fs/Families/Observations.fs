@@ -9,6 +9,8 @@ type internal Cells =
         IsUnused: int -> bool
         /// A row's coordinate of θ, if it was observed without error. Otherwise NaN.
         Exact: int -> int -> float
+        /// An unused row's exposure or trials, on which its prior may depend. NaN if that is not known.
+        UnusedSize: int -> float
         /// A coordinate that no row has a noisy observation of.
         Unobserved: int option
     }
@@ -30,6 +32,7 @@ module internal Cells =
         {
             IsUnused = fun _ -> false
             Exact = fun _ _ -> nan
+            UnusedSize = fun _ -> nan
             Unobserved = None
         }
 
@@ -55,4 +58,20 @@ module internal Cells =
 
         { complete with
             IsUnused = fun i -> isMissing[i]
+        }
+
+    /// The same for counts with their exposures or trials. A row of size 0 says nothing, and is unused too.
+    let fillCounts (counts: float[]) (sizes: float[]) : Cells =
+        let known =
+            dict
+                [
+                    for i in Vec.indicesWhere sizes.Length (fun i -> sizes[i] = 0.0 || Double.IsNaN counts[i]) ->
+                        i, sizes[i]
+                ]
+
+        for i in known.Keys do
+            sizes[i] <- nan
+
+        { fillMissing [| counts; sizes |] with
+            UnusedSize = fun i -> if known.ContainsKey i then known[i] else nan
         }

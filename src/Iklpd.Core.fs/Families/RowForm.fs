@@ -29,6 +29,24 @@ type internal NormalRow =
         Whitening: float[] option
     }
 
+    /// R·v, whose noise is standard normal.
+    member this.Whiten(vector: float[]) : float[] =
+        match this.Whitening with
+        | Some root -> Triangular.times root vector
+        | None -> Array.map2 (*) this.Inverses vector
+
+    /// ℓ(θ), which is 0 at X.
+    member this.LogAt(theta: float[]) : float =
+        let z = this.Whiten(Vec.addScaled theta -1.0 this.X)
+        -0.5 * Vec.sumOver z.Length (fun k -> z[k] * z[k])
+
+    /// The row whose likelihood is this one's to a power.
+    member this.Tempered(power: float) : NormalRow =
+        { this with
+            Inverses = Vec.scale (sqrt power) this.Inverses
+            Whitening = this.Whitening |> Option.map (Vec.scale (sqrt power))
+        }
+
     member this.Margin(k: int) : ScalarRow =
         let error = 1.0 / this.Inverses[k]
 

@@ -36,8 +36,6 @@ type internal AnswerScope =
 
 /// Chooses the columns of a table, from what the caller asks for and what the fit supports.
 module internal Answers =
-    /// Spreads the seeds of neighbouring tables far apart, as each row adds its number.
-    let private seedStride = -1640531527
 
     let heading (subject: string option) (statistic: string) : Heading =
         {
@@ -161,7 +159,7 @@ module internal Answers =
                 |]
             Cells =
                 fun row number ->
-                    Array.concat (Array.transpose (row.Draws(options.Draws, options.Seed * seedStride + number)))
+                    Array.concat (Array.transpose (row.Numbered(number).Draws(options.Draws, options.Seed)))
         }
 
     /// Refuses the first of the options that was given.

@@ -43,8 +43,7 @@ type internal FitMethods =
         /// Is told the terms of some rows' log-likelihood by each pass that finds them.
         Witness: Dataset -> float[] -> unit
         Calibration: Calibration
-        /// Where the prior has a point mass.
-        Null: float option
+        Nulls: NullModel
         /// The rows as the prior meets them: one for each θ.
         Units: Dataset -> Dataset
         /// For a regression: the names of the coordinates of θ, and each row's fitted value.

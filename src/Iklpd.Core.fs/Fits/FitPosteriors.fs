@@ -5,7 +5,7 @@ open Iklpd.Kernels
 /// The posteriors of rows under a fit.
 module internal FitPosteriors =
     /// Rows to a task. Their posteriors are garbage before the next ones are made.
-    let private blockSize = 2048
+    let private blockSize = 512
 
     /// One row for each θ, as the prior meets it.
     let units (fit: Fit) (data: Dataset) : Dataset =
@@ -30,13 +30,14 @@ module internal FitPosteriors =
         | Some places -> fun row -> places[row]
         | None -> id
 
-    let ofUnits (nullValue: float option, prior: Prior) (units: Dataset) : seq<RowPosterior> =
-        Posteriors.under (defaultArg nullValue 0.0) prior units.Covariates units.Likelihood
+    let ofUnits (nulls: NullModel, prior: Prior) (units: Dataset) : seq<RowPosterior> =
+        Posteriors.under (defaultArg nulls.Value 0.0) prior units.Covariates units.Likelihood
+        |> Seq.mapi (Caution.apply nulls prior units.Likelihood)
 
     /// Visits each unit's posterior with its number, on the likelihood's threads. Returns each count·log marginal.
     let visit
         (monitor: FitMonitor)
-        (prior: float option * Prior)
+        (prior: NullModel * Prior)
         (units: Dataset, counts: float[])
         (action: int -> RowPosterior -> unit)
         : float[] =

@@ -86,12 +86,7 @@ type internal FitView(fit: Fit, data: Dataset) =
             rows.Rows.Observations.BestPoints[.. columns - 1] |> Array.map (Vec.pick sample)
 
     /// Each row's standard error, exposure or the like. NaN if the family has none.
-    member _.Sizes: float[] =
-        sample
-        |> Array.map (fun row ->
-            match (if family.Form.IsOpaque then None else reader.Scalar(row, 0)) with
-            | Some own -> own.Size
-            | None -> nan)
+    member _.Sizes: float[] = sample |> Array.map (fun row -> reader.Size(row, 0))
 
     /// The rows and columns that are not drawn, as words that follow "the picture".
     member _.Omissions: string[] =
@@ -124,7 +119,7 @@ type internal FitView(fit: Fit, data: Dataset) =
     /// The posterior means of the first rows, or of their groups. NaN where there is none.
     member _.Means(count: int) : float[][] =
         Dataset.pick (Array.map unitOf (Array.truncate count sample)) units
-        |> FitPosteriors.ofUnits (fit.Methods.Null, fit.Prior)
+        |> FitPosteriors.ofUnits (fit.Methods.Nulls, fit.Prior)
         |> Seq.map (fun row -> Vec.init columns (fun k -> if row.Status.IsObserved then row.Mean k else nan))
         |> Array.transpose
 
@@ -133,7 +128,7 @@ type internal FitView(fit: Fit, data: Dataset) =
         let priors = somePriors ()
 
         let upTo (value: float) (prior: Prior) =
-            match fit.Methods.Null with
+            match fit.Methods.Nulls.Value with
             | Some at when value >= at -> Prior.cdf 0 value prior - Prior.massAt 0 at prior
             | _ -> Prior.cdf 0 value prior
 

@@ -101,7 +101,7 @@ module internal NpmleParts =
                     Calibration.Intervals
                 else
                     Calibration.Means
-            Null = None
+            Nulls = { Value = None; Widths = [||] }
             Units = Dataset.pooled
             Linear = None
             Describe =

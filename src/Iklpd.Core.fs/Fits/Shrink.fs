@@ -6,6 +6,9 @@ module Shrink =
     /// With fewer rows, the answers rest on the prior's own prior as much as on the rows.
     let private fewRows = 5.0
 
+    /// The null's width is found from this many rows, of one coordinate and of several. Fewer only make it wider.
+    let private widthRows = 10_000, 3000
+
     let private nullOf (options: ShrinkOptions) (likelihood: Likelihood) : float option =
         let domain = likelihood.Domain
         let locations = min domain.Dimension likelihood.Family.ColumnCount
@@ -51,34 +54,76 @@ module Shrink =
                 Warnings.notConverged "the chosen prior's fit was still improving."
         ]
 
+    /// Only a prior with tails was left free enough to need them; any other is taken at its word.
+    let private nullWidths (nullValue: float option, seed: int) (prior: Prior) (rows: Dataset) : float[] =
+        match nullValue with
+        | Some value when prior.HasTails ->
+            let sample =
+                Excerpt.sample (if prior.Dimension = 1 then fst widthRows else snd widthRows) (Seed.stream seed 14) rows
+
+            let likelihood = sample.Likelihood
+
+            let cellsOf, weights =
+                Caution.cellsOf value prior likelihood, likelihood.Rows.GivenWeights
+
+            let cells =
+                Array.zeroCreate<(float * float * ScalarRow) option[]> likelihood.RowCount
+
+            FitPosteriors.visit
+                (FitMonitor(System.Threading.CancellationToken.None, ignore))
+                ({ Value = nullValue; Widths = [||] }, prior)
+                (sample, weights)
+                (fun i row ->
+                    cells[i] <-
+                        cellsOf i
+                        |> Array.mapi (fun k -> Option.map (fun cell -> weights[i], row.FalseDiscoveryRate k, cell)))
+            |> ignore<float[]>
+
+            Vec.init prior.Dimension (fun k ->
+                Caution.nullWidth
+                    value
+                    (likelihood.Domain.Low[k], likelihood.Domain.High[k])
+                    (cells |> Array.choose (fun row -> row[k])))
+        | _ -> [||]
+
     let private solve (options: ShrinkOptions) (monitor: FitMonitor) (given: Dataset) : ShrinkFit =
         let data = SharedDataset.align (Dataset.pooled given)
         let family = data.Likelihood.Family
 
-        let nullValue, variancePriors =
-            nullOf options data.Likelihood, VarianceModeration.fit data
+        let nullValue = nullOf options data.Likelihood
 
-        let likelihood = VarianceModeration.applyAcross variancePriors nullValue data
+        let errors =
+            ErrorModel.fit
+                (options.Inflation, options.Correlation)
+                (nullValue, options.Seed, options.Class.TakesCorrelation)
+                data
+
+        let likelihood = ErrorModel.applyAcross errors nullValue data
         likelihood.Rows.RequireUsable()
+        Symptoms.requireNone (nullValue, options.Seed) likelihood
+        let rows = Dataset(likelihood, data.Covariates, None)
 
         let choice =
             options.Class
-            |> Classes.fit
-                (FitContext(nullValue, options.Seed, likelihood.Rows.Threads, monitor))
-                (Dataset(likelihood, data.Covariates, None))
+            |> Classes.fit (FitContext(nullValue, options.Seed, likelihood.Rows.Threads, monitor)) rows
 
         // A user's class may never look at the token.
         monitor.Token.ThrowIfCancellationRequested()
 
         let parts =
             warnings options.Class data likelihood choice
+            @ Misfit.warnings options.Seed choice.Prior data.Likelihood.ColumnNames rows
             |> FitParts.create (likelihood.With data.Likelihood.Labels) (choice.Name, choice.Prior, choice.Converged)
 
         let shrink =
             {
                 Candidates = choice.Candidates
-                Null = nullValue
-                VariancePriors = variancePriors
+                Nulls =
+                    {
+                        Value = nullValue
+                        Widths = nullWidths (nullValue, options.Seed) choice.Prior rows
+                    }
+                Errors = errors
                 Trends = choice.Prior.DescribeTrends family.SizeName
             }
 
@@ -125,7 +170,7 @@ module Shrink =
         match FitPosteriors.units fit data with
         | units when units.Likelihood.RowCount = 0 -> Seq.empty
         | units ->
-            let rows = FitPosteriors.ofUnits (fit.Methods.Null, fit.Prior) units
+            let rows = FitPosteriors.ofUnits (fit.Methods.Nulls, fit.Prior) units
 
             if Answers.areMeans fit.Methods.Calibration units.Likelihood.Family then
                 rows |> Seq.map _.WithoutSpread

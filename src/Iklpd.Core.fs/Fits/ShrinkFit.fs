@@ -32,7 +32,7 @@ module internal ShrinkParts =
         let units (data: Dataset) : Dataset =
             match Dataset.pooled data with
             | none when none.Likelihood.RowCount = 0 -> none
-            | rows -> Dataset(VarianceModeration.apply shrink.VariancePriors shrink.Null rows, rows.Covariates, None)
+            | rows -> Dataset(ErrorModel.apply shrink.Errors shrink.Nulls.Value rows, rows.Covariates, None)
 
         let pass (data: Dataset) : float[] =
             let rows, unwatched =
@@ -40,7 +40,7 @@ module internal ShrinkParts =
 
             FitPosteriors.visit
                 unwatched
-                (shrink.Null, parts.Prior)
+                (shrink.Nulls, parts.Prior)
                 (rows, rows.Likelihood.Rows.GivenWeights)
                 (fun _ _ -> ())
 
@@ -53,7 +53,7 @@ module internal ShrinkParts =
                     Calibration.Means
                 else
                     Calibration.ErrorRates
-            Null = shrink.Null
+            Nulls = shrink.Nulls
             Units = units
             Linear = None
             Describe = fun () -> ShrinkSummary.lines parts shrink
@@ -70,7 +70,22 @@ type ShrinkFit internal (parts: FitParts, shrink: ShrinkParts, logLikelihood: De
     member _.Candidates: ImmutableArray<Candidate> =
         ImmutableArray.Create<Candidate> shrink.Candidates
 
-    member _.Null: float option = shrink.Null
+    member _.Null: float option = shrink.Nulls.Value
+
+    /// For each coordinate, the sd of the largest effects that could pass for the null. The intervals allow for them.
+    member _.NullWidths: ImmutableArray<float> =
+        ImmutableArray.Create<float> shrink.Nulls.Widths
+
+    /// The factor on each coordinate's standard errors, if one was stated or estimated.
+    member _.SeInflation: ImmutableArray<float> =
+        ImmutableArray.Create<float> shrink.Errors.Inflation
+
+    /// The correlation matrix of the errors, row by row. It is empty if they are taken as the rows state them.
+    member _.ErrorCorrelation: ImmutableArray<ImmutableArray<float>> =
+        ImmutableArray.CreateRange
+            [
+                for row in defaultArg shrink.Errors.Correlation [||] -> ImmutableArray.Create<float> row
+            ]
 
     /// π₀ for each coordinate: the prior probability of exactly the null, for a typical row. It errs on the high side.
     member _.NullShares: ImmutableArray<float> =
@@ -81,12 +96,12 @@ type ShrinkFit internal (parts: FitParts, shrink: ShrinkParts, logLikelihood: De
 
     /// One for each coordinate, if standard errors were pooled.
     member _.VariancePriors: ImmutableArray<VariancePrior> =
-        ImmutableArray.Create<VariancePrior> shrink.VariancePriors
+        ImmutableArray.Create<VariancePrior> shrink.Errors.VariancePriors
 
     override this.ToString() : string =
         [
             parts.Name
-            for value in Option.toList shrink.Null do
+            for value in Option.toList shrink.Nulls.Value do
                 $"share %.3g{Seq.average this.NullShares} at the null %g{value}"
             yield! shrink.Trends
             if not parts.Converged then

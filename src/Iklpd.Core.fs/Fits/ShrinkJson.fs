@@ -13,11 +13,19 @@ let fields (prior: Prior) (shrink: ShrinkParts) : Members =
         ]
 
     [
-        for value in Option.toList shrink.Null do
+        for value in Option.toList shrink.Nulls.Value do
             "null", value
+        if shrink.Nulls.Widths.Length > 0 then
+            "nullWidths", shrink.Nulls.Widths
+        if shrink.Errors.Inflation.Length > 0 then
+            "seInflation", shrink.Errors.Inflation
+        for matrix in Option.toList shrink.Errors.Correlation do
+            "errorCorrelation", matrix
         "trends", shrink.Trends
         "candidates", objects ofCandidate shrink.Candidates
-        "variancePriors", shrink.VariancePriors |> objects (fun own -> [ "df", own.Df; "sd", own.Sd ])
+        "variancePriors",
+        shrink.Errors.VariancePriors
+        |> objects (fun own -> [ "df", own.Df; "sd", own.Sd ])
         "prior", PriorJson.ofPrior prior
     ]
 
@@ -37,12 +45,36 @@ let read (prior: Prior) (root: Field) : ShrinkParts =
             IsChosen = flag field?chosen
         }
 
-    if variancePriors.Length <> 0 && variancePriors.Length <> prior.Dimension then
-        invalid $"There must be no 'variancePriors', or {prior.Dimension}."
+    let forEachCoordinate (name: string) (isValid: 'T -> bool) (values: 'T[]) : 'T[] =
+        if
+            (values.Length = 0 || values.Length = prior.Dimension)
+            && Array.forall isValid values
+        then
+            values
+        else
+            invalid $"There must be no '{name}', or {prior.Dimension} that are not negative."
+
+    let correlation = tryMember "errorCorrelation" root |> Option.map (each numbers)
+
+    for cause in correlation |> Option.bind (ErrorModel.fault prior.Dimension) |> Option.toList do
+        invalid $"'errorCorrelation' is no correlation matrix: {cause}."
 
     {
         Candidates = each candidate root?candidates
-        Null = tryMember "null" root |> Option.map number
-        VariancePriors = variancePriors
+        Nulls =
+            {
+                Value = tryMember "null" root |> Option.map number
+                Widths =
+                    optional "nullWidths" numbers [||] root
+                    |> forEachCoordinate "nullWidths" (fun width -> width >= 0.0)
+            }
+        Errors =
+            {
+                Inflation =
+                    optional "seInflation" numbers [||] root
+                    |> forEachCoordinate "seInflation" (fun factor -> factor > 0.0)
+                VariancePriors = forEachCoordinate "variancePriors" (fun _ -> true) variancePriors
+                Correlation = correlation
+            }
         Trends = each text root?trends
     }

@@ -9,6 +9,9 @@ type ShrinkOptions =
             Class: PriorClass
             /// None leaves it to the family and the class.
             Null: float option option
+            Inflation: Setting<float>
+            /// Stated as None, the errors are independent.
+            Correlation: Setting<float[][] option>
             Seed: int
             Progress: FitProgress -> unit
             Token: CancellationToken
@@ -23,6 +26,8 @@ module ShrinkOptions =
         {
             Class = PriorClass.auto
             Null = None
+            Inflation = Setting.Stated 1.0
+            Correlation = Setting.Estimated
             Seed = 0
             Progress = ignore
             Token = CancellationToken.None
@@ -41,6 +46,33 @@ module ShrinkOptions =
         }
 
     let noNull (options: ShrinkOptions) : ShrinkOptions = { options with Null = Some None }
+
+    /// States the correlation of the columns' errors, which is otherwise estimated.
+    let errorCorrelation (matrix: seq<#seq<float>>) (options: ShrinkOptions) : ShrinkOptions =
+        { options with
+            Correlation = Setting.Stated(Some [| for row in matrix -> Array.ofSeq row |])
+        }
+
+    let independentErrors (options: ShrinkOptions) : ShrinkOptions =
+        { options with
+            Correlation = Setting.Stated None
+        }
+
+    /// States that the true standard errors are this many times the rows' own.
+    let seInflation (factor: float) (options: ShrinkOptions) : ShrinkOptions =
+        if not (0.01 <= factor && factor <= 100.0) then
+            Require.reject "seInflation" $"It must be from 0.01 to 100, but is {Require.show factor}."
+
+        { options with
+            Inflation = Setting.Stated factor
+        }
+
+    /// States that the standard errors are off by one factor, and that most rows are null, from which the factor is
+    /// then estimated. No table can tell that from many small effects.
+    let estimateSeInflation (options: ShrinkOptions) : ShrinkOptions =
+        { options with
+            Inflation = Setting.Estimated
+        }
 
     /// Seeds the cross-validation folds and any subsampling.
     let seed (seed: int) (options: ShrinkOptions) : ShrinkOptions = { options with Seed = seed }

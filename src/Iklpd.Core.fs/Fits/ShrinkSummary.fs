@@ -6,15 +6,15 @@ open Iklpd.TextColumns
 type internal ShrinkParts =
     {
         Candidates: Candidate[]
-        Null: float option
-        VariancePriors: VariancePrior[]
+        Nulls: NullModel
+        Errors: ErrorModel
         /// One sentence for each thing that the prior depends on.
         Trends: string[]
     }
 
     /// π₀ for each coordinate.
     member this.NullShares(prior: Prior) : float[] =
-        match this.Null with
+        match this.Nulls.Value with
         | Some value -> Vec.init prior.Dimension (fun k -> Prior.massAt k value prior)
         | None -> Array.zeroCreate prior.Dimension
 
@@ -23,8 +23,8 @@ module internal ShrinkSummary =
     /// Of more candidates, the simplest, the chosen ones and the best others are listed.
     let private mostCandidates = 10
 
-    /// Above this share of nulls, most intervals are the null alone.
-    let private nearlyAllNull = 0.97
+    /// A correlation matrix with more columns is only in the model file.
+    let private mostShownColumns = 12
 
     let private why (candidates: Candidate[]) : string =
         match candidates |> Array.filter _.IsChosen with
@@ -56,7 +56,7 @@ module internal ShrinkSummary =
         ]
 
     /// A variance has no null, and so no share there.
-    let private ofNull (value: float) (all: float[]) : string list =
+    let private ofNull (value: float) (widths: float[]) (all: float[]) : string list =
         let least =
             all
             |> Array.filter (fun share -> share > 0.0)
@@ -67,8 +67,22 @@ module internal ShrinkSummary =
 
         [
             $"a point mass at {Require.show value}, with share {range}, which errs on the high side"
-            if least > nearlyAllNull then
-                "effects far below their errors would look the same; if you expect those, fit with no null"
+            if widths |> Array.exists (fun width -> width > 0.0) then
+                $"effects with an sd up to {Vec.largest widths:G2} would look the same; the intervals allow for them"
+        ]
+
+    let private ofCorrelation (matrix: float[][]) : string list =
+        let others =
+            [|
+                for k in 1 .. matrix.Length - 1 do
+                    yield! matrix[k][.. k - 1]
+            |]
+
+        [
+            $"the columns' errors are correlated, from {Vec.smallest others:F2} to {Vec.largest others:F2}"
+            if matrix.Length <= mostShownColumns then
+                for row in matrix do
+                    String.concat "" [ for value in row -> $"{value:F2}".PadLeft 6 ]
         ]
 
     let lines (parts: FitParts) (shrink: ShrinkParts) : string list =
@@ -83,9 +97,16 @@ module internal ShrinkSummary =
             + $"pooled towards {prior.Sd:G3}, which adds {prior.Df:G3} degrees of freedom"
 
         [
-            yield! section "Standard errors" (Array.mapi moderation shrink.VariancePriors)
-            for value in Option.toList shrink.Null do
-                yield! section "Null" (ofNull value (shrink.NullShares parts.Prior))
+            yield! section "Standard errors" (Array.mapi moderation shrink.Errors.VariancePriors)
+            if shrink.Errors.Inflation.Length > 0 then
+                labelled
+                    "Inflation"
+                    ("the standard errors are multiplied by "
+                     + String.concat ", " (Array.distinct [| for own in shrink.Errors.Inflation -> $"{own:F3}" |]))
+            for matrix in Option.toList shrink.Errors.Correlation do
+                yield! section "Correlation" (ofCorrelation matrix)
+            for value in Option.toList shrink.Nulls.Value do
+                yield! section "Null" (ofNull value shrink.Nulls.Widths (shrink.NullShares parts.Prior))
             yield! section "Trends" shrink.Trends
             labelled "Why" (why shrink.Candidates)
             if shrink.Candidates.Length > 1 then

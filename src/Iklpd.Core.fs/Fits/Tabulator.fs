@@ -25,7 +25,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
             options
             {
                 Trust = methods.Calibration
-                HasNull = methods.Null.IsSome
+                HasNull = methods.Nulls.Value.IsSome
                 Terms = Option.map fst methods.Linear
                 Measure = fit.Prior.Atoms
             }
@@ -86,7 +86,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let rates = tails |> Array.map (fun _ -> Array.zeroCreate counts.Length)
 
         let terms =
-            FitPosteriors.visit monitor (methods.Null, fit.Prior) (units, counts) (fun i row ->
+            FitPosteriors.visit monitor (methods.Nulls, fit.Prior) (units, counts) (fun i row ->
                 for r in 0 .. tails.Length - 1 do
                     rates[r][i] <-
                         if isBlank row then
@@ -133,7 +133,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                 id
 
         let terms =
-            FitPosteriors.visit monitor (methods.Null, fit.Prior) (units, counts) (fun i row ->
+            FitPosteriors.visit monitor (methods.Nulls, fit.Prior) (units, counts) (fun i row ->
                 let cells = answer.Cells row (first + rowOf i)
                 odd[i] <- oddity row
 

@@ -20,8 +20,14 @@ module internal VarianceModeration =
     /// With this many degrees of freedom, Student's law is the normal to six digits.
     let private mostDf = 1e6
 
+    /// A standard error below this share of the median is round-off, and is raised to it. limma has the same floor.
+    let private leastShare = sqrt 1e-5
+
+    /// About the t statistic at the end of a 95% interval, and the z-score beyond which noise seldom reaches.
+    let private intervalEnd, surelyNotNull = 2.0, 4.0
+
     /// Each row's x and its standard error, which is NaN where there is none.
-    let private cells (rows: RowReader) (count: int) (k: int) : float[] * float[] =
+    let cells (rows: RowReader) (count: int) (k: int) : float[] * float[] =
         let x, se = Array.create count nan, Array.create count nan
 
         for i in 0 .. count - 1 do
@@ -52,10 +58,12 @@ module internal VarianceModeration =
         let bias (nu: float) =
             SpecialFunctions.DiGamma(0.5 * nu) - log (0.5 * nu)
 
+        let floor = leastShare * Column.typicalAcross shards (Vec.pick used se)
+
         let logs =
             Vec.init se.Length (fun i ->
                 if se[i] > 0.0 && df[i] > 0.0 then
-                    2.0 * log se[i] - bias df[i]
+                    2.0 * log (max floor se[i]) - bias df[i]
                 else
                     0.0)
 
@@ -94,14 +102,25 @@ module internal VarianceModeration =
         defaultArg data.ErrorDf [||]
         |> Array.mapi (fun k df -> estimate table.Shards table.GivenWeights (snd (cells table.Reader table.Count k)) df)
 
-    /// The standard error under which a normal row has the p-value of this t statistic.
+    /// The z-score with the p-value of a t statistic above 0.
+    let private normalScore (t: float) (df: float) : float =
+        match 0.5 * SpecialFunctions.BetaRegularized(0.5 * df, 0.5, df / (df + t * t)) with
+        | tail when tail > 1e-300 -> -(Special.normalQuantile tail)
+        | _ -> sqrt (df * Vec.log1p (t * t / df))
+
+    /// The standard error under which a normal row has the p-value of this t statistic. A row that is surely not null
+    /// is no sign of a large error, and returns to the error that keeps its 95% interval.
     let private normalEquivalent (t: float) (df: float) (se: float) : float =
         // Nearer to 0 the ratio is constant, and its two parts lose their digits.
         let size = max 1e-3 (abs t)
 
-        match 0.5 * SpecialFunctions.BetaRegularized(0.5 * df, 0.5, df / (df + size * size)) with
-        | tail when tail > 1e-300 -> se * size / -(Special.normalQuantile tail)
-        | _ -> se * size / sqrt (df * Vec.log1p (size * size / df))
+        match normalScore size df with
+        | z when z > surelyNotNull ->
+            let kept = pown (surelyNotNull / z) 4
+
+            se * size
+            / (kept * z + (1.0 - kept) * size * normalScore intervalEnd df / intervalEnd)
+        | z -> se * size / z
 
     /// The rows with moderated errors. In one dimension x − θ is then a scaled t. Several coordinates must stay normal,
     /// so each gets the error that keeps its p-value against the null, as in mashr.
@@ -122,7 +141,7 @@ module internal VarianceModeration =
             let t (i: int) =
                 match nullValue with
                 | Some value -> (x[i] - value) / se[i]
-                | None -> 2.0
+                | None -> intervalEnd
 
             x,
             Each(
@@ -150,17 +169,3 @@ module internal VarianceModeration =
                 | columns -> Likelihood.multivariateNormal (Array.map asNormal columns)
 
             made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
-
-    /// The same for a fit, as one shard among others if the rows are.
-    let applyAcross (priors: VariancePrior[]) (nullValue: float option) (data: Dataset) : Likelihood =
-        let table = data.Likelihood.Rows
-
-        if table.Shards.IsShared && priors.Length > 0 then
-            SharedLikelihood.create
-                table.Shards
-                (if table.Count = 0 then
-                     None
-                 else
-                     Some(apply priors nullValue data))
-        else
-            apply priors nullValue data

@@ -13,6 +13,8 @@ type internal Gaussian =
 /// A mixture of Gaussians for several parameters. All its masses together sum to 1.
 type internal JointPrior =
     {
+        /// The Gaussians are those of u = link(θ). A coordinate in which one has no spread is given as θ itself.
+        Links: Link[]
         /// The null, and other components that stay where they are.
         Fixed: (float * Gaussian)[]
         /// The components that the trends move.
@@ -88,6 +90,86 @@ module internal Gaussian =
             Residual = orElse (fun _ -> 0.0) gaussian.Residual
         }
 
+    let moved (shift: float[]) (gaussian: Gaussian) : Gaussian =
+        { gaussian with
+            Mean = Vec.addScaled gaussian.Mean 1.0 shift
+        }
+
+    let isPoint (gaussian: Gaussian) : bool =
+        Vec.maxOver gaussian.Mean.Length (sd gaussian) = 0.0
+
+    /// The point that standard normal values stand for: one for each loading, and then one for each residual.
+    let at (z: float[]) (gaussian: Gaussian) : float[] =
+        let rank, point = gaussian.Loadings.Length, Array.copy gaussian.Mean
+
+        for a in 0 .. rank - 1 do
+            let loading = gaussian.Loadings[a]
+
+            for k in 0 .. point.Length - 1 do
+                point[k] <- point[k] + z[a] * loading[k]
+
+        for k in 0 .. point.Length - 1 do
+            if gaussian.Residual[k] > 0.0 then
+                point[k] <- point[k] + z[rank + k] * gaussian.Residual[k]
+
+        point
+
+    let draw (random: System.Random) (gaussian: Gaussian) : float[] =
+        at (Vec.init (gaussian.Loadings.Length + gaussian.Mean.Length) (fun _ -> Seed.gaussian random)) gaussian
+
+    /// θ for a point u of the Gaussian. A coordinate with no spread keeps its exact value.
+    let toTheta (links: Link[]) (gaussian: Gaussian) : float[] -> float[] =
+        let isFree = Array.init links.Length (fun k -> sd gaussian k > 0.0)
+        fun u -> Vec.init u.Length (fun k -> if isFree[k] then links[k].Back u[k] else gaussian.Mean[k])
+
+    /// The Gaussian with the mean and covariance of a mixture, whose masses need not sum to 1. Its loadings are the
+    /// columns of a Cholesky factor. Correlations are formed first, so that no square overflows.
+    let merged (parts: (float * Gaussian)[]) : Gaussian =
+        let masses, gaussians = Array.unzip parts
+        let d, total = gaussians[0].Mean.Length, Array.sum masses
+
+        let along (k: int) : float * float * float[] =
+            let struct (mean, size) =
+                Weighted.moments
+                    masses
+                    (Vec.init parts.Length (fun j -> gaussians[j].Mean[k]))
+                    (Vec.init parts.Length (fun j -> sd gaussians[j] k))
+
+            let terms = ResizeArray<float> parts.Length
+
+            for j in 0 .. parts.Length - 1 do
+                let root = sqrt (masses[j] / total) / size
+                terms.Add(root * (gaussians[j].Mean[k] - mean))
+
+                for loading in gaussians[j].Loadings do
+                    terms.Add(root * loading[k])
+
+            mean, size, terms.ToArray()
+
+        let means, sds, terms = Array.unzip3 (Array.init d along)
+
+        let factor =
+            Vec.lowerTriangle d (fun k l -> if k = l then 1.0 else Vec.dot terms[k] terms[l])
+            |> Triangular.factor d (singularPivot * singularPivot)
+
+        { point means with
+            Loadings = Array.init d (fun a -> Vec.init d (fun k -> sds[k] * factor[k * d + a]))
+        }
+
+    /// The normal row whose likelihood has the shape of a Gaussian of full rank.
+    let asRow (gaussian: Gaussian) : NormalRow =
+        let d, columns = gaussian.Mean.Length, (merged [| 1.0, gaussian |]).Loadings
+        let factor = Vec.lowerTriangle d (fun k a -> columns[a][k])
+
+        let inverse =
+            Array.init d (fun l -> Triangular.forward factor (Vec.scatter d 0.0 [| l |] [| 1.0 |]))
+
+        {
+            X = gaussian.Mean
+            Inverses = Vec.init d (fun k -> 1.0 / sd gaussian k)
+            Whitening = Some(Vec.lowerTriangle d (fun k l -> inverse[l][k]))
+        }
+
     let adjusted (adjustments: Adjustment[]) (gaussian: Gaussian) : Gaussian =
         { gaussian with
             Mean = Vec.init adjustments.Length (fun k -> gaussian.Mean[k] + adjustments[k].Shift)
@@ -97,6 +179,7 @@ module internal Gaussian =
 module internal JointPrior =
     let ofGaussians (parts: (float * Gaussian)[]) : JointPrior =
         {
+            Links = Array.create (snd parts[0]).Mean.Length Link.identity
             Fixed = parts
             Bulk = [||]
             Tail = [||]
@@ -109,7 +192,48 @@ module internal JointPrior =
     let parts (prior: JointPrior) : (float * Gaussian)[] =
         Array.concat [ prior.Fixed; prior.Bulk; prior.Tail ]
 
-    /// A mixture of priors with the same trends. Equal components become one.
+    /// Scales the masses to sum to 1.
+    let normalised (prior: JointPrior) : JointPrior =
+        let total = Array.sumBy fst (parts prior)
+        let scaled = Array.map (fun (mass: float, part: Gaussian) -> mass / total, part)
+
+        { prior with
+            Fixed = scaled prior.Fixed
+            Bulk = scaled prior.Bulk
+            Tail = scaled prior.Tail
+        }
+
+    /// One Gaussian of full rank that is much like the bulk. Where the prior has no spread, any width will do.
+    let typical (prior: JointPrior) : Gaussian =
+        let spread = if prior.Bulk.Length > 0 then prior.Bulk else parts prior
+
+        let least =
+            Vec.init prior.Links.Length (fun k ->
+                if spread |> Array.forall (fun (_, part) -> Gaussian.sd part k = 0.0) then
+                    1.0
+                else
+                    0.0)
+
+        Gaussian.merged
+            [|
+                for mass, part in spread ->
+                    mass,
+                    { part with
+                        Residual = Array.map2 max part.Residual least
+                    }
+            |]
+
+    /// The prior of one coordinate for a typical row.
+    let margin (k: int) (prior: JointPrior) : UnivariatePrior =
+        let along =
+            Array.map (fun (mass: float, part: Gaussian) -> Component.normal mass part.Mean[k] (Gaussian.sd part k))
+
+        { UnivariatePrior.ofNormals (along (Array.append prior.Fixed prior.Bulk)) with
+            Link = prior.Links[k]
+            Tail = along prior.Tail
+        }
+
+    /// A mixture of priors with the same links and trends. Equal components become one.
     let mix (parts: (float * JointPrior)[]) : JointPrior =
         let gather (pick: JointPrior -> (float * Gaussian)[]) =
             parts
@@ -123,13 +247,10 @@ module internal JointPrior =
             Tail = gather _.Tail
         }
 
-    /// The adjustments of each row's coordinates. The size of a missing cell is not known.
-    let bindTrends (covariates: (string * Covariate) list) (trends: Trend[]) : int -> NormalRow -> Adjustment[] =
+    /// The adjustments of each row's coordinates. Only the observed cells of normal rows have sizes.
+    let bindTrends (covariates: (string * Covariate) list) (rows: RowReader) (trends: Trend[]) : int -> Adjustment[] =
         let bound = Array.map (Trend.bind covariates) trends
-
-        fun number row ->
-            bound
-            |> Array.mapi (fun k at -> at number (if row.Inverses[k] > 0.0 then 1.0 / row.Inverses[k] else nan))
+        fun number -> bound |> Array.mapi (fun k at -> at number (rows.Size(number, k)))
 
     /// The prior of a row with these adjustments.
     let adjusted (adjustments: Adjustment[]) (prior: JointPrior) : JointPrior =

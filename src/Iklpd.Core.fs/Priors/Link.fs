@@ -48,4 +48,18 @@ type internal Link =
             struct (this.Of theta, min 2.0 (row.Error * this.Slope theta))
 
 module internal Link =
+    /// A range this long is a half-line in all but name, and its logit is a logarithm.
+    [<Literal>]
+    let LongRange = 1e6
+
     let identity: Link = { Low = -infinity; High = infinity }
+
+    let ofDomain (domain: Domain) (k: int) : Link =
+        {
+            Low = domain.Low[k]
+            High = domain.High[k]
+        }
+
+    /// θ(u), coordinate by coordinate.
+    let back (links: Link[]) (u: float[]) : float[] =
+        Vec.init u.Length (fun k -> links[k].Back u[k])

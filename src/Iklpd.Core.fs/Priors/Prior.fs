@@ -13,15 +13,32 @@ type Prior internal (form: PriorForm) =
     let unobserved: Lazy<IJoint> =
         lazy
             match form with
-            | PriorForm.Atoms measure -> AtomicPosterior(AtomColumns measure, measure.Masses, (fun _ -> nan)) :> IJoint
+            | PriorForm.Atoms measure ->
+                AtomicPosterior(AtomColumns measure.Support.Points, measure.Masses, (fun _ -> nan)) :> IJoint
             | PriorForm.Product margins ->
                 UnivariatePosterior.product (
                     Array.map (UnivariatePrior.typical >> UnivariatePosterior.unchanged) margins
                 )
-            | PriorForm.Joint joint -> JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
+            | PriorForm.Joint joint when joint.Links |> Array.forall _.IsIdentity ->
+                JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
+            | PriorForm.Joint joint -> LinkedMixture joint :> IJoint
 
     let row =
         lazy RowPosterior(unobserved.Value, (fun () -> [||]), 0.0, Evidence.observed 0.0 true)
+
+    /// A mixture of Gaussians of one coordinate is a univariate prior, and gets its posteriors by quadrature.
+    static member internal OfJoint(joint: JointPrior) : Prior =
+        match joint.Trends with
+        | [| only |] ->
+            Prior(
+                PriorForm.Product
+                    [|
+                        { JointPrior.margin 0 joint with
+                            Trend = only
+                        }
+                    |]
+            )
+        | _ -> Prior(PriorForm.Joint joint)
 
     /// The prior of a typical row, as the posterior of a row that says nothing.
     member internal _.Unobserved: RowPosterior = row.Value
@@ -60,16 +77,10 @@ type Prior internal (form: PriorForm) =
     member internal this.Margin(coordinate: int) : UnivariatePrior =
         Place.require this.Dimension (nameof coordinate) coordinate
 
-        let along (mass: float, part: Gaussian) =
-            Component.normal mass part.Mean[coordinate] (Gaussian.sd part coordinate)
-
         match form with
-        | PriorForm.Atoms measure -> UnivariatePrior.ofNormals (Array.map along (JointPrior.ofAtoms measure).Fixed)
+        | PriorForm.Atoms measure -> JointPrior.margin coordinate (JointPrior.ofAtoms measure)
         | PriorForm.Product margins -> margins[coordinate]
-        | PriorForm.Joint joint ->
-            { UnivariatePrior.ofNormals (Array.map along (Array.append joint.Fixed joint.Bulk)) with
-                Tail = Array.map along joint.Tail
-            }
+        | PriorForm.Joint joint -> JointPrior.margin coordinate joint
 
     /// A trend for each coordinate; none for atoms.
     member internal _.Trends: Trend[] =
@@ -86,14 +97,10 @@ type Prior internal (form: PriorForm) =
         match form with
         | PriorForm.Product margins when this.HasTrend ->
             let bound = Array.map (UnivariatePrior.bind covariates) margins
-
-            let size (i: int) (k: int) =
-                rows.Scalar(i, k) |> Option.map _.Size |> Option.defaultValue nan
-
-            fun i -> Prior(PriorForm.Product(bound |> Array.mapi (fun k at -> at i (size i k))))
+            fun i -> Prior(PriorForm.Product(bound |> Array.mapi (fun k at -> at i (rows.Size(i, k)))))
         | PriorForm.Joint joint when this.HasTrend ->
-            let trends = JointPrior.bindTrends covariates joint.Trends
-            fun i -> Prior(PriorForm.Joint(JointPrior.adjusted (trends i (rows.Normal i)) joint))
+            let trends = JointPrior.bindTrends covariates rows joint.Trends
+            fun i -> Prior(PriorForm.Joint(JointPrior.adjusted (trends i) joint))
         | _ -> fun _ -> this
 
     /// A sentence for each thing that the prior depends on. `sizeName` is what the family calls a row's size.

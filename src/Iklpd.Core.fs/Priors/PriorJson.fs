@@ -99,11 +99,21 @@ let private ofComponent (part: Component) : Members =
         (if part.IsUniform then "halfWidth" else "sd"), part.Width
     ]
 
-let private ofUnivariate (margin: UnivariatePrior) : Members =
+let private ofLink (link: Link) : Members =
     [
-        for name, bound in [ "lower", margin.Link.Low; "upper", margin.Link.High ] do
+        for name, bound in [ "lower", link.Low; "upper", link.High ] do
             if Double.IsFinite bound then
                 name, bound
+    ]
+
+let private readLink (field: Field) : Link =
+    match optional "lower" number -infinity field, optional "upper" number infinity field with
+    | low, high when low < high -> { Low = low; High = high }
+    | _ -> invalid $"In '{field.Name}', 'lower' must be below 'upper'."
+
+let private ofUnivariate (margin: UnivariatePrior) : Members =
+    [
+        yield! ofLink margin.Link
         "points",
         margin.Points
         |> objects (fun point -> [ "mass", point.Mass; "at", point.Centre ])
@@ -125,11 +135,7 @@ let private readComponent (field: Field) : Component =
 let private readUnivariate (field: Field) : UnivariatePrior =
     let margin =
         {
-            Link =
-                {
-                    Low = optional "lower" number -infinity field
-                    High = optional "upper" number infinity field
-                }
+            Link = readLink field
             Points =
                 field?points
                 |> each (fun point -> Component.point (number point?mass) (number point?at))
@@ -137,9 +143,6 @@ let private readUnivariate (field: Field) : UnivariatePrior =
             Tail = each readComponent field?tail
             Trend = readTrend field
         }
-
-    if not (margin.Link.Low < margin.Link.High) then
-        invalid $"In '{field.Name}', 'lower' must be below 'upper'."
 
     requireMasses field (UnivariatePrior.parts margin |> Array.map _.Mass)
 
@@ -166,6 +169,7 @@ let private readJoint (field: Field) : JointPrior =
 
     let joint =
         {
+            Links = each readLink field?trends
             Fixed = each read field?``fixed``
             Bulk = each read field?bulk
             Tail = each read field?tail
@@ -185,7 +189,9 @@ let ofPrior (prior: Prior) : Members =
             "fixed", objects ofGaussian joint.Fixed
             "bulk", objects ofGaussian joint.Bulk
             "tail", objects ofGaussian joint.Tail
-            "trends", objects ofTrend joint.Trends
+            "trends",
+            Array.zip joint.Links joint.Trends
+            |> objects (fun (link, trend) -> ofLink link @ ofTrend trend)
         ]
 
 let read (field: Field) : Prior =

@@ -6,6 +6,9 @@ let private mostGaussians = 10_000.0
 
 let private cannotMix (why: string) : 'T = Require.reject "parts" why
 
+let private mixedScales () : 'T =
+    cannotMix "Continuous parts must share one scale: that of θ, of its logarithm or of its logit."
+
 let private ofMargins (parts: (float * UnivariatePrior)[]) : UnivariatePrior =
     let links =
         parts
@@ -14,7 +17,7 @@ let private ofMargins (parts: (float * UnivariatePrior)[]) : UnivariatePrior =
         |> Array.distinct
 
     if links.Length > 1 then
-        cannotMix "Continuous parts must share one scale: that of θ, of its logarithm or of its logit."
+        mixedScales ()
 
     let gather (pick: UnivariatePrior -> Component[]) =
         parts
@@ -52,11 +55,17 @@ let private expanded (margins: UnivariatePrior[]) : JointPrior =
     |> Array.map gaussianOf
     |> JointPrior.ofGaussians
 
-let private asJoint (prior: Prior) : JointPrior =
+let asJoint (prior: Prior) : JointPrior =
     match prior.Form with
     | PriorForm.Atoms measure -> JointPrior.ofAtoms measure
     | PriorForm.Product margins -> expanded margins
     | PriorForm.Joint joint -> joint
+
+/// Whether two priors are mixtures of Gaussians on the same scales with no trends, and so can always be mixed.
+let areAlike (first: Prior) (second: Prior) : bool =
+    match first.Form, second.Form with
+    | PriorForm.Joint one, PriorForm.Joint other -> one.Links = other.Links && not (first.HasTrend || second.HasTrend)
+    | _ -> false
 
 let create (parts: (float * Prior)[]) : Prior =
     parts |> Array.iter (fst >> Require.nonNegative (nameof parts))
@@ -88,4 +97,20 @@ let create (parts: (float * Prior)[]) : Prior =
         |> PriorForm.Atoms
         |> Prior
     | [| 1 |] -> Prior(PriorForm.Product [| ofMargins (each (fun prior -> UnivariatePrior.typical (prior.Margin 0))) |])
-    | _ -> Prior(PriorForm.Joint(JointPrior.mix (each asJoint)))
+    | _ ->
+        let joints = each asJoint
+
+        let wide =
+            joints
+            |> Array.filter (snd >> JointPrior.parts >> Array.forall (snd >> Gaussian.isPoint) >> not)
+
+        match wide |> Array.map (fun (_, joint) -> joint.Links) |> Array.distinct with
+        | [||] -> Prior(PriorForm.Joint(JointPrior.mix joints))
+        | [| links |] ->
+            Prior(
+                PriorForm.Joint
+                    { JointPrior.mix joints with
+                        Links = links
+                    }
+            )
+        | _ -> mixedScales ()

@@ -83,6 +83,37 @@ module Prior =
     /// and Gaussians.
     let mix (parts: seq<float * Prior>) : Prior = PriorMixture.create (Array.ofSeq parts)
 
+    /// The θ in a domain whose links follow a prior of points, normals and Gaussians. The link of a coordinate is
+    /// log(θ − lower) − log(upper − θ), less the terms whose bounds are infinite; with neither, it is θ itself.
+    let linked (domain: Domain) (prior: Prior) : Prior =
+        let joint = PriorMixture.asJoint prior
+
+        if
+            domain.Dimension <> prior.Dimension
+            || prior.HasTrend
+            || not (joint.Links |> Array.forall _.IsIdentity)
+        then
+            Require.reject (nameof prior) $"It must have {domain.Dimension} dimensions, no bounds and no trend."
+
+        let links = Array.init domain.Dimension (Link.ofDomain domain)
+
+        let pinned =
+            Array.map (fun (mass: float, part: Gaussian) ->
+                mass,
+                { part with
+                    Mean =
+                        part.Mean
+                        |> Array.mapi (fun k u -> if Gaussian.sd part k = 0.0 then links[k].Back u else u)
+                })
+
+        Prior.OfJoint
+            { joint with
+                Links = links
+                Fixed = pinned joint.Fixed
+                Bulk = pinned joint.Bulk
+                Tail = pinned joint.Tail
+            }
+
     /// The prior of one row, counted from 0, with its trends applied.
     let ofRow (row: int) (data: Dataset) (prior: Prior) : Prior =
         let units = Dataset.pooled data
@@ -107,8 +138,16 @@ module Prior =
             Array.map2 (UnivariatePrior.typical >> UnivariatePrior.density) margins theta
             |> Array.reduce (*)
         | PriorForm.Joint joint ->
-            JointPrior.parts joint
-            |> Array.sumBy (fun (mass, part) -> mass * Gaussian.density theta part)
+            let u = theta |> Array.mapi (fun k value -> joint.Links[k].Of value)
+
+            if Vec.allFinite u then
+                (JointPrior.parts joint
+                 |> Array.sumBy (fun (mass, part) -> mass * Gaussian.density u part),
+                 joint.Links,
+                 theta)
+                |||> Array.fold2 (fun density link value -> density * link.Slope value)
+            else
+                0.0
 
     /// P(θ_coordinate = value)
     let massAt (coordinate: int) (value: float) (prior: Prior) : float =

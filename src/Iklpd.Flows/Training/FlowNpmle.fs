@@ -78,7 +78,7 @@ module FlowNpmle =
     let fitHeldOut (seed: int) (likelihood: Likelihood) : RunResult<Flow> =
         fitHeldOutWith (FlowOptions.seed seed options) likelihood
 
-    /// The posterior of each row with a flow as its prior, in order and lazily. For normal rows and a mixture with no
-    /// bounds it is exact. Otherwise the prior is 16,384 atoms of Flow.toMeasure.
+    /// The posterior of each row with a flow as its prior, in order and lazily. A mixture resolves rows of any
+    /// precision. Any other flow stands as 16,384 atoms of Flow.toMeasure.
     let posteriors (prior: Flow) (likelihood: Likelihood) : seq<RowPosterior> =
-        Prior.posteriors (FlowPrior.create prior likelihood) (Dataset.create likelihood)
+        Prior.posteriors (FlowPrior.create prior) (Dataset.create likelihood)

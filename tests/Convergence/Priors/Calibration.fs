@@ -21,7 +21,7 @@ let private rightShare (case: AnswerCases.Case) =
     | "N(0, 2²)"
     | "Student's t, 2 df" -> 0.65
     | "N(±2, 0.5²)" -> 0.75
-    | "Trend in the standard error"
+    | "Trend in the standard error, asked for"
     | "Twelve categories"
     | "A plane, d = 20" -> 0.8
     | "A curve, d = 5"
@@ -29,54 +29,57 @@ let private rightShare (case: AnswerCases.Case) =
     | "A curve, d = 20" -> 0.9
     | _ -> 0.95
 
-let private simulated =
-    [
-        for whole in AnswerCases.all do
-            // Effects far below their errors pass for the null, as the guide says.
-            if not (whole.Name.Contains "far below") then
-                test whole.Name {
-                    let case =
-                        { whole with
-                            Rows = min whole.Rows 1200
-                            Tables = min whole.Tables 25
-                        }
+/// Where many effects are null or nearly so, intervals also hold the effects that could pass for the null. With 1,200
+/// rows those have an sd of about a quarter of an error.
+let private addedLength (case: AnswerCases.Case) =
+    if
+        [ "noise"; "null"; "Sparse"; "far below"; "4 df"; "Correlated" ]
+        |> List.exists case.Name.Contains
+    then
+        1.0
+    elif case.HasSigns then
+        0.3
+    else
+        0.0
 
-                    let ours, oracle = Answers.score case 1
+let private simulated
+    (factor: AnswerCases.Case -> float, share: AnswerCases.Case -> float)
+    (mostRows: int)
+    (whole: AnswerCases.Case)
+    =
+    test whole.Name {
+        let case =
+            { whole with
+                Rows = min whole.Rows mostRows
+                Tables = min whole.Tables 25
+            }
 
-                    atMost
-                        (errorFactor case * oracle.Error + (if oracle.Error = 0.0 then 0.005 else 0.0))
-                        ours.Error
-                        "the squared error"
+        let ours, oracle = Answers.score case 1
+        atMost (factor case * oracle.Error + (if oracle.Error = 0.0 then 0.005 else 0.0)) ours.Error "the squared error"
+        atMost ours.Coverage (if case.Rows < 100 then 0.9 else 0.92) "the least coverage"
+        atMost (1.2 * factor case * oracle.Length + addedLength case) ours.Length "the length"
 
-                    atMost ours.Coverage (if case.Rows < 100 then 0.9 else 0.92) "the least coverage"
-
-                    atMost
-                        (1.2 * errorFactor case * oracle.Length + (if case.HasSigns then 0.3 else 0.0))
-                        ours.Length
-                        "the length"
-
-                    atMost (0.05 * (ours.Wrong + ours.Right) + 2.0) ours.Wrong "the wrong calls"
-                    atMost ours.Right (rightShare case * oracle.Right - 2.0) "the least number of right calls"
-                }
-    ]
-
-/// The smoothed NPMLE serves the families that have no continuous prior. Its 95% intervals cover 89% here,
-/// and far less in more dimensions.
-let private fallback =
-    test "under the smoothed NPMLE, location-scale rows keep the coverage that they have" {
-        let random = Random 1
-        let means = Array.init 500 (fun _ -> 2.0 * Targets.gaussian random)
-        let x = means |> Array.map (fun mean -> mean + Targets.gaussian random)
-        let data = Dataset.create (Likelihood.locationScale [ x, 0.5 ])
-        let fit = Shrink.fitWith (ShrinkOptions.noNull ShrinkOptions.defaults) data
-
-        let covers (mean: float) (row: RowPosterior) =
-            let struct (lower, upper) = row.Interval(0, 0.95)
-            if lower <= mean && mean <= upper then 1.0 else 0.0
-
-        Expect.stringContains fit.Name "the NPMLE, spread" "the prior"
-        atMost (Seq.map2 covers means (Shrink.posteriors fit data) |> Seq.average) 0.87 "the least coverage"
+        if case.HasSigns then
+            atMost (0.05 * (ours.Wrong + ours.Right) + 2.0) ours.Wrong "the wrong calls"
+            atMost ours.Right (share case * oracle.Right - 2.0) "the least number of right calls"
     }
 
+/// Single rows say little of their variances, and so leave the most of the prior unknown.
+let private ofFamilies =
+    (fun (case: AnswerCases.Case) ->
+        if case.Name.StartsWith "Location-scale rows" then
+            1.45
+        else
+            1.25),
+    (fun (case: AnswerCases.Case) ->
+        if case.Name.StartsWith "Location-scale rows" then
+            0.5
+        else
+            0.7)
+
 [<Tests>]
-let tests = testList "Shrink calibration" (fallback :: simulated)
+let tests =
+    testList
+        "Shrink calibration"
+        (List.map (simulated (errorFactor, rightShare) 1200) AnswerCases.all
+         @ List.map (simulated ofFamilies 1000) FamilyCases.all)

@@ -123,6 +123,3 @@ module NpmleLoss =
         |> Seq.tryFind (fun (kept, heldOut) -> kept.TotalWeight > 0.0 && heldOut.TotalWeight > 0.0)
         |> Option.defaultWith (fun () ->
             Require.reject (nameof likelihood) "It has too few usable rows to hold some out.")
-
-    /// Whether the rows are normal and θ has no bounds, so that posteriors under a mixture of Gaussians are exact.
-    let isConjugateToGaussians (likelihood: Likelihood) : bool = likelihood.HasFreeNormalRows

@@ -10,6 +10,9 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
     /// Values to a tile. It then stays in the cache, and off the heap of large objects.
     static let tileSize = 10_000
 
+    /// Threads share a pass in this many parts, whatever their number, so that they change no bit.
+    static let stretches = 4
+
     let simd, tops = Simd.Best, Array.zeroCreate<float> rows
     let height = Math.Clamp(tileSize / count / Lanes.Widest * Lanes.Widest, 32, 512)
 
@@ -79,6 +82,46 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
                     + simd.Dot(ReadOnlySpan part, ReadOnlySpan(tiles[t], j * height, height))
 
         sums
+
+    /// Σ_i a_i L_ij/f_i for several pairs of weights on the components and on the rows, in one pass over the matrix.
+    member _.GradientFunctions(weights: float[][], rowWeights: float[][]) : float[][] =
+        let pairs = weights.Length
+
+        let ofStretch (stretch: int) : float[] =
+            let ratios, own, sums =
+                Array.zeroCreate<float>(pairs * height),
+                Array.zeroCreate<float>(pairs * count),
+                Array.zeroCreate<float>(pairs * count)
+
+            for t in stretch..stretches .. tiles.Length - 1 do
+                for pair in 0 .. pairs - 1 do
+                    simd.Combine(ReadOnlySpan weights[pair], ReadOnlySpan tiles[t], Span(ratios, pair * height, height))
+
+                for place in 0 .. ratios.Length - 1 do
+                    let row = t * height + place % height
+
+                    ratios[place] <-
+                        if row < rows then
+                            rowWeights[place / height][row] / ratios[place]
+                        else
+                            0.0
+
+                simd.Products(
+                    RowBlock(ReadOnlySpan ratios, height),
+                    RowBlock(ReadOnlySpan tiles[t], height),
+                    height,
+                    false,
+                    Span own,
+                    count
+                )
+
+                Vectors.AddScaled(1.0, ReadOnlySpan own, Span sums)
+
+            sums
+
+        context.Init(stretches, 1, ofStretch)
+        |> Array.reduce (fun sum own -> Vec.addScaled sum 1.0 own)
+        |> Array.chunkBySize count
 
     /// Σ_i v_i² L_ij L_ik, in the lower triangle.
     member _.Gram(values: float[]) : float[] =

@@ -36,6 +36,9 @@ type FitContext internal (nullValue: float option, seed: int, threads: int, moni
     member internal _.Part(first: float, last: float) : FitContext =
         FitContext(nullValue, seed, threads, monitor.Part(first, last))
 
+    member internal _.WithNull(other: float option) : FitContext =
+        FitContext(other, seed, threads, monitor)
+
     /// The context of one of several equal parts of the work.
     member internal this.Nth(place: int, count: int) : FitContext =
         this.Part(float place / float count, float (place + 1) / float count)

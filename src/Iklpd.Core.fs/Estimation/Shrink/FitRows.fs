@@ -10,6 +10,9 @@ type internal FitRows(data: Dataset, seed: int) =
     /// However many columns there are, a sample may have this many rows.
     static let leastSampled = 2000
 
+    /// A fit of several columns is dear, so folds are held out only until they hold this many cells and this many rows.
+    static let heldOutCells, leastHeldOut = 2400.0, 600.0
+
     /// In a cluster, a user's class sees a sample of about this many rows.
     static let mostReplicated = 100_000
 
@@ -36,7 +39,10 @@ type internal FitRows(data: Dataset, seed: int) =
     let folds =
         lazy
             (HeldOut.upTo
-                (if d = 1 then infinity else HeldOut.EnoughRows)
+                (if d = 1 then
+                     infinity
+                 else
+                     max leastHeldOut (heldOutCells / float d))
                 (Seed.stream seed 2)
                 compared.Value.Likelihood.Rows.Reader.Weights)
 

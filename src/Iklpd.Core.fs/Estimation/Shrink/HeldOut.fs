@@ -79,10 +79,6 @@ module internal HeldOut =
             else
                 0.0)
 
-    /// Where a fit is dear, folds are held out only until this many rows have been.
-    [<Literal>]
-    let EnoughRows = 600.0
-
     /// The first folds, as many as hold a number of rows, less any fold that would hold no row or all of them.
     let upTo (rows: float) (random: Random) (weights: float[]) : float[][] =
         split random weights
@@ -93,12 +89,16 @@ module internal HeldOut =
     [<Literal>]
     let WorstScore = -1e6
 
+    /// A score that rounding has made NaN counts as the worst too.
+    let private floored (score: float) : float =
+        if score > WorstScore then score else WorstScore
+
     /// Σ weight·score. `scores` has each fold's log-density of each row.
     let total (folds: float[][]) (scores: float[][]) : float =
         Vec.sumOver folds.Length (fun f ->
             Vec.sumOver folds[f].Length (fun i ->
                 if folds[f][i] > 0.0 then
-                    folds[f][i] * max WorstScore (scores[f][i])
+                    folds[f][i] * floored (scores[f][i])
                 else
                     0.0))
 
@@ -120,7 +120,7 @@ module internal HeldOut =
             let mean = (totals[best] - totals[c]) / max 1e-300 count
 
             (snd candidates[best], snd candidates[c])
-            ||> Array.map2 (Array.map2 (fun ofBest own -> pown (max WorstScore ofBest - max WorstScore own - mean) 2))
+            ||> Array.map2 (Array.map2 (fun ofBest own -> pown (floored ofBest - floored own - mean) 2))
             |> total folds
             |> sqrt
 

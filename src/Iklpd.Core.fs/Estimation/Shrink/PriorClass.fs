@@ -16,6 +16,8 @@ type internal Contender =
         HeldOut: float[][]
         /// Fits the prior to all rows once it has won, given the comparison of all contenders.
         Finish: FitContext -> Candidate[] -> Choice
+        /// A smooth prior that is averaged with a later winner, unless held-out rows reject it beyond doubt.
+        Hedge: Prior option
     }
 
 /// A set of priors, with a way to fit one of them to rows. PriorClass.custom makes your own.
@@ -35,6 +37,8 @@ type PriorClass =
             HasDefaultNull: bool
             /// False if the class's posteriors are good for their means alone.
             GivesIntervals: bool
+            /// Whether it suits correlated errors well enough that their correlation is estimated unasked.
+            TakesCorrelation: bool
         }
 
     /// For a built-in class, the name that `iklpd shrink --prior` takes.
@@ -50,6 +54,7 @@ module internal Classes =
             Contenders = None
             HasDefaultNull = true
             GivesIntervals = true
+            TakesCorrelation = false
         }
 
     /// Narrows a class to the rows for which there is no cause to object.

@@ -9,6 +9,9 @@ module PriorClass =
     /// Fewer rows show too little of how coordinates go together, and `auto` then takes them as independent if it can.
     let private leastRowsForJoint = 30.0
 
+    /// In more dimensions, the path's particles are too sparse to show more than Gaussians of low rank do.
+    let private mostPathDimensions = 5
+
     let private plain (shape: UnivariateShape.Shape) : UnivariateFit.Model =
         {
             Shapes = [ shape ]
@@ -32,36 +35,36 @@ module PriorClass =
             TriesSizes = true
         }
 
-    /// Correlated errors rule out independent coordinates, and bounds on θ rule out Gaussians.
-    let private smoothedNpmle: PriorClass =
-        Classes.create "the smoothed NPMLE" (fun context rows -> AtomFit.smoothed context rows.Likelihood)
-        |> Classes.suiting "a continuous prior suits them better" (fun rows ->
+    /// An early point on the KL path from a Gaussian to the NPMLE, chosen on held-out rows, with tails. It needs
+    /// nothing but the likelihood, and so suits every family.
+    let path: PriorClass = PathFit.priors
+
+    let private lowRank: PriorClass =
+        JointFit.create false
+        |> Classes.suiting "they are too few" (fun rows -> rows.Likelihood.TotalWeight >= leastRowsForJoint)
+
+    /// The path is for rows that nothing else suits. It also stands beside Gaussians of low rank in a few dimensions.
+    let private pathWhereUseful: PriorClass =
+        path
+        |> Classes.suiting "another class suits them better" (fun rows ->
             let family = rows.Likelihood.Family
 
-            family.Form.IsOpaque
-            || (family.HasCorrelatedErrors && not rows.Likelihood.HasFreeNormalRows))
-        |> Classes.withoutCovariates
+            if (lowRank.Objection rows).IsNone then
+                family.Domain.Dimension <= mostPathDimensions
+            else
+                family.Form.IsOpaque || family.HasCorrelatedErrors)
 
-    /// The simplest prior that held-out rows do not reject, with tails. It looks for a dependence on the rows' standard
-    /// errors, exposures or trials.
+    /// The simplest prior that held-out rows do not reject, with tails. For counts it looks for a dependence on the
+    /// rows' exposures or trials.
     let auto: PriorClass =
-        Selection.bestOf
-            "auto"
-            [
-                IndependentFit.screened "independent" anyShape
-                JointFit.create { IsPlain = false; TriesSizes = true }
-                |> Classes.suiting "they are too few" (fun rows ->
-                    rows.Likelihood.TotalWeight >= leastRowsForJoint
-                    || rows.Likelihood.Family.HasCorrelatedErrors)
-                smoothedNpmle
-            ]
+        Selection.bestOf "auto" [ IndependentFit.screened "independent" anyShape; pathWhereUseful; lowRank ]
 
     /// One normal distribution with no tails, averaged over what the rows leave open of its mean and sd.
     let normal: PriorClass =
         Selection.firstOf
             "normal"
             [
-                JointFit.create { IsPlain = true; TriesSizes = false }
+                JointFit.create true
                 IndependentFit.create "normal" (plain UnivariateShape.averagedNormal)
             ]
 
@@ -70,13 +73,13 @@ module PriorClass =
         Selection.firstOf
             "smooth"
             [
-                JointFit.create { IsPlain = false; TriesSizes = false }
+                JointFit.create false
                 IndependentFit.create
                     "smooth"
                     { plain UnivariateShape.bumps with
                         HasTails = true
                     }
-                smoothedNpmle
+                path
             ]
 
     /// ashr's mixture over scales, with no tails. Several coordinates each get their own.

@@ -32,6 +32,7 @@ let private refitted (priors: PriorClass) (context: FitContext) (rows: FitRows) 
     [
         {
             Name = priors.Name
+            Hedge = None
             HeldOut = Array.mapi heldOut rows.Folds
             Finish =
                 fun last comparison ->
@@ -40,6 +41,28 @@ let private refitted (priors: PriorClass) (context: FitContext) (rows: FitRows) 
                     }
         }
     ]
+
+/// A hedge stays unless it falls short of the best by this many standard errors, and this much more.
+let private hedgingErrors, hedgingShortfall = 2.5, 3.0
+
+/// Sharp detail that held-out rows barely favour may be false, so half of the prior goes to a smoother rival.
+let private hedged (choice: Choice) (rival: Contender, standing: Candidate) : Choice =
+    match rival.Hedge with
+    | Some prior when
+        standing.Shortfall <= hedgingErrors * standing.StandardError + hedgingShortfall
+        && PriorMixture.areAlike prior choice.Prior
+        ->
+        { choice with
+            Prior = Prior.mix [ 0.5, prior; 0.5, choice.Prior ]
+            Name = $"{choice.Name}, beside {rival.Name}"
+            Candidates =
+                choice.Candidates
+                |> Array.map (fun own ->
+                    { own with
+                        IsChosen = own.IsChosen || own.Name = rival.Name
+                    })
+        }
+    | _ -> choice
 
 /// The simplest contender that held-out rows do not reject. The most flexible are scored first, and set the bar.
 let private contest
@@ -56,12 +79,18 @@ let private contest
 
         enter (comparing.Nth(place, entries.Length)) rows bar @ sofar
 
+    let all = List.fold add [] (List.indexed (List.rev entries))
+
     let winner, comparison =
-        List.fold add [] (List.indexed (List.rev entries))
+        all
         |> HeldOut.choose (rejectingErrors rows.Likelihood.Domain.Dimension) rows.Folds (fun own ->
             own.Name, own.HeldOut)
 
-    winner.Finish (context.Part(comparingShare, 1.0)) comparison
+    let choice = winner.Finish (context.Part(comparingShare, 1.0)) comparison
+
+    Seq.zip all comparison
+    |> Seq.takeWhile (fun (_, standing) -> not standing.IsChosen)
+    |> Seq.fold hedged choice
 
 /// A class whose fit is a comparison of its own contenders.
 let ofContenders (name: string) (enter: FitContext -> FitRows -> float -> Contender list) : PriorClass =
@@ -92,6 +121,7 @@ let private union
                 else
                     None
         HasDefaultNull = members |> List.exists _.HasDefaultNull
+        TakesCorrelation = members |> List.exists _.TakesCorrelation
         GivesIntervals = members |> List.forall _.GivesIntervals
     }
 

@@ -41,10 +41,8 @@ let private family (successes: float[]) (trials: PerRow) : Family * Observations
                 $"{Require.show x[i]} successes are more than the {Require.show n[i]} trials"
 
             raise (DataException(nameof successes, 0, i, problem))
-        elif n[i] = 0.0 then
-            n[i] <- nan
 
-    let cells = Cells.fillMissing [| x; n |]
+    let cells = Cells.fillCounts x n
     let shares = Vec.init rows (fun i -> x[i] / n[i])
 
     ofColumns Shards.Alone [| x; n |],

@@ -159,7 +159,7 @@ module internal Normal =
                         else
                             0.0)
             Cells =
-                {
+                { Cells.complete with
                     IsUnused = fun i -> Vec.maxOver x.Length (fun k -> inverses[k][i]) = 0.0
                     Exact = fun i k -> if columns[k].IsExact[i] then x[k][i] else nan
                     Unobserved = inverses |> Array.tryFindIndex (fun column -> Vec.largest column = 0.0)

@@ -21,10 +21,8 @@ let private read (check: float -> string option) (counts: float[]) (exposure: Pe
     for i in 0 .. rows - 1 do
         if exposures[i] = 0.0 && x[i] > 0.0 then
             raise (DataException(nameof exposure, 0, i, $"the exposure is 0, but the count is {Require.show x[i]}"))
-        elif exposures[i] = 0.0 then
-            exposures[i] <- nan
 
-    x, exposures, Cells.fillMissing [| x; exposures |]
+    x, exposures, Cells.fillCounts x exposures
 
 /// log Poisson(count; mean), less its value at mean = count.
 let private logRatio (count: float) (mean: float) : float =

@@ -78,6 +78,7 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
         ColumnCount = inner.ColumnCount
         ParameterNames = inner.ParameterNames
         IsLocation = inner.IsLocation
+        IsSelected = inner.IsSelected
         NullAtoms = inner.NullAtoms
         MayRunOff = inner.MayRunOff
         BestWithin = Some(fun domain columns _ -> bestIn domain (int columns[0]))

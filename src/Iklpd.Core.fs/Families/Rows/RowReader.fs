@@ -16,6 +16,9 @@ type internal RowReader(form: RowForm, data: Observations, weights: float[]) =
     /// A row's coordinate of θ, if it was observed without error. Otherwise NaN.
     member _.Exact(row: int, k: int) : float = data.Cells.Exact row k
 
+    /// A coordinate of the θ that fits a row best.
+    member _.Best(row: int, k: int) : float = data.BestPoints[k][row]
+
     /// The constant log p(x_i|θ̂_i) that ℓ leaves out.
     member _.BestLog(row: int) : float = data.BestLog row
 
@@ -39,3 +42,13 @@ type internal RowReader(form: RowForm, data: Observations, weights: float[]) =
                 Some(whole.Margin k)
             else
                 None
+
+    /// A coordinate on its own, also None if the family cannot be read so.
+    member this.TryScalar(row: int, k: int) : ScalarRow option =
+        if form.IsOpaque then None else this.Scalar(row, k)
+
+    /// A coordinate's standard error, exposure or trials. NaN if it has none.
+    member this.Size(row: int, k: int) : float =
+        match this.TryScalar(row, k) with
+        | Some own -> own.Size
+        | None -> data.Cells.UnusedSize row

@@ -144,6 +144,7 @@ type internal RowTable private (contents: Contents) =
                             { data.Cells with
                                 IsUnused = fun i -> data.Cells.IsUnused rows[i]
                                 Exact = fun i -> data.Cells.Exact rows[i]
+                                UnusedSize = fun i -> data.Cells.UnusedSize rows[i]
                             }
                     }
                 Weights = rowWeights
@@ -270,3 +271,16 @@ type internal RowTable private (contents: Contents) =
                     })
 
         seq { 0 .. Tile.Capacity .. count - 1 } |> Seq.collect ofTile
+
+    /// ℓ of one of this shard's rows, as a function of some points, for one thread. An unused row has 0 everywhere.
+    member _.LogsOf(row: int) : float[][] -> float[] =
+        let density, tile =
+            family.Kernel.For Simd.Best, Tile(data.Columns, weights, 1.0, [| row |], null)
+
+        let lanes, isUnused = Array.zeroCreate<float> tile.Length, data.Cells.IsUnused row
+
+        Array.map (fun point ->
+            if not isUnused then
+                density.Log(tile, point, Span lanes)
+
+            lanes[0])

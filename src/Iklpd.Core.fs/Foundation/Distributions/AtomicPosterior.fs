@@ -4,11 +4,13 @@ open System
 
 /// A prior's atoms by coordinate, shared by the posteriors of all rows.
 [<Sealed>]
-type internal AtomColumns(prior: Measure) =
-    let values = Array.transpose prior.Support.Points
+type internal AtomColumns(points: float[][]) =
+    let values = Array.transpose points
 
     static member Order(column: float[]) : int[] =
-        Array.init column.Length id |> Array.sortBy (Array.get column)
+        let order = Array.init column.Length id
+        Array.Sort(Array.copy column, order)
+        order
 
     member _.Values: float[][] = values
     member val Ascending: int[][] = Array.map AtomColumns.Order values

@@ -48,10 +48,29 @@ module internal Evidence =
             IsExplained = isExplained
         }
 
+/// How a row's posterior is read.
+type internal Reading =
+    {
+        /// Signs are taken from it.
+        Null: float
+        /// Whether a sign is in doubt at all. A rate's is not, unless it has a null.
+        HasSigns: bool
+        /// Whether the prior allowed for exact nulls.
+        HasNull: bool
+        /// Error rates count θ as null within this distance of it: for a coordinate, and for a contrast with some
+        /// weights.
+        Reach: IMarginal -> float
+        ContrastReach: float[] -> IMarginal -> float
+        /// False under atoms that were fitted to the rows, where only means hold.
+        HasSpread: bool
+        /// The row's place, which gives it draws of its own.
+        Number: int
+    }
+
 /// The posterior of one row's θ. Coordinates count from 0, and probabilities lie in [0, 1] exactly.
 [<Sealed; StructuredFormatDisplay("{Display}")>]
-type RowPosterior
-    internal (joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence, hasSpread: bool) =
+type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: Evidence, reading: Reading) =
+    let nullValue, hasSpread = reading.Null, reading.HasSpread
     let marginals = Array.zeroCreate<IMarginal> joint.Dimension
 
     // Made when first asked for. Two threads may both make one, and get the same values.
@@ -77,8 +96,32 @@ type RowPosterior
 
         (spreadOf coordinate).Split threshold
 
+    /// The probabilities that θ is below the null, counts as null, and is above it.
+    let aboutNull (coordinate: int) : struct (float * float * float) =
+        match reading.Reach(spreadOf coordinate) with
+        | reach when reach > 0.0 ->
+            let struct (below, _, _), struct (_, _, above) =
+                split coordinate (nullValue - reach), split coordinate (nullValue + reach)
+
+            let struct (lower, at, upper) = split coordinate nullValue
+            struct (below, at + max 0.0 (lower - below) + max 0.0 (upper - above), above)
+        | _ -> split coordinate nullValue
+
     internal new(joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence) =
-        RowPosterior(joint, weights, nullValue, evidence, true)
+        RowPosterior(
+            joint,
+            weights,
+            evidence,
+            {
+                Null = nullValue
+                HasSigns = true
+                HasNull = true
+                Reach = (fun _ -> 0.0)
+                ContrastReach = (fun _ _ -> 0.0)
+                HasSpread = true
+                Number = 0
+            }
+        )
 
     static member internal MeansAlone: string =
         "Under a bare NPMLE only means hold: its sds and intervals are too short, and it calls noise significant. "
@@ -86,7 +129,14 @@ type RowPosterior
 
     /// The same posterior under atoms that were fitted to the rows, which refuses all but its means.
     member internal _.WithoutSpread: RowPosterior =
-        RowPosterior(joint, weights, nullValue, evidence, false)
+        RowPosterior(joint, weights, evidence, { reading with HasSpread = false })
+
+    member internal _.Numbered(number: int) : RowPosterior =
+        RowPosterior(joint, weights, evidence, { reading with Number = number })
+
+    /// The row with another distribution, read in another way.
+    member internal _.Revised(distribution: IJoint -> IJoint, rules: Reading -> Reading) : RowPosterior =
+        RowPosterior(distribution joint, weights, evidence, rules reading)
 
     member _.Status: RowStatus = evidence.Status
 
@@ -136,15 +186,20 @@ type RowPosterior
         let struct (_, _, above) = split coordinate threshold
         above
 
-    /// The local false sign rate: the smaller of P(θ ≤ null) and P(θ ≥ null). Without a null, that is 0.
+    /// The local false sign rate: the smaller of P(θ ≤ null) and P(θ ≥ null). A location with no null takes signs from
+    /// 0. A rate or a variance with no null has no sign to get wrong, and gives NaN.
     member _.FalseSignRate(coordinate: int) : float =
-        let struct (below, at, above) = split coordinate nullValue
-        min 1.0 (at + min below above)
+        let struct (below, at, above) = aboutNull coordinate
 
-    /// The local false discovery rate: P(θ = null).
+        if reading.HasSigns then
+            min 1.0 (at + min below above)
+        else
+            nan
+
+    /// The local false discovery rate: P(θ = null). It is NaN under a fit with no null.
     member _.FalseDiscoveryRate(coordinate: int) : float =
-        let struct (_, at, _) = split coordinate nullValue
-        at
+        let struct (_, at, _) = aboutNull coordinate
+        if reading.HasNull then min 1.0 at else nan
 
     /// The posterior of Σ weights_k·θ_k, as one coordinate. Its null is its value when all of θ is at the null.
     member _.Contrast(weights: float[]) : RowPosterior =
@@ -153,16 +208,31 @@ type RowPosterior
             |> Require.reject (nameof weights)
 
         let own = Array.copy weights
+        let isCoordinate = (own |> Array.filter ((<>) 0.0)).Length = 1
 
         let times (factor: float) =
             joint.Contrast(Vec.scale factor own, nullValue)
 
-        RowPosterior(Product.Of(times 1.0, times), (fun () -> [||]), Contrast.ofNull nullValue own, evidence, hasSpread)
+        RowPosterior(
+            Product.Of(times 1.0, times),
+            (fun () -> [||]),
+            evidence,
+            { reading with
+                Null = Contrast.ofNull nullValue own
+                HasSigns = true
+                Reach =
+                    if isCoordinate then
+                        reading.Reach
+                    else
+                        reading.ContrastReach own
+            }
+        )
 
+    /// Equal seeds give a row equal draws, and the rows of one dataset independent ones.
     member _.Draws(count: int, seed: int) : float[][] =
         Require.atLeast 0 (nameof count) count
         requireSpread ()
-        joint.Draws(count, Seed.stream seed 0)
+        joint.Draws(count, Seed.stream seed reading.Number)
 
     member private this.Display: string = this.ToString()
 

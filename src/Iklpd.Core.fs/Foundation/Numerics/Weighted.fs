@@ -32,6 +32,12 @@ let moments (masses: float[]) (means: float[]) (sds: float[]) : struct (float * 
 
         struct (origin + shift, unit * sqrt (variance / total))
 
+/// 1/Σ w² of the normalised weights with these logarithms: the number of equal weights that would be as even.
+let effectiveCount (logs: float[]) : float =
+    let top = Vec.maxOver logs.Length (Array.get logs)
+    let weights = Vec.init logs.Length (fun j -> exp (logs[j] - top))
+    pown (Array.sum weights) 2 / Vec.dot weights weights
+
 /// Values in ascending order, with the weight below each.
 [<Sealed>]
 type Sorted(values: float[], weights: float[]) =

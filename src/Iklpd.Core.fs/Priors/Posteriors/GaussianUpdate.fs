@@ -49,6 +49,8 @@ type internal GaussianUpdate(row: NormalRow, prior: Gaussian) =
         Vec.sumOver d (fun k -> pown (offset[k] - Vec.sumOver rank (fun a -> loadings[a][k] * scores[a])) 2)
         + Vec.sumOver rank (fun a -> scores[a] * scores[a])
 
+    member _.Prior: Gaussian = prior
+
     /// The squared Mahalanobis distance of the row from the Gaussian, errors included.
     member _.Distance: float = distance
 
@@ -119,10 +121,4 @@ type internal GaussianMixture(masses: float[], parts: Gaussian[]) =
         member _.Draws(count, random) =
             let sums = Array.scan (+) 0.0 masses
 
-            Array.init count (fun _ ->
-                let part = parts[Seed.pick random sums]
-
-                part.Loadings
-                |> Array.fold
-                    (fun point loading -> Vec.addScaled point (Seed.gaussian random) loading)
-                    (Vec.init d (fun k -> part.Mean[k] + part.Residual[k] * Seed.gaussian random)))
+            Array.init count (fun _ -> Gaussian.draw random parts[Seed.pick random sums])

@@ -6,9 +6,16 @@ open System
 /// Gaussians with less posterior probability than this are left out.
 let private negligible = 1e-8
 
+/// A sampled posterior aims at this many effective draws. They are evenly spread, so that its mean errs by a few
+/// hundredths of its sd.
+let private effectiveDraws = 120
+
+/// A sampled row is not explained if all but this share of its posterior comes from the tails.
+let private unexplainedShare = 1e-3
+
 let private byKernels (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
     let atoms, m, depth =
-        AtomColumns prior, prior.Count, likelihood.Family.UnexplainedDepth
+        AtomColumns prior.Support.Points, prior.Count, likelihood.Family.UnexplainedDepth
 
     let posterior (row: JointLogs) : RowPosterior =
         let top = Vec.largest row.Logs
@@ -53,9 +60,9 @@ let private staysWithin (domain: Domain) (k: int) (margin: UnivariatePrior) : bo
         else
             [ margin.Link.Low; margin.Link.High ]
 
-    // The gamma family's domain starts a hair above 0.
+    // The gamma family's domain starts a hair above 0, and the Weibull's ends a long way below infinity.
     let isOutside (value: float) =
-        value + 1e-140 < domain.Low[k] || value > domain.High[k]
+        value + 1e-140 < domain.Low[k] || min value 1e140 > domain.High[k]
 
     not (
         margin.Points |> Array.exists (fun point -> isOutside point.Centre)
@@ -81,8 +88,11 @@ let objection (prior: Prior) (likelihood: Likelihood) : string option =
     | PriorForm.Product _ when family.Form.IsOpaque || family.HasCorrelatedErrors ->
         Some "independent continuous priors need rows of one parameter, or normal rows with independent errors"
     | PriorForm.Product margins -> unlessInside (Array.mapi (staysWithin domain) margins |> Array.forall id)
-    | PriorForm.Joint _ when likelihood.HasFreeNormalRows -> None
-    | PriorForm.Joint _ -> Some "a mixture of Gaussians needs normal rows, with no bounds on θ"
+    | PriorForm.Joint _ when not family.IsSmooth -> Some "a mixture of Gaussians needs rows with a continuous parameter"
+    | PriorForm.Joint joint ->
+        unlessInside (
+            Seq.forall (fun k -> staysWithin domain k (JointPrior.margin k joint)) (seq { 0 .. domain.Dimension - 1 })
+        )
 
 let require (prior: Prior) (likelihood: Likelihood) : unit =
     objection prior likelihood
@@ -105,7 +115,7 @@ let private onProduct
         for k in 0 .. margins.Length - 1 do
             match rows.Scalar(i, k) with
             | None when Double.IsNaN(rows.Exact(i, k)) ->
-                marginals[k] <- UnivariatePosterior.unchanged (priors[k] i nan)
+                marginals[k] <- UnivariatePosterior.unchanged (priors[k] i (rows.Size(i, k)))
             | None -> marginals[k] <- MixedMarginal([| Component.point 1.0 (rows.Exact(i, k)) |], 0.0, None)
             | Some row ->
                 let prior = priors[k] i row.Size
@@ -141,7 +151,7 @@ let private onGaussians
         likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth, prior.Trends.Length
 
     let masses, gaussians = Array.unzip (JointPrior.parts prior)
-    let trends = JointPrior.bindTrends covariates prior.Trends
+    let trends = JointPrior.bindTrends covariates rows prior.Trends
     let hasTrend = prior.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
     let logMasses, firstOfTail = Vec.logs masses, prior.Fixed.Length + prior.Bulk.Length
 
@@ -150,7 +160,7 @@ let private onGaussians
 
         let own =
             if hasTrend then
-                JointPrior.adjusted (trends i row) prior |> JointPrior.parts |> Array.map snd
+                JointPrior.adjusted (trends i) prior |> JointPrior.parts |> Array.map snd
             else
                 gaussians
 
@@ -187,6 +197,60 @@ let private onGaussians
 
     Seq.init likelihood.RowCount posterior
 
+/// Rows of any family, by importance sampling.
+let private bySampling
+    (nullValue: float)
+    (prior: JointPrior)
+    (covariates: (string * Covariate) list)
+    (likelihood: Likelihood)
+    : seq<RowPosterior> =
+    let rows, firstOfTail =
+        likelihood.Rows.Reader, prior.Fixed.Length + prior.Bulk.Length
+
+    let trends, d =
+        JointPrior.bindTrends covariates rows prior.Trends, prior.Links.Length
+
+    let typical = JointPrior.typical prior
+
+    let posterior (i: int) : RowPosterior =
+        let adjustments = trends i
+        let parts = JointPrior.parts (JointPrior.adjusted adjustments prior)
+
+        let sampler =
+            RowSampler(likelihood, i, prior.Links, Gaussian.adjusted adjustments typical)
+
+        let draws = sampler.Draws(parts, effectiveDraws, 0)
+        let logs = draws |> Array.map _.LogWeight
+        let logMarginal = Vec.logSumExp logs
+
+        let weights =
+            if logMarginal > -infinity then
+                Vec.exps (Vec.normalise logs)
+            else
+                Array.create logs.Length (1.0 / float logs.Length)
+
+        let exact (k: int) = rows.Exact(i, k)
+
+        let evidence =
+            if rows.IsUnused i then
+                Evidence.ofUnused d exact
+            elif logMarginal > -infinity then
+                Evidence.observed
+                    (rows.BestLog i + logMarginal)
+                    (Vec.sumOver draws.Length (fun s -> if draws[s].Part < firstOfTail then weights[s] else 0.0) >
+                        unexplainedShare)
+            else
+                Evidence.impossible
+
+        RowPosterior(
+            AtomicPosterior(AtomColumns(draws |> Array.map _.Theta), weights, exact),
+            (fun () -> [||]),
+            nullValue,
+            evidence
+        )
+
+    Seq.init likelihood.RowCount posterior
+
 let under
     (nullValue: float)
     (prior: Prior)
@@ -198,4 +262,7 @@ let under
     match prior.Form with
     | PriorForm.Atoms measure -> onAtoms nullValue measure likelihood
     | PriorForm.Product margins -> onProduct nullValue margins covariates likelihood
-    | PriorForm.Joint joint -> onGaussians nullValue joint covariates likelihood
+    | PriorForm.Joint joint when likelihood.HasFreeNormalRows && joint.Links |> Array.forall _.IsIdentity ->
+        onGaussians nullValue joint covariates likelihood
+    | PriorForm.Joint joint -> bySampling nullValue joint covariates likelihood
+    |> Seq.mapi (fun i row -> row.Numbered i)

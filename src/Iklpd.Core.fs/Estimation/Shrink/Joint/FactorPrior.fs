@@ -187,15 +187,12 @@ let create
     let moving, tail =
         Array.collect (bulk >> Array.ofList) weighing.OfGaussians, (if isPlain then [||] else Array.last groups)
 
-    let sum = Array.concat [ staying; moving; tail ] |> Array.sumBy fst
-
-    let scaled (parts: (float * Gaussian)[]) =
-        parts |> Array.map (fun (mass, part) -> mass / sum, part)
-
-    {
-        Fixed = scaled staying
-        Bulk = scaled moving
-        Tail = scaled tail
-        Trends = trends
-    },
+    JointPrior.normalised
+        {
+            Links = Array.create d Link.identity
+            Fixed = staying
+            Bulk = moving
+            Tail = tail
+            Trends = trends
+        },
     isStill && weighing.IsSolved

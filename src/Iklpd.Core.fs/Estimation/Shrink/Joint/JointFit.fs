@@ -9,15 +9,6 @@ let private mostAveraged = 3
 let private averagedErrors = 2.0
 let private averagedShortfall = 3.0
 
-/// A class of mixtures of Gaussians.
-type Model =
-    {
-        /// Whether the prior is only the null and one Gaussian, with no patterns and no tails.
-        IsPlain: bool
-        /// Whether a coordinate's centre may depend on its standard error.
-        TriesSizes: bool
-    }
-
 /// The chosen shape, and if it has several Gaussians, the best of other ranks that do nearly as well. Each such fit
 /// cuts a continuous prior into pieces in its own way, and their average has no false detail.
 let private averaged
@@ -59,27 +50,27 @@ let private average
         Converged = List.forall id converged
     }
 
-let private contenders (model: Model) (context: FitContext) (rows: FitRows) (_: float) : Contender list =
+let private contenders (isPlain: bool) (context: FitContext) (rows: FitRows) (_: float) : Contender list =
     let columns = rows.Columns
 
     if rows.Folds.Length = 0 then
         Require.reject "likelihood" "There are too few rows to learn how the coordinates go together."
 
     let trends =
-        IndependentFit.byColumn (context.Part(0.0, 0.1)) columns (UnivariateFit.centreTrend model.TriesSizes)
+        IndependentFit.byColumn (context.Part(0.0, 0.1)) columns UnivariateFit.centreTrend
 
     let background =
-        Patterns.background model.IsPlain context.Null rows.Likelihood.TotalWeight columns
+        Patterns.background isPlain context.Null rows.Likelihood.TotalWeight columns
 
     let shapes =
         FactorSearch(context.Part(0.1, 1.0), JointRows.create rows.Compared columns trends, rows.Folds, background).Run
-            model.IsPlain
+            isPlain
 
     let finish (chosen: FactorCandidate) (last: FitContext) (comparison: Candidate[]) : Choice =
         let all = JointRows.create (rows.Sample fittedSize) columns trends
 
         averaged shapes comparison chosen
-        |> average (FactorPrior.create last all (background, model.IsPlain) trends) comparison
+        |> average (FactorPrior.create last all (background, isPlain) trends) comparison
 
     [
         for shape in shapes ->
@@ -87,10 +78,14 @@ let private contenders (model: Model) (context: FitContext) (rows: FitRows) (_: 
                 Name = shape.Tried.Name
                 HeldOut = shape.HeldOut
                 Finish = finish shape
+                Hedge = None
             }
     ]
 
-let create (model: Model) : PriorClass =
-    Selection.ofContenders "Gaussians of low rank" (contenders model)
+/// A plain prior is only the null and one Gaussian, with no patterns and no tails.
+let create (isPlain: bool) : PriorClass =
+    { Selection.ofContenders "Gaussians of low rank" (contenders isPlain) with
+        TakesCorrelation = true
+    }
     |> Classes.suiting "it needs normal rows of several coordinates, with no bounds on θ" (fun rows ->
         rows.Likelihood.Domain.Dimension > 1 && rows.Likelihood.HasFreeNormalRows)

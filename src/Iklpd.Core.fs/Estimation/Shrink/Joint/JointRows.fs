@@ -21,11 +21,11 @@ module internal JointRows =
         let reader = some.Likelihood.Rows.Reader
 
         let rows, shifts =
-            Array.init some.Likelihood.RowCount reader.Normal, JointPrior.bindTrends some.Covariates trends
+            Array.init some.Likelihood.RowCount reader.Normal, JointPrior.bindTrends some.Covariates reader trends
 
         let lessShifts (number: int) (row: NormalRow) =
             { row with
-                X = Array.map2 (fun x own -> x - own.Shift) row.X (shifts number row)
+                X = Array.map2 (fun x own -> x - own.Shift) row.X (shifts number)
             }
 
         {

@@ -28,6 +28,25 @@ module internal Patterns =
         let steps = min (mostScales - 1) (int (ceil (log (most / least) / log scaleRatio)))
         Vec.init (steps + 1) (fun j -> least * (most / least) ** (float j / float (max 1 steps)))
 
+    /// Correlated errors rule out a prior of independent coordinates. Subsets of the columns then get patterns too, at
+    /// these shares of the furthest rows' distance, for as long as there are no more subsets than this.
+    let private subsetScales, mostSubsets = [ 0.17; 0.35 ], 25
+
+    /// The pairs of columns, the triples and so on, short of all columns.
+    let private subsets (d: int) : int[] list =
+        let rec grow (room: int) (smaller: int[] list) : int[] list =
+            match
+                [
+                    for subset in smaller do
+                        for k in Array.last subset + 1 .. d - 1 -> Array.append subset [| k |]
+                ]
+            with
+            | first :: _ as larger when first.Length < d && larger.Length <= room ->
+                larger @ grow (room - larger.Length) larger
+            | _ -> []
+
+        grow mostSubsets (List.init d Array.singleton)
+
     /// An effect in one coordinate alone, the same effect in all, and independent effects in all.
     let private canonical (nullValue: float) (columns: UnivariateRows[]) : Gaussian list =
         let d, errors =
@@ -54,6 +73,17 @@ module internal Patterns =
                     { atNull with
                         Residual = Vec.scatter d 0.0 [| k |] [| scale |]
                     }
+            if columns[0].Data.Likelihood.Family.HasCorrelatedErrors then
+                for subset in subsets d do
+                    for share in subsetScales do
+                        { atNull with
+                            Residual =
+                                Vec.scatter
+                                    d
+                                    0.0
+                                    subset
+                                    [| for k in subset -> max (leastScale * errors[k]) (share * reaches[k]) |]
+                        }
             for scale in scales (0.5 * Column.typical errors) reaches do
                 { atNull with
                     Loadings = [| Array.create d scale |]

@@ -25,7 +25,7 @@ let byColumn (context: FitContext) (columns: UnivariateRows[]) (fit: FitContext 
 let private scale (link: Link) : string =
     if link.IsIdentity then
         ""
-    elif link.Low > -infinity && link.High < infinity then
+    elif link.Low > -infinity && link.High - link.Low < Link.LongRange then
         " on the logit scale"
     else
         " on the log scale"
@@ -94,6 +94,7 @@ let private contenders
 
             {
                 Name = independentName
+                Hedge = None
                 HeldOut = heldOut context rows fits
                 Finish =
                     fun _ comparison ->
@@ -107,7 +108,7 @@ let create (name: string) (model: UnivariateFit.Model) : PriorClass =
     Classes.create name (fun context rows -> choiceOf (byColumn context rows.Columns (UnivariateFit.fit model)))
     |> Classes.suiting "a prior for each coordinate on its own needs independent errors" (fun rows ->
         not rows.Likelihood.Family.HasCorrelatedErrors)
-    |> Classes.suiting "they take auto, smooth or npmle" (fun rows -> not rows.Likelihood.Family.Form.IsOpaque)
+    |> Classes.suiting "they take auto, path or npmle" (fun rows -> not rows.Likelihood.Family.Form.IsOpaque)
 
 /// The class of `create`, which enters a comparison with one fit to all rows in place of one for each fold.
 let screened (name: string) (model: UnivariateFit.Model) : PriorClass =

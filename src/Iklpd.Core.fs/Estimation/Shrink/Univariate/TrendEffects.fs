@@ -31,6 +31,17 @@ let ofState (design: TrendDesign) (spread: float) (errorFactor: float) (state: T
 
         let struct (mean, sd) = Weighted.moments term.Shares shifts (Array.zeroCreate count)
 
+        // A new category is a new draw from a law that only so many have shown, which Student's t allows for.
+        let doubt =
+            if term.Levels.IsCategories && count > 1 then
+                let df = float (count - 1)
+
+                sqrt ((df + 2.0) / df)
+                * MathNet.Numerics.Distributions.StudentT.InvCDF(0.0, 1.0, df, 0.975)
+                / 1.96
+            else
+                1.0
+
         {
             Covariate = term.Covariate
             Levels = term.Levels
@@ -44,7 +55,7 @@ let ofState (design: TrendDesign) (spread: float) (errorFactor: float) (state: T
                     })
             Unknown =
                 { Adjustment.none with
-                    Error = Special.hypot mean sd
+                    Error = Special.hypot mean (doubt * sd)
                 }
         }
 

@@ -16,7 +16,7 @@ type Model =
         /// The shapes to choose from, from simple to flexible.
         Shapes: UnivariateShape.Shape list
         HasTails: bool
-        /// Whether the prior may depend on a row's standard error, exposure or trials.
+        /// Whether the prior may depend on a row's exposure, trials or the like.
         TriesSizes: bool
     }
 
@@ -51,8 +51,8 @@ let private roughSample (context: FitContext) (rows: UnivariateRows) : Univariat
     UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows
 
 /// The trend of the centre alone, for a prior of several parameters.
-let centreTrend (triesSizes: bool) (context: FitContext) (rows: UnivariateRows) : Trend =
-    let search = TrendFit.Search(context, rows, triesSizes)
+let centreTrend (context: FitContext) (rows: UnivariateRows) : Trend =
+    let search = TrendFit.Search(context, rows, false)
 
     if search.IsPossible then
         let problem =
@@ -73,8 +73,12 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
         else
             [||]
 
+    // A standard error may have been computed from its estimate, as a rate's or an effect size's is. A trend in it
+    // would then take the row's own noise for knowledge.
+    let triesSizes = model.TriesSizes && not rows.Data.Likelihood.Family.IsLocation
+
     let search, some =
-        TrendFit.Search(context, rows, model.TriesSizes), lazy (roughSample context rows)
+        TrendFit.Search(context, rows, triesSizes), lazy (roughSample context rows)
 
     let withoutTrend (own: UnivariateRows) =
         UnivariateProblem.create context own tail Trend.none None
@@ -145,4 +149,10 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
         | _ -> None
 
     (if search.IsPossible then trending () else None)
-    |> Option.defaultWith (fun () -> flat.Value)
+    |> Option.defaultWith (fun () ->
+        if model.HasTails then
+            { flat.Value with
+                Chosen.Prior = SkewedTwin.hedge problem flat.Value.Chosen.Prior
+            }
+        else
+            flat.Value)

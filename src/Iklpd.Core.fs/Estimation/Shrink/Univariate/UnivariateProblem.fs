@@ -59,28 +59,27 @@ module internal UnivariateProblem =
         tailRatios
         |> Array.map (fun ratio -> ratio ** -2.5 / total, min Column.Largest (tailSpreads * spread * ratio))
 
-    let tailOf (rows: UnivariateRows) : Component[] =
+    /// The tail for rows with a centre and a spread on the scale of a link.
+    let tailOn (link: Link) (centre: float) (spread: float) : Component[] =
         let equally (parts: Component[]) =
             Component.scaled (1.0 / float parts.Length) parts
 
-        match rows.Link.Low = -infinity, rows.Link.High = infinity with
+        match link.Low = -infinity, link.High = infinity with
         | true, true ->
-            tailScales rows.Spread
-            |> Array.map (fun (mass, sd) -> Component.normal mass rows.Centre sd)
-        | false, false ->
-            equally
-                [|
-                    for sd in [ 3.0; 10.0 ] -> Component.normal 1.0 rows.Centre (max sd rows.Spread)
-                |]
+            tailScales spread
+            |> Array.map (fun (mass, sd) -> Component.normal mass centre sd)
+        | false, false -> equally [| for sd in [ 3.0; 10.0 ] -> Component.normal 1.0 centre (max sd spread) |]
         | _, isOpenAbove ->
             // On a logarithmic scale, moving a component by −sd² keeps the variance of θ from growing with its sd.
             let side = if isOpenAbove then 1.0 else -1.0
 
             equally
                 [|
-                    for sd in [ 1.5; 3.0; 6.0 ] ->
-                        Component.normal 1.0 (rows.Centre + side * (2.0 * rows.Spread - sd * sd)) sd
+                    for sd in [ 1.5; 3.0; 6.0 ] -> Component.normal 1.0 (centre + side * (2.0 * spread - sd * sd)) sd
                 |]
+
+    let tailOf (rows: UnivariateRows) : Component[] =
+        tailOn rows.Link rows.Centre rows.Spread
 
     let tailLogs (context: FitContext) (link: Link) (tail: Component[]) (rows: ScalarRow[]) : float[] =
         let integrator = Integrator(link, tail)

@@ -39,11 +39,7 @@ module internal UnivariateRows =
     let private read (data: Dataset) (k: int) : UnivariateRows =
         let table = data.Likelihood.Rows
 
-        let link =
-            {
-                Low = table.Domain.Low[k]
-                High = table.Domain.High[k]
-            }
+        let link = Link.ofDomain table.Domain k
 
         let reader, count = table.Reader, table.Count
 
