@@ -27,9 +27,6 @@ module internal NormalPoints =
 
     let ofDimension (dimension: int) : float[][] = made.GetOrAdd(dimension, make)
 
-/// A normal approximation to a row's likelihood on the scale of the links: ℓ(u) ≈ Height + the normal row's ℓ(u).
-type internal Site = { Row: NormalRow; Height: float }
-
 /// A weighted draw from a mixture times a row's likelihood. The weights of a sample sum to the row's marginal density.
 [<Struct>]
 type internal Draw =
@@ -46,19 +43,6 @@ type internal Draw =
 /// posterior mode under a widened copy of `typical`, a Gaussian of full rank that is much like the mixtures.
 [<Sealed>]
 type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typical: Gaussian) =
-    /// The mode is sought under a Gaussian this many times as wide as the typical one.
-    static let widening = 2.0
-
-    /// Newton's method ends after this many steps, or once a step gains less than this.
-    static let mostSteps, leastGain = 12, 0.02
-
-    /// The step of a finite difference, in sds of the posterior as last estimated.
-    static let spacing = 0.5
-
-    /// The range of a site's curvature in those units. The floor makes a flat likelihood proper, and the ceiling keeps
-    /// a cliff from shrinking the next differences into rounding error.
-    static let flattest, steepest = 0.03, 1e4
-
     /// The site's precision is multiplied by this to guide draws, since likelihoods have heavier tails than it has.
     static let tempering = 0.6
 
@@ -84,112 +68,6 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
     let logsOnLinks (points: float[][]) : float[] =
         logsAt (points |> Array.map (Link.back links)) |> Array.map (max lowestLog)
 
-    /// The second-order expansion of ℓ about a Gaussian's mean, by differences along its loadings.
-    let expand (at: Gaussian) : Site =
-        let pairs =
-            [|
-                for a in 0 .. d - 1 do
-                    for b in 0..a -> a, b
-            |]
-
-        let moved (side: float) (a: int, b: int) =
-            let one = Vec.addScaled at.Mean (side * spacing) at.Loadings[a]
-
-            if a = b then
-                one
-            else
-                Vec.addScaled one (side * spacing) at.Loadings[b]
-
-        let ahead, behind, level =
-            logsOnLinks (Array.map (moved 1.0) pairs),
-            logsOnLinks (Array.map (moved -1.0) pairs),
-            (logsOnLinks [| at.Mean |])[0]
-
-        let place (a: int) (b: int) = a * (a + 1) / 2 + b
-
-        let bend (a: int) (b: int) =
-            (2.0 * level - ahead[place a b] - behind[place a b]) / (spacing * spacing)
-
-        let diagonal (a: int) (b: int) =
-            if a = b then
-                Math.Clamp(bend a a, flattest, steepest)
-            else
-                0.0
-
-        let full =
-            Vec.lowerTriangle d (fun a b ->
-                if a = b then
-                    diagonal a a
-                else
-                    0.5 * (bend a b - bend a a - bend b b))
-            |> Triangular.factor d 0.0
-
-        let factor =
-            if Seq.forall (fun a -> full[a * d + a] >= sqrt flattest) (seq { 0 .. d - 1 }) then
-                full
-            else
-                Triangular.factor d 0.0 (Vec.lowerTriangle d diagonal)
-
-        let slope =
-            Vec.init d (fun a -> (ahead[place a a] - behind[place a a]) / (2.0 * spacing))
-
-        let step = Triangular.solve factor slope
-
-        let shape =
-            { Gaussian.point (Gaussian.at step at) with
-                Loadings =
-                    Array.transpose at.Loadings
-                    |> Array.map (Triangular.forward factor)
-                    |> Array.transpose
-            }
-
-        {
-            Row = Gaussian.asRow shape
-            Height = level + 0.5 * Vec.dot slope step
-        }
-
-    let laplace () : Site =
-        let reference = Gaussian.scaled widening (Gaussian.merged [| 1.0, typical |])
-        let prior = Gaussian.asRow reference
-
-        let best (points: float[][]) : float * float[] =
-            Array.map2 (fun log u -> log + prior.LogAt u, u) (logsOnLinks points) points
-            |> Array.maxBy fst
-
-        let rec climb (steps: int) (height: float) (at: Gaussian) : Site =
-            let site = expand at
-            let next = GaussianUpdate(site.Row, reference).Posterior()
-            let step = Vec.addScaled next.Mean -1.0 at.Mean
-
-            let reached, mode =
-                best
-                    [|
-                        for length in [ 0.0; 0.03; 0.1; 0.3; 1.0; 2.0 ] -> Vec.addScaled at.Mean length step
-                    |]
-
-            let isResized =
-                Seq.exists (fun k -> abs (log (Gaussian.sd next k / Gaussian.sd at k)) > 0.7) (seq { 0 .. d - 1 })
-
-            if steps < mostSteps && (reached > height + leastGain || isResized) then
-                climb (steps + 1) reached { next with Mean = mode }
-            else
-                site
-
-        let own =
-            Vec.init d (fun k ->
-                match links[k].Of(likelihood.Rows.Reader.Best(number, k)) with
-                | u when Double.IsFinite u -> u
-                | _ -> reference.Mean[k])
-
-        let height, first = best [| reference.Mean; own |]
-
-        climb
-            1
-            height
-            { Gaussian.scaled 0.3 reference with
-                Mean = first
-            }
-
     let site =
         lazy
             (if isExact then
@@ -198,9 +76,12 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
                      Height = 0.0
                  }
              else
-                 laplace ())
+                 Site.laplace
+                     logsOnLinks
+                     (Vec.init d (fun k -> links[k].Of(likelihood.Rows.Reader.Best(number, k))))
+                     typical)
 
-    /// Each Gaussian given the site, as a function of u for its density over the prior's, and its share of the draws.
+    /// For each Gaussian: its update by the site, that update's density over its own, and its share of the draws.
     let guidance (parts: (float * Gaussian)[], isPoint: bool[]) : (GaussianUpdate * (float[] -> float) * float)[] =
         let guide = site.Value.Row.Tempered tempering
 
