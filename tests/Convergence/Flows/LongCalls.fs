@@ -49,7 +49,7 @@ let private posterior (name: string) : Call<PosteriorSample> =
 
 let private mixing (fit: FlowOptions -> Likelihood -> RunResult<Flow>) : Call<RunResult<Flow>> =
     fun token listener ->
-        Likelihood.normal (Array.init 60 (fun i -> 3.0 * sin (float i))) (Same 1.0)
+        Likelihood.normal [| for i in 0..59 -> 3.0 * sin (float i) |] (Same 1.0)
         |> fit (
             FlowOptions.defaults
             |> FlowOptions.iterations (fun _ -> 5)
