@@ -216,12 +216,9 @@ module internal Caution =
                     let own, at = joint.Contrast(weights, nullValue), Contrast.ofNull nullValue weights
 
                     if isCareful then
-                        let sd =
-                            weights
-                            |> Array.mapi (fun k weight -> weight * snd (nearNull i k))
-                            |> Array.fold Special.hypot 0.0
-
-                        widened at (-infinity, infinity) (at, sd) own
+                        let centres, sds = Array.unzip (Array.init weights.Length (nearNull i))
+                        let sd = Array.map2 (*) weights sds |> Array.fold Special.hypot 0.0
+                        widened at (-infinity, infinity) (Contrast.at nullValue weights centres, sd) own
                     else
                         own
             }
