@@ -11,6 +11,7 @@ internal static class JointTable
         (string Name, string File, string Options)[] tables =
         [
             ("4,000 normal rows near a surface, d = 3", Simulated.Surface(4000, 3), Normal(3)),
+            ("5,000 such rows, d = 20", Simulated.Surface(5000, 20), Normal(20)),
             ("5,000 precise normal rows in a plane", Simulated.PrecisePlane(5000), Normal(2)),
             (
                 "5,000 rows of six columns with correlated errors",
@@ -28,8 +29,8 @@ internal static class JointTable
                 "binomial --x " + $"{Simulated.Names("x", 4)} --trials n"
             ),
             (
-                "100,000 such rows",
-                Simulated.RelatedCounts(100_000, 4),
+                "20,000 such rows",
+                Simulated.RelatedCounts(20_000, 4),
                 "binomial --x " + $"{Simulated.Names("x", 4)} --trials n"
             ),
         ];

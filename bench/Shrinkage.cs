@@ -21,12 +21,6 @@ internal static class Shrinkage
             );
         }
         yield return Row("100,000 binomial rows", Simulated.Counts(100_000), "--family binomial --x x --trials n", 3);
-        yield return Row(
-            "30,000 rows, d = 20",
-            Simulated.Surface(30_000, 20),
-            $"--family normal --x {Simulated.Names("x", 20)} --se {Simulated.Names("s", 20)}",
-            1
-        );
     }
 
     // In turns, so that a busy moment slows all three. The turn with the median ratio is shown.
