@@ -47,7 +47,7 @@ internal static class Baseline
         [
             ("300 rows", Simulated.Line(300), Normal, 9),
             ("100,000 rows", Simulated.Line(100_000), Normal, 5),
-            ("100,000 rows with a trend", Simulated.Trend(100_000), Normal, 5),
+            ("100,000 rows with a trend", Simulated.Trend(100_000), Normal + " --covariates s", 5),
             ("1,000,000 rows", Simulated.Line(1_000_000), Normal, 3),
             ("100,000 binomial rows", Simulated.Counts(100_000), "binomial --x x --trials n", 3),
             (

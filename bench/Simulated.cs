@@ -46,7 +46,7 @@ internal static class Simulated
         // Three vectors of the cosine basis, which are orthonormal.
         double Basis(int axis, int k) =>
             Math.Sqrt((axis == 0 ? 1.0 : 2.0) / d) * Math.Cos(Math.PI * axis * (k + 0.5) / d);
-        return Write($"surface-{d}", $"{Names("x", d)},{Names("s", d)}", rows, random =>
+        return Write($"surface-{rows}-{d}", $"{Names("x", d)},{Names("s", d)}", rows, random =>
         {
             double u = 2 * random.NextDouble() - 1,
                 v = 2 * random.NextDouble() - 1;
@@ -61,7 +61,7 @@ internal static class Simulated
     }
 
     /// <summary>A fifth of the rows have one effect of sd 3 in all columns. The unit errors correlate at 0.5.</summary>
-    public static string Overlapping(int rows, int d) => Write($"overlapping-{d}", Names("x", d), rows, random =>
+    public static string Overlapping(int rows, int d) => Write($"overlapping-{rows}-{d}", Names("x", d), rows, random =>
         {
             double shared =
                 (random.NextDouble() < 0.2 ? 3 * random.Gaussian() : 0) + Math.Sqrt(0.5) * random.Gaussian();

@@ -13,6 +13,8 @@ type Score =
         Length: float
         Wrong: float
         Right: float
+        /// The length of an interval that holds the effects which could pass for the null, times the null's share.
+        NullLength: float
     }
 
 let private cellScores (truth: float[]) (shift: float) (row: RowPosterior) : float[][] =
@@ -46,23 +48,30 @@ let private scoreOf (cells: float[][]) : Score =
         Length = sum 2 / float cells.Length
         Wrong = sum 3
         Right = sum 4
+        NullLength = 0.0
     }
 
 /// Shrink's score and the oracle's, over the case's tables together.
 let score (case: Case) (seed: int) : Score * Score =
     let random = Random seed
 
-    let once (_: int) : float[][] * float[][] =
+    let once (_: int) : float[][] * float[][] * float =
         let table = case.Make case.Rows random
+        let fit = Shrink.fit table.Data
 
         let cells (shifts: float[]) (rows: seq<RowPosterior>) =
             Array.concat (Seq.map3 cellScores table.Truth shifts rows)
 
-        cells (Array.zeroCreate case.Rows) (Shrink.posteriors (Shrink.fit table.Data) table.Data),
-        cells table.Shifts (under table.OraclePrior table.OracleRows)
+        cells (Array.zeroCreate case.Rows) (Shrink.posteriors fit table.Data),
+        cells table.Shifts (under table.OraclePrior table.OracleRows),
+        2.0 * 1.96 * Seq.fold max 0.0 (Seq.map2 (*) fit.NullWidths fit.NullShares)
 
-    let ours, oracle = Array.unzip (Array.init case.Tables once)
-    scoreOf (Array.concat ours), scoreOf (Array.concat oracle)
+    let ours, oracle, nullLengths = Array.unzip3 (Array.init case.Tables once)
+
+    { scoreOf (Array.concat ours) with
+        NullLength = Array.average nullLengths
+    },
+    scoreOf (Array.concat oracle)
 
 /// Prints the medians over some seeds.
 let run (seeds: int) : unit =

@@ -16,15 +16,13 @@ type internal NullModel =
 /// exactly null, and how heavy the far tails are.
 module internal Caution =
     /// A joint prior cannot hold every pattern of exact nulls, and no prior knows which contrasts will be asked for.
-    /// Their error rates therefore count θ as null within this many posterior sds of it, and a contrast also within
-    /// this share of its own standard error.
-    let private slack, contrastSlack = 0.6, 0.4
+    /// Their error rates therefore count θ as null within this many posterior sds of it, or within this share of its
+    /// standard error.
+    let private slack, errorSlack = 0.6, 0.4
 
-    /// Half the 90% point of χ²(1): a one-sided 95% limit of the log-likelihood.
-    let private rejectingFall = 1.35
-
-    /// The widths that are tried for the null, in typical errors, from wide to narrow.
-    let private widthsTried = Array.init 40 (fun j -> 2.0 ** (-float j / 6.0))
+    /// The null's pseudo-count keeps error rates on the safe side. It has little hold on one column of several with
+    /// correlated errors, or on selected rows, so there the null's odds are multiplied by this.
+    let private weakNullOdds = 1.5
 
     /// A posterior on a half-line whose sd is this many times its mean may owe that mean to its far tails.
     let private trimmedAbove = 2.0
@@ -32,69 +30,6 @@ module internal Caution =
     /// The normal scores over which the moments of the central 80% are taken. They stand in for the whole's if its
     /// mean is this many times theirs, which no gamma distribution of shape 0.1 or more comes near.
     let private scores, farFactor = [| -1.2 .. 0.16..1.21 |], 5.0
-
-    /// ∫ exp ℓ dN(value, sd²)/exp ℓ(value): in closed form, or by Gauss–Hermite where ℓ is smooth at that scale.
-    let private widenedRatio (value: float) (low: float, high: float) (sd: float) (row: ScalarRow) : float =
-        if row.Log.IsNone || row.Error < sd then
-            exp (
-                Component.logAgainstNormal row.Estimate row.Error (Component.normal 1.0 value sd)
-                - row.LogAt value
-            )
-        else
-            let at (side: float) =
-                exp (row.LogAt(Math.Clamp(value + side * sqrt 3.0 * sd, low, high)) - row.LogAt value)
-
-            (4.0 + at -1.0 + at 1.0) / 6.0
-
-    /// Each row's likelihood for each coordinate on its own. Rows that cannot be read so give their Laplace
-    /// approximations, as straight lines in θ about the null.
-    let cellsOf (value: float) (prior: Prior) (likelihood: Likelihood) : int -> ScalarRow option[] =
-        match prior.Form with
-        | PriorForm.Joint joint when likelihood.Family.Form.IsOpaque ->
-            let typical = JointPrior.typical joint
-
-            fun i ->
-                let site = RowSampler(likelihood, i, joint.Links, typical).Site.Row
-
-                joint.Links
-                |> Array.mapi (fun k link ->
-                    let own, slope = site.Margin k, link.Slope value
-
-                    if k < likelihood.Family.ColumnCount && Double.IsFinite(link.Of value) then
-                        Some
-                            { own with
-                                Estimate = value + (own.Estimate - link.Of value) / slope
-                                Error = own.Error / slope
-                            }
-                    else
-                        None)
-        | _ -> fun i -> Array.init prior.Dimension (fun k -> likelihood.Rows.Reader.TryScalar(i, k))
-
-    /// The widest normal about the null that some rows do not reject in its place, between two ends of θ. Each row is
-    /// given by its weight, its P(null) and its likelihood.
-    let nullWidth (value: float) (ends: float * float) (rows: (float * float * ScalarRow)[]) : float =
-        let logLikelihood (sd: float) : float =
-            rows
-            |> Array.sumBy (fun (weight, rate, row) ->
-                if rate > 1e-9 then
-                    weight * log (1.0 - rate + rate * widenedRatio value ends sd row)
-                else
-                    0.0)
-
-        if rows.Length = 0 then
-            0.0
-        else
-            let widths =
-                Vec.scale (Vec.typical [| for _, _, row in rows -> row.Error |]) widthsTried
-
-            let logs = Array.map logLikelihood widths
-
-            match
-                logs
-                |> Array.tryFindIndex (fun own -> own >= max 0.0 (Vec.largest logs) - rejectingFall)
-            with
-            | Some place -> widths[place]
-            | None -> 0.0
 
     /// A marginal whose quantiles also hold if its null is really N(centre, sd²), kept between two ends.
     let private widened
@@ -151,33 +86,34 @@ module internal Caution =
 
         let value = defaultArg nulls.Value 0.0
 
-        // Independent coordinates would hold every pattern of nulls, but these rows cannot take them.
-        let isEntangled =
-            likelihood.Family.HasCorrelatedErrors
-            || (likelihood.Family.Form.IsOpaque && likelihood.Family.ColumnCount > 1)
+        // Independent coordinates would hold every pattern of nulls, but some rows cannot take them. Among selected
+        // rows, small effects are distributed almost exactly as nulls are.
+        let family = likelihood.Family
+        let isWeak = family.HasCorrelatedErrors || family.IsSelected
+        let isEntangled = isWeak || (family.Form.IsOpaque && family.ColumnCount > 1)
 
-        let contrastError (i: int) (weights: float[]) : float =
-            let error (k: int) =
-                reader.TryScalar(i, k) |> Option.map _.Error |> Option.defaultValue 0.0
+        let reach (i: int) (weights: float[]) (own: IMarginal) : float =
+            let error (k: int) (weight: float) =
+                match reader.TryScalar(i, k) with
+                | Some row -> weight * row.Error
+                | None -> 0.0
 
-            weights
-            |> Array.mapi (fun k weight -> weight * error k)
-            |> Array.fold Special.hypot 0.0
+            if isEntangled || (weights |> Array.filter ((<>) 0.0)).Length > 1 then
+                max (slack * own.Sd) (errorSlack * Array.fold Special.hypot 0.0 (Array.mapi error weights))
+            else
+                0.0
 
         let rules (i: int) (reading: Reading) : Reading =
             { reading with
-                HasSigns = nulls.Value.IsSome || likelihood.Family.IsLocation
+                HasSigns = nulls.Value.IsSome || family.IsLocation
                 HasNull = nulls.Value.IsSome
+                NullOdds = if isWeak then weakNullOdds else 1.0
                 Reach =
                     if isCareful && isEntangled then
-                        (fun own -> slack * own.Sd)
+                        (fun k -> reach i (Vec.scatter prior.Dimension 0.0 [| k |] [| 1.0 |]))
                     else
                         reading.Reach
-                ContrastReach =
-                    if isCareful then
-                        (fun weights own -> max (slack * own.Sd) (contrastSlack * contrastError i weights))
-                    else
-                        reading.ContrastReach
+                ContrastReach = if isCareful then reach i else reading.ContrastReach
             }
 
         /// The row's posterior if it is null and the null has its widest spread.

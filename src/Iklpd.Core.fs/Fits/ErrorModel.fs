@@ -61,15 +61,6 @@ module internal ErrorModel =
         if not (hasPlainErrors likelihood) then
             Require.reject argument "It applies only to normal rows with a standard error for each cell."
 
-    /// The same rows as another likelihood, made from each coordinate's x and standard errors.
-    let private restated (make: (float[] * float[])[] -> Likelihood) (likelihood: Likelihood) : Likelihood =
-        let table = likelihood.Rows
-
-        let made =
-            make (Array.init table.Domain.Dimension (VarianceModeration.cells table.Reader table.Count))
-
-        made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
-
     let private inflated (factors: float[]) (data: Dataset) : Dataset =
         if factors.Length = 0 then
             data
@@ -79,7 +70,11 @@ module internal ErrorModel =
             let scaled =
                 Array.map2 (fun (factor: float) (x: float[], se) -> x, Each(Vec.scale factor se)) factors
 
-            Dataset(restated (scaled >> Likelihood.multivariateNormal) data.Likelihood, data.Covariates, data.ErrorDf)
+            Dataset(
+                VarianceModeration.restated (scaled >> Likelihood.multivariateNormal) data.Likelihood,
+                data.Covariates,
+                data.ErrorDf
+            )
 
     let private correlated (matrix: float[][]) (columns: (float[] * float[])[]) : Likelihood =
         let errors =
@@ -100,7 +95,7 @@ module internal ErrorModel =
             VarianceModeration.apply model.VariancePriors nullValue (inflated model.Inflation data)
 
         match model.Correlation with
-        | Some matrix when hasPlainErrors moderated -> restated (correlated matrix) moderated
+        | Some matrix when hasPlainErrors moderated -> VarianceModeration.restated (correlated matrix) moderated
         | _ -> moderated
 
     /// The rows of all processes with the errors of a model.

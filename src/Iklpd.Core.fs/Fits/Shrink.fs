@@ -6,9 +6,6 @@ module Shrink =
     /// With fewer rows, the answers rest on the prior's own prior as much as on the rows.
     let private fewRows = 5.0
 
-    /// The null's width is found from this many rows, of one coordinate and of several. Fewer only make it wider.
-    let private widthRows = 10_000, 3000
-
     let private nullOf (options: ShrinkOptions) (likelihood: Likelihood) : float option =
         let domain = likelihood.Domain
         let locations = min domain.Dimension likelihood.Family.ColumnCount
@@ -54,38 +51,6 @@ module Shrink =
                 Warnings.notConverged "the chosen prior's fit was still improving."
         ]
 
-    /// Only a prior with tails was left free enough to need them; any other is taken at its word.
-    let private nullWidths (nullValue: float option, seed: int) (prior: Prior) (rows: Dataset) : float[] =
-        match nullValue with
-        | Some value when prior.HasTails ->
-            let sample =
-                Excerpt.sample (if prior.Dimension = 1 then fst widthRows else snd widthRows) (Seed.stream seed 14) rows
-
-            let likelihood = sample.Likelihood
-
-            let cellsOf, weights =
-                Caution.cellsOf value prior likelihood, likelihood.Rows.GivenWeights
-
-            let cells =
-                Array.zeroCreate<(float * float * ScalarRow) option[]> likelihood.RowCount
-
-            FitPosteriors.visit
-                (FitMonitor(System.Threading.CancellationToken.None, ignore))
-                ({ Value = nullValue; Widths = [||] }, prior)
-                (sample, weights)
-                (fun i row ->
-                    cells[i] <-
-                        cellsOf i
-                        |> Array.mapi (fun k -> Option.map (fun cell -> weights[i], row.FalseDiscoveryRate k, cell)))
-            |> ignore<float[]>
-
-            Vec.init prior.Dimension (fun k ->
-                Caution.nullWidth
-                    value
-                    (likelihood.Domain.Low[k], likelihood.Domain.High[k])
-                    (cells |> Array.choose (fun row -> row[k])))
-        | _ -> [||]
-
     let private solve (options: ShrinkOptions) (monitor: FitMonitor) (given: Dataset) : ShrinkFit =
         let data = SharedDataset.align (Dataset.pooled given)
         let family = data.Likelihood.Family
@@ -103,9 +68,8 @@ module Shrink =
         Symptoms.requireNone (nullValue, options.Seed) likelihood
         let rows = Dataset(likelihood, data.Covariates, None)
 
-        let choice =
-            options.Class
-            |> Classes.fit (FitContext(nullValue, options.Seed, likelihood.Rows.Threads, monitor)) rows
+        let context = FitContext(nullValue, options.Seed, likelihood.Rows.Threads, monitor)
+        let choice = Classes.fit context rows options.Class
 
         // A user's class may never look at the token.
         monitor.Token.ThrowIfCancellationRequested()
@@ -121,7 +85,7 @@ module Shrink =
                 Nulls =
                     {
                         Value = nullValue
-                        Widths = nullWidths (nullValue, options.Seed) choice.Prior rows
+                        Widths = NullWidth.fit context choice.Prior rows
                     }
                 Errors = errors
                 Trends = choice.Prior.DescribeTrends family.SizeName

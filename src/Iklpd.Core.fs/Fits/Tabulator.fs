@@ -16,6 +16,9 @@ type internal Survey =
 /// come in blocks are surveyed first, all surveys are ranked, and then each block gets its table.
 [<Sealed>]
 type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
+    /// The rates that one parallel task looks up.
+    static let rankedTogether = 16_384
+
     let methods, monitor = fit.Methods, FitMonitor(options.Token, options.Progress)
 
     let shards, threads = like.Rows.Shards, like.Rows.Threads
@@ -157,7 +160,8 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
             this.Rank [| own |]
 
         for c, rank in Seq.zip tails (Option.defaultWith rankAlone ranks) do
-            columns[c] <- Array.map rank columns[c]
+            let rates = columns[c]
+            Chunks.Run(threads, rates.Length, rankedTogether, fun i -> rates[i] <- rank rates[i])
 
         let fitted =
             match methods.Linear with

@@ -27,7 +27,7 @@ module internal VarianceModeration =
     let private intervalEnd, surelyNotNull = 2.0, 4.0
 
     /// Each row's x and its standard error, which is NaN where there is none.
-    let cells (rows: RowReader) (count: int) (k: int) : float[] * float[] =
+    let private cells (rows: RowReader) (count: int) (k: int) : float[] * float[] =
         let x, se = Array.create count nan, Array.create count nan
 
         for i in 0 .. count - 1 do
@@ -41,6 +41,12 @@ module internal VarianceModeration =
                 se[i] <- 0.0
 
         x, se
+
+    /// The same rows as another likelihood, made from each coordinate's x and standard errors.
+    let restated (make: (float[] * float[])[] -> Likelihood) (likelihood: Likelihood) : Likelihood =
+        let table = likelihood.Rows
+        let made = make (Array.init table.Domain.Dimension (cells table.Reader table.Count))
+        made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
 
     /// Matches the mean and variance of log s². A variance of 0 has no logarithm, and plays no part.
     let private estimate (shards: Kernels.Shards) (weights: float[]) (se: float[]) (df: float[]) : VariancePrior =
@@ -125,10 +131,7 @@ module internal VarianceModeration =
     /// The rows with moderated errors. In one dimension x − θ is then a scaled t. Several coordinates must stay normal,
     /// so each gets the error that keeps its p-value against the null, as in mashr.
     let apply (priors: VariancePrior[]) (nullValue: float option) (data: Dataset) : Likelihood =
-        let table = data.Likelihood.Rows
-
-        let moderated (k: int) (df: float[]) : float[] * float[] * float[] =
-            let (x, se), prior = cells table.Reader table.Count k, priors[k]
+        let moderated (prior: VariancePrior) (x: float[], se: float[]) (df: float[]) : float[] * float[] * float[] =
             let total = Vec.init df.Length (fun i -> prior.Df + df[i])
 
             x,
@@ -163,9 +166,8 @@ module internal VarianceModeration =
                 "data"
                 "The fit took standard errors as known, so it has nothing to pool estimated ones with."
         | Some degrees, _ ->
-            let made =
-                match Array.mapi moderated degrees with
+            data.Likelihood
+            |> restated (fun columns ->
+                match Array.map3 moderated priors columns degrees with
                 | [| x, se, df |] -> Likelihood.studentT x (Each se) (Each df)
-                | columns -> Likelihood.multivariateNormal (Array.map asNormal columns)
-
-            made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
+                | several -> Likelihood.multivariateNormal (Array.map asNormal several))

@@ -5,10 +5,10 @@ internal static class Ascending
 {
     /// <summary>Of distinct ascending values.</summary>
     public static int CountBelow(double[] values, double point) =>
-        Array.BinarySearch(values, point) is var place && place < 0 ? ~place : place;
+        values.AsSpan().BinarySearch(point) is var place && place < 0 ? ~place : place;
 
     public static int CountUpTo(double[] values, double point) =>
-        Array.BinarySearch(values, point) is var place && place < 0 ? ~place : place + 1;
+        values.AsSpan().BinarySearch(point) is var place && place < 0 ? ~place : place + 1;
 
     /// <summary>
     /// The nearest sequence that never falls, in weighted least squares, by pooling adjacent violators.

@@ -166,6 +166,33 @@ let private cases =
             Expect.isTrue (Double.IsNaN weighted[2]) "NaN stays"
         }
 
+        test "neither the order of the rows matters, nor whether they are repeated or weighted" {
+            let random = Random 40
+            let heavy () = tan (3.1 * (random.NextDouble() - 0.5))
+
+            let x =
+                Array.init 3 (fun _ ->
+                    Array.init 150 (fun i -> if i % 3 = 0 then heavy () else Targets.gaussian random))
+
+            let twice = Array.randomShuffleWith random (Array.init 300 (fun i -> i % 150))
+
+            for make in
+                [
+                    fun (x: float[][]) -> Likelihood.studentT x[0] (Same 1.0) (Same 3.0)
+                    fun x -> Likelihood.correlatedNormal x (List.map Same [ 1.0; 0.8; 0.8; 1.0; 0.8; 1.0 ])
+                ] do
+                let answered (rows: Likelihood) =
+                    Shrink.posteriors (Shrink.fit (Dataset.create rows)) (Dataset.create (make x))
+                    |> Seq.collect (fun row -> [ row.Mean 0; row.FalseSignRate 0 ])
+                    |> List.ofSeq
+
+                allClose
+                    1e-4
+                    (answered (make x |> Likelihood.withWeights (Array.create 150 2.0)))
+                    (answered (make (x |> Array.map (Vec.pick twice))))
+                    "the answers"
+        }
+
         test "the result depends on the seed alone, and not on the threads" {
             let table =
                 (AnswerCases.all |> List.find (fun case -> case.Name = "A curve, d = 5")).Make 400 (Random 1)

@@ -29,19 +29,6 @@ let private rightShare (case: AnswerCases.Case) =
     | "A curve, d = 20" -> 0.9
     | _ -> 0.95
 
-/// Where many effects are null or nearly so, intervals also hold the effects that could pass for the null. With 1,200
-/// rows those have an sd of about a quarter of an error.
-let private addedLength (case: AnswerCases.Case) =
-    if
-        [ "noise"; "null"; "Sparse"; "far below"; "4 df"; "Correlated" ]
-        |> List.exists case.Name.Contains
-    then
-        1.0
-    elif case.HasSigns then
-        0.3
-    else
-        0.0
-
 let private simulated
     (factor: AnswerCases.Case -> float, share: AnswerCases.Case -> float)
     (mostRows: int)
@@ -57,7 +44,14 @@ let private simulated
         let ours, oracle = Answers.score case 1
         atMost (factor case * oracle.Error + (if oracle.Error = 0.0 then 0.005 else 0.0)) ours.Error "the squared error"
         atMost ours.Coverage (if case.Rows < 100 then 0.9 else 0.92) "the least coverage"
-        atMost (1.2 * factor case * oracle.Length + addedLength case) ours.Length "the length"
+
+        let added =
+            if case.HasSigns then
+                Math.Clamp(ours.NullLength, 0.3, 1.0)
+            else
+                0.0
+
+        atMost (1.2 * factor case * oracle.Length + added) ours.Length "the length"
 
         if case.HasSigns then
             atMost (0.05 * (ours.Wrong + ours.Right) + 2.0) ours.Wrong "the wrong calls"

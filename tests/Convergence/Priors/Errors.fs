@@ -1,4 +1,4 @@
-/// Errors as tables really have them, and nulls that no table can pin down.
+/// Errors as tables really have them.
 module Iklpd.Tests.ShrinkErrors
 
 open System
@@ -7,9 +7,6 @@ open Iklpd
 open Iklpd.Experiments
 open Iklpd.Tests.ShrinkTables
 open MathNet.Numerics.Distributions
-
-let private columns (x: float[][]) =
-    Dataset.create (Likelihood.multivariateNormal [ for column in x -> column, Same 1.0 ])
 
 /// Cells that are each null with some probability, and otherwise have sd 3, with errors that correlate.
 let private overlapping (seed: int) (nullShare: float) (correlation: float) (d: int, n: int) =
@@ -29,26 +26,34 @@ let private overlapping (seed: int) (nullShare: float) (correlation: float) (d: 
     truth
     |> Array.map (Array.mapi (fun i theta -> theta + shared[i] + sqrt (1.0 - correlation) * Targets.gaussian random))
 
-let private coverage (truth: float[]) (rows: seq<RowPosterior>) =
-    Seq.map2
-        (fun theta (row: RowPosterior) ->
-            let struct (lower, upper) = row.Interval(0, 0.95)
-            if lower <= theta && theta <= upper then 1.0 else 0.0)
-        truth
-        rows
-    |> Seq.average
+/// The truth, its estimate and the textbook error of that.
+let private textbook: (string * (Random -> int -> float * float * float)) list =
+    [
+        "log odds ratios",
+        fun random _ ->
+            let theta, n = Normal.Sample(random, -0.5, 0.3), random.Next(50, 150)
 
-/// The true values of the rows with q < 0.05.
-let private discovered (truth: float[]) (rates: seq<float>) =
-    Array.zip (Shrink.qValues (Same 1.0) (Array.ofSeq rates)) truth
-    |> Array.filter (fun (q, _) -> q < 0.05)
-    |> Array.map snd
+            let events logit =
+                0.5 + float (Binomial.Sample(random, 1.0 / (1.0 + exp -logit), n))
 
-let private nullShare (values: float[]) =
-    values |> Array.averageBy (fun theta -> if theta = 0.0 then 1.0 else 0.0)
+            let a, c, all = events (theta - 2.0), events -2.0, float n + 1.0
+            theta, log (a * (all - c) / (c * (all - a))), sqrt (all / (a * (all - a)) + all / (c * (all - c)))
+        "standardised mean differences",
+        fun random _ ->
+            let theta, n = Normal.Sample(random, 0.6, 0.2), float (random.Next(10, 30))
+            let df = 2.0 * n - 2.0
 
-let private fitWith change data =
-    Shrink.fitWith (change ShrinkOptions.defaults) data
+            let g =
+                (1.0 - 0.75 / df) * Normal.Sample(random, theta, sqrt (2.0 / n))
+                / sqrt (ChiSquared.Sample(random, df) / df)
+
+            theta, g, sqrt (2.0 / n + g * g / (4.0 * n))
+        "rates",
+        fun random _ ->
+            let theta, n = Beta.Sample(random, 20.0, 380.0), random.Next(200, 900)
+            let p = float (Binomial.Sample(random, theta, n)) / float n
+            theta, p, sqrt (p * (1.0 - p) / float n)
+    ]
 
 let private errors =
     [
@@ -124,8 +129,37 @@ let private errors =
                 |> Array.concat
 
             atMost (float found.Length) 550.0 "the least number of discoveries"
-            atMost 0.07 (nullShare found) "the share of nulls"
+            atMost 0.05 (nullShare found) "the share of nulls"
         }
+
+        test "q-values hold among rows that were kept for being significant" {
+            let found =
+                [|
+                    for seed in 1..3 do
+                        let truth, x = overlapping seed 0.8 0.0 (1, 2500)
+                        let kept = Array.zip truth[0] x[0] |> Array.filter (fun (_, x) -> abs x > 1.96)
+
+                        let rows =
+                            answers (Dataset.create (Likelihood.selected 1.96 (Array.map snd kept) (Same 1.0)))
+
+                        yield! discovered (Array.map fst kept) (rows |> Seq.map _.FalseDiscoveryRate(0))
+                |]
+
+            atMost (float found.Length) 480.0 "the least number of discoveries"
+            atMost 0.05 (nullShare found) "the share of nulls"
+        }
+
+        for name, draw in textbook do
+            test $"{name} are covered, though their errors come from the estimates" {
+                let truth, x, se = Array.init 1000 (draw (Random 19)) |> Array.unzip3
+                let rows = answers (Dataset.create (Likelihood.normal x (Each se)))
+
+                let error (estimates: seq<float>) =
+                    Seq.map2 (fun a b -> pown (a - b) 2) estimates truth |> Seq.sum
+
+                atMost (coverage truth rows) 0.92 "the least coverage"
+                atMost (0.8 * error x) (error (rows |> Seq.map _.Mean(0))) "the squared error"
+            }
 
         test "errors that are too small by one factor are corrected if the caller says so" {
             let truth, x = overlapping 4 0.9 0.0 (1, 4000)
@@ -228,110 +262,5 @@ let private errors =
         }
     ]
 
-let private nulls =
-    [
-        test "rates a little off a null of 1 lie inside their intervals" {
-            let random = Random 12
-
-            let truth, exposures =
-                Array.init 400 (fun _ -> LogNormal.Sample(random, 0.0, 0.07)),
-                Array.init 400 (fun i -> 5.0 + float (i % 30))
-
-            let data =
-                Dataset.create (
-                    Likelihood.poisson
-                        (Array.map2 (fun rate e -> float (Poisson.Sample(random, rate * e))) truth exposures)
-                        (Each exposures)
-                )
-
-            let fit = fitWith (ShrinkOptions.nullAt 1.0) data
-            atMost (coverage truth (Shrink.posteriors fit data)) 0.92 "the least coverage"
-            between 0.03 0.2 fit.NullWidths[0] "the null's width"
-        }
-
-        test "a contrast's rates are about that contrast, over any baseline" {
-            let baseline = noisy 13 (Array.create 1000 5.0) |> Array.map ((*) 2.0)
-            let change = Array.init 1000 (fun i -> if i % 10 = 0 then 6.0 else 0.0)
-
-            let rows =
-                answers (
-                    columns
-                        [|
-                            noisy 14 baseline
-                            noisy 15 (Array.map2 (+) baseline change)
-                            noisy 16 baseline
-                        |]
-                )
-
-            let found truth weights =
-                discovered truth (rows |> Seq.map (fun row -> row.Contrast(weights).FalseDiscoveryRate 0))
-
-            Expect.isEmpty (found (Array.zeroCreate 1000) [| -1.0; 0.0; 1.0 |]) "a contrast that is always 0"
-            between 80.0 115.0 (float (found change [| -1.0; 1.0; 0.0 |]).Length) "the discoveries of the other"
-            atMost 0.1 (nullShare (found change [| -1.0; 1.0; 0.0 |])) "the share of nulls among them"
-        }
-
-        test "a group with no event has a mean inside its interval" {
-            let random = Random 17
-
-            let times =
-                Array.init 160 (fun i ->
-                    if i < 4 then
-                        900.0
-                    else
-                        min 900.0 (Weibull.Sample(random, 1.5, 200.0 + 20.0 * float (i / 4))))
-
-            let rows =
-                Likelihood.weibull times (Same 1.5) (Each [| for time in times -> if time < 900.0 then 1.0 else 0.0 |])
-
-            let row =
-                (answers (
-                    Dataset.create rows
-                    |> Dataset.groupedBy (Groups.ofLabels (Seq.init 160 (fun i -> i / 4)))
-                )).[0]
-
-            between (row.Quantile(0, 0.3)) (row.Quantile(0, 0.9)) (row.Mean 0) "the mean"
-        }
-
-        test "no trials are like one trial" {
-            let random, views =
-                Random 18,
-                Array.init 500 (fun i ->
-                    if i = 0 then
-                        0.0
-                    else
-                        round (1000.0 ** (float (i - 1) / 500.0)))
-
-            let clicks =
-                views
-                |> Array.mapi (fun i n ->
-                    if i < 2 then
-                        0.0
-                    else
-                        float (Binomial.Sample(random, 0.01 * n ** 0.35 * exp (0.3 * Targets.gaussian random), int n)))
-
-            let rows = answers (Dataset.create (Likelihood.binomial clicks (Each views)))
-            between 1.0 1.1 (rows[0].Mean 0 / rows[1].Mean 0) "the ratio of their means"
-        }
-
-        test "rows get draws of their own, and a rate with no null has no error rates" {
-            let rows =
-                answers (Dataset.create (Likelihood.poisson [ 20.0; 22.0; 5.0; 60.0 ] (Same 1.0)))
-
-            let wins =
-                Array.map2
-                    (fun (a: float[]) (b: float[]) -> if b[0] > a[0] then 1.0 else 0.0)
-                    (rows[0].Draws(2000, 1))
-                    (rows[1].Draws(2000, 1))
-
-            between 0.55 0.68 (Array.average wins) "P(the second is larger)"
-
-            Expect.isTrue
-                (Double.IsNaN(rows[0].FalseSignRate 0)
-                 && Double.IsNaN(rows[0].FalseDiscoveryRate 0))
-                "NaN"
-        }
-    ]
-
 [<Tests>]
-let tests = testList "Shrink errors" (errors @ nulls)
+let tests = testList "Shrink errors" errors

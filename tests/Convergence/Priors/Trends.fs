@@ -71,6 +71,26 @@ let private cases =
             rejects "'g'" (fun () -> Shrink.posteriors (Shrink.fit data) (ofUnitErrors [| 15.0 |]))
         }
 
+        test "new categories are covered after a fit to three" {
+            [ 1..20 ]
+            |> List.averageBy (fun seed ->
+                let random = Random seed
+
+                let table (count: int) (size: int) (prefix: string) =
+                    let effects = Array.init count (fun _ -> 2.0 * Targets.gaussian random)
+
+                    let truth =
+                        Array.init (count * size) (fun i -> 10.0 + effects[i / size] + 0.5 * Targets.gaussian random)
+
+                    truth,
+                    ofUnitErrors (noisy (random.Next()) truth)
+                    |> Dataset.withCategorical "g" (Array.init truth.Length (fun i -> $"{prefix}{i / size}"))
+
+                let fit, (truth, fresh) = Shrink.fit (snd (table 3 60 "old")), table 100 1 "new"
+                coverage truth (Shrink.posteriors fit fresh))
+            |> fun share -> atMost share 0.9 "the least coverage"
+        }
+
         test "several coordinates share a covariate's trend, with missing cells" {
             let z = Array.init 900 (fun i -> float (i % 30) / 10.0)
             let shared = noisy 11 (Array.zeroCreate 900)

@@ -3,6 +3,9 @@ module internal Iklpd.Excerpt
 
 open Iklpd.Kernels
 
+/// With more rows than this, the folds hardly move a fit.
+let private mostOrdered = 10_000.0
+
 /// Collects values from all shards. Each row is in one shard and 0 in all others, so the sum is that row to the
 /// last bit.
 let private collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
@@ -70,3 +73,55 @@ let create (data: Dataset) (some: Subset) : Dataset =
 let sample (most: int) (random: System.Random) (data: Dataset) : Dataset =
     let table = data.Likelihood.Rows
     create data (Subset.sample table.Shards most random (Subset.ofWeights table.Reader.Weights))
+
+/// The usable rows in ascending order of their values, with equal ones merged. Folds and samples of these do not depend
+/// on how a table was sorted, or on whether it repeats a row or weights it. A large table stays as it is.
+let canonical (data: Dataset) : Dataset =
+    let table = data.Likelihood.Rows
+
+    if table.Shards.Sum(float table.Count) > mostOrdered || table.TotalWeight = 0.0 then
+        data
+    else
+        let whole = sample System.Int32.MaxValue (Seed.stream 0 0) data
+        let reader, d = whole.Likelihood.Rows.Reader, table.Domain.Dimension
+
+        let asNumbers (covariate: Covariate) : float[] =
+            match covariate with
+            | Covariate.Numeric values -> values
+            | Covariate.Categorical values ->
+                let ranks =
+                    dict (Seq.zip (Array.sort (Array.distinct values)) (Seq.initInfinite float))
+
+                values |> Array.map (fun value -> ranks[value])
+
+        let covariates = [| for _, own in whole.Covariates -> asNumbers own |]
+
+        // The best point comes first, since the columns of a custom family or a group only number its row.
+        let keys =
+            Array.init reader.Weights.Length (fun i ->
+                Array.concat
+                    [|
+                        Vec.init d (fun k -> reader.Best(i, k))
+                        reader.Columns i
+                        Vec.init d (fun k -> reader.Exact(i, k))
+                        covariates |> Array.map (Array.item i)
+                    |])
+
+        let order (i: int) (j: int) : int =
+            (keys[i], keys[j]) ||> Array.compareWith (fun a b -> a.CompareTo b)
+
+        let numbers, weights = ResizeArray<int>(), ResizeArray<float>()
+
+        for i in Array.sortWith order (Array.init keys.Length id) do
+            if numbers.Count > 0 && order i numbers[numbers.Count - 1] = 0 then
+                weights[weights.Count - 1] <- weights[weights.Count - 1] + reader.Weights[i]
+            else
+                numbers.Add i
+                weights.Add reader.Weights[i]
+
+        create
+            whole
+            {
+                Numbers = numbers.ToArray()
+                Weights = weights.ToArray()
+            }

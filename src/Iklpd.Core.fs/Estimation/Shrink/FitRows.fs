@@ -3,7 +3,7 @@ namespace Iklpd
 /// The rows of a fit, with the views of them that several classes of priors share. Each view is made when it is first
 /// asked for, and all shards must ask in the same order.
 [<Sealed>]
-type internal FitRows(data: Dataset, seed: int) =
+type internal FitRows(given: Dataset, seed: int) =
     /// Classes are compared on a sample of about this many cells, and of at most this many rows.
     static let comparedSize = 240_000, 12_000
 
@@ -16,25 +16,26 @@ type internal FitRows(data: Dataset, seed: int) =
     /// In a cluster, a user's class sees a sample of about this many rows.
     static let mostReplicated = 100_000
 
+    let data = Excerpt.canonical given
     let likelihood, d = data.Likelihood, data.Likelihood.Domain.Dimension
 
-    let sample (most: int) : Dataset =
-        Excerpt.sample most (Seed.stream seed 5) data
+    let sample (most: int) : Dataset -> Dataset =
+        Excerpt.sample most (Seed.stream seed 5)
 
     let sampleOf (cells: int, most: int) : Dataset =
-        sample (min most (max leastSampled (cells / d)))
+        sample (min most (max leastSampled (cells / d))) data
 
     let columns = lazy (Array.init d (UnivariateRows.create data))
     let compared = lazy (sampleOf comparedSize)
 
     let replicated =
         lazy
-            (sample (
-                if likelihood.Rows.Shards.IsShared then
-                    mostReplicated
-                else
-                    System.Int32.MaxValue
-            ))
+            (sample
+                (if given.Likelihood.Rows.Shards.IsShared then
+                     mostReplicated
+                 else
+                     System.Int32.MaxValue)
+                given)
 
     let folds =
         lazy

@@ -8,13 +8,9 @@ let private nulls (context: FitContext) (likelihood: Likelihood) : Prior[] =
     | Some value, Some atoms -> Array.map Prior.point (atoms likelihood.Domain value)
     | Some value, None -> [| Prior.point (Array.create likelihood.Domain.Dimension value) |]
 
-/// The null's components and the given priors, against the rows. The result fits their weights, from a pseudo-count
-/// for each given prior and weights for the rows.
-let dictionary
-    (context: FitContext)
-    (likelihood: Likelihood)
-    (given: Prior[])
-    : float -> float[] -> MixtureFit * Lazy<Prior> =
+/// The best mixture of the null's components and the given priors.
+let fit (context: FitContext) (likelihood: Likelihood) (name: string) (given: Prior[]) : Choice =
+    context.Begin name
     let ofNull = nulls context likelihood
     let all = Array.append ofNull given
 
@@ -51,19 +47,10 @@ let dictionary
     let matrix, shards =
         ComponentMatrix(context, likelihood.RowCount, all.Length, logsOf), likelihood.Rows.Shards
 
-    fun count weights ->
-        let each = PseudoCount.ofNull (shards.Sum(Array.sum weights)) / float ofNull.Length
+    let each = PseudoCount.ofNull likelihood.TotalWeight / float ofNull.Length
+    let counts = Vec.init all.Length (fun j -> if j < ofNull.Length then each else 0.0)
 
-        let counts =
-            Vec.init all.Length (fun j -> if j < ofNull.Length then each else count)
+    let found =
+        MixtureWeights.fit context shards matrix counts likelihood.Rows.Reader.Weights
 
-        let found = MixtureWeights.fit context shards matrix counts weights
-        found, lazy (Prior.mix (Array.zip found.Weights all))
-
-let fit (context: FitContext) (likelihood: Likelihood) (name: string) (priors: Prior[]) : Choice =
-    context.Begin name
-
-    let found, prior =
-        dictionary context likelihood priors 0.0 likelihood.Rows.Reader.Weights
-
-    Choice.only name prior.Value found.Converged
+    Choice.only name (Prior.mix (Array.zip found.Weights all)) found.Converged

@@ -59,8 +59,10 @@ type internal Reading =
         HasNull: bool
         /// Error rates count θ as null within this distance of it: for a coordinate, and for a contrast with some
         /// weights.
-        Reach: IMarginal -> float
+        Reach: int -> IMarginal -> float
         ContrastReach: float[] -> IMarginal -> float
+        /// Error rates multiply the odds of the null by this.
+        NullOdds: float
         /// False under atoms that were fitted to the rows, where only means hold.
         HasSpread: bool
         /// The row's place, which gives it draws of its own.
@@ -98,13 +100,18 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
 
     /// The probabilities that θ is below the null, counts as null, and is above it.
     let aboutNull (coordinate: int) : struct (float * float * float) =
-        match reading.Reach(spreadOf coordinate) with
+        match reading.Reach coordinate (spreadOf coordinate) with
         | reach when reach > 0.0 ->
             let struct (below, _, _), struct (_, _, above) =
                 split coordinate (nullValue - reach), split coordinate (nullValue + reach)
 
             let struct (lower, at, upper) = split coordinate nullValue
-            struct (below, at + max 0.0 (lower - below) + max 0.0 (upper - above), above)
+
+            let near =
+                reading.NullOdds * (at + max 0.0 (lower - below) + max 0.0 (upper - above))
+
+            let total = below + near + above
+            struct (below / total, near / total, above / total)
         | _ -> split coordinate nullValue
 
     internal new(joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence) =
@@ -116,8 +123,9 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
                 Null = nullValue
                 HasSigns = true
                 HasNull = true
-                Reach = (fun _ -> 0.0)
+                Reach = (fun _ _ -> 0.0)
                 ContrastReach = (fun _ _ -> 0.0)
+                NullOdds = 1.0
                 HasSpread = true
                 Number = 0
             }
@@ -208,7 +216,6 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
             |> Require.reject (nameof weights)
 
         let own = Array.copy weights
-        let isCoordinate = (own |> Array.filter ((<>) 0.0)).Length = 1
 
         let times (factor: float) =
             joint.Contrast(Vec.scale factor own, nullValue)
@@ -220,11 +227,8 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
             { reading with
                 Null = Contrast.ofNull nullValue own
                 HasSigns = true
-                Reach =
-                    if isCoordinate then
-                        reading.Reach
-                    else
-                        reading.ContrastReach own
+                Reach = fun _ -> reading.ContrastReach own
+                ContrastReach = fun factor -> reading.ContrastReach(Vec.scale factor[0] own)
             }
         )
 

@@ -30,9 +30,10 @@ type internal GaussianUpdate(row: NormalRow, prior: Gaussian) =
                 1.0 / Special.hypot 1.0 (gaussian.Residual[k] * row.Inverses[k]))
 
     let whiten (vector: float[]) : float[] =
-        match row.Whitening with
-        | None -> Vec.init d (fun k -> vector[k] * row.Inverses[k] * ratios[k])
-        | Some root -> Vec.init d (fun k -> Vec.sumOver (k + 1) (fun l -> root[k * d + l] * vector[l]))
+        if row.Whitening.IsNone then
+            Vec.init d (fun k -> vector[k] * row.Inverses[k] * ratios[k])
+        else
+            row.Whiten vector
 
     let product (a: float[]) (b: float[]) : float = Vec.sumOver d (fun k -> a[k] * b[k])
     let offset = whiten (Vec.addScaled row.X -1.0 gaussian.Mean)

@@ -148,11 +148,14 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
             withTrend (max 0.0 (state.Cost - level.Cost)) shape state
         | _ -> None
 
-    (if search.IsPossible then trending () else None)
-    |> Option.defaultWith (fun () ->
-        if model.HasTails then
-            { flat.Value with
-                Chosen.Prior = SkewedTwin.hedge problem flat.Value.Chosen.Prior
-            }
-        else
-            flat.Value)
+    let found =
+        (if search.IsPossible then trending () else None)
+        |> Option.defaultWith flat.Force
+
+    { found with
+        Chosen.Prior =
+            match found.Chosen.Prior with
+            | prior when not model.HasTails -> prior
+            | prior when rows.IsConjugate -> CoupledErrors.allow context rows prior
+            | prior -> SkewedTwin.hedge problem prior
+    }
