@@ -1,6 +1,6 @@
-/// A fit trusts precise rows most. That biases the prior where the errors depend on the estimates, as the textbook error
-/// of a log odds ratio does, or on the truth. In both cases the plain means of x − θ and of (x − θ)² − se² still are 0,
-/// so where the rows show such a dependence, the prior is moved and widened until they are.
+/// A fit trusts precise rows most. That biases the prior where the errors depend on the truth, or on the estimates, as
+/// those of log odds ratios do. The plain means of x − θ and of (x − θ)² − se² are still 0 in both cases, so where the
+/// rows show such a dependence, the prior is moved and widened until they are.
 module internal Iklpd.CoupledErrors
 
 /// The dependence is sought in a sample of this many rows.
