@@ -36,10 +36,10 @@ module FitFile =
             ]
 
         use draft = new MemoryStream()
-        Json.write FormatVersion draft (writeMembers fields)
+        Json.write FormatVersion draft fields
         draft.Position <- 0L
         let checksum = Json.read FormatVersion draft Checksum.ofObject
-        Json.write FormatVersion stream (writeMembers (fields @ [ ("checksum", checksum) ]))
+        Json.write FormatVersion stream (fields @ [ ("checksum", checksum) ])
 
     /// It leaves the stream open.
     let write (stream: Stream) (fit: Fit) : unit = writeWith fit.Parts.Sources stream fit
@@ -89,8 +89,7 @@ module FitFile =
             Sources = optional "columns" readSources [||] root
         }
 
-    /// The fit, and the values that versions 1 and 3 have their checksum over.
-    let private readNpmle (root: Field) : Fit * seq<uint64> =
+    let private readNpmle (root: Field) : Fit =
         let npmle = NpmleJson.read root
         let prior = Prior.ofMeasure (defaultArg npmle.Smoothed npmle.Solution.Prior)
 
@@ -104,7 +103,7 @@ module FitFile =
                 else
                     parts.Name
 
-            NpmleFit({ parts with Name = name }, npmle), NpmleJson.words parts npmle
+            NpmleFit({ parts with Name = name }, npmle)
         | Some design ->
             let parts =
                 readParts root prior (NpmleParts.warnings npmle @ RegressionParts.warnings design)
@@ -115,8 +114,7 @@ module FitFile =
                 },
                 npmle,
                 design
-            ),
-            Seq.append (NpmleJson.words parts npmle) (RegressionJson.words design)
+            )
 
     let private readShrink (root: Field) : Fit =
         let prior = PriorJson.read root?prior
@@ -130,9 +128,9 @@ module FitFile =
         Json.read FormatVersion stream (fun root ->
             let isOld = List.contains (number root?formatVersion) [ 1.0; 3.0 ]
 
-            let fit, words =
+            let fit =
                 match (if isOld then "npmle" else text root?kind) with
-                | "shrink" -> readShrink root, Seq.empty
+                | "shrink" -> readShrink root
                 | "npmle"
                 | "regression" -> readNpmle root
                 | other -> invalid $"'kind' must be npmle, regression or shrink, but is '{other}'."
@@ -141,7 +139,7 @@ module FitFile =
             for stated in Option.toList (tryMember "checksum" root) do
                 let actual =
                     if isOld then
-                        Checksum.ofWords words
+                        Checksum.ofOldModel root
                     else
                         Checksum.ofObject root
 

@@ -1,7 +1,6 @@
 /// An NPMLE's fields in a model file, which docs/formats.md describes.
 module internal Iklpd.NpmleJson
 
-open System
 open Iklpd.Json
 
 let fields (npmle: NpmleParts) : Members =
@@ -84,32 +83,3 @@ let read (root: Field) : NpmleParts =
         invalid "'smoothed' must have the dimensions of the atoms."
     else
         npmle
-
-/// The values that the checksum of file versions 1 and 3 is over, up to those of a regression.
-let words (parts: FitParts) (npmle: NpmleParts) : seq<uint64> =
-    let solution = npmle.Solution
-
-    let bits (value: float) =
-        BitConverter.DoubleToUInt64Bits(finite value + 0.0)
-
-    seq {
-        yield! Seq.map uint64 parts.Family
-
-        for prior in solution.Prior :: Option.toList npmle.Smoothed do
-            yield! Array.map bits (Array.append (Array.concat prior.Support.Points) prior.Masses)
-
-        bits solution.LogLikelihood
-        bits solution.Gap.Value
-
-        (if parts.Converged then 2UL else 0UL)
-        + (if solution.Gap.IsBound then 1UL else 0UL)
-
-        for struct (_, sources) in Array.sortBy (fun (struct (option, _)) -> option) parts.Sources do
-            for source in sources do
-                match source with
-                | :? string as name -> yield! Seq.map uint64 name
-                | value -> bits (unbox value)
-
-        for struct (left, right) in npmle.Intervals do
-            yield! [ bits left; bits right ]
-    }

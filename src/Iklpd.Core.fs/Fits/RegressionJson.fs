@@ -62,13 +62,3 @@ let read (dimension: int) (field: Field) : RegressionParts =
         invalid "'regression' does not match the atoms, or its own 'coefficients'."
 
     fit
-
-/// Its part of the checksum of file version 3.
-let words (fit: RegressionParts) : seq<uint64> =
-    seq {
-        for predictor in Array.append fit.Slopes fit.Fixed do
-            yield! Seq.map uint64 (predictor.Name + String.Concat(defaultArg predictor.Levels [||]))
-
-        for coefficient in fit.Coefficients do
-            BitConverter.DoubleToUInt64Bits(coefficient.Estimate + 0.0)
-    }

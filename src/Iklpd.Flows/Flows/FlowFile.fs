@@ -3,7 +3,6 @@ namespace Iklpd.Flows
 open System
 open System.IO
 open System.Runtime.InteropServices
-open System.Text.Json
 open Iklpd
 open Iklpd.Json
 
@@ -36,40 +35,36 @@ module FlowFile =
         | Some(_, value) -> value
         | None -> invalid $"'{field.Name}' has the unknown value '{text field}'."
 
-    let private writeParameter (json: Utf8JsonWriter) (parameter: Parameter) : unit =
-        json.WriteString("name", parameter.Name)
-
-        match parameter.Sizes with
-        | [] -> ()
-        | [ rows; columns ] ->
-            json.WriteNumber("rows", rows)
-            json.WriteNumber("columns", columns)
-        | _ -> json.WriteNumber("length", parameter.Length)
-
-        match parameter.Constraint with
-        | Constraint.Interval(lower, upper)
-        | Constraint.Periodic(lower, upper) ->
-            json.WriteString(
+    let private ofParameter (parameter: Parameter) : Members =
+        [
+            "name", parameter.Name
+            match parameter.Sizes with
+            | [] -> ()
+            | [ rows; columns ] ->
+                "rows", float rows
+                "columns", float columns
+            | _ -> "length", float parameter.Length
+            match parameter.Constraint with
+            | Constraint.Interval(lower, upper)
+            | Constraint.Periodic(lower, upper) ->
                 "constraint",
                 (if parameter.Constraint.IsPeriodic then
                      "periodic"
                  else
                      "interval")
-            )
 
-            for name, bound in [ "lower", lower; "upper", upper ] |> List.filter (snd >> Double.IsFinite) do
-                json.WriteNumber(name, bound)
-        | other -> json.WriteString("constraint", nameOf (constraints ()) other)
-
-        Option.iter (writeVector json "cuts") parameter.Cuts
+                for name, bound in [ "lower", lower; "upper", upper ] |> List.filter (snd >> Double.IsFinite) do
+                    name, bound
+            | other -> "constraint", nameOf (constraints ()) other
+            for cuts in Option.toList parameter.Cuts do
+                "cuts", cuts
+        ]
 
     let private readParameter (field: Field) : Parameter =
-        let bound (name: string) (absent: float) =
-            tryMember name field |> Option.map number |> Option.defaultValue absent
-
         let kind =
             match text field?``constraint`` with
-            | "interval" -> Constraint.Interval(bound "lower" -infinity, bound "upper" infinity)
+            | "interval" ->
+                Constraint.Interval(optional "lower" number -infinity field, optional "upper" number infinity field)
             | "periodic" -> Constraint.Periodic(number field?lower, number field?upper)
             | _ -> named (constraints ()) field?``constraint``
 
@@ -86,19 +81,20 @@ module FlowFile =
         | Some _ -> invalid $"'cuts' of {field.Name} do not fit that parameter."
         | None -> parameter
 
-    let private writeLayer (json: Utf8JsonWriter) (layer: Layer) : unit =
-        match layer.Shape with
-        | Tails -> json.WriteString("kind", "tails")
-        | Mixing -> json.WriteString("kind", "linear")
-        | Mixture components ->
-            json.WriteString("kind", "mixture")
-            json.WriteNumber("components", components)
-        | Coupling c ->
-            json.WriteString("kind", nameOf (moves ()) c.Move)
-            json.WriteNumber("width", c.Width)
-            writeVector json "moved" (Array.map float c.Moved)
-
-        json.WriteBase64String("values", MemoryMarshal.AsBytes(ReadOnlySpan layer.Values))
+    let private ofLayer (layer: Layer) : Members =
+        [
+            match layer.Shape with
+            | Tails -> "kind", "tails"
+            | Mixing -> "kind", "linear"
+            | Mixture components ->
+                "kind", "mixture"
+                "components", float components
+            | Coupling c ->
+                "kind", nameOf (moves ()) c.Move
+                "width", float c.Width
+                "moved", Array.map float c.Moved
+            "values", MemoryMarshal.AsBytes(ReadOnlySpan layer.Values).ToArray()
+        ]
 
     let private readLayer (dimension: int) (index: int) (field: Field) : Layer =
         let shape =
@@ -135,11 +131,15 @@ module FlowFile =
         { Shape = shape; Values = values }
 
     let write (stream: Stream) (flow: Flow) : unit =
-        Json.write FormatVersion stream (fun json ->
-            writeObjects json "parameters" (Array.ofList flow.Space.Parameters) (writeParameter json)
-            writeVector json "mean" flow.Frame.Mean
-            writeVector json "factor" flow.Frame.Factor
-            writeObjects json "layers" (Array.ofList flow.Layers) (writeLayer json))
+        Json.write
+            FormatVersion
+            stream
+            [
+                "parameters", objects ofParameter (Array.ofList flow.Space.Parameters)
+                "mean", flow.Frame.Mean
+                "factor", flow.Frame.Factor
+                "layers", objects ofLayer (Array.ofList flow.Layers)
+            ]
 
     /// A file that is damaged or too new gives an InvalidDataException.
     let read (stream: Stream) : Flow =

@@ -15,23 +15,51 @@ let ofWords (words: seq<uint64>) : string =
 
     hash.ToString "x16"
 
-/// Over all of an object but its own 'checksum', with the members of each object in the order of their names.
+let private bits (value: float) : uint64 =
+    BitConverter.DoubleToUInt64Bits(value + 0.0)
+
+/// The members of an object come in the order of their names.
+let rec private words (field: Field) : seq<uint64> =
+    match field.Value.ValueKind with
+    | JsonValueKind.Object -> ofMembers (members field)
+    | JsonValueKind.Array -> Seq.collect words (items field)
+    | JsonValueKind.Number -> [ bits (number field) ]
+    | JsonValueKind.String -> Seq.map uint64 (text field)
+    | kind -> [ uint64 kind ]
+
+and private ofMembers (entries: Field list) : seq<uint64> =
+    List.sortBy _.Name entries
+    |> Seq.collect (fun entry -> Seq.append (Seq.map uint64 entry.Name) (words entry))
+
+/// Over all of an object but its own 'checksum'.
 let ofObject (root: Field) : string =
-    let words = ResizeArray<uint64>()
+    members root
+    |> List.filter (fun entry -> entry.Name <> "checksum")
+    |> ofMembers
+    |> ofWords
 
-    let rec add (field: Field) : unit =
-        match field.Value.ValueKind with
-        | JsonValueKind.Object ->
-            for entry in
-                members field
-                |> List.filter (fun entry -> entry.Name <> "checksum" || field.Name <> root.Name)
-                |> List.sortBy _.Name do
-                words.AddRange(Seq.map uint64 entry.Name)
-                add entry
-        | JsonValueKind.Array -> Array.iter add (items field)
-        | JsonValueKind.Number -> words.Add(BitConverter.DoubleToUInt64Bits(number field + 0.0))
-        | JsonValueKind.String -> words.AddRange(Seq.map uint64 (text field))
-        | kind -> words.Add(uint64 kind)
+/// Model files of versions 1 and 3 have theirs over these values alone.
+let ofOldModel (root: Field) : string =
+    let values (names: string list) (field: Field) =
+        names |> Seq.collect (fun name -> optional name words Seq.empty field)
 
-    add root
-    ofWords words
+    let ofRegression (field: Field) =
+        [
+            "slopes", [ "name"; "levels" ]
+            "fixed", [ "name"; "levels" ]
+            "coefficients", [ "estimate" ]
+        ]
+        |> Seq.collect (fun (list, names) -> Seq.collect (values names) (items ((?) field list)))
+
+    ofWords
+        [
+            yield! values [ "family"; "atoms"; "weights" ] root
+            yield! optional "smoothed" (values [ "atoms"; "weights" ]) Seq.empty root
+            yield! values [ "logLikelihood"; "gap" ] root
+            (if flag root?converged then 2UL else 0UL)
+            + (if text root?gapKind = "bound" then 1UL else 0UL)
+            yield! optional "columns" (members >> List.sortBy _.Name >> Seq.collect words) Seq.empty root
+            for struct (left, right) in optional "intervals" (each readEnds) [||] root do
+                yield! [ bits (finite left); bits (finite right) ]
+            yield! optional "regression" ofRegression Seq.empty root
+        ]

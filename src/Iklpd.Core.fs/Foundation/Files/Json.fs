@@ -87,7 +87,7 @@ let readEnds (field: Field) : struct (float * float) =
     | [| lower; upper |] -> struct (read -infinity lower, read infinity upper)
     | _ -> invalid $"'{field.Name}' must have two ends."
 
-/// An object to be written. A value is a float, a string, a bool, null, other Members, or an array of such values.
+/// An object to be written. A value is a float, a string, a bool, null, bytes, other Members, or an array of these.
 type Members = (string * obj) list
 
 /// An array with an object for each value.
@@ -97,47 +97,33 @@ let objects (describe: 'T -> Members) (values: 'T[]) : obj = Array.map describe 
 let finite (value: float) : float =
     Math.Clamp(value, -Double.MaxValue, Double.MaxValue)
 
-let rec writeMembers (members: Members) (json: Utf8JsonWriter) : unit =
+/// Writes one object, with its version first.
+let write (version: int) (stream: Stream) (members: Members) : unit =
+    use json =
+        new Utf8JsonWriter(stream, JsonWriterOptions(Indented = true, NewLine = "\n"))
+
     let rec writeValue (value: obj) : unit =
         match value with
         | null -> json.WriteNullValue()
         | :? float as number -> json.WriteNumberValue(finite number)
         | :? string as text -> json.WriteStringValue text
         | :? bool as flag -> json.WriteBooleanValue flag
+        | :? (byte[]) as bytes -> json.WriteBase64StringValue bytes
         | :? Members as inner ->
             json.WriteStartObject()
-            writeMembers inner json
+
+            for name, value in inner do
+                json.WritePropertyName name
+                writeValue value
+
             json.WriteEndObject()
         | _ ->
             json.WriteStartArray()
             Seq.iter writeValue (Seq.cast (value :?> Array))
             json.WriteEndArray()
 
-    for name, value in members do
-        json.WritePropertyName name
-        writeValue value
-
-let writeVector (json: Utf8JsonWriter) (name: string) (values: float[]) : unit = writeMembers [ (name, values) ] json
-
-/// An array with an object for each value, whose members `fill` writes.
-let writeObjects (json: Utf8JsonWriter) (name: string) (values: 'T[]) (fill: 'T -> unit) : unit =
-    json.WriteStartArray name
-
-    for value in values do
-        json.WriteStartObject()
-        fill value
-        json.WriteEndObject()
-
-    json.WriteEndArray()
-
-/// Writes one object, with its version first.
-let write (version: int) (stream: Stream) (fill: Utf8JsonWriter -> unit) : unit =
-    using (new Utf8JsonWriter(stream, JsonWriterOptions(Indented = true, NewLine = "\n"))) (fun json ->
-        json.WriteStartObject()
-        json.WriteNumber("formatVersion", version)
-        fill json
-        json.WriteEndObject())
-
+    writeValue (("formatVersion", box (float version)) :: members)
+    json.Flush()
     stream.WriteByte '\n'B
 
 [<Literal>]
