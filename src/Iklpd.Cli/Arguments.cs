@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
@@ -8,6 +7,9 @@ internal static class Arguments
 {
     public static Option<string> Text(string name, string value, string description) =>
         new(name) { HelpName = value, Description = description };
+
+    public static Option<bool> Flag(string name, string description) =>
+        new(name) { Description = description, Arity = ArgumentArity.Zero };
 
     public static Option<string> Threads() =>
         Text("--threads", "N", "It never changes the result. Default: one per processor.");
@@ -51,11 +53,17 @@ internal static class Arguments
             var entries => entries,
         };
 
-    /// <summary>From the command line, or else from the model.</summary>
-    public static ColumnList? Columns(this ParseResult parsed, Option<string> option, bool mayBeNumber, Fit? model) =>
-        parsed.GetValue(option) is { } typed ? new(option.Name, typed, mayBeNumber)
-        : model?.Sources(option.Name[2..]) is [_, ..] stored ? new(stored)
-        : null;
+    /// <summary>The option of this name without dashes, if the command has it and it was given.</summary>
+    public static Option? Given(this ParseResult parsed, string name) =>
+        parsed
+            .CommandResult.Children.OfType<System.CommandLine.Parsing.OptionResult>()
+            .FirstOrDefault(result => !result.Implicit && result.Option.Name.AsSpan(2).SequenceEqual(name))
+            ?.Option;
+
+    public static bool Has(this ParseResult parsed, string name) => parsed.Given(name) is not null;
+
+    public static string? Text(this ParseResult parsed, string name) =>
+        parsed.Given(name) is Option<string> option ? parsed.GetValue(option) : null;
 
     public static double? Number(
         this ParseResult parsed,

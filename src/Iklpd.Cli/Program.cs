@@ -1,4 +1,4 @@
-using SafeFile = Iklpd.CSharp.SafeFile;
+using Microsoft.Win32.SafeHandles;
 
 namespace Iklpd.Cli;
 
@@ -6,29 +6,27 @@ internal static class Program
 {
     public static int Main(string[] arguments)
     {
-        if (!NativeBuild.IsRunning)
-            NativeBuild.HandOver(arguments);
-        return Run(arguments);
-    }
+        TextWriter errors = OperatingSystem.IsWindows()
+            ? Console.Error
+            : TextWriter.Synchronized(new StreamWriter(Open(2, Console.OpenStandardError)) { AutoFlush = true });
 
-    private static int Run(string[] arguments)
-    {
-        // mpirun makes standard output look like a terminal, to which the console's own writer would send control
-        // characters.
-        TextWriter errors = ClusterRun.IsAsked(arguments)
-            ? TextWriter.Synchronized(new StreamWriter(SafeFile.OpenStandardError()) { AutoFlush = true })
-            : Console.Error;
-        using var interrupts = new Interrupts(errors);
         // Tool.Run flushes it, and reports any failure.
-        var output = new StreamWriter(SafeFile.OpenStandardOutput(), bufferSize: 1 << 16);
-        return Tool.Run(
-            arguments,
-            new Terminal(Console.OpenStandardInput, output, errors, !Console.IsErrorRedirected, interrupts.Token)
+        var output = new StreamWriter(Open(1, Console.OpenStandardOutput), bufferSize: 1 << 16);
+        return Interrupts.Run(
+            new(Console.OpenStandardInput, output, errors, !Console.IsErrorRedirected, default)
             {
                 ShowsOutput = !Console.IsOutputRedirected,
-                KeepResults = interrupts.KeepResults,
-                Hush = interrupts.Hush,
-            }
+            },
+            terminal => Tool.Run(arguments, terminal)
         );
     }
+
+    // On Unix, the console's stream hides that a pipe's reader has gone, and sends control characters to what mpirun
+    // makes look like a terminal. But only the console's stream writes to a file at the offset that a shell shares.
+    private static Stream Open(int descriptor, Func<Stream> console) =>
+        !OperatingSystem.IsWindows()
+        && new FileStream(new SafeFileHandle(descriptor, ownsHandle: false), FileAccess.Write, 0)
+            is { CanSeek: false } pipe
+            ? pipe
+            : console();
 }

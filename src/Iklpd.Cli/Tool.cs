@@ -87,13 +87,12 @@ internal static class Tool
         IEnumerable<string> strays = parsed
             .CommandResult.Children.OfType<ArgumentResult>()
             .Where(list => list.Tokens.Count > 1 && parsed.Action is not HelpAction)
-            .SelectMany(list => list.Tokens)
-            .Select(token => token.Value)
+            .SelectMany(list => list.Tokens, (_, token) => token.Value)
             .Where(word => word is ['-', _, ..] && !File.Exists(word));
-        return (parsed.Errors.Count > 0 ? strays.Concat(parsed.UnmatchedTokens) : strays).FirstOrDefault()
-                is { } unknown
-                ? $"Unknown argument '{unknown}'."
-            : parsed.Errors.Count > 0 ? parsed.Errors[0].Message
-            : null;
+        return strays
+            .Concat(parsed.Errors is [] ? [] : parsed.UnmatchedTokens)
+            .Select(word => $"Unknown argument '{word}'.")
+            .Concat(parsed.Errors.Select(error => error.Message))
+            .FirstOrDefault();
     }
 }

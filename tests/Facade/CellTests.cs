@@ -20,6 +20,7 @@ public sealed class CellTests : ToolTest
     [InlineData("x,s\n1,1\n2,1\nSource: a survey\n", "1,1|2,1", "footer (line 4)")]
     [InlineData("Title\nx,s\n1,1\n2,1\n", "1,1|2,1", "above the table skipped (line 1)")]
     [InlineData("x,s\n-2.15%,1%\n0,2%\n", "-0.0215,0.01|0,0.02", "percentages")]
+    [InlineData("g,x,s\n-/-,1,1\n+/AT,2,1\n-SUM(A),3,1\n", "-/-,1,1|+/AT,2,1|'-SUM(A),3,1", "")]
     public void CopiesEveryRowOrSaysWhyNot(string text, string rows, string note)
     {
         Assert.Contains(note, Fit(text, Options).Errors + Run("posterior model.json data.csv").Errors);
@@ -36,6 +37,7 @@ public sealed class CellTests : ToolTest
     [InlineData("<NA>", "")]
     [InlineData("\\N", "")]
     [InlineData("missing", "")]
+    [InlineData("#NA", "")]
     [InlineData("#NULL!", "")]
     [InlineData("#DIV/0!", "")]
     [InlineData("refused", " --na refused")]
@@ -72,10 +74,11 @@ public sealed class CellTests : ToolTest
     }
 
     [Fact]
-    public void WarnsOfAHeaderOfNumbersAndReadsWithoutOne()
+    public void RefusesAHeaderOfNumbersAndReadsWithoutOne()
     {
         const string Counts = "1 60\n2 20\n3 5\n";
-        Assert.Contains("--no-header", Fit(Counts, "--family poisson --x 1 --weight 60").Errors);
+        AssertRefused(Fit(Counts, "--family poisson --x 1 --weight 60"), "--no-header", "--header-line 1");
+        Assert.Equal(25, (double)Fitted(Counts, "--family poisson --x 1 --weight 60 --header-line 1")["totalWeight"]!);
         Fitted(Counts, "--family poisson --no-header --x V1 --weight V2");
         Assert.Equal([1, 2, 3], Posteriors()["V1"]);
     }
@@ -84,10 +87,24 @@ public sealed class CellTests : ToolTest
     public void TellsANumberFromAColumnOfThatName()
     {
         const string Deaths = "deaths,2020\n10,100\n";
-        Assert.Contains("col:2020", Fit(Deaths, "--family poisson --x deaths --exposure 2020").Errors);
-        Assert.Equal(10 / 2020.0, Numbers(Model["atoms"])[0], 1e-9);
+        AssertRefused(Fit(Deaths, "--family poisson --x deaths --exposure 2020"), "col:2020", "2020e0");
+        Assert.Equal(
+            10 / 2020.0,
+            Numbers(Fitted(Deaths, "--family poisson --x deaths --exposure 2020e0")["atoms"])[0],
+            1e-9
+        );
         Assert.Equal(0.1, Numbers(Fitted(Deaths, "--family poisson --x deaths --exposure col:2020")["atoms"])[0], 1e-9);
     }
+
+    [Fact]
+    public void ReadsAnEventAsATruthValue() =>
+        Assert.Equal(
+            3,
+            Numbers(
+                Fitted("t,dead\n2,TRUE\n2,false\n2,True\n", "--family weibull --x t --shape 1 --event dead")["atoms"]
+            )[0],
+            1e-4
+        );
 
     [Fact]
     public void SelectsANameWithAComma() =>

@@ -76,7 +76,15 @@ public sealed class FileFormTests : ToolTest
     }
 
     [Fact]
-    public void WarnsOfARowOfTotals() => Assert.Contains("'Total'", Fit(Clean + "Total,1233.875,4\n", Options).Errors);
+    public void RefusesARowOfTotals() => AssertRefused(Fit(Clean + "Total,1233.875,4\n", Options), "line 6", "'Total'");
+
+    [Fact]
+    public void BytesThatAreNotUtf8AreThoseOfWindows1252()
+    {
+        Fitted(Clean, Options);
+        File.WriteAllBytes(At("data.csv"), [.. Utf8(Clean), 0x80, 0x8A, 0xE9, .. ",1,1\n"u8]);
+        Assert.Contains("\n€Šé,1,1,", Run("posterior model.json data.csv").Output);
+    }
 
     [Fact]
     public void RefusesAFileCutShortOrARowBeyondTheLimit()

@@ -7,6 +7,7 @@ namespace Iklpd.Tests;
 
 /// <summary>Output harms nothing. Most of these run the tool as a process, under a shell.</summary>
 [UnsupportedOSPlatform("windows")]
+[Trait("Category", "Installed")]
 public sealed class OutputTests : ToolTest
 {
     private readonly string table;
@@ -52,6 +53,26 @@ public sealed class OutputTests : ToolTest
     }
 
     [Fact]
+    public void KeepsTheOwner()
+    {
+        Assert.SkipUnless(Environment.IsPrivilegedProcess, "Only root can give a file away.");
+        Shell("echo old > out.csv; chown 12:34 out.csv");
+        Run("posterior model.json data.csv --out out.csv");
+        Assert.Equal($"12:34\n{table}", Shell("stat -c %u:%g out.csv; cat out.csv").Output);
+    }
+
+    [Theory]
+    [InlineData("earlier")]
+    [InlineData("")]
+    public void AFailureToWriteOneOutputReplacesNoOther(string earlier)
+    {
+        File.WriteAllText(At("old.csv"), earlier);
+        AssertRefused(Run($"shrink data.csv {Options} --save /dev/full --out old.csv"), "/dev/full");
+        Assert.Equal(earlier, File.ReadAllText(At("old.csv")));
+        Assert.Equal(["data.csv", "model.json", "old.csv"], Files);
+    }
+
+    [Fact]
     public void WritesThroughANamedPipe() =>
         Assert.Equal(
             table + "pipe\n",
@@ -91,7 +112,7 @@ public sealed class OutputTests : ToolTest
     {
         const string Script =
             "(echo x,s; yes 1,1) | dotnet \"$TOOL\" posterior model.json - --out out.csv & "
-            + "until find . -name '.iklpd-*' -size +0 | grep -q .; do sleep 0.05; done; kill $!; wait $!";
+            + "until [ $(ls -l /proc/$!/fd | grep -c deleted) -gt 1 ]; do sleep 0.05; done; kill $!; wait $!";
         AssertRefused(Shell(Script), "interrupted");
         Assert.Equal(["data.csv", "model.json"], Files);
     }

@@ -1,9 +1,12 @@
-using Apache.Arrow.Ipc;
-using Parquet;
+using Apache.Arrow;
+using Apache.Arrow.Types;
+using ParquetSharp;
+using ParquetSharp.Arrow;
 using static Iklpd.Tests.Tables;
 
 namespace Iklpd.Tests;
 
+[Trait("Category", "Installed")]
 public sealed class ParquetTests : ToolTest
 {
     private static readonly string[] Typed =
@@ -16,19 +19,18 @@ public sealed class ParquetTests : ToolTest
     public ParquetTests() => Fitted(Clean, Options);
 
     [Fact]
-    public async Task KeepsEveryTypeAndValue()
+    public void KeepsEveryTypeAndValue()
     {
         File.WriteAllBytes(At("in.parquet"), Fixture("types.parquet"));
         string table = Run("posterior model.json in.parquet").Output;
-        Assert.All(table.TrimEnd().Split('\n').Skip(1).Zip(Typed), row => Assert.StartsWith(row.Second, row.First));
+        Assert.All(Typed.Index(), row => Assert.StartsWith(row.Item, table.Split('\n')[row.Index + 1]));
         Assert.Equal(0, Run("posterior model.json in.parquet --out out.parquet").Code);
         Assert.Equal(table, AsText("out.parquet"));
-        await using ParquetReader written = await ParquetReader.CreateAsync(At("out.parquet"));
-        var schema = new ArrowStreamReader(Convert.FromBase64String(written.CustomMetadata["ARROW:schema"])).Schema;
+        Schema schema = SchemaOf("out.parquet");
         Assert.Equal(
             ("Europe/Oslo", "dictionary", "double"),
             (
-                ((Apache.Arrow.Types.TimestampType)schema["moment"].DataType).Timezone,
+                ((TimestampType)schema["moment"].DataType).Timezone,
                 schema["arm"].DataType.Name,
                 schema["x_mean"].DataType.Name
             )
@@ -36,7 +38,7 @@ public sealed class ParquetTests : ToolTest
     }
 
     [Fact]
-    public async Task GivesTextTheTypesThatLoseNothing()
+    public void GivesTextTheTypesThatLoseNothing()
     {
         File.WriteAllText(
             At("data.csv"),
@@ -44,46 +46,61 @@ public sealed class ParquetTests : ToolTest
         );
         Assert.Equal(0, Run("posterior model.json data.csv --out out.parquet").Code);
         Assert.Equal(Run("posterior model.json data.csv").Output, AsText("out.parquet"));
-        await using ParquetReader written = await ParquetReader.CreateAsync(At("out.parquet"));
         Assert.Equal(
-            "DOUBLE INT64 BYTE_ARRAY BOOLEAN INT32 BYTE_ARRAY DOUBLE",
-            string.Join(' ', written.Metadata!.Schema[1..8].Select(column => column.Type))
+            "double int64 utf8 bool date32 utf8 double",
+            string.Join(' ', SchemaOf("out.parquet").FieldsList.Select(column => column.DataType.Name))
         );
     }
 
     [Fact]
-    public void RefusesWhatItsLibraryWouldMisread()
-    {
-        AssertRefused(Run("posterior model.json -", Fixture("pages-v2.parquet")), "'kept'", ".parquet");
-        Assert.Equal(0, Run("posterior model.json - --out out.parquet", Fixture("pages-v2.parquet")).Code);
-    }
+    public void ReadsTruthValuesInVersion2Pages() =>
+        Assert.Contains(",TRUE,", Run("posterior model.json -", Fixture("pages-v2.parquet")).Output);
 
-    [Fact]
-    public async Task RefusesTheCodecThatHadoopFramesInItsOwnWay()
+    [Theory]
+    [InlineData(Compression.Lz4Hadoop)]
+    [InlineData(Compression.Lz4)]
+    [InlineData(Compression.Zstd)]
+    [InlineData(Compression.Brotli)]
+    public void ReadsACodec(Compression codec)
     {
-        await Write(new() { CompressionMethod = CompressionMethod.LZ4 }, []);
-        AssertRefused(Run("posterior model.json in.parquet --se 1"), "'x'", "LZ4", "snappy");
-        await Write(new() { CompressionMethod = CompressionMethod.Lz4Raw }, []);
+        Write(codec, []);
         Assert.Contains("\n5.25,", Run("posterior model.json in.parquet --se 1").Output);
     }
 
     [Fact]
-    public async Task LeavesOutSparksSchemaWhichWouldHideTheAnswers()
+    public void RefusesAPageWithAWrongChecksum()
     {
-        await Write(new(), new() { ["org.apache.spark.sql.parquet.row.metadata"] = "{}", ["source"] = "a survey" });
-        Assert.Equal(0, Run("posterior model.json in.parquet --se 1 --out out.parquet").Code);
-        await using ParquetReader written = await ParquetReader.CreateAsync(At("out.parquet"));
-        Assert.Equal(["source"], written.CustomMetadata.Keys);
+        Write(Compression.Uncompressed, []);
+        byte[] bytes = File.ReadAllBytes(At("in.parquet"));
+        bytes[bytes.IndexOf(BitConverter.GetBytes(5.25))]++;
+        AssertRefused(Run("posterior model.json - --se 1", bytes), "damaged", "checksum");
     }
 
-    private async Task Write(ParquetOptions options, Dictionary<string, string> metadata)
+    [Fact]
+    public void LeavesOutSparksSchemaWhichWouldHideTheAnswers()
     {
-        var x = new Parquet.Schema.DataField<double>("x");
-        await using FileStream file = File.Create(At("in.parquet"));
-        await using ParquetWriter writer = await ParquetWriter.CreateAsync(new(x), file, options);
-        writer.CustomMetadata = metadata;
-        using ParquetRowGroupWriter group = writer.CreateRowGroup();
-        await group.WriteAsync<double>(x, new[] { 5.25, 4.5 });
+        Write(
+            Compression.Snappy,
+            new() { ["org.apache.spark.sql.parquet.row.metadata"] = "{}", ["source"] = "a survey" }
+        );
+        Assert.Equal(0, Run("posterior model.json in.parquet --se 1 --out out.parquet").Code);
+        Assert.Equal(["source"], SchemaOf("out.parquet").Metadata.Keys);
+    }
+
+    private void Write(Compression codec, Dictionary<string, string> metadata)
+    {
+        using WriterProperties pages = new WriterPropertiesBuilder().Compression(codec).EnablePageChecksum().Build();
+        using var writer = new ParquetFileWriter(At("in.parquet"), [new Column<double>("x")], pages, metadata);
+        using (RowGroupWriter group = writer.AppendRowGroup())
+        using (var column = group.NextColumn().LogicalWriter<double>())
+            column.WriteBatch([5.25, 4.5]);
+        writer.Close();
+    }
+
+    private Schema SchemaOf(string name)
+    {
+        using var reader = new FileReader(At(name));
+        return reader.Schema;
     }
 
     // By way of the tool, with the answers of another column cut off again.

@@ -214,7 +214,7 @@ public sealed class PosteriorCommandTests : ToolTest
 
     [Theory]
     [InlineData("--family normal --x x --se s")]
-    [InlineData("--family normal --x x,s --se 0.5")]
+    [InlineData("--family normal --x x,s --se 0.5 --no-log")]
     [InlineData("--family location-scale --x x --min-variance 1")]
     [InlineData("--family gamma --x s --shape 20")]
     public void DrawsPictures(string options)

@@ -17,8 +17,9 @@ public sealed class ProgressTests : ToolTest
     }
 
     [Fact]
-    public void AnInterruptedFitWritesItsBestModel()
+    public void AnInterruptedFitWritesItsBestModelBesideAnEarlierOne()
     {
+        File.WriteAllText(At("model.json"), "earlier");
         using var interrupt = new CancellationTokenSource();
         File.WriteAllText(
             At("data.csv"),
@@ -51,8 +52,12 @@ public sealed class ProgressTests : ToolTest
             MillisecondsBeforeProgress = 0,
         };
         Assert.Equal(2, Tool.Run(arguments, terminal));
+        Assert.Equal("earlier", File.ReadAllText(At("model.json")));
+        File.Move(At("model.interrupted.json"), At("model.json"), overwrite: true);
         Assert.Equal((false, "cancelled"), ((bool)Model["converged"]!, (string)Model["stopReason"]!));
-        Assert.Contains("did not converge", Run("posterior model.json data.csv").Errors);
+        Outcome answers = Run("posterior model.json data.csv");
+        Assert.Equal(2, answers.Code);
+        Assert.Contains("did not converge", answers.Errors);
     }
 
     private sealed class Signal : StringWriter

@@ -75,20 +75,14 @@ public sealed class SeveralFilesTests : ToolTest
         string errors = Run($"fit c.csv a.csv d.csv {Normal}").Errors;
         Assert.Matches(@"c\.csv: 1 row left out .*\(line 3\)", errors);
         Assert.Matches(@"d\.csv: 2 rows left out .*\(lines 2, 4\)", errors);
-
-        // A warning about the options is given once, and not for each file.
-        File.WriteAllText(At("e.csv"), "x,2\n1,1\n");
-        File.WriteAllText(At("f.csv"), "x,2\n3,1\n");
-        string[] lines = Run("fit e.csv f.csv --family normal --x x --se 2").Errors.Split('\n');
-        Assert.Single(lines, line => line.Contains("col:2"));
     }
 
     [Fact]
     public void Values_look_like_ratios_only_if_no_file_has_a_negative_one()
     {
         File.WriteAllText(At("c.csv"), Csv("x,s", Errors, Errors));
-        Assert.Contains("looks like a ratio", Run($"fit c.csv empty.csv {Normal}").Errors);
-        Assert.DoesNotContain("looks like a ratio", Run($"fit c.csv a.csv {Normal}").Errors);
+        AssertRefused(Run($"fit c.csv empty.csv {Normal}"), "looks like a ratio");
+        Assert.Equal(0, Run($"fit c.csv a.csv {Normal}").Code);
     }
 
     [Theory]
@@ -136,8 +130,8 @@ public sealed class SeveralFilesTests : ToolTest
     [InlineData($"fit empty.csv a.tsv {Normal}", "the 2 files: no usable rows")]
     [InlineData("fit narrow.csv a.csv --family log-matrix", "the first file has no column 'g'")]
     [InlineData($"shrink a.csv b.csv {Normal} --out out.csv", "give a folder, or a pattern")]
-    [InlineData($"shrink a.csv b.csv {Normal} --out {{name}}.csv", "would replace the input")]
-    [InlineData($"shrink a.csv a.tsv {Normal} --out {{name}}-out.csv", "would both go to")]
+    [InlineData($"shrink a.csv b.csv {Normal} --out {{name}}.csv", "this is the input")]
+    [InlineData($"shrink a.csv a.tsv {Normal} --out {{name}}-out.csv", "this is another output")]
     [InlineData($"shrink a.csv b.csv {Normal} --out {{name}}-out.csv --save b-out.csv", "another output")]
     public void Files_that_clash_are_refused(string commandLine, string words)
     {

@@ -134,18 +134,14 @@ public sealed class ShrinkCommandTests : ToolTest
     public void Odd_rows_and_weights_are_named()
     {
         Outcome outcome = Shrunk(
-            Csv(
-                "x,s,w",
-                [.. Effects, double.NaN, 1e4],
-                [.. Errors, 1, 1],
-                Draw(402, 1, random => 0.5 + random.NextDouble())
-            ),
+            Csv("x,s,w", [.. Effects, double.NaN, 1e4], [.. Errors, 1, 1], Draw(402, 1, random => random.Next(1, 3))),
             $"{Normal} --weight w"
         );
-        Assert.All(["not whole numbers", "got the prior as posterior (line 402)", "cannot explain"], words =>
+        Assert.All(["got the prior as posterior (line 402)", "cannot explain"], words =>
             Assert.Contains(words, outcome.Errors)
         );
         Assert.Equal(File.ReadAllText(At("out.csv")), Run("posterior model.json data.csv").Output);
+        AssertRefused(Run($"shrink data.csv {Normal} --weight s --out out.csv"), "line 2", "whole");
     }
 
     [Theory]
@@ -160,7 +156,7 @@ public sealed class ShrinkCommandTests : ToolTest
     [InlineData($"{Normal} --contrast 1,2", "--contrast")]
     [InlineData($"{Normal} --save out.csv", "another output")]
     [InlineData("--family gamma --x s --shape 2 --null -1", "--null")]
-    [InlineData("--family gamma --x s --shape 2 --se-df 3", "only to the normal family")]
+    [InlineData("--family gamma --x s --shape 2 --se-df 3", "does not apply to the gamma family")]
     [InlineData("--family location-scale --x x --min-variance 1 --prior unimodal", "--prior")]
     public void A_bad_option_is_named_and_nothing_is_written(string options, string words)
     {

@@ -39,6 +39,7 @@ public sealed class StandardErrorTests : ToolTest
     [InlineData("--x x --t t")]
     [InlineData("--x x --z t")]
     [InlineData("--x x --p p")]
+    [InlineData("--x x --variance v")]
     [InlineData("--x x --ci low,high --ci-level 0.9")]
     [InlineData("--x or --log --se s")]
     [InlineData("--x or --log --p p")]
@@ -48,9 +49,10 @@ public sealed class StandardErrorTests : ToolTest
         double z = Normal.InvCDF(0, 1, 0.95);
         double[] Of(Func<double, double, double> value) => [.. X.Zip(Se, value)];
         string table = Csv(
-            "x,s,t,p,low,high,or,l,u",
+            "x,s,v,t,p,low,high,or,l,u",
             X,
             Se,
+            Of((_, s) => s * s),
             Of((x, s) => x / s),
             Of((x, s) => 2 * Normal.CDF(0, s, -Math.Abs(x))),
             Of((x, s) => x - z * s),
@@ -72,15 +74,61 @@ public sealed class StandardErrorTests : ToolTest
     }
 
     [Theory]
-    [InlineData("--x OR --se SE", "--log", true)]
+    [InlineData("--x OR --se SE --no-log", "ratio", false)]
     [InlineData("--x OR --se SE --log", "warning", false)]
     [InlineData("--x beta --se SE", "warning", false)]
     [InlineData("--x beta --se 1", "'SE' looks like a standard error", true)]
-    public void WarnsOfARatioOrAnUnusedError(string options, string words, bool isSaid) =>
+    public void WarnsOnlyOfAnUnusedError(string options, string words, bool isSaid) =>
         Assert.Equal(
             isSaid,
             Fit("OR,beta,SE\n1.2,0.18,0.1\n0.8,-0.22,0.1\n", $"--family normal {options}").Errors.Contains(words)
         );
+
+    [Theory]
+    [InlineData("OR,s\n1.2,0.1\n0.8,0.1\n", "--x OR --se s", "--log", "--no-log")]
+    [InlineData("x,a,b\n2,1,4\n6,2,18\n", "--x x --ci a,b", "--log", "--no-log")]
+    [InlineData("x,a,b\n-1.5,-2,0\n3.5,1,2\n", "--x x --ci a,b", "line 3", "outside")]
+    [InlineData("x,t\n1,2\n-1,3\n", "--x x --t t", "line 3", "sign")]
+    [InlineData("x,v\n-1,1\n1,-1\n", "--x x --variance v", "line 3", "'v'")]
+    public void RefusesWhatWouldGiveAWrongNumber(string table, string options, params string[] words) =>
+        AssertRefused(Fit(table, $"--family normal {options}"), words);
+
+    [Fact]
+    public void AFewValuesAbout1AreNoRatios() =>
+        Fitted(Csv("x", Draw(20, 1, random => 0.5 + random.NextDouble())), "--family normal --x x --se 1");
+
+    [Fact]
+    public void RoundingIsPartOfAnIntervalsError()
+    {
+        Fitted("x,a,b\n-0.1,-0.2,0\n", "--family normal --x x --ci a,b");
+        double variance = Math.Pow(0.1 / Normal.InvCDF(0, 1, 0.975), 2) + 0.01 / 12;
+        Assert.Equal(-0.5 * Math.Log(2 * Math.PI * variance), (double)Model["logLikelihood"]!, 1e-9);
+    }
+
+    [Theory]
+    [InlineData("0")]
+    [InlineData("3.981e-564")]
+    public void ARowWhosePValueUnderflowsKeepsItsEstimate(string p)
+    {
+        File.WriteAllText(At("data.csv"), Csv("x,p", X, Draw(60, 3, random => random.NextDouble())) + $"5,{p}\n");
+        Assert.Equal(0, Run("shrink data.csv --family normal --x x --p p --save model.json --out out.csv").Code);
+        var answers = Posteriors();
+        AssertNear([5, 0], [answers["x_mean"][^1], answers["x_lfsr"][^1]], 0.05);
+    }
+
+    [Fact]
+    public void ARowWithoutDegreesOfFreedomCountsAsMissing()
+    {
+        File.WriteAllText(
+            At("data.csv"),
+            Csv("x,s,df", X, Se, [.. X.Select(_ => 4.0)]) + "5,NA,0\n5,0,0\n5,1,NA\nNA,1,4\n"
+        );
+        Assert.Equal(
+            0,
+            Run("shrink data.csv --family normal --x x --se s --se-df df --save model.json --out out.csv").Code
+        );
+        Assert.Single(Posteriors()["x_mean"][^4..].Distinct());
+    }
 
     [Theory]
     [InlineData("--x x --p a", "line 3", "'a'", "p-value")]

@@ -72,7 +72,7 @@ public abstract class ToolTest : IDisposable
         );
     }
 
-    // .ci/packages names the installed tool, which hands most work to a native build.
+    // .ci/packages names the installed tool, which may be a native program.
     private static Outcome RunInstalled(string tool, string[] arguments)
     {
         using var process = Process.Start(

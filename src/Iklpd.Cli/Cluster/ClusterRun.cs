@@ -21,12 +21,10 @@ internal static class ClusterRun
     private const int MillisecondsToRelay = 100;
 
     public static Option<bool> Option() =>
-        new(Flag)
-        {
-            Description =
-                "Under mpirun, shares the files among the processes. The result is that of one process on all rows.",
-            Arity = ArgumentArity.Zero,
-        };
+        Arguments.Flag(
+            Flag,
+            "Under mpirun, shares the files among the processes. The result is that of one process on all rows."
+        );
 
     /// <summary>Told before the command line is parsed, so that only one process complains about it.</summary>
     public static bool IsAsked(string[] arguments) =>
@@ -40,7 +38,7 @@ internal static class ClusterRun
         Option<bool> flag,
         Team team,
         Family family,
-        Option<string>[] others
+        params string[] others
     )
     {
         // Each process would fit all rows on its own, and write the same files.
@@ -52,8 +50,8 @@ internal static class ClusterRun
             throw new InputException(
                 $"{Flag} does not cover the {family.Name} family; one process takes several files too."
             );
-        if (Array.Find(others, option => parsed.GetValue(option) is not null) is { } stray)
-            throw new InputException($"{Flag} does not cover {stray.Name}; one process takes several files too.");
+        if (Array.Find(others, parsed.Has) is { } stray)
+            throw new InputException($"{Flag} does not cover --{stray}; one process takes several files too.");
     }
 
     /// <param name="command">From this process's terminal to its exit code.</param>

@@ -31,9 +31,6 @@ internal sealed record Terminal(
 
     public Team Team { get; init; } = Team.Alone;
 
-    /// <summary>If there are any, files wait among them to appear together.</summary>
-    public Drafts? Drafts { get; init; }
-
     /// <summary>Whether the reader of standard output has gone, as head does.</summary>
     public static bool IsClosedPipe(Exception error) => error is IOException { HResult: BrokenPipe };
 

@@ -3,46 +3,42 @@ using Iklpd.CSharp;
 namespace Iklpd.Cli;
 
 /// <summary>Which columns of a file play which part for a family.</summary>
-/// <param name="Knowns">
-/// The sources of each of the family's known quantities; none for standard errors that are worked out.
-/// </param>
-internal sealed record Columns(Family Family, string[] X, Source[][] Knowns, string? Weight, ExtraColumns Extras)
+/// <param name="Sources">The columns or numbers of each option in use, by its name in a model file.</param>
+internal sealed record Columns(Family Family, OrderedDictionary<string, Source[]> Sources, bool IsLog)
 {
-    public ErrorColumns? Errors { get; init; }
+    /// <summary>The options from which standard errors are worked out, where a table has none.</summary>
+    public static readonly string[] ErrorSubstitutes = ["t", "p", "ci", "variance"];
 
-    /// <summary>Whether the family gets the logarithms of x.</summary>
-    public bool IsLog { get; init; }
+    public string[] X => Names(Family.XOption);
 
-    /// <summary>Each option with its sources, as a model records them.</summary>
-    public IEnumerable<(string Option, Source[] Sources)> Sources => Parts.Where(entry => entry.Sources.Length > 0);
+    public string? Weight => Names("weight").FirstOrDefault();
 
-    private (string Option, Source[] Sources)[] Parts =>
-        [
-            (Family.XOption, Source.Columns(X)),
-            .. Family.Knowns.Select(known => known.Option).Zip(Knowns),
-            .. Errors?.Sources ?? [],
-            ("weight", Source.Columns(Weight)),
-            .. Extras.Sources,
-        ];
+    public string? Group => Names("group").FirstOrDefault();
 
-    /// <summary>The family and its columns, for a summary.</summary>
+    public string? ErrorSubstitute => Array.Find(ErrorSubstitutes, Sources.ContainsKey);
+
+    public bool IsRegression => Sources.ContainsKey("slopes") || Sources.ContainsKey("fixed");
+
+    /// <summary>The family and its columns, for a summary. A regression's covariates are listed only once.</summary>
     public string Description =>
         $"{Family.Name}{(IsLog ? ", on the log scale" : "")}: "
         + string.Join(
             ", ",
             Sources
-                .Where(entry => !Extras.IsImplied(entry.Option))
-                .Select(entry => $"{entry.Option} = {Cell.Shorten(string.Join<Source>(",", entry.Sources))}")
+                .Keys.Except(IsRegression ? ["covariates", "categorical"] : [])
+                .Select(option => $"{option} = {Cell.Shorten(Typed(option))}")
         );
 
     /// <summary>The same columns on a command line.</summary>
     public string CommandLine =>
-        string.Join(
-            ' ',
-            Sources
-                .Select(entry => $"--{entry.Option} {string.Join<Source>(",", entry.Sources)}")
-                .Prepend($"--family {Family.Name}{(IsLog ? " --log" : "")}")
-        );
+        $"--family {Family.Name}{(IsLog ? " --log" : "")}"
+        + string.Concat(Sources.Keys.Select(option => $" --{option} {Typed(option)}"));
+
+    public Source[] this[string option] => Sources.GetValueOrDefault(option) ?? [];
+
+    public string[] Names(string option) => [.. this[option].Select(source => source.Name).OfType<string>()];
+
+    public string Typed(string option) => string.Join<Source>(",", this[option]);
 
     /// <summary>Gives a likelihood of these columns their names.</summary>
     public Likelihood Label(Likelihood rows) => (IsLog ? rows.OfLogRatios() : rows).Named(X);

@@ -1,18 +1,19 @@
+using System.CommandLine;
 using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
 
 /// <summary>This process's share of the files that make one data set. In a cluster, it may have none.</summary>
 /// <param name="count">The number of files in all.</param>
-/// <param name="isWeighted">Whether --weight was given, which a process without rows must know too.</param>
-internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int threads, Team team) : IDisposable
+internal sealed class DataFiles(DataFile[] own, int count, ParseResult parsed, int threads, Team team) : IDisposable
 {
-    private readonly string name = count > 1 || own is [] ? $"the {Terminal.Count(count, "file")}" : own[0].File.Name;
     public DataFile[] Own => own;
 
     public Team Team => team;
 
     public int Threads => threads;
+
+    private string Name => count > 1 || Own is [] ? $"the {Terminal.Count(count, "file")}" : Own[0].File.Name;
 
     /// <summary>A fit's summary, with the rows in words such as "20 rows". Only the first process has one.</summary>
     public void Summarise(PrintableWriter report, Fit fit, string rows)
@@ -20,7 +21,7 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
         if (team.IsFirst)
             report.WriteLines(
                 fit.SummaryOf(
-                    $"{rows}{(count > 1 ? $" from {Terminal.Count(count, "file")}" : "")}, {own[0].Columns.Description}"
+                    $"{rows}{(count > 1 ? $" from {Terminal.Count(count, "file")}" : "")}, {Own[0].Columns.Description}"
                 )
             );
         report.WriteLine();
@@ -32,70 +33,95 @@ internal sealed class DataFiles(DataFile[] own, int count, bool isWeighted, int 
     {
         DataRows? rows = team.Together(ReadOwn);
         // One of some sorted files may hold only values that are about 1.
-        string[] signed =
-            count == 1 || rows is null
-                ? []
-                : Array.FindAll(rows.Columns.X, column => Array.Exists(rows[column], value => value <= 0));
-        foreach (string column in team.Gather(signed).Distinct())
-            Array.ForEach(own, file => file.DropDoubtOfRatio(column));
-
-        Likelihood? part = team.Together(() => rows?.Unweighted().WithThreads(threads));
+        string[] signed = team.Gather(
+            Array.FindAll(rows?.Columns.X ?? [], name => Array.Exists(rows![name], value => value <= 0))
+        );
+        Likelihood? part = team.Together(() =>
+            rows is null ? null : Checked(rows, signed).Unweighted().WithThreads(threads)
+        );
         Likelihood all = team.Cluster is { } cluster
             ? Explained(rows, () =>
-                cluster.Likelihood(part) is var joined && own is [var first, ..] ? first.Columns.Label(joined) : joined
+                cluster.Likelihood(part) is var joined && Own is [var first, ..] ? first.Columns.Label(joined) : joined
             )
-            : part ?? throw new InputException($"{name}: no usable rows: there are none below the headers.");
+            : part ?? throw new InputException($"{Name}: no usable rows: there are none below the headers.");
         // The weights come last, since those of one process may all be 0.
-        return (rows, rows?.Weigh(all) ?? (isWeighted ? Explained(null, () => all.WithWeights([])) : all));
+        return (rows, rows?.Weigh(all) ?? (parsed.Has("weight") ? Explained(null, () => all.WithWeights([])) : all));
     }
 
     /// <inheritdoc cref="DataRows.Explained"/>
-    /// <remarks>
-    /// A process without files has only complaints that the first has too, which is the one that speaks.
-    /// </remarks>
+    /// <remarks>A process without files has only complaints that the first, which speaks, has too.</remarks>
     public T Explained<T>(DataRows? rows, Func<T> call, bool isFitting = false) =>
-        own is [] ? call() : (rows ?? new(new([], [], [], null), own, [], name)).Explained(call, isFitting);
+        Own is [] ? call() : (rows ?? new(new([], [], [], null), Own, [], Name)).Explained(call, isFitting);
 
-    /// <summary>
-    /// Has each process say what it has to of its files, through the first. What several files have in common is said
-    /// once.
-    /// </summary>
+    /// <summary>Has each process say what it has to of its files, through the first.</summary>
     public void Tell(Terminal terminal, Action<Terminal> speak)
     {
-        if (count == 1)
-        {
-            speak(terminal);
-            return;
-        }
         using var lines = new StringWriter();
         speak(terminal with { Errors = lines });
-        foreach (
-            string line in team.Gather(lines.ToString().Split(lines.NewLine, StringSplitOptions.RemoveEmptyEntries))
-                .Distinct()
-        )
-            terminal.Repeat(line);
+        Array.ForEach(
+            team.Gather(lines.ToString().Split(lines.NewLine, StringSplitOptions.RemoveEmptyEntries)),
+            terminal.Repeat
+        );
     }
 
-    public void Dispose() => Array.ForEach(own, file => file.Dispose());
+    public void Dispose() => Array.ForEach(own, file => file.File.Dispose());
+
+    // A model has settled what its columns hold, and the NPMLE depends only on the weights' proportions.
+    private DataRows Checked(DataRows rows, string[] signed)
+    {
+        (Columns columns, string command) = (rows.Columns, parsed.CommandResult.Command.Name);
+        bool mayBeRatios =
+            columns is { Family.Kind: Kind.Location, IsLog: false } && command != "posterior" && !parsed.Has("no-log");
+        foreach ((int k, string name) in columns.X.Index().Where(x => mayBeRatios && !signed.Contains(x.Item)))
+        {
+            if (
+                Doubts.LooksLikeRatios(
+                    name,
+                    rows[name],
+                    [.. columns.Names("ci").Skip(2 * k).Take(2).Select(end => rows[end])]
+                )
+            )
+                throw new InputException(
+                    $"{Name}: '{name}' looks like a ratio, such as an odds ratio; give --log, or else --no-log."
+                );
+        }
+        return command is "shrink" or "interval" && rows.RowsWeighing(weight => weight % 1 > 0) is [var row, ..]
+            ? throw rows.Fault(row, columns.Weight!, "a weight is the number of such rows, and so must be whole")
+            : rows;
+    }
 
     private DataRows? ReadOwn()
     {
-        (List<Rows> parts, int[] offsets, int last) = ([], new int[own.Length], 0);
-        foreach ((int f, DataFile file) in own.Index())
+        (List<Rows> parts, int[] offsets, int last) = ([], new int[Own.Length], 0);
+        foreach ((int f, DataFile file) in Own.Index())
         {
             offsets[f] = last;
-            if (file.ReadAll(threads) is not { } rows)
-                continue;
-            if (f > 0 && (long)last + rows.Lines[^1] > Table.MostRows)
-                throw new InputException(
-                    $"{file.File.Name}: with it, one process would have over a billion rows; "
-                        + $"share the files among more with {ClusterRun.Flag}."
-                );
-            for (int i = 0; i < rows.Lines.Length && last > 0; i++)
-                rows.Lines[i] += last;
-            last = rows.Lines[^1];
-            parts.Add(rows);
+            foreach (Rows rows in file.Blocks(threads, withCells: false).Select(block => block.Raw))
+            {
+                for (int i = 0; i < rows.Lines.Length && f > 0; i++)
+                    rows.Lines[i] += offsets[f];
+                if ((last = rows.Lines[^1]) > Table.MostRows)
+                    throw new InputException(
+                        $"{file.File.Name}: over a billion rows for one process; use {ClusterRun.Flag}."
+                    );
+                parts.Add(rows);
+            }
         }
-        return DataFile.Join(parts) is { } all ? new(all, own, offsets, name) : null;
+        T[] All<T>(Func<Rows, T[]> of)
+        {
+            T[] all = GC.AllocateUninitializedArray<T>(parts.Sum(part => part.Lines.Length));
+            for (int part = 0, at = 0; part < parts.Count; at += parts[part++].Lines.Length)
+                of(parts[part]).CopyTo(all, at);
+            return all;
+        }
+        T[][] Each<T>(Func<Rows, T[][]> of) => [.. of(parts[0]).Select((_, c) => All(part => of(part)[c]))];
+        return parts is []
+            ? null
+            : new(
+                new(Each(part => part.Columns), Each(part => part.Categories), All(part => part.Lines), null),
+                Own,
+                offsets,
+                Name
+            );
     }
 }

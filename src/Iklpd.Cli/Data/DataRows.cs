@@ -8,16 +8,22 @@ namespace Iklpd.Cli;
 /// <param name="Name">What to call all the rows.</param>
 internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, string Name)
 {
+    /// <summary>A smaller p-value has underflowed. With this one, its row keeps its estimate.</summary>
+    private const double LeastPValue = 1e-300;
+
+    /// <summary>Numbers with more decimal places count as not rounded.</summary>
+    private const int MostRoundedPlaces = 8;
+
     public int Count => Raw.Lines.Length;
 
     public Columns Columns => Files[0].Columns;
 
-    public CellTexts? Cells => Raw.Cells;
+    public Cells? Cells => Raw.Cells;
 
     public double[]? Weights => Columns.Weight is { } name ? this[name] : null;
 
     /// <summary>The label of each row's group.</summary>
-    public string[]? Labels => Columns.Extras.Group is null ? null : Raw.Categories[^1];
+    public string[]? Labels => Columns.Group is null ? null : Raw.Categories[^1];
 
     /// <summary>A numeric column as the file has it.</summary>
     public double[] this[string name] => Files[0].Column(Raw, name);
@@ -48,24 +54,10 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
     public Likelihood Unweighted()
     {
         double[][] x = [.. Columns.X.Select(name => Scaled(name, isEnd: false))];
-        object[][] knowns = [.. Columns.Knowns.Select(Entries)];
-        if (Columns.Errors is { } errors)
-        {
-            // Student's family has its degrees of freedom after its errors.
-            object[] df = knowns.Length > 1 ? knowns[1] : Entries(Columns.Extras.ErrorDf);
-            double[][] Given(int k) =>
-                [.. errors.Of(k).Select(name => errors.IsInterval ? Scaled(name, isEnd: true) : this[name])];
-            knowns[0] =
-            [
-                .. x.Select(
-                    (values, k) =>
-                        Explained(
-                            () => errors.Errors(values, Given(k), df.ElementAtOrDefault(k) ?? df.FirstOrDefault()),
-                            coordinate: k
-                        )
-                ),
-            ];
-        }
+        object[][] knowns =
+        [
+            .. Columns.Family.Knowns.Select(known => known == Known.Se ? [.. x.Select(Errors)] : Entries(known.Option)),
+        ];
 
         Likelihood Create(Func<double[], double[]> view) =>
             Columns.Family.Create(
@@ -118,15 +110,12 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
     public Dataset WithExtras(Dataset data) =>
         Explained(() =>
         {
-            ExtraColumns extras = Columns.Extras;
-            foreach (string name in extras.Numeric)
+            foreach (string name in Columns.Names("covariates"))
                 data = data.WithNumeric(name, this[name]);
-            foreach ((string name, string[] values) in extras.Categorical.Zip(Raw.Categories))
+            foreach ((string name, string[] values) in Columns.Names("categorical").Zip(Raw.Categories))
                 data = data.WithCategorical(name, values);
-            if (extras.ErrorDf.Length > 0)
-                data = data.WithErrorDf(
-                    Entries(extras.ErrorDf).Select(entry => entry as double[] ?? PerRow.Same((double)entry))
-                );
+            if (Entries("se-df") is [_, ..] df)
+                data = data.WithErrorDf(df.Select(entry => entry as double[] ?? PerRow.Same((double)entry)));
             return Labels is null ? data : data.GroupedBy(new(Labels));
         });
 
@@ -148,12 +137,12 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
         {
             string option = OptionOf(error.ParamName),
                 problem = error.Message.Split(" (Parameter")[0];
-            Source[] sources = Columns.Sources.Single(entry => entry.Option == option).Sources;
+            Source[] sources = Columns[option];
             if (error is DataException cell)
             {
                 // The library counts the categorical covariates after the numeric ones.
-                int earlier = option == ExtraColumns.CategoricalOption ? Columns.Extras.Numeric.Length : 0;
-                int entry = (coordinate ?? cell.Column - earlier) * (option == ErrorColumns.Interval ? 2 : 1);
+                int earlier = option == "categorical" ? Columns["covariates"].Length : 0;
+                int entry = (coordinate ?? cell.Column - earlier) * (option == "ci" ? 2 : 1);
                 Source source = sources[Math.Min(sources.Length - 1, entry)];
                 (Table file, int line) = Locate(cell.Row);
                 throw source.Name is { } name
@@ -175,47 +164,123 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
         }
     }
 
+    private int FileOf(int row) => Offsets.AsSpan().LastIndexOfAnyInRange(0, Raw.Lines[row] - 1);
+
     // A row's file, and its line there.
-    private (Table File, int Line) Locate(int row)
-    {
-        int f = Offsets.AsSpan().LastIndexOfAnyInRange(0, Raw.Lines[row] - 1);
-        return (Files[f].File, Raw.Lines[row] - Offsets[f]);
-    }
+    private (Table File, int Line) Locate(int row) => (Files[FileOf(row)].File, Raw.Lines[row] - Offsets[FileOf(row)]);
 
     private string OptionOf(string? argument) =>
         argument switch
         {
             "weights" => "weight",
-            "values" => ExtraColumns.NumericOption,
-            "categories" => ExtraColumns.CategoricalOption,
-            "df" when Columns.Extras.ErrorDf.Length > 0 => ExtraColumns.ErrorDfOption,
-            "se" or "t" or "p" or "lower" or "upper" when Columns.Errors is { } errors => errors.Option,
-            _ => Array.Find(Columns.Family.Knowns, known => known.Argument == argument)?.Option
+            "values" => "covariates",
+            "categories" => "categorical",
+            "df" when Columns["se-df"] is not [] => "se-df",
+            "se" or "t" or "p" or "lower" or "upper" when Columns.ErrorSubstitute is { } option => option,
+            _ => Array.Find(Columns.Family.Knowns, known => (known.Argument ?? known.Option) == argument)?.Option
                 ?? Columns.Family.XOption,
         };
 
-    // Each is a column, or one number for all rows.
-    private object[] Entries(Source[] sources) =>
-        [.. sources.Select(source => source.Name is { } name ? this[name] : source.Entry)];
+    // Each is a column, or one number for all rows. A row without degrees of freedom is missing, so 1 will do.
+    private object[] Entries(string option) =>
+        [
+            .. Columns[option]
+                .Select(source =>
+                    source.Name is not { } name ? source.Entry
+                    : option == "se-df" ? Array.ConvertAll(this[name], df => df is 0 or double.NaN ? 1 : df)
+                    : this[name]
+                ),
+        ];
 
-    // Only the end of an interval may be 0, and its error is then infinite.
-    private double[] Scaled(string name, bool isEnd) =>
-        !Columns.IsLog
-            ? this[name]
+    // The standard errors of x column k.
+    private object Errors(double[] x, int k)
+    {
+        string option = Columns.ErrorSubstitute ?? "se";
+        object given = Entries(option)[k];
+        object[] dfs = [.. Entries("df"), .. Entries("se-df")];
+        object? df = dfs.ElementAtOrDefault(k) ?? dfs.FirstOrDefault();
+        if (option == "t" && FirstRow(row => x[row] * ((double[])given)[row] < 0) is { } opposed)
+            throw Fault(
+                opposed,
+                Columns.Names("t")[k],
+                "its sign contradicts the estimate's, so it is no t or z statistic; for an LR or F test, give --p"
+            );
+        object errors = Explained(
+            () =>
+                (option, given) switch
+                {
+                    ("t", double[] t) => StandardErrors.FromStatistic(x, t),
+                    ("p", double[] p) => StandardErrors.FromPValue(
+                        x,
+                        Array.ConvertAll(p, value => value is >= 0 and < LeastPValue ? LeastPValue : value),
+                        df
+                    ),
+                    ("variance", double[] squares) => Array.ConvertAll(squares, square =>
+                        Math.CopySign(Math.Sqrt(Math.Abs(square)), square)
+                    ),
+                    ("ci", _) => FromIntervals(
+                        Columns.X[k],
+                        Columns.Names("ci")[2 * k],
+                        Columns.Names("ci")[2 * k + 1],
+                        df
+                    ),
+                    _ => given,
+                },
+            coordinate: k
+        );
+        return Columns["se-df"] is [_, ..] all && all[k % all.Length].Name is { } name && errors is double[] values
+            ? values.Zip(this[name], (se, own) => own is 0 or double.NaN ? double.NaN : se).ToArray()
+            : errors;
+    }
+
+    // Printed intervals are often rounded to about their own width. Rounding to a step h adds h²/12 to x's variance.
+    private double[] FromIntervals(string name, string lower, string upper, object? df)
+    {
+        double[] errors = StandardErrors.FromInterval(
+            Scaled(lower, isEnd: true),
+            Scaled(upper, isEnd: true),
+            Columns["ci-level"][0].Value!.Value,
+            df
+        );
+        (double[] x, double[] low, double[] high) = (this[name], this[lower], this[upper]);
+        double[] steps = Array.ConvertAll(Files, file =>
+            file.First is { } first ? StepOf(file.Column(first, name)) : 0
+        );
+        double Step(int row) => steps[FileOf(row)];
+        return FirstRow(row => Math.Max(low[row] - x[row], x[row] - high[row]) > Step(row)) is { } outside
+            ? throw Fault(outside, name, "it lies outside its own interval of --ci")
             :
             [
-                .. this[name]
-                    .Select(
-                        (value, row) =>
-                            value < 0 || (value == 0 && !isEnd)
-                                ? Weights?[row] == 0
-                                    ? double.NaN
-                                    : throw Fault(
-                                        row,
-                                        name,
-                                        Invariant($"--log needs a positive ratio, but this is {value}")
-                                    )
-                                : Math.Log(value)
-                    ),
+                .. errors.Select(
+                    (se, row) => double.Hypot(se, Step(row) / Math.Sqrt(12) / (Columns.IsLog ? x[row] : 1))
+                ),
             ];
+    }
+
+    // The step to which all values are rounded, or 0.
+    private static double StepOf(double[] values) =>
+        Enumerable
+            .Range(0, MostRoundedPlaces + 1)
+            .Where(places => values.All(value => Math.Round(value, places).Equals(value)))
+            .Select(places => Math.Pow(10, -places))
+            .FirstOrDefault();
+
+    // Of those that count.
+    private int? FirstRow(Func<int, bool> passes) =>
+        Enumerable
+            .Range(0, Count)
+            .Where(row => passes(row) && Weights?[row] != 0)
+            .Select(row => (int?)row)
+            .FirstOrDefault();
+
+    // Only the end of an interval may be 0, and its error is then infinite.
+    private double[] Scaled(string name, bool isEnd)
+    {
+        double[] values = this[name];
+        bool IsRatio(double value) => !(value < 0 || (value == 0 && !isEnd));
+        return !Columns.IsLog ? values
+            : FirstRow(row => !IsRatio(values[row])) is { } bad
+                ? throw Fault(bad, name, Invariant($"--log needs a positive ratio, but this is {values[bad]}"))
+            : Array.ConvertAll(values, value => IsRatio(value) ? Math.Log(value) : double.NaN);
+    }
 }

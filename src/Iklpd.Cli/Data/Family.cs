@@ -62,6 +62,12 @@ internal sealed record Family(
         new("log-matrix", Kind.Matrix, true, [], (x, _) => Likelihood.FromLogMatrix(Transpose(x))),
     ];
 
+    /// <summary>For each quantity that some family must be told, the names of those families.</summary>
+    public static ILookup<Known, string> ByKnown { get; } =
+        All.Append(Correlated)
+            .SelectMany(family => family.Knowns, (family, known) => (known, family.Name))
+            .ToLookup(pair => pair.known, pair => pair.Name);
+
     public static string Names => string.Join(", ", All.Select(family => family.Name));
 
     /// <summary>Why a row stays out of a fit, to follow "rows".</summary>

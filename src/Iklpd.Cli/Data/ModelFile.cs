@@ -5,22 +5,12 @@ namespace Iklpd.Cli;
 /// <summary>Opens what <c>iklpd fit</c> or <c>iklpd shrink</c> saved.</summary>
 internal static class ModelFile
 {
+    public const string Kind = "model file";
+
     public static (Fit Fit, Family Family) Load(string path, Terminal terminal)
     {
-        Fit fit;
-        try
-        {
-            using var input = new InputFile(path, null, terminal);
-            fit = Fit.Load(input.Bytes);
-        }
-        catch (InvalidDataException error)
-        {
-            throw new InputException($"{path}: {error.Message}");
-        }
-        catch (Exception error)
-        {
-            throw InputFile.Explain(path, error);
-        }
+        using var input = new InputFile(path, null, terminal);
+        Fit fit = input.Guard(Kind, () => Fit.Load(input.Bytes));
         return (
             fit,
             Family.Named(fit.Family)

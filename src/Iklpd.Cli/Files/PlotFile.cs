@@ -6,20 +6,13 @@ namespace Iklpd.Cli;
 /// <summary>The file of --plot.</summary>
 internal sealed class PlotFile(OutputFile file)
 {
-    public static PlotFile? Prepare(
-        string? path,
-        Family family,
-        Terminal terminal,
-        string[] inputs,
-        params OutputFile?[] outputs
-    )
+    public static PlotFile? Prepare(string? path, Family family, Outputs outputs)
     {
         if (path is null)
             return null;
         if (family.Kind == Kind.Matrix)
             throw new InputException("--plot does not apply to a matrix.");
-        if (NativeBuild.IsRunning)
-            throw NativeBuild.Lacks("--plot");
+
         try
         {
             _ = (Figure.IsSvg(path), Figure.HasFont);
@@ -33,13 +26,11 @@ internal sealed class PlotFile(OutputFile file)
                         + $"-p:ToolRuntime={System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}."
             );
         }
-        return new(OutputFile.Prepare("--plot", path, terminal, inputs, outputs)!);
+        return new(outputs.Prepare("--plot", path)!);
     }
 
     public void Draw(Fit fit, Dataset data, DataFiles files, Terminal terminal)
     {
-        if (NativeBuild.IsRunning)
-            throw NativeBuild.Lacks("--plot");
         Figure figure = files.Explained(null, () => FitPictures.Figure(fit, data));
         if (!Figure.HasFont)
             terminal.Warn(

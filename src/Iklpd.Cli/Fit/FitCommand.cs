@@ -11,7 +11,7 @@ internal sealed class FitCommand(Terminal terminal)
     private const string Fitting = "fitting; Ctrl-C keeps the best model so far";
 
     private readonly DataArguments data = new();
-    private readonly ExtraArguments extras = new();
+
     private readonly Option<string> family = FamilyName();
     private readonly Option<string> tolerance = Text("--tol", "GAP", "The gap at which to stop. Default: 1e-6.");
     private readonly Option<string> start = Text("--start", "MODEL.json", "A model to start from.");
@@ -30,30 +30,35 @@ internal sealed class FitCommand(Terminal terminal)
             "fit",
             "Computes the NPMLE of a mixing distribution. " + "Exit code 0: converged; 1: bad input; 2: not converged.",
             [data.Files],
-            [family, .. data.Options, .. extras.ForFit, level, seed, tolerance, start, mpi, plot, output],
+            [
+                family,
+                .. data.Options,
+                .. DataArguments.Extras("group", "slopes", "fixed", "categorical"),
+                level,
+                seed,
+                tolerance,
+                start,
+                mpi,
+                plot,
+                output,
+            ],
             Run
         );
 
     private int Run(ParseResult parsed)
     {
-        (string[] inputs, Team team) = (
-            Paths.OfInputs(parsed.GetRequiredValue(data.Files), terminal.Team),
-            terminal.Team
-        );
+        (string[] inputs, Team team) = (parsed.GetRequiredValue(data.Files), terminal.Team);
+        using var outputs = new Outputs(terminal, inputs);
         Family chosen = parsed.Family(family);
         var options = new NpmleOptions
         {
             Tolerance = parsed.Number(tolerance, "a positive number", gap => gap > 0) ?? new NpmleOptions().Tolerance,
         };
-        ClusterRun.RequireCovered(parsed, mpi, team, chosen, [plot, .. extras.OfOneProcess]);
-        using Drafts? drafts = Drafts.For(inputs, team);
-        Terminal writing = terminal with { Drafts = drafts };
+        ClusterRun.RequireCovered(parsed, mpi, team, chosen, "plot", "group", "slopes", "fixed");
         // Before the fit, so that a wrong path does not cost one.
-        OutputFile? target = team.IsFirst
-            ? OutputFile.Prepare(output.Name, parsed.GetValue(output), writing, inputs)
-            : null;
-        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, writing, inputs, target);
-        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, extras);
+        OutputFile? target = outputs.Prepare(output.Name, parsed.GetValue(output), team.IsFirst);
+        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, outputs);
+        using DataFiles files = data.Open(parsed, inputs, chosen, terminal);
         if (files.Own is [var first, ..])
             RequireSuited(parsed, first.Columns);
         options = options with { Start = Start(parsed) };
@@ -86,7 +91,7 @@ internal sealed class FitCommand(Terminal terminal)
             terminal.Warn(fit);
         target?.Write(stream => fit.Save(stream, files.Own[0].Remembered));
         picture?.Draw(fit, kept!, files, terminal);
-        drafts?.Publish();
+        outputs.Publish();
         PrintableWriter report = terminal.Report(target);
         files.Summarise(report, fit, read.Size);
         report.WriteLine(
@@ -115,11 +120,11 @@ internal sealed class FitCommand(Terminal terminal)
     private void RequireSuited(ParseResult parsed, Columns columns)
     {
         if (
-            columns.Extras.Fixed.Length == 0
+            columns["fixed"].Length == 0
             && Array.Find([level, seed], option => parsed.GetValue(option) is not null) is { } stray
         )
             throw new InputException($"{stray.Name} applies only with --fixed.");
-        if (columns.Extras.IsRegression && parsed.GetValue(start) is not null)
+        if (columns.IsRegression && parsed.GetValue(start) is not null)
             throw new InputException($"{start.Name} does not apply to a regression.");
     }
 
@@ -139,10 +144,10 @@ internal sealed class FitCommand(Terminal terminal)
         using var status = new StatusLine(terminal, "reading");
         (DataRows? rows, Likelihood likelihood) = files.Read();
         Dataset? kept = isKept ? rows!.WithExtras(likelihood) : null;
-        if (rows is { Columns.Extras: { IsRegression: true } names })
+        if (rows is { Columns: { IsRegression: true } names })
         {
             Regression regression = rows.Explained(() =>
-                new Regression(rows.WithExtras(likelihood), names.Slopes, names.Fixed)
+                new Regression(rows.WithExtras(likelihood), names.Names("slopes"), names.Names("fixed"))
             );
             return (likelihood, regression, RowsRead.Of(rows, regression.UnusedRows, terminal.Team), kept);
         }

@@ -47,7 +47,8 @@ internal sealed class IntervalCommand(Terminal terminal)
     {
         double share = parsed.Number(level, "between 0 and 1, such as 0.95", value => value is > 0 and < 1) ?? 0.95;
         string[] inputs = [parsed.GetRequiredValue(data.File)];
-        OutputFile? target = OutputFile.Prepare(output.Name, parsed.GetValue(output), terminal, inputs);
+        using var outputs = new Outputs(terminal, inputs);
+        OutputFile? target = outputs.Prepare(output.Name, parsed.GetValue(output));
         using DataFiles files = data.Open(parsed, inputs, parsed.Family(family), terminal);
         (DataRows? rows, Likelihood all) = files.Read();
         Likelihood likelihood = Within(parsed, all);
@@ -93,6 +94,7 @@ internal sealed class IntervalCommand(Terminal terminal)
         var read = RowsRead.Of(rows, likelihood.UnusedRows, terminal.Team);
         read.Warnings.ForEach(terminal.Warn);
         target?.WriteText(writer => IntervalTable.Write(writer, targets));
+        outputs.Publish();
         IntervalTable.Print(
             terminal.Report(target),
             $"{read.Size}, {rows.Columns.Description}",

@@ -21,7 +21,7 @@ internal sealed class AnswerFile
 
     public AnswerFile(DataFile data, string[] answers)
     {
-        string[] ends = data.Columns.Errors?.Names ?? [];
+        string[] ends = data.Columns.Names(data.Columns.ErrorSubstitute ?? "");
         (this.data, names) = (data, [.. answers.Select(name => ends.Has(name) ? name + Suffix : name)]);
         renamed = [.. names.Except(answers)];
         if (
@@ -40,10 +40,10 @@ internal sealed class AnswerFile
     /// <param name="earlier">The number of rows in this process's earlier files.</param>
     public bool Write(BlockAnswers answer, OutputFile target, int earlier, int threads, StatusLine status)
     {
-        void Fill(TableWriter writer)
+        void Fill(BlockWriter writer)
         {
             // Rows are numbered between the parallel stages, so that their draws do not depend on blank lines.
-            var numbered = data.Blocks(threads, writer.NeedsCells)
+            var numbered = data.Blocks(threads, withCells: true)
                 .Select(rows => (Rows: rows, First: earlier + (int)((RowCount += rows.Count) - rows.Count)));
             foreach (
                 Action finish in Ordered.Select(numbered, threads, block =>
@@ -71,7 +71,7 @@ internal sealed class AnswerFile
         data.Report(terminal);
         if (renamed.Length > 0)
             terminal.Note(
-                $"as columns of --{data.Columns.Errors!.Option} have their usual names, "
+                $"as columns of --{data.Columns.ErrorSubstitute} have their usual names, "
                     + $"the answers include {Cell.Listed(renamed)}."
             );
         foreach ((string problem, Tally lines) in oddRows)
@@ -79,7 +79,7 @@ internal sealed class AnswerFile
     }
 
     // Does what it can on any thread, and returns the rest, which must be done in the order of the blocks.
-    private Action Work(TableWriter writer, DataRows rows, (AnswerTable Table, int Offset) answers)
+    private Action Work(BlockWriter writer, DataRows rows, (AnswerTable Table, int Offset) answers)
     {
         (Func<int, int, double> cell, int offset, double[] values) = (
             answers.Table.Cell,
@@ -88,19 +88,21 @@ internal sealed class AnswerFile
         );
         for (int i = 0; i < values.Length; i++)
             values[i] = cell(offset + i / names.Length, i % names.Length);
-        return writer.Format(rows.Cells, values)
-            + (
-                () =>
-                {
-                    foreach (Warning warning in answers.Table.Warnings)
-                    {
-                        int Place(int row) => warning.Rows.BinarySearch(row) is var place && place < 0 ? ~place : place;
-                        foreach (int row in warning.Rows[Place(offset)..Place(offset + rows.Count)])
-                            (oddRows.GetValueOrDefault(warning.Problem) ?? (oddRows[warning.Problem] = new())).Add(
-                                rows.Raw.Lines[row - offset]
-                            );
-                    }
-                }
-            );
+        Action write = writer(rows.Cells!, values);
+        return () =>
+        {
+            write();
+            foreach (Warning warning in answers.Table.Warnings)
+            {
+                int Place(int row) => warning.Rows.BinarySearch(row) is var place && place < 0 ? ~place : place;
+                oddRows.TryAdd(warning.Problem, new());
+                oddRows[warning.Problem]
+                    .Add(
+                        warning
+                            .Rows[Place(offset)..Place(offset + rows.Count)]
+                            .Select(row => rows.Raw.Lines[row - offset])
+                    );
+            }
+        };
     }
 }

@@ -13,7 +13,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
             "From iklpd fit or iklpd shrink --save. It remembers its columns; the options below override them.",
     };
     private readonly DataArguments data = new();
-    private readonly ExtraArguments extras = new();
+
     private readonly AnswerArguments answers = new();
     private readonly Option<string> output = Text(
         "--out",
@@ -26,9 +26,9 @@ internal sealed class PosteriorCommand(Terminal terminal)
         Arguments.Command(
             "posterior",
             "Copies a table, adding each row's posterior mean, and under a model of shrink its sd, "
-                + "interval and error rates. Exit code 0: done; 1: bad input.",
+                + "interval and error rates. Exit code 0: done; 1: bad input; 2: the model did not converge.",
             [modelPath, data.File],
-            [output, .. answers.Options, plot, .. data.Options, .. extras.ForPosterior],
+            [output, .. answers.Options, plot, .. data.Options, .. DataArguments.Extras("se-df", "group")],
             Run
         );
 
@@ -37,17 +37,10 @@ internal sealed class PosteriorCommand(Terminal terminal)
         string path = parsed.GetRequiredValue(modelPath),
             input = parsed.GetRequiredValue(data.File);
         (Fit fit, Family family) = ModelFile.Load(path, terminal);
-        OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", terminal, input, path);
-        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, terminal, [input, path], target);
-        using DataFiles files = data.Open(
-            parsed,
-            [input],
-            family,
-            terminal,
-            extras,
-            fit,
-            needsWeights: picture is not null
-        );
+        using var outputs = new Outputs(terminal, input, path);
+        OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", outputs)!;
+        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, outputs);
+        using DataFiles files = data.Open(parsed, [input], family, terminal, fit, needsWeights: picture is not null);
         DataFile file = files.Own[0];
         AnswerFiles written;
 
@@ -66,7 +59,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
             );
             written = new(files, tabulator.Names);
             (DataRows? all, Likelihood? likelihood) =
-                picture is not null || file.Columns.Extras.Group is not null ? files.Read() : default;
+                picture is not null || file.Columns.Group is not null ? files.Read() : default;
             Dataset? whole = all?.WithExtras(likelihood);
             if (whole is null && tabulator.HasTailRates)
                 tabulator.Rank(
@@ -79,8 +72,8 @@ internal sealed class PosteriorCommand(Terminal terminal)
                 : AnswerFiles.From(all!.Explained(() => tabulator.Whole(whole)));
             if (!written.Write(answer, [target], status))
                 return Tool.Done;
-            terminal.KeepResults();
             picture?.Draw(fit, whole!, files, terminal);
+            outputs.Publish();
         }
 
         written.Warn(terminal);
@@ -94,7 +87,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
                     $"{Terminal.Count(written.RowCount, "row")} written to {target.Name}, "
                         + $"under the saved prior ({fit.Name})"
                 );
-        return Tool.Done;
+        return fit.Converged ? Tool.Done : Tool.NotConverged;
     }
 
     private static object Survey(Tabulator tabulator, DataRows rows) =>
@@ -104,7 +97,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
 
     private static string Advice(Fit fit, Columns columns, string input) =>
         !fit.IsBare || columns.Family.Kind == Kind.Matrix ? ""
-        : columns.Extras.IsRegression
+        : columns.IsRegression
             ? " For a regression, that is Shrink.fit of the library, on the likelihood of Regression.under."
         : $" Run: iklpd shrink {input} {columns.CommandLine} --out OUT.csv";
 }

@@ -29,7 +29,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
     ];
 
     private readonly DataArguments data = new();
-    private readonly ExtraArguments extras = new();
+
     private readonly AnswerArguments answers = new();
     private readonly ErrorModelArguments errors = new();
     private readonly Option<string> family = FamilyName();
@@ -72,7 +72,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
                 prior,
                 nullValue,
                 .. errors.Options,
-                .. extras.ForShrink,
+                .. DataArguments.Extras("covariates", "categorical", "se-df", "group"),
                 save,
                 plot,
                 .. answers.Options,
@@ -84,28 +84,15 @@ internal sealed class ShrinkCommand(Terminal terminal)
 
     private int Run(ParseResult parsed)
     {
-        (string[] inputs, Team team) = (
-            Paths.OfInputs(parsed.GetRequiredValue(data.Files), terminal.Team),
-            terminal.Team
-        );
+        (string[] inputs, Team team) = (parsed.GetRequiredValue(data.Files), terminal.Team);
+        using var outputs = new Outputs(terminal, inputs);
         (Family chosen, ShrinkOptions options) = (parsed.Family(family), Options(parsed));
-        ClusterRun.RequireCovered(parsed, mpi, team, chosen, [plot, extras.Group]);
-        using Drafts? drafts = Drafts.For(inputs, team);
-        Terminal writing = terminal with { Drafts = drafts };
+        ClusterRun.RequireCovered(parsed, mpi, team, chosen, "plot", "group");
         // All before the fit, so that a wrong path or option does not cost one.
-        var targets = TableTargets.Prepare(parsed.GetRequiredValue(output), inputs, writing);
-        string[] taken = [.. inputs, .. targets.Others];
-        OutputFile? modelFile = team.IsFirst
-            ? OutputFile.Prepare(save.Name, parsed.GetValue(save), writing, taken, targets.Own)
-            : null;
-        PlotFile? picture = PlotFile.Prepare(
-            parsed.GetValue(plot),
-            chosen,
-            writing,
-            taken,
-            [.. targets.Own, modelFile]
-        );
-        using DataFiles files = data.Open(parsed, inputs, chosen, terminal, extras);
+        var targets = TableTargets.Prepare(parsed.GetRequiredValue(output), inputs, outputs, team);
+        OutputFile? modelFile = outputs.Prepare(save.Name, parsed.GetValue(save), team.IsFirst);
+        PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, outputs);
+        using DataFiles files = data.Open(parsed, inputs, chosen, terminal);
         options = errors.AddTo(options, parsed, files, terminal);
         TableOptions columns = answers.Parse(parsed);
         string[] Names(DataFile file) => Tabulator.NamesFor(file.Blank(), options, columns);
@@ -133,10 +120,9 @@ internal sealed class ShrinkCommand(Terminal terminal)
             );
             Garbage.CollectAfter(count);
             isWhole = written.Write(answer, targets.Own, status);
-            terminal.KeepResults();
             modelFile?.Write(stream => fit.Save(stream, files.Own[0].Remembered));
             picture?.Draw(fit, kept!, files, terminal);
-            drafts?.Publish();
+            outputs.Publish();
         }
 
         terminal.Warn(fit);

@@ -52,6 +52,9 @@ internal static class Cell
         || NumberFormat.Point.TryAmount(text, out _)
         || NumberFormat.Comma.TryAmount(text, out _);
 
+    /// <summary>Whether a raw cell is a number or a missing one.</summary>
+    public static bool IsValue(string cell) => IsNumber(Bare(cell)) || MissingValues.Usual.Includes(Bare(cell));
+
     public static string Shorten(ReadOnlySpan<char> text) =>
         text.Length > LongestShown ? $"{text[..LongestShown]}..." : text.ToString();
 

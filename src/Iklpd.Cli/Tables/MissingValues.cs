@@ -5,31 +5,13 @@ namespace Iklpd.Cli;
 internal sealed class MissingValues(string[] added)
 {
     private static readonly HashSet<string> Always = new(
-        ["", "NA", "N/A", "#N/A", "NULL"],
+        ["", "NA", "N/A", "#N/A", "#NA", "NULL"],
         StringComparer.OrdinalIgnoreCase
     );
 
     /// <summary>In a column of words, these may well be categories: a dose of None, or the strand -.</summary>
     private static readonly HashSet<string> AmongNumbers = new(
-        [
-            ".",
-            "..",
-            "-",
-            "--",
-            "–",
-            "—",
-            "None",
-            "<NA>",
-            "\\N",
-            "missing",
-            "n.a.",
-            "#NULL!",
-            "#DIV/0!",
-            "#VALUE!",
-            "#NUM!",
-            "#REF!",
-            "#NAME?",
-        ],
+        @". .. - -- – — None <NA> \N missing n.a. #NULL! #DIV/0! #VALUE! #NUM! #REF! #NAME?".Split(' '),
         StringComparer.OrdinalIgnoreCase
     );
 

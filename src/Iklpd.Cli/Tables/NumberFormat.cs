@@ -11,6 +11,9 @@ namespace Iklpd.Cli;
 /// </param>
 internal sealed record NumberFormat(char Mark, bool Groups)
 {
+    /// <summary>The minus sign, and the dashes that word processors put in its place.</summary>
+    private static readonly SearchValues<char> Dashes = SearchValues.Create("−–‐‑‒—");
+
     public static NumberFormat Plain { get; } = new('.', false);
 
     public static NumberFormat Point { get; } = new('.', true);
@@ -23,19 +26,22 @@ internal sealed record NumberFormat(char Mark, bool Groups)
         [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
     /// <summary>Decides from some cells. Those of the columns in use count first, and the others break a tie.</summary>
+    /// <param name="earlier">The mark to take for cells in use that show none.</param>
     /// <returns>Null if the cells in use are ambiguous or contradict each other.</returns>
-    public static NumberFormat? Detect(List<string> used, List<string> others, char delimiter)
+    public static NumberFormat? Detect(string[] used, string[] others, char delimiter, char? earlier)
     {
-        bool HasMark(char mark) => used.Exists(cell => cell.Contains(mark) && Point.TryAmount(cell, out _));
-        foreach (List<string> cells in (List<string>[])[used, others])
+        bool HasMark(char mark) => used.Any(cell => cell.Contains(mark) && Point.TryAmount(cell, out _));
+        foreach (string[] cells in (string[][])[used, others])
         {
-            bool isPoint = cells.Exists(cell => Point.AloneReads(cell)),
-                isComma = cells.Exists(cell => Comma.AloneReads(cell));
-            if (isPoint && isComma && cells == used)
+            bool isPoint = cells.Any(cell => Point.AloneReads(cell)),
+                isComma = cells.Any(cell => Comma.AloneReads(cell));
+            if (cells == used && isPoint && isComma)
                 return null;
+            if (cells == used && used is not [] && earlier is { } mark && !(mark == '.' ? isComma : isPoint))
+                return new(mark, true);
             // Beside commas as delimiters, a list in some other column is no reason to doubt a plain 1.234.
             if (isPoint != isComma && (isPoint || cells == used || delimiter != ',' || HasMark(',')))
-                return isPoint ? Point : new(',', cells.Exists(cell => cell.Contains('.') && Comma.AloneReads(cell)));
+                return isPoint ? Point : new(',', cells.Any(cell => cell.Contains('.') && Comma.AloneReads(cell)));
         }
         return delimiter == ';' ? (HasMark('.') ? null : new(',', false)) : (HasMark(',') ? null : Plain);
     }
@@ -69,14 +75,7 @@ internal sealed record NumberFormat(char Mark, bool Groups)
     /// </summary>
     public string Canonical(ReadOnlySpan<char> text)
     {
-        // The minus sign, and the dashes that word processors put in its place.
-        string cell = text.ToString()
-            .Replace('−', '-')
-            .Replace('–', '-')
-            .Replace('‐', '-')
-            .Replace('‑', '-')
-            .Replace('‒', '-')
-            .Replace('—', '-');
+        string cell = string.Create(text.Length, text, (copy, own) => own.ReplaceAny(copy, Dashes, '-'));
         int sign = cell is ['-' or '+', ..] ? 1 : 0,
             end = cell.AsSpan().IndexOfAny(Mark, 'e', 'E') is >= 0 and int place ? place : cell.Length;
         char other = Mark == '.' ? ',' : '.';

@@ -7,30 +7,40 @@ internal abstract class Table(InputFile input) : IDisposable
 
     public string Name => input.Name;
 
+    protected InputFile Input => input;
+
     public abstract string[] Header { get; }
 
     /// <summary>What the place of a row is called.</summary>
     public abstract string Unit { get; }
 
-    /// <summary>Where the names were found, and any doubt about them, for a message.</summary>
-    protected abstract (string Place, string Hint) HeaderOrigin { get; }
+    /// <summary>The names, where they were found, and any doubt about them, for a message.</summary>
+    protected virtual string Names => $"it has {Cell.Listed(Header)}.";
 
     public static Table Open(string path, ReadOptions options, Terminal terminal)
     {
         var input = new InputFile(path, options.Member, terminal);
         try
         {
-            if (NativeBuild.IsRunning || input.Format == FileFormat.Text)
-                return new TextTable(input, null, options, terminal.Token);
-            if (input.Format == FileFormat.Parquet)
-                return new ParquetTable(input, options.Missing, terminal.Token);
-            Sheet sheet = input.Decode(Sheet.Kind, () => new Sheet(input, options));
-            return new TextTable(input, sheet, options with { Delimiter = ',', Encoding = "utf-8" }, terminal.Token);
+            return input.Format switch
+            {
+                FileFormat.Text => new TextTable(input, null, options),
+                FileFormat.Parquet => input.Guard(ParquetTable.Kind, () => new ParquetTable(input, options.Missing)),
+                _ => new TextTable(
+                    input,
+                    input.Guard(Sheet.Kind, () => new Sheet(input, options)),
+                    options with
+                    {
+                        Delimiter = ',',
+                        Encoding = "utf-8",
+                    }
+                ),
+            };
         }
-        catch (Exception error)
+        catch
         {
             input.Dispose();
-            throw InputFile.Explain(input.Name, error);
+            throw;
         }
     }
 
@@ -47,18 +57,14 @@ internal abstract class Table(InputFile input) : IDisposable
         int[] matches = ColumnsWhere(own => own == wanted) is [_, ..] exact
             ? exact
             : ColumnsWhere(own => own.Equals(wanted, StringComparison.OrdinalIgnoreCase));
-        return matches is [var only]
-            ? only
-            : throw new InputException(
-                $"{Name}: "
-                    + (
-                        matches is []
-                            ? $"no column '{name}' ({option}); {HeaderOrigin.Place} has "
-                                + $"{Cell.Listed(Header)}.{HeaderOrigin.Hint}"
-                            : $"columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' "
-                                + $"({option}); rename one."
-                    )
-            );
+        return matches switch
+        {
+            [var only] => only,
+            [] => throw new InputException($"{Name}: no column '{name}' ({option}); {Names}"),
+            _ => throw input.Fault(
+                $"columns {matches[0] + 1} and {matches[1] + 1} are both called '{name}' ({option}); rename one"
+            ),
+        };
     }
 
     /// <summary>The names of some columns, for a message.</summary>
@@ -68,7 +74,7 @@ internal abstract class Table(InputFile input) : IDisposable
     public InputException Fault(int line, string column, string problem) =>
         new($"{Name}, {Unit} {line}, column '{column}': {problem}.");
 
-    public void Dispose() => input.Dispose();
+    public virtual void Dispose() => input.Dispose();
 
     protected int[] ColumnsWhere(Func<string, bool> isNamed) =>
         [.. Enumerable.Range(0, Header.Length).Where(c => isNamed(Header[c]))];

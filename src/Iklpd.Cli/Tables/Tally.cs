@@ -6,36 +6,26 @@ internal sealed class Tally
     private const int MostNamed = 5;
 
     private readonly List<int> first = [];
+    private long count;
 
-    public Tally(params IEnumerable<int> lines) => AddRange(lines);
+    public Tally(params IEnumerable<int> lines) => Add(lines);
 
-    public long Count { get; private set; }
-
-    public void Add(int line)
-    {
-        if (Count++ < MostNamed)
-            first.Add(line);
-    }
-
-    public void AddRange(IEnumerable<int> lines)
+    public void Add(params IEnumerable<int> lines)
     {
         foreach (int line in lines)
-            Add(line);
-    }
-
-    public void Add(Tally later)
-    {
-        AddRange(later.first);
-        Count += later.Count - later.first.Count;
+        {
+            if (count++ < MostNamed)
+                first.Add(line);
+        }
     }
 
     /// <summary>Such as "data.csv: 2 rows left out (lines 4, 7)." Nothing is said of none.</summary>
     public void Tell(Action<string> say, Table table, string noun, string what)
     {
-        if (Count > 0)
+        if (count > 0)
             say(
-                $"{table.Name}: {Terminal.Count(Count, noun)} {what} ({table.Unit}{(Count == 1 ? "" : "s")} "
-                    + $"{string.Join(", ", first)}{(Count > MostNamed ? ", ..." : "")})."
+                $"{table.Name}: {Terminal.Count(count, noun)} {what} ({table.Unit}{(count == 1 ? "" : "s")} "
+                    + $"{string.Join(", ", first)}{(count > MostNamed ? ", ..." : "")})."
             );
     }
 }

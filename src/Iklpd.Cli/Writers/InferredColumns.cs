@@ -1,124 +1,109 @@
 using System.Globalization;
-using Parquet;
-using Parquet.Schema;
+using Apache.Arrow;
 using Chars = System.ReadOnlySpan<char>;
 
 namespace Iklpd.Cli;
 
 /// <summary>Gives each column of text the first Parquet type that loses nothing of it. 007 stays a string.</summary>
-internal sealed class InferredColumns : ParquetTableWriter
+internal sealed class InferredColumns
 {
-    /// <summary>A row group has about so many cells, answers included. It bounds the memory.</summary>
-    private const int GroupCells = 4_000_000;
-
     /// <summary>A whole number with more digits may not be a double.</summary>
     private const int MostExactDigits = 15;
 
-    private readonly MissingValues missing;
-    private readonly List<CellTexts> waiting = [];
-    private readonly int groupRows;
+    private readonly DataFile data;
+    private readonly Kinds[] kinds;
 
-    /// <summary>For each column, its type; null for text.</summary>
-    private readonly Kind?[] kinds;
-
-    public InferredColumns(DataFile data, string[] added, int threads)
-        : base(added)
+    public InferredColumns(DataFile data, int threads)
     {
-        string[] header = data.File.Header;
-        (missing, groupRows) = (data.Missing, GroupCells / (header.Length + added.Length));
-        Kind[] all =
-        [
-            Typed(Whole),
-            Typed(Real),
-            Typed<bool>(text => bool.TryParse(text, out bool truth) ? truth : null),
-            Typed(Date) with
-            {
-                Field = name => new DateTimeDataField(name, DateTimeFormat.Date, isNullable: true),
-            },
-        ];
-        Kind[][] Fitting(CellTexts cells) =>
-            [.. header.Select((_, c) => Array.FindAll(all, kind => Holds(kind, cells, c)))];
-        Kind[][] possible = [.. header.Select(_ => all)];
-        foreach (var block in Ordered.Select(data.Blocks(threads, true), threads, rows => Fitting(rows.Cells!)))
-            possible = [.. possible.Zip(block, (a, b) => a.Intersect(b).ToArray())];
-        // Only a column with nothing in it could have every type.
-        kinds = [.. possible.Select(left => left.Length == all.Length ? null : left.FirstOrDefault())];
-        HashSet<string> taken = [.. added];
-        Fields =
-        [
-            .. header
-                .Select((name, c) => Unique(name == "" ? $"V{c + 1}" : name, taken))
-                .Zip(kinds, (name, kind) => kind?.Field(name) ?? new DataField<string>(name)),
-        ];
-    }
-
-    protected override bool EndsGroup(CellTexts? cells, int rows)
-    {
-        waiting.Add(cells!);
-        return rows >= groupRows;
-    }
-
-    // In a column of words, NA may be Namibia.
-    protected override async Task WriteInput(ParquetRowGroupWriter group)
-    {
-        for (int c = 0; c < kinds.Length; c++)
+        Kinds Shared(Cells cells, int c)
         {
-            await (
-                kinds[c]?.Write(group, c)
-                ?? group.WriteAsync(Fields[c], Column(c, text => text.IsEmpty ? null : text.ToString()))
-            );
+            Kinds all = Kinds.Any;
+            for (int row = 0; row < cells.RowCount && all != 0; row++)
+                all &= data.Missing.Includes(cells[row, c]) ? Kinds.Any : Of(cells[row, c]);
+            return all;
         }
-        waiting.Clear();
+        this.data = data;
+        kinds = Ordered
+            .Select(data.Blocks(threads, true), threads, rows =>
+                data.File.Header.Select((_, c) => Shared(rows.Cells!, c)).ToArray()
+            )
+            .Aggregate(data.File.Header.Select(_ => Kinds.Any).ToArray(), (all, next) =>
+                [.. all.Zip(next, (a, b) => a & b)]
+            );
     }
 
-    // Parquet needs a name of its own for each column.
-    private static string Unique(string name, HashSet<string> taken) =>
-        Enumerable.Range(1, int.MaxValue).Select(count => count == 1 ? name : $"{name}_{count}").First(taken.Add);
-
-    private static bool IsCode(Chars text) => text.TrimStart('-') is ['0', >= '0' and <= '9', ..];
-
-    private static long? Whole(Chars text) =>
-        !IsCode(text)
-        && text is not ['+', ..]
-        && long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long whole)
-            ? whole
-            : null;
-
-    private static double? Real(Chars text)
+    /// <summary>The types that can hold some cells. Only a column with nothing in it has them all.</summary>
+    [Flags]
+    private enum Kinds
     {
-        Chars digits = text.TrimStart('-');
-        bool isInexact = digits.Length > MostExactDigits && !digits.ContainsAnyExceptInRange('0', '9');
-        return
-            !isInexact
-            && !IsCode(text)
-            && !text.ContainsAny(" ',")
-            && NumberFormat.Plain.TryParse(text, out double value)
-            ? value
-            : null;
+        Whole = 1,
+        Real = 2,
+        Truth = 4,
+        Date = 8,
+        Any = 15,
     }
 
-    private static DateTime? Date(Chars text) =>
-        DateOnly.TryParseExact(text, "yyyy-MM-dd", CultureInfo.InvariantCulture, default, out DateOnly date)
-            ? date.ToDateTime(default, DateTimeKind.Utc)
-            : null;
+    /// <summary>Parquet needs a name of its own for each column.</summary>
+    public Schema Schema(string[] added)
+    {
+        HashSet<string> taken = [.. added];
+        string Unique(string name) =>
+            Enumerable.Range(1, int.MaxValue).Select(count => count == 1 ? name : $"{name}_{count}").First(taken.Add);
+        return new(
+            data.File.Header.Select((name, c) => Unique(name == "" ? $"V{c + 1}" : name))
+                .Zip(Arrays(new CellTexts(1)), (name, empty) => new Field(name, empty.Data.DataType, nullable: true))
+                .ToArray(),
+            null
+        );
+    }
 
-    private Kind Typed<T>(Func<Chars, T?> parse)
-        where T : struct =>
-        new(
-            text => parse(text) is not null,
-            name => new DataField<T?>(name),
-            (group, c) => group.WriteAsync<T>(Fields[c], Column(c, text => missing.Includes(text) ? null : parse(text)))
+    public IEnumerable<IArrowArray> Arrays(Cells cells) =>
+        kinds.Select(
+            (kind, c) =>
+            {
+                IEnumerable<int> rows = Enumerable.Range(0, cells.RowCount);
+                TArray Typed<T, TArray, TBuilder>(IArrowArrayBuilder<T, TArray, TBuilder> column, Func<Chars, T> parse)
+                    where TArray : IArrowArray
+                    where TBuilder : IArrowArrayBuilder<TArray>
+                {
+                    foreach (int row in rows)
+                        _ = data.Missing.Includes(cells[row, c])
+                            ? column.AppendNull()
+                            : column.Append(parse(cells[row, c]));
+                    return column.Build(null);
+                }
+                return kind switch
+                {
+                    Kinds.Whole or (Kinds.Whole | Kinds.Real) => Typed(new Int64Array.Builder(), text =>
+                        long.Parse(text, CultureInfo.InvariantCulture)
+                    ),
+                    Kinds.Real => Typed(new DoubleArray.Builder(), text =>
+                        NumberFormat.Plain.TryParse(text, out double value) ? value : double.NaN
+                    ),
+                    Kinds.Truth => Typed(new BooleanArray.Builder(), bool.Parse),
+                    Kinds.Date => Typed<DateOnly, Date32Array, Date32Array.Builder>(new Date32Array.Builder(), text =>
+                        DateOnly.Parse(text, CultureInfo.InvariantCulture)
+                    ),
+                    // In a column of words, NA may be Namibia.
+                    _ => (IArrowArray)
+                        new StringArray.Builder()
+                            .AppendRange(rows.Select(row => cells[row, c] is [_, ..] text ? text.ToString() : null))
+                            .Build(),
+                };
+            }
         );
 
-    private bool Holds(Kind kind, CellTexts cells, int c) =>
-        Enumerable.Range(0, cells.RowCount).All(row => kind.Reads(cells[row, c]) || missing.Includes(cells[row, c]));
-
-    private T[] Column<T>(int c, Func<Chars, T> parse) =>
-        [.. waiting.SelectMany(cells => Enumerable.Range(0, cells.RowCount).Select(row => parse(cells[row, c])))];
-
-    private sealed record Kind(
-        Func<Chars, bool> Reads,
-        Func<string, DataField> Field,
-        Func<ParquetRowGroupWriter, int, Task> Write
-    );
+    private static Kinds Of(Chars text)
+    {
+        Chars digits = text is ['-', .. var rest] ? rest : text;
+        if (digits is ['0', >= '0' and <= '9', ..])
+            return 0;
+        if (!digits.ContainsAnyExceptInRange('0', '9'))
+            return (long.TryParse(text, CultureInfo.InvariantCulture, out _) ? Kinds.Whole : 0)
+                | (digits.Length > MostExactDigits ? 0 : Kinds.Real);
+        return !text.ContainsAny(" ',") && NumberFormat.Plain.TryParse(text, out _) ? Kinds.Real
+            : bool.TryParse(text, out _) ? Kinds.Truth
+            : DateOnly.TryParseExact(text, "yyyy-MM-dd", CultureInfo.InvariantCulture, default, out _) ? Kinds.Date
+            : 0;
+    }
 }

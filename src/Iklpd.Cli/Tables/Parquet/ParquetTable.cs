@@ -1,146 +1,101 @@
-using Parquet;
-using Parquet.Meta;
-using Parquet.Schema;
+using Apache.Arrow;
+using ParquetSharp;
+using ParquetSharp.Arrow;
+using Array = System.Array;
 
 namespace Iklpd.Cli;
 
 /// <summary>A Parquet file. Only the selected columns of one row group are in memory at a time.</summary>
 internal sealed class ParquetTable : Table
 {
-    private const int BlockRows = 2048,
-        CopiedBytes = 1 << 16;
+    public const string Kind = "Parquet file";
 
-    private readonly InputFile input;
-    private readonly Stream bytes;
-    private readonly ParquetReader reader;
+    private const int BlockRows = 4096;
+
     private readonly MissingValues missing;
-    private readonly CancellationToken token;
-    private readonly DataField[] fields;
-    private readonly List<int> groupSizes;
+    private readonly FileReader reader;
 
-    /// <summary>Each column's type as the file declares it.</summary>
-    private readonly SchemaElement[] types;
-
-    public ParquetTable(InputFile input, MissingValues missing, CancellationToken token)
+    public ParquetTable(InputFile input, MissingValues missing)
         : base(input)
     {
-        (this.input, this.missing, this.token, bytes) = (input, missing, token, new Bounded(input.Bytes));
-        (reader, types) = (Open(), Leaves(CopyOfFooter()));
-        foreach (SchemaElement leaf in Leaves(reader.Metadata!).Where(ParquetTypes.IsReadRaw))
-            (leaf.LogicalType, leaf.ConvertedType) = (null, null);
-        fields = Guard(() =>
-            reader.Schema.DataFields is [_, ..] all && all.Length == types.Length
-                ? all
-                : throw new InvalidDataException("Its schema is damaged.")
-        );
-        Header = Guard(() => Array.ConvertAll(fields, NameOf));
-        groupSizes = Guard(() => reader.Metadata!.RowGroups.ConvertAll(group => checked((int)(uint)group.NumRows)));
-        if (groupSizes.Sum(size => (long)size) > MostRows)
-            throw new InputException($"{Name}: more than the limit of a billion rows.");
+        using var pages = ReaderProperties.GetDefaultReaderProperties();
+        using var batches = ArrowReaderProperties.GetDefault();
+        pages.EnablePageChecksumVerification();
+        // Read ahead, the whole file would stay in memory.
+        (batches.BatchSize, batches.PreBuffer) = (BlockRows, false);
+        // Spark's own unit. Nanoseconds overflow before the year 1678 and after 2261.
+        batches.CoerceInt96TimestampUnit = Apache.Arrow.Types.TimeUnit.Microsecond;
+        // The library would put its own words on a stream that fails.
+        _ = input.Bytes.Length;
+        (this.missing, reader) = (missing, new(input.Bytes, pages, batches, leaveOpen: true));
+        using ParquetFileReader file = reader.ParquetReader;
+        if (file.FileMetaData.NumRows > MostRows)
+            throw input.Fault("more than the limit of a billion rows");
+        Header =
+        [
+            .. Enumerable
+                .Range(0, file.FileMetaData.NumColumns)
+                .Select(c => NameOf(file.FileMetaData.Schema.Column(c))),
+        ];
+        Schema = reader.Schema;
     }
 
     public override string[] Header { get; }
 
+    public Schema Schema { get; }
+
     public override string Unit => "row";
 
-    protected override (string Place, string Hint) HeaderOrigin => ("it", "");
-
-    public static long StartOf(ColumnMetaData pages) =>
-        Math.Min(pages.DictionaryPageOffset is > 0 and long first ? first : long.MaxValue, pages.DataPageOffset);
-
-    public FileMetaData CopyOfFooter() => Open().Metadata!;
-
-    /// <summary>The bytes of one column of a row group, as they are.</summary>
-    public void CopyTo(Stream output, ColumnChunk chunk)
-    {
-        long at = Guard(() => bytes.Position = StartOf(chunk.MetaData!));
-        for (long left = chunk.MetaData!.TotalCompressedSize; left > 0; at += CopiedBytes, left -= CopiedBytes)
-        {
-            token.ThrowIfCancellationRequested();
-            output.Write(Guard(() => bytes.BytesAt(at, (int)Math.Min(left, CopiedBytes))));
-        }
-    }
-
-    public override IEnumerable<Rows> Read(Selection selection, int threads) =>
-        Ordered.Select(Blocks(selection), threads, block => Read(selection, block.Columns, block.Rows, block.First));
-
-    // A list's path ends in two names that only say so.
-    private static string NameOf(DataField field)
-    {
-        List<string> path = field.Path.ToList();
-        return Cell.Name(
-            string.Join('.', path is [_, .., "list", _] && field.MaxRepetitionLevel > 0 ? path[..^2] : path)
-        );
-    }
-
-    private static SchemaElement[] Leaves(FileMetaData footer) =>
-        [.. footer.Schema.Skip(1).Where(element => element.NumChildren is null or 0)];
-
-    private Rows Read(Selection selection, Dictionary<int, ParquetColumn> columns, int[] rows, int first)
-    {
-        CellTexts? cells = selection.WithCells ? new(Header.Length) : null;
-        foreach (int row in cells is null ? [] : rows)
-        {
-            for (int c = 0; c < Header.Length; c++)
-                cells!.Add(columns[c].Text(row));
-        }
-        T[] Each<T>(Converter<int, T> read) => Array.ConvertAll(rows, read);
-        return new(
-            [.. selection.Numbers.Select(c => Each(row => Number(columns[c], row, first + row, c)))],
-            [.. selection.Categories.Select(c => Each(row => missing.Category(columns[c].Text(row))))],
-            Each(row => first + row),
-            cells
-        );
-    }
-
-    private ParquetColumn Column(int group, int column) =>
-        Guard(() =>
-        {
-            token.ThrowIfCancellationRequested();
-            ColumnMetaData pages = reader.Metadata!.RowGroups[group].Columns[column].MetaData!;
-            // The library would read the first as false, and the second, as Hadoop frames it, as zeros.
-            string? misread =
-                pages.Type == Parquet.Meta.Type.BOOLEAN && !pages.Encodings.Contains(Encoding.PLAIN)
-                    ? "truth values in version 2 pages are not read; write the output as .parquet, which copies them"
-                : pages.Codec == CompressionCodec.LZ4 ? "the old LZ4 codec is not read; save it with snappy or zstd"
-                : null;
-            if (misread is not null)
-                throw new InputException($"{Name}, column '{Header[column]}': {misread}.");
-            using ParquetRowGroupReader rows = reader.OpenRowGroupReader(group);
-            var raw = rows.ReadRawColumnDataBaseAsync(fields[column]).AsTask().GetAwaiter().GetResult();
-            var read = new ParquetColumn(raw, fields[column], types[column]);
-            return read.RowCount == groupSizes[group]
-                ? read
-                : throw new InvalidDataException("Its columns are uneven.");
-        });
-
-    private IEnumerable<(Dictionary<int, ParquetColumn> Columns, int[] Rows, int First)> Blocks(Selection selection)
+    public override IEnumerable<Rows> Read(Selection selection, int threads)
     {
         int[] needed = selection.WithCells
             ? ColumnsWhere(_ => true)
-            : [.. selection.Numbers.Union(selection.Categories)];
-        for (int group = 0, first = 1; group < groupSizes.Count; first += groupSizes[group++])
+            : [.. selection.Numbers.Union(selection.Categories).Order()];
+        Rows Read((RecordBatch Batch, int First) block)
         {
-            var columns = groupSizes[group] == 0 ? [] : needed.ToDictionary(c => c, c => Column(group, c));
-            foreach (int[] rows in Enumerable.Range(0, groupSizes[group]).Chunk(BlockRows))
-            {
-                token.ThrowIfCancellationRequested();
-                yield return (columns, rows, first);
-            }
+            var cells = new ArrowCells(block.Batch);
+            int[] lines = [.. Enumerable.Range(block.First, cells.RowCount)];
+            T[][] Each<T>(int[] columns, Func<int, int, T> read) =>
+                [
+                    .. columns
+                        .Select(column => needed.IndexOf(column))
+                        .Select(c => Array.ConvertAll(lines, line => read(line - block.First, c))),
+                ];
+            double Number(int row, int c) =>
+                cells.Number(row, c) is { } stored ? missing.Decode(stored)
+                : missing.Includes(cells[row, c].Trim()) ? double.NaN
+                : NumberFormat.Plain.TryParse(cells[row, c].Trim(), out double value) ? missing.Decode(value)
+                : throw Fault(lines[row], Header[needed[c]], $"'{Cell.Shorten(cells[row, c])}' is not a number");
+            return new(
+                Each(selection.Numbers, Number),
+                Each(selection.Categories, (row, c) => missing.Category(cells[row, c])),
+                lines,
+                selection.WithCells ? cells : null
+            );
         }
+        return Ordered.Select(Batches(needed), threads, Read);
     }
 
-    private double Number(ParquetColumn column, int row, int place, int c)
+    public override void Dispose()
     {
-        if (column.Number(row) is { } stored)
-            return missing.Decode(stored);
-        string text = column.Text(row).Trim();
-        return missing.Includes(text) ? double.NaN
-            : NumberFormat.Plain.TryParse(text, out double value) ? missing.Decode(value)
-            : throw Fault(place, Header[c], $"'{Cell.Shorten(text)}' is not a number");
+        reader.Dispose();
+        base.Dispose();
     }
 
-    private ParquetReader Open() => Guard(() => ParquetReader.CreateAsync(bytes).GetAwaiter().GetResult());
+    // A list's path ends in two names that only say so.
+    private static string NameOf(ColumnDescriptor column) =>
+        Cell.Name(
+            string.Join('.', column.Path.ToDotVector() is var path && path is [_, .., "list", _] ? path[..^2] : path)
+        );
 
-    private T Guard<T>(Func<T> read) => input.Decode("Parquet file", read);
+    private IEnumerable<(RecordBatch, int First)> Batches(int[] columns)
+    {
+        using var stream = Input.Guard(Kind, () => reader.GetRecordBatchReader(columns: columns));
+        for (
+            int first = 1;
+            Input.Guard(Kind, () => stream.ReadNextRecordBatchAsync().AsTask().Result) is { } batch;
+            first += batch.Length
+        )
+            yield return (batch, first);
+    }
 }

@@ -4,36 +4,28 @@ using nietras.SeparatedValues;
 namespace Iklpd.Cli;
 
 /// <summary>Reads the selected columns of blocks, on any thread.</summary>
-/// <param name="respellings">
-/// For each column whose numbers are to be copied with a decimal point, how they are spelt.
-/// </param>
-internal sealed class BlockParser(
-    TextTable table,
-    Selection selection,
-    NumberFormat format,
-    NumberFormat?[] respellings
-)
+/// <param name="isRespelt">For each column, whether its numbers are copied with a decimal point.</param>
+internal sealed class BlockParser(TextTable table, Selection selection, NumberFormat format, bool[] isRespelt)
 {
     private readonly Layout layout = table.Layout;
     private readonly MissingValues missing = table.Missing;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public (Rows Rows, Findings Findings) Parse(Block block)
+    public (Rows Rows, BlockFindings Findings) Parse(Block block)
     {
         (int[] columns, int[] categories, bool withCells) = selection;
         int most = TextSource.Breaks(block.Text) + (block.IsLast ? 1 : 0),
             count = 0,
             next = block.FirstLine,
-            width = layout.Header.Length;
-        int beforeFooter = block.IsLast ? table.Kinds.FooterStart(block.Text) : int.MaxValue;
+            width = layout.Header.Length,
+            beforeFooter = block.IsLast ? table.Kinds.FooterStart(block.Text) : int.MaxValue;
         double[][] values = Array.ConvertAll(columns, _ => new double[most]);
         string[][] texts = Array.ConvertAll(categories, _ => new string[most]);
-        (int[] lines, CellTexts? cells, Findings findings) = (
-            new int[most],
-            withCells ? new(width) : null,
-            new(table, columns)
-        );
+        int[] lines = new int[most];
+        CellTexts? cells = withCells ? new(width) : null;
+        BlockFindings found = new([], new (int, int)[columns.Length]);
         bool hasQuotes = block.Text.Contains('"');
+        string label = "";
         using SepReader reader = Layout.Split(block.Text, layout.Separator);
         foreach (SepReader.Row row in reader)
         {
@@ -42,43 +34,61 @@ internal sealed class BlockParser(
             LineKind kind = table.Kinds.Of(row);
             // In a single column, the blank line above a footer is no missing value.
             if (--beforeFooter <= 0 && kind == LineKind.Row && row.Span.IsWhiteSpace())
-                kind = LineKind.Blank;
-            else if (beforeFooter < 0 && kind is LineKind.Row or LineKind.MarkedRow)
+                continue;
+            if (beforeFooter < 0 && kind is LineKind.Row or LineKind.MarkedRow)
                 kind = LineKind.Footer;
-            findings.Add(kind, line);
+            if (kind != LineKind.Row)
+                found.Odd.Add((kind, line));
             if (kind is not (LineKind.Row or LineKind.MarkedRow))
                 continue;
-            if (row.ColCount != width && !(table.IsSheet && row.ColCount < width))
-                RequireLength(row, line);
+            if (row.ColCount != width && !table.Kinds.HasLength(Layout.CellsOf(row)))
+                throw WrongLength(row, line);
             for (int c = 0; c < columns.Length; c++)
             {
                 ReadOnlySpan<char> text = Cell.Bare(At(row, columns[c]));
-                double value = values[c][count] = format.TryParse(text, out double plain)
-                    ? missing.Decode(plain)
-                    : Unusual(text, line, c, findings);
-                if (findings.FirstPlain[c] == 0 && Math.Abs(value) > 0 && double.IsFinite(value) && !text.Contains('%'))
-                    findings.FirstPlain[c] = line;
+                double value = values[c][count] = missing.Decode(
+                    format.TryParse(text, out double plain) ? plain : Unusual(text, line, columns[c])
+                );
+                ref int first = ref text is [.., '%'] ? ref found.Forms[c].Percentage : ref found.Forms[c].Plain;
+                // 0 is alike in both forms.
+                if (
+                    first == 0
+                    && value != 0
+                    && double.IsFinite(value)
+                    && !(text.Contains(Cell.ValueMark) && text.Contains('%'))
+                )
+                    first = line;
             }
             for (int c = 0; c < categories.Length; c++)
                 texts[c][count] = missing.Category(Cell.Text(At(row, categories[c])));
             for (int c = 0; c < width && cells is not null; c++)
-                cells.Add(respellings[c] is { } spelling ? Respelt(At(row, c), spelling) : Cell.Text(At(row, c)));
+                cells.Add(
+                    isRespelt[c]
+                        ? Respelt(At(row, c), columns.Contains(c) ? format : NumberFormat.Comma)
+                        : Cell.Text(At(row, c))
+                );
             if (block.IsLast)
-                findings.LastLabel = Cell.Text(At(row, 0)).ToString();
+                label = Cell.Text(row[0].Span).ToString();
             lines[count++] = line;
         }
-        return (
-            new(
-                Array.ConvertAll(values, column => First(column, count)),
-                Array.ConvertAll(texts, column => First(column, count)),
-                First(lines, count),
-                cells
-            ),
-            findings
-        );
+        // A spreadsheet's sum at the bottom would pass for an outlier.
+        if (
+            label.TrimEnd(':').ToLowerInvariant()
+            is "total"
+                or "totals"
+                or "grand total"
+                or "sum"
+                or "average"
+                or "mean"
+        )
+            throw table.Fault(
+                lines[count - 1],
+                layout.Header[0],
+                $"the last row is called '{label}'; remove it if it is a summary, or else rename it"
+            );
+        T[] Filled<T>(T[] column) => count == most ? column : column[..count];
+        return (new(Array.ConvertAll(values, Filled), Array.ConvertAll(texts, Filled), Filled(lines), cells), found);
     }
-
-    private static T[] First<T>(T[] values, int count) => count == values.Length ? values : values[..count];
 
     private static ReadOnlySpan<char> At(SepReader.Row row, int column) =>
         column < row.ColCount ? row[column].Span : "";
@@ -93,24 +103,17 @@ internal sealed class BlockParser(
             : Cell.Text(cell);
     }
 
-    private double Unusual(ReadOnlySpan<char> text, int line, int c, Findings findings)
-    {
-        if (
-            table.IsSheet
-            && text.IndexOf(Cell.ValueMark) is >= 0 and int mark
-            && NumberFormat.Plain.TryParse(text[(mark + 1)..], out double exact)
-        )
-            return missing.Decode(exact);
-        if (missing.Includes(text))
-            return double.NaN;
-        if (format.TryPercentage(text, out double fraction))
-        {
-            findings.FirstPercentage[c] = findings.FirstPercentage[c] > 0 ? findings.FirstPercentage[c] : line;
-            return fraction;
-        }
-        throw table.Fault(
+    private double Unusual(ReadOnlySpan<char> text, int line, int column) =>
+        text.IndexOf(Cell.ValueMark) is >= 0 and int mark
+        && NumberFormat.Plain.TryParse(text[(mark + 1)..], out double value)
+            ? value
+        : missing.Includes(text) ? double.NaN
+        : format.TryPercentage(text, out value) ? value
+        // As R, pandas and spreadsheets write an event.
+        : bool.TryParse(text, out bool truth) ? (truth ? 1 : 0)
+        : throw table.Fault(
             line,
-            layout.Header[selection.Numbers[c]],
+            layout.Header[column],
             $"'{Cell.Shorten(Cell.Text(text))}' is not "
                 + (
                     Cell.IsNumber(text)
@@ -118,19 +121,16 @@ internal sealed class BlockParser(
                         : "a number; if it stands for a missing value, name it with --na"
                 )
         );
-    }
 
-    private void RequireLength(SepReader.Row row, int line)
-    {
-        if (table.Kinds.HasLength(Layout.CellsOf(row)))
-            return;
-        string standard = layout.HeaderLine is { } place ? $"the header on line {place}" : "the first row";
-        string hint = row.Span.ContainsAny('"', Cell.LiteralQuote)
-            ? " If a quote is at fault, quote the whole cell and double the quotes in it."
-            : "";
-        throw new InputException(
-            $"{table.Name}, {table.Unit} {line}: {Terminal.Count(row.ColCount, "cell")}, but {standard} has "
-                + $"{layout.Header.Length}.{hint}"
+    private InputException WrongLength(SepReader.Row row, int line) =>
+        new(
+            $"{table.Name}, {table.Unit} {line}: {Terminal.Count(row.ColCount, "cell")}, but "
+                + (layout.HeaderLine is { } place ? $"the header on line {place}" : "the first row")
+                + $" has {layout.Header.Length}."
+                + (
+                    row.Span.ContainsAny('"', Cell.LiteralQuote)
+                        ? " If a quote is at fault, quote the whole cell and double the quotes in it."
+                        : ""
+                )
         );
-    }
 }

@@ -10,17 +10,24 @@ internal sealed class Decoding : DecoderFallback
 
     public override int MaxCharCount => 4;
 
-    public static Encoding Named(string name)
+    /// <summary>For text without a byte-order mark, which its reader would follow instead.</summary>
+    public Encoding Of(Stream text, string? name)
     {
-        if (NativeBuild.IsRunning)
-            throw NativeBuild.Lacks("--encoding");
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
         try
         {
-            string bare = name.StartsWith("cp", StringComparison.OrdinalIgnoreCase) ? name[2..] : name;
-            return int.TryParse(bare, out int page)
-                ? Encoding.GetEncoding(page, EncoderFallback.ExceptionFallback, ExceptionFallback)
-                : Encoding.GetEncoding(name, EncoderFallback.ExceptionFallback, ExceptionFallback);
+            return (name, text.BytesAt(0, 4)) switch
+            {
+                (null, [> 0, 0, > 0, 0]) => Encoding.Unicode,
+                (null, [0, > 0, 0, > 0]) => Encoding.BigEndianUnicode,
+                (null, _) => Encoding.GetEncoding(Encoding.UTF8.CodePage, EncoderFallback.ExceptionFallback, this),
+                _ when int.TryParse(name.TrimStart("cpCP".ToCharArray()), out int page) => Encoding.GetEncoding(
+                    page,
+                    EncoderFallback.ExceptionFallback,
+                    ExceptionFallback
+                ),
+                _ => Encoding.GetEncoding(name, EncoderFallback.ExceptionFallback, ExceptionFallback),
+            };
         }
         catch (Exception error) when (error is ArgumentException or NotSupportedException)
         {
@@ -28,22 +35,10 @@ internal sealed class Decoding : DecoderFallback
         }
     }
 
-    /// <summary>For text without a byte-order mark, which its reader would follow instead.</summary>
-    public Encoding Detect(Stream text) =>
-        text.BytesAt(0, 4) switch
-        {
-            [> 0, 0, > 0, 0] => Encoding.Unicode,
-            [0, > 0, 0, > 0] => Encoding.BigEndianUnicode,
-            _ => Encoding.GetEncoding("utf-8", EncoderFallback.ExceptionFallback, this),
-        };
-
     public override DecoderFallbackBuffer CreateFallbackBuffer() => new Windows1252(this);
 
     private sealed class Windows1252(Decoding owner) : DecoderFallbackBuffer
     {
-        /// <summary>Bytes 0x80 to 0x9F. The native builds have no room for the runtime's code pages.</summary>
-        private const string Extra = "€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ";
-
         private string text = "";
         private int next;
 
@@ -51,8 +46,7 @@ internal sealed class Decoding : DecoderFallback
 
         public override bool Fallback(byte[] bytesUnknown, int index)
         {
-            text = new([.. bytesUnknown.Select(code => code is >= 0x80 and < 0xA0 ? Extra[code - 0x80] : (char)code)]);
-            next = 0;
+            (text, next) = (Encoding.GetEncoding(1252).GetString(bytesUnknown), 0);
             return owner.Guessed = true;
         }
 

@@ -1,82 +1,58 @@
 namespace Iklpd.Cli;
 
-/// <summary>What a reading came across beside plain rows, in one block or in all so far.</summary>
+/// <summary>What a block came across beside its rows.</summary>
+/// <param name="Odd">The lines that are no plain rows.</param>
+/// <param name="Forms">For each column of numbers, the first lines with a percentage and without one, or 0.</param>
+internal sealed record BlockFindings(List<(LineKind Kind, int Line)> Odd, (int Percentage, int Plain)[] Forms);
+
+/// <summary>What a reading has come across so far.</summary>
 /// <param name="columns">Those read as numbers.</param>
 internal sealed class Findings(Table table, int[] columns)
 {
-    private static readonly string[] SummaryLabels = ["Total", "Totals", "Grand total", "Sum", "Average", "Mean"];
-
-    private readonly Tally[] lines = [.. Enum.GetValues<LineKind>().Select(_ => new Tally())];
+    private readonly Dictionary<LineKind, Tally> lines = Enum.GetValues<LineKind>()
+        .ToDictionary(kind => kind, _ => new Tally());
+    private readonly (int Percentage, int Plain)[] forms = new (int, int)[columns.Length];
 
     /// <summary>Rows of empty cells with no row after them yet. Spreadsheets leave many at the end.</summary>
-    private Tally trailing = new();
-
-    /// <summary>For each column, the first line with a percentage, or 0.</summary>
-    public int[] FirstPercentage { get; } = new int[columns.Length];
-
-    /// <summary>The same for any other number but 0, which is alike in both forms.</summary>
-    public int[] FirstPlain { get; } = new int[columns.Length];
-
-    public int RowCount { get; private set; }
-
-    /// <summary>The first cell of the last row.</summary>
-    public string? LastLabel { get; set; }
-
-    public void Add(LineKind kind, int line)
-    {
-        if (kind is LineKind.Row or LineKind.MarkedRow)
-            CountRows(1);
-        if (kind is not (LineKind.Row or LineKind.Blank))
-            (kind == LineKind.EmptyRow ? trailing : lines[(int)kind]).Add(line);
-    }
+    private readonly Queue<int> trailing = [];
 
     /// <summary>Takes in those of the next block.</summary>
-    public void Add(Findings later)
+    public void Add(Rows rows, BlockFindings found)
     {
-        if (later.RowCount > 0)
-            CountRows(later.RowCount);
-        foreach ((Tally own, Tally other) in lines.Append(trailing).Zip(later.lines.Append(later.trailing)))
-            own.Add(other);
-        LastLabel = later.LastLabel ?? LastLabel;
-        for (int c = 0; c < columns.Length; c++)
+        foreach ((LineKind kind, int line) in found.Odd)
         {
-            int percentage = FirstPercentage[c] =
-                FirstPercentage[c] > 0 ? FirstPercentage[c] : later.FirstPercentage[c];
-            int plain = FirstPlain[c] = FirstPlain[c] > 0 ? FirstPlain[c] : later.FirstPlain[c];
-            if (percentage > 0 && plain > 0)
+            if (kind == LineKind.EmptyRow)
+                trailing.Enqueue(line);
+            else
+                lines[kind].Add(line);
+        }
+        while (rows.Lines is [.., var last] && trailing.TryPeek(out int empty) && empty < last)
+            lines[LineKind.EmptyRow].Add(trailing.Dequeue());
+        foreach ((int c, (int percentage, int plain)) in found.Forms.Index())
+        {
+            var first = forms[c] = (
+                Percentage: forms[c].Percentage > 0 ? forms[c].Percentage : percentage,
+                Plain: forms[c].Plain > 0 ? forms[c].Plain : plain
+            );
+            if (first is (> 0, > 0))
                 throw table.Fault(
-                    Math.Max(percentage, plain),
+                    Math.Max(first.Percentage, first.Plain),
                     table.Header[columns[c]],
-                    $"it mixes percentages ({table.Unit} {percentage}) with plain numbers ({table.Unit} {plain}); "
-                        + "write them all one way"
+                    "it mixes percentages with plain numbers; write them all one way"
                 );
         }
     }
 
     public void Report(Terminal terminal)
     {
-        lines[(int)LineKind.Comment].Tell(terminal.Note, table, "comment", "skipped");
-        lines[(int)LineKind.RepeatedHeader].Tell(terminal.Note, table, "repeated header", "skipped");
-        lines[(int)LineKind.Footer].Tell(terminal.Note, table, "line", "below the table skipped as a footer");
-        lines[(int)LineKind.EmptyRow].Tell(terminal.Warn, table, "row", "of empty cells skipped");
-        lines[(int)LineKind.MarkedRow].Tell(terminal.Warn, table, "row", "beginning with # read as data");
-        if (columns.Where((_, c) => FirstPercentage[c] > 0).ToArray() is [_, ..] scaled)
+        lines[LineKind.Comment].Tell(terminal.Note, table, "comment", "skipped");
+        lines[LineKind.RepeatedHeader].Tell(terminal.Note, table, "repeated header", "skipped");
+        lines[LineKind.Footer].Tell(terminal.Note, table, "line", "below the table skipped as a footer");
+        lines[LineKind.EmptyRow].Tell(terminal.Warn, table, "row", "of empty cells skipped");
+        lines[LineKind.MarkedRow].Tell(terminal.Warn, table, "row", "beginning with # read as data");
+        if (columns.Where((_, c) => forms[c].Percentage > 0).ToArray() is [_, ..] scaled)
             terminal.Note(
                 $"{table.Name}: the percentages in {table.Listed(scaled)} were read as fractions, so 5% is 0.05."
             );
-        // A spreadsheet's sum at the bottom would pass for an outlier.
-        if (LastLabel?.TrimEnd(':') is { } label && SummaryLabels.Contains(label, StringComparer.OrdinalIgnoreCase))
-            terminal.Warn(
-                $"{table.Name}: the last row is called '{label}', and was read as data; remove it if it is a summary."
-            );
-    }
-
-    private void CountRows(int count)
-    {
-        RowCount += count;
-        if (trailing.Count == 0)
-            return;
-        lines[(int)LineKind.EmptyRow].Add(trailing);
-        trailing = new();
     }
 }

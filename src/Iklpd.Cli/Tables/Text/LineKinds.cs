@@ -21,29 +21,23 @@ internal enum LineKind
 
 /// <summary>Tells the rows below a header from other lines. A doubtful one is a row, to be read or refused.</summary>
 /// <param name="keys">Columns that hold a value in every row. They are the same for every reading of a file.</param>
-/// <param name="isSheet">A sheet's rows leave out their last empty cells.</param>
-internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing, bool isSheet)
+internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing)
 {
     /// <summary>Any more would be another table, or damage.</summary>
     private const int LongestFooter = 50;
 
     private readonly string[] header = layout.Header;
 
-    /// <summary>A column by whose name a repeated header can be told quickly, or -1.</summary>
-    private readonly int named = layout.HeaderLine is null
-        ? -1
-        : Array.FindIndex(layout.Header, name => name != "" && !Cell.IsNumber(name));
+    private readonly int key = keys.FirstOrDefault();
 
     /// <summary>Most rows are told without a copy of their cells.</summary>
-    public LineKind Of(SepReader.Row row)
-    {
-        ReadOnlySpan<char> line = row.Span;
-        bool isPlain =
-            line.TrimStart(' ') is not ['#', ..]
-            && (line is [.., >= '0' and <= '9'] || !Cell.Bare(row[0].Span).IsEmpty || !Cell.Bare(row[^1].Span).IsEmpty)
-            && !(named >= 0 && named < row.ColCount && Cell.Bare(row[named].Span).EndsWith(header[named]));
-        return isPlain ? LineKind.Row : Of(Layout.CellsOf(row));
-    }
+    public LineKind Of(SepReader.Row row) =>
+        row.Span.TrimStart(' ') is not ['#', ..]
+        && key < row.ColCount
+        && Cell.Bare(row[key].Span) is [_, ..] value
+        && !value.EndsWith(header[key])
+            ? LineKind.Row
+            : Of(Layout.CellsOf(row));
 
     /// <summary>Of the last block's rows, the place of the first in a footer; their number if there is none.</summary>
     public int FooterStart(string text)
@@ -73,8 +67,7 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
 
     /// <summary>Empty cells beyond the header, and empty names, come from delimiters at the ends of lines.</summary>
     public bool HasLength(string[] cells) =>
-        cells.Skip(header.Length).All(string.IsNullOrWhiteSpace)
-        && (isSheet || header.Skip(cells.Length).All(name => name == ""));
+        cells.Skip(header.Length).All(string.IsNullOrWhiteSpace) && header.Skip(cells.Length).All(name => name == "");
 
     private static string Bare(string? cell) => Cell.Bare(cell).ToString();
 
@@ -93,10 +86,9 @@ internal sealed class LineKinds(Layout layout, int[] keys, MissingValues missing
                 : LineKind.MarkedRow;
         }
         bool isHeader =
-            named >= 0
-            && named < cells.Length
-            && HasLength(cells)
-            && cells.Zip(header).All(pair => Cell.Name(Cell.Text(pair.First)) == pair.Second);
+            HasLength(cells)
+            && cells.Zip(header).All(pair => Cell.Name(Cell.Text(pair.First)) == pair.Second)
+            && !cells.All(Cell.IsValue);
         return isHeader ? LineKind.RepeatedHeader : LineKind.Row;
     }
 

@@ -4,25 +4,13 @@ namespace Iklpd.Cli;
 /// Brings text to the one convention that the splitter knows: a quote opens or closes a whole cell, or is doubled
 /// inside one. R's \" is doubled, and any other quote, such as an inch or a ditto mark, is marked as literal.
 /// </summary>
-/// <param name="width">The cells in a row, if known. It tells ditto marks from the two ends of a cell.</param>
-internal sealed class Quotes(char delimiter, int? width)
+/// <param name="width">The cells in a row, or 0 if unknown. It tells ditto marks from the two ends of a cell.</param>
+internal sealed class Quotes(char delimiter, int width)
 {
     private const int Misplaced = -1,
         Open = -2;
 
-    private readonly string padding = delimiter switch
-    {
-        ' ' => "\uFEFF",
-        '\t' => " \uFEFF",
-        _ => " \t\uFEFF",
-    };
-
-    public string Mended(ReadOnlySpan<char> text)
-    {
-        char[] copy = text.ToArray();
-        Mend(copy, isLast: true);
-        return new(copy);
-    }
+    private readonly string padding = delimiter == ' ' ? "\uFEFF" : " \uFEFF";
 
     /// <summary>Mends whole lines in place. Returns where their last whole row ends.</summary>
     /// <param name="isLast">Whether no text follows, which could close a cell.</param>
@@ -32,17 +20,11 @@ internal sealed class Quotes(char delimiter, int? width)
         {
             int quote = at + gap;
             row = text[at..quote].LastIndexOfAny('\n', '\r') is >= 0 and int before ? at + before + 1 : row;
-            bool opens = IsEdge(text[..quote].TrimEnd(padding), ^1) && !IsDitto(text, quote);
-            (int close, bool isEscaped) = opens ? Close(text, quote) : (Misplaced, false);
+            int close = IsEdge(text[..quote].TrimEnd(padding), ^1) ? Close(text, quote) : Misplaced;
             if (close == Open && !isLast && text.Length - quote < TextSource.LongestRow)
                 return row;
             if (close < 0 || SwallowsRows(text, quote, close))
-            {
-                (text[quote], at) = (Cell.LiteralQuote, quote + 1);
-                continue;
-            }
-            for (int i = quote + 1; isEscaped && i < close - 1; i++)
-                text[i] = text[i] == '\\' && text[i + 1] == '"' ? '"' : text[i];
+                text[close = quote] = Cell.LiteralQuote;
             at = close + 1;
         }
         return text.Length;
@@ -58,16 +40,17 @@ internal sealed class Quotes(char delimiter, int? width)
         beside.IsEmpty || (beside[nearest] is var c && (c == delimiter || c is '\n' or '\r' or '\t'));
 
     // \" may also be the end of a Windows path, so it counts as an escape only if the cell then closes on its line.
-    private (int Close, bool IsEscaped) Close(ReadOnlySpan<char> text, int open)
+    private int Close(Span<char> text, int open)
     {
-        int next = text[(open + 1)..].IndexOf('"');
         if (
-            next > 0
-            && text[open + next] == '\\'
-            && CloseWith('\\', text[..LineAround(text, open).End], open) is >= 0 and int escaped
+            text[(open + 1)..].IndexOf('"') is not (> 0 and int next)
+            || text[open + next] != '\\'
+            || CloseWith('\\', text[..LineAround(text, open).End], open) is not (>= 0 and int close)
         )
-            return (escaped, true);
-        return (CloseWith('"', text, open), false);
+            return CloseWith('"', text, open);
+        for (int i = open + 1; i < close - 1; i++)
+            text[i] = text[i..] is ['\\', '"', ..] ? '"' : text[i];
+        return close;
     }
 
     private int CloseWith(char escape, ReadOnlySpan<char> text, int open)
@@ -83,26 +66,19 @@ internal sealed class Quotes(char delimiter, int? width)
         return Open;
     }
 
-    // A quote alone in its cell, on a line that has all its cells if none is quoted.
-    private bool IsDitto(ReadOnlySpan<char> text, int quote) =>
-        text[(quote + 1)..].StartsWith(delimiter)
-        && width is not null
-        && Cells(text[LineAround(text, quote)].ToString().Replace('"', Cell.LiteralQuote)).Length == width;
-
-    // A cell over several lines, of which the first and the last are whole rows with a value in the same column.
+    // A cell with delimiters, between lines that are whole rows if no cell is quoted, with a value in the same column.
     private bool SwallowsRows(ReadOnlySpan<char> text, int open, int close)
     {
-        if (width is null || !text[open..close].ContainsAny('\n', '\r'))
+        bool isDitto = text[open + 1] == delimiter;
+        if (width == 0 || !(isDitto || text[open..close].ContainsAny('\n', '\r')))
             return false;
-        string[] first = Cells(text[LineAround(text, open)]),
-            last = Cells(text[LineAround(text, close)]);
-        bool IsValue(string cell) =>
-            Cell.IsNumber(Cell.Bare(cell)) || (cell != "" && MissingValues.Usual.Includes(cell));
+        var gaps = delimiter == ' ' ? StringSplitOptions.RemoveEmptyEntries : StringSplitOptions.None;
+        string[] first = text[LineAround(text, open)].ToString().Split(delimiter, gaps),
+            last = text[LineAround(text, close)].ToString().Split(delimiter, gaps);
         return first.Length == width
             && last.Length == width
-            && first.Zip(last).Any(pair => IsValue(pair.First) && IsValue(pair.Second));
+            && first
+                .Zip(last)
+                .Any(pair => Cell.IsValue(pair.First) && Cell.IsValue(pair.Second) && pair is not ("", ""));
     }
-
-    private string[] Cells(ReadOnlySpan<char> line) =>
-        Layout.Cells(new Quotes(delimiter, null).Mended(line), delimiter).First();
 }

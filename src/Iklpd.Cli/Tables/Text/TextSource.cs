@@ -7,7 +7,7 @@ namespace Iklpd.Cli;
 internal sealed record Block(string Text, int FirstLine, bool IsLast);
 
 /// <summary>Decodes a file, and cuts it into blocks. The limits hold while it reads.</summary>
-internal sealed class TextSource(InputFile input, Encoding encoding, CancellationToken token)
+internal sealed class TextSource(InputFile input, Encoding encoding)
 {
     /// <summary>In characters.</summary>
     public const int LongestRow = 8_000_000;
@@ -17,6 +17,8 @@ internal sealed class TextSource(InputFile input, Encoding encoding, Cancellatio
         LeastHeadLines = 8;
 
     private const int BlockSize = 1 << 15;
+
+    public InputFile Input => input;
 
     /// <summary>Counts LF, CRLF and CR, as the splitter and StreamReader do.</summary>
     public static int Breaks(ReadOnlySpan<char> text) =>
@@ -42,7 +44,7 @@ internal sealed class TextSource(InputFile input, Encoding encoding, Cancellatio
         input.Bytes.Position = 0;
         using var reader = new StreamReader(input.Bytes, encoding, true, 2 * BlockSize, leaveOpen: true);
         for (int skipped = 1; skipped < firstLine; skipped++)
-            Read(reader.ReadLine);
+            input.Guard("file", reader.ReadLine);
         // The buffer starts with what was left of the last block's text.
         (char[] buffer, int rest, int line, Block? held) = ([], 0, firstLine, null);
         for (bool isLast = false; !isLast; )
@@ -50,7 +52,7 @@ internal sealed class TextSource(InputFile input, Encoding encoding, Cancellatio
             int wanted = Math.Max(BlockSize, rest);
             if (buffer.Length < rest + wanted)
                 Array.Resize(ref buffer, 2 * wanted);
-            int more = Read(() => reader.ReadBlock(buffer, rest, wanted));
+            int more = input.Guard("file", () => reader.ReadBlock(buffer, rest, wanted));
             isLast = more < wanted;
             Span<char> all = buffer.AsSpan(0, rest + more);
             // Blank lines go with the row after them, so that those at the very end can be told.
@@ -58,38 +60,21 @@ internal sealed class TextSource(InputFile input, Encoding encoding, Cancellatio
             int lastRow = filled.LastIndexOfAny('\n', '\r') + 1,
                 end = isLast ? filled.Length : lastRow;
             if ((isLast ? end : all.Length) - lastRow > LongestRow)
-            {
                 throw new InputException(
-                    Invariant($"{input.Name}, line {line + Breaks(all[..lastRow])}: a row, with ")
-                        + Invariant(
-                            $"any blank lines before it, is longer than the limit of {LongestRow:N0} characters."
-                        )
+                    $"{input.Name}, line {line + Breaks(all[..lastRow])}: "
+                        + Invariant($"a row is longer than the limit of {LongestRow:N0} characters.")
                 );
-            }
             end = quotes?.Mend(all[..end], isLast) ?? end;
             var block = new Block(new string(all[..end]), line, isLast);
             (rest, line) = (all.Length - end, line + Breaks(block.Text));
             if (line > Table.MostRows)
-                throw new InputException($"{input.Name}: more than the limit of a billion lines.");
+                throw input.Fault("more than the limit of a billion lines");
             all[end..].CopyTo(all);
             if (isLast)
                 yield return held is null ? block : new(held.Text + block.Text, held.FirstLine, true);
             else if (end > 0 && held is not null)
                 yield return held;
             held = end > 0 ? block : held;
-        }
-    }
-
-    private T Read<T>(Func<T> read)
-    {
-        token.ThrowIfCancellationRequested();
-        try
-        {
-            return read();
-        }
-        catch (Exception error)
-        {
-            throw InputFile.Explain(input.Name, error);
         }
     }
 }

@@ -1,62 +1,59 @@
-using System.Globalization;
 using System.Text;
 using ExcelDataReader;
 
 namespace Iklpd.Cli;
 
 /// <summary>An xls file. Its reader gives a cell with an error as empty.</summary>
-internal sealed class BinaryWorkbook : IWorkbook
+internal static class BinaryWorkbook
 {
-    private readonly IExcelDataReader reader;
-    private readonly Dictionary<int, CellFormat> formats = [];
-
-    public BinaryWorkbook(Stream bytes)
+    /// <summary>The rows of each sheet, of which one is to be read at a time.</summary>
+    public static Dictionary<string, IEnumerable<SheetCell[]>> Sheets(Stream bytes)
     {
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
-        reader = ExcelReaderFactory.CreateReader(bytes, new ExcelReaderConfiguration { LeaveOpen = true });
-        List<string> names = [];
+        IExcelDataReader reader = ExcelReaderFactory.CreateReader(bytes);
+        Dictionary<string, IEnumerable<SheetCell[]>> sheets = [];
         for (bool isThere = reader.ResultsCount > 0; isThere; isThere = reader.NextResult())
-            names.Add(reader.Name);
-        SheetNames = [.. names];
+            sheets.Add(reader.Name, Rows(reader, sheets.Count));
+        return sheets;
     }
 
-    public string[] SheetNames { get; }
-
-    public IEnumerable<SheetCell> Cells(int sheet)
+    private static IEnumerable<SheetCell[]> Rows(IExcelDataReader reader, int sheet)
     {
+        Dictionary<int, CellFormat> formats = [];
+        string Shown(int column, double value)
+        {
+            const int FirstOwnFormat = 59;
+            int id = reader.GetNumberFormatIndex(column);
+            return (
+                formats.GetValueOrDefault(id)
+                ?? (formats[id] = new(id, id < FirstOwnFormat ? null : reader.GetNumberFormatString(column), false))
+            ).Text(value);
+        }
         reader.Reset();
         for (int skipped = 0; skipped < sheet; skipped++)
             reader.NextResult();
         for (int row = 1; reader.Read(); row++)
-        {
-            for (int column = 0; column < reader.FieldCount; column++)
-            {
-                yield return reader.GetValue(column) switch
-                {
-                    bool truth => new(row, column, truth ? "TRUE" : "FALSE"),
-                    // The reader puts a time without a date on the last day of 1899.
-                    DateTime moment => FormatAt(column)
-                        .Cell(row, column, moment.ToOADate() - (moment < new DateTime(1900, 3, 1) ? 1 : 0)),
-                    TimeSpan span => FormatAt(column).Cell(row, column, span.TotalDays),
-                    var value and (double or int) => FormatAt(column)
-                        .Cell(row, column, Convert.ToDouble(value, CultureInfo.InvariantCulture)),
-                    var value => new(row, column, value?.ToString() ?? ""),
-                };
-            }
-        }
-    }
-
-    public void Dispose() => reader.Dispose();
-
-    private CellFormat FormatAt(int column)
-    {
-        const int FirstOwnFormat = 59;
-        int number = reader.GetNumberFormatIndex(column);
-        if (!formats.TryGetValue(number, out CellFormat? format))
-            formats[number] = format = new(
-                number < FirstOwnFormat ? CellFormat.CodeOf(number) : reader.GetNumberFormatString(column) ?? "General",
-                isFrom1904: false
-            );
-        return format;
+            yield return
+            [
+                .. Enumerable
+                    .Range(0, reader.FieldCount)
+                    .Select(c => new SheetCell(
+                        row,
+                        c,
+                        reader.GetValue(c) switch
+                        {
+                            bool truth => truth ? "TRUE" : "FALSE",
+                            // The reader puts a time without a date on the last day of 1899.
+                            DateTime moment => Shown(
+                                c,
+                                moment.ToOADate() - (moment < new DateTime(1900, 3, 1) ? 1 : 0)
+                            ),
+                            TimeSpan span => Shown(c, span.TotalDays),
+                            double value => Shown(c, value),
+                            int value => Shown(c, value),
+                            var other => $"{other}",
+                        }
+                    )),
+            ];
     }
 }

@@ -1,4 +1,3 @@
-using System.Globalization;
 using System.IO.Compression;
 using System.Text.RegularExpressions;
 using System.Xml;
@@ -8,22 +7,21 @@ namespace Iklpd.Cli;
 
 /// <summary>
 /// An xlsx file, read as a stream of XML: ExcelDataReader would hide its errors and formulas, and find a Strict
-/// workbook empty. Strict differs in its namespaces, which are ignored here, and in writing dates as text.
+/// workbook empty. Strict differs in its namespaces, which are ignored here, and in writing dates as ISO 8601 text.
 /// </summary>
-internal sealed class OpenXmlWorkbook : IWorkbook
+internal sealed class OpenXmlWorkbook
 {
     private const string MainPart = "xl/workbook.xml";
 
     private readonly ZipArchive archive;
-    private readonly string[] sheetParts,
-        strings;
+    private readonly string[] strings;
     private readonly CellFormat[] formats;
-    private readonly bool asksToCalculate,
-        isFrom1904;
+    private readonly CellFormat general = new(0, null, false);
+    private readonly bool asksToCalculate;
 
     public OpenXmlWorkbook(Stream bytes)
     {
-        archive = new(bytes, ZipArchiveMode.Read, leaveOpen: true);
+        archive = new(bytes);
         XElement book = Elements(MainPart, "workbook").Single();
         XElement[] links = [.. Elements("xl/_rels/workbook.xml.rels", "Relationship")];
         string PartOf(XElement link) => new Uri(new Uri("zip://book/xl/"), Value(link, "Target")).LocalPath[1..];
@@ -32,49 +30,44 @@ internal sealed class OpenXmlWorkbook : IWorkbook
                 .Where(link => Path.GetFileName(Value(link, "Type")) == type)
                 .Select(PartOf)
                 .Append($"xl/{type}.xml")
-                .FirstOrDefault(part => Entry(part) is not null)
-                is { } found
-                ? Elements(found, element)
-                : [];
-        XElement[] sheets = [.. Below(book, "sheet")];
-        SheetNames = [.. sheets.Select(sheet => Value(sheet, "name") ?? "")];
-        sheetParts = [.. sheets.Select(sheet => PartOf(links.First(link => Value(link, "Id") == Value(sheet, "id"))))];
-        asksToCalculate = Below(book, "calcPr").Any(settings => Value(settings, "fullCalcOnLoad") is "1" or "true");
-        isFrom1904 = Below(book, "workbookPr").Any(settings => Value(settings, "date1904") is "1" or "true");
+                .Where(part => Entry(archive, part) is not null)
+                .Take(1)
+                .SelectMany(part => Elements(part, element));
+        bool IsSet(string element, string name) =>
+            Below(book, element).Any(settings => Value(settings, name) is "1" or "true");
+        IEnumerable<CellFormat> Formats(XElement styles)
+        {
+            var own = Below(styles, "numFmts")
+                .Elements()
+                .ToLookup(format => (int?)format.Attribute("numFmtId"), format => Value(format, "formatCode"));
+            return Below(styles, "cellXfs")
+                .Elements()
+                .Select(style => (int?)style.Attribute("numFmtId") ?? 0)
+                .Select(id => new CellFormat(id, own[id].LastOrDefault(), IsSet("workbookPr", "date1904")));
+        }
+        Sheets = Below(book, "sheet")
+            .ToDictionary(
+                sheet => Value(sheet, "name") ?? "",
+                sheet => Rows(PartOf(links.First(link => Value(link, "Id") == Value(sheet, "id"))))
+            );
+        asksToCalculate = IsSet("calcPr", "fullCalcOnLoad");
         strings = [.. Linked("sharedStrings", "si").Select(TextOf)];
         formats = [.. Linked("styles", "styleSheet").SelectMany(Formats)];
     }
 
-    public string[] SheetNames { get; }
+    public Dictionary<string, IEnumerable<SheetCell[]>> Sheets { get; }
 
-    public static bool Is(ZipArchive archive) => archive.Entries.Any(entry => IsNamed(entry, MainPart));
+    public static bool Is(ZipArchive archive) => Entry(archive, MainPart) is not null;
 
-    public IEnumerable<SheetCell> Cells(int sheet)
-    {
-        var general = new CellFormat("General", isFrom1904);
-        int row = 0;
-        foreach (XElement line in Elements(sheetParts[sheet], "row"))
-        {
-            row = (int?)line.Attribute("r") ?? row + 1;
-            int column = -1;
-            foreach (XElement cell in line.Elements(line.Name.Namespace + "c"))
-            {
-                column = cell.Attribute("r") is { } address ? ColumnOf(address.Value) : column + 1;
-                CellFormat format = formats.ElementAtOrDefault((int?)cell.Attribute("s") ?? 0) ?? general;
-                yield return Read(cell, row, column, format);
-            }
-        }
-    }
-
-    public void Dispose() => archive.Dispose();
+    private static ZipArchiveEntry? Entry(ZipArchive archive, string part) =>
+        archive.Entries.FirstOrDefault(entry =>
+            entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase)
+        );
 
     // B is column 1, and AA is 26.
     private static int ColumnOf(string address) =>
         address.TakeWhile(char.IsAsciiLetterUpper).Aggregate(0, (sum, letter) => checked(26 * sum + letter - 'A' + 1))
         - 1;
-
-    private static bool IsNamed(ZipArchiveEntry entry, string part) =>
-        entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase);
 
     private static IEnumerable<XElement> Below(XElement parent, string name) =>
         parent.Descendants(parent.Name.Namespace + name);
@@ -92,68 +85,54 @@ internal sealed class OpenXmlWorkbook : IWorkbook
     private static string Unescaped(string text) =>
         Regex.Replace(text, "_x([0-9A-Fa-f]{4})_", match => $"{(char)Convert.ToInt32(match.Groups[1].Value, 16)}");
 
-    private SheetCell Read(XElement cell, int row, int column, CellFormat format)
+    private IEnumerable<SheetCell[]> Rows(string part)
     {
-        string value = cell.Element(cell.Name.Namespace + "v")?.Value ?? "",
-            type = cell.Attribute("t")?.Value ?? "n";
-        SheetCell read = type switch
+        int row = 0;
+        foreach (XElement line in Elements(part, "row"))
         {
-            "inlineStr" => new(row, column, TextOf(cell)),
-            _ when value == "" => new(row, column, ""),
-            "s" => new(row, column, strings[int.Parse(value, CultureInfo.InvariantCulture)]),
-            "b" => new(row, column, value is "1" or "true" ? "TRUE" : "FALSE"),
-            "d" => Dated(row, column, value, format),
-            "n" when NumberFormat.Plain.TryParse(value, out double number) => format.Cell(row, column, number),
-            _ => new(row, column, Unescaped(value)),
+            (row, int column) = ((int?)line.Attribute("r") ?? row + 1, -1);
+            yield return
+            [
+                .. Below(line, "c")
+                    .Select(cell =>
+                        Read(
+                            cell,
+                            row,
+                            column = cell.Attribute("r") is { } address ? ColumnOf(address.Value) : column + 1
+                        )
+                    ),
+            ];
+        }
+    }
+
+    private SheetCell Read(XElement cell, int row, int column)
+    {
+        XElement? stored = cell.Element(cell.Name.Namespace + "v");
+        (string value, string type) = (stored?.Value ?? "", cell.Attribute("t")?.Value ?? "n");
+        string text = type switch
+        {
+            "inlineStr" => TextOf(cell),
+            "s" when value != "" => strings[(int)stored!],
+            "b" when value != "" => (bool)stored! ? "TRUE" : "FALSE",
+            "n" when NumberFormat.Plain.TryParse(value, out double number) => (
+                formats.ElementAtOrDefault((int?)cell.Attribute("s") ?? 0) ?? general
+            ).Text(number),
+            _ => Unescaped(value),
         };
-        return cell.Element(cell.Name.Namespace + "f") is null
-            ? read
-            : read with
-            {
-                Formula = value switch
-                {
-                    "" => type == "n" ? Formula.WithoutValue : Formula.None,
-                    "0" when asksToCalculate => Formula.Placeholder,
-                    _ => Formula.Calculated,
-                },
-            };
+        Formula formula = value switch
+        {
+            _ when cell.Element(cell.Name.Namespace + "f") is null => Formula.None,
+            "" => type == "n" ? Formula.WithoutValue : Formula.None,
+            "0" when asksToCalculate => Formula.Placeholder,
+            _ => Formula.Calculated,
+        };
+        return new(row, column, text, formula);
     }
-
-    // A day before 1905 has no number that is sure in both of Excel's calendars.
-    private SheetCell Dated(int row, int column, string iso, CellFormat format)
-    {
-        const int DaysTo1904 = 1462;
-        if (
-            iso is not [_, _, _, _, '-', ..]
-            || !DateTimeOffset.TryParse(iso, CultureInfo.InvariantCulture, out var time)
-        )
-            return new(row, column, iso);
-        double Days() => time.DateTime.ToOADate() - (isFrom1904 ? DaysTo1904 : 0);
-        return time.Year > 1904 && format.Cell(row, column, Days()) is { Number: null } shown
-            ? shown
-            : new(row, column, CellFormat.Iso(time.DateTime));
-    }
-
-    private CellFormat[] Formats(XElement styles)
-    {
-        ILookup<int, string?> own = Below(styles, "numFmts")
-            .Elements()
-            .ToLookup(format => (int)format.Attribute("numFmtId")!, format => Value(format, "formatCode"));
-        return
-        [
-            .. Below(styles, "cellXfs")
-                .Elements()
-                .Select(style => (int?)style.Attribute("numFmtId") ?? 0)
-                .Select(number => new CellFormat(own[number].LastOrDefault() ?? CellFormat.CodeOf(number), isFrom1904)),
-        ];
-    }
-
-    private ZipArchiveEntry? Entry(string part) => archive.Entries.FirstOrDefault(entry => IsNamed(entry, part));
 
     // One at a time. After the last, the part's checksum is verified.
     private IEnumerable<XElement> Elements(string part, string name)
     {
-        ZipArchiveEntry entry = Entry(part) ?? throw new InvalidDataException($"It lacks its part {part}.");
+        ZipArchiveEntry entry = Entry(archive, part) ?? throw new InvalidDataException($"It lacks its part {part}.");
         using var reader = XmlReader.Create(entry.Open(), new() { CloseInput = true });
         while (!reader.EOF)
         {
@@ -162,6 +141,6 @@ internal sealed class OpenXmlWorkbook : IWorkbook
             else
                 reader.Read();
         }
-        _ = Zip.Chunks(entry).Count();
+        _ = Compression.Unzip(entry).Count();
     }
 }

@@ -2,6 +2,21 @@ using System.Text;
 
 namespace Iklpd.Cli;
 
+/// <param name="Row">From 1.</param>
+/// <param name="Column">From 0.</param>
+/// <param name="Text">What the sheet shows. A number's exact value follows a <see cref="Cell.ValueMark"/>.</param>
+internal readonly record struct SheetCell(int Row, int Column, string Text, Formula Formula = Formula.None);
+
+internal enum Formula
+{
+    None,
+    Calculated,
+
+    /// <summary>Its value is 0, in a workbook that asks to be recalculated. Some libraries write them so.</summary>
+    Placeholder,
+    WithoutValue,
+}
+
 /// <summary>One sheet of a workbook, as CSV text whose lines are the sheet's rows.</summary>
 internal sealed class Sheet
 {
@@ -11,97 +26,80 @@ internal sealed class Sheet
     private const int MostColumns = 1 << 14,
         MostRows = 1 << 24;
 
-    private const int ChunkSize = 1 << 16;
-
-    /// <summary>For each column, its last row that is not empty.</summary>
-    private readonly Dictionary<int, int> lastRows = [];
-
-    /// <summary>The columns that have each kind of formula.</summary>
-    private readonly Dictionary<Formula, HashSet<int>> formulas = Enum.GetValues<Formula>()
-        .ToDictionary(kind => kind, _ => new HashSet<int>());
+    private readonly HashSet<(Formula Kind, int Column)> formulas = [];
 
     /// <summary>Makes its text the input's bytes. Without a name, it is the sheet with the wanted columns.</summary>
     public Sheet(InputFile input, ReadOptions options)
     {
-        using IWorkbook book =
-            input.Format == FileFormat.OpenXmlWorkbook
-                ? new OpenXmlWorkbook(input.Bytes)
-                : new BinaryWorkbook(input.Bytes);
-        Chunks text = Text(book.Cells(Find(input.Name, book, options)));
-        input.Push(text, error => InputFile.Unreadable(Kind, error)).Reach(long.MaxValue);
+        // For each row, its text up to its last cell, and that cell's column.
+        List<(string Text, int Last)> rows = [];
+        foreach (SheetCell[] cells in Choose(input, options))
+        {
+            (StringBuilder text, int last) = (new(), 0);
+            foreach (SheetCell cell in cells)
+            {
+                formulas.Add((cell.Formula, cell.Column));
+                // It must have a place in the table, for its column to be refused.
+                if (cell.Text == "" && cell.Formula != Formula.WithoutValue)
+                    continue;
+                if (
+                    cell.Row <= rows.Count
+                    || cell.Column < last + Math.Sign(text.Length)
+                    || cell is { Row: > MostRows } or { Column: >= MostColumns }
+                )
+                    throw new InvalidDataException("Its cells are out of order.");
+                string plain = cell.Text.Replace('"', Cell.LiteralQuote).ReplaceLineEndings($"{Cell.LiteralLineBreak}");
+                text.Append(',', cell.Column - last).Append(plain.ContainsAny(',', '|') ? $"\"{plain}\"" : plain);
+                last = cell.Column;
+            }
+            if (text.Length > 0)
+                rows.AddRange([.. Enumerable.Repeat(("", 0), cells[0].Row - 1 - rows.Count), (text.ToString(), last)]);
+        }
+        int width = rows.Select(row => row.Last).DefaultIfEmpty().Max();
+        input.Push(
+            Kind,
+            rows.Chunk(100)
+                .Select(some =>
+                    (ReadOnlyMemory<byte>)
+                        Encoding.UTF8.GetBytes(
+                            string.Concat(some.Select(row => $"{row.Text}{new string(',', width - row.Last)}\n"))
+                        )
+                )
+        );
     }
 
     /// <summary>The columns whose formulas have no results.</summary>
     public IEnumerable<int> Uncalculated =>
-        formulas[Formula.WithoutValue]
-            .Union(formulas[Formula.Calculated].Count == 0 ? formulas[Formula.Placeholder] : [])
-            .Order();
+        formulas
+            .Where(own =>
+                own.Kind == Formula.WithoutValue
+                || (own.Kind == Formula.Placeholder && formulas.All(other => other.Kind != Formula.Calculated))
+            )
+            .Select(own => own.Column);
 
-    /// <summary>The number of columns in use from this row down.</summary>
-    public int WidthFrom(int row) => lastRows.Max(last => last.Value >= row ? last.Key + 1 : (int?)null) ?? 0;
-
-    private static int Find(string path, IWorkbook book, ReadOptions options)
+    private static IEnumerable<SheetCell[]> Choose(InputFile input, ReadOptions options)
     {
-        string[] names = book.SheetNames;
+        Dictionary<string, IEnumerable<SheetCell[]>> sheets =
+            input.Format == FileFormat.OpenXmlWorkbook
+                ? new OpenXmlWorkbook(input.Bytes).Sheets
+                : BinaryWorkbook.Sheets(input.Bytes);
         int Found(string name) =>
-            book.Cells(names.IndexOf(name))
-                .TakeWhile(cell => cell.Row <= HeaderSearch.MostTitleLines)
-                .Select(cell => Cell.Name(cell.Shown))
+            sheets[name]
+                .Take(HeaderSearch.MostTitleLines)
+                .SelectMany(cells => cells.Select(cell => Cell.Name(Cell.Text(cell.Text))))
                 .Where(text => text != "")
                 .ToArray()
                 is [_, ..] top
                 ? options.Match(top).Found
                 : -1;
         string[] fitting = options.Sheet is { } given
-            ? Array.FindAll(names, name => name.Equals(given, StringComparison.OrdinalIgnoreCase))
-            :
-            [
-                .. names.GroupBy(Found).MaxBy(group => group.Key)
-                    ?? throw new InvalidDataException("It has no sheets."),
-            ];
-        return fitting is [var only]
-            ? names.IndexOf(only)
-            : throw new InputException(
-                fitting is []
-                    ? $"{path}: no sheet '{options.Sheet}' (--sheet); there are {Cell.Listed(names)}."
-                    : $"{path}: the data could be on sheet {Cell.Listed(fitting)}; choose one with --sheet."
-            );
-    }
-
-    private static string Escaped(SheetCell cell)
-    {
-        string exact = Invariant($"{cell.Number}");
-        string text = cell.Number is null
-            ? cell.Shown
-            : (cell.Shown == exact ? "" : cell.Shown) + Cell.ValueMark + exact;
-        text = text.Replace('"', Cell.LiteralQuote).ReplaceLineEndings($"{Cell.LiteralLineBreak}");
-        return text.AsSpan().ContainsAny(',', '|') ? $"\"{text}\"" : text;
-    }
-
-    private Chunks Text(IEnumerable<SheetCell> cells)
-    {
-        (StringBuilder text, int row, int column, int next) = (new(), 1, 0, 0);
-        foreach (SheetCell cell in cells)
+            ? [.. sheets.Keys.Where(name => name.Equals(given, StringComparison.OrdinalIgnoreCase))]
+            : [.. sheets.Keys.GroupBy(Found).MaxBy(group => group.Key) ?? throw input.Fault("it has no sheets")];
+        return fitting switch
         {
-            formulas[cell.Formula].Add(cell.Column);
-            // It must have a place in the table, for its column to be refused.
-            if (cell.Shown == "" && cell.Formula != Formula.WithoutValue)
-                continue;
-            if (
-                (cell.Row, cell.Column).CompareTo((row, next)) < 0
-                || cell is { Row: > MostRows } or { Column: < 0 or >= MostColumns }
-            )
-                throw new InvalidDataException("Its cells are out of order.");
-            // An empty row among several columns is a row of empty cells, and no blank line.
-            for (; row < cell.Row; row++, column = 0, next = 0)
-                text.Append(next == 0 && lastRows.Count > 1 ? ",\n" : "\n");
-            text.Append(',', cell.Column - column).Append(Escaped(cell));
-            (column, next, lastRows[cell.Column]) = (cell.Column, cell.Column + 1, row);
-            if (text.Length < ChunkSize)
-                continue;
-            yield return Encoding.UTF8.GetBytes(text.ToString());
-            text.Clear();
-        }
-        yield return Encoding.UTF8.GetBytes(text.Append('\n').ToString());
+            [var only] => sheets[only],
+            [] => throw input.Fault($"no sheet '{options.Sheet}' (--sheet); there are {Cell.Listed([.. sheets.Keys])}"),
+            _ => throw input.Fault($"the data could be on sheet {Cell.Listed(fitting)}; choose one with --sheet"),
+        };
     }
 }

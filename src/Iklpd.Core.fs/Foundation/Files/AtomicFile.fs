@@ -2,73 +2,93 @@
 module internal Iklpd.AtomicFile
 
 open System
-open System.Collections.Concurrent
 open System.IO
 
-/// The temporary files now being written.
-let private drafts = ConcurrentDictionary<string, bool>()
+/// Linux's own limit.
+[<Literal>]
+let private MostLinks = 40
 
-/// For a process that has to end at once.
-let deleteDrafts () : unit = Seq.iter File.Delete drafts.Keys
+let rec private follow (links: int) (path: string) : string =
+    let full = Path.GetFullPath path
 
-/// The temporary file that will replace a regular one. Unless it has, disposing it deletes it.
-[<Sealed>]
-type Draft(path: string) =
+    match Path.GetDirectoryName full with
+    | null -> full
+    | _ when links > MostLinks -> raise (IOException "Its links go round in a circle.")
+    | parent ->
+        let file = FileInfo(Path.Join(follow links parent, Path.GetFileName full))
+
+        match file.LinkTarget with
+        | null -> file.FullName
+        | target -> follow (links + 1) (Path.Combine(file.DirectoryName, target))
+
+/// Follows the links in every part of a path.
+let resolve (path: string) : string = follow 0 path
+
+/// A device, or a file that this process has open. .NET does not tell a file's type, so its folder does.
+let isDevice (path: string) : bool =
+    [ Path.GetFullPath path; resolve path ]
+    |> List.exists (fun full ->
+        List.contains (Path.GetDirectoryName full) [ "/dev"; "/dev/fd"; "/proc/self/fd" ]
+        || full.StartsWith @"\\.\")
+
+/// Only opening tells a named pipe from an empty file.
+let mayBeStream (path: string) : bool =
+    isDevice path
+    || (File.Exists(resolve path) && FileInfo(resolve path).Length = 0L)
+
+let private openExisting (path: string) : FileStream =
+    new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite)
+
+/// Writes through a pipe or a device. For a regular file it does nothing, and gives false.
+let tryStream (path: string) (fill: Stream -> unit) : bool =
+    mayBeStream path
+    && using (openExisting path) (fun stream ->
+        let isStream = isDevice path || not stream.CanSeek
+
+        if isStream then
+            if stream.CanSeek then
+                stream.Position <- stream.Length
+
+            fill stream
+
+        isStream)
+
+/// Writes the file that is to replace a regular one, with that one's mode, and gives its name.
+let draft (given: string) (fill: Stream -> unit) : string =
+    let path = resolve given
     let name = Path.Join(Path.GetDirectoryName path, $".iklpd-{Guid.NewGuid():N}.tmp")
-    let older = Posix.status path
 
-    do
+    try
+        use stream = new FileStream(name, FileMode.CreateNew, FileAccess.Write)
+
         if File.Exists path then
             // A rename would replace even a file that may not be written.
-            File.OpenHandle(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite).Dispose()
+            (openExisting path).Dispose()
 
-    let stream =
-        let options =
-            FileStreamOptions(Mode = FileMode.CreateNew, Access = FileAccess.Write)
+            // A file system without modes, which refuses to set one, gives all files the same.
+            if
+                not (OperatingSystem.IsWindows())
+                && File.GetUnixFileMode name <> File.GetUnixFileMode path
+            then
+                File.SetUnixFileMode(name, File.GetUnixFileMode path)
 
-        if older.IsSome then
-            options.UnixCreateMode <- UnixFileMode.UserRead ||| UnixFileMode.UserWrite
-
-        new FileStream(name, options)
-
-    do
-        drafts[name] <- true
-        older |> Option.iter (fun status -> Posix.imitate status stream)
-
-    member _.Fill(fill: Stream -> unit) : unit =
         fill stream
         stream.Flush true
-        stream.Close()
+        name
+    with _ when File.Exists name ->
+        File.Delete name
+        reraise ()
 
-    /// After Fill. On Windows, only a replacement keeps the older file's permissions.
-    member _.Publish() : unit =
-        if OperatingSystem.IsWindows() && File.Exists path then
-            File.Replace(name, path, null)
+/// On Windows, only a replacement keeps the older file's permissions.
+let publish (draft: string) (path: string) : unit =
+    try
+        if File.Exists(resolve path) then
+            File.Replace(draft, resolve path, null)
         else
-            File.Move(name, path, true)
-
-    interface IDisposable with
-        member _.Dispose() =
-            try
-                stream.Dispose()
-            finally
-                if File.Exists name then
-                    File.Delete name
-
-                drafts.TryRemove name |> ignore
-
-/// Fails as writing would, and changes nothing. A pipe is not tried, as its reader would take that for the end.
-let check (path: string) : unit =
-    match Destination.ofPath path with
-    | Destination.Regular file -> (new Draft(file) :> IDisposable).Dispose()
-    | _ -> ()
+            File.Move(draft, resolve path, true)
+    finally
+        File.Delete draft
 
 let write (path: string) (fill: Stream -> unit) : unit =
-    match Destination.ofPath path with
-    | Destination.Descriptor number -> using (new Posix.DescriptorStream(number) :> Stream) fill
-    | Destination.Special device ->
-        using (new FileStream(device, FileMode.Open, FileAccess.Write, FileShare.ReadWrite) :> Stream) fill
-    | Destination.Regular file ->
-        use draft = new Draft(file)
-        draft.Fill fill
-        draft.Publish()
+    if not (tryStream path fill) then
+        publish (draft path fill) path

@@ -1,1 +1,0 @@
-return Iklpd.Cli.Program.Main(args);

@@ -1,0 +1,22 @@
+namespace Iklpd.Cli;
+
+/// <summary>A private file in a folder. It has no name, so even a process that is killed leaves nothing.</summary>
+internal class ScratchFile : FileStream
+{
+    public ScratchFile(string folder)
+        : base(Path.Join(folder, $".iklpd-{Guid.NewGuid():N}.tmp"), Options()) => File.Delete(Name);
+
+    private static FileStreamOptions Options()
+    {
+        FileStreamOptions options = new()
+        {
+            Mode = FileMode.CreateNew,
+            Access = FileAccess.ReadWrite,
+            Share = FileShare.Delete,
+            BufferSize = 0,
+        };
+        if (!OperatingSystem.IsWindows())
+            options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
+        return options;
+    }
+}
