@@ -18,7 +18,7 @@ public class Pairs
 
     private double[][] columns = [],
         points = [];
-    private IMarginals? marginals;
+    private Marginals? marginals;
     private GradientFunctionSum? sum;
 
     public static IEnumerable<string> Families => KernelFamily.All.Select(family => family.Name);
@@ -55,7 +55,7 @@ public class Pairs
         [
             .. Enumerable.Range(0, Rows).Chunk(Tile.Capacity).Select(some => new Tile(columns, ones, Rows, some, null)),
         ];
-        marginals = new TiledRows(simd, Chosen.Kernel, tiles, new([], [], null), 1, Shards.Alone).Marginals(
+        marginals = new TiledRows(simd, Chosen.Kernel.For(simd), tiles, new([], [], null), 1, Shards.Alone).Marginals(
             flat,
             new double[Atoms]
         );
@@ -89,7 +89,7 @@ public class Multiplies
     private static double Chains<V>(double factor)
         where V : struct, ILanes<V>
     {
-        V x = V.Of(factor),
+        V x = factor,
             a = x,
             b = a + x,
             c = b + x,

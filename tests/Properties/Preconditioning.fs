@@ -34,6 +34,13 @@ let tests =
                 |> fun solved -> allClose 1e-12 [ 7.0; 1.0; 1.0; 7.0; 1.0; 0.0 ] solved "solutions"
             }
 
+            test "an infinite padding holds its axis, and an indefinite matrix has no factor" {
+                let matrix = [| 3.0; 0.0; 0.0; 5.0; -1.0; 0.0; -1.0; 7.0; 2.0 |]
+                let factor = Triangular.tryFactor 1.0 matrix [| 1.0; infinity; 0.0 |]
+                allClose 1e-12 [ 1.0; 0.0; 1.0 ] (Triangular.solve factor.Value [| 3.0; 9.0; 1.0 |]) "the solution"
+                Expect.isNone (Triangular.tryFactor 1.0 matrix [| 1.0; 0.0; 0.0 |]) "with all axes free"
+            }
+
             test "a tenth of the rows gives a Gram matrix that is right in its flattest direction too" {
                 let sample: Samples.Sample = Samples.normal 3 20_000 1
                 let random = Random 1
@@ -43,7 +50,7 @@ let tests =
                 let marginals =
                     sample.Likelihood.Rows.Sums.Marginals(flat, Array.create 13 (-log 13.0))
 
-                let gramOf (rows: IMarginals) =
+                let gramOf (rows: Marginals) =
                     let lower = rows.Sum(GramSum(flat, 3, 0, 0.0))
                     CreateMatrix.Dense(13, 13, (fun a b -> lower[13 * max a b + min a b]))
 

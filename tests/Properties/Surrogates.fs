@@ -34,7 +34,7 @@ type private Bench(sample: Samples.Sample, count: int) =
         weights |> Array.mapi (fun j w -> w * exp (size * cos (float j)))
 
     /// The largest error of D and its gradient, as a share of the largest D.
-    member this.Miss (points: float[]) (marginals: IMarginals) (found: DerivativeSums) =
+    member this.Miss (points: float[]) (marginals: Marginals) (found: DerivativeSums) =
         let all (sums: DerivativeSums) =
             List.collect (firstOrder sums) [ 0 .. sums.Count - 1 ]
 
@@ -183,14 +183,14 @@ let tests =
 
                     let found, first =
                         if asking = points.Length then
-                            NearPairs.Among(own, reach, scales, limit, 2), 0
+                            NearPairs(own, reach, null, scales, limit).All 2, 0
                         else
-                            NearPairs.Between(own, reach, Array.concat points[asking..], scales, limit, 2), asking
+                            NearPairs(own, reach, Array.concat points[asking..], scales, limit).All 2, asking
 
-                    Expect.isNonEmpty found.First "pairs"
+                    Expect.isNonEmpty found "pairs"
 
                     Expect.equal
-                        (Seq.zip found.First (Seq.map ((+) first) found.Second) |> Seq.sort |> List.ofSeq)
+                        (List.sort [ for pair in found -> pair.First, first + pair.Second ])
                         (pairsOf limit asking points reaches)
                         "pairs"
                 }

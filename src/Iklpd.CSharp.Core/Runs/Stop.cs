@@ -35,7 +35,7 @@ public enum StopReason
 /// <summary>A stopping rule. Join rules with | (either applies) and &amp; (both apply at the same iterate).</summary>
 public sealed class Stop
 {
-    private Stop(Stop<object> core) => Core = core;
+    internal Stop(Stop<object> core) => Core = core;
 
     internal Stop<object> Core { get; }
 
@@ -79,8 +79,6 @@ public sealed class Stop
 
     /// <summary>This rule, ignored for the first steps.</summary>
     public Stop AfterBurnIn(int steps) => new(Rules.afterBurnIn(steps, Core));
-
-    internal static Stop Of(Stop<object> core) => new(core);
 
     internal static StopReason ReasonOf(Iklpd.StopReason reason) =>
         reason switch

@@ -24,7 +24,7 @@ public sealed class Preset
     /// <summary>
     /// After two steps of burn-in: a variance of the first variation below 0.05, or an inner loop that failed.
     /// </summary>
-    public static Stop VarianceStop => Stop.Of(PresetModule.varianceStop<object>());
+    public static Stop VarianceStop => new(PresetModule.varianceStop<object>());
 
     /// <summary>The flow's blocks.</summary>
     public Architecture Architecture => new(core.Architecture);

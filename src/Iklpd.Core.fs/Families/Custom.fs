@@ -57,7 +57,7 @@ type private CallbackDensity(domain: Domain, units: float[], relativeLog: int ->
         let rise (moves: (int * float) list) =
             let moved = Array.copy point
             moves |> List.iter (fun (k, offset) -> moved[k] <- moved[k] + offset)
-            Vec.addScaled (logs tile moved) -1.0 centre
+            Vec.minus (logs tile moved) centre
 
         let stencils = Array.init p (stencil point)
         let nearRises = Array.init p (fun k -> rise [ k, stencils[k].Near ])

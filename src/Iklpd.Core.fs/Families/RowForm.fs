@@ -37,7 +37,7 @@ type internal NormalRow =
 
     /// ℓ(θ), which is 0 at X.
     member this.LogAt(theta: float[]) : float =
-        let z = this.Whiten(Vec.addScaled theta -1.0 this.X)
+        let z = this.Whiten(Vec.minus theta this.X)
         -0.5 * Vec.sumOver z.Length (fun k -> z[k] * z[k])
 
     /// The row whose likelihood is this one's to a power.

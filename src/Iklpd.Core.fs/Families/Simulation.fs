@@ -43,7 +43,7 @@ module internal Simulation =
                     )
                 | None -> fun z -> Array.map2 (/) z row.Inverses
 
-            fun theta random -> Vec.addScaled theta 1.0 (colour (Vec.init d (fun _ -> Seed.gaussian random)))
+            fun theta random -> Vec.plus theta (colour (Vec.init d (fun _ -> Seed.gaussian random)))
 
         { create draw with
             Observed = fun columns k -> read columns |> fun row -> if row.Inverses[k] > 0.0 then row.X[k] else nan

@@ -31,6 +31,13 @@ module internal Tensors =
                 count.Dispose()
         }
 
+    /// Works through some items in batches, and frees the tensors of each.
+    let inBatches (size: int) (work: 'T[] -> 'U[]) (items: 'T[]) : 'U[] =
+        Array.chunkBySize size items
+        |> Array.collect (fun some ->
+            use _scope = torch.NewDisposeScope()
+            work some)
+
     let onCpu () : Placement =
         {
             Device = torch.CPU
@@ -50,8 +57,12 @@ module internal Tensors =
     let matrix (place: Placement) (rows: int) (values: float[]) : Tensor =
         (upload place values).reshape(int64 rows, -1L)
 
+    /// From points that lie end to end.
+    let ofFlat (place: Placement) (dimension: int) (values: float[]) : Tensor =
+        (matrix place (values.Length / dimension) values).t().contiguous()
+
     let ofPoints (place: Placement) (points: float[][]) : Tensor =
-        (matrix place points.Length (Array.concat points)).t().contiguous()
+        ofFlat place points[0].Length (Array.concat points)
 
     let toDouble (tensor: Tensor) : Tensor = tensor.to_type torch.ScalarType.Float64
 

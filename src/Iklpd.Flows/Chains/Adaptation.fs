@@ -33,9 +33,9 @@ module internal Adaptation =
         let labels = modes.Nearest draws.Positions
 
         let ofMode (k: int) (part: MultiNormal) =
-            let own = [| 0 .. labels.Length - 1 |] |> Array.filter (fun i -> labels[i] = k)
+            let own = Vec.indicesWhere labels.Length (fun i -> labels[i] = k)
             let even, odd = own |> Array.partition (fun i -> i / draws.ChainLength % 2 = 0)
-            let positions = Array.map (Array.get draws.Positions)
+            let positions (places: int[]) = Vec.pick places draws.Positions
 
             let mass, normal =
                 float own.Length / float labels.Length, MultiNormal.refit (positions even) (positions odd) part

@@ -44,12 +44,6 @@ type internal FlowCoordinates(flow: Flow) =
         |> Tensors.download
         |> Array.map (fun log -> if Double.IsFinite log then log else -infinity)
 
-    let inBatches (work: 'T[] -> 'U[]) (all: 'T[]) : 'U[] =
-        Array.chunkBySize batch all
-        |> Array.collect (fun some ->
-            use _scope = torch.NewDisposeScope()
-            work some)
-
     let proposalWith (share: float) : Proposal =
         let propose (random: Random) (widths: float[]) =
             let z =
@@ -63,8 +57,8 @@ type internal FlowCoordinates(flow: Flow) =
             Propose =
                 fun random count ->
                     Array.init count (fun _ -> if random.NextDouble() < share then wide else 1.0)
-                    |> inBatches (propose random)
-            LogDensityAt = inBatches (fun points -> inverse points ||> logDensity share)
+                    |> Tensors.inBatches batch (propose random)
+            LogDensityAt = Tensors.inBatches batch (fun points -> inverse points ||> logDensity share)
         }
 
     member _.Flow: Flow = flow

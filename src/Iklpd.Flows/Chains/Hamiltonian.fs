@@ -56,7 +56,7 @@ module internal Hamiltonian =
                 points[j] <- Vec.addScaled points[j] steps[j] momenta[j]
 
             if moving.Length > 0 then
-                (moving, evaluate moving (Array.map (Array.get points) moving))
+                (moving, evaluate moving (Vec.pick moving points))
                 ||> Array.iter2 (fun j (state, slope) ->
                     states[j] <- state
                     slopes[j] <- slope

@@ -30,10 +30,10 @@ module internal MultiNormal =
 
     /// The coordinates in which it is standard.
     let whiten (normal: MultiNormal) (u: float[]) : float[] =
-        Triangular.forward normal.Cholesky (Vec.addScaled u -1.0 normal.Location)
+        Triangular.forward normal.Cholesky (Vec.minus u normal.Location)
 
     let colour (normal: MultiNormal) (z: float[]) : float[] =
-        Vec.addScaled normal.Location 1.0 (Triangular.times normal.Cholesky z)
+        Vec.plus normal.Location (Triangular.times normal.Cholesky z)
 
     /// The log mass of a Gaussian of this shape and log height.
     let logMassAt (normal: MultiNormal) (height: float) : float =
@@ -93,23 +93,23 @@ module internal MultiNormal =
         within normal (Array.zeroCreate d) (plusDiagonal 1.0 d outer)
 
     /// The mean and covariance of a mixture, whose masses sum to 1.
-    let covering (parts: (float * MultiNormal) list) : MultiNormal =
+    let covering (parts: (float * MultiNormal)[]) : MultiNormal =
         match parts with
-        | [ _, only ] -> only
+        | [| _, only |] -> only
         | _ ->
-            let _, unit = List.maxBy fst parts
+            let _, unit = Array.maxBy fst parts
             let d = unit.Location.Length
 
             let mean =
                 (Array.zeroCreate d, parts)
-                ||> List.fold (fun sum (mass, part) -> Vec.addScaled sum mass (whiten unit part.Location))
+                ||> Array.fold (fun sum (mass, part) -> Vec.addScaled sum mass (whiten unit part.Location))
 
             // The covariance is the sum of these vectors' outer products.
             let rows =
                 Array.transpose
                     [
                         for mass, part in parts do
-                            Vec.scale (sqrt mass) (Vec.addScaled (whiten unit part.Location) -1.0 mean)
+                            Vec.scale (sqrt mass) (Vec.minus (whiten unit part.Location) mean)
 
                             for k in 0 .. d - 1 do
                                 Triangular.forward
@@ -137,7 +137,7 @@ module internal MultiNormal =
             mean, plusDiagonal -1.0 d covariance
 
         let agreed (a: float[]) (b: float[]) =
-            let middle = Vec.scale 0.5 (Vec.addScaled a 1.0 b)
+            let middle = Vec.scale 0.5 (Vec.plus a b)
             Vec.scale (max 0.0 (Vec.dot a b) / (Vec.dot middle middle + Vec.Epsilon)) middle
 
         if min first.Length second.Length < 2 then

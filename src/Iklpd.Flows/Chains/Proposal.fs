@@ -6,7 +6,6 @@ open MathNet.Numerics
 open TorchSharp
 
 /// A normalised density on the unconstrained scale that is easy to draw from.
-[<NoComparison; NoEquality>]
 type internal Proposal =
     {
         /// Independent draws, each with its log-density.
@@ -49,7 +48,7 @@ type internal ModeMixture(parts: MultiNormal[], masses: float[]) =
 
     let offsets =
         parts
-        |> Array.collect (fun part -> Triangular.forward part.Cholesky (Vec.addScaled part.Location -1.0 origin))
+        |> Array.collect (fun part -> Triangular.forward part.Cholesky (Vec.minus part.Location origin))
 
     let whitening =
         lazy
@@ -64,9 +63,8 @@ type internal ModeMixture(parts: MultiNormal[], masses: float[]) =
 
     /// A function of each part's log-density at the points, which is [parts, points].
     let ofLogParts (read: Tensor -> 'T[]) (points: float[][]) : 'T[] =
-        Array.chunkBySize (max leastBatch (batchEntries / offsets.Length)) points
-        |> Array.collect (fun some ->
-            use _scope = torch.NewDisposeScope()
+        points
+        |> Tensors.inBatches (max leastBatch (batchEntries / offsets.Length)) (fun some ->
             let matrix (rows: int) = Tensors.matrix (Tensors.onCpu ()) rows
             let centred = Tensors.ofPoints (Tensors.onCpu ()) some - matrix origin.Length origin
 
@@ -88,6 +86,9 @@ type internal ModeMixture(parts: MultiNormal[], masses: float[]) =
 
     /// As given.
     member _.Masses: float[] = masses
+
+    /// The Gaussian with the mean and covariance of the parts. The masses must sum to 1.
+    member _.Covering: MultiNormal = MultiNormal.covering (Array.zip masses parts)
 
     /// The log of each part's share of the density, at each point.
     member _.Responsibilities(points: float[][]) : float[][] =

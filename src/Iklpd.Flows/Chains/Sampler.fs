@@ -5,7 +5,6 @@ open System.Threading
 open Iklpd
 
 /// What a run of chains is to reach, and may spend.
-[<NoComparison; NoEquality>]
 type internal ChainPlan =
     {
         /// Between two rounds.

@@ -37,13 +37,12 @@ let private bestCut (slice: Slice) : (Slice list * float) option =
     let whitened = Array.map (MultiNormal.whiten slice.Shape) slice.Draws
 
     let cut (k: int) =
-        let order = Array.init n id
-        Array.Sort(WeightedDraws.column k slice.Draws, order)
+        let order = Vec.order (WeightedDraws.column k slice.Draws)
 
         let half (places: int[]) =
             {
-                Draws = Array.map (Array.get slice.Draws) places
-                Shape = MultiNormal.ofWhitened slice.Shape (Array.map (Array.get whitened) places)
+                Draws = Vec.pick places slice.Draws
+                Shape = MultiNormal.ofWhitened slice.Shape (Vec.pick places whitened)
                 Portion = slice.Portion * float places.Length / float n
                 Along = Some k
             }

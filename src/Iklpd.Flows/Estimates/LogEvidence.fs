@@ -20,7 +20,7 @@ module internal LogEvidence =
         {
             Positions = [||]
             LogTargets = [||]
-            Shares = Array.create count (1.0 / float count)
+            Shares = Vec.even count
             ChainLength = 1
         }
 

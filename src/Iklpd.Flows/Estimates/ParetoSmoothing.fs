@@ -36,8 +36,8 @@ let private leastRange = 1e-6
 
 /// Ratios whose largest is 1, with their tail replaced by the fitted quantiles; and k̂.
 let smooth (ratios: float[]) : float[] * float =
-    let order, sorted = Array.init ratios.Length id, Array.copy ratios
-    Array.Sort(sorted, order)
+    let order = Vec.order ratios
+    let sorted = Vec.pick order ratios
 
     let length = tailLength (float ratios.Length)
     let first = ratios.Length - length

@@ -38,7 +38,7 @@ module internal WeightedDraws =
         {
             Positions = Array.map _.Position states
             LogTargets = Array.map _.LogTarget states
-            Shares = Array.create states.Length (1.0 / float states.Length)
+            Shares = Vec.even states.Length
             ChainLength = times.Length
         }
 
@@ -99,8 +99,7 @@ module internal WeightedDraws =
     /// 1/count, and in the order of the log-density it gives the tails their exact share. Independent draws are then
     /// shuffled, and those of chains keep their order.
     let resample (count: int) (random: System.Random) (draws: WeightedDraws) : int[] =
-        let order = Array.init draws.Shares.Length id
-        System.Array.Sort(Array.copy draws.LogTargets, order)
+        let order = Vec.order draws.LogTargets
 
         let sums, phase =
             Array.scan (+) 0.0 (Vec.pick order draws.Shares), random.NextDouble()

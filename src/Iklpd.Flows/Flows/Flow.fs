@@ -10,8 +10,10 @@ type internal Frame = { Mean: float[]; Factor: float[] }
 
 /// A density, as the image of N(0, I) under layers, a fixed affine frame and the parameters' constraints.
 /// It is an immutable value in managed memory, and safe to share between threads.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Flow internal (space: Space, frame: Frame, layers: Layer list) =
+    inherit ShownAsText()
+
     member internal _.Space: Space = space
     member internal _.Frame: Frame = frame
     member internal _.Layers: Layer list = layers
@@ -33,8 +35,6 @@ type Flow internal (space: Space, frame: Frame, layers: Layer list) =
 
     /// The number of trained weights.
     member _.Size: int = layers |> List.sumBy _.Values.Length
-
-    member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
         let mixture =
@@ -120,19 +120,15 @@ module Flow =
         else
             1
 
-    /// Works through count points in batches that fit the cache.
-    let internal inBatches (flow: Flow) (count: int) (work: Pushforward -> Embedding -> int -> int -> 'T[]) : 'T[] =
-        let batch = 2048
+    /// Works through the places of so many points, in batches that fit the cache.
+    let private inBatches (flow: Flow) (count: int) (work: Pushforward -> Embedding -> int[] -> 'T[]) : 'T[] =
         use _session = Tensors.session (threadsFor flow count)
         let place = Tensors.onCpu ()
 
         let layers, embedding =
             Pushforward(place, flow.BaseDimension, count, flow.Layers), Embedding(place, flow)
 
-        [| 0..batch .. count - 1 |]
-        |> Array.collect (fun first ->
-            use _scope = torch.NewDisposeScope()
-            work layers embedding first (min batch (count - first)))
+        Tensors.inBatches 2048 (work layers embedding) (Array.init count id)
 
     let private overPoints
         (length: int)
@@ -149,8 +145,8 @@ module Flow =
         | Some j ->
             Require.reject (nameof points) $"Point {j} must be {length} numbers, but is {Require.showPoint all[j]}."
         | None ->
-            inBatches flow all.Length (fun layers embedding first count ->
-                work layers embedding (Tensors.ofPoints (Tensors.onCpu ()) (Array.sub all first count)))
+            inBatches flow all.Length (fun layers embedding places ->
+                work layers embedding (Tensors.ofPoints (Tensors.onCpu ()) (Vec.pick places all)))
 
     let internal finitePoints (problem: string) (points: Tensor) : float[][] =
         let found = Tensors.toPoints points
@@ -172,8 +168,8 @@ module Flow =
         Require.atLeast 0 (nameof count) count
         let random = Seed.stream seed -2
 
-        inBatches flow count (fun layers embedding _ size ->
-            image layers embedding (Base.sample (Tensors.onCpu ()) size random layers.Base))
+        inBatches flow count (fun layers embedding places ->
+            image layers embedding (Base.sample (Tensors.onCpu ()) places.Length random layers.Base))
 
     /// About so many weighted atoms that stand for the flow, wherever a measure is wanted. They are spread evenly and
     /// reach into the tails, so they give means with far less noise than as many draws do.
@@ -186,8 +182,8 @@ module Flow =
             |> Base.particles (Tensors.onCpu ()) Particles.widened count (Seed.stream seed -3)
 
         let atoms =
-            inBatches flow draws.Weights.Length (fun layers embedding first size ->
-                image layers embedding (draws.Points.narrow (1L, int64 first, int64 size)))
+            inBatches flow draws.Weights.Length (fun layers embedding places ->
+                image layers embedding (draws.Points.narrow (1L, int64 places[0], int64 places.Length)))
 
         Measure.create atoms draws.Weights
 

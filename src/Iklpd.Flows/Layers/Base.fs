@@ -4,11 +4,9 @@ open System
 open Iklpd
 
 /// Points of [coordinates, particles] that stand for a base, with weights that sum to 1.
-[<NoComparison>]
 type internal BaseDraws = { Points: Tensor; Weights: float[] }
 
 /// Points of a base, or their images under some layers. No tensor here is tracked by autograd.
-[<NoComparison>]
 type internal Pushed =
     {
         Points: Tensor
@@ -82,7 +80,7 @@ module internal Base =
     /// Independent draws.
     let sample (place: Placement) (count: int) (random: Random) (origin: Base) : Tensor =
         match origin with
-        | Base.Normal d -> Particles.independent d count random |> Particles.toTensor place d
+        | Base.Normal d -> Particles.independent d count random |> Tensors.ofFlat place d
         | Base.Mixture mixture ->
             let sums = Array.scan (+) 0.0 (Vec.exps mixture.LogWeights)
 
@@ -131,6 +129,6 @@ module internal Base =
             let draws, weights = design d count random
 
             {
-                Points = Particles.toTensor place d draws
+                Points = Tensors.ofFlat place d draws
                 Weights = weights
             }

@@ -5,7 +5,6 @@ open Iklpd
 
 /// A flow's first layer, if it takes N(0, I) to a mixture of Gaussians with independent coordinates. The means and the
 /// log-sds lie coordinate after coordinate.
-[<NoComparison>]
 type internal MixtureLayer =
     {
         /// Normalised.

@@ -59,7 +59,7 @@ let halves (dimension: int) (count: int) (random: Random) : float[] =
 type Design = int -> int -> Random -> float[] * float[]
 
 let equallyWeighted (draw: int -> int -> Random -> float[]) : Design =
-    fun dimension count random -> draw dimension count random, Array.create count (1.0 / float count)
+    fun dimension count random -> draw dimension count random, Vec.even count
 
 /// Even draws from N(0, s²·I), with the weights that make them stand for N(0, I). Their efficiency is ((2s² −
 /// 1)/s⁴)^(d/2).
@@ -74,7 +74,3 @@ let widened (dimension: int) (count: int) (random: Random) : float[] * float[] =
         |> Array.map (fun z -> 0.5 * (1.0 - variance) * Vec.dot z z)
 
     Vec.scale (sqrt variance) draws, Vec.exps (Vec.normalise logs)
-
-/// As a tensor of [coordinates, particles].
-let toTensor (place: Placement) (dimension: int) (draws: float[]) : Tensor =
-    (Tensors.matrix place (draws.Length / dimension) draws).t().contiguous()

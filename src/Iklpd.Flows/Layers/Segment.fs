@@ -5,7 +5,6 @@ open Iklpd.Kernels
 open TorchSharp
 
 /// Consecutive layers that run in one way. They read their weights from a tensor, which training changes in place.
-[<NoComparison; NoEquality>]
 type internal Segment =
     {
         /// The images, and a backward pass that holds until the next call. From the cotangents on the images and on the

@@ -20,7 +20,6 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
     let unknown = nan, Array.create space.Free nan
 
     let onTensors (wanted: bool) (points: float[][]) : (float * float[])[] =
-        use _scope = torch.NewDisposeScope()
         let u = (Tensors.ofPoints place points).requires_grad_ wanted
         let theta, logJacobian = Space.constrain space u
         let at = potential theta
@@ -92,10 +91,7 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
     member _.Values(points: float[][]) : float[] =
         match directThreads with
         | Some threads -> Pointwise.map threads (target.Potential.At >> (~-) >> massless) points
-        | None ->
-            Array.chunkBySize batch points
-            |> Array.collect (isolating false)
-            |> Array.map (fst >> massless)
+        | None -> Tensors.inBatches batch (isolating false) points |> Array.map (fst >> massless)
 
     member _.WithGradients(points: float[][]) : (float * float[])[] =
         match directThreads, target.Potential.WithGradient with
@@ -105,8 +101,7 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
                 let value, gradient = both u
                 massless -value, Vec.scale -1.0 gradient)
         | _ ->
-            Array.chunkBySize batch points
-            |> Array.collect (isolating true)
+            Tensors.inBatches batch (isolating true) points
             |> Array.map (fun (value, gradient) -> massless value, gradient)
 
     /// θ for each u.
@@ -114,9 +109,8 @@ type internal FreeDensity private (place: Placement, target: Target, isLenient: 
         if Space.isUnconstrained space then
             points
         else
-            Array.chunkBySize batch points
-            |> Array.collect (fun some ->
-                use _scope = torch.NewDisposeScope()
+            points
+            |> Tensors.inBatches batch (fun some ->
                 Tensors.toPoints (fst (Space.constrain space (Tensors.ofPoints (Tensors.onCpu ()) some))))
 
     /// u for each θ. It is not finite outside the constraints.

@@ -7,7 +7,6 @@ open Iklpd.Kernels
 open TorchSharp
 
 /// A function of the parameters that is reported beside them.
-[<NoComparison>]
 type internal Derived =
     {
         /// The quantity's name and shape.

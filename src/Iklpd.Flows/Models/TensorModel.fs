@@ -8,20 +8,14 @@ open TorchSharp
 
 /// The tensors of the parameters. A name that is none of theirs gets an error that lists them.
 [<Sealed>]
-type internal NamedTensors(index: ParameterIndex, tensors: IReadOnlyDictionary<string, Tensor>) =
+type internal NamedTensors(index: ParameterIndex, tensors: IDictionary<string, Tensor>) =
+    inherit Dictionary<string, Tensor>(tensors)
+
     interface IReadOnlyDictionary<string, Tensor> with
         member _.Item
             with get (name: string): Tensor =
                 let struct (parameter, _) = index.Find name
                 tensors[parameter.Name]
-
-        member _.Keys: IEnumerable<string> = tensors.Keys
-        member _.Values: IEnumerable<Tensor> = tensors.Values
-        member _.Count: int = tensors.Count
-        member _.ContainsKey(name: string) : bool = tensors.ContainsKey name
-        member _.TryGetValue(name: string, value: byref<Tensor>) : bool = tensors.TryGetValue(name, &value)
-        member _.GetEnumerator() : IEnumerator<KeyValuePair<string, Tensor>> = tensors.GetEnumerator()
-        member _.GetEnumerator() : Collections.IEnumerator = tensors.GetEnumerator()
 
 /// A caller's log-density on tensors, as a potential.
 [<Sealed>]
@@ -47,7 +41,7 @@ type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, 
 
         let values =
             try
-                logDensity (NamedTensors(index, readOnlyDict named))
+                logDensity (NamedTensors(index, dict named))
             with :? ExternalException as error when
                 Text.RegularExpressions.Regex.IsMatch(error.Message, @"(?i)^(?=.*\bfloat\b).*\bdouble\b") ->
                 let cause = error.Message.Split('\n')[0]

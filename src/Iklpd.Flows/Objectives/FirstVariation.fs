@@ -10,7 +10,6 @@ type internal Batching =
     | Threads of int
 
 /// A target's negative log-density.
-[<NoComparison; NoEquality>]
 type internal TargetPotential =
     {
         At: float[] -> float

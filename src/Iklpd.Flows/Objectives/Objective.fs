@@ -24,7 +24,6 @@ type internal Assessment =
     }
 
 /// The derivatives of an objective in the particles, in their log-determinants and in their weights.
-[<NoComparison>]
 type internal Cotangents =
     {
         OnPoints: Tensor
@@ -127,8 +126,7 @@ type internal StepObjective(options: FlowOptions, place: Placement, functional: 
                 |> Array.chunkBySize m
 
             let finite =
-                Array.init m id
-                |> Array.filter (fun j -> columns |> Array.forall (fun column -> Double.IsFinite column[j]))
+                Vec.indicesWhere m (fun j -> columns |> Array.forall (fun column -> Double.IsFinite column[j]))
 
             let summands, ofTerms, logDensities, logRatios =
                 Vec.pick finite columns[0],
@@ -213,5 +211,5 @@ module internal Assessment =
             |> Array.pairwise
             |> Array.map (fun (low, high) -> floor (count * high + 0.5) - floor (count * low + 0.5))
 
-        let drawn = Array.init copies.Length id |> Array.filter (fun j -> copies[j] > 0.0)
+        let drawn = Vec.indicesWhere copies.Length (fun j -> copies[j] > 0.0)
         Gap.ofVariation epsilon (Vec.pick drawn copies |> Vec.scale (1.0 / Array.sum copies)) (Vec.pick drawn found.Eta)

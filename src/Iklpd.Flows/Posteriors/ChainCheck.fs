@@ -80,7 +80,7 @@ let private starts (inference: Inference) (weighed: WeighedFlow option) (random:
     Array.init chains (fun j -> finite[j % finite.Length])
 
 let private logRatiosAt (proposal: Proposal) (draws: WeightedDraws) : float[] =
-    Vec.addScaled draws.LogTargets -1.0 (proposal.LogDensityAt draws.Positions)
+    Vec.minus draws.LogTargets (proposal.LogDensityAt draws.Positions)
 
 /// The share of the chains' draws that lie where the flow has next to no mass. Its own weights cannot show that.
 let missedBy (weighed: WeighedFlow) (draws: WeightedDraws) : float =

@@ -26,7 +26,6 @@ type internal Stage =
         monitor.Part(first, last).Report(name, share)
 
 /// What all stages of a fit share: its settings, the checked target, and its modes.
-[<NoComparison; NoEquality>]
 type internal Inference =
     {
         Options: PosteriorOptions

@@ -6,8 +6,10 @@ open Iklpd
 
 /// One row of a posterior's summary, from the weighted draws. Each error is a Monte Carlo standard error. A periodic
 /// parameter is summarised on the period that is centred on its circular mean.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type ParameterSummary internal (name: string, kind: Constraint, draws: WeightedDraws, column: float[]) =
+    inherit ShownAsText()
+
     let values, wrap =
         match kind with
         | Constraint.Periodic(lower, upper) ->
@@ -58,14 +60,14 @@ type ParameterSummary internal (name: string, kind: Constraint, draws: WeightedD
     member _.MedianError: float = quantileErrors[1]
     member _.Q95Error: float = quantileErrors[2]
 
-    member private this.Display: string = this.ToString()
-
     override _.ToString() : string =
         sprintf "%s = %.6g ± %.3g" name centre mean.Deviation
 
 /// A region of the posterior that a valley of low density parts from the others.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type PosteriorMode internal (centre: float[], mass: MonteCarloMean) =
+    inherit ShownAsText()
+
     /// A point of the parameters in its middle.
     member _.Centre: ImmutableArray<float> = ImmutableArray.Create<float> centre
 
@@ -74,8 +76,6 @@ type PosteriorMode internal (centre: float[], mass: MonteCarloMean) =
 
     /// The Monte Carlo standard error of the mass.
     member _.MassError: float = mass.StandardError
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let place =

@@ -5,7 +5,6 @@ open Iklpd
 open TorchSharp
 
 /// A flow for a posterior, with the reports of the steps that trained it.
-[<NoComparison; NoEquality>]
 type internal TrainedFlow =
     {
         Weighed: WeighedFlow
@@ -89,9 +88,6 @@ module internal PosteriorFlow =
             for _, _, logRatio in Weighing.propose density flow.Own (inference.Stream 5) judgedDraws -> -logRatio
         |]
 
-    let private evenly (values: float[]) : float[] =
-        Array.create values.Length (1.0 / float values.Length)
-
     /// Adds the report of a flow that no proximal step made.
     let private withReport
         (earlier: Report list)
@@ -101,7 +97,7 @@ module internal PosteriorFlow =
         : TrainedFlow =
         let finite = Array.filter Double.IsFinite variation
 
-        let weights = evenly finite
+        let weights = Vec.even finite.Length
 
         let gap =
             if finite.Length = 0 then
@@ -131,7 +127,7 @@ module internal PosteriorFlow =
         let untrained = FlowCoordinates start
         let variation = variationOf inference density untrained
 
-        if Vec.variance (evenly variation) variation <= negligibleVariance then
+        if Vec.variance (Vec.even judgedDraws) variation <= negligibleVariance then
             withReport [] 0 variation (weigh untrained)
         else
             let step =
@@ -166,7 +162,7 @@ module internal PosteriorFlow =
     /// A new flow that covers the chains' draws.
     let byLikelihood (inference: Inference) (earlier: Report list) (chains: ChainRun) : TrainedFlow =
         let modes = (Adaptation.refit chains.Kept chains.Adapted).OfModes
-        let frame = MultiNormal.covering (List.ofArray (Array.zip modes.Masses modes.Parts))
+        let frame = modes.Covering
 
         let request =
             {

@@ -15,7 +15,7 @@ type internal Diagnosis =
     }
 
 /// A sampled posterior, and how far to trust it.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type PosteriorSample
     internal
     (
@@ -27,6 +27,8 @@ type PosteriorSample
         modes: PosteriorMode[],
         diagnosis: Diagnosis
     ) =
+    inherit ShownAsText()
+
     /// Modes that the text lists.
     static let mostShown = 10
 
@@ -78,8 +80,6 @@ type PosteriorSample
     /// Why the draws come from MCMC. It is empty if they come from the flow.
     member _.ReasonsForMcmc: ImmutableArray<string> =
         ImmutableArray.CreateRange diagnosis.FlowFaults
-
-    member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
         let width = names |> Seq.map _.Length |> Seq.max |> max 9

@@ -4,7 +4,6 @@ open System
 open Iklpd
 
 /// A flow with independent draws of it, weighted against the target.
-[<NoComparison; NoEquality>]
 type internal WeighedFlow =
     {
         Map: FlowCoordinates

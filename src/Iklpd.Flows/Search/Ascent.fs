@@ -56,11 +56,11 @@ module internal Ascent =
         let slope = Vec.dot climber.Trial climber.Uphill
 
         if depth <= climber.Depth + sufficient * slope && Vec.allFinite gradient then
-            let secant = Lbfgs.secant climber.Trial (Vec.addScaled gradient -1.0 climber.Uphill)
+            let secant = Lbfgs.secant climber.Trial (Vec.minus gradient climber.Uphill)
 
             let next =
                 { climber with
-                    At = Vec.addScaled climber.At 1.0 climber.Trial
+                    At = Vec.plus climber.At climber.Trial
                     Depth = depth
                     Uphill = gradient
                 }
@@ -111,7 +111,7 @@ module internal Ascent =
             if left = 0 || moving.Length = 0 || token.IsCancellationRequested then
                 Array.concat (climbers :: ended)
             else
-                evaluate (moving |> Array.map (fun climber -> Vec.addScaled climber.At 1.0 climber.Trial))
+                evaluate (moving |> Array.map (fun climber -> Vec.plus climber.At climber.Trial))
                 |> Array.map2 advance moving
                 |> loop (left - 1) (still :: ended)
 

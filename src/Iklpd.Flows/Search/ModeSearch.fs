@@ -73,7 +73,7 @@ module internal ModeSearch =
             let rec earlier (j: int) =
                 match (if j < 0 then None else Some found[j]) with
                 | Some(other, at, count) when other.Height - summit.Height < sameHeight ->
-                    let apart = Vec.addScaled z -1.0 at
+                    let apart = Vec.minus z at
 
                     if Vec.dot apart apart < sameWithin then
                         found[j] <- other, at, count + 1

@@ -33,8 +33,7 @@ let private byBarriers (density: FreeDensity) (all: ModeComponent[]) : ModeCompo
     let between (i: int, j: int) =
         let a, b = all[i].Normal.Location, all[j].Normal.Location
 
-        shares
-        |> Array.map (fun share -> Vec.addScaled a share (Vec.addScaled b -1.0 a))
+        shares |> Array.map (fun share -> Vec.addScaled a share (Vec.minus b a))
 
     let tops = density.Values(all |> Array.map _.Normal.Location)
 
@@ -81,8 +80,7 @@ let private bySummits
         let isSame (others: Summit[], parts: ModeComponent list) =
             Array.allPairs ends others
             |> Array.exists (fun (a, b) ->
-                let apart =
-                    Triangular.forward parts.Head.Normal.Cholesky (Vec.addScaled a.Peak -1.0 b.Peak)
+                let apart = Triangular.forward parts.Head.Normal.Cholesky (Vec.minus a.Peak b.Peak)
 
                 Vec.dot apart apart < sameWithin * sameWithin
                 && abs (a.Height - b.Height) < leastBarrier)
@@ -114,16 +112,16 @@ let group (density: FreeDensity) (token: CancellationToken) (components: ModeCom
     groups
     |> List.mapi (fun k group -> heaviestFirst (group @ List.filter (nearest >> (=) k) loose))
 
-let private masses (components: ModeComponent list) : float[] =
-    Vec.exps (Vec.normalise [| for part in components -> part.LogMass |])
-
 let mixture (components: ModeComponent list) : ModeMixture =
-    ModeMixture([| for part in components -> part.Normal |], masses components)
+    ModeMixture(
+        [| for part in components -> part.Normal |],
+        Vec.exps (Vec.normalise [| for part in components -> part.LogMass |])
+    )
 
 /// One Gaussian for some components. Those of one mode overlap, so their masses do not add up.
 let merge (components: ModeComponent list) : ModeComponent =
     {
-        Normal = MultiNormal.covering (List.zip (List.ofArray (masses components)) (List.map _.Normal components))
+        Normal = (mixture components).Covering
         LogMass = components |> List.map _.LogMass |> List.max
         IsSettled = true
     }

@@ -54,9 +54,9 @@ let weighted (density: FreeDensity) (random: Random) (parts: MultiNormal[]) : Mo
         Array.unzip (even.Proposal.Propose random (drawsOfPart * parts.Length))
 
     let logRatios, shares =
-        Vec.addScaled (density.Values points) -1.0 logs, even.Responsibilities points
+        Vec.minus (density.Values points) logs, even.Responsibilities points
 
     let logMasses =
-        Array.init parts.Length (fun k -> Vec.logSumExp (Vec.addScaled logRatios 1.0 (WeightedDraws.column k shares)))
+        Array.init parts.Length (fun k -> Vec.logSumExp (Vec.plus logRatios (WeightedDraws.column k shares)))
 
     ModeMixture(parts, Vec.exps (Vec.normalise (Vec.scale flattening logMasses)))

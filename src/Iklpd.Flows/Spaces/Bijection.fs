@@ -144,10 +144,7 @@ let private freeFactor (parameter: Parameter) (theta: Tensor) : Tensor =
     let logDiagonal = (diagonalOf parameter theta).log()
 
     let above =
-        Tensors.pick
-            ([| 0 .. parameter.Length - 1 |]
-             |> Array.filter (fun entry -> entry % order > entry / order))
-            theta
+        Tensors.pick (Vec.indicesWhere parameter.Length (fun entry -> entry % order > entry / order)) theta
 
     let u, misfit =
         if parameter.Constraint.IsCholeskyCovariance then

@@ -40,7 +40,6 @@ type Loop =
     }
 
 /// What the loop works with.
-[<NoComparison; NoEquality>]
 type Training =
     {
         Adam: Adam

@@ -18,7 +18,7 @@ let fit (options: FlowOptions) (request: StepRequest) (draws: float[][]) (start:
     let networks = TrainableLayers(place, d, options.Particles, [], start.Layers)
     let layers: ITrainable = networks
     let adam = Adam(layers.Weights, options.Annealed)
-    let equal = Array.create options.Particles (1.0 / float options.Particles)
+    let equal = Vec.even options.Particles
 
     let framed =
         Embedding(place, start).Unframe(Tensors.ofPoints place.Double draws).to_type place.Type

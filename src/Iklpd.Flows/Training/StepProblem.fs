@@ -5,7 +5,6 @@ open Iklpd
 open TorchSharp
 
 /// A flow, with the step's objective at the particles that judge it.
-[<NoComparison; NoEquality>]
 type internal Judged = { Flow: Flow; Found: Assessment }
 
 module internal Judged =
@@ -20,9 +19,7 @@ module internal Judged =
         let error =
             if a.Finite = b.Finite then
                 let terms =
-                    Vec.addScaled a.Eta -1.0 b.Eta
-                    |> Vec.centre a.Weights
-                    |> Array.map2 (*) a.Weights
+                    Vec.minus a.Eta b.Eta |> Vec.centre a.Weights |> Array.map2 (*) a.Weights
 
                 sqrt (Vec.dot terms terms)
             else

@@ -1,7 +1,6 @@
 namespace Iklpd.Flows
 
 /// One forward pass through layers in training. It holds until the next one.
-[<NoComparison>]
 type internal TrainingPass =
     {
         Pushed: Pushed

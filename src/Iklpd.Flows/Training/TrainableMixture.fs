@@ -25,7 +25,7 @@ type internal TrainableMixture(place: Placement, components: int, layer: Layer) 
     let weights = Tensors.upload place (Array.zeroCreate units.Length)
 
     let valuesAt (changes: Tensor) : float[] =
-        Vec.addScaled layer.Values 1.0 (Array.map2 (*) units (Tensors.download changes))
+        Vec.plus layer.Values (Array.map2 (*) units (Tensors.download changes))
 
     /// Means over each component's particles: of η for its logit, of σ∇η for its mean, and of (u − μ)∇η for its log-sd.
     let backward (mixture: MixtureLayer) (draws: BaseDraws) (given: Cotangents) : Tensor =

@@ -14,7 +14,6 @@ let private leastRateShare = 0.01
 let private backtracking = [ 0.5; 0.25 ]
 
 /// The best weights that a step found.
-[<NoComparison; NoEquality>]
 type Trained =
     {
         Best: Judged

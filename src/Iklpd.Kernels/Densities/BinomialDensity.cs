@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -27,8 +25,8 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V>
             }
             return;
         }
-        V success = V.Of(theta),
-            failure = V.Of(Math.Max(0, 1 - point - nudge));
+        V success = theta,
+            failure = Math.Max(0, 1 - point - nudge);
         for (int i = 0; i < x.Length; i++)
             log[i] = Counts.LogRatio(x[i], trials[i] * success);
         for (int i = 0; i < x.Length; i++)
@@ -46,13 +44,13 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V>
             trials = tile.Column<V>(first + 1);
         double p = point,
             q = 1 - p;
-        V slope = V.Of(p * q > 0 ? 2 / Math.Sqrt(p * q) : 0),
+        V slope = p * q > 0 ? 2 / Math.Sqrt(p * q) : 0,
             successes = default,
             failures = default;
         for (int i = 0; i < x.Length; i++)
         {
             V missed = trials[i] - x[i];
-            score[i] = slope * (x[i] * V.Of(q) - missed * V.Of(p));
+            score[i] = slope * (x[i] * q - missed * p);
             successes = V.MultiplyAdd(share[i], x[i], successes);
             failures = V.MultiplyAdd(share[i], missed, failures);
         }
@@ -69,9 +67,9 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V>
         double sinh = Math.Sinh(reach),
             sinhSquared = sinh * sinh,
             cosh = 1 + 2 * sinhSquared;
-        V lift = V.Of(reach > 1e-3 ? Math.Log(cosh) : 2 * sinhSquared);
-        V Least(double p) => V.Of(Math.Min(p, (p + sinhSquared) / cosh));
-        V Most(double p) => V.Of(Math.Max(p, (p + sinhSquared) / cosh));
+        V lift = reach > 1e-3 ? Math.Log(cosh) : 2 * sinhSquared;
+        V Least(double p) => Math.Min(p, (p + sinhSquared) / cosh);
+        V Most(double p) => Math.Max(p, (p + sinhSquared) / cosh);
         V low = Least(lower),
             high = Most(upper);
         for (int i = 0; i < x.Length; i++)
@@ -103,7 +101,7 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V>
     }
 }
 
-internal sealed class BinomialKernel(int first) : SimdKernel
+internal sealed class BinomialKernel(int first) : DensityKernel
 {
     public override Density Create<V>() => new BinomialDensity<V>(first);
 }

@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -14,8 +12,8 @@ internal sealed class CensoredDensity<V>() : Density(1)
         ReadOnlySpan<V> least = tile.Column<V>(0),
             greatest = tile.Column<V>(1);
         Span<V> log = Write<V>(result);
-        V theta = V.Of(point[0] + nudge[0]),
-            never = V.Of(double.NegativeInfinity);
+        V theta = point[0] + nudge[0],
+            never = double.NegativeInfinity;
         for (int i = 0; i < least.Length; i++)
             log[i] = V.WhereGreater(least[i], theta, never) + V.WhereGreater(theta, greatest[i], never);
     }
@@ -33,7 +31,7 @@ internal sealed class CensoredDensity<V>() : Density(1)
     ) => scores[..tile.Length].Clear();
 }
 
-internal sealed class CensoredKernel : SimdKernel
+internal sealed class CensoredKernel : DensityKernel
 {
     public override Density Create<V>() => new CensoredDensity<V>();
 }

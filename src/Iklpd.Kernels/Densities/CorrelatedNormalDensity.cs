@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -28,7 +26,7 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
             for (int l = 0; l <= k; l++)
                 AddMiss(tile, l, point[l], nudge[l], Root(tile, k, l), z);
             for (int i = 0; i < z.Length; i++)
-                log[i] = V.MultiplyAdd(V.Of(-0.5) * z[i], z[i], log[i]);
+                log[i] = V.MultiplyAdd(-0.5 * z[i], z[i], log[i]);
         }
     }
 
@@ -79,20 +77,20 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
             p10 = Precision(tile, 1, 0),
             p11 = Precision(tile, 1, 1);
         Span<V> log = Write<V>(result);
-        V lift = V.Of(Math.Pow(Math.Min(reach, 1e100), 2)),
-            tiny = V.Of(1e-300);
+        V lift = Math.Pow(Math.Min(reach, 1e100), 2),
+            tiny = 1e-300;
         for (int i = 0; i < x.Length; i++)
         {
-            V a0 = Miss(x[i] - V.Of(upper[0]), 0),
-                a1 = Miss(x[i] - V.Of(lower[0]), 0),
+            V a0 = Miss(x[i] - upper[0], 0),
+                a1 = Miss(x[i] - lower[0], 0),
                 a = Clamp(default, a0, a1);
-            V b0 = Miss(y[i] - V.Of(upper[1]), 1),
-                b1 = Miss(y[i] - V.Of(lower[1]), 1),
+            V b0 = Miss(y[i] - upper[1], 1),
+                b1 = Miss(y[i] - lower[1], 1),
                 b = Clamp(default, b0, b1);
-            V cross = V.Of(0) - p10[i];
+            V cross = 0 - p10[i];
             V first = Square(w00[i], w10[i], w11[i], a, Clamp(cross * a / V.Max(p11[i], tiny), b0, b1));
             V second = Square(w00[i], w10[i], w11[i], Clamp(cross * b / V.Max(p00[i], tiny), a0, a1), b);
-            log[i] = V.Of(0.5) * (lift * own[i] - V.Min(first, second));
+            log[i] = 0.5 * (lift * own[i] - V.Min(first, second));
         }
     }
 
@@ -105,8 +103,7 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
     }
 
     [MethodImpl(AggressiveInlining)]
-    private V Miss(V difference, int axis) =>
-        Clamp(difference * V.Of(1 / units[axis]), V.Of(-Farthest), V.Of(Farthest));
+    private V Miss(V difference, int axis) => Clamp(difference * (1 / units[axis]), -Farthest, Farthest);
 
     [MethodImpl(AggressiveInlining)]
     private ReadOnlySpan<V> Root(Tile tile, int k, int l) => tile.Column<V>(Parameters + k * (k + 1) / 2 + l);
@@ -119,14 +116,14 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
     private void AddMiss(Tile tile, int axis, double point, double nudge, ReadOnlySpan<V> factors, Span<V> total)
     {
         ReadOnlySpan<V> x = tile.Column<V>(axis);
-        V theta = V.Of(point),
-            offset = V.Of(nudge);
+        V theta = point,
+            offset = nudge;
         for (int i = 0; i < x.Length; i++)
             total[i] = V.MultiplyAdd(Miss(x[i] - theta - offset, axis), factors[i], total[i]);
     }
 }
 
-internal sealed class CorrelatedNormalKernel(double[] units) : SimdKernel
+internal sealed class CorrelatedNormalKernel(double[] units) : DensityKernel
 {
     public override Density Create<V>() => new CorrelatedNormalDensity<V>(units);
 }

@@ -32,10 +32,9 @@ internal static class Counts
     public static V LogRatio<V>(V x, V mean)
         where V : struct, ILanes<V>
     {
-        V one = V.Of(1),
-            divisor = V.Max(x, one),
-            r = V.Min(mean / divisor, V.Of(1e280));
-        return divisor * (V.WhereGreater(x, default, V.Log(r) + (one - r)) - V.WhereGreater(one, x, r));
+        V divisor = V.Max(x, 1),
+            r = V.Min(mean / divisor, 1e280);
+        return divisor * (V.WhereGreater(x, default, V.Log(r) + (1 - r)) - V.WhereGreater(1, x, r));
     }
 
     // The least and the greatest ratio of a count to its exposure, which is positive.

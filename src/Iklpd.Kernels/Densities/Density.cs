@@ -27,13 +27,13 @@ internal abstract class Density(int parameters)
     /// Writes ∇ℓ_i, one row of <paramref name="scores"/> per parameter, and adds Σ shares_i ∇²ℓ_i to
     /// <paramref name="curvature"/> (lower triangle, row-major).
     /// </summary>
-    public abstract void Derivatives(
+    public virtual void Derivatives(
         Tile tile,
         ReadOnlySpan<double> point,
         ReadOnlySpan<double> shares,
         Span<double> scores,
         Span<double> curvature
-    );
+    ) => throw new NotSupportedException();
 
     /// <summary>
     /// An upper bound on Re ℓ_i over a box, when one coordinate of t, <paramref name="axis"/>, may also have an

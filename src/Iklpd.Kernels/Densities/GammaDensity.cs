@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -13,11 +11,11 @@ internal sealed class GammaDensity<V> : ScalarDensity<V>
     {
         ReadOnlySpan<V> x = tile.Column<V>(0),
             shape = tile.Column<V>(1);
-        V mean = V.Of(point + nudge);
+        V mean = point + nudge;
         for (int i = 0; i < x.Length; i++)
         {
-            V r = V.Max(x[i] / mean, V.Of(1e-300));
-            log[i] = shape[i] * (V.Log(r) + (V.Of(1) - r));
+            V r = V.Max(x[i] / mean, 1e-300);
+            log[i] = shape[i] * (V.Log(r) + (1 - r));
         }
     }
 
@@ -26,12 +24,12 @@ internal sealed class GammaDensity<V> : ScalarDensity<V>
     {
         ReadOnlySpan<V> x = tile.Column<V>(0),
             shape = tile.Column<V>(1);
-        V mean = V.Of(point),
+        V mean = point,
             information = default;
         for (int i = 0; i < x.Length; i++)
         {
-            V r = V.Min(x[i] / mean, V.Of(NormalDensity<V>.FarthestScore));
-            score[i] = shape[i] * (r - V.Of(1));
+            V r = V.Min(x[i] / mean, NormalDensity<V>.FarthestScore);
+            score[i] = shape[i] * (r - 1);
             information = V.MultiplyAdd(share[i] * shape[i], r, information);
         }
         return -V.Sum(information);
@@ -44,18 +42,18 @@ internal sealed class GammaDensity<V> : ScalarDensity<V>
         ReadOnlySpan<V> x = tile.Column<V>(0),
             shape = tile.Column<V>(1);
         double cosine = Math.Cos(Math.Min(reach, Math.PI));
-        V best = V.Of(cosine > 0 ? 1 / cosine : double.MaxValue),
-            low = V.Of(lower),
-            high = V.Of(upper);
+        V best = cosine > 0 ? 1 / cosine : double.MaxValue,
+            low = lower,
+            high = upper;
         for (int i = 0; i < x.Length; i++)
         {
             V r = Clamp(best, x[i] / high, x[i] / low);
-            log[i] = shape[i] * (V.Log(r) + (V.Of(1) - r * V.Of(cosine)));
+            log[i] = shape[i] * (V.Log(r) + (1 - r * cosine));
         }
     }
 }
 
-internal sealed class GammaKernel : SimdKernel
+internal sealed class GammaKernel : DensityKernel
 {
     public override Density Create<V>() => new GammaDensity<V>();
 }

@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -22,14 +20,14 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
         {
             ReadOnlySpan<V> x = tile.Column<V>(k);
             double variance = point[d + k] + nudge[d + k];
-            V mean = V.Of(point[k]),
-                offset = V.Of(nudge[k]),
-                inverse = V.Of(1 / Math.Sqrt(variance));
-            V logScale = V.Of(-0.5 * Math.Log(variance / floors[k]));
+            V mean = point[k],
+                offset = nudge[k],
+                inverse = 1 / Math.Sqrt(variance);
+            V logScale = -0.5 * Math.Log(variance / floors[k]);
             for (int i = 0; i < x.Length; i++)
             {
                 V z = (x[i] - mean - offset) * inverse;
-                log[i] += V.MultiplyAdd(V.Of(-0.5) * z, z, logScale);
+                log[i] += V.MultiplyAdd(-0.5 * z, z, logScale);
             }
         }
     }
@@ -51,15 +49,15 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
                 ofScale = Write<V>(scores[((d + k) * tile.Length)..]);
             double inverse = 1 / Math.Sqrt(point[d + k]),
                 sharpness = units[k] * inverse;
-            V mean = V.Of(point[k]),
+            V mean = point[k],
                 mass = default,
                 first = default,
                 second = default;
             for (int i = 0; i < x.Length; i++)
             {
-                V z = Clamp((x[i] - mean) * V.Of(inverse), V.Of(-FarthestScore), V.Of(FarthestScore));
-                ofMean[i] = z * V.Of(sharpness);
-                ofScale[i] = V.MultiplyAdd(V.Of(0.5) * z, z, V.Of(-0.5));
+                V z = Clamp((x[i] - mean) * inverse, -FarthestScore, FarthestScore);
+                ofMean[i] = z * sharpness;
+                ofScale[i] = V.MultiplyAdd(0.5 * z, z, -0.5);
                 mass += share[i];
                 first = V.MultiplyAdd(share[i], z, first);
                 second = V.MultiplyAdd(share[i] * z, z, second);
@@ -94,24 +92,24 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
             ReadOnlySpan<V> x = tile.Column<V>(k);
             double cosine = axis == d + k ? Math.Cos(reach) : 1,
                 y = axis == k ? reach * units[k] : 0;
-            V lift = V.Of(0.5 * (y * y / lower[d + k] - Math.Log(cosine))),
-                inverseFloor = V.Of(1 / floors[k]);
-            V low = V.Of(lower[k]),
-                high = V.Of(upper[k]);
-            V narrowest = V.Of(lower[d + k]),
-                widest = V.Of(upper[d + k] / cosine);
+            V lift = 0.5 * (y * y / lower[d + k] - Math.Log(cosine)),
+                inverseFloor = 1 / floors[k];
+            V low = lower[k],
+                high = upper[k];
+            V narrowest = lower[d + k],
+                widest = upper[d + k] / cosine;
             for (int i = 0; i < x.Length; i++)
             {
                 V distance = V.Max(V.Max(low - x[i], x[i] - high), default),
                     square = distance * distance;
                 V variance = Clamp(square, narrowest, widest);
-                log[i] += V.MultiplyAdd(V.Of(-0.5), square / variance + V.Log(variance * inverseFloor), lift);
+                log[i] += V.MultiplyAdd(-0.5, square / variance + V.Log(variance * inverseFloor), lift);
             }
         }
     }
 }
 
-internal sealed class LocationScaleKernel(double[] units, double[] floors) : SimdKernel
+internal sealed class LocationScaleKernel(double[] units, double[] floors) : DensityKernel
 {
     public override Density Create<V>() => new LocationScaleDensity<V>(units, floors);
 }

@@ -14,9 +14,9 @@ internal readonly record struct LongLog(double High, double Low)
     public static LongLog Of(double value, double tail = 0)
     {
         // As in Lanes.Log, with the rounding errors of s and of the first sum kept.
-        ulong moved = BitConverter.DoubleToUInt64Bits(value) + (Lanes.One - Lanes.RootHalf);
+        ulong moved = BitConverter.DoubleToUInt64Bits(value) + (Lanes.One - RootHalf);
         double k = (int)(moved >> 52) - 1023,
-            m = BitConverter.UInt64BitsToDouble((moved & (Lanes.LeastNormal - 1)) + Lanes.RootHalf);
+            m = BitConverter.UInt64BitsToDouble((moved & (LeastNormal - 1)) + RootHalf);
         double above = m + 1,
             s = (m - 1) / above,
             square = s * s,
@@ -26,9 +26,9 @@ internal readonly record struct LongLog(double High, double Low)
         double lost = (Math.FusedMultiplyAdd(-s, above, m - 1) - s * (m - (above - 1))) / above;
         for (int term = 0; term < Series.Length; term += 2)
             (odd, even) = (odd * fourth + Series[term], even * fourth + Series[term + 1]);
-        double whole = k * Lanes.LogTwoHigh,
+        double whole = k * LogTwoHigh,
             high = whole + 2 * s;
-        double small = whole - high + 2 * s + k * Lanes.LogTwoLow + 2 * lost * (1 + square) + tail / value;
+        double small = whole - high + 2 * s + k * LogTwoLow + 2 * lost * (1 + square) + tail / value;
         return new(high, s * square * (odd * square + even) + small);
     }
 
@@ -38,7 +38,7 @@ internal readonly record struct LongLog(double High, double Low)
     /// <summary>This less the logarithms in two columns.</summary>
     [MethodImpl(AggressiveInlining)]
     public V Less<V>(V high, V low)
-        where V : struct, ILanes<V> => V.Of(High) - high + (V.Of(Low) - low);
+        where V : struct, ILanes<V> => High - high + (Low - low);
 
     private static ReadOnlySpan<double> Series =>
         [

@@ -18,16 +18,8 @@ internal sealed class MatrixDensity() : Density(1)
         // prefetch of any other address is harmless.
         fixed (double* start = logs)
         {
-            for (int i = 0; Sse.IsSupported && i < logs.Length; i += Lanes.Widest)
+            for (int i = 0; Sse.IsSupported && i < logs.Length; i += Widest)
                 Sse.Prefetch1(start + logs.Length + i);
         }
     }
-
-    public override void Derivatives(
-        Tile tile,
-        ReadOnlySpan<double> point,
-        ReadOnlySpan<double> shares,
-        Span<double> scores,
-        Span<double> curvature
-    ) => throw new NotSupportedException();
 }

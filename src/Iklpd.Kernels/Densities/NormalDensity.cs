@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>ℓ = −½ Σ ((x − θ)/se)². Columns: each x, then each 1/se. Transform: t = θ/unit.</summary>
@@ -57,13 +55,13 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
             ReadOnlySpan<V> x = tile.Column<V>(k),
                 inverse = tile.Column<V>(Parameters + k);
             Span<V> score = Write<V>(scores[(k * tile.Length)..]);
-            V theta = V.Of(point[k]),
-                unit = V.Of(units[k]),
+            V theta = point[k],
+                unit = units[k],
                 information = default;
             for (int i = 0; i < x.Length; i++)
             {
                 V sharpness = inverse[i] * unit;
-                score[i] = Clamp((x[i] - theta) * inverse[i], V.Of(-FarthestScore), V.Of(FarthestScore)) * sharpness;
+                score[i] = Clamp((x[i] - theta) * inverse[i], -FarthestScore, FarthestScore) * sharpness;
                 information = V.MultiplyAdd(share[i] * sharpness, sharpness, information);
             }
             curvature[k * Parameters + k] -= V.Sum(information);
@@ -87,14 +85,14 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
         {
             ReadOnlySpan<V> x = tile.Column<V>(k),
                 inverse = tile.Column<V>(Parameters + k);
-            V low = V.Of(lower[k]),
-                high = V.Of(upper[k]),
-                y = V.Of(k == axis ? reach * units[k] : 0);
+            V low = lower[k],
+                high = upper[k],
+                y = k == axis ? reach * units[k] : 0;
             for (int i = 0; i < x.Length; i++)
             {
-                V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], V.Of(FarthestScore));
-                V lift = V.Min(y * inverse[i], V.Of(2 * FarthestScore));
-                log[i] = V.MultiplyAdd(V.Of(0.5) * (lift - z), lift + z, log[i]);
+                V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], FarthestScore);
+                V lift = V.Min(y * inverse[i], 2 * FarthestScore);
+                log[i] = V.MultiplyAdd(0.5 * (lift - z), lift + z, log[i]);
             }
         }
     }
@@ -105,9 +103,9 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
         ReadOnlySpan<V> x = tile.Column<V>(axis),
             inverse = tile.Column<V>(Parameters + axis)[..x.Length];
         Span<V> log = Write<V>(result)[..x.Length];
-        V theta = V.Of(point),
-            offset = V.Of(nudge),
-            half = V.Of(-0.5);
+        V theta = point,
+            offset = nudge,
+            half = -0.5;
         if (keep)
         {
             for (int i = 0; i < x.Length; i++)
@@ -125,7 +123,7 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
     }
 }
 
-internal sealed class NormalKernel(double[] units) : SimdKernel
+internal sealed class NormalKernel(double[] units) : DensityKernel
 {
     public override Density Create<V>() => new NormalDensity<V>(units);
 }

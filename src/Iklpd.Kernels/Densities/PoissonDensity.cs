@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -17,7 +15,7 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V>
         ReadOnlySpan<V> x = tile.Column<V>(first),
             exposure = tile.Column<V>(first + 1);
         (double theta, int n) = (point + nudge, x.Length);
-        V rate = V.Of(theta);
+        V rate = theta;
         if (
             theta is > 1 / Moderate and < Moderate
             && tile.Highest(first) <= LongLog.MostCount
@@ -44,8 +42,8 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V>
         ReadOnlySpan<V> x = tile.Column<V>(first),
             exposure = tile.Column<V>(first + 1);
         double inverse = point > 0 ? 1 / point : 0;
-        V rate = V.Of(point),
-            slope = V.Of(2 * Math.Sqrt(inverse)),
+        V rate = point,
+            slope = 2 * Math.Sqrt(inverse),
             counts = default,
             exposures = default;
         for (int i = 0; i < x.Length; i++)
@@ -63,9 +61,9 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V>
     {
         ReadOnlySpan<V> x = tile.Column<V>(first),
             exposure = tile.Column<V>(first + 1);
-        V low = V.Of(lower),
-            high = V.Of(upper + reach * reach),
-            lift = V.Of(2 * reach * reach);
+        V low = lower,
+            high = upper + reach * reach,
+            lift = 2 * reach * reach;
         for (int i = 0; i < x.Length; i++)
         {
             V mean = Clamp(x[i], exposure[i] * low, exposure[i] * high);
@@ -90,7 +88,7 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V>
     }
 }
 
-internal sealed class PoissonKernel(int first) : SimdKernel
+internal sealed class PoissonKernel(int first) : DensityKernel
 {
     public override Density Create<V>() => new PoissonDensity<V>(first);
 }

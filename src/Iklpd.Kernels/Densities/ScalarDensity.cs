@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>A density of one parameter, which takes θ as a number and the rows in registers.</summary>

@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>ℓ = −½(ν + 1) log(1 + z²/ν) with z = (x − θ)/se. Columns: x, 1/se, ν. Transform: t = θ/unit.</summary>
@@ -14,11 +12,11 @@ internal sealed class StudentDensity<V>(double unit) : ScalarDensity<V>
         ReadOnlySpan<V> x = tile.Column<V>(0),
             inverse = tile.Column<V>(1),
             degrees = tile.Column<V>(2);
-        V theta = V.Of(point),
-            offset = V.Of(nudge);
+        V theta = point,
+            offset = nudge;
         for (int i = 0; i < x.Length; i++)
         {
-            V z = Clamp((x[i] - theta - offset) * inverse[i], V.Of(-Farthest), V.Of(Farthest));
+            V z = Clamp((x[i] - theta - offset) * inverse[i], -Farthest, Farthest);
             log[i] = LogAt(z * z / degrees[i], degrees[i]);
         }
     }
@@ -29,14 +27,14 @@ internal sealed class StudentDensity<V>(double unit) : ScalarDensity<V>
         ReadOnlySpan<V> x = tile.Column<V>(0),
             inverse = tile.Column<V>(1),
             degrees = tile.Column<V>(2);
-        V theta = V.Of(point),
+        V theta = point,
             second = default;
         for (int i = 0; i < x.Length; i++)
         {
-            V z = Clamp((x[i] - theta) * inverse[i], V.Of(-Farthest), V.Of(Farthest)),
-                sharpness = inverse[i] * V.Of(unit);
+            V z = Clamp((x[i] - theta) * inverse[i], -Farthest, Farthest),
+                sharpness = inverse[i] * unit;
             V denominator = V.MultiplyAdd(z, z, degrees[i]),
-                factor = (degrees[i] + V.Of(1)) / denominator * sharpness;
+                factor = (degrees[i] + 1) / denominator * sharpness;
             score[i] = factor * z;
             second = V.MultiplyAdd(share[i] * factor * sharpness, (z * z - degrees[i]) / denominator, second);
         }
@@ -50,16 +48,16 @@ internal sealed class StudentDensity<V>(double unit) : ScalarDensity<V>
         ReadOnlySpan<V> x = tile.Column<V>(0),
             inverse = tile.Column<V>(1),
             degrees = tile.Column<V>(2);
-        V low = V.Of(lower),
-            high = V.Of(upper),
-            y = V.Of(reach * unit),
-            nearPole = V.Of(-0.99);
+        V low = lower,
+            high = upper,
+            y = reach * unit,
+            nearPole = -0.99;
         for (int i = 0; i < x.Length; i++)
         {
-            V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], V.Of(Farthest));
-            V lift = V.Min(y * inverse[i], V.Of(2 * Farthest)),
+            V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], Farthest);
+            V lift = V.Min(y * inverse[i], 2 * Farthest),
                 excess = (z - lift) * (z + lift) / degrees[i];
-            log[i] = LogAt(V.Max(excess, nearPole), degrees[i]) + V.WhereGreater(nearPole, excess, V.Of(1e300));
+            log[i] = LogAt(V.Max(excess, nearPole), degrees[i]) + V.WhereGreater(nearPole, excess, 1e300);
         }
     }
 
@@ -67,13 +65,12 @@ internal sealed class StudentDensity<V>(double unit) : ScalarDensity<V>
     [MethodImpl(AggressiveInlining)]
     private static V LogAt(V excess, V degrees)
     {
-        V one = V.Of(1),
-            sum = one + excess;
-        return V.Of(-0.5) * (degrees + one) * (V.Log(sum) + (excess - (sum - one)) / sum);
+        V sum = 1 + excess;
+        return -0.5 * (degrees + 1) * (V.Log(sum) + (excess - (sum - 1)) / sum);
     }
 }
 
-internal sealed class StudentKernel(double unit) : SimdKernel
+internal sealed class StudentKernel(double unit) : DensityKernel
 {
     public override Density Create<V>() => new StudentDensity<V>(unit);
 }

@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -23,7 +21,7 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V>
         plain.Log(tile, point, nudge, log);
         // Short loops keep more of the processor busy than one whose every step waits for the last.
         for (int i = 0; i < exposure.Length; i++)
-            means[i] = Mean(V.Min(exposure[i] * V.Of(point + nudge), V.Of(1e280)));
+            means[i] = Mean(V.Min(exposure[i] * (point + nudge), 1e280));
         for (int i = 0; i < exposure.Length; i++)
             log[i] += V.Log(means[i]) + constant[i];
     }
@@ -34,20 +32,15 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V>
         ReadOnlySpan<V> beyond = tile.Column<V>(0),
             exposure = tile.Column<V>(1);
         double inverse = point > 0 ? 1 / point : 0;
-        V one = V.Of(1),
-            slope = V.Of(2 * Math.Sqrt(inverse)),
+        V slope = 2 * Math.Sqrt(inverse),
             second = default;
         for (int i = 0; i < beyond.Length; i++)
         {
-            V mean = exposure[i] * V.Of(point),
+            V mean = exposure[i] * point,
                 q = Surplus(mean),
-                steepness = V.MultiplyAdd(mean, q, one) * (one - q);
+                steepness = V.MultiplyAdd(mean, q, 1) * (1 - q);
             score[i] = slope * (beyond[i] - mean * q);
-            second = V.MultiplyAdd(
-                share[i],
-                exposure[i] * (q - steepness - steepness) - beyond[i] * V.Of(inverse),
-                second
-            );
+            second = V.MultiplyAdd(share[i], exposure[i] * (q - steepness - steepness) - beyond[i] * inverse, second);
         }
         return 2 * V.Sum(second);
     }
@@ -64,18 +57,16 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V>
         plain.Ceiling(tile, lower, upper, reach, log);
         ReadOnlySpan<V> exposure = tile.Column<V>(1),
             constant = tile.Column<V>(3);
-        V least = V.Of(lower - reach * reach),
-            most = V.Of(upper + reach * reach),
-            safe = V.Of(0.01),
-            three = V.Of(3);
+        V least = lower - reach * reach,
+            most = upper + reach * reach,
+            safe = 0.01,
+            three = 3;
         for (int i = 0; i < exposure.Length; i++)
         {
             V size = exposure[i] * most,
                 real = exposure[i] * least;
-            V far =
-                V.Log(V.Max(size, three) / (V.Of(1) - Exp(V.Of(0) - V.Max(real, safe))))
-                + V.WhereGreater(safe, real, V.Of(1e300));
-            log[i] += constant[i] + V.Max(V.Of(1.39), V.WhereGreater(size, three, far));
+            V far = V.Log(V.Max(size, three) / (1 - Exp(0 - V.Max(real, safe)))) + V.WhereGreater(safe, real, 1e300);
+            log[i] += constant[i] + V.Max(1.39, V.WhereGreater(size, three, far));
         }
     }
 
@@ -88,33 +79,32 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V>
             constant = tile.Column<V>(3);
         for (int i = 0; i < beyond.Length; i++)
         {
-            V mean = V.Min(Clamp(best[i], exposure[i] * V.Of(lower), exposure[i] * V.Of(upper)), V.Of(1e280));
+            V mean = V.Min(Clamp(best[i], exposure[i] * lower, exposure[i] * upper), 1e280);
             log[i] = Counts.LogRatio(beyond[i], mean) + V.Log(Mean(mean)) + constant[i];
         }
     }
 
     // g
     [MethodImpl(AggressiveInlining)]
-    private static V Mean(V mean) => V.MultiplyAdd(mean, Surplus(mean), V.Of(1));
+    private static V Mean(V mean) => V.MultiplyAdd(mean, Surplus(mean), 1);
 
     // (g − 1)/μ, by Bernoulli's series for a small μ.
     [MethodImpl(AggressiveInlining)]
     private static V Surplus(V mean)
     {
-        V one = V.Of(1),
-            large = V.Max(mean, V.Of(SeriesUpTo)),
-            small = V.Min(mean, V.Of(SeriesUpTo));
+        V large = V.Max(mean, SeriesUpTo),
+            small = V.Min(mean, SeriesUpTo);
         V square = small * small,
-            series = V.MultiplyAdd(square, V.Of(1.0 / 47900160), V.Of(-1.0 / 1209600));
-        series = V.MultiplyAdd(series, square, V.Of(1.0 / 30240));
-        series = V.MultiplyAdd(series, square, V.Of(-1.0 / 720));
-        series = V.MultiplyAdd(V.MultiplyAdd(series, square, V.Of(1.0 / 12)), small, V.Of(0.5));
-        V closed = one / (one - Exp(V.Of(0) - large)) - one / large;
-        return series + V.WhereGreater(mean, V.Of(SeriesUpTo), closed - series);
+            series = V.MultiplyAdd(square, 1.0 / 47900160, -1.0 / 1209600);
+        series = V.MultiplyAdd(series, square, 1.0 / 30240);
+        series = V.MultiplyAdd(series, square, -1.0 / 720);
+        series = V.MultiplyAdd(V.MultiplyAdd(series, square, 1.0 / 12), small, 0.5);
+        V closed = 1 / (1 - Exp(0 - large)) - 1 / large;
+        return series + V.WhereGreater(mean, SeriesUpTo, closed - series);
     }
 }
 
-internal sealed class TruncatedPoissonKernel : SimdKernel
+internal sealed class TruncatedPoissonKernel : DensityKernel
 {
     public override Density Create<V>() => new TruncatedPoissonDensity<V>();
 }

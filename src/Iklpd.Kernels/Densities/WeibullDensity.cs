@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -18,11 +16,11 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V>
         ReadOnlySpan<V> time = tile.Column<V>(0),
             events = tile.Column<V>(1),
             shape = tile.Column<V>(2);
-        V scale = V.Of(point + nudge);
+        V scale = point + nudge;
         for (int i = 0; i < time.Length; i++)
         {
             V u = LogHazard(time[i], shape[i], scale);
-            log[i] = events[i] * (u + V.Of(1)) - Factor(events[i]) * Exp(u);
+            log[i] = events[i] * (u + 1) - Factor(events[i]) * Exp(u);
         }
     }
 
@@ -32,7 +30,7 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V>
         ReadOnlySpan<V> time = tile.Column<V>(0),
             events = tile.Column<V>(1),
             shape = tile.Column<V>(2);
-        V scale = V.Of(point),
+        V scale = point,
             information = default;
         for (int i = 0; i < time.Length; i++)
         {
@@ -50,30 +48,30 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V>
         ReadOnlySpan<V> time = tile.Column<V>(0),
             events = tile.Column<V>(1),
             shape = tile.Column<V>(2);
-        V low = V.Of(lower),
-            high = V.Of(upper),
-            lift = V.Of(0.5 * reach * reach),
-            tiny = V.Of(1e-300);
+        V low = lower,
+            high = upper,
+            lift = 0.5 * reach * reach,
+            tiny = 1e-300;
         for (int i = 0; i < time.Length; i++)
         {
-            V cosine = V.Max(V.Of(1) - lift * shape[i] * shape[i], V.Of(-1));
+            V cosine = V.Max(1 - lift * shape[i] * shape[i], -1);
             V best =
                 V.Log(V.Max(events[i], tiny))
                 - V.Log(V.Max(Factor(events[i]) * cosine, tiny))
-                + V.WhereGreater(tiny, cosine, V.Of(1e4));
+                + V.WhereGreater(tiny, cosine, 1e4);
             V u = Clamp(best, LogHazard(time[i], shape[i], high), LogHazard(time[i], shape[i], low));
-            log[i] = events[i] * (u + V.Of(1)) - Factor(events[i]) * cosine * Exp(u);
+            log[i] = events[i] * (u + 1) - Factor(events[i]) * cosine * Exp(u);
         }
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static V LogHazard(V time, V shape, V scale) => V.Min(shape * V.Log(time / scale), V.Of(MostLogHazard));
+    private static V LogHazard(V time, V shape, V scale) => V.Min(shape * V.Log(time / scale), MostLogHazard);
 
     [MethodImpl(AggressiveInlining)]
-    private static V Factor(V events) => events + V.WhereGreater(V.Of(double.Epsilon), events, V.Of(1));
+    private static V Factor(V events) => events + V.WhereGreater(double.Epsilon, events, 1);
 }
 
-internal sealed class WeibullKernel : SimdKernel
+internal sealed class WeibullKernel : DensityKernel
 {
     public override Density Create<V>() => new WeibullDensity<V>();
 }

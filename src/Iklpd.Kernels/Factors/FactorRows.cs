@@ -1,39 +1,18 @@
 namespace Iklpd.Kernels;
 
 /// <summary>Normal rows with their own precision matrices, for EM on mixtures of Gaussians of low rank.</summary>
-internal sealed class FactorRows
+/// <param name="rows">
+/// Each row's x, the entries of its precision matrix, and its weight. A missing cell has precision 0.
+/// </param>
+internal sealed class FactorRows(FactorLayout layout, double[][] rows, int threads)
 {
     /// <summary>
     /// The rows are summed in this many parts, whatever the number of threads, so that results repeat.
     /// </summary>
     private const int Parts = 4;
 
-    private readonly FactorLayout layout;
-    private readonly double[][] tiles;
-    private readonly int count,
-        threads;
-
-    /// <param name="rows">
-    /// Each row's x, the entries of its precision matrix, and its weight. A missing cell has precision 0.
-    /// </param>
-    public FactorRows(FactorLayout layout, double[][] rows, int threads)
-    {
-        (this.layout, count, this.threads) = (layout, rows.Length, threads);
-        tiles =
-        [
-            .. rows.Chunk(FactorTile.Length)
-                .Select(chunk =>
-                {
-                    double[] tile = new double[chunk[0].Length * FactorTile.Length];
-                    for (int i = 0; i < chunk.Length; i++)
-                    {
-                        for (int c = 0; c < chunk[i].Length; c++)
-                            tile[c * FactorTile.Length + i] = chunk[i][c];
-                    }
-                    return tile;
-                }),
-        ];
-    }
+    private readonly double[][] tiles = [.. rows.Chunk(FactorTile.Length).Select(ByColumns)];
+    private readonly int count = rows.Length;
 
     /// <summary>The E step. Returns each component's sums, if they are asked for.</summary>
     /// <param name="components">Each has its mean and then its loadings, all of one rank.</param>
@@ -80,6 +59,17 @@ internal sealed class FactorRows
                 sums[0][j].Add(sums[part][j]);
         }
         return sums[0];
+    }
+
+    private static double[] ByColumns(double[][] rows)
+    {
+        double[] tile = new double[rows[0].Length * FactorTile.Length];
+        for (int i = 0; i < rows.Length; i++)
+        {
+            for (int c = 0; c < rows[i].Length; c++)
+                tile[c * FactorTile.Length + i] = rows[i][c];
+        }
+        return tile;
     }
 
     // For each pair a ≥ b, the factors of the entries of P in T_aᵀ P T_b.

@@ -42,12 +42,12 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
     [MethodImpl(AggressiveOptimization)]
     public void Load(double[] tile, double[] residual)
     {
-        ReadOnlySpan<Register> x = Lanes.Read<Register>(tile),
+        ReadOnlySpan<Register> x = Read<Register>(tile),
             given = x[(d * Registers)..];
-        Span<Register> p = Lanes.Write<Register>(quadratic),
-            pull = Lanes.Write<Register>(linear);
-        Span<Register> sum = Lanes.Write<Register>(constant),
-            ratio = Lanes.Write<Register>(scratch);
+        Span<Register> p = Write<Register>(quadratic),
+            pull = Write<Register>(linear);
+        Span<Register> sum = Write<Register>(constant),
+            ratio = Write<Register>(scratch);
         tile.AsSpan(^Length).CopyTo(weights);
         quadratic.AsSpan(^Length).Fill(1);
         sum.Clear();
@@ -96,10 +96,10 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
         simd.AddProduct(new(coefficients, layout.Entries), quadratic.AsSpan(0, layout.Entries * Length), Length, state);
         for (int a = 0; a <= rank; a++)
             simd.Combine(t[a], linear, pulls.AsSpan(a * Length, Length));
-        Span<Register> s = Lanes.Write<Register>(state),
-            determinant = Lanes.Write<Register>(scratch);
-        ReadOnlySpan<Register> h = Lanes.Read<Register>(pulls),
-            fixedPart = Lanes.Read<Register>(constant);
+        Span<Register> s = Write<Register>(state),
+            determinant = Write<Register>(scratch);
+        ReadOnlySpan<Register> h = Read<Register>(pulls),
+            fixedPart = Read<Register>(constant);
         for (int v = 0; v < Registers; v++)
         {
             Register exponent = fixedPart[v] + h[v] + h[v] - s[v],
@@ -154,8 +154,8 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
         if (simd.Dot(scratch, weights) < LeastWeight)
             return;
         simd.Multiply(scratch, weights, moments[..Length]);
-        Span<Register> s = Lanes.Write<Register>(State(component)),
-            m = Lanes.Write<Register>(moments);
+        Span<Register> s = Write<Register>(State(component)),
+            m = Write<Register>(moments);
         for (int v = 0; v < Registers; v++)
         {
             InvertFactor(s, v);

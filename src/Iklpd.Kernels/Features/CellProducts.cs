@@ -86,7 +86,7 @@ internal readonly ref struct CellProducts
         cell.Clear();
         var psi = new RowBlock(panels.Psi.AsSpan(panel * Panels.Width * rows.Stride), cell.Length / Block, rows.Stride);
         work.Simd.AddProduct(psi, transposed, Block, cell);
-        foreach (Vector<double> logs in Lanes.Read<Vector<double>>(cell))
+        foreach (Vector<double> logs in Read<Vector<double>>(cell))
         {
             if (Vector.GreaterThanAny(logs, new(cut)))
             {

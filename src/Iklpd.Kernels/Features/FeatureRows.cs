@@ -69,8 +69,8 @@ internal sealed class FeatureRows
     [MethodImpl(AggressiveInlining)]
     public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
-        ReadOnlySpan<Vector<double>> x = Lanes.Read<Vector<double>>(a),
-            y = Lanes.Read<Vector<double>>(b);
+        ReadOnlySpan<Vector<double>> x = Read<Vector<double>>(a),
+            y = Read<Vector<double>>(b);
         Vector<double> sum = default;
         for (int k = 0; k < x.Length; k++)
             sum = Vector.MultiplyAddEstimate(x[k], y[k], sum);
@@ -80,13 +80,13 @@ internal sealed class FeatureRows
     [MethodImpl(AggressiveInlining)]
     public static void AddScaled(double factor, ReadOnlySpan<double> phi, Span<double> moments)
     {
-        ReadOnlySpan<Vector<double>> x = Lanes.Read<Vector<double>>(phi);
-        Span<Vector<double>> sum = Lanes.Write<Vector<double>>(moments);
+        ReadOnlySpan<Vector<double>> x = Read<Vector<double>>(phi);
+        Span<Vector<double>> sum = Write<Vector<double>>(moments);
         for (int k = 0; k < x.Length; k++)
             sum[k] = Vector.MultiplyAddEstimate(new(factor), x[k], sum[k]);
     }
 
-    private static int StrideOf(Features features) => Lanes.RoundUp(features.Count + 1);
+    private static int StrideOf(Features features) => RoundUp(features.Count + 1);
 
     private double Fill(int t)
     {

@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 internal enum Response
@@ -33,13 +31,8 @@ internal sealed record RegressionRows(
 
     [MethodImpl(AggressiveOptimization)]
     private (double, double, double) Terms<R>(int row, double eta)
-        where R : struct, IResponse<NativeLanes>
-    {
-        NativeLanes a = NativeLanes.Of(A[row]),
-            b = NativeLanes.Of(B[row]),
-            at = NativeLanes.Of(eta);
-        return (R.Log(a, b, at).First, R.Score(a, b, at, out NativeLanes information).First, information.First);
-    }
+        where R : struct, IResponse<NativeLanes> =>
+        (R.Log(A[row], B[row], eta).First, R.Score(A[row], B[row], eta, out var information).First, information.First);
 }
 
 /// <summary>
@@ -128,8 +121,8 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
         Span<V> log = Write<V>(result);
         double y = reach * units[0],
             halfSineSquared = Math.Pow(Math.Sin(0.5 * Math.Min(y, Math.PI)), 2);
-        V low = V.Of(lower[0]),
-            high = V.Of(upper[0]);
+        V low = lower[0],
+            high = upper[0];
         for (int i = 0; i < blocks.Length; i++)
         {
             V sum = shift[i],
@@ -149,7 +142,7 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
     {
         V eta = row[2];
         for (int k = 0; k < t.Length; k++)
-            eta = V.MultiplyAdd(row[Leading + k], V.Of(t[k]), eta);
+            eta = V.MultiplyAdd(row[Leading + k], t[k], eta);
         return eta;
     }
 
@@ -190,7 +183,7 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
     }
 }
 
-internal sealed class RegressionKernel(RegressionRows rows, double[] units) : SimdKernel
+internal sealed class RegressionKernel(RegressionRows rows, double[] units) : DensityKernel
 {
     public override Density Create<V>() =>
         rows.Response switch

@@ -1,5 +1,3 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -25,13 +23,13 @@ internal readonly struct NormalResponse<V> : IResponse<V>
     where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveInlining)]
-    public static V Log(V a, V b, V eta) => V.Of(-0.5) * b * (a - eta) * (a - eta);
+    public static V Log(V a, V b, V eta) => -0.5 * b * (a - eta) * (a - eta);
 
     [MethodImpl(AggressiveInlining)]
     public static V Score(V a, V b, V eta, out V information) => (information = b) * (a - eta);
 
     [MethodImpl(AggressiveInlining)]
-    public static V Lift(V b, V low, V high, double y, double halfSineSquared) => b * V.Of(0.5 * y * y);
+    public static V Lift(V b, V low, V high, double y, double halfSineSquared) => b * (0.5 * y * y);
 }
 
 /// <summary>a is the count, and b·exp η its mean.</summary>
@@ -42,18 +40,17 @@ internal readonly struct PoissonResponse<V> : IResponse<V>
     private const double MostLogMean = 200;
 
     [MethodImpl(AggressiveInlining)]
-    public static V Log(V a, V b, V eta) => a * (eta + V.Of(1)) - Mean(b, eta);
+    public static V Log(V a, V b, V eta) => a * (eta + 1) - Mean(b, eta);
 
     [MethodImpl(AggressiveInlining)]
     public static V Score(V a, V b, V eta, out V information) => a - (information = Mean(b, eta));
 
     // The mean is multiplied by cos y.
     [MethodImpl(AggressiveInlining)]
-    public static V Lift(V b, V low, V high, double y, double halfSineSquared) =>
-        V.Of(2 * halfSineSquared) * Mean(b, high);
+    public static V Lift(V b, V low, V high, double y, double halfSineSquared) => 2 * halfSineSquared * Mean(b, high);
 
     [MethodImpl(AggressiveInlining)]
-    private static V Mean(V b, V eta) => b * Exp(V.Min(eta, V.Of(MostLogMean)));
+    private static V Mean(V b, V eta) => b * Exp(V.Min(eta, MostLogMean));
 }
 
 /// <summary>a successes in b trials, with log-odds η.</summary>
@@ -62,17 +59,17 @@ internal readonly struct BinomialResponse<V> : IResponse<V>
 {
     [MethodImpl(AggressiveInlining)]
     public static V Log(V a, V b, V eta) =>
-        a * V.Min(eta, default) - (b - a) * V.Max(eta, default) - b * V.Log(V.Of(1) + Odds(eta));
+        a * V.Min(eta, default) - (b - a) * V.Max(eta, default) - b * V.Log(1 + Odds(eta));
 
     [MethodImpl(AggressiveInlining)]
     public static V Score(V a, V b, V eta, out V information)
     {
         V odds = Odds(eta),
-            larger = V.Of(1) / (V.Of(1) + odds),
+            larger = 1 / (1 + odds),
             fewer = b * odds * larger;
         information = fewer * larger;
         // Each side from the smaller of the two probabilities, which keeps its digits.
-        return V.WhereGreater(eta, default, a - b + fewer) + V.WhereGreater(V.Of(double.Epsilon), eta, a - fewer);
+        return V.WhereGreater(eta, default, a - b + fewer) + V.WhereGreater(double.Epsilon, eta, a - fewer);
     }
 
     // |1 + e^(η + iy)|² = (1 + e^η)²(1 − 4pq sin²(y/2)), and pq is largest nearest to η = 0. At its pole, no bound
@@ -81,8 +78,8 @@ internal readonly struct BinomialResponse<V> : IResponse<V>
     public static V Lift(V b, V low, V high, double y, double halfSineSquared)
     {
         V odds = Odds(Clamp(default, low, high)),
-            share = V.Of(4 * halfSineSquared) * odds / ((V.Of(1) + odds) * (V.Of(1) + odds));
-        return V.Of(0.5) * b * share / V.Max(V.Of(1) - share, V.Of(1e-100));
+            share = 4 * halfSineSquared * odds / ((1 + odds) * (1 + odds));
+        return 0.5 * b * share / V.Max(1 - share, 1e-100);
     }
 
     // Of the rarer outcome.

@@ -4,23 +4,16 @@ namespace Iklpd.Kernels;
 /// A = LLᵀ, by panels of rows. Leading zeros of each panel are skipped, so a banded matrix, as from atoms sorted along
 /// a line, costs little. Unlike a general library's, its sums repeat to the last bit and it fails without throwing.
 /// </summary>
-internal sealed class Cholesky
+internal sealed class Cholesky(int order)
 {
     private const int Panel = 24;
 
     private readonly Simd simd = Simd.Best;
-    private readonly int order;
 
     // Panel b holds columns starts[b] to (b + 1)·Panel of its rows, with zeros on and above the diagonal.
-    private readonly double[][] panels;
-    private readonly int[] starts;
-    private readonly double[] inversePivots;
-
-    private Cholesky(int order)
-    {
-        int count = (order + Panel - 1) / Panel;
-        (this.order, panels, starts, inversePivots) = (order, new double[count][], new int[count], new double[order]);
-    }
+    private readonly double[][] panels = new double[(order + Panel - 1) / Panel][];
+    private readonly int[] starts = new int[(order + Panel - 1) / Panel];
+    private readonly double[] inversePivots = new double[order];
 
     /// <summary>
     /// Factors S·M[chosen, chosen]·S + diag(ridge), where S = diag(scales); null unless it is positive definite.

@@ -8,7 +8,7 @@ internal static class Vectors
     [MethodImpl(AggressiveOptimization)]
     public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
-        int whole = a.Length / Lanes.Widest * Lanes.Widest;
+        int whole = a.Length / Widest * Widest;
         double sum = Simd.Best.Dot(a[..whole], b[..whole]);
         for (int i = whole; i < a.Length; i++)
             sum += a[i] * b[i];
@@ -20,7 +20,7 @@ internal static class Vectors
     public static Extremes Extremes(double[] values)
     {
         (Vector<double> lows, Vector<double> highs) = (new(double.PositiveInfinity), new(double.NegativeInfinity));
-        ReadOnlySpan<Vector<double>> whole = Lanes.Read<Vector<double>>(values);
+        ReadOnlySpan<Vector<double>> whole = Read<Vector<double>>(values);
         foreach (Vector<double> some in whole)
             (lows, highs) = (Vector.Min(lows, some), Vector.Max(highs, some));
         (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
@@ -40,7 +40,7 @@ internal static class Vectors
 
     public static void Log(ReadOnlySpan<double> values, Span<double> logs)
     {
-        int whole = values.Length / Lanes.Widest * Lanes.Widest;
+        int whole = values.Length / Widest * Widest;
         logs.Clear();
         Simd.Best.AddLog(values[..whole], logs);
         for (int i = whole; i < values.Length; i++)
@@ -51,7 +51,7 @@ internal static class Vectors
     [MethodImpl(AggressiveOptimization)]
     public static void AddScaled(double factor, ReadOnlySpan<double> values, Span<double> total)
     {
-        int whole = values.Length / Lanes.Widest * Lanes.Widest;
+        int whole = values.Length / Widest * Widest;
         Simd.Best.AddScaled(factor, values[..whole], total[..whole]);
         for (int i = whole; i < values.Length; i++)
             total[i] += factor * values[i];

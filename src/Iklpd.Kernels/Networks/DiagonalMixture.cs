@@ -19,7 +19,7 @@ internal sealed class DiagonalMixture
     public DiagonalMixture(double[] logWeights, double[] means, double[] logSds)
     {
         int k = logWeights.Length;
-        (dimension, count) = (means.Length / k, (k + Lanes.Widest - 1) / Lanes.Widest * Lanes.Widest);
+        (dimension, count) = (means.Length / k, RoundUp(k));
         (levels, this.means, precisions) = (
             new double[count],
             new double[dimension * count],
@@ -61,13 +61,13 @@ internal sealed class DiagonalMixture
     [MethodImpl(AggressiveOptimization)]
     private void At(double[] points, int j, double[] terms, double[] pulls, double[] logs, double[] scores)
     {
-        Span<Vector<double>> sums = Lanes.Write<Vector<double>>(terms);
+        Span<Vector<double>> sums = Write<Vector<double>>(terms);
         levels.CopyTo(terms, 0);
         for (int a = 0; a < dimension; a++)
         {
-            var centres = Lanes.Read<Vector<double>>(means.AsSpan(a * count, count));
-            var weights = Lanes.Read<Vector<double>>(precisions.AsSpan(a * count, count));
-            var own = Lanes.Write<Vector<double>>(pulls.AsSpan(a * count, count));
+            var centres = Read<Vector<double>>(means.AsSpan(a * count, count));
+            var weights = Read<Vector<double>>(precisions.AsSpan(a * count, count));
+            var own = Write<Vector<double>>(pulls.AsSpan(a * count, count));
             var x = new Vector<double>(points[a * logs.Length + j]);
             for (int i = 0; i < sums.Length; i++)
                 sums[i] -= (own[i] = (centres[i] - x) * weights[i]) * (centres[i] - x) * 0.5;

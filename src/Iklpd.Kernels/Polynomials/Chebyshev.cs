@@ -9,7 +9,12 @@ internal readonly record struct PolynomialMaximum(double X, double Y, double Val
 /// <summary>
 /// Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.
 /// </summary>
-internal sealed class Chebyshev
+internal sealed class Chebyshev(
+    double[] c,
+    double remainder,
+    (double Centre, double Radius) across,
+    (double Centre, double Radius) along
+)
 {
     /// <summary>
     /// Whole registers. With 16, a plane needs four times the boxes. More would make each polynomial dearer, and hide
@@ -28,19 +33,8 @@ internal sealed class Chebyshev
     /// </summary>
     private const double DroppedShare = 1e-3;
 
-    private readonly double[] c;
-    private readonly double remainder;
-    private readonly (double Centre, double Radius) across,
-        along;
-
     // The sizes of the terms above degree 2: their sum, and that with each weighted by its degree in x and in y.
-    private readonly (double Sum, double Across, double Along) rough;
-
-    private Chebyshev(double[] c, double remainder, (double, double) across, (double, double) along)
-    {
-        (this.c, this.remainder, this.across, this.along) = (c, remainder, across, along);
-        rough = Roughness();
-    }
+    private readonly (double Sum, double Across, double Along) rough = Roughness(c);
 
     /// <summary>The nodes of the first kind, ascending.</summary>
     public static double Node(int index) => -Math.Cos(Math.PI * (index + 0.5) / Nodes);
@@ -127,7 +121,7 @@ internal sealed class Chebyshev
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private (double, double, double) Roughness()
+    private static (double, double, double) Roughness(double[] c)
     {
         Vector256<double> sum = default,
             byRow = default,

@@ -37,6 +37,6 @@ internal interface ISurrogate
 internal sealed record Evaluation(
     double MeanLog,
     DerivativeSums Derivatives,
-    IMarginals Marginals,
+    Marginals Marginals,
     Func<double[]?, double, DerivativeSums> Hessians
 );

@@ -33,7 +33,7 @@ internal sealed class InverseMarginals(int tiles)
     [MethodImpl(AggressiveOptimization)]
     public Tile Gather(int index, TiledRows rows, InverseMarginals source, int[] places, double[]? chances)
     {
-        Span<double> own = Of(index, Lanes.RoundUp(places.Length));
+        Span<double> own = Of(index, RoundUp(places.Length));
         own.Fill(double.NegativeInfinity);
         for (int i = 0; i < places.Length; i++)
             own[i] = source.At(places[i]) - (chances is null ? 0 : 0.5 * Math.Log(chances[i]));

@@ -34,7 +34,7 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
     private void Add()
     {
         using Workspace work = rows.Open();
-        (double[] lower, double[] upper) = Hull();
+        (double[] lower, double[] upper) = sum.Boxes[boxes].Aggregate(Hull);
         Span<double> ceilings = stackalloc double[Tile.Capacity];
         double omitted = 0;
         for (int t = 0; t < rows.Tiles.Length; t++)
@@ -73,22 +73,8 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
             sum.Omit(omitted, SumsOf(b));
     }
 
-    private (double[], double[]) Hull()
-    {
-        (double[] lower, double[] upper) = (
-            [.. sum.Box(boxes.Start.Value).Lower],
-            [.. sum.Box(boxes.Start.Value).Upper]
-        );
-        for (int b = boxes.Start.Value + 1; b < boxes.End.Value; b++)
-        {
-            for (int k = 0; k < lower.Length; k++)
-                (lower[k], upper[k]) = (
-                    Math.Min(lower[k], sum.Box(b).Lower[k]),
-                    Math.Max(upper[k], sum.Box(b).Upper[k])
-                );
-        }
-        return (lower, upper);
-    }
+    private static Box Hull(Box a, Box b) =>
+        new([.. a.Lower.Zip(b.Lower, Math.Min)], [.. a.Upper.Zip(b.Upper, Math.Max)]);
 
     private void AddGathered(Workspace work)
     {

@@ -34,21 +34,9 @@ internal abstract class Shards
     /// </summary>
     public virtual T InStep<T>(Func<T> work) => work();
 
-    public double Sum(double own)
-    {
-        double sum = 0;
-        foreach (double value in Gather([own]))
-            sum += value;
-        return sum;
-    }
+    public double Sum(double own) => Gather([own]).Sum();
 
-    public double Max(double own)
-    {
-        double most = own;
-        foreach (double value in Gather([own]))
-            most = Math.Max(most, value);
-        return most;
-    }
+    public double Max(double own) => Gather([own]).Aggregate(Math.Max);
 
     public double Min(double own) => -Max(-own);
 

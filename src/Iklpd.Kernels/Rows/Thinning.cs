@@ -16,13 +16,7 @@ internal static class Thinning
 
     /// <param name="gramDiagonal">Σ a_i r_i² of each point.</param>
     /// <param name="count">At most about this many rows are kept.</param>
-    public static TiledMarginals Of(
-        TiledRows rows,
-        InverseMarginals all,
-        double[] points,
-        double[] gramDiagonal,
-        int count
-    )
+    public static Marginals Of(TiledRows rows, InverseMarginals all, double[] points, double[] gramDiagonal, int count)
     {
         double[] shares = new double[rows.Tiles.Length * Tile.Capacity];
         rows.Sum(new ShareSum(points, gramDiagonal, shares), all);

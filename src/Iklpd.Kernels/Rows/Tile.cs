@@ -26,7 +26,7 @@ internal sealed class Tile
     [MethodImpl(AggressiveOptimization)]
     public Tile(double[][] columns, double[] weights, double total, int[] rows, Tile? other, bool mayBorrow = false)
     {
-        (Rows, Length) = (rows, Lanes.RoundUp(rows.Length));
+        (Rows, Length) = (rows, RoundUp(rows.Length));
         if (mayBorrow && rows.Length == Capacity && rows.SequenceEqual(Enumerable.Range(rows[0], Capacity)))
             borrowed = columns;
         else
@@ -96,7 +96,5 @@ internal sealed class Tile
     [MethodImpl(AggressiveInlining)]
     public ReadOnlySpan<V> Column<V>(int index)
         where V : struct =>
-        Lanes.Read<V>(
-            borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length)
-        );
+        Read<V>(borrowed is null ? values.AsSpan(index * Length, Length) : borrowed[index].AsSpan(Rows[0], Length));
 }

@@ -1,14 +1,17 @@
 namespace Iklpd.Kernels;
 
-/// <summary>One shard's rows in memory, summed on up to <paramref name="threads"/> threads.</summary>
+/// <summary>
+/// One shard's rows in memory, summed on up to <paramref name="threads"/> threads. Every answer is about the rows of
+/// all <see cref="Kernels.Shards">shards</see>, and its size does not grow with their number. Points lie end to end.
+/// </summary>
 internal sealed class TiledRows(
     Simd simd,
-    DensityKernel kernel,
+    Density density,
     Tile[] tiles,
     Positions positions,
     int threads,
     Shards shards
-) : IRows
+)
 {
     /// <summary>A sum is cut into at most this many parts, each of at least this many exponentials.</summary>
     private const long MostParts = 64,
@@ -25,9 +28,9 @@ internal sealed class TiledRows(
     /// <summary>A median of this many values is exact enough for an origin.</summary>
     private const long MostProbes = 1000;
 
-    private readonly Density density = kernel.For(simd);
     private StrongBox<FeatureRows?>? featureRows;
 
+    /// <summary>The number of distinct rows.</summary>
     public long Count { get; } = (long)shards.Sum(CountOf(tiles));
 
     /// <summary>The rows of this shard.</summary>
@@ -43,7 +46,7 @@ internal sealed class TiledRows(
     public FeatureRows? FeatureRows => (featureRows ??= new(FeatureRows.Of(this))).Value;
 
     /// <summary>Other tiles of the same data.</summary>
-    public TiledRows With(Tile[] others) => new(simd, kernel, others, positions, threads, shards);
+    public TiledRows With(Tile[] others) => new(simd, density, others, positions, threads, shards);
 
     /// <summary>This shard's part of a number of rows to pick from all.</summary>
     public int OwnShare(int count) => (int)(((long)count * OwnCount + Count - 1) / Count);
@@ -58,24 +61,30 @@ internal sealed class TiledRows(
         return [.. tiles.Where((_, t) => t % stride == 0)];
     }
 
-    IMarginals IRows.Marginals(double[] points, double[] logWeights) => Marginals(points, logWeights);
+    /// <summary>Computes f_i = Σ_j w_j exp ℓ_i(θ_j), which stays with the rows for the sums that follow.</summary>
+    public Marginals Marginals(double[] points, double[] logWeights) =>
+        MarginalsBy(inverses => new MarginalSum(points, logWeights, inverses));
 
-    public TiledMarginals Marginals(double[] points, double[] logWeights)
+    /// <summary>
+    /// The marginal densities under weights on a grid. They hold only if their depth then is well below 300.
+    /// </summary>
+    public Marginals Marginals(PlaneGrid grid, double[] weights) =>
+        MarginalsBy(inverses => new GridMarginalSum(grid, weights, inverses));
+
+    private Marginals MarginalsBy(Func<InverseMarginals, RowSum> sum)
     {
         var inverses = new InverseMarginals(tiles.Length);
-        return new(this, inverses, Sum(new MarginalSum(points, logWeights, inverses), null)[0]);
-    }
-
-    public IMarginals Marginals(PlaneGrid grid, double[] weights)
-    {
-        var inverses = new InverseMarginals(tiles.Length);
-        return new TiledMarginals(this, inverses, Sum(new GridMarginalSum(grid, weights, inverses), null)[0]);
+        return new(this, inverses, Sum(sum(inverses))[0]);
     }
 
     /// <summary>An order of the points in which each run of the given length lies close together.</summary>
     public int[] Grouped(double[] points, int length) => new KdTree(points, positions.Widths, length).Order;
 
-    // Shards take turns in groups of 1, 2, 4 and so on. All at once, each would pick its own copy of the same points.
+    /// <summary>
+    /// Picks rows until, for each row, one of the points or a picked row's best point has ℓ_i within depth of its best.
+    /// Shards take turns in groups of 1, 2, 4 and so on. All at once, each would pick its own copy of the same points.
+    /// </summary>
+    /// <returns>The best points of the picked rows.</returns>
     public double[] Cover(double[] points, double depth)
     {
         double[] all = points;
@@ -121,6 +130,9 @@ internal sealed class TiledRows(
         return all.ToArray()[points.Length..];
     }
 
+    /// <summary>
+    /// The best points of up to <paramref name="count"/> rows, evenly spaced; a phase in [0, 1) shifts the choice.
+    /// </summary>
     public double[] Sample(int count, double phase)
     {
         List<double> points = [];
@@ -155,22 +167,18 @@ internal sealed class TiledRows(
 
     public Workspace Open() => new(simd, density);
 
-    public double[] Sum(RowSum sum) => Sum(sum, null);
-
-    public double[] Sum(RowSum sum, InverseMarginals? inverses) =>
+    /// <param name="inverses">Null for a sum that needs no f_i from an earlier one.</param>
+    public double[] Sum(RowSum sum, InverseMarginals? inverses = null) =>
         sum is BoxSum boxes && NearRows.Pays(boxes)
             ? shards.AddUp(NearRows.Sum(this, inverses!, boxes))
-            : ByTiles(sum, inverses);
-
-    private double[] ByTiles(RowSum sum, InverseMarginals? inverses) =>
-        InParts(sum.Length, sum.Cost, (part, work, total) =>
-        {
-            for (int t = part.Start.Value; t < part.End.Value; t++)
+            : InParts(sum.Length, sum.Cost, (part, work, total) =>
             {
-                (work.Index, work.Tile, work.Inverses) = (t, tiles[t], inverses);
-                sum.Add(work, total);
-            }
-        });
+                for (int t = part.Start.Value; t < part.End.Value; t++)
+                {
+                    (work.Index, work.Tile, work.Inverses) = (t, tiles[t], inverses);
+                    sum.Add(work, total);
+                }
+            });
 
     /// <summary>
     /// One pass: adds up what ranges of tiles give, over all shards. The ranges depend on the request and the rows

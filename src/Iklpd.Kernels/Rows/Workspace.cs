@@ -33,10 +33,10 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     [MethodImpl(AggressiveOptimization)]
     public Span<double> Scratch(int length)
     {
-        if (memory.Length < length + Lanes.Widest)
+        if (memory.Length < length + Widest)
         {
             Dispose();
-            memory = ArrayPool<double>.Shared.Rent(length + Lanes.Widest);
+            memory = ArrayPool<double>.Shared.Rent(length + Widest);
             pin = GCHandle.Alloc(memory, GCHandleType.Pinned);
             aligned = (int)(-pin.AddrOfPinnedObject() & 63) / sizeof(double);
         }

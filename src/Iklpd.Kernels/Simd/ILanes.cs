@@ -4,7 +4,8 @@ namespace Iklpd.Kernels;
 internal interface ILanes<V>
     where V : struct, ILanes<V>
 {
-    static abstract V Of(double value);
+    /// <summary>The number in every lane.</summary>
+    static abstract implicit operator V(double value);
 
     static abstract V operator +(V a, V b);
 

@@ -54,23 +54,15 @@ internal static class Lanes
     public static V Log<V>(V m, V biased)
         where V : struct, ILanes<V>
     {
-        V s = (m - V.Of(1)) / (m + V.Of(1)),
+        V s = (m - 1) / (m + 1),
             square = s * s,
             fourth = square * square;
-        V even = V.MultiplyAdd(fourth, V.Of(2.0 / 19), V.Of(2.0 / 15)),
-            odd = V.MultiplyAdd(fourth, V.Of(2.0 / 21), V.Of(2.0 / 17));
-        even = V.MultiplyAdd(
-            V.MultiplyAdd(V.MultiplyAdd(even, fourth, V.Of(2.0 / 11)), fourth, V.Of(2.0 / 7)),
-            fourth,
-            V.Of(2.0 / 3)
-        );
-        odd = V.MultiplyAdd(
-            V.MultiplyAdd(V.MultiplyAdd(odd, fourth, V.Of(2.0 / 13)), fourth, V.Of(2.0 / 9)),
-            fourth,
-            V.Of(2.0 / 5)
-        );
+        V even = V.MultiplyAdd(fourth, 2.0 / 19, 2.0 / 15),
+            odd = V.MultiplyAdd(fourth, 2.0 / 21, 2.0 / 17);
+        even = V.MultiplyAdd(V.MultiplyAdd(V.MultiplyAdd(even, fourth, 2.0 / 11), fourth, 2.0 / 7), fourth, 2.0 / 3);
+        odd = V.MultiplyAdd(V.MultiplyAdd(V.MultiplyAdd(odd, fourth, 2.0 / 13), fourth, 2.0 / 9), fourth, 2.0 / 5);
         V logOfFraction = V.MultiplyAdd(V.MultiplyAdd(odd, square, even), square * s, s + s);
-        return V.MultiplyAdd(biased - V.Of(4503599627370496.0 + 1023), V.Of(0.6931471805599453), logOfFraction);
+        return V.MultiplyAdd(biased - (4503599627370496.0 + 1023), 0.6931471805599453, logOfFraction);
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -84,10 +76,10 @@ internal static class Lanes
     public static V Reduce<V>(V x, double rounder, out V biased, out V k)
         where V : struct, ILanes<V>
     {
-        V clamped = V.Min(V.Max(x, V.Of(-ExpLimit)), V.Of(ExpLimit));
-        biased = V.MultiplyAdd(clamped, V.Of(1.4426950408889634), V.Of(rounder));
-        k = biased - V.Of(rounder);
-        return V.MultiplyAdd(k, V.Of(-LogTwoLow), V.MultiplyAdd(k, V.Of(-LogTwoHigh), clamped));
+        V clamped = V.Min(V.Max(x, -ExpLimit), ExpLimit);
+        biased = V.MultiplyAdd(clamped, 1.4426950408889634, rounder);
+        k = biased - rounder;
+        return V.MultiplyAdd(k, -LogTwoLow, V.MultiplyAdd(k, -LogTwoHigh, clamped));
     }
 
     /// <summary>e^r for |r| ≤ (log 2)/2, by the Taylor polynomial of degree 12.</summary>
@@ -97,11 +89,11 @@ internal static class Lanes
     {
         // Even and odd powers apart: two short chains run faster than one long one.
         V square = r * r;
-        V even = V.MultiplyAdd(square, V.Of(1.0 / 479001600), V.Of(1.0 / 3628800));
-        V odd = V.MultiplyAdd(square, V.Of(1.0 / 39916800), V.Of(1.0 / 362880));
-        (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 40320)), V.MultiplyAdd(odd, square, V.Of(1.0 / 5040)));
-        (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 720)), V.MultiplyAdd(odd, square, V.Of(1.0 / 120)));
-        (even, odd) = (V.MultiplyAdd(even, square, V.Of(1.0 / 24)), V.MultiplyAdd(odd, square, V.Of(1.0 / 6)));
-        return V.MultiplyAdd(V.MultiplyAdd(odd, r, V.MultiplyAdd(even, square, V.Of(0.5))), square, r) + V.Of(1);
+        V even = V.MultiplyAdd(square, 1.0 / 479001600, 1.0 / 3628800);
+        V odd = V.MultiplyAdd(square, 1.0 / 39916800, 1.0 / 362880);
+        (even, odd) = (V.MultiplyAdd(even, square, 1.0 / 40320), V.MultiplyAdd(odd, square, 1.0 / 5040));
+        (even, odd) = (V.MultiplyAdd(even, square, 1.0 / 720), V.MultiplyAdd(odd, square, 1.0 / 120));
+        (even, odd) = (V.MultiplyAdd(even, square, 1.0 / 24), V.MultiplyAdd(odd, square, 1.0 / 6));
+        return V.MultiplyAdd(V.MultiplyAdd(odd, r, V.MultiplyAdd(even, square, 0.5)), square, r) + 1;
     }
 }

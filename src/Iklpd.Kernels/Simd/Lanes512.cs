@@ -9,7 +9,7 @@ internal readonly struct Lanes512(Vector512<double> lanes) : ILanes<Lanes512>
     private readonly Vector512<double> lanes = lanes;
 
     [MethodImpl(AggressiveInlining)]
-    public static Lanes512 Of(double value) => new(Vector512.Create(value));
+    public static implicit operator Lanes512(double value) => new(Vector512.Create(value));
 
     [MethodImpl(AggressiveInlining)]
     public static Lanes512 operator +(Lanes512 a, Lanes512 b) => new(a.lanes + b.lanes);
@@ -37,16 +37,13 @@ internal readonly struct Lanes512(Vector512<double> lanes) : ILanes<Lanes512>
     public static Lanes512 Log(Lanes512 a)
     {
         Vector512<ulong> bits = a.lanes.AsUInt64(),
-            moved = bits + Vector512.Create(Lanes.One - Lanes.RootHalf);
-        if (
-            Vector512.GreaterThanOrEqualAny(bits - Vector512.Create(Lanes.LeastNormal), Vector512.Create(Lanes.Normals))
-        )
+            moved = bits + Vector512.Create(Lanes.One - RootHalf);
+        if (Vector512.GreaterThanOrEqualAny(bits - Vector512.Create(LeastNormal), Vector512.Create(Normals)))
             return new(Vector512.Log(a.lanes));
-        Vector512<ulong> fraction =
-            (moved & Vector512.Create(Lanes.LeastNormal - 1)) + Vector512.Create(Lanes.RootHalf);
+        Vector512<ulong> fraction = (moved & Vector512.Create(LeastNormal - 1)) + Vector512.Create(RootHalf);
         return Lanes.Log<Lanes512>(
             new(fraction.AsDouble()),
-            new(((moved >>> 52) | Vector512.Create(Lanes.Whole)).AsDouble())
+            new(((moved >>> 52) | Vector512.Create(Whole)).AsDouble())
         );
     }
 
@@ -54,7 +51,7 @@ internal readonly struct Lanes512(Vector512<double> lanes) : ILanes<Lanes512>
     [MethodImpl(AggressiveInlining)]
     public static Lanes512 Reduce(Lanes512 x, out Lanes512 power)
     {
-        Lanes512 r = Lanes.Reduce(x, Lanes.SixteenthRounder, out Lanes512 biased, out Lanes512 k);
+        Lanes512 r = Lanes.Reduce(x, SixteenthRounder, out Lanes512 biased, out Lanes512 k);
         Vector512<double> low = Vector512.Create(
             1.0,
             1.0442737824274138,
@@ -79,11 +76,7 @@ internal readonly struct Lanes512(Vector512<double> lanes) : ILanes<Lanes512>
             ? Avx512F.Scale(Avx512F.PermuteVar8x64x2(low, biased.lanes.AsInt64(), high), k.lanes)
             : PowersOfTwo(k.lanes);
         power = new(
-            Vector512.ConditionalSelect(
-                Vector512.GreaterThan(x.lanes, Vector512.Create(-Lanes.ExpLimit)),
-                scaled,
-                default
-            )
+            Vector512.ConditionalSelect(Vector512.GreaterThan(x.lanes, Vector512.Create(-ExpLimit)), scaled, default)
         );
         return r;
     }
@@ -96,9 +89,9 @@ internal readonly struct Lanes512(Vector512<double> lanes) : ILanes<Lanes512>
             Third = 1.0 / 6 - Most * Most * Most * Most / 5760,
             Fifth = 1.0 / 120 + Most * Most / 2880;
         Lanes512 square = r * r,
-            upper = MultiplyAdd(square, Of(1.0 / 720), MultiplyAdd(r, Of(Fifth), Of(1.0 / 24)));
+            upper = MultiplyAdd(square, 1.0 / 720, MultiplyAdd(r, Fifth, 1.0 / 24));
         return MultiplyAdd(
-            MultiplyAdd(MultiplyAdd(upper, square, MultiplyAdd(r, Of(Third), Of(0.5))), square, r),
+            MultiplyAdd(MultiplyAdd(upper, square, MultiplyAdd(r, Third, 0.5)), square, r),
             power,
             power
         );
@@ -117,5 +110,5 @@ internal readonly struct Lanes512(Vector512<double> lanes) : ILanes<Lanes512>
 
     // For the tests, which run every width on any processor.
     private static Vector512<double> PowersOfTwo(Vector512<double> k) =>
-        Vector512.Create([.. Enumerable.Range(0, Lanes.Widest).Select(lane => double.Exp2(k[lane]))]);
+        Vector512.Create([.. Enumerable.Range(0, Widest).Select(lane => double.Exp2(k[lane]))]);
 }

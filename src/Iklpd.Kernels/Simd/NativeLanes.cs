@@ -11,7 +11,7 @@ internal readonly struct NativeLanes(Vector<double> lanes) : ILanes<NativeLanes>
     public double First => lanes[0];
 
     [MethodImpl(AggressiveInlining)]
-    public static NativeLanes Of(double value) => new(Vector.Create(value));
+    public static implicit operator NativeLanes(double value) => new(Vector.Create(value));
 
     [MethodImpl(AggressiveInlining)]
     public static NativeLanes operator +(NativeLanes a, NativeLanes b) => new(a.lanes + b.lanes);
@@ -39,23 +39,19 @@ internal readonly struct NativeLanes(Vector<double> lanes) : ILanes<NativeLanes>
     public static NativeLanes Log(NativeLanes a)
     {
         Vector<ulong> bits = Vector.AsVectorUInt64(a.lanes),
-            moved = bits + Vector.Create(Lanes.One - Lanes.RootHalf);
-        if (Vector.GreaterThanOrEqualAny(bits - Vector.Create(Lanes.LeastNormal), Vector.Create(Lanes.Normals)))
+            moved = bits + Vector.Create(Lanes.One - RootHalf);
+        if (Vector.GreaterThanOrEqualAny(bits - Vector.Create(LeastNormal), Vector.Create(Normals)))
             return new(Vector.Log(a.lanes));
-        Vector<ulong> fraction = (moved & Vector.Create(Lanes.LeastNormal - 1)) + Vector.Create(Lanes.RootHalf);
-        Vector<ulong> biased = (moved >>> 52) | Vector.Create(Lanes.Whole);
+        Vector<ulong> fraction = (moved & Vector.Create(LeastNormal - 1)) + Vector.Create(RootHalf);
+        Vector<ulong> biased = (moved >>> 52) | Vector.Create(Whole);
         return Lanes.Log<NativeLanes>(new(Vector.AsVectorDouble(fraction)), new(Vector.AsVectorDouble(biased)));
     }
 
     [MethodImpl(AggressiveInlining)]
     public static NativeLanes Reduce(NativeLanes x, out NativeLanes power)
     {
-        NativeLanes r = Lanes.Reduce(x, Lanes.WholeRounder, out NativeLanes biased, out _);
-        power = WhereGreater(
-            x,
-            Of(-Lanes.ExpLimit),
-            new((Vector.AsVectorInt64(biased.lanes) << 52).As<long, double>())
-        );
+        NativeLanes r = Lanes.Reduce(x, WholeRounder, out NativeLanes biased, out _);
+        power = WhereGreater(x, -ExpLimit, new((Vector.AsVectorInt64(biased.lanes) << 52).As<long, double>()));
         return r;
     }
 

@@ -16,7 +16,7 @@ internal abstract class Simd
 
     public static Simd Best { get; } = Vector512.IsHardwareAccelerated ? Wide : Native;
 
-    public abstract Density Compile(SimdKernel kernel);
+    public abstract Density Compile(DensityKernel kernel);
 
     public abstract double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b);
 

@@ -1,11 +1,9 @@
-using static Iklpd.Kernels.Lanes;
-
 namespace Iklpd.Kernels;
 
 internal sealed class Simd<V> : Simd
     where V : struct, ILanes<V>
 {
-    public override Density Compile(SimdKernel kernel) => kernel.Create<V>();
+    public override Density Compile(DensityKernel kernel) => kernel.Create<V>();
 
     [MethodImpl(AggressiveOptimization)]
     public override double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
@@ -57,7 +55,7 @@ internal sealed class Simd<V> : Simd
     {
         ReadOnlySpan<V> x = Read<V>(values);
         Span<V> sum = Write<V>(total)[..x.Length];
-        V scale = V.Of(factor);
+        V scale = factor;
         for (int i = 0; i < x.Length; i++)
             sum[i] = V.MultiplyAdd(scale, x[i], sum[i]);
     }
@@ -97,10 +95,10 @@ internal sealed class Simd<V> : Simd
                 {
                     V a = Unsafe.Add(ref first, at),
                         b = Unsafe.Add(ref second, at),
-                        f = V.Of(Unsafe.Add(ref f0, k));
-                    (a0, b0, f) = (V.MultiplyAdd(f, a, a0), V.MultiplyAdd(f, b, b0), V.Of(Unsafe.Add(ref f1, k)));
-                    (a1, b1, f) = (V.MultiplyAdd(f, a, a1), V.MultiplyAdd(f, b, b1), V.Of(Unsafe.Add(ref f2, k)));
-                    (a2, b2, f) = (V.MultiplyAdd(f, a, a2), V.MultiplyAdd(f, b, b2), V.Of(Unsafe.Add(ref f3, k)));
+                        f = Unsafe.Add(ref f0, k);
+                    (a0, b0, f) = (V.MultiplyAdd(f, a, a0), V.MultiplyAdd(f, b, b0), Unsafe.Add(ref f1, k));
+                    (a1, b1, f) = (V.MultiplyAdd(f, a, a1), V.MultiplyAdd(f, b, b1), Unsafe.Add(ref f2, k));
+                    (a2, b2, f) = (V.MultiplyAdd(f, a, a2), V.MultiplyAdd(f, b, b2), Unsafe.Add(ref f3, k));
                     (a3, b3) = (V.MultiplyAdd(f, a, a3), V.MultiplyAdd(f, b, b3));
                 }
                 (Unsafe.Add(ref r0, i), Unsafe.Add(ref r0, next)) = (a0, b0);
@@ -116,7 +114,7 @@ internal sealed class Simd<V> : Simd
     {
         ReadOnlySpan<V> x = Read<V>(values);
         Span<V> highest = Write<V>(top)[..x.Length];
-        V offset = V.Of(shift);
+        V offset = shift;
         for (int i = 0; i < x.Length; i++)
             highest[i] = V.Max(highest[i], x[i] + offset);
     }
@@ -155,7 +153,7 @@ internal sealed class Simd<V> : Simd
         ReadOnlySpan<V> x = Read<V>(values),
             highest = Read<V>(top)[..x.Length];
         Span<V> sum = Write<V>(total)[..x.Length];
-        V offset = V.Of(shift);
+        V offset = shift;
         for (int i = 0; i < x.Length; i++)
             sum[i] += Lanes.Exp(x[i] + offset - highest[i]);
     }
@@ -180,7 +178,7 @@ internal sealed class Simd<V> : Simd
         ReadOnlySpan<V> x = Read<V>(a),
             y = Read<V>(b),
             weight = Read<V>(weights);
-        V scale = V.Of(factor),
+        V scale = factor,
             sum = default;
         for (int i = 0; i < x.Length; i++)
             sum = V.MultiplyAdd(V.Min(x[i], scale * y[i]), weight[i], sum);

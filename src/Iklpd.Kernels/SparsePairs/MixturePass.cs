@@ -59,7 +59,7 @@ internal sealed class MixturePass(
     {
         const int Rows = Tile.Capacity;
         SparsityPattern[]? patterns = within.Patterns;
-        int listed = patterns is null ? 0 : Lanes.RoundUp(patterns[tiles].Max(tile => tile.Pairs.Length));
+        int listed = patterns is null ? 0 : RoundUp(patterns[tiles].Max(tile => tile.Pairs.Length));
         var products = new CellProducts(panels, logNegligible, work, panels.Count, 2 * Rows + listed);
         Span<double> sums = products.Spare[..Rows],
             factors = products.Spare.Slice(Rows, Rows);

@@ -106,7 +106,7 @@ internal sealed class SparseHessians(
     {
         if (chosen.IsEmpty)
             return;
-        int n = Lanes.RoundUp(chosen.Length);
+        int n = RoundUp(chosen.Length);
         Span<double> scores = scratch[..(p * n)],
             weighted = scratch.Slice(p * n, p * n);
         Span<double> outer = scratch.Slice(2 * p * n, p * p),

@@ -18,20 +18,25 @@ internal sealed class SparseSurrogate : ISurrogate
     private readonly double farAtStart,
         logNegligible;
 
-    private SparseSurrogate(
-        Panels panels,
+    /// <summary>Visits all pairs.</summary>
+    public SparseSurrogate(
+        FeatureRows rows,
+        InverseMarginals earlier,
+        double[] points,
         double[] weights,
-        double logNegligible,
-        (PairSet Near, double[] FarMoments) split
+        double[] thresholds,
+        double logNegligible
     )
     {
-        (rows, order, this.logNegligible, near, farMoments) = (
-            panels.Rows,
-            panels.Order,
-            logNegligible,
-            split.Near,
-            split.FarMoments
-        );
+        (this.rows, order, this.logNegligible) = (rows, rows.Rows.Grouped(points, Panels.Width), logNegligible);
+        var panels = new Panels(rows, points, order);
+        MixturePass From(InverseMarginals inverses) =>
+            new(rows, panels, Pick(weights), new(inverses, null, null, order.Length), logNegligible);
+        MixturePass scan = From(earlier);
+        (near, farMoments) = scan.Split(Pick(thresholds));
+        if (rows.Rows.Shards.Any(scan.HasCollapsed))
+            (near, farMoments) = From(rows.Rows.Marginals(points, Vectors.Log(weights)).Inverses)
+                .Split(Pick(thresholds));
         (farBases, Linearised) = (new double[order.Length], new double[order.Length]);
         double[] farValues = new double[order.Length];
         Chunks.Run(rows.Rows.Threads, order.Length, Grain, j =>
@@ -53,34 +58,13 @@ internal sealed class SparseSurrogate : ISurrogate
     public double[] Linearised { get; }
     public Evaluation Start { get; }
 
-    /// <summary>Visits all pairs.</summary>
-    public static SparseSurrogate Scan(
-        FeatureRows rows,
-        InverseMarginals earlier,
-        double[] points,
-        double[] weights,
-        double[] thresholds,
-        double logNegligible
-    )
-    {
-        int[] order = rows.Rows.Grouped(points, Panels.Width);
-        var panels = new Panels(rows, points, order);
-        MixturePass From(InverseMarginals inverses) =>
-            new(rows, panels, Pick(weights, order), new(inverses, null, null, order.Length), logNegligible);
-        MixturePass scan = From(earlier);
-        (PairSet, double[]) split = scan.Split(Pick(thresholds, order));
-        if (rows.Rows.Shards.Any(scan.HasCollapsed))
-            split = From(rows.Rows.Marginals(points, Vectors.Log(weights)).Inverses).Split(Pick(thresholds, order));
-        return new(panels, weights, logNegligible, split);
-    }
-
     public Evaluation At(double[] points, double[] weights) => At(new Panels(rows, points, order), weights);
 
-    private static double[] Pick(double[] values, int[] order) => Array.ConvertAll(order, j => values[j]);
+    private double[] Pick(double[] values) => Array.ConvertAll(order, j => values[j]);
 
     private Evaluation At(Panels panels, double[] weights)
     {
-        MixturePass pass = new(rows, panels, Pick(weights, order), near, logNegligible);
+        MixturePass pass = new(rows, panels, Pick(weights), near, logNegligible);
         int stride = rows.Stride;
         double[] moments = pass.Sum(),
             farValues = new double[order.Length],
@@ -99,7 +83,7 @@ internal sealed class SparseSurrogate : ISurrogate
         return new(
             moments[^1] + (Vectors.Dot(weights, farValues) - farAtStart),
             sums,
-            new TiledMarginals(rows.Rows, pass.Inverses, moments[^1]),
+            new Marginals(rows.Rows, pass.Inverses, moments[^1]),
             Hessians(psis, pass.Inverses)
         );
     }

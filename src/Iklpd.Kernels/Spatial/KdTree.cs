@@ -28,9 +28,7 @@ internal sealed class KdTree
             Math.Max(leaf, group),
             scales.Length
         );
-        Order = new int[points.Length / p];
-        for (int j = 0; j < Order.Length; j++)
-            Order[j] = j;
+        Order = [.. Enumerable.Range(0, points.Length / p)];
         (cuts, axes) = (new double[Order.Length / leaf + 1], new int[Order.Length / leaf + 1]);
         Build(0, Order.Length, new double[Order.Length]);
     }

@@ -4,41 +4,36 @@ namespace Iklpd.Kernels;
 /// Optimal transport between weighted points, by successive shortest paths. Prices on the sinks keep every reduced
 /// cost non-negative, and at 0 wherever mass flows.
 /// </summary>
-internal sealed class Transport
+internal sealed class Transport(double[][] sources, double[][] sinks, double[] demand)
 {
-    private readonly double[][] costs;
-    private readonly double[] demand,
-        prices,
-        distances;
+    private readonly double[][] costs =
+    [
+        .. sources.Select(source => sinks.Select(sink => Distance(source, sink)).ToArray()),
+    ];
+    private readonly double[] prices = new double[sinks.Length],
+        distances = new double[sinks.Length];
 
     // For each sink: what it gets from each source; and, on the current path, its source and the sink before that.
-    private readonly Dictionary<int, double>[] inflows;
-    private readonly (int Source, int Sink)[] before;
-    private readonly bool[] sourceSeen;
-    private readonly int[] open;
+    private readonly Dictionary<int, double>[] inflows = [.. sinks.Select(_ => new Dictionary<int, double>())];
+    private readonly (int Source, int Sink)[] before = new (int, int)[sinks.Length];
+    private readonly bool[] sourceSeen = new bool[sources.Length];
+    private readonly int[] open = new int[sinks.Length];
 
-    private Transport(double[][] sources, double[][] sinks, double[] wanted)
+    /// <summary>
+    /// The least Σ mass·distance. It uses up the demand, whose total may differ from the supply's by rounding.
+    /// </summary>
+    public double Cost(double[] supply)
     {
-        costs = [.. sources.Select(source => sinks.Select(sink => Distance(source, sink)).ToArray())];
-        (demand, prices, distances) = ([.. wanted], new double[sinks.Length], new double[sinks.Length]);
-        inflows = [.. sinks.Select(_ => new Dictionary<int, double>())];
-        (before, sourceSeen, open) = (new (int, int)[sinks.Length], new bool[sources.Length], new int[sinks.Length]);
-    }
-
-    /// <summary>The least Σ mass·distance. The totals of supply and demand may differ by rounding.</summary>
-    public static double Cost(double[][] sources, double[] supply, double[][] sinks, double[] demand)
-    {
-        var plan = new Transport(sources, sinks, demand);
-        for (int source = 0; source < sources.Length; source++)
+        for (int source = 0; source < supply.Length; source++)
         {
             for (
                 double left = supply[source];
-                left > 1e-14 * supply[source] && plan.NearestDemand(source) is >= 0 and int sink;
+                left > 1e-14 * supply[source] && NearestDemand(source) is >= 0 and int sink;
 
             )
-                left -= plan.Send(sink, left);
+                left -= Send(sink, left);
         }
-        return plan.inflows.Select((flows, sink) => flows.Sum(flow => flow.Value * plan.costs[flow.Key][sink])).Sum();
+        return inflows.Select((flows, sink) => flows.Sum(flow => flow.Value * costs[flow.Key][sink])).Sum();
     }
 
     private static double Distance(double[] a, double[] b)

@@ -1,20 +1,23 @@
 namespace Iklpd.Kernels;
 
+/// <summary>A box of parameters, by two opposite corners.</summary>
+internal record Box(double[] Lower, double[] Upper);
+
 /// <summary>
 /// The same few sums for each of some boxes. Boxes that follow each other should lie near each other.
 /// </summary>
 /// <param name="negligible">A row may be left out if it adds less than this to D throughout a box.</param>
-internal abstract class BoxSum(int count, int stride, double negligible) : RowSum
+internal abstract class BoxSum(Box[] boxes, int stride, double negligible) : RowSum
 {
-    public int Count => count;
+    public Box[] Boxes => boxes;
+
+    public int Count => boxes.Length;
 
     /// <summary>The sums of one box.</summary>
     public int Stride => stride;
 
     public double Negligible => negligible;
-    public override int Length => count * stride;
-
-    public abstract (double[] Lower, double[] Upper) Box(int index);
+    public override int Length => Count * stride;
 
     /// <summary>Adds the tile to the sums of one box.</summary>
     public abstract void Add(Workspace work, int index, Span<double> sums);
@@ -25,7 +28,7 @@ internal abstract class BoxSum(int count, int stride, double negligible) : RowSu
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {
-        for (int b = 0; b < count; b++)
+        for (int b = 0; b < Count; b++)
             Add(work, b, total.Slice(b * stride, stride));
     }
 }

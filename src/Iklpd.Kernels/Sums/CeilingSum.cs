@@ -11,7 +11,7 @@ internal sealed record EllipseBox(
     double[] OuterLower,
     double[] OuterUpper,
     double[] Reach
-);
+) : Box(Lower, Upper);
 
 /// <summary>What a <see cref="CeilingSum"/> gives for one box.</summary>
 /// <param name="OverBox">Σ a_i max r_i over the box, which bounds D there.</param>
@@ -22,14 +22,12 @@ internal sealed record Ceiling(double OverBox, double[] OverEllipses);
 
 /// <summary>A <see cref="Ceiling"/> for each box.</summary>
 internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap, double negligible)
-    : BoxSum(boxes.Length, 1 + parameters, negligible)
+    : BoxSum(boxes, 1 + parameters, negligible)
 {
     public override long Cost => 2L * Length;
 
-    public Ceiling[] Over(IMarginals marginals) =>
+    public Ceiling[] Over(Marginals marginals) =>
         [.. marginals.Sum(this).Chunk(Stride).Select(sums => new Ceiling(sums[0], sums[1..]))];
-
-    public override (double[] Lower, double[] Upper) Box(int index) => (boxes[index].Lower, boxes[index].Upper);
 
     public override void Omit(double most, Span<double> sums)
     {
@@ -41,7 +39,7 @@ internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap,
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, int index, Span<double> sums)
     {
-        (int n, int p, EllipseBox box) = (work.Tile.Length, parameters, boxes[index]);
+        (int n, int p, EllipseBox box) = (work.Tile.Length, parameters, (EllipseBox)Boxes[index]);
         Span<double> scratch = work.Scratch(2 * n + 2 * p),
             inside = scratch[..n],
             outside = scratch.Slice(n, n);

@@ -25,7 +25,7 @@ internal sealed class DerivativeSum(double[] points, int parameters, bool hasHes
     public override int Length => checked(points.Length / parameters * stride);
     public override long Cost => (2L + (hasHessians ? parameters / 4 : 0)) * points.Length;
 
-    public DerivativeSums Over(IMarginals marginals) => new(marginals.Sum(this), parameters, hasHessians);
+    public DerivativeSums Over(Marginals marginals) => new(marginals.Sum(this), parameters, hasHessians);
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)

@@ -21,7 +21,7 @@ internal sealed class ExpansionSum(double[] points, double[] logWeights) : RowSu
     public override int Length => 1 + m + m * m;
     public override long Cost => m + (long)Length / 20;
 
-    public ExpansionSums Over(IRows rows)
+    public ExpansionSums Over(TiledRows rows)
     {
         double[] sums = rows.Sum(this);
         return new(sums[0], sums[1..(1 + m)], sums[(1 + m)..]);

@@ -18,7 +18,7 @@ internal readonly ref struct GridFactors
     public GridFactors(Workspace work, double[] factors, int up)
     {
         // Rows a power of two apart would all compete for the same few lines of the cache.
-        (simd, n, stride) = (work.Simd, work.Tile.Length, work.Tile.Length + Lanes.Widest);
+        (simd, n, stride) = (work.Simd, work.Tile.Length, work.Tile.Length + Widest);
         (this.up, across) = (up, factors.Length / n - up);
         Span<double> memory = work.Scratch((across + up + 2) * stride + across * up);
         first = factors;
@@ -29,7 +29,7 @@ internal readonly ref struct GridFactors
         for (int k = 0; k < up; k++)
         {
             first.Slice((across + k) * n, n).CopyTo(second[(k * stride)..]);
-            second.Slice(k * stride + n, Lanes.Widest).Clear();
+            second.Slice(k * stride + n, Widest).Clear();
         }
     }
 

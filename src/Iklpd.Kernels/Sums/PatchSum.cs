@@ -1,7 +1,7 @@
 namespace Iklpd.Kernels;
 
 /// <summary>A box with a tensor grid of nodes in it, each given per axis as a nudge from the lower corner.</summary>
-internal sealed record Patch(double[] Lower, double[] Upper, double[][] Nudges);
+internal sealed record Patch(double[] Lower, double[] Upper, double[][] Nudges) : Box(Lower, Upper);
 
 /// <summary>What a <see cref="PatchSum"/> gives for one patch.</summary>
 /// <param name="Omitted">A bound, over the whole box, on the part of D that was left out as negligible.</param>
@@ -10,21 +10,19 @@ internal sealed record PatchValues(double Omitted, double[] AtNodes);
 
 /// <summary><see cref="PatchValues"/> for each patch, in one or two dimensions.</summary>
 internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, double negligible)
-    : BoxSum(patches.Length, 1 + (parameters == 1 ? nodes : nodes * nodes), negligible)
+    : BoxSum(patches, 1 + (parameters == 1 ? nodes : nodes * nodes), negligible)
 {
     public override long Cost => (long)Count * parameters * parameters * nodes;
 
-    public PatchValues[] Over(IMarginals marginals) =>
+    public PatchValues[] Over(Marginals marginals) =>
         [.. marginals.Sum(this).Chunk(Stride).Select(sums => new PatchValues(sums[0], sums[1..]))];
-
-    public override (double[] Lower, double[] Upper) Box(int index) => (patches[index].Lower, patches[index].Upper);
 
     public override void Omit(double most, Span<double> sums) => sums[0] += most;
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, int index, Span<double> sums)
     {
-        (int n, Patch patch) = (work.Tile.Length, patches[index]);
+        (int n, Patch patch) = (work.Tile.Length, (Patch)Boxes[index]);
         Span<double> scratch = work.Scratch((2 * nodes + 4) * n + nodes * nodes),
             ratios = scratch[..n],
             values = sums[1..];

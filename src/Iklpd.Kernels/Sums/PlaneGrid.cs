@@ -24,7 +24,7 @@ internal sealed class PlaneGrid(double[] across, double[] up)
         bool isGrid =
             points[0].Length == 2
             && points.Length % up.Length == 0
-            && Math.Min(up.Length, points.Length / up.Length) >= Lanes.Widest
+            && Math.Min(up.Length, points.Length / up.Length) >= Widest
             && points
                 .Index()
                 .All(entry =>

@@ -57,7 +57,7 @@ module Discrepancy =
     let wasserstein1 (measure: Measure) (reference: Measure) : float =
         let support, a, b = Measure.align measure reference
         // For a metric, mass that both have at one point stays there.
-        let surplus = Vec.addScaled (Vec.exps a) -1.0 (Vec.exps b)
+        let surplus = Vec.minus (Vec.exps a) (Vec.exps b)
 
         let side (sign: float) =
             let places = Vec.indicesWhere surplus.Length (fun j -> sign * surplus[j] > 0.0)
@@ -72,4 +72,4 @@ module Discrepancy =
                 (nameof measure)
                 $"{sources.Length} × {sinks.Length} pairs of atoms are more than 25 million."
         else
-            Transport.Cost(sources, supply, sinks, demand)
+            Transport(sources, sinks, demand).Cost supply

@@ -61,7 +61,7 @@ module Divergence =
 
         let ofTerms (objective: Objective) =
             let here, there = (objective logs).Value, objective referenceLogs
-            let moves = Vec.addScaled (Vec.exps logs) -1.0 (Vec.exps referenceLogs)
+            let moves = Vec.minus (Vec.exps logs) (Vec.exps referenceLogs)
 
             if here = infinity || there.Value = infinity then
                 infinity

@@ -50,7 +50,7 @@ module internal Atoms =
 
     let create (problem: Problem<'Cache>) (points: float[][]) (logs: float[]) : Atoms<'Cache> =
         let places, normalised = arrange points logs
-        let atoms = Array.map (Array.get points) places
+        let atoms = Vec.pick places points
         let loss, cache = problem.Evaluate(atoms, normalised)
 
         {

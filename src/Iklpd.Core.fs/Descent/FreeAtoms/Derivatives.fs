@@ -1,7 +1,5 @@
 namespace Iklpd
 
-open Iklpd.Kernels
-
 /// The gradient function D around a point. Derivatives are taken in the transformed coordinates t.
 type internal Derivatives =
     {
@@ -39,9 +37,6 @@ module internal Derivatives =
             Most = 1e12
         }
 
-    /// Keeps the gain that is predicted along a flat direction finite.
-    let private ridgeForGain = 1e-3
-
     let inline isFree (domain: Domain) (k: int) (place: float) (gradient: float) (precision: float) : bool =
         precision > leastPrecision
         && (place > domain.Low[k] || gradient > 0.0)
@@ -57,23 +52,13 @@ module internal Derivatives =
     let inline squaredLength (at: Derivatives) ([<InlineIfLambda>] step: int -> float) : float =
         Vec.sumOver at.Precision.Length (fun k -> step k * step k * at.Precision[k])
 
-    /// Factors −∇²D + ridge·Precision on the free axes, with the least ridge from the given one up that makes it
-    /// definite.
-    let factorConcave (least: float) (at: Derivatives) : (Cholesky * float) option =
-        let negated, precision =
-            Vec.scale -1.0 at.Hessian, Vec.pick at.FreeAxes at.Precision
-
+    /// Factors −∇²D + ridge·Precision, with the least ridge from the given one up that makes it definite. The factor
+    /// solves on the free axes, and gives 0 on the others.
+    let factorConcave (least: float) (at: Derivatives) : (float[] * float) option =
         Ridge.escalate ridges least (fun ridge ->
-            Cholesky.TryFactor(negated, at.Point.Length, at.FreeAxes, Vec.scale ridge precision)
-            |> Option.ofObj)
-
-    /// About what D would gain from a Newton step.
-    let newtonGain (at: Derivatives) : float =
-        let gradient = Vec.pick at.FreeAxes at.Gradient
-
-        factorConcave ridgeForGain at
-        |> Option.map (fun (factor, _) -> 0.5 * Vec.dot gradient (factor.Solve gradient))
-        |> Option.defaultValue 0.0
+            Vec.scale ridge (Vec.pick at.FreeAxes at.Precision)
+            |> Vec.scatter at.Point.Length infinity at.FreeAxes
+            |> Triangular.tryFactor -1.0 at.Hessian)
 
     /// The derivatives of log D, which is nearer to a quadratic where D is a sum of likelihoods.
     let ofLog (at: Derivatives) : Derivatives =

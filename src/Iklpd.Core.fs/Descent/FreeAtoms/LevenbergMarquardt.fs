@@ -104,13 +104,13 @@ let private solve (model: Model) (weights: float[]) (damping: float) : float[] o
                     0.0)
 
         let right =
-            Vec.addScaled model.Downhill -1.0 (Vectors.SymmetricProduct(model.Hessian, forced))
+            Vec.minus model.Downhill (Vectors.SymmetricProduct(model.Hessian, forced))
 
         match Cholesky.TryFactor(model.Hessian, model.Order, free, Vec.scale damping (Vec.pick free model.Scaling)) with
         | null -> None
         | factor ->
             let step =
-                Vec.addScaled forced 1.0 (factor.Solve(Vec.pick free right) |> Vec.scatter model.Order 0.0 free)
+                Vec.plus forced (factor.Solve(Vec.pick free right) |> Vec.scatter model.Order 0.0 free)
 
             // The share of its weight that an atom loses.
             let fall (j: int) =

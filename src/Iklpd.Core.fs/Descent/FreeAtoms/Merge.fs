@@ -20,19 +20,16 @@ module internal Merge =
     /// Disjoint pairs, nearest first, each with its squared distance.
     let private nearPairs (problem: Problem) (atoms: Derivatives[]) : (int * int * float)[] =
         let found, taken =
-            Neighbours.among problem limit atoms, Array.create atoms.Length false
-
-        let order = Array.init found.First.Length id
-        System.Array.Sort(Array.copy found.Separations, order)
+            Neighbours.pairs problem limit atoms None, Array.create atoms.Length false
 
         [|
-            for i in order do
-                let a, b = found.First[i], found.Second[i]
+            for pair in Vec.pick (found |> Array.map _.Separation |> Vec.order) found do
+                let a, b = pair.First, pair.Second
 
                 if not (taken[a] || taken[b]) then
                     taken[a] <- true
                     taken[b] <- true
-                    a, b, found.Separations[i]
+                    a, b, pair.Separation
         |]
 
     /// The mergers whose first-order gain, D at the centre less its mean at the pair, exceeds about their second-order

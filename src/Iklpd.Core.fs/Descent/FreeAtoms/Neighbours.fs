@@ -6,60 +6,42 @@ open Iklpd.Kernels
 /// The k-d tree only needs the ratios of the axes' widths, which a few points give.
 let private pointsSampled = 16
 
-let private usualWidths (problem: Problem) (points: Derivatives[]) : float[] =
+/// The pairs of a point and one of the others that lie within the limit. Without others, the pairs among the points.
+let pairs (problem: Problem) (limit: float) (points: Derivatives[]) (others: float[][] option) : NearPair[] =
     let some = min points.Length pointsSampled
 
-    Vec.init problem.Dimension (fun k ->
-        Derivatives.tiny
-        + Vec.sumOver some (fun i -> points[i * (points.Length / some)].Widths[k]))
+    let usualWidths =
+        Vec.init problem.Dimension (fun k ->
+            Derivatives.tiny
+            + Vec.sumOver some (fun i -> points[i * (points.Length / some)].Widths[k]))
 
-/// The pairs within the limit.
-let among (problem: Problem) (limit: float) (points: Derivatives[]) : NearPairs =
-    NearPairs.Among(
-        Array.collect _.Point points,
-        Array.collect _.Widths points,
-        usualWidths problem points,
-        limit,
-        problem.Threads
-    )
+    let seconds = others |> Option.map Array.concat |> Option.toObj
 
-/// The pairs of a point and one of the others that lie within the limit.
-let between (problem: Problem) (limit: float) (points: Derivatives[]) (others: float[][]) : NearPairs =
-    NearPairs.Between(
-        Array.collect _.Point points,
-        Array.collect _.Widths points,
-        Array.concat others,
-        usualWidths problem points,
-        limit,
-        problem.Threads
-    )
+    NearPairs(Array.collect _.Point points, Array.collect _.Widths points, seconds, usualWidths, limit)
+        .All(problem.Threads)
 
 /// The other points that are not within the limit of any point.
 let awayFrom (problem: Problem) (limit: float) (points: Derivatives[]) (others: float[][]) : float[][] =
     let isNear = Array.create others.Length false
 
-    for j in (between problem limit points others).Second do
-        isNear[j] <- true
+    for pair in pairs problem limit points (Some others) do
+        isNear[pair.Second] <- true
 
-    Vec.indicesWhere others.Length (fun j -> not isNear[j])
-    |> Array.map (Array.get others)
+    Vec.pick (Vec.indicesWhere others.Length (fun j -> not isNear[j])) others
 
 /// The items that have no higher point within the limit, among themselves or the known peaks. The others are taken to
 /// be on their way to the same peak.
 let localMaxima (problem: Problem) (limit: float) (known: Derivatives[]) (at: 'T -> Derivatives) (items: 'T[]) : 'T[] =
     let points = Array.map at items
-    let isLower, own = Array.create points.Length false, among problem limit points
+    let isLower = Array.create points.Length false
 
-    for i in 0 .. own.First.Length - 1 do
-        let a, b = own.First[i], own.Second[i]
+    for pair in pairs problem limit points None do
+        let a, b = pair.First, pair.Second
         isLower[if points[a].Value <= points[b].Value then a else b] <- true
 
     if known.Length > 0 && points.Length > 0 then
-        let others = between problem limit points (Array.map _.Point known)
+        for pair in pairs problem limit points (Some(Array.map _.Point known)) do
+            if points[pair.First].Value <= known[pair.Second].Value then
+                isLower[pair.First] <- true
 
-        for i in 0 .. others.First.Length - 1 do
-            if points[others.First[i]].Value <= known[others.Second[i]].Value then
-                isLower[others.First[i]] <- true
-
-    Vec.indicesWhere points.Length (fun j -> not isLower[j])
-    |> Array.map (Array.get items)
+    Vec.pick (Vec.indicesWhere points.Length (fun j -> not isLower[j])) items

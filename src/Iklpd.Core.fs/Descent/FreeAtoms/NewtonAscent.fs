@@ -23,6 +23,9 @@ let finalAccuracy (error: float) : Accuracy =
 
 let private mostSteps = 50
 
+/// Keeps the gain that is predicted for a start finite along a flat direction.
+let private ridgeForGain = 1e-3
+
 /// The first ridge is small for a point whose Newton gain is below this, and otherwise gives a cautious step.
 let private nearPeak = 1e-4
 let private smallRidge = 0.002
@@ -68,28 +71,22 @@ type private Proposal =
     }
 
 /// No step is longer than √(p + 1) widths.
-let private propose (problem: Problem) (climber: Climber) : Proposal =
-    let at, p = climber.At, problem.Dimension
+let private propose (problem: Problem) (ridge: float) (at: Derivatives) : Proposal =
+    let p = problem.Dimension
 
-    match Derivatives.factorConcave climber.Ridge at with
-    | Some(factor, ridge) ->
-        let step =
-            factor.Solve(Vec.pick at.FreeAxes at.Gradient) |> Vec.scatter p 0.0 at.FreeAxes
+    let step, used =
+        match Derivatives.factorConcave ridge at with
+        | Some(factor, used) -> Triangular.solve factor at.Gradient, used
+        | None -> Array.zeroCreate p, ridge
 
-        let share =
-            min 1.0 (sqrt (float (p + 1) / Derivatives.squaredLength at (fun k -> step[k])))
+    let share =
+        min 1.0 (sqrt (float (p + 1) / Derivatives.squaredLength at (fun k -> step[k])))
 
-        {
-            Point = problem.Move at.Point (fun k -> share * step[k])
-            Ridge = ridge
-            Gain = 0.5 * Vec.dot step at.Gradient
-        }
-    | None ->
-        {
-            Point = at.Point
-            Ridge = climber.Ridge
-            Gain = 0.0
-        }
+    {
+        Point = problem.Move at.Point (fun k -> share * step[k])
+        Ridge = used
+        Gain = 0.5 * Vec.dot step at.Gradient
+    }
 
 let private update (accuracy: Accuracy) (climber: Climber) (proposal: Proposal) (found: Derivatives) : Climber =
     let level = climber.At.Value
@@ -118,8 +115,8 @@ let private update (accuracy: Accuracy) (climber: Climber) (proposal: Proposal) 
             IsDone = isDone || proposal.Ridge > mostRidge
         }
 
-let private setOut (accuracy: Accuracy) (at: Derivatives) : Climber =
-    let gain = Derivatives.newtonGain at
+let private setOut (problem: Problem) (accuracy: Accuracy) (at: Derivatives) : Climber =
+    let gain = (propose problem ridgeForGain at).Gain
 
     {
         At = at
@@ -139,7 +136,7 @@ let toPeaks
     let rec loop (climbers: Climber[]) (left: int) : Derivatives[] =
         match climbers |> Array.partition _.IsDone with
         | finished, active when active.Length > 0 && left > 0 && not problem.IsCancelled ->
-            let proposals = Array.map (propose problem) active
+            let proposals = active |> Array.map (fun own -> propose problem own.Ridge own.At)
 
             let moved =
                 Array.map3 (update accuracy) active proposals (evaluate (Array.map _.Point proposals))
@@ -150,4 +147,4 @@ let toPeaks
                 (left - 1)
         | _ -> climbers |> Array.map _.At
 
-    loop (evaluate starts |> Array.map (setOut accuracy)) mostSteps
+    loop (evaluate starts |> Array.map (setOut problem accuracy)) mostSteps

@@ -16,14 +16,14 @@ module internal Search =
 
     /// From peaks and their heights. Those above the level will be admitted.
     let ofPeaks (gap: Gap) (level: float) (points: float[][]) (heights: float[]) : Search =
-        let order = Array.init points.Length id
-        System.Array.Sort(Vec.scale -1.0 heights, order)
-        let high, low = order |> Array.partition (fun j -> heights[j] > level)
+        let high, low =
+            Vec.order (Vec.scale -1.0 heights)
+            |> Array.partition (fun j -> heights[j] > level)
 
         {
             Gap = gap
-            Peaks = Array.map (Array.get points) high
-            LowerPeaks = Array.map (Array.get points) low
+            Peaks = Vec.pick high points
+            LowerPeaks = Vec.pick low points
         }
 
     /// For a mixture's gap, log sup D: from peaks whose heights are in doubt by so much, and a height that D is known

@@ -30,10 +30,17 @@ module Functional =
                 Terms = [ 1.0, term ]
             }
 
-    let internal ofPotential (potential: Potential) : Functional =
+    let internal ofPotential (potential: IPotential) : Functional =
         Functional
             { Parts.zero with
                 Potentials = [ 1.0, potential ]
+            }
+
+    let private ofFunction (at: float[] -> float) (withGradient: (float[] -> float * float[]) option) : Functional =
+        ofPotential
+            { new IPotential with
+                member _.At = at
+                member _.WithGradient = withGradient
             }
 
     /// A copy of a functional whose mini-batches come from your function of a size and a source of randomness.
@@ -79,22 +86,10 @@ module Functional =
             Require.reject (nameof functional) "It has no mini-batches. Build it with npmle, average or withBatches."
 
     /// ∫ V dρ. Where V is +∞, a step leaves no mass.
-    let potential (v: float[] -> float) : Functional =
-        ofPotential
-            {
-                At = v
-                WithGradient = None
-                Native = None
-            }
+    let potential (v: float[] -> float) : Functional = ofFunction v None
 
     /// ∫ V dρ, from a function that gives V and ∇V. Flows need the gradient, and otherwise take finite differences.
-    let potentialWithGradient (v: float[] -> float * float[]) : Functional =
-        ofPotential
-            {
-                At = v >> fst
-                WithGradient = Some v
-                Native = None
-            }
+    let potentialWithGradient (v: float[] -> float * float[]) : Functional = ofFunction (v >> fst) (Some v)
 
     /// ∫ ρ log ρ, the convex sign of entropy. On atoms that are no quadrature grid it is Σ w log w. λ = 1.
     let entropy: Functional =
@@ -187,7 +182,7 @@ module Functional =
         fun logs ->
             let slope =
                 match smooth with
-                | Some objective -> Vec.addScaled potential 1.0 (objective logs).Gradient
+                | Some objective -> Vec.plus potential (objective logs).Gradient
                 | None -> potential
 
             if functional.Parts.Entropy = 0.0 then

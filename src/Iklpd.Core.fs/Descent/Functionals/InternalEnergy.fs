@@ -9,8 +9,7 @@ let term (phi: float -> float) (slope: float -> float) (bend: float -> float) : 
     let floor = if System.Double.IsFinite(slope 0.0) then 1e-30 else 0.0
 
     let on (support: Support) (logs: float[]) : Expansion =
-        let m, densities =
-            logs.Length, Vec.exps (Vec.addScaled logs -1.0 support.LogVolumes)
+        let m, densities = logs.Length, Vec.exps (Vec.minus logs support.LogVolumes)
 
         let diagonal =
             lazy (Vec.init m (fun j -> min 1e300 (bend (max floor densities[j]) * exp -support.LogVolumes[j])))

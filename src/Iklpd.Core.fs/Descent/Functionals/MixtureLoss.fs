@@ -11,14 +11,14 @@ let private negligible = 1e-14
 let private deepestOnGrid = 150.0
 
 /// D at each point.
-let gradientFunction (marginals: IMarginals) (points: float[][]) : float[] =
+let gradientFunction (marginals: Marginals) (points: float[][]) : float[] =
     if points.Length = 0 then
         [||]
     else
         marginals.Sum(GradientFunctionSum(Array.concat points, points[0].Length))
 
 /// The Hessian in the weights: the Gram matrix G_jk = Σ a_i r_ij r_ik of the ratios r_ij = p(x_i|θ_j)/f_i.
-let curvature (marginals: IMarginals) (points: float[][]) : Curvature =
+let curvature (marginals: Marginals) (points: float[][]) : Curvature =
     let flat, p = Array.concat points, points[0].Length
 
     {
@@ -72,7 +72,7 @@ let withHessianOn (rows: RowTable) (points: float[][]) : Objective =
         on rows points
 
 /// −D and its gradient in θ, at points that lie end to end, with about the allowed relative error.
-let variationAt (allowed: float) (family: Family) (marginals: IMarginals) (flat: float[]) : float[] * float[] =
+let variationAt (allowed: float) (family: Family) (marginals: Marginals) (flat: float[]) : float[] * float[] =
     let p = family.Transforms.Length
     let sums = marginals.Derivatives(flat, allowed)
 
@@ -82,7 +82,7 @@ let variationAt (allowed: float) (family: Family) (marginals: IMarginals) (flat:
         | 0.0 -> 0.0
         | slope -> -slope * Transform.slope family.Transforms[i % p] flat[i])
 
-let private marginalsUnder (likelihood: Likelihood) (measure: Measure) : IMarginals =
+let private marginalsUnder (likelihood: Likelihood) (measure: Measure) : Marginals =
     Likelihood.requireInside (nameof measure) likelihood measure.Support.Points
     let marginals = likelihood.Rows.Marginals(measure.Support.Points, measure.Logs)
 

@@ -2,15 +2,12 @@ namespace Iklpd
 
 open System
 
-/// V(θ), with what else is known about it.
-type internal Potential =
-    {
-        At: float[] -> float
-        /// V and ∇V.
-        WithGradient: (float[] -> float * float[]) option
-        /// The IPotential that V was made from, which a step gets back as it was given.
-        Native: obj option
-    }
+/// A potential V(θ). A type that implements it can carry a faster form of V, for the steps that know that type.
+type IPotential =
+    abstract At: (float[] -> float)
+
+    /// V and ∇V, if the gradient is known.
+    abstract WithGradient: (float[] -> float * float[]) option
 
 /// A functional as a sum. Entropy and potentials stay apart from the rest, because a step takes them in closed form.
 type internal Parts =
@@ -19,7 +16,7 @@ type internal Parts =
         Entropy: float
         /// The factor of −Σ w log(volume), which turns that sum into ∫ ρ log ρ.
         Volume: float
-        Potentials: (float * Potential) list
+        Potentials: (float * IPotential) list
         Terms: (float * Term) list
         Modulus: float
         /// An unbiased estimate from a batch of the given size. None if there is nothing to draw.

@@ -20,4 +20,4 @@ let update (problem: Problem) (gradientFunction: 'T -> float[]) (multiply: float
 let ofMixture (problem: NpmleProblem) (start: Mixture) : Mixture =
     start
     |> update problem (fun mixture -> problem.GradientFunction(mixture.Cache, mixture.Points)) (fun values mixture ->
-        Atoms.create problem mixture.Points (Vec.addScaled mixture.Logs 1.0 (Vec.logs values)))
+        Atoms.create problem mixture.Points (Vec.plus mixture.Logs (Vec.logs values)))

@@ -4,12 +4,12 @@ open System.Threading
 open Iklpd.Kernels
 
 /// A mixing distribution, with the rows' marginal densities under it as its cache.
-type internal Mixture = Atoms<IMarginals>
+type internal Mixture = Atoms<Marginals>
 
 /// The NPMLE loss, with D and its derivatives from the kernels.
 [<Sealed>]
 type internal NpmleProblem(rows: RowTable, tolerance: float, token: CancellationToken) =
-    inherit Problem<IMarginals>(rows.Domain, rows.Family.Transforms, tolerance, rows.Threads, token)
+    inherit Problem<Marginals>(rows.Domain, rows.Family.Transforms, tolerance, rows.Threads, token)
 
     /// An error of D below both of these, the second a share of the tolerance, leaves every reported figure as it is.
     static let harmlessError = 1e-10
@@ -64,7 +64,7 @@ type internal NpmleProblem(rows: RowTable, tolerance: float, token: Cancellation
         this.Init points.Length (fun j -> read sums j points[j])
 
     /// Without Hessians, and with about the allowed relative error or less. Returns that error too.
-    member this.FirstDerivatives(marginals: IMarginals, points: float[][], allowed: float) : Derivatives[] * float =
+    member this.FirstDerivatives(marginals: Marginals, points: float[][], allowed: float) : Derivatives[] * float =
         let sums = marginals.Derivatives(Array.concat points, allowed)
         this.Read(sums, points), sums.RelativeError
 

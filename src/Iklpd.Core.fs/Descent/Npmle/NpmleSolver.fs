@@ -3,14 +3,14 @@ namespace Iklpd
 open System.Threading
 
 /// Where a fit stood after one round.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type NpmleRound internal (logLikelihood: float, gap: float) =
+    inherit ShownAsText()
+
     member _.LogLikelihood: float = logLikelihood
 
     /// An estimate, in early rounds even where the final gap is a bound.
     member _.Gap: float = gap
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         $"log-likelihood %.6f{logLikelihood}, gap %.1e{gap}"

@@ -1,12 +1,5 @@
 namespace Iklpd
 
-/// A potential V(θ). A type that implements it can carry a faster form of V, for the steps that know that type.
-type IPotential =
-    abstract At: (float[] -> float)
-
-    /// V and ∇V, if the gradient is known.
-    abstract WithGradient: (float[] -> float * float[]) option
-
 /// One term of a functional, for a step that represents measures in its own way and so evaluates each term itself.
 [<RequireQualifiedAccess; NoComparison; NoEquality>]
 type Summand =
@@ -25,15 +18,6 @@ type Summand =
 
 [<RequireQualifiedAccess>]
 module Summand =
-    let private ofPotential (potential: Potential) : IPotential =
-        match potential.Native with
-        | Some(:? IPotential as given) -> given
-        | _ ->
-            { new IPotential with
-                member _.At = potential.At
-                member _.WithGradient = potential.WithGradient
-            }
-
     /// The terms of a functional, each with its positive factor.
     let all (functional: Functional) : (float * Summand) list =
         let parts = functional.Parts
@@ -42,7 +26,7 @@ module Summand =
             parts.Volume, Summand.Entropy
             parts.Entropy - parts.Volume, Summand.EntropyOfWeights
             for factor, potential in parts.Potentials do
-                factor, Summand.Potential(ofPotential potential)
+                factor, Summand.Potential potential
             for factor, term in parts.Terms do
                 match term.Rows, term.OfDensity with
                 | Some likelihood, _ -> factor, Summand.NpmleLoss likelihood
@@ -52,10 +36,4 @@ module Summand =
         |> List.filter (fun (factor, _) -> factor > 0.0)
 
     /// ∫ V dρ. Summand.all gives this very potential back, from any sum or multiple of the functional.
-    let functionalOf (potential: IPotential) : Functional =
-        Functional.ofPotential
-            {
-                At = potential.At
-                WithGradient = potential.WithGradient
-                Native = Some potential
-            }
+    let functionalOf (potential: IPotential) : Functional = Functional.ofPotential potential

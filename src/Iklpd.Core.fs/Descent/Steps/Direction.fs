@@ -16,7 +16,7 @@ module internal Direction =
             let moved =
                 problem.Smooth(Vec.normalise (Array.updateAt j (trial.Logs[j] + rise) trial.Logs))
 
-            let change = Vec.addScaled moved.Gradient -1.0 trial.At.Gradient
+            let change = Vec.minus moved.Gradient trial.At.Gradient
 
             if Vec.allFinite change then
                 change[j] - Vec.dot trial.Weights change
@@ -123,7 +123,7 @@ module internal Direction =
             let at (t: float) =
                 (problem.Smooth(Vec.normalise (Vec.addScaled trial.Logs t direction))).Gradient
 
-            Vec.scale (0.5 / step) (Vec.addScaled (at step) -1.0 (at -step))
+            Vec.scale (0.5 / step) (Vec.minus (at step) (at -step))
 
     /// By GMRES, which needs no matrix and weighs light atoms like heavy ones, as the oscillation of η does.
     let iterative

@@ -109,7 +109,7 @@ module internal Entropic =
     /// Whether G falls enough from one trial to the next, or changes by no more than rounding.
     let improves (problem: Entropic) (residual: float[]) (noise: float[]) (old: Trial) (next: Trial) : bool =
         let m = residual.Length
-        let rises = Vec.addScaled next.Logs -1.0 old.Logs
+        let rises = Vec.minus next.Logs old.Logs
 
         let moves =
             Vec.init m (fun j ->

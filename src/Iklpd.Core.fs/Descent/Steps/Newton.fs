@@ -145,7 +145,7 @@ let private followPath (algebra: Algebra) (problem: Entropic) (start: Trial) (it
 
             descend (epsilon * faster) faster near (iterations + steps)
 
-    descend (Entropic.gap 0.0 (Vec.addScaled first.At.Gradient 1.0 problem.Linear) first.Logs) 0.2 first iterations
+    descend (Entropic.gap 0.0 (Vec.plus first.At.Gradient problem.Linear) first.Logs) 0.2 first iterations
 
 let solve (algebra: Algebra) (problem: Entropic) (start: Trial) : NewtonState =
     match finish algebra problem 15 2 (NewtonState.From(start, 0)) with

@@ -12,7 +12,7 @@ let private modelAt (trial: Trial) (curvature: Curvature) : Objective =
 
         {
             Value = Vec.dot trial.At.Gradient moves + 0.5 * Vec.dot pull moves
-            Gradient = Vec.addScaled trial.At.Gradient 1.0 pull
+            Gradient = Vec.plus trial.At.Gradient pull
             Curvature = Some curvature
         }
 

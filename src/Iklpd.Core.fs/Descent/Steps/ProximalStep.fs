@@ -36,7 +36,7 @@ let private setUp (divergence: Divergence) (functional: Functional) (tau: float)
             "Its generator is not finite at this measure. It may need mass on every atom."
 
     let linear =
-        Vec.addScaled potential -1.0 (Functional.gradientOn generator support previous.Logs)
+        Vec.minus potential (Functional.gradientOn generator support previous.Logs)
 
     if not (Vec.maxOver linear.Length (fun j -> -linear[j]) < infinity) then
         Require.reject (nameof divergence) "Its generator's first variation is NaN or +∞ at this measure."
@@ -58,7 +58,7 @@ let private setUp (divergence: Divergence) (functional: Functional) (tau: float)
 /// η from the terms' gradient, with everything on the kept atoms. Without entropy an atom may be empty, and there η
 /// need only be no lower than elsewhere.
 let private residual (setting: Setting) (gradient: float[]) (logs: float[]) : Residual =
-    let slope = Vec.addScaled gradient 1.0 (Vec.pick setting.Kept setting.Linear)
+    let slope = Vec.plus gradient (Vec.pick setting.Kept setting.Linear)
 
     let eta =
         if setting.Epsilon > 0.0 then
@@ -84,10 +84,10 @@ let private report (setting: Setting) (next: Measure) (iterations: int) (solved:
     let allowed = Vec.indicesWhere next.Count (fun j -> setting.Potential[j] < infinity)
 
     let live, slope =
-        Vec.indicesWhere next.Count (fun j -> next.Masses[j] > 0.0), Vec.addScaled own.Gradient 1.0 setting.Potential
+        Vec.indicesWhere next.Count (fun j -> next.Masses[j] > 0.0), Vec.plus own.Gradient setting.Potential
 
     let gap = Entropic.gap entropy (Vec.pick allowed slope) (Vec.pick allowed next.Logs)
-    let gradient = Vec.addScaled own.Gradient 1.0 (at setting.Generated).Gradient
+    let gradient = Vec.plus own.Gradient (at setting.Generated).Gradient
 
     let value =
         own.Value + Functional.separableValue setting.Functional setting.Potential next
@@ -111,7 +111,7 @@ let private startFrom (problem: Entropic) (before: float[]) : Trial =
         [ before; Vec.blend 0.5 before even ] |> List.map (Entropic.evaluate problem)
 
     let gap (trial: Trial) =
-        Entropic.gap problem.Epsilon (Vec.addScaled trial.At.Gradient 1.0 problem.Linear) trial.Logs
+        Entropic.gap problem.Epsilon (Vec.plus trial.At.Gradient problem.Linear) trial.Logs
 
     match List.filter Entropic.isFinite trials with
     | [] -> Require.reject "functional" "Its value or its first variation is not finite at this measure."
@@ -130,7 +130,7 @@ let private withTrace (problem: Entropic) (before: float[]) : Entropic =
         Epsilon = if size > 0.0 && size < infinity then size else 1e-100
     }
 
-let private solve (setting: Setting) (isEnough: (Residual -> bool) option) (errors: float[]) (request: StepRequest) =
+let private solve (setting: Setting) (accuracy: Accuracy option) (errors: float[]) (request: StepRequest) =
     let m, kept = setting.Previous.Count, setting.Kept
 
     let before =
@@ -138,10 +138,11 @@ let private solve (setting: Setting) (isEnough: (Residual -> bool) option) (erro
         |> Array.map (fun log -> if log = -infinity then -700.0 else log)
         |> Vec.normalise
 
-    let linear = Vec.pick kept (Vec.addScaled setting.Linear -1.0 errors)
+    let linear = Vec.pick kept (Vec.minus setting.Linear errors)
 
     let accepts (gradient: float[]) (logs: float[]) =
-        isEnough |> Option.exists (fun holds -> holds (residual setting gradient logs))
+        accuracy
+        |> Option.exists (fun due -> due.IsMet request.Index (residual setting gradient logs))
 
     let stiff (trial: Trial) =
         setting.Generated
@@ -183,22 +184,22 @@ let private solve (setting: Setting) (isEnough: (Residual -> bool) option) (erro
 let private measureOf (setting: Setting) (logs: float[]) : Measure =
     Measure(setting.Previous.Support, Vec.scatter setting.Previous.Count -infinity setting.Kept logs)
 
-/// The step that leaves η equal to the error, or stops as soon as η is good enough.
+/// The step that leaves η equal to the error of step k, or stops as soon as η meets an accuracy.
 let take
     (divergence: Divergence)
     (functional: Functional)
-    (isEnough: (Residual -> bool) option)
-    (error: float[] -> float)
+    (accuracy: Accuracy option)
+    (error: int -> float[] -> float)
     (request: StepRequest)
     (previous: Measure)
     : Measure * Report =
     let setting, errors =
-        setUp divergence functional request.StepSize previous, previous.Support.Map error
+        setUp divergence functional request.StepSize previous, previous.Support.Map(error request.Index)
 
     if not (Vec.allFinite errors) then
         Require.reject (nameof error) $"It is not finite at step {request.Index}."
 
-    let logs, iterations, solved = solve setting isEnough errors request
+    let logs, iterations, solved = solve setting accuracy errors request
     let next = measureOf setting logs
     next, report setting next iterations solved
 

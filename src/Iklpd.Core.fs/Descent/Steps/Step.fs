@@ -34,7 +34,7 @@ module Step =
     /// argmin F(ρ) + D(ρ, ρ_(k−1))/τ on the atoms of ρ_(k−1), solved to rounding error. For a convex F, its gap
     /// bounds F − min F among all measures on those atoms.
     let proximal (divergence: Divergence) (functional: Functional) : Step<Measure> =
-        create (fun request previous -> ProximalStep.take divergence functional None (fun _ -> 0.0) request previous)
+        create (ProximalStep.take divergence functional None (fun _ _ -> 0.0))
 
     /// The proximal step for KL. It cannot give mass to an atom that has none.
     let exact (functional: Functional) : Step<Measure> = proximal Divergence.kl functional
@@ -64,19 +64,11 @@ module Step =
 
     /// The proximal step, stopped at the first trial whose residual η meets the accuracy due at step k.
     let inexact (accuracy: Accuracy) (divergence: Divergence) (functional: Functional) : Step<Measure> =
-        create (fun request previous ->
-            ProximalStep.take
-                divergence
-                functional
-                (Some(accuracy.IsMet request.Index))
-                (fun _ -> 0.0)
-                request
-                previous)
+        create (ProximalStep.take divergence functional (Some accuracy) (fun _ _ -> 0.0))
 
     /// The step whose residual is η_k(θ) = error k θ, up to a constant. It tries Theorem 4 on errors of your choice.
     let perturbed (error: int -> float[] -> float) (divergence: Divergence) (functional: Functional) : Step<Measure> =
-        create (fun request previous ->
-            ProximalStep.take divergence functional None (error request.Index) request previous)
+        create (ProximalStep.take divergence functional None error)
 
     /// The explicit scheme, mirror descent: the proximal step for F's tangent at ρ_(k−1). It can diverge for large τ.
     /// Its residual says how far it is from the implicit step.

@@ -4,8 +4,10 @@ open System
 open System.Collections.Immutable
 
 /// Measures at which a law fails by more than rounding.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Counterexample internal (law: string, measures: Measure[], left: float, right: float) =
+    inherit ShownAsText()
+
     /// The law in words, with the measures called a, b and c.
     member _.Law: string = law
 
@@ -15,8 +17,6 @@ type Counterexample internal (law: string, measures: Measure[], left: float, rig
     member _.Left: float = left
 
     member _.Right: float = right
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let heading =

@@ -94,6 +94,12 @@ module Theorem =
         nonNegative [ nameof oscillation, oscillation ]
         pown (sqrt (exactKl modulus [ tau ] previousKl) + sqrt 2.0 * tau * oscillation) 2
 
+    /// The factor by which each of Theorem 4's steps would shrink KL, if it were exact.
+    let private contractionOf (modulus: float) (tau: float) (steps: int) : float =
+        Require.positive (nameof modulus) modulus
+        Require.atLeast 1 (nameof steps) steps
+        exactKl modulus [ tau ] 1.0
+
     /// Theorem 4(1): KL(ρ*‖ρ_k) for oscillations of at most scale·ratio^k and a constant τ.
     let geometricErrorKl
         (modulus: float)
@@ -103,10 +109,8 @@ module Theorem =
         (steps: int)
         (initialKl: float)
         : float =
-        Require.positive (nameof modulus) modulus
         Require.fraction (nameof ratio) ratio
-        Require.atLeast 1 (nameof steps) steps
-        let contraction = exactKl modulus [ tau ] 1.0
+        let contraction = contractionOf modulus tau steps
         let r = ratio / sqrt contraction
         // At r = 1 the geometric series has no bound but its length.
         let series = min (float steps) (max 1.0 r / abs (1.0 - r))
@@ -123,10 +127,8 @@ module Theorem =
         (steps: int)
         (initialKl: float)
         : float =
-        Require.positive (nameof modulus) modulus
         Require.positive (nameof power) power
-        Require.atLeast 1 (nameof steps) steps
-        let contraction = exactKl modulus [ tau ] 1.0
+        let contraction = contractionOf modulus tau steps
         // The error of j steps ago is at most (1 + j)^power times the latest.
         let series =
             Vec.sumOver steps (fun j -> contraction ** (0.5 * float j) * (1.0 + float j) ** power)

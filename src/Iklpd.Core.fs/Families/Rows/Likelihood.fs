@@ -26,8 +26,10 @@ type internal Labels =
     }
 
 /// Rows of data, each with a weight and a density p(x_i|θ). In the data, NaN stands for a missing value.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Likelihood internal (rows: RowTable, own: OwnMethods option, labels: Labels) =
+    inherit ShownAsText()
+
     internal new(rows: RowTable) = Likelihood(rows, None, { Names = None; IsLog = false })
     member internal _.Family: Family = rows.Family
     member internal _.Own: OwnMethods option = own
@@ -63,8 +65,6 @@ type Likelihood internal (rows: RowTable, own: OwnMethods option, labels: Labels
 
     /// Where θ may lie.
     member _.Domain: Domain = rows.Domain
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         $"{rows.Family.Name} likelihood of {rows.Count} rows, θ in {rows.Domain}"

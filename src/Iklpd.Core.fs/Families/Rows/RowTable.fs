@@ -27,8 +27,8 @@ type private Contents =
         Shards: Shards
     }
 
-/// The seam between the rows and all that uses them: only this class, its reader and the kernels behind IRows read a
-/// row. A table may be one of several shards. Each then runs the same solver, and its sums are those of all of them.
+/// The seam between the rows and all that uses them: only this class, its reader and the kernels read a row.
+/// A table may be one of several shards. Each then runs the same solver, and its sums are those of all of them.
 [<Sealed>]
 type internal RowTable private (contents: Contents) =
     /// Rows that are added up before their sum joins the total. One running sum would lose digits over millions.
@@ -99,7 +99,7 @@ type internal RowTable private (contents: Contents) =
 
         Option.iter Cells.rejectUnobserved data.Cells.Unobserved
 
-    let tiled (simd: Simd) : IRows =
+    let tiled (simd: Simd) : TiledRows =
         requireUsable ()
 
         let scale (k: int) (transform: Transform) =
@@ -118,7 +118,7 @@ type internal RowTable private (contents: Contents) =
         let tiles =
             Tiling.Build(data.Columns, weights, total, positions, contents.Threads, family.IsDiscrete)
 
-        TiledRows(simd, family.Kernel, tiles, positions, contents.Threads, shards)
+        TiledRows(simd, family.Kernel.For simd, tiles, positions, contents.Threads, shards)
 
     let sums = lazy (tiled Simd.Best)
 
@@ -186,14 +186,14 @@ type internal RowTable private (contents: Contents) =
             Require.reject argument $"The rows of a cluster take no {what}."
 
     member _.TotalWeight: float = total
-    member _.Sums: IRows = sums.Value
+    member _.Sums: TiledRows = sums.Value
     member _.Reader: RowReader = RowReader(family.Form, data, weights)
 
     /// Raises unless there is something to fit.
     member _.RequireUsable() : unit = requireUsable ()
 
     /// The sums over the rows, with registers of a given width.
-    member _.SumsAt(simd: Simd) : IRows = tiled simd
+    member _.SumsAt(simd: Simd) : TiledRows = tiled simd
 
     /// The box around the rows' maxima within the domain.
     member _.Extent: Domain = extent.Value
@@ -206,11 +206,11 @@ type internal RowTable private (contents: Contents) =
         mean (fun i -> f (data.BestPoints[k][i]))
 
     /// The rows' marginal densities f_i under a mixture.
-    member _.Marginals(points: float[][], logWeights: float[]) : IMarginals =
+    member _.Marginals(points: float[][], logWeights: float[]) : Marginals =
         sums.Value.Marginals(Array.concat points, logWeights)
 
     /// Σ a_i log f_i, constants included.
-    member _.MeanLog(marginals: IMarginals) : float = meanBestLog.Value + marginals.MeanLog
+    member _.MeanLog(marginals: Marginals) : float = meanBestLog.Value + marginals.MeanLog
 
     member _.WithWeights(others: float[]) : RowTable =
         RowTable { contents with Weights = others }

@@ -4,15 +4,15 @@ open System
 open System.Collections.Immutable
 
 /// A closed box of parameters. Bounds may be infinite.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Domain internal (lower: float[], upper: float[]) =
+    inherit ShownAsText()
+
     member internal _.Low: float[] = lower
     member internal _.High: float[] = upper
     member _.Dimension: int = lower.Length
     member _.Lower: ImmutableArray<float> = ImmutableArray.Create<float> lower
     member _.Upper: ImmutableArray<float> = ImmutableArray.Create<float> upper
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         String.Join(" × ", Array.map2 (fun low high -> $"[{Require.show low}, {Require.show high}]") lower upper)

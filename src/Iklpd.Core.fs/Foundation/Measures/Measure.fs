@@ -6,12 +6,14 @@ open System.Runtime.InteropServices
 
 /// A probability measure on finitely many distinct atoms. Weights are kept as logarithms, so an atom whose weight
 /// underflows stays in the support and can come back.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Measure internal (support: Support, logWeights: float[], ?masses: float[]) =
+    inherit ShownAsText()
+
     let weights = masses |> Option.defaultWith (fun () -> Vec.exps logWeights)
 
     let densities =
-        lazy (ImmutableArray.Create<float>(Vec.exps (Vec.addScaled logWeights -1.0 support.LogVolumes)))
+        lazy (ImmutableArray.Create<float>(Vec.exps (Vec.minus logWeights support.LogVolumes)))
 
     member internal _.Support: Support = support
     member internal _.Logs: float[] = logWeights
@@ -28,8 +30,6 @@ type Measure internal (support: Support, logWeights: float[], ?masses: float[]) 
 
     /// Each weight over its node's volume, for a density on a quadrature grid. Otherwise the weights.
     member _.Densities: ImmutableArray<float> = densities.Value
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let number (x: float) =
@@ -106,7 +106,7 @@ module Measure =
             places |> Array.map (fun same -> log (Array.sum (Vec.pick same given)))
 
         let support = Support(distinct.Points, logVolumes)
-        ofLogs (nameof logDensity) support (Vec.addScaled logVolumes 1.0 (support.Map logDensity))
+        ofLogs (nameof logDensity) support (Vec.plus logVolumes (support.Map logDensity))
 
     /// A density known up to a constant, on the centres of equal cells of a bounded domain: the midpoint rule.
     let ofDensity (cellsPerAxis: int) (domain: Domain) (logDensity: float[] -> float) : Measure =
@@ -125,7 +125,7 @@ module Measure =
 
     /// Multiplies each weight by exp(logFactor θ), and scales them to sum to 1 again.
     let tilt (logFactor: float[] -> float) (measure: Measure) : Measure =
-        Vec.addScaled measure.Logs 1.0 (measure.Support.Map logFactor)
+        Vec.plus measure.Logs (measure.Support.Map logFactor)
         |> ofLogs (nameof logFactor) measure.Support
 
     /// ∫ f dρ

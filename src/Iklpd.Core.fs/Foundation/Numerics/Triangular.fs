@@ -32,15 +32,12 @@ let transposeTimes (l: float[]) (x: float[]) : float[] =
 
     y
 
-/// L with LLᵀ = A. A pivot that rounding has taken below the given least value is raised to it.
-let factor (order: int) (leastPivot: float) (matrix: float[]) : float[] =
+let inline private factorOf (order: int) (leastPivot: float) ([<InlineIfLambda>] entry: int -> int -> float) : float[] =
     let l = Array.zeroCreate<float>(order * order)
 
     for j in 0 .. order - 1 do
         for k in 0..j do
-            let rest =
-                matrix[j * order + k]
-                - Vec.sumOver k (fun m -> l[j * order + m] * l[k * order + m])
+            let rest = entry j k - Vec.sumOver k (fun m -> l[j * order + m] * l[k * order + m])
 
             l[j * order + k] <-
                 if k < j then
@@ -49,6 +46,19 @@ let factor (order: int) (leastPivot: float) (matrix: float[]) : float[] =
                     sqrt (max leastPivot rest)
 
     l
+
+/// L with LLᵀ = A. A pivot that rounding has taken below the given least value is raised to it.
+let factor (order: int) (leastPivot: float) (matrix: float[]) : float[] =
+    factorOf order leastPivot (fun j k -> matrix[j * order + k])
+
+/// The factor of scale·A + diag(padding), if that is positive definite. An infinite padding holds its axis: `solve`
+/// gives 0 there, and solves for the other axes alone.
+let tryFactor (scale: float) (matrix: float[]) (padding: float[]) : float[] option =
+    let order = padding.Length
+
+    factorOf order 0.0 (fun j k -> scale * matrix[j * order + k] + (if j = k then padding[j] else 0.0))
+    |> Some
+    |> Option.filter (fun l -> Vec.maxOver order (fun j -> -l[j * order + j]) < 0.0)
 
 /// L⁻¹b
 let forward (l: float[]) (b: float[]) : float[] =

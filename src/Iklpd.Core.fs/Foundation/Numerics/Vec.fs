@@ -52,8 +52,26 @@ let scale (factor: float) (values: float[]) : float[] =
 let addScaled (a: float[]) (factor: float) (b: float[]) : float[] =
     init a.Length (fun i -> a[i] + factor * b[i])
 
-let pick (places: int[]) (values: float[]) : float[] =
-    init places.Length (fun i -> values[places[i]])
+let plus (a: float[]) (b: float[]) : float[] = addScaled a 1.0 b
+let minus (a: float[]) (b: float[]) : float[] = addScaled a -1.0 b
+
+/// Equal weights that sum to 1.
+let even (length: int) : float[] =
+    Array.create length (1.0 / float length)
+
+let pick (places: int[]) (values: 'T[]) : 'T[] =
+    let picked = Array.zeroCreate places.Length
+
+    for i in 0 .. places.Length - 1 do
+        picked[i] <- values[places[i]]
+
+    picked
+
+/// The places of the values, from the least to the greatest.
+let order (values: float[]) : int[] =
+    let places = Array.init values.Length id
+    Array.Sort(Array.copy values, places)
+    places
 
 /// The inverse of pick, with a filler elsewhere.
 let scatter (length: int) (filler: float) (places: int[]) (values: float[]) : float[] =

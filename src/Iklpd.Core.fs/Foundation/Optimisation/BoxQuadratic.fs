@@ -11,28 +11,19 @@ let minimise (precision: float[]) (centre: float[]) (box: Domain) : float[] =
     let p = centre.Length
 
     let gradientAt (point: float[]) =
-        Vectors.SymmetricProduct(precision, Vec.addScaled point -1.0 centre)
-
-    let newtonStep (free: int[]) (point: float[]) : float[] =
-        // With a diagonal of 1, the factor does not depend on the axes' units.
-        let scales =
-            Vec.init free.Length (fun i -> 1.0 / sqrt precision[free[i] * p + free[i]])
-
-        let scaled (vector: float[]) = Array.map2 (*) scales vector
-
-        match Cholesky.TryFactor(precision, p, free, Array.zeroCreate free.Length, scales) with
-        | null -> Array.zeroCreate p
-        | factor ->
-            Vec.pick free (gradientAt point)
-            |> scaled
-            |> factor.Solve
-            |> scaled
-            |> Vec.scale -1.0
-            |> Vec.scatter p 0.0 free
+        Vectors.SymmetricProduct(precision, Vec.minus point centre)
 
     let rec descend (point: float[]) (held: Set<int>) (left: int) : float[] =
         let step =
-            newtonStep (Vec.indicesWhere p (fun k -> precision[k * p + k] > 0.0 && not (held.Contains k))) point
+            Vec.init p (fun k ->
+                if precision[k * p + k] > 0.0 && not (held.Contains k) then
+                    0.0
+                else
+                    infinity)
+            |> Triangular.tryFactor 1.0 precision
+            |> function
+                | Some factor -> Vec.scale -1.0 (Triangular.solve factor (gradientAt point))
+                | None -> Array.zeroCreate p
 
         let boundAhead (k: int) =
             if step[k] > 0.0 then box.High[k] else box.Low[k]

@@ -131,8 +131,10 @@ module Report =
             )
 
 /// ρ_k, with the step that made it.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure, report: Report) =
+    inherit ShownAsText()
+
     /// k, from 1.
     member _.Index: int = index
 
@@ -145,8 +147,6 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
     /// The same iterate, with another value standing for its measure.
     member _.WithMeasure(other: 'Other) : Iterate<'Other> =
         Iterate<'Other>(index, stepSize, other, report)
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         let gap =

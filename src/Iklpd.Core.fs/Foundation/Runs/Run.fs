@@ -35,8 +35,10 @@ type Step<'Measure> private (advance: StepRequest -> 'Measure -> Iterate<'Measur
         from initial
 
 /// The end of a run.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type RunResult<'Measure> internal (last: Iterate<'Measure>, reason: StopReason, reports: ImmutableArray<Report>) =
+    inherit ShownAsText()
+
     member _.Last: Iterate<'Measure> = last
     member _.Measure: 'Measure = last.Measure
     member _.Reason: StopReason = reason
@@ -46,8 +48,6 @@ type RunResult<'Measure> internal (last: Iterate<'Measure>, reason: StopReason, 
 
     /// One for each step, in order.
     member _.Reports: ImmutableArray<Report> = reports
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string = $"{reason} at {last}"
 

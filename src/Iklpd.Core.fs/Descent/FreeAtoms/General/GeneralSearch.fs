@@ -57,8 +57,8 @@ let private cloudIn (box: Domain) (round: int) (variation: Variation) : Cloud =
 let private boxAround (domain: Domain) (points: float[][]) : Domain =
     let columns = Array.transpose points
     let low, high = Array.map Vec.smallest columns, Array.map Vec.largest columns
-    let sides = Vec.addScaled high -1.0 low
-    Domain(Domain.clamp domain (Vec.addScaled low -1.0 sides), Domain.clamp domain (Vec.addScaled high 1.0 sides))
+    let sides = Vec.minus high low
+    Domain(Domain.clamp domain (Vec.minus low sides), Domain.clamp domain (Vec.plus high sides))
 
 /// Nearest-better clustering (Preuss, 2010): a point that is far from every higher one is on a peak of its own.
 let private localMaxima (count: int) (cloud: Cloud) : float[][] =

@@ -35,8 +35,7 @@ let private mostAtoms (domain: Domain) : int =
 let private pooled (domain: Domain) (start: Measure) : Measure =
     let live = Vec.indicesWhere start.Count (fun j -> start.Masses[j] > 0.0)
 
-    let points, weights =
-        Array.map (Array.get start.Support.Points) live, Vec.pick live start.Masses
+    let points, weights = Vec.pick live start.Support.Points, Vec.pick live start.Masses
 
     if live.Length <= mostAtoms domain then
         Measure.create points weights

@@ -6,8 +6,6 @@ module internal Iklpd.BoxBound
 open System
 open Iklpd.Kernels
 
-type Box = { Low: float[]; High: float[] }
-
 /// A bound on D over one box, and the highest point seen there.
 type Finding =
     {
@@ -23,7 +21,7 @@ type Plan =
         Problem: NpmleProblem
         Geometry: Geometry
         Hull: Domain
-        Marginals: IMarginals
+        Marginals: Marginals
         /// How far the bound may lie above the truth.
         Slack: float
         /// The ρ of the Bernstein ellipse.
@@ -52,7 +50,7 @@ let private largestScale = 1e150
 
 /// The box's sides, in the coordinates in which it is interpolated.
 let spans (plan: Plan) (box: Box) : float[] =
-    Vec.init box.Low.Length (fun k -> Transform.distance plan.Problem.Transforms[k] box.Low[k] box.High[k])
+    Vec.init box.Lower.Length (fun k -> Transform.distance plan.Problem.Transforms[k] box.Lower[k] box.Upper[k])
 
 let private withEllipses (plan: Plan) (box: Box) : EllipseBox =
     let radii, rho = Vec.scale 0.5 (spans plan box), plan.Ellipse
@@ -72,10 +70,10 @@ let private withEllipses (plan: Plan) (box: Box) : EllipseBox =
         | _, edge -> edge
 
     EllipseBox(
-        box.Low,
-        box.High,
-        Vec.init radii.Length (fun k -> outward k box.Low[k] -1.0),
-        Vec.init radii.Length (fun k -> outward k box.High[k] 1.0),
+        box.Lower,
+        box.Upper,
+        Vec.init radii.Length (fun k -> outward k box.Lower[k] -1.0),
+        Vec.init radii.Length (fun k -> outward k box.Upper[k] 1.0),
         Vec.scale (0.5 * (rho - 1.0 / rho)) radii
     )
 
@@ -107,12 +105,12 @@ let private finding (plan: Plan) (box: Box) (boundOf: float -> float) (maximum: 
     let point =
         Vec.init p (fun k ->
             if place[k] = 1.0 then
-                box.High[k]
+                box.Upper[k]
             else
                 Math.Clamp(
-                    Transform.move transforms[k] box.Low[k] (0.5 * span[k] * (1.0 + place[k])),
-                    box.Low[k],
-                    box.High[k]
+                    Transform.move transforms[k] box.Lower[k] (0.5 * span[k] * (1.0 + place[k])),
+                    box.Lower[k],
+                    box.Upper[k]
                 ))
 
     // The parts meet at 0.
@@ -135,9 +133,9 @@ let interpolate (plan: Plan) (boxes: (Box * float * float)[]) : Finding[] =
 
     let patch (box: Box, _: float, _: float) =
         let nudges (k: int) (span: float) =
-            Vec.init nodes.Length (fun i -> Transform.offset transforms[k] box.Low[k] (0.5 * span * (1.0 + nodes[i])))
+            Vec.init nodes.Length (fun i -> Transform.offset transforms[k] box.Lower[k] (0.5 * span * (1.0 + nodes[i])))
 
-        Patch(box.Low, box.High, Array.mapi nudges (spans plan box))
+        Patch(box.Lower, box.Upper, Array.mapi nudges (spans plan box))
 
     let sums =
         PatchSum(Array.map patch boxes, p, nodes.Length, negligible plan omittedShare).Over plan.Marginals
@@ -162,10 +160,10 @@ let interpolate (plan: Plan) (boxes: (Box * float * float)[]) : Finding[] =
 let corners (plan: Plan) (box: Box) (bound: float) : Finding =
     let points =
         [|
-            box.Low
-            box.High
-            [| box.Low[0]; yield! box.High[1..] |]
-            [| box.High[0]; yield! box.Low[1..] |]
+            box.Lower
+            box.Upper
+            [| box.Lower[0]; yield! box.Upper[1..] |]
+            [| box.Upper[0]; yield! box.Lower[1..] |]
         |]
 
     let heights = MixtureLoss.gradientFunction plan.Marginals points

@@ -42,15 +42,15 @@ let private largestExact = 1e70
 
 /// Halves a box along the widest of the axes whose error is too large. Empty if doubles allow no split.
 let private split (plan: Plan) (allowed: float) (errors: float[]) (box: Box) : Box list =
-    let span, widths = spans plan box, plan.Geometry.WidthsAt box.High
+    let span, widths = spans plan box, plan.Geometry.WidthsAt box.Upper
 
     let middle =
-        Vec.init span.Length (fun k -> Transform.move plan.Problem.Transforms[k] box.Low[k] (0.5 * span[k]))
+        Vec.init span.Length (fun k -> Transform.move plan.Problem.Transforms[k] box.Lower[k] (0.5 * span[k]))
 
     let isRough (k: int) =
         not (errors[k] <= allowed / float span.Length)
 
-    match Vec.indicesWhere span.Length (fun k -> isRough k && box.Low[k] < middle[k] && middle[k] < box.High[k]) with
+    match Vec.indicesWhere span.Length (fun k -> isRough k && box.Lower[k] < middle[k] && middle[k] < box.Upper[k]) with
     | [||] -> []
     | axes ->
         let k =
@@ -63,12 +63,8 @@ let private split (plan: Plan) (allowed: float) (errors: float[]) (box: Box) : B
                 Array.last axes
 
         [
-            { box with
-                High = Array.updateAt k middle[k] box.High
-            }
-            { box with
-                Low = Array.updateAt k middle[k] box.Low
-            }
+            Box(box.Lower, Array.updateAt k middle[k] box.Upper)
+            Box(Array.updateAt k middle[k] box.Lower, box.Upper)
         ]
 
 /// The size of D on each box, in proportion to which it may err. A ceiling that is not tight says nothing of it.
@@ -79,7 +75,7 @@ let private sizes (plan: Plan) (boxes: Box[]) (ceilings: float[]) : float[] =
         usual
     else
         boxes
-        |> Array.map (fun box -> plan.Problem.Between box.Low box.High (fun _ -> 0.5))
+        |> Array.map (fun box -> plan.Problem.Between box.Lower box.Upper (fun _ -> 0.5))
         |> MixtureLoss.gradientFunction plan.Marginals
         |> Array.map2 min usual
 
@@ -88,13 +84,7 @@ let private explore (plan: Plan) : float * Finding[] =
     let mutable bound = 1.0
     let mutable seen = 0
 
-    let mutable level =
-        [|
-            {
-                Low = plan.Hull.Low
-                High = plan.Hull.High
-            }
-        |]
+    let mutable level = [| Box(plan.Hull.Low, plan.Hull.High) |]
 
     while level.Length > 0 do
         let next = ResizeArray<Box>()

@@ -122,7 +122,7 @@ let private update (problem: Problem) (error: float) (climber: Climber) (found: 
         let step =
             Vec.init problem.Dimension (fun k -> Transform.distance problem.Transforms[k] old.Point[k] found.Point[k])
 
-        let secant = Lbfgs.secant step (Vec.addScaled (downhill found) -1.0 (downhill old))
+        let secant = Lbfgs.secant step (Vec.minus (downhill found) (downhill old))
         let squaredLength = Derivatives.squaredLength old (fun k -> step[k]) / old.Value
 
         if squaredLength > longestSecant then

@@ -170,7 +170,7 @@ let run
             | None when history.IsEmpty -> state, history
             | None -> loop state [] (taken + 1)
             | Some(next, step) ->
-                let secant = Lbfgs.secant step (Vec.addScaled next.Gradient -1.0 state.Gradient)
+                let secant = Lbfgs.secant step (Vec.minus next.Gradient state.Gradient)
                 let isCurved = secant.Curvature > -leastCurvature * Vec.dot step state.Gradient
                 loop next (if isCurved then Lbfgs.remember secant history else history) (taken + 1)
 

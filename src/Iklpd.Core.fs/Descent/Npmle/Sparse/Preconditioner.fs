@@ -101,7 +101,7 @@ let private denseBlock
         let atoms = chosen |> Array.sortBy (fun j -> surrogate.Atoms.Points[j][0])
 
         let points, marginals =
-            Array.map (Array.get surrogate.Atoms.Points) atoms, surrogate.At.Marginals
+            Vec.pick atoms surrogate.Atoms.Points, surrogate.At.Marginals
 
         let flat, p = Array.concat points, problem.Dimension
 

@@ -32,8 +32,7 @@ let andMerge (problem: NpmleProblem) (at: Derivatives[]) (surrogate: Surrogate) 
     let alive =
         Vec.indicesWhere at.Length (fun j -> not (isRedundant at[j] surrogate.Atoms.Weights[j]))
 
-    let kept, weights =
-        Array.map (Array.get at) alive, Vec.pick alive surrogate.Atoms.Weights
+    let kept, weights = Vec.pick alive at, Vec.pick alive surrogate.Atoms.Weights
 
     let gradientFunction (points: float[][]) =
         let found, _ =

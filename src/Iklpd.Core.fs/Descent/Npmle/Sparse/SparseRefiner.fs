@@ -116,7 +116,7 @@ module internal SparseRefiner =
             Surrogate = surrogate
             Hessians = hessians
             KktResidual = Prune.kktResidual hessians.At gains surrogate.Atoms.Weights
-            Drift = Vec.addScaled drift 1.0 gains
+            Drift = Vec.plus drift gains
             History = []
         }
 

@@ -55,13 +55,13 @@ module internal Surrogate =
     /// The atoms at some places.
     let pick (places: int[]) (atoms: Unnormalised) : Unnormalised =
         {
-            Points = Array.map (Array.get atoms.Points) places
+            Points = Vec.pick places atoms.Points
             Weights = Vec.pick places atoms.Weights
             Thresholds = Vec.pick places atoms.Thresholds
         }
 
     /// One pass over all pairs, from the marginals of a mixture much like this one. The error allowed is that of D.
-    let around (allowed: float) (earlier: IMarginals) (atoms: Unnormalised) : Surrogate =
+    let around (allowed: float) (earlier: Marginals) (atoms: Unnormalised) : Surrogate =
         let model =
             earlier.Surrogate(Array.concat atoms.Points, atoms.Weights, atoms.Thresholds, allowed)
 
@@ -73,7 +73,7 @@ module internal Surrogate =
 
     /// The atoms as a mixture, and a surrogate whose D there may be reported. An atom with more of its D linearised
     /// than a model can hold gets all its rows.
-    let reportable (problem: NpmleProblem) (earlier: IMarginals) (atoms: Unnormalised) : Mixture * Surrogate =
+    let reportable (problem: NpmleProblem) (earlier: Marginals) (atoms: Unnormalised) : Mixture * Surrogate =
         let places, logs = Atoms.arrange atoms.Points (Vec.logs atoms.Weights)
 
         let normalised =
