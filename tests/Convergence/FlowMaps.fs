@@ -105,7 +105,8 @@ let tests =
 
                         near
                             1e-4
-                            (Array.sum (Array.init d (fun k -> -0.5 * (z[k] * z[k] + log (2.0 * Math.PI)) - logSlope k)))
+                            (Array.init d (fun k -> -0.5 * (z[k] * z[k] + log (2.0 * Math.PI)) - logSlope k)
+                             |> Array.sum)
                             (Flow.logDensity flow theta).[0]
                             "log-density"
             }

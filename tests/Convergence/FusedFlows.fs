@@ -97,7 +97,7 @@ let tests =
                         7, torch.ScalarType.Float32, 3e-3
                     ] do
                     test
-                        $"{architecture} in {dimension}-D and {precision} gives the same in segments as in one pass of autograd" {
+                        $"{architecture} in {dimension}-D and {precision} is the same in segments as in one autograd pass" {
                         use _session = Tensors.session 1
 
                         agrees

@@ -125,7 +125,7 @@ let tests =
                     between (gap - 1e-14) 1e-6 fit.Gap.Value "gap"
                 }
 
-            test "fits a matrix as it fits the grid, from logarithms too, with zero columns and a warm start with zeros" {
+            test "fits a matrix like the grid, from logarithms too, with zero columns and a warm start with zeros" {
                 let sample = Samples.normal 1 500 2
                 let grid = Domain.grid 60 sample.Region
 

@@ -178,7 +178,8 @@ let tests =
             test "k̂ is the shape of Pareto ratios" {
                 for shape in [ 0.2; 0.5; 0.9 ] do
                     let ratios = Array.init 100000 (fun i -> (float i + 0.5) ** -shape)
-                    near 0.02 shape (snd (ParetoSmoothing.smooth (Array.map ((*) (1.0 / Array.max ratios)) ratios))) "k̂"
+                    let scaled = Array.map ((*) (1.0 / Array.max ratios)) ratios
+                    near 0.02 shape (snd (ParetoSmoothing.smooth scaled)) "k̂"
             }
 
             test "bad targets get a clear error" {
