@@ -31,21 +31,16 @@ internal sealed class InstalledTool
             "--source",
             Path.Join(folder, "packages")
         );
+        // A native tool has no assemblies, and the source of an earlier commit is about to be deleted.
+        Child.Run("cp", "-r", Path.Join(source, "src/Iklpd.CSharp.Core/bin/Release/net10.0"), Library);
     }
 
     public static InstalledTool Current => Own.Value;
 
     public string Command => Path.Join(folder, "iklpd");
 
-    /// <summary>The folder of its assemblies.</summary>
-    public string Library =>
-        Path.GetDirectoryName(
-            Directory.GetFiles(
-                folder,
-                "Iklpd.Core.dll",
-                new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = 0 }
-            )[0]
-        )!;
+    /// <summary>The folder of the library that it was built from.</summary>
+    public string Library => Path.Join(folder, "library");
 
     /// <summary>Built outside the repository, whose own settings would otherwise apply.</summary>
     public static InstalledTool OfCommit(string commit)

@@ -7,7 +7,6 @@ namespace Iklpd.Tests;
 
 /// <summary>Output harms nothing. Most of these run the tool as a process, under a shell.</summary>
 [UnsupportedOSPlatform("windows")]
-[Trait("Category", "Installed")]
 public sealed class OutputTests : ToolTest
 {
     private readonly string table;
@@ -81,6 +80,15 @@ public sealed class OutputTests : ToolTest
                     + "&& echo pipe"
             ).Output
         );
+
+    [Fact]
+    public void WritesParquetThroughANamedPipe()
+    {
+        Shell(
+            "mkfifo p.parquet; iklpd posterior model.json data.csv --out p.parquet & cat p.parquet > copy.parquet; wait"
+        );
+        Assert.Contains("4 rows", Run($"fit copy.parquet {Options}").Output);
+    }
 
     [Fact]
     public void AppendsToARedirectedOutput() =>

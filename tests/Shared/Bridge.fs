@@ -29,5 +29,8 @@ type Suite() =
         match summary.result with
         | Impl.Passed -> ()
         | Impl.Ignored reason -> Assert.Skip reason
+#if NO_LIBTORCH
+        | Impl.Error error when (string<exn> error).Contains "libtorch" -> Assert.Skip "It needs libtorch."
+#endif
         | Impl.Failed message -> Assert.Fail message
         | Impl.Error error -> Assert.Fail(string<exn> error)

@@ -15,9 +15,19 @@ internal sealed class Team(Cluster? cluster)
     /// <summary>The first always has a file, and writes the model and the summary.</summary>
     public bool IsFirst => cluster is null or { Rank: 0 };
 
-    /// <summary>This process's share of its machine's processors.</summary>
-    public int Threads =>
-        Math.Max(1, Environment.ProcessorCount / (cluster is null ? 1 : Math.Max(1, Cluster.Place.LocalSize)));
+    /// <summary>This process's share of the processors that it may use. A launcher may have bound it to some.</summary>
+    public int Threads
+    {
+        get
+        {
+            const string Status = "/proc/self/status";
+            string[] binding = cluster is not null && File.Exists(Status) ? File.ReadAllLines(Status) : [];
+            string own =
+                Environment.MachineName
+                + Array.Find(binding, line => line.StartsWith("Cpus_allowed:", StringComparison.Ordinal));
+            return Math.Max(1, Environment.ProcessorCount / Gather([own]).Count(own));
+        }
+    }
 
     public T[] Share<T>(T[] items) => cluster?.Share(items) ?? items;
 

@@ -174,8 +174,8 @@ internal sealed class ColumnChoice
     // The columns of the very first file. Another's further column would be a component that the matrix lacks.
     private string[] AllColumns(Table[] files, Team team)
     {
-        string[] Of(Table file) =>
-            Array.FindAll(file.Header, name => name != "" && !Names("weight", file.Header).Has(name));
+        string[] left = ["", .. Names("weight", files.FirstOrDefault()?.Header ?? [])];
+        string[] Of(Table file) => Array.FindAll(file.Header, name => !left.Has(name));
         string[] names = team.Gather(team.IsFirst ? Of(files[0]) : []);
         Refuse(names is [], "There are no columns for the matrix");
         foreach (Table file in files)

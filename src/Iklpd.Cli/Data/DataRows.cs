@@ -243,16 +243,22 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
             df
         );
         (double[] x, double[] low, double[] high) = (this[name], this[lower], this[upper]);
-        double[] steps = Array.ConvertAll(Files, file =>
-            file.First is { } first ? StepOf(file.Column(first, name)) : 0
-        );
-        double Step(int row) => steps[FileOf(row)];
-        return FirstRow(row => Math.Max(low[row] - x[row], x[row] - high[row]) > Step(row)) is { } outside
+        double[] Steps(params string[] names) =>
+            Array.ConvertAll(Files, file =>
+                StepOf([
+                    .. names
+                        .SelectMany(own => file.First is { } first ? file.Column(first, own) : [])
+                        .Where(double.IsFinite),
+                ])
+            );
+        // A few estimates may be round by chance, so the ends must be as round as they are.
+        (double[] slack, double[] steps) = (Steps(name), Steps(name, lower, upper));
+        return FirstRow(row => Math.Max(low[row] - x[row], x[row] - high[row]) > slack[FileOf(row)]) is { } outside
             ? throw Fault(outside, name, "it lies outside its own interval of --ci")
             :
             [
                 .. errors.Select(
-                    (se, row) => double.Hypot(se, Step(row) / Math.Sqrt(12) / (Columns.IsLog ? x[row] : 1))
+                    (se, row) => double.Hypot(se, steps[FileOf(row)] / Math.Sqrt(12) / (Columns.IsLog ? x[row] : 1))
                 ),
             ];
     }
@@ -261,7 +267,7 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
     private static double StepOf(double[] values) =>
         Enumerable
             .Range(0, MostRoundedPlaces + 1)
-            .Where(places => values.All(value => Math.Round(value, places).Equals(value)))
+            .Where(places => values is not [] && values.All(value => Math.Round(value, places) == value))
             .Select(places => Math.Pow(10, -places))
             .FirstOrDefault();
 

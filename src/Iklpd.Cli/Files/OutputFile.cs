@@ -18,7 +18,7 @@ internal sealed record OutputFile(string Option, string Name, Terminal Terminal,
     /// <summary>In lower case, and before any .gz.</summary>
     public string Extension => Path.GetExtension(IsGzip ? Name[..^3] : Name).ToLowerInvariant();
 
-    public bool IsGzip => Name.EndsWith(".gz", StringComparison.OrdinalIgnoreCase);
+    private bool IsGzip => Name.EndsWith(".gz", StringComparison.OrdinalIgnoreCase);
 
     /// <summary>On standard output, the bytes must be text.</summary>
     public void Write(Action<Stream> write)

@@ -10,7 +10,7 @@ namespace Iklpd.Cli;
 internal sealed class Outputs : IDisposable
 {
     private readonly Terminal terminal;
-    private readonly List<(OutputFile File, Stream Bytes)> waiting = [];
+    private readonly List<(OutputFile File, ScratchFile Bytes)> waiting = [];
     private readonly List<string> drafts = [];
 
     /// <summary>What each path is in use as, for a message.</summary>
@@ -76,14 +76,12 @@ internal sealed class Outputs : IDisposable
         // Any exchange fails if a process has.
         terminal.Team.Sum(0);
         terminal.KeepResults();
-        foreach ((OutputFile file, Stream bytes) in waiting)
+        foreach ((OutputFile file, ScratchFile bytes) in waiting)
         {
             void Fill(Stream draft)
             {
                 KeepOwner(file.Name, (FileStream)draft);
-                bytes.Position = 0;
-                bytes.CopyTo(draft);
-                bytes.Dispose();
+                bytes.MoveTo(draft);
             }
             file.Guard(() => drafts.Add(SafeFile.Draft(file.Name, Fill)));
         }

@@ -6,6 +6,14 @@ internal class ScratchFile : FileStream
     public ScratchFile(string folder)
         : base(Path.Join(folder, $".iklpd-{Guid.NewGuid():N}.tmp"), Options()) => File.Delete(Name);
 
+    /// <summary>Copies all of its bytes, and gives their space back.</summary>
+    public void MoveTo(Stream target)
+    {
+        Position = 0;
+        CopyTo(target);
+        Dispose();
+    }
+
     private static FileStreamOptions Options()
     {
         FileStreamOptions options = new()

@@ -11,10 +11,7 @@ internal static class TableWriter
     public static OutputFile? Prepare(string name, Outputs outputs, bool isOwn = true, bool makesFolder = false)
     {
         OutputFile? file = outputs.Prepare("--out", name, isOwn, makesFolder);
-        return
-            file
-                is { Extension: ".xlsx" or ".xls" or ".ods" or ".rds" or ".dta" or ".sav" or ".feather" }
-                    or { IsGzip: true, Extension: ".parquet" or ".pq" }
+        return file is { Extension: ".xlsx" or ".xls" or ".ods" or ".rds" or ".dta" or ".sav" or ".feather" }
             ? throw file.Fault("the output is CSV or Parquet; give it a name that ends in .csv, .csv.gz or .parquet")
             : file;
     }
@@ -24,7 +21,13 @@ internal static class TableWriter
     public static void Write(OutputFile target, DataFile data, string[] added, int threads, Action<BlockWriter> fill)
     {
         if (target.Extension is ".parquet" or ".pq")
-            target.Write(stream => ParquetWriter.Write(stream, data, added, threads, fill));
+            target.Write(stream =>
+            {
+                // The library asks for its position, which a pipe does not have.
+                using ScratchFile? whole = stream.CanSeek ? null : new(Path.GetTempPath());
+                ParquetWriter.Write(whole ?? stream, data, added, threads, fill);
+                whole?.MoveTo(stream);
+            });
         else
             target.WriteText(text => CsvWriter.Write(text, data.File.Header, added, fill));
     }

@@ -4,8 +4,8 @@ using nietras.SeparatedValues;
 namespace Iklpd.Cli;
 
 /// <summary>Reads the selected columns of blocks, on any thread.</summary>
-/// <param name="isRespelt">For each column, whether its numbers are copied with a decimal point.</param>
-internal sealed class BlockParser(TextTable table, Selection selection, NumberFormat format, bool[] isRespelt)
+/// <param name="spellings">For each column whose numbers are copied with a decimal point, how they are spelt.</param>
+internal sealed class BlockParser(TextTable table, Selection selection, NumberFormat format, NumberFormat?[] spellings)
 {
     private readonly Layout layout = table.Layout;
     private readonly MissingValues missing = table.Missing;
@@ -62,11 +62,7 @@ internal sealed class BlockParser(TextTable table, Selection selection, NumberFo
             for (int c = 0; c < categories.Length; c++)
                 texts[c][count] = missing.Category(Cell.Text(At(row, categories[c])));
             for (int c = 0; c < width && cells is not null; c++)
-                cells.Add(
-                    isRespelt[c]
-                        ? Respelt(At(row, c), columns.Contains(c) ? format : NumberFormat.Comma)
-                        : Cell.Text(At(row, c))
-                );
+                cells.Add(spellings[c] is { } spelling ? Respelt(At(row, c), spelling) : Cell.Text(At(row, c)));
             if (block.IsLast)
                 label = Cell.Text(row[0].Span).ToString();
             lines[count++] = line;

@@ -64,10 +64,14 @@ internal sealed class TextTable : Table
                 $"the formulas in {Listed(stale)} were never calculated; open it in a spreadsheet program and save it"
             );
         NumberFormat format = FormatOf(selection.Numbers);
-        IEnumerable<Rows> Parse(IEnumerable<int> respelt)
+        NumberFormat? Spelling(int c) =>
+            selection.Numbers.Contains(c) ? format
+            : commaColumns?.ContainsKey(c) == true ? NumberFormat.Comma
+            : null;
+        IEnumerable<Rows> Parse(Func<int, NumberFormat?> spelling)
         {
             var all = new Findings(this, selection.Numbers);
-            var parser = new BlockParser(this, selection, format, [.. Header.Select((_, c) => respelt.Contains(c))]);
+            var parser = new BlockParser(this, selection, format, [.. Header.Select((_, c) => spelling(c))]);
             foreach ((Rows rows, BlockFindings found) in Ordered.Select(Blocks, threads, parser.Parse))
             {
                 all.Add(rows, found);
@@ -77,9 +81,9 @@ internal sealed class TextTable : Table
             findings = all;
         }
         if (selection.WithCells && format.Mark == ',' && sheet is null)
-            commaColumns ??= CommaColumns.Survey(Parse([]), Header.Length, Missing, options.Decimal is not null);
+            commaColumns ??= CommaColumns.Survey(Parse(_ => null), Header.Length, Missing, options.Decimal is not null);
         wasCopied |= selection.WithCells;
-        return Parse(selection.Numbers.Concat(commaColumns?.Keys.ToArray() ?? []).ToHashSet());
+        return Parse(Spelling);
     }
 
     public override void Report(Terminal terminal)

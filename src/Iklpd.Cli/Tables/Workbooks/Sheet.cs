@@ -55,16 +55,14 @@ internal sealed class Sheet
             if (text.Length > 0)
                 rows.AddRange([.. Enumerable.Repeat(("", 0), cells[0].Row - 1 - rows.Count), (text.ToString(), last)]);
         }
+        // Rows get the full width, but for empty ones, of which there may be a million above a stray cell.
         int width = rows.Select(row => row.Last).DefaultIfEmpty().Max();
+        string Line((string Text, int Last) row) =>
+            $"{row.Text}{new string(',', row.Text == "" ? Math.Sign(width) : width - row.Last)}\n";
         input.Push(
             Kind,
             rows.Chunk(100)
-                .Select(some =>
-                    (ReadOnlyMemory<byte>)
-                        Encoding.UTF8.GetBytes(
-                            string.Concat(some.Select(row => $"{row.Text}{new string(',', width - row.Last)}\n"))
-                        )
-                )
+                .Select(some => (ReadOnlyMemory<byte>)Encoding.UTF8.GetBytes(string.Concat(some.Select(Line))))
         );
     }
 
