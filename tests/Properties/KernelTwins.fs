@@ -152,8 +152,10 @@ let private ceilings (bench: Bench) =
 
         let twin = bench.Mean(fun i -> inside |> Array.map (bench.Ratio i) |> Array.max)
 
+        let ellipses = Array.init low.Length (fun k -> Box(low, high, k, 0.0))
+
         let request =
-            CeilingSum([| EllipseBox(low, high, low, high, Array.zeroCreate low.Length) |], low.Length, 1e9, 0.0)
+            CeilingSum([| EllipseBox(low, high, ellipses) |], low.Length, 1e9, 0.0)
 
         let ceiling = Array.exactlyOne (request.Over bench.Marginals)
 

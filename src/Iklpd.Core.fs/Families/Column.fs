@@ -46,15 +46,16 @@ module internal Column =
 
         copy
 
+    /// NaN stands for a missing value.
+    let orMissing (check: float -> string option) (value: float) : string option =
+        if Double.IsNaN value then None else check value
+
+    /// NaN stands for a missing value, and passes any check.
     let read (argument: string) (index: int) (rows: int) (check: float -> string option) (values: float[]) : float[] =
         if rows = 0 then
             Require.reject argument "There are no rows."
 
-        readAny argument index rows check values
-
-    /// NaN stands for a missing value.
-    let orMissing (check: float -> string option) (value: float) : string option =
-        if Double.IsNaN value then None else check value
+        readAny argument index rows (orMissing check) values
 
     let perRow (argument: string) (index: int) (rows: int) (check: float -> string option) (given: PerRow) : float[] =
         match given with

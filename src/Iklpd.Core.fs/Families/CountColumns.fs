@@ -18,7 +18,7 @@ let private product (kernel: int -> DensityKernel) (families: Family[]) : Family
         }
 
     { Family.create
-          (PlainKernel(fun simd -> ProductDensity(simd, Array.init families.Length (fun k -> kernel(2 * k).For simd))))
+          (ProductKernel(Array.init families.Length (fun k -> kernel (2 * k))))
           domain
           (Array.collect _.Transforms families)
           widths with

@@ -57,7 +57,7 @@ module StandardErrors =
         Column.perRow (nameof df) 0 rows check df
 
     let private read (argument: string) (rows: int) (what: string) (values: seq<float>) : float[] =
-        Column.read argument 0 rows (Column.orMissing (Column.finite what Column.Largest)) (Column.ofSeq values)
+        Column.read argument 0 rows (Column.finite what Column.Largest) (Column.ofSeq values)
 
     /// An estimate of 0 beside any statistic has been rounded, and is not exact.
     let private quotient (x: float) (t: float) : float = if x = 0.0 then nan else abs (x / t)

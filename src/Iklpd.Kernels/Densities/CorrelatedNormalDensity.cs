@@ -58,18 +58,11 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
 
     // For two parameters. The nearest point of a box lies on one of the two sides that face x.
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile,
-        ReadOnlySpan<double> lower,
-        ReadOnlySpan<double> upper,
-        int axis,
-        double reach,
-        Span<double> result
-    )
+    public override void Ceiling(Tile tile, Box box, Span<double> result)
     {
         ReadOnlySpan<V> x = tile.Column<V>(0),
             y = tile.Column<V>(1),
-            own = Precision(tile, axis, axis);
+            own = Precision(tile, box.Axis, box.Axis);
         ReadOnlySpan<V> w00 = Root(tile, 0, 0),
             w10 = Root(tile, 1, 0),
             w11 = Root(tile, 1, 1);
@@ -77,15 +70,15 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
             p10 = Precision(tile, 1, 0),
             p11 = Precision(tile, 1, 1);
         Span<V> log = Write<V>(result);
-        V lift = Math.Pow(Math.Min(reach, 1e100), 2),
+        V lift = Math.Pow(Math.Min(box.Reach, 1e100), 2),
             tiny = 1e-300;
         for (int i = 0; i < x.Length; i++)
         {
-            V a0 = Miss(x[i] - upper[0], 0),
-                a1 = Miss(x[i] - lower[0], 0),
+            V a0 = Miss(x[i] - box.Upper[0], 0),
+                a1 = Miss(x[i] - box.Lower[0], 0),
                 a = Clamp(default, a0, a1);
-            V b0 = Miss(y[i] - upper[1], 1),
-                b1 = Miss(y[i] - lower[1], 1),
+            V b0 = Miss(y[i] - box.Upper[1], 1),
+                b1 = Miss(y[i] - box.Lower[1], 1),
                 b = Clamp(default, b0, b1);
             V cross = 0 - p10[i];
             V first = Square(w00[i], w10[i], w11[i], a, Clamp(cross * a / V.Max(p11[i], tiny), b0, b1));

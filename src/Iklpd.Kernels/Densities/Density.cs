@@ -35,18 +35,8 @@ internal abstract class Density(int parameters)
         Span<double> curvature
     ) => throw new NotSupportedException();
 
-    /// <summary>
-    /// An upper bound on Re ℓ_i over a box, when one coordinate of t, <paramref name="axis"/>, may also have an
-    /// imaginary part of up to <paramref name="reach"/>. With reach 0 it is the maximum over the box.
-    /// </summary>
-    public virtual void Ceiling(
-        Tile tile,
-        ReadOnlySpan<double> lower,
-        ReadOnlySpan<double> upper,
-        int axis,
-        double reach,
-        Span<double> result
-    ) => throw new NotSupportedException();
+    /// <summary>An upper bound on Re ℓ_i over a box. With a reach of 0 it is the maximum there.</summary>
+    public virtual void Ceiling(Tile tile, Box box, Span<double> result) => throw new NotSupportedException();
 
     /// <summary>The bilinear form, if there is one, given a central value for each column.</summary>
     public virtual Features? Bilinear(Func<int, double> centre) => null;

@@ -70,15 +70,9 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
 
     // An imaginary part y of μ multiplies |p| by exp(y²/2v). One of log v gives |p| = p(μ, v/cos y)/√cos y.
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile,
-        ReadOnlySpan<double> lower,
-        ReadOnlySpan<double> upper,
-        int axis,
-        double reach,
-        Span<double> result
-    )
+    public override void Ceiling(Tile tile, Box box, Span<double> result)
     {
+        var (lower, upper, axis, reach) = box;
         int d = units.Length;
         if (reach > 0 && (axis >= d ? reach >= Math.PI / 2 : reach * units[axis] > 1e10 * Math.Sqrt(lower[d + axis])))
         {

@@ -70,14 +70,7 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
 
     // |exp(−(x − u − iy)²/2se²)| = exp(−(x − u)²/2se² + y²/2se²).
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile,
-        ReadOnlySpan<double> lower,
-        ReadOnlySpan<double> upper,
-        int axis,
-        double reach,
-        Span<double> result
-    )
+    public override void Ceiling(Tile tile, Box box, Span<double> result)
     {
         result.Clear();
         Span<V> log = Write<V>(result);
@@ -85,9 +78,9 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
         {
             ReadOnlySpan<V> x = tile.Column<V>(k),
                 inverse = tile.Column<V>(Parameters + k);
-            V low = lower[k],
-                high = upper[k],
-                y = k == axis ? reach * units[k] : 0;
+            V low = box.Lower[k],
+                high = box.Upper[k],
+                y = k == box.Axis ? box.Reach * units[k] : 0;
             for (int i = 0; i < x.Length; i++)
             {
                 V z = V.Min(V.Max(V.Max(low - x[i], x[i] - high), default) * inverse[i], FarthestScore);

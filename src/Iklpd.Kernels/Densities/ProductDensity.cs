@@ -1,12 +1,15 @@
 namespace Iklpd.Kernels;
 
 /// <summary>Independent coordinates, each with a density of one parameter that reads its own columns.</summary>
-internal sealed class ProductDensity(Simd simd, Density[] factors) : Density(factors.Length)
+internal sealed class ProductDensity<V>(ScalarDensity<V>[] factors) : Density(factors.Length)
+    where V : struct, ILanes<V>
 {
+    private readonly Simd<V> simd = new();
+
     public override bool IsSeparable => true;
 
     public override void LogFactor(Tile tile, int axis, double point, double nudge, Span<double> result) =>
-        factors[axis].Log(tile, [point], [nudge], result);
+        factors[axis].Log(tile, point, nudge, Write<V>(result));
 
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
@@ -37,32 +40,25 @@ internal sealed class ProductDensity(Simd simd, Density[] factors) : Density(fac
     )
     {
         for (int k = 0; k < factors.Length; k++)
-            factors[k]
-                .Derivatives(
-                    tile,
-                    point.Slice(k, 1),
-                    shares,
-                    scores.Slice(k * tile.Length, tile.Length),
-                    curvature.Slice(k * factors.Length + k, 1)
-                );
+            curvature[k * Parameters + k] += factors[k].Derivatives(tile, point[k], Read<V>(shares), Write<V>(scores.Slice(k * tile.Length, tile.Length)));
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile,
-        ReadOnlySpan<double> lower,
-        ReadOnlySpan<double> upper,
-        int axis,
-        double reach,
-        Span<double> result
-    )
+    public override void Ceiling(Tile tile, Box box, Span<double> result)
     {
         Span<double> term = stackalloc double[tile.Length];
         result[..tile.Length].Clear();
         for (int k = 0; k < factors.Length; k++)
         {
-            factors[k].Ceiling(tile, lower.Slice(k, 1), upper.Slice(k, 1), 0, k == axis ? reach : 0, term);
+            factors[k].Ceiling(tile, box.Lower[k], box.Upper[k], k == box.Axis ? box.Reach : 0, Write<V>(term));
             simd.AddScaled(1, term, result);
         }
     }
+}
+
+/// <param name="factors">Each creates a <see cref="ScalarDensity{V}"/>.</param>
+internal sealed class ProductKernel(DensityKernel[] factors) : DensityKernel
+{
+    public override Density Create<V>() =>
+        new ProductDensity<V>([.. factors.Select(factor => (ScalarDensity<V>)factor.Create<V>())]);
 }

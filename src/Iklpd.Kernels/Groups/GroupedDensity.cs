@@ -43,21 +43,14 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
     }
 
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile,
-        ReadOnlySpan<double> lower,
-        ReadOnlySpan<double> upper,
-        int axis,
-        double reach,
-        Span<double> result
-    )
+    public override void Ceiling(Tile tile, Box box, Span<double> result)
     {
         MemberTiles rows = MembersOf(tile);
         Span<double> logs = stackalloc double[Tile.Capacity];
         tile.Column<double>(1).CopyTo(result);
         for (int t = 0; t < rows.Tiles.Length; t++)
         {
-            inner.Ceiling(rows.Tiles[t], lower, upper, axis, reach, logs[..rows.Tiles[t].Length]);
+            inner.Ceiling(rows.Tiles[t], box, logs[..rows.Tiles[t].Length]);
             rows.AddUp(t, logs, result);
         }
     }

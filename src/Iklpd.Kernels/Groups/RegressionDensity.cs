@@ -106,30 +106,23 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
 
     // For an intercept alone. ℓ is concave, so on the real line it is highest nearest to its best point.
     [MethodImpl(AggressiveOptimization)]
-    public override void Ceiling(
-        Tile tile,
-        ReadOnlySpan<double> lower,
-        ReadOnlySpan<double> upper,
-        int axis,
-        double reach,
-        Span<double> result
-    )
+    public override void Ceiling(Tile tile, Box box, Span<double> result)
     {
         double[][] blocks = BlocksOf(tile);
         ReadOnlySpan<V> shift = tile.Column<V>(1),
             best = tile.Column<V>(2);
         Span<V> log = Write<V>(result);
-        double y = reach * units[0],
+        double y = box.Reach * units[0],
             halfSineSquared = Math.Pow(Math.Sin(0.5 * Math.Min(y, Math.PI)), 2);
-        V low = lower[0],
-            high = upper[0];
+        V low = box.Lower[0],
+            high = box.Upper[0];
         for (int i = 0; i < blocks.Length; i++)
         {
             V sum = shift[i],
                 nearest = Clamp(best[i], low, high);
             for (ReadOnlySpan<V> row = Read<V>(blocks[i]); !row.IsEmpty; row = row[(Leading + 1)..])
                 sum +=
-                    reach > 0
+ y > 0
                         ? R.Log(row[0], row[1], row[2] + nearest)
                             + R.Lift(row[1], row[2] + low, row[2] + high, y, halfSineSquared)
                         : R.Log(row[0], row[1], row[2] + nearest);

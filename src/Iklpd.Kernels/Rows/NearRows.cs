@@ -34,7 +34,7 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
     private void Add()
     {
         using Workspace work = rows.Open();
-        (double[] lower, double[] upper) = sum.Boxes[boxes].Aggregate(Hull);
+        Box hull = sum.Boxes[boxes].Aggregate(Hull);
         Span<double> ceilings = stackalloc double[Tile.Capacity];
         double omitted = 0;
         for (int t = 0; t < rows.Tiles.Length; t++)
@@ -42,7 +42,7 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
             Tile tile = rows.Tiles[t];
             (work.Index, work.Tile, work.Inverses) = (t, tile, inverses);
             if (
-                work.Ceiling(lower, upper, ceilings[..tile.Length]) is var whole
+                work.Ceiling(hull, ceilings[..tile.Length]) is var whole
                 && whole <= Math.Max(sum.Negligible, Workspace.FarCeiling)
             )
             {

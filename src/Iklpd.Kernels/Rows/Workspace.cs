@@ -58,11 +58,11 @@ internal sealed class Workspace(Simd simd, Density density) : IDisposable
     /// Bounds the tile's part of D over a box. Above <see cref="FarCeiling"/>, it also writes √a_i max r_i.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    public double Ceiling(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper, Span<double> result)
+    public double Ceiling(Box box, Span<double> result)
     {
-        if (IsFar(lower, upper))
+        if (IsFar(box.Lower, box.Upper))
             return FarCeiling;
-        density.Ceiling(Tile, lower, upper, 0, 0, result);
+        density.Ceiling(Tile, box, result);
         return ToRatios(result);
     }
 

@@ -1,8 +1,5 @@
 namespace Iklpd.Kernels;
 
-/// <summary>A box of parameters, by two opposite corners.</summary>
-internal record Box(double[] Lower, double[] Upper);
-
 /// <summary>
 /// The same few sums for each of some boxes. Boxes that follow each other should lie near each other.
 /// </summary>

@@ -3,15 +3,7 @@ namespace Iklpd.Kernels;
 /// <summary>
 /// A box, and around it for each axis a region of the complex plane that holds its Bernstein ellipse.
 /// </summary>
-/// <param name="OuterLower">The real extent of the region of each axis, on that axis.</param>
-/// <param name="Reach">Its imaginary extent, in t.</param>
-internal sealed record EllipseBox(
-    double[] Lower,
-    double[] Upper,
-    double[] OuterLower,
-    double[] OuterUpper,
-    double[] Reach
-) : Box(Lower, Upper);
+internal sealed record EllipseBox(double[] Lower, double[] Upper, Box[] Ellipses) : Box(Lower, Upper);
 
 /// <summary>What a <see cref="CeilingSum"/> gives for one box.</summary>
 /// <param name="OverBox">Σ a_i max r_i over the box, which bounds D there.</param>
@@ -39,27 +31,22 @@ internal sealed class CeilingSum(EllipseBox[] boxes, int parameters, double cap,
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, int index, Span<double> sums)
     {
-        (int n, int p, EllipseBox box) = (work.Tile.Length, parameters, (EllipseBox)Boxes[index]);
-        Span<double> scratch = work.Scratch(2 * n + 2 * p),
+        (int n, EllipseBox box) = (work.Tile.Length, (EllipseBox)Boxes[index]);
+        Span<double> scratch = work.Scratch(2 * n),
             inside = scratch[..n],
-            outside = scratch.Slice(n, n);
-        Span<double> lower = scratch.Slice(2 * n, p),
-            upper = scratch.Slice(2 * n + p, p);
-        double ceiling = work.Ceiling(box.Lower, box.Upper, inside);
+            outside = scratch[n..];
+        double ceiling = work.Ceiling(box, inside);
         if (ceiling <= Math.Max(n * Negligible, Workspace.FarCeiling))
         {
             Omit(ceiling, sums);
             return;
         }
         sums[0] += ceiling;
-        for (int k = 0; k < p; k++)
+        foreach (Box ellipse in box.Ellipses)
         {
-            box.Lower.CopyTo(lower);
-            box.Upper.CopyTo(upper);
-            (lower[k], upper[k]) = (box.OuterLower[k], box.OuterUpper[k]);
-            work.Density.Ceiling(work.Tile, lower, upper, k, box.Reach[k], outside);
+            work.Density.Ceiling(work.Tile, ellipse, outside);
             work.ToRatios(outside);
-            sums[1 + k] += work.Simd.SumOfSmaller(outside, cap, inside, work.Tile.RootWeights);
+            sums[1 + ellipse.Axis] += work.Simd.SumOfSmaller(outside, cap, inside, work.Tile.RootWeights);
         }
     }
 }

@@ -26,7 +26,7 @@ internal sealed class PatchSum(Patch[] patches, int parameters, int nodes, doubl
         Span<double> scratch = work.Scratch((2 * nodes + 4) * n + nodes * nodes),
             ratios = scratch[..n],
             values = sums[1..];
-        double ceiling = work.Ceiling(patch.Lower, patch.Upper, ratios);
+        double ceiling = work.Ceiling(patch, ratios);
         if (ceiling <= Math.Max(n * Negligible, Workspace.FarCeiling))
         {
             Omit(ceiling, sums);

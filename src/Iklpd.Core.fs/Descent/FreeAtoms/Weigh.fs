@@ -39,7 +39,7 @@ module internal Weigh =
                 trial.Logs[j])
 
     /// The step may stop sooner, at the residual given.
-    let within
+    let take
         (enough: float)
         (problem: Problem<'Cache>)
         (tau: float)
@@ -68,6 +68,3 @@ module internal Weigh =
             Iterations = found.Iterations
             IsSolved = found.IsSolved
         }
-
-    let exact (problem: Problem<'Cache>) (tau: float) (atoms: Atoms<'Cache>) : Atoms<'Cache> * WeightStep =
-        within 0.0 problem tau atoms

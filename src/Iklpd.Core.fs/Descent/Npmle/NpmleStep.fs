@@ -96,14 +96,14 @@ let private round (problem: NpmleProblem) (plan: Plan) (tau: float) (state: Stat
     let refined, weightStep =
         if plan.IsOnGrid then
             let weighed, weightStep =
-                admitDense problem peaks mixture |> Weigh.exact problem tau
+                admitDense problem peaks mixture |> Weigh.take 0.0 problem tau
 
             ofDense (weighed, true), weightStep
         elif unknowns <= (if problem.Dimension = 1 then denseOnLine else denseInSpace) then
             let enough = min mostResidual (residualShare * gap)
 
             let weighed, weightStep =
-                admitDense problem peaks mixture |> Weigh.within enough problem tau
+                admitDense problem peaks mixture |> Weigh.take enough problem tau
 
             ofDense (DenseRefiner.run problem (DenseRefiner.stepsAt problem gap) weighed), weightStep
         else

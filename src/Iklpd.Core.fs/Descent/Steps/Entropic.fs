@@ -18,6 +18,8 @@ type internal Entropic =
         Epsilon: float
         /// The Hessian's diagonal for a part of S that may be far stiffer on some atoms than on others.
         Stiff: Trial -> float[]
+        /// Whether Newton's system is solved by factoring the Hessian, and not by products with it.
+        IsFactored: bool
         Token: CancellationToken
         /// Whether a trial is good enough, though its residual is above rounding.
         Accepts: Trial -> bool
@@ -46,6 +48,7 @@ module internal Entropic =
             Linear = Vec.scale (-1.0 / tau) previous
             Epsilon = 1.0 / tau
             Stiff = fun trial -> Array.zeroCreate trial.Logs.Length
+            IsFactored = false
             Token = token
             Accepts = fun _ -> false
         }

@@ -2,11 +2,6 @@
 /// does when ε is tiny beside the curvature, it follows the solutions from a large ε down.
 module internal Iklpd.Newton
 
-/// How the Newton system is solved.
-type Algebra =
-    | Factored
-    | Iterative
-
 type private Move =
     {
         Next: Trial
@@ -17,7 +12,7 @@ type private Move =
     }
 
 /// The residual's excess over rounding, and a way to take the step.
-let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : float * (unit -> Move option) =
+let private examine (problem: Entropic) (trial: Trial) : float * (unit -> Move option) =
     let m = trial.Logs.Length
     let stiffness = Direction.stiffness problem trial
     let residual = Entropic.residual problem trial
@@ -32,8 +27,8 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
 
     let step () : Move option =
         let direction =
-            match algebra, trial.At.Curvature with
-            | Factored, Some curvature -> Direction.factored curvature stiffness trial residual
+            match trial.At.Curvature with
+            | Some curvature when problem.IsFactored -> Direction.factored curvature stiffness trial residual
             | _ -> Direction.iterative problem stiffness trial residual (Vec.dot trial.Weights noise)
 
         let relative =
@@ -50,7 +45,7 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
             let fall (j: int) =
                 g[j] - next.At.Gradient[j] - 8.0 * (abs g[j] + abs residual[j] + usual)
 
-            algebra = Factored || Vec.maxOver m fall <= 0.0
+            problem.IsFactored || Vec.maxOver m fall <= 0.0
 
         let attempt (share: float) : Move option =
             let logs =
@@ -86,14 +81,13 @@ let private examine (algebra: Algebra) (problem: Entropic) (trial: Trial) : floa
 
 /// Iterates at the problem's own ε. Each step cut below a tenth uses up one unit of patience.
 let private finish
-    (algebra: Algebra)
     (problem: Entropic)
     (limit: int)
     (patience: int)
     (start: NewtonState)
     : NewtonState =
     let rec loop (sofar: NewtonState) (trial: Trial) (patience: int) : NewtonState =
-        let excess, step = examine algebra problem trial
+        let excess, step = examine problem trial
         let progress = sofar.Record(trial, excess)
         let spent = progress.Iterations - start.Iterations >= limit || patience = 0
 
@@ -115,16 +109,16 @@ let private finish
     loop start start.Best patience
 
 /// Comes near the solution for one ε on the path. Returns the steps that it took.
-let private approach (algebra: Algebra) (problem: Entropic) (start: Trial) : Trial * int =
+let private approach (problem: Entropic) (start: Trial) : Trial * int =
     let rec loop (trial: Trial) (steps: int) : Trial * int =
-        match snd (examine algebra problem trial) () with
+        match snd (examine problem trial) () with
         | Some move when (move.Share = 1.0 && move.Size < 1.0) || steps >= 40 -> move.Next, steps
         | Some move when not problem.Token.IsCancellationRequested -> loop move.Next (steps + 1)
         | _ -> trial, steps
 
     loop start 1
 
-let private followPath (algebra: Algebra) (problem: Entropic) (start: Trial) (iterations: int) : NewtonState =
+let private followPath (problem: Entropic) (start: Trial) (iterations: int) : NewtonState =
     let m = start.Logs.Length
 
     let even =
@@ -134,9 +128,9 @@ let private followPath (algebra: Algebra) (problem: Entropic) (start: Trial) (it
 
     let rec descend (epsilon: float) (shrink: float) (trial: Trial) (iterations: int) : NewtonState =
         if epsilon <= problem.Epsilon || problem.Token.IsCancellationRequested then
-            finish algebra problem 200 50 (NewtonState.From(trial, iterations))
+            finish problem 200 50 (NewtonState.From(trial, iterations))
         else
-            let near, steps = approach algebra { problem with Epsilon = epsilon } trial
+            let near, steps = approach { problem with Epsilon = epsilon } trial
 
             let faster =
                 if steps <= 2 then max 1e-3 (shrink * shrink)
@@ -147,10 +141,10 @@ let private followPath (algebra: Algebra) (problem: Entropic) (start: Trial) (it
 
     descend (Entropic.gap 0.0 (Vec.plus first.At.Gradient problem.Linear) first.Logs) 0.2 first iterations
 
-let solve (algebra: Algebra) (problem: Entropic) (start: Trial) : NewtonState =
-    match finish algebra problem 15 2 (NewtonState.From(start, 0)) with
+let solve (problem: Entropic) (start: Trial) : NewtonState =
+    match finish problem 15 2 (NewtonState.From(start, 0)) with
     | direct when direct.IsSolved || problem.Token.IsCancellationRequested -> direct
     | direct ->
-        match followPath algebra problem direct.Best direct.Iterations with
+        match followPath problem direct.Best direct.Iterations with
         | cut when not cut.IsSolved && problem.Token.IsCancellationRequested -> direct
         | followed -> followed

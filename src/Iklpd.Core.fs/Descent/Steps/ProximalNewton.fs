@@ -65,11 +65,12 @@ let private byModels (problem: Entropic) (start: Trial) : NewtonState =
             let model =
                 { problem with
                     Smooth = modelAt trial curvature
+                    IsFactored = true
                     Accepts = fun _ -> false
                 }
 
             let goal =
-                (Newton.solve Newton.Factored model (Entropic.evaluate model guess)).Best.Logs
+                (Newton.solve model (Entropic.evaluate model guess)).Best.Logs
 
             let diagonal = curvature.Diagonal.Value
 
@@ -92,4 +93,4 @@ let solve (denseLimit: int) (problem: Entropic) (start: Trial) : NewtonState =
     if start.At.Curvature.IsSome && start.Logs.Length <= denseLimit then
         byModels problem start
     else
-        Newton.solve Newton.Iterative problem start
+        Newton.solve problem start

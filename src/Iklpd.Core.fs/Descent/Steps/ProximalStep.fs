@@ -160,6 +160,7 @@ let private solve (setting: Setting) (accuracy: Accuracy option) (errors: float[
                 Linear = linear
                 Epsilon = setting.Epsilon
                 Stiff = stiff
+                IsFactored = false
                 Token = request.Token
                 Accepts = fun trial -> accepts trial.At.Gradient trial.Logs
             }

@@ -30,7 +30,7 @@ let private family (successes: float[]) (trials: PerRow) : Family * Observations
     let rows = successes.Length
 
     let x =
-        Column.read (nameof successes) 0 rows (Column.orMissing (Column.count "a number of successes")) successes
+        Column.read (nameof successes) 0 rows (Column.count "a number of successes") successes
 
     let n =
         Column.perRow (nameof trials) 0 rows (Column.count "a number of trials") trials

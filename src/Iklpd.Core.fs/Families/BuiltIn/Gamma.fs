@@ -36,7 +36,7 @@ let private family
     let rows = x.Length
 
     let values =
-        Column.read (nameof x) 0 rows (Column.orMissing (Column.positive "an observation" 1e130)) x
+        Column.read (nameof x) 0 rows (Column.positive "an observation" 1e130) x
 
     let shapes =
         Column.perRow argument 0 rows (Column.positive what 1e15) given

@@ -105,7 +105,7 @@ let private family (columns: (float[] * float)[]) : Family * Observations =
 
     let x =
         columns
-        |> Array.mapi (fun k (values, _) -> Column.read "x" k rows (Column.orMissing observation) values)
+        |> Array.mapi (fun k (values, _) -> Column.read "x" k rows observation values)
 
     let cells = Cells.fillMissing x
 

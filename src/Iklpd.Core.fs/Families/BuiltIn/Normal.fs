@@ -23,12 +23,6 @@ module internal Normal =
             Width: float
         }
 
-    let private observation (value: float) : string option =
-        if Double.IsNaN value then
-            None
-        else
-            Column.finite "an observation" Column.Largest value
-
     /// The unit and the width, as in Measured, from the inverse errors of all shards.
     let scaleOf (shards: Shards) (inverses: float[]) : float * float =
         match shards.Max(Vec.largest inverses) with
@@ -56,7 +50,7 @@ module internal Normal =
         (x: float[])
         (argument: string, index: int, newErrors: unit -> float[])
         : Measured =
-        let values = Column.read "x" k rows observation x
+        let values = Column.read "x" k rows (Column.finite "an observation" Column.Largest) x
         let inverses, isExact = newErrors (), BitArray rows
 
         for i in 0 .. rows - 1 do

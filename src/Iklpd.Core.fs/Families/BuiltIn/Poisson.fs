@@ -7,7 +7,7 @@ open MathNet.Numerics
 
 let private read (check: float -> string option) (counts: float[]) (exposure: PerRow) : float[] * float[] * Cells =
     let rows = counts.Length
-    let x = Column.read (nameof counts) 0 rows (Column.orMissing check) counts
+    let x = Column.read (nameof counts) 0 rows check counts
 
     // No exposure and no events is an empty cell of a table: it says nothing about θ, and is no error.
     let checkExposure (value: float) =

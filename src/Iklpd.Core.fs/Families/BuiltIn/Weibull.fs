@@ -91,7 +91,7 @@ let private family (x: float[]) (shape: PerRow) (events: PerRow) : Family * Obse
         else
             Some "an event must be 1, or 0 for a censored time"
 
-    let times = Column.read (nameof x) 0 x.Length (Column.orMissing time) x
+    let times = Column.read (nameof x) 0 x.Length time x
     let ended = Column.perRow (nameof events) 0 x.Length event events
 
     for i in 0 .. x.Length - 1 do

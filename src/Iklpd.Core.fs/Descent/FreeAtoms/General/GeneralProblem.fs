@@ -32,6 +32,7 @@ type internal Scales =
         Magnitude: float
     }
 
+[<AutoOpen>]
 module private GeneralTuning =
     /// The stopping rule is the caller's, so each round works to the gap that finite differences can resolve.
     let tolerance = 1e-10
@@ -60,13 +61,13 @@ module private GeneralTuning =
 /// Any functional with a first variation. D = 1 + Descent/Scale, and its derivatives are finite differences.
 [<Sealed>]
 type internal GeneralProblem(functional: Functional, domain: Domain, scales: Scales, token: CancellationToken) =
-    inherit Problem<Variation>(domain, Array.create domain.Dimension (Linear 1.0), GeneralTuning.tolerance, 1, token)
+    inherit Problem<Variation>(domain, Array.create domain.Dimension (Linear 1.0), tolerance, 1, token)
 
     let p, scale = domain.Dimension, scales.Variation
 
     /// In widths. The fourth root of the relative rounding error balances it with truncation in a second difference.
     let relativeStep =
-        min GeneralTuning.longestStep (sqrt (sqrt (Vec.Epsilon * scales.Magnitude / scale)))
+        min longestStep (sqrt (sqrt (Vec.Epsilon * scales.Magnitude / scale)))
 
     let gradientFunction (variation: Variation) (point: float[]) : float = 1.0 + variation.Descent point / scale
 
@@ -90,14 +91,14 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
             then
                 width
             else
-                narrow (width / GeneralTuning.narrowing) (left - 1)
+                narrow (width / narrowing) (left - 1)
 
         let side = domain.High[k] - domain.Low[k]
 
         narrow
-            (GeneralTuning.widestShare
+            (widestShare
              * (if side < infinity then side else max 1.0 (abs point[k])))
-            GeneralTuning.mostNarrowings
+            mostNarrowings
 
     let derivativesAt (variation: Variation) (point: float[]) : Derivatives =
         let value = gradientFunction variation point
@@ -105,7 +106,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
         let rise (moves: (int * float) list) =
             gradientFunction variation (shifted point moves) - value
 
-        let allowed = GeneralTuning.changePerWidth * max 1.0 (abs (value - 1.0))
+        let allowed = changePerWidth * max 1.0 (abs (value - 1.0))
 
         let widths =
             Vec.init p (fun k -> widthOf (fun offset -> rise [ k, offset ]) allowed point k)
@@ -163,7 +164,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
         Functional.valueOrNan functional measure / scale, Variation(functional, measure)
 
     override _.Rounding loss =
-        GeneralTuning.roundings
+        roundings
         * Vec.Epsilon
         * max (abs loss) (scales.Magnitude / scale)
 
@@ -175,7 +176,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
                 let g = gram variation.Measure [||]
 
                 Vec.lowerTriangle points.Length (fun j k ->
-                    g j k * (if j = k then 1.0 + GeneralTuning.gramRidge else 1.0))
+                    g j k * (if j = k then 1.0 + gramRidge else 1.0))
 
             {
                 Value = loss
@@ -206,7 +207,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
             let point = at[j].Point
 
             let stencil =
-                Stencil.inside domain point k (GeneralTuning.gramStep * at[j].Widths[k])
+                Stencil.inside domain point k (gramStep * at[j].Widths[k])
 
             let near, far = stencil.First(1.0, 0.0), stencil.First(0.0, 1.0)
 

@@ -124,7 +124,7 @@ let freeAtoms (given: Domain) (functional: Functional) : Step<Measure> =
         let problem = GeneralProblem(functional, domain, state.Scales, request.Token)
 
         let weighed, weightStep =
-            admit problem state |> Weigh.exact problem request.StepSize
+            admit problem state |> Weigh.take 0.0 problem request.StepSize
 
         let atoms, _ = DenseRefiner.run problem refiningSteps weighed
         let next = search (request.Index, request.Token) state.Search.Peaks atoms.Cache

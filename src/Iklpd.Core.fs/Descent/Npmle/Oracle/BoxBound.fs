@@ -69,13 +69,13 @@ let private withEllipses (plan: Plan) (box: Box) : EllipseBox =
         | Logarithmic, edge -> Math.Clamp(edge, 1.0 / largestScale, largestScale)
         | _, edge -> edge
 
-    EllipseBox(
-        box.Lower,
-        box.Upper,
-        Vec.init radii.Length (fun k -> outward k box.Lower[k] -1.0),
-        Vec.init radii.Length (fun k -> outward k box.Upper[k] 1.0),
-        Vec.scale (0.5 * (rho - 1.0 / rho)) radii
-    )
+    let ellipse (k: int) =
+        let widened (corner: float[]) (sign: float) =
+            Array.updateAt k (outward k corner[k] sign) corner
+
+        Box(widened box.Lower -1.0, widened box.Upper 1.0, k, 0.5 * (rho - 1.0 / rho) * radii[k])
+
+    EllipseBox(box.Lower, box.Upper, Array.init radii.Length ellipse)
 
 /// For each box, the sum of the rows' maxima, and each axis's part of the interpolation error.
 let ceilings (plan: Plan) (boxes: Box[]) : (float * float[])[] =
