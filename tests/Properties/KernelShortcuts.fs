@@ -46,7 +46,8 @@ let tests =
                 let sumOf negligible (some: (float[] * float[])[]) =
                     let ellipses =
                         some
-                        |> Array.map (fun (low, high) -> EllipseBox(low, high, Array.init 2 (fun k -> Box(low, high, k, 0.05))))
+                        |> Array.map (fun (low, high) ->
+                            EllipseBox(low, high, Array.init 2 (fun k -> Box(low, high, k, 0.05))))
 
                     CeilingSum(ellipses, 2, 10.0, negligible)
 

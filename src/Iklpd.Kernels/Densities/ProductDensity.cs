@@ -40,7 +40,8 @@ internal sealed class ProductDensity<V>(ScalarDensity<V>[] factors) : Density(fa
     )
     {
         for (int k = 0; k < factors.Length; k++)
-            curvature[k * Parameters + k] += factors[k].Derivatives(tile, point[k], Read<V>(shares), Write<V>(scores.Slice(k * tile.Length, tile.Length)));
+            curvature[k * Parameters + k] += factors[k]
+                .Derivatives(tile, point[k], Read<V>(shares), Write<V>(scores.Slice(k * tile.Length, tile.Length)));
     }
 
     [MethodImpl(AggressiveOptimization)]

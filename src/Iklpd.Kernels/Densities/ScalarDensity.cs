@@ -19,7 +19,8 @@ internal abstract class ScalarDensity<V>() : Density(1)
         Span<double> curvature
     ) => curvature[0] += Derivatives(tile, point[0], Read<V>(shares), Write<V>(scores));
 
-    public sealed override void Ceiling(Tile tile, Box box, Span<double> result) => Ceiling(tile, box.Lower[0], box.Upper[0], box.Reach, Write<V>(result));
+    public sealed override void Ceiling(Tile tile, Box box, Span<double> result) =>
+        Ceiling(tile, box.Lower[0], box.Upper[0], box.Reach, Write<V>(result));
 
     /// <summary>ℓ_i(point + nudge).</summary>
     public abstract void Log(Tile tile, double point, double nudge, Span<V> log);

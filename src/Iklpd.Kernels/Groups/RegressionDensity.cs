@@ -122,7 +122,7 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
                 nearest = Clamp(best[i], low, high);
             for (ReadOnlySpan<V> row = Read<V>(blocks[i]); !row.IsEmpty; row = row[(Leading + 1)..])
                 sum +=
- y > 0
+                    y > 0
                         ? R.Log(row[0], row[1], row[2] + nearest)
                             + R.Lift(row[1], row[2] + low, row[2] + high, y, halfSineSquared)
                         : R.Log(row[0], row[1], row[2] + nearest);

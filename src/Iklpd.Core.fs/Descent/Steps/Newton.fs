@@ -80,12 +80,7 @@ let private examine (problem: Entropic) (trial: Trial) : float * (unit -> Move o
     Entropic.excess problem trial residual noise, step
 
 /// Iterates at the problem's own ε. Each step cut below a tenth uses up one unit of patience.
-let private finish
-    (problem: Entropic)
-    (limit: int)
-    (patience: int)
-    (start: NewtonState)
-    : NewtonState =
+let private finish (problem: Entropic) (limit: int) (patience: int) (start: NewtonState) : NewtonState =
     let rec loop (sofar: NewtonState) (trial: Trial) (patience: int) : NewtonState =
         let excess, step = examine problem trial
         let progress = sofar.Record(trial, excess)

@@ -69,8 +69,7 @@ let private byModels (problem: Entropic) (start: Trial) : NewtonState =
                     Accepts = fun _ -> false
                 }
 
-            let goal =
-                (Newton.solve model (Entropic.evaluate model guess)).Best.Logs
+            let goal = (Newton.solve model (Entropic.evaluate model guess)).Best.Logs
 
             let diagonal = curvature.Diagonal.Value
 

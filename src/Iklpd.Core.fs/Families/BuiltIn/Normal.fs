@@ -50,7 +50,9 @@ module internal Normal =
         (x: float[])
         (argument: string, index: int, newErrors: unit -> float[])
         : Measured =
-        let values = Column.read "x" k rows (Column.finite "an observation" Column.Largest) x
+        let values =
+            Column.read "x" k rows (Column.finite "an observation" Column.Largest) x
+
         let inverses, isExact = newErrors (), BitArray rows
 
         for i in 0 .. rows - 1 do

@@ -95,10 +95,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
 
         let side = domain.High[k] - domain.Low[k]
 
-        narrow
-            (widestShare
-             * (if side < infinity then side else max 1.0 (abs point[k])))
-            mostNarrowings
+        narrow (widestShare * (if side < infinity then side else max 1.0 (abs point[k]))) mostNarrowings
 
     let derivativesAt (variation: Variation) (point: float[]) : Derivatives =
         let value = gradientFunction variation point
@@ -164,9 +161,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
         Functional.valueOrNan functional measure / scale, Variation(functional, measure)
 
     override _.Rounding loss =
-        roundings
-        * Vec.Epsilon
-        * max (abs loss) (scales.Magnitude / scale)
+        roundings * Vec.Epsilon * max (abs loss) (scales.Magnitude / scale)
 
     override this.OnAtoms points =
         fun logs ->
@@ -175,8 +170,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
             let matrix () =
                 let g = gram variation.Measure [||]
 
-                Vec.lowerTriangle points.Length (fun j k ->
-                    g j k * (if j = k then 1.0 + gramRidge else 1.0))
+                Vec.lowerTriangle points.Length (fun j k -> g j k * (if j = k then 1.0 + gramRidge else 1.0))
 
             {
                 Value = loss
@@ -206,8 +200,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
         let derivative (j: int) (k: int) : (int * float) list =
             let point = at[j].Point
 
-            let stencil =
-                Stencil.inside domain point k (gramStep * at[j].Widths[k])
+            let stencil = Stencil.inside domain point k (gramStep * at[j].Widths[k])
 
             let near, far = stencil.First(1.0, 0.0), stencil.First(0.0, 1.0)
 
