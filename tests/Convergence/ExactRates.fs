@@ -102,7 +102,10 @@ let tests =
                             Divergence.itakuraSaito
                             Divergence.hyperbolic 0.05
                         ] do
-                        for schedule in [ Schedule.constant 0.5; Schedule.geometric 0.1 2.0; Schedule.inverseSqrt 10.0 ] do
+                        let schedules =
+                            [ Schedule.constant 0.5; Schedule.geometric 0.1 2.0; Schedule.inverseSqrt 10.0 ]
+
+                        for schedule in schedules do
                             let iterates = run (Step.proximal divergence) schedule problem 20
 
                             for iterate, average in Seq.zip iterates (Run.averages iterates) do

@@ -96,8 +96,7 @@ let tests =
                         2, torch.ScalarType.Float32, 3e-3
                         7, torch.ScalarType.Float32, 3e-3
                     ] do
-                    test
-                        $"{architecture} in {dimension}-D and {precision} is the same in segments as in one autograd pass" {
+                    test $"{architecture} in {dimension}-D and {precision} is the same in segments as by autograd" {
                         use _session = Tensors.session 1
 
                         agrees

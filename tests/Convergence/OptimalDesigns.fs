@@ -87,7 +87,10 @@ let private designs =
             |> hasAtoms 1e-7 [ 0.0; 0.1 * 1000.0 / 1000.2; 1000.0 ] (List.replicate 3 (1.0 / 3.0))
         }
 
-        for factor, unitOfX, origin in [ 1e9, 1.0, 0.0; 1e-9, 1.0, 0.0; 1.0, 1e-8, 0.0; 1.0, 1e6, 0.0; 1.0, 1.0, 1e3 ] do
+        let scalings =
+            [ 1e9, 1.0, 0.0; 1e-9, 1.0, 0.0; 1.0, 1e-8, 0.0; 1.0, 1e6, 0.0; 1.0, 1.0, 1e3 ]
+
+        for factor, unitOfX, origin in scalings do
             test $"it does not depend on a factor of {factor:g1}, a unit of {unitOfX:g1} or an origin at {origin}" {
                 let domain = Domain.interval (origin - unitOfX) (origin + unitOfX)
                 let standard (x: float[]) = (x[0] - origin) / unitOfX

@@ -38,7 +38,7 @@ module internal Weigh =
             else
                 trial.Logs[j])
 
-    /// The step may stop sooner, at the residual given.
+    /// The step stops once its residual is down to `enough`. With 0 it is as exact as the tolerance needs.
     let take
         (enough: float)
         (problem: Problem<'Cache>)
