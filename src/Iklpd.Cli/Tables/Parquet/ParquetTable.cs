@@ -82,11 +82,9 @@ internal sealed class ParquetTable : Table
         base.Dispose();
     }
 
-    // A list's path ends in two names that only say so.
+    // A list's path has two names that only say so.
     private static string NameOf(ColumnDescriptor column) =>
-        Cell.Name(
-            string.Join('.', column.Path.ToDotVector() is var path && path is [_, .., "list", _] ? path[..^2] : path)
-        );
+        Cell.Name(column.Path.ToDotString().Replace(".list.element", "").Replace(".list.item", ""));
 
     private IEnumerable<(RecordBatch, int First)> Batches(int[] columns)
     {
