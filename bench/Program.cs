@@ -10,6 +10,7 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["rows"] = Scale.Rows,
     ["dimensions"] = Scale.Dimensions,
     ["models"] = ModelTable.Table,
+    ["effects"] = RandomEffects.Table,
     ["shrink"] = Shrinkage.Table,
     ["joint"] = JointTable.Table,
     ["kernels"] = KernelTable.Table,

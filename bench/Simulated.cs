@@ -165,6 +165,25 @@ internal static class Simulated
         });
     }
 
+    /// <summary>
+    /// Poisson counts in groups of 10, with log-means θ + Σ u/10. θ and the covariates u are N(0, 0.7²), and every
+    /// third u is constant in a group.
+    /// </summary>
+    public static string CountPanel(int rows, int covariates)
+    {
+        (double[] shared, int row) = ([], 0);
+        return Write($"count-panel-{rows}", $"g,y,{Names("u", covariates)}", rows, random =>
+        {
+            if (row % 10 == 0)
+                shared = [.. Enumerable.Range(0, covariates + 1).Select(_ => 0.7 * random.Gaussian())];
+            double[] u = [.. shared[1..].Select((own, k) => k % 3 == 2 ? own : 0.7 * random.Gaussian())];
+            double count = 0;
+            for (double left = Math.Exp(shared[0] + 0.1 * u.Sum()); (left += Math.Log(random.NextDouble())) > 0; )
+                count++;
+            return [row++ / 10, count, .. u];
+        });
+    }
+
     private static string Write(string name, string header, int rows, Func<Random, double[]> row)
     {
         string path = Path.Join(Child.Folder, name + ".csv");

@@ -1,9 +1,8 @@
-/// How often the intervals of F-localization, and those of a profile likelihood, hold the truth.
+/// How often the intervals of F-localization hold the truth.
 module Iklpd.Experiments.IntervalCoverage
 
 open System
 open Iklpd
-open MathNet.Numerics
 open MathNet.Numerics.Distributions
 
 type private Case =
@@ -74,42 +73,6 @@ let private localized (case: Case) (rows: int) (seed: int) : bool * float option
     with :? ArgumentException ->
         false, None
 
-let private responses: (string * (float[] -> Likelihood) * (Random -> float -> float)) list =
-    [
-        "Normal", (fun x -> Likelihood.normal x (Same 1.0)), (fun random eta -> eta + Targets.gaussian random)
-        "Poisson",
-        (fun x -> Likelihood.poisson x (Same 1.0)),
-        (fun random eta -> float (Poisson.Sample(random, exp eta)))
-        "Bernoulli",
-        (fun x -> Likelihood.binomial x (Same 1.0)),
-        (fun random eta -> float (Bernoulli.Sample(random, SpecialFunctions.Logistic eta)))
-    ]
-
-/// The intercepts are N(0, 1), and the coefficient of a N(0, 1) covariate is 0.5.
-let private profiled
-    (make: float[] -> Likelihood)
-    (draw: Random -> float -> float)
-    (groups: int)
-    (size: int)
-    (seed: int)
-    : bool * float option =
-    let random = Random seed
-
-    let normals (count: int) =
-        Array.init count (fun _ -> Targets.gaussian random)
-
-    let intercepts, u = normals groups, normals (groups * size)
-
-    let fit =
-        Dataset.create (make (u |> Array.mapi (fun i u -> draw random (intercepts[i / size] + 0.5 * u))))
-        |> Dataset.withNumeric "u" u
-        |> Regression.create [] [ "u" ]
-        |> Regression.groupedBy (Groups.ofLabels (Seq.init u.Length (fun i -> string (i / size))))
-        |> Regression.fit
-
-    let own = fit.Coefficients[0]
-    own.Lower <= 0.5 && 0.5 <= own.Upper, Some(own.Upper - own.Lower)
-
 let private cells (repeats: int) (once: int -> bool * float option) : string =
     let holds, lengths = Array.unzip (Array.Parallel.init repeats once)
     let sorted = Array.sort (Array.choose id lengths)
@@ -125,12 +88,3 @@ let run (repeats: int) : unit =
 
     for case in cases do
         printfn "| %s | %s | %s |" case.Name (cells repeats (localized case 200)) (cells repeats (localized case 5000))
-
-    printfn "\n| Rows | 30 groups of 4: coverage | length | 300 groups of 4: coverage | length |\n|---|---|---|---|---|"
-
-    for name, make, draw in responses do
-        printfn
-            "| %s | %s | %s |"
-            name
-            (cells repeats (profiled make draw 30 4))
-            (cells repeats (profiled make draw 300 4))

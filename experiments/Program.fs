@@ -105,6 +105,12 @@ let main (arguments: string[]) : int =
         command "coverage" "Simulates the coverage of intervals under the NPMLE." [ repeats ] (fun p ->
             Coverage.run (p.GetValue repeats)
             true)
+        command "studies" "Scores the prior's summaries, ranks and moderators beside metafor." [ repeats ] (fun p ->
+            Studies.run (max 1 (p.GetValue repeats))
+            true)
+        command "panels" "Scores the intervals of random effects beside lme4." [ repeats ] (fun p ->
+            Panels.run (max 1 (p.GetValue repeats))
+            true)
         command "intervals" "Simulates the coverage of confidence intervals." [ repeats ] (fun p ->
             IntervalCoverage.run (max 1 (p.GetValue repeats))
             true)

@@ -17,8 +17,8 @@ public sealed class Cluster : IDisposable
     /// <summary>The number of processes.</summary>
     public int Size => core.Size;
 
-    /// <summary>As far as the launcher tells without MPI. The size is that on this machine.</summary>
-    internal static (int Rank, int LocalSize) Place => Iklpd.Cluster.Place;
+    /// <summary>As far as the launcher tells without MPI.</summary>
+    internal static int LaunchedRank => Iklpd.Cluster.LaunchedRank;
 
     /// <summary>It is cancelled once this process knows of a failure.</summary>
     internal CancellationToken Ended => core.Peers.Ended;

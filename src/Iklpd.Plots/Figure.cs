@@ -82,6 +82,13 @@ internal sealed class Figure
             return [SurvivalPanels.OfIntervals(censored)];
         bool isLine = view.X.Length == 1,
             isScalar = view.Fit.Prior.Dimension == 1;
+        ShrinkFit? shrunk = view.Fit.Methods.Calibration.IsMeans ? null : view.Fit as ShrinkFit;
+        if (view.Fit is ShrinkFit { Methods.Linear: not null })
+            return
+            [
+                RegressionPanels.Data(view, null),
+                .. shrunk is null ? (Plot[])[] : [ForestPanel.Draw(view, shrunk)],
+            ];
         if (view.Fit is RegressionFit { Npmle.Prior: var lines } regression)
             return
             [
@@ -101,7 +108,10 @@ internal sealed class Figure
         double[][][]? replicates = view.Replicates();
         if (view.KaplanMeier() is { } empirical)
             return [SurvivalPanels.OfTimes(view, empirical, replicates), prior];
-        Plot shrinkage = isLine ? UnivariatePanels.Shrinkage(view) : PlanePanels.Shrinkage(view);
+        Plot shrinkage =
+            !isLine ? PlanePanels.Shrinkage(view)
+            : shrunk is not null && view.UnitCount <= ForestPanel.MostRows ? ForestPanel.Draw(view, shrunk)
+            : UnivariatePanels.Shrinkage(view);
         return replicates is null
             ? [prior, shrinkage]
             :

@@ -11,9 +11,9 @@ internal static class RegressionPanels
     /// <summary>
     /// With one numeric slope alone, the atoms' curves over the rows. Otherwise the rows against their fitted values.
     /// </summary>
-    public static Plot Data(FitView view, RegressionFit fit)
+    public static Plot Data(FitView view, RegressionFit? fit)
     {
-        var curves = view.Curves(fit.Design)?.Value;
+        var curves = fit is null ? null : view.Curves(fit.Design)?.Value;
         (double[] xs, double[] ys) = (
             [.. (curves?.Item1 ?? view.Fitted).Take(Panel.MostPoints)],
             [.. view.Estimates[0].Take(Panel.MostPoints)]
@@ -27,7 +27,7 @@ internal static class RegressionPanels
             "row",
             xs.Zip(ys),
             across,
-            curves is null ? $"fitted {observed}" : fit.Parameters[1],
+            curves is null ? $"fitted {observed}" : fit!.Parameters[1],
             up,
             observed
         );
@@ -35,7 +35,7 @@ internal static class RegressionPanels
         if (curves is null)
             plot.Add.ScatterLine(new[] { up.Low, up.High }, new[] { up.Low, up.High }, Panel.Fitted);
         else
-            AddCurves(plot, across, up, curves.Item2, fit.Npmle.Prior);
+            AddCurves(plot, across, up, curves.Item2, fit!.Npmle.Prior);
         return plot;
     }
 

@@ -179,6 +179,43 @@ let tests =
                     "intervals"
             }
 
+            test "times that differ by round-off are tied, also in new rows" {
+                let twelfths = Array.init 12 (fun k -> float k / 12.0)
+
+                let fit =
+                    Npmle.fit (Likelihood.censored twelfths (twelfths |> Array.map ((+) (1.0 / 12.0))))
+
+                near 1e-9 (1.0 / 3.0) (survival fit.Prior (8.0 / 12.0 + 1e-9)) "the survival after eight months"
+
+                // An event comes before the censoring that it is tied with.
+                let early, late = 70.3 - 70.0, 60.7 - 60.4
+                let rows = Likelihood.censored [| late; early; 1.0 |] [| late; infinity; 1.0 |]
+                near 1e-9 (2.0 / 3.0) (survival (Npmle.fit rows).Prior 0.5) "the survival after the tie"
+                let fresh = Dataset.create (Likelihood.censored [| late |] [| late |])
+                Expect.isEmpty (Fit.table (Npmle.fit rows) fresh).Warnings "a new row at that time"
+
+                Expect.equal
+                    (Npmle.fit (Likelihood.censored [| 1.7e9; 1.7e9 + 1.0 |] [| 1.7e9; 1.7e9 + 1.0 |])).Prior.Count
+                    2
+                    "seconds"
+            }
+
+            test "a mean that the rows leave open is given as bounds" {
+                let data =
+                    Dataset.create (Likelihood.censored [| 0.0; 3.0; 5.0; 0.0 |] [| 2.0; 3.0; infinity; 4.0 |])
+
+                let table = Fit.table (Npmle.fitWith exactly data.Likelihood) data
+                allClose 1e-6 [ 0.0; 3.0; 5.0; 1.5 ] table["time_mean_lower"] "the least means"
+                allClose 1e-6 [ 2.0; 3.0; infinity; 2.5 ] table["time_mean_upper"] "the greatest"
+
+                Expect.sequenceEqual
+                    (Seq.map Double.IsNaN table["time_mean"])
+                    [ true; false; true; true ]
+                    "the empty means"
+
+                allClose 0.0 [ 5.0; infinity ] [ table["time_lower"][2]; table["time_upper"][2] ] "an open interval"
+            }
+
             test "what has no meaning is refused" {
                 let likelihood = Likelihood.censored [| 0.0 |] [| 1.0 |]
                 rejects "above the right end" (fun () -> Likelihood.censored [| 2.0 |] [| 1.0 |])

@@ -168,6 +168,7 @@ let tests =
                     Option.ofNullable own.Abi, own.Rank.Value, own.Size.Value
 
                 Expect.equal (told (launcher slurm)) (None, 1, 2) "srun"
+                Expect.equal (told (launcher ([ "PMI_SIZE", "2"; "PMI_RANK", "1" ] @ slurm))) (None, 1, 2) "its PMI-2"
 
                 Expect.equal
                     (told (launcher ([ "OMPI_COMM_WORLD_SIZE", "8"; "OMPI_COMM_WORLD_RANK", "5" ] @ slurm)))
@@ -175,7 +176,7 @@ let tests =
                     "Open MPI"
 
                 Expect.equal
-                    (told (launcher ([ "PMI_SIZE", "8"; "PMI_RANK", "5" ] @ slurm)))
+                    (told (launcher ([ "PMI_SIZE", "8"; "PMI_RANK", "5"; "MPI_LOCALNRANKS", "4" ] @ slurm)))
                     (Some MpiAbi.Mpich, 5, 8)
                     "MPICH"
             }

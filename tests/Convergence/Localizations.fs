@@ -41,6 +41,36 @@ let tests =
                     "a tail"
             }
 
+            test "rows with unequal errors hold the true posterior mean, at any error" {
+                let random, se =
+                    Random 3, Array.init 1500 (fun i -> 0.4 * 5.0 ** (float (i % 50) / 49.0))
+
+                let x =
+                    se |> Array.map (fun s -> Samples.gaussian random + s * Samples.gaussian random)
+
+                let region = Localization.create 0.95 (Likelihood.normal x (Each se))
+
+                for error in [ 0.5; 2.0 ] do
+                    let found = Localization.posterior id 1.5 (Localization.forError error region)
+                    between found.Lower found.Upper (1.5 / (1.0 + error * error)) "the true mean"
+                    atMost 1.3 (found.Upper - found.Lower) "the length"
+
+                rejects "within a factor of 5" (fun () -> Localization.forError 0.01 region)
+            }
+
+            test "large counts have posterior means near their own" {
+                let random = Random 4
+                let counts = Array.init 2000 (fun _ -> round (1e5 * exp (Samples.gaussian random)))
+
+                let found =
+                    ends (
+                        Localization.posterior id 2e5 (Localization.create 0.95 (Likelihood.poisson counts (Same 1.0)))
+                    )
+
+                between 1.7e5 1.99e5 found[0] "the lower end"
+                between 2.01e5 2.3e5 found[1] "the upper end"
+            }
+
             test "the marginal distribution function reaches the edges of the band, and no further" {
                 let x = Array.sort (twoPoints 50 1)
 
@@ -134,8 +164,7 @@ let tests =
             test "what no test justifies is refused" {
                 let x, create = twoPoints 2000 5, Localization.create 0.95
 
-                rejects "same standard error" (fun () ->
-                    create (Likelihood.normal [| 0.0; 1.0 |] (Each [| 1.0; 2.0 |])))
+                rejects "same exposure" (fun () -> create (Likelihood.poisson [| 0.0; 1.0 |] (Each [| 1.0; 2.0 |])))
 
                 rejects "whole numbers" (fun () ->
                     create (

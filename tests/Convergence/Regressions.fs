@@ -1,4 +1,4 @@
-/// Groups, regressions and frailties, against the truth and against their own definitions.
+/// Mixtures of regressions, against the truth and against their own definitions.
 module Iklpd.Tests.Regressions
 
 open System
@@ -82,19 +82,6 @@ let tests =
                                 "beside it"
                 }
 
-                test $"at the ends of a {name} interval, the profile has fallen by half of χ²" {
-                    let regression = withFixed [ "arm" ] (make 60 2)
-                    let fit = Regression.fitWith NpmleOptions.defaults (Some 0.9) 0 regression
-
-                    for value in [ fit.Coefficients[0].Lower; fit.Coefficients[0].Upper ] do
-                        near
-                            5e-3
-                            (0.5 * ChiSquared.InvCDF(1.0, 0.9))
-                            (fit.Npmle.LogLikelihood
-                             - (Npmle.fit (Regression.likelihood [| value |] regression)).LogLikelihood)
-                            "fall"
-                }
-
             test "with one atom, an interval is that of least squares, other coefficients refitted" {
                 let u, v =
                     [| -1.0; -1.0; 1.0; 1.0; 0.0; 0.0 |], [| -1.0; 0.0; 0.0; 1.0; 1.0; -1.0 |]
@@ -120,6 +107,46 @@ let tests =
                     "u"
 
                 allClose 1e-6 [ 3.0 ] (Seq.concat (points fit.Npmle.Prior)) "intercept"
+            }
+
+            test "years and their squares have the interval of years from 0" {
+                let interval (origin: float) =
+                    let random, years = Random 9, Array.init 150 (fun i -> float (i % 10))
+
+                    let counts =
+                        years
+                        |> Array.mapi (fun i year ->
+                            float (Poisson.Sample(random, float (3 + i / 30) * exp (0.03 * year))))
+
+                    let own =
+                        (Dataset.create (Likelihood.poisson counts (Same 1.0))
+                         |> Dataset.withNumeric "year" (years |> Array.map ((+) origin))
+                         |> Dataset.withNumeric "square" (years |> Array.map (fun year -> pown (year + origin) 2)),
+                         Groups.ofLabels (Seq.init 150 (fun i -> i / 10)))
+                        |> withFixed [ "year"; "square" ]
+                        |> Regression.fit
+                        |> _.Coefficients[1]
+
+                    [ own.Lower; own.Upper ]
+
+                allClose 1e-5 (interval 0.0) (interval 2000.0) "the ends"
+                between 0.001 0.03 (List.last (interval 2000.0)) "the upper end"
+            }
+
+            test "single Bernoulli trials give a coefficient no interval" {
+                let u = Array.init 60 (fun i -> float (i % 7))
+
+                let fit =
+                    Dataset.create (
+                        Likelihood.binomial
+                            (Array.init 60 (fun i -> if i % 3 = 0 || u[i] > 4.0 then 1.0 else 0.0))
+                            (Same 1.0)
+                    )
+                    |> Dataset.withNumeric "u" u
+                    |> Regression.create [] [ "u" ]
+                    |> Regression.fit
+
+                Expect.isTrue (Double.IsNaN fit.Coefficients[0].Lower) $"{fit}"
             }
 
             test "a covariate that separates the counts has an open interval" {
@@ -251,77 +278,4 @@ let tests =
                 rejects "'k' is constant" (fun () -> Regression.fit (Regression.create [] [ "k" ] data))
                 rejects "no covariate 'd'" (fun () -> Regression.create [ "d" ] [] data)
             }
-
-            test "those who never have an event get an atom far out, which the model reports" {
-                let random = Random 6
-
-                let times =
-                    Array.init 3000 (fun i ->
-                        if i % 4 = 0 then
-                            infinity
-                        else
-                            Weibull.Sample(random, 1.5, 1.0))
-
-                let likelihood =
-                    Likelihood.weibull
-                        (Array.map (min 20.0) times)
-                        (Same 1.5)
-                        (Each(times |> Array.map (fun time -> if time < 20.0 then 1.0 else 0.0)))
-
-                near 1e-4 0.25 (Npmle.fit likelihood).FarMass "far mass"
-            }
-
-            test "shared frailties pool to one row for each group, and shrink covers them" {
-                let random = Random 7
-                let truth = Array.init 1500 (fun _ -> exp (0.7 * Samples.gaussian random))
-                let times = Array.init 4500 (fun i -> Weibull.Sample(random, 2.0, truth[i % 1500]))
-
-                let x, events =
-                    Array.map (min 1.5) times, times |> Array.map (fun time -> if time < 1.5 then 1.0 else 0.0)
-
-                let rows = Likelihood.weibull x (Same 2.0) (Each events)
-
-                let groups =
-                    Groups.likelihood (Groups.ofLabels (Array.init 4500 (fun i -> string (i % 1500)))) rows
-
-                let one = Measure.uniform [ [| 1.3 |] ]
-                close 1e-12 (Likelihood.logLikelihood rows one) (Likelihood.logLikelihood groups one) "under one atom"
-                let data = Dataset.create groups
-
-                Seq.zip truth (Shrink.posteriors (Shrink.fit data) data)
-                |> Seq.averageBy (fun (theta, row) ->
-                    if row.Quantile(0, 0.025) <= theta && theta <= row.Quantile(0, 0.975) then
-                        1.0
-                    else
-                        0.0)
-                |> fun coverage -> near 0.02 0.95 coverage "coverage"
-            }
-
-            test "a group keeps an exact value, and rows without a label stay out" {
-                let rows =
-                    Likelihood.normal [| 1.0; 5.0; 3.0; 9.0; nan; 4.0 |] (Each [| 1.0; 0.0; 1.0; 1.0; 1.0; 1.0 |])
-
-                let groups =
-                    Groups.likelihood (Groups.ofLabels [ "a"; "b"; "a"; null; "a"; "b" ]) rows
-
-                let fit = Npmle.fit groups
-
-                allClose
-                    1e-9
-                    [ 2.0; 5.0; 2.0 ]
-                    (EmpiricalBayes.posteriors fit.Prior groups |> Seq.map (fun row -> row.Mean 0))
-                    "means"
-
-                near 1e-12 (2.0 * Normal.PDFLn(0.0, 1.0, 1.0)) fit.LogLikelihood "log-likelihood"
-            }
-
-            for family in ModelSamples.all do
-                let sample = family 150 8
-
-                test $"{sample.Name} converge, with no higher peak in sight" {
-                    let fit = Npmle.fit sample.Likelihood
-                    Expect.isTrue fit.Converged $"{fit}"
-                    close 1e-10 (Samples.logLikelihood sample fit.Prior) fit.LogLikelihood "log-likelihood"
-                    atMost 1e-6 (Samples.searchedGap sample sample.Region fit.Prior) "gap found"
-                }
         ]

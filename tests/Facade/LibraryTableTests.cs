@@ -42,7 +42,7 @@ public sealed class LibraryTableTests : ToolTest
         Dictionary<string, double[]> columns = Posteriors(Columns);
         Assert.Equal(columns.Keys.Skip(2), table.Names);
         Assert.All(table.Names, name => Assert.Equal(columns[name], table[name]));
-        Assert.Equal(outcome.Output.Split('\n')[1..^3], fit.Summary.Split('\n')[1..]);
+        Assert.Equal(outcome.Output.Split('\n')[1..^5], fit.Summary.Split('\n')[1..]);
         Assert.Equal(("missing-rows", 7), (Assert.Single(table.Warnings).Code, Assert.Single(table.Warnings[0].Rows)));
         Assert.Equal(Shapes("tool.svg"), Shapes("library.svg"));
     }

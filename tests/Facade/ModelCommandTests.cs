@@ -109,7 +109,8 @@ public sealed class ModelCommandTests : ToolTest
             Fit(Panel + "a,,,old,1,1\nd,1,20,rare,1,0\n", $"{options} --weight w --plot fit.svg").Errors
         );
         Assert.Equal(expected, (double)Model["logLikelihood"]!, 1e-5);
-        Assert.All(Posteriors("--plot rows.svg").Where(column => column.Key.EndsWith("_mean")), column =>
+        string ending = options.Contains("censored") ? "_mean_lower" : "_mean";
+        Assert.All(Posteriors("--plot rows.svg").Where(column => column.Key.EndsWith(ending)), column =>
             Assert.Equal(8, column.Value.Count(double.IsFinite))
         );
     }
@@ -172,7 +173,7 @@ public sealed class ModelCommandTests : ToolTest
     {
         Fitted(Panel, "--family normal --x x --se 3 --slopes z");
         Assert.Equal(["intercept_mean", "z_mean", "x_fitted"], Posteriors().Keys.Skip(6));
-        AssertRefused(Run("posterior model.json data.csv --level 0.9"), "--level", "only means", "Regression.under");
+        AssertRefused(Run("posterior model.json data.csv --level 0.9"), "--level", "only means", "--slopes z --out");
     }
 
     private JsonNode Reference(string name, string options) =>

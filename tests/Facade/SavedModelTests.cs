@@ -31,7 +31,12 @@ public sealed class SavedModelTests : ToolTest
         [
             .. expected[0][inputs..].Where(column => !isBare || column.EndsWith("_mean") || column.EndsWith("_fitted")),
         ];
-        Assert.Equal(due, columns.Keys.Skip(inputs));
+        Assert.Equal(due, columns.Keys.Skip(inputs).Take(due.Length));
+        // A censored row's mean has bounds. Its atoms stand at the upper one.
+        if (columns.TryGetValue("time_mean_upper", out double[]? greatest))
+            (columns["time_mean"], due) = (greatest, ["time_mean", "time_upper"]);
+        else
+            Assert.Equal(inputs + due.Length, columns.Count);
         foreach (string column in due)
             AssertNear(
                 expected[1..]

@@ -71,6 +71,15 @@ public sealed class AnswerTable
     /// <summary>The column of this name.</summary>
     public ImmutableArray<double> this[string name] => core[Given(name)];
 
+    /// <summary>The parameters that have an lfsr, in order.</summary>
+    public ImmutableArray<string> SignedParameters => core.SignedParameters;
+
+    /// <summary>
+    /// For each pair of those: among the rows with an lfsr below 0.05 in either, the share whose posterior means have
+    /// one sign and differ by less than the factor. A factor of 0 compares the signs alone.
+    /// </summary>
+    public double[][] Sharing(double factor = 0.5) => core.Sharing(factor);
+
     /// <summary>The first rows, and the warnings.</summary>
     public override string ToString() => core.ToString();
 }

@@ -10,12 +10,12 @@ public sealed class Coefficient
     /// <summary>The name of its covariate; for a category, as in "arm=b".</summary>
     public string Name => core.Name;
 
-    /// <summary>The maximum likelihood estimate.</summary>
+    /// <summary>The estimate.</summary>
     public double Estimate => core.Estimate;
 
     /// <summary>
-    /// An end of its profile-likelihood interval. It is infinite if the profile never falls that far, and NaN if it was
-    /// not sought.
+    /// An end of its interval. It is infinite if the rows set no limit, and NaN if it was not sought or the rows do not
+    /// determine it.
     /// </summary>
     public double Lower => core.Lower;
 
@@ -51,9 +51,6 @@ public sealed class RegressionFit : Fit
     /// <summary>The level of the coefficients' intervals, or 0 if none were sought.</summary>
     public double Level => Core.Level;
 
-    /// <summary>
-    /// How many distinct maxima the starts led to. With more than one, a higher may exist, and intervals may be too
-    /// short.
-    /// </summary>
+    /// <summary>How many distinct maxima the starts led to.</summary>
     public int Maxima => Core.Maxima;
 }

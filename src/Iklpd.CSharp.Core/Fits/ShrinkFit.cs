@@ -53,6 +53,15 @@ public sealed class ShrinkFit : Fit
     /// <summary>The correlation matrix of the errors. It is empty if they are taken as the rows state them.</summary>
     public ImmutableArray<ImmutableArray<double>> ErrorCorrelation => core.ErrorCorrelation;
 
+    /// <summary>
+    /// The prior of each coordinate as a result. It is empty if the rows cannot be read one coordinate at a time, or if
+    /// the prior is on atoms.
+    /// </summary>
+    public ImmutableArray<PriorSummary> Summaries => [.. core.Summaries.Select(summary => new PriorSummary(summary))];
+
+    /// <summary>The intercept and each covariate's linear effect; for counts, on the log or logit scale.</summary>
+    public ImmutableArray<Coefficient> Coefficients => [.. core.Coefficients.Select(own => new Coefficient(own))];
+
     /// <summary>What the prior was found to depend on, in words.</summary>
     public ImmutableArray<string> Trends => core.Trends;
 

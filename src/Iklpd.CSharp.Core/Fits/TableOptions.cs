@@ -17,6 +17,18 @@ public sealed record TableOptions
     /// <summary>Adds x_below, the probability of less than this.</summary>
     public double? Below { get; init; }
 
+    /// <summary>In place of <see cref="Above"/>, a threshold for each row.</summary>
+    public IReadOnlyList<double>? AboveEach { get; init; }
+
+    /// <summary>In place of <see cref="Below"/>, a threshold for each row.</summary>
+    public IReadOnlyList<double>? BelowEach { get; init; }
+
+    /// <summary>Adds x_rank, the expected rank, with x_rank_lower and x_rank_upper. The largest θ has rank 1.</summary>
+    public bool Ranks { get; init; }
+
+    /// <summary>Adds x_top, the probability of being in this share of the rows with the largest θ.</summary>
+    public double? Top { get; init; }
+
     /// <summary>Adds all the answers of a parameter for weighted sums of the x columns.</summary>
     public IReadOnlyList<(string Name, double[] Weights)> Contrasts { get; init; } = [];
 
@@ -41,6 +53,10 @@ public sealed record TableOptions
         core = Level is { } share ? level(share, core) : core;
         core = Above is { } floor ? above(floor, core) : core;
         core = Below is { } ceiling ? below(ceiling, core) : core;
+        core = AboveEach is null ? core : aboveEach(AboveEach, core);
+        core = BelowEach is null ? core : belowEach(BelowEach, core);
+        core = Ranks ? ranks(core) : core;
+        core = Top is { } leading ? top(leading, core) : core;
         core = Covariances ? covariances(core) : core;
         foreach ((int q, double probability) in Given(Quantiles).Index())
             core = QuantileNames is null

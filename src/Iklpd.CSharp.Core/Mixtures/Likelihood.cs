@@ -76,6 +76,14 @@ public sealed class Likelihood
     public static Likelihood Selected(double[] x, object se, double threshold) =>
         Selected((IEnumerable)x, se, threshold);
 
+    /// <summary>Rows that were kept for an x/se above a positive threshold, or below a negative one.</summary>
+    public static Likelihood OneSided(IEnumerable x, object se, double threshold) =>
+        new(() => SelectedFamily.Likelihood.oneSided(threshold, Numbers(x), Known(se)));
+
+    /// <inheritdoc cref="OneSided(IEnumerable, object, double)"/>
+    public static Likelihood OneSided(double[] x, object se, double threshold) =>
+        OneSided((IEnumerable)x, se, threshold);
+
     /// <summary>x = θ + se·t, where t has Student's distribution with df degrees of freedom.</summary>
     public static Likelihood StudentT(IEnumerable x, object se, object df) =>
         new(() => StudentFamily.Likelihood.studentT(Numbers(x), Known(se), Known(df)));

@@ -24,7 +24,7 @@ public sealed class ConfidenceInterval
 
 /// <summary>
 /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous
-/// rows: an F-localization. All rows must have the same standard error, exposure or the like.
+/// rows: an F-localization. The rows' standard errors may differ, but not their exposures or the like.
 /// </summary>
 /// <param name="likelihood">The rows, whose domain limits where the priors may lie.</param>
 /// <param name="level">The probability that the true prior passes, and so that all intervals hold at once.</param>
@@ -46,6 +46,9 @@ public sealed class Localization(
     /// <summary>The confidence level.</summary>
     public double Level => core.Level;
 
+    /// <summary>The rows' median standard error, or NaN if they have none.</summary>
+    public double Error => core.Error;
+
     /// <summary>The test, in words.</summary>
     public string Test => core.Test;
 
@@ -54,9 +57,12 @@ public sealed class Localization(
     /// </summary>
     public ConfidenceInterval Integral(Func<double, double> h) => new(LocalizationModule.integral(Fun(h), core));
 
-    /// <summary>For E[h(θ) | X = x], in a row like the others. Without h, for the posterior mean.</summary>
-    public ConfidenceInterval Posterior(double x, Func<double, double>? h = null) =>
-        new(LocalizationModule.posterior(Fun(h ?? (theta => theta)), x, core));
+    /// <summary>
+    /// For E[h(θ) | X = x], in a row with this standard error, or else a typical one. Without h, for the posterior
+    /// mean.
+    /// </summary>
+    public ConfidenceInterval Posterior(double x, Func<double, double>? h = null, double? se = null) =>
+        new(LocalizationModule.posterior(Fun(h ?? (theta => theta)), x, For(se)));
 
     /// <inheritdoc/>
     public override string ToString() => core.ToString();
@@ -65,6 +71,8 @@ public sealed class Localization(
     internal double[] UsualPoints() => IntervalEstimates.usualPoints(core);
 
     /// <summary>E[h(θ) | X = x] under one prior, or ∫ h dρ if x is NaN.</summary>
-    internal double Estimate(Measure prior, double x, Func<double, double> h) =>
-        IntervalEstimates.under(prior.Core, Fun(h), x, core);
+    internal double Estimate(Measure prior, double x, Func<double, double> h, double? se) =>
+        IntervalEstimates.under(prior.Core, Fun(h), x, For(se));
+
+    private Iklpd.Localization For(double? se) => se is { } own ? LocalizationModule.forError(own, core) : core;
 }

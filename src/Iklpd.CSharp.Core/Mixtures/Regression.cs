@@ -16,11 +16,13 @@ public sealed class Regression
     /// <param name="slopes">The names of those with a slope in θ.</param>
     /// <param name="fixedEffects">The names of those with a coefficient that all rows share.</param>
     /// <param name="groups">Rows that share one θ. A row of weight 2 then counts twice in its group.</param>
+    /// <param name="offset">The name of a numeric covariate that is added to the linear predictor as it is.</param>
     public Regression(
         Dataset data,
         IEnumerable<string>? slopes = null,
         IEnumerable<string>? fixedEffects = null,
-        Groups? groups = null
+        Groups? groups = null,
+        string? offset = null
     )
     {
         Iklpd.Regression rows = RegressionModule.create(
@@ -28,6 +30,7 @@ public sealed class Regression
             AllGiven(fixedEffects ?? []),
             Given(data).Core
         );
+        rows = offset is null ? rows : RegressionModule.withOffset(offset, rows);
         Core = groups is null ? rows : RegressionModule.groupedBy(groups.Core, rows);
     }
 
@@ -46,9 +49,7 @@ public sealed class Regression
     /// Maximises the likelihood from several starts. A fit that does not converge returns its best and says so.
     /// </summary>
     /// <param name="options">They may have no grid or start.</param>
-    /// <param name="level">
-    /// The level of the fixed coefficients' profile-likelihood intervals, which take several more fits; null for none.
-    /// </param>
+    /// <param name="level">The level of the fixed coefficients' intervals; null for none.</param>
     /// <param name="seed">Seeds the random starts.</param>
     /// <param name="progress">It is told of each round.</param>
     /// <param name="cancellationToken">

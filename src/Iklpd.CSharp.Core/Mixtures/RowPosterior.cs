@@ -41,6 +41,9 @@ public sealed class RowPosterior
     /// <summary>The shrunken estimate.</summary>
     public double Mean(int coordinate = 0) => core.Mean(coordinate);
 
+    /// <summary>For a censored row, the least and the greatest mean. Mean is NaN unless they agree.</summary>
+    public (double Lower, double Upper) MeanBounds(int coordinate = 0) => core.MeanBounds(coordinate);
+
     /// <summary>The standard deviation.</summary>
     public double Sd(int coordinate = 0) => core.Sd(coordinate);
 

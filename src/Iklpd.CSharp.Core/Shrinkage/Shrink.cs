@@ -18,6 +18,24 @@ public static class Shrink
         );
 
     /// <summary>
+    /// Random effects: fits the fixed coefficients, and then a prior for θ. Its table is that of the regression's Data.
+    /// </summary>
+    public static ShrinkFit Fit(
+        Regression regression,
+        ShrinkOptions? options = null,
+        IProgress<FitProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    ) =>
+        new(
+            DataException.Translate(() =>
+                Iklpd.Shrink.fitRegression(
+                    (options ?? new()).ToCore(progress, cancellationToken),
+                    Given(regression).Core
+                )
+            )
+        );
+
+    /// <summary>
     /// The posterior of each row or group under any fit, in order and lazily. The rows may be those of the fit or new
     /// ones.
     /// </summary>

@@ -57,7 +57,7 @@ internal static class ClusterRun
     /// <param name="command">From this process's terminal to its exit code.</param>
     public static int Run(string[] arguments, Terminal terminal, Func<Terminal, int> command)
     {
-        if (Cluster.Place.Rank > 0)
+        if (Cluster.LaunchedRank > 0)
             terminal.Hush();
         using Cluster? cluster = Join(terminal);
         if (cluster is null)
@@ -107,7 +107,7 @@ internal static class ClusterRun
         }
         catch (Exception error) when (error is DllNotFoundException or InvalidOperationException)
         {
-            if (Cluster.Place.Rank > 0 && terminal.Token.WaitHandle.WaitOne(MillisecondsForFirst))
+            if (Cluster.LaunchedRank > 0 && terminal.Token.WaitHandle.WaitOne(MillisecondsForFirst))
                 return null;
             terminal.Say($"{Flag}: {error.Message}");
             Thread.Sleep(MillisecondsToRelay);

@@ -27,6 +27,7 @@ internal sealed class ColumnChoice
             named != Family.Normal ? named
             : errors == "cov" ? Family.Correlated
             : parsed.Has("selected") ? Family.Selected
+            : parsed.Has("one-sided") ? Family.OneSided
             : named;
         own =
         [
@@ -114,7 +115,7 @@ internal sealed class ColumnChoice
                 : known.Default is { } value && model is null ? [new(value)]
                 : throw new InputException($"The {family.Name} family needs --{option}.");
             Refuse(
-                option is "min-variance" or "selected" && entries[^1].Name is not null,
+                option is "min-variance" or "selected" or "one-sided" && entries[^1].Name is not null,
                 $"--{option} must be a number, but is '{entries[^1]}'"
             );
             Add(
@@ -139,6 +140,8 @@ internal sealed class ColumnChoice
             Add("weight", Entries("weight", header), 1);
         Add("se-df", Entries("se-df", header), 1, x.Length);
         Add("group", Entries("group", header), 1);
+        foreach (string option in AnswerArguments.ThresholdColumns(parsed))
+            Add(option, Entries(option, header), 1);
         foreach ((string option, string[] names) in covariates)
             Add(option, Source.Columns(names));
         return new(family, sources, IsKnown("log") && !parsed.Has("no-log"));
@@ -191,7 +194,9 @@ internal sealed class ColumnChoice
     // Each is under covariates or categorical, by what it holds. A regression's are listed again by their part.
     private Dictionary<string, string[]> Covariates(Table[] files, string[] x, Team team)
     {
-        Dictionary<string, string[]> lists = ((string[])["covariates", "categorical", "slopes", "fixed"]).ToDictionary(
+        Dictionary<string, string[]> lists = (
+            (string[])["covariates", "categorical", "slopes", "fixed", "offset"]
+        ).ToDictionary(
             option => option,
             option =>
                 files is [var file, ..]
@@ -204,11 +209,12 @@ internal sealed class ColumnChoice
         if (model is not null)
             return lists;
         string[] categories = lists["categorical"],
-            terms = [.. lists["slopes"], .. lists["fixed"]],
+            terms = [.. lists["slopes"], .. lists["fixed"], .. lists["offset"]],
             open = [.. lists["covariates"].Union(terms).Except(categories)];
         static void RefuseAny(IEnumerable<string> names, string problem) =>
             Refuse(names.Any(), $"'{names.FirstOrDefault()}' {problem}");
-        Refuse(terms is not [] && x.Length > 1, "--slopes and --fixed take one column of --x");
+        Refuse(terms is not [] && x.Length > 1, "--slopes, --fixed and --offset take one column of --x");
+        Refuse(lists["offset"].Length > 1, "--offset takes one column");
         RefuseAny(
             lists["slopes"].Intersect(lists["fixed"]),
             "is in both --slopes and --fixed; a mixed slope already has a mean"
@@ -216,11 +222,6 @@ internal sealed class ColumnChoice
         RefuseAny(open.Concat(categories).Where(x.Has), "is a column of --x, and so cannot be a covariate");
         if (parsed.CommandResult.Command.Name == "fit")
             RefuseAny(categories.Except(terms), "of --categorical is in neither --slopes nor --fixed");
-        else
-            Refuse(
-                parsed.Has("group") && open.Length + categories.Length > 0,
-                "--covariates does not apply with --group; iklpd fit has --fixed and --slopes"
-            );
         lists["covariates"] = Census.Numeric(files, open, team);
         lists["categorical"] = [.. open.Except(lists["covariates"]), .. categories];
         return lists;

@@ -1,3 +1,4 @@
+using System.IO.Enumeration;
 using Iklpd.CSharp;
 
 namespace Iklpd.Cli;
@@ -31,8 +32,24 @@ internal static class ColumnList
             count = Math.Min(longest, pieces.Length - from);
             while (count > 1 && !(Entry(from, count).Name is { } name && header.Has(name)))
                 count--;
-            found.Add(Entry(from, count));
+            found.AddRange(Expanded(header, Entry(from, count)));
         }
         return [.. found];
+    }
+
+    // Unless a column has that very name, a:b stands for the columns from a to b, and a * for any text in a name.
+    private static Source[] Expanded(string[] header, Source entry)
+    {
+        if (entry.Name is not { } name || header.Has(name))
+            return [entry];
+        int Place(string end) =>
+            Array.FindIndex(header, own => own.Equals(Cell.Name(end), StringComparison.OrdinalIgnoreCase));
+        string[] named =
+            name.Split(':').Select(Place).ToArray() is [>= 0 and var first, var last] && first <= last
+                ? header[first..(last + 1)]
+                : Array.FindAll(header, own =>
+                    own != "" && name.Contains('*') && FileSystemName.MatchesSimpleExpression(name, own)
+                );
+        return named is [] ? [entry] : Source.Columns(named);
     }
 }

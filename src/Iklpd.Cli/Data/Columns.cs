@@ -17,7 +17,7 @@ internal sealed record Columns(Family Family, OrderedDictionary<string, Source[]
 
     public string? ErrorSubstitute => Array.Find(ErrorSubstitutes, Sources.ContainsKey);
 
-    public bool IsRegression => Sources.ContainsKey("slopes") || Sources.ContainsKey("fixed");
+    public bool IsRegression => Sources.Keys.Any(option => option is "slopes" or "fixed" or "offset");
 
     /// <summary>The family and its columns, for a summary. A regression's covariates are listed only once.</summary>
     public string Description =>

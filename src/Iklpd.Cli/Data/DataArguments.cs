@@ -70,6 +70,11 @@ internal sealed class DataArguments
                 "normal, poisson, binomial: covariates whose coefficients are mixed, with the intercept."
             ),
             Text("--fixed", "COLS", "Covariates whose coefficients all rows share."),
+            Text(
+                "--offset",
+                "COL",
+                "Is added to the linear predictor as it is, such as the logarithm of a population."
+            ),
             Text("--categorical", "COLS", "Covariates that are categories although they hold numbers."),
             Text(
                 "--se-df",

@@ -20,7 +20,7 @@ internal sealed class DataFile
             parts.SelectMany(option => columns.Names(option).Select(name => (name, file.Find($"--{option}", name))));
         if (Find("x").GroupBy(column => column.Place).FirstOrDefault(same => same.Count() > 1) is { } twice)
             throw new InputException($"--x names the column '{file.Header[twice.Key]}' twice.");
-        var numbers = Find(columns.Sources.Keys.Except(["categorical", "group", "slopes", "fixed"]))
+        var numbers = Find(columns.Sources.Keys.Except(["categorical", "group", "slopes", "fixed", "offset"]))
             .Distinct()
             .ToArray();
         numeric = [.. numbers.Select(column => column.Name)];
@@ -43,6 +43,8 @@ internal sealed class DataFile
     public IEnumerable<(string Option, Source[] Sources)> Remembered =>
         new OrderedDictionary<string, Source[]>(Columns.Sources)
         {
+            ["above"] = [],
+            ["below"] = [],
             ["log"] = Columns.IsLog ? [new(1.0)] : [],
             ["no-header"] = options.NoHeader ? [new(1.0)] : [],
             ["decimal"] = Source.Columns(options.Decimal?.ToString()),

@@ -119,6 +119,20 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
             return Labels is null ? data : data.GroupedBy(new(Labels));
         });
 
+    /// <summary>Null if the columns name no regression.</summary>
+    public Regression? AsRegression(Dataset data) =>
+        Columns.IsRegression
+            ? Explained(() =>
+                new Regression(
+                    data,
+                    Columns.Names("slopes"),
+                    Columns.Names("fixed"),
+                    null,
+                    Columns.Names("offset").FirstOrDefault()
+                )
+            )
+            : null;
+
     /// <summary>One of many blocks, each of which has a thread. Its weights stay beside it, as all may be 0.</summary>
     public Dataset AsBlock() => WithExtras(Unweighted().WithThreads(1));
 

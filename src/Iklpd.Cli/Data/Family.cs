@@ -43,10 +43,17 @@ internal sealed record Family(
             Likelihood.Selected(x[0], k[0][0], (double)k[1][0])
         );
 
+    /// <summary>The normal family when it is given --one-sided.</summary>
+    public static Family OneSided { get; } =
+        new("one-sided-normal", Kind.Location, false, [Se, SignedThreshold], (x, k) =>
+            Likelihood.OneSided(x[0], k[0][0], (double)k[1][0])
+        );
+
     public static Family[] All { get; } =
     [
         Normal,
         Selected,
+        OneSided,
         LocationScale,
         new("student-t", Kind.Location, false, [Se, Df], (x, k) => Likelihood.StudentT(x[0], k[0][0], k[1][0])),
         new("chi-squared", Kind.Positive, false, [Df], (x, k) => Likelihood.ChiSquared(x[0], k[0][0])),

@@ -44,6 +44,13 @@ internal sealed record Known(
                 "the rows were kept for having |x|/se of Z or more. With it, normal means this family.",
                 Argument: "threshold"
             ),
+        SignedThreshold =
+            new(
+                "one-sided",
+                "Z",
+                "like --selected, for rows kept for an x/se above a positive Z, or below a negative one.",
+                Argument: "threshold"
+            ),
         Df = new("df", Entry, "the degrees of freedom."),
         Shape = new("shape", Entry, "the shape."),
         Exposure =

@@ -18,7 +18,7 @@ internal sealed class FitCommand(Terminal terminal)
     private readonly Option<string> level = Text(
         "--level",
         "P|none",
-        "The level of the profile-likelihood intervals of --fixed, which take several more fits. " + "Default: 0.95."
+        "The level of the intervals of --fixed. Default: 0.95."
     );
     private readonly Option<string> seed = Text("--seed", "N", "Seeds the random starts for --fixed. Default: 0.");
     private readonly Option<string> output = Text("--out", "MODEL.json", "Where to write the model.");
@@ -33,7 +33,7 @@ internal sealed class FitCommand(Terminal terminal)
             [
                 family,
                 .. data.Options,
-                .. DataArguments.Extras("group", "slopes", "fixed", "categorical"),
+                .. DataArguments.Extras("group", "slopes", "fixed", "offset", "categorical"),
                 level,
                 seed,
                 tolerance,
@@ -54,7 +54,7 @@ internal sealed class FitCommand(Terminal terminal)
         {
             Tolerance = parsed.Number(tolerance, "a positive number", gap => gap > 0) ?? new NpmleOptions().Tolerance,
         };
-        ClusterRun.RequireCovered(parsed, mpi, team, chosen, "plot", "group", "slopes", "fixed");
+        ClusterRun.RequireCovered(parsed, mpi, team, chosen, "plot", "group", "slopes", "fixed", "offset");
         // Before the fit, so that a wrong path does not cost one.
         OutputFile? target = outputs.Prepare(output.Name, parsed.GetValue(output), team.IsFirst);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, outputs);
@@ -144,13 +144,8 @@ internal sealed class FitCommand(Terminal terminal)
         using var status = new StatusLine(terminal, "reading");
         (DataRows? rows, Likelihood likelihood) = files.Read();
         Dataset? kept = isKept ? rows!.WithExtras(likelihood) : null;
-        if (rows is { Columns: { IsRegression: true } names })
-        {
-            Regression regression = rows.Explained(() =>
-                new Regression(rows.WithExtras(likelihood), names.Names("slopes"), names.Names("fixed"))
-            );
+        if (rows is { Columns.IsRegression: true } && rows.AsRegression(rows.WithExtras(likelihood)) is { } regression)
             return (likelihood, regression, RowsRead.Of(rows, regression.UnusedRows, terminal.Team), kept);
-        }
         Likelihood units = rows?.Labels is { } labels
             ? rows.Explained(() => likelihood.GroupedBy(new(labels)))
             : likelihood;

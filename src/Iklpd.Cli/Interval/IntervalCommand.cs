@@ -14,6 +14,11 @@ internal sealed class IntervalCommand(Terminal terminal)
         "X[,X...]|none",
         "The observations whose posteriors are wanted. Default: each count, or the deciles."
     );
+    private readonly Option<string> atError = Text(
+        "--at-se",
+        "S",
+        "The standard error of those observations. Default: the rows' median."
+    );
     private readonly Option<string> above = Text(
         "--above",
         "T",
@@ -39,13 +44,14 @@ internal sealed class IntervalCommand(Terminal terminal)
                 + "over all priors that the rows do not reject. "
                 + "Exit code 0: done; 1: bad input; 2: not converged.",
             [data.File],
-            [family, at, above, below, level, within, output, .. data.Options],
+            [family, at, atError, above, below, level, within, output, .. data.Options],
             Run
         );
 
     private int Run(ParseResult parsed)
     {
         double share = parsed.Number(level, "between 0 and 1, such as 0.95", value => value is > 0 and < 1) ?? 0.95;
+        double? se = parsed.Number(atError, "a positive number", value => value > 0);
         string[] inputs = [parsed.GetRequiredValue(data.File)];
         using var outputs = new Outputs(terminal, inputs);
         OutputFile? target = outputs.Prepare(output.Name, parsed.GetValue(output));
@@ -64,16 +70,18 @@ internal sealed class IntervalCommand(Terminal terminal)
                 {
                     ConfidenceInterval interval = double.IsNaN(x)
                         ? localization.Integral(h)
-                        : localization.Posterior(x, h);
-                    return new(name, x, localization.Estimate(npmle, x, h), interval);
+                        : localization.Posterior(x, h, se);
+                    return new(name, x, localization.Estimate(npmle, x, h, se), interval);
                 }
-                catch (ArgumentException error) when (error.ParamName == "x")
+                catch (ArgumentException error) when (error.ParamName is "x" or "se")
                 {
                     string hint =
-                        rows.Columns.Family.Kind == Kind.Count
+                        rows.Columns.Family.Kind == Kind.Count && error.ParamName == "x"
                             ? " A count is a whole number from 0 up to any trials."
                             : "";
-                    throw new InputException($"{at.Name}: {error.Message.Split(" (Parameter")[0]}{hint}");
+                    throw new InputException(
+                        $"{(error.ParamName == "x" ? at : atError).Name}: {error.Message.Split(" (Parameter")[0]}{hint}"
+                    );
                 }
             }
             // An x of NaN stands for the prior.
@@ -99,6 +107,7 @@ internal sealed class IntervalCommand(Terminal terminal)
             terminal.Report(target),
             $"{read.Size}, {rows.Columns.Description}",
             localization,
+            se ?? localization.Error,
             targets,
             target
         );

@@ -30,6 +30,7 @@ internal static class IntervalTable
         TextWriter output,
         string data,
         Localization localization,
+        double se,
         List<Target> targets,
         OutputFile? file
     )
@@ -37,6 +38,8 @@ internal static class IntervalTable
         output.WriteLine($"Data            {data}");
         output.WriteLine($"Priors          all that pass {localization.Test}");
         output.WriteLine(Invariant($"Level           {100 * localization.Level:G4}%, for all intervals at once"));
+        if (!double.IsNaN(se))
+            output.WriteLine(Invariant($"Posteriors      of a row with standard error {se:G4}"));
         output.WriteLine();
         string[] lines = Lines(
             Padded("quantity", targets.Select(target => target.Name)),

@@ -40,26 +40,31 @@ internal sealed class PosteriorCommand(Terminal terminal)
         using var outputs = new Outputs(terminal, input, path);
         OutputFile target = TableWriter.Prepare(parsed.GetValue(output) ?? "-", outputs)!;
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), family, outputs);
+        Action<AnswerTable> writeSharing = answers.PrepareSharing(parsed, outputs);
         using DataFiles files = data.Open(parsed, [input], family, terminal, fit, needsWeights: picture is not null);
         DataFile file = files.Own[0];
         AnswerFiles written;
 
         using (var status = new StatusLine(terminal, "reading"))
         {
-            Tabulator tabulator = answers.Explained(
-                () =>
-                    new Tabulator(
-                        file.Blank().WithThreads(files.Threads),
-                        fit,
-                        answers.Parse(parsed),
-                        status,
-                        terminal.Token
-                    ),
-                Advice(fit, file.Columns, input)
-            );
+            Tabulator For(DataRows? rows) =>
+                answers.Explained(
+                    () =>
+                        new Tabulator(
+                            file.Blank().WithThreads(files.Threads),
+                            fit,
+                            answers.Parse(parsed, rows),
+                            status,
+                            terminal.Token
+                        ),
+                    Advice(fit, file.Columns, input)
+                );
+            Tabulator tabulator = For(null);
             written = new(files, tabulator.Names);
             (DataRows? all, Likelihood? likelihood) =
-                picture is not null || file.Columns.Group is not null ? files.Read() : default;
+                picture is not null || file.Columns.Group is not null || AnswerArguments.NeedAllRows(parsed)
+                    ? files.Read()
+                    : default;
             Dataset? whole = all?.WithExtras(likelihood);
             if (whole is null && tabulator.HasTailRates)
                 tabulator.Rank(
@@ -67,10 +72,16 @@ internal sealed class PosteriorCommand(Terminal terminal)
                         Survey(tabulator, rows)
                     )
                 );
-            BlockAnswers answer = whole is null
-                ? AnswerFiles.From(tabulator, 0)
-                : AnswerFiles.From(all!.Explained(() => tabulator.Whole(whole)));
-            if (!written.Write(answer, [target], status))
+            AnswerTable? table = all?.Explained(() => For(all).Whole(whole!));
+            if (table is not null)
+                writeSharing(table);
+            if (
+                !written.Write(
+                    table is null ? AnswerFiles.From(tabulator, 0) : AnswerFiles.From(table),
+                    [target],
+                    status
+                )
+            )
                 return Tool.Done;
             picture?.Draw(fit, whole!, files, terminal);
             outputs.Publish();
@@ -96,8 +107,7 @@ internal sealed class PosteriorCommand(Terminal terminal)
             : rows.Explained(() => tabulator.Survey(rows.AsBlock(), rows.Weights));
 
     private static string Advice(Fit fit, Columns columns, string input) =>
-        !fit.IsBare || columns.Family.Kind == Kind.Matrix ? ""
-        : columns.IsRegression
-            ? " For a regression, that is Shrink.fit of the library, on the likelihood of Regression.under."
-        : $" Run: iklpd shrink {input} {columns.CommandLine} --out OUT.csv";
+        !fit.IsBare || columns.Family.Kind == Kind.Matrix
+            ? ""
+            : $" Run: iklpd shrink {input} {columns.CommandLine} --out OUT.csv";
 }

@@ -15,6 +15,8 @@ internal sealed class ShrinkCommand(Terminal terminal)
     private const int MostKeptColumns = 12,
         MostKeptCells = 50_000_000;
 
+    private const string Advice = " Leave out --prior npmle.";
+
     private static readonly PriorClass[] Classes =
     [
         PriorClass.Auto,
@@ -42,7 +44,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
     private readonly Option<string> nullValue = Text(
         "--null",
         "VALUE|none",
-        "Where the prior has a point mass. Default: 0 for a location, and otherwise none."
+        "Where the prior has a point mass. With --log it is a ratio. Default: 0 for a location, and otherwise none."
     );
     private readonly Option<string> save = Text(
         "--save",
@@ -72,7 +74,7 @@ internal sealed class ShrinkCommand(Terminal terminal)
                 prior,
                 nullValue,
                 .. errors.Options,
-                .. DataArguments.Extras("covariates", "categorical", "se-df", "group"),
+                .. DataArguments.Extras("covariates", "slopes", "fixed", "offset", "categorical", "se-df", "group"),
                 save,
                 plot,
                 .. answers.Options,
@@ -87,35 +89,52 @@ internal sealed class ShrinkCommand(Terminal terminal)
         (string[] inputs, Team team) = (parsed.GetRequiredValue(data.Files), terminal.Team);
         using var outputs = new Outputs(terminal, inputs);
         (Family chosen, ShrinkOptions options) = (parsed.Family(family), Options(parsed));
-        ClusterRun.RequireCovered(parsed, mpi, team, chosen, "plot", "group");
+        ClusterRun.RequireCovered(
+            parsed,
+            mpi,
+            team,
+            chosen,
+            "plot",
+            "group",
+            "slopes",
+            "fixed",
+            "offset",
+            "ranks",
+            "top",
+            "sharing"
+        );
         // All before the fit, so that a wrong path or option does not cost one.
         var targets = TableTargets.Prepare(parsed.GetRequiredValue(output), inputs, outputs, team);
         OutputFile? modelFile = outputs.Prepare(save.Name, parsed.GetValue(save), team.IsFirst);
         PlotFile? picture = PlotFile.Prepare(parsed.GetValue(plot), chosen, outputs);
+        Action<AnswerTable> writeSharing = answers.PrepareSharing(parsed, outputs);
         using DataFiles files = data.Open(parsed, inputs, chosen, terminal);
         options = errors.AddTo(options, parsed, files, terminal);
-        TableOptions columns = answers.Parse(parsed);
-        string[] Names(DataFile file) => Tabulator.NamesFor(file.Blank(), options, columns);
-        var written = new AnswerFiles(
-            files,
-            files.Own is [var first, ..]
-                ? files.Explained(
+        // A regression's columns depend on its categories, so they are checked only after the fit.
+        if (files.Own is [{ Columns.IsRegression: false } first, ..])
+            _ = new AnswerFiles(
+                files,
+                files.Explained(
                     null,
-                    () => answers.Explained(() => Names(first), " Leave out --prior npmle."),
+                    () =>
+                        answers.Explained(
+                            () => Tabulator.NamesFor(first.Blank(), options, answers.Parse(parsed)),
+                            Advice
+                        ),
                     isFitting: true
                 )
-                : []
-        );
+            );
 
+        AnswerFiles written;
         ShrinkFit fit;
         bool isWhole;
         using (var status = new StatusLine(terminal, "reading"))
         {
-            (fit, BlockAnswers answer, Dataset? kept, int count) = Fit(
+            (fit, written, BlockAnswers answer, Dataset? kept, int count) = Fit(
+                parsed,
                 files,
                 options,
-                columns,
-                picture is not null,
+                writeSharing,
                 status
             );
             Garbage.CollectAfter(count);
@@ -126,14 +145,14 @@ internal sealed class ShrinkCommand(Terminal terminal)
         }
 
         terminal.Warn(fit);
-        if (files.Own is [{ Columns.IsLog: true }, ..] && options.Null == 1)
-            terminal.Warn("with --log, --null 1 is a ratio of e; for a ratio of 1, leave it out.");
         if (isWhole)
         {
             written.Warn(terminal);
             PrintableWriter report = terminal.Report([.. targets.Own, modelFile]);
             string size = Terminal.Count(written.RowCount, "row");
             files.Summarise(report, fit, size);
+            foreach (string line in answers.Shares(parsed, fit))
+                report.WriteLine(line);
             report.WriteLine(
                 $"{size} written to {targets.Place}"
                     + (
@@ -159,18 +178,23 @@ internal sealed class ShrinkCommand(Terminal terminal)
                 ),
             IsSurveyed = true,
             NoNull = isNone,
-            Null = isNone ? null : parsed.Number(nullValue, "a number or none", _ => true),
+            Null =
+                isNone ? null
+                : !parsed.Has("log") ? parsed.Number(nullValue, "a number or none", _ => true)
+                : parsed.Number(nullValue, "a positive ratio with --log, or none", ratio => ratio > 0) is { } ratio
+                    ? Math.Log(ratio)
+                : null,
             Seed = answers.Parse(parsed).Seed,
         };
     }
 
     // The rows are garbage once this returns, unless they are kept for a picture.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private (ShrinkFit, BlockAnswers, Dataset?, int) Fit(
+    private (ShrinkFit, AnswerFiles, BlockAnswers, Dataset?, int) Fit(
+        ParseResult parsed,
         DataFiles files,
         ShrinkOptions options,
-        TableOptions columns,
-        bool isKept,
+        Action<AnswerTable> writeSharing,
         StatusLine status
     )
     {
@@ -180,10 +204,14 @@ internal sealed class ShrinkCommand(Terminal terminal)
             likelihood.RowCount,
             rows?.Labels is not null
         );
+        (Regression? regression, TableOptions columns) = (rows?.AsRegression(dataset), answers.Parse(parsed, rows));
         Garbage.CollectAfter(count);
         ShrinkFit fit = files.Explained(
             rows,
-            () => Shrink.Fit(dataset, options, status, terminal.Token),
+            () =>
+                regression is null
+                    ? Shrink.Fit(dataset, options, status, terminal.Token)
+                    : Shrink.Fit(regression, options, status, terminal.Token),
             isFitting: true
         );
         files.Tell(terminal, own =>
@@ -192,24 +220,32 @@ internal sealed class ShrinkCommand(Terminal terminal)
             if (rows?.Labels is { } labels)
                 rows.Tell(
                     own.Warn,
-                    likelihood.UnusedRows.Where(row => labels[row] != ""),
+                    (regression?.UnusedRows ?? likelihood.UnusedRows).Where(row => labels[row] != ""),
                     "left out of their groups for a missing value"
                 );
         });
         rows = null;
         Garbage.CollectAfter(count);
 
-        var tabulator = new Tabulator(likelihood, fit, columns, status, terminal.Token);
+        Tabulator tabulator = answers.Explained(
+            () => new Tabulator(likelihood, fit, columns, status, terminal.Token),
+            Advice
+        );
+        var written = new AnswerFiles(files, tabulator.Names);
         int width = tabulator.Names.Length;
         bool isWhole =
             isGrouped
+            || AnswerArguments.NeedAllRows(parsed)
             || width <= MostKeptColumns
             || (columns.Draws == 0 && files.Team.Max(count) * width <= MostKeptCells);
-        if (!isWhole)
+        AnswerTable? table = isWhole ? tabulator.Whole(dataset) : null;
+        if (table is null)
             tabulator.Rank([tabulator.Survey(dataset, null)]);
-        BlockAnswers answer = isWhole
-            ? AnswerFiles.From(tabulator.Whole(dataset))
-            : AnswerFiles.From(tabulator, files.Team.Before(count));
-        return (fit, answer, isKept ? dataset : null, count);
+        else
+            writeSharing(table);
+        BlockAnswers answer = table is null
+            ? AnswerFiles.From(tabulator, files.Team.Before(count))
+            : AnswerFiles.From(table);
+        return (fit, written, answer, parsed.Has("plot") ? dataset : null, count);
     }
 }

@@ -37,6 +37,17 @@ internal static class CsvWriter
         output.Write(waiting);
     }
 
+    /// <summary>A matrix whose rows and columns have the same names.</summary>
+    public static void WriteSquare(TextWriter output, string[] names, double[][] values)
+    {
+        string[] cells = [.. names.Select(name => Append(new(), name).ToString())];
+        output.Write($"column,{string.Join(',', cells)}\n");
+        foreach ((string name, double[] row) in cells.Zip(values))
+            output.Write(
+                $"{name},{string.Join(',', row.Select(value => double.IsNaN(value) ? "" : Invariant($"{value}")))}\n"
+            );
+    }
+
     // Text that a spreadsheet would run as a formula gets an apostrophe in front. A sign begins one only with a sum, a
     // call or a link after it, and not in a genotype such as -/- or -/AT.
     private static StringBuilder Append(StringBuilder line, ReadOnlySpan<char> cell)

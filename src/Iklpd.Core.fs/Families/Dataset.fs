@@ -9,10 +9,12 @@ type internal Covariate =
     | Categorical of string[]
 
 /// Rows to fit or to answer for: a likelihood, with what else is known about each row.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Dataset
     internal
     (likelihood: Likelihood, covariates: (string * Covariate) list, errorDf: float[][] option, groups: Groups option) =
+    inherit ShownAsText()
+
     let ofGroups =
         groups |> Option.map (fun own -> lazy (Groups.likelihood own likelihood))
 
@@ -28,8 +30,6 @@ type Dataset
     member internal _.ErrorDf: float[][] option = errorDf
 
     member _.Likelihood: Likelihood = likelihood
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         String.Join(", with ", likelihood.ToString() :: List.map fst covariates)
@@ -95,16 +95,35 @@ module Dataset =
         groups.Members(data.Likelihood.RowCount, (fun _ -> false)) |> ignore<int[][]>
         Dataset(data.Likelihood, data.Covariates, data.ErrorDf, Some groups)
 
+    /// Some covariates of the rows as those of their groups, if there are groups. Each must be constant in every group,
+    /// apart from missing values.
+    let internal ofUnits (data: Dataset) (covariates: (string * Covariate) list) : (string * Covariate) list =
+        let common (groups: Groups) (name: string) (missing: 'T) (values: 'T[]) : 'T[] =
+            groups.Members(values.Length, fun row -> not (values[row].Equals missing))
+            |> Array.mapi (fun g rows ->
+                match rows |> Array.distinctBy (Array.get values) with
+                | [||] -> missing
+                | [| row |] -> values[row]
+                | _ ->
+                    $"'{name}' varies within the group '{groups.Labels[g]}', so the group's prior cannot depend on it. "
+                    + "Give it a fixed coefficient or a slope in a regression."
+                    |> Require.reject "covariates")
+
+        [
+            for name, covariate in covariates ->
+                name,
+                match data.Groups, covariate with
+                | None, _ -> covariate
+                | Some groups, Covariate.Numeric values -> Covariate.Numeric(common groups name nan values)
+                | Some groups, Covariate.Categorical values -> Covariate.Categorical(common groups name "" values)
+        ]
+
     /// One row for each θ: the rows themselves, or their groups.
     let internal pooled (data: Dataset) : Dataset =
         match data.OfGroups with
         | None -> data
-        | Some likelihood when data.Covariates.IsEmpty && data.ErrorDf.IsNone -> create likelihood.Value
-        | Some _ ->
-            Require.reject
-                "covariates"
-                ("Outside a regression, grouped rows take no covariates and no estimated errors. "
-                 + "Give those to the rows of Groups.likelihood.")
+        | Some likelihood when data.ErrorDf.IsNone -> Dataset(likelihood.Value, ofUnits data data.Covariates, None)
+        | Some _ -> Require.reject "covariates" "Grouped rows take no estimated errors."
 
     /// Some of this process's rows, each on its own.
     let internal pick (rows: int[]) (data: Dataset) : Dataset =

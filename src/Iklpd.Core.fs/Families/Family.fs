@@ -86,8 +86,8 @@ and internal Family =
         ParameterNames: string[] -> string[]
         /// Whether each x column measures a location, whose null is 0 unless the caller says otherwise.
         IsLocation: bool
-        /// Whether the likelihood allows for rows that were kept for being significant.
-        IsSelected: bool
+        /// For rows that were kept for being significant, the number of sides that the test had. Otherwise 0.
+        SelectedSides: int
         /// The atoms of the null within a domain, from its value, if there are several.
         NullAtoms: (Domain -> float -> float[][]) option
         /// Whether the errors of a row's coordinates are correlated, so that no coordinate can be taken on its own.
@@ -126,6 +126,7 @@ and internal Family =
     }
 
     member this.Name: string = this.Traits.Name
+    member this.IsSelected: bool = this.SelectedSides > 0
     member this.Quantity: string option = this.Traits.Quantity
     member this.SizeName: string = this.Traits.SizeName
 
@@ -176,7 +177,7 @@ module internal Family =
             ColumnCount = domain.Dimension
             ParameterNames = id
             IsLocation = false
-            IsSelected = false
+            SelectedSides = 0
             NullAtoms = None
             HasCorrelatedErrors = false
             MayRunOff = false

@@ -26,10 +26,19 @@ type RowAnswer =
     }
 
 /// The answers for each row of a data set: the columns that the tool adds to a file. An empty cell is NaN.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type AnswerTable
-    internal (headings: Heading[], rows: int, cell: Func<int, int, float>, warnings: Warning list, logLikelihood: float)
-    =
+    internal
+    (
+        headings: Heading[],
+        rows: int,
+        cell: Func<int, int, float>,
+        warnings: Warning list,
+        logLikelihood: float,
+        sharing: float -> float[][]
+    ) =
+    inherit ShownAsText()
+
     /// A preview has this many rows, with this many digits.
     static let mostShown = 10
     static let shownDigits = 3
@@ -94,7 +103,18 @@ type AnswerTable
     /// The weighted total over these rows; in a cluster, over those of this process.
     member _.LogLikelihood: float = logLikelihood
 
-    member private this.Display: string = this.ToString()
+    /// The parameters that have an lfsr, in order.
+    member _.SignedParameters: ImmutableArray<string> =
+        ImmutableArray.CreateRange
+            [
+                for own in headings do
+                    if own.Statistic = "lfsr" then
+                        own.Subject.Value
+            ]
+
+    /// For each pair of those: among the rows with an lfsr below 0.05 in either, the share whose posterior means have
+    /// one sign and differ by less than the factor. mashr's is 0.5, and 0 compares the signs alone.
+    member _.Sharing(factor: float) : float[][] = sharing factor
 
     /// The first rows, and the warnings.
     override _.ToString() : string =

@@ -8,6 +8,8 @@ type internal Heading =
         Statistic: string
         /// For a q-value or an s-value, the local rate that it is the tail mean of.
         TailOf: (RowPosterior -> float) option
+        /// For the first of a parameter's columns of ranks, its quantile function.
+        RankOf: (RowPosterior -> float -> float) option
     }
 
     member this.Title: string =
@@ -19,7 +21,7 @@ type internal Heading =
 type internal Answer =
     {
         Headings: Heading[]
-        /// From a row's posterior and its number. A tail rate's cell gets the local rate.
+        /// From a row's posterior and its place. A tail rate's cell gets the local rate, and a rank's is left open.
         Cells: RowPosterior -> int -> float[]
     }
 
@@ -42,6 +44,7 @@ module internal Answers =
             Subject = subject
             Statistic = statistic
             TailOf = None
+            RankOf = None
         }
 
     let private several (subject: string) (statistics: string list) (cells: RowPosterior -> float[]) : Answer =
@@ -55,7 +58,7 @@ module internal Answers =
 
         {
             Headings = all |> Array.collect _.Headings
-            Cells = fun row number -> all |> Array.collect (fun answer -> answer.Cells row number)
+            Cells = fun row place -> all |> Array.collect (fun answer -> answer.Cells row place)
         }
 
     /// The answers about a function of the posterior, such as a contrast.
@@ -66,6 +69,7 @@ module internal Answers =
                 |> Array.map (fun own ->
                     { own with
                         TailOf = own.TailOf |> Option.map ((>>) view)
+                        RankOf = own.RankOf |> Option.map ((>>) view)
                     })
             Cells = view >> answer.Cells
         }
@@ -112,6 +116,16 @@ module internal Answers =
         let single (statistic: string) (cell: RowPosterior -> float) =
             several name [ statistic ] (cell >> Array.singleton)
 
+        let beyond (statistic: string) (thresholds: PerRow) (probability: RowPosterior -> float -> float) : Answer =
+            { single statistic (fun _ -> nan) with
+                Cells =
+                    fun row place ->
+                        match thresholds with
+                        | Same threshold -> [| probability row threshold |]
+                        | Each own when System.Double.IsNaN own[place] -> [| nan |]
+                        | Each own -> [| probability row own[place] |]
+            }
+
         let ratios =
             if isLog then
                 [ "ratio"; "ratio_lower"; "ratio_upper" ]
@@ -131,10 +145,24 @@ module internal Answers =
                 yield! ofRates
                 for text, probability in options.Quantiles do
                     single $"q{text}" _.Quantile(k, probability)
-                for threshold in Option.toList options.Above do
-                    single "above" _.Above(k, threshold)
-                for threshold in Option.toList options.Below do
-                    single "below" _.Below(k, threshold)
+                for thresholds in Option.toList options.Above do
+                    beyond "above" thresholds (fun row threshold -> row.Above(k, threshold))
+                for thresholds in Option.toList options.Below do
+                    beyond "below" thresholds (fun row threshold -> row.Below(k, threshold))
+                for place, statistic in List.indexed (Ranks.statistics options) do
+                    {
+                        Headings =
+                            [|
+                                { heading (Some name) statistic with
+                                    RankOf =
+                                        if place = 0 then
+                                            Some(fun row p -> row.Quantile(k, p))
+                                        else
+                                            None
+                                }
+                            |]
+                        Cells = fun _ _ -> [| nan |]
+                    }
             ]
 
     /// The probability of each column of a matrix.
@@ -157,9 +185,7 @@ module internal Answers =
                     for name in names do
                         for draw in 1 .. options.Draws -> heading (Some name) $"draw{draw}"
                 |]
-            Cells =
-                fun row number ->
-                    Array.concat (Array.transpose (row.Numbered(number).Draws(options.Draws, options.Seed)))
+            Cells = fun row _ -> Array.concat (Array.transpose (row.Draws(options.Draws, options.Seed)))
         }
 
     /// Refuses the first of the options that was given.
@@ -194,6 +220,8 @@ module internal Answers =
                 "quantiles", not options.Quantiles.IsEmpty
                 "above", options.Above.IsSome
                 "below", options.Below.IsSome
+                "ranks", options.HasRanks
+                "top", options.Top.IsSome
             ]
 
         if isBare then
@@ -204,11 +232,21 @@ module internal Answers =
             refuse "It does not apply to a matrix." (ofSpread @ [ "contrast", not options.Contrasts.IsEmpty ])
 
         let ofCoordinate (k: int) (name: string) : Answer =
-            let isSigned = k < measured && (family.IsLocation || scope.HasNull)
+            let isSigned =
+                k < measured && (family.IsLocation || scope.HasNull || scope.Terms.IsSome)
+
             let subject = name, k, rows.Labels.IsLog && k < measured
 
             if isBare then
                 meanAlone subject
+            elif not family.IsSmooth then
+                join
+                    [
+                        withSpread options [] subject
+                        several name [ "mean_lower"; "mean_upper" ] (fun row ->
+                            let struct (lower, upper) = row.MeanBounds k
+                            [| lower; upper |])
+                    ]
             else
                 withSpread options (if isSigned then rates scope name k else []) subject
 

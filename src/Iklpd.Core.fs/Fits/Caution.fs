@@ -40,21 +40,16 @@ module internal Caution =
         : IMarginal =
         let struct (_, share, _) = plain.Split value
 
-        { new IMarginal with
-            member _.Mean = plain.Mean
-            member _.Sd = plain.Sd
-            member _.Split threshold = plain.Split threshold
+        plain
+        |> Joint.restated (plain.Mean, plain.Sd) (fun probability ->
+            let own, tail = plain.Quantile probability, min probability (1.0 - probability)
 
-            member _.Quantile probability =
-                let own, tail = plain.Quantile probability, min probability (1.0 - probability)
-
-                if tail >= 0.5 * share || tail = 0.0 then
-                    own
-                elif probability < 0.5 then
-                    min own (max low (centre + sd * Special.normalQuantile (tail / share)))
-                else
-                    max own (min high (centre - sd * Special.normalQuantile (tail / share)))
-        }
+            if tail >= 0.5 * share || tail = 0.0 then
+                own
+            elif probability < 0.5 then
+                min own (max low (centre + sd * Special.normalQuantile (tail / share)))
+            else
+                max own (min high (centre - sd * Special.normalQuantile (tail / share))))
 
     /// A marginal with the mean and sd of its central 80%, if its far tails would decide them.
     let private trimmed (plain: IMarginal) : IMarginal =
@@ -71,12 +66,7 @@ module internal Caution =
                  struct (nan, nan))
         with
         | struct (mean, sd) when 0.0 < abs mean && farFactor * abs mean < abs plain.Mean ->
-            { new IMarginal with
-                member _.Mean = mean
-                member _.Sd = sd
-                member _.Split threshold = plain.Split threshold
-                member _.Quantile probability = plain.Quantile probability
-            }
+            Joint.restated (mean, sd) plain.Quantile plain
         | _ -> plain
 
     /// Revises the posterior of a row, given by its number, under a fitted prior.

@@ -7,8 +7,10 @@ open Iklpd.Kernels
 /// The processes of an MPI job, which each hold some rows of one data set. All must make the same calls on it, and on a
 /// likelihood that it has made, in the same order. If one fails or leaves, the others get an InvalidOperationException
 /// and the cluster is over. Disposing it ends MPI, unless the program had started that itself.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Cluster internal (peers: Peers) =
+    inherit ShownAsText()
+
     member internal _.Peers: Peers = peers
 
     // What the tool needs beside the public calls.
@@ -16,10 +18,8 @@ type Cluster internal (peers: Peers) =
     member internal _.Gather(own: string[]) : string[] = Texts.gather peers own
     member internal _.InStep(work: Func<'T>) : 'T = peers.InStep work
 
-    /// The rank, and the number of processes on this machine, as far as the launcher tells without MPI.
-    static member internal Place: struct (int * int) =
-        let launcher = Launcher.OfThisProcess()
-        struct (launcher.Rank.GetValueOrDefault(), launcher.LocalSize.GetValueOrDefault 1)
+    /// The rank, as far as the launcher tells without MPI.
+    static member internal LaunchedRank: int = Launcher.OfThisProcess().Rank.GetValueOrDefault()
 
     static member internal GiveUp() : unit = Launcher.GiveUp()
 
@@ -27,8 +27,6 @@ type Cluster internal (peers: Peers) =
     member _.Rank: int = peers.Rank
 
     member _.Size: int = peers.Count
-
-    member private this.Display: string = this.ToString()
 
     override _.ToString() : string =
         $"process {peers.Rank} of {peers.Count}"

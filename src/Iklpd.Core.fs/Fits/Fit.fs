@@ -46,8 +46,11 @@ type internal FitMethods =
         Nulls: NullModel
         /// The rows as the prior meets them: one for each θ.
         Units: Dataset -> Dataset
-        /// For a regression: the names of the coordinates of θ, and each row's fitted value.
-        Linear: (string[] * (Dataset -> float[])) option
+        /// Revises the posterior of each of those for what Bayes' rule under the prior leaves out. The flag asks for
+        /// posteriors that only compare the rows with each other.
+        Revise: bool -> Dataset -> int -> RowPosterior -> RowPosterior
+        /// For a regression: the names of the coordinates of θ, and a row's fitted value from its group's posterior.
+        Linear: (string[] * (Dataset -> RowPosterior -> int -> float)) option
         /// The lines of its summary, below those that all fits have.
         Describe: unit -> string list
         /// The fields of its file, beside those that all fits have.
@@ -55,8 +58,10 @@ type internal FitMethods =
     }
 
 /// A fitted prior, whichever model it came from. Fit.table answers for rows under it, and FitFile saves and loads it.
-[<AbstractClass; StructuredFormatDisplay("{Display}")>]
+[<AbstractClass>]
 type Fit internal (parts: FitParts, methods: FitMethods) =
+    inherit ShownAsText()
+
     member internal _.Parts: FitParts = parts
     member internal _.Methods: FitMethods = methods
 
@@ -91,8 +96,6 @@ type Fit internal (parts: FitParts, methods: FitMethods) =
     /// What the tool prints after a fit.
     member this.Summary: string =
         this.SummaryOf $"""{Words.count parts.Rows "row"}, {parts.Family}"""
-
-    member private this.Display: string = this.ToString()
 
 module internal FitParts =
     /// For a fit to the rows of all processes. Their own warning comes first.

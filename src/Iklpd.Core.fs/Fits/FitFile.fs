@@ -106,7 +106,15 @@ module FitFile =
             NpmleFit({ parts with Name = name }, npmle)
         | Some design ->
             let parts =
-                readParts root prior (NpmleParts.warnings npmle @ RegressionParts.warnings design)
+                readParts
+                    root
+                    prior
+                    (NpmleParts.warnings npmle
+                     @ [
+                         if design.Maxima > 1 then
+                             RegressionParts.severalMaxima
+                     ]
+                     @ Coefficients.warnings design.Coefficients)
 
             RegressionFit(
                 { parts with

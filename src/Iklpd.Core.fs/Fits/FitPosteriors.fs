@@ -30,6 +30,17 @@ module internal FitPosteriors =
         | Some places -> fun row -> places[row]
         | None -> id
 
+    /// The rows of each unit. Groups are numbered in the order of their first rows.
+    let rowsOf (data: Dataset) : int -> int[] =
+        match data.Groups with
+        | Some _ ->
+            Array.get (
+                Array.init data.Likelihood.RowCount id
+                |> Array.groupBy (unitOf data)
+                |> Array.map snd
+            )
+        | None -> Array.singleton
+
     let ofUnits (nulls: NullModel, prior: Prior) (units: Dataset) : seq<RowPosterior> =
         Posteriors.under (defaultArg nulls.Value 0.0) prior units.Covariates units.Likelihood
         |> Seq.mapi (Caution.apply nulls prior units.Likelihood)

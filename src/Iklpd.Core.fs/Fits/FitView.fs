@@ -22,7 +22,9 @@ type internal FitView(fit: Fit, data: Dataset) =
 
     let unitOf = FitPosteriors.unitOf data
 
-    let fitted = fit.Methods.Linear |> Option.map (fun (_, values) -> values data)
+    let fitted =
+        fit.Methods.Linear
+        |> Option.map (fun _ -> Array.ofSeq ((Fit.table fit data).Item $"{rows.ColumnNames[0]}_fitted"))
 
     let observed (k: int) (row: int) : float =
         match family.Simulation with
@@ -122,6 +124,23 @@ type internal FitView(fit: Fit, data: Dataset) =
         |> FitPosteriors.ofUnits (fit.Methods.Nulls, fit.Prior)
         |> Seq.map (fun row -> Vec.init columns (fun k -> if row.Status.IsObserved then row.Mean k else nan))
         |> Array.transpose
+
+    /// For each of the first rows or groups, in their own order: the estimate of the first coordinate and its error,
+    /// and the posterior mean and its interval. They are NaN where there are none.
+    member _.Forest(count: int) : float[][] =
+        Shrink.posteriors fit data
+        |> Seq.truncate count
+        |> Seq.mapi (fun i row ->
+            let own, struct (lower, upper) =
+                units.Likelihood.Rows.Reader.TryScalar(i, 0), row.Interval(0, 0.95)
+
+            let part (value: ScalarRow -> float) =
+                own |> Option.map value |> Option.defaultValue nan
+
+            [| part _.Estimate; part _.Error; row.Mean 0; lower; upper |])
+        |> Array.ofSeq
+
+    member _.UnitCount: int = units.Likelihood.RowCount
 
     /// The prior's mass up to each value, less any at the null.
     member _.PriorUpTo(values: float[]) : float[] =

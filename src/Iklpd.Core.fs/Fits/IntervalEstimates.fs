@@ -6,8 +6,8 @@ let private mostCounts = 40
 
 /// The observations whose posteriors are usually wanted: each count, or the deciles.
 let usualPoints (localization: Localization) : float[] =
-    let law, x, weights = CommonLaw.ofRows localization.Parts.Likelihood
-    let sorted = Weighted.Sorted(x, weights)
+    let law, x = localization.Parts.Law, localization.Parts.Sample.X
+    let sorted = Weighted.Sorted(x, localization.Parts.Sample.Weights)
 
     match Array.distinct x with
     | counts when law.IsCount && counts.Length <= mostCounts -> Array.sort counts

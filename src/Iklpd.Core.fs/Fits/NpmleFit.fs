@@ -13,7 +13,7 @@ module internal NpmleParts =
     /// With fewer rows, two or three atoms are already most of them.
     let private leastRowsToOverfit = 8.0
 
-    let private farMass (likelihood: Likelihood) (prior: Measure) : float =
+    let private farAtoms (likelihood: Likelihood) (prior: Measure) : int[] =
         let problem =
             NpmleProblem(likelihood.Rows, NpmleSolver.defaults.Tolerance, NpmleSolver.defaults.Token)
 
@@ -26,7 +26,7 @@ module internal NpmleParts =
                 likelihood.Family.Widths
 
         let atoms = fst (problem.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))
-        Vec.sumOver atoms.Length (fun j -> if isFar atoms[j] then mixture.Weights[j] else 0.0)
+        Vec.indicesWhere atoms.Length (fun j -> isFar atoms[j])
 
     let create (likelihood: Likelihood) (solution: NpmleSolution) : NpmleParts =
         {
@@ -35,11 +35,11 @@ module internal NpmleParts =
                 match likelihood.Own with
                 | Some own -> own.Intervals likelihood.Rows solution.Prior
                 | None -> [||]
-            FarMass =
+            FarAtoms =
                 if likelihood.Family.MayRunOff then
-                    farMass likelihood solution.Prior
+                    farAtoms likelihood solution.Prior
                 else
-                    0.0
+                    [||]
             ColumnNames =
                 if likelihood.Family.IsDiscrete then
                     likelihood.ColumnNames
@@ -55,7 +55,7 @@ module internal NpmleParts =
                 Warning(
                     "mass-at-infinity",
                     $"a mass of {npmle.FarMass:G2} lies as good as at infinity, as for those who never have an event, "
-                    + "so the posterior means of a scale or coefficient mean little; fitted values still hold."
+                    + "so rows that may be there have infinite posterior means; fitted values still hold."
                 )
             match npmle.Solution.Reason with
             | StopReason.Converged -> ()
@@ -103,6 +103,15 @@ module internal NpmleParts =
                     Calibration.Means
             Nulls = { Value = None; Widths = [||] }
             Units = Dataset.pooled
+            Revise =
+                fun _ data ->
+                    if npmle.Intervals.Length > 0 then
+                        UnplacedMass.withinIntervals npmle.Solution.Prior npmle.Intervals data.Likelihood.Rows
+                    elif npmle.FarAtoms.Length > 0 && npmle.Smoothed.IsNone then
+                        let revise = UnplacedMass.atInfinity npmle.Solution.Prior npmle.FarAtoms
+                        fun _ row -> revise row
+                    else
+                        fun _ row -> row
             Linear = None
             Describe =
                 fun () ->
@@ -150,7 +159,8 @@ type NpmleFit internal (parts: FitParts, npmle: NpmleParts) =
         ImmutableArray.Create<struct (float * float)> npmle.Intervals
 
     /// The mass of atoms that stand for an infinite scale or coefficient, as for those who never have an event. They
-    /// lie wherever the fit left them, so posterior means of θ mean little; a regression's fitted values still hold.
+    /// lie wherever the fit left them, and make the posterior means of θ infinite; a regression's fitted values still
+    /// hold.
     member _.FarMass: float = npmle.FarMass
 
     override this.ToString() : string =

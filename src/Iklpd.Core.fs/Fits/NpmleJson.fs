@@ -21,6 +21,7 @@ let fields (npmle: NpmleParts) : Members =
         yield! PriorJson.ofMeasure solution.Prior
         if npmle.FarMass > 0.0 then
             "farMass", npmle.FarMass
+            "farAtoms", Array.map float npmle.FarAtoms
         if npmle.ColumnNames.Length > 0 then
             "columnNames", npmle.ColumnNames
         if npmle.Intervals.Length > 0 then
@@ -56,12 +57,22 @@ let private readSolution (root: Field) : NpmleSolution =
         Grid = [||]
     }
 
+/// Files up to version 3 have only the mass at infinity, which is that of the first atom, the last or both.
+let private readFarAtoms (prior: Measure) (root: Field) : int[] =
+    let mass, last = optional "farMass" number 0.0 root, prior.Count - 1
+
+    [ [||]; [| 0 |]; [| last |]; Array.distinct [| 0; last |] ]
+    |> List.minBy (fun atoms -> abs (Array.sum (Vec.pick atoms prior.Masses) - mass))
+    |> fun outermost -> optional "farAtoms" (each (integer 0 last)) outermost root
+
 let read (root: Field) : NpmleParts =
+    let solution = readSolution root
+
     let npmle =
         {
-            Solution = readSolution root
+            Solution = solution
             Intervals = optional "intervals" (each readEnds) [||] root
-            FarMass = optional "farMass" number 0.0 root
+            FarAtoms = readFarAtoms solution.Prior root
             ColumnNames = optional "columnNames" (each text) [||] root
             Smoothed = tryMember "smoothed" root |> Option.map PriorJson.readMeasure
         }

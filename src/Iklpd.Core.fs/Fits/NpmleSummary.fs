@@ -9,12 +9,16 @@ type internal NpmleParts =
         Solution: NpmleSolution
         /// For censored rows, the (left, right] of each atom.
         Intervals: struct (float * float)[]
-        FarMass: float
+        /// The places of the atoms that stand for infinity.
+        FarAtoms: int[]
         /// For a matrix, the names of its columns.
         ColumnNames: string[]
         /// The prior for posteriors, in a file that has a smoothed one.
         Smoothed: Measure option
     }
+
+    member this.FarMass: float =
+        Array.sum (Vec.pick this.FarAtoms this.Solution.Prior.Masses)
 
 /// An NPMLE's gap and atoms, for a person to read.
 module internal NpmleSummary =

@@ -1,16 +1,9 @@
 namespace Iklpd
 
-open Iklpd.Kernels
 open Iklpd.RegressionDesign
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Regression =
-    /// A fit starts again at most so often from a better point that an interval has met.
-    let private mostRestarts = 5
-
-    /// The search for the maximum takes about this share of the time of a fit with intervals.
-    let private searchShare = 0.3
-
     /// From the names of the data's covariates that have a slope in θ, and of those that have a fixed coefficient.
     /// A categorical one has a coefficient for each category but the first in the order of characters.
     let create (slopes: seq<string>) (shared: seq<string>) (data: Dataset) : Regression =
@@ -20,11 +13,15 @@ module Regression =
         if data.ErrorDf.IsSome then
             Require.reject (nameof data) "A regression takes the standard errors as known."
 
-        Regression(data, Array.ofSeq slopes, Array.ofSeq shared)
+        Regression(data, Array.ofSeq slopes, Array.ofSeq shared, None)
 
     /// The rows of a group share one θ. A row of weight 2 then counts twice in its group.
     let groupedBy (groups: Groups) (regression: Regression) : Regression =
-        Regression(Dataset.groupedBy groups regression.Data, regression.Slopes, regression.Fixed)
+        Regression(Dataset.groupedBy groups regression.Data, regression.Slopes, regression.Fixed, regression.Offset)
+
+    /// Adds a numeric covariate to the linear predictor as it is, such as the logarithm of a population.
+    let withOffset (name: string) (regression: Regression) : Regression =
+        Regression(regression.Data, regression.Slopes, regression.Fixed, Some name)
 
     /// The likelihood of θ for given fixed coefficients, with one row for each group.
     let likelihood (coefficients: float[]) (regression: Regression) : Likelihood =
@@ -50,75 +47,43 @@ module Regression =
         if
             own.Slopes |> Array.map _.Name <> regression.Slopes
             || own.Fixed |> Array.map _.Name <> regression.Fixed
+            || own.Offset <> regression.Offset
         then
-            "Its slopes and fixed covariates must be those of the fit, in the same order."
+            "Its slopes, fixed covariates and offset must be those of the fit, in the same order."
             |> Require.reject (nameof regression)
 
         RegressionDesign.under own regression.Data
 
-    /// The best point, whether it is at rest, and the ends of each interval.
-    let private solve
-        (monitor: FitMonitor)
-        (level: float option)
-        (problem: Profile.Problem)
-        (maxima: Profile.Point list)
-        : Profile.Point * bool * float[] =
-        let ends = 2 * problem.Model.Shared
-
-        let rec from (best: Profile.Point, isStill: bool) (found: float list) (restarts: int) =
-            match level with
-            | Some level when found.Length < ends && not problem.Settings.Token.IsCancellationRequested ->
-                monitor.Report("intervals", float found.Length / float ends)
-
-                let z, side =
-                    Special.normalQuantile (0.5 + 0.5 * level), (if found.Length % 2 = 0 then -1.0 else 1.0)
-
-                match Profile.intervalEnd problem z (best, maxima.Tail) (found.Length / 2) side with
-                | Ok value -> from (best, isStill) (found @ [ value ]) restarts
-                | Error better when restarts < mostRestarts -> from (Profile.finish problem better) [] (restarts + 1)
-                | Error better -> better, false, Array.create ends nan
-            | _ -> best, isStill, Vec.init ends (fun e -> if e < found.Length then found[e] else nan)
-
-        from (Profile.finish problem maxima.Head) [] 0
-
     let private result
         (regression: Regression)
         (design: RegressionParts)
-        (response: Response)
+        (recurred: bool)
         (solution: NpmleSolution)
         : RegressionFit =
-        let likelihood, rows =
-            RegressionDesign.under design regression.Data, regression.Data.Likelihood.Rows
-
-        let npmle, unused =
-            NpmleParts.create likelihood solution, Array.ofSeq regression.UnusedRows
+        let likelihood = RegressionDesign.under design regression.Data
+        let npmle = NpmleParts.create likelihood solution
 
         let parts =
             NpmleParts.common (if regression.Data.Groups.IsSome then "groups" else "rows") likelihood npmle
+            |> ofRows regression design
 
-        let scale =
-            match response with
-            | Response.Normal -> "mean"
-            | Response.Poisson -> "log-rate"
-            | _ -> "log-odds"
+        let doubts =
+            [
+                if not recurred then
+                    RegressionParts.severalMaxima
+            ]
+            @ Coefficients.warnings design.Coefficients
 
         RegressionFit(
             { parts with
-                Name = $"{parts.Name} of the coefficients of the {scale}"
-                Warnings =
-                    Warnings.unused rows.GivenWeights unused
-                    @ parts.WarningsOfWhole
-                    @ RegressionParts.warnings design
-                Rows = int64 (rows.Count - unused.Length)
-                SkippedRows = int64 unused.Length
-                Labels = design.Parameters
+                Warnings = parts.Warnings @ doubts
             },
             npmle,
             design
         )
 
     /// Maximises the likelihood from several starts, some drawn from the seed. With a level, each fixed coefficient
-    /// gets its profile-likelihood interval, which takes several more fits.
+    /// gets the interval of the mixed model with a Gaussian θ, extended to hold the estimate.
     let fitWith (options: NpmleOptions) (level: float option) (seed: int) (regression: Regression) : RegressionFit =
         level |> Option.iter (Require.fraction (nameof level))
 
@@ -127,83 +92,61 @@ module Regression =
                 (nameof options)
                 "A regression takes no grid or start. For those, fit its likelihood at given coefficients."
 
-        let slopes, shared, used = predictorsOf regression
-        let predictors = Array.append slopes shared
+        let token = options.Settings.Token
 
-        let names, own =
-            predictors |> Array.collect _.ColumnNames, (slopes |> Array.collect _.ColumnNames).Length
+        let standard, monitor =
+            StandardRegression(regression, token), FitMonitor(token, options.Listener)
 
-        Column.requireCount "covariates" (1 + names.Length)
-        let raw = columnsOf regression (fun _ -> false) predictors
-        let means, sds = Array.unzip (Array.map (Design.moments used) raw)
+        let model, own = standard.Model, standard.Model.Own
 
-        let columns =
-            raw
-            |> Array.mapi (fun k -> Array.map (fun value -> (value - means[k]) / sds[k]))
+        let found =
+            Profile.search (Profile.create (Npmle.monitored monitor options.Settings) model) standard.Mixed seed
 
-        Design.requireIndependent used names columns
-
-        let monitor = FitMonitor(options.Settings.Token, options.Listener)
-
-        let searched =
-            if level.IsSome && shared.Length > 0 then
-                searchShare
-            else
-                1.0
-
-        let settings = Npmle.monitored (monitor.Part(0.0, searched)) options.Settings
-
-        let problem =
-            Profile.create settings (modelOf regression columns[.. own - 1] columns[own..])
-
-        let maxima = Profile.maxima problem seed
-        let best, isStill, ends = solve (monitor.Part(searched, 1.0)) level problem maxima
+        let fit, units = found.Best.Fit, standard.InUnits(own + model.Shared)
 
         let inUnits (atom: float[]) =
-            let factors = Array.map2 (/) (Array.append atom[1..] best.Coefficients) sds
-            Array.append [| atom[0] - Vec.dot factors means |] factors[.. own - 1]
-
-        let fit = best.Fit
+            Array.map (Vec.dot (Array.append atom found.Best.Coefficients)) units
 
         let atoms, weights =
-            Array.zip (Array.map inUnits fit.Prior.Support.Points) fit.Prior.Masses
+            Array.zip (Array.map (inUnits >> Array.take own) fit.Prior.Support.Points) fit.Prior.Masses
             |> Array.sortBy fst
             |> Array.unzip
 
         let reason =
-            if options.Settings.Token.IsCancellationRequested then
-                StopReason.Cancelled
-            elif isStill then
-                fit.Reason
-            else
-                StopReason.StepLimit
+            if token.IsCancellationRequested then StopReason.Cancelled
+            elif found.IsStill then fit.Reason
+            else StopReason.StepLimit
 
-        let coefficient (l: int) (value: float) : Coefficient =
-            let sd = sds[own + l]
-
-            {
-                Name = names[own + l]
-                Estimate = value / sd
-                Lower = ends[2 * l] / sd
-                Upper = ends[2 * l + 1] / sd
+        let coefficient (estimate: float) (mixed: Coefficient) : Coefficient =
+            { mixed with
+                Estimate = estimate
+                Lower = if level.IsSome then min estimate mixed.Lower else nan
+                Upper = if level.IsSome then max estimate mixed.Upper else nan
             }
 
+        let coefficients =
+            if model.Shared = 0 then
+                [||]
+            else
+                Array.map2
+                    coefficient
+                    (inUnits (Array.zeroCreate own))
+                    (standard.Coefficients(defaultArg level Coefficients.Level))
+                |> Array.skip own
+
         let design =
-            {
-                Slopes = slopes
-                Fixed = shared
-                Coefficients = Array.mapi coefficient best.Coefficients
+            { standard.Parts(regression.Fixed.Length, coefficients) with
                 Level = defaultArg level 0.0
-                Maxima = maxima.Length
+                Maxima = found.Maxima
             }
 
         { fit with
             Prior = Measure.create atoms weights
             Reason = reason
         }
-        |> result regression design problem.Model.Rows.Response
+        |> result regression design found.Recurred
         |> Npmle.deliver monitor reason
 
     /// With 95% intervals.
     let fit (regression: Regression) : RegressionFit =
-        fitWith NpmleOptions.defaults (Some 0.95) 0 regression
+        fitWith NpmleOptions.defaults (Some Coefficients.Level) 0 regression

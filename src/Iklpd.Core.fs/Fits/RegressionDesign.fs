@@ -6,11 +6,12 @@ open Iklpd.Kernels
 /// Normal, Poisson or binomial rows whose mean, log-rate or log-odds is θ_0 + Σ θ_k·slope_k + Σ β_l·fixed_l. θ has a
 /// mixing distribution, and β is the same for all.
 [<Sealed>]
-type Regression internal (data: Dataset, slopes: string[], shared: string[]) =
+type Regression internal (data: Dataset, slopes: string[], shared: string[], offset: string option) =
     let rows, groups = data.Likelihood.Rows, data.Groups
 
     let covariates =
-        Array.append slopes shared |> Array.map (Design.find data.Covariates >> snd)
+        Array.concat [ slopes; shared; Option.toArray offset ]
+        |> Array.map (Design.find data.Covariates >> snd)
 
     let hasCovariates (i: int) =
         covariates |> Array.forall (fun covariate -> Design.isKnown covariate i)
@@ -28,6 +29,7 @@ type Regression internal (data: Dataset, slopes: string[], shared: string[]) =
 
     member internal _.Slopes: string[] = slopes
     member internal _.Fixed: string[] = shared
+    member internal _.Offset: string option = offset
 
     /// The usable rows of each group.
     member internal _.Members: int[][] = members.Value
@@ -46,8 +48,8 @@ type Coefficient =
         /// The name of its covariate; for a category, as in "arm=b".
         Name: string
         Estimate: float
-        /// An end of its profile-likelihood interval. It is infinite if the profile never falls that far, and NaN if it
-        /// was not sought.
+        /// An end of its interval. It is infinite if the rows set no limit, and NaN if it was not sought or the rows do
+        /// not determine it.
         Lower: float
         Upper: float
     }
@@ -55,12 +57,15 @@ type Coefficient =
     override this.ToString() : string =
         $"{this.Name} = %.6g{this.Estimate} in [%.6g{this.Lower}, %.6g{this.Upper}]"
 
-/// What a regression's fit records beside its NPMLE.
+/// What a regression's fit records beside its prior.
 type internal RegressionParts =
     {
         Slopes: Predictor[]
         Fixed: Predictor[]
+        Offset: string option
         Coefficients: Coefficient[]
+        /// For a shrinkage fit, the covariance of the estimates of θ's mean and of the coefficients. Otherwise empty.
+        Covariance: float[][]
         /// The level of the coefficients' intervals, or 0 if none were sought.
         Level: float
         Maxima: int
@@ -68,12 +73,32 @@ type internal RegressionParts =
 
     member this.Estimates: float[] = this.Coefficients |> Array.map _.Estimate
 
+    /// The error that the coefficients add to the mean of the intercepts, which are taken where every covariate is 0.
+    member this.OriginError: float =
+        let p = this.Covariance.Length
+
+        let backwards =
+            Vec.lowerTriangle p (fun k l -> this.Covariance[p - 1 - k][p - 1 - l])
+
+        sqrt (
+            max
+                0.0
+                (this.Covariance[0][0]
+                 - pown (Array.last (Triangular.factor p 1e-300 backwards)) 2)
+        )
+
     /// The names of the coordinates of θ.
     member this.Parameters: string[] =
         Array.append [| "intercept" |] (this.Slopes |> Array.collect _.ColumnNames)
 
 /// A regression's rows as a linear model, under their own categories or under those of a fit.
 module internal RegressionDesign =
+    let private offsetOf (name: string option) (data: Dataset) : int -> float =
+        match name |> Option.map (Design.find data.Covariates >> snd) with
+        | None -> fun _ -> 0.0
+        | Some(Covariate.Numeric values) -> Array.get values
+        | Some _ -> Require.reject "covariates" $"The offset '{name.Value}' must hold numbers."
+
     /// A row of weight 0 may have a category that no other has. It is left out like one with a missing covariate.
     let modelOf (regression: Regression) (slopes: float[][]) (shared: float[][]) : LinearModel =
         let columns = Array.append slopes shared
@@ -85,8 +110,7 @@ module internal RegressionDesign =
             regression.Data.Likelihood
             regression.Data.Groups.IsSome
             (Array.map (Array.filter isWhole) regression.Members)
-            slopes
-            shared
+            (slopes, shared, offsetOf regression.Offset regression.Data)
 
     /// The predictors that the rows of positive weight define, and those rows.
     let predictorsOf (regression: Regression) : Predictor[] * Predictor[] * int[] =
@@ -107,11 +131,11 @@ module internal RegressionDesign =
     let columnsOf (regression: Regression) (isNeeded: int -> bool) (predictors: Predictor[]) : float[][] =
         predictors |> Array.collect (Design.columns regression.Data.Covariates isNeeded)
 
-    let private modelUnder (fit: RegressionParts) (data: Dataset) : LinearModel =
+    let modelUnder (fit: RegressionParts) (data: Dataset) : LinearModel =
         LinearModel.responseOf data.Likelihood |> ignore
 
         let regression =
-            Regression(data, fit.Slopes |> Array.map _.Name, fit.Fixed |> Array.map _.Name)
+            Regression(data, fit.Slopes |> Array.map _.Name, fit.Fixed |> Array.map _.Name, fit.Offset)
 
         let used, weights =
             Array.concat regression.Members, data.Likelihood.Rows.GivenWeights
@@ -124,6 +148,38 @@ module internal RegressionDesign =
     let under (fit: RegressionParts) (data: Dataset) : Likelihood =
         LinearModel.likelihood fit.Estimates (modelUnder fit data)
 
+    /// One row for each group, with the covariates that the regression does not use itself.
+    let units (fit: RegressionParts) (data: Dataset) : Dataset =
+        let own =
+            [|
+                yield! Array.append fit.Slopes fit.Fixed |> Array.map _.Name
+                yield! Option.toList fit.Offset
+            |]
+
+        let others =
+            data.Covariates |> List.filter (fun (name, _) -> not (Array.contains name own))
+
+        Dataset(under fit data, Dataset.ofUnits data others, None)
+
+    /// What a fit to a regression's groups records, in terms of its rows.
+    let ofRows (regression: Regression) (design: RegressionParts) (parts: FitParts) : FitParts =
+        let rows, unused =
+            regression.Data.Likelihood.Rows, Array.ofSeq regression.UnusedRows
+
+        let scale =
+            match fst (LinearModel.responseOf regression.Data.Likelihood) with
+            | Response.Normal -> "mean"
+            | Response.Poisson -> "log-rate"
+            | _ -> "log-odds"
+
+        { parts with
+            Name = $"{parts.Name} of the coefficients of the {scale}"
+            Warnings = Warnings.unused rows.GivenWeights unused @ parts.WarningsOfWhole
+            Rows = int64 (rows.Count - unused.Length)
+            SkippedRows = int64 unused.Length
+            Labels = design.Parameters
+        }
+
     /// From the linear predictor to a row's mean, rate or probability.
     let inverseLink (rows: Likelihood) : float -> float =
         match fst (LinearModel.responseOf rows) with
@@ -132,25 +188,36 @@ module internal RegressionDesign =
         // The inverse of the logit.
         | _ -> { Low = 0.0; High = 1.0 }.Back
 
-    /// For each row, the posterior mean of its own mean, rate or probability. A row without an observation gets a
-    /// prediction from the rest of its group, and one with a missing covariate gets NaN.
-    let fittedValues (fit: RegressionParts) (prior: Measure) (data: Dataset) : float[] =
-        let model = modelUnder fit data
-        let design = model.Rows.Design
+    /// Weighted points that stand for a posterior: its atoms, or the unscented transform of its mean and covariance.
+    let private pointsOf (prior: Prior) (row: RowPosterior) : (float * float[])[] =
+        match prior.Atoms with
+        | Some measure -> Array.zip (Array.ofSeq row.Weights) measure.Support.Points
+        | None ->
+            let d, mean = prior.Dimension, Vec.init prior.Dimension row.Mean
 
-        let atoms =
-            prior.Support.Points |> Array.map (fun atom -> Array.append atom fit.Estimates)
+            let factor =
+                Triangular.factor d 1e-300 (Vec.lowerTriangle d (fun k l -> row.Covariance(k, l)))
 
-        let posteriors =
-            EmpiricalBayes.posteriors prior (LinearModel.likelihood fit.Estimates model)
-            |> Seq.map _.Weights
-            |> Array.ofSeq
+            [|
+                1.0 - float d / 3.0, mean
+                for a, side in Array.allPairs [| 0 .. d - 1 |] [| -sqrt 3.0; sqrt 3.0 |] do
+                    1.0 / 6.0, Vec.init d (fun k -> mean[k] + side * factor[k * d + a])
+            |]
 
-        let response, unitOf = inverseLink data.Likelihood, FitPosteriors.unitOf data
+    /// From a row's number and its group's posterior, the posterior mean of its own mean, rate or probability. A row
+    /// without an observation gets a prediction from the rest of its group, and one with a missing covariate gets NaN.
+    let fitted (fit: RegressionParts) (prior: Prior) (data: Dataset) : RowPosterior -> int -> float =
+        let rows, response = (modelUnder fit data).Rows, inverseLink data.Likelihood
 
-        Vec.init design[0].Length (fun i ->
-            let weights = posteriors[unitOf i]
+        let offset = offsetOf fit.Offset data
 
-            Vec.sumOver atoms.Length (fun j ->
-                weights[j]
-                * response (Vec.sumOver design.Length (fun k -> design[k][i] * atoms[j][k]))))
+        fun posterior ->
+            let points =
+                pointsOf prior posterior
+                |> Array.map (fun (weight, theta) -> weight, Array.append theta fit.Estimates)
+
+            fun i ->
+                points
+                |> Array.sumBy (fun (weight, theta) ->
+                    weight
+                    * response (offset i + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])))

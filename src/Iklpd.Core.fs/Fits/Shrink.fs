@@ -27,7 +27,7 @@ module Shrink =
             Require.reject "null" $"{Require.show value} is not in the likelihood's domain, {domain}."
         | Some given -> given
 
-    let private warnings (priors: PriorClass) (data: Dataset) (likelihood: Likelihood) (choice: Choice) : Warning list =
+    let private warnings (priors: PriorClass) (likelihood: Likelihood) (choice: Choice) : Warning list =
         let weights, shards = likelihood.Rows.Reader.Weights, likelihood.Rows.Shards
 
         [
@@ -45,14 +45,24 @@ module Shrink =
                 )
             if not priors.GivesIntervals && likelihood.Family.IsSmooth then
                 ShrinkParts.meansAlone
-            for problem in TrendDesign.rareCategoryWarnings data.Covariates likelihood do
-                Warning("rare-categories", problem)
             if not choice.Converged then
                 Warnings.notConverged "the chosen prior's fit was still improving."
         ]
 
-    let private solve (options: ShrinkOptions) (monitor: FitMonitor) (given: Dataset) : ShrinkFit =
-        let data = SharedDataset.align (Dataset.pooled given)
+    let private solve
+        (options: ShrinkOptions)
+        (monitor: FitMonitor)
+        (regression: Regression option)
+        (given: Dataset)
+        : ShrinkFit =
+        let linear = regression |> Option.map (Coefficients.ofRegression monitor.Token)
+        let design = Option.map fst linear
+
+        let data =
+            match design with
+            | Some own -> RegressionDesign.units own given
+            | None -> SharedDataset.align (Dataset.pooled given)
+
         let family = data.Likelihood.Family
 
         let nullValue = nullOf options data.Likelihood
@@ -75,9 +85,14 @@ module Shrink =
         monitor.Token.ThrowIfCancellationRequested()
 
         let parts =
-            warnings options.Class data likelihood choice
+            warnings options.Class likelihood choice
             @ Misfit.warnings options.Seed choice.Prior data.Likelihood.ColumnNames rows
             |> FitParts.create (likelihood.With data.Likelihood.Labels) (choice.Name, choice.Prior, choice.Converged)
+
+        let coefficients =
+            match linear with
+            | Some(_, all) -> all
+            | None -> Coefficients.ofCovariates context parts.Labels rows
 
         let shrink =
             {
@@ -89,16 +104,37 @@ module Shrink =
                     }
                 Errors = errors
                 Trends = choice.Prior.DescribeTrends family.SizeName
+                Summaries =
+                    if options.Class.GivesIntervals then
+                        PriorSummaries.fit
+                            context
+                            choice.Prior
+                            (design |> Option.map _.OriginError |> Option.defaultValue 0.0)
+                            rows
+                    else
+                        [||]
+                Coefficients = coefficients
+                Regression = design
             }
 
-        ShrinkFit({ parts with Family = family.Name }, shrink, DeferredLikelihood(Some given, nan))
+        let own =
+            { parts with
+                Family = family.Name
+                Warnings = parts.Warnings @ Coefficients.warnings coefficients
+            }
 
-    let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit =
+        ShrinkFit(
+            defaultArg (Option.map3 RegressionDesign.ofRows regression design (Some own)) own,
+            shrink,
+            DeferredLikelihood(Some given, nan)
+        )
+
+    let private run (options: ShrinkOptions) (regression: Regression option) (data: Dataset) : ShrinkFit =
         let shards = data.Likelihood.Rows.Shards
         let monitor = FitMonitor(options.Token, options.Progress)
 
         shards.InStep(fun () ->
-            let fit = solve options monitor data
+            let fit = solve options monitor regression data
 
             Peers.requireSame shards (fun () ->
                 [| yield! fit.NullShares; for own in fit.Candidates -> own.Shortfall |])
@@ -110,7 +146,14 @@ module Shrink =
             monitor.Finish()
             fit)
 
+    let fitWith (options: ShrinkOptions) (data: Dataset) : ShrinkFit = run options None data
+
     let fit (data: Dataset) : ShrinkFit = fitWith ShrinkOptions.defaults data
+
+    /// Random effects: the fixed coefficients come from the mixed model with a Gaussian θ, and the prior of θ is then
+    /// chosen as for any rows. It may depend on the data's other covariates. Fit.table answers for regression.Data.
+    let fitRegression (options: ShrinkOptions) (regression: Regression) : ShrinkFit =
+        run options (Some regression) regression.Data
 
     /// The columns that a table will have, so that a wrong option need not cost a fit.
     let internal columnNames (table: TableOptions) (options: ShrinkOptions) (like: Likelihood) : string[] =
@@ -134,7 +177,9 @@ module Shrink =
         match FitPosteriors.units fit data with
         | units when units.Likelihood.RowCount = 0 -> Seq.empty
         | units ->
-            let rows = FitPosteriors.ofUnits (fit.Methods.Nulls, fit.Prior) units
+            let rows =
+                FitPosteriors.ofUnits (fit.Methods.Nulls, fit.Prior) units
+                |> Seq.mapi (fit.Methods.Revise false data)
 
             if Answers.areMeans fit.Methods.Calibration units.Likelihood.Family then
                 rows |> Seq.map _.WithoutSpread

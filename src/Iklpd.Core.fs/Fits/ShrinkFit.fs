@@ -30,7 +30,12 @@ module internal ShrinkParts =
 
     let methods (parts: FitParts) (shrink: ShrinkParts) (logLikelihood: DeferredLikelihood) : FitMethods =
         let units (data: Dataset) : Dataset =
-            match Dataset.pooled data with
+            match
+                shrink.Regression
+                |> Option.map RegressionDesign.units
+                |> Option.defaultValue Dataset.pooled
+                <| data
+            with
             | none when none.Likelihood.RowCount = 0 -> none
             | rows -> Dataset(ErrorModel.apply shrink.Errors shrink.Nulls.Value rows, rows.Covariates, None)
 
@@ -55,7 +60,14 @@ module internal ShrinkParts =
                     Calibration.ErrorRates
             Nulls = shrink.Nulls
             Units = units
-            Linear = None
+            Revise =
+                match shrink.Regression with
+                | Some design when shrink.Nulls.Value.IsNone && design.Covariance.Length > 0 ->
+                    CoefficientError.apply design
+                | _ -> fun _ _ _ row -> row
+            Linear =
+                shrink.Regression
+                |> Option.map (fun design -> design.Parameters, RegressionDesign.fitted design parts.Prior)
             Describe = fun () -> ShrinkSummary.lines parts shrink
             Fields = fun () -> ShrinkJson.fields parts.Prior shrink
         }
@@ -93,6 +105,16 @@ type ShrinkFit internal (parts: FitParts, shrink: ShrinkParts, logLikelihood: De
 
     /// What the prior was found to depend on, in words.
     member _.Trends: ImmutableArray<string> = ImmutableArray.Create<string> shrink.Trends
+
+    /// The prior of each coordinate as a result, with 95% intervals. It is empty if the rows cannot be read one
+    /// coordinate at a time, or if the prior is on atoms.
+    member _.Summaries: ImmutableArray<PriorSummary> =
+        ImmutableArray.Create<PriorSummary> shrink.Summaries
+
+    /// The intercept and the linear effect of each covariate, with 95% intervals. For counts they are on the log or
+    /// logit scale.
+    member _.Coefficients: ImmutableArray<Coefficient> =
+        ImmutableArray.Create<Coefficient> shrink.Coefficients
 
     /// One for each coordinate, if standard errors were pooled.
     member _.VariancePriors: ImmutableArray<VariancePrior> =

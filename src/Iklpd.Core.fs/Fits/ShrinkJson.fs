@@ -3,6 +3,49 @@ module internal Iklpd.ShrinkJson
 
 open Iklpd.Json
 
+let private ofEstimate (own: IntervalEstimate) : float[] =
+    [| own.Estimate; own.Lower; own.Upper |]
+
+let private readEstimate (field: Field) : IntervalEstimate =
+    match numbers field with
+    | [| estimate; lower; upper |] -> IntervalEstimate(estimate, lower, upper)
+    | _ -> invalid $"'{field.Name}' must be 3 numbers."
+
+let private ofSummary (own: PriorSummary) : Members =
+    [
+        "mean", ofEstimate own.Mean
+        "sd", ofEstimate own.Sd
+        "nullShare", ofEstimate own.NullShare
+        "prediction", ofEstimate own.Prediction
+        "curves",
+        own.Curves
+        |> objects (fun curve -> [ "values", curve.Values; "scores", curve.Scores ])
+    ]
+
+let private readSummary (field: Field) : PriorSummary =
+    let curves =
+        field?curves
+        |> each (fun own ->
+            {
+                Values = numbers own?values
+                Scores = numbers own?scores
+            })
+
+    if
+        curves.Length = 0
+        || curves
+           |> Array.exists (fun own -> own.Values.Length = 0 || own.Values.Length <> own.Scores.Length)
+    then
+        invalid $"The 'curves' of '{field.Name}' must have one of their 'scores' for each of their 'values'."
+
+    PriorSummary(
+        readEstimate field?mean,
+        readEstimate field?sd,
+        readEstimate field?nullShare,
+        readEstimate field?prediction,
+        curves
+    )
+
 let fields (prior: Prior) (shrink: ShrinkParts) : Members =
     let ofCandidate (own: Candidate) : Members =
         [
@@ -26,6 +69,10 @@ let fields (prior: Prior) (shrink: ShrinkParts) : Members =
         "variancePriors",
         shrink.Errors.VariancePriors
         |> objects (fun own -> [ "df", own.Df; "sd", own.Sd ])
+        "coefficients", objects RegressionJson.ofCoefficient shrink.Coefficients
+        for design in Option.toList shrink.Regression do
+            "regression", RegressionJson.fields design
+        "summaries", objects ofSummary shrink.Summaries
         "prior", PriorJson.ofPrior prior
     ]
 
@@ -77,4 +124,9 @@ let read (prior: Prior) (root: Field) : ShrinkParts =
                 Correlation = correlation
             }
         Trends = each text root?trends
+        Summaries =
+            optional "summaries" (each readSummary) [||] root
+            |> forEachCoordinate "summaries" (fun _ -> true)
+        Coefficients = optional "coefficients" (each RegressionJson.readCoefficient) [||] root
+        Regression = tryMember "regression" root |> Option.map (RegressionJson.read prior.Dimension)
     }

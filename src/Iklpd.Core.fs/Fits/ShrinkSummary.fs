@@ -10,6 +10,10 @@ type internal ShrinkParts =
         Errors: ErrorModel
         /// One sentence for each thing that the prior depends on.
         Trends: string[]
+        /// One for each coordinate, or none.
+        Summaries: PriorSummary[]
+        Coefficients: Coefficient[]
+        Regression: RegressionParts option
     }
 
     /// π₀ for each coordinate.
@@ -23,7 +27,7 @@ module internal ShrinkSummary =
     /// Of more candidates, the simplest, the chosen ones and the best others are listed.
     let private mostCandidates = 10
 
-    /// A correlation matrix with more columns is only in the model file.
+    /// The correlations and summaries of more columns are only in the model file.
     let private mostShownColumns = 12
 
     let private why (candidates: Candidate[]) : string =
@@ -85,6 +89,32 @@ module internal ShrinkSummary =
                     String.concat "" [ for value in row -> $"{value:F2}".PadLeft 6 ]
         ]
 
+    let private ofPrior (labels: string[]) (shrink: ShrinkParts) : Coefficient[] =
+        let ofCoordinate (label: string) (summary: PriorSummary) : Coefficient[] =
+            let line (name: string) (value: IntervalEstimate) : Coefficient =
+                {
+                    Name = if labels.Length > 1 then $"{label}: {name}" else name
+                    Estimate = value.Estimate
+                    Lower = value.Lower
+                    Upper = value.Upper
+                }
+
+            [|
+                line "mean" summary.Mean
+                if label.StartsWith("log ", System.StringComparison.Ordinal) then
+                    line "its ratio" (summary.Mean.Map exp)
+                line "sd" summary.Sd
+                if labels.Length = 1 then
+                    for percent in [ 10; 50; 90 ] do
+                        line $"{percent}%% quantile" (summary.Quantile(0.01 * float percent))
+
+                    line "a new row" summary.Prediction
+                if shrink.Nulls.Value.IsSome then
+                    line "null's share" summary.NullShare
+            |]
+
+        Array.concat (Seq.map2 ofCoordinate labels (Array.truncate mostShownColumns shrink.Summaries))
+
     let lines (parts: FitParts) (shrink: ShrinkParts) : string list =
         let section (label: string) (texts: seq<string>) =
             texts |> Seq.mapi (fun place -> labelled (if place = 0 then label else ""))
@@ -111,4 +141,13 @@ module internal ShrinkSummary =
             labelled "Why" (why shrink.Candidates)
             if shrink.Candidates.Length > 1 then
                 yield! comparison shrink.Candidates
+            yield!
+                ofPrior parts.Labels shrink
+                |> Coefficients.describe
+                    (if parts.Prior.HasTrend then
+                         "The prior of a typical row"
+                     else
+                         "The prior")
+                    Coefficients.Level
+            yield! Coefficients.describe "Coefficients" Coefficients.Level shrink.Coefficients
         ]

@@ -16,6 +16,9 @@ let private edgeChance = 1e-5
 /// Rows with an estimate and an error of 0 are no accident from this share on.
 let private leastZeroShare = 0.01
 
+/// Fewer selected rows may well have one sign by chance.
+let private leastOfOneSign = 20.0
+
 /// Noise smooths any prior, so the z-scores' density f obeys |f′/f| ≤ √(2 log(φ(0)/f)). That limits how many rows can
 /// crowd just beyond the smallest |z|. A table that was cut at a threshold has more.
 let private requireNoHole (value: float) (sample: Likelihood) : unit =
@@ -41,8 +44,24 @@ let private requireNoHole (value: float) (sample: Likelihood) : unit =
         if (1.0 - exp (-edgeWidth * slope)) ** crowd < edgeChance then
             $"No row is within {edge:F2} standard errors of the null, and many are just beyond, so the rows were "
             + "kept for being significant. Give the whole table, or for one column of normal rows state the "
-            + $"threshold: --selected {edge:F2} in the tool, or Likelihood.selected."
+            + $"threshold: --selected {edge:F2} or --one-sided in the tool, or Likelihood.selected."
             |> Require.reject "likelihood"
+
+/// Under a two-sided test half of the nulls are negative, so a fit would take rows of one sign to hold no nulls.
+let private requireBothSigns (likelihood: Likelihood) : unit =
+    let table = likelihood.Rows
+
+    let has (side: float) =
+        table.Shards.Any(
+            Seq.exists
+                (fun i -> table.Reader.Weights[i] > 0.0 && side * table.Reader.Best(i, 0) > 0.0)
+                (seq { 0 .. table.Count - 1 })
+        )
+
+    if table.TotalWeight >= leastOfOneSign && has 1.0 <> has -1.0 then
+        "All rows have one sign, so they may have been kept for that too. Give the threshold with its sign to "
+        + "--one-sided in the tool, or to Likelihood.oneSided; that is right after a two-sided test as well."
+        |> Require.reject "likelihood"
 
 /// The textbook error of a rate is 0 where there was no event, and such a row is anything but exact.
 let private requireNoEmptyRates (likelihood: Likelihood) : unit =
@@ -72,6 +91,9 @@ let requireNone (nullValue: float option, seed: int) (likelihood: Likelihood) : 
 
     if family.Form.IsNormal then
         requireNoEmptyRates likelihood
+
+    if family.SelectedSides = 2 then
+        requireBothSigns likelihood
 
     if family.IsLocation && not family.Form.IsOpaque && not family.IsSelected then
         requireNoHole

@@ -11,8 +11,10 @@ type TableOptions =
             Level: float option
             /// Each probability, with the text that names its column.
             Quantiles: (string * float) list
-            Above: float option
-            Below: float option
+            Above: PerRow option
+            Below: PerRow option
+            HasRanks: bool
+            Top: float option
             Contrasts: (string * float[]) list
             HasCovariances: bool
             HasDensity: bool
@@ -35,6 +37,8 @@ module TableOptions =
             Quantiles = []
             Above = None
             Below = None
+            HasRanks = false
+            Top = None
             Contrasts = []
             HasCovariances = false
             HasDensity = false
@@ -66,13 +70,38 @@ module TableOptions =
     let above (threshold: float) (options: TableOptions) : TableOptions =
         requireNumber (nameof threshold) threshold
 
-        { options with Above = Some threshold }
+        { options with
+            Above = Some(Same threshold)
+        }
 
     /// Adds `x_below`, which is P(θ < threshold).
     let below (threshold: float) (options: TableOptions) : TableOptions =
         requireNumber (nameof threshold) threshold
 
-        { options with Below = Some threshold }
+        { options with
+            Below = Some(Same threshold)
+        }
+
+    /// Like `above`, with a threshold for each row. One that is NaN gives an empty cell.
+    let aboveEach (thresholds: seq<float>) (options: TableOptions) : TableOptions =
+        { options with
+            Above = Some(Each(Array.ofSeq thresholds))
+        }
+
+    /// Like `below`, with a threshold for each row.
+    let belowEach (thresholds: seq<float>) (options: TableOptions) : TableOptions =
+        { options with
+            Below = Some(Each(Array.ofSeq thresholds))
+        }
+
+    /// Adds `x_rank`, the expected rank among the table's rows or groups, with `x_rank_lower` and `x_rank_upper`. The
+    /// largest θ has rank 1.
+    let ranks (options: TableOptions) : TableOptions = { options with HasRanks = true }
+
+    /// Adds `x_top`, the probability of being in this share of the table's rows or groups with the largest θ.
+    let top (share: float) (options: TableOptions) : TableOptions =
+        Require.fraction "top" share
+        { options with Top = Some share }
 
     /// Adds all the answers of a parameter for a weighted sum of the x columns, or of a regression's coefficients.
     let contrast (name: string) (weights: seq<float>) (options: TableOptions) : TableOptions =

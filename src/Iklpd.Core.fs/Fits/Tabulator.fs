@@ -126,19 +126,33 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let columns, odd =
             Array.init width (fun _ -> Array.zeroCreate counts.Length), Array.create counts.Length None
 
-        let unitOf = FitPosteriors.unitOf data
+        let unitOf, revise = FitPosteriors.unitOf data, methods.Revise false data
+        let rowsOf = FitPosteriors.rowsOf data
 
-        // A group's draws are seeded by its first row.
-        let rowOf =
-            if data.Groups.IsSome then
-                Array.get (Array.init n id |> Array.distinctBy unitOf)
-            else
-                id
+        let fitted, fittedOf =
+            Array.zeroCreate n, methods.Linear |> Option.map (fun (_, ofRows) -> ofRows data)
+
+        for argument, thresholds in [ "above", options.Above; "below", options.Below ] do
+            thresholds |> Option.iter (Column.perRow argument 0 n (fun _ -> None) >> ignore)
 
         let terms =
-            FitPosteriors.visit monitor (methods.Nulls, fit.Prior) (units, counts) (fun i row ->
-                let cells = answer.Cells row (first + rowOf i)
+            FitPosteriors.visit monitor (methods.Nulls, fit.Prior) (units, counts) (fun i plain ->
+                // A group's draws and thresholds are those of its first row.
+                let own, row = rowsOf i, revise i plain
+
+                let cells =
+                    answer.Cells
+                        (if options.Draws > 0 then
+                             row.Numbered(first + own[0])
+                         else
+                             row)
+                        own[0]
+
                 odd[i] <- oddity row
+
+                for ofRow in fittedOf |> Option.map (fun values -> values plain) |> Option.toArray do
+                    for place in own do
+                        fitted[place] <- if isBlank row then nan else ofRow place
 
                 // A far row keeps its density, the one cell about the whole row. Adding 0 turns −0 into 0.
                 for c in 0 .. width - 1 do
@@ -147,6 +161,22 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                             nan
                         else
                             cells[c] + 0.0)
+
+        for c in Vec.indicesWhere width (fun c -> headings[c].RankOf.IsSome && n > 0) do
+            data.Likelihood.Rows.RequireOwn("ranks", "ranks")
+            let drawn, relative = Array.zeroCreate counts.Length, methods.Revise true data
+
+            FitPosteriors.visit monitor (methods.Nulls, fit.Prior) (units, counts) (fun i row ->
+                drawn[i] <-
+                    Ranks.draws counts.Length (Seed.stream options.Seed i) (headings[c].RankOf.Value(relative i row)))
+            |> ignore<float[]>
+
+            // A row that says nothing is ranked among the others, and does not move them.
+            let present =
+                counts
+                |> Array.mapi (fun i count -> if odd[i] |> Option.exists ((>) 2) then 0.0 else count)
+
+            (Ranks.columns options threads present drawn).CopyTo(columns, c)
 
         methods.Witness data terms
 
@@ -163,13 +193,6 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
             let rates = columns[c]
             Chunks.Run(threads, rates.Length, rankedTogether, fun i -> rates[i] <- rank rates[i])
 
-        let fitted =
-            match methods.Linear with
-            | Some(_, values) ->
-                values data
-                |> Array.mapi (fun row value -> if Double.IsNaN(columns[0][unitOf row]) then nan else value)
-            | None -> [||]
-
         let warnings =
             [
                 yield! fit.Parts.WarningsOfWhole
@@ -184,7 +207,10 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let cell (row: int) (c: int) =
             if c < width then columns[c][unitOf row] else fitted[row]
 
-        AnswerTable(headings, n, Func<int, int, float> cell, warnings, Array.sum terms)
+        let sharing =
+            Sharing.among headings columns (defaultArg methods.Nulls.Value 0.0, counts)
+
+        AnswerTable(headings, n, Func<int, int, float> cell, warnings, Array.sum terms, sharing)
 
     /// The table of a whole data set, whose rows may be those of a cluster.
     member this.Whole(data: Dataset) : AnswerTable =

@@ -8,8 +8,10 @@ module internal Words =
         $"""{number:N0} {noun}{if number = 1L then "" else "s"}"""
 
 /// A reason to doubt a fit, or some of its answers.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Warning internal (code: string, problem: string, rows: int[]) =
+    inherit ShownAsText()
+
     /// A message names this many of its rows.
     static let mostNamed = 5
 
@@ -31,8 +33,6 @@ type Warning internal (code: string, problem: string, rows: int[]) =
             let named = rows |> Seq.truncate mostNamed |> Seq.map string |> String.concat ", "
             let more = if rows.Length > mostNamed then ", ..." else ""
             $"""{Words.count rows.Length "row"} {problem} (from 0: {named}{more})."""
-
-    member private this.Display: string = this.Message
 
     override this.ToString() : string = this.Message
 

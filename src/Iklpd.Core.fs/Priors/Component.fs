@@ -13,6 +13,9 @@ type internal Component =
     }
 
 module internal Component =
+    /// Normal components with an sd of this share of their spacing add up to a density with no ripple to speak of.
+    let private overlap = 0.55
+
     let normal (mass: float) (centre: float) (sd: float) : Component =
         {
             Mass = mass
@@ -51,6 +54,28 @@ module internal Component =
     let merged (parts: Component[]) : Component =
         let struct (mean, sd) = moments parts
         normal (total parts) mean sd
+
+    /// Normal components at evenly spaced normal scores, which together have nearly a given quantile function.
+    let atQuantiles (scores: float[]) (quantile: float -> float) : Component[] =
+        let at, half = Special.normalBelow >> quantile, 0.5 * (scores[1] - scores[0])
+
+        let parts =
+            scores
+            |> Array.map (fun z -> normal (exp (-0.5 * z * z)) (at z) (overlap * (at (z + half) - at (z - half))))
+
+        scaled (1.0 / total parts) parts
+
+    /// The mean and sd of θ under normal components on the scale of a link.
+    let momentsOn (link: Link) (parts: Component[]) : struct (float * float) =
+        if link.IsIdentity then
+            moments parts
+        else
+            let nodes = Array.allPairs parts [| -5.0 .. 0.5..5.0 |]
+
+            Weighted.moments
+                [| for part, z in nodes -> part.Mass * exp (-0.5 * z * z) |]
+                [| for part, z in nodes -> link.Back(part.Centre + z * part.Width) |]
+                (Array.zeroCreate nodes.Length)
 
     /// log ∫ exp(−((θ − x)/se)²/2) dG(θ), without the component's mass.
     let logAgainstNormal (x: float) (se: float) (part: Component) : float =

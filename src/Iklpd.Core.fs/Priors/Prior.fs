@@ -8,8 +8,10 @@ type internal PriorForm =
     | Joint of JointPrior
 
 /// A distribution of θ that need not be on atoms: a mixture of point masses and continuous components.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type Prior internal (form: PriorForm) =
+    inherit ShownAsText()
+
     let unobserved: Lazy<IJoint> =
         lazy
             match form with
@@ -115,8 +117,6 @@ type Prior internal (form: PriorForm) =
                     else
                         sentence
         |]
-
-    member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
         match form with

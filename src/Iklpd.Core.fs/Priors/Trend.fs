@@ -76,6 +76,10 @@ module internal Levels =
         | Levels.Knots knots -> knots.Length
         | Levels.Categories names -> names.Length
 
+    /// The distinct names, less the missing one.
+    let ofNames (names: string[]) : Levels =
+        Levels.Categories(names |> Array.distinct |> Array.filter ((<>) "") |> Array.sort)
+
     /// The knot at or below a value, and the share of the way to the next. The place is negative for NaN.
     let among (knots: float[]) (value: float) : struct (int * float) =
         match Array.BinarySearch(knots, value) with

@@ -13,8 +13,7 @@ internal enum MpiAbi
 /// What the program that started this process has left in its environment. Null where it says nothing.
 /// </summary>
 /// <param name="Abi">That of the only libraries that can work with it.</param>
-/// <param name="LocalSize">The number of processes on this machine.</param>
-internal sealed record Launcher(MpiAbi? Abi, int? Rank, int? Size, int? LocalSize = null)
+internal sealed record Launcher(MpiAbi? Abi, int? Rank, int? Size)
 {
     public static Launcher OfThisProcess() => Of(Environment.GetEnvironmentVariable);
 
@@ -22,14 +21,13 @@ internal sealed record Launcher(MpiAbi? Abi, int? Rank, int? Size, int? LocalSiz
     {
         int? Number(string name) => int.TryParse(variable(name), out int value) ? value : null;
         if (Number("OMPI_COMM_WORLD_SIZE") is { } size)
-            return new(MpiAbi.OpenMpi, Number("OMPI_COMM_WORLD_RANK"), size, Number("OMPI_COMM_WORLD_LOCAL_SIZE"));
-        if ((Number("PMI_SIZE") ?? Number("MPI_LOCALNRANKS")) is not null)
-            return new(
-                MpiAbi.Mpich,
-                Number("PMI_RANK") ?? Number("PMI_ID"),
-                Number("PMI_SIZE"),
-                Number("MPI_LOCALNRANKS")
-            );
+            return new(MpiAbi.OpenMpi, Number("OMPI_COMM_WORLD_RANK"), size);
+        // srun --mpi=pmi2 speaks PMI to either kind of library. Only MPICH's own launcher counts the local ranks.
+        if (
+            Number("MPI_LOCALNRANKS") is not null
+            || (Number("PMI_SIZE"), Number("SLURM_STEP_NUM_TASKS")) is (not null, null)
+        )
+            return new(MpiAbi.Mpich, Number("PMI_RANK") ?? Number("PMI_ID"), Number("PMI_SIZE"));
         // mpirun within a Slurm job has Slurm's variables too, so those come last.
         return Number("SLURM_STEP_NUM_TASKS") is { } tasks
             ? new(null, Number("SLURM_PROCID"), tasks)

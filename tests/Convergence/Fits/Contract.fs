@@ -61,7 +61,9 @@ let private models =
 let private unwatched: Watch = CancellationToken.None, ignore
 
 let private cells (table: AnswerTable) =
-    [ for name in table.Names -> name, List.ofSeq table[name] ]
+    [
+        for name in table.Names -> name, [ for cell in table[name] -> System.BitConverter.DoubleToInt64Bits cell ]
+    ]
 
 let private ofModel (name: string, (data: Dataset, run: Watch -> Fit)) =
     let fit = lazy (run unwatched)

@@ -149,6 +149,22 @@ let private errors =
             atMost 0.05 (nullShare found) "the share of nulls"
         }
 
+        test "rows of one sign are refused as two-sided, and hold as one-sided" {
+            let truth, x = overlapping 5 0.85 0.0 (1, 5000)
+
+            let theta, kept =
+                Array.zip truth[0] x[0]
+                |> Array.filter (fun (_, x) -> x < -1.645)
+                |> Array.unzip
+
+            rejects "--one-sided" (fun () -> answers (Dataset.create (Likelihood.selected 1.645 kept (Same 1.0))))
+            let rows = answers (Dataset.create (Likelihood.oneSided -1.645 kept (Same 1.0)))
+            let found = discovered theta (rows |> Seq.map _.FalseDiscoveryRate(0))
+            atMost (coverage theta rows) 0.93 "the least coverage"
+            atMost (float found.Length) 100.0 "the least number of discoveries"
+            atMost 0.05 (nullShare found) "the share of nulls"
+        }
+
         for name, draw in textbook do
             test $"{name} are covered, though their errors come from the estimates" {
                 let truth, x, se = Array.init 1000 (draw (Random 19)) |> Array.unzip3

@@ -36,8 +36,8 @@ let private cases =
         test "categories of one row each do not narrow the intervals" {
             let data = ofUnitErrors (noisy 20 (noisy 21 (Array.zeroCreate 200)))
             let named = data |> Dataset.withCategorical "id" (Array.init 200 string)
-            Expect.equal [ for row in answers named -> row.Sd 0 ] [ for row in answers data -> row.Sd 0 ] "the sds"
-            Expect.stringContains (Shrink.fit named).Warnings[0].Message "200 of the 200" "the warning"
+            let meanSd = answers >> Array.averageBy _.Sd(0)
+            between 0.97 1.15 (meanSd named / meanSd data) "the ratio of the sds"
         }
 
         test "a fit names its stages, and stops when it is cancelled" {

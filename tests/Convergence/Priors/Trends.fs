@@ -91,6 +91,31 @@ let private cases =
             |> fun share -> atMost share 0.9 "the least coverage"
         }
 
+        for count, size in [ 150, 3; 600, 3; 500, 10 ] do
+            test $"{count} categories of {size} rows all get effects" {
+                let effects =
+                    noisy 50 (Array.zeroCreate count) |> Array.map (fun z -> 10.0 + 1.5 * z)
+
+                let truth =
+                    noisy 51 (Array.zeroCreate (count * size))
+                    |> Array.mapi (fun i z -> effects[i / size] + 0.4 * z)
+
+                let data = ofUnitErrors (noisy 52 truth)
+
+                let rows =
+                    answers (
+                        data
+                        |> Dataset.withCategorical "g" (Array.init truth.Length (fun i -> i / size))
+                    )
+
+                let error (rows: RowPosterior[]) =
+                    Array.map2 (fun (row: RowPosterior) theta -> pown (row.Mean 0 - theta) 2) rows truth
+                    |> Array.sum
+
+                atMost ((if size = 3 then 0.8 else 0.45) * error (answers data)) (error rows) "the squared error"
+                between 0.92 0.99 (coverage truth rows) "the coverage"
+            }
+
         test "several coordinates share a covariate's trend, with missing cells" {
             let z = Array.init 900 (fun i -> float (i % 30) / 10.0)
             let shared = noisy 11 (Array.zeroCreate 900)

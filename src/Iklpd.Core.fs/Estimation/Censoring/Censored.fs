@@ -19,6 +19,8 @@ let private family (left: float[]) (right: float[]) : Family * Observations =
     let least, greatest =
         read (nameof left) -infinity left, read (nameof right) infinity right
 
+    CensoredRows.tie [ least; greatest ]
+
     for i in 0 .. least.Length - 1 do
         if least[i] > greatest[i] then
             let problem =

@@ -5,6 +5,31 @@ module internal Iklpd.CensoredRows
 open System
 open Iklpd.Kernels
 
+/// Times that differ by less than this share are tied, as in R's survival: subtraction leaves such round-off.
+let private tiedWithin = 1.5e-8
+
+/// How far round-off may have moved a time, among times that span some range. A far origin is no reason to tie more.
+let private roundOff (span: float) (time: float) : float =
+    tiedWithin * min span (abs time + 1e-7 * span)
+
+/// Replaces each finite time by the least of those that it is tied with.
+let tie (columns: float[] list) : unit =
+    let times =
+        Array.concat columns
+        |> Array.filter Double.IsFinite
+        |> Array.distinct
+        |> Array.sort
+
+    let tied = Array.copy times
+
+    for j in 1 .. times.Length - 1 do
+        if times[j] - tied[j - 1] <= roundOff (Array.last times - times[0]) times[j] then
+            tied[j] <- tied[j - 1]
+
+    for column in (if tied = times then [] else columns) do
+        for i in Vec.indicesWhere column.Length (fun i -> Double.IsFinite column[i]) do
+            column[i] <- tied[Ascending.CountBelow(times, column[i])]
+
 /// The point that stands for the doubles from the least to the greatest: the last, if there is one.
 let representative (least: float) (greatest: float) : float =
     if greatest < infinity then greatest else least
@@ -17,10 +42,23 @@ let ascending (measure: Measure) : float[] * float[] =
     Array.Sort(values, masses)
     values, masses
 
-/// Of ascending atoms, the first that a row holds, and the one after its last.
+/// Of ascending atoms, the first that a row holds, and the one after its last. An end that is tied with an atom is at
+/// that atom, but a row that is open above also holds a last atom that stands just above its left end.
 let range (rows: RowTable) (values: float[]) (row: int) : struct (int * int) =
-    let ends = rows.Observations.Columns
-    struct (Ascending.CountBelow(values, ends[0][row]), Ascending.CountUpTo(values, ends[1][row]))
+    let least, greatest =
+        rows.Observations.Columns[0][row], rows.Observations.Columns[1][row]
+
+    let slack = roundOff (Array.last values - values[0])
+
+    let first =
+        if least = greatest then
+            Ascending.CountBelow(values, least - slack least)
+        elif greatest = infinity && Array.last values >= least - slack least then
+            min (values.Length - 1) (Ascending.CountBelow(values, least + slack least))
+        else
+            Ascending.CountBelow(values, least + slack least)
+
+    struct (first, max first (Ascending.CountUpTo(values, greatest + slack greatest)))
 
 let logLikelihood (rows: RowTable) (measure: Measure) : float =
     rows.RequireUsable()

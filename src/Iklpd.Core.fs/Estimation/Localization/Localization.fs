@@ -3,8 +3,10 @@ namespace Iklpd
 open System
 
 /// The least and the greatest value of a quantity over the priors that the data do not reject.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type ConfidenceInterval internal (lower: float, upper: float, converged: bool) =
+    inherit ShownAsText()
+
     /// The lower end. Either end may be infinite.
     member _.Lower: float = lower
 
@@ -13,15 +15,17 @@ type ConfidenceInterval internal (lower: float, upper: float, converged: bool) =
     /// Whether both ends were found. One that was not is the limit of the quantity, so the interval is too long.
     member _.Converged: bool = converged
 
-    member private this.Display: string = this.ToString()
-
     override _.ToString() : string =
         $"[%.5g{lower}, %.5g{upper}]" + (if converged then "" else ", not converged")
 
 type internal LocalizationParts =
     {
         Likelihood: Likelihood
+        Sample: CommonLaw.Sample
+        /// The law of the test. Its Row is that of the posteriors.
         Law: RowLaw
+        /// The standard error of that row, or NaN.
+        Error: float
         Level: float
         Test: MarginalTest
         /// The grid about the knots.
@@ -38,6 +42,9 @@ type Localization internal (parts: LocalizationParts) =
 
     /// The probability that it holds the true prior, and so that all its intervals hold at once.
     member _.Level: float = parts.Level
+
+    /// The standard error of the row that posteriors are for: at first the median. It is NaN for rows that have none.
+    member _.Error: float = parts.Error
 
     /// The test, in words.
     member _.Test: string =
@@ -58,6 +65,12 @@ module Localization =
     let private firstKnots = 16
     let private leastViolation = 1e-3
     let private mostPasses = 20
+
+    /// The grid resolves the likelihood of a row whose error is within this factor of a typical one.
+    let private errorRatio = 5.0
+
+    /// A cell's counts come from a θ within this many errors of it, and a wider cell than this is wide.
+    let private wideCell = 5.0
 
     /// Solves with a region and its features, and with more knots of a band for as long as the solution needs them.
     let private solved
@@ -148,7 +161,8 @@ module Localization =
     let createWith (options: LocalizationOptions) (level: float) (likelihood: Likelihood) : Localization =
         Require.fraction (nameof level) level
         let monitor = options.Begin "the priors that pass the test"
-        let law, x, weights = CommonLaw.ofRows likelihood
+        let sample = CommonLaw.ofRows likelihood
+        let law, x, weights = sample.Law, sample.X, sample.Weights
 
         let rec withGrid (test: MarginalTest) : MarginalTest * float[] =
             match
@@ -164,13 +178,15 @@ module Localization =
                 if law.IsCount then
                     MarginalTest.pearson x weights
                 else
-                    MarginalTest.band level x weights
+                    MarginalTest.band (level, sample.HasOneLaw) x weights
             )
 
         let parts =
             {
                 Likelihood = likelihood
+                Sample = sample
                 Law = law
+                Error = sample.Errors |> Option.map fst |> Option.defaultValue nan
                 Level = level
                 Test = test
                 Core = core
@@ -191,10 +207,49 @@ module Localization =
         Localization parts
 
     /// The priors that pass Pearson's χ² test, for counts, or lie in a Dvoretzky–Kiefer–Wolfowitz band, for continuous
-    /// rows. All rows must have the same standard error, exposure or the like. Likelihood.within limits where the
-    /// priors may lie.
+    /// rows. The rows' standard errors may differ, but not their exposures or the like. Likelihood.within limits where
+    /// the priors may lie.
     let create (level: float) (likelihood: Likelihood) : Localization =
         createWith LocalizationOptions.defaults level likelihood
+
+    /// The same priors, with posteriors for a row that has this standard error.
+    let forError (se: float) (localization: Localization) : Localization =
+        let parts = localization.Parts
+
+        match parts.Sample.Errors with
+        | Some(typical, lawAt) when typical <= errorRatio * se && se <= errorRatio * typical ->
+            Localization
+                { parts with
+                    Law.Row = (lawAt se).Row
+                    Error = se
+                }
+        | Some(typical, _) ->
+            Require.reject (nameof se) $"It must be within a factor of {errorRatio} of the rows' median, %.4g{typical}."
+        | None -> Require.reject (nameof se) "These rows have no standard errors."
+
+    /// Pearson's test leaves no cell without mass, so a posterior cannot reach what is far less likely than all of the
+    /// cell of its x. Where that cell is many errors wide, nothing else holds the posterior, and this is the lowest
+    /// log-density that it reaches.
+    let private lowestReached (parts: LocalizationParts) (x: float) : float option =
+        let family, knots =
+            parts.Likelihood.Family, Array.map parts.Law.Centre parts.Test.Knots
+
+        let transform, width = family.Transforms[0], family.Widths[0]
+
+        match parts.Test.Knots |> Array.tryFindIndex (fun knot -> x <= knot) with
+        | Some k when
+            parts.Test.IsPearson
+            && k > 0
+            && Transform.distance transform knots[k - 1] knots[k] > wideCell * width
+            ->
+            [
+                Transform.move transform knots[k - 1] (-wideCell * width)
+                Transform.move transform knots[k] (wideCell * width)
+            ]
+            |> List.map (parts.Law.Row x).LogAt
+            |> List.min
+            |> fun edge -> Some(edge + log negligible)
+        | _ -> None
 
     /// Some mass can always lie beyond all rows. If h·p keeps falling there without slowing down, so does the ratio.
     let private isUnbounded (parts: LocalizationParts) (core: float[]) (product: float -> float) : bool =
@@ -216,7 +271,7 @@ module Localization =
         (parts: LocalizationParts)
         (h: float -> float)
         (core: float[])
-        (logDensity: float -> float)
+        (logDensity: float -> float, lowest: float option)
         : ConfidenceInterval =
         let monitor = parts.Options.Begin "the lower end"
         let grid = SupportGrid.completed parts.Likelihood h core
@@ -248,6 +303,12 @@ module Localization =
 
             if isUnbounded parts core (fun theta -> sign * h theta * exp (logDensity theta - top)) then
                 -infinity, true
+            elif lowest.IsSome then
+                // The neighbours of the points that are reached close the gaps of the grid.
+                let isReached (j: int) =
+                    Vec.largest logs[j - 1 .. j + 1] >= lowest.Value
+
+                Vec.smallest (Vec.pick (Vec.indicesWhere grid.Length isReached) values), true
             else
                 solved parts grid (fun region features ->
                     let run =
@@ -277,7 +338,7 @@ module Localization =
 
     /// For ∫ h dρ. h may have jumps, but a feature much narrower than a row's likelihood can be missed.
     let integral (h: float -> float) (localization: Localization) : ConfidenceInterval =
-        interval localization.Parts h localization.Parts.Core (fun _ -> 0.0)
+        interval localization.Parts h localization.Parts.Core ((fun _ -> 0.0), None)
 
     /// For E[h(θ) | X = x], in a row like the others: `id` gives the posterior mean, and an indicator a tail
     /// probability.
@@ -294,4 +355,4 @@ module Localization =
         let own =
             defaultArg (SupportGrid.around parts.Likelihood SupportGrid.posteriorWindow [| parts.Law.Centre x |]) [||]
 
-        interval parts h (Array.sort (Array.append parts.Core own)) (parts.Law.Row x).LogAt
+        interval parts h (Array.sort (Array.append parts.Core own)) ((parts.Law.Row x).LogAt, lowestReached parts x)

@@ -61,12 +61,14 @@ module internal MarginalTest =
         let lasts, counts = cells |> List.rev |> Array.ofList |> Array.unzip
         MarginalTest.Pearson(lasts[.. lasts.Length - 2], counts)
 
-    /// The band of Dvoretzky, Kiefer and Wolfowitz, with Massart's constant. It holds for any number of rows.
-    let band (level: float) (x: float[]) (weights: float[]) : MarginalTest =
+    /// The band of Dvoretzky, Kiefer and Wolfowitz, with Massart's constant. It holds for any number of rows. For rows
+    /// of several laws it holds about their average, with e times the constant (Bretagnolle, 1980).
+    let band (level: float, hasOneLaw: bool) (x: float[]) (weights: float[]) : MarginalTest =
         let (values, counts), n = Array.unzip (tabulate x weights), Array.sum weights
 
         let before, half =
-            Array.scan (+) 0.0 counts |> Vec.scale (1.0 / n), sqrt (log (2.0 / (1.0 - level)) / (2.0 * n))
+            Array.scan (+) 0.0 counts |> Vec.scale (1.0 / n),
+            sqrt ((log (2.0 / (1.0 - level)) + (if hasOneLaw then 0.0 else 1.0)) / (2.0 * n))
 
         let isKept (i: int) =
             i = 0

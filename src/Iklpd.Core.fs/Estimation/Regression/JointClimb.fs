@@ -9,9 +9,9 @@ let private firstDamping = 1e-4
 /// More would be wasted on atoms that the next search changes anyway.
 let private mostSteps = 40
 
-/// The model of the atoms' own variables, bordered by the free coefficients. In the loss, a change b of those adds
+/// The model of the atoms' own variables, bordered by the coefficients. In the loss, a change b of those adds
 /// −Σ_j (δw_j ∇D_j + w_j δθ_j ∇²D_j + ½ w_j b ∇²D_j)·b to the Gram matrix's terms.
-let private model (problem: NpmleProblem) (own: int) (free: int[]) (atoms: Mixture) : LevenbergMarquardt.Model =
+let private model (problem: NpmleProblem) (own: int) (atoms: Mixture) : LevenbergMarquardt.Model =
     let p, at = problem.Dimension, problem.Derivatives(atoms.Cache, atoms.Points)
     let shared, first = p - own, atoms.Count * (own + 1)
     let order = first + shared
@@ -56,13 +56,13 @@ let private model (problem: NpmleProblem) (own: int) (free: int[]) (atoms: Mixtu
             Array.append
                 inner.Scaling
                 (Vec.init shared (fun k -> Derivatives.tiny + mean (fun atom -> atom.Precision[own + k])))
-        Free = Array.append inner.Free (free |> Array.map ((+) first))
+        Free = Array.append inner.Free [| first .. order - 1 |]
     }
 
-/// Climbs until a step gains less than the given mean log-likelihood. Only the listed coefficients move.
-let run (problem: NpmleProblem) (own: int) (free: int[]) (leastGain: float) (start: Mixture) : Mixture =
+/// Climbs until a step gains less than the given mean log-likelihood.
+let run (problem: NpmleProblem) (own: int) (leastGain: float) (start: Mixture) : Mixture =
     let rec loop (atoms: Mixture) (damping: float) (left: int) : Mixture =
-        match LevenbergMarquardt.stepBy (model problem own free atoms) problem damping atoms with
+        match LevenbergMarquardt.stepBy (model problem own atoms) problem damping atoms with
         | Some(next, damping) when left > 0 && atoms.Loss - next.Loss > leastGain + problem.Rounding atoms.Loss ->
             loop next damping (left - 1)
         | Some(next, _) -> next

@@ -38,8 +38,7 @@ module internal LinearModel =
         (likelihood: Likelihood)
         (isGrouped: bool)
         (groups: int[][])
-        (slopes: float[][])
-        (shared: float[][])
+        (slopes: float[][], shared: float[][], offset: int -> float)
         : LinearModel =
         let table, n, (response, read) =
             likelihood.Rows, likelihood.RowCount, responseOf likelihood
@@ -58,7 +57,7 @@ module internal LinearModel =
                     // A normal row's A is its observation, and so a weight multiplies only its precision.
                     Vec.init n (fun i -> rows[i].A * (if response = Response.Normal then 1.0 else weight i)),
                     Vec.init n (fun i -> rows[i].B * weight i),
-                    rows |> Array.map _.Offset,
+                    Vec.init n (fun i -> rows[i].Offset + offset i),
                     Array.concat [ [| Array.create n 1.0 |]; slopes; shared ],
                     groups
                 )

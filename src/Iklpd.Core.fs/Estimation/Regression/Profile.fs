@@ -1,11 +1,7 @@
-/// The profile likelihood of a regression's fixed coefficients: its maximum, and its intervals. Columns are
-/// standardised.
+/// The profile likelihood of a regression's fixed coefficients: its maxima. Columns are standardised.
 module internal Iklpd.Profile
 
-open System
-open Iklpd.Kernels
-
-/// Starts and intervals need no finer gap than this: the log-likelihood errs by about its square.
+/// Starts need no finer gap than this: the log-likelihood errs by about its square.
 let private roughTolerance = 1e-4
 
 /// A maximum is reached once the search for atoms adds less than this to the log-likelihood: roughly, and at the end.
@@ -17,23 +13,13 @@ let private mostAlternations = 30
 /// Maxima whose log-likelihoods differ by less are taken for the same.
 let private distinctBy = 0.1
 
-/// Random starts lie about so many of the pooled fit's standard errors from it. Large data get fewer, as their profile
-/// is smoother.
+/// Random starts lie about so many of the mixed model's standard errors from its estimates.
 let private startSpread = 2.0
-let private randomStarts = 6
-let private randomStartsIfLarge = 1
+
+/// Starts are added until so many have led to the best maximum, and up to so many in all. Large data get fewer, as
+/// their profile is smoother.
+let private usualStarts, startsIfLarge = (3, 30), (2, 5)
 let private manyRows = 20_000
-
-/// An end is found once the root of the likelihood ratio is this near its goal. A last Newton step then squares the
-/// error.
-let private rootWithin = 0.02
-let private mostTrials = 16
-
-/// A trial lies at most so many times as far out as the last.
-let private mostGrowth = 4.0
-
-/// A coefficient that changes a log-mean or log-odds by more than this is as good as infinite.
-let private farthest = 50.0
 
 type Problem =
     {
@@ -82,14 +68,13 @@ let private jointAt (problem: Problem) (coefficients: float[]) (prior: Measure) 
 let private maximise
     (problem: Problem)
     (tolerance: float, leastGain: float)
-    (free: int[])
     (coefficients: float[], prior: Measure)
     : Point * bool =
     let joint, own = problem.Joint.Value, problem.Model.Own
 
     let rec alternate (start: Mixture) (left: int) : Point * bool =
         let climbed =
-            JointClimb.run joint own free (0.01 * leastGain / joint.Rows.TotalWeight) start
+            JointClimb.run joint own (0.01 * leastGain / joint.Rows.TotalWeight) start
 
         let atoms =
             Measure.create (climbed.Points |> Array.map (Array.take own)) climbed.Weights
@@ -100,193 +85,88 @@ let private maximise
         let isStill =
             climbed.Loss - next.Loss < leastGain / joint.Rows.TotalWeight + joint.Rounding next.Loss
 
-        if isStill || free.Length = 0 || left = 0 || joint.IsCancelled then
-            found, isStill || free.Length = 0
+        if isStill || left = 0 || joint.IsCancelled then
+            found, isStill
         else
             alternate next (left - 1)
 
     alternate (jointAt problem coefficients prior) mostAlternations
 
-/// The pooled fit; 0; the fit within groups, which does not mistake differences between them for effects; and random
-/// ones.
-let private starts (problem: Problem) (seed: int) : float[] list =
-    let rows, own, shared = problem.Model.Rows, problem.Model.Own, problem.Model.Shared
-    let pooled, all, p = problem.Pooled, Array.concat rows.Groups, problem.Pooled.Length
+/// The mixed model's estimates; the pooled fit; and random ones without end.
+let private starts (problem: Problem) (mixed: MixedModel.Fit) (seed: int) : seq<float[]> =
+    let own, p, random = problem.Model.Own, problem.Pooled.Length, Seed.stream seed 0
 
-    let parts =
-        rows.Groups
-        |> Seq.filter (fun members -> members.Length > 0)
-        |> Seq.map (fun members -> LinearFit.expand rows members pooled)
+    let scattered (k: int) =
+        let axis = Vec.scatter p 0.0 [| own + k |] [| 1.0 |]
 
-    let within, pull, scatter =
-        Array.zeroCreate<float>(p * p), Array.zeroCreate<float> p, Array.zeroCreate<float> p
+        mixed.Estimates[own + k]
+        + startSpread * sqrt (mixed.Covariance axis axis) * Seed.gaussian random
 
-    let random = Seed.stream seed 0
+    Seq.append
+        [ mixed.Estimates[own..]; problem.Pooled[own..] ]
+        (Seq.initInfinite (fun _ -> Vec.init (p - own) scattered))
 
-    for part in parts do
-        let towardsIntercept (k: int) =
-            part.Information[k * p] / max 1e-300 part.Information[0]
+/// The highest point that the starts led to.
+type Search =
+    {
+        Best: Point
+        /// Whether the last climb came to rest.
+        IsStill: bool
+        /// The number of distinct maxima.
+        Maxima: int
+        /// Whether enough starts led to the best.
+        Recurred: bool
+    }
 
-        for k in 0 .. p - 1 do
-            pull[k] <- pull[k] + part.Score[k] - towardsIntercept k * part.Score[0]
-            scatter[k] <- scatter[k] + pown part.Score[k] 2
+/// `mixed` is needed only if there are fixed coefficients.
+let search (problem: Problem) (mixed: Lazy<MixedModel.Fit>) (seed: int) : Search =
+    let needed, most =
+        if problem.Model.Rows.A.Length > manyRows then
+            startsIfLarge
+        else
+            usualStarts
 
-            for l in 0..k do
-                within[k * p + l] <-
-                    within[k * p + l] + part.Information[k * p + l]
-                    - towardsIntercept k * part.Information[l * p]
-
-    let information = (LinearFit.expand rows all pooled).Information
-    let diagonal = Vec.init p (fun k -> max 1e-300 information[k * p + k])
-
-    [
-        pooled[own..]
-        Array.zeroCreate shared
-        if all.Length > rows.Groups.Length then
-            match Cholesky.TryFactor(within, p, Array.init p id, Vec.scale 1e-3 diagonal) with
-            | null -> ()
-            | factor -> (Vec.addScaled pooled 1.0 (factor.Solve pull))[own..]
-        for _ in
-            1 .. (if all.Length > manyRows then
-                      randomStartsIfLarge
-                  else
-                      randomStarts) do
-            Vec.init shared (fun k ->
-                pooled[own + k]
-                + startSpread * Seed.gaussian random * sqrt scatter[own + k] / diagonal[own + k])
-    ]
-
-/// From a rough maximum to the caller's tolerance.
-let finish (problem: Problem) (rough: Point) : Point * bool =
-    if problem.Model.Shared = 0 then
-        rough, true
-    else
-        maximise problem (0.0, finalGain) (Array.init problem.Model.Shared id) (rough.Coefficients, rough.Fit.Prior)
-
-/// The distinct maxima that several starts lead to, best first. They are rough, unless there are no coefficients.
-let maxima (problem: Problem) (seed: int) : Point list =
-    let from (coefficients: float[]) =
+    let from (coefficients: float[]) : Point =
         (coefficients, (npmle problem (100.0 * roughTolerance) None coefficients).Fit.Prior)
-        |> maximise problem (roughTolerance, roughGain) (Array.init problem.Model.Shared id)
+        |> maximise problem (roughTolerance, roughGain)
         |> fst
 
-    let keepDistinct (kept: Point list) (point: Point) =
-        if
-            kept
-            |> List.exists (fun other -> other.Fit.LogLikelihood - point.Fit.LogLikelihood < distinctBy)
-        then
-            kept
-        else
-            kept @ [ point ]
+    let add (found: Point list) (start: float[]) =
+        List.sortByDescending _.Fit.LogLikelihood (from start :: found)
+
+    let isSame (higher: Point) (lower: Point) =
+        higher.Fit.LogLikelihood - lower.Fit.LogLikelihood < distinctBy
+
+    let recurs (found: Point list) =
+        found.Length >= needed && isSame found.Head found[needed - 1]
 
     if problem.Model.Shared = 0 then
-        [ npmle problem 0.0 None [||] ]
+        {
+            Best = npmle problem 0.0 None [||]
+            IsStill = true
+            Maxima = 1
+            Recurred = true
+        }
     else
-        starts problem seed
-        |> Seq.indexed
-        |> Seq.takeWhile (fun (place, _) -> place = 0 || not problem.Settings.Token.IsCancellationRequested)
-        |> Seq.map (snd >> from)
-        |> Seq.sortByDescending _.Fit.LogLikelihood
-        |> Seq.fold keepDistinct []
-
-/// Where coefficient k, on one side of the best, takes the root of the likelihood ratio statistic to z; NaN if that was
-/// not found. It lies beyond any other maxima that are high enough. The error is a better point than the best, met on
-/// the way.
-let intervalEnd
-    (problem: Problem)
-    (z: float)
-    (best: Point, others: Point list)
-    (k: int)
-    (side: float)
-    : Result<float, Point> =
-    let joint, axis = problem.Joint.Value, problem.Model.Own + k
-    let free = Array.init problem.Model.Shared id |> Array.removeAt k
-    let perUnit = Transform.slope joint.Transforms[axis] 0.0
-
-    let summed (point: Point) (value: Derivatives -> float) =
-        let mixture = jointAt problem point.Coefficients point.Fit.Prior
-
-        joint.Rows.TotalWeight
-        * Vec.dot mixture.Weights (Array.map value (fst (joint.FirstDerivatives(mixture.Cache, mixture.Points, 0.0))))
-
-    let limit =
-        if problem.Model.Rows.Response = Response.Normal then
-            infinity
-        else
-            let column =
-                Vec.pick (Array.concat problem.Model.Rows.Groups) problem.Model.Rows.Design[axis]
-
-            farthest / (Vec.largest column - Vec.smallest column)
-            - side * best.Coefficients[k]
-
-    let rec seek (inside: Point, low: float) (high: float) (distance: float) (left: int) : Result<float, Point> =
-        let moved =
-            Array.updateAt k (best.Coefficients[k] + side * distance) inside.Coefficients
-
         let found =
-            fst (maximise problem (roughTolerance, roughGain) free (moved, inside.Fit.Prior))
+            starts problem mixed.Value seed
+            |> Seq.scan add []
+            |> Seq.skip 1
+            |> Seq.find (fun found ->
+                recurs found
+                || found.Length = most
+                || problem.Settings.Token.IsCancellationRequested)
 
-        let drop = best.Fit.LogLikelihood - found.Fit.LogLikelihood
-        let root = sqrt (2.0 * max 0.0 drop)
+        let best, isStill =
+            maximise problem (0.0, finalGain) (found.Head.Coefficients, found.Head.Fit.Prior)
 
-        let newton =
-            distance
-            + (z - root) * root
-              / (-side * perUnit * summed found (fun atom -> atom.Gradient[axis]))
-
-        let nearer, farther =
-            if root < z then
-                (found, distance), high
-            else
-                (inside, low), distance
-
-        let reach = min farther (mostGrowth * distance)
-
-        if joint.IsCancelled then
-            Ok nan
-        elif drop < -roughGain then
-            Error found
-        elif abs (root - z) < rootWithin || farther - snd nearer < 1e-3 * distance then
-            Ok(
-                best.Coefficients[k]
-                + side
-                  * (if abs (newton - distance) < 0.05 * distance then
-                         newton
-                     else
-                         distance)
-            )
-        elif farther = infinity && (distance >= limit || left = 0) then
-            Ok(side * infinity)
-        elif left = 0 then
-            Ok(best.Coefficients[k] + side * farther)
-        elif snd nearer < newton && newton < reach then
-            seek nearer farther newton (left - 1)
-        else
-            seek
-                nearer
-                farther
-                (if farther = infinity then
-                     reach
-                 else
-                     0.5 * (snd nearer + farther))
-                (left - 1)
-
-    // If every group's atom were known, the interval would be this short.
-    let first = z / (perUnit * sqrt (summed best (fun atom -> atom.Precision[axis])))
-
-    let cautious =
-        if problem.Model.Rows.Response = Response.Normal then
-            first
-        else
-            min first 1.0
-
-    let outermost =
-        best :: others
-        |> List.filter (fun point -> best.Fit.LogLikelihood - point.Fit.LogLikelihood < 0.5 * z * z)
-        |> List.map (fun point -> point, side * (point.Coefficients[k] - best.Coefficients[k]))
-        |> List.maxBy snd
-
-    if limit <= 0.0 then
-        Ok(side * infinity)
-    else
-        seek outermost infinity (snd outermost + cautious) mostTrials
+        {
+            Best = best
+            IsStill = isStill
+            Maxima =
+                1
+                + (List.pairwise found
+                   |> List.filter (fun (higher, lower) -> not (isSame higher lower)))
+                    .Length
+            Recurred = recurs found
+        }

@@ -52,6 +52,26 @@ module internal Contrast =
     let at (nullValue: float) (weights: float[]) (values: float[]) : float =
         ofNull nullValue weights + about nullValue weights values
 
+module internal Joint =
+    /// A distribution with other marginals. Its covariances, contrasts and draws stay.
+    let withMarginals (marginal: int -> IMarginal) (joint: IJoint) : IJoint =
+        { new IJoint with
+            member _.Dimension = joint.Dimension
+            member _.Marginal k = marginal k
+            member _.Covariance(k, other) = joint.Covariance(k, other)
+            member _.Contrast(weights, nullValue) = joint.Contrast(weights, nullValue)
+            member _.Draws(count, random) = joint.Draws(count, random)
+        }
+
+    /// A marginal with another mean, sd and quantile function.
+    let restated (mean: float, sd: float) (quantile: float -> float) (plain: IMarginal) : IMarginal =
+        { new IMarginal with
+            member _.Mean = mean
+            member _.Sd = sd
+            member _.Quantile probability = quantile probability
+            member _.Split threshold = plain.Split threshold
+        }
+
 /// Independent coordinates.
 [<Sealed>]
 type internal Product(marginals: IMarginal[], contrast: float[] -> float -> IMarginal) =

@@ -63,6 +63,8 @@ type internal Reading =
         ContrastReach: float[] -> IMarginal -> float
         /// Error rates multiply the odds of the null by this.
         NullOdds: float
+        /// The least and the greatest mean, if the prior leaves open where some of its mass lies.
+        MeanBounds: (struct (float * float)) option
         /// False under atoms that were fitted to the rows, where only means hold.
         HasSpread: bool
         /// The row's place, which gives it draws of its own.
@@ -70,8 +72,10 @@ type internal Reading =
     }
 
 /// The posterior of one row's θ. Coordinates count from 0, and probabilities lie in [0, 1] exactly.
-[<Sealed; StructuredFormatDisplay("{Display}")>]
+[<Sealed>]
 type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: Evidence, reading: Reading) =
+    inherit ShownAsText()
+
     let nullValue, hasSpread = reading.Null, reading.HasSpread
     let marginals = Array.zeroCreate<IMarginal> joint.Dimension
 
@@ -126,6 +130,7 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
                 Reach = (fun _ _ -> 0.0)
                 ContrastReach = (fun _ _ -> 0.0)
                 NullOdds = 1.0
+                MeanBounds = None
                 HasSpread = true
                 Number = 0
             }
@@ -163,6 +168,11 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
     member _.Mean(coordinate: int) : float =
         let mean = (along coordinate).Mean
         if hasSpread || evidence.IsExplained then mean else nan
+
+    /// For a censored row, the least and the greatest mean over all places where the fit's mass may lie. Mean and Sd
+    /// are NaN unless the two agree. For any other row, both are the mean.
+    member this.MeanBounds(coordinate: int) : struct (float * float) =
+        defaultArg reading.MeanBounds (struct (this.Mean coordinate, this.Mean coordinate))
 
     member _.Sd(coordinate: int) : float = (spreadOf coordinate).Sd
 
@@ -227,6 +237,7 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
             { reading with
                 Null = Contrast.ofNull nullValue own
                 HasSigns = true
+                MeanBounds = None
                 Reach = fun _ -> reading.ContrastReach own
                 ContrastReach = fun factor -> reading.ContrastReach(Vec.scale factor[0] own)
             }
@@ -237,8 +248,6 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
         Require.atLeast 0 (nameof count) count
         requireSpread ()
         joint.Draws(count, Seed.stream seed reading.Number)
-
-    member private this.Display: string = this.ToString()
 
     override this.ToString() : string =
         String.Join(

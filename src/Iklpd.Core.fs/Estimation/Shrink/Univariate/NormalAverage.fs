@@ -72,7 +72,10 @@ let private integrateShare
 
 /// The mean has a Cauchy prior as wide as the rows, and the sd the density s/(1 + s²)^(3/2), half as wide. The latter
 /// vanishes at 0: rows that happen to agree are no reason for intervals of no length.
-let private logPrior (centre: float) (spread: float) (part: Component) : float =
+let private logPrior (problem: UnivariateProblem) (part: Component) : float =
+    let centre, spread =
+        problem.Residuals.Quantile 0.5, UnivariateProblem.spread problem
+
     let a, b = (part.Centre - centre) / spread, 2.0 * part.Width / spread
 
     log (2.0 * b / Math.PI)
@@ -82,7 +85,7 @@ let private logPrior (centre: float) (spread: float) (part: Component) : float =
 
 /// The components of a grid against the rows.
 [<Sealed>]
-type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
+type private Nodes(problem: UnivariateProblem, logPrior: Component -> float, grid: NormalGrid.Grid) =
     let context, total, hasNull =
         problem.Context, problem.Residuals.Total, problem.Context.Null.IsSome
 
@@ -94,11 +97,7 @@ type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
 
     let parts, areas = Array.unzip (NormalGrid.parts grid)
 
-    let logPriors =
-        Vec.addScaled
-            areas
-            1.0
-            (Array.map (logPrior (problem.Residuals.Quantile 0.5) (UnivariateProblem.spread problem)) parts)
+    let logPriors = Vec.addScaled areas 1.0 (Array.map logPrior parts)
 
     let matrix =
         ComponentMatrix(context, problem.Rows.Length, parts.Length + 2, UnivariateProblem.logs problem parts [||])
@@ -106,6 +105,7 @@ type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
     let under = densities tailShare matrix
 
     member _.Components: Component[] = parts
+    member _.LogPriors: float[] = logPriors
     member _.Matrix: ComponentMatrix = matrix
 
     /// For some weights of the rows: the null's share beside each component, and the component's log-posterior.
@@ -142,12 +142,16 @@ type private Nodes(problem: UnivariateProblem, grid: NormalGrid.Grid) =
 
         Array.append [| ofNull; tailShare |] masses
 
-let fit (problem: UnivariateProblem) (folds: float[][]) : UnivariateCandidate =
-    let name = "normal"
+let private name = "normal"
 
+/// The grid that holds the posterior, with the null's share beside each component and the component's log-posterior.
+let private settled
+    (logPrior: Component -> float)
+    (problem: UnivariateProblem)
+    : NormalGrid.Grid * Nodes * float[] * float[] =
     let rec settle (grids: int) (start: float) (grid: NormalGrid.Grid) =
         problem.Context.Begin name
-        let nodes = Nodes(problem, grid)
+        let nodes = Nodes(problem, logPrior, grid)
         let shares, heights = nodes.Weigh((fun _ -> start), problem.Weights)
 
         match NormalGrid.refined heights grid with
@@ -155,7 +159,26 @@ let fit (problem: UnivariateProblem) (folds: float[][]) : UnivariateCandidate =
             settle (grids + 1) shares[Array.IndexOf(heights, Vec.largest heights)] next
         | _ -> grid, nodes, shares, heights
 
-    let grid, nodes, shares, heights = settle 1 0.5 (NormalGrid.first problem)
+    settle 1 0.5 (NormalGrid.first problem)
+
+/// For a problem with no null, and the log of a prior on the component: weighted draws from its posterior; the highest
+/// log-likelihood; and the highest at an sd of about 0.
+let posterior (logPrior: Component -> float) (problem: UnivariateProblem) : Component[] * float * float =
+    let grid, nodes, _, heights = settled logPrior problem
+
+    let logs =
+        Vec.addScaled heights -1.0 nodes.LogPriors
+        |> Array.map ((+) (Vec.dot problem.Weights nodes.Matrix.Tops))
+
+    NormalGrid.draws grid (Vec.exps (Vec.normalise heights)),
+    Vec.largest logs,
+    if grid.Sds.Low = 0.0 then
+        Vec.largest logs[.. grid.Means.Count - 1]
+    else
+        -infinity
+
+let fit (problem: UnivariateProblem) (folds: float[][]) : UnivariateCandidate =
+    let grid, nodes, shares, heights = settled (logPrior problem) problem
     let weights = nodes.Average(problem.Weights, shares, heights)
 
     let bulk =

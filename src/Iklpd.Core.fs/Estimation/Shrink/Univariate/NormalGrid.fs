@@ -143,6 +143,28 @@ let holdsMode (heights: float[]) (grid: Grid) : bool =
     [ near.Means, grid.Means; near.Sds, grid.Sds ]
     |> List.forall (fun (inner, outer) -> inner.Low >= outer.Low && inner.High <= outer.High)
 
+/// Components with masses that fill the cells between the nodes, from those of the nodes. For each sd, the mean is
+/// taken to be normal.
+let draws (grid: Grid) (masses: float[]) : Component[] =
+    let parts =
+        [|
+            for y, own in Array.zip (nodes grid.Sds) (Array.chunkBySize means masses) do
+                let struct (mean, sd) =
+                    Weighted.moments own (nodes grid.Means) (Array.zeroCreate means)
+
+                for offset, score in Array.allPairs [| -0.4 .. 0.2..0.41 |] [| -3.2 .. 0.4..3.21 |] do
+                    // The scores are staggered, so that no two draws share one.
+                    let z = score + 0.4 * offset
+
+                    if Array.sum own > 1e-9 then
+                        Component.normal
+                            (Array.sum own * exp (-0.5 * z * z))
+                            (mean + z * max sd (cellOf grid.Means / sqrt 12.0))
+                            (grid.Unit * sinh (y + offset * cellOf grid.Sds))
+        |]
+
+    Component.scaled (1.0 / Component.total parts) parts
+
 /// One component for each sd, with the uncertainty of the mean added to it, and then fewer where they are nearly the
 /// same.
 let compress (link: Link) (grid: Grid) (parts: Component[]) : Component[] =

@@ -5,8 +5,8 @@ module internal Iklpd.SkewedTwin
 
 open MathNet.Numerics.Distributions
 
-/// The twin has a normal component at each of these normal scores, as wide as this share of their spacing.
-let private scores, overlap = [| -2.5 .. 0.5..2.5 |], 0.55
+/// The twin has a normal component at each of these normal scores.
+let private scores = [| -2.5 .. 0.5..2.5 |]
 
 /// With a larger shape the twin is nearly the prior itself, and with a smaller one its lower quantiles underflow.
 let private leastShape, mostShape = 0.3, 15.0
@@ -19,13 +19,7 @@ let private leastErrorShare = 0.4
 
 /// The quantile function of the gamma or beta distribution with the mean and variance of the prior's bulk.
 let private twinOf (prior: UnivariatePrior) : (float -> float) option =
-    let link, nodes = prior.Link, Array.allPairs prior.Bulk [| -4.0 .. 0.5..4.0 |]
-
-    let struct (mean, sd) =
-        Weighted.moments
-            [| for part, z in nodes -> part.Mass * exp (-0.5 * z * z) |]
-            [| for part, z in nodes -> link.Back(part.Centre + z * part.Width) |]
-            (Array.zeroCreate nodes.Length)
+    let link, struct (mean, sd) = prior.Link, Component.momentsOn prior.Link prior.Bulk
 
     let isUseful (shape: float) = leastShape < shape && shape < mostShape
     let shape, size = pown (mean / sd) 2, mean * (1.0 - mean) / (sd * sd) - 1.0
@@ -47,16 +41,9 @@ let hedge (problem: UnivariateProblem) (prior: UnivariatePrior) : UnivariatePrio
         problem.Errors.Quantile 0.5 > leastErrorShare * sd
 
     let twin (quantile: float -> float) : UnivariatePrior =
-        let at (z: float) =
-            prior.Link.Of(quantile (Special.normalBelow z))
-
-        let parts =
-            scores
-            |> Array.map (fun z ->
-                Component.normal (exp (-0.5 * z * z)) (at z) (overlap * (at (z + 0.25) - at (z - 0.25))))
-
         { prior with
-            Bulk = Component.scaled (Component.total prior.Bulk / Component.total parts) parts
+            Bulk =
+                Component.scaled (Component.total prior.Bulk) (Component.atQuantiles scores (quantile >> prior.Link.Of))
         }
 
     let isPlain =

@@ -36,12 +36,6 @@ module internal TrendDesign =
     /// The number of cosines of a covariate's rank. They take the bends that a cubic cannot follow.
     let private cosines = 10
 
-    /// Only the commonest categories get effects of their own. The work grows with the cube of their number.
-    let private mostCategories = 300
-
-    /// A category with fewer rows than this gets no effect, which would be those rows' own noise, counted twice.
-    let private leastInCategory = 5.0
-
     let private numericLevels (weights: float[]) (values: float[]) : Levels =
         match Vec.indicesWhere values.Length (fun i -> Double.IsFinite values[i]) with
         | [||] -> Levels.Knots [||]
@@ -59,41 +53,6 @@ module internal TrendDesign =
             |> Array.distinct
             |> Array.sort
             |> Levels.Knots
-
-    /// Each category with its weight.
-    let private totals (names: string[]) (weights: float[]) : (string * float)[] =
-        Seq.zip names weights
-        |> Seq.filter (fst >> (<>) "")
-        |> Seq.groupBy fst
-        |> Seq.map (fun (name, rows) -> name, Seq.sumBy snd rows)
-        |> Array.ofSeq
-
-    /// The categories that get effects, in ordinal order.
-    let private commonest (sizes: (string * float)[]) : string[] =
-        sizes
-        |> Seq.filter (fun (_, size) -> size >= leastInCategory)
-        |> Seq.sortByDescending snd
-        |> Seq.truncate mostCategories
-        |> Seq.map fst
-        |> Array.ofSeq
-        |> Array.sort
-
-    /// A sentence for each covariate that has categories too rare for effects of their own.
-    let rareCategoryWarnings (covariates: (string * Covariate) list) (likelihood: Likelihood) : string list =
-        [
-            for name, covariate in covariates do
-                match covariate with
-                | Covariate.Categorical values ->
-                    let table = likelihood.Rows
-                    let names, own = Array.unzip (totals values table.Reader.Weights)
-                    let sizes = totals (Texts.gather table.Shards names) (table.Shards.Gather own)
-                    let rare = sizes.Length - (commonest sizes).Length
-
-                    if rare > 0 then
-                        $"{rare} of the {sizes.Length} categories of '{name}' are treated as unknown: "
-                        + $"only the {mostCategories} commonest, with {leastInCategory} rows or more, get effects."
-                | Covariate.Numeric _ -> ()
-        ]
 
     /// A line; a square and a cube; and cosines of the rank that shrink with their frequency, as a smooth curve's do.
     let private smoothBasis (knots: float[]) (shares: float[]) : float[][] * (int * int) list =
@@ -130,8 +89,7 @@ module internal TrendDesign =
                     Some covariate,
                     match covariate with
                     | Covariate.Numeric values -> numericLevels rows.Weights (Vec.pick rows.Numbers values)
-                    | Covariate.Categorical values ->
-                        Levels.Categories(commonest (totals (Array.map (Array.get values) rows.Numbers) rows.Weights))
+                    | Covariate.Categorical values -> Levels.ofNames (Array.map (Array.get values) rows.Numbers)
             ]
             |> List.filter (fun (_, _, levels) -> Levels.count levels > 1)
 

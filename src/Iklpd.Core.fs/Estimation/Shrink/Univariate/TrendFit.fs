@@ -41,6 +41,12 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
 
         UnivariateRows.sample most (Seed.stream context.Seed 1) whole
 
+    let manyNames, given = ManyCategories.effects whole
+
+    let searched =
+        rows.Data.Covariates
+        |> List.filter (fun (name, _) -> not (List.contains name manyNames))
+
     let designOf (some: Subset) : Subset * TrendDesign =
         let sizes =
             if triesSizes then
@@ -48,7 +54,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
             else
                 None
 
-        some, TrendDesign.create rows.Data.Covariates some sizes
+        some, TrendDesign.create searched some sizes
 
     // A row with a missing covariate is further from the trend than the others, and would widen the scale of all.
     let sample, design =
@@ -68,7 +74,17 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
                 Aspect.NullOdds
         ]
 
-    member _.IsPossible: bool = design.Terms.Length > 0
+    let effects (factor: float) (state: TrendState) : Effect[] =
+        TrendEffects.ofState (design, Array.sum sample.Weights) rows.Spread factor state
+        |> Array.append (given |> Array.map (fun effect -> effect factor))
+
+    member _.IsPossible: bool = design.Terms.Length + given.Length > 0
+
+    /// Whether a state has a trend that needs no further test.
+    member _.IsSettled(state: TrendState) : bool =
+        given.Length > 0
+        || state.Blocks |> List.exists (fun block -> block.Needed < 0.0)
+
     member _.Aspects: Aspect list = all
 
     /// A prior's log-likelihood on the sample, less `optimism` for each unit of weight.
@@ -92,7 +108,20 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
             shape.Bulk
             |> Array.filter (fun part -> part.Mass >= leastWorkingShare * Component.total shape.Bulk)
 
-        let model = TrendModel(context, rows, sample, design, { shape with Bulk = bulk })
+        let model =
+            TrendModel(
+                context,
+                rows,
+                sample,
+                design,
+                { shape with
+                    Bulk = bulk
+                    Trend =
+                        { shape.Trend with
+                            Effects = given |> Array.map (fun effect -> effect 0.0)
+                        }
+                }
+            )
 
         let start =
             match earlier with
@@ -107,8 +136,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
         start, TrendSearch.prune model (TrendSearch.grow model offered start)
 
     /// A state's effects, with the errors of their shifts.
-    member _.Effects(state: TrendState) : Effect[] =
-        TrendEffects.ofState design rows.Spread errorFactor state
+    member _.Effects(state: TrendState) : Effect[] = effects errorFactor state
 
     /// The problem that a state leaves for the shape.
     member _.Problem
@@ -130,7 +158,7 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
             { Trend.constant
                   (start.Shift + rows.Spread * intercept Aspect.Centre)
                   (start.LogScale + intercept Aspect.Scale) with
-                Effects = TrendEffects.ofState design rows.Spread 0.0 state
+                Effects = effects 0.0 state
             }
 
         UnivariateProblem.create context some tail trend (if hasOdds state then Some withOdds.Points[0].Mass else None)

@@ -45,15 +45,19 @@ type internal TrendModel
             ends
             |> Array.fold (fun sum point -> Vec.logAdd sum (log point.Mass + row.LogAt point.Centre)) tail)
 
+    /// Each row's adjustment by the shape's own trend.
+    let given =
+        Array.map2 (Trend.bind rows.Data.Covariates shape.Trend) sample.Numbers (read |> Array.map _.Size)
+
     let adjustment (coefficients: float[]) (i: int) : Adjustment =
         let columns, values = design.Entries[i]
 
         let sum (aspect: Aspect) =
             Vec.sumOver columns.Length (fun e -> values[e] * coefficients[int aspect * design.Width + columns[e]])
 
-        { Adjustment.none with
-            Shift = shape.Trend.Intercept.Shift + rows.Spread * sum Aspect.Centre
-            LogScale = shape.Trend.Intercept.LogScale + Math.Clamp(sum Aspect.Scale, -30.0, 30.0)
+        { given[i] with
+            Shift = given[i].Shift + rows.Spread * sum Aspect.Centre
+            LogScale = given[i].LogScale + Math.Clamp(sum Aspect.Scale, -30.0, 30.0)
             LogOdds = Math.Clamp(sum Aspect.NullOdds, -30.0, 30.0)
         }
 

@@ -11,6 +11,8 @@ type internal Block =
         Term: TrendTerm option
         Coefficients: int[]
         Variance: float
+        /// The log Bayes factor that it needs.
+        Needed: float
     }
 
 /// The blocks of a trend, at the mode of their coefficients.
@@ -33,14 +35,17 @@ module internal TrendSearch =
     let private neededOfCovariate = 3.0
     let private neededOfSize = 4.5
 
+    /// With fewer rows, a covariate's line or categories enter untested: a test would miss effects that matter.
+    let private leastRowsToTest = 300.0
+
     /// A block is fitted only if its score promises this share of the needed log Bayes factor.
     let private promisingShare = 0.3
 
     /// A block with a coefficient whose χ² is above this is never dropped.
     let private plainlyNeeded = 50.0
 
-    /// Fewer rows say too little about a scale or a null's share for these to have trends.
-    let private leastRowsForShape = 100.0
+    /// Fewer rows say too little for a trend to bend, or for a scale or a null's share to have one.
+    let private leastRowsToBend, leastRowsForShape = 50.0, 100.0
 
     /// The widest prior of a coefficient, by aspect: in spreads, in log scale and in log odds.
     let private widest (aspect: Aspect) : float =
@@ -171,12 +176,6 @@ module internal TrendSearch =
         |> List.map (fun variance -> { block with Variance = variance }, gainAt variance)
         |> List.maxBy snd
 
-    let private needed (block: Block) : float =
-        if block.Term.Value.Covariate.IsSome then
-            neededOfCovariate
-        else
-            neededOfSize
-
     let private blockOf
         (design: TrendDesign)
         (aspect: Aspect)
@@ -188,6 +187,7 @@ module internal TrendSearch =
             Term = term
             Coefficients = Array.init count ((+) (int aspect * design.Width + first))
             Variance = widest aspect
+            Needed = 0.0
         }
 
     let intercepts (design: TrendDesign) (aspects: Aspect list) : Block list =
@@ -199,8 +199,22 @@ module internal TrendSearch =
             for aspect in aspects do
                 for term in design.Terms do
                     for first, count in term.Groups do
-                        if aspect = Aspect.Centre || rows >= leastRowsForShape then
-                            blockOf design aspect (Some term) (term.First + first, count)
+                        let isLine = aspect = Aspect.Centre && first = 0
+
+                        if
+                            isLine
+                            || rows
+                               >= (if aspect = Aspect.Centre then
+                                       leastRowsToBend
+                                   else
+                                       leastRowsForShape)
+                        then
+                            { blockOf design aspect (Some term) (term.First + first, count) with
+                                Needed =
+                                    if term.Covariate.IsNone then neededOfSize
+                                    elif isLine && rows < leastRowsToTest then -infinity
+                                    else neededOfCovariate
+                            }
         ]
 
     /// Adds blocks for as long as one gains enough evidence. Each aspect's most promising is fitted, since a change of
@@ -212,7 +226,7 @@ module internal TrendSearch =
 
         let tryAdding (block: Block, _: float) =
             match fit model (state.Blocks @ [ block ]) state.Coefficients with
-            | next when next.Evidence > state.Evidence + needed block -> Some next
+            | next when next.Evidence > state.Evidence + block.Needed -> Some next
             | _ -> None
 
         let fresh = List.filter isNew offered
@@ -225,7 +239,7 @@ module internal TrendSearch =
             (fun first block -> promise slopes state first block, first + block.Coefficients.Length)
             (chosenOf state.Blocks).Length
         |> fst
-        |> List.filter (fun (block, gain) -> gain > promisingShare * needed block)
+        |> List.filter (fun (block, gain) -> gain > promisingShare * block.Needed)
         |> List.groupBy (fun (block, _) -> block.Aspect)
         |> List.choose (snd >> List.sortByDescending snd >> List.truncate 2 >> List.tryPick tryAdding)
         |> function
@@ -245,7 +259,7 @@ module internal TrendSearch =
                      |> List.filter (fun other -> other.Coefficients[0] <> block.Coefficients[0]))
                     cleared
 
-            if rest.Evidence + needed block > state.Evidence then
+            if rest.Evidence + block.Needed > state.Evidence then
                 Some rest
             else
                 None

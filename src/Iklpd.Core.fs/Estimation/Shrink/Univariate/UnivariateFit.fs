@@ -123,7 +123,7 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
                 search.LogLikelihood((shapeOf (withoutTrend some.Value)).Chosen.Prior, 0.0)
                 + clearGain
 
-        if isClear () || net > worth flat.Value then
+        if search.IsSettled state || isClear () || net > worth flat.Value then
             Some
                 { found with
                     Chosen.Prior.Trend.Effects = search.Effects state
@@ -139,12 +139,12 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
         let level, centre = search.Grow([ Aspect.Centre ], working, None)
 
         match
-            (if centre.Blocks.Length > level.Blocks.Length then
+            (if centre.Blocks.Length > level.Blocks.Length || search.IsSettled centre then
                  alternate 1 (roughShape working centre) (Some centre)
              else
                  alternate 1 (TrendFit.standardised problem flat.Value.Chosen.Prior) None)
         with
-        | shape, state when state.Blocks.Length > level.Blocks.Length ->
+        | shape, state when state.Blocks.Length > level.Blocks.Length || search.IsSettled state ->
             withTrend (max 0.0 (state.Cost - level.Cost)) shape state
         | _ -> None
 

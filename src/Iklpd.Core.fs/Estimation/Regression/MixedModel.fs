@@ -1,0 +1,305 @@
+/// A regression's coefficients when θ is taken to be Gaussian: the mixed model of lme4 and metafor. A mixing
+/// distribution on atoms can absorb the effect of a covariate that is given to whole groups, and this cannot.
+///
+/// Each group's posterior is a variational Gaussian (Ormerod and Wand, 2012), so an iteration is a Newton step of a
+/// linear mixed model. θ's covariance Σ follows by REML, in the updates of Fellner and Schall. Columns are
+/// standardised.
+module internal Iklpd.MixedModel
+
+open System
+open System.Threading
+open Iklpd.Kernels
+
+/// Σ has a prior proportional to its determinant to half this power. An estimate of 0 would make intervals too short.
+let private awayFromZero = 0.4
+
+/// This many times Σ is added to both sides of Σ's update, which tames it and does not move its fixed point.
+let private damping = 0.5
+
+/// Log-means and log-odds have a normal prior with this precision, which matters only where the rows set no limit.
+/// That is where it supplies more than this share of a coefficient's precision.
+let private vaguePrecision, unboundedShare = 0.01, 0.05
+
+/// A step changes no log-mean or log-odds by much more than this.
+let private longestStep = 1.5
+
+/// A group counts as at most this many times as precise as Σ. Beyond that, eliminating it would leave no digits.
+let private sharpest = 1e10
+
+/// The fit is at rest once a step promises less than this, and changes log det Σ by less than this.
+let private leastGain, leastChange = 1e-3, 5e-3
+let private mostSteps = 150
+
+/// From this many groups on, an interval also holds the sandwich estimate's, which does not rest on the model.
+let private leastForSandwich = 50.0
+
+/// A group's quadratic model, with its own θ eliminated.
+type private Reduced =
+    {
+        /// The Cholesky factor of θ's posterior precision.
+        Factor: float[]
+        /// θ's own Newton step, and what that promises.
+        Step: float[]
+        Gain: float
+        /// For each coefficient, how far θ gives way when that moves.
+        Yields: float[][]
+        Score: float[]
+        Information: float[]
+    }
+
+type Fit =
+    {
+        /// The mean of θ, and then the fixed coefficients.
+        Estimates: float[]
+        /// The covariance of two weighted sums of the estimates.
+        Covariance: float[] -> float[] -> float
+        /// The ends for a weighted sum at some level. They are NaN if the rows do not determine its error.
+        Interval: float -> float[] -> float * float
+    }
+
+let private unitVector (length: int) (k: int) : float[] =
+    Vec.scatter length 0.0 [| k |] [| 1.0 |]
+
+/// `effect` is the group's θ less the mean, and `earlier` the factor of its precision, or empty.
+let private reduce
+    (rows: RegressionRows)
+    (estimates: float[], precision: float[][])
+    (members: int[])
+    (effect: float[], earlier: float[])
+    : Reduced =
+    let p, q = estimates.Length, effect.Length
+
+    let variance (i: int) =
+        if earlier.Length = 0 || rows.Response = Response.Normal then
+            0.0
+        else
+            Triangular.inverseForm earlier (Vec.init q (fun k -> rows.Design[k][i]))
+
+    let at =
+        LinearFit.expandOver
+            variance
+            rows
+            members
+            (Vec.init p (fun k -> estimates[k] + (if k < q then effect[k] else 0.0)))
+
+    let kept =
+        min 1.0 (sharpest / Vec.maxOver q (fun k -> at.Information[k * p + k] / precision[k][k]))
+
+    let entry (k: int) (l: int) =
+        kept * at.Information[max k l * p + min k l]
+
+    let factor =
+        Triangular.factor q 0.0 (Vec.lowerTriangle q (fun k l -> entry k l + precision[k][l]))
+
+    let columns = Array.init p (entry >> Vec.init q)
+    let yields = Array.map (Triangular.solve factor) columns
+    let pull = Vec.init q (fun k -> kept * at.Score[k] - Vec.dot precision[k] effect)
+    let step = Triangular.solve factor pull
+
+    {
+        Factor = factor
+        Step = step
+        Gain = Vec.dot pull step
+        Yields = yields
+        Score = Vec.init p (fun k -> kept * at.Score[k] - Vec.dot yields[k] pull)
+        Information = Vec.lowerTriangle p (fun k l -> entry k l - Vec.dot yields[k] columns[l])
+    }
+
+/// How far a group's θ gives way to a move of the coefficients.
+let private yieldTo (move: float[]) (group: Reduced) : float[] =
+    Vec.init group.Step.Length (fun a -> Vec.sumOver move.Length (fun k -> move[k] * group.Yields[k][a]))
+
+let fit (token: CancellationToken) (model: LinearModel) : Fit =
+    let rows, p, q = model.Rows, model.Rows.Design.Length, model.Own
+
+    let used =
+        Vec.indicesWhere rows.Groups.Length (fun g -> rows.Groups[g].Length > 0 && model.Weights[g] > 0.0)
+
+    let groups, weights =
+        Array.map (Array.get rows.Groups) used, Vec.pick used model.Weights
+
+    let all, count, isNormal =
+        Array.concat groups, Array.sum weights, rows.Response = Response.Normal
+
+    let each (ofGroup: int -> 'T) : 'T[] =
+        let found = Array.zeroCreate groups.Length
+        Chunks.Run(model.Threads, groups.Length, 256, fun g -> found[g] <- ofGroup g)
+        found
+
+    let total (terms: float[][]) : float[] =
+        let sum = Array.zeroCreate terms[0].Length
+        Array.iter2 (fun weight (term: float[]) -> Vectors.AddScaled(weight, ReadOnlySpan term, Span sum)) weights terms
+        sum
+
+    // The groups, less the coefficients that only they inform: the degrees of freedom of Σ.
+    let df =
+        count
+        - (rows.Design
+           |> Array.sumBy (fun column ->
+               if
+                   groups
+                   |> Array.forall (fun own -> own |> Array.forall (fun i -> column[i] = column[own[0]]))
+               then
+                   1.0
+               else
+                   0.0))
+
+    // Single Bernoulli trials show neither Σ nor, therefore, the scale of the coefficients.
+    let hasScale =
+        rows.Response <> Response.Binomial
+        || groups |> Array.exists (fun own -> Array.sumBy (Array.get rows.B) own > 1.0)
+
+    let origin =
+        LinearFit.pooled (RegressionRows(rows.Response, rows.A, rows.B, rows.Offset, rows.Design[..0], groups))
+        |> Vec.scatter p 0.0 [| 0 |]
+
+    let vague =
+        let columns = Array.map (Vec.pick all) rows.Design
+        let scale = if isNormal then 0.0 else vaguePrecision / float all.Length
+
+        columns
+        |> Array.map (fun column -> columns |> Array.map (Vec.dot column) |> Vec.scale scale)
+
+    let shortened (step: float[]) (reach: float) : float[] =
+        if isNormal || reach < longestStep then
+            step
+        else
+            Vec.scale (longestStep / reach) step
+
+    let result
+        (estimates: float[])
+        (precision: float[][])
+        (reduced: Reduced[])
+        (factor: float[])
+        (isStill: bool)
+        : Fit =
+        let form (matrix: float[][]) (vector: float[]) =
+            Vec.dot vector (Array.map (Vec.dot vector) matrix)
+
+        /// The share of an estimate's variance that comes from Σ.
+        let ofSigma (sum: float[]) : float =
+            let direction = Triangular.solve factor sum
+
+            Vec.dot weights (reduced |> Array.map (yieldTo direction >> form precision))
+            / Vec.dot sum direction
+
+        let interval (level: float) (sum: float[]) : float * float =
+            let direction, centre = Triangular.solve factor sum, Vec.dot sum estimates
+            let variance, share = Vec.dot sum direction, ofSigma sum / ofSigma (unitVector p 0)
+
+            let sandwich =
+                if count < leastForSandwich then
+                    0.0
+                else
+                    Vec.dot weights (reduced |> Array.map (fun own -> pown (Vec.dot direction own.Score) 2))
+                    * count
+                    / df
+
+            // Satterthwaite's rule: an estimate from within groups does not share the error of Σ.
+            let half =
+                if isStill && hasScale && (df >= 1.0 || share < 1e-3) then
+                    let degrees = min 1e5 (max 1.0 df / pown (min 1.0 share) 2)
+
+                    MathNet.Numerics.Distributions.StudentT.InvCDF(0.0, 1.0, degrees, 0.5 + 0.5 * level)
+                    * sqrt (max variance sandwich)
+                else
+                    nan
+
+            match form vague direction > unboundedShare * variance, centre > Vec.dot sum origin with
+            | true, true -> centre - half, infinity + half
+            | true, false -> -infinity - half, centre + half
+            | false, _ -> centre - half, centre + half
+
+        {
+            Estimates = estimates
+            Covariance = fun first second -> Vec.dot first (Triangular.solve factor second)
+            Interval = interval
+        }
+
+    let rec climb (steps: int) (estimates: float[]) (loadings: float[][]) (effects: (float[] * float[])[]) : Fit =
+        let sigma =
+            Vec.lowerTriangle q (fun k l -> loadings |> Array.sumBy (fun own -> own[k] * own[l]))
+
+        let inverse (factor: float[]) =
+            Array.init q (unitVector q >> Triangular.solve factor)
+
+        let precision = inverse (Triangular.factor q (1e-14 * sigma[0]) sigma)
+
+        let reduced =
+            each (fun g -> reduce rows (estimates, precision) groups[g] effects[g])
+
+        let information = total (reduced |> Array.map _.Information)
+
+        let factor =
+            Triangular.factor
+                p
+                (1e-15 * information[0])
+                (Vec.lowerTriangle p (fun k l -> information[k * p + l] + vague[k][l]))
+
+        let score =
+            Vec.addScaled
+                (total (reduced |> Array.map _.Score))
+                -1.0
+                (Array.map (Vec.dot (Vec.addScaled estimates -1.0 origin)) vague)
+
+        let full = Triangular.solve factor score
+
+        let step =
+            shortened full (sqrt (Vec.dot full (Array.map (Vec.dot full) vague) / vaguePrecision))
+
+        let next =
+            each (fun g ->
+                let own = Vec.addScaled reduced[g].Step -1.0 (yieldTo step reduced[g])
+                Vec.addScaled (fst effects[g]) 1.0 (shortened own (Vec.largestSize own)), reduced[g].Factor)
+
+        // At rest, the scatter of the groups' effects is what Σ predicts for it.
+        let side (added: float) (ofGroup: int -> float[]) : float[] =
+            Triangular.factor q (1e-15 * sigma[0]) (Vec.addScaled (total (each ofGroup)) added sigma)
+
+        let observed =
+            side (damping + awayFromZero) (fun g ->
+                Vec.lowerTriangle q (fun k l -> (fst next[g])[k] * (fst next[g])[l]))
+
+        let expected =
+            side damping (fun g ->
+                let own, shared =
+                    inverse reduced[g].Factor,
+                    Array.map (Triangular.forward factor) (Array.transpose reduced[g].Yields)
+
+                Vec.lowerTriangle q (fun k l -> sigma[k * q + l] - own[k][l] - Vec.dot shared[k] shared[l]))
+
+        let isFree = df >= 1.0 && hasScale
+
+        let gain =
+            Vec.dot full score + Vec.dot weights (reduced |> Array.map _.Gain) / count
+
+        let change =
+            abs (Triangular.logDeterminant q observed - Triangular.logDeterminant q expected)
+
+        if
+            (gain < leastGain && (not isFree || 2.0 * change < leastChange))
+            || steps = mostSteps
+            || token.IsCancellationRequested
+        then
+            result (Vec.addScaled estimates 1.0 step) precision reduced factor (gain < 100.0 * leastGain)
+        elif isFree then
+            climb
+                (steps + 1)
+                (Vec.addScaled estimates 1.0 step)
+                (Array.map (Triangular.forward expected >> Triangular.times observed) loadings)
+                next
+        else
+            climb (steps + 1) (Vec.addScaled estimates 1.0 step) loadings next
+
+    let spread =
+        if isNormal then
+            Vec.maxOver all.Length (fun m -> abs (rows.A[all[m]] - rows.Offset[all[m]] - origin[0]))
+            + 1.0 / sqrt (Column.typical (Vec.pick all rows.B))
+        else
+            0.7
+
+    climb
+        0
+        origin
+        (Array.init q (unitVector q >> Vec.scale spread))
+        (Array.create groups.Length (Array.zeroCreate q, [||]))

@@ -1,0 +1,202 @@
+namespace Iklpd
+
+open System
+open System.Threading
+open Iklpd.RegressionDesign
+open Iklpd.TextColumns
+
+/// A regression with each column moved to mean 0 and scaled to sd 1.
+[<Sealed>]
+type internal StandardRegression(regression: Regression, token: CancellationToken) =
+    let slopes, shared, used = predictorsOf regression
+    let predictors = Array.append slopes shared
+
+    let names, own =
+        predictors |> Array.collect _.ColumnNames, (slopes |> Array.collect _.ColumnNames).Length
+
+    do Column.requireCount "covariates" (1 + names.Length)
+    let raw = columnsOf regression (fun _ -> false) predictors
+    let means, sds = Array.unzip (Array.map (Design.moments used) raw)
+
+    let columns =
+        raw
+        |> Array.mapi (fun k -> Array.map (fun value -> (value - means[k]) / sds[k]))
+
+    do Design.requireIndependent used names columns
+    let model = modelOf regression columns[.. own - 1] columns[own..]
+    let mixed = lazy (MixedModel.fit token model)
+
+    member _.Model: LinearModel = model
+    member _.Mixed: Lazy<MixedModel.Fit> = mixed
+
+    /// The weights that give each of the first coefficients in the data's units, from the intercept on. That is taken
+    /// where their columns are 0, and any later ones are at their means.
+    member _.InUnits(count: int) : float[][] =
+        let scattered = Vec.scatter (1 + names.Length) 0.0
+
+        [|
+            scattered [| 0 .. count - 1 |] (Vec.init count (fun k -> if k = 0 then 1.0 else -means[k - 1] / sds[k - 1]))
+            for k in 1 .. count - 1 do
+                scattered [| k |] [| 1.0 / sds[k - 1] |]
+        |]
+
+    /// All coefficients of the mixed model, from the intercept on.
+    member this.Coefficients(level: float) : Coefficient[] =
+        (Array.append [| "intercept" |] names, this.InUnits(1 + names.Length))
+        ||> Array.map2 (fun name weights ->
+            let lower, upper = mixed.Value.Interval level weights
+
+            {
+                Name = name
+                Estimate = Vec.dot weights mixed.Value.Estimates
+                Lower = lower
+                Upper = upper
+            })
+
+    /// With the coefficients of the first of the fixed covariates.
+    member _.Parts(count: int, coefficients: Coefficient[]) : RegressionParts =
+        {
+            Slopes = slopes
+            Fixed = Array.take count shared
+            Offset = regression.Offset
+            Coefficients = coefficients
+            Covariance = [||]
+            Level = 0.0
+            Maxima = 1
+        }
+
+/// The linear effects that a shrinkage fit reports, and how any fit prints its own.
+module internal Coefficients =
+    [<Literal>]
+    let Level = 0.95
+
+    /// The ends of an interval are printed with this many digits.
+    let private endDigits = 4
+
+    /// The prior's covariates get coefficients only if they have at most this many columns. Those are estimated from a
+    /// sample of this many rows.
+    let private mostColumns, mostRows = 40, 10_000
+
+    let warnings (coefficients: Coefficient[]) : Warning list =
+        [
+            for own in coefficients do
+                if Double.IsInfinity own.Lower || Double.IsInfinity own.Upper then
+                    Warning(
+                        "unbounded-coefficient",
+                        $"the rows set no limit to the coefficient of '{own.Name}' on at least one side, "
+                        + "so its estimate means little."
+                    )
+        ]
+
+    /// Named estimates with their intervals, under a title. A level of 0 stands for no intervals.
+    let describe (title: string) (level: float) (all: Coefficient[]) : string list =
+        let column (digits: int) (name: string) (value: Coefficient -> float) =
+            numbers digits name (Array.map value all)
+
+        [
+            if all.Length > 0 then
+                ""
+
+                title
+                + (if level > 0.0 then
+                       $", with {100.0 * level:G4}%% intervals:"
+                   else
+                       ":")
+
+                yield!
+                    lines
+                        [
+                            padded "" (all |> Array.map _.Name)
+                            column UsualDigits "estimate" _.Estimate
+                            if level > 0.0 then
+                                column endDigits "lower" _.Lower
+                                column endDigits "upper" _.Upper
+                        ]
+                    |> Array.map _.TrimEnd()
+        ]
+
+    /// The regression with the prior's covariates as further fixed ones. None if those have too many columns, or if
+    /// some are constant or collinear, which does a prior no harm.
+    let private beside (token: CancellationToken) (regression: Regression) : StandardRegression option =
+        let taken =
+            Array.concat [ regression.Slopes; regression.Fixed; Option.toArray regression.Offset ]
+
+        let others =
+            regression.Data.Covariates
+            |> List.filter (fun (name, _) -> not (Array.contains name taken))
+
+        let width (_: string, covariate: Covariate) =
+            match covariate with
+            | Covariate.Numeric _ -> 1
+            | Covariate.Categorical values -> (Array.distinct values).Length - 1
+
+        let wider = Array.append regression.Fixed (Array.ofList (List.map fst others))
+
+        try
+            if others.IsEmpty || List.sumBy width others > mostColumns then
+                None
+            else
+                Some(
+                    StandardRegression(Regression(regression.Data, regression.Slopes, wider, regression.Offset), token)
+                )
+        with :? ArgumentException ->
+            None
+
+    /// A regression's design under its mixed model, and all the coefficients of that.
+    let ofRegression (token: CancellationToken) (regression: Regression) : RegressionParts * Coefficient[] =
+        let standard =
+            beside token regression
+            |> Option.defaultWith (fun () -> StandardRegression(regression, token))
+
+        let all, parts =
+            standard.Coefficients Level, standard.Parts(regression.Fixed.Length, [||])
+
+        let own, shared =
+            standard.Model.Own, (parts.Fixed |> Array.collect _.ColumnNames).Length
+
+        let weights = standard.InUnits(own + shared)
+
+        { parts with
+            Coefficients = Array.sub all own shared
+            Covariance =
+                weights
+                |> Array.map (fun row -> Array.map (standard.Mixed.Value.Covariance row) weights)
+            Level = Level
+        },
+        all
+
+    /// The coefficients of the covariates of single rows, for each column of x. Only the families of a regression and
+    /// estimates of a location have them.
+    let ofCovariates (context: FitContext) (labels: string[]) (whole: Dataset) : Coefficient[] =
+        let family, d = whole.Likelihood.Family, labels.Length
+
+        let isLocation =
+            family.IsLocation && not family.IsSelected && not family.Form.IsOpaque
+
+        if
+            whole.Covariates.IsEmpty
+            || not (isLocation || (d = 1 && family.Traits.Response.IsSome))
+        then
+            [||]
+        else
+            let data = Excerpt.sample (mostRows / d) (Seed.stream context.Seed 18) whole
+
+            let ofColumn (k: int) (label: string) : Coefficient[] =
+                let rows =
+                    if isLocation then
+                        Likelihood.normal (Dataset.estimates k data) (Each(Dataset.errors k data))
+                        |> Likelihood.withWeights (Dataset.weights data)
+                    else
+                        data.Likelihood
+
+                match beside context.Token (Regression(Dataset(rows, data.Covariates, None), [||], [||], None)) with
+                | Some standard ->
+                    [|
+                        for own in standard.Coefficients Level ->
+                            { own with
+                                Name = (if d > 1 then $"{label}: " else "") + own.Name
+                            }
+                    |]
+                | None -> [||]
+
+            Array.concat (Array.mapi ofColumn labels)

@@ -1,0 +1,164 @@
+/// Shrinkage fits to regressions, and the coefficients of covariates.
+module Iklpd.Tests.RandomEffects
+
+open System
+open Expecto
+open Iklpd
+open Iklpd.Experiments
+open Iklpd.Tests.ShrinkTables
+
+let private shrunk = Shrink.fitRegression ShrinkOptions.defaults
+
+let private ends (own: Coefficient) = [ own.Estimate; own.Lower; own.Upper ]
+
+let private cases =
+    [
+        for (name, _, _) as response in Panels.responses do
+            test $"intervals cover for {name} rows: within groups, between them, and of the groups themselves" {
+                for shares in
+                    Array.transpose (Array.init 50 (Panels.once response false 20 >> fun (held, _, _) -> held)) do
+                    atMost (Array.average shares) 0.89 "the least coverage"
+            }
+
+        test "the NPMLE's coefficient of a treatment for whole groups has an interval that covers" {
+            Array.init 25 (fun seed ->
+                let _, regression, _ = Panels.simulate Panels.responses[1] false 20 seed
+                let own = (Regression.fit regression).Coefficients[1]
+                Peers.holds (own.Lower, own.Upper) 0.5)
+            |> fun held -> atMost (Array.average held) 0.88 "the least coverage"
+        }
+
+        test "balanced normal groups give the two-sample t interval of their means" {
+            let means, arm =
+                noisy 1 (Array.zeroCreate 24) |> Array.map ((*) 30.0), Array.init 24 (fun g -> float (g % 2))
+
+            let fit =
+                Dataset.create (Likelihood.normal (Array.init 48 (fun i -> means[i / 2])) (Same 1.0))
+                |> Dataset.withNumeric "arm" (Array.init 48 (fun i -> arm[i / 2]))
+                |> Regression.create [] [ "arm" ]
+                |> Regression.groupedBy (Groups.ofLabels (Seq.init 48 (fun i -> i / 2)))
+                |> shrunk
+
+            let arms =
+                Array.init 2 (fun a ->
+                    means
+                    |> Array.indexed
+                    |> Array.filter (fun (g, _) -> g % 2 = a)
+                    |> Array.map snd)
+
+            let difference = Array.average arms[1] - Array.average arms[0]
+
+            let half =
+                2.0739
+                * sqrt ((arms |> Array.sumBy MathNet.Numerics.Statistics.Statistics.Variance) / 12.0)
+
+            near 1e-6 difference fit.Coefficients[1].Estimate "the estimate"
+            between half (1.02 * half) (fit.Coefficients[1].Upper - difference) "half of its interval"
+        }
+
+        test "an offset is an exposure, and a saved fit answers as the fit does" {
+            let _, regression, table = Panels.simulate Panels.responses[1] false 30 1
+            let sizes = Array.init 180 (fun i -> 1.0 + float (i % 5))
+
+            let over exposure =
+                Dataset.create (Likelihood.poisson (snd table[0]) exposure)
+                |> Dataset.withNumeric "within" (snd table[1])
+
+            let grouped =
+                Regression.create [] [ "within" ]
+                >> Regression.groupedBy regression.Data.Groups.Value
+
+            let offset =
+                over (Same 1.0)
+                |> Dataset.withNumeric "size" (Array.map log sizes)
+                |> grouped
+                |> Regression.withOffset "size"
+
+            let fit = shrunk offset
+
+            allClose
+                1e-8
+                (ends (shrunk (grouped (over (Each sizes)))).Coefficients[1])
+                (ends fit.Coefficients[1])
+                "the coefficient"
+
+            use file = new IO.MemoryStream()
+            FitFile.write file fit
+            file.Position <- 0L
+            let loaded = FitFile.read file
+            Expect.equal loaded.Summary fit.Summary "the summary"
+
+            for column in [ "intercept_upper"; "x_fitted" ] do
+                allClose
+                    1e-12
+                    ((Fit.table fit offset.Data).Item column)
+                    ((Fit.table loaded offset.Data).Item column)
+                    column
+        }
+
+        test "slopes get intervals of their own, and their mean is a coefficient" {
+            let random, group = Random 2, Array.init 600 (fun i -> i / 10)
+
+            let slopes, z =
+                Array.init 60 (fun _ -> 1.0 + 0.5 * Targets.gaussian random), noisy 3 (Array.zeroCreate 600)
+
+            let intercepts = noisy 4 (Array.zeroCreate 60)
+
+            let regression =
+                ofUnitErrors (noisy 5 (group |> Array.mapi (fun i g -> intercepts[g] + slopes[g] * z[i])))
+                |> Dataset.withNumeric "z" z
+                |> Regression.create [ "z" ] []
+                |> Regression.groupedBy (Groups.ofLabels group)
+
+            let fit = shrunk regression
+            between fit.Coefficients[1].Lower fit.Coefficients[1].Upper 1.0 "the mean slope"
+            between fit.Summaries[1].Sd.Lower fit.Summaries[1].Sd.Upper 0.5 "the slopes' sd"
+
+            atMost
+                (coverage slopes (Shrink.posteriors fit regression.Data |> Seq.map _.Contrast([| 0.0; 1.0 |])))
+                0.9
+                "the least coverage"
+        }
+
+        test "a group's prior depends on a covariate that is constant in it, and on no other" {
+            let group = Array.init 400 (fun i -> i / 4)
+            let z = group |> Array.map (fun g -> float (g % 10))
+
+            let fitWith values =
+                ofUnitErrors (noisy 6 z)
+                |> Dataset.withNumeric "z" values
+                |> Dataset.groupedBy (Groups.ofLabels group)
+                |> Shrink.fit
+
+            Expect.sequenceEqual (fitWith z).Trends [ "the centre depends on 'z'" ] "the trend"
+            near 0.05 1.0 (fitWith z).Coefficients[1].Estimate "its slope"
+            rejects "'z' varies within the group '0'" (fun () -> fitWith (Array.init 400 float))
+        }
+
+        test "a moderator of thirteen studies is a line, whose slope is covered" {
+            let figures =
+                Array.transpose (Array.init 40 (Studies.moderated ShrinkOptions.defaults (0.4, 0) >> fst))
+
+            atMost (Array.average figures[1]) 0.9 "the least coverage"
+            // The raw estimates have 0.054, and the posterior under the true prior 0.014.
+            atMost 0.027 (Array.average figures[0]) "the squared error"
+            let z = Array.init 13 float
+
+            let data =
+                Dataset.create (Likelihood.normal (noisy 7 z) (Same 1.0))
+                |> Dataset.withNumeric "z" z
+
+            let prior =
+                (Shrink.fitWith (ShrinkOptions.noNull ShrinkOptions.defaults) data).Prior
+
+            let steps =
+                Array.init 13 (fun i -> Prior.mean 0 (Prior.ofRow i data prior))
+                |> Array.pairwise
+                |> Array.map (fun (a, b) -> b - a)
+
+            allClose 1e-9 (Array.create 12 steps[0]) steps "the steps of the centre"
+        }
+    ]
+
+[<Tests>]
+let tests = testList "random effects" cases
