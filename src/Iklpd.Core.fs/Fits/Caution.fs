@@ -100,7 +100,7 @@ module internal Caution =
                 NullOdds = if isWeak then weakNullOdds else 1.0
                 Reach =
                     if isCareful && isEntangled then
-                        (fun k -> reach i (Vec.scatter prior.Dimension 0.0 [| k |] [| 1.0 |]))
+                        (fun k -> reach i (Vec.axis prior.Dimension k))
                     else
                         reading.Reach
                 ContrastReach = if isCareful then reach i else reading.ContrastReach

@@ -90,8 +90,14 @@ module internal Coefficients =
 
     /// Named estimates with their intervals, under a title. A level of 0 stands for no intervals.
     let describe (title: string) (level: float) (all: Coefficient[]) : string list =
+        // The leading digits that the ends of an interval share, beyond those that any does.
+        let shared =
+            all
+            |> Array.map (fun own -> log10 (abs own.Estimate / (own.Upper - own.Lower)) - 2.0)
+            |> Array.fold (fun most own -> if own > float most then int (min own 11.0) else most) 0
+
         let column (digits: int) (name: string) (value: Coefficient -> float) =
-            numbers digits name (Array.map value all)
+            numbers (digits + shared) name (Array.map value all)
 
         [
             if all.Length > 0 then

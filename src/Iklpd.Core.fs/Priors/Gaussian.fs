@@ -161,8 +161,7 @@ module internal Gaussian =
         let d, columns = gaussian.Mean.Length, (merged [| 1.0, gaussian |]).Loadings
         let factor = Vec.lowerTriangle d (fun k a -> columns[a][k])
 
-        let inverse =
-            Array.init d (fun l -> Triangular.forward factor (Vec.scatter d 0.0 [| l |] [| 1.0 |]))
+        let inverse = Array.init d (fun l -> Triangular.forward factor (Vec.axis d l))
 
         {
             X = gaussian.Mean

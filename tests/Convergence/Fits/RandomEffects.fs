@@ -28,6 +28,28 @@ let private cases =
             |> fun held -> atMost (Array.average held) 0.88 "the least coverage"
         }
 
+        test "thousands of pairs of single trials give the true coefficient and the true spread" {
+            let random, n = Random 4, 12_000
+            let z, effects = noisy 1 (Array.zeroCreate n), noisy 2 (Array.zeroCreate (n / 2))
+
+            let events =
+                Array.init n (fun i ->
+                    if random.NextDouble() * (1.0 + exp (-z[i] - 1.5 * effects[i / 2])) < 1.0 then
+                        1.0
+                    else
+                        0.0)
+
+            let fit =
+                Dataset.create (Likelihood.binomial events (Same 1.0))
+                |> Dataset.withNumeric "z" z
+                |> Regression.create [] [ "z" ]
+                |> Regression.groupedBy (Groups.ofLabels (Seq.init n (fun i -> i / 2)))
+                |> shrunk
+
+            between fit.Coefficients[1].Lower fit.Coefficients[1].Upper 1.0 "the true coefficient"
+            between fit.Summaries[0].Sd.Lower fit.Summaries[0].Sd.Upper 1.5 "the true sd"
+        }
+
         test "balanced normal groups give the two-sample t interval of their means" {
             let means, arm =
                 noisy 1 (Array.zeroCreate 24) |> Array.map ((*) 30.0), Array.init 24 (fun g -> float (g % 2))

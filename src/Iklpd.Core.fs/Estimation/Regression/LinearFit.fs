@@ -30,28 +30,18 @@ type Expansion =
         Information: float[]
     }
 
-/// A row's terms, averaged over a normal error in its predictor by the three-point Gauss–Hermite rule.
-let private averaged (rows: RegressionRows) (i: int) (eta: float) (variance: float) : struct (float * float * float) =
-    let struct (log, slope, curvature) as middle = rows.Terms(i, eta)
-
-    if variance = 0.0 then
-        middle
-    else
-        let struct (_, leftSlope, left), struct (_, rightSlope, right) =
-            rows.Terms(i, eta - sqrt (3.0 * variance)), rows.Terms(i, eta + sqrt (3.0 * variance))
-
-        struct (log, (leftSlope + 4.0 * slope + rightSlope) / 6.0, (left + 4.0 * curvature + right) / 6.0)
-
-/// The score and the information are averaged over an error in each row's predictor, which has the given variance.
-let expandOver (variance: int -> float) (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
-    let p = theta.Length
+/// The sum over some rows, from each one's log-density, slope and curvature in its predictor, by its place among them.
+let inline gather
+    (rows: RegressionRows)
+    (members: int[])
+    (p: int)
+    ([<InlineIfLambda>] terms: int -> struct (float * float * float))
+    : Expansion =
     let score, information = Array.zeroCreate<float> p, Array.zeroCreate<float>(p * p)
     let mutable total = 0.0
 
-    for i in members do
-        let struct (log, slope, curvature) =
-            averaged rows i (predictor rows theta i) (variance i)
-
+    for m in 0 .. members.Length - 1 do
+        let i, struct (log, slope, curvature) = members[m], terms m
         total <- total + log
 
         for k in 0 .. p - 1 do
@@ -67,7 +57,7 @@ let expandOver (variance: int -> float) (rows: RegressionRows) (members: int[]) 
     }
 
 let expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
-    expandOver (fun _ -> 0.0) rows members theta
+    gather rows members theta.Length (fun m -> rows.Terms(members[m], predictor rows theta members[m]))
 
 /// Maximises the log-density less ½ Σ ridges_k (θ_k − centre_k)², from the centre.
 let maximise (rows: RegressionRows) (ridges: float[]) (centre: float[]) (members: int[]) : float[] * Expansion =

@@ -1,13 +1,13 @@
 /// A regression's coefficients when θ is taken to be Gaussian: the mixed model of lme4 and metafor. A mixing
 /// distribution on atoms can absorb the effect of a covariate that is given to whole groups, and this cannot.
 ///
-/// Each group's posterior is a variational Gaussian (Ormerod and Wand, 2012), so an iteration is a Newton step of a
-/// linear mixed model. θ's covariance Σ follows by REML, in the updates of Fellner and Schall. Columns are
-/// standardised.
+/// An iteration is a Newton step in the coefficients, with each group's own θ integrated out. θ's covariance Σ follows
+/// by REML, in the updates of Fellner and Schall. Columns are standardised.
 module internal Iklpd.MixedModel
 
 open System
 open System.Threading
+open Iklpd.GroupEffect
 open Iklpd.Kernels
 
 /// Σ has a prior proportional to its determinant to half this power. An estimate of 0 would make intervals too short.
@@ -23,9 +23,6 @@ let private vaguePrecision, unboundedShare = 0.01, 0.05
 /// A step changes no log-mean or log-odds by much more than this.
 let private longestStep = 1.5
 
-/// A group counts as at most this many times as precise as Σ. Beyond that, eliminating it would leave no digits.
-let private sharpest = 1e10
-
 /// The fit is at rest once a step promises less than this, and changes log det Σ by less than this.
 let private leastGain, leastChange = 1e-3, 5e-3
 let private mostSteps = 150
@@ -33,19 +30,8 @@ let private mostSteps = 150
 /// From this many groups on, an interval also holds the sandwich estimate's, which does not rest on the model.
 let private leastForSandwich = 50.0
 
-/// A group's quadratic model, with its own θ eliminated.
-type private Reduced =
-    {
-        /// The Cholesky factor of θ's posterior precision.
-        Factor: float[]
-        /// θ's own Newton step, and what that promises.
-        Step: float[]
-        Gain: float
-        /// For each coefficient, how far θ gives way when that moves.
-        Yields: float[][]
-        Score: float[]
-        Information: float[]
-    }
+/// Of what the groups say of Σ's size, at least this share is not spent on the coefficients, whatever chance suggests.
+let private leastOwnShare = 0.05
 
 type Fit =
     {
@@ -56,58 +42,6 @@ type Fit =
         /// The ends for a weighted sum at some level. They are NaN if the rows do not determine its error.
         Interval: float -> float[] -> float * float
     }
-
-let private unitVector (length: int) (k: int) : float[] =
-    Vec.scatter length 0.0 [| k |] [| 1.0 |]
-
-/// `effect` is the group's θ less the mean, and `earlier` the factor of its precision, or empty.
-let private reduce
-    (rows: RegressionRows)
-    (estimates: float[], precision: float[][])
-    (members: int[])
-    (effect: float[], earlier: float[])
-    : Reduced =
-    let p, q = estimates.Length, effect.Length
-
-    let variance (i: int) =
-        if earlier.Length = 0 || rows.Response = Response.Normal then
-            0.0
-        else
-            Triangular.inverseForm earlier (Vec.init q (fun k -> rows.Design[k][i]))
-
-    let at =
-        LinearFit.expandOver
-            variance
-            rows
-            members
-            (Vec.init p (fun k -> estimates[k] + (if k < q then effect[k] else 0.0)))
-
-    let kept =
-        min 1.0 (sharpest / Vec.maxOver q (fun k -> at.Information[k * p + k] / precision[k][k]))
-
-    let entry (k: int) (l: int) =
-        kept * at.Information[max k l * p + min k l]
-
-    let factor =
-        Triangular.factor q 0.0 (Vec.lowerTriangle q (fun k l -> entry k l + precision[k][l]))
-
-    let columns = Array.init p (entry >> Vec.init q)
-    let yields = Array.map (Triangular.solve factor) columns
-    let pull = Vec.init q (fun k -> kept * at.Score[k] - Vec.dot precision[k] effect)
-    let step = Triangular.solve factor pull
-
-    {
-        Factor = factor
-        Step = step
-        Gain = Vec.dot pull step
-        Yields = yields
-        Score = Vec.init p (fun k -> kept * at.Score[k] - Vec.dot yields[k] pull)
-        Information = Vec.lowerTriangle p (fun k l -> entry k l - Vec.dot yields[k] columns[l])
-    }
-
-/// How far a group's θ gives way to a move of the coefficients.
-let private yieldTo (move: float[]) (group: Reduced) : float[] =
-    Vec.init group.Step.Length (fun a -> Vec.sumOver move.Length (fun k -> move[k] * group.Yields[k][a]))
 
 let fit (token: CancellationToken) (model: LinearModel) : Fit =
     let rows, p, q = model.Rows, model.Rows.Design.Length, model.Own
@@ -169,7 +103,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
     let result
         (estimates: float[])
         (precision: float[][])
-        (reduced: Reduced[])
+        (reduced: Reduced[], effects: (float[] * float[])[])
         (factor: float[])
         (isStill: bool)
         : Fit =
@@ -183,9 +117,22 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
             Vec.dot weights (reduced |> Array.map (yieldTo direction >> form precision))
             / Vec.dot sum direction
 
+        // Each group's score for the size of Σ. Log-odds grow with that, and so share its error.
+        let ofSize =
+            Vec.init groups.Length (fun g ->
+                form precision (fst effects[g]) - float q
+                + Array.sum (Array.map2 Vec.dot precision reduced[g].Covariance))
+
+        let shared =
+            total (Array.map2 (fun size own -> Vec.scale size own.Score) ofSize reduced)
+
+        let ownInformation =
+            let whole = Vec.dot weights (Array.map2 (*) ofSize ofSize)
+            max (leastOwnShare * whole) (whole - Triangular.inverseForm factor shared)
+
         let interval (level: float) (sum: float[]) : float * float =
             let direction, centre = Triangular.solve factor sum, Vec.dot sum estimates
-            let variance, share = Vec.dot sum direction, ofSigma sum / ofSigma (unitVector p 0)
+            let variance, share = Vec.dot sum direction, ofSigma sum / ofSigma (Vec.axis p 0)
 
             let sandwich =
                 if count < leastForSandwich then
@@ -194,6 +141,10 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
                     Vec.dot weights (reduced |> Array.map (fun own -> pown (Vec.dot direction own.Score) 2))
                     * count
                     / df
+                    + (if rows.Response = Response.Binomial then
+                           pown (Vec.dot direction shared) 2 / ownInformation
+                       else
+                           0.0)
 
             // Satterthwaite's rule: an estimate from within groups does not share the error of Σ.
             let half =
@@ -220,10 +171,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         let sigma =
             Vec.lowerTriangle q (fun k l -> loadings |> Array.sumBy (fun own -> own[k] * own[l]))
 
-        let inverse (factor: float[]) =
-            Array.init q (unitVector q >> Triangular.solve factor)
-
-        let precision = inverse (Triangular.factor q (1e-14 * sigma[0]) sigma)
+        let precision = Triangular.inverse q (Triangular.factor q (1e-14 * sigma[0]) sigma)
 
         let reduced =
             each (fun g -> reduce rows (estimates, precision) groups[g] effects[g])
@@ -263,8 +211,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         let expected =
             side damping (fun g ->
                 let own, shared =
-                    inverse reduced[g].Factor,
-                    Array.map (Triangular.forward factor) (Array.transpose reduced[g].Yields)
+                    reduced[g].Covariance, Array.map (Triangular.forward factor) (Array.transpose reduced[g].Yields)
 
                 Vec.lowerTriangle q (fun k l -> sigma[k * q + l] - own[k][l] - Vec.dot shared[k] shared[l]))
 
@@ -281,7 +228,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
             || steps = mostSteps
             || token.IsCancellationRequested
         then
-            result (Vec.addScaled estimates 1.0 step) precision reduced factor (gain < 100.0 * leastGain)
+            result (Vec.addScaled estimates 1.0 step) precision (reduced, next) factor (gain < 100.0 * leastGain)
         elif isFree then
             climb
                 (steps + 1)
@@ -301,5 +248,5 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
     climb
         0
         origin
-        (Array.init q (unitVector q >> Vec.scale spread))
+        (Array.init q (Vec.axis q >> Vec.scale spread))
         (Array.create groups.Length (Array.zeroCreate q, [||]))

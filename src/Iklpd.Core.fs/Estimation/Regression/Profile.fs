@@ -97,7 +97,7 @@ let private starts (problem: Problem) (mixed: MixedModel.Fit) (seed: int) : seq<
     let own, p, random = problem.Model.Own, problem.Pooled.Length, Seed.stream seed 0
 
     let scattered (k: int) =
-        let axis = Vec.scatter p 0.0 [| own + k |] [| 1.0 |]
+        let axis = Vec.axis p (own + k)
 
         mixed.Estimates[own + k]
         + startSpread * sqrt (mixed.Covariance axis axis) * Seed.gaussian random

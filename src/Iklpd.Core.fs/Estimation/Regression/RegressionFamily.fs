@@ -39,7 +39,7 @@ let private covariance (p: int) (information: float[]) : float[][] option =
                 && information[k * p + k] > 0.0)
             (seq { 0 .. p - 1 })
     then
-        Some(Array.init p (fun k -> Triangular.solve factor (Vec.scatter p 0.0 [| k |] [| 1.0 |])))
+        Some(Triangular.inverse p factor)
     else
         None
 

@@ -18,6 +18,9 @@ module internal Subset =
     /// Where the rows spread over far more than their errors, the first cells are this share of that spread.
     let private finestShare = 5e-4
 
+    /// More octaves than doubles span. Rows that are open on different sides lie this far apart.
+    let private allOctaves = 4096.0
+
     /// The rows that have weight.
     let ofWeights (weights: float[]) : Subset =
         let numbers = Vec.indicesWhere weights.Length (fun i -> weights[i] > 0.0)
@@ -125,14 +128,15 @@ module internal Subset =
         nearest
         |> Array.mapi (fun c row -> if winner c = shards.Rank then row else Elsewhere)
 
-    /// At most `most` rows that stand for those of all shards. Rows with nearly the same estimate and error share a
-    /// cell, whose weight goes to the row nearest to its mean. Unlike a sample, this keeps rare rows and adds almost no
-    /// noise.
+    /// At most `most` rows that stand for those of all shards. Rows with nearly the same estimate and error, and
+    /// the same open side, share a cell, whose weight goes to the row nearest to its mean. Unlike a sample, this keeps
+    /// rare rows and adds almost no noise.
     let representatives
         (shards: Shards)
         (most: int)
         (spread: float)
         (estimates: float[], errors: float[])
+        (openSides: float[])
         (rows: Subset)
         : Subset =
         let n, fine = rows.Numbers.Length, float (1 <<< finestBits)
@@ -141,7 +145,9 @@ module internal Subset =
             joined shards rows
         else
             let origin = Column.typicalAcross shards estimates
-            let levels = Vec.init n (fun i -> fine * Math.Log2 errors[i])
+
+            let levels =
+                Vec.init n (fun i -> fine * (Math.Log2 errors[i] + allOctaves * openSides[i]))
 
             let places =
                 Vec.init n (fun i ->

@@ -14,7 +14,7 @@ let private leastPivot = 1e-6
 
 /// The columns of the inverse of a lower triangle.
 let private inverseColumns (d: int) (lower: float[]) : float[][] =
-    Array.init d (fun l -> Triangular.forward lower (Vec.scatter d 0.0 [| l |] [| 1.0 |]))
+    Array.init d (fun l -> Triangular.forward lower (Vec.axis d l))
 
 /// The columns of the inverse W of a correlation matrix's Cholesky factor. Unobserved coordinates are independent.
 let private whitening (d: int) (isObserved: int -> bool) (correlation: int -> int -> float) : float[][] option =

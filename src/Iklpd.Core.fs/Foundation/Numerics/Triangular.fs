@@ -89,3 +89,7 @@ let inverseForm (l: float[]) (b: float[]) : float =
 /// log det L
 let logDeterminant (order: int) (l: float[]) : float =
     Vec.sumOver order (fun j -> log l[j * order + j])
+
+/// The rows of (L Lᵀ)⁻¹.
+let inverse (order: int) (l: float[]) : float[][] =
+    Array.init order (Vec.axis order >> solve l)

@@ -82,6 +82,9 @@ let scatter (length: int) (filler: float) (places: int[]) (values: float[]) : fl
 
     all
 
+/// The k-th unit vector.
+let axis (length: int) (k: int) : float[] = scatter length 0.0 [| k |] [| 1.0 |]
+
 let inline indicesWhere (length: int) ([<InlineIfLambda>] holds: int -> bool) : int[] =
     let found = ResizeArray<int>()
 

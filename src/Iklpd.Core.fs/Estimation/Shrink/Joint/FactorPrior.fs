@@ -51,8 +51,7 @@ let private uncertainty (shape: FactorShape) (origin: float[]) (sums: FactorSums
         let size =
             Vec.sumOver terms (fun b -> pown (Vec.sumOver terms (fun a -> factor[a * terms + b] * own[a])) 2)
 
-        Vec.sumOver terms (fun a -> Triangular.inverseForm factor (Vec.scatter terms 0.0 [| a |] [| 1.0 |])),
-        size < limit)
+        Vec.sumOver terms (fun a -> Triangular.inverseForm factor (Vec.axis terms a)), size < limit)
 
 /// Where a coordinate could be exactly null, half of the Gaussian's mass says that it is. The rows cannot tell the two
 /// apart, so neither a sign nor an exact null is then claimed.

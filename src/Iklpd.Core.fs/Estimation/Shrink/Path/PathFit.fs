@@ -130,7 +130,7 @@ let private continuous (context: FitContext) (data: Dataset) : KlPath.Result * P
     // The null and the tail start with the weights that fit best beside the start as a whole.
     let shares =
         let columns =
-            Array.init (first + 1) (fun b -> matrix.LogMix(spread (Vec.scatter (first + 1) 0.0 [| b |] [| 1.0 |])))
+            Array.init (first + 1) (fun b -> matrix.LogMix(spread (Vec.axis (first + 1) b)))
 
         let small =
             ComponentMatrix(

@@ -23,13 +23,21 @@ let private shapeDoubt, doubtPerSd = 0.5, 0.45
 /// does for a skewness.
 let private rowsToHalve = 25.0
 
+/// The prior of the sd dies out beyond this many spreads of the rows. Out there the tail can explain every row, and the
+/// likelihood levels off.
+let private widestInSpreads = 5.0
+
 /// The band, and the θ of a new row. The problem must have no null.
 let fit (problem: UnivariateProblem) : Band * float[] =
     let link, error = problem.Link, problem.Errors.Quantile 0.5
 
     // Jeffreys' prior, under which equal errors give the intervals of Student and of χ².
     let drawn, best, atZero =
-        NormalAverage.posterior (fun part -> -log(Special.hypot part.Width error)) problem
+        let widest = widestInSpreads * UnivariateProblem.spread problem
+
+        NormalAverage.posterior
+            (fun part -> -log(Special.hypot part.Width error) - log (1.0 + pown (part.Width / widest) 2))
+            problem
 
     let parts = Adjustment.apply problem.Trend.Intercept 1.0 drawn
     let masses, levels = parts |> Array.map _.Mass, [| 0.5; 0.025; 0.975 |]

@@ -4,6 +4,9 @@ module internal Iklpd.PriorSummaries
 /// The intervals are those of a sample of about this many cells, and of at least this many rows.
 let private sampledCells, leastSampled = 20_000, 2000
 
+/// Fewer rows set no limit to an sd.
+let private fewestRows = 3.0
+
 /// The prior is taken to be normal with no null, unless the log-likelihood of that falls short by this much.
 let private rejectingFall = 3.0
 
@@ -40,23 +43,22 @@ let private ofCoordinate
         problem.Residuals.Total, TiltBand.fit problem context.Null prior
 
     let mayBeNormal () : bool =
-        let struct (centre, sd) =
-            Component.moments (
-                Array.append
-                    prior.Bulk
-                    (prior.Points
-                     |> Array.map (fun point ->
-                         { point with
-                             Centre =
-                                 (point.Centre - prior.Trend.Intercept.Shift)
-                                 * exp -prior.Trend.Intercept.LogScale
-                         }))
-            )
+        let { Shift = shift; LogScale = logScale } = prior.Trend.Intercept
 
-        let logs = UnivariateProblem.logs problem [| Component.normal 1.0 centre sd |] [||]
+        let points =
+            prior.Points
+            |> Array.map (fun point ->
+                { point with
+                    Centre = (point.Centre - shift) * exp -logScale
+                })
 
-        Vec.dot problem.Weights (Vec.init problem.Weights.Length (logs >> Array.last)) >
-            tilted.LogLikelihood - hopelessFall - hopelessPerRow * total
+        [ Array.append prior.Bulk points; prior.Bulk ]
+        |> List.exists (fun parts ->
+            let struct (centre, sd) = Component.moments parts
+            let logs = UnivariateProblem.logs problem [| Component.normal 1.0 centre sd |] [||]
+
+            Vec.dot problem.Weights (Vec.init problem.Weights.Length (logs >> Array.last)) >
+                tilted.LogLikelihood - hopelessFall - hopelessPerRow * total)
 
     let bands, prediction, leastNull =
         match
@@ -71,18 +73,19 @@ let private ofCoordinate
             let own =
                 (UnivariatePosterior.unchanged (UnivariatePrior.typical prior)) :> IMarginal
 
-            Array.append
-                [| tilted |]
-                [|
-                    for band, _ in Option.toList normal do
-                        if total < leastForTilt then
-                            band
-                |],
+            [|
+                tilted
+                if total < leastForTilt then
+                    yield! normal |> Option.map fst |> Option.toArray
+            |],
             Array.map own.Quantile [| 0.5; 0.025; 0.975 |],
             nullShares[1]
 
+    // With few rows, the normal prior's moments are the steadier estimates, and the other's shape is the truer.
+    let lastFirst = Array.rev bands
+
     // The error of the origin moves all of the prior, and adds in squares to that of its mean.
-    let means = IntervalEstimate.Among(bands |> Array.collect _.Means)
+    let means = IntervalEstimate.Among(lastFirst |> Array.collect _.Means)
     let half = 0.5 * (means.Upper - means.Lower)
     let added = Special.hypot half (1.96 * originError) - half
     let sides = if added > 0.0 then [ 0.0; -added; added ] else [ 0.0 ]
@@ -94,8 +97,8 @@ let private ofCoordinate
         |]
 
     PriorSummary(
-        IntervalEstimate.Among(moved (bands |> Array.collect _.Means)),
-        IntervalEstimate.Among(bands |> Array.collect _.Sds),
+        IntervalEstimate.Among(moved (lastFirst |> Array.collect _.Means)),
+        IntervalEstimate.Among(lastFirst |> Array.collect _.Sds),
         IntervalEstimate.Among
             [|
                 Component.total (prior.Points |> Array.filter (fun own -> Some own.Centre = context.Null))
@@ -112,7 +115,7 @@ let private ofCoordinate
         |]
     )
 
-/// One for each coordinate, or none if the rows cannot be read so or the prior has no bulk on the scale of their links.
+/// One for each coordinate, or none if the rows are too few or opaque, or the prior has no bulk on their links' scale.
 /// `originError` is that of a shift of the first coordinate, which all rows share.
 let fit (context: FitContext) (prior: Prior) (originError: float) (data: Dataset) : PriorSummary[] =
     let domain = data.Likelihood.Domain
@@ -135,6 +138,9 @@ let fit (context: FitContext) (prior: Prior) (originError: float) (data: Dataset
 
         let sample = Excerpt.sample size (Seed.stream context.Seed 19) data
 
-        margins
-        |> Array.mapi (fun k ->
-            ofCoordinate quiet (if k = 0 then originError else 0.0) (UnivariateRows.create sample k))
+        if Array.sum sample.Likelihood.Rows.Reader.Weights < fewestRows then
+            [||]
+        else
+            margins
+            |> Array.mapi (fun k ->
+                ofCoordinate quiet (if k = 0 then originError else 0.0) (UnivariateRows.create sample k))

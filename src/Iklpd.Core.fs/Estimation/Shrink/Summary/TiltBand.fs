@@ -105,7 +105,7 @@ let fit (problem: UnivariateProblem) (nullValue: float option) (prior: Univariat
         let stepped = fitted + Vec.dot slopes step
 
         [|
-            0.5 * (fitted + stepped)
+            fitted + Math.Clamp(0.5 * (stepped - fitted), -half, half)
             min fitted stepped - half
             max fitted stepped + half
         |]

@@ -119,8 +119,7 @@ module internal TrendDesign =
                 match levels with
                 | Levels.Knots knots -> smoothBasis knots shares
                 | Levels.Categories names ->
-                    Array.init names.Length (fun c -> Vec.scatter names.Length 0.0 [| c |] [| 1.0 |]),
-                    [ 0, names.Length ]
+                    Array.init names.Length (fun c -> Vec.axis names.Length c), [ 0, names.Length ]
 
             let columns = Array.init basis.Length ((+) first)
 

@@ -78,7 +78,7 @@ module internal TrendSearch =
             let size, own = block.Coefficients.Length, Vec.pick block.Coefficients coefficients
 
             let unknown =
-                Vec.sumOver size (fun c -> Triangular.inverseForm factor (Vec.scatter p 0.0 [| first + c |] [| 1.0 |]))
+                Vec.sumOver size (fun c -> Triangular.inverseForm factor (Vec.axis p (first + c)))
 
             let estimate = Vec.dot own own / max 1e-3 (float size - unknown / block.Variance)
 

@@ -114,7 +114,7 @@ module internal UnivariateProblem =
         let most = if rows.IsConjugate then mostConjugate else mostIntegrated
 
         let some =
-            UnivariateRows.excerpt (Subset.representatives rows.Shards most spread all rows.Used) rows
+            UnivariateRows.excerpt (Subset.representatives rows.Shards most spread all rows.OpenSides rows.Used) rows
 
         let chosen, (residuals, errors) = some.Used, residualsOf trend some
         let read = Array.map some.Read chosen.Numbers

@@ -16,6 +16,8 @@ type internal UnivariateRows =
         Estimates: float[]
         Errors: float[]
         Sizes: float[]
+        /// −1 or 1 if a row's likelihood stays high below or above its estimate, as with no events; otherwise 0.
+        OpenSides: float[]
         /// The middle of the estimates.
         Centre: float
         /// The spread of the estimates, and at least a typical error.
@@ -28,6 +30,9 @@ type internal UnivariateRows =
 module internal UnivariateRows =
     /// Quantiles of this many rows are exact enough for a scale.
     let private mostSorted = 20_000
+
+    /// A likelihood is open on a side if it has not fallen by ½ so many errors from its estimate.
+    let private openErrors, bothSides = 4.0, [| -1.0; 1.0 |]
 
     /// Evenly spaced values of all shards, sorted.
     let sorted (shards: Shards) (weights: float[]) (values: float[]) : Weighted.Sorted =
@@ -43,8 +48,8 @@ module internal UnivariateRows =
 
         let reader, count = table.Reader, table.Count
 
-        let estimates, errors, sizes =
-            Array.zeroCreate count, Array.zeroCreate count, Array.zeroCreate count
+        let estimates, errors, sizes, sides =
+            Array.zeroCreate count, Array.zeroCreate count, Array.zeroCreate count, Array.zeroCreate count
 
         let numbers = ResizeArray<int> count
 
@@ -60,6 +65,12 @@ module internal UnivariateRows =
                 estimates[numbers.Count] <- estimate
                 errors[numbers.Count] <- error
                 sizes[numbers.Count] <- row.Size
+
+                if row.Log.IsSome then
+                    for side in bothSides do
+                        if row.LogAt(link.Back(estimate + side * openErrors * error)) > -0.5 then
+                            sides[numbers.Count] <- side
+
                 numbers.Add i
             | None -> ()
 
@@ -85,6 +96,7 @@ module internal UnivariateRows =
             Estimates = filled estimates
             Errors = filled errors
             Sizes = filled sizes
+            OpenSides = filled sides
             Centre = nan
             Spread = nan
             IsConjugate = false
