@@ -13,7 +13,7 @@ internal static class ForestPanel
     public static Plot Draw(FitView view, ShrinkFit fit)
     {
         double[][] rows = view.Forest(MostRows);
-        Scale scale = Scale.Of([.. rows.SelectMany(row => (double[])[row[0], row[3], row[4]]).Where(double.IsFinite)]);
+        Scale scale = Scale.Of([.. rows.SelectMany(row => row).Where(double.IsFinite)]);
         Plot plot = Panel.Create(
             $"Own intervals, posterior ones, and the mean{Panel.Beyond(view.UnitCount - rows.Length, "group")}",
             scale,
@@ -30,8 +30,8 @@ internal static class ForestPanel
         }
         foreach ((int i, double[] row) in rows.Index())
         {
-            Add(i + 0.85, Panel.Observed, row[0], row[0] - 1.96 * row[1], row[0] + 1.96 * row[1]);
-            Add(i + 1.15, Panel.Fitted, row[2..]);
+            Add(i + 0.85, Panel.Observed, row[..3]);
+            Add(i + 1.15, Panel.Fitted, row[3..]);
         }
         if (fit.Summaries is [{ Mean: var mean }, ..])
             Add(rows.Length + 1.5, Panel.Second, mean.Estimate, mean.Lower, mean.Upper);

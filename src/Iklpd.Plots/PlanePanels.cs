@@ -8,6 +8,9 @@ internal static class PlanePanels
     /// <summary>The contours come from the replicates in a grid of this side.</summary>
     private const int Side = 50;
 
+    /// <summary>Their heights, as roots of the highest share. One at 0 would trace single replicates.</summary>
+    private static readonly double[] Levels = [0.15, 0.3, 0.45, 0.6, 0.75, 0.9];
+
     public static Plot Data(FitView view, double[][][] replicates)
     {
         // Counts have no density between them, and are drawn as rates.
@@ -27,7 +30,9 @@ internal static class PlanePanels
         var grid = new Coordinates3d[Side, Side];
         for (int i = 0; i < Side * Side; i++)
             grid[i / Side, i % Side] = new(xs[i % Side], ys[i / Side], Math.Sqrt(shares[i / Side, i % Side] / top));
-        var contours = plot.Add.ContourLines(grid, 7);
+        var contours = plot.Add.ContourLines(grid);
+        contours.ContourLineLevels = Levels;
+        contours.Update(grid);
         (contours.LineColor, contours.LineWidth, contours.LabelStyle.IsVisible) = (Panel.Fitted, 1.5f, false);
         return plot;
     }

@@ -53,7 +53,7 @@ let tests =
                 for error in [ 0.5; 2.0 ] do
                     let found = Localization.posterior id 1.5 (Localization.forError error region)
                     between found.Lower found.Upper (1.5 / (1.0 + error * error)) "the true mean"
-                    atMost 1.3 (found.Upper - found.Lower) "the length"
+                    atMost (min 2.0 (2.0 / error)) (found.Upper - found.Lower) "the length"
 
                 rejects "within a factor of 5" (fun () -> Localization.forError 0.01 region)
             }

@@ -125,19 +125,24 @@ type internal FitView(fit: Fit, data: Dataset) =
         |> Seq.map (fun row -> Vec.init columns (fun k -> if row.Status.IsObserved then row.Mean k else nan))
         |> Array.transpose
 
-    /// For each of the first rows or groups, in their own order: the estimate of the first coordinate and its error,
-    /// and the posterior mean and its interval. They are NaN where there are none.
+    /// For the first rows or groups: the own estimate and 95% interval, and then the posterior mean and interval.
     member _.Forest(count: int) : float[][] =
         Shrink.posteriors fit data
         |> Seq.truncate count
         |> Seq.mapi (fun i row ->
-            let own, struct (lower, upper) =
-                units.Likelihood.Rows.Reader.TryScalar(i, 0), row.Interval(0, 0.95)
+            let link, struct (lower, upper) =
+                Link.ofDomain units.Likelihood.Domain 0, row.Interval(0, 0.95)
 
-            let part (value: ScalarRow -> float) =
-                own |> Option.map value |> Option.defaultValue nan
+            let struct (own, error) =
+                units.Likelihood.Rows.Reader.TryScalar(i, 0)
+                |> Option.map link.Place
+                |> Option.defaultValue (struct (nan, nan))
 
-            [| part _.Estimate; part _.Error; row.Mean 0; lower; upper |])
+            [|
+                for z in [ 0.0; -1.96; 1.96 ] do
+                    link.Back(own + z * error)
+                yield! [ row.Mean 0; lower; upper ]
+            |])
         |> Array.ofSeq
 
     member _.UnitCount: int = units.Likelihood.RowCount

@@ -16,11 +16,12 @@ let private cases =
             [
                 Studies.cases[0], 10
                 Studies.cases[2], 40
+                Studies.cases[3], 10
                 Studies.cases[3], 120
                 Studies.cases[4], 10
             ] do
             test $"the intervals of summaries and ranks cover: {case.Name}, {rows} rows" {
-                let held = Array.init 30 (Studies.once case rows >> fun (own, _, _) -> own)
+                let held = Array.init 80 (Studies.once case rows >> fun (own, _, _) -> own)
                 atMost (Array.average (Array.concat held)) 0.92 "the least coverage of all"
 
                 for shares in Array.transpose held do

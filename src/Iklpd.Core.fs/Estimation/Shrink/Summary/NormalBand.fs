@@ -13,15 +13,19 @@ let private rejectingFall = 1.92
 
 /// Rows that pass for normal may not be. Tails that are a little heavier lengthen the interval of log sd by this
 /// factor.
-let private kurtosisDoubt = 1.15
+let private kurtosisDoubt = 1.2
 
 /// Such a shape moves the median by up to this many sds, and a quantile by this much more for each sd that it lies from
 /// the median.
-let private shapeDoubt, doubtPerSd = 0.5, 0.45
+let private shapeDoubt, doubtPerSd = 0.5, 0.6
 
 /// That doubt halves its square with this many exact rows. A noisy row counts by the cube of its reliability, as it
 /// does for a skewness.
 let private rowsToHalve = 25.0
+
+/// Only the normal shape limits a quantile that no row lies beyond. Its doubt on that side grows by this many times the
+/// chance of that.
+let private unseenDoubt = 8.0
 
 /// The prior of the sd dies out beyond this many spreads of the rows. Out there the tail can explain every row, and the
 /// likelihood levels off.
@@ -58,14 +62,22 @@ let fit (problem: UnivariateProblem) : Band * float[] =
 
     let quantiles (z: float) : float[] =
         let doubt = unit * (shapeDoubt + doubtPerSd * abs z)
+
+        let outward (side: float) =
+            if side * z > 0.0 then
+                doubt
+                * (1.0 + unseenDoubt * Special.normalBelow (abs z) ** problem.Residuals.Total)
+            else
+                doubt
+
         let own = central (parts |> Array.map (fun part -> part.Centre + z * part.Width))
 
         Array.map
             link.Back
             [|
                 own[0]
-                own[0] - Special.hypot (own[0] - own[1]) doubt
-                own[0] + Special.hypot (own[2] - own[0]) doubt
+                own[0] - Special.hypot (own[0] - own[1]) (outward -1.0)
+                own[0] + Special.hypot (own[2] - own[0]) (outward 1.0)
             |]
 
     {
