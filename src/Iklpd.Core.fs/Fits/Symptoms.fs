@@ -13,6 +13,9 @@ let private edgeWidth, leastRange = 0.3, 1.5
 /// An edge is no accident if noise would leave it less often than this.
 let private edgeChance = 1e-5
 
+/// A few rows may crowd by chance, so their density is taken from a count that is lower by this many of its sds.
+let private crowdSds = 2.5
+
 /// Rows with an estimate and an error of 0 are no accident from this share on.
 let private leastZeroShare = 0.01
 
@@ -37,11 +40,14 @@ let private requireNoHole (value: float) (sample: Likelihood) : unit =
         let crowd =
             float (sizes |> Array.filter (fun own -> own < edge + edgeWidth) |> Array.distinct).Length
 
+        let leastCrowd = max 0.1 (crowd - crowdSds * sqrt crowd)
+
         let slope =
             sqrt (float d)
-            * (0.5 + sqrt (2.0 * log (max 1.0 (0.4 * edgeWidth * float sizes.Length / crowd))))
+            * (0.5
+               + sqrt (2.0 * log (max 1.0 (0.4 * edgeWidth * float sizes.Length / leastCrowd))))
 
-        if (1.0 - exp (-edgeWidth * slope)) ** crowd < edgeChance then
+        if (1.0 - exp (-edgeWidth * slope)) ** (crowd - 1.0) < edgeChance then
             $"No row is within {edge:F2} standard errors of the null, and many are just beyond, so the rows were "
             + "kept for being significant. Give the whole table, or for one column of normal rows state the "
             + $"threshold: --selected {edge:F2} or --one-sided in the tool, or Likelihood.selected."

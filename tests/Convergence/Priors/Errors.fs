@@ -132,6 +132,11 @@ let private errors =
             atMost 0.05 (nullShare found) "the share of nulls"
         }
 
+        test "a dozen studies of a real effect are not taken for a table of hits, though the weakest crowd" {
+            let z = [| 1.7; 1.75; 1.8; 1.85; 1.9; 1.95; 1.98; 2.6; 3.0; 3.3; 3.9; 4.4; 5.0 |]
+            near 0.1 (Array.average z) (Shrink.fit (ofUnitErrors z)).Summaries[0].Mean.Estimate "the pooled effect"
+        }
+
         test "q-values hold among rows that were kept for being significant" {
             let found =
                 [|
