@@ -148,8 +148,12 @@ module internal Coefficients =
         with :? ArgumentException ->
             None
 
-    /// A regression's design under its mixed model, and all the coefficients of that.
-    let ofRegression (token: CancellationToken) (regression: Regression) : RegressionParts * Coefficient[] =
+    /// A regression's design under its mixed model; and all its coefficients, once the prior of θ is fitted. For
+    /// counts, the mean of θ depends on that prior's shape, so it moves there, and its interval holds both.
+    let ofRegression
+        (token: CancellationToken)
+        (regression: Regression)
+        : RegressionParts * (Prior -> PriorSummary[] -> Coefficient[]) =
         let standard =
             beside token regression
             |> Option.defaultWith (fun () -> StandardRegression(regression, token))
@@ -162,6 +166,29 @@ module internal Coefficients =
 
         let weights = standard.InUnits(own + shared)
 
+        let moved (prior: Prior) (summaries: PriorSummary[]) (k: int) (given: Coefficient) : Coefficient =
+            if k >= own || standard.Model.Rows.Response = Kernels.Response.Normal then
+                given
+            else
+                let origin = given.Estimate - Vec.dot weights[k] standard.Mixed.Value.Estimates
+
+                let mean =
+                    match Array.tryItem k summaries with
+                    | Some summary -> summary.Mean.Map((+) origin)
+                    | None ->
+                        // A fitted prior's mean is noisy, so a gap counts in full only from the interval's length on.
+                        let gap = origin + Prior.mean k prior - given.Estimate
+                        let shift = gap * min 1.0 (pown (gap / (given.Upper - given.Lower)) 2)
+
+                        IntervalEstimate(given.Estimate, given.Lower, given.Upper)
+                            .Map((+) (if Double.IsFinite shift then shift else 0.0))
+
+                { given with
+                    Estimate = mean.Estimate
+                    Lower = min given.Lower mean.Lower
+                    Upper = max given.Upper mean.Upper
+                }
+
         { parts with
             Coefficients = Array.sub all own shared
             Covariance =
@@ -169,7 +196,7 @@ module internal Coefficients =
                 |> Array.map (fun row -> Array.map (standard.Mixed.Value.Covariance row) weights)
             Level = Level
         },
-        all
+        fun prior summaries -> Array.mapi (moved prior summaries) all
 
     /// The coefficients of the covariates of single rows, for each column of x. Only the families of a regression and
     /// estimates of a location have them.
@@ -198,9 +225,14 @@ module internal Coefficients =
                 match beside context.Token (Regression(Dataset(rows, data.Covariates, None), [||], [||], None)) with
                 | Some standard ->
                     [|
-                        for own in standard.Coefficients Level ->
+                        for place, own in Array.indexed (standard.Coefficients Level) do
+                            // The intercept of counts depends on the prior's shape, and has no sound interval.
+                            let lost = if place = 0 && not isLocation then nan else 0.0
+
                             { own with
                                 Name = (if d > 1 then $"{label}: " else "") + own.Name
+                                Lower = own.Lower + lost
+                                Upper = own.Upper + lost
                             }
                     |]
                 | None -> [||]

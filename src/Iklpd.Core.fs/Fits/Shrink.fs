@@ -89,9 +89,19 @@ module Shrink =
             @ Misfit.warnings options.Seed choice.Prior data.Likelihood.ColumnNames rows
             |> FitParts.create (likelihood.With data.Likelihood.Labels) (choice.Name, choice.Prior, choice.Converged)
 
+        let summaries =
+            if options.Class.GivesIntervals then
+                PriorSummaries.fit
+                    context
+                    choice.Prior
+                    (design |> Option.map _.OriginError |> Option.defaultValue 0.0)
+                    rows
+            else
+                [||]
+
         let coefficients =
             match linear with
-            | Some(_, all) -> all
+            | Some(_, under) -> under choice.Prior summaries
             | None -> Coefficients.ofCovariates context parts.Labels rows
 
         let shrink =
@@ -104,15 +114,7 @@ module Shrink =
                     }
                 Errors = errors
                 Trends = choice.Prior.DescribeTrends family.SizeName
-                Summaries =
-                    if options.Class.GivesIntervals then
-                        PriorSummaries.fit
-                            context
-                            choice.Prior
-                            (design |> Option.map _.OriginError |> Option.defaultValue 0.0)
-                            rows
-                    else
-                        [||]
+                Summaries = summaries
                 Coefficients = coefficients
                 Regression = design
             }

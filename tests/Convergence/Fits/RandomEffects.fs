@@ -50,6 +50,26 @@ let private cases =
             between fit.Summaries[0].Sd.Lower fit.Summaries[0].Sd.Upper 1.5 "the true sd"
         }
 
+        test "the mean intercept of counts is covered where the groups are of two kinds" {
+            let random, n = Random 2, 6000
+            let z = noisy 1 (Array.zeroCreate n)
+
+            let counts =
+                Array.init n (fun i ->
+                    let rate = exp (0.2 * z[i] + (if i / 10 % 4 = 0 then -2.5 else 0.5))
+                    float (MathNet.Numerics.Distributions.Poisson.Sample(random, rate)))
+
+            let fit =
+                Dataset.create (Likelihood.poisson counts (Same 1.0))
+                |> Dataset.withNumeric "z" z
+                |> Regression.create [] [ "z" ]
+                |> Regression.groupedBy (Groups.ofLabels (Seq.init n (fun i -> i / 10)))
+                |> shrunk
+
+            near 1e-9 fit.Summaries[0].Mean.Estimate fit.Coefficients[0].Estimate "the prior's mean"
+            between fit.Coefficients[0].Lower fit.Coefficients[0].Upper -0.25 "the true mean"
+        }
+
         test "balanced normal groups give the two-sample t interval of their means" {
             let means, arm =
                 noisy 1 (Array.zeroCreate 24) |> Array.map ((*) 30.0), Array.init 24 (fun g -> float (g % 2))
