@@ -57,4 +57,4 @@ write "genes.csv" "gene,b1,b2,b3,se1,se2,se3,truth1,truth2,truth3" 500 (fun rand
     let cells =
         List.map2 (fun own error -> own + error * gaussian random) truth se @ se @ truth
 
-    String.Join(",", string gene :: List.map (sprintf "%.3f") cells))
+    String.Join(",", string gene :: [ for cell in cells -> $"%.3f{cell}" ]))
