@@ -52,7 +52,9 @@ let statistics (options: TableOptions) : string list =
 let columns (options: TableOptions) (threads: int) (counts: float[]) (drawn: float[][]) : float[][] =
     rank threads options.Seed counts drawn
     let tail = int (float drawn[0].Length * 0.5 * (1.0 - defaultArg options.Level 0.95))
-    drawn |> Array.iter (fun (ranks: float[]) -> Array.Sort ranks)
+
+    for ranks in drawn do
+        Array.Sort ranks
 
     [|
         if options.HasRanks then
