@@ -42,8 +42,9 @@ let private refitted (priors: PriorClass) (context: FitContext) (rows: FitRows) 
         }
     ]
 
-/// A hedge stays unless it falls short of the best by this many standard errors, and this much more.
-let private hedgingErrors, hedgingShortfall = 2.5, 3.0
+/// A hedge stays unless it falls short of the best by this many standard errors, and this much more. The best of a
+/// dozen rivals is flattered by chance, and a needless hedge costs at most half of its shortfall.
+let private hedgingErrors, hedgingShortfall = 3.0, 3.0
 
 /// Sharp detail that held-out rows barely favour may be false, so half of the prior goes to a smoother rival.
 let private hedged (choice: Choice) (rival: Contender, standing: Candidate) : Choice =
