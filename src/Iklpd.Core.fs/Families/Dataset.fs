@@ -130,7 +130,7 @@ module Dataset =
         let ofCovariate (covariate: Covariate) =
             match covariate with
             | Covariate.Numeric values -> Covariate.Numeric(Vec.pick rows values)
-            | Covariate.Categorical values -> Covariate.Categorical(Array.map (Array.get values) rows)
+            | Covariate.Categorical values -> Covariate.Categorical(Vec.pick rows values)
 
         Dataset(
             data.Likelihood.With(data.Likelihood.Rows.Shard(rows, Kernels.Shards.Alone)),

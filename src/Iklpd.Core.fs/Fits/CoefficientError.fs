@@ -73,7 +73,7 @@ let apply (fit: RegressionParts) (isRelative: bool) (data: Dataset) : int -> Row
 
                 joint.Draws(count, random)
                 |> Array.map (fun theta ->
-                    Vec.addScaled theta 1.0 (Triangular.times factor (Vec.init q (fun _ -> Seed.gaussian random))))
+                    Vec.plus theta (Triangular.times factor (Vec.init q (fun _ -> Seed.gaussian random))))
         }
 
     fun g row -> row.Revised(revised g, fun reading -> { reading with HasSigns = true })

@@ -26,6 +26,6 @@ let under (prior: Measure) (h: float -> float) (x: float) (localization: Localiz
         if System.Double.IsNaN x then
             prior.Logs
         else
-            Vec.addScaled prior.Logs 1.0 (Array.map (localization.Parts.Law.Row x).LogAt atoms)
+            Vec.plus prior.Logs (Array.map (localization.Parts.Law.Row x).LogAt atoms)
 
     Vec.dot (Vec.exps (Vec.normalise logs)) (Array.map h atoms)

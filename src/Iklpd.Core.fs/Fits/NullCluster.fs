@@ -71,7 +71,7 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
         |> Option.defaultWith (fun () -> Vec.typical [| for row in rows -> row.X[k] |])
 
     let origin = if rows.Length > 0 then Vec.init d centre else [||]
-    let scores = [| for row in rows -> row.Whiten(Vec.addScaled row.X -1.0 origin) |]
+    let scores = [| for row in rows -> row.Whiten(Vec.minus row.X origin) |]
 
     let near =
         Vec.indicesWhere rows.Length (fun i -> Vec.largestSize scores[i] < furthest)
@@ -111,7 +111,7 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
 
             let own = logsUnder share inner
             let totals = Array.map2 Vec.logAdd own (logsUnder (1.0 - share) outer)
-            Vec.exps (Vec.addScaled own -1.0 totals), Vec.dot weights totals
+            Vec.exps (Vec.minus own totals), Vec.dot weights totals
 
         let sizes = points |> Array.map (fun point -> Vec.dot point.Mean point.Mean)
         let edge = (Weighted.Sorted(sizes, weights)).Quantile 0.8

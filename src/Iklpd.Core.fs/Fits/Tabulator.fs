@@ -184,7 +184,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
             let own =
                 {
                     Counts = counts
-                    LocalRates = Array.map (Array.get columns) tails
+                    LocalRates = Vec.pick tails columns
                 }
 
             this.Rank [| own |]

@@ -92,7 +92,7 @@ module internal Gaussian =
 
     let moved (shift: float[]) (gaussian: Gaussian) : Gaussian =
         { gaussian with
-            Mean = Vec.addScaled gaussian.Mean 1.0 shift
+            Mean = Vec.plus gaussian.Mean shift
         }
 
     let isPoint (gaussian: Gaussian) : bool =
@@ -161,7 +161,7 @@ module internal Gaussian =
         let d, columns = gaussian.Mean.Length, (merged [| 1.0, gaussian |]).Loadings
         let factor = Vec.lowerTriangle d (fun k a -> columns[a][k])
 
-        let inverse = Array.init d (fun l -> Triangular.forward factor (Vec.axis d l))
+        let inverse = Triangular.inverseColumns d factor
 
         {
             X = gaussian.Mean

@@ -9,6 +9,14 @@ open Iklpd.Tests.ShrinkTables
 
 let private shrunk = Shrink.fitRegression ShrinkOptions.defaults
 
+/// With one fixed covariate.
+let private inGroupsOf size (z: float[]) likelihood =
+    Dataset.create likelihood
+    |> Dataset.withNumeric "z" z
+    |> Regression.create [] [ "z" ]
+    |> Regression.groupedBy (Groups.ofLabels (Seq.init z.Length (fun i -> i / size)))
+    |> shrunk
+
 let private ends (own: Coefficient) = [ own.Estimate; own.Lower; own.Upper ]
 
 let private cases =
@@ -39,12 +47,7 @@ let private cases =
                     else
                         0.0)
 
-            let fit =
-                Dataset.create (Likelihood.binomial events (Same 1.0))
-                |> Dataset.withNumeric "z" z
-                |> Regression.create [] [ "z" ]
-                |> Regression.groupedBy (Groups.ofLabels (Seq.init n (fun i -> i / 2)))
-                |> shrunk
+            let fit = inGroupsOf 2 z (Likelihood.binomial events (Same 1.0))
 
             between fit.Coefficients[1].Lower fit.Coefficients[1].Upper 1.0 "the true coefficient"
             between fit.Summaries[0].Sd.Lower fit.Summaries[0].Sd.Upper 1.5 "the true sd"
@@ -59,12 +62,7 @@ let private cases =
                     let rate = exp (0.2 * z[i] + (if i / 10 % 4 = 0 then -2.5 else 0.5))
                     float (MathNet.Numerics.Distributions.Poisson.Sample(random, rate)))
 
-            let fit =
-                Dataset.create (Likelihood.poisson counts (Same 1.0))
-                |> Dataset.withNumeric "z" z
-                |> Regression.create [] [ "z" ]
-                |> Regression.groupedBy (Groups.ofLabels (Seq.init n (fun i -> i / 10)))
-                |> shrunk
+            let fit = inGroupsOf 10 z (Likelihood.poisson counts (Same 1.0))
 
             near 1e-9 fit.Summaries[0].Mean.Estimate fit.Coefficients[0].Estimate "the prior's mean"
             between fit.Coefficients[0].Lower fit.Coefficients[0].Upper -0.25 "the true mean"

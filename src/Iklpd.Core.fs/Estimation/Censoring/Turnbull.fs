@@ -140,7 +140,7 @@ let step (rows: RowTable) : Step<Measure> =
 
         let atoms =
             {
-                Points = Array.map (Array.get problem.Points) kept
+                Points = Vec.pick kept problem.Points
                 Logs = Vec.logs weights
                 Weights = weights
                 Loss = loss

@@ -125,7 +125,7 @@ module Localization =
                         solve
                             (Region.pearson parts.Level counts)
                             (Array.init counts.Length (fun k ->
-                                Array.map (max 0.0) (Vec.addScaled (feature k) -1.0 (feature (k - 1)))))
+                                Array.map (max 0.0) (Vec.minus (feature k) (feature (k - 1)))))
                     )
                 | MarginalTest.Band(knots, lower, upper) ->
                     withKnots

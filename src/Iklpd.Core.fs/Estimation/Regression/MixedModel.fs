@@ -49,8 +49,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
     let used =
         Vec.indicesWhere rows.Groups.Length (fun g -> rows.Groups[g].Length > 0 && model.Weights[g] > 0.0)
 
-    let groups, weights =
-        Array.map (Array.get rows.Groups) used, Vec.pick used model.Weights
+    let groups, weights = Vec.pick used rows.Groups, Vec.pick used model.Weights
 
     let all, count, isNormal =
         Array.concat groups, Array.sum weights, rows.Response = Response.Normal
@@ -188,7 +187,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
             Vec.addScaled
                 (total (reduced |> Array.map _.Score))
                 -1.0
-                (Array.map (Vec.dot (Vec.addScaled estimates -1.0 origin)) vague)
+                (Array.map (Vec.dot (Vec.minus estimates origin)) vague)
 
         let full = Triangular.solve factor score
 
@@ -197,8 +196,8 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
 
         let next =
             each (fun g ->
-                let own = Vec.addScaled reduced[g].Step -1.0 (yieldTo step reduced[g])
-                Vec.addScaled (fst effects[g]) 1.0 (shortened own (Vec.largestSize own)), reduced[g].Factor)
+                let own = Vec.minus reduced[g].Step (yieldTo step reduced[g])
+                Vec.plus (fst effects[g]) (shortened own (Vec.largestSize own)), reduced[g].Factor)
 
         // At rest, the scatter of the groups' effects is what Σ predicts for it.
         let side (added: float) (ofGroup: int -> float[]) : float[] =
@@ -228,15 +227,15 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
             || steps = mostSteps
             || token.IsCancellationRequested
         then
-            result (Vec.addScaled estimates 1.0 step) precision (reduced, next) factor (gain < 100.0 * leastGain)
+            result (Vec.plus estimates step) precision (reduced, next) factor (gain < 100.0 * leastGain)
         elif isFree then
             climb
                 (steps + 1)
-                (Vec.addScaled estimates 1.0 step)
+                (Vec.plus estimates step)
                 (Array.map (Triangular.forward expected >> Triangular.times observed) loadings)
                 next
         else
-            climb (steps + 1) (Vec.addScaled estimates 1.0 step) loadings next
+            climb (steps + 1) (Vec.plus estimates step) loadings next
 
     let spread =
         if isNormal then

@@ -67,7 +67,7 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
 
     /// log f_i
     member this.LogMix(weights: float[]) : float[] =
-        Vec.addScaled tops 1.0 (Vectors.Log(this.Mix weights))
+        Vec.plus tops (Vectors.Log(this.Mix weights))
 
     /// Σ_i v_i L_ij
     member _.Sum(values: float[]) : float[] =
@@ -120,7 +120,7 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
             sums
 
         context.Init(stretches, 1, ofStretch)
-        |> Array.reduce (fun sum own -> Vec.addScaled sum 1.0 own)
+        |> Array.reduce Vec.plus
         |> Array.chunkBySize count
 
     /// Σ_i v_i² L_ij L_ik, in the lower triangle.

@@ -12,10 +12,6 @@ let private negligibleBeyond = 12.0
 /// A correlation matrix with a smaller pivot is singular but for rounding.
 let private leastPivot = 1e-6
 
-/// The columns of the inverse of a lower triangle.
-let private inverseColumns (d: int) (lower: float[]) : float[][] =
-    Array.init d (fun l -> Triangular.forward lower (Vec.axis d l))
-
 /// The columns of the inverse W of a correlation matrix's Cholesky factor. Unobserved coordinates are independent.
 let private whitening (d: int) (isObserved: int -> bool) (correlation: int -> int -> float) : float[][] option =
     let entry (k: int) (l: int) =
@@ -26,7 +22,7 @@ let private whitening (d: int) (isObserved: int -> bool) (correlation: int -> in
     let factor = Triangular.factor d 0.0 (Vec.lowerTriangle d entry)
 
     if Seq.forall (fun k -> factor[k * d + k] > leastPivot) (seq { 0 .. d - 1 }) then
-        Some(inverseColumns d factor)
+        Some(Triangular.inverseColumns d factor)
     else
         None
 
@@ -58,7 +54,7 @@ let private row (units: float[]) (columns: float[]) : NormalRow =
     let filled =
         Vec.lowerTriangle d (fun k l -> if k = l && not (isObserved k) then 1.0 else root[k * d + l])
     // The columns of its inverse, the Cholesky factor of Σ.
-    let factor = inverseColumns d filled
+    let factor = Triangular.inverseColumns d filled
 
     {
         X = Array.sub columns 0 d

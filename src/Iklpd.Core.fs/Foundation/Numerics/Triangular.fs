@@ -93,3 +93,7 @@ let logDeterminant (order: int) (l: float[]) : float =
 /// The rows of (L Lᵀ)⁻¹.
 let inverse (order: int) (l: float[]) : float[][] =
     Array.init order (Vec.axis order >> solve l)
+
+/// The columns of L⁻¹.
+let inverseColumns (order: int) (l: float[]) : float[][] =
+    Array.init order (Vec.axis order >> forward l)

@@ -36,7 +36,7 @@ type internal GaussianUpdate(row: NormalRow, prior: Gaussian) =
             row.Whiten vector
 
     let product (a: float[]) (b: float[]) : float = Vec.sumOver d (fun k -> a[k] * b[k])
-    let offset = whiten (Vec.addScaled row.X -1.0 gaussian.Mean)
+    let offset = whiten (Vec.minus row.X gaussian.Mean)
     let loadings = Array.map whiten gaussian.Loadings
 
     let factor =

@@ -100,7 +100,7 @@ module internal Site =
         let rec climb (steps: int) (height: float) (at: Gaussian) : Site =
             let site = expand logs at
             let next = GaussianUpdate(site.Row, reference).Posterior()
-            let step = Vec.addScaled next.Mean -1.0 at.Mean
+            let step = Vec.minus next.Mean at.Mean
 
             let reached, mode =
                 best

@@ -31,7 +31,7 @@ let private principal (count: int) (centre: float[]) (points: float[][]) (weight
     let moments = Array.zeroCreate<float>(d * d)
 
     for i in 0 .. points.Length - 1 do
-        let offset = Vec.addScaled points[i] -1.0 centre
+        let offset = Vec.minus points[i] centre
 
         for k in 0 .. d - 1 do
             Kernels.Vectors.AddScaled(weights[i] / total * offset[k], ReadOnlySpan offset, Span(moments, k * d, d))

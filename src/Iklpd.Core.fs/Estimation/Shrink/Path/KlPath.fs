@@ -64,7 +64,7 @@ let private implicitStep
 
         matrix.GradientFunctions(weights, rows)
         |> Array.mapi (fun b sums ->
-            let moved = Vec.addScaled logs[b] -1.0 previous[b]
+            let moved = Vec.minus logs[b] previous[b]
             let level = tau - Vec.dot weights[b] moved
 
             Vec.init m (fun j ->

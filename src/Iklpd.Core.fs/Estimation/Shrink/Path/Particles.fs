@@ -63,8 +63,7 @@ type internal Particles(start: Gaussian) =
         if row.IsExact then
             convolved row.Site shift
         else
-            let logs =
-                row.Logs(points |> Array.map (fun point -> Vec.addScaled point 1.0 shift))
+            let logs = row.Logs(points |> Array.map (fun point -> Vec.plus point shift))
 
             if Weighted.effectiveCount logs >= leastResolved then
                 logs

@@ -113,7 +113,7 @@ let fit
             [|
                 for draw, share in Array.zip draws shares do
                     if draw.Part = 0 && share > 0.0 then
-                        weights[r] * share, Gaussian.point (Vec.addScaled draw.U -1.0 own)
+                        weights[r] * share, Gaussian.point (Vec.minus draw.U own)
             |]
 
         let points = Array.concat (context.Init(rows.Length, 16, posterior))

@@ -94,9 +94,7 @@ let effects (rows: UnivariateRows) : string list * (float -> Effect)[] =
                 match covariate with
                 | Covariate.Categorical values ->
                     let levels =
-                        Levels.ofNames (
-                            Texts.gather rows.Shards (Array.distinct (Array.map (Array.get values) rows.Used.Numbers))
-                        )
+                        Levels.ofNames (Texts.gather rows.Shards (Array.distinct (Vec.pick rows.Used.Numbers values)))
 
                     let count = Levels.count levels
 

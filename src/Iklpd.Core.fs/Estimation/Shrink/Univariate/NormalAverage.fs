@@ -97,7 +97,7 @@ type private Nodes(problem: UnivariateProblem, logPrior: Component -> float, gri
 
     let parts, areas = Array.unzip (NormalGrid.parts grid)
 
-    let logPriors = Vec.addScaled areas 1.0 (Array.map logPrior parts)
+    let logPriors = Vec.plus areas (Array.map logPrior parts)
 
     let matrix =
         ComponentMatrix(context, problem.Rows.Length, parts.Length + 2, UnivariateProblem.logs problem parts [||])
@@ -117,7 +117,7 @@ type private Nodes(problem: UnivariateProblem, logPrior: Component -> float, gri
                 0.0, logLikelihood (under j) weights 0.0
 
         let shares, integrals = Array.unzip (context.Init(parts.Length, 4, ofComponent))
-        shares, Vec.addScaled logPriors 1.0 integrals
+        shares, Vec.plus logPriors integrals
 
     /// The weights of the null, the tail and the components, averaged over that posterior and the chance that every row
     /// is null.
@@ -167,7 +167,7 @@ let posterior (logPrior: Component -> float) (problem: UnivariateProblem) : Comp
     let grid, nodes, _, heights = settled logPrior problem
 
     let logs =
-        Vec.addScaled heights -1.0 nodes.LogPriors
+        Vec.minus heights nodes.LogPriors
         |> Array.map ((+) (Vec.dot problem.Weights nodes.Matrix.Tops))
 
     NormalGrid.draws grid (Vec.exps (Vec.normalise heights)),
