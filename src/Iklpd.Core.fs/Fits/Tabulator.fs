@@ -129,8 +129,8 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let unitOf, revise = FitPosteriors.unitOf data, methods.Revise false data
         let rowsOf = FitPosteriors.rowsOf data
 
-        let fitted, fittedOf =
-            Array.zeroCreate n, methods.Linear |> Option.map (fun (_, ofRows) -> ofRows data)
+        let fittedOf = methods.Linear |> Option.map (fun (_, ofRows) -> ofRows data)
+        let fitted = Array.zeroCreate (if fittedOf.IsSome then n else 0)
 
         for argument, thresholds in [ "above", options.Above; "below", options.Below ] do
             thresholds |> Option.iter (Column.perRow argument 0 n (fun _ -> None) >> ignore)
@@ -150,7 +150,9 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
 
                 odd[i] <- oddity row
 
-                for ofRow in fittedOf |> Option.map (fun values -> values plain) |> Option.toArray do
+                if fittedOf.IsSome then
+                    let ofRow = fittedOf.Value plain
+
                     for place in own do
                         fitted[place] <- if isBlank row then nan else ofRow place
 

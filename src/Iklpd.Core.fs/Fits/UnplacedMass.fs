@@ -60,11 +60,12 @@ let atInfinity (prior: Measure) (far: int[]) : RowPosterior -> RowPosterior =
         Array.transpose prior.Support.Points
         |> Array.map (fun own ->
             let others = if near.Length > 0 then Vec.pick near own else [| 0.0 |]
+            let least, greatest = Vec.smallest others, Vec.largest others
 
             own
             |> Array.map (fun value ->
-                if value > Vec.largest others then infinity
-                elif value < Vec.smallest others then -infinity
+                if value > greatest then infinity
+                elif value < least then -infinity
                 else value))
 
     fun row ->

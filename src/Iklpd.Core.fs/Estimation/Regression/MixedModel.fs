@@ -43,6 +43,9 @@ type Fit =
         Interval: float -> float[] -> float * float
     }
 
+let private form (matrix: float[][]) (vector: float[]) : float =
+    Vec.dot vector (Array.map (Vec.dot vector) matrix)
+
 let fit (token: CancellationToken) (model: LinearModel) : Fit =
     let rows, p, q = model.Rows, model.Rows.Design.Length, model.Own
 
@@ -106,15 +109,14 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         (factor: float[])
         (isStill: bool)
         : Fit =
-        let form (matrix: float[][]) (vector: float[]) =
-            Vec.dot vector (Array.map (Vec.dot vector) matrix)
-
         /// The share of an estimate's variance that comes from Σ.
         let ofSigma (sum: float[]) : float =
             let direction = Triangular.solve factor sum
 
             Vec.dot weights (reduced |> Array.map (yieldTo direction >> form precision))
             / Vec.dot sum direction
+
+        let ofMean = ofSigma (Vec.axis p 0)
 
         // Each group's score for the size of Σ. Log-odds grow with that, and so share its error.
         let ofSize =
@@ -131,7 +133,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
 
         let interval (level: float) (sum: float[]) : float * float =
             let direction, centre = Triangular.solve factor sum, Vec.dot sum estimates
-            let variance, share = Vec.dot sum direction, ofSigma sum / ofSigma (Vec.axis p 0)
+            let variance, share = Vec.dot sum direction, ofSigma sum / ofMean
 
             let sandwich =
                 if count < leastForSandwich then
@@ -191,8 +193,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
 
         let full = Triangular.solve factor score
 
-        let step =
-            shortened full (sqrt (Vec.dot full (Array.map (Vec.dot full) vague) / vaguePrecision))
+        let step = shortened full (sqrt (form vague full / vaguePrecision))
 
         let next =
             each (fun g ->
@@ -222,20 +223,18 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         let change =
             abs (Triangular.logDeterminant q observed - Triangular.logDeterminant q expected)
 
+        let moved = Vec.plus estimates step
+
         if
             (gain < leastGain && (not isFree || 2.0 * change < leastChange))
             || steps = mostSteps
             || token.IsCancellationRequested
         then
-            result (Vec.plus estimates step) precision (reduced, next) factor (gain < 100.0 * leastGain)
+            result moved precision (reduced, next) factor (gain < 100.0 * leastGain)
         elif isFree then
-            climb
-                (steps + 1)
-                (Vec.plus estimates step)
-                (Array.map (Triangular.forward expected >> Triangular.times observed) loadings)
-                next
+            climb (steps + 1) moved (Array.map (Triangular.forward expected >> Triangular.times observed) loadings) next
         else
-            climb (steps + 1) (Vec.plus estimates step) loadings next
+            climb (steps + 1) moved loadings next
 
     let spread =
         if isNormal then
