@@ -8,12 +8,6 @@ namespace Iklpd.Cli;
 /// <param name="Name">What to call all the rows.</param>
 internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, string Name)
 {
-    /// <summary>A smaller p-value has underflowed. With this one, its row keeps its estimate.</summary>
-    private const double LeastPValue = 1e-300;
-
-    /// <summary>Numbers with more decimal places count as not rounded.</summary>
-    private const int MostRoundedPlaces = 8;
-
     public int Count => Raw.Lines.Length;
 
     public Columns Columns => Files[0].Columns;
@@ -56,7 +50,9 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
         double[][] x = [.. Columns.X.Select(name => Scaled(name, isEnd: false))];
         object[][] knowns =
         [
-            .. Columns.Family.Knowns.Select(known => known == Known.Se ? [.. x.Select(Errors)] : Entries(known.Option)),
+            .. Columns.Family.Knowns.Select(known =>
+                known == Known.Se ? [.. x.Select(new StatedErrors(this).Of)] : Entries(known.Option)
+            ),
         ];
 
         Likelihood Create(Func<double[], double[]> view) =>
@@ -178,7 +174,8 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
         }
     }
 
-    private int FileOf(int row) => Offsets.AsSpan().LastIndexOfAnyInRange(0, Raw.Lines[row] - 1);
+    /// <summary>The place among the files of a row's own.</summary>
+    public int FileOf(int row) => Offsets.AsSpan().LastIndexOfAnyInRange(0, Raw.Lines[row] - 1);
 
     // A row's file, and its line there.
     private (Table File, int Line) Locate(int row) => (Files[FileOf(row)].File, Raw.Lines[row] - Offsets[FileOf(row)]);
@@ -195,8 +192,10 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
                 ?? Columns.Family.XOption,
         };
 
-    // Each is a column, or one number for all rows. A row without degrees of freedom is missing, so 1 will do.
-    private object[] Entries(string option) =>
+    /// <summary>
+    /// Each is a column, or one number for all rows. A row without degrees of freedom is missing, so 1 will do.
+    /// </summary>
+    public object[] Entries(string option) =>
         [
             .. Columns[option]
                 .Select(source =>
@@ -206,95 +205,16 @@ internal sealed record DataRows(Rows Raw, DataFile[] Files, int[] Offsets, strin
                 ),
         ];
 
-    // The standard errors of x column k.
-    private object Errors(double[] x, int k)
-    {
-        string option = Columns.ErrorSubstitute ?? "se";
-        object given = Entries(option)[k];
-        object[] dfs = [.. Entries("df"), .. Entries("se-df")];
-        object? df = dfs.ElementAtOrDefault(k) ?? dfs.FirstOrDefault();
-        if (option == "t" && FirstRow(row => x[row] * ((double[])given)[row] < 0) is { } opposed)
-            throw Fault(
-                opposed,
-                Columns.Names("t")[k],
-                "its sign contradicts the estimate's, so it is no t or z statistic; for an LR or F test, give --p"
-            );
-        object errors = Explained(
-            () =>
-                (option, given) switch
-                {
-                    ("t", double[] t) => StandardErrors.FromStatistic(x, t),
-                    ("p", double[] p) => StandardErrors.FromPValue(
-                        x,
-                        Array.ConvertAll(p, value => value is >= 0 and < LeastPValue ? LeastPValue : value),
-                        df
-                    ),
-                    ("variance", double[] squares) => Array.ConvertAll(squares, square =>
-                        Math.CopySign(Math.Sqrt(Math.Abs(square)), square)
-                    ),
-                    ("ci", _) => FromIntervals(
-                        Columns.X[k],
-                        Columns.Names("ci")[2 * k],
-                        Columns.Names("ci")[2 * k + 1],
-                        df
-                    ),
-                    _ => given,
-                },
-            coordinate: k
-        );
-        return Columns["se-df"] is [_, ..] all && all[k % all.Length].Name is { } name && errors is double[] values
-            ? values.Zip(this[name], (se, own) => own is 0 or double.NaN ? double.NaN : se).ToArray()
-            : errors;
-    }
-
-    // Printed intervals are often rounded to about their own width. Rounding to a step h adds h²/12 to x's variance.
-    private double[] FromIntervals(string name, string lower, string upper, object? df)
-    {
-        double[] errors = StandardErrors.FromInterval(
-            Scaled(lower, isEnd: true),
-            Scaled(upper, isEnd: true),
-            Columns["ci-level"][0].Value!.Value,
-            df
-        );
-        (double[] x, double[] low, double[] high) = (this[name], this[lower], this[upper]);
-        double[] Steps(params string[] names) =>
-            Array.ConvertAll(Files, file =>
-                StepOf([
-                    .. names
-                        .SelectMany(own => file.First is { } first ? file.Column(first, own) : [])
-                        .Where(double.IsFinite),
-                ])
-            );
-        // A few estimates may be round by chance, so the ends must be as round as they are.
-        (double[] slack, double[] steps) = (Steps(name), Steps(name, lower, upper));
-        return FirstRow(row => Math.Max(low[row] - x[row], x[row] - high[row]) > slack[FileOf(row)]) is { } outside
-            ? throw Fault(outside, name, "it lies outside its own interval of --ci")
-            :
-            [
-                .. errors.Select(
-                    (se, row) => double.Hypot(se, steps[FileOf(row)] / Math.Sqrt(12) / (Columns.IsLog ? x[row] : 1))
-                ),
-            ];
-    }
-
-    // The step to which all values are rounded, or 0.
-    private static double StepOf(double[] values) =>
-        Enumerable
-            .Range(0, MostRoundedPlaces + 1)
-            .Where(places => values is not [] && values.All(value => Math.Round(value, places) == value))
-            .Select(places => Math.Pow(10, -places))
-            .FirstOrDefault();
-
-    // Of those that count.
-    private int? FirstRow(Func<int, bool> passes) =>
+    /// <summary>Of those that count.</summary>
+    public int? FirstRow(Func<int, bool> passes) =>
         Enumerable
             .Range(0, Count)
             .Where(row => passes(row) && Weights?[row] != 0)
             .Select(row => (int?)row)
             .FirstOrDefault();
 
-    // Only the end of an interval may be 0, and its error is then infinite.
-    private double[] Scaled(string name, bool isEnd)
+    /// <summary>With --log, its logarithms. Only an interval's end may be 0, which gives an infinite error.</summary>
+    public double[] Scaled(string name, bool isEnd)
     {
         double[] values = this[name];
         bool IsRatio(double value) => !(value < 0 || (value == 0 && !isEnd));
