@@ -13,6 +13,7 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["effects"] = RandomEffects.Table,
     ["shrink"] = Shrinkage.Table,
     ["joint"] = JointTable.Table,
+    ["functionals"] = Functionals.Table,
     ["kernels"] = KernelTable.Table,
     ["flows"] = FlowTables.BesidePyTorch,
     ["posteriors"] = PosteriorTables.References,

@@ -1,26 +1,18 @@
-// The D-optimal design for a cubic on [−1, 1], by free atoms. The answer is ±1 and ±1/√5, each with weight ¼.
+// When to take blood samples: the D-optimal design for a drug's concentration, near a guess at its three parameters.
 #r "nuget: Iklpd.Core, 0.3.0"
-#r "nuget: MathNet.Numerics, 5.0.0"
 
 open Iklpd
-open MathNet.Numerics.LinearAlgebra
 
-let regressors (x: float[]) : Vector<float> = CreateVector.Dense(4, pown x[0])
+let hours = Domain.interval 0.0 48.0
 
-let information (design: Measure) : Matrix<float> =
-    CreateMatrix.Dense(4, 4, fun j k -> design |> Measure.expect (fun x -> pown x[0] (j + k)))
+let concentration (theta: Real[]) (time: Real[]) : Real =
+    theta[2] * (exp (-theta[0] * time[0]) - exp (-theta[1] * time[0]))
 
-// −log det M. Its first variation is minus the variance of the prediction at x.
 let criterion =
-    Functional.custom (fun design -> -log((information design).Determinant())) (fun design ->
-        let inverse = (information design).Inverse()
-        fun x -> -(regressors x * inverse * regressors x))
+    DesignModel.nonlinear hours [| 0.05884; 4.298; 21.8 |] concentration
+    |> OptimalDesign.d
 
-let domain = Domain.interval -1.0 1.0
-
-let result =
-    Measure.uniform (Domain.grid 5 domain)
-    |> Run.iterates (Step.freeAtoms domain criterion) (Schedule.geometric 1.0 4.0)
-    |> Run.until (Stop.gapBelow 1e-8 ||| Stop.afterSteps 30)
-
+let result = FreeAtoms.minimise 1e-8 hours criterion
 printfn "%O\n%O" result result.Measure
+printfn "Its efficiency is at least %.6f." (OptimalDesign.efficiency criterion result.Last)
+printfn "Of 10 samples, take %A at those times." (List.ofSeq (OptimalDesign.round 10 result.Measure))

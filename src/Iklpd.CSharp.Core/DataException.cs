@@ -28,5 +28,9 @@ public sealed class DataException : ArgumentException
         {
             throw new DataException(cause);
         }
+        catch (Iklpd.CounterexampleException cause)
+        {
+            throw new CounterexampleException(cause);
+        }
     }
 }

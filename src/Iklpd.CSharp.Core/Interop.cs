@@ -23,6 +23,16 @@ internal static class Interop
         [CallerArgumentExpression(nameof(f))] string name = ""
     ) => FuncConvert.FromFunc(Given(f, name));
 
+    /// <summary>A function that does some work before it takes its second argument.</summary>
+    public static FSharpFunc<T1, FSharpFunc<T2, TResult>> Curried<T1, T2, TResult>(
+        Func<T1, Func<T2, TResult>>? f,
+        [CallerArgumentExpression(nameof(f))] string name = ""
+    )
+    {
+        ArgumentNullException.ThrowIfNull(f, name);
+        return Fun((T1 first) => Fun(f(first), name));
+    }
+
     public static FSharpFunc<double[], Tuple<double, double[]>> WithGradient(
         Func<double[], (double Value, double[] Gradient)> f
     ) =>

@@ -15,11 +15,13 @@ public sealed class SurfaceTests
 
     [Theory]
     [InlineData("Iklpd.Kernels")]
+    [InlineData("Iklpd.Reals")]
     [InlineData("Iklpd.Core")]
     [InlineData("Iklpd.Flows")]
     [InlineData("Iklpd.CSharp.Core")]
     [InlineData("Iklpd.CSharp")]
     [InlineData("Iklpd.Plots")]
+    [InlineData("Iklpd.FsCheck")]
     public void TheSnapshotIsCurrent(string assembly)
     {
         string path = Path.Join(Root(), "api", $"{assembly}.txt");

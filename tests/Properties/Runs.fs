@@ -71,11 +71,13 @@ let tests =
                 Expect.equal (Run.until (Stop.afterSteps 9) (Seq.take 2 iterates)).Reason StopReason.Exhausted "finite"
             }
 
-            test "a wrong first variation is reported as a failed step" {
-                let wrong =
-                    Functional.custom (fun rho -> 50.0 * pown (Measure.mean rho).[0] 2) (fun _ t -> -t[0])
+            test "a step that cannot be solved is reported as failed" {
+                let run =
+                    Run.iterates
+                        (Step.exact (Functional.ofMoments id (fun m -> 50.0 * abs (m[0] - 0.3))))
+                        (Schedule.constant 5.0)
+                        start
 
-                let run = Run.iterates (Step.exact wrong) (Schedule.constant 5.0) start
                 let result = Run.until (Stop.stepFailed ||| Stop.afterSteps 3) run
                 Expect.equal (result.Reason, result.Converged) (StopReason.StepFailed, false) "reason"
             }

@@ -42,6 +42,17 @@ public sealed class Functional
     public static Functional PotentialWithGradient(Func<double[], (double Value, double[] Gradient)> v) =>
         new(FunctionalModule.potentialWithGradient(WithGradient(Given(v))));
 
+    /// <summary>∫ V dρ, for a V on Reals. All its derivatives are exact.</summary>
+    public static Functional DifferentiablePotential(Func<Real[], Real> v) =>
+        new(FunctionalModule.differentiablePotential(Fun(v)));
+
+    /// <summary>
+    /// Φ(∫ φ dρ), from the features φ(θ) and a convex Φ of their integrals. All its derivatives are exact. Outside its
+    /// domain, Φ may be +∞ or NaN.
+    /// </summary>
+    public static Functional FromMoments(Func<Real[], Real[]> features, Func<Real[], Real> phi) =>
+        new(FunctionalModule.ofMoments(Fun(features), Fun(phi)));
+
     /// <summary>KL to a target given by its log-density, up to a constant if that is not normalised. λ = 1.</summary>
     public static Functional KlToDensity(Func<double[], double> logDensity) =>
         new(FunctionalModule.klToDensity(Fun(logDensity)));
@@ -52,6 +63,14 @@ public sealed class Functional
     /// <summary>½ ∬ kernel dρ dρ, which is convex if the kernel is conditionally positive definite.</summary>
     public static Functional Interaction(Func<double[], double[], double> kernel) =>
         new(FunctionalModule.interaction(Fun(kernel)));
+
+    /// <summary>The same for a kernel on Reals. All its derivatives are exact.</summary>
+    public static Functional DifferentiableInteraction(Func<Real[], Real[], Real> kernel) =>
+        new(FunctionalModule.differentiableInteraction(Fun(kernel)));
+
+    /// <summary>The squared maximum mean discrepancy from a target, ∬ kernel d(ρ − target)².</summary>
+    public static Functional KernelDiscrepancy(Func<Real[], Real[], Real> kernel, Measure target) =>
+        new(FunctionalModule.kernelDiscrepancy(Fun(kernel), Given(target).Core));
 
     /// <summary>∫ φ(ρ(θ)) dθ for a convex φ, from φ, φ′ and φ″.</summary>
     public static Functional InternalEnergy(
@@ -79,7 +98,7 @@ public sealed class Functional
         ArgumentNullException.ThrowIfNull(value);
         ArgumentNullException.ThrowIfNull(firstVariation);
         var at = Fun((Iklpd.Measure rho) => value(new(rho)));
-        var first = Fun((Iklpd.Measure rho) => Fun(firstVariation(new(rho)), nameof(firstVariation)));
+        var first = Curried((Iklpd.Measure rho) => firstVariation(new(rho)), nameof(firstVariation));
         return new(
             secondVariation is null
                 ? FunctionalModule.custom(at, first)
@@ -90,6 +109,10 @@ public sealed class Functional
                 )
         );
     }
+
+    /// <summary>The same functional on the measures that meet some constraints. Steps on atoms obey them.</summary>
+    public Functional SubjectTo(params IEnumerable<MomentConstraint> constraints) =>
+        new(FunctionalModule.subjectTo(AllGiven(constraints).Select(one => one.Core), Core));
 
     /// <summary>The same functional, with your claim for λ.</summary>
     public Functional WithModulus(double modulus) => new(FunctionalModule.withModulus(modulus, Core));

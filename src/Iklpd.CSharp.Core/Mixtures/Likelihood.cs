@@ -191,6 +191,23 @@ public sealed class Likelihood
         Func<TRow, double[], double> logDensity
     ) => new(() => CustomFamily.Likelihood.custom(Given(domain).Core, Fun(logDensity), Given(rows)));
 
+    /// <summary>
+    /// The same, called on all cores at once. It is applied to θ once and then to many rows, so do the work that they
+    /// share, such as solving an ODE, before taking the row.
+    /// </summary>
+    public static Likelihood Shared<TRow>(
+        IEnumerable<TRow> rows,
+        Domain domain,
+        Func<double[], Func<TRow, double>> logDensity
+    ) => new(() => CustomFamily.Likelihood.shared(Given(domain).Core, Curried(logDensity), Given(rows)));
+
+    /// <summary>The same as <see cref="Shared"/>, on Reals. All its derivatives are exact.</summary>
+    public static Likelihood Differentiable<TRow>(
+        IEnumerable<TRow> rows,
+        Domain domain,
+        Func<Real[], Func<TRow, Real>> logDensity
+    ) => new(() => CustomFamily.Likelihood.differentiable(Given(domain).Core, Curried(logDensity), Given(rows)));
+
     /// <summary>Sets the weights: a row of weight 2 counts as two equal rows, and one of weight 0 not at all.</summary>
     public Likelihood WithWeights(IEnumerable weights) =>
         new(() => LikelihoodModule.withWeights(Numbers(weights), Core));

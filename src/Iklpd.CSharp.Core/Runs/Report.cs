@@ -49,6 +49,12 @@ public sealed class Report
     /// <summary>Whether the step's own solver converged.</summary>
     public bool Solved => Core.Solved;
 
+    /// <summary>For each constraint, in order, its λ in the Lagrangian F + Σ λ(∫ g dρ − bound).</summary>
+    public ImmutableArray<double> Multipliers => Core.Multipliers;
+
+    /// <summary>Why further steps would gain nothing, if the step can tell. A run then ends as stalled.</summary>
+    public string? Obstacle => Core.Obstacle?.Value;
+
     /// <summary>Adds the variance of δF/δρ(ρ_k), from its values at the atoms of ρ_k and their weights.</summary>
     public Report WithVariation(IEnumerable<double> weights, IEnumerable<double> variation) =>
         new(ReportModule.withVariation([.. Given(weights)], [.. Given(variation)], Core));

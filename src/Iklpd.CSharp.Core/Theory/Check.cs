@@ -25,6 +25,16 @@ public sealed class Counterexample
     public override string ToString() => core.ToString();
 }
 
+/// <summary>A step found that its functional is not convex, or has a wrong first variation.</summary>
+public sealed class CounterexampleException : ArgumentException
+{
+    internal CounterexampleException(Iklpd.CounterexampleException cause)
+        : base(cause.Message) => Counterexample = new(cause.Counterexample);
+
+    /// <summary>The measures that show it.</summary>
+    public Counterexample Counterexample { get; }
+}
+
 /// <summary>
 /// Searches for counterexamples among seeded random measures on the atoms of a given one. Null means that 300 cases
 /// found nothing, which is evidence and no proof.

@@ -20,12 +20,7 @@ public sealed class Target
     /// From ordinary code on <see cref="Real"/>, with loops and branches. The gradient costs a few times the value.
     /// </summary>
     public static Target FromModel(IEnumerable<Parameter> parameters, Func<ParameterValues, Real> logDensity) =>
-        new(
-            TargetModule.ofModel(
-                Parameter.Unwrap(parameters),
-                ParameterValues.Reading(Given(logDensity), value => value.Core)
-            )
-        );
+        new(TargetModule.ofModel(Parameter.Unwrap(parameters), ParameterValues.Reading(Given(logDensity))));
 
     /// <summary>
     /// From a function that gives the log-density and its gradient at one point. A fit first checks the gradient.
@@ -51,7 +46,7 @@ public sealed class Target
 
     /// <summary>Adds a function of the parameters to a posterior's draws and summary.</summary>
     public Target WithDerived(string name, Func<ParameterValues, Real> quantity) =>
-        new(TargetModule.withDerived(Given(name), ParameterValues.Reading(Given(quantity), value => value.Core), Core));
+        new(TargetModule.withDerived(Given(name), ParameterValues.Reading(Given(quantity)), Core));
 
     /// <summary>Adds a vector of functions of the parameters to a posterior's draws and summary.</summary>
     public Target WithDerived(string name, int length, Func<ParameterValues, IEnumerable<Real>> quantity) =>
@@ -59,7 +54,7 @@ public sealed class Target
             TargetModule.withDerivedVector(
                 Given(name),
                 length,
-                ParameterValues.Reading(Given(quantity), values => Real.Unwrap(values)),
+                ParameterValues.Reading(values => Given(quantity)(values).ToArray()),
                 Core
             )
         );

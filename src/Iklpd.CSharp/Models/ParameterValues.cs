@@ -12,16 +12,14 @@ public sealed class ParameterValues
     private ParameterValues(Flows.ParameterValues core) => this.core = core;
 
     /// <summary>A scalar.</summary>
-    public Real this[string name] => new(core[Given(name)]);
+    public Real this[string name] => core[Given(name)];
 
     /// <summary>A vector.</summary>
-    public Real[] Vector(string name) => Array.ConvertAll(core.Vector(Given(name)), entry => new Real(entry));
+    public Real[] Vector(string name) => core.Vector(Given(name));
 
     /// <summary>A matrix.</summary>
-    public Real[,] Matrix(string name) => Real.Convert(core.Matrix(Given(name)), entry => new Real(entry));
+    public Real[,] Matrix(string name) => core.Matrix(Given(name));
 
-    internal static FSharpFunc<Flows.ParameterValues, TCore> Reading<T, TCore>(
-        Func<ParameterValues, T> f,
-        Func<T, TCore> unwrap
-    ) => Fun((Flows.ParameterValues values) => unwrap(f(new(values))));
+    internal static FSharpFunc<Flows.ParameterValues, T> Reading<T>(Func<ParameterValues, T> f) =>
+        Fun((Flows.ParameterValues values) => f(new(values)));
 }

@@ -33,7 +33,7 @@ let private create (name: string) (sides: float list) (threshold: float) (x: seq
             )
         )
 
-    let logDensity (row: int) (theta: float[]) : float =
+    let logDensity (theta: float[]) (row: int) : float =
         match measured.Inverses[row] with
         | 0.0 -> 0.0
         | inverse ->
@@ -51,7 +51,8 @@ let private create (name: string) (sides: float list) (threshold: float) (x: seq
 
             log inverse - Special.LogRootTwoPi - 0.5 * pown (z[row] - t) 2 - kept
 
-    let family, observations = customFamily (Domain.real 1) z.Length logDensity
+    let family, observations =
+        customFamily 1 (Domain.real 1) z.Length { At = logDensity; OnReals = None }
 
     Likelihood.create
         (Traits.named name)

@@ -3,6 +3,12 @@ namespace Iklpd.Flows
 open System.Collections.Generic
 open Iklpd
 
+/// Models are written with these, so they need no second `open`.
+type Real = Iklpd.Real
+
+type LogDensity = Iklpd.LogDensity
+type RealMatrix = Iklpd.RealMatrix
+
 /// Finds parameters by their names.
 [<Sealed>]
 type internal ParameterIndex(space: Space) =

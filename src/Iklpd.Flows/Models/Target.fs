@@ -1,9 +1,9 @@
 namespace Iklpd.Flows
 
+open System
 open System.Collections.Generic
 open System.Collections.Immutable
 open Iklpd
-open Iklpd.Kernels
 open TorchSharp
 
 /// A function of the parameters that is reported beside them.
@@ -63,6 +63,7 @@ module Target =
             {
                 At = fun point -> -(belowInfinity point (logDensity point))
                 WithGradient = Option.map negated withGradient
+                OnReals = None
                 Batching = Threads 1
             }
 
@@ -75,17 +76,15 @@ module Target =
         let space = Space.create parameters
         let index = ParameterIndex space
 
+        let onReals (point: Real[]) =
+            logDensity (ParameterValues(index, Array.get point))
+
         let withGradient (point: float[]) =
-            let result = ref Real.Zero
+            Recording.Gradient(onReals, point).ToTuple()
 
-            let record (nodeOf: System.Func<int, Node>) =
-                result.Value <- logDensity (ParameterValues(index, fun k -> Real(point[k], nodeOf.Invoke k)))
-                result.Value.Node
-
-            let gradient = Tape.Gradient(point.Length, record)
-            result.Value.Value, gradient
-
-        plain space (constants index >> logDensity >> _.Value) (Some withGradient)
+        { plain space (constants index >> logDensity >> _.Value) (Some withGradient) with
+            Potential.OnReals = Some(onReals >> (~-))
+        }
 
     /// From a function that gives the log-density and its gradient at one point: the parameters end to end. A fit first
     /// checks the gradient against differences.
@@ -126,6 +125,7 @@ module Target =
             {
                 At = at
                 WithGradient = None
+                OnReals = None
                 Batching = OnTensors model
             }
 

@@ -14,12 +14,14 @@ type internal TargetPotential =
     {
         At: float[] -> float
         WithGradient: (float[] -> float * float[]) option
+        OnReals: (Real[] -> Real) option
         Batching: Batching
     }
 
     interface IPotential with
         member this.At = this.At
         member this.WithGradient = this.WithGradient
+        member this.OnReals = this.OnReals
 
 /// All of a functional but entropy, at a flow's particles: from their weights, θ, and log ρ(θ) if a term needs it.
 module internal FirstVariation =

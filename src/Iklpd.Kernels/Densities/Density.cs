@@ -35,8 +35,21 @@ internal abstract class Density(int parameters)
         Span<double> curvature
     ) => throw new NotSupportedException();
 
+    /// <summary>The same, but it may leave out mixed derivatives, and rows within the allowed error.</summary>
+    public virtual void AlongAxes(
+        Tile tile,
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> shares,
+        Span<double> scores,
+        Span<double> curvature,
+        double allowed
+    ) => Derivatives(tile, point, shares, scores, curvature);
+
     /// <summary>An upper bound on Re ℓ_i over a box. With a reach of 0 it is the maximum there.</summary>
     public virtual void Ceiling(Tile tile, Box box, Span<double> result) => throw new NotSupportedException();
+
+    /// <summary>Whether its values are costly, and it keeps them. Threads then work ahead, a point each.</summary>
+    public virtual bool Remembers => false;
 
     /// <summary>The bilinear form, if there is one, given a central value for each column.</summary>
     public virtual Features? Bilinear(Func<int, double> centre) => null;

@@ -1,100 +1,158 @@
 namespace Iklpd.Kernels;
 
-/// <summary>A value's place on a tape. The default is a constant, which is on none.</summary>
-/// <param name="Recording">Which evaluation it belongs to.</param>
-internal readonly record struct Node(int Recording, int Index);
-
 /// <summary>
 /// Reverse-mode differentiation. While a function runs, the thread's tape lists the partial derivative of each result
-/// in each of its arguments. One sweep back through that list gives the whole gradient.
+/// in each of its arguments. A node is a value's place on a tape, with the number of the recording in its upper half.
+/// A constant has node 0.
 /// </summary>
 internal sealed class Tape
 {
-    private readonly record struct Edge(int Result, int Argument, double Partial);
-
     [ThreadStatic]
     private static Tape? own;
 
-    private static int recordings;
+    private static long recordings;
 
+    private readonly List<Bend> bends = [];
+    private readonly List<(int Edges, Range Results, long[] Arguments, Func<double[], double[]> Pull)> blocks = [];
     private Edge[] edges = new Edge[256];
     private double[] adjoints = [];
-    private int recording,
-        nodeCount,
+    private long origin;
+    private int nodeCount,
         edgeCount;
 
-    /// <summary>
-    /// The gradient of a function, which gets the nodes of its arguments and returns that of its result.
-    /// </summary>
-    public static double[] Gradient(int arguments, Func<Func<int, Node>, Node> function)
+    // A function may itself take a derivative, and then needs a second tape.
+    private Tape? outer,
+        inner;
+
+    /// <summary>Whether second derivatives are recorded too.</summary>
+    public bool IsCurved { get; private set; }
+
+    /// <summary>The width to which kinks are rounded.</summary>
+    public double Smoothing { get; private set; }
+
+    /// <summary>The tape of this thread's recording.</summary>
+    public static Tape Own => own ?? throw Foreign();
+
+    /// <summary>The node of the first argument. Those of the others follow it.</summary>
+    public long Origin => origin;
+
+    /// <summary>Starts a recording, which <see cref="Close"/> must end.</summary>
+    public static Tape Open(int arguments, bool isCurved, double smoothing)
     {
-        // A function may itself take a gradient, and then needs a second tape.
-        Tape? outer = own;
-        Tape tape = own = outer is { recording: 0 } ? outer : new();
-        while (tape.recording == 0)
-            tape.recording = Interlocked.Increment(ref recordings);
-        (tape.nodeCount, tape.edgeCount) = (arguments, 0);
-        try
-        {
-            return tape.Sweep(function(index => new(tape.recording, index)), arguments);
-        }
-        finally
-        {
-            tape.recording = 0;
-            own = outer ?? tape;
-        }
+        own = own is { origin: not 0 } busy ? busy.inner ??= new() { outer = busy } : own ?? new();
+        while (own.origin == 0)
+            own.origin = Interlocked.Increment(ref recordings) << 32;
+        (own.nodeCount, own.edgeCount, own.IsCurved, own.Smoothing) = (arguments, 0, isCurved, smoothing);
+        return own;
     }
 
-    /// <summary>The node of a result, from its partial derivative in an argument.</summary>
-    [MethodImpl(AggressiveInlining)]
-    public static Node Record(Node a, double byA) => a.Recording == 0 ? default : Record(a, byA, default, 0);
-
-    /// <summary>Records a function of two arguments.</summary>
-    public static Node Record(Node a, double byA, Node b, double byB)
+    public void Close()
     {
-        if ((a.Recording | b.Recording) == 0)
-            return default;
-        Tape tape = own ?? throw Foreign();
+        (origin, own) = (0, outer ?? this);
+        bends.Clear();
+        blocks.Clear();
+    }
+
+    /// <summary>The node of a function of one argument, from its first and second derivative.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static long Record(long a, double byA, double second)
+    {
+        if (a == 0)
+            return 0;
+        Tape tape = Own;
+        tape.Link(a, byA);
+        if (tape.IsCurved)
+            tape.Curve(a, a, 0.5 * second);
+        return tape.Finish(1);
+    }
+
+    /// <summary>The same for two arguments, with the second derivatives in aa, ab and bb.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static long Record(long a, double byA, long b, double byB, double aa, double ab, double bb)
+    {
+        if ((a | b) == 0)
+            return 0;
+        Tape tape = Own;
         tape.Link(a, byA);
         tape.Link(b, byB);
-        return new(tape.recording, tape.nodeCount++);
+        if (tape.IsCurved)
+            tape.Curve(a, b, aa, ab, bb);
+        return tape.Finish(1);
     }
 
-    private static InvalidOperationException Foreign() =>
-        new(
-            "A Real that depends on the parameters was used on another thread, "
-                + "or kept from another call of the log-density."
-        );
-
+    /// <summary>Adds partial·d(argument) to the next node.</summary>
     [MethodImpl(AggressiveInlining)]
-    private void Link(Node argument, double partial)
+    public void Link(long argument, double partial)
     {
-        if (argument.Recording == 0)
+        if (argument == 0)
             return;
-        if (argument.Recording != recording)
-            throw Foreign();
-        if (edgeCount == edges.Length)
+        if ((uint)edgeCount >= (uint)edges.Length)
             Array.Resize(ref edges, 2 * edgeCount);
-        edges[edgeCount++] = new(nodeCount, argument.Index, partial);
+        edges[edgeCount++] = new(nodeCount, PlaceOf(argument), partial);
     }
 
-    private double[] Sweep(Node result, int arguments)
+    /// <summary>Adds factor·da·db to the next node.</summary>
+    public void Curve(long a, long b, double factor)
     {
-        if (result.Recording == 0)
-            return new double[arguments];
-        if (result.Recording != recording)
-            throw Foreign();
+        if (IsCurved && a != 0 && b != 0 && factor != 0)
+            bends.Add(new(nodeCount, PlaceOf(a), PlaceOf(b), factor));
+    }
+
+    /// <summary>Ends so many nodes, and gives the first.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public long Finish(int count) => origin + (nodeCount += count) - count;
+
+    /// <summary>
+    /// Many results at once, for a gradient alone. <paramref name="pull"/> takes their adjoints to the arguments'.
+    /// </summary>
+    public long Block(int count, long[] arguments, Func<double[], double[]> pull)
+    {
+        blocks.Add((edgeCount, nodeCount..(nodeCount + count), arguments, pull));
+        return Finish(count);
+    }
+
+    /// <summary>The gradient of a result in the first nodes.</summary>
+    public double[] Gradient(long result, int arguments)
+    {
         if (adjoints.Length < nodeCount)
             adjoints = new double[2 * nodeCount];
-        Span<double> sums = adjoints.AsSpan(0, nodeCount);
-        sums.Clear();
-        sums[result.Index] = 1;
-        for (int i = edgeCount - 1; i >= 0; i--)
+        adjoints.AsSpan(0, nodeCount).Clear();
+        if (result != 0)
+            adjoints[PlaceOf(result)] = 1;
+        int end = edgeCount;
+        for (int b = blocks.Count - 1; b >= 0; end = blocks[b--].Edges)
         {
-            // A value that the result does not use may have an infinite derivative.
-            if (sums[edges[i].Result] is var adjoint and not 0)
-                sums[edges[i].Argument] += adjoint * edges[i].Partial;
+            Graph.Sweep(edges.AsSpan(blocks[b].Edges..end), adjoints);
+            foreach ((long node, double pulled) in blocks[b].Arguments.Zip(blocks[b].Pull(adjoints[blocks[b].Results])))
+            {
+                if (node != 0)
+                    adjoints[PlaceOf(node)] += pulled;
+            }
         }
-        return sums[..arguments].ToArray();
+        Graph.Sweep(edges.AsSpan(0, end), adjoints);
+        return adjoints[..arguments];
     }
+
+    /// <summary>A copy of a curved recording that outlives it.</summary>
+    public Graph Keep(int arguments, long[] results) =>
+        new(
+            edges[..edgeCount],
+            [.. bends],
+            nodeCount,
+            arguments,
+            Array.ConvertAll(results, node => node == 0 ? nodeCount : PlaceOf(node))
+        );
+
+    private void Curve(long a, long b, double aa, double ab, double bb)
+    {
+        Curve(a, a, 0.5 * aa);
+        Curve(a, b, ab);
+        Curve(b, b, 0.5 * bb);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private int PlaceOf(long node) => (ulong)(node - origin) < (ulong)nodeCount ? (int)node : throw Foreign();
+
+    private static InvalidOperationException Foreign() =>
+        new("A Real that depends on the arguments was used on another thread, or kept from another call.");
 }

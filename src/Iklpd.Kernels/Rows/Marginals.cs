@@ -32,10 +32,17 @@ internal sealed class Marginals(TiledRows rows, InverseMarginals inverses, doubl
     /// <summary>
     /// A <see cref="DerivativeSum"/> by the fastest means whose relative error is about the allowed one or less.
     /// </summary>
-    public DerivativeSums Derivatives(double[] points, double allowed) =>
+    /// <param name="isForPeaks">An error of the gradient enters a peak's height squared, so it may be larger.</param>
+    public DerivativeSums Derivatives(double[] points, double allowed, bool isForPeaks = false) =>
         allowed > 0 && points.Length > 0 && rows.FeatureRows is { } fast && fast.RelativeError <= allowed
             ? FeatureDerivatives.Of(fast, inverses, points, Math.Log(allowed))
-            : new DerivativeSum(points, rows.Density.Parameters, false).Over(this);
+            : new DerivativeSum(
+                points,
+                rows.Density.Parameters,
+                false,
+                null,
+                isForPeaks ? Math.Sqrt(allowed) : allowed
+            ).Over(this);
 
     /// <summary>
     /// A surrogate around a mixture much like this one. There, D has at most the allowed relative error.

@@ -25,6 +25,9 @@ internal sealed class TiledRows(
         LeastCostPerCachedEntry = 60,
         MostCached = 1 << 16;
 
+    /// <summary>A costlier sum has parts of its own, and its values might not all be remembered.</summary>
+    private const long MostRehearsed = 800_000;
+
     /// <summary>A median of this many values is exact enough for an origin.</summary>
     private const long MostProbes = 1000;
 
@@ -168,17 +171,30 @@ internal sealed class TiledRows(
     public Workspace Open() => new(simd, density);
 
     /// <param name="inverses">Null for a sum that needs no f_i from an earlier one.</param>
-    public double[] Sum(RowSum sum, InverseMarginals? inverses = null) =>
-        sum is BoxSum boxes && NearRows.Pays(boxes)
-            ? shards.AddUp(NearRows.Sum(this, inverses!, boxes))
-            : InParts(sum.Length, sum.Cost, (part, work, total) =>
+    public double[] Sum(RowSum sum, InverseMarginals? inverses = null)
+    {
+        Action<Range, Workspace, double[]> Adding(RowSum own) =>
+            (part, work, total) =>
             {
                 for (int t = part.Start.Value; t < part.End.Value; t++)
                 {
                     (work.Index, work.Tile, work.Inverses) = (t, tiles[t], inverses);
-                    sum.Add(work, total);
+                    own.Add(work, total);
                 }
+            };
+        if (density.Remembers && threads > 1 && sum.Cost * OwnCount <= MostRehearsed)
+        {
+            RowSum[] rehearsals = sum.Rehearsals(density.Parameters);
+            Chunks.Run(threads, rehearsals.Length, 1, j =>
+            {
+                using Workspace work = Open();
+                Adding(rehearsals[j])(..tiles.Length, work, new double[rehearsals[j].Length]);
             });
+        }
+        return sum is BoxSum boxes && NearRows.Pays(boxes)
+            ? shards.AddUp(NearRows.Sum(this, inverses!, boxes))
+            : InParts(sum.Length, sum.Cost, Adding(sum));
+    }
 
     /// <summary>
     /// One pass: adds up what ranges of tiles give, over all shards. The ranges depend on the request and the rows

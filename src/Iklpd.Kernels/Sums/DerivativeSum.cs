@@ -5,8 +5,14 @@ namespace Iklpd.Kernels;
 /// With them, the Hessian is ∇²D less w·Σ a_i ∇r_i ∇r_iᵀ. Times −w, that is the loss's Hessian in the position of one
 /// atom of weight w.
 /// </param>
-internal sealed class DerivativeSum(double[] points, int parameters, bool hasHessians, double[]? weights = null)
-    : RowSum
+/// <param name="allowed">The relative error that a gradient without a Hessian may have.</param>
+internal sealed class DerivativeSum(
+    double[] points,
+    int parameters,
+    bool hasHessians,
+    double[]? weights = null,
+    double allowed = 0
+) : RowSum
 {
     /// <summary>
     /// A tile that adds less than this to D changes no digit of the Hessian at an atom or a peak. Gradients alone keep
@@ -26,6 +32,9 @@ internal sealed class DerivativeSum(double[] points, int parameters, bool hasHes
     public override long Cost => (2L + (hasHessians ? parameters / 4 : 0)) * points.Length;
 
     public DerivativeSums Over(Marginals marginals) => new(marginals.Sum(this), parameters, hasHessians);
+
+    public override RowSum[] Rehearsals(int p) =>
+        [.. points.Chunk(p).Select(one => new DerivativeSum(one, p, hasHessians, null, allowed))];
 
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
@@ -49,7 +58,10 @@ internal sealed class DerivativeSum(double[] points, int parameters, bool hasHes
             result.GramDiagonal += simd.Dot(ratios, ratios);
             simd.Multiply(ratios, work.Tile.RootWeights, shares);
             curvature.Clear();
-            work.Density.Derivatives(work.Tile, points.AsSpan(j * p, p), shares, scores, curvature);
+            if (hasHessians)
+                work.Density.Derivatives(work.Tile, points.AsSpan(j * p, p), shares, scores, curvature);
+            else
+                work.Density.AlongAxes(work.Tile, points.AsSpan(j * p, p), shares, scores, curvature, allowed);
             for (int k = 0; k < p; k++)
             {
                 Span<double> score = scores.Slice(k * n, n),

@@ -6,6 +6,8 @@ internal sealed class GradientFunctionSum(double[] points, int parameters) : Row
     public override int Length => points.Length / parameters;
     public override long Cost => Length;
 
+    public override RowSum[] Rehearsals(int p) => [.. points.Chunk(p).Select(one => new GradientFunctionSum(one, p))];
+
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {

@@ -42,7 +42,7 @@ internal sealed class GramSum(double[] points, int parameters, int own, double n
             if (work.Ratios(point, ratios) < negligible)
                 continue;
             if (own > 0)
-                work.Density.Derivatives(work.Tile, point, ratios, scores[..(parameters * n)], unused);
+                work.Density.AlongAxes(work.Tile, point, ratios, scores[..(parameters * n)], unused, 0);
             for (int k = 0; k < own + shared; k++)
                 work.Simd.Multiply(ratios, scores.Slice(k * n, n), scores.Slice(k * n, n));
             if (weights is not null)

@@ -13,6 +13,9 @@ internal sealed class MarginalSum(double[] points, double[] logWeights, InverseM
     public override int Length => 1;
     public override long Cost => 2L * logWeights.Length;
 
+    public override RowSum[] Rehearsals(int p) =>
+        [.. points.Chunk(p).Select(one => new MarginalSum(one, [0], new(inverses.Highest.Length)))];
+
     [MethodImpl(AggressiveOptimization)]
     public override void Add(Workspace work, Span<double> total)
     {

@@ -10,5 +10,8 @@ internal abstract class RowSum
     /// <summary>Roughly the exponentials per row. It decides whether threads are worth starting.</summary>
     public abstract long Cost { get; }
 
+    /// <summary>Independent sums that between them evaluate the density wherever this one does.</summary>
+    public virtual RowSum[] Rehearsals(int parameters) => [];
+
     public abstract void Add(Workspace work, Span<double> total);
 }

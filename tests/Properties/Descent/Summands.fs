@@ -19,6 +19,7 @@ let tests =
                     { new IPotential with
                         member _.At = fun t -> t[0] * t[0]
                         member _.WithGradient = None
+                        member _.OnReals = None
                     }
 
                 let functional =

@@ -40,11 +40,18 @@ module internal Expansion =
 
     /// (I − 1wᵀ) H (I − w1ᵀ). It acts like H between probability measures, and is positive semi-definite whenever
     /// the functional is convex; H itself need not be, as for the kernel −|x − y|.
-    let centred (weights: float[]) (matrix: float[]) : float[] =
-        let m = weights.Length
-        let means = Vectors.SymmetricProduct(matrix, weights)
-        let overall = Vec.dot weights means
-        Vec.lowerTriangle m (fun j k -> matrix[j * m + k] - means[j] - means[k] + overall)
+    /// Each atom has so many rows, of which the first is for its weight.
+    let centred (width: int) (weights: float[]) (matrix: float[]) : float[] =
+        let m = width * weights.Length
+        let ones = Vec.init m (fun j -> if j % width = 0 then 1.0 else 0.0)
+        let spread = Vec.init m (fun j -> ones[j] * weights[j / width])
+        let means = Vectors.SymmetricProduct(matrix, spread)
+        let overall = Vec.dot spread means
+
+        Vec.lowerTriangle m (fun j k ->
+            matrix[j * m + k]
+            - ones[k] * means[j]
+            - ones[j] * (means[k] - ones[k] * overall))
 
     /// Σ factor·part. It has curvature if every part has.
     let sum (parts: (float * Expansion) list) : Expansion =

@@ -36,12 +36,30 @@ module Functional =
                 Potentials = [ 1.0, potential ]
             }
 
-    let private ofFunction (at: float[] -> float) (withGradient: (float[] -> float * float[]) option) : Functional =
+    let private ofFunction
+        (at: float[] -> float)
+        (withGradient: (float[] -> float * float[]) option)
+        (onReals: (Real[] -> Real) option)
+        : Functional =
         ofPotential
             { new IPotential with
                 member _.At = at
                 member _.WithGradient = withGradient
+                member _.OnReals = onReals
             }
+
+    /// The functional on the measures that meet some constraints, beside any that it has. Sums keep the constraints of
+    /// all their parts. Steps on atoms obey them, and the value and the first variation take no notice of them.
+    let subjectTo (constraints: seq<MomentConstraint>) (functional: Functional) : Functional =
+        functional
+        + Functional
+            { Parts.zero with
+                Constraints = List.ofSeq constraints
+            }
+
+    let internal requireUnconstrained (functional: Functional) : unit =
+        if not functional.Parts.Constraints.IsEmpty then
+            Require.reject (nameof functional) "It has constraints, which only the built-in steps on atoms obey."
 
     /// A copy of a functional whose mini-batches come from your function of a size and a source of randomness.
     /// Their expectation must be the functional.
@@ -81,15 +99,28 @@ module Functional =
         Require.atLeast 1 (nameof size) size
 
         match functional.Parts.Batch with
-        | Some batch -> Functional(batch size (Seed.stream seed 0))
+        | Some batch ->
+            Functional
+                { batch size (Seed.stream seed 0) with
+                    Constraints = functional.Parts.Constraints
+                }
         | None ->
             Require.reject (nameof functional) "It has no mini-batches. Build it with npmle, average or withBatches."
 
     /// ∫ V dρ. Where V is +∞, a step leaves no mass.
-    let potential (v: float[] -> float) : Functional = ofFunction v None
+    let potential (v: float[] -> float) : Functional = ofFunction v None None
 
     /// ∫ V dρ, from a function that gives V and ∇V. Flows need the gradient, and otherwise take finite differences.
-    let potentialWithGradient (v: float[] -> float * float[]) : Functional = ofFunction (v >> fst) (Some v)
+    let potentialWithGradient (v: float[] -> float * float[]) : Functional = ofFunction (v >> fst) (Some v) None
+
+    /// ∫ V dρ, for a V on Reals. All its derivatives are exact.
+    let differentiablePotential (v: Real[] -> Real) : Functional =
+        ofFunction (Jet.constants >> v >> _.Value) (Some(Jet.gradient v)) (Some v)
+
+    /// Φ(∫ φ dρ), from the features φ(θ) and a convex Φ of their integrals. All its derivatives are exact. Outside
+    /// its domain, Φ may be +∞ or NaN.
+    let ofMoments (features: Real[] -> Real[]) (phi: Real[] -> Real) : Functional =
+        ofTerm (Moments.term features phi 0.0)
 
     /// ∫ ρ log ρ, the convex sign of entropy. On atoms that are no quadrature grid it is Σ w log w. λ = 1.
     let entropy: Functional =
@@ -121,7 +152,20 @@ module Functional =
 
     /// ½ ∬ kernel dρ dρ. It is convex, as its λ = 0 claims, if the kernel is conditionally positive definite,
     /// like exp(−‖x − y‖²) or −‖x − y‖.
-    let interaction (kernel: float[] -> float[] -> float) : Functional = ofTerm (Term.interaction kernel)
+    let interaction (kernel: float[] -> float[] -> float) : Functional = ofTerm (Interaction.term kernel)
+
+    /// The same for a kernel on Reals. All its derivatives are exact.
+    let differentiableInteraction (kernel: Real[] -> Real[] -> Real) : Functional =
+        ofTerm (Interaction.differentiable kernel)
+
+    /// The squared maximum mean discrepancy from a target, ∬ kernel d(ρ − target)², for a symmetric kernel that is
+    /// conditionally positive definite.
+    let kernelDiscrepancy (kernel: Real[] -> Real[] -> Real) (target: Measure) : Functional =
+        let term = Interaction.differentiable kernel
+        let embedding, constant = (term.Exact.Value target).At, term.Value target
+
+        2.0
+        * (ofTerm term + differentiablePotential (fun point -> constant - embedding point))
 
     /// Your own functional, with λ = 0. The first variation is applied to a measure once and then to many θ, so do the
     /// work that depends only on the measure before taking θ.
@@ -148,7 +192,9 @@ module Functional =
     let private potentialAt (functional: Functional) (point: float[]) : float =
         match
             functional.Parts.Potentials
-            |> List.sumBy (fun (factor, v) -> factor * v.At(Array.copy point))
+            |> List.sumBy (fun (factor, v) ->
+                factor
+                * Jet.calling "potential" (fun () -> point) (fun () -> v.At(Array.copy point)))
         with
         | value when value > -infinity -> value
         | value ->
@@ -194,6 +240,37 @@ module Functional =
         functional.Parts.Entropy > 0.0
         || functional.Parts.Terms |> List.exists (fun (_, term) -> term.OfDensity.IsSome)
 
+    /// The functional at any measure with exact derivatives, if all its parts have them.
+    let internal exact (functional: Functional) : (Measure -> Tangent) option =
+        let parts = functional.Parts
+
+        let tangent (measure: Measure) : Tangent =
+            let terms = [ for factor, term in parts.Terms -> factor, term.Exact.Value measure ]
+
+            let all =
+                [ for factor, v in parts.Potentials -> factor, v.OnReals.Value ]
+                @ [ for factor, term in terms -> factor, term.At ]
+
+            let order = measure.Count * (measure.Dimension + 1)
+
+            {
+                At = fun point -> all |> List.sumBy (fun (factor, at) -> factor * at (Array.copy point))
+                Gram =
+                    fun () ->
+                        terms
+                        |> List.fold
+                            (fun sum (factor, term) -> Vec.addScaled sum factor (term.Gram()))
+                            (Array.zeroCreate (order * order))
+            }
+
+        if
+            List.forall (fun (_, v: IPotential) -> v.OnReals.IsSome) parts.Potentials
+            && List.forall (snd >> _.Exact.IsSome) parts.Terms
+        then
+            Some tangent
+        else
+            None
+
     /// F(ρ), or NaN, for a solver that can reject its trials.
     let internal valueOrNan (functional: Functional) (measure: Measure) : float =
         separableValue functional (potentialOn measure.Support functional) measure
@@ -205,6 +282,10 @@ module Functional =
         let total = valueOrNan functional measure
 
         if Double.IsNaN total then
+            // A term on Reals names its own function and point.
+            for _, term in functional.Parts.Terms do
+                term.Exact |> Option.iter (fun tangent -> tangent measure |> ignore<Tangent>)
+
             Require.reject (nameof functional) "Its value at this measure is NaN."
 
         total
@@ -236,8 +317,9 @@ module Functional =
                 + ofEntropy
                 + (parts |> List.sumBy (fun (factor, part) -> factor * part (Array.copy point)))
 
-    /// The gradient of δF/δρ in θ, which moves particles. It is exact for an NPMLE loss and for a potential that has
-    /// a gradient, and a central difference otherwise. Functionals of the density, such as entropy, have none on atoms.
+    /// The gradient of δF/δρ in θ, which moves particles. It is exact for an NPMLE loss, for parts on Reals and for
+    /// a potential that has a gradient, and a central difference otherwise.
+    /// Functionals of the density, such as entropy, have none on atoms.
     let variationGradient (functional: Functional) (measure: Measure) : float[] -> float[] =
         let parts = functional.Parts
 
@@ -259,9 +341,10 @@ module Functional =
                     | Some exact -> factor, exact >> snd
                     | None -> factor, differenced v.At
                 for factor, term in parts.Terms ->
-                    match term.Rows with
-                    | Some likelihood -> factor, MixtureLoss.gradient likelihood measure
-                    | None -> factor, differenced (term.Variation measure)
+                    match term.Rows, term.Exact with
+                    | Some likelihood, _ -> factor, MixtureLoss.gradient likelihood measure
+                    | _, Some tangent -> factor, Jet.gradient (tangent measure).At >> snd
+                    | _ -> factor, differenced (term.Variation measure)
             ]
 
         fun point ->

@@ -20,14 +20,11 @@ let term (phi: float -> float) (slope: float -> float) (bend: float -> float) : 
             Curvature = Some(Expansion.ofDiagonal diagonal)
         }
 
-    {
-        Value = fun measure -> total measure.Support measure.Logs
-        Variation =
-            fun measure point ->
-                match measure.Support.TryFind point with
-                | Some j -> slope measure.Densities[j]
-                | None -> slope 0.0
-        On = on
-        Rows = None
+    let variation (measure: Measure) (point: float[]) : float =
+        match measure.Support.TryFind point with
+        | Some j -> slope measure.Densities[j]
+        | None -> slope 0.0
+
+    { Term.create (fun measure -> total measure.Support measure.Logs) variation on with
         OfDensity = Some(fun density -> phi density, slope density, bend density)
     }

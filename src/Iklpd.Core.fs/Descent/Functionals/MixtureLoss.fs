@@ -109,13 +109,14 @@ let term (likelihood: Likelihood) : Term =
             Likelihood.requireInside (nameof point) likelihood [| point |]
             -(gradientFunction marginals [| point |]).[0]
 
-    {
-        Value = fun measure -> -(Likelihood.logLikelihood likelihood measure) / likelihood.TotalWeight
-        Variation = variation
+    let onAtoms (support: Support) : Objective =
+        Likelihood.requireInside "measure" likelihood support.Points
+        on likelihood.Rows support.Points
+
+    { Term.create
+          (fun measure -> -(Likelihood.logLikelihood likelihood measure) / likelihood.TotalWeight)
+          variation
+          onAtoms with
         Rows = Some likelihood
-        OfDensity = None
-        On =
-            fun support ->
-                Likelihood.requireInside "measure" likelihood support.Points
-                on likelihood.Rows support.Points
+        IsTrusted = true
     }

@@ -9,6 +9,9 @@ type IPotential =
     /// V and ∇V, if the gradient is known.
     abstract WithGradient: (float[] -> float * float[]) option
 
+    /// V on Reals, if it was written on them.
+    abstract OnReals: (Real[] -> Real) option
+
 /// A functional as a sum. Entropy and potentials stay apart from the rest, because a step takes them in closed form.
 type internal Parts =
     {
@@ -19,6 +22,7 @@ type internal Parts =
         Potentials: (float * IPotential) list
         Terms: (float * Term) list
         Modulus: float
+        Constraints: MomentConstraint list
         /// An unbiased estimate from a batch of the given size. None if there is nothing to draw.
         Batch: (int -> Random -> Parts) option
     }
@@ -31,6 +35,7 @@ module internal Parts =
             Potentials = []
             Terms = []
             Modulus = 0.0
+            Constraints = []
             Batch = None
         }
 
@@ -58,6 +63,7 @@ module internal Parts =
             Potentials = joined _.Potentials
             Terms = joined _.Terms
             Modulus = total _.Modulus
+            Constraints = summands |> List.collect (snd >> _.Constraints) |> List.distinct
             Batch =
                 if present |> List.exists (fun (_, parts) -> parts.Batch.IsSome) then
                     Some(fun size random -> sum [ for factor, parts in present -> factor, draw size random parts ])

@@ -65,7 +65,7 @@ type internal NpmleProblem(rows: RowTable, tolerance: float, token: Cancellation
 
     /// Without Hessians, and with about the allowed relative error or less. Returns that error too.
     member this.FirstDerivatives(marginals: Marginals, points: float[][], allowed: float) : Derivatives[] * float =
-        let sums = marginals.Derivatives(Array.concat points, allowed)
+        let sums = marginals.Derivatives(Array.concat points, allowed, true)
         this.Read(sums, points), sums.RelativeError
 
     override _.Scale = 1.0

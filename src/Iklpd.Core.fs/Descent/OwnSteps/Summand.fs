@@ -20,6 +20,7 @@ type Summand =
 module Summand =
     /// The terms of a functional, each with its positive factor.
     let all (functional: Functional) : (float * Summand) list =
+        Functional.requireUnconstrained functional
         let parts = functional.Parts
 
         [

@@ -86,6 +86,7 @@ module GradientFlow =
         : seq<GradientFlowState> =
         Require.positive (nameof tolerance) tolerance
         let live = Vec.indicesWhere start.Count (fun j -> start.Logs[j] > -infinity)
+        Functional.requireUnconstrained functional
         let m, gradient = live.Length, Functional.gradientOn functional start.Support
 
         let whole (logs: float[]) =

@@ -34,7 +34,7 @@ module Step =
     /// argmin F(ρ) + D(ρ, ρ_(k−1))/τ on the atoms of ρ_(k−1), solved to rounding error. For a convex F, its gap
     /// bounds F − min F among all measures on those atoms.
     let proximal (divergence: Divergence) (functional: Functional) : Step<Measure> =
-        create (ProximalStep.take divergence functional None (fun _ _ -> 0.0))
+        ProximalStep.implicit divergence functional None (fun _ _ -> 0.0)
 
     /// The proximal step for KL. It cannot give mass to an atom that has none.
     let exact (functional: Functional) : Step<Measure> = proximal Divergence.kl functional
@@ -53,7 +53,7 @@ module Step =
         let terms = functional.Parts.Terms
 
         match functional.Parts.Potentials, terms |> List.map (snd >> _.Rows) |> List.distinct with
-        | [], [ Some likelihood ] ->
+        | [], [ Some likelihood ] when functional.Parts.Constraints.IsEmpty ->
             let inside = Likelihood.within domain likelihood
 
             match inside.Own with
@@ -64,16 +64,16 @@ module Step =
 
     /// The proximal step, stopped at the first trial whose residual η meets the accuracy due at step k.
     let inexact (accuracy: Accuracy) (divergence: Divergence) (functional: Functional) : Step<Measure> =
-        create (ProximalStep.take divergence functional (Some accuracy) (fun _ _ -> 0.0))
+        ProximalStep.implicit divergence functional (Some accuracy) (fun _ _ -> 0.0)
 
     /// The step whose residual is η_k(θ) = error k θ, up to a constant. It tries Theorem 4 on errors of your choice.
     let perturbed (error: int -> float[] -> float) (divergence: Divergence) (functional: Functional) : Step<Measure> =
-        create (ProximalStep.take divergence functional None error)
+        ProximalStep.implicit divergence functional None error
 
     /// The explicit scheme, mirror descent: the proximal step for F's tangent at ρ_(k−1). It can diverge for large τ.
     /// Its residual says how far it is from the implicit step.
     let explicit (divergence: Divergence) (functional: Functional) : Step<Measure> =
-        create (ProximalStep.explicit divergence functional)
+        ProximalStep.explicit divergence functional
 
     /// At each k, a step for one seeded mini-batch of the functional: `Step.stochastic 100 seed Step.exact f`.
     /// A report's value is that of its batch, and it has no gap.

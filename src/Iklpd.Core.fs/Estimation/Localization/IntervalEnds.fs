@@ -113,7 +113,7 @@ module internal IntervalEnds =
             else
                 solved parts grid (fun region features ->
                     let run =
-                        ConstrainedStep.minimise
+                        RatioStep.minimise
                             (problemOn grid (values, densities) region features)
                             tolerance
                             parts.Options.Token
@@ -129,7 +129,7 @@ module internal IntervalEnds =
                             else
                                 Vec.smallest values
 
-                        None, (limit, Vec.dot densities run.Measure.Masses < ConstrainedStep.leastMass))
+                        None, (limit, Vec.dot densities run.Measure.Masses < RatioStep.leastMass))
 
         let lower, isLower = least 1.0
         monitor.Report("the upper end", 0.5)

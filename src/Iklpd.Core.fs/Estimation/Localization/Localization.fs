@@ -70,8 +70,7 @@ module Localization =
         let points = SupportGrid.completed likelihood (fun _ -> 0.0) core
 
         PassingPriors.solved parts points (fun region features ->
-            Some(ConstrainedStep.centre (PassingPriors.problemOn points ([||], [||]) region features) options.Token),
-            ())
+            Some(RatioStep.centre (PassingPriors.problemOn points ([||], [||]) region features) options.Token), ())
 
         monitor.Finish()
         Localization parts

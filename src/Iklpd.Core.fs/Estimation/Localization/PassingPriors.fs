@@ -44,7 +44,7 @@ module internal PassingPriors =
 
         let rec withKnots (lower: float[]) (upper: float[]) (chosen: int[]) (left: int) : 'T =
             let prior, result =
-                solve (Region.band (Vec.pick chosen lower) (Vec.pick chosen upper)) (Array.map feature chosen)
+                solve (AcceptedRegion.band (Vec.pick chosen lower) (Vec.pick chosen upper)) (Array.map feature chosen)
 
             let marginal = Array.zeroCreate<float> lower.Length
 
@@ -74,7 +74,7 @@ module internal PassingPriors =
                 | MarginalTest.Pearson(_, counts) ->
                     snd (
                         solve
-                            (Region.pearson parts.Level counts)
+                            (AcceptedRegion.pearson parts.Level counts)
                             (Array.init counts.Length (fun k ->
                                 Array.map (max 0.0) (Vec.minus (feature k) (feature (k - 1)))))
                     )
@@ -88,7 +88,7 @@ module internal PassingPriors =
 
             parts.Options.Token.ThrowIfCancellationRequested()
             result
-        with ConstrainedStep.RejectedException ->
+        with Multipliers.InfeasibleException _ ->
             Require.reject
                 "likelihood"
                 ("The test rejects every prior at this level: "
@@ -99,7 +99,7 @@ module internal PassingPriors =
         (values: float[], densities: float[])
         (region: Region)
         (features: float[][])
-        : ConstrainedStep.Problem =
+        : RatioStep.Problem =
         {
             Support = Support(Array.map Array.singleton points)
             Features = features

@@ -97,6 +97,9 @@ let inline indicesWhere (length: int) ([<InlineIfLambda>] holds: int -> bool) : 
 let allFinite (values: float[]) : bool =
     values.Length = 0 || Double.IsFinite(largestSize values)
 
+let finiteOrZero (value: float) : float =
+    if Double.IsFinite value then value else 0.0
+
 /// Σ w·v, with 0·∞ = 0.
 let expectation (weights: float[]) (values: float[]) : float =
     sumOver weights.Length (fun j -> if weights[j] = 0.0 then 0.0 else weights[j] * values[j])

@@ -1,5 +1,7 @@
 namespace Iklpd
 
+open System.Collections.Immutable
+
 /// How far F can be above its minimum.
 [<RequireQualifiedAccess>]
 type Gap =
@@ -45,7 +47,9 @@ type Report
         residual: Residual,
         iterations: int,
         solved: bool,
-        ?stepSize: float
+        ?stepSize: float,
+        ?multipliers: float[],
+        ?obstacle: string
     ) =
     /// F(ρ_k). For a flow it is a Monte Carlo estimate, as are the other figures.
     member _.Value: float = value
@@ -64,11 +68,21 @@ type Report
     /// Whether the step's own solver converged.
     member _.Solved: bool = solved
 
+    /// For each constraint on ∫ g dρ, in order, its λ in the Lagrangian F + Σ λ(∫ g dρ − bound). At the optimum,
+    /// min F falls at that rate as the bound rises.
+    member _.Multipliers: ImmutableArray<float> =
+        ImmutableArray.Create<float>(defaultArg multipliers [||])
+
+    /// Why further steps would gain nothing, if the step can tell. Run.until then ends as Stalled.
+    member _.Obstacle: string option = obstacle
+
     /// The τ that the step took, if it chose its own.
     member internal _.StepSize: float option = stepSize
 
     /// A copy with some figures changed.
-    member internal _.With(?newGap: Gap option, ?variance: float, ?eta: Residual, ?count: int, ?tau: float) : Report =
+    member internal _.With
+        (?newGap: Gap option, ?variance: float, ?eta: Residual, ?count: int, ?tau: float, ?nu: float[], ?why: string)
+        : Report =
         Report(
             value,
             defaultArg newGap gap,
@@ -76,7 +90,9 @@ type Report
             defaultArg eta residual,
             defaultArg count iterations,
             solved,
-            ?stepSize = Option.orElse stepSize tau
+            ?stepSize = Option.orElse stepSize tau,
+            ?multipliers = Option.orElse multipliers nu,
+            ?obstacle = Option.orElse obstacle why
         )
 
 [<RequireQualifiedAccess>]
@@ -156,3 +172,4 @@ type Iterate<'Measure> internal (index: int, stepSize: float, measure: 'Measure,
 
         $"step {index}: τ = %g{stepSize}, F = %.10g{report.Value}{gap}"
         + (if report.Solved then "" else ", unsolved")
+        + (report.Obstacle |> Option.map ((+) ". ") |> Option.defaultValue "")

@@ -67,7 +67,7 @@ module Run =
             let iterate, next = step.Advance(request, measure)
             Some(iterate, (k + 1, next, iterate.Measure)))
 
-    /// Takes iterates until the rule applies. Only the last measure is kept.
+    /// Takes iterates until the rule applies, or a report names an obstacle. Only the last measure is kept.
     let until (stop: Stop<'Measure>) (iterates: seq<Iterate<'Measure>>) : RunResult<'Measure> =
         use source = iterates.GetEnumerator()
         let reports = ImmutableArray.CreateBuilder<Report>()
@@ -77,6 +77,8 @@ module Run =
 
             match rule.Observe iterate with
             | Some reason, _ -> RunResult(iterate, reason, reports.ToImmutable())
+            | None, _ when iterate.Report.Obstacle.IsSome ->
+                RunResult(iterate, StopReason.Stalled, reports.ToImmutable())
             | None, next when source.MoveNext() -> observe next source.Current
             | None, _ -> RunResult(iterate, StopReason.Exhausted, reports.ToImmutable())
 

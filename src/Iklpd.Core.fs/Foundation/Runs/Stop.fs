@@ -10,6 +10,7 @@ type StopReason =
     /// The steps ran out. Allow more, or larger ones.
     | StepLimit
     /// F stopped falling. The tolerance may be finer than rounding allows, or the optimum may need atoms without mass.
+    /// If the step itself gave up, its report's Obstacle says why.
     | Stalled
     /// A step's own solver did not converge. Check the first variation and the convexity, or take smaller steps.
     | StepFailed

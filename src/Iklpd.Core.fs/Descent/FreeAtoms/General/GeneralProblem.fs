@@ -10,7 +10,11 @@ type internal Variation(functional: Functional, measure: Measure) =
     let atAtoms = lazy (Array.map plain.Value measure.Support.Points)
     let mean = lazy (Vec.expectation measure.Masses atAtoms.Value)
 
+    let exact =
+        lazy (Functional.exact functional |> Option.map (fun tangent -> tangent measure))
+
     member _.Measure: Measure = measure
+    member _.Exact: Tangent option = exact.Value
     member _.AtAtoms: float[] = atAtoms.Value
 
     /// ∫ δF/δρ dρ − δF/δρ(θ): the rate at which F falls as mass moves to θ. Its supremum is the gap.
@@ -47,81 +51,47 @@ module private GeneralTuning =
     /// Within one width D changes by at most this, or by this share of |D − 1| where that is larger than 1.
     let changePerWidth = 0.25
 
-    /// The search for a width divides by this, so many times at most.
-    let narrowing = 4.0
-    let mostNarrowings = 40
-
-    /// In widths: the longest step of the differences for ∇D and ∇²D, and the step of those for G, which is noisier.
-    let longestStep = 0.05
-    let gramStep = 0.01
-
     /// Added to G's diagonal, as a share of it, so that differences cannot leave G indefinite.
     let gramRidge = 1e-8
 
-/// Any functional with a first variation. D = 1 + Descent/Scale, and its derivatives are finite differences.
+/// Any functional with a first variation. D = 1 + Descent/Scale, and its derivatives are exact if it is on Reals.
 [<Sealed>]
 type internal GeneralProblem(functional: Functional, domain: Domain, scales: Scales, token: CancellationToken) =
     inherit Problem<Variation>(domain, Array.create domain.Dimension (Linear 1.0), tolerance, 1, token)
 
     let p, scale = domain.Dimension, scales.Variation
 
-    /// In widths. The fourth root of the relative rounding error balances it with truncation in a second difference.
-    let relativeStep =
-        min longestStep (sqrt (sqrt (Vec.Epsilon * scales.Magnitude / scale)))
-
     let gradientFunction (variation: Variation) (point: float[]) : float = 1.0 + variation.Descent point / scale
-
-    let shifted (point: float[]) (moves: (int * float) list) : float[] =
-        (point, moves)
-        ||> List.fold (fun moved (k, offset) -> Array.updateAt k (moved[k] + offset) moved)
-        |> Domain.clamp domain
-
-    /// The distance along an axis within which D changes little, from the rises of D at offsets. D may come back to the
-    /// same height a long way off, as it does at every atom, so its local parabola must stay within the allowance too.
-    let widthOf (rise: float -> float) (allowed: float) (point: float[]) (k: int) : float =
-        let ofParabola (width: float) =
-            let stencil = Stencil.inside domain point k (relativeStep * width)
-            0.5 * width * width * stencil.Second(rise stencil.Near, rise stencil.Far)
-
-        let rec narrow (width: float) (left: int) : float =
-            if
-                left = 0
-                || (max (abs (rise width)) (abs (rise -width)) <= allowed
-                    && not (abs (ofParabola width) > allowed))
-            then
-                width
-            else
-                narrow (width / narrowing) (left - 1)
-
-        let side = domain.High[k] - domain.Low[k]
-
-        narrow (widestShare * (if side < infinity then side else max 1.0 (abs point[k]))) mostNarrowings
 
     let derivativesAt (variation: Variation) (point: float[]) : Derivatives =
         let value = gradientFunction variation point
-
-        let rise (moves: (int * float) list) =
-            gradientFunction variation (shifted point moves) - value
-
         let allowed = changePerWidth * max 1.0 (abs (value - 1.0))
 
-        let widths =
-            Vec.init p (fun k -> widthOf (fun offset -> rise [ k, offset ]) allowed point k)
+        let widest =
+            Vec.init p (fun k ->
+                let side = domain.High[k] - domain.Low[k]
+                widestShare * (if side < infinity then side else max 1.0 (abs point[k])))
 
-        let stencils =
-            Array.init p (fun k -> Stencil.inside domain point k (relativeStep * widths[k]))
+        let gradient, hessian, widths =
+            match variation.Exact with
+            | Some tangent ->
+                let _, slopes, rows = Jet.second tangent.At point
 
-        let near, far =
-            Array.unzip (Array.init p (fun k -> rise [ k, stencils[k].Near ], rise [ k, stencils[k].Far ]))
+                let width (k: int) =
+                    let rate =
+                        max (abs slopes[k] / scale / allowed) (sqrt (abs rows[k].[k] / scale / (2.0 * allowed)))
 
-        let gradient = Vec.init p (fun k -> stencils[k].First(near[k], far[k]))
+                    1.0 / max (1.0 / widest[k]) (Vec.finiteOrZero rate)
 
-        let second (k: int) (l: int) =
-            if k = l then
-                stencils[k].Second(near[k], far[k])
-            else
-                (rise [ k, stencils[k].Near; l, stencils[l].Near ] - near[k] - near[l])
-                / (stencils[k].Near * stencils[l].Near)
+                Vec.scale (-1.0 / scale) slopes, Vec.lowerTriangle p (fun k l -> -rows[k].[l] / scale), Vec.init p width
+            | None ->
+                Differences.at
+                    domain
+                    (Vec.Epsilon * scales.Magnitude / scale)
+                    (fun other -> gradientFunction variation other - value)
+                    allowed
+                    widest
+                    point
 
         // An axis without room, or at the edge of where the first variation is finite, has no derivative. It is held.
         let precision =
@@ -137,9 +107,7 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
             Point = point
             Value = value
             Gradient = Vec.init p (fun k -> if isFree k then gradient[k] else 0.0)
-            Hessian =
-                Vec.lowerTriangle p second
-                |> Array.map (fun x -> if Double.IsFinite x then x else 0.0)
+            Hessian = Array.map Vec.finiteOrZero hessian
             // Only the part from the total mass. It screens mergers, which are then judged by the loss itself.
             GramDiagonal = 1.0
             Precision = precision
@@ -147,12 +115,11 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
             Widths = widths
         }
 
-    /// G = K/Scale + 1 at the atoms and then the other points. The 1 is from Σw − log Σw.
-    let gram (measure: Measure) (others: float[][]) : int -> int -> float =
-        let matrix, order =
-            SecondVariation.at functional measure others, measure.Count + others.Length
-
-        fun j k -> matrix[max j k * order + min j k] / scale + 1.0
+    /// G = K/Scale + 1 from the second variation K, with so many rows for each atom. The 1 is from Σw − log Σw.
+    let gram (width: int) (order: int) (second: float[]) : float[] =
+        Vec.lowerTriangle order (fun j k ->
+            second[j * order + k] / scale
+            + (if j % width = 0 && k % width = 0 then 1.0 else 0.0))
 
     override _.Scale = scale
 
@@ -163,24 +130,41 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
     override _.Rounding loss =
         roundings * Vec.Epsilon * max (abs loss) (scales.Magnitude / scale)
 
-    override this.OnAtoms points =
+    override _.OnAtoms points =
+        let support, m = Support points, points.Length
+        let potential = Functional.potentialOn support functional
+
+        let linear (logs: float[]) : Expansion =
+            {
+                Value = Vec.expectation (Vec.exps logs) potential
+                Gradient = potential
+                Curvature = Some(Expansion.ofDiagonal (lazy (Array.zeroCreate m)))
+            }
+
+        let parts = linear :: Option.toList (Functional.smoothOn support functional)
+
         fun logs ->
-            let loss, variation = this.Evaluate(points, logs)
+            let found, measure =
+                Expansion.sum [ for part in parts -> 1.0, part logs ], Measure(support, logs)
 
             let matrix () =
-                let g = gram variation.Measure [||]
+                let g =
+                    match found.Curvature with
+                    | Some curvature -> Expansion.centred 1 measure.Masses curvature.Matrix.Value
+                    | None -> SecondVariation.at functional measure [||]
+                    |> gram 1 m
 
-                Vec.lowerTriangle points.Length (fun j k -> g j k * (if j = k then 1.0 + gramRidge else 1.0))
+                Vec.lowerTriangle m (fun j k ->
+                    g[j * m + k]
+                    * (if j = k && found.Curvature.IsNone then
+                           1.0 + gramRidge
+                       else
+                           1.0))
 
             {
-                Value = loss
-                Gradient =
-                    if Double.IsFinite loss then
-                        Vec.centre variation.Measure.Masses variation.AtAtoms
-                        |> Array.map (fun x -> x / scale - 1.0)
-                    else
-                        Array.create points.Length nan
-                Curvature = Some(Expansion.ofMatrix points.Length (lazy (matrix ())))
+                Value = found.Value / scale
+                Gradient = Vec.centre measure.Masses found.Gradient |> Array.map (fun x -> x / scale - 1.0)
+                Curvature = Some(Expansion.ofMatrix m (lazy (matrix ())))
             }
 
     override _.GradientFunction(variation, points) =
@@ -189,34 +173,8 @@ type internal GeneralProblem(functional: Functional, domain: Domain, scales: Sca
     override _.Derivatives(variation, points) =
         Array.map (derivativesAt variation) points
 
-    // A derivative is a combination of G at an atom and at two points beside it.
     override _.GramWithScores(variation, at) =
-        let others = ResizeArray<float[]>()
-
-        let placeOf (point: float[]) : int =
-            others.Add point
-            at.Length + others.Count - 1
-
-        let derivative (j: int) (k: int) : (int * float) list =
-            let point = at[j].Point
-
-            let stencil = Stencil.inside domain point k (gramStep * at[j].Widths[k])
-
-            let near, far = stencil.First(1.0, 0.0), stencil.First(0.0, 1.0)
-
-            [
-                if Array.contains k at[j].FreeAxes then
-                    j, -near - far
-                    placeOf (shifted point [ k, stencil.Near ]), near
-                    placeOf (shifted point [ k, stencil.Far ]), far
-            ]
-
-        let variables =
-            Array.init at.Length (fun j -> Array.append [| [ j, 1.0 ] |] (Array.init p (derivative j)))
-            |> Array.concat
-
-        let g = gram variation.Measure (others.ToArray())
-
-        Vec.lowerTriangle variables.Length (fun u v ->
-            variables[u]
-            |> List.sumBy (fun (j, a) -> variables[v] |> List.sumBy (fun (k, b) -> a * b * g j k)))
+        match variation.Exact with
+        | Some tangent -> tangent.Gram()
+        | None -> Differences.gram domain functional variation.Measure at
+        |> gram (p + 1) (at.Length * (p + 1))

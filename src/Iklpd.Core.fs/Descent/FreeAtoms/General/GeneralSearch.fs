@@ -20,7 +20,12 @@ let private overhang = 0.05
 let private span = 8.0
 
 /// Ascents also start this many widths to either side of each atom, which may be at a saddle of D or on a shoulder.
+/// In several dimensions, only as many of the highest set out.
 let private besideAtoms = [| -1.0; -0.25; 0.25; 1.0 |]
+
+/// Of the peaks that are stuck, so many of the highest climb on. Above this level, a peak is near the top.
+let private mostStuck = 8
+let private nearTop = -1e-6
 
 /// A gain below this is the rounding of a first variation of about 1.
 let private leastGain = 1e-14
@@ -79,8 +84,9 @@ let private localMaxima (count: int) (cloud: Cloud) : float[][] =
     |> Array.map (fun rank -> cloud.Points[order[rank]])
 
 /// The variation's scale is its range over the clouds; or its magnitude, if that is smaller, as in a wide domain or far
-/// from the optimum; or the largest w·K(θ, θ), where the variation is flat.
-let private scalesAt (functional: Functional) (variation: Variation) (rates: float[]) : Scales =
+/// from the optimum; or the largest w·K(θ, θ), where the variation is flat. That never exceeds the earlier scale,
+/// since a penalty or a rounded kink is stiff in one direction only.
+let private scalesAt (functional: Functional) (earlier: float) (variation: Variation) (rates: float[]) : Scales =
     let measure = variation.Measure
     let second = SecondVariation.at functional measure [||]
 
@@ -93,7 +99,7 @@ let private scalesAt (functional: Functional) (variation: Variation) (rates: flo
         Vec.maxOver measure.Count (fun j -> measure.Masses[j] * second[j * measure.Count + j])
 
     let scale =
-        [ max (min magnitude range) curvature; range; 1.0 ]
+        [ max (min magnitude range) (min earlier curvature); range; 1.0 ]
         |> List.find (fun size -> size > 0.0 && size < infinity)
 
     {
@@ -117,7 +123,7 @@ let run
     (domain: Domain)
     (functional: Functional)
     (round: int, token: CancellationToken)
-    (given: float[][])
+    (given: float[][], earlierScale: float)
     (variation: Variation)
     : Search * Scales =
     let atoms, rows = variation.Measure.Support.Points, rowPoints domain functional
@@ -126,7 +132,9 @@ let run
         [| domain; boxAround domain (Array.append atoms rows) |]
         |> Array.map (fun box -> cloudIn box round variation)
 
-    let scales = scalesAt functional variation (Array.collect _.Rates clouds)
+    let scales =
+        scalesAt functional earlierScale variation (Array.collect _.Rates clouds)
+
     let problem = GeneralProblem(functional, domain, scales, token)
 
     // log D above 1, where D may be huge, and D − 1 below, where it may be negative.
@@ -138,22 +146,47 @@ let run
             else
                 { at with Value = at.Value - 1.0 })
 
-    let beside =
+    let beside (at: Derivatives) =
         [|
-            for at in levels atoms do
-                for axis in 0 .. domain.Dimension - 1 do
-                    for widths in besideAtoms ->
-                        problem.Move at.Point (fun k -> if k = axis then widths * at.Widths[k] else 0.0)
+            for axis in 0 .. domain.Dimension - 1 do
+                for widths in besideAtoms ->
+                    problem.Move at.Point (fun k -> if k = axis then widths * at.Widths[k] else 0.0)
         |]
+        |> Array.filter ((<>) at.Point)
+        |> Array.sortBy (fun point -> -(variation.Descent point))
+        |> Array.truncate besideAtoms.Length
 
     let count = leastAscents + 2 * atoms.Length
 
     let worstRows =
         rows |> Array.sortByDescending variation.Descent |> Array.truncate count
 
-    let peaks =
-        Array.concat [ atoms; given; beside; worstRows; Array.collect (localMaxima count) clouds ]
+    let reached =
+        Array.concat
+            [
+                atoms
+                given
+                Array.collect beside (levels atoms)
+                worstRows
+                Array.collect (localMaxima count) clouds
+            ]
         |> NewtonAscent.toPeaks problem accuracy levels
+        |> Neighbours.localMaxima problem accuracy.Apart [||] id
+
+    let rate (point: float[]) =
+        variation.Descent point / scales.Variation
+
+    let peaks =
+        reached
+        |> Seq.sortBy (fun peak -> -peak.Value)
+        |> Seq.filter (fun peak ->
+            not problem.IsCancelled
+            && Kinks.isStuck domain rate (problem.Rounding peak.Value) (peak.Value > nearTop) peak)
+        |> Seq.truncate mostStuck
+        |> Seq.map (Kinks.climb domain rate)
+        |> Array.ofSeq
+        |> levels
+        |> Array.append reached
         |> Neighbours.localMaxima problem accuracy.Apart [||] id
 
     let heights = Array.map _.Value peaks

@@ -1,134 +1,149 @@
-/// Free atoms for any convex functional with a first variation.
+/// Free atoms for any convex functional with a first variation: rounds, their audit, and what to do when they stall.
 module internal Iklpd.GeneralStep
 
-open System
-open Iklpd.Kernels
+/// A round is idle if it lowers F by less than this share of the gap, and leaves this share of the least gap so far.
+let private leastProgress = 0.003
+let private mostLeft = 0.8
 
-/// The weights and coordinates that are refined together. Their Hessian takes (2·unknowns)² values of the first
-/// variation for each step. No atom is admitted beyond this, so where the optimum is a density the gap stops falling.
-let private mostUnknowns = 400
+/// The first idle round starts the smoothing, and so many in a row end the run.
+let private mostIdle = 4
 
-/// A round admits at most as many atoms as it has, or this many. More would mostly be pruned again.
-let private leastAdmitted = 8
+/// As shares of F's magnitude: a gap below the first is rounding, and needs no help; below the second it may be.
+let private roundingGap = 1e-11
+let private smallGap = 1e-6
 
-/// The new atoms' weights shrink by this factor until F does not rise, down to the least share.
-let private backtracking = 0.25
-let private leastShare = 1e-9
-
-/// An atom this far out is running away. Squares of its coordinates are still finite.
-let private farthest = 1e100
-
-/// Each round refines as if the gap were small, since the caller's rule may stop after any of them.
-let private refiningSteps = 24
+/// An audit also looks at so many of the last peaks, and as many points that are spread over the domain.
+let private auditedPoints = 8
 
 type private State =
     {
-        Measure: Measure
-        Search: Search
-        Scales: Scales
+        Position: GeneralRound.Position
+        Penalty: MethodOfMultipliers.Penalty
+        Width: float
+        Start: Measure
+        LeastValue: float
+        LeastGap: float
+        Idle: int
     }
 
-let private mostAtoms (domain: Domain) : int =
-    max leastAdmitted (mostUnknowns / (domain.Dimension + 1))
+let private audit
+    (domain: Domain)
+    (functional: Functional)
+    (index: int)
+    (before: GeneralRound.Position)
+    (after: GeneralRound.Position)
+    : unit =
+    let others =
+        Array.concat
+            [
+                Array.truncate auditedPoints (Array.append after.Search.Peaks after.Search.LowerPeaks)
+                RowMaximum.probes domain auditedPoints 1.0
+            ]
 
-/// A start with too many atoms, such as a fine grid, is pooled: each cell of a k-d tree becomes its centre of mass.
-let private pooled (domain: Domain) (start: Measure) : Measure =
-    let live = Vec.indicesWhere start.Count (fun j -> start.Masses[j] > 0.0)
+    let support, logs, _ =
+        Measure.align after.Measure (Measure.mix 0.5 before.Measure (Measure.uniform others))
 
-    let points, weights = Vec.pick live start.Support.Points, Vec.pick live start.Masses
+    let potential, terms =
+        Functional.potentialOn support functional, (Functional.smoothOn support functional).Value
 
-    if live.Length <= mostAtoms domain then
-        Measure.create points weights
+    let slope =
+        (terms logs).Gradient
+        |> Array.mapi (fun j v -> if potential[j] = infinity then infinity else v)
+
+    Audit.find
+        (terms >> _.Value, potential)
+        slope
+        (Measure(support, logs))
+        (Array.map (Measure.logWeightAt before.Measure) support.Points)
+        (Some index)
+    |> Option.iter (CounterexampleException >> raise)
+
+let private obstacle (domain: Domain) (functional: Functional) (position: GeneralRound.Position) (gap: float) : string =
+    let most = GeneralRound.mostAtoms domain functional
+
+    if gap = infinity then
+        "The constraints could not be met. They may leave next to no measure."
+    elif 2 * position.Measure.Count > most then
+        $"The optimum needs more than the limit of {most} atoms, and may be a density. Use Step.exact on a grid."
+    elif gap <= smallGap * position.Scales.Magnitude then
+        "The gap is down to the rounding error of the first variation. Allow a larger one."
     else
-        let columns, size = Array.transpose points, 1 + 2 * live.Length / mostAtoms domain
-
-        let sides =
-            columns
-            |> Array.map (fun x -> Derivatives.tiny + Vec.largest x - Vec.smallest x)
-
-        let cells = KdTree(Array.concat points, sides, size).Order |> Array.chunkBySize size
-        let masses = cells |> Array.map (fun cell -> Array.sum (Vec.pick cell weights))
-
-        let centre (cell: int[]) (mass: float) =
-            columns
-            |> Array.map (fun x -> Vec.dot (Vec.pick cell x) (Vec.pick cell weights) / mass)
-            |> Domain.clamp domain
-
-        Measure.create (Array.map2 centre cells masses) masses
-
-/// Where all the functional's likelihoods are defined.
-let private commonDomain (domain: Domain) (functional: Functional) : Domain =
-    (domain, functional.Parts.Terms |> List.choose (fun (_, term) -> term.Rows))
-    ||> List.fold (fun common likelihood ->
-        if not likelihood.Family.IsSmooth then
-            $"The {likelihood.Family.Name} family gives atoms no slope to move along. Use Step.exact on fixed atoms."
-            |> Require.reject (nameof functional)
-
-        Domain.intersect (nameof domain) common likelihood.Domain)
-
-let private admit (problem: GeneralProblem) (state: State) : Atoms<Variation> =
-    let atoms = Atoms.ofMeasure problem state.Measure
-
-    let room =
-        min (max leastAdmitted atoms.Count) (mostAtoms problem.Domain - atoms.Count)
-
-    let peaks = Array.truncate room state.Search.Peaks
-    let values = problem.GradientFunction(atoms.Cache, peaks)
-
-    // A mixture has G_jj ≥ D², so these weights tend to be too large, and the line search cuts them back.
-    let weights = Admit.entryWeights values values
-
-    LineSearch.backtrack backtracking leastShare problem.Token (fun share ->
-        Some(Admit.withPeaks problem peaks (Vec.scale share weights) atoms)
-        |> Option.filter (fun next -> next.Loss <= atoms.Loss + problem.Rounding atoms.Loss))
-    |> Option.defaultValue atoms
+        "No atom can be added or moved with gain. F may have a kink or a singular optimum, which Functional.ofMoments "
+        + "can round off if Φ is written with abs, Real.Max and RealMatrix. Or the optimum may be a density."
 
 let freeAtoms (given: Domain) (functional: Functional) : Step<Measure> =
-    let domain = commonDomain given functional
-
-    let search (round: int, token: Threading.CancellationToken) (starts: float[][]) (variation: Variation) : State =
-        for atom in variation.Measure.Support.Points do
-            if Vec.largestSize atom > farthest then
-                Require.reject
-                    (nameof functional)
-                    $"It has no minimum in {domain}: an atom has run to {Require.showPoint atom}."
-
-        let found, scales =
-            GeneralSearch.run domain functional (round, token) starts variation
-
-        {
-            Measure = variation.Measure
-            Search = found
-            Scales = scales
-        }
+    let domain = GeneralRound.commonDomain given functional
 
     let enter (request: StepRequest) (start: Measure) : State =
-        Round.requireInside domain start
-        let measure = pooled domain start
-        let variation = Variation(functional, measure)
+        let position = GeneralRound.enter domain functional request start
 
-        if
-            not (
-                Double.IsFinite(Functional.valueOrNan functional measure)
-                && Vec.allFinite variation.AtAtoms
-            )
-        then
-            Require.reject
-                (nameof start)
-                "The functional or its first variation is not finite there. Start from more atoms, \
-                 spread over the domain."
-
-        search (request.Index - 1, request.Token) [||] variation
+        {
+            Position = position
+            Penalty = MethodOfMultipliers.first functional position
+            Width = 0.0
+            Start = position.Measure
+            LeastValue = infinity
+            LeastGap = infinity
+            Idle = 0
+        }
 
     let round (request: StepRequest) (state: State) : (Measure * Report) * State =
-        let problem = GeneralProblem(functional, domain, state.Scales, request.Token)
+        let smoothed = Smoothing.at state.Width functional
 
-        let weighed, weightStep =
-            admit problem state |> Weigh.take 0.0 problem request.StepSize
+        let position, penalty, atoms, weightStep =
+            MethodOfMultipliers.round domain smoothed request state.Penalty state.Position
 
-        let atoms, _ = DenseRefiner.run problem refiningSteps weighed
-        let next = search (request.Index, request.Token) state.Search.Peaks atoms.Cache
-        let value = Functional.value functional next.Measure
-        Round.iterate request atoms (value, atoms.Cache.AtAtoms) next.Search.Gap weightStep, next
+        if Audit.isDue functional then
+            audit domain smoothed request.Index state.Position position
+
+        let lower = Functional.value smoothed position.Measure
+
+        let measure, value =
+            if state.Width = 0.0 then
+                position.Measure, lower
+            else
+                Smoothing.regular functional state.Start position.Measure
+
+        let gap, multipliers =
+            position.Search.Gap.Value + abs (value - lower)
+            |> MomentConstraint.certify penalty.Constraints penalty.Spreads penalty.Nu measure
+
+        let isIdle =
+            not (
+                state.LeastValue - value > leastProgress * gap
+                || gap < mostLeft * state.LeastGap
+            )
+            && gap > roundingGap * position.Scales.Magnitude
+            && not request.Token.IsCancellationRequested
+
+        let width =
+            if state.Width > 0.0 then
+                Smoothing.next state.Width (value - lower) gap
+            elif isIdle then
+                Smoothing.first functional position (min gap position.Scales.Variation)
+            else
+                0.0
+
+        let begins, idle =
+            state.Width = 0.0 && width > 0.0, (if isIdle then state.Idle + 1 else 0)
+
+        let _, report =
+            Round.iterate request atoms (value, atoms.Cache.AtAtoms) (Gap.Estimate gap) weightStep
+
+        let why =
+            if idle >= mostIdle then
+                Some(obstacle domain functional position gap)
+            else
+                None
+
+        (measure, report.With(nu = multipliers, ?why = why)),
+        { state with
+            Position = position
+            Penalty = penalty
+            Width = width
+            LeastValue = if begins then infinity else min value state.LeastValue
+            LeastGap = if begins then infinity else min gap state.LeastGap
+            Idle = idle
+        }
 
     Round.step enter round

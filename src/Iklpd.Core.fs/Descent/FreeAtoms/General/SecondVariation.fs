@@ -36,7 +36,7 @@ let at (functional: Functional) (measure: Measure) (others: float[][]) : float[]
 
     let ofTerm (term: Term) : float[] =
         match (term.On (Support points) logs).Curvature with
-        | Some curvature -> Expansion.centred (Vec.exps logs) curvature.Matrix.Value
+        | Some curvature -> Expansion.centred 1 (Vec.exps logs) curvature.Matrix.Value
         | None -> byDifferences term points measure
 
     (Array.zeroCreate (points.Length * points.Length), functional.Parts.Terms)

@@ -29,7 +29,7 @@ let private scatteredWhenWide = { PerAtom = 1.0 / 16.0; Least = 200 }
 let private scatteredAtEnd = { PerAtom = 1.0 / 8.0; Least = 1000 }
 
 /// The last rises to this, as far as the starts' pairs with the rows, and their Hessians' entries, stay within these
-/// budgets.
+/// budgets. A caller's own density is never cheap.
 let private scatteredIfCheap = { PerAtom = 20.0; Least = 0 }
 let private pairBudget = 1e8
 let private entryBudget = 4e5
@@ -67,7 +67,13 @@ let starts
         | Quick -> rowsLifting 0.0 (number worstWhenQuick), number scatteredWhenQuick
         | Wide -> rowsLifting 0.0 (number worst), number scatteredWhenWide
         | Exhaustive ->
-            let affordable = int (min (pairBudget / problem.RowCount) (entryBudget / (p * p)))
+            let budget =
+                if problem.Rows.Sums.Density.Remembers then
+                    0.0
+                else
+                    pairBudget
+
+            let affordable = int (min (budget / problem.RowCount) (entryBudget / (p * p)))
             let many = max (number scatteredAtEnd) (min (number scatteredIfCheap) affordable)
 
             Array.append (rowsLifting liftAtEnd (number liftingAtEnd)) (rowsLifting 0.0 many),

@@ -2,25 +2,8 @@ namespace Iklpd
 
 open MathNet.Numerics
 
-/// A function of the multipliers μ, with its gradient and the lower triangle of its Hessian.
-type internal Dual =
-    {
-        Value: float
-        Gradient: float[]
-        Hessian: int -> int -> float
-    }
-
-/// The marginal probabilities f that a test accepts. They are a convex set, given by its support function.
-type internal Region =
-    {
-        /// ψ(μ) = −min μ·f over the set.
-        Support: float[] -> float
-        /// ψ with a barrier of size 1, which makes it smooth and keeps −∇ψ inside the set. +∞ outside its domain.
-        Smoothed: float[] -> Dual
-        Start: float[]
-    }
-
-module internal Region =
+/// The marginal probabilities that a test accepts. Each has a barrier of size 1, which makes its ψ smooth.
+module internal AcceptedRegion =
     /// Pearson's χ² on cells with the observed shares p: Σ p²/f ≤ 1 + critical/n. By Cauchy and Schwarz, min μ·f is
     /// then (Σ p√μ)² over that limit.
     let pearson (level: float) (counts: float[]) : Region =
@@ -53,6 +36,7 @@ module internal Region =
         {
             Support = fun mu -> -(pown (roots mu) 2) / limit
             Smoothed = smoothed
+            Least = Array.create cells -infinity
             Start = Array.create cells (limit / (limit - 1.0))
         }
 
@@ -73,5 +57,6 @@ module internal Region =
         {
             Support = fun mu -> Vec.dot (Array.map abs mu) radii - Vec.dot mu centres
             Smoothed = smoothed
+            Least = Array.create lower.Length -infinity
             Start = Array.zeroCreate lower.Length
         }

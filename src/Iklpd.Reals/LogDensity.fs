@@ -1,7 +1,6 @@
-namespace Iklpd.Flows
+namespace Iklpd
 
 open System
-open Iklpd
 open MathNet.Numerics
 
 /// Normalised log-densities, with the value first. A float serves for any Real. The result is −∞ for a value outside
@@ -25,15 +24,10 @@ type LogDensity =
 
     static member Normal(x: Real, mean: Real, sd: Real) : Real =
         let miss = x - mean
-        let z = miss.Value / sd.Value
-
-        Real.Apply(
-            miss,
-            sd,
-            -0.5 * z * z - log sd.Value - Special.LogRootTwoPi,
-            -z / sd.Value,
-            (z * z - 1.0) / sd.Value
-        )
+        let r = 1.0 / sd.Value
+        let z = miss.Value * r
+        let value = -0.5 * z * z - log sd.Value - Special.LogRootTwoPi
+        Real.Apply(miss, sd, value, -z * r, (z * z - 1.0) * r, -r * r, 2.0 * z * r * r, (1.0 - 3.0 * z * z) * r * r)
 
     static member StudentT(x: Real, freedom: Real, location: Real, scale: Real) : Real =
         let z, half = (x - location) / scale, 0.5 * freedom
@@ -119,8 +113,16 @@ type LogDensity =
                     SpecialFunctions.BesselIScaled(0.0, concentration.Value),
                     SpecialFunctions.BesselIScaled(1.0, concentration.Value)
 
+                let ratio = i1 / i0
+
+                let second =
+                    if ratio = 0.0 then
+                        0.5
+                    else
+                        1.0 - ratio * (ratio + 1.0 / concentration.Value)
+
                 concentration * (cos (x - mean) - 1.0)
-                - Real.Apply(concentration, log (2.0 * Math.PI * i0), i1 / i0 - 1.0)
+                - Real.Apply(concentration, log (2.0 * Math.PI * i0), ratio - 1.0, second)
         )
 
     static member Binomial(successes: int, trials: int, probability: Real) : Real =

@@ -1,15 +1,12 @@
 /// The KL proximal step for a ratio ∫ h·p dρ / ∫ p dρ, among the measures on a grid whose marginal lies in a region.
 /// With t the ratio at ρ_(k−1), it minimises ∫ (h − t)·p dρ + KL/τ there, so the ratio falls (Dinkelbach, 1967).
-/// Its solution is ρ_(k−1)·exp(−τ(h − t)p + μ·A), and Newton's method finds the few multipliers μ.
-module internal Iklpd.ConstrainedStep
+module internal Iklpd.RatioStep
 
 open System.Threading
-open Iklpd.Kernels
 
 /// τ times the denominator grows by this factor. Faster growth takes more Newton iterations than it saves steps.
 let private growth = 3.0
 let private mostSteps = 300
-let private mostIterations = 100
 
 /// While the ratio still moves, τ is held to where that move changes the exponents by this much per multiplier.
 let private shiftPerMultiplier = 3.0
@@ -19,21 +16,6 @@ let leastMass: float = 1e-40
 
 /// A step that Newton's method cannot solve is not taken, and τ falls back. That may happen so often.
 let private mostFailures = 10
-
-/// Below the first Newton decrement, full steps are safe, and their gain may be lost in rounding. Below the second, the
-/// step is solved.
-let private smallDecrement = 1e-3
-let private solvedDecrement = 1e-12
-
-/// Points with less weight play no part in the Hessian.
-let private negligible = 1e-16
-
-let private ridges =
-    {
-        Least = 1e-14
-        Growth = 100.0
-        Most = 1.0
-    }
 
 type Problem =
     {
@@ -46,91 +28,23 @@ type Problem =
         Densities: float[]
     }
 
-/// Some multipliers prove that no measure on the grid lies in the region.
-exception RejectedException
-
-let private combined (problem: Problem) (start: float[]) (mu: float[]) : float[] =
-    let total = Array.copy start
-
-    mu
-    |> Array.iteri (fun k factor ->
-        Vectors.AddScaled(factor, System.ReadOnlySpan problem.Features[k], System.Span total))
-
-    total
-
-let private newtonStep (problem: Problem) (logs: float[]) (own: Dual) : (float[] * float) option =
-    let weights = Vec.exps logs
-
-    let kept, count =
-        Vec.indicesWhere weights.Length (fun j -> weights[j] > negligible), problem.Features.Length
-
-    let means, roots =
-        Array.map (Vec.dot weights) problem.Features, Vec.init kept.Length (fun j -> sqrt weights[kept[j]])
-
-    let spreads =
-        Array.init count (fun k -> Vec.init kept.Length (fun j -> roots[j] * (problem.Features[k][kept[j]] - means[k])))
-
-    let hessian =
-        Vec.lowerTriangle count (fun k l -> Vec.dot spreads[k] spreads[l] + own.Hessian k l)
-
-    let downhill = Vec.init count (fun k -> -means[k] - own.Gradient[k])
-
-    Ridge.escalate ridges 0.0 (fun ridge ->
-        Cholesky.TryFactor(
-            hessian,
-            count,
-            Array.init count id,
-            Vec.init count (fun k -> ridge * hessian[k * count + k])
-        )
-        |> Option.ofObj)
-    |> Option.map (fun (factor, _) ->
-        let step = factor.Solve downhill
-        step, Vec.dot step downhill)
-
-/// Minimises log Σ exp(exponents + μ·A) + ψ(μ). Returns μ, and whether that was solved.
-let private multipliers
+/// The constrained step whose free solution has these exponents, from the best of some multipliers.
+let private solve
     (problem: Problem)
     (token: CancellationToken)
     (exponents: float[])
     (starts: float[] list)
-    : float[] * bool =
-    let evaluate (mu: float[]) =
-        let logs, own = combined problem exponents mu, problem.Region.Smoothed mu
-        mu, logs, own, Vec.logSumExp logs + own.Value
+    : float[] * Measure * bool =
+    let free = Multipliers.ofExponents 1.0 0.0 exponents
 
-    let rec descend (mu: float[], logs: float[], own: Dual, value: float) (before: float) (left: int) : float[] * bool =
-        if
-            Vec.largest (combined problem (Array.zeroCreate logs.Length) mu)
-            + problem.Region.Support mu
-                <
-                -1e-9 * (1.0 + Vec.largestSize mu)
-        then
-            raise RejectedException
+    let mu, found, isSolved =
+        Multipliers.solve
+            problem.Features
+            problem.Region
+            token
+            [ for mu in starts -> mu, free.Tilt(Multipliers.combined problem.Features mu) ]
 
-        match newtonStep problem (Vec.normalise logs) own with
-        | Some(_, decrement) when
-            decrement < solvedDecrement
-            || (decrement < smallDecrement && decrement > before)
-            ->
-            mu, true
-        | Some(step, decrement) when left > 0 ->
-            let attempt (share: float) =
-                let (_, _, _, reached) as next = evaluate (Vec.addScaled mu share step)
-
-                let goal =
-                    if decrement < smallDecrement then
-                        value + smallDecrement
-                    else
-                        value - LineSearch.sufficientDecrease * share * decrement
-
-                if reached <= goal then Some next else None
-
-            match LineSearch.backtrack 0.4 1e-14 token attempt with
-            | Some next -> descend next decrement (left - 1)
-            | None -> mu, decrement < smallDecrement
-        | _ -> mu, false
-
-    descend (starts |> List.map evaluate |> List.minBy (fun (_, _, _, value) -> value)) infinity mostIterations
+    mu, Measure(problem.Support, found.Logs), isSolved
 
 let private ratio (problem: Problem) (weights: float[]) : float * float =
     let mass = Vec.dot problem.Densities weights
@@ -166,9 +80,9 @@ let private step (problem: Problem) (first: Memory) : Step<Measure> =
 
         let solved =
             if memory.Failures > mostFailures then
-                [||], false
+                [||], previous, false
             else
-                multipliers
+                solve
                     problem
                     request.Token
                     exponents
@@ -177,12 +91,11 @@ let private step (problem: Problem) (first: Memory) : Step<Measure> =
                     ]
 
         match solved with
-        | mu, true ->
-            let next = Measure(problem.Support, Vec.normalise (combined problem exponents mu))
+        | mu, next, true ->
             let value, mass = ratio problem next.Masses
 
             let excess =
-                Vec.largest (combined problem (Vec.scale -tau (slopes problem value)) mu)
+                Vec.largest (Vec.addScaled (Multipliers.combined problem.Features mu) -tau (slopes problem value))
                 + problem.Region.Support mu
 
             let calm =
@@ -209,12 +122,10 @@ let private step (problem: Problem) (first: Memory) : Step<Measure> =
 
 /// The measure in the region that is nearest to the uniform one.
 let centre (problem: Problem) (token: CancellationToken) : Measure =
-    let even = Array.zeroCreate problem.Support.Count
+    let _, nearest, _ =
+        solve problem token (Array.zeroCreate problem.Support.Count) [ problem.Region.Start ]
 
-    Measure(
-        problem.Support,
-        Vec.normalise (combined problem even (fst (multipliers problem token even [ problem.Region.Start ])))
-    )
+    nearest
 
 /// The least ratio, to within a tolerance. It also stops once the denominator is below the least.
 let minimise (problem: Problem) (tolerance: float) (token: CancellationToken) : RunResult<Measure> =
