@@ -16,6 +16,7 @@ Dictionary<string, Func<IEnumerable<string>>> tables = new()
     ["functionals"] = Functionals.Table,
     ["kernels"] = KernelTable.Table,
     ["flows"] = FlowTables.BesidePyTorch,
+    ["everyday"] = Everyday.Table,
     ["posteriors"] = PosteriorTables.References,
     ["targets"] = PosteriorTables.Targets,
     ["cluster"] = Cluster.Table,

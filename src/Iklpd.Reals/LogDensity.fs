@@ -23,7 +23,11 @@ type LogDensity =
         Real.LogGamma a + Real.LogGamma b - Real.LogGamma(a + b)
 
     static member Normal(x: Real, mean: Real, sd: Real) : Real =
-        let miss = x - mean
+        let miss =
+            if x.IsConstant then x.Value - mean
+            elif mean.IsConstant then x - mean.Value
+            else x - mean
+
         let r = 1.0 / sd.Value
         let z = miss.Value * r
         let value = -0.5 * z * z - log sd.Value - Special.LogRootTwoPi
@@ -199,13 +203,22 @@ type LogDensity =
             fun () -> logits[outcome] - Real.LogSumExp logits
         )
 
-    /// For a parameter that is a simplex.
+    /// For a parameter that is a simplex: its sum must be within 1e-6 of 1.
     static member Dirichlet(x: Real[], concentrations: Real[]) : Real =
         if x.Length <> concentrations.Length then
             Require.reject (nameof concentrations) $"It has {concentrations.Length} entries, but x has {x.Length}."
 
-        (Real.LogGamma(Array.sum concentrations), x, concentrations)
-        |||> Array.fold2 (fun sum share (a: Real) -> sum + LogDensity.TimesLog(a - 1.0, share) - Real.LogGamma a)
+        LogDensity.Given(
+            concentrations |> Array.forall (fun a -> a.Value > 0.0),
+            not (
+                x |> Array.exists (fun share -> share.Value < 0.0)
+                || abs (Array.sumBy (fun (share: Real) -> share.Value) x - 1.0) > 1e-6
+            ),
+            fun () ->
+                (Real.LogGamma(Array.sum concentrations), x, concentrations)
+                |||> Array.fold2 (fun sum share (a: Real) ->
+                    sum + LogDensity.TimesLog(a - 1.0, share) - Real.LogGamma a)
+        )
 
     /// With covariance LLᵀ, for a lower triangular factor L.
     static member MultiNormalCholesky(x: Real[], mean: Real[], factor: Real[,]) : Real =

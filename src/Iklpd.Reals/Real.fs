@@ -8,8 +8,11 @@ open MathNet.Numerics
 /// A number that carries its derivatives in the arguments of your function. It works with floats, with F#'s own exp,
 /// log, sqrt, abs and **, and with Array.sum. `Real 1.0` is a constant.
 [<Struct; CustomEquality; CustomComparison; StructuredFormatDisplay("{Value}")>]
-type Real internal (value: float, node: int64) =
-    new(value: float) = Real(value, 0L)
+type Real internal (value: float, node: int64, slope: float) =
+    // It changes by slope·d(node). So most functions of one argument need no place on the tape.
+    internal new(value: float, node: int64) = Real(value, node, 1.0)
+
+    new(value: float) = Real(value, 0L, 0.0)
 
     /// The number alone, as for a comparison. What is computed from it has no derivatives.
     member _.Value: float = value
@@ -18,14 +21,27 @@ type Real internal (value: float, node: int64) =
     member _.IsConstant: bool = node = 0L
 
     member internal _.Node: int64 = node
+    member internal _.Slope: float = slope
+
+    /// A node that stands for the number itself.
+    member internal _.Settled: int64 =
+        if slope = 1.0 then node else Tape.Record(node, slope, 0.0)
 
     /// The width to which a solver wants kinks rounded, for now.
     member internal _.Smoothing: float = if node = 0L then 0.0 else Tape.Own.Smoothing
 
+    /// A derivative in x as one in its node, with 0·∞ = 0.
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+    static member internal Chain(derivative: float, x: Real) : float =
+        if derivative = 0.0 then 0.0 else derivative * x.Slope
+
     /// A function of your own, from its value and its first two derivatives at x.
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     static member Apply(x: Real, value: float, derivative: float, second: float) : Real =
-        Real(value, Tape.Record(x.Node, derivative, second))
+        if second <> 0.0 && Tape.IsOfCurved x.Node then
+            Real(value, Tape.Record(x.Node, Real.Chain(derivative, x), second * x.Slope * x.Slope))
+        else
+            Real(value, x.Node, Real.Chain(derivative, x))
 
     /// Without the second derivative, which only steers Newton's method.
     static member Apply(x: Real, value: float, derivative: float) : Real = Real.Apply(x, value, derivative, 0.0)
@@ -35,7 +51,10 @@ type Real internal (value: float, node: int64) =
     static member Apply
         (x: Real, y: Real, value: float, byX: float, byY: float, xx: float, xy: float, yy: float)
         : Real =
-        Real(value, Tape.Record(x.Node, byX, y.Node, byY, xx, xy, yy))
+        if Tape.IsOfCurved(x.Node ||| y.Node) then
+            Tape.Own.Curve(x.Node, y.Node, xx * x.Slope * x.Slope, xy * x.Slope * y.Slope, yy * y.Slope * y.Slope)
+
+        Real(value, Tape.Record(x.Node, Real.Chain(byX, x), y.Node, Real.Chain(byY, y)))
 
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     static member Apply(x: Real, y: Real, value: float, byX: float, byY: float) : Real =
@@ -48,30 +67,33 @@ type Real internal (value: float, node: int64) =
 
     static member (~-)(x: Real) : Real = x * -1.0
 
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     static member (+)(x: Real, y: Real) : Real =
-        Real.Apply(x, y, x.Value + y.Value, 1.0, 1.0)
+        Real(x.Value + y.Value, Tape.Record(x.Node, x.Slope, y.Node, y.Slope))
 
-    static member (+)(x: Real, y: float) : Real = Real(x.Value + y, x.Node)
+    static member (+)(x: Real, y: float) : Real = Real(x.Value + y, x.Node, x.Slope)
     static member (+)(x: float, y: Real) : Real = y + x
 
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     static member (-)(x: Real, y: Real) : Real =
-        Real.Apply(x, y, x.Value - y.Value, 1.0, -1.0)
+        Real(x.Value - y.Value, Tape.Record(x.Node, x.Slope, y.Node, -y.Slope))
 
     static member (-)(x: Real, y: float) : Real = x + -y
     static member (-)(x: float, y: Real) : Real = -y + x
 
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     static member (*)(x: Real, y: Real) : Real =
-        Real.Apply(x, y, x.Value * y.Value, y.Value, x.Value, 0.0, 1.0, 0.0)
+        Real(x.Value * y.Value, Tape.Product(x.Node, x.Slope, x.Value, y.Node, y.Slope, y.Value))
 
-    static member (*)(x: Real, y: float) : Real = Real.Apply(x, x.Value * y, y, 0.0)
+    static member (*)(x: Real, y: float) : Real = Real(x.Value * y, x.Node, x.Slope * y)
     static member (*)(x: float, y: Real) : Real = y * x
 
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     static member (/)(x: Real, y: Real) : Real =
         let ratio, r = x.Value / y.Value, 1.0 / y.Value
         Real.Apply(x, y, ratio, r, -ratio * r, 0.0, -r * r, 2.0 * ratio * r * r)
 
-    static member (/)(x: Real, y: float) : Real =
-        Real.Apply(x, x.Value / y, 1.0 / y, 0.0)
+    static member (/)(x: Real, y: float) : Real = Real(x.Value / y, x.Node, x.Slope / y)
 
     static member (/)(x: float, y: Real) : Real = Real x / y
     static member DivideByInt(x: Real, count: int) : Real = x / float count
@@ -199,36 +221,30 @@ type Real internal (value: float, node: int64) =
     static member Sum(terms: seq<Real>) : Real =
         terms |> Seq.fold (fun (sum: Real) (term: Real) -> sum + term) Real.Zero
 
-    // One node, however many terms it has.
-    static member inline private Products(length: int, y: Real[], [<InlineIfLambda>] x: int -> Real) : Real =
-        if length <> y.Length then
-            Require.reject (nameof x) $"It has {length} entries, but y has {y.Length}."
+    /// Σ x_k·y_k, as for a linear predictor. It is one node, however many terms it has.
+    static member Dot(x: float[], y: Real[]) : Real =
+        if x.Length <> y.Length then
+            Require.reject (nameof x) $"It has {x.Length} entries, but y has {y.Length}."
 
-        let mutable sum, nodes = 0.0, 0L
+        let mutable sum = 0.0
 
         for k in 0 .. y.Length - 1 do
-            sum <- sum + (x k).Value * y[k].Value
-            nodes <- nodes ||| (x k).Node ||| y[k].Node
+            sum <- sum + x[k] * y[k].Value
 
-        if nodes = 0L then
-            Real sum
-        else
-            let tape = Tape.Own
+        Real(sum, (if Real.Link(x, y, y.Length) then Tape.Own.Finish 1 else 0L))
 
-            for k in 0 .. y.Length - 1 do
-                tape.Link(y[k].Node, (x k).Value)
+    static member Dot(x: Real[], y: Real[]) : Real =
+        if x.Length <> y.Length then
+            Require.reject (nameof x) $"It has {x.Length} entries, but y has {y.Length}."
 
-                if not (x k).IsConstant then
-                    tape.Link((x k).Node, y[k].Value)
-                    tape.Curve((x k).Node, y[k].Node, 1.0)
+        Array.fold2 (fun (sum: Real) (a: Real) (b: Real) -> sum + a * b) Real.Zero x y
 
-            Real(sum, tape.Finish 1)
-
-    /// Σ x_k·y_k, as for a linear predictor.
-    static member Dot(x: float[], y: Real[]) : Real =
-        Real.Products(x.Length, y, (fun k -> Real x[k]))
-
-    static member Dot(x: Real[], y: Real[]) : Real = Real.Products(x.Length, y, Array.get x)
+    /// Adds the first so many terms of Σ partials·d(reals) to the tape's next node. False if all are constant.
+    static member internal Link(partials: float[], reals: Real[], count: int) : bool =
+        Tape.Link(
+            ReadOnlySpan(partials, 0, count),
+            Runtime.InteropServices.MemoryMarshal.Cast<Real, Operand>(ReadOnlySpan reals)
+        )
 
     override _.Equals(other: obj) : bool =
         match other with

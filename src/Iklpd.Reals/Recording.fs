@@ -20,7 +20,7 @@ type Recording private (values: float[], arguments: int, graph: Graph) =
 
         try
             let result = f.Invoke(Recording.Arguments(tape, point))
-            struct (result.Value, tape.Gradient(result.Node, point.Length))
+            struct (result.Value, tape.Gradient(result.Settled, point.Length))
         finally
             tape.Close()
 
@@ -31,7 +31,12 @@ type Recording private (values: float[], arguments: int, graph: Graph) =
 
         try
             let results: Real[] = f.Invoke(Recording.Arguments(tape, point))
-            Recording(results |> Array.map _.Value, point.Length, tape.Keep(point.Length, results |> Array.map _.Node))
+
+            Recording(
+                results |> Array.map _.Value,
+                point.Length,
+                tape.Keep(point.Length, results |> Array.map _.Settled)
+            )
         finally
             tape.Close()
 

@@ -92,8 +92,7 @@ let tests =
                 for far in [ -1e4; -50.0; 50.0; 1e4 ] do
                     let u = [| far; far; far; far; 1.0; far; 0.0; far; far |]
 
-                    let t =
-                        Tensors.download (fst (Space.constrain space (Tensors.ofPoints (Tensors.onCpu ()) [| u |])))
+                    let t = fst (Space.at space u)
 
                     for low, x, high in
                         [

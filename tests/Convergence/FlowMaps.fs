@@ -49,13 +49,20 @@ let private byAutograd (flow: Flow) (z: float[]) =
     let place = Tensors.onCpu ()
     let input = (Tensors.ofPoints place [| z |]).requires_grad_ true
 
-    let theta, _ =
-        Embedding(place, flow)
-            .Embed(fst (Network.forward (Network.views z.Length flow.Layers (Network.flatten place flow.Layers)) input))
+    let v =
+        fst (Network.forward (Network.views z.Length flow.Layers (Network.flatten place flow.Layers)) input)
 
     let row k =
+        let leaf = v.detach().requires_grad_ true
+        let theta, _, gradientOf = Embedding(place, flow).Embed leaf
+
         Tensors.download (
-            torch.autograd.grad([| (Tensors.rows k 1 theta).sum() |], [| input |], retain_graph = true)[0]
+            torch.autograd.grad(
+                [| v |],
+                [| input |],
+                [| gradientOf (theta.select (0L, int64 k)) |],
+                retain_graph = true
+            )[0]
         )
 
     let jacobian =

@@ -10,11 +10,7 @@ open TorchSharp
 let private real name = Parameter.scalar name Constraint.Real
 
 let private quickly =
-    Posterior.fitWith
-        (PosteriorOptions.defaults
-         |> PosteriorOptions.draws 400
-         |> PosteriorOptions.training (FlowOptions.iterations (fun _ -> 30)))
-        1
+    Posterior.fitWith (PosteriorOptions.defaults |> PosteriorOptions.draws 400) 1
 
 [<Tests>]
 let tests =
@@ -106,6 +102,7 @@ let tests =
                     |> Posterior.fitWith
                         (PosteriorOptions.defaults
                          |> PosteriorOptions.draws 12
+                         |> PosteriorOptions.training id
                          |> PosteriorOptions.progress seen.Add)
                         1
 
@@ -113,6 +110,7 @@ let tests =
                     (seen |> Seq.map _.Stage |> Seq.distinct |> List.ofSeq)
                     [
                         "searching for modes"
+                        "tempering"
                         "training the flow"
                         "weighing draws"
                         "checking by chains"
@@ -138,7 +136,7 @@ let tests =
                     (lines.Length, lines[0], lines[5])
                     (13,
                      ".chain,.iteration,.draw,x,powers[1],powers[2]",
-                     $"2,2,5,{Require.show x},{Require.show x},{Require.show (x * x)}")
+                     $"1,5,5,{Require.show x},{Require.show x},{Require.show (x * x)}")
                     "file"
             }
         ]

@@ -30,6 +30,9 @@ let private hasEvidence expected (sample: PosteriorSample) =
     between 1e-4 0.01 sample.Importance.LogEvidenceError "error of the evidence"
     near (4.0 * sample.Importance.LogEvidenceError) expected sample.Importance.LogEvidence "log evidence"
 
+let private trained =
+    Posterior.fitWith (PosteriorOptions.training id PosteriorOptions.defaults) 1
+
 let private unit = Target.ofFunction [ real "x" ] (fun t -> -0.5 * t[0] * t[0])
 
 [<Tests>]
@@ -55,7 +58,7 @@ let tests =
                     atMost 0.06 mean "error of a mean"
                     atMost 0.06 sd "error of an sd"
 
-                    if name <> "eight_schools_centered" then
+                    if List.contains name [ "earnings"; "kidiq"; "low_dim_gauss_mix" ] then
                         Expect.isEmpty sample.ReasonsForMcmc "the draws come from the flow"
                 }
 
@@ -75,25 +78,22 @@ let tests =
                     use _session = Tensors.session 1
 
                     Expect.hasLength
-                        (Inference.prepare PosteriorOptions.defaults seed None target).Merged
+                        (Inference.prepare
+                            (PosteriorOptions.defaults, Tracker(PosteriorOptions.defaults, fun () -> failwith "none"))
+                            seed
+                            None
+                            target)
+                            .Merged
                         1
                         $"modes with seed {seed}"
             }
 
             test "the flow for α = 3 is within 1e-3 in KL" {
-                between
-                    0.0
-                    1e-3
-                    (fst (FlowCommands.accuracy (Targets.radial 3) (Posterior.fit 1 (Targets.radial 3)).Flow))
-                    "KL"
+                between 0.0 1e-3 (fst (FlowCommands.accuracy (Targets.radial 3) (trained (Targets.radial 3)).Flow)) "KL"
             }
 
             test "the flow for two moons gives each half the mass" {
-                near
-                    0.03
-                    0.5
-                    (snd (FlowCommands.accuracy Targets.twoMoons (Posterior.fit 1 Targets.twoMoons).Flow))
-                    "mass"
+                near 0.03 0.5 (snd (FlowCommands.accuracy Targets.twoMoons (trained Targets.twoMoons).Flow)) "mass"
             }
 
             test "a target far out, badly scaled and strongly correlated needs no tuning" {
@@ -152,15 +152,26 @@ let tests =
                 hasMoments [ 1.2, sqrt (0.25 + 0.84 * 9.0) ] (Posterior.fit 1 target)
             }
 
-            test "NaN beyond an undeclared bound gives right draws and a warning" {
-                let sample =
+            test "-infinity is no mass, but NaN or an exception beside the mass is a fault" {
+                let beyond (outside: unit -> float) =
                     Posterior.fit
                         1
                         (Target.ofGradient [ real "x" ] (fun t ->
-                            (if t[0] > -1.0 then -0.5 * t[0] * t[0] else nan), [| -t[0] |]))
+                            (if t[0] > -2.5 then -0.5 * t[0] * t[0] else outside ()), [| -t[0] |]))
 
-                hasMoments [ 0.28760, 0.79353 ] sample
-                Expect.exists sample.Warnings _.Contains("constraints") "warning"
+                hasMoments [ 0.01764, 0.97755 ] (beyond (fun () -> -infinity))
+                let sample = beyond (fun () -> nan)
+                Expect.isFalse sample.Converged "converged"
+                Expect.stringContains sample.Warnings[0] "NaN at (-2.5" "warning"
+                rejects "out of range" (fun () -> beyond (fun () -> invalidArg "x" "out of range"))
+            }
+
+            test "NaN beyond a place where the density falls to 0 is harmless" {
+                let sample =
+                    Target.ofModel [ real "x" ] (fun p -> 9.0 * log (p["x"] + 10.0) - p["x"])
+                    |> Posterior.fit 1
+
+                hasMoments [ 0.0, sqrt 10.0 ] sample
             }
 
             test "a flow with too light tails is flagged by k̂" {

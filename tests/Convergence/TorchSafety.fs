@@ -102,6 +102,13 @@ let private methodsOf (types: Type[]) : MethodBase list =
 type private Careless =
     static member Sum(a: torch.Tensor, b: torch.Tensor) = a + b
 
+type private Doomed(count: int ref) =
+    [<Runtime.CompilerServices.MethodImpl(Runtime.CompilerServices.MethodImplOptions.NoInlining)>]
+    static member Drop count = GC.KeepAlive(Doomed count)
+
+    override _.Finalize() =
+        Interlocked.Increment &count.contents |> ignore
+
 let private whileCollecting (work: unit -> unit) =
     use finished = new ManualResetEventSlim()
 
@@ -153,30 +160,51 @@ let tests =
                 whileCollecting (fun () -> Expect.equal (draws ()) expected "draws")
             }
 
-            test "a call that a collection spoils is repeated" {
-                let calls = ref 0
+            test "no finalizer runs during a caller's code, and they do afterwards" {
+                let finalized, during = ref 0, ResizeArray()
 
-                let model =
-                    TensorModel(
-                        Space.create [ Parameter.scalar "x" Constraint.Real ],
-                        fun p ->
-                            // The first two calls only measure.
-                            match Interlocked.Increment calls with
-                            | 3 ->
-                                GC.Collect 0
-                                raise (Runtime.InteropServices.ExternalException "Unknown scalar type")
-                            | 4 ->
-                                GC.Collect 0
-                                p["x"].exp()
-                            | _ -> p["x"]
-                    )
+                let target =
+                    Target.ofTensors [ Parameter.scalar "x" Constraint.Real ] (fun p ->
+                        let before = finalized.Value
+                        Doomed.Drop finalized
+                        GC.Collect()
+                        Thread.Sleep 80
+                        during.Add(finalized.Value - before)
+                        p["x"] * 2.0)
 
-                use _session = Tensors.session 1
+                Expect.equal (Target.evaluate [| 1.5 |] target) (3.0, [| 2.0 |]) "the value and the gradient"
+                GC.WaitForPendingFinalizers()
+                Expect.equal (List.ofSeq during, finalized.Value) ([ 0; 0; 0 ], 3) "finalizers"
+            }
 
-                Expect.equal
-                    (Tensors.download (fst (model.At(Tensors.matrix (Tensors.onCpu ()) 1 [| 1.0; 2.0 |]))))
-                    [| -1.0; -2.0 |]
-                    "values"
+            test "a failure of Torch's own is raised, and one of a matrix is no mass" {
+                let failing (message: string) =
+                    Target.ofTensors [ Parameter.scalar "x" Constraint.Real ] (fun p ->
+                        if p["x"].abs().max().item<float>() > 30.0 then
+                            raise (Runtime.InteropServices.ExternalException message)
+                        else
+                            p["x"].square() * -0.5)
+
+                Expect.throwsT<Runtime.InteropServices.ExternalException>
+                    (fun () -> Posterior.fit 1 (failing "DefaultCPUAllocator: can't allocate memory") |> ignore)
+                    "memory"
+
+                Expect.isTrue
+                    (Posterior.fit 1 (failing "linalg.cholesky: the input is not positive-definite")).Converged
+                    "a matrix"
+            }
+
+            test "a function on tensors is told its device once, and keeps what it puts there" {
+                let devices = ResizeArray()
+
+                let target =
+                    Target.ofTensorsOn [ Parameter.scalar "x" Constraint.Real ] (fun device ->
+                        devices.Add device.``type``
+                        let y = torch.tensor ([| 1.0; 3.0 |], device = device)
+                        fun p -> -(p["x"].unsqueeze 1L - y).square().sum 1L)
+
+                near 0.02 2.0 (Posterior.fit 1 target).Summary[0].Mean "the mean"
+                Expect.sequenceEqual devices [ DeviceType.CPU ] "devices"
             }
 
             test "a fit leaves the thread count as it found it, also for threads that start during it" {

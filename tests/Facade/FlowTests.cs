@@ -7,6 +7,33 @@ public sealed class FlowTests
     private static Target Gamma => Target.FromGradient(Rate, t => (4 * Math.Log(t[0]) - t[0], [4 / t[0] - 1]));
 
     [Fact]
+    public void ASampleIsPredictedFromCrossValidatedAndSaved()
+    {
+        double[] y = [0.1, 1.2, 1.9, 3.2, 3.9];
+        DataMatrix design = new(y.Select((_, i) => new double[] { 1, i }));
+        Target line = Target.FromModel([Parameter.Vector("b", 2, Constraint.Real)], p =>
+            LogDensities.Normal(y, design.Times(p.Vector("b")), 0.2)
+        );
+        Assert.Equal(y.Sum() / 0.04, line.Evaluate([0, 0]).Gradient[0], 1e-9);
+        PosteriorSample sample = Posterior.Fit(line, seed: 1);
+        string path = Path.GetTempFileName();
+        sample.Save(path);
+        PosteriorSample loaded = PosteriorSample.Load(path);
+        File.Delete(path);
+        Assert.Equal((sample.ToString(), 1), (loaded.ToString(), loaded.Chains));
+        Assert.Equal(0.96, loaded.VectorDrawsOf("b").Average(b => b[1]), 4 * loaded.Summary[1].DrawsMeanError);
+        Assert.Equal(
+            0.14,
+            loaded.Predict((p, random) => random.Normal(p.Vector("b")[0], 0.2), seed: 1).Average(),
+            0.01
+        );
+        LeaveOneOut left = loaded.LeaveOneOut(p =>
+            design.Times(p.Vector("b")).Zip(y, (mean, x) => LogDensity.Normal(x, mean, 0.2))
+        );
+        Assert.Equal(LogDensity.Normal(1.9, 2.1, 0.2 * Math.Sqrt(1.25)).Value, left.Pointwise[2], 0.03);
+    }
+
+    [Fact]
     public void SamplesAPosteriorFromAFunctionOrFromTensors()
     {
         foreach (Target target in (Target[])[Gamma, Target.FromTensors(Rate, p => 4 * p["rate"].log() - p["rate"])])
@@ -25,7 +52,7 @@ public sealed class FlowTests
             Assert.Equal((true, 2000, "rate"), (sample.Converged, sample.Draws.Length, sample.Summary[0].Name));
             Assert.Equal(5, sample.Summary[0].Mean, 0.1);
             Assert.Equal(Math.Log(24), sample.Importance.LogEvidence, 0.02);
-            Assert.All(sample.Reports, report => Assert.InRange(report.InnerIterations, 1, 40));
+            Assert.InRange(sample.Reports[^1].InnerIterations, 1, 40);
             Assert.Equal(new FitProgress("done", 1), seen[^1]);
         }
     }
@@ -63,7 +90,10 @@ public sealed class FlowTests
         Assert.Equal(0, sample.Importance.LogEvidence, 0.02);
         Assert.Equal(sample.DrawsOf("x").Select(x => 2 * x), sample.DrawsOf("twice[1]"));
         Assert.Equal(seen.Select(report => report.Share).Order(), seen.Select(report => report.Share));
-        Assert.Equal(6, seen.Select(report => report.Stage).Distinct().Count());
+        Assert.Equal(
+            ["searching for modes", "tempering", "checking by chains", "finishing by MCMC", "done"],
+            seen.Select(report => report.Stage).Distinct()
+        );
         Flow oneMode = Flow.Normal(Architecture.Affine(1, 4), [-5, 0], [1, 0.5], 1, parameters);
         Assert.False(
             Posterior.FromFlow(target, oneMode, 1, new PosteriorOptions { Device = "cpu", Draws = 100 }).Converged

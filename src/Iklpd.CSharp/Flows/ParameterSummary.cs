@@ -33,6 +33,12 @@ public sealed class ParameterSummary
     /// <summary>The error of the standard deviation.</summary>
     public double SdError => core.SdError;
 
+    /// <summary>The error of the mean of the equally weighted draws, which are fewer.</summary>
+    public double DrawsMeanError => core.DrawsMeanError;
+
+    /// <summary>The error of the sd of the equally weighted draws.</summary>
+    public double DrawsSdError => core.DrawsSdError;
+
     /// <summary>The error of the 5% quantile.</summary>
     public double Q05Error => core.Q05Error;
 

@@ -8,7 +8,7 @@ public sealed record PosteriorOptions
     /// <summary>The number of equally weighted draws.</summary>
     public int Draws { get; init; } = 10000;
 
-    /// <summary>The flow's blocks.</summary>
+    /// <summary>Has a flow with these blocks trained, whether or not the fit needs one.</summary>
     public Architecture? Architecture { get; init; }
 
     /// <summary>Points at which the log-density is finite, for modes that are hard to find.</summary>
@@ -20,7 +20,7 @@ public sealed record PosteriorOptions
     /// <summary>Where a target on tensors is evaluated, and the flow is trained: "cpu", "cuda" or "cuda:N".</summary>
     public string? Device { get; init; }
 
-    /// <summary>Changes to the flow steps.</summary>
+    /// <summary>Has a flow trained, whether or not the fit needs one, with these changes to its steps.</summary>
     public FlowOptions? Training { get; init; }
 
     internal Flows.PosteriorOptions ToCore(IProgress<FitProgress>? listener, CancellationToken token)
@@ -36,7 +36,8 @@ public sealed record PosteriorOptions
 }
 
 /// <summary>
-/// Samples a posterior: a search for its modes, IKLPD on a flow, a check by chains, and MCMC if the flow falls short.
+/// Samples a posterior: a search for its modes, IKLPD from their Gaussians, a flow's draws if chains confirm them, and
+/// otherwise MCMC.
 /// </summary>
 public static class Posterior
 {

@@ -38,9 +38,7 @@ public sealed class PosteriorSample
 
     internal PosteriorSample(Flows.PosteriorSample core) => this.core = core;
 
-    /// <summary>
-    /// The trained flow, which gives a log-density and can be saved. It only approximates the posterior.
-    /// </summary>
+    /// <summary>A flow that approximates the posterior. It is made of Gaussians unless one was trained.</summary>
     public Flow Flow => new(core.Flow);
 
     /// <summary>One for each coordinate of a draw: the parameters, and then the derived quantities.</summary>
@@ -55,7 +53,7 @@ public sealed class PosteriorSample
     /// <summary>One row for each coordinate.</summary>
     public ImmutableArray<ParameterSummary> Summary => [.. core.Summary.Select(row => new ParameterSummary(row))];
 
-    /// <summary>One for each step that trained the flow. A gap estimates KL from the flow to the posterior.</summary>
+    /// <summary>One for each step on the particles, and then for each that trained a flow.</summary>
     public ImmutableArray<Report> Reports => [.. core.Reports.Select(report => new Report(report))];
 
     /// <summary>
@@ -75,6 +73,34 @@ public sealed class PosteriorSample
 
     /// <summary>The equally weighted draws of one coordinate, such as "beta[2]".</summary>
     public ImmutableArray<double> DrawsOf(string name) => core.DrawsOf(Given(name));
+
+    /// <summary>
+    /// The draws of a whole parameter or derived quantity, such as "beta": its entries for each draw.
+    /// </summary>
+    public ImmutableArray<ImmutableArray<double>> VectorDrawsOf(string name) => core.VectorDrawsOf(Given(name));
+
+    /// <summary>The draws come chain after chain, in so many of equal length. A flow's are one chain.</summary>
+    public int Chains => core.Chains;
+
+    /// <summary>For each draw, what your function simulates from its parameters and derived quantities.</summary>
+    public T[] Predict<T>(Func<ParameterValues, Variates, T> simulate, int seed) =>
+        Flows.Posterior.predict(
+            seed,
+            ParameterValues.Reading(values => Fun((Variates random) => Given(simulate)(values, random))),
+            core
+        );
+
+    /// <summary>Leave-one-out cross-validation, from the log-density of each observation.</summary>
+    public LeaveOneOut LeaveOneOut(Func<ParameterValues, IEnumerable<Real>> logDensities) =>
+        new(
+            Flows.Posterior.leaveOneOut(ParameterValues.Reading(values => Given(logDensities)(values).ToArray()), core)
+        );
+
+    /// <summary>Saves the whole sample. The file appears whole or not at all.</summary>
+    public void Save(string path) => Flows.SampleFile.save(Given(path), core);
+
+    /// <summary>Loads a saved sample. A file that is damaged or too new gives an InvalidDataException.</summary>
+    public static PosteriorSample Load(string path) => new(Flows.SampleFile.load(Given(path)));
 
     /// <summary>The summary of one coordinate.</summary>
     public ParameterSummary SummaryOf(string name) => new(core.SummaryOf(Given(name)));

@@ -44,6 +44,12 @@ public sealed class Target
         Func<IReadOnlyDictionary<string, torch.Tensor>, torch.Tensor> logDensity
     ) => new(TargetModule.ofTensors(Parameter.Unwrap(parameters), Fun(logDensity)));
 
+    /// <summary>The same for a function that first gets the device, once for each, to move its data there.</summary>
+    public static Target FromTensorsOn(
+        IEnumerable<Parameter> parameters,
+        Func<torch.Device, Func<IReadOnlyDictionary<string, torch.Tensor>, torch.Tensor>> logDensity
+    ) => new(TargetModule.ofTensorsOn(Parameter.Unwrap(parameters), Curried(logDensity)));
+
     /// <summary>Adds a function of the parameters to a posterior's draws and summary.</summary>
     public Target WithDerived(string name, Func<ParameterValues, Real> quantity) =>
         new(TargetModule.withDerived(Given(name), ParameterValues.Reading(Given(quantity)), Core));
@@ -58,6 +64,10 @@ public sealed class Target
                 Core
             )
         );
+
+    /// <summary>The log-density and its gradient at one point, to check or to time a model.</summary>
+    public (double Value, double[] Gradient) Evaluate(double[] point) =>
+        TargetModule.evaluate(Given(point), Core).ToValueTuple();
 
     /// <summary>Lets a plain function be called from several threads at once. It never changes a result.</summary>
     public Target WithThreads(int threads) => new(TargetModule.withThreads(threads, Core));

@@ -38,10 +38,6 @@ module internal Arithmetic =
         member x.Clamp(low: float, high: float) : Tensor =
             holding low (fun least -> holding high (fun most -> x.clamp (least, most)))
 
-        /// NaN wherever the other's size exceeds the limit.
-        member x.NanUnless(other: Tensor, limit: float) : Tensor =
-            holding nan (fun filler -> holding limit (fun most -> x.masked_fill (other.abs().gt most, filler)))
-
         /// x ← x + factor·a
         member x.AddInPlace(factor: float, a: Tensor) : unit =
             holding factor (fun scalar -> x.add_ (a, scalar)) |> ignore<Tensor>

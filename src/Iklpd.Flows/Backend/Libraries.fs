@@ -87,7 +87,8 @@ module internal Libraries =
 
     /// Loads libtorch, whose main library is given, and returns that one's handle. A loader takes a library that is
     /// already loaded for one that is asked for by the same name. So what it would not find is loaded first: on macOS
-    /// libomp and libc10, and for CUDA the libraries in the other parts.
+    /// libomp and libc10, and for CUDA the libraries in the other parts. NVRTC, which compiles slogdet's kernel, asks
+    /// for its builtins by name.
     let load (platform: Platform) (load: string -> nativeint) (folders: string list) (main: string) : nativeint =
         let home = Path.GetDirectoryName main
 
@@ -106,6 +107,8 @@ module internal Libraries =
             [
                 for part in parts do
                     yield! Directory.GetFiles(part, platform.FileOf "*" + "*") |> Array.sort
+                if Directory.Exists home then
+                    yield! Directory.GetFiles(home, "*nvrtc-builtins*")
             ]
 
         loadAll [ "omp"; "c10" ]

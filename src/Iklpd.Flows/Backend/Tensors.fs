@@ -76,10 +76,6 @@ module internal Tensors =
         GC.KeepAlive plain
         values
 
-    /// The memory of a contiguous tensor of singles on the CPU.
-    let singles (tensor: Tensor) : Span<float32> =
-        Runtime.InteropServices.MemoryMarshal.Cast<byte, float32> tensor.bytes
-
     let toPoints (tensor: Tensor) : float[][] =
         Array.chunkBySize (int tensor.shape[0]) (download (tensor.t ()))
 
@@ -94,19 +90,27 @@ module internal Tensors =
     let indices (tensor: Tensor) (places: int[]) : Tensor =
         torch.tensor(Array.map int64 places).``to`` tensor.device
 
-    let pick (rows: int[]) (tensor: Tensor) : Tensor =
-        tensor.index_select (0L, indices tensor rows)
-
     let stack (parts: Tensor list) : Tensor =
         match parts with
         | [ only ] -> only
         | _ -> torch.cat (Array.ofList parts, 0L)
 
-    /// The gradient of each particle's value in its own coordinates.
-    let gradient (values: Tensor) (points: Tensor) : Tensor =
+    /// The gradient of each particle's value in its own coordinates, for several tensors of them.
+    let gradients (values: Tensor) (points: Tensor[]) : Tensor[] =
         if values.requires_grad then
-            match torch.autograd.grad([| values.sum () |], [| points |], allow_unused = true)[0] with
-            | found when not (obj.ReferenceEquals(found, null) || found.IsInvalid) -> found
-            | _ -> torch.zeros_like points
+            (points, Array.ofSeq (torch.autograd.grad ([| values.sum () |], points, allow_unused = true)))
+            ||> Array.map2 (fun own found ->
+                if obj.ReferenceEquals(found, null) || found.IsInvalid then
+                    torch.zeros_like own
+                else
+                    found)
         else
-            torch.zeros_like points
+            Array.map (fun (own: Tensor) -> torch.zeros_like own) points
+
+    let gradient (values: Tensor) (points: Tensor) : Tensor =
+        Array.head (gradients values [| points |])
+
+    /// Functions of a symmetric matrix.
+    let spectral (matrix: Tensor) : (Tensor -> Tensor) -> Tensor =
+        let struct (values, vectors) = torch.linalg.eigh ((matrix ++ matrix.t ()) *. 0.5)
+        fun f -> (vectors * f values).mm(vectors.t ())

@@ -2,6 +2,7 @@ namespace Iklpd.Flows
 
 open System
 open Iklpd
+open TorchSharp
 
 /// N(Location, LLᵀ) on the unconstrained scale.
 type internal MultiNormal =
@@ -17,6 +18,9 @@ module internal MultiNormal =
     /// In a refit, a point counts as at most this many times as far out as the median one. Heavy tails have no
     /// covariance.
     let private farthest = 6.0
+
+    /// In a refit, the old Gaussian counts as so many points.
+    let private oldPoints = 3.0
 
     /// A refit narrows a variance at most to this share.
     let private leastPivot = 1e-6
@@ -43,7 +47,9 @@ module internal MultiNormal =
     let squaredDistance (normal: MultiNormal) (u: float[]) : float = let z = whiten normal u in Vec.dot z z
 
     let standard (dimension: int) (random: Random) : float[] =
-        Array.init dimension (fun _ -> Seed.gaussian random)
+        let draws = Array.zeroCreate dimension
+        MathNet.Numerics.Distributions.Normal.Samples(random, draws, 0.0, 1.0)
+        draws
 
     /// A draw, with the sds widened by a factor.
     let draw (widening: float) (random: Random) (normal: MultiNormal) : float[] =
@@ -59,22 +65,18 @@ module internal MultiNormal =
 
         create (colour normal mean) (Array.collect row [| 0 .. d - 1 |])
 
-    /// The mean and the lower triangle of the covariance.
-    let private moments (points: float[][]) : float[] * float[] =
-        let n, d = float points.Length, points[0].Length
-
-        let columns = Array.transpose points
-        let mean = Array.map Array.average columns
-        mean, Vec.lowerTriangle d (fun j k -> Vec.dot columns[j] columns[k] / n - mean[j] * mean[k])
-
     let private plusDiagonal (value: float) (d: int) (matrix: float[]) : float[] =
         Vec.lowerTriangle d (fun j k -> matrix[j * d + k] + (if j = k then value else 0.0))
 
     /// The moments of points in another's standard coordinates. That one counts as a further point, since a chain that
     /// sticks repeats its own.
     let ofWhitened (normal: MultiNormal) (points: float[][]) : MultiNormal =
-        let mean, covariance = moments points
-        within normal mean (plusDiagonal (1.0 / float points.Length) mean.Length covariance)
+        let n, columns = float points.Length, Array.transpose points
+        let mean = Array.map Array.average columns
+
+        Vec.lowerTriangle mean.Length (fun j k -> Vec.dot columns[j] columns[k] / n - mean[j] * mean[k])
+        |> plusDiagonal (1.0 / n) mean.Length
+        |> within normal mean
 
     let sd (k: int) (normal: MultiNormal) : float =
         let row =
@@ -119,29 +121,39 @@ module internal MultiNormal =
 
             within unit mean (Vec.lowerTriangle d (fun j k -> Vec.dot rows[j] rows[k]))
 
-    /// Moves towards the moments of two independent sets of points, as far as the two agree on the change. So too few
-    /// points for a covariance leave it as it is.
-    let refit (first: float[][]) (second: float[][]) (normal: MultiNormal) : MultiNormal =
-        let d = normal.Location.Length
+    /// The Gaussian whose gradients best match the target's at some draws, in Fisher's divergence (Seyboldt, Carlson
+    /// and Carpenter). Its covariance is the geometric mean of the draws' and of the inverse of the gradients'. For a
+    /// Gaussian target, any d + 1 draws give that exactly.
+    let refit (draws: float[][]) (gradients: float[][]) (normal: MultiNormal) : MultiNormal =
+        use _scope = torch.NewDisposeScope()
+        let place, d = Tensors.onCpu (), int64 normal.Location.Length
 
-        let changeFor (points: float[][]) =
-            let whitened = Array.map (whiten normal) points
-            let radii = whitened |> Array.map (fun z -> sqrt (Vec.dot z z))
+        let moments (vectors: float[][]) =
+            let radii = vectors |> Array.map (fun z -> sqrt (Vec.dot z z))
             let limit = farthest * Vec.typical radii
 
-            let mean, covariance =
-                (whitened, radii)
-                ||> Array.map2 (fun z radius -> if radius > limit then Vec.scale (limit / radius) z else z)
-                |> moments
+            let all =
+                Array.map2 (fun z radius -> if radius > limit then Vec.scale (limit / radius) z else z) vectors radii
+                |> Tensors.ofPoints place
 
-            mean, plusDiagonal -1.0 d covariance
+            let mean = all.mean ([| 1L |], true)
+            let centred = all - mean
 
-        let agreed (a: float[]) (b: float[]) =
-            let middle = Vec.scale 0.5 (Vec.plus a b)
-            Vec.scale (max 0.0 (Vec.dot a b) / (Vec.dot middle middle + Vec.Epsilon)) middle
+            mean,
+            (centred.mm (centred.t ()) ++ torch.eye (d, d, all.dtype) *. oldPoints)
+            /. (float vectors.Length + oldPoints)
 
-        if min first.Length second.Length < 2 then
-            normal
-        else
-            let (meanA, changeA), (meanB, changeB) = changeFor first, changeFor second
-            within normal (agreed meanA meanB) (plusDiagonal 1.0 d (agreed changeA changeB))
+        let mean, covariance = moments (Array.map (whiten normal) draws)
+
+        let pull, precision =
+            moments (Array.map (Triangular.transposeTimes normal.Cholesky) gradients)
+
+        let ofPrecision = Tensors.spectral precision
+        let root, inverseRoot = ofPrecision _.sqrt(), ofPrecision _.rsqrt()
+
+        let fitted =
+            inverseRoot.mm(Tensors.spectral (root.mm(covariance).mm root) _.sqrt()).mm inverseRoot
+
+        match Tensors.download (mean ++ fitted.mm pull), Tensors.download fitted with
+        | centre, matrix when Vec.allFinite centre && Vec.allFinite matrix -> within normal centre matrix
+        | _ -> normal

@@ -17,12 +17,7 @@ module internal LogEvidence =
     let private relativeError (found: MonteCarloMean) : float = found.StandardError / found.Average
 
     let private independent (count: int) : WeightedDraws =
-        {
-            Positions = [||]
-            LogTargets = [||]
-            Shares = Vec.even count
-            ChainLength = 1
-        }
+        WeightedDraws.independent [||] [||] (Vec.even count)
 
     /// By importance sampling, from log(π/q) at draws of q.
     let ofRatios (logRatios: float[]) : LogEvidence =

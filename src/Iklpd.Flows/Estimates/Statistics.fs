@@ -3,14 +3,6 @@ namespace Iklpd.Flows
 open System
 open Iklpd
 
-/// A function of a draw, with the coordinate that it is of, if any, and what was made of its values.
-type internal Statistic<'T> =
-    {
-        Title: string
-        Coordinate: int option
-        Summary: 'T
-    }
-
 /// The functions of a draw by which samples are compared: each coordinate's place and spread, the log-density, and each
 /// mode's mass. Values are Winsorised, so that they have moments however heavy their tails are.
 [<Sealed>]
@@ -36,7 +28,7 @@ type internal Statistics(space: Space, modes: ModeMixture, reference: WeightedDr
 
         let sorted = Weighted.Sorted(some, Array.create some.Length 1.0)
         let median, spread = sorted.Quantile 0.5, max sorted.Spread Double.Epsilon
-        Array.map (fun x -> Math.Clamp((x - median) / spread, -reach, reach))
+        fun all -> Vec.init all.Length (fun i -> Math.Clamp((all[i] - median) / spread, -reach, reach))
 
     let names = space.FreeNames
 
@@ -56,25 +48,18 @@ type internal Statistics(space: Space, modes: ModeMixture, reference: WeightedDr
     let limit =
         -Special.normalQuantile(0.5 * falseAlarms / float (2 * space.Free + 1 + heavy.Length))
 
-    /// Each statistic, with what a function makes of its values at the draws.
-    member _.Map(draws: WeightedDraws, summarise: float[] -> 'T) : Statistic<'T> list =
+    /// Each statistic's name, with what a function makes of its values at the draws.
+    member _.Map(draws: WeightedDraws, summarise: float[] -> 'T) : (string * 'T) list =
         let nearest = labels draws
-
-        let statistic (title: string) (coordinate: int option) (values: float[]) =
-            {
-                Title = title
-                Coordinate = coordinate
-                Summary = summarise values
-            }
 
         [
             for mode in heavy do
-                statistic "the mass of a mode" None (nearest |> Array.map (fun k -> if k = mode then 1.0 else 0.0))
+                "the mass of a mode", summarise (nearest |> Array.map (fun k -> if k = mode then 1.0 else 0.0))
             for k in 0 .. space.Free - 1 do
                 let values = coordinates[k](WeightedDraws.column k draws.Positions)
-                statistic $"the mean of {names[k]}" (Some k) values
-                statistic $"the spread of {names[k]}" (Some k) (Vec.init values.Length (fun i -> values[i] * values[i]))
-            statistic "the mean log-density" None (heights draws.LogTargets)
+                $"the mean of {names[k]}", summarise values
+                $"the spread of {names[k]}", summarise (Vec.init values.Length (fun i -> values[i] * values[i]))
+            "the mean log-density", summarise (heights draws.LogTargets)
         ]
 
     /// Whether a difference is more than chance, from its standard error and the statistic's sd.

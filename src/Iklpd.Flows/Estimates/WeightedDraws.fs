@@ -24,42 +24,47 @@ type internal WeightedDraws =
         LogTargets: float[]
         /// The weights sum to 1.
         Shares: float[]
-        /// The draws come chain after chain, so many of each. It is 1 for independent draws.
-        ChainLength: int
+        /// The draws come chain after chain. Independent draws are chains of one.
+        Chains: int
     }
 
-    member this.Chains: int = this.Shares.Length / this.ChainLength
+    /// Stretches of chains whose means are taken to be independent. There are about 128, as a standard error needs.
+    member this.Batches: int =
+        min this.Shares.Length (this.Chains * max 1 (128 / this.Chains))
 
 module internal WeightedDraws =
-    /// From the states of all chains at each of several times.
-    let ofChains (times: ChainState[][]) : WeightedDraws =
-        let states = Array.concat (Array.transpose times)
-
+    let independent (positions: float[][]) (logTargets: float[]) (shares: float[]) : WeightedDraws =
         {
-            Positions = Array.map _.Position states
-            LogTargets = Array.map _.LogTarget states
-            Shares = Vec.even states.Length
-            ChainLength = times.Length
+            Positions = positions
+            LogTargets = logTargets
+            Shares = shares
+            Chains = shares.Length
         }
 
-    let states (draws: WeightedDraws) : ChainState[] =
-        (draws.Positions, draws.LogTargets)
-        ||> Array.map2 (fun position value ->
-            {
-                Position = position
-                LogTarget = value
-            })
+    /// From the states of some chains, one after the other.
+    let ofChains (chains: int) (states: ChainState[]) : WeightedDraws =
+        { independent (Array.map _.Position states) (Array.map _.LogTarget states) (Vec.even states.Length) with
+            Chains = chains
+        }
 
-    /// Every so many draws of each chain, so that about this many are left.
+    let private evenlySpaced (count: int) (length: int) : int[] =
+        Array.init count (fun i -> int (int64 i * int64 length / int64 count))
+
+    /// At most about so many, evenly spaced. Their weights are left out.
     let thin (count: int) (draws: WeightedDraws) : WeightedDraws =
-        let every = min draws.ChainLength (1 + (draws.Shares.Length - 1) / count)
-        let times = Array.transpose (Array.chunkBySize draws.ChainLength (states draws))
-        ofChains [| for time in every - 1 .. every .. times.Length - 1 -> times[time] |]
+        let kept = evenlySpaced (min count draws.Shares.Length) draws.Shares.Length
 
-    /// The chains are independent, so the scatter of their means gives the error. That needs no autocorrelation, and a
-    /// chain that is stuck counts in full.
+        { independent (Vec.pick kept draws.Positions) (Vec.pick kept draws.LogTargets) (Vec.even kept.Length) with
+            Chains = min kept.Length draws.Chains
+        }
+
+    /// The scatter of the batches' means gives the error. That needs no autocorrelation, and a chain that is stuck
+    /// counts in full.
     let mean (draws: WeightedDraws) (values: float[]) : MonteCarloMean =
-        let shares, length, chains = draws.Shares, draws.ChainLength, draws.Chains
+        let shares, batches = draws.Shares, draws.Batches
+
+        let edge (batch: int) =
+            int (int64 batch * int64 values.Length / int64 batches)
         // Measured from one value, so that a far origin costs no digits and a constant has no error.
         let origin = values[System.Array.FindIndex(shares, (fun share -> share > 0.0))]
         let mutable shift = 0.0
@@ -70,10 +75,10 @@ module internal WeightedDraws =
 
         let mutable within, between = 0.0, 0.0
 
-        for chain in 0 .. chains - 1 do
+        for batch in 0 .. batches - 1 do
             let mutable sum = 0.0
 
-            for i in chain * length .. (chain + 1) * length - 1 do
+            for i in edge batch .. edge (batch + 1) - 1 do
                 if shares[i] > 0.0 then
                     let miss = values[i] - origin - shift
                     sum <- sum + shares[i] * miss
@@ -83,37 +88,45 @@ module internal WeightedDraws =
 
         {
             Average = origin + shift
-            StandardError = sqrt (between * float chains / float (chains - 1))
+            StandardError = sqrt (between * float batches / float (batches - 1))
             Deviation = sqrt within
         }
 
     /// The mean of the squared deviations, in units of the variance. Half its error is the sd's relative error.
     let spread (draws: WeightedDraws) (values: float[]) (found: MonteCarloMean) : MonteCarloMean =
         let unit = if found.Deviation > 0.0 then found.Deviation else 1.0
-        mean draws (Array.init values.Length (fun i -> pown ((values[i] - found.Average) / unit) 2))
+        mean draws (Vec.init values.Length (fun i -> pown ((values[i] - found.Average) / unit) 2))
 
     let column (k: int) (points: float[][]) : float[] =
-        Array.init points.Length (fun i -> points[i][k])
+        Vec.init points.Length (fun i -> points[i][k])
 
-    /// Which draws to take as equally weighted ones. Systematic resampling repeats a draw only if its weight exceeds
-    /// 1/count, and in the order of the log-density it gives the tails their exact share. Independent draws are then
-    /// shuffled, and those of chains keep their order.
+    /// Which draws to take as equally weighted ones. Those of chains are thinned evenly. Systematic resampling repeats
+    /// an independent one only if its weight exceeds 1/count, and in the order of the log-density it gives the tails
+    /// their exact share.
     let resample (count: int) (random: System.Random) (draws: WeightedDraws) : int[] =
-        let order = Vec.order draws.LogTargets
-
-        let sums, phase =
-            Array.scan (+) 0.0 (Vec.pick order draws.Shares), random.NextDouble()
-
-        let taken (i: int) =
-            int (ceil (sums[i] / Array.last sums * float count - phase))
-
-        let picks =
-            [|
-                for i in 0 .. sums.Length - 2 do
-                    for _ in taken i .. taken (i + 1) - 1 -> order[i]
-            |]
-
-        if draws.ChainLength = 1 then
-            Array.randomShuffleWith random picks
+        if draws.Chains < draws.Shares.Length then
+            evenlySpaced count draws.Shares.Length
         else
-            Array.sort picks
+            let order = Vec.order draws.LogTargets
+
+            let sums, phase =
+                Array.scan (+) 0.0 (Vec.pick order draws.Shares), random.NextDouble()
+
+            let taken (i: int) =
+                int (ceil (sums[i] / Array.last sums * float count - phase))
+
+            Array.randomShuffleWith
+                random
+                [|
+                    for i in 0 .. sums.Length - 2 do
+                        for _ in taken i .. taken (i + 1) - 1 -> order[i]
+                |]
+
+    /// The same draws, each weighted by how often it was picked.
+    let picked (picks: int[]) (draws: WeightedDraws) : WeightedDraws =
+        let shares = Array.zeroCreate draws.Shares.Length
+
+        for i in picks do
+            shares[i] <- shares[i] + 1.0 / float picks.Length
+
+        { draws with Shares = shares }

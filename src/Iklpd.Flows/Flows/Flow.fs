@@ -55,21 +55,43 @@ type internal Embedding(place: Placement, flow: Flow) =
     let struct (_, logDeterminant) = torch.linalg.slogdet factor
     let inverse = torch.linalg.inv factor
 
-    /// log|du/dv|
-    member _.LogVolume: Tensor = logDeterminant
-
-    /// u for each v.
-    member _.Frame(v: Tensor) : Tensor = mean.addmm (factor, Tensors.toDouble v)
-
     /// v for each u.
     member _.Unframe(u: Tensor) : Tensor = inverse.mm (u - mean)
 
-    /// θ and log|dθ/dv|.
-    member this.Embed(v: Tensor) : Tensor * Tensor =
-        let theta, logJacobian = Space.constrain space (this.Frame v)
-        theta, logJacobian ++ logDeterminant
+    /// θ and log|dθ/dv|, and the way from a function of those and of v to its gradient in v.
+    member _.Embed(v: Tensor) : Tensor * Tensor * (Tensor -> Tensor) =
+        let u = mean.addmm (factor, Tensors.toDouble v)
 
-    member this.Locate(theta: Tensor) : Tensor = this.Unframe(Space.free space theta)
+        if Space.isUnconstrained space then
+            u, logDeterminant, fun total -> Tensors.gradient total v
+        else
+            let points = Tensors.toPoints u
+            let thetas, logs = Array.unzip (Array.map (Space.at space) points)
+
+            let both =
+                (Tensors.ofPoints place.Double (Array.map2 (fun theta log -> Array.append theta [| log |]) thetas logs))
+                    .requires_grad_
+                    v.requires_grad
+
+            let gradientOf (total: Tensor) =
+                let found = Tensors.gradients total [| v; both |]
+
+                let pulled =
+                    Array.map2
+                        (fun u (slopes: float[]) ->
+                            Space.pullBack space u slopes[.. space.Dimension - 1] (Array.last slopes))
+                        points
+                        (Tensors.toPoints found[1])
+
+                found[0] ++ factor.t().mm(Tensors.ofPoints place.Double pulled).to_type v.dtype
+
+            Tensors.rows 0 space.Dimension both, both.select (0L, -1L) ++ logDeterminant, gradientOf
+
+    member this.Locate(theta: Tensor) : Tensor =
+        Tensors.toPoints theta
+        |> Array.map (Space.free space)
+        |> Tensors.ofPoints place.Double
+        |> this.Unframe
 
 /// Flows are evaluated on the CPU in double precision, wherever they were trained.
 [<RequireQualifiedAccess>]
@@ -115,7 +137,12 @@ module Flow =
 
     /// Small operations are slower on several threads.
     let internal threadsFor (flow: Flow) (particles: int) : int =
-        if List.exists (Segment.isLarge particles) flow.Layers then
+        let isWide (layer: Layer) =
+            match layer.Shape with
+            | Coupling c -> c.Width >= 128
+            | _ -> false
+
+        if particles >= 512 && List.exists isWide flow.Layers then
             Environment.ProcessorCount
         else
             1
@@ -126,7 +153,7 @@ module Flow =
         let place = Tensors.onCpu ()
 
         let layers, embedding =
-            Pushforward(place, flow.BaseDimension, count, flow.Layers), Embedding(place, flow)
+            Pushforward(place, flow.BaseDimension, flow.Layers), Embedding(place, flow)
 
         Tensors.inBatches 2048 (work layers embedding) (Array.init count id)
 
@@ -148,20 +175,17 @@ module Flow =
             inBatches flow all.Length (fun layers embedding places ->
                 work layers embedding (Tensors.ofPoints (Tensors.onCpu ()) (Vec.pick places all)))
 
-    let internal finitePoints (problem: string) (points: Tensor) : float[][] =
-        let found = Tensors.toPoints points
-
-        if Array.forall Vec.allFinite found then
-            found
+    let private finitePoints (problem: string) (points: float[][]) : float[][] =
+        if Array.forall Vec.allFinite points then
+            points
         else
             raise (ArithmeticException problem)
 
-    [<Literal>]
-    let internal Overflow =
-        "The flow overflows at some points. Train it with a lower learning rate or fewer blocks."
-
     let private image (layers: Pushforward) (embedding: Embedding) (draws: Tensor) : float[][] =
-        finitePoints Overflow (fst (embedding.Embed(layers.Forward(draws, false).Points)))
+        let theta, _, _ = embedding.Embed(layers.Forward(draws).Points)
+
+        Tensors.toPoints theta
+        |> finitePoints "The flow overflows at some points. Train it with a lower learning rate or fewer blocks."
 
     /// Independent draws.
     let sample (count: int) (seed: int) (flow: Flow) : float[][] =
@@ -192,17 +216,21 @@ module Flow =
         overPoints flow.BaseDimension flow points (fun layers embedding z ->
             image layers embedding (Base.forward layers.Base z))
 
+    /// Not finite where `inverse` would throw.
+    let internal preimages (flow: Flow) (points: seq<float[]>) : float[][] =
+        overPoints flow.Dimension flow points (fun layers embedding theta ->
+            Tensors.toPoints (Base.inverse layers.Base (layers.Inverse(embedding.Locate theta))))
+
     /// The base points that map to the given ones.
     let inverse (flow: Flow) (points: seq<float[]>) : float[][] =
-        overPoints flow.Dimension flow points (fun layers embedding theta ->
-            layers.Inverse(embedding.Locate theta)
-            |> Base.inverse layers.Base
-            |> finitePoints "Some point breaks a constraint, or lies too far out to invert.")
+        preimages flow points
+        |> finitePoints "Some point breaks a constraint, or lies too far out to invert."
 
     /// The exact log-density at each point: −∞ outside the constraints.
     let logDensity (flow: Flow) (points: seq<float[]>) : float[] =
         overPoints flow.Dimension flow points (fun layers embedding theta ->
             let v = embedding.Locate theta
+            let _, logJacobian, _ = embedding.Embed v
 
-            Tensors.download (layers.At(v, false).LogDensities - snd (embedding.Embed v))
+            Tensors.download (layers.At(v, false).LogDensities - logJacobian)
             |> Array.map (fun log -> if Double.IsFinite log then log else -infinity))

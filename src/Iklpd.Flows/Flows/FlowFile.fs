@@ -35,7 +35,7 @@ module FlowFile =
         | Some(_, value) -> value
         | None -> invalid $"'{field.Name}' has the unknown value '{text field}'."
 
-    let private ofParameter (parameter: Parameter) : Members =
+    let internal ofParameter (parameter: Parameter) : Members =
         [
             "name", parameter.Name
             match parameter.Sizes with
@@ -60,7 +60,7 @@ module FlowFile =
                 "cuts", cuts
         ]
 
-    let private readParameter (field: Field) : Parameter =
+    let internal readParameter (field: Field) : Parameter =
         let kind =
             match text field?``constraint`` with
             | "interval" ->
@@ -130,37 +130,37 @@ module FlowFile =
 
         { Shape = shape; Values = values }
 
+    let internal members (flow: Flow) : Members =
+        [
+            "parameters", objects ofParameter (Array.ofList flow.Space.Parameters)
+            "mean", flow.Frame.Mean
+            "factor", flow.Frame.Factor
+            "layers", objects ofLayer (Array.ofList flow.Layers)
+        ]
+
+    let internal parse (root: Field) : Flow =
+        let space, frame =
+            Space.create (each readParameter root?parameters),
+            {
+                Mean = numbers root?mean
+                Factor = numbers root?factor
+            }
+
+        if
+            frame.Mean.Length <> space.Free
+            || frame.Factor.Length <> space.Free * space.Free
+        then
+            invalid $"'mean' and 'factor' must be for {space.Free} coordinates."
+
+        match items root?layers with
+        | [||] -> invalid "'layers' is empty."
+        | layers -> Flow(space, frame, List.mapi (readLayer space.Free) (List.ofArray layers))
+
     let write (stream: Stream) (flow: Flow) : unit =
-        Json.write
-            FormatVersion
-            stream
-            [
-                "parameters", objects ofParameter (Array.ofList flow.Space.Parameters)
-                "mean", flow.Frame.Mean
-                "factor", flow.Frame.Factor
-                "layers", objects ofLayer (Array.ofList flow.Layers)
-            ]
+        Json.write FormatVersion stream (members flow)
 
     /// A file that is damaged or too new gives an InvalidDataException.
-    let read (stream: Stream) : Flow =
-        Json.read FormatVersion stream (fun root ->
-            let space = Space.create (Array.map readParameter (items root?parameters))
-
-            let frame =
-                {
-                    Mean = numbers root?mean
-                    Factor = numbers root?factor
-                }
-
-            if
-                frame.Mean.Length <> space.Free
-                || frame.Factor.Length <> space.Free * space.Free
-            then
-                invalid $"'mean' and 'factor' must be for {space.Free} coordinates."
-
-            match items root?layers with
-            | [||] -> invalid "'layers' is empty."
-            | layers -> Flow(space, frame, List.mapi (readLayer space.Free) (List.ofArray layers)))
+    let read (stream: Stream) : Flow = Json.read FormatVersion stream parse
 
     /// The file appears whole or not at all.
     let save (path: string) (flow: Flow) : unit =

@@ -47,7 +47,7 @@ type internal Layer = { Shape: Shape; Values: float[] }
 
 module internal Layer =
     [<Literal>]
-    let Bins = Kernels.SplineShape.Bins
+    let Bins = 8
 
     /// Rows and columns of each parameter.
     let sizes (dimension: int) (shape: Shape) : (int * int) list =

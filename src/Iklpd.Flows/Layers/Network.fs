@@ -3,7 +3,7 @@ namespace Iklpd.Flows
 open System
 open TorchSharp
 
-/// Layers whose parameters are tensors.
+/// Layers whose parameters are tensors. A coupling's are followed by its kept and its moved coordinates.
 type internal Network = (Shape * Tensor[]) list
 
 module internal Network =
@@ -15,7 +15,11 @@ module internal Network =
         (0, layers)
         ||> List.mapFold (fun start layer ->
             let tensors, next = List.mapFold take start (Layer.sizes dimension layer.Shape)
-            (layer.Shape, Array.ofList tensors), next)
+
+            match layer.Shape with
+            | Coupling c ->
+                (layer.Shape, Array.ofList (tensors @ List.map (Tensors.indices flat) [ c.Kept; c.Moved ])), next
+            | other -> (other, Array.ofList tensors), next)
         |> fst
 
     let flatten (place: Placement) (layers: Layer list) : Tensor =
@@ -28,14 +32,10 @@ module internal Network =
             else
                 x.silu ()
 
-        if p.Length = 1 then
+        if coupling.Kept.Length = 0 then
             p[0]
         else
-            p[5]
-                .addmm(
-                    p[4],
-                    activate (p[3].addmm(p[2], activate (p[1].addmm(p[0], Tensors.pick coupling.Kept points))))
-                )
+            p[5].addmm(p[4], activate (p[3].addmm(p[2], activate (p[1].addmm(p[0], points.index_select (0L, p[6]))))))
 
     let private couple (inverse: bool) (coupling: Coupling) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
         if coupling.Move = Spline then
@@ -95,7 +95,7 @@ module internal Network =
             let images, logs =
                 match shape with
                 | Coupling c ->
-                    let moved = Tensors.indices points c.Moved
+                    let moved = Array.last p
 
                     let images, logs =
                         couple inverse c (condition c p points) (points.index_select (0L, moved))

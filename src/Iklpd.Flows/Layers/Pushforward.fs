@@ -1,25 +1,36 @@
 namespace Iklpd.Flows
 
-/// Layers with fixed weights, which start from a base, for about so many particles at a time.
+/// A base, and the networks that follow it. Autograd does not track their weights, which training may change in place.
 [<Sealed>]
-type internal Pushforward(place: Placement, dimension: int, particles: int, layers: Layer list) =
-    let origin, rest = Base.split dimension layers
-
-    let segments =
-        Segment.split dimension particles false rest (Network.flatten place rest)
+type internal Pushforward(origin: Base, network: Network) =
+    new(place: Placement, dimension: int, layers: Layer list) =
+        let origin, rest = Base.split dimension layers
+        Pushforward(origin, Network.views dimension rest (Network.flatten place rest))
 
     member _.Base: Base = origin
+    member _.Network: Network = network
 
-    member _.Forward(draws: Tensor, withScores: bool) : Pushed =
-        (Base.at origin withScores draws, segments)
-        ||> List.fold (fun input segment -> fst (segment.Forward input))
+    member _.Forward(draws: Tensor) : Pushed =
+        let images, logs = Network.forward network draws
 
-    member _.Inverse(points: Tensor) : Tensor = Segment.invert segments points
+        {
+            Points = images
+            LogDensities = (Base.at origin false draws).LogDensities - logs
+            Scores = None
+        }
 
-    /// What Forward gives for the draws that map to these points.
+    member _.Inverse(points: Tensor) : Tensor = fst (Network.inverse network points)
+
+    /// log ρ at some points, and its gradient if asked for.
     member _.At(points: Tensor, withScores: bool) : Pushed =
-        let after (before: Tensor -> Pushed) (segment: Segment) (images: Tensor) =
-            let inputs, carry = segment.Inverse withScores images
-            carry (before inputs)
+        let y = points.detach().requires_grad_ withScores
+        let x, logs = Network.inverse network y
+        let start = Base.at origin withScores (x.detach ())
 
-        List.fold after (Base.at origin withScores) segments points
+        {
+            Points = points
+            LogDensities = start.LogDensities - logs.detach ()
+            Scores =
+                start.Scores
+                |> Option.map (fun scores -> Tensors.gradient ((x * scores).sum 0L - logs) y)
+        }

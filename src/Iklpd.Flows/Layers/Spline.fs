@@ -1,14 +1,12 @@
 /// Monotone rational-quadratic splines (Durkan et al., 2019) on [−4, 4], and the identity outside.
 module internal Iklpd.Flows.Spline
 
-open Iklpd.Kernels
 open TorchSharp
 
-[<Literal>]
-let private Reach = SplineShape.Reach
-
-[<Literal>]
-let private Least = SplineShape.LeastShare
+/// Saved flows depend on these. The least share of a bin and the largest log-slope at a knot bound the slopes.
+let private reach = 4.0
+let private least = 1e-3
+let private steepestLog = 7.0
 
 /// Maps x, [coordinates, particles], by raw network outputs. Also returns log dy/dx of the forward map.
 let apply (inverse: bool) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
@@ -19,12 +17,12 @@ let apply (inverse: bool) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
     // Widths and heights together: [2, bins, coordinates, particles].
     let sizes =
         raw[0].reshape(2L, k, n, m).softmax 1L
-        *. (2.0 * Reach * (1.0 - float k * Least))
-        +. 2.0 * Reach * Least
+        *. (2.0 * reach * (1.0 - float k * least))
+        +. 2.0 * reach * least
 
     let ends = sizes.cumsum 1L
-    let inside = x.Clamp(-Reach, Reach)
-    let position = inside +. Reach
+    let inside = x.Clamp(-reach, reach)
+    let position = inside +. reach
 
     let bin =
         ends
@@ -44,8 +42,7 @@ let apply (inverse: bool) (outputs: Tensor) (x: Tensor) : Tensor * Tensor =
             .pad(raw[1], [| 0L; 0L; 0L; 0L; 1L; 1L |])
             .gather(0L, Tensors.stack [ bin; bin ++ torch.ones_like bin ])
 
-    let slopes =
-        logSlopes.Clamp(-SplineShape.SteepestLog, SplineShape.SteepestLog).exp().unbind 0
+    let slopes = logSlopes.Clamp(-steepestLog, steepestLog).exp().unbind 0
 
     let secant = extent[1] / extent[0]
     let bulge = slopes[0] ++ slopes[1] - secant *. 2.0

@@ -7,6 +7,8 @@ open Iklpd
 type Real = Iklpd.Real
 
 type LogDensity = Iklpd.LogDensity
+type LogDensities = Iklpd.LogDensities
+type DataMatrix = Iklpd.DataMatrix
 type RealMatrix = Iklpd.RealMatrix
 
 /// Finds parameters by their names.
@@ -25,7 +27,7 @@ type internal ParameterIndex(space: Space) =
 
 /// The parameters at one point, by name. Vectors and matrices are copies, so read them before a loop.
 [<Sealed>]
-type ParameterValues internal (index: ParameterIndex, entry: int -> Real) =
+type ParameterValues internal (index: ParameterIndex, point: Real[]) =
     let find (rank: int) (name: string) : struct (Parameter * int) =
         let struct (parameter, _) as found = index.Find name
 
@@ -45,13 +47,13 @@ type ParameterValues internal (index: ParameterIndex, entry: int -> Real) =
     member _.Item
         with get (name: string): Real =
             let struct (_, first) = find 0 name
-            entry first
+            point[first]
 
     member _.Vector(name: string) : Real[] =
         let struct (parameter, first) = find 1 name
-        Array.init parameter.Length (fun k -> entry (first + k))
+        Array.sub point first parameter.Length
 
     member _.Matrix(name: string) : Real[,] =
         let struct (parameter, first) = find 2 name
         let columns = parameter.Sizes[1]
-        Array2D.init parameter.Sizes[0] columns (fun i j -> entry (first + i * columns + j))
+        Array2D.init parameter.Sizes[0] columns (fun i j -> point[first + i * columns + j])

@@ -1,6 +1,5 @@
 namespace Iklpd.Flows
 
-open System
 open System.Collections.Generic
 open System.Collections.Immutable
 open Iklpd
@@ -67,24 +66,25 @@ module Target =
                 Batching = Threads 1
             }
 
-    let private constants (index: ParameterIndex) (point: float[]) : ParameterValues =
-        ParameterValues(index, fun k -> Real point[k])
-
     /// From ordinary code on Reals, with loops and branches. The gradient costs a few times the value, however many
     /// parameters there are.
     let ofModel (parameters: seq<Parameter>) (logDensity: ParameterValues -> Real) : Target =
         let space = Space.create parameters
         let index = ParameterIndex space
 
-        let onReals (point: Real[]) =
-            logDensity (ParameterValues(index, Array.get point))
+        let potential (point: Real[]) =
+            match logDensity (ParameterValues(index, point)) with
+            | found when found.Value = infinity -> Real(belowInfinity (Jet.values point) infinity)
+            | found -> -found
 
-        let withGradient (point: float[]) =
-            Recording.Gradient(onReals, point).ToTuple()
-
-        { plain space (constants index >> logDensity >> _.Value) (Some withGradient) with
-            Potential.OnReals = Some(onReals >> (~-))
-        }
+        create
+            space
+            {
+                At = Jet.constants >> potential >> _.Value
+                WithGradient = Some(Jet.gradient potential)
+                OnReals = Some potential
+                Batching = Threads 1
+            }
 
     /// From a function that gives the log-density and its gradient at one point: the parameters end to end. A fit first
     /// checks the gradient against differences.
@@ -105,29 +105,48 @@ module Target =
     let ofFunction (parameters: seq<Parameter>) (logDensity: float[] -> float) : Target =
         plain (Space.create parameters) logDensity None
 
-    /// From TorchSharp operations on a batch of n points, in double precision. A scalar parameter has shape [n], a
-    /// vector [n, length] and a matrix [n, rows, columns], and the result must have shape [n]. Tensors that it creates
-    /// are disposed for you.
-    let ofTensors
+    /// From TorchSharp operations on a batch of n points, in double precision. The function first gets the device, once
+    /// for each, and should move its data there. A scalar parameter has shape [n], a vector [n, length] and a matrix
+    /// [n, rows, columns], and the result must have shape [n]. Tensors that it creates are disposed for you.
+    let ofTensorsOn
         (parameters: seq<Parameter>)
-        (logDensity: IReadOnlyDictionary<string, torch.Tensor> -> torch.Tensor)
+        (logDensity: torch.Device -> IReadOnlyDictionary<string, torch.Tensor> -> torch.Tensor)
         : Target =
         Backend.load ()
         let space = Space.create parameters
         let model = TensorModel(space, logDensity)
 
-        let at (point: float[]) : float =
-            use _scope = torch.NewDisposeScope()
-            Tensors.number (fst (model.At(Tensors.ofPoints (Tensors.onCpu ()) [| point |])))
+        let at (wanted: bool) (point: float[]) : float * float[] =
+            use _session = Tensors.session 1
+
+            let value, gradient =
+                model.At((Tensors.ofPoints (Tensors.onCpu ()) [| point |]).requires_grad_ wanted)
+
+            Tensors.number value, gradient |> Option.map Tensors.download |> Option.defaultValue [||]
 
         create
             space
             {
-                At = at
-                WithGradient = None
+                At = at false >> fst
+                WithGradient = Some(at true)
                 OnReals = None
                 Batching = OnTensors model
             }
+
+    /// The same for a function that needs no device: one for the CPU, or one without data on tensors.
+    let ofTensors
+        (parameters: seq<Parameter>)
+        (logDensity: IReadOnlyDictionary<string, torch.Tensor> -> torch.Tensor)
+        : Target =
+        ofTensorsOn parameters (fun _ -> logDensity)
+
+    /// The log-density and its gradient at one point, to check or to time a model.
+    let evaluate (point: float[]) (target: Target) : float * float[] =
+        match target.Potential.WithGradient with
+        | _ when point.Length <> target.Space.Dimension ->
+            Require.reject (nameof point) $"It has {point.Length} entries, but a point has {target.Space.Dimension}."
+        | Some both -> let value, gradient = both (Array.copy point) in -value, Vec.scale -1.0 gradient
+        | None -> Require.reject (nameof target) "It is a function without a gradient."
 
     /// Lets a plain function be called from several threads at once. It never changes a result.
     let withThreads (threads: int) (target: Target) : Target =
@@ -156,7 +175,7 @@ module Target =
             }
 
         let at (point: float[]) =
-            match quantity (constants index point) |> Array.map _.Value with
+            match Jet.values (quantity (ParameterValues(index, Jet.constants point))) with
             | values when values.Length <> shape.Length ->
                 Require.reject (nameof quantity) $"'{name}' must have {shape.Length} entries, but has {values.Length}."
             | values when not (Vec.allFinite values) ->

@@ -76,11 +76,8 @@ let requireRightGradient (density: FreeDensity) (points: float[][]) : unit =
 /// The unconstrained coordinates that change nothing at any of the points.
 let private unused (density: FreeDensity) (points: float[][]) : int[] =
     // The density of θ itself, without Jacobians.
-    let whole =
-        Space.create [ Parameter.vector "theta" density.Space.Dimension Constraint.Real ]
-
     let flat =
-        FreeDensity(density.Place, { density.Target with Space = whole }).Lenient(density.Constrain points)
+        density.On(Space.ofReals density.Space.Dimension).Lenient(density.Constrain points)
 
     let unchanged (left: int[]) (point: float[], shift: float) =
         let moved = left |> Array.map (fun k -> Array.updateAt k (point[k] + shift) point)

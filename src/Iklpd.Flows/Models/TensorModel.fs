@@ -19,7 +19,7 @@ type internal NamedTensors(index: ParameterIndex, tensors: IDictionary<string, T
 
 /// A caller's log-density on tensors, as a potential.
 [<Sealed>]
-type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, Tensor> -> Tensor) =
+type internal TensorModel(space: Space, logDensity: torch.Device -> IReadOnlyDictionary<string, Tensor> -> Tensor) =
     /// The numbers in all tensors of one call. More would leave the cache, and the allocator would take fresh pages
     /// each time.
     static let mostEntries = 1_000_000L
@@ -27,21 +27,31 @@ type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, 
     /// A GPU needs larger batches to be busy.
     static let gpuFactor = 100
 
-    /// A function that still gives no two equal results is random, or fails for a reason of its own.
-    static let mostAttempts = 8
-
     let index = ParameterIndex space
 
+    let placed =
+        Collections.Concurrent.ConcurrentDictionary<string, Lazy<IReadOnlyDictionary<string, Tensor> -> Tensor>>()
+
+    // The data that the caller moves to a device outlive every scope.
+    let onDevice (device: torch.Device) =
+        use scope = torch.NewDisposeScope()
+        let model = Finalizers.held (fun () -> logDensity device)
+        scope.Detach(Array.ofSeq scope.DisposablesView)
+        model
+
     let call (theta: Tensor) : Tensor =
-        let count = theta.shape[1]
+        let count, model =
+            theta.shape[1], placed.GetOrAdd(string<torch.Device> theta.device, lazy (onDevice theta.device)).Value
 
         let named =
-            Space.split _.Length space theta
-            |> List.map (fun (p, rows) -> p.Name, rows.t().reshape [| count; yield! List.map int64 p.Sizes |])
+            [
+                for p, first in space.Placed ->
+                    p.Name, (Tensors.rows first p.Length theta).t().reshape [| count; yield! List.map int64 p.Sizes |]
+            ]
 
-        let values =
+        let values: Tensor =
             try
-                logDensity (NamedTensors(index, dict named))
+                Finalizers.held (fun () -> model (NamedTensors(index, dict named)))
             with :? ExternalException as error when
                 Text.RegularExpressions.Regex.IsMatch(error.Message, @"(?i)^(?=.*\bfloat\b).*\bdouble\b") ->
                 let cause = error.Message.Split('\n')[0]
@@ -75,56 +85,25 @@ type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, 
         ]
         |> Tensors.stack
 
-    /// A garbage collection can free a number that the caller's code has just handed to Torch (see Arithmetic). Torch
-    /// then throws, or may read another number. So a call counts only if no collection ran during it, or if another
-    /// agrees.
-    let rec evaluateSafely (attempt: int) (earlier: float[] list) (theta: Tensor) : Tensor =
-        let collections = GC.CollectionCount 0
-
-        let isInDoubt () =
-            GC.CollectionCount 0 <> collections && attempt < mostAttempts
-
-        let outcome =
-            try
-                Some(evaluate theta)
-            with :? ExternalException when isInDoubt () ->
-                None
-
-        match outcome with
-        | None -> evaluateSafely (attempt + 1) earlier theta
-        | Some result when not (isInDoubt ()) -> result
-        | Some result ->
-            let numbers = Tensors.download result
-
-            if
-                earlier
-                |> List.exists (fun other -> Linq.Enumerable.SequenceEqual(other, numbers))
-            then
-                result
-            else
-                evaluateSafely (attempt + 1) (numbers :: earlier) theta
-
     /// How many points one call should get, from the sizes of the tensors that calls on 2 and 4 points make.
     let measure (theta: Tensor) : int =
-        let rec entries (attempt: int) (count: int64) : int64 =
-            try
-                use scope = torch.NewDisposeScope()
-                call (theta.detach().narrow(1L, 0L, 1L).repeat(1L, count)) |> ignore<Tensor>
+        let entries (count: int64) : int64 =
+            use scope = torch.NewDisposeScope()
+            call (theta.detach().narrow(1L, 0L, 1L).repeat(1L, count)) |> ignore<Tensor>
 
-                Linq.Enumerable.OfType<Tensor> scope.DisposablesView
-                |> Seq.sumBy _.NumberOfElements
-            with :? ExternalException when attempt < mostAttempts ->
-                entries (attempt + 1) count
+            Linq.Enumerable.OfType<Tensor> scope.DisposablesView
+            |> Seq.sumBy _.NumberOfElements
 
-        let few, more = entries 1 2L, entries 1 4L
+        let few, more = entries 2L, entries 4L
         let perPoint = max 1L ((more - few) / 2L)
         // Tensors that do not depend on the points, such as the data, should not be most of a call.
         int (max 2L (max mostEntries (few - 2L * perPoint) / perPoint))
 
     let mutable batch: int option = None
 
-    /// The points in one call on a CPU, once the function has been called. The fewer, the more each costs.
-    member _.Batch: int option = batch
+    /// About the numbers in its tensors for one point, once the function has been called.
+    member _.Work: int =
+        batch |> Option.map ((/) (int mostEntries)) |> Option.defaultValue 0
 
     /// −log-density at points of [coordinates, particles], and its gradient if θ asks for one.
     member _.At(theta: Tensor) : Tensor * Tensor option =
@@ -160,7 +139,7 @@ type internal TensorModel(space: Space, logDensity: IReadOnlyDictionary<string, 
             let first, next =
                 part * padded.shape[1] / parts, (part + 1L) * padded.shape[1] / parts
 
-            all.narrow(1L, first, next - first).copy_(evaluateSafely 1 [] (padded.narrow (1L, first, next - first)))
+            all.narrow(1L, first, next - first).copy_(evaluate (padded.narrow (1L, first, next - first)))
             |> ignore<Tensor>
 
         let found = all.narrow (1L, 0L, count)

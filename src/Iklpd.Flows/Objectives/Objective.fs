@@ -77,7 +77,7 @@ type internal StepObjective(options: FlowOptions, place: Placement, functional: 
         if 1.0 / tau < negligibleKl * entropy then
             None
         else
-            Some(Pushforward(place, previous.BaseDimension, options.Particles, previous.Layers))
+            Some(Pushforward(place, previous.BaseDimension, previous.Layers))
 
     /// log ρ as a function of x for autograd, from its values and its gradient there.
     let linearised (x: Tensor) (found: Pushed) : Tensor =
@@ -89,7 +89,7 @@ type internal StepObjective(options: FlowOptions, place: Placement, functional: 
     /// for the total gradient, that leaves out ε∇log ρ.
     let assess (pushed: Pushed) (weights: float[]) (batch: Functional option) (withGradient: bool) =
         let x, m = pushed.Points.detach().requires_grad_ withGradient, weights.Length
-        let theta, logJacobian = embedding.Embed x
+        let theta, logJacobian, gradientOf = embedding.Embed x
 
         if not (Double.IsFinite(Tensors.number (theta.detach().abs().max() ++ pushed.LogDensities.abs().max()))) then
             None
@@ -108,7 +108,7 @@ type internal StepObjective(options: FlowOptions, place: Placement, functional: 
             let etaGradient =
                 if withGradient then
                     let total = found.Surrogate - logJacobian *. entropy - before /. tau
-                    Tensors.gradient (total ++ logDensity *. epsilon) x
+                    gradientOf (total ++ logDensity *. epsilon)
                 else
                     torch.zeros_like x
 

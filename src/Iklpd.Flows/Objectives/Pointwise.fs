@@ -38,8 +38,7 @@ let requireGradient (dimension: int) (gradient: float[]) : unit =
     if gradient.Length <> dimension then
         Require.reject (nameof gradient) $"It has {gradient.Length} entries, but a point has {dimension}."
 
-/// The function gets copies, so it cannot change the points.
-let map (threads: int) (f: float[] -> 'T) (points: float[][]) : 'T[] =
+let map (threads: int) (f: 'Point -> 'T) (points: 'Point[]) : 'T[] =
     let found = Array.zeroCreate points.Length
 
     let grain =
@@ -48,5 +47,5 @@ let map (threads: int) (f: float[] -> 'T) (points: float[][]) : 'T[] =
         else
             1 + points.Length / (4 * threads)
 
-    Chunks.Run(threads, points.Length, grain, (fun j -> found[j] <- f (Array.copy points[j])))
+    Chunks.Run(threads, points.Length, grain, (fun j -> found[j] <- f points[j]))
     found

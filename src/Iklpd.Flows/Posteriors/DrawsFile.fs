@@ -4,15 +4,8 @@ module internal Iklpd.Flows.DrawsFile
 open System
 open Iklpd
 
-/// R̂ compares chains, so the draws are written as this many if they divide evenly.
-let private mostChains = 4
-
-/// Draws of MCMC lie chain after chain, so each written chain is a series of whole short ones.
 let write (path: string) (sample: PosteriorSample) : unit =
-    let count = sample.Draws.Length
-
-    let length =
-        count / List.find (fun chains -> count % chains = 0) [ mostChains .. -1 .. 1 ]
+    let length = sample.Draws.Length / sample.Chains
 
     let quoted (name: string) =
         if name.IndexOfAny [| ','; '"'; '\n'; '\r' |] < 0 then

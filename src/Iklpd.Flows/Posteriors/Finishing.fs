@@ -1,157 +1,246 @@
-/// MCMC that finishes the job when the flow alone is not good enough. It keeps the target whatever the flow is like.
+/// MCMC that finishes the job when no flow is good enough. It runs in rounds. A round refits the Gaussians to the last
+/// one's draws; one that comes near its goal is lengthened, and any other counts as warm-up.
 module internal Iklpd.Flows.Finishing
 
+open System
 open Iklpd
-
-/// In few dimensions a batch costs little more than one point, so there are many chains, and each is short.
-let private fewDimensions = 32
-let private manyChains = 256
-let private fewChains = 128
 
 /// The effective sample size that is sought for a mean, for each draw asked for. And the least for any statistic that
 /// counts as converged, at which an error is 0.022 sd.
-let private effectivePerDraw = 0.8
+let private effectivePerDraw = 0.7
 let private leastEffective = 2000.0
-
-/// Chains whose draws are worth less than this share also take costly paths of short steps.
-let private slowMixing = 0.35
 
 /// The error of an sd that is sought, as a share, with the usual number of draws. With long tails the draws
 /// themselves have a larger error, and so many effective ones for each are enough.
 let private sdErrorGoal = 0.0125
 let private usualDraws = 1e4
-let private effectiveForSd = 1.5
+let private effectiveForSd = 1.0
 
-/// Heavy tails never reach these goals, so they make a run at most so many times as long as other statistics need.
-let private mostForPrecision = 4.0
-
-/// Evaluations of the target, with the usual number of draws. That is several times a usual run of Stan. After a search
-/// that has failed, no length of run gives convergence.
+/// Evaluations of the target, with the usual number of draws: for convergence, and after a search that has failed.
 let private usualBudget = 4e6
 let private budgetInDoubt = 4e5
 
-/// With a larger error, two estimates of the evidence would agree on anything.
-let private mostEvidenceError = 0.5
+/// For precision beyond convergence: this many over the dimension, and from a usual run of Stan's up to several.
+let private precisionWork = 1e7
+let private leastForPrecision = 2.5e5
+let private mostForPrecision = 6e5
 
-/// The coordinates that are profiled: at most so many, each with this share of the slices' cuts.
-let private mostProfiled = 2
+/// A round is at most so many times as long as the last, and is lengthened by this much more than its shortfall.
+let private growth = 3.0
+let private margin = 1.15
+
+/// The draws of the first round after a refit; and the most refits, for a posterior that is curved or has divergences.
+let private firstDraws = 2048
+let private mostRefits = 4
+
+/// With this effective share, a refit could gain little.
+let private goodEfficiency = 0.5
+
+/// Windows follow at most so many coordinates of so many modes. One that the slices chose has this share of their cuts.
+let private mostFollowed = 2
 let private leastCutShare = 0.3
 
-/// With more modes or dimensions, the profiles' Gaussians would cost more than they save.
-let private mostProfiledModes = 2
-let private mostProfiledDimensions = 256
+/// Up to so many dimensions, they follow any divergences and go deep into the tails. Beyond the second, there are none.
+let private fewDimensions = 64
+let private mostDimensions = 512
 
-/// Gaussians along the coordinates in which the target is least like one: those along which the slices were cut, or
-/// else the slowest if it is slow.
-let private profiles (inference: Inference) (check: ChainRun) (adapted: Adaptation) : MultiNormal[] =
-    let coordinates =
-        match adapted.Cuts, check.Mixed.SlowestCoordinate with
-        | [], (k, effective) ->
-            [
-                if effective < slowMixing * float check.Kept.Shares.Length then
-                    k
-            ]
-        | cuts, _ ->
-            [
-                for k, count in
-                    cuts
-                    |> List.countBy id
-                    |> List.sortByDescending snd
-                    |> List.truncate mostProfiled do
-                    if float count >= leastCutShare * float cuts.Length then
-                        k
-            ]
+/// Divergences count from this share of the paths. They point to a coordinate if their mean is so many sds and so many
+/// of its own errors away from that of all draws.
+let private leastDiverging = 3e-3
+let private leastShift = 0.5
+let private leastErrors = 4.0
 
-    [|
-        if inference.Lenient.Space.Free <= mostProfiledDimensions then
-            for group, k in List.allPairs (List.truncate mostProfiledModes inference.Found.Groups) coordinates do
-                yield! Profile.along inference.Fitter group.Head k
-    |]
+let private diverges (run: ChainRun) : bool =
+    float run.Tally.Divergences.Count > max 2.0 (leastDiverging * float run.Tally.Paths)
 
-let run (inference: Inference) (flow: Proposal) (check: ChainRun) : ChainRun =
-    let density, draws = inference.Lenient, float inference.Options.Draws
+/// The coordinates in one of whose tails paths diverge, as in the neck of a funnel; the plainest first.
+let private suspects (run: ChainRun) : int list =
+    let starts = run.Tally.Divergences
 
-    let budget =
-        (if inference.Found.Misgivings.IsEmpty then
-             usualBudget
-         else
-             budgetInDoubt)
-        * max 1.0 (draws / usualDraws)
+    let shift (k: int) =
+        let all = WeightedDraws.mean run.Kept (WeightedDraws.column k run.Kept.Positions)
+        abs (Seq.averageBy (Array.item k) starts - all.Average) / all.Deviation
 
-    let moves (adapted: Adaptation) (leastShare: float) =
+    [
+        if diverges run then
+            for k in 0 .. run.Kept.Positions[0].Length - 1 -> k, shift k
+    ]
+    |> List.filter (fun (_, size) -> size > max leastShift (leastErrors / sqrt (float starts.Count)))
+    |> List.sortByDescending snd
+    |> List.map fst
+
+/// Adds Gaussians along the coordinates in which the target is least like one.
+let private withWindows (inference: Inference) (run: ChainRun) (adapted: Adaptation) : Adaptation =
+    let d, cuts = inference.Lenient.Space.Free, adapted.Cuts
+
+    let isDeep, mode =
+        d <= fewDimensions || run.Kernel.IsCareful, inference.Found.Groups.Head.Head
+
+    let wanted =
         [
-            yield! ChainCheck.moves inference adapted
-            Moves.jump density flow
-            if leastShare < slowMixing then
-                Moves.carefully density adapted.OfModes
+            for k, count in List.countBy id cuts |> List.sortByDescending snd do
+                if float count >= leastCutShare * float cuts.Length then
+                    k
+            if isDeep then
+                yield! suspects run
+            if
+                cuts.IsEmpty
+                && run.Adapted.Windows.IsEmpty
+                && not (diverges run)
+                && run.Efficiency < goodEfficiency
+                && d <= mostDimensions
+            then
+                yield!
+                    [ Profile.leastGaussian mode (Array.concat run.Times) ]
+                    |> List.filter (Profile.isPromising inference.Fitter (inference.Stream 11) mode)
         ]
 
-    // Convergence goes by statistics that always have moments, and precision by the parameters as they are reported.
-    let shortfall (kept: WeightedDraws) (mixing: ChainMixing) =
-        let points = density.Constrain kept.Positions
+    let windows (k: int) =
+        [
+            for group in List.truncate mostFollowed inference.Found.Groups ->
+                Profile.along inference.Fitter isDeep group.Head k
+        ]
 
-        let ofEntry (k: int) =
-            let values = WeightedDraws.column k points
-            let mean = WeightedDraws.mean kept values
-            let spread = WeightedDraws.spread kept values mean
+    let added =
+        wanted
+        |> List.except (List.map fst adapted.Windows)
+        |> List.truncate (
+            if d <= mostDimensions then
+                mostFollowed - adapted.Windows.Length
+            else
+                0
+        )
 
-            let ofSd =
-                min (pown (0.5 * spread.StandardError / sdErrorGoal) 2 / usualDraws) (effectiveForSd / spread.Effective)
+    { adapted with
+        Windows = adapted.Windows @ [ for k in added -> k, windows k ]
+        IsLocal = adapted.IsLocal || not cuts.IsEmpty || isDeep && diverges run
+    }
 
-            draws * max (effectivePerDraw / mean.Effective) ofSd
+/// How many times as long the run should be, for the parameters as they are reported.
+let private imprecision (inference: Inference) (kept: WeightedDraws) : float =
+    let points = inference.Lenient.Constrain kept.Positions
 
-        let longest =
-            mostForPrecision * ChainMixing.shortfall (effectivePerDraw * draws) kept mixing
+    float inference.Options.Draws
+    * Vec.maxOver points[0].Length (fun k ->
+        let values = WeightedDraws.column k points
+        let mean = WeightedDraws.mean kept values
+        let spread = WeightedDraws.spread kept values mean
 
         max
-            (ChainMixing.shortfall leastEffective kept mixing)
-            (min longest (Vec.largest (Array.init density.Space.Dimension ofEntry)))
+            (effectivePerDraw / mean.Effective)
+            (min (pown (0.5 * spread.StandardError / sdErrorGoal) 2 / usualDraws) (effectiveForSd / spread.Effective)))
 
-    let random = inference.Stream 8
+let run (inference: Inference) (first: ChainRun) : ChainRun =
+    let density, draws, random =
+        inference.Lenient, float inference.Options.Draws, inference.Stream 8
 
-    let first = Adaptation.refit check.Kept check.Adapted
-    let profiled = profiles inference check first
+    let scale, search =
+        max 1.0 (draws / usualDraws), Modes.mixture (List.concat inference.Found.Groups)
 
-    let withProfiles (adapted: Adaptation) =
-        if profiled.Length = 0 then
-            adapted
+    let budget =
+        scale
+        * (if inference.Found.Misgivings.IsEmpty then
+               usualBudget
+           else
+               budgetInDoubt)
+
+    let forPrecision =
+        scale
+        * Math.Clamp(precisionWork / float density.Space.Free, leastForPrecision, mostForPrecision)
+
+    let rec go (spent: float) (refits: int) (run: ChainRun) : ChainRun =
+        let cost = run.Tally.Evaluations
+
+        let sampler (before: float) =
+            ChainCheck.sampler
+                inference
+                Stage.Finishing
+                (fun own -> (before + own) / (before + own + forPrecision))
+                (random.Next(12, Int32.MaxValue))
+
+        let room, isSettled = (budget - spent) / cost, run.Mixed.Drifting.IsEmpty
+
+        let forCount, forConvergence =
+            draws / float run.Kept.Shares.Length, ChainMixing.shortfall leastEffective run.Kept run.Mixed
+
+        let wanted =
+            List.max
+                [
+                    forConvergence
+                    if not isSettled then
+                        1.5
+                    if cost * margin < forPrecision && forConvergence < forPrecision / cost then
+                        min (forPrecision / cost / margin) (imprecision inference run.Kept)
+                ]
+
+        let isNew =
+            diverges run
+            && (not (run.Kernel.IsCareful && run.Adapted.IsLocal)
+                || (run.Adapted.Windows.Length < mostFollowed
+                    && not (List.except (List.map fst run.Adapted.Windows) (suspects run)).IsEmpty))
+
+        let isCurved =
+            max wanted forCount > growth
+            && run.Efficiency < goodEfficiency
+            && not run.Adapted.Cuts.IsEmpty
+
+        if
+            room > 1.0 + growth
+            && (refits = 0 || refits < mostRefits && (isNew || isCurved || not isSettled))
+        then
+            let adapted =
+                Adaptation.refit (Array.concat run.Times) run.Adapted
+                |> withWindows inference run
+
+            let kernel =
+                Adaptation.kernel search (run.Kernel.IsCareful || diverges run) run.Kernel.StepSize adapted
+
+            let length =
+                if refits = 0 || isNew then
+                    firstDraws
+                else
+                    int (Math.Clamp(wanted, 1.0, growth) * float (run.Cycles * run.Kept.Chains))
+
+            go (spent + cost) (refits + 1) ((sampler (spent + cost)).Start(adapted, kernel, length, run.Times.Head))
+        elif forCount > 1.0 || (wanted > 1.0 && room > margin) then
+            go
+                spent
+                refits
+                ((sampler spent).Lengthen(run, max forCount (min room (min (margin * wanted) (1.0 + growth)))))
         else
-            { adapted with
-                OfSlices = Profile.weighted density random (Array.append adapted.OfSlices.Parts profiled)
-            }
+            run
 
-    let plan =
-        {
-            Adapt = fun kept -> Adaptation.refit kept >> withProfiles
-            MovesFor = moves
-            Shortfall = shortfall
-            LeastDraws = inference.Options.Draws
-            Budget = budget
-            Spent = fun spent -> inference.Report(Stage.Finishing, spent, budget)
-            Cancellation = inference.Options.Token
-        }
+    go 0.0 0 first
 
-    let states =
-        Sampler.branches
-            (if density.Space.Free <= fewDimensions then
-                 manyChains
-             else
-                 fewChains)
-            check.Kept
+/// What is wrong with the run, from ChainCheck.evidence.
+let faults
+    (inference: Inference)
+    (run: ChainRun)
+    (bridges: (LogEvidence * (float[] * float * float)[]) list)
+    : string list =
+    let best, names = fst bridges.Head, inference.Lenient.Space.FreeNames
 
-    Sampler.run plan density.Space random (states, withProfiles first, check.StepSizes)
+    // Importance sampling often falls short, but it is seldom too high.
+    let others =
+        [
+            for bridged, proposed in bridges do
+                bridged
 
-/// The more precise of the two estimates of the evidence, and what is wrong with the run.
-let judge (inference: Inference) (weighed: WeighedFlow) (run: ChainRun) : LogEvidence * string list =
-    let withFlow, without =
-        ChainCheck.evidenceWith weighed run, ChainCheck.evidence inference run
+                match LogEvidence.ofRatios (proposed |> Array.map (fun (_, _, logRatio) -> logRatio)) with
+                | weighed when weighed.LogIntegral > best.LogIntegral -> weighed
+                | _ -> ()
+        ]
 
-    let best = List.minBy _.LogError [ withFlow; without ]
+    let isServed (k: int) =
+        List.exists (fst >> (=) k) run.Adapted.Windows
+        && Vec.largest run.Tally.JumpChances[1..] >= Moves.leastJumpChance
 
-    best,
     [
         yield! ChainCheck.mixingFaults leastEffective run
-        yield! ChainCheck.evidenceFaults withFlow without
-        if not (best.LogError <= mostEvidenceError) then
-            $"The log evidence is too uncertain to check the chains by: {LogEvidence.show best}."
+        for other in others |> List.filter (LogEvidence.agree best >> not) |> List.truncate 1 do
+            $"The chains may miss some mass: two estimates of the log evidence are \
+              {LogEvidence.show best} and {LogEvidence.show other}."
+        for k in suspects run |> List.truncate 1 |> List.filter (isServed >> not) do
+            $"{run.Tally.Divergences.Count} paths diverged in a tail of {names[k]}, where the chains may miss mass. \
+              If that is a funnel, write the model in non-centred form."
     ]

@@ -3,36 +3,51 @@ namespace Iklpd.Flows
 open System
 open Iklpd
 
-/// The stages of a fit. Some are skipped, and some come more than once.
+/// The stages of a fit. Some are skipped.
 [<RequireQualifiedAccess>]
 type internal Stage =
     | Searching
+    | Tempering
     | Training
     | Weighing
     | Checking
     | Finishing
 
-    /// Reports a share of the most work that the stage may take. Each stage has a fixed stretch of the whole fit's
-    /// share.
-    member this.Report(monitor: FitMonitor, share: float) : unit =
-        let name, first, last =
-            match this with
-            | Searching -> "searching for modes", 0.0, 0.15
-            | Training -> "training the flow", 0.15, 0.5
-            | Weighing -> "weighing draws", 0.5, 0.55
-            | Checking -> "checking by chains", 0.55, 0.7
-            | Finishing -> "finishing by MCMC", 0.7, 1.0
+    /// Its name, and its stretch of the whole fit's share.
+    member this.Described: string * float * float =
+        match this with
+        | Searching -> "searching for modes", 0.0, 0.15
+        | Tempering -> "tempering", 0.15, 0.2
+        | Training -> "training the flow", 0.2, 0.4
+        | Weighing -> "weighing draws", 0.4, 0.5
+        | Checking -> "checking by chains", 0.5, 0.6
+        | Finishing -> "finishing by MCMC", 0.6, 1.0
 
-        monitor.Part(first, last).Report(name, share)
+/// Reports a fit's progress, and keeps what a cancelled fit gives: the last flow, and any draws that are better.
+[<Sealed>]
+type internal Tracker(options: PosteriorOptions, first: unit -> Flow) =
+    member val Monitor: FitMonitor = FitMonitor(options.Token, options.Progress)
+    member val Stage: Stage = Stage.Searching with get, set
+    member val Flow: unit -> Flow = first with get, set
+    member val Draws: (unit -> WeightedDraws) option = None with get, set
+
+    /// From a share of the most work that the stage may take. It throws once the token is cancelled.
+    member this.Report(stage: Stage, share: float) : unit =
+        let name, first, last = stage.Described
+        options.Token.ThrowIfCancellationRequested()
+        this.Stage <- stage
+        this.Monitor.Part(first, last).Report(name, share)
+        options.Token.ThrowIfCancellationRequested()
 
 /// What all stages of a fit share: its settings, the checked target, and its modes.
 type internal Inference =
     {
         Options: PosteriorOptions
-        Monitor: FitMonitor
-        Seed: int
+        Training: FlowOptions
+        Tracker: Tracker
         /// The target, raising any error of the caller's function.
         Strict: FreeDensity
+        IsCostly: bool
         Fitter: ComponentFitter
         Found: FoundModes
         /// One Gaussian for each mode.
@@ -43,21 +58,13 @@ type internal Inference =
     /// The target, with no mass where the caller's function throws.
     member this.Lenient: FreeDensity = this.Fitter.Density
 
-    member this.IsCancelled: bool = this.Options.Token.IsCancellationRequested
-
     /// Negative numbers are apart from those of the flow steps.
-    member this.Stream(index: int) : Random = Seed.stream this.Seed -index
-
-    member this.Report(stage: Stage, completed: float, total: float) : unit =
-        stage.Report(this.Monitor, completed / total)
+    member this.Stream(index: int) : Random = Seed.stream this.Training.Seed -index
 
 module internal Inference =
     /// The target is checked at so many points around the first start that has any, from this far apart.
     let private checkedPoints = 2
     let private checkedScatter = 0.3
-
-    /// Draws of the first fit, which set the steps of finite differences.
-    let private typicalPoints = 64
 
     let private check (density: FreeDensity) (random: Random) (candidates: seq<MultiNormal>) : string list =
         let finiteAround (start: MultiNormal) =
@@ -81,44 +88,57 @@ module internal Inference =
 
     /// Checks the target, and searches for its modes. Unless the space is given, each circle is then cut open away from
     /// them, and the search is repeated. Call within a session.
-    let prepare (options: PosteriorOptions) (seed: int) (space: Space option) (target: Target) : Inference =
-        let training, random =
-            options.Training(FlowOptions.seed seed FlowOptions.defaults), Seed.stream seed -3
+    let prepare
+        (options: PosteriorOptions, tracker: Tracker)
+        (seed: int)
+        (space: Space option)
+        (target: Target)
+        : Inference =
+        let training =
+            FlowOptions.defaults
+            |> FlowOptions.seed seed
+            |> FlowOptions.device options.Device
+            |> defaultArg options.Training id
 
-        let densityOn (space: Space) =
-            FreeDensity(FlowOptions.placement training, { target with Space = space })
+        let random = Seed.stream seed -3
 
-        let uncut, monitor =
-            densityOn (defaultArg space target.Space), FitMonitor(options.Token, options.Progress)
+        let uncut =
+            FreeDensity(
+                FlowOptions.placement training,
+                { target with
+                    Space = defaultArg space target.Space
+                },
+                options.Token
+            )
 
-        Stage.Searching.Report(monitor, 0.0)
+        tracker.Report(Stage.Searching, 0.0)
 
         let remarks =
             check uncut random (FirstFit.candidates random uncut.Space.Free (FirstFit.free uncut options.Starts))
 
         let search (density: FreeDensity) (starts: float[] list) : Inference =
-            let given, strict =
-                FirstFit.free density starts, ComponentFitter(density, random, options.Token)
+            let given, strict = FirstFit.free density starts, ComponentFitter(density, random)
 
-            let first =
-                FirstFit.fit strict (FirstFit.candidates random density.Space.Free given)
+            let first, fitter =
+                FirstFit.fit strict random (FirstFit.candidates random density.Space.Free given)
 
-            let fitter =
-                strict.Lenient(Array.init typicalPoints (fun _ -> MultiNormal.draw 1.0 random first.Normal))
+            let isCostly = fitter.Density.IsCostlyAt first.Normal.Location
+            tracker.Flow <- fun () -> GaussianFlow.ofNormal density.Space first.Normal
 
             let found =
                 ModeSearch.find
                     fitter
                     random
-                    options.MostStarts
-                    (fun share -> Stage.Searching.Report(monitor, share))
+                    (options.MostStarts, isCostly)
+                    (fun share -> tracker.Report(Stage.Searching, share))
                     first
                     given
 
             {
                 Options = options
-                Monitor = monitor
-                Seed = training.Seed
+                Training = training
+                Tracker = tracker
+                IsCostly = isCostly
                 Strict = density
                 Fitter = fitter
                 Found = found
@@ -130,6 +150,6 @@ module internal Inference =
 
         if space.IsNone && target.Space.Parameters |> List.exists _.Constraint.IsPeriodic then
             let centres = uncut.Constrain [| for mode in first.Merged -> mode.Normal.Location |]
-            search (densityOn (Space.cutBetween centres target.Space)) (List.ofArray centres)
+            search (uncut.On(Space.cutBetween centres target.Space)) (List.ofArray centres)
         else
             first

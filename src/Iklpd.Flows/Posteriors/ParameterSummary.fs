@@ -7,7 +7,8 @@ open Iklpd
 /// One row of a posterior's summary, from the weighted draws. Each error is a Monte Carlo standard error. A periodic
 /// parameter is summarised on the period that is centred on its circular mean.
 [<Sealed>]
-type ParameterSummary internal (name: string, kind: Constraint, draws: WeightedDraws, column: float[]) =
+type ParameterSummary
+    internal (name: string, kind: Constraint, draws: WeightedDraws, given: WeightedDraws, column: float[]) =
     inherit ShownAsText()
 
     let values, wrap =
@@ -22,10 +23,12 @@ type ParameterSummary internal (name: string, kind: Constraint, draws: WeightedD
             Array.map (Bijection.wrap (centre - half) (centre + half)) column, Bijection.wrap lower upper
         | _ -> column, id
 
-    let mean = WeightedDraws.mean draws values
+    let withSdError (own: WeightedDraws) =
+        let mean = WeightedDraws.mean own values
+        mean, 0.5 * mean.Deviation * (WeightedDraws.spread own values mean).StandardError
 
-    let sdError =
-        0.5 * mean.Deviation * (WeightedDraws.spread draws values mean).StandardError
+    let (mean, sdError), (ofGiven, sdErrorOfGiven) =
+        withSdError draws, withSdError given
 
     // The error of the mass below a quantile, carried through the quantile function.
     let quantiles, quantileErrors =
@@ -38,7 +41,7 @@ type ParameterSummary internal (name: string, kind: Constraint, draws: WeightedD
             let error =
                 (WeightedDraws.mean
                     draws
-                    (Array.init values.Length (fun i -> if values[i] <= quantile then 1.0 else 0.0)))
+                    (Vec.init values.Length (fun i -> if values[i] <= quantile then 1.0 else 0.0)))
                     .StandardError
 
             wrap quantile,
@@ -59,6 +62,12 @@ type ParameterSummary internal (name: string, kind: Constraint, draws: WeightedD
     member _.Q05Error: float = quantileErrors[0]
     member _.MedianError: float = quantileErrors[1]
     member _.Q95Error: float = quantileErrors[2]
+
+    /// The error of the mean of the equally weighted draws. They are fewer, and so it is larger than MeanError.
+    member _.DrawsMeanError: float = ofGiven.StandardError
+
+    /// The error of the sd of the equally weighted draws.
+    member _.DrawsSdError: float = sdErrorOfGiven
 
     override _.ToString() : string =
         sprintf "%s = %.6g ± %.3g" name centre mean.Deviation

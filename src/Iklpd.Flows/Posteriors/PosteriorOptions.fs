@@ -10,9 +10,11 @@ type PosteriorOptions =
         {
             Draws: int
             Architecture: Architecture option
+            Device: string
             Starts: float[] list
             MostStarts: int option
-            Training: FlowOptions -> FlowOptions
+            /// With it, a flow is always trained.
+            Training: (FlowOptions -> FlowOptions) option
             Progress: FitProgress -> unit
             Token: CancellationToken
         }
@@ -24,9 +26,10 @@ module PosteriorOptions =
         {
             Draws = 10000
             Architecture = None
+            Device = "cpu"
             Starts = []
             MostStarts = None
-            Training = id
+            Training = None
             Progress = ignore
             Token = CancellationToken.None
         }
@@ -35,6 +38,7 @@ module PosteriorOptions =
         Require.atLeast 1 (nameof draws) draws
         { options with Draws = draws }
 
+    /// Has a flow of this architecture trained, whether or not the fit needs one.
     let architecture (architecture: Architecture) (options: PosteriorOptions) : PosteriorOptions =
         if architecture.IsMixture then
             Require.reject
@@ -43,6 +47,7 @@ module PosteriorOptions =
 
         { options with
             Architecture = Some architecture
+            Training = Some(defaultArg options.Training id)
         }
 
     /// Points at which the log-density is finite, for modes that are hard to find. The search still tries its own.
@@ -57,18 +62,21 @@ module PosteriorOptions =
 
         { options with MostStarts = Some count }
 
-    /// Changes the options of the flow steps: `PosteriorOptions.training (FlowOptions.particles 1024)`.
+    /// Has a flow trained, whether or not the fit needs one, with these changes to the options of its steps:
+    /// `PosteriorOptions.training (FlowOptions.particles 1024)`, or `PosteriorOptions.training id`.
     let training (change: FlowOptions -> FlowOptions) (options: PosteriorOptions) : PosteriorOptions =
         { options with
-            Training = options.Training >> change
+            Training = Some(defaultArg options.Training id >> change)
         }
 
     /// Where a target on tensors is evaluated, and the flow is trained: "cpu", "cuda" or "cuda:N".
     let device (device: string) (options: PosteriorOptions) : PosteriorOptions =
-        FlowOptions.device device FlowOptions.defaults |> ignore<FlowOptions>
-        training (FlowOptions.device device) options
+        { options with
+            Device = (FlowOptions.device device FlowOptions.defaults).Device
+        }
 
-    /// The listener gets the stage and the share done: after each iteration of training, and each cycle of the chains.
+    /// The listener gets the stage and the share done: after each step, each iteration of training, and every few
+    /// cycles of the chains.
     let progress (listener: FitProgress -> unit) (options: PosteriorOptions) : PosteriorOptions =
         { options with Progress = listener }
 

@@ -9,11 +9,12 @@ let private leastMass = 1e-3
 /// With more of the draws at the last number before a bound, a good part of the mass lies beyond it.
 let private mostAtBound = 1e-3
 
-/// An sd whose error is a larger share of it gets a warning.
-let private mostSdError = 0.05
+/// The edge of a place where the target is NaN is looked for from so many points, by so many bisections.
+let private mostEdges = 16
+let private bisections = 30
 
-/// A log evidence with a larger error gets a warning.
-let private mostEvidenceError = 0.1
+/// An edge borders on mass if its log-density is within this of the lowest hundredth of the draws'.
+let private edgeDepth = 3.0
 
 let private modesOf (density: FreeDensity) (modes: ModeMixture) (draws: WeightedDraws) : PosteriorMode[] =
     let nearest = modes.Nearest draws.Positions
@@ -41,7 +42,10 @@ let private boundFaults (space: Space) (draws: WeightedDraws) (points: float[][]
                 else
                     0.0
 
-            if Vec.dot draws.Shares (Array.map atBound points) > mostAtBound then
+            if
+                bounds <> (-infinity, infinity)
+                && Vec.dot draws.Shares (Array.map atBound points) > mostAtBound
+            then
                 $"Some of the mass of {name} lies nearer to its bound than a double can hold, and is lost. "
                 + "Write the model in its logarithm or logit."
     ]
@@ -60,64 +64,93 @@ let private withDerived (target: Target) (draws: WeightedDraws) (points: float[]
 
     Array.map2 derive draws.Shares points
 
-/// Ends a fit, from the draws with their effective number, their modes and the evidence. A cancelled fit throws its
-/// result.
-let finish
-    (inference: Inference)
-    (flow: TrainedFlow)
-    (draws: WeightedDraws, effective: float, modes: ModeMixture, evidence: LogEvidence)
-    (faults: string list, flowFaults: string list)
-    : PosteriorSample =
-    let density, weighed = inference.Strict, flow.Weighed
+/// NaN is harmless far out, where something has overflowed. Beside the draws it hides mass, or a bound.
+let private undefinedFaults (inference: Inference) (draws: WeightedDraws) (massless: float[][]) : string list =
+    let density, random = inference.Lenient, inference.Stream 3
+    let tried = Array.truncate (8 * mostEdges) massless
 
-    let points, reported =
-        withDerived density.Target draws (density.Constrain draws.Positions), Target.reported density.Target
+    let outside =
+        Array.zip tried (density.IsUndefined tried)
+        |> Array.filter snd
+        |> Array.truncate mostEdges
+        |> Array.map fst
 
-    let summary =
-        (Array.ofList reported.Names, reported.Owners)
-        ||> Array.mapi2 (fun k name owner ->
-            ParameterSummary(name, owner.Constraint, draws, WeightedDraws.column k points))
+    let bisect (inner: float[][], outer: float[][]) (_: int) =
+        let middles = Array.map2 (fun a b -> Vec.scale 0.5 (Vec.plus a b)) inner outer
 
-    let uncertain =
-        summary |> Array.filter (fun row -> not (row.SdError <= mostSdError * row.Sd))
-
-    let isCancelled = inference.IsCancelled
-
-    let diagnosis =
-        {
-            Faults =
-                if isCancelled then
-                    [ "The fit was cancelled." ]
+        Array.init middles.Length id
+        |> Array.map2
+            (fun isUndefined j ->
+                if isUndefined then
+                    inner[j], middles[j]
                 else
-                    faults @ inference.Found.Misgivings @ boundFaults density.Space draws points
-            Cautions =
-                [
-                    yield! inference.Remarks
-                    if weighed.Massless > 0.0 then
-                        $"The log-density was NaN or -infinity at %.2g{100.0 * weighed.Massless}%% of the flow's "
-                        + "draws, which got no weight. Declare the parameters' constraints."
-                    if uncertain.Length > 0 then
-                        $"The sd of {ChainCheck.someOf [ for row in uncertain -> row.Name ]} is uncertain "
-                        + "by more than 5%. With heavy tails, go by the quantiles."
-                    if evidence.LogError > mostEvidenceError then
-                        $"The log evidence is only {LogEvidence.show evidence}."
-                ]
-            FlowFaults = flowFaults
-        }
+                    middles[j], outer[j])
+            (density.IsUndefined middles)
+        |> Array.unzip
 
-    let sample =
-        PosteriorSample(
-            weighed.Map.Flow,
-            flow.Steps,
-            Importance(points, draws.Shares, weighed.TailShape, effective, evidence),
-            WeightedDraws.resample inference.Options.Draws (inference.Stream 9) draws,
-            summary,
-            modesOf density modes draws,
-            diagnosis
-        )
+    let inner, outer =
+        List.fold
+            bisect
+            (Vec.pick (WeightedDraws.resample outside.Length random draws) draws.Positions, outside)
+            [ 1..bisections ]
 
-    if isCancelled then
-        raise (CancelledException(sample, inference.Options.Token))
+    let level =
+        Weighted.Sorted(draws.LogTargets, draws.Shares).Quantile 0.01 - edgeDepth
 
-    inference.Monitor.Finish()
-    sample
+    [
+        for j in Option.toList (density.Values inner |> Array.tryFindIndex (fun value -> value > level)) do
+            // An exception of the caller's says more than we can.
+            inference.Strict.Values [| outer[j] |] |> ignore<float[]>
+
+            $"The log-density is NaN at {Require.showPoint (Array.head (density.Constrain [| outer[j] |]))}, \
+              right beside the posterior's mass. Mend it, declare the parameters' constraints, \
+              or give -infinity where there is no mass."
+    ]
+
+/// A fit's draws and nothing else.
+let bare
+    (options: PosteriorOptions)
+    (random: System.Random)
+    (density: FreeDensity)
+    (flow: Flow)
+    (draws: WeightedDraws)
+    : Outcome =
+    {
+        Flow = flow
+        Reported = Target.reported density.Target
+        Sample =
+            { draws with
+                Positions = withDerived density.Target draws (density.Constrain draws.Positions)
+                LogTargets = [||]
+            }
+        Picks = WeightedDraws.resample options.Draws random draws
+        Effective = nan
+        ParetoK = nan
+        Evidence = { LogIntegral = nan; LogError = nan }
+        Modes = [||]
+        Reports = []
+        Faults = []
+        Cautions = []
+        ReasonsForMcmc = []
+    }
+
+/// From the draws with their modes, and from proposals at which the target had no mass.
+let outcome
+    (inference: Inference)
+    (flow: Flow)
+    (draws: WeightedDraws, modes: ModeMixture)
+    (massless: float[][])
+    (faults: string list)
+    : Outcome =
+    let density = inference.Strict
+    let found = bare inference.Options (inference.Stream 9) density flow draws
+
+    { found with
+        Modes = modesOf density modes draws
+        Faults =
+            undefinedFaults inference draws massless
+            @ faults
+            @ inference.Found.Misgivings
+            @ boundFaults density.Space draws found.Sample.Positions
+        Cautions = inference.Remarks
+    }

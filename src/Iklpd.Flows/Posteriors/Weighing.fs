@@ -6,7 +6,7 @@ open Iklpd
 /// A flow with independent draws of it, weighted against the target.
 type internal WeighedFlow =
     {
-        Map: FlowCoordinates
+        Proposal: Proposal
         Sample: WeightedDraws
         /// log(π/q) at each draw.
         LogRatios: float[]
@@ -17,31 +17,24 @@ type internal WeighedFlow =
     member this.EffectiveSize: float = 1.0 / Vec.dot this.Sample.Shares this.Sample.Shares
     member this.Efficiency: float = this.EffectiveSize / float this.LogRatios.Length
 
-    /// The share of the draws at which the target was NaN or had no mass.
-    member this.Massless: float =
-        this.LogRatios
-        |> Array.averageBy (fun log -> if log = -infinity then 1.0 else 0.0)
-
 module internal Weighing =
-    /// Weighted proposals for each draw, so that resampling seldom repeats one; and at least enough to estimate k̂.
-    let private proposalsPerDraw = 3.0
-    let private leastProposals = 4000
+    /// The first proposals, which show whether more are worth drawing.
+    let private pilot = 1024
 
-    /// At this efficiency and k̂, so many for each draw do as well.
-    let private highEfficiency = 0.9
-    let private lowParetoK = 0.3
-    let private fewPerDraw = 1.3
+    /// For each draw that is asked for: the effective proposals that are sought, so that resampling seldom repeats one,
+    /// and the most proposals. There are always enough to estimate k̂.
+    let private effectivePerDraw = 1.15
+    let private mostPerDraw = 3.0
+    let private leastProposals = 4000
 
     /// Above this k̂, importance sampling needs impractically many draws (Vehtari et al., 2024).
     let private mostParetoK = 0.7
 
-    /// With a smaller effective share of the draws, resampling repeats each too often.
+    /// With a smaller effective share of the draws, resampling repeats each too often; and with this, chains do better.
     let private leastEfficiency = 0.1
+    let private goodEfficiency = 0.45
 
-    /// Proposals between two reports of progress.
-    let private batch = 2048
-
-    let private weighted (flow: FlowCoordinates) (draws: (float[] * float * float)[]) : WeighedFlow =
+    let private weighted (proposal: Proposal) (draws: (float[] * float * float)[]) : WeighedFlow =
         let points, values, logRatios = Array.unzip3 draws
         let top = Vec.largest logRatios
 
@@ -55,14 +48,8 @@ module internal Weighing =
             Array.map2 (fun weight log -> if log = -infinity then 0.0 else weight) smoothed logRatios
 
         {
-            Map = flow
-            Sample =
-                {
-                    Positions = points
-                    LogTargets = values
-                    Shares = Vec.scale (1.0 / Array.sum weights) weights
-                    ChainLength = 1
-                }
+            Proposal = proposal
+            Sample = WeightedDraws.independent points values (Vec.scale (1.0 / Array.sum weights) weights)
             LogRatios = logRatios
             TailShape = shape
             Integral = LogEvidence.ofRatios logRatios
@@ -77,31 +64,38 @@ module internal Weighing =
         : (float[] * float * float)[] =
         let points, logs = Array.unzip (proposal.Propose random count)
 
-        if not (Array.forall Vec.allFinite points) then
-            raise (ArithmeticException Flow.Overflow)
-
         density.Values points
         |> Array.mapi (fun j value -> points[j], value, (if logs[j] > -infinity then value - logs[j] else -infinity))
 
-    let weigh (inference: Inference) (density: FreeDensity) (map: FlowCoordinates) : WeighedFlow =
+    /// A first look at a flow.
+    let tryOut (inference: Inference) (proposal: Proposal) : WeighedFlow =
+        weighted proposal (propose inference.Lenient proposal (inference.Stream 5) pilot)
+
+    /// With as many draws as the fit needs.
+    let complete (inference: Inference) (first: WeighedFlow) : WeighedFlow =
         let random = inference.Stream 4
 
-        let countFor (perDraw: float) =
-            max leastProposals (Checked.int (perDraw * float inference.Options.Draws))
+        let count =
+            max
+                leastProposals
+                (Checked.int (
+                    float inference.Options.Draws
+                    * min mostPerDraw (effectivePerDraw / first.Efficiency)
+                ))
 
-        let few, many = countFor fewPerDraw, countFor proposalsPerDraw
+        [| pilot..pilot .. count - 1 |]
+        |> Array.collect (fun start ->
+            inference.Tracker.Report(Stage.Weighing, float start / float count)
+            propose inference.Lenient first.Proposal random (min pilot (count - start)))
+        |> Array.append (Array.zip3 first.Sample.Positions first.Sample.LogTargets first.LogRatios)
+        |> weighted first.Proposal
 
-        let between (first: int) (last: int) =
-            [| first..batch .. last - 1 |]
-            |> Array.collect (fun start ->
-                inference.Report(Stage.Weighing, float start, float many)
-                propose density map.Proposal random (min batch (last - start)))
-
-        let first = between 0 few
-
-        match weighted map first with
-        | weighed when weighed.Efficiency >= highEfficiency && weighed.TailShape <= lowParetoK -> weighed
-        | _ -> weighted map (Array.append first (between few many))
+    /// Why chains would do better.
+    let doubts (weighed: WeighedFlow) : string list =
+        [
+            if weighed.Efficiency < goodEfficiency then
+                sprintf "Only %.0f%% of the flow's draws are effective." (100.0 * weighed.Efficiency)
+        ]
 
     /// What the weights themselves show to be wrong.
     let faults (weighed: WeighedFlow) : string list =

@@ -1,6 +1,5 @@
 namespace Iklpd.Flows
 
-open System.Threading
 open Iklpd
 
 /// Where an ascent ended.
@@ -91,13 +90,7 @@ module internal Ascent =
 
     /// Starts at which the target is not finite are left out. The Gaussian gives the units, and the limit is for each
     /// start.
-    let climb
-        (density: FreeDensity)
-        (token: CancellationToken)
-        (mostEvaluations: int)
-        (units: MultiNormal)
-        (starts: float[][])
-        : Summit[] =
+    let climb (density: FreeDensity) (mostEvaluations: int) (units: MultiNormal) (starts: float[][]) : Summit[] =
         let evaluate (points: float[][]) =
             density.WithGradients(Array.map (MultiNormal.colour units) points)
             |> Array.map (fun (value, gradient) ->
@@ -108,7 +101,7 @@ module internal Ascent =
                 climbers
                 |> Array.partition (fun climber -> not climber.HasArrived && Vec.allFinite climber.Trial)
 
-            if left = 0 || moving.Length = 0 || token.IsCancellationRequested then
+            if left = 0 || moving.Length = 0 then
                 Array.concat (climbers :: ended)
             else
                 evaluate (moving |> Array.map (fun climber -> Vec.plus climber.At climber.Trial))

@@ -1,7 +1,6 @@
 namespace Iklpd.Flows
 
 open System
-open System.Threading
 open Iklpd
 open TorchSharp
 
@@ -17,7 +16,7 @@ type internal ModeComponent =
 
 /// Fits components to a density, on the standard points z. Call within a session.
 [<Sealed>]
-type internal ComponentFitter private (density: FreeDensity, z: Tensor, token: CancellationToken) =
+type internal ComponentFitter private (density: FreeDensity, z: Tensor) =
     /// A loss that is higher by less than this shows no better fit, since it is a noisy estimate.
     static let lossNoise = 0.5
 
@@ -26,10 +25,13 @@ type internal ComponentFitter private (density: FreeDensity, z: Tensor, token: C
     static let sameWithin = 1.5
     static let sameScale = 0.35
 
-    /// The steps of the first fit, which may start far away, of one from a summit, and of one from its neighbour.
-    static let mostFirstSteps = 200
-    static let mostLaterSteps = 12
-    static let mostUmbrellaSteps = 3
+    /// A step gains too little below this, in all and for each dimension. The chains do the rest.
+    static let leastGain = 0.005
+    static let leastGainPerDimension = 0.002
+
+    /// The most steps of a fit from its neighbour's, and the gain at which they end.
+    static let mostUmbrellaSteps = 4
+    static let leastUmbrellaGain = 0.3
 
     /// A descent is abandoned if so many more steps at its present gain would leave it below the cutoff.
     static let stepsForeseen = 25.0
@@ -44,7 +46,7 @@ type internal ComponentFitter private (density: FreeDensity, z: Tensor, token: C
     /// A fit that has grown this wide has no finite mass to settle on.
     static let widest = 1e100
 
-    let place, d = density.Place, density.Space.Free
+    let place, d = Tensors.onCpu (), density.Space.Free
 
     /// The entropy of N(0, I), which the loss leaves out.
     let entropy = float d * (0.5 + Special.LogRootTwoPi)
@@ -63,33 +65,29 @@ type internal ComponentFitter private (density: FreeDensity, z: Tensor, token: C
         }
 
     let descend
-        (constrain: Tensor -> Tensor * Tensor)
-        (mostSteps: int)
+        (withGradients: float[][] -> (float * float[])[])
+        (limits: int * float)
         (giveUp: GaussianFit -> float -> bool)
         (start: MultiNormal)
         : ModeComponent option =
         use _scope = torch.NewDisposeScope()
-        let at = GaussianVi.assess (density.Potential) constrain z
+        let at = GaussianVi.assess withGradients z
 
         let mean, factor =
             Tensors.matrix place d start.Location, Tensors.matrix place d start.Cholesky
 
         narrowings
         |> List.tryPick (fun scale -> at mean (factor *. scale))
-        |> Option.map (
-            GaussianVi.descend at mostSteps (fun fit gain -> token.IsCancellationRequested || giveUp fit gain)
-            >> componentOf
-        )
+        |> Option.map (GaussianVi.descend at limits giveUp >> componentOf)
 
-    new(density: FreeDensity, random: Random, token: CancellationToken) =
-        ComponentFitter(density, GaussianVi.balancedPoints density.Place density.Space.Free random, token)
+    new(density: FreeDensity, random: Random) =
+        ComponentFitter(density, GaussianVi.balancedPoints (Tensors.onCpu ()) density.Space.Free random)
 
     member _.Density: FreeDensity = density
-    member _.Token: CancellationToken = token
 
     /// The fitter of FreeDensity.Lenient.
     member _.Lenient(typical: float[][]) : ComponentFitter =
-        ComponentFitter(density.Lenient typical, z, token)
+        ComponentFitter(density.Lenient typical, z)
 
     /// Whether a fit adds nothing to another.
     static member Repeats (other: ModeComponent) (fit: ModeComponent) : bool =
@@ -111,26 +109,29 @@ type internal ComponentFitter private (density: FreeDensity, z: Tensor, token: C
 
     /// Descends from a Gaussian, unless the target is not finite there. It gives up once the fit repeats a known one,
     /// or has no hope of the least log mass.
-    member _.Fit(known: ModeComponent list, leastLogMass: float, start: MultiNormal) : ModeComponent option =
+    member _.Fit
+        (mostSteps: int, known: ModeComponent list, leastLogMass: float, start: MultiNormal)
+        : ModeComponent option =
         let giveUp (fit: GaussianFit) (meanGain: float) =
             entropy - fit.Loss + stepsForeseen * meanGain < leastLogMass
             || (not known.IsEmpty
                 && (let now = componentOf (fit, false) in
                     known |> List.exists (fun other -> ComponentFitter.Repeats other now)))
 
-        descend (Space.constrain density.Space) (if known.IsEmpty then mostFirstSteps else mostLaterSteps) giveUp start
+        descend density.WithGradients (mostSteps, max leastGain (leastGainPerDimension * float d)) giveUp start
 
     /// The fit to the target times exp(−(u_k − centre)²/2sd²), from a start that is already near. None if that fails.
     member _.UnderUmbrella((k: int, centre: float, sd: float), start: MultiNormal) : ModeComponent option =
-        let constrain (u: Tensor) =
-            let theta, logJacobian = Space.constrain density.Space u
-            theta, logJacobian - ((u.select (0L, int64 k) -. centre) /. sd).Squared *. 0.5
+        let windowed (u: float[]) (value: float, gradient: float[]) =
+            let miss = (u[k] - centre) / sd
+            value - 0.5 * miss * miss, Array.updateAt k (gradient[k] - miss / sd) gradient
 
         try
-            if token.IsCancellationRequested then
-                None
-            else
-                descend constrain mostUmbrellaSteps (fun _ _ -> false) start
+            descend
+                (fun points -> Array.map2 windowed points (density.WithGradients points))
+                (mostUmbrellaSteps, leastUmbrellaGain)
+                (fun _ gain -> gain < leastUmbrellaGain)
+                start
         with error when FreeDensity.IsOfTarget error ->
             None
 
@@ -153,7 +154,7 @@ type internal ComponentFitter private (density: FreeDensity, z: Tensor, token: C
                 /. (2.0 * hessianStep)
 
             let root =
-                GaussianVi.spectral (fun values -> values.abs().AtLeast(leastCurvature).rsqrt()) curvature
+                Tensors.spectral curvature (fun values -> values.abs().AtLeast(leastCurvature).rsqrt())
 
             let normal = normalOf (Tensors.upload place summit.Peak) (factor.mm root)
 

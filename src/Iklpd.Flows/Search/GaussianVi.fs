@@ -21,9 +21,11 @@ type internal GaussianFit =
 /// fixed set of points. Those steps do not depend on the target's origin, units or correlations, and unlike a search
 /// for the mode they do not run down a funnel.
 module internal GaussianVi =
-    /// Opposite pairs of points for each dimension, and at least. Fewer give a noisy curvature; each costs a gradient.
+    /// Opposite pairs of points for each dimension; at least; and at most beyond one for each. Fewer give a noisy
+    /// curvature, which the chains mend in many dimensions; each costs two gradients.
     let private pairsPerDimension = 3
     let private leastPairs = 16
+    let private mostSparePairs = 64
 
     /// The squares of larger gradients would overflow.
     let private steepest = 1e150
@@ -49,12 +51,8 @@ module internal GaussianVi =
             1e-4, 1e-4
         ]
 
-    /// A descent ends after so many steps in a row that gain less than this. The flow does the rest.
+    /// A descent ends after so many steps in a row that gain too little.
     let private mostIdleSteps = 2
-    let private leastGain = 0.005
-
-    /// The numbers in one batch of points, which bounds the memory in many dimensions.
-    let private batchEntries = 65536L
 
     let private outliving (fit: GaussianFit) : GaussianFit =
         { fit with
@@ -64,63 +62,42 @@ module internal GaussianVi =
             Curvature = fit.Curvature.MoveToOuterDisposeScope()
         }
 
-    /// f of a symmetric matrix.
-    let spectral (f: Tensor -> Tensor) (matrix: Tensor) : Tensor =
-        let struct (values, vectors) = torch.linalg.eigh ((matrix ++ matrix.t ()) *. 0.5)
-        (vectors * f values).mm(vectors.t ())
-
     /// Points with mean 0 and covariance I exactly, so that a Gaussian target is fitted exactly.
     let balancedPoints (place: Placement) (d: int) (random: Random) : Tensor =
         use _scope = torch.NewDisposeScope()
 
         let half =
-            Base.sample place (max leastPairs (pairsPerDimension * d)) random (Base.Normal d)
+            Base.sample place (Math.Clamp(pairsPerDimension * d, leastPairs, d + mostSparePairs)) random (Base.Normal d)
 
         let z = torch.cat ([| half; -half |], 1L)
-        (spectral _.rsqrt() (z.mm (z.t ()) /. float z.shape[1])).mm(z).MoveToOuterDisposeScope()
+        (Tensors.spectral (z.mm (z.t ()) /. float z.shape[1]) _.rsqrt()).mm(z).MoveToOuterDisposeScope()
 
-    /// The fit of a mean and a factor, from standard points z. `constrain` gives θ and what u adds to the log-density.
-    /// None where the target is not finite.
+    /// The fit of a mean and a factor, from standard points z. None where the target is not finite.
     let assess
-        (potential: Tensor -> AtParticles)
-        (constrain: Tensor -> Tensor * Tensor)
+        (withGradients: float[][] -> (float * float[])[])
         (z: Tensor)
         (mean: Tensor)
         (factor: Tensor)
         : GaussianFit option =
         use _scope = torch.NewDisposeScope()
 
-        let slope, curvature, count =
-            torch.zeros_like mean, torch.zeros_like factor, float z.shape[1]
+        let values, gradients =
+            Array.unzip (withGradients (Tensors.toPoints (mean.addmm (factor, z))))
 
-        // The sum of the potential over some points. Its gradients are added to the two sums above.
-        let sumOver (some: Tensor) : float =
-            use _scope = torch.NewDisposeScope()
-            let u = (mean.addmm (factor, some)).requires_grad_ true
-            let theta, logJacobian = constrain u
-
-            if Double.IsFinite(Tensors.number (theta.detach().abs().max())) then
-                let at = potential theta
-                let gradients = Tensors.gradient (at.Surrogate - logJacobian) u
-                slope.AddInPlace(1.0 / count, gradients.sum (1L, true))
-                curvature.AddInPlace(1.0 / count, gradients.mm (some.t ()))
-                Tensors.number ((at.Summands - logJacobian).sum())
-            else
-                nan
+        let slopes =
+            factor.t().mm(Tensors.ofPoints (Tensors.onCpu ()) gradients)
+            /. -(float values.Length)
 
         let struct (_, logDeterminant) = torch.linalg.slogdet factor
-
-        let loss =
-            Array.sumBy sumOver (z.split (batchEntries / z.shape[0], 1)) / count
-            - Tensors.number logDeterminant
+        let loss = -(Array.average values) - Tensors.number logDeterminant
 
         let fit =
             {
                 Mean = mean.clone ()
                 Factor = factor.clone ()
                 Loss = loss
-                Slope = factor.t().mm slope
-                Curvature = factor.t().mm curvature
+                Slope = slopes.sum (1L, true)
+                Curvature = slopes.mm (z.t ())
             }
 
         if
@@ -137,13 +114,13 @@ module internal GaussianVi =
         let bounded (values: Tensor) =
             values.maximum ((values.abs().max() *. curvatureRounding).AtLeast leastCurvature)
 
-        let inverse =
-            spectral (fun values -> (bounded (values.abs ())).reciprocal()) fit.Curvature
+        let ofCurvature = Tensors.spectral fit.Curvature
+        let inverse = ofCurvature (fun values -> (bounded (values.abs ())).reciprocal())
 
         let shift = -fit.Factor.mm(inverse.mm fit.Slope)
 
         let stretch (share: float) =
-            spectral (fun values -> (bounded values).Power(-0.5 * share)) fit.Curvature
+            ofCurvature (fun values -> (bounded values).Power(-0.5 * share))
 
         stepShares
         |> List.tryPick (fun (ofMean, ofScale) ->
@@ -155,7 +132,7 @@ module internal GaussianVi =
     /// it had steps left.
     let descend
         (at: Tensor -> Tensor -> GaussianFit option)
-        (mostSteps: int)
+        (mostSteps: int, leastGain: float)
         (giveUp: GaussianFit -> float -> bool)
         (start: GaussianFit)
         : GaussianFit * bool =

@@ -41,17 +41,8 @@ module internal ModeSearch =
     let private mostAtLeast = 512
     let private mostAtMost = 8192
 
-    /// A function on tensors that takes fewer points than this in one call is costly, and gets a share of the starts.
-    let private costlyBatch = 32
+    /// A costly target gets a share of the starts.
     let private costlyShare = 8
-
-    let private startsFor (work: int) (most: int) (target: Target) : int =
-        let count = min most (work / target.Space.Free)
-
-        match target.Potential.Batching with
-        | OnTensors model when model.Batch |> Option.exists (fun batch -> batch < costlyBatch) -> count / costlyShare
-        | _ -> count
-        |> max pilotStarts
 
     let private isPlausible (space: Space) (first: ModeComponent) : Summit -> bool =
         let isLogarithm =
@@ -89,14 +80,19 @@ module internal ModeSearch =
     let find
         (fitter: ComponentFitter)
         (random: Random)
-        (mostStarts: int option)
+        (mostStarts: int option, isCostly: bool)
         (report: float -> unit)
         (first: ModeComponent)
         (given: float[] list)
         : FoundModes =
-        let density, token = fitter.Density, fitter.Token
-        let most = defaultArg mostStarts (startsFor mostWork mostAtMost density.Target)
-        let least = startsFor leastWork mostAtLeast density.Target
+        let density = fitter.Density
+
+        let startsFor (work: int) (most: int) =
+            min most (work / density.Space.Free) / (if isCostly then costlyShare else 1)
+            |> max pilotStarts
+
+        let most, least =
+            defaultArg mostStarts (startsFor mostWork mostAtMost), startsFor leastWork mostAtLeast
 
         let keeps = isPlausible density.Space first
 
@@ -118,7 +114,7 @@ module internal ModeSearch =
                     drawn
 
             let summits =
-                Ascent.climb density token ascentEvaluations units starts |> Array.filter keeps
+                Ascent.climb density ascentEvaluations units starts |> Array.filter keeps
 
             let all = Array.append earlier (summits |> Array.filter _.IsStationary)
 
@@ -139,7 +135,7 @@ module internal ModeSearch =
                         ]
                 }
             | [] ->
-                let next = Modes.group density token fits
+                let next = Modes.group density fits
 
                 let hasGrown =
                     (ofNote next).Length > (ofNote groups).Length
@@ -153,7 +149,6 @@ module internal ModeSearch =
                 if
                     (tried < least || hasGrown || float alone > mostAlone * float tried)
                     && tried < most
-                    && not token.IsCancellationRequested
                 then
                     round next all tried (min (max tried (least - tried)) (most - tried))
                 else

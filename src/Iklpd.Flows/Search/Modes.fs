@@ -1,7 +1,6 @@
 /// Groups components into modes. Several may lie along one ridge or funnel, or share a centre at different scales.
 module internal Iklpd.Flows.Modes
 
-open System.Threading
 open Iklpd
 
 /// Two components are separate modes if the log-density between their centres dips this far below both.
@@ -65,16 +64,12 @@ let private byBarriers (density: FreeDensity) (all: ModeComponent[]) : ModeCompo
     |> List.map (snd >> List.map snd)
 
 /// Joins groups from which ascents reach the same summit, as along a curved ridge.
-let private bySummits
-    (density: FreeDensity)
-    (token: CancellationToken)
-    (groups: ModeComponent list list)
-    : ModeComponent list list =
+let private bySummits (density: FreeDensity) (groups: ModeComponent list list) : ModeComponent list list =
     let add (modes: (Summit[] * ModeComponent list) list) (group: ModeComponent list) =
         let units = group.Head.Normal
 
         let ends =
-            Ascent.climb density token ridgeEvaluations units [| units.Location |]
+            Ascent.climb density ridgeEvaluations units [| units.Location |]
             |> Array.filter _.IsStationary
 
         let isSame (others: Summit[], parts: ModeComponent list) =
@@ -92,7 +87,7 @@ let private bySummits
     List.fold add [] groups |> List.map snd
 
 /// The components of each mode, heaviest first.
-let group (density: FreeDensity) (token: CancellationToken) (components: ModeComponent list) : ModeComponent list list =
+let group (density: FreeDensity) (components: ModeComponent list) : ModeComponent list list =
     let heaviestFirst (parts: ModeComponent list) = List.sortByDescending _.LogMass parts
     let best = (heaviestFirst components).Head
 
@@ -103,7 +98,7 @@ let group (density: FreeDensity) (token: CancellationToken) (components: ModeCom
     let groups =
         match byBarriers density (Array.ofList settled) with
         | [ only ] -> [ only ]
-        | several -> bySummits density token several
+        | several -> bySummits density several
 
     let nearest (part: ModeComponent) =
         [ 0 .. groups.Length - 1 ]

@@ -19,6 +19,15 @@ let private mostOfMaxima = 256
 let private mostUnfinished = 1
 let private mostAlike = 16
 
+/// In more dimensions a fit is costly, so a chain first leaves a point that is no maximum, for so many rounds of
+/// so many cycles. If it comes to a known component, there is nothing to fit.
+let private fewDimensions = 32
+let private scoutRounds = 12
+let private scoutCycles = 3
+
+/// The steps of each.
+let private mostSteps = 12
+
 /// The last kind ends after so many fits that found nothing new.
 let private mostInVain = 2
 
@@ -28,6 +37,32 @@ let private farAway = 3.0
 let private narrowing = 0.5
 
 let private least (known: ModeComponent list) : float = known.Head.LogMass - logMassCutoff
+
+let private isFar (known: ModeComponent list) (point: float[]) : bool =
+    known
+    |> List.forall (fun part -> MultiNormal.squaredDistance part.Normal point > farAway * farAway * float point.Length)
+
+let private mayBeNew (density: FreeDensity) (random: Random) (known: ModeComponent list) (point: float[]) : bool =
+    let rec staysFar (kernel: Kernel) (state: ChainState) (left: int) : bool =
+        let tally = Tally kernel
+
+        let next =
+            (Moves.run density kernel tally random scoutCycles [| state |] |> Array.last)[0]
+
+        isFar known next.Position
+        && (left = 1 || staysFar (Moves.withTunedStep tally kernel) next (left - 1))
+
+    point.Length <= fewDimensions
+    || staysFar
+        { Moves.kernel (ModeMixture([| known.Head.Normal |], [| 1.0 |])) 1.0 with
+            Jumps = []
+        }
+        {
+            Position = point
+            LogTarget = Array.head (density.Values [| point |])
+            Gradient = [||]
+        }
+        scoutRounds
 
 /// None if the fit fails or adds nothing.
 let private adding (known: ModeComponent list) (attempt: unit -> ModeComponent option) : ModeComponent list option =
@@ -45,6 +80,7 @@ let private adding (known: ModeComponent list) (attempt: unit -> ModeComponent o
 /// Fits from the Laplace approximations of the summits that are new and may matter.
 let private atSummits
     (fitter: ComponentFitter)
+    (random: Random)
     (most: int)
     (summits: Summit[])
     (before: ModeComponent list)
@@ -62,14 +98,16 @@ let private atSummits
             || (fit.IsSettled && fit.LogMass > known.Head.LogMass - logMassOfTwin)
 
         let attempt () =
-            fitter.Laplace(units, summit)
+            (if summit.IsStationary || mayBeNew fitter.Density random known summit.Peak then
+                 fitter.Laplace(units, summit)
+             else
+                 None)
             |> Option.filter (fun laplace -> laplace.LogMass > least known)
-            |> Option.bind (fun laplace -> fitter.Fit(known, least known, laplace.Normal))
+            |> Option.bind (fun laplace -> fitter.Fit(mostSteps, known, least known, laplace.Normal))
             |> Option.map (fun fit -> { fit with IsSettled = isSettled fit })
 
         if
             left = 0
-            || fitter.Token.IsCancellationRequested
             || MultiNormal.logMassAt units summit.Height + d * log widestSummit < least known
             || List.exists (explains summit) known
         then
@@ -92,10 +130,6 @@ let private alike
     let around (point: float[]) =
         MultiNormal.create point (Vec.scale narrowing before.Head.Normal.Cholesky)
 
-    let isFar (known: ModeComponent list) (point: float[]) =
-        known
-        |> List.forall (fun part -> MultiNormal.squaredDistance part.Normal point > farAway * farAway * d)
-
     let far = Array.filter (isFar before) points
 
     let heights =
@@ -117,7 +151,13 @@ let private alike
             && MultiNormal.logMassAt before.Head.Normal (height + d) > least known
             && isFar known point
         then
-            match adding known (fun () -> fitter.Fit(known, least known, around point)) with
+            match
+                adding known (fun () ->
+                    if mayBeNew fitter.Density random known point then
+                        fitter.Fit(mostSteps, known, least known, around point)
+                    else
+                        None)
+            with
             | Some more -> more, left - 1, inVain
             | None -> known, left, inVain + 1
         else
@@ -142,8 +182,8 @@ let find
 
     let all =
         known
-        |> atSummits fitter mostOfMaxima maxima
-        |> atSummits fitter mostUnfinished unfinished
+        |> atSummits fitter random mostOfMaxima maxima
+        |> atSummits fitter random mostUnfinished unfinished
         |> alike fitter random (Array.append (Array.map _.Peak unfinished) starts)
 
     all |> List.filter (fun part -> part.LogMass >= least all)

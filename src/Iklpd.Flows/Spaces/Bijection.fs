@@ -1,10 +1,9 @@
-/// The map from unconstrained coordinates u to one parameter's values θ, for points of [coordinates, particles].
+/// The map from unconstrained coordinates u to one parameter's values θ.
 /// θ stays strictly inside its constraint: what would round onto a bound becomes the nearest number that does not.
 module internal Iklpd.Flows.Bijection
 
 open System
 open Iklpd
-open TorchSharp
 
 /// The least distance from a bound at 0. Its logarithm and its reciprocal are still finite.
 [<Literal>]
@@ -57,128 +56,125 @@ let interior (lower: float, upper: float) : float * float =
 let wrap (lower: float) (upper: float) (x: float) : float =
     Math.Clamp(x - (upper - lower) * floor ((x - lower) / (upper - lower)), lower, Math.BitDecrement upper)
 
-let private inside (lower: float) (upper: float) (theta: Tensor) : Tensor = theta.Clamp(interior (lower, upper))
+let private inside (lower: float) (upper: float) (theta: Real) : Real =
+    match Math.Clamp(theta.Value, fst (interior (lower, upper)), snd (interior (lower, upper))) with
+    | nearest when nearest <> theta.Value -> Real nearest
+    | _ -> theta
 
-let private grow (u: Tensor) : Tensor = u.Clamp(-Farthest, Farthest).exp()
+let private grow (u: Real) : Real =
+    if abs u.Value > Farthest then
+        Real(exp (Math.CopySign(Farthest, u.Value)))
+    else
+        exp u
 
 /// The log-slope of grow. Where θ has stopped growing this falls again, or any target would have endless mass there.
-let private logGrowth (u: Tensor) : Tensor = u - (u -. Farthest).relu() *. 2.0
+let private logGrowth (u: Real) : Real =
+    if u.Value > Farthest then 2.0 * Farthest - u else u
 
-/// x less its whole periods, from 0 to the period.
-let private modulo (period: float) (x: Tensor) : Tensor =
-    x - (x.detach () /. period).floor() *. period
+let private logisticSlope (width: float) (u: Real) : Real = log width - u - 2.0 * Real.Softplus -u
 
-let private logisticSlope (width: float) (u: Tensor) : Tensor =
-    u.log_sigmoid () ++ (-u).log_sigmoid() +. log width
+let private cutOf (parameter: Parameter) (lower: float) (k: int) : float =
+    parameter.Cuts |> Option.map (Array.item k) |> Option.defaultValue lower
 
-let private cutsOf (parameter: Parameter) (lower: float) (like: Tensor) : Tensor =
-    Tensors.matrix
-        (Tensors.placeOf like)
-        parameter.Length
-        (defaultArg parameter.Cuts (Array.create parameter.Length lower))
+/// A gap is at least the rounding of its sum, so no two entries are equal.
+let private ascending (first: Real) (u: Real[]) : Real[] =
+    (first, u[1..])
+    ||> Array.scan (fun sum gap -> sum + max (grow gap) (Real(4.0 * Vec.Epsilon * abs sum.Value)))
 
-/// The running sums of a first entry and gaps. A gap is at least the rounding of its sum, so no two entries are equal.
-let private ascending (first: Tensor) (gaps: Tensor) : Tensor =
-    let rough = (Tensors.stack [ first; gaps ]).detach().cumsum 0L
-    let least = (Tensors.rows 1 (int gaps.shape[0]) rough).abs() *. (4.0 * Vec.Epsilon)
-    (Tensors.stack [ first; gaps.maximum least ]).cumsum 0L
+/// Each row of a correlation factor is a unit vector. Its entries take the shares tanh u of the length that the earlier
+/// ones have left.
+let private choleskyFactor (parameter: Parameter) (u: Real[]) : Real[] * Real =
+    let order, theta = parameter.Sizes[0], Array.zeroCreate<Real> parameter.Length
+    let mutable logJacobian, next = Real.Zero, 0
 
-/// u as the free entries of a matrix that is otherwise 0: [rows, columns, particles].
-let private asMatrix (parameter: Parameter) (u: Tensor) : Tensor =
-    let sources, order =
-        Array.create parameter.Length parameter.Free, int64 parameter.Sizes[0]
+    for i in 0 .. order - 1 do
+        let mutable logLeft = Real.Zero
 
-    parameter.FreeEntries |> Array.iteri (fun row entry -> sources[entry] <- row)
-    (Tensors.pick sources (Tensors.stack [ u; torch.zeros_like (Tensors.rows 0 1 u) ])).reshape(order, order, -1L)
+        for j in 0..i do
+            if parameter.Constraint.IsCholeskyCovariance then
+                theta[i * order + j] <- if j = i then grow u[next] else u[next]
+                logJacobian <- logJacobian + (if j = i then logGrowth u[next] else Real.Zero)
+                next <- next + 1
+            elif j = i then
+                theta[i * order + j] <- grow logLeft
+            else
+                let logKept = logisticSlope 4.0 (2.0 * u[next])
+                theta[i * order + j] <- inside -1.0 1.0 (tanh u[next]) * grow logLeft
+                logJacobian <- logJacobian + logKept + logLeft
+                logLeft <- logLeft + 0.5 * logKept
+                next <- next + 1
 
-let private identityFor (matrix: Tensor) : Tensor =
-    torch.eye(matrix.shape[0], matrix.shape[0], matrix.dtype, matrix.device).unsqueeze 2L
+    theta, logJacobian
 
-let private entries (matrix: Tensor) : Tensor = matrix.reshape (-1L, matrix.shape[2])
-
-let private diagonalOf (parameter: Parameter) (all: Tensor) : Tensor =
-    Tensors.pick (Array.init parameter.Sizes[0] (fun i -> i * (parameter.Sizes[0] + 1))) all
-
-/// Each row is a unit vector. Its entries take the shares z = tanh u of the length that the earlier ones have left.
-let private correlationFactor (parameter: Parameter) (u: Tensor) : Tensor * Tensor list =
-    let matrix = asMatrix parameter u
-    // log(1 − z²), which is 0 on and above the diagonal.
-    let logKept = logisticSlope 4.0 (matrix *. 2.0)
-    let logLeft = (logKept.cumsum 1L - logKept) *. 0.5
-
-    entries ((inside -1.0 1.0 (matrix.tanh ()) ++ identityFor matrix) * grow logLeft),
-    [ Tensors.pick parameter.FreeEntries (entries (logKept ++ logLeft)) ]
-
-/// θ, and the terms of log|dθ/du|.
-let constrain (parameter: Parameter) (u: Tensor) : Tensor * Tensor list =
+/// θ, and log|dθ/du|.
+let constrain (parameter: Parameter) (u: Real[]) : Real[] * Real =
     match parameter.Constraint with
-    | Unbounded -> u, []
-    | Above lower -> inside lower infinity (grow u +. lower), [ logGrowth u ]
-    | Below upper -> inside -infinity upper (-(grow u) +. upper), [ logGrowth u ]
+    | Unbounded -> u, Real.Zero
+    | Above lower -> u |> Array.map (fun x -> inside lower infinity (lower + grow x)), Array.sumBy logGrowth u
+    | Below upper -> u |> Array.map (fun x -> inside -infinity upper (upper - grow x)), Array.sumBy logGrowth u
     | Between(lower, upper) ->
-        inside lower upper (u.sigmoid () *. upper ++ (-u).sigmoid() *. lower), [ logisticSlope (upper - lower) u ]
+        u
+        |> Array.map (fun x -> inside lower upper (upper * Real.Logistic x + lower * Real.Logistic -x)),
+        Array.sumBy (logisticSlope (upper - lower)) u
     | Constraint.Periodic(lower, upper) ->
-        let turned = cutsOf parameter lower u -. lower ++ u.sigmoid () *. (upper - lower)
-        inside lower upper (modulo (upper - lower) turned +. lower), [ logisticSlope (upper - lower) u ]
-    | Constraint.Ordered ->
-        let gaps = Tensors.rows 1 (parameter.Length - 1) u
-        ascending (Tensors.rows 0 1 u) (grow gaps), [ logGrowth gaps ]
-    | Constraint.PositiveOrdered ->
-        ascending (grow (Tensors.rows 0 1 u)) (grow (Tensors.rows 1 (parameter.Length - 1) u)), [ logGrowth u ]
-    | Constraint.CholeskyCorrelation -> correlationFactor parameter u
-    | Constraint.CholeskyCovariance ->
-        let matrix = asMatrix parameter u
-        let diagonal = matrix * identityFor matrix
+        let turned (k: int) (x: Real) =
+            let angle = cutOf parameter lower k + (upper - lower) * Real.Logistic x
+            inside lower upper (Real.Apply(angle, wrap lower upper angle.Value, 1.0))
 
-        entries (matrix - diagonal ++ grow diagonal * identityFor matrix),
-        [ logGrowth (diagonalOf parameter (entries matrix)) ]
+        Array.mapi turned u, Array.sumBy (logisticSlope (upper - lower)) u
+    | Constraint.Ordered -> ascending u[0] u, Array.sumBy logGrowth u[1..]
+    | Constraint.PositiveOrdered -> ascending (grow u[0]) u, Array.sumBy logGrowth u
+    | Constraint.CholeskyCorrelation
+    | Constraint.CholeskyCovariance -> choleskyFactor parameter u
     | _ ->
-        let logs =
-            (Tensors.stack [ u; torch.zeros_like (Tensors.rows 0 1 u) ]).log_softmax 0L
+        let logits = Array.append u [| Real.Zero |]
+        let total = Real.LogSumExp logits
+        logits |> Array.map (fun x -> inside 0.0 1.0 (exp (x - total))), logits |> Array.sumBy (fun x -> x - total)
 
-        inside 0.0 1.0 (logs.exp ()), [ logs ]
+let private freeFactor (parameter: Parameter) (theta: float[]) : float[] =
+    let rows, isCovariance =
+        Array.chunkBySize parameter.Sizes[0] theta, parameter.Constraint.IsCholeskyCovariance
 
-let private freeFactor (parameter: Parameter) (theta: Tensor) : Tensor =
-    let order = parameter.Sizes[0]
-    let matrix = theta.reshape (int64 order, int64 order, -1L)
-    let logDiagonal = (diagonalOf parameter theta).log()
+    let length (part: float[]) = sqrt (Vec.dot part part)
 
-    let above =
-        Tensors.pick (Vec.indicesWhere parameter.Length (fun entry -> entry % order > entry / order)) theta
+    [|
+        for i, row in Array.indexed rows do
+            let misfit =
+                length row[i + 1 ..] + (if isCovariance then 0.0 else abs (length row - 1.0))
 
-    let u, misfit =
-        if parameter.Constraint.IsCholeskyCovariance then
-            matrix - matrix * identityFor matrix
-            ++ logDiagonal.unsqueeze 1L * identityFor matrix,
-            above
-        else
-            let left = matrix.Squared.flip(1L).cumsum(1L).flip(1L).sqrt()
-            (matrix / left).atanh(), Tensors.stack [ above; left.select (1L, 0L) -. 1.0 ]
+            let spoilt = if row[i] > 0.0 && misfit <= SumTolerance then 0.0 else nan
 
-    // A diagonal that is not positive spoils all coordinates.
-    (Tensors.pick parameter.FreeEntries (entries u)
-     ++ logDiagonal.sum (0L, true) *. 0.0)
-        .NanUnless(misfit.abs().sum(0L, true), SumTolerance)
+            for j in 0 .. row.Length - 1 do
+                if j < i && not isCovariance then
+                    spoilt + Math.Atanh(row[j] / length row[j..])
+                else
+                    spoilt + (if j = i then log row[j] else row[j])
+    |]
+    |> fun all -> Vec.pick parameter.FreeEntries all |> Array.map ((+) (0.0 * Array.sum all))
 
 /// The inverse. It is not finite for a θ outside the constraint.
-let free (parameter: Parameter) (theta: Tensor) : Tensor =
-    let first, head, tail =
-        Tensors.rows 0 1 theta, Tensors.rows 0 (parameter.Length - 1) theta, Tensors.rows 1 (parameter.Length - 1) theta
+let free (parameter: Parameter) (theta: float[]) : float[] =
+    let gaps =
+        Vec.init theta.Length (fun k -> if k = 0 then theta[0] else theta[k] - theta[k - 1])
 
     match parameter.Constraint with
     | Unbounded -> theta
-    | Above lower -> (theta -. lower).log()
-    | Below upper -> (-theta +. upper).log()
-    | Between(lower, upper) -> (theta -. lower).log() - (-theta +. upper).log()
+    | Above lower -> theta |> Array.map (fun x -> log (x - lower))
+    | Below upper -> theta |> Array.map (fun x -> log (upper - x))
+    | Between(lower, upper) -> theta |> Array.map (fun x -> log (x - lower) - log (upper - x))
     | Constraint.Periodic(lower, upper) ->
-        let turned = modulo (upper - lower) (theta - cutsOf parameter lower theta)
+        theta
+        |> Array.mapi (fun k x ->
+            let turned = wrap 0.0 (upper - lower) (x - cutOf parameter lower k)
 
-        (turned.log () - (-turned +. (upper - lower)).log())
-            .NanUnless(theta -. 0.5 * (lower + upper), 0.5 * (upper - lower))
-    | Constraint.Ordered -> Tensors.stack [ first; (tail - head).log() ]
-    | Constraint.PositiveOrdered -> (Tensors.stack [ first; tail - head ]).log()
+            if lower <= x && x <= upper then
+                log turned - log (upper - lower - turned)
+            else
+                nan)
+    | Constraint.Ordered -> Array.updateAt 0 theta[0] (Vec.logs gaps)
+    | Constraint.PositiveOrdered -> Vec.logs gaps
     | Constraint.CholeskyCorrelation
     | Constraint.CholeskyCovariance -> freeFactor parameter theta
-    | _ ->
-        (head.log () - (Tensors.rows (parameter.Length - 1) 1 theta).log())
-            .NanUnless(theta.sum (0L, true) -. 1.0, SumTolerance)
+    | _ when abs (Array.sum theta - 1.0) <= SumTolerance ->
+        Vec.init parameter.Free (fun k -> log theta[k] - log (Array.last theta))
+    | _ -> Array.create parameter.Free nan

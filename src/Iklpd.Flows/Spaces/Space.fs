@@ -1,7 +1,6 @@
 namespace Iklpd.Flows
 
 open Iklpd
-open TorchSharp
 
 /// Parameters end to end, as one point θ.
 type internal Space =
@@ -67,27 +66,42 @@ module internal Space =
                     Parameter.scalar $"theta[{k + 1}]" (Constraint.Interval(domain.Lower[k], domain.Upper[k]))
             ]
 
-    /// The rows of each parameter.
-    let split (size: Parameter -> int) (space: Space) (points: Tensor) : (Parameter * Tensor) list =
-        match space.Parameters with
-        | [ only ] -> [ only, points ]
-        | all -> List.zip all (List.ofArray (points.split ([| for p in all -> int64 (size p) |], 0L)))
+    /// A function of each parameter and its own part of a point.
+    let private byParameter
+        (size: Parameter -> int)
+        (f: Parameter -> 'T[] -> 'U)
+        (space: Space)
+        (point: 'T[])
+        : 'U list =
+        space.Parameters
+        |> List.mapFold (fun first p -> f p (Array.sub point first (size p)), first + size p) 0
+        |> fst
 
     /// θ and log|dθ/du|.
-    let constrain (space: Space) (u: Tensor) : Tensor * Tensor =
-        let parts, terms =
-            split _.Free space u
-            |> List.map (fun (p, rows) -> Bijection.constrain p rows)
-            |> List.unzip
+    let constrain (space: Space) (u: Real[]) : Real[] * Real =
+        let parts, logs = List.unzip (byParameter _.Free Bijection.constrain space u)
+        Array.concat parts, List.sum logs
 
-        match List.concat terms with
-        | [] -> u, torch.zeros (u.shape[1], u.dtype, u.device)
-        | all -> Tensors.stack parts, (Tensors.stack all).sum 0L
+    /// The same on floats.
+    let at (space: Space) (u: float[]) : float[] * float =
+        let theta, logJacobian = constrain space (Jet.constants u)
+        Jet.values theta, logJacobian.Value
 
-    let free (space: Space) (theta: Tensor) : Tensor =
-        split _.Length space theta
-        |> List.map (fun (p, rows) -> Bijection.free p rows)
-        |> Tensors.stack
+    /// The gradient in u of slopes·θ + factor·log|dθ/du|.
+    let pullBack (space: Space) (u: float[]) (slopes: float[]) (factor: float) : float[] =
+        u
+        |> Jet.gradient (
+            constrain space
+            >> fun (theta, logJacobian) -> Real.Dot(slopes, theta) + factor * logJacobian
+        )
+        |> snd
+
+    let free (space: Space) (theta: float[]) : float[] =
+        Array.concat (byParameter _.Length Bijection.free space theta)
+
+    /// The space of u itself.
+    let ofReals (dimension: int) : Space =
+        create [ Parameter.vector "theta" dimension Constraint.Real ]
 
     /// For each entry of θ, the range that it never leaves.
     let bounds (space: Space) : (float * float)[] =

@@ -147,8 +147,15 @@ module FlowOptions =
                 "CUDA is not available. It needs a GPU, its driver and the package TorchSharp-cuda-linux."
             |> raise
 
+        let device = TorchSharp.torch.device options.Device
+
+        if device.index > 0 && device.index >= TorchSharp.torch.cuda.device_count () then
+            Require.reject
+                "device"
+                $"It is {options.Device}, but the GPUs are numbered below {TorchSharp.torch.cuda.device_count ()}."
+
         {
-            Device = TorchSharp.torch.device options.Device
+            Device = device
             Type =
                 if options.Precision.IsSingle then
                     TorchSharp.torch.ScalarType.Float32

@@ -4,18 +4,17 @@ module internal Iklpd.Flows.MaximumLikelihood
 open Iklpd
 open TorchSharp
 
-/// From draws on the unconstrained scale. Returns the flow and the iterations taken.
-let fit (options: FlowOptions) (request: StepRequest) (draws: float[][]) (start: Flow) : Flow * int =
+/// From draws on the unconstrained scale.
+let fit (options: FlowOptions) (draws: float[][]) (start: Flow) : Flow =
     use _session =
         Tensors.session (defaultArg options.Threads (Flow.threadsFor start options.Particles))
 
     let place, d, random =
-        FlowOptions.placement options, start.BaseDimension, Seed.stream options.Seed request.Index
+        FlowOptions.placement options, start.BaseDimension, Seed.stream options.Seed 1
 
-    let count, rate =
-        options.Iterations request.Index, options.LearningRate request.Index
+    let count, rate = options.Iterations 1, options.LearningRate 1
 
-    let networks = TrainableLayers(place, d, options.Particles, [], start.Layers)
+    let networks = TrainableLayers(place, d, [], start.Layers)
     let layers: ITrainable = networks
     let adam = Adam(layers.Weights, options.Annealed)
     let equal = Vec.even options.Particles
@@ -23,7 +22,7 @@ let fit (options: FlowOptions) (request: StepRequest) (draws: float[][]) (start:
     let framed =
         Embedding(place, start).Unframe(Tensors.ofPoints place.Double draws).to_type place.Type
 
-    let iterate (iteration: int) : unit =
+    for iteration in 0 .. count - 1 do
         use _scope = torch.NewDisposeScope()
 
         let batch =
@@ -36,12 +35,6 @@ let fit (options: FlowOptions) (request: StepRequest) (draws: float[][]) (start:
             pass.Backward(Cotangents.ofLogDensity pass.Pushed (Vec.scale -1.0 equal))
 
         adam.TryStep(gradient, rate, iteration, count)
-        options.OnIteration(float (request.Index - 1) + float (iteration + 1) / float count)
+        options.OnIteration(float (iteration + 1) / float count)
 
-    let taken =
-        seq { 0 .. count - 1 }
-        |> Seq.takeWhile (fun _ -> not request.Token.IsCancellationRequested)
-        |> Seq.map iterate
-        |> Seq.length
-
-    start.WithLayers(layers.LayersAt layers.Weights), taken
+    start.WithLayers(layers.LayersAt layers.Weights)

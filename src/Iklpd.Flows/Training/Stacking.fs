@@ -60,14 +60,14 @@ module Stacking =
     /// The layers whose map from N(0, I) is nearest to the teacher's in L2.
     let private imitate (stacking: Stacking) (problem: StepProblem) (teacher: Flow) (start: Layer list) : Layer list =
         let options, place, d = problem.Options, problem.Place, teacher.BaseDimension
-        let student: ITrainable = TrainableLayers(place, d, options.Particles, [], start)
-        let taught = Pushforward(place, d, options.Particles, teacher.Layers)
+        let student: ITrainable = TrainableLayers(place, d, [], start)
+        let taught = Pushforward(place, d, teacher.Layers)
         let adam = Adam(student.Weights, options.Annealed)
 
         let improves (iteration: int) : bool =
             use _scope = torch.NewDisposeScope()
             let draws = problem.Draw(Base.Normal d)
-            let goal = taught.Forward(Base.forward taught.Base draws.Points, false).Points
+            let goal = taught.Forward(Base.forward taught.Base draws.Points).Points
             let pass = student.Forward((fun _ -> draws), false)
             let error = (pass.Pushed.Points - goal).nan_to_num(0.0, Nullable 0.0, Nullable 0.0)
             let loss = Vec.dot draws.Weights (Tensors.download (error.Squared.sum 0L))

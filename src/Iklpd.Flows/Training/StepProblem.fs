@@ -67,7 +67,7 @@ type internal StepProblem
         let draws =
             Base.particles place design count (Seed.stream (Seed.derive options.Seed request.Index) 3) origin
 
-        objective.Assess(Pushforward(place, d, count, flow.Layers).Forward(draws.Points, false), draws.Weights)
+        objective.Assess(Pushforward(place, d, flow.Layers).Forward draws.Points, draws.Weights)
 
     let judge (flow: Flow) : Judged option =
         assess flow

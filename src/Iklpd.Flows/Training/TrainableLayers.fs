@@ -19,40 +19,55 @@ type internal ITrainable =
 
     abstract LayersAt: weights: Tensor -> Layer list
 
-/// Networks in training, after some layers that are kept as they are. A pass has at most so many particles.
+/// Networks in training, after some layers that are kept as they are.
 [<Sealed>]
-type internal TrainableLayers(place: Placement, dimension: int, particles: int, kept: Layer list, layers: Layer list) =
+type internal TrainableLayers(place: Placement, dimension: int, kept: Layer list, layers: Layer list) =
     let before, weights =
-        Pushforward(place, dimension, particles, kept), Network.flatten place layers
+        Pushforward(place, dimension, kept), Network.flatten place layers
 
-    let segments = Segment.split dimension particles true layers weights
+    let network = Network.views dimension layers weights
+    let whole = Pushforward(before.Base, before.Network @ network)
 
-    /// Through the trained layers alone.
-    member _.Inverse(points: Tensor) : Tensor = Segment.invert segments points
+    // Each parameter is a leaf of its own, or its gradient would be as long as all the weights.
+    let tracked =
+        [
+            for shape, values in network ->
+                shape,
+                values
+                |> Array.map (fun value -> value.detach().requires_grad_(value.is_floating_point ()))
+        ]
+
+    let leaves = tracked |> Seq.collect snd |> Seq.filter _.requires_grad |> Array.ofSeq
+
+    member _.Inverse(points: Tensor) : Tensor = whole.Inverse points
 
     interface ITrainable with
         member _.Weights = weights
 
         member _.Forward(draw, withScores) =
             let draws = draw before.Base
-
-            let backwards, pushed =
-                (before.Forward(draws.Points, withScores), segments)
-                ||> List.mapFold (fun input segment ->
-                    let output, backward = segment.Forward input
-                    backward, output)
+            let input = before.Forward draws.Points
+            let images, logs = Network.forward tracked input.Points
 
             {
-                Pushed = pushed
+                Pushed =
+                    {
+                        Points = images.detach ()
+                        LogDensities = input.LogDensities - logs.detach ()
+                        Scores = if withScores then whole.At(images, true).Scores else None
+                    }
                 Weights = draws.Weights
                 Backward =
                     fun given ->
-                        List.mapFoldBack
-                            (fun backward onImages -> backward onImages given.OnLogs)
-                            backwards
-                            given.OnPoints
-                        |> fst
-                        |> Tensors.stack
+                        Tensors.stack
+                            [
+                                for part in
+                                    TorchSharp.torch.autograd.grad (
+                                        [| images; logs |],
+                                        leaves,
+                                        [| given.OnPoints; given.OnLogs |]
+                                    ) -> part.flatten ()
+                            ]
             }
 
         member _.LayersAt flat =

@@ -35,9 +35,7 @@ let train (problem: StepProblem) (rateShare: float) (start: Judged) (keptLayers:
             let kept, trained =
                 List.splitAt (max keptLayers (if flow.HasMixture then 1 else 0)) all
 
-            kept,
-            TrainableLayers(problem.Place, flow.BaseDimension, options.Particles, kept, trained),
-            problem.Objective.TakesPath
+            kept, TrainableLayers(problem.Place, flow.BaseDimension, kept, trained), problem.Objective.TakesPath
 
     let first, bestWeights, best =
         layers.Weights.clone (), layers.Weights.clone (), ref start

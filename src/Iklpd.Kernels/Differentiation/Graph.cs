@@ -1,5 +1,8 @@
 namespace Iklpd.Kernels;
 
+/// <summary>A Real as it lies in memory. It changes by Slope·d(Node).</summary>
+internal readonly record struct Operand(double Value, long Node, double Slope);
+
 /// <summary>A result changes by Partial·d(Argument).</summary>
 internal readonly record struct Edge(int Result, int Argument, double Partial);
 
@@ -16,11 +19,13 @@ internal sealed class Graph(Edge[] edges, Bend[] bends, int nodes, int arguments
     [MethodImpl(AggressiveOptimization)]
     public static void Sweep(ReadOnlySpan<Edge> edges, double[] adjoints)
     {
+        // The tape has checked every place.
+        ref double first = ref MemoryMarshal.GetArrayDataReference(adjoints);
         for (int i = edges.Length - 1; i >= 0; i--)
         {
             // A value that the result does not use may have an infinite derivative.
-            if (adjoints[edges[i].Result] is var adjoint and not 0)
-                adjoints[edges[i].Argument] += adjoint * edges[i].Partial;
+            if (Unsafe.Add(ref first, edges[i].Result) is var adjoint and not 0)
+                Unsafe.Add(ref first, edges[i].Argument) += adjoint * edges[i].Partial;
         }
     }
 

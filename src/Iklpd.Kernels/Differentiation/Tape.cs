@@ -25,10 +25,13 @@ internal sealed class Tape
         inner;
 
     /// <summary>Whether second derivatives are recorded too.</summary>
-    public bool IsCurved { get; private set; }
+    public bool IsCurved => IsOfCurved(origin);
 
     /// <summary>The width to which kinks are rounded.</summary>
     public double Smoothing { get; private set; }
+
+    /// <summary>The partial derivatives so far.</summary>
+    public int Length => edgeCount;
 
     /// <summary>The tape of this thread's recording.</summary>
     public static Tape Own => own ?? throw Foreign();
@@ -40,9 +43,8 @@ internal sealed class Tape
     public static Tape Open(int arguments, bool isCurved, double smoothing)
     {
         own = own is { origin: not 0 } busy ? busy.inner ??= new() { outer = busy } : own ?? new();
-        while (own.origin == 0)
-            own.origin = Interlocked.Increment(ref recordings) << 32;
-        (own.nodeCount, own.edgeCount, own.IsCurved, own.Smoothing) = (arguments, 0, isCurved, smoothing);
+        own.origin = (1 + Interlocked.Increment(ref recordings) % int.MaxValue) << 32 | (isCurved ? long.MinValue : 0);
+        (own.nodeCount, own.edgeCount, own.Smoothing) = (arguments, 0, smoothing);
         return own;
     }
 
@@ -53,49 +55,79 @@ internal sealed class Tape
         blocks.Clear();
     }
 
+    /// <summary>Whether a node's recording has second derivatives. Such nodes are negative.</summary>
+    public static bool IsOfCurved(long node) => node < 0;
+
     /// <summary>The node of a function of one argument, from its first and second derivative.</summary>
-    [MethodImpl(AggressiveInlining)]
     public static long Record(long a, double byA, double second)
     {
-        if (a == 0)
-            return 0;
-        Tape tape = Own;
-        tape.Link(a, byA);
-        if (tape.IsCurved)
-            tape.Curve(a, a, 0.5 * second);
-        return tape.Finish(1);
+        if (second != 0)
+            Own.Curve(a, 0, second, 0, 0);
+        return Record(a, byA, 0, 0);
     }
 
-    /// <summary>The same for two arguments, with the second derivatives in aa, ab and bb.</summary>
+    /// <summary>The node of a product, from each factor's node, slope and value.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static long Record(long a, double byA, long b, double byB, double aa, double ab, double bb)
+    public static long Product(long a, double ofA, double x, long b, double ofB, double y)
     {
-        if ((a | b) == 0)
-            return 0;
-        Tape tape = Own;
-        tape.Link(a, byA);
-        tape.Link(b, byB);
-        if (tape.IsCurved)
-            tape.Curve(a, b, aa, ab, bb);
-        return tape.Finish(1);
+        if (IsOfCurved(a & b))
+            Own.Curve(a, b, 0, ofA * ofB, 0);
+        return Record(a, y == 0 ? 0 : y * ofA, b, x == 0 ? 0 : x * ofB);
     }
 
-    /// <summary>Adds partial·d(argument) to the next node.</summary>
+    /// <summary>The node of a function of two arguments. Its own code stays small, for the caller's loops.</summary>
     [MethodImpl(AggressiveInlining)]
-    public void Link(long argument, double partial)
+    public static long Record(long a, double byA, long b, double byB) => (a | b) == 0 ? 0 : Append(a, byA, b, byB);
+
+    [MethodImpl(NoInlining)]
+    private static long Append(long a, double byA, long b, double byB)
     {
-        if (argument == 0)
-            return;
-        if ((uint)edgeCount >= (uint)edges.Length)
-            Array.Resize(ref edges, 2 * edgeCount);
-        edges[edgeCount++] = new(nodeCount, PlaceOf(argument), partial);
+        Tape tape = Own;
+        (int node, int added) = (tape.nodeCount, 0);
+        ref Edge first = ref tape.Reserve(2);
+        if (a != 0)
+            Unsafe.Add(ref first, added++) = new(node, tape.PlaceOf(a), byA);
+        if (b != 0)
+            Unsafe.Add(ref first, added++) = new(node, tape.PlaceOf(b), byB);
+        (tape.edgeCount, tape.nodeCount) = (tape.edgeCount + added, node + 1);
+        return tape.origin + node;
     }
 
-    /// <summary>Adds factor·da·db to the next node.</summary>
-    public void Curve(long a, long b, double factor)
+    /// <summary>Adds Σ partials·d(operands) to the next node. False if all operands are constant.</summary>
+    public static bool Link(ReadOnlySpan<double> partials, ReadOnlySpan<Operand> operands)
     {
-        if (IsCurved && a != 0 && b != 0 && factor != 0)
-            bends.Add(new(nodeCount, PlaceOf(a), PlaceOf(b), factor));
+        int k = 0,
+            added = 0;
+        for (operands = operands[..partials.Length]; k < operands.Length && operands[k].Node == 0; )
+            k++;
+        if (k == operands.Length)
+            return false;
+        Tape tape = Own;
+        (int node, long origin) = (tape.nodeCount, tape.origin);
+        ref Edge first = ref tape.Reserve(operands.Length);
+        for (; k < operands.Length; k++)
+        {
+            if (operands[k].Node == 0 || partials[k] == 0)
+                continue;
+            if ((ulong)(operands[k].Node - origin) >= (ulong)node)
+                throw Foreign();
+            Unsafe.Add(ref first, added++) = new(node, (int)operands[k].Node, partials[k] * operands[k].Slope);
+        }
+        tape.edgeCount += added;
+        return true;
+    }
+
+    /// <summary>Gives the next node the second derivatives in aa, ab and bb.</summary>
+    public void Curve(long a, long b, double aa, double ab, double bb)
+    {
+        foreach (
+            (long x, long y, double factor) in (ReadOnlySpan<(long, long, double)>)
+                [(a, a, 0.5 * aa), (a, b, ab), (b, b, 0.5 * bb)]
+        )
+        {
+            if (factor != 0 && x != 0 && y != 0)
+                bends.Add(new(nodeCount, PlaceOf(x), PlaceOf(y), factor));
+        }
     }
 
     /// <summary>Ends so many nodes, and gives the first.</summary>
@@ -143,11 +175,13 @@ internal sealed class Tape
             Array.ConvertAll(results, node => node == 0 ? nodeCount : PlaceOf(node))
         );
 
-    private void Curve(long a, long b, double aa, double ab, double bb)
+    /// <summary>The place after the last edge, with room for so many.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private ref Edge Reserve(int count)
     {
-        Curve(a, a, 0.5 * aa);
-        Curve(a, b, ab);
-        Curve(b, b, 0.5 * bb);
+        if (edgeCount + count > edges.Length)
+            Array.Resize(ref edges, checked(2 * (edgeCount + count)));
+        return ref Unsafe.Add(ref MemoryMarshal.GetArrayDataReference(edges), edgeCount);
     }
 
     [MethodImpl(AggressiveInlining)]

@@ -62,8 +62,8 @@ let tests =
     let ofPosteriors =
         [
             "searching for modes"
+            "tempering"
             "training the flow"
-            "weighing draws"
             "checking by chains"
             "finishing by MCMC"
         ]
@@ -74,13 +74,41 @@ let tests =
             test "a posterior reports its stages" { reportsInOrder ofPosteriors (posterior "banana") }
 
             test "a posterior that is cancelled in any stage has its draws, and says so" {
-                for stage, name in List.allPairs ofPosteriors [ "banana"; "two-modes" ] do
+                for stage, name in
+                    ("weighing draws", "frequency")
+                    :: ("finishing by MCMC", "two-modes")
+                    :: List.allPairs ofPosteriors [ "banana" ] do
                     let sample = cancelledIn stage (posterior name)
 
                     Expect.equal
                         (sample.Converged, sample.Warnings[0], sample.Draws.Length)
-                        (false, "The fit was cancelled.", 100)
+                        (false, $"The fit was cancelled while {stage}.", 100)
                         $"{name} in {stage}"
+            }
+
+            test "a cancelled fit calls its target no more" {
+                for last in [ 3; 300; 3_000; 10_000; 30_000 ] do
+                    use source = new CancellationTokenSource()
+                    let calls = ref 0
+
+                    let target =
+                        Target.ofModel [ Parameter.vector "x" 2 Constraint.Real ] (fun p ->
+                            if Interlocked.Increment &calls.contents = last then
+                                source.Cancel()
+
+                            let x = p.Vector "x"
+                            LogDensity.Normal(x[0], 0.0, 3.0) + LogDensity.Normal(x[1], x[0] * x[0], 1.0))
+
+                    Expect.throwsT<CancelledException<PosteriorSample>>
+                        (fun () ->
+                            Posterior.fitWith
+                                (PosteriorOptions.cancelledBy source.Token PosteriorOptions.defaults)
+                                1
+                                target
+                            |> ignore)
+                        "cancelled"
+
+                    Expect.equal calls.Value last "calls"
             }
 
             for name, fit, stages in

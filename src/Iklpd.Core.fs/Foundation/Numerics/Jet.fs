@@ -3,7 +3,13 @@ module internal Iklpd.Jet
 
 open System
 
-let constants (point: float[]) : Real[] = Array.map Real point
+let constants (point: float[]) : Real[] =
+    let reals = Array.zeroCreate point.Length
+
+    for k in 0 .. point.Length - 1 do
+        reals[k] <- Real point[k]
+
+    reals
 
 let values (reals: Real[]) : float[] =
     Vec.init reals.Length (fun k -> reals[k].Value)

@@ -1,36 +1,13 @@
 /// Cholesky factors of the matrices of one row, component or mode: row-major, with only the lower triangle used.
 module internal Iklpd.Triangular
 
-open System
 open Iklpd.Kernels
 
-/// From this length on, a row's sum is faster in vector registers.
-[<Literal>]
-let private LongRow = 24
-
-/// The first entries of row j, times those of x.
-let private rowTimes (l: float[]) (j: int) (count: int) (x: float[]) : float =
-    if count < LongRow then
-        Vec.sumOver count (fun k -> l[j * x.Length + k] * x[k])
-    else
-        Vectors.Dot(ReadOnlySpan(l, j * x.Length, count), ReadOnlySpan x)
-
 /// Lx
-let times (l: float[]) (x: float[]) : float[] =
-    Vec.init x.Length (fun j -> rowTimes l j (j + 1) x)
+let times (l: float[]) (x: float[]) : float[] = Lower.Times(l, x, false)
 
 /// Lᵀx
-let transposeTimes (l: float[]) (x: float[]) : float[] =
-    let order, y = x.Length, Array.zeroCreate<float> x.Length
-
-    for j in 0 .. order - 1 do
-        if j < LongRow then
-            for k in 0..j do
-                y[k] <- y[k] + x[j] * l[j * order + k]
-        else
-            Vectors.AddScaled(x[j], ReadOnlySpan(l, j * order, j + 1), Span y)
-
-    y
+let transposeTimes (l: float[]) (x: float[]) : float[] = Lower.TransposeTimes(l, x)
 
 let inline private factorOf (order: int) (leastPivot: float) ([<InlineIfLambda>] entry: int -> int -> float) : float[] =
     let l = Array.zeroCreate<float>(order * order)
@@ -61,13 +38,7 @@ let tryFactor (scale: float) (matrix: float[]) (padding: float[]) : float[] opti
     |> Option.filter (fun l -> Vec.maxOver order (fun j -> -l[j * order + j]) < 0.0)
 
 /// L⁻¹b
-let forward (l: float[]) (b: float[]) : float[] =
-    let order, y = b.Length, Array.zeroCreate<float> b.Length
-
-    for j in 0 .. order - 1 do
-        y[j] <- (b[j] - rowTimes l j j y) / l[j * order + j]
-
-    y
+let forward (l: float[]) (b: float[]) : float[] = Lower.Times(l, b, true)
 
 /// (LLᵀ)⁻¹b
 let solve (l: float[]) (b: float[]) : float[] =

@@ -50,7 +50,17 @@ let scale (factor: float) (values: float[]) : float[] =
 
 /// a + factor·b
 let addScaled (a: float[]) (factor: float) (b: float[]) : float[] =
-    init a.Length (fun i -> a[i] + factor * b[i])
+    let sum, lanes = Array.zeroCreate<float> a.Length, Numerics.Vector<float>.Count
+    let mutable i = 0
+
+    while i + lanes <= a.Length do
+        (Numerics.Vector<float>(a, i) + factor * Numerics.Vector<float>(b, i)).CopyTo(sum, i)
+        i <- i + lanes
+
+    for k in i .. a.Length - 1 do
+        sum[k] <- a[k] + factor * b[k]
+
+    sum
 
 let plus (a: float[]) (b: float[]) : float[] = addScaled a 1.0 b
 let minus (a: float[]) (b: float[]) : float[] = addScaled a -1.0 b
@@ -135,12 +145,12 @@ let expm1 (x: float) : float =
     else
         exp x - 1.0
 
-/// log(1 + x). The runtime's LogP1 only adds.
+/// log(1 + x). The runtime's LogP1 only adds. The quotient makes up for the rounding of the sum (Goldberg, 1991).
 let log1p (x: float) : float =
-    if abs x < 0.5 then
-        2.0 * Math.Atanh(x / (2.0 + x))
-    else
-        log (1.0 + x)
+    match 1.0 + x with
+    | 1.0 -> x
+    | sum when abs x < 0.5 -> log sum * (x / (sum - 1.0))
+    | sum -> log sum
 
 /// log(e^a + e^b)
 let logAdd (a: float) (b: float) : float =

@@ -18,7 +18,7 @@ type Gap =
 /// The spread of η = δF/δρ(ρ_k) + log(ρ_k/ρ_(k−1))/τ, which is constant for an exact step. For another divergence,
 /// the change of its generator's first variation stands for the logarithm.
 [<Sealed>]
-type Residual internal (oscillation: float, variance: float) =
+type Residual(oscillation: float, variance: float) =
     /// max η − min η over the atoms that have mass.
     member _.Oscillation: float = oscillation
 
@@ -117,6 +117,9 @@ module Report =
     let withVariation (weights: float[]) (variation: float[]) (report: Report) : Report =
         Require.oneWeightEach (nameof variation) weights variation
         report.With(variance = Vec.variance weights variation)
+
+    /// The same from the variance itself.
+    let withVariationVariance (variance: float) (report: Report) : Report = report.With(variance = variance)
 
     /// Adds how far the step is from the exact proximal step.
     let withResidual (residual: Residual) (report: Report) : Report = report.With(eta = residual)

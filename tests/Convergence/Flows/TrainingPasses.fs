@@ -1,5 +1,5 @@
-/// Layers in segments, whose blocks the kernels run in single precision, against autograd on tensors.
-module Iklpd.Tests.FusedFlows
+/// A pass in training, in either precision and on any device, against plain autograd.
+module Iklpd.Tests.TrainingPasses
 
 open System
 open Expecto
@@ -7,7 +7,6 @@ open Iklpd
 open Iklpd.Flows
 open TorchSharp
 
-/// No size is a whole number of registers.
 let private count = 53
 
 let private layersOf architecture dimension =
@@ -29,7 +28,7 @@ let private draws rows seed =
     Base.sample (Tensors.onCpu ()) count (Random seed) (Base.Normal rows) *. 1.7
 
 /// Points, log-densities, scores, the inverse, and the gradient in all weights but those of the kept layers.
-let private agrees allowed (place: Placement) particles dimension (kept: Layer list, trained: Layer list) =
+let private agrees allowed (place: Placement) dimension (kept: Layer list, trained: Layer list) =
     let exact, cast = Tensors.onCpu (), fun (x: Tensor) -> x.to_type place.Type
     let _, before = Base.split dimension kept
     let z, onPoints, onLogs = draws dimension 1, draws dimension 2, (draws 1 3)[0L]
@@ -40,9 +39,9 @@ let private agrees allowed (place: Placement) particles dimension (kept: Layer l
     let points, logs =
         Network.forward (prefix @ Network.views dimension trained weights) z
 
-    let expected = Pushforward(exact, dimension, count, kept @ trained).At(points, true)
+    let expected = Pushforward(exact, dimension, kept @ trained).At(points, true)
 
-    let networks = TrainableLayers(place, dimension, particles, kept, trained)
+    let networks = TrainableLayers(place, dimension, kept, trained)
     let trainable: ITrainable = networks
     let pass = trainable.Forward((fun _ -> { Points = cast z; Weights = [||] }), true)
 
@@ -60,13 +59,13 @@ let private agrees allowed (place: Placement) particles dimension (kept: Layer l
             expected.LogDensities, pass.Pushed.LogDensities, "log ρ"
             expected.Scores.Value, pass.Pushed.Scores.Value, "∇log ρ"
             Tensors.gradient ((points * onPoints).sum 0L ++ logs * onLogs) weights, gradient, "gradient"
-            fst (Network.forward prefix z), networks.Inverse(cast (points.detach ())), "inverse"
+            z, networks.Inverse(cast (points.detach ())), "inverse"
         ] do
         allClose allowed (Tensors.download wanted) (Tensors.download found) what
 
     // The rounding of the inverse is magnified where a spline is steep.
     let located =
-        Pushforward(place, dimension, particles, kept @ trained).At(cast (points.detach ()), true)
+        Pushforward(place, dimension, kept @ trained).At(cast (points.detach ()), true)
 
     allClose allowed (Tensors.download expected.LogDensities) (Tensors.download located.LogDensities) "log ρ at points"
 
@@ -79,7 +78,7 @@ let private agrees allowed (place: Placement) particles dimension (kept: Layer l
 [<Tests>]
 let tests =
     testList
-        "fused flows"
+        "training passes"
         [
             for architecture in
                 [
@@ -96,7 +95,7 @@ let tests =
                         2, torch.ScalarType.Float32, 3e-3
                         7, torch.ScalarType.Float32, 3e-3
                     ] do
-                    test $"{architecture} in {dimension}-D and {precision} is the same in segments as by autograd" {
+                    test $"{architecture} in {dimension}-D and {precision} has the gradient of autograd" {
                         use _session = Tensors.session 1
 
                         agrees
@@ -104,21 +103,56 @@ let tests =
                             { Tensors.onCpu () with
                                 Type = precision
                             }
-                            count
                             dimension
                             ([], layersOf architecture dimension)
                     }
 
-            test "so do blocks after kept ones and a mixture, and those that are too large to fuse" {
+            test "so do blocks after kept ones and a mixture" {
                 use _session = Tensors.session 1
 
                 let kept =
                     layersOf (Architecture.Mixture 5) 3 @ layersOf (Architecture.Plain(2, 5)) 3
 
-                agrees 1e-8 (Tensors.onCpu ()) count 3 (kept, layersOf (Architecture.Spline(2, 6)) 3)
-                let large = layersOf (Architecture.Plain(2, 128)) 3
-                Expect.isTrue (Segment.isLarge 512 large.Head) "it trains on tensors"
-                agrees 1e-8 (Tensors.onCpu ()) 512 3 (kept, large)
+                agrees 1e-8 (Tensors.onCpu ()) 3 (kept, layersOf (Architecture.Spline(2, 6)) 3)
+            }
+
+            // The device "meta" holds shapes alone, and like a GPU refuses to mix its tensors with the CPU's.
+            test "every tensor of a pass stays on its device" {
+                use _session = Tensors.session 1
+
+                let place =
+                    {
+                        Device = torch.META
+                        Type = torch.ScalarType.Float32
+                    }
+
+                let z = (draws 3 1).``to``(place.Type, place.Device)
+                Expect.throws (fun () -> z * draws 3 1 |> ignore) "a mix of devices"
+
+                // It has no kernel that picks rows, so a coupling is checked by its parameters and its places.
+                let couplings, others =
+                    layersOf (Architecture.Spline(2, 5)) 3 |> List.partition _.Shape.IsCoupling
+
+                let layers: ITrainable = TrainableLayers(place, 3, [], others)
+                let pass = layers.Forward((fun _ -> { Points = z; Weights = [||] }), true)
+
+                let gradient =
+                    pass.Backward
+                        {
+                            OnPoints = z
+                            OnLogs = z[0L]
+                            OnWeights = [||]
+                        }
+
+                Adam(layers.Weights, true).Step(gradient, 1.0, 0.01, 0, 10)
+
+                let views =
+                    Network.views 3 couplings (Network.flatten place couplings) |> Seq.collect snd
+
+                Expect.all
+                    [ pass.Pushed.LogDensities; pass.Pushed.Scores.Value; gradient; yield! views ]
+                    (fun x -> x.device_type = DeviceType.META)
+                    "devices"
             }
 
             test "a mixture's scores are the differences of its log-density" {

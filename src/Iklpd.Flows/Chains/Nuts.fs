@@ -1,0 +1,187 @@
+namespace Iklpd.Flows
+
+open System
+open Iklpd
+
+/// Where a chain stands on the unconstrained scale. The gradient is empty unless it is known.
+type internal ChainState =
+    {
+        Position: float[]
+        LogTarget: float
+        Gradient: float[]
+    }
+
+/// The No-U-Turn sampler (Hoffman and Gelman, 2014), with multinomial draws and the generalised criterion (Betancourt,
+/// 2017). It moves in the coordinates z in which a Gaussian is standard, and keeps π^β·exp(−(1 − β)|z|²/2).
+module internal Nuts =
+    /// A path whose energy rises by this has diverged.
+    let private divergence = 1000.0
+
+    /// A path doubles so many times at most.
+    let private mostDoublings = 10
+
+    type Phase =
+        {
+            State: ChainState
+            Z: float[]
+            Momentum: float[]
+            Slope: float[]
+            Energy: float
+        }
+
+    type Ending =
+        | Open
+        | Turned
+        | Diverged
+        /// At a place without mass, which no step size would have avoided.
+        | Blocked
+
+    /// A stretch of a path, in the order in which it was made.
+    type Path =
+        {
+            First: Phase
+            Last: Phase
+            /// The sum of its momenta.
+            Rho: float[]
+            Pick: Phase
+            LogWeight: float
+            Steps: int
+            /// The sum over its steps of Metropolis's chance.
+            Acceptance: float
+            Ending: Ending
+        }
+
+    /// Later takes over the pick with the chance of its weight over this.
+    let private join (random: Random) (logRival: float) (a: Path) (b: Path) : Path =
+        let goesOn (x: Phase) (y: Phase) (rho: float[]) =
+            Vec.dot x.Momentum rho > 0.0 && Vec.dot y.Momentum rho > 0.0
+
+        let rho = Vec.plus a.Rho b.Rho
+
+        // A turn may also hide between the halves.
+        let isOpen () =
+            goesOn a.First b.Last rho
+            && (a.Steps + b.Steps <= 2
+                || goesOn a.First b.First (Vec.plus a.Rho b.First.Momentum)
+                   && goesOn a.Last b.Last (Vec.plus b.Rho a.Last.Momentum))
+
+        {
+            First = a.First
+            Last = b.Last
+            Rho = rho
+            Pick =
+                if b.Ending.IsOpen && random.NextDouble() < exp (b.LogWeight - logRival) then
+                    b.Pick
+                else
+                    a.Pick
+            LogWeight = Vec.logAdd a.LogWeight b.LogWeight
+            Steps = a.Steps + b.Steps
+            Acceptance = a.Acceptance + b.Acceptance
+            Ending =
+                if not b.Ending.IsOpen then b.Ending
+                elif isOpen () then Open
+                else Turned
+        }
+
+    /// From a state with its gradient.
+    let path (normal: MultiNormal, beta: float) (random: Random) (stepSize: float) (start: ChainState) : Asking<Path> =
+        // The momentum gets a last half step.
+        let phase (state: ChainState) (z: float[]) (momentum: float[]) (half: float) : Phase =
+            let pull = Triangular.transposeTimes normal.Cholesky state.Gradient
+
+            let slope =
+                if beta = 1.0 then
+                    pull
+                else
+                    Vec.init z.Length (fun k -> beta * pull[k] - (1.0 - beta) * z[k])
+
+            let kicked = Vec.addScaled momentum half slope
+
+            {
+                State = state
+                Z = z
+                Momentum = kicked
+                Slope = slope
+                Energy =
+                    0.5 * (Vec.dot kicked kicked + (1.0 - beta) * Vec.dot z z)
+                    - beta * state.LogTarget
+            }
+
+        let origin =
+            phase
+                start
+                (MultiNormal.whiten normal start.Position)
+                (MultiNormal.standard start.Position.Length random)
+                0.0
+
+        let single (at: Phase) (steps: int) : Path =
+            let gain = origin.Energy - at.Energy
+
+            {
+                First = at
+                Last = at
+                Rho = at.Momentum
+                Pick = at
+                LogWeight = gain
+                Steps = steps
+                Acceptance =
+                    if steps > 0 && gain > -divergence then
+                        min 1.0 (exp gain)
+                    else
+                        0.0
+                Ending =
+                    if gain > -divergence then Open
+                    elif at.State.LogTarget > -infinity then Diverged
+                    else Blocked
+            }
+
+        let rec build (step: float) (depth: int) (from: Phase) : Asking<Path> =
+            if depth = 0 then
+                let momentum = Vec.addScaled from.Momentum (0.5 * step) from.Slope
+                let z = Vec.addScaled from.Z step momentum
+                let u = MultiNormal.colour normal z
+
+                Ask(
+                    (u, true),
+                    fun (value, gradient) ->
+                        Done(
+                            single
+                                (phase
+                                    {
+                                        Position = u
+                                        LogTarget = value
+                                        Gradient = gradient
+                                    }
+                                    z
+                                    momentum
+                                    (0.5 * step))
+                                1
+                        )
+                )
+            else
+                build step (depth - 1) from
+                |> Asking.bind (fun a ->
+                    if a.Ending.IsOpen then
+                        build step (depth - 1) a.Last
+                        |> Asking.map (fun b -> join random (Vec.logAdd a.LogWeight b.LogWeight) a b)
+                    else
+                        Done a)
+
+        let rec double (step: float) (depth: int) (whole: Path) : Asking<Path> =
+            if not whole.Ending.IsOpen || depth = mostDoublings then
+                Done whole
+            else
+                let signed, facing =
+                    if random.Next 2 = 0 then
+                        step, whole
+                    else
+                        -step,
+                        { whole with
+                            First = whole.Last
+                            Last = whole.First
+                        }
+
+                build signed depth facing.Last
+                |> Asking.bind (join random facing.LogWeight facing >> double signed (depth + 1))
+
+        double stepSize 0 (single origin 0)
