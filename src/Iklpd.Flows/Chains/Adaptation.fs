@@ -39,16 +39,21 @@ module internal Adaptation =
     let private mixture (parts: (float * MultiNormal)[]) : ModeMixture =
         ModeMixture(Array.map snd parts, Array.map fst parts)
 
-    /// In many dimensions a refit is noisy, so it must lower the variance of log(π/q) at draws that it has not seen.
+    /// A refit is noisy unless it has many draws for each dimension. So it must lower the variance of log(π/q) at draws
+    /// that it has not seen, by a margin that grows as d/n.
     let private refitted (seen: ChainState[], unseen: ChainState[]) (old: MultiNormal) : MultiNormal =
-        [
-            old
-            MultiNormal.refit (seen |> Array.map _.Position) (seen |> Array.map _.Gradient) old
-        ]
-        |> List.minBy (fun normal ->
+        let misfit (normal: MultiNormal) =
             unseen
             |> Array.map (fun state -> state.LogTarget + 0.5 * MultiNormal.squaredDistance normal state.Position)
-            |> Vec.variance (Vec.even unseen.Length))
+            |> Vec.variance (Vec.even unseen.Length)
+
+        let fitted =
+            MultiNormal.refit (seen |> Array.map _.Position) (seen |> Array.map _.Gradient) old
+
+        if misfit fitted * (1.0 + 2.0 * float old.Location.Length / float seen.Length) < misfit old then
+            fitted
+        else
+            old
 
     /// Each mode's mass, Gaussian and slices, from the draws nearest to it.
     let refit (states: ChainState[]) (before: Adaptation) : Adaptation =

@@ -14,7 +14,7 @@ type internal Kernel =
         /// The share of the cycles that have a path.
         PathShare: float
         StepSize: float
-        /// Whether paths have diverged. Some then take short steps, and only those count if they diverge.
+        /// Whether paths have diverged. They then divide their steps where the target is stiff.
         IsCareful: bool
     }
 
@@ -26,12 +26,10 @@ type internal Tally(kernel: Kernel) =
     /// For each proposal, the chance of each jump.
     member val Jumped: ResizeArray<float>[] = Array.init kernel.Jumps.Length (fun _ -> ResizeArray())
 
-    /// The mean chance of acceptance along each path of usual steps.
+    /// The mean chance of acceptance along each path.
     member val Accepted: ResizeArray<float> = ResizeArray()
 
-    /// The paths that count if they diverge, and where those started that did.
-    member val Paths: int = 0 with get, set
-
+    /// Where the paths started that diverged.
     member val Divergences: ResizeArray<float[]> = ResizeArray()
 
     member this.JumpChances: float[] =
@@ -44,10 +42,6 @@ module internal Moves =
 
     /// A path's step is shorter than the kernel's by a random factor up to this, so that no length resonates.
     let private jitter = 1.2
-
-    /// This share of a careful kernel's paths has steps that are shorter by between these factors.
-    let private carefulShare = 0.1
-    let private carefulFactors = 3.0, 6.0
 
     /// Leapfrog is unstable from a step of 2. Tuning changes a step size by at most this factor at a time.
     let private longestStep = 1.6
@@ -118,13 +112,8 @@ module internal Moves =
             else
                 kernel.Mixture.LogParts u
 
-        let here, isShort =
-            logParts state.Position, kernel.IsCareful && random.NextDouble() < carefulShare
-
-        let k, (least, most) =
-            Seed.pick random (Array.scan (+) 0.0 (Vec.exps (Vec.normalise here))),
-            (if isShort then carefulFactors else 1.0, jitter)
-
+        let here = logParts state.Position
+        let k = Seed.pick random (Array.scan (+) 0.0 (Vec.exps (Vec.normalise here)))
         let normal = kernel.Mixture.Parts[k]
 
         let leftOut (u: float[]) (logs: float[]) =
@@ -138,22 +127,13 @@ module internal Moves =
             let next = found.Pick.State
             tally.Evaluations <- tally.Evaluations + float found.Steps
 
-            if not isShort then
-                tally.Accepted.Add(
-                    found.Acceptance
-                    / float (
-                        if found.Ending.IsBlocked then
-                            max 1 (found.Steps - 1)
-                        else
-                            found.Steps
-                    )
-                )
+            tally.Accepted.Add(
+                found.Acceptance
+                / float (max 1 (found.Steps - (if found.Ending.IsBlocked then 1 else 0)))
+            )
 
-            if isShort = kernel.IsCareful then
-                tally.Paths <- tally.Paths + 1
-
-                if found.Ending.IsDiverged then
-                    tally.Divergences.Add state.Position
+            if found.Ending.IsDiverged then
+                tally.Divergences.Add state.Position
 
             if
                 log (random.NextDouble()) < leftOut next.Position (logParts next.Position) - leftOut state.Position here
@@ -167,7 +147,7 @@ module internal Moves =
          else
              Ask((state.Position, true), fun (_, gradient) -> Done { state with Gradient = gradient }))
         |> Asking.bind (
-            Nuts.path (normal, kernel.Beta) random (kernel.StepSize / least * (least / most) ** random.NextDouble())
+            Nuts.path (normal, kernel.Beta) random (kernel.StepSize / jitter ** random.NextDouble(), kernel.IsCareful)
         )
         |> Asking.map conclude
 

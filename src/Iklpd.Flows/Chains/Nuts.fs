@@ -20,6 +20,11 @@ module internal Nuts =
     /// A path doubles so many times at most.
     let private mostDoublings = 10
 
+    /// A careful path divides a step that changes the energy by more than this, into at most so many parts. That is
+    /// WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu, 2025).
+    let private tolerance = 1.5
+    let private mostParts = 8
+
     type Phase =
         {
             State: ChainState
@@ -84,7 +89,12 @@ module internal Nuts =
         }
 
     /// From a state with its gradient.
-    let path (normal: MultiNormal, beta: float) (random: Random) (stepSize: float) (start: ChainState) : Asking<Path> =
+    let path
+        (normal: MultiNormal, beta: float)
+        (random: Random)
+        (stepSize: float, isCareful: bool)
+        (start: ChainState)
+        : Asking<Path> =
         // The momentum gets a last half step.
         let phase (state: ChainState) (z: float[]) (momentum: float[]) (half: float) : Phase =
             let pull = Triangular.transposeTimes normal.Cholesky state.Gradient
@@ -135,29 +145,54 @@ module internal Nuts =
                     else Blocked
             }
 
+        let rec leap (step: float) (count: int) (from: Phase) : Asking<Phase> =
+            let momentum = Vec.addScaled from.Momentum (0.5 * step) from.Slope
+            let z = Vec.addScaled from.Z step momentum
+            let u = MultiNormal.colour normal z
+
+            Ask(
+                (u, true),
+                fun (value, gradient) ->
+                    let state =
+                        {
+                            Position = u
+                            LogTarget = value
+                            Gradient = gradient
+                        }
+
+                    (if count > 1 && value > -infinity then
+                         leap step (count - 1)
+                     else
+                         Done) (
+                        phase state z momentum (0.5 * step)
+                    )
+            )
+
+        // The fewest parts, up to a limit, in which a step keeps the energy or finds no mass.
+        let rec divide (step: float) (parts: int, most: int) (from: Phase) : Asking<Phase * int * bool> =
+            leap (step / float parts) parts from
+            |> Asking.bind (fun at ->
+                match
+                    abs (at.Energy - from.Energy) <= tolerance
+                    || not (at.State.LogTarget > -infinity)
+                with
+                | false when parts < most -> divide step (2 * parts, most) from
+                | serves -> Done(at, parts, serves))
+
         let rec build (step: float) (depth: int) (from: Phase) : Asking<Path> =
             if depth = 0 then
-                let momentum = Vec.addScaled from.Momentum (0.5 * step) from.Slope
-                let z = Vec.addScaled from.Z step momentum
-                let u = MultiNormal.colour normal z
-
-                Ask(
-                    (u, true),
-                    fun (value, gradient) ->
-                        Done(
-                            single
-                                (phase
-                                    {
-                                        Position = u
-                                        LogTarget = value
-                                        Gradient = gradient
-                                    }
-                                    z
-                                    momentum
-                                    (0.5 * step))
-                                1
-                        )
-                )
+                divide step (1, (if isCareful then mostParts else 1)) from
+                |> Asking.bind (fun (at, parts, _) ->
+                    match single at (2 * parts - 1) with
+                    | found when parts = 1 || not found.Ending.IsOpen -> Done found
+                    | found ->
+                        // A step that would be divided otherwise on the way back cannot be reversed, and ends the path.
+                        divide -step (1, parts / 2) at
+                        |> Asking.map (fun (_, back, serves) ->
+                            { found with
+                                Steps = found.Steps + 2 * back - 1
+                                Ending = if serves then Turned else Open
+                            }))
             else
                 build step (depth - 1) from
                 |> Asking.bind (fun a ->

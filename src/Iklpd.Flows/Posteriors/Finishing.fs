@@ -51,7 +51,7 @@ let private leastShift = 0.5
 let private leastErrors = 4.0
 
 let private diverges (run: ChainRun) : bool =
-    float run.Tally.Divergences.Count > max 2.0 (leastDiverging * float run.Tally.Paths)
+    float run.Tally.Divergences.Count > max 2.0 (leastDiverging * float run.Tally.Accepted.Count)
 
 /// The coordinates in one of whose tails paths diverge, as in the neck of a funnel; the plainest first.
 let private suspects (run: ChainRun) : int list =
@@ -86,7 +86,7 @@ let private withWindows (inference: Inference) (run: ChainRun) (adapted: Adaptat
             if
                 cuts.IsEmpty
                 && run.Adapted.Windows.IsEmpty
-                && not (diverges run)
+                && run.Tally.Divergences.Count = 0
                 && run.Efficiency < goodEfficiency
                 && d <= mostDimensions
             then
@@ -193,7 +193,11 @@ let run (inference: Inference) (first: ChainRun) : ChainRun =
                 |> withWindows inference run
 
             let kernel =
-                Adaptation.kernel search (run.Kernel.IsCareful || diverges run) run.Kernel.StepSize adapted
+                Adaptation.kernel
+                    search
+                    (run.Kernel.IsCareful || run.Tally.Divergences.Count > 0)
+                    run.Kernel.StepSize
+                    adapted
 
             let length =
                 if refits = 0 || isNew then

@@ -38,15 +38,18 @@ let tests =
                 use _session = Tensors.session 1
                 let density = densityOf 2 curved
 
-                for step, parts in
+                for step, isCareful, parts in
                     [
-                        0.2, [| normal [| 0.0; 0.0 |] 1.0 |]
-                        0.45, [| normal [| -1.0; 1.0 |] 0.6; normal [| 1.0; 0.0 |] 1.3 |]
+                        0.2, false, [| normal [| 0.0; 0.0 |] 1.0 |]
+                        // Most of these steps are divided, and many cannot be reversed.
+                        1.5, true, [| normal [| 0.0; 0.0 |] 1.0 |]
+                        0.45, false, [| normal [| -1.0; 1.0 |] 0.6; normal [| 1.0; 0.0 |] 1.3 |]
                     ] do
                     let kernel =
                         { Moves.kernel (ModeMixture(parts, Vec.even parts.Length)) 1.0 with
                             Jumps = []
                             StepSize = step
+                            IsCareful = isCareful
                         }
 
                     let states =
@@ -75,7 +78,7 @@ let tests =
                 use _session = Tensors.session 1
                 let density = densityOf 50 (fun x -> LogDensities.Normal(x, 0.0, 1.0))
 
-                let path step =
+                let path step isCareful =
                     let x = MultiNormal.standard 50 (Random 2)
 
                     let state =
@@ -83,11 +86,17 @@ let tests =
                             Gradient = Vec.scale -1.0 x
                         }
 
-                    Asking.run density [| Nuts.path (normal (Array.zeroCreate 50) 1.0, 1.0) (Random 1) step state |]
+                    Asking.run
+                        density
+                        [|
+                            Nuts.path (normal (Array.zeroCreate 50) 1.0, 1.0) (Random 1) (step, isCareful) state
+                        |]
                     |> Array.head
 
-                Expect.equal ((path 0.15).Steps, (path 0.15).Ending) (31, Nuts.Turned) "a turn"
-                Expect.equal ((path 50.0).Steps, (path 50.0).Ending) (1, Nuts.Diverged) "a divergence"
+                Expect.equal ((path 0.15 false).Steps, (path 0.15 false).Ending) (31, Nuts.Turned) "a turn"
+                Expect.equal ((path 50.0 false).Steps, (path 50.0 false).Ending) (1, Nuts.Diverged) "a divergence"
+                Expect.equal (path 0.15 true).Steps 31 "care is free where the target is not stiff"
+                Expect.equal ((path 5.0 false).Ending, (path 5.0 true).Ending) (Nuts.Diverged, Nuts.Turned) "divided"
             }
 
             test "the windows' proposal has the density of its draws" {
