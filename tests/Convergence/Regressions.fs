@@ -53,6 +53,21 @@ let tests =
     testList
         "regressions"
         [
+            test "a word in either letter case is one category" {
+                let coefficients (labels: string list) =
+                    normalRows [| 0.1; 2.2; -0.3; 1.9; 0.4; 2.0 |] []
+                    |> Dataset.withCategorical "arm" labels
+                    |> Regression.create [] [ "arm" ]
+                    |> Regression.fit
+                    |> fun fit -> [| for own in fit.Coefficients -> own.Estimate |]
+
+                allClose
+                    1e-9
+                    (coefficients [ "control"; "drug"; "control"; "drug"; "control"; "drug" ])
+                    (coefficients [ "control"; "Drug"; "Control"; "drug"; "CONTROL"; "drug" ])
+                    "the coefficient"
+            }
+
             for name, make in families do
                 test $"{name} rows give the true coefficients, at a maximum" {
                     let regression = withFixed [ "u"; "arm" ] (make 400 1)

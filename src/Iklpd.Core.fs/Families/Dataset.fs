@@ -58,7 +58,8 @@ module Dataset =
 
         withCovariate name values.Length (Covariate.Numeric copy) data
 
-    /// A category for each row on which the prior may depend. Null and "" stand for a missing value.
+    /// A category for each row on which the prior may depend. Null and "" stand for a missing value. Letter case tells
+    /// only single letters, genotypes and ids apart.
     let withCategorical (name: string) (values: seq<'Label>) (data: Dataset) : Dataset =
         let copy = Input.labels (nameof values) values
         withCovariate name copy.Length (Covariate.Categorical copy) data

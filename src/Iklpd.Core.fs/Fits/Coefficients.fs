@@ -73,7 +73,7 @@ module internal Coefficients =
         let width (_: string, covariate: Covariate) =
             match covariate with
             | Covariate.Numeric _ -> 1
-            | Covariate.Categorical values -> (Array.distinct values).Length - 1
+            | Covariate.Categorical values -> (Categories.distinct values).Length - 1
 
         let wider = Array.append regression.Fixed (Array.ofList (List.map fst others))
 

@@ -78,7 +78,7 @@ module internal Levels =
 
     /// The distinct names, less the missing one.
     let ofNames (names: string[]) : Levels =
-        Levels.Categories(names |> Array.distinct |> Array.filter ((<>) "") |> Array.sort)
+        Levels.Categories(Categories.distinct names)
 
     /// The knot at or below a value, and the share of the way to the next. The place is negative for NaN.
     let among (knots: float[]) (value: float) : struct (int * float) =
@@ -89,12 +89,13 @@ module internal Levels =
         | place -> struct (~~~place - 1, (value - knots[~~~place - 1]) / (knots[~~~place] - knots[~~~place - 1]))
 
     /// The level and share, as from `among`, of a row's value of a covariate, or of its size if there is no covariate.
-    let locate (levels: Levels) (covariate: Covariate option) (row: int) (size: float) : struct (int * float) =
+    let locate (levels: Levels) (covariate: Covariate option) : int -> float -> struct (int * float) =
         match levels, covariate with
-        | Levels.Knots knots, None -> among knots (log size)
-        | Levels.Knots knots, Some(Covariate.Numeric values) -> among knots values[row]
+        | Levels.Knots knots, None -> fun _ size -> among knots (log size)
+        | Levels.Knots knots, Some(Covariate.Numeric values) -> fun row _ -> among knots values[row]
         | Levels.Categories names, Some(Covariate.Categorical values) ->
-            struct (Array.BinarySearch(names, values[row], StringComparer.Ordinal :> IComparer<string>), 0.0)
+            let find = Categories.finder names
+            fun row _ -> struct (find values[row], 0.0)
         | _ -> invalidOp "The covariate is of the other kind."
 
 module internal Trend =
@@ -143,16 +144,16 @@ module internal Trend =
                 let kind = if levels.IsKnots then "numeric" else "categorical"
                 Require.reject "data" $"The prior depends on the {kind} covariate '{name}', which the rows do not have."
 
-        let sources =
+        let locators =
             trend.Effects
-            |> Array.map (fun effect -> effect.Covariate |> Option.map (find effect))
+            |> Array.map (fun effect -> Levels.locate effect.Levels (effect.Covariate |> Option.map (find effect)))
 
         fun row size ->
             let mutable sum = trend.Intercept
 
-            for e in 0 .. sources.Length - 1 do
+            for e in 0 .. locators.Length - 1 do
                 let effect = trend.Effects[e]
-                let struct (place, share) = Levels.locate effect.Levels sources[e] row size
+                let struct (place, share) = locators[e] row size
                 sum <- Adjustment.add sum (1.0 - share) (if place < 0 then effect.Unknown else effect.Values[place])
 
                 if share > 0.0 then

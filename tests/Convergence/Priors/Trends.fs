@@ -71,6 +71,29 @@ let private cases =
             rejects "'g'" (fun () -> Shrink.posteriors (Shrink.fit data) (ofUnitErrors [| 15.0 |]))
         }
 
+        test "letter case splits no word, but tells genotypes and ids apart" {
+            let means (names: string list) (asked: string list) =
+                let groups = Array.init 600 (fun i -> i % 4)
+
+                let fit =
+                    ofUnitErrors (noisy 10 [| for g in groups -> 10.0 + 4.0 * float (g % 2) |])
+                    |> Dataset.withCategorical "g" [ for g in groups -> names[g] ]
+                    |> Shrink.fit
+
+                ofUnitErrors [| 12.0; 12.0 |]
+                |> Dataset.withCategorical "g" asked
+                |> Shrink.posteriors fit
+                |> Seq.map (fun row -> row.Mean 0)
+                |> Array.ofSeq
+
+            let clean = means [ "email"; "no"; "email"; "no" ] [ "email"; "no" ]
+            allClose 0.05 [| 10.0; 14.0 |] clean "the clean table"
+            allClose 1e-9 clean (means [ "email"; "No"; "Email"; "no" ] [ "EMAIL"; "no" ]) "typed words"
+
+            for a, b in [ "Aa", "aa"; "AABB", "aabb"; "A/a", "a/a"; "R", "r"; "x7Qb", "x7qb" ] do
+                allClose 1e-6 clean (means [ a; b; a; b ] [ a; b ]) $"{a} and {b}"
+        }
+
         test "new categories are covered after a fit to three" {
             [ 1..20 ]
             |> List.averageBy (fun seed ->

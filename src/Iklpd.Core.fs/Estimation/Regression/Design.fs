@@ -29,7 +29,7 @@ let predictor (rows: int[]) (name: string) (covariate: Covariate) : Predictor =
     | Covariate.Numeric values when rows |> Array.forall (fun i -> values[i] = values[rows[0]]) -> constant ()
     | Covariate.Numeric _ -> { Name = name; Levels = None }
     | Covariate.Categorical values ->
-        match rows |> Array.map (Array.get values) |> Array.distinct |> Array.sort with
+        match Categories.distinct (Vec.pick rows values) with
         | [| _ |] -> constant ()
         | levels when levels.Length > Column.MostCoordinates ->
             Require.reject
@@ -43,7 +43,7 @@ let columns (covariates: (string * Covariate) list) (isNeeded: int -> bool) (pre
     match predictor.Levels, find covariates predictor.Name with
     | None, (_, Covariate.Numeric values) -> [| values |]
     | Some levels, (place, Covariate.Categorical values) ->
-        let codes = values |> Array.map (fun value -> Array.IndexOf(levels, value))
+        let codes = Array.map (Categories.finder levels) values
 
         for row in Vec.indicesWhere values.Length (fun i -> codes[i] < 0 && isNeeded i) do
             raise (

@@ -20,13 +20,11 @@ let private fit
     : (float -> Effect) option * float[] =
     let m, unit = Levels.count levels, rows.Spread
 
+    let locate = Levels.locate levels (Some(Covariate.Categorical values))
+
     let places =
         rows.Used.Numbers
-        |> Array.map (fun i ->
-            let struct (place, _) =
-                Levels.locate levels (Some(Covariate.Categorical values)) i nan
-
-            place)
+        |> Array.map (fun i -> let struct (place, _) = locate i nan in place)
 
     let x = estimates |> Array.map (fun own -> (own - rows.Centre) / unit)
 

@@ -99,8 +99,8 @@ module internal TrendDesign =
                 | Some own -> own[i]
                 | None -> nan
 
-            let places =
-                Array.init n (fun i -> Levels.locate levels covariate rows.Numbers[i] (size i))
+            let locate = Levels.locate levels covariate
+            let places = Array.init n (fun i -> locate rows.Numbers[i] (size i))
 
             let masses = Array.zeroCreate<float>(Levels.count levels)
 
