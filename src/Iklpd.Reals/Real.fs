@@ -216,10 +216,10 @@ type Real internal (value: float, node: int64, slope: float) =
         | _ -> top
 
     static member Min([<ParamArray>] terms: Real[]) : Real =
-        -Real.Max(terms |> Array.map (fun term -> -term))
+        -Real.Max([| for term in terms -> -term |])
 
     static member Sum(terms: seq<Real>) : Real =
-        terms |> Seq.fold (fun (sum: Real) (term: Real) -> sum + term) Real.Zero
+        Seq.fold<Real, Real> (+) Real.Zero terms
 
     /// Σ x_k·y_k, as for a linear predictor. It is one node, however many terms it has.
     static member Dot(x: float[], y: Real[]) : Real =

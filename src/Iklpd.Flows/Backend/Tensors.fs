@@ -105,7 +105,7 @@ module internal Tensors =
                 else
                     found)
         else
-            Array.map (fun (own: Tensor) -> torch.zeros_like own) points
+            [| for own in points -> torch.zeros_like own |]
 
     let gradient (values: Tensor) (points: Tensor) : Tensor =
         Array.head (gradients values [| points |])
