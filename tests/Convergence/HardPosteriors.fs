@@ -88,12 +88,17 @@ let tests =
                 let sample = Posterior.fitWith (iterations 1) 1 known.Target
                 Expect.isNonEmpty sample.ReasonsForMcmc "reasons"
 
-                says
-                    "disagree on"
-                    (Posterior.ofFlow 10000 1 known.Target (Posterior.fitWith (iterations 1) 2 known.Target).Flow)
-                        .Warnings
+                let weighed =
+                    Posterior.ofFlow 10000 1 known.Target (Posterior.fitWith (iterations 1) 2 known.Target).Flow
 
+                Expect.isFalse weighed.Converged "converged"
+                says "next to no mass" weighed.Warnings
                 isRight known sample
+            }
+
+            test "a flow that misses a ridge's ends disagrees with the chains" {
+                let flow = Flow.normal (Architecture.Affine(1, 2)) 1 [| 0.0; 0.0 |] [| 2.0; 2.0 |]
+                says "disagree on" (Posterior.ofFlow 10000 1 (HardTargets.create "banana").Target flow).Warnings
             }
 
             test "a long curved tail is right though the flow and a short check both stop before its end" {
