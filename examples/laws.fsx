@@ -2,6 +2,7 @@
 #r "nuget: Iklpd.Core, 0.3.0"
 #r "nuget: Iklpd.FsCheck, 0.3.0"
 
+open FsCheck
 open Iklpd
 
 // (E X)²/E X², which is convex in the measure since x²/y is convex for y > 0.
@@ -17,4 +18,4 @@ for law in
         Laws.firstVariation (Measures.within domain) ratio
         Laws.oneStep (Measures.on grid) Divergence.kl (ratio + 0.1 * Functional.entropy)
     ] do
-    FsCheck.Check.One(FsCheck.Config.QuickThrowOnFailure.WithReplay(1UL, 3UL), law)
+    Check.One(Config.QuickThrowOnFailure.WithReplay(1UL, 3UL), law)
