@@ -116,6 +116,12 @@ module internal Moves =
         let k = Seed.pick random (Array.scan (+) 0.0 (Vec.exps (Vec.normalise here)))
         let normal = kernel.Mixture.Parts[k]
 
+        let metric =
+            if kernel.Beta = 1.0 then
+                kernel.Mixture.Metrics[k].Value
+            else
+                Metric.dense normal
+
         let leftOut (u: float[]) (logs: float[]) =
             logs[k] - kernel.Beta * Vec.logSumExp logs
             + (if kernel.Beta = 1.0 then
@@ -147,7 +153,10 @@ module internal Moves =
          else
              Ask((state.Position, true), fun (_, gradient) -> Done { state with Gradient = gradient }))
         |> Asking.bind (
-            Nuts.path (normal, kernel.Beta) random (kernel.StepSize / jitter ** random.NextDouble(), kernel.IsCareful)
+            Nuts.path
+                (normal, metric, kernel.Beta)
+                random
+                (kernel.StepSize / jitter ** random.NextDouble(), kernel.IsCareful)
         )
         |> Asking.map conclude
 

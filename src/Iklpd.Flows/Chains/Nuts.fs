@@ -88,16 +88,16 @@ module internal Nuts =
                 else Turned
         }
 
-    /// From a state with its gradient.
+    /// From a state with its gradient. Below β = 1, the metric must be the Gaussian's dense one.
     let path
-        (normal: MultiNormal, beta: float)
+        (normal: MultiNormal, metric: Metric, beta: float)
         (random: Random)
         (stepSize: float, isCareful: bool)
         (start: ChainState)
         : Asking<Path> =
         // The momentum gets a last half step.
         let phase (state: ChainState) (z: float[]) (momentum: float[]) (half: float) : Phase =
-            let pull = Triangular.transposeTimes normal.Cholesky state.Gradient
+            let pull = metric.TransposeTimes state.Gradient
 
             let slope =
                 if beta = 1.0 then
@@ -120,7 +120,10 @@ module internal Nuts =
         let origin =
             phase
                 start
-                (MultiNormal.whiten normal start.Position)
+                (if beta = 1.0 then
+                     Array.zeroCreate start.Position.Length
+                 else
+                     MultiNormal.whiten normal start.Position)
                 (MultiNormal.standard start.Position.Length random)
                 0.0
 
@@ -148,7 +151,7 @@ module internal Nuts =
         let rec leap (step: float) (count: int) (from: Phase) : Asking<Phase> =
             let momentum = Vec.addScaled from.Momentum (0.5 * step) from.Slope
             let z = Vec.addScaled from.Z step momentum
-            let u = MultiNormal.colour normal z
+            let u = Vec.addScaled from.State.Position step (metric.Times momentum)
 
             Ask(
                 (u, true),

@@ -43,6 +43,9 @@ type internal ModeMixture(parts: MultiNormal[], masses: float[]) =
 
     member _.Parts: MultiNormal[] = parts
 
+    /// One for each part.
+    member val Metrics: Lazy<Metric>[] = parts |> Array.map (fun part -> lazy (Metric.cheapest part))
+
     /// As given.
     member _.Masses: float[] = masses
 

@@ -78,6 +78,8 @@ let tests =
                 use _session = Tensors.session 1
                 let density = densityOf 50 (fun x -> LogDensities.Normal(x, 0.0, 1.0))
 
+                let standard = normal (Array.zeroCreate 50) 1.0
+
                 let path step isCareful =
                     let x = MultiNormal.standard 50 (Random 2)
 
@@ -89,7 +91,7 @@ let tests =
                     Asking.run
                         density
                         [|
-                            Nuts.path (normal (Array.zeroCreate 50) 1.0, 1.0) (Random 1) (step, isCareful) state
+                            Nuts.path (standard, Metric.dense standard, 1.0) (Random 1) (step, isCareful) state
                         |]
                     |> Array.head
 
@@ -97,6 +99,33 @@ let tests =
                 Expect.equal ((path 50.0 false).Steps, (path 50.0 false).Ending) (1, Nuts.Diverged) "a divergence"
                 Expect.equal (path 0.15 true).Steps 31 "care is free where the target is not stiff"
                 Expect.equal ((path 5.0 false).Ending, (path 5.0 true).Ending) (Nuts.Diverged, Nuts.Turned) "divided"
+            }
+
+            test "a hierarchical Gaussian's metric has its covariance" {
+                use _session = Tensors.session 1
+                let d = 240
+
+                // Each coordinate is the first one plus noise of its own size.
+                let hierarchical =
+                    Vec.lowerTriangle d (fun j k ->
+                        if k = 0 then 3.0
+                        elif j = k then 1.0 + float (j % 5)
+                        else 0.0)
+                    |> MultiNormal.create (Array.zeroCreate d)
+
+                let covarianceTimes (metric: Metric) = metric.TransposeTimes >> metric.Times
+                let x = MultiNormal.standard d (Random 1)
+
+                allClose
+                    1e-7
+                    (covarianceTimes (Metric.dense hierarchical) x)
+                    (covarianceTimes (Metric.cheapest hierarchical) x)
+                    "the product"
+
+                Expect.notEqual
+                    ((Metric.cheapest hierarchical).Times x)
+                    ((Metric.dense hierarchical).Times x)
+                    "low rank"
             }
 
             test "the windows' proposal has the density of its draws" {
