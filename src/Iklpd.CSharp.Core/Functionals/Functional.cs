@@ -131,19 +131,23 @@ public sealed class Functional
 
     /// <summary>F(ρ).</summary>
     public double Value(Measure measure) =>
-        DataException.Translate(() => FunctionalModule.value(Core, Given(measure).Core));
+        DataException.Translate(() => FunctionalValues.Functional.value(Core, Given(measure).Core));
 
     /// <summary>δF/δρ at a measure, as a function of θ. It is defined up to a constant.</summary>
     public Func<double[], double> FirstVariation(Measure measure)
     {
-        var variation = DataException.Translate(() => FunctionalModule.firstVariation(Core, Given(measure).Core));
+        var variation = DataException.Translate(() =>
+            FunctionalValues.Functional.firstVariation(Core, Given(measure).Core)
+        );
         return point => DataException.Translate(() => variation.Invoke(Given(point)));
     }
 
     /// <summary>The gradient of δF/δρ in θ. Functionals of the density, such as entropy, have none on atoms.</summary>
     public Func<double[], double[]> VariationGradient(Measure measure)
     {
-        var gradient = DataException.Translate(() => FunctionalModule.variationGradient(Core, Given(measure).Core));
+        var gradient = DataException.Translate(() =>
+            FunctionalValues.Functional.variationGradient(Core, Given(measure).Core)
+        );
         return point => DataException.Translate(() => gradient.Invoke(Given(point)));
     }
 }

@@ -1,181 +1,8 @@
-/// ρ_k = argmin F(ρ) + D(ρ, ρ_(k−1))/τ on the atoms of ρ_(k−1). Up to a constant that is
-/// F + Φ/τ − ∫ δΦ/δρ(ρ_(k−1)) dρ/τ, with Φ the generator of D: an entropic problem.
+/// Solves ρ_k = argmin F(ρ) + D(ρ, ρ_(k−1))/τ on the atoms of ρ_(k−1).
 module internal Iklpd.ProximalStep
 
-open System
-
-/// One step's problem, on all atoms.
-type private Setting =
-    {
-        Previous: Measure
-        Functional: Functional
-        /// F's linear part and its terms.
-        Potential: float[]
-        Own: Objective option
-        /// The terms of Φ/τ.
-        Generated: Objective option
-        /// The linear part of the step's objective. It is +∞ where no mass may go.
-        Linear: float[]
-        Epsilon: float
-        /// The atoms that may have mass.
-        Kept: int[]
-    }
-
-let private setUp (divergence: Divergence) (functional: Functional) (tau: float) (previous: Measure) : Setting =
-    let support, generator = previous.Support, (1.0 / tau) * divergence.Curved
-
-    let potential, generated =
-        Functional.potentialOn support functional, Functional.smoothOn support generator
-
-    if
-        generated
-        |> Option.exists (fun objective -> not (Double.IsFinite (objective previous.Logs).Value))
-    then
-        Require.reject
-            (nameof divergence)
-            "Its generator is not finite at this measure. It may need mass on every atom."
-
-    let linear =
-        Vec.minus potential (Functional.gradientOn generator support previous.Logs)
-
-    if not (Vec.maxOver linear.Length (fun j -> -linear[j]) < infinity) then
-        Require.reject (nameof divergence) "Its generator's first variation is NaN or +∞ at this measure."
-
-    match Vec.indicesWhere linear.Length (fun j -> linear[j] < infinity) with
-    | [||] -> Require.reject (nameof functional) "It is infinite at every atom that has mass."
-    | kept ->
-        {
-            Previous = previous
-            Functional = functional
-            Potential = potential
-            Own = Functional.smoothOn support functional
-            Generated = generated
-            Linear = linear
-            Epsilon = functional.Parts.Entropy + generator.Parts.Entropy
-            Kept = kept
-        }
-
-/// η from the terms' gradient, with everything on the kept atoms. Without entropy an atom may be empty, and there η
-/// need only be no lower than elsewhere.
-let private residual (setting: Setting) (gradient: float[]) (logs: float[]) : Residual =
-    let slope = Vec.plus gradient (Vec.pick setting.Kept setting.Linear)
-
-    let eta =
-        if setting.Epsilon > 0.0 then
-            Vec.addScaled slope setting.Epsilon logs
-        else
-            let level = Vec.expectation (Vec.exps logs) slope
-            Vec.init slope.Length (fun j -> if exp logs[j] > 0.0 then slope[j] else min slope[j] level)
-
-    Residual.ofValues (Vec.exps (Vec.pick setting.Kept setting.Previous.Logs)) eta
-
-/// The probes of an audit cost about as much as a step. They come at steps 1, 2, 4 and so on, and whenever the gap is
-/// below this share of the first variation's size.
-let private auditedGap = 1e-3
-
-/// The gap takes the terms to be convex. If they are not, but entropy makes up for that, it is F's own Frank–Wolfe gap.
-let private audited
-    (setting: Setting)
-    (index: int)
-    (own: Expansion)
-    (next: Measure)
-    (slope: float[])
-    (gap: float)
-    : Gap =
-    let entropy, isNear =
-        setting.Functional.Parts.Entropy, gap <= auditedGap * (abs own.Value + Vec.largestSize own.Gradient)
-
-    let find (entropy: float) =
-        let value (logs: float[]) =
-            (setting.Own.Value logs).Value + entropy * Vec.expectation (Vec.exps logs) logs
-
-        let variation (j: int) =
-            if slope[j] = infinity then infinity
-            elif entropy = 0.0 then own.Gradient[j]
-            else own.Gradient[j] + entropy * next.Logs[j]
-
-        Audit.find
-            (value, setting.Potential)
-            (Vec.init next.Count variation)
-            next
-            setting.Previous.Logs
-            (Some index |> Option.filter (fun k -> isNear || Int32.IsPow2 k))
-
-    if
-        not (Audit.isDue setting.Functional && Double.IsFinite own.Value)
-        || (find 0.0).IsNone
-    then
-        Gap.Bound gap
-    else
-        find entropy |> Option.iter (CounterexampleException >> raise)
-        let live = Vec.indicesWhere next.Count (fun j -> next.Logs[j] > -infinity)
-        Gap.Estimate(Entropic.gap 0.0 (Vec.pick live (Vec.addScaled slope entropy next.Logs)) (Vec.pick live next.Logs))
-
-/// What a step found: the log-weights of the kept atoms, and the multipliers ν of the constraints' slacks.
-type private Solution =
-    {
-        Logs: float[]
-        Nu: float[]
-        Iterations: int
-        IsSolved: bool
-    }
-
-/// Under constraints, the figures are those of the Lagrangian F − Σ ν ∫ slack dρ.
-let private conclude (setting: Setting) (request: StepRequest) (found: Solution) : Measure * Report =
-    let next =
-        Measure(setting.Previous.Support, Vec.scatter setting.Previous.Count -infinity setting.Kept found.Logs)
-
-    let constraints = Array.ofList setting.Functional.Parts.Constraints
-
-    let at (objective: Objective option) =
-        match objective with
-        | Some expand -> expand next.Logs
-        | None ->
-            {
-                Value = 0.0
-                Gradient = Array.zeroCreate next.Count
-                Curvature = None
-            }
-
-    let own, entropy = at setting.Own, setting.Functional.Parts.Entropy
-    let allowed = Vec.indicesWhere next.Count (fun j -> setting.Potential[j] < infinity)
-
-    let gradient =
-        (own.Gradient, found.Nu, constraints)
-        |||> Array.fold2 (fun sum nu one -> Vec.addScaled sum -nu (one.SlackOn next.Support))
-
-    let live, slope =
-        Vec.indicesWhere next.Count (fun j -> next.Masses[j] > 0.0), Vec.plus gradient setting.Potential
-
-    let free =
-        match Entropic.gap entropy (Vec.pick allowed slope) (Vec.pick allowed next.Logs) with
-        | gap when gap >= 0.0 -> audited setting request.Index own next slope gap
-        | _ -> Gap.Bound infinity
-
-    let gap, multipliers =
-        MomentConstraint.certify
-            constraints
-            (constraints |> Array.map (fun one -> one.Spread setting.Previous))
-            found.Nu
-            next
-            free.Value
-
-    let value =
-        own.Value + Functional.separableValue setting.Functional setting.Potential next
-
-    next,
-    (Report.create
-        value
-        (Some(if free.IsBound then Gap.Bound gap else Gap.Estimate gap))
-        (found.IsSolved && not (Double.IsNaN value)))
-        .With(nu = multipliers)
-    |> Report.withVariation
-        (Vec.pick live next.Masses)
-        (Vec.init live.Length (fun i -> slope[live[i]] + entropy * next.Logs[live[i]]))
-    |> Report.withResidual (
-        residual setting (Vec.pick setting.Kept (Vec.plus gradient (at setting.Generated).Gradient)) found.Logs
-    )
-    |> Report.withIterations found.Iterations
+open Iklpd.StepSetting
+open Iklpd.StepReport
 
 /// The previous weights, unless even weights mixed in are provably nearer the solution: from a measure far from
 /// the data, Newton's method would need a step for each doubling of a density.
@@ -207,18 +34,12 @@ let private withTrace (problem: Entropic) (before: float[]) : Entropic =
         Epsilon = if size > 0.0 && size < infinity then size else 1e-100
     }
 
-/// The log-weights that a step starts from.
-let private before (setting: Setting) : float[] =
-    Vec.pick setting.Kept setting.Previous.Logs
-    |> Array.map (fun log -> if log = -infinity then -700.0 else log)
-    |> Vec.normalise
-
 /// The step with this linear part on the kept atoms, and the most atoms whose Hessian it factors. None without terms.
 let private entropic
     (setting: Setting)
     (linear: float[])
     (accepts: float[] -> float[] -> bool)
-    (token: Threading.CancellationToken)
+    (token: System.Threading.CancellationToken)
     : (Entropic * int) option =
     let m, kept = setting.Previous.Count, setting.Kept
 
@@ -300,8 +121,7 @@ let private solve
                 }
         | None -> Multipliers.ofExponents (tau * own.Epsilon) 0.0 (Vec.scale (-1.0 / own.Epsilon) linear)
 
-    match entropic setting (linearOf setting) accepts request.Token with
-    | _ when constraints.Length > 0 ->
+    if constraints.Length > 0 then
         let slacks =
             constraints
             |> Array.map (fun one -> Vec.pick setting.Kept (one.SlackOn setting.Previous.Support))
@@ -325,13 +145,15 @@ let private solve
                 (Option.defaultWith cold memory)
 
         solution logs next.Nu 0 isSolved, Some next
-    | None when accepts (Array.zeroCreate start.Length) start -> solution start [||] 0 true, None
-    | None -> solution (Vec.normalise (Vec.scale (-1.0 / setting.Epsilon) (linearOf setting))) [||] 0 true, None
-    | Some(problem, denseLimit) ->
-        let found =
-            ProximalNewton.solve denseLimit problem (startFrom setting problem start)
+    else
+        match entropic setting (linearOf setting) accepts request.Token with
+        | None when accepts (Array.zeroCreate start.Length) start -> solution start [||] 0 true, None
+        | None -> solution (Vec.normalise (Vec.scale (-1.0 / setting.Epsilon) (linearOf setting))) [||] 0 true, None
+        | Some(problem, denseLimit) ->
+            let found =
+                ProximalNewton.solve denseLimit problem (startFrom setting problem start)
 
-        solution found.Best.Logs [||] found.Iterations found.IsSolved, None
+            solution found.Best.Logs [||] found.Iterations found.IsSolved, None
 
 /// So many unsolved steps in a row that lower F no further end a run.
 let private mostFailures = 3
