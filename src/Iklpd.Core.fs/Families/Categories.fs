@@ -31,12 +31,15 @@ let distinct (labels: string[]) : string[] =
 /// A label's place among names in ordinal order, or −1. Its own spelling comes first.
 let finder (names: string[]) : string -> int =
     let byKey = lazy (names |> Seq.mapi (fun place name -> key name, place) |> dict)
+    let found = Collections.Concurrent.ConcurrentDictionary<string, int>()
 
-    fun label ->
+    let find (label: string) : int =
         match Array.BinarySearch(names, label, StringComparer.Ordinal) with
-        | place when place >= 0 -> place
-        | _ when label = "" -> -1
+        | place when place >= 0 || label = "" -> max -1 place
         | _ ->
             match byKey.Value.TryGetValue(key label) with
             | true, place -> place
             | _ -> -1
+
+    let remembered = Func<string, int> find
+    fun label -> found.GetOrAdd(label, remembered)

@@ -1,7 +1,6 @@
 namespace Iklpd
 
 open System
-open System.Collections.Generic
 
 /// How a prior differs for one row: u becomes Shift + exp(LogScale)·u + Error·N(0, 1).
 [<Struct>]
@@ -75,10 +74,6 @@ module internal Levels =
         match levels with
         | Levels.Knots knots -> knots.Length
         | Levels.Categories names -> names.Length
-
-    /// The distinct names, less the missing one.
-    let ofNames (names: string[]) : Levels =
-        Levels.Categories(Categories.distinct names)
 
     /// The knot at or below a value, and the share of the way to the next. The place is negative for NaN.
     let among (knots: float[]) (value: float) : struct (int * float) =

@@ -16,15 +16,12 @@ let private needed = 2.0
 let private fit
     (rows: UnivariateRows)
     (estimates: float[])
-    (name: string, values: string[], levels: Levels)
+    (name: string, values: string[], names: string[])
     : (float -> Effect) option * float[] =
-    let m, unit = Levels.count levels, rows.Spread
-
-    let locate = Levels.locate levels (Some(Covariate.Categorical values))
+    let m, unit = names.Length, rows.Spread
 
     let places =
-        rows.Used.Numbers
-        |> Array.map (fun i -> let struct (place, _) = locate i nan in place)
+        Vec.pick rows.Used.Numbers values |> Array.map (Categories.finder names)
 
     let x = estimates |> Array.map (fun own -> (own - rows.Centre) / unit)
 
@@ -61,7 +58,6 @@ let private fit
 
     let mean, total, effects, variances = settle updates (0.3, 0.3)
 
-
     // The score test compares the products of pairs within a category with their variance.
     let pairs (term: int -> float) : float =
         let sums = byCategory term
@@ -79,7 +75,8 @@ let private fit
                     Error = unit * sqrt variances[c]
                 })
 
-        Some(fun errorFactor -> TrendEffects.ofCategories (Some name, levels) errorFactor counts fitted),
+        Some(fun errorFactor ->
+            TrendEffects.ofCategories (Some name, Levels.Categories names) errorFactor counts fitted),
         Array.map2 (fun own place -> if place < 0 then own else own - unit * effects[place]) estimates places
     else
         None, estimates
@@ -91,16 +88,17 @@ let effects (rows: UnivariateRows) : string list * (float -> Effect)[] =
             for name, covariate in rows.Data.Covariates do
                 match covariate with
                 | Covariate.Categorical values ->
-                    let levels =
-                        Levels.ofNames (Texts.gather rows.Shards (Array.distinct (Vec.pick rows.Used.Numbers values)))
-
-                    let count = Levels.count levels
+                    let names =
+                        Categories.distinct (
+                            Texts.gather rows.Shards (Array.distinct (Vec.pick rows.Used.Numbers values))
+                        )
 
                     if
-                        count > mostSearched
-                        || (count > few && rows.Data.Likelihood.TotalWeight < leastRows * float count)
+                        names.Length > mostSearched
+                        || (names.Length > few
+                            && rows.Data.Likelihood.TotalWeight < leastRows * float names.Length)
                     then
-                        name, values, levels
+                        name, values, names
                 | Covariate.Numeric _ -> ()
         ]
 

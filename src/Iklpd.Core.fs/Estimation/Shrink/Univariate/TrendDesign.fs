@@ -89,7 +89,8 @@ module internal TrendDesign =
                     Some covariate,
                     match covariate with
                     | Covariate.Numeric values -> numericLevels rows.Weights (Vec.pick rows.Numbers values)
-                    | Covariate.Categorical values -> Levels.ofNames (Vec.pick rows.Numbers values)
+                    | Covariate.Categorical values ->
+                        Levels.Categories(Categories.distinct (Vec.pick rows.Numbers values))
             ]
             |> List.filter (fun (_, _, levels) -> Levels.count levels > 1)
 
