@@ -39,8 +39,10 @@ module internal Adaptation =
     let private mixture (parts: (float * MultiNormal)[]) : ModeMixture =
         ModeMixture(Array.map snd parts, Array.map fst parts)
 
-    /// A refit is noisy unless it has many draws for each dimension. So it must lower the variance of log(π/q) at draws
-    /// that it has not seen, by a margin that grows as d/n.
+    /// A refit is noisy unless it has many draws for each dimension, so it must do better by this many times d/n.
+    let private refitMargin = 2.0
+
+    /// The refit, if it lowers the variance of log(π/q) at draws that it has not seen.
     let private refitted (seen: ChainState[], unseen: ChainState[]) (old: MultiNormal) : MultiNormal =
         let misfit (normal: MultiNormal) =
             unseen
@@ -50,7 +52,12 @@ module internal Adaptation =
         let fitted =
             MultiNormal.refit (seen |> Array.map _.Position) (seen |> Array.map _.Gradient) old
 
-        if misfit fitted * (1.0 + 2.0 * float old.Location.Length / float seen.Length) < misfit old then
+        if
+            misfit fitted
+            * (1.0 + refitMargin * float old.Location.Length / float seen.Length)
+                <
+                misfit old
+        then
             fitted
         else
             old

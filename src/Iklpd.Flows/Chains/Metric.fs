@@ -51,7 +51,6 @@ module internal Metric =
             (x, corrections)
             ||> Array.fold (fun sum (gain, vector) -> Vec.addScaled sum (gain * Vec.dot vector x) vector)
 
-
         if
             corrections.Length * dimensionsPerCorrection <= d
             && Vec.allFinite (corrected sds)

@@ -116,12 +116,6 @@ module internal Moves =
         let k = Seed.pick random (Array.scan (+) 0.0 (Vec.exps (Vec.normalise here)))
         let normal = kernel.Mixture.Parts[k]
 
-        let metric =
-            if kernel.Beta = 1.0 then
-                kernel.Mixture.Metrics[k].Value
-            else
-                Metric.dense normal
-
         let leftOut (u: float[]) (logs: float[]) =
             logs[k] - kernel.Beta * Vec.logSumExp logs
             + (if kernel.Beta = 1.0 then
@@ -154,7 +148,7 @@ module internal Moves =
              Ask((state.Position, true), fun (_, gradient) -> Done { state with Gradient = gradient }))
         |> Asking.bind (
             Nuts.path
-                (normal, metric, kernel.Beta)
+                (normal, kernel.Mixture.Metrics[k], kernel.Beta)
                 random
                 (kernel.StepSize / jitter ** random.NextDouble(), kernel.IsCareful)
         )

@@ -88,13 +88,16 @@ module internal Nuts =
                 else Turned
         }
 
-    /// From a state with its gradient. Below β = 1, the metric must be the Gaussian's dense one.
+    /// From a state with its gradient. Below β = 1 the Gaussian is part of the target, so its own metric replaces
+    /// the tuned one.
     let path
-        (normal: MultiNormal, metric: Metric, beta: float)
+        (normal: MultiNormal, tuned: Lazy<Metric>, beta: float)
         (random: Random)
         (stepSize: float, isCareful: bool)
         (start: ChainState)
         : Asking<Path> =
+        let metric = if beta = 1.0 then tuned.Value else Metric.dense normal
+
         // The momentum gets a last half step.
         let phase (state: ChainState) (z: float[]) (momentum: float[]) (half: float) : Phase =
             let pull = metric.TransposeTimes state.Gradient
@@ -150,7 +153,13 @@ module internal Nuts =
 
         let rec leap (step: float) (count: int) (from: Phase) : Asking<Phase> =
             let momentum = Vec.addScaled from.Momentum (0.5 * step) from.Slope
-            let z = Vec.addScaled from.Z step momentum
+
+            let z =
+                if beta = 1.0 then
+                    from.Z
+                else
+                    Vec.addScaled from.Z step momentum
+
             let u = Vec.addScaled from.State.Position step (metric.Times momentum)
 
             Ask(

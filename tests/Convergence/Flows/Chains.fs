@@ -91,7 +91,7 @@ let tests =
                     Asking.run
                         density
                         [|
-                            Nuts.path (standard, Metric.dense standard, 1.0) (Random 1) (step, isCareful) state
+                            Nuts.path (standard, lazy (Metric.dense standard), 1.0) (Random 1) (step, isCareful) state
                         |]
                     |> Array.head
 
