@@ -47,7 +47,7 @@ internal sealed record Child(double Seconds, double Megabytes, string Output)
     /// <summary>The installed tool: the median of some runs.</summary>
     public static Child Iklpd(int runs, params string[] arguments)
     {
-        string tool = InstalledTool.Current.Command;
+        string tool = Environment.GetEnvironmentVariable("IKLPD_TOOL") ?? InstalledTool.Current.Command;
         return Enumerable
             .Range(0, runs)
             .Select(_ => Signalled("INT", tool, arguments))

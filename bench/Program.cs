@@ -6,13 +6,14 @@ using Iklpd.Bench;
 const string Page = "docs/performance.md";
 Dictionary<string, Func<IEnumerable<string>>> tables = new()
 {
+    ["features"] = FeatureTable.Table,
+    ["service"] = ServiceTable.Table,
+    ["hard"] = HardTables.Table,
+    ["shrinkers"] = Shrinkers.Table,
     ["peers"] = Peers.Table,
     ["rows"] = Scale.Rows,
     ["dimensions"] = Scale.Dimensions,
-    ["models"] = ModelTable.Table,
     ["effects"] = RandomEffects.Table,
-    ["shrink"] = Shrinkage.Table,
-    ["joint"] = JointTable.Table,
     ["functionals"] = Functionals.Table,
     ["kernels"] = KernelTable.Table,
     ["flows"] = FlowTables.BesidePyTorch,
@@ -46,7 +47,7 @@ int bits =
     : 128;
 string machine =
     $"Measured on {processor} ({RuntimeInformation.ProcessArchitecture}, {Environment.ProcessorCount} cores, "
-    + $"{bits}-bit vectors), {RuntimeInformation.FrameworkDescription}.";
+    + $"{bits}-bit vectors), {RuntimeInformation.FrameworkDescription}, with the seed {Simulated.Seed}.";
 foreach (string name in args.Length > 0 ? args : [.. tables.Keys])
 {
     List<string> lines = [];

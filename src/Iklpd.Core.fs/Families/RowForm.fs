@@ -11,13 +11,35 @@ type internal ScalarRow =
         /// nothing.
         Size: float
         /// ℓ(θ), which is 0 at its maximum. None if that is −((θ − Estimate)/Error)²/2.
-        Log: (float -> float) option
+        Log: Kernels.RowLog option
     }
 
     member this.LogAt(theta: float) : float =
         match this.Log with
-        | Some logAt -> logAt theta
-        | None -> -0.5 * pown ((theta - this.Estimate) / this.Error) 2
+        | Some logAt -> Kernels.RowLogs.At(logAt, theta)
+        | None ->
+            let z = (theta - this.Estimate) / this.Error
+            -0.5 * z * z
+
+    /// ℓ for the quadrature.
+    member this.InLanes: Kernels.RowLog =
+        match this.Log with
+        | Some logAt -> logAt
+        | None -> Kernels.NormalKernel([| 1.0 |]).For(Kernels.Simd.Best).OfRow [| this.Estimate; 1.0 / this.Error |]
+
+module internal ScalarRow =
+    /// x ~ N(θ, 1/inverse²). None if that says nothing.
+    let ofNormal (x: float) (inverse: float) : ScalarRow option =
+        if inverse > 0.0 then
+            Some
+                {
+                    Estimate = x
+                    Error = 1.0 / inverse
+                    Size = 1.0 / inverse
+                    Log = None
+                }
+        else
+            None
 
 /// One row x ~ N(θ, Σ).
 type internal NormalRow =
@@ -37,8 +59,16 @@ type internal NormalRow =
 
     /// ℓ(θ), which is 0 at X.
     member this.LogAt(theta: float[]) : float =
-        let z = this.Whiten(Vec.minus theta this.X)
-        -0.5 * Vec.sumOver z.Length (fun k -> z[k] * z[k])
+        let x, d = this.X, theta.Length
+
+        -0.5
+        * Vec.sumOver d (fun k ->
+            let z =
+                match this.Whitening with
+                | Some root -> Vec.sumOver (k + 1) (fun l -> root[k * d + l] * (theta[l] - x[l]))
+                | None -> this.Inverses[k] * (theta[k] - x[k])
+
+            z * z)
 
     /// The row whose likelihood is this one's to a power.
     member this.Tempered(power: float) : NormalRow =
@@ -47,15 +77,8 @@ type internal NormalRow =
             Whitening = this.Whitening |> Option.map (Vec.scale (sqrt power))
         }
 
-    member this.Margin(k: int) : ScalarRow =
-        let error = 1.0 / this.Inverses[k]
-
-        {
-            Estimate = this.X[k]
-            Error = error
-            Size = error
-            Log = None
-        }
+    member this.Margin(k: int) : ScalarRow option =
+        ScalarRow.ofNormal this.X[k] this.Inverses[k]
 
 /// How a row, given by its columns, is read for priors that are not on atoms.
 [<RequireQualifiedAccess>]

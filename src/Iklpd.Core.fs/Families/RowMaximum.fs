@@ -128,7 +128,7 @@ let withScalarForm (ofRow: int -> float * (float -> float)) (family: Family) : F
             Estimate = estimate
             Error = error
             Size = nan
-            Log = Some(snd row)
+            Log = Some(Kernels.RowLogs.OneByOne(fun theta -> snd row theta[0]))
         }
 
     if family.Domain.Dimension = 1 then

@@ -16,7 +16,9 @@ let rec poissonMaxLog (x: float) : float =
     elif x = floor x then
         smallCountLogs[int x]
     else
-        let far, product =
-            x + 32.0, Seq.fold (fun product k -> product * (x + float k) / (x + 32.0)) 1.0 (seq { 1..32 })
+        let far, inverse = x + 32.0, 1.0 / (x + 32.0)
 
-        poissonMaxLog far + 32.0 + x * log (x / far) + log product
+        poissonMaxLog far
+        + 32.0
+        + x * log (x / far)
+        + Vec.logProduct 32 (fun k -> (x + float (k + 1)) * inverse)

@@ -21,8 +21,9 @@ type internal Heading =
 type internal Answer =
     {
         Headings: Heading[]
-        /// From a row's posterior and its place. A tail rate's cell gets the local rate, and a rank's is left open.
-        Cells: RowPosterior -> int -> float[]
+        /// Adds the cells of a row, from its posterior and its place. A tail rate's gets the local rate, and a rank's
+        /// is left open.
+        Cells: RowPosterior -> int -> ResizeArray<float> -> unit
     }
 
 /// What a fit lets a table say.
@@ -47,18 +48,28 @@ module internal Answers =
             RankOf = None
         }
 
-    let private several (subject: string) (statistics: string list) (cells: RowPosterior -> float[]) : Answer =
+    let private several
+        (subject: string)
+        (statistics: string list)
+        (add: RowPosterior -> ResizeArray<float> -> unit)
+        : Answer =
         {
             Headings = [| for statistic in statistics -> heading (Some subject) statistic |]
-            Cells = fun row _ -> cells row
+            Cells = fun row _ cells -> add row cells
         }
+
+    let private single (subject: string) (statistic: string) (cell: RowPosterior -> float) : Answer =
+        several subject [ statistic ] (fun row cells -> cells.Add(cell row))
 
     let join (answers: seq<Answer>) : Answer =
         let all = Array.ofSeq answers
 
         {
             Headings = all |> Array.collect _.Headings
-            Cells = fun row place -> all |> Array.collect (fun answer -> answer.Cells row place)
+            Cells =
+                fun row place cells ->
+                    for answer in all do
+                        answer.Cells row place cells
         }
 
     /// The answers about a function of the posterior, such as a contrast.
@@ -84,46 +95,41 @@ module internal Answers =
                             TailOf = Some rate
                         }
                     |]
-                Cells = fun row _ -> Array.create 2 (rate row)
+                Cells =
+                    fun row _ cells ->
+                        cells.Add(rate row)
+                        cells.Add cells[cells.Count - 1]
             }
 
         [
             if scope.Trust.IsErrorRates then
                 localAndTail ("lfsr", "svalue") _.FalseSignRate(k)
             else
-                several name [ "lfsr" ] (fun row -> [| row.FalseSignRate k |])
+                single name "lfsr" _.FalseSignRate(k)
             if scope.HasNull then
                 localAndTail ("lfdr", "qvalue") _.FalseDiscoveryRate(k)
         ]
 
     /// The mean of a logarithm becomes the geometric mean of its ratio.
     let private meanAlone (name: string, k: int, isLog: bool) : Answer =
-        several
-            name
+        join
             [
-                "mean"
+                single name "mean" _.Mean(k)
                 if isLog then
-                    "ratio"
+                    single name "ratio" (fun row -> exp (row.Mean k))
             ]
-            (fun row ->
-                [|
-                    row.Mean k
-                    if isLog then
-                        exp (row.Mean k)
-                |])
 
     let private withSpread (options: TableOptions) (ofRates: Answer list) (name: string, k: int, isLog: bool) : Answer =
-        let single (statistic: string) (cell: RowPosterior -> float) =
-            several name [ statistic ] (cell >> Array.singleton)
-
         let beyond (statistic: string) (thresholds: PerRow) (probability: RowPosterior -> float -> float) : Answer =
-            { single statistic (fun _ -> nan) with
+            {
+                Headings = [| heading (Some name) statistic |]
                 Cells =
-                    fun row place ->
+                    fun row place cells ->
                         match thresholds with
-                        | Same threshold -> [| probability row threshold |]
-                        | Each own when System.Double.IsNaN own[place] -> [| nan |]
-                        | Each own -> [| probability row own[place] |]
+                        | Same threshold -> probability row threshold
+                        | Each own when System.Double.IsNaN own[place] -> nan
+                        | Each own -> probability row own[place]
+                        |> cells.Add
             }
 
         let ratios =
@@ -134,17 +140,15 @@ module internal Answers =
 
         join
             [
-                several name ([ "mean"; "sd"; "lower"; "upper" ] @ ratios) (fun row ->
+                several name ([ "mean"; "sd"; "lower"; "upper" ] @ ratios) (fun row cells ->
                     let struct (lower, upper) = row.Interval(k, defaultArg options.Level 0.95)
-                    let plain = [| row.Mean k; row.Sd k; lower; upper |]
+                    cells.AddRange [| row.Mean k; row.Sd k; lower; upper |]
 
                     if isLog then
-                        Array.append plain (Vec.exps [| plain[0]; lower; upper |])
-                    else
-                        plain)
+                        cells.AddRange(Vec.exps [| row.Mean k; lower; upper |]))
                 yield! ofRates
                 for text, probability in options.Quantiles do
-                    single $"q{text}" _.Quantile(k, probability)
+                    single name $"q{text}" _.Quantile(k, probability)
                 for thresholds in Option.toList options.Above do
                     beyond "above" thresholds (fun row threshold -> row.Above(k, threshold))
                 for thresholds in Option.toList options.Below do
@@ -161,7 +165,7 @@ module internal Answers =
                                             None
                                 }
                             |]
-                        Cells = fun _ _ -> [| nan |]
+                        Cells = fun _ _ cells -> cells.Add nan
                     }
             ]
 
@@ -175,7 +179,7 @@ module internal Answers =
 
         {
             Headings = [| for name in names -> heading (Some name) "probability" |]
-            Cells = fun row _ -> Vec.scatter names.Length 0.0 places (Array.ofSeq row.Weights)
+            Cells = fun row _ cells -> cells.AddRange(Vec.scatter names.Length 0.0 places (Array.ofSeq row.Weights))
         }
 
     let private draws (options: TableOptions) (names: string[]) : Answer =
@@ -185,7 +189,8 @@ module internal Answers =
                     for name in names do
                         for draw in 1 .. options.Draws -> heading (Some name) $"draw{draw}"
                 |]
-            Cells = fun row _ -> Array.concat (Array.transpose (row.Draws(options.Draws, options.Seed)))
+            Cells =
+                fun row _ cells -> Array.iter cells.AddRange (Array.transpose (row.Draws(options.Draws, options.Seed)))
         }
 
     /// Refuses the first of the options that was given.
@@ -243,9 +248,9 @@ module internal Answers =
                 join
                     [
                         withSpread options [] subject
-                        several name [ "mean_lower"; "mean_upper" ] (fun row ->
+                        several name [ "mean_lower"; "mean_upper" ] (fun row cells ->
                             let struct (lower, upper) = row.MeanBounds k
-                            [| lower; upper |])
+                            cells.AddRange [| lower; upper |])
                     ]
             else
                 withSpread options (if isSigned then rates scope name k else []) subject
@@ -273,11 +278,11 @@ module internal Answers =
                 if options.HasCovariances then
                     for k in 0 .. names.Length - 1 do
                         for l in k + 1 .. names.Length - 1 do
-                            several names[k] [ $"{names[l]}_cov" ] (fun row -> [| row.Covariance(k, l) |])
+                            single names[k] $"{names[l]}_cov" _.Covariance(k, l)
                 if options.HasDensity then
                     {
                         Headings = [| heading None "log_marginal" |]
-                        Cells = fun row _ -> [| row.LogMarginal |]
+                        Cells = fun row _ cells -> cells.Add row.LogMarginal
                     }
                 if options.Draws > 0 then
                     draws options names

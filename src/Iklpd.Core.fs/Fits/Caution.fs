@@ -57,7 +57,7 @@ module internal Caution =
             Weighted.moments
                 (scores |> Array.map (fun z -> exp (-0.5 * z * z)))
                 (scores |> Array.map (Special.normalBelow >> plain.Quantile))
-                (Array.zeroCreate scores.Length)
+                [||]
 
         match
             (if plain.Sd > trimmedAbove * abs plain.Mean then

@@ -9,21 +9,35 @@ let private univariateRows, jointRows = 10_000, 3000
 /// Half the 90% point of χ²(1): a one-sided 95% limit of the log-likelihood.
 let private rejectingFall = 1.35
 
-/// The widths that are tried for the null, in typical errors, from wide to narrow.
+/// The widths that are tried for the null, in typical errors, from wide to narrow. They fill whole registers.
 let private widthsTried = Array.init 40 (fun j -> 2.0 ** (-float j / 6.0))
 
-/// ∫ exp ℓ dN(value, sd²)/exp ℓ(value): in closed form, or by Gauss–Hermite where ℓ is smooth at that scale.
-let private widenedRatio (value: float) (low: float, high: float) (sd: float) (row: ScalarRow) : float =
-    if row.Log.IsNone || row.Error < sd then
-        exp (
-            Component.logAgainstNormal row.Estimate row.Error (Component.normal 1.0 value sd)
-            - row.LogAt value
-        )
-    else
-        let at (side: float) =
-            exp (row.LogAt(Math.Clamp(value + side * sqrt 3.0 * sd, low, high)) - row.LogAt value)
+/// log ∫ exp ℓ dN(value, sd²) for each of some sds: in closed form, or by Gauss–Hermite where ℓ is smooth at that scale.
+let private widenedLogs (value: float) (low: float, high: float) (sds: float[]) : ScalarRow -> float[] =
+    let normals = Component.inLanes (Array.map (Component.normal 1.0 value) sds)
 
-        (4.0 + at -1.0 + at 1.0) / 6.0
+    let nodes =
+        [|
+            for side in [ -1.0; 1.0 ] do
+                for sd in sds -> Math.Clamp(value + side * sqrt 3.0 * sd, low, high)
+        |]
+
+    fun row ->
+        let logs = normals.LogsAgainst(row.Estimate, row.Error)
+
+        for logAt in Option.toList row.Log do
+            let atNodes, centre = Array.create nodes.Length -(row.LogAt value), row.LogAt value
+            logAt.Invoke(ReadOnlySpan nodes, Span atNodes)
+            Kernels.Simd.Best.Exp(Span atNodes)
+
+            let smooth =
+                Kernels.Vectors.Log(Vec.init sds.Length (fun j -> (4.0 + atNodes[j] + atNodes[sds.Length + j]) / 6.0))
+
+            for j in 0 .. sds.Length - 1 do
+                if sds[j] <= row.Error then
+                    logs[j] <- centre + smooth[j]
+
+        logs
 
 /// Each row's likelihood for each coordinate on its own. Rows that cannot be read so give their Laplace
 /// approximations, as straight lines in θ about the null.
@@ -37,14 +51,10 @@ let private cellsOf (value: float) (prior: Prior) (likelihood: Likelihood) : int
 
             joint.Links
             |> Array.mapi (fun k link ->
-                let own, slope = site.Margin k, link.Slope value
+                let slope = link.Slope value
 
                 if k < likelihood.Family.ColumnCount && Double.IsFinite(link.Of value) then
-                    Some
-                        { own with
-                            Estimate = value + (own.Estimate - link.Of value) / slope
-                            Error = own.Error / slope
-                        }
+                    ScalarRow.ofNormal (value + (site.X[k] - link.Of value) / slope) (slope * site.Inverses[k])
                 else
                     None)
     | _ -> fun i -> Array.init prior.Dimension (fun k -> likelihood.Rows.Reader.TryScalar(i, k))
@@ -52,21 +62,25 @@ let private cellsOf (value: float) (prior: Prior) (likelihood: Likelihood) : int
 /// The widest normal about the null that some rows do not reject in its place, between two ends of θ. Each row is
 /// given by its weight, its P(null) and its likelihood.
 let private widest (value: float) (ends: float * float) (rows: (float * float * ScalarRow)[]) : float =
-    let logLikelihood (sd: float) : float =
-        rows
-        |> Array.sumBy (fun (weight, rate, row) ->
-            if rate > 1e-9 then
-                weight * log (1.0 - rate + rate * widenedRatio value ends sd row)
-            else
-                0.0)
-
     if rows.Length = 0 then
         0.0
     else
         let widths =
             Vec.scale (Vec.typical [| for _, _, row in rows -> row.Error |]) widthsTried
 
-        let logs = Array.map logLikelihood widths
+        let logsOf, logs =
+            widenedLogs value ends widths, Array.zeroCreate<float> widths.Length
+
+        for weight, rate, row in rows do
+            if rate > 1e-9 then
+                let own, centre = logsOf row, row.LogAt value
+                let ratios = Vec.init widths.Length (fun j -> own[j] - centre)
+                Kernels.Simd.Best.Exp(Span ratios)
+
+                let terms =
+                    Kernels.Vectors.Log(Vec.init widths.Length (fun j -> 1.0 - rate + rate * ratios[j]))
+
+                Kernels.Vectors.AddScaled(weight, ReadOnlySpan terms, Span logs)
 
         match
             logs

@@ -84,25 +84,53 @@ module Shrink =
         // A user's class may never look at the token.
         monitor.Token.ThrowIfCancellationRequested()
 
-        let parts =
+        let plain =
             warnings options.Class likelihood choice
-            @ Misfit.warnings options.Seed choice.Prior data.Likelihood.ColumnNames rows
             |> FitParts.create (likelihood.With data.Likelihood.Labels) (choice.Name, choice.Prior, choice.Converged)
 
+        let misfit =
+            lazy (Misfit.warnings options.Seed choice.Prior data.Likelihood.ColumnNames rows)
+
+        let widths = lazy (NullWidth.fit context choice.Prior rows)
+
+        let ofCovariates =
+            lazy
+                (if linear.IsSome then
+                     [||]
+                 else
+                     Coefficients.ofCovariates context plain.Labels rows)
+
         let summaries =
-            if options.Class.GivesIntervals then
-                PriorSummaries.fit
-                    context
-                    choice.Prior
-                    (design |> Option.map _.OriginError |> Option.defaultValue 0.0)
-                    rows
-            else
-                [||]
+            lazy
+                (if options.Class.GivesIntervals then
+                     PriorSummaries.fit
+                         context
+                         choice.Prior
+                         (design |> Option.map _.OriginError |> Option.defaultValue 0.0)
+                         rows
+                 else
+                     [||])
+
+        // Side by side, or in turn where shards must keep in step.
+        let stages: (unit -> obj)[] =
+            [|
+                ofCovariates.Force >> box
+                summaries.Force >> box
+                widths.Force >> box
+                misfit.Force >> box
+            |]
+
+        context.Init(
+            stages.Length,
+            (if likelihood.Rows.Shards.IsShared then stages.Length else 1),
+            fun s -> stages[s]()
+        )
+        |> ignore<obj[]>
 
         let coefficients =
             match linear with
-            | Some(_, under) -> under choice.Prior summaries
-            | None -> Coefficients.ofCovariates context parts.Labels rows
+            | Some(_, under) -> under choice.Prior summaries.Value
+            | None -> ofCovariates.Value
 
         let shrink =
             {
@@ -110,19 +138,19 @@ module Shrink =
                 Nulls =
                     {
                         Value = nullValue
-                        Widths = NullWidth.fit context choice.Prior rows
+                        Widths = widths.Value
                     }
                 Errors = errors
                 Trends = choice.Prior.DescribeTrends family.SizeName
-                Summaries = summaries
+                Summaries = summaries.Value
                 Coefficients = coefficients
                 Regression = design
             }
 
         let own =
-            { parts with
+            { plain with
                 Family = family.Name
-                Warnings = parts.Warnings @ Coefficients.warnings coefficients
+                Warnings = plain.Warnings @ misfit.Value @ Coefficients.warnings coefficients
             }
 
         ShrinkFit(

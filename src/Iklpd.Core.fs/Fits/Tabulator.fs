@@ -140,13 +140,15 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                 // A group's draws and thresholds are those of its first row.
                 let own, row = rowsOf i, revise i plain
 
-                let cells =
-                    answer.Cells
-                        (if options.Draws > 0 then
-                             row.Numbered(first + own[0])
-                         else
-                             row)
-                        own[0]
+                let cells, isEmpty = ResizeArray<float> width, isBlank row
+
+                answer.Cells
+                    (if options.Draws > 0 then
+                         row.Numbered(first + own[0])
+                     else
+                         row)
+                    own[0]
+                    cells
 
                 odd[i] <- oddity row
 
@@ -154,12 +156,12 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                     let ofRow = fittedOf.Value plain
 
                     for place in own do
-                        fitted[place] <- if isBlank row then nan else ofRow place
+                        fitted[place] <- if isEmpty then nan else ofRow place
 
                 // A far row keeps its density, the one cell about the whole row. Adding 0 turns −0 into 0.
                 for c in 0 .. width - 1 do
                     columns[c][i] <-
-                        if isBlank row && not (headings[c].Subject.IsNone && row.Status.IsObserved) then
+                        if isEmpty && not (headings[c].Subject.IsNone && row.Status.IsObserved) then
                             nan
                         else
                             cells[c] + 0.0)

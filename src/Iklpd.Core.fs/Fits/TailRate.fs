@@ -69,7 +69,10 @@ let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (mass:
         if mass i > meanMass then mass i / meanMass else 1.0
 
     let knots = shards.Gather(ownKnots exactRows shards rates count)
-    Array.Sort knots
+
+    if shards.IsShared then
+        Array.Sort knots
+
     let sums = sumsAt shards knots rates mass
 
     // The means up to each knot, and up to just below it, take the places of the first two sums.
@@ -94,21 +97,14 @@ let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (mass:
                 (upTo[k]
                  + (below[k + 1] - upTo[k]) * (rate - knots[k]) / (knots[k + 1] - knots[k]))
 
-/// From each shard's rates, which it sorts in place, and their weights. A rate or a weight of NaN counts for nothing.
+/// From each shard's rates and their weights. A rate or a weight of NaN counts for nothing.
 let create (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) : float -> float =
+    let order = Vec.order rates |> Array.skipWhile (fun i -> Double.IsNaN rates[i])
+
     let masses =
-        weights |> Array.map (fun weight -> if weight > 0.0 then weight else 0.0)
+        Vec.init order.Length (fun i -> if weights[order[i]] > 0.0 then weights[order[i]] else 0.0)
 
-    // NaN comes first.
-    Array.Sort(rates, masses)
-
-    let missing =
-        rates
-        |> Array.tryFindIndex (Double.IsNaN >> not)
-        |> Option.defaultValue rates.Length
-
-    let known = if missing = 0 then rates else rates[missing..]
-    ofSorted (if shards.IsShared then exactRows else infinity) shards known (fun i -> masses[missing + i])
+    ofSorted (if shards.IsShared then exactRows else infinity) shards (Vec.pick order rates) (Array.get masses)
 
 /// The tail rate of each of a caller's local rates.
 let ofEach (exactRows: float) (shards: Shards) (weights: PerRow) (localRates: float[]) : float[] =

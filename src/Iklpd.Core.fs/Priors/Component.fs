@@ -35,7 +35,15 @@ module internal Component =
         }
 
     let scaled (factor: float) (parts: Component[]) : Component[] =
-        parts |> Array.map (fun part -> { part with Mass = factor * part.Mass })
+        let all = Array.copy parts
+
+        for j in 0 .. all.Length - 1 do
+            all[j] <-
+                { all[j] with
+                    Mass = factor * all[j].Mass
+                }
+
+        all
 
     let total (parts: Component[]) : float =
         Vec.sumOver parts.Length (fun j -> parts[j].Mass)
@@ -75,7 +83,7 @@ module internal Component =
             Weighted.moments
                 [| for part, z in nodes -> part.Mass * exp (-0.5 * z * z) |]
                 [| for part, z in nodes -> link.Back(part.Centre + z * part.Width) |]
-                (Array.zeroCreate nodes.Length)
+                [||]
 
     /// log ∫ exp(−((θ − x)/se)²/2) dG(θ), without the component's mass.
     let logAgainstNormal (x: float) (se: float) (part: Component) : float =
@@ -87,18 +95,12 @@ module internal Component =
             let z = (x - part.Centre) / spread
             log (se / spread) - 0.5 * z * z
 
-    /// Two sets of normal components together, for the kernels.
-    let inLanes (first: Component[]) (second: Component[]) : Kernels.NormalLaws =
-        let lanes = Kernels.NormalLaws(first.Length + second.Length)
+    /// Normal components, for the kernels.
+    let inLanes (parts: Component[]) : Kernels.NormalLaws =
+        let lanes = Kernels.NormalLaws parts.Length
 
-        for j in 0 .. lanes.Count - 1 do
-            let part =
-                if j < first.Length then
-                    first[j]
-                else
-                    second[j - first.Length]
-
-            lanes.Set(j, part.Mass, part.Centre, part.Width)
+        for j in 0 .. parts.Length - 1 do
+            lanes.Set(j, parts[j].Mass, parts[j].Centre, parts[j].Width)
 
         lanes
 

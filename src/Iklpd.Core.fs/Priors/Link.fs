@@ -11,6 +11,8 @@ type internal Link =
 
     member this.IsIdentity: bool = this.Low = -infinity && this.High = infinity
 
+    member this.Bounds: Kernels.Bounds = Kernels.Bounds(this.Low, this.High)
+
     /// u(θ). It is infinite at and beyond the ends.
     member this.Of(theta: float) : float =
         if this.IsIdentity then theta
@@ -20,14 +22,14 @@ type internal Link =
         elif this.Low = -infinity then -log(this.High - theta)
         else log ((theta - this.Low) / (this.High - theta))
 
-    /// θ(u). The exponent is capped, so that θ and its square stay finite.
+    /// θ(u)
     member this.Back(u: float) : float =
         if this.IsIdentity then
             u
         elif this.High = infinity then
-            this.Low + exp (min u 340.0)
+            this.Low + min (exp u) Kernels.Bounds.Most
         elif this.Low = -infinity then
-            this.High - exp (min -u 340.0)
+            this.High - min (exp -u) Kernels.Bounds.Most
         else
             min this.High (this.Low + (this.High - this.Low) / (1.0 + exp -u))
 
@@ -52,6 +54,10 @@ module internal Link =
     [<Literal>]
     let LongRange = 1e6
 
+    /// An upper end beyond this only keeps numbers finite.
+    [<Literal>]
+    let Endless = 1e100
+
     let identity: Link = { Low = -infinity; High = infinity }
 
     let ofDomain (domain: Domain) (k: int) : Link =
@@ -59,7 +65,3 @@ module internal Link =
             Low = domain.Low[k]
             High = domain.High[k]
         }
-
-    /// θ(u), coordinate by coordinate.
-    let back (links: Link[]) (u: float[]) : float[] =
-        Vec.init u.Length (fun k -> links[k].Back u[k])

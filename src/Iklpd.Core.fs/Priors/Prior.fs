@@ -16,11 +16,10 @@ type Prior internal (form: PriorForm) =
         lazy
             match form with
             | PriorForm.Atoms measure ->
-                AtomicPosterior(AtomColumns measure.Support.Points, measure.Masses, (fun _ -> nan)) :> IJoint
+                AtomicPosterior(AtomColumns(Array.transpose measure.Support.Points), measure.Masses, (fun _ -> nan))
+                :> IJoint
             | PriorForm.Product margins ->
-                UnivariatePosterior.product (
-                    Array.map (UnivariatePrior.typical >> UnivariatePosterior.unchanged) margins
-                )
+                UnivariatePosterior.product (Array.map (UnivariatePosterior.typical >> _.Unchanged) margins)
             | PriorForm.Joint joint when joint.Links |> Array.forall _.IsIdentity ->
                 JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
             | PriorForm.Joint joint -> LinkedMixture joint :> IJoint

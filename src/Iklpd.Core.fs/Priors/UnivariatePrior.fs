@@ -49,7 +49,7 @@ module internal UnivariatePrior =
         let mixture = Component.density (continuous prior)
 
         let struct (top, sum) =
-            mixture.Terms(prior.Link.Of theta, Array.zeroCreate mixture.Length)
+            mixture.Terms(prior.Link.Of theta, prior.Link.Of theta, Array.zeroCreate<float> mixture.Length)
 
         if exp top * sum > 0.0 then
             exp top * sum * prior.Link.Slope theta
@@ -58,7 +58,7 @@ module internal UnivariatePrior =
 
     /// The mean and sd of the continuous part, if its link is a logarithm. They come from so far out in a wide
     /// component that quadrature would miss them.
-    let momentsOnLog (prior: UnivariatePrior) : struct (float * float) option =
+    let momentsOnLog (prior: UnivariatePrior) : struct (float * float) voption =
         let link, parts = prior.Link, continuous prior
 
         let side, bound =
@@ -80,9 +80,9 @@ module internal UnivariatePrior =
             mean, abs (mean - bound) * sqrt relativeVariance
 
         if System.Double.IsFinite link.Low = System.Double.IsFinite link.High then
-            None
+            ValueNone
         else
-            Some(
+            ValueSome(
                 Array.unzip (Array.map ofPart parts)
                 ||> Weighted.moments (parts |> Array.map _.Mass)
             )
@@ -125,9 +125,5 @@ module internal UnivariatePrior =
 
     /// The prior of each row, from its number and its size.
     let bind (covariates: (string * Covariate) list) (prior: UnivariatePrior) : int -> float -> UnivariatePrior =
-        if prior.Trend.Effects.Length = 0 then
-            let same = typical prior
-            fun _ _ -> same
-        else
-            let adjustment = Trend.bind covariates prior.Trend
-            fun row size -> adjusted (adjustment row size) prior
+        let adjustment = Trend.bind covariates prior.Trend
+        fun row size -> adjusted (adjustment row size) prior

@@ -8,6 +8,14 @@ internal sealed class BinomialDensity<V>(int first) : ScalarDensity<V>
     where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
+    public override void Add(double[] row, ReadOnlySpan<V> theta, Span<V> log)
+    {
+        (double x, double trials) = (row[first], row[first + 1]);
+        Counts.Add(x, trials, 0, theta, log);
+        Counts.Add(trials - x, -trials, 1, theta, log);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first),

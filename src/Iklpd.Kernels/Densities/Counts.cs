@@ -37,6 +37,19 @@ internal static class Counts
         return divisor * (V.WhereGreater(x, default, V.Log(r) + (1 - r)) - V.WhereGreater(1, x, r));
     }
 
+    /// <summary>Adds <see cref="LogRatio"/> of one count, for the means size·(θ − origin).</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void Add<V>(double x, double size, double origin, ReadOnlySpan<V> theta, Span<V> log)
+        where V : struct, ILanes<V>
+    {
+        V factor = size / Math.Max(x, 1);
+        for (int v = 0; v < log.Length; v++)
+        {
+            V r = V.Min(factor * (theta[v] - origin), 1e280);
+            log[v] = x > 0 ? V.MultiplyAdd(x, V.Log(r) + (1 - r), log[v]) : log[v] - r;
+        }
+    }
+
     // The least and the greatest ratio of a count to its exposure, which is positive.
     private static double[] RangeOfRates(Tile tile, int exposures)
     {

@@ -19,6 +19,20 @@ internal abstract class Density(int parameters)
     /// <summary>ℓ_i(point).</summary>
     public void Log(Tile tile, ReadOnlySpan<double> point, Span<double> result) => Log(tile, point, noNudge, result);
 
+    /// <summary>ℓ of one row, given by its columns, with a point to each lane. It is for one thread.</summary>
+    public virtual RowLog OfRow(double[] row)
+    {
+        (Tile tile, double[] lanes) = (
+            new([.. row.Select(value => new[] { value })], [1], 1, [0], null),
+            new double[Widest]
+        );
+        return RowLogs.OneByOne(point =>
+        {
+            Log(tile, point, lanes);
+            return lanes[0];
+        });
+    }
+
     /// <summary>An upper bound on ℓ_i for a whole tile and a box, cheap enough to skip the tile by.</summary>
     public virtual double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>
         double.PositiveInfinity;

@@ -7,16 +7,27 @@ internal sealed class GammaDensity<V> : ScalarDensity<V>
     where V : struct, ILanes<V>
 {
     [MethodImpl(AggressiveOptimization)]
+    public override void Add(double[] row, ReadOnlySpan<V> theta, Span<V> log)
+    {
+        for (int v = 0; v < log.Length; v++)
+            log[v] += Log(row[0], row[1], V.Max(theta[v], 1e-140));
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(0),
             shape = tile.Column<V>(1);
         V mean = point + nudge;
         for (int i = 0; i < x.Length; i++)
-        {
-            V r = V.Max(x[i] / mean, 1e-300);
-            log[i] = shape[i] * (V.Log(r) + (1 - r));
-        }
+            log[i] = Log(x[i], shape[i], mean);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static V Log(V x, V shape, V mean)
+    {
+        V r = V.Max(x / mean, 1e-300);
+        return shape * (V.Log(r) + (1 - r));
     }
 
     [MethodImpl(AggressiveOptimization)]

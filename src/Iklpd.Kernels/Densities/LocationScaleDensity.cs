@@ -32,6 +32,22 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
         }
     }
 
+    public override RowLog OfRow(double[] row) =>
+        [MethodImpl(AggressiveOptimization)]
+        (points, logs) =>
+        {
+            Span<V> log = Write<V>(logs);
+            ReadOnlySpan<V> theta = Read<V>(points);
+            for (int k = 0, d = units.Length, n = log.Length; k < d; k++)
+            {
+                for (int v = 0; v < n; v++)
+                {
+                    (V offset, V variance) = (row[k] - theta[k * n + v], theta[(d + k) * n + v]);
+                    log[v] -= 0.5 * (offset * offset / variance + V.Log(variance * (1 / floors[k])));
+                }
+            }
+        };
+
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
         Tile tile,

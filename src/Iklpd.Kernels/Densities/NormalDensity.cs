@@ -21,6 +21,21 @@ internal sealed class NormalDensity<V>(double[] units) : Density(units.Length)
             Accumulate(tile, k, point[k], nudge[k], k > 0, result);
     }
 
+    public override RowLog OfRow(double[] row) =>
+        [MethodImpl(AggressiveOptimization)]
+        (points, logs) =>
+        {
+            Span<V> log = Write<V>(logs);
+            for (int k = 0; k < Parameters; k++)
+            {
+                for (int v = 0; v < log.Length; v++)
+                {
+                    V z = (row[k] - Read<V>(points)[k * log.Length + v]) * row[Parameters + k];
+                    log[v] -= 0.5 * z * z;
+                }
+            }
+        };
+
     [MethodImpl(AggressiveOptimization)]
     public override double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper)
     {

@@ -10,6 +10,12 @@ internal sealed class PoissonDensity<V>(int first) : ScalarDensity<V>
     private const double Moderate = 1e100;
 
     [MethodImpl(AggressiveOptimization)]
+    public override void Add(double[] row, ReadOnlySpan<V> theta, Span<V> log)
+    {
+        Counts.Add(row[first], row[first + 1], 0, theta, log);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(first),

@@ -23,6 +23,16 @@ internal sealed class ProductDensity<V>(ScalarDensity<V>[] factors) : Density(fa
         }
     }
 
+    public override RowLog OfRow(double[] row)
+    {
+        RowLog[] each = Array.ConvertAll(factors, factor => factor.OfRow(row));
+        return (points, logs) =>
+        {
+            for (int k = 0; k < each.Length; k++)
+                each[k](points.Slice(k * logs.Length, logs.Length), logs);
+        };
+    }
+
     public override double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper)
     {
         double sum = 0;

@@ -22,6 +22,11 @@ internal abstract class ScalarDensity<V>() : Density(1)
     public sealed override void Ceiling(Tile tile, Box box, Span<double> result) =>
         Ceiling(tile, box.Lower[0], box.Upper[0], box.Reach, Write<V>(result));
 
+    public sealed override RowLog OfRow(double[] row) => (points, logs) => Add(row, Read<V>(points), Write<V>(logs));
+
+    /// <summary>Adds ℓ of one row, given by its columns, at many points.</summary>
+    public abstract void Add(double[] row, ReadOnlySpan<V> theta, Span<V> log);
+
     /// <summary>ℓ_i(point + nudge).</summary>
     public abstract void Log(Tile tile, double point, double nudge, Span<V> log);
 

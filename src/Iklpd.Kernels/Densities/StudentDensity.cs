@@ -7,6 +7,14 @@ internal sealed class StudentDensity<V>(double unit) : ScalarDensity<V>
     private const double Farthest = 1e140;
 
     [MethodImpl(AggressiveOptimization)]
+    public override void Add(double[] row, ReadOnlySpan<V> theta, Span<V> log)
+    {
+        (V x, V inverse, V degrees) = (row[0], row[1], row[2]);
+        for (int v = 0; v < log.Length; v++)
+            log[v] += Log((x - theta[v]) * inverse, degrees);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> x = tile.Column<V>(0),
@@ -15,10 +23,14 @@ internal sealed class StudentDensity<V>(double unit) : ScalarDensity<V>
         V theta = point,
             offset = nudge;
         for (int i = 0; i < x.Length; i++)
-        {
-            V z = Clamp((x[i] - theta - offset) * inverse[i], -Farthest, Farthest);
-            log[i] = LogAt(z * z / degrees[i], degrees[i]);
-        }
+            log[i] = Log((x[i] - theta - offset) * inverse[i], degrees[i]);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static V Log(V z, V degrees)
+    {
+        z = Clamp(z, -Farthest, Farthest);
+        return LogAt(z * z / degrees, degrees);
     }
 
     [MethodImpl(AggressiveOptimization)]

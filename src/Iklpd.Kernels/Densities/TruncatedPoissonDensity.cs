@@ -13,6 +13,14 @@ internal sealed class TruncatedPoissonDensity<V> : ScalarDensity<V>
     private readonly PoissonDensity<V> plain = new(0);
 
     [MethodImpl(AggressiveOptimization)]
+    public override void Add(double[] row, ReadOnlySpan<V> theta, Span<V> log)
+    {
+        plain.Add(row, theta, log);
+        for (int v = 0; v < log.Length; v++)
+            log[v] += V.Log(Mean(V.Min(row[1] * theta[v], 1e280))) + row[3];
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> exposure = tile.Column<V>(1),

@@ -11,6 +11,13 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V>
     private const double MostLogHazard = 200;
 
     [MethodImpl(AggressiveOptimization)]
+    public override void Add(double[] row, ReadOnlySpan<V> theta, Span<V> log)
+    {
+        for (int v = 0; v < log.Length; v++)
+            log[v] += Log(row[0], row[1], row[2], Clamp(theta[v], 1e-140, 1e140));
+    }
+
+    [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, double point, double nudge, Span<V> log)
     {
         ReadOnlySpan<V> time = tile.Column<V>(0),
@@ -18,10 +25,14 @@ internal sealed class WeibullDensity<V> : ScalarDensity<V>
             shape = tile.Column<V>(2);
         V scale = point + nudge;
         for (int i = 0; i < time.Length; i++)
-        {
-            V u = LogHazard(time[i], shape[i], scale);
-            log[i] = events[i] * (u + 1) - Factor(events[i]) * Exp(u);
-        }
+            log[i] = Log(time[i], events[i], shape[i], scale);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static V Log(V time, V events, V shape, V scale)
+    {
+        V u = LogHazard(time, shape, scale);
+        return events * (u + 1) - Factor(events) * Exp(u);
     }
 
     [MethodImpl(AggressiveOptimization)]

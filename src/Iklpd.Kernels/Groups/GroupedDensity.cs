@@ -16,6 +16,28 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
         MembersOf(tile).AddLogs(inner, point, nudge, result);
     }
 
+    public override RowLog OfRow(double[] row)
+    {
+        int[] rows = members.Rows[(int)row[0]];
+        RowLog[] each = Array.ConvertAll(rows, i =>
+            inner.OfRow(Array.ConvertAll(members.Columns, column => column[i]))
+        );
+        return (points, logs) =>
+        {
+            double[] memory = ArrayPool<double>.Shared.Rent(logs.Length);
+            Span<double> own = memory.AsSpan(0, logs.Length);
+            own.Fill(row[1]);
+            Vectors.AddScaled(1, own, logs);
+            for (int m = 0; m < each.Length; m++)
+            {
+                own.Clear();
+                each[m](points, own);
+                Vectors.AddScaled(members.Weights[rows[m]], own, logs);
+            }
+            ArrayPool<double>.Shared.Return(memory);
+        };
+    }
+
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
         Tile tile,

@@ -3,12 +3,48 @@ namespace Iklpd.Kernels;
 /// <summary>Sequences in order.</summary>
 internal static class Ascending
 {
-    /// <summary>Of distinct ascending values.</summary>
     public static int CountBelow(double[] values, double point) =>
-        values.AsSpan().BinarySearch(point) is var place && place < 0 ? ~place : place;
+        point == double.NegativeInfinity ? 0 : CountUpTo(values, Math.BitDecrement(point));
 
-    public static int CountUpTo(double[] values, double point) =>
-        values.AsSpan().BinarySearch(point) is var place && place < 0 ? ~place : place + 1;
+    // Without a branch to mispredict, which makes it several times as fast as the runtime's search.
+    [MethodImpl(AggressiveOptimization)]
+    public static int CountUpTo(double[] values, double point)
+    {
+        int first = 0;
+        for (int length = values.Length; length > 1; length -= length / 2)
+            first += length / 2 & -(values[first + length / 2 - 1] <= point ? 1 : 0);
+        return values.Length > 0 && values[first] <= point ? first + 1 : first;
+    }
+
+    /// <summary>The places of the values from the least to the greatest, with NaN first and ties in their order.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static int[] Order(double[] values)
+    {
+        int n = values.Length,
+            bits = Math.Clamp(int.Log2(n) - 2, 6, 11);
+        (ulong[] keys, int[] places, int[] spare, int[] starts) = (
+            new ulong[n],
+            new int[n],
+            new int[n],
+            new int[(1 << bits) + 1]
+        );
+        for (int i = 0; i < n; i++)
+        {
+            long own = BitConverter.DoubleToInt64Bits(values[i] + 0.0);
+            (keys[i], places[i]) = (double.IsNaN(values[i]) ? 0 : (ulong)(own ^ (own >> 63 | long.MinValue)), i);
+        }
+        for (int shift = 0, mask = (1 << bits) - 1; shift < 64; shift += bits, (places, spare) = (spare, places))
+        {
+            Array.Clear(starts);
+            foreach (ulong key in keys)
+                starts[1 + ((int)(key >> shift) & mask)]++;
+            for (int digit = 1; digit < starts.Length; digit++)
+                starts[digit] += starts[digit - 1];
+            foreach (int place in places)
+                spare[starts[(int)(keys[place] >> shift) & mask]++] = place;
+        }
+        return places;
+    }
 
     /// <summary>
     /// The nearest sequence that never falls, in weighted least squares, by pooling adjacent violators.

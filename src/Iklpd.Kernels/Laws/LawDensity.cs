@@ -7,7 +7,16 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class LawDensity
 {
-    // A law's log-density at z = (u − centre)·inverse is height − bend·z² for z² up to its limit.
+    /// <summary>Longer working space comes from the heap.</summary>
+    public const int MostOnStack = 512;
+
+    /// <summary>A panel spans this many sds of a normal law, which gives seven digits. Two reach to its end.</summary>
+    private const double PanelSds = 3.3;
+
+    /// <summary>The limit of a uniform law, with room for the rounding of its ends.</summary>
+    private const double UniformLimit = 1 + 1e-9;
+
+    // A law's log-density at z = (u − centre)·inverse is height − bend·z² for |z| up to its limit.
     private readonly double[] centres,
         inverses,
         heights,
@@ -38,12 +47,39 @@ internal sealed class LawDensity
             1 / width,
             Math.Log(mass / width / (isUniform ? 2 : Math.Sqrt(2 * Math.PI)))
         );
-        (bends[law], limits[law]) = isUniform ? (0, 1) : (0.5, double.MaxValue);
+        (bends[law], limits[law]) = isUniform ? (0, UniformLimit) : (0.5, double.MaxValue);
+    }
+
+    /// <summary>The ends of panels that resolve every law. The ends of the uniform ones are all among them.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public double[] Knots()
+    {
+        List<double> knots = [];
+        for (double u = double.NegativeInfinity, next; ; knots.Add(u = Math.Max(next, Math.BitIncrement(u))))
+        {
+            next = double.PositiveInfinity;
+            for (int law = 0; law < Length && limits[law] > 0; law++)
+            {
+                double step = (bends[law] > 0 ? PanelSds : 0.5) / inverses[law],
+                    from = centres[law] - 2 * step,
+                    to = centres[law] + 2 * step;
+                if (u < to - 1e-9 * step)
+                    next = double.MinNative(
+                        next,
+                        bends[law] > 0 ? Math.Max(from, u + step)
+                            : u < from ? from
+                            : to
+                    );
+            }
+            if (next == double.PositiveInfinity)
+                return knots is [] ? [0] : [.. knots];
+        }
     }
 
     /// <summary>Writes each law's term over the largest. Returns the log of that one, and the terms' sum.</summary>
+    /// <param name="inside">A uniform law counts if it holds this point, which settles the side of a jump at u.</param>
     [MethodImpl(AggressiveOptimization)]
-    public (double Top, double Sum) Terms(double u, double[] terms)
+    public (double Top, double Sum) Terms(double u, double inside, Span<double> terms)
     {
         ReadOnlySpan<Register> centre = Lanes.Read<Register>(centres),
             inverse = Lanes.Read<Register>(inverses);
@@ -56,18 +92,15 @@ internal sealed class LawDensity
             sum = Register.Zero;
         for (int v = 0; v < term.Length; v++)
         {
-            Register z = (Vector.Create(u) - centre[v]) * inverse[v],
-                square = z * z;
+            Register z = Vector.MinNative(Vector.Abs(Vector.Create(u) - centre[v]) * inverse[v], Vector.Create(1e150));
             term[v] = Vector.ConditionalSelect(
-                Vector.LessThanOrEqual(square, limit[v]),
-                height[v] - bend[v] * square,
+                Vector.LessThanOrEqual(Vector.Abs(Vector.Create(inside) - centre[v]) * inverse[v], limit[v]),
+                height[v] - bend[v] * z * z,
                 nothing
             );
             highest = Vector.MaxNative(highest, term[v]);
         }
-        double top = highest[0];
-        for (int lane = 1; lane < Register.Count; lane++)
-            top = double.MaxNative(top, highest[lane]);
+        double top = Largest(highest);
         foreach (ref Register own in term)
             own -= Vector.Create(top);
         Simd.Best.Exp(terms);

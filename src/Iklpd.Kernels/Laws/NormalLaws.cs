@@ -77,45 +77,50 @@ internal readonly struct NormalLaws
             (values[spare], values[length + spare], values[2 * length + spare]) = (0, centre, sd);
     }
 
-    /// <summary>For each law, log(mass·∫ exp(−((θ − x)/se)²/2) dlaw(θ)).</summary>
+    /// <summary>For each law, log(mass·∫ exp(−((θ − x)/se)²/2) dlaw(θ)); and then −∞ for the padding.</summary>
     [MethodImpl(AggressiveOptimization)]
     public double[] LogsAgainst(double x, double se)
     {
-        Span<double> logs = length <= 512 ? stackalloc double[length] : new double[length];
+        double[] logs = GC.AllocateUninitializedArray<double>(length);
         Span<Register> result = Lanes.Write<Register>(logs),
             masses = Masses,
             centres = Centres,
             sds = Sds;
+        double inverse = 1 / se;
         for (int v = 0; v < result.Length; v++)
         {
-            Register kept = Kept(sds[v] / se),
-                z = (Vector.Create(x) - centres[v]) / se * kept;
-            result[v] = Vector.Log(Vector.MaxNative(masses[v] * kept, Vector.Create(1e-307))) - 0.5 * z * z;
+            Register kept = Kept(sds[v] * inverse),
+                z = (Vector.Create(x) - centres[v]) * inverse * kept;
+            NativeLanes height = NativeLanes.Log(new(Vector.MaxNative(masses[v] * kept, Vector.Create(1e-307))));
+            result[v] = Unsafe.BitCast<NativeLanes, Register>(height) - 0.5 * z * z;
         }
-        return logs[..Count].ToArray();
+        logs.AsSpan(Count).Fill(double.NegativeInfinity);
+        return logs;
     }
 
     /// <summary>
-    /// Becomes the posterior given x ~ N(θ, se²), with masses that sum to 1. Returns the log of the sum of what
-    /// <see cref="LogsAgainst"/> gives the logs of. If that is not finite, the laws are of no use.
+    /// The log of the sum of what <see cref="LogsAgainst"/> gives the logs of, and the posterior given x ~ N(θ, se²).
+    /// If the former is not finite, the latter is of no use.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    public double Condition(double x, double se)
+    public (double LogMass, NormalLaws Posterior) Given(double x, double se)
     {
-        Span<Register> masses = Masses,
-            centres = Centres,
-            sds = Sds;
+        var next = new NormalLaws(Count);
+        values.CopyTo(next.values, 0);
+        Span<Register> masses = next.Masses,
+            centres = next.Centres,
+            sds = next.Sds;
         Span<Register> exponents = length <= 512 ? stackalloc Register[masses.Length] : new Register[masses.Length];
         Register highest = Vector.Create(double.NegativeInfinity),
             total = Register.Zero,
             own = Vector.Create(x);
         for (int v = 0; v < masses.Length; v++)
         {
-            Register ratio = Vector.MinNative(sds[v] / se, Vector.Create(LargestRatio)),
+            Register ratio = Vector.MinNative(sds[v] * (1 / se), Vector.Create(LargestRatio)),
                 kept = Kept(ratio),
                 taken = ratio * kept;
             Register offset = own - centres[v],
-                z = offset / se * kept;
+                z = offset * (1 / se) * kept;
             highest = Vector.MaxNative(highest, exponents[v] = -0.5 * z * z);
             // From whichever is nearer, so that a far one costs no digits.
             centres[v] = Vector.ConditionalSelect(
@@ -130,63 +135,19 @@ internal readonly struct NormalLaws
             total += masses[v] *= Exp(exponents[v] - Vector.Create(top));
         double sum = Vector.Sum(total);
         foreach (ref Register mass in masses)
-            mass /= sum;
-        return sum > 0 ? top + Math.Log(sum) : double.NegativeInfinity;
+            mass *= 1 / sum;
+        return (sum > 0 ? top + Math.Log(sum) : double.NegativeInfinity, next);
     }
 
-    /// <summary>The laws with more than this mass. At least one must have it.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public NormalLaws Above(double least)
-    {
-        int count = 0;
-        for (int law = 0; law < Count; law++)
-            count += values[law] > least ? 1 : 0;
-        if (count > Count - Register.Count)
-            return this;
-        var kept = new NormalLaws(count);
-        for (int law = 0, place = 0; law < Count; law++)
-        {
-            if (values[law] > least)
-                kept.Set(place++, values[law], values[length + law], values[2 * length + law]);
-        }
-        return kept;
-    }
+    public (double Mean, double Sd) Moments() =>
+        Vectors.Moments(values.AsSpan(0, length), values.AsSpan(length, length), values.AsSpan(2 * length));
 
-    /// <summary>The mean and the sd, for masses that sum to 1.</summary>
+    /// <summary>The least and the greatest of side·centre + z·sd, and the least sd, among laws with more mass than given.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public (double Mean, double Sd) Moments()
+    public (double Low, double High, double Narrowest) Range(double side, double z, double least)
     {
-        int heaviest = 0;
-        for (int law = 1; law < Count; law++)
-            heaviest = values[law] > values[heaviest] ? law : heaviest;
-        // From the heaviest law and in its units, so that neither a far origin nor a scale costs digits.
-        (_, double origin, double unit) = this[heaviest];
         Span<Register> masses = Masses,
             centres = Centres,
-            sds = Sds;
-        Register first = Register.Zero,
-            second = Register.Zero,
-            limit = Vector.Create(LargestRatio);
-        for (int v = 0; v < masses.Length; v++)
-            first += masses[v] * (centres[v] - Vector.Create(origin));
-        double shift = Vector.Sum(first);
-        for (int v = 0; v < masses.Length; v++)
-        {
-            Register offset = Vector.MinNative(
-                Vector.Abs(centres[v] - Vector.Create(origin) - Vector.Create(shift)) / unit,
-                limit
-            );
-            Register sd = Vector.MinNative(sds[v] / unit, limit);
-            second += masses[v] * (offset * offset + sd * sd);
-        }
-        return (origin + shift, unit * Math.Sqrt(Vector.Sum(second)));
-    }
-
-    /// <summary>The least and the greatest of side·centre + z·sd, and the least sd.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    public (double Low, double High, double Narrowest) Range(double side, double z)
-    {
-        Span<Register> centres = Centres,
             sds = Sds;
         Register high = Vector.Create(double.NegativeInfinity),
             low = high,
@@ -194,28 +155,33 @@ internal readonly struct NormalLaws
         for (int v = 0; v < centres.Length; v++)
         {
             Register place = side * centres[v] + z * sds[v];
+            Vector<long> counts = Vector.GreaterThan(masses[v], Vector.Create(least));
             (high, low, narrowest) = (
-                Vector.MaxNative(high, place),
-                Vector.MaxNative(low, -place),
-                Vector.MaxNative(narrowest, -sds[v])
+                Vector.ConditionalSelect(counts, Vector.MaxNative(high, place), high),
+                Vector.ConditionalSelect(counts, Vector.MaxNative(low, -place), low),
+                Vector.ConditionalSelect(counts, Vector.MaxNative(narrowest, -sds[v]), narrowest)
             );
         }
         return (-Largest(low), Largest(high), -Largest(narrowest));
     }
 
     /// <summary>
-    /// The distribution function of side·θ at x, to full relative precision when it is small, and the density there.
+    /// The distribution function of side·θ at x, to full relative precision when it is small, and its first two
+    /// derivatives. Laws with no more mass than given may be left out.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    public (double Below, double Density) At(double side, double x)
+    public (double Below, double Density, double Slope) At(double side, double x, double least)
     {
         Span<Register> masses = Masses,
             centres = Centres,
             sds = Sds;
         Register below = Register.Zero,
-            density = Register.Zero;
+            density = Register.Zero,
+            slope = Register.Zero;
         for (int v = 0; v < masses.Length; v++)
         {
+            if (Vector.LessThanOrEqualAll(masses[v], Vector.Create(least)))
+                continue;
             Register inverse = Register.One / sds[v],
                 z = (Vector.Create(x) - side * centres[v]) * inverse;
             Register t = Vector.MinNative(Vector.Abs(z), Vector.Create(LargestRatio)),
@@ -233,18 +199,10 @@ internal readonly struct NormalLaws
                 );
             Register tail = (odd * u + even) * scale * height;
             below += masses[v] * Vector.ConditionalSelect(Vector.LessThan(z, Register.Zero), tail, Register.One - tail);
-            density += masses[v] * height * inverse;
+            density += height *= masses[v] * inverse;
+            slope -= height * inverse * z;
         }
-        return (Vector.Sum(below), InverseRootTwoPi * Vector.Sum(density));
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static double Largest(Register values)
-    {
-        double largest = values[0];
-        for (int lane = 1; lane < Register.Count; lane++)
-            largest = double.MaxNative(largest, values[lane]);
-        return largest;
+        return (Vector.Sum(below), InverseRootTwoPi * Vector.Sum(density), InverseRootTwoPi * Vector.Sum(slope));
     }
 
     // se/√(se² + sd²), from sd/se.

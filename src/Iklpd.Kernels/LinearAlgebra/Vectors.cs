@@ -15,9 +15,18 @@ internal static class Vectors
         return sum;
     }
 
+    [MethodImpl(AggressiveOptimization)]
+    public static double Sum(ReadOnlySpan<double> values)
+    {
+        Vector<double> sum = default;
+        for (int j = 0; j < values.Length; j += Vector<double>.Count)
+            sum += Load(values, j);
+        return Vector.Sum(sum);
+    }
+
     /// <summary>Both are NaN if any value is.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public static Extremes Extremes(double[] values)
+    public static Extremes Extremes(ReadOnlySpan<double> values)
     {
         (Vector<double> lows, Vector<double> highs) = (new(double.PositiveInfinity), new(double.NegativeInfinity));
         ReadOnlySpan<Vector<double>> whole = Read<Vector<double>>(values);
@@ -26,9 +35,109 @@ internal static class Vectors
         (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
         for (int lane = 0; lane < Vector<double>.Count && !whole.IsEmpty; lane++)
             (low, high) = (Math.Min(low, lows[lane]), Math.Max(high, highs[lane]));
-        foreach (double value in values.AsSpan(whole.Length * Vector<double>.Count))
+        foreach (double value in values[(whole.Length * Vector<double>.Count)..])
             (low, high) = (Math.Min(low, value), Math.Max(high, value));
         return new(low, high);
+    }
+
+    /// <summary>The mean and sd of a mixture of parts with these means and sds. The masses need not sum to 1.</summary>
+    /// <param name="sds">Empty if the parts are points.</param>
+    [MethodImpl(AggressiveOptimization)]
+    public static (double Mean, double Sd) Moments(
+        ReadOnlySpan<double> masses,
+        ReadOnlySpan<double> means,
+        ReadOnlySpan<double> sds
+    )
+    {
+        int heaviest = Math.Max(
+                0,
+                MemoryMarshal.Cast<double, long>(masses).IndexOf(BitConverter.DoubleToInt64Bits(Highest(masses)))
+            ),
+            step = Vector<double>.Count;
+        // From the heaviest part and in units of the widest, so that neither a far origin nor a scale costs digits.
+        Vector<double> origin = Vector.Create(means[heaviest]),
+            total = default,
+            first = default,
+            widest = default,
+            second = default;
+        for (int j = 0; j < masses.Length; j += step)
+        {
+            Vector<double> mass = Load(masses, j),
+                counts = Vector.GreaterThan<double>(mass, default),
+                offset = counts & (Load(means, j) - origin);
+            (total, first) = (total + mass, first + mass * offset);
+            widest = Vector.MaxNative(widest, Vector.MaxNative(Vector.Abs(offset), counts & Load(sds, j)));
+        }
+        double sum = Vector.Sum(total),
+            shift = Vector.Sum(first) / sum,
+            unit = Math.Max(1e-300, Largest(widest));
+        for (int j = 0; j < masses.Length; j += step)
+        {
+            Vector<double> mass = Load(masses, j),
+                offset = (Load(means, j) - origin - Vector.Create(shift)) * (1 / unit),
+                sd = Load(sds, j) * (1 / unit);
+            second += Vector.GreaterThan<double>(mass, default) & (mass * (offset * offset + sd * sd));
+        }
+        return (means[heaviest] + shift, unit * Math.Sqrt(Vector.Sum(second) / sum));
+    }
+
+    /// <summary>
+    /// The place in an order at which the weights from one end add up to a level, or else that of the last with weight.
+    /// </summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static int Reach(double[] weights, int[] order, bool backwards, double level)
+    {
+        (int step, int place, int left, double passed) = (
+            backwards ? -1 : 1,
+            backwards ? order.Length - 1 : 0,
+            order.Length,
+            0
+        );
+        // Four at a time, since each addition would otherwise wait for the last.
+        for (; left > 4; (place, left) = (place + 4 * step, left - 4))
+        {
+            double block =
+                weights[order[place]]
+                + weights[order[place + step]]
+                + (weights[order[place + 2 * step]] + weights[order[place + 3 * step]]);
+            if (passed + block >= level)
+                break;
+            passed += block;
+        }
+        while ((passed += weights[order[place]]) < level && --left > 0)
+            place += step;
+        while (weights[order[place]] == 0 && (uint)(place - step) < order.Length)
+            place -= step;
+        return place;
+    }
+
+    /// <summary>log Σ exp, or the largest value if that is not finite.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static double LogSumExp(ReadOnlySpan<double> logs)
+    {
+        double top = logs is [var only] ? only : Extremes(logs).High;
+        if (logs.Length == 1 || !double.IsFinite(top))
+            return top;
+        NativeLanes sum = 0;
+        for (int j = 0; j < logs.Length; j += Vector<double>.Count)
+            sum += Exp(new NativeLanes(Load(logs, j, double.NegativeInfinity)) - top);
+        return top + Math.Log(NativeLanes.Sum(sum));
+    }
+
+    /// <summary>Turns logarithms in whole registers into weights that sum to 1. Returns the log of their old sum.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static double Normalise(Span<double> logs)
+    {
+        Vector<double> top = Vector.Create(Highest(logs));
+        Span<Vector<double>> all = Write<Vector<double>>(logs);
+        foreach (ref Vector<double> some in all)
+            some -= top;
+        Simd.Best.Exp(logs);
+        double total = Sum(logs),
+            factor = total > 0 ? 1 / total : 0;
+        foreach (ref Vector<double> some in all)
+            some *= factor;
+        return top[0] + Math.Log(total);
     }
 
     public static double[] Log(double[] values)
@@ -68,5 +177,31 @@ internal static class Vectors
             AddScaled(vector[i], row[..i], result);
         }
         return result;
+    }
+
+    // Unspecified for NaN, and finite where all are −∞.
+    [MethodImpl(AggressiveOptimization)]
+    private static double Highest(ReadOnlySpan<double> values)
+    {
+        Vector<double> highest = Vector.Create(double.MinValue);
+        for (int j = 0; j < values.Length; j += Vector<double>.Count)
+            highest = Vector.MaxNative(highest, Load(values, j, double.MinValue));
+        return Largest(highest);
+    }
+
+    // A register from a place on, with a filler beyond the end.
+    [MethodImpl(AggressiveInlining)]
+    private static Vector<double> Load(ReadOnlySpan<double> values, int first, double filler = 0)
+    {
+        if (first + Vector<double>.Count <= values.Length)
+            return Vector.Create(values[first..]);
+        Vector<double> some = Vector.Create(filler);
+        for (int j = first; j < values.Length; j++)
+            some = Vector.ConditionalSelect(
+                Vector.Equals(Vector<long>.Indices, Vector.Create<long>(j - first)),
+                Vector.Create(values[j]),
+                some
+            );
+        return some;
     }
 }

@@ -43,6 +43,15 @@ internal static class Lanes
         where V : struct => MemoryMarshal.Cast<double, V>(values);
 
     [MethodImpl(AggressiveInlining)]
+    public static double Largest(Vector<double> values)
+    {
+        double largest = values[0];
+        for (int lane = 1; lane < Vector<double>.Count; lane++)
+            largest = double.MaxNative(largest, values[lane]);
+        return largest;
+    }
+
+    [MethodImpl(AggressiveInlining)]
     public static V Clamp<V>(V value, V lower, V upper)
         where V : struct, ILanes<V> => V.Min(V.Max(value, lower), upper);
 

@@ -32,8 +32,11 @@ internal abstract class Simd
     public void Combine(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result)
     {
         result.Clear();
-        AddProduct(new(factors, 1, 0), rows[..(factors.Length * result.Length)], result.Length, result);
+        AddCombination(factors, rows, result);
     }
+
+    /// <summary>The same, added to the result.</summary>
+    public abstract void AddCombination(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result);
 
     /// <summary>
     /// result += factors·rows, a product of matrices. <paramref name="rows"/> holds one row of the given length for

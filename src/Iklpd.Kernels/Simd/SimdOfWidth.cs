@@ -60,6 +60,27 @@ internal sealed class Simd<V> : Simd
             sum[i] = V.MultiplyAdd(scale, x[i], sum[i]);
     }
 
+    // Four registers at a time. A missing one repeats the last.
+    [MethodImpl(AggressiveOptimization)]
+    public override void AddCombination(ReadOnlySpan<double> factors, ReadOnlySpan<double> rows, Span<double> result)
+    {
+        Span<V> sums = Write<V>(result);
+        ref V x = ref MemoryMarshal.GetReference(Read<V>(rows[..(factors.Length * result.Length)]));
+        for (int i = 0, n = sums.Length; i < n; i += 4)
+        {
+            (int j, int k, int l) = (Math.Min(i + 1, n - 1), Math.Min(i + 2, n - 1), Math.Min(i + 3, n - 1));
+            (V a, V b, V c, V d) = (sums[i], sums[j], sums[k], sums[l]);
+            for (int row = 0; row < factors.Length; row++)
+            {
+                ref V own = ref Unsafe.Add(ref x, row * n);
+                V f = factors[row];
+                (a, b) = (V.MultiplyAdd(f, Unsafe.Add(ref own, i), a), V.MultiplyAdd(f, Unsafe.Add(ref own, j), b));
+                (c, d) = (V.MultiplyAdd(f, Unsafe.Add(ref own, k), c), V.MultiplyAdd(f, Unsafe.Add(ref own, l), d));
+            }
+            (sums[i], sums[j], sums[k], sums[l]) = (a, b, c, d);
+        }
+    }
+
     // Four rows of the result by two registers at a time. A missing row or register repeats the last one.
     [MethodImpl(AggressiveOptimization)]
     public override void AddProduct(RowBlock factors, ReadOnlySpan<double> rows, int length, Span<double> result)

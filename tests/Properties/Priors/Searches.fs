@@ -230,7 +230,11 @@ let private cases =
                 -0.5 * log (1.0 + n * variance / 2.0)
                 + 0.5 * mean * mean * (n / 2.0 - 1.0 / (variance + 2.0 / n))
 
-            near 0.03 logBayesFactor (state.Evidence - model.Value(Array.zeroCreate model.Count)) "the log Bayes factor"
+            near
+                0.03
+                logBayesFactor
+                (state.Evidence - fst (model.At(Array.zeroCreate model.Count)))
+                "the log Bayes factor"
         }
     ]
 

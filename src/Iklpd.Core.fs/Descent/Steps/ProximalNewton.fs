@@ -66,7 +66,6 @@ let private byModels (problem: Entropic) (start: Trial) : NewtonState =
                 { problem with
                     Smooth = modelAt trial curvature
                     IsFactored = true
-                    Accepts = fun _ -> false
                 }
 
             let goal = (Newton.solve model (Entropic.evaluate model guess)).Best.Logs

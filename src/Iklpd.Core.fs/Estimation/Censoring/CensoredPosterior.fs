@@ -27,7 +27,7 @@ let private cumulatives =
     Runtime.CompilerServices.ConditionalWeakTable<Measure, Cumulative>()
 
 let private ofAtoms (values: float[]) (masses: float[]) : IMarginal =
-    AtomicMarginal(values, AtomColumns.Order values, Vec.scale (1.0 / Array.sum masses) masses)
+    AtomicMarginal(values, Vec.order values, Vec.scale (1.0 / Array.sum masses) masses)
 
 let private onRange (prior: Cumulative) (first: int) (finish: int) : IMarginal =
     let mass (from: int) (until: int) = prior.Moments[0].Over(from, until)

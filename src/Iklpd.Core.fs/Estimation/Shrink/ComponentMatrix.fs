@@ -14,7 +14,9 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
     static let stretches = 4
 
     let simd, tops = Simd.Best, Array.zeroCreate<float> rows
-    let height = Math.Clamp(tileSize / count / Lanes.Widest * Lanes.Widest, 32, 512)
+
+    let height =
+        min (Lanes.RoundUp(max 1 rows)) (Math.Clamp(tileSize / count / Lanes.Widest * Lanes.Widest, 32, 512))
 
     // A row that no component can have produced, like the padding, is the same under all weights.
     let tiles =
@@ -37,10 +39,14 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
                 tile
         )
 
-    let padded (values: float[]) (t: int) : float[] =
-        let part = Array.zeroCreate height
-        Array.Copy(values, t * height, part, 0, min height (rows - t * height))
-        part
+    let rowsIn (t: int) : int = min height (rows - t * height)
+
+    /// Adds Σ_i v_i L_ij over one tile.
+    let addSums (t: int) (values: float[], first: int) (sums: float[]) : unit =
+        for j in 0 .. count - 1 do
+            sums[j] <-
+                sums[j]
+                + Vectors.Dot(ReadOnlySpan(values, first, rowsIn t), ReadOnlySpan(tiles[t], j * height, height))
 
     member _.Count: int = count
 
@@ -74,12 +80,7 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
         let sums = Array.zeroCreate<float> count
 
         for t in 0 .. tiles.Length - 1 do
-            let part = padded values t
-
-            for j in 0 .. count - 1 do
-                sums[j] <-
-                    sums[j]
-                    + simd.Dot(ReadOnlySpan part, ReadOnlySpan(tiles[t], j * height, height))
+            addSums t (values, t * height) sums
 
         sums
 
@@ -123,45 +124,66 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
         |> Array.reduce Vec.plus
         |> Array.chunkBySize count
 
-    /// Σ_i v_i² L_ij L_ik, in the lower triangle.
-    member _.Gram(values: float[]) : float[] =
-        let sums, own =
-            Array.zeroCreate<float>(count * count), Array.zeroCreate<float>(count * count)
-
-        let scaled = Array.zeroCreate<float>(count * height)
-
-        for t in 0 .. tiles.Length - 1 do
-            let part = padded values t
-
-            for j in 0 .. count - 1 do
-                simd.Multiply(
-                    ReadOnlySpan part,
-                    ReadOnlySpan(tiles[t], j * height, height),
-                    Span(scaled, j * height, height)
-                )
-
-            let block = RowBlock(ReadOnlySpan scaled, height)
-            simd.Products(block, block, height, true, Span own, count)
-            Vectors.AddScaled(1.0, ReadOnlySpan own, Span sums)
-
-        sums
-
     /// The components as atoms: their numbers, as for the columns of Likelihood.ofMatrix.
     member val Support: Support = Support(Array.init count (fun j -> [| float j |]))
 
-    /// The NPMLE loss −Σ a_i log f_i of these rows, up to a constant, summed over all shards. Functional.npmle of a
-    /// log-matrix is the same loss, but takes an exponential of every entry on every pass.
+    /// The NPMLE loss −Σ a_i log f_i of these rows, up to a constant, summed over all shards, for one thread.
+    /// Functional.npmle of a log-matrix is the same loss, but takes an exponential of every entry on every pass.
     member this.Npmle(shards: Shards, shares: float[]) : Functional =
-        let expand (logs: float[]) : Expansion =
-            let mixed = this.Mix(Vec.exps logs)
+        let mixed, own, scaled =
+            Array.zeroCreate<float> height, Array.zeroCreate<float> height, Array.zeroCreate<float>(count * height)
 
-            let overMixed (f: float -> float) =
-                Vec.init rows (fun i -> if shares[i] = 0.0 then 0.0 else f shares[i] / mixed[i])
+        let roots = Array.map sqrt shares
+
+        // Leaves a tile's f_i in `mixed`, and some values over them in `own`.
+        let divide (weights: float[]) (values: float[]) (t: int) : unit =
+            simd.Combine(ReadOnlySpan weights, ReadOnlySpan tiles[t], Span mixed)
+
+            for i in 0 .. height - 1 do
+                if i < rowsIn t && shares[t * height + i] > 0.0 then
+                    own[i] <- values[t * height + i] / mixed[i]
+                else
+                    own[i] <- 0.0
+                    mixed[i] <- 1.0
+
+        let gram (weights: float[]) : float[] =
+            let sums, part =
+                Array.zeroCreate<float>(count * count), Array.zeroCreate<float>(count * count)
+
+            for t in 0 .. tiles.Length - 1 do
+                let length = Lanes.RoundUp(rowsIn t)
+                divide weights roots t
+
+                for j in 0 .. count - 1 do
+                    simd.Multiply(
+                        ReadOnlySpan(own, 0, length),
+                        ReadOnlySpan(tiles[t], j * height, length),
+                        Span(scaled, j * height, length)
+                    )
+
+                let block = RowBlock(ReadOnlySpan scaled, height)
+                simd.Products(block, block, length, true, Span part, count)
+                Vectors.AddScaled(1.0, ReadOnlySpan part, Span sums)
+
+            shards.AddUp sums
+
+        let expand (logs: float[]) : Expansion =
+            let weights, sums = Vec.exps logs, Array.zeroCreate count
+            let mutable value = 0.0
+
+            for t in 0 .. tiles.Length - 1 do
+                divide weights shares t
+                addSums t (own, 0) sums
+                Vectors.Log(ReadOnlySpan mixed, Span own)
+
+                value <-
+                    value
+                    - Vectors.Dot(ReadOnlySpan(shares, t * height, rowsIn t), ReadOnlySpan own)
 
             {
-                Value = -shards.Sum(Vec.expectation shares (Vectors.Log mixed))
-                Gradient = Vec.scale -1.0 (shards.AddUp(this.Sum(overMixed id)))
-                Curvature = Some(Expansion.ofMatrix count (lazy shards.AddUp(this.Gram(overMixed sqrt))))
+                Value = shards.Sum value
+                Gradient = Vec.scale -1.0 (shards.AddUp sums)
+                Curvature = Some(Expansion.ofMatrix count (lazy gram weights))
             }
 
         Functional.ofTerm (Term.ofWeights "components" count expand)

@@ -12,11 +12,12 @@ module internal Subset =
     [<Literal>]
     let Elsewhere = -1
 
-    /// The first cells are 2^−this wide, both in a row's own errors and in the binary logarithm of those.
-    let private finestBits = 5
+    /// The first cells are 2^−this wide, both in a row's own errors and in the binary logarithm of those. That
+    /// takes about a thousandth from the errors' variance.
+    let private finestBits = 3
 
     /// Where the rows spread over far more than their errors, the first cells are this share of that spread.
-    let private finestShare = 5e-4
+    let private finestShare = 2e-3
 
     /// More octaves than doubles span. Rows that are open on different sides lie this far apart.
     let private allOctaves = 4096.0

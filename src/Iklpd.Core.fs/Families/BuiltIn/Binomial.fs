@@ -5,6 +5,8 @@ module Iklpd.BinomialFamily
 open Iklpd.Kernels
 open MathNet.Numerics
 
+let private density: Density = BinomialKernel(0).For Simd.Best
+
 /// Half a success and half a failure are added to the estimate, which keeps it off the ends of the range.
 let private row (columns: float[]) : ScalarRow =
     let x, n = columns[0], columns[1]
@@ -14,10 +16,7 @@ let private row (columns: float[]) : ScalarRow =
         Estimate = share
         Error = sqrt (share * (1.0 - share) / (n + 1.0))
         Size = n
-        Log =
-            Some(fun theta ->
-                Special.timesLog x (theta * n / x)
-                + Special.timesLog (n - x) ((1.0 - theta) * n / (n - x)))
+        Log = Some(density.OfRow columns)
     }
 
 let private ofColumns (shards: Shards) (columns: float[][]) : Family =

@@ -5,6 +5,8 @@ module Iklpd.GammaFamily
 open Iklpd.Kernels
 open MathNet.Numerics
 
+let private density: Density = GammaKernel().For Simd.Best
+
 let private row (columns: float[]) : ScalarRow =
     let x, shape = columns[0], columns[1]
 
@@ -12,7 +14,7 @@ let private row (columns: float[]) : ScalarRow =
         Estimate = x
         Error = x / sqrt (max 0.25 shape)
         Size = shape
-        Log = Some(fun theta -> shape * (log (x / max theta 1e-140) - (x / max theta 1e-140 - 1.0)))
+        Log = Some(density.OfRow columns)
     }
 
 let private ofColumns (shards: Shards) (columns: float[][]) : Family =

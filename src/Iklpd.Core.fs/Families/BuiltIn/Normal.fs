@@ -177,7 +177,7 @@ module internal Normal =
             | z when z < -certainBeyond -> 0.0
             | z -> Special.normalBelow z
 
-        RowLaw.continuous below (fun x -> (row [| x; inverse |]).Margin 0)
+        RowLaw.continuous below (fun x -> (ScalarRow.ofNormal x inverse).Value)
 
     /// A group's precisions add up, and weigh the mean of its observations. An exact value outweighs all others.
     let private pooled (groups: GroupedRows) (k: int) : Measured =

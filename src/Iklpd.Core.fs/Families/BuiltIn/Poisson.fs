@@ -24,28 +24,21 @@ let private read (check: float -> string option) (counts: float[]) (exposure: Pe
 
     x, exposures, Cells.fillCounts x exposures
 
-/// log Poisson(count; mean), less its value at mean = count.
-let private logRatio (count: float) (mean: float) : float =
-    Special.timesLog count (mean / count) + (count - mean)
+/// Half an event is added to the estimate, which keeps a count of 0 off the end of the range. `events` is the
+/// column that has their number.
+let private ofEvents (kernel: DensityKernel) (events: int) : float[] -> ScalarRow =
+    let density = kernel.For Simd.Best
 
-/// Half an event is added to the estimate, which keeps a count of 0 off the end of the range.
-let private ofEvents (events: float) (exposure: float) (logAt: float -> float) : ScalarRow =
-    {
-        Estimate = (events + 0.5) / exposure
-        Error = sqrt (events + 0.5) / exposure
-        Size = exposure
-        Log = Some(fun theta -> logAt (exposure * theta))
-    }
+    fun columns ->
+        {
+            Estimate = (columns[events] + 0.5) / columns[1]
+            Error = sqrt (columns[events] + 0.5) / columns[1]
+            Size = columns[1]
+            Log = Some(density.OfRow columns)
+        }
 
-let private row (columns: float[]) : ScalarRow =
-    ofEvents columns[0] columns[1] (logRatio columns[0])
-
-/// Given x ≥ 1, the density is Poisson(x − 1; μ)·μ/(1 − e^−μ), up to a constant.
-let private truncatedRow (columns: float[]) : ScalarRow =
-    ofEvents columns[2] columns[1] (fun mean ->
-        logRatio columns[0] mean
-        + columns[3]
-        + (if mean = 0.0 then 0.0 else log (mean / -Vec.expm1 -mean)))
+let private row = ofEvents (PoissonKernel 0) 0
+let private truncatedRow = ofEvents (TruncatedPoissonKernel()) 2
 
 let private ofRates
     (kernel: DensityKernel)

@@ -5,14 +5,16 @@ module Iklpd.StudentFamily
 open System
 open Iklpd.Kernels
 
+let private density: Density = StudentKernel(1.0).For Simd.Best
+
 let private row (columns: float[]) : ScalarRow =
-    let x, inverse, nu = columns[0], columns[1], columns[2]
+    let x, inverse = columns[0], columns[1]
 
     {
         Estimate = x
         Error = 1.0 / inverse
         Size = 1.0 / inverse
-        Log = Some(fun theta -> -0.5 * (nu + 1.0) * Vec.log1p (pown ((theta - x) * inverse) 2 / nu))
+        Log = Some(density.OfRow columns)
     }
 
 let private simulate (columns: float[]) (theta: float) (random: Random) : float =

@@ -8,11 +8,7 @@ open Iklpd.Kernels
 let private largestTime = 1e130
 let private largestScale = 1e140
 
-let private logAt (columns: float[]) (theta: float) : float =
-    let events, u =
-        columns[1], min 200.0 (columns[2] * log (columns[0] / max theta (1.0 / largestScale)))
-
-    if events > 0.0 then events * (u - Vec.expm1 u) else -exp u
+let private density: Density = WeibullKernel().For Simd.Best
 
 /// Without an event, half of one is assumed, which keeps the estimate finite.
 let private row (columns: float[]) : ScalarRow =
@@ -28,7 +24,7 @@ let private row (columns: float[]) : ScalarRow =
         Estimate = estimate
         Error = estimate / (shape * sqrt (max 0.5 events))
         Size = nan
-        Log = Some(logAt columns)
+        Log = Some(density.OfRow columns)
     }
 
 let private ofColumns (shards: Shards) (columns: float[][]) : Family =

@@ -2,7 +2,9 @@ namespace Iklpd
 
 /// A table's rows one at a time, for the integrals that no kernel takes.
 [<Sealed>]
-type internal RowReader(form: RowForm, data: Observations, weights: float[]) =
+type internal RowReader(family: Family, data: Observations, weights: float[]) =
+    let form, d = family.Form, family.Domain.Dimension
+
     let columns (row: int) : float[] =
         Vec.init data.Columns.Length (fun c -> data.Columns[c][row])
 
@@ -35,13 +37,8 @@ type internal RowReader(form: RowForm, data: Observations, weights: float[]) =
                 None
             else
                 Some(read (columns row))
-        | _ ->
-            let whole = this.Normal row
-
-            if whole.Inverses[k] > 0.0 then
-                Some(whole.Margin k)
-            else
-                None
+        | _ when family.CanBin -> ScalarRow.ofNormal data.Columns[k].[row] data.Columns[d + k].[row]
+        | _ -> (this.Normal row).Margin k
 
     /// A coordinate on its own, also None if the family cannot be read so.
     member this.TryScalar(row: int, k: int) : ScalarRow option =

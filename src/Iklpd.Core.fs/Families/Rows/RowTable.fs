@@ -120,7 +120,7 @@ type internal RowTable private (contents: Contents) =
 
         TiledRows(simd, family.Kernel.For simd, tiles, positions, contents.Threads, shards)
 
-    let sums = lazy (tiled Simd.Best)
+    let sums, density = lazy (tiled Simd.Best), lazy (family.Kernel.For Simd.Best)
 
     let extent =
         lazy
@@ -187,7 +187,7 @@ type internal RowTable private (contents: Contents) =
 
     member _.TotalWeight: float = total
     member _.Sums: TiledRows = sums.Value
-    member _.Reader: RowReader = RowReader(family.Form, data, weights)
+    member val Reader: RowReader = RowReader(family, data, weights)
 
     /// Raises unless there is something to fit.
     member _.RequireUsable() : unit = requireUsable ()
@@ -250,7 +250,7 @@ type internal RowTable private (contents: Contents) =
 
     /// A function of each of this shard's rows against a prior, in order and lazily.
     member _.MapJointLogs(prior: Measure, f: JointLogs -> 'T) : seq<'T> =
-        let density, m = family.Kernel.For Simd.Best, prior.Count
+        let m = prior.Count
 
         let ofTile (first: int) : 'T[] =
             let rows = Array.init (min Tile.Capacity (count - first)) ((+) first)
@@ -258,7 +258,7 @@ type internal RowTable private (contents: Contents) =
             let logs = Array.zeroCreate<float>(m * tile.Length)
 
             for j in 0 .. m - 1 do
-                density.Log(tile, prior.Support.Points[j], Span(logs, j * tile.Length, tile.Length))
+                density.Value.Log(tile, prior.Support.Points[j], Span(logs, j * tile.Length, tile.Length))
 
             rows
             |> Array.mapi (fun i row ->
@@ -272,15 +272,9 @@ type internal RowTable private (contents: Contents) =
 
         seq { 0 .. Tile.Capacity .. count - 1 } |> Seq.collect ofTile
 
-    /// ℓ of one of this shard's rows, as a function of some points, for one thread. An unused row has 0 everywhere.
-    member _.LogsOf(row: int) : float[][] -> float[] =
-        let density, tile =
-            family.Kernel.For Simd.Best, Tile(data.Columns, weights, 1.0, [| row |], null)
-
-        let lanes, isUnused = Array.zeroCreate<float> tile.Length, data.Cells.IsUnused row
-
-        Array.map (fun point ->
-            if not isUnused then
-                density.Log(tile, point, Span lanes)
-
-            lanes[0])
+    /// ℓ of one of this shard's rows, for one thread. An unused row has 0 everywhere.
+    member this.LogsOf(row: int) : RowLog =
+        if data.Cells.IsUnused row then
+            RowLog(fun _ _ -> ())
+        else
+            density.Value.OfRow(this.Reader.Columns row)

@@ -4,54 +4,29 @@ open System
 
 /// A prior's atoms by coordinate, shared by the posteriors of all rows.
 [<Sealed>]
-type internal AtomColumns(points: float[][]) =
-    let values = Array.transpose points
-
-    static member Order(column: float[]) : int[] =
-        let order = Array.init column.Length id
-        Array.Sort(Array.copy column, order)
-        order
-
+type internal AtomColumns(values: float[][]) =
     member _.Values: float[][] = values
-    member val Ascending: int[][] = Array.map AtomColumns.Order values
+    member val Ascending: int[][] = Array.map Vec.order values
 
 /// Weights on some values, whose ascending order is given.
 [<Sealed>]
 type internal AtomicMarginal(values: float[], order: int[], weights: float[]) =
-    let heaviest = Array.IndexOf(weights, Vec.largest weights)
-
-    // Measured from the heaviest atom, so that a far origin costs no digits.
-    let offset () : float =
-        Vec.sumOver weights.Length (fun j -> weights[j] * (values[j] - values[heaviest]))
+    let struct (mean, sd) = Weighted.moments weights values [||]
 
     /// The first atom, from below or from above, at which the mass passed reaches (from above: exceeds) the level.
     let walk (fromAbove: bool) (level: float) : float =
-        let mutable passed = 0.0
-        let mutable found = heaviest
-        let mutable step = 0
+        let enough =
+            max Double.Epsilon (if fromAbove then Math.BitIncrement level else level)
 
-        while step < order.Length
-              && (passed = 0.0 || passed < level || (fromAbove && passed = level)) do
-            let j = order[if fromAbove then order.Length - 1 - step else step]
-            passed <- passed + weights[j]
-            found <- if weights[j] > 0.0 then j else found
-            step <- step + 1
-
-        values[found]
+        values[order[Kernels.Vectors.Reach(weights, order, fromAbove, enough)]]
 
     /// √w·(θ − mean)
     member _.Deviations() : float[] =
-        let shift = offset ()
-        Vec.init weights.Length (fun j -> sqrt weights[j] * (values[j] - values[heaviest] - shift))
+        Vec.init weights.Length (fun j -> sqrt weights[j] * (values[j] - mean))
 
     interface IMarginal with
-        member _.Mean = values[heaviest] + offset ()
-
-        member _.Sd =
-            let struct (_, sd) =
-                Weighted.moments weights values (Array.zeroCreate values.Length)
-
-            sd
+        member _.Mean = mean
+        member _.Sd = sd
 
         member _.Quantile probability =
             if probability <= 0.5 then
@@ -97,7 +72,7 @@ type internal AtomicPosterior(atoms: AtomColumns, weights: float[], exact: int -
             let values =
                 Vec.init weights.Length (atom columns >> Contrast.at nullValue contrast)
 
-            AtomicMarginal(values, AtomColumns.Order values, weights)
+            AtomicMarginal(values, Vec.order values, weights)
 
         member _.Draws(count, random) =
             let sums, columns = Array.scan (+) 0.0 weights, Array.init atoms.Values.Length along

@@ -11,7 +11,12 @@ let rec private radicalInverse (radix: int) (index: int) : float =
     else
         (float (index % radix) + radicalInverse radix (index / radix)) / float radix
 
+/// One coordinate of point number 0, 1, …
+let along (k: int) : int -> float =
+    let radix = Seq.item k primes
+    fun index -> radicalInverse radix (index + 1)
+
 /// Point number 0, 1, … in the open unit cube.
 let sequence (dimension: int) : int -> float[] =
-    let radices = Array.ofSeq (Seq.take dimension primes)
-    fun index -> Vec.init dimension (fun k -> radicalInverse radices[k] (index + 1))
+    let axes = Array.init dimension along
+    fun index -> Vec.init dimension (fun k -> axes[k] index)

@@ -9,7 +9,8 @@ let times (l: float[]) (x: float[]) : float[] = Lower.Times(l, x, false)
 /// Lᵀx
 let transposeTimes (l: float[]) (x: float[]) : float[] = Lower.TransposeTimes(l, x)
 
-let inline private factorOf (order: int) (leastPivot: float) ([<InlineIfLambda>] entry: int -> int -> float) : float[] =
+/// `factor` from the matrix's entries.
+let inline factorOf (order: int) (leastPivot: float) ([<InlineIfLambda>] entry: int -> int -> float) : float[] =
     let l = Array.zeroCreate<float>(order * order)
 
     for j in 0 .. order - 1 do
@@ -59,7 +60,7 @@ let inverseForm (l: float[]) (b: float[]) : float =
 
 /// log det L
 let logDeterminant (order: int) (l: float[]) : float =
-    Vec.sumOver order (fun j -> log l[j * order + j])
+    Vec.logProduct order (fun j -> l[j * order + j])
 
 /// The rows of (L Lᵀ)⁻¹.
 let inverse (order: int) (l: float[]) : float[][] =

@@ -27,6 +27,22 @@ let inline sumOver (length: int) ([<InlineIfLambda>] term: int -> float) : float
 
     sum
 
+/// Σ log factor, with few logarithms.
+let inline logProduct (length: int) ([<InlineIfLambda>] factor: int -> float) : float =
+    let mutable sum = 0.0
+    let mutable product = 1.0
+
+    for i in 0 .. length - 1 do
+        let own = factor i
+        let next = product * own
+
+        if 1e-290 < next && next < 1e290 then
+            product <- next
+        else
+            sum <- sum + log own
+
+    sum + log product
+
 /// NaN if any term is.
 let inline maxOver (length: int) ([<InlineIfLambda>] term: int -> float) : float =
     let mutable most = -infinity
@@ -36,12 +52,14 @@ let inline maxOver (length: int) ([<InlineIfLambda>] term: int -> float) : float
 
     most
 
-let largest (values: float[]) : float = Vectors.Extremes(values).High
+let largest (values: float[]) : float =
+    Vectors.Extremes(ReadOnlySpan values).High
 
-let smallest (values: float[]) : float = Vectors.Extremes(values).Low
+let smallest (values: float[]) : float =
+    Vectors.Extremes(ReadOnlySpan values).Low
 
 let largestSize (values: float[]) : float =
-    match Vectors.Extremes values with
+    match Vectors.Extremes(ReadOnlySpan values) with
     | _ when values.Length = 0 -> -infinity
     | extremes -> Math.Max(abs extremes.Low, abs extremes.High)
 
@@ -78,10 +96,7 @@ let pick (places: int[]) (values: 'T[]) : 'T[] =
     picked
 
 /// The places of the values, from the least to the greatest.
-let order (values: float[]) : int[] =
-    let places = Array.init values.Length id
-    Array.Sort(Array.copy values, places)
-    places
+let order (values: float[]) : int[] = Ascending.Order values
 
 /// The inverse of pick, with a filler elsewhere.
 let scatter (length: int) (filler: float) (places: int[]) (values: float[]) : float[] =
@@ -161,13 +176,7 @@ let logAdd (a: float) (b: float) : float =
     else
         top + log1p (exp (min a b - top))
 
-let logSumExp (logs: float[]) : float =
-    let top = largest logs
-
-    if Double.IsInfinity top then
-        top
-    else
-        top + log (sumOver logs.Length (fun j -> exp (logs[j] - top)))
+let logSumExp (logs: float[]) : float = Vectors.LogSumExp(ReadOnlySpan logs)
 
 /// Shifts log-weights so that the weights sum to 1.
 let normalise (logs: float[]) : float[] =

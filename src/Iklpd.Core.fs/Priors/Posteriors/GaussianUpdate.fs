@@ -24,46 +24,74 @@ type internal GaussianUpdate(row: NormalRow, prior: Gaussian) =
     /// se/√(se² + residual²); 1 for a missing cell.
     let ratios =
         Vec.init d (fun k ->
-            if gaussian.Residual[k] = 0.0 then
-                1.0
-            else
-                1.0 / Special.hypot 1.0 (gaussian.Residual[k] * row.Inverses[k]))
+            match gaussian.Residual[k] * row.Inverses[k] with
+            | 0.0 -> 1.0
+            | size when size < 1e100 -> 1.0 / sqrt (1.0 + size * size)
+            | size -> 1.0 / size)
 
-    let whiten (vector: float[]) : float[] =
-        if row.Whitening.IsNone then
-            Vec.init d (fun k -> vector[k] * row.Inverses[k] * ratios[k])
-        else
-            row.Whiten vector
+    /// The whitened loadings, and then x − mean.
+    let whitened =
+        let all = Array.zeroCreate<float>((rank + 1) * d)
 
-    let product (a: float[]) (b: float[]) : float = Vec.sumOver d (fun k -> a[k] * b[k])
-    let offset = whiten (Vec.minus row.X gaussian.Mean)
-    let loadings = Array.map whiten gaussian.Loadings
+        for a in 0..rank do
+            for k in 0 .. d - 1 do
+                let inline entry (l: int) =
+                    if a < rank then
+                        gaussian.Loadings[a][l]
+                    else
+                        row.X[l] - gaussian.Mean[l]
+
+                all[a * d + k] <-
+                    match row.Whitening with
+                    | None -> entry k * row.Inverses[k] * ratios[k]
+                    | Some root -> Vec.sumOver (k + 1) (fun l -> root[k * d + l] * entry l)
+
+        all
+
+    let product (a: int) (b: int) : float =
+        Vec.sumOver d (fun k -> whitened[a * d + k] * whitened[b * d + k])
 
     let factor =
-        Vec.lowerTriangle rank (fun a b -> product loadings[a] loadings[b] + (if a = b then 1.0 else 0.0))
-        |> Triangular.factor rank 1.0
+        if rank = 0 then
+            [||]
+        else
+            Triangular.factorOf rank 1.0 (fun a b -> product a b + (if a = b then 1.0 else 0.0))
 
-    let scores = Triangular.solve factor (Array.map (product offset) loadings)
+    let scores =
+        if rank = 0 then
+            [||]
+        else
+            Triangular.solve factor (Vec.init rank (product rank))
 
     // As a sum of squares, which does not cancel when the row is far sharper than the prior.
     let distance =
-        Vec.sumOver d (fun k -> pown (offset[k] - Vec.sumOver rank (fun a -> loadings[a][k] * scores[a])) 2)
-        + Vec.sumOver rank (fun a -> scores[a] * scores[a])
+        Vec.sumOver d (fun k ->
+            let rest =
+                whitened[rank * d + k]
+                - Vec.sumOver rank (fun a -> whitened[a * d + k] * scores[a])
 
-    member _.Prior: Gaussian = prior
+            rest * rest)
+        + Vec.sumOver rank (fun a -> scores[a] * scores[a])
 
     /// The squared Mahalanobis distance of the row from the Gaussian, errors included.
     member _.Distance: float = distance
 
     /// log ∫ exp ℓ dN
     member val LogMarginal: float =
-        Vec.sumOver d (fun k -> if ratios[k] = 1.0 then 0.0 else log ratios[k])
+        Vec.logProduct d (fun k -> ratios[k])
         - Triangular.logDeterminant rank factor
         - 0.5 * distance
 
     member _.Posterior() : Gaussian =
-        let own =
-            Array.init d (fun k -> Triangular.forward factor (Vec.init rank (fun a -> gaussian.Loadings[a][k])))
+        // L⁻¹ times the loadings, by forward substitution.
+        let own = Array.zeroCreate<float[]> rank
+
+        for a in 0 .. rank - 1 do
+            own[a] <-
+                Vec.init d (fun k ->
+                    (gaussian.Loadings[a][k] * ratios[k] * ratios[k]
+                     - Vec.sumOver a (fun b -> factor[a * rank + b] * own[b][k]))
+                    / factor[a * rank + a])
 
         {
             Mean =
@@ -78,7 +106,7 @@ type internal GaussianUpdate(row: NormalRow, prior: Gaussian) =
                         fitted + (1.0 - kept) * (row.X[k] - fitted)
                     else
                         row.X[k] + kept * (fitted - row.X[k]))
-            Loadings = Array.init rank (fun a -> Vec.init d (fun k -> own[k][a] * ratios[k] * ratios[k]))
+            Loadings = own
             Residual = Vec.init d (fun k -> gaussian.Residual[k] * ratios[k])
         }
 

@@ -1,14 +1,27 @@
 namespace Iklpd
 
+open Iklpd.Kernels
+
 /// Integrates rows against fixed components that a trend may move: in closed form where there is one, and else by
-/// quadrature.
+/// quadrature. Each form is tabulated when a row first needs it.
 [<Sealed>]
 type internal Integrator(link: Link, parts: Component[]) =
-    let normals =
-        if parts |> Array.exists _.IsUniform then
-            None
-        else
-            Some(Component.inLanes parts [||])
+    let areNormal = not (parts |> Array.exists _.IsUniform)
+
+    let normals, table =
+        lazy (Component.inLanes parts), lazy (Quadrature(Component.density parts))
+
+    let placed (row: ScalarRow) (adjustment: Adjustment) : PlacedRow =
+        let struct (estimate, error), scale = link.Place row, exp adjustment.LogScale
+
+        PlacedRow(
+            row.InLanes,
+            (estimate - adjustment.Shift) / scale,
+            error / scale,
+            link.Bounds,
+            adjustment.Shift,
+            scale
+        )
 
     // Moving the components is the same as moving the row back, and the shift's error adds to the row's.
     let inClosedForm (row: ScalarRow) (adjustment: Adjustment) : float[] =
@@ -16,9 +29,9 @@ type internal Integrator(link: Link, parts: Component[]) =
         let x, se = (row.Estimate - adjustment.Shift) * back, error * back
 
         let logs =
-            match normals with
-            | Some lanes -> lanes.LogsAgainst(x, se)
-            | None ->
+            if areNormal then
+                normals.Value.LogsAgainst(x, se)
+            else
                 parts
                 |> Array.map (fun part -> log part.Mass + Component.logAgainstNormal x se part)
 
@@ -27,13 +40,28 @@ type internal Integrator(link: Link, parts: Component[]) =
         else
             logs |> Array.map ((+) (log (row.Error / error)))
 
-    /// For each adjustment, log(mass·∫ exp ℓ dG) for each component. Under quadrature, one that adds next to nothing
-    /// may get −∞.
-    member _.Logs(row: ScalarRow, adjustments: Adjustment[]) : float[][] =
+    /// log(mass·∫ exp ℓ dG) for each component, perhaps with more entries after those. Under quadrature, one that adds
+    /// next to nothing may get −∞.
+    member _.Logs(row: ScalarRow, adjustment: Adjustment) : float[] =
         if parts.Length = 0 then
-            Array.create adjustments.Length [||]
+            [||]
         elif link.IsIdentity && row.Log.IsNone then
-            Array.map (inClosedForm row) adjustments
+            inClosedForm row adjustment
+        elif adjustment.Error = 0.0 then
+            let own = placed row adjustment
+            table.Value.LogsByLaw &own
         else
-            Quadrature.logParts link (adjustments |> Array.collect (fun own -> Adjustment.apply own 1.0 parts)) row
-            |> Array.chunkBySize parts.Length
+            let own = placed row Adjustment.none
+            Quadrature(Component.density (Adjustment.apply adjustment 1.0 parts)).LogsByLaw &own
+
+    /// log ∫ exp ℓ dG over all components, and the row's posterior under them. Its mean and sd may be known.
+    member _.Given(row: ScalarRow, moments: struct (float * float) voption) : struct (float * IContinuous) =
+        if parts.Length = 0 then
+            struct (-infinity, Unchecked.defaultof<IContinuous>)
+        elif areNormal && link.IsIdentity && row.Log.IsNone then
+            let struct (logMass, posterior) = normals.Value.Given(row.Estimate, row.Error)
+            struct (logMass, NormalMixture posterior)
+        else
+            let own = placed row Adjustment.none
+            let found = table.Value.Posterior &own
+            struct (found.LogMass, Tabulated(link, found, defaultValueArg moments found.Moments))

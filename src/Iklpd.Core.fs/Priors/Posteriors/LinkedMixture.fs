@@ -19,7 +19,7 @@ type internal LinkedMixture(prior: JointPrior) =
     let sample: Lazy<IJoint> =
         lazy
             (AtomicPosterior(
-                AtomColumns(draws sampled (Seed.stream 0 0)),
+                AtomColumns(Array.transpose (draws sampled (Seed.stream 0 0))),
                 Array.create sampled (1.0 / float sampled),
                 (fun _ -> nan)
             )
@@ -29,7 +29,7 @@ type internal LinkedMixture(prior: JointPrior) =
         member _.Dimension = prior.Links.Length
 
         member _.Marginal k =
-            UnivariatePosterior.unchanged (JointPrior.margin k prior)
+            UnivariateUpdate(JointPrior.margin k prior).Unchanged
 
         member this.Covariance(k, other) =
             if k = other then

@@ -59,24 +59,26 @@ type internal MixedMarginal(points: Component[], mass: float, continuous: IConti
 
     /// The mixture of normal components whose masses sum to 1. A component with no width is a point mass.
     static member OfComponents(parts: Component[]) : MixedMarginal =
-        let wide, masses =
-            parts |> Array.filter (fun part -> part.Width > 0.0), SortedList<float, float>()
+        let mass =
+            Vec.sumOver parts.Length (fun j -> if parts[j].Width > 0.0 then parts[j].Mass else 0.0)
+
+        let wide =
+            Kernels.NormalLaws(int (Vec.sumOver parts.Length (fun j -> if parts[j].Width > 0.0 then 1.0 else 0.0)))
+
+        let points = List<Component>()
+        let mutable count = 0
 
         for part in parts do
-            if part.Width = 0.0 then
-                masses[part.Centre] <- masses.GetValueOrDefault part.Centre + part.Mass
+            if part.Width > 0.0 then
+                wide.Set(count, part.Mass / mass, part.Centre, part.Width)
+                count <- count + 1
+            elif points.Count > 0 && points[points.Count - 1].Centre = part.Centre then
+                points[points.Count - 1] <- Component.point (points[points.Count - 1].Mass + part.Mass) part.Centre
+            else
+                points.Add part
 
-        let points =
-            Array.init masses.Count (fun j -> Component.point masses.Values[j] masses.Keys[j])
-
-        match Component.total wide with
-        | 0.0 -> MixedMarginal(points, 0.0, None)
-        | mass ->
-            MixedMarginal(
-                points,
-                mass,
-                Some(NormalMixture(Component.inLanes (Component.scaled (1.0 / mass) wide) [||]))
-            )
+        points.Sort(fun a b -> a.Centre.CompareTo b.Centre)
+        MixedMarginal(points.ToArray(), mass, (if mass > 0.0 then Some(NormalMixture wide) else None))
 
     /// The distribution as normal components, with no width for a point mass.
     member _.Pieces: Component[] =

@@ -20,6 +20,9 @@ type internal NormalMixture(parts: Kernels.NormalLaws) =
     /// A component with this share of a tail's mass does not move its end.
     static let negligibleShare = 1e-9
 
+    /// Halley's method cubes the error, so its last step may be this many times as long as Newton's.
+    static let longerSteps = 20.0
+
     let struct (mean, sd) = parts.Moments()
 
     interface IContinuous with
@@ -32,17 +35,28 @@ type internal NormalMixture(parts: Kernels.NormalLaws) =
 
         member _.Tail(threshold, isUpper) =
             let side = if isUpper then -1.0 else 1.0
-            let struct (below, _) = parts.At(side, side * threshold)
+            let struct (below, _, _) = parts.At(side, side * threshold, 0.0)
             below
 
         member _.Cut(mass, isUpper) =
             let side, z = (if isUpper then -1.0 else 1.0), Special.normalQuantile mass
-            let parts = parts.Above(negligibleShare * mass)
+            let least = negligibleShare * mass
             // The mixture's quantile lies between those of its components. All this is mirrored for an upper tail.
-            let struct (low, high, narrowest) = parts.Range(side, z)
+            let struct (low, high, narrowest) = parts.Range(side, z, least)
 
             side
-            * Root.increasing (low, high) (max low (min high (side * mean + z * sd))) narrowest (fun x ->
-                let struct (below, density) = parts.At(side, x)
-                // The logarithm of a tail is nearly straight, and suits Newton's method better than the tail.
-                struct (log (below / mass), density / below))
+            * Root.increasing
+                (low, high)
+                (max low (min high (side * mean + z * sd)))
+                (longerSteps * narrowest)
+                (fun x ->
+                    let struct (below, density, slope) = parts.At(side, x, least)
+                    // The logarithm of a tail is nearly straight, and suits the method better than the tail.
+                    let excess, rise = log (below / mass), density / below
+                    let correction = 0.5 * excess * (slope / density - rise) / rise
+
+                    struct (excess,
+                            (if abs correction < 0.5 then
+                                 rise * (1.0 - correction)
+                             else
+                                 rise)))

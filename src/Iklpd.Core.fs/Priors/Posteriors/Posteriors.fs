@@ -10,12 +10,15 @@ let private negligible = 1e-8
 /// hundredths of its sd.
 let private effectiveDraws = 120
 
+/// The sizes of the samples of a prior that rows share. Beyond the last, a row's own sample costs less.
+let private sharedCounts = [ 768; 2048; NormalPoints.Count ]
+
 /// A sampled row is not explained if all but this share of its posterior comes from the tails.
 let private unexplainedShare = 1e-3
 
 let private byKernels (nullValue: float) (prior: Measure) (likelihood: Likelihood) : seq<RowPosterior> =
     let atoms, m, depth =
-        AtomColumns prior.Support.Points, prior.Count, likelihood.Family.UnexplainedDepth
+        AtomColumns(Array.transpose prior.Support.Points), prior.Count, likelihood.Family.UnexplainedDepth
 
     let posterior (row: JointLogs) : RowPosterior =
         let top = Vec.largest row.Logs
@@ -106,7 +109,7 @@ let private onProduct
     : seq<RowPosterior> =
     let rows, depth = likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth
 
-    let priors = Array.map (UnivariatePrior.bind covariates) margins
+    let priors = Array.map (UnivariatePosterior.bind covariates) margins
 
     let posterior (i: int) : RowPosterior =
         let marginals = Array.zeroCreate<MixedMarginal> margins.Length
@@ -114,19 +117,18 @@ let private onProduct
 
         for k in 0 .. margins.Length - 1 do
             match rows.Scalar(i, k) with
-            | None when Double.IsNaN(rows.Exact(i, k)) ->
-                marginals[k] <- UnivariatePosterior.unchanged (priors[k] i (rows.Size(i, k)))
+            | None when Double.IsNaN(rows.Exact(i, k)) -> marginals[k] <- (priors[k] i (rows.Size(i, k))).Unchanged
             | None -> marginals[k] <- MixedMarginal([| Component.point 1.0 (rows.Exact(i, k)) |], 0.0, None)
             | Some row ->
                 let prior = priors[k] i row.Size
-                isExplained <- isExplained && UnivariatePosterior.explains depth prior row
+                isExplained <- isExplained && prior.Explains(depth, row)
 
-                match UnivariatePosterior.given prior row with
-                | Some(marginal, own) ->
+                match prior.Given row with
+                | ValueSome(struct (marginal, own)) ->
                     marginals[k] <- marginal
                     logMarginal <- logMarginal + own
-                | None ->
-                    marginals[k] <- UnivariatePosterior.unchanged prior
+                | ValueNone ->
+                    marginals[k] <- prior.Unchanged
                     logMarginal <- -infinity
 
         let evidence =
@@ -197,7 +199,11 @@ let private onGaussians
 
     Seq.init likelihood.RowCount posterior
 
-/// Rows of any family, by importance sampling.
+/// For each size, a prior's own draws with their order, made when a row first needs them.
+let private shared =
+    Runtime.CompilerServices.ConditionalWeakTable<JointPrior, Lazy<Draws * AtomColumns> list>()
+
+/// Rows of any family, by importance sampling. Those that are not much sharper than the prior share its draws.
 let private bySampling
     (nullValue: float)
     (prior: JointPrior)
@@ -210,26 +216,62 @@ let private bySampling
     let trends, d =
         JointPrior.bindTrends covariates rows prior.Trends, prior.Links.Length
 
-    let typical = JointPrior.typical prior
+    let typical, wanted = lazy (JointPrior.typical prior), float effectiveDraws
+
+    let sizes =
+        shared.GetValue(
+            prior,
+            fun _ ->
+                [
+                    if prior.Trends |> Array.forall ((=) Trend.none) then
+                        for count in sharedCounts ->
+                            lazy
+                                (let draws = Draws.ofMixture (prior.Links, JointPrior.parts prior) (count, 0) in
+                                 draws, draws.Atoms)
+                ]
+        )
+
+    // The share of draws that are effective tells which size will do, if any.
+    let rec sample (i: int) (efficiency: float) (left: (int * Lazy<Draws * AtomColumns>) list) : Sample * AtomColumns =
+        match left |> List.skipWhile (fun (count, _) -> efficiency * float count < wanted) with
+        | (count, Lazy(draws, atoms)) :: larger ->
+            match Draws.given (likelihood.Rows.LogsOf i) draws with
+            | own when own.Effective >= wanted -> own, atoms
+            | own -> sample i (own.Effective / float count) larger
+        | [] ->
+            let adjustments = trends i
+
+            let sampler =
+                RowSampler(likelihood, i, prior.Links, Gaussian.adjusted adjustments typical.Value)
+
+            let own =
+                sampler.Draws(
+                    JointPrior.parts (JointPrior.adjusted adjustments prior),
+                    effectiveDraws,
+                    0,
+                    efficiency < 1.0
+                )
+
+            own, own.Draws.Atoms
 
     let posterior (i: int) : RowPosterior =
-        let adjustments = trends i
-        let parts = JointPrior.parts (JointPrior.adjusted adjustments prior)
-
-        let sampler =
-            RowSampler(likelihood, i, prior.Links, Gaussian.adjusted adjustments typical)
-
-        let draws = sampler.Draws(parts, effectiveDraws, 0)
-        let logs = draws |> Array.map _.LogWeight
-        let logMarginal = Vec.logSumExp logs
+        let ({
+                 Draws = draws
+                 Weights = found
+                 LogMarginal = logMarginal
+             },
+             atoms) =
+            sample i 1.0 (List.zip (List.truncate sizes.Length sharedCounts) sizes)
 
         let weights =
             if logMarginal > -infinity then
-                Vec.exps (Vec.normalise logs)
+                found
             else
-                Array.create logs.Length (1.0 / float logs.Length)
+                Vec.even draws.Count
 
+        // The tail's draws come last.
         let exact (k: int) = rows.Exact(i, k)
+        let inTail = 1 + Array.FindLastIndex(draws.Parts, fun part -> part < firstOfTail)
 
         let evidence =
             if rows.IsUnused i then
@@ -237,17 +279,11 @@ let private bySampling
             elif logMarginal > -infinity then
                 Evidence.observed
                     (rows.BestLog i + logMarginal)
-                    (Vec.sumOver draws.Length (fun s -> if draws[s].Part < firstOfTail then weights[s] else 0.0) >
-                        unexplainedShare)
+                    (Vec.sumOver (draws.Count - inTail) (fun s -> weights[inTail + s]) < 1.0 - unexplainedShare)
             else
                 Evidence.impossible
 
-        RowPosterior(
-            AtomicPosterior(AtomColumns(draws |> Array.map _.Theta), weights, exact),
-            (fun () -> [||]),
-            nullValue,
-            evidence
-        )
+        RowPosterior(AtomicPosterior(atoms, weights, exact), (fun () -> [||]), nullValue, evidence)
 
     Seq.init likelihood.RowCount posterior
 

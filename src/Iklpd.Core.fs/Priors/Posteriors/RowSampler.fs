@@ -1,42 +1,7 @@
 namespace Iklpd
 
 open System
-open System.Collections.Concurrent
-
-/// Evenly spread standard normal points, the same for every row.
-module internal NormalPoints =
-    [<Literal>]
-    let Count = 8192
-
-    /// Along later axes, short runs of Halton's sequence are less even than random points.
-    let private haltonAxes = 6
-
-    let private made = ConcurrentDictionary<int, float[][]>()
-
-    let private make (dimension: int) : float[][] =
-        let cube, random = Halton.sequence haltonAxes, Seed.stream 0 dimension
-
-        Array.init Count (fun j ->
-            let even = cube j
-
-            Vec.init dimension (fun k ->
-                if k < haltonAxes then
-                    Special.normalQuantile even[k]
-                else
-                    Seed.gaussian random))
-
-    let ofDimension (dimension: int) : float[][] = made.GetOrAdd(dimension, make)
-
-/// A weighted draw from a mixture times a row's likelihood. The weights of a sample sum to the row's marginal density.
-[<Struct>]
-type internal Draw =
-    {
-        /// The place of the Gaussian that it came from.
-        Part: int
-        U: float[]
-        Theta: float[]
-        LogWeight: float
-    }
+open Iklpd.Kernels
 
 /// One row of any family against mixtures of Gaussians on the scale of some links, by importance sampling. A site
 /// guides the draws, so a precise row is resolved as well as a vague one. The site is Laplace's approximation at the
@@ -66,7 +31,13 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
     let isExact = likelihood.HasFreeNormalRows && links |> Array.forall _.IsIdentity
 
     let logsOnLinks (points: float[][]) : float[] =
-        logsAt (points |> Array.map (Link.back links)) |> Array.map (max lowestLog)
+        let logs = Array.zeroCreate (Lanes.RoundUp points.Length)
+
+        let u =
+            Vec.init (d * logs.Length) (fun at -> points[min (at % logs.Length) (points.Length - 1)][at / logs.Length])
+
+        logsAt.Invoke(ReadOnlySpan(Draws.back links u), Span logs)
+        Vec.init points.Length (fun s -> max lowestLog logs[s])
 
     let site =
         lazy
@@ -82,7 +53,7 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
                      typical)
 
     /// For each Gaussian: its update by the site, that update's density over its own, and its share of the draws.
-    let guidance (parts: (float * Gaussian)[], isPoint: bool[]) : (GaussianUpdate * (float[] -> float) * float)[] =
+    let guidance (parts: (float * Gaussian)[]) : (GaussianUpdate * (float[] -> float) * float)[] =
         let guide = site.Value.Row.Tempered tempering
 
         // A coordinate that is pinned in θ's own units moves onto the scale of its link.
@@ -105,7 +76,7 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
 
         // ℓ is at most 0, so a site that promises more is being extrapolated.
         Vec.init parts.Length (fun j ->
-            if isPoint[j] then
+            if Gaussian.isPoint (snd parts[j]) then
                 -infinity
             else
                 log (fst parts[j])
@@ -114,100 +85,53 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
         |> Array.mapi (fun j logShare ->
             updates[j], (fun u -> exp (min 700.0 (guide.LogAt u - updates[j].LogMarginal))), exp logShare)
 
-    /// About `count` draws, stratified by Gaussian, of which a share come from the prior itself. A point mass is taken
-    /// once, and so exactly.
-    let stratified
-        (parts: (float * Gaussian)[], isPoint: bool[])
-        (unguided: float)
-        (count: int)
-        (firstPoint: int)
-        : Draw[] =
-        let normals =
-            NormalPoints.ofDimension (
-                d
-                + (parts |> Array.fold (fun rank (_, part) -> max rank part.Loadings.Length) d)
-            )
+    /// About `count` draws, of which a share come from the prior itself.
+    let guided (parts: (float * Gaussian)[]) (unguided: float) (count: int, firstPoint: int) : Draws =
+        let guides = guidance parts
 
-        let continuous =
-            Vec.sumOver parts.Length (fun j -> if isPoint[j] then 0.0 else fst parts[j])
-
-        let guides = if unguided < 1.0 then guidance (parts, isPoint) else [||]
-        let draws = ResizeArray<Draw>(count + 2 * parts.Length)
-
-        for j, (mass, part) in Array.indexed parts do
-            let toTheta, plain = Gaussian.toTheta links part, unguided * mass / continuous
-
-            let drawFrom (density: float[] -> float) (share: float) (source: Gaussian) : unit =
-                let taken = int (ceil (share * float count))
-
-                for _ in 1..taken do
-                    let u = Gaussian.at normals[(firstPoint + draws.Count) % NormalPoints.Count] source
-
-                    draws.Add
-                        {
-                            Part = j
-                            U = u
-                            Theta = toTheta u
-                            LogWeight = log (mass * share / float taken / density u)
-                        }
-
-            match Array.tryItem j guides with
-            | _ when isPoint[j] ->
-                draws.Add
-                    {
-                        Part = j
-                        U = part.Mean
-                        Theta = part.Mean
-                        LogWeight = log mass
-                    }
-            | Some(update, ratio, share) when share > leastShare ->
+        Draws.stratified (links, parts) (count, firstPoint) (fun stratum j own ->
+            match guides[j], unguided * own with
+            | (update, ratio, share), plain when share > leastShare ->
                 // Each draw is weighted against both of its Gaussian's sources, by the balance heuristic.
                 let guided = (1.0 - unguided) * share
-                let density (u: float[]) = plain + guided * ratio u
-                drawFrom density plain update.Prior
-                drawFrom density guided (update.Posterior())
-            | _ -> drawFrom (fun _ -> plain) plain part
+                let density = Some(fun u -> plain + guided * ratio u)
 
-        let logs = logsAt [| for draw in draws -> draw.Theta |]
-
-        Array.init draws.Count (fun s ->
-            { draws[s] with
-                LogWeight = draws[s].LogWeight + logs[s]
-            })
+                [
+                    stratum (snd parts[j]) plain density
+                    stratum (update.Posterior()) guided density
+                ]
+            | _, plain -> [ stratum (snd parts[j]) plain None ])
 
     /// Whether the site is the likelihood itself.
     member _.IsExact: bool = isExact
 
     member _.Site: Site = site.Value
 
-    /// ℓ at points on the scale of the links.
-    member _.Logs(points: float[][]) : float[] = logsOnLinks points
+    member _.Log: RowLog = logsAt
 
     /// Draws of a mixture's posterior, of which about `wanted` from its continuous part are effective. They are made
-    /// from the normal points that start at a place. The site is sought only if draws from the prior will not do.
-    member _.Draws(parts: (float * Gaussian)[], wanted: int, firstPoint: int) : Draw[] =
-        let isPoint = parts |> Array.map (snd >> Gaussian.isPoint)
-
-        let rec sample (count: int) (unguided: float) : Draw[] =
-            let draws = stratified (parts, isPoint) unguided count firstPoint
-
-            let logs =
-                [|
-                    for draw in draws do
-                        if not isPoint[draw.Part] then
-                            draw.LogWeight
-                |]
-
-            let effective = Weighted.effectiveCount logs
+    /// from the normal points that start at a place. The site is sought only if draws from the prior will not do,
+    /// which may be known already.
+    member _.Draws(parts: (float * Gaussian)[], wanted: int, firstPoint: int, isSharp: bool) : Sample =
+        let rec sample (count: int) (unguided: float) : Sample =
+            let draws =
+                (if unguided < 1.0 then
+                     guided parts unguided
+                 else
+                     Draws.ofMixture (links, parts)) (
+                    count,
+                    firstPoint
+                )
+                |> Draws.given logsAt
 
             // A continuous part that the point masses outweigh needs fewer draws.
-            let isEnough () : bool =
-                let share =
-                    exp (Vec.logSumExp logs - Vec.logSumExp (draws |> Array.map _.LogWeight))
+            let effective, share =
+                draws.Effective, (if unguided < 1.0 then draws.Continuous else 1.0)
 
-                effective >= float wanted * (if unguided < 1.0 then sqrt share else 1.0)
-
-            if logs.Length = 0 || count >= lastFactor * wanted || isEnough () then
+            if
+                count >= lastFactor * wanted
+                || (draws.LogMarginal > -infinity && effective >= float wanted * sqrt share)
+            then
                 draws
             elif unguided < 1.0 then
                 sample (4 * count) unguided
@@ -216,14 +140,13 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
             else
                 sample count sharpShare
 
-        sample (firstFactor * wanted) 1.0
+        sample (firstFactor * wanted) (if isSharp then sharpShare else 1.0)
 
     /// log ∫ exp ℓ d(mixture): in closed form for a normal row, and otherwise from about `wanted` effective draws.
     member this.LogMarginal(parts: (float * Gaussian)[], wanted: int) : float =
-        Vec.logSumExp (
-            if isExact then
-                parts
-                |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(site.Value.Row, part).LogMarginal)
-            else
-                this.Draws(parts, wanted, 0) |> Array.map _.LogWeight
-        )
+        if isExact then
+            parts
+            |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(site.Value.Row, part).LogMarginal)
+            |> Vec.logSumExp
+        else
+            this.Draws(parts, wanted, 0, false).LogMarginal

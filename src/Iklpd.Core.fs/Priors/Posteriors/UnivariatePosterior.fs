@@ -1,104 +1,90 @@
-/// One row against a prior for one parameter.
-module internal Iklpd.UnivariatePosterior
+namespace Iklpd
 
-/// A component explains a row if the row's likelihood is high anywhere within this many of its sds.
-let private componentReach = 4.0
+/// A prior for one parameter with no trend, ready to meet rows.
+[<Sealed>]
+type internal UnivariateUpdate(prior: UnivariatePrior) =
+    /// A component explains a row if the row's likelihood is high anywhere within this many of its sds.
+    static let componentReach = 4.0
 
-/// A posterior, with the log of the row's marginal density less its best log-density.
-type Update = MixedMarginal * float
+    let integrator = Integrator(prior.Link, UnivariatePrior.continuous prior)
 
-/// Adds the point masses to the posterior under the components, whose log-mass is given. None if the row has
-/// probability 0.
-let private withPoints
-    (prior: UnivariatePrior)
-    (row: ScalarRow)
-    (ofComponents: float)
-    (part: unit -> IContinuous)
-    : Update option =
-    let logs =
-        Vec.init prior.Points.Length (fun j -> log prior.Points[j].Mass + row.LogAt prior.Points[j].Centre)
-
-    match Array.fold Vec.logAdd ofComponents logs with
-    | logMarginal when logMarginal > -infinity ->
-        let points =
-            prior.Points
-            |> Array.mapi (fun j point ->
-                { point with
-                    Mass = exp (logs[j] - logMarginal)
-                })
-
-        let mass = exp (ofComponents - logMarginal)
-
-        Some(
-            MixedMarginal(Array.sortBy _.Centre points, mass, (if mass > 0.0 then Some(part ()) else None)),
-            logMarginal
-        )
-    | _ -> None
-
-let private byQuadrature
-    (prior: UnivariatePrior)
-    (row: ScalarRow)
-    (moments: struct (float * float) option)
-    : Update option =
-    let parts = UnivariatePrior.continuous prior
-    let density = Component.density parts
-
-    let integrand () =
-        Quadrature.integrand prior.Link density row
-
-    let panels =
-        if parts.Length = 0 then
-            [||]
+    let points =
+        if prior.Points.Length > 1 then
+            Array.sortBy _.Centre prior.Points
         else
-            Quadrature.panels prior.Link parts row (integrand ())
+            prior.Points
 
-    let table = Tabulated(prior.Link, panels, integrand, moments)
-    withPoints prior row table.LogMass (fun () -> table)
+    let update (row: ScalarRow) (moments: struct (float * float) voption) : struct (MixedMarginal * float) voption =
+        let struct (ofComponents, continuous) = integrator.Given(row, moments)
 
-/// A row's posterior under a prior with no trend. None if the prior gives the row probability 0.
-let given (prior: UnivariatePrior) (row: ScalarRow) : Update option =
-    let isConjugate =
-        row.Log.IsNone
-        && prior.Link.IsIdentity
-        && not (prior.Bulk |> Array.exists _.IsUniform)
+        let logs =
+            Vec.init points.Length (fun j -> log points[j].Mass + row.LogAt points[j].Centre)
 
-    if isConjugate && prior.Bulk.Length + prior.Tail.Length > 0 then
-        let parts = Component.inLanes prior.Bulk prior.Tail
-        withPoints prior row (parts.Condition(row.Estimate, row.Error)) (fun () -> NormalMixture parts)
-    else
-        byQuadrature prior row None
+        match Array.fold Vec.logAdd ofComponents logs with
+        | logMarginal when logMarginal > -infinity ->
+            let own, mass = Array.zeroCreate points.Length, exp (ofComponents - logMarginal)
 
-/// The prior itself, for a row that says nothing.
-let unchanged (prior: UnivariatePrior) : MixedMarginal =
-    match UnivariatePrior.asNormals prior with
-    | Some parts -> MixedMarginal.OfComponents parts
-    | None ->
-        let struct (centre, width) =
-            Component.moments (if prior.Bulk.Length > 0 then prior.Bulk else prior.Tail)
+            for j in 0 .. points.Length - 1 do
+                own[j] <- Component.point (exp (logs[j] - logMarginal)) points[j].Centre
 
-        let estimate = prior.Link.Back centre
+            ValueSome(struct (MixedMarginal(own, mass, (if mass > 0.0 then Some continuous else None)), logMarginal))
+        | _ -> ValueNone
 
-        let flat =
-            {
-                Estimate = estimate
-                Error = estimate - prior.Link.Back(centre - min width 0.5)
-                Size = nan
-                Log = Some(fun _ -> 0.0)
-            }
+    /// A row's posterior, with the log of its marginal density less its best log-density. None if the prior gives it
+    /// probability 0.
+    member _.Given(row: ScalarRow) : struct (MixedMarginal * float) voption = update row ValueNone
 
-        fst (byQuadrature prior flat (UnivariatePrior.momentsOnLog prior)).Value
+    /// The prior itself, for a row that says nothing.
+    member _.Unchanged: MixedMarginal =
+        match UnivariatePrior.asNormals prior with
+        | Some parts -> MixedMarginal.OfComponents parts
+        | None ->
+            let struct (centre, width) =
+                Component.moments (if prior.Bulk.Length > 0 then prior.Bulk else prior.Tail)
 
-/// Whether the row's likelihood is within `depth` of its best somewhere on the prior, its tail aside.
-let explains (depth: float) (prior: UnivariatePrior) (row: ScalarRow) : bool =
-    let struct (estimate, _) = prior.Link.Place row
+            let estimate = prior.Link.Back centre
 
-    prior.Bulk
-    |> Array.exists (fun part ->
-        let reach = part.Width * (if part.IsUniform then 1.0 else componentReach)
-        let nearest = max (part.Centre - reach) (min (part.Centre + reach) estimate)
-        nearest = estimate || row.LogAt(prior.Link.Back nearest) > -depth)
-    || prior.Points |> Array.exists (fun point -> row.LogAt point.Centre > -depth)
+            let flat =
+                {
+                    Estimate = estimate
+                    Error = estimate - prior.Link.Back(centre - min width 0.5)
+                    Size = nan
+                    Log = Some(Kernels.RowLog(fun _ _ -> ()))
+                }
 
-/// Independent coordinates together.
-let product (marginals: MixedMarginal[]) : IJoint =
-    Product(marginals |> Array.map (fun own -> own :> IMarginal), Convolution.contrast marginals)
+            let struct (marginal, _) = (update flat (UnivariatePrior.momentsOnLog prior)).Value
+            marginal
+
+    /// Whether the row's likelihood is within `depth` of its best somewhere on the prior, its tail aside.
+    member _.Explains(depth: float, row: ScalarRow) : bool =
+        let struct (estimate, _) = prior.Link.Place row
+
+        let nearest (part: Component) =
+            let reach = part.Width * (if part.IsUniform then 1.0 else componentReach)
+            max (part.Centre - reach) (min (part.Centre + reach) estimate)
+
+        prior.Bulk |> Array.exists (fun part -> nearest part = estimate)
+        || prior.Bulk
+           |> Array.exists (fun part -> row.LogAt(prior.Link.Back(nearest part)) > -depth)
+        || points |> Array.exists (fun point -> row.LogAt point.Centre > -depth)
+
+module internal UnivariatePosterior =
+    /// The priors of typical rows. A service that scores one row at a time has each tabulated once.
+    let private prepared =
+        System.Runtime.CompilerServices.ConditionalWeakTable<UnivariatePrior, UnivariateUpdate>()
+
+    let typical (prior: UnivariatePrior) : UnivariateUpdate =
+        prepared.GetValue(prior, fun own -> UnivariateUpdate(UnivariatePrior.typical own))
+
+    /// The prior of each row, from its number and its size.
+    let bind (covariates: (string * Covariate) list) (prior: UnivariatePrior) : int -> float -> UnivariateUpdate =
+        if prior.Trend.Effects.Length = 0 then
+            let same = typical prior
+            fun _ _ -> same
+        else
+            let priorOf = UnivariatePrior.bind covariates prior
+            fun row size -> UnivariateUpdate(priorOf row size)
+
+    /// Independent coordinates together.
+    let product (marginals: MixedMarginal[]) : IJoint =
+        Product(unbox<IMarginal[]> marginals, Convolution.contrast marginals)

@@ -6,7 +6,7 @@ open Iklpd.Kernels
 /// A Gaussian as an equal mixture of evenly spread particles, each with a kernel as wide as their spacing. Weights on
 /// the particles then give any smooth density near that Gaussian.
 [<Sealed>]
-type internal Particles(start: Gaussian) =
+type internal Particles(links: Link[], start: Gaussian) =
     /// A row whose likelihood is spread over fewer effective particles than this is sharper than their spacing.
     static let leastResolved = 6.0
 
@@ -20,11 +20,14 @@ type internal Particles(start: Gaussian) =
     let bandwidth = float count ** (-1.0 / float d)
 
     let z =
-        (NormalPoints.ofDimension d)[.. count - 1]
+        Array.transpose (Array.init d (fun k -> (NormalPoints.axis k)[.. count - 1]))
         |> Array.map (Vec.scale (sqrt (1.0 - bandwidth * bandwidth)))
 
     let byAxis, points =
         Array.concat (Array.transpose z), z |> Array.map (fun own -> Gaussian.at own start)
+
+    let centres = Array.concat (Array.transpose points)
+    let unmoved = Draws.back links centres
 
     /// A site against every kernel. Whitened, the site observes r = Tz + ε, so r − Tz_j has covariance I + h²TTᵀ.
     let convolved (site: Site) (shift: float[]) : float[] =
@@ -63,9 +66,17 @@ type internal Particles(start: Gaussian) =
         if row.IsExact then
             convolved row.Site shift
         else
-            let logs = row.Logs(points |> Array.map (fun point -> Vec.plus point shift))
+            let logs = Array.zeroCreate count
 
-            if Weighted.effectiveCount logs >= leastResolved then
+            let thetas =
+                if Vec.largestSize shift = 0.0 then
+                    unmoved
+                else
+                    Draws.back links (Vec.init centres.Length (fun at -> centres[at] + shift[at / count]))
+
+            row.Log.Invoke(ReadOnlySpan thetas, Span logs)
+
+            if Vec.largest logs > -infinity && Weighted.effectiveCount logs >= leastResolved then
                 logs
             else
                 convolved row.Site shift
@@ -78,8 +89,7 @@ type internal Particles(start: Gaussian) =
 
             [
                 for k in 0 .. d - 1 do
-                    let struct (mean, sd) =
-                        Weighted.moments masses [| for j in cell -> z[j][k] |] (Array.zeroCreate cell.Length)
+                    let struct (mean, sd) = Weighted.moments masses [| for j in cell -> z[j][k] |] [||]
 
                     let below, above = cell |> Array.partition (fun j -> z[j][k] < mean)
                     Array.sum masses * sd * sd, [| below; above |] |> Array.filter (Array.isEmpty >> not)

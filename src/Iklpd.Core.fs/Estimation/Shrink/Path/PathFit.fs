@@ -112,7 +112,7 @@ let private continuous (context: FitContext) (data: Dataset) : KlPath.Result * P
                 yield tailAround links guess, PseudoCount.Tail
             |]
 
-    let particles, first = Particles start, background.Length
+    let particles, first = Particles(links, start), background.Length
 
     let logsOf (i: int) : float[] =
         let row = RowSampler(likelihood, i, links, Gaussian.moved (shift i) start)

@@ -107,13 +107,14 @@ let fit
                         nullShare, Gaussian.pinned values gaussian
                 |]
 
-            let draws = samplers[r].Draws(parts, emDraws, 61 * r)
-            let shares = Vec.exps (Vec.normalise (draws |> Array.map _.LogWeight))
+            let { Draws = draws; Weights = shares } =
+                samplers[r].Draws(parts, emDraws, 61 * r, false)
 
             [|
-                for draw, share in Array.zip draws shares do
-                    if draw.Part = 0 && share > 0.0 then
-                        weights[r] * share, Gaussian.point (Vec.minus draw.U own)
+                for s in 0 .. draws.Count - 1 do
+                    if draws.Parts[s] = 0 && shares[s] > 0.0 then
+                        weights[r] * shares[s],
+                        Gaussian.point (Vec.init own.Length (fun k -> draws.U[k * draws.Count + s] - own[k]))
             |]
 
         let points = Array.concat (context.Init(rows.Length, 16, posterior))

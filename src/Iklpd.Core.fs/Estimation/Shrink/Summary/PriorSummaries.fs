@@ -70,8 +70,7 @@ let private ofCoordinate
         | Some(normal, prediction) when normal.LogLikelihood > tilted.LogLikelihood - rejectingFall ->
             [| normal |], prediction, 0.0
         | normal ->
-            let own =
-                (UnivariatePosterior.unchanged (UnivariatePrior.typical prior)) :> IMarginal
+            let own = (UnivariatePosterior.typical prior).Unchanged :> IMarginal
 
             [|
                 tilted

@@ -54,7 +54,7 @@ let allow (context: FitContext) (whole: UnivariateRows) (fitted: UnivariatePrior
 
     // In typical errors, and times each row's trust.
     let residuals (prior: UnivariatePrior) : Residual[] =
-        let priorOf = UnivariatePrior.bind rows.Data.Covariates prior
+        let priorOf = UnivariatePosterior.bind rows.Data.Covariates prior
 
         context.Init(
             counts.Length,
@@ -62,8 +62,8 @@ let allow (context: FitContext) (whole: UnivariateRows) (fitted: UnivariatePrior
             fun i ->
                 let row = rows.Read i
 
-                let posterior =
-                    fst (UnivariatePosterior.given (priorOf i row.Size) row).Value :> IMarginal
+                let struct (found, _) = ((priorOf i row.Size).Given row).Value
+                let posterior = found :> IMarginal
 
                 let gap, variance =
                     (row.Estimate - posterior.Mean) / unit, pown (posterior.Sd / unit) 2

@@ -149,8 +149,7 @@ let draws (grid: Grid) (masses: float[]) : Component[] =
     let parts =
         [|
             for y, own in Array.zip (nodes grid.Sds) (Array.chunkBySize means masses) do
-                let struct (mean, sd) =
-                    Weighted.moments own (nodes grid.Means) (Array.zeroCreate means)
+                let struct (mean, sd) = Weighted.moments own (nodes grid.Means) [||]
 
                 for offset, score in Array.allPairs [| -0.4 .. 0.2..0.41 |] [| -3.2 .. 0.4..3.21 |] do
                     // The scores are staggered, so that no two draws share one.

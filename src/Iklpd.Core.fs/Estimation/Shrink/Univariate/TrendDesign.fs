@@ -57,8 +57,7 @@ module internal TrendDesign =
     /// A line; a square and a cube; and cosines of the rank that shrink with their frequency, as a smooth curve's do.
     let private smoothBasis (knots: float[]) (shares: float[]) : float[][] * (int * int) list =
         let standard (values: float[]) =
-            let struct (mean, sd) =
-                Weighted.moments shares values (Array.zeroCreate values.Length)
+            let struct (mean, sd) = Weighted.moments shares values [||]
 
             values |> Array.map (fun value -> if sd > 0.0 then (value - mean) / sd else 0.0)
 

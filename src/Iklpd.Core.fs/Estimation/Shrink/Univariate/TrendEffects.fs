@@ -80,7 +80,7 @@ let ofState (design: TrendDesign, rows: float) (spread: float) (errorFactor: flo
         if term.Levels.IsCategories then
             ofCategories (term.Covariate, term.Levels) errorFactor (Vec.scale rows term.Shares) (fitted 1.0)
         else
-            let struct (mean, sd) = Weighted.moments term.Shares shifts (Array.zeroCreate count)
+            let struct (mean, sd) = Weighted.moments term.Shares shifts [||]
 
             {
                 Covariate = term.Covariate

@@ -21,12 +21,12 @@ let private leastWorkingShare = 1e-3
 
 /// The log-density of a row, by its number and its likelihood, less its best.
 let logDensity (covariates: (string * Covariate) list) (prior: UnivariatePrior) : int -> ScalarRow -> float =
-    let priorOf = UnivariatePrior.bind covariates prior
+    let priorOf = UnivariatePosterior.bind covariates prior
 
     fun number row ->
-        UnivariatePosterior.given (priorOf number row.Size) row
-        |> Option.map snd
-        |> Option.defaultValue HeldOut.WorstScore
+        match (priorOf number row.Size).Given row with
+        | ValueSome(struct (_, log)) -> log
+        | ValueNone -> HeldOut.WorstScore
 
 let private hasOdds (state: TrendState) : bool =
     state.Blocks

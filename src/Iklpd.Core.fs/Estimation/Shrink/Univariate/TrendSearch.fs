@@ -20,6 +20,8 @@ type internal TrendState =
     {
         Blocks: Block list
         Coefficients: float[]
+        /// Each row's derivatives there, by its three aspects.
+        Scores: float[]
         /// The Cholesky factor of the posterior precision of the blocks' coefficients, in their order.
         Factor: float[]
         /// Laplace's approximation to the log-likelihood with the coefficients integrated out.
@@ -97,13 +99,18 @@ module internal TrendSearch =
     let fit (model: TrendModel) (start: Block list) (from: float[]) : TrendState =
         let chosen = chosenOf start
 
-        let rec climb (steps: int) (blocks: Block list) (coefficients: float[]) (value: float) : TrendState =
+        let rec climb
+            (steps: int)
+            (blocks: Block list)
+            (coefficients: float[])
+            (value: float, scores: float[])
+            : TrendState =
             let precisions = precisionsOf blocks
 
             let penalty (at: float[]) =
                 0.5 * Vec.sumOver chosen.Length (fun c -> precisions[c] * pown at[chosen[c]] 2)
 
-            let gradient, information = model.Information(model.Scores coefficients, chosen)
+            let gradient, information = model.Information(scores, chosen)
             let factor = factorOf precisions information
 
             let uphill =
@@ -111,14 +118,14 @@ module internal TrendSearch =
 
             let step = Triangular.solve factor uphill
 
-            let attempt (share: float) : (float[] * float) option =
+            let attempt (share: float) : (float[] * (float * float[])) option =
                 let next =
                     Vec.addScaled coefficients share (Vec.scatter model.Count 0.0 chosen step)
 
-                let nextValue = model.Value next
+                let there = model.At next
 
-                if nextValue - penalty next > value - penalty coefficients + 0.1 * leastGain then
-                    Some(next, nextValue)
+                if fst there - penalty next > value - penalty coefficients + 0.1 * leastGain then
+                    Some(next, there)
                 else
                     None
 
@@ -130,7 +137,7 @@ module internal TrendSearch =
                  else
                      None)
             with
-            | Some(next, nextValue) -> climb (steps + 1) (revised blocks factor next) next nextValue
+            | Some(next, there) -> climb (steps + 1) (revised blocks factor next) next there
             | None ->
                 let cost =
                     penalty coefficients + Triangular.logDeterminant chosen.Length factor
@@ -139,12 +146,13 @@ module internal TrendSearch =
                 {
                     Blocks = blocks
                     Coefficients = coefficients
+                    Scores = scores
                     Factor = factor
                     Evidence = value - cost
                     Cost = cost
                 }
 
-        climb 0 start from (model.Value from)
+        climb 0 start from (model.At from)
 
     /// A block at the variance that its score favours, and the gain of evidence that a quadratic model gives it there.
     /// The gradient and the information are by the state's coefficients and then others, of which the block's start at
@@ -231,8 +239,7 @@ module internal TrendSearch =
 
         let fresh = List.filter isNew offered
 
-        let slopes =
-            model.Information(model.Scores state.Coefficients, chosenOf (state.Blocks @ fresh))
+        let slopes = model.Information(state.Scores, chosenOf (state.Blocks @ fresh))
 
         fresh
         |> List.mapFold

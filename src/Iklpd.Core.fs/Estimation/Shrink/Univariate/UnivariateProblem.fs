@@ -64,7 +64,7 @@ module internal UnivariateProblem =
         let equally (parts: Component[]) =
             Component.scaled (1.0 / float parts.Length) parts
 
-        match link.Low = -infinity, link.High = infinity with
+        match link.Low = -infinity, link.High > Link.Endless with
         | true, true ->
             tailScales spread
             |> Array.map (fun (mass, sd) -> Component.normal mass centre sd)
@@ -83,7 +83,7 @@ module internal UnivariateProblem =
 
     let tailLogs (context: FitContext) (link: Link) (tail: Component[]) (rows: ScalarRow[]) : float[] =
         let integrator = Integrator(link, tail)
-        context.Init(rows.Length, grain, fun i -> Vec.logSumExp (integrator.Logs(rows[i], [| Adjustment.none |]).[0]))
+        context.Init(rows.Length, grain, fun i -> Vec.logSumExp (integrator.Logs(rows[i], Adjustment.none)))
 
     /// The rows' residuals under a trend, and the residuals' errors.
     let private residualsOf (trend: Trend) (rows: UnivariateRows) : float[] * float[] =
@@ -160,13 +160,13 @@ module internal UnivariateProblem =
             let ofNull =
                 problem.Context.Null |> Option.map row.LogAt |> Option.defaultValue -infinity
 
-            let all =
-                Array.concat
-                    [|
-                        [| ofNull; problem.TailLogs[i] |]
-                        integrator.Logs(row, [| own |]).[0]
-                        Array.map row.LogAt points
-                    |]
+            let all = Array.zeroCreate (2 + parts.Length + points.Length)
+            all[0] <- ofNull
+            all[1] <- problem.TailLogs[i]
+            System.Array.Copy(integrator.Logs(row, own), 0, all, 2, parts.Length)
+
+            for j in 0 .. points.Length - 1 do
+                all[2 + parts.Length + j] <- row.LogAt points[j]
 
             match problem.SettledShare with
             | None -> all
