@@ -9,11 +9,14 @@ namespace Iklpd.Kernels;
 /// </summary>
 internal sealed class FactorTile(FactorLayout layout, int rank, int components) : IDisposable
 {
-    /// <summary>Rows to a tile.</summary>
-    public const int Length = 128;
+    /// <summary>Rows to a tile. With a power of 2, a row's matrix would fall into a few sets of the cache.</summary>
+    public const int Length = 264;
 
-    /// <summary>A component with less than this weight in a tile adds nothing to its sums.</summary>
+    /// <summary>A row with less than this weight in a component adds nothing to its sums.</summary>
     private const double LeastWeight = 1e-7;
+
+    /// <summary>A component's rows are gathered if they are fewer than this share of the tile.</summary>
+    private const double MostGathered = 0.5;
 
     private static readonly int Registers = Length / Register.Count;
 
@@ -28,8 +31,11 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
         weights = new double[Length];
     private readonly double[] pulls = new double[(rank + 1) * Length];
     private readonly FactorSums own = new(layout, rank);
-    private readonly Register[] inverse = new Register[rank * rank],
+    private readonly Register[] lower = new Register[rank * rank],
+        inverse = new Register[rank * rank],
         mean = new Register[rank];
+    private readonly int[] live = new int[Length];
+    private double[]? gathered;
 
     // For each component and in the order of the pairs: its log-density, y, and L with its diagonal inverted.
     private readonly double[] states = ArrayPool<double>.Shared.Rent(
@@ -104,22 +110,21 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
         {
             Register exponent = fixedPart[v] + h[v] + h[v] - s[v],
                 product = Register.One;
-            for (int a = 1; a <= rank; a++)
+            for (int a = 0; a < rank; a++)
             {
-                Register y = h[a * Registers + v] - s[a * Registers + v];
-                for (int b = 1; b <= a; b++)
+                Span<Register> row = lower.AsSpan(a * rank, a + 1);
+                for (int b = 0; b <= a; b++)
                 {
-                    Register rest = s[At(a, b, v)];
-                    for (int c = 1; c < b; c++)
-                        rest -= s[At(a, c, v)] * s[At(b, c, v)];
-                    if (b < a)
-                        y -= (s[At(a, b, v)] = rest * s[At(b, b, v)]) * s[b * Registers + v];
-                    else
-                        s[At(a, a, v)] =
-                            Register.One / Vector.SquareRoot(Vector.MaxNative(rest, Register.Zero) + Register.One);
+                    ref Register entry = ref s[At(a + 1, b + 1, v)];
+                    Register rest = entry - Dot(row[..b], lower.AsSpan(b * rank, b));
+                    row[b] = entry =
+                        b < a
+                            ? rest * lower[b * rank + b]
+                            : Register.One / Vector.SquareRoot(Vector.MaxNative(rest, Register.Zero) + Register.One);
                 }
-                s[a * Registers + v] = y *= s[At(a, a, v)];
-                (exponent, product) = (exponent + y * y, product * s[At(a, a, v)]);
+                ref Register pull = ref s[(a + 1) * Registers + v];
+                Register y = mean[a] = pull = (h[(a + 1) * Registers + v] - pull - Dot(row[..a], mean)) * row[a];
+                (exponent, product) = (exponent + y * y, product * row[a]);
             }
             (s[v], determinant[v]) = (exponent * 0.5, product);
         }
@@ -151,46 +156,73 @@ internal sealed class FactorTile(FactorLayout layout, int rank, int components) 
         Span<double> moments = State(components);
         scratch.AsSpan().Clear();
         simd.AddExp(State(component)[..Length], logWeight, top, scratch);
-        if (simd.Dot(scratch, weights) < LeastWeight)
-            return;
         simd.Multiply(scratch, weights, moments[..Length]);
-        Span<Register> s = Write<Register>(State(component)),
-            m = Write<Register>(moments);
-        for (int v = 0; v < Registers; v++)
+        (int count, int length) = (0, Length);
+        for (int i = 0; i < Length; i++)
+            (live[count], count) = (i, count + (moments[i] >= LeastWeight ? 1 : 0));
+        Span<double> state = State(component),
+            second = quadratic,
+            first = linear;
+        if (count < MostGathered * Length)
         {
-            InvertFactor(s, v);
-            for (int a = 1; a <= rank; a++)
-            {
-                Register z = Register.Zero;
-                for (int c = a; c <= rank; c++)
-                    z += inverse[(c - 1) * rank + a - 1] * s[c * Registers + v];
-                (mean[a - 1], m[a * Registers + v]) = (z, m[v] * z);
-                for (int b = 1; b <= a; b++)
-                {
-                    Register second = z * mean[b - 1];
-                    for (int c = a; c <= rank; c++)
-                        second += inverse[(c - 1) * rank + a - 1] * inverse[(c - 1) * rank + b - 1];
-                    m[At(a, b, v)] = m[v] * second;
-                }
-            }
+            gathered ??= new double[quadratic.Length + linear.Length];
+            Gather(state, state, count);
+            Gather(moments[..Length], moments, count);
+            Gather(quadratic, second = gathered.AsSpan(0, quadratic.Length), count);
+            Gather(linear, first = gathered.AsSpan(quadratic.Length), count);
+            moments[count..(length = RoundUp(count))].Clear();
         }
-        simd.Products(new(moments, pairs, Length), new(quadratic, Length), Length, false, own.Second, layout.Quadratic);
-        simd.Products(new(moments, rank + 1, Length), new(linear, Length), Length, false, own.First, layout.Linear);
+        for (int v = 0; v < length / Register.Count; v++)
+            MomentsOf(Write<Register>(state), Write<Register>(moments), v);
+        if (count == 0)
+            return;
+        simd.Products(new(moments, pairs, Length), new(second, Length), length, false, own.Second, layout.Quadratic);
+        simd.Products(new(moments, rank + 1, Length), new(first, Length), length, false, own.First, layout.Linear);
         sums.Add(own);
     }
 
     [MethodImpl(AggressiveInlining)]
-    private void InvertFactor(Span<Register> s, int v)
+    private static Register Dot(ReadOnlySpan<Register> a, ReadOnlySpan<Register> b)
     {
-        for (int a = 1; a <= rank; a++)
+        Register sum = Register.Zero;
+        b = b[..a.Length];
+        for (int c = 0; c < a.Length; c++)
+            sum = Vector.MultiplyAddEstimate(a[c], b[c], sum);
+        return sum;
+    }
+
+    // Moves the live rows to the front of each column. It may be done in place.
+    [MethodImpl(AggressiveOptimization)]
+    private void Gather(ReadOnlySpan<double> from, Span<double> to, int count)
+    {
+        for (int column = 0; column < from.Length; column += Length)
         {
-            for (int b = 1; b <= a; b++)
-            {
-                Register rest = a == b ? Register.One : Register.Zero;
-                for (int c = b; c < a; c++)
-                    rest -= s[At(a, c, v)] * inverse[(c - 1) * rank + b - 1];
-                inverse[(a - 1) * rank + b - 1] = rest * s[At(a, a, v)];
-            }
+            for (int i = 0; i < count; i++)
+                to[column + i] = from[column + live[i]];
+        }
+    }
+
+    // γ·E[z] and γ·E[zzᵀ], with the covariance L⁻ᵀL⁻¹. Row a of `inverse` is column a of L⁻¹.
+    [MethodImpl(AggressiveOptimization)]
+    private void MomentsOf(Span<Register> s, Span<Register> m, int v)
+    {
+        Span<Register> row = lower.AsSpan(0, rank);
+        for (int a = 0; a < rank; a++)
+        {
+            for (int b = 0; b <= a; b++)
+                row[b] = s[At(a + 1, b + 1, v)];
+            for (int b = 0; b < a; b++)
+                inverse[b * rank + a] = -row[a] * Dot(row[b..a], inverse.AsSpan(b * rank + b));
+            inverse[a * rank + a] = row[a];
+        }
+        for (int a = 0; a < rank; a++)
+            row[a] = s[(a + 1) * Registers + v];
+        for (int a = 0; a < rank; a++)
+        {
+            Span<Register> column = inverse.AsSpan(a * rank + a, rank - a);
+            m[(a + 1) * Registers + v] = m[v] * (mean[a] = Dot(column, row[a..]));
+            for (int b = 0; b <= a; b++)
+                m[At(a + 1, b + 1, v)] = m[v] * (mean[a] * mean[b] + Dot(column, inverse.AsSpan(b * rank + a)));
         }
     }
 

@@ -16,12 +16,14 @@ internal sealed class LawDensity
     /// <summary>The limit of a uniform law, with room for the rounding of its ends.</summary>
     private const double UniformLimit = 1 + 1e-9;
 
-    // A law's log-density at z = (u − centre)·inverse is height − bend·z² for |z| up to its limit.
+    // A law's log-density at z = (u − centre)·inverse is height − bend·z² for |z| up to its limit. It reaches two
+    // steps to either side.
     private readonly double[] centres,
         inverses,
         heights,
         bends,
-        limits;
+        limits,
+        steps;
 
     public LawDensity(int count)
     {
@@ -34,6 +36,7 @@ internal sealed class LawDensity
             new double[Length]
         );
         limits.AsSpan(count).Fill(-1);
+        Array.Fill(steps = new double[Length], double.NaN);
     }
 
     /// <summary>The number of terms: one for each law, and then zeros.</summary>
@@ -47,7 +50,9 @@ internal sealed class LawDensity
             1 / width,
             Math.Log(mass / width / (isUniform ? 2 : Math.Sqrt(2 * Math.PI)))
         );
-        (bends[law], limits[law]) = isUniform ? (0, UniformLimit) : (0.5, double.MaxValue);
+        (bends[law], limits[law], steps[law]) = isUniform
+            ? (0, UniformLimit, 0.5 * width)
+            : (0.5, double.MaxValue, PanelSds * width);
     }
 
     /// <summary>The ends of panels that resolve every law. The ends of the uniform ones are all among them.</summary>
@@ -57,20 +62,25 @@ internal sealed class LawDensity
         List<double> knots = [];
         for (double u = double.NegativeInfinity, next; ; knots.Add(u = Math.Max(next, Math.BitIncrement(u))))
         {
-            next = double.PositiveInfinity;
-            for (int law = 0; law < Length && limits[law] > 0; law++)
+            Register nearest = Vector.Create(double.NegativeInfinity),
+                here = Vector.Create(u);
+            for (int v = 0; v < Length / Register.Count; v++)
             {
-                double step = (bends[law] > 0 ? PanelSds : 0.5) / inverses[law],
-                    from = centres[law] - 2 * step,
-                    to = centres[law] + 2 * step;
-                if (u < to - 1e-9 * step)
-                    next = double.MinNative(
-                        next,
-                        bends[law] > 0 ? Math.Max(from, u + step)
-                            : u < from ? from
-                            : to
-                    );
+                Register step = Read<Register>(steps)[v],
+                    from = Read<Register>(centres)[v] - 2 * step,
+                    to = from + 4 * step;
+                Register end = Vector.ConditionalSelect(
+                    Vector.GreaterThan(Read<Register>(bends)[v], Register.Zero),
+                    Vector.MaxNative(from, here + step),
+                    Vector.ConditionalSelect(Vector.LessThan(here, from), from, Read<Register>(centres)[v] + 2 * step)
+                );
+                nearest = Vector.ConditionalSelect(
+                    Vector.LessThan(here, to - 1e-9 * step),
+                    Vector.MaxNative(nearest, -end),
+                    nearest
+                );
             }
+            next = -Largest(nearest);
             if (next == double.PositiveInfinity)
                 return knots is [] ? [0] : [.. knots];
         }

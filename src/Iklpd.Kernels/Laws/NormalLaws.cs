@@ -92,7 +92,7 @@ internal readonly struct NormalLaws
             Register kept = Kept(sds[v] * inverse),
                 z = (Vector.Create(x) - centres[v]) * inverse * kept;
             NativeLanes height = NativeLanes.Log(new(Vector.MaxNative(masses[v] * kept, Vector.Create(1e-307))));
-            result[v] = Unsafe.BitCast<NativeLanes, Register>(height) - 0.5 * z * z;
+            result[v] = height.Values - 0.5 * z * z;
         }
         logs.AsSpan(Count).Fill(double.NegativeInfinity);
         return logs;
@@ -213,11 +213,11 @@ internal readonly struct NormalLaws
         return Register.One / Vector.SquareRoot(Register.One + ratio * ratio);
     }
 
+    // The square of a root, since Lanes.Exp ends too soon for a tail.
     [MethodImpl(AggressiveInlining)]
-    private static Register Exp(Register exponent) =>
-        Vector.ConditionalSelect(
-            Vector.GreaterThan(exponent, Vector.Create(LeastExponent)),
-            Vector.Exp(Vector.MaxNative(exponent, Vector.Create(LeastExponent))),
-            Register.Zero
-        );
+    private static Register Exp(Register exponent)
+    {
+        NativeLanes root = Lanes.Exp(new NativeLanes(0.5 * exponent));
+        return NativeLanes.WhereGreater(new(exponent), LeastExponent, root * root).Values;
+    }
 }

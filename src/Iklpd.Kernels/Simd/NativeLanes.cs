@@ -8,6 +8,8 @@ internal readonly struct NativeLanes(Vector<double> lanes) : ILanes<NativeLanes>
 {
     private readonly Vector<double> lanes = lanes;
 
+    public Vector<double> Values => lanes;
+
     public double First => lanes[0];
 
     [MethodImpl(AggressiveInlining)]

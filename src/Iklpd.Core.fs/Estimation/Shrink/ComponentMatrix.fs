@@ -62,6 +62,11 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
 
         column
 
+    /// One row's log-densities. Those far below its largest are −∞.
+    member _.Logs(i: int) : float[] =
+        let tile, place = tiles[i / height], i % height
+        Vec.plus (Array.create count tops[i]) (Vectors.Log(Vec.init count (fun j -> tile[j * height + place])))
+
     /// Σ_j w_j L_ij
     member _.Mix(weights: float[]) : float[] =
         let mixed = Array.zeroCreate<float>(tiles.Length * height)
@@ -129,11 +134,9 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
 
     /// The NPMLE loss −Σ a_i log f_i of these rows, up to a constant, summed over all shards, for one thread.
     /// Functional.npmle of a log-matrix is the same loss, but takes an exponential of every entry on every pass.
-    member this.Npmle(shards: Shards, shares: float[]) : Functional =
-        let mixed, own, scaled =
-            Array.zeroCreate<float> height, Array.zeroCreate<float> height, Array.zeroCreate<float>(count * height)
-
-        let roots = Array.map sqrt shares
+    member this.Npmle(shards: Shards, shares: float[]) : Objective =
+        let mixed, own = Array.zeroCreate<float> height, Array.zeroCreate<float> height
+        let scratch = lazy (Array.map sqrt shares, Array.zeroCreate<float>(count * height))
 
         // Leaves a tile's f_i in `mixed`, and some values over them in `own`.
         let divide (weights: float[]) (values: float[]) (t: int) : unit =
@@ -147,6 +150,8 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
                     mixed[i] <- 1.0
 
         let gram (weights: float[]) : float[] =
+            let roots, scaled = scratch.Value
+
             let sums, part =
                 Array.zeroCreate<float>(count * count), Array.zeroCreate<float>(count * count)
 
@@ -167,7 +172,7 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
 
             shards.AddUp sums
 
-        let expand (logs: float[]) : Expansion =
+        fun logs ->
             let weights, sums = Vec.exps logs, Array.zeroCreate count
             let mutable value = 0.0
 
@@ -185,5 +190,3 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
                 Gradient = Vec.scale -1.0 (shards.AddUp sums)
                 Curvature = Some(Expansion.ofMatrix count (lazy gram weights))
             }
-
-        Functional.ofTerm (Term.ofWeights "components" count expand)

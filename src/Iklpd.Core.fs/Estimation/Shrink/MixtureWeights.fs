@@ -44,7 +44,12 @@ module internal MixtureWeights =
 
     /// The inexact KL step. Its measures carry their expansion, so that no pass over the matrix is made twice. It ends
     /// once the gap reaches the goal, or once its residual is small beside the next step's.
-    let private klStep (objective: Objective) (goal: float) (token: CancellationToken) : Step<Trial> =
+    let private klStep
+        (newton: Entropic -> Trial -> NewtonState)
+        (objective: Objective)
+        (goal: float)
+        (token: CancellationToken)
+        : Step<Trial> =
         Step.create (fun request previous ->
             let problem = Entropic.ofKlStep objective request.StepSize previous.Logs token
 
@@ -53,39 +58,59 @@ module internal MixtureWeights =
                 || Vec.largestSize (Entropic.residual problem trial) <= 0.1 / request.StepSize
 
             let found =
-                ProximalNewton.solve mostFactored { problem with Accepts = accepts } previous
+                newton
+                    { problem with
+                        Accepts = accepts
+                        IsFactored = previous.Logs.Length <= mostFactored
+                    }
+                    previous
 
             token.ThrowIfCancellationRequested()
             found.Best, Report.create found.Best.At.Value (Some(Gap.Bound(gapAt found.Best))) found.IsSolved)
 
-    /// `warm` is the solution for similar rows, if there is one.
+    /// `warm` is the solution for similar rows, if there is one, with the Hessian of their loss. That stands in for the
+    /// rows' own, which would cost many passes at each iteration.
     let private solve
         (token: CancellationToken, shards: Shards)
         (matrix: ComponentMatrix)
         (counts: float[])
-        (warm: float[] option)
+        (warm: (float[] * Curvature) option)
         (rows: float[])
-        : float[] * bool =
+        : float[] * bool * Lazy<Curvature> =
         let m, size = matrix.Count, shards.Sum(Array.sum rows)
         let added = Vec.scale (max 1.0 (size / mostRows)) counts
         let total = size + Array.sum added
 
         // A warm start gets a little of every component, since these rows may need one that it has all but dropped.
-        let first, steps, allowed =
+        let first, steps, allowed, newton =
             match warm with
-            | Some weights ->
+            | Some(weights, _) ->
                 weights
                 |> Array.map (fun weight -> log (weight + 1.0 / (float m * (1.0 + size)))),
                 emStepsOfFold,
-                toleranceOfFold
-            | None -> Array.zeroCreate m, emSteps, tolerance
+                toleranceOfFold,
+                Newton.solve
+            | None -> Array.zeroCreate m, emSteps, tolerance, ProximalNewton.solve mostFactored
+
+        let loss = matrix.Npmle(shards, Vec.scale (1.0 / max 1e-300 total) rows)
+
+        let solution (logs: float[]) (isConverged: bool) =
+            Vec.exps logs, isConverged, lazy (loss logs).Curvature.Value
 
         if total = 0.0 then
-            Vec.exps (Vec.normalise first), true
+            solution (Vec.normalise first) true
         else
             let functional =
-                matrix.Npmle(shards, Vec.scale (1.0 / total) rows)
-                + Functional.pseudoCounts (Vec.scale (1.0 / total) added)
+                (match warm with
+                 | Some(_, curvature) ->
+                     fun logs ->
+                         { loss logs with
+                             Curvature = Some curvature
+                         }
+                 | None -> loss)
+                |> Term.ofWeights "components" m
+                |> Functional.ofTerm
+                |> (+) (Functional.pseudoCounts (Vec.scale (1.0 / total) added))
 
             let objective = (Functional.smoothOn matrix.Support functional).Value
             let goal = max leastGap (allowed / max 1.0 size)
@@ -98,10 +123,10 @@ module internal MixtureWeights =
 
             let result =
                 List.fold em (expanded first) [ 1..steps ]
-                |> Run.iterates (klStep objective goal token) schedule
+                |> Run.iterates (klStep newton objective goal token) schedule
                 |> Run.until (Stop.gapBelow goal ||| Stop.afterSteps mostSteps)
 
-            result.Measure.Weights, result.Converged
+            solution result.Measure.Logs result.Converged
 
     /// Fits the matrix's components, with their pseudo-counts, to the weighted rows of all shards.
     let fit
@@ -112,11 +137,14 @@ module internal MixtureWeights =
         (rows: float[])
         : MixtureFit =
         let solveFrom = solve (shards.Agreed context.Token, shards) matrix counts
-        let weights, converged = solveFrom None rows
+        let weights, converged, curvature = solveFrom None rows
 
         {
             Weights = weights
             Converged = converged
             LogDensities = lazy (matrix.LogMix weights)
-            HeldOut = HeldOut.rest rows >> solveFrom (Some weights) >> fst >> matrix.LogMix
+            HeldOut =
+                fun fold ->
+                    let own, _, _ = solveFrom (Some(weights, curvature.Value)) (HeldOut.rest rows fold)
+                    matrix.LogMix own
         }

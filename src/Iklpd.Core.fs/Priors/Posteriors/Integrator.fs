@@ -6,10 +6,19 @@ open Iklpd.Kernels
 /// quadrature. Each form is tabulated when a row first needs it.
 [<Sealed>]
 type internal Integrator(link: Link, parts: Component[]) =
+    /// A trend's error is rounded to this step of its logarithm, so that rows with about the same one share a table.
+    static let errorStep = 0.02
+
     let areNormal = not (parts |> Array.exists _.IsUniform)
 
     let normals, table =
         lazy (Component.inLanes parts), lazy (Quadrature(Component.density parts))
+
+    let widened =
+        lazy System.Collections.Concurrent.ConcurrentDictionary<float, Quadrature>()
+
+    let tableFor (error: float) : Quadrature =
+        Quadrature(Component.density (Adjustment.apply { Adjustment.none with Error = error } 1.0 parts))
 
     let placed (row: ScalarRow) (adjustment: Adjustment) : PlacedRow =
         let struct (estimate, error), scale = link.Place row, exp adjustment.LogScale
@@ -47,12 +56,16 @@ type internal Integrator(link: Link, parts: Component[]) =
             [||]
         elif link.IsIdentity && row.Log.IsNone then
             inClosedForm row adjustment
-        elif adjustment.Error = 0.0 then
-            let own = placed row adjustment
-            table.Value.LogsByLaw &own
         else
-            let own = placed row Adjustment.none
-            Quadrature(Component.density (Adjustment.apply adjustment 1.0 parts)).LogsByLaw &own
+            let own, steps =
+                placed row adjustment, round ((log adjustment.Error - adjustment.LogScale) / errorStep)
+
+            (if adjustment.Error = 0.0 then
+                 table.Value
+             else
+                 widened.Value.GetOrAdd(exp (steps * errorStep), tableFor))
+                .LogsByLaw
+                &own
 
     /// log ∫ exp ℓ dG over all components, and the row's posterior under them. Its mean and sd may be known.
     member _.Given(row: ScalarRow, moments: struct (float * float) voption) : struct (float * IContinuous) =

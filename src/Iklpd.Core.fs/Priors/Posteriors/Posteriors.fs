@@ -54,24 +54,17 @@ let private onAtoms (nullValue: float) (prior: Measure) (likelihood: Likelihood)
     | None -> byKernels nullValue prior likelihood
 
 let private staysWithin (domain: Domain) (k: int) (margin: UnivariatePrior) : bool =
-    let ends (part: Component) =
-        if part.IsUniform then
-            [
-                margin.Link.Back(part.Centre - part.Width)
-                margin.Link.Back(part.Centre + part.Width)
-            ]
-        else
-            [ margin.Link.Low; margin.Link.High ]
-
     // The gamma family's domain starts a hair above 0, and the Weibull's ends a long way below infinity.
-    let isOutside (value: float) =
-        value + 1e-140 < domain.Low[k] || min value 1e140 > domain.High[k]
+    let holds (low: float) (high: float) =
+        low + 1e-140 >= domain.Low[k] && min high 1e140 <= domain.High[k]
 
-    not (
-        margin.Points |> Array.exists (fun point -> isOutside point.Centre)
-        || UnivariatePrior.continuous margin
-           |> Array.exists (ends >> List.exists isOutside)
-    )
+    let isInside (part: Component) =
+        part.IsUniform
+        && holds (margin.Link.Back(part.Centre - part.Width)) (margin.Link.Back(part.Centre + part.Width))
+
+    margin.Points |> Array.forall (fun point -> holds point.Centre point.Centre)
+    && (holds margin.Link.Low margin.Link.High
+        || Array.forall isInside (UnivariatePrior.continuous margin))
 
 /// Why the rows can have no posteriors under a prior, as a clause, if they cannot.
 let objection (prior: Prior) (likelihood: Likelihood) : string option =

@@ -54,7 +54,13 @@ module internal FactorEm =
         {
             Tiles = JointRows.tiled context rows chosen
             Weights = chosen.Weights
-            Background = JointRows.matrix context rows chosen.Numbers background.Groups [||]
+            Background =
+                ComponentMatrix(
+                    context,
+                    chosen.Numbers.Length,
+                    background.Groups.Length,
+                    fun i -> JointRows.logs background.Groups rows.Rows[chosen.Numbers[i]]
+                )
         }
 
     let private pass (rows: FactorRowSet) (withSums: bool) (mixture: FactorMixture) : float[] * FactorSums[] =

@@ -76,20 +76,23 @@ let private weigh
     (context: FitContext)
     (rows: JointRows)
     (all: Subset)
-    (background: Background)
+    (background: Background, ofBackground: ComponentMatrix)
     (gaussians: Gaussian[])
     (offered: float[])
     : Weighing =
     let parts, first =
         Array.allPairs (Array.init gaussians.Length id) offered, background.Counts.Length
 
+    let scaled =
+        [| for j, scale in parts -> [| 1.0, Gaussian.scaled scale gaussians[j] |] |]
+
     let matrix =
-        JointRows.matrix
-            context
-            rows
-            all.Numbers
-            background.Groups
-            [| for j, scale in parts -> Gaussian.scaled scale gaussians[j] |]
+        ComponentMatrix(
+            context,
+            all.Numbers.Length,
+            first + parts.Length,
+            fun i -> Array.append (ofBackground.Logs i) (JointRows.logs scaled rows.Residuals[all.Numbers[i]])
+        )
 
     let counts =
         Array.append background.Counts [| for _, scale in parts -> if scale = 1.0 then gaussianCount else 0.0 |]
@@ -153,7 +156,14 @@ let create
             if not isPlain && 0 < shape.Count && shape.Count <= mostScaled then
                 scales
         ]
-        |> List.map (weigh context rows all background (Array.map (gaussian mixture.Residual) mixture.Components))
+        |> List.map (
+            weigh
+                context
+                rows
+                all
+                (background, set.Background)
+                (Array.map (gaussian mixture.Residual) mixture.Components)
+        )
         |> List.maxBy _.Score
 
     let bulk (j: int, scale: float, mass: float) : (float * Gaussian) list =

@@ -66,25 +66,13 @@ module internal JointRows =
 
         FactorRows(rows.Layout, Array.map2 columns chosen.Numbers chosen.Weights, context.Threads)
 
-    /// The densities of some rows under groups of Gaussians that stay where they are, and then under single ones that
-    /// the trends move.
-    let matrix
-        (context: FitContext)
-        (rows: JointRows)
-        (places: int[])
-        (staying: (float * Gaussian)[][])
-        (moving: Gaussian[])
-        : ComponentMatrix =
-        let under (row: NormalRow) (group: (float * Gaussian)[]) : float =
-            Vec.logSumExp (
-                group
-                |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(row, part).LogMarginal)
-            )
-
-        let logsOf (i: int) =
-            Array.append
-                (Array.map (under rows.Rows[places[i]]) staying)
-                (moving
-                 |> Array.map (fun part -> GaussianUpdate(rows.Residuals[places[i]], part).LogMarginal))
-
-        ComponentMatrix(context, places.Length, staying.Length + moving.Length, logsOf)
+    /// A row's log-density under each of some groups of Gaussians.
+    let logs (groups: (float * Gaussian)[][]) (row: NormalRow) : float[] =
+        Vec.init groups.Length (fun g ->
+            match groups[g] with
+            | [| 1.0, only |] -> GaussianUpdate(row, only).LogMarginal
+            | several ->
+                Vec.logSumExp
+                    [|
+                        for mass, part in several -> log mass + GaussianUpdate(row, part).LogMarginal
+                    |])
