@@ -14,7 +14,7 @@ internal static class CalibrationPanel
     /// <summary>A smaller group's curve would be mostly noise.</summary>
     private const int LeastGroupSize = 100;
 
-    /// <param name="replicates">Those of each row, with a value for each x column that is drawn.</param>
+    /// <param name="replicates">Those of each row, for each x column that is drawn.</param>
     public static Plot Draw(FitView view, double[][][] replicates)
     {
         int[] all = [.. Enumerable.Range(0, view.Count)];
@@ -47,7 +47,7 @@ internal static class CalibrationPanel
             [
                 .. SharesBelow(
                         group.Rows.Select(i =>
-                            (view.X[k][i], Array.ConvertAll(replicates[i], x => x[k]), view.Weights[i])
+                            (view.X[k][i], replicates[i][k], view.Weights[i])
                         )
                     )
                     .Zip(levels, (share, level) => 100 * share - level),

@@ -13,8 +13,8 @@ internal sealed record Histogram(Scale Scale, double[] Edges, double[] Observed,
         double[] x = view.X[0];
         var scale = Scale.Of(x, view.Weights, view.IsFromZero);
         int bins = Math.Clamp((int)(1.5 * Math.Sqrt(Panel.SampleSize(view))), LeastBins, MostBins);
-        (double Value, double Weight)[] expected = [.. Panel.Weighted(view, replicates, 0)];
-        double[] edges = Array.TrueForAll(expected, own => double.IsInteger(own.Value))
+        IEnumerable<(double Value, double Weight)> expected = Panel.Weighted(view, replicates, 0);
+        double[] edges = expected.All(own => double.IsInteger(own.Value))
             ? CountEdges(scale, bins, Math.Min(x.Min(), expected.Min(own => own.Value)), x.Where(scale.Shows).Max())
             : [.. scale.Edges(bins).Distinct()];
         return new(scale, edges, Panel.Shares(x.Zip(view.Weights), edges), Panel.Shares(expected, edges));

@@ -68,7 +68,7 @@ internal static class Panel
 
     /// <summary>The replicates of one x column, each with the weight of its row.</summary>
     public static IEnumerable<(double Value, double Weight)> Weighted(FitView view, double[][][] replicates, int k) =>
-        replicates.SelectMany((row, i) => row.Select(x => (x[k], view.Weights[i])));
+        replicates.SelectMany((row, i) => row[k].Select(x => (x, view.Weights[i])));
 
     public static string Tick(double value) => Invariant($"{value + 0.0:G12}");
 
@@ -85,8 +85,7 @@ internal static class Panel
         (double[] sums, double total) = (new double[edges.Length - 1], 0);
         foreach ((double value, double weight) in values.Where(entry => !double.IsNaN(entry.Value)))
         {
-            int place = Array.BinarySearch(edges, value),
-                cell = place >= 0 ? place : ~place - 1;
+            int cell = Kernels.Ascending.CountUpTo(edges, value) - 1;
             total += weight;
             if (0 <= cell && cell < sums.Length)
                 sums[cell] += weight;

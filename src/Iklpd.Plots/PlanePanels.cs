@@ -137,10 +137,10 @@ internal static class PlanePanels
         double Cell(Scale scale, double value) =>
             Math.Floor(Side * (scale.Place(value) - scale.Low) / (scale.High - scale.Low));
         foreach (
-            (double[] x, double weight) in replicates.SelectMany((row, i) => row.Select(x => (x, view.Weights[i])))
+            ((double x, double weight), (double y, _)) in Panel.Weighted(view, replicates, 0).Zip(Panel.Weighted(view, replicates, 1))
         )
         {
-            (double column, double row) = (Cell(across, x[0]), Cell(up, x[1]));
+            (double column, double row) = (Cell(across, x), Cell(up, y));
             for (int near = 0; near < 9; near++)
             {
                 (int right, int above) = (near % 3 - 1, near / 3 - 1);

@@ -86,8 +86,11 @@ internal sealed class AnswerFile
             answers.Offset,
             new double[rows.Count * names.Length]
         );
-        for (int i = 0; i < values.Length; i++)
-            values[i] = cell(offset + i / names.Length, i % names.Length);
+        for (int c = 0; c < names.Length; c++)
+        {
+            for (int row = 0; row < rows.Count; row++)
+                values[row * names.Length + c] = cell(offset + row, c);
+        }
         Action write = writer(rows.Cells!, values);
         return () =>
         {

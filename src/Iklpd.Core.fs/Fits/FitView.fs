@@ -104,19 +104,11 @@ type internal FitView(fit: Fit, data: Dataset) =
                 "leaves out the variances"
         |]
 
-    /// For each row, new values of the drawn x columns as the fit would produce them. Null if the family cannot
-    /// simulate.
+    /// For each row and drawn x column, new values as the fit would produce them. Null if the family cannot simulate.
     member _.Replicates() : float[][][] =
-        let likelihood = alone.Value.Likelihood
-
-        match likelihood.Family.Simulation with
+        match alone.Value.Likelihood.Family.Simulation with
         | None -> null
-        | Some own ->
-            Array.init sample.Length (fun i ->
-                let random, draw = Seed.stream 1 (i + 1), own.Draw(likelihood.Rows.Reader.Columns i)
-
-                (priorOf.Value i).Draws(allReplicates / sample.Length, random)
-                |> Array.map (fun theta -> (draw theta random)[.. columns - 1]))
+        | Some own -> Misfit.replicate (own, fit.Prior) alone.Value (columns, fun _ -> allReplicates / sample.Length) (Seed.stream 1 1)
 
     /// The posterior means of the first rows, or of their groups. NaN where there is none.
     member _.Means(count: int) : float[][] =

@@ -17,35 +17,28 @@ let private significant, material = 2.4, 0.05
 /// Sizes whose logarithms differ by less than this are equal but for rounding.
 let private sameSize = 1e-9
 
+/// For each row and each of its first x columns, so many new values as a prior would produce them.
+let replicate (simulation: Simulation, prior: Prior) (data: Dataset) (columns: int, count: int -> int) (random: System.Random) : float[][][] =
+    let reader = data.Likelihood.Rows.Reader
+    let priorOf = prior.Bind(data.Covariates, reader)
+
+    Array.init data.Likelihood.RowCount (fun i ->
+        let draw = simulation.Draw(reader.Columns i)
+        let rows = (priorOf i).Draws(count i, random) |> Array.map (fun theta -> draw theta random)
+        Array.init columns (fun k -> Vec.init rows.Length (fun r -> rows[r][k])))
+
 /// Compares all rows, the noisier ones and the more precise ones with their replicates, column by column.
 let warnings (seed: int) (prior: Prior) (names: string[]) (data: Dataset) : Warning list =
     let family = data.Likelihood.Family
 
     let check (simulation: Simulation) (sample: Dataset) : Warning option =
-        let reader, random = sample.Likelihood.Rows.Reader, Seed.stream seed 16
-        let n, priorOf = sample.Likelihood.RowCount, prior.Bind(sample.Covariates, reader)
+        let reader, n, columns = sample.Likelihood.Rows.Reader, sample.Likelihood.RowCount, min mostColumns family.ColumnCount
 
         let counts =
             reader.Weights
             |> Array.map (fun weight -> int (System.Math.Clamp(replicates * weight, replicates, mostReplicates)))
 
-        let firsts = Array.scan (+) 0 counts
-
-        let common =
-            if prior.HasTrend then
-                [||]
-            else
-                prior.Draws(Array.last firsts, random)
-
-        let drawn =
-            Array.init n (fun i ->
-                let draw = simulation.Draw(reader.Columns i)
-
-                (if prior.HasTrend then
-                     (priorOf i).Draws(counts[i], random)
-                 else
-                     Array.sub common firsts[i] counts[i])
-                |> Array.map (fun theta -> draw theta random))
+        let drawn = replicate (simulation, prior) sample (columns, Array.get counts) (Seed.stream seed 16)
 
         let observed (k: int) (i: int) =
             simulation.Observed (reader.Columns i) k
@@ -56,7 +49,7 @@ let warnings (seed: int) (prior: Prior) (names: string[]) (data: Dataset) : Warn
 
             let expected =
                 Weighted.Sorted(
-                    rows |> Array.collect (fun i -> drawn[i] |> Array.map (fun x -> x[k])),
+                    rows |> Array.collect (fun i -> drawn[i][k]),
                     rows
                     |> Array.collect (fun i -> Array.create counts[i] (reader.Weights[i] / float counts[i]))
                 )
@@ -85,7 +78,7 @@ let warnings (seed: int) (prior: Prior) (names: string[]) (data: Dataset) : Warn
             else
                 None
 
-        Seq.tryPick ofColumn (seq { 0 .. min mostColumns family.ColumnCount - 1 })
+        Seq.tryPick ofColumn (seq { 0 .. columns - 1 })
 
     match family.Simulation with
     | Some own when own.IsCensored.IsNone && data.Likelihood.TotalWeight >= leastWeight ->

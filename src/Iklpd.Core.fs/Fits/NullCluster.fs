@@ -79,8 +79,7 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
     if near.Length < fewestRows + rowsPerColumn * d then
         None
     else
-        let points, weights =
-            [| for i in near -> Gaussian.point scores[i] |], [| for i in near -> reader.Weights[complete[i]] |]
+        let n, columns, weights = near.Length, Array.transpose (Vec.pick near scores), Vec.pick (Vec.pick near complete) reader.Weights
 
         // Standard noise counts as one more row, so that neither Gaussian can collapse.
         let noise =
@@ -89,7 +88,7 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
             }
 
         let fitted (shares: float[]) : Gaussian =
-            Gaussian.merged (Array.append [| 1.0, noise |] (Array.zip (Array.map2 (*) weights shares) points))
+            Gaussian.withPoints (Vec.times weights shares) columns noise
 
         /// A step of EM on each row's share in the narrow Gaussian, with the log-likelihood that it started from.
         let update (bounded: Gaussian -> Gaussian) (shares: float[], _: float) (_: int) : float[] * float =
@@ -106,14 +105,24 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
                 Gaussian.asRow (bounded (Gaussian.scaled (sqrt (max 1.0 ((float d + leastExcess) / variance))) wide))
 
             let logsUnder (mass: float) (part: NormalRow) : float[] =
-                let height = log mass + Triangular.logDeterminant d part.Whitening.Value
-                points |> Array.map (fun point -> height + part.LogAt point.Mean)
+                let root = part.Whitening.Value
+                let logs = Array.create n (log mass + Triangular.logDeterminant d root)
 
-            let own = logsUnder share inner
-            let totals = Array.map2 Vec.logAdd own (logsUnder (1.0 - share) outer)
-            Vec.exps (Vec.minus own totals), Vec.dot weights totals
+                for row in Array.chunkBySize d root do
+                    let along, centre = Vec.combine columns row, Vec.dot row part.X
 
-        let sizes = points |> Array.map (fun point -> Vec.dot point.Mean point.Mean)
+                    for i in 0 .. n - 1 do
+                        logs[i] <- logs[i] - 0.5 * (along[i] - centre) * (along[i] - centre)
+
+                logs
+
+            let own, other = logsUnder share inner, logsUnder (1.0 - share) outer
+            let tops = Vec.init n (fun i -> max own[i] other[i])
+            let ofOwn = Kernels.Vectors.Exp(Vec.minus own tops)
+            let totals = Vec.plus ofOwn (Kernels.Vectors.Exp(Vec.minus other tops))
+            Vec.init n (fun i -> ofOwn[i] / totals[i]), Vec.dot weights (Vec.plus tops (Kernels.Vectors.Log totals))
+
+        let sizes = near |> Array.map (fun i -> Vec.dot scores[i] scores[i])
         let edge = (Weighted.Sorted(sizes, weights)).Quantile 0.8
         let first = sizes |> Array.map (fun size -> if size <= edge then 0.95 else 0.3)
         let shares, logLikelihood = List.fold (update id) (first, nan) [ 1..emSteps ]
@@ -121,8 +130,8 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
         let sds = Vec.init d (Gaussian.sd narrow)
 
         let peak (k: int) : float =
-            Vec.sumOver points.Length (fun i ->
-                if abs (points[i].Mean[k] - narrow.Mean[k]) < 0.5 * sds[k] then
+            Vec.sumOver n (fun i ->
+                if abs (columns[k][i] - narrow.Mean[k]) < 0.5 * sds[k] then
                     weights[i]
                 else
                     0.0)

@@ -68,18 +68,22 @@ let private widest (value: float) (ends: float * float) (rows: (float * float * 
         let widths =
             Vec.scale (Vec.typical [| for _, _, row in rows -> row.Error |]) widthsTried
 
-        let logsOf, logs =
-            widenedLogs value ends widths, Array.zeroCreate<float> widths.Length
+        let logsOf, logs, terms =
+            widenedLogs value ends widths, Array.zeroCreate<float> widths.Length, Array.zeroCreate<float> widths.Length
 
         for weight, rate, row in rows do
             if rate > 1e-9 then
                 let own, centre = logsOf row, row.LogAt value
-                let ratios = Vec.init widths.Length (fun j -> own[j] - centre)
-                Kernels.Simd.Best.Exp(Span ratios)
 
-                let terms =
-                    Kernels.Vectors.Log(Vec.init widths.Length (fun j -> 1.0 - rate + rate * ratios[j]))
+                for j in 0 .. widths.Length - 1 do
+                    own[j] <- own[j] - centre
 
+                Kernels.Simd.Best.Exp(Span own)
+
+                for j in 0 .. widths.Length - 1 do
+                    own[j] <- 1.0 - rate + rate * own[j]
+
+                Kernels.Vectors.Log(ReadOnlySpan own, Span terms)
                 Kernels.Vectors.AddScaled(weight, ReadOnlySpan terms, Span logs)
 
         match

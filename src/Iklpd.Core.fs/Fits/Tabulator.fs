@@ -16,9 +16,6 @@ type internal Survey =
 /// come in blocks are surveyed first, all surveys are ranked, and then each block gets its table.
 [<Sealed>]
 type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
-    /// The rates that one parallel task looks up.
-    static let rankedTogether = 16_384
-
     let methods, monitor = fit.Methods, FitMonitor(options.Token, options.Progress)
 
     let shards, threads = like.Rows.Shards, like.Rows.Threads
@@ -61,12 +58,16 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                   " got answers that are not to be trusted"
         |]
 
-    /// The row's place among the oddities, if it has one.
-    let oddity (row: RowPosterior) : int option =
+    /// The row's place among the oddities, or −1.
+    let oddity (row: RowPosterior) : int =
         match row.Status with
-        | RowStatus.Missing -> Some 0
-        | RowStatus.Impossible -> Some 1
-        | RowStatus.Observed -> if row.IsExplained then None else Some 2
+        | RowStatus.Missing -> 0
+        | RowStatus.Impossible -> 1
+        | RowStatus.Observed -> if row.IsExplained then -1 else 2
+
+    /// Work for each tail rate. Shards must keep in step, and one process may use its threads.
+    let forTails (work: int -> unit) : unit =
+        Chunks.Run(threads, tails.Length, (if shards.IsShared then Int32.MaxValue else 1), work)
 
     let isBlank (row: RowPosterior) : bool =
         row.Status.IsImpossible || (blanksFarRows && not row.IsExplained)
@@ -105,16 +106,10 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let counts = surveys |> Array.collect _.Counts
         let ranks = Array.zeroCreate tails.Length
 
-        let rank (r: int) =
-            ranks[r] <-
-                TailRate.create
-                    TailRate.ExactRows
-                    shards
-                    counts
-                    (surveys |> Array.collect (fun own -> own.LocalRates[r]))
+        forTails (fun r ->
+            let rates = surveys |> Array.collect (fun own -> own.LocalRates[r])
+            ranks[r] <- TailRate.create TailRate.ExactRows shards counts rates)
 
-        // Shards must keep in step, and one process may use its threads.
-        Chunks.Run(threads, ranks.Length, (if shards.IsShared then Int32.MaxValue else 1), rank)
         ranks
 
     /// `first` is the number of earlier rows, which seeds the draws. Without ranks, the rows are ranked among
@@ -124,7 +119,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
         let counts = units.Likelihood.Rows.GivenWeights
 
         let columns, odd =
-            Array.init width (fun _ -> Array.zeroCreate counts.Length), Array.create counts.Length None
+            Array.init width (fun _ -> Array.zeroCreate counts.Length), Array.zeroCreate counts.Length
 
         let unitOf, revise = FitPosteriors.unitOf data, methods.Revise false data
         let rowsOf = FitPosteriors.rowsOf data
@@ -178,24 +173,17 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
             // A row that says nothing is ranked among the others, and does not move them.
             let present =
                 counts
-                |> Array.mapi (fun i count -> if odd[i] |> Option.exists ((>) 2) then 0.0 else count)
+                |> Array.mapi (fun i count -> if odd[i] = 0 || odd[i] = 1 then 0.0 else count)
 
             (Ranks.columns options threads present drawn).CopyTo(columns, c)
 
         methods.Witness data terms
 
-        let rankAlone () =
-            let own =
-                {
-                    Counts = counts
-                    LocalRates = Vec.pick tails columns
-                }
-
-            this.Rank [| own |]
-
-        for c, rank in Seq.zip tails (Option.defaultWith rankAlone ranks) do
-            let rates = columns[c]
-            Chunks.Run(threads, rates.Length, rankedTogether, fun i -> rates[i] <- rank rates[i])
+        forTails (fun r ->
+            columns[tails[r]] <-
+                match ranks with
+                | Some given -> Array.map given[r] columns[tails[r]]
+                | None -> TailRate.among TailRate.ExactRows shards counts columns[tails[r]])
 
         let warnings =
             [
@@ -205,7 +193,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
                         Warnings.ofRows
                             code
                             problem
-                            (Vec.indicesWhere n (fun row -> Option.contains kind odd[unitOf row]))
+                            (Vec.indicesWhere n (fun row -> odd[unitOf row] = kind))
             ]
 
         let cell (row: int) (c: int) =

@@ -19,11 +19,11 @@ let private bucketOf (rate: float) : int =
 
 /// From ascending rates, and how many rows each counts for. A coarse histogram tells each about how many of all lie
 /// below it.
-let private ownKnots (exactRows: float) (shards: Shards) (rates: float[]) (count: int -> float) : float[] =
+let private ownKnots (exactRows: float) (shards: Shards) (rates: float[]) (counts: float[]) : float[] =
     let own = Array.zeroCreate<float>(1 + bucketOf 1.0)
 
     for i in 0 .. rates.Length - 1 do
-        own[bucketOf rates[i]] <- own[bucketOf rates[i]] + count i
+        own[bucketOf rates[i]] <- own[bucketOf rates[i]] + counts[i]
 
     let all = shards.AddUp own
     let below, knots = Array.scan (+) 0.0 all, ResizeArray<float>()
@@ -31,8 +31,8 @@ let private ownKnots (exactRows: float) (shards: Shards) (rates: float[]) (count
 
     for i in 0 .. rates.Length - 1 do
         let bucket = bucketOf rates[i]
-        passed <- passed + count i / max 1.0 (below[bucket] / exactRows)
-        below[bucket] <- below[bucket] + count i * all[bucket] / own[bucket]
+        passed <- passed + counts[i] / max 1.0 (below[bucket] / exactRows)
+        below[bucket] <- below[bucket] + counts[i] * all[bucket] / own[bucket]
 
         if passed >= 1.0 || i = 0 || i = rates.Length - 1 then
             passed <- 0.0
@@ -43,7 +43,7 @@ let private ownKnots (exactRows: float) (shards: Shards) (rates: float[]) (count
     knots.ToArray()
 
 /// For each knot: the weight at it, the weight between it and the knot before, and Σ weight·rate there.
-let private sumsAt (shards: Shards) (knots: float[]) (rates: float[]) (mass: int -> float) : float[][] =
+let private sumsAt (shards: Shards) (knots: float[]) (rates: float[]) (masses: float[]) : float[][] =
     let sums = Array.init 3 (fun _ -> Array.zeroCreate<float> knots.Length)
     let mutable k = 0
 
@@ -52,28 +52,24 @@ let private sumsAt (shards: Shards) (knots: float[]) (rates: float[]) (mass: int
             k <- k + 1
 
         if knots[k] = rates[i] then
-            sums[0][k] <- sums[0][k] + mass i
+            sums[0][k] <- sums[0][k] + masses[i]
         else
-            sums[1][k] <- sums[1][k] + mass i
-            sums[2][k] <- sums[2][k] + mass i * rates[i]
+            sums[1][k] <- sums[1][k] + masses[i]
+            sums[2][k] <- sums[2][k] + masses[i] * rates[i]
 
     Array.map shards.AddUp sums
 
-/// From ascending rates with no NaN, and their masses.
-let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (mass: int -> float) : float -> float =
+/// From ascending rates with no NaN, and their masses: the knots, and a rate's tail rate given the last knot up to it.
+let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (masses: float[]) : float[] * (int -> float -> float) =
     let meanMass =
-        shards.Sum(Vec.sumOver rates.Length mass) / shards.Sum(float rates.Length)
+        shards.Sum(Array.sum masses) / shards.Sum(float rates.Length)
 
     // A heavy row is a step in the sums, which no interpolation would follow.
-    let count (i: int) =
-        if mass i > meanMass then mass i / meanMass else 1.0
+    let counts () = Vec.init masses.Length (fun i -> if masses[i] > meanMass then masses[i] / meanMass else 1.0)
 
-    let knots = shards.Gather(ownKnots exactRows shards rates count)
+    let knots = if shards.IsShared then Array.sort (shards.Gather(ownKnots exactRows shards rates (counts ()))) else rates
 
-    if shards.IsShared then
-        Array.Sort knots
-
-    let sums = sumsAt shards knots rates mass
+    let sums = sumsAt shards knots rates masses
 
     // The means up to each knot, and up to just below it, take the places of the first two sums.
     let upTo, below = sums[0], sums[1]
@@ -87,8 +83,9 @@ let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (mass:
         sum <- sum + upTo[k] * knots[k]
         upTo[k] <- if total > 0.0 then sum / total else infinity
 
-    fun rate ->
-        match Ascending.CountUpTo(knots, tied * rate) - 1 with
+    knots,
+    fun last rate ->
+        match last with
         | k when k < 0 || Double.IsNaN rate || upTo[k] = infinity -> rate
         | k when k = knots.Length - 1 || rate <= knots[k] -> min rate upTo[k]
         | k ->
@@ -97,14 +94,33 @@ let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (mass:
                 (upTo[k]
                  + (below[k + 1] - upTo[k]) * (rate - knots[k]) / (knots[k + 1] - knots[k]))
 
-/// From each shard's rates and their weights. A rate or a weight of NaN counts for nothing.
-let create (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) : float -> float =
+/// The places of a shard's rates in ascending order, and `ofSorted` of them. A rate or a weight of NaN counts for nothing.
+let private tabulate (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) =
     let order = Vec.order rates |> Array.skipWhile (fun i -> Double.IsNaN rates[i])
 
     let masses =
         Vec.init order.Length (fun i -> if weights[order[i]] > 0.0 then weights[order[i]] else 0.0)
 
-    ofSorted (if shards.IsShared then exactRows else infinity) shards (Vec.pick order rates) (Array.get masses)
+    order, ofSorted exactRows shards (Vec.pick order rates) masses
+
+/// The tail rate of any rate, among each shard's rates with their weights.
+let create (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) : float -> float =
+    let _, (knots, tailRate) = tabulate exactRows shards weights rates
+    fun rate -> tailRate (Ascending.CountUpTo(knots, tied * rate) - 1) rate
+
+/// The same for each of those rates, which in ascending order need no search.
+let among (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) : float[] =
+    let order, (knots, tailRate) = tabulate exactRows shards weights rates
+    let all = Array.copy rates
+    let mutable passed = 0
+
+    for i in order do
+        while passed < knots.Length && knots[passed] <= tied * rates[i] do
+            passed <- passed + 1
+
+        all[i] <- tailRate (passed - 1) rates[i]
+
+    all
 
 /// The tail rate of each of a caller's local rates.
 let ofEach (exactRows: float) (shards: Shards) (weights: PerRow) (localRates: float[]) : float[] =
@@ -122,8 +138,5 @@ let ofEach (exactRows: float) (shards: Shards) (weights: PerRow) (localRates: fl
         else
             Column.finite "a weight" 1e280 weight
 
-    let tailRate =
-        Column.readAny (nameof localRates) 0 n (Column.orMissing isRate) localRates
-        |> create exactRows shards (Column.perRow (nameof weights) 0 n isWeight weights)
-
-    Array.map tailRate localRates
+    Column.readAny (nameof localRates) 0 n (Column.orMissing isRate) localRates
+    |> among exactRows shards (Column.perRow (nameof weights) 0 n isWeight weights)

@@ -95,8 +95,13 @@ module internal Gaussian =
             Mean = Vec.plus gaussian.Mean shift
         }
 
+    /// Whether a coordinate has no spread.
+    let isFixed (gaussian: Gaussian) (k: int) : bool =
+        gaussian.Residual[k] = 0.0 && Vec.sumOver gaussian.Loadings.Length (fun a -> abs (gaussian.Loadings[a][k])) = 0.0
+
     let isPoint (gaussian: Gaussian) : bool =
-        Vec.maxOver gaussian.Mean.Length (sd gaussian) = 0.0
+        let rec from (k: int) = k = gaussian.Mean.Length || (isFixed gaussian k && from (k + 1))
+        from 0
 
     /// The point that standard normal values stand for: one for each loading, and then one for each residual.
     let at (z: float[]) (gaussian: Gaussian) : float[] =
@@ -118,12 +123,23 @@ module internal Gaussian =
         at (Vec.init (gaussian.Loadings.Length + gaussian.Mean.Length) (fun _ -> Seed.gaussian random)) gaussian
 
     /// θ for a point u of the Gaussian. A coordinate with no spread keeps its exact value.
-    let toTheta (links: Link[]) (gaussian: Gaussian) : float[] -> float[] =
-        let isFree = Array.init links.Length (fun k -> sd gaussian k > 0.0)
-        fun u -> Vec.init u.Length (fun k -> if isFree[k] then links[k].Back u[k] else gaussian.Mean[k])
+    let toTheta (links: Link[]) (gaussian: Gaussian) (u: float[]) : float[] =
+        Vec.init u.Length (fun k -> if isFixed gaussian k then gaussian.Mean[k] else links[k].Back u[k])
 
-    /// The Gaussian with the mean and covariance of a mixture, whose masses need not sum to 1. Its loadings are the
-    /// columns of a Cholesky factor. Correlations are formed first, so that no square overflows.
+    /// From each coordinate's mean, its sd, and terms whose products sum to the correlations. The loadings are the columns
+    /// of a Cholesky factor. Correlations are formed first, so that no square overflows.
+    let private ofCorrelations (coordinates: (float * float * float[])[]) : Gaussian =
+        let d, (means, sds, terms) = coordinates.Length, Array.unzip3 coordinates
+
+        let factor =
+            Vec.lowerTriangle d (fun k l -> if k = l then 1.0 else Vec.dot terms[k] terms[l])
+            |> Triangular.factor d (singularPivot * singularPivot)
+
+        { point means with
+            Loadings = Array.init d (fun a -> Vec.init d (fun k -> sds[k] * factor[k * d + a]))
+        }
+
+    /// The Gaussian with the mean and covariance of a mixture, whose masses need not sum to 1.
     let merged (parts: (float * Gaussian)[]) : Gaussian =
         let masses, gaussians = Array.unzip parts
         let d, total = gaussians[0].Mean.Length, Array.sum masses
@@ -146,15 +162,19 @@ module internal Gaussian =
 
             mean, size, terms.ToArray()
 
-        let means, sds, terms = Array.unzip3 (Array.init d along)
+        ofCorrelations (Array.init d along)
 
-        let factor =
-            Vec.lowerTriangle d (fun k l -> if k = l then 1.0 else Vec.dot terms[k] terms[l])
-            |> Triangular.factor d (singularPivot * singularPivot)
+    /// The same for one Gaussian of mass 1 and many points, which are given coordinate by coordinate.
+    let withPoints (masses: float[]) (coordinates: float[][]) (other: Gaussian) : Gaussian =
+        let total = Array.sum masses
+        let roots = Vec.init masses.Length (fun j -> sqrt (masses[j] / total))
 
-        { point means with
-            Loadings = Array.init d (fun a -> Vec.init d (fun k -> sds[k] * factor[k * d + a]))
-        }
+        let along (values: float[]) : float * float * float[] =
+            let struct (mean, size) = Weighted.moments masses values [||]
+            let inverse = if size > 0.0 then 1.0 / size else 0.0
+            mean, size, Vec.init values.Length (fun j -> roots[j] * ((values[j] - mean) * inverse))
+
+        merged [| 1.0, other; if total > 0.0 then total, ofCorrelations (Array.map along coordinates) |]
 
     /// The normal row whose likelihood has the shape of a Gaussian of full rank.
     let asRow (gaussian: Gaussian) : NormalRow =
@@ -208,7 +228,7 @@ module internal JointPrior =
 
         let least =
             Vec.init prior.Links.Length (fun k ->
-                if spread |> Array.forall (fun (_, part) -> Gaussian.sd part k = 0.0) then
+                if spread |> Array.forall (fun (_, part) -> Gaussian.isFixed part k) then
                     1.0
                 else
                     0.0)

@@ -27,6 +27,15 @@ type Prior internal (form: PriorForm) =
     let row =
         lazy RowPosterior(unobserved.Value, (fun () -> [||]), 0.0, Evidence.observed 0.0 true)
 
+    // Picking a component is far quicker than a posterior's inversion of its CDF.
+    let sampler: Lazy<int -> System.Random -> float[][]> =
+        lazy
+            match form with
+            | PriorForm.Product margins ->
+                let draws = Array.map (UnivariatePrior.typical >> UnivariatePrior.sampler) margins
+                fun count random -> Array.init count (fun _ -> Vec.init draws.Length (fun k -> draws[k] random))
+            | _ -> fun count random -> unobserved.Value.Draws(count, random)
+
     /// A mixture of Gaussians of one coordinate is a univariate prior, and gets its posteriors by quadrature.
     static member internal OfJoint(joint: JointPrior) : Prior =
         match joint.Trends with
@@ -45,13 +54,7 @@ type Prior internal (form: PriorForm) =
     member internal _.Unobserved: RowPosterior = row.Value
 
     /// Draws of θ for a typical row.
-    member internal _.Draws(count: int, random: System.Random) : float[][] =
-        match form with
-        | PriorForm.Product margins ->
-            // Picking a component is far quicker than a posterior's inversion of its CDF.
-            let draws = Array.map (UnivariatePrior.typical >> UnivariatePrior.sampler) margins
-            Array.init count (fun _ -> draws |> Array.map (fun draw -> draw random))
-        | _ -> unobserved.Value.Draws(count, random)
+    member internal _.Draws(count: int, random: System.Random) : float[][] = sampler.Value count random
 
     member internal _.Form: PriorForm = form
 

@@ -103,7 +103,7 @@ module Prior =
                 { part with
                     Mean =
                         part.Mean
-                        |> Array.mapi (fun k u -> if Gaussian.sd part k = 0.0 then links[k].Back u else u)
+                        |> Array.mapi (fun k u -> if Gaussian.isFixed part k then links[k].Back u else u)
                 })
 
         Prior.OfJoint

@@ -14,19 +14,19 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
             MemoryMarshal.Cast<V, double>(Precision(tile, k, l))[row]
         );
 
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization), SkipLocalsInit]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)
     {
         Span<V> log = Write<V>(result),
             z = Write<V>(stackalloc double[Tile.Capacity])[..log.Length];
-        log.Clear();
+        for (int i = 0; i < z.Length; i++)
+            z[i] = log[i] = default;
         for (int k = 0; k < Parameters; k++)
         {
-            z.Clear();
             for (int l = 0; l <= k; l++)
                 AddMiss(tile, l, point[l], nudge[l], Root(tile, k, l), z);
             for (int i = 0; i < z.Length; i++)
-                log[i] = V.MultiplyAdd(-0.5 * z[i], z[i], log[i]);
+                (log[i], z[i]) = (V.MultiplyAdd(-0.5 * z[i], z[i], log[i]), default);
         }
     }
 
@@ -71,14 +71,16 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
             p11 = Precision(tile, 1, 1);
         Span<V> log = Write<V>(result);
         V lift = Math.Pow(Math.Min(box.Reach, 1e100), 2),
+            across = 1 / units[0],
+            up = 1 / units[1],
             tiny = 1e-300;
         for (int i = 0; i < x.Length; i++)
         {
-            V a0 = Miss(x[i] - box.Upper[0], 0),
-                a1 = Miss(x[i] - box.Lower[0], 0),
+            V a0 = Miss(x[i] - box.Upper[0], across),
+                a1 = Miss(x[i] - box.Lower[0], across),
                 a = Clamp(default, a0, a1);
-            V b0 = Miss(y[i] - box.Upper[1], 1),
-                b1 = Miss(y[i] - box.Lower[1], 1),
+            V b0 = Miss(y[i] - box.Upper[1], up),
+                b1 = Miss(y[i] - box.Lower[1], up),
                 b = Clamp(default, b0, b1);
             V cross = 0 - p10[i];
             V first = Square(w00[i], w10[i], w11[i], a, Clamp(cross * a / V.Max(p11[i], tiny), b0, b1));
@@ -96,7 +98,7 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
     }
 
     [MethodImpl(AggressiveInlining)]
-    private V Miss(V difference, int axis) => Clamp(difference * (1 / units[axis]), -Farthest, Farthest);
+    private static V Miss(V difference, V inverseUnit) => Clamp(difference * inverseUnit, -Farthest, Farthest);
 
     [MethodImpl(AggressiveInlining)]
     private ReadOnlySpan<V> Root(Tile tile, int k, int l) => tile.Column<V>(Parameters + k * (k + 1) / 2 + l);
@@ -110,9 +112,10 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
     {
         ReadOnlySpan<V> x = tile.Column<V>(axis);
         V theta = point,
-            offset = nudge;
+            offset = nudge,
+            inverse = 1 / units[axis];
         for (int i = 0; i < x.Length; i++)
-            total[i] = V.MultiplyAdd(Miss(x[i] - theta - offset, axis), factors[i], total[i]);
+            total[i] = V.MultiplyAdd(Miss(x[i] - theta - offset, inverse), factors[i], total[i]);
     }
 }
 

@@ -1,3 +1,5 @@
+using System.Buffers;
+
 namespace Iklpd.Kernels;
 
 /// <summary>
@@ -32,6 +34,29 @@ internal abstract class Density(int parameters)
             return lanes[0];
         });
     }
+
+    /// <summary>The same for the sum of several rows' ℓ, each times a weight, and a constant.</summary>
+    public virtual RowLog OfRows(double[][] rows, double[] weights, double constant)
+    {
+        RowLog[] each = Array.ConvertAll(rows, OfRow);
+        return (points, logs) =>
+        {
+            double[] memory = ArrayPool<double>.Shared.Rent(logs.Length);
+            Span<double> own = memory.AsSpan(0, logs.Length);
+            own.Fill(constant);
+            Vectors.AddScaled(1, own, logs);
+            for (int m = 0; m < each.Length; m++)
+            {
+                own.Clear();
+                each[m](points, own);
+                Vectors.AddScaled(weights[m], own, logs);
+            }
+            ArrayPool<double>.Shared.Return(memory);
+        };
+    }
+
+    /// <summary>The observations in a typical row, by which its work grows.</summary>
+    public virtual int Members => 1;
 
     /// <summary>An upper bound on ℓ_i for a whole tile and a box, cheap enough to skip the tile by.</summary>
     public virtual double Bound(Tile tile, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper) =>

@@ -32,21 +32,29 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
         }
     }
 
-    public override RowLog OfRow(double[] row) =>
-        [MethodImpl(AggressiveOptimization)]
+    public override RowLog OfRow(double[] row) => OfRows([row], [1], 0);
+
+    // The rows' means and sds are sufficient.
+    public override RowLog OfRows(double[][] rows, double[] weights, double constant)
+    {
+        (double Mean, double Sd)[] columns = [.. floors.Select((_, k) => Vectors.Moments(weights, Array.ConvertAll(rows, row => row[k]), []))];
+        double factor = -0.5 * Vectors.Sum(weights);
+        return [MethodImpl(AggressiveOptimization)]
         (points, logs) =>
         {
             Span<V> log = Write<V>(logs);
             ReadOnlySpan<V> theta = Read<V>(points);
             for (int k = 0, d = units.Length, n = log.Length; k < d; k++)
             {
+                (V mean, V square, V inverse, V level) = (columns[k].Mean, columns[k].Sd * columns[k].Sd, 1 / floors[k], constant / d);
                 for (int v = 0; v < n; v++)
                 {
-                    (V offset, V variance) = (row[k] - theta[k * n + v], theta[(d + k) * n + v]);
-                    log[v] -= 0.5 * (offset * offset / variance + V.Log(variance * (1 / floors[k])));
+                    (V offset, V variance) = (mean - theta[k * n + v], theta[(d + k) * n + v]);
+                    log[v] += level + factor * ((offset * offset + square) / variance + V.Log(variance * inverse));
                 }
             }
         };
+    }
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(

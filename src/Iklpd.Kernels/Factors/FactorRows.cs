@@ -7,12 +7,12 @@ namespace Iklpd.Kernels;
 internal sealed class FactorRows(FactorLayout layout, double[][] rows, int threads)
 {
     /// <summary>
-    /// The rows are summed in this many parts, whatever the number of threads, so that results repeat.
+    /// The rows are summed in up to this many parts, whatever the number of threads, so that results repeat.
     /// </summary>
-    private const int Parts = 4;
+    private const int MostParts = 4;
 
-    private readonly double[][] tiles = [.. rows.Chunk(FactorTile.Length).Select(ByColumns)];
-    private readonly int count = rows.Length;
+    private readonly double[][] tiles = [.. rows.Chunk(FactorTile.MostRows).Select(some => ByColumns(some, HeightFor(rows.Length)))];
+    private readonly int count = rows.Length, height = HeightFor(rows.Length);
 
     /// <summary>The E step. Returns each component's sums, if they are asked for.</summary>
     /// <param name="components">Each has its mean and then its loadings, all of one rank.</param>
@@ -35,19 +35,19 @@ internal sealed class FactorRows(FactorLayout layout, double[][] rows, int threa
             return [];
         int rank = components[0].Length - 1;
         double[][] coefficients = Array.ConvertAll(components, Coefficients);
-        var sums = new FactorSums[Parts][];
-        Chunks.Run(threads, Parts, 1, part =>
+        var sums = new FactorSums[Math.Clamp(tiles.Length, 1, MostParts)][];
+        Chunks.Run(threads, sums.Length, 1, part =>
         {
             sums[part] = withSums ? [.. components.Select(_ => new FactorSums(layout, rank))] : [];
-            using var tile = new FactorTile(layout, rank, components.Length);
-            for (int t = part; t < tiles.Length; t += Parts)
+            using var tile = new FactorTile(layout, height, rank, components.Length);
+            for (int t = part; t < tiles.Length; t += sums.Length)
             {
                 tile.Load(tiles[t], residual);
                 for (int j = 0; j < components.Length; j++)
                     tile.Condition(j, components[j], coefficients[j]);
                 tile.Mix(
                     logWeights,
-                    logs.AsSpan(t * FactorTile.Length, Math.Min(FactorTile.Length, count - t * FactorTile.Length))
+                    logs.AsSpan(t * height, Math.Min(height, count - t * height))
                 );
                 for (int j = 0; j < sums[part].Length; j++)
                     tile.AddMoments(j, logWeights[j], sums[part][j]);
@@ -55,19 +55,21 @@ internal sealed class FactorRows(FactorLayout layout, double[][] rows, int threa
         });
         for (int j = 0; j < sums[0].Length; j++)
         {
-            for (int part = 1; part < Parts; part++)
+            for (int part = 1; part < sums.Length; part++)
                 sums[0][j].Add(sums[part][j]);
         }
         return sums[0];
     }
 
-    private static double[] ByColumns(double[][] rows)
+    private static int HeightFor(int count) => Math.Min(FactorTile.MostRows, RoundUp(count));
+
+    private static double[] ByColumns(double[][] rows, int height)
     {
-        double[] tile = new double[rows[0].Length * FactorTile.Length];
+        double[] tile = new double[rows[0].Length * height];
         for (int i = 0; i < rows.Length; i++)
         {
             for (int c = 0; c < rows[i].Length; c++)
-                tile[c * FactorTile.Length + i] = rows[i][c];
+                tile[c * height + i] = rows[i][c];
         }
         return tile;
     }

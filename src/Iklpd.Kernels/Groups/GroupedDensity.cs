@@ -19,24 +19,14 @@ internal sealed class GroupedDensity(Density inner, Members members) : Density(i
     public override RowLog OfRow(double[] row)
     {
         int[] rows = members.Rows[(int)row[0]];
-        RowLog[] each = Array.ConvertAll(rows, i =>
-            inner.OfRow(Array.ConvertAll(members.Columns, column => column[i]))
+        return inner.OfRows(
+            Array.ConvertAll(rows, i => Array.ConvertAll(members.Columns, column => column[i])),
+            Array.ConvertAll(rows, i => members.Weights[i]),
+            row[1]
         );
-        return (points, logs) =>
-        {
-            double[] memory = ArrayPool<double>.Shared.Rent(logs.Length);
-            Span<double> own = memory.AsSpan(0, logs.Length);
-            own.Fill(row[1]);
-            Vectors.AddScaled(1, own, logs);
-            for (int m = 0; m < each.Length; m++)
-            {
-                own.Clear();
-                each[m](points, own);
-                Vectors.AddScaled(members.Weights[rows[m]], own, logs);
-            }
-            ArrayPool<double>.Shared.Return(memory);
-        };
     }
+
+    public override int Members => 1 + members.Weights.Length / (1 + members.Rows.Length);
 
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(

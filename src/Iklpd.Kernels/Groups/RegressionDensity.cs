@@ -20,20 +20,34 @@ internal sealed record RegressionRows(
     int[][] Groups
 )
 {
-    /// <summary>One row's log-density, its slope in η, and minus its curvature.</summary>
-    public (double, double, double) Terms(int row, double eta) =>
+    /// <summary>
+    /// For values of η that go through some rows again and again: each log-density, its slope in η, and minus its
+    /// curvature. Padding of zeros follows.
+    /// </summary>
+    public RowTerms Terms(int[] members, double[] etas) =>
         Response switch
         {
-            Response.Normal => Terms<NormalResponse<NativeLanes>>(row, eta),
-            Response.Poisson => Terms<PoissonResponse<NativeLanes>>(row, eta),
-            _ => Terms<BinomialResponse<NativeLanes>>(row, eta),
+            Response.Normal => Terms<NormalResponse<NativeLanes>>(members, etas),
+            Response.Poisson => Terms<PoissonResponse<NativeLanes>>(members, etas),
+            _ => Terms<BinomialResponse<NativeLanes>>(members, etas),
         };
 
     [MethodImpl(AggressiveOptimization)]
-    private (double, double, double) Terms<R>(int row, double eta)
-        where R : struct, IResponse<NativeLanes> =>
-        (R.Log(A[row], B[row], eta).First, R.Score(A[row], B[row], eta, out var information).First, information.First);
+    private RowTerms Terms<R>(int[] members, double[] etas)
+        where R : struct, IResponse<NativeLanes>
+    {
+        int length = RoundUp(etas.Length);
+        RowTerms terms = new(new double[length], new double[length], new double[length]);
+        for (int i = 0, m = 0; i < etas.Length; i++, m = m + 1 < members.Length ? m + 1 : 0)
+            (terms.Logs[i], terms.Slopes[i], terms.Curvatures[i]) = (A[members[m]], B[members[m]], etas[i]);
+        Span<NativeLanes> a = Write<NativeLanes>(terms.Logs), b = Write<NativeLanes>(terms.Slopes), eta = Write<NativeLanes>(terms.Curvatures);
+        for (int v = 0; v < a.Length; v++)
+            (a[v], b[v], eta[v]) = (R.Log(a[v], b[v], eta[v]), R.Score(a[v], b[v], eta[v], out var curvature), curvature);
+        return terms;
+    }
 }
+
+internal readonly record struct RowTerms(double[] Logs, double[] Slopes, double[] Curvatures);
 
 /// <summary>
 /// Groups of a regression's rows, one in each lane. Columns: the group's number, what makes ℓ 0 at its best point, and
@@ -47,6 +61,8 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
     private const int Leading = 3;
 
     private readonly ConditionalWeakTable<Tile, double[][]> packed = [];
+
+    public override int Members => 1 + rows.A.Length / (1 + rows.Groups.Length);
 
     [MethodImpl(AggressiveOptimization)]
     public override void Log(Tile tile, ReadOnlySpan<double> point, ReadOnlySpan<double> nudge, Span<double> result)

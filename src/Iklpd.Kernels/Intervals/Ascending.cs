@@ -20,30 +20,47 @@ internal static class Ascending
     [MethodImpl(AggressiveOptimization)]
     public static int[] Order(double[] values)
     {
-        int n = values.Length,
-            bits = Math.Clamp(int.Log2(n) - 2, 6, 11);
-        (ulong[] keys, int[] places, int[] spare, int[] starts) = (
-            new ulong[n],
-            new int[n],
-            new int[n],
-            new int[(1 << bits) + 1]
-        );
-        for (int i = 0; i < n; i++)
+        var entries = new (ulong Key, int Place)[2 * values.Length];
+        for (int i = 0; i < values.Length; i++)
         {
             long own = BitConverter.DoubleToInt64Bits(values[i] + 0.0);
-            (keys[i], places[i]) = (double.IsNaN(values[i]) ? 0 : (ulong)(own ^ (own >> 63 | long.MinValue)), i);
+            entries[i] = (double.IsNaN(values[i]) ? 0 : (ulong)(own ^ (own >> 63 | long.MinValue)), i);
         }
-        for (int shift = 0, mask = (1 << bits) - 1; shift < 64; shift += bits, (places, spare) = (spare, places))
-        {
-            Array.Clear(starts);
-            foreach (ulong key in keys)
-                starts[1 + ((int)(key >> shift) & mask)]++;
-            for (int digit = 1; digit < starts.Length; digit++)
-                starts[digit] += starts[digit - 1];
-            foreach (int place in places)
-                spare[starts[(int)(keys[place] >> shift) & mask]++] = place;
-        }
+        Sort(entries.AsSpan(0, values.Length), entries.AsSpan(values.Length));
+        int[] places = new int[values.Length];
+        for (int i = 0; i < places.Length; i++)
+            places[i] = entries[i].Place;
         return places;
+    }
+
+    // Deals the keys to equal parts of their range, and sorts any full part in the same way. Insertion does the rest.
+    [MethodImpl(AggressiveOptimization)]
+    private static void Sort(Span<(ulong Key, int Place)> entries, Span<(ulong Key, int Place)> spare)
+    {
+        const int MostInserted = 16, MostBits = 11;
+        (ulong low, ulong high) = (ulong.MaxValue, 0);
+        foreach ((ulong key, _) in entries)
+            (low, high) = (Math.Min(low, key), Math.Max(high, key));
+        if (low >= high)
+            return;
+        int shift = Math.Max(0, BitOperations.Log2(high - low) - Math.Min(MostBits - 1, int.Log2(entries.Length)));
+        Span<int> ends = stackalloc int[2 + (int)((high - low) >> shift)];
+        foreach ((ulong key, _) in entries)
+            ends[1 + (int)((key - low) >> shift)]++;
+        for (int part = 1; part < ends.Length; part++)
+            ends[part] += ends[part - 1];
+        foreach (var entry in entries)
+            spare[ends[(int)((entry.Key - low) >> shift)]++] = entry;
+        for (int part = 0, start = 0; part < ends.Length; start = ends[part++])
+        {
+            if (ends[part] - start > MostInserted)
+                Sort(spare[start..ends[part]], entries[start..ends[part]]);
+        }
+        for (int i = 0, to; i < entries.Length; entries[to] = spare[i++])
+        {
+            for (to = i; to > 0 && entries[to - 1].Key > spare[i].Key; to--)
+                entries[to] = entries[to - 1];
+        }
     }
 
     /// <summary>

@@ -81,6 +81,21 @@ internal static class Vectors
         return (means[heaviest] + shift, unit * Math.Sqrt(Vector.Sum(second) / sum));
     }
 
+    /// <summary>The weight of the values below a threshold, at it, and above it.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static (double Below, double At, double Above) Split(double[] weights, double[] values, double threshold)
+    {
+        Vector<double> edge = Vector.Create(threshold), below = default, at = default, above = default;
+        for (int j = 0; j < weights.Length; j += Vector<double>.Count)
+        {
+            (Vector<double> weight, Vector<double> value) = (Load(weights, j), Load(values, j));
+            below += weight & Vector.LessThan<double>(value, edge);
+            at += weight & Vector.Equals<double>(value, edge);
+            above += weight & Vector.GreaterThan<double>(value, edge);
+        }
+        return (Vector.Sum(below), Vector.Sum(at), Vector.Sum(above));
+    }
+
     /// <summary>
     /// The place in an order at which the weights from one end add up to a level, or else that of the last with weight.
     /// </summary>
@@ -120,7 +135,7 @@ internal static class Vectors
             return top;
         NativeLanes sum = 0;
         for (int j = 0; j < logs.Length; j += Vector<double>.Count)
-            sum += Exp(new NativeLanes(Load(logs, j, double.NegativeInfinity)) - top);
+            sum += Lanes.Exp(new NativeLanes(Load(logs, j, double.NegativeInfinity)) - top);
         return top + Math.Log(NativeLanes.Sum(sum));
     }
 
@@ -138,6 +153,21 @@ internal static class Vectors
         foreach (ref Vector<double> some in all)
             some *= factor;
         return top[0] + Math.Log(total);
+    }
+
+    /// <summary>Over the whole range of doubles.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static double[] Exp(double[] logs)
+    {
+        double[] values = [.. logs];
+        int whole = values.Length / Widest * Widest;
+        Simd.Best.Exp(values.AsSpan(0, whole));
+        for (int i = 0; i < values.Length; i++)
+        {
+            if (i >= whole || !(Math.Abs(logs[i]) < ExpLimit))
+                values[i] = Math.Exp(logs[i]);
+        }
+        return values;
     }
 
     public static double[] Log(double[] values)

@@ -203,9 +203,10 @@ internal sealed class TiledRows(
     /// <param name="cost">As <see cref="RowSum.Cost"/>.</param>
     public double[] InParts(int length, long cost, Action<Range, Workspace, double[]> add)
     {
+        cost *= (long)OwnCount * density.Members;
         long affordable = Math.Min(
-            cost * OwnCount / LeastCostPerPart,
-            2 + cost * OwnCount / ((length > MostCached ? LeastCostPerEntry : LeastCostPerCachedEntry) * (1 + length))
+            cost / LeastCostPerPart,
+            2 + cost / ((length > MostCached ? LeastCostPerEntry : LeastCostPerCachedEntry) * (1 + length))
         );
         // An even number keeps two threads busy to the end.
         int parts = (int)Math.Max(1, Math.Min(affordable & ~1L, Math.Min(MostParts, tiles.Length)));

@@ -51,6 +51,17 @@ internal static class Lanes
         return largest;
     }
 
+    /// <summary>In each lane, Σ a·b over the length of a.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static Vector<double> Inner(ReadOnlySpan<Vector<double>> a, ReadOnlySpan<Vector<double>> b)
+    {
+        Vector<double> sum = default;
+        b = b[..a.Length];
+        for (int c = 0; c < a.Length; c++)
+            sum = Vector.MultiplyAddEstimate(a[c], b[c], sum);
+        return sum;
+    }
+
     [MethodImpl(AggressiveInlining)]
     public static V Clamp<V>(V value, V lower, V upper)
         where V : struct, ILanes<V> => V.Min(V.Max(value, lower), upper);

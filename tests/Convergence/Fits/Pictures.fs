@@ -46,7 +46,7 @@ let tests =
                     let own = view (counts 1.0) (counts factor)
 
                     own.Replicates()
-                    |> Array.mapi (fun i draws -> struct (own.X[0][i], Array.map Array.head draws, 1.0))
+                    |> Array.mapi (fun i draws -> struct (own.X[0][i], draws[0], 1.0))
                     |> CalibrationPanel.SharesBelow
                     |> Array.mapi (fun level share -> abs (share - float level / 100.0))
                     |> Array.max
@@ -67,7 +67,7 @@ let tests =
                     Likelihood.multivariatePoisson [ [| 7.0 |], Same 2.0; [| 1.0 |], Same 1.0 ], 7.0, 7.0
                 ] do
                 test $"replicates have the moments of {row.Family.Name} rows with mean {mean}" {
-                    let draws = Array.map Array.head (replicatesOf row)
+                    let draws = (replicatesOf row)[0]
                     near (0.01 * sqrt variance) mean (Array.average draws) "the mean"
                     near 0.02 1.0 (Array.averageBy (fun draw -> pown (draw - mean) 2) draws / variance) "the variance"
                 }
@@ -76,6 +76,6 @@ let tests =
                 let row =
                     Likelihood.correlatedNormal [ [| 0.0 |]; [| 0.0 |] ] [ Same 4.0; Same 1.2; Same 1.0 ]
 
-                near 0.02 1.2 (replicatesOf row |> Array.averageBy (fun x -> x[0] * x[1])) "the covariance"
+                near 0.02 1.2 (replicatesOf row |> Array.transpose |> Array.averageBy (fun x -> x[0] * x[1])) "the covariance"
             }
         ]

@@ -164,7 +164,7 @@ let private cases =
 
                 allClose
                     1e-9
-                    [ for row in rows.Rows -> GaussianUpdate(row, gaussian).LogMarginal ]
+                    [ for row in rows.Rows -> GaussianUpdate([| gaussian |]).Logs(row, [||])[0] ]
                     logs
                     "the log marginals")
 

@@ -16,11 +16,12 @@ let predictor (rows: RegressionRows) (theta: float[]) (i: int) : float =
     rows.Offset[i]
     + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])
 
+let private termsOf (rows: RegressionRows) (members: int[]) (theta: float[]) : RowTerms =
+    rows.Terms(members, Vec.init members.Length (fun m -> predictor rows theta members[m]))
+
 /// The log-density of some rows, as the kernel has it.
 let logOf (rows: RegressionRows) (members: int[]) (theta: float[]) : float =
-    Vec.sumOver members.Length (fun m ->
-        let struct (log, _, _) = rows.Terms(members[m], predictor rows theta members[m])
-        log)
+    Vectors.Sum(ReadOnlySpan (termsOf rows members theta).Logs)
 
 type Expansion =
     {
@@ -30,34 +31,15 @@ type Expansion =
         Information: float[]
     }
 
-/// The sum over some rows, from each one's log-density, slope and curvature in its predictor, by its place among them.
-let inline gather
-    (rows: RegressionRows)
-    (members: int[])
-    (p: int)
-    ([<InlineIfLambda>] terms: int -> struct (float * float * float))
-    : Expansion =
-    let score, information = Array.zeroCreate<float> p, Array.zeroCreate<float>(p * p)
-    let mutable total = 0.0
-
-    for m in 0 .. members.Length - 1 do
-        let i, struct (log, slope, curvature) = members[m], terms m
-        total <- total + log
-
-        for k in 0 .. p - 1 do
-            score[k] <- score[k] + slope * rows.Design[k][i]
-
-            for l in 0..k do
-                information[k * p + l] <- information[k * p + l] + curvature * rows.Design[k][i] * rows.Design[l][i]
+let expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
+    let terms, design = termsOf rows members theta, Array.map (Vec.pick members) rows.Design
+    let bent = design |> Array.map (fun column -> Vec.times column terms.Curvatures)
 
     {
-        Log = total
-        Score = score
-        Information = information
+        Log = Vectors.Sum(ReadOnlySpan terms.Logs)
+        Score = Vec.init theta.Length (fun k -> Vec.dot design[k] terms.Slopes)
+        Information = Vec.lowerTriangle theta.Length (fun k l -> Vec.dot bent[k] design[l])
     }
-
-let expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
-    gather rows members theta.Length (fun m -> rows.Terms(members[m], predictor rows theta members[m]))
 
 /// Maximises the log-density less ½ Σ ridges_k (θ_k − centre_k)², from the centre.
 let maximise (rows: RegressionRows) (ridges: float[]) (centre: float[]) (members: int[]) : float[] * Expansion =

@@ -46,26 +46,25 @@ type Fit =
 let private form (matrix: float[][]) (vector: float[]) : float =
     Vec.dot vector (Array.map (Vec.dot vector) matrix)
 
+/// The same for each group, from the coordinates of all their vectors.
+let private forms (matrix: float[][]) (vectors: float[][]) : float[] =
+    Array.map2 (Vec.combine vectors >> Vec.times) matrix vectors |> Array.reduce Vec.plus
+
 let fit (token: CancellationToken) (model: LinearModel) : Fit =
     let rows, p, q = model.Rows, model.Rows.Design.Length, model.Own
 
-    let used =
+    let places =
         Vec.indicesWhere rows.Groups.Length (fun g -> rows.Groups[g].Length > 0 && model.Weights[g] > 0.0)
 
-    let groups, weights = Vec.pick used rows.Groups, Vec.pick used model.Weights
+    let groups, weights = Vec.pick places rows.Groups, Vec.pick places model.Weights
 
     let all, count, isNormal =
         Array.concat groups, Array.sum weights, rows.Response = Response.Normal
 
-    let each (ofGroup: int -> 'T) : 'T[] =
-        let found = Array.zeroCreate groups.Length
-        Chunks.Run(model.Threads, groups.Length, 256, fun g -> found[g] <- ofGroup g)
-        found
+    let used = { Members = groups; Weights = weights; Design = Array.map (Vec.pick all) rows.Design }
 
-    let total (terms: float[][]) : float[] =
-        let sum = Array.zeroCreate terms[0].Length
-        Array.iter2 (fun weight (term: float[]) -> Vectors.AddScaled(weight, ReadOnlySpan term, Span sum)) weights terms
-        sum
+    /// Σ weight·a·b over the groups.
+    let product (a: float[]) (b: float[]) : float = Vec.dot (Vec.times weights a) b
 
     // The groups, less the coefficients that only they inform: the degrees of freedom of Σ.
     let df =
@@ -90,22 +89,18 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         |> Vec.scatter p 0.0 [| 0 |]
 
     let vague =
-        let columns = Array.map (Vec.pick all) rows.Design
         let scale = if isNormal then 0.0 else vaguePrecision / float all.Length
 
-        columns
-        |> Array.map (fun column -> columns |> Array.map (Vec.dot column) |> Vec.scale scale)
+        used.Design
+        |> Array.map (fun column -> used.Design |> Array.map (Vec.dot column) |> Vec.scale scale)
 
-    let shortened (step: float[]) (reach: float) : float[] =
-        if isNormal || reach < longestStep then
-            step
-        else
-            Vec.scale (longestStep / reach) step
+    /// The share of a step that is taken.
+    let shareOf (reach: float) : float = if isNormal || reach < longestStep then 1.0 else longestStep / reach
 
     let result
         (estimates: float[])
         (precision: float[][])
-        (reduced: Reduced[], effects: (float[] * float[])[])
+        (reduced: Reduced, effects: float[][])
         (factor: float[])
         (isStill: bool)
         : Fit =
@@ -113,22 +108,20 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         let ofSigma (sum: float[]) : float =
             let direction = Triangular.solve factor sum
 
-            Vec.dot weights (reduced |> Array.map (yieldTo direction >> form precision))
+            Vec.dot weights (forms precision (yieldTo direction reduced))
             / Vec.dot sum direction
 
         let ofMean = ofSigma (Vec.axis p 0)
 
         // Each group's score for the size of Σ. Log-odds grow with that, and so share its error.
         let ofSize =
-            Vec.init groups.Length (fun g ->
-                form precision (fst effects[g]) - float q
-                + Array.sum (Array.map2 Vec.dot precision reduced[g].Covariance))
+            Vec.plus (forms precision effects) (Vec.combine reduced.Covariances (Array.concat precision))
+            |> Array.map (fun size -> size - float q)
 
-        let shared =
-            total (Array.map2 (fun size own -> Vec.scale size own.Score) ofSize reduced)
+        let shared = Array.map (product ofSize) reduced.Scores
 
         let ownInformation =
-            let whole = Vec.dot weights (Array.map2 (*) ofSize ofSize)
+            let whole = product ofSize ofSize
             max (leastOwnShare * whole) (whole - Triangular.inverseForm factor shared)
 
         let interval (level: float) (sum: float[]) : float * float =
@@ -139,7 +132,9 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
                 if count < leastForSandwich then
                     0.0
                 else
-                    Vec.dot weights (reduced |> Array.map (fun own -> pown (Vec.dot direction own.Score) 2))
+                    let scores = Vec.combine reduced.Scores direction
+
+                    product scores scores
                     * count
                     / df
                     + (if rows.Response = Response.Binomial then
@@ -168,16 +163,14 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
             Interval = interval
         }
 
-    let rec climb (steps: int) (estimates: float[]) (loadings: float[][]) (effects: (float[] * float[])[]) : Fit =
+    let rec climb (steps: int) (estimates: float[]) (loadings: float[][]) (effects: float[][], earlier: float[][]) : Fit =
         let sigma =
             Vec.lowerTriangle q (fun k l -> loadings |> Array.sumBy (fun own -> own[k] * own[l]))
 
         let precision = Triangular.inverse q (Triangular.factor q (1e-14 * sigma[0]) sigma)
 
-        let reduced =
-            each (fun g -> reduce rows (estimates, precision) groups[g] effects[g])
-
-        let information = total (reduced |> Array.map _.Information)
+        let reduced = reduce (model, used) (estimates, precision) (effects, earlier)
+        let information = reduced.Information
 
         let factor =
             Triangular.factor
@@ -187,38 +180,32 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
 
         let score =
             Vec.addScaled
-                (total (reduced |> Array.map _.Score))
+                (Array.map (Vec.dot weights) reduced.Scores)
                 -1.0
                 (Array.map (Vec.dot (Vec.minus estimates origin)) vague)
 
         let full = Triangular.solve factor score
 
-        let step = shortened full (sqrt (form vague full / vaguePrecision))
-
-        let next =
-            each (fun g ->
-                let own = Vec.minus reduced[g].Step (yieldTo step reduced[g])
-                Vec.plus (fst effects[g]) (shortened own (Vec.largestSize own)), reduced[g].Factor)
+        let step = Vec.scale (shareOf (sqrt (form vague full / vaguePrecision))) full
+        let own = Array.map2 Vec.minus reduced.Steps (yieldTo step reduced)
+        let shares = Vec.init groups.Length (fun g -> shareOf (Vec.maxOver q (fun k -> abs (own[k][g]))))
+        let next = Array.map2 (Vec.times shares >> Vec.plus) own effects
 
         // At rest, the scatter of the groups' effects is what Σ predicts for it.
-        let side (added: float) (ofGroup: int -> float[]) : float[] =
-            Triangular.factor q (1e-15 * sigma[0]) (Vec.addScaled (total (each ofGroup)) added sigma)
+        let side (added: float) (entry: int -> int -> float) : float[] =
+            Triangular.factor q (1e-15 * sigma[0]) (Vec.addScaled (Vec.lowerTriangle q entry) added sigma)
 
-        let observed =
-            side (damping + awayFromZero) (fun g ->
-                Vec.lowerTriangle q (fun k l -> (fst next[g])[k] * (fst next[g])[l]))
+        let observed = side (damping + awayFromZero) (fun k l -> product next[k] next[l])
+        let shared = Array.map (Triangular.forwardRows factor) reduced.Yields
 
         let expected =
-            side damping (fun g ->
-                let own, shared =
-                    reduced[g].Covariance, Array.map (Triangular.forward factor) (Array.transpose reduced[g].Yields)
-
-                Vec.lowerTriangle q (fun k l -> sigma[k * q + l] - own[k][l] - Vec.dot shared[k] shared[l]))
+            side (damping + count) (fun k l ->
+                -(Vec.dot weights reduced.Covariances[k * q + l]) - Array.sum (Array.map2 product shared[k] shared[l]))
 
         let isFree = df >= 1.0 && hasScale
 
         let gain =
-            Vec.dot full score + Vec.dot weights (reduced |> Array.map _.Gain) / count
+            Vec.dot full score + Vec.dot weights reduced.Gains / count
 
         let change =
             abs (Triangular.logDeterminant q observed - Triangular.logDeterminant q expected)
@@ -232,9 +219,9 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         then
             result moved precision (reduced, next) factor (gain < 100.0 * leastGain)
         elif isFree then
-            climb (steps + 1) moved (Array.map (Triangular.forward expected >> Triangular.times observed) loadings) next
+            climb (steps + 1) moved (Array.map (Triangular.forward expected >> Triangular.times observed) loadings) (next, reduced.Factors)
         else
-            climb (steps + 1) moved loadings next
+            climb (steps + 1) moved loadings (next, reduced.Factors)
 
     let spread =
         if isNormal then
@@ -247,4 +234,4 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         0
         origin
         (Array.init q (Vec.axis q >> Vec.scale spread))
-        (Array.create groups.Length (Array.zeroCreate q, [||]))
+        (Array.create q (Array.zeroCreate groups.Length), [||])

@@ -91,7 +91,7 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
 
     /// Σ_i a_i L_ij/f_i for several pairs of weights on the components and on the rows, in one pass over the matrix.
     member _.GradientFunctions(weights: float[][], rowWeights: float[][]) : float[][] =
-        let pairs = weights.Length
+        let pairs, factors = weights.Length, Array.concat weights
 
         let ofStretch (stretch: int) : float[] =
             let ratios, own, sums =
@@ -100,17 +100,13 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
                 Array.zeroCreate<float>(pairs * count)
 
             for t in stretch..stretches .. tiles.Length - 1 do
+                Array.Clear ratios
+                simd.AddProduct(RowBlock(ReadOnlySpan factors, count), ReadOnlySpan tiles[t], height, Span ratios)
+
                 for pair in 0 .. pairs - 1 do
-                    simd.Combine(ReadOnlySpan weights[pair], ReadOnlySpan tiles[t], Span(ratios, pair * height, height))
-
-                for place in 0 .. ratios.Length - 1 do
-                    let row = t * height + place % height
-
-                    ratios[place] <-
-                        if row < rows then
-                            rowWeights[place / height][row] / ratios[place]
-                        else
-                            0.0
+                    for i in 0 .. height - 1 do
+                        let place = pair * height + i
+                        ratios[place] <- if i < rowsIn t then rowWeights[pair][t * height + i] / ratios[place] else 0.0
 
                 simd.Products(
                     RowBlock(ReadOnlySpan ratios, height),

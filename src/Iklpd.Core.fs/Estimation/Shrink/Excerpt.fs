@@ -97,23 +97,18 @@ let canonical (data: Dataset) : Dataset =
         let covariates = [| for _, own in whole.Covariates -> asNumbers own |]
 
         // The best point comes first, since the columns of a custom family or a group only number its row.
-        let keys =
-            Array.init reader.Weights.Length (fun i ->
-                Array.concat
-                    [|
-                        Vec.init d (fun k -> reader.Best(i, k))
-                        reader.Columns i
-                        Vec.init d (fun k -> reader.Exact(i, k))
-                        covariates |> Array.map (Array.item i)
-                    |])
+        let data, n = whole.Likelihood.Rows.Observations, reader.Weights.Length
+        let keys = Array.concat [ data.BestPoints; data.Columns; Array.init d (fun k -> Vec.init n (fun i -> reader.Exact(i, k))); covariates ]
 
-        let order (i: int) (j: int) : int =
-            (keys[i], keys[j]) ||> Array.compareWith (fun a b -> a.CompareTo b)
+        let rec order (c: int) (i: int) (j: int) : int =
+            match keys[c].[i].CompareTo(keys[c][j]) with
+            | 0 when c + 1 < keys.Length -> order (c + 1) i j
+            | sign -> sign
 
         let numbers, weights = ResizeArray<int>(), ResizeArray<float>()
 
-        for i in Array.sortWith order (Array.init keys.Length id) do
-            if numbers.Count > 0 && order i numbers[numbers.Count - 1] = 0 then
+        for i in Array.sortWith (order 0) (Vec.order keys[0]) do
+            if numbers.Count > 0 && order 0 i numbers[numbers.Count - 1] = 0 then
                 weights[weights.Count - 1] <- weights[weights.Count - 1] + reader.Weights[i]
             else
                 numbers.Add i

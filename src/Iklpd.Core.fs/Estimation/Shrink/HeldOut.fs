@@ -148,23 +148,29 @@ module internal HeldOut =
             }
             comparison
 
-    /// Tries options in their order, until two in a row have done no better than an earlier one. `scores` gives each
-    /// fold's log-density of each row.
+    /// Tries options in their order, until two in a row have done no better than an earlier one, or until the totals so
+    /// far, latest first, say to stop. Two are tried side by side if the second would follow a first that gains nothing.
+    /// `scores` gives each fold's log-density of each row.
     let whileImproving
-        (folds: float[][])
-        (scores: 'Fit -> float[][])
+        (context: FitContext)
+        (folds: float[][], scores: 'Fit -> float[][])
+        (goesOn: float list -> bool)
         (attempt: 'Option -> 'Fit)
         (options: seq<'Option>)
         : 'Fit list =
-        let fits, best, idle = ResizeArray<'Fit>(), ref -infinity, ref 0
+        let gain, all = max 0.5 (0.5 * negligiblePerRow * Array.sumBy Array.sum folds), Seq.cache options
 
-        let gain = max 0.5 (0.5 * negligiblePerRow * Array.sumBy Array.sum folds)
-
-        for option in options |> Seq.takeWhile (fun _ -> idle.Value < 2) do
-            let fit = attempt option
+        let add (idle: int, totals: float list) (fit: 'Fit) : int * float list =
             let score = total folds (scores fit)
-            fits.Add fit
-            idle.Value <- if score > best.Value + gain then 0 else idle.Value + 1
-            best.Value <- max best.Value score
+            (if score > List.fold max -infinity totals + gain then 0 else idle + 1), score :: totals
 
-        List.ofSeq fits
+        let rec from (idle: int, totals: float list) : 'Fit list =
+            let count = if idle = 0 && goesOn (List.truncate 1 totals @ totals) then 2 else 1
+
+            match Array.choose (fun ahead -> Seq.tryItem (totals.Length + ahead) all) [| 0 .. count - 1 |] with
+            | next when next.Length > 0 && idle < 2 && goesOn totals ->
+                let fits = context.Init(next.Length, 1, Array.get next >> attempt)
+                List.ofArray fits @ from (Array.fold add (idle, totals) fits)
+            | _ -> []
+
+        from (0, [])

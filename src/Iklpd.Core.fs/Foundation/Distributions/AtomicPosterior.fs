@@ -35,11 +35,7 @@ type internal AtomicMarginal(values: float[], order: int[], weights: float[]) =
                 walk true (1.0 - probability)
 
         member _.Split threshold =
-            let inline massWhere (holds: float -> float -> bool) =
-                Vec.sumOver weights.Length (fun j -> if holds values[j] threshold then weights[j] else 0.0)
-
-            let below, at, above = massWhere (<), massWhere (=), massWhere (>)
-
+            let struct (below, at, above) = Kernels.Vectors.Split(weights, values, threshold)
             let total = below + at + above
             struct (below / total, at / total, above / total)
 

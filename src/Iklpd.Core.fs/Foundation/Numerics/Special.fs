@@ -46,12 +46,10 @@ let rec trigamma (x: float) : float =
 
 /// √(a² + b²) without overflow. The runtime's own is several times slower.
 let hypot (a: float) (b: float) : float =
-    let large, small = max (abs a) (abs b), min (abs a) (abs b)
-
-    if small = 0.0 then
-        large
-    else
-        large * sqrt (1.0 + (small / large) * (small / large))
+    match a * a + b * b, max (abs a) (abs b), min (abs a) (abs b) with
+    | square, _, _ when 1e-290 < square && square < 1e290 -> sqrt square
+    | _, large, 0.0 -> large
+    | _, large, small -> large * sqrt (1.0 + (small / large) * (small / large))
 
 /// count·log(ratio), with 0·log 0 = 0.
 let timesLog (count: float) (ratio: float) : float =

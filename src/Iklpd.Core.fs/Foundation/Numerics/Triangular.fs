@@ -53,6 +53,34 @@ let solve (l: float[]) (b: float[]) : float[] =
 
     x
 
+/// Solves row j of a triangular system for many right sides, from its entries beside some solved rows.
+let inline private substitute (x: float[][]) (j: int) (first: int, last: int) ([<InlineIfLambda>] entry: int -> float) : unit =
+    let row = x[j]
+
+    for k in first..last do
+        Vectors.AddScaled(-(entry k), System.ReadOnlySpan x[k], System.Span row)
+
+    for c in 0 .. row.Length - 1 do
+        row[c] <- row[c] / entry j
+
+/// L⁻¹B, with both matrices by rows.
+let forwardRows (l: float[]) (b: float[][]) : float[][] =
+    let x = Array.map Array.copy b
+
+    for j in 0 .. x.Length - 1 do
+        substitute x j (0, j - 1) (fun k -> l[j * x.Length + k])
+
+    x
+
+/// (LLᵀ)⁻¹B, with both matrices by rows.
+let solveRows (l: float[]) (b: float[][]) : float[][] =
+    let x = forwardRows l b
+
+    for j in x.Length - 1 .. -1 .. 0 do
+        substitute x j (j + 1, x.Length - 1) (fun k -> l[k * x.Length + j])
+
+    x
+
 /// bᵀ(LLᵀ)⁻¹b
 let inverseForm (l: float[]) (b: float[]) : float =
     let y = forward l b

@@ -83,6 +83,17 @@ let addScaled (a: float[]) (factor: float) (b: float[]) : float[] =
 let plus (a: float[]) (b: float[]) : float[] = addScaled a 1.0 b
 let minus (a: float[]) (b: float[]) : float[] = addScaled a -1.0 b
 
+let times (a: float[]) (b: float[]) : float[] = init a.Length (fun i -> a[i] * b[i])
+
+/// Σ factors_k·columns_k
+let combine (columns: float[][]) (factors: float[]) : float[] =
+    let sum = Array.zeroCreate<float> columns[0].Length
+
+    for k in 0 .. factors.Length - 1 do
+        Vectors.AddScaled(factors[k], ReadOnlySpan columns[k], Span sum)
+
+    sum
+
 /// Equal weights that sum to 1.
 let even (length: int) : float[] =
     Array.create length (1.0 / float length)
@@ -186,6 +197,12 @@ let normalise (logs: float[]) : float[] =
     init logs.Length (fun j -> logs[j] - top - rest)
 
 let exps (logs: float[]) : float[] = init logs.Length (fun j -> exp logs[j])
+
+/// The weights with these logarithms, scaled to sum to 1.
+let softmax (logs: float[]) : float[] =
+    let top = largest logs
+    let weights = Vectors.Exp(init logs.Length (fun j -> logs[j] - top))
+    scale (1.0 / Vectors.Sum(ReadOnlySpan weights)) weights
 
 let logs (values: float[]) : float[] =
     init values.Length (fun j -> log values[j])

@@ -98,19 +98,24 @@ module internal Draws =
 
         let point = Array.zeroCreate d
 
-        for own, first in Seq.zip strata starts do
-            let source, rank = own.Source, own.Source.Loadings.Length
+        for t in 0 .. strata.Length - 1 do
+            let own, source, first = strata[t], strata[t].Source, starts[t]
+
+            let add (k: int) (factor: float) (axis: float[]) : unit =
+                if factor <> 0.0 then
+                    for s in first .. first + own.Count - 1 do
+                        u[k * count + s] <- u[k * count + s] + factor * axis[(firstPoint + s) % NormalPoints.Count]
+
+            for k in 0 .. d - 1 do
+                Span(u, k * count + first, own.Count).Fill source.Mean[k]
+                add k source.Residual[k] axes[source.Loadings.Length + k]
+
+                for a in 0 .. source.Loadings.Length - 1 do
+                    add k (source.Loadings[a][k]) axes[a]
 
             for s in first .. first + own.Count - 1 do
-                let place = (firstPoint + s) % NormalPoints.Count
-
                 for k in 0 .. d - 1 do
-                    point[k] <-
-                        source.Mean[k]
-                        + source.Residual[k] * axes[rank + k][place]
-                        + Vec.sumOver rank (fun a -> source.Loadings[a][k] * axes[a][place])
-
-                    u[k * count + s] <- point[k]
+                    point[k] <- u[k * count + s]
 
                 logs[s] <- own.LogWeight point
                 parts[s] <- own.Part
@@ -119,9 +124,9 @@ module internal Draws =
 
         // A coordinate with no spread is given as θ itself.
         for k in 0 .. d - 1 do
-            for own, first in Seq.zip strata starts do
-                if Gaussian.sd own.Source k = 0.0 then
-                    Array.Fill(theta, own.Source.Mean[k], k * count + first, own.Count)
+            for t in 0 .. strata.Length - 1 do
+                if Gaussian.isFixed strata[t].Source k then
+                    Array.Fill(theta, strata[t].Source.Mean[k], k * count + starts[t], strata[t].Count)
 
             Array.Fill(
                 theta,

@@ -1,114 +1,38 @@
 namespace Iklpd
 
-/// One normal row against one Gaussian, in closed form. With the errors whitened, x − mean = Wz + ε, so z has
-/// precision M = I + WᵀW: the work grows with the rank, and only linearly with the dimension.
+open System
+
+/// Some Gaussians, ready to meet normal rows in closed form.
 [<Sealed>]
-type internal GaussianUpdate(row: NormalRow, prior: Gaussian) =
-    let d = row.X.Length
+type internal GaussianUpdate(parts: Gaussian[]) =
+    let inLanes (isCorrelated: bool) : Kernels.GaussianLaws =
+        // A residual adds to the variance of independent errors. Beside correlated ones it must count as more loadings.
+        let vectors ({ Mean = mean; Residual = residual } as part: Gaussian) : float[][] =
+            if isCorrelated then
+                Vec.indicesWhere mean.Length (fun k -> residual[k] > 0.0)
+                |> Array.map (fun k -> Vec.scatter mean.Length 0.0 [| k |] [| residual[k] |])
+                |> Array.append (Array.append [| mean; Array.zeroCreate mean.Length |] part.Loadings)
+            else
+                Array.append [| mean; residual |] part.Loadings
 
-    // A residual adds to the variance of independent errors. Beside correlated ones it must count as more loadings.
-    let gaussian =
-        if row.Whitening.IsNone then
-            prior
-        else
-            let axes =
-                Vec.indicesWhere d (fun k -> prior.Residual[k] > 0.0)
-                |> Array.map (fun k -> Vec.scatter d 0.0 [| k |] [| prior.Residual[k] |])
+        Kernels.GaussianLaws(Array.map vectors parts)
 
-            { Gaussian.point prior.Mean with
-                Loadings = Array.append prior.Loadings axes
-            }
+    let plain, factored = lazy (inLanes false), lazy (inLanes true)
 
-    let rank = gaussian.Loadings.Length
+    let lawsFor (row: NormalRow) : Kernels.GaussianLaws = (if row.Whitening.IsNone then plain else factored).Value
 
-    /// se/√(se² + residual²); 1 for a missing cell.
-    let ratios =
-        Vec.init d (fun k ->
-            match gaussian.Residual[k] * row.Inverses[k] with
-            | 0.0 -> 1.0
-            | size when size < 1e100 -> 1.0 / sqrt (1.0 + size * size)
-            | size -> 1.0 / size)
+    let forKernel (row: NormalRow) : Kernels.GaussianRow = Kernels.GaussianRow(row.X, row.Inverses, Option.toObj row.Whitening)
 
-    /// The whitened loadings, and then x − mean.
-    let whitened =
-        let all = Array.zeroCreate<float>((rank + 1) * d)
+    /// log ∫ exp ℓ dN for each. Their squared Mahalanobis distances from the row go into any array that is not empty.
+    member _.Logs(row: NormalRow, distances: float[]) : float[] =
+        let logs = Array.zeroCreate parts.Length
+        (lawsFor row).Against(forKernel row, Span logs, Span distances)
+        logs
 
-        for a in 0..rank do
-            for k in 0 .. d - 1 do
-                let inline entry (l: int) =
-                    if a < rank then
-                        gaussian.Loadings[a][l]
-                    else
-                        row.X[l] - gaussian.Mean[l]
-
-                all[a * d + k] <-
-                    match row.Whitening with
-                    | None -> entry k * row.Inverses[k] * ratios[k]
-                    | Some root -> Vec.sumOver (k + 1) (fun l -> root[k * d + l] * entry l)
-
-        all
-
-    let product (a: int) (b: int) : float =
-        Vec.sumOver d (fun k -> whitened[a * d + k] * whitened[b * d + k])
-
-    let factor =
-        if rank = 0 then
-            [||]
-        else
-            Triangular.factorOf rank 1.0 (fun a b -> product a b + (if a = b then 1.0 else 0.0))
-
-    let scores =
-        if rank = 0 then
-            [||]
-        else
-            Triangular.solve factor (Vec.init rank (product rank))
-
-    // As a sum of squares, which does not cancel when the row is far sharper than the prior.
-    let distance =
-        Vec.sumOver d (fun k ->
-            let rest =
-                whitened[rank * d + k]
-                - Vec.sumOver rank (fun a -> whitened[a * d + k] * scores[a])
-
-            rest * rest)
-        + Vec.sumOver rank (fun a -> scores[a] * scores[a])
-
-    /// The squared Mahalanobis distance of the row from the Gaussian, errors included.
-    member _.Distance: float = distance
-
-    /// log ∫ exp ℓ dN
-    member val LogMarginal: float =
-        Vec.logProduct d (fun k -> ratios[k])
-        - Triangular.logDeterminant rank factor
-        - 0.5 * distance
-
-    member _.Posterior() : Gaussian =
-        // L⁻¹ times the loadings, by forward substitution.
-        let own = Array.zeroCreate<float[]> rank
-
-        for a in 0 .. rank - 1 do
-            own[a] <-
-                Vec.init d (fun k ->
-                    (gaussian.Loadings[a][k] * ratios[k] * ratios[k]
-                     - Vec.sumOver a (fun b -> factor[a * rank + b] * own[b][k]))
-                    / factor[a * rank + a])
-
-        {
-            Mean =
-                Vec.init d (fun k ->
-                    let fitted =
-                        gaussian.Mean[k]
-                        + Vec.sumOver rank (fun a -> gaussian.Loadings[a][k] * scores[a])
-
-                    let kept = ratios[k] * ratios[k]
-
-                    if kept > 0.5 then
-                        fitted + (1.0 - kept) * (row.X[k] - fitted)
-                    else
-                        row.X[k] + kept * (fitted - row.X[k]))
-            Loadings = own
-            Residual = Vec.init d (fun k -> gaussian.Residual[k] * ratios[k])
-        }
+    /// The row's posteriors under those at some ascending places.
+    member _.Posteriors(row: NormalRow, places: int[]) : Gaussian[] =
+        (lawsFor row).Given(forKernel row, places)
+        |> Array.map (fun own -> { Mean = own[0]; Residual = own[1]; Loadings = own[2..] })
 
 /// A mixture of Gaussians whose masses sum to 1, as a row's posterior.
 [<Sealed>]

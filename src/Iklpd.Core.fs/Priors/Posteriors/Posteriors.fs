@@ -136,6 +136,9 @@ let private onProduct
 
     Seq.init likelihood.RowCount posterior
 
+/// A service that scores one row at a time has a prior's Gaussians laid out once.
+let private prepared = Runtime.CompilerServices.ConditionalWeakTable<JointPrior, GaussianUpdate>()
+
 let private onGaussians
     (nullValue: float)
     (prior: JointPrior)
@@ -150,31 +153,34 @@ let private onGaussians
     let hasTrend = prior.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
     let logMasses, firstOfTail = Vec.logs masses, prior.Fixed.Length + prior.Bulk.Length
 
+    let common = prepared.GetValue(prior, fun _ -> GaussianUpdate gaussians)
+
     let posterior (i: int) : RowPosterior =
         let row, exact = rows.Normal i, Vec.init d (fun k -> rows.Exact(i, k))
 
-        let own =
+        let own, update =
             if hasTrend then
-                JointPrior.adjusted (trends i) prior |> JointPrior.parts |> Array.map snd
+                let moved = JointPrior.adjusted (trends i) prior |> JointPrior.parts |> Array.map snd
+                moved, GaussianUpdate moved
             else
-                gaussians
+                gaussians, common
 
-        let updates = own |> Array.map (fun part -> GaussianUpdate(row, part))
-        let logs = Vec.init own.Length (fun j -> logMasses[j] + updates[j].LogMarginal)
+        let distances = Array.zeroCreate own.Length
+        let logs = Vec.plus logMasses (update.Logs(row, distances))
         let logMarginal = Vec.logSumExp logs
 
         let shares, parts, evidence =
             if logMarginal > -infinity then
-                let shares = Vec.exps (Vec.normalise logs)
+                let shares = Vec.softmax logs
 
                 // The null stays however small its share, so that false discovery rates keep their order.
                 let kept =
                     Vec.indicesWhere own.Length (fun j -> shares[j] > negligible || (j = 0 && shares[j] > 0.0))
 
-                let nearest = -(Vec.maxOver firstOfTail (fun j -> -updates[j].Distance))
+                let nearest = -(Vec.maxOver firstOfTail (fun j -> -distances[j]))
 
                 Vec.pick kept shares,
-                kept |> Array.map (fun j -> updates[j].Posterior()),
+                update.Posteriors(row, kept),
                 if rows.IsUnused i then
                     Evidence.ofUnused d (Array.get exact)
                 else

@@ -52,38 +52,37 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
                      (Vec.init d (fun k -> links[k].Of(likelihood.Rows.Reader.Best(number, k))))
                      typical)
 
-    /// For each Gaussian: its update by the site, that update's density over its own, and its share of the draws.
-    let guidance (parts: (float * Gaussian)[]) : (GaussianUpdate * (float[] -> float) * float)[] =
+    /// For each Gaussian: its update by the site if that gets draws, that update's density over its own, and its share of the draws.
+    let guidance (parts: (float * Gaussian)[]) : (Gaussian * (float[] -> float) * float) option[] =
         let guide = site.Value.Row.Tempered tempering
 
         // A coordinate that is pinned in θ's own units moves onto the scale of its link.
         let onLinks (part: Gaussian) (k: int) : float =
-            if links[k].IsIdentity || Gaussian.sd part k > 0.0 then
+            if links[k].IsIdentity || not (Gaussian.isFixed part k) then
                 part.Mean[k]
             else
                 Math.Clamp(links[k].Of part.Mean[k], -700.0, 700.0)
 
-        let updates =
-            [|
-                for _, part in parts ->
-                    GaussianUpdate(
-                        guide,
-                        { part with
-                            Mean = Vec.init d (onLinks part)
-                        }
-                    )
-            |]
+        let update =
+            GaussianUpdate(parts |> Array.map (fun (_, part) -> { part with Mean = Vec.init d (onLinks part) }))
+
+        let logs, guides = update.Logs(guide, [||]), Array.create parts.Length None
 
         // ℓ is at most 0, so a site that promises more is being extrapolated.
-        Vec.init parts.Length (fun j ->
-            if Gaussian.isPoint (snd parts[j]) then
-                -infinity
-            else
-                log (fst parts[j])
-                + min 0.0 (tempering * site.Value.Height + updates[j].LogMarginal))
-        |> Vec.normalise
-        |> Array.mapi (fun j logShare ->
-            updates[j], (fun u -> exp (min 700.0 (guide.LogAt u - updates[j].LogMarginal))), exp logShare)
+        let shares =
+            Vec.init parts.Length (fun j ->
+                if Gaussian.isPoint (snd parts[j]) then
+                    -infinity
+                else
+                    log (fst parts[j]) + min 0.0 (tempering * site.Value.Height + logs[j]))
+            |> Vec.softmax
+
+        let kept = Vec.indicesWhere parts.Length (fun j -> shares[j] > leastShare)
+
+        for j, posterior in Array.zip kept (update.Posteriors(guide, kept)) do
+            guides[j] <- Some(posterior, (fun u -> exp (min 700.0 (guide.LogAt u - logs[j]))), shares[j])
+
+        guides
 
     /// About `count` draws, of which a share come from the prior itself.
     let guided (parts: (float * Gaussian)[]) (unguided: float) (count: int, firstPoint: int) : Draws =
@@ -91,16 +90,16 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
 
         Draws.stratified (links, parts) (count, firstPoint) (fun stratum j own ->
             match guides[j], unguided * own with
-            | (update, ratio, share), plain when share > leastShare ->
+            | Some(posterior, ratio, share), plain ->
                 // Each draw is weighted against both of its Gaussian's sources, by the balance heuristic.
                 let guided = (1.0 - unguided) * share
                 let density = Some(fun u -> plain + guided * ratio u)
 
                 [
                     stratum (snd parts[j]) plain density
-                    stratum (update.Posterior()) guided density
+                    stratum posterior guided density
                 ]
-            | _, plain -> [ stratum (snd parts[j]) plain None ])
+            | None, plain -> [ stratum (snd parts[j]) plain None ])
 
     /// Whether the site is the likelihood itself.
     member _.IsExact: bool = isExact
@@ -145,8 +144,7 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
     /// log ∫ exp ℓ d(mixture): in closed form for a normal row, and otherwise from about `wanted` effective draws.
     member this.LogMarginal(parts: (float * Gaussian)[], wanted: int) : float =
         if isExact then
-            parts
-            |> Array.map (fun (mass, part) -> log mass + GaussianUpdate(site.Value.Row, part).LogMarginal)
-            |> Vec.logSumExp
+            let masses, gaussians = Array.unzip parts
+            Vec.logSumExp (Vec.plus (Vec.logs masses) (GaussianUpdate(gaussians).Logs(site.Value.Row, [||])))
         else
             this.Draws(parts, wanted, 0, false).LogMarginal

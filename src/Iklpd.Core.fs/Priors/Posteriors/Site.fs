@@ -91,7 +91,7 @@ module internal Site =
     /// a Gaussian of full rank. `own` is the row's best point, and may be infinite.
     let laplace (logs: float[][] -> float[]) (own: float[]) (typical: Gaussian) : Site =
         let reference = Gaussian.scaled widening (Gaussian.merged [| 1.0, typical |])
-        let prior = Gaussian.asRow reference
+        let prior, update = Gaussian.asRow reference, GaussianUpdate [| reference |]
 
         let best (points: float[][]) : float * float[] =
             Array.map2 (fun log u -> log + prior.LogAt u, u) (logs points) points
@@ -99,7 +99,7 @@ module internal Site =
 
         let rec climb (steps: int) (height: float) (at: Gaussian) : Site =
             let site = expand logs at
-            let next = GaussianUpdate(site.Row, reference).Posterior()
+            let next = update.Posteriors(site.Row, [| 0 |])[0]
             let step = Vec.minus next.Mean at.Mean
 
             let reached, mode =

@@ -49,6 +49,9 @@ module internal FactorEm =
     /// Every weight keeps this pseudo-count, so that none underflows.
     let private leastCount = 1e-3
 
+    /// An extrapolation goes at most about twice this many steps ahead.
+    let private longestLeap = 6.0
+
     /// `chosen` are places among the rows.
     let rowSet (context: FitContext) (rows: JointRows) (background: Background) (chosen: Subset) : FactorRowSet =
         {
@@ -59,13 +62,17 @@ module internal FactorEm =
                     context,
                     chosen.Numbers.Length,
                     background.Groups.Length,
-                    fun i -> JointRows.logs background.Groups rows.Rows[chosen.Numbers[i]]
+                    Array.get (Vec.pick chosen.Numbers rows.Rows) >> JointRows.logs background.Groups
                 )
         }
 
     let private pass (rows: FactorRowSet) (withSums: bool) (mixture: FactorMixture) : float[] * FactorSums[] =
         let logs =
-            rows.Background.LogMix mixture.Background |> Array.map (max HeldOut.WorstScore)
+            rows.Background.LogMix mixture.Background
+
+        for i in 0 .. logs.Length - 1 do
+            if not (logs[i] > HeldOut.WorstScore) then
+                logs[i] <- HeldOut.WorstScore
 
         logs, rows.Tiles.Pass(mixture.Components, Vec.logs mixture.Weights, mixture.Residual, logs, withSums)
 
@@ -154,6 +161,47 @@ module internal FactorEm =
             (mixture.Residual[k]
              + Vec.sumOver sums.Length score / (residualInformation sums k + ridge))
 
+    /// A mixture's log-likelihood, and the mixture after a step.
+    let private step (context: FitContext, layout: FactorLayout) (counts: float[]) (shape: FactorShape) (rows: FactorRowSet) (mixture: FactorMixture) : float * FactorMixture =
+        context.Token.ThrowIfCancellationRequested()
+        let first, (logs, sums) = (if shape.IsCentred then 1 else 0), pass rows true mixture
+        let ratios = rows.Background.Sum(Vec.times rows.Weights (Vectors.Exp(Vec.minus rows.Background.Tops logs)))
+
+        let ofBackground =
+            Vec.init counts.Length (fun b -> mixture.Background[b] * ratios[b] + counts[b] + leastCount)
+
+        let ofComponents = sums |> Array.map (fun own -> own.Moment(0, 0) + leastCount)
+        let total = Array.sum ofBackground + Array.sum ofComponents
+
+        Vec.dot rows.Weights logs,
+        {
+            Components = context.Init(sums.Length, 8, fun j -> expand first sums[j] (regress layout first sums[j] mixture.Components[j]))
+            Weights = Vec.scale (1.0 / total) ofComponents
+            Residual = if layout.IsDiagonal then Vec.init layout.Dimension (nextResidual sums mixture) else mixture.Residual
+            Background = Vec.scale (1.0 / total) ofBackground
+        }
+
+    /// Where three iterates in a row are heading, by SQUAREM (Varadhan and Roland, 2008). Weights and variances enter by
+    /// their roots, and so stay positive.
+    let private extrapolated (start: FactorMixture) (next: FactorMixture) (last: FactorMixture) : FactorMixture =
+        let flat (own: FactorMixture) =
+            Array.concat [ Array.map sqrt (Array.concat [ own.Weights; own.Background; own.Residual ]); yield! Array.concat own.Components ]
+
+        let first, second = Vec.minus (flat next) (flat start), Vec.minus (flat last) (flat next)
+        let bend = Vec.minus second first
+        let reach = System.Math.Clamp(sqrt (Vec.dot first first / (Vec.dot bend bend + 1e-300)), 1.0, longestLeap)
+        let far = Vec.addScaled (Vec.addScaled (flat start) (2.0 * reach) first) (reach * reach) bend
+        let m, d, masses = last.Weights.Length, last.Residual.Length, last.Weights.Length + last.Background.Length
+        let squares = Vec.times far[.. masses + d - 1] far
+        let weights = Vec.scale (1.0 / Array.sum squares[.. masses - 1]) squares
+
+        {
+            Components = far[masses + d ..] |> Array.chunkBySize d |> Array.splitInto (max 1 m)
+            Weights = weights[.. m - 1]
+            Residual = Array.map2 (fun own sofar -> max own (min sofar leastResidual)) squares[masses..] last.Residual
+            Background = weights[m .. masses - 1]
+        }
+
     /// Iterates until a step gains less than `tolerance` for each row, and says whether that happened.
     let fit
         (context: FitContext)
@@ -164,43 +212,17 @@ module internal FactorEm =
         (rows: FactorRowSet)
         (start: FactorMixture)
         : FactorMixture * bool =
-        let first, n = (if shape.IsCentred then 1 else 0), rows.Weights.Length
-        let enough = max 0.01 (tolerance * Array.sum rows.Weights)
+        let enough, stepFrom = max 0.01 (tolerance * Array.sum rows.Weights), step (context, layout) counts shape rows
 
-        let rec iterate (steps: int) (last: float) (mixture: FactorMixture) : FactorMixture * bool =
-            context.Token.ThrowIfCancellationRequested()
-            let logs, sums = pass rows true mixture
-            let value = Vec.dot rows.Weights logs
+        let rec iterate (steps: int) (mixture: FactorMixture) (value: float, next: FactorMixture) : FactorMixture * bool =
+            match stepFrom next with
+            | reached, _ when abs (reached - value) < enough || steps >= mostSteps ->
+                next, steps < mostSteps
+            | reached, last ->
+                let far = extrapolated mixture next last
 
-            if abs (value - last) < enough || steps = mostSteps then
-                mixture, steps < mostSteps
-            else
-                let ratios =
-                    rows.Background.Sum(Vec.init n (fun i -> rows.Weights[i] * exp (rows.Background.Tops[i] - logs[i])))
+                match stepFrom far with
+                | there when fst there > reached -> iterate (steps + 2) far there
+                | _ -> iterate (steps + 3) last (stepFrom last)
 
-                let ofBackground =
-                    Vec.init counts.Length (fun b -> mixture.Background[b] * ratios[b] + counts[b] + leastCount)
-
-                let ofComponents = sums |> Array.map (fun own -> own.Moment(0, 0) + leastCount)
-                let total = Array.sum ofBackground + Array.sum ofComponents
-
-                iterate
-                    (steps + 1)
-                    value
-                    {
-                        Components =
-                            context.Init(
-                                sums.Length,
-                                8,
-                                fun j -> expand first sums[j] (regress layout first sums[j] mixture.Components[j])
-                            )
-                        Weights = Vec.scale (1.0 / total) ofComponents
-                        Residual =
-                            if layout.IsDiagonal then
-                                Vec.init layout.Dimension (nextResidual sums mixture)
-                            else
-                                mixture.Residual
-                        Background = Vec.scale (1.0 / total) ofBackground
-                    }
-
-        iterate 0 -infinity start
+        iterate 1 start (stepFrom start)

@@ -84,14 +84,14 @@ let private weigh
         Array.allPairs (Array.init gaussians.Length id) offered, background.Counts.Length
 
     let scaled =
-        [| for j, scale in parts -> [| 1.0, Gaussian.scaled scale gaussians[j] |] |]
+        JointRows.logs [| for j, scale in parts -> [| 1.0, Gaussian.scaled scale gaussians[j] |] |]
 
     let matrix =
         ComponentMatrix(
             context,
             all.Numbers.Length,
             first + parts.Length,
-            fun i -> Array.append (ofBackground.Logs i) (JointRows.logs scaled rows.Residuals[all.Numbers[i]])
+            fun i -> Array.append (ofBackground.Logs i) (scaled rows.Residuals[all.Numbers[i]])
         )
 
     let counts =

@@ -98,23 +98,20 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
         (sofar: FactorCandidate list)
         (shape: FactorShape)
         : FactorCandidate list =
-        let best, scores = List.maxBy _.Score sofar, ResizeArray<float>()
+        let best = List.maxBy _.Score sofar
 
-        let mayCatchUp () =
-            scores.Count < 2
-            || best.Score - scores[scores.Count - 1] <
-                mostGainsBehind * (scores[scores.Count - 1] - scores[scores.Count - 2])
+        let mayCatchUp (scores: float list) : bool =
+            match scores with
+            | last :: before :: _ -> best.Score - last < mostGainsBehind * (last - before)
+            | _ -> true
 
         counts
         |> Seq.skipWhile (fun count ->
             3 * count < best.Tried.Count
             && shape.Rank <= mostLocalRank
             && not shape.IsCentred)
-        |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total && mayCatchUp ())
-        |> HeldOut.whileImproving folds _.HeldOut (fun count ->
-            let candidate = attempt projections { shape with Count = count }
-            scores.Add candidate.Score
-            candidate)
+        |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total)
+        |> HeldOut.whileImproving context (folds, _.HeldOut) mayCatchUp (fun count -> attempt projections { shape with Count = count })
         |> List.append sofar
 
     /// Every shape that was tried, those with fewer parameters first.
@@ -137,7 +134,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
                 IsCentred = false
             }
 
-        let singles = HeldOut.whileImproving folds _.HeldOut (one >> attempt whole) allRanks
+        let singles = HeldOut.whileImproving context (folds, _.HeldOut) (fun _ -> true) (one >> attempt whole) allRanks
         let best = List.maxBy _.Score singles
 
         let parameters (candidate: FactorCandidate) =
@@ -160,8 +157,8 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
                 [
                     yield! singles
                     if isNearNull then
-                        attempt whole { centred 0 with Count = 0 }
-                        attempt whole (centred (max 1 top))
+                        let shapes = [| { centred 0 with Count = 0 }; centred (max 1 top) |]
+                        yield! context.Init(shapes.Length, 1, Array.get shapes >> attempt whole)
                 ]
 
             [

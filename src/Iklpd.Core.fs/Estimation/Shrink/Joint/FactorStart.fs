@@ -21,20 +21,18 @@ let private residualShare = 0.02
 type Projection =
     {
         Axes: float[][]
+        /// Coordinate by coordinate.
         Points: float[][]
         Weights: float[]
     }
 
-/// The leading axes of the points' second moments about a centre, each as long as the sd along it.
-let private principal (count: int) (centre: float[]) (points: float[][]) (weights: float[]) : float[][] =
-    let d, total = centre.Length, max 1e-300 (Array.sum weights)
-    let moments = Array.zeroCreate<float>(d * d)
+let private about (centre: float[]) (points: float[][]) : float[][] =
+    points |> Array.mapi (fun k own -> Vec.init own.Length (fun i -> own[i] - centre[k]))
 
-    for i in 0 .. points.Length - 1 do
-        let offset = Vec.minus points[i] centre
-
-        for k in 0 .. d - 1 do
-            Kernels.Vectors.AddScaled(weights[i] / total * offset[k], ReadOnlySpan offset, Span(moments, k * d, d))
+/// The leading axes of the second moments of points, given coordinate by coordinate, each as long as the sd along it.
+let private principal (count: int) (points: float[][]) (weights: float[]) : float[][] =
+    let d, weighted = points.Length, Array.map (Vec.times (Vec.scale (1.0 / max 1e-300 (Array.sum weights)) weights)) points
+    let moments = Vec.lowerTriangle d (fun k l -> Vec.dot weighted[k] points[l])
 
     let found =
         Matrix<float>.Build.Dense(d, d, fun k l -> moments[max k l * d + min k l]).Evd Symmetricity.Symmetric
@@ -60,56 +58,46 @@ let projection (rows: JointRows) (axes: int) (random: Random) (chosen: Subset) :
             Vec.init d (fun k ->
                 Math.Clamp(x[k], -furthest, furthest)
                 / (1.0 + 0.25 / pown (inverses[k] * rows.Units[k]) 2)))
+        |> Array.transpose
 
     let directions =
-        principal (min d axes) (Array.zeroCreate d) points some.Weights
+        principal (min d axes) points some.Weights
         |> Array.map (fun axis -> Vec.scale (1.0 / sqrt (Vec.dot axis axis)) axis)
 
     {
         Axes = directions
-        Points = points |> Array.map (fun point -> Array.map (Vec.dot point) directions)
+        Points = Array.map (Vec.combine points) directions
         Weights = some.Weights
     }
 
-let private squaredDistance (a: float[]) (b: float[]) : float =
-    Vec.sumOver a.Length (fun k -> (a[k] - b[k]) * (a[k] - b[k]))
-
-/// k-means++ and Lloyd's algorithm, for any kind of cluster. Returns each cluster's members.
-let private cluster
-    (count: int)
-    (random: Random)
-    (projection: Projection)
-    (summarise: int[] -> float[])
-    (distance: float[] -> float[] -> float)
-    : int[][] =
-    let n = projection.Points.Length
+/// k-means++ and Lloyd's algorithm, for any kind of cluster. `distancesTo` gives every point's squared distance from a
+/// cluster with some members. Returns each cluster's members.
+let private cluster (count: int) (random: Random) (projection: Projection) (distancesTo: int[] -> float[]) : int[][] =
+    let n = projection.Weights.Length
     let nearest, distances = Array.zeroCreate<int> n, Array.create n infinity
 
-    let offer (c: int) (summary: float[]) =
-        for i in 0 .. n - 1 do
-            let own = distance summary projection.Points[i]
+    let offer (c: int) (members: int[]) =
+        let own = distancesTo members
 
-            if own < distances[i] then
-                distances[i] <- own
+        for i in 0 .. n - 1 do
+            if own[i] < distances[i] then
+                distances[i] <- own[i]
                 nearest[i] <- c
 
     let members () =
-        Array.init count (fun c -> Vec.indicesWhere n (fun i -> nearest[i] = c))
-        |> Array.filter (Array.isEmpty >> not)
+        let all = Array.init count (fun _ -> ResizeArray<int>())
+        nearest |> Array.iteri (fun i c -> all[c].Add i)
+        [| for own in all do if own.Count > 0 then own.ToArray() |]
 
     for c in 0 .. count - 1 do
         let chances =
             Vec.init n (fun i -> projection.Weights[i] * (if c = 0 then 1.0 else max 0.0 distances[i]) + 1e-200)
 
-        offer c (summarise [| Seed.pick random (Array.scan (+) 0.0 chances) |])
+        offer c [| Seed.pick random (Array.scan (+) 0.0 chances) |]
 
     for _ in 1..lloydPasses do
-        let summaries = Array.map summarise (members ())
-
-        for i in 0 .. n - 1 do
-            distances[i] <- infinity
-
-        Array.iteri offer summaries
+        Array.Fill(distances, infinity)
+        Array.iteri offer (members ())
 
     members ()
 
@@ -121,46 +109,36 @@ let components
     (random: Random)
     (shape: FactorShape)
     : float[][][] * float[] =
-    let pivot = Array.map (Vec.dot origin) projection.Axes
+    let pivot = projection.Axes |> Array.map (fun axis -> if shape.IsCentred then Vec.dot origin axis else 0.0)
 
-    let pointsOf (members: int[]) =
-        members |> Array.map (Array.get projection.Points)
+    let points = about pivot projection.Points
+    let squares = points |> Array.map (fun own -> Vec.times own own) |> Array.reduce Vec.plus
 
     let axesOf (count: int) (centre: float[]) (members: int[]) =
-        principal count centre (pointsOf members) (Vec.pick members projection.Weights)
+        principal count (about centre (Array.map (Vec.pick members) points)) (Vec.pick members projection.Weights)
 
-    let meanOf (members: int[]) =
-        let total = max 1e-300 (members |> Array.sumBy (Array.get projection.Weights))
+    let centreOf (members: int[]) =
+        let weights = Vec.pick members projection.Weights
+        let total = max 1e-300 (Array.sum weights)
+        points |> Array.map (fun own -> if shape.IsCentred then 0.0 else Vec.dot weights (Vec.pick members own) / total)
 
-        Vec.init pivot.Length (fun k ->
-            (members
-             |> Array.sumBy (fun i -> projection.Weights[i] * projection.Points[i][k]))
-            / total)
+    let distancesTo (members: int[]) : float[] =
+        let centre = centreOf members
 
-    let lineOf (members: int[]) =
-        let axis = (axesOf 1 pivot members)[0]
-        Vec.scale (1.0 / sqrt (Vec.dot axis axis)) axis
-
-    let fromUnivariate (column: float[]) (point: float[]) =
-        squaredDistance point pivot
-        - pown (Vec.sumOver column.Length (fun k -> column[k] * (point[k] - pivot[k]))) 2
-
-    let clusters =
         if shape.IsCentred then
-            cluster shape.Count random projection lineOf fromUnivariate
+            let axis = (axesOf 1 centre members)[0]
+            let along = Vec.combine points axis
+            Vec.addScaled squares (-1.0 / Vec.dot axis axis) (Vec.times along along)
         else
-            cluster shape.Count random projection meanOf squaredDistance
+            Vec.addScaled (Vec.plus squares (Array.create squares.Length (Vec.dot centre centre))) -2.0 (Vec.combine points centre)
 
-    let lift (point: float[]) =
-        Vec.init origin.Length (fun k -> Vec.sumOver point.Length (fun a -> point[a] * projection.Axes[a][k]))
+    let clusters = cluster shape.Count random projection distancesTo
+
+    let lift = Vec.combine projection.Axes
 
     let gaussian (members: int[]) : float[][] =
-        let centre = if shape.IsCentred then pivot else meanOf members
-
-        [|
-            (if shape.IsCentred then origin else lift centre)
-            yield! Array.map lift (axesOf shape.Rank centre members)
-        |]
+        let centre = centreOf members
+        [| (if shape.IsCentred then origin else lift centre); yield! Array.map lift (axesOf shape.Rank centre members) |]
 
     Array.map gaussian clusters, clusters |> Array.map (Array.sumBy (Array.get projection.Weights))
 

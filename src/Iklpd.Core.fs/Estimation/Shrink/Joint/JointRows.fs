@@ -67,12 +67,11 @@ module internal JointRows =
         FactorRows(rows.Layout, Array.map2 columns chosen.Numbers chosen.Weights, context.Threads)
 
     /// A row's log-density under each of some groups of Gaussians.
-    let logs (groups: (float * Gaussian)[][]) (row: NormalRow) : float[] =
-        Vec.init groups.Length (fun g ->
-            match groups[g] with
-            | [| 1.0, only |] -> GaussianUpdate(row, only).LogMarginal
-            | several ->
-                Vec.logSumExp
-                    [|
-                        for mass, part in several -> log mass + GaussianUpdate(row, part).LogMarginal
-                    |])
+    let logs (groups: (float * Gaussian)[][]) : NormalRow -> float[] =
+        let masses, gaussians = Array.unzip (Array.concat groups)
+        let update, logMasses = GaussianUpdate gaussians, Vec.logs masses
+        let firsts = groups |> Array.scan (fun first group -> first + group.Length) 0
+
+        fun row ->
+            let all = Vec.plus logMasses (update.Logs(row, [||]))
+            Vec.init groups.Length (fun g -> Vectors.LogSumExp(System.ReadOnlySpan(all, firsts[g], groups[g].Length)))

@@ -97,7 +97,7 @@ let fit
         |> Array.map (fun i -> RowSampler(likelihood, i, links, Gaussian.moved (shift i) guess))
 
     let update (nullShare: float, gaussian: Gaussian) (_: int) : float * Gaussian =
-        let posterior (r: int) : (float * Gaussian)[] =
+        let posterior (r: int) : float[][] =
             let own = shift rows[r]
 
             let parts =
@@ -110,16 +110,17 @@ let fit
             let { Draws = draws; Weights = shares } =
                 samplers[r].Draws(parts, emDraws, 61 * r, false)
 
-            [|
-                for s in 0 .. draws.Count - 1 do
-                    if draws.Parts[s] = 0 && shares[s] > 0.0 then
-                        weights[r] * shares[s],
-                        Gaussian.point (Vec.init own.Length (fun k -> draws.U[k * draws.Count + s] - own[k]))
-            |]
+            // The masses of the Gaussian's draws, and then their coordinates.
+            let taken = Vec.indicesWhere draws.Count (fun s -> draws.Parts[s] = 0 && shares[s] > 0.0)
 
-        let points = Array.concat (context.Init(rows.Length, 16, posterior))
-        let share = 1.0 - (1.0 + Array.sumBy fst points) / (1.0 + Array.sum weights)
-        (if pins.IsSome then max 1e-3 share else 0.0), Gaussian.merged (Array.append [| 1.0, guess |] points)
+            Array.init (1 + own.Length) (fun c ->
+                Vec.init taken.Length (fun t ->
+                    if c = 0 then weights[r] * shares[taken[t]] else draws.U[(c - 1) * draws.Count + taken[t]] - own[c - 1]))
+
+        let found = context.Init(rows.Length, 16, posterior)
+        let columns = Array.init (1 + links.Length) (fun c -> found |> Array.collect (Array.item c))
+        let share = 1.0 - (1.0 + Array.sum columns[0]) / (1.0 + Array.sum weights)
+        (if pins.IsSome then max 1e-3 share else 0.0), Gaussian.withPoints columns[0] columns[1..] guess
 
     let _, fitted =
         List.fold update ((if pins.IsSome then 0.2 else 0.0), guess) [ 1..emSteps ]

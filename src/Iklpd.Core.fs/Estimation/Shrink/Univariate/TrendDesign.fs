@@ -7,6 +7,8 @@ type internal TrendTerm =
     {
         Covariate: string option
         Levels: Levels
+        /// Each row's level, which is negative if it has none, and its share of the way to the next.
+        Places: struct (int * float)[]
         /// The share of the rows at each level.
         Shares: float[]
         /// Each function's value at each level. The functions of a numeric covariate have mean 0, which is also their
@@ -23,8 +25,6 @@ type internal TrendDesign =
     {
         Terms: TrendTerm[]
         Width: int
-        /// Each row's columns that are not 0, and their values.
-        Entries: (int[] * float[])[]
         /// The places of the rows at which every term is known.
         Complete: int[]
     }
@@ -75,6 +75,16 @@ module internal TrendDesign =
         else
             [| line; power 2; power 3; yield! Array.init cosines ((+) 1 >> cosine) |], [ 0, 1; 1, 2; 3, cosines ]
 
+    /// A function of a covariate at a row, from its values at the levels. It is 0 where the covariate is missing.
+    let inline at (values: float[]) (struct (place, share): struct (int * float)) : float =
+        if place < 0 then 0.0
+        elif share = 0.0 then values[place]
+        else (1.0 - share) * values[place] + share * values[place + 1]
+
+    /// At each level, the sum of a term's functions times their coefficients in the design that starts at a place.
+    let curve (coefficients: float[], start: int) (term: TrendTerm) : float[] =
+        Vec.combine term.Basis (Array.sub coefficients (start + term.First) term.Basis.Length)
+
     /// `sizes` are those of the rows, if the prior may depend on them.
     let create (covariates: (string * Covariate) list) (rows: Subset) (sizes: float[] option) : TrendDesign =
         let n = rows.Numbers.Length
@@ -121,40 +131,21 @@ module internal TrendDesign =
                 | Levels.Categories names ->
                     Array.init names.Length (fun c -> Vec.axis names.Length c), [ 0, names.Length ]
 
-            let columns = Array.init basis.Length ((+) first)
-
-            let entries (struct (place, share): struct (int * float)) : int[] * float[] =
-                if place < 0 then
-                    [||], [||]
-                elif levels.IsCategories then
-                    [| first + place |], [| 1.0 |]
-                else
-                    let next = min (place + 1) (shares.Length - 1)
-                    columns, Vec.init basis.Length (fun b -> (1.0 - share) * basis[b][place] + share * basis[b][next])
-
-            let term =
-                {
-                    Covariate = name
-                    Levels = levels
-                    Shares = shares
-                    Basis = basis
-                    First = first
-                    Groups = groups
-                }
-
-            (term, Array.map entries places), first + basis.Length
+            {
+                Covariate = name
+                Levels = levels
+                Places = places
+                Shares = shares
+                Basis = basis
+                First = first
+                Groups = groups
+            },
+            first + basis.Length
 
         let terms, width = List.mapFold add 1 sources
 
         {
-            Terms = terms |> List.map fst |> Array.ofList
+            Terms = Array.ofList terms
             Width = width
-            Complete =
-                Vec.indicesWhere n (fun i -> terms |> List.forall (fun (_, entries) -> (fst entries[i]).Length > 0))
-            Entries =
-                Array.init n (fun i ->
-                    let parts =
-                        ([| 0 |], [| 1.0 |]) :: (terms |> List.map (fun (_, entries) -> entries[i]))
-
-                    Array.concat (List.map fst parts), Array.concat (List.map snd parts))
+            Complete = Vec.indicesWhere n (fun i -> terms |> List.forall (fun term -> let struct (place, _) = term.Places[i] in place >= 0))
         }

@@ -48,10 +48,7 @@ let ofState (design: TrendDesign, rows: float) (spread: float) (errorFactor: flo
         let count = term.Shares.Length
 
         let curve (aspect: Aspect) : float[] =
-            let first = int aspect * design.Width + term.First
-
-            Vec.init count (fun j ->
-                Vec.sumOver term.Basis.Length (fun b -> state.Coefficients[first + b] * term.Basis[b][j]))
+            TrendDesign.curve (state.Coefficients, int aspect * design.Width) term
 
         let shifts, scales, odds =
             Vec.scale spread (curve Aspect.Centre), curve Aspect.Scale, curve Aspect.NullOdds

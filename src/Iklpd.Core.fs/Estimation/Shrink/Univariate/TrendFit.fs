@@ -163,6 +163,13 @@ type Search(context: FitContext, whole: UnivariateRows, triesSizes: bool) =
 
         UnivariateProblem.create context some tail trend (if hasOdds state then Some withOdds.Points[0].Mass else None)
 
+/// None if there is nothing for a prior to depend on.
+let trySearch (context: FitContext) (rows: UnivariateRows) (triesSizes: bool) : Search option =
+    if triesSizes || not rows.Data.Covariates.IsEmpty then
+        Some(Search(context, rows, triesSizes)) |> Option.filter _.IsPossible
+    else
+        None
+
 /// Merges a prior's two points at the null, so that a trend moves the odds of both.
 let withOneNull (prior: UnivariatePrior) : UnivariatePrior =
     { prior with

@@ -65,22 +65,32 @@ type internal TrendModel
     let given =
         Array.map2 (Trend.bind rows.Data.Covariates shape.Trend) sample.Numbers (read |> Array.map _.Size)
 
-    let adjustment (coefficients: float[]) (i: int) : Adjustment =
-        let columns, values = design.Entries[i]
+    /// The intercept's one level.
+    let everywhere = Array.create read.Length (struct (0, 0.0))
 
-        let sum (aspect: Aspect) =
-            Vec.sumOver columns.Length (fun e -> values[e] * coefficients[int aspect * design.Width + columns[e]])
+    /// The rows' adjustments under some coefficients.
+    let adjustments (coefficients: float[]) : int -> Adjustment =
+        let curves =
+            Array.init 3 (fun aspect ->
+                design.Terms
+                |> Array.map (fun term -> struct (term.Places, TrendDesign.curve (coefficients, aspect * design.Width) term))
+                |> Array.filter (fun (struct (_, values)) -> Vec.largestSize values <> 0.0))
 
-        { given[i] with
-            Shift = given[i].Shift + rows.Spread * sum Aspect.Centre
-            LogScale = given[i].LogScale + Math.Clamp(sum Aspect.Scale, -30.0, 30.0)
-            LogOdds = Math.Clamp(sum Aspect.NullOdds, -30.0, 30.0)
-        }
+        let sum (aspect: Aspect) (i: int) : float =
+            let own = curves[int aspect]
+            coefficients[int aspect * design.Width] + Vec.sumOver own.Length (fun t -> let struct (places, values) = own[t] in TrendDesign.at values places[i])
+
+        fun i ->
+            { given[i] with
+                Shift = given[i].Shift + rows.Spread * sum Aspect.Centre i
+                LogScale = given[i].LogScale + Math.Clamp(sum Aspect.Scale i, -30.0, 30.0)
+                LogOdds = Math.Clamp(sum Aspect.NullOdds i, -30.0, 30.0)
+            }
 
     /// Writes the row's derivatives by its three aspects, and gives its term of the objective. Each row bears its share
     /// of the pseudo-counts.
-    let ofRow (coefficients: float[]) (scores: float[]) (i: int) : float =
-        let own = adjustment coefficients i
+    let ofRow (adjustment: int -> Adjustment) (scores: float[]) (i: int) : float =
+        let own = adjustment i
         let logs = integrator.Logs(read[i], own)
 
         let under (copy: int) =
@@ -114,41 +124,48 @@ type internal TrendModel
     /// The objective, and each row's derivatives by its three aspects.
     member _.At(coefficients: float[]) : float * float[] =
         let scores = Array.zeroCreate (3 * read.Length)
-        Vec.dot weights (context.Init(read.Length, grain, ofRow coefficients scores)), scores
+        Vec.dot weights (context.Init(read.Length, grain, ofRow (adjustments coefficients) scores)), scores
 
     /// The gradient by some coefficients, and their information as the outer product of the scores, in the lower
     /// triangle.
-    member this.Information(scores: float[], chosen: int[]) : float[] * float[] =
-        let p, local = chosen.Length, Array.create this.Count -1
-        chosen |> Array.iteri (fun place coefficient -> local[coefficient] <- place)
+    member _.Information(scores: float[], chosen: int[]) : float[] * float[] =
+        let p = chosen.Length
 
-        // The matrix, and after it the gradient.
+        // Each coefficient's place, its aspect, and its function at the rows' levels. A row has one of a term's
+        // categories, so the first stands for all, and has no function.
+        let slots =
+            [|
+                for place, coefficient in Array.indexed chosen do
+                    let aspect, column = coefficient / design.Width, coefficient % design.Width
+
+                    match design.Terms |> Array.tryFindBack (fun term -> term.First <= column) with
+                    | None -> struct (place, aspect, everywhere, [| 1.0 |])
+                    | Some term when term.Levels.IsKnots -> struct (place, aspect, term.Places, term.Basis[column - term.First])
+                    | Some term when term.First = column -> struct (place, aspect, term.Places, [||])
+                    | Some _ -> ()
+            |]
+
+        // The matrix by padded rows, and after it the gradient. A row's scores are 0 but at its places.
+        let stride = Kernels.Lanes.RoundUp p
+
         let ofPart (part: int) : float[] =
-            let sums = Array.zeroCreate<float>(p * p + p)
-            let places, terms = Array.zeroCreate<int> p, Array.zeroCreate<float> p
+            let sums, own = Array.zeroCreate<float>((p + 1) * stride), Array.zeroCreate<float> stride
+            let places, simd = [| for struct (first, _, _, _) in slots -> first |], Kernels.Simd.Best
 
             for i in part * read.Length / stretches .. (part + 1) * read.Length / stretches - 1 do
-                let columns, values = design.Entries[i]
-                let mutable count = 0
+                for a in 0 .. slots.Length - 1 do
+                    let struct (first, aspect, levels, values) = slots[a]
+                    let struct (level, _) = levels[i]
+                    own[places[a]] <- 0.0
+                    places[a] <- if values.Length > 0 then first else first + max 0 level
+                    own[places[a]] <- scores[3 * i + aspect] * (if values.Length > 0 || level < 0 then TrendDesign.at values levels[i] else 1.0)
 
-                for aspect in 0..2 do
-                    for e in 0 .. columns.Length - 1 do
-                        if local[aspect * design.Width + columns[e]] >= 0 then
-                            places[count] <- local[aspect * design.Width + columns[e]]
-                            terms[count] <- scores[3 * i + aspect] * values[e]
-                            count <- count + 1
-
-                for a in 0 .. count - 1 do
-                    let weighted, start = weights[i] * terms[a], places[a] * p
-                    sums[p * p + places[a]] <- sums[p * p + places[a]] + weighted
-
-                    for b in 0..a do
-                        sums[start + places[b]] <- sums[start + places[b]] + weighted * terms[b]
+                for place in places do
+                    let weighted, length = weights[i] * own[place], Kernels.Lanes.RoundUp(place + 1)
+                    sums[p * stride + place] <- sums[p * stride + place] + weighted
+                    simd.AddScaled(weighted, ReadOnlySpan(own, 0, length), Span(sums, place * stride, length))
 
             sums
 
         let matrix = Array.reduce Vec.plus (context.Init(stretches, 1, ofPart))
-
-        // Each pair was added on one side of the diagonal, whichever its order gave.
-        matrix[p * p ..],
-        Vec.lowerTriangle p (fun a b -> matrix[a * p + b] + (if a = b then 0.0 else matrix[b * p + a]))
+        Array.sub matrix (p * stride) p, Vec.lowerTriangle p (fun a b -> matrix[a * stride + b])

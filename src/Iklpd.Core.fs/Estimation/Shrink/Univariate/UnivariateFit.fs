@@ -52,9 +52,8 @@ let private roughSample (context: FitContext) (rows: UnivariateRows) : Univariat
 
 /// The trend of the centre alone, for a prior of several parameters.
 let centreTrend (context: FitContext) (rows: UnivariateRows) : Trend =
-    let search = TrendFit.Search(context, rows, false)
-
-    if search.IsPossible then
+    match TrendFit.trySearch context rows false with
+    | Some search ->
         let problem =
             UnivariateProblem.create context (roughSample context rows) (UnivariateProblem.tailOf rows) Trend.none None
 
@@ -63,8 +62,7 @@ let centreTrend (context: FitContext) (rows: UnivariateRows) : Trend =
         { Trend.none with
             Effects = search.Effects(snd (search.Grow([ Aspect.Centre ], shape, None)))
         }
-    else
-        Trend.none
+    | None -> Trend.none
 
 let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     let tail =
@@ -77,8 +75,7 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     // would then take the row's own noise for knowledge.
     let triesSizes = model.TriesSizes && not rows.Data.Likelihood.Family.IsLocation
 
-    let search, some =
-        TrendFit.Search(context, rows, triesSizes), lazy (roughSample context rows)
+    let some = lazy (roughSample context rows)
 
     let withoutTrend (own: UnivariateRows) =
         UnivariateProblem.create context own tail Trend.none None
@@ -90,11 +87,12 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     let normal = NormalAverage.fit problem problem.Folds
     let flat = lazy (choose model problem normal)
 
-    let roughShape (shape: UnivariatePrior) (state: TrendState) =
+    let roughShape (search: TrendFit.Search) (shape: UnivariatePrior) (state: TrendState) =
         TrendFit.withOneNull (shapeOf (search.Problem(some.Value, shape, state, tail))).Chosen.Prior
 
     /// Grows the trend under a shape. While that changes its blocks, the shape is fitted again to what they leave.
     let rec alternate
+        (search: TrendFit.Search)
         (rounds: int)
         (shape: UnivariatePrior)
         (earlier: TrendState option)
@@ -104,12 +102,12 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
             rounds < mostRounds
             && TrendSearch.chosenOf grown.Blocks <> TrendSearch.chosenOf start.Blocks
             ->
-            alternate (rounds + 1) (roughShape shape grown) (Some grown)
+            alternate search (rounds + 1) (roughShape search shape grown) (Some grown)
         | _, grown -> shape, grown
 
     /// The prior with a state's trend, if that is worth its cost beside the best flat prior, each less what it gains by
     /// fitting noise.
-    let withTrend (cost: float) (shape: UnivariatePrior) (state: TrendState) : Result option =
+    let withTrend (search: TrendFit.Search) (cost: float) (shape: UnivariatePrior) (state: TrendState) : Result option =
         let found = shapeOf (search.Problem(rows, shape, state, tail))
 
         let worth (result: Result) =
@@ -134,22 +132,23 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     // The centre's trend is sought under a normal component, since a flexible shape would take each category for a
     // bump. The others are not: under a wrong shape, sharp rows would seem to have another scale and fewer nulls than
     // the rest.
-    let trending () : Result option =
+    let trending (search: TrendFit.Search) : Result option =
         let working = TrendFit.workingShape problem normal.Prior
         let level, centre = search.Grow([ Aspect.Centre ], working, None)
 
         match
             (if centre.Blocks.Length > level.Blocks.Length || search.IsSettled centre then
-                 alternate 1 (roughShape working centre) (Some centre)
+                 alternate search 1 (roughShape search working centre) (Some centre)
              else
-                 alternate 1 (TrendFit.standardised problem flat.Value.Chosen.Prior) None)
+                 alternate search 1 (TrendFit.standardised problem flat.Value.Chosen.Prior) None)
         with
         | shape, state when state.Blocks.Length > level.Blocks.Length || search.IsSettled state ->
-            withTrend (max 0.0 (state.Cost - level.Cost)) shape state
+            withTrend search (max 0.0 (state.Cost - level.Cost)) shape state
         | _ -> None
 
     let found =
-        (if search.IsPossible then trending () else None)
+        TrendFit.trySearch context rows triesSizes
+        |> Option.bind trending
         |> Option.defaultWith flat.Force
 
     { found with

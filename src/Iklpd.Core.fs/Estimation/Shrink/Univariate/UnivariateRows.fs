@@ -34,6 +34,9 @@ module internal UnivariateRows =
     /// A likelihood is open on a side if it has not fallen by ½ so many errors from its estimate.
     let private openErrors, bothSides = 4.0, [| -1.0; 1.0 |]
 
+    /// The rows that one parallel task reads.
+    let private grain = 4096
+
     /// Evenly spaced values of all shards, sorted.
     let sorted (shards: Shards) (weights: float[]) (values: float[]) : Weighted.Sorted =
         let stretch = Stretch(shards, values.Length)
@@ -51,36 +54,26 @@ module internal UnivariateRows =
         let estimates, errors, sizes, sides =
             Array.zeroCreate count, Array.zeroCreate count, Array.zeroCreate count, Array.zeroCreate count
 
-        let numbers = ResizeArray<int> count
+        let isUsed = Array.zeroCreate<bool> count
 
-        for i in 0 .. count - 1 do
-            match
-                (if reader.Weights[i] > 0.0 then
-                     reader.Scalar(i, k)
-                 else
-                     None)
-            with
+        let ofRow (i: int) : unit =
+            match (if reader.Weights[i] > 0.0 then reader.Scalar(i, k) else None) with
             | Some row ->
                 let struct (estimate, error) = link.Place row
-                estimates[numbers.Count] <- estimate
-                errors[numbers.Count] <- error
-                sizes[numbers.Count] <- row.Size
+                estimates[i] <- estimate
+                errors[i] <- error
+                sizes[i] <- row.Size
+                isUsed[i] <- true
 
                 if row.Log.IsSome then
                     for side in bothSides do
                         if row.LogAt(link.Back(estimate + side * openErrors * error)) > -0.5 then
-                            sides[numbers.Count] <- side
-
-                numbers.Add i
+                            sides[i] <- side
             | None -> ()
 
-        let filled (values: float[]) =
-            if numbers.Count = count then
-                values
-            else
-                Array.sub values 0 numbers.Count
-
-        let used = numbers.ToArray()
+        Chunks.Run(table.Threads, count, grain, ofRow)
+        let used = Vec.indicesWhere count (fun i -> isUsed[i])
+        let filled (values: float[]) = if used.Length = count then values else Vec.pick used values
 
         {
             Data = data
@@ -91,7 +84,7 @@ module internal UnivariateRows =
             Used =
                 {
                     Numbers = used
-                    Weights = Vec.pick used reader.Weights
+                    Weights = filled reader.Weights
                 }
             Estimates = filled estimates
             Errors = filled errors

@@ -27,7 +27,7 @@ let choose
     (problem: UnivariateProblem)
     (normal: UnivariateCandidate)
     : UnivariateCandidate * Candidate[] =
-    match shapes |> List.collect (fun shape -> shape problem normal) with
+    match List.concat (problem.Context.Init(shapes.Length, 1, fun s -> shapes[s] problem normal)) with
     | [ only ] -> only, [||]
     | tried ->
         tried
@@ -81,7 +81,7 @@ let bumps (problem: UnivariateProblem) (normal: UnivariateCandidate) : Univariat
         |> Array.ofSeq)
     |> Seq.indexed
     |> Seq.takeWhile (fun (j, (_, parts)) -> j = 0 || parts.Length <= mostBumps)
-    |> HeldOut.whileImproving problem.Folds _.HeldOut (fun (_, (sd, parts)) ->
+    |> HeldOut.whileImproving problem.Context (problem.Folds, _.HeldOut) (fun _ -> true) (fun (_, (sd, parts)) ->
         fitComponents problem $"Gaussian bumps of sd %.3g{sd * exp problem.Trend.Intercept.LogScale}" parts)
 
 let private scaleMixture (problem: UnivariateProblem) (name: string) (mode: float) : UnivariateCandidate =
