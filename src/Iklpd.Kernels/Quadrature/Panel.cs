@@ -1,3 +1,5 @@
+using System.Buffers;
+
 namespace Iklpd.Kernels;
 
 /// <summary>A value for each node of a panel.</summary>
@@ -77,23 +79,17 @@ internal sealed class Panel
 
     public bool CanHalve => From < Middle && Middle < To;
 
-    /// <summary>For each node, each law's share of the density there.</summary>
-    public double[] Shares
+    /// <summary>Adds to each law's sum its share of some masses at the nodes.</summary>
+    public void Share(ReadOnlySpan<double> masses, Span<double> sums)
     {
-        get
+        if (depth <= DeepestShares)
         {
-            if (shares is not null)
-                return shares;
-            double[] all = new double[Order * density.Length];
-            for (int n = 0; n < Order; n++)
-            {
-                Span<double> terms = all.AsSpan(n * density.Length, density.Length);
-                double sum = density.Terms(Nodes[n], Middle, terms).Sum;
-                foreach (ref Vector<double> term in Write<Vector<double>>(terms))
-                    term *= sum > 0 ? 1 / sum : 0;
-            }
-            return depth <= DeepestShares ? shares = all : all;
+            Simd.Best.AddCombination(masses, shares ??= WithShares(new double[Order * density.Length]), sums);
+            return;
         }
+        double[] space = WithShares(ArrayPool<double>.Shared.Rent(Order * density.Length));
+        Simd.Best.AddCombination(masses, space, sums);
+        ArrayPool<double>.Shared.Return(space);
     }
 
     public Panel Half(bool isUpper)
@@ -101,5 +97,19 @@ internal sealed class Panel
         ref Panel? kept = ref isUpper ? ref upper : ref lower;
         Panel half = kept ?? new(density, isUpper ? Middle : From, isUpper ? To : Middle, depth + 1);
         return depth < DeepestHalves ? kept ??= half : half;
+    }
+
+    // For each node, each law's share of the density there.
+    [MethodImpl(AggressiveOptimization)]
+    private double[] WithShares(double[] all)
+    {
+        for (int n = 0; n < Order; n++)
+        {
+            Span<double> terms = all.AsSpan(n * density.Length, density.Length);
+            double sum = density.Terms(Nodes[n], Middle, terms).Sum, factor = sum > 0 ? 1 / sum : 0;
+            foreach (ref Vector<double> term in Write<Vector<double>>(terms))
+                term *= factor;
+        }
+        return all;
     }
 }

@@ -63,7 +63,7 @@ internal sealed class Quadrature
                 double factor = Math.Exp(piece.Top - top);
                 foreach (ref Vector<double> mass in Write<Vector<double>>(piece.Masses))
                     mass *= factor;
-                Simd.Best.AddCombination(piece.Masses, piece.Panel.Shares, sums);
+                piece.Panel.Share(piece.Masses, sums);
             }
             Array.Fill(logs, top);
             Simd.Best.AddLog(sums, logs);

@@ -58,9 +58,7 @@ module internal Expansion =
         let combine (vectors: (float * float[]) list) : float[] =
             match vectors with
             | [ 1.0, only ] -> only
-            | _ ->
-                let zero = Array.zeroCreate (snd vectors.Head).Length
-                List.fold (fun total (factor, vector) -> Vec.addScaled total factor vector) zero vectors
+            | _ -> Vec.combine (Array.ofList (List.map snd vectors)) (Array.ofList (List.map fst vectors))
 
         let curved =
             parts

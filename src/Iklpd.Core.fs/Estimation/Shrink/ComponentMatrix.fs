@@ -13,10 +13,15 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
     /// Threads share a pass in this many parts, whatever their number, so that they change no bit.
     static let stretches = 4
 
+    /// Fewer rows are not worth a task.
+    static let leastGrain = 24
+
     let simd, tops = Simd.Best, Array.zeroCreate<float> rows
 
     let height =
         min (Lanes.RoundUp(max 1 rows)) (Math.Clamp(tileSize / count / Lanes.Widest * Lanes.Widest, 32, 512))
+
+    let rowsIn (t: int) : int = min height (rows - t * height)
 
     // A row that no component can have produced, like the padding, is the same under all weights.
     let tiles =
@@ -26,20 +31,20 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
             fun t ->
                 let tile = Array.zeroCreate<float>(count * height)
 
-                for i in t * height .. min rows ((t + 1) * height) - 1 do
-                    let row, place = logsOf i, i - t * height
+                let fill (place: int) : unit =
+                    let row = logsOf (t * height + place)
                     let top = Vec.largest row
-                    tops[i] <- top
+                    tops[t * height + place] <- top
 
                     if top > -infinity then
                         for j in 0 .. count - 1 do
                             tile[j * height + place] <- row[j] - top
 
+                // A table of few tiles would leave threads idle.
+                Chunks.Run(context.Threads, rowsIn t, max leastGrain (rows / stretches), fill)
                 simd.Exp(Span tile)
                 tile
         )
-
-    let rowsIn (t: int) : int = min height (rows - t * height)
 
     /// Adds Σ_i v_i L_ij over one tile.
     let addSums (t: int) (values: float[], first: int) (sums: float[]) : unit =
@@ -53,21 +58,19 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
     /// The log of each row's largest density.
     member _.Tops: float[] = tops
 
-    /// L_ij for one component.
-    member _.Column(j: int) : float[] =
-        let column = Array.zeroCreate rows
+    /// Writes L_ij + added_i for one component.
+    member _.Column(j: int, added: float[], column: float[]) : unit =
+        added.CopyTo(column, 0)
 
         for t in 0 .. tiles.Length - 1 do
-            Array.Copy(tiles[t], j * height, column, t * height, min height (rows - t * height))
-
-        column
+            Vectors.AddScaled(1.0, ReadOnlySpan(tiles[t], j * height, rowsIn t), Span(column, t * height, rowsIn t))
 
     /// One row's log-densities. Those far below its largest are −∞.
     member _.Logs(i: int) : float[] =
         let tile, place = tiles[i / height], i % height
         Vec.plus (Array.create count tops[i]) (Vectors.Log(Vec.init count (fun j -> tile[j * height + place])))
 
-    /// Σ_j w_j L_ij
+    /// Σ_j w_j L_ij, over as many components as have a weight.
     member _.Mix(weights: float[]) : float[] =
         let mixed = Array.zeroCreate<float>(tiles.Length * height)
 

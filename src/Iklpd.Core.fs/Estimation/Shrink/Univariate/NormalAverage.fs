@@ -20,20 +20,22 @@ let private allNullOdds = 3.0
 /// largest.
 type private Densities = float[] * float[]
 
-let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> Densities =
+/// Lends a component's densities to a reader.
+let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> (Densities -> float * float) -> float * float =
+    let n, pool = matrix.Tops.Length, Buffers.ArrayPool<float>.Shared
+
     // The floor is where the matrix's exponentials end.
     let floor =
-        matrix.Column 1
-        |> Array.map (fun tail -> tailShare / (1.0 - tailShare) * tail + 1e-130)
+        Vec.plus (matrix.Mix [| 0.0; tailShare / (1.0 - tailShare) |]) (Array.create n 1e-130)
 
-    let withTail (column: int) =
-        let own = matrix.Column column
-        Vectors.AddScaled(1.0, ReadOnlySpan floor, Span own)
-        own
+    let ofNull = Vec.plus (matrix.Mix [| 1.0 |]) floor
 
-    let ofNull = withTail 0
-
-    fun j -> withTail (j + 2), ofNull
+    fun j read ->
+        let own = pool.Rent n
+        matrix.Column(j + 2, floor, own)
+        let result = read (own, ofNull)
+        pool.Return own
+        result
 
 /// The log-likelihood at a share of nulls, up to a constant that all components of a grid share.
 let private logLikelihood ((ofComponent, ofNull): Densities) (weights: float[]) (share: float) : float =
@@ -111,10 +113,11 @@ type private Nodes(problem: UnivariateProblem, logPrior: Component -> float, gri
     /// For some weights of the rows: the null's share beside each component, and the component's log-posterior.
     member _.Weigh(starts: int -> float, weights: float[]) : float[] * float[] =
         let ofComponent (j: int) : float * float =
-            if hasNull then
-                integrateShare (PseudoCount.ofNull total) (under j) (starts j) weights
-            else
-                0.0, logLikelihood (under j) weights 0.0
+            under j (fun own ->
+                if hasNull then
+                    integrateShare (PseudoCount.ofNull total) own (starts j) weights
+                else
+                    0.0, logLikelihood own weights 0.0)
 
         let shares, integrals = Array.unzip (context.Init(parts.Length, 4, ofComponent))
         shares, Vec.plus logPriors integrals
@@ -125,7 +128,7 @@ type private Nodes(problem: UnivariateProblem, logPrior: Component -> float, gri
         let allNull =
             if hasNull then
                 log (allNullOdds * pown (total / (total + fewRows)) 4)
-                + logLikelihood (under 0) weights 1.0
+                + snd (under 0 (fun own -> 1.0, logLikelihood own weights 1.0))
             else
                 -infinity
 

@@ -124,7 +124,7 @@ type internal TrendModel
     /// The objective, and each row's derivatives by its three aspects.
     member _.At(coefficients: float[]) : float * float[] =
         let scores = Array.zeroCreate (3 * read.Length)
-        Vec.dot weights (context.Init(read.Length, grain, ofRow (adjustments coefficients) scores)), scores
+        Vec.dot weights (context.Init(read.Length, (if rows.IsConjugate then grain else grain / 8), ofRow (adjustments coefficients) scores)), scores
 
     /// The gradient by some coefficients, and their information as the outer product of the scores, in the lower
     /// triangle.
