@@ -8,7 +8,10 @@ internal static class Simulated
     private static readonly HashSet<string> Written = [];
 
     /// <summary>Fresh, unless IKLPD_SEED gives one.</summary>
-    public static int Seed { get; } = Environment.GetEnvironmentVariable("IKLPD_SEED") is { } given ? int.Parse(given) : Random.Shared.Next(1_000_000);
+    public static int Seed { get; } =
+        Environment.GetEnvironmentVariable("IKLPD_SEED") is { } given
+            ? int.Parse(given)
+            : Random.Shared.Next(1_000_000);
 
     public static double Gaussian(this Random random) =>
         Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
@@ -36,7 +39,9 @@ internal static class Simulated
             return [theta + sd * random.Gaussian(), theta + StudentT.Sample(random, 0, s, 4), s];
         });
 
-    /// <summary>θ is 0 with probability 0.4, and otherwise N(0.8u + g/4, 1), for a normal u and one of 8 categories g.</summary>
+    /// <summary>
+    /// θ is 0 with probability 0.4, and otherwise N(0.8u + g/4, 1), for a normal u and one of 8 categories g.
+    /// </summary>
     public static string Covariates(int rows) => Write($"covariates-{rows}", "x,s,u,g", rows, random =>
         {
             (double u, int g, double se) = (random.Gaussian(), random.Next(8), 0.5 + random.NextDouble());
@@ -44,38 +49,60 @@ internal static class Simulated
             return [theta + se * random.Gaussian(), se, u, g];
         });
 
-    /// <summary>Sample variances with 3 to 19 degrees of freedom. log θ is N(0, 0.4²), or for 30% N(1.5, 0.3²).</summary>
+    /// <summary>
+    /// Sample variances with 3 to 19 degrees of freedom. log θ is N(0, 0.4²), or for 30% N(1.5, 0.3²).
+    /// </summary>
     public static string Variances(int rows) => Write($"variances-{rows}", "x,df", rows, random =>
         {
-            (int df, double log) = (random.Next(3, 20), random.NextDouble() < 0.7 ? 0.4 * random.Gaussian() : 1.5 + 0.3 * random.Gaussian());
+            (int df, double log) = (
+                random.Next(3, 20),
+                random.NextDouble() < 0.7 ? 0.4 * random.Gaussian() : 1.5 + 0.3 * random.Gaussian()
+            );
             return [1e-6 + Math.Exp(log) * ChiSquared.Sample(random, df) / df, df];
         });
 
-    /// <summary>Counts at log-normal exposures, with rates from two gamma laws; and such counts given that they are not 0.</summary>
+    /// <summary>
+    /// Counts at log-normal exposures, with rates from two gamma laws; and such counts given that they are not 0.
+    /// </summary>
     public static string Rates(int rows) => Write($"rates-{rows}", "x,seen,n", rows, random =>
         {
             double exposure = Math.Exp(1 + random.Gaussian()),
-                mean = exposure * (random.NextDouble() < 0.3 ? Gamma.Sample(random, 1, 3) : Gamma.Sample(random, 4, 1.4));
+                mean =
+                    exposure * (random.NextDouble() < 0.3 ? Gamma.Sample(random, 1, 3) : Gamma.Sample(random, 4, 1.4));
             // The first event comes at a time below 1, and leaves the rest of it to the others.
             double rest = mean + Math.Log(1 - random.NextDouble() * (1 - Math.Exp(-mean)));
             return [Poisson.Sample(random, mean), 1 + Poisson.Sample(random, Math.Max(1e-9, rest)), exposure];
         });
 
     /// <summary>Successes in 20 trials, where θ is Beta(4, 3).</summary>
-    public static string Tacks(int rows) => Write($"tacks-{rows}", "x", rows, random => [Binomial.Sample(random, Beta.Sample(random, 4, 3), 20)]);
+    public static string Tacks(int rows) =>
+        Write($"tacks-{rows}", "x", rows, random => [Binomial.Sample(random, Beta.Sample(random, 4, 3), 20)]);
 
     public static string Identical(int rows) => Write($"identical-{rows}", "x,n", rows, _ => [3, 10]);
 
     /// <summary>
-    /// Effects in d conditions, with their truth. 60% are null; the others are alike in all, in the first half alone, in
-    /// one alone, or independent, with an sd of 1 or 3. se is uniform on 0.5 to 1.5.
+    /// Effects in d conditions, with their truth. 60% are null; the others are alike in all, in the first half alone,
+    /// in one alone, or independent, with an sd of 1 or 3. se is uniform on 0.5 to 1.5.
     /// </summary>
-    public static string Conditions(int rows, int d) => Write($"conditions-{rows}-{d}", $"{Names("x", d)},{Names("s", d)},{Names("true_x", d)}", rows, random =>
+    public static string Conditions(int rows, int d) =>
+        Write($"conditions-{rows}-{d}", $"{Names("x", d)},{Names("s", d)},{Names("true_x", d)}", rows, random =>
         {
             (int kind, int only, double sd) = (random.Next(10), random.Next(d), 1 + 2 * random.Next(2));
             double common = random.Gaussian();
             double[] se = [.. Enumerable.Range(0, d).Select(_ => 0.5 + random.NextDouble())],
-                theta = [.. se.Select((_, k) => sd * (kind == 0 || (kind == 1 && 2 * k < d) || (kind == 2 && k == only) ? common : kind == 3 ? random.Gaussian() : 0))];
+                theta =
+
+                [
+                    .. se.Select(
+                        (_, k) =>
+                            sd
+                            * (
+                                kind == 0 || (kind == 1 && 2 * k < d) || (kind == 2 && k == only) ? common
+                                : kind == 3 ? random.Gaussian()
+                                : 0
+                            )
+                    ),
+                ];
             return [.. theta.Zip(se, (own, s) => own + s * random.Gaussian()), .. se, .. theta];
         });
 
@@ -83,11 +110,16 @@ internal static class Simulated
     /// Like abundances in stars: each of d columns is a curve in two hidden numbers, with a scatter of 0.15 of its own.
     /// se is log-normal about 0.1.
     /// </summary>
-    public static string Curved(int rows, int d) => Write($"curved-{rows}-{d}", $"{Names("x", d)},{Names("s", d)}", rows, random =>
+    public static string Curved(int rows, int d) =>
+        Write($"curved-{rows}-{d}", $"{Names("x", d)},{Names("s", d)}", rows, random =>
         {
-            (double u, double v) = (random.Gaussian(), random.NextDouble() < 0.3 ? 1.5 + 0.4 * random.Gaussian() : 0.3 * random.Gaussian());
+            (double u, double v) = (
+                random.Gaussian(),
+                random.NextDouble() < 0.3 ? 1.5 + 0.4 * random.Gaussian() : 0.3 * random.Gaussian()
+            );
             double[] se = [.. Enumerable.Range(0, d).Select(_ => 0.1 * Math.Exp(0.6 * random.Gaussian()))];
-            double Theta(int k) => Math.Sin(u * (0.5 + 0.05 * k) + k) + v * Math.Cos(2 * k + 0.5 * u) + 0.15 * random.Gaussian();
+            double Theta(int k) =>
+                Math.Sin(u * (0.5 + 0.05 * k) + k) + v * Math.Cos(2 * k + 0.5 * u) + 0.15 * random.Gaussian();
             return [.. se.Select((s, k) => Theta(k) + s * random.Gaussian()), .. se];
         });
 
@@ -268,7 +300,13 @@ internal static class Simulated
         string path = Path.Join(Child.Folder, name + ".csv");
         var random = new Random(Seed);
         if (Written.Add(path))
-            File.WriteAllLines(path, Enumerable.Range(0, rows).Select(_ => string.Join(',', row(random).Select(value => Math.Round(value, 6)))).Prepend(header));
+            File.WriteAllLines(
+                path,
+                Enumerable
+                    .Range(0, rows)
+                    .Select(_ => string.Join(',', row(random).Select(value => Math.Round(value, 6))))
+                    .Prepend(header)
+            );
         return path;
     }
 }

@@ -17,7 +17,11 @@ internal sealed record Inputs(Work Work, Dictionary<string, double[]> Columns)
         return header.Zip(columns).ToDictionary(pair => pair.First, pair => pair.Second.ToArray());
     }
 
-    public Inputs Row(int row) => this with { Columns = Columns.ToDictionary(own => own.Key, own => own.Value[row..(row + 1)]) };
+    public Inputs Row(int row) =>
+        this with
+        {
+            Columns = Columns.ToDictionary(own => own.Key, own => own.Value[row..(row + 1)]),
+        };
 
     /// <summary>The columns that an option names.</summary>
     public double[][] this[string option] => [.. Work[option].Select(name => Columns[name])];
@@ -27,6 +31,8 @@ internal sealed record Inputs(Work Work, Dictionary<string, double[]> Columns)
         [
             .. Work["x"]
                 .Select((_, k) => Work[option][k % Work[option].Length])
-                .Select(entry => Columns.TryGetValue(entry, out double[]? column) ? each(column) : same(double.Parse(entry))),
+                .Select(entry =>
+                    Columns.TryGetValue(entry, out double[]? column) ? each(column) : same(double.Parse(entry))
+                ),
         ];
 }

@@ -9,7 +9,8 @@ internal static class ServiceTable
 
     public static IEnumerable<string> Table()
     {
-        yield return "| Work | Fit and table of 100 rows | Its garbage | One row's mean, sd and interval | Its garbage |";
+        yield return "| Work | Fit and table of 100 rows | Its garbage "
+            + "| One row's mean, sd and interval | Its garbage |";
         yield return "|---|---|---|---|---|";
         foreach (Work work in Work.OneParameter)
         {
@@ -26,7 +27,8 @@ internal static class ServiceTable
                 }
                 return sum;
             }
-            (double seconds, double bytes) whole = Warm(ThroughCSharp.Of(given)), one = Warm(ScoreAll);
+            (double seconds, double bytes) whole = Warm(ThroughCSharp.Of(given)),
+                one = Warm(ScoreAll);
             yield return $"| {work.Name} | {1e3 * whole.seconds:F1} ms | {whole.bytes / 1e6:F1} MB | "
                 + $"{1e6 * one.seconds / Rows:F1} µs | {one.bytes / Rows / 1e3:F1} kB |";
         }

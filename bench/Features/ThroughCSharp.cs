@@ -10,8 +10,16 @@ internal static class ThroughCSharp
     /// <summary>The call that makes the likelihood, with its arguments found.</summary>
     public static Func<Likelihood> Maker(Inputs given)
     {
-        object[] Known(params string[] options) => [.. options.Where(option => given.Work[option] is not []).SelectMany(option => given.Known<object>(option, value => value, column => column))];
-        (double[][] x, object[] known) = (given["x"], Known("se", "df", "min-variance", "exposure", "trials", "shape", "event"));
+        object[] Known(params string[] options) =>
+            [
+                .. options
+                    .Where(option => given.Work[option] is not [])
+                    .SelectMany(option => given.Known<object>(option, value => value, column => column)),
+            ];
+        (double[][] x, object[] known) = (
+            given["x"],
+            Known("se", "df", "min-variance", "exposure", "trials", "shape", "event")
+        );
         return (given.Work.Family, x.Length) switch
         {
             ("normal", 1) => () => Likelihood.Normal(x[0], known[0]),
@@ -43,14 +51,18 @@ internal static class ThroughCSharp
             data = work["se-df"] is [var df] ? data.WithErrorDf(double.Parse(df)) : data;
             Groups? groups = given["group"] is [var labels] ? new(labels.Cast<object>()) : null;
             data = groups is null ? data : data.GroupedBy(groups);
-            Regression? regression = work["slopes"] is [] && work["fixed"] is [] ? null : new(data, work["slopes"], work["fixed"]);
+            Regression? regression =
+                work["slopes"] is [] && work["fixed"] is [] ? null : new(data, work["slopes"], work["fixed"]);
             ShrinkOptions options = new() { Prior = work["prior"] is [] ? PriorClass.Auto : PriorClass.Path };
             return work.Command switch
             {
                 "interval" => new Localization(data.Likelihood).Posterior(double.Parse(work["at"][0])),
-                "fit" => regression?.Fit() ?? (Fit)Npmle.Fit(groups is null ? data.Likelihood : data.Likelihood.GroupedBy(groups)),
-                _ => (saved ?? (regression is null ? Shrink.Fit(data, options) : Shrink.Fit(regression)))
-                    .Table(data, new() { Top = work["top"] is [var top] ? double.Parse(top) : null }),
+                "fit" => regression?.Fit()
+                    ?? (Fit)Npmle.Fit(groups is null ? data.Likelihood : data.Likelihood.GroupedBy(groups)),
+                _ => (saved ?? (regression is null ? Shrink.Fit(data, options) : Shrink.Fit(regression))).Table(
+                    data,
+                    new() { Top = work["top"] is [var top] ? double.Parse(top) : null }
+                ),
             };
         };
     }

@@ -19,20 +19,37 @@ internal static class ThroughFSharp
                 data = DatasetModule.withNumeric(name, given.Columns[name], data);
             foreach (string name in work["categorical"])
                 data = DatasetModule.withCategorical(name, given.Columns[name], data);
-            data = work["se-df"] is [var df] ? DatasetModule.withErrorDf([PerRow.NewSame(double.Parse(df))], data) : data;
+            data = work["se-df"] is [var df]
+                ? DatasetModule.withErrorDf([PerRow.NewSame(double.Parse(df))], data)
+                : data;
             Groups? groups = given["group"] is [var labels] ? GroupsModule.ofLabels(labels) : null;
             data = groups is null ? data : DatasetModule.groupedBy(groups, data);
-            Regression? regression = work["slopes"] is [] && work["fixed"] is [] ? null : RegressionModule.create(work["slopes"], work["fixed"], data);
-            ShrinkOptions options = ShrinkOptionsModule.prior(work["prior"] is [] ? PriorClassModule.auto : PriorClassModule.path, ShrinkOptionsModule.defaults);
+            Regression? regression =
+                work["slopes"] is [] && work["fixed"] is []
+                    ? null
+                    : RegressionModule.create(work["slopes"], work["fixed"], data);
+            ShrinkOptions options = ShrinkOptionsModule.prior(
+                work["prior"] is [] ? PriorClassModule.auto : PriorClassModule.path,
+                ShrinkOptionsModule.defaults
+            );
             TableOptions columns = TableOptionsModule.defaults;
             return work.Command switch
             {
-                "interval" => LocalizationModule.posterior(FuncConvert.FromFunc((double theta) => theta), double.Parse(work["at"][0]), LocalizationModule.create(0.95, data.Likelihood)),
+                "interval" => LocalizationModule.posterior(
+                    FuncConvert.FromFunc((double theta) => theta),
+                    double.Parse(work["at"][0]),
+                    LocalizationModule.create(0.95, data.Likelihood)
+                ),
                 "fit" when regression is not null => RegressionModule.fit(regression),
                 "fit" => Npmle.fit(groups is null ? data.Likelihood : GroupsModule.likelihood(groups, data.Likelihood)),
                 _ => FitModule.tableWith(
                     work["top"] is [var top] ? TableOptionsModule.top(double.Parse(top), columns) : columns,
-                    saved ?? (regression is null ? Shrink.fitWith(options, data) : Shrink.fitRegression(options, regression)),
+                    saved
+                        ?? (
+                            regression is null
+                                ? Shrink.fitWith(options, data)
+                                : Shrink.fitRegression(options, regression)
+                        ),
                     data
                 ),
             };
@@ -48,7 +65,9 @@ internal static class ThroughFSharp
         {
             "normal" => NormalFamily.Likelihood.multivariateNormal(Pairs("se")),
             "student-t" => StudentFamily.Likelihood.studentT(x[0], Known("se")[0], Known("df")[0]),
-            "location-scale" => LocationScaleFamily.Likelihood.locationScale([Tuple.Create(x[0], double.Parse(given.Work["min-variance"][0]))]),
+            "location-scale" => LocationScaleFamily.Likelihood.locationScale([
+                Tuple.Create(x[0], double.Parse(given.Work["min-variance"][0])),
+            ]),
             "chi-squared" => GammaFamily.Likelihood.chiSquared(x[0], Known("df")[0]),
             "poisson" => PoissonFamily.Likelihood.multivariatePoisson(Pairs("exposure")),
             "truncated-poisson" => PoissonFamily.Likelihood.truncatedPoisson(x[0], Known("exposure")[0]),

@@ -24,12 +24,35 @@ internal sealed record Work(string Name, Func<int, string> File, string Line, do
         Plain,
         .. OneParameter,
         new("`shrink --se-df`", Simulated.Estimated, "shrink normal --x x --se s --se-df 4", 5),
-        new("`shrink`, a number and a category", Simulated.Covariates, "shrink normal --x x --se s --covariates u --categorical g", 8),
+        new(
+            "`shrink`, a number and a category",
+            Simulated.Covariates,
+            "shrink normal --x x --se s --covariates u --categorical g",
+            8
+        ),
         new("`shrink`, six normal columns", rows => Simulated.Conditions(rows, 6), $"shrink {Normal(6)}", 15),
-        new("`shrink`, six with correlated errors", rows => Simulated.Overlapping(rows, 6), $"shrink normal --x {Simulated.Names("x", 6)} --se 1"),
-        new("`shrink`, the KL path for three columns", rows => Simulated.Surface(rows, 3), $"shrink {Normal(3)} --prior path"),
-        new("`shrink`, location-scale groups", Simulated.Panel, "shrink location-scale --x x --min-variance 0.001 --group g", 15),
-        new("`shrink`, three counts", rows => Simulated.RelatedCounts(rows, 3), "shrink poisson --x x1,x2,x3 --exposure n", 15),
+        new(
+            "`shrink`, six with correlated errors",
+            rows => Simulated.Overlapping(rows, 6),
+            $"shrink normal --x {Simulated.Names("x", 6)} --se 1"
+        ),
+        new(
+            "`shrink`, the KL path for three columns",
+            rows => Simulated.Surface(rows, 3),
+            $"shrink {Normal(3)} --prior path"
+        ),
+        new(
+            "`shrink`, location-scale groups",
+            Simulated.Panel,
+            "shrink location-scale --x x --min-variance 0.001 --group g",
+            15
+        ),
+        new(
+            "`shrink`, three counts",
+            rows => Simulated.RelatedCounts(rows, 3),
+            "shrink poisson --x x1,x2,x3 --exposure n",
+            15
+        ),
         new("`shrink`, random effects", Simulated.Panel, "shrink normal --x x --se 1 --group g --fixed u"),
         new("`shrink --top`", Simulated.Line, "shrink normal --x x --se s --top 0.1"),
         new("`shrink` from gzip", rows => Simulated.Zipped(Simulated.Line(rows)), "shrink normal --x x --se s", 4),
@@ -40,7 +63,12 @@ internal sealed record Work(string Name, Func<int, string> File, string Line, do
         new("`fit`, Weibull frailty", Simulated.Times, "fit weibull --x time --shape 1.5 --event event"),
         new("`fit`, Student groups", Simulated.Panel, "fit student-t --x x --se 1 --df 5 --group g"),
         new("`fit`, groups with a slope", Simulated.Panel, "fit normal --x x --se 1 --group g --slopes u", 8),
-        new("`fit`, binomial groups, a fixed coefficient", Simulated.Panel, "fit binomial --x y --trials 1 --group g --fixed u", 15),
+        new(
+            "`fit`, binomial groups, a fixed coefficient",
+            Simulated.Panel,
+            "fit binomial --x y --trials 1 --group g --fixed u",
+            15
+        ),
     ];
 
     public string Command => Line.Split(' ')[0];

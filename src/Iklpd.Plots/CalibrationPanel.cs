@@ -45,11 +45,7 @@ internal static class CalibrationPanel
             int k = view.X.Length > 1 ? g : 0;
             double[] excess =
             [
-                .. SharesBelow(
-                        group.Rows.Select(i =>
-                            (view.X[k][i], replicates[i][k], view.Weights[i])
-                        )
-                    )
+                .. SharesBelow(group.Rows.Select(i => (view.X[k][i], replicates[i][k], view.Weights[i])))
                     .Zip(levels, (share, level) => 100 * share - level),
             ];
             plot.Add.ScatterLine(levels, excess, group.Color).LineWidth = 2;

@@ -137,7 +137,9 @@ internal static class PlanePanels
         double Cell(Scale scale, double value) =>
             Math.Floor(Side * (scale.Place(value) - scale.Low) / (scale.High - scale.Low));
         foreach (
-            ((double x, double weight), (double y, _)) in Panel.Weighted(view, replicates, 0).Zip(Panel.Weighted(view, replicates, 1))
+            ((double x, double weight), (double y, _)) in Panel
+                .Weighted(view, replicates, 0)
+                .Zip(Panel.Weighted(view, replicates, 1))
         )
         {
             (double column, double row) = (Cell(across, x), Cell(up, y));

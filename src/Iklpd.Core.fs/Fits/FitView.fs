@@ -108,7 +108,12 @@ type internal FitView(fit: Fit, data: Dataset) =
     member _.Replicates() : float[][][] =
         match alone.Value.Likelihood.Family.Simulation with
         | None -> null
-        | Some own -> Misfit.replicate (own, fit.Prior) alone.Value (columns, fun _ -> allReplicates / sample.Length) (Seed.stream 1 1)
+        | Some own ->
+            Misfit.replicate
+                (own, fit.Prior)
+                alone.Value
+                (columns, fun _ -> allReplicates / sample.Length)
+                (Seed.stream 1 1)
 
     /// The posterior means of the first rows, or of their groups. NaN where there is none.
     member _.Means(count: int) : float[][] =

@@ -18,13 +18,21 @@ let private significant, material = 2.4, 0.05
 let private sameSize = 1e-9
 
 /// For each row and each of its first x columns, so many new values as a prior would produce them.
-let replicate (simulation: Simulation, prior: Prior) (data: Dataset) (columns: int, count: int -> int) (random: System.Random) : float[][][] =
+let replicate
+    (simulation: Simulation, prior: Prior)
+    (data: Dataset)
+    (columns: int, count: int -> int)
+    (random: System.Random)
+    : float[][][] =
     let reader = data.Likelihood.Rows.Reader
     let priorOf = prior.Bind(data.Covariates, reader)
 
     Array.init data.Likelihood.RowCount (fun i ->
         let draw = simulation.Draw(reader.Columns i)
-        let rows = (priorOf i).Draws(count i, random) |> Array.map (fun theta -> draw theta random)
+
+        let rows =
+            (priorOf i).Draws(count i, random) |> Array.map (fun theta -> draw theta random)
+
         Array.init columns (fun k -> Vec.init rows.Length (fun r -> rows[r][k])))
 
 /// Compares all rows, the noisier ones and the more precise ones with their replicates, column by column.
@@ -32,13 +40,15 @@ let warnings (seed: int) (prior: Prior) (names: string[]) (data: Dataset) : Warn
     let family = data.Likelihood.Family
 
     let check (simulation: Simulation) (sample: Dataset) : Warning option =
-        let reader, n, columns = sample.Likelihood.Rows.Reader, sample.Likelihood.RowCount, min mostColumns family.ColumnCount
+        let reader, n, columns =
+            sample.Likelihood.Rows.Reader, sample.Likelihood.RowCount, min mostColumns family.ColumnCount
 
         let counts =
             reader.Weights
             |> Array.map (fun weight -> int (System.Math.Clamp(replicates * weight, replicates, mostReplicates)))
 
-        let drawn = replicate (simulation, prior) sample (columns, Array.get counts) (Seed.stream seed 16)
+        let drawn =
+            replicate (simulation, prior) sample (columns, Array.get counts) (Seed.stream seed 16)
 
         let observed (k: int) (i: int) =
             simulation.Observed (reader.Columns i) k

@@ -79,7 +79,8 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
     if near.Length < fewestRows + rowsPerColumn * d then
         None
     else
-        let n, columns, weights = near.Length, Array.transpose (Vec.pick near scores), Vec.pick (Vec.pick near complete) reader.Weights
+        let n, columns, weights =
+            near.Length, Array.transpose (Vec.pick near scores), Vec.pick (Vec.pick near complete) reader.Weights
 
         // Standard noise counts as one more row, so that neither Gaussian can collapse.
         let noise =

@@ -12,7 +12,8 @@ let private rejectingFall = 1.35
 /// The widths that are tried for the null, in typical errors, from wide to narrow. They fill whole registers.
 let private widthsTried = Array.init 40 (fun j -> 2.0 ** (-float j / 6.0))
 
-/// log ∫ exp ℓ dN(value, sd²) for each of some sds: in closed form, or by Gauss–Hermite where ℓ is smooth at that scale.
+/// log ∫ exp ℓ dN(value, sd²) for each of some sds: in closed form, or by Gauss–Hermite where ℓ is smooth at that
+/// scale.
 let private widenedLogs (value: float) (low: float, high: float) (sds: float[]) : ScalarRow -> float[] =
     let normals = Component.inLanes (Array.map (Component.normal 1.0 value) sds)
 

@@ -189,11 +189,7 @@ type internal Tabulator(options: TableOptions, fit: Fit, like: Likelihood) =
             [
                 yield! fit.Parts.WarningsOfWhole
                 for kind, (code, problem) in Array.indexed oddities do
-                    yield!
-                        Warnings.ofRows
-                            code
-                            problem
-                            (Vec.indicesWhere n (fun row -> odd[unitOf row] = kind))
+                    yield! Warnings.ofRows code problem (Vec.indicesWhere n (fun row -> odd[unitOf row] = kind))
             ]
 
         let cell (row: int) (c: int) =

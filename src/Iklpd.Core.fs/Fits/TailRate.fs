@@ -60,14 +60,23 @@ let private sumsAt (shards: Shards) (knots: float[]) (rates: float[]) (masses: f
     Array.map shards.AddUp sums
 
 /// From ascending rates with no NaN, and their masses: the knots, and a rate's tail rate given the last knot up to it.
-let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (masses: float[]) : float[] * (int -> float -> float) =
-    let meanMass =
-        shards.Sum(Array.sum masses) / shards.Sum(float rates.Length)
+let private ofSorted
+    (exactRows: float)
+    (shards: Shards)
+    (rates: float[])
+    (masses: float[])
+    : float[] * (int -> float -> float) =
+    let meanMass = shards.Sum(Array.sum masses) / shards.Sum(float rates.Length)
 
     // A heavy row is a step in the sums, which no interpolation would follow.
-    let counts () = Vec.init masses.Length (fun i -> if masses[i] > meanMass then masses[i] / meanMass else 1.0)
+    let counts () =
+        Vec.init masses.Length (fun i -> if masses[i] > meanMass then masses[i] / meanMass else 1.0)
 
-    let knots = if shards.IsShared then Array.sort (shards.Gather(ownKnots exactRows shards rates (counts ()))) else rates
+    let knots =
+        if shards.IsShared then
+            Array.sort (shards.Gather(ownKnots exactRows shards rates (counts ())))
+        else
+            rates
 
     let sums = sumsAt shards knots rates masses
 
@@ -94,7 +103,8 @@ let private ofSorted (exactRows: float) (shards: Shards) (rates: float[]) (masse
                 (upTo[k]
                  + (below[k + 1] - upTo[k]) * (rate - knots[k]) / (knots[k + 1] - knots[k]))
 
-/// The places of a shard's rates in ascending order, and `ofSorted` of them. A rate or a weight of NaN counts for nothing.
+/// The places of a shard's rates in ascending order, and `ofSorted` of them. A rate or a weight of NaN counts for
+/// nothing.
 let private tabulate (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) =
     let order = Vec.order rates |> Array.skipWhile (fun i -> Double.IsNaN rates[i])
 

@@ -51,17 +51,32 @@ module internal Component =
     let sd (part: Component) : float =
         if part.IsUniform then part.Width / sqrt 3.0 else part.Width
 
-    /// The mean and sd of a mixture of components.
-    let moments (parts: Component[]) : struct (float * float) =
-        Weighted.moments
-            (Vec.init parts.Length (fun j -> parts[j].Mass))
-            (Vec.init parts.Length (fun j -> parts[j].Centre))
-            (Vec.init parts.Length (fun j -> sd parts[j]))
+    /// The normal component with the mass, mean and variance of two. It starts from the heavier, to keep its digits.
+    let pooled (one: Component) (other: Component) : Component =
+        let struct (heavy, light) =
+            if other.Mass > one.Mass then
+                struct (other, one)
+            else
+                struct (one, other)
 
-    /// The normal component with the mass, mean and variance of their mixture.
+        if light.Mass > 0.0 then
+            let mass, gap = heavy.Mass + light.Mass, light.Centre - heavy.Centre
+            let most, rest = sqrt (heavy.Mass / mass), sqrt (light.Mass / mass)
+
+            normal
+                mass
+                (heavy.Centre + light.Mass / mass * gap)
+                (Special.hypot (most * Special.hypot (sd heavy) (rest * gap)) (rest * sd light))
+        else
+            normal heavy.Mass heavy.Centre (sd heavy)
+
+    /// The same for a mixture of any number.
     let merged (parts: Component[]) : Component =
-        let struct (mean, sd) = moments parts
-        normal (total parts) mean sd
+        Array.fold pooled (point 0.0 parts[0].Centre) parts
+
+    let moments (parts: Component[]) : struct (float * float) =
+        let all = merged parts
+        struct (all.Centre, all.Width)
 
     /// Normal components at evenly spaced normal scores, which together have nearly a given quantile function.
     let atQuantiles (scores: float[]) (quantile: float -> float) : Component[] =

@@ -97,10 +97,13 @@ module internal Gaussian =
 
     /// Whether a coordinate has no spread.
     let isFixed (gaussian: Gaussian) (k: int) : bool =
-        gaussian.Residual[k] = 0.0 && Vec.sumOver gaussian.Loadings.Length (fun a -> abs (gaussian.Loadings[a][k])) = 0.0
+        gaussian.Residual[k] = 0.0
+        && Vec.sumOver gaussian.Loadings.Length (fun a -> abs (gaussian.Loadings[a][k])) = 0.0
 
     let isPoint (gaussian: Gaussian) : bool =
-        let rec from (k: int) = k = gaussian.Mean.Length || (isFixed gaussian k && from (k + 1))
+        let rec from (k: int) =
+            k = gaussian.Mean.Length || (isFixed gaussian k && from (k + 1))
+
         from 0
 
     /// The point that standard normal values stand for: one for each loading, and then one for each residual.
@@ -124,10 +127,14 @@ module internal Gaussian =
 
     /// θ for a point u of the Gaussian. A coordinate with no spread keeps its exact value.
     let toTheta (links: Link[]) (gaussian: Gaussian) (u: float[]) : float[] =
-        Vec.init u.Length (fun k -> if isFixed gaussian k then gaussian.Mean[k] else links[k].Back u[k])
+        Vec.init u.Length (fun k ->
+            if isFixed gaussian k then
+                gaussian.Mean[k]
+            else
+                links[k].Back u[k])
 
-    /// From each coordinate's mean, its sd, and terms whose products sum to the correlations. The loadings are the columns
-    /// of a Cholesky factor. Correlations are formed first, so that no square overflows.
+    /// From each coordinate's mean, its sd, and terms whose products sum to the correlations. The loadings are the
+    /// columns of a Cholesky factor. Correlations are formed first, so that no square overflows.
     let private ofCorrelations (coordinates: (float * float * float[])[]) : Gaussian =
         let d, (means, sds, terms) = coordinates.Length, Array.unzip3 coordinates
 
@@ -174,7 +181,12 @@ module internal Gaussian =
             let inverse = if size > 0.0 then 1.0 / size else 0.0
             mean, size, Vec.init values.Length (fun j -> roots[j] * ((values[j] - mean) * inverse))
 
-        merged [| 1.0, other; if total > 0.0 then total, ofCorrelations (Array.map along coordinates) |]
+        merged
+            [|
+                1.0, other
+                if total > 0.0 then
+                    total, ofCorrelations (Array.map along coordinates)
+            |]
 
     /// The normal row whose likelihood has the shape of a Gaussian of full rank.
     let asRow (gaussian: Gaussian) : NormalRow =

@@ -37,7 +37,10 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
     // The rows' means and sds are sufficient.
     public override RowLog OfRows(double[][] rows, double[] weights, double constant)
     {
-        (double Mean, double Sd)[] columns = [.. floors.Select((_, k) => Vectors.Moments(weights, Array.ConvertAll(rows, row => row[k]), []))];
+        (double Mean, double Sd)[] columns =
+        [
+            .. floors.Select((_, k) => Vectors.Moments(weights, Array.ConvertAll(rows, row => row[k]), [])),
+        ];
         double factor = -0.5 * Vectors.Sum(weights);
         return [MethodImpl(AggressiveOptimization)]
         (points, logs) =>
@@ -46,7 +49,12 @@ internal sealed class LocationScaleDensity<V>(double[] units, double[] floors) :
             ReadOnlySpan<V> theta = Read<V>(points);
             for (int k = 0, d = units.Length, n = log.Length; k < d; k++)
             {
-                (V mean, V square, V inverse, V level) = (columns[k].Mean, columns[k].Sd * columns[k].Sd, 1 / floors[k], constant / d);
+                (V mean, V square, V inverse, V level) = (
+                    columns[k].Mean,
+                    columns[k].Sd * columns[k].Sd,
+                    1 / floors[k],
+                    constant / d
+                );
                 for (int v = 0; v < n; v++)
                 {
                     (V offset, V variance) = (mean - theta[k * n + v], theta[(d + k) * n + v]);

@@ -5,7 +5,9 @@ internal delegate void RowLog(ReadOnlySpan<double> points, Span<double> logs);
 
 internal static class RowLogs
 {
-    /// <summary>From ℓ at a single point. One that repeats the last, as padding does, is not worked out again.</summary>
+    /// <summary>
+    /// From ℓ at a single point. One that repeats the last, as padding does, is not worked out again.
+    /// </summary>
     public static RowLog OneByOne(Func<double[], double> log) =>
         (points, logs) =>
         {

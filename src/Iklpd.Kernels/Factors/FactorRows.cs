@@ -11,8 +11,12 @@ internal sealed class FactorRows(FactorLayout layout, double[][] rows, int threa
     /// </summary>
     private const int MostParts = 4;
 
-    private readonly double[][] tiles = [.. rows.Chunk(FactorTile.MostRows).Select(some => ByColumns(some, HeightFor(rows.Length)))];
-    private readonly int count = rows.Length, height = HeightFor(rows.Length);
+    private readonly double[][] tiles =
+    [
+        .. rows.Chunk(FactorTile.MostRows).Select(some => ByColumns(some, HeightFor(rows.Length))),
+    ];
+    private readonly int count = rows.Length,
+        height = HeightFor(rows.Length);
 
     /// <summary>The E step. Returns each component's sums, if they are asked for.</summary>
     /// <param name="components">Each has its mean and then its loadings, all of one rank.</param>
@@ -45,10 +49,7 @@ internal sealed class FactorRows(FactorLayout layout, double[][] rows, int threa
                 tile.Load(tiles[t], residual);
                 for (int j = 0; j < components.Length; j++)
                     tile.Condition(j, components[j], coefficients[j]);
-                tile.Mix(
-                    logWeights,
-                    logs.AsSpan(t * height, Math.Min(height, count - t * height))
-                );
+                tile.Mix(logWeights, logs.AsSpan(t * height, Math.Min(height, count - t * height)));
                 for (int j = 0; j < sums[part].Length; j++)
                     tile.AddMoments(j, logWeights[j], sums[part][j]);
             }

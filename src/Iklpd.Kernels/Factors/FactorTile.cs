@@ -10,7 +10,9 @@ namespace Iklpd.Kernels;
 /// <param name="height">The rows to a tile, in whole registers.</param>
 internal sealed class FactorTile(FactorLayout layout, int height, int rank, int components) : IDisposable
 {
-    /// <summary>The most rows to a tile. With a power of 2, a row's matrix would fall into a few sets of the cache.</summary>
+    /// <summary>
+    /// The most rows to a tile. With a power of 2, a row's matrix would fall into a few sets of the cache.
+    /// </summary>
     public const int MostRows = 264;
 
     /// <summary>A row with less than this weight in a component adds nothing to its sums.</summary>

@@ -40,9 +40,15 @@ internal sealed record RegressionRows(
         RowTerms terms = new(new double[length], new double[length], new double[length]);
         for (int i = 0, m = 0; i < etas.Length; i++, m = m + 1 < members.Length ? m + 1 : 0)
             (terms.Logs[i], terms.Slopes[i], terms.Curvatures[i]) = (A[members[m]], B[members[m]], etas[i]);
-        Span<NativeLanes> a = Write<NativeLanes>(terms.Logs), b = Write<NativeLanes>(terms.Slopes), eta = Write<NativeLanes>(terms.Curvatures);
+        Span<NativeLanes> a = Write<NativeLanes>(terms.Logs),
+            b = Write<NativeLanes>(terms.Slopes),
+            eta = Write<NativeLanes>(terms.Curvatures);
         for (int v = 0; v < a.Length; v++)
-            (a[v], b[v], eta[v]) = (R.Log(a[v], b[v], eta[v]), R.Score(a[v], b[v], eta[v], out var curvature), curvature);
+            (a[v], b[v], eta[v]) = (
+                R.Log(a[v], b[v], eta[v]),
+                R.Score(a[v], b[v], eta[v], out var curvature),
+                curvature
+            );
         return terms;
     }
 }

@@ -16,7 +16,9 @@ internal static class Ascending
         return values.Length > 0 && values[first] <= point ? first + 1 : first;
     }
 
-    /// <summary>The places of the values from the least to the greatest, with NaN first and ties in their order.</summary>
+    /// <summary>
+    /// The places of the values from the least to the greatest, with NaN first and ties in their order.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public static int[] Order(double[] values)
     {
@@ -37,7 +39,8 @@ internal static class Ascending
     [MethodImpl(AggressiveOptimization)]
     private static void Sort(Span<(ulong Key, int Place)> entries, Span<(ulong Key, int Place)> spare)
     {
-        const int MostInserted = 16, MostBits = 11;
+        const int MostInserted = 16,
+            MostBits = 11;
         (ulong low, ulong high) = (ulong.MaxValue, 0);
         foreach ((ulong key, _) in entries)
             (low, high) = (Math.Min(low, key), Math.Max(high, key));

@@ -8,8 +8,8 @@ namespace Iklpd.Kernels;
 internal readonly record struct GaussianRow(double[] X, double[] Inverses, double[]? Whitening);
 
 /// <summary>
-/// Gaussians of low rank against one normal row, with a Gaussian to each lane. With the errors whitened, x − mean = Wz +
-/// ε, so z has precision M = I + WᵀW: the work grows with the rank, and only linearly with the dimension.
+/// Gaussians of low rank against one normal row, with a Gaussian to each lane. With the errors whitened, x − mean = Wz
+/// + ε, so z has precision M = I + WᵀW: the work grows with the rank, and only linearly with the dimension.
 /// </summary>
 internal sealed class GaussianLaws
 {
@@ -17,13 +17,15 @@ internal sealed class GaussianLaws
     private const int MostOnStack = 256;
 
     private readonly double[][][] laws;
-    private readonly int d, space;
+    private readonly int d,
+        space;
 
     // For each register of laws: the means, the residuals, and then each loading. Missing ones are 0.
     private readonly Register[][] blocks;
 
     /// <param name="laws">
-    /// Each has its mean, the sds of its residuals, and then its loadings. Beside correlated errors the residuals must be 0.
+    /// Each has its mean, the sds of its residuals, and then its loadings. Beside correlated errors the residuals must
+    /// be 0.
     /// </param>
     [MethodImpl(AggressiveOptimization)]
     public GaussianLaws(double[][][] laws)
@@ -31,12 +33,16 @@ internal sealed class GaussianLaws
         (this.laws, blocks) = (laws, new Register[(laws.Length + Register.Count - 1) / Register.Count][]);
         for (int v = 0; v < blocks.Length; v++)
         {
-            ReadOnlySpan<double[][]> some = laws.AsSpan((v * Register.Count)..Math.Min(laws.Length, (v + 1) * Register.Count));
+            ReadOnlySpan<double[][]> some = laws.AsSpan(
+                (v * Register.Count)..Math.Min(laws.Length, (v + 1) * Register.Count)
+            );
             int vectors = 0;
             foreach (double[][] law in some)
                 (d, vectors) = (law[0].Length, Math.Max(vectors, law.Length));
             space = Math.Max(space, vectors * (d + vectors));
-            Span<double> values = MemoryMarshal.Cast<Register, double>((blocks[v] = new Register[vectors * d]).AsSpan());
+            Span<double> values = MemoryMarshal.Cast<Register, double>(
+                (blocks[v] = new Register[vectors * d]).AsSpan()
+            );
             for (int lane = 0; lane < some.Length; lane++)
             {
                 for (int a = 0; a < some[lane].Length; a++)
@@ -48,7 +54,9 @@ internal sealed class GaussianLaws
         }
     }
 
-    /// <summary>For each law, log ∫ exp ℓ dN; and then the squared Mahalanobis distance of the row, errors included.</summary>
+    /// <summary>
+    /// For each law, log ∫ exp ℓ dN; and then the squared Mahalanobis distance of the row, errors included.
+    /// </summary>
     [MethodImpl(AggressiveOptimization), SkipLocalsInit]
     public void Against(GaussianRow row, Span<double> logs, Span<double> distances)
     {
@@ -94,12 +102,18 @@ internal sealed class GaussianLaws
     private (Register Log, Register Distance) Condition(Register[] law, in GaussianRow row, Span<Register> work)
     {
         int rank = law.Length / d - 2;
-        Span<Register> rest = work.Slice(d, d), w = work[(2 * d)..], z = work.Slice(law.Length, rank), lower = work[(law.Length + rank)..];
+        Span<Register> rest = work.Slice(d, d),
+            w = work[(2 * d)..],
+            z = work.Slice(law.Length, rank),
+            lower = work[(law.Length + rank)..];
         LogProduct heights = new();
         for (int k = 0; k < d; k++)
         {
-            Register size = law[d + k] * row.Inverses[k], capped = Vector.MinNative(size, Vector.Create(1e100));
-            heights.Multiply(work[k] = Register.One / Vector.MaxNative(size, Vector.SquareRoot(Register.One + capped * capped)));
+            Register size = law[d + k] * row.Inverses[k],
+                capped = Vector.MinNative(size, Vector.Create(1e100));
+            heights.Multiply(
+                work[k] = Register.One / Vector.MaxNative(size, Vector.SquareRoot(Register.One + capped * capped))
+            );
             rest[k] = Vector.Create(row.X[k]) - law[k];
         }
         law.AsSpan(2 * d).CopyTo(w);
@@ -115,11 +129,15 @@ internal sealed class GaussianLaws
         }
         for (int a = 0; a < rank; a++)
         {
-            Span<Register> own = lower.Slice(a * rank, a + 1), loading = w.Slice(a * d, d);
+            Span<Register> own = lower.Slice(a * rank, a + 1),
+                loading = w.Slice(a * d, d);
             for (int b = 0; b <= a; b++)
             {
                 Register left = Inner(loading, w[(b * d)..]) - Inner(own[..b], lower[(b * rank)..]);
-                own[b] = b < a ? left * lower[b * rank + b] : Register.One / Vector.SquareRoot(Vector.MaxNative(left, Register.Zero) + Register.One);
+                own[b] =
+                    b < a
+                        ? left * lower[b * rank + b]
+                        : Register.One / Vector.SquareRoot(Vector.MaxNative(left, Register.Zero) + Register.One);
             }
             z[a] = (Inner(loading, rest) - Inner(own[..a], z)) * own[a];
             heights.Multiply(own[a]);
@@ -142,7 +160,8 @@ internal sealed class GaussianLaws
     {
         Condition(law, row, work);
         int rank = law.Length / d - 2;
-        ReadOnlySpan<Register> z = work.Slice(law.Length, rank), lower = work[(law.Length + rank)..];
+        ReadOnlySpan<Register> z = work.Slice(law.Length, rank),
+            lower = work[(law.Length + rank)..];
         for (int k = 0; k < d; k++)
         {
             (Register x, Register fitted, Register kept) = (Vector.Create(row.X[k]), law[k], work[k] * work[k]);

@@ -142,7 +142,9 @@ internal readonly struct NormalLaws
     public (double Mean, double Sd) Moments() =>
         Vectors.Moments(values.AsSpan(0, length), values.AsSpan(length, length), values.AsSpan(2 * length));
 
-    /// <summary>The least and the greatest of side·centre + z·sd, and the least sd, among laws with more mass than given.</summary>
+    /// <summary>
+    /// The least and the greatest of side·centre + z·sd, and the least sd, among laws with more mass than given.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public (double Low, double High, double Narrowest) Range(double side, double z, double least)
     {

@@ -85,7 +85,10 @@ internal static class Vectors
     [MethodImpl(AggressiveOptimization)]
     public static (double Below, double At, double Above) Split(double[] weights, double[] values, double threshold)
     {
-        Vector<double> edge = Vector.Create(threshold), below = default, at = default, above = default;
+        Vector<double> edge = Vector.Create(threshold),
+            below = default,
+            at = default,
+            above = default;
         for (int j = 0; j < weights.Length; j += Vector<double>.Count)
         {
             (Vector<double> weight, Vector<double> value) = (Load(weights, j), Load(values, j));
@@ -139,7 +142,9 @@ internal static class Vectors
         return top + Math.Log(NativeLanes.Sum(sum));
     }
 
-    /// <summary>Turns logarithms in whole registers into weights that sum to 1. Returns the log of their old sum.</summary>
+    /// <summary>
+    /// Turns logarithms in whole registers into weights that sum to 1. Returns the log of their old sum.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public static double Normalise(Span<double> logs)
     {

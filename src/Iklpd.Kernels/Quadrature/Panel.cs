@@ -106,7 +106,8 @@ internal sealed class Panel
         for (int n = 0; n < Order; n++)
         {
             Span<double> terms = all.AsSpan(n * density.Length, density.Length);
-            double sum = density.Terms(Nodes[n], Middle, terms).Sum, factor = sum > 0 ? 1 / sum : 0;
+            double sum = density.Terms(Nodes[n], Middle, terms).Sum,
+                factor = sum > 0 ? 1 / sum : 0;
             foreach (ref Vector<double> term in Write<Vector<double>>(terms))
                 term *= factor;
         }

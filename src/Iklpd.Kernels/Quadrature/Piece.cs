@@ -1,4 +1,4 @@
-using System.Runtime.Intrinsics;
+using Register = System.Numerics.Vector<double>;
 
 namespace Iklpd.Kernels;
 
@@ -13,7 +13,17 @@ internal readonly record struct PlacedRow(
     Bounds Link,
     double Shift,
     double Scale
-);
+)
+{
+    /// <summary>Turns values of u, in whole registers, into θ.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public void ToThetas(Span<double> points)
+    {
+        foreach (ref Register u in Write<Register>(points))
+            u = u * Scale + Vector.Create(Shift);
+        Link.Back(points);
+    }
+}
 
 /// <summary>A row's likelihood times a mixture's density, on one panel.</summary>
 internal struct Piece
@@ -51,26 +61,29 @@ internal struct Piece
     /// An estimate of the mass's relative error: the series' decay, carried on to degree 14. The slower of two decays
     /// counts, since terms may be small by chance.
     /// </summary>
-    public readonly double Error
-    {
-        [MethodImpl(AggressiveInlining)]
-        get
-        {
-            double middle = Pair(4), decay = double.MinNative(1, double.MaxNative(Pair(6) / middle, middle / Pair(2)));
-            return middle / Series[0] * decay * (decay * decay) * (decay * decay);
-        }
-    }
+    public double Error;
 
     /// <summary>Evaluates pieces on their panels. Together, their exponentials and logarithms overlap.</summary>
+    [MethodImpl(AggressiveOptimization), SkipLocalsInit]
     public static void Evaluate(Span<Piece> pieces, in PlacedRow row)
     {
         const int MostAtOnce = 16;
-        for (; !pieces.IsEmpty; pieces = pieces[Math.Min(MostAtOnce, pieces.Length)..])
+        Span<double> points = stackalloc double[Order * MostAtOnce],
+            logs = stackalloc double[Order * MostAtOnce];
+        for (int first = 0; first < pieces.Length; first += MostAtOnce)
         {
-            if (Vector512.IsHardwareAccelerated)
-                Evaluate<Lanes512>(pieces[..Math.Min(MostAtOnce, pieces.Length)], row);
-            else
-                Evaluate<NativeLanes>(pieces[..Math.Min(MostAtOnce, pieces.Length)], row);
+            Span<Piece> some = pieces[first..Math.Min(pieces.Length, first + MostAtOnce)];
+            Span<AtNodes> thetas = Write<AtNodes>(points),
+                own = Write<AtNodes>(logs);
+            for (int p = 0; p < some.Length; p++)
+                (thetas[p], own[p]) = (some[p].Panel.Nodes, some[p].Panel.Logs);
+            row.ToThetas(points[..(Order * some.Length)]);
+            row.Log(points[..(Order * some.Length)], logs[..(Order * some.Length)]);
+            for (int p = 0; p < some.Length; p++)
+                some[p].Lower(thetas[p], ref own[p]);
+            Simd.Best.Exp(logs[..(Order * some.Length)]);
+            for (int p = 0; p < some.Length; p++)
+                some[p].Analyse(own[p]);
         }
     }
 
@@ -97,6 +110,7 @@ internal struct Piece
         return (below / Sum, density / Sum);
     }
 
+    [MethodImpl(AggressiveInlining)]
     private readonly double Pair(int first) => Math.Abs(Series[first]) + Math.Abs(Series[first + 1]) + 1e-9;
 
     private static ReadOnlySpan<double> Inverses => [1, 1.0 / 2, 1.0 / 3, 1.0 / 4, 1.0 / 5, 1.0 / 6, 1.0 / 7, 1.0 / 8];
@@ -111,47 +125,39 @@ internal struct Piece
         return values;
     }
 
-    [MethodImpl(AggressiveOptimization), SkipLocalsInit]
-    private static void Evaluate<V>(Span<Piece> pieces, in PlacedRow row)
-        where V : struct, ILanes<V>
+    [MethodImpl(AggressiveInlining)]
+    private static ref Register Part(ref AtNodes values, int register) =>
+        ref Unsafe.Add(ref Unsafe.As<AtNodes, Register>(ref values), register);
+
+    // Takes the largest of the logs from them all.
+    [MethodImpl(AggressiveOptimization)]
+    private void Lower(in AtNodes thetas, ref AtNodes logs)
     {
-        Span<double> points = stackalloc double[Order * pieces.Length],
-            logs = stackalloc double[Order * pieces.Length];
-        Span<V> theta = Write<V>(points),
-            log = Write<V>(logs);
-        ReadOnlySpan<V> analysis = Read<V>(Analysis);
-        int step = Order * sizeof(double) / Unsafe.SizeOf<V>();
-        for (int at = 0; at < log.Length; at++)
+        Register highest = Vector.Create(double.MinValue);
+        for (int v = 0; v < Order / Register.Count; v++)
+            highest = Vector.MaxNative(highest, Part(ref logs, v));
+        (Thetas, Top) = (thetas, Largest(highest));
+        for (int v = 0; v < Order / Register.Count; v++)
+            Part(ref logs, v) -= Vector.Create(Top);
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void Analyse(in AtNodes masses)
+    {
+        ReadOnlySpan<Register> analysis = Read<Register>(Analysis);
+        Masses = masses;
+        for (int v = 0, step = Order / Register.Count; v < step; v++)
         {
-            ref Piece piece = ref pieces[at / step];
-            V u = V.MultiplyAdd(Read<V>(piece.Panel.Nodes)[at % step], row.Scale, row.Shift);
-            (Write<V>(piece.Thetas)[at % step], log[at]) = (
-                theta[at] = row.Link.Back(u),
-                Read<V>(piece.Panel.Logs)[at % step]
-            );
+            (Register even, Register odd) = (default, default);
+            for (int n = 0; n < Order; n += 2)
+                (even, odd) = (
+                    even + masses[n] * analysis[n * step + v],
+                    odd + masses[n + 1] * analysis[(n + 1) * step + v]
+                );
+            Part(ref Series, v) = even + odd;
         }
-        row.Log(points, logs);
-        for (int p = 0; p < pieces.Length; p++)
-        {
-            Vector<double> highest = Vector.Create(double.MinValue);
-            foreach (Vector<double> some in Read<Vector<double>>(logs.Slice(Order * p, Order)))
-                highest = Vector.MaxNative(highest, some);
-            pieces[p].Top = Largest(highest);
-            for (int v = 0; v < step; v++)
-                Write<V>(pieces[p].Masses)[v] = Exp(log[step * p + v] - pieces[p].Top);
-        }
-        foreach (ref Piece piece in pieces)
-        {
-            for (int v = 0; v < step; v++)
-            {
-                (V even, V odd) = (0, 0);
-                for (int n = 0; n < Order; n += 2)
-                {
-                    even = V.MultiplyAdd(piece.Masses[n], analysis[n * step + v], even);
-                    odd = V.MultiplyAdd(piece.Masses[n + 1], analysis[(n + 1) * step + v], odd);
-                }
-                Write<V>(piece.Series)[v] = even + odd;
-            }
-        }
+        double middle = Pair(4),
+            decay = double.MinNative(1, double.MaxNative(Pair(6) / middle, middle / Pair(2)));
+        Error = middle / Series[0] * decay * (decay * decay) * (decay * decay);
     }
 }

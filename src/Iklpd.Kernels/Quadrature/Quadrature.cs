@@ -10,8 +10,9 @@ internal sealed class Quadrature
     private const double Dropped = 24;
 
     /// <summary>
-    /// The estimated error that the largest piece may have. The true one is nearly always below a thirtieth of it. A lesser
-    /// piece may have more, by this power of the ratio of their masses, so small tail probabilities keep a few digits.
+    /// The estimated error that the largest piece may have. The true one is nearly always below a thirtieth of it. A
+    /// lesser piece may have more, by this power of the ratio of their masses, so small tail probabilities keep a few
+    /// digits.
     /// </summary>
     private const double Tolerance = 5e-5,
         Leniency = 0.55;
@@ -24,7 +25,7 @@ internal sealed class Quadrature
 
     /// <summary>Working space. It is taken out while in use, since a user's density may come back here.</summary>
     [ThreadStatic]
-    private static List<Piece>? spare;
+    private static Pieces? spare;
 
     private readonly LawDensity density;
     private readonly Panel?[] panels;
@@ -44,53 +45,33 @@ internal sealed class Quadrature
         logLengths = Vectors.Log([.. knots.Zip(knots[1..], (from, to) => to - from)]);
     }
 
-    /// <summary>Reads the pieces that have a row's posterior, in ascending order, and the highest of their tops.</summary>
-    private delegate T Reader<T>(in PlacedRow row, Span<Piece> pieces, double top);
-
-    public RowIntegral Posterior(in PlacedRow row) =>
-        Integrate(row, (in own, pieces, top) => new RowIntegral(own, pieces, top));
+    public RowIntegral Posterior(in PlacedRow row) => new(row, spare = Integrate(row));
 
     /// <summary>
     /// Each law's log(mass·∫ exp ℓ dG), and then padding. One that adds next to nothing to their sum may get −∞.
     /// </summary>
-    public double[] LogsByLaw(in PlacedRow row) => Integrate(row, (in _, pieces, top) =>
+    [MethodImpl(AggressiveOptimization)]
+    public double[] LogsByLaw(in PlacedRow row)
+    {
+        (Pieces pieces, double[] logs) = (spare = Integrate(row), new double[density.Length]);
+        Span<double> sums =
+            logs.Length <= LawDensity.MostOnStack ? stackalloc double[logs.Length] : new double[logs.Length];
+        for (int p = 0; p < pieces.Count; p++)
         {
-            double[] logs = new double[density.Length];
-            Span<double> sums =
-                logs.Length <= LawDensity.MostOnStack ? stackalloc double[logs.Length] : new double[logs.Length];
-            foreach (ref Piece piece in pieces)
-            {
-                double factor = Math.Exp(piece.Top - top);
-                foreach (ref Vector<double> mass in Write<Vector<double>>(piece.Masses))
-                    mass *= factor;
-                piece.Panel.Share(piece.Masses, sums);
-            }
-            Array.Fill(logs, top);
-            Simd.Best.AddLog(sums, logs);
-            return logs;
-        });
-
-    private static double Top(Span<Piece> pieces)
-    {
-        double top = double.MinValue;
-        foreach (ref Piece piece in pieces)
-            top = double.MaxNative(top, piece.Top);
-        return top;
-    }
-
-    // Makes room for a piece, which is too large to copy without need. Returns the pieces from there on.
-    private static Span<Piece> Insert(List<Piece> pieces, int place)
-    {
-        CollectionsMarshal.SetCount(pieces, pieces.Count + 1);
-        Span<Piece> later = CollectionsMarshal.AsSpan(pieces)[place..];
-        later[..^1].CopyTo(later[1..]);
-        return later;
+            double factor = Math.Exp(pieces[p].Top - pieces.Top);
+            foreach (ref Vector<double> mass in Write<Vector<double>>(pieces[p].Masses))
+                mass *= factor;
+            pieces[p].Panel.Share(pieces[p].Masses, sums);
+        }
+        Array.Fill(logs, pieces.Top);
+        Simd.Best.AddLog(sums, logs);
+        return logs;
     }
 
     private static bool IsNear(double from, double to, in PlacedRow row) =>
         from - row.Error <= row.Estimate && row.Estimate <= to + row.Error;
 
-    private static void Add(List<Piece> pieces, Panel panel, in PlacedRow row)
+    private static void Add(Pieces pieces, Panel panel, in PlacedRow row)
     {
         if (2 * panel.HalfLength > MostErrors * row.Error && IsNear(panel.From, panel.To, row) && panel.CanHalve)
         {
@@ -98,50 +79,24 @@ internal sealed class Quadrature
             Add(pieces, panel.Half(true), row);
         }
         else
-            Insert(pieces, pieces.Count)[0].Panel = panel;
+            pieces.Add(panel);
     }
 
     // A rough piece's mass is overstated, so none is dropped until the largest is known.
-    [MethodImpl(AggressiveOptimization)]
-    private T Integrate<T>(in PlacedRow row, Reader<T> read)
+    private Pieces Integrate(in PlacedRow row)
     {
-        (List<Piece> pieces, spare) = (spare ?? [], null);
-        AddFirst(pieces, row);
-        Piece.Evaluate(CollectionsMarshal.AsSpan(pieces), row);
-        double top = Top(CollectionsMarshal.AsSpan(pieces));
-        for (int round = 0, before = 0; round < MostHalvings && before < pieces.Count; round++)
-        {
-            before = pieces.Count;
-            for (int p = before - 1; p >= 0; p--)
-            {
-                ref Piece piece = ref CollectionsMarshal.AsSpan(pieces)[p];
-                (Panel panel, double depth) = (piece.Panel, top - piece.Top);
-                if (
-                    depth < Dropped
-                    && piece.Error > Tolerance
-                    && piece.Error > Tolerance * Math.Exp(Leniency * depth)
-                    && panel.CanHalve
-                )
-                    Piece.Halve(panel, Insert(pieces, p), row);
-            }
-            top = Top(CollectionsMarshal.AsSpan(pieces));
-        }
-        Span<Piece> all = CollectionsMarshal.AsSpan(pieces);
-        int kept = 0;
-        for (int p = 0; p < all.Length; p++)
-        {
-            if (top - all[p].Top < Dropped && all[p].Sum > 0 && kept++ < p)
-                all[kept - 1] = all[p];
-        }
-        T result = read(row, all[..kept], top);
+        (Pieces pieces, spare) = (spare ?? new(), null);
         pieces.Clear();
-        spare = pieces;
-        return result;
+        AddFirst(pieces, row);
+        for (int round = 0; pieces.Evaluate(row) && round < MostHalvings; round++)
+            pieces.Halve(Tolerance, Leniency, Dropped);
+        pieces.Keep(Dropped);
+        return pieces;
     }
 
     // The integrand at the ends says which panels can matter. Beyond them, a row that needs one gets its own.
-    [MethodImpl(AggressiveOptimization)]
-    private void AddFirst(List<Piece> pieces, in PlacedRow row)
+    [MethodImpl(AggressiveOptimization), SkipLocalsInit]
+    private void AddFirst(Pieces pieces, in PlacedRow row)
     {
         const double Reach = 8,
             Largest = 4e307;
@@ -151,9 +106,8 @@ internal sealed class Quadrature
                 : new double[2 * ends.Length],
             thetas = both[..ends.Length],
             logs = both[ends.Length..];
-        thetas.Fill(row.Shift);
-        Simd.Best.AddScaled(row.Scale, ends, thetas);
-        row.Link.Back(thetas);
+        ends.CopyTo(thetas);
+        row.ToThetas(thetas);
         atEnds.CopyTo(logs);
         row.Log(thetas, logs);
         double floor = double.NegativeInfinity;

@@ -9,17 +9,17 @@ internal sealed class RowIntegral
     private readonly PlacedRow row;
     private readonly (Panel Panel, double Mass)[] parts;
 
-    [MethodImpl(AggressiveOptimization)]
-    public RowIntegral(in PlacedRow row, Span<Piece> pieces, double top)
+    [MethodImpl(AggressiveOptimization), SkipLocalsInit]
+    public RowIntegral(in PlacedRow row, Pieces pieces)
     {
-        (this.row, parts) = (row, new (Panel, double)[pieces.Length]);
-        int length = Panel.Order * pieces.Length;
+        (this.row, parts) = (row, new (Panel, double)[pieces.Count]);
+        int length = Panel.Order * pieces.Count;
         Span<double> masses = length <= LawDensity.MostOnStack ? stackalloc double[2 * length] : new double[2 * length],
             thetas = masses[length..];
         double total = 0;
-        for (int p = 0; p < pieces.Length; p++)
+        for (int p = 0; p < pieces.Count; p++)
         {
-            double factor = Math.Exp(pieces[p].Top - top);
+            double factor = Math.Exp(pieces[p].Top - pieces.Top);
             parts[p] = (pieces[p].Panel, factor * pieces[p].Sum);
             total += parts[p].Mass;
             MemoryMarshal.Cast<double, AtNodes>(thetas)[p] = pieces[p].Thetas;
@@ -29,7 +29,7 @@ internal sealed class RowIntegral
         }
         foreach (ref var part in parts.AsSpan())
             part.Mass /= total;
-        LogMass = total > 0 ? top + Math.Log(total) : double.NegativeInfinity;
+        LogMass = total > 0 ? pieces.Top + Math.Log(total) : double.NegativeInfinity;
         Moments = total > 0 ? Vectors.Moments(masses[..length], thetas, []) : default;
     }
 

@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics;
+
 namespace Iklpd.Kernels;
 
 /// <summary>Helpers that hold for every register width.</summary>
@@ -45,10 +47,13 @@ internal static class Lanes
     [MethodImpl(AggressiveInlining)]
     public static double Largest(Vector<double> values)
     {
-        double largest = values[0];
-        for (int lane = 1; lane < Vector<double>.Count; lane++)
-            largest = double.MaxNative(largest, values[lane]);
-        return largest;
+        Vector256<double> four =
+            Vector<double>.Count > 4
+                ? Vector256.MaxNative(values.AsVector512().GetLower(), values.AsVector512().GetUpper())
+                : values.AsVector256();
+        Vector128<double> two =
+            Vector<double>.Count > 2 ? Vector128.MaxNative(four.GetLower(), four.GetUpper()) : four.GetLower();
+        return double.MaxNative(two[0], two[1]);
     }
 
     /// <summary>In each lane, Σ a·b over the length of a.</summary>

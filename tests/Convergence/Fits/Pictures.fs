@@ -76,6 +76,10 @@ let tests =
                 let row =
                     Likelihood.correlatedNormal [ [| 0.0 |]; [| 0.0 |] ] [ Same 4.0; Same 1.2; Same 1.0 ]
 
-                near 0.02 1.2 (replicatesOf row |> Array.transpose |> Array.averageBy (fun x -> x[0] * x[1])) "the covariance"
+                near
+                    0.02
+                    1.2
+                    (replicatesOf row |> Array.transpose |> Array.averageBy (fun x -> x[0] * x[1]))
+                    "the covariance"
             }
         ]

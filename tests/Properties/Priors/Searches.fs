@@ -210,16 +210,34 @@ let private cases =
                     atMost after (before - 0.05) "the value before a step")
 
         property 3 "the E step's sums are the same whether a tile's rows share a Gaussian or not" (fun seed ->
-            let random, centres = Random seed, [| for j in 0.0..4.0 -> [| 30.0 * j; -20.0 * j |] |]
-            let rows = Array.init 1320 (fun i -> Array.append (centres[i / 264] |> Array.map (fun own -> own + Samples.gaussian random)) [| 1.0; 2.0; 1.0 |])
+            let random, centres =
+                Random seed, [| for j in 0.0 .. 4.0 -> [| 30.0 * j; -20.0 * j |] |]
+
+            let rows =
+                Array.init 1320 (fun i ->
+                    Array.append
+                        (centres[i / 264] |> Array.map (fun own -> own + Samples.gaussian random))
+                        [| 1.0; 2.0; 1.0 |])
 
             let sums (ordered: float[][]) =
-                Kernels.FactorRows(Kernels.FactorLayout(2, true), ordered, 2)
-                    .Pass([| for own in centres -> [| own; [| 0.5; 0.3 |] |] |], Array.zeroCreate 5, [| 0.1; 0.1 |], Array.create 1320 -1e6, true)
+                Kernels
+                    .FactorRows(Kernels.FactorLayout(2, true), ordered, 2)
+                    .Pass(
+                        [| for own in centres -> [| own; [| 0.5; 0.3 |] |] |],
+                        Array.zeroCreate 5,
+                        [| 0.1; 0.1 |],
+                        Array.create 1320 -1e6,
+                        true
+                    )
 
             for whole, gathered in Array.zip (sums rows) (sums (Array.randomShuffleWith random rows)) do
                 near 1e-6 264.0 (gathered.Moment(0, 0)) "the rows of a Gaussian"
-                allClose 1e-9 (Array.append whole.First whole.Second) (Array.append gathered.First gathered.Second) "the sums")
+
+                allClose
+                    1e-9
+                    (Array.append whole.First whole.Second)
+                    (Array.append gathered.First gathered.Second)
+                    "the sums")
 
         property 3 "a trend's gradient and information are those of its rows' differences" (fun seed ->
             let random, n = Random seed, 60
@@ -231,25 +249,39 @@ let private cases =
 
             let rows = UnivariateRows.create data 0
             let design = TrendDesign.create data.Covariates rows.Used None
-            let shape = UnivariatePrior.ofComponents Link.identity [| Component.normal 1.0 0.0 1.0 |]
-            let modelOf weights = TrendModel(context, rows, { rows.Used with Weights = weights }, design, shape)
+
+            let shape =
+                UnivariatePrior.ofComponents Link.identity [| Component.normal 1.0 0.0 1.0 |]
+
+            let modelOf weights =
+                TrendModel(context, rows, { rows.Used with Weights = weights }, design, shape)
+
             let at = Array.init (3 * design.Width) (fun _ -> 0.05 * Samples.gaussian random)
 
             let chosen =
-                TrendSearch.intercepts design [ Aspect.Scale ] @ List.rev (TrendSearch.candidates design [ Aspect.Centre; Aspect.Scale ] 1e3)
+                TrendSearch.intercepts design [ Aspect.Scale ]
+                @ List.rev (TrendSearch.candidates design [ Aspect.Centre; Aspect.Scale ] 1e3)
                 |> TrendSearch.chosenOf
 
             let slopes =
                 Array.init n (fun i ->
                     let own = modelOf (Vec.axis n i)
-                    let value c step = fst (own.At(Vec.addScaled at step (Vec.axis at.Length c)))
+
+                    let value c step =
+                        fst (own.At(Vec.addScaled at step (Vec.axis at.Length c)))
+
                     chosen |> Array.map (fun c -> (value c 1e-5 - value c -1e-5) / 2e-5))
                 |> Array.transpose
 
             let model, weights = modelOf rows.Used.Weights, rows.Used.Weights
             let gradient, information = model.Information(snd (model.At at), chosen)
             allClose 1e-2 (Array.map (Vec.dot weights) slopes) gradient "the gradient"
-            allClose 1e-2 (Vec.lowerTriangle chosen.Length (fun a b -> Vec.dot (Vec.times weights slopes[a]) slopes[b])) information "the information")
+
+            allClose
+                1e-2
+                (Vec.lowerTriangle chosen.Length (fun a b -> Vec.dot (Vec.times weights slopes[a]) slopes[b]))
+                information
+                "the information")
 
         test "the evidence for a shift of the centre is that of the conjugate normal model" {
             // x_i ~ N(shift, 1 + 1), and the shift has a normal prior. Laplace's method is then exact, but for taking

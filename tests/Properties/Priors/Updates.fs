@@ -9,12 +9,19 @@ open MathNet.Numerics.LinearAlgebra
 let private covariance (part: Gaussian) =
     let d = part.Mean.Length
 
-    Matrix<float>.Build.Dense(d, d, fun k l ->
-        Array.sumBy (fun (own: float[]) -> own[k] * own[l]) part.Loadings + (if k = l then pown part.Residual[k] 2 else 0.0))
+    Matrix<float>
+        .Build.Dense(
+            d,
+            d,
+            fun k l ->
+                Array.sumBy (fun (own: float[]) -> own[k] * own[l]) part.Loadings
+                + (if k = l then pown part.Residual[k] 2 else 0.0)
+        )
 
 /// More Gaussians than a register holds, of mixed ranks, and some with no residual.
 let private gaussians (random: Random) d : Gaussian[] =
-    let vector () = Array.init d (fun _ -> Samples.gaussian random)
+    let vector () =
+        Array.init d (fun _ -> Samples.gaussian random)
 
     Array.init 19 (fun j ->
         {
@@ -29,7 +36,10 @@ let private cases =
             for sample in [ Samples.normal 3 4 seed; Samples.correlated 3 4 seed ] do
                 let row, parts = sample.Likelihood.Rows.Reader.Normal 0, gaussians (Random seed) 3
                 let update, kept = GaussianUpdate parts, [| 0; 3; 4; 9; 17; 18 |]
-                let root = Matrix<float>.Build.DenseOfColumnArrays(Array.init 3 (Vec.axis 3 >> row.Whiten))
+
+                let root =
+                    Matrix<float>.Build.DenseOfColumnArrays(Array.init 3 (Vec.axis 3 >> row.Whiten))
+
                 let distances = Array.zeroCreate parts.Length
                 let logs = update.Logs(row, distances)
 
@@ -37,15 +47,33 @@ let private cases =
                     let sigma = covariance parts[j]
                     let spread = root * sigma * root.Transpose() + Matrix<float>.Build.DenseIdentity 3
                     let miss = root * Vector<float>.Build.DenseOfArray(Vec.minus row.X parts[j].Mean)
-                    let gain, distance = sigma * root.Transpose() * spread.Inverse(), miss * spread.Solve miss
+
+                    let gain, distance =
+                        sigma * root.Transpose() * spread.Inverse(), miss * spread.Solve miss
+
                     close 1e-9 distance distances[j] "the distance"
                     close 1e-9 (-0.5 * (distance + log (spread.Determinant()))) logs[j] "the log marginal"
                     allClose 1e-9 (Vec.plus parts[j].Mean ((gain * miss).ToArray())) found.Mean "the mean"
-                    allClose 1e-9 ((sigma - gain * root * sigma).Enumerate()) ((covariance found).Enumerate()) "the covariance")
+
+                    allClose
+                        1e-9
+                        ((sigma - gain * root * sigma).Enumerate())
+                        ((covariance found).Enumerate())
+                        "the covariance")
 
         test "a Gaussian far wider than a row in many coordinates keeps a finite marginal" {
-            let row: NormalRow = { X = Array.zeroCreate 6; Inverses = Array.create 6 1e100; Whitening = None }
-            let wide = { Gaussian.point row.X with Residual = Array.create 6 1e120 }
+            let row: NormalRow =
+                {
+                    X = Array.zeroCreate 6
+                    Inverses = Array.create 6 1e100
+                    Whitening = None
+                }
+
+            let wide =
+                { Gaussian.point row.X with
+                    Residual = Array.create 6 1e120
+                }
+
             close 1e-12 (-6.0 * 220.0 * log 10.0) (GaussianUpdate([| wide |]).Logs(row, [||])[0]) "the log marginal"
         }
 
@@ -53,7 +81,10 @@ let private cases =
             let random = Random seed
             let parts, masses = gaussians random 3, Array.init 19 (fun _ -> random.NextDouble())
             let points = parts |> Array.map _.Mean
-            let expected = Gaussian.merged [| 1.0, parts[4]; yield! Array.zip masses (Array.map Gaussian.point points) |]
+
+            let expected =
+                Gaussian.merged [| 1.0, parts[4]; yield! Array.zip masses (Array.map Gaussian.point points) |]
+
             let found = Gaussian.withPoints masses (Array.transpose points) parts[4]
             allClose 1e-9 expected.Mean found.Mean "the mean"
             allClose 1e-9 ((covariance expected).Enumerate()) ((covariance found).Enumerate()) "the covariance")
@@ -61,7 +92,9 @@ let private cases =
         property 3 "a row at many points has its textbook density, in every family" (fun seed ->
             for family in Samples.all @ ModelSamples.all do
                 let sample, random = family 12 seed, Random seed
-                let table, points = sample.Likelihood.Rows, Array.init 16 (fun _ -> Samples.somewhere random sample.Region)
+
+                let table, points =
+                    sample.Likelihood.Rows, Array.init 16 (fun _ -> Samples.somewhere random sample.Region)
 
                 for i in Array.except table.Unused [| 0 .. table.Count - 1 |] do
                     let logs = Array.create 16 (table.Reader.BestLog i)
@@ -79,12 +112,20 @@ let private cases =
                 | _ -> random.GetItems([| nan; 0.0; -0.0; infinity; -infinity |], 1)[0]
 
             let values = Array.init (random.Next 3000) value
-            let expected = List.sortWith (fun i j -> values[i].CompareTo values[j]) [ 0 .. values.Length - 1 ]
+
+            let expected =
+                List.sortWith (fun i j -> values[i].CompareTo values[j]) [ 0 .. values.Length - 1 ]
+
             Expect.sequenceEqual (Vec.order values) expected "the order"
-            let sorted = Array.filter (Double.IsNaN >> not) (Vec.pick (Array.ofList expected) values)
+
+            let sorted =
+                Array.filter (Double.IsNaN >> not) (Vec.pick (Array.ofList expected) values)
 
             for point in Array.truncate 20 (Array.filter (Double.IsNaN >> not) values) do
-                Expect.equal (Kernels.Ascending.CountUpTo(sorted, point)) (Array.filter ((>=) point) sorted).Length "the count")
+                Expect.equal
+                    (Kernels.Ascending.CountUpTo(sorted, point))
+                    (Array.filter ((>=) point) sorted).Length
+                    "the count")
     ]
 
 [<Tests>]

@@ -18,7 +18,8 @@ let private grids: float[][][] =
     rules
     |> Array.mapi (fun last (count, spacing) ->
         Array.init (last + 1) (fun k ->
-            Vec.init (pown count (last + 1)) (fun node -> spacing * (float (node / pown count k % count) - 0.5 * float (count - 1)))))
+            Vec.init (pown count (last + 1)) (fun node ->
+                spacing * (float (node / pown count k % count) - 0.5 * float (count - 1)))))
 
 /// The groups that have rows and weight.
 type Used =
@@ -47,14 +48,25 @@ type Reduced =
     }
 
 /// `effects` are the groups' θ less the mean, and `earlier` their last Factors, or empty.
-let reduce (model: LinearModel, used: Used) (estimates: float[], precision: float[][]) (effects: float[][], earlier: float[][]) : Reduced =
+let reduce
+    (model: LinearModel, used: Used)
+    (estimates: float[], precision: float[][])
+    (effects: float[][], earlier: float[][])
+    : Reduced =
     let rows, design, p, q = model.Rows, used.Design, estimates.Length, effects.Length
-    let firsts, predictors = used.Members |> Array.scan (fun first own -> first + own.Length) 0, Vec.combine design estimates
 
-    let columns (count: int) = Array.init count (fun _ -> Array.zeroCreate<float> used.Members.Length)
+    let firsts, predictors =
+        used.Members |> Array.scan (fun first own -> first + own.Length) 0, Vec.combine design estimates
 
-    let factors, covariances, steps, scores = columns (q * q), columns (q * q), columns q, columns p
-    let crosses, yields = Array.init q (fun _ -> columns p), Array.init q (fun _ -> columns p)
+    let columns (count: int) =
+        Array.init count (fun _ -> Array.zeroCreate<float> used.Members.Length)
+
+    let factors, covariances, steps, scores =
+        columns (q * q), columns (q * q), columns q, columns p
+
+    let crosses, yields =
+        Array.init q (fun _ -> columns p), Array.init q (fun _ -> columns p)
+
     let gains, curvatures = (columns 1)[0], Array.zeroCreate<float> predictors.Length
 
     let ofGroup (g: int) : unit =
@@ -69,7 +81,8 @@ let reduce (model: LinearModel, used: Used) (estimates: float[], precision: floa
                 Array.init q (fun k -> [| effects[k][g] |])
             else
                 Triangular.inverseColumns q (Vec.init (q * q) (fun e -> earlier[e][g]))
-                |> Array.mapi (fun k row -> Vec.plus (Vec.combine grids[q - 1] row) (Array.create grids[q - 1].[0].Length (effects[k][g])))
+                |> Array.mapi (fun k row ->
+                    Vec.plus (Vec.combine grids[q - 1] row) (Array.create grids[q - 1].[0].Length (effects[k][g])))
 
         let count = nodes[0].Length
         let etas = Array.zeroCreate (count * size)
@@ -77,36 +90,64 @@ let reduce (model: LinearModel, used: Used) (estimates: float[], precision: floa
         for j in 0 .. count - 1 do
             for m in 0 .. size - 1 do
                 etas[j * size + m] <-
-                    rows.Offset[members[m]] + predictors[first + m] + Vec.sumOver q (fun k -> design[k][first + m] * nodes[k][j])
+                    rows.Offset[members[m]]
+                    + predictors[first + m]
+                    + Vec.sumOver q (fun k -> design[k][first + m] * nodes[k][j])
 
-        let terms, toMean = rows.Terms(members, etas), Array.map (Vec.combine nodes) precision
+        let terms, toMean =
+            rows.Terms(members, etas), Array.map (Vec.combine nodes) precision
 
         let chances =
             Vec.init count (fun j ->
-                max -1e300 (Vec.sumOver size (fun m -> terms.Logs[j * size + m]) - 0.5 * Vec.sumOver q (fun k -> nodes[k][j] * toMean[k][j])))
+                max
+                    -1e300
+                    (Vec.sumOver size (fun m -> terms.Logs[j * size + m])
+                     - 0.5 * Vec.sumOver q (fun k -> nodes[k][j] * toMean[k][j])))
             |> Vec.softmax
 
-        let meanOf (values: float[]) = Vec.init size (fun m -> Vec.sumOver count (fun j -> chances[j] * values[j * size + m]))
+        let meanOf (values: float[]) =
+            Vec.init size (fun m -> Vec.sumOver count (fun j -> chances[j] * values[j * size + m]))
 
         let inline along (k: int) (value: int -> float) =
             Vec.sumOver size (fun m -> design[k][first + m] * value m)
 
         let slopes, bends = meanOf terms.Slopes, meanOf terms.Curvatures
-        let kept = min 1.0 (sharpest / Vec.maxOver q (fun k -> along k (fun m -> bends[m] * design[k][first + m]) / precision[k][k]))
-        let cross = Array.init q (fun a -> Vec.init p (fun k -> kept * along k (fun m -> bends[m] * design[a][first + m])))
+
+        let kept =
+            min
+                1.0
+                (sharpest
+                 / Vec.maxOver q (fun k -> along k (fun m -> bends[m] * design[k][first + m]) / precision[k][k]))
+
+        let cross =
+            Array.init q (fun a -> Vec.init p (fun k -> kept * along k (fun m -> bends[m] * design[a][first + m])))
+
         let factor = Triangular.factorOf q 0.0 (fun k l -> cross[k][l] + precision[k][l])
 
         let pulls =
-            Array.init q (fun k -> Vec.init count (fun j -> kept * along k (fun m -> terms.Slopes[j * size + m]) - toMean[k][j]))
+            Array.init q (fun k ->
+                Vec.init count (fun j -> kept * along k (fun m -> terms.Slopes[j * size + m]) - toMean[k][j]))
 
-        // By Stein's identity, the ends of Newton's steps from the nodes have the posterior's mean, and its covariance less
-        // the inverse curvature. So a Gaussian posterior is exact whatever the nodes.
-        let ends, given = Array.map2 Vec.plus nodes (Triangular.solveRows factor pulls), Triangular.solveRows factor cross
-        let centre, pull = Array.map (Vec.dot chances) ends, Array.map (Vec.dot chances) pulls
-        let step, inverse = Vec.init q (fun k -> centre[k] - effects[k][g]), Triangular.inverse q factor
+        // By Stein's identity, the ends of Newton's steps from the nodes have the posterior's mean, and its covariance
+        // less the inverse curvature. So a Gaussian posterior is exact whatever the nodes.
+        let ends, given =
+            Array.map2 Vec.plus nodes (Triangular.solveRows factor pulls), Triangular.solveRows factor cross
+
+        let centre, pull =
+            Array.map (Vec.dot chances) ends, Array.map (Vec.dot chances) pulls
+
+        let step, inverse =
+            Vec.init q (fun k -> centre[k] - effects[k][g]), Triangular.inverse q factor
+
         store factors factor
         store steps step
-        store scores (Vec.init p (fun k -> kept * along k (fun m -> slopes[m]) - Vec.sumOver q (fun a -> given[a][k] * pull[a])))
+
+        store
+            scores
+            (Vec.init p (fun k ->
+                kept * along k (fun m -> slopes[m])
+                - Vec.sumOver q (fun a -> given[a][k] * pull[a])))
+
         gains[g] <- Triangular.transposeTimes factor step |> Array.sumBy (fun own -> own * own)
         (Vec.scale (kept * used.Weights[g]) bends).CopyTo(curvatures, first)
 
@@ -116,16 +157,20 @@ let reduce (model: LinearModel, used: Used) (estimates: float[], precision: floa
 
             for l in 0 .. q - 1 do
                 covariances[k * q + l][g] <-
-                    inverse[k][l] + Vec.sumOver count (fun j -> chances[j] * (ends[k][j] - centre[k]) * (ends[l][j] - centre[l]))
+                    inverse[k][l]
+                    + Vec.sumOver count (fun j -> chances[j] * (ends[k][j] - centre[k]) * (ends[l][j] - centre[l]))
 
     Chunks.Run(model.Threads, gains.Length, 256, ofGroup)
     let information = Array.zeroCreate (p * p)
 
     let ofCoefficient (k: int) : unit =
-        let bent, given = Vec.times curvatures design[k], yields |> Array.map (fun own -> Vec.times used.Weights own[k])
+        let bent, given =
+            Vec.times curvatures design[k], yields |> Array.map (fun own -> Vec.times used.Weights own[k])
 
         for l in 0..k do
-            information[k * p + l] <- Vec.dot bent design[l] - Vec.sumOver q (fun a -> Vec.dot given[a] (crosses[a][l]))
+            information[k * p + l] <-
+                Vec.dot bent design[l]
+                - Vec.sumOver q (fun a -> Vec.dot given[a] (crosses[a][l]))
 
     Chunks.Run(model.Threads, p, 1 + rowsPerThread / predictors.Length, ofCoefficient)
 

@@ -32,7 +32,9 @@ type Expansion =
     }
 
 let expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
-    let terms, design = termsOf rows members theta, Array.map (Vec.pick members) rows.Design
+    let terms, design =
+        termsOf rows members theta, Array.map (Vec.pick members) rows.Design
+
     let bent = design |> Array.map (fun column -> Vec.times column terms.Curvatures)
 
     {

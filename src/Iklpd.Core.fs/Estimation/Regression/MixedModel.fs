@@ -48,7 +48,8 @@ let private form (matrix: float[][]) (vector: float[]) : float =
 
 /// The same for each group, from the coordinates of all their vectors.
 let private forms (matrix: float[][]) (vectors: float[][]) : float[] =
-    Array.map2 (Vec.combine vectors >> Vec.times) matrix vectors |> Array.reduce Vec.plus
+    Array.map2 (Vec.combine vectors >> Vec.times) matrix vectors
+    |> Array.reduce Vec.plus
 
 let fit (token: CancellationToken) (model: LinearModel) : Fit =
     let rows, p, q = model.Rows, model.Rows.Design.Length, model.Own
@@ -61,7 +62,12 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
     let all, count, isNormal =
         Array.concat groups, Array.sum weights, rows.Response = Response.Normal
 
-    let used = { Members = groups; Weights = weights; Design = Array.map (Vec.pick all) rows.Design }
+    let used =
+        {
+            Members = groups
+            Weights = weights
+            Design = Array.map (Vec.pick all) rows.Design
+        }
 
     /// Σ weight·a·b over the groups.
     let product (a: float[]) (b: float[]) : float = Vec.dot (Vec.times weights a) b
@@ -95,7 +101,11 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         |> Array.map (fun column -> used.Design |> Array.map (Vec.dot column) |> Vec.scale scale)
 
     /// The share of a step that is taken.
-    let shareOf (reach: float) : float = if isNormal || reach < longestStep then 1.0 else longestStep / reach
+    let shareOf (reach: float) : float =
+        if isNormal || reach < longestStep then
+            1.0
+        else
+            longestStep / reach
 
     let result
         (estimates: float[])
@@ -134,9 +144,7 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
                 else
                     let scores = Vec.combine reduced.Scores direction
 
-                    product scores scores
-                    * count
-                    / df
+                    product scores scores * count / df
                     + (if rows.Response = Response.Binomial then
                            pown (Vec.dot direction shared) 2 / ownInformation
                        else
@@ -163,7 +171,12 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
             Interval = interval
         }
 
-    let rec climb (steps: int) (estimates: float[]) (loadings: float[][]) (effects: float[][], earlier: float[][]) : Fit =
+    let rec climb
+        (steps: int)
+        (estimates: float[])
+        (loadings: float[][])
+        (effects: float[][], earlier: float[][])
+        : Fit =
         let sigma =
             Vec.lowerTriangle q (fun k l -> loadings |> Array.sumBy (fun own -> own[k] * own[l]))
 
@@ -188,7 +201,10 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
 
         let step = Vec.scale (shareOf (sqrt (form vague full / vaguePrecision))) full
         let own = Array.map2 Vec.minus reduced.Steps (yieldTo step reduced)
-        let shares = Vec.init groups.Length (fun g -> shareOf (Vec.maxOver q (fun k -> abs (own[k][g]))))
+
+        let shares =
+            Vec.init groups.Length (fun g -> shareOf (Vec.maxOver q (fun k -> abs (own[k][g]))))
+
         let next = Array.map2 (Vec.times shares >> Vec.plus) own effects
 
         // At rest, the scatter of the groups' effects is what Σ predicts for it.
@@ -200,12 +216,12 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
 
         let expected =
             side (damping + count) (fun k l ->
-                -(Vec.dot weights reduced.Covariances[k * q + l]) - Array.sum (Array.map2 product shared[k] shared[l]))
+                -(Vec.dot weights reduced.Covariances[k * q + l])
+                - Array.sum (Array.map2 product shared[k] shared[l]))
 
         let isFree = df >= 1.0 && hasScale
 
-        let gain =
-            Vec.dot full score + Vec.dot weights reduced.Gains / count
+        let gain = Vec.dot full score + Vec.dot weights reduced.Gains / count
 
         let change =
             abs (Triangular.logDeterminant q observed - Triangular.logDeterminant q expected)
@@ -219,7 +235,11 @@ let fit (token: CancellationToken) (model: LinearModel) : Fit =
         then
             result moved precision (reduced, next) factor (gain < 100.0 * leastGain)
         elif isFree then
-            climb (steps + 1) moved (Array.map (Triangular.forward expected >> Triangular.times observed) loadings) (next, reduced.Factors)
+            climb
+                (steps + 1)
+                moved
+                (Array.map (Triangular.forward expected >> Triangular.times observed) loadings)
+                (next, reduced.Factors)
         else
             climb (steps + 1) moved loadings (next, reduced.Factors)
 

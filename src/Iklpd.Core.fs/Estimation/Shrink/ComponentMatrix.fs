@@ -109,7 +109,12 @@ type internal ComponentMatrix(context: FitContext, rows: int, count: int, logsOf
                 for pair in 0 .. pairs - 1 do
                     for i in 0 .. height - 1 do
                         let place = pair * height + i
-                        ratios[place] <- if i < rowsIn t then rowWeights[pair][t * height + i] / ratios[place] else 0.0
+
+                        ratios[place] <-
+                            if i < rowsIn t then
+                                rowWeights[pair][t * height + i] / ratios[place]
+                            else
+                                0.0
 
                 simd.Products(
                     RowBlock(ReadOnlySpan ratios, height),

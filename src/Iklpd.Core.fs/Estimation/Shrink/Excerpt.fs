@@ -98,7 +98,15 @@ let canonical (data: Dataset) : Dataset =
 
         // The best point comes first, since the columns of a custom family or a group only number its row.
         let data, n = whole.Likelihood.Rows.Observations, reader.Weights.Length
-        let keys = Array.concat [ data.BestPoints; data.Columns; Array.init d (fun k -> Vec.init n (fun i -> reader.Exact(i, k))); covariates ]
+
+        let keys =
+            Array.concat
+                [
+                    data.BestPoints
+                    data.Columns
+                    Array.init d (fun k -> Vec.init n (fun i -> reader.Exact(i, k)))
+                    covariates
+                ]
 
         let rec order (c: int) (i: int) (j: int) : int =
             match keys[c].[i].CompareTo(keys[c][j]) with

@@ -149,7 +149,8 @@ module internal HeldOut =
             comparison
 
     /// Tries options in their order, until two in a row have done no better than an earlier one, or until the totals so
-    /// far, latest first, say to stop. Two are tried side by side if the second would follow a first that gains nothing.
+    /// far, latest first, say to stop. Two are tried side by side if the second would follow a first that gains
+    /// nothing.
     /// `scores` gives each fold's log-density of each row.
     let whileImproving
         (context: FitContext)
@@ -158,14 +159,24 @@ module internal HeldOut =
         (attempt: 'Option -> 'Fit)
         (options: seq<'Option>)
         : 'Fit list =
-        let gain, all = max 0.5 (0.5 * negligiblePerRow * Array.sumBy Array.sum folds), Seq.cache options
+        let gain, all =
+            max 0.5 (0.5 * negligiblePerRow * Array.sumBy Array.sum folds), Seq.cache options
 
         let add (idle: int, totals: float list) (fit: 'Fit) : int * float list =
             let score = total folds (scores fit)
-            (if score > List.fold max -infinity totals + gain then 0 else idle + 1), score :: totals
+
+            (if score > List.fold max -infinity totals + gain then
+                 0
+             else
+                 idle + 1),
+            score :: totals
 
         let rec from (idle: int, totals: float list) : 'Fit list =
-            let count = if idle = 0 && goesOn (List.truncate 1 totals @ totals) then 2 else 1
+            let count =
+                if idle = 0 && goesOn (List.truncate 1 totals @ totals) then
+                    2
+                else
+                    1
 
             match Array.choose (fun ahead -> Seq.tryItem (totals.Length + ahead) all) [| 0 .. count - 1 |] with
             | next when next.Length > 0 && idle < 2 && goesOn totals ->

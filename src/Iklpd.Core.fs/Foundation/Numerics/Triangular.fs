@@ -54,7 +54,12 @@ let solve (l: float[]) (b: float[]) : float[] =
     x
 
 /// Solves row j of a triangular system for many right sides, from its entries beside some solved rows.
-let inline private substitute (x: float[][]) (j: int) (first: int, last: int) ([<InlineIfLambda>] entry: int -> float) : unit =
+let inline private substitute
+    (x: float[][])
+    (j: int)
+    (first: int, last: int)
+    ([<InlineIfLambda>] entry: int -> float)
+    : unit =
     let row = x[j]
 
     for k in first..last do

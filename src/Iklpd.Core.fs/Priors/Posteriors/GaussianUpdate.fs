@@ -19,9 +19,11 @@ type internal GaussianUpdate(parts: Gaussian[]) =
 
     let plain, factored = lazy (inLanes false), lazy (inLanes true)
 
-    let lawsFor (row: NormalRow) : Kernels.GaussianLaws = (if row.Whitening.IsNone then plain else factored).Value
+    let lawsFor (row: NormalRow) : Kernels.GaussianLaws =
+        (if row.Whitening.IsNone then plain else factored).Value
 
-    let forKernel (row: NormalRow) : Kernels.GaussianRow = Kernels.GaussianRow(row.X, row.Inverses, Option.toObj row.Whitening)
+    let forKernel (row: NormalRow) : Kernels.GaussianRow =
+        Kernels.GaussianRow(row.X, row.Inverses, Option.toObj row.Whitening)
 
     /// log ∫ exp ℓ dN for each. Their squared Mahalanobis distances from the row go into any array that is not empty.
     member _.Logs(row: NormalRow, distances: float[]) : float[] =
@@ -32,7 +34,12 @@ type internal GaussianUpdate(parts: Gaussian[]) =
     /// The row's posteriors under those at some ascending places.
     member _.Posteriors(row: NormalRow, places: int[]) : Gaussian[] =
         (lawsFor row).Given(forKernel row, places)
-        |> Array.map (fun own -> { Mean = own[0]; Residual = own[1]; Loadings = own[2..] })
+        |> Array.map (fun own ->
+            {
+                Mean = own[0]
+                Residual = own[1]
+                Loadings = own[2..]
+            })
 
 /// A mixture of Gaussians whose masses sum to 1, as a row's posterior.
 [<Sealed>]

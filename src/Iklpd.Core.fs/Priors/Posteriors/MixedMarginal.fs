@@ -5,13 +5,12 @@ open System.Collections.Generic
 /// Point masses, in ascending order, and a continuous part with the given mass. All masses sum to 1.
 [<Sealed>]
 type internal MixedMarginal(points: Component[], mass: float, continuous: IContinuous option) =
-    let struct (mean, sd) =
+    let { Centre = mean; Width = sd } =
         match continuous with
-        | Some part when points.Length = 0 -> part.Moments
         | Some part ->
             let struct (centre, width) = part.Moments
-            Component.moments (Array.append points [| Component.normal mass centre width |])
-        | None -> Component.moments points
+            Array.fold Component.pooled (Component.normal mass centre width) points
+        | None -> Component.merged points
 
     /// The continuous mass below and above a value. The smaller is computed, so that it keeps its digits.
     let tailsAt (threshold: float) : struct (float * float) =

@@ -134,10 +134,11 @@ let private onProduct
 
         RowPosterior(UnivariatePosterior.product marginals, (fun () -> [||]), nullValue, evidence)
 
-    Seq.init likelihood.RowCount posterior
+    seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 
 /// A service that scores one row at a time has a prior's Gaussians laid out once.
-let private prepared = Runtime.CompilerServices.ConditionalWeakTable<JointPrior, GaussianUpdate>()
+let private prepared =
+    Runtime.CompilerServices.ConditionalWeakTable<JointPrior, GaussianUpdate>()
 
 let private onGaussians
     (nullValue: float)
@@ -160,7 +161,9 @@ let private onGaussians
 
         let own, update =
             if hasTrend then
-                let moved = JointPrior.adjusted (trends i) prior |> JointPrior.parts |> Array.map snd
+                let moved =
+                    JointPrior.adjusted (trends i) prior |> JointPrior.parts |> Array.map snd
+
                 moved, GaussianUpdate moved
             else
                 gaussians, common
@@ -196,7 +199,7 @@ let private onGaussians
 
         RowPosterior(GaussianMixture(shares, pinned), (fun () -> [||]), nullValue, evidence)
 
-    Seq.init likelihood.RowCount posterior
+    seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 
 /// For each size, a prior's own draws with their order, made when a row first needs them.
 let private shared =
@@ -284,7 +287,7 @@ let private bySampling
 
         RowPosterior(AtomicPosterior(atoms, weights, exact), (fun () -> [||]), nullValue, evidence)
 
-    Seq.init likelihood.RowCount posterior
+    seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 
 let under
     (nullValue: float)

@@ -52,7 +52,8 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
                      (Vec.init d (fun k -> links[k].Of(likelihood.Rows.Reader.Best(number, k))))
                      typical)
 
-    /// For each Gaussian: its update by the site if that gets draws, that update's density over its own, and its share of the draws.
+    /// For each Gaussian: its update by the site if that gets draws, that update's density over its own, and its share
+    /// of the draws.
     let guidance (parts: (float * Gaussian)[]) : (Gaussian * (float[] -> float) * float) option[] =
         let guide = site.Value.Row.Tempered tempering
 
@@ -64,7 +65,13 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
                 Math.Clamp(links[k].Of part.Mean[k], -700.0, 700.0)
 
         let update =
-            GaussianUpdate(parts |> Array.map (fun (_, part) -> { part with Mean = Vec.init d (onLinks part) }))
+            GaussianUpdate(
+                parts
+                |> Array.map (fun (_, part) ->
+                    { part with
+                        Mean = Vec.init d (onLinks part)
+                    })
+            )
 
         let logs, guides = update.Logs(guide, [||]), Array.create parts.Length None
 
@@ -95,10 +102,7 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
                 let guided = (1.0 - unguided) * share
                 let density = Some(fun u -> plain + guided * ratio u)
 
-                [
-                    stratum (snd parts[j]) plain density
-                    stratum posterior guided density
-                ]
+                [ stratum (snd parts[j]) plain density; stratum posterior guided density ]
             | None, plain -> [ stratum (snd parts[j]) plain None ])
 
     /// Whether the site is the likelihood itself.

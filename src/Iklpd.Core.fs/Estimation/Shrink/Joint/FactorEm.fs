@@ -62,13 +62,13 @@ module internal FactorEm =
                     context,
                     chosen.Numbers.Length,
                     background.Groups.Length,
-                    Array.get (Vec.pick chosen.Numbers rows.Rows) >> JointRows.logs background.Groups
+                    Array.get (Vec.pick chosen.Numbers rows.Rows)
+                    >> JointRows.logs background.Groups
                 )
         }
 
     let private pass (rows: FactorRowSet) (withSums: bool) (mixture: FactorMixture) : float[] * FactorSums[] =
-        let logs =
-            rows.Background.LogMix mixture.Background
+        let logs = rows.Background.LogMix mixture.Background
 
         for i in 0 .. logs.Length - 1 do
             if not (logs[i] > HeldOut.WorstScore) then
@@ -162,10 +162,18 @@ module internal FactorEm =
              + Vec.sumOver sums.Length score / (residualInformation sums k + ridge))
 
     /// A mixture's log-likelihood, and the mixture after a step.
-    let private step (context: FitContext, layout: FactorLayout) (counts: float[]) (shape: FactorShape) (rows: FactorRowSet) (mixture: FactorMixture) : float * FactorMixture =
+    let private step
+        (context: FitContext, layout: FactorLayout)
+        (counts: float[])
+        (shape: FactorShape)
+        (rows: FactorRowSet)
+        (mixture: FactorMixture)
+        : float * FactorMixture =
         context.Token.ThrowIfCancellationRequested()
         let first, (logs, sums) = (if shape.IsCentred then 1 else 0), pass rows true mixture
-        let ratios = rows.Background.Sum(Vec.times rows.Weights (Vectors.Exp(Vec.minus rows.Background.Tops logs)))
+
+        let ratios =
+            rows.Background.Sum(Vec.times rows.Weights (Vectors.Exp(Vec.minus rows.Background.Tops logs)))
 
         let ofBackground =
             Vec.init counts.Length (fun b -> mixture.Background[b] * ratios[b] + counts[b] + leastCount)
@@ -175,23 +183,45 @@ module internal FactorEm =
 
         Vec.dot rows.Weights logs,
         {
-            Components = context.Init(sums.Length, 8, fun j -> expand first sums[j] (regress layout first sums[j] mixture.Components[j]))
+            Components =
+                context.Init(
+                    sums.Length,
+                    8,
+                    fun j -> expand first sums[j] (regress layout first sums[j] mixture.Components[j])
+                )
             Weights = Vec.scale (1.0 / total) ofComponents
-            Residual = if layout.IsDiagonal then Vec.init layout.Dimension (nextResidual sums mixture) else mixture.Residual
+            Residual =
+                if layout.IsDiagonal then
+                    Vec.init layout.Dimension (nextResidual sums mixture)
+                else
+                    mixture.Residual
             Background = Vec.scale (1.0 / total) ofBackground
         }
 
-    /// Where three iterates in a row are heading, by SQUAREM (Varadhan and Roland, 2008). Weights and variances enter by
-    /// their roots, and so stay positive.
+    /// Where three iterates in a row are heading, by SQUAREM (Varadhan and Roland, 2008). Weights and variances enter
+    /// by their roots, and so stay positive.
     let private extrapolated (start: FactorMixture) (next: FactorMixture) (last: FactorMixture) : FactorMixture =
         let flat (own: FactorMixture) =
-            Array.concat [ Array.map sqrt (Array.concat [ own.Weights; own.Background; own.Residual ]); yield! Array.concat own.Components ]
+            Array.concat
+                [
+                    Array.map sqrt (Array.concat [ own.Weights; own.Background; own.Residual ])
+                    yield! Array.concat own.Components
+                ]
 
-        let first, second = Vec.minus (flat next) (flat start), Vec.minus (flat last) (flat next)
+        let first, second =
+            Vec.minus (flat next) (flat start), Vec.minus (flat last) (flat next)
+
         let bend = Vec.minus second first
-        let reach = System.Math.Clamp(sqrt (Vec.dot first first / (Vec.dot bend bend + 1e-300)), 1.0, longestLeap)
-        let far = Vec.addScaled (Vec.addScaled (flat start) (2.0 * reach) first) (reach * reach) bend
-        let m, d, masses = last.Weights.Length, last.Residual.Length, last.Weights.Length + last.Background.Length
+
+        let reach =
+            System.Math.Clamp(sqrt (Vec.dot first first / (Vec.dot bend bend + 1e-300)), 1.0, longestLeap)
+
+        let far =
+            Vec.addScaled (Vec.addScaled (flat start) (2.0 * reach) first) (reach * reach) bend
+
+        let m, d, masses =
+            last.Weights.Length, last.Residual.Length, last.Weights.Length + last.Background.Length
+
         let squares = Vec.times far[.. masses + d - 1] far
         let weights = Vec.scale (1.0 / Array.sum squares[.. masses - 1]) squares
 
@@ -212,12 +242,16 @@ module internal FactorEm =
         (rows: FactorRowSet)
         (start: FactorMixture)
         : FactorMixture * bool =
-        let enough, stepFrom = max 0.01 (tolerance * Array.sum rows.Weights), step (context, layout) counts shape rows
+        let enough, stepFrom =
+            max 0.01 (tolerance * Array.sum rows.Weights), step (context, layout) counts shape rows
 
-        let rec iterate (steps: int) (mixture: FactorMixture) (value: float, next: FactorMixture) : FactorMixture * bool =
+        let rec iterate
+            (steps: int)
+            (mixture: FactorMixture)
+            (value: float, next: FactorMixture)
+            : FactorMixture * bool =
             match stepFrom next with
-            | reached, _ when abs (reached - value) < enough || steps >= mostSteps ->
-                next, steps < mostSteps
+            | reached, _ when abs (reached - value) < enough || steps >= mostSteps -> next, steps < mostSteps
             | reached, last ->
                 let far = extrapolated mixture next last
 

@@ -111,7 +111,8 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
             && shape.Rank <= mostLocalRank
             && not shape.IsCentred)
         |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total)
-        |> HeldOut.whileImproving context (folds, _.HeldOut) mayCatchUp (fun count -> attempt projections { shape with Count = count })
+        |> HeldOut.whileImproving context (folds, _.HeldOut) mayCatchUp (fun count ->
+            attempt projections { shape with Count = count })
         |> List.append sofar
 
     /// Every shape that was tried, those with fewer parameters first.
@@ -134,7 +135,9 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
                 IsCentred = false
             }
 
-        let singles = HeldOut.whileImproving context (folds, _.HeldOut) (fun _ -> true) (one >> attempt whole) allRanks
+        let singles =
+            HeldOut.whileImproving context (folds, _.HeldOut) (fun _ -> true) (one >> attempt whole) allRanks
+
         let best = List.maxBy _.Score singles
 
         let parameters (candidate: FactorCandidate) =

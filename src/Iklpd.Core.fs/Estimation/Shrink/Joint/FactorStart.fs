@@ -27,11 +27,14 @@ type Projection =
     }
 
 let private about (centre: float[]) (points: float[][]) : float[][] =
-    points |> Array.mapi (fun k own -> Vec.init own.Length (fun i -> own[i] - centre[k]))
+    points
+    |> Array.mapi (fun k own -> Vec.init own.Length (fun i -> own[i] - centre[k]))
 
 /// The leading axes of the second moments of points, given coordinate by coordinate, each as long as the sd along it.
 let private principal (count: int) (points: float[][]) (weights: float[]) : float[][] =
-    let d, weighted = points.Length, Array.map (Vec.times (Vec.scale (1.0 / max 1e-300 (Array.sum weights)) weights)) points
+    let d, weighted =
+        points.Length, Array.map (Vec.times (Vec.scale (1.0 / max 1e-300 (Array.sum weights)) weights)) points
+
     let moments = Vec.lowerTriangle d (fun k l -> Vec.dot weighted[k] points[l])
 
     let found =
@@ -87,7 +90,12 @@ let private cluster (count: int) (random: Random) (projection: Projection) (dist
     let members () =
         let all = Array.init count (fun _ -> ResizeArray<int>())
         nearest |> Array.iteri (fun i c -> all[c].Add i)
-        [| for own in all do if own.Count > 0 then own.ToArray() |]
+
+        [|
+            for own in all do
+                if own.Count > 0 then
+                    own.ToArray()
+        |]
 
     for c in 0 .. count - 1 do
         let chances =
@@ -109,10 +117,14 @@ let components
     (random: Random)
     (shape: FactorShape)
     : float[][][] * float[] =
-    let pivot = projection.Axes |> Array.map (fun axis -> if shape.IsCentred then Vec.dot origin axis else 0.0)
+    let pivot =
+        projection.Axes
+        |> Array.map (fun axis -> if shape.IsCentred then Vec.dot origin axis else 0.0)
 
     let points = about pivot projection.Points
-    let squares = points |> Array.map (fun own -> Vec.times own own) |> Array.reduce Vec.plus
+
+    let squares =
+        points |> Array.map (fun own -> Vec.times own own) |> Array.reduce Vec.plus
 
     let axesOf (count: int) (centre: float[]) (members: int[]) =
         principal count (about centre (Array.map (Vec.pick members) points)) (Vec.pick members projection.Weights)
@@ -120,7 +132,13 @@ let components
     let centreOf (members: int[]) =
         let weights = Vec.pick members projection.Weights
         let total = max 1e-300 (Array.sum weights)
-        points |> Array.map (fun own -> if shape.IsCentred then 0.0 else Vec.dot weights (Vec.pick members own) / total)
+
+        points
+        |> Array.map (fun own ->
+            if shape.IsCentred then
+                0.0
+            else
+                Vec.dot weights (Vec.pick members own) / total)
 
     let distancesTo (members: int[]) : float[] =
         let centre = centreOf members
@@ -130,7 +148,10 @@ let components
             let along = Vec.combine points axis
             Vec.addScaled squares (-1.0 / Vec.dot axis axis) (Vec.times along along)
         else
-            Vec.addScaled (Vec.plus squares (Array.create squares.Length (Vec.dot centre centre))) -2.0 (Vec.combine points centre)
+            Vec.addScaled
+                (Vec.plus squares (Array.create squares.Length (Vec.dot centre centre)))
+                -2.0
+                (Vec.combine points centre)
 
     let clusters = cluster shape.Count random projection distancesTo
 
@@ -138,7 +159,11 @@ let components
 
     let gaussian (members: int[]) : float[][] =
         let centre = centreOf members
-        [| (if shape.IsCentred then origin else lift centre); yield! Array.map lift (axesOf shape.Rank centre members) |]
+
+        [|
+            (if shape.IsCentred then origin else lift centre)
+            yield! Array.map lift (axesOf shape.Rank centre members)
+        |]
 
     Array.map gaussian clusters, clusters |> Array.map (Array.sumBy (Array.get projection.Weights))
 

@@ -111,14 +111,21 @@ let fit
                 samplers[r].Draws(parts, emDraws, 61 * r, false)
 
             // The masses of the Gaussian's draws, and then their coordinates.
-            let taken = Vec.indicesWhere draws.Count (fun s -> draws.Parts[s] = 0 && shares[s] > 0.0)
+            let taken =
+                Vec.indicesWhere draws.Count (fun s -> draws.Parts[s] = 0 && shares[s] > 0.0)
 
             Array.init (1 + own.Length) (fun c ->
                 Vec.init taken.Length (fun t ->
-                    if c = 0 then weights[r] * shares[taken[t]] else draws.U[(c - 1) * draws.Count + taken[t]] - own[c - 1]))
+                    if c = 0 then
+                        weights[r] * shares[taken[t]]
+                    else
+                        draws.U[(c - 1) * draws.Count + taken[t]] - own[c - 1]))
 
         let found = context.Init(rows.Length, 16, posterior)
-        let columns = Array.init (1 + links.Length) (fun c -> found |> Array.collect (Array.item c))
+
+        let columns =
+            Array.init (1 + links.Length) (fun c -> found |> Array.collect (Array.item c))
+
         let share = 1.0 - (1.0 + Array.sum columns[0]) / (1.0 + Array.sum weights)
         (if pins.IsSome then max 1e-3 share else 0.0), Gaussian.withPoints columns[0] columns[1..] guess
 

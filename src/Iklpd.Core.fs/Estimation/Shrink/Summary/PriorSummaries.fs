@@ -49,8 +49,9 @@ let private ofCoordinate
             prior.Points
             |> Array.map (fun point ->
                 { point with
-                    Centre = (point.Centre - shift) * exp -logScale
+                    Centre = (prior.Link.Of point.Centre - shift) * exp -logScale
                 })
+            |> Array.filter (_.Centre >> System.Double.IsFinite)
 
         [ Array.append prior.Bulk points; prior.Bulk ]
         |> List.exists (fun parts ->
@@ -62,7 +63,7 @@ let private ofCoordinate
 
     let bands, prediction, leastNull =
         match
-            (if total < leastForTilt || not rows.IsConjugate || mayBeNormal () then
+            (if total < leastForTilt || mayBeNormal () then
                  Some(NormalBand.fit problem)
              else
                  None)

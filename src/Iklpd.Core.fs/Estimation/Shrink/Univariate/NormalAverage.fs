@@ -21,7 +21,10 @@ let private allNullOdds = 3.0
 type private Densities = float[] * float[]
 
 /// Lends a component's densities to a reader.
-let private densities (tailShare: float) (matrix: ComponentMatrix) : int -> (Densities -> float * float) -> float * float =
+let private densities
+    (tailShare: float)
+    (matrix: ComponentMatrix)
+    : int -> (Densities -> float * float) -> float * float =
     let n, pool = matrix.Tops.Length, Buffers.ArrayPool<float>.Shared
 
     // The floor is where the matrix's exponentials end.

@@ -77,9 +77,12 @@ module internal TrendDesign =
 
     /// A function of a covariate at a row, from its values at the levels. It is 0 where the covariate is missing.
     let inline at (values: float[]) (struct (place, share): struct (int * float)) : float =
-        if place < 0 then 0.0
-        elif share = 0.0 then values[place]
-        else (1.0 - share) * values[place] + share * values[place + 1]
+        if place < 0 then
+            0.0
+        elif share = 0.0 then
+            values[place]
+        else
+            (1.0 - share) * values[place] + share * values[place + 1]
 
     /// At each level, the sum of a term's functions times their coefficients in the design that starts at a place.
     let curve (coefficients: float[], start: int) (term: TrendTerm) : float[] =
@@ -147,5 +150,8 @@ module internal TrendDesign =
         {
             Terms = Array.ofList terms
             Width = width
-            Complete = Vec.indicesWhere n (fun i -> terms |> List.forall (fun term -> let struct (place, _) = term.Places[i] in place >= 0))
+            Complete =
+                Vec.indicesWhere n (fun i ->
+                    terms
+                    |> List.forall (fun term -> let struct (place, _) = term.Places[i] in place >= 0))
         }

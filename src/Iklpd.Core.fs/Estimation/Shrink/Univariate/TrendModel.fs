@@ -73,12 +73,15 @@ type internal TrendModel
         let curves =
             Array.init 3 (fun aspect ->
                 design.Terms
-                |> Array.map (fun term -> struct (term.Places, TrendDesign.curve (coefficients, aspect * design.Width) term))
+                |> Array.map (fun term ->
+                    struct (term.Places, TrendDesign.curve (coefficients, aspect * design.Width) term))
                 |> Array.filter (fun (struct (_, values)) -> Vec.largestSize values <> 0.0))
 
         let sum (aspect: Aspect) (i: int) : float =
             let own = curves[int aspect]
-            coefficients[int aspect * design.Width] + Vec.sumOver own.Length (fun t -> let struct (places, values) = own[t] in TrendDesign.at values places[i])
+
+            coefficients[int aspect * design.Width]
+            + Vec.sumOver own.Length (fun t -> let struct (places, values) = own[t] in TrendDesign.at values places[i])
 
         fun i ->
             { given[i] with
@@ -124,7 +127,15 @@ type internal TrendModel
     /// The objective, and each row's derivatives by its three aspects.
     member _.At(coefficients: float[]) : float * float[] =
         let scores = Array.zeroCreate (3 * read.Length)
-        Vec.dot weights (context.Init(read.Length, (if rows.IsConjugate then grain else grain / 8), ofRow (adjustments coefficients) scores)), scores
+
+        Vec.dot
+            weights
+            (context.Init(
+                read.Length,
+                (if rows.IsConjugate then grain else grain / 8),
+                ofRow (adjustments coefficients) scores
+            )),
+        scores
 
     /// The gradient by some coefficients, and their information as the outer product of the scores, in the lower
     /// triangle.
@@ -140,7 +151,8 @@ type internal TrendModel
 
                     match design.Terms |> Array.tryFindBack (fun term -> term.First <= column) with
                     | None -> struct (place, aspect, everywhere, [| 1.0 |])
-                    | Some term when term.Levels.IsKnots -> struct (place, aspect, term.Places, term.Basis[column - term.First])
+                    | Some term when term.Levels.IsKnots ->
+                        struct (place, aspect, term.Places, term.Basis[column - term.First])
                     | Some term when term.First = column -> struct (place, aspect, term.Places, [||])
                     | Some _ -> ()
             |]
@@ -149,8 +161,11 @@ type internal TrendModel
         let stride = Kernels.Lanes.RoundUp p
 
         let ofPart (part: int) : float[] =
-            let sums, own = Array.zeroCreate<float>((p + 1) * stride), Array.zeroCreate<float> stride
-            let places, simd = [| for struct (first, _, _, _) in slots -> first |], Kernels.Simd.Best
+            let sums, own =
+                Array.zeroCreate<float>((p + 1) * stride), Array.zeroCreate<float> stride
+
+            let places, simd =
+                [| for struct (first, _, _, _) in slots -> first |], Kernels.Simd.Best
 
             for i in part * read.Length / stretches .. (part + 1) * read.Length / stretches - 1 do
                 for a in 0 .. slots.Length - 1 do
@@ -158,7 +173,13 @@ type internal TrendModel
                     let struct (level, _) = levels[i]
                     own[places[a]] <- 0.0
                     places[a] <- if values.Length > 0 then first else first + max 0 level
-                    own[places[a]] <- scores[3 * i + aspect] * (if values.Length > 0 || level < 0 then TrendDesign.at values levels[i] else 1.0)
+
+                    own[places[a]] <-
+                        scores[3 * i + aspect]
+                        * (if values.Length > 0 || level < 0 then
+                               TrendDesign.at values levels[i]
+                           else
+                               1.0)
 
                 for place in places do
                     let weighted, length = weights[i] * own[place], Kernels.Lanes.RoundUp(place + 1)

@@ -57,7 +57,12 @@ module internal UnivariateRows =
         let isUsed = Array.zeroCreate<bool> count
 
         let ofRow (i: int) : unit =
-            match (if reader.Weights[i] > 0.0 then reader.Scalar(i, k) else None) with
+            match
+                (if reader.Weights[i] > 0.0 then
+                     reader.Scalar(i, k)
+                 else
+                     None)
+            with
             | Some row ->
                 let struct (estimate, error) = link.Place row
                 estimates[i] <- estimate
@@ -73,7 +78,9 @@ module internal UnivariateRows =
 
         Chunks.Run(table.Threads, count, grain, ofRow)
         let used = Vec.indicesWhere count (fun i -> isUsed[i])
-        let filled (values: float[]) = if used.Length = count then values else Vec.pick used values
+
+        let filled (values: float[]) =
+            if used.Length = count then values else Vec.pick used values
 
         {
             Data = data
