@@ -13,24 +13,29 @@ internal static class Everyday
     public static IEnumerable<string> Table()
     {
         yield return "| Model | Draws from | CPU seconds: ours, Stan's | Least ESS: ours, Stan's "
-            + "| Times Stan's ESS a second | The same in scalar loops | A gradient in µs: ours, in loops, Stan's |";
-        yield return "|---|---|---|---|---|---|---|";
+            + "| Times Stan's ESS a second | The same in scalar loops | A gradient in µs: ours, Stan's "
+            + "| The same, both in loops |";
+        yield return "|---|---|---|---|---|---|---|---|";
         List<(double Vectorised, double InLoops)> ratios = [];
         foreach (string name in (string[])["logit", "ode", "radon", "sv", "walk"])
         {
             string stem = Path.Join(Child.Data, "everyday", name);
             using var data = JsonDocument.Parse(File.ReadAllText(stem + ".json"));
-            Figures stan = Median(seed => Stan(stem, seed)),
+            Figures stan = Median(seed => Stan(stem + ".stan", stem, seed, 2500)),
                 ours = Ours(name, data.RootElement, false),
                 loops = Ours(name, data.RootElement, true);
+            // The model without a file of its own has nothing but loops.
+            double looped = File.Exists($"bench/loops/{name}.stan")
+                ? Stan($"bench/loops/{name}.stan", stem, 1, 200).Gradient
+                : stan.Gradient;
             ratios.Add((ours.Rate / stan.Rate, loops.Rate / stan.Rate));
             yield return $"| `{name}` | {ours.Source} | {ours.Seconds:F1}, {stan.Seconds:F1} "
                 + $"| {ours.Effective:N0}, {stan.Effective:N0} "
                 + $"| {ratios[^1].Vectorised:F1} | {ratios[^1].InLoops:F1} "
-                + $"| {ours.Gradient:F1}, {loops.Gradient:F1}, {stan.Gradient:F1} |";
+                + $"| {ours.Gradient:F1}, {stan.Gradient:F1} | {loops.Gradient:F1}, {looped:F1} |";
         }
         yield return $"| Geometric mean | | | | {Math.Exp(ratios.Average(one => Math.Log(one.Vectorised))):F1} "
-            + $"| {Math.Exp(ratios.Average(one => Math.Log(one.InLoops))):F1} | |";
+            + $"| {Math.Exp(ratios.Average(one => Math.Log(one.InLoops))):F1} | | |";
     }
 
     private sealed record Figures(double Seconds, double Effective, double Gradient, string Source = "")
@@ -78,13 +83,13 @@ internal static class Everyday
         return Stopwatch.GetElapsedTime(start).TotalMicroseconds / calls;
     }
 
-    private static Figures Stan(string stem, int seed)
+    private static Figures Stan(string model, string stem, int seed, int draws)
     {
-        string program = Path.Join(Child.Folder, Path.GetFileName(stem)),
+        string program = Path.Join(Child.Folder, $"{Path.GetFileName(stem)}_{draws}"),
             output = program + ".csv";
         if (!File.Exists(program))
         {
-            File.Copy(stem + ".stan", program + ".stan", true);
+            File.Copy(model, program + ".stan", true);
             Child.Run(
                 "make",
                 "-C",
@@ -103,7 +108,7 @@ internal static class Everyday
                 "",
                 program,
                 "sample",
-                "num_samples=2500",
+                $"num_samples={draws}",
                 "data",
                 $"file={stem}.json",
                 "random",

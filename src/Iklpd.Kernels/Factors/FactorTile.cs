@@ -153,7 +153,7 @@ internal sealed class FactorTile(FactorLayout layout, int height, int rank, int 
         for (int j = 0; j < components; j++)
             simd.AddExp(State(j)[..height], logWeights[j], Top, Scratch);
         simd.AddLog(Scratch, Top);
-        Top[..(logs.Length)].CopyTo(logs);
+        Top[..logs.Length].CopyTo(logs);
     }
 
     /// <summary>After <see cref="Mix"/>.</summary>

@@ -12,6 +12,9 @@ let private mostSteps = 200
 /// Newton's method stops once a step promises less than this.
 let private leastGain = 1e-16
 
+/// The design is copied for this many rows at a time, which then stay in the cache.
+let private mostAtOnce = 4096
+
 let predictor (rows: RegressionRows) (theta: float[]) (i: int) : float =
     rows.Offset[i]
     + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])
@@ -31,17 +34,24 @@ type Expansion =
         Information: float[]
     }
 
-let expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
-    let terms, design =
-        termsOf rows members theta, Array.map (Vec.pick members) rows.Design
+let rec expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
+    if members.Length > mostAtOnce then
+        let halves = Array.splitInto 2 members |> Array.map (fun half -> expand rows half theta)
 
-    let bent = design |> Array.map (fun column -> Vec.times column terms.Curvatures)
+        {
+            Log = halves[0].Log + halves[1].Log
+            Score = Vec.plus halves[0].Score halves[1].Score
+            Information = Vec.plus halves[0].Information halves[1].Information
+        }
+    else
+        let terms, design = termsOf rows members theta, Array.map (Vec.pick members) rows.Design
+        let bent = design |> Array.map (fun column -> Vec.times column terms.Curvatures)
 
-    {
-        Log = Vectors.Sum(ReadOnlySpan terms.Logs)
-        Score = Vec.init theta.Length (fun k -> Vec.dot design[k] terms.Slopes)
-        Information = Vec.lowerTriangle theta.Length (fun k l -> Vec.dot bent[k] design[l])
-    }
+        {
+            Log = Vectors.Sum(ReadOnlySpan terms.Logs)
+            Score = Vec.init theta.Length (fun k -> Vec.dot design[k] terms.Slopes)
+            Information = Vec.lowerTriangle theta.Length (fun k l -> Vec.dot bent[k] design[l])
+        }
 
 /// Maximises the log-density less ½ Σ ridges_k (θ_k − centre_k)², from the centre.
 let maximise (rows: RegressionRows) (ridges: float[]) (centre: float[]) (members: int[]) : float[] * Expansion =

@@ -150,8 +150,7 @@ module internal HeldOut =
 
     /// Tries options in their order, until two in a row have done no better than an earlier one, or until the totals so
     /// far, latest first, say to stop. Two are tried side by side if the second would follow a first that gains
-    /// nothing.
-    /// `scores` gives each fold's log-density of each row.
+    /// nothing. `scores` gives each fold's log-density of each row.
     let whileImproving
         (context: FitContext)
         (folds: float[][], scores: 'Fit -> float[][])

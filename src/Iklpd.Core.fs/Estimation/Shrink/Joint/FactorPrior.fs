@@ -43,7 +43,7 @@ let private uncertainty (shape: FactorShape) (origin: float[]) (sums: FactorSums
         * MathNet.Numerics.Distributions.ChiSquared.InvCDF(float (max 1 terms), 0.999)
 
     Array.init origin.Length (fun k ->
-        let factor = FactorEm.precisionFactor sums (first, shape.Rank) [| k |]
+        let factor = FactorUpdate.precisionFactor sums (first, shape.Rank) [| k |]
 
         let own =
             Vec.init terms (fun a -> t[first + a][k] - (if first + a = 0 then origin[k] else 0.0))

@@ -99,28 +99,28 @@ type internal TrendModel
         let under (copy: int) =
             Kernels.Vectors.LogSumExp(ReadOnlySpan(logs, copy * parts.Length, parts.Length))
 
+        // The parts' densities over the largest, each times its mass before the masses are scaled to sum to 1.
         let bulk, odds = under 0, exp own.LogOdds
-        let others = max HeldOut.WorstScore (Vec.logAdd bulk ofTail[i])
-        let rest = -log(1.0 + nullShare * (odds - 1.0))
+        let top = max (max bulk ofNull[i]) (max HeldOut.WorstScore ofTail[i])
+        let atNull, inBulk = nullShare * odds * exp (ofNull[i] - top), exp (bulk - top)
 
-        let prior, share =
-            logNullShare + own.LogOdds + rest, nullShare * odds / (1.0 + nullShare * (odds - 1.0))
-
-        let marginal = Vec.logAdd (prior + ofNull[i]) (others + rest)
-        let inBulk = exp (bulk + rest - marginal)
+        let sum, scale =
+            atNull + inBulk + exp (max HeldOut.WorstScore ofTail[i] - top), 1.0 + nullShare * (odds - 1.0)
 
         if inBulk > 0.0 then
-            scores[3 * i] <- inBulk * (under 1 - bulk) * rows.Spread / (step * exp own.LogScale)
-            scores[3 * i + 1] <- inBulk * (under 2 - bulk) / stretch
+            scores[3 * i] <- inBulk / sum * (under 1 - bulk) * rows.Spread / (step * exp own.LogScale)
+            scores[3 * i + 1] <- inBulk / sum * (under 2 - bulk) / stretch
 
         if context.Null.IsNone then
-            marginal
+            top + log sum
         else
-            scores[3 * i + 2] <-
-                exp (prior + ofNull[i] - marginal) - share
-                + (nullCount - (nullCount + 1.0) * share) / total
+            let share, rest = nullShare * odds / scale, -(log scale)
+            scores[3 * i + 2] <- atNull / sum - share + (nullCount - (nullCount + 1.0) * share) / total
 
-            marginal + (nullCount * prior + rest) / total
+            top
+            + log sum
+            + rest
+            + (nullCount * (logNullShare + own.LogOdds + rest) + rest) / total
 
     member _.Count: int = 3 * design.Width
 
