@@ -128,6 +128,10 @@ type internal CallbackDensity(domain: Domain, units: float[], callback: Callback
         ReadOnlySpan(found).CopyTo result
         result.Slice(found.Length, tile.Length - found.Length).Fill(Array.last found)
 
+    override _.OfRow columns =
+        let row = int columns[0]
+        RowLogs.OneByOne(fun point -> callback.At (Array.copy point) row - bestLogs[row])
+
     override this.Derivatives(tile, point, shares, scores, curvature) =
         this.Differentiate(tile, point, shares, scores, curvature, true, 0.0)
 

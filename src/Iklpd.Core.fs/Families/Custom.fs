@@ -92,7 +92,7 @@ let internal customFamily (threads: int) (domain: Domain) (rows: int) (given: Ca
     { Family.create kernel domain (Array.map Linear units) (Array.create p 1.0) with
         BestWithin = Some bestWithin
     }
-    |> RowMaximum.withScalarForm (fun row -> best[row][0], fun theta -> logDensity row [| theta |] - bestLogs[row]),
+    |> RowMaximum.withScalarForm (fun row -> best[row][0]),
     {
         Columns = [| Vec.init rows float |]
         BestPoints = Array.transpose best

@@ -115,20 +115,26 @@ let private locate (family: Family) (peak: float, logAt: float -> float) : float
     | None, Some first -> oneSided first
     | None, None -> peak, step
 
-/// Lets a family of one parameter take continuous priors. Its first column is a row's number, from which `ofRow` gives
-/// the row's peak and its ℓ.
-let withScalarForm (ofRow: int -> float * (float -> float)) (family: Family) : Family =
+/// Lets a family of one parameter take continuous priors. Its first column is a row's number, from which `peakOf` gives
+/// the row's best point.
+let withScalarForm (peakOf: int -> float) (family: Family) : Family =
     let located = Collections.Concurrent.ConcurrentDictionary<int, float * float>()
+    let density = lazy (family.Kernel.For Kernels.Simd.Best)
 
     let read (columns: float[]) : ScalarRow =
-        let row = ofRow (int columns[0])
-        let estimate, error = located.GetOrAdd(int columns[0], fun _ -> locate family row)
+        let log = density.Value.OfRow columns
+
+        let estimate, error =
+            located.GetOrAdd(
+                int columns[0],
+                fun row -> locate family (peakOf row, fun theta -> Kernels.RowLogs.At(log, theta))
+            )
 
         {
             Estimate = estimate
             Error = error
             Size = nan
-            Log = Some(Kernels.RowLogs.OneByOne(fun theta -> snd row theta[0]))
+            Log = Some log
         }
 
     if family.Domain.Dimension = 1 then

@@ -22,7 +22,12 @@ let private widened (added: float) (plain: IMarginal) : IMarginal =
     }
 
 /// Revises the posterior of each group of some rows. `isRelative` leaves out the error that all groups share.
-let apply (fit: RegressionParts) (isRelative: bool) (data: Dataset) : int -> RowPosterior -> RowPosterior =
+let apply
+    (fit: RegressionParts)
+    (prior: Prior)
+    (isRelative: bool)
+    (data: Dataset)
+    : int -> RowPosterior -> RowPosterior =
     let model = RegressionDesign.modelUnder fit data
     let rows, q, p = model.Rows, model.Own, fit.Covariance.Length
     let all = Array.concat rows.Groups
@@ -34,23 +39,41 @@ let apply (fit: RegressionParts) (isRelative: bool) (data: Dataset) : int -> Row
             else
                 0.0)
 
+    // A posterior under Gaussians may be a sample, whose noise a group's information would magnify. So its covariance
+    // is taken under one Gaussian like their bulk, with loadings L: L(I + Lᵀ·information·L)⁻¹Lᵀ.
+    let covarianceOf: IJoint -> (int -> int -> float) -> float[][] =
+        match prior.Form with
+        | PriorForm.Joint gaussians ->
+            let loadings = (JointPrior.typical gaussians).Loadings
+
+            fun _ information ->
+                let pulled =
+                    loadings
+                    |> Array.map (fun own -> Vec.init q (fun k -> Vec.dot own (Vec.init q (information k))))
+
+                let factor =
+                    Triangular.factorOf q 1.0 (fun a b -> Vec.dot loadings[a] pulled[b] + (if a = b then 1.0 else 0.0))
+
+                Array.transpose loadings
+                |> Array.map (Vec.combine (Triangular.solveRows factor loadings))
+        | _ -> fun joint _ -> Array.init q (fun k -> Vec.init q (fun l -> joint.Covariance(k, l)))
+
     let revised (g: int) (joint: IJoint) : IJoint =
         let marginals = Array.init q joint.Marginal
         let means = marginals |> Array.map _.Mean
 
-        let information =
-            (LinearFit.expand rows rows.Groups[g] (Array.append means fit.Estimates)).Information
+        let at = LinearFit.expand rows rows.Groups[g] (Array.append means fit.Estimates)
+        let information (k: int) (l: int) = at.Information[max k l * p + min k l]
 
         // How each coordinate's posterior mean moves with the prior's mean and with the coefficients.
         let slopes =
-            Array.init q (fun k ->
-                let own = Vec.init q (fun l -> joint.Covariance(k, l))
-
+            covarianceOf joint information
+            |> Array.mapi (fun k own ->
                 Vec.init p (fun c ->
                     (if c = k then 1.0
                      elif k = 0 then common[c]
                      else 0.0)
-                    - Vec.sumOver q (fun l -> own[l] * information[max c l * p + min c l])))
+                    - Vec.sumOver q (fun l -> own[l] * information c l)))
 
         let added (k: int) (l: int) =
             Vec.dot slopes[k] (Array.map (Vec.dot slopes[l]) fit.Covariance)

@@ -148,6 +148,25 @@ module internal RegressionDesign =
     let under (fit: RegressionParts) (data: Dataset) : Likelihood =
         LinearModel.likelihood fit.Estimates (modelUnder fit data)
 
+    /// A normal group that does not determine its slopes has a ridge for a likelihood. Draws cannot follow one whose
+    /// width is below this share of the intercepts' spread.
+    let private narrowestRidge = 1e-8
+
+    let private requireNoRidges (rows: Likelihood) (groups: Likelihood) : Likelihood =
+        if rows.Family.Form.IsNormal && groups.Family.Form.IsOpaque then
+            let spread =
+                Weighted.Sorted(groups.Rows.Observations.BestPoints[0], groups.Rows.Reader.Weights).Spread
+
+            if
+                Vec.maxOver rows.RowCount (fun i -> Vec.finiteOrZero (spread / rows.Rows.Reader.Size(i, 0))) >
+                    1.0 / narrowestRidge
+            then
+                $"Some groups do not determine their slopes, and an error is below {narrowestRidge:G1} of the "
+                + "intercepts' spread, which is too fine to resolve. Give larger errors."
+                |> Require.reject "likelihood"
+
+        groups
+
     /// One row for each group, with the covariates that the regression does not use itself.
     let units (fit: RegressionParts) (data: Dataset) : Dataset =
         let own =
@@ -159,7 +178,7 @@ module internal RegressionDesign =
         let others =
             data.Covariates |> List.filter (fun (name, _) -> not (Array.contains name own))
 
-        Dataset(under fit data, Dataset.ofUnits data others, None)
+        Dataset(requireNoRidges data.Likelihood (under fit data), Dataset.ofUnits data others, None)
 
     /// What a fit to a regression's groups records, in terms of its rows.
     let ofRows (regression: Regression) (design: RegressionParts) (parts: FitParts) : FitParts =

@@ -63,7 +63,7 @@ module internal ShrinkParts =
             Revise =
                 match shrink.Regression with
                 | Some design when shrink.Nulls.Value.IsNone && design.Covariance.Length > 0 ->
-                    CoefficientError.apply design
+                    CoefficientError.apply design parts.Prior
                 | _ -> fun _ _ _ row -> row
             Linear =
                 shrink.Regression

@@ -88,6 +88,26 @@ internal sealed class RegressionDensity<V, R>(RegressionRows rows, double[] unit
         }
     }
 
+    public override RowLog OfRow(double[] row) =>
+        [MethodImpl(AggressiveOptimization)]
+        (points, logs) =>
+        {
+            ReadOnlySpan<V> theta = Read<V>(points);
+            Span<V> log = Write<V>(logs);
+            foreach (int i in rows.Groups[(int)row[0]])
+            {
+                for (int v = 0; v < log.Length; v++)
+                {
+                    V eta = rows.Offset[i];
+                    for (int k = 0; k < units.Length; k++)
+                        eta = V.MultiplyAdd(rows.Design[k][i], theta[k * log.Length + v], eta);
+                    log[v] += R.Log(rows.A[i], rows.B[i], eta);
+                }
+            }
+            foreach (ref V sum in log)
+                sum += row[1];
+        };
+
     [MethodImpl(AggressiveOptimization)]
     public override void Derivatives(
         Tile tile,

@@ -36,6 +36,97 @@ let private cases =
             |> fun held -> atMost (Array.average held) 0.88 "the least coverage"
         }
 
+        for se in [ 1e-2; 1e-4; 1e-7 ] do
+            test $"single rows with a slope and errors of {se} get intervals along their ridges" {
+                let n = 400
+
+                let z, intercepts, slopes =
+                    noisy 1 (Array.zeroCreate n), noisy 2 (Array.zeroCreate n), noisy 3 (Array.create n 1.0)
+
+                let x =
+                    Array.mapi
+                        (fun i noise -> intercepts[i] + slopes[i] * z[i] + se * noise)
+                        (noisy 4 (Array.zeroCreate n))
+
+                let data =
+                    Dataset.create (Likelihood.normal x (Same se)) |> Dataset.withNumeric "z" z
+
+                let rows =
+                    Array.ofSeq (Shrink.posteriors (shrunk (Regression.create [ "z" ] [] data)) data)
+
+                let held =
+                    rows
+                    |> Array.mapi (fun i row -> Peers.holds ((row.Interval(1, 0.95)).ToTuple()) slopes[i])
+
+                atMost (Array.average held) 0.92 "the least coverage"
+
+                // Under the true prior, a slope's posterior variance is 1/(1 + z²).
+                between
+                    0.8
+                    1.4
+                    (Array.average (rows |> Array.mapi (fun i row -> row.Sd 1 * sqrt (1.0 + z[i] * z[i]))))
+                    "the sds over the true ones"
+            }
+
+        test "a ridge that is too fine to resolve is refused" {
+            let data =
+                Dataset.create (Likelihood.normal (noisy 1 (Array.zeroCreate 50)) (Same 1e-11))
+                |> Dataset.withNumeric "z" (noisy 2 (Array.zeroCreate 50))
+
+            rejects "too fine to resolve" (fun () -> shrunk (Regression.create [ "z" ] [] data))
+        }
+
+        test "a group with nothing but successes gets its share of the tails" {
+            let size, z = 12, noisy 1 (Array.zeroCreate 60)
+
+            let chance (theta: float[]) i =
+                1.0 / (1.0 + exp (-theta[0] - theta[1] * z[i]))
+
+            let data =
+                Dataset.create (Likelihood.binomial (Array.create 60 1.0) (Same 1.0))
+                |> Dataset.withNumeric "z" z
+                |> Dataset.groupedBy (Groups.ofLabels (Seq.init z.Length (fun i -> i / size)))
+
+            let regression = Regression.create [ "z" ] [] data
+
+            let prior =
+                Prior(
+                    PriorForm.Joint
+                        { JointPrior.ofGaussians
+                              [|
+                                  0.998,
+                                  { Gaussian.point [| 0.0; 0.5 |] with
+                                      Residual = [| 1.0; 0.3 |]
+                                  }
+                              |] with
+                            Tail =
+                                [|
+                                    0.002,
+                                    { Gaussian.point [| 0.0; 0.5 |] with
+                                        Residual = [| 8.0; 3.0 |]
+                                    }
+                                |]
+                        }
+                )
+
+            let draws = Prior.draws 400_000 1 prior
+
+            let groups = Dataset.create (Regression.likelihood [||] regression)
+
+            for g, row in Seq.indexed (Prior.posteriors prior groups) do
+                let weights =
+                    draws
+                    |> Array.map (fun theta ->
+                        List.fold (fun product i -> product * chance theta i) 1.0 [ g * size .. (g + 1) * size - 1 ])
+
+                let beyond =
+                    Array.sum (
+                        Array.map2 (fun (theta: float[]) weight -> if theta[0] > 5.0 then weight else 0.0) draws weights
+                    )
+
+                between 0.6 1.5 (row.Above(0, 5.0) * Array.sum weights / beyond) "the far mass over the true one"
+        }
+
         test "thousands of pairs of single trials give the true coefficient and the true spread" {
             let random, n = Random 4, 12_000
             let z, effects = noisy 1 (Array.zeroCreate n), noisy 2 (Array.zeroCreate (n / 2))

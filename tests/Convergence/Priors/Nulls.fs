@@ -77,15 +77,32 @@ let private nulls =
             let ofTable seed =
                 let random = Random seed
                 let truth = Array.init 4000 (fun _ -> exp (0.5 * Samples.gaussian random))
-                let times, ends = truth |> Array.map (fun scale -> Weibull.Sample(random, 1.5, scale)), Array.init 4000 (fun _ -> 2.5 * random.NextDouble())
-                let events = Array.map2 (fun time limit -> if time < limit then 1.0 else 0.0) times ends
-                let rows = answers (Dataset.create (Likelihood.weibull (Array.map2 min times ends) (Same 1.5) (Each events)))
-                [| for i in 0..3999 do if events[i] = 0.0 then rows[i].Mean 0 - truth[i], pown (rows[i].Sd 0) 2 |]
+
+                let times, ends =
+                    truth |> Array.map (fun scale -> Weibull.Sample(random, 1.5, scale)),
+                    Array.init 4000 (fun _ -> 2.5 * random.NextDouble())
+
+                let events =
+                    Array.map2 (fun time limit -> if time < limit then 1.0 else 0.0) times ends
+
+                let rows =
+                    answers (Dataset.create (Likelihood.weibull (Array.map2 min times ends) (Same 1.5) (Each events)))
+
+                [|
+                    for i in 0..3999 do
+                        if events[i] = 0.0 then
+                            rows[i].Mean 0 - truth[i], pown (rows[i].Sd 0) 2
+                |]
 
             // The bias of one table varies by about 0.035.
             let errors, variances = Array.unzip (Array.collect ofTable [| 1..8 |])
             near 0.05 0.0 (Array.average errors) "the bias"
-            between 0.7 1.4 (Array.average variances / Array.averageBy (fun error -> error * error) errors) "the variance over the squared error"
+
+            between
+                0.7
+                1.4
+                (Array.average variances / Array.averageBy (fun error -> error * error) errors)
+                "the variance over the squared error"
         }
 
         test "suppressed counts get a mean that the far tails do not decide" {

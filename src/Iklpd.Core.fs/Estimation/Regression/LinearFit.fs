@@ -19,13 +19,6 @@ let predictor (rows: RegressionRows) (theta: float[]) (i: int) : float =
     rows.Offset[i]
     + Vec.sumOver theta.Length (fun k -> rows.Design[k][i] * theta[k])
 
-let private termsOf (rows: RegressionRows) (members: int[]) (theta: float[]) : RowTerms =
-    rows.Terms(members, Vec.init members.Length (fun m -> predictor rows theta members[m]))
-
-/// The log-density of some rows, as the kernel has it.
-let logOf (rows: RegressionRows) (members: int[]) (theta: float[]) : float =
-    Vectors.Sum(ReadOnlySpan (termsOf rows members theta).Logs)
-
 type Expansion =
     {
         Log: float
@@ -36,7 +29,8 @@ type Expansion =
 
 let rec expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expansion =
     if members.Length > mostAtOnce then
-        let halves = Array.splitInto 2 members |> Array.map (fun half -> expand rows half theta)
+        let halves =
+            Array.splitInto 2 members |> Array.map (fun half -> expand rows half theta)
 
         {
             Log = halves[0].Log + halves[1].Log
@@ -44,7 +38,10 @@ let rec expand (rows: RegressionRows) (members: int[]) (theta: float[]) : Expans
             Information = Vec.plus halves[0].Information halves[1].Information
         }
     else
-        let terms, design = termsOf rows members theta, Array.map (Vec.pick members) rows.Design
+        let terms, design =
+            rows.Terms(members, Vec.init members.Length (fun m -> predictor rows theta members[m])),
+            Array.map (Vec.pick members) rows.Design
+
         let bent = design |> Array.map (fun column -> Vec.times column terms.Curvatures)
 
         {

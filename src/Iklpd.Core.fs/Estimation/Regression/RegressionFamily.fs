@@ -145,9 +145,6 @@ let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: 
     let joint (some: float[][]) =
         fst (LinearFit.maximise rows ridges centre (some |> Array.collect (fun columns -> groups[int columns[0]])))
 
-    let scalar (g: int) : float * (float -> float) =
-        best[g][0], fun theta -> LinearFit.logOf rows groups[g] [| theta |] - tops[g]
-
     { Family.create (RegressionKernel(rows, units)) (Domain.real p) (Array.map Linear units) (Array.create p 1.0) with
         MayRunOff = rows.Response <> Response.Normal
         Seeds = [| centre |]
@@ -162,7 +159,7 @@ let general (threads: int) (rows: RegressionRows) (constants: float[]) (centre: 
             else
                 None
     }
-    |> RowMaximum.withScalarForm scalar,
+    |> RowMaximum.withScalarForm (fun g -> best[g][0]),
     {
         Columns =
             [|

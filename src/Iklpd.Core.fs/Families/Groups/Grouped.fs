@@ -59,10 +59,6 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
     let sizes = groups |> Array.map (Array.sumBy (Array.get members.Weights))
     let shrink = 1.0 / sqrt (max 1.0 (Column.typicalPositive sizes))
 
-    let scalar (g: int) : float * (float -> float) =
-        let log = logs g
-        best[g][0], fun theta -> log [| theta |] - tops[g]
-
     let widths = Vec.scale shrink inner.Widths
 
     { Family.create
@@ -87,7 +83,7 @@ let family (likelihood: Likelihood) (members: Members) : Family * Observations =
             |> Option.filter (fun own -> own.HoldsForGroups && isAnalytic inner members)
             |> Option.map (geometry rows shrink (max 1.0 (Vec.largest sizes)) (Vec.largestSize tops))
     }
-    |> RowMaximum.withScalarForm scalar,
+    |> RowMaximum.withScalarForm (fun g -> best[g][0]),
     {
         Columns = [| Vec.init groups.Length float; Vec.scale -1.0 tops |]
         BestPoints = Array.transpose best

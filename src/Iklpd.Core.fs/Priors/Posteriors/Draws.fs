@@ -70,7 +70,27 @@ type internal Stratum =
         LogWeight: float[] -> float
     }
 
+/// The Gaussians that a sample is drawn from.
+type internal Sampled =
+    {
+        Links: Link[]
+        Gaussians: (float * Gaussian)[]
+        /// So many of the last are tails, from narrow to wide.
+        Tails: int
+    }
+
+    static member Of(prior: JointPrior) : Sampled =
+        {
+            Links = prior.Links
+            Gaussians = JointPrior.parts prior
+            Tails = prior.Tail.Length
+        }
+
 module internal Draws =
+    /// The first tail gets at least this share of the draws, and each later one half as many. A row whose likelihood is
+    /// flat on one side may owe much of its posterior to them, however little mass they have.
+    let private tailShare = 0.06
+
     /// θ(u) for points that lie coordinate after coordinate.
     let back (links: Link[]) (u: float[]) : float[] =
         let theta, count = Array.copy u, u.Length / links.Length
@@ -167,9 +187,9 @@ module internal Draws =
         }
 
     /// About `count` draws of a mixture, stratified by Gaussian. A point mass is taken once, and so exactly. `strata`
-    /// gives those of another part, from a way to make one, its place and its share of the continuous mass.
+    /// gives those of another part, from a way to make one, its place and its share of the draws.
     let stratified
-        (links: Link[], parts: (float * Gaussian)[])
+        ({ Gaussians = parts } as mixture: Sampled)
         (count: int, firstPoint: int)
         (strata: (Gaussian -> float -> (float[] -> float) option -> Stratum) -> int -> float -> Stratum list)
         : Draws =
@@ -197,10 +217,13 @@ module internal Draws =
             for j in points do
                 stratum j (snd parts[j]) (0.5 / float count) None
             for j in others do
-                yield! strata (stratum j) j (fst parts[j] / continuous)
+                let place = j - (parts.Length - mixture.Tails)
+                let least = if place < 0 then 0.0 else Math.ScaleB(tailShare, -place)
+                yield! strata (stratum j) j (max least (fst parts[j] / continuous))
         |]
-        |> create links firstPoint
+        |> create mixture.Links firstPoint
 
     /// Draws of the mixture itself, which any number of rows may share.
-    let ofMixture (links: Link[], parts: (float * Gaussian)[]) (count: int, firstPoint: int) : Draws =
-        stratified (links, parts) (count, firstPoint) (fun stratum j share -> [ stratum (snd parts[j]) share None ])
+    let ofMixture (mixture: Sampled) (count: int, firstPoint: int) : Draws =
+        stratified mixture (count, firstPoint) (fun stratum j share ->
+            [ stratum (snd mixture.Gaussians[j]) share None ])

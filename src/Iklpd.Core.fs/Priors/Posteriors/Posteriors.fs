@@ -227,9 +227,7 @@ let private bySampling
                 [
                     if prior.Trends |> Array.forall ((=) Trend.none) then
                         for count in sharedCounts ->
-                            lazy
-                                (let draws = Draws.ofMixture (prior.Links, JointPrior.parts prior) (count, 0) in
-                                 draws, draws.Atoms)
+                            lazy (let draws = Draws.ofMixture (Sampled.Of prior) (count, 0) in draws, draws.Atoms)
                 ]
         )
 
@@ -247,12 +245,7 @@ let private bySampling
                 RowSampler(likelihood, i, prior.Links, Gaussian.adjusted adjustments typical.Value)
 
             let own =
-                sampler.Draws(
-                    JointPrior.parts (JointPrior.adjusted adjustments prior),
-                    effectiveDraws,
-                    0,
-                    efficiency < 1.0
-                )
+                sampler.Draws(Sampled.Of(JointPrior.adjusted adjustments prior), effectiveDraws, 0, efficiency < 1.0)
 
             own, own.Draws.Atoms
 

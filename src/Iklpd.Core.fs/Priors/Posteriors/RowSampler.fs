@@ -92,10 +92,10 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
         guides
 
     /// About `count` draws, of which a share come from the prior itself.
-    let guided (parts: (float * Gaussian)[]) (unguided: float) (count: int, firstPoint: int) : Draws =
+    let guided ({ Gaussians = parts } as mixture: Sampled) (unguided: float) (count: int, firstPoint: int) : Draws =
         let guides = guidance parts
 
-        Draws.stratified (links, parts) (count, firstPoint) (fun stratum j own ->
+        Draws.stratified mixture (count, firstPoint) (fun stratum j own ->
             match guides[j], unguided * own with
             | Some(posterior, ratio, share), plain ->
                 // Each draw is weighted against both of its Gaussian's sources, by the balance heuristic.
@@ -115,16 +115,13 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
     /// Draws of a mixture's posterior, of which about `wanted` from its continuous part are effective. They are made
     /// from the normal points that start at a place. The site is sought only if draws from the prior will not do,
     /// which may be known already.
-    member _.Draws(parts: (float * Gaussian)[], wanted: int, firstPoint: int, isSharp: bool) : Sample =
+    member _.Draws(mixture: Sampled, wanted: int, firstPoint: int, isSharp: bool) : Sample =
         let rec sample (count: int) (unguided: float) : Sample =
             let draws =
-                (if unguided < 1.0 then
-                     guided parts unguided
-                 else
-                     Draws.ofMixture (links, parts)) (
-                    count,
-                    firstPoint
-                )
+                if unguided < 1.0 then
+                    guided mixture unguided (count, firstPoint)
+                else
+                    Draws.ofMixture mixture (count, firstPoint)
                 |> Draws.given logsAt
 
             // A continuous part that the point masses outweigh needs fewer draws.
@@ -151,4 +148,15 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
             let masses, gaussians = Array.unzip parts
             Vec.logSumExp (Vec.plus (Vec.logs masses) (GaussianUpdate(gaussians).Logs(site.Value.Row, [||])))
         else
-            this.Draws(parts, wanted, 0, false).LogMarginal
+            this
+                .Draws(
+                    {
+                        Links = links
+                        Gaussians = parts
+                        Tails = 0
+                    },
+                    wanted,
+                    0,
+                    false
+                )
+                .LogMarginal

@@ -1,6 +1,7 @@
 namespace Iklpd
 
 open System
+open MathNet.Numerics.LinearAlgebra
 
 /// A normal approximation to a row's likelihood on the scale of the links: ℓ(u) ≈ Height + the normal row's ℓ(u).
 type internal Site = { Row: NormalRow; Height: float }
@@ -23,8 +24,42 @@ module internal Site =
     /// width changes by more than this.
     let private firstWidth, resizing = 0.3, 0.7
 
-    /// The second-order expansion of ℓ about a Gaussian's mean, by differences along its loadings.
-    let private expand (logs: float[][] -> float[]) (at: Gaussian) : Site =
+    /// A curvature beyond this comes from a point of no density, and says nothing of the other directions.
+    let private cliff = 1e50
+
+    /// The Cholesky factor of a curvature, with its eigenvalues kept in their range. A ridge is flat along a direction
+    /// that need not be an axis.
+    let private bounded (d: int) (curvature: float[]) : float[] =
+        let plain, size = Triangular.factor d 0.0 curvature, Vec.largestSize curvature
+
+        if
+            size <= steepest
+            && Vec.maxOver d (fun a -> -plain[a * d + a]) <= -(sqrt flattest)
+        then
+            plain
+        else
+            let eigen =
+                Matrix<float>
+                    .Build.Dense(
+                        d,
+                        d,
+                        fun a b ->
+                            if a = b || size < cliff then
+                                curvature[max a b * d + min a b]
+                            else
+                                0.0
+                    )
+                    .Evd
+                    Symmetricity.Symmetric
+
+            let sizes = Vec.init d (fun c -> Math.Clamp(eigen.D[c, c], flattest, steepest))
+
+            Triangular.factorOf d 0.0 (fun a b ->
+                Vec.sumOver d (fun c -> eigen.EigenVectors[a, c] * sizes[c] * eigen.EigenVectors[b, c]))
+
+    /// The second-order expansion of ℓ about a Gaussian's mean, by differences along its loadings. Also says whether
+    /// ℓ was steeper than that.
+    let private expand (logs: float[][] -> float[]) (at: Gaussian) : Site * bool =
         let d = at.Mean.Length
 
         let pairs =
@@ -49,25 +84,14 @@ module internal Site =
         let bend (a: int) (b: int) =
             (2.0 * level - ahead[place a b] - behind[place a b]) / (spacing * spacing)
 
-        let diagonal (a: int) (b: int) =
-            if a = b then
-                Math.Clamp(bend a a, flattest, steepest)
-            else
-                0.0
-
-        let full =
+        let curvature =
             Vec.lowerTriangle d (fun a b ->
                 if a = b then
-                    diagonal a a
+                    bend a a
                 else
                     0.5 * (bend a b - bend a a - bend b b))
-            |> Triangular.factor d 0.0
 
-        let factor =
-            if Seq.forall (fun a -> full[a * d + a] >= sqrt flattest) (seq { 0 .. d - 1 }) then
-                full
-            else
-                Triangular.factor d 0.0 (Vec.lowerTriangle d diagonal)
+        let factor, size = bounded d curvature, Vec.largestSize curvature
 
         let slope =
             Vec.init d (fun a -> (ahead[place a a] - behind[place a a]) / (2.0 * spacing))
@@ -85,7 +109,8 @@ module internal Site =
         {
             Row = Gaussian.asRow shape
             Height = level + 0.5 * Vec.dot slope step
-        }
+        },
+        steepest < size && size < cliff
 
     /// Laplace's approximation to ℓ, which `logs` gives at some points, at its posterior mode under a widened copy of
     /// a Gaussian of full rank. `own` is the row's best point, and may be infinite.
@@ -98,7 +123,7 @@ module internal Site =
             |> Array.maxBy fst
 
         let rec climb (steps: int) (height: float) (at: Gaussian) : Site =
-            let site = expand logs at
+            let site, isSteeper = expand logs at
             let next = update.Posteriors(site.Row, [| 0 |])[0]
             let step = Vec.minus next.Mean at.Mean
 
@@ -113,7 +138,7 @@ module internal Site =
                     (fun k -> abs (log (Gaussian.sd next k / Gaussian.sd at k)) > resizing)
                     (seq { 0 .. own.Length - 1 })
 
-            if steps < mostSteps && (reached > height + leastGain || isResized) then
+            if steps < mostSteps && (reached > height + leastGain || isResized || isSteeper) then
                 climb (steps + 1) reached { next with Mean = mode }
             else
                 site

@@ -114,7 +114,11 @@ module internal FactorEm =
         {
             Components = far[masses + d ..] |> Array.chunkBySize d |> Array.splitInto (max 1 m)
             Weights = weights[.. m - 1]
-            Residual = Array.map2 (fun own sofar -> max own (min sofar FactorUpdate.leastResidual)) squares[masses..] last.Residual
+            Residual =
+                Array.map2
+                    (fun own sofar -> max own (min sofar FactorUpdate.leastResidual))
+                    squares[masses..]
+                    last.Residual
             Background = weights[m .. masses - 1]
         }
 

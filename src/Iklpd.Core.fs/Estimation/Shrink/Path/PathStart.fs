@@ -108,7 +108,17 @@ let fit
                 |]
 
             let { Draws = draws; Weights = shares } =
-                samplers[r].Draws(parts, emDraws, 61 * r, false)
+                samplers[r]
+                    .Draws(
+                        {
+                            Links = links
+                            Gaussians = parts
+                            Tails = 0
+                        },
+                        emDraws,
+                        61 * r,
+                        false
+                    )
 
             // The masses of the Gaussian's draws, and then their coordinates.
             let taken =
