@@ -79,7 +79,11 @@ module Shrink =
         let rows = Dataset(likelihood, data.Covariates, None)
 
         let context = FitContext(nullValue, options.Seed, likelihood.Rows.Threads, monitor)
-        let choice = Classes.fit context rows options.Class
+
+        let choice =
+            match design with
+            | Some own -> Centring.fit context (own, given) rows options.Class
+            | None -> Classes.fit context rows options.Class
 
         // A user's class may never look at the token.
         monitor.Token.ThrowIfCancellationRequested()

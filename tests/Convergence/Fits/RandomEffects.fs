@@ -68,6 +68,64 @@ let private cases =
                     "the sds over the true ones"
             }
 
+        for family in [ "normal"; "poisson" ] do
+            test $"the slopes of {family} groups in years are those in years since the first" {
+                let groups, random = 200, Random 6
+
+                let levels, slopes =
+                    noisy 1 (Array.create groups 1.0), noisy 2 (Array.zeroCreate groups) |> Array.map ((*) 0.1)
+
+                let years = Array.init (4 * groups) (fun _ -> float (random.Next 12))
+
+                let means =
+                    years
+                    |> Array.mapi (fun i year -> 0.7 * levels[i / 4] + slopes[i / 4] * (year - 5.5))
+
+                let likelihood =
+                    if family = "normal" then
+                        Likelihood.normal (noisy 3 means) (Same 1.0)
+                    else
+                        Likelihood.poisson
+                            [|
+                                for mean in means ->
+                                    float (MathNet.Numerics.Distributions.Poisson.Sample(random, exp mean))
+                            |]
+                            (Same 1.0)
+
+                let from first =
+                    let data =
+                        Dataset.create likelihood
+                        |> Dataset.withNumeric "year" (Array.map ((+) first) years)
+                        |> Dataset.groupedBy (Groups.ofLabels (Seq.init years.Length (fun i -> i / 4)))
+
+                    Array.ofSeq (Shrink.posteriors (shrunk (Regression.create [ "year" ] [] data)) data)
+
+                let early, late = from 0.0, from 2010.0
+
+                atMost
+                    (Array.average (
+                        Array.map2
+                            (fun (row: RowPosterior) -> Peers.holds ((row.Interval(1, 0.95)).ToTuple()))
+                            late
+                            slopes
+                    ))
+                    0.9
+                    "the least coverage"
+
+                allClose 0.02 [ for row in early -> row.Mean 1 ] [ for row in late -> row.Mean 1 ] "the slopes"
+            }
+
+        test "with slopes, a null other than 0 is refused" {
+            let data =
+                Dataset.create (Likelihood.normal (noisy 1 (Array.zeroCreate 50)) (Same 1.0))
+                |> Dataset.withNumeric "z" (noisy 2 (Array.zeroCreate 50))
+
+            let options = ShrinkOptions.defaults |> ShrinkOptions.nullAt 1.0
+
+            rejects "only 0 can be the null" (fun () ->
+                Shrink.fitRegression options (Regression.create [ "z" ] [] data))
+        }
+
         test "a ridge that is too fine to resolve is refused" {
             let data =
                 Dataset.create (Likelihood.normal (noisy 1 (Array.zeroCreate 50)) (Same 1e-11))

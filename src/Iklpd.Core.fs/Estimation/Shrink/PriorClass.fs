@@ -39,6 +39,9 @@ type PriorClass =
             GivesIntervals: bool
             /// Whether it suits correlated errors well enough that their correlation is estimated unasked.
             TakesCorrelation: bool
+            /// Whether it takes the origins of θ from the rows alone, so that a regression may move its intercept for
+            /// it.
+            MayBeCentred: bool
         }
 
     /// For a built-in class, the name that `iklpd shrink --prior` takes.
@@ -55,6 +58,7 @@ module internal Classes =
             HasDefaultNull = true
             GivesIntervals = true
             TakesCorrelation = false
+            MayBeCentred = false
         }
 
     /// Narrows a class to the rows for which there is no cause to object.

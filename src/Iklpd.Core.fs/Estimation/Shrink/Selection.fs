@@ -123,6 +123,7 @@ let private union
                     None
         HasDefaultNull = members |> List.exists _.HasDefaultNull
         TakesCorrelation = members |> List.exists _.TakesCorrelation
+        MayBeCentred = members |> List.forall _.MayBeCentred
         GivesIntervals = members |> List.forall _.GivesIntervals
     }
 

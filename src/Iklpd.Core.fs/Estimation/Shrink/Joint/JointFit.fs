@@ -86,6 +86,7 @@ let private contenders (isPlain: bool) (context: FitContext) (rows: FitRows) (_:
 let create (isPlain: bool) : PriorClass =
     { Selection.ofContenders "Gaussians of low rank" (contenders isPlain) with
         TakesCorrelation = true
+        MayBeCentred = true
     }
     |> Classes.suiting "it needs normal rows of several coordinates, with no bounds on θ" (fun rows ->
         rows.Likelihood.Domain.Dimension > 1 && rows.Likelihood.HasFreeNormalRows)

@@ -233,6 +233,7 @@ let priors: PriorClass =
     { Classes.create "path" (fun context rows -> fst (fit context rows)) with
         Contenders = Some contenders
         TakesCorrelation = true
+        MayBeCentred = true
     }
     |> Classes.suiting "the columns of a matrix cannot depend on covariates" (fun rows ->
         not rows.Likelihood.Family.IsDiscrete || rows.Data.Covariates.IsEmpty)

@@ -105,7 +105,9 @@ let private contenders
     ]
 
 let create (name: string) (model: UnivariateFit.Model) : PriorClass =
-    Classes.create name (fun context rows -> choiceOf (byColumn context rows.Columns (UnivariateFit.fit model)))
+    { Classes.create name (fun context rows -> choiceOf (byColumn context rows.Columns (UnivariateFit.fit model))) with
+        MayBeCentred = true
+    }
     |> Classes.suiting "a prior for each coordinate on its own needs independent errors" (fun rows ->
         not rows.Likelihood.Family.HasCorrelatedErrors)
     |> Classes.suiting "they take auto, path or npmle" (fun rows -> not rows.Likelihood.Family.Form.IsOpaque)
