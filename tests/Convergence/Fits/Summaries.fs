@@ -45,6 +45,27 @@ let private cases =
                     "the mean"
         }
 
+        test "the sds of many columns are those of all rows, though their intervals come from a sample" {
+            let truth =
+                noisy 2 (Array.zeroCreate 30_000)
+                |> Array.mapi (fun i z -> if i % 10 = 0 then 4.0 * z else 0.0)
+
+            let sd = MathNet.Numerics.Statistics.Statistics.StandardDeviation truth
+
+            for seed in 1..3 do
+                // From one stream, since those of adjacent seeds correlate.
+                let fit =
+                    noisy (10 * seed) (Array.concat (Array.replicate 6 truth))
+                    |> Array.splitInto 6
+                    |> columns
+                    |> Shrink.fit
+
+                allClose 0.03 (List.replicate 6 sd) [ for own in fit.Summaries -> own.Sd.Estimate ] "the sds"
+
+                for own in fit.Summaries do
+                    atMost (0.3 * sd) (own.Sd.Upper - own.Sd.Lower) "the length of an interval"
+        }
+
         test "a large table's summaries are near the truth, and its shares and quantiles agree" {
             let truth =
                 noisy 2 (Array.create 6000 4.0)

@@ -1,8 +1,8 @@
 /// Intervals for a fitted prior of any class, one coordinate at a time.
 module internal Iklpd.PriorSummaries
 
-/// The intervals are those of a sample of about this many cells, and of at least this many rows.
-let private sampledCells, leastSampled = 20_000, 2000
+/// The intervals are those of a sample of about this many rows.
+let private sampledRows = 20_000
 
 /// Fewer rows set no limit to an sd.
 let private fewestRows = 3.0
@@ -19,7 +19,7 @@ let private hopelessPerRow, hopelessFall = 0.005, 10.0
 
 let private ofCoordinate
     (context: FitContext)
-    (originError: float)
+    (originError: float, sampled: float)
     (rows: UnivariateRows)
     (prior: UnivariatePrior)
     : PriorSummary =
@@ -40,7 +40,7 @@ let private ofCoordinate
             None
 
     let total, (tilted, nullShares) =
-        problem.Residuals.Total, TiltBand.fit problem context.Null prior
+        problem.Residuals.Total, TiltBand.fit problem sampled context.Null prior
 
     let mayBeNormal () : bool =
         let { Shift = shift; LogScale = logScale } = prior.Trend.Intercept
@@ -133,14 +133,17 @@ let fit (context: FitContext) (prior: Prior) (originError: float) (data: Dataset
     then
         [||]
     else
-        let size, quiet =
-            max leastSampled (sampledCells / domain.Dimension), context.Part(1.0, 1.0)
+        let table, quiet = data.Likelihood.Rows, context.Part(1.0, 1.0)
 
-        let sample = Excerpt.sample size (Seed.stream context.Seed 19) data
+        let sample = Excerpt.sample sampledRows (Seed.stream context.Seed 19) data
+        let total = Array.sum sample.Likelihood.Rows.Reader.Weights
 
-        if Array.sum sample.Likelihood.Rows.Reader.Weights < fewestRows then
+        if total < fewestRows then
             [||]
         else
             margins
             |> Array.mapi (fun k ->
-                ofCoordinate quiet (if k = 0 then originError else 0.0) (UnivariateRows.create sample k))
+                ofCoordinate
+                    quiet
+                    ((if k = 0 then originError else 0.0), total / table.TotalWeight)
+                    (UnivariateRows.create sample k))

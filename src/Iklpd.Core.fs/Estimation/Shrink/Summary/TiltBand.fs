@@ -18,8 +18,17 @@ let private level = 0.985
 /// The prior sd of a change that is free.
 let private freeSd = 1e3
 
-/// The band, and the share of the null. The problem must have no null of its own, and the prior's tail.
-let fit (problem: UnivariateProblem) (nullValue: float option) (prior: UnivariatePrior) : Band * float[] =
+/// The step is noisy, so an estimate takes half of it up to this many rows, and more beyond.
+let private rowsForHalf = 1000.0
+
+/// The band, and the share of the null. The problem must have no null of its own, and the prior's tail. If its rows
+/// are a share of the table, the step is mostly their noise, and moves the estimates by that share only.
+let fit
+    (problem: UnivariateProblem)
+    (sampled: float)
+    (nullValue: float option)
+    (prior: UnivariatePrior)
+    : Band * float[] =
     let link, weights = problem.Link, problem.Weights
 
     let last =
@@ -80,14 +89,27 @@ let fit (problem: UnivariateProblem) (nullValue: float option) (prior: Univariat
             let moved = matrix.Mix(Array.append [| 0.0 |] (Array.map2 (*) masses change))
             Vec.init weights.Length (fun i -> roots[i] * moved[i] / max 1e-300 marginals[i]))
 
-    let factor =
-        Vec.lowerTriangle changes.Length (fun a b -> Vec.dot rowScores[a] rowScores[b] + (if a = b then 1.0 else 0.0))
-        |> Triangular.factor changes.Length 1.0
+    let total = problem.Residuals.Total
 
-    let step = Triangular.solve factor (Array.map (Vec.dot roots) rowScores)
+    // By Louis's identity, the curvature exceeds the scores' outer product where the prior expects more rows than it
+    // gets, as in a tail that is too heavy. Without those, the step would overshoot there.
+    let unmet =
+        matrix.Sum(Vec.init weights.Length (fun i -> weights[i] / max 1e-300 marginals[i]))[1..]
+        |> Array.map2 (fun mass met -> mass * max 0.0 (total - met)) masses
+
+    let factorWith (added: float[]) : float[] =
+        Triangular.factorOf changes.Length 1.0 (fun a b ->
+            Vec.dot rowScores[a] rowScores[b]
+            + Vec.dot (Vec.times added changes[a]) changes[b]
+            + (if a = b then 1.0 else 0.0))
+
+    let factor, taken =
+        factorWith (Vec.scale 0.0 unmet), max 0.5 (total / (total + rowsForHalf))
+
+    let step = Triangular.solve (factorWith unmet) (Array.map (Vec.dot roots) rowScores)
 
     let reach =
-        MathNet.Numerics.Distributions.StudentT.InvCDF(0.0, 1.0, Math.Clamp(Array.sum weights - 1.0, 1.0, 1e4), level)
+        MathNet.Numerics.Distributions.StudentT.InvCDF(0.0, 1.0, Math.Clamp(total - 1.0, 1.0, 1e4), level)
 
     /// The prior's mean of a function, which is given for each part of the bulk and at each point.
     let integral (ofPart: Component -> float) (atPoint: float -> float) : float[] =
@@ -105,7 +127,7 @@ let fit (problem: UnivariateProblem) (nullValue: float option) (prior: Univariat
         let stepped = fitted + Vec.dot slopes step
 
         [|
-            fitted + Math.Clamp(0.5 * (stepped - fitted), -half, half)
+            fitted + sampled * Math.Clamp(taken * (stepped - fitted), -half, half)
             min fitted stepped - half
             max fitted stepped + half
         |]
