@@ -16,26 +16,27 @@ let draws (rows: int) (random: Random) (quantile: float -> float) : float[] =
 /// Replaces each row's draws by its ranks. A row counts so many times, and tied rows take their places at random.
 let private rank (threads: int) (seed: int) (counts: float[]) (drawn: float[][]) : unit =
     let inTable (s: int) =
-        let values, order =
-            Vec.init drawn.Length (fun i -> -drawn[i][s]), Array.init drawn.Length id
-
-        let random = Seed.stream seed s
-        Array.Sort(values, order)
+        let values = Vec.init drawn.Length (fun i -> -drawn[i][s])
+        let order, random = Vec.order values, Seed.stream seed s
         let mutable first, passed = 0, 0.0
 
-        while first < values.Length do
-            let length =
-                Span(values, first, values.Length - first).IndexOfAnyExcept values[first]
+        while first < order.Length do
+            let mutable next = first + 1
 
-            let tied =
-                order[first .. (if length < 0 then values.Length else first + length) - 1]
+            while next < order.Length && values[order[next]] = values[order[first]] do
+                next <- next + 1
 
+            random.Shuffle(Span(order, first, next - first))
 
-            for i in Array.randomShuffleWith random tied do
-                drawn[i][s] <- 1.0 + passed + floor (random.NextDouble() * counts[i])
+            for place in first .. next - 1 do
+                let i = order[place]
+                values[i] <- 1.0 + passed + floor (random.NextDouble() * counts[i])
                 passed <- passed + counts[i]
 
-            first <- first + tied.Length
+            first <- next
+
+        // In the rows' order, which spares the cache.
+        values |> Array.iteri (fun i rank -> drawn[i][s] <- rank)
 
     Chunks.Run(threads, drawn[0].Length, 1, inTable)
 
