@@ -40,7 +40,7 @@ internal sealed record KernelFamily(
             10,
             1,
             new CorrelatedNormalKernel([1, 1]),
-            r => [r.Gaussian(), r.Gaussian(), 1, 0.5, 1, 1.25, 0.5, 1],
+            r => [r.Gaussian(), r.Gaussian(), 1, 0.9, 1, 0.5, 1, 1.25, 0.5, 1],
             (c, t) => Sum(new Correlated(), c, t)
         ),
         new(
@@ -114,7 +114,7 @@ internal sealed record KernelFamily(
     private readonly struct Correlated : ILog
     {
         public double At(double[][] c, int i, double[] t) =>
-            Half((c[0][i] - t[0]) * c[2][i]) + Half((c[0][i] - t[0]) * c[3][i] + (c[1][i] - t[1]) * c[4][i]);
+            Half((c[0][i] - t[0]) * c[4][i]) + Half((c[0][i] - t[0]) * c[5][i] + (c[1][i] - t[1]) * c[6][i]);
     }
 
     private readonly struct Scaled(double precision, double logVariance) : ILog

@@ -77,9 +77,6 @@ type internal NormalRow =
             Whitening = this.Whitening |> Option.map (Vec.scale (sqrt power))
         }
 
-    member this.Margin(k: int) : ScalarRow option =
-        ScalarRow.ofNormal this.X[k] this.Inverses[k]
-
 /// How a row, given by its columns, is read for priors that are not on atoms.
 [<RequireQualifiedAccess>]
 type internal RowForm =

@@ -76,26 +76,14 @@ module internal ErrorModel =
                 data.ErrorDf
             )
 
-    let private correlated (matrix: float[][]) (columns: (float[] * float[])[]) : Likelihood =
-        let errors =
-            columns
-            |> Array.map (snd >> Array.map (fun se -> if System.Double.IsNaN se then 0.0 else se))
-
-        Likelihood.correlatedNormal
-            (Array.map fst columns)
-            [
-                for k in 0 .. matrix.Length - 1 do
-                    for l in k .. matrix.Length - 1 ->
-                        Each(Array.map2 (fun a b -> matrix[k][l] * a * b) errors[k] errors[l])
-            ]
-
     /// This process's rows with the errors of a model. Rows that have covariances of their own keep them.
     let apply (model: ErrorModel) (nullValue: float option) (data: Dataset) : Likelihood =
         let moderated =
             VarianceModeration.apply model.VariancePriors nullValue (inflated model.Inflation data)
 
         match model.Correlation with
-        | Some matrix when hasPlainErrors moderated -> VarianceModeration.restated (correlated matrix) moderated
+        | Some matrix when hasPlainErrors moderated ->
+            VarianceModeration.restated (Likelihood.evenlyCorrelated matrix) moderated
         | _ -> moderated
 
     /// The rows of all processes with the errors of a model.

@@ -1,8 +1,8 @@
 namespace Iklpd.Kernels;
 
 /// <summary>
-/// ℓ = −½‖We‖² with e = (x − θ)/unit. Columns: each x, then the lower triangles of W and of P = WᵀW, row by row.
-/// Transform: t = θ/unit.
+/// ℓ = −½‖We‖² with e = (x − θ)/unit. Columns: each x, each 1/se, then the lower triangles of W and of P = WᵀW, row by
+/// row. Transform: t = θ/unit.
 /// </summary>
 internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units.Length)
     where V : struct, ILanes<V>
@@ -101,11 +101,11 @@ internal sealed class CorrelatedNormalDensity<V>(double[] units) : Density(units
     private static V Miss(V difference, V inverseUnit) => Clamp(difference * inverseUnit, -Farthest, Farthest);
 
     [MethodImpl(AggressiveInlining)]
-    private ReadOnlySpan<V> Root(Tile tile, int k, int l) => tile.Column<V>(Parameters + k * (k + 1) / 2 + l);
+    private ReadOnlySpan<V> Root(Tile tile, int k, int l) => tile.Column<V>(2 * Parameters + k * (k + 1) / 2 + l);
 
     [MethodImpl(AggressiveInlining)]
     private ReadOnlySpan<V> Precision(Tile tile, int k, int l) =>
-        tile.Column<V>(Parameters * (Parameters + 3) / 2 + k * (k + 1) / 2 + l);
+        tile.Column<V>(Parameters * (Parameters + 5) / 2 + k * (k + 1) / 2 + l);
 
     [MethodImpl(AggressiveOptimization)]
     private void AddMiss(Tile tile, int axis, double point, double nudge, ReadOnlySpan<V> factors, Span<V> total)

@@ -12,19 +12,14 @@ let private negligibleBeyond = 12.0
 /// A correlation matrix with a smaller pivot is singular but for rounding.
 let private leastPivot = 1e-6
 
-/// The columns of the inverse W of a correlation matrix's Cholesky factor. Unobserved coordinates are independent.
-let private whitening (d: int) (isObserved: int -> bool) (correlation: int -> int -> float) : float[][] option =
-    let entry (k: int) (l: int) =
-        if isObserved k && isObserved l then correlation k l
-        elif k = l then 1.0
-        else 0.0
+/// The Cholesky factor of a row's correlation matrix.
+let private factorOf (row: int) (d: int) (correlation: float[]) : float[] =
+    let factor = Triangular.factor d 0.0 correlation
 
-    let factor = Triangular.factor d 0.0 (Vec.lowerTriangle d entry)
+    if not (Seq.forall (fun k -> factor[k * d + k] > leastPivot) (seq { 0 .. d - 1 })) then
+        raise (DataException("covariances", 1, row, "the covariance matrix must be complete and positive definite"))
 
-    if Seq.forall (fun k -> factor[k * d + k] > leastPivot) (seq { 0 .. d - 1 }) then
-        Some(Triangular.inverseColumns d factor)
-    else
-        None
+    factor
 
 /// A row's columns end with the lower triangle of its precision matrix, in the units of the margins.
 let private bestWithin (units: float[]) (domain: Domain) (row: float[]) (x: float[]) : float[] =
@@ -45,26 +40,14 @@ let private bestWithin (units: float[]) (domain: Domain) (row: float[]) (x: floa
         else x[k] + units[k] * best[k])
     |> Domain.clamp domain
 
-/// A row's columns are x and then the lower triangle of its whitening matrix, in the units of the margins.
+/// A row's columns are x, the margins' 1/se, and then the lower triangle of its whitening matrix in their units.
 let private row (units: float[]) (columns: float[]) : NormalRow =
     let d = units.Length
-    let root = Vec.lowerTriangle d (fun k l -> columns[d + k * (k + 1) / 2 + l])
-    let isObserved (k: int) = root[k * d + k] > 0.0
-
-    let filled =
-        Vec.lowerTriangle d (fun k l -> if k = l && not (isObserved k) then 1.0 else root[k * d + l])
-    // The columns of its inverse, the Cholesky factor of Σ.
-    let factor = Triangular.inverseColumns d filled
 
     {
         X = Array.sub columns 0 d
-        Inverses =
-            Vec.init d (fun k ->
-                if isObserved k then
-                    1.0 / (units[k] * sqrt (Vec.sumOver d (fun l -> pown (factor[l][k]) 2)))
-                else
-                    0.0)
-        Whitening = Some(Vec.lowerTriangle d (fun k l -> root[k * d + l] / units[l]))
+        Inverses = Array.sub columns d d
+        Whitening = Some(Vec.lowerTriangle d (fun k l -> columns[2 * d + k * (k + 1) / 2 + l] / units[l]))
     }
 
 /// With correlations, D can peak outside the box around the rows' maxima, but only within a few standard errors of it.
@@ -122,18 +105,17 @@ let private rebuild (own: ShardRows) : Family * float[][] =
         own.Transforms
         |> Array.map (fun transform -> Transform.offset transform 0.0 1.0)
 
-    let d, rows = units.Length, columns[0].Length
-    own.RequireObserved(fun k -> d + k * (k + 3) / 2)
+    let d = units.Length
+    let inverses = columns[d .. 2 * d - 1]
+    own.RequireObserved((+) d)
 
-    let inverses, logDeterminants =
-        Array.init d (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
-
-    for i in 0 .. rows - 1 do
-        let own = row units (Vec.init columns.Length (fun c -> columns[c][i]))
-
-        for k in Vec.indicesWhere d (fun k -> own.Inverses[k] > 0.0) do
-            inverses[k][i] <- own.Inverses[k]
-            logDeterminants[i] <- logDeterminants[i] + log (own.Whitening.Value[k * d + k] / own.Inverses[k])
+    let logDeterminants =
+        Vec.init columns[0].Length (fun i ->
+            Vec.sumOver d (fun k ->
+                if inverses[k][i] > 0.0 then
+                    log (columns[2 * d + k * (k + 3) / 2][i] / (units[k] * inverses[k][i]))
+                else
+                    0.0))
 
     let scales =
         Array.init d (fun k -> Normal.checkedScaleOf shards columns[k] inverses[k])
@@ -150,9 +132,80 @@ let private rebuild (own: ShardRows) : Family * float[][] =
         Array.append (Array.map snd pairs) (pairs |> Array.map (fun (a, b) -> a * b))
 
     ofMargins shards scales inverses logDeterminants,
-    Array.append columns[.. d - 1] (Array.map2 Vec.scale factors columns[d..])
+    Array.append columns[.. 2 * d - 1] (Array.map2 Vec.scale factors columns[2 * d ..])
 
-let private family (x: float[][]) (covariances: PerRow[]) : Family * Observations =
+/// The family of some margins, whose errors in row i have `correlation i k l` for l < k.
+let private family (margins: Normal.Measured[]) (correlation: int -> int -> int -> float) : Family * Observations =
+    let d, rows = margins.Length, margins[0].Values.Length
+    let triangle = d * (d + 1) / 2
+
+    let matrices, logDeterminants =
+        Array.init (2 * triangle) (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
+
+    // Rows in a run often share their correlations, and then the matrix that whitens them.
+    let matrix, root = Array.create (d * d) nan, Array.zeroCreate<float>(d * d)
+    let mutable w, logDeterminant = [||], 0.0
+
+    for i in 0 .. rows - 1 do
+        let mutable isNew = false
+
+        for k in 0 .. d - 1 do
+            for l in 0..k do
+                // Unobserved coordinates are independent.
+                let entry =
+                    if k = l then
+                        1.0
+                    elif margins[k].Inverses[i] > 0.0 && margins[l].Inverses[i] > 0.0 then
+                        correlation i k l
+                    else
+                        0.0
+
+                isNew <- isNew || entry <> matrix[k * d + l]
+                matrix[k * d + l] <- entry
+
+        if isNew then
+            let factor = factorOf i d matrix
+            w <- Triangular.inverseColumns d factor
+            logDeterminant <- -(Triangular.logDeterminant d factor)
+
+        logDeterminants[i] <- logDeterminant
+
+        for k in 0 .. d - 1 do
+            for l in 0..k do
+                root[k * d + l] <- w[l][k] * margins[l].Inverses[i] * margins[l].Unit
+                matrices[k * (k + 1) / 2 + l][i] <- root[k * d + l]
+
+        for k in 0 .. d - 1 do
+            for l in 0..k do
+                matrices[triangle + k * (k + 1) / 2 + l][i] <-
+                    Vec.sumOver (d - k) (fun j -> root[(k + j) * d + k] * root[(k + j) * d + l])
+
+    let independent, marginal = Normal.family margins
+
+    if d = 1 then
+        independent, marginal
+    else
+        ofMargins
+            Shards.Alone
+            (margins |> Array.map (fun own -> own.Unit, own.Width))
+            (margins |> Array.map _.Inverses)
+            logDeterminants,
+        { marginal with
+            Columns = Array.append marginal.Columns matrices
+            BestLog = fun i -> marginal.BestLog i + logDeterminants[i]
+        }
+
+let private traits: Traits =
+    { Traits.named "normal" with
+        Rebuild = Some rebuild
+    }
+
+let internal builtIn: Traits list = [ traits ]
+
+let private ofCorrelations (margins: Normal.Measured[]) (correlation: int -> int -> int -> float) : Likelihood =
+    Likelihood.create (if margins.Length = 1 then Normal.traits else traits) (family margins correlation)
+
+let private ofCovariances (x: float[][]) (covariances: PerRow[]) : Likelihood =
     let d, rows = x.Length, x[0].Length
     let triangle = d * (d + 1) / 2
     let upper (k: int) (l: int) = l * d - l * (l - 1) / 2 + k - l
@@ -184,63 +237,18 @@ let private family (x: float[][]) (covariances: PerRow[]) : Family * Observation
         |> Array.mapi (fun k values ->
             Normal.measured k rows values (nameof covariances, upper k k, fun () -> Array.map sqrt entries[upper k k]))
 
-    let inverse (i: int) (k: int) = margins[k].Inverses[i]
-
-    let matrices, logDeterminants =
-        Array.init (2 * triangle) (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
-
-    for i in 0 .. rows - 1 do
-        match
-            whitening d (fun k -> inverse i k > 0.0) (fun k l -> entries[upper k l][i] * inverse i k * inverse i l)
-        with
-        | None ->
-            raise (
-                DataException(
-                    nameof covariances,
-                    min 1 (triangle - 1),
-                    i,
-                    "the covariance matrix must be complete and positive definite"
-                )
-            )
-        | Some w ->
-            let root (k: int) (l: int) = w[l][k] * inverse i l * margins[l].Unit
-
-            logDeterminants[i] <- Vec.sumOver d (fun k -> log (w[k][k]))
-
-            for k in 0 .. d - 1 do
-                for l in 0..k do
-                    matrices[k * (k + 1) / 2 + l][i] <- root k l
-                    matrices[triangle + k * (k + 1) / 2 + l][i] <- Vec.sumOver d (fun j -> root j k * root j l)
-
-    let independent, marginal = Normal.family margins
-
-    if d = 1 then
-        independent, marginal
-    else
-        ofMargins
-            Shards.Alone
-            (margins |> Array.map (fun own -> own.Unit, own.Width))
-            (margins |> Array.map _.Inverses)
-            logDeterminants,
-        { marginal with
-            Columns = Array.append marginal.BestPoints matrices
-            BestLog = fun i -> marginal.BestLog i + logDeterminants[i]
-        }
-
-let private traits: Traits =
-    { Traits.named "normal" with
-        Rebuild = Some rebuild
-    }
-
-let internal builtIn: Traits list = [ traits ]
+    ofCorrelations margins (fun i k l -> entries[upper k l][i] * margins[k].Inverses[i] * margins[l].Inverses[i])
 
 [<RequireQualifiedAccess>]
 module Likelihood =
+    /// Each coordinate's x and standard errors, with one correlation matrix for all rows.
+    let internal evenlyCorrelated (matrix: float[][]) (columns: (float[] * float[])[]) : Likelihood =
+        ofCorrelations (columns |> Array.mapi (fun k (x, se) -> Normal.read k x.Length (x, Each se))) (fun _ k l ->
+            matrix[k][l])
+
     /// x ~ N(θ, Σ): a column of observations for each coordinate, and the upper triangle of Σ row by row, which in
     /// two dimensions is the first variance, the covariance and the second variance.
     let correlatedNormal (x: seq<#seq<float>>) (covariances: seq<PerRow>) : Likelihood =
         let columns = [| for values in x -> Column.ofSeq values |]
         Column.requireCount (nameof x) columns.Length
-
-        family columns (Array.ofSeq covariances)
-        |> Likelihood.create (if columns.Length = 1 then Normal.traits else traits)
+        ofCovariances columns (Array.ofSeq covariances)

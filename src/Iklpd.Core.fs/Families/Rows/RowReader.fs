@@ -30,15 +30,15 @@ type internal RowReader(family: Family, data: Observations, weights: float[]) =
         | _ -> invalidOp "The rows are not normal."
 
     /// A coordinate on its own. None if the row has no noisy observation of it.
-    member this.Scalar(row: int, k: int) : ScalarRow option =
+    member _.Scalar(row: int, k: int) : ScalarRow option =
         match form with
         | RowForm.Scalar read ->
             if data.Cells.IsUnused row then
                 None
             else
                 Some(read (columns row))
-        | _ when family.CanBin -> ScalarRow.ofNormal data.Columns[k].[row] data.Columns[d + k].[row]
-        | _ -> (this.Normal row).Margin k
+        | RowForm.Normal _ -> ScalarRow.ofNormal data.Columns[k].[row] data.Columns[d + k].[row]
+        | _ -> invalidOp "The rows cannot be read one coordinate at a time."
 
     /// A coordinate on its own, also None if the family cannot be read so.
     member this.TryScalar(row: int, k: int) : ScalarRow option =
