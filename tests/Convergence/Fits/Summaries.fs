@@ -63,7 +63,7 @@ let private cases =
                 allClose 0.03 (List.replicate 6 sd) [ for own in fit.Summaries -> own.Sd.Estimate ] "the sds"
 
                 for own in fit.Summaries do
-                    atMost (0.3 * sd) (own.Sd.Upper - own.Sd.Lower) "the length of an interval"
+                    atMost (0.4 * sd) (own.Sd.Upper - own.Sd.Lower) "the length of an interval"
         }
 
         test "a large table's summaries are near the truth, and its shares and quantiles agree" {

@@ -92,7 +92,8 @@ let fit
     let total = problem.Residuals.Total
 
     // By Louis's identity, the curvature exceeds the scores' outer product where the prior expects more rows than it
-    // gets, as in a tail that is too heavy. Without those, the step would overshoot there.
+    // gets, as in a tail that is too heavy. Without that, the step would overshoot there. With it, the intervals
+    // would be too short for true tails.
     let unmet =
         matrix.Sum(Vec.init weights.Length (fun i -> weights[i] / max 1e-300 marginals[i]))[1..]
         |> Array.map2 (fun mass met -> mass * max 0.0 (total - met)) masses
