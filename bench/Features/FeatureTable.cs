@@ -14,8 +14,7 @@ internal static class FeatureTable
         yield return "| Work | Multiple | Target | At 100 rows | Ten times the rows | Memory "
             + "| Tool, ms | C#, ms | F#, ms |";
         yield return "|---|---|---|---|---|---|---|---|---|";
-        double[] plain = [.. Sizes[..2].Select(size => Work.Plain.ByTool(size.Rows, 9).Seconds)];
-        foreach (var row in Work.All.Select(work => Row(work, plain)).OrderByDescending(row => row.Multiple))
+        foreach (var row in Work.All.Select(Row).OrderByDescending(row => row.Multiple))
             yield return row.Text;
     }
 
@@ -32,10 +31,12 @@ internal static class FeatureTable
             .Order()
             .ElementAt(runs / 2);
 
-    private static (double Multiple, string Text) Row(Work work, double[] plain)
+    private static (double Multiple, string Text) Row(Work work)
     {
         static string Listed(IEnumerable<double> seconds) =>
             string.Join("; ", seconds.Select(own => own < 0.01 ? $"{1e3 * own:F1}" : $"{1e3 * own:N0}"));
+        // Beside each work, since a shared machine's speed drifts.
+        double[] plain = [.. Sizes[..2].Select(size => Work.Plain.ByTool(size.Rows, 9).Seconds)];
         Child[] tool = [.. Sizes.Select(size => work.ByTool(size.Rows, size.Runs))];
         // Files and pictures are the tool's. The larger tables come first, and leave the code compiled.
         bool isCall = work["plot"] is [] && !work.File(100).EndsWith(".gz");
