@@ -10,6 +10,9 @@ let private bags = [| [| 0; 1 |]; [| 2; 3; 4 |]; [| 0; 2 |]; [| 1; 3; 4 |] |]
 let private schedule = Schedule.geometric 0.4 1.5
 let private mostSteps = 15
 
+/// A step takes this many sweeps for each root of its condition number, which leaves 3/e² of its slowest mode.
+let private sweepsPerRoot = 2.0
+
 /// The path ends once this many steps have gained less than this held-out log-likelihood.
 let private idleSteps, leastGain = 2, 1.0
 
@@ -40,7 +43,8 @@ type Result =
     }
 
 /// The implicit step solves log(w/w₀) = τ(D − λ), where D is the gradient function and λ = 1 − KL(w‖w₀)/τ. Each sweep
-/// is a Newton iteration under diag(wD), which bounds the Hessian. One gains about a unit of time, and costs one pass.
+/// is a Newton iteration under diag(wD), which bounds the Hessian, and costs one pass. The condition number is about
+/// 1 + τ, so with Nesterov's momentum the sweeps need grow only as its root.
 let private implicitStep
     (context: FitContext)
     (matrix: ComponentMatrix)
@@ -76,8 +80,16 @@ let private implicitStep
         let tau, time = request.StepSize, previous.Time + request.StepSize
         context.Begin "the KL path"
 
-        let logs =
-            List.fold (fun logs _ -> sweep tau previous.Logs logs) previous.Logs [ 1 .. 3 + int tau ]
+        let root = sqrt (1.0 + tau)
+
+        let ahead (last: float[]) (before: float[]) =
+            Vec.addScaled last ((root - 1.0) / (root + 1.0)) (Vec.minus last before)
+            |> Array.map (max leastLogWeight)
+            |> Vec.normalise
+
+        let logs, _ =
+            ((previous.Logs, previous.Logs), [ 1 .. int (sweepsPerRoot * root) + 1 ])
+            ||> List.fold (fun (last, before) _ -> sweep tau previous.Logs (Array.map2 ahead last before), last)
 
         let marginals = logs |> Array.map (Vec.exps >> matrix.Mix)
 
