@@ -8,7 +8,7 @@ internal static class Ascending
 
     // Without a branch to mispredict, which makes it several times as fast as the runtime's search.
     [MethodImpl(AggressiveOptimization)]
-    public static int CountUpTo(double[] values, double point)
+    public static int CountUpTo(ReadOnlySpan<double> values, double point)
     {
         int first = 0;
         for (int length = values.Length; length > 1; length -= length / 2)
