@@ -13,10 +13,9 @@ internal sealed class Innermost
         int[] rows = [.. Enumerable.Range(0, weights.Length).Where(i => weights[i] > 0)];
         double[] lows = Array.ConvertAll(rows, i => least[i]),
             highs = Array.ConvertAll(rows, i => greatest[i]);
-        int[] byLow = [.. Enumerable.Range(0, rows.Length)],
-            byHigh = [.. byLow];
-        Array.Sort(lows, byLow);
-        Array.Sort(highs, byHigh);
+        int[] byLow = Ascending.Order(lows),
+            byHigh = Ascending.Order(highs);
+        (lows, highs) = (Array.ConvertAll(byLow, i => lows[i]), Array.ConvertAll(byHigh, i => highs[i]));
         List<double> starts = [],
             finishes = [];
         long[] keys = new long[rows.Length];

@@ -17,9 +17,7 @@ let private family (left: float[]) (right: float[]) : Family * Observations =
         |> Array.map (fun value -> if Double.IsNaN value then openEnd else value + 0.0)
 
     let least, greatest =
-        read (nameof left) -infinity left, read (nameof right) infinity right
-
-    CensoredRows.tie [ least; greatest ]
+        CensoredRows.tie (read (nameof left) -infinity left) (read (nameof right) infinity right)
 
     for i in 0 .. least.Length - 1 do
         if least[i] > greatest[i] then

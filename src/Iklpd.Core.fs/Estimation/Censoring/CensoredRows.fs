@@ -12,23 +12,17 @@ let private tiedWithin = 1.5e-8
 let private roundOff (span: float) (time: float) : float =
     tiedWithin * min span (abs time + 1e-7 * span)
 
-/// Replaces each finite time by the least of those that it is tied with.
-let tie (columns: float[] list) : unit =
-    let times =
-        Array.concat columns
-        |> Array.filter Double.IsFinite
-        |> Array.distinct
-        |> Array.sort
-
-    let tied = Array.copy times
+/// Both columns, with each finite time replaced by the least of those that it is tied with.
+let tie (left: float[]) (right: float[]) : float[] * float[] =
+    let all = Array.append left right
+    let order = Vec.order all |> Array.filter (fun i -> Double.IsFinite all[i])
+    let times = Vec.pick order all
 
     for j in 1 .. times.Length - 1 do
-        if times[j] - tied[j - 1] <= roundOff (Array.last times - times[0]) times[j] then
-            tied[j] <- tied[j - 1]
+        if times[j] - all[order[j - 1]] <= roundOff (Array.last times - times[0]) times[j] then
+            all[order[j]] <- all[order[j - 1]]
 
-    for column in (if tied = times then [] else columns) do
-        for i in Vec.indicesWhere column.Length (fun i -> Double.IsFinite column[i]) do
-            column[i] <- tied[Ascending.CountBelow(times, column[i])]
+    Array.splitAt left.Length all
 
 /// The point that stands for the doubles from the least to the greatest: the last, if there is one.
 let representative (least: float) (greatest: float) : float =

@@ -19,24 +19,31 @@ let private bits (value: float) : uint64 =
     BitConverter.DoubleToUInt64Bits(value + 0.0)
 
 /// The members of an object come in the order of their names.
-let rec private words (field: Field) : seq<uint64> =
+let rec private add (all: ResizeArray<uint64>) (field: Field) : unit =
     match field.Value.ValueKind with
-    | JsonValueKind.Object -> ofMembers (members field)
-    | JsonValueKind.Array -> Seq.collect words (items field)
-    | JsonValueKind.Number -> [ bits (number field) ]
-    | JsonValueKind.String -> Seq.map uint64 (text field)
-    | kind -> [ uint64 kind ]
+    | JsonValueKind.Object -> addMembers all (members field)
+    | JsonValueKind.Array ->
+        for value in field.Value.EnumerateArray() do
+            add all { field with Value = value }
+    | JsonValueKind.Number -> all.Add(bits (number field))
+    | JsonValueKind.String -> all.AddRange(Seq.map uint64 (text field))
+    | kind -> all.Add(uint64 kind)
 
-and private ofMembers (entries: Field list) : seq<uint64> =
-    List.sortBy _.Name entries
-    |> Seq.collect (fun entry -> Seq.append (Seq.map uint64 entry.Name) (words entry))
+and private addMembers (all: ResizeArray<uint64>) (entries: Field list) : unit =
+    for entry in List.sortBy _.Name entries do
+        all.AddRange(Seq.map uint64 entry.Name)
+        add all entry
+
+let private words (field: Field) : seq<uint64> =
+    let all = ResizeArray()
+    add all field
+    all
 
 /// Over all of an object but its own 'checksum'.
 let ofObject (root: Field) : string =
-    members root
-    |> List.filter (fun entry -> entry.Name <> "checksum")
-    |> ofMembers
-    |> ofWords
+    let all = ResizeArray()
+    addMembers all (members root |> List.filter (fun entry -> entry.Name <> "checksum"))
+    ofWords all
 
 /// Model files of versions 1 and 3 have theirs over these values alone.
 let ofOldModel (root: Field) : string =

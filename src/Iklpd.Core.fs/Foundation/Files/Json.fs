@@ -61,7 +61,7 @@ let items (field: Field) : Field[] =
     [|
         for i, value in Seq.indexed ((expect JsonValueKind.Array "an array" field).EnumerateArray()) ->
             {
-                Name = $"{field.Name}[{i}]"
+                Name = field.Name + "[" + string i + "]"
                 Value = value
             }
     |]
@@ -97,6 +97,9 @@ let objects (describe: 'T -> Members) (values: 'T[]) : obj = Array.map describe 
 let finite (value: float) : float =
     Math.Clamp(value, -Double.MaxValue, Double.MaxValue)
 
+/// The writer would otherwise hold a whole file in memory.
+let private mostPending = 1 <<< 16
+
 /// Writes one object, with its version first.
 let write (version: int) (stream: Stream) (members: Members) : unit =
     use json =
@@ -121,6 +124,9 @@ let write (version: int) (stream: Stream) (members: Members) : unit =
             json.WriteStartArray()
             Seq.iter writeValue (Seq.cast (value :?> Array))
             json.WriteEndArray()
+
+            if json.BytesPending > mostPending then
+                json.Flush()
 
     writeValue (("formatVersion", box (float version)) :: members)
     json.Flush()
