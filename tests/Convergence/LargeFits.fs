@@ -102,6 +102,34 @@ let tests =
                 close 1e-6 (1.0 / 40_000.0) (Seq.last fit.Prior.Weights) "the outlier's mass"
             }
 
+            for name, likelihoodOf in
+                [
+                    "gamma", (fun x _ -> Likelihood.gamma x (Same 3.0))
+                    "Weibull", (fun x events -> Likelihood.weibull x (Same 1.5) (Each events))
+                    "Student",
+                    (fun x events ->
+                        Likelihood.studentT (Array.map log x) (Same 0.5) (Each(Array.map ((+) 3.0) events)))
+                ] do
+                test $"{name} rows start from bins that have nearly their log-likelihood" {
+                    let random = Random 1
+                    let x = Array.init 30_000 (fun _ -> exp (Samples.gaussian random))
+
+                    let likelihood: Likelihood =
+                        likelihoodOf x (Array.init x.Length (fun i -> float (i % 2)))
+
+                    let fit, bins =
+                        Npmle.fit likelihood, likelihood.With(likelihood.Rows.Binned().Value)
+
+                    atMost 2000.0 (float bins.RowCount) "bins"
+                    Expect.isTrue (fit.Converged && fit.Gap.IsBound) "the gap is a bound"
+
+                    close
+                        1e-4
+                        fit.LogLikelihood
+                        (Likelihood.logLikelihood likelihood (Npmle.fit bins).Prior)
+                        "the bins' fit"
+                }
+
             for dimension, rows, width, atoms in [ 1, 2000, 1500.0, 300; 2, 1000, 60.0, 300; 8, 500, 6.0, 100 ] do
                 test $"over {atoms} atoms in {dimension}-D reach the optimum" {
                     let columns = uniformColumns dimension rows width

@@ -6,7 +6,7 @@ open Iklpd
 open Iklpd.Experiments
 
 let noisy (seed: int) (truth: float[]) =
-    let random = Random seed
+    let random = Seed.stream seed 0
     truth |> Array.map (fun theta -> theta + Targets.gaussian random)
 
 let ofUnitErrors x =

@@ -201,7 +201,7 @@ let tests =
                 let x, inverses =
                     Array.init 1_000_000 (fun _ -> random.NextDouble()), Array.create 1_000_000 1.0
 
-                let bins = Binning.Of([| x; inverses |], inverses, 5)
+                let bins = Binning.Of([| x; inverses |], inverses, 1, false, 5)
                 let columns, weights = bins.Columns, bins.Weights
 
                 Expect.equal (weights.Length, Array.sum weights) (32, 1e6) "bins of width 1/32, and their weight"

@@ -118,7 +118,7 @@ and internal Family =
         /// From the columns and a row, the inverse width of its likelihood up to a factor, if its density can skip far
         /// tiles.
         Sharpness: (float[][] -> int -> float) option
-        /// Whether the columns are observations and then their inverse errors, as Kernels.Binning needs.
+        /// Whether the columns are those that Kernels.Binning needs.
         CanBin: bool
         Form: RowForm
         /// None if the rows have no observations that a picture could show.

@@ -2,8 +2,6 @@
 /// far from a covariate such as a year, the two are so closely correlated that no fit would find their spread.
 module internal Iklpd.Centring
 
-open Iklpd.Kernels
-
 /// The prior of θ, from that of a θ whose first coordinate is larger by Σ means_k·θ_k. The first of the means is 0.
 let private restated (means: float[]) (prior: JointPrior) : JointPrior =
     let d, slopes = means.Length, [| 1 .. means.Length - 1 |]
@@ -63,24 +61,7 @@ let fit (context: FitContext) (design: RegressionParts, rows: Dataset) (groups: 
     elif defaultArg context.Null 0.0 <> 0.0 then
         Require.reject "null" "With slopes, only 0 can be the null, as it holds for the intercept and the slopes alike."
     else
-        let model = RegressionDesign.modelUnder design rows
-        let own, used = model.Rows, Array.concat model.Rows.Groups
-
-        let means =
-            own.Design
-            |> Array.mapi (fun k column ->
-                if 0 < k && k < model.Own then
-                    Array.average (Vec.pick used column)
-                else
-                    0.0)
-
-        let columns =
-            Array.map2 (fun (mean: float) -> Array.map (fun value -> value - mean)) means own.Design
-
-        let centred =
-            { model with
-                Rows = RegressionRows(own.Response, own.A, own.B, own.Offset, columns, own.Groups)
-            }
+        let means, centred = LinearModel.centred (RegressionDesign.modelUnder design rows)
 
         let choice =
             Classes.fit
@@ -89,5 +70,5 @@ let fit (context: FitContext) (design: RegressionParts, rows: Dataset) (groups: 
                 priors
 
         { choice with
-            Prior = Prior.OfJoint(restated means[.. model.Own - 1] (PriorMixture.asJoint choice.Prior))
+            Prior = Prior.OfJoint(restated means (PriorMixture.asJoint choice.Prior))
         }

@@ -35,10 +35,9 @@ module FitFile =
                 yield! fit.Methods.Fields()
             ]
 
-        use draft = new MemoryStream()
-        Json.write FormatVersion draft fields
-        draft.Position <- 0L
-        let checksum = Json.read FormatVersion draft Checksum.ofObject
+        let checksum =
+            Checksum.ofMembers (("formatVersion", box (float FormatVersion)) :: fields)
+
         Json.write FormatVersion stream (fields @ [ ("checksum", checksum) ])
 
     /// It leaves the stream open.

@@ -113,20 +113,12 @@ let private tabulate (exactRows: float) (shards: Shards) (weights: float[]) (rat
 
     order, ofSorted exactRows shards (Vec.pick order rates) masses
 
-/// A search goes first among the last knots of runs this long, which stay in the cache.
-let private knotsPerRun = 32
-
 /// The tail rate of any rate, among each shard's rates with their weights.
 let create (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) : float -> float =
     let _, (knots, tailRate) = tabulate exactRows shards weights rates
 
-    let lasts =
-        Vec.init (knots.Length / knotsPerRun) (fun run -> knots[(run + 1) * knotsPerRun - 1])
-
-    fun rate ->
-        let first = knotsPerRun * Ascending.CountUpTo(lasts, tied * rate)
-        let run = ReadOnlySpan(knots, first, min knotsPerRun (knots.Length - first))
-        tailRate (first + Ascending.CountUpTo(run, tied * rate) - 1) rate
+    let countUpTo = Ascending.Counter knots
+    fun rate -> tailRate (countUpTo.Invoke(tied * rate) - 1) rate
 
 /// The same for each of those rates, which in ascending order need no search.
 let among (exactRows: float) (shards: Shards) (weights: float[]) (rates: float[]) : float[] =

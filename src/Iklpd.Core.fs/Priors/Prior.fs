@@ -24,8 +24,7 @@ type Prior internal (form: PriorForm) =
                 JointPrior.parts joint |> Array.unzip |> GaussianMixture :> IJoint
             | PriorForm.Joint joint -> LinkedMixture joint :> IJoint
 
-    let row =
-        lazy RowPosterior(unobserved.Value, (fun () -> [||]), 0.0, Evidence.observed 0.0 true)
+    let row = lazy RowPosterior(unobserved.Value, 0.0, Evidence.observed 0.0 true)
 
     // Picking a component is far quicker than a posterior's inversion of its CDF.
     let sampler: Lazy<int -> System.Random -> float[][]> =

@@ -110,10 +110,15 @@ internal readonly ref struct CellProducts
     /// <summary>Adds a cell's moments to a total that has one stride for each point.</summary>
     [MethodImpl(AggressiveInlining)]
     public void AddMoments(int panel, ReadOnlySpan<double> cell, Span<double> total) =>
-        work.Simd.AddProduct(new(cell, Block), scaled, rows.Stride, total[(panel * Panels.Width * rows.Stride)..]);
+        work.Simd.AddProduct(
+            new(cell, cell.Length / Block, Block),
+            scaled,
+            rows.Stride,
+            total[(panel * Panels.Width * rows.Stride)..]
+        );
 
     /// <summary>Adds a cell's ratios, times its atoms' weights, to the densities of the block's rows.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void AddWeighted(double[] weights, int panel, ReadOnlySpan<double> cell, Span<double> densities) =>
-        Simd.Best.AddProduct(new(weights.AsSpan(panel * Panels.Width), 1, 0), cell, Block, densities);
+        Simd.Best.AddCombination(weights.AsSpan(panel * Panels.Width, cell.Length / Block), cell, densities[..Block]);
 }

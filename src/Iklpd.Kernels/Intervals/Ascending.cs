@@ -16,6 +16,19 @@ internal static class Ascending
         return values.Length > 0 && values[first] <= point ? first + 1 : first;
     }
 
+    /// <summary>The same for many points among many values.</summary>
+    public static Func<double, int> Counter(double[] values)
+    {
+        // A search goes first among the last values of runs this long, which stay in the cache.
+        const int Run = 32;
+        double[] lasts = [.. Enumerable.Range(1, values.Length / Run).Select(run => values[run * Run - 1])];
+        return point =>
+        {
+            int first = Run * CountUpTo(lasts, point);
+            return first + CountUpTo(values.AsSpan(first, Math.Min(Run, values.Length - first)), point);
+        };
+    }
+
     /// <summary>
     /// The places of the values from the least to the greatest, with NaN first and ties in their order.
     /// </summary>

@@ -7,6 +7,17 @@ namespace Iklpd.Kernels;
 /// <param name="Whitening">For correlated errors, the lower triangle of R with RᵀR = Σ⁻¹. Otherwise null.</param>
 internal readonly record struct GaussianRow(double[] X, double[] Inverses, double[]? Whitening);
 
+/// <summary>The posterior mean and sd of each coordinate, under each of some Gaussians.</summary>
+internal readonly struct GaussianMargins(Register[][] blocks)
+{
+    [MethodImpl(AggressiveInlining)]
+    public (double Mean, double Sd) Of(int law, int coordinate)
+    {
+        var values = MemoryMarshal.Cast<Register, double>(blocks[(uint)law / Register.Count].AsSpan(2 * coordinate, 2));
+        return (values[law & (Register.Count - 1)], values[Register.Count + (law & (Register.Count - 1))]);
+    }
+}
+
 /// <summary>
 /// Gaussians of low rank against one normal row, with a Gaussian to each lane. With the errors whitened, x − mean = Wz
 /// + ε, so z has precision M = I + WᵀW: the work grows with the rank, and only linearly with the dimension.
@@ -55,22 +66,28 @@ internal sealed class GaussianLaws
     }
 
     /// <summary>
-    /// For each law, log ∫ exp ℓ dN; and then the squared Mahalanobis distance of the row, errors included.
+    /// Adds log ∫ exp ℓ dN to each law's log, and writes the squared Mahalanobis distance of the row, errors included.
     /// </summary>
+    /// <param name="depth">The margins are those of all laws whose logs then lie within this of the highest.</param>
     [MethodImpl(AggressiveOptimization), SkipLocalsInit]
-    public void Against(GaussianRow row, Span<double> logs, Span<double> distances)
+    public GaussianMargins Against(GaussianRow row, Span<double> logs, Span<double> distances, double depth)
     {
-        Span<Register> work = space <= MostOnStack ? stackalloc Register[space] : new Register[space];
+        Span<Register> work = space <= MostOnStack ? stackalloc Register[2 * space] : new Register[2 * space];
+        (var margins, double top) = (new Register[depth > 0 ? blocks.Length : 0][], double.NegativeInfinity);
         for (int v = 0; v < blocks.Length; v++)
         {
             (Register log, Register distance) = Condition(blocks[v], row, work);
+            double highest = double.NegativeInfinity;
             for (int j = v * Register.Count; j < Math.Min(laws.Length, (v + 1) * Register.Count); j++)
             {
-                logs[j] = log[j % Register.Count];
+                highest = double.MaxNumber(highest, logs[j] += log[j % Register.Count]);
                 if (!distances.IsEmpty)
                     distances[j] = distance[j % Register.Count];
             }
+            if (depth > 0 && highest > (top = Math.Max(top, highest)) - depth)
+                margins[v] = Margins(Update(blocks[v], row, work));
         }
+        return new(margins);
     }
 
     /// <summary>The posteriors under the laws at some ascending places, in the form of the constructor's.</summary>
@@ -84,7 +101,10 @@ internal sealed class GaussianLaws
         {
             (int v, int lane) = Math.DivRem(places[p], Register.Count);
             if (p == 0 || places[p - 1] / Register.Count < v)
-                Update(blocks[v], row, work, work[space..]);
+            {
+                Condition(blocks[v], row, work);
+                Update(blocks[v], row, work);
+            }
             all[p] = new double[laws[places[p]].Length][];
             for (int a = 0; a < all[p].Length; a++)
             {
@@ -155,10 +175,29 @@ internal sealed class GaussianLaws
         return (heights.Value - 0.5 * distance, distance);
     }
 
+    // Each coordinate's mean and sd. The terms of an sd are scaled by the largest, so that no square overflows.
     [MethodImpl(AggressiveOptimization)]
-    private void Update(Register[] law, in GaussianRow row, Span<Register> work, Span<Register> next)
+    private Register[] Margins(ReadOnlySpan<Register> law)
     {
-        Condition(law, row, work);
+        var margins = new Register[2 * d];
+        for (int k = 0; k < d; k++)
+        {
+            (Register largest, Register sum) = (Vector.Create(1e-300), default);
+            for (int at = d + k; at < law.Length; at += d)
+                largest = Vector.MaxNative(largest, Vector.Abs(law[at]));
+            Register inverse = Register.One / largest;
+            for (int at = d + k; at < law.Length; at += d)
+                sum += law[at] * inverse * (law[at] * inverse);
+            (margins[2 * k], margins[2 * k + 1]) = (law[k], largest * Vector.SquareRoot(sum));
+        }
+        return margins;
+    }
+
+    // The posterior, in the second half of the working space, from what Condition has left in the first.
+    [MethodImpl(AggressiveOptimization)]
+    private Span<Register> Update(Register[] law, in GaussianRow row, Span<Register> work)
+    {
+        Span<Register> next = work.Slice(space, law.Length);
         int rank = law.Length / d - 2;
         ReadOnlySpan<Register> z = work.Slice(law.Length, rank),
             lower = work[(law.Length + rank)..];
@@ -181,5 +220,6 @@ internal sealed class GaussianLaws
             );
             next[d + k] = law[d + k] * work[k];
         }
+        return next;
     }
 }

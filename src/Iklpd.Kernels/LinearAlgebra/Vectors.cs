@@ -49,36 +49,46 @@ internal static class Vectors
         ReadOnlySpan<double> sds
     )
     {
-        int heaviest = Math.Max(
-                0,
-                MemoryMarshal.Cast<double, long>(masses).IndexOf(BitConverter.DoubleToInt64Bits(Highest(masses)))
-            ),
-            step = Vector<double>.Count;
+        // A variance that is this small beside the mean square has lost more than four digits.
+        const double LeastShare = 1e-4;
+        if (
+            About(0, 1, masses, means, sds) is var (mean, square)
+            && square is > 1e-280 and < 1e280
+            && square - mean * mean > LeastShare * square
+        )
+            return (mean, Math.Sqrt(square - mean * mean));
+
         // From the heaviest part and in units of the widest, so that neither a far origin nor a scale costs digits.
-        Vector<double> origin = Vector.Create(means[heaviest]),
-            total = default,
+        (double origin, double unit) = (means[Math.Max(0, masses.IndexOf(Highest(masses)))], 1e-300);
+        for (int j = 0; j < masses.Length; j++)
+            unit =
+                masses[j] > 0 ? double.MaxNative(unit, Math.Abs(means[j] - origin) + (sds.IsEmpty ? 0 : sds[j])) : unit;
+        (mean, square) = About(origin, 1 / unit, masses, means, sds);
+        return (origin + unit * mean, unit * Math.Sqrt(Math.Max(0, square - mean * mean)));
+    }
+
+    // The mean and the mean square of (θ − origin)·scale.
+    [MethodImpl(AggressiveOptimization)]
+    private static (double, double) About(
+        double origin,
+        double scale,
+        ReadOnlySpan<double> masses,
+        ReadOnlySpan<double> means,
+        ReadOnlySpan<double> sds
+    )
+    {
+        Vector<double> total = default,
             first = default,
-            widest = default,
             second = default;
-        for (int j = 0; j < masses.Length; j += step)
+        for (int j = 0; j < masses.Length; j += Vector<double>.Count)
         {
             Vector<double> mass = Load(masses, j),
                 counts = Vector.GreaterThan<double>(mass, default),
-                offset = counts & (Load(means, j) - origin);
-            (total, first) = (total + mass, first + mass * offset);
-            widest = Vector.MaxNative(widest, Vector.MaxNative(Vector.Abs(offset), counts & Load(sds, j)));
+                offset = counts & ((Load(means, j) - Vector.Create(origin)) * scale),
+                sd = sds.IsEmpty ? default : counts & (Load(sds, j) * scale);
+            (total, first, second) = (total + mass, first + mass * offset, second + mass * (offset * offset + sd * sd));
         }
-        double sum = Vector.Sum(total),
-            shift = Vector.Sum(first) / sum,
-            unit = Math.Max(1e-300, Largest(widest));
-        for (int j = 0; j < masses.Length; j += step)
-        {
-            Vector<double> mass = Load(masses, j),
-                offset = (Load(means, j) - origin - Vector.Create(shift)) * (1 / unit),
-                sd = Load(sds, j) * (1 / unit);
-            second += Vector.GreaterThan<double>(mass, default) & (mass * (offset * offset + sd * sd));
-        }
-        return (means[heaviest] + shift, unit * Math.Sqrt(Vector.Sum(second) / sum));
+        return (Vector.Sum(first) / Vector.Sum(total), Vector.Sum(second) / Vector.Sum(total));
     }
 
     /// <summary>The weight of the values below a threshold, at it, and above it.</summary>

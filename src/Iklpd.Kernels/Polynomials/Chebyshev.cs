@@ -8,9 +8,11 @@ internal readonly record struct PolynomialMaximum(double X, double Y, double Val
 
 /// <summary>
 /// Σ c_jk T_j(x) T_k(y) on a part of [−1, 1]², give or take <c>remainder</c>. In one dimension only y is used.
+/// Each j has a row of the given width.
 /// </summary>
 internal sealed class Chebyshev(
     double[] c,
+    int width,
     double remainder,
     (double Centre, double Radius) across,
     (double Centre, double Radius) along
@@ -29,12 +31,12 @@ internal sealed class Chebyshev(
     private const double ExcessShare = 0.01;
 
     /// <summary>
-    /// Degrees in x whose terms are below this share of the slack are dropped, which makes later splits cheaper.
+    /// Degrees whose terms are below this share of the slack are dropped, which makes later splits cheaper.
     /// </summary>
     private const double DroppedShare = 1e-3;
 
     // The sizes of the terms above degree 2: their sum, and that with each weighted by its degree in x and in y.
-    private readonly (double Sum, double Across, double Along) rough = Roughness(c);
+    private readonly (double Sum, double Across, double Along) rough = Roughness(c, width);
 
     /// <summary>The nodes of the first kind, ascending.</summary>
     public static double Node(int index) => -Math.Cos(Math.PI * (index + 0.5) / Nodes);
@@ -48,8 +50,8 @@ internal sealed class Chebyshev(
     public static PolynomialMaximum[] Maximise(ReadOnlySpan<double> values, double enough, double slack)
     {
         bool isLine = values.Length == Nodes;
-        double[] c = Transform.Along(values);
-        var whole = new Chebyshev(isLine ? c : Transform.Across(c), 0, (0, 1), (0, 1));
+        double[] c = Transform.Along(values, Nodes);
+        var whole = new Chebyshev(isLine ? c : Transform.Across(c, Nodes), Nodes, 0, (0, 1), (0, 1));
         if (whole.Enclose() is var rough && rough.Bound <= enough)
             return [rough];
         var maxima = new PolynomialMaximum[isLine ? 2 : 4];
@@ -89,7 +91,7 @@ internal sealed class Chebyshev(
     [MethodImpl(AggressiveOptimization)]
     private PolynomialMaximum Enclose()
     {
-        double At(int j, int k) => j * Nodes < c.Length ? c[j * Nodes + k] : 0;
+        double At(int j, int k) => j * width < c.Length ? c[j * width + k] : 0;
         double gx = At(1, 0),
             gy = At(0, 1),
             hxx = 4 * At(2, 0),
@@ -121,21 +123,23 @@ internal sealed class Chebyshev(
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private static (double, double, double) Roughness(double[] c)
+    private static (double, double, double) Roughness(double[] c, int width)
     {
+        ReadOnlySpan<Vector256<double>> all = Read<Vector256<double>>(c);
         Vector256<double> sum = default,
             byRow = default,
             byColumn = default;
-        for (int j = 0; j * Nodes < c.Length; j++)
+        for (int first = 0, step = width / 4; first < step; first++)
         {
-            for (int k = 0; k < Nodes; k += Vector256<double>.Count)
+            Vector256<double> degrees = Vector256<double>.Indices + Vector256.Create(4.0 * first),
+                row = default,
+                column = default;
+            for (int at = first; at < all.Length; at += step, row += Vector256<double>.One)
             {
-                Vector256<double> degrees = Vector256<double>.Indices + Vector256.Create((double)k);
-                Vector256<double> sizes =
-                    Vector256.Abs(Vector256.Create(c, j * Nodes + k))
-                    & Vector256.GreaterThan(degrees, Vector256.Create(2.0 - j));
-                (sum, byRow, byColumn) = (sum + sizes, byRow + sizes * j, byColumn + sizes * degrees);
+                var sizes = Vector256.Abs(all[at]) & Vector256.GreaterThan(degrees + row, Vector256.Create(2.0));
+                (column, byRow) = (column + sizes, byRow + sizes * row);
             }
+            (sum, byColumn) = (sum + column, byColumn + column * degrees);
         }
         return (Vector256.Sum(sum), Vector256.Sum(byRow), Vector256.Sum(byColumn));
     }
@@ -146,15 +150,27 @@ internal sealed class Chebyshev(
     {
         (double centre, double radius) = acrossRows ? across : along;
         (double, double) part = (centre + (side - 0.5) * radius, radius / 2);
-        if (!acrossRows)
-            return new(Restrictions[side].Along(c), remainder, across, part);
-        double[] half = Restrictions[side].Across(c);
-        (int end, double dropped, double size) = (half.Length, 0, 0);
-        for (int i = end - 1; i >= 3 * Nodes && (size += Math.Abs(half[i])) < DroppedShare * slack; i--)
-        {
-            if (i % Nodes == 0)
-                (end, dropped) = (i, size);
-        }
-        return new(half[..end], remainder + dropped, part, along);
+        double[] half = acrossRows ? Restrictions[side].Across(c, width) : Restrictions[side].Along(c, width);
+        (int rows, int kept, double dropped, double most) = (c.Length / width, width, 0, DroppedShare * slack);
+        for (double size; rows > 3 && (size = Size(half.AsSpan((rows - 1) * width, width))) < most - dropped; rows--)
+            dropped += size;
+        double beyond = dropped;
+        for (int j = 0; j < rows && width > Widest && beyond < most; j++)
+            beyond += Size(half.AsSpan((j + 1) * width - Widest, Widest));
+        if (width > Widest && beyond < most)
+            (kept, dropped) = (width - Widest, beyond);
+        for (int j = 1; j < rows && kept < width; j++)
+            Array.Copy(half, j * width, half, j * kept, kept);
+        Array.Resize(ref half, rows * kept);
+        return new(half, kept, remainder + dropped, acrossRows ? part : across, acrossRows ? along : part);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static double Size(ReadOnlySpan<double> terms)
+    {
+        Vector256<double> sum = default;
+        foreach (Vector256<double> some in Read<Vector256<double>>(terms))
+            sum += Vector256.Abs(some);
+        return Vector256.Sum(sum);
     }
 }

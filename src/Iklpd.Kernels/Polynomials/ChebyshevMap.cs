@@ -5,33 +5,41 @@ internal sealed class ChebyshevMap(double[] matrix)
 {
     private const int Nodes = Chebyshev.Nodes;
 
-    private readonly double[] transposed = Table((to, from) => matrix[from * Nodes + to]);
+    private readonly double[] transposed = Table(Nodes, (to, from) => matrix[from * Nodes + to]);
+
+    // Its leading blocks of one, two and three registers.
+    private readonly double[][] blocks =
+    [
+        .. Enumerable.Range(1, Nodes / Widest).Select(n => Table(n * Widest, (from, to) => matrix[from * Nodes + to])),
+    ];
 
     /// <summary>From values at the nodes to coefficients.</summary>
     public static ChebyshevMap Transform { get; } =
         new(
-            Table(
-                (node, degree) =>
-                    (degree == 0 ? 1.0 : 2.0) / Nodes * double.CosPi(degree * (Nodes - node - 0.5) / Nodes)
+            Table(Nodes, (node, degree) =>
+                (degree == 0 ? 1.0 : 2.0) / Nodes * double.CosPi(degree * (Nodes - node - 0.5) / Nodes)
             )
         );
 
     /// <summary>From coefficients to those on the lower half of the interval, and on the upper.</summary>
     public static ChebyshevMap[] Restrictions { get; } = [new(MakeRestriction(-1)), new(MakeRestriction(1))];
 
-    public double[] Along(ReadOnlySpan<double> values) => Product(values, matrix);
+    /// <summary>For rows of a width in whole registers, beyond which values and results are 0.</summary>
+    public double[] Along(ReadOnlySpan<double> values, int width) =>
+        Product(new(values, width), blocks[width / Widest - 1], width);
 
-    public double[] Across(ReadOnlySpan<double> values) => Product(transposed.AsSpan(0, values.Length), values);
+    public double[] Across(ReadOnlySpan<double> values, int width) =>
+        Product(new(transposed, values.Length / width, Nodes), values, width);
 
-    private static double[] Product(ReadOnlySpan<double> left, ReadOnlySpan<double> right)
+    private static double[] Product(RowBlock left, ReadOnlySpan<double> right, int width)
     {
-        double[] result = new double[left.Length];
-        Simd.Best.AddProduct(new(left, Nodes), right, Nodes, result);
+        double[] result = new double[left.Count * width];
+        Simd.Best.AddProduct(left, right, width, result);
         return result;
     }
 
-    private static double[] Table(Func<int, int, double> entry) =>
-        [.. Enumerable.Range(0, Nodes * Nodes).Select(i => entry(i / Nodes, i % Nodes))];
+    private static double[] Table(int order, Func<int, int, double> entry) =>
+        [.. Enumerable.Range(0, order * order).Select(i => entry(i / order, i % order))];
 
     // Row k holds T_k((x + sign)/2), from T_k = (x + sign)·T_(k−1) − T_(k−2) and 2x·T_j = T_(j+1) + T_|j−1|.
     private static double[] MakeRestriction(int sign)

@@ -9,7 +9,7 @@ internal sealed class NearRows(TiledRows rows, InverseMarginals inverses, BoxSum
     /// <summary>
     /// The exponentials per row of the boxes that share a gathering. With fewer, it costs as much as it saves.
     /// </summary>
-    private const int CostPerGathering = 128;
+    private const int CostPerGathering = 384;
 
     /// <summary>Threads take whole gatherings, so there must be enough to share.</summary>
     private const int LeastGatherings = 24;

@@ -81,7 +81,8 @@ internal sealed class Simd<V> : Simd
         }
     }
 
-    // Four rows of the result by two registers at a time. A missing row or register repeats the last one.
+    // Four rows of the result by three registers at a time, or by two where that leaves none over. A missing row or
+    // register repeats the last one.
     [MethodImpl(AggressiveOptimization)]
     public override void AddProduct(RowBlock factors, ReadOnlySpan<double> rows, int length, Span<double> result)
     {
@@ -91,42 +92,76 @@ internal sealed class Simd<V> : Simd
         ref V x = ref MemoryMarshal.GetReference(Read<V>(rows));
         for (int j = 0; terms > 0 && j < factors.Count; j += 4)
         {
-            ref double f0 = ref factors.Start<double>(j, terms),
-                f1 = ref factors.Start<double>(j + 1, terms);
-            ref double f2 = ref factors.Start<double>(j + 2, terms),
-                f3 = ref factors.Start<double>(j + 3, terms);
-            ref V r0 = ref sums.Start<V>(j, length),
-                r1 = ref sums.Start<V>(j + 1, length);
-            ref V r2 = ref sums.Start<V>(j + 2, length),
-                r3 = ref sums.Start<V>(j + 3, length);
-            for (nint i = 0; i < n; i += 2)
-            {
-                nint next = Math.Min(i + 1, n - 1);
-                V a0 = Unsafe.Add(ref r0, i),
-                    a1 = Unsafe.Add(ref r1, i);
-                V a2 = Unsafe.Add(ref r2, i),
-                    a3 = Unsafe.Add(ref r3, i);
-                V b0 = Unsafe.Add(ref r0, next),
-                    b1 = Unsafe.Add(ref r1, next);
-                V b2 = Unsafe.Add(ref r2, next),
-                    b3 = Unsafe.Add(ref r3, next);
-                ref V first = ref Unsafe.Add(ref x, i),
-                    second = ref Unsafe.Add(ref x, next);
-                for (nint k = terms - 1, at = k * n; k >= 0; k--, at -= n)
-                {
-                    V a = Unsafe.Add(ref first, at),
-                        b = Unsafe.Add(ref second, at),
-                        f = Unsafe.Add(ref f0, k);
-                    (a0, b0, f) = (V.MultiplyAdd(f, a, a0), V.MultiplyAdd(f, b, b0), Unsafe.Add(ref f1, k));
-                    (a1, b1, f) = (V.MultiplyAdd(f, a, a1), V.MultiplyAdd(f, b, b1), Unsafe.Add(ref f2, k));
-                    (a2, b2, f) = (V.MultiplyAdd(f, a, a2), V.MultiplyAdd(f, b, b2), Unsafe.Add(ref f3, k));
-                    (a3, b3) = (V.MultiplyAdd(f, a, a3), V.MultiplyAdd(f, b, b3));
-                }
-                (Unsafe.Add(ref r0, i), Unsafe.Add(ref r0, next)) = (a0, b0);
-                (Unsafe.Add(ref r1, i), Unsafe.Add(ref r1, next)) = (a1, b1);
-                (Unsafe.Add(ref r2, i), Unsafe.Add(ref r2, next)) = (a2, b2);
-                (Unsafe.Add(ref r3, i), Unsafe.Add(ref r3, next)) = (a3, b3);
-            }
+            int i = 0;
+            for (; n - i is 3 or > 4; i += 3)
+                AddBlock(factors, sums, j, ref x, i, n, terms, true);
+            for (; i < n; i += 2)
+                AddBlock(factors, sums, j, ref x, i, n, terms, false);
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void AddBlock(
+        in RowBlock factors,
+        in RowBlock sums,
+        int j,
+        ref V x,
+        int i,
+        int n,
+        int terms,
+        bool isWide
+    )
+    {
+        ref double f0 = ref factors.Start<double>(j, terms),
+            f1 = ref factors.Start<double>(j + 1, terms),
+            f2 = ref factors.Start<double>(j + 2, terms),
+            f3 = ref factors.Start<double>(j + 3, terms);
+        V a0 = default,
+            a1 = default,
+            a2 = default,
+            a3 = default,
+            b0 = default,
+            b1 = default,
+            b2 = default,
+            b3 = default,
+            c0 = default,
+            c1 = default,
+            c2 = default,
+            c3 = default;
+        nint next = isWide || i + 1 < n ? 1 : 0;
+        x = ref Unsafe.Add(ref x, i);
+        for (nint k = 0; k < terms; k++, x = ref Unsafe.Add(ref x, n))
+        {
+            (V a, V b, V c) = (x, Unsafe.Add(ref x, next), isWide ? Unsafe.Add(ref x, 2) : default);
+            Add(Unsafe.Add(ref f0, k), a, b, c, ref a0, ref b0, ref c0, isWide);
+            Add(Unsafe.Add(ref f1, k), a, b, c, ref a1, ref b1, ref c1, isWide);
+            Add(Unsafe.Add(ref f2, k), a, b, c, ref a2, ref b2, ref c2, isWide);
+            Add(Unsafe.Add(ref f3, k), a, b, c, ref a3, ref b3, ref c3, isWide);
+        }
+        int count = isWide ? 3 : 1 + (int)next;
+        Store(sums, j, i, count, a0, b0, c0);
+        Store(sums, j + 1, i, count, a1, b1, c1);
+        Store(sums, j + 2, i, count, a2, b2, c2);
+        Store(sums, j + 3, i, count, a3, b3, c3);
+
+        [MethodImpl(AggressiveInlining)]
+        static void Add(V f, V x, V y, V z, ref V a, ref V b, ref V c, bool isWide) =>
+            (a, b, c) = (V.MultiplyAdd(f, x, a), V.MultiplyAdd(f, y, b), isWide ? V.MultiplyAdd(f, z, c) : c);
+
+        [MethodImpl(AggressiveInlining)]
+        static void Store(in RowBlock sums, int row, int first, int count, V a, V b, V c)
+        {
+            if (row >= sums.Count)
+                return;
+            ref V own = ref Unsafe.Add(
+                ref sums.Start<V>(row, (first + count) * Unsafe.SizeOf<V>() / sizeof(double)),
+                first
+            );
+            own += a;
+            if (count > 1)
+                Unsafe.Add(ref own, 1) += b;
+            if (count > 2)
+                Unsafe.Add(ref own, 2) += c;
         }
     }
 

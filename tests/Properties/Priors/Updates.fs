@@ -40,8 +40,8 @@ let private cases =
                 let root =
                     Matrix<float>.Build.DenseOfColumnArrays(Array.init 3 (Vec.axis 3 >> row.Whiten))
 
-                let distances = Array.zeroCreate parts.Length
-                let logs = update.Logs(row, distances)
+                let struct (logs, distances, margins) =
+                    update.Margins(row, Array.zeroCreate parts.Length, infinity)
 
                 for j, found in Array.zip kept (update.Posteriors(row, kept)) do
                     let sigma = covariance parts[j]
@@ -54,6 +54,10 @@ let private cases =
                     close 1e-9 distance distances[j] "the distance"
                     close 1e-9 (-0.5 * (distance + log (spread.Determinant()))) logs[j] "the log marginal"
                     allClose 1e-9 (Vec.plus parts[j].Mean ((gain * miss).ToArray())) found.Mean "the mean"
+
+                    for k in 0..2 do
+                        let struct (mean, sd) = margins.Of(j, k)
+                        allClose 1e-12 [ found.Mean[k]; Gaussian.sd found k ] [ mean; sd ] "a margin"
 
                     allClose
                         1e-9
@@ -74,7 +78,11 @@ let private cases =
                     Residual = Array.create 6 1e120
                 }
 
-            close 1e-12 (-6.0 * 220.0 * log 10.0) (GaussianUpdate([| wide |]).Logs(row, [||])[0]) "the log marginal"
+            close
+                1e-12
+                (-6.0 * 220.0 * log 10.0)
+                (GaussianUpdate([| wide |]).Logs(row, [| 0.0 |])[0])
+                "the log marginal"
         }
 
         property 5 "points with one Gaussian have the moments of their mixture" (fun seed ->

@@ -73,7 +73,7 @@ let solve
             [
                 for nu in List.distinct [ memory.Nu; Vec.scale (memory.Tau / tau) memory.Nu; zeros ] ->
                     Vec.init nu.Length (fun k -> tau * sizes[k] * nu[k]),
-                    free tau (Vec.scale -1.0 (Multipliers.combined slacks nu))
+                    free tau (Vec.scale -1.0 (Vec.combine slacks nu))
             ]
 
         let mu, found, isSolved = Multipliers.solve features region token starts

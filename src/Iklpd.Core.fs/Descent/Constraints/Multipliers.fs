@@ -77,15 +77,6 @@ module internal Multipliers =
             Tilt = fun tilt -> ofExponents epsilonTau logMass (Vec.addScaled logs (1.0 / epsilonTau) tilt)
         }
 
-    /// μ·A at each atom.
-    let combined (features: float[][]) (mu: float[]) : float[] =
-        let total = Array.zeroCreate features[0].Length
-
-        mu
-        |> Array.iteri (fun k factor -> Vectors.AddScaled(factor, ReadOnlySpan features[k], Span total))
-
-        total
-
     /// With its decrement. A multiplier at its least value stays there while it is pushed lower.
     let private newtonStep
         (features: float[][])
@@ -137,7 +128,7 @@ module internal Multipliers =
         let dual (mu: float[], at: Tilted) = at.LogMass + (region.Smoothed mu).Value
 
         let rec descend (mu: float[], at: Tilted) (before: float) (left: int) : float[] * Tilted * bool =
-            let tilt, value = combined features mu, dual (mu, at)
+            let tilt, value = Vec.combine features mu, dual (mu, at)
             let small = smallDecrement + rounding * abs value
 
             if Vec.largest tilt + region.Support mu < -100.0 * rounding * (1.0 + Vec.largestSize mu) then
@@ -150,13 +141,13 @@ module internal Multipliers =
                     leastReach + Vec.largestSize tilt
                     - Vec.smallest (Array.map Vec.finiteOrZero at.Logs)
 
-                let first = min 1.0 (reach / Vec.largestSize (combined features step))
+                let first = min 1.0 (reach / Vec.largestSize (Vec.combine features step))
 
                 let attempt (share: float) =
                     let moves =
                         Vec.init mu.Length (fun k -> max (first * share * step[k]) (region.Least[k] - mu[k]))
 
-                    let next = Vec.plus mu moves, at.Tilt(combined features moves)
+                    let next = Vec.plus mu moves, at.Tilt(Vec.combine features moves)
 
                     let allowed =
                         if decrement < small then

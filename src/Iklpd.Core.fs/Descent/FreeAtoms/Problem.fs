@@ -51,6 +51,16 @@ type internal Problem(domain: Domain, transforms: Transform[], tolerance: float,
             else
                 at.Gradient[k] / at.Precision[k])
 
+    /// The point, moved onto any bound that a safe step would reach. A Newton step that a bound cuts short may lead
+    /// uphill.
+    member this.OntoBounds(at: Derivatives) : float[] =
+        this.SafeStep at
+        |> Array.mapi (fun k x ->
+            if x = domain.Low[k] || x = domain.High[k] then
+                x
+            else
+                at.Point[k])
+
 /// A convex functional F, as the vertex-direction method sees it. The loss is F/Scale. At a measure ρ, its directional
 /// derivative towards an atom at θ is 1 − D(θ). So ρ is optimal if D ≤ 1 everywhere, and then D = 1 at its atoms.
 /// The cache is what one evaluation at ρ leaves for the questions about D there.

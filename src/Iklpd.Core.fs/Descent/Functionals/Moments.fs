@@ -2,7 +2,6 @@
 module internal Iklpd.Moments
 
 open System
-open Iklpd.Kernels
 
 /// Φ at the moments.
 type private Outer =
@@ -14,15 +13,6 @@ type private Outer =
         Bend: float[] -> float[]
     }
 
-let private combination (weights: float[]) (rows: float[][]) : float[] =
-    let total = Array.zeroCreate rows[0].Length
-
-    for j in 0 .. rows.Length - 1 do
-        if weights[j] <> 0.0 then
-            Vectors.AddScaled(weights[j], ReadOnlySpan rows[j], Span total)
-
-    total
-
 let private gram (outer: Outer) (rows: float[][]) : float[] =
     let bent = Array.map outer.Bend rows
     Vec.lowerTriangle rows.Length (fun j k -> Vec.dot rows[j] bent[k])
@@ -33,7 +23,7 @@ let private curvature (outer: Outer) (rows: float[][]) : Curvature =
     {
         Matrix = lazy (gram outer centred.Value)
         Diagonal = lazy (centred.Value |> Array.map (fun row -> Vec.dot row (outer.Bend row)))
-        Apply = fun vector -> Array.map (Vec.dot (outer.Bend(combination vector centred.Value))) centred.Value
+        Apply = fun vector -> Array.map (Vec.dot (outer.Bend(Vec.combine centred.Value vector))) centred.Value
     }
 
 /// The smoothing is that of Recording.Of.
@@ -51,7 +41,7 @@ let rec term (features: Real[] -> Real[]) (phi: Real[] -> Real) (smoothing: floa
         |> Array.map (Jet.constants >> ofLength first.Length >> Jet.values)
 
     let outerAt (rows: float[][]) (weights: float[]) : Outer =
-        let moments = combination weights rows
+        let moments = Vec.combine rows weights
 
         let recording =
             Jet.calling (nameof phi) (fun () -> moments) (fun () ->

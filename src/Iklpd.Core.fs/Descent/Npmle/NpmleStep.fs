@@ -34,13 +34,6 @@ type private Plan = { IsOnGrid: bool; Oracle: Oracle }
 type private State =
     { Refined: Refined; Findings: Findings }
 
-let private ofDense (mixture: Mixture, isAtRest: bool) : Refined =
-    {
-        Mixture = mixture
-        IsAtRest = isAtRest
-        Sparse = None
-    }
-
 let private entryWeights (values: float[]) (gramDiagonal: float[]) : float[] =
     Admit.entryWeights values (Vec.init values.Length (fun j -> gramDiagonal[j] / max 1.0 values[j]))
 
@@ -98,14 +91,14 @@ let private round (problem: NpmleProblem) (plan: Plan) (tau: float) (state: Stat
             let weighed, weightStep =
                 admitDense problem peaks mixture |> Weigh.take 0.0 problem tau
 
-            ofDense (weighed, true), weightStep
+            Refined.OfDense(weighed, true), weightStep
         elif unknowns <= (if problem.Dimension = 1 then denseOnLine else denseInSpace) then
             let enough = min mostResidual (residualShare * gap)
 
             let weighed, weightStep =
                 admitDense problem peaks mixture |> Weigh.take enough problem tau
 
-            ofDense (DenseRefiner.run problem (DenseRefiner.stepsAt problem gap) weighed), weightStep
+            Refined.OfDense(DenseRefiner.run problem (DenseRefiner.stepsAt problem gap) weighed), weightStep
         else
             let weighed, weightStep =
                 admitSparse problem gap peaks state.Refined |> ShortStep.take problem tau
@@ -181,7 +174,7 @@ let columnsOf (likelihood: Likelihood) : float[][] option =
 let towards (tolerance: float) (grid: float[][] option) (gap: float) (rows: RowTable) : Step<Measure> =
     create (rows, tolerance) (planOf grid Oracle.asNeeded) (fun problem start ->
         {
-            Refined = ofDense (Atoms.ofMeasure problem start, true)
+            Refined = Refined.OfDense(Atoms.ofMeasure problem start, true)
             Findings = Findings.nothingYet gap
         })
 
@@ -203,7 +196,7 @@ let freeAtoms (likelihood: Likelihood) : Step<Measure> =
     create (likelihood.Rows, freeTolerance) plan (fun problem start ->
         Round.requireInside likelihood.Domain start
         Likelihood.requireInside (nameof start) likelihood start.Support.Points
-        let refined = ofDense (Start.mixture problem grid (Some start), true)
+        let refined = Refined.OfDense(Start.mixture problem grid (Some start), true)
 
         {
             Refined = refined

@@ -88,7 +88,7 @@ let all (nullValue: float) (prior: Measure) (rows: RowTable) : seq<RowPosterior>
             else
                 onRange sums first finish
 
-        RowPosterior(Product.Of(marginal, direct), weights, nullValue, evidence)
+        RowPosterior(Product.Of(marginal, direct), nullValue, evidence, weights)
 
     Seq.init rows.Count (fun i ->
         let struct (first, finish) = CensoredRows.range rows sums.Values i

@@ -165,5 +165,6 @@ let step (rows: RowTable) : Step<Measure> =
 
 /// Equal weights on the rows' own points.
 let coldStart (rows: RowTable) : Measure =
-    let points = Array.distinct rows.Observations.BestPoints[0]
+    let best = rows.Observations.BestPoints[0]
+    let points = Array.distinct (Vec.pick (Vec.order best) best)
     Measure(Support(Array.map Array.singleton points), Array.create points.Length (-log(float points.Length)))

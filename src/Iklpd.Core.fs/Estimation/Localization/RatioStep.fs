@@ -42,7 +42,7 @@ let private solve
             problem.Features
             problem.Region
             token
-            [ for mu in starts -> mu, free.Tilt(Multipliers.combined problem.Features mu) ]
+            [ for mu in starts -> mu, free.Tilt(Vec.combine problem.Features mu) ]
 
     mu, Measure(problem.Support, found.Logs), isSolved
 
@@ -95,7 +95,7 @@ let private step (problem: Problem) (first: Memory) : Step<Measure> =
             let value, mass = ratio problem next.Masses
 
             let excess =
-                Vec.largest (Vec.addScaled (Multipliers.combined problem.Features mu) -tau (slopes problem value))
+                Vec.largest (Vec.addScaled (Vec.combine problem.Features mu) -tau (slopes problem value))
                 + problem.Region.Support mu
 
             let calm =

@@ -85,6 +85,30 @@ module internal LinearModel =
             .WithWeights
             model.Weights
 
+    /// The mean of each slope's column, after a 0 for the intercept; and the model with those columns less their means.
+    let centred (model: LinearModel) : float[] * LinearModel =
+        let rows, used = model.Rows, Array.concat model.Rows.Groups
+
+        let means =
+            Vec.init model.Own (fun k ->
+                if k = 0 then
+                    0.0
+                else
+                    Array.average (Vec.pick used rows.Design[k]))
+
+        let columns =
+            rows.Design
+            |> Array.mapi (fun k own ->
+                if k < model.Own then
+                    Array.map (fun x -> x - means[k]) own
+                else
+                    own)
+
+        means,
+        { model with
+            Rows = RegressionRows(rows.Response, rows.A, rows.B, rows.Offset, columns, rows.Groups)
+        }
+
     /// The rows with the fixed part in their offsets.
     let given (coefficients: float[]) (model: LinearModel) : RegressionRows =
         let rows, all = model.Rows, Array.append (Array.zeroCreate model.Own) coefficients

@@ -19,14 +19,13 @@ type internal FitRows(given: Dataset, seed: int) =
     let data = Excerpt.canonical given
     let likelihood, d = data.Likelihood, data.Likelihood.Domain.Dimension
 
+    let sizeOf (cells: int, most: int) : int = min most (max leastSampled (cells / d))
+
     let sample (most: int) : Dataset -> Dataset =
         Excerpt.sample most (Seed.stream seed 5)
 
-    let sampleOf (cells: int, most: int) : Dataset =
-        sample (min most (max leastSampled (cells / d))) data
-
     let columns = lazy (Array.init d (UnivariateRows.create data))
-    let compared = lazy (sampleOf comparedSize)
+    let compared = lazy (sample (sizeOf comparedSize) data)
 
     let replicated =
         lazy
@@ -53,8 +52,11 @@ type internal FitRows(given: Dataset, seed: int) =
     /// Each coordinate on its own. The family's rows must not be opaque.
     member _.Columns: UnivariateRows[] = columns.Value
 
-    /// A sample with about so many cells and at most so many rows, which every shard has whole.
-    member _.Sample(size: int * int) : Dataset = sampleOf size
+    /// Independent samples, which together have about so many cells and at most so many rows, but each no fewer than
+    /// the compared one. Every shard has them whole.
+    member _.Samples(size: int * int, count: int) : seq<Dataset> =
+        Seq.init count (fun place ->
+            Excerpt.sample (max (sizeOf comparedSize) (sizeOf size / count)) (Seed.stream seed (5 + 100 * place)) data)
 
     /// The sample on which classes are compared.
     member _.Compared: Dataset = compared.Value

@@ -12,14 +12,27 @@ let private negligibleBeyond = 12.0
 /// A correlation matrix with a smaller pivot is singular but for rounding.
 let private leastPivot = 1e-6
 
-/// The Cholesky factor of a row's correlation matrix.
-let private factorOf (row: int) (d: int) (correlation: float[]) : float[] =
+/// The columns of the matrix W that whitens a row's correlation matrix, and its log-determinant.
+let private whitening (row: int) (d: int) (correlation: float[]) : float[][] * float =
     let factor = Triangular.factor d 0.0 correlation
 
     if not (Seq.forall (fun k -> factor[k * d + k] > leastPivot) (seq { 0 .. d - 1 })) then
         raise (DataException("covariances", 1, row, "the covariance matrix must be complete and positive definite"))
 
-    factor
+    Triangular.inverseColumns d factor, -(Triangular.logDeterminant d factor)
+
+/// Writes a row's entries of the lower triangles of R, which is W in the margins' units, and of RᵀR.
+let private writeRow (margins: Normal.Measured[]) (w: float[][]) (matrices: float[][]) (i: int) : unit =
+    let d, place = margins.Length, fun (k: int) (l: int) -> k * (k + 1) / 2 + l
+
+    for k in 0 .. d - 1 do
+        for l in 0..k do
+            matrices[place k l][i] <- w[l][k] * margins[l].Inverses[i] * margins[l].Unit
+
+    for k in 0 .. d - 1 do
+        for l in 0..k do
+            matrices[place d 0 + place k l][i] <-
+                Vec.sumOver (d - k) (fun j -> matrices[place (k + j) k][i] * matrices[place (k + j) l][i])
 
 /// A row's columns end with the lower triangle of its precision matrix, in the units of the margins.
 let private bestWithin (units: float[]) (domain: Domain) (row: float[]) (x: float[]) : float[] =
@@ -137,14 +150,13 @@ let private rebuild (own: ShardRows) : Family * float[][] =
 /// The family of some margins, whose errors in row i have `correlation i k l` for l < k.
 let private family (margins: Normal.Measured[]) (correlation: int -> int -> int -> float) : Family * Observations =
     let d, rows = margins.Length, margins[0].Values.Length
-    let triangle = d * (d + 1) / 2
 
     let matrices, logDeterminants =
-        Array.init (2 * triangle) (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
+        Array.init (d * (d + 1)) (fun _ -> Array.zeroCreate<float> rows), Array.zeroCreate<float> rows
 
     // Rows in a run often share their correlations, and then the matrix that whitens them.
-    let matrix, root = Array.create (d * d) nan, Array.zeroCreate<float>(d * d)
-    let mutable w, logDeterminant = [||], 0.0
+    let matrix = Array.create (d * d) nan
+    let mutable whitened = [||], 0.0
 
     for i in 0 .. rows - 1 do
         let mutable isNew = false
@@ -164,21 +176,10 @@ let private family (margins: Normal.Measured[]) (correlation: int -> int -> int 
                 matrix[k * d + l] <- entry
 
         if isNew then
-            let factor = factorOf i d matrix
-            w <- Triangular.inverseColumns d factor
-            logDeterminant <- -(Triangular.logDeterminant d factor)
+            whitened <- whitening i d matrix
 
-        logDeterminants[i] <- logDeterminant
-
-        for k in 0 .. d - 1 do
-            for l in 0..k do
-                root[k * d + l] <- w[l][k] * margins[l].Inverses[i] * margins[l].Unit
-                matrices[k * (k + 1) / 2 + l][i] <- root[k * d + l]
-
-        for k in 0 .. d - 1 do
-            for l in 0..k do
-                matrices[triangle + k * (k + 1) / 2 + l][i] <-
-                    Vec.sumOver (d - k) (fun j -> root[(k + j) * d + k] * root[(k + j) * d + l])
+        logDeterminants[i] <- snd whitened
+        writeRow margins (fst whitened) matrices i
 
     let independent, marginal = Normal.family margins
 

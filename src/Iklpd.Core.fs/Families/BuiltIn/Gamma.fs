@@ -22,13 +22,15 @@ let private ofColumns (shards: Shards) (columns: float[][]) : Family =
 
     let draw (shape: float) (mean: float) (random: System.Random) = mean * Sampling.gamma shape random
 
-    Family.ofCounts
-        (GammaKernel())
-        (Domain([| 1e-140 |], [| infinity |]))
-        Logarithmic
-        width
-        (shards.Max(Vec.largest columns[1]))
-        (row, draw)
+    { Family.ofCounts
+          (GammaKernel())
+          (Domain([| 1e-140 |], [| infinity |]))
+          Logarithmic
+          width
+          (shards.Max(Vec.largest columns[1]))
+          (row, draw) with
+        CanBin = true
+    }
 
 let private family
     (x: float[])

@@ -25,7 +25,6 @@ let private simulate (columns: float[]) (theta: float) (random: Random) : float 
 let private ofScale (unit: float, width: float) : Family =
     { Normal.ofScales [| unit, width |] with
         Kernel = StudentKernel unit
-        CanBin = false
         Form = RowForm.Scalar row
         Simulation = Some(Simulation.ofOne simulate)
     }

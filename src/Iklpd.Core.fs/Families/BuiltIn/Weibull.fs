@@ -42,6 +42,7 @@ let private ofColumns (shards: Shards) (columns: float[][]) : Family =
           [| Logarithmic |]
           [| width |] with
         MayRunOff = true
+        CanBin = true
         Form = RowForm.Scalar row
         Simulation =
             Some

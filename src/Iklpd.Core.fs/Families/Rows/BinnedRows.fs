@@ -27,14 +27,14 @@ type RowTable with
         else
             // A shard that is too small to gain from bins lends its rows as they are.
             let bins =
-                match Binning.Of(data.Columns, weights, bits all) with
-                | null -> Bins(data.Columns, weights)
+                match Binning.Of(data.Columns, weights, d, rows.Family.Transforms[0].IsLogarithmic, bits all) with
+                | null -> Bins(data.Columns, weights, Array.init rows.Count id)
                 | own -> own
 
             let observations =
                 {
                     Columns = bins.Columns
-                    BestPoints = bins.Columns[.. d - 1]
+                    BestPoints = Array.map (Vec.pick bins.Firsts) data.BestPoints
                     BestLog = fun _ -> 0.0
                     Cells =
                         { Cells.complete with

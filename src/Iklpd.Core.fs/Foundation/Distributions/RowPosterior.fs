@@ -118,10 +118,10 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
             struct (below / total, near / total, above / total)
         | _ -> split coordinate nullValue
 
-    internal new(joint: IJoint, weights: unit -> float[], nullValue: float, evidence: Evidence) =
+    internal new(joint: IJoint, nullValue: float, evidence: Evidence, ?weights: unit -> float[]) =
         RowPosterior(
             joint,
-            weights,
+            defaultArg weights (fun () -> [||]),
             evidence,
             {
                 Null = nullValue

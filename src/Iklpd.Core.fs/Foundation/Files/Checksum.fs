@@ -18,35 +18,47 @@ let ofWords (words: seq<uint64>) : string =
 let private bits (value: float) : uint64 =
     BitConverter.DoubleToUInt64Bits(value + 0.0)
 
-/// The members of an object come in the order of their names.
-let rec private add (all: ResizeArray<uint64>) (field: Field) : unit =
-    match field.Value.ValueKind with
-    | JsonValueKind.Object -> addMembers all (members field)
-    | JsonValueKind.Array ->
-        for value in field.Value.EnumerateArray() do
-            add all { field with Value = value }
-    | JsonValueKind.Number -> all.Add(bits (number field))
-    | JsonValueKind.String -> all.AddRange(Seq.map uint64 (text field))
-    | kind -> all.Add(uint64 kind)
+/// A value as Json.write takes it. The members of an object come in the order of their names.
+let rec private add (all: ResizeArray<uint64>) (value: obj) : unit =
+    match value with
+    | null -> all.Add(uint64 JsonValueKind.Null)
+    | :? float as number -> all.Add(bits (finite number))
+    // Like a file, UTF-8 holds no half of a surrogate pair.
+    | :? string as text -> all.AddRange(Seq.map uint64 (Text.Encoding.UTF8.GetString(Text.Encoding.UTF8.GetBytes text)))
+    | :? bool as flag -> all.Add(uint64 (if flag then JsonValueKind.True else JsonValueKind.False))
+    | :? Members as inner ->
+        for name, own in List.sortBy fst inner do
+            add all name
+            add all own
+    | _ -> Seq.iter (add all) (Seq.cast (value :?> Array))
 
-and private addMembers (all: ResizeArray<uint64>) (entries: Field list) : unit =
-    for entry in List.sortBy _.Name entries do
-        all.AddRange(Seq.map uint64 entry.Name)
-        add all entry
-
-let private words (field: Field) : seq<uint64> =
+let private wordsOf (value: obj) : seq<uint64> =
     let all = ResizeArray()
-    add all field
+    add all value
     all
 
+let rec private valueOf (field: Field) : obj =
+    match field.Value.ValueKind with
+    | JsonValueKind.Object -> [ for entry in members field -> entry.Name, valueOf entry ]
+    | JsonValueKind.Array ->
+        [|
+            for item in field.Value.EnumerateArray() -> valueOf { field with Value = item }
+        |]
+    | JsonValueKind.Number -> number field
+    | JsonValueKind.String -> text field
+    | JsonValueKind.Null -> null
+    | _ -> flag field
+
 /// Over all of an object but its own 'checksum'.
-let ofObject (root: Field) : string =
-    let all = ResizeArray()
-    addMembers all (members root |> List.filter (fun entry -> entry.Name <> "checksum"))
-    ofWords all
+let ofMembers (all: Members) : string =
+    ofWords (wordsOf (List.filter (fst >> (<>) "checksum") all))
+
+let ofObject (root: Field) : string = ofMembers (unbox (valueOf root))
 
 /// Model files of versions 1 and 3 have theirs over these values alone.
 let ofOldModel (root: Field) : string =
+    let words = valueOf >> wordsOf
+
     let values (names: string list) (field: Field) =
         names |> Seq.collect (fun name -> optional name words Seq.empty field)
 

@@ -85,12 +85,13 @@ let minus (a: float[]) (b: float[]) : float[] = addScaled a -1.0 b
 
 let times (a: float[]) (b: float[]) : float[] = init a.Length (fun i -> a[i] * b[i])
 
-/// Σ factors_k·columns_k
+/// Σ factors_k·columns_k, with 0·∞ = 0.
 let combine (columns: float[][]) (factors: float[]) : float[] =
     let sum = Array.zeroCreate<float> columns[0].Length
 
     for k in 0 .. factors.Length - 1 do
-        Vectors.AddScaled(factors[k], ReadOnlySpan columns[k], Span sum)
+        if factors[k] <> 0.0 then
+            Vectors.AddScaled(factors[k], ReadOnlySpan columns[k], Span sum)
 
     sum
 

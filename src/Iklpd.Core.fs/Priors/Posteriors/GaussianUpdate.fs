@@ -25,11 +25,22 @@ type internal GaussianUpdate(parts: Gaussian[]) =
     let forKernel (row: NormalRow) : Kernels.GaussianRow =
         Kernels.GaussianRow(row.X, row.Inverses, Option.toObj row.Whitening)
 
-    /// log ∫ exp ℓ dN for each. Their squared Mahalanobis distances from the row go into any array that is not empty.
-    member _.Logs(row: NormalRow, distances: float[]) : float[] =
-        let logs = Array.zeroCreate parts.Length
-        (lawsFor row).Against(forKernel row, Span logs, Span distances)
+    /// log ∫ exp ℓ dN for each, plus its log-mass.
+    member _.Logs(row: NormalRow, logMasses: float[]) : float[] =
+        let logs = Array.copy logMasses
+
+        (lawsFor row).Against(forKernel row, Span logs, Span<float>(), 0.0)
+        |> ignore<Kernels.GaussianMargins>
+
         logs
+
+    /// The same logs; the squared Mahalanobis distances from the row; and the posterior margins under all whose logs
+    /// are within `depth` of the highest.
+    member _.Margins
+        (row: NormalRow, logMasses: float[], depth: float)
+        : struct (float[] * float[] * Kernels.GaussianMargins) =
+        let logs, distances = Array.copy logMasses, Array.zeroCreate parts.Length
+        struct (logs, distances, (lawsFor row).Against(forKernel row, Span logs, Span distances, depth))
 
     /// The row's posteriors under those at some ascending places.
     member _.Posteriors(row: NormalRow, places: int[]) : Gaussian[] =
@@ -41,16 +52,17 @@ type internal GaussianUpdate(parts: Gaussian[]) =
                 Loadings = own[2..]
             })
 
-/// A mixture of Gaussians whose masses sum to 1, as a row's posterior.
+/// A mixture of Gaussians whose masses sum to 1, as a row's posterior. Most tables need only its margins.
 [<Sealed>]
-type internal GaussianMixture(masses: float[], parts: Gaussian[]) =
-    let d = parts[0].Mean.Length
+type internal GaussianMixture(d: int, masses: float[], marginal: int -> IMarginal, gaussians: Lazy<Gaussian[]>) =
+    new(masses: float[], parts: Gaussian[]) =
+        let marginal (k: int) : IMarginal =
+            MixedMarginal.Of(
+                parts.Length,
+                fun j -> Component.normal masses[j] parts[j].Mean[k] (Gaussian.sd parts[j] k)
+            )
 
-    let marginal (k: int) : IMarginal =
-        MixedMarginal.OfComponents(
-            parts
-            |> Array.mapi (fun j part -> Component.normal masses[j] part.Mean[k] (Gaussian.sd part k))
-        )
+        GaussianMixture(parts[0].Mean.Length, masses, marginal, lazy parts)
 
     interface IJoint with
         member _.Dimension = d
@@ -59,8 +71,8 @@ type internal GaussianMixture(masses: float[], parts: Gaussian[]) =
         member _.Covariance(k, other) =
             let mean, otherMean = (marginal k).Mean, (marginal other).Mean
 
-            Vec.sumOver parts.Length (fun j ->
-                let part = parts[j]
+            Vec.sumOver masses.Length (fun j ->
+                let part = gaussians.Value[j]
 
                 masses[j]
                 * ((part.Mean[k] - mean) * (part.Mean[other] - otherMean)
@@ -68,7 +80,7 @@ type internal GaussianMixture(masses: float[], parts: Gaussian[]) =
                    + (if k = other then pown part.Residual[k] 2 else 0.0)))
 
         member _.Contrast(weights, nullValue) =
-            parts
+            gaussians.Value
             |> Array.mapi (fun j part ->
                 Array.append
                     (Array.map (Contrast.about 0.0 weights) part.Loadings)
@@ -81,4 +93,4 @@ type internal GaussianMixture(masses: float[], parts: Gaussian[]) =
         member _.Draws(count, random) =
             let sums = Array.scan (+) 0.0 masses
 
-            Array.init count (fun _ -> Gaussian.draw random parts[Seed.pick random sums])
+            Array.init count (fun _ -> Gaussian.draw random gaussians.Value[Seed.pick random sums])

@@ -57,17 +57,22 @@ type internal MixedMarginal(points: Component[], mass: float, continuous: IConti
                 walk isUpper level (step + 1) (passed + point.Mass)
 
     /// The mixture of normal components whose masses sum to 1. A component with no width is a point mass.
-    static member OfComponents(parts: Component[]) : MixedMarginal =
-        let mass =
-            Vec.sumOver parts.Length (fun j -> if parts[j].Width > 0.0 then parts[j].Mass else 0.0)
+    static member inline Of(length: int, [<InlineIfLambda>] partAt: int -> Component) : MixedMarginal =
+        let mutable mass, count = 0.0, 0
 
-        let wide =
-            Kernels.NormalLaws(int (Vec.sumOver parts.Length (fun j -> if parts[j].Width > 0.0 then 1.0 else 0.0)))
+        for j in 0 .. length - 1 do
+            let part = partAt j
 
-        let points = List<Component>()
-        let mutable count = 0
+            if part.Width > 0.0 then
+                mass <- mass + part.Mass
+                count <- count + 1
 
-        for part in parts do
+        let wide, points = Kernels.NormalLaws count, List<Component>()
+        count <- 0
+
+        for j in 0 .. length - 1 do
+            let part = partAt j
+
             if part.Width > 0.0 then
                 wide.Set(count, part.Mass / mass, part.Centre, part.Width)
                 count <- count + 1
@@ -78,6 +83,9 @@ type internal MixedMarginal(points: Component[], mass: float, continuous: IConti
 
         points.Sort(fun a b -> a.Centre.CompareTo b.Centre)
         MixedMarginal(points.ToArray(), mass, (if mass > 0.0 then Some(NormalMixture wide) else None))
+
+    static member OfComponents(parts: Component[]) : MixedMarginal =
+        MixedMarginal.Of(parts.Length, Array.get parts)
 
     /// The distribution as normal components, with no width for a point mass.
     member _.Pieces: Component[] =

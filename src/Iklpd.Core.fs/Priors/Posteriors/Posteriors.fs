@@ -42,7 +42,7 @@ let private byKernels (nullValue: float) (prior: Measure) (likelihood: Likelihoo
             else
                 prior.Masses, Evidence.impossible
 
-        RowPosterior(AtomicPosterior(atoms, weights, row.Exact), (fun () -> weights), nullValue, evidence)
+        RowPosterior(AtomicPosterior(atoms, weights, row.Exact), nullValue, evidence, fun () -> weights)
 
     likelihood.Rows.MapJointLogs(prior, posterior)
 
@@ -132,7 +132,7 @@ let private onProduct
             else
                 Evidence.observed (rows.BestLog i + logMarginal) isExplained
 
-        RowPosterior(UnivariatePosterior.product marginals, (fun () -> [||]), nullValue, evidence)
+        RowPosterior(UnivariatePosterior.product marginals, nullValue, evidence)
 
     seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 
@@ -168,36 +168,39 @@ let private onGaussians
             else
                 gaussians, common
 
-        let distances = Array.zeroCreate own.Length
-        let logs = Vec.plus logMasses (update.Logs(row, distances))
-        let logMarginal = Vec.logSumExp logs
+        let struct (logs, distances, margins) =
+            update.Margins(row, logMasses, 1.0 - log negligible)
 
-        let shares, parts, evidence =
-            if logMarginal > -infinity then
-                let shares = Vec.softmax logs
+        let logMarginal, pinned = Vec.logSumExp logs, Array.map (Gaussian.pinned exact)
 
-                // The null stays however small its share, so that false discovery rates keep their order.
-                let kept =
-                    Vec.indicesWhere own.Length (fun j -> shares[j] > negligible || (j = 0 && shares[j] > 0.0))
+        if logMarginal > -infinity then
+            let all = Vec.softmax logs
+            // The null stays however small its share, so that false discovery rates keep their order.
+            let kept =
+                Vec.indicesWhere own.Length (fun j -> all[j] > negligible || (j = 0 && all[j] > 0.0))
 
-                let nearest = -(Vec.maxOver firstOfTail (fun j -> -distances[j]))
+            let shares, nearest =
+                Vec.init kept.Length (fun j -> all[kept[j]]), -(Vec.maxOver firstOfTail (fun j -> -distances[j]))
 
-                Vec.pick kept shares,
-                update.Posteriors(row, kept),
+            let marginal (k: int) : IMarginal =
+                if Double.IsNaN exact[k] then
+                    MixedMarginal.Of(
+                        kept.Length,
+                        fun j -> let struct (mean, sd) = margins.Of(kept[j], k) in Component.normal shares[j] mean sd
+                    )
+                else
+                    MixedMarginal([| Component.point 1.0 exact[k] |], 0.0, None)
+
+            RowPosterior(
+                GaussianMixture(d, shares, marginal, lazy pinned (update.Posteriors(row, kept))),
+                nullValue,
                 if rows.IsUnused i then
                     Evidence.ofUnused d (Array.get exact)
                 else
                     Evidence.observed (rows.BestLog i + logMarginal) (0.5 * nearest < depth)
-            else
-                masses, own, Evidence.impossible
-
-        let pinned =
-            if Array.forall Double.IsNaN exact then
-                parts
-            else
-                Array.map (Gaussian.pinned exact) parts
-
-        RowPosterior(GaussianMixture(shares, pinned), (fun () -> [||]), nullValue, evidence)
+            )
+        else
+            RowPosterior(GaussianMixture(masses, pinned own), nullValue, Evidence.impossible)
 
     seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 
@@ -278,7 +281,7 @@ let private bySampling
             else
                 Evidence.impossible
 
-        RowPosterior(AtomicPosterior(atoms, weights, exact), (fun () -> [||]), nullValue, evidence)
+        RowPosterior(AtomicPosterior(atoms, weights, exact), nullValue, evidence)
 
     seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 

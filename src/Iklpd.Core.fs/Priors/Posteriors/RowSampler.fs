@@ -73,7 +73,8 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
                     })
             )
 
-        let logs, guides = update.Logs(guide, [||]), Array.create parts.Length None
+        let logs, guides =
+            update.Logs(guide, Array.zeroCreate parts.Length), Array.create parts.Length None
 
         // ℓ is at most 0, so a site that promises more is being extrapolated.
         let shares =
@@ -146,7 +147,7 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
     member this.LogMarginal(parts: (float * Gaussian)[], wanted: int) : float =
         if isExact then
             let masses, gaussians = Array.unzip parts
-            Vec.logSumExp (Vec.plus (Vec.logs masses) (GaussianUpdate(gaussians).Logs(site.Value.Row, [||])))
+            Vec.logSumExp (GaussianUpdate(gaussians).Logs(site.Value.Row, Vec.logs masses))
         else
             this
                 .Draws(

@@ -143,20 +143,12 @@ let enter (domain: Domain) (functional: Functional) (request: StepRequest) (star
 /// Where the refiner has no step left, these may still gain. A step that a near bound cuts short is refused, so atoms
 /// are put on such bounds. At a kink no atom can move, so the weights get a long step of their own.
 let private unstuck (problem: GeneralProblem) (atoms: Atoms<Variation>) : Atoms<Variation> =
-    let at, domain = problem.Derivatives(atoms.Cache, atoms.Points), problem.Domain
+    let at = problem.Derivatives(atoms.Cache, atoms.Points)
     let excess = Vec.largest (Array.map _.Value at) - 1.0
-
-    let snapped (own: Derivatives) =
-        problem.SafeStep own
-        |> Array.mapi (fun k x ->
-            if x = domain.Low[k] || x = domain.High[k] then
-                x
-            else
-                own.Point[k])
 
     [
         atoms
-        Atoms.create problem (Array.map snapped at) atoms.Logs
+        Atoms.create problem (Array.map problem.OntoBounds at) atoms.Logs
         if excess > problem.Tolerance + problem.Rounding atoms.Loss then
             fst (Weigh.take 0.0 problem (emptying / (excess * problem.Scale)) atoms)
     ]

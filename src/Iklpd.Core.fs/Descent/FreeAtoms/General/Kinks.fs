@@ -87,7 +87,7 @@ let climb (domain: Domain) (f: float[] -> float) (peak: Derivatives) : float[] =
         |> Array.map (fun column -> Vec.finiteOrZero ((height (Vec.addScaled x step column) - here) / step))
 
     let rec iterate (basis: float[][]) (x: float[]) (slope: float[]) (length: float) (left: int) : unit =
-        let direction = Multipliers.combined basis (unit slope)
+        let direction = Vec.combine basis (unit slope)
 
         let rec advance (x: float[]) (length: float) (taken: int) =
             let next = Vec.addScaled x length direction
@@ -104,7 +104,7 @@ let climb (domain: Domain) (f: float[] -> float) (peak: Derivatives) : float[] =
             let next, nextLength = advance x length 0
             let found = slopes basis next nextLength
             let across = unit (Vec.minus found slope)
-            let image, squeeze = Multipliers.combined basis across, 1.0 / dilation - 1.0
+            let image, squeeze = Vec.combine basis across, 1.0 / dilation - 1.0
 
             let squeezed =
                 basis

@@ -88,12 +88,4 @@ module internal Oracle =
 
     /// The gap of any mixture.
     let gapOf (problem: NpmleProblem) (mixture: Mixture) : Gap =
-        (thorough
-            problem
-            {
-                Mixture = mixture
-                IsAtRest = true
-                Sparse = None
-            }
-            (Findings.nothingYet 0.0))
-            .Search.Gap
+        (thorough problem (Refined.OfDense(mixture, true)) (Findings.nothingYet 0.0)).Search.Gap

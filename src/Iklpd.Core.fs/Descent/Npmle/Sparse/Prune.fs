@@ -18,16 +18,6 @@ let kktResidual (at: Derivatives[]) (gains: float[]) (weights: float[]) : float 
         else
             abs (at[j].Value - 1.0) + gains[j])
 
-/// A Newton step that a bound cuts short may lead uphill, so an atom goes onto a bound that a safe step would reach.
-let private ontoBounds (problem: Problem) (at: Derivatives) : float[] =
-    let next, domain = problem.SafeStep at, problem.Domain
-
-    Vec.init next.Length (fun k ->
-        if next[k] = domain.Low[k] || next[k] = domain.High[k] then
-            next[k]
-        else
-            at.Point[k])
-
 let andMerge (problem: NpmleProblem) (at: Derivatives[]) (surrogate: Surrogate) : Unnormalised =
     let alive =
         Vec.indicesWhere at.Length (fun j -> not (isRedundant at[j] surrogate.Atoms.Weights[j]))
@@ -41,7 +31,7 @@ let andMerge (problem: NpmleProblem) (at: Derivatives[]) (surrogate: Surrogate) 
         Array.map _.Value found
 
     let points, merged =
-        (problem.Init kept.Length (fun j -> ontoBounds problem kept[j]), weights)
+        (problem.Init kept.Length (fun j -> problem.OntoBounds kept[j]), weights)
         |> Merge.apply (Merge.promising problem gradientFunction kept weights)
 
     { Surrogate.atomsOf kept weights with

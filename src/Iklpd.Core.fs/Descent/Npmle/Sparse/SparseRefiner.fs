@@ -10,6 +10,13 @@ type internal Refined =
         Sparse: (Surrogate * Derivatives[]) option
     }
 
+    static member OfDense(mixture: Mixture, isAtRest: bool) : Refined =
+        {
+            Mixture = mixture
+            IsAtRest = isAtRest
+            Sparse = None
+        }
+
 /// The third stage of a round, for many atoms. A cycle takes one pass over all pairs for a surrogate, descends on that
 /// by L-BFGS, and then prunes and merges. The flattest directions of the loss are curved valleys, in which a Hessian
 /// soon goes stale, so a cycle has a few stretches, each with a preconditioner of its own.

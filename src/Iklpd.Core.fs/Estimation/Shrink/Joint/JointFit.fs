@@ -1,7 +1,8 @@
 /// Priors for normal rows of several coordinates that are mixtures of Gaussians of low rank.
 module internal Iklpd.JointFit
 
-/// The chosen shape is fitted to a sample of about this many cells, and of at most this many rows.
+/// The chosen shapes are fitted to samples of about this many cells in all, and of at most this many rows. Their
+/// average then errs about as one fit to all those rows would.
 let private fittedSize = 1_000_000, 60_000
 
 /// Up to this many shapes are averaged, of those within so many standard errors and this much more of the best.
@@ -30,12 +31,8 @@ let private averaged
     |> List.truncate mostAveraged
 
 /// The equal mixture of some shapes' fits, each of which the comparison then marks as chosen.
-let private average
-    (fit: FactorCandidate -> JointPrior * bool)
-    (comparison: Candidate[])
-    (members: FactorCandidate list)
-    : Choice =
-    let priors, converged = List.unzip (List.map fit members)
+let private average (comparison: Candidate[]) (members: FactorCandidate list) (fits: seq<JointPrior * bool>) : Choice =
+    let priors, converged = List.unzip (List.ofSeq fits)
     let names = [ for shape in members -> shape.Tried.Name ]
 
     {
@@ -67,10 +64,12 @@ let private contenders (isPlain: bool) (context: FitContext) (rows: FitRows) (_:
             isPlain
 
     let finish (chosen: FactorCandidate) (last: FitContext) (comparison: Candidate[]) : Choice =
-        let all = JointRows.create (rows.Sample fittedSize) columns trends
+        let members = averaged shapes comparison chosen
 
-        averaged shapes comparison chosen
-        |> average (FactorPrior.create last all (background, isPlain) trends) comparison
+        (rows.Samples(fittedSize, members.Length), members)
+        ||> Seq.map2 (fun some ->
+            FactorPrior.create last (JointRows.create some columns trends) (background, isPlain) trends)
+        |> average comparison members
 
     [
         for shape in shapes ->

@@ -73,5 +73,5 @@ module internal JointRows =
         let firsts = groups |> Array.scan (fun first group -> first + group.Length) 0
 
         fun row ->
-            let all = Vec.plus logMasses (update.Logs(row, [||]))
+            let all = update.Logs(row, logMasses)
             Vec.init groups.Length (fun g -> Vectors.LogSumExp(System.ReadOnlySpan(all, firsts[g], groups[g].Length)))

@@ -22,6 +22,9 @@ let private rejectingErrors = 1.0
 /// Smaller weights would slow the products down as denormal numbers.
 let private leastLogWeight = -70.0
 
+let private floored (logs: float[]) : float[] =
+    Vec.normalise (Vec.init logs.Length (fun j -> max leastLogWeight logs[j]))
+
 /// A point on the path.
 type Stage =
     {
@@ -73,8 +76,8 @@ let private implicitStep
 
             Vec.init m (fun j ->
                 let pull = tau * (sums[j] + shareOf[b] * counts[j] / weights[b][j]) / totals[b]
-                max leastLogWeight (logs[b][j] + (pull - level - moved[j]) / (1.0 + pull)))
-            |> Vec.normalise)
+                logs[b][j] + (pull - level - moved[j]) / (1.0 + pull))
+            |> floored)
 
     Step.create (fun request previous ->
         let tau, time = request.StepSize, previous.Time + request.StepSize
@@ -83,9 +86,7 @@ let private implicitStep
         let root = sqrt (1.0 + tau)
 
         let ahead (last: float[]) (before: float[]) =
-            Vec.addScaled last ((root - 1.0) / (root + 1.0)) (Vec.minus last before)
-            |> Array.map (max leastLogWeight)
-            |> Vec.normalise
+            floored (Vec.addScaled last ((root - 1.0) / (root + 1.0)) (Vec.minus last before))
 
         let logs, _ =
             ((previous.Logs, previous.Logs), [ 1 .. int (sweepsPerRoot * root) + 1 ])
@@ -109,12 +110,11 @@ let private implicitStep
 /// Follows the path from some weights of a matrix's components, which have pseudo-counts, for weighted rows.
 let follow (context: FitContext) (matrix: ComponentMatrix) (start: float[], counts: float[]) (rows: float[]) : Result =
     let folds = HeldOut.split (Seed.stream context.Seed 9) rows
-    let first = start |> Array.map (fun weight -> max leastLogWeight (log weight))
 
     let iterates =
         {
             Time = 0.0
-            Logs = Array.create bags.Length first
+            Logs = Array.create bags.Length (floored (Vec.logs start))
             HeldOut = [||]
         }
         |> Run.iterates (implicitStep context matrix counts folds) schedule

@@ -98,16 +98,18 @@ let fit
         matrix.Sum(Vec.init weights.Length (fun i -> weights[i] / max 1e-300 marginals[i]))[1..]
         |> Array.map2 (fun mass met -> mass * max 0.0 (total - met)) masses
 
-    let factorWith (added: float[]) : float[] =
-        Triangular.factorOf changes.Length 1.0 (fun a b ->
-            Vec.dot rowScores[a] rowScores[b]
-            + Vec.dot (Vec.times added changes[a]) changes[b]
-            + (if a = b then 1.0 else 0.0))
+    let information =
+        Vec.lowerTriangle changes.Length (fun a b -> Vec.dot rowScores[a] rowScores[b] + (if a = b then 1.0 else 0.0))
 
     let factor, taken =
-        factorWith (Vec.scale 0.0 unmet), max 0.5 (total / (total + rowsForHalf))
+        Triangular.factor changes.Length 1.0 information, max 0.5 (total / (total + rowsForHalf))
 
-    let step = Triangular.solve (factorWith unmet) (Array.map (Vec.dot roots) rowScores)
+    let step =
+        Triangular.factorOf changes.Length 1.0 (fun a b ->
+            information[a * changes.Length + b]
+            + Vec.dot (Vec.times unmet changes[a]) changes[b])
+        |> Triangular.solve
+        <| Array.map (Vec.dot roots) rowScores
 
     let reach =
         MathNet.Numerics.Distributions.StudentT.InvCDF(0.0, 1.0, Math.Clamp(total - 1.0, 1.0, 1e4), level)
@@ -122,15 +124,22 @@ let fit
 
         let slopes = Array.map (Vec.dot terms) changes
 
-        let fitted, half =
-            Array.sum terms, reach * sqrt (Triangular.inverseForm factor slopes)
+        let direction = Triangular.solve factor slopes
+        let fitted, variance = Array.sum terms, max 1e-300 (Vec.dot slopes direction)
+        let stepped, half = fitted + Vec.dot slopes step, reach * sqrt variance
+        // Where a few rows decide much, a table with too few of them also has too short an error. The Edgeworth term of
+        // their influences' skewness (Hall, 1992) lengthens the interval on that side.
+        let influences = Vec.combine rowScores direction
 
-        let stepped = fitted + Vec.dot slopes step
+        let skew =
+            (2.0 * reach * reach + 1.0) / 6.0
+            * Vec.sumOver roots.Length (fun i -> pown influences[i] 3 / max 1.0 roots[i])
+            / variance
 
         [|
             fitted + sampled * Math.Clamp(taken * (stepped - fitted), -half, half)
-            min fitted stepped - half
-            max fitted stepped + half
+            min fitted stepped - half + min 0.0 skew
+            max fitted stepped + half + max 0.0 skew
         |]
 
     let origin = link.Back placed[parts.Length / 2].Centre
