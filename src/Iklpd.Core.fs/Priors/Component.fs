@@ -16,6 +16,10 @@ module internal Component =
     /// Normal components with an sd of this share of their spacing add up to a density with no ripple to speak of.
     let private overlap = 0.55
 
+    /// The trapezoid rule for a standard normal, in whole registers.
+    let private scores = Vec.init 24 (fun n -> 0.44 * (float n - 11.5))
+    let private heights = scores |> Array.map (fun z -> exp (-0.5 * z * z))
+
     let normal (mass: float) (centre: float) (sd: float) : Component =
         {
             Mass = mass
@@ -79,11 +83,11 @@ module internal Component =
         struct (all.Centre, all.Width)
 
     /// Normal components at evenly spaced normal scores, which together have nearly a given quantile function.
-    let atQuantiles (scores: float[]) (quantile: float -> float) : Component[] =
-        let at, half = Special.normalBelow >> quantile, 0.5 * (scores[1] - scores[0])
+    let atQuantiles (places: float[]) (quantile: float -> float) : Component[] =
+        let at, half = Special.normalBelow >> quantile, 0.5 * (places[1] - places[0])
 
         let parts =
-            scores
+            places
             |> Array.map (fun z -> normal (exp (-0.5 * z * z)) (at z) (overlap * (at (z + half) - at (z - half))))
 
         scaled (1.0 / total parts) parts
@@ -93,12 +97,12 @@ module internal Component =
         if link.IsIdentity then
             moments parts
         else
-            let nodes = Array.allPairs parts [| -5.0 .. 0.5..5.0 |]
+            let each (value: Component -> int -> float) =
+                Vec.init (parts.Length * scores.Length) (fun s -> value parts[s / scores.Length] (s % scores.Length))
 
-            Weighted.moments
-                [| for part, z in nodes -> part.Mass * exp (-0.5 * z * z) |]
-                [| for part, z in nodes -> link.Back(part.Centre + z * part.Width) |]
-                [||]
+            let thetas = each (fun part n -> part.Centre + scores[n] * part.Width)
+            link.Bounds.Back(System.Span thetas)
+            Weighted.moments (each (fun part n -> part.Mass * heights[n])) thetas [||]
 
     /// log ∫ exp(−((θ − x)/se)²/2) dG(θ), without the component's mass.
     let logAgainstNormal (x: float) (se: float) (part: Component) : float =

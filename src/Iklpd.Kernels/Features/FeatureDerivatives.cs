@@ -59,11 +59,22 @@ internal static class FeatureDerivatives
                     if (!products.TryRatios(panel, cell))
                         continue;
                     products.AddMoments(panel, cell, total);
-                    work.Simd.Multiply(cell, cell, cell);
                     for (int j = 0; j * Block < cell.Length; j++)
-                        squares[panel * Panels.Width + j] += Dot(weights, cell.Slice(j * Block, Block));
+                        squares[panel * Panels.Width + j] += Square(weights, cell.Slice(j * Block, Block));
                 }
             }
         }
+    }
+
+    // Σ weights·ratios²
+    [MethodImpl(AggressiveInlining)]
+    private static double Square(ReadOnlySpan<double> weights, ReadOnlySpan<double> ratios)
+    {
+        ReadOnlySpan<NativeLanes> w = Read<NativeLanes>(weights[..Block]),
+            r = Read<NativeLanes>(ratios[..Block]);
+        NativeLanes sum = 0;
+        for (int v = 0; v < r.Length; v++)
+            sum = NativeLanes.MultiplyAdd(w[v] * r[v], r[v], sum);
+        return NativeLanes.Sum(sum);
     }
 }

@@ -11,7 +11,7 @@ internal readonly record struct PolynomialMaximum(double X, double Y, double Val
 /// Each j has a row of the given width.
 /// </summary>
 internal sealed class Chebyshev(
-    double[] c,
+    ReadOnlyMemory<double> c,
     int width,
     double remainder,
     (double Centre, double Radius) across,
@@ -36,7 +36,7 @@ internal sealed class Chebyshev(
     private const double DroppedShare = 1e-3;
 
     // The sizes of the terms above degree 2: their sum, and that with each weighted by its degree in x and in y.
-    private readonly (double Sum, double Across, double Along) rough = Roughness(c, width);
+    private readonly (double Sum, double Across, double Along) rough = Roughness(c.Span, width);
 
     /// <summary>The nodes of the first kind, ascending.</summary>
     public static double Node(int index) => -Math.Cos(Math.PI * (index + 0.5) / Nodes);
@@ -50,8 +50,9 @@ internal sealed class Chebyshev(
     public static PolynomialMaximum[] Maximise(ReadOnlySpan<double> values, double enough, double slack)
     {
         bool isLine = values.Length == Nodes;
-        double[] c = Transform.Along(values, Nodes);
-        var whole = new Chebyshev(isLine ? c : Transform.Across(c, Nodes), Nodes, 0, (0, 1), (0, 1));
+        Forget();
+        Memory<double> c = Transform.Along(values, Nodes);
+        var whole = new Chebyshev(isLine ? c : Transform.Across(c.Span, Nodes), Nodes, 0, (0, 1), (0, 1));
         if (whole.Enclose() is var rough && rough.Bound <= enough)
             return [rough];
         var maxima = new PolynomialMaximum[isLine ? 2 : 4];
@@ -91,7 +92,7 @@ internal sealed class Chebyshev(
     [MethodImpl(AggressiveOptimization)]
     private PolynomialMaximum Enclose()
     {
-        double At(int j, int k) => j * width < c.Length ? c[j * width + k] : 0;
+        double At(int j, int k) => j * width < c.Length ? c.Span[j * width + k] : 0;
         double gx = At(1, 0),
             gy = At(0, 1),
             hxx = 4 * At(2, 0),
@@ -123,7 +124,7 @@ internal sealed class Chebyshev(
     }
 
     [MethodImpl(AggressiveOptimization)]
-    private static (double, double, double) Roughness(double[] c, int width)
+    private static (double, double, double) Roughness(ReadOnlySpan<double> c, int width)
     {
         ReadOnlySpan<Vector256<double>> all = Read<Vector256<double>>(c);
         Vector256<double> sum = default,
@@ -150,19 +151,27 @@ internal sealed class Chebyshev(
     {
         (double centre, double radius) = acrossRows ? across : along;
         (double, double) part = (centre + (side - 0.5) * radius, radius / 2);
-        double[] half = acrossRows ? Restrictions[side].Across(c, width) : Restrictions[side].Along(c, width);
+        Memory<double> next = acrossRows
+            ? Restrictions[side].Across(c.Span, width)
+            : Restrictions[side].Along(c.Span, width);
+        Span<double> half = next.Span;
         (int rows, int kept, double dropped, double most) = (c.Length / width, width, 0, DroppedShare * slack);
-        for (double size; rows > 3 && (size = Size(half.AsSpan((rows - 1) * width, width))) < most - dropped; rows--)
+        for (double size; rows > 3 && (size = Size(half.Slice((rows - 1) * width, width))) < most - dropped; rows--)
             dropped += size;
         double beyond = dropped;
         for (int j = 0; j < rows && width > Widest && beyond < most; j++)
-            beyond += Size(half.AsSpan((j + 1) * width - Widest, Widest));
+            beyond += Size(half.Slice((j + 1) * width - Widest, Widest));
         if (width > Widest && beyond < most)
             (kept, dropped) = (width - Widest, beyond);
         for (int j = 1; j < rows && kept < width; j++)
-            Array.Copy(half, j * width, half, j * kept, kept);
-        Array.Resize(ref half, rows * kept);
-        return new(half, kept, remainder + dropped, acrossRows ? part : across, acrossRows ? along : part);
+            half.Slice(j * width, kept).CopyTo(half[(j * kept)..]);
+        return new(
+            next[..(rows * kept)],
+            kept,
+            remainder + dropped,
+            acrossRows ? part : across,
+            acrossRows ? along : part
+        );
     }
 
     [MethodImpl(AggressiveInlining)]

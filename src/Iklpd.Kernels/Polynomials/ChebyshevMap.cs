@@ -5,6 +5,15 @@ internal sealed class ChebyshevMap(double[] matrix)
 {
     private const int Nodes = Chebyshev.Nodes;
 
+    /// <summary>A thread reuses the memory of so many results. As garbage, they take a fifth of a search.</summary>
+    private const int ResultsKept = 64;
+
+    [ThreadStatic]
+    private static double[]? results;
+
+    [ThreadStatic]
+    private static int used;
+
     private readonly double[] transposed = Table(Nodes, (to, from) => matrix[from * Nodes + to]);
 
     // Its leading blocks of one, two and three registers.
@@ -25,16 +34,22 @@ internal sealed class ChebyshevMap(double[] matrix)
     public static ChebyshevMap[] Restrictions { get; } = [new(MakeRestriction(-1)), new(MakeRestriction(1))];
 
     /// <summary>For rows of a width in whole registers, beyond which values and results are 0.</summary>
-    public double[] Along(ReadOnlySpan<double> values, int width) =>
+    public Memory<double> Along(ReadOnlySpan<double> values, int width) =>
         Product(new(values, width), blocks[width / Widest - 1], width);
 
-    public double[] Across(ReadOnlySpan<double> values, int width) =>
+    public Memory<double> Across(ReadOnlySpan<double> values, int width) =>
         Product(new(transposed, values.Length / width, Nodes), values, width);
 
-    private static double[] Product(RowBlock left, ReadOnlySpan<double> right, int width)
+    /// <summary>Lets this thread's next results overwrite its earlier ones.</summary>
+    public static void Forget() => used = 0;
+
+    private static Memory<double> Product(RowBlock left, ReadOnlySpan<double> right, int width)
     {
-        double[] result = new double[left.Count * width];
-        Simd.Best.AddProduct(left, right, width, result);
+        if (results is null || used + left.Count * width > results.Length)
+            (results, used) = (new double[ResultsKept * Nodes * Nodes], 0);
+        Memory<double> result = results.AsMemory(used..(used += left.Count * width));
+        result.Span.Clear();
+        Simd.Best.AddProduct(left, right, width, result.Span);
         return result;
     }
 

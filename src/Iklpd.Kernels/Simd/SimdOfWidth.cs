@@ -90,13 +90,17 @@ internal sealed class Simd<V> : Simd
             n = length * sizeof(double) / Unsafe.SizeOf<V>();
         var sums = new RowBlock(result, factors.Count, length);
         ref V x = ref MemoryMarshal.GetReference(Read<V>(rows));
-        for (int j = 0; terms > 0 && j < factors.Count; j += 4)
+        // A few registers of every row stay in the cache while the factors stream past.
+        for (int i = 0, step; terms > 0 && i < n; i += step)
         {
-            int i = 0;
-            for (; n - i is 3 or > 4; i += 3)
-                AddBlock(factors, sums, j, ref x, i, n, terms, true);
-            for (; i < n; i += 2)
-                AddBlock(factors, sums, j, ref x, i, n, terms, false);
+            step = n - i is 3 or > 4 ? 3 : 2;
+            for (int j = 0; j < factors.Count; j += 4)
+            {
+                if (step == 3)
+                    AddBlock(factors, sums, j, ref x, i, n, terms, true);
+                else
+                    AddBlock(factors, sums, j, ref x, i, n, terms, false);
+            }
         }
     }
 

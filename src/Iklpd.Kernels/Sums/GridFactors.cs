@@ -40,10 +40,13 @@ internal readonly ref struct GridFactors
     [MethodImpl(AggressiveOptimization)]
     public void Mix(double[] weights, Span<double> result)
     {
-        lines.Clear();
-        simd.AddProduct(new(weights, up), second, stride, lines);
+        // A step's solver moves only the atoms that have mass, which leaves the outer lines out.
+        int from = Math.Max(0, weights.AsSpan().IndexOfAnyExcept(0.0)) / up,
+            end = (weights.AsSpan().LastIndexOfAnyExcept(0.0) + up) / up;
+        lines[(from * stride)..(end * stride)].Clear();
+        simd.AddProduct(new(weights.AsSpan((from * up)..(end * up)), up), second, stride, lines[(from * stride)..]);
         result.Clear();
-        for (int j = 0; j < across; j++)
+        for (int j = from; j < end; j++)
         {
             simd.Multiply(first.Slice(j * n, n), Line(j), Line(j));
             simd.AddScaled(1, Line(j), result);

@@ -28,8 +28,8 @@ let private scatteredWhenQuick = { PerAtom = 1.0 / 8.0; Least = 64 }
 let private scatteredWhenWide = { PerAtom = 1.0 / 16.0; Least = 200 }
 let private scatteredAtEnd = { PerAtom = 1.0 / 8.0; Least = 1000 }
 
-/// The last rises to this, as far as the starts' pairs with the rows, and their Hessians' entries, stay within these
-/// budgets. A caller's own density is never cheap.
+/// In a search that may end a run, the last rises to this, as far as the starts' pairs with the rows, and their
+/// Hessians' entries, stay within these budgets. A caller's own density is never cheap.
 let private scatteredIfCheap = { PerAtom = 20.0; Least = 0 }
 let private pairBudget = 1e8
 let private entryBudget = 4e5
@@ -68,7 +68,7 @@ let starts
         | Wide -> rowsLifting 0.0 (number worst), number scatteredWhenWide
         | Exhaustive ->
             let budget =
-                if problem.Rows.Sums.Density.Remembers then
+                if problem.Rows.Sums.Density.Remembers || last.Gap.Value > problem.Tolerance then
                     0.0
                 else
                     pairBudget

@@ -141,9 +141,13 @@ let fit (context: FitContext) (prior: Prior) (originError: float) (data: Dataset
         if total < fewestRows then
             [||]
         else
-            margins
-            |> Array.mapi (fun k ->
-                ofCoordinate
-                    quiet
-                    ((if k = 0 then originError else 0.0), total / table.TotalWeight)
-                    (UnivariateRows.create sample k))
+            quiet.Init(
+                margins.Length,
+                1,
+                fun k ->
+                    ofCoordinate
+                        quiet
+                        ((if k = 0 then originError else 0.0), total / table.TotalWeight)
+                        (UnivariateRows.create sample k)
+                        margins[k]
+            )

@@ -6,6 +6,10 @@ module internal Iklpd.IndependentFit
 let private screenedRows = 500
 let private screenedLoss = 0.06
 
+/// Without covariates, no independent prior fits the held-out rows better than their own NPMLEs do. If those are this
+/// far behind, and this much more for each row, no comparison would let it pass.
+let private hopelessFall, hopelessPerRow = 25.0, 0.005
+
 /// The rows that one parallel task takes.
 let private grain = 64
 
@@ -68,6 +72,31 @@ let private heldOut (context: FitContext) (rows: FitRows) (fits: UnivariateFit.R
 
     Array.create rows.Folds.Length (context.Init(reader.Weights.Length, grain, ofRow))
 
+/// The highest log-likelihood that independent columns can give the held-out rows, less their best.
+let private ceiling (context: FitContext) (rows: FitRows) : float =
+    let held =
+        Excerpt.create rows.Compared (Subset.ofWeights (Array.reduce Vec.plus rows.Folds))
+
+    let ofColumn (k: int) : float =
+        match
+            Likelihood.normal (Dataset.estimates k held) (Each(Dataset.errors k held))
+            |> Likelihood.withWeights (Dataset.weights held)
+        with
+        | column when column.TotalWeight > 0.0 ->
+            let fit =
+                NpmleSolver.solve
+                    { NpmleSolver.defaults with
+                        Tolerance = 1e-3
+                        Token = context.Token
+                    }
+                    column
+
+            fit.LogLikelihood
+            + column.TotalWeight * (fit.Gap.Value - column.Rows.MeanBestLog)
+        | _ -> 0.0
+
+    Array.sum (context.Init(rows.Columns.Length, 1, ofColumn))
+
 let private contenders
     (model: UnivariateFit.Model)
     (context: FitContext)
@@ -75,6 +104,12 @@ let private contenders
     (bar: float)
     : Contender list =
     let table, screening = rows.Likelihood.Rows, context.Part(0.0, 0.3)
+
+    let isHopeless () : bool =
+        rows.Data.Covariates.IsEmpty
+        && table.Family.Form.IsNormal
+        && bar > -infinity
+        && ceiling context rows < bar - hopelessFall - hopelessPerRow * Array.sumBy Array.sum rows.Folds
 
     let mayWin () : bool =
         let quick (own: FitContext) =
@@ -89,7 +124,7 @@ let private contenders
             bar - screenedLoss * cells
 
     [
-        if mayWin () then
+        if not (isHopeless ()) && mayWin () then
             let fits = byColumn (context.Part(0.3, 1.0)) rows.Columns (UnivariateFit.fit model)
 
             {
