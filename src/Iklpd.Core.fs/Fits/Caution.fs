@@ -10,14 +10,24 @@ type internal NullModel =
         /// For each coordinate, the sd of the largest effects that could pass for that point. Empty if the prior is to
         /// be taken at its word.
         Widths: float[]
+        /// The odds that a coordinate is exactly null where a joint prior has it near the null, but not at it.
+        DropoutOdds: float
     }
+
+    /// A null with no allowance for what the rows leave open.
+    static member Plain(value: float option) : NullModel =
+        {
+            Value = value
+            Widths = [||]
+            DropoutOdds = 0.0
+        }
 
 /// Allows, in a row's answers, for what no table can tell of a fitted prior: whether effects far below the errors are
 /// exactly null, and how heavy the far tails are.
 module internal Caution =
-    /// A joint prior cannot hold every pattern of exact nulls, and no prior knows which contrasts will be asked for.
-    /// Their error rates therefore count θ as null within this many posterior sds of it, or within this share of its
-    /// standard error.
+    /// Dropouts are exact only for independent normal errors, and no prior knows which contrasts will be asked for. The
+    /// error rates of other rows' joint priors, and of contrasts, count θ as null within this many posterior sds of it,
+    /// or within this share of its standard error.
     let private slack, errorSlack = 0.6, 0.4
 
     /// The null's pseudo-count keeps error rates on the safe side. It has little hold on one column of several with
@@ -98,6 +108,7 @@ module internal Caution =
                 HasSigns = nulls.Value.IsSome || family.IsLocation
                 HasNull = nulls.Value.IsSome
                 NullOdds = if isWeak then weakNullOdds else 1.0
+                DropoutOdds = nulls.DropoutOdds
                 Reach =
                     if isCareful && isEntangled then
                         (fun k -> reach i (Vec.axis prior.Dimension k))

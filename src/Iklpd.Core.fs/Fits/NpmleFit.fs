@@ -101,7 +101,7 @@ module internal NpmleParts =
                     Calibration.Intervals
                 else
                     Calibration.Means
-            Nulls = { Value = None; Widths = [||] }
+            Nulls = NullModel.Plain None
             Units = Dataset.pooled
             Revise =
                 fun _ data ->

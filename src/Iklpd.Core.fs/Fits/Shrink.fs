@@ -95,7 +95,7 @@ module Shrink =
         let misfit =
             lazy (Misfit.warnings options.Seed choice.Prior data.Likelihood.ColumnNames rows)
 
-        let widths = lazy (NullWidth.fit context choice.Prior rows)
+        let nulls = lazy (NullFit.fit context choice.Prior rows)
 
         let ofCovariates =
             lazy
@@ -120,7 +120,7 @@ module Shrink =
             [|
                 ofCovariates.Force >> box
                 summaries.Force >> box
-                widths.Force >> box
+                nulls.Force >> box
                 misfit.Force >> box
             |]
 
@@ -139,11 +139,7 @@ module Shrink =
         let shrink =
             {
                 Candidates = choice.Candidates
-                Nulls =
-                    {
-                        Value = nullValue
-                        Widths = widths.Value
-                    }
+                Nulls = nulls.Value
                 Errors = errors
                 Trends = choice.Prior.DescribeTrends family.SizeName
                 Summaries = summaries.Value

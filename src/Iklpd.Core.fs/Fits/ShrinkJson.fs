@@ -60,6 +60,8 @@ let fields (prior: Prior) (shrink: ShrinkParts) : Members =
             "null", value
         if shrink.Nulls.Widths.Length > 0 then
             "nullWidths", shrink.Nulls.Widths
+        if shrink.Nulls.DropoutOdds > 0.0 then
+            "dropoutOdds", shrink.Nulls.DropoutOdds
         if shrink.Errors.Inflation.Length > 0 then
             "seInflation", shrink.Errors.Inflation
         for matrix in Option.toList shrink.Errors.Correlation do
@@ -114,6 +116,10 @@ let read (prior: Prior) (root: Field) : ShrinkParts =
                 Widths =
                     optional "nullWidths" numbers [||] root
                     |> forEachCoordinate "nullWidths" (fun width -> width >= 0.0)
+                DropoutOdds =
+                    match optional "dropoutOdds" number 0.0 root with
+                    | odds when 0.0 <= odds && odds < infinity -> odds
+                    | _ -> invalid "'dropoutOdds' must be finite, and not negative."
             }
         Errors =
             {

@@ -7,17 +7,6 @@ namespace Iklpd.Kernels;
 /// <param name="Whitening">For correlated errors, the lower triangle of R with RᵀR = Σ⁻¹. Otherwise null.</param>
 internal readonly record struct GaussianRow(double[] X, double[] Inverses, double[]? Whitening);
 
-/// <summary>The posterior mean and sd of each coordinate, under each of some Gaussians.</summary>
-internal readonly struct GaussianMargins(Register[][] blocks)
-{
-    [MethodImpl(AggressiveInlining)]
-    public (double Mean, double Sd) Of(int law, int coordinate)
-    {
-        var values = MemoryMarshal.Cast<Register, double>(blocks[(uint)law / Register.Count].AsSpan(2 * coordinate, 2));
-        return (values[law & (Register.Count - 1)], values[Register.Count + (law & (Register.Count - 1))]);
-    }
-}
-
 /// <summary>
 /// Gaussians of low rank against one normal row, with a Gaussian to each lane. With the errors whitened, x − mean = Wz
 /// + ε, so z has precision M = I + WᵀW: the work grows with the rank, and only linearly with the dimension.

@@ -65,6 +65,47 @@ let private cases =
                         ((covariance found).Enumerate())
                         "the covariance")
 
+        property
+            10
+            "dropouts move the mass that Bayes' rule gives each Gaussian with one coordinate pinned"
+            (fun seed ->
+                let row, parts =
+                    (Samples.normal 3 4 seed).Likelihood.Rows.Reader.Normal 0, gaussians (Random seed) 3
+
+                let update, none = GaussianUpdate parts, Array.zeroCreate parts.Length
+                let struct (logs, _, margins) = update.Margins(row, none, infinity)
+                let shares, error = Vec.softmax logs, 1.0 / row.Inverses[1]
+
+                let unseen =
+                    update.Posteriors(
+                        { row with
+                            Inverses = Array.updateAt 1 0.0 row.Inverses
+                        },
+                        [| 0 .. parts.Length - 1 |]
+                    )
+
+                let pinned =
+                    GaussianUpdate(Array.map (Gaussian.pinned [| nan; 0.5; nan |]) parts).Logs(row, none)
+
+                let moved =
+                    unseen
+                    |> Array.mapi (fun j own ->
+                        let sd = Gaussian.sd own 1
+                        let odds = 2.0 * exp (-0.5 * pown (own.Mean[1] - 0.5) 2 / (sd * sd + error * error))
+                        if sd > 0.0 then shares[j] * odds / (1.0 + odds) else 0.0)
+
+                let struct (lost, gained) =
+                    margins.Dropout(
+                        Kernels.GaussianRow(row.X, row.Inverses, null),
+                        Array.append shares (Array.zeroCreate 16),
+                        1,
+                        0.5,
+                        2.0
+                    )
+
+                close 1e-8 (Array.sum moved) lost "the mass lost"
+                close 1e-8 (Vec.dot moved (Vec.exps (Vec.minus pinned logs))) gained "the mass gained")
+
         test "a Gaussian far wider than a row in many coordinates keeps a finite marginal" {
             let row: NormalRow =
                 {

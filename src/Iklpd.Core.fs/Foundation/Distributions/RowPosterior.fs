@@ -19,6 +19,9 @@ type internal Evidence =
         Status: RowStatus
         LogMarginal: float
         IsExplained: bool
+        /// If a coordinate may drop out to the null at some odds: the posterior mass that its continuous part loses,
+        /// and the mass that the null gains. Only a joint prior of normal rows works this out.
+        Dropout: (int -> float -> struct (float * float)) option
     }
 
 module internal Evidence =
@@ -32,6 +35,7 @@ module internal Evidence =
                     RowStatus.Missing
             LogMarginal = 0.0
             IsExplained = true
+            Dropout = None
         }
 
     let impossible: Evidence =
@@ -39,6 +43,7 @@ module internal Evidence =
             Status = RowStatus.Impossible
             LogMarginal = -infinity
             IsExplained = false
+            Dropout = None
         }
 
     let observed (logMarginal: float) (isExplained: bool) : Evidence =
@@ -46,6 +51,7 @@ module internal Evidence =
             Status = RowStatus.Observed
             LogMarginal = logMarginal
             IsExplained = isExplained
+            Dropout = None
         }
 
 /// How a row's posterior is read.
@@ -63,6 +69,8 @@ type internal Reading =
         ContrastReach: float[] -> IMarginal -> float
         /// Error rates multiply the odds of the null by this.
         NullOdds: float
+        /// Error rates allow for dropouts at these odds.
+        DropoutOdds: float
         /// The least and the greatest mean, if the prior leaves open where some of its mass lies.
         MeanBounds: (struct (float * float)) option
         /// False under atoms that were fitted to the rows, where only means hold.
@@ -104,19 +112,31 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
 
     /// The probabilities that θ is below the null, counts as null, and is above it.
     let aboutNull (coordinate: int) : struct (float * float * float) =
-        match reading.Reach coordinate (spreadOf coordinate) with
-        | reach when reach > 0.0 ->
-            let struct (below, _, _), struct (_, _, above) =
-                split coordinate (nullValue - reach), split coordinate (nullValue + reach)
+        let struct (lower, at, upper) = split coordinate nullValue
 
-            let struct (lower, at, upper) = split coordinate nullValue
+        let struct (below, near, above) =
+            match reading.Reach coordinate (spreadOf coordinate) with
+            | reach when reach > 0.0 ->
+                let struct (below, _, _), struct (_, _, above) =
+                    split coordinate (nullValue - reach), split coordinate (nullValue + reach)
 
-            let near =
-                reading.NullOdds * (at + max 0.0 (lower - below) + max 0.0 (upper - above))
+                struct (below, reading.NullOdds * (at + max 0.0 (lower - below) + max 0.0 (upper - above)), above)
+            | _ -> struct (lower, at, upper)
 
-            let total = below + near + above
-            struct (below / total, near / total, above / total)
-        | _ -> split coordinate nullValue
+        let struct (lost, gained) =
+            match evidence.Dropout with
+            | Some dropout when reading.DropoutOdds > 0.0 -> dropout coordinate reading.DropoutOdds
+            | _ -> struct (0.0, 0.0)
+
+        let kept =
+            if lost > 0.0 then
+                max 0.0 (1.0 - lost / (lower + upper))
+            else
+                1.0
+
+        let ofNull = kept * near + (1.0 - kept) * at + gained
+        let total = kept * (below + above) + ofNull
+        struct (kept * below / total, ofNull / total, kept * above / total)
 
     internal new(joint: IJoint, nullValue: float, evidence: Evidence, ?weights: unit -> float[]) =
         RowPosterior(
@@ -130,6 +150,7 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
                 Reach = (fun _ _ -> 0.0)
                 ContrastReach = (fun _ _ -> 0.0)
                 NullOdds = 1.0
+                DropoutOdds = 0.0
                 MeanBounds = None
                 HasSpread = true
                 Number = 0
@@ -150,6 +171,8 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
     /// The row with another distribution, read in another way.
     member internal _.Revised(distribution: IJoint -> IJoint, rules: Reading -> Reading) : RowPosterior =
         RowPosterior(distribution joint, weights, evidence, rules reading)
+
+    member internal _.Evidence: Evidence = evidence
 
     member _.Status: RowStatus = evidence.Status
 
@@ -230,10 +253,15 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
         let times (factor: float) =
             joint.Contrast(Vec.scale factor own, nullValue)
 
+        // A multiple of one coordinate drops out when that does.
+        let dropout =
+            (evidence.Dropout, Array.tryExactlyOne (Vec.indicesWhere own.Length (fun k -> own[k] <> 0.0)))
+            ||> Option.map2 (fun ofCoordinate k (_: int) -> ofCoordinate k)
+
         RowPosterior(
             Product.Of(times 1.0, times),
             (fun () -> [||]),
-            evidence,
+            { evidence with Dropout = dropout },
             { reading with
                 Null = Contrast.ofNull nullValue own
                 HasSigns = true

@@ -191,13 +191,24 @@ let private onGaussians
                 else
                     MixedMarginal([| Component.point 1.0 exact[k] |], 0.0, None)
 
-            RowPosterior(
-                GaussianMixture(d, shares, marginal, lazy pinned (update.Posteriors(row, kept))),
-                nullValue,
+            let inLanes = Vec.scatter (Kernels.Lanes.RoundUp own.Length) 0.0 kept shares
+
+            let dropout (k: int) (odds: float) : struct (float * float) =
+                if Double.IsNaN exact[k] then
+                    margins.Dropout(Kernels.GaussianRow(row.X, row.Inverses, null), inLanes, k, nullValue, odds)
+                else
+                    struct (0.0, 0.0)
+
+            let evidence =
                 if rows.IsUnused i then
                     Evidence.ofUnused d (Array.get exact)
                 else
                     Evidence.observed (rows.BestLog i + logMarginal) (0.5 * nearest < depth)
+
+            RowPosterior(
+                GaussianMixture(d, shares, marginal, lazy pinned (update.Posteriors(row, kept))),
+                nullValue,
+                { evidence with Dropout = Some dropout }
             )
         else
             RowPosterior(GaussianMixture(masses, pinned own), nullValue, Evidence.impossible)

@@ -19,7 +19,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
     /// Mixtures of several Gaussians have a rank up to this, or else that of the best single one.
     static let mostLocalRank = 3
 
-    /// A Gaussian needs about this many rows.
+    /// A Gaussian needs about this many rows that are not null.
     static let rowsPerGaussian = 25.0
 
     /// A trial stops when a step of EM gains less than this for each row, or after this many steps. Shapes differ by
@@ -42,6 +42,9 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
 
     let origin =
         JointRows.standardised rows (context.Null |> Option.map (Array.create d) |> Option.defaultValue rows.Origin)
+
+    let ofNull (mixture: FactorMixture) : float =
+        if context.Null.IsSome then mixture.Background[0] else 0.0
 
     let start (projection: FactorStart.Projection) (shape: FactorShape) : FactorMixture =
         (if shape.Count = 0 then
@@ -110,7 +113,7 @@ type internal FactorSearch(context: FitContext, rows: JointRows, folds: float[][
             3 * count < best.Tried.Count
             && shape.Rank <= mostLocalRank
             && not shape.IsCentred)
-        |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total)
+        |> Seq.takeWhile (fun count -> float count * rowsPerGaussian <= total * (1.0 - ofNull best.Mixture))
         |> HeldOut.whileImproving context (folds, _.HeldOut) mayCatchUp (fun count ->
             attempt projections { shape with Count = count })
         |> List.append sofar

@@ -1,9 +1,9 @@
-/// The widest normal distribution about the null that the rows cannot tell from the null itself.
-module internal Iklpd.NullWidth
+/// What a fitted prior leaves open about exact nulls: how large an effect could pass for one, and how many it misses.
+module internal Iklpd.NullFit
 
 open System
 
-/// The width is found from this many rows of one coordinate, or of several. Fewer only make it wider.
+/// Both are found from this many rows of one coordinate, or of several. Fewer only make them more cautious.
 let private univariateRows, jointRows = 10_000, 3000
 
 /// Half the 90% point of χ²(1): a one-sided 95% limit of the log-likelihood.
@@ -94,30 +94,58 @@ let private widest (value: float) (ends: float * float) (rows: (float * float * 
         | Some place -> widths[place]
         | None -> 0.0
 
-/// The sd for each coordinate. Only a prior with tails was left free enough to need them, and any other gets none.
-let fit (context: FitContext) (prior: Prior) (rows: Dataset) : float[] =
+/// The odds of a dropout that are equally likely before the rows are seen.
+let private oddsTried = [| 0.0; 0.0625; 0.125; 0.25; 0.5; 1.0; 2.0; 4.0 |]
+
+/// The prior was fitted without dropouts, and has taken most of them for small effects. The odds that the rows still
+/// show are multiplied by this, which brings false signs to about their stated rate. Odds below the least count as 0.
+let private absorbed, leastOdds = 4.0, 1e-3
+
+/// The log-likelihood of each of the odds tried, from each cell of a row given its others.
+let private dropoutLogs (d: int) (dropout: int -> float -> struct (float * float)) : float[] =
+    oddsTried
+    |> Array.map (fun odds ->
+        Vec.sumOver (if odds > 0.0 then d else 0) (fun k ->
+            let struct (lost, gained) = dropout k odds
+            log (1.0 - lost + gained)))
+
+let private dropoutOdds (logsOfRows: float[][]) : float =
+    match logsOfRows with
+    | [||] -> 0.0
+    | _ ->
+        let odds =
+            absorbed * Vec.dot oddsTried (Vec.softmax (Array.reduce Vec.plus logsOfRows))
+
+        if odds > leastOdds then odds else 0.0
+
+/// Only a prior with tails was left free enough to need any allowance.
+let fit (context: FitContext) (prior: Prior) (rows: Dataset) : NullModel =
+    let plain, d = NullModel.Plain context.Null, prior.Dimension
+
     match context.Null with
     | Some value when prior.HasTails ->
         let sample =
-            Excerpt.sample
-                (if prior.Dimension = 1 then univariateRows else jointRows)
-                (Seed.stream context.Seed 14)
-                rows
+            Excerpt.sample (if d = 1 then univariateRows else jointRows) (Seed.stream context.Seed 14) rows
 
         let likelihood = sample.Likelihood
         let cellsOf, weights = cellsOf value prior likelihood, likelihood.Rows.GivenWeights
         let cells = Array.zeroCreate<(float * float * ScalarRow) option[]> weights.Length
+        let dropouts = Array.zeroCreate<float[] option> weights.Length
 
-        FitPosteriors.visit
-            (FitMonitor(context.Token, ignore))
-            ({ Value = context.Null; Widths = [||] }, prior)
-            (sample, weights)
-            (fun i row ->
-                cells[i] <-
-                    cellsOf i
-                    |> Array.mapi (fun k -> Option.map (fun cell -> weights[i], row.FalseDiscoveryRate k, cell)))
+        FitPosteriors.visit (FitMonitor(context.Token, ignore)) (plain, prior) (sample, weights) (fun i row ->
+            dropouts[i] <- row.Evidence.Dropout |> Option.map (dropoutLogs d >> Vec.scale weights[i])
+
+            cells[i] <-
+                cellsOf i
+                |> Array.mapi (fun k -> Option.map (fun cell -> weights[i], row.FalseDiscoveryRate k, cell)))
         |> ignore<float[]>
 
-        Vec.init prior.Dimension (fun k ->
-            widest value (likelihood.Domain.Low[k], likelihood.Domain.High[k]) (cells |> Array.choose (Array.item k)))
-    | _ -> [||]
+        { plain with
+            Widths =
+                Vec.init d (fun k ->
+                    cells
+                    |> Array.choose (Array.item k)
+                    |> widest value (likelihood.Domain.Low[k], likelihood.Domain.High[k]))
+            DropoutOdds = dropoutOdds (Array.choose id dropouts)
+        }
+    | _ -> plain
