@@ -21,7 +21,7 @@ let private precisePlane =
          (Likelihood.multivariateNormal columns).Rows.Marginals(points, Array.create 1500 -(log 1500.0)))
 
 let private boxes =
-    Domain.grid 24 (Domain.box [ 5.0, 9.0; 5.0, 9.0 ])
+    Domain.grid 42 (Domain.box [ 5.0, 9.0; 5.0, 9.0 ])
     |> Array.map (fun low -> low, Array.map ((+) 0.2) low)
 
 /// What a row may add and be left out. It is large enough for the omissions to show.

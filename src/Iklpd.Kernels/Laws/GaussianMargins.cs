@@ -11,6 +11,9 @@ internal readonly struct GaussianMargins(Register[][] blocks)
     /// <summary>Exponents are kept within this of 0, where their terms are already all or nothing.</summary>
     private const double MostExponent = 80;
 
+    /// <summary>The square of half an error, within which an effect cannot be told from the null.</summary>
+    private const double Blur = 0.25;
+
     [MethodImpl(AggressiveInlining)]
     public (double Mean, double Sd) Of(int law, int coordinate)
     {
@@ -20,9 +23,9 @@ internal readonly struct GaussianMargins(Register[][] blocks)
 
     /// <summary>
     /// Under one law and given the other cells, a coordinate less the null is N(μ, σ²), in units of its own error. Let
-    /// it be null instead with the odds given times exp(−μ²/2(σ² + 1)). This returns the posterior mass that the laws
-    /// then lose, and the mass that the null gains. That is exact for independent errors. Correlated ones
-    /// also tell of the cell's own error, which then counts as part of N(μ, σ²).
+    /// it be null instead, at the odds given times σ/√(σ² + 1)·exp(−μ²/2(σ² + ¼)): seldom where the law is sure of it.
+    /// This returns the posterior mass that the laws then lose, and the mass that the null gains. That is exact for
+    /// independent errors. Correlated ones also tell of the cell's own error, which then counts as part of N(μ, σ²).
     /// </summary>
     /// <param name="shares">Each law's posterior probability, or 0 to leave it out, in whole registers.</param>
     [MethodImpl(AggressiveOptimization)]
@@ -43,7 +46,9 @@ internal readonly struct GaussianMargins(Register[][] blocks)
                     Register.One
                     / Vector.MaxNative(Register.One - sd * inverse * (sd * inverse), Vector.Create(LeastShrinkage)),
                 mean = Vector.Create(x) - z * spread;
-            Register own = odds * Exp(-0.5 * mean * mean / spread),
+            // σ/√(σ² + 1), but a missing cell has no error to compare with.
+            Register doubt = inverse > 0 ? sd * inverse : Register.One,
+                own = odds * doubt * Exp(-0.5 * mean * mean / (spread - Vector.Create(1 - Blur))),
                 moved = masses[v] * own / (Register.One + own);
             Vector<long> counts = Vector.GreaterThan(sd, Register.Zero) & Vector.GreaterThan(moved, Register.Zero);
             // The Bayes factor is N(x; 0, 1)/N(x; μ, σ² + 1).

@@ -46,6 +46,10 @@ let private cases =
         }
 
         test "the sds of many columns are those of all rows, though their intervals come from a sample" {
+            let noisy (seed: int) (truth: float[]) =
+                let random = System.Random seed
+                truth |> Array.map (fun theta -> theta + Experiments.Targets.gaussian random)
+
             let truth =
                 noisy 2 (Array.zeroCreate 30_000)
                 |> Array.mapi (fun i z -> if i % 10 = 0 then 4.0 * z else 0.0)

@@ -46,7 +46,7 @@ let private nulls =
                 let wrong, calls = signCalls truth rows
 
                 atMost 0.07 wrong "the share of false signs"
-                atMost calls (0.5 * 200.0 * float d) "half of the effects"
+                atMost calls (0.45 * 200.0 * float d) "the least number of calls"
 
                 close
                     1e-12

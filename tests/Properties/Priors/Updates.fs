@@ -91,7 +91,11 @@ let private cases =
                     unseen
                     |> Array.mapi (fun j own ->
                         let sd = Gaussian.sd own 1
-                        let odds = 2.0 * exp (-0.5 * pown (own.Mean[1] - 0.5) 2 / (sd * sd + error * error))
+
+                        let odds =
+                            2.0 * sd / Special.hypot sd error
+                            * exp (-0.5 * pown (own.Mean[1] - 0.5) 2 / (sd * sd + 0.25 * error * error))
+
                         if sd > 0.0 then shares[j] * odds / (1.0 + odds) else 0.0)
 
                 let struct (lost, gained) =

@@ -95,7 +95,10 @@ let private ceiling (context: FitContext) (rows: FitRows) : float =
             + column.TotalWeight * (fit.Gap.Value - column.Rows.MeanBestLog)
         | _ -> 0.0
 
-    Array.sum (context.Init(rows.Columns.Length, 1, ofColumn))
+    context.Begin "each column alone"
+    let total = Array.sum (context.Init(rows.Columns.Length, 1, ofColumn))
+    context.Report("each column alone", 1.0)
+    total
 
 let private contenders
     (model: UnivariateFit.Model)
@@ -103,13 +106,14 @@ let private contenders
     (rows: FitRows)
     (bar: float)
     : Contender list =
-    let table, screening = rows.Likelihood.Rows, context.Part(0.0, 0.3)
+    let table, screening = rows.Likelihood.Rows, context.Part(0.15, 0.3)
 
     let isHopeless () : bool =
         rows.Data.Covariates.IsEmpty
         && table.Family.Form.IsNormal
         && bar > -infinity
-        && ceiling context rows < bar - hopelessFall - hopelessPerRow * Array.sumBy Array.sum rows.Folds
+        && ceiling (context.Part(0.0, 0.15)) rows <
+            bar - hopelessFall - hopelessPerRow * Array.sumBy Array.sum rows.Folds
 
     let mayWin () : bool =
         let quick (own: FitContext) =
