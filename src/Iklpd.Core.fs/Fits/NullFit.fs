@@ -98,8 +98,11 @@ let private widest (value: float) (ends: float * float) (rows: (float * float * 
 let private oddsTried = [| 0.0; 0.0625; 0.125; 0.25; 0.5; 1.0; 2.0; 4.0 |]
 
 /// The prior was fitted without dropouts, and has taken most of them for small effects. The odds that the rows still
-/// show are multiplied by this. More would cost right calls where there are no dropouts. Odds below the least are 0.
-let private absorbed, leastOdds = 3.0, 1e-3
+/// show are multiplied by this. More would cost right calls where there are no dropouts.
+let private absorbed = 3.0
+
+/// Lower odds than this count as 0. Chance gives as much to tables with no dropouts.
+let private leastOdds = 0.25
 
 /// The log-likelihood of each of the odds tried, from each cell of a row given its others.
 let private dropoutLogs (d: int) (dropout: int -> float -> struct (float * float)) : float[] =
