@@ -41,3 +41,25 @@ let nullShare (values: float[]) =
 
 let fitWith change data =
     Shrink.fitWith (change ShrinkOptions.defaults) data
+
+let reloaded (fit: Fit) =
+    use file = new IO.MemoryStream()
+    FitFile.write file fit
+    FitFile.read (new IO.MemoryStream(file.ToArray()))
+
+/// The share of false signs among the cells with an s-value below 0.05, and the number of those cells. The truth has
+/// each cell's sign about the null.
+let signCallsAbout (value: float) (truth: float[][]) (rows: RowPosterior[]) =
+    let called =
+        truth
+        |> Array.mapi (fun k column ->
+            rows
+            |> Seq.map _.FalseSignRate(k)
+            |> discovered (Array.map2 (fun theta (row: RowPosterior) -> theta * (row.Mean k - value)) column rows))
+        |> Array.concat
+
+    called
+    |> Array.averageBy (fun agreement -> if agreement > 0.0 then 0.0 else 1.0),
+    float called.Length
+
+let signCalls = signCallsAbout 0.0

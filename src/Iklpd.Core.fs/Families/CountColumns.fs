@@ -17,11 +17,17 @@ let private product (kernel: int -> DensityKernel) (families: Family[]) : Family
             Observed = fun columns k -> if columns[2 * k + 1] > 0.0 then columns[2 * k] else nan
         }
 
+    let cell (columns: float[]) (k: int) : ScalarRow option =
+        match families[k].Form with
+        | RowForm.Scalar read when columns[2 * k + 1] > 0.0 -> read columns[2 * k .. 2 * k + 1] 0
+        | _ -> None
+
     { Family.create
           (ProductKernel(Array.init families.Length (fun k -> kernel (2 * k))))
           domain
           (Array.collect _.Transforms families)
           widths with
+        Form = RowForm.Scalar cell
         Simulation = Some simulation
         Geometry =
             Some

@@ -68,6 +68,8 @@ type internal Traits =
         Law: ((int -> string -> float) -> RowLaw) option
         /// One row for each group, with any BestLog. None if these groups have no sufficient statistic.
         Pool: GroupedRows -> (Family * Observations) option
+        /// From the columns of rows of several independent coordinates, the rows of one of those.
+        Coordinate: (float[][] -> int -> Family * Observations) option
         /// Why the rows can form no groups, if they cannot.
         Ungroupable: string option
         /// The family with the scales of all shards, and this shard's columns in its units.
@@ -154,6 +156,7 @@ module internal Traits =
             SizeName = "the standard error"
             Law = None
             Pool = fun _ -> None
+            Coordinate = None
             Ungroupable = None
             Rebuild = None
             Response = None
@@ -210,7 +213,7 @@ module internal Family =
         (read: float[] -> ScalarRow, draw: float -> float -> System.Random -> float)
         : Family =
         { create kernel domain [| transform |] [| width |] with
-            Form = RowForm.Scalar read
+            Form = RowForm.OfOne read
             Sharpness = Some(fun columns i -> sqrt columns[1].[i])
             Simulation = Some(Simulation.ofOne (fun columns theta -> draw columns[1] theta))
             Geometry =

@@ -51,6 +51,9 @@ type internal NormalRow =
         Whitening: float[] option
     }
 
+    member this.ForKernel: Kernels.GaussianRow =
+        Kernels.GaussianRow(this.X, this.Inverses, Option.toObj this.Whitening)
+
     /// R·v, whose noise is standard normal.
     member this.Whiten(vector: float[]) : float[] =
         match this.Whitening with
@@ -82,5 +85,9 @@ type internal NormalRow =
 type internal RowForm =
     /// Only the kernels can read the row.
     | Opaque
-    | Scalar of (float[] -> ScalarRow)
+    /// Each coordinate on its own. None for one that the row says nothing of.
+    | Scalar of (float[] -> int -> ScalarRow option)
     | Normal of (float[] -> NormalRow)
+
+    static member OfOne(read: float[] -> ScalarRow) : RowForm =
+        Scalar(fun columns _ -> Some(read columns))

@@ -139,7 +139,7 @@ let withScalarForm (peakOf: int -> float) (family: Family) : Family =
 
     if family.Domain.Dimension = 1 then
         { family with
-            Form = RowForm.Scalar read
+            Form = RowForm.OfOne read
         }
     else
         family

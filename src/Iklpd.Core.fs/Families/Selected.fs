@@ -8,6 +8,10 @@ let private rounding = 0.05
 /// No test is stricter than this, and its tail would underflow.
 let private largestThreshold = 30.0
 
+/// Beyond a threshold of this many errors, the effects that are kept are much larger where the errors are, and the
+/// prior may follow the errors' size.
+let private strict = 3.5
+
 /// The rows have side·x/se ≥ threshold for one of the sides, which are −1 and 1.
 let private create (name: string) (sides: float list) (threshold: float) (x: seq<float>) (se: PerRow) : Likelihood =
     if not (0.0 < threshold && threshold <= largestThreshold) then
@@ -54,10 +58,22 @@ let private create (name: string) (sides: float list) (threshold: float) (x: seq
     let family, observations =
         customFamily 1 (Domain.real 1) z.Length { At = logDensity; OnReals = None }
 
+    let form =
+        match family.Form with
+        | RowForm.Scalar read when threshold > strict ->
+            RowForm.Scalar(fun columns k ->
+                read columns k
+                |> Option.map (fun row ->
+                    { row with
+                        Size = 1.0 / measured.Inverses[int columns[0]]
+                    }))
+        | own -> own
+
     Likelihood.create
         (Traits.named name)
         ({ family with
             IsLocation = true
+            Form = form
             SelectedSides = sides.Length
          },
          { observations with

@@ -8,10 +8,15 @@ type internal NullModel =
         /// Where the prior has a point mass.
         Value: float option
         /// For each coordinate, the sd of the largest effects that could pass for that point. Empty if the prior is to
-        /// be taken at its word.
+        /// be taken at its word. With no null, the typical error that sets a margin for signs.
         Widths: float[]
+        /// Error rates multiply the odds of the null by this.
+        Odds: float
         /// The odds that a coordinate is exactly null where a joint prior has it near the null, but not at it.
         DropoutOdds: float
+        /// For each coordinate, the chance that each Gaussian of a joint prior is wholly null there. Empty if the rows
+        /// have no dropouts.
+        Idle: float[][]
     }
 
     /// A null with no allowance for what the rows leave open.
@@ -19,15 +24,17 @@ type internal NullModel =
         {
             Value = value
             Widths = [||]
+            Odds = 1.0
             DropoutOdds = 0.0
+            Idle = [||]
         }
 
 /// Allows, in a row's answers, for what no table can tell of a fitted prior: whether effects far below the errors are
 /// exactly null, and how heavy the far tails are.
 module internal Caution =
-    /// Dropouts are exact only for independent normal errors, and no prior knows which contrasts will be asked for. The
-    /// error rates of other rows' joint priors, and of contrasts, count θ as null within this many posterior sds of it,
-    /// or within this share of its standard error.
+    /// Dropouts need cells with independent errors, and no prior knows which contrasts will be asked for. The error
+    /// rates of other rows' joint priors, and of contrasts, count θ as null within this many posterior sds of it, or
+    /// within this share of its standard error.
     let private slack, errorSlack = 0.6, 0.4
 
     /// The null's pseudo-count keeps error rates on the safe side. It has little hold on one column of several with
@@ -82,7 +89,7 @@ module internal Caution =
     /// Revises the posterior of a row, given by its number, under a fitted prior.
     let apply (nulls: NullModel) (prior: Prior) (likelihood: Likelihood) : int -> RowPosterior -> RowPosterior =
         let domain, reader, isCareful =
-            likelihood.Domain, likelihood.Rows.Reader, nulls.Widths.Length > 0
+            likelihood.Domain, likelihood.Rows.Reader, nulls.Widths.Length > 0 && nulls.Value.IsSome
 
         let value = defaultArg nulls.Value 0.0
 
@@ -90,7 +97,28 @@ module internal Caution =
         // rows, small effects are distributed almost exactly as nulls are.
         let family = likelihood.Family
         let isWeak = family.HasCorrelatedErrors || family.IsSelected
-        let isEntangled = isWeak || (family.Form.IsOpaque && family.ColumnCount > 1)
+
+        let isEntangled =
+            isWeak
+            || (prior.Form.IsJoint && family.ColumnCount > 1 && nulls.Idle.Length = 0)
+
+        let idle =
+            nulls.Idle
+            |> Array.map (fun own -> Array.append own (Array.zeroCreate Kernels.Lanes.Widest))
+
+        let dropout (dropouts: Lazy<Kernels.Dropouts>) (k: int) : struct (float * float) =
+            match dropouts.Value.Of(k, nulls.DropoutOdds, idle[k]) with
+            | struct (whole, lost, gained) when lost > 0.0 -> struct (min 1.0 (lost / whole), gained / whole)
+            | _ -> struct (0.0, 0.0)
+
+        let reachedEnds (i: int) (k: int) : struct (float * float) =
+            let ifBest (bound: float) =
+                if reader.Best(i, k) = bound && not (reader.IsUnused i) then
+                    bound
+                else
+                    nan
+
+            struct (ifBest domain.Low[k], ifBest domain.High[k])
 
         let reach (i: int) (weights: float[]) (own: IMarginal) : float =
             let error (k: int) (weight: float) =
@@ -103,15 +131,25 @@ module internal Caution =
             else
                 0.0
 
-        let rules (i: int) (reading: Reading) : Reading =
+        let rules (i: int) (evidence: Evidence) (reading: Reading) : Reading =
             { reading with
                 HasSigns = nulls.Value.IsSome || family.IsLocation
                 HasNull = nulls.Value.IsSome
-                NullOdds = if isWeak then weakNullOdds else 1.0
-                DropoutOdds = nulls.DropoutOdds
+                NullOdds = nulls.Odds * (if isWeak && isCareful then weakNullOdds else 1.0)
+                Dropout =
+                    match evidence.Dropouts with
+                    | Some own when idle.Length > 0 -> dropout own
+                    | _ -> reading.Dropout
+                ReachedEnds =
+                    if prior.HasTails then
+                        reachedEnds i
+                    else
+                        reading.ReachedEnds
                 Reach =
                     if isCareful && isEntangled then
                         (fun k -> reach i (Vec.axis prior.Dimension k))
+                    elif nulls.Widths.Length > 0 && not isCareful then
+                        (fun k _ -> errorSlack * nulls.Widths[k])
                     else
                         reading.Reach
                 ContrastReach = if isCareful then reach i else reading.ContrastReach
@@ -160,4 +198,4 @@ module internal Caution =
                         own
             }
 
-        fun i row -> row.Revised(revised i, rules i)
+        fun i row -> row.Revised(revised i, rules i row.Evidence)

@@ -9,6 +9,8 @@ type internal Setting<'T> =
 /// How a fit's errors differ from those that its rows state.
 type internal ErrorModel =
     {
+        /// One for each coordinate, if any was rounded coarsely.
+        Rounding: Rounding[]
         /// A factor on each coordinate's standard errors. Empty if there is none.
         Inflation: float[]
         /// One for each coordinate, if the standard errors are estimates.
@@ -24,6 +26,7 @@ module internal ErrorModel =
 
     let none: ErrorModel =
         {
+            Rounding = [||]
             Inflation = [||]
             VariancePriors = [||]
             Correlation = None
@@ -61,25 +64,33 @@ module internal ErrorModel =
         if not (hasPlainErrors likelihood) then
             Require.reject argument "It applies only to normal rows with a standard error for each cell."
 
+    let private withErrors (ofColumn: int -> float[] * float[] -> float[]) (data: Dataset) : Dataset =
+        let restate =
+            Array.mapi (fun k column -> fst column, Each(ofColumn k column))
+            >> Likelihood.multivariateNormal
+
+        Dataset(VarianceModeration.restated restate data.Likelihood, data.Covariates, data.ErrorDf)
+
+    let private rounded (steps: Rounding[]) (data: Dataset) : Dataset =
+        if steps.Length > 0 && hasPlainErrors data.Likelihood then
+            withErrors (Array.get steps >> Rounding.errors) data
+        else
+            data
+
     let private inflated (factors: float[]) (data: Dataset) : Dataset =
         if factors.Length = 0 then
             data
         else
             requirePlain "seInflation" data.Likelihood
-
-            let scaled =
-                Array.map2 (fun (factor: float) (x: float[], se) -> x, Each(Vec.scale factor se)) factors
-
-            Dataset(
-                VarianceModeration.restated (scaled >> Likelihood.multivariateNormal) data.Likelihood,
-                data.Covariates,
-                data.ErrorDf
-            )
+            withErrors (fun k -> snd >> Vec.scale factors[k]) data
 
     /// This process's rows with the errors of a model. Rows that have covariances of their own keep them.
     let apply (model: ErrorModel) (nullValue: float option) (data: Dataset) : Likelihood =
         let moderated =
-            VarianceModeration.apply model.VariancePriors nullValue (inflated model.Inflation data)
+            VarianceModeration.apply
+                model.VariancePriors
+                nullValue
+                (data |> rounded model.Rounding |> inflated model.Inflation)
 
         match model.Correlation with
         | Some matrix when hasPlainErrors moderated ->
@@ -111,6 +122,20 @@ module internal ErrorModel =
             let rows = Dataset.create (applyAcross model None data)
             (Excerpt.sample (max leastSampled (sampledCells / d)) (Seed.stream seed 12) rows).Likelihood
 
+        let printed =
+            if hasPlainErrors given && data.ErrorDf.IsNone then
+                let sample =
+                    (Excerpt.sample leastSampled (Seed.stream seed 20) data).Likelihood.Rows
+
+                match
+                    Array.init d (fun k ->
+                        Rounding.detect (VarianceModeration.cells sample.Reader sample.Count k) sample.Reader.Weights)
+                with
+                | all when all |> Array.exists (fun own -> own.Step > 0.0) -> { none with Rounding = all }
+                | _ -> none
+            else
+                none
+
         let factors =
             match inflation with
             | Setting.Stated 1.0 -> [||]
@@ -123,7 +148,7 @@ module internal ErrorModel =
                     "It cannot be estimated from standard errors that are estimates themselves. Give it as a number."
             | Setting.Estimated ->
                 requirePlain "seInflation" given
-                NullCluster.inflation nullValue (sampleUnder none)
+                NullCluster.inflation nullValue (sampleUnder printed)
 
         let priors =
             VarianceModeration.fit data
@@ -134,7 +159,7 @@ module internal ErrorModel =
                     { own with Sd = factors[k] * own.Sd })
 
         let model =
-            { none with
+            { printed with
                 Inflation = factors
                 VariancePriors = priors
             }

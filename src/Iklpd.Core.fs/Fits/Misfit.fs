@@ -64,8 +64,12 @@ let warnings (seed: int) (prior: Prior) (names: string[]) (data: Dataset) : Warn
                     |> Array.collect (fun i -> Array.create counts[i] (reader.Weights[i] / float counts[i]))
                 )
 
+            // Half of a tie counts, since rounded values tie where their replicates do not.
+            let gap (value: float) =
+                own.WeightUpTo value - expected.WeightUpTo value
+
             let distance =
-                Vec.maxOver rows.Length (fun r -> abs (own.WeightUpTo values[r] - expected.WeightUpTo values[r]))
+                Vec.maxOver rows.Length (fun r -> 0.5 * abs (gap values[r] + gap (System.Math.BitDecrement values[r])))
                 / own.Total
 
             let size = min own.Total (float (Array.sumBy (Array.get counts) rows) / replicates)

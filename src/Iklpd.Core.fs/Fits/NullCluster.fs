@@ -11,8 +11,11 @@ let private emSteps = 30
 /// The wide Gaussian's variances exceed the narrow one's by at least this many of the latter, in all.
 let private leastExcess = 3.0
 
-/// The fit needs this many rows, and this many more for each column.
-let private fewestRows, rowsPerColumn = 50, 10
+/// The fit needs this many rows, and this many more for each column. A correlation for each pair needs the second two.
+let private fewest, fewestForPairs = (25, 2), (50, 10)
+
+/// One correlation for all pairs needs this z-score and this size. Less does little harm.
+let private neededOfEven, leastEven = 3.5, 0.15
 
 /// A row with a z-score beyond this says nothing of the noise, and is left out.
 let private furthest = 50.0
@@ -38,6 +41,7 @@ type private Cluster =
     {
         Narrow: Gaussian
         Share: float
+        HasPairs: bool
         /// The number of rows that it rests on. A row that it shares with the wide Gaussian counts for less.
         Count: float
         /// For each coordinate, the share of rows within half an sd of its centre, over a Gaussian's.
@@ -76,7 +80,9 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
     let near =
         Vec.indicesWhere rows.Length (fun i -> Vec.largestSize scores[i] < furthest)
 
-    if near.Length < fewestRows + rowsPerColumn * d then
+    let has (rows: int, perColumn: int) = near.Length >= rows + perColumn * d
+
+    if not (has fewest) then
         None
     else
         let n, columns, weights =
@@ -145,6 +151,7 @@ let private fit (nullValue: float option) (sample: Likelihood) : Cluster option 
                 {
                     Narrow = narrow
                     Share = Vec.dot weights shares / Array.sum (Vec.pick complete reader.Weights)
+                    HasPairs = has fewestForPairs
                     Count = Vec.dot shares shares
                     Peaks = Vec.init d peak
                     Gain =
@@ -160,7 +167,7 @@ let inflation (nullValue: float option) (sample: Likelihood) : float[] =
 
     match nullValue, fit nullValue sample with
     | None, _ -> refuse "there is no null"
-    | _, Some found when sample.TotalWeight >= leastRows ->
+    | _, Some found when found.HasPairs && sample.TotalWeight >= leastRows ->
         let sds = Vec.init sample.Domain.Dimension (Gaussian.sd found.Narrow)
 
         if
@@ -174,7 +181,7 @@ let inflation (nullValue: float option) (sample: Likelihood) : float[] =
 
 /// The correlation of the columns' errors. None unless some direction has clearly less variance than independent
 /// errors alone would give it: less than the Marchenko–Pastur edge, and by a likelihood ratio that noise does not
-/// reach.
+/// reach. Failing that, the contrasts together may show one correlation for all pairs, as a shared control gives.
 let correlation (nullValue: float option) (sample: Likelihood) : float[][] option =
     let d = sample.Domain.Dimension
 
@@ -200,10 +207,20 @@ let correlation (nullValue: float option) (sample: Likelihood) : float[][] optio
                 .MapIndexed(fun k l value -> if k = l then 1.0 else value)
 
         if
-            sqrt (max 0.0 least) > 1.0 - (sqrt (float d) + 1.0) / sqrt found.Count
+            not found.HasPairs
+            || sqrt (max 0.0 least) > 1.0 - (sqrt (float d) + 1.0) / sqrt found.Count
             || found.Gain.Value < leastGain + gainPerEntry * float (d * d)
         then
-            None
+            let even =
+                1.0 - (ceiling.Trace() - ceiling.RowSums().Sum() / float d) / float (d - 1)
+
+            if
+                even > leastEven
+                && -log(1.0 - even) * sqrt (0.5 * found.Count * float (d - 1)) > neededOfEven
+            then
+                Some(Array.init d (fun k -> Vec.init d (fun l -> if k = l then 1.0 else shrinkage * even)))
+            else
+                None
         else
             let matrix =
                 if Vec.dot sds sds <= pureNoise * float d then

@@ -9,6 +9,10 @@ let private univariateRows, jointRows = 10_000, 3000
 /// Half the 90% point of χ²(1): a one-sided 95% limit of the log-likelihood.
 let private rejectingFall = 1.35
 
+/// With fewer rows than about this, the null's pseudo-count is too small to keep error rates on the safe side. They
+/// then take up to twice its odds: in full from this share of nulls on, and far less where few rows are null.
+let private fewRows, mostlyNull = 60.0, 0.45
+
 /// The widths that are tried for the null, in typical errors, from wide to narrow. They fill whole registers.
 let private widthsTried = Array.init 40 (fun j -> 2.0 ** (-float j / 6.0))
 
@@ -60,14 +64,19 @@ let private cellsOf (value: float) (prior: Prior) (likelihood: Likelihood) : int
                     None)
     | _ -> fun i -> Array.init prior.Dimension (fun k -> likelihood.Rows.Reader.TryScalar(i, k))
 
+let private typicalError (rows: (float * float * ScalarRow)[]) : float =
+    if rows.Length = 0 then
+        0.0
+    else
+        Vec.typical [| for _, _, row in rows -> row.Error |]
+
 /// The widest normal about the null that some rows do not reject in its place, between two ends of θ. Each row is
 /// given by its weight, its P(null) and its likelihood.
 let private widest (value: float) (ends: float * float) (rows: (float * float * ScalarRow)[]) : float =
     if rows.Length = 0 then
         0.0
     else
-        let widths =
-            Vec.scale (Vec.typical [| for _, _, row in rows -> row.Error |]) widthsTried
+        let widths = Vec.scale (typicalError rows) widthsTried
 
         let logsOf, logs, terms =
             widenedLogs value ends widths, Array.zeroCreate<float> widths.Length, Array.zeroCreate<float> widths.Length
@@ -94,61 +103,65 @@ let private widest (value: float) (ends: float * float) (rows: (float * float * 
         | Some place -> widths[place]
         | None -> 0.0
 
-/// The odds of a dropout that are equally likely before the rows are seen.
-let private oddsTried = [| 0.0; 0.0625; 0.125; 0.25; 0.5; 1.0; 2.0; 4.0 |]
-
-/// The prior was fitted without dropouts, and has taken most of them for small effects. The odds that the rows still
-/// show are multiplied by this. More would cost right calls where there are no dropouts.
-let private absorbed = 3.0
-
-/// Lower odds than this count as 0. Chance gives as much to tables with no dropouts.
-let private leastOdds = 0.25
-
-/// The log-likelihood of each of the odds tried, from each cell of a row given its others.
-let private dropoutLogs (d: int) (dropout: int -> float -> struct (float * float)) : float[] =
-    oddsTried
-    |> Array.map (fun odds ->
-        Vec.sumOver (if odds > 0.0 then d else 0) (fun k ->
-            let struct (lost, gained) = dropout k odds
-            log (1.0 - lost + gained)))
-
-let private dropoutOdds (logsOfRows: float[][]) : float =
-    match logsOfRows with
-    | [||] -> 0.0
-    | _ ->
-        let odds =
-            absorbed * Vec.dot oddsTried (Vec.softmax (Array.reduce Vec.plus logsOfRows))
-
-        if odds > leastOdds then odds else 0.0
-
-/// Only a prior with tails was left free enough to need any allowance.
-let fit (context: FitContext) (prior: Prior) (rows: Dataset) : NullModel =
+/// Only a prior with tails was left free enough to need any allowance. With no null, `guardsSigns` still allows for
+/// effects of exactly 0, which would take the sign of their prior's noise.
+let fit (context: FitContext) (guardsSigns: bool) (prior: Prior) (rows: Dataset) : NullModel =
     let plain, d = NullModel.Plain context.Null, prior.Dimension
 
-    match context.Null with
-    | Some value when prior.HasTails ->
+    match defaultArg context.Null 0.0 with
+    | value when prior.HasTails && (context.Null.IsSome || guardsSigns) ->
         let sample =
             Excerpt.sample (if d = 1 then univariateRows else jointRows) (Seed.stream context.Seed 14) rows
 
         let likelihood = sample.Likelihood
         let cellsOf, weights = cellsOf value prior likelihood, likelihood.Rows.GivenWeights
         let cells = Array.zeroCreate<(float * float * ScalarRow) option[]> weights.Length
-        let dropouts = Array.zeroCreate<float[] option> weights.Length
+        let dropouts = Array.zeroCreate<(float * Kernels.Dropouts) option> weights.Length
 
         FitPosteriors.visit (FitMonitor(context.Token, ignore)) (plain, prior) (sample, weights) (fun i row ->
-            dropouts[i] <- row.Evidence.Dropout |> Option.map (dropoutLogs d >> Vec.scale weights[i])
+            dropouts[i] <- row.Evidence.Dropouts |> Option.map (fun own -> weights[i], own.Value)
 
             cells[i] <-
                 cellsOf i
                 |> Array.mapi (fun k -> Option.map (fun cell -> weights[i], row.FalseDiscoveryRate k, cell)))
         |> ignore<float[]>
 
-        { plain with
-            Widths =
-                Vec.init d (fun k ->
-                    cells
-                    |> Array.choose (Array.item k)
-                    |> widest value (likelihood.Domain.Low[k], likelihood.Domain.High[k]))
-            DropoutOdds = dropoutOdds (Array.choose id dropouts)
-        }
+        let columns = Array.init d (fun k -> Array.choose (Array.item k) cells)
+
+        let odds, idle =
+            match prior.Form, Array.choose id dropouts with
+            | PriorForm.Joint joint, some when some.Length > 0 ->
+                DropoutFit.fit
+                    context
+                    (value, joint)
+                    [| for column in columns -> [| for _, _, cell in column -> cell |] |]
+                    some
+            | _ -> 0.0, [||]
+
+        let allowing =
+            { plain with
+                DropoutOdds = odds
+                Idle = idle
+            }
+
+        if context.Null.IsSome then
+            let all = Array.concat columns
+
+            let share =
+                Array.sumBy (fun (weight, rate, _) -> weight * rate) all
+                / max 1e-300 (Array.sumBy (fun (weight, _, _) -> weight) all)
+
+            { allowing with
+                Widths =
+                    columns
+                    |> Array.mapi (fun k -> widest value (likelihood.Domain.Low[k], likelihood.Domain.High[k]))
+                Odds =
+                    1.0
+                    + min 1.0 (pown (share / mostlyNull) 3)
+                      / (1.0 + pown (rows.Likelihood.TotalWeight / fewRows) 2)
+            }
+        else
+            { allowing with
+                Widths = Array.map typicalError columns
+            }
     | _ -> plain

@@ -95,7 +95,8 @@ module Shrink =
         let misfit =
             lazy (Misfit.warnings options.Seed choice.Prior data.Likelihood.ColumnNames rows)
 
-        let nulls = lazy (NullFit.fit context choice.Prior rows)
+        let nulls =
+            lazy (NullFit.fit context (design.IsSome && options.Null.IsNone) choice.Prior rows)
 
         let ofCovariates =
             lazy

@@ -60,8 +60,14 @@ let fields (prior: Prior) (shrink: ShrinkParts) : Members =
             "null", value
         if shrink.Nulls.Widths.Length > 0 then
             "nullWidths", shrink.Nulls.Widths
-        if shrink.Nulls.DropoutOdds > 0.0 then
+            "nullOdds", shrink.Nulls.Odds
+        if shrink.Nulls.Idle.Length > 0 then
             "dropoutOdds", shrink.Nulls.DropoutOdds
+            "idleChances", shrink.Nulls.Idle
+        if shrink.Errors.Rounding.Length > 0 then
+            "rounding",
+            shrink.Errors.Rounding
+            |> objects (fun own -> [ "step", own.Step; "sd", own.Added ])
         if shrink.Errors.Inflation.Length > 0 then
             "seInflation", shrink.Errors.Inflation
         for matrix in Option.toList shrink.Errors.Correlation do
@@ -101,7 +107,19 @@ let read (prior: Prior) (root: Field) : ShrinkParts =
         then
             values
         else
-            invalid $"There must be no '{name}', or {prior.Dimension} that are not negative."
+            invalid $"There must be no '{name}', or {prior.Dimension} that are in their range."
+
+    let oddsFrom (least: float) (name: string) : float =
+        match optional name number least root with
+        | odds when odds >= least -> odds
+        | _ -> invalid $"'{name}' must be at least {least}."
+
+    let isChances (own: float[]) : bool =
+        match prior.Form with
+        | PriorForm.Joint joint ->
+            own.Length = (JointPrior.parts joint).Length
+            && own |> Array.forall (fun p -> 0.0 <= p && p <= 1.0)
+        | _ -> false
 
     let correlation = tryMember "errorCorrelation" root |> Option.map (each numbers)
 
@@ -116,13 +134,25 @@ let read (prior: Prior) (root: Field) : ShrinkParts =
                 Widths =
                     optional "nullWidths" numbers [||] root
                     |> forEachCoordinate "nullWidths" (fun width -> width >= 0.0)
-                DropoutOdds =
-                    match optional "dropoutOdds" number 0.0 root with
-                    | odds when 0.0 <= odds && odds < infinity -> odds
-                    | _ -> invalid "'dropoutOdds' must be finite, and not negative."
+                Odds = oddsFrom 1.0 "nullOdds"
+                DropoutOdds = oddsFrom 0.0 "dropoutOdds"
+                Idle =
+                    optional "idleChances" (each numbers) [||] root
+                    |> forEachCoordinate "idleChances" isChances
             }
         Errors =
             {
+                Rounding =
+                    optional
+                        "rounding"
+                        (each (fun own ->
+                            {
+                                Step = number own?step
+                                Added = number own?sd
+                            }))
+                        [||]
+                        root
+                    |> forEachCoordinate "rounding" (fun own -> min own.Step own.Added >= 0.0)
                 Inflation =
                     optional "seInflation" numbers [||] root
                     |> forEachCoordinate "seInflation" (fun factor -> factor > 0.0)

@@ -128,6 +128,14 @@ module internal ShrinkSummary =
 
         [
             yield! section "Standard errors" (Array.mapi moderation shrink.Errors.VariancePriors)
+            yield!
+                section
+                    "Rounding"
+                    [
+                        for label, own in Seq.zip parts.Labels shrink.Errors.Rounding do
+                            if own.Step > 0.0 then
+                                $"{label} is rounded to {Require.show own.Step}, so its errors gain an sd of {own.Added:G2}"
+                    ]
             if shrink.Errors.Inflation.Length > 0 then
                 labelled
                     "Inflation"

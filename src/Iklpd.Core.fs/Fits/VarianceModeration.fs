@@ -27,7 +27,7 @@ module internal VarianceModeration =
     let private intervalEnd, surelyNotNull = 2.0, 4.0
 
     /// Each row's x and its standard error, which is NaN where there is none.
-    let private cells (rows: RowReader) (count: int) (k: int) : float[] * float[] =
+    let cells (rows: RowReader) (count: int) (k: int) : float[] * float[] =
         let x, se = Array.create count nan, Array.create count nan
 
         for i in 0 .. count - 1 do

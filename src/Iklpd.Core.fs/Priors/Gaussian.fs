@@ -21,7 +21,8 @@ type internal JointPrior =
         Bulk: (float * Gaussian)[]
         /// Wide components for rows far from all others.
         Tail: (float * Gaussian)[]
-        /// A trend for each coordinate. Only the trends' shifts and errors count.
+        /// A trend for each coordinate. Its shift and error move the bulk. In a fit's error rates, the coordinate
+        /// also drops out with the chance 1 − exp(−LogOdds).
         Trends: Trend[]
     }
 
@@ -132,6 +133,18 @@ module internal Gaussian =
                 gaussian.Mean[k]
             else
                 links[k].Back u[k])
+
+    /// The same Gaussian with its exact values on the scale of the links too.
+    let onLinks (links: Link[]) (gaussian: Gaussian) : Gaussian =
+        { gaussian with
+            Mean =
+                gaussian.Mean
+                |> Array.mapi (fun k mean ->
+                    if links[k].IsIdentity || not (isFixed gaussian k) then
+                        mean
+                    else
+                        System.Math.Clamp(links[k].Of mean, -700.0, 700.0))
+        }
 
     /// From each coordinate's mean, its sd, and terms whose products sum to the correlations. The loadings are the
     /// columns of a Cholesky factor. Correlations are formed first, so that no square overflows.

@@ -84,6 +84,44 @@ let private errors =
                 Expect.isEmpty (fitted PriorClass.normal alike).ErrorCorrelation "shared effects are no correlation"
         }
 
+        test "a small table shows one correlation for all pairs, and noise does not" {
+            let estimates correlation =
+                [
+                    for seed in 1..20 do
+                        for row in
+                            Seq.truncate
+                                1
+                                (fitted PriorClass.normal (columns (snd (overlapping seed 0.97 correlation (4, 60)))))
+                                    .ErrorCorrelation -> row[1]
+                ]
+
+            atMost (float (estimates 0.6).Length) 18.0 "the least number found"
+            near 0.1 0.6 (List.average (estimates 0.6)) "the estimate"
+            Expect.isEmpty (estimates 0.0) "with independent errors"
+        }
+
+        test "rows beyond a strict threshold get a prior that follows their errors" {
+            let random = Random 23
+
+            let x, se =
+                Array.init 100_000 (fun _ ->
+                    let error = 0.3 * 10.0 ** random.NextDouble()
+
+                    (if random.Next 40 = 0 then
+                         Laplace.Sample(random, 0.0, 2.0)
+                     else
+                         0.0)
+                    + error * Targets.gaussian random,
+                    error)
+                |> Array.filter (fun (value, error) -> abs value > 5.45 * error)
+                |> Array.unzip
+
+            Expect.contains
+                (Shrink.fit (Dataset.create (Likelihood.selected 5.45 x (Each se)))).Trends
+                "the scale depends on the standard error"
+                "the trends"
+        }
+
         test "related effects that dwarf their errors are no correlation of those" {
             let x = snd (overlapping 1 1.0 0.8 (2, 200))
 

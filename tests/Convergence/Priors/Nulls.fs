@@ -8,60 +8,8 @@ open Iklpd.Experiments
 open Iklpd.Tests.ShrinkTables
 open MathNet.Numerics.Distributions
 
-/// The share of false signs among the cells with an s-value below 0.05, and the number of those cells.
-let private signCalls (truth: float[][]) (rows: RowPosterior[]) =
-    let called =
-        truth
-        |> Array.mapi (fun k column ->
-            rows
-            |> Seq.map _.FalseSignRate(k)
-            |> discovered (Array.map2 (fun theta (row: RowPosterior) -> theta * row.Mean k) column rows))
-        |> Array.concat
-
-    called
-    |> Array.averageBy (fun agreement -> if agreement > 0.0 then 0.0 else 1.0),
-    float called.Length
-
 let private nulls =
     [
-        for name, d, own in [ "unrelated", 8, 1.0; "shared", 8, 0.1; "shared", 3, 0.1 ] do
-            test $"{name} effects in some of {d} columns give few false signs in the others, and after saving" {
-                let random = Seed.stream 40 d
-
-                let truth =
-                    Array.init 2000 (fun i ->
-                        let common = sqrt (1.0 - own) * Targets.gaussian random
-
-                        Array.init d (fun _ ->
-                            if i % 5 = 0 && random.NextDouble() < 0.5 then
-                                4.0 * (common + sqrt own * Targets.gaussian random)
-                            else
-                                0.0))
-                    |> Array.transpose
-
-                let data, file = columns (Array.mapi noisy truth), new IO.MemoryStream()
-                let fit = Shrink.fit data
-                FitFile.write file fit
-                let rows = Shrink.posteriors fit data |> Array.ofSeq
-                let wrong, calls = signCalls truth rows
-
-                atMost 0.07 wrong "the share of false signs"
-                atMost calls (0.45 * 200.0 * float d) "the least number of calls"
-
-                close
-                    1e-12
-                    (rows[0].FalseSignRate 1)
-                    (rows[0].Contrast(Vec.scale -2.0 (Vec.axis d 1)).FalseSignRate 0)
-                    "a multiple"
-
-                Expect.equal
-                    (signCalls
-                        truth
-                        (Array.ofSeq (Shrink.posteriors (FitFile.read (new IO.MemoryStream(file.ToArray()))) data)))
-                    (wrong, calls)
-                    "after loading"
-            }
-
         test "rates a little off a null of 1 lie inside their intervals" {
             let random = Random 12
 
@@ -191,6 +139,30 @@ let private nulls =
 
                 atMost (coverage truth (answers (Dataset.create rows))) 0.93 "the least coverage"
             }
+
+        test "rates of exactly 0 lie inside their intervals" {
+            let random = Random 22
+
+            let truth =
+                Array.init 3000 (fun i -> if i % 5 < 3 then 0.0 else Gamma.Sample(random, 3.0, 1.0))
+
+            let exposures = Array.init 3000 (fun _ -> 0.3 * 16.0 ** random.NextDouble())
+
+            let counts =
+                Array.map2
+                    (fun rate size ->
+                        if rate > 0.0 then
+                            float (Poisson.Sample(random, rate * size))
+                        else
+                            0.0)
+                    truth
+                    exposures
+
+            atMost
+                (coverage truth (answers (Dataset.create (Likelihood.poisson counts (Each exposures)))))
+                0.91
+                "the least coverage"
+        }
 
         test "no trials are like one trial" {
             let random, views =

@@ -166,6 +166,52 @@ let private cases =
                 "the squared error"
         }
 
+        test "a trend in the logarithm of a skewed covariate is followed to its ends" {
+            let logs = noisy 40 (Array.zeroCreate 2000) |> Array.map ((*) 2.0)
+
+            let truth =
+                noisy 41 (Array.zeroCreate 2000)
+                |> Array.mapi (fun i own -> logs[i] + 0.2 * own)
+
+            let rows =
+                answers (ofUnitErrors (noisy 42 truth) |> Dataset.withNumeric "u" (Array.map exp logs))
+
+            let ends = [| 0..1999 |] |> Array.filter (fun i -> abs logs[i] > 4.0)
+            atMost (coverage (Vec.pick ends truth) (Vec.pick ends rows)) 0.88 "the least coverage at the ends"
+        }
+
+        test "small categories far from the others are covered" {
+            let random = Random 43
+
+            let means =
+                Array.init 400 (fun _ -> MathNet.Numerics.Distributions.StudentT.Sample(random, 0.0, 1.0, 3.0))
+
+            let truth =
+                Array.init 2000 (fun i -> means[i % 400] + 0.3 * Targets.gaussian random)
+
+            let rows =
+                answers (
+                    ofUnitErrors (noisy 44 truth)
+                    |> Dataset.withCategorical "g" (Array.init 2000 (fun i -> $"g{i % 400}"))
+                )
+
+            let far = [| 0..1999 |] |> Array.filter (fun i -> abs (rows[i].Mean 0) > 3.0)
+            atMost (coverage (Vec.pick far truth) (Vec.pick far rows)) 0.9 "the least coverage"
+        }
+
+        test "many covariates that are noise seldom enter a small table's prior" {
+            let trends seed =
+                [ 1..6 ]
+                |> List.fold
+                    (fun data k -> Dataset.withNumeric $"u{k}" (noisy (100 * seed + k) (Array.zeroCreate 60)) data)
+                    (ofUnitErrors (noisy seed (Array.zeroCreate 60)))
+                |> Shrink.fit
+                |> _.Trends
+                |> Seq.sumBy (fun (text: string) -> text.Split("'u").Length - 1)
+
+            atMost 1.0 (Seq.averageBy (trends >> float) [ 1..10 ]) "the mean number that enter"
+        }
+
         test "a row's own prior has its trend applied, and a typical row's lies in the middle" {
             let z = Array.init 900 (fun i -> float (i % 3 - 1))
 

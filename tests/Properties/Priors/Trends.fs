@@ -4,9 +4,7 @@ module Iklpd.Tests.PriorTrends
 open System
 open Expecto
 open Iklpd
-
-let private context =
-    FitContext(None, 0, 2, FitMonitor(Threading.CancellationToken.None, ignore))
+open Iklpd.Tests.Contexts
 
 let private cases =
     [

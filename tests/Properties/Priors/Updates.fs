@@ -87,28 +87,39 @@ let private cases =
                 let pinned =
                     GaussianUpdate(Array.map (Gaussian.pinned [| nan; 0.5; nan |]) parts).Logs(row, none)
 
+                let idle = Array.init (parts.Length + 16) (fun j -> float (j % 3) / 3.0)
+
                 let moved =
                     unseen
                     |> Array.mapi (fun j own ->
                         let sd = Gaussian.sd own 1
 
-                        let odds =
-                            2.0 * sd / Special.hypot sd error
-                            * exp (-0.5 * pown (own.Mean[1] - 0.5) 2 / (sd * sd + 0.25 * error * error))
+                        let odds = 2.0 * exp (-0.5 * pown (own.Mean[1] - 0.5) 2 / (sd * sd + error * error))
 
-                        if sd > 0.0 then shares[j] * odds / (1.0 + odds) else 0.0)
+                        if sd > 0.0 then
+                            shares[j] * (1.0 - 0.9 * (1.0 - idle[j]) / (1.0 + odds))
+                        else
+                            0.0)
 
-                let struct (lost, gained) =
-                    margins.Dropout(
-                        Kernels.GaussianRow(row.X, row.Inverses, null),
+                let dropouts, evidence =
+                    Kernels.Dropouts(
+                        margins,
+                        row.ForKernel,
                         Array.append shares (Array.zeroCreate 16),
-                        1,
-                        0.5,
-                        2.0
-                    )
+                        [| nan; 0.5; nan |],
+                        [| 1.0; 0.9; 1.0 |]
+                    ),
+                    Array.zeroCreate idle.Length
 
+                let struct (_, lost, gained) = dropouts.Of(1, 2.0, idle)
                 close 1e-8 (Array.sum moved) lost "the mass lost"
-                close 1e-8 (Vec.dot moved (Vec.exps (Vec.minus pinned logs))) gained "the mass gained")
+                close 1e-8 (Vec.dot moved (Vec.exps (Vec.minus pinned logs))) gained "the mass gained"
+                Expect.equal (dropouts.Of(0, 2.0, idle)) (struct (0.0, 0.0, 0.0)) "a coordinate that cannot drop out"
+                dropouts.AddEvidence(1, 3.0, evidence)
+
+                for j in 0 .. parts.Length - 1 do
+                    if Gaussian.sd parts[j] 1 > 0.0 && abs (logs[j] - pinned[j]) < 50.0 then
+                        near 1e-8 (3.0 * shares[j] * (logs[j] - pinned[j])) evidence[j] "the evidence against a null")
 
         test "a Gaussian far wider than a row in many coordinates keeps a finite marginal" {
             let row: NormalRow =

@@ -4,9 +4,7 @@ module Iklpd.Tests.PriorWeights
 open System
 open Expecto
 open Iklpd
-
-let private context =
-    FitContext(None, 0, 2, FitMonitor(Threading.CancellationToken.None, ignore))
+open Iklpd.Tests.Contexts
 
 /// One shard that counts its sums over the rows. A gradient takes one, and a Hessian another.
 type private Counting() =
@@ -67,6 +65,30 @@ let private cases =
             allClose 1e-8 [ 1.5 / 5.5; 2.0 / 5.5; 2.0 / 5.5 ] result.Measure.Weights "the weights"
             rejects "2 atoms" (fun () -> Functional.value counts (columns 2))
             rejects "negative" (fun () -> Functional.pseudoCounts [| -1.0 |])
+        }
+
+        test "a fold that holds out the only rows of some components is scored as by a fit without it" {
+            let random = Random 2
+            let x = Array.init 600 (fun _ -> tan (3.13 * (random.NextDouble() - 0.5)))
+            let centres = x |> Array.map round |> Array.distinct
+
+            let logs (i: int) =
+                Array.append (centres |> Array.map (fun centre -> -0.5 * pown (x[i] - centre) 2)) [| -7.0 |]
+
+            let matrix, ones =
+                ComponentMatrix(context, 600, centres.Length + 1, logs), Array.create 600 1.0
+
+            let fit =
+                MixtureWeights.fit context Kernels.Shards.Alone matrix (Array.create matrix.Count 0.01)
+
+            for k in 0..4 do
+                let fold = Array.init 600 (fun i -> if i % 5 = k then 1.0 else 0.0)
+
+                near
+                    2.0
+                    (Vec.dot fold (fit (Vec.minus ones fold)).LogDensities.Value)
+                    (Vec.dot fold ((fit ones).HeldOut fold))
+                    "the score"
         }
 
         test "a dictionary's weights minimise npmle + pseudoCounts, in few passes" {

@@ -136,10 +136,14 @@ let private followPath (problem: Entropic) (start: Trial) (iterations: int) : Ne
 
     descend (Entropic.gap 0.0 (Vec.plus first.At.Gradient problem.Linear) first.Logs) 0.2 first iterations
 
+/// From the given start alone, for a few iterations.
+let direct (problem: Entropic) (start: Trial) : NewtonState =
+    finish problem 15 2 (NewtonState.From(start, 0))
+
 let solve (problem: Entropic) (start: Trial) : NewtonState =
-    match finish problem 15 2 (NewtonState.From(start, 0)) with
-    | direct when direct.IsSolved || problem.Token.IsCancellationRequested -> direct
-    | direct ->
-        match followPath problem direct.Best direct.Iterations with
-        | cut when not cut.IsSolved && problem.Token.IsCancellationRequested -> direct
+    match direct problem start with
+    | first when first.IsSolved || problem.Token.IsCancellationRequested -> first
+    | first ->
+        match followPath problem first.Best first.Iterations with
+        | cut when not cut.IsSolved && problem.Token.IsCancellationRequested -> first
         | followed -> followed

@@ -89,7 +89,7 @@ module internal MixtureWeights =
                 |> Array.map (fun weight -> log (weight + 1.0 / (float m * (1.0 + size)))),
                 emStepsOfFold,
                 toleranceOfFold,
-                Newton.solve
+                Newton.direct
             | None -> Array.zeroCreate m, emSteps, tolerance, ProximalNewton.solve mostFactored
 
         let loss = matrix.Npmle(shards, Vec.scale (1.0 / max 1e-300 total) rows)
@@ -145,6 +145,10 @@ module internal MixtureWeights =
             LogDensities = lazy (matrix.LogMix weights)
             HeldOut =
                 fun fold ->
-                    let own, _, _ = solveFrom (Some(weights, curvature.Value)) (HeldOut.rest rows fold)
-                    matrix.LogMix own
+                    let rest = HeldOut.rest rows fold
+
+                    // The stand-in fails where a fold holds out the only rows of a component.
+                    match solveFrom (Some(weights, curvature.Value)) rest with
+                    | own, true, _ -> matrix.LogMix own
+                    | _ -> let own, _, _ = solveFrom None rest in matrix.LogMix own
         }

@@ -43,7 +43,11 @@ module PriorClass =
         JointFit.create false
         |> Classes.suiting "they are too few" (fun rows -> rows.Likelihood.TotalWeight >= leastRowsForJoint)
 
-    /// The path is for rows that nothing else suits. It also stands beside Gaussians of low rank in a few dimensions.
+    let private isSeveralCounts (rows: FitRows) : bool =
+        rows.Likelihood.Domain.Dimension > 1 && not rows.Likelihood.Family.Form.IsNormal
+
+    /// The path is for rows whose coordinates nothing else can relate. It also stands beside Gaussians of low rank in a
+    /// few dimensions.
     let private pathWhereUseful: PriorClass =
         path
         |> Classes.suiting "another class suits them better" (fun rows ->
@@ -52,7 +56,7 @@ module PriorClass =
             if (lowRank.Objection rows).IsNone then
                 family.Domain.Dimension <= mostPathDimensions
             else
-                family.Form.IsOpaque || family.HasCorrelatedErrors)
+                family.Form.IsOpaque || family.HasCorrelatedErrors || isSeveralCounts rows)
 
     /// The simplest prior that held-out rows do not reject, with tails. For counts it looks for a dependence on the
     /// rows' exposures or trials.
@@ -79,6 +83,7 @@ module PriorClass =
                     { plain UnivariateShape.bumps with
                         HasTails = true
                     }
+                |> Classes.suiting "their coordinates would share nothing" (isSeveralCounts >> not)
                 path
             ]
 

@@ -84,6 +84,7 @@ let private traits: Traits =
         SizeName = "the number of trials"
         Law = Some(fun common -> law (common 1 "number of trials"))
         Pool = CountColumns.pool kernel family
+        Coordinate = Some(fun columns k -> family columns[2 * k] (Each columns[2 * k + 1]))
         Rebuild = Some(CountColumns.rebuild kernel ofColumns)
         Response = Some(Response.Binomial, response)
     }

@@ -218,6 +218,15 @@ module internal Normal =
         { Traits.named "normal" with
             Law = Some(fun common -> law (common 1 "standard error"))
             Pool = fun groups -> Some(family (Array.init groups.Data.BestPoints.Length (pooled groups)))
+            Coordinate =
+                Some(fun columns k ->
+                    family
+                        [|
+                            read
+                                k
+                                columns[k].Length
+                                (columns[k], Each(Array.map ((/) 1.0) columns[columns.Length / 2 + k]))
+                        |])
             Rebuild = Some rebuild
             Response = Some(Response.Normal, response)
         }

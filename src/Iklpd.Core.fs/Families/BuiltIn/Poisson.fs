@@ -182,6 +182,7 @@ let private ofRate (name: string) (law: float -> RowLaw) : Traits =
 let private traits: Traits =
     { ofRate "poisson" law with
         Pool = CountColumns.pool kernel plain
+        Coordinate = Some(fun columns k -> plain columns[2 * k] (Each columns[2 * k + 1]))
         Rebuild = Some(CountColumns.rebuild kernel ofColumns)
         Response = Some(Response.Poisson, response)
     }

@@ -25,7 +25,7 @@ let private simulate (columns: float[]) (theta: float) (random: Random) : float 
 let private ofScale (unit: float, width: float) : Family =
     { Normal.ofScales [| unit, width |] with
         Kernel = StudentKernel unit
-        Form = RowForm.Scalar row
+        Form = RowForm.OfOne row
         Simulation = Some(Simulation.ofOne simulate)
     }
 

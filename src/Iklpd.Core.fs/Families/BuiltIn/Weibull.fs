@@ -43,7 +43,7 @@ let private ofColumns (shards: Shards) (columns: float[][]) : Family =
           [| width |] with
         MayRunOff = true
         CanBin = true
-        Form = RowForm.Scalar row
+        Form = RowForm.OfOne row
         Simulation =
             Some
                 { Simulation.ofOne (fun columns scale random ->

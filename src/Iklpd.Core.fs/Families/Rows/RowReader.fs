@@ -36,7 +36,7 @@ type internal RowReader(family: Family, data: Observations, weights: float[]) =
             if data.Cells.IsUnused row then
                 None
             else
-                Some(read (columns row))
+                read (columns row) k
         | RowForm.Normal _ -> ScalarRow.ofNormal data.Columns[k].[row] data.Columns[d + k].[row]
         | _ -> invalidOp "The rows cannot be read one coordinate at a time."
 

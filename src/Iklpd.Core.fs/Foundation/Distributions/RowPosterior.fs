@@ -19,9 +19,8 @@ type internal Evidence =
         Status: RowStatus
         LogMarginal: float
         IsExplained: bool
-        /// If a coordinate may drop out to the null at some odds: the posterior mass that its continuous part loses,
-        /// and the mass that the null gains. Only a joint prior of normal rows works this out.
-        Dropout: (int -> float -> struct (float * float)) option
+        /// Under a joint prior, for rows that can be read one coordinate at a time.
+        Dropouts: Lazy<Kernels.Dropouts> option
     }
 
 module internal Evidence =
@@ -35,7 +34,7 @@ module internal Evidence =
                     RowStatus.Missing
             LogMarginal = 0.0
             IsExplained = true
-            Dropout = None
+            Dropouts = None
         }
 
     let impossible: Evidence =
@@ -43,7 +42,7 @@ module internal Evidence =
             Status = RowStatus.Impossible
             LogMarginal = -infinity
             IsExplained = false
-            Dropout = None
+            Dropouts = None
         }
 
     let observed (logMarginal: float) (isExplained: bool) : Evidence =
@@ -51,7 +50,7 @@ module internal Evidence =
             Status = RowStatus.Observed
             LogMarginal = logMarginal
             IsExplained = isExplained
-            Dropout = None
+            Dropouts = None
         }
 
 /// How a row's posterior is read.
@@ -69,8 +68,10 @@ type internal Reading =
         ContrastReach: float[] -> IMarginal -> float
         /// Error rates multiply the odds of the null by this.
         NullOdds: float
-        /// Error rates allow for dropouts at these odds.
-        DropoutOdds: float
+        /// The shares of a coordinate's continuous part that it loses and that the null gains, as it may drop out.
+        Dropout: int -> struct (float * float)
+        /// The ends of a coordinate's range, where the row's likelihood is highest there, and otherwise NaN.
+        ReachedEnds: int -> struct (float * float)
         /// The least and the greatest mean, if the prior leaves open where some of its mass lies.
         MeanBounds: (struct (float * float)) option
         /// False under atoms that were fitted to the rows, where only means hold.
@@ -83,6 +84,10 @@ type internal Reading =
 [<Sealed>]
 type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: Evidence, reading: Reading) =
     inherit ShownAsText()
+
+    /// An interval that comes within this share of its length of an end that the row reaches goes on to that end. No
+    /// table shows how near to 0 a prior reaches.
+    static let nearEnd = 0.1
 
     let nullValue, hasSpread = reading.Null, reading.HasSpread
     let marginals = Array.zeroCreate<IMarginal> joint.Dimension
@@ -110,8 +115,8 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
 
         (spreadOf coordinate).Split threshold
 
-    /// The probabilities that θ is below the null, counts as null, and is above it.
-    let aboutNull (coordinate: int) : struct (float * float * float) =
+    /// The coordinate; the probability that θ counts as null; and the lesser of those that it is below and above.
+    let aboutNull (coordinate: int) : int * float * float =
         let struct (lower, at, upper) = split coordinate nullValue
 
         let struct (below, near, above) =
@@ -120,23 +125,27 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
                 let struct (below, _, _), struct (_, _, above) =
                     split coordinate (nullValue - reach), split coordinate (nullValue + reach)
 
-                struct (below, reading.NullOdds * (at + max 0.0 (lower - below) + max 0.0 (upper - above)), above)
+                struct (below, at + max 0.0 (lower - below) + max 0.0 (upper - above), above)
             | _ -> struct (lower, at, upper)
 
-        let struct (lost, gained) =
-            match evidence.Dropout with
-            | Some dropout when reading.DropoutOdds > 0.0 -> dropout coordinate reading.DropoutOdds
-            | _ -> struct (0.0, 0.0)
+        let struct (lost, gained) = reading.Dropout coordinate
 
-        let kept =
-            if lost > 0.0 then
-                max 0.0 (1.0 - lost / (lower + upper))
-            else
-                1.0
+        let ofNull =
+            reading.NullOdds * ((1.0 - lost) * near + lost * at) + gained * (lower + upper)
 
-        let ofNull = kept * near + (1.0 - kept) * at + gained
-        let total = kept * (below + above) + ofNull
-        struct (kept * below / total, ofNull / total, kept * above / total)
+        let total = (1.0 - lost) * (below + above) + ofNull
+        coordinate, ofNull / total, (1.0 - lost) * min below above / total
+
+    // Both rates of a coordinate are mostly asked for in turn.
+    let mutable latest = -1, nan, nan
+
+    let rates (coordinate: int) : int * float * float =
+        match latest with
+        | (last, _, _) as known when last = coordinate && last >= 0 -> known
+        | _ ->
+            let found = aboutNull coordinate
+            latest <- found
+            found
 
     internal new(joint: IJoint, nullValue: float, evidence: Evidence, ?weights: unit -> float[]) =
         RowPosterior(
@@ -150,7 +159,8 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
                 Reach = (fun _ _ -> 0.0)
                 ContrastReach = (fun _ _ -> 0.0)
                 NullOdds = 1.0
-                DropoutOdds = 0.0
+                Dropout = (fun _ -> struct (0.0, 0.0))
+                ReachedEnds = (fun _ -> struct (nan, nan))
                 MeanBounds = None
                 HasSpread = true
                 Number = 0
@@ -213,9 +223,22 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
         (spreadOf coordinate).Quantile probability
 
     /// The equal-tailed interval, ends included. Where a point mass has nearly all the probability, it is that point.
+    /// Under a fit, that of a count of 0 starts at 0 unless the prior keeps it well above.
     member this.Interval(coordinate: int, level: float) : struct (float * float) =
         Require.fraction (nameof level) level
-        struct (this.Quantile(coordinate, 0.5 - 0.5 * level), this.Quantile(coordinate, 0.5 + 0.5 * level))
+
+        let lower, upper, struct (low, high) =
+            this.Quantile(coordinate, 0.5 - 0.5 * level),
+            this.Quantile(coordinate, 0.5 + 0.5 * level),
+            reading.ReachedEnds coordinate
+
+        let extended (own: float) (bound: float) =
+            if abs (own - bound) < nearEnd * (upper - lower) then
+                bound
+            else
+                own
+
+        struct (extended lower low, extended upper high)
 
     /// P(θ < threshold)
     member _.Below(coordinate: int, threshold: float) : float =
@@ -230,16 +253,12 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
     /// The local false sign rate: the smaller of P(θ ≤ null) and P(θ ≥ null). A location with no null takes signs from
     /// 0. A rate or a variance with no null has no sign to get wrong, and gives NaN.
     member _.FalseSignRate(coordinate: int) : float =
-        let struct (below, at, above) = aboutNull coordinate
-
-        if reading.HasSigns then
-            min 1.0 (at + min below above)
-        else
-            nan
+        let _, at, lesser = rates coordinate
+        if reading.HasSigns then min 1.0 (at + lesser) else nan
 
     /// The local false discovery rate: P(θ = null). It is NaN under a fit with no null.
     member _.FalseDiscoveryRate(coordinate: int) : float =
-        let struct (_, at, _) = aboutNull coordinate
+        let _, at, _ = rates coordinate
         if reading.HasNull then min 1.0 at else nan
 
     /// The posterior of Σ weights_k·θ_k, as one coordinate. Its null is its value when all of θ is at the null.
@@ -254,18 +273,21 @@ type RowPosterior internal (joint: IJoint, weights: unit -> float[], evidence: E
             joint.Contrast(Vec.scale factor own, nullValue)
 
         // A multiple of one coordinate drops out when that does.
-        let dropout =
-            (evidence.Dropout, Array.tryExactlyOne (Vec.indicesWhere own.Length (fun k -> own[k] <> 0.0)))
-            ||> Option.map2 (fun ofCoordinate k (_: int) -> ofCoordinate k)
+        let dropout (_: int) =
+            match Vec.indicesWhere own.Length (fun k -> own[k] <> 0.0) with
+            | [| k |] -> reading.Dropout k
+            | _ -> struct (0.0, 0.0)
 
         RowPosterior(
             Product.Of(times 1.0, times),
             (fun () -> [||]),
-            { evidence with Dropout = dropout },
+            evidence,
             { reading with
                 Null = Contrast.ofNull nullValue own
                 HasSigns = true
                 MeanBounds = None
+                Dropout = dropout
+                ReachedEnds = fun _ -> struct (nan, nan)
                 Reach = fun _ -> reading.ContrastReach own
                 ContrastReach = fun factor -> reading.ContrastReach(Vec.scale factor[0] own)
             }

@@ -22,14 +22,11 @@ type internal GaussianUpdate(parts: Gaussian[]) =
     let lawsFor (row: NormalRow) : Kernels.GaussianLaws =
         (if row.Whitening.IsNone then plain else factored).Value
 
-    let forKernel (row: NormalRow) : Kernels.GaussianRow =
-        Kernels.GaussianRow(row.X, row.Inverses, Option.toObj row.Whitening)
-
     /// log ∫ exp ℓ dN for each, plus its log-mass.
     member _.Logs(row: NormalRow, logMasses: float[]) : float[] =
         let logs = Array.copy logMasses
 
-        (lawsFor row).Against(forKernel row, Span logs, Span<float>(), 0.0)
+        (lawsFor row).Against(row.ForKernel, Span logs, Span<float>(), 0.0)
         |> ignore<Kernels.GaussianMargins>
 
         logs
@@ -40,11 +37,11 @@ type internal GaussianUpdate(parts: Gaussian[]) =
         (row: NormalRow, logMasses: float[], depth: float)
         : struct (float[] * float[] * Kernels.GaussianMargins) =
         let logs, distances = Array.copy logMasses, Array.zeroCreate parts.Length
-        struct (logs, distances, (lawsFor row).Against(forKernel row, Span logs, Span distances, depth))
+        struct (logs, distances, (lawsFor row).Against(row.ForKernel, Span logs, Span distances, depth))
 
     /// The row's posteriors under those at some ascending places.
     member _.Posteriors(row: NormalRow, places: int[]) : Gaussian[] =
-        (lawsFor row).Given(forKernel row, places)
+        (lawsFor row).Given(row.ForKernel, places)
         |> Array.map (fun own ->
             {
                 Mean = own[0]

@@ -3,9 +3,6 @@ module internal Iklpd.Posteriors
 
 open System
 
-/// Gaussians with less posterior probability than this are left out.
-let private negligible = 1e-8
-
 /// A sampled posterior aims at this many effective draws. They are evenly spread, so that its mean errs by a few
 /// hundredths of its sd.
 let private effectiveDraws = 120
@@ -82,7 +79,7 @@ let objection (prior: Prior) (likelihood: Likelihood) : string option =
     | PriorForm.Atoms measure ->
         unlessInside (measure.Support.Points |> Array.forall (fun atom -> Domain.contains atom domain))
     | PriorForm.Product _ when family.Form.IsOpaque || family.HasCorrelatedErrors ->
-        Some "independent continuous priors need rows of one parameter, or normal rows with independent errors"
+        Some "independent continuous priors need rows of one parameter, counts, or normal rows with independent errors"
     | PriorForm.Product margins -> unlessInside (Array.mapi (staysWithin domain) margins |> Array.forall id)
     | PriorForm.Joint _ when not family.IsSmooth -> Some "a mixture of Gaussians needs rows with a continuous parameter"
     | PriorForm.Joint joint ->
@@ -136,85 +133,6 @@ let private onProduct
 
     seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 
-/// A service that scores one row at a time has a prior's Gaussians laid out once.
-let private prepared =
-    Runtime.CompilerServices.ConditionalWeakTable<JointPrior, GaussianUpdate>()
-
-let private onGaussians
-    (nullValue: float)
-    (prior: JointPrior)
-    (covariates: (string * Covariate) list)
-    (likelihood: Likelihood)
-    : seq<RowPosterior> =
-    let rows, depth, d =
-        likelihood.Rows.Reader, likelihood.Family.UnexplainedDepth, prior.Trends.Length
-
-    let masses, gaussians = Array.unzip (JointPrior.parts prior)
-    let trends = JointPrior.bindTrends covariates rows prior.Trends
-    let hasTrend = prior.Trends |> Array.exists (fun trend -> trend.Effects.Length > 0)
-    let logMasses, firstOfTail = Vec.logs masses, prior.Fixed.Length + prior.Bulk.Length
-
-    let common = prepared.GetValue(prior, fun _ -> GaussianUpdate gaussians)
-
-    let posterior (i: int) : RowPosterior =
-        let row, exact = rows.Normal i, Vec.init d (fun k -> rows.Exact(i, k))
-
-        let own, update =
-            if hasTrend then
-                let moved =
-                    JointPrior.adjusted (trends i) prior |> JointPrior.parts |> Array.map snd
-
-                moved, GaussianUpdate moved
-            else
-                gaussians, common
-
-        let struct (logs, distances, margins) =
-            update.Margins(row, logMasses, 1.0 - log negligible)
-
-        let logMarginal, pinned = Vec.logSumExp logs, Array.map (Gaussian.pinned exact)
-
-        if logMarginal > -infinity then
-            let all = Vec.softmax logs
-            // The null stays however small its share, so that false discovery rates keep their order.
-            let kept =
-                Vec.indicesWhere own.Length (fun j -> all[j] > negligible || (j = 0 && all[j] > 0.0))
-
-            let shares, nearest =
-                Vec.init kept.Length (fun j -> all[kept[j]]), -(Vec.maxOver firstOfTail (fun j -> -distances[j]))
-
-            let marginal (k: int) : IMarginal =
-                if Double.IsNaN exact[k] then
-                    MixedMarginal.Of(
-                        kept.Length,
-                        fun j -> let struct (mean, sd) = margins.Of(kept[j], k) in Component.normal shares[j] mean sd
-                    )
-                else
-                    MixedMarginal([| Component.point 1.0 exact[k] |], 0.0, None)
-
-            let inLanes = Vec.scatter (Kernels.Lanes.RoundUp own.Length) 0.0 kept shares
-
-            let dropout (k: int) (odds: float) : struct (float * float) =
-                if Double.IsNaN exact[k] then
-                    margins.Dropout(Kernels.GaussianRow(row.X, row.Inverses, null), inLanes, k, nullValue, odds)
-                else
-                    struct (0.0, 0.0)
-
-            let evidence =
-                if rows.IsUnused i then
-                    Evidence.ofUnused d (Array.get exact)
-                else
-                    Evidence.observed (rows.BestLog i + logMarginal) (0.5 * nearest < depth)
-
-            RowPosterior(
-                GaussianMixture(d, shares, marginal, lazy pinned (update.Posteriors(row, kept))),
-                nullValue,
-                { evidence with Dropout = Some dropout }
-            )
-        else
-            RowPosterior(GaussianMixture(masses, pinned own), nullValue, Evidence.impossible)
-
-    seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
-
 /// For each size, a prior's own draws with their order, made when a row first needs them.
 let private shared =
     Runtime.CompilerServices.ConditionalWeakTable<JointPrior, Lazy<Draws * AtomColumns> list>()
@@ -233,6 +151,8 @@ let private bySampling
         JointPrior.bindTrends covariates rows prior.Trends, prior.Links.Length
 
     let typical, wanted = lazy (JointPrior.typical prior), float effectiveDraws
+
+    let dropouts = ClosedForm.dropouts nullValue prior covariates likelihood
 
     let sizes =
         shared.GetValue(
@@ -292,7 +212,7 @@ let private bySampling
             else
                 Evidence.impossible
 
-        RowPosterior(AtomicPosterior(atoms, weights, exact), nullValue, evidence)
+        RowPosterior(AtomicPosterior(atoms, weights, exact), nullValue, { evidence with Dropouts = dropouts i })
 
     seq { for i in 0 .. likelihood.RowCount - 1 -> posterior i }
 
@@ -308,6 +228,6 @@ let under
     | PriorForm.Atoms measure -> onAtoms nullValue measure likelihood
     | PriorForm.Product margins -> onProduct nullValue margins covariates likelihood
     | PriorForm.Joint joint when likelihood.HasFreeNormalRows && joint.Links |> Array.forall _.IsIdentity ->
-        onGaussians nullValue joint covariates likelihood
+        ClosedForm.posteriors nullValue joint covariates likelihood
     | PriorForm.Joint joint -> bySampling nullValue joint covariates likelihood
     |> Seq.mapi (fun i row -> row.Numbered i)

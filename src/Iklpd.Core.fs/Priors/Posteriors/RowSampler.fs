@@ -57,21 +57,7 @@ type internal RowSampler(likelihood: Likelihood, number: int, links: Link[], typ
     let guidance (parts: (float * Gaussian)[]) : (Gaussian * (float[] -> float) * float) option[] =
         let guide = site.Value.Row.Tempered tempering
 
-        // A coordinate that is pinned in θ's own units moves onto the scale of its link.
-        let onLinks (part: Gaussian) (k: int) : float =
-            if links[k].IsIdentity || not (Gaussian.isFixed part k) then
-                part.Mean[k]
-            else
-                Math.Clamp(links[k].Of part.Mean[k], -700.0, 700.0)
-
-        let update =
-            GaussianUpdate(
-                parts
-                |> Array.map (fun (_, part) ->
-                    { part with
-                        Mean = Vec.init d (onLinks part)
-                    })
-            )
+        let update = GaussianUpdate(Array.map (snd >> Gaussian.onLinks links) parts)
 
         let logs, guides =
             update.Logs(guide, Array.zeroCreate parts.Length), Array.create parts.Length None

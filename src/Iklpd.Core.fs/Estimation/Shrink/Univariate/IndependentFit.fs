@@ -73,13 +73,17 @@ let private heldOut (context: FitContext) (rows: FitRows) (fits: UnivariateFit.R
     Array.create rows.Folds.Length (context.Init(reader.Weights.Length, grain, ofRow))
 
 /// The highest log-likelihood that independent columns can give the held-out rows, less their best.
-let private ceiling (context: FitContext) (rows: FitRows) : float =
+let private ceiling
+    (context: FitContext)
+    (rows: FitRows)
+    (coordinate: float[][] -> int -> Family * Observations)
+    : float =
     let held =
         Excerpt.create rows.Compared (Subset.ofWeights (Array.reduce Vec.plus rows.Folds))
 
     let ofColumn (k: int) : float =
         match
-            Likelihood.normal (Dataset.estimates k held) (Each(Dataset.errors k held))
+            Likelihood.create held.Likelihood.Family.Traits (coordinate held.Likelihood.Rows.Observations.Columns k)
             |> Likelihood.withWeights (Dataset.weights held)
         with
         | column when column.TotalWeight > 0.0 ->
@@ -110,10 +114,11 @@ let private contenders
 
     let isHopeless () : bool =
         rows.Data.Covariates.IsEmpty
-        && table.Family.Form.IsNormal
         && bar > -infinity
-        && ceiling (context.Part(0.0, 0.15)) rows <
-            bar - hopelessFall - hopelessPerRow * Array.sumBy Array.sum rows.Folds
+        && table.Family.Traits.Coordinate
+           |> Option.exists (fun coordinate ->
+               ceiling (context.Part(0.0, 0.15)) rows coordinate <
+                   bar - hopelessFall - hopelessPerRow * Array.sumBy Array.sum rows.Folds)
 
     let mayWin () : bool =
         let quick (own: FitContext) =

@@ -9,6 +9,9 @@ let private mostSearched, few, leastRows = 300, 8, 10.0
 /// The two variances take so many updates of Fellner and Schall.
 let private updates = 15
 
+/// The effects follow Student's t with these degrees of freedom, so that a category far from the others stays there.
+let private df = 5.0
+
 /// The z-score that the correlation within categories needs.
 let private needed = 2.0
 
@@ -31,15 +34,16 @@ let private fit
                 if places[i] >= 0 then
                     totals[places[i]] <- totals[places[i]] + rows.Used.Weights[i] * term i)
 
-    let rec settle (left: int) (between: float, within: float) : float * float * float[] * float[] =
+    let rec settle (left: int) (between: float, within: float) (trust: float[]) : float * float * float[] * float[] =
         let precisions =
             rows.Errors |> Array.map (fun error -> 1.0 / (within + pown (error / unit) 2))
 
         let sizes, sums =
             byCategory (Array.get precisions), byCategory (fun i -> precisions[i] * x[i])
 
-        let variances = sizes |> Array.map (fun size -> between / (1.0 + between * size))
-        let mean = Vec.dot variances sums / Vec.dot variances sizes
+        let variances = Vec.init m (fun c -> between / (trust[c] + between * sizes[c]))
+        let shares = Vec.times trust variances
+        let mean = Vec.dot shares sums / Vec.dot shares sizes
         let effects = Vec.init m (fun c -> variances[c] * (sums[c] - mean * sizes[c]))
 
         if left = 0 then
@@ -51,12 +55,15 @@ let private fit
             let expected =
                 byCategory (fun i -> precisions[i] * (1.0 - precisions[i] * variances[places[i]]))
 
+            let next =
+                max 1e-8 (Vec.dot (Vec.times trust effects) effects / Vec.dot variances sizes)
+
             settle
                 (left - 1)
-                (max 1e-8 (Vec.dot effects effects / Vec.dot variances sizes),
-                 max 1e-8 (within * Array.sum scatter / Array.sum expected))
+                (next, max 1e-8 (within * Array.sum scatter / Array.sum expected))
+                (Vec.init m (fun c -> (df + 1.0) / (df + (effects[c] * effects[c] + variances[c]) / next)))
 
-    let mean, total, effects, variances = settle updates (0.3, 0.3)
+    let mean, total, effects, variances = settle updates (0.3, 0.3) (Array.create m 1.0)
 
     // The score test compares the products of pairs within a category with their variance.
     let pairs (term: int -> float) : float =

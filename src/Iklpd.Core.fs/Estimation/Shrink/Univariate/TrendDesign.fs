@@ -33,6 +33,9 @@ module internal TrendDesign =
     /// Knots lie at this many quantiles, and at as many even steps.
     let private knotSteps = 20
 
+    /// More knots cut off these shares at each end, where a skewed covariate changes most.
+    let private tailShares = [| 0.002; 0.007; 0.02 |]
+
     /// The number of cosines of a covariate's rank. They take the bends that a cubic cannot follow.
     let private cosines = 10
 
@@ -48,13 +51,14 @@ module internal TrendDesign =
             | few when few.Length <= knotSteps -> few
             | _ ->
                 Array.append
-                    (Array.map sorted.Quantile shares)
+                    (Array.map sorted.Quantile (Array.concat [ shares; tailShares; Array.map ((-) 1.0) tailShares ]))
                     (shares |> Array.map (fun s -> (1.0 - s) * low + s * high))
             |> Array.distinct
             |> Array.sort
             |> Levels.Knots
 
-    /// A line; a square and a cube; and cosines of the rank that shrink with their frequency, as a smooth curve's do.
+    /// A line; a square and a cube; the normal score of the rank, which is the logarithm of a log-normal covariate; and
+    /// cosines of the rank that shrink with their frequency, as a smooth curve's do.
     let private smoothBasis (knots: float[]) (shares: float[]) : float[][] * (int * int) list =
         let standard (values: float[]) =
             let struct (mean, sd) = Weighted.moments shares values [||]
@@ -66,14 +70,25 @@ module internal TrendDesign =
         let power (exponent: int) =
             standard (line |> Array.map (fun z -> pown z exponent))
 
+        let ranks =
+            Vec.init knots.Length (fun j -> Math.Clamp(below[j] + 0.5 * shares[j], 1e-9, 1.0 - 1e-9))
+
         let cosine (k: int) =
-            Vec.init knots.Length (fun j -> cos (Math.PI * float k * (below[j] + 0.5 * shares[j])) / float k)
+            ranks
+            |> Array.map (fun rank -> cos (Math.PI * float k * rank) / float k)
             |> Vec.centre shares
 
         if knots.Length = 2 then
             [| line |], [ 0, 1 ]
         else
-            [| line; power 2; power 3; yield! Array.init cosines ((+) 1 >> cosine) |], [ 0, 1; 1, 2; 3, cosines ]
+            [|
+                line
+                power 2
+                power 3
+                standard (Array.map Special.normalQuantile ranks)
+                yield! Array.init cosines ((+) 1 >> cosine)
+            |],
+            [ 0, 1; 1, 2; 3, 1; 4, cosines ]
 
     /// A function of a covariate at a row, from its values at the levels. It is 0 where the covariate is missing.
     let inline at (values: float[]) (struct (place, share): struct (int * float)) : float =

@@ -3,7 +3,7 @@ module internal Iklpd.TrendEffects
 
 /// The effect of a categorical covariate, from each category's rows, its fitted adjustment and the error of its shift.
 /// A shift holds each of its rows' own noise, so one of n rows keeps 1 − 1/n of it, and the doubt of a new category
-/// takes the place of the rest.
+/// takes the place of the rest, with the category's own distance from the others.
 let ofCategories
     (covariate: string option, levels: Levels)
     (errorFactor: float)
@@ -26,7 +26,8 @@ let ofCategories
 
         { own with
             Shift = own.Shift + lost * (mean - own.Shift)
-            Error = Special.hypot (sqrt (1.0 - lost) * errorFactor * own.Error) (lost * sd)
+            Error =
+                Special.hypot (sqrt (1.0 - lost) * errorFactor * own.Error) (lost * Special.hypot sd (own.Shift - mean))
         }
 
     {

@@ -37,8 +37,9 @@ module internal TrendSearch =
     let private neededOfCovariate = 3.0
     let private neededOfSize = 4.5
 
-    /// With fewer rows, a covariate's line or categories enter untested: a test would miss effects that matter.
-    let private leastRowsToTest = 300.0
+    /// With fewer rows, a test would miss effects that matter. The lines or categories of up to so many covariates then
+    /// enter untested. More would follow the noise together, and each needs a Bayes factor of half their number.
+    let private leastRowsToTest, mostUntested = 300.0, 2
 
     /// A block is fitted only if its score promises this share of the needed log Bayes factor.
     let private promisingShare = 0.3
@@ -203,6 +204,8 @@ module internal TrendSearch =
 
     /// The blocks that may enter.
     let candidates (design: TrendDesign) (aspects: Aspect list) (rows: float) : Block list =
+        let covariates = design.Terms |> Array.filter _.Covariate.IsSome |> Array.length
+
         [
             for aspect in aspects do
                 for term in design.Terms do
@@ -219,9 +222,14 @@ module internal TrendSearch =
                         then
                             { blockOf design aspect (Some term) (term.First + first, count) with
                                 Needed =
-                                    if term.Covariate.IsNone then neededOfSize
-                                    elif isLine && rows < leastRowsToTest then -infinity
-                                    else neededOfCovariate
+                                    if term.Covariate.IsNone then
+                                        neededOfSize
+                                    elif not isLine || rows >= leastRowsToTest then
+                                        neededOfCovariate
+                                    elif covariates <= mostUntested then
+                                        -infinity
+                                    else
+                                        min neededOfCovariate (log (0.5 * float covariates))
                             }
         ]
 

@@ -10,6 +10,9 @@ let private clearGain = 100.0
 /// The most times that a trend is grown under a new shape.
 let private mostRounds = 3
 
+/// With this share of the rows in null levels, the prior of the others is fitted again without them.
+let private leastNullLevels = 0.1
+
 /// A class of priors for one parameter.
 type Model =
     {
@@ -50,21 +53,43 @@ let private choose (model: Model) (problem: UnivariateProblem) (normal: Univaria
 let private roughSample (context: FitContext) (rows: UnivariateRows) : UnivariateRows =
     UnivariateRows.sample roughRows (Seed.stream context.Seed 7) rows
 
-/// The trend of the centre alone, for a prior of several parameters.
+/// The trend of the centre, with its null levels, for a prior of several parameters.
 let centreTrend (context: FitContext) (rows: UnivariateRows) : Trend =
     match TrendFit.trySearch context rows false with
     | Some search ->
+        let some = roughSample context rows
+
         let problem =
-            UnivariateProblem.create context (roughSample context rows) (UnivariateProblem.tailOf rows) Trend.none None
+            UnivariateProblem.create context some (UnivariateProblem.tailOf rows) Trend.none None
 
         let shape = TrendFit.workingShape problem (NormalAverage.fit problem [||]).Prior
 
+        let state = snd (search.Grow([ Aspect.Centre ], shape, None))
+        let effects = search.Effects state
+
+        let nulls =
+            if effects.Length > 0 && context.Null.IsSome then
+                let normal =
+                    NormalAverage.fit (search.Problem(some, shape, state, problem.Tail)) [||]
+
+                NullLevels.find
+                    context
+                    rows
+                    { normal.Prior with
+                        Trend =
+                            { normal.Prior.Trend with
+                                Effects = effects
+                            }
+                    }
+            else
+                [||]
+
         { Trend.none with
-            Effects = search.Effects(snd (search.Grow([ Aspect.Centre ], shape, None)))
+            Effects = Array.append effects (Array.map NullLevels.ofDropouts nulls)
         }
     | None -> Trend.none
 
-let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
+let private trendAndShape (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     let tail =
         if model.HasTails then
             UnivariateProblem.tailOf rows
@@ -73,7 +98,8 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
 
     // A standard error may have been computed from its estimate, as a rate's or an effect size's is. A trend in it
     // would then take the row's own noise for knowledge.
-    let triesSizes = model.TriesSizes && not rows.Data.Likelihood.Family.IsLocation
+    let family = rows.Data.Likelihood.Family
+    let triesSizes = model.TriesSizes && (family.IsSelected || not family.IsLocation)
 
     let some = lazy (roughSample context rows)
 
@@ -157,4 +183,18 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
             | prior when not model.HasTails -> prior
             | prior when rows.IsConjugate -> CoupledErrors.allow context rows prior
             | prior -> SkewedTwin.hedge problem prior
+    }
+
+let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
+    let first = trendAndShape model context rows
+    let nulls = NullLevels.find context rows first.Chosen.Prior
+
+    let found =
+        if Array.sumBy (fun (own: NullLevels.Chances) -> own.OfRows) nulls > leastNullLevels then
+            trendAndShape model context (NullLevels.without nulls rows)
+        else
+            first
+
+    { found with
+        Chosen.Prior = Array.fold NullLevels.add found.Chosen.Prior nulls
     }
