@@ -10,7 +10,7 @@ let private clearGain = 100.0
 /// The most times that a trend is grown under a new shape.
 let private mostRounds = 3
 
-/// With this share of the rows in null levels, the prior of the others is fitted again without them.
+/// With this share of the rows in null categories, the prior of the others is fitted again without them.
 let private leastNullLevels = 0.1
 
 /// A class of priors for one parameter.
@@ -189,9 +189,12 @@ let fit (model: Model) (context: FitContext) (rows: UnivariateRows) : Result =
     let first = trendAndShape model context rows
     let nulls = NullLevels.find context rows first.Chosen.Prior
 
+    // A null stretch ends somewhere between two knots, and the rows there need the first fit's share of nulls.
+    let ofCategories = nulls |> Array.filter _.Effect.Levels.IsCategories
+
     let found =
-        if Array.sumBy (fun (own: NullLevels.Chances) -> own.OfRows) nulls > leastNullLevels then
-            trendAndShape model context (NullLevels.without nulls rows)
+        if Array.sumBy (fun (own: NullLevels.Chances) -> own.OfRows) ofCategories > leastNullLevels then
+            trendAndShape model context (NullLevels.without ofCategories rows)
         else
             first
 
