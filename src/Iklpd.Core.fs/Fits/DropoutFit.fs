@@ -20,8 +20,8 @@ let private evenEvidence = 3.0
 /// rows it has.
 let private idleSize = 1.2
 
-/// Where less than this share of the prior seems idle, it more likely does by chance, as where a curve crosses 0.
-let private commonShare = 0.2
+/// A table has exact nulls if this share of its prior is null in a coordinate, or this share of the rest seems idle.
+let private manyNull, mostlyIdle = 0.4, 0.8
 
 let private chancesOfIdle
     (value: float, prior: JointPrior)
@@ -50,26 +50,23 @@ let private chancesOfIdle
         let size = Special.hypot (part.Mean[k] - link.Of value) (Gaussian.sd part k) / unit
         exp (-0.5 * size * size) / (1.0 + exp (evidence[j] - evenEvidence)))
 
-/// The chances of all coordinates, with lower odds if they are rare among the Gaussians that have a spread there.
-let private pooled (prior: JointPrior) (chances: float[][]) : float[][] =
+/// A coordinate's chances, with odds that fall unless the table shows exact nulls: as dropouts, as null rows, or in
+/// most of the coordinate. A cluster that merely lies near the null then keeps its signs.
+let private pooled (prior: JointPrior) (hasDropouts: bool) (k: int) (chances: float[]) : float[] =
     let masses =
-        Array.init chances.Length (fun k ->
-            [|
-                for mass, part in JointPrior.parts prior -> if Gaussian.isFixed part k then 0.0 else mass
-            |])
-        |> Array.concat
+        [|
+            for mass, part in JointPrior.parts prior -> if Gaussian.isFixed part k then 0.0 else mass
+        |]
+
+    let share = Vec.dot masses chances / max 1e-300 (Array.sum masses)
 
     let factor =
-        min
+        if hasDropouts then
             1.0
-            (pown
-                (Vec.dot masses (Array.concat chances)
-                 / max 1e-300 (Array.sum masses)
-                 / commonShare)
-                2)
+        else
+            min 1.0 (pown (max ((1.0 - Array.sum masses) / manyNull) (share / mostlyIdle)) 4)
 
-    chances
-    |> Array.map (Array.map (fun own -> factor * own / (1.0 - own + factor * own)))
+    chances |> Array.map (fun own -> factor * own / (1.0 - own + factor * own))
 
 /// The log-likelihood of some odds, from each cell of a row given its others.
 let private logLikelihood (prior: JointPrior) (rows: (float * Kernels.Dropouts)[]) (odds: float) : float =
@@ -93,4 +90,8 @@ let fit
         context.Init(oddsTried.Length, 1, Array.get oddsTried >> logLikelihood prior rows)
 
     let odds = absorbed * Vec.dot oddsTried (Vec.softmax logs)
-    (if odds > leastOdds then odds else 0.0), pooled prior (Array.mapi (chancesOfIdle (value, prior) rows) columns)
+    let hasDropouts = odds > leastOdds
+
+    (if hasDropouts then odds else 0.0),
+    columns
+    |> Array.mapi (fun k -> chancesOfIdle (value, prior) rows k >> pooled prior hasDropouts k)
