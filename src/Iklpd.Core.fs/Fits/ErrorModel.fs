@@ -14,7 +14,7 @@ type internal ErrorModel =
         /// A factor on each coordinate's standard errors. Empty if there is none.
         Inflation: float[]
         /// One for each coordinate, if the standard errors are estimates.
-        VariancePriors: VariancePrior[]
+        VariancePriors: Pooling[]
         /// The correlation of the coordinates' errors, if they are not independent.
         Correlation: float[][] option
     }
@@ -156,7 +156,7 @@ module internal ErrorModel =
                 if factors.Length = 0 then
                     own
                 else
-                    { own with Sd = factors[k] * own.Sd })
+                    Pooling.scaled factors[k] own)
 
         let model =
             { printed with

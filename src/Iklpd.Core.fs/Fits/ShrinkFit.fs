@@ -118,7 +118,7 @@ type ShrinkFit internal (parts: FitParts, shrink: ShrinkParts, logLikelihood: De
 
     /// One for each coordinate, if standard errors were pooled.
     member _.VariancePriors: ImmutableArray<VariancePrior> =
-        ImmutableArray.Create<VariancePrior> shrink.Errors.VariancePriors
+        ImmutableArray.Create<VariancePrior>(Array.map _.Whole shrink.Errors.VariancePriors)
 
     override this.ToString() : string =
         [

@@ -76,7 +76,14 @@ let fields (prior: Prior) (shrink: ShrinkParts) : Members =
         "candidates", objects ofCandidate shrink.Candidates
         "variancePriors",
         shrink.Errors.VariancePriors
-        |> objects (fun own -> [ "df", own.Df; "sd", own.Sd ])
+        |> objects (fun own ->
+            [
+                "df", own.Whole.Df
+                "sd", own.Whole.Sd
+                "groups",
+                own.Groups
+                |> objects (fun (share, part) -> [ "share", share; "df", part.Df; "sd", part.Sd ])
+            ])
         "coefficients", objects RegressionJson.ofCoefficient shrink.Coefficients
         for design in Option.toList shrink.Regression do
             "regression", RegressionJson.fields design
@@ -89,8 +96,19 @@ let private readVariancePrior (field: Field) : VariancePrior =
     | df, sd when df > 0.0 && sd > 0.0 -> { Df = df; Sd = sd }
     | _ -> invalid $"In '{field.Name}', 'df' and 'sd' must be positive."
 
+let private readPooling (field: Field) : Pooling =
+    let group (own: Field) =
+        match number own?share with
+        | share when share > 0.0 -> share, readVariancePrior own
+        | _ -> invalid $"In '{field.Name}', each 'share' must be positive."
+
+    {
+        Whole = readVariancePrior field
+        Groups = optional "groups" (each group) [||] field
+    }
+
 let read (prior: Prior) (root: Field) : ShrinkParts =
-    let variancePriors = each readVariancePrior root?variancePriors
+    let variancePriors = each readPooling root?variancePriors
 
     let candidate (field: Field) =
         {

@@ -119,12 +119,16 @@ module internal ShrinkSummary =
         let section (label: string) (texts: seq<string>) =
             texts |> Seq.mapi (fun place -> labelled (if place = 0 then label else ""))
 
-        let moderation (k: int) (prior: VariancePrior) =
+        let moderation (k: int) (pooling: Pooling) =
             (if parts.Labels.Length > 1 then
                  $"{parts.Labels[k]}: "
              else
                  "")
-            + $"pooled towards {prior.Sd:G3}, which adds {prior.Df:G3} degrees of freedom"
+            + match pooling.Groups with
+              | [||] -> $"pooled towards {pooling.Whole.Sd:G3}, which adds {pooling.Whole.Df:G3} degrees of freedom"
+              | groups ->
+                  "pooled in groups, towards "
+                  + String.concat " or " [ for _, own in groups -> $"{own.Sd:G3}" ]
 
         [
             yield! section "Standard errors" (Array.mapi moderation shrink.Errors.VariancePriors)

@@ -3,26 +3,8 @@ namespace Iklpd
 open System
 open MathNet.Numerics
 
-/// The distribution of the rows' true error variances: σ² ~ Sd²·Df/χ²(Df).
-type VariancePrior =
-    {
-        /// What pooling adds to each row's own degrees of freedom.
-        Df: float
-        /// The standard error that the rows' own are drawn towards.
-        Sd: float
-    }
-
-    override this.ToString() : string =
-        $"%.3g{this.Sd} with %.3g{this.Df} degrees of freedom"
-
 /// Estimated variances, moderated as in limma (Smyth, 2004).
 module internal VarianceModeration =
-    /// With this many degrees of freedom, Student's law is the normal to six digits.
-    let private mostDf = 1e6
-
-    /// A standard error below this share of the median is round-off, and is raised to it. limma has the same floor.
-    let private leastShare = sqrt 1e-5
-
     /// About the t statistic at the end of a 95% interval, and the z-score beyond which noise seldom reaches.
     let private intervalEnd, surelyNotNull = 2.0, 4.0
 
@@ -48,65 +30,13 @@ module internal VarianceModeration =
         let made = make (Array.init table.Domain.Dimension (cells table.Reader table.Count))
         made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
 
-    /// Matches the mean and variance of log s². A variance of 0 has no logarithm, and plays no part.
-    let private estimate (shards: Kernels.Shards) (weights: float[]) (se: float[]) (df: float[]) : VariancePrior =
-        let used =
-            Vec.indicesWhere se.Length (fun i -> weights[i] > 0.0 && se[i] > 0.0 && df[i] > 0.0)
-
-        if not (shards.Any(used.Length > 0)) then
-            Require.reject "likelihood" "There is no positive standard error to pool."
-
-        let total = InTurn.sum shards (Vec.pick used weights)
-
-        let mean (term: int -> float) =
-            InTurn.sum shards (used |> Array.map (fun i -> weights[i] * term i)) / total
-        // E log(χ²(ν)/ν)
-        let bias (nu: float) =
-            SpecialFunctions.DiGamma(0.5 * nu) - log (0.5 * nu)
-
-        let floor = leastShare * Column.typicalAcross shards (Vec.pick used se)
-
-        let logs =
-            Vec.init se.Length (fun i ->
-                if se[i] > 0.0 && df[i] > 0.0 then
-                    2.0 * log (max floor se[i]) - bias df[i]
-                else
-                    0.0)
-
-        let centre = mean (Array.get logs)
-
-        let excess =
-            mean (fun i -> pown (logs[i] - centre) 2) * total / max 1.0 (total - 1.0)
-            - mean (fun i -> Special.trigamma (0.5 * df[i]))
-
-        // The other rows cannot lend more degrees of freedom than they have.
-        let most = Math.Clamp(mean (Array.get df) * (total - 1.0), 1e-3, mostDf)
-
-        let added =
-            if excess <= Special.trigamma (0.5 * most) then
-                most
-            else
-                exp (
-                    RootFinding.Bisection.FindRoot(
-                        (fun y -> Special.trigamma (0.5 * exp y) - excess),
-                        -20.0,
-                        log most,
-                        1e-12,
-                        200
-                    )
-                )
-
-        {
-            Df = added
-            Sd = exp (0.5 * (centre + bias added))
-        }
-
     /// One for each coordinate; none if the standard errors are known.
-    let fit (data: Dataset) : VariancePrior[] =
+    let fit (data: Dataset) : Pooling[] =
         let table = data.Likelihood.Rows
 
         defaultArg data.ErrorDf [||]
-        |> Array.mapi (fun k df -> estimate table.Shards table.GivenWeights (snd (cells table.Reader table.Count k)) df)
+        |> Array.mapi (fun k df ->
+            Pooling.fit table.Shards table.GivenWeights (snd (cells table.Reader table.Count k)) df)
 
     /// The z-score with the p-value of a t statistic above 0.
     let private normalScore (t: float) (df: float) : float =
@@ -130,14 +60,10 @@ module internal VarianceModeration =
 
     /// The rows with moderated errors. In one dimension x − θ is then a scaled t. Several coordinates must stay normal,
     /// so each gets the error that keeps its p-value against the null, as in mashr.
-    let apply (priors: VariancePrior[]) (nullValue: float option) (data: Dataset) : Likelihood =
-        let moderated (prior: VariancePrior) (x: float[], se: float[]) (df: float[]) : float[] * float[] * float[] =
-            let total = Vec.init df.Length (fun i -> prior.Df + df[i])
-
-            x,
-            Vec.init df.Length (fun i ->
-                Special.hypot (prior.Sd * sqrt (prior.Df / total[i])) (se[i] * sqrt (df[i] / total[i]))),
-            total |> Array.map (fun nu -> Math.Min(nu, mostDf))
+    let apply (priors: Pooling[]) (nullValue: float option) (data: Dataset) : Likelihood =
+        let moderated (pooling: Pooling) (x: float[], se: float[]) (df: float[]) : float[] * float[] * float[] =
+            let posteriors = Array.map2 (Pooling.posterior pooling) se df
+            x, Array.map _.Sd posteriors, Array.map _.Df posteriors
 
         // Without a null there is no p-value to keep but that of a 95% interval's end.
         let asNormal (x: float[], se: float[], df: float[]) : float[] * PerRow =

@@ -294,6 +294,35 @@ let private errors =
             atMost damaged.VariancePriors[0].Df (0.5 * fit.VariancePriors[0].Df) "the least degrees of freedom"
         }
 
+        for name, rare, common in [ "noisy", 2.0, 0.05; "precise", 0.02, 1.0 ] do
+            test $"a rare group of {name} rows is pooled on its own, and after saving" {
+                let random = Random 24
+                let variances = Array.init 4000 (fun i -> if i % 7 = 0 then rare else common)
+
+                let truth =
+                    Array.init 4000 (fun i -> if i % 10 = 0 then 2.0 * Targets.gaussian random else 0.0)
+
+                let x =
+                    Array.map2 (fun theta own -> theta + sqrt own * Targets.gaussian random) truth variances
+
+                let se =
+                    variances
+                    |> Array.map (fun own -> sqrt (own * ChiSquared.Sample(random, 4.0) / 4.0))
+
+                let data =
+                    Dataset.create (Likelihood.normal x (Each se))
+                    |> Dataset.withErrorDf [ Same 4.0 ]
+
+                let fit = Shrink.fit data
+
+                let calls (own: Fit) =
+                    signCalls [| truth |] (Array.ofSeq (Shrink.posteriors own data))
+
+                Expect.stringContains fit.Summary "pooled in groups" "the summary"
+                atMost 0.08 (fst (calls fit)) "the share of false signs"
+                Expect.equal (calls (reloaded fit)) (calls fit) "after loading"
+            }
+
         test "a fit that does not reproduce its rows says so" {
             let misfits data =
                 [
