@@ -151,7 +151,7 @@ module internal ErrorModel =
                 NullCluster.inflation nullValue (sampleUnder printed)
 
         let priors =
-            VarianceModeration.fit data
+            VarianceModeration.fit seed data
             |> Array.mapi (fun k own ->
                 if factors.Length = 0 then
                     own

@@ -31,10 +31,13 @@ module internal Pooling =
     let private leastShare = sqrt 1e-5
 
     /// Two groups are sought in this many rows, by so many steps of EM, and from this many rows on.
-    let private sampled, emSteps, leastRows = 1500L, 20, 100L
+    let private sampled, emSteps, leastRows = 1500, 20, 100
 
     /// They must gain this log-likelihood, and this much for each row. A log-normal spread of variances gains less.
     let private leastGain, gainPerRow = 8.0, 0.01
+
+    /// A group keeps this many rows, spread over all, so that it has a spread.
+    let private leastOfGroup = 1.5
 
     /// E log(χ²(ν)/ν)
     let private bias (nu: float) : float =
@@ -104,7 +107,7 @@ module internal Pooling =
         - 0.5 * (df + prior.Df) * Vec.logAdd 0.0 logRatio
         - SpecialFunctions.BetaLn(0.5 * df, 0.5 * prior.Df)
 
-    /// EM with limma's moments as its second step, from groups on both sides of the whole's sd. Empty unless it gains enough.
+    /// EM with limma's moments as its second step. Empty unless it gains enough.
     let private groupsOf
         (whole: VariancePrior)
         (weights: float[], se: float[], df: float[])
@@ -121,7 +124,9 @@ module internal Pooling =
             Array.map Vec.softmax (logsUnder groups)
             |> Array.transpose
             |> Array.map (fun shares ->
-                let own = Array.map2 (fun weight share -> weight * max 1e-9 share) weights shares
+                let own =
+                    Array.map2 (fun weight share -> weight * max (leastOfGroup / total) share) weights shares
+
                 Array.sum own / total, estimate Kernels.Shards.Alone own se df)
 
         let found =
@@ -143,24 +148,28 @@ module internal Pooling =
             [||]
 
     /// From the weights, standard errors and degrees of freedom of a shard's rows.
-    let fit (shards: Kernels.Shards) (weights: float[]) (se: float[]) (df: float[]) : Pooling =
+    let fit (shards: Kernels.Shards, random: Random) (weights: float[]) (se: float[]) (df: float[]) : Pooling =
         let whole = estimate shards weights se df
 
-        let used =
-            Vec.indicesWhere se.Length (fun i -> weights[i] > 0.0 && se[i] > leastShare * whole.Sd && df[i] > 0.0)
+        let some =
+            Vec.init se.Length (fun i ->
+                if se[i] > leastShare * whole.Sd && df[i] > 0.0 then
+                    weights[i]
+                else
+                    0.0)
+            |> Subset.ofWeights
+            |> Subset.sample shards sampled random
 
-        let stretch = Stretch(shards, used.Length)
-
-        let some (values: float[]) =
-            stretch.Every(1L + stretch.Total / sampled, Vec.pick used values)
+        let collect (values: float[]) =
+            Excerpt.collect shards some.Numbers (Array.get values)
 
         {
             Whole = whole
             Groups =
-                if stretch.Total < leastRows then
+                if some.Numbers.Length < leastRows then
                     [||]
                 else
-                    groupsOf whole (some weights, some se, some df)
+                    groupsOf whole (some.Weights, collect se, collect df)
         }
 
     /// The same for errors that are all multiplied by a factor.

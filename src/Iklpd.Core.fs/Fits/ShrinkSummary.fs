@@ -138,7 +138,7 @@ module internal ShrinkSummary =
                     [
                         for label, own in Seq.zip parts.Labels shrink.Errors.Rounding do
                             if own.Step > 0.0 then
-                                $"{label} is rounded to {Require.show own.Step}, so its errors gain an sd of {own.Added:G2}"
+                                $"{label} is rounded to {Require.show own.Step}, which adds an error of {own.Added:G2}"
                     ]
             if shrink.Errors.Inflation.Length > 0 then
                 labelled

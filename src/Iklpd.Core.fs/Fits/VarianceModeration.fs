@@ -31,12 +31,16 @@ module internal VarianceModeration =
         made.With(made.Rows.WithWeights(table.GivenWeights).Within(table.Domain).WithThreads table.Threads)
 
     /// One for each coordinate; none if the standard errors are known.
-    let fit (data: Dataset) : Pooling[] =
+    let fit (seed: int) (data: Dataset) : Pooling[] =
         let table = data.Likelihood.Rows
 
         defaultArg data.ErrorDf [||]
         |> Array.mapi (fun k df ->
-            Pooling.fit table.Shards table.GivenWeights (snd (cells table.Reader table.Count k)) df)
+            Pooling.fit
+                (table.Shards, Seed.stream seed 22)
+                table.GivenWeights
+                (snd (cells table.Reader table.Count k))
+                df)
 
     /// The z-score with the p-value of a t statistic above 0.
     let private normalScore (t: float) (df: float) : float =

@@ -323,6 +323,16 @@ let private errors =
                 Expect.equal (calls (reloaded fit)) (calls fit) "after loading"
             }
 
+        test "equal errors with many degrees of freedom form one group" {
+            let fit =
+                Shrink.fit (
+                    ofUnitErrors (noisy 25 (Array.zeroCreate 300))
+                    |> Dataset.withErrorDf [ Same 1000.0 ]
+                )
+
+            Expect.stringContains fit.Summary "pooled towards 1" "the summary"
+        }
+
         test "a fit that does not reproduce its rows says so" {
             let misfits data =
                 [

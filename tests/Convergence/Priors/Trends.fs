@@ -177,7 +177,11 @@ let private cases =
                 answers (ofUnitErrors (noisy 42 truth) |> Dataset.withNumeric "u" (Array.map exp logs))
 
             let ends = [| 0..1999 |] |> Array.filter (fun i -> abs logs[i] > 4.0)
-            atMost 0.35 (Array.averageBy (fun i -> pown (rows[i].Mean 0 - truth[i]) 2) ends) "the squared error at the ends"
+
+            atMost
+                0.35
+                (Array.averageBy (fun i -> pown (rows[i].Mean 0 - truth[i]) 2) ends)
+                "the squared error at the ends"
         }
 
         test "small categories far from the others are covered" {

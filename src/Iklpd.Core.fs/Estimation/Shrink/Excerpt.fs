@@ -8,7 +8,7 @@ let private mostOrdered = 10_000.0
 
 /// Collects values from all shards. Each row is in one shard and 0 in all others, so the sum is that row to the
 /// last bit.
-let private collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
+let collect (shards: Shards) (numbers: int[]) (value: int -> float) : float[] =
     shards.AddUp(
         Vec.init numbers.Length (fun i ->
             if numbers[i] = Subset.Elsewhere then
