@@ -80,9 +80,10 @@ let fields (prior: Prior) (shrink: ShrinkParts) : Members =
             [
                 "df", own.Whole.Df
                 "sd", own.Whole.Sd
-                "groups",
-                own.Groups
-                |> objects (fun (share, part) -> [ "share", share; "df", part.Df; "sd", part.Sd ])
+                if own.Groups.Length > 0 then
+                    "groups",
+                    own.Groups
+                    |> objects (fun (share, part) -> [ "share", share; "df", part.Df; "sd", part.Sd ])
             ])
         "coefficients", objects RegressionJson.ofCoefficient shrink.Coefficients
         for design in Option.toList shrink.Regression do
