@@ -45,6 +45,23 @@ let private columnsOf =
                     "after loading"
             }
 
+        test "unrelated wide columns beside a tight cluster get no share of nulls" {
+            for seed in 1..3 do
+                let random = Random seed
+                let se = Array.init 3000 (fun _ -> 0.08 * exp (0.8 * Targets.gaussian random))
+
+                let column () =
+                    se
+                    |> Array.mapi (fun i error ->
+                        Special.hypot error (if i % 5 = 0 then 0.2 else 5.0) * Targets.gaussian random),
+                    Each se
+
+                let fit =
+                    Shrink.fit (Dataset.create (Likelihood.multivariateNormal [ column (); column () ]))
+
+                atMost 0.15 (Seq.max fit.NullShares) "the larger share of nulls"
+        }
+
         test "effects in one column give no signs in the others" {
             for seed in 1..3 do
                 let truth =

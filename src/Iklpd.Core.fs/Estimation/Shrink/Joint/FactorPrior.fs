@@ -26,6 +26,9 @@ let private errorFactor = 2.0
 /// the factors as known, and so is too large.
 let private nullMargin = 1.5
 
+/// Nor may it if its residual sd is over this many of its rows' errors, whatever its mean and loadings are.
+let private mostResidual = 3.0
+
 let private inDataUnits (rows: JointRows) (t: float[][]) (variances: float[]) : Gaussian =
     {
         Mean = Vec.init rows.Dimension (fun k -> rows.Origin[k] + rows.Units[k] * t[0][k])
@@ -166,13 +169,21 @@ let create
         )
         |> List.maxBy _.Score
 
+    let isWide =
+        Array.init d (fun k ->
+            rows.Units[k]
+            * sqrt mixture.Residual[k]
+            * (rows.Rows |> Array.averageBy (fun row -> row.Inverses[k]))
+                >
+                mostResidual)
+
     let bulk (j: int, scale: float, mass: float) : (float * Gaussian) list =
         let errors, couldBeNull =
             Array.unzip (uncertainty shape (JointRows.standardised rows nulls) sums[j] mixture.Components[j])
 
         let pins =
             Vec.init d (fun k ->
-                if couldBeNull[k] && trends[k].Effects.Length = 0 then
+                if couldBeNull[k] && not isWide[k] && trends[k].Effects.Length = 0 then
                     nulls[k]
                 else
                     nan)
