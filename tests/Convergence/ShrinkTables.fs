@@ -63,3 +63,21 @@ let signCallsAbout (value: float) (truth: float[][]) (rows: RowPosterior[]) =
     float called.Length
 
 let signCalls = signCallsAbout 0.0
+
+/// Cells that are each null with some probability, and otherwise have sd 3, with errors that correlate.
+let overlapping (seed: int) (nullShare: float) (correlation: float) (d: int, n: int) =
+    let random = Random seed
+
+    let truth =
+        Array.init d (fun _ ->
+            Array.init n (fun _ ->
+                if random.NextDouble() < nullShare then
+                    0.0
+                else
+                    3.0 * Targets.gaussian random))
+
+    let shared = Array.init n (fun _ -> sqrt correlation * Targets.gaussian random)
+
+    truth,
+    truth
+    |> Array.map (Array.mapi (fun i theta -> theta + shared[i] + sqrt (1.0 - correlation) * Targets.gaussian random))

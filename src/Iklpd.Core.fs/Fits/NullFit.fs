@@ -103,6 +103,14 @@ let private widest (value: float) (ends: float * float) (rows: (float * float * 
         | Some place -> widths[place]
         | None -> 0.0
 
+/// The factor on the null's odds in a table of so many rows, from its cells' weights and P(null).
+let private oddsOfNull (count: float) (cells: (float * float * ScalarRow)[]) : float =
+    let share =
+        Array.sumBy (fun (weight, rate, _) -> weight * rate) cells
+        / max 1e-300 (Array.sumBy (fun (weight, _, _) -> weight) cells)
+
+    1.0 + min 1.0 (pown (share / mostlyNull) 3) / (1.0 + pown (count / fewRows) 2)
+
 /// Only a prior with tails was left free enough to need any allowance. With no null, `guardsSigns` still allows for
 /// effects of exactly 0, which would take the sign of their prior's noise.
 let fit (context: FitContext) (guardsSigns: bool) (prior: Prior) (rows: Dataset) : NullModel =
@@ -145,20 +153,11 @@ let fit (context: FitContext) (guardsSigns: bool) (prior: Prior) (rows: Dataset)
             }
 
         if context.Null.IsSome then
-            let all = Array.concat columns
-
-            let share =
-                Array.sumBy (fun (weight, rate, _) -> weight * rate) all
-                / max 1e-300 (Array.sumBy (fun (weight, _, _) -> weight) all)
-
             { allowing with
                 Widths =
                     columns
                     |> Array.mapi (fun k -> widest value (likelihood.Domain.Low[k], likelihood.Domain.High[k]))
-                Odds =
-                    1.0
-                    + min 1.0 (pown (share / mostlyNull) 3)
-                      / (1.0 + pown (rows.Likelihood.TotalWeight / fewRows) 2)
+                Odds = oddsOfNull rows.Likelihood.TotalWeight (Array.concat columns)
             }
         else
             { allowing with

@@ -130,8 +130,8 @@ let read (prior: Prior) (root: Field) : ShrinkParts =
 
     let oddsFrom (least: float) (name: string) : float =
         match optional name number least root with
-        | odds when odds >= least -> odds
-        | _ -> invalid $"'{name}' must be at least {least}."
+        | odds when least <= odds && odds < infinity -> odds
+        | _ -> invalid $"'{name}' must be finite, and at least {least}."
 
     let isChances (own: float[]) : bool =
         match prior.Form with

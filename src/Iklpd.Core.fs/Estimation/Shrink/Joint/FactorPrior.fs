@@ -171,11 +171,8 @@ let create
 
     let isWide =
         Array.init d (fun k ->
-            rows.Units[k]
-            * sqrt mixture.Residual[k]
-            * (rows.Rows |> Array.averageBy (fun row -> row.Inverses[k]))
-                >
-                mostResidual)
+            let inverse = rows.Rows |> Array.averageBy (fun row -> row.Inverses[k])
+            rows.Units[k] * sqrt mixture.Residual[k] * inverse > mostResidual)
 
     let bulk (j: int, scale: float, mass: float) : (float * Gaussian) list =
         let errors, couldBeNull =
